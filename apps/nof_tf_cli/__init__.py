@@ -1,0 +1,1 @@
+"""The nof-tf program: a thin module per command."""

@@ -1,0 +1,63 @@
+"""The entry point: lists the commands, and turns a user's mistake into one message."""
+
+import importlib
+import importlib.util
+import sys
+from typing import Annotated
+
+import typer
+
+import nof_tf
+from nof_tf.errors import InputError
+
+# Each module has a function `command`, and imports the library inside it so that --help stays quick.
+COMMANDS = {
+    "demo": "demo",
+    "calibrate": "calibrate",
+    "self-calibrate": "self_calibrate",
+    "import": "import_run",
+    "process": "process",
+    "view": "view",
+    "info": "info",
+    "stats": "stats",
+    "export": "export",
+    "report": "report",
+    "synth": "synth",
+    "evaluate": "evaluate",
+}
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for name, module in COMMANDS.items():
+    try:
+        app.command(name)(importlib.import_module(f"nof_tf_cli.{module}").command)
+    except Exception as problem:
+        if importlib.util.find_spec(f"nof_tf_cli.{module}"):
+            print(f"{module}: {problem!r}", file=sys.stderr)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"nof-tf {nof_tf.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def program(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Neural optical flow for planar and stereo particle image velocimetry."""
+
+
+def main() -> None:
+    try:
+        app()
+    except InputError as error:
+        sys.exit(f"Error: {error}")
+    except OSError as error:
+        sys.exit(f"Error: {error.filename}: {error.strerror}" if error.filename else f"Error: {error}")
+
+
+if __name__ == "__main__":
+    main()

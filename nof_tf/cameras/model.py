@@ -1,0 +1,130 @@
+"""Cameras: maps between the world and the sensor.
+
+The maps use arithmetic operators alone, so the same code takes NumPy arrays and TensorFlow tensors,
+and is differentiable on the latter. Pixel centres are whole numbers and row 0 is the top.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+Coordinate = Any  # a float, a NumPy array or a tensor
+Point = tuple[Coordinate, Coordinate]
+Matrix = tuple[tuple[float, ...], ...]
+
+NEWTON_STEPS = 8
+
+
+@dataclass(frozen=True)
+class ScaleCamera:
+    """A camera that looks straight at the sheet: world = offset + slope · (column, row)."""
+
+    name: str
+    image_size: tuple[int, int]  # width, height
+    slope: tuple[float, float]
+    offset: tuple[float, float]
+
+    @classmethod
+    def upright(cls, image_size: tuple[int, int], scale: float = 1.0) -> Self:
+        """y is up, and the origin is the centre of the bottom-left pixel."""
+        return cls("camera", image_size, (scale, -scale), (0.0, (image_size[1] - 1) * scale))
+
+    def project(self, x: Coordinate, y: Coordinate, z: Coordinate = 0.0) -> Point:
+        """The column and row of a world point."""
+        return (x - self.offset[0]) / self.slope[0], (y - self.offset[1]) / self.slope[1]
+
+    def to_sheet(self, column: Coordinate, row: Coordinate) -> Point:
+        """Where a pixel's ray meets z = 0."""
+        return self.offset[0] + column * self.slope[0], self.offset[1] + row * self.slope[1]
+
+    def cropped(self, left: int, top: int, image_size: tuple[int, int]) -> Self:
+        """The camera of a part of the image. World coordinates stay as they are."""
+        return replace(self, image_size=image_size, offset=self.to_sheet(left, top))
+
+
+@dataclass(frozen=True)
+class PinholeCamera:
+    """OpenCV's camera: a pinhole, then distortion, then sensor tilt. The world is in metres.
+
+    `distortion` is (k1, k2, p1, p2, k3, k4, k5, k6, s1, s2, s3, s4, τx, τy).
+    """
+
+    name: str
+    image_size: tuple[int, int]  # width, height
+    K: Matrix
+    distortion: tuple[float, ...]
+    rvec: tuple[float, ...]
+    tvec: tuple[float, ...]
+
+    @classmethod
+    def from_arrays(cls, name: str, image_size: Any, K: Any, distortion: Any, rvec: Any, tvec: Any) -> Self:
+        """Take arrays as OpenCV returns them; missing distortion coefficients are zero."""
+        terms, turn, shift = (tuple(np.ravel(a).astype(float).tolist()) for a in (distortion, rvec, tvec))
+        size = int(image_size[0]), int(image_size[1])
+        return cls(name, size, _rows(np.reshape(K, (3, 3))), terms + (0.0,) * (14 - len(terms)), turn, shift)
+
+    @cached_property
+    def rotation(self) -> np.ndarray:
+        """World axes to camera axes, by Rodrigues' formula."""
+        angle = np.linalg.norm(self.rvec)
+        cross = np.cross(np.eye(3), np.divide(self.rvec, angle or 1.0))
+        return np.eye(3) + np.sin(angle) * cross + (1 - np.cos(angle)) * cross @ cross
+
+    def project(self, x: Coordinate, y: Coordinate, z: Coordinate = 0.0) -> Point:
+        """The column and row of a world point."""
+        across, down, depth = (
+            r[0] * x + r[1] * y + r[2] * z + t for r, t in zip(_rows(self.rotation), self.tvec, strict=True)
+        )
+        return _homography(self._to_pixels, *self._distort(across / depth, down / depth))
+
+    def to_sheet(self, column: Coordinate, row: Coordinate) -> Point:
+        """Where a pixel's ray meets z = 0."""
+        ideal = self._undistort(*_homography(np.linalg.inv(self._to_pixels), column, row))
+        return _homography(np.linalg.inv(np.column_stack([self.rotation[:, :2], self.tvec])), *ideal)
+
+    def cropped(self, left: int, top: int, image_size: tuple[int, int]) -> Self:
+        """The camera of a part of the image. World coordinates stay as they are."""
+        shifted = np.subtract(self.K, [[0, 0, left], [0, 0, top], [0, 0, 0]])
+        return replace(self, image_size=image_size, K=_rows(shifted))
+
+    @cached_property
+    def _to_pixels(self) -> np.ndarray:
+        """The tilted sensor, then the intrinsics. OpenCV ignores skew, so we do."""
+        (cx, cy), (sx, sy) = np.cos(self.distortion[12:]), np.sin(self.distortion[12:])
+        turn = np.array([[cy, 0, -sy], [0, 1, 0], [sy, 0, cy]]) @ [[1, 0, 0], [0, cx, sx], [0, -sx, cx]]
+        onto = np.array([[turn[2, 2], 0, -turn[0, 2]], [0, turn[2, 2], -turn[1, 2]], [0, 0, 1]])
+        return np.multiply(self.K, [[1, 0, 1], [0, 1, 1], [0, 0, 1]]) @ onto @ turn
+
+    def _distort(self, x: Coordinate, y: Coordinate) -> Point:
+        k1, k2, p1, p2, k3, k4, k5, k6, s1, s2, s3, s4 = self.distortion[:12]
+        r2 = x * x + y * y
+        radial = (1 + r2 * (k1 + r2 * (k2 + r2 * k3))) / (1 + r2 * (k4 + r2 * (k5 + r2 * k6)))
+        return (
+            x * radial + 2 * p1 * x * y + p2 * (r2 + 2 * x * x) + r2 * (s1 + r2 * s2),
+            y * radial + 2 * p2 * x * y + p1 * (r2 + 2 * y * y) + r2 * (s3 + r2 * s4),
+        )
+
+    def _undistort(self, x_seen: Coordinate, y_seen: Coordinate) -> Point:
+        """Newton's method. The difference step suits float32; it affects the rate, not the root."""
+        x, y, h = x_seen, y_seen, 1e-3
+        for _ in range(NEWTON_STEPS if any(self.distortion[:12]) else 0):
+            (f, g), (fx, gx), (fy, gy) = self._distort(x, y), self._distort(x + h, y), self._distort(x, y + h)
+            a, b, c, d = (fx - f) / h, (fy - f) / h, (gx - g) / h, (gy - g) / h
+            f, g, determinant = f - x_seen, g - y_seen, a * d - b * c
+            x, y = x - (d * f - b * g) / determinant, y - (a * g - c * f) / determinant
+        return x, y
+
+
+Camera = ScaleCamera | PinholeCamera
+
+
+def _rows(matrix: np.ndarray) -> Matrix:
+    """Python floats, which take the precision of whatever array or tensor they meet."""
+    return tuple(tuple(row) for row in matrix.astype(float).tolist())
+
+
+def _homography(matrix: np.ndarray, x: Coordinate, y: Coordinate) -> Point:
+    u, v, w = (a * x + b * y + c for a, b, c in _rows(matrix))
+    return u / w, v / w

@@ -1,0 +1,78 @@
+"""A rig: the cameras of one experiment, and the part of the light sheet that they share."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from nof_tf.cameras.model import Camera, ScaleCamera
+from nof_tf.errors import InputError
+from nof_tf.records import Grid
+
+OUTLINE_POINTS = 65
+
+
+@dataclass(frozen=True)
+class Rig:
+    """One camera for planar PIV, or several for stereo. `unit` is that of the world coordinates."""
+
+    cameras: tuple[Camera, ...]
+    unit: Literal["m", "px"] = "m"
+
+    @property
+    def components(self) -> int:
+        """How many velocity components the cameras determine."""
+        return 2 if len(self.cameras) == 1 else 3
+
+    @cached_property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """Least x, greatest x, least y and greatest y of the region that every camera sees."""
+        points = np.concatenate([camera.to_sheet(*_outline(camera)) for camera in self.cameras], axis=1)
+        x, y = points[:, self.sees(*points, margin=0.01)]
+        if x.size < 3:
+            names = " and ".join(camera.name for camera in self.cameras)
+            raise InputError(f"The cameras {names} share no part of the plane z = 0. Check the rig.")
+        return float(x.min()), float(x.max()), float(y.min()), float(y.max())
+
+    @cached_property
+    def pixel_size(self) -> float:
+        """The world length of one pixel amid the shared region: the root of its area, over all cameras."""
+        first = self.cameras[0]
+        if isinstance(first, ScaleCamera):
+            return float(np.sqrt(abs(first.slope[0] * first.slope[1])))
+        left, right, bottom, top = self.bounds
+        areas = []
+        for camera in self.cameras:
+            column, row = camera.project((left + right) / 2, (bottom + top) / 2)
+            corners = np.array(camera.to_sheet(column + np.array([0, 1, 0]), row + np.array([0, 0, 1])))
+            areas.append(abs(np.linalg.det(corners[:, 1:] - corners[:, :1])))
+        return float(np.sqrt(np.mean(areas)))
+
+    def sees(self, x: np.ndarray, y: np.ndarray, margin: float = 0.5) -> np.ndarray:
+        """Whether each point of the sheet lies within `margin` pixels of every camera's outer pixel centres."""
+        inside = np.ones(np.broadcast_shapes(x.shape, y.shape), bool)
+        for camera in self.cameras:
+            for pixel, size in zip(camera.project(x, y), camera.image_size, strict=True):
+                inside &= (pixel >= -margin) & (pixel <= size - 1 + margin)
+        return inside
+
+    def grid_shape(self, spacing: float) -> tuple[int, int]:
+        """The shape of `grid`, without allocating it."""
+        left, right, bottom, top = self.bounds
+        step = spacing * self.pixel_size
+        return int((top - bottom) / step + 1e-6) + 1, int((right - left) / step + 1e-6) + 1
+
+    def grid(self, spacing: float) -> Grid:
+        """Points `spacing` pixels apart over the shared region, from its bottom-left corner."""
+        left, _, bottom, _ = self.bounds
+        rows, columns = self.grid_shape(spacing)
+        step = spacing * self.pixel_size
+        return Grid(left + step * np.arange(columns), bottom + step * np.arange(rows))
+
+
+def _outline(camera: Camera) -> tuple[np.ndarray, np.ndarray]:
+    along = np.linspace(0, 1, OUTLINE_POINTS)
+    ends = np.repeat([0.0, 1.0], OUTLINE_POINTS)
+    width, height = camera.image_size
+    return np.r_[along, along, ends] * (width - 1), np.r_[ends, along, along] * (height - 1)

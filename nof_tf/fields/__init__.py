@@ -1,0 +1,1 @@
+"""The velocity field as Keras layers and models."""

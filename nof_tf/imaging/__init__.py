@@ -1,0 +1,1 @@
+"""Operations on particle images: preparation, sampling and correlation."""

@@ -1,0 +1,1 @@
+"""Reading recordings and writing results. Nothing here loads TensorFlow."""

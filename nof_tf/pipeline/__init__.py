@@ -1,0 +1,1 @@
+"""A run as resumable tasks, in this process or on a cluster."""

@@ -1,0 +1,59 @@
+"""What passes between the stages: image pairs on the way in, gridded frames on the way out."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class View:
+    """One camera's two exposures, each (rows, columns) float32 with row 0 at the top.
+
+    A mask has the image's shape and is True where a pixel is excluded.
+    """
+
+    a: np.ndarray
+    b: np.ndarray
+    mask_a: np.ndarray | None = None
+    mask_b: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class Pair:
+    """The views of every camera, in the rig's order.
+
+    `t` is the middle of the pair and `dt` the time between its exposures, in seconds or in frames.
+    """
+
+    views: tuple[View, ...]
+    t: float = 0.5
+    dt: float = 1.0
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Evenly spaced, increasing world coordinates on the light sheet."""
+
+    x: np.ndarray
+    y: np.ndarray
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.y), len(self.x)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """One time step of a result.
+
+    Attributes:
+        t: the time, as in `Pair`.
+        fields: (y, x) arrays by dataset name, in the result's units. `valid` is uint8, the rest float32.
+        chosen: what the fit chose or measured for itself, such as `smoothing`.
+        warnings: sentences for the user, the same words for the same cause.
+    """
+
+    t: float
+    fields: dict[str, np.ndarray]
+    chosen: dict[str, float] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()

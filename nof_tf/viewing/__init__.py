@@ -1,0 +1,1 @@
+"""Pictures, the interactive viewer and the report."""
