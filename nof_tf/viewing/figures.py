@@ -1,0 +1,109 @@
+"""Still figures in matplotlib. They need no display, and leave pyplot's state alone."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
+
+from nof_tf.io.atomic import atomic_write
+from nof_tf.io.result import open_result
+from nof_tf.viewing.snapshot import Snapshot, first_with_vectors
+from nof_tf.viewing.style import INVALID_GREY, ColourScale
+
+PANEL_AREA = 19.0  # square inches
+DPI = 110
+
+
+def draw_quick_look(result_path: Path, png_path: Path) -> None:
+    """Draw speed with arrows, vorticity, and w and pressure if any, for the first pair with valid vectors."""
+    with open_result(result_path) as result:
+        snapshot = Snapshot.read(result, first_with_vectors(result))
+    names = [name for name in ("speed", "vorticity", "w", "p") if name in snapshot.fields]
+    figure = field_figure(snapshot, names)
+    title = f"{Path(result_path).name}    {snapshot.caption}    {valid_caption(snapshot)}"
+    figure.suptitle(title, parse_math=False, fontsize=10, color="0.3")
+    save_figure(figure, png_path)
+
+
+def draw_l_curve(points: Sequence[tuple[float, float, float]], chosen_weight: float, path: Path) -> None:
+    """Draw the penalty against the data loss for (weight, data loss, penalty) points, ringing the choice."""
+    weights, losses, penalties = np.array(sorted(points), float).T
+    figure = Figure(figsize=(6.4, 4.8), layout="constrained")
+    axes = figure.subplots()
+    axes.loglog(losses, penalties, "o-", markersize=4)
+    for weight, *place in zip(weights, losses, penalties, strict=True):
+        axes.annotate(f"{weight:.2g}", tuple(place), xytext=(7, 5), textcoords="offset points", fontsize=8)
+    chosen = [np.interp(chosen_weight, weights, values) for values in (losses, penalties)]
+    axes.plot(*chosen, "o", color="C3", markersize=13, fillstyle="none", label=f"chosen: {chosen_weight:.3g}")
+    axes.set(xlabel="data loss", ylabel="penalty", title="L-curve, labelled by weight")
+    axes.margins(0.1)
+    axes.legend()
+    save_figure(figure, path)
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    with atomic_write(Path(path)) as partial:
+        figure.savefig(partial, dpi=DPI)
+
+
+def valid_caption(snapshot: Snapshot) -> str:
+    """The valid share of the vectors that are neither masked nor unseen."""
+    seen = np.isfinite(snapshot.fields["u"])
+    if not snapshot.valid.any():
+        return "no valid vectors"
+    share = math.floor(1000 * snapshot.valid.sum() / seen.sum()) / 10
+    return f"{share:g} % valid" + ("" if snapshot.valid[seen].all() else " (grey is not)")
+
+
+def panels(snapshot: Snapshot, count: int) -> tuple[Figure, list[Axes]]:
+    """A figure with `count` axes that suit the shape of the field: wide ones stacked, tall ones in a row."""
+    left, right, bottom, top = snapshot.extent
+    aspect = float(np.clip((right - left) / (top - bottom), 1 / 5, 8))
+    columns = 1 if aspect > 2.2 else count if aspect < 0.6 or count < 4 else 2
+    rows = math.ceil(count / columns)
+    width, height = math.sqrt(PANEL_AREA * aspect), math.sqrt(PANEL_AREA / aspect)
+    figure = Figure(figsize=(columns * (width + 1.8), rows * (height + 0.7) + 0.3), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+
+
+def field_figure(snapshot: Snapshot, names: Sequence[str]) -> Figure:
+    """A panel for each named field, with arrows on the speed."""
+    figure, places = panels(snapshot, len(names))
+    for axes, name in zip(places, names, strict=True):
+        draw_scalar(axes, snapshot, snapshot.trusted(name), snapshot.scale(name))
+        grey_invalid(axes, snapshot)
+        if name == "speed":
+            draw_arrows(axes, snapshot, snapshot.full_speed(), "white")
+    return figure
+
+
+def draw_scalar(
+    axes: Axes, snapshot: Snapshot, values: np.ndarray, scale: ColourScale, opacity: float = 1.0
+) -> None:
+    """Draw (y, x) `values` over the snapshot's extent, with axis labels and a colour bar."""
+    picture = axes.imshow(values, scale.colours, origin="lower", extent=snapshot.extent, alpha=opacity)
+    picture.set_clim(*scale.limits)
+    axes.set(xlabel=f"x ({snapshot.length})", ylabel=f"y ({snapshot.length})")
+    left, right, bottom, top = snapshot.extent
+    thickness = 0.16 / math.sqrt(PANEL_AREA * min((right - left) / (top - bottom), 8))
+    bar = axes.figure.colorbar(picture, cax=axes.inset_axes((1 + 0.7 * thickness, 0, thickness, 1)))
+    bar.set_label(scale.label, parse_math=False)
+    bar.outline.set_visible(False)
+
+
+def grey_invalid(axes: Axes, snapshot: Snapshot, opacity: float = 1.0) -> None:
+    """Cover invalid vectors in grey. Masked and unseen places get a paler grey."""
+    cover = np.full((*snapshot.grid.shape, 4), to_rgba(INVALID_GREY), np.float32)
+    cover[..., 3] = np.where(snapshot.valid, 0, np.where(np.isnan(snapshot.fields["u"]), 0.4, opacity))
+    axes.imshow(cover, origin="lower", extent=snapshot.extent, interpolation="nearest")
+
+
+def draw_arrows(axes: Axes, snapshot: Snapshot, full_speed: float, colour: str) -> None:
+    arrows = snapshot.arrows(full_speed)
+    if arrows.size:
+        lengths = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "inches", "width": 0.012}
+        axes.quiver(*arrows, color=colour, pivot="middle", headwidth=4, **lengths)  # type: ignore[arg-type]
