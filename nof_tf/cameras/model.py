@@ -89,6 +89,19 @@ class PinholeCamera:
         shifted = np.subtract(self.K, [[0, 0, left], [0, 0, top], [0, 0, 0]])
         return replace(self, image_size=image_size, K=_rows(shifted))
 
+    def in_frame(self, rotation: np.ndarray, origin: Any) -> Self:
+        """The same camera in another world frame, where old = rotation · new + origin."""
+        from scipy.spatial.transform import Rotation  # slow to import, and only calibration needs it
+
+        rvec = Rotation.from_matrix(self.rotation @ rotation).as_rotvec()
+        tvec = self.rotation @ origin + self.tvec
+        return replace(self, rvec=tuple(rvec.tolist()), tvec=tuple(tvec.tolist()))
+
+    @property
+    def position(self) -> np.ndarray:
+        """The pinhole's place in the world."""
+        return -self.rotation.T @ self.tvec
+
     @cached_property
     def _to_pixels(self) -> np.ndarray:
         """The tilted sensor, then the intrinsics. OpenCV ignores skew, so we do."""
