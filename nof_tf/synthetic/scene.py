@@ -1,0 +1,198 @@
+"""A synthetic experiment: a flow, its particles and the cameras, with the true answer on any grid."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice, pairwise
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from nof_tf.cameras.model import PinholeCamera, ScaleCamera
+from nof_tf.cameras.rig import Rig
+from nof_tf.errors import InputError
+from nof_tf.records import Frame, Grid, Pair, View
+from nof_tf.synthetic.flows import (
+    Flow,
+    Kovasznay,
+    LambOseen,
+    ShearLayer,
+    TaylorGreen,
+    ThreeComponent,
+    Uniform,
+)
+from nof_tf.synthetic.particles import Particles, follow
+from nof_tf.synthetic.rendering import expose, render_spots
+from nof_tf.synthetic.turbulence import Turbulence
+
+DENSITY = 1000.0  # kg/m³, behind every pressure in pascals
+STEREO_SCALE, STEREO_DT = 0.1, 1e-3  # mm/px and s, unless given
+DIFFERENCE_STEP = 0.01  # px, for the true derivatives
+
+# Each from the greatest displacement, the longer side of the view and a seed.
+FLOWS: dict[str, Callable[[float, float, int], Flow]] = {
+    "uniform": lambda speed, side, seed: Uniform(0.8 * speed, 0.6 * speed),
+    "vortex": lambda speed, side, seed: LambOseen(speed, side / 8),
+    "shear": lambda speed, side, seed: ShearLayer(speed, side / 24),
+    "taylor-green": lambda speed, side, seed: TaylorGreen(
+        0.6 * speed, side / 1.5, (0.4 * speed, 0.15 * speed)
+    ),
+    "kovasznay": lambda speed, side, seed: Kovasznay(speed / 2, side / 1.5, start=-side / 2),
+    "turbulence": lambda speed, side, seed: Turbulence(speed, min(max(side, 256), 512), seed),
+}
+
+
+@dataclass(frozen=True)
+class Scene:
+    """What `make_scene` describes. Images are rendered when they are first asked for.
+
+    `dt` is in seconds, or None for frames. `interval` is the time from one frame-straddled pair to the
+    next, in units of `dt`, or None for a sequence.
+    """
+
+    flow: Flow
+    rig: Rig
+    particles: Particles
+    pair_count: int
+    dt: float | None
+    interval: float | None
+    seed: int
+
+    @cached_property
+    def pairs(self) -> list[Pair]:
+        exposures = list(self.exposures())
+        couples = list(pairwise(exposures))[:: 1 if self.interval is None else 2]
+        return [
+            Pair(tuple(map(View, a, b)), self._middle(index) * self._tick, self._tick)
+            for index, (a, b) in enumerate(couples)
+        ]
+
+    @property
+    def viscosity(self) -> float:
+        """The flow's kinematic viscosity, in the scene's units."""
+        return self.flow.viscosity * self.rig.pixel_size**2 / self._tick
+
+    @property
+    def rate(self) -> float:
+        """Pairs per unit of time."""
+        return 1 / ((self.interval or 1) * self._tick)
+
+    def exposures(self) -> Iterator[tuple[np.ndarray, ...]]:
+        """Every camera's image at each exposure in turn: 1, 2, 3 of a sequence, or A, B, A, B."""
+        left, right, bottom, top = self.rig.bounds
+        beyond = self.particles.diameter + self.particles.sheet * (self.rig.components == 3)
+        outlines = [Rig((camera,)).bounds for camera in self.rig.cameras]
+        centre = np.repeat([left + right, bottom + top], 2) / 2
+        extent = abs(outlines - centre).max(0).reshape(2, 2).max(1) / self.rig.pixel_size + beyond
+        bursts, length = (1, self.pair_count + 1) if self.interval is None else (self.pair_count, 2)
+        for burst in range(bursts):
+            motion, sensor = np.random.default_rng([self.seed, burst]).spawn(2)
+            path = follow(self.flow, self.particles, extent, self._middle(burst) - 0.5, motion)
+            for positions in islice(path, length):
+                yield self._photograph(positions, sensor)
+
+    def truth(self, grid: Grid) -> list[Frame]:
+        """The true fields of every pair."""
+        return [self.true_frame(grid, index) for index in range(self.pair_count)]
+
+    def true_frame(self, grid: Grid, index: int) -> Frame:
+        """The Eulerian fields amid one pair, NaN where a camera does not see. `p` needs SI units."""
+        world = np.meshgrid(grid.x, grid.y)
+        x, y = (
+            (axis - middle) / self.rig.pixel_size for axis, middle in zip(world, self._centre, strict=True)
+        )
+        t, h, speed = self._middle(index), DIFFERENCE_STEP, self.rig.pixel_size / self._tick
+        velocity = self.flow.velocity(x, y, t)
+        fields = {"u": velocity[0] * speed, "v": velocity[1] * speed}
+        if self.rig.components == 3:
+            fields["w"] = velocity[2] * speed if len(velocity) == 3 else np.zeros_like(x)
+        if self.rig.unit == "m" and self.dt and (pressure := self.flow.pressure(x, y, t)) is not None:
+            fields["p"] = DENSITY * speed**2 * pressure
+        d_dx = (self.flow.velocity(x + h, y, t) - self.flow.velocity(x - h, y, t)) / (2 * h * self._tick)
+        d_dy = (self.flow.velocity(x, y + h, t) - self.flow.velocity(x, y - h, t)) / (2 * h * self._tick)
+        fields |= {"vorticity": d_dx[1] - d_dy[0], "divergence": np.zeros_like(x)}
+        seen = self.rig.sees(*world)
+        fields = {name: np.where(seen, values, np.nan).astype(np.float32) for name, values in fields.items()}
+        return Frame(t * self._tick, fields | {"valid": seen.astype(np.uint8)})
+
+    @property
+    def _tick(self) -> float:
+        return self.dt or 1.0
+
+    @property
+    def _centre(self) -> tuple[float, float]:
+        left, right, bottom, top = self.rig.bounds
+        return (left + right) / 2, (bottom + top) / 2
+
+    def _middle(self, index: int) -> float:
+        return index * (self.interval or 1) + 0.5
+
+    def _photograph(self, positions: np.ndarray, random: np.random.Generator) -> tuple[np.ndarray, ...]:
+        world = positions * self.rig.pixel_size + np.array([*self._centre, 0.0])[:, None]
+        peaks, diameter = self.particles.brightness(positions[2]), self.particles.diameter
+        lights = (render_spots(*c.project(*world), peaks, diameter, c.image_size) for c in self.rig.cameras)
+        return tuple(expose(light, self.particles, random) for light in lights)
+
+
+def make_scene(
+    flow: str | Flow = "vortex",
+    size: int | tuple[int, int] = 256,
+    *,
+    pairs: int = 1,
+    interval: float | None = None,
+    displacement: float = 4.0,
+    stereo: bool = False,
+    rig: Rig | None = None,
+    scale: float | None = None,
+    dt: float | None = None,
+    particles: Particles | None = None,
+    seed: int = 0,
+) -> Scene:
+    """Set up an experiment whose answer is known: see its `pairs`, `rig` and `truth(grid)`.
+
+    Args:
+        flow: a name in `FLOWS`, or a flow of your own. A named flow gains a w when the rig is stereo.
+        size: the images' side, or their width and height.
+        pairs: how many.
+        interval: None for a sequence (frames 1-2, 2-3). For frame-straddled pairs, the time from one pair
+            to the next in units of `dt`.
+        displacement: about the greatest in-plane displacement of a named flow, in pixels.
+        stereo: use `stereo_rig`. Stereo is always in SI units: 0.1 mm/px and 1 ms unless given.
+        rig: cameras of your own, in place of `size`, `stereo` and `scale`.
+        scale: millimetres per pixel. Without it lengths are pixels.
+        dt: seconds between exposures. Without it time is in frames.
+        particles: seeding, size, noise and loss.
+        seed: of the particles, the noise and the turbulence.
+    """
+    image_size = (size, size) if isinstance(size, int) else size
+    if rig is None and stereo:
+        rig = stereo_rig(image_size, scale or STEREO_SCALE)
+    elif rig is None:
+        rig = Rig((ScaleCamera.upright(image_size, scale * 1e-3 if scale else 1.0),), "m" if scale else "px")
+    if rig.components == 3:
+        dt = dt or STEREO_DT
+    if isinstance(flow, str):
+        if flow not in FLOWS:
+            raise InputError(f"There is no flow named {flow!r}. Choose from {', '.join(FLOWS)}.")
+        side = max(max(camera.image_size) for camera in rig.cameras)
+        flow = FLOWS[flow](displacement, side, seed)
+        if rig.components == 3:
+            flow = ThreeComponent(flow, shift=side / 5)
+    return Scene(flow, rig, particles or Particles(), pairs, dt, interval, seed)
+
+
+def stereo_rig(image_size: tuple[int, int], scale: float, angle: float = 30.0) -> Rig:
+    """Two Scheimpflug cameras with mild distortion, `angle` degrees either side of the sheet's normal.
+
+    They look at the origin, where a pixel is `scale` millimetres tall.
+    """
+    width, height = image_size
+    focal = 4.0 * max(image_size)
+    K = [[focal, 0, (width - 1) / 2], [0, focal, (height - 1) / 2], [0, 0, 1]]
+    cameras = []
+    for name, side in (("left", -1), ("right", 1)):
+        turn = Rotation.from_euler("yx", [-side * angle, 180], degrees=True)
+        distortion = np.r_[-0.15, np.zeros(12), side * 0.04]
+        position = [0, 0, focal * scale * 1e-3]
+        cameras.append(PinholeCamera.from_arrays(name, image_size, K, distortion, turn.as_rotvec(), position))
+    return Rig(tuple(cameras))

@@ -1,0 +1,107 @@
+"""Decaying two-dimensional turbulence: the Navier-Stokes equations, solved pseudo-spectrally."""
+
+from functools import cache, lru_cache
+
+import numpy as np
+from scipy import fft, ndimage
+
+from nof_tf.synthetic.flows import Flow
+
+# The simulation's box is 2π wide, and its greatest speed is 1 at the end of the spin-up.
+CELLS = 128
+VISCOSITY = 8e-4
+STEP = 0.025
+SPIN_UP_STEPS = 120
+CHECKPOINT_STEPS = 64
+STIRRED_WAVENUMBER = 4.0
+
+KX, KY = np.meshgrid(fft.rfftfreq(CELLS, 1 / CELLS), fft.fftfreq(CELLS, 1 / CELLS))
+K2 = KX**2 + KY**2
+UNALIASED = np.maximum(abs(KX), abs(KY)) < CELLS / 3
+GRADIENT = 1j * np.stack([KX, KY])
+BIOT_SAVART = 1j * np.stack([KY, -KX]) / np.maximum(K2, 1)
+FINE = 2 * CELLS  # products on this grid are free of aliasing
+
+
+class Turbulence(Flow):
+    """A periodic box `period` pixels wide, in which the greatest speed at t = 0 is `speed`."""
+
+    def __init__(self, speed: float, period: float = 256.0, seed: int = 0) -> None:
+        self.speed, self.period = speed, period
+        self._checkpoints = [_spun_up(seed)]
+        self._latest = 0, self._checkpoints[0]
+        self._velocity_splines = lru_cache(8)(lambda t: _spline(self._velocity_on_fine_grid(t)))
+
+    @property
+    def viscosity(self) -> float:
+        return VISCOSITY * self.speed * self.period / (2 * np.pi)
+
+    def velocity(self, x: np.ndarray, y: np.ndarray, t: float) -> np.ndarray:
+        return np.stack([self._sample(spline, x, y) for spline in self._velocity_splines(t)])
+
+    def pressure(self, x: np.ndarray, y: np.ndarray, t: float) -> np.ndarray:
+        u, v = self._velocity_on_fine_grid(t)
+        kx, ky = np.meshgrid(fft.rfftfreq(FINE, 1 / FINE), fft.fftfreq(FINE, 1 / FINE))
+        source = kx**2 * fft.rfft2(u * u) + 2 * kx * ky * fft.rfft2(u * v) + ky**2 * fft.rfft2(v * v)
+        return self._sample(_spline(fft.irfft2(-source / np.maximum(kx**2 + ky**2, 1))), x, y)
+
+    def _sample(self, spline: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        cells = np.stack(np.broadcast_arrays(y, x)) * (FINE / self.period)
+        values = ndimage.map_coordinates(spline, cells.reshape(2, -1), mode="grid-wrap", prefilter=False)
+        return values.reshape(cells.shape[1:])
+
+    def _velocity_on_fine_grid(self, t: float) -> np.ndarray:
+        steps = t * self.speed * 2 * np.pi / self.period / STEP
+        whole = max(int(steps), 0)
+        modes = BIOT_SAVART * _advance(self._vorticity(whole), (steps - whole) * STEP)
+        padded = np.zeros((2, FINE, FINE // 2 + 1), complex)
+        padded[:, KY[:, 0].astype(int), : KX.shape[1]] = modes
+        return fft.irfft2(padded) * self.speed * (FINE / CELLS) ** 2
+
+    def _vorticity(self, step: int) -> np.ndarray:
+        """The modes after a number of steps, marched from the nearest earlier state that was kept."""
+        checkpoint = min(step // CHECKPOINT_STEPS, len(self._checkpoints) - 1)
+        reached, modes = checkpoint * CHECKPOINT_STEPS, self._checkpoints[checkpoint]
+        if reached < self._latest[0] <= step:
+            reached, modes = self._latest
+        while reached < step:
+            reached, modes = reached + 1, _advance(modes, STEP)
+            if reached == len(self._checkpoints) * CHECKPOINT_STEPS:
+                self._checkpoints.append(modes)
+        self._latest = reached, modes
+        return modes
+
+
+@cache
+def _spun_up(seed: int) -> np.ndarray:
+    """Random vortices, left to stretch one another into filaments."""
+    noise = fft.rfft2(np.random.default_rng(seed).standard_normal((CELLS, CELLS)))
+    modes = _with_unit_speed(noise * K2 * np.exp(-K2 / STIRRED_WAVENUMBER**2) * UNALIASED)
+    for _ in range(SPIN_UP_STEPS):
+        modes = _advance(modes, STEP)
+    return _with_unit_speed(modes)
+
+
+def _with_unit_speed(modes: np.ndarray) -> np.ndarray:
+    return modes / np.hypot(*fft.irfft2(BIOT_SAVART * modes)).max()
+
+
+def _advance(modes: np.ndarray, step: float) -> np.ndarray:
+    """One Runge-Kutta step of the vorticity equation."""
+    k1 = _rate(modes)
+    k2 = _rate(modes + step / 2 * k1)
+    k3 = _rate(modes + step / 2 * k2)
+    k4 = _rate(modes + step * k3)
+    return modes + step / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
+
+
+def _rate(modes: np.ndarray) -> np.ndarray:
+    advection = (fft.irfft2(BIOT_SAVART * modes) * fft.irfft2(GRADIENT * modes)).sum(0)
+    return -fft.rfft2(advection) * UNALIASED - VISCOSITY * K2 * modes
+
+
+def _spline(values: np.ndarray) -> np.ndarray:
+    """Coefficients of the periodic cubic spline through the last two axes."""
+    for axis in (-1, -2):
+        values = ndimage.spline_filter1d(values, axis=axis, mode="grid-wrap")
+    return values
