@@ -1,7 +1,24 @@
 """The one settings object. A name has the same meaning and unit as a flag, a TOML key and a keyword."""
 
-from dataclasses import dataclass
-from typing import Literal
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from types import NoneType, UnionType
+from typing import Any, Literal, Self, Union, get_args, get_origin
+
+from nof_tf.errors import InputError
+
+# Numbers not named here are positive and finite.
+_RANGES = {
+    "seed": (0, 2**31 - 1),
+    "window": (2, 10_000),
+    "stride": (1, 1_000_000),
+    "depth": (1, 64),
+    "width": (1, 8192),
+    "features": (1, 65_536),
+    "advection_steps": (1, 1000),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -13,7 +30,7 @@ class Settings:
     scale: float | None = None  # millimetres per pixel
     dt: float | None = None  # seconds between the exposures of a pair
     rate: float | None = None  # pairs per second
-    pairing: Literal["auto", "ab", "sequence"] = "auto"
+    pairing: Literal["auto", "ab", "sequence", "stacked"] = "auto"
     stride: int = 1  # frames apart, in a sequence
     pairs: str | None = None  # a slice, such as "0:10"
     roi: str | None = None  # "left:right,top:bottom" in pixels
@@ -51,3 +68,137 @@ class Settings:
     # Writing
     spacing: float = 4.0  # output grid step in pixels
     save_models: bool = False
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            self.check(field.name, getattr(self, field.name))
+        for refused, reason in self._conflicts():
+            if refused:
+                raise InputError(reason)
+
+    @classmethod
+    def check(cls, name: str, value: Any) -> None:
+        """Refuse a value that this setting cannot take, whatever the others are."""
+        kinds = alternatives(cls.__annotations__[name])
+        if value is None and NoneType in kinds:
+            return
+        verdicts = [_judge(name, value, kind) for kind in kinds if kind is not NoneType]
+        if not any(fits for fits, _ in verdicts):
+            raise InputError(
+                f"{flag(name)} takes {' or '.join(words for _, words in verdicts)}; got {value!r}."
+            )
+        if name == "pairs":
+            parse_pairs(value)
+        if name == "roi":
+            parse_roi(value)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values that JSON can hold."""
+        return {
+            key: list(value) if isinstance(value, tuple) else value for key, value in asdict(self).items()
+        }
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> Self:
+        """The inverse of `to_dict`. Names that another version lacks, or has in addition, do no harm."""
+        known = {field.name: values[field.name] for field in fields(cls) if field.name in values}
+        plain: dict[str, Any] = {key: tuple(v) if isinstance(v, list) else v for key, v in known.items()}
+        return cls(**plain)
+
+    def _conflicts(self) -> list[tuple[bool, str]]:
+        physics = self.incompressible or self.time_resolved or self.steady or self.pressure
+        return [
+            (
+                self.calib is not None and self.scale is not None,
+                "Give --calib or --scale, not both: a rig holds its own scale.",
+            ),
+            (
+                self.stride > 1 and self.pairing in ("ab", "stacked"),
+                f"--stride counts frames in a sequence; it has no meaning with --pairing {self.pairing}.",
+            ),
+            (
+                len(self.background) > 1 and not {"min", "median", "none"}.isdisjoint(self.background),
+                "--background takes min, median, none or image files, not a mixture.",
+            ),
+            (
+                self.steady and self.time_resolved,
+                "--steady fits one field to all pairs and --time-resolved a changing one. Choose one.",
+            ),
+            (
+                self.pressure and (self.viscosity is None or self.density is None),
+                "--pressure needs the fluid's --viscosity (kinematic, m²/s) and --density (kg/m³). "
+                "For water: --viscosity 1e-6 --density 1000.",
+            ),
+            (
+                self.pressure and not (self.time_resolved or self.steady),
+                "--pressure needs the flow's acceleration. Add --time-resolved, or --steady if it has none "
+                "in time.",
+            ),
+            (
+                self.stereo == "recombine" and physics,
+                "--stereo recombine fits each camera alone, so it cannot be combined with --incompressible, "
+                "--time-resolved, --steady or --pressure. Use --stereo joint.",
+            ),
+            (
+                self.preset == "paper" and (self.uncertainty or self.smoothing is not None),
+                "--uncertainty and --smoothing belong to the detail, which --preset paper does not have. "
+                "Use --preset default or fast.",
+            ),
+            (
+                self.penalty is None and self.penalty_weight != "hold-out",
+                "A penalty weight needs a --penalty, as in --penalty tv=0.1.",
+            ),
+        ]
+
+
+def flag(name: str) -> str:
+    """A setting as it is spelt on the command line."""
+    return "--" + name.replace("_", "-")
+
+
+def alternatives(annotation: Any) -> tuple[Any, ...]:
+    """The members of a union, or the one type."""
+    return get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
+
+
+def parse_pairs(text: str | None) -> slice:
+    """The slice that `Settings.pairs` spells. A lone number is that pair."""
+    match = re.fullmatch(
+        r"(-?\d+)?(:(-?\d+)?(?::([1-9]\d*)?)?)?", (":" if text is None else text).replace(" ", "")
+    )
+    if not match or not match[0]:
+        raise InputError(f"--pairs takes START:STOP[:STEP] counted from 0, such as 0:10; got {text!r}.")
+    start, stop, step = (None if part is None else int(part) for part in match.group(1, 3, 4))
+    if start is not None and not match[2]:
+        stop = start + 1 or None
+    return slice(start, stop, step)
+
+
+def parse_roi(text: str | None) -> tuple[slice, slice]:
+    """The rows and columns that `Settings.roi` spells."""
+    match = re.fullmatch(r"(\d*):(\d*),(\d*):(\d*)", (":,:" if text is None else text).replace(" ", ""))
+    if match:
+        left, right, top, bottom = (int(part) if part else None for part in match.groups())
+        if all(stop is None or stop > (start or 0) for start, stop in ((left, right), (top, bottom))):
+            return slice(top, bottom), slice(left, right)
+    raise InputError(
+        "--roi takes LEFT:RIGHT,TOP:BOTTOM in pixels from the top-left corner, "
+        f"such as 100:900,0:512; got {text!r}."
+    )
+
+
+def _judge(name: str, value: Any, kind: Any) -> tuple[bool, str]:
+    """Whether the value is a good one of this kind, and what a good one is."""
+    number = isinstance(value, int | float) and not isinstance(value, bool)
+    if get_origin(kind) is Literal:
+        return isinstance(value, str) and value in get_args(kind), f"one of {', '.join(get_args(kind))}"
+    if get_origin(kind) is tuple:
+        return isinstance(value, tuple) and all(isinstance(v, str) and v for v in value), "a list of names"
+    if kind is int:
+        low, high = _RANGES.get(name, (1, 10**9))
+        return number and isinstance(
+            value, int
+        ) and low <= value <= high, f"a whole number from {low} to {high}"
+    if kind is float:
+        return number and 0 < value < math.inf, "a positive number"
+    return isinstance(value, kind) and value != "", "true or false" if kind is bool else "text"
