@@ -7,9 +7,9 @@ from scipy import ndimage
 
 LARGEST_SIDE = 1024  # a larger image is judged by its middle
 BACKGROUND_BLUR = 8.0  # px
-LEAST_CORRELATION = 0.03  # between neighbouring pixels; white noise has none
-PEAK_TO_NOISE = 4.0
-MOST_MERGED = 0.9  # beyond this share of the greatest possible count, peaks no longer tell the seeding
+PEAK_TO_NOISE = 6.0  # of a peak over the lowest pixel near it
+MERGING = 0.85  # fitted to rendered images of known seeding
+PIXEL_VARIANCE = 1 / 12  # what averaging over a pixel adds to a spot's σ²
 
 
 class Seeding(NamedTuple):
@@ -23,8 +23,8 @@ def estimate_seeding(image: np.ndarray, mask: np.ndarray | None = None) -> Seedi
     """Estimate the seeding of one (rows, columns) image, leaving out the pixels where `mask` is True.
 
     The diameter comes from the autocorrelation. The density is a count of the peaks above the noise,
-    corrected for those that merge. It is too low once particles cover the image: when density · diameter²
-    passes about 1.5. An image without particles gives a density of 0 and a diameter of NaN.
+    corrected for those that merge. It is good to about 25 % up to 0.1 per pixel. It is too low in denser
+    images, and where noise hides the dim particles. Without particles it is 0, and the diameter NaN.
     """
     middle = tuple(slice(max(n - LARGEST_SIDE, 0) // 2, (n + LARGEST_SIDE) // 2) for n in image.shape)
     image = image[middle].astype(float)
@@ -35,24 +35,24 @@ def estimate_seeding(image: np.ndarray, mask: np.ndarray | None = None) -> Seedi
     share, blurred = (ndimage.gaussian_filter(a, BACKGROUND_BLUR) for a in (usable.astype(float), image))
     contrast = np.where(usable, image - blurred / np.maximum(share, 1e-9), 0.0)
 
-    variance, at_one, at_two = (_covariance(contrast, lag) / usable.mean() for lag in range(3))
-    if at_one <= max(at_two, LEAST_CORRELATION * variance + 4 * variance / np.sqrt(usable.sum())):
+    variance, beside, diagonal = (covariance / usable.mean() for covariance in _covariances(contrast))
+    if min(beside, 4 * diagonal) <= 5 * variance / np.sqrt(usable.sum()) or diagonal >= beside:
         return Seeding(0.0, np.nan)
-    # Gaussian spots have the covariance exp(-lag² / 4σ²). Noise adds to lag 0 alone.
-    sigma2 = (
-        3 / (4 * np.log(at_one / at_two)) if at_two > 0.1 * at_one else 1 / (4 * np.log(variance / at_one))
-    )
-    noise = np.sqrt(max(variance - at_one * np.exp(1 / (4 * sigma2)), 0.0))
+    # Gaussian spots have the covariance exp(-lag² / 4σ²), and noise adds to lag 0 alone.
+    sigma2 = 1 / (4 * np.log(beside / diagonal))
+    noise = np.sqrt(max(variance - beside**2 / diagonal, 0.0))
 
     floor = ndimage.minimum_filter(np.where(usable, contrast, np.inf), 2 * int(2 * np.sqrt(sigma2) + 1) + 1)
     peaks = usable & (contrast == ndimage.maximum_filter(contrast, 3))
-    peaks &= contrast - floor > max(1.5 * PEAK_TO_NOISE * noise, 0.4 * np.sqrt(variance))
+    peaks &= contrast - floor > max(PEAK_TO_NOISE * noise, 0.6 * np.sqrt(variance))
     most = 1 / (4 * np.pi * np.sqrt(3) * sigma2)  # peaks per pixel of a Gaussian random field
-    merged = min(peaks.sum() / usable.sum() / most, MOST_MERGED)
-    pixel_blur = 1 / 12
-    return Seeding(float(most * merged / (1 - merged)), float(4 * np.sqrt(max(sigma2 - pixel_blur, 0.01))))
+    counted = peaks.sum() / usable.sum()
+    density = counted / (1 - MERGING * min(counted / most, 1.0))
+    return Seeding(float(density), float(4 * np.sqrt(max(sigma2 - PIXEL_VARIANCE, 0.01))))
 
 
-def _covariance(image: np.ndarray, lag: int) -> float:
-    """The mean product of pixels `lag` apart, along rows and columns."""
-    return float(np.mean([(a[lag:] * a[: len(a) - lag]).mean() for a in (image, image.T)]))
+def _covariances(image: np.ndarray) -> tuple[float, float, float]:
+    """The mean product of each pixel with itself, with a neighbour beside it and with a diagonal one."""
+    beside = (image[1:] * image[:-1]).mean() + (image[:, 1:] * image[:, :-1]).mean()
+    diagonal = (image[1:, 1:] * image[:-1, :-1]).mean() + (image[1:, :-1] * image[:-1, 1:]).mean()
+    return (image**2).mean(), beside / 2, diagonal / 2
