@@ -1,0 +1,123 @@
+"""The correlation start. Gradient methods reach a few pixels; this brings the field within that reach."""
+
+import cv2
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, ndimage
+
+# Window size in pixels, and the factor by which the images are reduced first.
+PASSES = ((128, 2), (64, 2), (64, 2), (32, 1))
+LEAST_WINDOW = 8
+BLANK_ENERGY = 0.05  # of the typical window's
+LEAST_PEAK_RATIO = 1.15
+WINDOW_ROWS_AT_ONCE = 8
+
+
+def correlate(a: np.ndarray, b: np.ndarray, step: int) -> np.ndarray:
+    """The displacement from `a` to `b` at mid-time, by windows that shrink and deform.
+
+    Args:
+        a, b: normalised images, zero where masked.
+        step: the output's spacing in pixels; it divides both sides of the images.
+
+    Returns:
+        (2, rows / step, columns / step): pixels along columns and along rows, at the centres of the cells.
+    """
+    height, width = a.shape
+    shift = np.zeros((2, height // step, width // step), np.float32)
+    reduced = {
+        by: [cv2.resize(image, (width // by, height // by), interpolation=cv2.INTER_AREA) for image in (a, b)]
+        for by in {by for _, by in PASSES}
+    }
+    for window, by in PASSES:
+        size = max(LEAST_WINDOW, min(window, height, width) // by // 2 * 2)
+        if size > min(height, width) // by:
+            continue
+        warped = _deform(*reduced[by], shift / by)
+        rows, columns = (_window_starts(n, size) for n in warped[0].shape)
+        found, trusted = _peaks(*warped, rows, columns, size)
+        centres = [(starts + size / 2) * by / step - 0.5 for starts in (rows, columns)]
+        total = _lookup(shift, *centres) + found * by
+        total = _mend(total, trusted)
+        if total is not None:
+            cells = [np.interp(np.arange(n), c, np.arange(len(c))) for n, c in zip(shift.shape[1:], centres, strict=True)]
+            shift = _lookup(total, *cells)
+    return shift
+
+
+def _lookup(field: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Linear interpolation of (2, y, x) at fractional rows and columns."""
+    x, y = np.meshgrid(columns.astype(np.float32), rows.astype(np.float32))
+    return np.stack([cv2.remap(f, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE) for f in field])
+
+
+def _deform(a: np.ndarray, b: np.ndarray, shift: np.ndarray) -> list[np.ndarray]:
+    height, width = a.shape
+    dx, dy = (cv2.resize(half, (width, height)) for half in shift / 2)
+    x, y = np.arange(width, dtype=np.float32), np.arange(height, dtype=np.float32)[:, None]
+    return [cv2.remap(a, x - dx, y - dy, cv2.INTER_LINEAR), cv2.remap(b, x + dx, y + dy, cv2.INTER_LINEAR)]
+
+
+def _window_starts(length: int, size: int) -> np.ndarray:
+    """About half a window apart, from edge to edge."""
+    return np.unique(np.linspace(0, length - size, round(2 * (length - size) / size) + 1).round().astype(int))
+
+
+def _peaks(
+    a: np.ndarray, b: np.ndarray, rows: np.ndarray, columns: np.ndarray, size: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each window's displacement, and whether its peak stands out. Blank windows get no vote."""
+    found, ratio, energy = [], [], []
+    for first in range(0, len(rows), WINDOW_ROWS_AT_ONCE):
+        chosen = np.ix_(rows[first : first + WINDOW_ROWS_AT_ONCE], columns)
+        wa, wb = (sliding_window_view(i, (size, size))[chosen].reshape(-1, size, size) for i in (a, b))
+        energy.append(np.minimum(np.einsum("nij,nij->n", wa, wa), np.einsum("nij,nij->n", wb, wb)))
+        spectrum = fft.rfft2(wa).conj() * fft.rfft2(wb)
+        spectrum[:, 0, 0] = 0
+        offset, prominence = _highest(fft.irfft2(spectrum, (size, size)))
+        found.append(offset)
+        ratio.append(prominence)
+    lit = np.concatenate(energy)
+    trusted = (np.concatenate(ratio) > LEAST_PEAK_RATIO) & (lit > BLANK_ENERGY * np.percentile(lit, 90))
+    shape = len(rows), len(columns)
+    return np.concatenate(found, axis=1).reshape(2, *shape).astype(np.float32), trusted.reshape(shape)
+
+
+def _highest(planes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The sub-pixel position of each periodic plane's peak, and its ratio to the next. Spoils `planes`."""
+    count, size, _ = planes.shape
+    row, column = np.divmod(planes.reshape(count, -1).argmax(1), size)
+    near = np.arange(-2, 3)
+    patch = (
+        np.arange(count)[:, None, None],
+        (row[:, None, None] + near[:, None]) % size,
+        (column[:, None, None] + near) % size,
+    )
+    around = planes[patch]
+    peak, offset = around[:, 2, 2], []
+    for whole, (before, after) in ((column, around[:, 2, 1:4:2].T), (row, around[:, 1:4:2, 2].T)):
+        fraction = (after - before) / np.maximum(2 * (2 * peak - before - after), 1e-9)
+        offset.append((whole + size // 2) % size - size // 2 + fraction)
+    planes[patch] = 0
+    return np.array(offset), peak / np.maximum(planes.reshape(count, -1).max(1), 1e-9)
+
+
+def _mend(vectors: np.ndarray, trusted: np.ndarray) -> np.ndarray | None:
+    """Replace untrusted vectors and those that fail the normalised median test; None if none is left."""
+    if not trusted.any():
+        return None
+    filled = _fill(vectors, trusted)
+    near = sliding_window_view(np.pad(filled, ((0, 0), (1, 1), (1, 1)), "reflect"), (3, 3), (1, 2))
+    near = near.reshape(*filled.shape, 9)
+    median = np.median(near, axis=-1)
+    spread = np.median(abs(near - median[..., None]), axis=-1)
+    trusted = trusted & (abs(filled - median) < 2 * spread + 1).all(0)
+    if not trusted.any():
+        return None
+    filled = _fill(vectors, trusted)
+    return np.where(trusted, filled, ndimage.uniform_filter(filled, (1, 3, 3), mode="nearest"))
+
+
+def _fill(vectors: np.ndarray, trusted: np.ndarray) -> np.ndarray:
+    rows, columns = ndimage.distance_transform_edt(~trusted, return_distances=False, return_indices=True)
+    return vectors[:, rows, columns]

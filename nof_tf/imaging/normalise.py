@@ -1,0 +1,30 @@
+"""Making two exposures comparable: the same local mean and contrast everywhere."""
+
+import cv2
+import numpy as np
+
+SCALE = 6.0  # px; a few particles, so that lighting is removed and particles are kept
+VARIANCE_FLOOR = 0.05  # of the mean variance; keeps the noise of empty regions small
+
+
+def blur(image: np.ndarray, sigma: float) -> np.ndarray:
+    """A Gaussian blur of a (rows, columns) array."""
+    return cv2.GaussianBlur(image, (0, 0), sigma, borderType=cv2.BORDER_REFLECT)
+
+
+def normalise(image: np.ndarray, mask: np.ndarray | None = None) -> np.ndarray:
+    """Subtract the local mean and divide by the local deviation.
+
+    Masked pixels take no part in either, and come out as zero. So does an image with no contrast.
+    """
+    seen = np.ones(image.shape, np.float32) if mask is None else (~mask).astype(np.float32)
+    values = image if mask is None else image[~mask]
+    low, high = (values.min(), values.max()) if values.size else (0, 0)
+    if low == high:
+        return np.zeros(image.shape, np.float32)
+    image = (np.where(seen > 0, image, low).astype(np.float32) - low) / np.float32(high - low)
+    share = 1.0 if mask is None else np.maximum(blur(seen, SCALE), 1e-3)
+    contrast = (image - blur(image, SCALE) / share) * seen
+    variance = blur(contrast * contrast, SCALE) / share
+    floor = VARIANCE_FLOOR * float((variance * seen).sum() / seen.sum())
+    return contrast / np.sqrt(variance + floor)
