@@ -5,6 +5,7 @@ from pathlib import Path
 from nof_tf.errors import InputError
 
 MAX_PIXELS = 160_000_000  # in one frame
+MAX_BUFFER_PIXELS = 4 * MAX_PIXELS  # in all frames of a DaVis buffer, which is read whole
 MAX_FRAMES = 5_000_000  # in one file
 MAX_GRID_POINTS = 100_000_000  # in one time step of a result
 

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass
+from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
@@ -22,8 +23,10 @@ class Header:
         dt: seconds between the two exposures.
         rate: recordings per second, where a recording is one frame or one double frame.
         clock: when the first frame was taken, in seconds since the start of the run.
-        rig: the file's own scale and offset.
+        rigs: each camera's own scale and offset, where it has them.
         stacks: whether it comes from software that stores A above B in one frame.
+        companions: other files that are read with it.
+        notes: warnings for the user.
     """
 
     frames: int
@@ -33,15 +36,17 @@ class Header:
     dt: float | None = None
     rate: float | None = None
     clock: float | None = None
-    rig: Rig | None = None
+    rigs: tuple[Rig | None, ...] = ()
     stacks: bool = False
+    companions: tuple[Path, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class Exposure:
     """One grey image in the file's own number type, row 0 at the top.
 
-    `invalid` is True where the file itself excludes a pixel. `dt` and `rig` are as in `Header`.
+    `invalid` is True where the file itself excludes a pixel. `dt` and `rig` are its camera's, as in `Header`.
     """
 
     pixels: np.ndarray
