@@ -104,7 +104,7 @@ class TaylorGreen(Flow):
 
 @dataclass(frozen=True)
 class Kovasznay(Flow):
-    """The steady wake of a grid of bars `spacing` apart, which stands at x = `start` in a stream of `speed`."""
+    """The steady wake of a row of bars `spacing` apart, at x = `start` in a stream of `speed`."""
 
     speed: float
     spacing: float

@@ -77,6 +77,12 @@ class Scene:
         """Pairs per unit of time."""
         return 1 / ((self.interval or 1) * self._tick)
 
+    @property
+    def has_pressure(self) -> bool:
+        """Whether the truth holds `p`: the flow's pressure is known, and the units are SI."""
+        origin = np.zeros(1)
+        return self.rig.unit == "m" and bool(self.dt) and self.flow.pressure(origin, origin, 0.0) is not None
+
     def exposures(self) -> Iterator[tuple[np.ndarray, ...]]:
         """Every camera's image at each exposure in turn: 1, 2, 3 of a sequence, or A, B, A, B."""
         left, right, bottom, top = self.rig.bounds
@@ -106,7 +112,7 @@ class Scene:
         fields = {"u": velocity[0] * speed, "v": velocity[1] * speed}
         if self.rig.components == 3:
             fields["w"] = velocity[2] * speed if len(velocity) == 3 else np.zeros_like(x)
-        if self.rig.unit == "m" and self.dt and (pressure := self.flow.pressure(x, y, t)) is not None:
+        if self.has_pressure and (pressure := self.flow.pressure(x, y, t)) is not None:
             fields["p"] = DENSITY * speed**2 * pressure
         d_dx = (self.flow.velocity(x + h, y, t) - self.flow.velocity(x - h, y, t)) / (2 * h * self._tick)
         d_dy = (self.flow.velocity(x, y + h, t) - self.flow.velocity(x, y - h, t)) / (2 * h * self._tick)
