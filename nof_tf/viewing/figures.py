@@ -6,13 +6,15 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgba
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from nof_tf.io.atomic import atomic_write
 from nof_tf.io.result import open_result
-from nof_tf.viewing.snapshot import Snapshot, first_with_vectors
-from nof_tf.viewing.style import INVALID_GREY, ColourScale
+from nof_tf.viewing.lines import arrows, full_speed
+from nof_tf.viewing.snapshot import Layers, Snapshot, first_with_vectors
+from nof_tf.viewing.style import LINE_COLOUR, ColourScale
 
 PANEL_AREA = 19.0  # square inches
 DPI = 110
@@ -21,12 +23,11 @@ DPI = 110
 def draw_quick_look(result_path: Path, png_path: Path) -> None:
     """Draw speed with arrows, vorticity, and w and pressure if any, for the first pair with valid vectors."""
     with open_result(result_path) as result:
-        snapshot = Snapshot.read(result, first_with_vectors(result))
+        snapshot = Snapshot.read(result, first_with_vectors(result, range(len(result))))
     names = [name for name in ("speed", "vorticity", "w", "p") if name in snapshot.fields]
     figure = field_figure(snapshot, names)
-    title = f"{Path(result_path).name}    {snapshot.caption}    {valid_caption(snapshot)}"
-    figure.suptitle(title, parse_math=False, fontsize=10, color="0.3")
-    save_figure(figure, png_path)
+    _entitle(figure, snapshot)
+    _save(figure, png_path)
 
 
 def draw_l_curve(points: Sequence[tuple[float, float, float]], chosen_weight: float, path: Path) -> None:
@@ -36,27 +37,18 @@ def draw_l_curve(points: Sequence[tuple[float, float, float]], chosen_weight: fl
     axes = figure.subplots()
     axes.loglog(losses, penalties, "o-", markersize=4)
     for weight, *place in zip(weights, losses, penalties, strict=True):
-        axes.annotate(f"{weight:.2g}", tuple(place), xytext=(7, 5), textcoords="offset points", fontsize=8)
+        axes.annotate(f"{weight:.3g}", tuple(place), xytext=(7, 5), textcoords="offset points", fontsize=8)
     chosen = [np.interp(chosen_weight, weights, values) for values in (losses, penalties)]
     axes.plot(*chosen, "o", color="C3", markersize=13, fillstyle="none", label=f"chosen: {chosen_weight:.3g}")
     axes.set(xlabel="data loss", ylabel="penalty", title="L-curve, labelled by weight")
     axes.margins(0.1)
     axes.legend()
-    save_figure(figure, path)
+    _save(figure, path)
 
 
-def save_figure(figure: Figure, path: Path) -> None:
+def _save(figure: Figure, path: Path) -> None:
     with atomic_write(Path(path)) as partial:
         figure.savefig(partial, dpi=DPI)
-
-
-def valid_caption(snapshot: Snapshot) -> str:
-    """The valid share of the vectors that are neither masked nor unseen."""
-    seen = np.isfinite(snapshot.fields["u"])
-    if not snapshot.valid.any():
-        return "no valid vectors"
-    share = math.floor(1000 * snapshot.valid.sum() / seen.sum()) / 10
-    return f"{share:g} % valid" + ("" if snapshot.valid[seen].all() else " (grey is not)")
 
 
 def panels(snapshot: Snapshot, count: int) -> tuple[Figure, list[Axes]]:
@@ -75,18 +67,35 @@ def field_figure(snapshot: Snapshot, names: Sequence[str]) -> Figure:
     figure, places = panels(snapshot, len(names))
     for axes, name in zip(places, names, strict=True):
         draw_scalar(axes, snapshot, snapshot.trusted(name), snapshot.scale(name))
-        grey_invalid(axes, snapshot)
         if name == "speed":
-            draw_arrows(axes, snapshot, snapshot.full_speed(), "white")
+            _draw_lines(axes, arrows(snapshot, full_speed(snapshot.trusted("u"), snapshot.trusted("v"))))
     return figure
+
+
+def layers_picture(layers: Layers) -> np.ndarray:
+    """The RGB pixels of the viewer's layers, for machines where VTK cannot draw."""
+    figure, (axes,) = panels(layers.snapshot, 1)
+    if layers.image is not None:
+        axes.imshow(layers.image, "gray", origin="lower", extent=layers.snapshot.extent, vmin=0, vmax=1)
+    draw_scalar(axes, layers.snapshot, layers.values, layers.scale, layers.opacity)
+    _draw_lines(axes, layers.lines)
+    _entitle(figure, layers.snapshot)
+    figure.set_dpi(1.5 * DPI)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return np.array(canvas.buffer_rgba())[..., :3]
 
 
 def draw_scalar(
     axes: Axes, snapshot: Snapshot, values: np.ndarray, scale: ColourScale, opacity: float = 1.0
 ) -> None:
-    """Draw (y, x) `values` over the snapshot's extent, with axis labels and a colour bar."""
+    """Draw (y, x) `values` over the snapshot's extent, with grey gaps, axis labels and a colour bar."""
     picture = axes.imshow(values, scale.colours, origin="lower", extent=snapshot.extent, alpha=opacity)
     picture.set_clim(*scale.limits)
+    if values.shape == snapshot.grid.shape:
+        axes.imshow(
+            snapshot.cover(values, opacity), origin="lower", extent=snapshot.extent, interpolation="nearest"
+        )
     axes.set(xlabel=f"x ({snapshot.length})", ylabel=f"y ({snapshot.length})")
     left, right, bottom, top = snapshot.extent
     thickness = 0.16 / math.sqrt(PANEL_AREA * min((right - left) / (top - bottom), 8))
@@ -95,15 +104,9 @@ def draw_scalar(
     bar.outline.set_visible(False)
 
 
-def grey_invalid(axes: Axes, snapshot: Snapshot, opacity: float = 1.0) -> None:
-    """Cover invalid vectors in grey. Masked and unseen places get a paler grey."""
-    cover = np.full((*snapshot.grid.shape, 4), to_rgba(INVALID_GREY), np.float32)
-    cover[..., 3] = np.where(snapshot.valid, 0, np.where(np.isnan(snapshot.fields["u"]), 0.4, opacity))
-    axes.imshow(cover, origin="lower", extent=snapshot.extent, interpolation="nearest")
+def _entitle(figure: Figure, snapshot: Snapshot) -> None:
+    figure.suptitle(snapshot.title, parse_math=False, fontsize=10, color="0.3")
 
 
-def draw_arrows(axes: Axes, snapshot: Snapshot, full_speed: float, colour: str) -> None:
-    arrows = snapshot.arrows(full_speed)
-    if arrows.size:
-        lengths = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "inches", "width": 0.012}
-        axes.quiver(*arrows, color=colour, pivot="middle", headwidth=4, **lengths)  # type: ignore[arg-type]
+def _draw_lines(axes: Axes, lines: list[np.ndarray]) -> None:
+    axes.add_collection(LineCollection(lines, colors=LINE_COLOUR, linewidths=0.7), autolim=False)

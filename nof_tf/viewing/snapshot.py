@@ -1,14 +1,20 @@
 """One time step of a result, made ready to be drawn."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from matplotlib.colors import to_rgba
 
 from nof_tf.analysis.derived import derive, derived_units
+from nof_tf.analysis.spacing import grid_extent, grid_steps
+from nof_tf.analysis.statistics import is_statistics
 from nof_tf.io.result import Result
-from nof_tf.records import Grid
-from nof_tf.viewing.style import ColourScale, arrow_points, colour_scale, length_unit
+from nof_tf.records import Frame, Grid
+from nof_tf.viewing.style import INVALID_GREY, ColourScale, colour_scale, length_unit
+
+OPACITY_OVER_IMAGE = 0.6
 
 
 @dataclass(frozen=True)
@@ -19,20 +25,18 @@ class Snapshot:
     length: str
     fields: dict[str, np.ndarray]
     units: dict[str, str]
-    caption: str
+    title: str
 
     @classmethod
-    def read(cls, result: Result, index: int) -> Self:
-        frame = result.frame(index)
+    def read(cls, result: Result, step: int) -> Self:
+        frame = result.frame(step)
         factor, length = length_unit(result.units["x"])
         return cls(
             Grid(result.grid.x * factor, result.grid.y * factor),
             length,
-            frame.fields | derive(result.grid, frame.fields),
+            derive(result.grid, frame.fields) | frame.fields,
             result.units | derived_units(result.units),
-            f"pair {index} of 0 to {len(result) - 1}, t = {frame.t:.6g} {result.units['t']}"
-            if len(result) > 1
-            else "",
+            _title(result, step, frame),
         )
 
     @property
@@ -42,36 +46,55 @@ class Snapshot:
     @property
     def step(self) -> float:
         """The grid's spacing."""
-        return float(np.r_[np.diff(self.grid.x), np.diff(self.grid.y), 1.0][0])
+        return grid_steps(self.grid)[0]
 
     @property
     def extent(self) -> tuple[float, float, float, float]:
         """The left, right, bottom and top of the cells around the grid's points."""
-        x, y, half = self.grid.x, self.grid.y, self.step / 2
-        return x[0] - half, x[-1] + half, y[0] - half, y[-1] + half
+        return grid_extent(self.grid)
 
     def trusted(self, name: str) -> np.ndarray:
         """A field with NaN at invalid vectors. Fields that rate the vectors keep their values there."""
-        if name in ("valid", "mismatch") or name.startswith("sigma_"):
+        if name in ("valid", "mismatch", "count") or name.startswith("sigma_"):
             return self.fields[name].astype(np.float32)
         return np.where(self.valid, self.fields[name], np.float32(np.nan))
 
     def scale(self, name: str) -> ColourScale:
         return colour_scale(name, self.units[name], self.trusted(name))
 
-    def arrows(self, full_speed: float) -> np.ndarray:
-        """Rows x, y, dx, dy of thinned valid vectors; one of `full_speed` reaches just past the next."""
-        picked = arrow_points(self.grid.shape)
-        x, y = np.meshgrid(self.grid.x, self.grid.y)
-        u, v = (self.trusted(name) * (1.2 * picked[0].step * self.step / full_speed) for name in "uv")
-        arrows = np.array([part[picked].ravel() for part in (x, y, u, v)])
-        return arrows[:, np.isfinite(arrows).all(axis=0)]
-
-    def full_speed(self) -> float:
-        """The in-plane speed that few valid vectors exceed."""
-        return colour_scale("speed", "", np.hypot(self.trusted("u"), self.trusted("v"))).limits[1]
+    def cover(self, values: np.ndarray, opacity: float = 1.0) -> np.ndarray:
+        """(y, x, RGBA) grey over the gaps in `values`: dark where invalid, pale where masked or unseen."""
+        cover = np.full((*self.grid.shape, 4), to_rgba(INVALID_GREY), np.float32)
+        cover[..., 3] = np.where(np.isnan(self.fields["u"]), 0.4, opacity) * np.isnan(values)
+        return cover
 
 
-def first_with_vectors(result: Result) -> int:
-    """The first pair that has a valid vector, or 0."""
-    return next((index for index in range(len(result)) if result.read("valid", index).any()), 0)
+@dataclass(frozen=True)
+class Layers:
+    """One picture, from the bottom up. `image` holds grey levels from 0 to 1 over the snapshot's extent."""
+
+    snapshot: Snapshot
+    image: np.ndarray | None
+    values: np.ndarray
+    scale: ColourScale
+    lines: list[np.ndarray]
+
+    @property
+    def opacity(self) -> float:
+        return 1.0 if self.image is None else OPACITY_OVER_IMAGE
+
+
+def first_with_vectors(result: Result, steps: Sequence[int]) -> int:
+    """The first of `steps` that has a valid vector, or else the very first."""
+    return next((step for step in steps if result.read("valid", step).any()), steps[0])
+
+
+def _title(result: Result, step: int, frame: Frame) -> str:
+    parts = [result.path.name]
+    if is_statistics(result):
+        parts.append(f"statistics of {frame.chosen['pairs']:.0f} pairs")
+    elif len(result) > 1:
+        parts.append(f"pair {step}, t = {frame.t:.6g} {result.units['t']}")
+    valid, seen = np.count_nonzero(frame.fields["valid"]), np.isfinite(frame.fields["u"]).sum()
+    parts.append(f"{1000 * valid // seen / 10:g} % valid" if valid and seen else "no valid vectors")
+    return "  ·  ".join(parts)

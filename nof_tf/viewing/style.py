@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 INVALID_GREY = "#9a9a9a"
-ARROWS_ACROSS = 30
+LINE_COLOUR = "#14181c"
 CLIPPED_PERCENT = 0.2  # of the values at each end, so that a few outliers do not wash out the colours
+
+RISING = "YlGnBu_r"
 
 _SIGNED = {"u", "v", "w", "p", "vorticity", "divergence", "q_criterion", "uv", "uw", "vw"}
 _TITLES = {"p": "pressure", "q_criterion": "Q", "ns_residual": "Navier-Stokes residual", "tke": "TKE"}
@@ -21,16 +23,20 @@ class ColourScale:
     limits: tuple[float, float]
 
 
-def colour_scale(name: str, unit: str, values: np.ndarray) -> ColourScale:
-    """Diverging about zero for a signed field, else rising from zero, over the finite `values`."""
+def colour_scale(
+    name: str, unit: str, values: np.ndarray, limits: tuple[float, float] | None = None
+) -> ColourScale:
+    """Diverging about zero for a signed field, else rising from zero, over the finite `values`.
+
+    Given `limits` take their place. They keep the diverging map only if its white stays at zero.
+    """
     label = _TITLES.get(name, name.replace("_", " "))
     if unit not in ("", "1"):
         label += f" ({unit.replace('^2', '²')})"
     sizes = np.abs(values[np.isfinite(values)].astype(float))
     top = float(np.percentile(sizes, 100 - CLIPPED_PERCENT) or sizes.max() or 1) if sizes.size else 1.0
-    if name in _SIGNED:
-        return ColourScale(label, "RdBu_r", (-top, top))
-    return ColourScale(label, "viridis", (0.0, top))
+    low, high = limits or (-top if name in _SIGNED else 0.0, top)
+    return ColourScale(label, "RdBu_r" if low == -high else RISING, (low, high))
 
 
 def length_unit(unit: str) -> tuple[float, str]:
@@ -38,7 +44,8 @@ def length_unit(unit: str) -> tuple[float, str]:
     return (1000.0, "mm") if unit == "m" else (1.0, unit)
 
 
-def arrow_points(shape: tuple[int, ...]) -> tuple[slice, slice]:
-    """The rows and columns of a grid that get an arrow."""
-    step = max(1, min(round(max(shape) / ARROWS_ACROSS), min(shape) // 4))
-    return slice(step // 2, None, step), slice(step // 2, None, step)
+def grey_levels(image: np.ndarray) -> np.ndarray:
+    """A particle image stretched to run from 0 to 1, with its brightest particles clipped."""
+    known = image[np.isfinite(image)]
+    low, high = np.percentile(known, (1, 99.5)) if known.size else (0, 0)
+    return np.clip((image - low) / (high - low or 1), 0, 1)

@@ -1,0 +1,121 @@
+"""Means and second moments over the valid vectors of a run, gathered one pair at a time."""
+
+from collections.abc import Iterable, Sequence
+from itertools import combinations_with_replacement
+from pathlib import Path
+
+import numpy as np
+
+from nof_tf.analysis.derived import derive, derived_units
+from nof_tf.errors import InputError
+from nof_tf.io.atomic import refuse_existing
+from nof_tf.io.result import Result, open_result, write_result
+from nof_tf.io.vtk import refuse_existing_series, write_series
+from nof_tf.records import Frame
+
+AVERAGED = ("u", "v", "w", "p", "vorticity", "divergence")
+
+
+class Moments:
+    """Running means and covariances at each grid point.
+
+    Welford's update keeps small fluctuations exact on top of a large mean.
+    """
+
+    def __init__(self, names: Sequence[str], shape: tuple[int, int]) -> None:
+        self.count = np.zeros(shape, np.int64)
+        self._means = {name: np.zeros(shape) for name in names}
+        self._velocities = [name for name in "uvw" if name in names]
+        stresses = combinations_with_replacement(self._velocities, 2)
+        self._products = {key: np.zeros(shape) for key in (*stresses, *((name, name) for name in names))}
+
+    def add(self, fields: dict[str, np.ndarray]) -> bool:
+        """Count the valid vectors of one frame, and say whether it had any."""
+        valid = np.logical_and.reduce([fields["valid"] > 0, *(np.isfinite(fields[n]) for n in self._means)])
+        self.count += valid
+        share = 1 / np.maximum(self.count, 1)
+        offsets = {name: np.where(valid, fields[name] - mean, 0) for name, mean in self._means.items()}
+        for name, offset in offsets.items():
+            self._means[name] += offset * share
+        for (first, second), total in self._products.items():
+            total += offsets[first] * offsets[second] * (1 - share)
+        return bool(valid.any())
+
+    def fields(self) -> dict[str, np.ndarray]:
+        """Means under their own names, `NAME_rms`, the stresses `uu`, `uv` and so on, and `tke`.
+
+        Second moments divide by count - 1. They are NaN with fewer than two samples, and means with none.
+        """
+        degrees = np.where(self.count > 1, self.count - 1, np.nan)
+        fields = {name: np.where(self.count > 0, mean, np.nan) for name, mean in self._means.items()}
+        for (first, second), total in self._products.items():
+            if first == second:
+                fields[f"{first}_rms"] = np.sqrt(total / degrees)
+            if first in self._velocities:
+                fields[first + second] = total / degrees
+        fields["tke"] = np.sum([fields[name * 2] for name in self._velocities], axis=0) / 2
+        return fields
+
+
+def is_statistics(result: Result) -> bool:
+    """Whether `write_statistics` wrote the file, so that its one step stands for a whole run."""
+    return "tke" in result.names
+
+
+def write_statistics(
+    result: Result, steps: Iterable[int], path: Path, min_valid: float = 50.0, overwrite: bool = False
+) -> Frame:
+    """Write the statistics of `steps` as a result of one step, and as a .pvd beside it, and return them.
+
+    Args:
+        min_valid: a point is marked valid if it is so in this percentage of the pairs that have vectors.
+    """
+    if is_statistics(result):
+        raise InputError(f"{result.path} holds statistics already. Name the result that they came from.")
+    if path.suffix.lower() not in (".h5", ".hdf5"):
+        raise InputError(f"{path} must end in .h5. The .pvd for ParaView is written beside it.")
+    series = path.with_suffix(".pvd")
+    refuse_existing(path, overwrite)
+    if path.exists() and not _holds_statistics(path):
+        raise InputError(f"{path} holds something other than statistics, so it is kept. Choose another name.")
+    refuse_existing_series(series, overwrite)
+
+    frame = _summarise(result, steps, min_valid)
+    units = _units(result.units)
+    write_series(series, result.grid, [frame], units)
+    settings = result.settings | {"min_valid": min_valid}
+    write_result(path, result.grid, [frame], units, settings=settings, sources=[str(result.path.resolve())])
+    return frame
+
+
+def _holds_statistics(path: Path) -> bool:
+    """A slip of the shell's completion must not replace a run, or a result that took hours."""
+    try:
+        with open_result(path) as earlier:
+            return is_statistics(earlier)
+    except InputError:
+        return False
+
+
+def _summarise(result: Result, steps: Iterable[int], min_valid: float) -> Frame:
+    names = [name for name in AVERAGED if name in result.names]
+    moments = Moments(names, result.grid.shape)
+    used = [step for step in steps if moments.add({n: result.read(n, step) for n in (*names, "valid")})]
+    if not used:
+        raise InputError(f"{result.path} has no valid vector in these pairs. `nof-tf report` may show why.")
+    fields = moments.fields()
+    fields["count"] = moments.count
+    fields["valid"] = ((moments.count > 0) & (100 * moments.count >= min_valid * len(used))).astype(np.uint8)
+    chosen = {"pairs": len(used), "first_pair": used[0], "last_pair": used[-1]}
+    return Frame(float(result.times[used].mean()), fields | derive(result.grid, fields), {**chosen})
+
+
+def _units(units: dict[str, str]) -> dict[str, str]:
+    squared = "/".join(f"{part}^2" for part in units["u"].split("/"))
+    return (
+        units
+        | derived_units(units)
+        | {f"{name}_rms": unit for name, unit in units.items()}
+        | dict.fromkeys(("uu", "uv", "uw", "vv", "vw", "ww", "tke"), squared)
+        | {"count": "1"}
+    )
