@@ -102,6 +102,11 @@ class PinholeCamera:
         """The pinhole's place in the world."""
         return -self.rotation.T @ self.tvec
 
+    def parallax(self, x: Coordinate, y: Coordinate) -> Point:
+        """How far along the sheet a point at (x, y) seems to move, for each unit that it moves along z."""
+        across, up, out = self.position.tolist()
+        return (x - across) / out, (y - up) / out
+
     @cached_property
     def _to_pixels(self) -> np.ndarray:
         """The tilted sensor, then the intrinsics. OpenCV ignores skew, so we do."""

@@ -52,14 +52,16 @@ class Marks:
         world: (n, 3) positions in metres.
         pixels: (n, 2) columns and rows.
         placed: False for a hand-held board, whose `world` is the board's own frame.
-        notes: what was assumed in numbering the marks, for the user.
+        origin: how the origin was found, in a few words.
+        doubts: warnings about the numbering.
     """
 
     source: str
     world: np.ndarray
     pixels: np.ndarray
     placed: bool = True
-    notes: tuple[str, ...] = ()
+    origin: str = ""
+    doubts: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 from nof_tf.cameras.model import Camera, PinholeCamera, ScaleCamera
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
-from nof_tf.io.atomic import atomic_write
+from nof_tf.io.atomic import atomic_write, refuse_existing
 from nof_tf.io.text import read_text
 
 FORMAT = 1
@@ -39,6 +39,13 @@ def read_rig(path: str | Path) -> Rig:
     except RecursionError:
         raise InputError(f"{path} is not a rig file: its JSON is nested too deeply.") from None
     return rig_from_dict(data, str(path))
+
+
+def check_rig_output(path: Path, overwrite: bool) -> None:
+    """Stop before any work is done if a rig may not go to `path`. No image or table is ever replaced."""
+    if path.suffix.lower() != ".json":
+        raise InputError(f"{path}: a rig is a JSON file, so its name must end in .json.")
+    refuse_existing(path, overwrite)
 
 
 def write_rig(rig: Rig, path: str | Path) -> None:

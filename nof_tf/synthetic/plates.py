@@ -5,6 +5,7 @@ from collections.abc import Callable
 import cv2
 import numpy as np
 
+from nof_tf.cameras.boards import marker_dictionary
 from nof_tf.cameras.model import PinholeCamera
 from nof_tf.cameras.plate import SQUARE, TRIANGLE, Plate
 
@@ -94,9 +95,7 @@ def _board(plate: Plate, points: np.ndarray) -> np.ndarray:
     """A printed board on white paper."""
     across, down = plate.squares or (9, 6)
     if plate.kind == "charuco":
-        markers = cv2.aruco.getPredefinedDictionary(
-            getattr(cv2.aruco, f"DICT_{(plate.dictionary or '4x4_250').upper()}")
-        )
+        markers = marker_dictionary(plate.dictionary or "4x4_250")
         board = cv2.aruco.CharucoBoard((across, down), 1.0, 5 / 7, markers)
         printed = board.generateImage((across * BOARD_TEXELS, down * BOARD_TEXELS)) / 255
     else:

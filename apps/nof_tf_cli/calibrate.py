@@ -1,0 +1,174 @@
+"""`nof-tf calibrate`: from plate images, or marks found elsewhere, to a rig file."""
+
+import math
+import re
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from nof_tf.errors import InputError
+from nof_tf_cli.options import Overwrite
+
+if TYPE_CHECKING:
+    from nof_tf.cameras.fitting import Fit
+
+
+class Kind(StrEnum):
+    TWO_LEVEL = "two-level"
+    DOTS = "dots"
+    CHESSBOARD = "chessboard"
+    CHARUCO = "charuco"
+
+
+class Side(StrEnum):
+    TOP = "top"
+    RIGHT = "right"
+    BOTTOM = "bottom"
+    LEFT = "left"
+
+
+def _flag(panel: str, metavar: str | None, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+def command(
+    sources: Annotated[
+        list[str] | None,
+        typer.Argument(help="One camera's plate images: files, a folder or a pattern.", show_default=False),
+    ] = None,
+    camera: Annotated[
+        list[str] | None, _flag("Input", "SOURCE", "One camera's plate images. Repeat it for each camera.")
+    ] = None,
+    marks: Annotated[
+        Path | None, _flag("Input", "FILE", "In place of images: a CSV, or DaVis's MarkPositionTable.xml.")
+    ] = None,
+    image_size: Annotated[
+        list[str] | None, _flag("Input", "WxH", "For a CSV of marks. Once, or once for each camera.")
+    ] = None,
+    plate: Annotated[Kind | None, _flag("Plate", None, "The kind of target.")] = None,
+    pitch: Annotated[
+        float | None, _flag("Plate", "MM", "Between the dots of one level, or the side of a square.")
+    ] = None,
+    step: Annotated[float, _flag("Plate", "MM", "Between the levels of a two-level plate.")] = 0.0,
+    squares: Annotated[str | None, _flag("Plate", "AxD", "A board's squares, across and down.")] = None,
+    dictionary: Annotated[
+        str | None, _flag("Plate", "NAME", "ChArUco markers, such as 4x4_50. Found unaided if left out.")
+    ] = None,
+    z: Annotated[
+        str | None, _flag("Poses", "MM,...", "The plate in each image, towards the cameras: --z=-3,0,3.")
+    ] = None,
+    sheet_view: Annotated[
+        str | None,
+        _flag("Poses", "N|NAME", "For a hand-held board: the image, from 1, that lies in the light sheet."),
+    ] = None,
+    origin: Annotated[
+        list[str] | None,
+        _flag("Poses", "COLUMN,ROW", "A pixel on the origin. Once for each camera, or for each image."),
+    ] = None,
+    scheimpflug: Annotated[bool, _flag("Cameras", None, "Fit the tilt of the sensors too.")] = False,
+    mirrored: Annotated[
+        list[int] | None, _flag("Cameras", "N", "Camera N, from 1, looks through a mirror.")
+    ] = None,
+    behind: Annotated[
+        list[int] | None, _flag("Cameras", "N", "Camera N, from 1, sees a see-through plate from behind.")
+    ] = None,
+    up: Annotated[
+        list[Side] | None,
+        _flag("Cameras", None, "Where y points in the image, for dots and chessboards. One per camera."),
+    ] = None,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="The rig file. A figure, NAME.marks.png, goes beside it.")
+    ] = Path("rig.json"),
+    overwrite: Overwrite = False,
+) -> None:
+    """Fit cameras to images of a calibration plate, and write a rig file."""
+    from nof_tf.cameras.calibration import calibrate
+    from nof_tf.cameras.detection import detect, plan_shots
+    from nof_tf.cameras.plate import Plate
+    from nof_tf.io.atomic import refuse_existing
+    from nof_tf.io.marks import read_marks
+    from nof_tf.io.plate_images import at_positions, held_by_hand, list_cameras
+    from nof_tf.io.rig_file import check_rig_output, write_rig
+    from nof_tf.viewing.calibration import draw_calibration
+
+    check_rig_output(output, overwrite)
+    figure = output.with_suffix(".marks.png")
+    refuse_existing(figure, overwrite)
+    in_mirror, from_behind = ({number - 1 for number in numbers or ()} for numbers in (mirrored, behind))
+    images = {}
+    if not marks and sources and len(sources) == 1 and Path(sources[0]).suffix.lower() in (".csv", ".xml"):
+        marks, sources = Path(sources[0]), None
+    if marks:
+        if any((sources, camera, plate, pitch, step, squares, dictionary, z, sheet_view, origin, up)):
+            raise InputError(f"{marks} holds the marks' positions, so give no images, plate or poses.")
+        found = read_marks(marks, [_size("--image-size", size) for size in image_size or ()])
+    else:
+        listed = list_cameras(sources or (), camera or ())
+        if plate is None or pitch is None:
+            raise InputError(f"Describe the target: --plate {'|'.join(Kind)} and --pitch in millimetres.")
+        if z and sheet_view:
+            raise InputError("Give --z for known positions or --sheet-view for a hand-held board, not both.")
+        board = _size("--squares", squares) if squares else None
+        target = Plate(plate.value, pitch / 1000, step / 1000, board, dictionary)
+        positions = _numbers("--z", z) if z else None
+        listed = [
+            (name, held_by_hand(own, sheet_view) if sheet_view else at_positions(own, positions))
+            for name, own in listed
+        ]
+        pixels = [_numbers("--origin", pixel, count=2) for pixel in origin or ()]
+        shots = plan_shots(listed, target, in_mirror, from_behind, [side.value for side in up or ()], pixels)
+        images = {image.label: image for _, own in listed for image in own}
+        found = detect(shots, target)
+    calibration = calibrate(found, scheimpflug, in_mirror, from_behind)
+    draw_calibration(calibration.fits, images, figure)
+    write_rig(calibration.rig, output)
+    for fit in calibration.fits:
+        _print_fit(fit)
+    left, right, bottom, top = (1e3 * bound for bound in calibration.rig.bounds)
+    typer.echo(
+        f"In view: x {left:.1f} to {right:.1f} mm, y {bottom:.1f} to {top:.1f} mm, "
+        f"at {1e3 * calibration.rig.pixel_size:.4g} mm per pixel."
+    )
+    typer.echo(f"Wrote {output}. Check the origin and axes in {figure}.")
+    for warning in calibration.warnings:
+        typer.echo(f"Warning: {warning}", err=True)
+
+
+def _print_fit(fit: "Fit") -> None:
+    typer.echo(f"Camera {fit.camera.name}: reprojection error {fit.error():.3f} px")
+    width = max(len(view.source) for view in fit.marks.views)
+    for index, (view, used) in enumerate(zip(fit.marks.views, fit.used, strict=True)):
+        place = f"z = {1e3 * view.world[:, 2].max() + 0:g} mm" if view.placed else "hand-held"
+        strays = f", {(~used).sum()} left out" if not used.all() else ""
+        origin = f"; origin: {view.origin}" if view.origin and view.placed else ""
+        typer.echo(
+            f"  {view.source:{width}}  {place:12} {fit.error(index):.3f} px, {used.sum()} marks{strays}{origin}"
+        )
+    typer.echo(f"  Fitted: {', '.join(('pose', *fit.terms))}.")
+    if fit.flat:
+        typer.echo("  One flat view fixes only the map of its own plane: good for planar PIV, not stereo.")
+    else:
+        x, y, z = fit.camera.position
+        across, above = (math.degrees(math.atan2(side, abs(z))) for side in (x, y))
+        typer.echo(
+            f"  It stands {abs(across):.1f}° {'right' if across > 0 else 'left'} of the z axis and "
+            f"{abs(above):.1f}° {'above' if above > 0 else 'below'} it{', behind the plate' * bool(z < 0)}."
+        )
+
+
+def _numbers(flag: str, text: str, count: int | None = None) -> list[float]:
+    try:
+        values = [float(part.strip().removesuffix("mm")) for part in text.split(",")]
+    except ValueError:
+        values = [math.nan]
+    if not all(abs(value) < 1e6 for value in values) or len(values) != (count or len(values)):
+        raise InputError(f"{flag} takes {count or 'plain'} numbers with commas between them, not {text!r}.")
+    return values
+
+
+def _size(flag: str, text: str) -> tuple[int, int]:
+    if not (match := re.fullmatch(r"\s*([1-9]\d{0,5})\s*[xX×,]\s*([1-9]\d{0,5})\s*", text)):
+        raise InputError(f"{flag} takes two whole numbers, across and down, such as 12x8, not {text!r}.")
+    return int(match[1]), int(match[2])

@@ -1,0 +1,143 @@
+"""Finding the dots, squares and triangles in a plate image, whatever their size and the lighting."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+from scipy.spatial import KDTree
+
+LEVEL_RATIO = 1.3  # between one threshold and the next
+FAINTEST = 0.02  # of the brightest mark
+MOST_CANDIDATES = 30_000
+SEARCH_PIXELS = 6e6  # a larger image is searched at a lower resolution, and measured at its own
+
+
+@dataclass(frozen=True)
+class Blobs:
+    """Bright, compact regions that lie wholly inside the image.
+
+    Attributes:
+        centres: (n, 2) columns and rows.
+        spreads: (n, 2, 2) second moments about the centres.
+        threefold: complex third harmonic of the outline, once foreshortening is undone. Its modulus is
+            0 for a dot and 0.6 for a triangle, and its angle is three times that of a corner.
+        fourfold: modulus of the fourth harmonic: 0 for a dot, 0.4 for a square.
+    """
+
+    centres: np.ndarray
+    spreads: np.ndarray
+    threefold: np.ndarray
+    fourfold: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.centres)
+
+    def __getitem__(self, chosen: np.ndarray) -> "Blobs":
+        return Blobs(*(values[chosen] for values in vars(self).values()))
+
+    @property
+    def radii(self) -> np.ndarray:
+        return 2 * np.linalg.det(self.spreads) ** 0.25
+
+    def nearest(self, point: np.ndarray, count: int) -> np.ndarray:
+        """The indices of the blobs nearest to `point`, nearest first."""
+        return np.argsort(np.linalg.norm(self.centres - point, axis=1))[:count]
+
+
+def find_blobs(image: np.ndarray) -> Blobs:
+    """The bright blobs of about the prevailing size. Negate an image to find dark ones."""
+    image = np.nan_to_num(image.astype(np.float32))
+    factor = int(np.ceil(np.sqrt(image.size / SEARCH_PIXELS)))
+    rows, columns = (side // factor for side in image.shape)
+    small = image[: rows * factor, : columns * factor].reshape(rows, factor, columns, factor).mean((1, 3))
+    found = _prevailing(_stable_regions(small))
+    found[:, :2] = (found[:, :2] + 0.5) * factor - 0.5
+    found[:, 2:4] *= factor
+    smooth = cv2.GaussianBlur(image, (0, 0), max(0.6, np.median(found[:, 2]) / 15) if len(found) else 1)
+    measured = [blob for row in found if (blob := _measure(smooth, *row[:4]))]
+    if not measured:
+        return Blobs(np.empty((0, 2)), np.empty((0, 2, 2)), np.empty(0, complex), np.empty(0))
+    blobs = Blobs(*map(np.array, zip(*measured, strict=True)))
+    twice = KDTree(blobs.centres).query_pairs(np.median(blobs.radii), output_type="ndarray")[:, 1]
+    return blobs[np.setdiff1d(np.arange(len(blobs)), twice)]
+
+
+def whitening(spread: np.ndarray) -> np.ndarray:
+    """The symmetric matrix that turns an ellipse with these second moments into a circle."""
+    variances, axes = np.linalg.eigh(spread)
+    return axes / np.sqrt(variances) @ axes.T
+
+
+def _stable_regions(image: np.ndarray) -> np.ndarray:
+    """Rows of column, row, radius, half extent, contrast and stability: regions that outlast a threshold."""
+    smooth = cv2.GaussianBlur(image, (0, 0), 1.0)
+    noise = 0.5 * np.median(abs(image - smooth)[::3, ::3])  # of `smooth`, for white noise
+    window = np.ones((min(image.shape) // 8 * 2 + 1,) * 2, np.uint8)
+    relief = smooth - cv2.morphologyEx(cv2.blur(smooth, (5, 5)), cv2.MORPH_OPEN, window)
+    level = float(np.percentile(relief[::2, ::2], 99.99))
+    lowest = max(4 * noise, FAINTEST * level, 1e-30)
+    regions, above = [np.empty((0, 6))], None
+    while (level := level / LEVEL_RATIO) > lowest:
+        _, labels, stats, centres = cv2.connectedComponentsWithStats((relief > level).astype(np.uint8))
+        width, height, area = stats[:, 2:].T.astype(float)
+        extent = np.maximum(width, height)
+        kept = np.zeros(len(area))  # each region's largest part at the threshold above
+        if above is not None:
+            np.maximum.at(kept, labels[above[0], above[1]], above[2])
+        good = (area >= 5) & (area < image.size / 25) & (area > 0.2 * extent**2) & (kept > 0.55 * area)
+        good &= area > 0.35 * width * height
+        good[0] = False
+        column, row = np.rint(np.nan_to_num(centres)).astype(int).T
+        table = [*centres.T, np.sqrt(area / np.pi), extent / 2, relief[row, column], kept / area]
+        regions.append(np.column_stack(table)[good & (relief[row, column] > max(level, 8 * noise))])
+        above = row[1:], column[1:], area[1:]
+    return np.concatenate(regions)
+
+
+def _prevailing(regions: np.ndarray) -> np.ndarray:
+    """The most stable outline of each blob, without dust, glare and noise."""
+    if not len(regions):
+        return regions
+    regions = regions[np.argsort(-regions[:, 5] * regions[:, 4] ** 0.1)[:MOST_CANDIDATES]]
+    tree, alive = KDTree(regions[:, :2]), np.ones(len(regions), bool)
+    for index, (column, row, radius) in enumerate(regions[:, :3]):
+        if alive[index]:
+            inside = np.array(tree.query_ball_point((column, row), radius))
+            alive[inside[(inside > index) & (regions[inside, 2] > radius / 4)]] = False
+    regions = regions[alive]
+    size, contrast = np.log(regions[:, 2]), regions[:, 4]
+    sizes = np.arange(size.min(), size.max() + 0.1, 0.1)
+    alike = abs(size - sizes[:, None]) < 0.25
+    best = np.argmax(alike @ (contrast**2 * regions[:, 2]) * np.minimum(alike.sum(1), 9) ** 2)
+    bright = np.percentile(contrast[alike[best]], 90)
+    return regions[(abs(size - sizes[best]) < np.log(3)) & (contrast > 0.08 * bright)]
+
+
+def _measure(
+    image: np.ndarray, column: float, row: float, radius: float, extent: float
+) -> tuple[np.ndarray, np.ndarray, complex, float] | None:
+    """One blob's moments. Weights saturate inside it, so that mottling does not move its centre."""
+    reach = int(1.4 * extent + 4)
+    left, top = max(round(column) - reach, 0), max(round(row) - reach, 0)
+    patch = image[top : round(row) + reach + 1, left : round(column) + reach + 1]
+    y, x = np.indices(patch.shape)
+    core = np.hypot(x + left - column, y + top - row) <= max(0.5 * radius, 0.75)
+    black, white = np.median(np.r_[patch[0], patch[-1], patch[:, 0], patch[:, -1]]), np.median(patch[core])
+    if white <= black:
+        return None
+    shade = (patch - black) / (white - black)
+    labels = cv2.connectedComponents((shade > 0.5).astype(np.uint8), connectivity=4)[1]
+    own = labels == np.bincount(labels[core & (labels > 0)]).argmax()
+    if own[[0, -1]].any() or own[:, [0, -1]].any():
+        return None
+    near = cv2.dilate(own.astype(np.uint8), np.ones((3, 3), np.uint8), iterations=2 + int(radius / 4))
+    weight = np.clip((shade - 0.2) / 0.55, 0, 1) * (near & (own | (labels == 0)))
+    weight, points = weight[weight > 0], np.column_stack([x[weight > 0], y[weight > 0]])
+    centre = weight @ points / weight.sum()
+    offsets = points - centre
+    spread = (offsets.T * weight) @ offsets / weight.sum() + np.eye(2) / 12
+    round_offsets = offsets @ whitening(spread) @ [1, 1j]
+    threefold, fourfold = (
+        weight @ round_offsets**n / (weight @ abs(round_offsets) ** n + 1e-12) for n in (3, 4)
+    )
+    return np.add(centre, (left, top)), spread, threefold, abs(fourfold)

@@ -1,0 +1,37 @@
+"""The linear camera: a start for the fit, and a test of the marks' handedness that needs no start."""
+
+import numpy as np
+
+RESAMPLINGS = 24
+
+
+def is_flat(world: np.ndarray) -> bool:
+    """Whether the points lie in one plane, to a ten-thousandth of their extent."""
+    sizes = np.linalg.svd(world - world.mean(0), compute_uv=False)
+    return bool(sizes[2] < 1e-4 * sizes[0])
+
+
+def linear_camera(world: np.ndarray, pixels: np.ndarray) -> tuple[np.ndarray, float]:
+    """The 3×4 projection with depth 1 amid the points, and its RMS error in pixels."""
+    centre, size = world.mean(0), world.std(0).max()
+    middle, spread = pixels.mean(0), pixels.std(0).max()
+    x, seen = np.column_stack([(world - centre) / size, np.ones(len(world))]), (pixels - middle) / spread
+    rows = np.block([[x, 0 * x, -seen[:, :1] * x[:, :3]], [0 * x, x, -seen[:, 1:] * x[:, :3]]])
+    scaled = np.append(np.linalg.lstsq(rows, seen.T.ravel())[0], 1).reshape(3, 4)
+    image = x @ scaled.T
+    error = spread * np.sqrt(((image[:, :2] / image[:, 2:] - seen) ** 2).sum(1).mean())
+    to_pixels, from_world = np.diag([spread, spread, 1]), np.diag([1 / size] * 3 + [1])
+    to_pixels[:2, 2], from_world[:3, 3] = middle, -centre / size
+    return to_pixels @ scaled @ from_world, float(error)
+
+
+def handedness(world: np.ndarray, pixels: np.ndarray) -> int:
+    """1 if a camera can see these points so, -1 if only in a mirror, and 0 if the marks cannot tell.
+
+    Only perspective tells: without it, a reversed z looks like a view from the other side.
+    """
+    random = np.random.default_rng(0)
+    draws = random.integers(len(world), size=(RESAMPLINGS, max(len(world), 30)))
+    volumes = [np.linalg.det(linear_camera(world[draw], pixels[draw])[0][:, :3]) for draw in draws]
+    low, middle, high = np.percentile(volumes, (16, 50, 84))
+    return int(np.sign(middle)) if abs(middle) > 2 * (high - low) else 0
