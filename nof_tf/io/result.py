@@ -16,11 +16,11 @@ from nof_tf.cameras.model import PinholeCamera, ScaleCamera
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
 from nof_tf.io.atomic import atomic_write
+from nof_tf.io.limits import MAX_GRID_POINTS
 from nof_tf.records import Frame, Grid
 
 FORMAT = 1
 KIND = "nof-tf result"
-MAX_GRID_POINTS = 2**27  # 134 million vectors in one step
 
 _MEANINGS = {
     "x": "position, to the right",
@@ -62,6 +62,7 @@ def write_result(
     *,
     settings: Mapping[str, Any] | None = None,
     sources: Sequence[str] = (),
+    cameras: Sequence[str] = (),
     rig: Rig | None = None,
 ) -> None:
     """Write the frames one at a time. The file appears whole or not at all, and replaces any at `path`.
@@ -69,12 +70,14 @@ def write_result(
     Args:
         frames: in order of time. A field that one frame lacks is NaN there, or 0 for `valid`.
         units: by dataset name, as `units_for` gives; pixels and frames if omitted.
+        sources, cameras: what was read, as the command line's arguments and its --camera flags name it.
     """
     units = units or units_for()
     # Without a chunk cache a full disk fails the write itself, not the closing of the file.
     with atomic_write(Path(path)) as partial, h5py.File(partial, "w", rdcc_nbytes=0) as file:
         file.attrs.update(kind=KIND, format=FORMAT, version=nof_tf.__version__)
         file.attrs.update(settings=json.dumps(dict(settings or {})), sources=json.dumps([*map(str, sources)]))
+        file.attrs["cameras"] = json.dumps([*map(str, cameras)])
         if rig:
             file.attrs["rig"] = json.dumps(asdict(rig))
         file.create_dataset("t", (0,), float, maxshape=(None,))
@@ -151,6 +154,8 @@ class Result:
         names: the (t, y, x) datasets, without the alias `chc`.
         units: by name, for those and for `x`, `y` and `t`.
         settings: as `Settings.to_dict` gave them.
+        sources: every name that it was made from, those given for cameras too.
+        origin: the same names as `reopen_recording` takes them.
         rig: the cameras, or None if the file was not made from images.
     """
 
@@ -165,7 +170,8 @@ class Result:
         self.units = {name: str(file[name].attrs["units"]) for name in ("x", "y", "t", *self.names)}
         self.version = str(file.attrs["version"])
         self.settings: dict[str, Any] = json.loads(file.attrs["settings"])
-        self.sources: tuple[str, ...] = tuple(json.loads(file.attrs["sources"]))
+        self.origin = {name: list(json.loads(file.attrs.get(name, "[]"))) for name in ("sources", "cameras")}
+        self.sources: tuple[str, ...] = (*self.origin["sources"], *self.origin["cameras"])
         self.rig = _rig_from(json.loads(file.attrs["rig"])) if "rig" in file.attrs else None
 
     def __len__(self) -> int:

@@ -35,18 +35,20 @@ def refuse_existing_series(path: Path, overwrite: bool) -> None:
         refuse_existing(step, overwrite)
 
 
-def write_series(path: Path, grid: Grid, frames: Iterable[Frame], units: Mapping[str, str]) -> None:
+def write_series(
+    path: Path, grid: Grid, frames: Iterable[Frame], units: Mapping[str, str], scratch: Path | None = None
+) -> None:
     """Write the frames one at a time, and replace any series at `path` once all are written.
 
     u, v and w become the vector `velocity`, and other fields scalars. Files in the folder that are
-    not steps are left alone.
+    not steps are left alone. Until then the steps lie in `scratch`, on the same disk, or beside `path`.
     """
     folder = series_folder(path)
     root = xml.Element("VTKFile", type="Collection", version="1.0")
     collection = xml.SubElement(root, "Collection")
     with (
         atomic_write(path) as partial,
-        TemporaryDirectory(".partial", f".{folder.name}.", path.parent) as staging,
+        TemporaryDirectory(".partial", f".{folder.name}.", scratch or path.parent) as staging,
     ):
         for number, frame in enumerate(frames):
             name = f"step_{number:05d}.vti"

@@ -1,0 +1,117 @@
+"""`nof-tf process`"""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nof_tf_cli import fit_options as fit
+from nof_tf_cli import options
+from nof_tf_cli.fit_options import option
+
+UNREADABLE_STATUS = 3  # the run finished, but some pairs could not be read
+INTERRUPTED_STATUS = 130
+
+Output = Annotated[
+    Path | None,
+    typer.Option(
+        "--output",
+        "-o",
+        metavar="FILE.h5",
+        help="The result. The .pvd and .png go beside it.",
+        show_default="NAME.flow.h5",
+        rich_help_panel="Output",
+    ),
+]
+Spacing = Annotated[float | None, option("Output", "--spacing", "PX", "Step of the grid; 4 unless given.")]
+SaveModels = Annotated[bool | None, fit.switch("Output", "save-models", "Keep each fit as a .keras file.")]
+LCurve = Annotated[Path | None, option("Output", "--l-curve", "PNG", "Draw the curve of NAME=l-curve.")]
+Workers = Annotated[
+    int | None, option("Cluster", "--workers", "N", "Divide this machine's cores or GPUs among N processes.")
+]
+Scheduler = Annotated[
+    str | None, option("Cluster", "--scheduler", "ADDRESS", "Use a Dask cluster, such as tcp://host:8786.")
+]
+
+
+def command(
+    sources: options.Sources = None,
+    camera: options.Cameras = None,
+    calib: options.Calib = None,
+    scale: options.Scale = None,
+    dt: options.Dt = None,
+    rate: options.Rate = None,
+    pairing: options.Pairing = None,
+    stride: options.Stride = None,
+    pairs: options.Pairs = None,
+    roi: options.Roi = None,
+    mask: options.Mask = None,
+    background: options.Background = None,
+    config: options.Config = None,
+    output: Output = None,
+    spacing: Spacing = None,
+    save_models: SaveModels = None,
+    l_curve: LCurve = None,
+    overwrite: options.Overwrite = False,
+    preset: fit.Preset = None,
+    smoothing: fit.Smoothing = None,
+    penalty: fit.Penalty = None,
+    penalty_weight: fit.PenaltyWeight = None,
+    uncertainty: fit.Uncertainty = None,
+    stereo: fit.Stereo = None,
+    seed: fit.Seed = None,
+    incompressible: fit.Incompressible = None,
+    time_resolved: fit.TimeResolved = None,
+    window: fit.Window = None,
+    steady: fit.Steady = None,
+    pressure: fit.Pressure = None,
+    viscosity: fit.Viscosity = None,
+    density: fit.Density = None,
+    depth: fit.Depth = None,
+    width: fit.Width = None,
+    features: fit.Features = None,
+    bandwidth: fit.Bandwidth = None,
+    time_bandwidth: fit.TimeBandwidth = None,
+    batch: fit.Batch = None,
+    steps: fit.Steps = None,
+    sampling: fit.Sampling = None,
+    advection: fit.Advection = None,
+    advection_steps: fit.AdvectionSteps = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Turn particle images into velocity fields. After an interruption, the same command carries on."""
+    settings = options.settings_from_flags(locals())
+    started = time.monotonic()
+
+    from nof_tf.io.recording import open_recording
+    from nof_tf.pipeline.outputs import default_output
+    from nof_tf.pipeline.quiet import silence_tensorflow
+    from nof_tf.pipeline.run import process_run
+    from nof_tf_cli.run_display import print_summary, showing_progress
+
+    silence_tensorflow()
+    recording = open_recording(sources, camera, settings)
+    typer.echo(recording.describe())
+    for note in recording.notes:
+        typer.echo(f"Warning: {note}", err=True)
+    try:
+        with showing_progress() as display:
+            summary = process_run(
+                recording,
+                settings,
+                output or default_output(sources or camera or ()),
+                overwrite=overwrite,
+                workers=workers,
+                scheduler=scheduler,
+                progress=display.advance,
+                notify=display.say,
+                l_curve=l_curve,
+            )
+    except KeyboardInterrupt:
+        typer.echo("Interrupted. Finished pairs are kept, and the same command carries on.", err=True)
+        raise typer.Exit(INTERRUPTED_STATUS) from None
+    print_summary(summary, time.monotonic() - started)
+    if summary.unreadable:
+        raise typer.Exit(UNREADABLE_STATUS)

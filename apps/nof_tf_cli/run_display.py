@@ -1,0 +1,83 @@
+"""What `process` shows: its progress while it runs, and a summary at the end."""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import typer
+from rich.console import Console
+from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+from nof_tf.pipeline.remarks import duration
+from nof_tf.pipeline.summary import Summary
+
+LOG_SECONDS = 30  # between lines of progress, where there is no terminal to hold a bar
+MOST_LISTED = 10
+
+
+class Display:
+    """A bar on a terminal, and a line now and then in a log."""
+
+    def __init__(self, bar: Progress) -> None:
+        self._bar, self._task = bar, bar.add_task("Starting", total=None)
+        self._marks: list[tuple[float, int]] = []
+        self._logged = time.monotonic()
+
+    def say(self, text: str) -> None:
+        self._bar.console.print(text, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+    def advance(self, done: int, total: int) -> None:
+        now = time.monotonic()
+        if len(self._marks) < 2 and (not self._marks or done > self._marks[0][1]):
+            self._marks.append((now, done))
+        text = f"{done} of {total} {'pair' if total == 1 else 'pairs'}"
+        # The first fit also loads and compiles, so it sets the pace only until there is a second.
+        if earlier := [mark for mark in self._marks if mark[1] < done]:
+            then, before = earlier[-1]
+            left = duration((now - then) / (done - before) * (total - done))
+            text += f", about {left} left" if done < total else ", writing the result"
+        self._bar.update(self._task, description=text, completed=done, total=total)
+        if self._bar.disable and now > self._logged + LOG_SECONDS:
+            self._logged = now
+            self.say(text)
+
+
+@contextmanager
+def showing_progress() -> Iterator[Display]:
+    console = Console(stderr=True)
+    columns = SpinnerColumn(), BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}")
+    bar = Progress(
+        *columns, console=console, transient=True, refresh_per_second=2, disable=not console.is_terminal
+    )
+    with bar:
+        yield Display(bar)
+
+
+def print_summary(summary: Summary, seconds: float) -> None:
+    steps, rows, columns = summary.shape
+    fields = "1 field" if steps == 1 else f"{steps} fields"
+    typer.echo(
+        f"{fields} of {columns} × {rows} vectors in {duration(seconds)}; {summary.valid_share:.1%} valid."
+    )
+    if math.isfinite(summary.mean_speed):
+        unit = summary.speed_unit
+        typer.echo(f"Speed: mean {summary.mean_speed:.4g} {unit}, greatest {summary.top_speed:.4g} {unit}.")
+    if summary.chosen:
+        values = ", ".join(f"{name.replace('_', ' ')} {value:.3g}" for name, value in summary.chosen.items())
+        typer.echo(f"The fit's own values{' (medians)' * (steps > 1)}: {values}.")
+    share = {text: f" ({count} of {steps} fields)" * (steps > 1) for text, count in summary.warnings.items()}
+    _list([f"Warning{part}: {text}" for text, part in share.items()])
+    typer.echo(f"Wrote {', '.join(map(str, summary.files))}")
+    _list([f"Error: {cause}" for cause in summary.unreadable])
+    if summary.unreadable:
+        typer.echo(
+            "Pairs that could not be read have no vectors in the result. The rest is complete.", err=True
+        )
+
+
+def _list(lines: list[str]) -> None:
+    for line in lines[:MOST_LISTED]:
+        typer.echo(line, err=True)
+    if len(lines) > MOST_LISTED:
+        typer.echo(f"... and {len(lines) - MOST_LISTED} more, in the result's log/warnings.", err=True)

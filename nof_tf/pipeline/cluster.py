@@ -1,0 +1,132 @@
+"""Running tasks on Dask workers, which read their own images and send back frames."""
+
+import logging
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+from distributed import Client, KilledWorker, WorkerPlugin, as_completed, get_worker
+
+import nof_tf
+from nof_tf.errors import InputError
+from nof_tf.pipeline.local_cluster import local_cluster
+from nof_tf.pipeline.quiet import silence_tensorflow
+from nof_tf.pipeline.serial import Keep, Runner
+from nof_tf.pipeline.task import Hint, Job, Outcome
+
+TASKS_PER_WORKER = 2  # in flight: one being fitted, and one being read
+RECOUNT_SECONDS = 2.0
+CONNECT_SECONDS = 15
+
+# A worker may have many threads, but one fit uses all its cores, and readers share open files.
+_READING, _SOLVING = threading.Lock(), threading.Lock()
+
+
+@contextmanager
+def cluster_runner(
+    job: Job, workers: int | None, scheduler: str | None, notify: Callable[[str], None]
+) -> Iterator[Runner]:
+    """Start `workers` local processes, or join the cluster at `scheduler`."""
+    with ExitStack() as stack:
+        client = stack.enter_context(_connect(scheduler or stack.enter_context(local_cluster(workers or 1))))
+        shared = _SharedJob(job)
+        try:
+            client.register_plugin(shared, name=shared.name)
+        except (ImportError, RuntimeError) as error:
+            raise InputError(
+                f"The cluster at {scheduler} cannot load the run ({error}). "
+                f"Install nof-tf {nof_tf.__version__} for its scheduler and workers."
+            ) from error
+        stack.callback(_withdraw, client, shared.name)
+        if not client.nthreads():
+            notify(f"The scheduler at {scheduler} has no workers yet. Waiting for them.")
+        yield _Dispatcher(client, shared)
+
+
+class _SharedJob(WorkerPlugin):
+    """Brings the job once to each worker, those that join later too, so that a task is a few bytes."""
+
+    def __init__(self, job: Job) -> None:
+        self.job, self.version, self.name = job, nof_tf.__version__, f"nof-tf-{uuid.uuid4().hex}"
+
+
+def _work(name: str, indices: range, hint: Hint | None) -> Outcome:
+    worker = get_worker()
+    shared = worker.plugins[name]
+    if shared.version != nof_tf.__version__:
+        raise InputError(
+            f"The worker at {worker.address} has nof-tf {nof_tf.__version__}, and this is {shared.version}. "
+            "Install the same version on both."
+        )
+    silence_tensorflow()
+    with _READING:
+        pairs = shared.job.read(indices)
+    with _SOLVING:
+        return shared.job.solve(pairs, hint)
+
+
+class _Dispatcher:
+    """Keeps a bounded number of tasks in flight. Dask itself repeats those of a worker that dies."""
+
+    def __init__(self, client: Any, shared: _SharedJob) -> None:
+        self.client, self.shared = client, shared
+        self._workers, self._counted = 0, -RECOUNT_SECONDS
+
+    def __call__(self, tasks: Sequence[range], hint: Hint | None, keep: Keep) -> None:
+        flying = as_completed(loop=self.client.loop)
+        for indices in tasks:
+            while flying.count() >= self._room():
+                keep(self._collect(next(flying)))
+            key = f"pairs-{indices.start}-{uuid.uuid4().hex}"
+            flying.add(self.client.submit(_work, self.shared.name, indices, hint, key=key))
+        for future in flying:
+            keep(self._collect(future))
+
+    def _room(self) -> int:
+        if time.monotonic() > self._counted + RECOUNT_SECONDS:
+            with suppress(OSError):  # a lost scheduler is reported through the tasks
+                self._workers, self._counted = len(self.client.nthreads()), time.monotonic()
+        return TASKS_PER_WORKER * max(1, self._workers)
+
+    def _collect(self, future: Any) -> Outcome:
+        advice = "Finished work is kept, and the same command carries on."
+        try:
+            outcome: Outcome = future.result()
+        except KilledWorker as error:
+            raise InputError(
+                f"Workers keep dying on pair {future.key.split('-')[1]}, most likely for lack of memory. "
+                f"Use fewer workers on each machine. {advice}"
+            ) from error
+        except CancelledError as error:
+            raise InputError(f"The connection to the scheduler was lost. {advice}") from error
+        finally:
+            future.release()
+        for index, cause in outcome.unreadable.items():
+            if not self.shared.job.read(range(index, index + 1)).unreadable:
+                raise InputError(
+                    f"A worker cannot read what this machine can: {cause} "
+                    f"Workers need the images at the same paths. {advice}"
+                )
+        return outcome
+
+
+def _connect(cluster: Any) -> Any:
+    try:
+        return Client(cluster, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {cluster}: {error}. "
+            "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
+        ) from error
+
+
+def _withdraw(client: Any, name: str) -> None:
+    try:
+        if client.status == "running":
+            client.unregister_worker_plugin(name)
+    except (OSError, ValueError, KeyError) as error:
+        logging.getLogger(__name__).debug("The job stays on the cluster: %s", error)

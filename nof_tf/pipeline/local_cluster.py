@@ -1,0 +1,79 @@
+"""A Dask cluster on this machine's loopback, with the cores or the GPUs divided among its workers."""
+
+import logging
+import os
+import subprocess
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import dask
+from dask.system import CPU_COUNT
+from distributed import Nanny, Scheduler, SpecCluster
+
+LOOPBACK = "127.0.0.1"
+
+
+@contextmanager
+def local_cluster(workers: int) -> Iterator[Any]:
+    """Worker processes that are restarted if they die. Nothing listens beyond the loopback."""
+    listening = {"host": LOOPBACK, "port": 0, "dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
+    blas = dict.fromkeys(
+        ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), CPU_COUNT // workers or 1
+    )
+    config = {
+        # NumPy reads these before a worker has its own environment. This also drops Dask's eager trimming
+        # of freed memory, which makes every large array cost page faults.
+        "distributed.nanny.pre-spawn-environ": blas,
+        "distributed.scheduler.http.routes": [],
+        "distributed.worker.http.routes": [],
+        "distributed.worker.profile.enabled": False,
+        "logging.distributed": "critical",
+    }
+    inherited = set(os.environ)
+    with TemporaryDirectory(ignore_cleanup_errors=True) as scratch, dask.config.set(config):
+        common = {
+            "nthreads": 2,
+            "memory_limit": 0,
+            "local_directory": scratch,
+            "silence_logs": logging.CRITICAL,
+        }
+        specs = {
+            number: {"cls": Nanny, "options": listening | common | {"env": environment}}
+            for number, environment in enumerate(worker_environments(workers, CPU_COUNT, _visible_gpus()))
+        }
+        scheduler = {"cls": Scheduler, "options": listening}
+        try:
+            with SpecCluster(specs, scheduler, silence_logs=logging.CRITICAL) as cluster:
+                yield cluster
+        finally:
+            for name in {*blas, "PYTHONHASHSEED"} - inherited:  # Dask sets them in this process too
+                os.environ.pop(name, None)
+
+
+def worker_environments(workers: int, cores: int, gpus: Sequence[str]) -> list[dict[str, str]]:
+    """Each worker's share of the cores, and one GPU in turn if there are any."""
+    environments = []
+    for number in range(workers):
+        share = str(len(range(number, cores, workers)) or 1)
+        environment = dict.fromkeys(("TF_NUM_INTRAOP_THREADS", "OPENCV_FOR_THREADS_NUM"), share)
+        if gpus:
+            environment |= {
+                "CUDA_VISIBLE_DEVICES": gpus[number % len(gpus)],
+                "TF_FORCE_GPU_ALLOW_GROWTH": "true",
+            }
+        environments.append(environment)
+    return environments
+
+
+def _visible_gpus() -> list[str]:
+    """Found without TensorFlow, which would claim their memory for this process."""
+    listed = os.environ.get("CUDA_VISIBLE_DEVICES")
+    if listed is None:
+        query = ["nvidia-smi", "--query-gpu=uuid", "--format=csv,noheader"]
+        try:
+            listed = subprocess.run(query, capture_output=True, text=True, check=True, timeout=30).stdout
+        except (OSError, subprocess.SubprocessError):
+            return []
+    return [name for name in listed.replace(",", " ").split() if name != "-1"]

@@ -1,0 +1,83 @@
+"""What a run consists of: whether it makes sense, its tasks, and which of them are the pilots."""
+
+import math
+
+from nof_tf.errors import InputError
+from nof_tf.io.limits import MAX_GRID_POINTS, check_grid
+from nof_tf.io.recording import Recording
+from nof_tf.settings import Settings
+
+LONG_RUN = 30  # tasks; from here on there are three pilots
+MOST_TRIES = 5  # for each pilot; its tries run one after another, however many workers wait
+FINEST_SPACING = 1e-6  # px; far past the limit on the grid, yet short of overflowing its count
+
+
+def check_run(recording: Recording, settings: Settings) -> None:
+    """Refuse settings that this recording cannot support."""
+    rig = recording.require_rig()
+    stereo = len(rig.cameras) > 1
+    refusals = [
+        (
+            settings.pressure and stereo,
+            "--pressure solves the two-dimensional equations, so it takes one camera and not a stereo rig.",
+        ),
+        (
+            settings.pressure and rig.unit != "m",
+            "--pressure needs lengths in metres. Give --scale MM_PER_PX or --calib RIG.",
+        ),
+        (
+            settings.pressure and recording.time_unit != "s",
+            "--pressure needs the time within a pair. Give --dt, such as --dt 200us.",
+        ),
+        (
+            settings.time_resolved and len(recording) < 2,
+            "--time-resolved needs two pairs or more, and this recording has one.",
+        ),
+        (
+            settings.time_resolved and not recording.rate_known,
+            "--time-resolved needs the time from one pair to the next. Give --rate and --dt, "
+            "or --pairing sequence if the frames are evenly spaced.",
+        ),
+        (
+            settings.stereo == "recombine" and not stereo,
+            "--stereo recombine needs two cameras or more, and this recording has one.",
+        ),
+    ]
+    for refused, reason in refusals:
+        if refused:
+            raise InputError(reason)
+    rows, columns = rig.grid_shape(max(settings.spacing, FINEST_SPACING))
+    check_grid((rows, columns), settings.spacing)
+    if min(rows, columns) < 2:
+        raise InputError(f"--spacing {settings.spacing:g} leaves a grid of {columns} × {rows}. Lower it.")
+    steps = len(split_run(len(recording), settings)[0]) if settings.time_resolved else 1
+    if steps * rows * columns > MAX_GRID_POINTS:
+        raise InputError(
+            f"A window of {steps} pairs has {steps * rows * columns:,} vectors; the limit is "
+            f"{MAX_GRID_POINTS:,}. Raise --spacing, or lower --window."
+        )
+
+
+def split_run(pairs: int, settings: Settings) -> list[range]:
+    """The pairs of each task, in order.
+
+    Time-resolved windows overlap by at least a quarter of `settings.window`. They are equally long, so
+    that what is compiled for one serves all.
+    """
+    if settings.steady or (settings.time_resolved and pairs <= settings.window):
+        return [range(pairs)]
+    if not settings.time_resolved:
+        return [range(pair, pair + 1) for pair in range(pairs)]
+    overlap = max(1, settings.window // 4)
+    count = math.ceil((pairs - overlap) / (settings.window - overlap))
+    length = math.ceil((pairs + (count - 1) * overlap) / count)
+    starts = (number * (pairs - length) // (count - 1) for number in range(count))
+    return [range(start, start + length) for start in starts]
+
+
+def pilot_candidates(tasks: list[range]) -> list[list[range]]:
+    """For each pilot, the tasks to try in turn until one is usable."""
+    if len(tasks) < LONG_RUN:
+        return [tasks[:MOST_TRIES]]
+    thirds = [tasks[part * len(tasks) // 3 : (part + 1) * len(tasks) // 3] for part in range(3)]
+    return [third[len(third) // 2 :: len(third) // (2 * MOST_TRIES)][:MOST_TRIES] for third in thirds]

@@ -1,0 +1,41 @@
+"""What a user should hear before waiting for a run."""
+
+from contextlib import suppress
+
+from nof_tf.errors import InputError
+from nof_tf.io.recording import Recording
+from nof_tf.pipeline.task import solver
+from nof_tf.settings import Settings
+
+PAIRS_TRIED = 3  # in search of one that can be read
+
+
+def opening_warnings(recording: Recording) -> tuple[str, ...]:
+    """Whether the cameras of a stereo rig disagree about where the light sheet is."""
+    rig = recording.require_rig()
+    if len(rig.cameras) == 1:
+        return ()
+    try:
+        from nof_tf.cameras.disparity import disparity_warning
+    except ImportError:
+        return ()
+
+    for index in range(len(recording) // 2, len(recording))[:PAIRS_TRIED]:
+        with suppress(InputError):  # the run itself reports an unreadable pair
+            warning = disparity_warning(rig, recording.pair(index))
+            return (warning,) if warning else ()
+    return ()
+
+
+def paper_time(recording: Recording, settings: Settings, pairs: int) -> str:
+    """How long the published method will take for this many pairs."""
+    seconds = solver().expected_seconds(recording.require_rig(), settings, pairs)
+    return f"The paper preset is expected to take {duration(seconds)} in one process on this machine."
+
+
+def duration(seconds: float) -> str:
+    """A time in the unit that suits it."""
+    for unit, length in (("days", 86_400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.1f} {unit}"
+    return f"{seconds:.0f} s"

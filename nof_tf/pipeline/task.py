@@ -1,0 +1,129 @@
+"""One task: read some pairs, fit them, and sample the field on the grid. It runs in any process."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from importlib import import_module
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from nof_tf.errors import InputError
+from nof_tf.io.recording import Recording
+from nof_tf.pipeline.quiet import importing_tensorflow
+from nof_tf.records import Frame, Grid, Pair, View
+from nof_tf.settings import Settings
+
+Hint = dict[str, float]
+
+UNREADABLE = "Unreadable: "  # starts the warning of a frame whose images could not be read
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a task gives back.
+
+    Attributes:
+        pairs: which pairs of the recording it covers.
+        frames: one for each pair, or one in all for a steady fit.
+        hint: what the fit chose; empty if there was nothing to fit.
+        unreadable: the cause, for each pair that could not be read.
+        model: the bytes of a .keras file, if models are saved.
+    """
+
+    pairs: range
+    frames: list[Frame]
+    hint: Hint = field(default_factory=dict)
+    unreadable: dict[int, str] = field(default_factory=dict)
+    l_curve: list[tuple[float, float, float]] = field(default_factory=list)
+    model: bytes = b""
+
+
+class TaskPairs(Sequence[Pair]):
+    """A task's pairs, read when asked for. A wholly masked pair stands in for one that cannot be read."""
+
+    def __init__(self, recording: Recording, indices: range) -> None:
+        self.recording, self.indices = recording, indices
+        self.unreadable: dict[int, str] = {}
+        self._held: dict[int, Pair] = {}
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    def __getitem__(self, place: Any) -> Any:
+        if isinstance(place, slice):
+            return [self[one] for one in range(len(self))[place]]
+        index = self.indices[place]
+        return self._held.get(index) or self._read(index) or self._stand_in(index)
+
+    def hold(self, count: int) -> None:
+        """Read ahead, and keep in memory, the first `count` pairs that can be read."""
+        for index in self.indices:
+            if len(self._held) < count and (pair := self._read(index)):
+                self._held[index] = pair
+
+    def _read(self, index: int) -> Pair | None:
+        if index not in self.unreadable:
+            try:
+                return self.recording.pair(index)
+            except InputError as error:
+                self.unreadable[index] = str(error)
+        return None
+
+    def _stand_in(self, index: int) -> Pair:
+        views = []
+        for camera in self.recording.require_rig().cameras:
+            black = np.zeros(camera.image_size[::-1], np.float32)
+            views.append(View(black, black, black == 0, black == 0))
+        return Pair(tuple(views), float(self.recording.times[index]), next(iter(self._held.values())).dt)
+
+
+@dataclass(frozen=True)
+class Job:
+    """What all tasks of a run share. Reading and solving are apart so that they can overlap."""
+
+    recording: Recording
+    settings: Settings
+    grid: Grid
+
+    def read(self, indices: range) -> TaskPairs:
+        pairs = TaskPairs(self.recording, indices)
+        pairs.hold(1 if self.settings.steady else len(indices))
+        return pairs
+
+    def solve(self, pairs: TaskPairs, hint: Hint | None) -> Outcome:
+        if len(pairs.unreadable) == len(pairs):
+            frames = [self._blank(index, pairs.unreadable[index]) for index in pairs.indices]
+            return Outcome(pairs.indices, frames, unreadable=pairs.unreadable)
+        fit = solver().fit_pairs(pairs, self.recording.require_rig(), self.settings, hint)
+        frames = fit.frames(self.grid)
+        for index, cause in sorted(pairs.unreadable.items()):
+            if self.settings.steady:
+                frames[0] = replace(frames[0], warnings=(*frames[0].warnings, UNREADABLE + cause))
+            else:
+                frames[pairs.indices.index(index)] = self._blank(index, cause)
+        wanted = self.settings.save_models and any(np.isfinite(frame.fields["u"]).any() for frame in frames)
+        model = _saved(fit.model()) if wanted else b""
+        return Outcome(pairs.indices, frames, dict(fit.hint), pairs.unreadable, list(fit.l_curve), model)
+
+    def _blank(self, index: int, cause: str) -> Frame:
+        """The other fields of a result are NaN wherever a frame lacks them."""
+        nothing = np.full(self.grid.shape, np.nan, np.float32)
+        fields = {"u": nothing, "v": nothing, "valid": np.zeros(self.grid.shape, np.uint8)}
+        return Frame(float(self.recording.times[index]), fields, warnings=(UNREADABLE + cause,))
+
+
+def solver() -> ModuleType:
+    """The solver's module. It loads TensorFlow, which a process that only hands out tasks can do without."""
+    with importing_tensorflow():
+        return import_module("nof_tf.training.fit")
+
+
+def _saved(model: Any) -> bytes:
+    """Workers may not see the output's disk, so a model travels back with its frames."""
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "model.keras")
+        model.save(path)
+        return path.read_bytes()
