@@ -1,0 +1,48 @@
+"""`nof-tf export`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, choose_steps, refuse_inputs, with_progress
+
+
+def command(
+    source: ResultFile,
+    format_name: Annotated[
+        str | None, typer.Option("--format", "-f", metavar="FORMAT", help="vtk, csv, tecplot, matlab or vc7.")
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="The name to write: .pvd, .csv, .dat, .mat or .vc7."),
+    ] = None,
+    pairs: Pairs = None,
+    derived: Annotated[bool, typer.Option("--derived", help="Add speed, Q and swirling strength.")] = False,
+    valid_only: Annotated[bool, typer.Option("--valid-only", help="Blank out invalid vectors.")] = False,
+    split: Annotated[bool, typer.Option("--split", help="Write a folder with one file a pair.")] = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a result, or its statistics, for ParaView, a spreadsheet, Tecplot, MATLAB or DaVis."""
+    from nof_tf.exporting.export import export_path, export_result
+    from nof_tf.io.result import open_result
+
+    with open_result(source) as result:
+        path = export_path(source, format_name, output)
+        refuse_inputs(path, result)
+        written = export_result(
+            result,
+            choose_steps(result, pairs),
+            path,
+            derived=derived,
+            valid_only=valid_only,
+            split=split,
+            overwrite=overwrite,
+            progress=lambda steps: with_progress(steps, "Exporting"),
+        )
+    typer.echo(f"Wrote {written}")
+    suffix = path.suffix.lower()
+    if suffix == ".dat":
+        typer.echo("Tecplot has no NaN, so gaps hold 0. Blank the points where valid is 0.")
+    elif suffix != ".vc7" and not valid_only:
+        typer.echo("Vectors with valid = 0 are not to be trusted. --valid-only makes them NaN.")

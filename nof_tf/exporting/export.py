@@ -1,0 +1,120 @@
+"""A result in other programs' formats, written one step at a time."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from nof_tf.analysis.derived import derive, derived_units
+from nof_tf.errors import InputError
+from nof_tf.exporting.davis import write_vc7
+from nof_tf.exporting.layout import Layout
+from nof_tf.exporting.matlab import write_matlab
+from nof_tf.exporting.text import write_csv, write_tecplot
+from nof_tf.io.atomic import atomic_write, refuse_existing
+from nof_tf.io.result import Result
+from nof_tf.io.vtk import refuse_existing_series, write_series
+from nof_tf.records import Frame
+
+SUFFIXES = {"vtk": ".pvd", "csv": ".csv", "tecplot": ".dat", "matlab": ".mat", "vc7": ".vc7"}
+
+_WRITERS: dict[str, Callable[[Path, Layout, Iterable[Frame]], None]] = {
+    ".csv": write_csv,
+    ".dat": write_tecplot,
+    ".mat": write_matlab,
+    ".vc7": write_vc7,
+}
+
+
+def export_path(source: Path, format_name: str | None, output: Path | None) -> Path:
+    """The name to write, from a format, a name whose suffix implies one, or both."""
+    known = ", ".join(f"{name} ({suffix})" for name, suffix in SUFFIXES.items())
+    if format_name is None:
+        if output is None or output.suffix.lower() not in SUFFIXES.values():
+            raise InputError(f"Give --format, or an --output that ends in a format's suffix: {known}.")
+        return output
+    suffix = SUFFIXES.get(format_name.lower(), f".{format_name.lower()}")
+    if suffix not in SUFFIXES.values():
+        raise InputError(f"There is no format '{format_name}'. Choose from {known}.")
+    if output and output.suffix.lower() != suffix:
+        raise InputError(f"{output} must end in {suffix} for the format {format_name}.")
+    return output or source.with_suffix(suffix)
+
+
+def export_result(
+    result: Result,
+    steps: Sequence[int],
+    path: Path,
+    *,
+    derived: bool = False,
+    valid_only: bool = False,
+    split: bool = False,
+    overwrite: bool = False,
+    progress: Callable[[Sequence[int]], Iterable[int]] = iter,
+) -> Path:
+    """Write `steps` in the format that the suffix of `path` names, and return the file or folder written.
+
+    Args:
+        derived: add speed, Q and swirling strength.
+        valid_only: make every field NaN at invalid vectors.
+        split: write one file for each step, in a folder beside `path`. A .vc7 holds one step, so several
+            are always split, and a .pvd is a list of such files already.
+        progress: yields the steps, and may show how far they have got.
+    """
+    extra = derived_units(result.units) if derived else {}
+    names = tuple(dict.fromkeys((*result.names, *extra)))
+    pixel_size = result.rig.pixel_size if result.rig else None
+    times = result.times[list(steps)]
+    layout = Layout(result.path.name, result.grid, times, names, result.units | extra, pixel_size)
+    suffix = path.suffix.lower()
+
+    def read(step: int) -> Frame:
+        frame = result.frame(step)
+        fields = frame.fields | (derive(result.grid, frame.fields) if derived else {})
+        if valid_only:
+            valid = fields["valid"]
+            fields = {name: np.where(valid, values, np.nan) for name, values in fields.items()}
+            fields["valid"] = valid
+        return replace(frame, fields=fields)
+
+    if suffix == ".pvd":
+        refuse_existing_series(path, overwrite)
+        write_series(path, result.grid, map(read, progress(steps)), layout.units)
+        return path
+    write = _WRITERS[suffix]
+
+    def write_one(file: Path, step: int) -> None:
+        write(file, replace(layout, times=result.times[[step]]), [read(step)])
+
+    if split or (suffix == ".vc7" and len(steps) > 1):
+        return _write_each(path, progress(steps), write_one, overwrite)
+    refuse_existing(path, overwrite)
+    with atomic_write(path) as partial:
+        write(partial, layout, map(read, progress(steps)))
+    return path
+
+
+def _write_each(
+    path: Path, steps: Iterable[int], write: Callable[[Path, int], None], overwrite: bool
+) -> Path:
+    """Number the files from B00001 as DaVis does, and replace an earlier series once all are written."""
+    suffix = path.suffix.lower()
+    folder = path.with_name(f"{path.stem}_{suffix[1:]}")
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file, where the folder of steps would go. Choose another name.")
+    earlier = [file for file in folder.glob("*") if re.fullmatch(rf"B\d{{5,}}\{suffix}", file.name)]
+    for file in earlier:
+        refuse_existing(file, overwrite)
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(".partial", f".{folder.name}.", folder.parent) as staging:
+        for step in steps:
+            write(Path(staging, f"B{step + 1:05d}{suffix}"), step)
+        folder.mkdir(exist_ok=True)
+        for file in earlier:
+            file.unlink()
+        for file in list(Path(staging).iterdir()):
+            file.replace(folder / file.name)
+    return folder
