@@ -31,7 +31,7 @@ class Settings:
     dt: float | None = None  # seconds between the exposures of a pair
     rate: float | None = None  # pairs per second
     pairing: Literal["auto", "ab", "sequence", "stacked"] = "auto"
-    stride: int = 1  # frames apart, in a sequence
+    stride: int | None = None  # frames apart, in a sequence
     pairs: str | None = None  # a slice, such as "0:10"
     roi: str | None = None  # "left:right,top:bottom" in pixels
     mask: tuple[str, ...] = ()  # a file, a pattern or "auto"; one for all cameras or one for each
@@ -93,10 +93,9 @@ class Settings:
             parse_roi(value)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values that JSON can hold."""
-        return {
-            key: list(value) if isinstance(value, tuple) else value for key, value in asdict(self).items()
-        }
+        """Plain values that JSON can hold. `stride` is a number or is absent."""
+        given = {key: value for key, value in asdict(self).items() if key != "stride" or value}
+        return {key: list(value) if isinstance(value, tuple) else value for key, value in given.items()}
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Self:
@@ -113,7 +112,7 @@ class Settings:
                 "Give --calib or --scale, not both: a rig holds its own scale.",
             ),
             (
-                self.stride > 1 and self.pairing in ("ab", "stacked"),
+                (self.stride or 1) > 1 and self.pairing in ("ab", "stacked"),
                 f"--stride counts frames in a sequence; it has no meaning with --pairing {self.pairing}.",
             ),
             (
@@ -196,9 +195,7 @@ def _judge(name: str, value: Any, kind: Any) -> tuple[bool, str]:
         return isinstance(value, tuple) and all(isinstance(v, str) and v for v in value), "a list of names"
     if kind is int:
         low, high = _RANGES.get(name, (1, 10**9))
-        return number and isinstance(
-            value, int
-        ) and low <= value <= high, f"a whole number from {low} to {high}"
+        return type(value) is int and low <= value <= high, f"a whole number from {low} to {high}"
     if kind is float:
         return number and 0 < value < math.inf, "a positive number"
     return isinstance(value, kind) and value != "", "true or false" if kind is bool else "text"

@@ -20,11 +20,13 @@ def describe(
     """One line for each of the pairs, timing, scale, masks and background. `ends` label the outer pairs."""
     count, cameras = len(schedule.starts), len(windows)
     sizes = " and ".join(dict.fromkeys(size_text(track.shape) for track in source.tracks))
+    amount = counted(count, "pair") if count else "1 frame"
+    amount += f" out of {schedule.available}" * (count < schedule.available)
+    region = f", region {source.roi}" * bool(source.roi)
     lines = {
-        "Images": f"{counted(count, 'pair')}{f' out of {schedule.available}' * (count < schedule.available)}, "
-        f"{counted(cameras, 'camera')}, {sizes}{f', region {source.roi}' * bool(source.roi)}",
+        "Images": f"{amount}, {counted(cameras, 'camera')}, {sizes}{region}",
         "Pairing": _pairing(source, schedule),
-        **dict(zip(("First", "Last") if len(ends) > 1 else ("Files",), ends, strict=True)),
+        **dict(zip(("First", "Last") if len(ends) > 1 else ("Files",), ends, strict=False)),
         "Timing": _timing(schedule),
         "Scale": describe_scale(rig),
         "Mask": ", ".join(
@@ -59,7 +61,7 @@ def describe_scale(rig: Rig | None) -> str:
 
 
 def _pairing(source: Source, schedule: Schedule) -> str:
-    if schedule.lone and len(source.tracks[0]) == 2 and schedule.sequence:
+    if schedule.lone and len(source.tracks[0]) <= 2 and schedule.sequence:
         return ""
     stride = schedule.stride
     order = f"sequence, 1-{1 + stride}, 2-{2 + stride}" if schedule.sequence else "A and B, 1-2, 3-4"

@@ -66,7 +66,7 @@ def settle_pairing(source: Source, settings: Settings) -> Source:
                 f"{track.path(0)} is not stacked: its frames are paired already ({source.reason})."
             )
         return _unstacked(source, "as asked")
-    if source.pairing is None and wanted != "sequence" and settings.stride == 1:
+    if source.pairing is None and wanted != "sequence" and (settings.stride or 1) == 1:
         likely = source.stacks and track.shape[0] > track.shape[1]
         if (wanted == "auto" or len(track) == 1 or likely) and is_stacked(track, likely):
             return _unstacked(source, "by the look of the images")
@@ -103,7 +103,7 @@ def _from_zero(source: Source) -> Source:
 def _unmarked(source: Source, settings: Settings) -> Source:
     track = source.tracks[0]
     start = first_a_frame(track)
-    stride = settings.stride if settings.stride > 1 else source.stride
+    stride = settings.stride or source.stride
     dt, rate = settings.dt or source.dt, settings.rate or source.rate
     if settings.pairing == "sequence" or stride > 1:
         note = "The images seem to come in twos, not as an even sequence. Check --pairing."
@@ -125,10 +125,10 @@ def _unmarked(source: Source, settings: Settings) -> Source:
     )
 
 
-def make_schedule(source: Source, settings: Settings) -> Schedule:
+def make_schedule(source: Source, settings: Settings, allow_single: bool = False) -> Schedule:
     """The pairs that every camera has both frames of. A missing frame never shifts later pairs."""
     sequence = source.pairing == "sequence"
-    stride = settings.stride if settings.stride > 1 else source.stride
+    stride = settings.stride or source.stride
     first = source.tracks[0]
     if stride > 1 and not sequence:
         raise InputError(
@@ -144,10 +144,13 @@ def make_schedule(source: Source, settings: Settings) -> Schedule:
     elif stride == source.stride:
         starts = np.intersect1d(starts, source.starts)
     if len(first) == 1:
-        raise InputError(
+        single = (
             f"{first.path(0)} is a single image, and a pair needs two. "
             "Give both files, or --pairing stacked if it holds A above B."
         )
+        if not allow_single:
+            raise InputError(single)
+        return Schedule(sequence, starts, stride, 0, settings.dt or source.dt, None, True, (single,))
     if not len(starts):
         apart = f" {stride} frames apart" if stride > 1 else ""
         raise InputError(f"Found no complete pair{apart} from {first.path(0)} on. {' '.join(notes)}".strip())
@@ -209,4 +212,6 @@ def _losses(track: Track, shared: np.ndarray, starts: np.ndarray, stride: int, s
         "The A frame of {} is missing, so it is left out.": np.flatnonzero(alone & (numbers % 2 == 1)),
         "Left out {}, as another camera lacks the pair.": np.flatnonzero(unseen),
     }
-    return [text.format(listing([track.label(i) for i in at])) for text, at in losses.items() if len(at)]
+    return [
+        text.format(listing([track.label(i) for i in at.tolist()])) for text, at in losses.items() if len(at)
+    ]

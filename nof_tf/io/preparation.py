@@ -40,8 +40,8 @@ def attach_masks(source: Source, names: tuple[str, ...]) -> Source:
         given = [name for name in names if name != "auto"] or ["none"]
         if len(given) not in (1, len(channels)):
             raise InputError(
-                f"Got {len(given)} masks for {len(channels)} camera(s). Give one --mask, or one for each camera; "
-                "put a pattern in quotes."
+                f"Got {len(given)} masks for {len(channels)} camera(s). "
+                "Give one --mask, or one for each camera; put a pattern in quotes."
             )
         tracks = [None if name == "none" else _images(find_files(name)) for name in given]
         channels = tuple(
@@ -102,7 +102,8 @@ def check_statistic(frames: Track, name: str) -> tuple[str, ...]:
     if len(frames) < LEAST_FRAMES:
         raise InputError(
             f"--background {name} needs at least {LEAST_FRAMES} frames of each exposure, and "
-            f"{frames.path(0).parent} has {len(frames)}. It would remove the particles. Give background images."
+            f"{frames.path(0).parent} has {len(frames)}. It would remove the particles. "
+            "Give background images, or try --mask auto."
         )
     return (f"The {name} of so few frames takes some particles with the background.",) * (len(frames) < 8)
 

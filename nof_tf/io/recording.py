@@ -55,8 +55,8 @@ class Recording:
         """The cameras, cropped to the region of interest. Raises as `require_rig` does."""
         if self.full_rig is None:
             raise InputError(
-                f"{self.source.tracks[0].path(0)} starts a recording of {len(self.windows)} cameras, which needs "
-                "--calib RIG from `nof-tf calibrate`. For one camera alone, add #1 or #2 to the source's name."
+                f"{self.source.tracks[0].path(0)} starts a recording of {len(self.windows)} cameras, which "
+                "needs --calib RIG from `nof-tf calibrate`. For one camera alone, add #1 or #2 to its name."
             )
         return crop_rig(self.full_rig, self.windows)
 
@@ -131,7 +131,7 @@ class Recording:
 
     def describe(self) -> str:
         """A few lines on the images, how they were paired, their timing and their scale."""
-        ends = [self.label(index) for index in sorted({0, len(self) - 1})]
+        ends = [self.label(index) for index in sorted({0, len(self) - 1}) if len(self)]
         return describe(self.source, self.schedule, self.full_rig, self.windows, self.settings, ends)
 
     def fingerprint(self) -> str:
@@ -149,11 +149,13 @@ class Recording:
         position = channel.frames.position(number)
         exposure = channel.frames.read(position)
         path = channel.frames.path(position)
-        if exposure.dt and not self.settings.dt and self.source.dt and abs(exposure.dt / self.dt - 1) > 1e-3:
+        timed_by_files = channel.dt and self.source.dt and not self.settings.dt
+        if timed_by_files and exposure.dt and abs(exposure.dt / self.dt - 1) > 1e-3:
             raise InputError(
                 f"{path} has dt = {exposure.dt:g} s, unlike the run's {self.dt:g} s. Process it apart."
             )
-        if channel.scale and channel.scale is self.full_rig and exposure.rig != channel.scale:
+        scaled_by_files = channel.scale and channel.scale == self.full_rig and not channel.frames.dataset
+        if scaled_by_files and exposure.rig != channel.scale:
             raise InputError(
                 f"{path} has another scale than {channel.frames.path(0).name}. Process it apart."
             )
@@ -188,21 +190,27 @@ class Recording:
 
 
 def open_recording(
-    sources: Sequence[str | Path] | None, cameras: Sequence[str | Path] | None, settings: Settings
+    sources: Sequence[str | Path] | None,
+    cameras: Sequence[str | Path] | None,
+    settings: Settings,
+    *,
+    allow_single: bool = False,
 ) -> Recording:
     """Open image files, a folder, a pattern, a DaVis set or a run file; or else one source for each camera.
 
     Only headers and a few frames are read. The settings override what the files hold.
+    With `allow_single`, a lone image opens as a recording of no pairs, to be described or imported.
     """
     if bool(sources) == bool(cameras):
         raise InputError(
-            "Name the images once: as files, a folder or a pattern, or with one --camera for each."
+            f"Name the images{' once' * bool(sources)}: as files, a folder, a pattern or a run file, "
+            "or with one --camera for each camera."
         )
     record = {"sources": _absolute(sources), "cameras": _absolute(cameras)}
     not_frames = preparation.named_files(settings)
     groups = [[name] for name in record["cameras"]] or [record["sources"]]
     source = settle_pairing(join_cameras([scan(names, not_frames) for names in groups]), settings)
-    schedule = make_schedule(source, settings)
+    schedule = make_schedule(source, settings, allow_single)
     source = preparation.attach_masks(source, settings.mask)
     source = preparation.attach_backgrounds(source, settings.background)
     source = replace(source, roi=settings.roi or source.roi)

@@ -161,7 +161,7 @@ def _buffers(frames: dict[int, Path]) -> Source:
     channels = []
     for camera, scale in enumerate(model.rigs):
         track = whole.take(np.flatnonzero(cameras == camera))
-        channels.append(Channel(_numbered(track, numbers, len(track) // len(paths)), scale))
+        channels.append(Channel(_numbered(track, numbers, len(track) // len(paths)), scale, model.dt))
     source = Source(tuple(channels), companions=model.companions)
     if model.exposures == 2:
         return replace(source, pairing="ab", reason="DaVis double frames", dt=model.dt, rate=rate)

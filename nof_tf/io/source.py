@@ -18,12 +18,14 @@ class Channel:
 
     Attributes:
         scale: the camera's own scale and offset, from a DaVis file.
+        dt: the seconds from A to B that each of its DaVis files must state.
         masks: one frame, or one for each of `frames`.
         background: one frame, or one each for A and B.
     """
 
     frames: Track
     scale: Rig | None = None
+    dt: float | None = None
     masks: Track | None = None
     background: Track | None = None
 

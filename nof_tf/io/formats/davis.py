@@ -36,13 +36,13 @@ def probe(path: Path) -> Header:
         rate=steady_rate([0, 1, buffers - 1], clocks) if buffers > 1 else None,
         clock=clocks[0],
         rigs=tuple(_rig(frame) for frame in frames[::exposures]),
-        companions=tuple(sorted(filter(Path.is_file, path.with_suffix("").glob("*")))) * _is_set(path),
+        companions=tuple(sorted(filter(Path.is_file, path.with_suffix("").glob("*")))) * is_set(path),
     )
 
 
 def read(path: Path, index: int) -> Exposure:
     buffer = 0
-    if _is_set(path):
+    if is_set(path):
         buffer, index = divmod(index, _frames_per_buffer(path, path.stat().st_mtime_ns))
     frames = _load(path, buffer)[1]
     if index >= len(frames):
@@ -64,7 +64,7 @@ def steady_rate(numbers: list[int], clocks: list[float | None]) -> float | None:
     )
 
 
-def _is_set(path: Path) -> bool:
+def is_set(path: Path) -> bool:
     return path.suffix.lower() == ".set"
 
 
@@ -87,7 +87,7 @@ def _load_version(path: Path, buffer: int, version: tuple[int, ...]) -> tuple[in
         raise InputError(
             f'{path} is a DaVis file, which needs LaVision\'s reader: pip install "nof-tf[davis]"'
         ) from error
-    if not _is_set(path):
+    if not is_set(path):
         _check_buffer(path)
         count, frames = 1, lvpyio.read_buffer(str(path)).frames
     elif lvpyio.is_multiset(str(path)):

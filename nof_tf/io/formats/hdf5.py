@@ -1,5 +1,6 @@
 """A stack of images in HDF5, shaped (frame, y, x). A run file is one with more beside it."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +8,7 @@ import h5py
 
 from nof_tf.errors import InputError
 from nof_tf.io.formats.common import Exposure, Header
-from nof_tf.io.limits import MAX_PIXELS, check_claim
+from nof_tf.io.limits import MAX_BUFFER_PIXELS, check_claim
 
 
 def probe(path: Path) -> Header:
@@ -19,7 +20,10 @@ def probe(path: Path) -> Header:
 def read(path: Path, index: int, name: str | None = None) -> Exposure:
     with h5py.File(path, "r") as file:
         stack = file[name] if name else find_stack(file, path)
-        invalid = stack.parent.get("invalid") if stack.name.endswith("/images") else None
+        beside = stack.parent if stack.name.endswith("/images") else {}
+        if "errors" in beside and (error := beside["errors"].asstr()[index]):
+            raise InputError(f"When {path.name} was imported: {error}")
+        invalid = beside.get("invalid")
         pixels = _frame(stack, index, path)
         if invalid is not None and invalid.shape != stack.shape:
             raise ValueError(f"{invalid.name} is shaped {invalid.shape}, unlike the images")
@@ -48,10 +52,7 @@ def stack_shape(stack: Any, path: Path) -> tuple[int, int, int]:
         )
     frames, height, width = (1, *stack.shape)[-3:]
     check_claim(path, frames, height, width)
-    if (
-        stack.chunks
-        and stack.chunks[0] * stack.chunks[1] * stack.chunks[-1] ** (stack.ndim - 2) > 4 * MAX_PIXELS
-    ):
+    if math.prod(stack.chunks or ()) > MAX_BUFFER_PIXELS:
         raise InputError(f"{path}: {stack.name} has chunks of {stack.chunks}. Store one frame in each.")
     return frames, height, width
 

@@ -1,0 +1,46 @@
+"""`nof-tf info`"""
+
+from itertools import takewhile
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nof_tf_cli import options
+
+
+def command(
+    sources: Annotated[
+        list[str] | None,
+        typer.Argument(
+            help="Images as `process` takes them, or a run, rig, result or settings file.", show_default=False
+        ),
+    ] = None,
+    camera: options.Cameras = None,
+    calib: options.Calib = None,
+    scale: options.Scale = None,
+    dt: options.Dt = None,
+    rate: options.Rate = None,
+    pairing: options.Pairing = None,
+    stride: options.Stride = None,
+    pairs: options.Pairs = None,
+    roi: options.Roi = None,
+    mask: options.Mask = None,
+    background: options.Background = None,
+    config: options.Config = None,
+) -> None:
+    """Describe images, a run, a rig or a result. With flags, show how `process` would read the images."""
+    settings = options.settings_from_flags(locals())
+
+    from nof_tf.io.overview import describe_file, describe_recording
+    from nof_tf.io.recording import open_recording
+
+    texts = list(takewhile(bool, (describe_file(Path(name)) for name in sources or ())))
+    if sources and len(texts) == len(sources) and not camera:
+        named = (f"{name}\n{text}" for name, text in zip(sources, texts, strict=True))
+        typer.echo("\n\n".join(named) if len(texts) > 1 else texts[0])
+        return
+    recording = open_recording(sources, camera, settings, allow_single=True)
+    typer.echo(describe_recording(recording))
+    for note in recording.notes:
+        typer.echo(f"Warning: {note}", err=True)
