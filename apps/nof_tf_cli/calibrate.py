@@ -144,7 +144,8 @@ def _print_fit(fit: "Fit") -> None:
         strays = f", {(~used).sum()} left out" if not used.all() else ""
         origin = f"; origin: {view.origin}" if view.origin and view.placed else ""
         typer.echo(
-            f"  {view.source:{width}}  {place:12} {fit.error(index):.3f} px, {used.sum()} marks{strays}{origin}"
+            f"  {view.source:{width}}  {place:12} {fit.error(index):.3f} px, {used.sum()} "
+            f"marks{strays}{origin}"
         )
     typer.echo(f"  Fitted: {', '.join(('pose', *fit.terms))}.")
     if fit.flat:

@@ -13,7 +13,6 @@ from nof_tf.cameras.plate import CameraMarks
 from nof_tf.cameras.projective import handedness, is_flat, linear_camera
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
-from nof_tf.io.rig_file import FARTHEST_CAMERA
 
 POOR_FIT = 1.0  # pixels
 USELESS_FIT = 0.1  # of the distance between neighbouring marks
@@ -143,14 +142,10 @@ def _check_fit(fit: Fit, stereo: bool) -> None:
         if fit.error(index) > max(USELESS_FIT * spacing, 3 * POOR_FIT):
             worst = max(range(len(fit.used)), key=fit.error)
             raise InputError(
-                f"No camera fits {fit.marks.views[worst].source}: its marks miss by {fit.error(worst):.1f} px. "
-                f"{LENGTH_ADVICE} Every image must show the same origin, from a camera that has not moved."
+                f"No camera fits {fit.marks.views[worst].source}: its marks miss by {fit.error(worst):.1f} "
+                f"px. {LENGTH_ADVICE} Every image must show the same origin, from a camera that has not "
+                "moved."
             )
-    if np.linalg.norm(fit.camera.tvec) > FARTHEST_CAMERA:
-        raise InputError(
-            f"The marks of {fit.marks.views[0].source} put the camera {np.linalg.norm(fit.camera.tvec):.3g} m "
-            f"away. {LENGTH_ADVICE}"
-        )
     if stereo and _hand_tilt(fit) < LEAST_HAND_TILT:
         raise InputError(
             f"The hand-held views of camera {fit.camera.name} are all parallel, so they do not tell the "

@@ -57,7 +57,9 @@ def plan_shots(
 ) -> list[Shots]:
     """Share out among the cameras what the user said of them. Indices count from 0."""
     if plate.kind == "two-level" and (origins or behind):
-        raise InputError("A two-level plate shows its own origin, from the front: drop --origin and --behind.")
+        raise InputError(
+            "A two-level plate shows its own origin, from the front: drop --origin and --behind."
+        )
     if len(up) not in (0, 1, len(cameras)):
         raise InputError(f"Give --up once, or once for each of the {len(cameras)} cameras.")
     counts = [sum(image.z is not None for image in images) for _, images in cameras]

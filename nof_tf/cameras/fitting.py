@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from nof_tf.cameras.model import PinholeCamera
+from nof_tf.cameras.model import FARTHEST_CAMERA, PinholeCamera
 from nof_tf.cameras.plate import CameraMarks
 from nof_tf.cameras.projective import is_flat, linear_camera
 from nof_tf.errors import InputError
@@ -26,6 +26,7 @@ PINHOLE = ("focal length", "aspect", "principal point")
 FOCAL_GUESSES = (4.0, 1.2, 15.0)  # in image widths
 MARGIN = 20  # image widths; OpenCV wants the principal point inside the image, so it is told of a larger one
 NOISE_FLOOR = 0.005  # pixels; no term is added to explain less
+FAR = 0.9 * FARTHEST_CAMERA
 STRAY = 5.0  # times the median error
 MOST_STRAYS = 0.1
 
@@ -144,7 +145,22 @@ def _starts(marks: CameraMarks, points: list[Points]) -> Iterator[PinholeCamera]
 
 
 def _solve(start: PinholeCamera, points: list[Points], terms: tuple[str, ...]) -> _Trial | None:
-    """One run of OpenCV. None if the marks are too few for these terms, or the result is no usable camera."""
+    """The best camera with these terms. None if the marks are too few for them, or none is usable.
+
+    With no perspective, as through a telecentric lens, the camera drifts towards infinity. It is held at
+    a distance that serves as well.
+    """
+    trial = _run_opencv(start, points, terms)
+    if trial is None or (distance := float(np.linalg.norm(trial.camera.tvec))) < FAR:
+        return trial
+    shrink = 0.9 * FAR / distance
+    K = np.where(np.diag([1, 1, 0]), np.multiply(trial.camera.K, shrink), start.K)
+    near = PinholeCamera.from_arrays(start.name, start.image_size, K, [], np.zeros(3), np.zeros(3))
+    trial = _run_opencv(near, points, tuple(term for term in terms if term not in PINHOLE))
+    return trial if trial and np.linalg.norm(trial.camera.tvec) < FARTHEST_CAMERA else None
+
+
+def _run_opencv(start: PinholeCamera, points: list[Points], terms: tuple[str, ...]) -> _Trial | None:
     count = 2 * sum(len(world) for world, _ in points)
     unknowns = 6 * len(points) + sum(TERMS[term][0] for term in terms)
     if count < unknowns * (2 if "k1" in terms else 1):

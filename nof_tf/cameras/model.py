@@ -15,6 +15,7 @@ Point = tuple[Coordinate, Coordinate]
 Matrix = tuple[tuple[float, ...], ...]
 
 NEWTON_STEPS = 8
+FARTHEST_CAMERA = 50.0  # metres; beyond this, a length was surely given in the wrong unit
 
 
 @dataclass(frozen=True)

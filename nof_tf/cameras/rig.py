@@ -50,7 +50,7 @@ class Rig:
         return float(np.sqrt(np.mean(areas)))
 
     def sees(self, x: np.ndarray, y: np.ndarray, margin: float = 0.5) -> np.ndarray:
-        """Whether each point of the sheet lies within `margin` pixels of every camera's outer pixel centres."""
+        """Whether each point of the sheet is within `margin` pixels of every camera's pixel centres."""
         inside = np.ones(np.broadcast_shapes(x.shape, y.shape), bool)
         for camera in self.cameras:
             for pixel, size in zip(camera.project(x, y), camera.image_size, strict=True):

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from nof_tf.cameras.model import Camera, PinholeCamera, ScaleCamera
+from nof_tf.cameras.model import FARTHEST_CAMERA, Camera, PinholeCamera, ScaleCamera
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
 from nof_tf.io.atomic import atomic_write, refuse_existing
@@ -17,7 +17,6 @@ from nof_tf.io.text import read_text
 FORMAT = 1
 DISTORTION_LENGTHS = (0, 4, 5, 8, 12, 14)
 LARGEST_SIDE = 1 << 20  # pixels
-FARTHEST_CAMERA = 50.0  # metres; beyond this, tvec was surely written in millimetres
 
 
 def read_rig(path: str | Path) -> Rig:

@@ -1,0 +1,233 @@
+"""Disparity: how far apart two cameras put the same particles, when both are mapped onto z = 0.
+
+A particle off that plane shifts along one line, the epipolar line. So each window is laid along that line,
+and a sheet of some thickness shows in the windows' correlation as a ridge, whose middle is the sheet's.
+"""
+
+import itertools
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+from scipy import ndimage
+
+from nof_tf.cameras.model import PinholeCamera
+from nof_tf.cameras.rig import Rig
+from nof_tf.imaging.normalise import normalise
+from nof_tf.records import Pair
+
+# Lengths are pixels of the rig.
+WINDOW = (32, 160)  # least and greatest side
+WINDOWS_A_SIDE = 9
+REACH = (24, 256)  # least and greatest disparity that is searched, along the epipolar line
+REACH_ACROSS = 16
+RIDGE_LENGTHS = (1.0, 2.0, 4.0, 8.0, 16.0, 32.0)  # standard deviations tried
+CLEAR_PEAK = 5.0  # in deviations of the correlation's noise
+LEAST_SLANT = 0.03  # between two cameras, as a tangent
+LEAST_WINDOWS = 4
+LARGE = 2.0
+
+
+@dataclass(frozen=True)
+class Disparity:
+    """The windows in which two cameras clearly see the same particles.
+
+    Attributes:
+        points: (n, 3) where those particles are, in metres.
+        vectors: (n, 2) pixels from one camera's particles to the other's, along and across the epipolar
+            line. Moving the sheet changes the first only.
+        ridge: the standard deviation along that line, in pixels, at which the peaks are clearest.
+        tried: how many windows had particles.
+        clarity: the median height of their peaks, in deviations of the noise.
+    """
+
+    points: np.ndarray
+    vectors: np.ndarray
+    ridge: float
+    tried: int
+    clarity: float
+
+    @property
+    def found(self) -> bool:
+        """Whether too many windows match for it to be chance."""
+        return len(self.points) >= max(LEAST_WINDOWS, 0.2 * self.tried)
+
+    @property
+    def size(self) -> float:
+        """The median length of the vectors, in pixels."""
+        return float(np.median(np.linalg.norm(self.vectors, axis=1)))
+
+    @property
+    def across(self) -> float:
+        """The median of the part that no light sheet explains, in pixels."""
+        return float(np.median(abs(self.vectors[:, 1])))
+
+    @property
+    def small(self) -> bool:
+        """Whether it can be left. The middle of a thick sheet is known less well, and matters less."""
+        return self.across <= LARGE and self.size <= max(LARGE, self.ridge / 2)
+
+
+_NOTHING = Disparity(np.empty((0, 3)), np.empty((0, 2)), RIDGE_LENGTHS[0], 0, 0.0)
+
+
+def measure_disparity(rig: Rig, pairs: Iterable[Pair]) -> Disparity:
+    """Correlate the cameras' simultaneous images, summed over both exposures of pairs read one at a time."""
+    matchers = {
+        (i, j): _Matcher(rig, first, second)
+        for (i, first), (j, second) in itertools.combinations(enumerate(rig.cameras), 2)
+        if isinstance(first, PinholeCamera) and isinstance(second, PinholeCamera)
+    }
+    for pair in pairs:
+        for images in (
+            [normalise(view.a, view.mask_a) for view in pair.views],
+            [normalise(view.b, view.mask_b) for view in pair.views],
+        ):
+            for (i, j), matcher in matchers.items():
+                matcher.add(images[i], images[j])
+    parts = [matcher.disparity() for matcher in matchers.values()]
+    parts = [part for part in parts if part.found] or parts or [_NOTHING]
+    return Disparity(
+        np.concatenate([part.points for part in parts]),
+        np.concatenate([part.vectors for part in parts]),
+        max(part.ridge for part in parts),
+        sum(part.tried for part in parts),
+        max(part.clarity for part in parts),
+    )
+
+
+def disparity_warning(rig: Rig, pair: Pair) -> str | None:
+    """What to tell the user if this pair's particles are not where the rig expects them."""
+    disparity = measure_disparity(rig, [pair])
+    if not disparity.found and disparity.tried < WINDOWS_A_SIDE:
+        return None  # one camera, or too little to go by
+    if disparity.found and disparity.small:
+        return None
+    if swapped := swapped_cameras_warning(rig, [pair], disparity):
+        return swapped
+    if not disparity.found:
+        return (
+            "The cameras' particle images could not be matched in one pair. Check that the rig belongs to "
+            "this recording; `nof-tf self-calibrate` checks over many pairs."
+        )
+    return moved_camera_warning(disparity) or (
+        f"The disparity between the cameras' particle images is {disparity.size:.1f} px, so the light sheet "
+        "is not where the plate was. Correct the rig with `nof-tf self-calibrate`."
+    )
+
+
+def moved_camera_warning(disparity: Disparity) -> str | None:
+    """A warning if the disparity has a large part that no light sheet explains."""
+    if disparity.across <= LARGE:
+        return None
+    return (
+        f"The cameras' particle images have a disparity of {disparity.across:.1f} px in a direction that no "
+        "light sheet explains. A camera or a window has probably moved since the plate was imaged: calibrate "
+        "again."
+    )
+
+
+def swapped_cameras_warning(rig: Rig, pairs: Iterable[Pair], as_given: Disparity) -> str | None:
+    """A warning if two cameras' images match far better once they change places."""
+    if len(rig.cameras) != 2 or len({camera.image_size for camera in rig.cameras}) > 1:
+        return None
+    swapped = measure_disparity(Rig(rig.cameras[::-1]), pairs)
+    if not swapped.found or swapped.clarity < 1.25 * as_given.clarity:
+        return None
+    return (
+        "The cameras' particle images match far better in the other order; as given, w would be reversed. "
+        f"Give --camera in the rig's order: {', '.join(camera.name for camera in rig.cameras)}."
+    )
+
+
+class _Matcher:
+    """The running sum of two cameras' correlations, in windows spread over the region that they share."""
+
+    def __init__(self, rig: Rig, first: PinholeCamera, second: PinholeCamera) -> None:
+        self.cameras, self.step = (first, second), rig.pixel_size
+        low, high = np.reshape(rig.bounds, (2, 2)).T
+        extent = (high - low) / self.step
+        self.side = int(np.clip(np.sqrt(extent.prod()) / 7, *WINDOW))
+        self.reach = np.array([int(np.clip(extent.max() / 4, *REACH)), REACH_ACROSS])
+        counts = np.clip(extent // self.side, 1, WINDOWS_A_SIDE).astype(int)
+        axes = (a + (b - a) * (np.arange(n) + 0.5) / n for a, b, n in zip(low, high, counts, strict=True))
+        x, y = (values.ravel() for values in np.meshgrid(*axes))
+        slant = np.subtract(second.parallax(x, y), first.parallax(x, y)).T @ [1, 1j]
+        kept = rig.sees(x, y) & (abs(slant) > LEAST_SLANT)
+        # Places and directions on the sheet are complex numbers, x + iy.
+        self.centres, self.along = (x + 1j * y)[kept], slant[kept] / abs(slant[kept])
+        self.maps = [
+            (self._map(first, centre, along, (0, 0)), self._map(second, centre, along, self.reach))
+            for centre, along in zip(self.centres, self.along, strict=True)
+        ]
+        self.sums = np.zeros((len(self.maps), *(2 * self.reach[::-1] + 1)), np.float32)
+
+    def add(self, first: np.ndarray, second: np.ndarray) -> None:
+        """Add one instant's normalised images."""
+        self.sums += self._correlate(first, second)
+
+    def disparity(self) -> Disparity:
+        """The peak of each window, after the smoothing that best suits the sheet's thickness."""
+        lit = np.flatnonzero(self.sums.any((1, 2)))
+        if not len(lit):
+            return _NOTHING
+        overlap = self._correlate(*(np.ones(camera.image_size[::-1], np.float32) for camera in self.cameras))
+        overlap = np.maximum(overlap, 0.5 * overlap.max((1, 2), keepdims=True))
+        planes = self.sums[lit] / overlap[lit]
+        trials = {ridge: _peaks(planes, ridge) for ridge in RIDGE_LENGTHS if ridge < self.reach[0] / 3}
+        ridge = max(trials, key=lambda ridge: np.mean(trials[ridge][1] ** 2))
+        offsets, heights = trials[ridge]
+        clear = heights > CLEAR_PEAK
+        vectors, windows = offsets[clear] - self.reach, lit[clear]
+        seen = (
+            self.centres[windows],
+            self.centres[windows] + vectors @ [1, 1j] * self.along[windows] * self.step,
+        )
+        return Disparity(
+            _triangulate(self.cameras, seen), vectors, ridge, len(lit), float(np.median(heights))
+        )
+
+    def _map(
+        self, camera: PinholeCamera, centre: complex, along: complex, margin: Iterable[int]
+    ) -> np.ndarray:
+        """The camera's pixels under a window that is widened by `margin`."""
+        a, b = (np.arange(self.side + 2 * m) - (self.side - 1) / 2 - m for m in margin)
+        places = (centre + (a + 1j * b[:, None]) * along * self.step).astype(np.complex64)
+        return np.stack(camera.project(places.real, places.imag), axis=-1)
+
+    def _correlate(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        planes = np.empty_like(self.sums)
+        for plane, (window, search) in zip(planes, self.maps, strict=True):
+            template = cv2.remap(first, window, None, cv2.INTER_LINEAR)
+            plane[:] = cv2.matchTemplate(
+                cv2.remap(second, search, None, cv2.INTER_LINEAR), template, cv2.TM_CCORR
+            )
+        return planes
+
+
+def _peaks(planes: np.ndarray, ridge: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each plane's highest column and row, to a fraction, and that peak's height over the noise."""
+    smooth = ndimage.gaussian_filter(planes, (0, 0.7, ridge), mode="constant")
+    index = np.arange(len(planes))
+    row, column = np.unravel_index(smooth.reshape(len(planes), -1).argmax(1), planes.shape[1:])
+    inside = (row % (planes.shape[1] - 1) > 0) & (column % (planes.shape[2] - 1) > 0)
+    row, column = row.clip(1, planes.shape[1] - 2), column.clip(1, planes.shape[2] - 2)
+    peak, offsets = smooth[index, row, column], []
+    for whole, down, right in ((column, 0, 1), (row, 1, 0)):
+        before, after = smooth[index, row - down, column - right], smooth[index, row + down, column + right]
+        offsets.append(whole + (after - before) / np.maximum(2 * (2 * peak - before - after), 1e-12))
+    # Beyond the edge of an image the correlation fades, and would make the noise seem small.
+    noise = np.percentile(abs(smooth[:, :, ::3]), 80, axis=(1, 2)) / 1.28
+    return np.transpose(offsets), inside * peak / np.maximum(noise, 1e-12)
+
+
+def _triangulate(cameras: Iterable[PinholeCamera], seen: Iterable[np.ndarray]) -> np.ndarray:
+    """The points nearest to the rays from each camera through its places on z = 0."""
+    normal, target = 0.0, 0.0
+    for camera, places in zip(cameras, seen, strict=True):
+        rays = np.column_stack([places.real, places.imag, np.zeros(len(places))]) - camera.position
+        rays /= np.linalg.norm(rays, axis=1, keepdims=True)
+        across = np.eye(3) - rays[:, :, None] * rays[:, None]
+        normal, target = normal + across, target + across @ camera.position[:, None]
+    return np.linalg.solve(normal, target)[..., 0]
