@@ -1,6 +1,6 @@
 """What the commands that read a result share: their flags, the choice of pairs, and a progress bar."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -30,15 +30,23 @@ def choose_steps(result: "Result", pairs: str | None) -> range:
 
 
 def refuse_inputs(path: Path, result: "Result") -> None:
-    """Stop if `path` is the result, or may be a file that it was made from, even with --overwrite."""
-    if not path.is_file():
-        return
-    target = path.resolve()
+    """Stop if `path` is the result, or a file that it was made from, even with --overwrite."""
+    if path.is_file() and any(file.exists() and path.samefile(file) for file in _inputs(path, result)):
+        raise InputError(f"{path} is among the inputs, which are never replaced. Choose another name.")
+
+
+def _inputs(path: Path, result: "Result") -> Iterator[Path]:
+    """The files that `path` could be. Of all our outputs, only a PNG can be mistaken for an image."""
+    from nof_tf.analysis.warping import Images
+
     names = [*result.sources, *result.settings.get("mask", ()), *result.settings.get("background", ())]
-    for name in (str(result.path), *names):
-        source = Path(name)
-        if path.samefile(source) or target.parent.samefile(source) if source.exists() else target.match(name):
-            raise InputError(f"{path} is among the inputs, which are never replaced. Choose another name.")
+    yield from (result.path, *map(Path, names))
+    if path.suffix.lower() != ".png":
+        return
+    if recording := Images(result, lambda reason: None).recording:
+        yield from recording.input_files
+    elif any(path.resolve().match(name) or path.resolve().parent == Path(name).resolve() for name in names):
+        yield path
 
 
 def with_progress(steps: Sequence[int], description: str) -> Iterable[int]:

@@ -14,20 +14,21 @@ from nof_tf.io.atomic import atomic_write
 from nof_tf.io.result import open_result
 from nof_tf.viewing.lines import arrows, full_speed
 from nof_tf.viewing.snapshot import Layers, Snapshot, first_with_vectors
-from nof_tf.viewing.style import LINE_COLOUR, ColourScale
+from nof_tf.viewing.style import LINE_STROKES, PARTICLES, ColourScale
 
 PANEL_AREA = 19.0  # square inches
 DPI = 110
+FIGURE_POINTS = 1024  # on a side, more than a panel has pixels
 
 
 def draw_quick_look(result_path: Path, png_path: Path) -> None:
     """Draw speed with arrows, vorticity, and w and pressure if any, for the first pair with valid vectors."""
     with open_result(result_path) as result:
-        snapshot = Snapshot.read(result, first_with_vectors(result, range(len(result))))
+        snapshot = Snapshot.read(result, first_with_vectors(result, range(len(result))), FIGURE_POINTS)
     names = [name for name in ("speed", "vorticity", "w", "p") if name in snapshot.fields]
     figure = field_figure(snapshot, names)
     _entitle(figure, snapshot)
-    _save(figure, png_path)
+    save_figure(figure, png_path)
 
 
 def draw_l_curve(points: Sequence[tuple[float, float, float]], chosen_weight: float, path: Path) -> None:
@@ -43,10 +44,11 @@ def draw_l_curve(points: Sequence[tuple[float, float, float]], chosen_weight: fl
     axes.set(xlabel="data loss", ylabel="penalty", title="L-curve, labelled by weight")
     axes.margins(0.1)
     axes.legend()
-    _save(figure, path)
+    save_figure(figure, path)
 
 
-def _save(figure: Figure, path: Path) -> None:
+def save_figure(figure: Figure, path: Path) -> None:
+    """Write the figure whole or not at all, in the format of the suffix."""
     with atomic_write(Path(path)) as partial:
         figure.savefig(partial, dpi=DPI)
 
@@ -76,7 +78,7 @@ def layers_picture(layers: Layers) -> np.ndarray:
     """The RGB pixels of the viewer's layers, for machines where VTK cannot draw."""
     figure, (axes,) = panels(layers.snapshot, 1)
     if layers.image is not None:
-        axes.imshow(layers.image, "gray", origin="lower", extent=layers.snapshot.extent, vmin=0, vmax=1)
+        axes.imshow(layers.image, PARTICLES, origin="lower", extent=layers.snapshot.extent, vmin=0, vmax=1)
     draw_scalar(axes, layers.snapshot, layers.values, layers.scale, layers.opacity)
     _draw_lines(axes, layers.lines)
     _entitle(figure, layers.snapshot)
@@ -91,7 +93,7 @@ def draw_scalar(
 ) -> None:
     """Draw (y, x) `values` over the snapshot's extent, with grey gaps, axis labels and a colour bar."""
     picture = axes.imshow(values, scale.colours, origin="lower", extent=snapshot.extent, alpha=opacity)
-    picture.set_clim(*scale.limits)
+    picture.set(clim=scale.limits, interpolation="bilinear", interpolation_stage="rgba")
     if values.shape == snapshot.grid.shape:
         axes.imshow(
             snapshot.cover(values, opacity), origin="lower", extent=snapshot.extent, interpolation="nearest"
@@ -109,4 +111,8 @@ def _entitle(figure: Figure, snapshot: Snapshot) -> None:
 
 
 def _draw_lines(axes: Axes, lines: list[np.ndarray]) -> None:
-    axes.add_collection(LineCollection(lines, colors=LINE_COLOUR, linewidths=0.7), autolim=False)
+    for colour, opacity, width in LINE_STROKES:
+        strokes = LineCollection(
+            lines, colors=colour, alpha=opacity, linewidths=0.7 * width, capstyle="round"
+        )
+        axes.add_collection(strokes, autolim=False)

@@ -38,8 +38,9 @@ def streamlines(snapshot: Snapshot) -> list[np.ndarray]:
     density = np.maximum(STREAMLINE_DENSITY * shape[::-1] / shape.max(), 0.2)
     u, v = snapshot.trusted("u"), snapshot.trusted("v")
     plot = Figure().add_subplot().streamplot(snapshot.grid.x, snapshot.grid.y, u, v, density=tuple(density))
-    lines = [line for line in plot.lines.get_segments() if len(line) > 2]
     size = shape.max() * snapshot.step / ARROWS_ACROSS
+    # A line that never leaves a vortex's core would show as a blot.
+    lines = [line for line in plot.lines.get_segments() if len(line) > 2 and np.ptp(line, 0).max() > size]
     heads = []
     for line in lines:
         tip = complex(*line[len(line) // 2])

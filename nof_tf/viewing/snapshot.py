@@ -1,5 +1,6 @@
 """One time step of a result, made ready to be drawn."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -11,10 +12,10 @@ from nof_tf.analysis.derived import derive, derived_units
 from nof_tf.analysis.spacing import grid_extent, grid_steps
 from nof_tf.analysis.statistics import is_statistics
 from nof_tf.io.result import Result
-from nof_tf.records import Frame, Grid
+from nof_tf.records import Grid
 from nof_tf.viewing.style import INVALID_GREY, ColourScale, colour_scale, length_unit
 
-OPACITY_OVER_IMAGE = 0.6
+OPACITY_OVER_IMAGE = 0.7
 
 
 @dataclass(frozen=True)
@@ -28,15 +29,18 @@ class Snapshot:
     title: str
 
     @classmethod
-    def read(cls, result: Result, step: int) -> Self:
-        frame = result.frame(step)
+    def read(cls, result: Result, step: int, most: int = 2048) -> Self:
+        """A grid with more than `most` points on a side is thinned, as no picture could show them."""
+        stride = math.ceil(max(result.grid.shape) / most)
+        grid = Grid(result.grid.x[::stride], result.grid.y[::stride])
+        fields = {name: result.read(name, step)[::stride, ::stride].copy() for name in result.names}
         factor, length = length_unit(result.units["x"])
         return cls(
-            Grid(result.grid.x * factor, result.grid.y * factor),
+            Grid(grid.x * factor, grid.y * factor),
             length,
-            derive(result.grid, frame.fields) | frame.fields,
+            derive(grid, fields) | fields,
             result.units | derived_units(result.units),
-            _title(result, step, frame),
+            _title(result, step, fields),
         )
 
     @property
@@ -89,12 +93,12 @@ def first_with_vectors(result: Result, steps: Sequence[int]) -> int:
     return next((step for step in steps if result.read("valid", step).any()), steps[0])
 
 
-def _title(result: Result, step: int, frame: Frame) -> str:
+def _title(result: Result, step: int, fields: dict[str, np.ndarray]) -> str:
     parts = [result.path.name]
     if is_statistics(result):
-        parts.append(f"statistics of {frame.chosen['pairs']:.0f} pairs")
+        parts.append(f"statistics of {result.chosen[step]['pairs']:.0f} pairs")
     elif len(result) > 1:
-        parts.append(f"pair {step}, t = {frame.t:.6g} {result.units['t']}")
-    valid, seen = np.count_nonzero(frame.fields["valid"]), np.isfinite(frame.fields["u"]).sum()
+        parts.append(f"pair {step}, t = {result.times[step]:.6g} {result.units['t']}")
+    valid, seen = np.count_nonzero(fields["valid"]), np.isfinite(fields["u"]).sum()
     parts.append(f"{1000 * valid // seen / 10:g} % valid" if valid and seen else "no valid vectors")
     return "  ·  ".join(parts)

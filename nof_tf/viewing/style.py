@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 INVALID_GREY = "#9a9a9a"
-LINE_COLOUR = "#14181c"
+# The colour, opacity and relative width of a line's strokes. The pale halo shows it on dark colours.
+LINE_STROKES = (("#ffffff", 0.45, 2.6), ("#14181c", 1.0, 1.0))
 CLIPPED_PERCENT = 0.2  # of the values at each end, so that a few outliers do not wash out the colours
 
 RISING = "YlGnBu_r"
+PARTICLES = "gray_r"  # dark on white, so that the colours above stay near those of the bar
 
 _SIGNED = {"u", "v", "w", "p", "vorticity", "divergence", "q_criterion", "uv", "uw", "vw"}
 _TITLES = {"p": "pressure", "q_criterion": "Q", "ns_residual": "Navier-Stokes residual", "tke": "TKE"}

@@ -1,9 +1,11 @@
 """Result files of known flows, written without a fit."""
 
 import numpy as np
+from PIL import Image
 
 from nof_tf.io.result import units_for, write_result
 from nof_tf.records import Frame, Grid
+from nof_tf.settings import Settings
 
 GRID = Grid(-0.01 + 0.002 * np.arange(16), 0.005 + 0.002 * np.arange(12))
 X, Y = np.meshgrid(GRID.x, GRID.y)
@@ -34,3 +36,23 @@ def lopsided_steps(count=3):
             fields[name][0, 1] = np.nan
         steps.append(fields)
     return steps
+
+
+def write_scene(folder, scene, **settings):
+    """A scene's images, and its true fields as `flow.h5`, as if `process` had found them."""
+    cameras = [folder / camera.name for camera in scene.rig.cameras]
+    for number, images in enumerate(scene.exposures()):
+        for camera, image in zip(cameras, images, strict=True):
+            camera.mkdir(parents=True, exist_ok=True)
+            Image.fromarray(image.astype(np.uint16)).save(camera / f"frame_{number}.png")
+    grid = scene.rig.grid(4)
+    write_result(
+        folder / "flow.h5",
+        grid,
+        scene.truth(grid),
+        units_for(scene.rig.unit, "s" if scene.dt else "frame"),
+        settings=Settings(pairing="sequence", dt=scene.dt, **settings).to_dict(),
+        rig=scene.rig,
+        **{"cameras" if len(cameras) > 1 else "sources": cameras},
+    )
+    return folder / "flow.h5"

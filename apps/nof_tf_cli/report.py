@@ -1,0 +1,36 @@
+"""`nof-tf report`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nof_tf.errors import InputError
+from nof_tf_cli.result_options import Overwrite, ResultFile, choose_steps, refuse_inputs
+
+
+def command(
+    source: ResultFile,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="The page to write.", show_default="NAME.html")
+    ] = None,
+    pair: Annotated[
+        int | None, typer.Option(help="The pair to draw, counted from 0.", show_default="a typical one")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write one self-contained HTML page on a run's quality, with advice on Δt and seeding."""
+    from nof_tf.io.atomic import refuse_existing
+    from nof_tf.io.result import open_result
+    from nof_tf.viewing.report import write_report
+
+    with open_result(source) as result:
+        path = output or source.with_suffix(".html")
+        refuse_inputs(path, result)
+        if path.suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"{path} must end in .html.")
+        refuse_existing(path, overwrite)
+        step = None if pair is None else choose_steps(result, str(pair))[0]
+        for finding in write_report(result, path, step):
+            typer.echo(f"- {finding}")
+    typer.echo(f"Wrote {path}")

@@ -1,0 +1,89 @@
+"""Plain advice on Δt, seeding and focus. The thresholds are rules of thumb."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from nof_tf.analysis.quality import Quality
+from nof_tf.analysis.seeding import Seeding
+
+SHORT, GOOD, LONG = 2.0, 8.0, 24.0  # px, the 95th percentile of displacement
+ENOUGH_VALID = 0.9
+POOR_MATCH = 0.5
+LOCKED = 0.62
+SPARSE = 0.01  # particles per pixel
+CROWDED = 1.5  # density · diameter²
+SMALL, LARGE = 1.5, 6.0  # px, particle diameter
+
+
+def advise(quality: Quality) -> list[str]:
+    """A few sentences on each thing that could be better, the gravest first."""
+    advice = [*_on_validity(quality), *_on_displacement(quality)]
+    for number, seeding in enumerate(quality.seeding, 1):
+        camera = f"Camera {number}: " if len(quality.seeding) > 1 else ""
+        advice += [camera + sentence for sentence in _on_seeding(seeding)]
+    return advice
+
+
+def _on_validity(quality: Quality) -> Iterator[str]:
+    shares = quality.valid_share
+    empty = np.flatnonzero(shares == 0)
+    if len(empty):
+        listed = ", ".join(map(str, empty[:10])) + (", …" if len(empty) > 10 else "")
+        yield (
+            f"No vector is valid in {len(empty)} of {len(shares)} pairs ({listed}). Check that their images "
+            "are readable, lit and rightly paired, and that Δt is not too long."
+        )
+    if shares.any() and (share := shares[shares > 0].mean()) < ENOUGH_VALID:
+        yield (
+            f"Only {100 * share:.0f} % of the vectors are valid. If the grey regions are walls, shadows or "
+            "glare, use --mask or --background. If they lack particles, seed them. If they are the fastest "
+            "part of the flow, shorten Δt."
+        )
+    known = quality.mismatch[np.isfinite(quality.mismatch)]
+    if known.size and (mismatch := np.median(known)) > POOR_MATCH:
+        yield (
+            f"The exposures match poorly after warping (correlation {1 - mismatch:.2f}). Particles may be "
+            "leaving the sheet: shorten Δt, thicken the sheet, or check that the two pulses overlap."
+        )
+
+
+def _on_displacement(quality: Quality) -> Iterator[str]:
+    if quality.displacements is None:
+        return
+    most = quality.displacements.length(95)
+    if most > LONG:
+        yield (
+            f"Δt is long: the fastest particles move {most:.0f} px or more, which cuts the corners of curved "
+            f"paths and loses particles. Shorten Δt about {most / GOOD:.0f} times, for {GOOD:.0f} px."
+        )
+    elif most < 0.1:
+        yield "Almost nothing moves. Check Δt and the pairing, and remove static glare with --background."
+    # Where many vectors fail, the valid ones may be just the slow ones.
+    elif most < SHORT and np.median(quality.valid_share) >= ENOUGH_VALID:
+        yield (
+            f"Δt is short: 95 % of the particles move less than {most:.1f} px, so noise is a large part of "
+            f"the velocity. Lengthen Δt about {GOOD / most:.0f} times, or use --stride on a sequence."
+        )
+    if (locking := quality.displacements.locking()) > LOCKED:
+        yield (
+            f"Displacements gather at whole pixels (peak locking): {100 * locking:.0f} % lie within a "
+            "quarter pixel of one, where 50 % would be even. Defocus a little, for particles of 2 to 3 px."
+        )
+
+
+def _on_seeding(seeding: Seeding) -> Iterator[str]:
+    density, diameter = seeding
+    if density == 0:
+        yield "No particles stand out from the noise. Check the focus, the light and the seeding."
+    elif density < SPARSE:
+        yield (
+            f"Seeding is sparse: {density:.2g} particles per pixel, one every {density**-0.5:.0f} px, and "
+            "smaller eddies are not measured. Seed more, or use --time-resolved or --steady to pool pairs."
+        )
+    elif density * diameter**2 > CROWDED:
+        yield "Particle images overlap and cover the picture. Seed less, or focus more sharply."
+    if diameter < SMALL:
+        yield f"Particles are only {diameter:.1f} px across. Defocus a little, for 2 to 3 px."
+    elif diameter > LARGE:
+        yield f"Particles are {diameter:.1f} px across, which blurs small motion. Focus, for 2 to 3 px."

@@ -1,0 +1,134 @@
+"""Measures of how good a recording was for PIV, gathered from its result one pair at a time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from nof_tf.analysis.seeding import Seeding, estimate_seeding
+from nof_tf.analysis.spacing import grid_steps, spread
+from nof_tf.analysis.spectra import energy_spectrum
+from nof_tf.analysis.warping import Images
+from nof_tf.io.result import Result
+
+REACH = 512  # px; longer displacements count as this long
+BINS_PER_PIXEL = 20
+VECTORS_PER_PAIR = 20_000  # about the most that enter the histograms
+SPECTRUM_PAIRS = 32
+SEEDING_PAIRS = 5
+
+
+class Displacements:
+    """Histograms of displacement in the images, in pixels: rightwards, upwards, and its length."""
+
+    centres = (np.arange((2 * REACH + 1) * BINS_PER_PIXEL) + 0.5) / BINS_PER_PIXEL - REACH - 0.5
+
+    def __init__(self) -> None:
+        self.counts = np.zeros((3, len(self.centres)), np.int64)
+
+    def add(self, right: np.ndarray, up: np.ndarray) -> None:
+        for counts, values in zip(self.counts, (right, up, np.hypot(right, up)), strict=True):
+            bins = (np.clip(values[np.isfinite(values)], -REACH, REACH) + REACH + 0.5) * BINS_PER_PIXEL
+            counts += np.bincount(bins.astype(int), minlength=len(counts))
+
+    def length(self, percent: float) -> float:
+        """A percentile of the length."""
+        below = np.cumsum(self.counts[2])
+        return float(self.centres[np.searchsorted(below, below[-1] * percent / 100)])
+
+    def sub_pixel(self) -> np.ndarray:
+        """(component, whole pixels, bin) counts, the bins running from -0.5 to 0.5 about the whole number."""
+        return self.counts[:2].reshape(2, -1, BINS_PER_PIXEL)
+
+    def locking(self) -> float:
+        """The share of values within a quarter pixel of a whole number: 0.5 without peak locking.
+
+        It is the median over the whole numbers, so that a free stream or still fluid does not count as
+        locking. NaN if the displacements span too few pixels to tell.
+        """
+        cells = self.sub_pixel().reshape(-1, BINS_PER_PIXEL)
+        cells = cells[cells.sum(axis=1) >= max(200, 0.01 * cells.sum())]
+        near = cells[:, BINS_PER_PIXEL // 4 : -BINS_PER_PIXEL // 4].sum(axis=1)
+        return float(np.median(near / cells.sum(axis=1))) if len(cells) >= 5 else np.nan
+
+
+@dataclass(frozen=True)
+class Quality:
+    """What was measured on a run. None stands for what could not be.
+
+    Attributes:
+        interval: Δt, in the time unit of the velocity.
+        valid_share: for each pair, of the vectors that are neither masked nor unseen; 0 if there are none.
+        mismatch: for each pair, the median over those vectors, or NaN.
+        displacements: of valid vectors, over all cameras.
+        seeding: for each camera, the median of a few pairs; empty without the images.
+        spectrum: wavenumbers and energy, in the result's units.
+    """
+
+    interval: float | None
+    valid_share: np.ndarray
+    mismatch: np.ndarray
+    displacements: Displacements | None
+    seeding: tuple[Seeding, ...]
+    spectrum: tuple[np.ndarray, np.ndarray] | None
+
+
+def measure_quality(result: Result, images: Images) -> Quality:
+    shares, mismatch = np.zeros(len(result)), np.full(len(result), np.nan)
+    displacements, interval = Displacements(), _interval(result, images)
+    for step in range(len(result)):
+        velocity = [result.read(name, step) for name in "uvw" if name in result.names]
+        seen = np.isfinite(velocity[0])
+        valid = seen & (result.read("valid", step) > 0)
+        shares[step] = valid.sum() / max(seen.sum(), 1)
+        if seen.any() and "mismatch" in result.names:
+            mismatch[step] = np.median(result.read("mismatch", step)[seen])
+        if interval:
+            _add_displacements(displacements, result, [part * interval for part in velocity], valid)
+    useful = np.flatnonzero(shares).tolist()
+    return Quality(
+        interval,
+        shares,
+        mismatch,
+        displacements if displacements.counts.any() else None,
+        _seeding(images, spread(useful or range(len(result)), SEEDING_PAIRS)),
+        _spectrum(result, spread(useful, SPECTRUM_PAIRS)),
+    )
+
+
+def _interval(result: Result, images: Images) -> float | None:
+    if result.units["u"].endswith("/frame"):
+        return result.settings.get("stride", 1)
+    return result.settings.get("dt") or (images.recording.dt if images.recording else None)
+
+
+def _add_displacements(
+    total: Displacements, result: Result, moves: list[np.ndarray], valid: np.ndarray
+) -> None:
+    rows, columns = (index[:: 1 + len(index) // VECTORS_PER_PAIR] for index in np.nonzero(valid))
+    middle = np.array([result.grid.x[columns], result.grid.y[rows], np.zeros(len(rows))])
+    half = np.zeros_like(middle)
+    half[: len(moves)] = [move[rows, columns] / 2 for move in moves]
+    if result.rig:
+        for camera in result.rig.cameras:
+            right, down = np.subtract(camera.project(*middle + half), camera.project(*middle - half))
+            total.add(right, -down)
+    elif result.units["x"] == "px":
+        total.add(2 * half[0], 2 * half[1])
+
+
+def _seeding(images: Images, steps: Sequence[int]) -> tuple[Seeding, ...]:
+    pairs = filter(None, map(images.pair, steps))
+    found = [[estimate_seeding(view.a, view.mask_a) for view in pair.views] for pair in pairs]
+    return tuple(sorted(camera)[len(camera) // 2] for camera in zip(*found, strict=True))
+
+
+def _spectrum(result: Result, steps: Sequence[int]) -> tuple[np.ndarray, np.ndarray] | None:
+    """Invalid vectors stay in: the field is smooth across them, where the edges of gaps would add energy."""
+    if not steps or min(result.grid.shape) < 8:
+        return None
+    spacings = grid_steps(result.grid)
+    spectra = [energy_spectrum(result.read("u", step), result.read("v", step), spacings) for step in steps]
+    wavenumbers, energy = spectra[0][0], np.mean([energy for _, energy in spectra], axis=0)
+    kept = (wavenumbers <= np.pi / max(spacings)) & (energy > 0)
+    return (wavenumbers[kept], energy[kept]) if kept.sum() > 1 else None

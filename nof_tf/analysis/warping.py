@@ -1,0 +1,113 @@
+"""A result's particle images, found again and laid onto the light sheet."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from nof_tf.analysis.spacing import grid_extent
+from nof_tf.cameras.model import Camera, Coordinate
+from nof_tf.errors import InputError
+from nof_tf.imaging.normalise import normalise
+from nof_tf.io.recording import Recording, reopen_recording
+from nof_tf.io.result import Result
+from nof_tf.records import Grid, Pair
+from nof_tf.settings import Settings
+
+LARGEST_SIDE = 2048  # of a picture of the whole sheet
+LARGEST_WARP = 4096
+
+
+class Images:
+    """The images behind a result. Where they cannot be had, `say` is told why, once, and None comes back."""
+
+    def __init__(self, result: Result, say: Callable[[str], None]) -> None:
+        self._result, self._say = result, say
+        self._said: set[str] = set()
+
+    def pair(self, step: int) -> Pair | None:
+        if self.recording is None:
+            return None
+        try:
+            return self.recording.pair(step)
+        except (InputError, OSError) as error:
+            self._go_without(str(error))
+            return None
+
+    def on_sheet(self, step: int) -> np.ndarray | None:
+        """The first camera's first exposure over the cells of the grid, y increasing, NaN where unseen."""
+        pair, rig = self.pair(step), self._result.rig
+        if pair is None or rig is None:
+            return None
+        x, y = _raster(self._result.grid, rig.pixel_size, LARGEST_SIDE)
+        image = pair.views[0].a
+        coarseness = float(x[0, -1] - x[0, 0]) / x.shape[1] / rig.pixel_size
+        if coarseness > 1.5:  # or particles would fall between the samples
+            image = cv2.GaussianBlur(image, (0, 0), coarseness / 2)
+        return _sample(image, rig.cameras[0], x, y, 0.0)
+
+    @cached_property
+    def recording(self) -> Recording | None:
+        result = self._result
+        try:
+            if result.rig is None or not result.sources:
+                raise InputError(f"{result.path} was not made straight from image files.")
+            settings = Settings.from_dict(result.settings | {"calib": None})  # the result has its own copy
+            recording = reopen_recording(result.origin, settings)
+            sizes = [
+                (across.stop - across.start, down.stop - down.start) for down, across in recording.windows
+            ]
+            resized = sizes != [camera.image_size for camera in result.rig.cameras]
+            if resized or (len(recording) != len(result) and not settings.steady):
+                raise InputError(
+                    "The number or the size of the images has changed since they were processed."
+                )
+        except (InputError, OSError) as error:
+            self._go_without(str(error))
+            return None
+        return recording
+
+    def _go_without(self, reason: str) -> None:
+        if reason not in self._said:
+            self._said.add(reason)
+            self._say(f"Going on without the particle images. {reason}")
+
+
+def residuals(result: Result, step: int, pair: Pair, camera: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    """The second exposure minus the first on the sheet, as recorded and with each moved to the pair's middle.
+
+    Both are normalised to unit local contrast first, so unrelated images differ by about √2.
+    The arrays cover the cells of the grid with y increasing, and are NaN where there is no vector.
+    """
+    assert result.rig is not None
+    view, lens = pair.views[camera], result.rig.cameras[camera]
+    x, y = _raster(result.grid, result.rig.pixel_size, LARGEST_WARP)
+    u, v, w = (
+        cv2.resize(result.read(name, step), x.shape[::-1]) * (pair.dt / 2) if name in result.names else 0.0
+        for name in "uvw"
+    )
+    a, b = normalise(view.a, view.mask_a), normalise(view.b, view.mask_b)
+    after = _sample(b, lens, x + u, y + v, w) - _sample(a, lens, x - u, y - v, -w)
+    before = _sample(b, lens, x, y, 0.0) - _sample(a, lens, x, y, 0.0)
+    return np.where(np.isnan(after), after, before), after
+
+
+def _raster(grid: Grid, pixel_size: float, largest: int) -> tuple[np.ndarray, np.ndarray]:
+    """The centres of about pixel-sized parts of the grid's cells."""
+    left, right, bottom, top = grid_extent(grid)
+    size = max(pixel_size, (right - left) / largest, (top - bottom) / largest)
+    axes = []
+    for low, high in ((left, right), (bottom, top)):
+        count = max(1, round((high - low) / size))
+        axes.append(low + (np.arange(count) + 0.5) * (high - low) / count)
+    x, y = np.meshgrid(*axes)
+    return x, y
+
+
+def _sample(image: np.ndarray, camera: Camera, x: np.ndarray, y: np.ndarray, z: Coordinate) -> np.ndarray:
+    column, row = (np.nan_to_num(pixel, nan=-9).astype(np.float32) for pixel in camera.project(x, y, z))
+    values = cv2.remap(image, column, row, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
+    height, width = image.shape
+    inside = (column >= -0.5) & (column <= width - 0.5) & (row >= -0.5) & (row <= height - 0.5)
+    return np.where(inside, values, np.float32(np.nan))

@@ -1,0 +1,179 @@
+"""One HTML page on a run: what was measured, how far to believe it, and what to change next time."""
+
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from nof_tf.analysis.advice import advise
+from nof_tf.analysis.quality import SPECTRUM_PAIRS, Quality, measure_quality
+from nof_tf.analysis.spacing import grid_steps
+from nof_tf.analysis.statistics import is_statistics
+from nof_tf.analysis.warping import Images, residuals
+from nof_tf.errors import InputError
+from nof_tf.io.atomic import atomic_write
+from nof_tf.io.result import Result
+from nof_tf.records import Pair
+from nof_tf.viewing import report_figures as charts
+from nof_tf.viewing.figures import FIGURE_POINTS, field_figure
+from nof_tf.viewing.page import notices, page, paragraph, picture, table
+from nof_tf.viewing.snapshot import Snapshot
+from nof_tf.viewing.style import length_unit
+
+SHOWN = ("speed", "vorticity", "u", "v", "w", "p", "sigma_u", "sigma_v", "sigma_w", "ns_residual")
+MOST_LISTED = 6
+NO_IMAGES = "This needs the particle images, which could not be read."
+_SETTING_UNITS = {
+    "scale": "mm/px",
+    "dt": "s",
+    "rate": "Hz",
+    "spacing": "px",
+    "viscosity": "m²/s",
+    "density": "kg/m³",
+}
+
+
+def write_report(result: Result, path: Path, step: int | None = None) -> list[str]:
+    """Write the page, and return its advice and notes.
+
+    Args:
+        step: the pair whose fields are drawn. By default, the one with the median share of valid vectors.
+    """
+    if is_statistics(result):
+        raise InputError(f"{result.path} holds statistics. Name the result that they came from.")
+    notes: list[str] = []
+    images = Images(result, notes.append)
+    quality = measure_quality(result, images)
+    if step is None:
+        ranked = np.argsort(quality.valid_share, kind="stable")
+        useful = ranked[quality.valid_share[ranked] > 0]
+        step = int(useful[len(useful) // 2]) if len(useful) else 0
+    snapshot, pair = Snapshot.read(result, step, FIGURE_POINTS), images.pair(step)
+    findings = [*advise(quality), *_warnings(result), *notes]
+    sections = {
+        "Summary": [table(_summary(result, quality))],
+        "Advice": [notices(findings) if findings else paragraph("Nothing below calls for a change.")],
+        "Fields": _fields(snapshot),
+        "Warped-image residual": _residuals(result, step, snapshot, pair),
+        "Valid vectors": [
+            paragraph(
+                "The share leaves out masked and unseen places. The correlation is each pair's median."
+            ),
+            picture(charts.validity_figure(quality), "Valid share and correlation of each pair"),
+        ],
+        "Displacement": _displacement(quality),
+        "Seeding": _seeding(quality, pair),
+        "Spectrum": _spectrum(result, quality),
+        "Settings": _settings(result),
+    }
+    text = page(f"Report on {result.path.name}", sections)
+    with atomic_write(path) as partial:
+        partial.write_text(text, encoding="utf-8", errors="replace")
+    return findings
+
+
+def _summary(result: Result, quality: Quality) -> dict[str, object]:
+    units, (rows, columns) = result.units, result.grid.shape
+    factor, length = length_unit(units["x"])
+    summary: dict[str, object] = {
+        "Pairs": len(result),
+        "Time": f"{_span(result.times)} {units['t']}",
+        "Δt": f"{quality.interval:.6g} {units['u'].partition('/')[2]}" if quality.interval else "unknown",
+        "Grid": f"{columns} × {rows} vectors, {factor * grid_steps(result.grid)[0]:.4g} {length} apart",
+        "Velocity": f"{', '.join(name for name in 'uvw' if name in result.names)} in {units['u']}",
+        "Valid": f"{100 * quality.valid_share.mean():.1f} %",
+    }
+    if len(result) > 1:
+        worst = int(quality.valid_share.argmin())
+        summary["Worst pair"] = f"{worst}, with {100 * quality.valid_share[worst]:.1f} % valid"
+    if moves := quality.displacements:
+        summary["Displacement"] = f"median {moves.length(50):.1f} px, 95 % below {moves.length(95):.1f} px"
+    return summary
+
+
+def _warnings(result: Result) -> list[str]:
+    counts = Counter(sentence for sentences in result.warnings for sentence in sentences)
+    return [
+        f"In {count} of {len(result)} pairs: {sentence}" if len(result) > 1 else sentence
+        for sentence, count in counts.most_common(MOST_LISTED)
+    ]
+
+
+def _fields(snapshot: Snapshot) -> Iterator[str]:
+    yield paragraph(f"{snapshot.title}. Dark grey is invalid, and pale grey is masked or unseen.")
+    names = [name for name in SHOWN if name in snapshot.fields]
+    for start in range(0, len(names), 2):
+        row = names[start : start + 2]
+        yield picture(field_figure(snapshot, row), " and ".join(row))
+
+
+def _residuals(result: Result, step: int, snapshot: Snapshot, pair: Pair | None) -> Iterator[str]:
+    if pair is None:
+        yield paragraph(NO_IMAGES)
+        if "mismatch" in snapshot.fields:
+            yield picture(field_figure(snapshot, ["mismatch"]), "The mismatch that the fit stored")
+        return
+    yield paragraph(
+        "The difference between the two exposures, before and after each is moved by the field to the middle "
+        "of the pair. Unrelated images give 1.4. Where the warped picture stays bright, the field is wrong, "
+        "or particles are missing or have left the sheet."
+    )
+    for camera in range(len(pair.views)):
+        figure = charts.residual_figure(snapshot, *residuals(result, step, pair, camera))
+        if len(pair.views) > 1:
+            figure.suptitle(f"camera {camera + 1}")
+        yield picture(figure, f"Residual of camera {camera + 1}")
+
+
+def _displacement(quality: Quality) -> Iterator[str]:
+    if quality.displacements is None:
+        yield paragraph("This needs valid vectors, Δt and the cameras.")
+        return
+    yield paragraph(
+        "Valid vectors of all pairs, as the cameras see them. Where the flow spans several pixels, the "
+        "sub-pixel histogram should be flat, and a hump at 0 is peak locking."
+    )
+    yield picture(charts.displacement_figure(quality.displacements), "Displacement and sub-pixel histograms")
+
+
+def _seeding(quality: Quality, pair: Pair | None) -> Iterator[str]:
+    if not quality.seeding:
+        yield paragraph(NO_IMAGES)
+    for camera, (density, diameter) in enumerate(quality.seeding):
+        estimate = f"about {density:.2g} particles per pixel, {diameter:.1f} px across"
+        yield paragraph(f"Camera {camera + 1}: {estimate if density else 'no particles found'}.")
+        if pair:
+            yield picture(charts.seeding_figure(pair.views[camera].a), f"Particles in camera {camera + 1}")
+
+
+def _spectrum(result: Result, quality: Quality) -> Iterator[str]:
+    if quality.spectrum is None:
+        yield paragraph("This needs a field that varies, with valid vectors on a grid of at least 8 × 8.")
+        return
+    yield paragraph(
+        f"In-plane kinetic energy about each field's spatial mean, over up to {SPECTRUM_PAIRS} pairs. "
+        "Past the particles' spacing, the curve shows the smoothing and not the flow."
+    )
+    yield picture(charts.spectrum_figure(result, quality), "Energy spectrum")
+
+
+def _settings(result: Result) -> Iterator[str]:
+    more = len(result.sources) - MOST_LISTED
+    sources = ", ".join(result.sources[:MOST_LISTED]) + (f" and {more} more" if more > 0 else "")
+    rows: dict[str, object] = {"nof-tf": result.version, "sources": sources or "none recorded"}
+    for name, value in result.settings.items():
+        if value is not None and value is not False and value != []:
+            text = (
+                ", ".join(map(str, value)) if isinstance(value, list) else "yes" if value is True else value
+            )
+            rows[name] = f"{text} {_SETTING_UNITS.get(name, '')}".strip()
+    yield table(rows)
+    if names := sorted({name for chosen in result.chosen for name in chosen}):
+        yield paragraph("What the fit chose or measured for itself, from least to most over the pairs:")
+        yield table({n: _span(np.array([chosen.get(n, np.nan) for chosen in result.chosen])) for n in names})
+
+
+def _span(values: np.ndarray) -> str:
+    low, high = f"{np.nanmin(values):.4g}", f"{np.nanmax(values):.4g}"
+    return low if low == high else f"{low} to {high}"

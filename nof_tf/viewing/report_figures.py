@@ -1,0 +1,105 @@
+"""The report's charts."""
+
+import cv2
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+
+from nof_tf.analysis.quality import BINS_PER_PIXEL, Displacements, Quality
+from nof_tf.io.result import Result
+from nof_tf.viewing.figures import draw_scalar, panels
+from nof_tf.viewing.snapshot import Snapshot
+from nof_tf.viewing.style import INVALID_GREY, ColourScale, grey_levels, length_unit
+
+RESIDUAL_WINDOW = 3.0  # px, the σ over which the residual's RMS is taken
+DIRECTIONS = ("right", "up")
+
+
+def residual_figure(snapshot: Snapshot, before: np.ndarray, after: np.ndarray) -> Figure:
+    """The local RMS difference of the two exposures, before and after warping, on one scale."""
+    figure, places = panels(snapshot, 2)
+    for axes, title, difference in zip(places, ("as recorded", "warped"), (before, after), strict=True):
+        known = np.isfinite(difference)
+        squares, share = (
+            cv2.GaussianBlur(part.astype(np.float32), (0, 0), RESIDUAL_WINDOW)
+            for part in (np.nan_to_num(difference) ** 2, known)
+        )
+        local = np.sqrt(squares / np.where(known, share, np.nan))
+        draw_scalar(axes, snapshot, local, ColourScale("RMS difference / contrast", "magma", (0, 2)))
+        axes.set_facecolor(INVALID_GREY)
+        axes.set_title(f"{title}: {np.sqrt(np.mean(difference[known] ** 2)):.2f}" if known.any() else title)
+    return figure
+
+
+def validity_figure(quality: Quality) -> Figure:
+    figure, (left, right) = _charts(2)
+    style = {"marker": "o" if len(quality.valid_share) <= 100 else "", "markersize": 4, "linewidth": 1}
+    for axes, values, label in (
+        (left, quality.valid_share, "valid vectors (%)"),
+        (right, 1 - quality.mismatch, "correlation after warping (%)"),
+    ):
+        axes.plot(100 * values, **style)  # type: ignore[arg-type]
+        axes.set(xlabel="pair", ylabel=label, ylim=(-2, 102), xlim=(-0.5, len(values) - 0.5))
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    return figure
+
+
+def displacement_figure(displacements: Displacements) -> Figure:
+    """Histograms of the displacement and of its sub-pixel part."""
+    figure, (whole, part) = _charts(2)
+    reach = 1.2 * displacements.length(99.9) + 0.5
+    shown = np.flatnonzero((abs(displacements.centres) <= reach) & displacements.counts[:2].any(axis=0))
+    merged = 1 + int(np.ptp(shown)) // 200
+    starts = np.arange(shown[0], shown[-1] + merged + 1, merged)
+    edges = displacements.centres[0] + (starts - 0.5) / BINS_PER_PIXEL
+    for name, counts, cells in zip(DIRECTIONS, displacements.counts, displacements.sub_pixel(), strict=False):
+        below = np.r_[0, np.cumsum(counts)][np.minimum(starts, len(counts))] / counts.sum()
+        whole.stairs(np.diff(below) / np.diff(edges), edges, label=name, linewidth=1.4)
+        fractions = cells.sum(axis=0) * BINS_PER_PIXEL / counts.sum()
+        part.stairs(fractions, np.linspace(-0.5, 0.5, BINS_PER_PIXEL + 1), baseline=None, linewidth=1.4)
+    whole.set(xlabel="displacement in the image (px)", ylabel="probability density (1/px)")
+    whole.legend()
+    part.axhline(1, color="0.5", linestyle=":")
+    part.set(xlabel="distance from the nearest whole pixel (px)", ylabel="probability density (1/px)")
+    part.set_ylim(0, max(2, part.get_ylim()[1]))
+    return figure
+
+
+def seeding_figure(image: np.ndarray, side: int = 128) -> Figure:
+    """The middle of one exposure, pixel for pixel."""
+    figure = Figure(figsize=(4.6, 4.2), layout="constrained")
+    top, left = (max(size - side, 0) // 2 for size in image.shape)
+    crop = image[top : top + side, left : left + side]
+    extent = (left - 0.5, left + crop.shape[1] - 0.5, top + crop.shape[0] - 0.5, top - 0.5)
+    axes = figure.subplots()
+    axes.imshow(grey_levels(crop), "gray", extent=extent, interpolation="nearest", vmin=0, vmax=1)
+    axes.set(xlabel="column", ylabel="row")
+    return figure
+
+
+def spectrum_figure(result: Result, quality: Quality) -> Figure:
+    """The energy spectrum, with the wavenumber whose half wavelength is the particles' spacing."""
+    assert quality.spectrum is not None
+    figure, (axes,) = _charts(1)
+    factor, length = length_unit(result.units["x"])
+    wavenumbers, energy = quality.spectrum
+    axes.loglog(wavenumbers / factor, energy * factor)
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.set(xlabel=f"wavenumber (rad/{length})", ylabel=f"E  [({result.units['u']})² per rad/{length}]")
+    if result.rig and quality.seeding and quality.seeding[0].density:
+        limit = np.pi * np.sqrt(quality.seeding[0].density) / (result.rig.pixel_size * factor)
+        axes.axvline(limit, color="C3", linestyle="--", label="π / particle spacing")
+        axes.legend()
+    return figure
+
+
+def _charts(count: int) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(1.5 + 5 * count, 3.8), layout="constrained")
+    charts = [figure.add_subplot(1, count, place + 1) for place in range(count)]
+    for axes in charts:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(color="0.92")
+    return figure, charts

@@ -1,0 +1,210 @@
+"""The PyVista scene: layers as textured sheets, one above the other, seen from straight ahead."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyvista as pv
+from matplotlib import colormaps
+from matplotlib.colors import Normalize
+from matplotlib.ticker import MaxNLocator
+from vtkmodules.vtkRenderingAnnotation import vtkScalarBarActor
+
+from nof_tf.viewing.playback import OVERLAYS, Playback
+from nof_tf.viewing.snapshot import Layers, Snapshot
+from nof_tf.viewing.style import LINE_STROKES, PARTICLES, ColourScale
+
+LONGEST_SIDE = (1040, 720)  # of the field, in pixels across and up
+MARGINS = (90, 170, 60, 50)  # left, right, bottom and top, in pixels
+SLIDER_HEIGHT = 70
+TICK_SPACING = 90  # pixels, at least
+KEYS = "Left, Right: step    n: next field    a: arrows or streamlines    i: particles    r: reset    q: quit"
+
+
+class Scene:
+    """A plotter that shows one step of a playback, in a window with controls or off screen."""
+
+    def __init__(self, playback: Playback, interactive: bool) -> None:
+        self.playback, self.step = playback, playback.start
+        self._actors: list[Any] = []
+        self._slider: Any = None
+        self._interactive = interactive
+        snapshot = playback.layers(self.step).snapshot
+        left, right, bottom, top = snapshot.extent
+        self._pixel = max((right - left) / LONGEST_SIDE[0], (top - bottom) / LONGEST_SIDE[1])
+        self._centre = (left + right) / 2, (bottom + top) / 2
+        self._below = MARGINS[2] + SLIDER_HEIGHT * interactive
+        inner = max((right - left) / self._pixel, 600), max((top - bottom) / self._pixel, 240)
+        outer = inner[0] + MARGINS[0] + MARGINS[1], inner[1] + self._below + MARGINS[3]
+        self.size = tuple(2 * round(side / 2) for side in outer)  # video codecs want even sides
+        self.plotter = pv.Plotter(off_screen=not interactive, window_size=list(self.size), title="nof-tf")
+        self.plotter.set_background("white")
+        self.plotter.enable_anti_aliasing("msaa", multi_samples=4)
+        self._add_axes(snapshot)
+        self._aim()
+        if interactive:
+            self._add_controls()
+        self.show(self.step)
+
+    def show(self, step: int) -> None:
+        """Replace what is drawn with the layers of `step`, and leave the camera where the user put it."""
+        self.step, layers = step, self.playback.layers(step)
+        for actor in self._actors:
+            self.plotter.renderer.RemoveViewProp(actor)
+        self._actors = [*self._sheets(layers), *self._lines(layers.lines), *self._colour_bar(layers.scale)]
+        self._actors.append(self._text(layers.snapshot.title, 0.5, 1 - 22 / self.size[1]))
+        for actor in self._actors:
+            self.plotter.renderer.AddViewProp(actor)
+        if self._slider:
+            self._slider.GetRepresentation().SetValue(self.playback.steps.index(step))
+        self.plotter.render()
+
+    def picture(self, step: int) -> np.ndarray:
+        """The RGB pixels of `step`."""
+        self.show(step)
+        return np.asarray(self.plotter.screenshot())
+
+    def _sheets(self, layers: Layers) -> list[Any]:
+        colours = colormaps[layers.scale.colours](Normalize(*layers.scale.limits)(layers.values))
+        colours[..., 3] *= layers.opacity
+        cover = layers.snapshot.cover(layers.values, layers.opacity)
+        sheets = [self._sheet(layers.snapshot, np.where(cover[..., 3:] > 0, cover, colours), 1)]
+        if layers.image is not None:
+            sheets.append(self._sheet(layers.snapshot, colormaps[PARTICLES](layers.image), 0))
+        return sheets
+
+    def _sheet(self, snapshot: Snapshot, colours: np.ndarray, level: int) -> Any:
+        """A rectangle over the snapshot's extent, covered with (y, x, RGBA) colours whose y increases."""
+        left, right, bottom, top = snapshot.extent
+        corners = np.array([[left, bottom], [right, bottom], [right, top], [left, top]])
+        mesh = pv.PolyData(self._lifted(corners, level), faces=[4, 0, 1, 2, 3])
+        mesh.active_texture_coordinates = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]])
+        actor = pv.Actor(pv.DataSetMapper(mesh), pv.Property(color="white", lighting=False))
+        top_row_first = np.rint(255 * colours[::-1]).astype(np.uint8)
+        actor.texture = pv.Texture(top_row_first)
+        actor.texture.repeat = False
+        return actor
+
+    def _lines(self, lines: Sequence[np.ndarray], width: float = 1.3) -> list[Any]:
+        if not lines:
+            return []
+        ends = np.cumsum([len(line) for line in lines])
+        cells = [[len(line), *range(end - len(line), end)] for line, end in zip(lines, ends, strict=True)]
+        actors = []
+        for level, (colour, opacity, factor) in enumerate(LINE_STROKES, 2):
+            mesh = pv.PolyData(self._lifted(np.concatenate(lines), level), lines=np.concatenate(cells))
+            look = pv.Property(color=colour, opacity=opacity, lighting=False, line_width=factor * width)
+            actors.append(pv.Actor(pv.DataSetMapper(mesh), look))
+        return actors
+
+    def _lifted(self, points: np.ndarray, level: int) -> np.ndarray:
+        return np.column_stack([points, np.full(len(points), 20 * level * self._pixel)])
+
+    def _colour_bar(self, scale: ColourScale) -> list[Any]:
+        bar = vtkScalarBarActor()
+        bar.SetLookupTable(pv.LookupTable(scale.colours, scalar_range=scale.limits))
+        bar.SetMaximumNumberOfColors(256)
+        bar.SetLabelFormat("%.6g" if pv.vtk_version_info < (9, 6) else "{:.6g}")
+        bar.SetCustomLabels(pv.convert_array(np.array(_ticks(*scale.limits, 8))))
+        bar.UseCustomLabelsOn()
+        bar.SetUnconstrainedFontSize(True)
+        bar.SetLabelTextProperty(pv.TextProperty(color="black", font_size=14, font_family="arial"))
+        bar.SetTextPad(4)
+        bar.GetBackgroundProperty().SetColor(1, 1, 1)  # for when the field is moved beneath it
+        bar.DrawBackgroundOn()
+        bar.SetPosition(1 - 145 / self.size[0], self._below / self.size[1])
+        bar.SetPosition2(70 / self.size[0], 1 - (self._below + MARGINS[3]) / self.size[1])
+        middle = (1 + (self._below - MARGINS[3]) / self.size[1]) / 2
+        return [bar, self._text(scale.label, 1 - 35 / self.size[0], middle, angle=90)]
+
+    def _text(self, text: str, across: float, up: float, angle: float = 0, size: int = 16) -> Any:
+        """Centred at a share of the window."""
+        actor = pv.Text(text.replace("$", "＄").replace("|", "¦"))  # VTK would read these as mathematics
+        actor.prop = _font(size, angle)
+        actor.GetPositionCoordinate().SetCoordinateSystemToNormalizedViewport()
+        actor.SetPosition(across, up)
+        return actor
+
+    def _add_axes(self, snapshot: Snapshot) -> None:
+        """A frame with ticks at round numbers, which moves with the field."""
+        (left, right, bottom, top), pixel = snapshot.extent, self._pixel
+        lines = [[(left, bottom), (right, bottom), (right, top), (left, top), (left, bottom)]]
+        labels = [
+            (f"x ({snapshot.length})", self._centre[0], bottom - 42 * pixel, 0),
+            (f"y ({snapshot.length})", left - 68 * pixel, self._centre[1], 90),
+        ]
+        for x in _ticks(left, right, (right - left) / pixel / TICK_SPACING):
+            lines.append([(x, bottom), (x, bottom - 6 * pixel)])
+            labels.append((f"{x:g}", x, bottom - 18 * pixel, 0))
+        for y in _ticks(bottom, top, (top - bottom) / pixel / TICK_SPACING):
+            lines.append([(left, y), (left - 6 * pixel, y)])
+            labels.append((f"{y:g}", left - (12 + 4 * len(f"{y:g}")) * pixel, y, 0))
+        self.plotter.renderer.AddViewProp(self._lines([np.array(line) for line in lines], width=1)[-1])
+        for text, x, y, angle in labels:
+            actor = self._text(text, 0, 0, angle, size=14)
+            actor.GetPositionCoordinate().SetCoordinateSystemToWorld()
+            actor.GetPositionCoordinate().SetValue(x, y, 0)
+            self.plotter.renderer.AddViewProp(actor)
+
+    def _aim(self) -> None:
+        x = self._centre[0] + (MARGINS[1] - MARGINS[0]) / 2 * self._pixel
+        y = self._centre[1] + (MARGINS[3] - self._below) / 2 * self._pixel
+        self.plotter.enable_parallel_projection()
+        self.plotter.camera_position = [(x, y, 1000 * self._pixel), (x, y, 0), (0, 1, 0)]
+        self.plotter.camera.parallel_scale = self.size[1] / 2 * self._pixel
+        self.plotter.camera.clipping_range = (500 * self._pixel, 1500 * self._pixel)
+
+    def _add_controls(self) -> None:
+        playback, plotter, steps = self.playback, self.plotter, self.playback.steps
+        plotter.enable_custom_trackball_style(left="pan", middle="pan", right="dolly", control_left="pan")
+        plotter.renderer.AddViewProp(self._text(KEYS, 0.5, 14 / self.size[1], size=13))
+
+        def go_to(place: float) -> None:
+            self.show(steps[int(np.clip(round(place), 0, len(steps) - 1))])
+
+        def reset() -> None:
+            self._aim()
+            plotter.render()
+
+        def cycle(choice: str, options: Sequence[object]) -> None:
+            setattr(playback, choice, options[(options.index(getattr(playback, choice)) + 1) % len(options)])
+            self.show(self.step)
+
+        # The usual keys of VTK and PyVista turn the view, or switch to wireframes or to 3D glasses.
+        plotter.iren.clear_key_event_callbacks()
+        plotter.iren.interactor.GetInteractorStyle().AddObserver("CharEvent", lambda *_: None)
+        for key, action in {
+            "Left": lambda: go_to(steps.index(self.step) - 1),
+            "Right": lambda: go_to(steps.index(self.step) + 1),
+            "n": lambda: cycle("field", playback.names),
+            "a": lambda: cycle("overlay", OVERLAYS),
+            "i": lambda: cycle("image", (False, True)),
+            "r": reset,
+            "q": lambda: plotter.iren.terminate_app(),
+        }.items():
+            plotter.add_key_event(key, action)
+        if len(steps) > 1:
+            up = 48 / self.size[1]
+            ends = {"pointa": (0.15, up), "pointb": (0.85, up), "color": "dimgray", "style": "modern"}
+            self._slider = plotter.add_slider_widget(
+                go_to,
+                (0, len(steps) - 1),
+                value=steps.index(self.step),
+                slider_width=0.02,
+                tube_width=0.006,
+                **ends,
+            )
+            self._slider.GetRepresentation().ShowSliderLabelOff()
+            self._slider.KeyPressActivationOff()  # or "i" would hide it
+
+
+def _font(size: int, angle: float) -> Any:
+    font = pv.TextProperty(color="black", font_size=size, orientation=angle)
+    font.background_color, font.background_opacity = "white", 1.0
+    font.justification_horizontal = font.justification_vertical = "center"
+    return font
+
+
+def _ticks(low: float, high: float, most: float) -> list[float]:
+    ticks = MaxNLocator(max(1, int(most)), steps=[1, 2, 5, 10]).tick_values(low, high)
+    return [tick + 0.0 for tick in ticks if low <= tick <= high]
