@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,11 +11,11 @@ import h5py
 import numpy as np
 
 import nof_tf
-from nof_tf.cameras.model import PinholeCamera, ScaleCamera
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
-from nof_tf.io.atomic import atomic_write
+from nof_tf.io.hdf5_writer import create_hdf5
 from nof_tf.io.limits import MAX_GRID_POINTS
+from nof_tf.io.rig_file import rig_from_dict, rig_to_dict
 from nof_tf.records import Frame, Grid
 
 FORMAT = 1
@@ -73,13 +72,12 @@ def write_result(
         sources, cameras: what was read, as the command line's arguments and its --camera flags name it.
     """
     units = units or units_for()
-    # Without a chunk cache a full disk fails the write itself, not the closing of the file.
-    with atomic_write(Path(path)) as partial, h5py.File(partial, "w", rdcc_nbytes=0) as file:
+    with create_hdf5(Path(path)) as (file, check_writes):
         file.attrs.update(kind=KIND, format=FORMAT, version=nof_tf.__version__)
         file.attrs.update(settings=json.dumps(dict(settings or {})), sources=json.dumps([*map(str, sources)]))
         file.attrs["cameras"] = json.dumps([*map(str, cameras)])
         if rig:
-            file.attrs["rig"] = json.dumps(asdict(rig))
+            file.attrs["rig"] = json.dumps(rig_to_dict(rig))
         file.create_dataset("t", (0,), float, maxshape=(None,))
         file["y"], file["x"] = np.asarray(grid.y, float), np.asarray(grid.x, float)
         for axis in "tyx":
@@ -89,6 +87,7 @@ def write_result(
         columns = _Columns(file, grid, units)
         for frame in frames:
             columns.append(frame)
+            check_writes()
         columns.finish()
 
 
@@ -170,9 +169,11 @@ class Result:
         self.units = {name: str(file[name].attrs["units"]) for name in ("x", "y", "t", *self.names)}
         self.version = str(file.attrs["version"])
         self.settings: dict[str, Any] = json.loads(file.attrs["settings"])
+        if not isinstance(self.settings, dict):
+            raise TypeError("its settings are not a table")
         self.origin = {name: list(json.loads(file.attrs.get(name, "[]"))) for name in ("sources", "cameras")}
         self.sources: tuple[str, ...] = (*self.origin["sources"], *self.origin["cameras"])
-        self.rig = _rig_from(json.loads(file.attrs["rig"])) if "rig" in file.attrs else None
+        self.rig = rig_from_dict(json.loads(file.attrs["rig"]), str(path)) if "rig" in file.attrs else None
 
     def __len__(self) -> int:
         return len(self.times)
@@ -264,13 +265,3 @@ def _check_header(path: Path, file: h5py.File) -> None:
     steps, rows, columns = (int(getattr(file.get(axis), "size", 0)) for axis in "tyx")
     if max(steps, rows, columns, rows * columns) > MAX_GRID_POINTS:
         raise InputError(f"{path} claims {steps} steps of {columns}×{rows} vectors, which is past the limit.")
-
-
-def _rig_from(stored: dict[str, Any]) -> Rig:
-    cameras = [
-        PinholeCamera.from_arrays(**camera)
-        if "K" in camera
-        else ScaleCamera(camera["name"], *(tuple(camera[key]) for key in ("image_size", "slope", "offset")))
-        for camera in stored["cameras"]
-    ]
-    return Rig(tuple(cameras), stored["unit"])

@@ -10,6 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from distributed import Client, KilledWorker, WorkerPlugin, as_completed, get_worker
+from distributed.utils import silence_logging_cmgr
 
 import nof_tf
 from nof_tf.errors import InputError
@@ -31,7 +32,7 @@ def cluster_runner(
     job: Job, workers: int | None, scheduler: str | None, notify: Callable[[str], None]
 ) -> Iterator[Runner]:
     """Start `workers` local processes, or join the cluster at `scheduler`."""
-    with ExitStack() as stack:
+    with silence_logging_cmgr(logging.CRITICAL), ExitStack() as stack:
         client = stack.enter_context(_connect(scheduler or stack.enter_context(local_cluster(workers or 1))))
         shared = _SharedJob(job)
         try:

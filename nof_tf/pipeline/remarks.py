@@ -15,10 +15,7 @@ def opening_warnings(recording: Recording) -> tuple[str, ...]:
     rig = recording.require_rig()
     if len(rig.cameras) == 1:
         return ()
-    try:
-        from nof_tf.cameras.disparity import disparity_warning
-    except ImportError:
-        return ()
+    from nof_tf.cameras.disparity import disparity_warning  # planar runs need not load its libraries
 
     for index in range(len(recording) // 2, len(recording))[:PAIRS_TRIED]:
         with suppress(InputError):  # the run itself reports an unreadable pair

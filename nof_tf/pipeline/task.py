@@ -77,7 +77,7 @@ class TaskPairs(Sequence[Pair]):
         for camera in self.recording.require_rig().cameras:
             black = np.zeros(camera.image_size[::-1], np.float32)
             views.append(View(black, black, black == 0, black == 0))
-        return Pair(tuple(views), float(self.recording.times[index]), next(iter(self._held.values())).dt)
+        return Pair(tuple(views), float(self.recording.times[index]), self.recording.dt)
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ class Job:
     def _blank(self, index: int, cause: str) -> Frame:
         """The other fields of a result are NaN wherever a frame lacks them."""
         nothing = np.full(self.grid.shape, np.nan, np.float32)
-        fields = {"u": nothing, "v": nothing, "valid": np.zeros(self.grid.shape, np.uint8)}
+        fields: dict[str, Any] = {"u": nothing, "v": nothing, "valid": np.zeros(self.grid.shape, np.uint8)}
         return Frame(float(self.recording.times[index]), fields, warnings=(UNREADABLE + cause,))
 
 
