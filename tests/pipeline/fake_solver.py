@@ -1,0 +1,62 @@
+"""A stand-in for nof_tf.training.fit that takes no time, and whose fields tell what it was given.
+
+u is the mean of the first camera's first image, v the pair's time, and vorticity the hint.
+"""
+
+import os
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from nof_tf.records import Frame
+
+CURVE = [(0.01, 1.0, 9.0), (0.1, 1.2, 2.0), (1.0, 5.0, 1.0)]
+
+
+@dataclass
+class Model:
+    def save(self, path):
+        Path(path).write_bytes(b"a model")
+
+
+class Fit:
+    def __init__(self, pairs, rig, settings, hint):
+        seen = [(pair.t, float(pair.views[0].a.mean())) for pair in pairs]
+        self.seen = (
+            [(seen[0][0], np.mean([level for _, level in seen if level]))] if settings.steady else seen
+        )
+        self.rig, self.given = rig, hint
+        first = seen[0][1]
+        self.hint = {"smoothing": hint["smoothing"] if hint else first} if first else {}
+        self.l_curve = CURVE if settings.penalty_weight == "l-curve" else []
+        if self.l_curve:
+            self.hint["penalty_weight"] = 0.1
+
+    def frames(self, grid):
+        return [self._frame(t, level, grid) for t, level in self.seen]
+
+    def model(self):
+        return Model()
+
+    def _frame(self, t, level, grid):
+        values = {"u": level, "v": t, "vorticity": self.given["smoothing"] if self.given else -1}
+        values |= {"w": 0} if self.rig.components == 3 else {}
+        fields = {name: np.full(grid.shape, v if level else np.nan, np.float32) for name, v in values.items()}
+        fields["valid"] = np.full(grid.shape, level > 0, np.uint8)
+        return Frame(t, fields, dict(self.hint), () if level else ("The images are black.",))
+
+
+def fit_pairs(pairs, rig, settings, hint=None):
+    """FAKE_LOG names a file that lists each fit. While the file FAKE_GATE exists, fits from t = 5 on wait."""
+    if log := os.environ.get("FAKE_LOG"):
+        with Path(log).open("a") as file:
+            file.write(f"{os.getpid()} {pairs[0].t}\n")
+    while pairs[0].t >= 5 and Path(os.environ.get("FAKE_GATE", "no gate")).exists():
+        time.sleep(0.02)
+    return Fit(pairs, rig, settings, hint)
+
+
+def expected_seconds(rig, settings, pairs):
+    return 5400.0 * pairs
