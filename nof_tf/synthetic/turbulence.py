@@ -8,8 +8,8 @@ from scipy import fft, ndimage
 from nof_tf.synthetic.flows import Flow
 
 # The simulation's box is 2π wide, and its greatest speed is 1 at the end of the spin-up.
-CELLS = 128
-VISCOSITY = 8e-4
+CELLS = 192
+VISCOSITY = 1e-3
 STEP = 0.025
 SPIN_UP_STEPS = 120
 CHECKPOINT_STEPS = 64
