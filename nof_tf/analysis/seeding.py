@@ -7,7 +7,8 @@ from scipy import ndimage
 
 LARGEST_SIDE = 1024  # a larger image is judged by its middle
 BACKGROUND_BLUR = 8.0  # px
-PEAK_TO_NOISE = 6.0  # of a peak over the lowest pixel near it
+PEAK_TO_NOISE = 7.0  # of a peak over the lowest pixel near it
+DARK_SHARE = 0.2  # of the pixels, on which the noise is measured
 MERGING = 0.85  # fitted to rendered images of known seeding
 PIXEL_VARIANCE = 1 / 12  # what averaging over a pixel adds to a spot's σ²
 
@@ -38,9 +39,9 @@ def estimate_seeding(image: np.ndarray, mask: np.ndarray | None = None) -> Seedi
     variance, beside, diagonal = (covariance / usable.mean() for covariance in _covariances(contrast))
     if min(beside, 4 * diagonal) <= 5 * variance / np.sqrt(usable.sum()) or diagonal >= beside:
         return Seeding(0.0, np.nan)
-    # Gaussian spots have the covariance exp(-lag² / 4σ²), and noise adds to lag 0 alone.
+    # Gaussian spots have the covariance exp(-lag² / 4σ²). Lag 0 is left out, as noise adds to it.
     sigma2 = 1 / (4 * np.log(beside / diagonal))
-    noise = np.sqrt(max(variance - beside**2 / diagonal, 0.0))
+    noise = _noise(contrast, usable)
 
     floor = ndimage.minimum_filter(np.where(usable, contrast, np.inf), 2 * int(2 * np.sqrt(sigma2) + 1) + 1)
     peaks = usable & (contrast == ndimage.maximum_filter(contrast, 3))
@@ -49,6 +50,14 @@ def estimate_seeding(image: np.ndarray, mask: np.ndarray | None = None) -> Seedi
     counted = peaks.sum() / usable.sum()
     density = counted / (1 - MERGING * min(counted / most, 1.0))
     return Seeding(float(density), float(4 * np.sqrt(max(sigma2 - PIXEL_VARIANCE, 0.01))))
+
+
+def _noise(image: np.ndarray, usable: np.ndarray) -> float:
+    """The sensor's standard deviation, from second differences in the dark gaps between the particles."""
+    level = ndimage.uniform_filter(image, 3)
+    dark = usable & (level <= np.quantile(level[usable], DARK_SHARE))
+    roughness = ndimage.convolve(image, np.outer([1, -2, 1], [1, -2, 1]) / 6)
+    return float(np.median(abs(roughness[dark])) / 0.6745)
 
 
 def _covariances(image: np.ndarray) -> tuple[float, float, float]:
