@@ -1,0 +1,111 @@
+"""`nof-tf evaluate`: a result against a truth."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from nof_tf.errors import InputError
+from nof_tf_cli.options import Overwrite
+
+if TYPE_CHECKING:
+    from nof_tf.analysis.evaluation import Evaluation
+    from nof_tf.analysis.seeding import Seeding
+
+
+def command(
+    result: Annotated[Path, typer.Argument(help="The file that `process` wrote.", show_default=False)],
+    truth: Annotated[
+        Path, typer.Argument(help="Another result file, or an .npz with x, y, u and v.", show_default=False)
+    ],
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", help="The figure: .png, .pdf or .svg.", show_default="RESULT.errors.png"
+        ),
+    ] = None,
+    figure: Annotated[bool, typer.Option(help="Draw the fields, their errors and the spectra.")] = True,
+    valid_only: Annotated[
+        bool, typer.Option("--valid-only", help="Leave out the vectors that the result marks invalid.")
+    ] = False,
+    seeding: Annotated[
+        float | None, typer.Option(help="Particles per pixel.", show_default="the truth's, or the images'")
+    ] = None,
+    diameter: Annotated[
+        float | None,
+        typer.Option(help="Of a particle, in pixels.", show_default="the truth's, or the images'"),
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Measure a result's error against a known answer, and draw it."""
+    from nof_tf.analysis.evaluation import open_evaluation
+    from nof_tf.io.atomic import refuse_existing
+
+    for flag, value in (("--seeding", seeding), ("--diameter", diameter)):
+        if value is not None and not 0 < value < math.inf:
+            raise InputError(f"{flag} must be a positive number; got {value}.")
+    picture = output or result.parent / f"{result.stem}.errors.png"
+    if figure:
+        if picture.suffix.lower() not in (".png", ".pdf", ".svg"):
+            raise InputError(f"{picture}: the figure's name must end in .png, .pdf or .svg.")
+        refuse_existing(picture, overwrite)
+
+    with open_evaluation(result, truth, valid_only) as evaluation:
+        particles = evaluation.seeding(seeding, diameter)
+        wavenumbers = evaluation.wavenumbers(particles)
+        if truth.suffix.lower() == ".npz":
+            typer.echo(f"{truth.name} holds no units, so they are taken to be the result's.")
+        _print_table(evaluation)
+        if particles and wavenumbers:
+            _print_scales(evaluation, particles, wavenumbers)
+        else:
+            typer.echo("The particles are unknown. Give --seeding and --diameter to mark their wavenumbers.")
+        if figure:
+            from nof_tf.viewing.evaluation import evaluation_figure
+            from nof_tf.viewing.figures import save_figure
+
+            save_figure(evaluation_figure(evaluation, wavenumbers), picture)
+            typer.echo(f"\nWrote {picture}")
+
+
+def _print_table(evaluation: "Evaluation") -> None:
+    scores, units = evaluation.scores, evaluation.result.units
+    rows, columns = evaluation.comparison.grid.shape
+    lines = [
+        f"Compared {len(evaluation.comparison.steps)} of {len(evaluation.result)} pairs on "
+        f"{columns} × {rows} points: {scores.coverage:.1%} of the true vectors, "
+        f"{scores.valid:.1%} of them valid.",
+        "",
+        f"Endpoint error ({units['u']}): mean {scores.mean_error:.3g}, median {scores.median_error:.3g}, "
+        f"95th percentile {scores.error_95:.3g}",
+        "",
+        f"{'NRMSE (%)':<12}{'about the spatial mean':>24}{'about the time mean':>22}",
+        *(
+            f"{name:<12}{_percent(value):>24}{_percent(scores.fluctuation_nrmse[name]):>22}"
+            for name, value in scores.nrmse.items()
+        ),
+        "",
+    ]
+    typer.echo("\n".join(lines))
+
+
+def _print_scales(evaluation: "Evaluation", particles: "Seeding", wavenumbers: tuple[float, float]) -> None:
+    spectra, (nyquist, size) = evaluation.scores.spectra, wavenumbers
+    typer.echo(
+        f"Particles: {particles.density:.2g} per pixel, {particles.diameter:.2g} px across\n"
+        f"Wavenumbers (rad/{evaluation.result.units['x']}): particle Nyquist {_rounded(nyquist)}, "
+        f"particle size {_rounded(size)}, finest on this grid {_rounded(spectra.wavenumber[-1])}\n"
+        f"RMS error of u and v over their RMS (%): below the Nyquist "
+        f"{_percent(spectra.relative_error(below=nyquist))}, "
+        f"above it {_percent(spectra.relative_error(above=nyquist))}"
+    )
+
+
+def _percent(value: float) -> str:
+    return "n/a" if math.isnan(value) else f"{value:.2f}"
+
+
+def _rounded(value: float) -> str:
+    """Three figures, with no exponent for the thousands that radians per metre come to."""
+    return f"{float(f'{value:.3g}'):g}"

@@ -1,0 +1,116 @@
+"""A result file beside a truth file: which steps belong together, and whether the two can be compared."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nof_tf.analysis.errors import Comparison, Frames, Scores, Series
+from nof_tf.analysis.seeding import Seeding, estimate_seeding
+from nof_tf.analysis.warping import Images
+from nof_tf.errors import InputError
+from nof_tf.io.result import Result, open_result
+from nof_tf.io.truth import read_truth_arrays
+from nof_tf.records import Frame
+from nof_tf.settings import parse_pairs
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """`rendering` holds the truth's own settings: for `nof-tf synth`, those of its particles."""
+
+    result: Result
+    comparison: Comparison
+    scores: Scores
+    rendering: dict[str, Any]
+
+    def seeding(self, density: float | None = None, diameter: float | None = None) -> Seeding | None:
+        """The particles: as given, else as rendered, else as estimated from the first pair's image."""
+        density = density or self.rendering.get("seeding")
+        diameter = diameter or self.rendering.get("diameter")
+        if not (density and diameter) and (pair := Images(self.result, lambda _: None).pair(0)):
+            seen = estimate_seeding(pair.views[0].a, pair.views[0].mask_a)
+            density, diameter = density or seen.density, diameter or seen.diameter
+        return Seeding(density, diameter) if density and diameter and np.isfinite(diameter) else None
+
+    def wavenumbers(self, seeding: Seeding | None) -> tuple[float, float] | None:
+        """`particle_wavenumbers` in the result's units, or None if the particles or the scale are unknown."""
+        if seeding and (self.result.rig or self.result.units["x"] == "px"):
+            return particle_wavenumbers(*seeding, self.result.rig.pixel_size if self.result.rig else 1.0)
+        return None
+
+
+@contextmanager
+def open_evaluation(result_path: Path, truth_path: Path, valid_only: bool = False) -> Iterator[Evaluation]:
+    """Score a result against another result file or an .npz, and keep both open for drawing."""
+    with ExitStack() as stack:
+        result = stack.enter_context(open_result(result_path))
+        truth: Series
+        if truth_path.suffix.lower() == ".npz":
+            truth = Frames(*read_truth_arrays(truth_path))
+        else:
+            truth = stack.enter_context(open_result(truth_path))
+        try:
+            _check_units(result, truth)
+            if result.settings.get("steady"):
+                comparison = Comparison(result, _time_mean(truth, result), valid_only=valid_only)
+            else:
+                comparison = Comparison(result, truth, _matching_steps(result, truth), valid_only)
+            scores = comparison.scores()
+        except InputError as error:
+            raise InputError(f"{result_path} cannot be compared with {truth_path}: {error}") from error
+        yield Evaluation(result, comparison, scores, truth.settings if isinstance(truth, Result) else {})
+
+
+def particle_wavenumbers(seeding: float, diameter: float, pixel_size: float) -> tuple[float, float]:
+    """The particles' Nyquist wavenumber, π over their mean spacing, and 2π over their diameter."""
+    return np.pi * np.sqrt(seeding) / pixel_size, 2 * np.pi / (diameter * pixel_size)
+
+
+def _check_units(result: Result, truth: Series) -> None:
+    for series in (result, truth):
+        if isinstance(series, Result) and not {"u", "v"} <= set(series.names):
+            raise InputError(f"{series.path} has no u and v.")
+    if isinstance(truth, Result) and result.units["u"] != truth.units["u"]:
+        raise InputError(
+            f"the result is in {result.units['u']} and the truth in {truth.units['u']}. "
+            "Process with the truth's --scale or --calib, and its --dt."
+        )
+
+
+def _time_mean(truth: Series, result: Result) -> Series:
+    """What a steady fit should find: the truth's mean over the pairs that were fitted."""
+    steps = range(len(truth))[parse_pairs(result.settings.get("pairs"))] or range(len(truth))
+    means: dict[str, np.ndarray] = {}
+    for frame in map(truth.frame, steps):
+        means = {name: means.get(name, 0.0) + values / len(steps) for name, values in frame.fields.items()}
+    return Frames(truth.grid, [Frame(float(result.times[0]), means)])
+
+
+def _matching_steps(result: Result, truth: Series) -> Sequence[int]:
+    """The truth's step for each of the result's: by time where both keep the same time, else by number."""
+    if isinstance(truth, Result) and result.units["t"] == truth.units["t"]:
+        return _steps_by_time(result, truth)
+    if result.settings.get("stride", 1) != 1:
+        raise InputError("the result was made with --stride, so its pairs are not the truth's.")
+    wanted = parse_pairs(result.settings.get("pairs"))
+    if min(wanted.start or 0, wanted.stop or 0) < 0 and len(range(len(truth))[wanted]) != len(result):
+        raise InputError("its --pairs counts from the end of a run that is not as long as the truth.")
+    if steps := range(len(truth))[wanted][: len(result)]:
+        return steps
+    raise InputError(f"the truth ends at pair {len(truth) - 1}, before the result's first pair.")
+
+
+def _steps_by_time(result: Result, truth: Result) -> list[int]:
+    tolerance = 1e-3 * (np.diff(truth.times).min() if len(truth) > 1 else abs(truth.times[0]))
+    times = result.times[: max(1, np.searchsorted(result.times, truth.times[-1] + tolerance, "right"))]
+    steps = np.rint(np.interp(times, truth.times, np.arange(len(truth)))).astype(int)
+    if (missed := abs(truth.times[steps] - times) > tolerance).any():
+        raise InputError(
+            f"the truth has no step at t = {times[missed][0]:.6g} {result.units['t']}; its nearest is at "
+            f"{truth.times[steps][missed][0]:.6g}. Check --pairing, --stride, --dt and --rate."
+        )
+    return steps.tolist()
