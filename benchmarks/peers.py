@@ -1,0 +1,214 @@
+"""Error and time beside OpenPIV and OpenCV's DIS, and joint stereo beside recombination.
+
+The reference data are used if NOF_TF_DATA names their folder, and synthetic images otherwise.
+"""
+
+import argparse
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from harness import (
+    NOF,
+    PRESETS,
+    further_pair_alone,
+    measure,
+    process_here,
+    reference,
+    rendered_pair,
+    repeated,
+    run_sections,
+    table,
+)
+from others import PEERS, read_image, resampled
+from timing import further_pair
+
+from nof_tf.analysis.errors import Comparison, Frames
+from nof_tf.analysis.evaluation import open_evaluation
+from nof_tf.cameras.model import ScaleCamera
+from nof_tf.cameras.rig import Rig
+from nof_tf.config import make_settings
+from nof_tf.io.rig_file import write_rig
+from nof_tf.io.truth import read_truth_arrays
+from nof_tf.pipeline.quiet import silence_tensorflow
+from nof_tf.pipeline.task import solver
+from nof_tf.records import Frame, Grid, Pair, View
+from nof_tf.synthetic.folder import write_scene
+from nof_tf.synthetic.scene import FLOWS, Scene, make_scene
+
+BORDER = 12  # px; OpenPIV has no vectors there
+CASES = {
+    "public/carlier": "frames/frame_0[01].tif",
+    **{f"public/{name}": "img?.tif" for name in ("sqg", "channel", "isotropic", "backstep", "cylinder")},
+    **{f"public/quenot_{name}": "img?.pgm" for name in ("13px", "13px_noisy", "27px_noisy")},
+    **{f"synthetic/{name}": "frame_?.png" for name in ("shear", "vortex")},
+}
+STEREO_CASES = ("synthetic/stereo_translational", "synthetic/stereo_scheimpflug")
+Method = Callable[[View, Grid], np.ndarray]
+
+
+def accuracy(work: Path, options: argparse.Namespace) -> None:
+    methods: dict[str, Method] = {name: partial(_with_peer, name) for name in PEERS}
+    methods |= {f"`{preset}`": partial(_with_preset, preset) for preset in PRESETS}
+
+    def rows() -> Iterator[list[object]]:
+        warm = set()
+        for name, view, truth in _planar_cases(options.case, options.size or 256):
+            cells: list[object] = [name]
+            for label, method in methods.items():
+                if (label, view.a.shape, view.mask_a is None) not in warm:
+                    warm.add((label, view.a.shape, view.mask_a is None))
+                    method(view, truth.grid)
+                start = time.perf_counter()
+                u, v = method(view, truth.grid)
+                seconds = time.perf_counter() - start
+                scores = Comparison(Frames(truth.grid, [Frame(0.5, {"u": u, "v": v})]), truth).scores()
+                gaps = f", on {scores.coverage:.0%}" if scores.coverage < 0.97 else ""
+                cells.append(f"{scores.mean_error:.3f} ({seconds:.2f} s{gaps})")
+            yield cells
+
+    title = f"Mean endpoint error in px, {BORDER} px or more from the edges (and the time of a warm fit)."
+    table(title, ["Case", *methods], rows())
+
+
+def speed(work: Path, options: argparse.Namespace) -> None:
+    if folder := reference("real/wingtip_vortex"):
+        name, pair = "the wing-tip vortex", sorted((folder / "frames").glob("*.tif"))
+    else:
+        name, pair = (
+            "a synthetic vortex",
+            rendered_pair(make_scene("vortex", options.size or (1280, 1024)), work / "scene"),
+        )
+    run = repeated(pair, options.pairs, work / "run")
+    height, width = read_image(pair[0]).shape
+
+    def rows() -> Iterator[list[object]]:
+        first = None
+        for program in (*PEERS, *PRESETS):
+            cost = further_pair_alone(program, run, work / f"{program}.h5")
+            first = first or cost.seconds
+            yield [
+                program if program in PEERS else f"`{program}`",
+                cost.seconds,
+                cost.seconds / first,
+                cost.gigabytes,
+            ]
+
+    table(
+        f"Each further pair of {name} ({width} × {height} px), from reading to writing, "
+        f"in a run of {options.pairs} pairs.",
+        ["Program", "Seconds", "Over OpenPIV", "Peak memory (GB)"],
+        rows(),
+    )
+
+
+def cold(work: Path, options: argparse.Namespace) -> None:
+    pair = rendered_pair(make_scene("turbulence", 256), work / "scene")
+    costs = {name: measure(*NOF, *pair, "--preset", name, "-o", work / f"{name}.h5") for name in PRESETS}
+    table(
+        "One 256 × 256 pair, from starting the program to its exit.",
+        ["Preset", "Seconds", "Peak memory (GB)"],
+        ([f"`{name}`", cost.seconds, cost.gigabytes] for name, cost in costs.items()),
+    )
+
+
+def stereo(work: Path, options: argparse.Namespace) -> None:
+    cases = {Path(name).name: folder / "truth.npz" for name in STEREO_CASES if (folder := reference(name))}
+    if not cases:
+        _write_stereo(make_scene("turbulence", options.size or 384, stereo=True), work / "turbulence")
+        cases["turbulence"] = work / "turbulence/truth.h5"
+
+    def rows() -> Iterator[list[object]]:
+        for name, truth in cases.items():
+            for preset in PRESETS:
+                for way in ("recombine", "joint"):
+                    result = work / f"{name}-{preset}-{way}.h5"
+                    flags = "--preset", preset, "--stereo", way, "--spacing", 2
+                    process_here(*_stereo_sources(truth.parent), *flags, "-o", result)
+                    with open_evaluation(result, truth) as evaluation:
+                        errors = [evaluation.scores.nrmse[component] for component in "uvw"]
+                    yield [name, f"`{preset}`", way, *errors]
+
+    table("Stereo NRMSE in percent.", ["Case", "Preset", "Fit", "u", "v", "w"], rows())
+
+
+def stereo_speed(work: Path, options: argparse.Namespace) -> None:
+    size = options.size or 512
+    pair = rendered_pair(make_scene("turbulence", size), work / "planar")
+    _write_stereo(make_scene("turbulence", size, stereo=True), work / "stereo")
+    single = [repeated(pair, options.pairs, work / "images")]
+    cameras = [
+        repeated(sorted((work / "stereo" / name).iterdir()), options.pairs, work / name)
+        for name in ("left", "right")
+    ]
+    flags = {"calib": work / "stereo/rig.json", "dt": "1ms"}
+
+    def rows() -> Iterator[list[object]]:
+        for preset in PRESETS:
+            planar = further_pair(single, work / f"planar-{preset}.h5", preset=preset)
+            joint = further_pair(cameras, work / f"joint-{preset}.h5", preset=preset, **flags)
+            yield [f"`{preset}`", planar, joint, joint / planar]
+
+    title = f"Each further pair of {size} × {size} px, reading to writing, of {options.pairs} in a run."
+    table(title, ["Preset", "Planar (s)", "Joint stereo (s)", "Ratio"], rows())
+
+
+def _planar_cases(wanted: list[str] | None, size: int) -> Iterator[tuple[str, View, Frames]]:
+    for name, view, grid, truth in _reference_cases() if reference("public") else _synthetic_cases(size):
+        if not wanted or name in wanted:
+            height, width = view.a.shape
+            x, y = np.meshgrid(grid.x, grid.y)
+            inner = np.min([x, y, width - 1 - x, height - 1 - y], axis=0) >= BORDER
+            fields = {component: np.where(inner, truth.fields[component], np.nan) for component in "uv"}
+            yield name, view, Frames(grid, [Frame(0.5, fields)])
+
+
+def _reference_cases() -> Iterator[tuple[str, View, Grid, Frame]]:
+    for case, pattern in CASES.items():
+        if folder := reference(case):
+            a, b = map(read_image, sorted(folder.glob(pattern)))
+            mask = read_image(folder / "mask.png") > 0 if (folder / "mask.png").exists() else None
+            grid, frames = read_truth_arrays(folder / "truth.npz")
+            yield folder.name, View(a, b, mask, mask), grid, frames[0]
+
+
+def _synthetic_cases(size: int) -> Iterator[tuple[str, View, Grid, Frame]]:
+    for name in FLOWS:
+        scene = make_scene(name, size)
+        grid = scene.rig.grid(2)
+        yield name, scene.pairs[0].views[0], grid, scene.true_frame(grid, 0)
+
+
+def _with_peer(name: str, view: View, grid: Grid) -> np.ndarray:
+    return resampled(PEERS[name](view.a, view.b), grid)
+
+
+def _with_preset(preset: str, view: View, grid: Grid) -> np.ndarray:
+    silence_tensorflow()
+    height, width = view.a.shape
+    rig = Rig((ScaleCamera.upright((width, height)),), "px")
+    (frame,) = solver().fit_pairs([Pair((view,))], rig, make_settings(preset=preset)).frames(grid)
+    return np.stack([frame.fields["u"], frame.fields["v"]])
+
+
+def _write_stereo(scene: Scene, folder: Path) -> None:
+    write_scene(scene, folder, 2)
+    write_rig(scene.rig, folder / "rig.json")
+
+
+def _stereo_sources(folder: Path) -> list[object]:
+    cameras = ["--camera", folder / "left", "--camera", folder / "right"]
+    return [*cameras, "--calib", folder / "rig.json", "--dt", "1ms"]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--case", action="append", help="only this case of `accuracy`; may be repeated")
+    parser.add_argument(
+        "--pairs", type=int, default=6, choices=range(3, 100), metavar="N", help="in a timed run"
+    )
+    parser.add_argument("--size", type=int, help="the side of the synthetic images, except those of `cold`")
+    sections = {"accuracy": accuracy, "speed": speed, "cold": cold, "stereo": stereo}
+    run_sections(parser, sections | {"stereo-speed": stereo_speed})
