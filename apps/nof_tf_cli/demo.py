@@ -1,0 +1,73 @@
+"""`nof-tf demo`: render a small run, then process and evaluate it with the commands that users type."""
+
+import shlex
+from itertools import count
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nof_tf.errors import InputError
+
+FOLDER = "nof-tf-demo"
+SIZE, PAIRS, PRESET = 256, 3, "default"
+SCALE, DT, SPACING = 0.1, 1e-3, 2  # mm/px, s, px
+
+
+def command(
+    context: typer.Context,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", help="A new or empty folder.", show_default=f"{FOLDER}, then {FOLDER}-2, ..."
+        ),
+    ] = None,
+) -> None:
+    """Make a small run of turbulence, process it, draw it, and report its error."""
+    from nof_tf.synthetic.folder import write_scene
+    from nof_tf.synthetic.scene import make_scene
+
+    folder = _empty_folder(output) if output else _new_folder()
+    write_scene(make_scene("turbulence", SIZE, pairs=PAIRS, scale=SCALE, dt=DT), folder, SPACING)
+    typer.echo(f"Rendered {PAIRS + 1} particle images of 2D turbulence, and the true flow, in {folder}.")
+
+    result = folder / "flow.h5"
+    reading = ["--pairing", "sequence", "--scale", SCALE, "--dt", f"{DT * 1e3:g}ms"]
+    _run(
+        context,
+        "process",
+        folder / "images",
+        *reading,
+        "--preset",
+        PRESET,
+        "--spacing",
+        SPACING,
+        "-o",
+        result,
+    )
+    _run(context, "evaluate", result, folder / "truth.h5")
+    typer.echo(
+        f"\nLook at {result.with_suffix('.png')}, open {result.with_suffix('.pvd')} in ParaView, or run:\n"
+        f"  nof-tf view {shlex.quote(str(result))}"
+    )
+
+
+def _new_folder() -> Path:
+    """An earlier demo may hold a user's work by now, so each gets a folder of its own."""
+    names = (Path(FOLDER if number == 1 else f"{FOLDER}-{number}") for number in count(1))
+    folder = next(name for name in names if not name.exists() and not name.is_symlink())
+    folder.mkdir()
+    return folder
+
+
+def _empty_folder(folder: Path) -> Path:
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} exists and is not an empty folder. Name a new one.")
+    return folder
+
+
+def _run(context: typer.Context, *words: object) -> None:
+    arguments = [str(word) for word in words]
+    typer.echo(f"\n$ nof-tf {shlex.join(arguments)}")
+    if status := context.find_root().command.main(arguments, standalone_mode=False):
+        raise typer.Exit(status)
