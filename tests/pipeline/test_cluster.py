@@ -3,6 +3,7 @@
 import os
 import signal
 import socket
+from unittest.mock import Mock
 
 import psutil
 import pytest
@@ -18,8 +19,12 @@ from pipeline.runs import (
     write_pairs,
 )
 
-from nof_tf.pipeline.cluster import TASKS_PER_WORKER
+from nof_tf.errors import InputError
+from nof_tf.io.recording import open_recording
+from nof_tf.pipeline.cluster import TASKS_PER_WORKER, _Dispatcher, _SharedJob
 from nof_tf.pipeline.local_cluster import worker_environments
+from nof_tf.pipeline.task import Job, Outcome
+from nof_tf.settings import Settings
 
 RUN = ("process", "images", "-o", "out.h5")
 
@@ -101,3 +106,11 @@ def test_cores_and_gpus_are_divided():
     assert [share["TF_NUM_INTRAOP_THREADS"] for share in shares] == ["3", "3", "2"]
     assert [share["CUDA_VISIBLE_DEVICES"] for share in shares] == ["0", "1", "0"]
     assert [share["TF_NUM_INTRAOP_THREADS"] for share in worker_environments(3, 2, [])] == ["1"] * 3
+
+
+def test_a_worker_that_cannot_see_the_images_is_not_taken_for_a_bad_frame(fake, tmp_path):
+    recording = open_recording([write_pairs(tmp_path / "images", 1)], None, Settings())
+    job = Job(recording, Settings(), recording.rig.grid(4))
+    future = Mock(**{"result.return_value": Outcome(range(1), [], unreadable={0: "It does not exist."})})
+    with pytest.raises(InputError, match="Workers need the images at the same paths"):
+        _Dispatcher(None, _SharedJob(job))._collect(future)
