@@ -96,8 +96,8 @@ def first_with_vectors(result: Result, steps: Sequence[int]) -> int:
 def _title(result: Result, step: int, fields: dict[str, np.ndarray]) -> str:
     parts = [result.path.name]
     if is_statistics(result):
-        parts.append(f"statistics of {result.chosen[step]['pairs']:.0f} pairs")
-    elif len(result) > 1:
+        return f"{result.path.name}  ·  statistics of {result.chosen[step]['pairs']:.0f} pairs"
+    if len(result) > 1:
         parts.append(f"pair {step}, t = {result.times[step]:.6g} {result.units['t']}")
     valid, seen = np.count_nonzero(fields["valid"]), np.isfinite(fields["u"]).sum()
     parts.append(f"{1000 * valid // seen / 10:g} % valid" if valid and seen else "no valid vectors")
