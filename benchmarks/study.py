@@ -147,7 +147,8 @@ def seeding(work: Path, options: argparse.Namespace) -> None:
 
 def _short_run(name: str, trial: Trial) -> None:
     rows = (trial.row(method, trial.fitted(method)) for method in ("OpenPIV", "NOF", "NOF-TR", "NOF-phys"))
-    table(f"{name}, {_described(trial)}. {LEGEND}", HEADER, rows)
+    # So short a run has no time mean to speak of.
+    table(f"{name}, {_described(trial)}. {LEGEND}", HEADER[:2] + HEADER[3:], (r[:2] + r[3:] for r in rows))
 
 
 def _described(trial: Trial) -> str:

@@ -11,7 +11,7 @@ from nof_tf.errors import InputError
 
 FOLDER = "nof-tf-demo"
 SIZE, PAIRS, PRESET = 256, 3, "default"
-SCALE, DT, SPACING = 0.1, 1e-3, 2  # mm/px, s, px
+SCALE, DT, RATE, SPACING = 0.1, 1e-3, 100, 2  # mm/px, s, Hz, px
 
 
 def command(
@@ -28,23 +28,14 @@ def command(
     from nof_tf.synthetic.scene import make_scene
 
     folder = _empty_folder(output) if output else _new_folder()
-    write_scene(make_scene("turbulence", SIZE, pairs=PAIRS, scale=SCALE, dt=DT), folder, SPACING)
-    typer.echo(f"Rendered {PAIRS + 1} particle images of 2D turbulence, and the true flow, in {folder}.")
+    scene = make_scene("turbulence", SIZE, pairs=PAIRS, interval=1 / (RATE * DT), scale=SCALE, dt=DT)
+    write_scene(scene, folder, SPACING)
+    typer.echo(f"Rendered {PAIRS} image pairs of 2D turbulence, and the true flow, in {folder}.")
 
     result = folder / "flow.h5"
-    reading = ["--pairing", "sequence", "--scale", SCALE, "--dt", f"{DT * 1e3:g}ms"]
-    _run(
-        context,
-        "process",
-        folder / "images",
-        *reading,
-        "--preset",
-        PRESET,
-        "--spacing",
-        SPACING,
-        "-o",
-        result,
-    )
+    reading = ["--scale", SCALE, "--dt", f"{DT * 1e3:g}ms", "--rate", f"{RATE}Hz"]
+    fitting = ["--preset", PRESET, "--spacing", SPACING]
+    _run(context, "process", folder / "images", *reading, *fitting, "-o", result)
     _run(context, "evaluate", result, folder / "truth.h5")
     typer.echo(
         f"\nLook at {result.with_suffix('.png')}, open {result.with_suffix('.pvd')} in ParaView, or run:\n"

@@ -96,10 +96,13 @@ def _print_scales(evaluation: "Evaluation", particles: "Seeding", wavenumbers: t
         f"Particles: {particles.density:.2g} per pixel, {particles.diameter:.2g} px across\n"
         f"Wavenumbers (rad/{evaluation.result.units['x']}): particle Nyquist {_rounded(nyquist)}, "
         f"particle size {_rounded(size)}, finest on this grid {_rounded(spectra.wavenumber[-1])}\n"
-        f"RMS error of u and v over their RMS (%): below the Nyquist "
-        f"{_percent(spectra.relative_error(below=nyquist))}, "
-        f"above it {_percent(spectra.relative_error(above=nyquist))}"
+        "RMS error of u and v over their RMS (%):"
     )
+    for side, band in (("below", spectra.wavenumber <= nyquist), ("above", spectra.wavenumber > nyquist)):
+        if band.any():
+            error = _percent(spectra.relative_error(**{side: nyquist}))
+            share = 100 * spectra.true[band].sum() / (spectra.true.sum() or math.inf)
+            typer.echo(f"  {side} the Nyquist {error}, where the truth has {share:.3g} % of its energy")
 
 
 def _percent(value: float) -> str:

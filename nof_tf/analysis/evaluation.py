@@ -94,6 +94,12 @@ def _matching_steps(result: Result, truth: Series) -> Sequence[int]:
     """The truth's step for each of the result's: by time where both keep the same time, else by number."""
     if isinstance(truth, Result) and result.units["t"] == truth.units["t"]:
         return _steps_by_time(result, truth)
+    if (
+        isinstance(truth, Result)
+        and truth.settings.get("pairing") == "sequence"
+        and result.units["t"] == "pair"
+    ):
+        raise InputError("the truth is a sequence, and the result separate pairs. Use --pairing sequence.")
     if result.settings.get("stride", 1) != 1:
         raise InputError("the result was made with --stride, so its pairs are not the truth's.")
     wanted = parse_pairs(result.settings.get("pairs"))

@@ -38,7 +38,8 @@ def write_scene(
         on_exposure()
     grid, units = rig.grid(spacing), units_for(rig.unit, "s" if scene.dt else "frame")
     frames = (scene.true_frame(grid, index) for index in range(scene.pair_count))
-    write_result(folder / "truth.h5", grid, frames, units, settings=asdict(scene.particles), rig=rig)
+    settings = asdict(scene.particles) | {"pairing": "sequence" if scene.interval is None else "ab"}
+    write_result(folder / "truth.h5", grid, frames, units, settings=settings, rig=rig)
 
 
 def write_plates(rig: Rig, folder: Path, seed: int = 0) -> tuple[Plate, tuple[float, ...]]:

@@ -7,7 +7,7 @@ import pytest
 
 from nof_tf.config import make_settings
 from nof_tf.io.recording import open_recording
-from nof_tf.io.result import open_result
+from nof_tf.io.result import open_result, units_for, write_result
 from nof_tf.io.rig_file import read_rig
 
 SMALL = "--size", "48x32"
@@ -119,3 +119,10 @@ def test_bad_options_are_named_and_leave_nothing(cli, tmp_path, words, message):
     assert done.code == 1
     assert message in done.err
     assert not list(tmp_path.iterdir())
+
+
+def test_a_sequence_is_not_judged_on_separate_pairs(cli, tmp_path):
+    cli("synth", *SMALL, "--pairs", 3, "--pairing", "sequence", "-o", "run")
+    with open_result(tmp_path / "run/truth.h5") as truth:
+        write_result(tmp_path / "ab.h5", truth.grid, list(truth)[::2], units_for(times="pair"))
+    assert "Use --pairing sequence" in cli("evaluate", "ab.h5", "run/truth.h5").err
