@@ -26,6 +26,7 @@ _UNITS = {  # powers of ten; "µ" is read as "u"
     "scale": {"mm": 0, "um": -3, "m": 3, "mm/px": 0, "um/px": -3, "m/px": 3},
 }
 _PATH_WORDS = {"calib": (), "mask": ("auto", "none"), "background": ("min", "median", "none")}
+_PLAIN = str.maketrans("“”„‘’\u00a0\u202f\u3000", '"""\'\'   ')
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(\S*)")
 
 
@@ -43,9 +44,8 @@ def make_settings(config_file: str | Path | None = None, **values: Any) -> Setti
 
 
 def _read_config(path: Path) -> dict[str, Any]:
-    text = read_text(path)
     try:
-        table = tomllib.loads(text)
+        table = _load(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f'{path} is not valid TOML: {error}. Text and values with units go in quotes (dt = "200us"), '
@@ -61,6 +61,14 @@ def _read_config(path: Path) -> dict[str, Any]:
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     return values
+
+
+def _load(text: str) -> dict[str, Any]:
+    """Text pasted from a document brings curly quotes and no-break spaces, which TOML does not know."""
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        return tomllib.loads(text.translate(_PLAIN))
 
 
 def _parse(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
@@ -130,6 +138,8 @@ def _paths(name: str, value: Any, folder: Path) -> Any:
             return entry
         if isinstance(entry, str) and entry.strip().lower() in _PATH_WORDS[name]:
             return entry.strip().lower()
+        if re.search(r"[\b\t\n\f\r]", str(entry)):
+            raise InputError(f"{name} is {str(entry)!r}. Put a Windows path in single quotes.")
         return str(folder / Path(entry).expanduser())
 
     if name == "calib":

@@ -24,7 +24,7 @@ def read_header(path: Path) -> Header:
     """What the file holds, checked against the limits."""
     with blaming(path):
         header = _reader(path).probe(path)
-    check_claim(path, header.frames, *header.shape)
+        check_claim(path, header.frames, *header.shape)
     return header
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -25,21 +25,27 @@ class Naming:
     """Each camera's files by frame number.
 
     If `paired`, numbers 2k and 2k + 1 are the A and B of pair k. A missing file leaves its number out.
+    `step` is how far the names' counter goes up from one number to the next; 0 if it is irregular.
     """
 
     cameras: tuple[dict[int, Path], ...]
     paired: bool = False
     notes: tuple[str, ...] = ()
+    step: int = 1
 
 
-def read_names(paths: list[Path]) -> Naming:
-    """Number the frames among `paths`, which come in natural order, and set strays aside."""
-    naming = next(filter(None, (_by_tags(paths, scheme) for scheme in _SCHEMES)), None) or _by_count(paths)
+def read_names(paths: list[Path], step: int | None = None) -> Naming:
+    """Number the frames among `paths`, which come in natural order, and set strays aside.
+
+    `step` is that of the counter, where another camera's files have shown it.
+    """
+    tagged = (_by_tags(paths, scheme, step) for scheme in _SCHEMES)
+    naming = next(filter(None, tagged), None) or _by_count(paths, step)
     used = {path for camera in naming.cameras for path in camera.values()}
     strays = [path for path in paths if path not in used]
     _refuse_second_series(strays, next(iter(naming.cameras[0].values())))
     skipped = (f"Skipped {listing([path.name for path in strays])}: not named like the frames.",)
-    return Naming(naming.cameras, naming.paired, naming.notes + skipped * bool(strays))
+    return replace(naming, notes=naming.notes + _step_notes(naming) + skipped * bool(strays))
 
 
 def listing(names: list[str], most: int = 5) -> str:
@@ -47,7 +53,7 @@ def listing(names: list[str], most: int = 5) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
-def _by_tags(paths: list[Path], scheme: re.Pattern[str]) -> Naming | None:
+def _by_tags(paths: list[Path], scheme: re.Pattern[str], step: int | None) -> Naming | None:
     matches = {path: match for path in paths if (match := scheme.fullmatch(path.stem.lower()))}
     keys = {path: match["key"] + match.groupdict().get("rest", "") for path, match in matches.items()}
     if not keys:
@@ -58,13 +64,14 @@ def _by_tags(paths: list[Path], scheme: re.Pattern[str]) -> Naming | None:
     slots = _slots({matches[path]["tag"] for path in members}, distinct)
     if not slots or size < max(Counter(_family(path) for path in paths).values()):
         return None
-    numbers, notes = _count(distinct, members)
+    numbers, step = _count(distinct, members, step)
     number_of = dict(zip(distinct, numbers, strict=True))
     cameras: dict[int, dict[int, Path]] = defaultdict(dict)
     for path in members:
         camera, exposure = divmod(slots.index(matches[path]["tag"]), 2)
         _place(cameras[camera], 2 * number_of[keys[path]] + exposure, path)
-    return Naming(tuple(dict(sorted(cameras[camera].items())) for camera in sorted(cameras)), True, notes)
+    ordered = tuple(dict(sorted(cameras[camera].items())) for camera in sorted(cameras))
+    return Naming(ordered, paired=True, step=step)
 
 
 def _slots(tags: set[str], keys: list[str]) -> list[str] | None:
@@ -78,7 +85,7 @@ def _slots(tags: set[str], keys: list[str]) -> list[str] | None:
     return None
 
 
-def _by_count(paths: list[Path]) -> Naming:
+def _by_count(paths: list[Path], step: int | None) -> Naming:
     families: dict[tuple[object, ...], list[Path]] = defaultdict(list)
     for path in paths:
         families[_family(path)].append(path)
@@ -91,23 +98,21 @@ def _by_count(paths: list[Path]) -> Naming:
                 "Number the frames, or name the two files of one pair."
             )
         return Naming((dict(enumerate(members)),))
-    numbers, notes = _count([path.stem.lower() for path in members], members)
+    numbers, step = _count([path.stem.lower() for path in members], members, step)
     frames: dict[int, Path] = {}
     for number, path in zip(numbers, members, strict=True):
         _place(frames, number, path)
-    if all(re.search(r"\d[._-]?[lr]?[ab]$", path.stem.lower()) for path in members):
-        notes += (
-            f"{members[0].name} and the rest are named as one exposure of pairs; the other is missing.",
-        )
-    return Naming((dict(sorted(frames.items())),), False, notes)
+    halves = all(re.search(r"\d[._-]?[lr]?[ab]$", path.stem.lower()) for path in members)
+    note = f"{members[0].name} and the rest are named as one exposure of pairs; the other is missing."
+    return Naming((dict(sorted(frames.items())),), notes=(note,) * halves, step=step)
 
 
-def _count(keys: list[str], paths: list[Path]) -> tuple[list[int], tuple[str, ...]]:
-    """A number for each key: the counter in it, in units of its usual step, or else its place."""
+def _count(keys: list[str], paths: list[Path], known: int | None) -> tuple[list[int], int]:
+    """A number for each key, and the counter's step: the counter in units of that, or else its place."""
     rows = [_digits(key) for key in keys]
     varying = [column for column in zip(*rows, strict=True) if len(set(column)) > 1]
     if not varying:
-        return [rows[0][-1] % 10**6 if rows[0] else 0] * len(keys), ()
+        return [rows[0][-1] // (known or 1) % 10**6 if rows[0] else 0] * len(keys), known or 1
     starts: dict[tuple[int, ...], int] = {}
     for *series, counter in zip(*varying, strict=True):
         starts.setdefault(tuple(series), counter)
@@ -115,15 +120,20 @@ def _count(keys: list[str], paths: list[Path]) -> tuple[list[int], tuple[str, ..
         raise _several_series(paths[0], paths[-1])
     for column in varying:
         steps = np.diff(np.array(sorted(set(column)), object))
-        step = min(steps)
-        regular = not any(steps % step) and 2 * sum(steps == step) >= len(steps) and max(steps) < step * 10**6
+        step = known or min(steps)
+        usual = known or (step == 1 and len(varying) == 1) or 2 * sum(steps == step) >= len(steps)
+        regular = usual and not any(steps % step) and max(steps) < step * 10**6
         if regular and (len(varying) == 1 or len(steps) == len(keys) - 1):
             first = min(column) // step % 10**6  # TSI's names run on into their six-digit counter
-            return [first + (value - min(column)) // step for value in column], ()
-    note = (
-        f"The numbers from {paths[0].name} on are irregular. The files are taken in order, as evenly spaced."
-    )
-    return list(range(len(keys))), (note,)
+            return [first + (value - min(column)) // step for value in column], step
+    return list(range(len(keys))), 0
+
+
+def _step_notes(naming: Naming) -> tuple[str, ...]:
+    first = next(iter(naming.cameras[0].values())).name
+    how = f"go up in steps of {naming.step}" if naming.step else "are irregular"
+    note = f"The numbers from {first} on {how}. The files are taken as following one another evenly."
+    return (note,) * (naming.step != 1)
 
 
 def _place(frames: dict[int, Path], number: int, path: Path) -> None:

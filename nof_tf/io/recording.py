@@ -19,7 +19,7 @@ from nof_tf.io.geometry import Window, choose_rig, choose_windows, crop_rig, ori
 from nof_tf.io.limits import check_grid
 from nof_tf.io.pairing import Schedule, make_schedule, settle_pairing
 from nof_tf.io.scan import scan
-from nof_tf.io.source import Channel, Source, join_cameras
+from nof_tf.io.source import Channel, Source
 from nof_tf.records import Pair, View
 from nof_tf.settings import Settings
 
@@ -109,15 +109,8 @@ class Recording:
             InputError: a frame is unreadable. The message names the file.
         """
         start = int(self.schedule.starts[index])
-        frames = [
-            [
-                self._prepared(camera, start + exposure * self.schedule.stride, exposure)
-                for camera in self._cameras
-            ]
-            for exposure in (0, 1)
-        ]
-        views = (View(a, b, mask_a, mask_b) for (a, mask_a), (b, mask_b) in zip(*frames, strict=True))
-        return Pair(tuple(views), float(self.times[index]), self.dt)
+        views = tuple(self._view(camera, start) for camera in range(len(self.windows)))
+        return Pair(views, float(self.times[index]), self.dt)
 
     def label(self, index: int) -> str:
         """The file names of a pair."""
@@ -161,11 +154,15 @@ class Recording:
             )
         return exposure
 
-    @property
-    def _cameras(self) -> range:
-        return range(len(self.windows))
+    def _view(self, camera: int, start: int) -> View:
+        a, mask_a = self._prepared(camera, start, 0)
+        b, mask_b = self._prepared(camera, start + self.schedule.stride, 1)
+        if self.source.auto_mask:
+            mask_a, mask_b = mask_a | auto_mask(a, b), mask_b | auto_mask(b, a)
+            a, b = blank_out(a, mask_a), blank_out(b, mask_b)
+        return View(a, b, mask_a if mask_a.any() else None, mask_b if mask_b.any() else None)
 
-    def _prepared(self, camera: int, number: int, which: int) -> tuple[np.ndarray, np.ndarray | None]:
+    def _prepared(self, camera: int, number: int, which: int) -> tuple[np.ndarray, np.ndarray]:
         channel, window = self.source.channels[camera], self.windows[camera]
         exposure = self.exposure(camera, number)
         image = exposure.pixels[window].astype(np.float32)
@@ -177,9 +174,7 @@ class Recording:
         if backgrounds := self.backgrounds[camera]:
             image -= backgrounds[which % len(backgrounds)][window]
             mask |= ~np.isfinite(image)
-        if self.source.auto_mask:
-            mask |= auto_mask(blank_out(image, mask))
-        return (blank_out(image, mask), mask) if mask.any() else (image, None)
+        return blank_out(image, mask), mask
 
     def _background(self, channel: Channel) -> tuple[np.ndarray, ...]:
         if track := channel.background:
@@ -209,7 +204,7 @@ def open_recording(
     record = {"sources": _absolute(sources), "cameras": _absolute(cameras)}
     not_frames = preparation.named_files(settings)
     groups = [[name] for name in record["cameras"]] or [record["sources"]]
-    source = settle_pairing(join_cameras([scan(names, not_frames) for names in groups]), settings)
+    source = settle_pairing(scan(groups, not_frames), settings)
     schedule = make_schedule(source, settings, allow_single)
     source = preparation.attach_masks(source, settings.mask)
     source = preparation.attach_backgrounds(source, settings.background)

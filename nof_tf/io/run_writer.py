@@ -1,5 +1,7 @@
 """Writing a recording as a run file, which `process` can take with no other flag."""
 
+import errno
+import itertools
 import json
 import os
 from collections.abc import Callable
@@ -11,7 +13,9 @@ import numpy as np
 
 import nof_tf
 from nof_tf.errors import InputError
-from nof_tf.io.atomic import atomic_write, refuse_existing
+from nof_tf.io.atomic import refuse_existing
+from nof_tf.io.hdf5_writer import create_hdf5
+from nof_tf.io.images import blaming
 from nof_tf.io.preparation import read_mask
 from nof_tf.io.recording import Recording
 from nof_tf.io.rig_file import rig_to_dict
@@ -39,30 +43,38 @@ def write_run(
     """
     path = Path(path)
     _check_output(recording, path, overwrite)
+    try:
+        with create_hdf5(path) as (file, check_writes):
+            return _fill(file, recording, path.resolve().parent if link else None, check_writes, progress)
+    except OSError as error:
+        advice = " With --link, the images take no room." * (error.errno == errno.ENOSPC and not link)
+        raise InputError(f"Cannot write {path}: {error.strerror or error}.{advice}") from error
+
+
+def _fill(
+    file: h5py.File,
+    recording: Recording,
+    link_from: Path | None,
+    check_writes: Callable[[], None],
+    progress: Progress | None,
+) -> tuple[str, ...]:
     kept = [_kept(recording, track) for track in recording.source.tracks]
-    total, done = sum(map(len, kept)), 0
+    done = itertools.count(1)
 
     def advance() -> None:
-        nonlocal done
-        done += 1
+        check_writes()
         if progress:
-            progress(done, total)
+            progress(next(done), sum(map(len, kept)))
 
     errors: list[str] = []
-    # Through a Python file and with no chunk cache, a full disk is a plain OSError from the write itself.
-    with (
-        atomic_write(path) as partial,
-        partial.open("w+b", buffering=0) as raw,
-        h5py.File(raw, "w", rdcc_nbytes=0) as file,
-    ):
-        _write_header(file, recording)
-        for camera, positions in enumerate(kept):
-            group = file.create_group(f"camera{camera + 1}") if len(kept) > 1 else file
-            if link:
-                _link_frames(group, recording.source.tracks[camera].take(positions), path.resolve().parent)
-            else:
-                errors += _copy_frames(group, recording, camera, positions, advance)
-            _write_camera(group, recording, camera, positions)
+    _write_header(file, recording)
+    for camera, positions in enumerate(kept):
+        group = file.create_group(f"camera{camera + 1}") if len(kept) > 1 else file
+        if link_from:
+            _link_frames(group, recording.source.tracks[camera].take(positions), link_from)
+        else:
+            errors += _copy_frames(group, recording, camera, positions, advance)
+        _write_camera(group, recording, camera, positions)
     return tuple(dict.fromkeys(errors))
 
 
@@ -167,7 +179,8 @@ def _link_frames(group: Any, track: Track, folder: Path) -> None:
     names = [os.fsencode(_relative(path, folder)) for path in paths]
     group.create_dataset("files", data=names, dtype=h5py.string_dtype())
     group["frames"] = np.column_stack([places, track.entries[:, 1]])
-    group.attrs.update(shape=track.shape, stacked=int(track.stacked), checksum=checksum(paths[0]))
+    with blaming(paths[0]):
+        group.attrs.update(shape=track.shape, stacked=int(track.stacked), checksum=checksum(paths[0]))
     if track.dataset:
         group.attrs["dataset"] = track.dataset
     group.file.attrs["folder"] = json.dumps(str(folder))

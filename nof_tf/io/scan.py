@@ -1,5 +1,6 @@
 """From the files that a user named to a source, by their names and headers."""
 
+import math
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -15,31 +16,44 @@ from nof_tf.io.formats.davis import steady_rate
 from nof_tf.io.images import read_header
 from nof_tf.io.names import Naming, read_names
 from nof_tf.io.run_file import read_run
-from nof_tf.io.source import Channel, Source
+from nof_tf.io.source import Channel, Source, join_cameras
 from nof_tf.io.track import Track, unequal_sizes
 
 _TRIES = 10  # files to try for a readable header
 
 
-def scan(names: Sequence[str], not_frames: Collection[Path] = ()) -> Source:
-    """The frames in some files, one folder or one pattern. "NAME#2" takes the second camera of NAME.
+def scan(groups: Sequence[Sequence[str]], not_frames: Collection[Path] = ()) -> Source:
+    """The cameras of each group of names, as one source.
 
-    `not_frames` are masks and backgrounds, which may lie among them.
+    `not_frames` are masks and backgrounds, which may lie among the frames.
     """
+    sources = [_scan(names, not_frames, None) for names in groups]
+    steps = {source.step for source in sources}
+    if len(steps) > 1 and all(steps):  # 1, 3 beside 1, 2, 3 has lost a frame; it does not count in twos
+        sources = [_scan(names, not_frames, math.gcd(*steps)) for names in groups]
+    return join_cameras(sources)
+
+
+def _scan(names: Sequence[str], not_frames: Collection[Path], step: int | None) -> Source:
+    """The frames in some files, one folder or one pattern. "NAME#2" takes the second camera of NAME."""
     chosen = re.fullmatch(r"(.+)#(\d+)", names[0])
     if chosen and len(names) == 1 and not Path(names[0]).exists():
-        return scan([chosen[1]], not_frames).camera(int(chosen[2]))
+        return _scan([chosen[1]], not_frames, step).camera(int(chosen[2]))
     paths = _files(names, not_frames)
     if _format(paths[0]) == "hdf5" and len(paths) == 1:
         return read_run(paths[0])
     typed_pair = len(names) == 2 and all(Path(name).is_file() for name in names)
     naming = (
-        _two_files(paths) if typed_pair and _format(paths[0]) != "davis" else read_names(natural_order(paths))
+        _two_files(paths)
+        if typed_pair and _format(paths[0]) != "davis"
+        else read_names(natural_order(paths), step)
     )
     frames = naming.cameras[0]
     source = _buffers(frames) if _format(next(iter(frames.values()))) == "davis" else _images(naming)
     sets = [Path(name) for name in names if name.lower().endswith(".set") and Path(name).is_file()]
-    return replace(source, notes=naming.notes + source.notes, companions=(*source.companions, *sets))
+    return replace(
+        source, step=naming.step, notes=naming.notes + source.notes, companions=(*source.companions, *sets)
+    )
 
 
 def _format(path: Path) -> str | None:

@@ -41,6 +41,7 @@ class Source:
         rate: pairs per second.
         frame_rate: single frames per second, from a camera that knows nothing of the laser.
         stacks: whether the camera's software stores A above B.
+        step: that of the counter in the file names; 0 if it is irregular.
         starts: the numbers of the A frames of the pairs that a run file was made for.
         companions: files that are read besides those of the tracks.
     """
@@ -56,6 +57,7 @@ class Source:
     stride: int = 1
     roi: str | None = None
     auto_mask: bool = False
+    step: int = 1
     starts: np.ndarray | None = None
     companions: tuple[Path, ...] = ()
     notes: tuple[str, ...] = ()
@@ -98,6 +100,11 @@ def join_cameras(sources: list[Source]) -> Source:
         one, two = first.tracks[0].path(0), other.tracks[0].path(0)
         if first.pairing != other.pairing:
             raise InputError(f"{one} and {two} pair their frames in different ways, so they are not one run.")
+        if not (first.step and other.step) and len(first.tracks[0]) != len(other.tracks[0]):
+            raise InputError(
+                f"{one} and {two} start {len(first.tracks[0])} and {len(other.tracks[0])} frames, and their "
+                "numbers do not show which go together."
+            )
         for name in ("dt", "rate", "frame_rate"):
             values = getattr(first, name), getattr(other, name)
             if all(values) and not np.isclose(*values, rtol=1e-3, atol=0):

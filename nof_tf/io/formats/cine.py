@@ -4,7 +4,7 @@ import struct
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
-from nof_tf.io.formats.common import Exposure, Header, packed_size, read_bytes, unpack
+from nof_tf.io.formats.common import Exposure, Header, packed_size, read_bytes, turned_note, unpack
 from nof_tf.io.limits import check_claim
 
 _PACKED_BITS = {256: 10, 1024: 12}  # by the bitmap header's compression
@@ -28,11 +28,9 @@ def probe(path: Path) -> Header:
         setup = read_bytes(file, layout.setup, length).ljust(_DECIMATION + 4, b"\0")
     rate, decimation = (struct.unpack_from("<I", setup, at)[0] for at in (_FRAME_RATE, _DECIMATION))
     turned = any(setup[_FLIPS : _FLIPS + 8] + setup[_ROTATION : _ROTATION + 4])
-    note = (
-        f"{path.name} is set to be shown flipped or rotated. It is read as the sensor recorded it, "
-        "so check which way is up."
+    return Header(
+        layout.frames, layout.shape, rate=rate / (decimation or 1) or None, notes=turned_note(path, turned)
     )
-    return Header(layout.frames, layout.shape, rate=rate / (decimation or 1) or None, notes=(note,) * turned)
 
 
 def read(path: Path, index: int) -> Exposure:

@@ -55,6 +55,15 @@ class Exposure:
     rig: Rig | None = None
 
 
+def turned_note(path: Path, turned: bool) -> tuple[str, ...]:
+    """Programs disagree on whether to obey a file's wish to be turned, so the user is told."""
+    note = (
+        f"{path.name} is set to be shown flipped or rotated. It is read as the sensor recorded it, "
+        "so check which way is up."
+    )
+    return (note,) * turned
+
+
 def to_grey(pixels: np.ndarray) -> np.ndarray:
     """Luma of (rows, columns, channels). Alpha is dropped, and equal channels keep their exact values."""
     if pixels.ndim == 2:

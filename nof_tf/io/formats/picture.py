@@ -5,17 +5,18 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-from PIL import Image, UnidentifiedImageError
+from PIL import ExifTags, Image, UnidentifiedImageError
 
-from nof_tf.io.formats.common import Exposure, Header, to_grey
-from nof_tf.io.limits import check_claim
+from nof_tf.io.formats.common import Exposure, Header, to_grey, turned_note
+from nof_tf.io.limits import MAX_PIXELS, check_claim
 
 _PNG_DEPTH_OFFSET = 24
 
 
 def probe(path: Path) -> Header:
     with _open(path) as image:
-        return Header(1, (image.height, image.width))
+        turned = image.format == "JPEG" and image.getexif().get(ExifTags.Base.Orientation, 1) > 1
+        return Header(1, (image.height, image.width), notes=turned_note(path, turned))
 
 
 def read(path: Path, index: int) -> Exposure:
@@ -36,6 +37,10 @@ def _open(path: Path) -> Image.Image:
             return Image.open(path, formats=["PNG", "BMP", "PPM", "JPEG", "TIFF"])
         except UnidentifiedImageError as error:
             raise ValueError("it is not an image, or its header is damaged") from error
+        except Image.DecompressionBombError as error:  # Pillow's own limit lies just above ours
+            raise ValueError(
+                f"its frame is too large; the limit is {MAX_PIXELS // 10**6} megapixels"
+            ) from error
 
 
 def _pillow_alters(image: Image.Image, path: Path) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from nof_tf.io.formats.common import Exposure, Header, read_bytes, to_grey
+from nof_tf.io.formats.common import Exposure, Header, read_bytes, to_grey, turned_note
 from nof_tf.io.limits import check_claim
 
 
@@ -19,7 +19,9 @@ def probe(path: Path) -> Header:
         frames = max(len(tiff.pages), _imagej_frames(tiff))
         if frames == 2 and tiff.pages[1].is_reduced:  # a thumbnail
             frames = 1
-        return Header(frames, (page.imagelength, page.imagewidth), stacks=page.software.startswith("PCO"))
+        notes = turned_note(path, page.tags.valueof("Orientation", 1) > 1)
+        shape = page.imagelength, page.imagewidth
+        return Header(frames, shape, stacks=page.software.startswith("PCO"), notes=notes)
 
 
 def read(path: Path, index: int) -> Exposure:
