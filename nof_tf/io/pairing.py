@@ -13,6 +13,8 @@ from nof_tf.io.source import Source
 from nof_tf.io.track import Track
 from nof_tf.settings import Settings, parse_pairs
 
+DOUBTFUL_DT = 5.0  # s
+
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
@@ -164,6 +166,8 @@ def make_schedule(source: Source, settings: Settings, allow_single: bool = False
         notes += ("The file's frame rate does not give the time within a pair. Give --dt.",)
     if sequence and settings.dt and source.frame_rate and not _close(settings.dt * source.frame_rate, stride):
         notes += (f"--dt overrides the file, by whose frame rate dt is {stride / source.frame_rate:g} s.",)
+    if settings.dt and settings.dt >= DOUBTFUL_DT:
+        notes += (f"--dt is {settings.dt:g} seconds. If you meant less, add the unit: 200us or 1.5ms.",)
     lone = len(starts) == 1 and starts[0] == 0
     return Schedule(sequence, chosen, stride, len(starts), dt, rate, bool(lone), notes)
 

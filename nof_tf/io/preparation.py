@@ -56,6 +56,17 @@ def attach_masks(source: Source, names: tuple[str, ...]) -> Source:
     return replace(source, channels=tuple(matched), auto_mask="auto" in names if names else source.auto_mask)
 
 
+def mask_notes(source: Source) -> tuple[str, ...]:
+    """Other programs keep what is white, so a mask that excludes nothing or most may be a mistake."""
+    lone = [channel.masks for channel in source.channels if channel.masks and len(channel.masks) == 1]
+    shares = {masks.path(0).name: read_mask(masks, 0).mean() for masks in lone}
+    return tuple(
+        f"The mask in {name} excludes {share:.0%} of the image. Non-zero (white) is what is excluded."
+        for name, share in shares.items()
+        if not 0 < share <= 0.5
+    )
+
+
 def read_mask(masks: Track, position: int) -> np.ndarray:
     """True where the mask of this frame is not zero."""
     position = min(position, len(masks) - 1)

@@ -210,7 +210,7 @@ def open_recording(
     source = preparation.attach_backgrounds(source, settings.background)
     source = replace(source, roi=settings.roi or source.roi)
     rig = choose_rig(source, settings)
-    notes = source.notes + schedule.notes + orientation_notes(rig)
+    notes = source.notes + schedule.notes + orientation_notes(rig) + preparation.mask_notes(source)
     for name in set(settings.background) & set(preparation.STATISTICS):
         for frames in preparation.exposures(source.tracks[0], schedule.sequence):
             notes += preparation.check_statistic(frames, name)

@@ -53,6 +53,11 @@ def test_single_frames_of_two_cameras_are_not_taken_for_a_pair(tmp_path):
     assert recording.dt == pytest.approx(500e-6)
 
 
+def test_four_exposures_of_one_camera_are_not_taken_for_two_cameras(tmp_path):
+    with pytest.raises(InputError, match="do not run A, B for each camera"):
+        opened(write_im7(tmp_path / "B00001.im7", [flat(0)] * 4, names=["1: Imager"] * 4))
+
+
 def test_the_files_mask_is_kept(tmp_path):
     valid = np.ones((16, 24), bool)
     valid[:4, 5:] = False

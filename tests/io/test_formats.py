@@ -127,13 +127,17 @@ CLAIMS = {
     "long.cine": lambda p: patch(write_cine(p, [DEEP] * 2), 20, 2 * 10**9),
     "wide.h5": lambda p: claim_in_hdf5(p, (2, 60_000, 60_000)),
     "long.h5": lambda p: claim_in_hdf5(p, (10**10, 16, 16)),
+    "deep.im7": lambda p: p.write_bytes(struct.pack("<4h4iH", 0, 0, -4, 0, 999, 999, 1, 2, 999) + bytes(300)),
+    "long.imx": lambda p: p.write_bytes(
+        struct.pack("<10H", 19, 0, 0, 0, 0, 1024, 512, 0, 512, 9999) + bytes(300)
+    ),
     "wide.im7": lambda p: p.write_bytes(struct.pack("<4h4i", 0, 0, -4, 0, 60_000, 60_000, 1, 2) + bytes(300)),
 }
 
 
 @pytest.mark.parametrize("name", CLAIMS)
 def test_a_header_past_the_limits_is_refused(tmp_path, name):
-    if name.endswith("im7"):
+    if name.endswith(("im7", "imx")):
         pytest.importorskip("lvpyio")
     CLAIMS[name](tmp_path / name)
     with pytest.raises(InputError, match=rf"{name}.*the limit is"):

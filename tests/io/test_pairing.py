@@ -169,6 +169,10 @@ def test_settings_that_do_not_fit_the_files(six, settings, message):
         opened(six, **settings)
 
 
+def test_a_dt_that_seems_to_lack_its_unit_is_pointed_out(six):
+    assert "200 seconds" in opened(six, dt="200").notes[0]
+
+
 def test_bad_sources_are_named(tmp_path):
     a, b = save(tmp_path / "a.tif", flat(0)), save(tmp_path / "b.tif", flat(0, (16, 25)))
     two = save_numbered(tmp_path / "two", ["left1.tif", "left2.tif", "right1.tif", "right2.tif"])

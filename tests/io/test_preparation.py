@@ -53,6 +53,11 @@ def test_masks_that_do_not_fit(tmp_path, masks, message):
         opened(save_numbered(tmp_path / "frames", NAMES), mask=tmp_path / "mask*.png")
 
 
+def test_a_mask_that_seems_inverted_is_pointed_out(tmp_path):
+    mask = save(tmp_path / "mask.png", 1 - column(0))
+    assert "excludes 96%" in opened(save_numbered(tmp_path, NAMES), mask=mask).notes[0]
+
+
 def test_nothing_under_a_mask_or_a_nan_reaches_the_fit(tmp_path):
     image = particles((16, 24)).astype(np.float32)
     image[3, 9] = np.nan

@@ -12,7 +12,7 @@ import numpy as np
 from nof_tf.cameras.model import ScaleCamera
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
-from nof_tf.io.formats.common import Exposure, Header
+from nof_tf.io.formats.common import Exposure, Header, read_bytes
 from nof_tf.io.limits import MAX_BUFFER_PIXELS, check_claim
 
 _HEADER_BYTES = _TAIL_BYTES = 256
@@ -103,30 +103,34 @@ def _load_version(path: Path, buffer: int, version: tuple[int, ...]) -> tuple[in
 def _check_buffer(path: Path) -> None:
     """lvpyio allocates what a header claims, and reads a truncated file as a partly blank, unscaled one."""
     with path.open("rb") as file:
-        header = file.read(_HEADER_BYTES)
-        if len(header) < _HEADER_BYTES:
-            raise ValueError("the file is truncated")
-        version, kind, width, height, planes, frames, flags = struct.unpack_from("<h2xh2x4i4xH", header)
-        old = version >= 18  # an .imx starts with its image type instead
-        if old:
-            (height, width), planes, frames, flags = struct.unpack_from("<HH", header, 10), 1, 1, 0
-        elif kind > 0:
-            raise InputError(f"{path} is a vector file. Give the particle images it was computed from.")
-        check_claim(path, frames, height, width)
-        if planes != 1:
-            raise ValueError(f"it claims {planes} planes in a frame, where an image has one")
-        if frames * height * width > MAX_BUFFER_PIXELS:
-            raise ValueError(
-                f"it claims {frames} frames of {width} × {height} px, past the limit for a buffer"
-            )
-        data = header + file.read()
-    has_tail = flags & 1
-    if has_tail and not _HEADER_BYTES <= struct.unpack_from("<Q", data, len(data) - _TAIL_BYTES)[0] < len(
-        data
-    ):
+        has_tail = _check_header(read_bytes(file, 0, _HEADER_BYTES), path)
+        size = path.stat().st_size
+        if has_tail:  # it starts with the offset of the attributes
+            whole = _HEADER_BYTES <= struct.unpack("<Q", read_bytes(file, size - _TAIL_BYTES, 8))[0] < size
+        else:
+            whole = _attributes_end(read_bytes(file, 0, size))
+    if not whole:
         raise ValueError("the file is truncated")
-    if not has_tail and not _attributes_end(data):
-        raise ValueError("the file is truncated")
+
+
+def _check_header(header: bytes, path: Path) -> bool:
+    """Refuse vectors, and sizes past the limits. Returns whether the file ends with a block of offsets."""
+    version, kind, width, height, planes, frames, scalars, flags = struct.unpack_from("<h2xh2x4iH2xH", header)
+    if version >= 18:  # an .imx, which starts with its image type instead, and counts the rows of all frames
+        rows, width, height, frames = struct.unpack_from("<HH2xHH", header, 10)
+        frames, planes, scalars, flags = frames or 1, 1, 0, 0
+        height = max(height, rows // frames)
+    elif kind > 0:
+        raise InputError(f"{path} is a vector file. Give the particle images it was computed from.")
+    check_claim(path, frames, height, width)
+    if planes != 1:
+        raise ValueError(f"it claims {planes} planes in a frame, where an image has one")
+    if (images := frames * (1 + scalars)) * height * width > MAX_BUFFER_PIXELS:
+        raise ValueError(
+            f"it claims {images} images of {width} × {height} px; the limit is "
+            f"{MAX_BUFFER_PIXELS // 10**6} megapixels in a buffer"
+        )
+    return bool(flags & 1)
 
 
 def _attributes_end(data: bytes) -> bool:
@@ -148,7 +152,8 @@ def _exposures(frames: list[Any], path: Path) -> int:
     cameras = [match[1] for match in matches if match]
     if len(frames) == 1 or len(set(cameras)) == len(frames):
         return 1
-    if len(frames) % 2 or (len(cameras) == len(frames) and cameras[::2] != cameras[1::2]):
+    in_turn = cameras[::2] == cameras[1::2] and 2 * len(set(cameras)) == len(frames)
+    if len(frames) % 2 or (len(cameras) == len(frames) and not in_turn):
         raise InputError(f"{path} has {len(frames)} frames that do not run A, B for each camera in turn.")
     return 2
 
