@@ -11,6 +11,8 @@ FAINTEST = 0.02  # of the brightest mark
 MOST_CANDIDATES = 30_000
 SEARCH_PIXELS = 6e6  # a larger image is searched at a lower resolution, and measured at its own
 
+Shape = tuple[np.ndarray, np.ndarray]  # (n, 2) columns and rows, and their weights
+
 
 @dataclass(frozen=True)
 class Blobs:
@@ -54,10 +56,15 @@ def find_blobs(image: np.ndarray) -> Blobs:
     found[:, :2] = (found[:, :2] + 0.5) * factor - 0.5
     found[:, 2:4] *= factor
     smooth = cv2.GaussianBlur(image, (0, 0), max(0.6, np.median(found[:, 2]) / 15) if len(found) else 1)
-    measured = [blob for row in found if (blob := _measure(smooth, *row[:4]))]
-    if not measured:
-        return Blobs(np.empty((0, 2)), np.empty((0, 2, 2)), np.empty(0, complex), np.empty(0))
-    blobs = Blobs(*map(np.array, zip(*measured, strict=True)))
+    shapes = [shape for row in found if (shape := _shape(smooth, *row[:4]))]
+    blobs = _measure(shapes)
+    if len(blobs) < 2:
+        return blobs
+    neighbours = KDTree(blobs.centres).query(blobs.centres, min(9, len(blobs)))[1]
+    usual = np.median(blobs.spreads[neighbours], axis=1)
+    blobs = _measure(
+        [part for shape, spread in zip(shapes, usual, strict=True) for part in _parts(shape, spread)]
+    )
     twice = KDTree(blobs.centres).query_pairs(np.median(blobs.radii), output_type="ndarray")[:, 1]
     return blobs[np.setdiff1d(np.arange(len(blobs)), twice)]
 
@@ -102,7 +109,7 @@ def _prevailing(regions: np.ndarray) -> np.ndarray:
     tree, alive = KDTree(regions[:, :2]), np.ones(len(regions), bool)
     for index, (column, row, radius) in enumerate(regions[:, :3]):
         if alive[index]:
-            inside = np.array(tree.query_ball_point((column, row), radius))
+            inside = np.array(tree.query_ball_point((column, row), 0.6 * radius))
             alive[inside[(inside > index) & (regions[inside, 2] > radius / 4)]] = False
     regions = regions[alive]
     size, contrast = np.log(regions[:, 2]), regions[:, 4]
@@ -110,34 +117,63 @@ def _prevailing(regions: np.ndarray) -> np.ndarray:
     alike = abs(size - sizes[:, None]) < 0.25
     best = np.argmax(alike @ (contrast**2 * regions[:, 2]) * np.minimum(alike.sum(1), 9) ** 2)
     bright = np.percentile(contrast[alike[best]], 90)
-    return regions[(abs(size - sizes[best]) < np.log(3)) & (contrast > 0.08 * bright)]
+    return regions[
+        (size > sizes[best] - np.log(2.4)) & (size < sizes[best] + np.log(3)) & (contrast > 0.08 * bright)
+    ]
 
 
-def _measure(
-    image: np.ndarray, column: float, row: float, radius: float, extent: float
-) -> tuple[np.ndarray, np.ndarray, complex, float] | None:
-    """One blob's moments. Weights saturate inside it, so that mottling does not move its centre."""
-    reach = int(1.4 * extent + 4)
-    left, top = max(round(column) - reach, 0), max(round(row) - reach, 0)
-    patch = image[top : round(row) + reach + 1, left : round(column) + reach + 1]
-    y, x = np.indices(patch.shape)
-    core = np.hypot(x + left - column, y + top - row) <= max(0.5 * radius, 0.75)
-    black, white = np.median(np.r_[patch[0], patch[-1], patch[:, 0], patch[:, -1]]), np.median(patch[core])
-    if white <= black:
-        return None
-    shade = (patch - black) / (white - black)
-    labels = cv2.connectedComponents((shade > 0.5).astype(np.uint8), connectivity=4)[1]
-    own = labels == np.bincount(labels[core & (labels > 0)]).argmax()
-    if own[[0, -1]].any() or own[:, [0, -1]].any():
-        return None
-    near = cv2.dilate(own.astype(np.uint8), np.ones((3, 3), np.uint8), iterations=2 + int(radius / 4))
-    weight = np.clip((shade - 0.2) / 0.55, 0, 1) * (near & (own | (labels == 0)))
-    weight, points = weight[weight > 0], np.column_stack([x[weight > 0], y[weight > 0]])
+def _shape(image: np.ndarray, column: float, row: float, radius: float, extent: float) -> Shape | None:
+    """One blob's pixels. Weights saturate inside it, so that mottling does not move its centre."""
+    for reach in (int(1.4 * extent + 4), int(4 * extent + 4)):  # the second, for a blob that touches another
+        left, top = max(round(column) - reach, 0), max(round(row) - reach, 0)
+        patch = image[top : round(row) + reach + 1, left : round(column) + reach + 1]
+        y, x = np.indices(patch.shape)
+        core = np.hypot(x + left - column, y + top - row) <= max(0.5 * radius, 0.75)
+        black = np.median(np.concatenate([patch[0], patch[-1], patch[:, 0], patch[:, -1]]))
+        white = np.median(patch[core])
+        if white <= black:
+            return None
+        shade = (patch - black) / (white - black)
+        labels = cv2.connectedComponents((shade > 0.5).astype(np.uint8), connectivity=4)[1]
+        own = labels == np.bincount(labels[core & (labels > 0)]).argmax()
+        if not (own[[0, -1]].any() or own[:, [0, -1]].any()):
+            near = cv2.dilate(own.astype(np.uint8), np.ones((3, 3), np.uint8), iterations=2 + int(radius / 4))
+            weight = np.clip((shade - 0.2) / 0.55, 0, 1) * (near & (own | (labels == 0)))
+            return np.column_stack([x[weight > 0] + left, y[weight > 0] + top]), weight[weight > 0]
+    return None
+
+
+def _parts(shape: Shape, usual: np.ndarray) -> list[Shape]:
+    """Two blobs that touch, cut at their neck; else the one. `usual` is the spread of the blobs nearby."""
+    points, weight = shape
+    centre, spread = _moments(shape)
+    to_round = whitening(usual)
+    variances, axes = np.linalg.eigh(to_round @ spread @ to_round)
+    if variances[1] < 2.2 * max(variances[0], 1.0) or variances[0] < 0.5:
+        return [shape]
+    along = (points - centre) @ to_round @ axes[:, 1]
+    cuts = np.linspace(-0.8, 0.8, 33) * np.sqrt(variances[1])
+    widths = np.exp(-(((along - cuts[:, None]) / 0.4) ** 2)) @ weight
+    necks = np.minimum(np.maximum.accumulate(widths), np.maximum.accumulate(widths[::-1])[::-1]) / widths
+    if necks.max() < 1.05:
+        return [shape]
+    return [
+        (points[side], weight[side]) for side in (along < cuts[necks.argmax()], along >= cuts[necks.argmax()])
+    ]
+
+
+def _moments(shape: Shape) -> tuple[np.ndarray, np.ndarray]:
+    points, weight = shape
     centre = weight @ points / weight.sum()
     offsets = points - centre
-    spread = (offsets.T * weight) @ offsets / weight.sum() + np.eye(2) / 12
-    round_offsets = offsets @ whitening(spread) @ [1, 1j]
-    threefold, fourfold = (
-        weight @ round_offsets**n / (weight @ abs(round_offsets) ** n + 1e-12) for n in (3, 4)
-    )
-    return np.add(centre, (left, top)), spread, threefold, abs(fourfold)
+    return centre, (offsets.T * weight) @ offsets / weight.sum() + np.eye(2) / 12
+
+
+def _measure(shapes: list[Shape]) -> Blobs:
+    count = len(shapes)
+    centres, spreads, harmonics = np.empty((count, 2)), np.empty((count, 2, 2)), np.empty((count, 2), complex)
+    for index, (points, weight) in enumerate(shapes):
+        centres[index], spreads[index] = _moments((points, weight))
+        offsets = (points - centres[index]) @ whitening(spreads[index]) @ [1, 1j]
+        harmonics[index] = [weight @ offsets**n / (weight @ abs(offsets) ** n + 1e-12) for n in (3, 4)]
+    return Blobs(centres, spreads, harmonics[:, 0], abs(harmonics[:, 1]))

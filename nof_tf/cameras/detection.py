@@ -232,6 +232,7 @@ def _in_world(view: Marks | _Grid, origins: dict[str, tuple[np.ndarray, str]], p
     if z is not None and plate.kind != "charuco" and roll > 30:
         doubts = (
             f"{view.image.label}: the grid is turned {roll:.0f}° in the image, so x and y may be swapped. "
-            "Check the axes in the figure; --up turns them.",
+            "Check the axes in the figure; --up turns them. Staggered rows look like this too, and then "
+            "--pitch is the distance between nearest dots.",
         )
     return Marks(view.image.label, world, lattice.pixels, z is not None, how, doubts)

@@ -8,9 +8,10 @@ from scipy.spatial import KDTree
 from nof_tf.cameras.blobs import Blobs, find_blobs
 from nof_tf.cameras.lattice import Lattice, grow, square_bases
 from nof_tf.cameras.plate import PlateNotFound
+from nof_tf.cameras.two_level import has_markers
 
 LEAST_DOTS = 9
-RAYS = 48
+RAYS, RAY_POINTS = 48, 40
 
 
 def find_dot_grid(image: np.ndarray, source: str) -> tuple[Lattice, np.ndarray | None]:
@@ -29,7 +30,7 @@ def find_dot_grid(image: np.ndarray, source: str) -> tuple[Lattice, np.ndarray |
     members = KDTree(dots.centres).query(lattice.pixels)[1]
     alike = abs(np.log(dots.radii / np.median(dots.radii[members]))) < 0.25
     inside = sum(cv2.pointPolygonTest(hull, centre, False) >= 0 for centre in dots.centres[alike].tolist())
-    if inside > 1.3 * len(lattice) or _has_two_level_markers(dots):
+    if inside > 1.3 * len(lattice) or has_markers(dots):
         raise PlateNotFound(
             f"{source}: the dots do not form one square grid. For a LaVision plate with a square and a "
             "triangle, use --plate two-level."
@@ -40,17 +41,6 @@ def find_dot_grid(image: np.ndarray, source: str) -> tuple[Lattice, np.ndarray |
 
 def _roundness(dots: Blobs) -> float:
     return float(np.exp(-4 * np.median(dots.fourfold)))
-
-
-def _has_two_level_markers(dots: Blobs) -> bool:
-    """A clear triangle next to a clear square, off the grid of the dots round them."""
-    for triangle in np.flatnonzero(abs(dots.threefold) > 0.3):
-        near = dots.nearest(dots.centres[triangle], 9)
-        distances = np.linalg.norm(dots.centres[near] - dots.centres[triangle], axis=1)
-        alike = abs(np.log(dots.radii[near] / dots.radii[near[-1]])) < 0.4
-        if alike.all() and dots.fourfold[near[1:]].max() > 0.2 and distances[1] < 0.75 * distances[5]:
-            return True
-    return False
 
 
 def _best_lattice(dots: Blobs) -> Lattice:
@@ -79,27 +69,36 @@ def _marked(image: np.ndarray, lattice: Lattice, dots: Blobs) -> int | None:
     """The one dot that has a box or ring round it, is larger than its neighbours, or is a square."""
     neighbours = KDTree(dots.centres).query(dots.centres, LEAST_DOTS)[1][:, 1:]
     larger = dots.radii / np.median(dots.radii[neighbours], axis=1) - 1
-    for score, least in ((_enclosure(image, lattice, dots), 0.005), (larger, 0.18), (dots.fourfold, 0.2)):
+    for score, least in (
+        (_enclosure(image, lattice, neighbours), 0.005),
+        (larger, 0.18),
+        (dots.fourfold, 0.2),
+    ):
         second, first = np.argsort(score)[-2:]
         if score[first] > max(least, 2 * score[second]):
             return int(first)
     return None
 
 
-def _enclosure(image: np.ndarray, lattice: Lattice, dots: Blobs) -> np.ndarray:
-    """For each dot, the height of a ridge that most rays from it cross, as a share of the dot's contrast."""
+def _enclosure(image: np.ndarray, lattice: Lattice, neighbours: np.ndarray) -> np.ndarray:
+    """For each dot, light that most rays from it cross and its neighbours' do not, as a share of its own."""
     angles = np.linspace(0, 2 * np.pi, RAYS, endpoint=False)
     rays = np.column_stack([np.cos(angles), np.sin(angles)])
     rays /= abs(rays).max(1, keepdims=True)  # out to the cell's square border
-    scores = []
-    for centre, radius in zip(dots.centres, dots.radii, strict=True):
-        basis = lattice.locate(centre)[1]
-        pitch = np.sqrt(abs(np.linalg.det(basis)))
-        along = np.linspace(min(radius / pitch, 0.4), 0.6, int(pitch) + 8)
-        column, row = np.moveaxis(centre + along[:, None, None] * (rays @ basis), 2, 0)
-        profiles = ndimage.map_coordinates(image, [row, column], order=1, mode="nearest")
-        profiles = ndimage.uniform_filter1d(profiles, 3, axis=1, mode="wrap")
-        floor = np.maximum(np.minimum.accumulate(profiles), np.minimum.accumulate(profiles[::-1])[::-1])
-        contrast = image[round(centre[1]), round(centre[0])] - np.median(floor)
-        scores.append(np.percentile((profiles - floor).max(0), 25) / contrast if contrast > 0 else 0.0)
-    return np.array(scores)
+    offsets = np.linspace(0, 0.6, RAY_POINTS)[:, None, None] * rays
+    to_image = cv2.findHomography(lattice.sites.astype(float), lattice.pixels)[0]
+    places = (lattice.sites[:, None, None] + offsets).astype(np.float32)
+    seen = cv2.perspectiveTransform(places.reshape(-1, 1, 2), to_image).reshape(places.shape)
+    seen += lattice.pixels[:, None, None] - seen[:, :1, :1]
+    stride = np.median(np.linalg.norm(seen[:, 1, 0] - seen[:, 0, 0], axis=1))
+    smooth = cv2.GaussianBlur(image.astype(np.float32), (0, 0), max(0.5, 0.5 * stride))
+    profiles = ndimage.map_coordinates(smooth, [seen[..., 1], seen[..., 0]], order=1, mode="nearest")
+    profiles -= np.percentile(profiles, 20, axis=(1, 2), keepdims=True)
+    contrast = np.maximum(profiles[:, :3].mean((1, 2), keepdims=True), 1e-30)
+    profiles = ndimage.uniform_filter1d(profiles / contrast, 5, axis=2, mode="wrap")
+    excess = np.array(
+        [own - np.median(profiles[near], axis=0) for own, near in zip(profiles, neighbours, strict=True)]
+    )
+    # The edges of the dots differ by chance. What counts lies beyond them.
+    beyond = np.median(profiles, axis=0) < 0.1
+    return np.percentile((excess * beyond).max(1), 25, axis=1)

@@ -98,7 +98,7 @@ def grow(dots: Blobs, origin: np.ndarray, basis: np.ndarray) -> Lattice:
         index = int(tree.query(expected)[1])
         miss = np.linalg.norm((dots.centres[index] - expected) @ np.linalg.pinv(local))
         size = radii[index] / radii[table[:, 2]].mean() if known else 1.0
-        if index in taken or miss > TOLERANCE or not 0.55 < size < 2.6:
+        if index in taken or miss > TOLERANCE or not 0.55 < size < 6:  # a box may count as its dot
             continue
         found[site] = index
         taken.add(index)
