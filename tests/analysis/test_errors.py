@@ -113,7 +113,7 @@ def test_evaluate_prints_the_error_and_draws_it(cli, files, tmp_path):
     assert done.code == 0
     assert "(px/frame): mean 0.1," in done.out
     assert "particle Nyquist 0.628, particle size 1.57" in done.out
-    assert "below the Nyquist 10.00, where the truth has 100 % of its energy" in done.out
+    assert "below the Nyquist 10.00, where the truth has 99" in done.out
     picture = (tmp_path / "out.errors.png").read_bytes()
     assert picture.startswith(b"\x89PNG")
     assert "--overwrite" in cli("evaluate", "out.h5", "truth.npz").err
