@@ -1,5 +1,7 @@
 """The correlation start. Gradient methods reach a few pixels; this brings the field within that reach."""
 
+from collections.abc import Sequence
+
 import cv2
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -13,34 +15,40 @@ LEAST_PEAK_RATIO = 1.15
 WINDOW_ROWS_AT_ONCE = 8
 
 
-def correlate(a: np.ndarray, b: np.ndarray, step: int) -> np.ndarray:
-    """The displacement from `a` to `b` at mid-time, by windows that shrink and deform.
+def correlate(pairs: Sequence[Sequence[np.ndarray]], step: int) -> np.ndarray:
+    """The displacement from A to B at mid-time, by windows that shrink and deform.
 
     Args:
-        a, b: normalised images, zero where masked.
+        pairs: normalised images A and B, zero where masked. Several pairs add their correlation planes.
         step: the output's spacing in pixels; it divides both sides of the images.
 
     Returns:
         (2, rows / step, columns / step): pixels along columns and along rows, at the centres of the cells.
     """
-    height, width = a.shape
+    height, width = pairs[0][0].shape
     shift = np.zeros((2, height // step, width // step), np.float32)
     reduced = {
-        by: [cv2.resize(image, (width // by, height // by), interpolation=cv2.INTER_AREA) for image in (a, b)]
+        by: [
+            [cv2.resize(i, (width // by, height // by), interpolation=cv2.INTER_AREA) for i in p]
+            for p in pairs
+        ]
         for by in {by for _, by in PASSES}
     }
     for window, by in PASSES:
         size = max(LEAST_WINDOW, min(window, height, width) // by // 2 * 2)
         if size > min(height, width) // by:
             continue
-        warped = _deform(*reduced[by], shift / by)
-        rows, columns = (_window_starts(n, size) for n in warped[0].shape)
-        found, trusted = _peaks(*warped, rows, columns, size)
+        warped = [_deform(a, b, shift / by) for a, b in reduced[by]]
+        rows, columns = (_window_starts(n, size) for n in warped[0][0].shape)
+        found, trusted = _peaks(warped, rows, columns, size)
         centres = [(starts + size / 2) * by / step - 0.5 for starts in (rows, columns)]
         total = _lookup(shift, *centres) + found * by
         total = _mend(total, trusted)
         if total is not None:
-            cells = [np.interp(np.arange(n), c, np.arange(len(c))) for n, c in zip(shift.shape[1:], centres, strict=True)]
+            cells = [
+                np.interp(np.arange(n), c, np.arange(len(c)))
+                for n, c in zip(shift.shape[1:], centres, strict=True)
+            ]
             shift = _lookup(total, *cells)
     return shift
 
@@ -64,15 +72,19 @@ def _window_starts(length: int, size: int) -> np.ndarray:
 
 
 def _peaks(
-    a: np.ndarray, b: np.ndarray, rows: np.ndarray, columns: np.ndarray, size: int
+    pairs: list[list[np.ndarray]], rows: np.ndarray, columns: np.ndarray, size: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each window's displacement, and whether its peak stands out. Blank windows get no vote."""
     found, ratio, energy = [], [], []
     for first in range(0, len(rows), WINDOW_ROWS_AT_ONCE):
         chosen = np.ix_(rows[first : first + WINDOW_ROWS_AT_ONCE], columns)
-        wa, wb = (sliding_window_view(i, (size, size))[chosen].reshape(-1, size, size) for i in (a, b))
-        energy.append(np.minimum(np.einsum("nij,nij->n", wa, wa), np.einsum("nij,nij->n", wb, wb)))
-        spectrum = fft.rfft2(wa).conj() * fft.rfft2(wb)
+        count = chosen[0].size * len(columns)
+        spectrum, lit = np.zeros((count, size, size // 2 + 1), np.complex64), np.zeros(count)
+        for pair in pairs:
+            a, b = (sliding_window_view(i, (size, size))[chosen].reshape(-1, size, size) for i in pair)
+            lit += np.minimum(np.einsum("nij,nij->n", a, a), np.einsum("nij,nij->n", b, b))
+            spectrum += fft.rfft2(a).conj() * fft.rfft2(b)
+        energy.append(lit)
         spectrum[:, 0, 0] = 0
         offset, prominence = _highest(fft.irfft2(spectrum, (size, size)))
         found.append(offset)

@@ -3,13 +3,18 @@
 import cv2
 import numpy as np
 
-SCALE = 6.0  # px; a few particles, so that lighting is removed and particles are kept
+SCALE = 12.0  # px; several particles, so that lighting is removed and particles are kept
 VARIANCE_FLOOR = 0.05  # of the mean variance; keeps the noise of empty regions small
 
 
 def blur(image: np.ndarray, sigma: float) -> np.ndarray:
-    """A Gaussian blur of a (rows, columns) array."""
-    return cv2.GaussianBlur(image, (0, 0), sigma, borderType=cv2.BORDER_REFLECT)
+    """A Gaussian blur of a (rows, columns) array. A wide one is done at a quarter of the resolution."""
+    if sigma < 8:
+        return cv2.GaussianBlur(image, (0, 0), sigma, borderType=cv2.BORDER_REFLECT)
+    height, width = image.shape
+    padded = cv2.copyMakeBorder(image, 0, -height % 4, 0, -width % 4, cv2.BORDER_REFLECT)
+    small = cv2.resize(padded, None, fx=0.25, fy=0.25, interpolation=cv2.INTER_AREA)
+    return cv2.resize(blur(small, sigma / 4), None, fx=4, fy=4)[:height, :width]
 
 
 def normalise(image: np.ndarray, mask: np.ndarray | None = None) -> np.ndarray:

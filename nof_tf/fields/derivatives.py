@@ -1,0 +1,30 @@
+"""Derivatives of a point-wise function by automatic differentiation."""
+
+from collections.abc import Callable, Sequence
+
+import tensorflow as tf
+
+from nof_tf.fields.spectral import Need, split
+
+Function = Callable[[tf.Tensor], tf.Tensor]
+
+
+def derivatives(
+    function: Function, points: tf.Tensor, names: str, needs: Sequence[Need]
+) -> dict[str, tf.Tensor]:
+    """Each need at the points, for a function from (n, 3) points (x, y, t) to one column for each name."""
+    lower = list(dict.fromkeys(need[:-1].rstrip("_") if "_" in need else need for need in needs))
+    if not any("_" in need for need in needs):
+        values = function(points)
+        return {need: values[:, names.index(need)] for need in needs}
+    with tf.GradientTape(persistent=True) as tape:
+        tape.watch(points)
+        known = derivatives(function, points, names, lower)
+    slopes: dict[str, tf.Tensor] = {}
+    wanted = {}
+    for need in needs:
+        axes, parent = split(need)[1], need[:-1].rstrip("_")
+        if axes and parent not in slopes:
+            slopes[parent] = tape.gradient(known[parent], points)
+        wanted[need] = slopes[parent][:, "xyt".index(axes[-1])] if axes else known[need]
+    return wanted

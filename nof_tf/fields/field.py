@@ -1,0 +1,104 @@
+"""The fitted field: trunk plus detail, as a Keras model in world units."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any, Self
+
+import keras
+import numpy as np
+import tensorflow as tf
+
+from nof_tf.errors import InputError
+from nof_tf.fields.derivatives import derivatives
+from nof_tf.fields.detail import FourierDetail
+from nof_tf.fields.domain import Domain
+from nof_tf.fields.spectral import Need
+from nof_tf.fields.trunk import Trunk
+
+FORMAT = 1
+VALUES_AT_ONCE = 2**19  # points times the trunk's width
+
+
+@keras.saving.register_keras_serializable("nof_tf")
+class Field(keras.Model):
+    """Maps (..., 3) world points (x, y, t) to (..., 2) or (..., 3) velocities, in the result's units.
+
+    It is differentiable, by its inputs and by its weights. Pass float64 points where t is large against
+    the time within a pair. A field of one pair, or a steady one, does not depend on t. Outside the images,
+    and in masks, the values mean nothing.
+    """
+
+    def __init__(
+        self,
+        domain: Domain,
+        names: str,
+        trunk: Trunk | None,
+        detail: FourierDetail | None,
+        density: float | None = None,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**{"name": "field", "autocast": False} | kwargs)
+        self.domain, self.names, self.density = domain, names, density
+        self.trunk, self.detail = trunk, detail
+        self.components = len(names.rstrip("p"))
+        self.built = True
+
+    def call(self, points: tf.Tensor) -> tf.Tensor:
+        return self._at(points)[..., : self.components] * self.domain.speed
+
+    def pressure(self, points: Any) -> tf.Tensor:
+        """In Pa, up to a constant at each time, for a field fitted with `pressure`."""
+        if self.density is None:
+            raise InputError("This field has no pressure. Fit it with pressure=True.")
+        return self._at(tf.convert_to_tensor(points))[..., -1] * (self.density * self.domain.speed**2)
+
+    def export(self, filepath: Any, *args: Any, **kwargs: Any) -> None:
+        """As `keras.Model.export`. Unless told otherwise, it takes (n, 3) float32 points."""
+        kwargs.setdefault("input_signature", [tf.TensorSpec((None, 3), tf.float32, name="points")])
+        super().export(filepath, *args, **kwargs)
+
+    def on_grid(
+        self, needs: Sequence[Need], x: np.ndarray, y: np.ndarray, t: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """Each need as a (t, y, x) array. Unlike the rest, this is in the domain's own units."""
+        parts = [self.detail.on_grid(needs, x, y, t)] if self.detail else []
+        parts += [trunk_on_grid(self.trunk, needs, x, y, t)] if self.trunk else []
+        return {need: sum(values) for need, *values in zip(needs, *parts, strict=True)}
+
+    def _at(self, points: tf.Tensor) -> tf.Tensor:
+        if points.shape[-1] != 3:
+            raise ValueError(f"points must be shaped (..., 3), for x, y and t; got {points.shape}.")
+        x, y, t = tf.unstack(tf.cast(tf.reshape(points, (-1, 3)), tf.float64), axis=1)
+        inner = tf.cast(tf.stack([*self.domain.from_world(x, y), self.domain.time(t)], axis=1), tf.float32)
+        values = tf.add_n([part.call(inner) for part in (self.trunk, self.detail) if part])
+        return tf.reshape(values, tf.concat([tf.shape(points)[:-1], [len(self.names)]], axis=0))
+
+    def get_config(self) -> dict[str, Any]:
+        parts = {
+            name: keras.saving.serialize_keras_object(getattr(self, name)) for name in ("trunk", "detail")
+        }
+        own = {"format": FORMAT, "domain": asdict(self.domain), "names": self.names, "density": self.density}
+        return own | parts
+
+    @classmethod
+    def from_config(cls, config: dict[str, Any]) -> Self:
+        if config["format"] > FORMAT:
+            raise InputError(f"This model has format {config['format']}, which needs a newer nof-tf.")
+        domain = {k: tuple(v) if isinstance(v, list) else v for k, v in config["domain"].items()}
+        trunk, detail = (keras.saving.deserialize_keras_object(config[name]) for name in ("trunk", "detail"))
+        return cls(Domain(**domain), config["names"], trunk, detail, config["density"])
+
+
+def trunk_on_grid(
+    trunk: Trunk, needs: Sequence[Need], x: np.ndarray, y: np.ndarray, t: np.ndarray
+) -> np.ndarray:
+    """(need, t, y, x), computed a part at a time."""
+    points = np.stack(np.broadcast_arrays(x, y[:, None], t[:, None, None]), -1, dtype=np.float32)
+    flat, count = points.reshape(-1, 3), max(1, VALUES_AT_ONCE // trunk.architecture.width)
+    parts = []
+    for start in range(0, len(flat), count):
+        found = derivatives(
+            trunk.call, tf.constant(flat[start : start + count]), trunk.architecture.names, needs
+        )
+        parts.append([found[need].numpy() for need in needs])
+    return np.concatenate(parts, axis=1).reshape(len(needs), *points.shape[:-1])

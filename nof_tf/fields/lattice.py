@@ -1,0 +1,98 @@
+"""The regular lattice of frequencies on which the detail lives."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.fft import next_fast_len
+
+from nof_tf.imaging.stencils import CELL
+
+PADDING = 16  # nodes in which a field may return to its value at the opposite edge
+TIME_PADDING = 0.4  # the same in time, as a share of the window
+LEAST_TIME_PADDING = 4  # pairs
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """Fourier modes in t, y and x, down to a wavelength of two nodes.
+
+    Coefficients are complex and shaped (time mode, channel, y mode, x mode), as for a real FFT in x.
+    The first two channels are the in-plane velocity across and along the wave vector: the amplitudes of a
+    stream function and of a potential. At k = 0 they are v and u. Further channels are w or p as they are.
+
+    Attributes:
+        size: the period in nodes, along y and x.
+        names: the field's outputs, such as "uv", "uvw" or "uvp".
+        time_modes: an odd number; 1 for a field that does not change.
+        period: in time.
+        solenoidal: whether the potential is left out, which makes the in-plane divergence zero.
+    """
+
+    size: tuple[int, int]
+    names: str = "uv"
+    time_modes: int = 1
+    period: float = 1.0
+    solenoidal: bool = False
+
+    @classmethod
+    def over(cls, nodes: tuple[int, int], times: np.ndarray, names: str, solenoidal: bool) -> Self:
+        """A lattice that can take any value at these nodes and times."""
+        rows, columns = (2 * next_fast_len(math.ceil((n + PADDING) / 2), real=True) for n in nodes)
+        if len(times) == 1:
+            return cls((rows, columns), names, solenoidal=solenoidal)
+        span = float(times[-1] - times[0])
+        step = max(float(np.median(np.diff(times))), span / (2 * len(times)))
+        steps = round(span / step) + 1
+        modes = (steps + max(LEAST_TIME_PADDING, round(TIME_PADDING * steps))) | 1
+        return cls((rows, columns), names, modes, modes * step, solenoidal)
+
+    @property
+    def shape(self) -> tuple[int, int, int, int]:
+        return self.time_modes, len(self.names), self.size[0], self.size[1] // 2 + 1
+
+    @cached_property
+    def kx(self) -> np.ndarray:
+        return 2 * np.pi * np.fft.rfftfreq(self.size[1], CELL)
+
+    @cached_property
+    def ky(self) -> np.ndarray:
+        return 2 * np.pi * np.fft.fftfreq(self.size[0], CELL)
+
+    @cached_property
+    def omega(self) -> np.ndarray:
+        return 2 * np.pi * np.fft.fftfreq(self.time_modes, self.period / self.time_modes)
+
+    @cached_property
+    def wavenumber(self) -> np.ndarray:
+        return np.hypot(self.kx, self.ky[:, None])
+
+    @cached_property
+    def direction(self) -> np.ndarray:
+        """The unit wave vector, (2, y mode, x mode)."""
+        angle = np.arctan2(self.ky[:, None], self.kx)
+        return np.stack([np.cos(angle), np.sin(angle)]).astype(np.float32)
+
+    @cached_property
+    def active(self) -> np.ndarray:
+        """Which (channel, y mode, x mode) may differ from zero."""
+        active = np.repeat([self.wavenumber < 0.999 * np.pi / CELL], len(self.names), axis=0)
+        if self.solenoidal:
+            active[1] = self.wavenumber == 0
+        if "p" in self.names:
+            active[self.names.index("p"), 0, 0] = False
+        return active
+
+    @cached_property
+    def multiplicity(self) -> np.ndarray:
+        """Each x mode but the first stands for its mirror image too."""
+        return np.where(self.kx > 0, 2, 1).astype(np.float32)
+
+    def time_basis(self, times: np.ndarray) -> np.ndarray:
+        """(time, time mode), with orthonormal rows for evenly spaced times."""
+        return (np.exp(1j * np.outer(times, self.omega)) / math.sqrt(self.time_modes)).astype(np.complex64)
+
+    def zeros(self) -> np.ndarray:
+        return np.zeros(self.shape, np.complex64)

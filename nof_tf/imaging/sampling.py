@@ -1,0 +1,73 @@
+"""Differentiable image sampling from gathers: bilinear, Keys bicubic and cubic B-spline."""
+
+from typing import Literal
+
+import cv2
+import numpy as np
+import tensorflow as tf
+
+Method = Literal["bilinear", "bicubic", "bspline"]
+
+BORDER = 3  # px added on every side, so that no tap needs a test of its own
+KEYS = -0.75
+
+
+def prepare(image: np.ndarray, method: Method) -> np.ndarray:
+    """What `sample` reads: the image, or its spline coefficients, with a mirrored border."""
+    image = np.asarray(image, np.float32)
+    if method == "bspline":
+        inverse = (np.sqrt(3) - 2) ** abs(np.arange(-9, 10))  # of [1, 4, 1] / 6, to five digits
+        inverse /= inverse.sum()
+        image = cv2.sepFilter2D(image, -1, inverse, inverse, borderType=cv2.BORDER_REFLECT_101)
+    return cv2.copyMakeBorder(image, *[BORDER] * 4, cv2.BORDER_REFLECT_101)
+
+
+def prepare_mask(shape: tuple[int, ...], mask: np.ndarray | None) -> np.ndarray:
+    """What `usable` reads: 1 for the pixels of the image that are not masked or next to a mask."""
+    if mask is None:
+        return np.pad(np.ones(shape, np.uint8), BORDER)
+    return np.pad(1 - cv2.dilate(mask.astype(np.uint8), np.ones((3, 3), np.uint8)), BORDER)
+
+
+def sample(
+    prepared: tf.Tensor, column: tf.Tensor, row: tf.Tensor, method: Method, frame: tf.Tensor | int = 0
+) -> tf.Tensor:
+    """Values at fractional pixels. `frame` picks the image, if `prepared` is a stack."""
+    column, row = _clamped(prepared, column, row)
+    left, top = tf.stop_gradient(tf.floor(column)), tf.stop_gradient(tf.floor(row))
+    across, down = _weights(column - left, method), _weights(row - top, method)
+    corner, width = _index(prepared, left, top, frame), prepared.shape[-1]
+    flat = tf.reshape(prepared, [-1])
+    return sum(
+        weight * sum(w * tf.gather(flat, corner + (i * width + j)) for j, w in across.items())
+        for i, weight in down.items()
+    )
+
+
+def usable(mask: tf.Tensor, column: tf.Tensor, row: tf.Tensor, frame: tf.Tensor | int = 0) -> tf.Tensor:
+    """1.0 where the nearest pixel may be used, else 0.0."""
+    column, row = _clamped(mask, column, row)
+    nearest = _index(mask, column + 0.5, row + 0.5, frame)
+    return tf.cast(tf.gather(tf.reshape(mask, [-1]), nearest), tf.float32)
+
+
+def _clamped(prepared: tf.Tensor, column: tf.Tensor, row: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+    height, width = prepared.shape[-2:]
+    return tf.clip_by_value(column + BORDER, 1, width - 3), tf.clip_by_value(row + BORDER, 1, height - 3)
+
+
+def _index(prepared: tf.Tensor, column: tf.Tensor, row: tf.Tensor, frame: tf.Tensor | int) -> tf.Tensor:
+    height, width = prepared.shape[-2:]
+    return (frame * height + tf.cast(row, tf.int32)) * width + tf.cast(column, tf.int32)
+
+
+def _weights(f: tf.Tensor, method: Method) -> dict[int, tf.Tensor]:
+    """Each tap's weight by its offset, for a point `f` past tap 0."""
+    g = 1 - f
+    if method == "bilinear":
+        return {0: g, 1: f}
+    if method == "bicubic":
+        near_f, near_g = (((KEYS + 2) * s - (KEYS + 3)) * s * s + 1 for s in (f, g))
+        return {-1: KEYS * f * g * g, 0: near_f, 1: near_g, 2: KEYS * g * f * f}
+    near_f, near_g = (2 / 3 + s * s * (s / 2 - 1) for s in (f, g))
+    return {-1: g * g * g / 6, 0: near_f, 1: near_g, 2: f * f * f / 6}

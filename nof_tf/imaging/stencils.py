@@ -1,0 +1,53 @@
+"""Small separable filters on the last two axes, written as sums of slices, which XLA fuses."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import tensorflow as tf
+
+CELL = 4  # px between nodes
+BEFORE, AFTER = 2, 3  # nodes outside the images, which six-point interpolation needs
+
+BINOMIAL = (1 / 16, 4 / 16, 6 / 16, 4 / 16, 1 / 16)  # a blur of σ = 1 px
+SLOPE = (1 / 12, -8 / 12, 0.0, 8 / 12, -1 / 12)
+CURVATURE = (1.0, -2.0, 1.0)
+
+_OFFSETS = np.arange(-BEFORE, AFTER + 1)
+_LAGRANGE = np.array(
+    [np.prod([(np.arange(CELL) / CELL - m) / (j - m) for m in _OFFSETS if m != j], axis=0) for j in _OFFSETS],
+    np.float32,
+)
+
+
+def along_x(image: tf.Tensor, taps: Sequence[float | tf.Tensor]) -> tf.Tensor:
+    """Correlate rows with the taps. The image is zero outside."""
+    reach, width = len(taps) // 2, image.shape[-1]
+    padded = tf.pad(image, [[0, 0]] * (len(image.shape) - 1) + [[reach, reach]])
+    return sum(tap * padded[..., i : i + width] for i, tap in enumerate(taps))
+
+
+def along_y(image: tf.Tensor, taps: Sequence[float | tf.Tensor]) -> tf.Tensor:
+    reach, height = len(taps) // 2, image.shape[-2]
+    padded = tf.pad(image, [[0, 0]] * (len(image.shape) - 2) + [[reach, reach], [0, 0]])
+    return sum(tap * padded[..., i : i + height, :] for i, tap in enumerate(taps))
+
+
+@tf.function(jit_compile=True, autograph=False)
+def to_pixels(nodes: tf.Tensor) -> tf.Tensor:
+    """Interpolate a (y, x) node array to the pixels between its margins, through six nodes each way."""
+    rows, columns = (n - BEFORE - AFTER for n in nodes.shape)
+    wide = sum(nodes[:, i : i + columns, None] * weights for i, weights in enumerate(_LAGRANGE))
+    wide = tf.reshape(wide, (-1, 1, columns * CELL))
+    tall = sum(wide[i : i + rows] * weights[:, None] for i, weights in enumerate(_LAGRANGE))
+    return tf.reshape(tall, (rows * CELL, columns * CELL))
+
+
+def to_nodes(pixels: tf.Tensor) -> tf.Tensor:
+    """The mean round each node under a tent that reaches its neighbours. The margins are zero."""
+    tent = (1 - abs(np.arange(1 - CELL, CELL)) / CELL) / CELL
+    height, width = pixels.shape
+    padded = tf.pad(pixels, [[CELL - 1, 0], [0, 0]])
+    flat = sum(float(w) * padded[i : i + height - CELL + 1 : CELL] for i, w in enumerate(tent))
+    padded = tf.pad(flat, [[0, 0], [CELL - 1, 0]])
+    small = sum(float(w) * padded[:, i : i + width - CELL + 1 : CELL] for i, w in enumerate(tent))
+    return tf.pad(small, [[BEFORE, AFTER], [BEFORE, AFTER]])

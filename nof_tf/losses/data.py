@@ -1,0 +1,161 @@
+"""The data term: how well a displacement carries each camera's first exposure onto its second.
+
+Planar PIV is the case of one camera. All arrays here are on the nodes of a `Domain`.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from operator import add
+
+import numpy as np
+import tensorflow as tf
+
+from nof_tf.cameras.model import Camera, PinholeCamera
+from nof_tf.fields.domain import Domain
+from nof_tf.imaging import sampling
+from nof_tf.imaging.correlation import correlate
+from nof_tf.imaging.normalise import normalise
+from nof_tf.imaging.stencils import AFTER, BEFORE, CELL
+from nof_tf.losses import matching
+from nof_tf.losses.cells import Cells
+from nof_tf.records import Pair
+
+HELD_PIXELS = 2**27  # a steady fit of more than this reads its images again at each warp
+CORRELATED_PAIRS = 16  # of a steady fit
+LEAST_SIGNAL_SHARE = 0.5  # a smaller one would lengthen the steps until they overshoot
+
+Exposure = tuple[tf.Tensor, tf.Tensor]  # what `sampling` reads: an image and its mask
+Paths = tuple[np.ndarray, np.ndarray]  # from each node to its particle in A and in B, (t, component, y, x)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """How to compare the warped images: after a blur of `blur` pixels, and with `unstretch` or not."""
+
+    blur: float
+    unstretch: bool = True
+
+
+class DataTerm:
+    """Some pairs seen by some cameras. With `steady`, all pairs share one displacement."""
+
+    def __init__(
+        self,
+        pairs: Sequence[Pair],
+        cameras: Sequence[Camera],
+        domain: Domain,
+        method: sampling.Method,
+        steady: bool = False,
+    ) -> None:
+        self.pairs, self.cameras, self.domain, self.method = pairs, cameras, domain, method
+        self.groups = [range(len(pairs))] if steady else [range(i, i + 1) for i in range(len(pairs))]
+        self.components = 2 if len(cameras) == 1 else 3
+        self.parallax = [parallax(camera, domain) if len(cameras) > 1 else None for camera in cameras]
+        pixels = 2 * sum(camera.image_size[0] * camera.image_size[1] for camera in cameras)
+        self._room = HELD_PIXELS // pixels if steady else len(pairs)
+        self._held: dict[int, list[list[Exposure]]] = {}
+        self._positions = domain.node_positions()
+
+    def exposures(self, index: int) -> list[list[Exposure]]:
+        """A and B of each camera, normalised and ready to sample."""
+        if index in self._held:
+            return self._held[index]
+        prepared = [
+            [self._prepare(view.a, view.mask_a), self._prepare(view.b, view.mask_b)]
+            for view in self.pairs[index].views
+        ]
+        if index < self._room:
+            self._held[index] = prepared
+        return prepared
+
+    def correlated(self) -> Cells:
+        """Cells that pull towards what window correlation finds, wherever the images have contrast."""
+        still = np.zeros((self.components, *self.domain.nodes), np.float32)
+        times = []
+        for group in self.groups:
+            sample = group[:: -(-len(group) // CORRELATED_PAIRS)]
+            views = []
+            for camera, compared in enumerate(
+                zip(*(self._warped(i, still, still) for i in sample), strict=True)
+            ):
+                images = [
+                    [(m.numpy() + sign * r.numpy()) * ok.numpy() for sign in (-0.5, 0.5)]
+                    for r, m, ok in compared
+                ]
+                shift = np.pad(correlate(images, CELL), [(0, 0), (BEFORE, AFTER), (BEFORE, AFTER)], "edge")
+                energy = sum(matching.energies(*one)[0].numpy() for one in compared)
+                lit = (energy > 0.01 * energy.mean()).astype(np.float32)
+                views.append(pulling_to(shift, lit, self.parallax[camera]))
+            times.append(reduce(add, views))
+        return Cells.stacked(times).normalised()
+
+    def linearise(self, displacement: np.ndarray, paths: Paths, how: Comparison) -> Cells:
+        """Warp by `paths`, which belong to `displacement`, and pool the loss near it."""
+        times = [
+            reduce(add, self._cells(group, *arrays, how))
+            for group, *arrays in zip(self.groups, displacement, *paths, strict=True)
+        ]
+        return Cells.stacked(times)
+
+    def energies(self, paths: Paths) -> np.ndarray:
+        """`matching.energies` as a (t, camera, 3, y, x) array, averaged over the pairs of a steady fit."""
+        return np.array(
+            [
+                sum(np.array([matching.energies(*one) for one in self._warped(i, *ends, 0.7)]) for i in group)
+                / len(group)
+                for group, *ends in zip(self.groups, *paths, strict=True)
+            ]
+        )
+
+    def _prepare(self, image: np.ndarray, mask: np.ndarray | None) -> Exposure:
+        normalised = normalise(image, mask)
+        blank = np.ones(image.shape, bool) if not normalised.any() else mask
+        return (
+            tf.constant(sampling.prepare(normalised, self.method)),
+            tf.constant(sampling.prepare_mask(image.shape, blank)),
+        )
+
+    def _warped(
+        self, index: int, back: np.ndarray, forth: np.ndarray, blur: float = 0.0
+    ) -> Iterator[tuple[tf.Tensor, ...]]:
+        """For each camera, the residual, the mean image and where they are usable."""
+        x, y = self._positions
+        ends = [self.domain.to_world(x + path[0], y + path[1], *path[2:]) for path in (back, forth)]
+        for camera, exposures in zip(self.cameras, self.exposures(index), strict=True):
+            a, b = (
+                matching.warp(*exposure, camera.project(*end), self.method)
+                for exposure, end in zip(exposures, ends, strict=True)
+            )
+            residual, mean, both = matching.combine(*a, *b)
+            yield matching.blur(residual, blur), matching.blur(mean, blur), both
+
+    def _cells(
+        self, group: range, displacement: np.ndarray, back: np.ndarray, forth: np.ndarray, how: Comparison
+    ) -> Iterator[Cells]:
+        for index in group:
+            views = zip(self._warped(index, back, forth, how.blur), self.parallax, strict=True)
+            for (residual, mean, both), slant in views:
+                if how.unstretch:
+                    seen = displacement[:2] + (0 if slant is None else displacement[2] * slant)
+                    (uy, vy), (ux, vx) = np.gradient(seen, CELL, axis=(1, 2))
+                    residual = matching.unstretch(residual, mean, both, np.array([ux, vy, uy + vx]))
+                pooled = matching.pool(residual, *matching.weigh(residual, mean, both))
+                xx, xy, yy, along_x, along_y, noise = (part.numpy() for part in pooled)
+                # Noise in the gradient stiffens the tensor, which would shorten every step.
+                trace = (xx + yy)[BEFORE:-AFTER, BEFORE:-AFTER].mean()
+                signal = max(LEAST_SIGNAL_SHARE, 1 - noise / trace) if trace else 1
+                tensor = np.float32(signal) * np.array([[xx, xy], [xy, yy]])
+                yield Cells.of_view(displacement, tensor, np.array([along_x, along_y]), slant)
+
+
+def parallax(camera: Camera, domain: Domain) -> np.ndarray:
+    """How far along x and y each node seems to move, to this camera, when it moves by 1 along z."""
+    assert isinstance(camera, PinholeCamera), "a rig of several cameras holds pinholes"
+    return np.array(camera.parallax(*domain.to_world(*domain.node_positions())[:2]), np.float32)
+
+
+def pulling_to(seen: np.ndarray, weight: np.ndarray, slant: np.ndarray | None) -> Cells:
+    """The weighted squared distance from a (2, y, x) displacement, as one camera sees it."""
+    still = np.zeros((2 if slant is None else 3, *weight.shape), np.float32)
+    return Cells.of_view(still, np.eye(2, dtype=np.float32)[..., None, None] * weight, -weight * seen, slant)

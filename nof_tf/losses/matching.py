@@ -1,0 +1,100 @@
+"""The work on pixels: warp two exposures to mid-time, compare them, and pool the result on the nodes.
+
+Each stage is compiled alone. In one piece, XLA would compute a filter's input again for every tap.
+"""
+
+import numpy as np
+import tensorflow as tf
+
+from nof_tf.imaging import sampling
+from nof_tf.imaging.stencils import BINOMIAL, CURVATURE, SLOPE, along_x, along_y, to_nodes, to_pixels
+
+OUTLIER = 4.0  # a pixel has half weight at this many times the typical squared residual
+LARGEST_PARTICLE_VARIANCE = 6.0  # px²
+SPARSE = np.s_[1::3, 1::3]  # enough pixels for a statistic of the whole image
+
+
+def warp(
+    image: tf.Tensor, mask: tf.Tensor, pixels: np.ndarray, method: sampling.Method
+) -> tuple[tf.Tensor, tf.Tensor]:
+    """An exposure on the sheet, and where it is usable. `pixels` holds each node's column and row."""
+    return _sample(image, mask, *map(_spread, pixels), method)
+
+
+def _spread(nodes: np.ndarray) -> tf.Tensor:
+    return to_pixels(tf.constant(nodes, tf.float32))
+
+
+@tf.function(jit_compile=True, autograph=False)
+def _sample(
+    image: tf.Tensor, mask: tf.Tensor, column: tf.Tensor, row: tf.Tensor, method: sampling.Method
+) -> tuple[tf.Tensor, tf.Tensor]:
+    return sampling.sample(image, column, row, method), sampling.usable(mask, column, row)
+
+
+@tf.function(jit_compile=True, autograph=False)
+def combine(a: tf.Tensor, a_usable: tf.Tensor, b: tf.Tensor, b_usable: tf.Tensor) -> tuple[tf.Tensor, ...]:
+    """The residual, the mean image, and where both exposures are usable."""
+    both = a_usable * b_usable
+    return (b - a) * both, (a + b) / 2, both
+
+
+def blur(image: tf.Tensor, sigma: float) -> tf.Tensor:
+    """Above 1 px, σ² is rounded to a whole number."""
+    if 0 < sigma < 1:
+        taps = np.exp(-(np.arange(-2, 3) ** 2) / (2 * sigma**2))
+        return _blur(image, tf.constant(taps / taps.sum(), tf.float32))
+    for _ in range(round(sigma**2)):
+        image = _blur(image, tf.constant(BINOMIAL))
+    return image
+
+
+@tf.function(jit_compile=True, autograph=False)
+def _blur(image: tf.Tensor, taps: tf.Tensor) -> tf.Tensor:
+    return along_x(along_y(image, tf.unstack(taps)), tf.unstack(taps))
+
+
+def unstretch(residual: tf.Tensor, mean: tf.Tensor, both: tf.Tensor, strain: np.ndarray) -> tf.Tensor:
+    """Take out what the warp itself adds to the residual.
+
+    Warping strains the particles' images, which the flow does not. For Gaussian particles that adds
+    -σ² S:∇∇I, with S the strain (xx, yy, xy + yx). σ² is found by regression.
+    """
+    return _regress_out(residual, mean, both, *map(_spread, strain))
+
+
+@tf.function(jit_compile=True, autograph=False)
+def _regress_out(
+    residual: tf.Tensor, mean: tf.Tensor, both: tf.Tensor, xx: tf.Tensor, yy: tf.Tensor, xy: tf.Tensor
+) -> tf.Tensor:
+    central = (-0.5, 0.0, 0.5)
+    cross = along_x(along_y(mean, central), central)
+    pattern = both * (xx * along_x(mean, CURVATURE) + yy * along_y(mean, CURVATURE) + xy * cross)
+    r, s = residual[SPARSE], pattern[SPARSE]
+    variance = -tf.reduce_sum(r * s) / (tf.reduce_sum(s * s) + 1e-12)
+    return residual + tf.clip_by_value(variance, 0, LARGEST_PARTICLE_VARIANCE) * pattern
+
+
+@tf.function(jit_compile=True, autograph=False)
+def weigh(residual: tf.Tensor, mean: tf.Tensor, both: tf.Tensor) -> tuple[tf.Tensor, ...]:
+    """Robust weights, without which lost particles dominate, and the image gradient."""
+    energy = along_x(along_y(residual * residual, BINOMIAL), BINOMIAL)
+    gx, gy = along_x(mean, SLOPE), along_y(mean, SLOPE)
+    slope = ((gx * gx + gy * gy) * both)[SPARSE]
+    lit = slope / (slope + 0.1 * tf.reduce_mean(slope) + 1e-12)
+    typical = tf.exp(tf.reduce_sum(lit * tf.math.log(energy[SPARSE] + 1e-6)) / (tf.reduce_sum(lit) + 1e-12))
+    return both / (1 + energy / (OUTLIER * typical)), gx, gy
+
+
+@tf.function(jit_compile=True, autograph=False)
+def pool(residual: tf.Tensor, weight: tf.Tensor, gx: tf.Tensor, gy: tf.Tensor) -> tuple[tf.Tensor, ...]:
+    """The structure tensor (xx, xy, yy), the loss's gradient (x, y), and the noise in the tensor's trace."""
+    products = gx * gx, gx * gy, gy * gy, gx * residual, gy * residual
+    noise = weight * (along_x(residual, SLOPE) ** 2 + along_y(residual, SLOPE) ** 2) / 4
+    return *(to_nodes(weight * product) for product in products), tf.reduce_mean(noise[SPARSE])
+
+
+@tf.function(jit_compile=True, autograph=False)
+def energies(residual: tf.Tensor, mean: tf.Tensor, both: tf.Tensor) -> tuple[tf.Tensor, ...]:
+    """On the nodes: the energy of the mean image and of half the residual, and the usable share."""
+    return to_nodes(both * mean * mean), to_nodes(both * residual * residual / 4), to_nodes(both)

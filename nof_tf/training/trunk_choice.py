@@ -1,0 +1,80 @@
+"""Adding the trunk to a fit: held-out pixels decide its bandwidth and how much of it to keep."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nof_tf.fields.trunk import Architecture, Trunk
+from nof_tf.training import trunk as trunk_training
+from nof_tf.training.recipe import Recipe
+from nof_tf.training.search import Search
+from nof_tf.training.solver import Estimate, blend
+
+BANDWIDTHS = (0.5, 1.5)  # cycles per image
+TIME_BANDWIDTH = 1.0  # cycles per window, for each cycle per image
+SHARES = (1.0, 0.5)
+DEPTH, WIDTH, FEATURES, STEPS, BATCH = 4, 32, 16, 300, 2048
+
+
+def add_trunk(recipe: Recipe, alone: Search) -> None:
+    """`alone` is the finished search for the detail by itself."""
+    settings, cells, fold = recipe.settings, recipe.cells, recipe.folds[0]
+    known = settings.bandwidth or (recipe.hint or {}).get("bandwidth")
+    points = recipe.solver.domain.node_points(recipe.solver.times)
+    steps, batch = settings.steps or STEPS, settings.batch or BATCH
+    trained: dict[float, Estimate] = {}
+    for bandwidth in [known] if known else BANDWIDTHS:
+        trunk = _new_trunk(recipe, bandwidth)
+        trunk_training.train(trunk, fold.training(cells), points, steps, batch, settings.seed)
+        trained[bandwidth] = recipe.solver.of_trunk(trunk)
+    bandwidth = min(trained, key=lambda b: fold.losses(cells, trained[b].displacement).sum())
+
+    ranges = {name: values for name, values in recipe.ranges.items() if name == "smoothing"}
+    best, share = recipe.search(alone.estimates[:1]), 0.0
+    best.run(cells, {})
+    for candidate in SHARES:
+        search = recipe.search([blend(alone.estimates[0], trained[bandwidth], candidate)])
+        search.run(cells, ranges)
+        if DEBUG:
+            print(
+                "   ",
+                bandwidth,
+                candidate,
+                "%.2e +- %.1e"
+                % (search.score - best.score, (search.losses - best.losses).std() / len(best.losses) ** 0.5),
+                "%.2g" % search.choice["smoothing"],
+                {
+                    b: "%.2e" % (fold.losses(cells, t.displacement).mean() - best.score)
+                    for b, t in trained.items()
+                },
+            )
+        if search.score < best.score:
+            best, share = search, candidate
+    recipe.choice = best.choice | {"bandwidth": bandwidth, "trunk_share": share}
+    if share:
+        trunk = trained[bandwidth].trunk
+        assert trunk
+        trunk_training.train(
+            trunk, cells, points, steps // 2, batch, settings.seed + 1, trunk_training.RATE / 2
+        )
+        recipe.estimate = blend(recipe.estimate, recipe.solver.of_trunk(trunk), share)
+        recipe.estimate = recipe.solve(recipe.estimate, cells, recipe.choice)
+
+
+DEBUG = False
+
+
+def _new_trunk(recipe: Recipe, bandwidth: float) -> Trunk:
+    settings, solver = recipe.settings, recipe.solver
+    architecture = Architecture(
+        "".join(solver.velocity),
+        settings.depth or DEPTH,
+        settings.width or WIDTH,
+        settings.features or FEATURES,
+        settings.incompressible,
+    )
+    across = bandwidth / max(solver.domain.extent)
+    in_time = TIME_BANDWIDTH * bandwidth / solver.window if solver.window else 0.0
+    values = np.moveaxis(recipe.estimate.displacement, 1, 0)[:, solver.support > 0]
+    spread = np.sqrt(values.var(1).mean())
+    return Trunk(architecture, (across, across, in_time, across), spread, values.mean(1), settings.seed)
