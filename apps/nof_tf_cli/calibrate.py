@@ -42,7 +42,8 @@ def command(
         list[str] | None, _flag("Input", "SOURCE", "One camera's plate images. Repeat it for each camera.")
     ] = None,
     marks: Annotated[
-        Path | None, _flag("Input", "FILE", "In place of images: a CSV, or DaVis's MarkPositionTable.xml.")
+        list[Path] | None,
+        _flag("Input", "FILE", "In place of images: a CSV, or DaVis's MarkPositionTable.xml. Repeatable."),
     ] = None,
     image_size: Annotated[
         list[str] | None, _flag("Input", "WxH", "For a CSV of marks. Once, or once for each camera.")
@@ -98,14 +99,16 @@ def command(
     refuse_existing(figure, overwrite)
     in_mirror, from_behind = ({number - 1 for number in numbers or ()} for numbers in (mirrored, behind))
     images = {}
-    if not marks and sources and len(sources) == 1 and Path(sources[0]).suffix.lower() in (".csv", ".xml"):
-        marks, sources = Path(sources[0]), None
+    if not marks and sources and all(Path(name).suffix.lower() in (".csv", ".xml") for name in sources):
+        marks, sources = [Path(name) for name in sources], None
     if marks:
         if any((sources, camera, plate, pitch, step, squares, dictionary, z, sheet_view, origin, up)):
-            raise InputError(f"{marks} holds the marks' positions, so give no images, plate or poses.")
+            raise InputError(f"{marks[0]} holds the marks' positions, so give no images, plate or poses.")
         found = read_marks(marks, [_size("--image-size", size) for size in image_size or ()])
     else:
         listed = list_cameras(sources or (), camera or ())
+        if image_size:
+            raise InputError("--image-size belongs to --marks. Images tell their own size.")
         if plate is None or pitch is None:
             raise InputError(f"Describe the target: --plate {'|'.join(Kind)} and --pitch in millimetres.")
         if z and sheet_view:
@@ -124,8 +127,8 @@ def command(
     calibration = calibrate(found, scheimpflug, in_mirror, from_behind)
     draw_calibration(calibration.fits, images, figure)
     write_rig(calibration.rig, output)
-    for fit in calibration.fits:
-        _print_fit(fit)
+    for number, fit in enumerate(calibration.fits, 1):
+        _print_fit(number, fit)
     left, right, bottom, top = (1e3 * bound for bound in calibration.rig.bounds)
     typer.echo(
         f"In view: x {left:.1f} to {right:.1f} mm, y {bottom:.1f} to {top:.1f} mm, "
@@ -136,8 +139,8 @@ def command(
         typer.echo(f"Warning: {warning}", err=True)
 
 
-def _print_fit(fit: "Fit") -> None:
-    typer.echo(f"Camera {fit.camera.name}: reprojection error {fit.error():.3f} px")
+def _print_fit(number: int, fit: "Fit") -> None:
+    typer.echo(f"Camera {number}, {fit.camera.name}: reprojection error {fit.error():.3f} px")
     width = max(len(view.source) for view in fit.marks.views)
     for index, (view, used) in enumerate(zip(fit.marks.views, fit.used, strict=True)):
         place = f"z = {1e3 * view.world[:, 2].max() + 0:g} mm" if view.placed else "hand-held"

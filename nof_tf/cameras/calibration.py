@@ -19,6 +19,7 @@ USELESS_FIT = 0.1  # of the distance between neighbouring marks
 LEAST_MARKS = 6
 LEAST_HAND_TILT = 8.0  # degrees between hand-held views
 LEAST_STEREO_ANGLE = 2.0  # degrees
+USUAL_PIXEL = (3e-7, 1e-2)  # metres
 LENGTH_ADVICE = "Check --z, --pitch and --step, all in millimetres."
 
 
@@ -48,7 +49,7 @@ def calibrate(
         warnings += _check_handedness(plain, number + 1, number in mirrored)
         fit = fit_camera(plain, scheimpflug)
         _check_fit(fit, stereo=len(cameras) > 1)
-        warnings += _doubts(fit, scheimpflug, number in behind)
+        warnings += _doubts(fit, number + 1, scheimpflug, number in behind)
         fits.append(_through_mirror(fit, marks) if number in mirrored else fit)
     rig = Rig(tuple(fit.camera for fit in fits))
     left, right, bottom, top = rig.bounds
@@ -59,6 +60,10 @@ def calibrate(
         raise InputError(
             f"{' and '.join(marks.views[0].source for marks in cameras)} show the plate from one direction, "
             "so w cannot be measured. Give each --camera its own images."
+        )
+    if not USUAL_PIXEL[0] < rig.pixel_size < USUAL_PIXEL[1]:
+        warnings.append(
+            f"A pixel comes out {1e3 * rig.pixel_size:.3g} mm wide. Are the lengths in millimetres?"
         )
     return Calibration(rig, tuple(fits), tuple(warnings))
 
@@ -129,8 +134,8 @@ def _better_order(marks: CameraMarks) -> str | None:
         return error * (1.05 if np.linalg.det(projection[:, :3]) < 0 else 1)  # of two twins, the real one
 
     rising = sorted(given)
-    orders = itertools.permutations(given) if len(views) <= 4 else [given[::-1], rising, rising[::-1]]
-    best = min(map(list, orders), key=rank)
+    likely = [tuple(given[::-1]), tuple(rising), tuple(rising[::-1])]
+    best = min(list(itertools.permutations(given)) if len(views) <= 4 else likely, key=rank)
     if 2.5 * rank(best) + 0.1 > rank(list(given)):
         return None
     return ", ".join(f"{view.source} at {z * 1e3:g}" for view, z in zip(views, best, strict=True))
@@ -163,7 +168,7 @@ def _hand_tilt(fit: Fit) -> float:
     return float(np.degrees(np.arccos(min(1, *(abs(turn[:, 2] @ camera.rotation[:, 2]) for turn in turns)))))
 
 
-def _doubts(fit: Fit, scheimpflug: bool, behind: bool) -> Iterator[str]:
+def _doubts(fit: Fit, number: int, scheimpflug: bool, behind: bool) -> Iterator[str]:
     camera, views = fit.camera, fit.marks.views
     worst = max(range(len(views)), key=fit.error)
     if fit.error(worst) > POOR_FIT:
@@ -180,8 +185,9 @@ def _doubts(fit: Fit, scheimpflug: bool, behind: bool) -> Iterator[str]:
         yield f"The marks cover {covered:.0%} of camera {camera.name}'s image. Trust it only near them."
     if (camera.position[2] < 0) != behind:
         yield (
-            f"Camera {camera.name} sees the plate {'from the front' if behind else 'from behind'}, against "
-            "expectation: x should run right, y up and z towards it. Check the axes in the figure."
+            f"Camera {camera.name} comes out {'in front of' if behind else 'behind'} the plate. Check the "
+            f"axes in the figure and the sign of z; if they are right, {'drop' if behind else 'pass'} "
+            f"--behind {number}."
         )
     if not fit.flat and not 0.7 < (aspect := camera.K[0][0] / camera.K[1][1]) < 1 / 0.7:
         yield f"Camera {camera.name} needs pixels {aspect:.2f} times as tall as wide to fit. {LENGTH_ADVICE}"

@@ -56,10 +56,13 @@ def plan_shots(
     origins: Sequence[Sequence[float]],
 ) -> list[Shots]:
     """Share out among the cameras what the user said of them. Indices count from 0."""
-    if plate.kind == "two-level" and (origins or behind):
+    if plate.kind == "two-level" and behind:
         raise InputError(
-            "A two-level plate shows its own origin, from the front: drop --origin and --behind."
+            "--behind serves a see-through plate. For the far face of a two-level plate, give the positions "
+            "of its dots with --marks, as in DaVis's MarkPositionTable.xml."
         )
+    if plate.kind == "two-level" and origins:
+        raise InputError("A two-level plate shows its own origin: drop --origin.")
     if len(up) not in (0, 1, len(cameras)):
         raise InputError(f"Give --up once, or once for each of the {len(cameras)} cameras.")
     counts = [sum(image.z is not None for image in images) for _, images in cameras]

@@ -23,15 +23,16 @@ WINDOWS_A_SIDE = 9
 REACH = (24, 256)  # least and greatest disparity that is searched, along the epipolar line
 REACH_ACROSS = 16
 RIDGE_LENGTHS = (1.0, 2.0, 4.0, 8.0, 16.0, 32.0)  # standard deviations tried
-CLEAR_PEAK = 5.0  # in deviations of the correlation's noise
+CLEAR_PEAK = 4.0  # in deviations of the correlation's noise
 LEAST_SLANT = 0.03  # between two cameras, as a tangent
-LEAST_WINDOWS = 4
-LARGE = 2.0
+LEAST_WINDOWS = 6
+DRAWS = 600  # of three windows each, in search of those that agree
+LARGE = 2.0  # a disparity that is worth a warning
 
 
 @dataclass(frozen=True)
 class Disparity:
-    """The windows in which two cameras clearly see the same particles.
+    """The windows in which two cameras clearly see the same particles, all near one plane.
 
     Attributes:
         points: (n, 3) where those particles are, in metres.
@@ -39,7 +40,7 @@ class Disparity:
             line. Moving the sheet changes the first only.
         ridge: the standard deviation along that line, in pixels, at which the peaks are clearest.
         tried: how many windows had particles.
-        clarity: the median height of their peaks, in deviations of the noise.
+        clarity: the mean height of their peaks in deviations of the noise, with 0 for no match.
     """
 
     points: np.ndarray
@@ -51,7 +52,7 @@ class Disparity:
     @property
     def found(self) -> bool:
         """Whether too many windows match for it to be chance."""
-        return len(self.points) >= max(LEAST_WINDOWS, 0.2 * self.tried)
+        return len(self.points) >= max(LEAST_WINDOWS, 0.25 * self.tried)
 
     @property
     def size(self) -> float:
@@ -100,7 +101,7 @@ def measure_disparity(rig: Rig, pairs: Iterable[Pair]) -> Disparity:
 def disparity_warning(rig: Rig, pair: Pair) -> str | None:
     """What to tell the user if this pair's particles are not where the rig expects them."""
     disparity = measure_disparity(rig, [pair])
-    if not disparity.found and disparity.tried < WINDOWS_A_SIDE:
+    if not disparity.found and disparity.tried < 2 * LEAST_WINDOWS:
         return None  # one camera, or too little to go by
     if disparity.found and disparity.small:
         return None
@@ -175,17 +176,18 @@ class _Matcher:
         overlap = self._correlate(*(np.ones(camera.image_size[::-1], np.float32) for camera in self.cameras))
         overlap = np.maximum(overlap, 0.5 * overlap.max((1, 2), keepdims=True))
         planes = self.sums[lit] / overlap[lit]
-        trials = {ridge: _peaks(planes, ridge) for ridge in RIDGE_LENGTHS if ridge < self.reach[0] / 3}
-        ridge = max(trials, key=lambda ridge: np.mean(trials[ridge][1] ** 2))
-        offsets, heights = trials[ridge]
-        clear = heights > CLEAR_PEAK
-        vectors, windows = offsets[clear] - self.reach, lit[clear]
-        seen = (
-            self.centres[windows],
-            self.centres[windows] + vectors @ [1, 1j] * self.along[windows] * self.step,
-        )
+        trials = [self._match(lit, planes, ridge) for ridge in RIDGE_LENGTHS if ridge < self.reach[0] / 3]
+        return max(trials, key=lambda trial: trial.clarity)
+
+    def _match(self, windows: np.ndarray, planes: np.ndarray, ridge: float) -> Disparity:
+        offsets, heights = _peaks(planes, ridge)
+        centres, vectors = self.centres[windows], offsets - self.reach
+        kept = np.flatnonzero(heights > CLEAR_PEAK)
+        kept = kept[_agreeing(centres[kept] / self.step, vectors[kept], (LARGE + 2 * ridge, LARGE))]
+        shifts = vectors[kept] @ [1, 1j] * self.along[windows[kept]] * self.step
+        points = _triangulate(self.cameras, (centres[kept], centres[kept] + shifts))
         return Disparity(
-            _triangulate(self.cameras, seen), vectors, ridge, len(lit), float(np.median(heights))
+            points, vectors[kept], ridge, len(windows), float(heights[kept].sum() / len(windows))
         )
 
     def _map(
@@ -220,6 +222,18 @@ def _peaks(planes: np.ndarray, ridge: float) -> tuple[np.ndarray, np.ndarray]:
     # Beyond the edge of an image the correlation fades, and would make the noise seem small.
     noise = np.percentile(abs(smooth[:, :, ::3]), 80, axis=(1, 2)) / 1.28
     return np.transpose(offsets), inside * peak / np.maximum(noise, 1e-12)
+
+
+def _agreeing(places: np.ndarray, vectors: np.ndarray, tolerance: tuple[float, float]) -> np.ndarray:
+    """The most vectors that vary linearly from place to place, as a plane's do and chance peaks do not."""
+    if len(places) < 3:
+        return np.ones(len(places), bool)
+    offsets = places - places.mean()
+    terms = np.column_stack([np.ones(len(places)), offsets.real, offsets.imag])
+    draws = np.random.default_rng(0).integers(len(places), size=(DRAWS, 3))
+    misses = abs(terms @ np.linalg.pinv(terms[draws]) @ vectors[draws] - vectors) / tolerance
+    best = misses.max(2)[np.minimum(misses.max(2), 1).sum(1).argmin()] < 1
+    return (abs(terms @ np.linalg.lstsq(terms[best], vectors[best])[0] - vectors) < tolerance).all(1)
 
 
 def _triangulate(cameras: Iterable[PinholeCamera], seen: Iterable[np.ndarray]) -> np.ndarray:

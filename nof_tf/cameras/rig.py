@@ -28,8 +28,9 @@ class Rig:
     @cached_property
     def bounds(self) -> tuple[float, float, float, float]:
         """Least x, greatest x, least y and greatest y of the region that every camera sees."""
-        points = np.concatenate([camera.to_sheet(*_outline(camera)) for camera in self.cameras], axis=1)
-        x, y = points[:, self.sees(*points, margin=0.01)]
+        x, y = np.concatenate([camera.to_sheet(*_outline(camera)) for camera in self.cameras], axis=1)
+        shared = self.sees(x, y, margin=0.01)
+        x, y = x[shared], y[shared]
         if x.size < 3:
             names = " and ".join(camera.name for camera in self.cameras)
             raise InputError(f"The cameras {names} share no part of the plane z = 0. Check the rig.")

@@ -20,7 +20,6 @@ from nof_tf.records import Pair
 MOST_ROUNDS = 5
 SETTLED = 0.1  # pixels of the rig, that the sheet still moves along z
 LEAST_SPREAD = 8.0  # pixels of the rig; windows in a narrower strip do not tell the tilt across it
-CANDIDATE_PLANES = 200
 STEEP = 10.0  # degrees
 
 
@@ -96,20 +95,6 @@ def self_calibrate(
 
 
 def _fit_sheet(points: np.ndarray, pixel: float) -> Sheet:
-    """The plane with the least median miss, refitted to the points near it: reflections do not pull it."""
-    random = np.random.default_rng(0)
-    draws = [points[random.choice(len(points), 3, replace=False)] for _ in range(CANDIDATE_PLANES)]
-
-    def misses(sheet: Sheet) -> np.ndarray:
-        return abs(sheet.height(points) - points[:, 2])
-
-    sheet = min((_plane(draw, pixel) for draw in draws), key=lambda sheet: np.median(misses(sheet)))
-    for _ in range(3):
-        sheet = _plane(points[misses(sheet) <= max(4.5 * np.median(misses(sheet)), pixel)], pixel)
-    return sheet
-
-
-def _plane(points: np.ndarray, pixel: float) -> Sheet:
     """Least squares, with no tilt in a direction in which the points hardly spread."""
     middle = points.mean(0)
     spreads, directions = _spread(points)
@@ -134,7 +119,7 @@ def _doubts(sheet: Sheet, after: Disparity, rig: Rig) -> Iterable[str]:
             "pairs, remove reflections with --background min or --mask, or calibrate again."
         )
     if len(after.points) < after.tried / 2:
-        yield f"Only {len(after.points)} of {after.tried} windows match. More pairs would help."
+        yield f"Only {len(after.points)} of {after.tried} windows fit the sheet. More pairs may help."
     if _spread(after.points)[0][1] <= LEAST_SPREAD * rig.pixel_size:
         yield "The windows that match lie on one line, so the tilt about that line is left as it was."
     if (tilt := np.degrees(np.arctan(np.hypot(*sheet.slope)))) > STEEP:

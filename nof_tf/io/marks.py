@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
@@ -27,22 +28,29 @@ _HEADINGS = {
 }
 
 
-def read_marks(path: Path, image_sizes: Sequence[Size] = ()) -> list[CameraMarks]:
-    """The marks of each camera, in the natural order of their names or numbers.
+def read_marks(paths: Sequence[Path], image_sizes: Sequence[Size] = ()) -> list[CameraMarks]:
+    """The marks of each camera, file by file. Numbered cameras come by number, named ones as listed.
 
     `image_sizes` holds one width and height for all cameras or one for each. A CSV needs it.
     """
-    text = read_text(path)
-    views, stated = _from_xml(text, path) if text.lstrip().startswith("<") else (_from_csv(text, path), {})
-    if len(image_sizes) not in (0, 1, len(views)):
-        raise InputError(f"{path} has {len(views)} cameras. Give --image-size once, or once for each.")
+    listed = []
+    for path in paths:
+        text = read_text(path)
+        is_xml = text.lstrip().startswith("<") or path.suffix.lower() == ".xml"
+        views, stated = _from_xml(text, path) if is_xml else (_from_csv(text, path), {})
+        keys = natsorted(views) if all(re.fullmatch(r"(cam(era)?)?[ _]?\d+", key) for key in views) else views
+        listed += [(path, key, views[key], stated.get(key)) for key in keys]
+    if len(image_sizes) not in (0, 1, len(listed)):
+        raise InputError(f"The marks are of {len(listed)} cameras. Give --image-size once, or once for each.")
+    names = [f"camera{key}" if key.isdecimal() or not key else key for _, key, _, _ in listed]
+    if len(set(names)) < len(names):
+        names = [f"camera{number + 1}" for number in range(len(names))]
     cameras = []
-    for number, key in enumerate(natsorted(views)):
-        size = image_sizes[number % len(image_sizes)] if image_sizes else stated.get(key)
+    for number, (name, (path, _, tables, size)) in enumerate(zip(names, listed, strict=True)):
+        size = image_sizes[number % len(image_sizes)] if image_sizes else size
         if size is None:
             raise InputError(f"{path} does not state the size of the images. Give --image-size WIDTHxHEIGHT.")
-        name = f"camera{key}" if key.isdecimal() or not key else key
-        marks = [Marks(f"{path}, {label}", t[:, :3], t[:, 3:]) for label, t in views[key].items()]
+        marks = [Marks(f"{path}, {label}", t[:, :3], t[:, 3:]) for label, t in tables.items()]
         for view in marks:
             if (outside := view.pixels[((view.pixels < -1) | (view.pixels > size)).any(1)]).size:
                 raise InputError(
@@ -54,7 +62,7 @@ def read_marks(path: Path, image_sizes: Sequence[Size] = ()) -> list[CameraMarks
 
 
 def _from_csv(text: str, path: Path) -> dict[str, dict[str, np.ndarray]]:
-    lines = text.split("\n")
+    lines = unicodedata.normalize("NFKC", text).split("\n")
     start, delimiter, places = _find_header(lines, path)
     headings = _cells(lines[start], delimiter)
     rows = defaultdict(list)
@@ -65,13 +73,13 @@ def _from_csv(text: str, path: Path) -> dict[str, dict[str, np.ndarray]]:
         where = f"{path}, line {number}"
         if len(cells) > len(headings) or len(cells) <= max(index for index, _ in places.values()):
             raise InputError(f"{where} has {len(cells)} values, but the header has {len(headings)}.")
-        camera = cells[places["camera"][0]] if "camera" in places else ""
-        if "camera" in places and not camera:
-            raise InputError(f"{where} names no camera.")
         values = [
             _number(cells[places[key][0]], f"{where}, {key}", delimiter != ",") * places[key][1]
             for key in COLUMNS
         ]
+        camera = cells[places["camera"][0]] if "camera" in places else ""
+        if "camera" in places and not (camera and camera.isprintable()):
+            raise InputError(f"{where}: expected a camera's number or name, not {camera[:30]!r}.")
         rows[re.sub(r"^0*(\d+)([.,]0*)?$", r"\1", camera.casefold())].append(values)
     if not rows:
         raise InputError(f"{path} has a header but no marks.")
@@ -145,7 +153,7 @@ def _from_xml(text: str, path: Path) -> tuple[dict[str, dict[str, np.ndarray]], 
         views[key] = {f"view {index}": table for index, table in enumerate(tables, 1) if table.size}
         if not views[key]:
             raise InputError(f"{where} has no marks.")
-        if camera.get("Width"):
+        if camera.get("Width") or camera.get("Height"):
             width, height = (int(_number(camera.get(a), f"{where}, {a}")) for a in ("Width", "Height"))
             sizes[key] = width, height
     if not views:

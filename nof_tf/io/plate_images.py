@@ -32,7 +32,7 @@ def list_cameras(sources: Sequence[str], cameras: Sequence[str]) -> list[tuple[s
     if bool(sources) == bool(cameras):
         raise InputError("Give one camera's plate images, or one --camera for each camera, or --marks.")
     listed: list[tuple[str, list[PlateImage]]] = []
-    for group in [[camera] for camera in cameras] or [sources]:
+    for group in [[camera] for camera in cameras] or [list(sources)]:
         files = [file for source in group for file in find_files(source)]
         files = natural_order(set(files)) if len(files) > len(group) else files
         headers = [read_header(file) for file in files]
@@ -56,8 +56,9 @@ def list_cameras(sources: Sequence[str], cameras: Sequence[str]) -> list[tuple[s
 def at_positions(images: list[PlateImage], z_mm: Sequence[float] | None) -> list[PlateImage]:
     """Give each image its z, and put them in the order of `z_mm`.
 
-    Names that state these very positions, such as -6mm.tif, get them. Otherwise the values go to the
-    images in order. One image needs no value, and lies at z = 0.
+    Names that state these very positions, such as -6mm.tif, get them, unless `z_mm` is those positions,
+    rising, with their signs reversed. Otherwise the values go to the images in order. One image needs no
+    value, and lies at z = 0.
     """
     if z_mm is None and len(images) == 1:
         z_mm = [0.0]
@@ -69,7 +70,8 @@ def at_positions(images: list[PlateImage], z_mm: Sequence[float] | None) -> list
             "in millimetres, as in --z=-3,0,3; for a hand-held board, give --sheet-view instead."
         )
     stated = _stated_positions([image.path.stem.lower() for image in images])
-    if matching := [values for values in stated if sorted(values) == sorted(z_mm)]:
+    matching = [values for values in stated if sorted(values) == sorted(z_mm)]
+    if matching and list(z_mm) != [-z for z in sorted(matching[0])]:
         images = [images[matching[0].index(z)] for z in z_mm]
     elif stated and min(stated[0]) < 0 <= max(stated[0]):  # natural order does not know signs
         images = [images[index] for index in np.argsort(stated[0])]

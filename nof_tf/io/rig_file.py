@@ -1,6 +1,7 @@
 """The rig file: cameras as JSON, in OpenCV's meanings, with the world in metres."""
 
 import json
+import re
 from collections import Counter
 from dataclasses import asdict
 from pathlib import Path
@@ -96,8 +97,8 @@ def _camera(entry: Any, number: int, source: str) -> Camera:
     if not isinstance(entry, dict):
         raise InputError(f"{where}: expected an object, not {_shown(entry)}.")
     name = entry.get("name", f"camera{number}")
-    if not isinstance(name, str):
-        raise InputError(f'{where}: "name" must be text, not {_shown(name)}.')
+    if not isinstance(name, str) or re.search(r"[\x00-\x1f\x7f-\x9f]", name):
+        raise InputError(f'{where}: "name" must be one line of plain text, not {_shown(name)}.')
     width, height = _numbers(entry, "image_size", (2,), where)
     if not all(side.is_integer() and 1 <= side <= LARGEST_SIDE for side in (width, height)):
         raise InputError(f'{where}: "image_size" must be [width, height] in whole pixels.')

@@ -53,7 +53,8 @@ def _draw_view(axes: Axes, fit: Fit, index: int, image: PlateImage | None, gain:
     z = view.world[:, 2].max()
     colours = np.where(used, np.where(view.world[:, 2] == z, FRONT, BACK), STRAY)
     size = float(np.clip(4000 / len(used), 4, 30))
-    axes.scatter(*view.pixels.T, s=size, facecolors="none", edgecolors=colours.tolist(), linewidths=0.9)
+    column, row = view.pixels.T
+    axes.scatter(column, row, s=size, facecolors="none", edgecolors=colours.tolist(), linewidths=0.9)
     arrows = (*view.pixels[used].T, *(gain * fit.residuals[index][used]).T)
     axes.quiver(*arrows, color=RESIDUAL, angles="xy", scale_units="xy", scale=1, width=0.004)
     if view.placed:
