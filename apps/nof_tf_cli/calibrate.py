@@ -154,7 +154,8 @@ def _print_fit(number: int, fit: "Fit") -> None:
     if fit.flat:
         typer.echo("  One flat view fixes only the map of its own plane: good for planar PIV, not stereo.")
     else:
-        x, y, z = fit.camera.position
+        middle = fit.camera.to_sheet(*(side / 2 for side in fit.camera.image_size))
+        x, y, z = fit.camera.position - (*middle, 0.0)
         across, above = (math.degrees(math.atan2(side, abs(z))) for side in (x, y))
         typer.echo(
             f"  It stands {abs(across):.1f}° {'right' if across > 0 else 'left'} of the z axis and "

@@ -127,7 +127,7 @@ def _shape(image: np.ndarray, column: float, row: float, radius: float, extent: 
     for reach in (int(1.4 * extent + 4), int(4 * extent + 4)):  # the second, for a blob that touches another
         left, top = max(round(column) - reach, 0), max(round(row) - reach, 0)
         patch = image[top : round(row) + reach + 1, left : round(column) + reach + 1]
-        y, x = np.indices(patch.shape)
+        y, x = np.meshgrid(*map(np.arange, patch.shape), indexing="ij")
         core = np.hypot(x + left - column, y + top - row) <= max(0.5 * radius, 0.75)
         black = np.median(np.concatenate([patch[0], patch[-1], patch[:, 0], patch[:, -1]]))
         white = np.median(patch[core])
