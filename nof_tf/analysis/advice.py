@@ -10,7 +10,7 @@ from nof_tf.analysis.seeding import Seeding
 SHORT, GOOD, LONG = 2.0, 8.0, 24.0  # px, the 95th percentile of displacement
 ENOUGH_VALID = 0.9
 POOR_MATCH = 0.5
-LOCKED = 0.62
+LOCKED = 0.58  # a sub-pixel histogram that swings by a quarter about its mean
 SPARSE = 0.01  # particles per pixel
 CROWDED = 1.5  # density · diameter²
 SMALL, LARGE = 1.5, 6.0  # px, particle diameter

@@ -17,6 +17,7 @@ from nof_tf.settings import Settings
 
 LARGEST_SIDE = 2048  # of a picture of the whole sheet
 LARGEST_WARP = 4096
+CONTRAST_WINDOW = 6.0  # px
 
 
 class Images:
@@ -77,7 +78,7 @@ class Images:
 def residuals(result: Result, step: int, pair: Pair, camera: int = 0) -> tuple[np.ndarray, np.ndarray]:
     """The second exposure minus the first on the sheet, as recorded and with each moved to the pair's middle.
 
-    Both are normalised to unit local contrast first, so unrelated images differ by about √2.
+    It is divided by the local contrast, so unrelated images differ by about √2.
     The arrays cover the cells of the grid with y increasing, and are NaN where there is no vector.
     """
     assert result.rig is not None
@@ -88,9 +89,25 @@ def residuals(result: Result, step: int, pair: Pair, camera: int = 0) -> tuple[n
         for name in "uvw"
     )
     a, b = normalise(view.a, view.mask_a), normalise(view.b, view.mask_b)
-    after = _sample(b, lens, x + u, y + v, w) - _sample(a, lens, x - u, y - v, -w)
-    before = _sample(b, lens, x, y, 0.0) - _sample(a, lens, x, y, 0.0)
+    after = _difference(_sample(a, lens, x - u, y - v, -w), _sample(b, lens, x + u, y + v, w))
+    before = _difference(_sample(a, lens, x, y, 0.0), _sample(b, lens, x, y, 0.0))
     return np.where(np.isnan(after), after, before), after
+
+
+def local_rms(values: np.ndarray, window: float) -> np.ndarray:
+    """Over a Gaussian window whose σ is `window` samples. NaN stays where it is, and does not spread."""
+    known = np.isfinite(values)
+    squares, share = (
+        cv2.GaussianBlur(part.astype(np.float32), (0, 0), window)
+        for part in (np.nan_to_num(values) ** 2, known)
+    )
+    return np.sqrt(squares / np.where(known, share, np.nan))
+
+
+def _difference(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The contrast is taken after sampling, which lowers it by more between pixels than on them."""
+    contrast = local_rms(np.hypot(a, b) / 2**0.5, CONTRAST_WINDOW)
+    return (b - a) / np.where(contrast > 0, contrast, np.nan)
 
 
 def _raster(grid: Grid, pixel_size: float, largest: int) -> tuple[np.ndarray, np.ndarray]:

@@ -27,7 +27,7 @@ def draw_quick_look(result_path: Path, png_path: Path) -> None:
         snapshot = Snapshot.read(result, first_with_vectors(result, range(len(result))), FIGURE_POINTS)
     names = [name for name in ("speed", "vorticity", "w", "p") if name in snapshot.fields]
     figure = field_figure(snapshot, names)
-    _entitle(figure, snapshot)
+    _entitle(figure, snapshot.caption)  # `process` draws before the result has its final name
     save_figure(figure, png_path)
 
 
@@ -60,7 +60,8 @@ def panels(snapshot: Snapshot, count: int) -> tuple[Figure, list[Axes]]:
     columns = 1 if aspect > 2.2 else count if aspect < 0.6 or count < 4 else 2
     rows = math.ceil(count / columns)
     width, height = math.sqrt(PANEL_AREA * aspect), math.sqrt(PANEL_AREA / aspect)
-    figure = Figure(figsize=(columns * (width + 1.8), rows * (height + 0.7) + 0.3), layout="constrained")
+    figure = Figure(figsize=(columns * (width + 1.8), rows * (height + 0.7) + 0.3))
+    figure.set_layout_engine("constrained", wspace=0.06)  # keeps a bar's label from the next panel's
     return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 
 
@@ -81,7 +82,7 @@ def layers_picture(layers: Layers) -> np.ndarray:
         axes.imshow(layers.image, PARTICLES, origin="lower", extent=layers.snapshot.extent, vmin=0, vmax=1)
     draw_scalar(axes, layers.snapshot, layers.values, layers.scale, layers.opacity)
     _draw_lines(axes, layers.lines)
-    _entitle(figure, layers.snapshot)
+    _entitle(figure, layers.snapshot.title)
     figure.set_dpi(1.5 * DPI)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
@@ -106,8 +107,8 @@ def draw_scalar(
     bar.outline.set_visible(False)
 
 
-def _entitle(figure: Figure, snapshot: Snapshot) -> None:
-    figure.suptitle(snapshot.title, parse_math=False, fontsize=10, color="0.3")
+def _entitle(figure: Figure, title: str) -> None:
+    figure.suptitle(title, parse_math=False, fontsize=10, color="0.3")
 
 
 def _draw_lines(axes: Axes, lines: list[np.ndarray]) -> None:

@@ -11,6 +11,7 @@ from nof_tf.analysis.quality import SPECTRUM_PAIRS, Quality, measure_quality
 from nof_tf.analysis.spacing import grid_steps
 from nof_tf.analysis.statistics import is_statistics
 from nof_tf.analysis.warping import Images, residuals
+from nof_tf.cameras.disparity import disparity_warning
 from nof_tf.errors import InputError
 from nof_tf.io.atomic import atomic_write
 from nof_tf.io.result import Result
@@ -50,7 +51,7 @@ def write_report(result: Result, path: Path, step: int | None = None) -> list[st
         useful = ranked[quality.valid_share[ranked] > 0]
         step = int(useful[len(useful) // 2]) if len(useful) else 0
     snapshot, pair = Snapshot.read(result, step, FIGURE_POINTS), images.pair(step)
-    findings = [*advise(quality), *_warnings(result), *notes]
+    findings = [*_misalignment(result, pair), *advise(quality), *_warnings(result), *notes]
     sections = {
         "Summary": [table(_summary(result, quality))],
         "Advice": [notices(findings) if findings else paragraph("Nothing below calls for a change.")],
@@ -90,6 +91,11 @@ def _summary(result: Result, quality: Quality) -> dict[str, object]:
     if moves := quality.displacements:
         summary["Displacement"] = f"median {moves.length(50):.1f} px, 95 % below {moves.length(95):.1f} px"
     return summary
+
+
+def _misalignment(result: Result, pair: Pair | None) -> list[str]:
+    warning = disparity_warning(result.rig, pair) if result.rig and pair and len(pair.views) > 1 else None
+    return [warning] if warning else []
 
 
 def _warnings(result: Result) -> list[str]:
@@ -132,7 +138,7 @@ def _displacement(quality: Quality) -> Iterator[str]:
         return
     yield paragraph(
         "Valid vectors of all pairs, as the cameras see them. Where the flow spans several pixels, the "
-        "sub-pixel histogram should be flat, and a hump at 0 is peak locking."
+        "sub-pixel histogram should be flat, and a hump at 0 is peak locking. Still fluid makes one too."
     )
     yield picture(charts.displacement_figure(quality.displacements), "Displacement and sub-pixel histograms")
 

@@ -1,18 +1,18 @@
 """The report's charts."""
 
-import cv2
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from nof_tf.analysis.quality import BINS_PER_PIXEL, Displacements, Quality
+from nof_tf.analysis.warping import local_rms
 from nof_tf.io.result import Result
 from nof_tf.viewing.figures import draw_scalar, panels
 from nof_tf.viewing.snapshot import Snapshot
 from nof_tf.viewing.style import INVALID_GREY, ColourScale, grey_levels, length_unit
 
-RESIDUAL_WINDOW = 3.0  # px, the σ over which the residual's RMS is taken
+RESIDUAL_WINDOW = 6.0  # px, the σ over which the residual's RMS is taken
 DIRECTIONS = ("right", "up")
 
 
@@ -20,12 +20,7 @@ def residual_figure(snapshot: Snapshot, before: np.ndarray, after: np.ndarray) -
     """The local RMS difference of the two exposures, before and after warping, on one scale."""
     figure, places = panels(snapshot, 2)
     for axes, title, difference in zip(places, ("as recorded", "warped"), (before, after), strict=True):
-        known = np.isfinite(difference)
-        squares, share = (
-            cv2.GaussianBlur(part.astype(np.float32), (0, 0), RESIDUAL_WINDOW)
-            for part in (np.nan_to_num(difference) ** 2, known)
-        )
-        local = np.sqrt(squares / np.where(known, share, np.nan))
+        known, local = np.isfinite(difference), local_rms(difference, RESIDUAL_WINDOW)
         draw_scalar(axes, snapshot, local, ColourScale("RMS difference / contrast", "magma", (0, 2)))
         axes.set_facecolor(INVALID_GREY)
         axes.set_title(f"{title}: {np.sqrt(np.mean(difference[known] ** 2)):.2f}" if known.any() else title)

@@ -26,7 +26,8 @@ class Snapshot:
     length: str
     fields: dict[str, np.ndarray]
     units: dict[str, str]
-    title: str
+    caption: str
+    file_name: str = ""
 
     @classmethod
     def read(cls, result: Result, step: int, most: int = 2048) -> Self:
@@ -40,8 +41,13 @@ class Snapshot:
             length,
             derive(grid, fields) | fields,
             result.units | derived_units(result.units),
-            _title(result, step, fields),
+            _caption(result, step, fields),
+            result.path.name,
         )
+
+    @property
+    def title(self) -> str:
+        return f"{self.file_name}  ·  {self.caption}"
 
     @property
     def valid(self) -> np.ndarray:
@@ -93,12 +99,9 @@ def first_with_vectors(result: Result, steps: Sequence[int]) -> int:
     return next((step for step in steps if result.read("valid", step).any()), steps[0])
 
 
-def _title(result: Result, step: int, fields: dict[str, np.ndarray]) -> str:
-    parts = [result.path.name]
+def _caption(result: Result, step: int, fields: dict[str, np.ndarray]) -> str:
     if is_statistics(result):
-        return f"{result.path.name}  ·  statistics of {result.chosen[step]['pairs']:.0f} pairs"
-    if len(result) > 1:
-        parts.append(f"pair {step}, t = {result.times[step]:.6g} {result.units['t']}")
+        return f"statistics of {result.chosen[step]['pairs']:.0f} pairs"
+    when = f"pair {step}, t = {result.times[step]:.6g} {result.units['t']}  ·  " if len(result) > 1 else ""
     valid, seen = np.count_nonzero(fields["valid"]), np.isfinite(fields["u"]).sum()
-    parts.append(f"{1000 * valid // seen / 10:g} % valid" if valid and seen else "no valid vectors")
-    return "  ·  ".join(parts)
+    return when + (f"{100 * valid / seen:.1f} % valid" if valid and seen else "no valid vectors")

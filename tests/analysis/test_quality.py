@@ -11,6 +11,7 @@ from nof_tf.analysis.quality import Displacements, Quality, measure_quality
 from nof_tf.analysis.seeding import Seeding
 from nof_tf.analysis.warping import Images, residuals
 from nof_tf.io.result import open_result, units_for
+from nof_tf.records import Pair, View
 from nof_tf.synthetic.scene import make_scene
 
 
@@ -51,6 +52,12 @@ def test_the_true_field_warps_the_residual_away(tmp_path, stereo):
             before, after = residuals(result, 0, pair, camera)
             assert np.nanstd(before) > 1
             assert np.nanstd(after) < 0.35
+
+
+def test_unrelated_images_leave_a_residual_of_root_two(tmp_path):
+    with open_result(write_scene(tmp_path, make_scene("vortex", 96))) as result:
+        pair = Pair((View(*np.random.default_rng(0).random((2, 96, 96), np.float32)),))
+        assert np.nanstd(residuals(result, 0, pair), axis=(1, 2)) == pytest.approx(2**0.5, abs=0.05)
 
 
 def test_images_that_changed_in_number_are_not_used(tmp_path):

@@ -66,6 +66,15 @@ def test_a_stereo_report_has_every_part_and_the_true_figures(cli, tmp_path):
     assert not any(reference in html for reference in ("://", "url(", "href="))
 
 
+def test_a_light_sheet_away_from_the_plate_is_pointed_out(cli, tmp_path):
+    scene = make_scene("vortex", 128, stereo=True)
+    path = write_scene(tmp_path, scene)
+    assert "self-calibrate" not in cli("report", path).out
+    for file in (tmp_path / "right").iterdir():
+        Image.fromarray(np.roll(Image.open(file), 5, axis=1)).save(file)
+    assert "self-calibrate" in cli("report", path, "--overwrite").out
+
+
 def test_users_text_stays_text(awkward_report):
     page = Page(awkward_report.read_text(encoding="utf-8"))
     assert page.tags <= set(TAGS.split())
