@@ -1,5 +1,6 @@
 """The programs that we compare with, in our conventions: y up, and a vector at the middle of its pair."""
 
+import sys
 from collections.abc import Callable
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from scipy.interpolate import RegularGridInterpolator
 from nof_tf.records import Grid
 
 WINDOWS = (64, 32, 16)
+LEAST_SIDE = 112  # px: four of the largest windows, for the spline between passes
 Displacements = tuple[Grid, np.ndarray]  # in pixels; u and v stacked
 
 
@@ -17,6 +19,8 @@ def openpiv(a: np.ndarray, b: np.ndarray) -> Displacements:
     """Symmetric window deformation with 75 % overlap, and OpenPIV's own validation."""
     from openpiv import windef
 
+    if min(a.shape) < LEAST_SIDE:
+        sys.exit(f"OpenPIV's windows need images of {LEAST_SIDE} px or more each way.")
     settings = windef.PIVSettings()
     settings.windowsizes, settings.overlap = WINDOWS, tuple(3 * window // 4 for window in WINDOWS)
     x, y, u, v, _ = windef.simple_multipass(a, b, settings)

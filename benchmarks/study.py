@@ -96,7 +96,8 @@ def turbulence(work: Path, options: argparse.Namespace) -> None:
         costs.append(["OpenPIV, fitting alone", time.perf_counter() - start, *[math.nan] * 4])
         yield trial.row("OpenPIV", frames)
         first = None
-        for variant, flags in VARIANTS.items():
+        for variant in options.variants:
+            flags = VARIANTS[variant]
             one_model = "--time-resolved" in flags
             cost = measure(*NOF, *trial.words(variant), *["--save-models"] * one_model)
             first = first or cost.seconds
@@ -110,7 +111,14 @@ def turbulence(work: Path, options: argparse.Namespace) -> None:
     table(f"Turbulence, {_described(trial)}. {LEGEND}", HEADER, rows())
     table(
         "The cost of those runs, with start-up. Dense fields are u, v and any p in float32 at every pixel.",
-        ["Method", "Seconds", "Over NOF", "Peak memory (GB)", "Saved model (MB)", "Dense fields over model"],
+        [
+            "Method",
+            "Seconds",
+            f"Over {options.variants[0]}",
+            "Peak memory (GB)",
+            "Saved model (MB)",
+            "Dense fields over model",
+        ],
         costs,
     )
 
@@ -164,6 +172,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--size", type=int, default=256, help="the images' side")
     parser.add_argument("--pairs", type=int, default=20, help="of `turbulence`")
+    parser.add_argument(
+        "--variants", nargs="+", choices=VARIANTS, default=[*VARIANTS], help="in `turbulence`"
+    )
     parser.add_argument("--short-pairs", type=int, default=6, help="of `noisy` and `taylor-green`")
     parser.add_argument("--sweep-pairs", type=int, default=1, help="at each seeding")
     parser.add_argument(
