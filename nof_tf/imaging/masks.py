@@ -23,11 +23,12 @@ def auto_mask(image: np.ndarray, partner: np.ndarray) -> np.ndarray:
     image's own seeding density, so sparse seeding is kept.
     """
     smooth = cv2.GaussianBlur(image, (0, 0), 0.8)
-    particles, height = _particles(image, smooth)
+    detail = _detail(image)
+    still = _still(detail, _detail(partner))
+    particles, height = _particles(image, smooth, still)
     if not particles.any():
         return np.ones(image.shape, bool)
-    detail = _detail(image)
-    glare = _patches(smooth, detail, _detail(partner), height) | _lines(smooth, detail, height)
+    glare = _patches(smooth, detail, still, height) | _lines(smooth, detail, height)
     return (cv2.dilate(glare.astype(np.uint8), _disc(GLARE_MARGIN)) > 0) | _holes(particles)
 
 
@@ -38,13 +39,14 @@ def blank_out(image: np.ndarray, mask: np.ndarray) -> np.ndarray:
     return np.where(mask, np.float32(0 if mask.all() else image[~mask].mean()), image)
 
 
-def _particles(image: np.ndarray, smooth: np.ndarray) -> tuple[np.ndarray, float]:
+def _particles(image: np.ndarray, smooth: np.ndarray, still: np.ndarray) -> tuple[np.ndarray, float]:
     """Where the particle images peak, and how far a bright one rises above its surroundings."""
     contrast = smooth - cv2.GaussianBlur(image, (0, 0), 3.0)
     peaks = (contrast == cv2.dilate(contrast, np.ones((3, 3), np.uint8))) & (contrast > 0)
     if not peaks.any():
         return peaks, 0.0
-    bright = float(np.percentile(contrast[peaks], 90))
+    moving = peaks & ~still  # so that the speckle of a reflection does not set the standard
+    bright = float(np.percentile(contrast[moving if 3 * moving.sum() > peaks.sum() else peaks], 90))
     threshold = min(NOISE_MULTIPLE * 0.3 * _noise(image), bright / 2)
     return peaks & (contrast > max(threshold, bright / 10)), bright
 
@@ -63,13 +65,16 @@ def _local_mean(image: np.ndarray) -> np.ndarray:
     return cv2.GaussianBlur(image, (0, 0), 4.0)
 
 
-def _patches(smooth: np.ndarray, detail: np.ndarray, other: np.ndarray, height: float) -> np.ndarray:
+def _still(detail: np.ndarray, other: np.ndarray) -> np.ndarray:
+    power = np.sqrt(_local_mean(detail * detail)) * np.sqrt(_local_mean(other * other))
+    return _local_mean(detail * other) > STILL_CORRELATION * power
+
+
+def _patches(smooth: np.ndarray, detail: np.ndarray, still: np.ndarray, height: float) -> np.ndarray:
     """Wide and bright, and either smooth or still. Dense seeding is as bright, but is grainy and moves."""
     floor = cv2.morphologyEx(smooth, cv2.MORPH_OPEN, _disc(GLARE_DIAMETER // 2))
     excess = floor - np.median(floor)
     plain = excess > PATCH_OVER_GRAIN * _local_mean(np.abs(detail))
-    power = np.sqrt(_local_mean(detail * detail)) * np.sqrt(_local_mean(other * other))
-    still = _local_mean(detail * other) > STILL_CORRELATION * power
     return (excess > GLARE_OVER_PARTICLES * height) & (plain | still)
 
 

@@ -107,7 +107,7 @@ def test_the_auto_mask_finds(kind):
         cv2.line(region, (0, 30), (199, 140), 1, 3)
     else:
         cv2.circle(region, (90, 110), 35, 1, -1)
-    rough = 400 + 3.0 * particles((200, 200), seed=5, density=0.1)
+    rough = 200 + 3.0 * particles((200, 200), seed=5, density=0.1)
     pair = np.where(region, {"shadow": 8, "rough glare": rough}.get(kind, 255), noisy_pair()).astype(
         np.float32
     )
