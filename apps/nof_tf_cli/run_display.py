@@ -36,7 +36,8 @@ class Display:
         if earlier := [mark for mark in self._marks if mark[1] < done]:
             then, before = earlier[-1]
             left = duration((now - then) / (done - before) * (total - done))
-            text += f", about {left} left" if done < total else ", writing the result"
+            hedge = "about" if len(earlier) > 1 else "perhaps up to"
+            text += f", {hedge} {left} left" if done < total else ", writing the result"
         self._bar.update(self._task, description=text, completed=done, total=total)
         if self._bar.disable and now > self._logged + LOG_SECONDS:
             self._logged = now

@@ -46,9 +46,9 @@ class Checkpoint:
         models: a folder with the .keras files of finished tasks.
     """
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, name: str) -> None:
         self.folder = folder
-        self.staged, self.publishing = folder / "staging" / "result.h5", folder / "staging" / "publishing"
+        self.staged, self.publishing = folder / "staging" / name, folder / "staging" / "publishing"
         self.models, self._tasks = folder / "models", folder / "tasks"
         self._pilot = folder / "pilot.json"
 
@@ -121,10 +121,11 @@ class Checkpoint:
 
 
 @contextmanager
-def open_checkpoint(folder: Path, identity: dict[str, Any], restart: bool) -> Iterator[Checkpoint]:
+def open_checkpoint(folder: Path, name: str, identity: dict[str, Any], restart: bool) -> Iterator[Checkpoint]:
     """Lock the folder for one run. On leaving, it is removed unless it holds work.
 
     Args:
+        name: the result's file name, which the quick look takes for its title.
         identity: the `version`, `inputs` and `settings` that the work belongs to.
         restart: discard work with another identity, where it would otherwise be refused.
     """
@@ -141,7 +142,7 @@ def open_checkpoint(folder: Path, identity: dict[str, Any], restart: bool) -> It
         raise InputError(
             f"Another nof-tf process is working in {folder}. Wait for it, or choose another output."
         ) from None
-    checkpoint = Checkpoint(folder)
+    checkpoint = Checkpoint(folder, name)
     try:
         for pattern in (".*.partial*", "*/.*.partial*"):  # left by a process that was killed
             for leftover in list(folder.glob(pattern)):

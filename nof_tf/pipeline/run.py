@@ -67,7 +67,10 @@ def process_run(
     inputs = recording.fingerprint()
     identity = {"version": nof_tf.__version__, "inputs": inputs, "settings": settings.to_dict()}
     notes = recording.notes
-    with _explaining_no_room(outputs), open_checkpoint(outputs.unfinished, identity, overwrite) as checkpoint:
+    with (
+        _explaining_no_room(outputs),
+        open_checkpoint(outputs.unfinished, outputs.result.name, identity, overwrite) as checkpoint,
+    ):
         if checkpoint.publishing.exists():  # what lies beside the result is this run's own
             outputs.refuse_existing_result(overwrite)
         else:

@@ -34,7 +34,7 @@ def fake(monkeypatch, tmp_path_factory):
     log = FitLog(tmp_path_factory.mktemp("fake"))
     monkeypatch.setitem(sys.modules, "nof_tf.training.fit", fake_solver)
     monkeypatch.setattr(
-        "nof_tf.viewing.figures.draw_quick_look", lambda _, path: path.write_bytes(b"picture")
+        "nof_tf.viewing.figures.draw_quick_look", lambda result, path: path.write_text(result.name)
     )
     monkeypatch.setenv("FAKE_LOG", str(log.path))
     monkeypatch.setenv("FAKE_GATE", str(log.gate))

@@ -1,0 +1,59 @@
+"""Whole runs with the real solver, in real processes."""
+
+import cv2
+import numpy as np
+import pytest
+from pipeline.runs import NOF_TF, contents, finished_tasks, start_cluster, wait_for
+
+from nof_tf.io.recording import open_recording
+from nof_tf.io.result import open_result
+from nof_tf.pipeline.run import process_run
+from nof_tf.settings import Settings
+from nof_tf.synthetic.flows import Uniform
+from nof_tf.synthetic.folder import write_scene
+from nof_tf.synthetic.scene import make_scene
+
+PAIRS = 24
+FLAGS = ("--preset", "fast", "--pairing", "sequence", "-o", "out.h5")
+
+
+@pytest.fixture(scope="module")
+def serial(tmp_path_factory):
+    """The folder of a scene whose particles move 2 px right and 1 px up, with its unbroken result."""
+    folder = tmp_path_factory.mktemp("scene")
+    write_scene(make_scene(Uniform(2, 1), 96, pairs=PAIRS), folder, spacing=4)
+    settings = Settings(preset="fast", pairing="sequence")
+    process_run(open_recording([folder / "images"], None, settings), settings, folder / "serial.h5")
+    return folder
+
+
+def test_the_outputs_hold_the_motion(serial):
+    with open_result(serial / "serial.h5") as result:
+        assert len(result) == PAIRS
+        for frame in result:
+            valid = frame.fields["valid"] > 0
+            assert valid.mean() > 0.7
+            np.testing.assert_allclose([frame.fields[c][valid].mean() for c in "uv"], [2, 1], atol=0.05)
+    assert cv2.imread(str(serial / "serial.png")).std() > 10
+
+
+def test_a_killed_run_carries_on_to_the_same_result(serial, cli, start, tmp_path, monkeypatch):
+    monkeypatch.delenv("TF_CPP_MIN_LOG_LEVEL", raising=False)
+    process = start(*NOF_TF, "process", serial / "images", *FLAGS)
+    wait_for(lambda: finished_tasks(tmp_path / "out.h5") >= 2, process)
+    process.kill()
+    _, err = process.communicate()
+    assert all(f"of {PAIRS} pairs" in line for line in err.splitlines()), "TensorFlow was heard"
+    kept = finished_tasks(tmp_path / "out.h5")
+    done = cli("process", serial / "images", *FLAGS)
+    assert done.code == 0 and kept < PAIRS and f"{kept} of {PAIRS} pairs are done" in done.err
+    assert contents(tmp_path / "out.h5") == contents(serial / "serial.h5")
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_serial_result(serial, start, tmp_path):
+    address, _, workers = start_cluster(start, tmp_path, {"TF_NUM_INTRAOP_THREADS": "1"})
+    process = start(*NOF_TF, "process", serial / "images", *FLAGS, "--scheduler", address)
+    wait_for(lambda: finished_tasks(tmp_path / "out.h5") >= 2, process)
+    workers[0].kill()
+    assert finished_tasks(tmp_path / "out.h5") < PAIRS
+    assert process.wait() == 0 and contents(tmp_path / "out.h5") == contents(serial / "serial.h5")
