@@ -1,6 +1,7 @@
 """Whole runs with the real solver, in real processes."""
 
 import cv2
+import h5py
 import numpy as np
 import pytest
 from pipeline.runs import NOF_TF, contents, finished_tasks, start_cluster, wait_for
@@ -57,3 +58,13 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_result(serial, start, tm
     workers[0].kill()
     assert finished_tasks(tmp_path / "out.h5") < PAIRS
     assert process.wait() == 0 and contents(tmp_path / "out.h5") == contents(serial / "serial.h5")
+
+
+def test_time_resolved_windows_meet_without_a_jump(cli, tmp_path):
+    write_scene(make_scene("taylor-green", 96, pairs=14, displacement=2), tmp_path, spacing=4)
+    assert cli("process", "images", *FLAGS, "--time-resolved", "--window", 8).code == 0
+    with h5py.File(tmp_path / "out.h5") as result, h5py.File(tmp_path / "truth.h5") as truth:
+        error = result["u"][()] - truth["u"][()]
+    changes = np.sqrt(np.mean(np.diff(error, axis=0) ** 2, axis=(1, 2)))
+    assert np.sqrt(np.mean(error**2)) < 0.06
+    assert changes[5:8].max() < 2.5 * np.median(changes), "the windows share pairs 6 and 7"
