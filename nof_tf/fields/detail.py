@@ -19,7 +19,7 @@ class FourierDetail(keras.layers.Layer):
     def __init__(self, lattice: Lattice, coefficients: Any = None, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         self.lattice = lattice
-        shape = int(lattice.active.sum()), lattice.time_modes, 2
+        shape = int(lattice.active.sum()), len(lattice.times), 2
         self.amplitudes = self.add_weight(shape, "zeros", name="amplitudes")
         if coefficients is not None:
             self.amplitudes.assign(self.packed(coefficients))
@@ -33,42 +33,49 @@ class FourierDetail(keras.layers.Layer):
     def unpacked(self, amplitudes: Any) -> tf.Tensor:
         """The inverse of `packed`."""
         places = np.argwhere(self.lattice.active).astype(np.int32)
-        full = tf.scatter_nd(places, amplitudes, (*self.lattice.shape[1:], self.lattice.time_modes, 2))
+        full = tf.scatter_nd(places, amplitudes, (*self.lattice.shape[1:], len(self.lattice.times), 2))
         real, imaginary = tf.unstack(tf.transpose(full, (4, 3, 0, 1, 2)))
         return tf.complex(real, imaginary)
 
     def call(self, points: tf.Tensor) -> tf.Tensor:
         lattice = self.lattice
-        along_x, along_y, along_t = (
-            _waves(points[:, axis], k) for axis, k in enumerate((lattice.kx, lattice.ky, lattice.omega))
+        x, y, t = tf.unstack(points[:, :3], axis=1)
+        along_x = _waves(x - lattice.drift[0] * t, lattice.kx)
+        along_y = _waves(y - lattice.drift[1] * t, lattice.ky)
+        along_t = tf.math.real(
+            _waves(t, lattice.time.frequencies) @ lattice.time.read_out.astype(np.complex64)
         )
         modes, _, rows, columns = lattice.shape
         outputs = []
         for channel in self._channels():
             summed = tf.matmul(along_y, tf.reshape(tf.transpose(channel, (1, 0, 2)), (rows, -1)))
             summed = tf.reduce_sum(tf.reshape(summed, (-1, modes, columns)) * along_x[:, None], axis=2)
-            outputs.append(tf.math.real(tf.reduce_sum(summed * along_t, axis=1)))
+            outputs.append(tf.reduce_sum(tf.math.real(summed) * along_t, axis=1))
         return tf.stack(outputs, axis=1)
 
     def on_grid(self, needs: Sequence[Need], x: np.ndarray, y: np.ndarray, t: np.ndarray) -> list[np.ndarray]:
         """Each need as a (t, y, x) array. On a grid the layer is three small matrix products."""
-        channels = dict(zip(self.lattice.names, (c.numpy() for c in self._channels()), strict=True))
-        along = {"x": (x, self.lattice.kx), "y": (y, self.lattice.ky), "t": (t, self.lattice.omega)}
-        waves = {axis: np.exp(1j * np.outer(at, k)).astype(np.complex64) for axis, (at, k) in along.items()}
+        lattice = self.lattice
+        channels = dict(zip(lattice.names, (c.numpy() for c in self._channels()), strict=True))
+        turning = (-1j * lattice.sweep()).astype(np.complex64)
+        waves = {"x": np.exp(1j * np.outer(x, lattice.kx)), "y": np.exp(1j * np.outer(y, lattice.ky))}
         values = []
         for name, axes in map(split, needs):
-            bx, by, bt = (
-                waves[axis] * ((1j * k) ** axes.count(axis)).astype(np.complex64)
-                for axis, (_, k) in along.items()
+            modes = np.tensordot(lattice.time.at(t), channels[name], 1)
+            if "t" in axes:
+                modes = np.tensordot(lattice.time.at(t, 1), channels[name], 1) + turning * modes
+            modes = modes * np.exp(turning * t[:, None, None].astype(np.float32))
+            bx, by = (
+                (waves[axis] * (1j * k) ** axes.count(axis)).astype(np.complex64)
+                for axis, k in (("x", lattice.kx), ("y", lattice.ky))
             )
-            rows = by @ np.tensordot(bt, channels[name], 1)
-            values.append(rows.view(np.float32) @ bx.conj().view(np.float32).T)  # the real part alone
+            values.append((by @ modes).view(np.float32) @ bx.conj().view(np.float32).T)  # the real part alone
         return values
 
     def _channels(self) -> list[tf.Tensor]:
         """For each output, the (t, y, x) modes whose sum has it as its real part."""
         lattice = self.lattice
-        factor = lattice.multiplicity / np.float32(np.prod(lattice.size) * np.sqrt(lattice.time_modes))
+        factor = lattice.multiplicity / np.float32(np.prod(lattice.size))
         return turned(tf.unstack(scaled(self.unpacked(self.amplitudes), factor), axis=1), lattice.direction)
 
     def get_config(self) -> dict[str, Any]:
@@ -76,7 +83,7 @@ class FourierDetail(keras.layers.Layer):
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> Self:
-        lattice = config["lattice"] | {"size": tuple(config["lattice"]["size"])}
+        lattice = {k: tuple(v) if isinstance(v, list) else v for k, v in config["lattice"].items()}
         return cls(**config | {"lattice": Lattice(**lattice)})
 
 

@@ -70,7 +70,8 @@ class Field(keras.Model):
             raise ValueError(f"points must be shaped (..., 3), for x, y and t; got {points.shape}.")
         x, y, t = tf.unstack(tf.cast(tf.reshape(points, (-1, 3)), tf.float64), axis=1)
         inner = tf.cast(tf.stack([*self.domain.from_world(x, y), self.domain.time(t)], axis=1), tf.float32)
-        values = tf.add_n([part.call(inner) for part in (self.trunk, self.detail) if part])
+        parts = [part.call(inner) for part in (self.trunk, self.detail) if part]
+        values = tf.add_n([tf.pad(part, [[0, 0], [0, len(self.names) - part.shape[1]]]) for part in parts])
         return tf.reshape(values, tf.concat([tf.shape(points)[:-1], [len(self.names)]], axis=0))
 
     def get_config(self) -> dict[str, Any]:
@@ -92,13 +93,14 @@ class Field(keras.Model):
 def trunk_on_grid(
     trunk: Trunk, needs: Sequence[Need], x: np.ndarray, y: np.ndarray, t: np.ndarray
 ) -> np.ndarray:
-    """(need, t, y, x), computed a part at a time."""
+    """(need, t, y, x), computed a part at a time. An output that the trunk lacks is zero."""
     points = np.stack(np.broadcast_arrays(x, y[:, None], t[:, None, None]), -1, dtype=np.float32)
     flat, count = points.reshape(-1, 3), max(1, VALUES_AT_ONCE // trunk.architecture.width)
-    parts = []
+    names = trunk.architecture.names
+    values = np.zeros((len(needs), len(flat)), np.float32)
     for start in range(0, len(flat), count):
-        found = derivatives(
-            trunk.call, tf.constant(flat[start : start + count]), trunk.architecture.names, needs
-        )
-        parts.append([found[need].numpy() for need in needs])
-    return np.concatenate(parts, axis=1).reshape(len(needs), *points.shape[:-1])
+        part = np.s_[start : start + count]
+        found = derivatives(trunk.call, tf.constant(flat[part]), names, [n for n in needs if n[0] in names])
+        for need, column in found.items():
+            values[needs.index(need), part] = column
+    return values.reshape(len(needs), *points.shape[:-1])

@@ -8,16 +8,15 @@ from typing import Self
 import numpy as np
 from scipy.fft import next_fast_len
 
+from nof_tf.fields.time_basis import TimeBasis
 from nof_tf.imaging.stencils import CELL
 
 PADDING = 16  # nodes in which a field may return to its value at the opposite edge
-TIME_PADDING = 0.4  # the same in time, as a share of the window
-LEAST_TIME_PADDING = 4  # pairs
 
 
 @dataclass(frozen=True)
 class Lattice:
-    """Fourier modes in t, y and x, down to a wavelength of two nodes.
+    """Fourier modes in y and x, down to a wavelength of two nodes, each with an amplitude in time.
 
     Coefficients are complex and shaped (time mode, channel, y mode, x mode), as for a real FFT in x.
     The first two channels are the in-plane velocity across and along the wave vector: the amplitudes of a
@@ -26,32 +25,26 @@ class Lattice:
     Attributes:
         size: the period in nodes, along y and x.
         names: the field's outputs, such as "uv", "uvw" or "uvp".
-        time_modes: an odd number; 1 for a field that does not change.
-        period: in time.
+        times: of the pairs. With one, the field does not change.
+        drift: the velocity of the frame in which the amplitudes change slowest. The modes move with it.
         solenoidal: whether the potential is left out, which makes the in-plane divergence zero.
     """
 
     size: tuple[int, int]
     names: str = "uv"
-    time_modes: int = 1
-    period: float = 1.0
+    times: tuple[float, ...] = (0.0,)
+    drift: tuple[float, float] = (0.0, 0.0)
     solenoidal: bool = False
 
     @classmethod
     def over(cls, nodes: tuple[int, int], times: np.ndarray, names: str, solenoidal: bool) -> Self:
         """A lattice that can take any value at these nodes and times."""
         rows, columns = (2 * next_fast_len(math.ceil((n + PADDING) / 2), real=True) for n in nodes)
-        if len(times) == 1:
-            return cls((rows, columns), names, solenoidal=solenoidal)
-        span = float(times[-1] - times[0])
-        step = max(float(np.median(np.diff(times))), span / (2 * len(times)))
-        steps = round(span / step) + 1
-        modes = (steps + max(LEAST_TIME_PADDING, round(TIME_PADDING * steps))) | 1
-        return cls((rows, columns), names, modes, modes * step, solenoidal)
+        return cls((rows, columns), names, tuple(times.tolist()), solenoidal=solenoidal)
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
-        return self.time_modes, len(self.names), self.size[0], self.size[1] // 2 + 1
+        return len(self.times), len(self.names), self.size[0], self.size[1] // 2 + 1
 
     @cached_property
     def kx(self) -> np.ndarray:
@@ -62,8 +55,8 @@ class Lattice:
         return 2 * np.pi * np.fft.fftfreq(self.size[0], CELL)
 
     @cached_property
-    def omega(self) -> np.ndarray:
-        return 2 * np.pi * np.fft.fftfreq(self.time_modes, self.period / self.time_modes)
+    def time(self) -> TimeBasis:
+        return TimeBasis(self.times)
 
     @cached_property
     def wavenumber(self) -> np.ndarray:
@@ -90,9 +83,9 @@ class Lattice:
         """Each x mode but the first stands for its mirror image too."""
         return np.where(self.kx > 0, 2, 1).astype(np.float32)
 
-    def time_basis(self, times: np.ndarray) -> np.ndarray:
-        """(time, time mode), with orthonormal rows for evenly spaced times."""
-        return (np.exp(1j * np.outer(times, self.omega)) / math.sqrt(self.time_modes)).astype(np.complex64)
+    def sweep(self) -> np.ndarray:
+        """The rate at which the drift turns each mode's phase back."""
+        return self.drift[0] * self.kx + self.drift[1] * self.ky[:, None]
 
     def zeros(self) -> np.ndarray:
         return np.zeros(self.shape, np.complex64)

@@ -1,6 +1,6 @@
 """Between the detail's coefficients and its values on the nodes, by FFT.
 
-A `Need` names a derivative: "u" is u itself, "u_x" is ∂u/∂x, "v_yy" is ∂²v/∂y².
+A `Need` names a derivative: "u" is u itself, "u_x" is ∂u/∂x, "v_yy" is ∂²v/∂y². There is at most one t.
 
 All fields go through one FFT together. XLA runs separate FFTs at the same time, each then waits for the
 thread pool that the others occupy, and on a machine with few cores they wait for ever.
@@ -24,29 +24,51 @@ def split(need: Need) -> tuple[str, str]:
 
 
 class Basis(NamedTuple):
-    """A lattice at certain times, as tensors, so that one compiled function serves every window."""
+    """A lattice at its own times, as tensors, so that one compiled function serves every window."""
 
     time: tf.Tensor
-    omega: tf.Tensor
+    time_slope: tf.Tensor
+    sweep: tf.Tensor
     ky: tf.Tensor
     kx: tf.Tensor
     direction: tf.Tensor
     multiplicity: tf.Tensor
+    phase: tf.Tensor
 
     @classmethod
-    def of(cls, lattice: Lattice, times: np.ndarray) -> "Basis":
-        real = (lattice.omega, lattice.ky[:, None], lattice.kx, lattice.direction, lattice.multiplicity)
-        return cls(tf.constant(lattice.time_basis(times)), *(tf.constant(a, tf.float32) for a in real))
+    def of(cls, lattice: Lattice) -> "Basis":
+        times, sweep = np.array(lattice.times), lattice.sweep()
+        in_time = lattice.time.at(times), lattice.time.at(times, 1), sweep
+        in_space = lattice.ky[:, None], lattice.kx, lattice.direction, lattice.multiplicity
+        phase = tf.constant(np.exp(-1j * sweep * times[:, None, None]).astype(np.complex64))
+        return cls._make([*(tf.constant(a, tf.float32) for a in (*in_time, *in_space)), phase])
 
-    def symbol(self, axes: str) -> tf.Tensor:
-        """What differentiating along the spatial ones of these axes multiplies a mode by."""
+    def differentiated(self, values: tf.Tensor, axes: str, adjoint: bool = False) -> tf.Tensor:
+        """Modes differentiated along the spatial ones of these axes."""
         along_x, along_y = axes.count("x"), axes.count("y")
-        size = self.kx**along_x * self.ky**along_y
-        return tf.cast(size, tf.complex64) * 1j ** (along_x + along_y)
+        if not along_x + along_y:
+            return values
+        unit = (-1j if adjoint else 1j) ** (along_x + along_y)
+        return scaled(values, self.kx**along_x * self.ky**along_y) * unit
 
-    def rates(self, axes: str) -> tf.Tensor:
-        """The same in time."""
-        return tf.cast(self.omega ** axes.count("t"), tf.complex64) * 1j ** axes.count("t")
+    def at_times(self, modes: tf.Tensor, rate: bool) -> tf.Tensor:
+        """From time modes to the values at each time, or to their rate of change."""
+        if self.time.shape[0] == 1:
+            return tf.zeros_like(modes) if rate else modes
+        values = _mixed(self.time, modes)
+        return self.phase * (
+            _mixed(self.time_slope, modes) - 1j * scaled(values, self.sweep) if rate else values
+        )
+
+    def to_modes(self, values: tf.Tensor, rate: bool) -> tf.Tensor:
+        """The adjoint of `at_times`."""
+        if self.time.shape[0] == 1:
+            return tf.zeros_like(values) if rate else values
+        values = tf.math.conj(self.phase) * values
+        modes = _mixed(tf.transpose(self.time), values)
+        return (
+            _mixed(tf.transpose(self.time_slope), values) + 1j * scaled(modes, self.sweep) if rate else modes
+        )
 
 
 def scaled(values: tf.Tensor, factor: tf.Tensor) -> tf.Tensor:
@@ -66,33 +88,27 @@ def synthesise(
 ) -> list[tf.Tensor]:
     """Each need as a (t, y, x) array."""
     channels = dict(zip(names, turned(tf.unstack(coefficients, axis=1), basis.direction), strict=True))
-    in_time: dict[tuple[str, int], tf.Tensor] = {}
-    spectra = []
-    for name, axes in map(split, needs):
-        key = name, axes.count("t")
-        if key not in in_time:
-            in_time[key] = _along_time(basis.time * basis.rates(axes), channels[name])
-        spectra.append(in_time[key] * basis.symbol(axes) if axes.strip("t") else in_time[key])
+    spectra = [
+        basis.differentiated(basis.at_times(channels[name], "t" in axes), axes)
+        for name, axes in map(split, needs)
+    ]
     return tf.unstack(tf.signal.irfft2d(tf.stack(spectra))[..., : nodes[0], : nodes[1]])
 
 
 def analyse(fields: Sequence[tf.Tensor], basis: Basis, names: str, needs: Sequence[Need]) -> tf.Tensor:
     """The adjoint of `synthesise`, up to a constant."""
     rows, columns = basis.ky.shape[0], 2 * (basis.kx.shape[0] - 1)
-    in_time: dict[tuple[str, int], list[tf.Tensor]] = {}
     margins = [[0, 0], [0, 0], [0, rows - fields[0].shape[1]], [0, columns - fields[0].shape[2]]]
-    transformed = tf.unstack(tf.signal.rfft2d(tf.pad(tf.stack(fields), margins)))
-    for spectrum, (name, axes) in zip(transformed, map(split, needs), strict=True):
-        spectrum = spectrum * tf.math.conj(basis.symbol(axes)) if axes.strip("t") else spectrum
-        in_time.setdefault((name, axes.count("t")), []).append(spectrum)
-    channels = dict.fromkeys(names, tf.zeros((basis.omega.shape[0], rows, basis.kx.shape[0]), tf.complex64))
-    for (name, order), spectra in in_time.items():
-        matrix = tf.linalg.adjoint(basis.time * basis.rates("t" * order))
-        channels[name] = channels[name] + _along_time(matrix, tf.add_n(spectra))
+    spectra = tf.unstack(tf.signal.rfft2d(tf.pad(tf.stack(fields), margins)))
+    groups: dict[tuple[str, bool], list[tf.Tensor]] = {}
+    for spectrum, (name, axes) in zip(spectra, map(split, needs), strict=True):
+        groups.setdefault((name, "t" in axes), []).append(basis.differentiated(spectrum, axes, adjoint=True))
+    channels = dict.fromkeys(names, tf.zeros_like(spectra[0]))
+    for (name, rate), group in groups.items():
+        channels[name] = channels[name] + basis.to_modes(tf.add_n(group), rate)
     return tf.stack(turned(list(channels.values()), basis.direction), axis=1)
 
 
-def _along_time(matrix: tf.Tensor, values: tf.Tensor) -> tf.Tensor:
-    if matrix.shape == (1, 1):
-        return values * matrix[0, 0]
-    return tf.tensordot(matrix, values, 1)
+def _mixed(matrix: tf.Tensor, values: tf.Tensor) -> tf.Tensor:
+    """A real matrix applied along the first axis of complex values."""
+    return tf.complex(*(tf.tensordot(matrix, part(values), 1) for part in (tf.math.real, tf.math.imag)))

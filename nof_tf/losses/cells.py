@@ -61,6 +61,10 @@ class Cells:
         """At each node, (t, y, x)."""
         return ((displacement - self.around) * (self.slope(displacement) + self.gradient)).sum(1)
 
+    def misfit(self, displacement: np.ndarray) -> np.ndarray:
+        """About the loss above its least value at each node: the weighted squared distance from its own best."""
+        return (self.slope(displacement) ** 2).sum(1) / (self.strength + 1e-3)
+
     def slope(self, displacement: np.ndarray) -> np.ndarray:
         """Half the loss's gradient."""
         return np.einsum("tijyx,tjyx->tiyx", self.tensor, displacement - self.around) + self.gradient

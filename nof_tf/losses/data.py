@@ -15,7 +15,7 @@ from nof_tf.cameras.model import Camera, PinholeCamera
 from nof_tf.fields.domain import Domain
 from nof_tf.imaging import sampling
 from nof_tf.imaging.correlation import correlate
-from nof_tf.imaging.normalise import normalise
+from nof_tf.imaging.normalise import blur, normalise
 from nof_tf.imaging.stencils import AFTER, BEFORE, CELL
 from nof_tf.losses import matching
 from nof_tf.losses.cells import Cells
@@ -23,7 +23,7 @@ from nof_tf.records import Pair
 
 HELD_PIXELS = 2**27  # a steady fit of more than this reads its images again at each warp
 CORRELATED_PAIRS = 16  # of a steady fit
-LEAST_SIGNAL_SHARE = 0.5  # a smaller one would lengthen the steps until they overshoot
+LEAST_SIGNAL_SHARE = 0.25  # a smaller one would lengthen the steps until they overshoot
 
 Exposure = tuple[tf.Tensor, tf.Tensor]  # what `sampling` reads: an image and its mask
 Paths = tuple[np.ndarray, np.ndarray]  # from each node to its particle in A and in B, (t, component, y, x)
@@ -102,7 +102,7 @@ class DataTerm:
         """`matching.energies` as a (t, camera, 3, y, x) array, averaged over the pairs of a steady fit."""
         return np.array(
             [
-                sum(np.array([matching.energies(*one) for one in self._warped(i, *ends, 0.7)]) for i in group)
+                sum(np.array([matching.energies(*one) for one in self._warped(i, *ends, 1.0)]) for i in group)
                 / len(group)
                 for group, *ends in zip(self.groups, *paths, strict=True)
             ]
@@ -142,10 +142,9 @@ class DataTerm:
                     residual = matching.unstretch(residual, mean, both, np.array([ux, vy, uy + vx]))
                 pooled = matching.pool(residual, *matching.weigh(residual, mean, both))
                 xx, xy, yy, along_x, along_y, noise = (part.numpy() for part in pooled)
+                signal = 1 - blur(noise, 1) / (blur(xx + yy, 1) + 1e-12)
                 # Noise in the gradient stiffens the tensor, which would shorten every step.
-                trace = (xx + yy)[BEFORE:-AFTER, BEFORE:-AFTER].mean()
-                signal = max(LEAST_SIGNAL_SHARE, 1 - noise / trace) if trace else 1
-                tensor = np.float32(signal) * np.array([[xx, xy], [xy, yy]])
+                tensor = np.clip(signal, LEAST_SIGNAL_SHARE, 1) * np.array([[xx, xy], [xy, yy]])
                 yield Cells.of_view(displacement, tensor, np.array([along_x, along_y]), slant)
 
 

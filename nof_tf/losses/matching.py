@@ -89,12 +89,17 @@ def weigh(residual: tf.Tensor, mean: tf.Tensor, both: tf.Tensor) -> tuple[tf.Ten
 @tf.function(jit_compile=True, autograph=False)
 def pool(residual: tf.Tensor, weight: tf.Tensor, gx: tf.Tensor, gy: tf.Tensor) -> tuple[tf.Tensor, ...]:
     """The structure tensor (xx, xy, yy), the loss's gradient (x, y), and the noise in the tensor's trace."""
-    products = gx * gx, gx * gy, gy * gy, gx * residual, gy * residual
-    noise = weight * (along_x(residual, SLOPE) ** 2 + along_y(residual, SLOPE) ** 2) / 4
-    return *(to_nodes(weight * product) for product in products), tf.reduce_mean(noise[SPARSE])
+    noise = (along_x(residual, SLOPE) ** 2 + along_y(residual, SLOPE) ** 2) / 4
+    products = gx * gx, gx * gy, gy * gy, gx * residual, gy * residual, noise
+    return tuple(to_nodes(weight * product) for product in products)
 
 
 @tf.function(jit_compile=True, autograph=False)
 def energies(residual: tf.Tensor, mean: tf.Tensor, both: tf.Tensor) -> tuple[tf.Tensor, ...]:
-    """On the nodes: the energy of the mean image and of half the residual, and the usable share."""
-    return to_nodes(both * mean * mean), to_nodes(both * residual * residual / 4), to_nodes(both)
+    """On the nodes: the gradient energy of the mean image and of half the residual, and the usable share.
+
+    Gradients see particles, and not the halo that normalising leaves round an empty region.
+    """
+    central = (-0.5, 0.0, 0.5)
+    of_mean, of_residual = (along_x(i, central) ** 2 + along_y(i, central) ** 2 for i in (mean, residual))
+    return to_nodes(both * of_mean), to_nodes(both * of_residual / 4), to_nodes(both)

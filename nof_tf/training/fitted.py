@@ -61,7 +61,7 @@ class Fit:
         fields["vorticity"] = (d["v_x"] - d["u_y"]) / domain.dt
         fields["divergence"] = (d["u_x"] + d["v_y"]) / domain.dt
         fields |= {name: validity.on_grid(values[index], x, y) for name, values in self.on_nodes.items()}
-        valid = ~hidden & (fields["mismatch"] < 1 - validity.LEAST_CORRELATION)
+        valid = ~hidden & validity.matches(fields["mismatch"])
         if self.field.density:
             level = d["p"][valid].mean() if valid.any() else 0
             fields["p"] = (d["p"] - level) * (self.field.density * domain.speed**2)

@@ -93,13 +93,17 @@ def _diagonal(row: Row, basis: Basis, names: str) -> tf.Tensor:
     """What a residual adds to the diagonal, if its slopes vary at random about their means."""
     _, slopes, weight = row
     total = tf.reduce_sum(weight) + 1e-30
+    ones = tf.ones_like(basis.direction[0], tf.complex64)
     mean_part, spread_part = 0.0, 0.0
     for need, slope in slopes.items():
         name, axes = split(need)
-        ones = tf.ones_like(basis.direction[0], tf.complex64)
         channels = tf.stack(turned([ones * float(name == other) for other in names], basis.direction))
-        symbol = basis.rates(axes)[:, None, None, None] * (basis.symbol(axes) * channels)
+        symbol = basis.differentiated(channels, axes)
         mean = tf.reduce_sum(weight * slope) / total
+        if "t" in axes:
+            rates = tf.reduce_sum(basis.time_slope**2, axis=0)[:, None, None, None]
+            spread_part += _squared(symbol) * mean**2 * rates
+            symbol = -1j * scaled(symbol, basis.sweep)
         mean_part += scaled(symbol, mean)
         spread_part += _squared(symbol) * tf.reduce_sum(weight * (slope - mean) ** 2) / total
     return (_squared(mean_part) + spread_part) * tf.reduce_mean(weight)

@@ -1,9 +1,7 @@
 """Choosing between fits by how well they predict pixels that they were not given."""
 
 import math
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 
@@ -14,9 +12,6 @@ from nof_tf.losses.cells import Cells
 BLOCK, PERIOD = 2, 8
 ENOUGH_NODES = 1000  # held out, over all folds
 MOST_FOLDS = 4
-LEAST_GAIN = 1e-6  # px²
-
-Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -48,27 +43,3 @@ def make_folds(shape: tuple[int, ...], seed: int) -> list[Fold]:
         farthest, nearest = np.maximum(y[:, :, None], x[:, None]), np.minimum(y[:, :, None], x[:, None])
         folds.append(Fold(farthest > BLOCK + 1, (nearest >= 1) & (farthest <= BLOCK)))
     return folds
-
-
-def ladder(start: float, factor: float, low: float, high: float) -> list[Iterator[float]]:
-    """The values below `start`, and those above, each `factor` from the last."""
-
-    def rungs(step: float) -> Iterator[float]:
-        value = start * step
-        while low / 1.001 <= value <= high * 1.001:
-            yield value
-            value *= step
-
-    return [rungs(1 / factor), rungs(factor)]
-
-
-def descend(directions: list[Iterator[Value]], improves: Callable[[Value], bool]) -> None:
-    """Walk in the first direction that helps at all, for as long as it does."""
-    for direction in directions:
-        moved = False
-        for value in direction:
-            if not improves(value):
-                break
-            moved = True
-        if moved:
-            return

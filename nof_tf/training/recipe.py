@@ -1,22 +1,26 @@
 """The `default` and `fast` presets: warp, choose weights on held-out pixels, solve, and warp again."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 
+from nof_tf.imaging.stencils import CELL
 from nof_tf.losses.cells import Cells
 from nof_tf.losses.data import Comparison, DataTerm, Paths
+from nof_tf.losses.term import Term
 from nof_tf.settings import Settings
 from nof_tf.training.holdout import make_folds
 from nof_tf.training.paths import paths
 from nof_tf.training.prior import Prior
 from nof_tf.training.search import Choice, Range, Search
-from nof_tf.training.solver import ITERATIONS, Estimate, Solver, Weighted
+from nof_tf.training.solver import Estimate, Solver, Weighted
 
-START = ((2.0, 30.0), (1.5, 10.0), (1.0, 10.0), (1.0, 3.0))  # blur and smoothing of the first warps
+START_BLURS = (2.0, 1.5, 1.0, 1.0)
+START_SMOOTHING = (30.0, 10.0, 10.0, 3.0)  # at the least
+SMOOTHING_PER_MISFIT = 100.0  # noisy images start smoother, or the warps would lock on to the noise
 BLURS = (0.0, 0.5, 0.7)  # small particles are aliased and want one; large or noisy ones lose by it
 RANGES = {
-    "smoothing": Range(10**0.5, 1e-6, 1e6),
+    "smoothing": Range(10**0.5, 1e-6, 1e6, caution=1.0),
     "divergence_weight": Range(10, 1, 1e4),
     "w_weight": Range(10**0.5, 1e-3, 1e3),
     "time_bandwidth": Range(2, 1 / 64, 256),
@@ -25,7 +29,8 @@ ROUNDS = 3
 # Held-out pixels favour fields that are as smooth as the one the images were warped by. A warp that is a
 # little too rough leaves them free.
 UNDERSMOOTH = 3.0
-SEARCH_ITERATIONS = 30
+ITERATIONS = 30  # of conjugate gradients in one solve
+DEBUG = 0
 
 
 class Recipe:
@@ -34,75 +39,97 @@ class Recipe:
     Attributes:
         estimate: the field so far.
         choice: the weights in use, by name.
+        ranges: of the prior's weights that are ours to choose.
         terms: penalties and equations in the loss, by the name of their weight in `choice`.
         cells: of the last warp.
+        support: 1 at the nodes that some image shows, (t, y, x).
     """
 
     def __init__(self, data: DataTerm, solver: Solver, settings: Settings, hint: Choice | None) -> None:
-        self.data, self.solver, self.settings, self.hint = data, solver, settings, hint
+        self.data, self.solver, self.settings, self.hint = data, solver, settings, dict(hint or {})
         self.folds = make_folds((len(solver.times), *solver.domain.nodes), settings.seed)
         self.estimate = solver.still()
-        self.terms: dict = {}
-        wanted = {
+        self.terms: dict[str, Term] = {}
+        self.iterations = ITERATIONS
+        applies = {
             "smoothing": True,
             "divergence_weight": not solver.lattice.solenoidal,
             "w_weight": data.components == 3,
             "time_bandwidth": len(solver.times) > 1,
-            "convection": len(solver.times) > 1,
         }
-        given = {name: value for name in RANGES if (value := getattr(settings, name, None)) is not None}
-        self.choice = {name: getattr(Prior, name) for name, used in wanted.items() if used}
-        self.choice |= {"blur": BLURS[1]} | dict(hint or {}) | {n: v for n, v in given.items() if wanted[n]}
-        self.ranges = {name: RANGES[name] for name in RANGES if wanted[name] and name not in given}
+        given = {name: getattr(settings, name, None) for name in RANGES if applies[name]}
+        self.choice = {n: value or self.hint.get(n, getattr(Prior, n)) for n, value in given.items()}
+        self.choice["blur"] = self.hint.get("blur", BLURS[1])
+        self.ranges = {name: RANGES[name] for name, value in given.items() if value is None}
+        # Until the weights are chosen no warp may follow a held pixel, or it would confirm its own noise.
+        self._unheld = (
+            np.all([~fold.held for fold in self.folds], axis=0) if self.folds[1:] else self.folds[0].used
+        )
 
     def start(self) -> None:
-        """From correlation to within a fraction of a pixel, on blurred images."""
-        loose = {"time_bandwidth": len(self.solver.times)}
-        cells = self.data.correlated()
-        self.estimate = self.solver.solve(
-            self.estimate, cells, Prior(START[0][1], **loose), (), 2 * ITERATIONS
-        )
-        for blur, smoothing in START:
+        """From correlation to within a fraction of a pixel, on blurred images, each pair by itself."""
+        loose = Prior(START_SMOOTHING[0], time_bandwidth=1e3 * len(self.solver.times))
+        self.estimate = self.solver.solve(self.estimate, self.data.correlated(), loose, 40)
+        for blur, least in zip(START_BLURS, START_SMOOTHING, strict=True):
             self.cells = self.warp(Comparison(blur, unstretch=False))
-            self.estimate = self.solver.solve(self.estimate, self.cells, Prior(smoothing, **loose))
-        weight = self.cells.strength
-        self.solver.support = (weight > 0).astype(np.float32)
-        flow = (self.estimate.displacement[:, :2] * weight[:, None]).sum((0, 2, 3)) / max(weight.sum(), 1e-9)
-        self.solver.mean_flow = float(flow[0]), float(flow[1])
+            cells = self.cells.weighted(self._unheld)
+            misfit = float(self.cells.misfit(self.estimate.displacement).mean())
+            loose = replace(loose, smoothing=max(least, SMOOTHING_PER_MISFIT * misfit))
+            if DEBUG:
+                print(loose.smoothing)
+            self.estimate = self.solver.solve(self.estimate, cells, loose, 20)
+        if "smoothing" in self.ranges and not self.hint:
+            self.choice["smoothing"] = 10 ** (np.ceil(2 * np.log10(loose.smoothing)).item() / 2)
+        self.support = (self.cells.strength > 0).astype(np.float32)
+        if len(self.solver.times) > 1:
+            self.solver = Solver(self.solver.domain, replace(self.solver.lattice, drift=self._drift()))
+            self.estimate = self.solver.solve(self.solver.still(), cells, loose, 80)
 
     def choose(self) -> Search:
         """Find the prior's weights. With a hint, look only at the smoothing, and only near it."""
         search = self.search([self.estimate] * len(self.folds))
-        ranges = self.ranges
-        if self.hint:
-            ranges = {n: r.near(self.choice[n], 2) for n, r in ranges.items() if n == "smoothing"}
         for index in range(ROUNDS):
             last = index == ROUNDS - 1
             self.cells = self._best_blur() if index == 1 and not self.hint else self.warp()
             if last or not self.hint:
-                search.run(self.cells, ranges)
-                if "convection" in self.choice and not self.hint:
-                    search.attempt({"convection": 1 - search.choice["convection"]})
-                self.choice = search.choice | {"blur": self.choice["blur"]}
-            elif index:
-                search.run(self.cells, {})
-            rough = {} if last else {"smoothing": self.choice["smoothing"] / UNDERSMOOTH}
-            self.estimate = self.solve(self.estimate, self.cells, self.choice | rough)
+                search.choice, search.estimates = (
+                    self.choice,
+                    search.estimates if not self.hint else [self.estimate] * len(self.folds),
+                )
+                search.run(self.cells, self.smoothing_range() if self.hint else self.ranges)
+                self.choice = search.choice
+            if DEBUG:
+                print(index, self.choice, search.score)
+            if last:
+                self.estimate = self.solve(self.estimate, self.cells, self.choice)
+            else:
+                rough = self.choice | {"smoothing": self.choice["smoothing"] / UNDERSMOOTH}
+                self.estimate = self.solve(self.estimate, self.cells.weighted(self._unheld), rough)
+        self.held_estimates = search.estimates
         return search
 
-    def improve(self) -> None:
-        """One more warp and solve, on all pixels."""
+    def improve(self) -> float:
+        """One more warp and solve, on all pixels. Returns the data loss."""
         self.cells = self.warp()
         self.estimate = self.solve(self.estimate, self.cells, self.choice)
+        return float(self.cells.misfit(self.estimate.displacement).mean())
+
+    def speed(self) -> float:
+        """The root mean square of the displacement's components."""
+        return float(np.sqrt(np.average((self.estimate.displacement**2).mean(1), weights=self.support)))
+
+    def smoothing_range(self) -> dict[str, Range]:
+        return {name: values for name, values in self.ranges.items() if name == "smoothing"}
 
     def search(self, starts: list[Estimate]) -> Search:
+        """On as many folds as there are starts."""
         return Search(self.folds[: len(starts)], starts, self.choice, self.solve)
 
     def solve(self, estimate: Estimate, cells: Cells, choice: Choice) -> Estimate:
-        return self.solver.solve(estimate, cells, prior_of(choice), self.weighted(choice), SEARCH_ITERATIONS)
+        return self.solver.solve(estimate, cells, prior_of(choice), self.iterations, self.weighted(choice))
 
     def weighted(self, choice: Choice) -> Weighted:
-        return [(term, choice[name]) for name, term in self.terms.items()]
+        return [(term, np.float32(choice[name]) * self.support) for name, term in self.terms.items()]
 
     def paths(self) -> Paths:
         scheme, steps = self.settings.advection or "euler", self.settings.advection_steps or 1
@@ -124,6 +151,15 @@ class Recipe:
         scatter = {blur: c.gradient.std() / max(c.strength.mean(), 1e-12) for blur, c in pooled.items()}
         self.choice["blur"] = min(BLURS, key=scatter.__getitem__)
         return pooled[self.choice["blur"]].normalised()
+
+    def _drift(self) -> tuple[float, float]:
+        """The velocity U of the flow's structures: least squares on ∂d/∂t + U·∇d = 0."""
+        field = self.estimate.displacement
+        rate = np.diff(field, axis=0) / np.diff(self.solver.times)[:, None, None, None]
+        slopes = np.gradient((field[1:] + field[:-1]) / 2, CELL, axis=(3, 2))
+        seen = np.broadcast_to((self.support[1:] * self.support[:-1] > 0)[:, None], rate.shape)
+        drift = np.linalg.lstsq(np.transpose([slope[seen] for slope in slopes]), -rate[seen], rcond=1e-2)[0]
+        return float(drift[0]), float(drift[1])
 
 
 def prior_of(choice: Choice) -> Prior:

@@ -1,13 +1,15 @@
 """The search for the weights that suit a recording, on held-out pixels."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from nof_tf.losses.cells import Cells
-from nof_tf.training.holdout import LEAST_GAIN, Fold, descend, ladder
+from nof_tf.training.holdout import Fold
 from nof_tf.training.solver import Estimate
+
+LEAST_GAIN = 1e-7  # px²
 
 Choice = Mapping[str, float]
 Solve = Callable[[Estimate, Cells, Choice], Estimate]
@@ -15,15 +17,18 @@ Solve = Callable[[Estimate, Cells, Choice], Estimate]
 
 @dataclass(frozen=True)
 class Range:
-    """Values from `low` to `high`, `factor` apart."""
+    """Values from `low` to `high`, `factor` apart.
+
+    Of two values that differ by less than `caution` standard errors in score, the higher wins.
+    """
 
     factor: float
     low: float
     high: float
+    caution: float = 0.0
 
-    def near(self, value: float, rungs: int = 1) -> "Range":
-        reach = self.factor**rungs
-        return Range(self.factor, max(self.low, value / reach), min(self.high, value * reach))
+    def near(self, value: float) -> "Range":
+        return replace(self, low=max(self.low, value / self.factor), high=min(self.high, value * self.factor))
 
 
 class Search:
@@ -41,21 +46,42 @@ class Search:
     def run(self, cells: Cells, ranges: Mapping[str, Range]) -> None:
         """Search each of the named weights in turn."""
         self._cells, self._training = cells, [fold.training(cells) for fold in self.folds]
-        self.score = np.inf
-        self.attempt({})
+        self._attempt({}, 0.0)
         for name, values in ranges.items():
-            directions = ladder(self.choice[name], values.factor, values.low, values.high)
-            descend(directions, lambda value, name=name: self.attempt({name: value}))  # type: ignore[misc]
+            for factor in (1 / values.factor, values.factor):
+                if self._walk(name, factor, values):
+                    break
 
-    def attempt(self, changes: Choice) -> bool:
-        """Try other weights on the cells of the last run, and keep them if they do better."""
+    def _walk(self, name: str, factor: float, values: Range) -> bool:
+        """Go on for as long as it helps. Returns whether it did at all."""
+        start = self.choice[name]
+        doubt = values.caution * (1 if factor > 1 else -1)
+        while values.low / 1.001 <= (value := self.choice[name] * factor) <= values.high * 1.001:
+            if not self._attempt({name: value}, doubt):
+                break
+        return self.choice[name] != start
+
+    def _attempt(self, changes: Choice, doubt: float) -> bool:
+        """Keep other weights unless they do worse by `doubt` standard errors."""
         choice = self.choice | dict(changes)
         estimates = [self.solve(*part, choice) for part in zip(self.estimates, self._training, strict=True)]
         losses = np.concatenate(
             [fold.losses(self._cells, e.displacement) for fold, e in zip(self.folds, estimates, strict=True)]
         )
-        score = losses.mean() if losses.size else 0.0
-        better = bool(score < self.score - LEAST_GAIN)
-        if better:
-            self.choice, self.estimates, self.score, self.losses = choice, estimates, score, losses
-        return better
+        count = max(1, losses.size)
+        if changes:
+            error = np.linalg.norm(losses - self._losses) / count
+            if DEBUG:
+                print("   ", changes, "%.2e +- %.1e" % (losses.sum() / count - self.score, error))
+            if not losses.sum() / count < self.score + doubt * error - LEAST_GAIN:
+                return False
+        self.choice, self.estimates, self.score, self._losses = (
+            choice,
+            estimates,
+            losses.sum() / count,
+            losses,
+        )
+        return True
+
+
+DEBUG = 0

@@ -43,7 +43,8 @@ class Soap:
             update = mean * tf.math.rsqrt(second.assign(MEMORY * second + (1 - MEMORY) * gradient**2) + 1e-20)
             weight.assign_sub(rate * (left @ update @ tf.transpose(right) if bases else update))
 
+    @tf.function(autograph=False)
     def turn(self) -> None:
         """Bring the eigenbases up to date."""
         for covariance, basis in zip(*map(tf.nest.flatten, (self.covariances, self.bases)), strict=True):
-            basis.assign(np.linalg.eigh(covariance.numpy())[1])
+            basis.assign(tf.linalg.eigh(covariance)[1])

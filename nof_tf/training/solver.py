@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
-from nof_tf.fields.detail import FourierDetail
 from nof_tf.fields.domain import Domain
 from nof_tf.fields.field import trunk_on_grid
 from nof_tf.fields.lattice import Lattice
-from nof_tf.fields.spectral import Basis, Need, split
+from nof_tf.fields.spectral import Basis, Need, synthesise
 from nof_tf.fields.trunk import Trunk
 from nof_tf.imaging.stencils import CELL
 from nof_tf.losses.cells import Cells
@@ -20,17 +19,17 @@ from nof_tf.losses.term import Term
 from nof_tf.training import gauss_newton
 from nof_tf.training.prior import Prior
 
-ITERATIONS = 20
-
-Weighted = Sequence[tuple[Term, float]]
+Weighted = Sequence[tuple[Term, np.ndarray]]  # each term with its weight at each node, (t, y, x)
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """Attributes:
-    coefficients: of the detail.
-    displacement: trunk plus detail on the nodes, (t, component, y, x).
-    trunk_values: the trunk's derivatives on the nodes, kept as they are first needed.
+    """A field, as the solver holds it.
+
+    Attributes:
+        coefficients: of the detail.
+        displacement: trunk plus detail on the nodes, (t, component, y, x).
+        trunk_values: the trunk's derivatives on the nodes, kept as they are first needed.
     """
 
     coefficients: Any
@@ -42,17 +41,13 @@ class Estimate:
 class Solver:
     """The detail's lattice on the nodes of a domain, at some times."""
 
-    def __init__(self, domain: Domain, times: np.ndarray, names: str, solenoidal: bool) -> None:
-        self.domain, self.times, self.names = domain, times, names
-        self.lattice = Lattice.over(domain.nodes, times, names, solenoidal)
-        self.basis = Basis.of(self.lattice, times)
-        self.velocity = list(names.rstrip("p"))
-        self.window = float(times[-1] - times[0]) * len(times) / max(1, len(times) - 1)
-        self.mean_flow = (0.0, 0.0)
-        self.support = np.ones((len(times), *domain.nodes), np.float32)
-        self._active = tf.constant(self.lattice.active, tf.float32)
-        self._zeros = tf.constant(self.lattice.zeros())
-        self.precision = lru_cache(maxsize=2)(self._precision)
+    def __init__(self, domain: Domain, lattice: Lattice) -> None:
+        self.domain, self.lattice, self.basis = domain, lattice, Basis.of(lattice)
+        self.times, self.names = np.array(lattice.times), lattice.names
+        self.velocity = list(self.names.rstrip("p"))
+        self._active = tf.constant(lattice.active, tf.float32)
+        self._zeros = tf.constant(lattice.zeros())
+        self.precision = lru_cache(maxsize=2)(lambda prior: tf.constant(prior.precision(lattice)))
 
     def still(self) -> Estimate:
         return Estimate(
@@ -64,23 +59,23 @@ class Solver:
         estimate: Estimate,
         cells: Cells,
         prior: Prior,
+        iterations: int,
         terms: Weighted = (),
-        iterations: int = ITERATIONS,
         push: Any = None,
     ) -> Estimate:
-        """One Gauss-Newton step from the estimate. The terms count on the nodes of `support`."""
+        """One Gauss-Newton step from the estimate."""
         coefficients, change = gauss_newton.step(
             estimate.coefficients,
             self.basis,
             self.names,
-            self.precision(prior, self.mean_flow),
+            self.precision(prior),
             self._active,
             tf.constant(cells.tensor),
             tf.constant(cells.slope(estimate.displacement)),
             self._zeros if push is None else tf.constant(push),
             tf.constant(iterations),
             tuple(term for term, _ in terms),
-            [tf.constant(np.float32(weight) * self.support) for _, weight in terms],
+            [tf.constant(weight, tf.float32) for _, weight in terms],
             self.values(estimate, [need for term, _ in terms for need in term.needs]),
         )
         return replace(
@@ -92,13 +87,11 @@ class Solver:
         needs = list(dict.fromkeys(needs))
         if not needs:
             return {}
-        values = FourierDetail(self.lattice, estimate.coefficients).on_grid(needs, *self._axes)
+        values = synthesise(estimate.coefficients, self.basis, self.names, needs, self.domain.nodes)
         known = estimate.trunk_values
-        if estimate.trunk and (missing := [n for n in needs if n not in known and split(n)[0] != "p"]):
+        if estimate.trunk and (missing := [n for n in needs if n not in known]):
             known.update(zip(missing, trunk_on_grid(estimate.trunk, missing, *self._axes), strict=True))
-        return {
-            need: tf.constant(value + known.get(need, 0)) for need, value in zip(needs, values, strict=True)
-        }
+        return {need: value + known.get(need, 0.0) for need, value in zip(needs, values, strict=True)}
 
     def of_trunk(self, trunk: Trunk) -> Estimate:
         """The trunk with no detail."""
@@ -108,9 +101,6 @@ class Solver:
     @property
     def _axes(self) -> tuple[np.ndarray, ...]:
         return *(CELL * np.arange(n, dtype=float) for n in self.domain.nodes[::-1]), self.times
-
-    def _precision(self, prior: Prior, mean_flow: tuple[float, float]) -> tf.Tensor:
-        return tf.constant(prior.precision(self.lattice, self.window, mean_flow))
 
 
 def blend(detail: Estimate, trunk: Estimate, share: float) -> Estimate:

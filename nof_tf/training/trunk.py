@@ -64,7 +64,7 @@ class _Trainer:
             step = self.trunk.call(points) - around
             pulled = tf.reduce_sum(tf.reshape(tensor, (-1, count, count)) * step[:, None], axis=2)
             loss = tf.reduce_mean(step * (pulled + 2 * gradient))
-        self.optimiser.apply(tape.gradient(loss, self.optimiser.weights), rate)
+        self.optimiser.apply(tape.gradient(loss, self.optimiser.weights, unconnected_gradients="zero"), rate)
 
 
 _trainer = lru_cache(maxsize=8)(_Trainer)

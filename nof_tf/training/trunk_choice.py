@@ -19,7 +19,7 @@ DEPTH, WIDTH, FEATURES, STEPS, BATCH = 4, 32, 16, 300, 2048
 def add_trunk(recipe: Recipe, alone: Search) -> None:
     """`alone` is the finished search for the detail by itself."""
     settings, cells, fold = recipe.settings, recipe.cells, recipe.folds[0]
-    known = settings.bandwidth or (recipe.hint or {}).get("bandwidth")
+    known = settings.bandwidth or recipe.hint.get("bandwidth")
     points = recipe.solver.domain.node_points(recipe.solver.times)
     steps, batch = settings.steps or STEPS, settings.batch or BATCH
     trained: dict[float, Estimate] = {}
@@ -29,25 +29,12 @@ def add_trunk(recipe: Recipe, alone: Search) -> None:
         trained[bandwidth] = recipe.solver.of_trunk(trunk)
     bandwidth = min(trained, key=lambda b: fold.losses(cells, trained[b].displacement).sum())
 
-    ranges = {name: values for name, values in recipe.ranges.items() if name == "smoothing"}
+    ranges = recipe.smoothing_range()
     best, share = recipe.search(alone.estimates[:1]), 0.0
     best.run(cells, {})
     for candidate in SHARES:
         search = recipe.search([blend(alone.estimates[0], trained[bandwidth], candidate)])
         search.run(cells, ranges)
-        if DEBUG:
-            print(
-                "   ",
-                bandwidth,
-                candidate,
-                "%.2e +- %.1e"
-                % (search.score - best.score, (search.losses - best.losses).std() / len(best.losses) ** 0.5),
-                "%.2g" % search.choice["smoothing"],
-                {
-                    b: "%.2e" % (fold.losses(cells, t.displacement).mean() - best.score)
-                    for b, t in trained.items()
-                },
-            )
         if search.score < best.score:
             best, share = search, candidate
     recipe.choice = best.choice | {"bandwidth": bandwidth, "trunk_share": share}
@@ -74,7 +61,7 @@ def _new_trunk(recipe: Recipe, bandwidth: float) -> Trunk:
         settings.incompressible,
     )
     across = bandwidth / max(solver.domain.extent)
-    in_time = TIME_BANDWIDTH * bandwidth / solver.window if solver.window else 0.0
-    values = np.moveaxis(recipe.estimate.displacement, 1, 0)[:, solver.support > 0]
+    in_time = TIME_BANDWIDTH * bandwidth / window if (window := solver.lattice.time.window) else 0.0
+    values = np.moveaxis(recipe.estimate.displacement, 1, 0)[:, recipe.support > 0]
     spread = np.sqrt(values.var(1).mean())
     return Trunk(architecture, (across, across, in_time, across), spread, values.mean(1), settings.seed)

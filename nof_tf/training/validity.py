@@ -8,16 +8,25 @@ from nof_tf.cameras.rig import Rig
 from nof_tf.imaging.stencils import CELL
 from nof_tf.records import Grid, Pair
 
-REACH = 8 / CELL  # σ of the neighbourhood in which the images are compared, in nodes
+REACH = (8.0, 16.0)  # px; the least and the greatest σ of the neighbourhood in which images are compared
 LEAST_CORRELATION = 0.3  # unrelated images reach 0.2 here and there
-DARK = 0.02  # added to the energy of the normalised images, so that where there is none they do not match
+DARK = 0.1  # of the mean energy; it is added, so that where there is none they do not match
 
 
-def mismatch(energies: np.ndarray) -> np.ndarray:
-    """1 minus the local correlation of the warped images in the worst camera, from `DataTerm.energies`."""
-    mean, half, usable = np.moveaxis(ndimage.gaussian_filter(energies, REACH, axes=(-2, -1)), 2, 0)
-    correlation = (mean - half) / (mean + half + DARK * usable + 1e-3)
+def mismatch(energies: np.ndarray, smoothing: float) -> np.ndarray:
+    """1 minus the local correlation of the warped images in the worst camera, from `DataTerm.energies`.
+
+    A smoother field draws on particles from farther away, so its neighbourhood is wider.
+    """
+    reach = np.clip(6 * smoothing ** (1 / 6), *REACH) / CELL
+    mean, half, usable = np.moveaxis(ndimage.gaussian_filter(energies, reach, axes=(-2, -1)), 2, 0)
+    typical = (mean + half).sum((-2, -1), keepdims=True) / (usable.sum((-2, -1), keepdims=True) + 1e-9)
+    correlation = (mean - half) / (mean + half + DARK * typical * (usable + 0.1) + 1e-9)
     return (1 - correlation.min(1)).astype(np.float32)
+
+
+def matches(mismatch: np.ndarray) -> np.ndarray:
+    return mismatch < 1 - LEAST_CORRELATION
 
 
 def masked(pair: Pair, rig: Rig, grid: Grid) -> np.ndarray:

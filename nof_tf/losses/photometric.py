@@ -1,0 +1,50 @@
+"""The data loss as published: sensor points go to the sheet, along the flow, and back to the sensor."""
+
+from collections.abc import Callable
+
+import numpy as np
+import tensorflow as tf
+
+from nof_tf.imaging import sampling
+from nof_tf.losses.advection import Scheme, advect
+from nof_tf.losses.data import DataTerm
+
+
+class Photometric:
+    """The mean of (A(s) - B(s'))², summed over the cameras.
+
+    It is divided by the images' mean squared gradient. That leaves Adam's steps as they are, and makes it
+    a squared error in pixels like the cells' loss, so that a penalty's weight means the same in every preset.
+    """
+
+    def __init__(self, data: DataTerm, times: np.ndarray, scheme: Scheme, steps: int) -> None:
+        self.data, self.scheme, self.steps = data, scheme, steps
+        self.times = tf.constant(np.broadcast_to(times, len(data.pairs)), tf.float32)
+        by_pair = [data.exposures(index) for index in range(len(data.pairs))]
+        # Variables, as XLA would copy constants into the program.
+        self.stacks = tf.nest.map_structure(lambda *parts: tf.Variable(tf.stack(parts), False), *by_pair)
+        slopes = [np.mean(np.diff(a[0], axis=-1) ** 2) for a, _ in self.stacks]
+        self.scale = 1 / max(float(np.sum(slopes)), 1e-12)
+
+    def loss(self, field: Callable[[tf.Tensor], tf.Tensor], draws: tf.Tensor) -> tf.Tensor:
+        """`field` takes (x, y, t, z) in the domain. `draws` is (n, 3), uniform: it picks pixels and pairs."""
+        data, domain = self.data, self.data.domain
+        frame = tf.minimum(tf.cast(draws[:, 2] * len(data.pairs), tf.int32), len(data.pairs) - 1)
+        middle = tf.gather(self.times, frame)
+
+        def velocity(position: tf.Tensor, time: float) -> tf.Tensor:
+            points = tf.concat([position[:, :2], middle[:, None] + time, position[:, 2:]], axis=1)
+            return field(points)[:, : data.components]
+
+        total = 0.0
+        for camera, ((a, a_mask), (b, b_mask)) in zip(data.cameras, self.stacks, strict=True):
+            source = [draws[:, axis] * (size - 1) for axis, size in enumerate(camera.image_size)]
+            x, y = domain.from_world(*camera.to_sheet(*source))
+            start = tf.stack([x, y, tf.zeros_like(x)][: data.components], axis=1)
+            end = advect(velocity, start, -0.5, 0.5, self.scheme, self.steps)
+            target = camera.project(*domain.to_world(*tf.unstack(end, axis=1)))
+            before = sampling.sample(a, *source, data.method, frame)
+            after = sampling.sample(b, *target, data.method, frame)
+            usable = sampling.usable(a_mask, *source, frame) * sampling.usable(b_mask, *target, frame)
+            total += tf.reduce_mean(usable * (before - after) ** 2)
+        return self.scale * total

@@ -1,0 +1,132 @@
+"""The `paper` preset: the published network, loss and training loop."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import keras
+import numpy as np
+import tensorflow as tf
+
+from nof_tf.cameras.rig import Rig
+from nof_tf.errors import InputError
+from nof_tf.fields.derivatives import derivatives
+from nof_tf.fields.field import Field
+from nof_tf.fields.trunk import Architecture, Trunk
+from nof_tf.imaging.stencils import AFTER, BEFORE, CELL
+from nof_tf.losses.data import HELD_PIXELS
+from nof_tf.losses.photometric import Photometric
+from nof_tf.losses.term import pointwise_loss
+from nof_tf.settings import Settings
+from nof_tf.training.hooks import Hooks
+from nof_tf.training.recipe import Recipe
+
+RATE = 1e-3
+STEPS_PER_EPOCH = 100
+# The paper gives the first two and the last three. The rest are ours.
+PUBLISHED = {
+    "depth": 9,
+    "width": 500,
+    "features": 128,
+    "bandwidth": 2.0,
+    "time_bandwidth": 1.0,
+    "batch": 8192,
+    "steps": 2000,
+    "sampling": "bilinear",
+    "advection": "euler",
+    "advection_steps": 5,
+}
+FLOPS = 6e10  # per second, as two CPU cores reach in this loop
+
+
+def published(settings: Settings) -> Settings:
+    """The settings, with the paper's values wherever they leave a choice."""
+    return Settings(**vars(settings) | {k: v for k, v in PUBLISHED.items() if getattr(settings, k) is None})
+
+
+def expected_seconds(rig: Rig, settings: Settings, pairs: int) -> float:
+    """Roughly how long the preset takes for this many pairs, on two CPU cores."""
+    s = vars(published(settings))
+    weights = 2 * s["features"] * s["width"] + max(0, s["depth"] - 2) * s["width"] ** 2
+    passes = len(rig.cameras) * s["advection_steps"] * (2 if s["advection"] == "midpoint" else 1)
+    passes += 12 * s["pressure"] + (4 if s["penalty"] else 0)
+    passes *= (rig.components + 1) if s["incompressible"] else 1
+    per_point = 6 * weights + 300 * s["depth"] * s["width"]  # products, and the activations
+    fits = 1 if s["steady"] else math.ceil(pairs / s["window"]) if s["time_resolved"] else pairs
+    return fits * s["steps"] * s["batch"] * passes * per_point / FLOPS
+
+
+def _new_trunk(recipe: Recipe) -> Trunk:
+    data, settings, window = recipe.data, recipe.settings, recipe.solver.lattice.time.window
+    speed = max(recipe.speed(), 0.1)
+    s = vars(settings)
+    names = recipe.solver.names
+    architecture = Architecture(names, s["depth"], s["width"], s["features"], settings.incompressible)
+    across = s["bandwidth"] / max(data.domain.extent)
+    in_time = s["time_bandwidth"] / window if window else 0.0
+    along_z = across if data.components == 3 and settings.incompressible else 0.0
+    scale = [speed**2 if name == "p" else speed for name in names]
+    return Trunk(architecture, (across, across, in_time, along_z), scale, seed=settings.seed)
+
+
+def train(recipe: Recipe, hooks: Hooks) -> Field:
+    """Adam at a constant rate, on sensor points drawn afresh at each step.
+
+    The network starts from nothing. The recipe gives the scale of its output and the weights of any terms,
+    and is left holding the result.
+    """
+    data, settings, times = recipe.data, recipe.settings, recipe.solver.times
+    pixels = sum(2 * math.prod(camera.image_size) for camera in data.cameras) * len(data.pairs)
+    if pixels > 4 * HELD_PIXELS:
+        raise InputError(
+            f"--preset paper holds all images of a fit in memory, and these {len(data.pairs)} pairs are too "
+            "many. Choose fewer with --pairs or --window."
+        )
+    s = vars(settings)
+    photometric = Photometric(data, times, s["advection"], s["advection_steps"])
+    trunk = _new_trunk(recipe)
+    field = Field(
+        data.domain, recipe.solver.names, trunk, None, settings.density if settings.pressure else None
+    )
+    optimiser = keras.optimizers.Adam(RATE)
+    optimiser.build(field.trainable_weights)
+
+    def loss_of(sensor: tf.Tensor, points: tf.Tensor) -> tf.Tensor:
+        loss = photometric.loss(trunk.call, sensor)
+        for name, term in recipe.terms.items():
+            values = derivatives(trunk.call, points, field.names, term.needs)
+            loss += recipe.choice[name] * tf.reduce_mean(pointwise_loss(term, values))
+        return loss + hooks.loss(field, points)
+
+    step = _compiled_step(loss_of, field.trainable_weights, optimiser, compile_it=not hooks.losses)
+    random = np.random.default_rng(settings.seed)
+    low = [CELL * BEFORE, CELL * BEFORE, times[0]]
+    high = [*(np.array(data.domain.extent) - CELL * AFTER), times[-1]]
+    for epoch in hooks.epochs(field, math.ceil(s["steps"] / STEPS_PER_EPOCH)):
+        losses = []
+        for _ in range(min(STEPS_PER_EPOCH, s["steps"] - epoch * STEPS_PER_EPOCH)):
+            sensor, points = random.random((s["batch"], 3)), random.uniform(low, high, (s["batch"], 3))
+            losses.append(step(tf.constant(sensor, tf.float32), tf.constant(points, tf.float32)))
+        hooks.report(epoch, float(np.mean(losses)))
+    recipe.estimate = recipe.solver.of_trunk(trunk)
+    recipe.choice = {name: recipe.choice[name] for name in recipe.terms} | {"bandwidth": s["bandwidth"]}
+    return field
+
+
+def _compiled_step(
+    loss_of: Callable[..., tf.Tensor],
+    weights: Sequence[keras.Variable],
+    optimiser: keras.Optimizer,
+    compile_it: bool,
+) -> Callable[..., tf.Tensor]:
+    """A user's own loss may hold operations that XLA lacks, so then the step runs as a plain graph."""
+
+    @tf.function(jit_compile=compile_it)
+    def step(*batch: tf.Tensor) -> tf.Tensor:
+        with tf.GradientTape() as tape:
+            loss = loss_of(*batch)
+        optimiser.apply(
+            tape.gradient(loss, [weight.value for weight in weights], unconnected_gradients="zero"), weights
+        )
+        return loss
+
+    return step

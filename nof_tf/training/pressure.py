@@ -1,0 +1,56 @@
+"""Fitting velocity and pressure together, with the Navier-Stokes residual in the loss."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from nof_tf.fields.domain import Domain
+from nof_tf.losses.navier_stokes import NavierStokes
+from nof_tf.settings import Settings
+from nof_tf.training.recipe import Recipe
+from nof_tf.training.search import Range, Search
+
+NAME = "physics_weight"
+ITERATIONS = 100  # the equations couple times and places, which takes more than the data alone
+WEIGHTS = Range(10**0.5, 1e-2, 1e3)
+NOT_PLANAR = (
+    "The flow does not look two-dimensional: the fitted field leaves much of the Navier-Stokes equations "
+    "unmet (see ns_residual). Do not trust the pressure. Check --viscosity, the scale and the timing too."
+)
+LARGEST_UNMET_SHARE = 0.4
+
+
+def equations(domain: Domain, settings: Settings, speed: float) -> NavierStokes:
+    """In pixels and Δt. `speed` is rounded to a power of two, so that windows share one compiled solve."""
+    assert settings.viscosity
+    viscosity = settings.viscosity * domain.dt / domain.pitch**2
+    return NavierStokes(viscosity, 2.0 ** round(np.log2(max(speed, 0.1))), settings.steady)
+
+
+def add_pressure(recipe: Recipe, search: Search) -> None:
+    """Start from the fit without physics, and raise the equations' weight while held-out pixels gain."""
+    recipe.terms[NAME] = equations(recipe.solver.domain, recipe.settings, recipe.speed())
+    recipe.iterations = ITERATIONS
+    recipe.choice[NAME] = recipe.hint.get(NAME, 0.1)
+    search = recipe.search(
+        [recipe.solve(recipe.estimate, recipe.folds[0].training(recipe.cells), recipe.choice)]
+    )
+    search.run(
+        recipe.cells, {NAME: WEIGHTS.near(recipe.choice[NAME]) if recipe.hint else WEIGHTS} | EXTRA(recipe)
+    )
+    recipe.choice = search.choice
+    recipe.estimate = recipe.solve(search.estimates[0], recipe.cells, recipe.choice)
+
+
+EXTRA = lambda recipe: {}
+
+
+def verdict(term: NavierStokes, d: Mapping[str, np.ndarray], where: np.ndarray) -> tuple[np.ndarray, float]:
+    """The size of the momentum residual at each node, and the share of the equations' terms that is unmet."""
+    along_x, along_y, continuity = term.residuals(d)
+    momentum = np.hypot(along_x, along_y)
+    if not where.any():
+        return momentum, 0.0
+    unmet = np.hypot(momentum, continuity)[where].mean()
+    scale = np.hypot(*term.inertia(d))[where].mean()
+    return momentum, float(unmet / (scale + 1e-3 * term.speed**2))
