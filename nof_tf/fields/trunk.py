@@ -76,7 +76,7 @@ class Trunk(keras.layers.Layer):
     def _network(self, points: tf.Tensor) -> tf.Tensor:
         values = self.encoding.call(points)
         for layer in self.hidden:
-            values = tf.nn.gelu(layer.call(values), approximate=True)
+            values = _gelu(layer.call(values))
         return self.read_out.call(values)
 
     def _curl(self, points: tf.Tensor) -> tf.Tensor:
@@ -97,3 +97,8 @@ class Trunk(keras.layers.Layer):
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> Self:
         return cls(**config | {"architecture": Architecture(**config["architecture"])})
+
+
+def _gelu(x: tf.Tensor) -> tf.Tensor:
+    """In its tanh form, and without the power that makes TensorFlow's own slow."""
+    return x * tf.sigmoid(x * (1.5957691 + 0.0713548 * tf.square(x)))

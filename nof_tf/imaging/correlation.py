@@ -8,7 +8,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 # Window size in pixels, and the factor by which the images are reduced first.
-PASSES = ((128, 2), (64, 2), (64, 2), (32, 1))
+PASSES = ((128, 2), (64, 2), (32, 1))
+MOST_REPEATS = 5  # of a pass, while its windows still move: strong shear yields only to deformed windows
+MOVING_SHARE = 0.01
 LEAST_WINDOW = 8
 BLANK_ENERGY = 0.05  # of the typical window's
 LEAST_PEAK_RATIO = 1.15
@@ -38,19 +40,30 @@ def correlate(pairs: Sequence[Sequence[np.ndarray]], step: int) -> np.ndarray:
         size = max(LEAST_WINDOW, min(window, height, width) // by // 2 * 2)
         if size > min(height, width) // by:
             continue
-        warped = [_deform(a, b, shift / by) for a, b in reduced[by]]
-        rows, columns = (_window_starts(n, size) for n in warped[0][0].shape)
-        found, trusted = _peaks(warped, rows, columns, size)
-        centres = [(starts + size / 2) * by / step - 0.5 for starts in (rows, columns)]
-        total = _lookup(shift, *centres) + found * by
-        total = _mend(total, trusted)
-        if total is not None:
-            cells = [
-                np.interp(np.arange(n), c, np.arange(len(c)))
-                for n, c in zip(shift.shape[1:], centres, strict=True)
-            ]
-            shift = _lookup(total, *cells)
+        for _ in range(MOST_REPEATS):
+            shift, moving = _refine(reduced[by], shift, size, by, step)
+            if moving < MOVING_SHARE:
+                break
     return shift
+
+
+def _refine(
+    pairs: list[list[np.ndarray]], shift: np.ndarray, size: int, by: int, step: int
+) -> tuple[np.ndarray, float]:
+    """One pass on images reduced `by` times. Returns the new shift, and the share of windows that moved."""
+    warped = [_deform(a, b, shift / by) for a, b in pairs]
+    rows, columns = (_window_starts(n, size) for n in warped[0][0].shape)
+    found, trusted = _peaks(warped, rows, columns, size)
+    centres = [(starts + size / 2) * by / step - 0.5 for starts in (rows, columns)]
+    before = _lookup(shift, *centres)
+    total = _mend(before + found * by, trusted)
+    if total is None:
+        return shift, 0.0
+    moved = trusted & (np.hypot(*(total - before)) > size * by / 12)
+    cells = [
+        np.interp(np.arange(n), c, np.arange(len(c))) for n, c in zip(shift.shape[1:], centres, strict=True)
+    ]
+    return _lookup(total, *cells), float(moved.mean())
 
 
 def _lookup(field: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:

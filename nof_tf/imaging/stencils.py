@@ -36,10 +36,14 @@ def along_y(image: tf.Tensor, taps: Sequence[float | tf.Tensor]) -> tf.Tensor:
 def to_pixels(nodes: tf.Tensor) -> tf.Tensor:
     """Interpolate a (y, x) node array to the pixels between its margins, through six nodes each way."""
     rows, columns = (n - BEFORE - AFTER for n in nodes.shape)
-    wide = sum(nodes[:, i : i + columns, None] * weights for i, weights in enumerate(_LAGRANGE))
-    wide = tf.reshape(wide, (-1, 1, columns * CELL))
-    tall = sum(wide[i : i + rows] * weights[:, None] for i, weights in enumerate(_LAGRANGE))
-    return tf.reshape(tall, (rows * CELL, columns * CELL))
+    wide = tf.tensordot(
+        tf.stack([nodes[:, i : i + columns] for i in range(len(_LAGRANGE))], -1), _LAGRANGE, 1
+    )
+    wide = tf.reshape(wide, (-1, columns * CELL))
+    phases = [
+        sum(float(w) * wide[i : i + rows] for i, w in enumerate(weights) if w) for weights in _LAGRANGE.T
+    ]
+    return tf.reshape(tf.stack(phases, axis=1), (rows * CELL, columns * CELL))
 
 
 def to_nodes(pixels: tf.Tensor) -> tf.Tensor:

@@ -23,6 +23,7 @@ from nof_tf.records import Pair
 
 HELD_PIXELS = 2**27  # a steady fit of more than this reads its images again at each warp
 CORRELATED_PAIRS = 16  # of a steady fit
+OUTLIER = {False: 2.0, True: 16.0}  # see `matching.weigh`; by whether the field is rough
 LEAST_SIGNAL_SHARE = 0.25  # a smaller one would lengthen the steps until they overshoot
 
 Exposure = tuple[tf.Tensor, tf.Tensor]  # what `sampling` reads: an image and its mask
@@ -31,10 +32,14 @@ Paths = tuple[np.ndarray, np.ndarray]  # from each node to its particle in A and
 
 @dataclass(frozen=True)
 class Comparison:
-    """How to compare the warped images: after a blur of `blur` pixels, and with `unstretch` or not."""
+    """How to compare the warped images: after a blur of `blur` pixels, and whether the field is still rough.
+
+    With a rough field a large residual is more often a wrong vector than a lost particle, and the strain is
+    too poorly known to correct for.
+    """
 
     blur: float
-    unstretch: bool = True
+    rough: bool = False
 
 
 class DataTerm:
@@ -136,11 +141,13 @@ class DataTerm:
         for index in group:
             views = zip(self._warped(index, back, forth, how.blur), self.parallax, strict=True)
             for (residual, mean, both), slant in views:
-                if how.unstretch:
+                if not how.rough:
                     seen = displacement[:2] + (0 if slant is None else displacement[2] * slant)
                     (uy, vy), (ux, vx) = np.gradient(seen, CELL, axis=(1, 2))
                     residual = matching.unstretch(residual, mean, both, np.array([ux, vy, uy + vx]))
-                pooled = matching.pool(residual, *matching.weigh(residual, mean, both))
+                pooled = matching.pool(
+                    residual, *matching.weigh(residual, mean, both, tf.constant(OUTLIER[how.rough]))
+                )
                 xx, xy, yy, along_x, along_y, noise = (part.numpy() for part in pooled)
                 signal = 1 - blur(noise, 1) / (blur(xx + yy, 1) + 1e-12)
                 # Noise in the gradient stiffens the tensor, which would shorten every step.

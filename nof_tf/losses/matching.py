@@ -9,7 +9,6 @@ import tensorflow as tf
 from nof_tf.imaging import sampling
 from nof_tf.imaging.stencils import BINOMIAL, CURVATURE, SLOPE, along_x, along_y, to_nodes, to_pixels
 
-OUTLIER = 4.0  # a pixel has half weight at this many times the typical squared residual
 LARGEST_PARTICLE_VARIANCE = 6.0  # px²
 SPARSE = np.s_[1::3, 1::3]  # enough pixels for a statistic of the whole image
 
@@ -76,14 +75,17 @@ def _regress_out(
 
 
 @tf.function(jit_compile=True, autograph=False)
-def weigh(residual: tf.Tensor, mean: tf.Tensor, both: tf.Tensor) -> tuple[tf.Tensor, ...]:
-    """Robust weights, without which lost particles dominate, and the image gradient."""
+def weigh(residual: tf.Tensor, mean: tf.Tensor, both: tf.Tensor, outlier: tf.Tensor) -> tuple[tf.Tensor, ...]:
+    """Robust weights, without which lost particles dominate, and the image gradient.
+
+    A pixel has half weight at `outlier` times the typical squared residual.
+    """
     energy = along_x(along_y(residual * residual, BINOMIAL), BINOMIAL)
     gx, gy = along_x(mean, SLOPE), along_y(mean, SLOPE)
     slope = ((gx * gx + gy * gy) * both)[SPARSE]
     lit = slope / (slope + 0.1 * tf.reduce_mean(slope) + 1e-12)
     typical = tf.exp(tf.reduce_sum(lit * tf.math.log(energy[SPARSE] + 1e-6)) / (tf.reduce_sum(lit) + 1e-12))
-    return both / (1 + energy / (OUTLIER * typical)), gx, gy
+    return both / (1 + energy / (outlier * typical)), gx, gy
 
 
 @tf.function(jit_compile=True, autograph=False)

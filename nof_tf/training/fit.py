@@ -31,7 +31,7 @@ from nof_tf.training.uncertainty import deviations
 
 __all__ = ["expected_seconds", "fit_pairs"]
 
-FINAL_WARPS = 2
+MOST_FINAL_WARPS = 6
 LEAST_MATCHING_SHARE = 0.2  # below it, what a fit chose is no guide for the next
 
 # Fits share compiled functions and their variables, and FFTs from two threads can block each other.
@@ -110,7 +110,7 @@ class _Fitting:
             if settings.penalty:
                 self.l_curve = add_penalty(recipe)
             if settings.pressure:
-                pressure.add_pressure(recipe, search)
+                pressure.add_pressure(recipe)
             self.next_hint = recipe.choice | self.next_hint
         if settings.preset == "paper":
             return recipe, paper.train(recipe, self.hooks)
@@ -124,10 +124,11 @@ class _Fitting:
             from nof_tf.training.own_loss import OwnLoss  # SciPy's optimisers are slow to import
 
             improve = OwnLoss(recipe, field, self.hooks).improve
-        for epoch in self.hooks.epochs(field, FINAL_WARPS + 2 * bool(self.hooks.losses)):
+        for epoch in self.hooks.epochs(field, MOST_FINAL_WARPS):
             loss = improve()
             field.detail.amplitudes.assign(field.detail.packed(recipe.estimate.coefficients))
             self.hooks.report(epoch, loss)
+            field.stop_training |= recipe.settled()
         return field
 
     def _field(self, recipe: Recipe) -> Field:

@@ -7,6 +7,8 @@ import tensorflow as tf
 from nof_tf.fields.spectral import Basis, analyse, scaled, split, synthesise, turned
 from nof_tf.losses.term import Term, square_weight
 
+TOLERANCE = 1e-5  # of the first squared residual
+
 Fields = dict[str, tf.Tensor]
 
 
@@ -138,7 +140,7 @@ def _conjugate_gradients(
     first = scaled(target, preconditioner)
     start = dot(target, first)
     return tf.while_loop(
-        lambda count, *state: (count < iterations) & (state[-1] > 1e-10 * start),
+        lambda count, *state: (count < iterations) & (state[-1] > TOLERANCE * start),
         advance,
         (tf.constant(0), tf.zeros_like(target), target, first, start),
     )[1]

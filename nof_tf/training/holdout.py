@@ -30,16 +30,15 @@ class Fold:
 
 
 def make_folds(shape: tuple[int, ...], seed: int) -> list[Fold]:
-    """More folds for smaller images. The blocks lie elsewhere in each fold, and at each time."""
+    """More folds for smaller images.
+
+    A block is held out at all times: in slow flow the next pair shows the same particles in the same place.
+    """
     count = min(MOST_FOLDS, math.ceil(ENOUGH_NODES * (PERIOD / BLOCK) ** 2 / math.prod(shape)))
-    random = np.random.default_rng(seed)
     corners = np.array([(0, 0), (1, 1), (0, 1), (1, 0)]) * PERIOD // 2
-    shifts = random.integers(PERIOD, size=(shape[0], 2))
+    corners += np.random.default_rng(seed).integers(PERIOD, size=2)
     folds = []
     for corner in corners[:count]:
-        y, x = (
-            (np.arange(n) + (shifts + corner)[:, axis, None]) % PERIOD for axis, n in enumerate(shape[1:])
-        )
-        farthest, nearest = np.maximum(y[:, :, None], x[:, None]), np.minimum(y[:, :, None], x[:, None])
-        folds.append(Fold(farthest > BLOCK + 1, (nearest >= 1) & (farthest <= BLOCK)))
+        place = (np.indices(shape)[1:] + corner[:, None, None, None]) % PERIOD
+        folds.append(Fold(place.max(0) > BLOCK + 1, ((place >= 1) & (place <= BLOCK)).all(0)))
     return folds

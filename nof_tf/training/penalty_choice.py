@@ -32,8 +32,7 @@ def add_penalty(recipe: Recipe) -> LCurve:
     elif settings.penalty_weight == "hold-out":
         recipe.choice[NAME] = recipe.hint.get(NAME, natural / 10)
         search = recipe.search([recipe.estimate] * len(recipe.folds))
-        search.run(recipe.cells, {NAME: weights})
-        recipe.choice = search.choice
+        recipe.choice = search.run(recipe.cells, recipe.choice, {NAME: weights})
     elif NAME in recipe.hint:
         recipe.choice[NAME] = recipe.hint[NAME]
     else:

@@ -8,7 +8,7 @@ from nof_tf.fields.domain import Domain
 from nof_tf.losses.navier_stokes import NavierStokes
 from nof_tf.settings import Settings
 from nof_tf.training.recipe import Recipe
-from nof_tf.training.search import Range, Search
+from nof_tf.training.search import Range
 
 NAME = "physics_weight"
 ITERATIONS = 100  # the equations couple times and places, which takes more than the data alone
@@ -27,18 +27,15 @@ def equations(domain: Domain, settings: Settings, speed: float) -> NavierStokes:
     return NavierStokes(viscosity, 2.0 ** round(np.log2(max(speed, 0.1))), settings.steady)
 
 
-def add_pressure(recipe: Recipe, search: Search) -> None:
-    """Start from the fit without physics, and raise the equations' weight while held-out pixels gain."""
+def add_pressure(recipe: Recipe) -> None:
+    """Start from the fit without physics, and weight the equations as suits held-out pixels."""
     recipe.terms[NAME] = equations(recipe.solver.domain, recipe.settings, recipe.speed())
     recipe.iterations = ITERATIONS
-    recipe.choice[NAME] = recipe.hint.get(NAME, 0.1)
-    search = recipe.search(
-        [recipe.solve(recipe.estimate, recipe.folds[0].training(recipe.cells), recipe.choice)]
+    choice = recipe.choice | {NAME: recipe.hint.get(NAME, 0.1)}
+    search = recipe.search([recipe.solve(recipe.estimate, recipe.folds[0].training(recipe.cells), choice)])
+    recipe.choice = search.run(
+        recipe.cells, choice, {NAME: WEIGHTS.near(choice[NAME]) if recipe.hint else WEIGHTS} | EXTRA(recipe)
     )
-    search.run(
-        recipe.cells, {NAME: WEIGHTS.near(recipe.choice[NAME]) if recipe.hint else WEIGHTS} | EXTRA(recipe)
-    )
-    recipe.choice = search.choice
     recipe.estimate = recipe.solve(search.estimates[0], recipe.cells, recipe.choice)
 
 

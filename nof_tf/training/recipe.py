@@ -29,8 +29,8 @@ ROUNDS = 3
 # Held-out pixels favour fields that are as smooth as the one the images were warped by. A warp that is a
 # little too rough leaves them free.
 UNDERSMOOTH = 3.0
+SETTLED = 0.1
 ITERATIONS = 30  # of conjugate gradients in one solve
-DEBUG = 0
 
 
 class Recipe:
@@ -71,12 +71,10 @@ class Recipe:
         loose = Prior(START_SMOOTHING[0], time_bandwidth=1e3 * len(self.solver.times))
         self.estimate = self.solver.solve(self.estimate, self.data.correlated(), loose, 40)
         for blur, least in zip(START_BLURS, START_SMOOTHING, strict=True):
-            self.cells = self.warp(Comparison(blur, unstretch=False))
+            self.cells = self.warp(Comparison(blur, rough=True))
             cells = self.cells.weighted(self._unheld)
             misfit = float(self.cells.misfit(self.estimate.displacement).mean())
             loose = replace(loose, smoothing=max(least, SMOOTHING_PER_MISFIT * misfit))
-            if DEBUG:
-                print(loose.smoothing)
             self.estimate = self.solver.solve(self.estimate, cells, loose, 20)
         if "smoothing" in self.ranges and not self.hint:
             self.choice["smoothing"] = 10 ** (np.ceil(2 * np.log10(loose.smoothing)).item() / 2)
@@ -88,24 +86,19 @@ class Recipe:
     def choose(self) -> Search:
         """Find the prior's weights. With a hint, look only at the smoothing, and only near it."""
         search = self.search([self.estimate] * len(self.folds))
-        for index in range(ROUNDS):
-            last = index == ROUNDS - 1
-            self.cells = self._best_blur() if index == 1 and not self.hint else self.warp()
-            if last or not self.hint:
-                search.choice, search.estimates = (
-                    self.choice,
-                    search.estimates if not self.hint else [self.estimate] * len(self.folds),
-                )
-                search.run(self.cells, self.smoothing_range() if self.hint else self.ranges)
-                self.choice = search.choice
-            if DEBUG:
-                print(index, self.choice, search.score)
-            if last:
-                self.estimate = self.solve(self.estimate, self.cells, self.choice)
-            else:
-                rough = self.choice | {"smoothing": self.choice["smoothing"] / UNDERSMOOTH}
-                self.estimate = self.solve(self.estimate, self.cells.weighted(self._unheld), rough)
-        self.held_estimates = search.estimates
+        smooth = self.hint and self.choice["smoothing"] >= START_SMOOTHING[-1]
+        for index in range(0 if smooth else ROUNDS - 1):
+            self.cells = self._best_blur() if index and not self.hint else self.warp()
+            if not self.hint:
+                self.choice = search.run(self.cells, self.choice, self.ranges)
+            rough = self.choice | {"smoothing": self.choice["smoothing"] / UNDERSMOOTH}
+            self.estimate = self.solve(self.estimate, self.cells.weighted(self._unheld), rough)
+        self.cells, ranges = self.warp(), self.ranges
+        if self.hint:
+            search = self.search([self.estimate] * len(self.folds))
+            ranges = {name: values.near(self.choice[name]) for name, values in self.smoothing_range().items()}
+        self.choice = search.run(self.cells, self.choice, ranges)
+        self.estimate = self.solve(self.estimate, self.cells, self.choice)
         return search
 
     def improve(self) -> float:
@@ -113,6 +106,11 @@ class Recipe:
         self.cells = self.warp()
         self.estimate = self.solve(self.estimate, self.cells, self.choice)
         return float(self.cells.misfit(self.estimate.displacement).mean())
+
+    def settled(self) -> bool:
+        """Whether the last warp's step was small against the noise that remains."""
+        step = ((self.estimate.displacement - self.cells.around) ** 2).sum(1) * self.cells.strength
+        return bool(step.mean() <= SETTLED**2 * self.cells.misfit(self.estimate.displacement).mean())
 
     def speed(self) -> float:
         """The root mean square of the displacement's components."""
@@ -123,7 +121,7 @@ class Recipe:
 
     def search(self, starts: list[Estimate]) -> Search:
         """On as many folds as there are starts."""
-        return Search(self.folds[: len(starts)], starts, self.choice, self.solve)
+        return Search(self.folds[: len(starts)], starts, self.solve)
 
     def solve(self, estimate: Estimate, cells: Cells, choice: Choice) -> Estimate:
         return self.solver.solve(estimate, cells, prior_of(choice), self.iterations, self.weighted(choice))

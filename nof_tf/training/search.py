@@ -36,52 +36,41 @@ class Search:
 
     Attributes:
         choice: the best weights so far, by name.
-        score: their mean loss on the held nodes, less a constant that belongs to the cells.
+        losses: theirs at the held nodes, less constants that belong to the cells.
     """
 
-    def __init__(self, folds: list[Fold], starts: list[Estimate], choice: Choice, solve: Solve) -> None:
-        self.folds, self.estimates, self.choice, self.solve = folds, starts, dict(choice), solve
-        self.score = np.inf
+    def __init__(self, folds: list[Fold], starts: list[Estimate], solve: Solve) -> None:
+        self.folds, self.estimates, self.solve = folds, starts, solve
 
-    def run(self, cells: Cells, ranges: Mapping[str, Range]) -> None:
-        """Search each of the named weights in turn."""
+    def run(self, cells: Cells, start: Choice, ranges: Mapping[str, Range]) -> dict[str, float]:
+        """Search each of the named weights in turn, and return the best."""
         self._cells, self._training = cells, [fold.training(cells) for fold in self.folds]
-        self._attempt({}, 0.0)
+        self.choice = dict(start)
+        self.estimates, self.losses = self._trial(start)
         for name, values in ranges.items():
             for factor in (1 / values.factor, values.factor):
                 if self._walk(name, factor, values):
                     break
+        return self.choice
 
     def _walk(self, name: str, factor: float, values: Range) -> bool:
         """Go on for as long as it helps. Returns whether it did at all."""
         start = self.choice[name]
-        doubt = values.caution * (1 if factor > 1 else -1)
         while values.low / 1.001 <= (value := self.choice[name] * factor) <= values.high * 1.001:
-            if not self._attempt({name: value}, doubt):
+            choice = self.choice | {name: float(f"{value:.6g}")}
+            estimates, losses = self._trial(choice)
+            if not better(losses, self.losses, values.caution * (1 if factor > 1 else -1)):
                 break
+            self.choice, self.estimates, self.losses = choice, estimates, losses
         return self.choice[name] != start
 
-    def _attempt(self, changes: Choice, doubt: float) -> bool:
-        """Keep other weights unless they do worse by `doubt` standard errors."""
-        choice = self.choice | dict(changes)
+    def _trial(self, choice: Choice) -> tuple[list[Estimate], np.ndarray]:
         estimates = [self.solve(*part, choice) for part in zip(self.estimates, self._training, strict=True)]
-        losses = np.concatenate(
-            [fold.losses(self._cells, e.displacement) for fold, e in zip(self.folds, estimates, strict=True)]
-        )
-        count = max(1, losses.size)
-        if changes:
-            error = np.linalg.norm(losses - self._losses) / count
-            if DEBUG:
-                print("   ", changes, "%.2e +- %.1e" % (losses.sum() / count - self.score, error))
-            if not losses.sum() / count < self.score + doubt * error - LEAST_GAIN:
-                return False
-        self.choice, self.estimates, self.score, self._losses = (
-            choice,
-            estimates,
-            losses.sum() / count,
-            losses,
-        )
-        return True
+        judged = zip(self.folds, estimates, strict=True)
+        return estimates, np.concatenate([fold.losses(self._cells, e.displacement) for fold, e in judged])
 
 
-DEBUG = 0
+def better(losses: np.ndarray, rival: np.ndarray, doubt: float = 0.0) -> bool:
+    """Whether `losses` are lower than the rival's, with the benefit of `doubt` standard errors."""
+    difference = losses - rival
+    return bool(difference.sum() < doubt * np.linalg.norm(difference) - LEAST_GAIN * difference.size)

@@ -1,13 +1,11 @@
 """Adding the trunk to a fit: held-out pixels decide its bandwidth and how much of it to keep."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from nof_tf.fields.trunk import Architecture, Trunk
 from nof_tf.training import trunk as trunk_training
 from nof_tf.training.recipe import Recipe
-from nof_tf.training.search import Search
+from nof_tf.training.search import Search, better
 from nof_tf.training.solver import Estimate, blend
 
 BANDWIDTHS = (0.5, 1.5)  # cycles per image
@@ -29,14 +27,15 @@ def add_trunk(recipe: Recipe, alone: Search) -> None:
         trained[bandwidth] = recipe.solver.of_trunk(trunk)
     bandwidth = min(trained, key=lambda b: fold.losses(cells, trained[b].displacement).sum())
 
-    ranges = recipe.smoothing_range()
     best, share = recipe.search(alone.estimates[:1]), 0.0
-    best.run(cells, {})
+    best.run(cells, recipe.choice, {})
     for candidate in SHARES:
         search = recipe.search([blend(alone.estimates[0], trained[bandwidth], candidate)])
-        search.run(cells, ranges)
-        if search.score < best.score:
+        search.run(cells, recipe.choice, recipe.smoothing_range())
+        # The whole trunk leaves the detail least to do, so it has the fewest free numbers and wins a tie.
+        if better(search.losses, best.losses, 1.0 if candidate == 1 else 0.0):
             best, share = search, candidate
+            break
     recipe.choice = best.choice | {"bandwidth": bandwidth, "trunk_share": share}
     if share:
         trunk = trained[bandwidth].trunk
@@ -46,9 +45,6 @@ def add_trunk(recipe: Recipe, alone: Search) -> None:
         )
         recipe.estimate = blend(recipe.estimate, recipe.solver.of_trunk(trunk), share)
         recipe.estimate = recipe.solve(recipe.estimate, cells, recipe.choice)
-
-
-DEBUG = False
 
 
 def _new_trunk(recipe: Recipe, bandwidth: float) -> Trunk:
