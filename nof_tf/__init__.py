@@ -1,3 +1,23 @@
-"""Neural optical flow for particle image velocimetry."""
+"""Neural optical flow for particle image velocimetry.
+
+The names in `__all__` are the public API. Everything else may change. TensorFlow loads on first need.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from nof_tf.errors import InputError
+
+if TYPE_CHECKING:
+    from nof_tf.api import Flow, fit, load_model, open_result, process
 
 __version__ = "0.1.0"
+__all__ = ["Flow", "InputError", "fit", "load_model", "open_result", "process"]
+
+
+def __getattr__(name: str) -> Any:
+    """The API loads on first use, so that `nof-tf --help` does not wait for NumPy."""
+    if name in __all__:
+        from nof_tf import api
+
+        return getattr(api, name)
+    raise AttributeError(f"module 'nof_tf' has no attribute {name!r}")

@@ -1,7 +1,6 @@
 """The entry point: lists the commands, and turns a user's mistake into one message."""
 
 import importlib
-import importlib.util
 import sys
 from typing import Annotated
 
@@ -28,11 +27,7 @@ COMMANDS = {
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for name, module in COMMANDS.items():
-    try:
-        app.command(name)(importlib.import_module(f"nof_tf_cli.{module}").command)
-    except Exception as problem:
-        if importlib.util.find_spec(f"nof_tf_cli.{module}"):
-            print(f"{module}: {problem!r}", file=sys.stderr)
+    app.command(name)(importlib.import_module(f"nof_tf_cli.{module}").command)
 
 
 def _show_version(wanted: bool) -> None:

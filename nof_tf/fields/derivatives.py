@@ -1,4 +1,7 @@
-"""Derivatives of a point-wise function by automatic differentiation."""
+"""Derivatives of a point-wise function by automatic differentiation.
+
+Columns are taken by unstacking: under XLA, the gradient of a slice cannot be differentiated again.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -15,16 +18,16 @@ def derivatives(
     """Each need at the points, for a function from (n, 3) points (x, y, t) to one column for each name."""
     lower = list(dict.fromkeys(need[:-1].rstrip("_") if "_" in need else need for need in needs))
     if not any("_" in need for need in needs):
-        values = function(points)
-        return {need: values[:, names.index(need)] for need in needs}
+        values = tf.unstack(function(points), axis=1)
+        return {need: values[names.index(need)] for need in needs}
     with tf.GradientTape(persistent=True) as tape:
         tape.watch(points)
         known = derivatives(function, points, names, lower)
-    slopes: dict[str, tf.Tensor] = {}
+    slopes: dict[str, list[tf.Tensor]] = {}
     wanted = {}
     for need in needs:
         axes, parent = split(need)[1], need[:-1].rstrip("_")
         if axes and parent not in slopes:
-            slopes[parent] = tape.gradient(known[parent], points)
-        wanted[need] = slopes[parent][:, "xyt".index(axes[-1])] if axes else known[need]
+            slopes[parent] = tf.unstack(tape.gradient(known[parent], points), axis=1)
+        wanted[need] = slopes[parent]["xyt".index(axes[-1])] if axes else known[need]
     return wanted

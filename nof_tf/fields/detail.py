@@ -14,7 +14,7 @@ from nof_tf.fields.spectral import Need, scaled, split, turned
 
 @keras.saving.register_keras_serializable("nof_tf")
 class FourierDetail(keras.layers.Layer):
-    """From (n, 3) points (x, y, t) to (n, outputs). Its one weight holds the lattice's active coefficients."""
+    """From (n, 3) points (x, y, t) to (n, outputs). Its weight holds the active coefficients."""
 
     def __init__(self, lattice: Lattice, coefficients: Any = None, **kwargs: Any) -> None:
         super().__init__(**kwargs)
@@ -39,7 +39,7 @@ class FourierDetail(keras.layers.Layer):
 
     def call(self, points: tf.Tensor) -> tf.Tensor:
         lattice = self.lattice
-        x, y, t = tf.unstack(points[:, :3], axis=1)
+        x, y, t = tf.unstack(points, axis=1)
         along_x = _waves(x - lattice.drift[0] * t, lattice.kx)
         along_y = _waves(y - lattice.drift[1] * t, lattice.ky)
         along_t = tf.math.real(

@@ -44,13 +44,13 @@ class Field(keras.Model):
         self.built = True
 
     def call(self, points: tf.Tensor) -> tf.Tensor:
-        return self._at(points)[..., : self.components] * self.domain.speed
+        return tf.stack(self._at(points)[: self.components], axis=-1) * self.domain.speed
 
     def pressure(self, points: Any) -> tf.Tensor:
         """In Pa, up to a constant at each time, for a field fitted with `pressure`."""
         if self.density is None:
             raise InputError("This field has no pressure. Fit it with pressure=True.")
-        return self._at(tf.convert_to_tensor(points))[..., -1] * (self.density * self.domain.speed**2)
+        return self._at(tf.convert_to_tensor(points))[-1] * (self.density * self.domain.speed**2)
 
     def export(self, filepath: Any, *args: Any, **kwargs: Any) -> None:
         """As `keras.Model.export`. Unless told otherwise, it takes (n, 3) float32 points."""
@@ -65,14 +65,14 @@ class Field(keras.Model):
         parts += [trunk_on_grid(self.trunk, needs, x, y, t)] if self.trunk else []
         return {need: sum(values) for need, *values in zip(needs, *parts, strict=True)}
 
-    def _at(self, points: tf.Tensor) -> tf.Tensor:
+    def _at(self, points: tf.Tensor) -> list[tf.Tensor]:
         if points.shape[-1] != 3:
             raise ValueError(f"points must be shaped (..., 3), for x, y and t; got {points.shape}.")
         x, y, t = tf.unstack(tf.cast(tf.reshape(points, (-1, 3)), tf.float64), axis=1)
         inner = tf.cast(tf.stack([*self.domain.from_world(x, y), self.domain.time(t)], axis=1), tf.float32)
         parts = [part.call(inner) for part in (self.trunk, self.detail) if part]
         values = tf.add_n([tf.pad(part, [[0, 0], [0, len(self.names) - part.shape[1]]]) for part in parts])
-        return tf.reshape(values, tf.concat([tf.shape(points)[:-1], [len(self.names)]], axis=0))
+        return [tf.reshape(column, tf.shape(points)[:-1]) for column in tf.unstack(values, axis=1)]
 
     def get_config(self) -> dict[str, Any]:
         parts = {

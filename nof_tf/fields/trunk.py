@@ -85,11 +85,12 @@ class Trunk(keras.layers.Layer):
             outputs = tf.unstack(self._network(points), axis=1)
         # Over this length the potential changes by about its own size, so the curl comes out near 1.
         length = 1 / (2 * np.pi * tf.sqrt(tf.reduce_mean(tf.square(self.encoding.frequencies[:2]))) + 1e-12)
-        if "w" not in self.architecture.names:
-            slope = length * tape.gradient(outputs[0], points)
-            return tf.stack([-slope[:, 1], slope[:, 0], *outputs[1:]], axis=1)
-        a, b, c = (length * tape.gradient(output, points) for output in outputs)
-        return tf.stack([c[:, 1] - b[:, 3], a[:, 3] - c[:, 0], b[:, 0] - a[:, 1]], axis=1)
+        potentials = outputs if "w" in self.architecture.names else outputs[:1]
+        slopes = [tf.unstack(length * tape.gradient(output, points), axis=1) for output in potentials]
+        if len(slopes) == 1:
+            return tf.stack([-slopes[0][1], slopes[0][0], *outputs[1:]], axis=1)
+        (_, ay, _, az), (bx, _, _, bz), (cx, cy, _, _) = slopes
+        return tf.stack([cy - bz, az - cx, bx - ay], axis=1)
 
     def get_config(self) -> dict[str, Any]:
         return super().get_config() | {"architecture": asdict(self.architecture)}

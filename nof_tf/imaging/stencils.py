@@ -20,15 +20,15 @@ _LAGRANGE = np.array(
 
 
 def along_x(image: tf.Tensor, taps: Sequence[float | tf.Tensor]) -> tf.Tensor:
-    """Correlate rows with the taps. The image is zero outside."""
+    """Correlate rows with the taps. The image is mirrored outside."""
     reach, width = len(taps) // 2, image.shape[-1]
-    padded = tf.pad(image, [[0, 0]] * (len(image.shape) - 1) + [[reach, reach]])
+    padded = tf.pad(image, [[0, 0]] * (len(image.shape) - 1) + [[reach, reach]], "SYMMETRIC")
     return sum(tap * padded[..., i : i + width] for i, tap in enumerate(taps))
 
 
 def along_y(image: tf.Tensor, taps: Sequence[float | tf.Tensor]) -> tf.Tensor:
     reach, height = len(taps) // 2, image.shape[-2]
-    padded = tf.pad(image, [[0, 0]] * (len(image.shape) - 2) + [[reach, reach], [0, 0]])
+    padded = tf.pad(image, [[0, 0]] * (len(image.shape) - 2) + [[reach, reach], [0, 0]], "SYMMETRIC")
     return sum(tap * padded[..., i : i + height, :] for i, tap in enumerate(taps))
 
 

@@ -62,8 +62,13 @@ class Cells:
         return ((displacement - self.around) * (self.slope(displacement) + self.gradient)).sum(1)
 
     def misfit(self, displacement: np.ndarray) -> np.ndarray:
-        """About the loss above its least value at each node: the weighted squared distance from its own best."""
+        """About each node's loss above its least: the weighted squared distance from its own best."""
         return (self.slope(displacement) ** 2).sum(1) / (self.strength + 1e-3)
+
+    def noise(self) -> float:
+        """About the mean misfit that a perfect field would leave: the part that is rough from node to node."""
+        rough = np.diff(np.diff(self.gradient, 2, axis=-1), 2, axis=-2)
+        return float(np.mean(rough**2) / 6)
 
     def slope(self, displacement: np.ndarray) -> np.ndarray:
         """Half the loss's gradient."""

@@ -89,7 +89,7 @@ class DataTerm:
                     for r, m, ok in compared
                 ]
                 shift = np.pad(correlate(images, CELL), [(0, 0), (BEFORE, AFTER), (BEFORE, AFTER)], "edge")
-                energy = sum(matching.energies(*one)[0].numpy() for one in compared)
+                energy = sum(matching.energies(*one)[3].numpy() for one in compared)
                 lit = (energy > 0.01 * energy.mean()).astype(np.float32)
                 views.append(pulling_to(shift, lit, self.parallax[camera]))
             times.append(reduce(add, views))
@@ -104,7 +104,7 @@ class DataTerm:
         return Cells.stacked(times)
 
     def energies(self, paths: Paths) -> np.ndarray:
-        """`matching.energies` as a (t, camera, 3, y, x) array, averaged over the pairs of a steady fit."""
+        """`matching.energies` as a (t, camera, 5, y, x) array, averaged over the pairs of a steady fit."""
         return np.array(
             [
                 sum(np.array([matching.energies(*one) for one in self._warped(i, *ends, 1.0)]) for i in group)

@@ -98,10 +98,12 @@ def pool(residual: tf.Tensor, weight: tf.Tensor, gx: tf.Tensor, gy: tf.Tensor) -
 
 @tf.function(jit_compile=True, autograph=False)
 def energies(residual: tf.Tensor, mean: tf.Tensor, both: tf.Tensor) -> tuple[tf.Tensor, ...]:
-    """On the nodes: the gradient energy of the mean image and of half the residual, and the usable share.
+    """On the nodes: the gradient energy that A and B share (xx, xy, yy), their whole, and the usable share.
 
     Gradients see particles, and not the halo that normalising leaves round an empty region.
     """
     central = (-0.5, 0.0, 0.5)
-    of_mean, of_residual = (along_x(i, central) ** 2 + along_y(i, central) ** 2 for i in (mean, residual))
-    return to_nodes(both * of_mean), to_nodes(both * of_residual / 4), to_nodes(both)
+    (mx, my), (hx, hy) = ((along_x(i, central), along_y(i, central)) for i in (mean, residual / 2))
+    shared = mx * mx - hx * hx, mx * my - hx * hy, my * my - hy * hy
+    whole = mx * mx + my * my + hx * hx + hy * hy
+    return *(to_nodes(both * product) for product in (*shared, whole)), to_nodes(both)

@@ -1,4 +1,4 @@
-"""What penalties and equations have in common: squared residuals, point by point, of a field's derivatives."""
+"""What penalties and equations share: squared residuals, point by point, of a field's derivatives."""
 
 from collections.abc import Mapping
 from typing import Protocol

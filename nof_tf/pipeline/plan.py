@@ -2,6 +2,7 @@
 
 import math
 
+from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
 from nof_tf.io.limits import MAX_GRID_POINTS, check_grid
 from nof_tf.io.recording import Recording
@@ -14,7 +15,10 @@ FINEST_SPACING = 1e-6  # px; far past the limit on the grid, yet short of overfl
 
 def check_run(recording: Recording, settings: Settings) -> None:
     """Refuse settings that this recording cannot support."""
-    rig = recording.require_rig()
+    check_fit(settings, recording.require_rig(), len(recording), recording.time_unit, recording.rate_known)
+
+
+def check_fit(settings: Settings, rig: Rig, pairs: int, time_unit: str, rate_known: bool) -> None:
     stereo = len(rig.cameras) > 1
     refusals = [
         (
@@ -26,15 +30,15 @@ def check_run(recording: Recording, settings: Settings) -> None:
             "--pressure needs lengths in metres. Give --scale MM_PER_PX or --calib RIG.",
         ),
         (
-            settings.pressure and recording.time_unit != "s",
+            settings.pressure and time_unit != "s",
             "--pressure needs the time within a pair. Give --dt, such as --dt 200us.",
         ),
         (
-            settings.time_resolved and len(recording) < 2,
+            settings.time_resolved and pairs < 2,
             "--time-resolved needs two pairs or more, and this recording has one.",
         ),
         (
-            settings.time_resolved and not recording.rate_known,
+            settings.time_resolved and not rate_known,
             "--time-resolved needs the time from one pair to the next. Give --rate and --dt, "
             "or --pairing sequence if the frames are evenly spaced.",
         ),
@@ -50,7 +54,7 @@ def check_run(recording: Recording, settings: Settings) -> None:
     check_grid((rows, columns), settings.spacing)
     if min(rows, columns) < 2:
         raise InputError(f"--spacing {settings.spacing:g} leaves a grid of {columns} × {rows}. Lower it.")
-    steps = len(split_run(len(recording), settings)[0]) if settings.time_resolved else 1
+    steps = len(split_run(pairs, settings)[0]) if settings.time_resolved else 1
     if steps * rows * columns > MAX_GRID_POINTS:
         raise InputError(
             f"A window of {steps} pairs has {steps * rows * columns:,} vectors; the limit is "

@@ -52,7 +52,7 @@ def fit_pairs(
     """
     if keras.backend.backend() != "tensorflow":
         raise InputError(
-            f"nof-tf needs Keras on TensorFlow, not on {keras.backend.backend()}. Set KERAS_BACKEND=tensorflow."
+            f"nof-tf cannot use Keras on {keras.backend.backend()}. Set KERAS_BACKEND=tensorflow."
         )
     with _ONE_AT_A_TIME:
         return _Fitting(pairs, rig, settings, hint or {}, hooks or Hooks()).run()

@@ -17,7 +17,7 @@ ITERATIONS = 40
 
 
 class OwnLoss:
-    """Such a term has no known curvature, so L-BFGS takes the place of Gauss-Newton. The trunk stays fixed."""
+    """Such a term has no known curvature, so L-BFGS replaces Gauss-Newton. The trunk stays fixed."""
 
     def __init__(self, recipe: Recipe, field: Field, hooks: Hooks) -> None:
         assert field.detail

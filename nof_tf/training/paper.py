@@ -120,7 +120,7 @@ def _compiled_step(
 ) -> Callable[..., tf.Tensor]:
     """A user's own loss may hold operations that XLA lacks, so then the step runs as a plain graph."""
 
-    @tf.function(jit_compile=compile_it)
+    @tf.function(jit_compile=compile_it, autograph=not compile_it)
     def step(*batch: tf.Tensor) -> tf.Tensor:
         with tf.GradientTape() as tape:
             loss = loss_of(*batch)

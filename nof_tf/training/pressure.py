@@ -11,8 +11,8 @@ from nof_tf.training.recipe import Recipe
 from nof_tf.training.search import Range
 
 NAME = "physics_weight"
-ITERATIONS = 100  # the equations couple times and places, which takes more than the data alone
-WEIGHTS = Range(10**0.5, 1e-2, 1e3)
+ITERATIONS = 60  # the equations couple times and places, which takes more than the data alone
+WEIGHTS = Range(10**0.5, 1e-2, 1e3, caution=1.0)
 NOT_PLANAR = (
     "The flow does not look two-dimensional: the fitted field leaves much of the Navier-Stokes equations "
     "unmet (see ns_residual). Do not trust the pressure. Check --viscosity, the scale and the timing too."
@@ -31,15 +31,12 @@ def add_pressure(recipe: Recipe) -> None:
     """Start from the fit without physics, and weight the equations as suits held-out pixels."""
     recipe.terms[NAME] = equations(recipe.solver.domain, recipe.settings, recipe.speed())
     recipe.iterations = ITERATIONS
-    choice = recipe.choice | {NAME: recipe.hint.get(NAME, 0.1)}
+    choice = recipe.choice | {NAME: recipe.hint.get(NAME, 1.0)}
     search = recipe.search([recipe.solve(recipe.estimate, recipe.folds[0].training(recipe.cells), choice)])
     recipe.choice = search.run(
-        recipe.cells, choice, {NAME: WEIGHTS.near(choice[NAME]) if recipe.hint else WEIGHTS} | EXTRA(recipe)
+        recipe.cells, choice, {NAME: WEIGHTS.near(choice[NAME]) if recipe.hint else WEIGHTS}
     )
     recipe.estimate = recipe.solve(search.estimates[0], recipe.cells, recipe.choice)
-
-
-EXTRA = lambda recipe: {}
 
 
 def verdict(term: NavierStokes, d: Mapping[str, np.ndarray], where: np.ndarray) -> tuple[np.ndarray, float]:

@@ -9,6 +9,7 @@ from nof_tf.fields.lattice import Lattice
 REFERENCE = 2 * np.pi / 32  # the wavenumber at which the prior equals `smoothing`
 LARGE_SCALE = 2 * np.pi / 200  # below this wavenumber the prior levels off
 PRESSURE_CUTOFF = 2 * np.pi / 10  # the pressure is halved at this wavenumber; with no prior it rings
+PRESSURE_PACE = 4.0  # the pressure may change this many times faster than the velocity
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Prior:
     def precision(self, lattice: Lattice) -> np.ndarray:
         """The weight of each coefficient's square."""
         size = np.hypot(lattice.wavenumber, LARGE_SCALE) / REFERENCE
-        spatial = np.where(lattice.wavenumber > 0, size**6, 0).astype(np.float32)
+        spatial = (size**6).astype(np.float32)
         factors = {"u": 1, "v": self.divergence_weight, "w": self.w_weight}
         weights = [self.smoothing * factors[name] if name != "p" else 0 for name in lattice.names]
         precision = np.array(weights, np.float32)[:, None, None] * spatial
@@ -40,6 +41,13 @@ class Prior:
         temporal = (1 + (lattice.time.rates[:, None, None] / allowed) ** 2) ** 2
         # Scaled so that each single instant keeps the prior of a lone pair.
         precision = precision * (temporal * (1 / temporal).mean(0)).astype(np.float32)[:, None]
+        precision[:, 1, 0, 0] = precision[:, 0, 0, 0]  # at k = 0 these are u and v, and neither diverges
+        precision[0, :, 0, 0] = 0  # the mean flow is free
         if "p" in lattice.names:
-            precision[:, -1] = self.physics_weight * lattice.wavenumber**6 / PRESSURE_CUTOFF**4
+            # Differentiating in time turns the velocity's noise into a flicker of the pressure.
+            flicker = (
+                lattice.time.rates[:, None, None] / (PRESSURE_PACE * allowed / np.minimum(size, 1))
+            ) ** 4
+            ringing = (lattice.wavenumber / PRESSURE_CUTOFF) ** 4
+            precision[:, -1] = self.physics_weight * lattice.wavenumber**2 * (ringing + flicker)
         return precision

@@ -3,6 +3,7 @@
 from dataclasses import fields, replace
 
 import numpy as np
+from scipy import ndimage
 
 from nof_tf.imaging.stencils import CELL
 from nof_tf.losses.cells import Cells
@@ -17,7 +18,7 @@ from nof_tf.training.solver import Estimate, Solver, Weighted
 
 START_BLURS = (2.0, 1.5, 1.0, 1.0)
 START_SMOOTHING = (30.0, 10.0, 10.0, 3.0)  # at the least
-SMOOTHING_PER_MISFIT = 100.0  # noisy images start smoother, or the warps would lock on to the noise
+SMOOTHING_PER_NOISE = 100.0  # noisy images start smoother, or the warps would lock on to the noise
 BLURS = (0.0, 0.5, 0.7)  # small particles are aliased and want one; large or noisy ones lose by it
 RANGES = {
     "smoothing": Range(10**0.5, 1e-6, 1e6, caution=1.0),
@@ -69,19 +70,21 @@ class Recipe:
     def start(self) -> None:
         """From correlation to within a fraction of a pixel, on blurred images, each pair by itself."""
         loose = Prior(START_SMOOTHING[0], time_bandwidth=1e3 * len(self.solver.times))
-        self.estimate = self.solver.solve(self.estimate, self.data.correlated(), loose, 40)
+        cells = self.data.correlated()
+        for _ in range(
+            2
+        ):  # the first solve's tolerance goes with the whole flow, which leaves the edges rough
+            self.estimate = self.solver.solve(self.estimate, cells, loose, 20)
         for blur, least in zip(START_BLURS, START_SMOOTHING, strict=True):
             self.cells = self.warp(Comparison(blur, rough=True))
             cells = self.cells.weighted(self._unheld)
-            misfit = float(self.cells.misfit(self.estimate.displacement).mean())
-            loose = replace(loose, smoothing=max(least, SMOOTHING_PER_MISFIT * misfit))
+            loose = replace(loose, smoothing=max(least, SMOOTHING_PER_NOISE * self.cells.noise()))
             self.estimate = self.solver.solve(self.estimate, cells, loose, 20)
         if "smoothing" in self.ranges and not self.hint:
             self.choice["smoothing"] = 10 ** (np.ceil(2 * np.log10(loose.smoothing)).item() / 2)
         self.support = (self.cells.strength > 0).astype(np.float32)
         if len(self.solver.times) > 1:
-            self.solver = Solver(self.solver.domain, replace(self.solver.lattice, drift=self._drift()))
-            self.estimate = self.solver.solve(self.solver.still(), cells, loose, 80)
+            self.solver, self.estimate = self.solver.drifting(self.estimate, self._drift())
 
     def choose(self) -> Search:
         """Find the prior's weights. With a hint, look only at the smoothing, and only near it."""
@@ -127,7 +130,11 @@ class Recipe:
         return self.solver.solve(estimate, cells, prior_of(choice), self.iterations, self.weighted(choice))
 
     def weighted(self, choice: Choice) -> Weighted:
-        return [(term, np.float32(choice[name]) * self.support) for name, term in self.terms.items()]
+        """The outermost nodes count for little: half of what decides their derivatives is unseen."""
+        if not self.terms:
+            return []
+        share = np.maximum(ndimage.minimum_filter(self.support, (1, 3, 3)), self.support / 10)
+        return [(term, np.float32(choice[name]) * share) for name, term in self.terms.items()]
 
     def paths(self) -> Paths:
         scheme, steps = self.settings.advection or "euler", self.settings.advection_steps or 1

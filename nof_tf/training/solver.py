@@ -93,6 +93,13 @@ class Solver:
             known.update(zip(missing, trunk_on_grid(estimate.trunk, missing, *self._axes), strict=True))
         return {need: value + known.get(need, 0.0) for need, value in zip(needs, values, strict=True)}
 
+    def drifting(self, estimate: Estimate, drift: tuple[float, float]) -> tuple["Solver", Estimate]:
+        """The solver whose modes move with `drift`, and in its terms the same field at each time."""
+        other = Solver(self.domain, replace(self.lattice, drift=drift))
+        channels = tf.unstack(estimate.coefficients, axis=1)
+        moved = [other.basis.to_modes(self.basis.at_times(channel, False), False) for channel in channels]
+        return other, replace(estimate, coefficients=tf.stack(moved, axis=1))
+
     def of_trunk(self, trunk: Trunk) -> Estimate:
         """The trunk with no detail."""
         values = trunk_on_grid(trunk, self.velocity, *self._axes)

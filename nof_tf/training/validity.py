@@ -10,6 +10,7 @@ from nof_tf.records import Grid, Pair
 
 REACH = (8.0, 16.0)  # px; the least and the greatest σ of the neighbourhood in which images are compared
 LEAST_CORRELATION = 0.3  # unrelated images reach 0.2 here and there
+ELONGATION = 3.0  # lets oblique views and streaked particles pass
 DARK = 0.1  # of the mean energy; it is added, so that where there is none they do not match
 
 
@@ -19,9 +20,12 @@ def mismatch(energies: np.ndarray, smoothing: float) -> np.ndarray:
     A smoother field draws on particles from farther away, so its neighbourhood is wider.
     """
     reach = np.clip(6 * smoothing ** (1 / 6), *REACH) / CELL
-    mean, half, usable = np.moveaxis(ndimage.gaussian_filter(energies, reach, axes=(-2, -1)), 2, 0)
-    typical = (mean + half).sum((-2, -1), keepdims=True) / (usable.sum((-2, -1), keepdims=True) + 1e-9)
-    correlation = (mean - half) / (mean + half + DARK * typical * (usable + 0.1) + 1e-9)
+    xx, xy, yy, whole, usable = np.moveaxis(ndimage.gaussian_filter(energies, reach, axes=(-2, -1)), 2, 0)
+    # An edge or a stripe matches itself under any shift along it, so the weaker direction must match too.
+    weaker = xx + yy - np.hypot(xx - yy, 2 * xy)
+    shared = np.minimum(xx + yy, ELONGATION * np.maximum(weaker, 0))
+    typical = whole.sum((-2, -1), keepdims=True) / (usable.sum((-2, -1), keepdims=True) + 1e-9)
+    correlation = shared / (whole + DARK * typical * (usable + 0.1) + 1e-9)
     return (1 - correlation.min(1)).astype(np.float32)
 
 
