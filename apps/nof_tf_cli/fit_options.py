@@ -64,6 +64,4 @@ Batch = Annotated[int | None, _network("--batch", "N", "Points in one training s
 Steps = Annotated[int | None, _network("--steps", "N", "Training steps.")]
 Sampling = Annotated[str | None, _network("--sampling", "HOW", "bilinear, bicubic or bspline.")]
 Advection = Annotated[str | None, _network("--advection", "HOW", "euler or midpoint.")]
-AdvectionSteps = Annotated[
-    int | None, _network("--advection-steps", "N", "Steps from one image to the other.")
-]
+AdvectionSteps = Annotated[int | None, _network("--advection-steps", "N", "Steps in each advection.")]

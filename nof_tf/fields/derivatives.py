@@ -1,6 +1,7 @@
 """Derivatives of a point-wise function by automatic differentiation.
 
-Columns are taken by unstacking: under XLA, the gradient of a slice cannot be differentiated again.
+The fields take columns by unstacking and join them by stacking. Under XLA the gradient of a slice, a pad or
+a concatenation cannot be differentiated further.
 """
 
 from collections.abc import Callable, Sequence

@@ -83,7 +83,9 @@ class FourierDetail(keras.layers.Layer):
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> Self:
-        lattice = {k: tuple(v) if isinstance(v, list) else v for k, v in config["lattice"].items()}
+        lattice: dict[str, Any] = {
+            k: tuple(v) if isinstance(v, list) else v for k, v in config["lattice"].items()
+        }
         return cls(**config | {"lattice": Lattice(**lattice)})
 
 

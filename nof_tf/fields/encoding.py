@@ -27,7 +27,7 @@ class FourierEncoding(keras.layers.Layer):
 
     def call(self, points: tf.Tensor) -> tf.Tensor:
         phase = 2 * np.pi * tf.matmul(points, self.frequencies)
-        return tf.concat([tf.sin(phase), tf.cos(phase)], axis=-1)
+        return tf.reshape(tf.stack([tf.sin(phase), tf.cos(phase)], axis=1), (-1, 2 * self.features))
 
     def get_config(self) -> dict[str, Any]:
         own = {"features": self.features, "bandwidths": self.bandwidths, "seed": self.seed}

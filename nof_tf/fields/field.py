@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from functools import reduce
+from itertools import zip_longest
 from typing import Any, Self
 
 import keras
@@ -61,18 +63,17 @@ class Field(keras.Model):
         self, needs: Sequence[Need], x: np.ndarray, y: np.ndarray, t: np.ndarray
     ) -> dict[str, np.ndarray]:
         """Each need as a (t, y, x) array. Unlike the rest, this is in the domain's own units."""
-        parts = [self.detail.on_grid(needs, x, y, t)] if self.detail else []
+        parts: list[Any] = [self.detail.on_grid(needs, x, y, t)] if self.detail else []
         parts += [trunk_on_grid(self.trunk, needs, x, y, t)] if self.trunk else []
-        return {need: sum(values) for need, *values in zip(needs, *parts, strict=True)}
+        return {need: reduce(np.add, values) for need, *values in zip(needs, *parts, strict=True)}
 
     def _at(self, points: tf.Tensor) -> list[tf.Tensor]:
         if points.shape[-1] != 3:
             raise ValueError(f"points must be shaped (..., 3), for x, y and t; got {points.shape}.")
         x, y, t = tf.unstack(tf.cast(tf.reshape(points, (-1, 3)), tf.float64), axis=1)
         inner = tf.cast(tf.stack([*self.domain.from_world(x, y), self.domain.time(t)], axis=1), tf.float32)
-        parts = [part.call(inner) for part in (self.trunk, self.detail) if part]
-        values = tf.add_n([tf.pad(part, [[0, 0], [0, len(self.names) - part.shape[1]]]) for part in parts])
-        return [tf.reshape(column, tf.shape(points)[:-1]) for column in tf.unstack(values, axis=1)]
+        parts = [tf.unstack(part.call(inner), axis=1) for part in (self.trunk, self.detail) if part]
+        return [tf.reshape(sum(terms), tf.shape(points)[:-1]) for terms in zip_longest(*parts, fillvalue=0)]
 
     def get_config(self) -> dict[str, Any]:
         parts = {
@@ -85,7 +86,9 @@ class Field(keras.Model):
     def from_config(cls, config: dict[str, Any]) -> Self:
         if config["format"] > FORMAT:
             raise InputError(f"This model has format {config['format']}, which needs a newer nof-tf.")
-        domain = {k: tuple(v) if isinstance(v, list) else v for k, v in config["domain"].items()}
+        domain: dict[str, Any] = {
+            k: tuple(v) if isinstance(v, list) else v for k, v in config["domain"].items()
+        }
         trunk, detail = (keras.saving.deserialize_keras_object(config[name]) for name in ("trunk", "detail"))
         return cls(Domain(**domain), config["names"], trunk, detail, config["density"])
 

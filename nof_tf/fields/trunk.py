@@ -62,7 +62,7 @@ class Trunk(keras.layers.Layer):
         self.built = True
 
     def call(self, points: tf.Tensor) -> tf.Tensor:
-        points = tf.pad(points, [[0, 0], [0, 4 - points.shape[-1]]])
+        points = tf.matmul(points, tf.eye(points.shape[-1], 4))  # z = 0 unless given
         values = self._curl(points) if self.architecture.solenoidal else self._network(points)
         return values * self.affine[0] + self.affine[1]
 
@@ -97,7 +97,8 @@ class Trunk(keras.layers.Layer):
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> Self:
-        return cls(**config | {"architecture": Architecture(**config["architecture"])})
+        rest = dict(config)
+        return cls(Architecture(**rest.pop("architecture")), **rest)
 
 
 def _gelu(x: tf.Tensor) -> tf.Tensor:

@@ -27,7 +27,9 @@ def pairs_from_arrays(a: Any, b: Any, mask: Any, settings: Settings) -> tuple[li
     rig = rig or scaled_rig(firsts[0][0].shape, settings.scale)
     sizes = [camera.image_size[::-1] for camera in rig.cameras]
     automatic = isinstance(mask, str) and mask == "auto"
-    masks = [[None] * cameras] * len(firsts) if mask is None or automatic else _masks(mask, levels, firsts)
+    masks: list[list[Any]] = (
+        [[None] * cameras] * len(firsts) if mask is None or automatic else _masks(mask, levels, firsts)
+    )
     for name, nested in (("a", firsts), ("b", seconds), ("mask", masks)):
         if len(nested) != len(firsts):
             raise InputError(f"a has {len(firsts)} pairs, but {name} has {len(nested)}.")

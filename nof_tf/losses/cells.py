@@ -66,7 +66,7 @@ class Cells:
         return (self.slope(displacement) ** 2).sum(1) / (self.strength + 1e-3)
 
     def noise(self) -> float:
-        """About the mean misfit that a perfect field would leave: the part that is rough from node to node."""
+        """About the mean misfit that a perfect field would leave: its part that is rough between nodes."""
         rough = np.diff(np.diff(self.gradient, 2, axis=-1), 2, axis=-2)
         return float(np.mean(rough**2) / 6)
 

@@ -80,38 +80,24 @@ class DataTerm:
         times = []
         for group in self.groups:
             sample = group[:: -(-len(group) // CORRELATED_PAIRS)]
-            views = []
-            for camera, compared in enumerate(
-                zip(*(self._warped(i, still, still) for i in sample), strict=True)
-            ):
-                images = [
-                    [(m.numpy() + sign * r.numpy()) * ok.numpy() for sign in (-0.5, 0.5)]
-                    for r, m, ok in compared
-                ]
-                shift = np.pad(correlate(images, CELL), [(0, 0), (BEFORE, AFTER), (BEFORE, AFTER)], "edge")
-                energy = sum(matching.energies(*one)[3].numpy() for one in compared)
-                lit = (energy > 0.01 * energy.mean()).astype(np.float32)
-                views.append(pulling_to(shift, lit, self.parallax[camera]))
-            times.append(reduce(add, views))
+            by_camera = zip(*(self._warped(index, still, still) for index in sample), strict=True)
+            times.append(reduce(add, map(_correlated_view, by_camera, self.parallax)))
         return Cells.stacked(times).normalised()
 
     def linearise(self, displacement: np.ndarray, paths: Paths, how: Comparison) -> Cells:
         """Warp by `paths`, which belong to `displacement`, and pool the loss near it."""
-        times = [
-            reduce(add, self._cells(group, *arrays, how))
-            for group, *arrays in zip(self.groups, displacement, *paths, strict=True)
-        ]
-        return Cells.stacked(times)
+        times = zip(self.groups, displacement, *paths, strict=True)
+        return Cells.stacked(
+            [reduce(add, self._cells(g, d, back, forth, how)) for g, d, back, forth in times]
+        )
 
     def energies(self, paths: Paths) -> np.ndarray:
         """`matching.energies` as a (t, camera, 5, y, x) array, averaged over the pairs of a steady fit."""
-        return np.array(
-            [
-                sum(np.array([matching.energies(*one) for one in self._warped(i, *ends, 1.0)]) for i in group)
-                / len(group)
-                for group, *ends in zip(self.groups, *paths, strict=True)
-            ]
-        )
+        total = np.zeros((len(self.groups), len(self.cameras), 5, *self.domain.nodes), np.float32)
+        for time, (group, back, forth) in enumerate(zip(self.groups, *paths, strict=True)):
+            for index in group:
+                total[time] += [matching.energies(*view) for view in self._warped(index, back, forth, 1.0)]
+        return total / len(self.groups[0])
 
     def _prepare(self, image: np.ndarray, mask: np.ndarray | None) -> Exposure:
         normalised = normalise(image, mask)
@@ -122,18 +108,18 @@ class DataTerm:
         )
 
     def _warped(
-        self, index: int, back: np.ndarray, forth: np.ndarray, blur: float = 0.0
+        self, index: int, back: np.ndarray, forth: np.ndarray, sigma: float = 0.0
     ) -> Iterator[tuple[tf.Tensor, ...]]:
         """For each camera, the residual, the mean image and where they are usable."""
         x, y = self._positions
         ends = [self.domain.to_world(x + path[0], y + path[1], *path[2:]) for path in (back, forth)]
         for camera, exposures in zip(self.cameras, self.exposures(index), strict=True):
             a, b = (
-                matching.warp(*exposure, camera.project(*end), self.method)
-                for exposure, end in zip(exposures, ends, strict=True)
+                matching.warp(image, mask, camera.project(*end), self.method)
+                for (image, mask), end in zip(exposures, ends, strict=True)
             )
             residual, mean, both = matching.combine(*a, *b)
-            yield matching.blur(residual, blur), matching.blur(mean, blur), both
+            yield matching.blur(residual, sigma), matching.blur(mean, sigma), both
 
     def _cells(
         self, group: range, displacement: np.ndarray, back: np.ndarray, forth: np.ndarray, how: Comparison
@@ -153,6 +139,14 @@ class DataTerm:
                 # Noise in the gradient stiffens the tensor, which would shorten every step.
                 tensor = np.clip(signal, LEAST_SIGNAL_SHARE, 1) * np.array([[xx, xy], [xy, yy]])
                 yield Cells.of_view(displacement, tensor, np.array([along_x, along_y]), slant)
+
+
+def _correlated_view(compared: Sequence[tuple[tf.Tensor, ...]], slant: np.ndarray | None) -> Cells:
+    """From one camera's residual, mean image and usable pixels, for each of some pairs."""
+    images = [[((mean + sign * r) * both).numpy() for sign in (-0.5, 0.5)] for r, mean, both in compared]
+    shift = np.pad(correlate(images, CELL), [(0, 0), (BEFORE, AFTER), (BEFORE, AFTER)], "edge")
+    energy = np.sum([matching.energies(*one)[3] for one in compared], axis=0)
+    return pulling_to(shift, (energy > 0.01 * energy.mean()).astype(np.float32), slant)
 
 
 def parallax(camera: Camera, domain: Domain) -> np.ndarray:

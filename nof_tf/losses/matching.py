@@ -14,7 +14,7 @@ SPARSE = np.s_[1::3, 1::3]  # enough pixels for a statistic of the whole image
 
 
 def warp(
-    image: tf.Tensor, mask: tf.Tensor, pixels: np.ndarray, method: sampling.Method
+    image: tf.Tensor, mask: tf.Tensor, pixels: tuple[np.ndarray, np.ndarray], method: sampling.Method
 ) -> tuple[tf.Tensor, tf.Tensor]:
     """An exposure on the sheet, and where it is usable. `pixels` holds each node's column and row."""
     return _sample(image, mask, *map(_spread, pixels), method)

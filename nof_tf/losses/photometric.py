@@ -38,13 +38,13 @@ class Photometric:
 
         total = 0.0
         for camera, ((a, a_mask), (b, b_mask)) in zip(data.cameras, self.stacks, strict=True):
-            source = [draws[:, axis] * (size - 1) for axis, size in enumerate(camera.image_size)]
-            x, y = domain.from_world(*camera.to_sheet(*source))
+            column, row = (draws[:, axis] * (size - 1) for axis, size in enumerate(camera.image_size))
+            x, y = domain.from_world(*camera.to_sheet(column, row))
             start = tf.stack([x, y, tf.zeros_like(x)][: data.components], axis=1)
             end = advect(velocity, start, -0.5, 0.5, self.scheme, self.steps)
             target = camera.project(*domain.to_world(*tf.unstack(end, axis=1)))
-            before = sampling.sample(a, *source, data.method, frame)
+            before = sampling.sample(a, column, row, data.method, frame)
             after = sampling.sample(b, *target, data.method, frame)
-            usable = sampling.usable(a_mask, *source, frame) * sampling.usable(b_mask, *target, frame)
+            usable = sampling.usable(a_mask, column, row, frame) * sampling.usable(b_mask, *target, frame)
             total += tf.reduce_mean(usable * (before - after) ** 2)
         return self.scale * total

@@ -135,12 +135,13 @@ def _runner(
 
 def _stage_result(job: Job, tasks: list[range], checkpoint: Checkpoint) -> None:
     recording, rig = job.recording, job.recording.require_rig()
+    stride = recording.schedule.stride  # a run file may have set it, and readers of the result need it
     write_result(
         checkpoint.staged,
         job.grid,
         joined(map(checkpoint.load, tasks)),
         units_for(rig.unit, recording.time_unit, recording.times_unit),
-        settings=job.settings.to_dict(),
+        settings=job.settings.to_dict() | ({"stride": stride} if stride > 1 else {}),
         sources=recording.sources["sources"],
         cameras=recording.sources["cameras"],
         rig=rig,

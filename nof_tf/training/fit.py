@@ -71,6 +71,7 @@ class _Fitting:
         self.domain = Domain.of(rig, float(self.times[0]), first.dt)
         self.next_hint: dict[str, float] = {}
         self.l_curve: LCurve = []
+        self.before_trunk: np.ndarray | None = None
 
     def run(self) -> Fit:
         settings = self.settings
@@ -106,6 +107,7 @@ class _Fitting:
             search = recipe.choose()
             self.next_hint = dict(recipe.choice)
             if settings.preset == "default":
+                self.before_trunk = self._mismatch(recipe)
                 add_trunk(recipe, search)
             if settings.penalty:
                 self.l_curve = add_penalty(recipe)
@@ -138,21 +140,32 @@ class _Fitting:
             self.domain, lattice.names, estimate.trunk, FourierDetail(lattice, estimate.coefficients), density
         )
 
+    def _smoothing(self, recipe: Recipe) -> float:
+        """That of the detail alone. That of what the trunk leaves says nothing of the flow's scales."""
+        return self.next_hint.get("smoothing", recipe.choice.get("smoothing", 1.0))
+
+    def _mismatch(self, recipe: Recipe) -> np.ndarray:
+        return validity.mismatch(recipe.data.energies(recipe.paths()), self._smoothing(recipe))
+
     def _judged(self, recipe: Recipe, field: Field) -> Fit:
         """Add how well the images match, how well the equations are met, and the uncertainty."""
         domain, chosen, warnings = self.domain, dict(recipe.choice), []
-        smoothing = self.next_hint.get("smoothing", chosen.get("smoothing", 1.0))
-        on_nodes = {"mismatch": validity.mismatch(recipe.data.energies(recipe.paths()), smoothing)}
-        matching = validity.matches(on_nodes["mismatch"]) & (recipe.support > 0)
+        mismatch = self._mismatch(recipe)
+        if self.before_trunk is not None and self.settings.stereo == "joint":
+            # The trunk has the freedom to make unrelated images look alike, so it cannot vouch for a vector.
+            mismatch = np.where(
+                validity.matches(self.before_trunk), mismatch, np.fmax(mismatch, self.before_trunk)
+            )
+        on_nodes = {"mismatch": mismatch}
+        matching = validity.matches(mismatch) & (recipe.support > 0)
         if isinstance(term := recipe.terms.get(pressure.NAME), NavierStokes):
             values = {k: np.asarray(v) for k, v in recipe.solver.values(recipe.estimate, term.needs).items()}
             residual, chosen["unmet_share"] = pressure.verdict(term, values, matching)
             on_nodes["ns_residual"] = residual * np.float32(domain.speed / domain.dt)
             warnings += [pressure.NOT_PLANAR] * (chosen["unmet_share"] > pressure.LARGEST_UNMET_SHARE)
         if self.settings.uncertainty:
-            sigmas = deviations(recipe, replace(prior_of(chosen), smoothing=smoothing)) * np.float32(
-                domain.speed
-            )
+            prior = replace(prior_of(chosen), smoothing=self._smoothing(recipe))
+            sigmas = deviations(recipe, prior) * np.float32(domain.speed)
             on_nodes |= {f"sigma_{name}": sigmas[:, i] for i, name in enumerate(recipe.solver.velocity)}
         usable = matching.sum() > LEAST_MATCHING_SHARE * recipe.support.sum()
         hint = (self.next_hint or chosen) if usable else {}

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
 
 import keras
 import numpy as np
@@ -23,7 +25,7 @@ from nof_tf.training.recipe import Recipe
 RATE = 1e-3
 STEPS_PER_EPOCH = 100
 # The paper gives the first two and the last three. The rest are ours.
-PUBLISHED = {
+PUBLISHED: dict[str, Any] = {
     "depth": 9,
     "width": 500,
     "features": 128,
@@ -40,7 +42,7 @@ FLOPS = 6e10  # per second, as two CPU cores reach in this loop
 
 def published(settings: Settings) -> Settings:
     """The settings, with the paper's values wherever they leave a choice."""
-    return Settings(**vars(settings) | {k: v for k, v in PUBLISHED.items() if getattr(settings, k) is None})
+    return replace(settings, **{k: v for k, v in PUBLISHED.items() if getattr(settings, k) is None})
 
 
 def expected_seconds(rig: Rig, settings: Settings, pairs: int) -> float:

@@ -20,9 +20,9 @@ def add_trunk(recipe: Recipe, alone: Search) -> None:
     known = settings.bandwidth or recipe.hint.get("bandwidth")
     points = recipe.solver.domain.node_points(recipe.solver.times)
     steps, batch = settings.steps or STEPS, settings.batch or BATCH
+    trunks = {b: _new_trunk(recipe, b) for b in ([known] if known else BANDWIDTHS)}
     trained: dict[float, Estimate] = {}
-    for bandwidth in [known] if known else BANDWIDTHS:
-        trunk = _new_trunk(recipe, bandwidth)
+    for bandwidth, trunk in trunks.items():
         trunk_training.train(trunk, fold.training(cells), points, steps, batch, settings.seed)
         trained[bandwidth] = recipe.solver.of_trunk(trunk)
     bandwidth = min(trained, key=lambda b: fold.losses(cells, trained[b].displacement).sum())
@@ -38,8 +38,7 @@ def add_trunk(recipe: Recipe, alone: Search) -> None:
             break
     recipe.choice = best.choice | {"bandwidth": bandwidth, "trunk_share": share}
     if share:
-        trunk = trained[bandwidth].trunk
-        assert trunk
+        trunk = trunks[bandwidth]
         trunk_training.train(
             trunk, cells, points, steps // 2, batch, settings.seed + 1, trunk_training.RATE / 2
         )

@@ -38,7 +38,7 @@ def deviations(recipe: Recipe, prior: Prior) -> np.ndarray:
     count = field.shape[1] * max(1, np.count_nonzero(strength > 0.05))
     here = local(misfit, NOISE_REACH) / (2 * np.maximum(local(strength, NOISE_REACH), 0.05))
     noise = (here + misfit.sum() / count) / 2 / max(1 - freedom / count, 0.1)
-    gradient = sum(slope**2 for slope in np.gradient(field[:, :2], CELL, axis=(2, 3))).sum(1, keepdims=True)
+    gradient = np.square(np.gradient(field[:, :2], CELL, axis=(2, 3))).sum((0, 2))[:, None]
     curvature = sum(ndimage.correlate1d(field, [1, -2, 1], axis) for axis in (2, 3)) ** 2
     unresolved = local(PER_GRADIENT**2 * gradient + PER_CURVATURE**2 * curvature, DRAW_REACH)
     return np.sqrt(OVERLAP * noise * variance + unresolved + INTERPOLATION_BIAS**2).astype(np.float32)

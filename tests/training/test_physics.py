@@ -29,7 +29,7 @@ def test_time_and_physics_each_lower_the_error():
     assert np.isfinite(frames[0].fields["ns_residual"]).all() and not frames[0].warnings
     grid = SCENE.rig.grid(2)
     line = fit.model().pressure(np.array([[x, grid.y[20], frames[2].t] for x in grid.x])).numpy()
-    assert np.diff(line) == pytest.approx(np.diff(frames[2].fields["p"][20]), abs=1e-3 * np.ptp(line))
+    assert np.diff(line) == pytest.approx(np.diff(frames[2].fields["p"][20]), abs=1e-3 * float(np.ptp(line)))
 
 
 def test_straddled_pairs_can_be_evaluated_between_them():
@@ -61,8 +61,11 @@ def test_steady_pressure_of_kovasznay_flow_and_a_warning_for_a_flow_that_is_not_
 
 
 def test_the_paper_preset_takes_the_variants():
-    small = {"depth": 2, "width": 32, "features": 16, "batch": 512, "bandwidth": 1.0, "advection_steps": 1}
+    small = {"depth": 3, "width": 32, "features": 32, "batch": 512, "bandwidth": 1.5, "advection_steps": 1}
     physics = {"time_resolved": True, "pressure": True, "viscosity": SCENE.viscosity, "density": 1000.0}
-    frames = fitted(SCENE, preset="paper", steps=800, incompressible=True, **small, **physics)[1]
+    frames = fitted(
+        SCENE, preset="paper", steps=1200, time_bandwidth=0.2, incompressible=True, **small, **physics
+    )[1]
+    print(error(SCENE, frames), pressure_error(SCENE, frames, 1000))
     assert error(SCENE, frames) < 0.25 and pressure_error(SCENE, frames, 1000) < 0.6
     assert abs(frames[0].fields["divergence"]).max() < 1e-3 * abs(frames[0].fields["vorticity"]).max()

@@ -1,0 +1,75 @@
+"""The commands in the README and the walk-throughs work as written, and so do the examples."""
+
+import re
+import runpy
+import shlex
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def nrmse(printed):
+    return float(re.search(r"NRMSE of velocity\D+([\d.]+)", printed)[1])
+
+
+@pytest.fixture
+def clone(tmp_path, monkeypatch):
+    for folder in ("calib", "sample_data"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.mark.parametrize(
+    ("page", "results"),
+    [
+        ("README.md", {"stereo.h5": "stereo", "planar.h5": "planar"}),
+        ("docs/planar.md", {"run.flow.h5": "planar"}),
+        ("docs/stereo.md", {"stereo.h5": "stereo"}),
+    ],
+)
+def test_the_commands_give_the_true_flow(cli, clone, page, results):
+    for block in re.findall(r"```sh\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL):
+        for line in block.replace("\\\n", "").splitlines():
+            outcome = cli(*shlex.split(line)[1:])
+            assert outcome.code == 0, f"{line}: {outcome.err}"
+    for result, sample in results.items():
+        assert nrmse(cli("evaluate", result, f"sample_data/{sample}/truth.h5", "--overwrite").out) < 3
+
+
+@pytest.fixture
+def example(clone, monkeypatch, capsys):
+    def run(name):
+        monkeypatch.setattr(sys, "argv", [name])
+        runpy.run_path(str(ROOT / "apps/examples" / name), run_name="__main__")
+        return [float(number) for number in re.findall(r"-?\d+\.\d+", capsys.readouterr().out)]
+
+    return run
+
+
+def test_example_one_pair(example):
+    on_grid, from_model = example("one_pair.py")
+    assert abs(on_grid) > 100 and from_model == pytest.approx(on_grid, rel=1e-3)
+
+
+def test_example_own_loss(example):
+    assert example("own_loss.py") == pytest.approx([-1, -1], abs=0.1)
+
+
+def test_example_whole_run(example):
+    assert example("whole_run.py")[:4] == pytest.approx([0.0005, 0.4, 0.0105, 0.4], rel=0.05)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings], anchor
