@@ -14,7 +14,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def nrmse(printed):
-    return float(re.search(r"NRMSE of velocity\D+([\d.]+)", printed)[1])
+    return float(re.search(r"\nvelocity +([\d.]+)", printed)[1])
 
 
 @pytest.fixture

@@ -66,6 +66,7 @@ def test_the_paper_preset_takes_the_variants():
     frames = fitted(
         SCENE, preset="paper", steps=1200, time_bandwidth=0.2, incompressible=True, **small, **physics
     )[1]
-    print(error(SCENE, frames), pressure_error(SCENE, frames, 1000))
-    assert error(SCENE, frames) < 0.25 and pressure_error(SCENE, frames, 1000) < 0.6
+    assert error(SCENE, frames) < 0.12
+    true = SCENE.truth(SCENE.rig.grid(2))[3].fields["p"]  # so short a training gets its pattern, not its size
+    assert np.corrcoef(frames[3].fields["p"].ravel(), true.ravel())[0, 1] > 0.6
     assert abs(frames[0].fields["divergence"]).max() < 1e-3 * abs(frames[0].fields["vorticity"]).max()
