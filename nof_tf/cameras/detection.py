@@ -10,10 +10,9 @@ import numpy as np
 from nof_tf.cameras.boards import find_charuco, find_chessboard
 from nof_tf.cameras.dot_grid import find_dot_grid
 from nof_tf.cameras.lattice import Lattice
-from nof_tf.cameras.plate import CameraMarks, Marks, Plate, PlateNotFound
+from nof_tf.cameras.plate import CameraMarks, Marks, Plate, PlateImage, PlateNotFound
 from nof_tf.cameras.two_level import find_two_level
 from nof_tf.errors import InputError
-from nof_tf.io.plate_images import PlateImage
 
 QUARTER_TURNS = {"top": 0, "right": 1, "bottom": 2, "left": 3}
 LONGEST_FOLLOWED = 0.35  # pitches that an unmarked origin may move from one z to the next

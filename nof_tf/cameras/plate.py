@@ -1,6 +1,8 @@
 """What a calibration target is, and the marks that one image shows of it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -75,3 +77,13 @@ class CameraMarks:
 
 class PlateNotFound(InputError):
     """An image does not show the target, or not beyond doubt."""
+
+
+@dataclass(frozen=True)
+class PlateImage:
+    """An image that is read when asked for. `z` is the plate's position in metres, or None if hand-held."""
+
+    path: Path
+    label: str
+    read: Callable[[], np.ndarray]
+    z: float | None = None

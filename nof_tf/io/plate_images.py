@@ -2,29 +2,18 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from nof_tf.cameras.plate import PlateImage
 from nof_tf.errors import InputError
 from nof_tf.io.discovery import find_files, natural_order
 from nof_tf.io.images import read_header, read_image
 
 _NUMBER = re.compile(r"(-|minus|neg|(?<![a-y])m)?(\d+(?:[.p]\d+)?)[ _]?(mm)?")
-
-
-@dataclass(frozen=True)
-class PlateImage:
-    """A frame of a file. `z` is the plate's position in metres, or None for a hand-held one."""
-
-    path: Path
-    index: int
-    label: str
-    z: float | None = None
-
-    def read(self) -> np.ndarray:
-        return read_image(self.path, self.index)
 
 
 def list_cameras(sources: Sequence[str], cameras: Sequence[str]) -> list[tuple[str, list[PlateImage]]]:
@@ -45,7 +34,10 @@ def list_cameras(sources: Sequence[str], cameras: Sequence[str]) -> list[tuple[s
                 indices = range(number * header.exposures, header.frames, count * header.exposures)
                 shown = file.relative_to(Path.cwd()) if file.is_relative_to(Path.cwd()) else file
                 frame = "[{}]" if header.frames > 1 else ""
-                images += [PlateImage(file, index, f"{shown}{frame.format(index)}") for index in indices]
+                images += [
+                    PlateImage(file, f"{shown}{frame.format(i)}", partial(read_image, file, i))
+                    for i in indices
+                ]
             listed.append((files[0].parent.name, images))
     names = [name for name, _ in listed]
     if not cameras or len(set(names)) < len(names):

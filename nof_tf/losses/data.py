@@ -119,7 +119,9 @@ class DataTerm:
                 for (image, mask), end in zip(exposures, ends, strict=True)
             )
             residual, mean, both = matching.combine(*a, *b)
-            yield matching.blur(residual, sigma), matching.blur(mean, sigma), both
+            del a, b  # at 25 Mpx each array that stays alive is 100 MB
+            residual, mean = matching.blur(residual, sigma), matching.blur(mean, sigma)
+            yield residual, mean, both
 
     def _cells(
         self, group: range, displacement: np.ndarray, back: np.ndarray, forth: np.ndarray, how: Comparison

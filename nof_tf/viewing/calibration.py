@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from nof_tf.cameras.fitting import Fit
+from nof_tf.cameras.plate import PlateImage
 from nof_tf.io.atomic import atomic_write
-from nof_tf.io.plate_images import PlateImage
 from nof_tf.viewing.style import grey_levels
 
 PANEL = 4.4  # inches
