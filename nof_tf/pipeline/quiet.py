@@ -1,5 +1,7 @@
 """Keeping TensorFlow's start-up messages off the screen, in programs and workers that ask for it."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Iterator
@@ -16,11 +18,16 @@ def silence_tensorflow() -> None:
 
 @contextmanager
 def importing_tensorflow() -> Iterator[None]:
-    """If silence was asked for, also drop what some builds print before they read the log level."""
+    """If silence was asked for, also drop what some builds print before they read the log level.
+
+    Such a process is ours, so the garbage collector is also kept from going over TensorFlow's many objects
+    again and again. That would add seconds to the start and to the exit.
+    """
     if "tensorflow" in sys.modules or os.environ.get(_LEVEL) != _SILENT:
         yield
         return
     screen = os.dup(2)
+    gc.disable()
     try:
         with Path(os.devnull).open("w") as nowhere:
             os.dup2(nowhere.fileno(), 2)
@@ -28,3 +35,6 @@ def importing_tensorflow() -> Iterator[None]:
     finally:
         os.dup2(screen, 2)
         os.close(screen)
+        gc.freeze()
+        gc.enable()
+        atexit.register(gc.freeze)

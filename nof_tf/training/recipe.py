@@ -32,6 +32,7 @@ ROUNDS = 3
 UNDERSMOOTH = 3.0
 SETTLED = 0.1
 ITERATIONS = 30  # of conjugate gradients in one solve
+QUICK_ITERATIONS, QUICK_SMOOTHING = 12, 30.0  # a smooth field has few free modes, and needs fewer
 
 
 class Recipe:
@@ -74,12 +75,12 @@ class Recipe:
         for _ in range(
             2
         ):  # the first solve's tolerance goes with the whole flow, which leaves the edges rough
-            self.estimate = self.solver.solve(self.estimate, cells, loose, 20)
+            self.estimate = self.solver.solve(self.estimate, cells, loose, QUICK_ITERATIONS)
         for blur, least in zip(START_BLURS, START_SMOOTHING, strict=True):
             self.cells = self.warp(Comparison(blur, rough=True))
             cells = self.cells.weighted(self._unheld)
             loose = replace(loose, smoothing=max(least, SMOOTHING_PER_NOISE * self.cells.noise()))
-            self.estimate = self.solver.solve(self.estimate, cells, loose, 20)
+            self.estimate = self.solver.solve(self.estimate, cells, loose, QUICK_ITERATIONS)
         if "smoothing" in self.ranges and not self.hint:
             self.choice["smoothing"] = 10 ** (np.ceil(2 * np.log10(loose.smoothing)).item() / 2)
         self.support = (self.cells.strength > 0).astype(np.float32)
@@ -127,7 +128,9 @@ class Recipe:
         return Search(self.folds[: len(starts)], starts, self.solve)
 
     def solve(self, estimate: Estimate, cells: Cells, choice: Choice) -> Estimate:
-        return self.solver.solve(estimate, cells, prior_of(choice), self.iterations, self.weighted(choice))
+        quick = choice["smoothing"] >= QUICK_SMOOTHING and not self.terms
+        iterations = QUICK_ITERATIONS if quick else self.iterations
+        return self.solver.solve(estimate, cells, prior_of(choice), iterations, self.weighted(choice))
 
     def weighted(self, choice: Choice) -> Weighted:
         """The outermost nodes count for little: half of what decides their derivatives is unseen."""

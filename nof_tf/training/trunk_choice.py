@@ -8,7 +8,7 @@ from nof_tf.training.recipe import Recipe
 from nof_tf.training.search import Search, better
 from nof_tf.training.solver import Estimate, blend
 
-BANDWIDTHS = (0.5, 1.5)  # cycles per image
+BANDWIDTHS = (0.5, 1.5)  # cycles per image; the higher must win by a standard error
 TIME_BANDWIDTH = 1.0  # cycles per window, for each cycle per image
 SHARES = (1.0, 0.5)
 DEPTH, WIDTH, FEATURES, STEPS, BATCH = 4, 32, 16, 300, 2048
@@ -25,7 +25,8 @@ def add_trunk(recipe: Recipe, alone: Search) -> None:
     for bandwidth, trunk in trunks.items():
         trunk_training.train(trunk, fold.training(cells), points, steps, batch, settings.seed)
         trained[bandwidth] = recipe.solver.of_trunk(trunk)
-    bandwidth = min(trained, key=lambda b: fold.losses(cells, trained[b].displacement).sum())
+    losses = {b: fold.losses(cells, estimate.displacement) for b, estimate in trained.items()}
+    bandwidth = max(losses) if better(losses[max(losses)], losses[min(losses)], -1.0) else min(losses)
 
     best, share = recipe.search(alone.estimates[:1]), 0.0
     best.run(cells, recipe.choice, {})
