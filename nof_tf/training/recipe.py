@@ -16,8 +16,7 @@ from nof_tf.training.prior import Prior
 from nof_tf.training.search import Choice, Range, Search
 from nof_tf.training.solver import Estimate, Solver, Weighted
 
-START_BLURS = (2.0, 1.5, 1.0, 1.0)
-START_SMOOTHING = (30.0, 10.0, 10.0, 3.0)  # at the least
+START = ((2.0, 30.0), (1.5, 10.0), (1.0, 10.0), (1.0, 3.0))  # each warp's blur, and its least smoothing
 SMOOTHING_PER_NOISE = 100.0  # noisy images start smoother, or the warps would lock on to the noise
 BLURS = (0.0, 0.5, 0.7)  # small particles are aliased and want one; large or noisy ones lose by it
 RANGES = {
@@ -63,6 +62,7 @@ class Recipe:
         self.choice = {n: value or self.hint.get(n, getattr(Prior, n)) for n, value in given.items()}
         self.choice["blur"] = self.hint.get("blur", BLURS[1])
         self.ranges = {name: RANGES[name] for name, value in given.items() if value is None}
+        self._known_smooth = bool(hint) and self.choice["smoothing"] >= START[-1][1]  # it needs fewer warps
         # Until the weights are chosen no warp may follow a held pixel, or it would confirm its own noise.
         self._unheld = (
             np.all([~fold.held for fold in self.folds], axis=0) if self.folds[1:] else self.folds[0].used
@@ -70,13 +70,13 @@ class Recipe:
 
     def start(self) -> None:
         """From correlation to within a fraction of a pixel, on blurred images, each pair by itself."""
-        loose = Prior(START_SMOOTHING[0], time_bandwidth=1e3 * len(self.solver.times))
+        loose = Prior(START[0][1], time_bandwidth=1e3 * len(self.solver.times))
         cells = self.data.correlated()
         for _ in range(
             2
         ):  # the first solve's tolerance goes with the whole flow, which leaves the edges rough
             self.estimate = self.solver.solve(self.estimate, cells, loose, QUICK_ITERATIONS)
-        for blur, least in zip(START_BLURS, START_SMOOTHING, strict=True):
+        for blur, least in START[:-1] if self._known_smooth else START:
             self.cells = self.warp(Comparison(blur, rough=True))
             cells = self.cells.weighted(self._unheld)
             loose = replace(loose, smoothing=max(least, SMOOTHING_PER_NOISE * self.cells.noise()))
@@ -90,8 +90,7 @@ class Recipe:
     def choose(self) -> Search:
         """Find the prior's weights. With a hint, look only at the smoothing, and only near it."""
         search = self.search([self.estimate] * len(self.folds))
-        smooth = self.hint and self.choice["smoothing"] >= START_SMOOTHING[-1]
-        for index in range(0 if smooth else ROUNDS - 1):
+        for index in range(0 if self._known_smooth else ROUNDS - 1):
             self.cells = self._best_blur() if index and not self.hint else self.warp()
             if not self.hint:
                 self.choice = search.run(self.cells, self.choice, self.ranges)

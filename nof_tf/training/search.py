@@ -19,16 +19,20 @@ Solve = Callable[[Estimate, Cells, Choice], Estimate]
 class Range:
     """Values from `low` to `high`, `factor` apart.
 
-    Of two values that differ by less than `caution` standard errors in score, the higher wins.
+    Of two values that differ by less than `caution` standard errors in score, the higher wins. Any move
+    must gain `inertia` standard errors besides.
     """
 
     factor: float
     low: float
     high: float
     caution: float = 0.0
+    inertia: float = 0.0
 
     def near(self, value: float) -> "Range":
-        return replace(self, low=max(self.low, value / self.factor), high=min(self.high, value * self.factor))
+        """One step either way from a value that suited a like pair, and only for good reason."""
+        low, high = max(self.low, value / self.factor), min(self.high, value * self.factor)
+        return replace(self, low=low, high=high, inertia=3.0)
 
 
 class Search:
@@ -59,7 +63,7 @@ class Search:
         while values.low / 1.001 <= (value := self.choice[name] * factor) <= values.high * 1.001:
             choice = self.choice | {name: float(f"{value:.6g}")}
             estimates, losses = self._trial(choice)
-            if not better(losses, self.losses, values.caution * (1 if factor > 1 else -1)):
+            if not better(losses, self.losses, values.caution * (1 if factor > 1 else -1) - values.inertia):
                 break
             self.choice, self.estimates, self.losses = choice, estimates, losses
         return self.choice[name] != start

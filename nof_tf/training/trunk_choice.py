@@ -8,43 +8,48 @@ from nof_tf.training.recipe import Recipe
 from nof_tf.training.search import Search, better
 from nof_tf.training.solver import Estimate, blend
 
-BANDWIDTHS = (0.5, 1.5)  # cycles per image; the higher must win by a standard error
+ROUGH, SMOOTH = 1.5, 0.5  # bandwidths in cycles per image
 TIME_BANDWIDTH = 1.0  # cycles per window, for each cycle per image
-SHARES = (1.0, 0.5)
+HOPELESS = 6.0  # standard errors by which a trunk alone may lose to the detail alone, and still be pursued
 DEPTH, WIDTH, FEATURES, STEPS, BATCH = 4, 32, 16, 300, 2048
+FEW_NODES = 40_000  # with more, the trunk does not miss those that were held out
 
 
 def add_trunk(recipe: Recipe, alone: Search) -> None:
     """`alone` is the finished search for the detail by itself."""
     settings, cells, fold = recipe.settings, recipe.cells, recipe.folds[0]
-    known = settings.bandwidth or recipe.hint.get("bandwidth")
     points = recipe.solver.domain.node_points(recipe.solver.times)
     steps, batch = settings.steps or STEPS, settings.batch or BATCH
-    trunks = {b: _new_trunk(recipe, b) for b in ([known] if known else BANDWIDTHS)}
-    trained: dict[float, Estimate] = {}
-    for bandwidth, trunk in trunks.items():
-        trunk_training.train(trunk, fold.training(cells), points, steps, batch, settings.seed)
-        trained[bandwidth] = recipe.solver.of_trunk(trunk)
-    losses = {b: fold.losses(cells, estimate.displacement) for b, estimate in trained.items()}
-    bandwidth = max(losses) if better(losses[max(losses)], losses[min(losses)], -1.0) else min(losses)
-
     best, share = recipe.search(alone.estimates[:1]), 0.0
     best.run(cells, recipe.choice, {})
-    for candidate in SHARES:
-        search = recipe.search([blend(alone.estimates[0], trained[bandwidth], candidate)])
+
+    def trained(bandwidth: float) -> tuple[float, Estimate, np.ndarray]:
+        trunk = _new_trunk(recipe, bandwidth)
+        trunk_training.train(trunk, fold.training(cells), points, steps, batch, settings.seed)
+        estimate = recipe.solver.of_trunk(trunk)
+        return bandwidth, estimate, fold.losses(cells, estimate.displacement)
+
+    known = settings.bandwidth or recipe.hint.get("bandwidth")
+    bandwidth, estimate, losses = trained(known or ROUGH)
+    promising = better(losses, best.losses, HOPELESS)
+    if promising and not known and better((smooth := trained(SMOOTH))[2], losses, 1.0):
+        bandwidth, estimate, _ = smooth
+    whole = promising and recipe.hint.get("trunk_share", 1) > 0
+    for candidate in (1.0, 0.5) if whole else (0.5,):
+        search = recipe.search([blend(alone.estimates[0], estimate, candidate)])
         search.run(cells, recipe.choice, recipe.smoothing_range())
         # The whole trunk leaves the detail least to do, so it has the fewest free numbers and wins a tie.
         if better(search.losses, best.losses, 1.0 if candidate == 1 else 0.0):
             best, share = search, candidate
             break
     recipe.choice = best.choice | {"bandwidth": bandwidth, "trunk_share": share}
-    if share:
-        trunk = trunks[bandwidth]
-        trunk_training.train(
-            trunk, cells, points, steps // 2, batch, settings.seed + 1, trunk_training.RATE / 2
-        )
-        recipe.estimate = blend(recipe.estimate, recipe.solver.of_trunk(trunk), share)
-        recipe.estimate = recipe.solve(recipe.estimate, cells, recipe.choice)
+    if not share:
+        return
+    if estimate.trunk and len(points) < FEW_NODES:
+        rate = trunk_training.RATE / 2
+        trunk_training.train(estimate.trunk, cells, points, steps // 2, batch, settings.seed + 1, rate)
+        estimate = recipe.solver.of_trunk(estimate.trunk)
+    recipe.estimate = recipe.solve(blend(recipe.estimate, estimate, share), cells, recipe.choice)
 
 
 def _new_trunk(recipe: Recipe, bandwidth: float) -> Trunk:
