@@ -32,9 +32,18 @@ def importing_tensorflow() -> Iterator[None]:
         with Path(os.devnull).open("w") as nowhere:
             os.dup2(nowhere.fileno(), 2)
         yield
+        _compile_once()
     finally:
         os.dup2(screen, 2)
         os.close(screen)
         gc.freeze()
         gc.enable()
         atexit.register(gc.freeze)
+
+
+def _compile_once() -> None:
+    """TensorFlow 2.20 announces its first use of XLA at any log level."""
+    import tensorflow as tf
+
+    with tf.device("CPU"):
+        tf.function(lambda x: x + 1, jit_compile=True, autograph=False)(tf.constant(0.0))
