@@ -61,7 +61,7 @@ def finished_tasks(output):
 def wait_for(condition, process=None, seconds=240):
     deadline = time.monotonic() + seconds
     while not condition():
-        assert process is None or process.poll() is None, process.communicate()
+        assert process is None or process.poll() is None, process.communicate(timeout=120)
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.01)
 

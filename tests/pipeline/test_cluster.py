@@ -60,7 +60,7 @@ def test_killing_a_worker_or_the_scheduler_loses_nothing(cli, serial, fake, star
     run = start(*NOF_TF, *RUN, "--scheduler", address, "--overwrite", env=FAKED)
     wait_for(lambda: waiting(fake) and finished_tasks(tmp_path / "out.h5") >= 3, run)
     scheduler.kill()
-    _, err = run.communicate()
+    _, err = run.communicate(timeout=120)
     assert run.returncode == 1 and "connection to the scheduler was lost" in err and "Traceback" not in err
     fake.gate.unlink()
     done = cli(*RUN, "--overwrite")
@@ -79,7 +79,7 @@ def test_local_workers_stay_on_loopback_and_stop_on_ctrl_c(serial, fake, start, 
     family = [psutil.Process(run.pid), *psutil.Process(run.pid).children(recursive=True)]
     assert {link.laddr.ip for member in family for link in member.net_connections()} == {"127.0.0.1"}
     os.killpg(run.pid, signal.SIGINT)
-    _, err = run.communicate()
+    _, err = run.communicate(timeout=120)
     assert run.returncode == 130 and err.splitlines() == [err.strip()] and "Interrupted" in err
 
     fake.clear()
@@ -87,7 +87,7 @@ def test_local_workers_stay_on_loopback_and_stop_on_ctrl_c(serial, fake, start, 
     wait_for(lambda: len(waiting(fake)) == 2, run)
     os.kill(min(waiting(fake)), signal.SIGKILL)
     fake.gate.unlink()
-    _, err = run.communicate()
+    _, err = run.communicate(timeout=120)
     assert run.returncode == 3 and "Traceback" not in err and contents(tmp_path / "out.h5") == serial
 
 

@@ -129,7 +129,7 @@ def test_bad_input_gets_a_message_and_leaves_nothing(cli, images, tmp_path, fake
 def test_a_truncated_pair_is_refused_before_tensorflow_loads(start, tmp_path):
     truncate(write_pairs(tmp_path / "images", 1) / "B00001_1.png")
     process = start(*NOF_TF, "process", "images", env={"PYTHONPROFILEIMPORTTIME": "1"})
-    _, err = process.communicate()
+    _, err = process.communicate(timeout=120)
     assert process.returncode == 1 and "B00001_1.png" in err.splitlines()[-1]
     assert "h5py" in err and "tensorflow" not in err and "Traceback" not in err
     assert names(tmp_path) == ["images"]

@@ -43,7 +43,7 @@ def test_a_killed_run_carries_on_to_the_same_result(serial, cli, start, tmp_path
     process = start(*NOF_TF, "process", serial / "images", *FLAGS)
     wait_for(lambda: finished_tasks(tmp_path / "out.h5") >= 2, process)
     process.kill()
-    _, err = process.communicate()
+    _, err = process.communicate(timeout=120)
     assert all(f"of {PAIRS} pairs" in line for line in err.splitlines()), "TensorFlow was heard"
     kept = finished_tasks(tmp_path / "out.h5")
     done = cli("process", serial / "images", *FLAGS)

@@ -48,7 +48,7 @@ def interrupted(cli, unbroken, fake, monkeypatch):
 @pytest.mark.parametrize("sign", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_process_redoes_only_the_pair_in_flight(cli, held, unbroken, fake, tmp_path, sign):
     held.send_signal(sign)
-    _, err = held.communicate()
+    _, err = held.communicate(timeout=120)
     if sign == signal.SIGINT:
         assert held.returncode == 130 and "the same command carries on" in err and "Traceback" not in err
     assert names(tmp_path) == ["images", "out.unfinished", "unbroken"]
@@ -69,7 +69,7 @@ def test_a_second_run_on_one_output_is_refused(cli, held, unbroken, fake, tmp_pa
 def test_a_file_size_limit_inside_hdf5_loses_nothing(cli, unbroken, fake, start, tmp_path):
     limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (20_000, 20_000))
     process = start(*NOF_TF, *RUN, env=FAKED, preexec_fn=limit)
-    _, err = process.communicate()
+    _, err = process.communicate(timeout=120)
     assert process.returncode == 1 and len(err.splitlines()) == 1 and "no room" in err
     assert names(tmp_path) == ["images", "out.unfinished", "unbroken"]
     assert cli(*RUN).code == 0 and fake.pairs == list(range(8))
