@@ -25,16 +25,16 @@ from harness import (
 from others import PEERS, read_image, resampled
 from timing import further_pair
 
-from nof_tf.analysis.errors import Comparison, Frames
+from nof_tf.analysis.accuracy import Comparison, Frames
 from nof_tf.analysis.evaluation import open_evaluation
 from nof_tf.cameras.model import ScaleCamera
 from nof_tf.cameras.rig import Rig
+from nof_tf.cameras.rig_file import write_rig
 from nof_tf.config import make_settings
-from nof_tf.io.rig_file import write_rig
-from nof_tf.io.truth import read_truth_arrays
 from nof_tf.pipeline.quiet import silence_tensorflow
 from nof_tf.pipeline.task import solver
 from nof_tf.records import Frame, Grid, Pair, View
+from nof_tf.results.truth import read_truth_arrays
 from nof_tf.synthetic.folder import write_scene
 from nof_tf.synthetic.scene import FLOWS, Scene, make_scene
 

@@ -9,10 +9,10 @@ from unittest.mock import patch
 import numpy as np
 from harness import NOF, PRESETS, further_pair_alone, measure, rendered_pair, repeated, run_sections, table
 
-from nof_tf.io.recording import open_recording
 from nof_tf.pipeline.checkpoint import Checkpoint
 from nof_tf.pipeline.run import process_run
 from nof_tf.pipeline.task import Hint, Job, Outcome, TaskPairs
+from nof_tf.recordings.recording import open_recording
 from nof_tf.records import Frame
 from nof_tf.settings import Settings
 from nof_tf.synthetic.scene import make_scene

@@ -15,11 +15,11 @@ from typing import Any
 from others import PEERS, read_image
 
 from nof_tf.config import make_settings
-from nof_tf.io.recording import open_recording
-from nof_tf.io.result import write_result
 from nof_tf.pipeline.quiet import silence_tensorflow
 from nof_tf.pipeline.run import process_run
+from nof_tf.recordings.recording import open_recording
 from nof_tf.records import Frame
+from nof_tf.results.result import write_result
 from nof_tf.viewing.figures import draw_quick_look
 
 WARM_PAIRS = 2

@@ -5,13 +5,14 @@ The names in `__all__` are the public API. Everything else may change. TensorFlo
 
 from typing import TYPE_CHECKING, Any
 
+from nof_tf._version import VERSION
 from nof_tf.errors import InputError
 
 if TYPE_CHECKING:
-    from nof_tf.api import Flow, fit, load_model, open_result, process
+    from nof_tf.api import Flow, fit, load_model, open_result, process, read_rig
 
-__version__ = "0.1.0"
-__all__ = ["Flow", "InputError", "fit", "load_model", "open_result", "process"]
+__version__ = VERSION
+__all__ = ["Flow", "InputError", "fit", "load_model", "open_result", "process", "read_rig"]
 
 
 def __getattr__(name: str) -> Any:

@@ -9,16 +9,17 @@ from zipfile import is_zipfile
 
 import numpy as np
 
+from nof_tf.cameras.rig_file import read_rig
 from nof_tf.config import make_settings
 from nof_tf.errors import InputError
-from nof_tf.io.arrays import pairs_from_arrays
-from nof_tf.io.recording import open_recording
-from nof_tf.io.result import open_result, units_for
 from nof_tf.pipeline.outputs import default_output
 from nof_tf.pipeline.plan import check_fit
 from nof_tf.pipeline.run import process_run
+from nof_tf.recordings.arrays import pairs_from_arrays
+from nof_tf.recordings.recording import open_recording
+from nof_tf.results.result import open_result, units_for
 
-__all__ = ["Flow", "fit", "load_model", "open_result", "process"]
+__all__ = ["Flow", "fit", "load_model", "open_result", "process", "read_rig"]
 
 Name = str | Path
 

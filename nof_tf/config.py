@@ -14,7 +14,7 @@ from typing import Any, Literal, get_origin
 import numpy as np
 
 from nof_tf.errors import InputError
-from nof_tf.io.text import read_text
+from nof_tf.files.text import read_text
 from nof_tf.settings import Settings, alternatives, flag
 
 FORMAT = 1

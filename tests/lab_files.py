@@ -8,7 +8,7 @@ import tifffile
 from PIL import Image
 
 from nof_tf.config import make_settings
-from nof_tf.io.recording import open_recording
+from nof_tf.recordings.recording import open_recording
 
 
 def opened(*sources, cameras=None, **settings):

@@ -12,7 +12,7 @@ from nof_tf.errors import InputError
 from nof_tf_cli.options import Overwrite
 
 if TYPE_CHECKING:
-    from nof_tf.cameras.fitting import Fit
+    from nof_tf.calibration.camera_fit import Fit
 
 
 class Kind(StrEnum):
@@ -85,14 +85,14 @@ def command(
     overwrite: Overwrite = False,
 ) -> None:
     """Fit cameras to images of a calibration plate, and write a rig file."""
-    from nof_tf.cameras.calibration import calibrate
-    from nof_tf.cameras.detection import detect, plan_shots
-    from nof_tf.cameras.plate import Plate
-    from nof_tf.io.atomic import refuse_existing
-    from nof_tf.io.marks import read_marks
-    from nof_tf.io.plate_images import at_positions, held_by_hand, list_cameras
-    from nof_tf.io.rig_file import check_rig_output, write_rig
-    from nof_tf.viewing.calibration import draw_calibration
+    from nof_tf.calibration.detection import detect, plan_shots
+    from nof_tf.calibration.marks import read_marks
+    from nof_tf.calibration.plate import Plate
+    from nof_tf.calibration.plate_images import at_positions, held_by_hand, list_cameras
+    from nof_tf.calibration.rig_fit import calibrate
+    from nof_tf.cameras.rig_file import check_rig_output, write_rig
+    from nof_tf.files.atomic import refuse_existing
+    from nof_tf.viewing.calibration_figure import draw_calibration
 
     check_rig_output(output, overwrite)
     figure = output.with_suffix(".marks.png")

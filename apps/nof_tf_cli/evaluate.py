@@ -40,7 +40,7 @@ def command(
 ) -> None:
     """Measure a result's error against a known answer, and draw it."""
     from nof_tf.analysis.evaluation import open_evaluation
-    from nof_tf.io.atomic import refuse_existing
+    from nof_tf.files.atomic import refuse_existing
 
     for flag, value in (("--seeding", seeding), ("--diameter", diameter)):
         if value is not None and not 0 < value < math.inf:
@@ -62,7 +62,7 @@ def command(
         else:
             typer.echo("The particles are unknown. Give --seeding and --diameter to mark their wavenumbers.")
         if figure:
-            from nof_tf.viewing.evaluation import evaluation_figure
+            from nof_tf.viewing.evaluation_figure import evaluation_figure
             from nof_tf.viewing.figures import save_figure
 
             save_figure(evaluation_figure(evaluation, wavenumbers), picture)

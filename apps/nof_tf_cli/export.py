@@ -25,7 +25,7 @@ def command(
 ) -> None:
     """Write a result, or its statistics, for ParaView, a spreadsheet, Tecplot, MATLAB or DaVis."""
     from nof_tf.exporting.export import export_path, export_result
-    from nof_tf.io.result import open_result
+    from nof_tf.results.result import open_result
 
     with open_result(source) as result:
         path = export_path(source, format_name, output)

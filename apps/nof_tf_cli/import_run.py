@@ -35,8 +35,8 @@ def command(
     from rich.filesize import decimal
     from rich.progress import Progress
 
-    from nof_tf.io.recording import open_recording
-    from nof_tf.io.run_writer import write_run
+    from nof_tf.recordings.recording import open_recording
+    from nof_tf.recordings.run_writer import write_run
     from nof_tf_cli.process import UNREADABLE_STATUS
 
     recording = open_recording(sources, camera, settings, allow_single=True)

@@ -32,8 +32,8 @@ def command(
     """Describe images, a run, a rig or a result. With flags, show how `process` would read the images."""
     settings = options.settings_from_flags(locals())
 
-    from nof_tf.io.overview import describe_file, describe_recording
-    from nof_tf.io.recording import open_recording
+    from nof_tf.recordings.recording import open_recording
+    from nof_tf_cli.overview import describe_file, describe_recording
 
     texts = list(takewhile(bool, (describe_file(Path(name)) for name in sources or ())))
     if sources and len(texts) == len(sources) and not camera:

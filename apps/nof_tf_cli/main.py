@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-import nof_tf
+from nof_tf import _version
 from nof_tf.errors import InputError
 
 # Each module has a function `command`, and imports the library inside it so that --help stays quick.
@@ -32,7 +32,7 @@ for name, module in COMMANDS.items():
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        typer.echo(f"nof-tf {nof_tf.__version__}")
+        typer.echo(f"nof-tf {_version.VERSION}")
         raise typer.Exit
 
 

@@ -85,10 +85,10 @@ def command(
     settings = options.settings_from_flags(locals())
     started = time.monotonic()
 
-    from nof_tf.io.recording import open_recording
     from nof_tf.pipeline.outputs import default_output
     from nof_tf.pipeline.quiet import silence_tensorflow
     from nof_tf.pipeline.run import process_run
+    from nof_tf.recordings.recording import open_recording
     from nof_tf_cli.run_display import print_summary, showing_progress
 
     silence_tensorflow()

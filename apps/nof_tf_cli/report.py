@@ -20,8 +20,8 @@ def command(
     overwrite: Overwrite = False,
 ) -> None:
     """Write one self-contained HTML page on a run's quality, with advice on Δt and seeding."""
-    from nof_tf.io.atomic import refuse_existing
-    from nof_tf.io.result import open_result
+    from nof_tf.files.atomic import refuse_existing
+    from nof_tf.results.result import open_result
     from nof_tf.viewing.report import write_report
 
     with open_result(source) as result:

@@ -10,7 +10,7 @@ from nof_tf.errors import InputError
 from nof_tf.settings import parse_pairs
 
 if TYPE_CHECKING:
-    from nof_tf.io.result import Result
+    from nof_tf.results.result import Result
 
 ResultFile = Annotated[
     Path, typer.Argument(metavar="RESULT", help="The .h5 file that `process` wrote.", show_default=False)

@@ -11,7 +11,7 @@ import typer
 from nof_tf_cli import options
 
 if TYPE_CHECKING:
-    from nof_tf.cameras.self_calibration import SelfCalibration
+    from nof_tf.calibration.self_calibration import SelfCalibration
     from nof_tf.records import Pair
 
 MOST_PAIRS = 32  # unless --pairs says which
@@ -39,9 +39,9 @@ def command(
     from rich.console import Console
     from rich.progress import track
 
-    from nof_tf.cameras.self_calibration import self_calibrate
-    from nof_tf.io.recording import open_recording
-    from nof_tf.io.rig_file import check_rig_output, write_rig
+    from nof_tf.calibration.self_calibration import self_calibrate
+    from nof_tf.cameras.rig_file import check_rig_output, write_rig
+    from nof_tf.recordings.recording import open_recording
 
     check_rig_output(output, overwrite)
     recording = open_recording(sources, camera, settings)

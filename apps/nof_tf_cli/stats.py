@@ -29,7 +29,7 @@ def command(
     import numpy as np
 
     from nof_tf.analysis.statistics import write_statistics
-    from nof_tf.io.result import open_result
+    from nof_tf.results.result import open_result
 
     with open_result(source) as result:
         path = output or source.with_suffix(".stats.h5")

@@ -60,8 +60,8 @@ def command(
     """Render particle images of a known flow, with the true answer beside them."""
     options = {name: value for name, value in locals().items() if name not in ("output", "overwrite")}
 
+    from nof_tf.cameras.rig_file import write_rig
     from nof_tf.config import make_settings
-    from nof_tf.io.rig_file import write_rig
     from nof_tf.synthetic.folder import LEAST_PLATE_SIDE, staged_folder
     from nof_tf.synthetic.particles import Particles
     from nof_tf.synthetic.scene import DENSITY, STEREO_DT, make_scene
@@ -110,7 +110,7 @@ def command(
 
 
 def _image_size(text: str) -> tuple[int, int]:
-    from nof_tf.io.limits import check_claim
+    from nof_tf.files.limits import check_claim
 
     match = re.fullmatch(r"(\d{1,9})(?:\s*[xX×]\s*(\d{1,9}))?", text.strip())
     if not match or min(size := (int(match[1]), int(match[2] or match[1]))) < LEAST_SIDE:
@@ -136,7 +136,7 @@ def _interval(pairing: str, rate: str | None, dt: float | None) -> float | None:
 
 
 def _check_extent(scene: "Scene", flow: str, displacement: float, spacing: float) -> None:
-    from nof_tf.io.limits import check_grid
+    from nof_tf.files.limits import check_grid
 
     if spacing < FINEST_SPACING or min(shape := scene.rig.grid_shape(spacing)) < 2:
         raise InputError(

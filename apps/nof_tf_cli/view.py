@@ -26,8 +26,8 @@ def command(
     overwrite: Overwrite = False,
 ) -> None:
     """Look at a result, or its statistics, in a window, or save a picture or an animation."""
-    from nof_tf.io.atomic import refuse_existing
-    from nof_tf.io.result import open_result
+    from nof_tf.files.atomic import refuse_existing
+    from nof_tf.results.result import open_result
     from nof_tf.viewing.playback import Playback
     from nof_tf.viewing.viewer import open_window, opengl_window, save_view
 

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from nof_tf.analysis.errors import Comparison, Frames, Scores, Series
+from nof_tf.analysis.accuracy import Comparison, Frames, Scores, Series
 from nof_tf.analysis.seeding import Seeding, estimate_seeding
 from nof_tf.analysis.warping import Images
 from nof_tf.errors import InputError
-from nof_tf.io.result import Result, open_result
-from nof_tf.io.truth import read_truth_arrays
 from nof_tf.records import Frame
+from nof_tf.results.result import Result, open_result
+from nof_tf.results.truth import read_truth_arrays
 from nof_tf.settings import parse_pairs
 
 

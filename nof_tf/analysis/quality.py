@@ -9,7 +9,7 @@ from nof_tf.analysis.seeding import Seeding, estimate_seeding
 from nof_tf.analysis.spacing import grid_steps, spread
 from nof_tf.analysis.spectra import energy_spectrum
 from nof_tf.analysis.warping import Images
-from nof_tf.io.result import Result
+from nof_tf.results.result import Result
 
 REACH = 512  # px; longer displacements count as this long
 BINS_PER_PIXEL = 20

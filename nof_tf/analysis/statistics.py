@@ -8,10 +8,10 @@ import numpy as np
 
 from nof_tf.analysis.derived import derive, derived_units
 from nof_tf.errors import InputError
-from nof_tf.io.atomic import refuse_existing
-from nof_tf.io.result import Result, open_result, write_result
-from nof_tf.io.vtk import refuse_existing_series, write_series
+from nof_tf.files.atomic import refuse_existing
 from nof_tf.records import Frame
+from nof_tf.results.result import Result, open_result, write_result
+from nof_tf.results.vtk import refuse_existing_series, write_series
 
 AVERAGED = ("u", "v", "w", "p", "vorticity", "divergence")
 

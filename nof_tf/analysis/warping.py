@@ -10,9 +10,9 @@ from nof_tf.analysis.spacing import grid_extent
 from nof_tf.cameras.model import Camera, Coordinate
 from nof_tf.errors import InputError
 from nof_tf.imaging.normalise import normalise
-from nof_tf.io.recording import Recording, reopen_recording
-from nof_tf.io.result import Result
+from nof_tf.recordings.recording import Recording, reopen_recording
 from nof_tf.records import Grid, Pair
+from nof_tf.results.result import Result
 from nof_tf.settings import Settings
 
 LARGEST_SIDE = 2048  # of a picture of the whole sheet

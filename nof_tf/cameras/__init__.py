@@ -1,1 +1,1 @@
-"""Camera models, their calibration, and the rig file."""
+"""The camera model and its inverse, the rig, and the rig file."""

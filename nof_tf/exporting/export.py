@@ -10,14 +10,14 @@ import numpy as np
 
 from nof_tf.analysis.derived import derive, derived_units
 from nof_tf.errors import InputError
-from nof_tf.exporting.davis import write_vc7
+from nof_tf.exporting.davis_vectors import write_vc7
 from nof_tf.exporting.layout import Layout
 from nof_tf.exporting.matlab import write_matlab
-from nof_tf.exporting.text import write_csv, write_tecplot
-from nof_tf.io.atomic import atomic_write, refuse_existing
-from nof_tf.io.result import Result
-from nof_tf.io.vtk import refuse_existing_series, write_series
+from nof_tf.exporting.tables import write_csv, write_tecplot
+from nof_tf.files.atomic import atomic_write, refuse_existing
 from nof_tf.records import Frame
+from nof_tf.results.result import Result
+from nof_tf.results.vtk import refuse_existing_series, write_series
 
 SUFFIXES = {"vtk": ".pvd", "csv": ".csv", "tecplot": ".dat", "matlab": ".mat", "vc7": ".vc7"}
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from scipy.io import savemat
 
-import nof_tf
+from nof_tf import _version
 from nof_tf.errors import InputError
 from nof_tf.exporting.layout import FORMAT, Layout
 from nof_tf.records import Frame
@@ -34,7 +34,7 @@ def write_matlab(path: Path, layout: Layout, frames: Iterable[Frame]) -> None:
         )
     small = {"x": layout.grid.x, "y": layout.grid.y, "t": layout.times}
     units = {name: layout.units[name] for name in (*small, *layout.names)}
-    versions = {"nof_tf_format": float(FORMAT), "nof_tf_version": nof_tf.__version__}
+    versions = {"nof_tf_format": float(FORMAT), "nof_tf_version": _version.VERSION}
     dtypes = {name: np.dtype(np.uint8 if name == "valid" else np.float32) for name in layout.names}
     with path.open("wb") as file:
         savemat(file, {**small, "units": units, **versions})

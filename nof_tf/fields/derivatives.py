@@ -8,13 +8,13 @@ from collections.abc import Callable, Sequence
 
 import tensorflow as tf
 
-from nof_tf.fields.spectral import Need, split
+from nof_tf.fields.spectral import DerivativeName, split
 
 Function = Callable[[tf.Tensor], tf.Tensor]
 
 
 def derivatives(
-    function: Function, points: tf.Tensor, names: str, needs: Sequence[Need]
+    function: Function, points: tf.Tensor, names: str, needs: Sequence[DerivativeName]
 ) -> dict[str, tf.Tensor]:
     """Each need at the points, for a function from (n, 3) points (x, y, t) to one column for each name."""
     lower = list(dict.fromkeys(need[:-1].rstrip("_") if "_" in need else need for need in needs))

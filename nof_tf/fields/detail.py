@@ -9,7 +9,7 @@ import numpy as np
 import tensorflow as tf
 
 from nof_tf.fields.lattice import Lattice
-from nof_tf.fields.spectral import Need, scaled, split, turned
+from nof_tf.fields.spectral import DerivativeName, scaled, split, turned
 
 
 @keras.saving.register_keras_serializable("nof_tf")
@@ -53,7 +53,9 @@ class FourierDetail(keras.layers.Layer):
             outputs.append(tf.reduce_sum(tf.math.real(summed) * along_t, axis=1))
         return tf.stack(outputs, axis=1)
 
-    def on_grid(self, needs: Sequence[Need], x: np.ndarray, y: np.ndarray, t: np.ndarray) -> list[np.ndarray]:
+    def on_grid(
+        self, needs: Sequence[DerivativeName], x: np.ndarray, y: np.ndarray, t: np.ndarray
+    ) -> list[np.ndarray]:
         """Each need as a (t, y, x) array. On a grid the layer is three small matrix products."""
         lattice = self.lattice
         channels = dict(zip(lattice.names, (c.numpy() for c in self._channels()), strict=True))

@@ -14,7 +14,7 @@ from nof_tf.errors import InputError
 from nof_tf.fields.derivatives import derivatives
 from nof_tf.fields.detail import FourierDetail
 from nof_tf.fields.domain import Domain
-from nof_tf.fields.spectral import Need
+from nof_tf.fields.spectral import DerivativeName
 from nof_tf.fields.trunk import Trunk
 
 FORMAT = 1
@@ -60,7 +60,7 @@ class Field(keras.Model):
         super().export(filepath, *args, **kwargs)
 
     def on_grid(
-        self, needs: Sequence[Need], x: np.ndarray, y: np.ndarray, t: np.ndarray
+        self, needs: Sequence[DerivativeName], x: np.ndarray, y: np.ndarray, t: np.ndarray
     ) -> dict[str, np.ndarray]:
         """Each need as a (t, y, x) array. Unlike the rest, this is in the domain's own units."""
         parts: list[Any] = [self.detail.on_grid(needs, x, y, t)] if self.detail else []
@@ -94,7 +94,7 @@ class Field(keras.Model):
 
 
 def trunk_on_grid(
-    trunk: Trunk, needs: Sequence[Need], x: np.ndarray, y: np.ndarray, t: np.ndarray
+    trunk: Trunk, needs: Sequence[DerivativeName], x: np.ndarray, y: np.ndarray, t: np.ndarray
 ) -> np.ndarray:
     """(need, t, y, x), computed a part at a time. An output that the trunk lacks is zero."""
     points = np.stack(np.broadcast_arrays(x, y[:, None], t[:, None, None]), -1, dtype=np.float32)

@@ -1,6 +1,7 @@
 """Between the detail's coefficients and its values on the nodes, by FFT.
 
-A `Need` names a derivative: "u" is u itself, "u_x" is ∂u/∂x, "v_yy" is ∂²v/∂y². There is at most one t.
+A `DerivativeName` such as "u" is u itself, "u_x" is ∂u/∂x and "v_yy" is ∂²v/∂y². It holds at most one t.
+`needs` lists those that a caller wants.
 
 All fields go through one FFT together. XLA runs separate FFTs at the same time, each then waits for the
 thread pool that the others occupy, and on a machine with few cores they wait for ever.
@@ -14,10 +15,10 @@ import tensorflow as tf
 
 from nof_tf.fields.lattice import Lattice
 
-Need = str
+DerivativeName = str
 
 
-def split(need: Need) -> tuple[str, str]:
+def split(need: DerivativeName) -> tuple[str, str]:
     """The output's name, and the axes along which it is differentiated."""
     name, _, axes = need.partition("_")
     return name, axes
@@ -84,7 +85,7 @@ def turned(channels: Sequence[tf.Tensor], direction: tf.Tensor) -> list[tf.Tenso
 
 
 def synthesise(
-    coefficients: tf.Tensor, basis: Basis, names: str, needs: Sequence[Need], nodes: Sequence[int]
+    coefficients: tf.Tensor, basis: Basis, names: str, needs: Sequence[DerivativeName], nodes: Sequence[int]
 ) -> list[tf.Tensor]:
     """Each need as a (t, y, x) array."""
     channels = dict(zip(names, turned(tf.unstack(coefficients, axis=1), basis.direction), strict=True))
@@ -95,7 +96,9 @@ def synthesise(
     return tf.unstack(tf.signal.irfft2d(tf.stack(spectra))[..., : nodes[0], : nodes[1]])
 
 
-def analyse(fields: Sequence[tf.Tensor], basis: Basis, names: str, needs: Sequence[Need]) -> tf.Tensor:
+def analyse(
+    fields: Sequence[tf.Tensor], basis: Basis, names: str, needs: Sequence[DerivativeName]
+) -> tf.Tensor:
     """The adjoint of `synthesise`, up to a constant."""
     rows, columns = basis.ky.shape[0], 2 * (basis.kx.shape[0] - 1)
     margins = [[0, 0], [0, 0], [0, rows - fields[0].shape[1]], [0, columns - fields[0].shape[2]]]

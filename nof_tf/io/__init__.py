@@ -1,1 +1,1 @@
-"""Reading recordings and writing results. Nothing here loads TensorFlow."""
+"""Kept for programs that import `nof_tf.cameras.rig_file.read_rig`."""

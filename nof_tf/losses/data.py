@@ -18,7 +18,7 @@ from nof_tf.imaging.correlation import correlate
 from nof_tf.imaging.normalise import blur, normalise
 from nof_tf.imaging.stencils import AFTER, BEFORE, CELL
 from nof_tf.losses import matching
-from nof_tf.losses.cells import Cells
+from nof_tf.losses.pooled import PooledLoss
 from nof_tf.records import Pair
 
 HELD_PIXELS = 2**27  # a steady fit of more than this reads its images again at each warp
@@ -74,20 +74,20 @@ class DataTerm:
             self._held[index] = prepared
         return prepared
 
-    def correlated(self) -> Cells:
-        """Cells that pull towards what window correlation finds, wherever the images have contrast."""
+    def correlated(self) -> PooledLoss:
+        """PooledLoss that pull towards what window correlation finds, wherever the images have contrast."""
         still = np.zeros((self.components, *self.domain.nodes), np.float32)
         times = []
         for group in self.groups:
             sample = group[:: -(-len(group) // CORRELATED_PAIRS)]
             by_camera = zip(*(self._warped(index, still, still) for index in sample), strict=True)
             times.append(reduce(add, map(_correlated_view, by_camera, self.parallax)))
-        return Cells.stacked(times).normalised()
+        return PooledLoss.stacked(times).normalised()
 
-    def linearise(self, displacement: np.ndarray, paths: Paths, how: Comparison) -> Cells:
+    def linearise(self, displacement: np.ndarray, paths: Paths, how: Comparison) -> PooledLoss:
         """Warp by `paths`, which belong to `displacement`, and pool the loss near it."""
         times = zip(self.groups, displacement, *paths, strict=True)
-        return Cells.stacked(
+        return PooledLoss.stacked(
             [reduce(add, self._cells(g, d, back, forth, how)) for g, d, back, forth in times]
         )
 
@@ -125,7 +125,7 @@ class DataTerm:
 
     def _cells(
         self, group: range, displacement: np.ndarray, back: np.ndarray, forth: np.ndarray, how: Comparison
-    ) -> Iterator[Cells]:
+    ) -> Iterator[PooledLoss]:
         for index in group:
             views = zip(self._warped(index, back, forth, how.blur), self.parallax, strict=True)
             for (residual, mean, both), slant in views:
@@ -140,10 +140,10 @@ class DataTerm:
                 signal = 1 - blur(noise, 1) / (blur(xx + yy, 1) + 1e-12)
                 # Noise in the gradient stiffens the tensor, which would shorten every step.
                 tensor = np.clip(signal, LEAST_SIGNAL_SHARE, 1) * np.array([[xx, xy], [xy, yy]])
-                yield Cells.of_view(displacement, tensor, np.array([along_x, along_y]), slant)
+                yield PooledLoss.of_view(displacement, tensor, np.array([along_x, along_y]), slant)
 
 
-def _correlated_view(compared: Sequence[tuple[tf.Tensor, ...]], slant: np.ndarray | None) -> Cells:
+def _correlated_view(compared: Sequence[tuple[tf.Tensor, ...]], slant: np.ndarray | None) -> PooledLoss:
     """From one camera's residual, mean image and usable pixels, for each of some pairs."""
     images = [[((mean + sign * r) * both).numpy() for sign in (-0.5, 0.5)] for r, mean, both in compared]
     shift = np.pad(correlate(images, CELL), [(0, 0), (BEFORE, AFTER), (BEFORE, AFTER)], "edge")
@@ -157,7 +157,9 @@ def parallax(camera: Camera, domain: Domain) -> np.ndarray:
     return np.array(camera.parallax(*domain.to_world(*domain.node_positions())[:2]), np.float32)
 
 
-def pulling_to(seen: np.ndarray, weight: np.ndarray, slant: np.ndarray | None) -> Cells:
+def pulling_to(seen: np.ndarray, weight: np.ndarray, slant: np.ndarray | None) -> PooledLoss:
     """The weighted squared distance from a (2, y, x) displacement, as one camera sees it."""
     still = np.zeros((2 if slant is None else 3, *weight.shape), np.float32)
-    return Cells.of_view(still, np.eye(2, dtype=np.float32)[..., None, None] * weight, -weight * seen, slant)
+    return PooledLoss.of_view(
+        still, np.eye(2, dtype=np.float32)[..., None, None] * weight, -weight * seen, slant
+    )

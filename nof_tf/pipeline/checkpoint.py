@@ -16,7 +16,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from nof_tf.errors import InputError
-from nof_tf.io.atomic import atomic_write
+from nof_tf.files.atomic import atomic_write
 from nof_tf.pipeline.task import Hint, Outcome
 from nof_tf.records import Frame
 from nof_tf.settings import flag

@@ -12,7 +12,7 @@ from typing import Any
 from distributed import Client, KilledWorker, WorkerPlugin, as_completed, get_worker
 from distributed.utils import silence_logging_cmgr
 
-import nof_tf
+from nof_tf import _version
 from nof_tf.errors import InputError
 from nof_tf.pipeline.local_cluster import local_cluster
 from nof_tf.pipeline.quiet import silence_tensorflow
@@ -40,7 +40,7 @@ def cluster_runner(
         except (ImportError, RuntimeError) as error:
             raise InputError(
                 f"The cluster at {scheduler} cannot load the run ({error}). "
-                f"Install nof-tf {nof_tf.__version__} for its scheduler and workers."
+                f"Install nof-tf {_version.VERSION} for its scheduler and workers."
             ) from error
         stack.callback(_withdraw, client, shared.name)
         if not client.nthreads():
@@ -52,15 +52,15 @@ class _SharedJob(WorkerPlugin):
     """Brings the job once to each worker, those that join later too, so that a task is a few bytes."""
 
     def __init__(self, job: Job) -> None:
-        self.job, self.version, self.name = job, nof_tf.__version__, f"nof-tf-{uuid.uuid4().hex}"
+        self.job, self.version, self.name = job, _version.VERSION, f"nof-tf-{uuid.uuid4().hex}"
 
 
 def _work(name: str, indices: range, hint: Hint | None) -> Outcome:
     worker = get_worker()
     shared = worker.plugins[name]
-    if shared.version != nof_tf.__version__:
+    if shared.version != _version.VERSION:
         raise InputError(
-            f"The worker at {worker.address} has nof-tf {nof_tf.__version__}, and this is {shared.version}. "
+            f"The worker at {worker.address} has nof-tf {_version.VERSION}, and this is {shared.version}. "
             "Install the same version on both."
         )
     silence_tensorflow()

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from nof_tf.errors import InputError
-from nof_tf.io.atomic import refuse_existing
-from nof_tf.io.result import open_result
-from nof_tf.io.vtk import refuse_existing_series, write_series
+from nof_tf.files.atomic import refuse_existing
 from nof_tf.pipeline.checkpoint import Pilot
+from nof_tf.results.result import open_result
+from nof_tf.results.vtk import refuse_existing_series, write_series
 
 _RESULT_SUFFIXES = (".h5", ".hdf5", ".nc")
 _MODEL_NAME = re.compile(r"pairs?_[\d-]{5,}\.keras")

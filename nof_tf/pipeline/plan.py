@@ -4,8 +4,8 @@ import math
 
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
-from nof_tf.io.limits import MAX_GRID_POINTS, check_grid
-from nof_tf.io.recording import Recording
+from nof_tf.files.limits import MAX_GRID_POINTS, check_grid
+from nof_tf.recordings.recording import Recording
 from nof_tf.settings import Settings
 
 LONG_RUN = 30  # tasks; from here on there are three pilots

@@ -3,8 +3,8 @@
 from contextlib import suppress
 
 from nof_tf.errors import InputError
-from nof_tf.io.recording import Recording
 from nof_tf.pipeline.task import solver
+from nof_tf.recordings.recording import Recording
 from nof_tf.settings import Settings
 
 PAIRS_TRIED = 3  # in search of one that can be read
@@ -15,7 +15,7 @@ def opening_warnings(recording: Recording) -> tuple[str, ...]:
     rig = recording.require_rig()
     if len(rig.cameras) == 1:
         return ()
-    from nof_tf.cameras.disparity import disparity_warning  # planar runs need not load its libraries
+    from nof_tf.calibration.disparity import disparity_warning  # planar runs need not load its libraries
 
     for index in range(len(recording) // 2, len(recording))[:PAIRS_TRIED]:
         with suppress(InputError):  # the run itself reports an unreadable pair

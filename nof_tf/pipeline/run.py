@@ -7,19 +7,19 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 
-import nof_tf
+from nof_tf import _version
 from nof_tf.errors import InputError
-from nof_tf.io.recording import Recording
-from nof_tf.io.result import units_for, write_result
 from nof_tf.pipeline.checkpoint import Checkpoint, open_checkpoint
-from nof_tf.pipeline.fitting import Fitting, Progress
 from nof_tf.pipeline.outputs import Outputs
+from nof_tf.pipeline.pilots import Fitting, Progress
 from nof_tf.pipeline.plan import check_run, split_run
 from nof_tf.pipeline.remarks import opening_warnings, paper_time
 from nof_tf.pipeline.seams import joined
 from nof_tf.pipeline.serial import Runner, run_here
 from nof_tf.pipeline.summary import Summary, summarise
 from nof_tf.pipeline.task import Job
+from nof_tf.recordings.recording import Recording
+from nof_tf.results.result import units_for, write_result
 from nof_tf.settings import Settings
 
 Notify = Callable[[str], None]
@@ -65,7 +65,7 @@ def process_run(
     say = notify or (lambda _: None)
     job = Job(recording, settings, recording.require_rig().grid(settings.spacing))
     inputs = recording.fingerprint()
-    identity = {"version": nof_tf.__version__, "inputs": inputs, "settings": settings.to_dict()}
+    identity = {"version": _version.VERSION, "inputs": inputs, "settings": settings.to_dict()}
     notes = recording.notes
     with (
         _explaining_no_room(outputs),

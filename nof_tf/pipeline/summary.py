@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from nof_tf.io.result import open_result
 from nof_tf.pipeline.task import UNREADABLE
+from nof_tf.results.result import open_result
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from types import ModuleType
@@ -11,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from nof_tf.errors import InputError
-from nof_tf.io.recording import Recording
 from nof_tf.pipeline.quiet import importing_tensorflow
+from nof_tf.recordings.recording import Recording
 from nof_tf.records import Frame, Grid, Pair, View
 from nof_tf.settings import Settings
 
@@ -118,7 +117,8 @@ class Job:
 def solver() -> ModuleType:
     """The solver's module. It loads TensorFlow, which a process that only hands out tasks can do without."""
     with importing_tensorflow():
-        return import_module("nof_tf.training.fit")
+        import nof_tf.training.fit as fit
+    return fit
 
 
 def _saved(model: Any) -> bytes:

@@ -10,11 +10,11 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from nof_tf.calibration.plate import Plate
 from nof_tf.cameras.model import PinholeCamera
-from nof_tf.cameras.plate import Plate
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
-from nof_tf.io.result import units_for, write_result
+from nof_tf.results.result import units_for, write_result
 from nof_tf.synthetic.plates import render_plate
 from nof_tf.synthetic.scene import Scene
 

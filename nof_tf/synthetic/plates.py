@@ -5,9 +5,9 @@ from collections.abc import Callable
 import cv2
 import numpy as np
 
-from nof_tf.cameras.boards import marker_dictionary
+from nof_tf.calibration.boards import marker_dictionary
+from nof_tf.calibration.plate import SQUARE, TRIANGLE, Plate
 from nof_tf.cameras.model import PinholeCamera
-from nof_tf.cameras.plate import SQUARE, TRIANGLE, Plate
 
 BLACK, WHITE = 15.0, 215.0
 BOARD_TEXELS = 84  # along one square of a printed board

@@ -17,6 +17,8 @@ from nof_tf.losses.data import DataTerm
 from nof_tf.losses.navier_stokes import NavierStokes
 from nof_tf.records import Pair
 from nof_tf.settings import Settings
+from nof_tf.solvers.search import Choice
+from nof_tf.solvers.solver import Solver
 from nof_tf.training import paper, pressure, validity
 from nof_tf.training.fitted import Fit
 from nof_tf.training.hooks import Hooks
@@ -24,8 +26,6 @@ from nof_tf.training.paper import expected_seconds
 from nof_tf.training.penalty_choice import LCurve, add_penalty
 from nof_tf.training.recipe import Recipe, prior_of
 from nof_tf.training.recombination import recombine
-from nof_tf.training.search import Choice
-from nof_tf.training.solver import Solver
 from nof_tf.training.trunk_choice import add_trunk
 from nof_tf.training.uncertainty import deviations
 

@@ -5,9 +5,9 @@ import tensorflow as tf
 
 from nof_tf.losses.penalties import Penalty
 from nof_tf.losses.term import pointwise_loss
-from nof_tf.training.prior import REFERENCE
+from nof_tf.solvers.prior import REFERENCE
+from nof_tf.solvers.search import Range
 from nof_tf.training.recipe import Recipe
-from nof_tf.training.search import Range
 
 NAME = "penalty_weight"
 FACTOR = 10**0.5

@@ -7,8 +7,8 @@ import numpy as np
 from nof_tf.fields.domain import Domain
 from nof_tf.losses.navier_stokes import NavierStokes
 from nof_tf.settings import Settings
+from nof_tf.solvers.search import Range
 from nof_tf.training.recipe import Recipe
-from nof_tf.training.search import Range
 
 NAME = "physics_weight"
 ITERATIONS = 60  # the equations couple times and places, which takes more than the data alone

@@ -6,15 +6,15 @@ import numpy as np
 from scipy import ndimage
 
 from nof_tf.imaging.stencils import CELL
-from nof_tf.losses.cells import Cells
 from nof_tf.losses.data import Comparison, DataTerm, Paths
+from nof_tf.losses.paths import paths
+from nof_tf.losses.pooled import PooledLoss
 from nof_tf.losses.term import Term
 from nof_tf.settings import Settings
-from nof_tf.training.holdout import make_folds
-from nof_tf.training.paths import paths
-from nof_tf.training.prior import Prior
-from nof_tf.training.search import Choice, Range, Search
-from nof_tf.training.solver import Estimate, Solver, Weighted
+from nof_tf.solvers.holdout import make_folds
+from nof_tf.solvers.prior import Prior
+from nof_tf.solvers.search import Choice, Range, Search
+from nof_tf.solvers.solver import Estimate, Solver, Weighted
 
 START = ((2.0, 30.0), (1.5, 10.0), (1.0, 10.0), (1.0, 3.0))  # each warp's blur, and its least smoothing
 SMOOTHING_PER_NOISE = 100.0  # noisy images start smoother, or the warps would lock on to the noise
@@ -126,7 +126,7 @@ class Recipe:
         """On as many folds as there are starts."""
         return Search(self.folds[: len(starts)], starts, self.solve)
 
-    def solve(self, estimate: Estimate, cells: Cells, choice: Choice) -> Estimate:
+    def solve(self, estimate: Estimate, cells: PooledLoss, choice: Choice) -> Estimate:
         quick = choice["smoothing"] >= QUICK_SMOOTHING and not self.terms
         iterations = QUICK_ITERATIONS if quick else self.iterations
         return self.solver.solve(estimate, cells, prior_of(choice), iterations, self.weighted(choice))
@@ -146,13 +146,13 @@ class Recipe:
             rate = np.stack(list(rates.values()), axis=1)
         return paths(self.estimate.displacement, rate, scheme, steps)
 
-    def warp(self, how: Comparison | None = None) -> Cells:
+    def warp(self, how: Comparison | None = None) -> PooledLoss:
         return self._pooled(how or Comparison(self.choice["blur"])).normalised()
 
-    def _pooled(self, how: Comparison) -> Cells:
+    def _pooled(self, how: Comparison) -> PooledLoss:
         return self.data.linearise(self.estimate.displacement, self.paths(), how)
 
-    def _best_blur(self) -> Cells:
+    def _best_blur(self) -> PooledLoss:
         """Choose the blur at which a node's own estimate of its displacement scatters least."""
         pooled = {blur: self._pooled(Comparison(blur)) for blur in BLURS}
         scatter = {blur: c.gradient.std() / max(c.strength.mean(), 1e-12) for blur, c in pooled.items()}

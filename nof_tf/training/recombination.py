@@ -7,7 +7,7 @@ from operator import add
 import numpy as np
 
 from nof_tf.losses.data import pulling_to
-from nof_tf.training.prior import Prior
+from nof_tf.solvers.prior import Prior
 from nof_tf.training.recipe import Recipe
 
 FAITHFUL = Prior(smoothing=1e-5)  # so weak that the detail only interpolates the least-squares vectors

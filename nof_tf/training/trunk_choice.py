@@ -3,10 +3,10 @@
 import numpy as np
 
 from nof_tf.fields.trunk import Architecture, Trunk
-from nof_tf.training import trunk as trunk_training
+from nof_tf.solvers.search import Search, better
+from nof_tf.solvers.solver import Estimate, blend
+from nof_tf.training import trunk_training
 from nof_tf.training.recipe import Recipe
-from nof_tf.training.search import Search, better
-from nof_tf.training.solver import Estimate, blend
 
 ROUGH, SMOOTH = 1.5, 0.5  # bandwidths in cycles per image
 TIME_BANDWIDTH = 1.0  # cycles per window, for each cycle per image

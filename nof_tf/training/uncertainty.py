@@ -9,8 +9,8 @@ from scipy import fft, ndimage
 
 from nof_tf.fields.spectral import turned
 from nof_tf.imaging.stencils import CELL
-from nof_tf.losses.cells import Cells
-from nof_tf.training.prior import Prior
+from nof_tf.losses.pooled import PooledLoss
+from nof_tf.solvers.prior import Prior
 from nof_tf.training.recipe import Recipe
 
 DRAWS = 8
@@ -55,7 +55,7 @@ def _posterior(recipe: Recipe, prior: Prior) -> tuple[np.ndarray, float]:
         noise = np.einsum("tijyx,tjyx->tiyx", root, random.standard_normal(squares.shape, np.float32))
         white = random.standard_normal((*precision.shape[:2], *solver.lattice.size), np.float32)
         modes = np.stack(turned(list(np.moveaxis(fft.rfft2(white), 1, 0)), solver.lattice.direction), axis=1)
-        data = Cells(still.displacement, tensor, noise)
+        data = PooledLoss(still.displacement, tensor, noise)
         draw = solver.solve(still, data, prior, ITERATIONS, push=modes * np.sqrt(precision)).displacement
         squares += draw**2 / DRAWS
         freedom += np.einsum("tiyx,tijyx,tjyx->", draw, tensor, draw) / DRAWS

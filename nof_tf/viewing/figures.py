@@ -10,8 +10,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from nof_tf.io.atomic import atomic_write
-from nof_tf.io.result import open_result
+from nof_tf.files.atomic import atomic_write
+from nof_tf.results.result import open_result
 from nof_tf.viewing.lines import arrows, full_speed
 from nof_tf.viewing.snapshot import Layers, Snapshot, first_with_vectors
 from nof_tf.viewing.style import LINE_STROKES, PARTICLES, ColourScale

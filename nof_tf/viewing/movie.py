@@ -8,7 +8,7 @@ import numpy as np
 from PIL import GifImagePlugin, Image
 
 from nof_tf.errors import InputError
-from nof_tf.io.atomic import atomic_write
+from nof_tf.files.atomic import atomic_write
 
 SUFFIXES = (".png", ".gif", ".mp4")
 

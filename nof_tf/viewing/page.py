@@ -7,7 +7,7 @@ from html import escape
 
 from matplotlib.figure import Figure
 
-import nof_tf
+from nof_tf import _version
 from nof_tf.viewing.figures import DPI
 
 FORMAT = 1
@@ -33,7 +33,7 @@ def page(title: str, sections: Mapping[str, Iterable[str]]) -> str:
         [
             '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
-            f'<meta name="generator" content="nof-tf {nof_tf.__version__}, report format {FORMAT}">',
+            f'<meta name="generator" content="nof-tf {_version.VERSION}, report format {FORMAT}">',
             f"<title>{escape(title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>",
             f"<h1>{escape(title)}</h1>",
             *body,

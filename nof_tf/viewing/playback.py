@@ -9,7 +9,7 @@ from nof_tf.analysis.derived import derived_units
 from nof_tf.analysis.spacing import spread
 from nof_tf.analysis.warping import Images
 from nof_tf.errors import InputError
-from nof_tf.io.result import Result
+from nof_tf.results.result import Result
 from nof_tf.viewing.lines import arrows, full_speed, streamlines
 from nof_tf.viewing.snapshot import Layers, Snapshot, first_with_vectors
 from nof_tf.viewing.style import colour_scale, grey_levels

@@ -11,11 +11,11 @@ from nof_tf.analysis.quality import SPECTRUM_PAIRS, Quality, measure_quality
 from nof_tf.analysis.spacing import grid_steps
 from nof_tf.analysis.statistics import is_statistics
 from nof_tf.analysis.warping import Images, residuals
-from nof_tf.cameras.disparity import disparity_warning
+from nof_tf.calibration.disparity import disparity_warning
 from nof_tf.errors import InputError
-from nof_tf.io.atomic import atomic_write
-from nof_tf.io.result import Result
+from nof_tf.files.atomic import atomic_write
 from nof_tf.records import Pair
+from nof_tf.results.result import Result
 from nof_tf.viewing import report_figures as charts
 from nof_tf.viewing.figures import FIGURE_POINTS, field_figure
 from nof_tf.viewing.page import notices, page, paragraph, picture, table

@@ -7,7 +7,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from nof_tf.analysis.quality import BINS_PER_PIXEL, Displacements, Quality
 from nof_tf.analysis.warping import local_rms
-from nof_tf.io.result import Result
+from nof_tf.results.result import Result
 from nof_tf.viewing.figures import draw_scalar, panels
 from nof_tf.viewing.snapshot import Snapshot
 from nof_tf.viewing.style import INVALID_GREY, ColourScale, grey_levels, length_unit

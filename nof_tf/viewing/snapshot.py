@@ -11,8 +11,8 @@ from matplotlib.colors import to_rgba
 from nof_tf.analysis.derived import derive, derived_units
 from nof_tf.analysis.spacing import grid_extent, grid_steps
 from nof_tf.analysis.statistics import is_statistics
-from nof_tf.io.result import Result
 from nof_tf.records import Grid
+from nof_tf.results.result import Result
 from nof_tf.viewing.style import INVALID_GREY, ColourScale, colour_scale, length_unit
 
 OPACITY_OVER_IMAGE = 0.7

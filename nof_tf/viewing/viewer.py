@@ -48,7 +48,7 @@ def open_window(playback: Playback) -> None:
             "No window can be opened: there is no display with OpenGL. "
             "Write a picture with --save view.png, or an animation with --save view.mp4."
         )
-    from nof_tf.viewing.scene import Scene
+    from nof_tf.viewing.pyvista_scene import Scene
 
     Scene(playback, interactive=True).plotter.show()
 
@@ -67,7 +67,7 @@ def _painter(playback: Playback) -> Iterator[Callable[[int], np.ndarray]]:
         return
     if window in _WINDOWLESS:  # or VTK would try the display first, and complain
         os.environ.setdefault("VTK_DEFAULT_OPENGL_WINDOW", window)
-    from nof_tf.viewing.scene import Scene
+    from nof_tf.viewing.pyvista_scene import Scene
 
     scene = Scene(playback, interactive=False)
     try:

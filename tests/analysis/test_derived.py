@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from viewing.made_results import GRID, SI, X, Y, fields_of
 
 from nof_tf.analysis.derived import derive, derived_units
-from nof_tf.io.result import units_for
+from nof_tf.results.result import units_for
 
 
 @pytest.mark.parametrize(

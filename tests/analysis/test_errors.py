@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nof_tf.analysis.errors import Comparison, Frames
+from nof_tf.analysis.accuracy import Comparison, Frames
 from nof_tf.errors import InputError
-from nof_tf.io.result import units_for, write_result
-from nof_tf.io.truth import read_truth_arrays
 from nof_tf.records import Frame, Grid
+from nof_tf.results.result import units_for, write_result
+from nof_tf.results.truth import read_truth_arrays
 
 GRID = Grid(np.arange(64.0), np.arange(48.0))
 X, Y = np.meshgrid(GRID.x, GRID.y)

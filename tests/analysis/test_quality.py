@@ -10,8 +10,8 @@ from nof_tf.analysis.advice import advise
 from nof_tf.analysis.quality import Displacements, Quality, measure_quality
 from nof_tf.analysis.seeding import Seeding
 from nof_tf.analysis.warping import Images, residuals
-from nof_tf.io.result import open_result, units_for
 from nof_tf.records import Pair, View
+from nof_tf.results.result import open_result, units_for
 from nof_tf.synthetic.scene import make_scene
 
 

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from viewing.made_results import X, Y, fields_of, lopsided_steps, write_fields
 
 from nof_tf.analysis.statistics import Moments
-from nof_tf.io.result import open_result
 from nof_tf.records import Grid
+from nof_tf.results.result import open_result
 
 
 def read(path):

@@ -8,7 +8,7 @@ import pytest
 import tensorflow as tf
 
 import nof_tf
-from nof_tf.io.rig_file import write_rig
+from nof_tf.cameras.rig_file import write_rig
 from nof_tf.synthetic.flows import Uniform
 from nof_tf.synthetic.scene import make_scene
 

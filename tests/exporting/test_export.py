@@ -10,8 +10,8 @@ from viewing.made_results import GRID, X, Y, fields_of, lopsided_steps, write_fi
 from nof_tf.cameras.model import ScaleCamera
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
-from nof_tf.io.result import Result, units_for
 from nof_tf.records import Grid
+from nof_tf.results.result import Result, units_for
 
 STEPS = lopsided_steps()
 TIMES = [0.05, 0.15, 0.25]

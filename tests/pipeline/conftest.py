@@ -1,11 +1,11 @@
 import os
 import signal
 import subprocess
-import sys
 from contextlib import suppress
 
 import pytest
 from pipeline import fake_solver
+from pipeline.runs import use_solver
 
 
 class FitLog:
@@ -32,7 +32,7 @@ class FitLog:
 def fake(monkeypatch, tmp_path_factory):
     """Use the fake solver in this process, and skip the quick look, which would take most of the time."""
     log = FitLog(tmp_path_factory.mktemp("fake"))
-    monkeypatch.setitem(sys.modules, "nof_tf.training.fit", fake_solver)
+    use_solver(monkeypatch, fake_solver)
     monkeypatch.setattr(
         "nof_tf.viewing.figures.draw_quick_look", lambda result, path: path.write_text(result.name)
     )

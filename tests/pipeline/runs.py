@@ -79,3 +79,9 @@ def start_cluster(start, folder, env=()):
     with Client(address, set_as_default=False) as client:
         client.wait_for_workers(2, timeout=240)
     return address, scheduler, workers
+
+
+def use_solver(monkeypatch, module):
+    """Put a module in the place of the fit, whether or not the real one has been imported."""
+    monkeypatch.setitem(sys.modules, "nof_tf.training.fit", module)
+    monkeypatch.setattr("nof_tf.training.fit", module, raising=False)

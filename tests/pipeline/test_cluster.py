@@ -20,10 +20,10 @@ from pipeline.runs import (
 )
 
 from nof_tf.errors import InputError
-from nof_tf.io.recording import open_recording
 from nof_tf.pipeline.cluster import TASKS_PER_WORKER, _Dispatcher, _SharedJob
 from nof_tf.pipeline.local_cluster import worker_environments
 from nof_tf.pipeline.task import Job, Outcome
+from nof_tf.recordings.recording import open_recording
 from nof_tf.settings import Settings
 
 RUN = ("process", "images", "-o", "out.h5")

@@ -8,12 +8,12 @@ import cv2
 import h5py
 import numpy as np
 import pytest
-from pipeline.runs import NOF_TF, column, contents, names, truncate, write_pairs
+from pipeline.runs import NOF_TF, column, contents, names, truncate, use_solver, write_pairs
 
-from nof_tf.io.recording import open_recording, reopen_recording
-from nof_tf.io.result import open_result
-from nof_tf.io.rig_file import write_rig
+from nof_tf.cameras.rig_file import write_rig
 from nof_tf.pipeline.run import process_run
+from nof_tf.recordings.recording import open_recording, reopen_recording
+from nof_tf.results.result import open_result
 from nof_tf.settings import Settings, flag
 from nof_tf.synthetic.scene import stereo_rig
 
@@ -50,7 +50,7 @@ def test_a_run_file_gets_its_result_beside_it(cli, tmp_path):
 @pytest.mark.parametrize("output", [(), ("-o", "out.h5")])
 def test_outputs_among_the_images_are_not_taken_for_frames(cli, images, monkeypatch, output):
     monkeypatch.undo()
-    monkeypatch.setitem(sys.modules, "nof_tf.training.fit", sys.modules["pipeline.fake_solver"])
+    use_solver(monkeypatch, sys.modules["pipeline.fake_solver"])
     monkeypatch.chdir(images)
     for _ in range(2):
         done = cli("process", ".", "--overwrite", *output)
@@ -88,7 +88,9 @@ def test_flags_override_the_config_and_reach_the_result(cli, images, tmp_path):
 def test_a_stereo_result_names_its_cameras_and_warns_of_disparity(cli, tmp_path, monkeypatch):
     write_rig(stereo_rig((64, 48), 0.1), tmp_path / "rig.json")
     cameras = [word for side in "LR" for word in ("--camera", write_pairs(tmp_path / side, 2))]
-    monkeypatch.setattr("nof_tf.cameras.disparity.disparity_warning", lambda rig, pair: "The views disagree.")
+    monkeypatch.setattr(
+        "nof_tf.calibration.disparity.disparity_warning", lambda rig, pair: "The views disagree."
+    )
     done = cli("process", *cameras, "--calib", "rig.json", "-o", "out.h5")
     assert done.code == 0 and "Warning: The views disagree." in done.err
     with open_result(tmp_path / "out.h5") as result:

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from pipeline.runs import NOF_TF, contents, finished_tasks, start_cluster, wait_for
 
-from nof_tf.io.recording import open_recording
-from nof_tf.io.result import open_result
 from nof_tf.pipeline.run import process_run
+from nof_tf.recordings.recording import open_recording
+from nof_tf.results.result import open_result
 from nof_tf.settings import Settings
 from nof_tf.synthetic.flows import Uniform
 from nof_tf.synthetic.folder import write_scene

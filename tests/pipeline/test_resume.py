@@ -122,7 +122,7 @@ def test_changed_images_are_never_mixed_in(cli, fake, tmp_path):
 
 @pytest.mark.usefixtures("interrupted")
 def test_another_version_does_not_carry_on(cli, monkeypatch):
-    monkeypatch.setattr("nof_tf.__version__", "99")
+    monkeypatch.setattr("nof_tf._version.VERSION", "99")
     assert "holds an unfinished run from nof-tf" in cli(*RUN).err
 
 

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 import pytest
 
-from nof_tf.io.rig_file import read_rig
+from nof_tf.cameras.rig_file import read_rig
 
 ROOT = Path(__file__).parents[2]
 

@@ -5,10 +5,10 @@ import cv2
 import numpy as np
 import pytest
 
+from nof_tf.cameras.rig_file import read_rig
 from nof_tf.config import make_settings
-from nof_tf.io.recording import open_recording
-from nof_tf.io.result import open_result, units_for, write_result
-from nof_tf.io.rig_file import read_rig
+from nof_tf.recordings.recording import open_recording
+from nof_tf.results.result import open_result, units_for, write_result
 
 SMALL = "--size", "48x32"
 

@@ -8,12 +8,12 @@ from known_flows import error, fitted
 
 from nof_tf.records import Pair, View
 from nof_tf.settings import Settings
+from nof_tf.solvers.holdout import make_folds
 from nof_tf.synthetic.flows import Uniform
 from nof_tf.synthetic.particles import Particles
 from nof_tf.synthetic.scene import make_scene
 from nof_tf.training.fit import expected_seconds
 from nof_tf.training.fitted import NOTHING_TO_FIT, POOR_MATCH
-from nof_tf.training.holdout import make_folds
 
 SIZE = 96
 VORTEX = make_scene("vortex", SIZE, displacement=3)

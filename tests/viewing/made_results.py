@@ -3,8 +3,8 @@
 import numpy as np
 from PIL import Image
 
-from nof_tf.io.result import units_for, write_result
 from nof_tf.records import Frame, Grid
+from nof_tf.results.result import units_for, write_result
 from nof_tf.settings import Settings
 
 GRID = Grid(-0.01 + 0.002 * np.arange(16), 0.005 + 0.002 * np.arange(12))

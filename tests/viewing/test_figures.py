@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from PIL import Image
 from viewing.made_results import GRID, X, Y, fields_of, lopsided_steps, write_fields
 
-from nof_tf.io.result import open_result
 from nof_tf.records import Grid
+from nof_tf.results.result import open_result
 from nof_tf.viewing.figures import draw_l_curve, draw_quick_look, field_figure
 from nof_tf.viewing.lines import arrows, streamlines
 from nof_tf.viewing.snapshot import Snapshot, first_with_vectors

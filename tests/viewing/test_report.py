@@ -10,8 +10,8 @@ import pytest
 from PIL import Image
 from viewing.made_results import GRID, SI, fields_of, write_fields, write_scene
 
-from nof_tf.io.result import open_result, write_result
 from nof_tf.records import Frame
+from nof_tf.results.result import open_result, write_result
 from nof_tf.synthetic.scene import make_scene
 from nof_tf.viewing.report import write_report
 

@@ -10,7 +10,7 @@ import pytest
 from PIL import Image, ImageSequence
 from viewing.made_results import X, Y, fields_of, lopsided_steps, write_fields, write_scene
 
-from nof_tf.io.result import open_result
+from nof_tf.results.result import open_result
 from nof_tf.synthetic.scene import make_scene
 from nof_tf.viewing import viewer
 from nof_tf.viewing.playback import Playback

@@ -1,0 +1,118 @@
+"""What `nof-tf info` says of a recording, a rig, a result or a settings file."""
+
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nof_tf.cameras.model import Camera, ScaleCamera
+from nof_tf.cameras.rig import Rig
+from nof_tf.cameras.rig_file import read_rig
+from nof_tf.config import make_settings
+from nof_tf.errors import InputError
+from nof_tf.recordings.description import as_lines, counted, describe_scale
+from nof_tf.recordings.names import listing
+from nof_tf.recordings.recording import Recording
+from nof_tf.recordings.track import size_text
+from nof_tf.results.result import Result, is_result, open_result
+from nof_tf.settings import Settings
+
+SAMPLED_STEPS = 20  # of a result, for its valid share and speeds
+
+
+def describe_file(path: Path) -> str | None:
+    """A rig, a settings file or a result in a few lines. None if the file is none of these."""
+    suffix = path.suffix.lower()
+    if suffix == ".json":
+        return _rig(read_rig(path))
+    if suffix == ".toml":
+        return as_lines({"Settings": _changed(make_settings(path).to_dict())})
+    if not is_result(path):
+        return None
+    with open_result(path) as result:
+        return _result(result)
+
+
+def describe_recording(recording: Recording) -> str:
+    """How the recording is understood, and what each camera's first frame and the output grid look like."""
+    lines = {}
+    for camera, track in enumerate(recording.source.tracks):
+        start = recording.schedule.starts[0] if len(recording) else track.numbers[0]
+        heading = "Pixels" if len(recording.windows) == 1 else f"Camera {camera + 1}"
+        try:
+            exposure = recording.exposure(camera, int(start))
+        except InputError as error:
+            if len(recording) <= 1:
+                raise
+            lines[heading] = str(error)
+            continue
+        finite = exposure.pixels[np.isfinite(exposure.pixels)]
+        span = f"from {finite.min():g} to {finite.max():g}" if finite.size else "with no finite value"
+        lines[heading] = f"{exposure.pixels.dtype}, {span} in the first frame"
+        if exposure.invalid is not None:
+            lines[heading] += f"; the file masks {exposure.invalid.mean():.1%}"
+    if recording.full_rig:
+        lines["Field"] = _extent(recording.rig.bounds, recording.rig.unit)
+    return f"{recording.describe()}\n{as_lines(lines)}"
+
+
+def _rig(rig: Rig) -> str:
+    lines = {"Rig": f"{counted(len(rig.cameras), 'camera')}, for {', '.join('uvw'[: rig.components])}"}
+    lines |= {f"Camera {number}": _camera(camera) for number, camera in enumerate(rig.cameras, 1)}
+    return as_lines(lines | {"Scale": describe_scale(rig), "Field": _extent(rig.bounds, rig.unit)})
+
+
+def _camera(camera: Camera) -> str:
+    text = f"{camera.name}, {size_text(camera.image_size[::-1])}"
+    if isinstance(camera, ScaleCamera):
+        return f"{text}, a plain scale"
+    x, y, z = (camera.position * 1000).round() + 0.0
+    angle = np.degrees(np.arccos(min(abs(camera.rotation[2, 2]), 1)))
+    return f"{text}, at ({x:.0f}, {y:.0f}, {z:.0f}) mm, {angle:.1f}° from the sheet's normal"
+
+
+def _extent(bounds: tuple[float, ...], unit: str) -> str:
+    left, right, bottom, top = np.round(np.multiply(bounds, 1000 if unit == "m" else 1), 9) + 0.0
+    return f"x from {left:.5g} to {right:.5g}, y from {bottom:.5g} to {top:.5g} {unit.replace('m', 'mm')}"
+
+
+def _result(result: Result) -> str:
+    x, y, times, units = result.grid.x, result.grid.y, result.times, result.units
+    span = f"{times[0]:.6g}" + f" to {times[-1]:.6g}" * (len(times) > 1)
+    lines = {
+        "Result": f"{counted(len(result), 'step')} of {len(x)} × {len(y)} vectors; nof-tf {result.version}",
+        "Field": _extent((x[0], x[-1], y[0], y[-1]), units["x"]),
+        "Time": f"{span} {units['t']}",
+        "Datasets": ", ".join(name + f" [{units[name]}]" * (units[name] != "1") for name in result.names),
+        "Valid": _valid_vectors(result),
+        "Sources": listing(list(result.sources)),
+        "Settings": _changed(result.settings),
+    }
+    remarks = Counter(warning for step in result.warnings for warning in step)
+    warnings = (
+        as_lines({"Warning": f"{text} ({counted(n, 'step')})"}) for text, n in remarks.most_common(10)
+    )
+    return "\n".join([as_lines(lines), *warnings])
+
+
+def _valid_vectors(result: Result) -> str:
+    components = [name for name in "uvw" if name in result.names]
+    if "valid" not in result.names or not components:
+        return ""
+    steps = np.linspace(0, len(result) - 1, min(len(result), SAMPLED_STEPS)).round().astype(int).tolist()
+    count, total = 0, 0.0
+    for step in steps:
+        speed = np.sqrt(sum(result.read(name, step) ** 2 for name in components))
+        trusted = speed[(result.read("valid", step) > 0) & np.isfinite(speed)]
+        count, total = count + trusted.size, total + float(trusted.sum(dtype=float))
+    text = f"{count / (len(steps) * np.prod(result.grid.shape)):.1%} of the grid"
+    text += f", at a mean speed of {total / count:.4g} {result.units[components[0]]}" if count else ""
+    return text + f" (in {len(steps)} steps spread over the run)" * (len(steps) < len(result))
+
+
+def _changed(settings: Mapping[str, Any]) -> str:
+    defaults = Settings().to_dict()
+    changed = [f"{name} = {value}" for name, value in settings.items() if value != defaults.get(name)]
+    return ", ".join(changed) or "the defaults"

@@ -1,0 +1,208 @@
+"""Fitting one camera to its marks with OpenCV, with no more terms than the marks determine."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from nof_tf.calibration.plate import CameraMarks
+from nof_tf.calibration.projective import is_flat, linear_camera
+from nof_tf.cameras.model import FARTHEST_CAMERA, PinholeCamera
+from nof_tf.errors import InputError
+
+# Each term of the model: how many numbers it has, and the flag that holds it still.
+TERMS = {
+    "focal length": (1, cv2.CALIB_FIX_FOCAL_LENGTH),
+    "aspect": (1, cv2.CALIB_FIX_ASPECT_RATIO),
+    "principal point": (2, cv2.CALIB_FIX_PRINCIPAL_POINT),
+    "sensor tilt": (2, cv2.CALIB_FIX_TAUX_TAUY),
+    "k1": (1, cv2.CALIB_FIX_K1),
+    "k2": (1, cv2.CALIB_FIX_K2),
+    "k3": (1, cv2.CALIB_FIX_K3),
+    "p1 and p2": (2, cv2.CALIB_ZERO_TANGENT_DIST),
+}
+PINHOLE = ("focal length", "aspect", "principal point")
+FOCAL_GUESSES = (4.0, 1.2, 15.0)  # in image widths
+MARGIN = 20  # image widths; OpenCV wants the principal point inside the image, so it is told of a larger one
+NOISE_FLOOR = 0.005  # pixels; no term is added to explain less
+FAR = 0.9 * FARTHEST_CAMERA
+STRAY = 5.0  # times the median error
+MOST_STRAYS = 0.1
+
+Points = tuple[np.ndarray, np.ndarray]  # world and pixels, of marks that share one pose
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A fitted camera.
+
+    Attributes:
+        terms: those of `TERMS` that were fitted.
+        residuals: for each view, (n, 2) pixels from the marks to their projections.
+        used: for each view, False for the strays that the fit left out.
+        flat: the marks fix the plane z = 0 and nothing off it.
+    """
+
+    marks: CameraMarks
+    camera: PinholeCamera
+    terms: tuple[str, ...]
+    residuals: tuple[np.ndarray, ...]
+    used: tuple[np.ndarray, ...]
+    flat: bool
+
+    def error(self, view: int | None = None) -> float:
+        """The RMS reprojection error in pixels of the marks used, in one view or in all."""
+        views = range(len(self.used)) if view is None else [view]
+        misses = np.concatenate([self.residuals[i][self.used[i]] for i in views])
+        return float(np.sqrt((misses**2).sum(1).mean()))
+
+
+@dataclass(frozen=True)
+class _Trial:
+    camera: PinholeCamera
+    terms: tuple[str, ...]
+    poses: list[PinholeCamera]  # the camera in the frame of each group of points
+    cost: float  # the Bayesian information criterion
+
+
+def fit_camera(marks: CameraMarks, scheimpflug: bool = False) -> Fit:
+    """Fit the simplest camera that explains the marks, leaving out the few that stray far from it."""
+    views = marks.views
+    groups = [[i for i, view in enumerate(views) if view.placed]]
+    groups += [[i] for i, view in enumerate(views) if not view.placed]
+    flat = len(groups) == 1 and is_flat(np.concatenate([view.world for view in views]))
+    used = [np.ones(len(view.world), bool) for view in views]
+    for last_round in (False, False, True):
+        points = [
+            (
+                np.concatenate([views[i].world[used[i]] for i in group]),
+                np.concatenate([views[i].pixels[used[i]] for i in group]),
+            )
+            for group in groups
+        ]
+        best = _select(marks, points, flat, scheimpflug)
+        poses = {i: pose for group, pose in zip(groups, best.poses, strict=True) for i in group}
+        residuals = [np.transpose(poses[i].project(*v.world.T)) - v.pixels for i, v in enumerate(views)]
+        keep = _without_strays(residuals)
+        if last_round or all((a == b).all() for a, b in zip(keep, used, strict=True)):
+            break
+        used = keep
+    return Fit(marks, best.camera, best.terms, tuple(residuals), tuple(used), flat)
+
+
+def _without_strays(residuals: list[np.ndarray]) -> list[np.ndarray]:
+    """Only a small share of a view may go, so that a view that is wrong as a whole stays and shows."""
+    errors = [np.linalg.norm(misses, axis=1) for misses in residuals]
+    limit = max(STRAY * np.median(np.concatenate(errors)), 0.3)
+    return [e <= max(limit, np.quantile(e, 1 - MOST_STRAYS, method="higher")) for e in errors]
+
+
+def _select(marks: CameraMarks, points: list[Points], flat: bool, scheimpflug: bool) -> _Trial:
+    """Add terms for as long as they pay their way."""
+    if flat:
+        base: tuple[str, ...] = ()
+        additions = [("focal length",), ("focal length", "k1"), PINHOLE, (*PINHOLE, "k1")]
+    elif len(points) > 1:
+        base, additions = ("focal length",), [("k1",), PINHOLE, (*PINHOLE, "k1")]
+    else:
+        base, additions = PINHOLE, [("k1",)]
+    if scheimpflug and not flat:  # on one plane, a tilt does nothing that the other terms cannot
+        additions += [("sensor tilt", "k1"), ("sensor tilt",)]
+    additions += [("k1", "p1 and p2"), ("k1", "k2"), ("k1", "k2", "p1 and p2"), ("k1", "k2", "k3")]
+    starts = list(_starts(marks, points))
+    trials = [trial for start in starts if (trial := _solve(start, points, base))]
+    if not trials:
+        raise InputError(
+            f"No camera fits the marks of {marks.views[0].source}. Check the plate's lengths and --z."
+        )
+    best = min(trials, key=lambda trial: trial.cost)
+    for addition in additions:
+        terms = tuple(term for term in TERMS if term in best.terms + addition)
+        if terms == best.terms:
+            continue
+        # Without distortion the principal point can wander far, so the first such term starts afresh too.
+        fresh = [] if "k1" in best.terms or "k1" not in terms else starts[:1]
+        trials = [trial for start in [best.camera, *fresh] if (trial := _solve(start, points, terms))]
+        best = min([best, *trials], key=lambda trial: trial.cost)
+    return best
+
+
+def _starts(marks: CameraMarks, points: list[Points]) -> Iterator[PinholeCamera]:
+    """Intrinsics to start from: centred ones, and the linear camera's where the marks have depth."""
+    width, height = marks.image_size
+    focals, others = [guess * max(width, height) for guess in FOCAL_GUESSES], []
+    if len(points) == 1 and not is_flat(points[0][0]):
+        projection = linear_camera(*points[0])[0]
+        K = cv2.decomposeProjectionMatrix(projection)[0]
+        K = K * np.sign(np.diag(K)) / abs(K[2, 2])
+        if np.linalg.det(projection[:, :3]) > 0 and abs(K[:2, 2]).max() < MARGIN * max(width, height):
+            focals, others = [K[0, 0], focals[0]], [K * [[1, 0, 1], [0, 1, 1], [0, 0, 1]]]
+        else:
+            focals.append(300 * width)  # a telecentric lens
+    for K in [[[f, 0, (width - 1) / 2], [0, f, (height - 1) / 2], [0, 0, 1]] for f in focals] + others:
+        yield PinholeCamera.from_arrays(marks.name, marks.image_size, K, [], np.zeros(3), np.zeros(3))
+
+
+def _solve(start: PinholeCamera, points: list[Points], terms: tuple[str, ...]) -> _Trial | None:
+    """The best camera with these terms. None if the marks are too few for them, or none is usable.
+
+    With no perspective, as through a telecentric lens, the camera drifts towards infinity. It is held at
+    a distance that serves as well.
+    """
+    trial = _run_opencv(start, points, terms)
+    if trial is None or (distance := float(np.linalg.norm(trial.camera.tvec))) < FAR:
+        return trial
+    shrink = 0.9 * FAR / distance
+    K = np.where(np.diag([1, 1, 0]), np.multiply(trial.camera.K, shrink), start.K)
+    near = PinholeCamera.from_arrays(start.name, start.image_size, K, [], np.zeros(3), np.zeros(3))
+    trial = _run_opencv(near, points, tuple(term for term in terms if term not in PINHOLE))
+    return trial if trial and np.linalg.norm(trial.camera.tvec) < FARTHEST_CAMERA else None
+
+
+def _run_opencv(start: PinholeCamera, points: list[Points], terms: tuple[str, ...]) -> _Trial | None:
+    count = 2 * sum(len(world) for world, _ in points)
+    unknowns = 6 * len(points) + sum(TERMS[term][0] for term in terms)
+    if count < unknowns * (2 if "k1" in terms else 1):
+        return None
+    flags = cv2.CALIB_USE_INTRINSIC_GUESS | (cv2.CALIB_TILTED_MODEL if "sensor tilt" in terms else 0)
+    for term in TERMS.keys() - terms:
+        flags |= TERMS[term][1]
+    pad = MARGIN * max(start.image_size)
+    centres = [world.mean(0) for world, _ in points]
+    try:
+        _, K, distortion, rvecs, tvecs = cv2.calibrateCamera(
+            [((world - c) * 1e3).astype(np.float32) for (world, _), c in zip(points, centres, strict=True)],
+            [(pixels + pad).astype(np.float32) for _, pixels in points],
+            tuple(side + 2 * pad for side in start.image_size),
+            np.array(start.cropped(-pad, -pad, start.image_size).K),
+            np.array(start.distortion[: 14 if "sensor tilt" in terms else 5]),
+            flags=flags,
+            criteria=(cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 100, 1e-10),
+        )
+    except cv2.error:
+        return None
+    if not all(np.isfinite(values).all() for values in (K, distortion, rvecs, tvecs)):
+        return None
+    poses = [
+        PinholeCamera.from_arrays(start.name, start.image_size, K, distortion, rvec, tvec / 1e3)
+        .cropped(pad, pad, start.image_size)
+        .in_frame(np.eye(3), -centre)
+        for rvec, tvec, centre in zip(rvecs, tvecs, centres, strict=True)
+    ]
+    if min(K[0, 0], K[1, 1], *(tvec.ravel()[2] for tvec in tvecs)) <= 0 or not _inverts(poses[0]):
+        return None
+    squares = sum(
+        ((np.transpose(pose.project(*world.T)) - pixels) ** 2).sum()
+        for pose, (world, pixels) in zip(poses, points, strict=True)
+    )
+    cost = count * np.log(squares / count + NOISE_FLOOR**2) + unknowns * np.log(count)
+    return _Trial(poses[0], terms, poses, float(cost))
+
+
+def _inverts(camera: PinholeCamera) -> bool:
+    """Whether the distortion can be undone all over the image, and not just where the marks were."""
+    upright = replace(camera, rvec=(0.0, 0.0, 0.0), tvec=(0.0, 0.0, 1.0))
+    pixels = np.meshgrid(*(np.linspace(-0.03 * side, 1.03 * side, 9) for side in camera.image_size))
+    with np.errstate(all="ignore"):
+        return bool(np.allclose(upright.project(*upright.to_sheet(*pixels)), pixels, rtol=0, atol=1e-3))

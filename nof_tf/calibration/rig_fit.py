@@ -1,0 +1,213 @@
+"""From marks to a rig: refusing marks that would give a wrong field, and warning of a poor fit."""
+
+import itertools
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from nof_tf.calibration.camera_fit import Fit, fit_camera
+from nof_tf.calibration.plate import CameraMarks
+from nof_tf.calibration.projective import handedness, is_flat, linear_camera
+from nof_tf.cameras.model import PinholeCamera
+from nof_tf.cameras.rig import Rig
+from nof_tf.errors import InputError
+
+POOR_FIT = 1.0  # pixels
+USELESS_FIT = 0.1  # of the distance between neighbouring marks
+LEAST_MARKS = 6
+LEAST_HAND_TILT = 8.0  # degrees between hand-held views
+LEAST_STEREO_ANGLE = 2.0  # degrees
+USUAL_PIXEL = (3e-7, 1e-2)  # metres
+LENGTH_ADVICE = "Check --z, --pitch and --step, all in millimetres."
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """A rig, the fit of each of its cameras, and what the user should know before trusting it."""
+
+    rig: Rig
+    fits: tuple[Fit, ...]
+    warnings: tuple[str, ...]
+
+
+def calibrate(
+    cameras: Sequence[CameraMarks],
+    scheimpflug: bool = False,
+    mirrored: Collection[int] = (),
+    behind: Collection[int] = (),
+) -> Calibration:
+    """Fit each camera. `mirrored` and `behind` index those that look through a mirror, or from z < 0."""
+    if not {*mirrored, *behind} <= set(range(len(cameras))):
+        raise InputError(f"--mirrored and --behind take a camera's number, from 1 to {len(cameras)}.")
+    fits, warnings = [], []
+    for number, marks in enumerate(cameras):
+        plain = _flipped(marks) if number in mirrored else marks
+        warnings += [doubt for view in marks.views for doubt in view.doubts]
+        _check_depth(plain, stereo=len(cameras) > 1)
+        warnings += _check_handedness(plain, number + 1, number in mirrored)
+        fit = fit_camera(plain, scheimpflug)
+        _check_fit(fit, stereo=len(cameras) > 1)
+        warnings += _doubts(fit, number + 1, scheimpflug, number in behind)
+        fits.append(_through_mirror(fit, marks) if number in mirrored else fit)
+    rig = Rig(tuple(fit.camera for fit in fits))
+    left, right, bottom, top = rig.bounds
+    middle = (left + right) / 2, (bottom + top) / 2
+    slants = [fit.camera.parallax(*middle) for fit in fits]
+    apart = max((np.hypot(*np.subtract(a, b)) for a, b in itertools.combinations(slants, 2)), default=1)
+    if apart < np.radians(LEAST_STEREO_ANGLE):
+        raise InputError(
+            f"{' and '.join(marks.views[0].source for marks in cameras)} show the plate from one direction, "
+            "so w cannot be measured. Give each --camera its own images."
+        )
+    if not USUAL_PIXEL[0] < rig.pixel_size < USUAL_PIXEL[1]:
+        warnings.append(
+            f"A pixel comes out {1e3 * rig.pixel_size:.3g} mm wide. Are the lengths in millimetres?"
+        )
+    return Calibration(rig, tuple(fits), tuple(warnings))
+
+
+def _placed(marks: CameraMarks) -> tuple[np.ndarray, np.ndarray]:
+    views = [view for view in marks.views if view.placed]
+    return np.concatenate([view.world for view in views]), np.concatenate([view.pixels for view in views])
+
+
+def _check_depth(marks: CameraMarks, stereo: bool) -> None:
+    world, pixels = _placed(marks)
+    where = f"{marks.views[0].source} (camera {marks.name})"
+    spreads = [np.linalg.svd(points - points.mean(0), compute_uv=False) for points in (world, pixels)]
+    if len(np.unique(world, axis=0)) < LEAST_MARKS or any(s[1] <= 1e-3 * s[0] for s in spreads):
+        raise InputError(f"{where}: a camera needs {LEAST_MARKS} marks or more, not all on one line.")
+    if not is_flat(world) or not all(view.placed for view in marks.views):
+        return
+    if stereo:
+        raise InputError(
+            f"{where}: one flat view does not tell the direction of view, which stereo needs. Use a "
+            "two-level plate, several --z positions, or a hand-held board with --sheet-view."
+        )
+    if abs(world[:, 2]).max() > 1e-9:
+        raise InputError(
+            f"{where}: one flat view fixes its own plane only, so it must lie in the light sheet, at z = 0, "
+            f"not at {world[abs(world[:, 2]).argmax(), 2] * 1e3:g} mm."
+        )
+
+
+def _check_handedness(marks: CameraMarks, number: int, mirrored: bool) -> list[str]:
+    """Refuse z values in the wrong order or of the wrong sign; say so if the marks cannot tell."""
+    world, pixels = _placed(marks)
+    if is_flat(world):
+        return []
+    if order := _better_order(marks):
+        raise InputError(
+            f"The z values do not suit the images of camera {marks.name}, which fit this order far better: "
+            f"{order}. z grows towards the cameras. Correct --z."
+        )
+    hand = handedness(world, pixels)
+    if hand < 0:
+        mirror = "does not look through a mirror, drop" if mirrored else "looks through a mirror, pass"
+        raise InputError(
+            f"{marks.views[0].source} (camera {marks.name}): x, y and z are left-handed. With x right and y "
+            f"up, z must grow towards the cameras: reverse its sign. Or, if the camera {mirror} "
+            f"--mirrored {number}."
+        )
+    if hand == 0 and all(is_flat(view.world) for view in marks.views):
+        return [
+            f"Camera {marks.name} shows too little perspective to confirm that z grows towards it. If z is "
+            "reversed, so is w."
+        ]
+    return []
+
+
+def _better_order(marks: CameraMarks) -> str | None:
+    """Another assignment of the same z values to the views, if it fits several times better."""
+    views = [view for view in marks.views if view.placed]
+    world, pixels = _placed(marks)
+    if len(views) < 2 or min(len(view.world) for view in views) < LEAST_MARKS:
+        return None
+    given = np.array([view.world[:, 2].max() for view in views])
+
+    def rank(zs: Sequence[float]) -> float:
+        moved = world.copy()
+        moved[:, 2] += np.repeat(zs - given, [len(view.world) for view in views])
+        projection, error = linear_camera(moved, pixels)
+        return error * (1.05 if np.linalg.det(projection[:, :3]) < 0 else 1)  # of two twins, the real one
+
+    rising = sorted(given)
+    likely = [tuple(given[::-1]), tuple(rising), tuple(rising[::-1])]
+    best = min(list(itertools.permutations(given)) if len(views) <= 4 else likely, key=rank)
+    if 2.5 * rank(best) + 0.1 > rank(list(given)):
+        return None
+    return ", ".join(f"{view.source} at {z * 1e3:g}" for view, z in zip(views, best, strict=True))
+
+
+def _check_fit(fit: Fit, stereo: bool) -> None:
+    for index, view in enumerate(fit.marks.views):
+        spacing = np.sqrt(_area(view.pixels) / len(view.pixels))
+        if fit.error(index) > max(USELESS_FIT * spacing, 3 * POOR_FIT):
+            worst = max(range(len(fit.used)), key=fit.error)
+            raise InputError(
+                f"No camera fits {fit.marks.views[worst].source}: its marks miss by {fit.error(worst):.1f} "
+                f"px. {LENGTH_ADVICE} Every image must show the same origin, from a camera that has not "
+                "moved."
+            )
+    if stereo and _hand_tilt(fit) < LEAST_HAND_TILT:
+        raise InputError(
+            f"The hand-held views of camera {fit.camera.name} are all parallel, so they do not tell the "
+            "direction of view, which stereo needs. Add views tilted by 20° or more."
+        )
+
+
+def _hand_tilt(fit: Fit) -> float:
+    """The largest angle in degrees between the board in the sheet and in another view; 90 if not needed."""
+    if fit.flat or not is_flat(_placed(fit.marks)[0]):
+        return 90.0
+    camera = fit.camera
+    model = np.array(camera.K), np.array(camera.distortion)
+    turns = [cv2.Rodrigues(cv2.solvePnP(view.world, view.pixels, *model)[1])[0] for view in fit.marks.views]
+    return float(np.degrees(np.arccos(min(1, *(abs(turn[:, 2] @ camera.rotation[:, 2]) for turn in turns)))))
+
+
+def _doubts(fit: Fit, number: int, scheimpflug: bool, behind: bool) -> Iterator[str]:
+    camera, views = fit.camera, fit.marks.views
+    worst = max(range(len(views)), key=fit.error)
+    if fit.error(worst) > POOR_FIT:
+        tilt = "" if scheimpflug else " If the lens is tilted, pass --scheimpflug."
+        yield (
+            f"Poor fit for camera {camera.name}: the marks of {views[worst].source} miss by "
+            f"{fit.error(worst):.2f} px, where under {POOR_FIT:g} is usual. {LENGTH_ADVICE}{tilt}"
+        )
+    for view, residuals, used in zip(views, fit.residuals, fit.used, strict=True):
+        if (~used).mean() > 0.05 and (largest := np.linalg.norm(residuals, axis=1).max()) > POOR_FIT:
+            yield f"{(~used).sum()} marks of {view.source} miss by up to {largest:.1f} px and were left out."
+    covered = _area(np.concatenate([view.pixels for view in views])) / np.prod(camera.image_size)
+    if covered < 0.3:
+        yield f"The marks cover {covered:.0%} of camera {camera.name}'s image. Trust it only near them."
+    if (camera.position[2] < 0) != behind:
+        yield (
+            f"Camera {camera.name} comes out {'in front of' if behind else 'behind'} the plate. Check the "
+            f"axes in the figure and the sign of z; if they are right, {'drop' if behind else 'pass'} "
+            f"--behind {number}."
+        )
+    if not fit.flat and not 0.7 < (aspect := camera.K[0][0] / camera.K[1][1]) < 1 / 0.7:
+        yield f"Camera {camera.name} needs pixels {aspect:.2f} times as tall as wide to fit. {LENGTH_ADVICE}"
+
+
+def _area(pixels: np.ndarray) -> float:
+    return float(cv2.contourArea(cv2.convexHull(pixels.astype(np.float32))))
+
+
+def _flipped(marks: CameraMarks) -> CameraMarks:
+    """The marks as the camera would see them without its mirror."""
+    last = marks.image_size[0] - 1
+    return replace(marks, views=tuple(replace(v, pixels=v.pixels * [-1, 1] + [last, 0]) for v in marks.views))
+
+
+def _through_mirror(fit: Fit, marks: CameraMarks) -> Fit:
+    """Put the mirror back, as a negative fx, which OpenCV projects with as it should."""
+    camera = fit.camera
+    K = np.array([[-1, 0, marks.image_size[0] - 1], [0, 1, 0], [0, 0, 1]]) @ camera.K
+    seen = PinholeCamera.from_arrays(
+        camera.name, camera.image_size, K, camera.distortion, camera.rvec, camera.tvec
+    )
+    return replace(fit, marks=marks, camera=seen, residuals=tuple(r * [-1, 1] for r in fit.residuals))

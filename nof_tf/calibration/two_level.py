@@ -1,0 +1,133 @@
+"""Reading a LaVision two-level plate: its square and triangle give the origin, the axes and the levels."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from nof_tf.calibration.blobs import Blobs, find_blobs, whitening
+from nof_tf.calibration.dot_numbering import Lattice, grow, square_bases
+from nof_tf.calibration.plate import SQUARE, TRIANGLE, Marks, Plate, PlateNotFound
+
+LEAST_PER_LEVEL = 5
+LEAST_MARKS = 2 * LEAST_PER_LEVEL + 2
+LEAST_ODDNESS = 0.2
+MOST_CANDIDATES = 12
+SQUARE_TOLERANCE = 0.05  # in pitches, from midway between its two dots
+TRIANGLE_TOLERANCE = 0.12  # its centroid need not be its nominal centre
+MIRROR_ADVICE = "If this camera looks through a mirror, name it with --mirrored."
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """One way to number the dots. The second level's site (0, 0) lies at x = y = half a pitch."""
+
+    front: Lattice
+    back: Lattice
+    mirrored: bool
+    square_miss: float  # in pitches
+    triangle_sideways: bool
+
+
+def find_two_level(image: np.ndarray, plate: Plate, source: str) -> Marks:
+    """The dots of both levels in the plate's own frame, at any roll of the camera."""
+    blobs = find_blobs(image)
+    if len(blobs) < LEAST_MARKS:
+        raise PlateNotFound(
+            f"{source}: no two-level plate found, only {len(blobs)} bright marks. Check that this is a plate "
+            "image, in focus and lit, with a dozen whole dots or more; for another target, set --plate."
+        )
+    for square, triangle in _marker_pairs(blobs):
+        if readings := list(_readings(blobs, square, triangle)):
+            break
+    else:
+        raise PlateNotFound(
+            f"{source}: found {len(blobs)} marks, but not the square and triangle of a two-level plate. Both "
+            "must be wholly in view, sharp and clear of the dots. For a single level, use --plate dots."
+        )
+    # Seen face on, a mirrored plate looks like a turned one with its levels swapped. Parallax tells
+    # them apart, for the square lies midway between dots of its own level only. So does the triangle's point.
+    best = min(readings, key=lambda r: r.square_miss + 0.02 * r.mirrored + 0.07 * r.triangle_sideways)
+    if best.mirrored:
+        raise PlateNotFound(f"{source}: the square and triangle are in mirror image. {MIRROR_ADVICE}")
+    doubtful = best.triangle_sideways and any(reading.mirrored for reading in readings)
+    note = f"{source}: the triangle points sideways, so the axes and levels may be swapped. {MIRROR_ADVICE}"
+    world = [
+        np.column_stack([(level.sites + shift) * plate.pitch, np.full(len(level), z)])
+        for level, shift, z in ((best.front, 0.0, 0.0), (best.back, 0.5, -plate.step))
+    ]
+    pixels = np.concatenate([best.front.pixels, best.back.pixels])
+    return Marks(source, np.concatenate(world), pixels, doubts=(note,) if doubtful else ())
+
+
+def _marker_pairs(blobs: Blobs) -> Iterator[tuple[int, int]]:
+    """Likely squares with a triangle beside them, likeliest first.
+
+    Blur rounds their corners, but they still lie off both lattices, and the square is the larger.
+    """
+    oddness, threefold, radii = _oddness(blobs), abs(blobs.threefold), blobs.radii
+    squareness = np.log(radii) + blobs.fourfold - threefold
+    pairs = {}
+    for triangle in np.argsort(-oddness - threefold)[:MOST_CANDIDATES]:
+        near = blobs.nearest(blobs.centres[triangle], 13)[1:]
+        if oddness[triangle] < LEAST_ODDNESS or threefold[triangle] < max(0.04, np.median(threefold[near])):
+            continue
+        large = radii[near] > 0.8 * np.median(radii[near])
+        for square in near[large & (oddness[near] > LEAST_ODDNESS)]:
+            if squareness[square] > squareness[triangle] + 0.1:
+                shapes = threefold[triangle] + blobs.fourfold[square]
+                pairs[int(square), int(triangle)] = oddness[square] + oddness[triangle] + shapes
+    yield from sorted(pairs, key=pairs.__getitem__, reverse=True)[:MOST_CANDIDATES]
+
+
+def _oddness(blobs: Blobs) -> np.ndarray:
+    """From 0 to 1: how seldom the steps from a blob to its neighbours lead from other blobs to a blob."""
+    tree = KDTree(blobs.centres)
+    distances, neighbours = tree.query(blobs.centres, min(13, len(blobs)))
+    others = blobs.centres[neighbours[:, 1:]]
+    steps = others[:, :6] - blobs.centres[:, None]
+    misses = [tree.query(others[:, None] + sign * steps[:, :, None])[0] for sign in (1, -1)]
+    return (np.minimum(*misses) > 0.13 * distances[:, 5, None, None]).mean((1, 2))
+
+
+def has_markers(blobs: Blobs) -> bool:
+    """Whether these are the marks of a two-level plate."""
+    enough = len(blobs) >= LEAST_MARKS
+    return enough and any(any(_readings(blobs, *pair)) for pair in _marker_pairs(blobs))
+
+
+def _readings(blobs: Blobs, square: int, triangle: int) -> Iterator[_Reading]:
+    """The numberings that fit these two markers: at most one of each handedness."""
+    dots = blobs[np.setdiff1d(np.arange(len(blobs)), [square, triangle])]
+    at_square, at_triangle = blobs.centres[[square, triangle]]
+    done = set()
+    for basis in square_bases(dots, (at_square + at_triangle) / 2):
+        mirrored = bool(np.linalg.det(basis) > 0)  # rows run down, so a plain view has a negative one
+        inverse = np.linalg.inv(basis)
+        parallax = (at_triangle - at_square) @ inverse - np.subtract(TRIANGLE, SQUARE)
+        if mirrored in done or abs(parallax).max() > 0.48:
+            continue
+        front = grow(dots, at_square - SQUARE @ basis, basis)
+        rest = dots[~np.isin(dots.centres @ [1, 1j], front.pixels @ [1, 1j])]
+        if min(len(front), len(rest)) < LEAST_PER_LEVEL:
+            continue
+        # The dots themselves place the second level; the triangle only says which of them is which.
+        above_triangle = at_triangle + basis[1] / 2
+        offsets = (rest.centres[rest.nearest(above_triangle, 5)] - above_triangle) @ inverse
+        back = grow(rest, above_triangle + np.median(offsets - np.rint(offsets), axis=0) @ basis, basis)
+        numbered = np.concatenate([front.pixels, back.pixels]) @ [1, 1j]
+        explained = np.isin(dots.centres[dots.nearest(at_square, 20)] @ [1, 1j], numbered).mean()
+        miss = float(np.linalg.norm(front.locate(at_square)[0] - SQUARE))
+        if len(back) < LEAST_PER_LEVEL or explained < 0.75 or miss > SQUARE_TOLERANCE:
+            continue
+        if np.linalg.norm(back.locate(at_triangle)[0] - (0, -0.5)) > TRIANGLE_TOLERANCE:
+            continue
+        # With a step of two pitches, any dot would pass for the square: then its like lie all around.
+        column_steps = front.pixels[np.argsort(abs(front.sites).sum(1))[:9]] + basis[1] / 2
+        gaps = KDTree(dots.centres @ inverse).query(column_steps @ inverse)[0]
+        if np.median(gaps) > 2 * SQUARE_TOLERANCE:
+            done.add(mirrored)
+            up = basis[1] @ whitening(blobs.spreads[triangle]) @ [1, 1j]
+            corners = blobs.threefold[triangle] / (up / abs(up)) ** 3
+            yield _Reading(front, back, mirrored, miss, abs(corners.imag) > max(0.1, 1.5 * abs(corners.real)))

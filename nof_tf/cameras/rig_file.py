@@ -1,0 +1,143 @@
+"""The rig file: cameras as JSON, in OpenCV's meanings, with the world in metres."""
+
+import json
+import re
+from collections import Counter
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nof_tf.cameras.model import FARTHEST_CAMERA, Camera, PinholeCamera, ScaleCamera
+from nof_tf.cameras.rig import Rig
+from nof_tf.errors import InputError
+from nof_tf.files.atomic import atomic_write, refuse_existing
+from nof_tf.files.text import read_text
+
+FORMAT = 1
+DISTORTION_LENGTHS = (0, 4, 5, 8, 12, 14)
+LARGEST_SIDE = 1 << 20  # pixels
+
+
+def read_rig(path: str | Path) -> Rig:
+    """Read and check a rig file."""
+
+    def without_repeats(items: list[tuple[str, Any]]) -> dict[str, Any]:
+        for key, count in Counter(key for key, _ in items).items():
+            if count > 1:
+                raise InputError(f'{path}: "{key}" is given {count} times in one object. Keep one.')
+        return dict(items)
+
+    try:
+        data = json.loads(read_text(Path(path)), object_pairs_hook=without_repeats)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{path} is not a rig file: bad JSON at line {error.lineno}, column {error.colno} ({error.msg}). "
+            "`nof-tf calibrate` writes one."
+        ) from None
+    except RecursionError:
+        raise InputError(f"{path} is not a rig file: its JSON is nested too deeply.") from None
+    return rig_from_dict(data, str(path))
+
+
+def check_rig_output(path: Path, overwrite: bool) -> None:
+    """Stop before any work is done if a rig may not go to `path`. No image or table is ever replaced."""
+    if path.suffix.lower() != ".json":
+        raise InputError(f"{path}: a rig is a JSON file, so its name must end in .json.")
+    refuse_existing(path, overwrite)
+
+
+def write_rig(rig: Rig, path: str | Path) -> None:
+    """Write a rig file, whole or not at all, with one line for each entry of a camera."""
+    data = rig_to_dict(rig)
+    cameras = ",\n".join(
+        "    {\n"
+        + ",\n".join(f'      "{key}": {json.dumps(value)}' for key, value in camera.items())
+        + "\n    }"
+        for camera in data["cameras"]
+    )
+    text = f'{{\n  "format": {FORMAT},\n  "unit": "{rig.unit}",\n  "cameras": [\n{cameras}\n  ]\n}}\n'
+    with atomic_write(Path(path)) as partial:
+        partial.write_text(text, encoding="utf-8")
+
+
+def rig_to_dict(rig: Rig) -> dict[str, Any]:
+    """The rig as plain JSON values, as run and result files embed it."""
+    cameras = [
+        {key: np.asarray(value).tolist() for key, value in asdict(camera).items()} for camera in rig.cameras
+    ]
+    return {"format": FORMAT, "unit": rig.unit, "cameras": cameras}
+
+
+def rig_from_dict(data: Any, where: str) -> Rig:
+    """The inverse of `rig_to_dict`. `where` names the source in messages."""
+    if not isinstance(data, dict) or "cameras" not in data:
+        raise InputError(f'{where} is not a rig: expected an object with "format" and "cameras".')
+    version = data.get("format")
+    if isinstance(version, int | float) and version > FORMAT:
+        raise InputError(f"{where} has rig format {version}; this nof-tf reads up to {FORMAT}. Upgrade it.")
+    if version != FORMAT or version is True:
+        raise InputError(f'{where}: "format" must be the number {FORMAT}, not {_shown(version)}.')
+    entries = data["cameras"]
+    if not isinstance(entries, list) or not entries:
+        raise InputError(f'{where}: "cameras" must be a list of one camera or more.')
+    cameras = tuple(_camera(entry, number, where) for number, entry in enumerate(entries, 1))
+    scaled = any(isinstance(camera, ScaleCamera) for camera in cameras)
+    if scaled and len(cameras) > 1:
+        raise InputError(f"{where}: a plain scale cannot serve for stereo. Run `nof-tf calibrate`.")
+    for key, unit in data.items():
+        if key.strip().lower() in ("unit", "units") and unit != "m" and not (scaled and unit == "px"):
+            raise InputError(f'{where}: "{key}" is {_shown(unit)}, but a rig\'s world is in metres ("m").')
+    return Rig(cameras, data.get("unit", "m"))
+
+
+def _camera(entry: Any, number: int, source: str) -> Camera:
+    where = f"{source}, camera {number}"
+    if not isinstance(entry, dict):
+        raise InputError(f"{where}: expected an object, not {_shown(entry)}.")
+    name = entry.get("name", f"camera{number}")
+    if not isinstance(name, str) or re.search(r"[\x00-\x1f\x7f-\x9f]", name):
+        raise InputError(f'{where}: "name" must be one line of plain text, not {_shown(name)}.')
+    width, height = _numbers(entry, "image_size", (2,), where)
+    if not all(side.is_integer() and 1 <= side <= LARGEST_SIDE for side in (width, height)):
+        raise InputError(f'{where}: "image_size" must be [width, height] in whole pixels.')
+    size = int(width), int(height)
+    if "slope" in entry and "K" not in entry:
+        (across, down), (left, top) = (_numbers(entry, key, (2,), where) for key in ("slope", "offset"))
+        if not (across and down):
+            raise InputError(f'{where}: "slope" must not be zero.')
+        return ScaleCamera(name, size, (across, down), (left, top))
+    return _pinhole(entry, name, size, where)
+
+
+def _pinhole(entry: dict[str, Any], name: str, size: tuple[int, int], where: str) -> PinholeCamera:
+    K = fx, skew, _, below, fy, _, *last_row = _numbers(entry, "K", (9,), where)
+    if skew or below or last_row != [0, 0, 1] or not (fx and fy):
+        raise InputError(f'{where}: "K" must be [[fx, 0, cx], [0, fy, cy], [0, 0, 1]], fx and fy not zero.')
+    distortion = _numbers(entry, "distortion", DISTORTION_LENGTHS, where)
+    rvec, tvec = (_numbers(entry, key, (3,), where) for key in ("rvec", "tvec"))
+    if max(map(abs, rvec)) > 2 * np.pi or max(map(abs, distortion[12:]), default=0) >= np.pi / 2:
+        raise InputError(f'{where}: "rvec" and the tilts that end "distortion" must be in radians.')
+    if not 0 < (distance := float(np.hypot.reduce(tvec))) <= FARTHEST_CAMERA:
+        raise InputError(
+            f'{where}: "tvec" puts the camera {distance:.4g} m from the origin. It must be in metres, '
+            "not millimetres, and not zero."
+        )
+    return PinholeCamera.from_arrays(name, size, K, distortion, rvec, tvec)
+
+
+def _numbers(entry: dict[str, Any], key: str, counts: tuple[int, ...], where: str) -> list[float]:
+    """A flat list of finite numbers. OpenCV's row and column vectors are taken as they come."""
+    if key not in entry:
+        raise InputError(f'{where}: "{key}" is missing.')
+    values = np.array(entry[key], object).ravel().tolist()
+    if len(values) not in counts or not all(type(v) in (int, float) and abs(v) < 1e30 for v in values):
+        wanted = " or ".join(map(str, counts))
+        raise InputError(f'{where}: "{key}" must hold {wanted} finite numbers, not {_shown(entry[key])}.')
+    return [float(value) for value in values]
+
+
+def _shown(value: Any) -> str:
+    text = json.dumps(value, default=str)
+    return text if len(text) <= 60 else text[:59] + "…"

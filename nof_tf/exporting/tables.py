@@ -1,0 +1,54 @@
+"""Tables of text, one line for each vector: CSV and Tecplot's ASCII format."""
+
+import csv
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from nof_tf import _version
+from nof_tf.exporting.layout import FORMAT, Layout
+from nof_tf.records import Frame, Grid
+
+
+def write_csv(path: Path, layout: Layout, frames: Iterable[Frame]) -> None:
+    """One header line, then t, x, y and the fields, x fastest. A missing value is `NaN`."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerow(_headings(layout, ("t", "x", "y", *layout.names)))
+        for frame in frames:
+            fields = [frame.fields[name] for name in layout.names]
+            for lines in _lines(layout.grid, fields, ",", start=f"{frame.t:.12g},"):
+                file.write(lines.replace("nan", "NaN"))
+
+
+def write_tecplot(path: Path, layout: Layout, frames: Iterable[Frame]) -> None:
+    """One ordered zone for each step, on one time strand. The format has no NaN, so 0 stands for it."""
+    rows, columns = layout.grid.shape
+    variables = ", ".join(map(_quoted, _headings(layout, ("x", "y", *layout.names))))
+    with path.open("w", encoding="ascii", errors="replace") as file:
+        file.write(f"TITLE = {_quoted(layout.title)}\nVARIABLES = {variables}\n")
+        file.write(f'DATASETAUXDATA nof_tf_format = "{FORMAT}"\n')
+        file.write(f'DATASETAUXDATA nof_tf_version = "{_version.VERSION}"\n')
+        for frame in frames:
+            title = _quoted(f"t = {frame.t:.12g} {layout.units['t']}")
+            file.write(f"ZONE T={title}, I={columns}, J={rows}, DATAPACKING=POINT, ")
+            file.write(f"STRANDID=1, SOLUTIONTIME={frame.t:.12g}\n")
+            fields = [np.nan_to_num(frame.fields[name]) for name in layout.names]
+            file.writelines(_lines(layout.grid, fields, " "))
+
+
+def _lines(grid: Grid, fields: list[np.ndarray], separator: str, start: str = "") -> Iterable[str]:
+    """The text of each grid row in turn."""
+    line = start + separator.join(["%.10g"] * 2 + ["%.7g"] * len(fields)) + "\n"
+    for row, y in enumerate(grid.y):
+        table = np.column_stack([grid.x, np.full_like(grid.x, y), *(field[row] for field in fields)])
+        yield line * len(table) % tuple(table.ravel().tolist())
+
+
+def _headings(layout: Layout, names: Iterable[str]) -> list[str]:
+    return [name if layout.units[name] == "1" else f"{name} [{layout.units[name]}]" for name in names]
+
+
+def _quoted(text: str) -> str:
+    return '"' + re.sub(r'["\\\s]', " ", text) + '"'

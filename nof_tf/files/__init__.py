@@ -1,0 +1,1 @@
+"""What all reading and writing shares: atomic writes, HDF5, typed text and limits."""

@@ -1,0 +1,50 @@
+"""Creating an HDF5 file so that a full disk is an ordinary OSError.
+
+HDF5 cannot recover from a failed write: closing the file then fails too, and may crash the process.
+So it writes through a file that notes the failure in its place.
+"""
+
+import io
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from nof_tf.files.atomic import atomic_write
+
+
+@contextmanager
+def create_hdf5(path: Path) -> Iterator[tuple[h5py.File, Callable[[], None]]]:
+    """Yield a new file that becomes `path` if the block succeeds, and a check for failed writes."""
+    with atomic_write(path) as partial, _NotingFile(partial, "w+") as raw:
+        try:
+            with h5py.File(raw, "w", rdcc_nbytes=0) as file:
+                yield file, raw.check
+        finally:
+            raw.check()
+
+
+class _NotingFile(io.FileIO):
+    _failure: OSError | None = None
+
+    def check(self) -> None:
+        if self._failure:
+            raise self._failure
+
+    def write(self, data: Any) -> int:
+        rest = whole = memoryview(data).cast("B")
+        try:
+            while rest and not self._failure:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self._failure = error.with_traceback(None)  # which would keep a view of HDF5's buffer
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self._failure = error
+            return 0

@@ -1,0 +1,75 @@
+"""The data loss near one field, as a quadratic on the nodes. Inner iterations touch no image."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class PooledLoss:
+    """At each node the loss of a displacement d is δ·tensor·δ + 2 gradient·δ, with δ = d - around.
+
+    Attributes:
+        around, gradient: (t, component, y, x).
+        tensor: (t, component, component, y, x).
+    """
+
+    around: np.ndarray
+    tensor: np.ndarray
+    gradient: np.ndarray
+
+    @classmethod
+    def stacked(cls, parts: Sequence["PooledLoss"]) -> Self:
+        """PooledLoss of successive times."""
+        return cls(*(np.concatenate([vars(part)[name] for part in parts]) for name in vars(parts[0])))
+
+    @classmethod
+    def of_view(
+        cls, around: np.ndarray, tensor: np.ndarray, gradient: np.ndarray, parallax: np.ndarray | None
+    ) -> Self:
+        """From one camera's (2, 2, y, x) and (2, y, x). It sees (u, v) + w · parallax, if that is given."""
+        if parallax is not None:
+            mixed = np.einsum("ijyx,jyx->iyx", tensor, parallax)
+            last = np.concatenate([mixed, [(mixed * parallax).sum(0)]])
+            tensor = np.concatenate([np.concatenate([tensor, mixed[:, None]], axis=1), [last]])
+            gradient = np.concatenate([gradient, [(gradient * parallax).sum(0)]])
+        return cls(around[None], tensor[None], gradient[None])
+
+    def __add__(self, other: "PooledLoss") -> Self:
+        """The sum of two losses near the same field."""
+        return replace(self, tensor=self.tensor + other.tensor, gradient=self.gradient + other.gradient)
+
+    @property
+    def strength(self) -> np.ndarray:
+        """How firmly the images hold the in-plane displacement, (t, y, x)."""
+        return (self.tensor[:, 0, 0] + self.tensor[:, 1, 1]) / 2
+
+    def weighted(self, weight: np.ndarray | float) -> Self:
+        """`weight` is a number or a (t, y, x) array."""
+        weight = np.broadcast_to(np.asarray(weight, np.float32), self.strength.shape)[:, None]
+        return replace(self, tensor=self.tensor * weight[:, None], gradient=self.gradient * weight)
+
+    def normalised(self) -> Self:
+        """Scaled so that the loss is about a squared error in pixels, whatever the images' contrast."""
+        strength = self.strength
+        lit = strength[strength > 0.05 * strength.mean()]
+        return self.weighted(1 / lit.mean()) if lit.size else self
+
+    def loss(self, displacement: np.ndarray) -> np.ndarray:
+        """At each node, (t, y, x)."""
+        return ((displacement - self.around) * (self.slope(displacement) + self.gradient)).sum(1)
+
+    def misfit(self, displacement: np.ndarray) -> np.ndarray:
+        """About each node's loss above its least: the weighted squared distance from its own best."""
+        return (self.slope(displacement) ** 2).sum(1) / (self.strength + 1e-3)
+
+    def noise(self) -> float:
+        """About the mean misfit that a perfect field would leave: its part that is rough between nodes."""
+        rough = np.diff(np.diff(self.gradient, 2, axis=-1), 2, axis=-2)
+        return float(np.mean(rough**2) / 6)
+
+    def slope(self, displacement: np.ndarray) -> np.ndarray:
+        """Half the loss's gradient."""
+        return np.einsum("tijyx,tjyx->tiyx", self.tensor, displacement - self.around) + self.gradient

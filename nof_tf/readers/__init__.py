@@ -1,0 +1,1 @@
+"""Image files: finding them, and one module for each format behind `protocol.Reader`."""

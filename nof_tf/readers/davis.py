@@ -1,0 +1,179 @@
+"""DaVis buffers (.im7, .imx) and streamed sets (.set), through LaVision's lvpyio."""
+
+import math
+import re
+import struct
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nof_tf.cameras.model import ScaleCamera
+from nof_tf.cameras.rig import Rig
+from nof_tf.errors import InputError
+from nof_tf.files.limits import MAX_BUFFER_PIXELS, check_claim
+from nof_tf.readers.protocol import Exposure, Header, read_bytes
+
+_HEADER_BYTES = _TAIL_BYTES = 256
+_METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "µm": 1e-6, "μm": 1e-6, "um": 1e-6}
+_SECONDS = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "μs": 1e-6, "us": 1e-6}
+_ATTRIBUTE = re.compile(rb"\x06\x00\x00\x00..\x00\x00[A-Za-z_][\w.]{3,80}=", re.DOTALL)
+
+
+def probe(path: Path) -> Header:
+    buffers, frames = _load(path, 0)
+    exposures = _exposures(frames, path)
+    clocks = [_clock(frames[0])]
+    if buffers > 1:
+        clocks += [_clock(_load(path, index)[1][0]) for index in (1, buffers - 1)]
+    return Header(
+        frames=buffers * len(frames),
+        shape=frames[0].shape,
+        cameras=len(frames) // exposures,
+        exposures=exposures,
+        dt=_dt(frames[:exposures]),
+        rate=steady_rate([0, 1, buffers - 1], clocks) if buffers > 1 else None,
+        clock=clocks[0],
+        rigs=tuple(_rig(frame) for frame in frames[::exposures]),
+        companions=tuple(sorted(filter(Path.is_file, path.with_suffix("").glob("*")))) * is_set(path),
+    )
+
+
+def read(path: Path, index: int) -> Exposure:
+    buffer = 0
+    if is_set(path):
+        buffer, index = divmod(index, _frames_per_buffer(path, path.stat().st_mtime_ns))
+    frames = _load(path, buffer)[1]
+    if index >= len(frames):
+        raise ValueError(f"it has only {len(frames)} of the frames that the other files have")
+    exposures = _exposures(frames, path)
+    own = frames[index - index % exposures :][:exposures]
+    invalid = frames[index].masks[0] == 0
+    return Exposure(frames[index].images[0], invalid if invalid.any() else None, _dt(own), _rig(own[0]))
+
+
+def steady_rate(numbers: list[int], clocks: list[float | None]) -> float | None:
+    """Recordings per second, if the clock times of these recordings agree on one rate."""
+    if None in clocks or numbers[-1] <= numbers[0]:
+        return None
+    steps, elapsed = np.subtract(numbers, numbers[0]), np.array(clocks, float) - np.array(clocks[0], float)
+    period = elapsed[-1] / steps[-1]
+    return (
+        float(f"{1 / period:.9g}") if period > 0 and np.allclose(elapsed, steps * period, 0.01, 0) else None
+    )
+
+
+def is_set(path: Path) -> bool:
+    return path.suffix.lower() == ".set"
+
+
+def _load(path: Path, buffer: int) -> tuple[int, list[Any]]:
+    """How many buffers the file has, and the frames of one."""
+    status = path.stat()
+    return _load_version(path, buffer, (status.st_mtime_ns, status.st_ctime_ns, status.st_size))
+
+
+@lru_cache(maxsize=8)
+def _frames_per_buffer(path: Path, version: int) -> int:
+    return len(_load(path, 0)[1])
+
+
+@lru_cache(maxsize=1)  # the frames of a buffer are asked for one after another
+def _load_version(path: Path, buffer: int, version: tuple[int, ...]) -> tuple[int, list[Any]]:
+    try:
+        import lvpyio
+    except ImportError as error:
+        raise InputError(
+            f'{path} is a DaVis file, which needs LaVision\'s reader: pip install "nof-tf[davis]"'
+        ) from error
+    if not is_set(path):
+        _check_buffer(path)
+        count, frames = 1, lvpyio.read_buffer(str(path)).frames
+    elif lvpyio.is_multiset(str(path)):
+        raise InputError(f"{path} holds several recordings. Name one .set inside {path.with_suffix('')}.")
+    else:
+        with lvpyio.read_set(str(path)) as buffers:
+            count, frames = len(buffers), buffers[buffer].frames
+    if not hasattr(frames[0], "images"):
+        raise InputError(f"{path} is a vector file. Give the particle images it was computed from.")
+    return count, list(frames)
+
+
+def _check_buffer(path: Path) -> None:
+    """lvpyio allocates what a header claims, and reads a truncated file as a partly blank, unscaled one."""
+    with path.open("rb") as file:
+        has_tail = _check_header(read_bytes(file, 0, _HEADER_BYTES), path)
+        size = path.stat().st_size
+        if has_tail:  # it starts with the offset of the attributes
+            whole = _HEADER_BYTES <= struct.unpack("<Q", read_bytes(file, size - _TAIL_BYTES, 8))[0] < size
+        else:
+            whole = _attributes_end(read_bytes(file, 0, size))
+    if not whole:
+        raise ValueError("the file is truncated")
+
+
+def _check_header(header: bytes, path: Path) -> bool:
+    """Refuse vectors, and sizes past the limits. Returns whether the file ends with a block of offsets."""
+    version, kind, width, height, planes, frames, scalars, flags = struct.unpack_from("<h2xh2x4iH2xH", header)
+    if version >= 18:  # an .imx, which starts with its image type instead, and counts the rows of all frames
+        rows, width, height, frames = struct.unpack_from("<HH2xHH", header, 10)
+        frames, planes, scalars, flags = frames or 1, 1, 0, 0
+        height = max(height, rows // frames)
+    elif kind > 0:
+        raise InputError(f"{path} is a vector file. Give the particle images it was computed from.")
+    check_claim(path, frames, height, width)
+    if planes != 1:
+        raise ValueError(f"it claims {planes} planes in a frame, where an image has one")
+    if (images := frames * (1 + scalars)) * height * width > MAX_BUFFER_PIXELS:
+        raise ValueError(
+            f"it claims {images} images of {width} × {height} px; the limit is "
+            f"{MAX_BUFFER_PIXELS // 10**6} megapixels in a buffer"
+        )
+    return bool(flags & 1)
+
+
+def _attributes_end(data: bytes) -> bool:
+    """After the pixels come records of (type, size, text), closed by one of type 0."""
+    first = _ATTRIBUTE.search(data, _HEADER_BYTES)
+    at = first.start() if first else len(data)
+    while at + 8 <= len(data):
+        kind, size = struct.unpack_from("<II", data, at)
+        if kind == 0:
+            return True
+        at += 8 + size
+    return False
+
+
+def _exposures(frames: list[Any], path: Path) -> int:
+    """Two frames may be one camera's A and B, or one exposure from each of two cameras."""
+    names = [str(frame.attributes.get("CameraName", "")) for frame in frames]
+    matches = [re.match(r"(?:Camera\s*)?(\d+)[AB]?\s*(?::|$)", name) for name in names]
+    cameras = [match[1] for match in matches if match]
+    if len(frames) == 1 or len(set(cameras)) == len(frames):
+        return 1
+    in_turn = cameras[::2] == cameras[1::2] and 2 * len(set(cameras)) == len(frames)
+    if len(frames) % 2 or (len(cameras) == len(frames) and not in_turn):
+        raise InputError(f"{path} has {len(frames)} frames that do not run A, B for each camera in turn.")
+    return 2
+
+
+def _dt(frames: list[Any]) -> float | None:
+    times = [np.ravel(frame.attributes.get("Acq.Time", 0))[0] for frame in frames]
+    microseconds = float(times[-1]) - float(times[0])
+    return microseconds / 1e6 if 0 < microseconds < math.inf else None
+
+
+def _clock(frame: Any) -> float | None:
+    match = re.fullmatch(r"(\d+\.?\d*)\s*(\S+)", str(frame.attributes.get("AcqTimeSeries", "")).strip())
+    return float(match[1]) * _SECONDS[match[2]] if match and match[2] in _SECONDS else None
+
+
+def _rig(frame: Any) -> Rig | None:
+    """The frame's scale and offset, unless it is in pixels."""
+    x, y = frame.scales.x, frame.scales.y
+    across, down = (_METRES.get(axis.unit.strip("[] "), 0.0) for axis in (x, y))
+    slope, offset = (x.slope * across, y.slope * down), (x.offset * across, y.offset * down)
+    if not (all(slope) and np.isfinite([slope, offset]).all()):
+        return None
+    return Rig((ScaleCamera("camera", frame.shape[::-1], slope, offset),))

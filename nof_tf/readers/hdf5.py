@@ -1,0 +1,62 @@
+"""A stack of images in HDF5, shaped (frame, y, x). A run file is one with more beside it."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from nof_tf.errors import InputError
+from nof_tf.files.limits import MAX_BUFFER_PIXELS, check_claim
+from nof_tf.readers.protocol import Exposure, Header
+
+
+def probe(path: Path) -> Header:
+    with h5py.File(path, "r") as file:
+        frames, height, width = stack_shape(find_stack(file, path), path)
+    return Header(frames, (height, width))
+
+
+def read(path: Path, index: int, name: str | None = None) -> Exposure:
+    with h5py.File(path, "r") as file:
+        stack = file[name] if name else find_stack(file, path)
+        beside = stack.parent if stack.name.endswith("/images") else {}
+        if "errors" in beside and (error := beside["errors"].asstr()[index]):
+            raise InputError(f"When {path.name} was imported: {error}")
+        invalid = beside.get("invalid")
+        pixels = _frame(stack, index, path)
+        if invalid is not None and invalid.shape != stack.shape:
+            raise ValueError(f"{invalid.name} is shaped {invalid.shape}, unlike the images")
+        return Exposure(pixels, None if invalid is None else _frame(invalid, index, path) != 0)
+
+
+def find_stack(file: Any, path: Path) -> Any:
+    """/images, or else the one dataset with three dimensions."""
+    if str(file.attrs.get("kind", "")).endswith("result") or {"u", "v"} <= set(file):
+        raise InputError(f"{path} holds vectors, not images. Give the recording they were computed from.")
+    if isinstance(file.get("images"), h5py.Dataset):
+        return file["images"]
+    names: list[str] = []
+    file.visititems(lambda name, item: names.append(name) if getattr(item, "ndim", 0) == 3 else None)
+    if len(names) != 1:
+        found = f"It has several stacks: {', '.join(names[:5])}." if names else "It has no such stack."
+        raise InputError(f"{path} needs a dataset /images shaped (frame, y, x). {found}")
+    return file[names[0]]
+
+
+def stack_shape(stack: Any, path: Path) -> tuple[int, int, int]:
+    """Frames, rows and columns, within the limits. A dataset of two dimensions is one frame."""
+    if stack.ndim not in (2, 3) or stack.dtype.kind not in "buif":
+        raise InputError(
+            f"{path}: {stack.name} must hold numbers shaped (frame, y, x), not {stack.dtype} {stack.shape}."
+        )
+    frames, height, width = (1, *stack.shape)[-3:]
+    check_claim(path, frames, height, width)
+    if math.prod(stack.chunks or ()) > MAX_BUFFER_PIXELS:
+        raise InputError(f"{path}: {stack.name} has chunks of {stack.chunks}. Store one frame in each.")
+    return frames, height, width
+
+
+def _frame(stack: Any, index: int, path: Path) -> Any:
+    stack_shape(stack, path)
+    return stack[index] if stack.ndim == 3 else stack[()]

@@ -1,0 +1,109 @@
+"""What every format's reader offers and returns, and the little that they share."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO, Protocol
+
+import numpy as np
+
+from nof_tf.cameras.rig import Rig
+
+LUMA = np.array([0.299, 0.587, 0.114], np.float32)
+
+
+@dataclass(frozen=True)
+class Header:
+    """What a file says of itself.
+
+    Attributes:
+        frames: how many images it holds, over all cameras and exposures.
+        shape: rows and columns of the first.
+        cameras, exposures: the frames run camera 1 A, 1 B, 2 A, 2 B, and so on.
+        dt: seconds between the two exposures.
+        rate: recordings per second, where a recording is one frame or one double frame.
+        clock: when the first frame was taken, in seconds since the start of the run.
+        rigs: each camera's own scale and offset, where it has them.
+        stacks: whether it comes from software that stores A above B in one frame.
+        companions: other files that are read with it.
+        notes: warnings for the user.
+    """
+
+    frames: int
+    shape: tuple[int, int]
+    cameras: int = 1
+    exposures: int = 1
+    dt: float | None = None
+    rate: float | None = None
+    clock: float | None = None
+    rigs: tuple[Rig | None, ...] = ()
+    stacks: bool = False
+    companions: tuple[Path, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """One grey image in the file's own number type, row 0 at the top.
+
+    `invalid` is True where the file itself excludes a pixel. `dt` and `rig` are its camera's, as in `Header`.
+    """
+
+    pixels: np.ndarray
+    invalid: np.ndarray | None = None
+    dt: float | None = None
+    rig: Rig | None = None
+
+
+class Reader(Protocol):
+    """The module of one format. It may raise anything on a damaged file; `images.py` names the file."""
+
+    def probe(self, path: Path) -> Header:
+        """What the file holds, with as little reading as the format allows."""
+
+    def read(self, path: Path, index: int, *dataset: str) -> Exposure:
+        """One frame. Only HDF5 is ever given the name of a dataset."""
+
+
+def turned_note(path: Path, turned: bool) -> tuple[str, ...]:
+    """Programs disagree on whether to obey a file's wish to be turned, so the user is told."""
+    note = (
+        f"{path.name} is set to be shown flipped or rotated. It is read as the sensor recorded it, "
+        "so check which way is up."
+    )
+    return (note,) * turned
+
+
+def to_grey(pixels: np.ndarray) -> np.ndarray:
+    """Luma of (rows, columns, channels). Alpha is dropped, and equal channels keep their exact values."""
+    if pixels.ndim == 2:
+        return pixels
+    if pixels.shape[2] < 3 or (pixels[..., 1:3] == pixels[..., :1]).all():
+        return pixels[..., 0]
+    return pixels[..., :3].astype(np.float32) @ LUMA
+
+
+def read_bytes(file: BinaryIO, offset: int, count: int) -> bytes:
+    """Exactly these bytes. The file's size is checked first, so a false header allocates nothing."""
+    if offset < 0 or count < 0 or offset + count > os.fstat(file.fileno()).st_size:
+        raise ValueError("the file is truncated, or its header is damaged")
+    file.seek(offset)
+    return file.read(count)
+
+
+def packed_size(shape: tuple[int, int], bits: int) -> int:
+    """The bytes that a frame takes."""
+    return -(-shape[0] * shape[1] * bits // 8)
+
+
+def unpack(data: bytes, shape: tuple[int, int], bits: int) -> np.ndarray:
+    """Pixels of 8 bits, of 16 (little-endian), or of 10 or 12 packed with the highest bit first."""
+    if bits in (8, 16):
+        return np.frombuffer(data, f"<u{bits // 8}").reshape(shape)
+    group = {10: 5, 12: 3}[bits]
+    octets = np.frombuffer(data + bytes(-len(data) % group), np.uint8).reshape(-1, group).astype(np.uint16)
+    columns = []
+    for start in range(0, 8 * group, bits):
+        word = octets[:, start // 8] << 8 | octets[:, start // 8 + 1]
+        columns.append(word >> (16 - bits - start % 8) & (2**bits - 1))
+    return np.stack(columns, axis=1).ravel()[: shape[0] * shape[1]].reshape(shape)

@@ -1,0 +1,17 @@
+"""Which module of this package reads a file, by its suffix. Each is a `protocol.Reader`."""
+
+READERS = {
+    suffix: module
+    for module, suffixes in {
+        "picture": ".png .bmp .pgm .ppm .jpg .jpeg",
+        "tiff": ".tif .tiff",
+        "davis": ".im7 .imx .set",
+        "pco": ".b16",
+        "cine": ".cine",
+        "photron": ".mraw .cihx .cih",
+        "hdf5": ".h5 .hdf5",
+    }.items()
+    for suffix in suffixes.split()
+}
+
+VECTOR_SUFFIXES = {".vc7", ".vec", ".v3d"}

@@ -1,0 +1,81 @@
+"""TIFF, of one page or many."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from nof_tf.files.limits import check_claim
+from nof_tf.readers.protocol import Exposure, Header, read_bytes, to_grey, turned_note
+
+
+def probe(path: Path) -> Header:
+    with _open(path) as tiff:
+        page = tiff.pages.first
+        frames = max(len(tiff.pages), _imagej_frames(tiff))
+        if frames == 2 and tiff.pages[1].is_reduced:  # a thumbnail
+            frames = 1
+        notes = turned_note(path, page.tags.valueof("Orientation", 1) > 1)
+        shape = page.imagelength, page.imagewidth
+        return Header(frames, shape, stacks=page.software.startswith("PCO"), notes=notes)
+
+
+def read(path: Path, index: int) -> Exposure:
+    with _open(path) as tiff:
+        page = tiff.pages.first
+        unlisted = index > 0 and _imagej_frames(tiff) > 1 and not tiff.pages.is_multipage
+        page = page if unlisted else tiff.pages[index]
+        check_claim(path, 1, page.imagelength, page.imagewidth)
+        if page.samplesperpixel > 4 or page.imagedepth > 1:
+            raise ValueError(f"a page is shaped {page.shape}, not as one grey or colour image")
+        if unlisted:
+            with path.open("rb") as file:
+                data = read_bytes(file, page.dataoffsets[0] + index * page.nbytes, page.nbytes)
+            pixels = np.frombuffer(data, page.dtype.newbyteorder(tiff.byteorder)).reshape(page.shape)
+        else:
+            if max(np.add(page.dataoffsets, page.databytecounts)) > tiff.filehandle.size:
+                raise ValueError("the file is truncated")
+            pixels = page.asarray(maxworkers=1)
+        return Exposure(_as_displayed(pixels, page))
+
+
+def _as_displayed(pixels: np.ndarray, page: Any) -> np.ndarray:
+    if page.photometric == tifffile.PHOTOMETRIC.PALETTE:
+        colours = page.colormap.T
+        return to_grey((colours >> 8 if pixels.itemsize == 1 else colours).astype(pixels.dtype)[pixels])
+    pixels = to_grey(np.moveaxis(pixels, 0, -1) if page.axes.startswith("S") else pixels)
+    if page.photometric == tifffile.PHOTOMETRIC.MINISWHITE and pixels.dtype.kind in "ub":
+        return ~pixels if pixels.dtype == bool else (2**page.bitspersample - 1) - pixels
+    return pixels
+
+
+def _imagej_frames(tiff: Any) -> int:
+    """ImageJ lists only the first page of a large stack. The other frames follow its pixels."""
+    return int((tiff.imagej_metadata or {}).get("images", 1))
+
+
+@contextmanager
+def _open(path: Path) -> Iterator[Any]:
+    """tifffile logs a broken chain of pages and carries on, which would silently shorten a run."""
+    broken: list[str] = []
+
+    def note(record: logging.LogRecord) -> bool:
+        if "page offset" in record.getMessage() or "corrupted" in record.getMessage():
+            broken.append(record.getMessage())
+        return False
+
+    logger = logging.getLogger("tifffile")
+    logger.addFilter(note)
+    try:
+        with tifffile.TiffFile(path) as tiff:
+            yield tiff
+    except IndexError as error:
+        raise ValueError("the file is truncated") from error
+    finally:
+        logger.removeFilter(note)
+    if broken:
+        raise ValueError("the file is truncated, or its list of pages is damaged")

@@ -1,0 +1,1 @@
+"""From file names to order, pairs and timing; the run file."""

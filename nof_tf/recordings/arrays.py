@@ -1,0 +1,86 @@
+"""Pairs of images from arrays or tensors in memory."""
+
+from typing import Any
+
+import numpy as np
+
+from nof_tf.cameras.rig import Rig
+from nof_tf.cameras.rig_file import read_rig
+from nof_tf.errors import InputError
+from nof_tf.imaging.masks import auto_mask, blank_out
+from nof_tf.recordings.geometry import LEAST_SIDE
+from nof_tf.recordings.source import scaled_rig
+from nof_tf.records import Pair, View
+from nof_tf.settings import Settings
+
+_FOR_FILES = ("stride", "pairs", "roi", "background", "save_models")
+
+
+def pairs_from_arrays(a: Any, b: Any, mask: Any, settings: Settings) -> tuple[list[Pair], Rig]:
+    """The images nest as [pair][camera]; a level is left out where the settings call for only one."""
+    if given := [name for name in _FOR_FILES if getattr(settings, name)]:
+        raise InputError(f"{given[0]} applies to recordings on disk. Use it with nof_tf.process.")
+    rig = read_rig(settings.calib) if settings.calib else None
+    cameras = len(rig.cameras) if rig else 1
+    levels = ["pair"] * (settings.time_resolved or settings.steady) + ["camera"] * (cameras > 1)
+    firsts, seconds = _nested("a", a, levels), _nested("b", b, levels)
+    rig = rig or scaled_rig(firsts[0][0].shape, settings.scale)
+    sizes = [camera.image_size[::-1] for camera in rig.cameras]
+    automatic = isinstance(mask, str) and mask == "auto"
+    masks: list[list[Any]] = (
+        [[None] * cameras] * len(firsts) if mask is None or automatic else _masks(mask, levels, firsts)
+    )
+    for name, nested in (("a", firsts), ("b", seconds), ("mask", masks)):
+        if len(nested) != len(firsts):
+            raise InputError(f"a has {len(firsts)} pairs, but {name} has {len(nested)}.")
+        for images in nested:
+            if images[0] is not None and (found := [image.shape for image in images]) != sizes:
+                raise InputError(f"{name} must hold images shaped {sizes}, one for each camera; got {found}.")
+    dt = settings.dt or 1.0
+    if settings.rate and not settings.dt:
+        raise InputError("rate needs dt, the time within a pair.")
+    interval = 1 / settings.rate if settings.rate else dt
+    if interval < dt * (1 - 1e-6):
+        raise InputError(f"At a rate of {settings.rate:g} Hz, pairs of dt = {dt:g} s would overlap.")
+    pairs = [
+        Pair(tuple(_view(*one, automatic) for one in zip(*views, strict=True)), index * interval + dt / 2, dt)
+        for index, views in enumerate(zip(firsts, seconds, masks, strict=True))
+    ]
+    return pairs, rig
+
+
+def _nested(name: str, images: Any, levels: list[str]) -> list[list[Any]]:
+    """Always by pair and then by camera."""
+    expected = (
+        f"{name} must be real numbers shaped ({', '.join([*levels, 'row', 'column'])}), with sides of "
+        f"{LEAST_SIDE} px or more. Several pairs need time_resolved or steady; several cameras, calib."
+    )
+    try:
+        by_pair = images if "pair" in levels else [images]
+        nested = [[np.asarray(i) for i in (each if "camera" in levels else [each])] for each in by_pair]
+    except (TypeError, ValueError) as error:
+        raise InputError(expected) from error
+    flat = [image for each in nested for image in each]
+    if not flat or any(i.ndim != 2 or min(i.shape) < LEAST_SIDE or i.dtype.kind not in "buif" for i in flat):
+        raise InputError(expected)
+    return nested
+
+
+def _masks(mask: Any, levels: list[str], like: list[list[Any]]) -> list[list[Any]]:
+    """A mask may lack the outer levels, and then serves for all."""
+    depth, inner = 0, mask
+    while isinstance(inner, list | tuple) and inner:
+        depth, inner = depth + 1, inner[0]
+    own = levels[max(0, len(levels) - max(0, depth + np.ndim(inner) - 2)) :]
+    nested = _nested("mask", mask, own)
+    nested = nested if "camera" in own else [each * len(like[0]) for each in nested]
+    return nested if "pair" in own else nested * len(like)
+
+
+def _view(a: np.ndarray, b: np.ndarray, mask: np.ndarray | None, automatic: bool) -> View:
+    images = [image.astype(np.float32) for image in (a, b)]
+    masks = [~np.isfinite(image) | (False if mask is None else mask != 0) for image in images]
+    if automatic:
+        plain = list(map(blank_out, images, masks))
+        masks = [given | auto_mask(*both) for given, both in zip(masks, (plain, plain[::-1]), strict=True)]
+    return View(*map(blank_out, images, masks), *(one if one.any() else None for one in masks))

@@ -1,0 +1,87 @@
+"""Telling the user how a recording was understood."""
+
+from nof_tf.cameras.model import ScaleCamera
+from nof_tf.cameras.rig import Rig
+from nof_tf.recordings.geometry import Window
+from nof_tf.recordings.pairing import Schedule
+from nof_tf.recordings.source import Source
+from nof_tf.recordings.track import Track, size_text
+from nof_tf.settings import Settings
+
+
+def describe(
+    source: Source,
+    schedule: Schedule,
+    rig: Rig | None,
+    windows: tuple[Window, ...],
+    settings: Settings,
+    ends: list[str],
+) -> str:
+    """One line for each of the pairs, timing, scale, masks and background. `ends` label the outer pairs."""
+    count, cameras = len(schedule.starts), len(windows)
+    sizes = " and ".join(dict.fromkeys(size_text(track.shape) for track in source.tracks))
+    amount = counted(count, "pair") if count else "1 frame"
+    amount += f" out of {schedule.available}" * (count < schedule.available)
+    region = f", region {source.roi}" * bool(source.roi)
+    lines = {
+        "Images": f"{amount}, {counted(cameras, 'camera')}, {sizes}{region}",
+        "Pairing": _pairing(source, schedule),
+        **dict(zip(("First", "Last") if len(ends) > 1 else ("Files",), ends, strict=False)),
+        "Timing": _timing(schedule),
+        "Scale": describe_scale(rig),
+        "Mask": ", ".join(
+            _names([c.masks for c in source.channels]) + ["found in each image"] * source.auto_mask
+        ),
+        "Background": ", ".join(
+            _names([channel.background for channel in source.channels])
+            or [f"{name} over the run" for name in settings.background if name != "none"]
+        ),
+    }
+    return as_lines(lines)
+
+
+def as_lines(entries: dict[str, str]) -> str:
+    """Headings and their texts in two columns. Empty texts are left out."""
+    return "\n".join(f"{heading + ':':<12}{text}" for heading, text in entries.items() if text)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def describe_scale(rig: Rig | None) -> str:
+    if rig is None:
+        return "none; several cameras need --calib"
+    if rig.unit == "px":
+        return "none, so lengths are in pixels; give --scale or --calib"
+    size = f"{rig.pixel_size * 1000:.6g} mm/px"
+    if isinstance(rig.cameras[0], ScaleCamera):
+        return size
+    return f"about {size}, from the calibration of {', '.join(camera.name for camera in rig.cameras)}"
+
+
+def _pairing(source: Source, schedule: Schedule) -> str:
+    if schedule.lone and len(source.tracks[0]) <= 2 and schedule.sequence:
+        return ""
+    stride = schedule.stride
+    order = f"sequence, 1-{1 + stride}, 2-{2 + stride}" if schedule.sequence else "A and B, 1-2, 3-4"
+    return f"{order} ({source.reason})"
+
+
+def _timing(schedule: Schedule) -> str:
+    within = "no Δt, so velocities are per frame; give --dt"
+    if schedule.dt:
+        unit, factor = next(((u, f) for u, f in (("s", 1), ("ms", 1e3)) if schedule.dt * f >= 1), ("µs", 1e6))
+        within = f"Δt = {schedule.dt * factor:.7g} {unit}"
+    if schedule.lone:
+        return within
+    if schedule.rate:
+        return f"{within}; {schedule.rate:.7g} {'frames' if schedule.sequence else 'pairs'} per second"
+    return within if schedule.sequence else f"{within}; no --rate, so t counts pairs"
+
+
+def _names(tracks: list[Track | None]) -> list[str]:
+    names = (
+        f"{track.path(0).name}{f' ({len(track)} images)' * (len(track) > 1)}" for track in tracks if track
+    )
+    return list(dict.fromkeys(names))

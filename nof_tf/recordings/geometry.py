@@ -1,0 +1,78 @@
+"""Which rig a recording has, and which part of each image is used."""
+
+from dataclasses import replace
+
+from nof_tf.cameras.model import ScaleCamera
+from nof_tf.cameras.rig import Rig
+from nof_tf.cameras.rig_file import read_rig
+from nof_tf.errors import InputError
+from nof_tf.recordings.source import Source, scaled_rig
+from nof_tf.recordings.track import size_text
+from nof_tf.settings import Settings, parse_roi
+
+Window = tuple[slice, slice]  # rows and columns
+
+LEAST_SIDE = 8  # px
+
+
+def choose_rig(source: Source, settings: Settings) -> Rig | None:
+    """--calib, else --scale, else what the files hold, else pixels. None for several uncalibrated cameras."""
+    tracks = source.tracks
+    if settings.scale and len(tracks) > 1:
+        raise InputError(f"--scale serves one camera, and there are {len(tracks)}. Give --calib RIG.")
+    if settings.scale:
+        return scaled_rig(tracks[0].shape, settings.scale)
+    rig = read_rig(settings.calib) if settings.calib else source.rig
+    if rig is None:
+        return (source.channels[0].scale or scaled_rig(tracks[0].shape)) if len(tracks) == 1 else None
+    name = settings.calib or f"The rig in {source.companions[0]}"
+    if len(rig.cameras) != len(tracks):
+        raise InputError(
+            f"{name} has {len(rig.cameras)} camera(s), but the recording has {len(tracks)}. "
+            "Give one --camera for each, in the rig's order."
+        )
+    for camera, track in zip(rig.cameras, tracks, strict=True):
+        if camera.image_size[::-1] != track.shape:
+            raise InputError(
+                f"{name} is for images of {size_text(camera.image_size[::-1])} from {camera.name}, "
+                f"but {track.path(0)} is {size_text(track.shape)}."
+            )
+    return rig
+
+
+def orientation_notes(rig: Rig | None) -> tuple[str, ...]:
+    """A DaVis scale is kept as it is, even where it points against the picture."""
+    camera = rig.cameras[0] if rig else None
+    if not isinstance(camera, ScaleCamera):
+        return ()
+    notes = {
+        "The file's scale has x increasing to the left, so u > 0 is leftwards in the image.": camera.slope[0]
+        < 0,
+        "The file's scale has y increasing downwards, so v > 0 is down the image.": camera.slope[1] > 0,
+    }
+    return tuple(f"{note} --scale overrides it." for note, applies in notes.items() if applies)
+
+
+def choose_windows(source: Source) -> tuple[Window, ...]:
+    """The region of interest in each camera's image."""
+    windows = []
+    for track in source.tracks:
+        parts = zip(parse_roi(source.roi), track.shape, strict=True)
+        rows, columns = (slice(part.start or 0, part.stop or side) for part, side in parts)
+        where = f"{track.path(0)}, which is {size_text(track.shape)}"
+        if rows.stop > track.shape[0] or columns.stop > track.shape[1]:
+            raise InputError(f"--roi {source.roi} reaches outside {where}.")
+        if min(rows.stop - rows.start, columns.stop - columns.start) < LEAST_SIDE:
+            cause = f"--roi {source.roi} leaves too little of" if source.roi else "There is too little in"
+            raise InputError(f"{cause} {where}. A side needs {LEAST_SIDE} px.")
+        windows.append((rows, columns))
+    return tuple(windows)
+
+
+def crop_rig(rig: Rig, windows: tuple[Window, ...]) -> Rig:
+    """The rig of the cropped images. World coordinates stay as they are."""
+    cameras = (
+        camera.cropped(columns.start, rows.start, (columns.stop - columns.start, rows.stop - rows.start))
+        for camera, (rows, columns) in zip(rig.cameras, windows, strict=True)
+    )
+    return replace(rig, cameras=tuple(cameras))

@@ -1,0 +1,105 @@
+"""Asking the images how they pair, where names and headers do not say.
+
+A few windows of the first frames are correlated. Only clear evidence counts.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nof_tf.errors import InputError
+from nof_tf.recordings.track import Track
+
+WINDOW = 96  # px
+WINDOWS_ACROSS = 6
+PEAK_RATIO = 1.5  # of the highest correlation peak to the next, for a window to match
+MATCHING_SHARE = 0.3  # of the windows, for two frames to match
+
+
+class _Link(NamedTuple):
+    """How one frame follows another: the share of windows that match, and their shifts, else NaN."""
+
+    share: float
+    shifts: np.ndarray
+
+
+def first_a_frame(track: Track) -> int | None:
+    """If the frames come in twos, the number of the first that starts a pair. None if they follow evenly."""
+    runs = np.flatnonzero(track.numbers[3:] - track.numbers[:-3] == 3)
+    windows = _moving_windows(track, range(runs[0], runs[0] + 4)) if len(runs) else None
+    if windows is None:
+        return None
+    first, middle, last = (_link(windows[i], windows[i + 1]) for i in range(3))
+    start = int(track.numbers[runs[0]])
+    if _only(min(first.share, last.share), middle.share):
+        return start
+    if _only(middle.share, max(first.share, last.share)):
+        return start + 1
+    shifts = np.array([first.shifts, middle.shifts, last.shifts])
+    before, between, after = shifts[:, np.isfinite(shifts).all(axis=(0, 2))]
+    if len(between) < max(3, MATCHING_SHARE * shifts.shape[1]):
+        return None
+    outer = (before + after) / 2
+    jump, drift, size = (np.median(np.hypot(*shift.T)) for shift in (between - outer, after - before, outer))
+    if jump > max(1.5, 3 * drift, 0.3 * size):  # frame straddling: two intervals take turns
+        return start + int(np.median(np.hypot(*between.T)) < size)
+    return None
+
+
+def is_stacked(track: Track, likely: bool) -> bool:
+    """Whether each frame is A above B. `likely` settles it where the images could be either."""
+    if track.shape[0] % 2:
+        return False
+    windows = _moving_windows(track.halved(), range(min(4, 2 * len(track))))
+    if windows is None:
+        return likely
+    within = _link(windows[0], windows[1]).share
+    across = _link(windows[0], windows[2]).share if len(windows) > 2 else 0.0
+    if _only(within, across) or _only(across, within):
+        return within > across
+    return likely
+
+
+def _only(share: float, other: float) -> bool:
+    return share >= MATCHING_SHARE and other < share / 3
+
+
+def _moving_windows(track: Track, positions: range) -> np.ndarray | None:
+    """(frame, window, row, column), less what stands still. None if a frame is unreadable or blank."""
+    size = min(WINDOW, *track.shape)
+    if size < 16:
+        return None
+    tops, lefts = (
+        np.linspace(0, side - size, min(WINDOWS_ACROSS, 2 * side // size - 1)).astype(int)
+        for side in track.shape
+    )
+    frames = []
+    for position in positions:
+        try:
+            pixels = track.read(position).pixels
+        except InputError:
+            return None
+        frames.append([pixels[top : top + size, left : left + size].copy() for top in tops for left in lefts])
+    windows = np.nan_to_num(np.array(frames, np.float32), posinf=0, neginf=0)
+    if not np.ptp(windows, axis=(1, 2, 3)).all():
+        return None
+    return windows - windows.min(axis=0) if len(windows) > 2 else windows
+
+
+def _link(a: np.ndarray, b: np.ndarray) -> _Link:
+    size = a.shape[-1]
+    frequency = np.hypot(np.fft.fftfreq(size)[:, None], np.fft.rfftfreq(size))
+    particles = (1 - np.exp(-((frequency / 0.06) ** 2))) * np.exp(-((frequency / 0.3) ** 2))
+    taper = np.minimum(1, 3 * np.hanning(size))
+    spectra = [
+        np.fft.rfft2((w - w.mean(axis=(1, 2), keepdims=True)) * np.outer(taper, taper)) for w in (a, b)
+    ]
+    planes = np.fft.irfft2(spectra[0].conj() * spectra[1] * particles, (size, size))
+    shifts = np.full((len(planes), 2), np.nan)
+    for shift, plane in zip(shifts, planes, strict=True):
+        peak = np.array(np.unravel_index(plane.argmax(), plane.shape))
+        rest = np.roll(plane, 4 - peak, axis=(0, 1))
+        rest[:9, :9] = 0
+        if plane.max() > PEAK_RATIO * rest.max():
+            shift[:] = (peak + size // 2) % size - size // 2
+    return _Link(float(np.isfinite(shifts[:, 0]).mean()), shifts)

@@ -1,0 +1,185 @@
+"""Giving each camera the masks and background that the settings name."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from nof_tf.errors import InputError
+from nof_tf.imaging.background import median, minimum
+from nof_tf.readers.discovery import find_files
+from nof_tf.readers.images import read_header
+from nof_tf.recordings.source import Source
+from nof_tf.recordings.track import Track, unequal_sizes
+from nof_tf.settings import Settings
+
+STATISTICS = ("min", "median")
+LEAST_FRAMES = 3  # for a statistic; with fewer it takes the particles too
+MOST_FRAMES = {"min": 256, "median": 63}  # spread evenly over the run
+MEDIAN_PIXELS = 400_000_000  # held at once
+
+_WORDS = ("auto", "none", *STATISTICS)
+
+
+def named_files(settings: Settings) -> set[Path]:
+    """Every mask and background file."""
+    return {
+        path
+        for name in settings.mask + settings.background
+        if name not in _WORDS
+        for path in find_files(name)
+    }
+
+
+def attach_masks(source: Source, names: tuple[str, ...]) -> Source:
+    """The source with one mask, or one for each frame, on every camera. `names` replace a run file's."""
+    channels = source.channels
+    if names:
+        given = [name for name in names if name != "auto"] or ["none"]
+        if len(given) not in (1, len(channels)):
+            raise InputError(
+                f"Got {len(given)} masks for {len(channels)} camera(s). "
+                "Give one --mask, or one for each camera; put a pattern in quotes."
+            )
+        tracks = [None if name == "none" else _images(find_files(name)) for name in given]
+        channels = tuple(
+            replace(channel, masks=tracks[i % len(tracks)]) for i, channel in enumerate(channels)
+        )
+    matched = (
+        replace(
+            channel, masks=channel.masks and _matched(channel.masks, channel.frames, source.pairing == "ab")
+        )
+        for channel in channels
+    )
+    return replace(source, channels=tuple(matched), auto_mask="auto" in names if names else source.auto_mask)
+
+
+def mask_notes(source: Source) -> tuple[str, ...]:
+    """Other programs keep what is white, so a mask that excludes nothing or most may be a mistake."""
+    lone = [channel.masks for channel in source.channels if channel.masks and len(channel.masks) == 1]
+    shares = {masks.path(0).name: read_mask(masks, 0).mean() for masks in lone}
+    return tuple(
+        f"The mask in {name} excludes {share:.0%} of the image. Non-zero (white) is what is excluded."
+        for name, share in shares.items()
+        if not 0 < share <= 0.5
+    )
+
+
+def read_mask(masks: Track, position: int) -> np.ndarray:
+    """True where the mask of this frame is not zero."""
+    position = min(position, len(masks) - 1)
+    pixels = masks.read(position).pixels
+    lossy = masks.path(position).suffix.lower() in (".jpg", ".jpeg")  # its zeros are not exact
+    return pixels > 127 if lossy else pixels != 0
+
+
+def attach_backgrounds(source: Source, names: tuple[str, ...]) -> Source:
+    """The source with the background images in `names`, which replace a run file's."""
+    channels = source.channels
+    if names and names[0] in _WORDS:
+        channels = tuple(replace(channel, background=None) for channel in channels)
+    elif names:
+        paths = [path for name in names for path in find_files(name)]
+        frames = [(path, index) for path in paths for index in range(read_header(path).frames)]
+        each, spare = divmod(len(frames), len(channels))
+        if spare or each not in (1, 2):
+            raise InputError(
+                f"--background {paths[0]} gives {len(frames)} image(s) for {len(channels)} camera(s). "
+                "Each camera takes one, or two for A and B."
+            )
+        channels = tuple(
+            replace(channel, background=_chosen(frames[i * each : (i + 1) * each]))
+            for i, channel in enumerate(channels)
+        )
+    channels = tuple(
+        replace(channel, background=channel.background and _sized(channel.background, channel.frames))
+        for channel in channels
+    )
+    for channel in channels:
+        if channel.background and len(channel.background) > 2:
+            raise InputError(f"{channel.background.path(0)} must hold one background, or two for A and B.")
+    return replace(source, channels=channels)
+
+
+def exposures(frames: Track, sequence: bool) -> list[Track]:
+    """The frames that share a background: all of a sequence, else the A frames and the B frames."""
+    return [frames] if sequence else [frames.take(np.flatnonzero(frames.numbers % 2 == i)) for i in (0, 1)]
+
+
+def check_statistic(frames: Track, name: str) -> tuple[str, ...]:
+    """Refuse a statistic of too few frames, and warn of one of few."""
+    if len(frames) < LEAST_FRAMES:
+        raise InputError(
+            f"--background {name} needs at least {LEAST_FRAMES} frames of each exposure, and "
+            f"{frames.path(0).parent} has {len(frames)}. It would remove the particles. "
+            "Give background images, or try --mask auto."
+        )
+    return (f"The {name} of so few frames takes some particles with the background.",) * (len(frames) < 8)
+
+
+def statistic(frames: Track, name: str) -> np.ndarray:
+    """The minimum or median of frames from all over the run. Unreadable and blank ones take no part."""
+    most = MOST_FRAMES[name]
+    if name == "median":
+        most = min(most, max(7, MEDIAN_PIXELS // (frames.shape[0] * frames.shape[1])))
+    positions = np.linspace(0, len(frames) - 1, min(most, len(frames))).round().astype(int)
+
+    def usable() -> Iterator[np.ndarray]:
+        count = 0
+        for position in positions:
+            with suppress(InputError):
+                pixels = frames.read(position).pixels
+                if pixels.min() != pixels.max():
+                    count += 1
+                    yield pixels
+        if count < LEAST_FRAMES:
+            raise InputError(
+                f"Only {count} frames from {frames.path(0)} on can serve for --background {name}."
+            )
+
+    return (minimum if name == "min" else median)(usable())
+
+
+def _images(paths: list[Path]) -> Track:
+    header = read_header(paths[0])
+    counts = [1] * len(paths) if header.frames == 1 else [read_header(path).frames for path in paths]
+    return Track.of_files(zip(paths, counts, strict=True), header.shape)
+
+
+def _chosen(frames: list[tuple[Path, int]]) -> Track:
+    entries = np.array([(place, index) for place, (_, index) in enumerate(frames)])
+    files = tuple(str(path) for path, _ in frames)
+    return Track(files, entries, np.arange(len(frames)), read_header(frames[0][0]).shape)
+
+
+def _sized(images: Track, frames: Track) -> Track:
+    """Masks and backgrounds of stacked frames may be stacked too."""
+    if frames.stacked and images.shape == (2 * frames.shape[0], frames.shape[1]):
+        return images.halved()
+    if images.shape != frames.shape:
+        raise unequal_sizes(images.path(0), images.shape, frames.path(0), frames.shape)
+    return images
+
+
+def _matched(masks: Track, frames: Track, paired: bool) -> Track:
+    """One mask, or one for each frame. A missing frame may still have its mask."""
+    masks = _sized(masks, frames)
+    if len(masks) == 1:
+        if read_mask(masks, 0).all():
+            raise InputError(f"{masks.path(0)} excludes every pixel. Make it zero (black) where the flow is.")
+        return masks
+    numbers = frames.numbers - frames.numbers[0] // (1 + paired) * (1 + paired)
+    layouts = [(len(frames), np.arange(len(frames))), ((numbers[-1] | paired) + 1, numbers)]
+    if paired:
+        present, places = np.unique(numbers // 2, return_inverse=True)
+        layouts += [(len(present), places), (present[-1] + 1, numbers // 2)]
+        layouts += [(2, numbers % 2)] * masks.stacked
+    for count, positions in layouts:
+        if count == len(masks):
+            return masks.take(positions)
+    raise InputError(
+        f"There are {len(masks)} masks from {masks.path(0)} on, for {len(frames)} frames. "
+        f"Give one mask, or one for each frame{' or pair' * paired}."
+    )

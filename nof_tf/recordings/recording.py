@@ -1,0 +1,233 @@
+"""The one way in: any source, as pairs of images that are ready to fit."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nof_tf.cameras.rig import Rig
+from nof_tf.errors import InputError
+from nof_tf.files.limits import check_grid
+from nof_tf.imaging.masks import auto_mask, blank_out
+from nof_tf.readers.protocol import Exposure
+from nof_tf.recordings import preparation
+from nof_tf.recordings.description import describe
+from nof_tf.recordings.geometry import Window, choose_rig, choose_windows, crop_rig, orientation_notes
+from nof_tf.recordings.pairing import Schedule, make_schedule, settle_pairing
+from nof_tf.recordings.scan import scan
+from nof_tf.recordings.source import Channel, Source
+from nof_tf.records import Pair, View
+from nof_tf.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Pairs of images, read when asked for. It can be pickled and read from another process.
+
+    Attributes:
+        sources: the absolute names it was opened from, as JSON values for `reopen_recording`.
+        notes: warnings for the user, such as a missing B frame.
+        full_rig: the cameras before `--roi`; None for several cameras with no calibration.
+        windows: each camera's rows and columns in use.
+    """
+
+    sources: dict[str, list[str]]
+    settings: Settings
+    source: Source
+    schedule: Schedule
+    full_rig: Rig | None
+    windows: tuple[Window, ...]
+    notes: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.schedule.starts)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The backgrounds travel with it, so that no worker computes them again."""
+        return self.__dict__ | {"backgrounds": self.backgrounds}
+
+    @cached_property
+    def rig(self) -> Rig:
+        """The cameras, cropped to the region of interest. Raises as `require_rig` does."""
+        if self.full_rig is None:
+            raise InputError(
+                f"{self.source.tracks[0].path(0)} starts a recording of {len(self.windows)} cameras, which "
+                "needs --calib RIG from `nof-tf calibrate`. For one camera alone, add #1 or #2 to its name."
+            )
+        return crop_rig(self.full_rig, self.windows)
+
+    def require_rig(self) -> Rig:
+        """The rig, or an InputError if there are several cameras and no calibration."""
+        return self.rig
+
+    @property
+    def dt(self) -> float:
+        """The time within a pair, in `time_unit`."""
+        return self.schedule.interval
+
+    @property
+    def time_unit(self) -> str:
+        """The unit of `dt`, and so of velocities: "s" or "frame"."""
+        return self.schedule.time_unit
+
+    @cached_property
+    def times(self) -> np.ndarray:
+        """The middle of each pair, increasing, in `times_unit`."""
+        return self.schedule.time(self.schedule.starts)
+
+    @property
+    def times_unit(self) -> str:
+        """The unit of `times`: "s", "frame", or "pair" where the time between pairs is unknown."""
+        return self.schedule.times_unit
+
+    @property
+    def rate_known(self) -> bool:
+        """Whether `times` are true times, not a count of pairs."""
+        return self.schedule.sequence or self.schedule.rate is not None
+
+    @cached_property
+    def backgrounds(self) -> tuple[tuple[np.ndarray, ...], ...]:
+        """For each camera: no image, one, or one each for A and B. Computed on first use, uncropped."""
+        return tuple(self._background(channel) for channel in self.source.channels)
+
+    @cached_property
+    def input_files(self) -> tuple[Path, ...]:
+        """Every file that is read."""
+        tracks = [track for c in self.source.channels for track in (c.frames, c.masks, c.background) if track]
+        paths = [Path(file) for track in tracks for file in track.files]
+        rig_file = [Path(self.settings.calib).absolute()] if self.settings.calib else []
+        return tuple(dict.fromkeys([*paths, *self.source.companions, *rig_file]))
+
+    def pair(self, index: int) -> Pair:
+        """One pair, cropped, less its background, with masked and non-finite pixels excluded.
+
+        Raises:
+            InputError: a frame is unreadable. The message names the file.
+        """
+        start = int(self.schedule.starts[index])
+        views = tuple(self._view(camera, start) for camera in range(len(self.windows)))
+        return Pair(views, float(self.times[index]), self.dt)
+
+    def label(self, index: int) -> str:
+        """The file names of a pair."""
+        start = int(self.schedule.starts[index])
+        return "; ".join(
+            " + ".join(
+                track.label(track.position(number)) for number in (start, start + self.schedule.stride)
+            )
+            for track in self.source.tracks
+        )
+
+    def describe(self) -> str:
+        """A few lines on the images, how they were paired, their timing and their scale."""
+        ends = [self.label(index) for index in sorted({0, len(self) - 1}) if len(self)]
+        return describe(self.source, self.schedule, self.full_rig, self.windows, self.settings, ends)
+
+    def fingerprint(self) -> str:
+        """Changes when any input file does, by its size and time of change, or when the pairs do."""
+        digest = hashlib.sha256(self.schedule.starts.tobytes())
+        digest.update(repr((self.schedule.stride, self.dt, self.full_rig, self.windows)).encode())
+        for path in self.input_files:
+            status = path.stat() if path.exists() else None
+            digest.update(ascii((str(path), status and (status.st_size, status.st_mtime_ns))).encode())
+        return digest.hexdigest()
+
+    def exposure(self, camera: int, number: int) -> Exposure:
+        """The frame of this number as its file holds it, if it has the recording's dt and scale."""
+        channel = self.source.channels[camera]
+        position = channel.frames.position(number)
+        exposure = channel.frames.read(position)
+        path = channel.frames.path(position)
+        timed_by_files = channel.dt and self.source.dt and not self.settings.dt
+        if timed_by_files and exposure.dt and abs(exposure.dt / self.dt - 1) > 1e-3:
+            raise InputError(
+                f"{path} has dt = {exposure.dt:g} s, unlike the run's {self.dt:g} s. Process it apart."
+            )
+        scaled_by_files = channel.scale and channel.scale == self.full_rig and not channel.frames.dataset
+        if scaled_by_files and exposure.rig != channel.scale:
+            raise InputError(
+                f"{path} has another scale than {channel.frames.path(0).name}. Process it apart."
+            )
+        return exposure
+
+    def _view(self, camera: int, start: int) -> View:
+        a, mask_a = self._prepared(camera, start, 0)
+        b, mask_b = self._prepared(camera, start + self.schedule.stride, 1)
+        if self.source.auto_mask:
+            mask_a, mask_b = mask_a | auto_mask(a, b), mask_b | auto_mask(b, a)
+            a, b = blank_out(a, mask_a), blank_out(b, mask_b)
+        return View(a, b, mask_a if mask_a.any() else None, mask_b if mask_b.any() else None)
+
+    def _prepared(self, camera: int, number: int, which: int) -> tuple[np.ndarray, np.ndarray]:
+        channel, window = self.source.channels[camera], self.windows[camera]
+        exposure = self.exposure(camera, number)
+        image = exposure.pixels[window].astype(np.float32)
+        mask = ~np.isfinite(image)
+        if exposure.invalid is not None:
+            mask |= exposure.invalid[window]
+        if channel.masks:
+            mask |= preparation.read_mask(channel.masks, channel.frames.position(number))[window]
+        if backgrounds := self.backgrounds[camera]:
+            image -= backgrounds[which % len(backgrounds)][window]
+            mask |= ~np.isfinite(image)
+        return blank_out(image, mask), mask
+
+    def _background(self, channel: Channel) -> tuple[np.ndarray, ...]:
+        if track := channel.background:
+            return tuple(track.read(position).pixels.astype(np.float32) for position in range(len(track)))
+        names = set(self.settings.background) & set(preparation.STATISTICS)
+        groups = preparation.exposures(channel.frames, self.schedule.sequence)
+        return tuple(preparation.statistic(frames, name) for name in names for frames in groups)
+
+
+def open_recording(
+    sources: Sequence[str | Path] | None,
+    cameras: Sequence[str | Path] | None,
+    settings: Settings,
+    *,
+    allow_single: bool = False,
+) -> Recording:
+    """Open image files, a folder, a pattern, a DaVis set or a run file; or else one source for each camera.
+
+    Only headers and a few frames are read. The settings override what the files hold.
+    With `allow_single`, a lone image opens as a recording of no pairs, to be described or imported.
+    """
+    if bool(sources) == bool(cameras):
+        raise InputError(
+            f"Name the images{' once' * bool(sources)}: as files, a folder, a pattern or a run file, "
+            "or with one --camera for each camera."
+        )
+    record = {"sources": _absolute(sources), "cameras": _absolute(cameras)}
+    not_frames = preparation.named_files(settings)
+    groups = [[name] for name in record["cameras"]] or [record["sources"]]
+    source = settle_pairing(scan(groups, not_frames), settings)
+    schedule = make_schedule(source, settings, allow_single)
+    source = preparation.attach_masks(source, settings.mask)
+    source = preparation.attach_backgrounds(source, settings.background)
+    source = replace(source, roi=settings.roi or source.roi)
+    rig = choose_rig(source, settings)
+    notes = source.notes + schedule.notes + orientation_notes(rig) + preparation.mask_notes(source)
+    for name in set(settings.background) & set(preparation.STATISTICS):
+        for frames in preparation.exposures(source.tracks[0], schedule.sequence):
+            notes += preparation.check_statistic(frames, name)
+    recording = Recording(
+        record, settings, source, schedule, rig, choose_windows(source), tuple(dict.fromkeys(notes))
+    )
+    if rig:
+        check_grid(recording.rig.grid_shape(settings.spacing), settings.spacing)
+    return recording
+
+
+def reopen_recording(record: Mapping[str, Sequence[str]], settings: Settings) -> Recording:
+    """Open again what `Recording.sources` names."""
+    return open_recording(record.get("sources"), record.get("cameras"), settings)
+
+
+def _absolute(names: Sequence[str | Path] | None) -> list[str]:
+    if isinstance(names, str | Path):
+        names = [names]
+    return [str(Path(name).expanduser().absolute()) for name in names or ()]

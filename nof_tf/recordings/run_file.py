@@ -1,0 +1,153 @@
+"""Reading a run file: HDF5 that holds or links the images, with their timing, rig and masks."""
+
+import json
+import os
+import zlib
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from nof_tf.cameras.rig import Rig
+from nof_tf.cameras.rig_file import rig_from_dict
+from nof_tf.config import make_settings
+from nof_tf.errors import InputError
+from nof_tf.files.limits import MAX_FRAMES, check_claim
+from nof_tf.readers.davis import is_set
+from nof_tf.readers.hdf5 import find_stack, stack_shape
+from nof_tf.readers.images import blaming, read_header
+from nof_tf.readers.suffixes import READERS
+from nof_tf.recordings.source import Channel, Source, scaled_rig
+from nof_tf.recordings.track import Track
+from nof_tf.settings import Settings
+
+KIND = "nof-tf run"
+FORMAT = 1
+
+_CHECKED_BYTES = 2**20
+_SETTINGS = ("dt", "rate", "pairing", "stride", "roi", "scale")
+
+
+def read_run(path: Path) -> Source:
+    """What a run file, or any image stack in HDF5, holds. No image is read."""
+    with blaming(path), h5py.File(path, "r") as file:
+        attributes = {
+            key: _plain(file.attrs[key]) for key in (*_SETTINGS, "format", "auto_mask") if key in file.attrs
+        }
+        version = attributes.get("format", FORMAT)
+        if isinstance(version, int | float) and version > FORMAT:
+            raise InputError(
+                f"{path} has format {version}; this nof-tf reads up to {FORMAT}. Upgrade nof-tf."
+            )
+        groups: list[Any] = []
+        while f"camera{len(groups) + 1}" in file:
+            groups.append(file[f"camera{len(groups) + 1}"])
+        channels = tuple(_channel(group, path) for group in groups or [file])
+        starts = _whole_numbers(file["pairs"], path) if "pairs" in file else None
+        rig = _rig(file, "rig", path)
+    held = _settings(attributes, path)
+    source = Source(
+        channels,
+        reason="the run file says so",
+        dt=held.dt,
+        rate=held.rate,
+        rig=rig or (scaled_rig(channels[0].frames.shape, held.scale) if held.scale else None),
+        stride=held.stride or 1,
+        roi=held.roi,
+        auto_mask=bool(attributes.get("auto_mask")),
+        starts=starts,
+        companions=(path, *_companions(channels)),
+    )
+    if held.pairing == "stacked":
+        return replace(source.with_tracks([track.halved() for track in source.tracks]), pairing="ab")
+    return replace(source, pairing=None if held.pairing == "auto" else held.pairing)
+
+
+def _settings(attributes: dict[str, Any], path: Path) -> Settings:
+    try:
+        return make_settings(**{key: attributes.get(key) for key in _SETTINGS})
+    except InputError as error:
+        raise InputError(f"{path} has a bad attribute: {error}") from error
+
+
+def _rig(group: Any, name: str, path: Path) -> Rig | None:
+    return rig_from_dict(json.loads(_plain(group.attrs[name])), str(path)) if name in group.attrs else None
+
+
+def _plain(value: Any) -> Any:
+    """MATLAB and C write an attribute as an array of one, and text as bytes."""
+    if isinstance(value, np.ndarray | np.generic) and value.size == 1:
+        value = value.item()
+    return value.decode() if isinstance(value, bytes) else value
+
+
+def _channel(group: Any, path: Path) -> Channel:
+    frames = _linked(group, path) if "checksum" in group.attrs else _stored(find_stack(group, path), path)
+    if "numbers" in group:
+        numbers = _whole_numbers(group["numbers"], path)
+        if numbers.shape != frames.numbers.shape or (np.diff(numbers) <= 0).any():
+            raise InputError(
+                f"{path}: {group['numbers'].name} must hold one increasing number for each frame."
+            )
+        frames = replace(frames, numbers=numbers)
+    masks, mask, background = (
+        _stored(group[name], path) if name in group else None for name in ("masks", "mask", "background")
+    )
+    dt = _plain(group.attrs.get("file_dt"))
+    return Channel(frames, _rig(group, "file_scale", path), dt, masks or mask, background)
+
+
+def _stored(stack: Any, path: Path) -> Track:
+    frames, height, width = stack_shape(stack, path)
+    return replace(Track.of_files([(path, frames)], (height, width)), dataset=stack.name)
+
+
+def _linked(group: Any, path: Path) -> Track:
+    entries = _whole_numbers(group["frames"], path)
+    height, width = map(int, group.attrs["shape"])
+    check_claim(path, max(len(entries), group["files"].size), height, width)
+    names = [os.fsdecode(name) for name in group["files"][()]]
+    if entries.shape[1:] != (2,) or entries[:, 0].max() >= len(names):
+        raise InputError(f"{path}: {group['frames'].name} must hold a file and an index for each frame.")
+    files = _follow_links(names, group, path)
+    dataset, stacked = group.attrs.get("dataset"), bool(group.attrs.get("stacked"))
+    return Track(files, entries, np.arange(len(entries)), (height, width), dataset, stacked)
+
+
+def _follow_links(names: list[str], group: Any, path: Path) -> tuple[str, ...]:
+    """Links are relative, to survive a move of the whole tree. The old place serves if the run moved alone.
+
+    Every DaVis recording has a B00001.im7, so a name is not enough: the first file must be the same too.
+    """
+    folders = path.resolve().parent, Path(json.loads(group.file.attrs["folder"]))
+    places = [tuple(os.path.normpath(folder / name) for name in names) for folder in folders]
+    for files in places:
+        if Path(files[0]).is_file() and group.attrs["checksum"] == checksum(Path(files[0])):
+            return files
+    cause = "has changed" if Path(places[-1][0]).is_file() else "is gone"
+    raise InputError(f"{path} links to {places[-1][0]}, which {cause}. Import the images again.")
+
+
+def checksum(path: Path) -> int:
+    """Of the start of a file, which is enough to tell two recordings apart."""
+    with path.open("rb") as file:
+        return zlib.crc32(file.read(_CHECKED_BYTES))
+
+
+def _companions(channels: tuple[Channel, ...]) -> list[Path]:
+    """What is read with a linked file, such as the frames behind a Photron description."""
+    paths = (channel.frames.path(0) for channel in channels if not channel.frames.dataset)
+    described = (path for path in paths if READERS.get(path.suffix.lower()) == "photron" or is_set(path))
+    return [companion for path in described for companion in read_header(path).companions]
+
+
+def _whole_numbers(dataset: Any, path: Path) -> np.ndarray:
+    if dataset.dtype.kind in "iu" and dataset.ndim > 0 and dataset.size <= 2 * MAX_FRAMES:
+        numbers = dataset[()].astype(np.int64)
+        if (numbers >= 0).all():
+            return numbers
+    raise InputError(
+        f"{path}: {dataset.name} must hold whole numbers from 0, for at most {MAX_FRAMES:,} frames."
+    )

@@ -1,0 +1,138 @@
+"""A source: the frames that a user pointed at, and what their names and headers say about them."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal, Self
+
+import numpy as np
+
+from nof_tf.cameras.model import ScaleCamera
+from nof_tf.cameras.rig import Rig
+from nof_tf.errors import InputError
+from nof_tf.recordings.track import Track
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One camera's frames, and what goes with them.
+
+    Attributes:
+        scale: the camera's own scale and offset, from a DaVis file.
+        dt: the seconds from A to B that each of its DaVis files must state.
+        masks: one frame, or one for each of `frames`.
+        background: one frame, or one each for A and B.
+    """
+
+    frames: Track
+    scale: Rig | None = None
+    dt: float | None = None
+    masks: Track | None = None
+    background: Track | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """Everything here is what the files hold, before any setting overrides it.
+
+    Attributes:
+        pairing: with "ab", frame numbers 2k and 2k + 1 are pair k. None where the files do not say.
+        reason: why they pair so, for the user.
+        dt: seconds from A to B, which lie `stride` frames apart.
+        rate: pairs per second.
+        frame_rate: single frames per second, from a camera that knows nothing of the laser.
+        stacks: whether the camera's software stores A above B.
+        step: that of the counter in the file names; 0 if it is irregular.
+        starts: the numbers of the A frames of the pairs that a run file was made for.
+        companions: files that are read besides those of the tracks.
+    """
+
+    channels: tuple[Channel, ...]
+    pairing: Literal["ab", "sequence"] | None = None
+    reason: str = ""
+    dt: float | None = None
+    rate: float | None = None
+    frame_rate: float | None = None
+    stacks: bool = False
+    rig: Rig | None = None
+    stride: int = 1
+    roi: str | None = None
+    auto_mask: bool = False
+    step: int = 1
+    starts: np.ndarray | None = None
+    companions: tuple[Path, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @property
+    def tracks(self) -> list[Track]:
+        return [channel.frames for channel in self.channels]
+
+    def with_tracks(self, tracks: list[Track]) -> Self:
+        channels = (
+            replace(channel, frames=track) for channel, track in zip(self.channels, tracks, strict=True)
+        )
+        return replace(self, channels=tuple(channels))
+
+    def shifted(self, offsets: list[int]) -> Self:
+        """With each camera's frame numbers raised by its offset."""
+        tracks = zip(self.tracks, offsets, strict=True)
+        return self.with_tracks([replace(track, numbers=track.numbers + offset) for track, offset in tracks])
+
+    def camera(self, number: int) -> Self:
+        """One of the cameras alone, counted from 1."""
+        if not 1 <= number <= len(self.channels):
+            raise InputError(
+                f"{self.tracks[0].path(0)} has {len(self.channels)} camera(s), and no #{number}."
+            )
+        rig = self.rig and replace(self.rig, cameras=self.rig.cameras[number - 1 : number])
+        return replace(self, channels=self.channels[number - 1 : number], rig=rig)
+
+
+def scaled_rig(shape: tuple[int, int], millimetres: float | None = None) -> Rig:
+    """One upright camera with this many millimetres per pixel, or in pixels."""
+    camera = ScaleCamera.upright((shape[1], shape[0]), millimetres / 1000 if millimetres else 1.0)
+    return Rig((camera,), "m" if millimetres else "px")
+
+
+def join_cameras(sources: list[Source]) -> Source:
+    """The cameras of several sources as one, with frames of the same number taken at the same time."""
+    first = sources[0]
+    for other in sources[1:]:
+        one, two = first.tracks[0].path(0), other.tracks[0].path(0)
+        if first.pairing != other.pairing:
+            raise InputError(f"{one} and {two} pair their frames in different ways, so they are not one run.")
+        if not (first.step and other.step) and len(first.tracks[0]) != len(other.tracks[0]):
+            raise InputError(
+                f"{one} and {two} start {len(first.tracks[0])} and {len(other.tracks[0])} frames, and their "
+                "numbers do not show which go together."
+            )
+        for name in ("dt", "rate", "frame_rate"):
+            values = getattr(first, name), getattr(other, name)
+            if all(values) and not np.isclose(*values, rtol=1e-3, atol=0):
+                raise InputError(f"{one} and {two} differ in {name}: {values[0]:g} and {values[1]:g}.")
+    joined = replace(
+        first,
+        channels=tuple(channel for source in sources for channel in source.channels),
+        rig=first.rig if len(sources) == 1 else None,
+        companions=tuple(path for source in sources for path in source.companions),
+        notes=tuple(note for source in sources for note in source.notes),
+    )
+    return joined if len(sources) == 1 else _aligned(joined)
+
+
+def _aligned(source: Source) -> Source:
+    """Cameras whose counters differ by a constant are matched in order."""
+    tracks = source.tracks
+    starts = [(track.path(0), track.dataset, int(track.entries[0, 1])) for track in tracks]
+    if len(set(starts)) < len(starts):
+        raise InputError(
+            f"{max(starts, key=starts.count)[0]} is given for two cameras. Give each its own images."
+        )
+    offsets = [int(tracks[0].numbers[0] - track.numbers[0]) for track in tracks]
+    alike = all(
+        np.array_equal(t.numbers + o, tracks[0].numbers) for t, o in zip(tracks, offsets, strict=True)
+    )
+    if not (alike and any(offsets)) or (source.pairing == "ab" and any(offset % 2 for offset in offsets)):
+        return source
+    names = " with ".join(track.label(0) for track in tracks)
+    note = f"The cameras' files are numbered differently. They are matched in order: {names}."
+    return replace(source.shifted(offsets), notes=(*source.notes, note))

@@ -1,0 +1,1 @@
+"""The result file, its VTK series, and files of known answers."""

@@ -1,0 +1,267 @@
+"""The result file: gridded fields over time, in HDF5 that xarray and pivpy open as it is."""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from nof_tf import _version
+from nof_tf.cameras.rig import Rig
+from nof_tf.cameras.rig_file import rig_from_dict, rig_to_dict
+from nof_tf.errors import InputError
+from nof_tf.files.hdf5_writer import create_hdf5
+from nof_tf.files.limits import MAX_GRID_POINTS
+from nof_tf.records import Frame, Grid
+
+FORMAT = 1
+KIND = "nof-tf result"
+
+_MEANINGS = {
+    "x": "position, to the right",
+    "y": "position, upwards",
+    "t": "middle of the pair",
+    "u": "velocity along x",
+    "v": "velocity along y",
+    "w": "velocity along z, towards the cameras",
+    "p": "pressure",
+    "vorticity": "dv/dx - du/dy",
+    "divergence": "du/dx + dv/dy",
+    "valid": "1 where the images support the vector",
+    "mismatch": "1 minus the local correlation of the warped images",
+    "ns_residual": "residual of the momentum equation",
+    **{f"sigma_{name}": f"one standard deviation of {name}" for name in "uvw"},
+}
+_PRESSURE_REFERENCE = "zero spatial mean over the valid vectors of each time step"
+
+
+def units_for(length: str = "px", time: str = "frame", times: str | None = None) -> dict[str, str]:
+    """The unit of each dataset. `time` is that of Δt, and `times` that of the t axis if it differs."""
+    speeds = ("u", "v", "w", "sigma_u", "sigma_v", "sigma_w")
+    return {
+        **dict.fromkeys("xy", length),
+        **dict.fromkeys(speeds, f"{length}/{time}"),
+        **dict.fromkeys(("vorticity", "divergence"), f"1/{time}"),
+        **dict.fromkeys(("valid", "mismatch"), "1"),
+        "t": times or time,
+        "p": "Pa",
+        "ns_residual": f"{length}/{time}^2",
+    }
+
+
+def write_result(
+    path: Path,
+    grid: Grid,
+    frames: Iterable[Frame],
+    units: Mapping[str, str] | None = None,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    sources: Sequence[str] = (),
+    cameras: Sequence[str] = (),
+    rig: Rig | None = None,
+) -> None:
+    """Write the frames one at a time. The file appears whole or not at all, and replaces any at `path`.
+
+    Args:
+        frames: in order of time. A field that one frame lacks is NaN there, or 0 for `valid`.
+        units: by dataset name, as `units_for` gives; pixels and frames if omitted.
+        sources, cameras: what was read, as the command line's arguments and its --camera flags name it.
+    """
+    units = units or units_for()
+    with create_hdf5(Path(path)) as (file, check_writes):
+        file.attrs.update(kind=KIND, format=FORMAT, version=_version.VERSION)
+        file.attrs.update(settings=json.dumps(dict(settings or {})), sources=json.dumps([*map(str, sources)]))
+        file.attrs["cameras"] = json.dumps([*map(str, cameras)])
+        if rig:
+            file.attrs["rig"] = json.dumps(rig_to_dict(rig))
+        file.create_dataset("t", (0,), float, maxshape=(None,))
+        file["y"], file["x"] = np.asarray(grid.y, float), np.asarray(grid.x, float)
+        for axis in "tyx":
+            file[axis].make_scale(axis)
+            _label(file[axis], axis, units)
+        file.create_group("chosen")
+        columns = _Columns(file, grid, units)
+        for frame in frames:
+            columns.append(frame)
+            check_writes()
+        columns.finish()
+
+
+class _Columns:
+    """The datasets that grow along t. Each is made when the first frame brings it."""
+
+    def __init__(self, file: h5py.File, grid: Grid, units: Mapping[str, str]) -> None:
+        self.file, self.grid, self.units = file, grid, units
+        self.datasets = {"t": file["t"]}
+        self.count, self.latest = 0, -np.inf
+
+    def append(self, frame: Frame) -> None:
+        if not frame.t > self.latest:
+            raise ValueError(f"Times must increase, but {frame.t} follows {self.latest}.")
+        self._put("t", frame.t)
+        for name, values in frame.fields.items():
+            if values.shape != self.grid.shape:
+                raise ValueError(f"{name} has shape {values.shape}, but the grid has {self.grid.shape}.")
+            self._put(name, values.astype(np.uint8 if name == "valid" else np.float32, copy=False))
+        for name, value in frame.chosen.items():
+            self._put(f"chosen/{name}", float(value))
+        if frame.warnings:
+            self._put("log/warnings", json.dumps(frame.warnings))
+        self.count, self.latest = self.count + 1, frame.t
+
+    def finish(self) -> None:
+        for dataset in self.datasets.values():
+            dataset.resize(self.count, axis=0)
+        if "valid" in self.datasets:
+            self.file["chc"] = self.datasets["valid"]
+
+    def _put(self, name: str, value: np.ndarray | float | str) -> None:
+        if name not in self.datasets:
+            self.datasets[name] = self._create(name, value)
+        self.datasets[name].resize(self.count + 1, axis=0)
+        self.datasets[name][self.count] = value
+
+    def _create(self, name: str, value: np.ndarray | float | str) -> h5py.Dataset:
+        shape = np.shape(value)
+        dtype = h5py.string_dtype() if isinstance(value, str) else np.asarray(value).dtype
+        chunks = (1, min(shape[0], max(1, 2**22 // shape[1])), shape[1]) if shape else (256,)
+        fill = np.nan if dtype.kind == "f" else None
+        dataset = self.file.create_dataset(
+            name, (0, *shape), dtype, maxshape=(None, *shape), chunks=chunks, fillvalue=fill
+        )
+        for dimension, axis in zip(dataset.dims, "tyx", strict=False):
+            dimension.attach_scale(self.file[axis])
+        if shape:
+            _label(dataset, name, self.units)
+        return dataset
+
+
+def _label(dataset: h5py.Dataset, name: str, units: Mapping[str, str]) -> None:
+    dataset.attrs.update(units=units[name], long_name=_MEANINGS.get(name, name))
+    if name == "p":
+        dataset.attrs["reference"] = _PRESSURE_REFERENCE
+
+
+class Result:
+    """An open result file. Fields are read one time step at a time.
+
+    Attributes:
+        names: the (t, y, x) datasets, without the alias `chc`.
+        units: by name, for those and for `x`, `y` and `t`.
+        settings: as `Settings.to_dict` gave them.
+        sources: every name that it was made from, those given for cameras too.
+        origin: the same names as `reopen_recording` takes them.
+        rig: the cameras, or None if the file was not made from images.
+    """
+
+    def __init__(self, path: Path, file: h5py.File) -> None:
+        self.path, self._file = path, file
+        self.grid = Grid(file["x"][()], file["y"][()])
+        self.times: np.ndarray = file["t"][()]
+        shape = (len(self.times), *self.grid.shape)
+        found = [name for name, item in file.items() if getattr(item, "shape", None) == shape]
+        order = {name: place for place, name in enumerate(_MEANINGS)}
+        self.names = tuple(sorted(set(found) - {"chc"}, key=lambda n: (order.get(n, len(order)), n)))
+        self.units = {name: str(file[name].attrs["units"]) for name in ("x", "y", "t", *self.names)}
+        self.version = str(file.attrs["version"])
+        self.settings: dict[str, Any] = json.loads(file.attrs["settings"])
+        if not isinstance(self.settings, dict):
+            raise TypeError("its settings are not a table")
+        self.origin = {name: list(json.loads(file.attrs.get(name, "[]"))) for name in ("sources", "cameras")}
+        self.sources: tuple[str, ...] = (*self.origin["sources"], *self.origin["cameras"])
+        self.rig = rig_from_dict(json.loads(file.attrs["rig"]), str(path)) if "rig" in file.attrs else None
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __iter__(self) -> Iterator[Frame]:
+        return map(self.frame, range(len(self)))
+
+    @cached_property
+    def chosen(self) -> list[dict[str, float]]:
+        """For each step, what the fit chose or measured for itself."""
+        columns = {name: dataset[()] for name, dataset in self._file.get("chosen", {}).items()}
+        return [
+            {name: float(values[step]) for name, values in columns.items() if not np.isnan(values[step])}
+            for step in range(len(self))
+        ]
+
+    @cached_property
+    def warnings(self) -> list[tuple[str, ...]]:
+        """For each step, the sentences that the run had for the user."""
+        if "log/warnings" not in self._file:
+            return [()] * len(self)
+        return [tuple(json.loads(text or "[]")) for text in self._file["log/warnings"].asstr()[()]]
+
+    def read(self, name: str, step: int) -> np.ndarray:
+        """One field at one step, shaped (y, x) with y increasing."""
+        if name not in self.names:
+            raise InputError(f"{self.path} has no field '{name}'. It has {', '.join(self.names)}.")
+        if not -len(self) <= step < len(self):
+            raise InputError(f"{self.path} has steps 0 to {len(self) - 1}, and no step {step}.")
+        try:
+            return self._file[name][step]
+        except OSError as error:
+            raise InputError(f"{self.path} is damaged: step {step} of '{name}' cannot be read.") from error
+
+    def frame(self, step: int) -> Frame:
+        """Every field at one step."""
+        fields = {name: self.read(name, step) for name in self.names}
+        return Frame(float(self.times[step]), fields, self.chosen[step], self.warnings[step])
+
+
+def is_result(path: Path) -> bool:
+    """Whether `path` is a readable HDF5 file that says it is a result."""
+    try:
+        with h5py.File(path, "r") as file:
+            return str(file.attrs.get("kind")) == KIND
+    except OSError:
+        return False
+
+
+@contextmanager
+def open_result(path: Path | str) -> Iterator[Result]:
+    """Open a result file for reading.
+
+    Raises:
+        InputError: it is missing, damaged, not a result, or from a newer nof-tf.
+    """
+    path = Path(path)
+    if not path.is_file():
+        raise InputError(f"{path} is a folder, not a result." if path.is_dir() else f"{path} does not exist.")
+    if not h5py.is_hdf5(path):
+        raise InputError(f"{path} is not HDF5. Name the .h5 file that `nof-tf process` wrote.")
+    try:
+        file = h5py.File(path, "r")
+    except OSError as error:
+        raise InputError(f"{path} is damaged, cut short or open for writing: {error}") from error
+    with file:
+        _check_header(path, file)
+        try:
+            result = Result(path, file)
+        except InputError:
+            raise
+        except (KeyError, ValueError, TypeError, OSError) as error:
+            raise InputError(f"{path} is a damaged result: {error}") from error
+        if not len(result) or not result.names:
+            raise InputError(f"{path} is a result with no fields in it.")
+        yield result
+
+
+def _check_header(path: Path, file: h5py.File) -> None:
+    if str(file.attrs.get("kind")) != KIND:
+        if "images" in file:
+            raise InputError(f"{path} holds images, not a result. Run `nof-tf process` on it first.")
+        raise InputError(f"{path} is not a result of `nof-tf process`.")
+    number = file.attrs.get("format")
+    if not isinstance(number, np.integer):
+        raise InputError(f"{path} is a damaged result: it has no format number.")
+    if number > FORMAT:
+        raise InputError(f"{path} has format {number}, and this nof-tf reads up to {FORMAT}. Upgrade nof-tf.")
+    steps, rows, columns = (int(getattr(file.get(axis), "size", 0)) for axis in "tyx")
+    if max(steps, rows, columns, rows * columns) > MAX_GRID_POINTS:
+        raise InputError(f"{path} claims {steps} steps of {columns}×{rows} vectors, which is past the limit.")

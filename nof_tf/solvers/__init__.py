@@ -1,0 +1,1 @@
+"""Gauss-Newton, its prior, SOAP and hold-out. Nothing here knows of presets."""

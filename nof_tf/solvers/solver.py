@@ -1,0 +1,117 @@
+"""An estimate of the field, and the linear solve that improves its detail."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+
+from nof_tf.fields.domain import Domain
+from nof_tf.fields.field import trunk_on_grid
+from nof_tf.fields.lattice import Lattice
+from nof_tf.fields.spectral import Basis, DerivativeName, synthesise
+from nof_tf.fields.trunk import Trunk
+from nof_tf.imaging.stencils import CELL
+from nof_tf.losses.pooled import PooledLoss
+from nof_tf.losses.term import Term
+from nof_tf.solvers import gauss_newton
+from nof_tf.solvers.prior import Prior
+
+Weighted = Sequence[tuple[Term, np.ndarray]]  # each term with its weight at each node, (t, y, x)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A field, as the solver holds it.
+
+    Attributes:
+        coefficients: of the detail.
+        displacement: trunk plus detail on the nodes, (t, component, y, x).
+        trunk_values: the trunk's derivatives on the nodes, kept as they are first needed.
+    """
+
+    coefficients: Any
+    displacement: np.ndarray
+    trunk: Trunk | None = None
+    trunk_values: dict[DerivativeName, np.ndarray] = field(default_factory=dict)
+
+
+class Solver:
+    """The detail's lattice on the nodes of a domain, at some times."""
+
+    def __init__(self, domain: Domain, lattice: Lattice) -> None:
+        self.domain, self.lattice, self.basis = domain, lattice, Basis.of(lattice)
+        self.times, self.names = np.array(lattice.times), lattice.names
+        self.velocity = list(self.names.rstrip("p"))
+        self._active = tf.constant(lattice.active, tf.float32)
+        self._zeros = tf.constant(lattice.zeros())
+        self.precision = lru_cache(maxsize=2)(lambda prior: tf.constant(prior.precision(lattice)))
+
+    def still(self) -> Estimate:
+        return Estimate(
+            self._zeros, np.zeros((len(self.times), len(self.velocity), *self.domain.nodes), np.float32)
+        )
+
+    def solve(
+        self,
+        estimate: Estimate,
+        cells: PooledLoss,
+        prior: Prior,
+        iterations: int,
+        terms: Weighted = (),
+        push: Any = None,
+    ) -> Estimate:
+        """One Gauss-Newton step from the estimate."""
+        coefficients, change = gauss_newton.step(
+            estimate.coefficients,
+            self.basis,
+            self.names,
+            self.precision(prior),
+            self._active,
+            tf.constant(cells.tensor),
+            tf.constant(cells.slope(estimate.displacement)),
+            self._zeros if push is None else tf.constant(push),
+            tf.constant(iterations),
+            tuple(term for term, _ in terms),
+            [tf.constant(weight, tf.float32) for _, weight in terms],
+            self.values(estimate, [need for term, _ in terms for need in term.needs]),
+        )
+        return replace(
+            estimate, coefficients=coefficients, displacement=estimate.displacement + change.numpy()
+        )
+
+    def values(self, estimate: Estimate, needs: Sequence[DerivativeName]) -> dict[DerivativeName, tf.Tensor]:
+        """Derivatives of trunk plus detail on the nodes."""
+        needs = list(dict.fromkeys(needs))
+        if not needs:
+            return {}
+        values = synthesise(estimate.coefficients, self.basis, self.names, needs, self.domain.nodes)
+        known = estimate.trunk_values
+        if estimate.trunk and (missing := [n for n in needs if n not in known]):
+            known.update(zip(missing, trunk_on_grid(estimate.trunk, missing, *self._axes), strict=True))
+        return {need: value + known.get(need, 0.0) for need, value in zip(needs, values, strict=True)}
+
+    def drifting(self, estimate: Estimate, drift: tuple[float, float]) -> tuple["Solver", Estimate]:
+        """The solver whose modes move with `drift`, and in its terms the same field at each time."""
+        other = Solver(self.domain, replace(self.lattice, drift=drift))
+        channels = tf.unstack(estimate.coefficients, axis=1)
+        moved = [other.basis.to_modes(self.basis.at_times(channel, False), False) for channel in channels]
+        return other, replace(estimate, coefficients=tf.stack(moved, axis=1))
+
+    def of_trunk(self, trunk: Trunk) -> Estimate:
+        """The trunk with no detail."""
+        values = trunk_on_grid(trunk, self.velocity, *self._axes)
+        return Estimate(self._zeros, np.moveaxis(values, 0, 1), trunk)
+
+    @property
+    def _axes(self) -> tuple[np.ndarray, ...]:
+        return *(CELL * np.arange(n, dtype=float) for n in self.domain.nodes[::-1]), self.times
+
+
+def blend(detail: Estimate, trunk: Estimate, share: float) -> Estimate:
+    """`share` of a trunk alone, and the rest of a detail alone."""
+    assert trunk.trunk
+    displacement = np.float32(share) * trunk.displacement + np.float32(1 - share) * detail.displacement
+    return Estimate(detail.coefficients * (1 - share), displacement, trunk.trunk.times(share))

@@ -1,0 +1,70 @@
+"""Training the small trunk on the cells, by a GradientTape loop."""
+
+import threading
+from functools import lru_cache
+
+import numpy as np
+import tensorflow as tf
+
+from nof_tf.fields.trunk import Architecture, Trunk
+from nof_tf.losses.pooled import PooledLoss
+from nof_tf.solvers.soap import Soap
+
+RATE = 0.02
+TURN_EVERY = 10  # steps
+
+
+def train(
+    trunk: Trunk, cells: PooledLoss, points: np.ndarray, steps: int, batch: int, seed: int, rate: float = RATE
+) -> None:
+    """Lower the cells' loss on random batches of nodes. `points` holds every node's (x, y, t)."""
+    lit = np.flatnonzero(cells.strength > 0)
+    if not lit.size:
+        return
+    parts = [np.moveaxis(part, (-2, -1), (1, 2)) for part in (cells.around, cells.gradient, cells.tensor)]
+    table = np.concatenate([points, *(part.reshape(len(points), -1) for part in parts)], axis=1)
+    random = np.random.default_rng(seed)
+    _trainer(trunk.architecture).run(trunk, table, lit, steps, batch, random, rate)
+
+
+class _Trainer:
+    """Holds one set of variables for all trunks of one architecture, so that the step is compiled once."""
+
+    def __init__(self, architecture: Architecture) -> None:
+        self.trunk = Trunk(architecture)
+        self.optimiser = Soap([weight.value for weight in self.trunk.trainable_weights])
+        self.step = tf.function(self._step, jit_compile=True, autograph=False)
+        self.lock = threading.Lock()
+
+    def run(
+        self,
+        trunk: Trunk,
+        table: np.ndarray,
+        rows: np.ndarray,
+        steps: int,
+        batch: int,
+        random: np.random.Generator,
+        rate: float,
+    ) -> None:
+        with self.lock:
+            self.trunk.set_weights(trunk.get_weights())
+            self.optimiser.reset()
+            for index in range(steps):
+                schedule = min(index / 10, 1.0, 2 * (1 - index / steps))
+                sample = table.take(rows[random.integers(len(rows), size=batch)], axis=0)
+                self.step(tf.constant(sample), tf.constant(rate * schedule))
+                if index % TURN_EVERY == 0:
+                    self.optimiser.turn()
+            trunk.set_weights(self.trunk.get_weights())
+
+    def _step(self, sample: tf.Tensor, rate: tf.Tensor) -> None:
+        count = len(self.trunk.architecture.names)
+        points, around, gradient, tensor = tf.split(sample, [3, count, count, count * count], axis=1)
+        with tf.GradientTape() as tape:
+            step = self.trunk.call(points) - around
+            pulled = tf.reduce_sum(tf.reshape(tensor, (-1, count, count)) * step[:, None], axis=2)
+            loss = tf.reduce_mean(step * (pulled + 2 * gradient))
+        self.optimiser.apply(tape.gradient(loss, self.optimiser.weights, unconnected_gradients="zero"), rate)
+
+
+_trainer = lru_cache(maxsize=8)(_Trainer)

@@ -1,0 +1,156 @@
+"""Tables of marks, and rig files, as people and other programs write them."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from cameras.optics import make_camera, miss
+
+from nof_tf.calibration.marks import read_marks
+from nof_tf.cameras.model import ScaleCamera
+from nof_tf.cameras.rig import Rig
+from nof_tf.cameras.rig_file import read_rig, rig_to_dict, write_rig
+from nof_tf.errors import InputError
+
+CAMERAS = make_camera(-30, k1=-0.6), make_camera(30, 5)
+WORLD = np.reshape(np.meshgrid(np.arange(-24, 25, 8), np.arange(-18, 19, 9), [-3, 0, 3]), (3, -1)).T
+HEADER = "camera,x_mm,y_mm,z_mm,column,row\n"
+
+
+def table(camera):
+    return np.column_stack([WORLD, *camera.project(*WORLD.T / 1000)])
+
+
+def write_csv(tables, names=("0", "1")):
+    rows = [",".join([name, *map(str, row)]) for name, t in zip(names, tables, strict=False) for row in t]
+    Path("marks.csv").write_text(HEADER + "\n".join(rows))
+    return ["calibrate", "--marks", "marks.csv", "--image-size", "320x256"]
+
+
+def write_xml(path, cameras):
+    text = '<?xml version="1.0"?>\n<MarkTable Version="2.0">'
+    for number, camera in enumerate(cameras, 1):
+        text += f'<Camera CameraNumber="{number}" Width="320" Height="256"><View>'
+        for x, y, z, column, row in table(camera):
+            text += f'<Mark><WorldPos x="{x}" y="{y}" z="{z}"/><RawPos x="{column}" y="{row}"/></Mark>'
+        text += "</View></Camera>"
+    Path(path).write_text(text + "</MarkTable>")
+    return path
+
+
+def assert_true_rig(outcome):
+    assert outcome.code == 0, outcome.err
+    for found, true in zip(read_rig("rig.json").cameras, CAMERAS, strict=True):
+        assert miss(found, true, 0.003) < 0.01
+
+
+def test_csv_keeps_the_order_of_named_cameras_and_leaves_out_a_stray(cli):
+    tables = [table(camera) for camera in CAMERAS]
+    tables[0][40, 3] += 6
+    outcome = cli(*write_csv(tables, ("upstream", "downstream")))
+    assert_true_rig(outcome)
+    assert "1 left out" in outcome.out
+
+
+def test_davis_table_whole_or_one_for_each_camera(cli):
+    assert_true_rig(cli("calibrate", write_xml("MarkPositionTable.xml", CAMERAS)))
+    one, two = write_xml("one.xml", CAMERAS[:1]), write_xml("two.xml", CAMERAS[1:])
+    assert_true_rig(cli("calibrate", "--marks", one, "--marks", two, "--overwrite"))
+
+
+@pytest.mark.parametrize(
+    ("factors", "words"),
+    [((1, 1, -1, 1, 1), "z"), ((1, -1, 1, 1, 1), "z"), ((1e-3, 1e-3, 1e-3, 1, 1), "millimetres")],
+)
+def test_a_wrong_sign_or_unit_does_not_pass_in_silence(cli, factors, words):
+    assert words in cli(*write_csv([table(CAMERAS[0]) * factors])).err
+
+
+def test_a_mistyped_camera_is_named(cli):
+    tables = [table(camera) for camera in CAMERAS]
+    outcome = cli(*write_csv([*tables, tables[0][:1]], ("left", "right", "lfet")))
+    assert outcome.code and "lfet" in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        (HEADER + "1,-1.5,2,0,10.5,20\n", "utf-8-sig"),
+        (
+            "Plate of Monday\r\n\r\nCamera;X [mm];Y [mm];Z [mm];Col;Row;\r\n1;-1,5;2;0;10,5;20;\r\n;;;\r\n",
+            "cp1252",
+        ),
+        ("row\tcolumn\tx (m)\ty (m)\tz (m)\n20\t10.5\t\N{MINUS SIGN}1.5e-3\t0.002\t0\n", "utf-16"),
+        ("x y z u v\n-1.5  2 0 10.5 20\n# end\n", "ascii"),
+    ],
+)
+def test_csv_as_spreadsheets_save_it(tmp_path, text, encoding):
+    (tmp_path / "marks.csv").write_bytes(text.encode(encoding))
+    (camera,) = read_marks([tmp_path / "marks.csv"], [(64, 64)])
+    np.testing.assert_allclose(camera.views[0].world, [[-0.0015, 0.002, 0]])
+    np.testing.assert_allclose(camera.views[0].pixels, [[10.5, 20]])
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "words"),
+    [
+        ("a.csv", "1,0,0,0,5,5", "no header"),
+        ("a.csv", HEADER, "no marks"),
+        ("a.csv", HEADER + "1,0,0,nan,5,5", "line 2, z"),
+        ("a.csv", HEADER + "1,0,5,0,0,5,5", "line 2 has 7 values"),
+        ("a.csv", HEADER + ",0,0,0,5,5", "camera's number"),
+        ("a.csv", HEADER + "1,0,0,0,500,5", "outside"),
+        ("a.xml", "", "not well-formed"),
+        ("a.xml", "<Calibration/>", "MarkPositionTable.xml"),
+        ("a.xml", '<T><Camera><Mark><RawPos x="1" y="1"/></Mark></Camera></T>', "no WorldPos"),
+        ("a.xml", '<!DOCTYPE T [<!ENTITY a "b">]><T/>', "entities"),
+    ],
+)
+def test_bad_marks_name_the_file_and_cause(tmp_path, name, text, words):
+    (tmp_path / name).write_text(text)
+    with pytest.raises(InputError, match=f"{name}.*{words}"):
+        read_marks([tmp_path / name], [(64, 64)])
+
+
+@pytest.mark.parametrize(
+    "rig",
+    [Rig((replace(CAMERAS[0], name='caméra "1"'), CAMERAS[1])), Rig((ScaleCamera.upright((8, 6)),), "px")],
+)
+def test_a_rig_survives_its_file_and_a_windows_editor(tmp_path, rig):
+    path = tmp_path / "rig.json"
+    write_rig(rig, path)
+    assert read_rig(path) == rig
+    path.write_bytes(path.read_text().replace("\n", "\r\n").encode("utf-16"))
+    assert read_rig(path) == rig
+
+
+def test_a_rig_may_hold_arrays_as_opencv_returns_them(tmp_path):
+    data = rig_to_dict(Rig(CAMERAS[:1]))
+    entry = data["cameras"][0]
+    entry |= {"distortion": [entry["distortion"][:5]], "rvec": [[value] for value in entry["rvec"]]}
+    (tmp_path / "rig.json").write_text(json.dumps(data))
+    assert read_rig(tmp_path / "rig.json").cameras == CAMERAS[:1]
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"format": 2}, "Upgrade"),
+        ({"unit": "mm"}, "metres"),
+        ({"cameras": []}, "one camera or more"),
+        ({"tvec": [0, 0, 300]}, "not millimetres"),
+        ({"rvec": [180, 0, 0]}, "radians"),
+        ({"K": [[1600, 0, 0], [0, 1600, 0], [160, 128, 1]]}, '"K" must be'),
+        ({"distortion": [0, 0, float("nan"), 0]}, "finite"),
+        ({"image_size": [320.5, 256]}, "whole pixels"),
+        ({"name": "\x1b[2J"}, "plain text"),
+    ],
+)
+def test_a_bad_rig_names_the_file_and_cause(tmp_path, change, words):
+    data = rig_to_dict(Rig(CAMERAS))
+    (data if change.keys() <= data.keys() else data["cameras"][1]).update(change)
+    (tmp_path / "rig.json").write_text(json.dumps(data))
+    with pytest.raises(InputError, match=f"rig.json.*{words}"):
+        read_rig(tmp_path / "rig.json")

@@ -1,0 +1,89 @@
+"""A damaged file gives an image or an InputError that names it, and never a large allocation."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+import tifffile
+from lab_files import particles, write_b16, write_cine, write_im7, write_mraw
+
+from nof_tf.errors import InputError
+from nof_tf.readers import davis
+from nof_tf.readers.images import blaming, read_exposure, read_header
+
+FRAMES = np.array([particles((12, 16), seed=seed) for seed in range(3)], np.uint16)
+EXTREMES = [b"\0\0\0\0", b"\xff\xff\xff\xff", b"\xff\xff\xff\x7f", b"\0\0\0\x80", b"\0\x30\0\0", b"9999"]
+ROUNDS = 200
+
+
+def imagej_stack(path):
+    tifffile.imwrite(path, FRAMES, imagej=True, truncate=True)
+    return path
+
+
+SAMPLES = {
+    "a.b16": lambda p: write_b16(p, FRAMES[0]),
+    "a.cine": lambda p: write_cine(p, FRAMES),
+    "packed.cine": lambda p: write_cine(p, FRAMES, 10),
+    "a.mraw": lambda p: write_mraw(p, FRAMES, 12),
+    "a.cihx": lambda p: write_mraw(p.with_suffix(".mraw"), FRAMES, 12),
+    "a.cih": lambda p: write_mraw(p.with_suffix(".mraw"), FRAMES, description=".cih"),
+    "imagej.tif": imagej_stack,
+}
+
+
+def damaged(path):
+    """Rewrite the file again and again: cut short, with stray bytes, or with extreme numbers."""
+    whole, random = path.read_bytes(), np.random.default_rng(0)
+    for round_ in range(ROUNDS):
+        data = bytearray(whole)
+        for _ in range(random.integers(1, 4)):
+            at = int(random.integers(min(len(whole), random.choice([64, 256, 10**6]))))
+            if round_ % 5 == 0:
+                del data[at:]
+            elif round_ % 2:
+                data[at : at + 1] = random.bytes(1)
+            else:
+                data[at - at % 4 : at - at % 4 + 4] = EXTREMES[random.integers(len(EXTREMES))]
+        path.write_bytes(data)
+        yield
+
+
+def count_refusals(path, read):
+    read()
+    refused = 0
+    tracemalloc.start()
+    try:
+        for _ in damaged(path):
+            try:
+                read()
+            except InputError as error:
+                assert path.stem in str(error)
+                refused += 1
+        assert tracemalloc.get_traced_memory()[1] < 20e6
+    finally:
+        tracemalloc.stop()
+    return refused
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_our_parsers(tmp_path, name):
+    path = tmp_path / name
+    SAMPLES[name](path)
+
+    def read():
+        header = read_header(path)
+        for index in {0, header.frames - 1}:
+            assert read_exposure(path, index).pixels.shape == header.shape
+
+    assert 0 < count_refusals(path, read) <= ROUNDS
+
+
+def test_the_check_before_lvpyio(tmp_path):
+    path = write_im7(tmp_path / "B00001.im7", FRAMES[:2])
+
+    def check():
+        with blaming(path):
+            davis._check_buffer(path)
+
+    assert 0 < count_refusals(path, check) < ROUNDS
