@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from nof_tf.errors import InputError
+from nof_tf_cli.messages import say, warn
 from nof_tf_cli.options import Overwrite
 
 if TYPE_CHECKING:
@@ -130,34 +131,34 @@ def command(
     for number, fit in enumerate(calibration.fits, 1):
         _print_fit(number, fit)
     left, right, bottom, top = (1e3 * bound for bound in calibration.rig.bounds)
-    typer.echo(
+    say(
         f"In view: x {left:.1f} to {right:.1f} mm, y {bottom:.1f} to {top:.1f} mm, "
         f"at {1e3 * calibration.rig.pixel_size:.4g} mm per pixel."
     )
-    typer.echo(f"Wrote {output}. Check the origin and axes in {figure}.")
+    say(f"Wrote {output}. Check the origin and axes in {figure}.")
     for warning in calibration.warnings:
-        typer.echo(f"Warning: {warning}", err=True)
+        warn(warning)
 
 
 def _print_fit(number: int, fit: "Fit") -> None:
-    typer.echo(f"Camera {number}, {fit.camera.name}: reprojection error {fit.error():.3f} px")
+    say(f"Camera {number}, {fit.camera.name}: reprojection error {fit.error():.3f} px")
     width = max(len(view.source) for view in fit.marks.views)
     for index, (view, used) in enumerate(zip(fit.marks.views, fit.used, strict=True)):
         place = f"z = {1e3 * view.world[:, 2].max() + 0:g} mm" if view.placed else "hand-held"
         strays = f", {(~used).sum()} left out" if not used.all() else ""
         origin = f"; origin: {view.origin}" if view.origin and view.placed else ""
-        typer.echo(
+        say(
             f"  {view.source:{width}}  {place:12} {fit.error(index):.3f} px, {used.sum()} "
             f"marks{strays}{origin}"
         )
-    typer.echo(f"  Fitted: {', '.join(('pose', *fit.terms))}.")
+    say(f"  Fitted: {', '.join(('pose', *fit.terms))}.")
     if fit.flat:
-        typer.echo("  One flat view fixes only the map of its own plane: good for planar PIV, not stereo.")
+        say("  One flat view fixes only the map of its own plane: good for planar PIV, not stereo.")
     else:
         middle = fit.camera.to_sheet(*(side / 2 for side in fit.camera.image_size))
         x, y, z = fit.camera.position - (*middle, 0.0)
         across, above = (math.degrees(math.atan2(side, abs(z))) for side in (x, y))
-        typer.echo(
+        say(
             f"  It stands {abs(across):.1f}° {'right' if across > 0 else 'left'} of the z axis and "
             f"{abs(above):.1f}° {'above' if above > 0 else 'below'} it{', behind the plate' * bool(z < 0)}."
         )

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from nof_tf.errors import InputError
+from nof_tf_cli.messages import say
 
 FOLDER = "nof-tf-demo"
 SIZE, PAIRS, PRESET = 256, 3, "default"
@@ -30,14 +31,14 @@ def command(
     folder = _empty_folder(output) if output else _new_folder()
     scene = make_scene("turbulence", SIZE, pairs=PAIRS, interval=1 / (RATE * DT), scale=SCALE, dt=DT)
     write_scene(scene, folder, SPACING)
-    typer.echo(f"Rendered {PAIRS} image pairs of 2D turbulence, and the true flow, in {folder}.")
+    say(f"Rendered {PAIRS} image pairs of 2D turbulence, and the true flow, in {folder}.")
 
     result = folder / "flow.h5"
     reading = ["--scale", SCALE, "--dt", f"{DT * 1e3:g}ms", "--rate", f"{RATE}Hz"]
     fitting = ["--preset", PRESET, "--spacing", SPACING]
     _run(context, "process", folder / "images", *reading, *fitting, "-o", result)
     _run(context, "evaluate", result, folder / "truth.h5")
-    typer.echo(
+    say(
         f"\nLook at {result.with_suffix('.png')}, open {result.with_suffix('.pvd')} in ParaView, or run:\n"
         f"  nof-tf view {shlex.quote(str(result))}"
     )
@@ -59,6 +60,6 @@ def _empty_folder(folder: Path) -> Path:
 
 def _run(context: typer.Context, *words: object) -> None:
     arguments = [str(word) for word in words]
-    typer.echo(f"\n$ nof-tf {shlex.join(arguments)}")
+    say(f"\n$ nof-tf {shlex.join(arguments)}")
     if status := context.find_root().command.main(arguments, standalone_mode=False):
         raise typer.Exit(status)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from nof_tf.errors import InputError
+from nof_tf_cli.messages import say
 from nof_tf_cli.options import Overwrite
 
 if TYPE_CHECKING:
@@ -55,18 +56,18 @@ def command(
         particles = evaluation.seeding(seeding, diameter)
         wavenumbers = evaluation.wavenumbers(particles)
         if truth.suffix.lower() == ".npz":
-            typer.echo(f"{truth.name} holds no units, so they are taken to be the result's.")
+            say(f"{truth.name} holds no units, so they are taken to be the result's.")
         _print_table(evaluation)
         if particles and wavenumbers:
             _print_scales(evaluation, particles, wavenumbers)
         else:
-            typer.echo("The particles are unknown. Give --seeding and --diameter to mark their wavenumbers.")
+            say("The particles are unknown. Give --seeding and --diameter to mark their wavenumbers.")
         if figure:
             from nof_tf.viewing.evaluation_figure import evaluation_figure
             from nof_tf.viewing.figures import save_figure
 
             save_figure(evaluation_figure(evaluation, wavenumbers), picture)
-            typer.echo(f"\nWrote {picture}")
+            say(f"\nWrote {picture}")
 
 
 def _print_table(evaluation: "Evaluation") -> None:
@@ -87,12 +88,12 @@ def _print_table(evaluation: "Evaluation") -> None:
         ),
         "",
     ]
-    typer.echo("\n".join(lines))
+    say("\n".join(lines))
 
 
 def _print_scales(evaluation: "Evaluation", particles: "Seeding", wavenumbers: tuple[float, float]) -> None:
     spectra, (nyquist, size) = evaluation.scores.spectra, wavenumbers
-    typer.echo(
+    say(
         f"Particles: {particles.density:.2g} per pixel, {particles.diameter:.2g} px across\n"
         f"Wavenumbers (rad/{evaluation.result.units['x']}): particle Nyquist {_rounded(nyquist)}, "
         f"particle size {_rounded(size)}, finest on this grid {_rounded(spectra.wavenumber[-1])}\n"
@@ -102,7 +103,7 @@ def _print_scales(evaluation: "Evaluation", particles: "Seeding", wavenumbers: t
         if band.any():
             error = _percent(spectra.relative_error(**{side: nyquist}))
             share = 100 * spectra.true[band].sum() / (spectra.true.sum() or math.inf)
-            typer.echo(f"  {side} the Nyquist {error}, where the truth has {share:.3g} % of its energy")
+            say(f"  {side} the Nyquist {error}, where the truth has {share:.3g} % of its energy")
 
 
 def _percent(value: float) -> str:

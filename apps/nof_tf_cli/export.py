@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from nof_tf_cli.messages import say
 from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, choose_steps, refuse_inputs, with_progress
 
 
@@ -40,9 +41,9 @@ def command(
             overwrite=overwrite,
             progress=lambda steps: with_progress(steps, "Exporting"),
         )
-    typer.echo(f"Wrote {written}")
+    say(f"Wrote {written}")
     suffix = path.suffix.lower()
     if suffix == ".dat":
-        typer.echo("Tecplot has no NaN, so gaps hold 0. Blank the points where valid is 0.")
+        say("Tecplot has no NaN, so gaps hold 0. Blank the points where valid is 0.")
     elif suffix != ".vc7" and not valid_only:
-        typer.echo("Vectors with valid = 0 are not to be trusted. --valid-only makes them NaN.")
+        say("Vectors with valid = 0 are not to be trusted. --valid-only makes them NaN.")

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from nof_tf_cli import options
+from nof_tf_cli.messages import say, warn
 
 
 def command(
@@ -40,9 +41,9 @@ def command(
     from nof_tf_cli.process import UNREADABLE_STATUS
 
     recording = open_recording(sources, camera, settings, allow_single=True)
-    typer.echo(recording.describe())
+    say(recording.describe())
     for note in recording.notes:
-        typer.echo(f"Warning: {note}", err=True)
+        warn(note)
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task("Importing", total=None)
@@ -53,8 +54,8 @@ def command(
             overwrite=overwrite,
             progress=lambda done, total: bar.update(task, completed=done, total=total),
         )
-    typer.echo(f"Wrote {output} ({decimal(output.stat().st_size)}{', linked to the images' * link})")
+    say(f"Wrote {output} ({decimal(output.stat().st_size)}{', linked to the images' * link})")
     for cause in unreadable:
-        typer.echo(f"Unreadable, so its pairs will be NaN: {cause}", err=True)
+        say(f"Unreadable, so its pairs will be NaN: {cause}", err=True)
     if unreadable:
         raise typer.Exit(UNREADABLE_STATUS)

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from nof_tf_cli import options
+from nof_tf_cli.messages import say, warn
 
 
 def command(
@@ -38,9 +39,9 @@ def command(
     texts = list(takewhile(bool, (describe_file(Path(name)) for name in sources or ())))
     if sources and len(texts) == len(sources) and not camera:
         named = (f"{name}\n{text}" for name, text in zip(sources, texts, strict=True))
-        typer.echo("\n\n".join(named) if len(texts) > 1 else texts[0])
+        say("\n\n".join(named) if len(texts) > 1 else texts[0])
         return
     recording = open_recording(sources, camera, settings, allow_single=True)
-    typer.echo(describe_recording(recording))
+    say(describe_recording(recording))
     for note in recording.notes:
-        typer.echo(f"Warning: {note}", err=True)
+        warn(note)

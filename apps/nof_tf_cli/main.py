@@ -8,6 +8,7 @@ import typer
 
 from nof_tf import _version
 from nof_tf.errors import InputError
+from nof_tf_cli.messages import as_flags, say
 
 # Each module has a function `command`, and imports the library inside it so that --help stays quick.
 COMMANDS = {
@@ -32,7 +33,7 @@ for name, module in COMMANDS.items():
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        typer.echo(f"nof-tf {_version.VERSION}")
+        say(f"nof-tf {_version.VERSION}")
         raise typer.Exit
 
 
@@ -49,7 +50,7 @@ def main() -> None:
     try:
         app()
     except InputError as error:
-        sys.exit(f"Error: {error}")
+        sys.exit(as_flags(f"Error: {error}"))
     except OSError as error:
         sys.exit(f"Error: {error.filename}: {error.strerror}" if error.filename else f"Error: {error}")
 

@@ -9,6 +9,7 @@ import typer
 from nof_tf_cli import fit_options as fit
 from nof_tf_cli import options
 from nof_tf_cli.fit_options import option
+from nof_tf_cli.messages import say, warn
 
 UNREADABLE_STATUS = 3  # the run finished, but some pairs could not be read
 INTERRUPTED_STATUS = 130
@@ -93,9 +94,9 @@ def command(
 
     silence_tensorflow()
     recording = open_recording(sources, camera, settings)
-    typer.echo(recording.describe())
+    say(recording.describe())
     for note in recording.notes:
-        typer.echo(f"Warning: {note}", err=True)
+        warn(note)
     try:
         with showing_progress() as display:
             summary = process_run(
@@ -110,7 +111,7 @@ def command(
                 l_curve=l_curve,
             )
     except KeyboardInterrupt:
-        typer.echo("Interrupted. Finished pairs are kept, and the same command carries on.", err=True)
+        say("Interrupted. Finished pairs are kept, and the same command carries on.", err=True)
         raise typer.Exit(INTERRUPTED_STATUS) from None
     print_summary(summary, time.monotonic() - started)
     if summary.unreadable:

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from nof_tf.errors import InputError
+from nof_tf_cli.messages import say
 from nof_tf_cli.result_options import Overwrite, ResultFile, choose_steps, refuse_inputs
 
 
@@ -32,5 +33,5 @@ def command(
         refuse_existing(path, overwrite)
         step = None if pair is None else choose_steps(result, str(pair))[0]
         for finding in write_report(result, path, step):
-            typer.echo(f"- {finding}")
-    typer.echo(f"Wrote {path}")
+            say(f"- {finding}")
+    say(f"Wrote {path}")

@@ -5,12 +5,12 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-import typer
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from nof_tf.pipeline.remarks import duration
 from nof_tf.pipeline.summary import Summary
+from nof_tf_cli.messages import as_flags, say
 
 LOG_SECONDS = 30  # between lines of progress, where there is no terminal to hold a bar
 MOST_LISTED = 10
@@ -25,7 +25,7 @@ class Display:
         self._logged = time.monotonic()
 
     def say(self, text: str) -> None:
-        self._bar.console.print(text, markup=False, highlight=False, emoji=False, soft_wrap=True)
+        self._bar.console.print(as_flags(text), markup=False, highlight=False, emoji=False, soft_wrap=True)
 
     def advance(self, done: int, total: int) -> None:
         now = time.monotonic()
@@ -58,27 +58,23 @@ def showing_progress() -> Iterator[Display]:
 def print_summary(summary: Summary, seconds: float) -> None:
     steps, rows, columns = summary.shape
     fields = "1 field" if steps == 1 else f"{steps} fields"
-    typer.echo(
-        f"{fields} of {columns} × {rows} vectors in {duration(seconds)}; {summary.valid_share:.1%} valid."
-    )
+    say(f"{fields} of {columns} × {rows} vectors in {duration(seconds)}; {summary.valid_share:.1%} valid.")
     if math.isfinite(summary.mean_speed):
         unit = summary.speed_unit
-        typer.echo(f"Speed: mean {summary.mean_speed:.4g} {unit}, greatest {summary.top_speed:.4g} {unit}.")
+        say(f"Speed: mean {summary.mean_speed:.4g} {unit}, greatest {summary.top_speed:.4g} {unit}.")
     if summary.chosen:
         values = ", ".join(f"{name.replace('_', ' ')} {value:.3g}" for name, value in summary.chosen.items())
-        typer.echo(f"The fit's own values{' (medians)' * (steps > 1)}: {values}.")
+        say(f"The fit's own values{' (medians)' * (steps > 1)}: {values}.")
     share = {text: f" ({count} of {steps} fields)" * (steps > 1) for text, count in summary.warnings.items()}
     _list([f"Warning{part}: {text}" for text, part in share.items()])
-    typer.echo(f"Wrote {', '.join(map(str, summary.files))}")
+    say(f"Wrote {', '.join(map(str, summary.files))}")
     _list([f"Error: {cause}" for cause in summary.unreadable])
     if summary.unreadable:
-        typer.echo(
-            "Pairs that could not be read have no vectors in the result. The rest is complete.", err=True
-        )
+        say("Pairs that could not be read have no vectors in the result. The rest is complete.", err=True)
 
 
 def _list(lines: list[str]) -> None:
     for line in lines[:MOST_LISTED]:
-        typer.echo(line, err=True)
+        say(line, err=True)
     if len(lines) > MOST_LISTED:
-        typer.echo(f"... and {len(lines) - MOST_LISTED} more, in the result's log/warnings.", err=True)
+        say(f"... and {len(lines) - MOST_LISTED} more, in the result's log/warnings.", err=True)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from nof_tf_cli import options
+from nof_tf_cli.messages import say, warn
 
 if TYPE_CHECKING:
     from nof_tf.calibration.self_calibration import SelfCalibration
@@ -48,7 +49,7 @@ def command(
     rig, total = recording.rig, len(recording)
     used = total if settings.pairs else min(total, MOST_PAIRS)
     for note in recording.notes:
-        typer.echo(f"Warning: {note}", err=True)
+        warn(note)
     console, passes = Console(stderr=True), count(1)
 
     def read() -> Iterator["Pair"]:
@@ -61,21 +62,21 @@ def command(
     found = self_calibrate(rig, read, recording.label(0))
     write_rig(found.sheet.move(recording.full_rig or rig), output)
     spread = f" of {total}, evenly spread; --pairs chooses others" if used < total else ""
-    typer.echo(f"Matched {len(rig.cameras)} cameras over {used} pair{'s' * (used > 1)}{spread}.")
+    say(f"Matched {len(rig.cameras)} cameras over {used} pair{'s' * (used > 1)}{spread}.")
     _print(found, rig.pixel_size)
-    typer.echo(f"Wrote {output}. Pass it to `nof-tf process` as --calib.")
+    say(f"Wrote {output}. Pass it to `nof-tf process` as --calib.")
     for warning in found.warnings:
-        typer.echo(f"Warning: {warning}", err=True)
+        warn(warning)
 
 
 def _print(found: "SelfCalibration", pixel_size: float) -> None:
     for name, disparity in (("before:", found.before), ("after:", found.after)):
-        typer.echo(
+        say(
             f"Disparity {name:7} {disparity.size:.2f} px ({1e3 * disparity.size * pixel_size:.3f} mm), the "
             f"median of {len(disparity.points)} windows out of {disparity.tried}"
         )
     along_x, along_y = (math.degrees(math.atan(slope)) for slope in found.sheet.slope)
-    typer.echo(
+    say(
         f"The sheet lay at z = {1e3 * found.sheet.offset:.3f} mm at the origin, rising {along_x:.2f}° along "
         f"x and {along_y:.2f}° along y. It is now z = 0."
     )

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from nof_tf_cli.messages import say
 from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, choose_steps, refuse_inputs, with_progress
 
 
@@ -39,13 +40,13 @@ def command(
         unit = result.units["u"]
     fields, used = frame.fields, frame.chosen["pairs"]
     valid = fields["valid"] > 0
-    typer.echo(f"Used {used:.0f} of {len(steps)} pairs. {valid.sum()} of {valid.size} points are valid.")
+    say(f"Used {used:.0f} of {len(steps)} pairs. {valid.sum()} of {valid.size} points are valid.")
     if (repeated := valid & (fields["count"] > 1)).any():
         for name in "uvw" if "w" in fields else "uv":
             mean, rms = fields[name][repeated].mean(), np.sqrt(fields[name * 2][repeated].mean())
-            typer.echo(f"  {name}: mean {mean:.4g} {unit}, RMS fluctuation {rms:.4g} {unit}")
+            say(f"  {name}: mean {mean:.4g} {unit}, RMS fluctuation {rms:.4g} {unit}")
     if used == 1:
-        typer.echo("One pair has no fluctuations, so the RMS, the stresses and tke are NaN.")
+        say("One pair has no fluctuations, so the RMS, the stresses and tke are NaN.")
     elif "w" not in fields:
-        typer.echo("This is planar data, so tke is (uu + vv) / 2, without w.")
-    typer.echo(f"Wrote {path} and {path.with_suffix('.pvd')}")
+        say("This is planar data, so tke is (uu + vv) / 2, without w.")
+    say(f"Wrote {path} and {path.with_suffix('.pvd')}")

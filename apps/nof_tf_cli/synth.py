@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from nof_tf.errors import InputError
+from nof_tf_cli.messages import say
 from nof_tf_cli.options import Overwrite
 
 if TYPE_CHECKING:
@@ -101,12 +102,12 @@ def command(
             next_steps += [_render_plates(scene.rig, stage / place, output / place, seed)]
         if not only_plates:
             next_steps += _render_run(scene, stage, output, spacing)
-    typer.echo(f"Wrote {output}. Next:")
+    say(f"Wrote {output}. Next:")
     for words in next_steps:
-        typer.echo(f"  nof-tf {shlex.join(map(str, words))}")
+        say(f"  nof-tf {shlex.join(map(str, words))}")
     if not only_plates and scene.has_pressure:
         viscosity = scene.viscosity or NO_VISCOSITY
-        typer.echo(f"The truth holds the pressure for --viscosity {viscosity:.6g} --density {DENSITY:g}.")
+        say(f"The truth holds the pressure for --viscosity {viscosity:.6g} --density {DENSITY:g}.")
 
 
 def _image_size(text: str) -> tuple[int, int]:

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from nof_tf_cli.messages import say
 from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, choose_steps, refuse_inputs, with_progress
 
 
@@ -45,8 +46,8 @@ def command(
         save_view(playback, [playback.start] if still else with_progress(steps, "Drawing"), save, fps)
     if opengl_window() is None:
         _note("VTK found no OpenGL on this machine, so matplotlib drew the pictures.")
-    typer.echo(f"Wrote {save}")
+    say(f"Wrote {save}")
 
 
 def _note(text: str) -> None:
-    typer.echo(text, err=True)
+    say(text, err=True)
