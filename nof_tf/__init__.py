@@ -16,7 +16,7 @@ __all__ = ["Flow", "InputError", "fit", "load_model", "open_result", "process", 
 
 
 def __getattr__(name: str) -> Any:
-    """The API loads on first use, so that `nof-tf --help` does not wait for NumPy."""
+    """The API loads on first use, so that the program's help does not wait for NumPy."""
     if name in __all__:
         from nof_tf import api
 

@@ -80,7 +80,7 @@ def fit(
     time_unit = "s" if chosen.dt else "frame"
     check_fit(chosen, rig, len(pairs), time_unit, chosen.pairing == "sequence" or chosen.rate is not None)
     if chosen.stereo == "recombine" and (losses or callbacks):
-        raise InputError('losses and callbacks act on one field, so they need stereo="joint".')
+        raise InputError('`losses=` and `callbacks=` act on one field, so they need `stereo="joint"`.')
 
     from nof_tf.training.fit import fit_pairs
     from nof_tf.training.hooks import Hooks
@@ -126,7 +126,7 @@ def process(
 
 
 def load_model(path: Name) -> Any:
-    """Open a `.keras` file that `Flow.model.save` or `--save-models` wrote. It runs no code from the file."""
+    """Open a `.keras` file that `Flow.model.save` or `save_models=True` wrote."""
     if not is_zipfile(path):
         raise InputError(
             f"{path} is not a .keras file." if Path(path).exists() else f"{path} does not exist."

@@ -15,7 +15,7 @@ import numpy as np
 
 from nof_tf.errors import InputError
 from nof_tf.files.text import read_text
-from nof_tf.settings import Settings, alternatives, flag
+from nof_tf.settings import Settings, alternatives, as_keys
 
 FORMAT = 1
 
@@ -40,7 +40,21 @@ def make_settings(config_file: str | Path | None = None, **values: Any) -> Setti
     for overriding, overridden in (("calib", "scale"), ("scale", "calib"), ("penalty", "penalty_weight")):
         if overriding in given:
             stored.pop(overridden, None)
-    return Settings(**stored | given)
+    try:
+        return Settings(**stored | given)
+    except InputError as error:
+        if str(error) != _conflict(stored):
+            raise
+        raise InputError(f"{config_file}: {as_keys(str(error))}") from error
+
+
+def _conflict(values: Mapping[str, Any]) -> str | None:
+    """Why these settings cannot stand by themselves, if they cannot."""
+    try:
+        Settings(**values)
+    except InputError as error:
+        return str(error)
+    return None
 
 
 def _read_config(path: Path) -> dict[str, Any]:
@@ -59,7 +73,7 @@ def _read_config(path: Path) -> dict[str, Any]:
         for name, value in values.items():
             Settings.check(name, value)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+        raise InputError(f"{path}: {as_keys(str(error))}") from error
     return values
 
 
@@ -82,7 +96,7 @@ def _parse(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
             entries = dict(zip(("penalty", "penalty_weight"), value.split("=", 1), strict=True))
         for name, entry in entries.items():
             if name in parsed:
-                raise InputError(f"{name} is given twice.")
+                raise InputError(f"`{name}=` is given twice.")
             parsed[name] = _paths(name, entry, folder) if name in _PATH_WORDS else _value(name, entry)
     return parsed
 
@@ -128,7 +142,7 @@ def _quantity(name: str, text: str) -> float:
     match = _QUANTITY.fullmatch(re.sub("[µμ]", "u", text.strip()))
     if not match or (match[2] and match[2] not in units):
         spelling = f", bare or with one of the units {', '.join(units)}" if units else ""
-        raise InputError(f"{flag(name)} takes a number with a decimal point{spelling}; got {text!r}.")
+        raise InputError(f"`{name}=` takes a number with a decimal point{spelling}; got {text!r}.")
     return float(Decimal(match[1]).scaleb(units.get(match[2], 0)))
 
 
@@ -139,7 +153,7 @@ def _paths(name: str, value: Any, folder: Path) -> Any:
         if isinstance(entry, str) and entry.strip().lower() in _PATH_WORDS[name]:
             return entry.strip().lower()
         if re.search(r"[\b\t\n\f\r]", str(entry)):
-            raise InputError(f"{name} is {str(entry)!r}. Put a Windows path in single quotes.")
+            raise InputError(f"`{name}=` is {str(entry)!r}. Put a Windows path in single quotes.")
         return str(folder / Path(entry).expanduser())
 
     if name == "calib":

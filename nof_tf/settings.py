@@ -84,9 +84,7 @@ class Settings:
             return
         verdicts = [_judge(name, value, kind) for kind in kinds if kind is not NoneType]
         if not any(fits for fits, _ in verdicts):
-            raise InputError(
-                f"{flag(name)} takes {' or '.join(words for _, words in verdicts)}; got {value!r}."
-            )
+            raise InputError(f"`{name}=` takes {' or '.join(words for _, words in verdicts)}; got {value!r}.")
         if name == "pairs":
             parse_pairs(value)
         if name == "roi":
@@ -109,50 +107,57 @@ class Settings:
         return [
             (
                 self.calib is not None and self.scale is not None,
-                "Give --calib or --scale, not both: a rig holds its own scale.",
+                "Give `calib=` or `scale=`, not both: a rig holds its own scale.",
             ),
             (
                 (self.stride or 1) > 1 and self.pairing in ("ab", "stacked"),
-                f"--stride counts frames in a sequence; it has no meaning with --pairing {self.pairing}.",
+                "`stride=` counts frames in a sequence; "
+                f'it has no meaning with `pairing="{self.pairing}"`.',
             ),
             (
                 len(self.background) > 1 and not {"min", "median", "none"}.isdisjoint(self.background),
-                "--background takes min, median, none or image files, not a mixture.",
+                "`background=` takes min, median, none or image files, not a mixture.",
             ),
             (
                 self.steady and self.time_resolved,
-                "--steady fits one field to all pairs and --time-resolved a changing one. Choose one.",
+                "`steady=True` fits one field to all pairs and `time_resolved=True` a changing one. Choose one.",
             ),
             (
                 self.pressure and (self.viscosity is None or self.density is None),
-                "--pressure needs the fluid's --viscosity (kinematic, m²/s) and --density (kg/m³). "
-                "For water: --viscosity 1e-6 --density 1000.",
+                "`pressure=True` needs the fluid's `viscosity=` (kinematic, m²/s) and `density=` (kg/m³). "
+                "For water: `viscosity=1e-6` and `density=1000`.",
             ),
             (
                 self.pressure and not (self.time_resolved or self.steady),
-                "--pressure needs the flow's acceleration. Add --time-resolved, or --steady if it has none "
-                "in time.",
+                "`pressure=True` needs the flow's acceleration. Add `time_resolved=True`, or "
+                "`steady=True` if it has none in time.",
             ),
             (
                 self.stereo == "recombine" and physics,
-                "--stereo recombine fits each camera alone, so it cannot be combined with --incompressible, "
-                "--time-resolved, --steady or --pressure. Use --stereo joint.",
+                '`stereo="recombine"` fits each camera alone, so it cannot be combined with '
+                "`incompressible=True`, `time_resolved=True`, `steady=True` or `pressure=True`. "
+                'Use `stereo="joint"`.',
             ),
             (
                 self.preset == "paper" and (self.uncertainty or self.smoothing is not None),
-                "--uncertainty and --smoothing belong to the detail, which --preset paper does not have. "
-                "Use --preset default or fast.",
+                '`uncertainty=True` and `smoothing=` belong to the detail, which `preset="paper"` does not '
+                'have. Use `preset="default"` or `preset="fast"`.',
             ),
             (
                 self.penalty is None and self.penalty_weight != "hold-out",
-                "A penalty weight needs a --penalty, as in --penalty tv=0.1.",
+                'A penalty weight needs a penalty, as in `penalty="tv=0.1"`.',
             ),
         ]
 
 
-def flag(name: str) -> str:
-    """A setting as it is spelt on the command line."""
-    return "--" + name.replace("_", "-")
+def as_keys(message: str) -> str:
+    """A message on settings that a file holds, with its keywords spelt as that file's keys."""
+
+    def key(match: re.Match[str]) -> str:
+        name, value = match.groups()
+        return f"{name} = {'true' if value == 'True' else value}" if value else name
+
+    return re.sub(r"`([a-z_]+)=([^`]*)`", key, message)
 
 
 def alternatives(annotation: Any) -> tuple[Any, ...]:
@@ -166,7 +171,7 @@ def parse_pairs(text: str | None) -> slice:
         r"(-?\d+)?(:(-?\d+)?(?::([1-9]\d*)?)?)?", (":" if text is None else text).replace(" ", "")
     )
     if not match or not match[0]:
-        raise InputError(f"--pairs takes START:STOP[:STEP] counted from 0, such as 0:10; got {text!r}.")
+        raise InputError(f"`pairs=` takes START:STOP[:STEP] counted from 0, such as 0:10; got {text!r}.")
     start, stop, step = (None if part is None else int(part) for part in match.group(1, 3, 4))
     if start is not None and not match[2]:
         stop = start + 1 or None
@@ -181,7 +186,7 @@ def parse_roi(text: str | None) -> tuple[slice, slice]:
         if all(stop is None or stop > (start or 0) for start, stop in ((left, right), (top, bottom))):
             return slice(top, bottom), slice(left, right)
     raise InputError(
-        "--roi takes LEFT:RIGHT,TOP:BOTTOM in pixels from the top-left corner, "
+        "`roi=` takes LEFT:RIGHT,TOP:BOTTOM in pixels from the top-left corner, "
         f"such as 100:900,0:512; got {text!r}."
     )
 

@@ -6,7 +6,7 @@ import typer
 
 # Only a whole word in backticks is a keyword, so a path such as run_dt=200us/ is left alone.
 _KEYWORD = re.compile(r"(?<![\w/\\])`([a-z][a-z_]*)=([^`\n]*)`(?![\w/\\])")
-_SPELT_OTHERWISE = {"cameras": "--camera", "output": "-o"}
+_SPELT_OTHERWISE = {"cameras": "--camera", "format_name": "--format", "output": "-o"}
 _SIZES = ("image_size", "size", "squares")  # typed as 9x7, where other lists take commas
 
 

@@ -34,7 +34,9 @@ def export_path(source: Path, format_name: str | None, output: Path | None) -> P
     known = ", ".join(f"{name} ({suffix})" for name, suffix in SUFFIXES.items())
     if format_name is None:
         if output is None or output.suffix.lower() not in SUFFIXES.values():
-            raise InputError(f"Give --format, or an --output that ends in a format's suffix: {known}.")
+            raise InputError(
+                f"Give `format_name=`, or with `output=` a name that ends in a format's suffix: {known}."
+            )
         return output
     suffix = SUFFIXES.get(format_name.lower(), f".{format_name.lower()}")
     if suffix not in SUFFIXES.values():

@@ -30,7 +30,7 @@ def write_matlab(path: Path, layout: Layout, frames: Iterable[Frame]) -> None:
     if 4 * count > LARGEST_VARIABLE:
         raise InputError(
             f"{shape[2]} pairs of {layout.title} make {4 * count / 2**30:.1f} GB a field, and a .mat holds "
-            "2 GB a variable. Use --split for one file a pair, or choose fewer with --pairs."
+            "2 GB a variable. Use `split=True` for one file a pair, or choose fewer with `pairs=`."
         )
     small = {"x": layout.grid.x, "y": layout.grid.y, "t": layout.times}
     units = {name: layout.units[name] for name in (*small, *layout.names)}

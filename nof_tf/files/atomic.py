@@ -14,7 +14,7 @@ def refuse_existing(path: Path, overwrite: bool) -> None:
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file to write.")
     if path.exists() and not overwrite:
-        raise InputError(f"{path} exists. Choose another name, or pass --overwrite to replace it.")
+        raise InputError(f"{path} exists. Choose another name, or pass `overwrite=True` to replace it.")
 
 
 @contextmanager

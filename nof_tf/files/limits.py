@@ -26,6 +26,6 @@ def check_grid(shape: tuple[int, int], spacing: float) -> None:
     """Refuse an output grid of more points than the limit."""
     if shape[0] * shape[1] > MAX_GRID_POINTS:
         raise InputError(
-            f"--spacing {spacing:g} gives a grid of {shape[1]} × {shape[0]} points; "
-            f"the limit is {MAX_GRID_POINTS:,}. Raise --spacing, or narrow --roi."
+            f"`spacing={spacing:g}` gives a grid of {shape[1]} × {shape[0]} points; "
+            f"the limit is {MAX_GRID_POINTS:,}. Raise `spacing=`, or narrow `roi=`."
         )

@@ -19,7 +19,6 @@ from nof_tf.errors import InputError
 from nof_tf.files.atomic import atomic_write
 from nof_tf.pipeline.task import Hint, Outcome
 from nof_tf.records import Frame
-from nof_tf.settings import flag
 
 FORMAT = 1
 
@@ -168,7 +167,7 @@ def _claim(checkpoint: Checkpoint, identity: dict[str, Any], restart: bool) -> N
         if not restart:
             raise InputError(
                 f"{checkpoint.folder} holds an unfinished run {change}. "
-                "Repeat that run to finish it, or pass --overwrite to discard it and start again."
+                "Repeat that run to finish it, or pass `overwrite=True` to discard it and start again."
             )
     checkpoint.clear()
     _write_json(manifest, identity)
@@ -180,7 +179,7 @@ def _difference(stored: dict[str, Any] | None, wanted: dict[str, Any]) -> str | 
     if (stored["format"], stored["version"]) != (wanted["format"], wanted["version"]):
         return f"from nof-tf {stored['version']} (format {stored['format']})"
     changes = [
-        f"{flag(name)} was {json.dumps(stored['settings'].get(name))} and is now {json.dumps(value)}"
+        f"`{name}=` was {json.dumps(stored['settings'].get(name))} and is now {json.dumps(value)}"
         for name, value in wanted["settings"].items()
         if stored["settings"].get(name) != value
     ]

@@ -39,9 +39,9 @@ class Outputs:
         if self.result.suffix.lower() not in _RESULT_SUFFIXES:
             raise InputError(f"The result is HDF5, so its name must end in .h5; got {self.result}.")
         if self.l_curve and self.l_curve.suffix.lower() not in (".png", ".pdf", ".svg"):
-            raise InputError(f"--l-curve takes a .png, .pdf or .svg file; got {self.l_curve}.")
+            raise InputError(f"`l_curve=` takes a .png, .pdf or .svg file; got {self.l_curve}.")
         if self.l_curve and self.l_curve.resolve() == self.picture.resolve():
-            raise InputError(f"{self.l_curve} is the quick look's name. Choose another for --l-curve.")
+            raise InputError(f"{self.l_curve} is the quick look's name. Choose another for `l_curve=`.")
 
     @property
     def series(self) -> Path:

@@ -23,28 +23,29 @@ def check_fit(settings: Settings, rig: Rig, pairs: int, time_unit: str, rate_kno
     refusals = [
         (
             settings.pressure and stereo,
-            "--pressure solves the two-dimensional equations, so it takes one camera and not a stereo rig.",
+            "`pressure=True` solves the two-dimensional equations, so it takes one camera and not a "
+            "stereo rig.",
         ),
         (
             settings.pressure and rig.unit != "m",
-            "--pressure needs lengths in metres. Give --scale MM_PER_PX or --calib RIG.",
+            "`pressure=True` needs lengths in metres. Give `scale=` in mm per pixel, or `calib=`.",
         ),
         (
             settings.pressure and time_unit != "s",
-            "--pressure needs the time within a pair. Give --dt, such as --dt 200us.",
+            '`pressure=True` needs the time within a pair. Give `dt=`, such as `dt="200us"`.',
         ),
         (
             settings.time_resolved and pairs < 2,
-            "--time-resolved needs two pairs or more, and this recording has one.",
+            "`time_resolved=True` needs two pairs or more, and this recording has one.",
         ),
         (
             settings.time_resolved and not rate_known,
-            "--time-resolved needs the time from one pair to the next. Give --rate and --dt, "
-            "or --pairing sequence if the frames are evenly spaced.",
+            "`time_resolved=True` needs the time from one pair to the next. Give `rate=` and `dt=`, "
+            'or `pairing="sequence"` if the frames are evenly spaced.',
         ),
         (
             settings.stereo == "recombine" and not stereo,
-            "--stereo recombine needs two cameras or more, and this recording has one.",
+            '`stereo="recombine"` needs two cameras or more, and this recording has one.',
         ),
     ]
     for refused, reason in refusals:
@@ -53,12 +54,12 @@ def check_fit(settings: Settings, rig: Rig, pairs: int, time_unit: str, rate_kno
     rows, columns = rig.grid_shape(max(settings.spacing, FINEST_SPACING))
     check_grid((rows, columns), settings.spacing)
     if min(rows, columns) < 2:
-        raise InputError(f"--spacing {settings.spacing:g} leaves a grid of {columns} × {rows}. Lower it.")
+        raise InputError(f"`spacing={settings.spacing:g}` leaves a grid of {columns} × {rows}. Lower it.")
     steps = len(split_run(pairs, settings)[0]) if settings.time_resolved else 1
     if steps * rows * columns > MAX_GRID_POINTS:
         raise InputError(
             f"A window of {steps} pairs has {steps * rows * columns:,} vectors; the limit is "
-            f"{MAX_GRID_POINTS:,}. Raise --spacing, or lower --window."
+            f"{MAX_GRID_POINTS:,}. Raise `spacing=`, or lower `window=`."
         )
 
 

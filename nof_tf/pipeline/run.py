@@ -83,7 +83,8 @@ def process_run(
             if recording.fingerprint() != inputs:
                 raise InputError(
                     "Input files changed or vanished during the run, so no result was written. If they come "
-                    "back as they were, the same command carries on. If not, add --overwrite to start again."
+                    "back as they were, the same command carries on. If not, add `overwrite=True` to start "
+                    "again."
                 )
             _stage_result(job, fitting.tasks, checkpoint)
         checkpoint.drop_tasks()
@@ -101,11 +102,11 @@ def _check_options(
     settings: Settings, workers: int | None, scheduler: str | None, curve: Path | None
 ) -> None:
     if workers is not None and scheduler is not None:
-        raise InputError("--workers starts a cluster and --scheduler joins one. Give one of them.")
+        raise InputError("`workers=` starts a cluster and `scheduler=` joins one. Give one of them.")
     if workers is not None and workers < 1:
-        raise InputError(f"--workers takes a whole number from 1 up; got {workers}.")
+        raise InputError(f"`workers=` takes a whole number from 1 up; got {workers}.")
     if curve and settings.penalty_weight != "l-curve":
-        raise InputError("--l-curve draws the search for a penalty's weight. Add --penalty NAME=l-curve.")
+        raise InputError('`l_curve=` draws the search for a penalty\'s weight. Add `penalty="NAME=l-curve"`.')
 
 
 def _announce(job: Job, fitting: Fitting, say: Notify) -> tuple[str, ...]:

@@ -60,5 +60,5 @@ def _hint(candidates: list[Path]) -> str:
     if vectors := [path for path in visible if path.suffix.lower() in VECTOR_SUFFIXES]:
         return f" {vectors[0].name} is a vector file; give the particle images it was computed from."
     if inner := [path for path in visible if path.is_dir() or path.suffix.lower() in _NAMED_ONLY]:
-        return f" Name one of {', '.join(path.name for path in inner[:5])}, or give one --camera for each."
+        return f" Name one of {', '.join(path.name for path in inner[:5])}, or each with `cameras=`."
     return ""

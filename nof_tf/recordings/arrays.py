@@ -19,7 +19,7 @@ _FOR_FILES = ("stride", "pairs", "roi", "background", "save_models")
 def pairs_from_arrays(a: Any, b: Any, mask: Any, settings: Settings) -> tuple[list[Pair], Rig]:
     """The images nest as [pair][camera]; a level is left out where the settings call for only one."""
     if given := [name for name in _FOR_FILES if getattr(settings, name)]:
-        raise InputError(f"{given[0]} applies to recordings on disk. Use it with nof_tf.process.")
+        raise InputError(f"`{given[0]}=` applies to recordings on disk. Use it with nof_tf.process.")
     rig = read_rig(settings.calib) if settings.calib else None
     cameras = len(rig.cameras) if rig else 1
     levels = ["pair"] * (settings.time_resolved or settings.steady) + ["camera"] * (cameras > 1)
@@ -38,7 +38,7 @@ def pairs_from_arrays(a: Any, b: Any, mask: Any, settings: Settings) -> tuple[li
                 raise InputError(f"{name} must hold images shaped {sizes}, one for each camera; got {found}.")
     dt = settings.dt or 1.0
     if settings.rate and not settings.dt:
-        raise InputError("rate needs dt, the time within a pair.")
+        raise InputError("`rate=` needs `dt=`, the time within a pair.")
     interval = 1 / settings.rate if settings.rate else dt
     if interval < dt * (1 - 1e-6):
         raise InputError(f"At a rate of {settings.rate:g} Hz, pairs of dt = {dt:g} s would overlap.")
@@ -53,7 +53,8 @@ def _nested(name: str, images: Any, levels: list[str]) -> list[list[Any]]:
     """Always by pair and then by camera."""
     expected = (
         f"{name} must be real numbers shaped ({', '.join([*levels, 'row', 'column'])}), with sides of "
-        f"{LEAST_SIDE} px or more. Several pairs need time_resolved or steady; several cameras, calib."
+        f"{LEAST_SIDE} px or more. Several pairs need `time_resolved=True` or `steady=True`; "
+        "several cameras, `calib=`."
     )
     try:
         by_pair = images if "pair" in levels else [images]

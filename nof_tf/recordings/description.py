@@ -51,9 +51,9 @@ def counted(count: int, noun: str) -> str:
 
 def describe_scale(rig: Rig | None) -> str:
     if rig is None:
-        return "none; several cameras need --calib"
+        return "none; several cameras need `calib=`"
     if rig.unit == "px":
-        return "none, so lengths are in pixels; give --scale or --calib"
+        return "none, so lengths are in pixels; give `scale=` or `calib=`"
     size = f"{rig.pixel_size * 1000:.6g} mm/px"
     if isinstance(rig.cameras[0], ScaleCamera):
         return size
@@ -69,7 +69,7 @@ def _pairing(source: Source, schedule: Schedule) -> str:
 
 
 def _timing(schedule: Schedule) -> str:
-    within = "no Δt, so velocities are per frame; give --dt"
+    within = "no Δt, so velocities are per frame; give `dt=`"
     if schedule.dt:
         unit, factor = next(((u, f) for u, f in (("s", 1), ("ms", 1e3)) if schedule.dt * f >= 1), ("µs", 1e6))
         within = f"Δt = {schedule.dt * factor:.7g} {unit}"
@@ -77,7 +77,7 @@ def _timing(schedule: Schedule) -> str:
         return within
     if schedule.rate:
         return f"{within}; {schedule.rate:.7g} {'frames' if schedule.sequence else 'pairs'} per second"
-    return within if schedule.sequence else f"{within}; no --rate, so t counts pairs"
+    return within if schedule.sequence else f"{within}; no `rate=`, so t counts pairs"
 
 
 def _names(tracks: list[Track | None]) -> list[str]:

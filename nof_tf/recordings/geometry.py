@@ -16,10 +16,12 @@ LEAST_SIDE = 8  # px
 
 
 def choose_rig(source: Source, settings: Settings) -> Rig | None:
-    """--calib, else --scale, else what the files hold, else pixels. None for several uncalibrated cameras."""
+    """From `calib`, else `scale`, else the files, else pixels. None for several uncalibrated cameras."""
     tracks = source.tracks
     if settings.scale and len(tracks) > 1:
-        raise InputError(f"--scale serves one camera, and there are {len(tracks)}. Give --calib RIG.")
+        raise InputError(
+            f"`scale=` serves one camera, and there are {len(tracks)}. Give a rig with `calib=`."
+        )
     if settings.scale:
         return scaled_rig(tracks[0].shape, settings.scale)
     rig = read_rig(settings.calib) if settings.calib else source.rig
@@ -29,7 +31,7 @@ def choose_rig(source: Source, settings: Settings) -> Rig | None:
     if len(rig.cameras) != len(tracks):
         raise InputError(
             f"{name} has {len(rig.cameras)} camera(s), but the recording has {len(tracks)}. "
-            "Give one --camera for each, in the rig's order."
+            "Name each camera's images with `cameras=`, in the rig's order."
         )
     for camera, track in zip(rig.cameras, tracks, strict=True):
         if camera.image_size[::-1] != track.shape:
@@ -50,7 +52,7 @@ def orientation_notes(rig: Rig | None) -> tuple[str, ...]:
         < 0,
         "The file's scale has y increasing downwards, so v > 0 is down the image.": camera.slope[1] > 0,
     }
-    return tuple(f"{note} --scale overrides it." for note, applies in notes.items() if applies)
+    return tuple(f"{note} `scale=` overrides it." for note, applies in notes.items() if applies)
 
 
 def choose_windows(source: Source) -> tuple[Window, ...]:
@@ -61,9 +63,9 @@ def choose_windows(source: Source) -> tuple[Window, ...]:
         rows, columns = (slice(part.start or 0, part.stop or side) for part, side in parts)
         where = f"{track.path(0)}, which is {size_text(track.shape)}"
         if rows.stop > track.shape[0] or columns.stop > track.shape[1]:
-            raise InputError(f"--roi {source.roi} reaches outside {where}.")
+            raise InputError(f'`roi="{source.roi}"` reaches outside {where}.')
         if min(rows.stop - rows.start, columns.stop - columns.start) < LEAST_SIDE:
-            cause = f"--roi {source.roi} leaves too little of" if source.roi else "There is too little in"
+            cause = f'`roi="{source.roi}"` leaves too little of' if source.roi else "There is too little in"
             raise InputError(f"{cause} {where}. A side needs {LEAST_SIDE} px.")
         windows.append((rows, columns))
     return tuple(windows)

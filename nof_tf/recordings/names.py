@@ -151,7 +151,8 @@ def _refuse_second_series(strays: list[Path], frame: Path) -> None:
 def _several_series(one: Path, other: Path) -> InputError:
     return InputError(
         f"{one} and {other} belong to different series. Choose one with a quoted pattern, such as "
-        f'"{re.sub(r"[0-9]+([._-]?[0-9abAB])?$", "", one.stem)}*{one.suffix}", or give one --camera for each.'
+        f'"{re.sub(r"[0-9]+([._-]?[0-9abAB])?$", "", one.stem)}*{one.suffix}", '
+        "or name each with `cameras=`."
     )
 
 

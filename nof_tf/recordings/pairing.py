@@ -77,7 +77,7 @@ def settle_pairing(source: Source, settings: Settings) -> Source:
         return _unmarked(source, settings)
     if wanted in ("auto", "stacked", source.pairing):
         return source
-    note = f"--pairing {wanted} overrides the files ({source.reason}), so their timing is not used."
+    note = f'`pairing="{wanted}"` overrides the files ({source.reason}), so their timing is not used.'
     return replace(
         source,
         pairing="ab" if wanted == "ab" else "sequence",
@@ -108,7 +108,7 @@ def _unmarked(source: Source, settings: Settings) -> Source:
     stride = settings.stride or source.stride
     dt, rate = settings.dt or source.dt, settings.rate or source.rate
     if settings.pairing == "sequence" or stride > 1:
-        note = "The images seem to come in twos, not as an even sequence. Check --pairing."
+        note = "The images seem to come in twos, not as an even sequence. Check `pairing=`."
         notes = source.notes + (note,) * (start is not None)
         return replace(source, pairing="sequence", reason="as asked", notes=notes)
     if settings.pairing == "ab":
@@ -123,7 +123,7 @@ def _unmarked(source: Source, settings: Settings) -> Source:
     if dt and frame_rate and dt * frame_rate < 0.9 and (rate or dt * frame_rate < 0.5):
         return replace(source, pairing="ab", reason="dt is shorter than the time between pairs")
     return replace(
-        source, pairing="sequence", reason="nothing marks A and B; --pairing ab takes them in twos"
+        source, pairing="sequence", reason='nothing marks A and B; `pairing="ab"` takes them in twos'
     )
 
 
@@ -134,7 +134,7 @@ def make_schedule(source: Source, settings: Settings, allow_single: bool = False
     first = source.tracks[0]
     if stride > 1 and not sequence:
         raise InputError(
-            f"--stride needs a sequence, but {first.path(0)} starts A, B pairs ({source.reason})."
+            f"`stride=` needs a sequence, but {first.path(0)} starts A, B pairs ({source.reason})."
         )
     shared = reduce(np.intersect1d, (track.numbers for track in source.tracks))
     starts = shared[np.isin(shared + stride, shared) & (sequence | (shared % 2 == 0))]
@@ -148,7 +148,7 @@ def make_schedule(source: Source, settings: Settings, allow_single: bool = False
     if len(first) == 1:
         single = (
             f"{first.path(0)} is a single image, and a pair needs two. "
-            "Give both files, or --pairing stacked if it holds A above B."
+            'Give both files, or `pairing="stacked"` if it holds A above B.'
         )
         if not allow_single:
             raise InputError(single)
@@ -159,15 +159,15 @@ def make_schedule(source: Source, settings: Settings, allow_single: bool = False
     chosen = starts[parse_pairs(settings.pairs)]
     if not len(chosen):
         raise InputError(
-            f"--pairs {settings.pairs} selects nothing: the pairs run from 0 to {len(starts) - 1}."
+            f'`pairs="{settings.pairs}"` selects nothing: the pairs run from 0 to {len(starts) - 1}.'
         )
     dt, rate = _sequence_timing(source, settings, stride) if sequence else _pair_timing(source, settings)
     if not sequence and not dt and source.frame_rate:
-        notes += ("The file's frame rate does not give the time within a pair. Give --dt.",)
+        notes += ("The file's frame rate does not give the time within a pair. Give `dt=`.",)
     if sequence and settings.dt and source.frame_rate and not _close(settings.dt * source.frame_rate, stride):
-        notes += (f"--dt overrides the file, by whose frame rate dt is {stride / source.frame_rate:g} s.",)
+        notes += (f"`dt=` overrides the file, by whose frame rate dt is {stride / source.frame_rate:g} s.",)
     if settings.dt and settings.dt >= DOUBTFUL_DT:
-        notes += (f"--dt is {settings.dt:g} seconds. If you meant less, add the unit: 200us or 1.5ms.",)
+        notes += (f"`dt=` is {settings.dt:g} seconds. If you meant less, add the unit: 200us or 1.5ms.",)
     lone = len(starts) == 1 and starts[0] == 0
     return Schedule(sequence, chosen, stride, len(starts), dt, rate, bool(lone), notes)
 
@@ -180,8 +180,8 @@ def _sequence_timing(source: Source, settings: Settings, stride: int) -> tuple[f
     """A pair starts at every frame, so either of dt and the rate gives the other."""
     if settings.dt and settings.rate and not _close(settings.dt * settings.rate, stride):
         raise InputError(
-            f"In a sequence at --rate {settings.rate:g} Hz, frames {stride} apart have dt = "
-            f"{stride / settings.rate:g} s, not {settings.dt:g} s. Give one of the two, or --pairing ab."
+            f"In a sequence at `rate={settings.rate:g}` Hz, frames {stride} apart have dt = "
+            f'{stride / settings.rate:g} s, not {settings.dt:g} s. Give one of the two, or `pairing="ab"`.'
         )
     dt = settings.dt
     if not dt and not settings.rate and source.dt:
@@ -198,7 +198,7 @@ def _pair_timing(source: Source, settings: Settings) -> tuple[float | None, floa
     if dt and rate and dt * rate > 1.001:
         raise InputError(
             f"dt = {dt:g} s is longer than the {1 / rate:g} s between pairs at {rate:g} Hz. "
-            "A bare --dt is in seconds; write 200us or 1.5ms."
+            "A bare `dt=` is in seconds; write 200us or 1.5ms."
         )
     return dt, rate
 

@@ -41,7 +41,7 @@ def attach_masks(source: Source, names: tuple[str, ...]) -> Source:
         if len(given) not in (1, len(channels)):
             raise InputError(
                 f"Got {len(given)} masks for {len(channels)} camera(s). "
-                "Give one --mask, or one for each camera; put a pattern in quotes."
+                "Give one `mask=`, or one for each camera; put a pattern in quotes."
             )
         tracks = [None if name == "none" else _images(find_files(name)) for name in given]
         channels = tuple(
@@ -86,7 +86,8 @@ def attach_backgrounds(source: Source, names: tuple[str, ...]) -> Source:
         each, spare = divmod(len(frames), len(channels))
         if spare or each not in (1, 2):
             raise InputError(
-                f"--background {paths[0]} gives {len(frames)} image(s) for {len(channels)} camera(s). "
+                f"`background=` gives {len(frames)} image(s), from {paths[0]} on, "
+                f"for {len(channels)} camera(s). "
                 "Each camera takes one, or two for A and B."
             )
         channels = tuple(
@@ -112,9 +113,9 @@ def check_statistic(frames: Track, name: str) -> tuple[str, ...]:
     """Refuse a statistic of too few frames, and warn of one of few."""
     if len(frames) < LEAST_FRAMES:
         raise InputError(
-            f"--background {name} needs at least {LEAST_FRAMES} frames of each exposure, and "
+            f'`background="{name}"` needs at least {LEAST_FRAMES} frames of each exposure, and '
             f"{frames.path(0).parent} has {len(frames)}. It would remove the particles. "
-            "Give background images, or try --mask auto."
+            'Give background images, or try `mask="auto"`.'
         )
     return (f"The {name} of so few frames takes some particles with the background.",) * (len(frames) < 8)
 
@@ -136,7 +137,7 @@ def statistic(frames: Track, name: str) -> np.ndarray:
                     yield pixels
         if count < LEAST_FRAMES:
             raise InputError(
-                f"Only {count} frames from {frames.path(0)} on can serve for --background {name}."
+                f'Only {count} frames from {frames.path(0)} on can serve for `background="{name}"`.'
             )
 
     return (minimum if name == "min" else median)(usable())

@@ -31,7 +31,7 @@ class Recording:
     Attributes:
         sources: the absolute names it was opened from, as JSON values for `reopen_recording`.
         notes: warnings for the user, such as a missing B frame.
-        full_rig: the cameras before `--roi`; None for several cameras with no calibration.
+        full_rig: the cameras before `roi` crops them; None for several cameras with no calibration.
         windows: each camera's rows and columns in use.
     """
 
@@ -56,7 +56,8 @@ class Recording:
         if self.full_rig is None:
             raise InputError(
                 f"{self.source.tracks[0].path(0)} starts a recording of {len(self.windows)} cameras, which "
-                "needs --calib RIG from `nof-tf calibrate`. For one camera alone, add #1 or #2 to its name."
+                "needs `calib=`, a rig from `nof-tf calibrate`. For one camera alone, "
+                "add #1 or #2 to its name."
             )
         return crop_rig(self.full_rig, self.windows)
 
@@ -199,7 +200,7 @@ def open_recording(
     if bool(sources) == bool(cameras):
         raise InputError(
             f"Name the images{' once' * bool(sources)}: as files, a folder, a pattern or a run file, "
-            "or with one --camera for each camera."
+            "or camera by camera with `cameras=`."
         )
     record = {"sources": _absolute(sources), "cameras": _absolute(cameras)}
     not_frames = preparation.named_files(settings)

@@ -21,7 +21,7 @@ from nof_tf.readers.images import blaming, read_header
 from nof_tf.readers.suffixes import READERS
 from nof_tf.recordings.source import Channel, Source, scaled_rig
 from nof_tf.recordings.track import Track
-from nof_tf.settings import Settings
+from nof_tf.settings import Settings, as_keys
 
 KIND = "nof-tf run"
 FORMAT = 1
@@ -69,7 +69,7 @@ def _settings(attributes: dict[str, Any], path: Path) -> Settings:
     try:
         return make_settings(**{key: attributes.get(key) for key in _SETTINGS})
     except InputError as error:
-        raise InputError(f"{path} has a bad attribute: {error}") from error
+        raise InputError(f"{path} has a bad attribute: {as_keys(str(error))}") from error
 
 
 def _rig(group: Any, name: str, path: Path) -> Rig | None:

@@ -47,7 +47,7 @@ def write_run(
         with create_hdf5(path) as (file, check_writes):
             return _fill(file, recording, path.resolve().parent if link else None, check_writes, progress)
     except OSError as error:
-        advice = " With --link, the images take no room." * (error.errno == errno.ENOSPC and not link)
+        advice = " With `link=True`, the images take no room." * (error.errno == errno.ENOSPC and not link)
         raise InputError(f"Cannot write {path}: {error.strerror or error}.{advice}") from error
 
 
@@ -82,7 +82,7 @@ def _check_output(recording: Recording, path: Path, overwrite: bool) -> None:
     if path.suffix.lower() not in (".h5", ".hdf5") and not path.is_dir():
         raise InputError(f"{path}: a run is an HDF5 file, so its name must end in .h5.")
     if path.exists() and any(file.exists() and path.samefile(file) for file in recording.input_files):
-        raise InputError(f"{path} is one of the inputs. Choose another name with -o.")
+        raise InputError(f"{path} is one of the inputs. Choose another name with `output=`.")
     refuse_existing(path, overwrite)
 
 
@@ -91,7 +91,7 @@ def _is_cut(recording: Recording) -> bool:
 
 
 def _kept(recording: Recording, track: Track) -> np.ndarray:
-    """The positions of the frames to store: those of the pairs that --pairs chose, or else all."""
+    """The positions of the frames to store: those of the pairs that `pairs=` chose, or else all."""
     starts, stride = recording.schedule.starts, recording.schedule.stride
     whole = not (_is_cut(recording) and len(starts))
     return np.flatnonzero(np.isin(track.numbers, np.r_[starts, starts + stride]) | whole)

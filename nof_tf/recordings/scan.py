@@ -64,7 +64,7 @@ def _files(names: Sequence[str], not_frames: Collection[Path]) -> list[Path]:
     folders = [name for name in names if Path(name).is_dir()]
     if len(folders) > 1:
         raise InputError(
-            f"{folders[0]} and {folders[1]} are both folders. Give one, or one --camera for each."
+            f"{folders[0]} and {folders[1]} are both folders. Give one, or name each with `cameras=`."
         )
     paths = [path for name in names for path in _expand(name)]
     if len(names) > 2:  # perhaps all that the shell found in a folder

@@ -69,7 +69,7 @@ def write_result(
     Args:
         frames: in order of time. A field that one frame lacks is NaN there, or 0 for `valid`.
         units: by dataset name, as `units_for` gives; pixels and frames if omitted.
-        sources, cameras: what was read, as the command line's arguments and its --camera flags name it.
+        sources, cameras: what was read, as the arguments of `nof_tf.process` name it.
     """
     units = units or units_for()
     with create_hdf5(Path(path)) as (file, check_writes):

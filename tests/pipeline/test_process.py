@@ -14,8 +14,9 @@ from nof_tf.cameras.rig_file import write_rig
 from nof_tf.pipeline.run import process_run
 from nof_tf.recordings.recording import open_recording, reopen_recording
 from nof_tf.results.result import open_result
-from nof_tf.settings import Settings, flag
+from nof_tf.settings import Settings
 from nof_tf.synthetic.scene import stereo_rig
+from nof_tf_cli.messages import as_flags
 
 pytestmark = pytest.mark.usefixtures("fake")
 WATER = ("--viscosity", "1e-6", "--density", "1000")
@@ -60,7 +61,7 @@ def test_outputs_among_the_images_are_not_taken_for_frames(cli, images, monkeypa
 def test_every_setting_has_a_flag(cli, monkeypatch):
     monkeypatch.setenv("COLUMNS", "200")
     words = cli("process", "--help").out.split()
-    assert [field.name for field in fields(Settings) if flag(field.name) not in words] == []
+    assert [field.name for field in fields(Settings) if as_flags(f"`{field.name}=`") not in words] == []
 
 
 def test_flags_override_the_config_and_reach_the_result(cli, images, tmp_path):

@@ -38,7 +38,7 @@ def test_two_cameras_need_a_rig_or_a_choice(tmp_path):
     path = write_im7(tmp_path / "B00001.im7", [flat(value) for value in range(4)])
     both = opened(path)
     assert (values(both, 0), values(both, 1)) == ([(0, 1)], [(2, 3)])
-    with pytest.raises(InputError, match="--calib"):
+    with pytest.raises(InputError, match="`calib=`"):
         both.require_rig()
     assert values(opened(f"{path}#2")) == [(2, 3)]
     assert values(opened(cameras=[f"{path}#2", f"{path}#1"])) == [(2, 3)]

@@ -145,7 +145,7 @@ def test_a_header_past_the_limits_is_refused(tmp_path, name):
 
 
 def test_a_grid_past_the_limit_is_refused(tmp_path):
-    with pytest.raises(InputError, match=r"--spacing 0\.001.*the limit is"):
+    with pytest.raises(InputError, match=r"`spacing=0\.001`.*the limit is"):
         opened(save(tmp_path / "a.png", GREY), save(tmp_path / "b.png", GREY), spacing=0.001)
 
 

@@ -186,7 +186,7 @@ def test_a_bare_stack_is_a_run(tmp_path, name):
         ({"numbers": [1, 0]}, {}, "increasing"),
         ({"masks": np.zeros((8, 8))}, {}, "must match"),
         ({}, {"format": 2}, "Upgrade"),
-        ({}, {"dt": "soon"}, "--dt takes"),
+        ({}, {"dt": "soon"}, " dt takes"),
         ({}, {"rig": "{}"}, "not a rig"),
     ],
 )
