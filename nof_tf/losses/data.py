@@ -24,6 +24,7 @@ from nof_tf.records import Pair
 HELD_PIXELS = 2**27  # a steady fit of more than this reads its images again at each warp
 CORRELATED_PAIRS = 16  # of a steady fit
 OUTLIER = {False: 2.0, True: 16.0}  # see `matching.weigh`; by whether the field is rough
+BLANK_ENERGY = 0.01  # of the mean; where the images have less, correlation has only been filled in
 LEAST_SIGNAL_SHARE = 0.25  # a smaller one would lengthen the steps until they overshoot
 
 Exposure = tuple[tf.Tensor, tf.Tensor]  # what `sampling` reads: an image and its mask
@@ -75,7 +76,7 @@ class DataTerm:
         return prepared
 
     def correlated(self) -> PooledLoss:
-        """PooledLoss that pull towards what window correlation finds, wherever the images have contrast."""
+        """A loss that pulls towards what window correlation finds, wherever the images have contrast."""
         still = np.zeros((self.components, *self.domain.nodes), np.float32)
         times = []
         for group in self.groups:
@@ -88,7 +89,7 @@ class DataTerm:
         """Warp by `paths`, which belong to `displacement`, and pool the loss near it."""
         times = zip(self.groups, displacement, *paths, strict=True)
         return PooledLoss.stacked(
-            [reduce(add, self._cells(g, d, back, forth, how)) for g, d, back, forth in times]
+            [reduce(add, self._pooled(g, d, back, forth, how)) for g, d, back, forth in times]
         )
 
     def energies(self, paths: Paths) -> np.ndarray:
@@ -123,7 +124,7 @@ class DataTerm:
             residual, mean = matching.blur(residual, sigma), matching.blur(mean, sigma)
             yield residual, mean, both
 
-    def _cells(
+    def _pooled(
         self, group: range, displacement: np.ndarray, back: np.ndarray, forth: np.ndarray, how: Comparison
     ) -> Iterator[PooledLoss]:
         for index in group:
@@ -148,7 +149,7 @@ def _correlated_view(compared: Sequence[tuple[tf.Tensor, ...]], slant: np.ndarra
     images = [[((mean + sign * r) * both).numpy() for sign in (-0.5, 0.5)] for r, mean, both in compared]
     shift = np.pad(correlate(images, CELL), [(0, 0), (BEFORE, AFTER), (BEFORE, AFTER)], "edge")
     energy = np.sum([matching.energies(*one)[3] for one in compared], axis=0)
-    return pulling_to(shift, (energy > 0.01 * energy.mean()).astype(np.float32), slant)
+    return pulling_to(shift, (energy > BLANK_ENERGY * energy.mean()).astype(np.float32), slant)
 
 
 def parallax(camera: Camera, domain: Domain) -> np.ndarray:

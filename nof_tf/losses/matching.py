@@ -10,6 +10,7 @@ from nof_tf.imaging import sampling
 from nof_tf.imaging.stencils import BINOMIAL, CURVATURE, SLOPE, along_x, along_y, to_nodes, to_pixels
 
 LARGEST_PARTICLE_VARIANCE = 6.0  # px²
+DARK_SLOPE = 0.1  # of the mean squared gradient; empty pixels, with less, say nothing of the typical residual
 SPARSE = np.s_[1::3, 1::3]  # enough pixels for a statistic of the whole image
 
 
@@ -83,7 +84,7 @@ def weigh(residual: tf.Tensor, mean: tf.Tensor, both: tf.Tensor, outlier: tf.Ten
     energy = along_x(along_y(residual * residual, BINOMIAL), BINOMIAL)
     gx, gy = along_x(mean, SLOPE), along_y(mean, SLOPE)
     slope = ((gx * gx + gy * gy) * both)[SPARSE]
-    lit = slope / (slope + 0.1 * tf.reduce_mean(slope) + 1e-12)
+    lit = slope / (slope + DARK_SLOPE * tf.reduce_mean(slope) + 1e-12)
     typical = tf.exp(tf.reduce_sum(lit * tf.math.log(energy[SPARSE] + 1e-6)) / (tf.reduce_sum(lit) + 1e-12))
     return both / (1 + energy / (outlier * typical)), gx, gy
 

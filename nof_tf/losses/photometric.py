@@ -14,7 +14,7 @@ class Photometric:
     """The mean of (A(s) - B(s'))², summed over the cameras.
 
     It is divided by the images' mean squared gradient. That leaves Adam's steps as they are, and makes it
-    a squared error in pixels like the cells' loss, so that a penalty's weight means the same in every preset.
+    a squared error in pixels like the pooled loss, so that a penalty's weight means the same in every preset.
     """
 
     def __init__(self, data: DataTerm, times: np.ndarray, scheme: Scheme, steps: int) -> None:

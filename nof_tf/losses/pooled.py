@@ -6,6 +6,8 @@ from typing import Self
 
 import numpy as np
 
+LIT_SHARE = 0.05  # of the mean strength; nodes with less are empty, and would dilute the mean
+
 
 @dataclass(frozen=True)
 class PooledLoss:
@@ -21,8 +23,14 @@ class PooledLoss:
     gradient: np.ndarray
 
     @classmethod
+    def flat(cls, around: np.ndarray) -> Self:
+        """The loss before any image is seen, which is zero for every field."""
+        zeros = np.broadcast_to(np.float32(0), (*around.shape[:2], *around.shape[1:]))
+        return cls(around, zeros, zeros[:, 0])
+
+    @classmethod
     def stacked(cls, parts: Sequence["PooledLoss"]) -> Self:
-        """PooledLoss of successive times."""
+        """The losses of successive times."""
         return cls(*(np.concatenate([vars(part)[name] for part in parts]) for name in vars(parts[0])))
 
     @classmethod
@@ -54,7 +62,7 @@ class PooledLoss:
     def normalised(self) -> Self:
         """Scaled so that the loss is about a squared error in pixels, whatever the images' contrast."""
         strength = self.strength
-        lit = strength[strength > 0.05 * strength.mean()]
+        lit = strength[strength > LIT_SHARE * strength.mean()]
         return self.weighted(1 / lit.mean()) if lit.size else self
 
     def loss(self, displacement: np.ndarray) -> np.ndarray:

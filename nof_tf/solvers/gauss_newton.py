@@ -85,7 +85,7 @@ def _rows(term: Term, weight: tf.Tensor, derivatives: Mapping[str, tf.Tensor]) -
 
 
 def _data_diagonal(tensor: tf.Tensor, names: str) -> tf.Tensor:
-    """The cells are normalised to 1 in the plane; w is held more or less firmly, by the cameras' angles."""
+    """The data loss is 1 in the plane; w is held more or less firmly, by the cameras' angles."""
     plane = tf.reduce_mean(tensor[:, 0, 0] + tensor[:, 1, 1]) / 2
     shares = {"u": 1.0, "v": 1.0, "p": 0.0, "w": tf.reduce_mean(tensor[:, -1, -1]) / (plane + 1e-12)}
     return tf.stack([shares[name] for name in names])[:, None, None]

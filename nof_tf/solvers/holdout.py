@@ -21,12 +21,12 @@ class Fold:
     used: np.ndarray
     held: np.ndarray
 
-    def training(self, cells: PooledLoss) -> PooledLoss:
-        return cells.weighted(self.used)
+    def training(self, pooled: PooledLoss) -> PooledLoss:
+        return pooled.weighted(self.used)
 
-    def losses(self, cells: PooledLoss, displacement: np.ndarray) -> np.ndarray:
+    def losses(self, pooled: PooledLoss, displacement: np.ndarray) -> np.ndarray:
         """At each held node, less a constant."""
-        return cells.loss(displacement)[self.held].astype(float)
+        return pooled.loss(displacement)[self.held].astype(float)
 
 
 def make_folds(shape: tuple[int, ...], seed: int) -> list[Fold]:

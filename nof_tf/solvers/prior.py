@@ -1,6 +1,8 @@
 """The detail's Gaussian prior, which is diagonal in its modes, and the numbers that set it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Self
 
 import numpy as np
 
@@ -29,6 +31,11 @@ class Prior:
     w_weight: float = 1.0
     time_bandwidth: float = 4.0
     physics_weight: float = 0.0
+
+    @classmethod
+    def of(cls, choice: Mapping[str, float]) -> Self:
+        """From those of a fit's weights that belong to the prior."""
+        return cls(**{field.name: choice[field.name] for field in fields(cls) if field.name in choice})
 
     def precision(self, lattice: Lattice) -> np.ndarray:
         """The weight of each coefficient's square."""

@@ -9,7 +9,8 @@ from nof_tf.losses.pooled import PooledLoss
 from nof_tf.solvers.holdout import Fold
 from nof_tf.solvers.solver import Estimate
 
-LEAST_GAIN = 1e-7  # px²
+LEAST_GAIN = 1e-7  # px² at each node; less is rounding
+GOOD_REASON = 3.0  # standard errors; with fewer, the pairs of one run would differ by chance
 
 Choice = Mapping[str, float]
 Solve = Callable[[Estimate, PooledLoss, Choice], Estimate]
@@ -32,7 +33,7 @@ class Range:
     def near(self, value: float) -> "Range":
         """One step either way from a value that suited a like pair, and only for good reason."""
         low, high = max(self.low, value / self.factor), min(self.high, value * self.factor)
-        return replace(self, low=low, high=high, inertia=3.0)
+        return replace(self, low=low, high=high, inertia=GOOD_REASON)
 
 
 class Search:
@@ -40,15 +41,15 @@ class Search:
 
     Attributes:
         choice: the best weights so far, by name.
-        losses: theirs at the held nodes, less constants that belong to the cells.
+        losses: theirs at the held nodes, less constants that belong to the warp.
     """
 
     def __init__(self, folds: list[Fold], starts: list[Estimate], solve: Solve) -> None:
         self.folds, self.estimates, self.solve = folds, starts, solve
 
-    def run(self, cells: PooledLoss, start: Choice, ranges: Mapping[str, Range]) -> dict[str, float]:
+    def run(self, pooled: PooledLoss, start: Choice, ranges: Mapping[str, Range]) -> dict[str, float]:
         """Search each of the named weights in turn, and return the best."""
-        self._cells, self._training = cells, [fold.training(cells) for fold in self.folds]
+        self._pooled, self._training = pooled, [fold.training(pooled) for fold in self.folds]
         self.choice = dict(start)
         self.estimates, self.losses = self._trial(start)
         for name, values in ranges.items():
@@ -71,7 +72,7 @@ class Search:
     def _trial(self, choice: Choice) -> tuple[list[Estimate], np.ndarray]:
         estimates = [self.solve(*part, choice) for part in zip(self.estimates, self._training, strict=True)]
         judged = zip(self.folds, estimates, strict=True)
-        return estimates, np.concatenate([fold.losses(self._cells, e.displacement) for fold, e in judged])
+        return estimates, np.concatenate([fold.losses(self._pooled, e.displacement) for fold, e in judged])
 
 
 def better(losses: np.ndarray, rival: np.ndarray, doubt: float = 0.0) -> bool:

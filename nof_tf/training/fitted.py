@@ -13,8 +13,8 @@ from nof_tf.training import validity
 NOTHING_TO_FIT = "An image is blank or wholly masked, so the field is NaN."
 POOR_MATCH = (
     "The images do not match over most of the field, and those vectors are marked invalid. Likely causes: "
-    "a displacement too large to follow (shorten Δt or lower --stride), frames wrongly paired (see "
-    "--pairing), too few particles, or a wrong calibration."
+    "a displacement too large to follow (shorten Δt or lower `stride=`), frames wrongly paired (see "
+    "`pairing=`), too few particles, or a wrong calibration."
 )
 
 

@@ -9,22 +9,23 @@ from scipy.optimize import minimize
 from nof_tf.errors import InputError
 from nof_tf.fields.field import Field
 from nof_tf.losses.term import pointwise_loss
+from nof_tf.solvers.prior import Prior
 from nof_tf.training.hooks import Hooks
-from nof_tf.training.recipe import Recipe, prior_of
+from nof_tf.training.state import FitState
 
-POINTS = 4096
-ITERATIONS = 40
+POINTS = 4096  # at which a user's loss is taken; its cost goes with their number
+ITERATIONS = 40  # for each warp; the next one carries on
 
 
 class OwnLoss:
     """Such a term has no known curvature, so L-BFGS replaces Gauss-Newton. The trunk stays fixed."""
 
-    def __init__(self, recipe: Recipe, field: Field, hooks: Hooks) -> None:
+    def __init__(self, state: FitState, field: Field, hooks: Hooks) -> None:
         assert field.detail
-        self.recipe, self.detail = recipe, field.detail
-        solver = recipe.solver
-        nodes = solver.domain.node_points(solver.times)[recipe.support.ravel() > 0]
-        points = tf.constant(np.random.default_rng(recipe.settings.seed).permutation(nodes)[:POINTS])
+        self.detail = field.detail
+        solver = state.solver
+        nodes = solver.domain.node_points(solver.times)[state.support.ravel() > 0]
+        points = tf.constant(np.random.default_rng(state.settings.seed).permutation(nodes)[:POINTS])
 
         @tf.function
         def with_gradient() -> tuple[tf.Tensor, tf.Tensor | None]:
@@ -34,22 +35,21 @@ class OwnLoss:
 
         self._with_gradient = with_gradient
 
-    def improve(self) -> float:
-        """One warp and solve. Returns the user's loss."""
-        recipe, detail, solver = self.recipe, self.detail, self.recipe.solver
-        recipe.cells = recipe.warp()
-        start = detail.packed(recipe.estimate.coefficients)
-        precision = solver.precision(prior_of(recipe.choice)).numpy()
+    def improve(self, state: FitState) -> tuple[FitState, float]:
+        """One solve. Returns the user's loss too."""
+        detail, solver = self.detail, state.solver
+        start = detail.packed(state.estimate.coefficients)
+        precision = solver.precision(Prior.of(state.choice)).numpy()
         # By Parseval's theorem these weights put the prior on the scale of a sum over the nodes.
         parseval = np.broadcast_to(
             solver.lattice.multiplicity / np.prod(solver.lattice.size), precision.shape
         )
         prior, unit = (detail.packed(a * (1 + 1j)) for a in (precision * parseval, parseval))
-        whiten, count = (prior + unit) ** -0.5, recipe.support.sum()
+        whiten, count = (prior + unit) ** -0.5, state.support.sum()
 
         def objective(steps: np.ndarray) -> tuple[float, np.ndarray]:
             amplitudes = start + whiten * steps.reshape(start.shape)
-            known, slope = self._on_nodes(amplitudes)
+            known, slope = self._on_nodes(state, amplitudes)
             own, own_slope = self._own(amplitudes)
             loss = known + count * own + np.sum(prior * amplitudes**2)
             return loss, (whiten * (slope + count * own_slope + 2 * prior * amplitudes)).ravel()
@@ -57,10 +57,9 @@ class OwnLoss:
         options = {"maxiter": ITERATIONS, "ftol": 0, "gtol": 0}
         best = minimize(objective, np.zeros(start.size), jac=True, method="L-BFGS-B", options=options).x
         amplitudes = start + whiten * best.reshape(start.shape)
-        moved = replace(recipe.estimate, coefficients=detail.unpacked(amplitudes.astype(np.float32)))
+        moved = replace(state.estimate, coefficients=detail.unpacked(amplitudes.astype(np.float32)))
         velocity = np.stack(list(solver.values(moved, solver.velocity).values()), axis=1)
-        recipe.estimate = replace(moved, displacement=velocity)
-        return self._own(amplitudes)[0]
+        return replace(state, estimate=replace(moved, displacement=velocity)), self._own(amplitudes)[0]
 
     def _own(self, amplitudes: np.ndarray) -> tuple[float, np.ndarray]:
         self.detail.amplitudes.assign(amplitudes)
@@ -71,18 +70,18 @@ class OwnLoss:
             )
         return float(loss), slope.numpy()
 
-    def _on_nodes(self, amplitudes: np.ndarray) -> tuple[float, np.ndarray]:
+    def _on_nodes(self, state: FitState, amplitudes: np.ndarray) -> tuple[float, np.ndarray]:
         """The data loss and the built-in terms, and their gradient."""
-        recipe, solver = self.recipe, self.recipe.solver
+        solver = state.solver
         weight = tf.constant(amplitudes, tf.float32)
-        terms = recipe.weighted(recipe.choice)
+        terms = state.weighted_terms(state.choice)
         with tf.GradientTape() as tape:
             tape.watch(weight)
-            estimate = replace(recipe.estimate, coefficients=self.detail.unpacked(weight))
+            estimate = replace(state.estimate, coefficients=self.detail.unpacked(weight))
             d = solver.values(estimate, [*solver.velocity, *(n for term, _ in terms for n in term.needs)])
             displacement = tf.stack([d[name] for name in solver.velocity], axis=1)
             extra = sum(tf.reduce_sum(w * pointwise_loss(term, d)) for term, w in terms)
             # Has the gradient of the whole loss; the data loss's value is summed in double precision below.
-            proxy = extra + tf.reduce_sum(displacement * (2 * recipe.cells.slope(displacement.numpy())))
-        loss = recipe.cells.loss(displacement.numpy()).sum(dtype=float) + float(extra)
+            proxy = extra + tf.reduce_sum(displacement * (2 * state.pooled.slope(displacement.numpy())))
+        loss = state.pooled.loss(displacement.numpy()).sum(dtype=float) + float(extra)
         return loss, tape.gradient(proxy, weight).numpy()

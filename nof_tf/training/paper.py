@@ -20,7 +20,8 @@ from nof_tf.losses.photometric import Photometric
 from nof_tf.losses.term import pointwise_loss
 from nof_tf.settings import Settings
 from nof_tf.training.hooks import Hooks
-from nof_tf.training.recipe import Recipe
+from nof_tf.training.pressure import LEAST_SPEED
+from nof_tf.training.state import FitState
 
 RATE = 1e-3
 STEPS_PER_EPOCH = 100
@@ -57,11 +58,11 @@ def expected_seconds(rig: Rig, settings: Settings, pairs: int) -> float:
     return fits * s["steps"] * s["batch"] * passes * per_point / FLOPS
 
 
-def _new_trunk(recipe: Recipe) -> Trunk:
-    data, settings, window = recipe.data, recipe.settings, recipe.solver.lattice.time.window
-    speed = max(recipe.speed(), 0.1)
+def _new_trunk(state: FitState) -> Trunk:
+    data, settings, window = state.data, state.settings, state.solver.lattice.time.window
+    speed = max(state.speed(), LEAST_SPEED)
     s = vars(settings)
-    names = recipe.solver.names
+    names = state.solver.names
     architecture = Architecture(names, s["depth"], s["width"], s["features"], settings.incompressible)
     across = s["bandwidth"] / max(data.domain.extent)
     in_time = s["time_bandwidth"] / window if window else 0.0
@@ -70,33 +71,32 @@ def _new_trunk(recipe: Recipe) -> Trunk:
     return Trunk(architecture, (across, across, in_time, along_z), scale, seed=settings.seed)
 
 
-def train(recipe: Recipe, hooks: Hooks) -> Field:
+def train(state: FitState, hooks: Hooks) -> FitState:
     """Adam at a constant rate, on sensor points drawn afresh at each step.
 
-    The network starts from nothing. The recipe gives the scale of its output and the weights of any terms,
-    and is left holding the result.
+    The network starts from nothing. The state gives the scale of its output and the weights of any terms.
     """
-    data, settings, times = recipe.data, recipe.settings, recipe.solver.times
+    data, settings, times = state.data, state.settings, state.solver.times
     pixels = sum(2 * math.prod(camera.image_size) for camera in data.cameras) * len(data.pairs)
     if pixels > 4 * HELD_PIXELS:
         raise InputError(
-            f"--preset paper holds all images of a fit in memory, and these {len(data.pairs)} pairs are too "
-            "many. Choose fewer with --pairs or --window."
+            f'`preset="paper"` holds all images of a fit in memory, and these {len(data.pairs)} pairs are '
+            "too many. Choose fewer with `pairs=` or `window=`."
         )
     s = vars(settings)
     photometric = Photometric(data, times, s["advection"], s["advection_steps"])
-    trunk = _new_trunk(recipe)
+    trunk = _new_trunk(state)
     field = Field(
-        data.domain, recipe.solver.names, trunk, None, settings.density if settings.pressure else None
+        data.domain, state.solver.names, trunk, None, settings.density if settings.pressure else None
     )
     optimiser = keras.optimizers.Adam(RATE)
     optimiser.build(field.trainable_weights)
 
     def loss_of(sensor: tf.Tensor, points: tf.Tensor) -> tf.Tensor:
         loss = photometric.loss(trunk.call, sensor)
-        for name, term in recipe.terms.items():
+        for name, term in state.terms.items():
             values = derivatives(trunk.call, points, field.names, term.needs)
-            loss += recipe.choice[name] * tf.reduce_mean(pointwise_loss(term, values))
+            loss += state.choice[name] * tf.reduce_mean(pointwise_loss(term, values))
         return loss + hooks.loss(field, points)
 
     step = _compiled_step(loss_of, field.trainable_weights, optimiser, compile_it=not hooks.losses)
@@ -109,9 +109,8 @@ def train(recipe: Recipe, hooks: Hooks) -> Field:
             sensor, points = random.random((s["batch"], 3)), random.uniform(low, high, (s["batch"], 3))
             losses.append(step(tf.constant(sensor, tf.float32), tf.constant(points, tf.float32)))
         hooks.report(epoch, float(np.mean(losses)))
-    recipe.estimate = recipe.solver.of_trunk(trunk)
-    recipe.choice = {name: recipe.choice[name] for name in recipe.terms} | {"bandwidth": s["bandwidth"]}
-    return field
+    choice = {name: state.choice[name] for name in state.terms} | {"bandwidth": s["bandwidth"]}
+    return replace(state, estimate=state.solver.of_trunk(trunk), choice=choice, trained=field)
 
 
 def _compiled_step(

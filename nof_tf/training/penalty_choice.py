@@ -1,5 +1,7 @@
 """Adding a penalty to a fit, with a weight that is given, held out, or taken from the L-curve."""
 
+from dataclasses import replace
+
 import numpy as np
 import tensorflow as tf
 
@@ -7,39 +9,38 @@ from nof_tf.losses.penalties import Penalty
 from nof_tf.losses.term import pointwise_loss
 from nof_tf.solvers.prior import REFERENCE
 from nof_tf.solvers.search import Range
-from nof_tf.training.recipe import Recipe
+from nof_tf.training.state import FitState, LCurve
 
 NAME = "penalty_weight"
 FACTOR = 10**0.5
 # When a penalty is asked for, it should do the smoothing. The prior is loosened by this to leave it room.
 LOOSEN = 100.0
 
-LCurve = list[tuple[float, float, float]]
+SPAN = (1e-5, 1e3)  # of the weights, over the one that halves structures of the reference size
+CURVE_POINTS = 17  # one for each step of the span
+CROWDED = 0.2  # of the longest step along the L-curve; see `corner`
 
 
-def add_penalty(recipe: Recipe) -> LCurve:
-    """Returns the L-curve, if the weight was taken from it."""
-    settings = recipe.settings
+def add_penalty(state: FitState) -> FitState:
+    settings, hint = state.settings, state.hint
     assert settings.penalty
-    penalty = recipe.terms[NAME] = Penalty(settings.penalty, "".join(recipe.solver.velocity))
-    natural = REFERENCE ** (-2 * penalty.order)  # halves structures of the reference size
-    weights = Range(FACTOR, natural * 1e-5, natural * 1e3)
-    if "smoothing" in recipe.ranges:
-        recipe.choice["smoothing"] /= LOOSEN
-    curve: LCurve = []
+    penalty = Penalty(settings.penalty, "".join(state.solver.velocity))
+    natural = REFERENCE ** (-2 * penalty.order)
+    weights = Range(FACTOR, natural * SPAN[0], natural * SPAN[1])
+    state = replace(state, terms=state.terms | {NAME: penalty})
+    if "smoothing" in state.ranges:
+        state = state.choosing(smoothing=state.choice["smoothing"] / LOOSEN)
     if not isinstance(settings.penalty_weight, str):
-        recipe.choice[NAME] = settings.penalty_weight
+        weight = settings.penalty_weight
     elif settings.penalty_weight == "hold-out":
-        recipe.choice[NAME] = recipe.hint.get(NAME, natural / 10)
-        search = recipe.search([recipe.estimate] * len(recipe.folds))
-        recipe.choice = search.run(recipe.cells, recipe.choice, {NAME: weights})
-    elif NAME in recipe.hint:
-        recipe.choice[NAME] = recipe.hint[NAME]
+        first = state.choice | {NAME: hint.get(NAME, natural / 10)}
+        weight = state.search().run(state.pooled, first, {NAME: weights})[NAME]
+    elif NAME in hint:
+        weight = hint[NAME]
     else:
-        curve = _l_curve(recipe, penalty, np.geomspace(weights.low, weights.high, 17))
-        recipe.choice[NAME] = corner(curve)
-    recipe.estimate = recipe.solve(recipe.estimate, recipe.cells, recipe.choice)
-    return curve
+        curve = _l_curve(state, penalty, np.geomspace(weights.low, weights.high, CURVE_POINTS))
+        state, weight = replace(state, l_curve=curve), corner(curve)
+    return state.choosing(**{NAME: weight}).solved()
 
 
 def corner(curve: LCurve) -> float:
@@ -49,17 +50,17 @@ def corner(curve: LCurve) -> float:
     dx, dy = np.gradient(x), np.gradient(y)
     speed = np.hypot(dx, dy)
     # Where the weight hardly matters the points crowd, and their bends are noise.
-    bend = (dx * np.gradient(dy) - dy * np.gradient(dx)) / (speed + 0.2 * speed.max() + 1e-12) ** 3
+    bend = (dx * np.gradient(dy) - dy * np.gradient(dx)) / (speed + CROWDED * speed.max() + 1e-12) ** 3
     return float(weights[1 + np.argmax(bend[1:-1])])
 
 
-def _l_curve(recipe: Recipe, penalty: Penalty, weights: np.ndarray) -> LCurve:
-    estimate, cells, curve = recipe.estimate, recipe.cells, []
+def _l_curve(state: FitState, penalty: Penalty, weights: np.ndarray) -> LCurve:
+    estimate, pooled, curve = state.estimate, state.pooled, []
     for weight in weights.tolist():
-        estimate = recipe.solve(estimate, cells, recipe.choice | {NAME: weight})
+        estimate = state.solve(estimate, pooled, state.choice | {NAME: weight})
         size = tf.reduce_sum(
-            recipe.support * pointwise_loss(penalty, recipe.solver.values(estimate, penalty.needs))
+            state.support * pointwise_loss(penalty, state.solver.values(estimate, penalty.needs))
         )
-        misfit = cells.misfit(estimate.displacement).sum()
-        curve.append((weight, float(misfit / recipe.support.sum()), float(size / recipe.support.sum())))
+        misfit = pooled.misfit(estimate.displacement).sum()
+        curve.append((weight, float(misfit / state.support.sum()), float(size / state.support.sum())))
     return curve

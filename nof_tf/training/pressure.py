@@ -1,6 +1,7 @@
 """Fitting velocity and pressure together, with the Navier-Stokes residual in the loss."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,35 +9,35 @@ from nof_tf.fields.domain import Domain
 from nof_tf.losses.navier_stokes import NavierStokes
 from nof_tf.settings import Settings
 from nof_tf.solvers.search import Range
-from nof_tf.training.recipe import Recipe
+from nof_tf.training.state import FitState
 
 NAME = "physics_weight"
 ITERATIONS = 60  # the equations couple times and places, which takes more than the data alone
 WEIGHTS = Range(10**0.5, 1e-2, 1e3, caution=1.0)
 NOT_PLANAR = (
     "The flow does not look two-dimensional: the fitted field leaves much of the Navier-Stokes equations "
-    "unmet (see ns_residual). Do not trust the pressure. Check --viscosity, the scale and the timing too."
+    "unmet (see ns_residual). Do not trust the pressure. Check `viscosity=`, the scale and the timing too."
 )
-LARGEST_UNMET_SHARE = 0.4
+LARGEST_UNMET_SHARE = 0.4  # two-dimensional flows leave less, even with noisy images
+LEAST_SPEED = 0.1  # px per Δt; the scale of fluid at rest
+LEAST_INERTIA = 1e-3  # of the squared speed; a uniform stream has none, and is two-dimensional
 
 
 def equations(domain: Domain, settings: Settings, speed: float) -> NavierStokes:
     """In pixels and Δt. `speed` is rounded to a power of two, so that windows share one compiled solve."""
     assert settings.viscosity
     viscosity = settings.viscosity * domain.dt / domain.pitch**2
-    return NavierStokes(viscosity, 2.0 ** round(np.log2(max(speed, 0.1))), settings.steady)
+    return NavierStokes(viscosity, 2.0 ** round(np.log2(max(speed, LEAST_SPEED))), settings.steady)
 
 
-def add_pressure(recipe: Recipe) -> None:
+def add_pressure(state: FitState) -> FitState:
     """Start from the fit without physics, and weight the equations as suits held-out pixels."""
-    recipe.terms[NAME] = equations(recipe.solver.domain, recipe.settings, recipe.speed())
-    recipe.iterations = ITERATIONS
-    choice = recipe.choice | {NAME: recipe.hint.get(NAME, 1.0)}
-    search = recipe.search([recipe.solve(recipe.estimate, recipe.folds[0].training(recipe.cells), choice)])
-    recipe.choice = search.run(
-        recipe.cells, choice, {NAME: WEIGHTS.near(choice[NAME]) if recipe.hint else WEIGHTS}
-    )
-    recipe.estimate = recipe.solve(search.estimates[0], recipe.cells, recipe.choice)
+    term = equations(state.solver.domain, state.settings, state.speed())
+    state = replace(state, terms=state.terms | {NAME: term}, iterations=ITERATIONS)
+    choice = state.choice | {NAME: state.hint.get(NAME, 1.0)}
+    search = state.search([state.solve(state.estimate, state.folds[0].training(state.pooled), choice)])
+    choice = search.run(state.pooled, choice, {NAME: WEIGHTS.near(choice[NAME]) if state.hint else WEIGHTS})
+    return state.choosing(**choice).solved(search.estimates[0])
 
 
 def verdict(term: NavierStokes, d: Mapping[str, np.ndarray], where: np.ndarray) -> tuple[np.ndarray, float]:
@@ -47,4 +48,4 @@ def verdict(term: NavierStokes, d: Mapping[str, np.ndarray], where: np.ndarray) 
         return momentum, 0.0
     unmet = np.hypot(momentum, continuity)[where].mean()
     scale = np.hypot(*term.inertia(d))[where].mean()
-    return momentum, float(unmet / (scale + 1e-3 * term.speed**2))
+    return momentum, float(unmet / (scale + LEAST_INERTIA * term.speed**2))

@@ -1,26 +1,43 @@
 """The stereo baseline: each view is fitted alone, and least squares joins them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import reduce
 from operator import add
 
 import numpy as np
 
+from nof_tf.cameras.rig import Rig
 from nof_tf.losses.data import pulling_to
 from nof_tf.solvers.prior import Prior
-from nof_tf.training.recipe import Recipe
+from nof_tf.training.prepare import prepare
+from nof_tf.training.state import FitState
 
 FAITHFUL = Prior(smoothing=1e-5)  # so weak that the detail only interpolates the least-squares vectors
+ITERATIONS = 60  # so weak a prior leaves every mode free, which takes twice the usual number
 
 
-def recombine(joint: Recipe, views: Sequence[Recipe]) -> None:
-    """Put into `joint` the three components that best explain what each camera sees."""
+def single_views(joint: FitState, rig: Rig) -> Iterator[FitState]:
+    """For each camera, a planar fit on the same nodes."""
+    for index, camera in enumerate(rig.cameras):
+        pairs = [replace(pair, views=(pair.views[index],)) for pair in joint.data.pairs]
+        yield prepare(pairs, replace(rig, cameras=(camera,)), joint.settings, joint.hint, joint.solver.domain)
+
+
+def recombine(joint: FitState, views: Sequence[FitState]) -> FitState:
+    """The three components that best explain what each camera sees."""
     everywhere = np.ones(joint.solver.domain.nodes, np.float32)
     pulls = [
         pulling_to(view.estimate.displacement[0], everywhere, slant)
         for view, slant in zip(views, joint.data.parallax, strict=True)
     ]
-    joint.estimate = joint.solver.solve(joint.estimate, reduce(add, pulls).normalised(), FAITHFUL, 60)
-    joint.support = np.prod([view.support for view in views], axis=0)
-    joint.choice = dict(views[0].choice)
-    joint.cells = joint.warp()
+    last = views[-1]
+    joint = replace(
+        joint,
+        estimate=joint.solver.solve(joint.estimate, reduce(add, pulls).normalised(), FAITHFUL, ITERATIONS),
+        support=np.prod([view.support for view in views], axis=0),
+        choice=joint.choice | views[0].choice,
+        plain_choice=last.choice | last.plain_choice,
+        l_curve=last.l_curve,
+    )
+    return replace(joint.warped(), choice=views[0].choice)

@@ -1,12 +1,14 @@
 """Adding the trunk to a fit: held-out pixels decide its bandwidth and how much of it to keep."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from nof_tf.fields.trunk import Architecture, Trunk
-from nof_tf.solvers.search import Search, better
+from nof_tf.solvers.search import better
 from nof_tf.solvers.solver import Estimate, blend
 from nof_tf.training import trunk_training
-from nof_tf.training.recipe import Recipe
+from nof_tf.training.state import FitState
 
 ROUGH, SMOOTH = 1.5, 0.5  # bandwidths in cycles per image
 TIME_BANDWIDTH = 1.0  # cycles per window, for each cycle per image
@@ -15,45 +17,46 @@ DEPTH, WIDTH, FEATURES, STEPS, BATCH = 4, 32, 16, 300, 2048
 FEW_NODES = 40_000  # with more, the trunk does not miss those that were held out
 
 
-def add_trunk(recipe: Recipe, alone: Search) -> None:
-    """`alone` is the finished search for the detail by itself."""
-    settings, cells, fold = recipe.settings, recipe.cells, recipe.folds[0]
-    points = recipe.solver.domain.node_points(recipe.solver.times)
+def add_trunk(state: FitState) -> FitState:
+    assert state.fold_estimate
+    settings, pooled, fold = state.settings, state.pooled, state.folds[0]
+    points = state.solver.domain.node_points(state.solver.times)
     steps, batch = settings.steps or STEPS, settings.batch or BATCH
-    best, share = recipe.search(alone.estimates[:1]), 0.0
-    best.run(cells, recipe.choice, {})
+    best, share = state.search([state.fold_estimate]), 0.0
+    best.run(pooled, state.choice, {})
 
     def trained(bandwidth: float) -> tuple[float, Estimate, np.ndarray]:
-        trunk = _new_trunk(recipe, bandwidth)
-        trunk_training.train(trunk, fold.training(cells), points, steps, batch, settings.seed)
-        estimate = recipe.solver.of_trunk(trunk)
-        return bandwidth, estimate, fold.losses(cells, estimate.displacement)
+        trunk = _new_trunk(state, bandwidth)
+        trunk_training.train(trunk, fold.training(pooled), points, steps, batch, settings.seed)
+        estimate = state.solver.of_trunk(trunk)
+        return bandwidth, estimate, fold.losses(pooled, estimate.displacement)
 
-    known = settings.bandwidth or recipe.hint.get("bandwidth")
+    known = settings.bandwidth or state.hint.get("bandwidth")
     bandwidth, estimate, losses = trained(known or ROUGH)
     promising = better(losses, best.losses, HOPELESS)
     if promising and not known and better((smooth := trained(SMOOTH))[2], losses, 1.0):
         bandwidth, estimate, _ = smooth
-    whole = promising and recipe.hint.get("trunk_share", 1) > 0
+    whole = promising and state.hint.get("trunk_share", 1) > 0
     for candidate in (1.0, 0.5) if whole else (0.5,):
-        search = recipe.search([blend(alone.estimates[0], estimate, candidate)])
-        search.run(cells, recipe.choice, recipe.smoothing_range())
+        search = state.search([blend(state.fold_estimate, estimate, candidate)])
+        search.run(pooled, state.choice, state.smoothing_range)
         # The whole trunk leaves the detail least to do, so it has the fewest free numbers and wins a tie.
         if better(search.losses, best.losses, 1.0 if candidate == 1 else 0.0):
             best, share = search, candidate
             break
-    recipe.choice = best.choice | {"bandwidth": bandwidth, "trunk_share": share}
+    state = replace(state, before_trunk=state.estimate)
+    state = state.choosing(**best.choice, bandwidth=bandwidth, trunk_share=share)
     if not share:
-        return
+        return state
     if estimate.trunk and len(points) < FEW_NODES:
         rate = trunk_training.RATE / 2
-        trunk_training.train(estimate.trunk, cells, points, steps // 2, batch, settings.seed + 1, rate)
-        estimate = recipe.solver.of_trunk(estimate.trunk)
-    recipe.estimate = recipe.solve(blend(recipe.estimate, estimate, share), cells, recipe.choice)
+        trunk_training.train(estimate.trunk, pooled, points, steps // 2, batch, settings.seed + 1, rate)
+        estimate = state.solver.of_trunk(estimate.trunk)
+    return state.solved(blend(state.estimate, estimate, share))
 
 
-def _new_trunk(recipe: Recipe, bandwidth: float) -> Trunk:
-    settings, solver = recipe.settings, recipe.solver
+def _new_trunk(state: FitState, bandwidth: float) -> Trunk:
+    settings, solver = state.settings, state.solver
     architecture = Architecture(
         "".join(solver.velocity),
         settings.depth or DEPTH,
@@ -63,6 +66,6 @@ def _new_trunk(recipe: Recipe, bandwidth: float) -> Trunk:
     )
     across = bandwidth / max(solver.domain.extent)
     in_time = TIME_BANDWIDTH * bandwidth / window if (window := solver.lattice.time.window) else 0.0
-    values = np.moveaxis(recipe.estimate.displacement, 1, 0)[:, recipe.support > 0]
+    values = np.moveaxis(state.estimate.displacement, 1, 0)[:, state.support > 0]
     spread = np.sqrt(values.var(1).mean())
     return Trunk(architecture, (across, across, in_time, across), spread, values.mean(1), settings.seed)

@@ -1,4 +1,4 @@
-"""Training the small trunk on the cells, by a GradientTape loop."""
+"""Training the small trunk on the pooled loss, by a GradientTape loop."""
 
 import threading
 from functools import lru_cache
@@ -10,18 +10,25 @@ from nof_tf.fields.trunk import Architecture, Trunk
 from nof_tf.losses.pooled import PooledLoss
 from nof_tf.solvers.soap import Soap
 
-RATE = 0.02
-TURN_EVERY = 10  # steps
+RATE = 0.02  # SOAP bears twenty times Adam's usual rate
+WARM_UP = 10  # steps, while the optimiser learns the gradients' sizes
+TURN_EVERY = 10  # steps; the eigenbases change slowly, and finding them is dear
 
 
 def train(
-    trunk: Trunk, cells: PooledLoss, points: np.ndarray, steps: int, batch: int, seed: int, rate: float = RATE
+    trunk: Trunk,
+    pooled: PooledLoss,
+    points: np.ndarray,
+    steps: int,
+    batch: int,
+    seed: int,
+    rate: float = RATE,
 ) -> None:
-    """Lower the cells' loss on random batches of nodes. `points` holds every node's (x, y, t)."""
-    lit = np.flatnonzero(cells.strength > 0)
+    """Lower the pooled loss on random batches of nodes. `points` holds every node's (x, y, t)."""
+    lit = np.flatnonzero(pooled.strength > 0)
     if not lit.size:
         return
-    parts = [np.moveaxis(part, (-2, -1), (1, 2)) for part in (cells.around, cells.gradient, cells.tensor)]
+    parts = [np.moveaxis(part, (-2, -1), (1, 2)) for part in (pooled.around, pooled.gradient, pooled.tensor)]
     table = np.concatenate([points, *(part.reshape(len(points), -1) for part in parts)], axis=1)
     random = np.random.default_rng(seed)
     _trainer(trunk.architecture).run(trunk, table, lit, steps, batch, random, rate)
@@ -50,7 +57,7 @@ class _Trainer:
             self.trunk.set_weights(trunk.get_weights())
             self.optimiser.reset()
             for index in range(steps):
-                schedule = min(index / 10, 1.0, 2 * (1 - index / steps))
+                schedule = min(index / WARM_UP, 1.0, 2 * (1 - index / steps))
                 sample = table.take(rows[random.integers(len(rows), size=batch)], axis=0)
                 self.step(tf.constant(sample), tf.constant(rate * schedule))
                 if index % TURN_EVERY == 0:

@@ -11,7 +11,7 @@ from nof_tf.fields.spectral import turned
 from nof_tf.imaging.stencils import CELL
 from nof_tf.losses.pooled import PooledLoss
 from nof_tf.solvers.prior import Prior
-from nof_tf.training.recipe import Recipe
+from nof_tf.training.state import FitState
 
 DRAWS = 8
 ITERATIONS = 30
@@ -23,18 +23,18 @@ PER_GRADIENT, PER_CURVATURE = 0.08, 0.075
 INTERPOLATION_BIAS = 0.004  # px
 
 
-def deviations(recipe: Recipe, prior: Prior) -> np.ndarray:
+def deviations(state: FitState, prior: Prior) -> np.ndarray:
     """In pixels, (t, component, y, x)."""
-    cells, field = recipe.cells, recipe.estimate.displacement
+    pooled, field = state.pooled, state.estimate.displacement
 
     def local(values: np.ndarray, reach: float) -> np.ndarray:
         """The mean over the nodes nearby that some image shows."""
-        seen = recipe.support[:, None]
+        seen = state.support[:, None]
         total, weight = (ndimage.gaussian_filter(a, reach, axes=(2, 3)) for a in (values * seen, seen))
         return total / (weight + 1e-6)
 
-    variance, freedom = _posterior(recipe, prior)
-    misfit, strength = cells.misfit(field)[:, None], cells.strength[:, None]
+    variance, freedom = _posterior(state, prior)
+    misfit, strength = pooled.misfit(field)[:, None], pooled.strength[:, None]
     count = field.shape[1] * max(1, np.count_nonzero(strength > 0.05))
     here = local(misfit, NOISE_REACH) / (2 * np.maximum(local(strength, NOISE_REACH), 0.05))
     noise = (here + misfit.sum() / count) / 2 / max(1 - freedom / count, 0.1)
@@ -44,10 +44,10 @@ def deviations(recipe: Recipe, prior: Prior) -> np.ndarray:
     return np.sqrt(OVERLAP * noise * variance + unresolved + INTERPOLATION_BIAS**2).astype(np.float32)
 
 
-def _posterior(recipe: Recipe, prior: Prior) -> tuple[np.ndarray, float]:
+def _posterior(state: FitState, prior: Prior) -> tuple[np.ndarray, float]:
     """For noise of size 1: the variance at each node, and how many degrees of freedom the fit uses."""
-    solver, tensor = recipe.solver, recipe.cells.tensor
-    random = np.random.default_rng(recipe.settings.seed)
+    solver, tensor = state.solver, state.pooled.tensor
+    random = np.random.default_rng(state.settings.seed)
     still, root = solver.still(), _root(tensor)
     precision = prior.precision(solver.lattice)
     squares, freedom = np.zeros_like(still.displacement), 0.0

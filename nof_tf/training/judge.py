@@ -1,0 +1,46 @@
+"""The last stage: how well the images match, how well the equations are met, and the uncertainty."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from nof_tf.cameras.rig import Rig
+from nof_tf.losses.navier_stokes import NavierStokes
+from nof_tf.records import Pair
+from nof_tf.solvers.prior import Prior
+from nof_tf.training import pressure, validity
+from nof_tf.training.fitted import Fit
+from nof_tf.training.prepare import frame_times
+from nof_tf.training.state import FitState
+from nof_tf.training.uncertainty import deviations
+
+LEAST_MATCHING_SHARE = 0.2  # below it, what a fit chose is no guide for the next
+
+
+def judge(state: FitState, pairs: Sequence[Pair], rig: Rig) -> Fit:
+    domain, chosen, warnings = state.solver.domain, dict(state.choice), []
+    mismatch = _mismatch(state)
+    if state.before_trunk is not None:
+        # The trunk has the freedom to make unrelated images look alike, so it cannot vouch for a vector.
+        before = _mismatch(replace(state, estimate=state.before_trunk))
+        mismatch = np.where(validity.matches(before), mismatch, np.fmax(mismatch, before))
+    on_nodes = {"mismatch": mismatch}
+    matching = validity.matches(mismatch) & (state.support > 0)
+    if isinstance(term := state.terms.get(pressure.NAME), NavierStokes):
+        values = {k: np.asarray(v) for k, v in state.solver.values(state.estimate, term.needs).items()}
+        residual, chosen["unmet_share"] = pressure.verdict(term, values, matching)
+        on_nodes["ns_residual"] = residual * np.float32(domain.speed / domain.dt)
+        warnings += [pressure.NOT_PLANAR] * (chosen["unmet_share"] > pressure.LARGEST_UNMET_SHARE)
+    if state.settings.uncertainty:
+        prior = replace(Prior.of(chosen), smoothing=state.plain_smoothing)
+        sigmas = deviations(state, prior) * np.float32(domain.speed)
+        on_nodes |= {f"sigma_{name}": sigmas[:, i] for i, name in enumerate(state.solver.velocity)}
+    usable = matching.sum() > LEAST_MATCHING_SHARE * state.support.sum()
+    hint = state.choice | state.plain_choice if usable else {}
+    times = frame_times(pairs, state.settings)
+    return Fit(state.model(), pairs, rig, times, on_nodes, chosen, hint, tuple(warnings), state.l_curve)
+
+
+def _mismatch(state: FitState) -> np.ndarray:
+    return validity.mismatch(state.data.energies(state.paths()), state.plain_smoothing)

@@ -1,0 +1,65 @@
+"""The first stage: from images and settings to a still field on its nodes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from nof_tf.cameras.rig import Rig
+from nof_tf.fields.domain import Domain
+from nof_tf.fields.lattice import Lattice
+from nof_tf.losses.data import DataTerm
+from nof_tf.losses.pooled import PooledLoss
+from nof_tf.records import Pair
+from nof_tf.settings import Settings
+from nof_tf.solvers.holdout import make_folds
+from nof_tf.solvers.prior import Prior
+from nof_tf.solvers.search import Choice, Range
+from nof_tf.solvers.solver import Solver
+from nof_tf.training.state import FitState
+
+FIRST_BLUR = 0.5  # px; the middle one of those that `choose` tries
+RANGES = {
+    "smoothing": Range(10**0.5, 1e-6, 1e6, caution=1.0),
+    "divergence_weight": Range(10, 1, 1e4),
+    "w_weight": Range(10**0.5, 1e-3, 1e3),
+    "time_bandwidth": Range(2, 1 / 64, 256),
+}
+
+
+def frame_times(pairs: Sequence[Pair], settings: Settings) -> np.ndarray:
+    """The world time of each frame that the fit gives."""
+    return np.array([(pairs[0].t + pairs[-1].t) / 2] if settings.steady else [pair.t for pair in pairs])
+
+
+def prepare(
+    pairs: Sequence[Pair], rig: Rig, settings: Settings, hint: Choice, domain: Domain | None = None
+) -> FitState:
+    """`domain` is the part of the sheet to fit, by default all that the rig sees."""
+    times = frame_times(pairs, settings)
+    domain = domain or Domain.of(rig, float(times[0]), pairs[0].dt)
+    data = DataTerm(pairs, rig.cameras, domain, settings.sampling or "bspline", settings.steady)
+    names = "uvw"[: rig.components] + "p" * settings.pressure
+    # With three components a vector potential leaves the in-plane divergence free.
+    solenoidal = settings.incompressible and rig.components == 2
+    solver = Solver(domain, Lattice.over(domain.nodes, domain.time(times), names, solenoidal))
+    applies = {
+        "smoothing": True,
+        "divergence_weight": not solenoidal,
+        "w_weight": rig.components == 3,
+        "time_bandwidth": len(times) > 1,
+    }
+    given = {name: getattr(settings, name, None) for name in RANGES if applies[name]}
+    choice = {name: value or hint.get(name, getattr(Prior, name)) for name, value in given.items()}
+    still, shape = solver.still(), (len(times), *domain.nodes)
+    return FitState(
+        data,
+        solver,
+        settings,
+        hint,
+        folds=make_folds(shape, settings.seed),
+        ranges={name: RANGES[name] for name, value in given.items() if value is None},
+        estimate=still,
+        choice=choice | {"blur": hint.get("blur", FIRST_BLUR)},
+        pooled=PooledLoss.flat(still.displacement),
+        support=np.zeros(shape, np.float32),
+    )

@@ -1,0 +1,38 @@
+"""The fourth stage: warps on all pixels until the field settles. Each is an epoch to a user's callbacks."""
+
+from dataclasses import replace
+
+from nof_tf.training.hooks import Hooks
+from nof_tf.training.state import FitState
+
+MOST_WARPS = 6  # a field that has not settled by then is chasing noise
+SETTLED = 0.1  # a step this small against the noise that remains changes nothing that can be measured
+
+
+def refine(state: FitState, hooks: Hooks) -> FitState:
+    model, improve = state.model(), _improve
+    assert model.detail
+    if hooks.losses:
+        from nof_tf.training.own_loss import OwnLoss  # SciPy's optimisers are slow to import
+
+        improve = OwnLoss(state, model, hooks).improve
+    for epoch in hooks.epochs(model, MOST_WARPS):
+        state, loss = improve(state.warped())
+        model.detail.amplitudes.assign(model.detail.packed(state.estimate.coefficients))
+        hooks.report(epoch, loss)
+        model.stop_training |= _settled(state)
+    return replace(state, trained=model)
+
+
+def _improve(state: FitState) -> tuple[FitState, float]:
+    state = state.solved()
+    return state, _data_loss(state)
+
+
+def _data_loss(state: FitState) -> float:
+    return float(state.pooled.misfit(state.estimate.displacement).mean())
+
+
+def _settled(state: FitState) -> bool:
+    step = ((state.estimate.displacement - state.pooled.around) ** 2).sum(1) * state.pooled.strength
+    return bool(step.mean() <= SETTLED**2 * _data_loss(state))

@@ -1,0 +1,49 @@
+"""The second stage: from correlation to within a fraction of a pixel, each pair by itself."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nof_tf.imaging.stencils import CELL
+from nof_tf.losses.data import Comparison
+from nof_tf.solvers.prior import Prior
+from nof_tf.training.state import QUICK_ITERATIONS, FitState
+
+WARPS = ((2.0, 30.0), (1.5, 10.0), (1.0, 10.0), (1.0, 3.0))  # each one's blur in px, and its least smoothing
+SMOOTHING_PER_NOISE = 100.0  # noisy images start smoother, or the warps would lock on to the noise
+FIRST_SOLVES = 2  # one solve's tolerance goes with the whole flow, which leaves the edges rough
+UNTIED = 1e3  # cycles per pair: a time bandwidth so wide that it ties no pair to the next
+WEAKEST_SLOPE = 1e-2  # of the strongest; along a direction with less, the structures' drift cannot be told
+
+
+def start(state: FitState) -> FitState:
+    solver, estimate = state.solver, state.estimate
+    loose = Prior(WARPS[0][1], time_bandwidth=UNTIED * len(solver.times))
+    correlated = state.data.correlated()
+    for _ in range(FIRST_SOLVES):
+        estimate = solver.solve(estimate, correlated, loose, QUICK_ITERATIONS)
+    for blur, least in WARPS[:-1] if known_smooth(state) else WARPS:
+        state = replace(state, estimate=estimate).warped(Comparison(blur, rough=True))
+        loose = replace(loose, smoothing=max(least, SMOOTHING_PER_NOISE * state.pooled.noise()))
+        estimate = solver.solve(estimate, state.pooled.weighted(state.unheld), loose, QUICK_ITERATIONS)
+    if "smoothing" in state.ranges and not state.hint:
+        state = state.choosing(smoothing=10 ** (np.ceil(2 * np.log10(loose.smoothing)).item() / 2))
+    state = replace(state, estimate=estimate, support=(state.pooled.strength > 0).astype(np.float32))
+    if len(solver.times) > 1:
+        solver, estimate = solver.drifting(estimate, _drift(state))
+    return replace(state, solver=solver, estimate=estimate)
+
+
+def known_smooth(state: FitState) -> bool:
+    """Whether a like pair had a field so smooth that this one needs fewer warps."""
+    return bool(state.hint) and state.choice["smoothing"] >= WARPS[-1][1]
+
+
+def _drift(state: FitState) -> tuple[float, float]:
+    """The velocity U of the flow's structures: least squares on ∂d/∂t + U·∇d = 0."""
+    field = state.estimate.displacement
+    rate = np.diff(field, axis=0) / np.diff(state.solver.times)[:, None, None, None]
+    slopes = np.gradient((field[1:] + field[:-1]) / 2, CELL, axis=(3, 2))
+    seen = np.broadcast_to((state.support[1:] * state.support[:-1] > 0)[:, None], rate.shape)
+    drift = np.linalg.lstsq(np.transpose([slope[seen] for slope in slopes]), -rate[seen], WEAKEST_SLOPE)[0]
+    return float(drift[0]), float(drift[1])

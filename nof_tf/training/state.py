@@ -1,0 +1,129 @@
+"""What the stages of a fit hand to one another. A stage returns a new state and changes none."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import ndimage
+
+from nof_tf.fields.detail import FourierDetail
+from nof_tf.fields.field import Field
+from nof_tf.losses.data import Comparison, DataTerm, Paths
+from nof_tf.losses.paths import paths
+from nof_tf.losses.pooled import PooledLoss
+from nof_tf.losses.term import Term
+from nof_tf.settings import Settings
+from nof_tf.solvers.holdout import Fold
+from nof_tf.solvers.prior import Prior
+from nof_tf.solvers.search import Choice, Range, Search
+from nof_tf.solvers.solver import Estimate, Solver, Weighted
+
+ITERATIONS = 30  # of conjugate gradients in one solve
+QUICK_ITERATIONS, QUICK_SMOOTHING = 12, 30.0  # a smooth field has few free modes, and needs fewer
+RIM_SHARE = 0.1  # of a term's weight at the outermost nodes: half of what decides their derivatives is unseen
+
+LCurve = list[tuple[float, float, float]]  # a penalty's weight, the data loss and the penalty
+
+
+@dataclass(frozen=True, eq=False)
+class FitState:
+    """One fit in progress.
+
+    Attributes:
+        hint: what a like pair chose, or nothing.
+        ranges: of the prior's weights that are ours to choose.
+        estimate: the field so far.
+        choice: the weights in use, by name.
+        pooled: the data loss at the last warp.
+        support: 1 at the nodes that some image shows, (t, y, x).
+        plain_choice: the weights that suit the detail alone. Those that suit what a trunk or a penalty
+            leaves say nothing of the flow's scales.
+        fold_estimate: the detail alone, fitted without the first fold's held pixels.
+        terms: penalties and equations in the loss, by the name of their weight in `choice`.
+        before_trunk: the estimate to which a trunk was offered.
+        trained: the model that a user's callbacks saw, or that the paper's loop trained.
+    """
+
+    data: DataTerm
+    solver: Solver
+    settings: Settings
+    hint: Choice
+    folds: Sequence[Fold]
+    ranges: Mapping[str, Range]
+    estimate: Estimate
+    choice: dict[str, float]
+    pooled: PooledLoss
+    support: np.ndarray
+    plain_choice: dict[str, float] = field(default_factory=dict)
+    fold_estimate: Estimate | None = None
+    terms: dict[str, Term] = field(default_factory=dict)
+    iterations: int = ITERATIONS
+    before_trunk: Estimate | None = None
+    l_curve: LCurve = field(default_factory=list)
+    trained: Field | None = None
+
+    @cached_property
+    def unheld(self) -> np.ndarray:
+        """Until the weights are chosen no warp may follow a held pixel, or it would confirm its own noise."""
+        return np.all([~fold.held for fold in self.folds], axis=0) if self.folds[1:] else self.folds[0].used
+
+    @property
+    def plain_smoothing(self) -> float:
+        return (self.plain_choice or self.choice).get("smoothing", 1.0)
+
+    @property
+    def smoothing_range(self) -> dict[str, Range]:
+        return {name: values for name, values in self.ranges.items() if name == "smoothing"}
+
+    def choosing(self, **weights: float) -> Self:
+        return replace(self, choice=self.choice | weights)
+
+    def warped(self, how: Comparison | None = None) -> Self:
+        """With the data loss pooled anew, round the present estimate."""
+        return replace(self, pooled=self.pool(how or Comparison(self.choice["blur"])).normalised())
+
+    def solved(self, start: Estimate | None = None) -> Self:
+        """With the estimate that suits all pixels of the last warp."""
+        return replace(self, estimate=self.solve(start or self.estimate, self.pooled, self.choice))
+
+    def pool(self, how: Comparison) -> PooledLoss:
+        return self.data.linearise(self.estimate.displacement, self.paths(), how)
+
+    def solve(self, estimate: Estimate, pooled: PooledLoss, choice: Choice) -> Estimate:
+        quick = choice["smoothing"] >= QUICK_SMOOTHING and not self.terms
+        iterations = QUICK_ITERATIONS if quick else self.iterations
+        return self.solver.solve(estimate, pooled, Prior.of(choice), iterations, self.weighted_terms(choice))
+
+    def search(self, starts: Sequence[Estimate] | None = None) -> Search:
+        """On as many folds as there are starts. By default each fold starts from the estimate."""
+        starts = starts or [self.estimate] * len(self.folds)
+        return Search(list(self.folds[: len(starts)]), list(starts), self.solve)
+
+    def weighted_terms(self, choice: Choice) -> Weighted:
+        if not self.terms:
+            return []
+        share = np.maximum(ndimage.minimum_filter(self.support, (1, 3, 3)), self.support * RIM_SHARE)
+        return [(term, np.float32(choice[name]) * share) for name, term in self.terms.items()]
+
+    def paths(self) -> Paths:
+        scheme, steps = self.settings.advection or "euler", self.settings.advection_steps or 1
+        rate = None
+        if len(self.solver.times) > 1 and (scheme, steps) != ("euler", 1):
+            rates = self.solver.values(self.estimate, [f"{name}_t" for name in self.solver.velocity])
+            rate = np.stack(list(rates.values()), axis=1)
+        return paths(self.estimate.displacement, rate, scheme, steps)
+
+    def speed(self) -> float:
+        """The root mean square of the displacement's components."""
+        return float(np.sqrt(np.average((self.estimate.displacement**2).mean(1), weights=self.support)))
+
+    def model(self) -> Field:
+        """The estimate as a Keras model."""
+        if self.trained is not None:
+            return self.trained
+        lattice, estimate = self.solver.lattice, self.estimate
+        density = self.settings.density if self.settings.pressure else None
+        detail = FourierDetail(lattice, estimate.coefficients)
+        return Field(self.solver.domain, lattice.names, estimate.trunk, detail, density)
