@@ -26,14 +26,37 @@ Name = str | Path
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Flow:
-    """What `fit` returns. Each entry of `fields` is an attribute too, as in `flow.u`.
+    """A velocity field on a grid, as `fit` returns it. Each entry of `fields` is an attribute too: `flow.u`.
+
+    x is to the right, y is up and z is towards the cameras. Lengths are in m if `fit` had `scale` or
+    `calib`, else in px. Times are in s if it had `dt`, else in frames.
 
     Attributes:
-        x, y, t: the grid and the times, increasing. y is up, so row 0 of a field is the image's bottom.
-        fields: by the names of the result file. They are (y, x), or (t, y, x) if time-resolved.
-        units: of the fields and the axes, by name.
-        model: a `keras.Model` from world (x, y, t) to velocity.
-        chosen: what the fit chose for itself.
+        x: (nx,) the grid's positions, increasing.
+        y: (ny,) likewise. As y is up, row 0 of a field is the *bottom* of the image.
+        t: (nt,) the middle of each pair, counted from the first exposure.
+        fields: arrays by name, shaped (ny, nx), or (nt, ny, nx) with `time_resolved`. They are float32,
+            and NaN where the images are masked or unseen.
+
+            - `u`, `v`, and `w` for stereo: the velocity along x, y and z, in m/s or px/frame.
+            - `valid`: uint8, 1 where the images support the vector. Leave out the others when averaging.
+            - `vorticity`, `divergence`: in the plane, in 1/s or 1/frame.
+            - `mismatch`: 1 minus the local correlation of the warped images.
+            - `sigma_u`, `sigma_v`, `sigma_w`: one standard deviation, with `uncertainty`.
+            - `p`, `ns_residual`: with `pressure`, that in Pa and what remains of the momentum equation.
+        units: of the fields and the axes, by name, such as `{"x": "m", "u": "m/s", ...}`.
+        model: a `keras.Model` from (..., 3) points (x, y, t) to (..., 2) velocities, or (..., 3) for
+            stereo, in the same units. It gives values between the grid's points, and is differentiable.
+        chosen: what the fit chose or measured for itself, such as `smoothing`, by name.
+
+    Examples:
+        >>> import cv2, nof_tf, numpy as np
+        >>> a = cv2.GaussianBlur(np.random.default_rng(0).random((96, 96)) ** 20, (0, 0), 1)
+        >>> flow = nof_tf.fit(a, np.roll(a, 2, axis=1), preset="fast")
+        >>> round(float(flow.u[flow.valid == 1].mean()), 1), flow.units["u"]
+        (2.0, 'px/frame')
+        >>> flow.model(np.array([[40.5, 30.25, flow.t[0]]])).shape
+        TensorShape([1, 2])
     """
 
     x: np.ndarray
@@ -63,17 +86,91 @@ def fit(
     callbacks: Sequence[Any] = (),
     **settings: Any,
 ) -> Flow:
-    """Fit the flow that carries image `a` onto image `b`.
+    """Fit the flow that carries the particles of image `a` onto those of image `b`.
+
+    All the images are held in memory and go into one model. For files and long runs, use `process`.
 
     Args:
-        a, b: arrays or tensors shaped (row, column), with row 0 at the top. For a stereo rig, one image
-            for each camera. With `time_resolved` or `steady`, a sequence of those, one for each pair.
-        mask: non-zero is excluded. One image for all, or one for each camera, or shaped like `a`.
-        losses: functions of the model and of (n, 3) world points, whose results are added to the loss.
-        callbacks: Keras callbacks.
+        a, b: the first and second exposure, as arrays or tensors of any real type and range. One image is
+            (row, column), with row 0 at the top. A stereo rig takes (camera, row, column), in the rig's
+            order. `time_resolved` and `steady` take one of these for each pair: (pair, row, column) or
+            (pair, camera, row, column). Lists serve as well. Pixels that are not finite are masked.
+        mask: non-zero is excluded. One image for all, one for each camera, or shaped like `a`; or
+            "auto", which finds glare and unseeded holes in each image.
+        losses: functions `loss(model, points)` of the Keras model and (n, 3) world points (x, y, t). Each
+            returns a scalar tensor, which is added to the data loss: about the mean squared error in px².
+        callbacks: Keras callbacks. They get the train and epoch events, and may stop the training.
+        **settings: those below. None is the same as leaving one out.
+
+    Scale and time:
+        scale: millimetres per pixel, or text with a unit, such as "50um". The result is then in metres.
+        calib: the path of a rig file, in place of `scale`. With neither, lengths are in pixels.
+        dt: seconds from `a` to `b`, or text such as "200us". Without it, times are in frames.
+        rate: pairs per second, or text such as "1kHz". It needs `dt`.
+        pairing: "sequence" says that each pair starts where the last one ended, so that `time_resolved`
+            needs no `rate`.
+        spacing: the step of the output grid in pixels, 4 by default. It does not affect the fit.
+
+    The fit:
+        preset: "default" is a small network (the trunk) plus Fourier modes (the detail). "fast" is the
+            detail alone. "paper" is the published network and loop, which takes hours on a CPU.
+        smoothing: the weight of the detail's prior; larger is smoother. By default it is chosen on
+            held-out pixels, from 1e-6 to 1e6. Not with "paper".
+        penalty: a further term in the loss: "tikhonov", "tv", "third-order" or "div-curl". None by
+            default. "tv=0.1" gives the weight too.
+        penalty_weight: a number, for velocities and lengths in pixels; or how to choose one, "hold-out"
+            (the default) or "l-curve".
+        uncertainty: True adds `sigma_u`, `sigma_v` and, for stereo, `sigma_w`. Not with "paper".
+        stereo: "joint" (the default) fits one field to all cameras. "recombine" fits each camera alone
+            and joins them afterwards; it takes none of the physics below, and no `losses` or `callbacks`.
+        seed: a whole number, 0 by default. The same seed gives the same field.
+
+    Physics:
+        incompressible: True allows no divergence. With one camera, use it only for a two-dimensional flow.
+        time_resolved: True fits one model in space and time to two pairs or more. It needs `rate` or
+            `pairing="sequence"`.
+        steady: True fits one field to all pairs, which suits sparse seeding. Not with `time_resolved`.
+        pressure: True adds `p` in Pa, from the two-dimensional Navier-Stokes equations. It needs one
+            camera, `scale` or `calib`, `dt`, `viscosity`, `density`, and `time_resolved` or `steady`.
+        viscosity: kinematic, in m²/s; 1e-6 for water.
+        density: in kg/m³; 1000 for water.
+
+    The network (by default, the preset or the fit chooses each):
+        depth: the trunk's hidden layers.
+        width: the units in each layer.
+        features: the Fourier features that encode a position.
+        bandwidth: of those features, in cycles per image.
+        time_bandwidth: how fast a time-resolved field may change, in cycles over all its pairs.
+        batch: the points in one training step.
+        steps: the training steps.
+        sampling: how images are read between pixels: "bilinear", "bicubic" or "bspline".
+        advection: how a particle's path is integrated: "euler" or "midpoint".
+        advection_steps: the steps along that path.
+
+    `stride`, `pairs`, `roi`, `background` and `save_models` concern files, so only `process` takes them.
+    `window` has no effect here.
+
+    Returns:
+        A `Flow`. Its `u` and `v` are (ny, nx), or (nt, ny, nx) with `time_resolved`, in m/s if there is a
+        scale and a `dt`. y is up, so their row 0 is the bottom of the image.
 
     Raises:
         InputError: the images or the settings make no sense.
+
+    Warns:
+        UserWarning: the result is doubtful, as when the images do not match.
+
+    Examples:
+        Particles that move 2 px to the right and 1 px up, at 0.1 mm per pixel, in 1 ms:
+
+        >>> import cv2, nof_tf, numpy as np
+        >>> a = cv2.GaussianBlur(np.random.default_rng(0).random((96, 96)) ** 20, (0, 0), 1)
+        >>> b = np.roll(a, (-1, 2), axis=(0, 1))
+        >>> flow = nof_tf.fit(a, b, scale=0.1, dt="1ms", preset="fast")
+        >>> flow.u.shape, flow.units["u"]
+        ((24, 24), 'm/s')
+        >>> round(float(np.median(flow.u)), 2), round(float(np.median(flow.v)), 2)
+        (0.2, 0.1)
     """
     chosen = make_settings(**settings)
     pairs, rig = pairs_from_arrays(a, b, mask, chosen)
@@ -108,10 +205,67 @@ def process(
     scheduler: str | None = None,
     **settings: Any,
 ) -> Path:
-    """Do what `nof-tf process` does, and return the result's path. Its warnings become Python's.
+    """Fit every pair of a recording on disk and write the result, as `nof-tf process` does.
+
+    Pairs are read as they are needed, so a run may be of any length. After an interruption, the same call
+    carries on. A pair that cannot be read is NaN in the result, and gives a warning.
+
+    Args:
+        sources: image files, a folder, a pattern such as "run/*.tif", a DaVis set or a run file.
+            "FILE#2" is camera 2 of a file that holds several.
+        output: the result's .h5 file; by default NAME.flow.h5 in the working folder. A .pvd series for
+            ParaView and a .png go beside it.
+        cameras: in place of `sources`, one source for each camera, in the rig's order.
+        config: a TOML file of settings, under the names below. Keywords override it.
+        overwrite: replace existing outputs, and discard an unfinished run on other inputs or settings.
+        workers: fit in this many local processes. Call it under `if __name__ == "__main__":`.
+        scheduler: in place of `workers`, the address of a Dask cluster, such as "tcp://host:8786".
+        **settings: those below. They override what the files hold. None is the same as leaving one out.
+
+    Reading:
+        scale: millimetres per pixel, or text with a unit, such as "50um". The result is then in metres.
+        calib: the path of a rig file, in place of `scale`. With neither, the files' own scale is used,
+            or else pixels.
+        dt: seconds within a pair, or text such as "200us". If the files lack it too, times are in frames.
+        rate: pairs per second, or text such as "1kHz".
+        pairing: "ab" (frames 1-2, 3-4), "sequence" (1-2, 2-3), "stacked" (A above B in each frame), or
+            "auto", the default, which goes by the names, the headers and the images.
+        stride: in a sequence, pair the frames that lie this many apart; 1 by default.
+        pairs: which pairs, counted from 0: a number, a slice, or text such as "0:10" or "::50".
+        roi: the part of the image to use, as "LEFT:RIGHT,TOP:BOTTOM" in pixels from its top-left corner.
+        mask: an image file in which non-zero is excluded, a pattern with one for each frame or pair, or
+            "auto". A list gives one for each camera.
+        background: what to subtract: "min" or "median" over the run, "none", or image files, one for
+            each camera or two for its A and B.
+
+    Fitting:
+        window: the most pairs in one `time_resolved` model, 24 by default. A longer run is fitted in
+            overlapping windows.
+
+        These are as in `fit`: `preset`, `smoothing`, `penalty`, `penalty_weight`, `uncertainty`, `stereo`,
+        `seed`; the physics `incompressible`, `time_resolved`, `steady`, `pressure`, `viscosity`,
+        `density`; and the network's `depth`, `width`, `features`, `bandwidth`, `time_bandwidth`, `batch`,
+        `steps`, `sampling`, `advection`, `advection_steps`.
+
+    Writing:
+        spacing: the step of the output grid in pixels, 4 by default.
+        save_models: True keeps each fit as a .keras file, for `load_model`.
+
+    Returns:
+        The path of the result, for `open_result`. Its fields are shaped (t, y, x), with y up, and are in
+        SI units where the scale and `dt` are known.
 
     Raises:
         InputError: the input makes no sense, an output exists, or the run cannot be finished.
+
+    Warns:
+        UserWarning: once for each doubt about the recording or the result.
+
+    Examples:
+        >>> import nof_tf
+        >>> images = "sample_data/planar/images"
+        >>> nof_tf.process(images, "out.h5", scale=0.1, dt="1ms", pairs=0, preset="fast").name
+        'out.h5'
     """
     chosen = make_settings(config, **settings)
     names = [sources] if isinstance(sources, str | Path) else sources
@@ -126,7 +280,32 @@ def process(
 
 
 def load_model(path: Name) -> Any:
-    """Open a `.keras` file that `Flow.model.save` or `save_models=True` wrote."""
+    """Open a model that `Flow.model.save` or `process` with `save_models=True` wrote.
+
+    It loads TensorFlow, and runs no code from the file.
+
+    Args:
+        path: the .keras file.
+
+    Returns:
+        A `keras.Model` from (..., 3) points (x, y, t) to (..., 2) velocities, or (..., 3) for stereo. The
+        units are those of the fit: m and s, or px and frames. Pass float64 points if t is large against
+        the time within a pair. The model of one pair, or of a steady fit, ignores t. If pressure was
+        fitted, `model.pressure(points)` gives it in Pa, up to a constant at each time. Outside the images
+        and inside masks, the values mean nothing.
+
+    Raises:
+        InputError: the file is missing, damaged, or not one of nof-tf's models.
+
+    Examples:
+        >>> import cv2, nof_tf, numpy as np
+        >>> a = cv2.GaussianBlur(np.random.default_rng(0).random((96, 96)) ** 20, (0, 0), 1)
+        >>> nof_tf.fit(a, np.roll(a, 2, axis=1), preset="fast").model.save("field.keras")
+        >>> model = nof_tf.load_model("field.keras")
+        >>> u, v = model(np.array([48.0, 48.0, 0.5])).numpy()
+        >>> round(float(u), 1)
+        2.0
+    """
     if not is_zipfile(path):
         raise InputError(
             f"{path} is not a .keras file." if Path(path).exists() else f"{path} does not exist."

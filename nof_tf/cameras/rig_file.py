@@ -18,10 +18,37 @@ from nof_tf.files.text import read_text
 FORMAT = 1
 DISTORTION_LENGTHS = (0, 4, 5, 8, 12, 14)
 LARGEST_SIDE = 1 << 20  # pixels
+LARGEST_NUMBER = 1e30  # short of what float32 can hold
+LONGEST_SHOWN = 60  # characters of a bad value, so that a message stays readable
 
 
 def read_rig(path: str | Path) -> Rig:
-    """Read and check a rig file."""
+    """Read and check a rig file, which holds the calibrated cameras of one experiment.
+
+    Args:
+        path: the JSON file that `nof-tf calibrate` or `nof-tf self-calibrate` wrote.
+
+    Returns:
+        A `Rig`. Its world is in metres, with x to the right, y up, and the light sheet at z = 0. It has:
+
+        - `cameras`: in the file's order. Each has a `name` and an `image_size` (width, height) in pixels.
+          A calibrated one has `K` (3, 3), `distortion` (14,), `rvec` (3,) and `tvec` (3,), as in OpenCV.
+        - `cameras[i].project(x, y, z=0)`: the (column, row) of world points. It takes numbers, or arrays
+          of one shape. Pixel centres are whole numbers, and row 0 is the top.
+        - `cameras[i].to_sheet(column, row)`: the (x, y) where those pixels' rays meet z = 0.
+        - `bounds`: least x, greatest x, least y and greatest y of what every camera sees.
+        - `pixel_size`: metres per pixel in the middle of that region.
+
+    Raises:
+        InputError: the file is missing, not a rig, or from a newer nof-tf.
+
+    Examples:
+        >>> import nof_tf
+        >>> left, right = nof_tf.read_rig("calib/rig.json").cameras
+        >>> column, row = left.project(0.002, 0.001)
+        >>> [round(float(metres), 6) for metres in left.to_sheet(column, row)]
+        [0.002, 0.001]
+    """
 
     def without_repeats(items: list[tuple[str, Any]]) -> dict[str, Any]:
         for key, count in Counter(key for key, _ in items).items():
@@ -132,7 +159,9 @@ def _numbers(entry: dict[str, Any], key: str, counts: tuple[int, ...], where: st
     if key not in entry:
         raise InputError(f'{where}: "{key}" is missing.')
     values = np.array(entry[key], object).ravel().tolist()
-    if len(values) not in counts or not all(type(v) in (int, float) and abs(v) < 1e30 for v in values):
+    if len(values) not in counts or not all(
+        type(v) in (int, float) and abs(v) < LARGEST_NUMBER for v in values
+    ):
         wanted = " or ".join(map(str, counts))
         raise InputError(f'{where}: "{key}" must hold {wanted} finite numbers, not {_shown(entry[key])}.')
     return [float(value) for value in values]
@@ -140,4 +169,4 @@ def _numbers(entry: dict[str, Any], key: str, counts: tuple[int, ...], where: st
 
 def _shown(value: Any) -> str:
     text = json.dumps(value, default=str)
-    return text if len(text) <= 60 else text[:59] + "…"
+    return text if len(text) <= LONGEST_SHOWN else text[: LONGEST_SHOWN - 1] + "…"

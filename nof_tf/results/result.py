@@ -21,6 +21,8 @@ from nof_tf.records import Frame, Grid
 FORMAT = 1
 KIND = "nof-tf result"
 
+_CHUNK_VALUES = 2**22  # 16 MB of a field: one chunk a step on usual grids, and far below HDF5's limit
+_CHUNK_STEPS = 256  # of the datasets with one value a step, which would otherwise be mostly overhead
 _MEANINGS = {
     "x": "position, to the right",
     "y": "position, upwards",
@@ -128,7 +130,7 @@ class _Columns:
     def _create(self, name: str, value: np.ndarray | float | str) -> h5py.Dataset:
         shape = np.shape(value)
         dtype = h5py.string_dtype() if isinstance(value, str) else np.asarray(value).dtype
-        chunks = (1, min(shape[0], max(1, 2**22 // shape[1])), shape[1]) if shape else (256,)
+        chunks = (1, min(shape[0], max(1, _CHUNK_VALUES // shape[1])), shape[1]) if shape else (_CHUNK_STEPS,)
         fill = np.nan if dtype.kind == "f" else None
         dataset = self.file.create_dataset(
             name, (0, *shape), dtype, maxshape=(None, *shape), chunks=chunks, fillvalue=fill
@@ -225,10 +227,33 @@ def is_result(path: Path) -> bool:
 
 @contextmanager
 def open_result(path: Path | str) -> Iterator[Result]:
-    """Open a result file for reading.
+    """Open a result file for reading, in a `with` block. Fields are read one time step at a time.
+
+    Args:
+        path: the .h5 file that `process` wrote.
+
+    Returns:
+        A context manager that gives a `Result`, whose length is its number of time steps. It has:
+
+        - `grid.x` (nx,) and `grid.y` (ny,): increasing positions, in m or px. y is up.
+        - `times` (nt,): the middle of each pair.
+        - `names`: its fields, such as `u`, `v`, `vorticity` and `valid`. `nof_tf.Flow` describes them.
+        - `units`: by name, for the fields and for `x`, `y` and `t`.
+        - `read(name, step)`: one field as an (ny, nx) array, with row 0 at the bottom. It is NaN where the
+          images are masked or unseen. Trust a vector only where `valid` is 1.
+        - `frame(step)`: one step, with its `t`, `fields`, `chosen` and `warnings`. Iterating gives each.
+        - `settings`, `sources`, `rig` and `version`: how it was made.
 
     Raises:
         InputError: it is missing, damaged, not a result, or from a newer nof-tf.
+
+    Examples:
+        >>> import nof_tf
+        >>> with nof_tf.open_result("sample_data/planar/truth.h5") as result:
+        ...     u, valid = result.read("u", 0), result.read("valid", 0)
+        ...     mean = u[valid == 1].mean()
+        ...     print(result.units["u"], u.shape == (len(result.grid.y), len(result.grid.x)))
+        m/s True
     """
     path = Path(path)
     if not path.is_file():
