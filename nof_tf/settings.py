@@ -111,8 +111,7 @@ class Settings:
             ),
             (
                 (self.stride or 1) > 1 and self.pairing in ("ab", "stacked"),
-                "`stride=` counts frames in a sequence; "
-                f'it has no meaning with `pairing="{self.pairing}"`.',
+                f'`stride=` counts frames in a sequence; it has no meaning with `pairing="{self.pairing}"`.',
             ),
             (
                 len(self.background) > 1 and not {"min", "median", "none"}.isdisjoint(self.background),
@@ -120,7 +119,8 @@ class Settings:
             ),
             (
                 self.steady and self.time_resolved,
-                "`steady=True` fits one field to all pairs and `time_resolved=True` a changing one. Choose one.",
+                "`steady=True` fits one field to all pairs and `time_resolved=True` a changing one. "
+                "Choose one.",
             ),
             (
                 self.pressure and (self.viscosity is None or self.density is None),

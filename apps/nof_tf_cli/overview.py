@@ -20,6 +20,7 @@ from nof_tf.results.result import Result, is_result, open_result
 from nof_tf.settings import Settings
 
 SAMPLED_STEPS = 20  # of a result, for its valid share and speeds
+MOST_WARNINGS = 10  # the commonest, so that the description fits a screen
 
 
 def describe_file(path: Path) -> str | None:
@@ -92,7 +93,8 @@ def _result(result: Result) -> str:
     }
     remarks = Counter(warning for step in result.warnings for warning in step)
     warnings = (
-        as_lines({"Warning": f"{text} ({counted(n, 'step')})"}) for text, n in remarks.most_common(10)
+        as_lines({"Warning": f"{text} ({counted(n, 'step')})"})
+        for text, n in remarks.most_common(MOST_WARNINGS)
     )
     return "\n".join([as_lines(lines), *warnings])
 

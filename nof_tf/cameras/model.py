@@ -14,7 +14,8 @@ Coordinate = Any  # a float, a NumPy array or a tensor
 Point = tuple[Coordinate, Coordinate]
 Matrix = tuple[tuple[float, ...], ...]
 
-NEWTON_STEPS = 8
+NEWTON_STEPS = 8  # a fixed count, so that a graph can hold them; each about doubles the digits
+DIFFERENCE_STEP = 1e-3  # of Newton's slopes. It suits float32, and affects the rate, not the root
 FARTHEST_CAMERA = 50.0  # metres; beyond this, a length was surely given in the wrong unit
 
 
@@ -126,8 +127,8 @@ class PinholeCamera:
         )
 
     def _undistort(self, x_seen: Coordinate, y_seen: Coordinate) -> Point:
-        """Newton's method. The difference step suits float32; it affects the rate, not the root."""
-        x, y, h = x_seen, y_seen, 1e-3
+        """The inverse of `_distort`, by Newton's method."""
+        x, y, h = x_seen, y_seen, DIFFERENCE_STEP
         for _ in range(NEWTON_STEPS if any(self.distortion[:12]) else 0):
             (f, g), (fx, gx), (fy, gy) = self._distort(x, y), self._distort(x + h, y), self._distort(x, y + h)
             a, b, c, d = (fx - f) / h, (fy - f) / h, (gx - g) / h, (gy - g) / h

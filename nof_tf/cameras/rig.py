@@ -10,7 +10,9 @@ from nof_tf.cameras.model import Camera, ScaleCamera
 from nof_tf.errors import InputError
 from nof_tf.records import Grid
 
-OUTLINE_POINTS = 65
+OUTLINE_POINTS = 65  # along each side of an image, which distortion bends on the sheet
+OUTLINE_MARGIN = 0.01  # px; a camera must see its own outline after the round trip through the sheet
+GRID_ROUNDING = 1e-6  # steps; keeps a last grid line that lies on the edge but for rounding
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Rig:
     def bounds(self) -> tuple[float, float, float, float]:
         """Least x, greatest x, least y and greatest y of the region that every camera sees."""
         x, y = np.concatenate([camera.to_sheet(*_outline(camera)) for camera in self.cameras], axis=1)
-        shared = self.sees(x, y, margin=0.01)
+        shared = self.sees(x, y, margin=OUTLINE_MARGIN)
         x, y = x[shared], y[shared]
         if x.size < 3:
             names = " and ".join(camera.name for camera in self.cameras)
@@ -62,7 +64,7 @@ class Rig:
         """The shape of `grid`, without allocating it."""
         left, right, bottom, top = self.bounds
         step = spacing * self.pixel_size
-        return int((top - bottom) / step + 1e-6) + 1, int((right - left) / step + 1e-6) + 1
+        return int((top - bottom) / step + GRID_ROUNDING) + 1, int((right - left) / step + GRID_ROUNDING) + 1
 
     def grid(self, spacing: float) -> Grid:
         """Points `spacing` pixels apart over the shared region, from its bottom-left corner."""

@@ -20,8 +20,8 @@ from nof_tf.pipeline.serial import Keep, Runner
 from nof_tf.pipeline.task import Hint, Job, Outcome
 
 TASKS_PER_WORKER = 2  # in flight: one being fitted, and one being read
-RECOUNT_SECONDS = 2.0
-CONNECT_SECONDS = 15
+RECOUNT_SECONDS = 2.0  # between counts of the workers, which may join or leave during a run
+CONNECT_SECONDS = 15  # long enough for a busy scheduler, short enough to wait out a mistyped address
 
 # A worker may have many threads, but one fit uses all its cores, and readers share open files.
 _READING, _SOLVING = threading.Lock(), threading.Lock()

@@ -13,6 +13,7 @@ from dask.system import CPU_COUNT
 from distributed import Nanny, Scheduler, SpecCluster
 
 LOOPBACK = "127.0.0.1"
+GPU_QUERY_SECONDS = 30  # a cold driver takes some seconds to answer, and a hung one never does
 
 
 @contextmanager
@@ -73,7 +74,9 @@ def _visible_gpus() -> list[str]:
     if listed is None:
         query = ["nvidia-smi", "--query-gpu=uuid", "--format=csv,noheader"]
         try:
-            listed = subprocess.run(query, capture_output=True, text=True, check=True, timeout=30).stdout
+            listed = subprocess.run(
+                query, capture_output=True, text=True, check=True, timeout=GPU_QUERY_SECONDS
+            ).stdout
         except (OSError, subprocess.SubprocessError):
             return []
     return [name for name in listed.replace(",", " ").split() if name != "-1"]

@@ -17,11 +17,11 @@ from nof_tf.pipeline.task import Hint, Outcome
 Progress = Callable[[int, int], None]
 
 
-class Fitting:
-    """Brings a checkpoint to where it holds every task.
+class TaskQueue:
+    """Runs the tasks that a checkpoint lacks, pilots first, and saves each outcome there.
 
     Attributes:
-        done: the tasks that it holds.
+        done: the tasks that the checkpoint holds.
     """
 
     def __init__(self, tasks: list[range], checkpoint: Checkpoint, progress: Progress) -> None:

@@ -10,6 +10,7 @@ from nof_tf.settings import Settings
 
 LONG_RUN = 30  # tasks; from here on there are three pilots
 MOST_TRIES = 5  # for each pilot; its tries run one after another, however many workers wait
+OVERLAP_DIVISOR = 4  # windows share a quarter of their pairs, as a fit is weakest at its ends in time
 FINEST_SPACING = 1e-6  # px; far past the limit on the grid, yet short of overflowing its count
 
 
@@ -73,7 +74,7 @@ def split_run(pairs: int, settings: Settings) -> list[range]:
         return [range(pairs)]
     if not settings.time_resolved:
         return [range(pair, pair + 1) for pair in range(pairs)]
-    overlap = max(1, settings.window // 4)
+    overlap = max(1, settings.window // OVERLAP_DIVISOR)
     count = math.ceil((pairs - overlap) / (settings.window - overlap))
     length = math.ceil((pairs + (count - 1) * overlap) / count)
     starts = (number * (pairs - length) // (count - 1) for number in range(count))

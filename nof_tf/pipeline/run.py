@@ -11,7 +11,7 @@ from nof_tf import _version
 from nof_tf.errors import InputError
 from nof_tf.pipeline.checkpoint import Checkpoint, open_checkpoint
 from nof_tf.pipeline.outputs import Outputs
-from nof_tf.pipeline.pilots import Fitting, Progress
+from nof_tf.pipeline.pilots import Progress, TaskQueue
 from nof_tf.pipeline.plan import check_run, split_run
 from nof_tf.pipeline.remarks import opening_warnings, paper_time
 from nof_tf.pipeline.seams import joined
@@ -76,17 +76,17 @@ def process_run(
         else:
             outputs.refuse_existing(overwrite)
         if not checkpoint.staged.exists():
-            fitting = Fitting(split_run(len(recording), settings), checkpoint, progress or (lambda *_: None))
-            notes += _announce(job, fitting, say)
-            with _runner(job, fitting, workers, scheduler, say) as run:
-                fitting.finish(run)
+            queue = TaskQueue(split_run(len(recording), settings), checkpoint, progress or (lambda *_: None))
+            notes += _announce(job, queue, say)
+            with _runner(job, queue, workers, scheduler, say) as run:
+                queue.finish(run)
             if recording.fingerprint() != inputs:
                 raise InputError(
                     "Input files changed or vanished during the run, so no result was written. If they come "
                     "back as they were, the same command carries on. If not, add `overwrite=True` to start "
                     "again."
                 )
-            _stage_result(job, fitting.tasks, checkpoint)
+            _stage_result(job, queue.tasks, checkpoint)
         checkpoint.drop_tasks()
         if not checkpoint.publishing.exists():
             outputs.refuse_existing(overwrite)  # hours may have passed
@@ -109,24 +109,24 @@ def _check_options(
         raise InputError('`l_curve=` draws the search for a penalty\'s weight. Add `penalty="NAME=l-curve"`.')
 
 
-def _announce(job: Job, fitting: Fitting, say: Notify) -> tuple[str, ...]:
+def _announce(job: Job, queue: TaskQueue, say: Notify) -> tuple[str, ...]:
     """Say what the user should know before waiting. Returns the warnings among it."""
     recording = job.recording
     _ = recording.backgrounds  # a fault in these is the whole run's, not that of the first pair to need them
-    if fitting.done:
-        say(f"Carrying on from an unfinished run: {fitting.pairs_done} of {len(recording)} pairs are done.")
+    if queue.done:
+        say(f"Carrying on from an unfinished run: {queue.pairs_done} of {len(recording)} pairs are done.")
     warnings = opening_warnings(recording)
     for warning in warnings:
         say(f"Warning: {warning}")
     if job.settings.preset == "paper":
-        say(paper_time(recording, job.settings, len(recording) - fitting.pairs_done))
+        say(paper_time(recording, job.settings, len(recording) - queue.pairs_done))
     return warnings
 
 
 def _runner(
-    job: Job, fitting: Fitting, workers: int | None, scheduler: str | None, say: Notify
+    job: Job, queue: TaskQueue, workers: int | None, scheduler: str | None, say: Notify
 ) -> AbstractContextManager[Runner]:
-    left = len(fitting.tasks) - len(fitting.done)
+    left = len(queue.tasks) - len(queue.done)
     if not left or (workers is None and scheduler is None):
         return nullcontext(partial(run_here, job))
     from nof_tf.pipeline.cluster import cluster_runner  # Dask takes a second to load

@@ -8,6 +8,7 @@ from nof_tf.files.limits import check_claim
 from nof_tf.readers.protocol import Exposure, Header, packed_size, read_bytes, turned_note, unpack
 
 _PACKED_BITS = {256: 10, 1024: 12}  # by the bitmap header's compression
+_SETUP_LENGTH = 142  # where the setup block states its own length
 _FLIPS, _FRAME_RATE, _ROTATION, _DECIMATION = 756, 768, 884, 1556  # offsets in the setup block
 
 
@@ -24,7 +25,7 @@ def probe(path: Path) -> Header:
     with path.open("rb") as file:
         layout = _layout(file, path)
         _numbers(file, layout.table + (layout.frames - 1) * struct.calcsize(layout.pointer), layout.pointer)
-        (length,) = _numbers(file, layout.setup + 142, "H")
+        (length,) = _numbers(file, layout.setup + _SETUP_LENGTH, "H")
         setup = read_bytes(file, layout.setup, length).ljust(_DECIMATION + 4, b"\0")
     rate, decimation = (struct.unpack_from("<I", setup, at)[0] for at in (_FRAME_RATE, _DECIMATION))
     turned = any(setup[_FLIPS : _FLIPS + 8] + setup[_ROTATION : _ROTATION + 4])

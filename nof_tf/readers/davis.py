@@ -16,6 +16,7 @@ from nof_tf.files.limits import MAX_BUFFER_PIXELS, check_claim
 from nof_tf.readers.protocol import Exposure, Header, read_bytes
 
 _HEADER_BYTES = _TAIL_BYTES = 256
+_CLOCK_JITTER = 0.01  # of the elapsed time; clock times that stray further show no steady rate
 _METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "µm": 1e-6, "μm": 1e-6, "um": 1e-6}
 _SECONDS = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "μs": 1e-6, "us": 1e-6}
 _ATTRIBUTE = re.compile(rb"\x06\x00\x00\x00..\x00\x00[A-Za-z_][\w.]{3,80}=", re.DOTALL)
@@ -59,9 +60,8 @@ def steady_rate(numbers: list[int], clocks: list[float | None]) -> float | None:
         return None
     steps, elapsed = np.subtract(numbers, numbers[0]), np.array(clocks, float) - np.array(clocks[0], float)
     period = elapsed[-1] / steps[-1]
-    return (
-        float(f"{1 / period:.9g}") if period > 0 and np.allclose(elapsed, steps * period, 0.01, 0) else None
-    )
+    steady = period > 0 and np.allclose(elapsed, steps * period, rtol=_CLOCK_JITTER, atol=0)
+    return float(f"{1 / period:.9g}") if steady else None
 
 
 def is_set(path: Path) -> bool:

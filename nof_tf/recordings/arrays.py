@@ -13,6 +13,7 @@ from nof_tf.recordings.source import scaled_rig
 from nof_tf.records import Pair, View
 from nof_tf.settings import Settings
 
+_ROUNDING = 1e-6  # relative; in a sequence, 1 / rate equals dt but for this
 _FOR_FILES = ("stride", "pairs", "roi", "background", "save_models")
 
 
@@ -40,7 +41,7 @@ def pairs_from_arrays(a: Any, b: Any, mask: Any, settings: Settings) -> tuple[li
     if settings.rate and not settings.dt:
         raise InputError("`rate=` needs `dt=`, the time within a pair.")
     interval = 1 / settings.rate if settings.rate else dt
-    if interval < dt * (1 - 1e-6):
+    if interval < dt * (1 - _ROUNDING):
         raise InputError(f"At a rate of {settings.rate:g} Hz, pairs of dt = {dt:g} s would overlap.")
     pairs = [
         Pair(tuple(_view(*one, automatic) for one in zip(*views, strict=True)), index * interval + dt / 2, dt)

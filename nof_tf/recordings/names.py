@@ -17,6 +17,7 @@ _SCHEMES = [
     re.compile(r"(?P<key>.*\d[._-])(?P<tag>\d)"),  # B00001_0, A001_1
     re.compile(r"(?P<key>.*)(?P<tag>[ab])(?P<rest>[._-]?\d+)"),  # frame_a_001
 ]
+_COUNTER_SPAN = 10**6  # TSI's names run on into their six-digit counter, so only six digits count
 _DAVIS_EXPORT = re.compile(r"(?<!\d)\d{4,6}_$")
 
 
@@ -112,7 +113,7 @@ def _count(keys: list[str], paths: list[Path], known: int | None) -> tuple[list[
     rows = [_digits(key) for key in keys]
     varying = [column for column in zip(*rows, strict=True) if len(set(column)) > 1]
     if not varying:
-        return [rows[0][-1] // (known or 1) % 10**6 if rows[0] else 0] * len(keys), known or 1
+        return [rows[0][-1] // (known or 1) % _COUNTER_SPAN if rows[0] else 0] * len(keys), known or 1
     starts: dict[tuple[int, ...], int] = {}
     for *series, counter in zip(*varying, strict=True):
         starts.setdefault(tuple(series), counter)
@@ -122,9 +123,9 @@ def _count(keys: list[str], paths: list[Path], known: int | None) -> tuple[list[
         steps = np.diff(np.array(sorted(set(column)), object))
         step = known or min(steps)
         usual = known or (step == 1 and len(varying) == 1) or 2 * sum(steps == step) >= len(steps)
-        regular = usual and not any(steps % step) and max(steps) < step * 10**6
+        regular = usual and not any(steps % step) and max(steps) < step * _COUNTER_SPAN
         if regular and (len(varying) == 1 or len(steps) == len(keys) - 1):
-            first = min(column) // step % 10**6  # TSI's names run on into their six-digit counter
+            first = min(column) // step % _COUNTER_SPAN
             return [first + (value - min(column)) // step for value in column], step
     return list(range(len(keys))), 0
 

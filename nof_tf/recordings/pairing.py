@@ -9,11 +9,14 @@ import numpy as np
 from nof_tf.errors import InputError
 from nof_tf.recordings.names import listing
 from nof_tf.recordings.pairing_by_likeness import first_a_frame, is_stacked
-from nof_tf.recordings.source import Source
+from nof_tf.recordings.source import TIMING_TOLERANCE, Source
 from nof_tf.recordings.track import Track
 from nof_tf.settings import Settings, parse_pairs
 
-DOUBTFUL_DT = 5.0  # s
+DOUBTFUL_DT = 5.0  # s; from here on, the unit was more likely forgotten
+# In a sequence, dt times the rate is 1. Well below that, the frames come in A, B pairs. A file's own frame
+# rate counts both frames of a pair, so it has to fall further than a rate that was given.
+PAIRED_BY_GIVEN_RATE, PAIRED_BY_FRAME_RATE = 0.9, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +123,7 @@ def _unmarked(source: Source, settings: Settings) -> Source:
         source = source.shifted([start % 2] * len(source.tracks))
         return replace(source, pairing="ab", reason="the images come in twos")
     frame_rate = rate or source.frame_rate
-    if dt and frame_rate and dt * frame_rate < 0.9 and (rate or dt * frame_rate < 0.5):
+    if dt and frame_rate and dt * frame_rate < (PAIRED_BY_GIVEN_RATE if rate else PAIRED_BY_FRAME_RATE):
         return replace(source, pairing="ab", reason="dt is shorter than the time between pairs")
     return replace(
         source, pairing="sequence", reason='nothing marks A and B; `pairing="ab"` takes them in twos'
@@ -173,7 +176,7 @@ def make_schedule(source: Source, settings: Settings, allow_single: bool = False
 
 
 def _close(one: float, other: float) -> bool:
-    return math.isclose(one, other, rel_tol=1e-3)
+    return math.isclose(one, other, rel_tol=TIMING_TOLERANCE)
 
 
 def _sequence_timing(source: Source, settings: Settings, stride: int) -> tuple[float | None, float | None]:
@@ -195,7 +198,7 @@ def _sequence_timing(source: Source, settings: Settings, stride: int) -> tuple[f
 def _pair_timing(source: Source, settings: Settings) -> tuple[float | None, float | None]:
     dt = settings.dt or source.dt
     rate = settings.rate or source.rate or (source.frame_rate and source.frame_rate / 2)
-    if dt and rate and dt * rate > 1.001:
+    if dt and rate and dt * rate > 1 + TIMING_TOLERANCE:
         raise InputError(
             f"dt = {dt:g} s is longer than the {1 / rate:g} s between pairs at {rate:g} Hz. "
             "A bare `dt=` is in seconds; write 200us or 1.5ms."

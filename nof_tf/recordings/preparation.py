@@ -17,8 +17,12 @@ from nof_tf.settings import Settings
 
 STATISTICS = ("min", "median")
 LEAST_FRAMES = 3  # for a statistic; with fewer it takes the particles too
+FEW_FRAMES = 8  # below this, chance often puts a particle on one pixel in most frames
 MOST_FRAMES = {"min": 256, "median": 63}  # spread evenly over the run
 MEDIAN_PIXELS = 400_000_000  # held at once
+LEAST_MEDIAN_FRAMES = 7  # however large the frames are; a median of fewer keeps particles
+DOUBTFUL_MASK_SHARE = 0.5  # a mask that excludes more than this may well be inverted
+JPEG_MID_GREY = 127  # compression leaves a mask's zeros inexact, so it is split halfway
 
 _WORDS = ("auto", "none", *STATISTICS)
 
@@ -63,7 +67,7 @@ def mask_notes(source: Source) -> tuple[str, ...]:
     return tuple(
         f"The mask in {name} excludes {share:.0%} of the image. Non-zero (white) is what is excluded."
         for name, share in shares.items()
-        if not 0 < share <= 0.5
+        if not 0 < share <= DOUBTFUL_MASK_SHARE
     )
 
 
@@ -71,8 +75,8 @@ def read_mask(masks: Track, position: int) -> np.ndarray:
     """True where the mask of this frame is not zero."""
     position = min(position, len(masks) - 1)
     pixels = masks.read(position).pixels
-    lossy = masks.path(position).suffix.lower() in (".jpg", ".jpeg")  # its zeros are not exact
-    return pixels > 127 if lossy else pixels != 0
+    lossy = masks.path(position).suffix.lower() in (".jpg", ".jpeg")
+    return pixels > JPEG_MID_GREY if lossy else pixels != 0
 
 
 def attach_backgrounds(source: Source, names: tuple[str, ...]) -> Source:
@@ -117,14 +121,15 @@ def check_statistic(frames: Track, name: str) -> tuple[str, ...]:
             f"{frames.path(0).parent} has {len(frames)}. It would remove the particles. "
             'Give background images, or try `mask="auto"`.'
         )
-    return (f"The {name} of so few frames takes some particles with the background.",) * (len(frames) < 8)
+    note = f"The {name} of so few frames takes some particles with the background."
+    return (note,) * (len(frames) < FEW_FRAMES)
 
 
 def statistic(frames: Track, name: str) -> np.ndarray:
     """The minimum or median of frames from all over the run. Unreadable and blank ones take no part."""
     most = MOST_FRAMES[name]
     if name == "median":
-        most = min(most, max(7, MEDIAN_PIXELS // (frames.shape[0] * frames.shape[1])))
+        most = min(most, max(LEAST_MEDIAN_FRAMES, MEDIAN_PIXELS // (frames.shape[0] * frames.shape[1])))
     positions = np.linspace(0, len(frames) - 1, min(most, len(frames))).round().astype(int)
 
     def usable() -> Iterator[np.ndarray]:

@@ -19,7 +19,7 @@ from nof_tf.recordings.description import describe
 from nof_tf.recordings.geometry import Window, choose_rig, choose_windows, crop_rig, orientation_notes
 from nof_tf.recordings.pairing import Schedule, make_schedule, settle_pairing
 from nof_tf.recordings.scan import scan
-from nof_tf.recordings.source import Channel, Source
+from nof_tf.recordings.source import TIMING_TOLERANCE, Channel, Source
 from nof_tf.records import Pair, View
 from nof_tf.settings import Settings
 
@@ -144,7 +144,7 @@ class Recording:
         exposure = channel.frames.read(position)
         path = channel.frames.path(position)
         timed_by_files = channel.dt and self.source.dt and not self.settings.dt
-        if timed_by_files and exposure.dt and abs(exposure.dt / self.dt - 1) > 1e-3:
+        if timed_by_files and exposure.dt and abs(exposure.dt / self.dt - 1) > TIMING_TOLERANCE:
             raise InputError(
                 f"{path} has dt = {exposure.dt:g} s, unlike the run's {self.dt:g} s. Process it apart."
             )

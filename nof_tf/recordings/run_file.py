@@ -26,7 +26,7 @@ from nof_tf.settings import Settings, as_keys
 KIND = "nof-tf run"
 FORMAT = 1
 
-_CHECKED_BYTES = 2**20
+_CHECKED_BYTES = 2**20  # of a linked file, so that checking a long recording stays quick
 _SETTINGS = ("dt", "rate", "pairing", "stride", "roi", "scale")
 
 

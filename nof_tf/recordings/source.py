@@ -11,6 +11,8 @@ from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
 from nof_tf.recordings.track import Track
 
+TIMING_TOLERANCE = 1e-3  # relative; times that differ by less are one time, rounded by a file or a user
+
 
 @dataclass(frozen=True)
 class Channel:
@@ -107,7 +109,7 @@ def join_cameras(sources: list[Source]) -> Source:
             )
         for name in ("dt", "rate", "frame_rate"):
             values = getattr(first, name), getattr(other, name)
-            if all(values) and not np.isclose(*values, rtol=1e-3, atol=0):
+            if all(values) and not np.isclose(*values, rtol=TIMING_TOLERANCE, atol=0):
                 raise InputError(f"{one} and {two} differ in {name}: {values[0]:g} and {values[1]:g}.")
     joined = replace(
         first,

@@ -10,6 +10,7 @@ from nof_tf.errors import InputError
 from nof_tf.records import Frame, Grid
 
 FIELDS = ("u", "v", "w", "p", "vorticity")
+UNEVEN_STEPS = 0.01  # of a step; an axis in float32, or from a printed table, varies by less
 
 
 def read_truth_arrays(path: Path) -> tuple[Grid, list[Frame]]:
@@ -51,6 +52,6 @@ def _axis(path: Path, name: str, values: np.ndarray) -> np.ndarray:
     if values.ndim != 1 or values.size < 2:
         raise InputError(f"{path}: {name} must be 1-D with two values or more, not shaped {values.shape}.")
     steps = np.diff(values.astype(float))
-    if not (np.isfinite(steps).all() and steps.min() > 0 and np.ptp(steps) < 0.01 * steps.mean()):
+    if not (np.isfinite(steps).all() and steps.min() > 0 and np.ptp(steps) < UNEVEN_STEPS * steps.mean()):
         raise InputError(f"{path}: {name} must increase in even steps. x is to the right, and y is up.")
     return values.astype(float)
