@@ -15,6 +15,7 @@ from scipy import ndimage
 from nof_tf.cameras.model import PinholeCamera
 from nof_tf.cameras.rig import Rig
 from nof_tf.imaging.normalise import normalise
+from nof_tf.imaging.peaks import find_peaks
 from nof_tf.records import Pair
 
 # Lengths are pixels of the rig.
@@ -180,7 +181,7 @@ class _Matcher:
         return max(trials, key=lambda trial: trial.clarity)
 
     def _match(self, windows: np.ndarray, planes: np.ndarray, ridge: float) -> Disparity:
-        offsets, heights = _peaks(planes, ridge)
+        offsets, heights = _ridge_peaks(planes, ridge)
         centres, vectors = self.centres[windows], offsets - self.reach
         kept = np.flatnonzero(heights > CLEAR_PEAK)
         kept = kept[_agreeing(centres[kept] / self.step, vectors[kept], (LARGE + 2 * ridge, LARGE))]
@@ -208,20 +209,15 @@ class _Matcher:
         return planes
 
 
-def _peaks(planes: np.ndarray, ridge: float) -> tuple[np.ndarray, np.ndarray]:
-    """Each plane's highest column and row, to a fraction, and that peak's height over the noise."""
+def _ridge_peaks(planes: np.ndarray, ridge: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each plane's highest column and row, and that peak's height over the noise: 0 at an edge."""
     smooth = ndimage.gaussian_filter(planes, (0, 0.7, ridge), mode="constant")
-    index = np.arange(len(planes))
-    row, column = np.unravel_index(smooth.reshape(len(planes), -1).argmax(1), planes.shape[1:])
-    inside = (row % (planes.shape[1] - 1) > 0) & (column % (planes.shape[2] - 1) > 0)
-    row, column = row.clip(1, planes.shape[1] - 2), column.clip(1, planes.shape[2] - 2)
-    peak, offsets = smooth[index, row, column], []
-    for whole, down, right in ((column, 0, 1), (row, 1, 0)):
-        before, after = smooth[index, row - down, column - right], smooth[index, row + down, column + right]
-        offsets.append(whole + (after - before) / np.maximum(2 * (2 * peak - before - after), 1e-12))
+    peaks = find_peaks(smooth)
+    last = np.array(planes.shape[:0:-1]) - 1
+    inside = ((peaks.pixel.T > 0) & (last > peaks.pixel.T)).all(1)
     # Beyond the edge of an image the correlation fades, and would make the noise seem small.
     noise = np.percentile(abs(smooth[:, :, ::3]), 80, axis=(1, 2)) / 1.28
-    return np.transpose(offsets), inside * peak / np.maximum(noise, 1e-12)
+    return (peaks.pixel + peaks.fraction).T, inside * peaks.height / np.maximum(noise, 1e-12)
 
 
 def _agreeing(places: np.ndarray, vectors: np.ndarray, tolerance: tuple[float, float]) -> np.ndarray:

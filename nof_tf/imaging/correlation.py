@@ -7,14 +7,22 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
-# Window size in pixels, and the factor by which the images are reduced first.
+from nof_tf.imaging.peaks import find_peaks, peak_ratios
+
+# Window size in pixels, and the factor by which the images are reduced first. A window reaches about a
+# quarter of its side, so the first finds 32 px; the last needs the full resolution for small particles.
 PASSES = ((128, 2), (64, 2), (32, 1))
 MOST_REPEATS = 5  # of a pass, while its windows still move: strong shear yields only to deformed windows
-MOVING_SHARE = 0.01
-LEAST_WINDOW = 8
-BLANK_ENERGY = 0.05  # of the typical window's
-LEAST_PEAK_RATIO = 1.15
-WINDOW_ROWS_AT_ONCE = 8
+MOVING_SHIFT = 1 / 12  # of a window's side; after a larger change, deforming again sharpens the peak
+MOVING_SHARE = 0.01  # of the windows; so few keep changing by chance, however often a pass is repeated
+LEAST_WINDOW = 8  # pixels; a smaller window holds too few particles
+TYPICAL_PERCENTILE = 90  # of the windows' energies: a seeded window, even if most of the image is masked
+BLANK_ENERGY = 0.05  # of the typical window's; below it there is noise alone
+PEAK_RADIUS = 2  # pixels that a particle's own peak covers, within which no second peak is sought
+LEAST_PEAK_RATIO = 1.15  # lenient, because the median test catches the false peaks that pass
+OUTLIER_SPREADS = 2  # the usual threshold of the normalised median test
+OUTLIER_FLOOR = 1  # pixels; the fit corrects a smaller error by itself
+WINDOW_ROWS_AT_ONCE = 8  # bounds the memory that the spectra of a large image take
 
 
 def correlate(pairs: Sequence[Sequence[np.ndarray]], step: int) -> np.ndarray:
@@ -53,13 +61,13 @@ def _refine(
     """One pass on images reduced `by` times. Returns the new shift, and the share of windows that moved."""
     warped = [_deform(a, b, shift / by) for a, b in pairs]
     rows, columns = (_window_starts(n, size) for n in warped[0][0].shape)
-    found, trusted = _peaks(warped, rows, columns, size)
+    found, trusted = _window_shifts(warped, rows, columns, size)
     centres = [(starts + size / 2) * by / step - 0.5 for starts in (rows, columns)]
     before = _lookup(shift, *centres)
     total = _mend(before + found * by, trusted)
     if total is None:
         return shift, 0.0
-    moved = trusted & (np.hypot(*(total - before)) > size * by / 12)
+    moved = trusted & (np.hypot(*(total - before)) > MOVING_SHIFT * size * by)
     cells = [
         np.interp(np.arange(n), c, np.arange(len(c))) for n, c in zip(shift.shape[1:], centres, strict=True)
     ]
@@ -84,7 +92,7 @@ def _window_starts(length: int, size: int) -> np.ndarray:
     return np.unique(np.linspace(0, length - size, round(2 * (length - size) / size) + 1).round().astype(int))
 
 
-def _peaks(
+def _window_shifts(
     pairs: list[list[np.ndarray]], rows: np.ndarray, columns: np.ndarray, size: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each window's displacement, and whether its peak stands out. Blank windows get no vote."""
@@ -99,32 +107,15 @@ def _peaks(
             spectrum += fft.rfft2(a).conj() * fft.rfft2(b)
         energy.append(lit)
         spectrum[:, 0, 0] = 0
-        offset, prominence = _highest(fft.irfft2(spectrum, (size, size)))
-        found.append(offset)
-        ratio.append(prominence)
+        planes = fft.irfft2(spectrum, (size, size))
+        peaks = find_peaks(planes)
+        found.append(peaks.signed_pixel(size) + peaks.fraction)
+        ratio.append(peak_ratios(planes, peaks, PEAK_RADIUS))
     lit = np.concatenate(energy)
-    trusted = (np.concatenate(ratio) > LEAST_PEAK_RATIO) & (lit > BLANK_ENERGY * np.percentile(lit, 90))
+    seeded = lit > BLANK_ENERGY * np.percentile(lit, TYPICAL_PERCENTILE)
+    trusted = (np.concatenate(ratio) > LEAST_PEAK_RATIO) & seeded
     shape = len(rows), len(columns)
     return np.concatenate(found, axis=1).reshape(2, *shape).astype(np.float32), trusted.reshape(shape)
-
-
-def _highest(planes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The sub-pixel position of each periodic plane's peak, and its ratio to the next. Spoils `planes`."""
-    count, size, _ = planes.shape
-    row, column = np.divmod(planes.reshape(count, -1).argmax(1), size)
-    near = np.arange(-2, 3)
-    patch = (
-        np.arange(count)[:, None, None],
-        (row[:, None, None] + near[:, None]) % size,
-        (column[:, None, None] + near) % size,
-    )
-    around = planes[patch]
-    peak, offset = around[:, 2, 2], []
-    for whole, (before, after) in ((column, around[:, 2, 1:4:2].T), (row, around[:, 1:4:2, 2].T)):
-        fraction = (after - before) / np.maximum(2 * (2 * peak - before - after), 1e-9)
-        offset.append((whole + size // 2) % size - size // 2 + fraction)
-    planes[patch] = 0
-    return np.array(offset), peak / np.maximum(planes.reshape(count, -1).max(1), 1e-9)
 
 
 def _mend(vectors: np.ndarray, trusted: np.ndarray) -> np.ndarray | None:
@@ -136,7 +127,7 @@ def _mend(vectors: np.ndarray, trusted: np.ndarray) -> np.ndarray | None:
     near = near.reshape(*filled.shape, 9)
     median = np.median(near, axis=-1)
     spread = np.median(abs(near - median[..., None]), axis=-1)
-    trusted = trusted & (abs(filled - median) < 2 * spread + 1).all(0)
+    trusted = trusted & (abs(filled - median) < OUTLIER_SPREADS * spread + OUTLIER_FLOOR).all(0)
     if not trusted.any():
         return None
     filled = _fill(vectors, trusted)

@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from nof_tf.errors import InputError
+from nof_tf.imaging.peaks import find_peaks, peak_ratios
 from nof_tf.recordings.track import Track
 
 WINDOW = 96  # px
 WINDOWS_ACROSS = 6
+PEAK_RADIUS = 4  # px that a peak covers, once the band-pass and the shear in a window have widened it
 PEAK_RATIO = 1.5  # of the highest correlation peak to the next, for a window to match
 MATCHING_SHARE = 0.3  # of the windows, for two frames to match
 
@@ -95,11 +97,6 @@ def _link(a: np.ndarray, b: np.ndarray) -> _Link:
         np.fft.rfft2((w - w.mean(axis=(1, 2), keepdims=True)) * np.outer(taper, taper)) for w in (a, b)
     ]
     planes = np.fft.irfft2(spectra[0].conj() * spectra[1] * particles, (size, size))
-    shifts = np.full((len(planes), 2), np.nan)
-    for shift, plane in zip(shifts, planes, strict=True):
-        peak = np.array(np.unravel_index(plane.argmax(), plane.shape))
-        rest = np.roll(plane, 4 - peak, axis=(0, 1))
-        rest[:9, :9] = 0
-        if plane.max() > PEAK_RATIO * rest.max():
-            shift[:] = (peak + size // 2) % size - size // 2
-    return _Link(float(np.isfinite(shifts[:, 0]).mean()), shifts)
+    peaks = find_peaks(planes)
+    matching = peak_ratios(planes, peaks, PEAK_RADIUS) > PEAK_RATIO
+    return _Link(float(matching.mean()), np.where(matching, peaks.signed_pixel(size), np.nan).T)
