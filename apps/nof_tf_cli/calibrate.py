@@ -98,7 +98,7 @@ def command(
     check_rig_output(output, overwrite)
     figure = output.with_suffix(".marks.png")
     refuse_existing(figure, overwrite)
-    in_mirror, from_behind = ({number - 1 for number in numbers or ()} for numbers in (mirrored, behind))
+    in_mirror, from_behind = set(mirrored or ()), set(behind or ())
     images = {}
     if not marks and sources and all(Path(name).suffix.lower() in (".csv", ".xml") for name in sources):
         marks, sources = [Path(name) for name in sources], None

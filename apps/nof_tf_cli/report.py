@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from nof_tf.errors import InputError
-from nof_tf_cli.messages import say
+from nof_tf_cli.messages import as_flags, say
 from nof_tf_cli.result_options import Overwrite, ResultFile, choose_steps, refuse_inputs
 
 
@@ -32,6 +32,6 @@ def command(
             raise InputError(f"{path} must end in .html.")
         refuse_existing(path, overwrite)
         step = None if pair is None else choose_steps(result, str(pair))[0]
-        for finding in write_report(result, path, step):
+        for finding in write_report(result, path, step, spell=as_flags):
             say(f"- {finding}")
     say(f"Wrote {path}")

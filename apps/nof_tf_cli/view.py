@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from nof_tf.errors import InputError
 from nof_tf_cli.messages import say
 from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, choose_steps, refuse_inputs, with_progress
 
@@ -30,7 +31,7 @@ def command(
     from nof_tf.files.atomic import refuse_existing
     from nof_tf.results.result import open_result
     from nof_tf.viewing.playback import Playback
-    from nof_tf.viewing.viewer import open_window, opengl_window, save_view
+    from nof_tf.viewing.viewer import NoDisplay, open_window, opengl_window, save_view
 
     with open_result(source) as result:
         steps = choose_steps(result, pairs)
@@ -38,7 +39,12 @@ def command(
             result, steps, field=field, overlay=overlay, image=image, limits=limits, say=_note
         )
         if save is None:
-            open_window(playback)
+            try:
+                open_window(playback)
+            except NoDisplay as error:
+                raise InputError(
+                    f"{error} Write a picture with --save view.png, or an animation with --save view.mp4."
+                ) from error
             return
         refuse_inputs(save, result)
         refuse_existing(save, overwrite)

@@ -187,7 +187,7 @@ def _thinned(true: np.ndarray, found: np.ndarray) -> slice:
     if ((points >= found[0]) & (points <= found[-1])).sum() < LEAST_POINTS:
         raise InputError(
             f"they share too little: along one axis the result spans {found[0]:.4g} to {found[-1]:.4g}, "
-            f"and the truth {true[0]:.4g} to {true[-1]:.4g}. Check --scale or --calib."
+            f"and the truth {true[0]:.4g} to {true[-1]:.4g}. Check `scale=` or `calib=`."
         )
     return chosen
 

@@ -37,7 +37,7 @@ def _on_validity(quality: Quality) -> Iterator[str]:
     if shares.any() and (share := shares[shares > 0].mean()) < ENOUGH_VALID:
         yield (
             f"Only {100 * share:.0f} % of the vectors are valid. If the grey regions are walls, shadows or "
-            "glare, use --mask or --background. If they lack particles, seed them. If they are the fastest "
+            "glare, use `mask=` or `background=`. If they lack particles, seed them. If they are the fastest "
             "part of the flow, shorten Δt."
         )
     known = quality.mismatch[np.isfinite(quality.mismatch)]
@@ -58,12 +58,12 @@ def _on_displacement(quality: Quality) -> Iterator[str]:
             f"paths and loses particles. Shorten Δt about {most / GOOD:.0f} times, for {GOOD:.0f} px."
         )
     elif most < 0.1:
-        yield "Almost nothing moves. Check Δt and the pairing, and remove static glare with --background."
+        yield "Almost nothing moves. Check Δt and the pairing, and remove static glare with `background=`."
     # Where many vectors fail, the valid ones may be just the slow ones.
     elif most < SHORT and np.median(quality.valid_share) >= ENOUGH_VALID:
         yield (
             f"Δt is short: 95 % of the particles move less than {most:.1f} px, so noise is a large part of "
-            f"the velocity. Lengthen Δt about {GOOD / most:.0f} times, or use --stride on a sequence."
+            f"the velocity. Lengthen Δt about {GOOD / most:.0f} times, or use `stride=` on a sequence."
         )
     if (locking := quality.displacements.locking()) > LOCKED:
         yield (
@@ -79,7 +79,8 @@ def _on_seeding(seeding: Seeding) -> Iterator[str]:
     elif density < SPARSE:
         yield (
             f"Seeding is sparse: {density:.2g} particles per pixel, one every {density**-0.5:.0f} px, and "
-            "smaller eddies are not measured. Seed more, or use --time-resolved or --steady to pool pairs."
+            "smaller eddies are not measured. Seed more, or use `time_resolved=True` or `steady=True` to "
+            "pool pairs."
         )
     elif density * diameter**2 > CROWDED:
         yield "Particle images overlap and cover the picture. Seed less, or focus more sharply."

@@ -77,7 +77,7 @@ def _check_units(result: Result, truth: Series) -> None:
     if isinstance(truth, Result) and result.units["u"] != truth.units["u"]:
         raise InputError(
             f"the result is in {result.units['u']} and the truth in {truth.units['u']}. "
-            "Process with the truth's --scale or --calib, and its --dt."
+            "Process with the truth's `scale=` or `calib=`, and its `dt=`."
         )
 
 
@@ -99,12 +99,12 @@ def _matching_steps(result: Result, truth: Series) -> Sequence[int]:
         and truth.settings.get("pairing") == "sequence"
         and result.units["t"] == "pair"
     ):
-        raise InputError("the truth is a sequence, and the result separate pairs. Use --pairing sequence.")
+        raise InputError('the truth is a sequence, and the result separate pairs. Use `pairing="sequence"`.')
     if result.settings.get("stride", 1) != 1:
-        raise InputError("the result was made with --stride, so its pairs are not the truth's.")
+        raise InputError("the result was made with `stride=`, so its pairs are not the truth's.")
     wanted = parse_pairs(result.settings.get("pairs"))
     if min(wanted.start or 0, wanted.stop or 0) < 0 and len(range(len(truth))[wanted]) != len(result):
-        raise InputError("its --pairs counts from the end of a run that is not as long as the truth.")
+        raise InputError("its `pairs=` counts from the end of a run that is not as long as the truth.")
     if steps := range(len(truth))[wanted][: len(result)]:
         return steps
     raise InputError(f"the truth ends at pair {len(truth) - 1}, before the result's first pair.")
@@ -117,6 +117,6 @@ def _steps_by_time(result: Result, truth: Result) -> list[int]:
     if (missed := abs(truth.times[steps] - times) > tolerance).any():
         raise InputError(
             f"the truth has no step at t = {times[missed][0]:.6g} {result.units['t']}; its nearest is at "
-            f"{truth.times[steps][missed][0]:.6g}. Check --pairing, --stride, --dt and --rate."
+            f"{truth.times[steps][missed][0]:.6g}. Check `pairing=`, `stride=`, `dt=` and `rate=`."
         )
     return steps.tolist()

@@ -26,13 +26,13 @@ def find_chessboard(image: np.ndarray, plate: Plate, source: str) -> Lattice:
         if plate.squares and squares != sorted(plate.squares):
             raise PlateNotFound(
                 f"{source}: found {squares[1]}x{squares[0]} squares, not {max(plate.squares)}x"
-                f"{min(plate.squares)}. --squares counts squares, not inner corners, and the whole board "
+                f"{min(plate.squares)}. `squares=` counts squares, not inner corners, and the whole board "
                 "must be in view."
             )
         return Lattice(sites, _sharpened(image, (corners.reshape(-1, 2) + 0.5) / factor - 0.5, 0.3)).upright()
     raise PlateNotFound(
         f"{source}: no chessboard found. The whole board must be in view and in focus, with a light border. "
-        "Try --squares ACROSSxDOWN; for another target, set --plate."
+        "Try `squares=(ACROSS, DOWN)`; for another target, set `plate=`."
     )
 
 
@@ -54,9 +54,9 @@ def find_charuco(image: np.ndarray, plate: Plate, source: str) -> Lattice:
                 sites = np.column_stack([across, plate.squares[1] - 2 - down])
                 return Lattice(sites, _sharpened(image, corners.reshape(-1, 2), 0.4 * (1 - size)))
     raise PlateNotFound(
-        f"{source}: no ChArUco board of {plate.squares[0]}x{plate.squares[1]} squares found. Check --squares "
-        "(across, then down, as printed) and --dictionary, and that the markers are sharp. If this camera "
-        "looks through a mirror, name it with --mirrored."
+        f"{source}: no ChArUco board of {plate.squares[0]}x{plate.squares[1]} squares found. Check "
+        "`squares=` (across, then down, as printed) and `dictionary=`, and that the markers are sharp. If "
+        "this camera looks through a mirror, name it with `mirrored=`."
     )
 
 
@@ -64,7 +64,7 @@ def marker_dictionary(name: str) -> Any:
     """One of OpenCV's dictionaries, by a name such as 4x4_50 or DICT_4X4_50."""
     code = getattr(cv2.aruco, "DICT_" + name.upper().removeprefix("DICT_"), None)
     if code is None:
-        raise InputError(f"--dictionary {name} is not one of OpenCV's, such as 4x4_50 or 6x6_250.")
+        raise InputError(f"`dictionary=` takes one of OpenCV's, such as 4x4_50 or 6x6_250, not {name!r}.")
     return cv2.aruco.getPredefinedDictionary(code)
 
 

@@ -114,7 +114,7 @@ def _select(marks: CameraMarks, points: list[Points], flat: bool, scheimpflug: b
     trials = [trial for start in starts if (trial := _solve(start, points, base))]
     if not trials:
         raise InputError(
-            f"No camera fits the marks of {marks.views[0].source}. Check the plate's lengths and --z."
+            f"No camera fits the marks of {marks.views[0].source}. Check the plate's lengths and `z_mm=`."
         )
     best = min(trials, key=lambda trial: trial.cost)
     for addition in additions:

@@ -16,7 +16,7 @@ from nof_tf.errors import InputError
 
 QUARTER_TURNS = {"top": 0, "right": 1, "bottom": 2, "left": 3}
 LONGEST_FOLLOWED = 0.35  # pitches that an unmarked origin may move from one z to the next
-ORIGIN_ADVICE = "Give --origin COLUMN,ROW once for each image: a pixel on the same mark in all of them."
+ORIGIN_ADVICE = "Give `origins=[(COLUMN, ROW)]` once for each image: a pixel on the same mark in all of them."
 
 
 @dataclass(frozen=True)
@@ -54,28 +54,28 @@ def plan_shots(
     up: Sequence[str],
     origins: Sequence[Sequence[float]],
 ) -> list[Shots]:
-    """Share out among the cameras what the user said of them. Indices count from 0."""
+    """Share out among the cameras what the user said of them. Cameras are numbered from 1."""
     if plate.kind == "two-level" and behind:
         raise InputError(
-            "--behind serves a see-through plate. For the far face of a two-level plate, give the positions "
-            "of its dots with --marks, as in DaVis's MarkPositionTable.xml."
+            "`behind=` serves a see-through plate. For the far face of a two-level plate, give the "
+            "positions of its dots with `marks=`, as in DaVis's MarkPositionTable.xml."
         )
     if plate.kind == "two-level" and origins:
-        raise InputError("A two-level plate shows its own origin: drop --origin.")
+        raise InputError("A two-level plate shows its own origin: drop `origins=`.")
     if len(up) not in (0, 1, len(cameras)):
-        raise InputError(f"Give --up once, or once for each of the {len(cameras)} cameras.")
+        raise InputError(f"Give `up=` once, or once for each of the {len(cameras)} cameras.")
     counts = [sum(image.z is not None for image in images) for _, images in cameras]
     if len(origins) not in (0, len(cameras), sum(counts)):
         raise InputError(
-            f"--origin is given {len(origins)} times. Give it once for each camera ({len(cameras)}), or for "
-            f"each image ({sum(counts)}), camera by camera in the order of --z."
+            f"`origins=` is given {len(origins)} times. Give it once for each camera ({len(cameras)}), or "
+            f"for each image ({sum(counts)}), camera by camera in the order of `z_mm=`."
         )
     pixels = iter((column, row) for column, row in origins)
     return [
         Shots(
             name,
             tuple(images),
-            (number in mirrored) != (number in behind),
+            (number + 1 in mirrored) != (number + 1 in behind),
             up[number % len(up)] if up else "top",
             tuple(islice(pixels, counts[number] if len(origins) == sum(counts) else 1)),
         )
@@ -108,7 +108,7 @@ def _search(shots: Shots, plate: Plate) -> Iterator[tuple[Marks | _Grid | PlateN
         if pixels.shape != shape:
             raise InputError(
                 f"{image.label} is {pixels.shape[1]}×{pixels.shape[0]} pixels but {shots.images[0].label} is "
-                f"{shape[1]}×{shape[0]}. Give one --camera for each camera."
+                f"{shape[1]}×{shape[0]}. Name each camera's images separately with `cameras=`."
             )
         try:
             yield _find(pixels, image, shots, plate), (shape[1], shape[0])
@@ -194,8 +194,8 @@ def _site_at(grid: _Grid, pixel: tuple[float, float]) -> np.ndarray:
     site = np.rint(position).astype(int)
     if abs(position - site).max() > 0.3 or abs(grid.lattice.sites - site).max(1).min() > 1:
         raise InputError(
-            f"{grid.image.label}: --origin {pixel[0]:g},{pixel[1]:g} is not on a mark. Give the column and "
-            "the row, counted from the top-left pixel."
+            f"{grid.image.label}: `origins=[({pixel[0]:g}, {pixel[1]:g})]` is not on a mark. Give the "
+            "column and the row, counted from the top-left pixel."
         )
     return site
 
@@ -234,7 +234,7 @@ def _in_world(view: Marks | _Grid, origins: dict[str, tuple[np.ndarray, str]], p
     if z is not None and plate.kind != "charuco" and roll > 30:
         doubts = (
             f"{view.image.label}: the grid is turned {roll:.0f}° in the image, so x and y may be swapped. "
-            "Check the axes in the figure; --up turns them. Staggered rows look like this too, and then "
-            "--pitch is the distance between nearest dots.",
+            "Check the axes in the figure; `up=` turns them. Staggered rows look like this too, and then "
+            "`pitch=` is the distance between nearest dots.",
         )
     return Marks(view.image.label, world, lattice.pixels, z is not None, how, doubts)

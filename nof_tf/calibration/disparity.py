@@ -139,7 +139,7 @@ def swapped_cameras_warning(rig: Rig, pairs: Iterable[Pair], as_given: Disparity
         return None
     return (
         "The cameras' particle images match far better in the other order; as given, w would be reversed. "
-        f"Give --camera in the rig's order: {', '.join(camera.name for camera in rig.cameras)}."
+        f"Give `cameras=` in the rig's order: {', '.join(camera.name for camera in rig.cameras)}."
     )
 
 

@@ -24,7 +24,7 @@ def find_dot_grid(image: np.ndarray, source: str) -> tuple[Lattice, np.ndarray |
     if len(lattice) < LEAST_DOTS:
         raise PlateNotFound(
             f"{source}: no grid of dots found. Check that this is a plate image, in focus and lit, with "
-            f"{LEAST_DOTS} whole dots or more on a square grid; for another target, set --plate."
+            f"{LEAST_DOTS} whole dots or more on a square grid; for another target, set `plate=`."
         )
     hull = _hull(lattice.pixels)
     members = KDTree(dots.centres).query(lattice.pixels)[1]
@@ -33,7 +33,7 @@ def find_dot_grid(image: np.ndarray, source: str) -> tuple[Lattice, np.ndarray |
     if inside > 1.3 * len(lattice) or has_markers(dots):
         raise PlateNotFound(
             f"{source}: the dots do not form one square grid. For a LaVision plate with a square and a "
-            "triangle, use --plate two-level."
+            'triangle, use `kind="two-level"`.'
         )
     marked = _marked(bright, lattice, dots[members])
     return lattice, None if marked is None else lattice.sites[marked]

@@ -28,20 +28,22 @@ _HEADINGS = {
 }
 
 
-def read_marks(paths: Sequence[Path], image_sizes: Sequence[Size] = ()) -> list[CameraMarks]:
+def read_marks(marks: Sequence[Path], image_sizes: Sequence[Size] = ()) -> list[CameraMarks]:
     """The marks of each camera, file by file. Numbered cameras come by number, named ones as listed.
 
     `image_sizes` holds one width and height for all cameras or one for each. A CSV needs it.
     """
     listed = []
-    for path in paths:
+    for path in marks:
         text = read_text(path)
         is_xml = text.lstrip().startswith("<") or path.suffix.lower() == ".xml"
         views, stated = _from_xml(text, path) if is_xml else (_from_csv(text, path), {})
         keys = natsorted(views) if all(re.fullmatch(r"(cam(era)?)?[ _]?\d+", key) for key in views) else views
         listed += [(path, key, views[key], stated.get(key)) for key in keys]
     if len(image_sizes) not in (0, 1, len(listed)):
-        raise InputError(f"The marks are of {len(listed)} cameras. Give --image-size once, or once for each.")
+        raise InputError(
+            f"The marks are of {len(listed)} cameras. Give `image_sizes=` once, or once for each."
+        )
     names = [f"camera{key}" if key.isdecimal() or not key else key for _, key, _, _ in listed]
     if len(set(names)) < len(names):
         names = [f"camera{number + 1}" for number in range(len(names))]
@@ -49,15 +51,17 @@ def read_marks(paths: Sequence[Path], image_sizes: Sequence[Size] = ()) -> list[
     for number, (name, (path, _, tables, size)) in enumerate(zip(names, listed, strict=True)):
         size = image_sizes[number % len(image_sizes)] if image_sizes else size
         if size is None:
-            raise InputError(f"{path} does not state the size of the images. Give --image-size WIDTHxHEIGHT.")
-        marks = [Marks(f"{path}, {label}", t[:, :3], t[:, 3:]) for label, t in tables.items()]
-        for view in marks:
+            raise InputError(
+                f"{path} does not state the size of the images. Give `image_sizes=[(WIDTH, HEIGHT)]`."
+            )
+        own = [Marks(f"{path}, {label}", t[:, :3], t[:, 3:]) for label, t in tables.items()]
+        for view in own:
             if (outside := view.pixels[((view.pixels < -1) | (view.pixels > size)).any(1)]).size:
                 raise InputError(
                     f"{path}: {name} has a mark at column {outside[0, 0]:g}, row {outside[0, 1]:g}, outside "
-                    f"an image of {size[0]}x{size[1]}. Check --image-size and the order of the columns."
+                    f"an image of {size[0]}x{size[1]}. Check `image_sizes=` and the order of the columns."
                 )
-        cameras.append(CameraMarks(name, size, tuple(marks)))
+        cameras.append(CameraMarks(name, size, tuple(own)))
     return cameras
 
 

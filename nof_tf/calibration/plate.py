@@ -34,15 +34,15 @@ class Plate:
 
     def __post_init__(self) -> None:
         if not 0 < self.pitch < np.inf:
-            raise InputError("--pitch must be a positive length in millimetres.")
+            raise InputError("`pitch=` must be a positive length in millimetres.")
         if self.kind == "two-level" and not 0 < self.step < np.inf:
-            raise InputError("A two-level plate needs --step: the depth between its levels, in millimetres.")
+            raise InputError("A two-level plate needs `step=`: the depth between its levels, in millimetres.")
         if self.kind != "two-level" and self.step:
-            raise InputError(f"--step belongs to --plate two-level, not to --plate {self.kind}.")
+            raise InputError(f'`step=` belongs to `kind="two-level"`, not to `kind="{self.kind}"`.')
         if self.kind == "charuco" and not self.squares:
-            raise InputError("A ChArUco board needs --squares ACROSSxDOWN, such as --squares 9x7.")
+            raise InputError("A ChArUco board needs `squares=(ACROSS, DOWN)`, such as `squares=(9, 7)`.")
         if self.squares and not 3 <= min(self.squares) <= max(self.squares) <= 200:
-            raise InputError("--squares must count from 3 to 200 squares each way.")
+            raise InputError("`squares=` must count from 3 to 200 squares each way.")
 
 
 @dataclass(frozen=True)

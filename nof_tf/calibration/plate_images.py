@@ -19,7 +19,7 @@ _NUMBER = re.compile(r"(-|minus|neg|(?<![a-y])m)?(\d+(?:[.p]\d+)?)[ _]?(mm)?")
 def list_cameras(sources: Sequence[str], cameras: Sequence[str]) -> list[tuple[str, list[PlateImage]]]:
     """Each camera's name and images. A DaVis file may hold several cameras; its first exposures are taken."""
     if bool(sources) == bool(cameras):
-        raise InputError("Give one camera's plate images, or one --camera for each camera, or --marks.")
+        raise InputError("Give one camera's plate images, or each camera's with `cameras=`, or `marks=`.")
     listed: list[tuple[str, list[PlateImage]]] = []
     for group in [[camera] for camera in cameras] or [list(sources)]:
         files = [file for source in group for file in find_files(source)]
@@ -56,10 +56,14 @@ def at_positions(images: list[PlateImage], z_mm: Sequence[float] | None) -> list
         z_mm = [0.0]
     if z_mm is None or len(z_mm) != len(images):
         names = ", ".join(image.label for image in images[:8]) + (", …" if len(images) > 8 else "")
-        given = "no --z is given" if z_mm is None else f"--z has {len(z_mm)} value{'s' * (len(z_mm) != 1)}"
+        given = (
+            "no `z_mm=` is given"
+            if z_mm is None
+            else f"`z_mm=` has {len(z_mm)} value{'s' * (len(z_mm) != 1)}"
+        )
         raise InputError(
             f"There are {len(images)} plate images ({names}) but {given}. Give the plate's position in each, "
-            "in millimetres, as in --z=-3,0,3; for a hand-held board, give --sheet-view instead."
+            "in millimetres, as in `z_mm=[-3, 0, 3]`; for a hand-held board, give `sheet_view=` instead."
         )
     stated = _stated_positions([image.path.stem.lower() for image in images])
     matching = [values for values in stated if sorted(values) == sorted(z_mm)]
@@ -78,8 +82,8 @@ def held_by_hand(images: list[PlateImage], sheet_view: str) -> list[PlateImage]:
     chosen = chosen or [image for image in images if image.path.stem == sheet_view]
     if len(chosen) != 1:
         raise InputError(
-            f"--sheet-view {sheet_view} must be one file's name, or a number from 1 to {len(images)}, among "
-            f"{images[0].label} to {images[-1].label}."
+            f"`sheet_view=` must be one file's name, or a number from 1 to {len(images)}, among "
+            f"{images[0].label} to {images[-1].label}, not {sheet_view!r}."
         )
     return [replace(image, z=0.0) if image is chosen[0] else image for image in images]
 

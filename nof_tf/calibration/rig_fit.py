@@ -20,7 +20,7 @@ LEAST_MARKS = 6
 LEAST_HAND_TILT = 8.0  # degrees between hand-held views
 LEAST_STEREO_ANGLE = 2.0  # degrees
 USUAL_PIXEL = (3e-7, 1e-2)  # metres
-LENGTH_ADVICE = "Check --z, --pitch and --step, all in millimetres."
+LENGTH_ADVICE = "Check `z_mm=`, `pitch=` and `step=`, all in millimetres."
 
 
 @dataclass(frozen=True)
@@ -38,18 +38,18 @@ def calibrate(
     mirrored: Collection[int] = (),
     behind: Collection[int] = (),
 ) -> Calibration:
-    """Fit each camera. `mirrored` and `behind` index those that look through a mirror, or from z < 0."""
-    if not {*mirrored, *behind} <= set(range(len(cameras))):
-        raise InputError(f"--mirrored and --behind take a camera's number, from 1 to {len(cameras)}.")
+    """Fit each camera. `mirrored` and `behind` number, from 1, those that look in a mirror or from z < 0."""
+    if not {*mirrored, *behind} <= set(range(1, len(cameras) + 1)):
+        raise InputError(f"`mirrored=` and `behind=` take a camera's number, from 1 to {len(cameras)}.")
     fits, warnings = [], []
-    for number, marks in enumerate(cameras):
+    for number, marks in enumerate(cameras, 1):
         plain = _flipped(marks) if number in mirrored else marks
         warnings += [doubt for view in marks.views for doubt in view.doubts]
         _check_depth(plain, stereo=len(cameras) > 1)
-        warnings += _check_handedness(plain, number + 1, number in mirrored)
+        warnings += _check_handedness(plain, number, number in mirrored)
         fit = fit_camera(plain, scheimpflug)
         _check_fit(fit, stereo=len(cameras) > 1)
-        warnings += _doubts(fit, number + 1, scheimpflug, number in behind)
+        warnings += _doubts(fit, number, scheimpflug, number in behind)
         fits.append(_through_mirror(fit, marks) if number in mirrored else fit)
     rig = Rig(tuple(fit.camera for fit in fits))
     left, right, bottom, top = rig.bounds
@@ -59,7 +59,7 @@ def calibrate(
     if apart < np.radians(LEAST_STEREO_ANGLE):
         raise InputError(
             f"{' and '.join(marks.views[0].source for marks in cameras)} show the plate from one direction, "
-            "so w cannot be measured. Give each --camera its own images."
+            "so w cannot be measured. Give each camera its own images with `cameras=`."
         )
     if not USUAL_PIXEL[0] < rig.pixel_size < USUAL_PIXEL[1]:
         warnings.append(
@@ -84,7 +84,7 @@ def _check_depth(marks: CameraMarks, stereo: bool) -> None:
     if stereo:
         raise InputError(
             f"{where}: one flat view does not tell the direction of view, which stereo needs. Use a "
-            "two-level plate, several --z positions, or a hand-held board with --sheet-view."
+            "two-level plate, several `z_mm=` positions, or a hand-held board with `sheet_view=`."
         )
     if abs(world[:, 2]).max() > 1e-9:
         raise InputError(
@@ -101,7 +101,7 @@ def _check_handedness(marks: CameraMarks, number: int, mirrored: bool) -> list[s
     if order := _better_order(marks):
         raise InputError(
             f"The z values do not suit the images of camera {marks.name}, which fit this order far better: "
-            f"{order}. z grows towards the cameras. Correct --z."
+            f"{order}. z grows towards the cameras. Correct `z_mm=`."
         )
     hand = handedness(world, pixels)
     if hand < 0:
@@ -109,7 +109,7 @@ def _check_handedness(marks: CameraMarks, number: int, mirrored: bool) -> list[s
         raise InputError(
             f"{marks.views[0].source} (camera {marks.name}): x, y and z are left-handed. With x right and y "
             f"up, z must grow towards the cameras: reverse its sign. Or, if the camera {mirror} "
-            f"--mirrored {number}."
+            f"`mirrored=[{number}]`."
         )
     if hand == 0 and all(is_flat(view.world) for view in marks.views):
         return [
@@ -172,7 +172,7 @@ def _doubts(fit: Fit, number: int, scheimpflug: bool, behind: bool) -> Iterator[
     camera, views = fit.camera, fit.marks.views
     worst = max(range(len(views)), key=fit.error)
     if fit.error(worst) > POOR_FIT:
-        tilt = "" if scheimpflug else " If the lens is tilted, pass --scheimpflug."
+        tilt = "" if scheimpflug else " If the lens is tilted, pass `scheimpflug=True`."
         yield (
             f"Poor fit for camera {camera.name}: the marks of {views[worst].source} miss by "
             f"{fit.error(worst):.2f} px, where under {POOR_FIT:g} is usual. {LENGTH_ADVICE}{tilt}"
@@ -187,7 +187,7 @@ def _doubts(fit: Fit, number: int, scheimpflug: bool, behind: bool) -> Iterator[
         yield (
             f"Camera {camera.name} comes out {'in front of' if behind else 'behind'} the plate. Check the "
             f"axes in the figure and the sign of z; if they are right, {'drop' if behind else 'pass'} "
-            f"--behind {number}."
+            f"`behind=[{number}]`."
         )
     if not fit.flat and not 0.7 < (aspect := camera.K[0][0] / camera.K[1][1]) < 1 / 0.7:
         yield f"Camera {camera.name} needs pixels {aspect:.2f} times as tall as wide to fit. {LENGTH_ADVICE}"

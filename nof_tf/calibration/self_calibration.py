@@ -69,8 +69,8 @@ def self_calibrate(
     """
     if len(rig.cameras) < 2:
         raise InputError(
-            f"{source}: self-calibration compares two cameras or more, and this is one. Give one --camera "
-            "for each, and their rig with --calib."
+            f"{source}: self-calibration compares two cameras or more, and this is one. Name each camera's "
+            "images with `cameras=`, and their rig with `calib=`."
         )
     before = after = measure_disparity(rig, pairs())
     if not (before.found and before.small) and (swapped := swapped_cameras_warning(rig, pairs(), before)):
@@ -116,7 +116,7 @@ def _doubts(sheet: Sheet, after: Disparity, rig: Rig) -> Iterable[str]:
     elif not after.small:
         yield (
             f"A disparity of {after.size:.1f} px remains, so the particles do not fit one plane. Use more "
-            "pairs, remove reflections with --background min or --mask, or calibrate again."
+            'pairs, remove reflections with `background="min"` or `mask=`, or calibrate again.'
         )
     if len(after.points) < after.tried / 2:
         yield f"Only {len(after.points)} of {after.tried} windows fit the sheet. More pairs may help."

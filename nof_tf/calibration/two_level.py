@@ -16,7 +16,7 @@ LEAST_ODDNESS = 0.2
 MOST_CANDIDATES = 12
 SQUARE_TOLERANCE = 0.05  # in pitches, from midway between its two dots
 TRIANGLE_TOLERANCE = 0.12  # its centroid need not be its nominal centre
-MIRROR_ADVICE = "If this camera looks through a mirror, name it with --mirrored."
+MIRROR_ADVICE = "If this camera looks through a mirror, name it with `mirrored=`."
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ def find_two_level(image: np.ndarray, plate: Plate, source: str) -> Marks:
     if len(blobs) < LEAST_MARKS:
         raise PlateNotFound(
             f"{source}: no two-level plate found, only {len(blobs)} bright marks. Check that this is a plate "
-            "image, in focus and lit, with a dozen whole dots or more; for another target, set --plate."
+            "image, in focus and lit, with a dozen whole dots or more; for another target, set `plate=`."
         )
     for square, triangle in _marker_pairs(blobs):
         if readings := list(_readings(blobs, square, triangle)):
@@ -44,7 +44,7 @@ def find_two_level(image: np.ndarray, plate: Plate, source: str) -> Marks:
     else:
         raise PlateNotFound(
             f"{source}: found {len(blobs)} marks, but not the square and triangle of a two-level plate. Both "
-            "must be wholly in view, sharp and clear of the dots. For a single level, use --plate dots."
+            'must be wholly in view, sharp and clear of the dots. For a single level, use `kind="dots"`.'
         )
     # Seen face on, a mirrored plate looks like a turned one with its levels swapped. Parallax tells
     # them apart, for the square lies midway between dots of its own level only. So does the triangle's point.

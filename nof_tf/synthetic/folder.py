@@ -101,7 +101,7 @@ def _earlier_files(folder: Path, overwrite: bool) -> set[Path]:
             f"{folder} holds files that `nof-tf synth` did not make. Name a new folder."
         ) from error
     if not overwrite:
-        raise InputError(f"{folder} exists. Choose another name, or pass --overwrite to replace it.")
+        raise InputError(f"{folder} exists. Choose another name, or pass `overwrite=True` to replace it.")
     return {
         path for path in folder.rglob("*") if path.is_file() and path.relative_to(folder).as_posix() in listed
     }

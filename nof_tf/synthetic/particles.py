@@ -43,7 +43,7 @@ class Particles:
         }
         for name, (least, most) in limits.items():
             if not least <= getattr(self, name) <= most:
-                raise InputError(f"--{name} must lie between {least} and {most}; got {getattr(self, name)}.")
+                raise InputError(f"`{name}=` must lie between {least} and {most}; got {getattr(self, name)}.")
 
     def brightness(self, z: np.ndarray) -> np.ndarray:
         """The light at a distance from the middle of the sheet."""

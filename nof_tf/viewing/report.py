@@ -1,7 +1,7 @@
 """One HTML page on a run: what was measured, how far to believe it, and what to change next time."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -35,11 +35,14 @@ _SETTING_UNITS = {
 }
 
 
-def write_report(result: Result, path: Path, step: int | None = None) -> list[str]:
+def write_report(
+    result: Result, path: Path, step: int | None = None, spell: Callable[[str], str] = str
+) -> list[str]:
     """Write the page, and return its advice and notes.
 
     Args:
         step: the pair whose fields are drawn. By default, the one with the median share of valid vectors.
+        spell: rewrites each piece of advice, so that a program can name its own flags for the keywords.
     """
     if is_statistics(result):
         raise InputError(f"{result.path} holds statistics. Name the result that they came from.")
@@ -51,7 +54,8 @@ def write_report(result: Result, path: Path, step: int | None = None) -> list[st
         useful = ranked[quality.valid_share[ranked] > 0]
         step = int(useful[len(useful) // 2]) if len(useful) else 0
     snapshot, pair = Snapshot.read(result, step, FIGURE_POINTS), images.pair(step)
-    findings = [*_misalignment(result, pair), *advise(quality), *_warnings(result), *notes]
+    remarks = [*_misalignment(result, pair), *advise(quality), *_warnings(result), *notes]
+    findings = [spell(remark) for remark in remarks]
     sections = {
         "Summary": [table(_summary(result, quality))],
         "Advice": [notices(findings) if findings else paragraph("Nothing below calls for a change.")],

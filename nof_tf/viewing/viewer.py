@@ -29,6 +29,10 @@ if window.SupportsOpenGL():
 _WINDOWLESS = ("vtkEGLRenderWindow", "vtkOSOpenGLRenderWindow")
 
 
+class NoDisplay(InputError):
+    """This machine can open no window, though `save_view` still works."""
+
+
 @cache
 def opengl_window() -> str | None:
     """The class of VTK window that can draw on this machine, if any."""
@@ -44,10 +48,7 @@ def opengl_window() -> str | None:
 def open_window(playback: Playback) -> None:
     """Show the playback until the user closes the window."""
     if opengl_window() in (None, *_WINDOWLESS):
-        raise InputError(
-            "No window can be opened: there is no display with OpenGL. "
-            "Write a picture with --save view.png, or an animation with --save view.mp4."
-        )
+        raise NoDisplay("No window can be opened: there is no display with OpenGL.")
     from nof_tf.viewing.pyvista_scene import Scene
 
     Scene(playback, interactive=True).plotter.show()

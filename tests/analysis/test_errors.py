@@ -93,7 +93,7 @@ def test_a_coarse_result_is_judged_on_its_own_points():
 
 @pytest.mark.parametrize("factor", [1e-4, 1e4])
 def test_grids_in_different_units_are_refused(factor):
-    with pytest.raises(InputError, match="--scale"):
+    with pytest.raises(InputError, match="`scale=`"):
         Comparison(Frames(Grid(GRID.x * factor, GRID.y * factor), TRUTH.frames), TRUTH)
 
 

@@ -55,7 +55,7 @@ def test_dust_glare_and_a_clamp_do_not_disturb_the_numbering():
 
 @pytest.mark.parametrize("yaw", [0, 30])
 def test_a_mirror_image_is_not_taken_for_a_turned_plate(yaw):
-    with pytest.raises(PlateNotFound, match="--mirrored"):
+    with pytest.raises(PlateNotFound, match="`mirrored=`"):
         find_two_level(render_plate(make_camera(yaw), TWO_LEVEL)[:, ::-1], TWO_LEVEL, "plate")
 
 
@@ -93,7 +93,7 @@ def test_an_origin_may_be_a_larger_dot_or_none():
 
 
 def test_a_two_level_plate_is_not_taken_for_a_grid():
-    with pytest.raises(PlateNotFound, match="--plate two-level"):
+    with pytest.raises(PlateNotFound, match='`kind="two-level"`'):
         find_dot_grid(render_plate(make_camera(), TWO_LEVEL).astype(np.float32), "plate")
 
 

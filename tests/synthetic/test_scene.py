@@ -114,7 +114,7 @@ def test_noise_is_measured_against_a_particles_peak():
 
 
 def test_bad_settings_are_named():
-    with pytest.raises(InputError, match="--loss must lie between 0 and 1"):
+    with pytest.raises(InputError, match="`loss=` must lie between 0 and 1"):
         Particles(loss=float("nan"))
     with pytest.raises(InputError, match="no flow named 'jet'"):
         make_scene("jet")
