@@ -15,9 +15,10 @@ from nof_tf.records import Frame, Grid
 Fields = dict[str, np.ndarray]
 
 QUANTITIES = ("u", "v", "w", "vorticity", "p")
-LEAST_POINTS = 4  # each way
+LEAST_POINTS = 4  # each way; with fewer, vorticity and a spectrum mean nothing
 KEPT_ERRORS = 1 << 22  # the median and the percentile rest on a random sample of at most this many
 NO_VARIATION = 1e-5  # a truth that varies by less than this share of its size has no NRMSE
+ROUNDING = 1e-3  # of a grid step; coordinates that differ by less were only stored differently
 
 
 class Series(Protocol):
@@ -181,7 +182,7 @@ def _step(axis: np.ndarray) -> float:
 
 def _thinned(true: np.ndarray, found: np.ndarray) -> slice:
     """The truth's points along one axis: about a step of the result apart, and on its points if possible."""
-    stride = max(int(_step(found) / (_step(true) or np.inf) + 1e-3), 1)
+    stride = max(int(_step(found) / (_step(true) or np.inf) + ROUNDING), 1)
     chosen = slice(int(abs(true - found[0]).argmin()) % stride, None, stride)
     points = _snapped(true[chosen], found)
     if ((points >= found[0]) & (points <= found[-1])).sum() < LEAST_POINTS:
@@ -195,7 +196,7 @@ def _thinned(true: np.ndarray, found: np.ndarray) -> slice:
 def _snapped(wanted: np.ndarray, axis: np.ndarray) -> np.ndarray:
     """Move the points that miss one of `axis` only by rounding onto it."""
     nearest = axis[np.rint(np.interp(wanted, axis, np.arange(len(axis)))).astype(int)]
-    return np.where(abs(nearest - wanted) < 1e-3 * _step(axis), nearest, wanted)
+    return np.where(abs(nearest - wanted) < ROUNDING * _step(axis), nearest, wanted)
 
 
 def _quantities(found: Fields, true: Fields) -> Fields:

@@ -7,13 +7,14 @@ import numpy as np
 from nof_tf.analysis.quality import Quality
 from nof_tf.analysis.seeding import Seeding
 
-SHORT, GOOD, LONG = 2.0, 8.0, 24.0  # px, the 95th percentile of displacement
-ENOUGH_VALID = 0.9
-POOR_MATCH = 0.5
+SHORT, GOOD, LONG = 2.0, 8.0, 24.0  # px, the 95th percentile: noise rules the short, curvature the long
+ENOUGH_VALID = 0.9  # share of the vectors; edges alone lose less than the rest
+POOR_MATCH = 0.5  # mismatch at which half of the images' variance is left unexplained
 LOCKED = 0.58  # a sub-pixel histogram that swings by a quarter about its mean
-SPARSE = 0.01  # particles per pixel
-CROWDED = 1.5  # density · diameter²
-SMALL, LARGE = 1.5, 6.0  # px, particle diameter
+SPARSE = 0.01  # particles per pixel: one in 10 px, which is coarser than two steps of the default grid
+CROWDED = 1.5  # density · diameter², at which the particles' discs more than cover the image
+STILL = 0.1  # px, about the noise of a vector
+SMALL, LARGE = 1.5, 6.0  # px, particle diameter: smaller ones lock to pixels, and larger ones blur motion
 
 
 def advise(quality: Quality) -> list[str]:
@@ -57,7 +58,7 @@ def _on_displacement(quality: Quality) -> Iterator[str]:
             f"Δt is long: the fastest particles move {most:.0f} px or more, which cuts the corners of curved "
             f"paths and loses particles. Shorten Δt about {most / GOOD:.0f} times, for {GOOD:.0f} px."
         )
-    elif most < 0.1:
+    elif most < STILL:
         yield "Almost nothing moves. Check Δt and the pairing, and remove static glare with `background=`."
     # Where many vectors fail, the valid ones may be just the slow ones.
     elif most < SHORT and np.median(quality.valid_share) >= ENOUGH_VALID:

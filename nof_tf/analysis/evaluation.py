@@ -17,6 +17,8 @@ from nof_tf.results.result import Result, open_result
 from nof_tf.results.truth import read_truth_arrays
 from nof_tf.settings import parse_pairs
 
+TIME_TOLERANCE = 1e-3  # of the truth's time step; times that differ by less were only rounded differently
+
 
 @dataclass(frozen=True)
 class Evaluation:
@@ -111,7 +113,7 @@ def _matching_steps(result: Result, truth: Series) -> Sequence[int]:
 
 
 def _steps_by_time(result: Result, truth: Result) -> list[int]:
-    tolerance = 1e-3 * (np.diff(truth.times).min() if len(truth) > 1 else abs(truth.times[0]))
+    tolerance = TIME_TOLERANCE * (np.diff(truth.times).min() if len(truth) > 1 else abs(truth.times[0]))
     times = result.times[: max(1, np.searchsorted(result.times, truth.times[-1] + tolerance, "right"))]
     steps = np.rint(np.interp(times, truth.times, np.arange(len(truth)))).astype(int)
     if (missed := abs(truth.times[steps] - times) > tolerance).any():

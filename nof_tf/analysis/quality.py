@@ -12,10 +12,14 @@ from nof_tf.analysis.warping import Images
 from nof_tf.results.result import Result
 
 REACH = 512  # px; longer displacements count as this long
-BINS_PER_PIXEL = 20
-VECTORS_PER_PAIR = 20_000  # about the most that enter the histograms
-SPECTRUM_PAIRS = 32
-SEEDING_PAIRS = 5
+BINS_PER_PIXEL = 20  # a multiple of 4, so that a quarter pixel is a bin's edge
+VECTORS_PER_PAIR = 20_000  # about the most that enter the histograms; more would not change their shape
+SPECTRUM_PAIRS = 32  # enough for a smooth curve, and a long run costs no more
+SEEDING_PAIRS = 5  # enough for a median that one dark pair does not move
+LOCKING_COUNT = 200  # values round a whole number, for a share that is good to about 0.04
+LOCKING_SHARE = 0.01  # of all values; in the histogram's steep tails the slope would count as locking
+LOCKING_CELLS = 5  # whole numbers, so that a free stream in u and in v cannot sway the median
+LEAST_SPECTRUM_SIDE = 8  # vectors; a smaller grid has too few rings to draw
 
 
 class Displacements:
@@ -47,9 +51,9 @@ class Displacements:
         locking. NaN if the displacements span too few pixels to tell.
         """
         cells = self.sub_pixel().reshape(-1, BINS_PER_PIXEL)
-        cells = cells[cells.sum(axis=1) >= max(200, 0.01 * cells.sum())]
+        cells = cells[cells.sum(axis=1) >= max(LOCKING_COUNT, LOCKING_SHARE * cells.sum())]
         near = cells[:, BINS_PER_PIXEL // 4 : -BINS_PER_PIXEL // 4].sum(axis=1)
-        return float(np.median(near / cells.sum(axis=1))) if len(cells) >= 5 else np.nan
+        return float(np.median(near / cells.sum(axis=1))) if len(cells) >= LOCKING_CELLS else np.nan
 
 
 @dataclass(frozen=True)
@@ -125,7 +129,7 @@ def _seeding(images: Images, steps: Sequence[int]) -> tuple[Seeding, ...]:
 
 def _spectrum(result: Result, steps: Sequence[int]) -> tuple[np.ndarray, np.ndarray] | None:
     """Invalid vectors stay in: the field is smooth across them, where the edges of gaps would add energy."""
-    if not steps or min(result.grid.shape) < 8:
+    if not steps or min(result.grid.shape) < LEAST_SPECTRUM_SIDE:
         return None
     spacings = grid_steps(result.grid)
     spectra = [energy_spectrum(result.read("u", step), result.read("v", step), spacings) for step in steps]

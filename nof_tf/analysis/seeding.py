@@ -6,11 +6,14 @@ import numpy as np
 from scipy import ndimage
 
 LARGEST_SIDE = 1024  # a larger image is judged by its middle
-BACKGROUND_BLUR = 8.0  # px
-PEAK_TO_NOISE = 7.0  # of a peak over the lowest pixel near it
-DARK_SHARE = 0.2  # of the pixels, on which the noise is measured
+BACKGROUND_BLUR = 8.0  # px: much wider than a particle, and narrower than uneven light
+PEAK_TO_NOISE = 7.0  # of a peak over the lowest pixel near it; noise alone spans less in so few pixels
+DARK_SHARE = 0.2  # of the pixels, on which the noise is measured; even dense seeding leaves so many dark
 MERGING = 0.85  # fitted to rendered images of known seeding
 PIXEL_VARIANCE = 1 / 12  # what averaging over a pixel adds to a spot's σ²
+CLEAR_COVARIANCE = 5  # standard errors; neighbours in pure noise are less alike
+PEAK_TO_CONTRAST = 0.6  # in the image's deviations; keeps out ripples where there is no noise
+MEDIAN_DEVIATION = 0.6745  # the median magnitude of unit Gaussian noise
 
 
 class Seeding(NamedTuple):
@@ -37,7 +40,7 @@ def estimate_seeding(image: np.ndarray, mask: np.ndarray | None = None) -> Seedi
     contrast = np.where(usable, image - blurred / np.maximum(share, 1e-9), 0.0)
 
     variance, beside, diagonal = (covariance / usable.mean() for covariance in _covariances(contrast))
-    if min(beside, 4 * diagonal) <= 5 * variance / np.sqrt(usable.sum()) or diagonal >= beside:
+    if min(beside, 4 * diagonal) <= CLEAR_COVARIANCE * variance / np.sqrt(usable.sum()) or diagonal >= beside:
         return Seeding(0.0, np.nan)
     # Gaussian spots have the covariance exp(-lag² / 4σ²). Lag 0 is left out, as noise adds to it.
     sigma2 = 1 / (4 * np.log(beside / diagonal))
@@ -45,7 +48,7 @@ def estimate_seeding(image: np.ndarray, mask: np.ndarray | None = None) -> Seedi
 
     floor = ndimage.minimum_filter(np.where(usable, contrast, np.inf), 2 * int(2 * np.sqrt(sigma2) + 1) + 1)
     peaks = usable & (contrast == ndimage.maximum_filter(contrast, 3))
-    peaks &= contrast - floor > max(PEAK_TO_NOISE * noise, 0.6 * np.sqrt(variance))
+    peaks &= contrast - floor > max(PEAK_TO_NOISE * noise, PEAK_TO_CONTRAST * np.sqrt(variance))
     most = 1 / (4 * np.pi * np.sqrt(3) * sigma2)  # peaks per pixel of a Gaussian random field
     counted = peaks.sum() / usable.sum()
     density = counted / (1 - MERGING * min(counted / most, 1.0))
@@ -57,7 +60,7 @@ def _noise(image: np.ndarray, usable: np.ndarray) -> float:
     level = ndimage.uniform_filter(image, 3)
     dark = usable & (level <= np.quantile(level[usable], DARK_SHARE))
     roughness = ndimage.convolve(image, np.outer([1, -2, 1], [1, -2, 1]) / 6)
-    return float(np.median(abs(roughness[dark])) / 0.6745)
+    return float(np.median(abs(roughness[dark])) / MEDIAN_DEVIATION)
 
 
 def _covariances(image: np.ndarray) -> tuple[float, float, float]:

@@ -15,9 +15,10 @@ from nof_tf.records import Grid, Pair
 from nof_tf.results.result import Result
 from nof_tf.settings import Settings
 
-LARGEST_SIDE = 2048  # of a picture of the whole sheet
-LARGEST_WARP = 4096
-CONTRAST_WINDOW = 6.0  # px
+LARGEST_SIDE = 2048  # of a picture of the whole sheet; a screen shows no more
+LARGEST_WARP = 4096  # side of a residual: full resolution for most cameras, and a bound on memory
+CONTRAST_WINDOW = 6.0  # px, wide enough to hold several particles
+COARSEST_SAMPLING = 1.5  # image pixels per sample, about half a particle; beyond it the image is blurred
 
 
 class Images:
@@ -44,7 +45,7 @@ class Images:
         x, y = _raster(self._result.grid, rig.pixel_size, LARGEST_SIDE)
         image = pair.views[0].a
         coarseness = float(x[0, -1] - x[0, 0]) / x.shape[1] / rig.pixel_size
-        if coarseness > 1.5:  # or particles would fall between the samples
+        if coarseness > COARSEST_SAMPLING:  # or particles would fall between the samples
             image = cv2.GaussianBlur(image, (0, 0), coarseness / 2)
         return _sample(image, rig.cameras[0], x, y, 0.0)
 

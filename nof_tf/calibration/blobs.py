@@ -6,10 +6,25 @@ import cv2
 import numpy as np
 from scipy.spatial import KDTree
 
-LEVEL_RATIO = 1.3  # between one threshold and the next
-FAINTEST = 0.02  # of the brightest mark
-MOST_CANDIDATES = 30_000
+LEVEL_RATIO = 1.3  # between one threshold and the next: fine enough that a blob outlasts several
+FAINTEST = 0.02  # of the brightest mark; reaches the dim corners of an unevenly lit plate
+MOST_CANDIDATES = 30_000  # far more than a plate has marks; bounds the time spent on an image of particles
 SEARCH_PIXELS = 6e6  # a larger image is searched at a lower resolution, and measured at its own
+LOWEST_LEVEL = 4  # in deviations of the noise; below it, noise alone forms regions
+LEAST_CONTRAST = 8  # in deviations of the noise, at a blob's centre, which no noise reaches
+LEAST_AREA = 5  # pixels; anything smaller is a hot pixel or dust
+LEAST_BLOBS_PER_IMAGE = 25  # by area; a larger region is a patch of light, not a mark
+LEAST_COMPACTNESS = 0.2  # area over the longer side squared; drops edges and scratches
+LEAST_BOX_FILL = 0.35  # of the bounding box; a triangle fills half of it, and a thin ring less
+LEAST_STABILITY = 0.55  # share of the area left at the next threshold; a glow shrinks faster
+SIZE_TOLERANCE = 0.25  # in log radius; perspective varies the dots of one plate this much
+SMALLEST_MARK = 2.4  # times smaller than the prevailing blob; beyond it lies dust
+LARGEST_MARK = 3  # times larger than it, which admits a boxed origin but not glare
+DIMMEST_MARK = 0.08  # of the bright marks' contrast; anything fainter is the plate's texture
+WEIGHT_FLOOR = 0.2  # of a blob's contrast; darker pixels are background, and would pull its centre
+WEIGHT_RAMP = 0.55  # of that contrast, over which the weight rises to 1, short of the mottled top
+DOUBLE_ELONGATION = 2.2  # of variances, against the neighbours'; two touching dots give 5, one dot 1
+LEAST_NECK = 1.05  # width on both sides over that at the cut; an oval has no such waist
 
 Shape = tuple[np.ndarray, np.ndarray]  # (n, 2) columns and rows, and their weights
 
@@ -82,7 +97,7 @@ def _stable_regions(image: np.ndarray) -> np.ndarray:
     window = np.ones((min(image.shape) // 8 * 2 + 1,) * 2, np.uint8)
     relief = smooth - cv2.morphologyEx(cv2.blur(smooth, (5, 5)), cv2.MORPH_OPEN, window)
     level = float(np.percentile(relief[::2, ::2], 99.99))
-    lowest = max(4 * noise, FAINTEST * level, 1e-30)
+    lowest = max(LOWEST_LEVEL * noise, FAINTEST * level, 1e-30)
     regions, above = [np.empty((0, 6))], None
     while (level := level / LEVEL_RATIO) > lowest:
         _, labels, stats, centres = cv2.connectedComponentsWithStats((relief > level).astype(np.uint8))
@@ -91,12 +106,19 @@ def _stable_regions(image: np.ndarray) -> np.ndarray:
         kept = np.zeros(len(area))  # each region's largest part at the threshold above
         if above is not None:
             np.maximum.at(kept, labels[above[0], above[1]], above[2])
-        good = (area >= 5) & (area < image.size / 25) & (area > 0.2 * extent**2) & (kept > 0.55 * area)
-        good &= area > 0.35 * width * height
+        good = (
+            (area >= LEAST_AREA)
+            & (area < image.size / LEAST_BLOBS_PER_IMAGE)
+            & (area > LEAST_COMPACTNESS * extent**2)
+            & (kept > LEAST_STABILITY * area)
+        )
+        good &= area > LEAST_BOX_FILL * width * height
         good[0] = False
         column, row = np.rint(np.nan_to_num(centres)).astype(int).T
         table = [*centres.T, np.sqrt(area / np.pi), extent / 2, relief[row, column], kept / area]
-        regions.append(np.column_stack(table)[good & (relief[row, column] > max(level, 8 * noise))])
+        regions.append(
+            np.column_stack(table)[good & (relief[row, column] > max(level, LEAST_CONTRAST * noise))]
+        )
         above = row[1:], column[1:], area[1:]
     return np.concatenate(regions)
 
@@ -114,11 +136,13 @@ def _prevailing(regions: np.ndarray) -> np.ndarray:
     regions = regions[alive]
     size, contrast = np.log(regions[:, 2]), regions[:, 4]
     sizes = np.arange(size.min(), size.max() + 0.1, 0.1)
-    alike = abs(size - sizes[:, None]) < 0.25
+    alike = abs(size - sizes[:, None]) < SIZE_TOLERANCE
     best = np.argmax(alike @ (contrast**2 * regions[:, 2]) * np.minimum(alike.sum(1), 9) ** 2)
     bright = np.percentile(contrast[alike[best]], 90)
     return regions[
-        (size > sizes[best] - np.log(2.4)) & (size < sizes[best] + np.log(3)) & (contrast > 0.08 * bright)
+        (size > sizes[best] - np.log(SMALLEST_MARK))
+        & (size < sizes[best] + np.log(LARGEST_MARK))
+        & (contrast > DIMMEST_MARK * bright)
     ]
 
 
@@ -138,7 +162,7 @@ def _shape(image: np.ndarray, column: float, row: float, radius: float, extent: 
         own = labels == np.bincount(labels[core & (labels > 0)]).argmax()
         if not (own[[0, -1]].any() or own[:, [0, -1]].any()):
             near = cv2.dilate(own.astype(np.uint8), np.ones((3, 3), np.uint8), iterations=2 + int(radius / 4))
-            weight = np.clip((shade - 0.2) / 0.55, 0, 1) * (near & (own | (labels == 0)))
+            weight = np.clip((shade - WEIGHT_FLOOR) / WEIGHT_RAMP, 0, 1) * (near & (own | (labels == 0)))
             return np.column_stack([x[weight > 0] + left, y[weight > 0] + top]), weight[weight > 0]
     return None
 
@@ -149,13 +173,13 @@ def _parts(shape: Shape, usual: np.ndarray) -> list[Shape]:
     centre, spread = _moments(shape)
     to_round = whitening(usual)
     variances, axes = np.linalg.eigh(to_round @ spread @ to_round)
-    if variances[1] < 2.2 * max(variances[0], 1.0) or variances[0] < 0.5:
+    if variances[1] < DOUBLE_ELONGATION * max(variances[0], 1.0) or variances[0] < 0.5:
         return [shape]
     along = (points - centre) @ to_round @ axes[:, 1]
     cuts = np.linspace(-0.8, 0.8, 33) * np.sqrt(variances[1])
     widths = np.exp(-(((along - cuts[:, None]) / 0.4) ** 2)) @ weight
     necks = np.minimum(np.maximum.accumulate(widths), np.maximum.accumulate(widths[::-1])[::-1]) / widths
-    if necks.max() < 1.05:
+    if necks.max() < LEAST_NECK:
         return [shape]
     return [
         (points[side], weight[side]) for side in (along < cuts[necks.argmax()], along >= cuts[necks.argmax()])

@@ -14,6 +14,12 @@ from nof_tf.errors import InputError
 # The smaller dictionaries of a family are the first markers of its largest.
 DICTIONARIES = ("4x4_1000", "5x5_1000", "6x6_1000", "7x7_1000", "aruco_original", "apriltag_36h11")
 SEARCH_SIDE = 1600  # pixels; a larger image is searched for a chessboard at this size
+CHESSBOARD_REACH = 0.3  # squares round a corner that refine it, well short of the next corner
+CHARUCO_REACH = 0.4  # of the side that a marker leaves free; at 0.5 its edges would count
+LEAST_MARKERS = 4  # the fewest that fix a homography
+LEAST_CORNERS = 8  # twice what fixes a view, so that a wrong corner shows
+AGREEING_SHARE = 0.8  # of the markers; a few are misread, but a wrong layout misplaces many
+MARKER_TOLERANCE = 0.25  # squares: room for distortion, but not for the next square
 
 
 def find_chessboard(image: np.ndarray, plate: Plate, source: str) -> Lattice:
@@ -29,7 +35,9 @@ def find_chessboard(image: np.ndarray, plate: Plate, source: str) -> Lattice:
                 f"{min(plate.squares)}. `squares=` counts squares, not inner corners, and the whole board "
                 "must be in view."
             )
-        return Lattice(sites, _sharpened(image, (corners.reshape(-1, 2) + 0.5) / factor - 0.5, 0.3)).upright()
+        return Lattice(
+            sites, _sharpened(image, (corners.reshape(-1, 2) + 0.5) / factor - 0.5, CHESSBOARD_REACH)
+        ).upright()
     raise PlateNotFound(
         f"{source}: no chessboard found. The whole board must be in view and in focus, with a light border. "
         "Try `squares=(ACROSS, DOWN)`; for another target, set `plate=`."
@@ -43,16 +51,18 @@ def find_charuco(image: np.ndarray, plate: Plate, source: str) -> Lattice:
     for name in [plate.dictionary] if plate.dictionary else DICTIONARIES:
         dictionary = marker_dictionary(name)
         outlines, ids, _ = cv2.aruco.ArucoDetector(dictionary).detectMarkers(grey)
-        for legacy in (False, True) if len(outlines) >= 4 else ():  # OpenCV 4.6 changed the layout
+        for legacy in (
+            (False, True) if len(outlines) >= LEAST_MARKERS else ()
+        ):  # OpenCV 4.6 changed the layout
             size = _marker_size(_board(plate.squares, 0.7, dictionary, legacy), outlines, ids.ravel())
             if size is None:
                 continue
             board = _board(plate.squares, size, dictionary, legacy)
             corners, numbers, *_ = cv2.aruco.CharucoDetector(board).detectBoard(grey)
-            if numbers is not None and len(numbers) >= 8:
+            if numbers is not None and len(numbers) >= LEAST_CORNERS:
                 down, across = np.divmod(numbers.ravel(), plate.squares[0] - 1)
                 sites = np.column_stack([across, plate.squares[1] - 2 - down])
-                return Lattice(sites, _sharpened(image, corners.reshape(-1, 2), 0.4 * (1 - size)))
+                return Lattice(sites, _sharpened(image, corners.reshape(-1, 2), CHARUCO_REACH * (1 - size)))
     raise PlateNotFound(
         f"{source}: no ChArUco board of {plate.squares[0]}x{plate.squares[1]} squares found. Check "
         "`squares=` (across, then down, as printed) and `dictionary=`, and that the markers are sharp. If "
@@ -95,11 +105,11 @@ def _marker_size(board: Any, outlines: Any, ids: np.ndarray) -> float | None:
     """A marker's side in squares, or None if the markers do not lie as this board has them."""
     places = np.array(board.getObjPoints()).reshape(-1, 4, 3).mean(1)[:, :2]
     known = ids < len(places)
-    if known.sum() < max(4, 0.8 * len(ids)):
+    if known.sum() < max(LEAST_MARKERS, AGREEING_SHARE * len(ids)):
         return None
     seen, wanted = np.reshape(outlines, (-1, 4, 2))[known], places[ids[known]]
-    to_board, agree = cv2.findHomography(seen.mean(1), wanted, cv2.RANSAC, 0.25)
-    if to_board is None or agree.mean() < 0.8:
+    to_board, agree = cv2.findHomography(seen.mean(1), wanted, cv2.RANSAC, MARKER_TOLERANCE)
+    if to_board is None or agree.mean() < AGREEING_SHARE:
         return None
     flat = cv2.perspectiveTransform(seen.reshape(-1, 1, 2), to_board).reshape(-1, 4, 2)
     top, right = np.median(flat[:, 1] - flat[:, 0], axis=0), np.median(flat[:, 2] - flat[:, 1], axis=0)

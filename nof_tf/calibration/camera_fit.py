@@ -23,12 +23,14 @@ TERMS = {
     "p1 and p2": (2, cv2.CALIB_ZERO_TANGENT_DIST),
 }
 PINHOLE = ("focal length", "aspect", "principal point")
-FOCAL_GUESSES = (4.0, 1.2, 15.0)  # in image widths
+FOCAL_GUESSES = (4.0, 1.2, 15.0)  # in image widths: a usual, a wide and a long lens
 MARGIN = 20  # image widths; OpenCV wants the principal point inside the image, so it is told of a larger one
 NOISE_FLOOR = 0.005  # pixels; no term is added to explain less
-FAR = 0.9 * FARTHEST_CAMERA
-STRAY = 5.0  # times the median error
-MOST_STRAYS = 0.1
+FAR = 0.9 * FARTHEST_CAMERA  # metres; a camera beyond it is held nearer, or its file would be refused
+STRAY = 5.0  # times the median error; Gaussian noise all but never misses by so much
+MOST_STRAYS = 0.1  # of a view's marks; if more miss, the view is wrong and must show
+LEAST_STRAY_MISS = 0.3  # pixels; a smaller miss does no harm, however good the other marks are
+TELECENTRIC_FOCAL = 300  # in image widths: so long that hardly any perspective is left
 
 Points = tuple[np.ndarray, np.ndarray]  # world and pixels, of marks that share one pose
 
@@ -94,7 +96,7 @@ def fit_camera(marks: CameraMarks, scheimpflug: bool = False) -> Fit:
 def _without_strays(residuals: list[np.ndarray]) -> list[np.ndarray]:
     """Only a small share of a view may go, so that a view that is wrong as a whole stays and shows."""
     errors = [np.linalg.norm(misses, axis=1) for misses in residuals]
-    limit = max(STRAY * np.median(np.concatenate(errors)), 0.3)
+    limit = max(STRAY * np.median(np.concatenate(errors)), LEAST_STRAY_MISS)
     return [e <= max(limit, np.quantile(e, 1 - MOST_STRAYS, method="higher")) for e in errors]
 
 
@@ -139,7 +141,7 @@ def _starts(marks: CameraMarks, points: list[Points]) -> Iterator[PinholeCamera]
         if np.linalg.det(projection[:, :3]) > 0 and abs(K[:2, 2]).max() < MARGIN * max(width, height):
             focals, others = [K[0, 0], focals[0]], [K * [[1, 0, 1], [0, 1, 1], [0, 0, 1]]]
         else:
-            focals.append(300 * width)  # a telecentric lens
+            focals.append(TELECENTRIC_FOCAL * width)
     for K in [[[f, 0, (width - 1) / 2], [0, f, (height - 1) / 2], [0, 0, 1]] for f in focals] + others:
         yield PinholeCamera.from_arrays(marks.name, marks.image_size, K, [], np.zeros(3), np.zeros(3))
 

@@ -15,7 +15,10 @@ from nof_tf.calibration.two_level import find_two_level
 from nof_tf.errors import InputError
 
 QUARTER_TURNS = {"top": 0, "right": 1, "bottom": 2, "left": 3}
-LONGEST_FOLLOWED = 0.35  # pitches that an unmarked origin may move from one z to the next
+LONGEST_FOLLOWED = 0.35  # pitches an unmarked origin may move between views; at 0.5 the next mark is as near
+ORIGIN_TOLERANCE = 0.3  # pitches from a given origin to its mark; further off, it is unclear which is meant
+NEXT_ROW_REACH = 1.3  # pitches beyond the last row, to the far edge of a mark in the next
+DOUBTFUL_ROLL = 30  # degrees; towards 45, the grid's two axes cannot be told apart
 ORIGIN_ADVICE = "Give `origins=[(COLUMN, ROW)]` once for each image: a pixel on the same mark in all of them."
 
 
@@ -149,7 +152,7 @@ def _find(pixels: np.ndarray, image: PlateImage, shots: Shots, plate: Plate) -> 
 
 def _ends_in_view(lattice: Lattice, shape: tuple[int, ...]) -> bool:
     """Whether a further row or column, on any side, would have been seen."""
-    low, high = lattice.sites.min(0) - 1.3, lattice.sites.max(0) + 1.3
+    low, high = lattice.sites.min(0) - NEXT_ROW_REACH, lattice.sites.max(0) + NEXT_ROW_REACH
     middle = (low + high) / 2
     beyond = np.array([[low[0], middle[1]], [high[0], middle[1]], [middle[0], low[1]], [middle[0], high[1]]])
     to_image = cv2.findHomography(lattice.sites.astype(float), lattice.pixels)[0]
@@ -192,7 +195,7 @@ def _origins(
 def _site_at(grid: _Grid, pixel: tuple[float, float]) -> np.ndarray:
     position = grid.lattice.locate(np.array(pixel))[0]
     site = np.rint(position).astype(int)
-    if abs(position - site).max() > 0.3 or abs(grid.lattice.sites - site).max(1).min() > 1:
+    if abs(position - site).max() > ORIGIN_TOLERANCE or abs(grid.lattice.sites - site).max(1).min() > 1:
         raise InputError(
             f"{grid.image.label}: `origins=[({pixel[0]:g}, {pixel[1]:g})]` is not on a mark. Give the "
             "column and the row, counted from the top-left pixel."
@@ -231,7 +234,7 @@ def _in_world(view: Marks | _Grid, origins: dict[str, tuple[np.ndarray, str]], p
     doubts: tuple[str, ...] = ()
     across = lattice.locate(lattice.pixels.mean(0))[1][0]
     roll = np.degrees(np.arctan2(*sorted(abs(across))))
-    if z is not None and plate.kind != "charuco" and roll > 30:
+    if z is not None and plate.kind != "charuco" and roll > DOUBTFUL_ROLL:
         doubts = (
             f"{view.image.label}: the grid is turned {roll:.0f}° in the image, so x and y may be swapped. "
             "Check the axes in the figure; `up=` turns them. Staggered rows look like this too, and then "

@@ -19,16 +19,23 @@ from nof_tf.imaging.peaks import find_peaks
 from nof_tf.records import Pair
 
 # Lengths are pixels of the rig.
-WINDOW = (32, 160)  # least and greatest side
-WINDOWS_A_SIDE = 9
-REACH = (24, 256)  # least and greatest disparity that is searched, along the epipolar line
-REACH_ACROSS = 16
-RIDGE_LENGTHS = (1.0, 2.0, 4.0, 8.0, 16.0, 32.0)  # standard deviations tried
-CLEAR_PEAK = 4.0  # in deviations of the correlation's noise
-LEAST_SLANT = 0.03  # between two cameras, as a tangent
-LEAST_WINDOWS = 6
-DRAWS = 600  # of three windows each, in search of those that agree
-LARGE = 2.0  # a disparity that is worth a warning
+WINDOW = (32, 160)  # least and greatest side: enough particles for a peak, yet little of the sheet's tilt
+WINDOWS_A_SIDE = 9  # at most; plenty for the three numbers of a plane
+REACH = (24, 256)  # least and greatest disparity that is searched along the epipolar line, to bound the cost
+REACH_ACROSS = 16  # short, since only a moved camera shifts particles across that line
+RIDGE_LENGTHS = (1.0, 2.0, 4.0, 8.0, 16.0, 32.0)  # standard deviations tried, for thin to thick sheets
+CLEAR_PEAK = 4.0  # in deviations of the correlation's noise, which seldom rises so high
+LEAST_SLANT = 0.03  # between two cameras, as a tangent; with less, a disparity tells no depth
+LEAST_WINDOWS = 6  # twice the three that any plane fits
+DRAWS = 600  # of three windows each: almost sure to find three that agree, if a quarter do
+LARGE = 2.0  # about a particle's width, past which the cameras see different fluid: worth a warning
+WINDOWS_PER_VIEW = 7  # window sides across the shared region, within the limits of WINDOW
+MATCHING_SHARE = 0.25  # of the windows; chance peaks do not put so many on one plane
+SWAP_GAIN = 1.25  # in clarity; a symmetric rig matches nearly as well in either order
+LEAST_OVERLAP = 0.5  # of a window's greatest; dividing by less would raise noise into peaks
+RIDGE_WIDTH = 0.7  # standard deviation across the epipolar line: about a particle's own
+NOISE_PERCENTILE = 80  # of the correlation's magnitudes: above the faded parts, below the peak
+NOISE_DEVIATIONS = 1.28  # where that percentile lies for Gaussian noise
 
 
 @dataclass(frozen=True)
@@ -53,7 +60,7 @@ class Disparity:
     @property
     def found(self) -> bool:
         """Whether too many windows match for it to be chance."""
-        return len(self.points) >= max(LEAST_WINDOWS, 0.25 * self.tried)
+        return len(self.points) >= max(LEAST_WINDOWS, MATCHING_SHARE * self.tried)
 
     @property
     def size(self) -> float:
@@ -135,7 +142,7 @@ def swapped_cameras_warning(rig: Rig, pairs: Iterable[Pair], as_given: Disparity
     if len(rig.cameras) != 2 or len({camera.image_size for camera in rig.cameras}) > 1:
         return None
     swapped = measure_disparity(Rig(rig.cameras[::-1]), pairs)
-    if not swapped.found or swapped.clarity < 1.25 * as_given.clarity:
+    if not swapped.found or swapped.clarity < SWAP_GAIN * as_given.clarity:
         return None
     return (
         "The cameras' particle images match far better in the other order; as given, w would be reversed. "
@@ -150,7 +157,7 @@ class _Matcher:
         self.cameras, self.step = (first, second), rig.pixel_size
         low, high = np.reshape(rig.bounds, (2, 2)).T
         extent = (high - low) / self.step
-        self.side = int(np.clip(np.sqrt(extent.prod()) / 7, *WINDOW))
+        self.side = int(np.clip(np.sqrt(extent.prod()) / WINDOWS_PER_VIEW, *WINDOW))
         self.reach = np.array([int(np.clip(extent.max() / 4, *REACH)), REACH_ACROSS])
         counts = np.clip(extent // self.side, 1, WINDOWS_A_SIDE).astype(int)
         axes = (a + (b - a) * (np.arange(n) + 0.5) / n for a, b, n in zip(low, high, counts, strict=True))
@@ -175,7 +182,7 @@ class _Matcher:
         if not len(lit):
             return _NOTHING
         overlap = self._correlate(*(np.ones(camera.image_size[::-1], np.float32) for camera in self.cameras))
-        overlap = np.maximum(overlap, 0.5 * overlap.max((1, 2), keepdims=True))
+        overlap = np.maximum(overlap, LEAST_OVERLAP * overlap.max((1, 2), keepdims=True))
         planes = self.sums[lit] / overlap[lit]
         trials = [self._match(lit, planes, ridge) for ridge in RIDGE_LENGTHS if ridge < self.reach[0] / 3]
         return max(trials, key=lambda trial: trial.clarity)
@@ -211,12 +218,12 @@ class _Matcher:
 
 def _ridge_peaks(planes: np.ndarray, ridge: float) -> tuple[np.ndarray, np.ndarray]:
     """Each plane's highest column and row, and that peak's height over the noise: 0 at an edge."""
-    smooth = ndimage.gaussian_filter(planes, (0, 0.7, ridge), mode="constant")
+    smooth = ndimage.gaussian_filter(planes, (0, RIDGE_WIDTH, ridge), mode="constant")
     peaks = find_peaks(smooth)
     last = np.array(planes.shape[:0:-1]) - 1
     inside = ((peaks.pixel.T > 0) & (last > peaks.pixel.T)).all(1)
     # Beyond the edge of an image the correlation fades, and would make the noise seem small.
-    noise = np.percentile(abs(smooth[:, :, ::3]), 80, axis=(1, 2)) / 1.28
+    noise = np.percentile(abs(smooth[:, :, ::3]), NOISE_PERCENTILE, axis=(1, 2)) / NOISE_DEVIATIONS
     return (peaks.pixel + peaks.fraction).T, inside * peaks.height / np.maximum(noise, 1e-12)
 
 

@@ -10,8 +10,18 @@ from nof_tf.calibration.dot_numbering import Lattice, grow, square_bases
 from nof_tf.calibration.plate import PlateNotFound
 from nof_tf.calibration.two_level import has_markers
 
-LEAST_DOTS = 9
-RAYS, RAY_POINTS = 48, 40
+LEAST_DOTS = 9  # a dot and its eight neighbours, the least that shows a square grid
+SIZE_TOLERANCE = 0.25  # in log radius; perspective varies the dots of one plate this much
+MOST_DOTS_PER_SITE = 1.3  # within the grid's outline; a second level would make it 2
+CELL_TOLERANCE = 1.4  # times the smallest cell's area; a basis that skips dots has twice that
+LEAST_FILL = 0.3  # of the sites within its outline; a sparser lattice is a chance pattern
+ENOUGH_NUMBERED = 0.8  # of the dots; another seed could add little
+LEAST_ENCLOSURE = 0.005  # of a dot's contrast; low, since a thin, blurred box is faint
+LEAST_ENLARGEMENT = 0.18  # of the neighbours' radius; more than uneven light or printing makes
+LEAST_SQUARENESS = 0.2  # midway between the fourth harmonics of a dot and a square
+MARKED_LEAD = 2  # times the next dot's score, so that the origin is beyond doubt
+RAY_LENGTH = 0.6  # pitches: just past the cell's border, where a box may lie
+RAYS, RAY_POINTS = 48, 40  # round a dot and along each ray: dense enough to cross a thin box
 
 
 def find_dot_grid(image: np.ndarray, source: str) -> tuple[Lattice, np.ndarray | None]:
@@ -28,9 +38,9 @@ def find_dot_grid(image: np.ndarray, source: str) -> tuple[Lattice, np.ndarray |
         )
     hull = _hull(lattice.pixels)
     members = KDTree(dots.centres).query(lattice.pixels)[1]
-    alike = abs(np.log(dots.radii / np.median(dots.radii[members]))) < 0.25
+    alike = abs(np.log(dots.radii / np.median(dots.radii[members]))) < SIZE_TOLERANCE
     inside = sum(cv2.pointPolygonTest(hull, centre, False) >= 0 for centre in dots.centres[alike].tolist())
-    if inside > 1.3 * len(lattice) or has_markers(dots):
+    if inside > MOST_DOTS_PER_SITE * len(lattice) or has_markers(dots):
         raise PlateNotFound(
             f"{source}: the dots do not form one square grid. For a LaVision plate with a square and a "
             'triangle, use `kind="two-level"`.'
@@ -52,11 +62,11 @@ def _best_lattice(dots: Blobs) -> Lattice:
         seed = dots.centres[dots.nearest(np.diag(np.percentile(dots.centres, where, axis=0)), 1)[0]]
         bases = list(square_bases(dots, seed))
         cell = min((abs(np.linalg.det(basis)) for basis in bases), default=0)
-        if smallest := [basis for basis in bases if abs(np.linalg.det(basis)) < 1.4 * cell]:
+        if smallest := [basis for basis in bases if abs(np.linalg.det(basis)) < CELL_TOLERANCE * cell]:
             lattice = grow(dots, seed, smallest[0])
-            if len(lattice) > max(len(best), 0.3 * cv2.contourArea(_hull(lattice.sites))):
+            if len(lattice) > max(len(best), LEAST_FILL * cv2.contourArea(_hull(lattice.sites))):
                 best = lattice
-        if len(best) > 0.8 * len(dots):
+        if len(best) > ENOUGH_NUMBERED * len(dots):
             break
     return best.upright() if len(best) >= LEAST_DOTS else best
 
@@ -70,12 +80,12 @@ def _marked(image: np.ndarray, lattice: Lattice, dots: Blobs) -> int | None:
     neighbours = KDTree(dots.centres).query(dots.centres, LEAST_DOTS)[1][:, 1:]
     larger = dots.radii / np.median(dots.radii[neighbours], axis=1) - 1
     for score, least in (
-        (_enclosure(image, lattice, neighbours), 0.005),
-        (larger, 0.18),
-        (dots.fourfold, 0.2),
+        (_enclosure(image, lattice, neighbours), LEAST_ENCLOSURE),
+        (larger, LEAST_ENLARGEMENT),
+        (dots.fourfold, LEAST_SQUARENESS),
     ):
         second, first = np.argsort(score)[-2:]
-        if score[first] > max(least, 2 * score[second]):
+        if score[first] > max(least, MARKED_LEAD * score[second]):
             return int(first)
     return None
 
@@ -85,7 +95,7 @@ def _enclosure(image: np.ndarray, lattice: Lattice, neighbours: np.ndarray) -> n
     angles = np.linspace(0, 2 * np.pi, RAYS, endpoint=False)
     rays = np.column_stack([np.cos(angles), np.sin(angles)])
     rays /= abs(rays).max(1, keepdims=True)  # out to the cell's square border
-    offsets = np.linspace(0, 0.6, RAY_POINTS)[:, None, None] * rays
+    offsets = np.linspace(0, RAY_LENGTH, RAY_POINTS)[:, None, None] * rays
     to_image = cv2.findHomography(lattice.sites.astype(float), lattice.pixels)[0]
     places = (lattice.sites[:, None, None] + offsets).astype(np.float32)
     seen = cv2.perspectiveTransform(places.reshape(-1, 1, 2), to_image).reshape(places.shape)

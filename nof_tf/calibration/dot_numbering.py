@@ -10,7 +10,12 @@ from scipy.spatial import KDTree
 
 from nof_tf.calibration.blobs import Blobs, whitening
 
-TOLERANCE = 0.17  # in pitches, between a dot and where its neighbours put it
+TOLERANCE = 0.17  # pitches from a dot to where its neighbours put it; strict, to keep out other marks
+NEARBY_DOTS = 14  # enough to fit a quadratic, and few enough that perspective hardly varies
+STEP_TOLERANCE = 0.1  # of a step's length; within it, two steps between dots count as the same
+MOST_SKEW = 2.2  # condition number of a square's sides; a side with a diagonal gives 2.6
+SMALLEST_DOT = 0.55  # of its neighbours' radius; anything smaller is dust
+LARGEST_DOT = 6  # of their radius; generous, for the box round an origin
 AROUND = [(i, j) for i in range(-2, 3) for j in range(-2, 3) if i or j]
 
 
@@ -27,7 +32,7 @@ class Lattice:
     def locate(self, pixel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A pixel's position in pitches, and the basis there: rows of pixels per step in x and in y."""
         offsets = self.pixels - pixel
-        near = np.argsort(np.linalg.norm(offsets, axis=1))[:14]
+        near = np.argsort(np.linalg.norm(offsets, axis=1))[:NEARBY_DOTS]
         u, v = offsets[near].T / abs(offsets[near]).max()
         terms = np.column_stack([np.ones(len(near)), u, v, u * u, u * v, v * v])
         damping = np.diag([0, 0, 0, 0.03, 0.03, 0.03])  # a narrow strip of dots cannot tell the curvature
@@ -52,13 +57,15 @@ def square_bases(dots: Blobs, point: np.ndarray) -> Iterator[np.ndarray]:
 
     The dots are round, so their outlines tell what a square looks like from this camera.
     """
-    near = dots.nearest(point, 14)
+    near = dots.nearest(point, NEARBY_DOTS)
     to_round = whitening(np.median(dots.spreads[near], axis=0))
     points = dots.centres @ to_round
     distances, neighbours = KDTree(points).query(points[near], min(13, len(dots)))
     steps = (points[neighbours[:, 1:]] - points[near, None]).reshape(-1, 2)
     steps = np.concatenate([steps, -steps])
-    reach = np.maximum(0.1 * np.linalg.norm(steps, axis=1), 0.1 * np.median(distances[:, 1]))
+    reach = np.maximum(
+        STEP_TOLERANCE * np.linalg.norm(steps, axis=1), STEP_TOLERANCE * np.median(distances[:, 1])
+    )
     alike = np.linalg.norm(steps - steps[:, None], axis=2) < reach[:, None]
     common, free = [], np.ones(len(steps), bool)
     for index in np.argsort(-alike.sum(1)):
@@ -67,7 +74,7 @@ def square_bases(dots: Blobs, point: np.ndarray) -> Iterator[np.ndarray]:
             free &= np.linalg.norm(steps - common[-1], axis=1) > 1.5 * reach[index]
     bases = [np.array(pair) for pair in itertools.permutations(common, 2)]
     for basis in sorted(bases, key=np.linalg.cond):
-        if np.linalg.cond(basis) < 2.2:
+        if np.linalg.cond(basis) < MOST_SKEW:
             yield basis @ np.linalg.inv(to_round)
 
 
@@ -98,7 +105,7 @@ def grow(dots: Blobs, origin: np.ndarray, basis: np.ndarray) -> Lattice:
         index = int(tree.query(expected)[1])
         miss = np.linalg.norm((dots.centres[index] - expected) @ np.linalg.pinv(local))
         size = radii[index] / radii[table[:, 2]].mean() if known else 1.0
-        if index in taken or miss > TOLERANCE or not 0.55 < size < 6:  # a box may count as its dot
+        if index in taken or miss > TOLERANCE or not SMALLEST_DOT < size < LARGEST_DOT:
             continue
         found[site] = index
         taken.add(index)

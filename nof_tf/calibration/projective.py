@@ -2,7 +2,9 @@
 
 import numpy as np
 
-RESAMPLINGS = 24
+RESAMPLINGS = 24  # of the marks: enough to tell the spread of a determinant, whose sign alone is wanted
+LEAST_DRAWN = 30  # marks in a resampling, so that a small set still gives eleven equations
+CLEAR_SIGN = 2  # widths of the resamplings' middle 68 %, which is four standard deviations
 
 
 def is_flat(world: np.ndarray) -> bool:
@@ -31,7 +33,7 @@ def handedness(world: np.ndarray, pixels: np.ndarray) -> int:
     Only perspective tells: without it, a reversed z looks like a view from the other side.
     """
     random = np.random.default_rng(0)
-    draws = random.integers(len(world), size=(RESAMPLINGS, max(len(world), 30)))
+    draws = random.integers(len(world), size=(RESAMPLINGS, max(len(world), LEAST_DRAWN)))
     volumes = [np.linalg.det(linear_camera(world[draw], pixels[draw])[0][:, :3]) for draw in draws]
     low, middle, high = np.percentile(volumes, (16, 50, 84))
-    return int(np.sign(middle)) if abs(middle) > 2 * (high - low) else 0
+    return int(np.sign(middle)) if abs(middle) > CLEAR_SIGN * (high - low) else 0

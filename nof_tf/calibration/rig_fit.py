@@ -14,12 +14,19 @@ from nof_tf.cameras.model import PinholeCamera
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
 
-POOR_FIT = 1.0  # pixels
-USELESS_FIT = 0.1  # of the distance between neighbouring marks
-LEAST_MARKS = 6
-LEAST_HAND_TILT = 8.0  # degrees between hand-held views
-LEAST_STEREO_ANGLE = 2.0  # degrees
-USUAL_PIXEL = (3e-7, 1e-2)  # metres
+POOR_FIT = 1.0  # pixels; marks are found to a small part of one, so more means a wrong length or model
+USELESS_FIT = 0.1  # of the distance between neighbouring marks; such a miss means wrong numbering
+LEAST_MARKS = 6  # the fewest that fix the eleven numbers of a linear camera
+LEAST_HAND_TILT = 8.0  # degrees between hand-held views; parallel ones do not tell the focal length
+LEAST_STEREO_ANGLE = 2.0  # degrees; with less, the error in w is thirty times that in u or more
+USUAL_PIXEL = (3e-7, 1e-2)  # metres, from a microscope to a wind tunnel; outside it, a unit is likely wrong
+MIRROR_HANDICAP = 1.05  # on a mirrored camera's error, which otherwise ties with its real twin's
+ORDER_GAIN = 2.5  # how many times better another order must fit; distortion alone gains less
+ORDER_MARGIN = 0.1  # pixels; below it, two orders differ by noise alone
+MOST_ORDERED_VIEWS = 4  # for which every order is tried; five would make 120
+NOTABLE_STRAYS = 0.05  # of a view's marks; fewer are dust and scratches
+LEAST_COVER = 0.3  # of the image; with less, the distortion is mostly extrapolated
+LEAST_ASPECT = 0.7  # of a pixel's sides; real ones are square, and a tilted sensor explains no more
 LENGTH_ADVICE = "Check `z_mm=`, `pitch=` and `step=`, all in millimetres."
 
 
@@ -131,12 +138,12 @@ def _better_order(marks: CameraMarks) -> str | None:
         moved = world.copy()
         moved[:, 2] += np.repeat(zs - given, [len(view.world) for view in views])
         projection, error = linear_camera(moved, pixels)
-        return error * (1.05 if np.linalg.det(projection[:, :3]) < 0 else 1)  # of two twins, the real one
+        return error * (MIRROR_HANDICAP if np.linalg.det(projection[:, :3]) < 0 else 1)
 
     rising = sorted(given)
     likely = [tuple(given[::-1]), tuple(rising), tuple(rising[::-1])]
-    best = min(list(itertools.permutations(given)) if len(views) <= 4 else likely, key=rank)
-    if 2.5 * rank(best) + 0.1 > rank(list(given)):
+    best = min(list(itertools.permutations(given)) if len(views) <= MOST_ORDERED_VIEWS else likely, key=rank)
+    if ORDER_GAIN * rank(best) + ORDER_MARGIN > rank(list(given)):
         return None
     return ", ".join(f"{view.source} at {z * 1e3:g}" for view, z in zip(views, best, strict=True))
 
@@ -178,10 +185,12 @@ def _doubts(fit: Fit, number: int, scheimpflug: bool, behind: bool) -> Iterator[
             f"{fit.error(worst):.2f} px, where under {POOR_FIT:g} is usual. {LENGTH_ADVICE}{tilt}"
         )
     for view, residuals, used in zip(views, fit.residuals, fit.used, strict=True):
-        if (~used).mean() > 0.05 and (largest := np.linalg.norm(residuals, axis=1).max()) > POOR_FIT:
+        if (~used).mean() > NOTABLE_STRAYS and (
+            largest := np.linalg.norm(residuals, axis=1).max()
+        ) > POOR_FIT:
             yield f"{(~used).sum()} marks of {view.source} miss by up to {largest:.1f} px and were left out."
     covered = _area(np.concatenate([view.pixels for view in views])) / np.prod(camera.image_size)
-    if covered < 0.3:
+    if covered < LEAST_COVER:
         yield f"The marks cover {covered:.0%} of camera {camera.name}'s image. Trust it only near them."
     if (camera.position[2] < 0) != behind:
         yield (
@@ -189,7 +198,7 @@ def _doubts(fit: Fit, number: int, scheimpflug: bool, behind: bool) -> Iterator[
             f"axes in the figure and the sign of z; if they are right, {'drop' if behind else 'pass'} "
             f"`behind=[{number}]`."
         )
-    if not fit.flat and not 0.7 < (aspect := camera.K[0][0] / camera.K[1][1]) < 1 / 0.7:
+    if not fit.flat and not LEAST_ASPECT < (aspect := camera.K[0][0] / camera.K[1][1]) < 1 / LEAST_ASPECT:
         yield f"Camera {camera.name} needs pixels {aspect:.2f} times as tall as wide to fit. {LENGTH_ADVICE}"
 
 

@@ -17,10 +17,10 @@ from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
 from nof_tf.records import Pair
 
-MOST_ROUNDS = 5
-SETTLED = 0.1  # pixels of the rig, that the sheet still moves along z
+MOST_ROUNDS = 5  # bounds the passes over the images, where noise keeps the sheet from settling
+SETTLED = 0.1  # of the ridge's length; a smaller move of the sheet is within the noise of its middle
 LEAST_SPREAD = 8.0  # pixels of the rig; windows in a narrower strip do not tell the tilt across it
-STEEP = 10.0  # degrees
+STEEP = 10.0  # degrees; a plate is seldom set so far off the sheet, so the rig may be another's
 
 
 @dataclass(frozen=True)

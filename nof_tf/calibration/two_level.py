@@ -10,12 +10,20 @@ from nof_tf.calibration.blobs import Blobs, find_blobs, whitening
 from nof_tf.calibration.dot_numbering import Lattice, grow, square_bases
 from nof_tf.calibration.plate import SQUARE, TRIANGLE, Marks, Plate, PlateNotFound
 
-LEAST_PER_LEVEL = 5
-LEAST_MARKS = 2 * LEAST_PER_LEVEL + 2
-LEAST_ODDNESS = 0.2
-MOST_CANDIDATES = 12
+LEAST_PER_LEVEL = 5  # one more than fixes a level's homography
+LEAST_MARKS = 2 * LEAST_PER_LEVEL + 2  # with the square and the triangle
+LEAST_ODDNESS = 0.2  # see `_oddness`; a dot on either lattice scores near 0
+MOST_CANDIDATES = 12  # for the triangle, and for the pair; each costs a numbering of the plate
 SQUARE_TOLERANCE = 0.05  # in pitches, from midway between its two dots
 TRIANGLE_TOLERANCE = 0.12  # its centroid need not be its nominal centre
+LEAST_THREEFOLD = 0.04  # far below a sharp triangle's 0.6, because blur rounds its corners
+SMALLEST_SQUARE = 0.8  # of the neighbours' radius; the square is no smaller than a dot
+SQUARENESS_LEAD = 0.1  # of the square over the triangle, so that the two cannot change places
+ON_LATTICE = 0.13  # of the distance to the sixth neighbour: room for perspective, not for a marker
+MOST_PARALLAX = 0.48  # pitches between the levels; at 0.5 the second could be numbered either way
+LEAST_EXPLAINED = 0.75  # of the dots near the square; a wrong basis numbers half at most
+MIRROR_HANDICAP = 0.02  # pitches added to the square's miss, since mirrors are rare
+SIDEWAYS_HANDICAP = 0.07  # above SQUARE_TOLERANCE, so that a clear triangle outweighs parallax
 MIRROR_ADVICE = "If this camera looks through a mirror, name it with `mirrored=`."
 
 
@@ -48,7 +56,10 @@ def find_two_level(image: np.ndarray, plate: Plate, source: str) -> Marks:
         )
     # Seen face on, a mirrored plate looks like a turned one with its levels swapped. Parallax tells
     # them apart, for the square lies midway between dots of its own level only. So does the triangle's point.
-    best = min(readings, key=lambda r: r.square_miss + 0.02 * r.mirrored + 0.07 * r.triangle_sideways)
+    best = min(
+        readings,
+        key=lambda r: r.square_miss + MIRROR_HANDICAP * r.mirrored + SIDEWAYS_HANDICAP * r.triangle_sideways,
+    )
     if best.mirrored:
         raise PlateNotFound(f"{source}: the square and triangle are in mirror image. {MIRROR_ADVICE}")
     doubtful = best.triangle_sideways and any(reading.mirrored for reading in readings)
@@ -71,11 +82,13 @@ def _marker_pairs(blobs: Blobs) -> Iterator[tuple[int, int]]:
     pairs = {}
     for triangle in np.argsort(-oddness - threefold)[:MOST_CANDIDATES]:
         near = blobs.nearest(blobs.centres[triangle], 13)[1:]
-        if oddness[triangle] < LEAST_ODDNESS or threefold[triangle] < max(0.04, np.median(threefold[near])):
+        if oddness[triangle] < LEAST_ODDNESS or threefold[triangle] < max(
+            LEAST_THREEFOLD, np.median(threefold[near])
+        ):
             continue
-        large = radii[near] > 0.8 * np.median(radii[near])
+        large = radii[near] > SMALLEST_SQUARE * np.median(radii[near])
         for square in near[large & (oddness[near] > LEAST_ODDNESS)]:
-            if squareness[square] > squareness[triangle] + 0.1:
+            if squareness[square] > squareness[triangle] + SQUARENESS_LEAD:
                 shapes = threefold[triangle] + blobs.fourfold[square]
                 pairs[int(square), int(triangle)] = oddness[square] + oddness[triangle] + shapes
     yield from sorted(pairs, key=pairs.__getitem__, reverse=True)[:MOST_CANDIDATES]
@@ -88,7 +101,7 @@ def _oddness(blobs: Blobs) -> np.ndarray:
     others = blobs.centres[neighbours[:, 1:]]
     steps = others[:, :6] - blobs.centres[:, None]
     misses = [tree.query(others[:, None] + sign * steps[:, :, None])[0] for sign in (1, -1)]
-    return (np.minimum(*misses) > 0.13 * distances[:, 5, None, None]).mean((1, 2))
+    return (np.minimum(*misses) > ON_LATTICE * distances[:, 5, None, None]).mean((1, 2))
 
 
 def has_markers(blobs: Blobs) -> bool:
@@ -106,7 +119,7 @@ def _readings(blobs: Blobs, square: int, triangle: int) -> Iterator[_Reading]:
         mirrored = bool(np.linalg.det(basis) > 0)  # rows run down, so a plain view has a negative one
         inverse = np.linalg.inv(basis)
         parallax = (at_triangle - at_square) @ inverse - np.subtract(TRIANGLE, SQUARE)
-        if mirrored in done or abs(parallax).max() > 0.48:
+        if mirrored in done or abs(parallax).max() > MOST_PARALLAX:
             continue
         front = grow(dots, at_square - SQUARE @ basis, basis)
         rest = dots[~np.isin(dots.centres @ [1, 1j], front.pixels @ [1, 1j])]
@@ -119,7 +132,7 @@ def _readings(blobs: Blobs, square: int, triangle: int) -> Iterator[_Reading]:
         numbered = np.concatenate([front.pixels, back.pixels]) @ [1, 1j]
         explained = np.isin(dots.centres[dots.nearest(at_square, 20)] @ [1, 1j], numbered).mean()
         miss = float(np.linalg.norm(front.locate(at_square)[0] - SQUARE))
-        if len(back) < LEAST_PER_LEVEL or explained < 0.75 or miss > SQUARE_TOLERANCE:
+        if len(back) < LEAST_PER_LEVEL or explained < LEAST_EXPLAINED or miss > SQUARE_TOLERANCE:
             continue
         if np.linalg.norm(back.locate(at_triangle)[0] - (0, -0.5)) > TRIANGLE_TOLERANCE:
             continue

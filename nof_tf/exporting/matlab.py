@@ -12,7 +12,7 @@ from nof_tf.errors import InputError
 from nof_tf.exporting.layout import FORMAT, Layout
 from nof_tf.records import Frame
 
-LARGEST_VARIABLE = 2**31 - 1024  # bytes
+LARGEST_VARIABLE = 2**31 - 1024  # bytes: what MATLAB reads from a version 5 file, less room for the header
 
 # The format's codes for the types of its elements, and for the classes of arrays
 _INT8, _UINT8, _INT32, _UINT32, _SINGLE, _MATRIX = 1, 2, 5, 6, 7, 14

@@ -20,7 +20,7 @@ from nof_tf.synthetic.scene import Scene
 
 MANIFEST = "synth.json"
 FORMAT = 1  # of the manifest
-PITCHES_ACROSS = 8
+PITCHES_ACROSS = 8  # the view: enough dots to calibrate, each large enough to find in a small image
 LEAST_PLATE_SIDE = 256  # px; in a smaller image the square and the triangle cannot be told from dots
 
 

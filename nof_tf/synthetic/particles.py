@@ -8,8 +8,10 @@ import numpy as np
 from nof_tf.errors import InputError
 from nof_tf.synthetic.flows import Flow
 
-STEP_LENGTH = 3.0  # the furthest that one Runge-Kutta step carries a particle, in pixels
-CHUNK = 1 << 16
+STEP_LENGTH = 3.0  # pixels that one Runge-Kutta step carries a particle at most: well below an eddy's size
+CHUNK = 1 << 16  # particles moved at once, which bounds the memory of the four stages
+SPEED_SAMPLES = 48  # each way, on which the greatest speed is sought
+BELT_WIDTH = 1.5  # in greatest displacements; the excess covers a peak between those samples
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,12 +76,12 @@ def follow(
     every step, so the seeding stays even however long the flow runs.
     """
     view = np.r_[extent, particles.sheet / 2]
-    x, y = np.meshgrid(*(np.linspace(-half, half, 48) for half in extent))
+    x, y = np.meshgrid(*(np.linspace(-half, half, SPEED_SAMPLES) for half in extent))
     positions, t = _scatter(view, particles.seeding, random), start
     while True:
         yield positions
         speed = np.hypot(*flow.velocity(x, y, t)[:2]).max()
-        belt = _scatter(view + (1.5 * speed + 1) * np.array([1, 1, 0]), particles.seeding, random)
+        belt = _scatter(view + (BELT_WIDTH * speed + 1) * np.array([1, 1, 0]), particles.seeding, random)
         positions = np.c_[positions, belt[:, ~_within(belt, extent)]]
         positions = advect(flow, positions, t, 1.0, int(speed / STEP_LENGTH) + 1)
         positions = positions[:, _within(positions, extent)]

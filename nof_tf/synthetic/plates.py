@@ -9,8 +9,8 @@ from nof_tf.calibration.boards import marker_dictionary
 from nof_tf.calibration.plate import SQUARE, TRIANGLE, Plate
 from nof_tf.cameras.model import PinholeCamera
 
-BLACK, WHITE = 15.0, 215.0
-BOARD_TEXELS = 84  # along one square of a printed board
+BLACK, WHITE = 15.0, 215.0  # counts, leaving room for noise at both ends of 8 bits
+BOARD_TEXELS = 84  # along one square of a printed board; a multiple of 7, so a marker's cells are whole
 
 
 def render_plate(

@@ -5,8 +5,12 @@ from scipy.special import ndtr
 
 from nof_tf.synthetic.particles import Particles
 
-SPOT_RADIUS = 3.5  # in standard deviations
-CHUNK_PIXELS = 1 << 21
+SPOT_RADIUS = 3.5  # in standard deviations, where a spot has fallen below one count of 8 bits
+CHUNK_PIXELS = 1 << 21  # drawn at once, which bounds the memory
+DARK_LEVEL = 3  # in deviations of the noise, so that little of it is clipped at zero
+LONE_WHITE = 1.2  # in peaks: room for one particle amid the sheet
+MEAN_WHITE = 0.6  # room for the mean light of overlapping particles, which grows with their number
+SPREAD_WHITE = 2.2  # room for the scatter of that light, which grows with the root of their number
 
 
 def render_spots(
@@ -38,8 +42,8 @@ def expose(light: np.ndarray, particles: Particles, random: np.random.Generator)
     """Add noise and round to counts, as float32. The gain is fixed by the settings, and seldom saturates."""
     spot_area = 2 * np.pi * (particles.diameter / 4) ** 2
     overlap = particles.seeding * spot_area
-    dark = 3 * particles.noise
-    white = 2 * dark + 1.2 + 0.6 * overlap + 2.2 * np.sqrt(overlap)
+    dark = DARK_LEVEL * particles.noise
+    white = 2 * dark + LONE_WHITE + MEAN_WHITE * overlap + SPREAD_WHITE * np.sqrt(overlap)
     signal = light + dark + particles.noise * random.standard_normal(light.shape, np.float32)
     full_scale = 2**particles.bits - 1
     return np.clip(np.rint(signal * np.float32(full_scale / white)), 0, full_scale)

@@ -27,7 +27,10 @@ from nof_tf.synthetic.turbulence import Turbulence
 
 DENSITY = 1000.0  # kg/m³, behind every pressure in pascals
 STEREO_SCALE, STEREO_DT = 0.1, 1e-3  # mm/px and s, unless given
-DIFFERENCE_STEP = 0.01  # px, for the true derivatives
+DIFFERENCE_STEP = 0.01  # px, for the true derivatives: far below any eddy, and far above rounding
+STEREO_FOCAL = 4.0  # in image widths, as of a 50 mm lens on a usual sensor
+STEREO_K1 = -0.15  # mild barrel distortion, so that a calibration has some to find
+STEREO_TILT = 0.04  # radians of the sensor, likewise
 
 # Each from the greatest displacement, the longer side of the view and a seed.
 FLOWS: dict[str, Callable[[float, float, int], Flow]] = {
@@ -193,12 +196,12 @@ def stereo_rig(image_size: tuple[int, int], scale: float, angle: float = 30.0) -
     They look at the origin, where a pixel is `scale` millimetres tall.
     """
     width, height = image_size
-    focal = 4.0 * max(image_size)
+    focal = STEREO_FOCAL * max(image_size)
     K = [[focal, 0, (width - 1) / 2], [0, focal, (height - 1) / 2], [0, 0, 1]]
     cameras = []
     for name, side in (("left", -1), ("right", 1)):
         turn = Rotation.from_euler("yx", [-side * angle, 180], degrees=True)
-        distortion = np.r_[-0.15, np.zeros(12), side * 0.04]
+        distortion = np.r_[STEREO_K1, np.zeros(12), side * STEREO_TILT]
         position = [0, 0, focal * scale * 1e-3]
         cameras.append(PinholeCamera.from_arrays(name, image_size, K, distortion, turn.as_rotvec(), position))
     return Rig(tuple(cameras))

@@ -8,12 +8,12 @@ from scipy import fft, ndimage
 from nof_tf.synthetic.flows import Flow
 
 # The simulation's box is 2π wide, and its greatest speed is 1 at the end of the spin-up.
-CELLS = 192
-VISCOSITY = 1e-3
-STEP = 0.025
-SPIN_UP_STEPS = 120
-CHECKPOINT_STEPS = 64
-STIRRED_WAVENUMBER = 4.0
+CELLS = 192  # on a side: resolves the filaments, yet spins up in seconds
+VISCOSITY = 1e-3  # low enough for filaments to form, and high enough to damp them at the grid's scale
+STEP = 0.025  # under one cell at unit speed, so that Runge-Kutta is stable
+SPIN_UP_STEPS = 120  # a few turns of a vortex, which stretch the random start into filaments
+CHECKPOINT_STEPS = 64  # between the states that are kept, trading memory for steps taken again
+STIRRED_WAVENUMBER = 4.0  # puts a few large vortices across the box
 
 KX, KY = np.meshgrid(fft.rfftfreq(CELLS, 1 / CELLS), fft.fftfreq(CELLS, 1 / CELLS))
 K2 = KX**2 + KY**2

@@ -15,7 +15,10 @@ from nof_tf.files.atomic import atomic_write
 from nof_tf.viewing.style import grey_levels
 
 PANEL = 4.4  # inches
-MOST_COLUMNS = 5
+MOST_COLUMNS = 5  # of panels, which then still fit a screen
+LEAST_ERROR = 0.005  # pixels; the residuals of a perfect fit are not magnified without end
+ARROW_LENGTH = 0.025  # of the image's width, for a typical residual: visible, yet short of the next mark
+THUMBNAIL_SIDE = 700  # pixels, more than a panel has
 FRONT, BACK, STRAY, RESIDUAL, ORIGIN = "#27d3ff", "#c58bff", "#ff3b30", "#ffd60a", "#34e85a"
 
 
@@ -27,8 +30,8 @@ def draw_calibration(fits: Sequence[Fit], images: Mapping[str, PlateImage], path
     panel_height = PANEL * np.clip(height / width, 0.4, 1.6) + 0.4
     figure = Figure(figsize=(max(PANEL * columns, 6.5), panel_height * sum(heights) + 0.6))
     figure.set_layout_engine("constrained")
-    error = max(max(fit.error() for fit in fits), 0.005)
-    gain = float(f"{0.025 * width / error:.1g}")
+    error = max(max(fit.error() for fit in fits), LEAST_ERROR)
+    gain = float(f"{ARROW_LENGTH * width / error:.1g}")
     for number, fit in enumerate(fits):
         for view in range(len(fit.used)):
             axes = figure.add_subplot(sum(heights), columns, columns * sum(heights[:number]) + view + 1)
@@ -46,7 +49,7 @@ def _draw_view(axes: Axes, fit: Fit, index: int, image: PlateImage | None, gain:
     view, used = fit.marks.views[index], fit.used[index]
     width, height = fit.camera.image_size
     if image:
-        factor = min(1.0, 700 / max(width, height))
+        factor = min(1.0, THUMBNAIL_SIDE / max(width, height))
         small = cv2.resize(image.read(), None, fx=factor, fy=factor, interpolation=cv2.INTER_AREA)
         extent = (-0.5, width - 0.5, height - 0.5, -0.5)
         axes.imshow(grey_levels(small), cmap="gray", vmin=0, vmax=1.8, extent=extent)

@@ -15,7 +15,7 @@ from nof_tf.viewing.snapshot import Snapshot
 from nof_tf.viewing.style import colour_scale, length_unit
 
 WIDTH = 14.0  # inches
-DECADES_SHOWN = 9
+DECADES_SHOWN = 9  # below the spectrum's peak; further down lies rounding error
 MARKS = {"π / particle spacing": "--", "2π / particle diameter": ":"}
 
 

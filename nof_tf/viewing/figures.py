@@ -16,9 +16,11 @@ from nof_tf.viewing.lines import arrows, full_speed
 from nof_tf.viewing.snapshot import Layers, Snapshot, first_with_vectors
 from nof_tf.viewing.style import LINE_STROKES, PARTICLES, ColourScale
 
-PANEL_AREA = 19.0  # square inches
-DPI = 110
+PANEL_AREA = 19.0  # square inches, whatever the field's shape, so that two panels fill a page's width
+DPI = 110  # sharp on a screen, while a report of a dozen figures stays small
 FIGURE_POINTS = 1024  # on a side, more than a panel has pixels
+STACKED_ASPECT = 2.2  # width over height; wider panels would be too small side by side
+ROW_ASPECT = 0.6  # narrower panels all fit in one row
 
 
 def draw_quick_look(result_path: Path, png_path: Path) -> None:
@@ -57,7 +59,7 @@ def panels(snapshot: Snapshot, count: int) -> tuple[Figure, list[Axes]]:
     """A figure with `count` axes that suit the shape of the field: wide ones stacked, tall ones in a row."""
     left, right, bottom, top = snapshot.extent
     aspect = float(np.clip((right - left) / (top - bottom), 1 / 5, 8))
-    columns = 1 if aspect > 2.2 else count if aspect < 0.6 or count < 4 else 2
+    columns = 1 if aspect > STACKED_ASPECT else count if aspect < ROW_ASPECT or count < 4 else 2
     rows = math.ceil(count / columns)
     width, height = math.sqrt(PANEL_AREA * aspect), math.sqrt(PANEL_AREA / aspect)
     figure = Figure(figsize=(columns * (width + 1.8), rows * (height + 0.7) + 0.3))

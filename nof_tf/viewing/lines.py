@@ -6,9 +6,10 @@ from matplotlib.figure import Figure
 from nof_tf.viewing.snapshot import Snapshot
 from nof_tf.viewing.style import colour_scale
 
-ARROWS_ACROSS = 30
+ARROWS_ACROSS = 30  # the longer side; more would hide the colours
 STREAMLINE_DENSITY = 1.6  # matplotlib's unit: 30 lines across
 BARB = 0.3 * np.exp(0.42j)  # relative to the arrow, as a complex factor
+SPARSEST_STREAMLINES = 0.2  # in the same unit, so that a narrow field keeps a few lines across it
 
 
 def full_speed(u: np.ndarray, v: np.ndarray) -> float:
@@ -35,7 +36,7 @@ def streamlines(snapshot: Snapshot) -> list[np.ndarray]:
     shape = np.array(snapshot.grid.shape)
     if shape.min() < 2:
         return []
-    density = np.maximum(STREAMLINE_DENSITY * shape[::-1] / shape.max(), 0.2)
+    density = np.maximum(STREAMLINE_DENSITY * shape[::-1] / shape.max(), SPARSEST_STREAMLINES)
     u, v = snapshot.trusted("u"), snapshot.trusted("v")
     plot = Figure().add_subplot().streamplot(snapshot.grid.x, snapshot.grid.y, u, v, density=tuple(density))
     size = shape.max() * snapshot.step / ARROWS_ACROSS

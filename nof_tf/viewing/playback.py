@@ -15,7 +15,8 @@ from nof_tf.viewing.snapshot import Layers, Snapshot, first_with_vectors
 from nof_tf.viewing.style import colour_scale, grey_levels
 
 OVERLAYS = ("arrows", "streamlines", "none")
-SAMPLED_STEPS = 8
+SAMPLED_STEPS = 8  # across the run, which fix the colours; few, so that a long run opens at once
+SAMPLED_VALUES = 100_000  # of a field in each, which is plenty for a percentile
 
 
 class Playback:
@@ -74,5 +75,5 @@ class Playback:
             snapshot = self._snapshot(step)
             for name, parts in found.items():
                 values = snapshot.trusted(name).ravel()
-                parts.append(values[:: 1 + values.size // 100_000].copy())
+                parts.append(values[:: 1 + values.size // SAMPLED_VALUES].copy())
         return {name: np.concatenate(parts) for name, parts in found.items()}

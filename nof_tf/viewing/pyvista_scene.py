@@ -17,7 +17,10 @@ from nof_tf.viewing.style import LINE_STROKES, PARTICLES, ColourScale
 LONGEST_SIDE = (1040, 720)  # of the field, in pixels across and up
 MARGINS = (90, 170, 60, 50)  # left, right, bottom and top, in pixels
 SLIDER_HEIGHT = 70
-TICK_SPACING = 90  # pixels, at least
+TICK_SPACING = 90  # pixels, at least, so that labels do not touch
+LEAST_WIDTH = 600  # pixels across the field's frame, which leaves room for the title and the keys
+LEAST_HEIGHT = 240  # pixels, which leaves room for the colour bar's labels
+LEVEL_GAP = 20  # pixels between layers, wide enough for the depth buffer to order them
 KEYS = "Left, Right: step    n: next field    a: arrows or streamlines    i: particles    r: reset    q: quit"
 
 
@@ -34,7 +37,10 @@ class Scene:
         self._pixel = max((right - left) / LONGEST_SIDE[0], (top - bottom) / LONGEST_SIDE[1])
         self._centre = (left + right) / 2, (bottom + top) / 2
         self._below = MARGINS[2] + SLIDER_HEIGHT * interactive
-        inner = max((right - left) / self._pixel, 600), max((top - bottom) / self._pixel, 240)
+        inner = (
+            max((right - left) / self._pixel, LEAST_WIDTH),
+            max((top - bottom) / self._pixel, LEAST_HEIGHT),
+        )
         outer = inner[0] + MARGINS[0] + MARGINS[1], inner[1] + self._below + MARGINS[3]
         self.size = tuple(2 * round(side / 2) for side in outer)  # video codecs want even sides
         self.plotter = pv.Plotter(off_screen=not interactive, window_size=list(self.size), title="nof-tf")
@@ -98,7 +104,7 @@ class Scene:
         return actors
 
     def _lifted(self, points: np.ndarray, level: int) -> np.ndarray:
-        return np.column_stack([points, np.full(len(points), 20 * level * self._pixel)])
+        return np.column_stack([points, np.full(len(points), LEVEL_GAP * level * self._pixel)])
 
     def _colour_bar(self, scale: ColourScale) -> list[Any]:
         bar = vtkScalarBarActor()

@@ -23,7 +23,7 @@ from nof_tf.viewing.snapshot import Snapshot
 from nof_tf.viewing.style import length_unit
 
 SHOWN = ("speed", "vorticity", "u", "v", "w", "p", "sigma_u", "sigma_v", "sigma_w", "ns_residual")
-MOST_LISTED = 6
+MOST_LISTED = 6  # warnings or sources; a long run would otherwise fill the page with them
 NO_IMAGES = "This needs the particle images, which could not be read."
 _SETTING_UNITS = {
     "scale": "mm/px",

@@ -12,8 +12,10 @@ from nof_tf.viewing.figures import draw_scalar, panels
 from nof_tf.viewing.snapshot import Snapshot
 from nof_tf.viewing.style import INVALID_GREY, ColourScale, grey_levels, length_unit
 
-RESIDUAL_WINDOW = 6.0  # px, the σ over which the residual's RMS is taken
+RESIDUAL_WINDOW = 6.0  # px, the σ over which the residual's RMS is taken: wide enough for several particles
 DIRECTIONS = ("right", "up")
+MOST_MARKED_PAIRS = 100  # with more, their markers would merge into a band
+MOST_BARS = 200  # of a histogram; finer bins are merged, as a panel could not show them
 
 
 def residual_figure(snapshot: Snapshot, before: np.ndarray, after: np.ndarray) -> Figure:
@@ -29,7 +31,11 @@ def residual_figure(snapshot: Snapshot, before: np.ndarray, after: np.ndarray) -
 
 def validity_figure(quality: Quality) -> Figure:
     figure, (left, right) = _charts(2)
-    style = {"marker": "o" if len(quality.valid_share) <= 100 else "", "markersize": 4, "linewidth": 1}
+    style = {
+        "marker": "o" if len(quality.valid_share) <= MOST_MARKED_PAIRS else "",
+        "markersize": 4,
+        "linewidth": 1,
+    }
     for axes, values, label in (
         (left, quality.valid_share, "valid vectors (%)"),
         (right, 1 - quality.mismatch, "correlation after warping (%)"),
@@ -45,7 +51,7 @@ def displacement_figure(displacements: Displacements) -> Figure:
     figure, (whole, part) = _charts(2)
     reach = 1.2 * displacements.length(99.9) + 0.5
     shown = np.flatnonzero((abs(displacements.centres) <= reach) & displacements.counts[:2].any(axis=0))
-    merged = 1 + int(np.ptp(shown)) // 200
+    merged = 1 + int(np.ptp(shown)) // MOST_BARS
     starts = np.arange(shown[0], shown[-1] + merged + 1, merged)
     edges = displacements.centres[0] + (starts - 0.5) / BINS_PER_PIXEL
     for name, counts, cells in zip(DIRECTIONS, displacements.counts, displacements.sub_pixel(), strict=False):

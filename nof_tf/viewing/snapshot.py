@@ -15,7 +15,9 @@ from nof_tf.records import Grid
 from nof_tf.results.result import Result
 from nof_tf.viewing.style import INVALID_GREY, ColourScale, colour_scale, length_unit
 
-OPACITY_OVER_IMAGE = 0.7
+OPACITY_OVER_IMAGE = 0.7  # lets the particles show, and keeps the colours near those of the bar
+MASKED_OPACITY = 0.4  # of the grey, so that masked places look paler than invalid ones
+MOST_POINTS = 2048  # on a side, more than a window has pixels
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class Snapshot:
     file_name: str = ""
 
     @classmethod
-    def read(cls, result: Result, step: int, most: int = 2048) -> Self:
+    def read(cls, result: Result, step: int, most: int = MOST_POINTS) -> Self:
         """A grid with more than `most` points on a side is thinned, as no picture could show them."""
         stride = math.ceil(max(result.grid.shape) / most)
         grid = Grid(result.grid.x[::stride], result.grid.y[::stride])
@@ -75,7 +77,7 @@ class Snapshot:
     def cover(self, values: np.ndarray, opacity: float = 1.0) -> np.ndarray:
         """(y, x, RGBA) grey over the gaps in `values`: dark where invalid, pale where masked or unseen."""
         cover = np.full((*self.grid.shape, 4), to_rgba(INVALID_GREY), np.float32)
-        cover[..., 3] = np.where(np.isnan(self.fields["u"]), 0.4, opacity) * np.isnan(values)
+        cover[..., 3] = np.where(np.isnan(self.fields["u"]), MASKED_OPACITY, opacity) * np.isnan(values)
         return cover
 
 

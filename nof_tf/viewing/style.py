@@ -8,6 +8,7 @@ INVALID_GREY = "#9a9a9a"
 # The colour, opacity and relative width of a line's strokes. The pale halo shows it on dark colours.
 LINE_STROKES = (("#ffffff", 0.45, 2.6), ("#14181c", 1.0, 1.0))
 CLIPPED_PERCENT = 0.2  # of the values at each end, so that a few outliers do not wash out the colours
+GREY_PERCENTILES = (1, 99.5)  # black and white; a few bright particles would leave the rest dark
 
 RISING = "YlGnBu_r"
 PARTICLES = "gray_r"  # dark on white, so that the colours above stay near those of the bar
@@ -49,5 +50,5 @@ def length_unit(unit: str) -> tuple[float, str]:
 def grey_levels(image: np.ndarray) -> np.ndarray:
     """A particle image stretched to run from 0 to 1, with its brightest particles clipped."""
     known = image[np.isfinite(image)]
-    low, high = np.percentile(known, (1, 99.5)) if known.size else (0, 0)
+    low, high = np.percentile(known, GREY_PERCENTILES) if known.size else (0, 0)
     return np.clip((image - low) / (high - low or 1), 0, 1)

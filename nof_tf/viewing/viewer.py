@@ -15,6 +15,8 @@ from nof_tf.viewing.figures import layers_picture
 from nof_tf.viewing.movie import write_pictures
 from nof_tf.viewing.playback import Playback
 
+PROBE_SECONDS = 120  # long enough to load VTK from a slow disk; a driver that hangs counts as none
+
 # VTK ends the process, often with a segmentation fault, when it finds no OpenGL. So a child tries first.
 _PROBE = """
 import vtkmodules.vtkRenderingOpenGL2, vtkmodules.vtkRenderingUI
@@ -38,7 +40,7 @@ def opengl_window() -> str | None:
     """The class of VTK window that can draw on this machine, if any."""
     try:
         probe = subprocess.run(
-            [sys.executable, "-P", "-c", _PROBE], capture_output=True, text=True, timeout=120
+            [sys.executable, "-P", "-c", _PROBE], capture_output=True, text=True, timeout=PROBE_SECONDS
         )
     except (OSError, subprocess.TimeoutExpired):
         return None
