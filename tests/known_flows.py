@@ -12,7 +12,12 @@ def fitted(scene, pairs=None, hint=None, **settings):
 
 
 def error(scene, frames, names="uv"):
-    """The mean endpoint error in pixels."""
-    truths = scene.truth(scene.rig.grid(2))
-    misses = [[f.fields[n] - t.fields[n] for n in names] for f, t in zip(frames, truths, strict=False)]
-    return np.nanmean(np.linalg.norm(misses, axis=1)) * scene.pairs[0].dt / scene.rig.pixel_size
+    """The mean endpoint error in px. Each pair needs a frame, with no NaN where the truth has none."""
+    assert len(frames) == scene.pair_count, f"{len(frames)} frames for {scene.pair_count} pairs"
+    found, true = (
+        np.array([[frame.fields[name] for frame in side] for name in names])
+        for side in (frames, scene.truth(scene.rig.grid(2)))
+    )
+    misses = np.linalg.norm(found - true, axis=0)[np.isfinite(true[0])]
+    assert np.isfinite(misses).all(), f"{np.mean(~np.isfinite(misses)):.1%} of the vectors are missing"
+    return misses.mean() * scene.pairs[0].dt / scene.rig.pixel_size

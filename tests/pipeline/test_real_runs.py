@@ -60,6 +60,13 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_result(serial, start, tm
     assert process.wait() == 0 and contents(tmp_path / "out.h5") == contents(serial / "serial.h5")
 
 
+def test_two_local_workers_give_the_serial_result(serial, start, tmp_path):
+    process = start(*NOF_TF, "process", serial / "images", *FLAGS, "--workers", 2)
+    _, err = process.communicate(timeout=600)
+    assert process.returncode == 0, err
+    assert contents(tmp_path / "out.h5") == contents(serial / "serial.h5")
+
+
 def test_time_resolved_windows_meet_without_a_jump(cli, tmp_path):
     write_scene(make_scene("taylor-green", 96, pairs=14, displacement=2), tmp_path, spacing=4)
     assert cli("process", "images", *FLAGS, "--time-resolved", "--window", 8).code == 0

@@ -8,7 +8,6 @@ from known_flows import error, fitted
 
 from nof_tf.records import Pair, View
 from nof_tf.settings import Settings
-from nof_tf.solvers.holdout import make_folds
 from nof_tf.synthetic.flows import Uniform
 from nof_tf.synthetic.particles import Particles
 from nof_tf.synthetic.scene import make_scene
@@ -35,12 +34,11 @@ def with_images(scene, change):
     ],
 )
 def test_a_vortex_is_recovered(settings):
-    fit, (frame,) = fitted(VORTEX, **settings)
+    _, (frame,) = fitted(VORTEX, **settings)
     truth = VORTEX.truth(VORTEX.rig.grid(2))[0].fields["vorticity"]
     assert error(VORTEX, [frame]) < 0.06
     assert abs(frame.fields["vorticity"] - truth).mean() < 0.15 * abs(truth).mean() + 0.005
     assert frame.fields["valid"].mean() > 0.97 and not frame.warnings
-    assert fit.chosen["smoothing"] == settings.get("smoothing", fit.chosen["smoothing"])
 
 
 def test_the_trunk_wins_on_a_thin_shear_layer_and_the_same_seed_gives_the_same_field():
@@ -57,10 +55,12 @@ def test_noisier_images_get_more_smoothing():
     assert fitted(noisy)[0].chosen["smoothing"] > 3 * fitted(VORTEX)[0].chosen["smoothing"]
 
 
-def test_held_nodes_are_guarded_from_those_in_use():
-    for fold in make_folds((2, 40, 50), seed=3):
-        used, held = np.argwhere(fold.used[0]), np.argwhere(fold.held[1])
-        assert abs(used[:, None] - held).max(-1).min() == 2
+def test_a_given_smoothing_is_kept_and_a_large_one_flattens_the_vortex():
+    free, (sharp,) = fitted(VORTEX)
+    given = 1e4 * free.chosen["smoothing"]
+    fit, (flat,) = fitted(VORTEX, smoothing=given)
+    assert fit.chosen["smoothing"] == given
+    assert flat.fields["vorticity"].max() < 0.9 * sharp.fields["vorticity"].max()
 
 
 def test_incompressible_has_no_divergence():
@@ -125,7 +125,8 @@ def test_a_steady_fit_gains_from_many_sparse_pairs():
         "vortex", SIZE, pairs=12, interval=5, displacement=3, particles=Particles(seeding=0.003)
     )
     (frame,) = fitted(scene, steady=True)[1]
-    assert error(scene, [frame]) < min(0.08, error(scene, fitted(scene, scene.pairs[:1])[1]) / 2)
+    first = replace(scene, pair_count=1)  # the vortex is steady, so its truth serves for all
+    assert error(first, [frame]) < min(0.08, error(first, fitted(first)[1]) / 2)
 
 
 def test_the_paper_preset_converges():

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from known_flows import error, fitted
 
+from nof_tf.settings import Settings
 from nof_tf.synthetic.scene import make_scene, stereo_rig
+from nof_tf.training.fit import fit_pairs
 
 SCENE = make_scene("taylor-green", 96, stereo=True, displacement=2)
 
@@ -24,11 +26,18 @@ def test_the_field_is_nan_exactly_where_a_camera_does_not_see():
 
 
 def test_a_third_camera_helps():
+    """It looks almost along z, so it adds to u and v and hardly to w. One scene alone can lose by chance."""
     extra = replace(stereo_rig((96, 96), 0.1, angle=10).cameras[0], name="middle")
-    scene = make_scene(
-        "taylor-green", rig=replace(SCENE.rig, cameras=(*SCENE.rig.cameras, extra)), displacement=2
-    )
-    assert error(scene, fitted(scene)[1], "uvw") < 1.05 * error(SCENE, fitted(SCENE)[1], "uvw")
+    rig = replace(SCENE.rig, cameras=(*SCENE.rig.cameras, extra))
+    ratios = []
+    for seed in range(3):
+        scene = make_scene("taylor-green", rig=rig, displacement=2, seed=seed)
+        outer = replace(scene.pairs[0], views=scene.pairs[0].views[:2])
+        two = fit_pairs([outer], SCENE.rig, Settings(preset="fast")).frames(rig.grid(2))
+        three = fitted(scene)[1]
+        ratios.append([error(scene, three, names) / error(scene, two, names) for names in ("uv", "uvw")])
+    in_plane, whole = np.mean(ratios, axis=0)
+    assert in_plane < 0.9 and whole < 0.97
 
 
 def test_one_oblique_distorted_camera_gives_the_world_velocity():

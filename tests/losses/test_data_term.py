@@ -1,0 +1,74 @@
+"""The linearised data term, against the plain sum of squares that SciPy's interpolation gives."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from nof_tf.fields.domain import Domain
+from nof_tf.imaging.normalise import normalise
+from nof_tf.imaging.stencils import CELL
+from nof_tf.losses.data import Comparison, DataTerm
+from nof_tf.synthetic.flows import Uniform
+from nof_tf.synthetic.particles import Particles
+from nof_tf.synthetic.scene import make_scene
+
+SIZE = 96
+TRUE = np.array([2.0, -1.0, 0.0])
+MISS = np.array([0.2, -0.3, 0.25])  # px, of the displacement at which the term is linearised
+STEP = 1e-3  # px
+BUMPS = [(x, y) for x in (40, 56, 72) for y in (40, 52, 64)]  # px from the first node; all cameras see them
+
+
+def bump(x, y, centre):
+    return np.exp(-((x - centre[0]) ** 2 + (y - centre[1]) ** 2) / (2 * 6.0**2))
+
+
+def sum_of_squares(scene, domain, displacement, x, y):
+    """Over the cameras and these points of the sheet, of B ahead of each less A behind it."""
+    total = 0.0
+    for view, camera in zip(scene.pairs[0].views, scene.rig.cameras, strict=True):
+        warped = []
+        for image, half in ((view.a, -displacement / 2), (view.b, displacement / 2)):
+            column, row = camera.project(*domain.to_world(x + half[0], y + half[1], *half[2:]))
+            warped.append(
+                ndimage.map_coordinates(normalise(image, None), [row, column], float, mode="mirror")
+            )
+        total += np.sum((warped[1] - warped[0]) ** 2)
+    return total
+
+
+@pytest.fixture(scope="module", params=[False, True], ids=["planar", "stereo"])
+def linearised(request):
+    particles = Particles(diameter=4, noise=0, bits=16)
+    scene = make_scene(Uniform(*TRUE[:2]), SIZE, stereo=request.param, particles=particles)
+    domain = Domain.of(scene.rig)
+    start = (TRUE + MISS)[: scene.rig.components]
+    nodes = np.float32(start[None, :, None, None] * np.ones(domain.nodes))
+    term = DataTerm(scene.pairs, scene.rig.cameras, domain, "bspline")
+    return scene, domain, start, term.linearise(nodes, (-nodes / 2, nodes / 2), Comparison(0.0, rough=True))
+
+
+def test_the_gradient_agrees_with_finite_differences(linearised):
+    scene, domain, start, pooled = linearised
+    x, y = np.meshgrid(*(np.arange(extent) for extent in domain.extent))
+    found, expected = [], []
+    for centre in BUMPS:
+        for component, axis in enumerate(np.eye(len(start))):
+            change = STEP * axis[:, None, None] * bump(x, y, centre)
+            more, less = (
+                sum_of_squares(scene, domain, start[:, None, None] + sign * change, x, y) for sign in (1, -1)
+            )
+            expected.append((more - less) / (2 * STEP))
+            # A node holds half the gradient, as a mean over its pixels.
+            on_nodes = pooled.gradient[0, component] * bump(*domain.node_positions(), centre)
+            found.append(2 * CELL**2 * on_nodes.sum())
+    ratios = np.divide(found, expected)
+    # The robust weights, which are at most 1, take about a fifth, and more where the residual is large.
+    assert 0.7 < np.median(ratios) < 1
+    assert ratios == pytest.approx(np.median(ratios), rel=0.2)
+
+
+def test_the_least_of_the_pooled_loss_is_near_the_true_displacement(linearised):
+    _, _, start, pooled = linearised
+    step = np.linalg.solve(pooled.tensor[0].sum((-2, -1)), -pooled.gradient[0].sum((-2, -1)))
+    assert step == pytest.approx(-MISS[: len(start)], rel=0.2)

@@ -1,0 +1,71 @@
+"""The solve by FFT and conjugate gradients, against the same least squares written out as a matrix."""
+
+import numpy as np
+import pytest
+
+from nof_tf.fields.domain import Domain
+from nof_tf.fields.lattice import Lattice
+from nof_tf.losses.penalties import Penalty
+from nof_tf.losses.pooled import PooledLoss
+from nof_tf.solvers.prior import Prior
+from nof_tf.solvers.solver import Solver
+
+DOMAIN = Domain((0.0, 0.0), 1.0, nodes=(7, 8))
+PRIOR = Prior(smoothing=0.05, divergence_weight=4.0, w_weight=0.3)
+ITERATIONS = 300
+
+
+def random_loss(components):
+    """Each node pulls its own way, more firmly in some directions than in others. A hole pulls nowhere."""
+    random = np.random.default_rng(0)
+    root = random.normal(size=(1, components, components + 1, *DOMAIN.nodes)) / np.sqrt(components)
+    tensor = np.einsum("tikyx,tjkyx->tijyx", root, root)
+    around, gradient = random.normal(size=(2, 1, components, *DOMAIN.nodes))
+    seen = np.ones(DOMAIN.nodes)
+    seen[2:4, 3:6] = 0
+    return PooledLoss(*(part.astype(np.float32) for part in (around + 2, tensor * seen, gradient * seen)))
+
+
+def dense_solution(lattice, pooled, tikhonov):
+    """The best displacement, (component, y, x). The unknowns are a cosine and a sine of each mode."""
+    channel, row, column = np.nonzero(lattice.active)
+    kx, ky = lattice.kx[column], lattice.ky[row]
+    angle, none = np.arctan2(ky, kx), np.zeros_like(kx)
+    across, along = [-np.sin(angle), np.cos(angle), none], [np.cos(angle), np.sin(angle), none]
+    direction = np.choose(channel, np.array([across, along, [none, none, none + 1]]))[: len(lattice.names)]
+    x, y = (axis.reshape(-1, 1) for axis in DOMAIN.node_positions())
+    waves = direction[:, None] * np.exp(1j * (kx * x + ky * y))
+    value, d_dx, d_dy = (np.dstack([w.real, w.imag]) for w in (waves, 1j * kx * waves, 1j * ky * waves))
+
+    # The prior weighs a wave's square summed over one period, and a wave with kx > 0 is two modes.
+    cost = PRIOR.precision(lattice)[0, channel, row, column] * np.prod(lattice.size) / np.where(kx > 0, 2, 1)
+    normal = np.diag(np.tile(cost, 2) + 1e-9)  # the sine at k = 0 is no wave at all
+    tensor = pooled.tensor.reshape(len(value), len(value), -1)
+    normal += np.tensordot(value, np.einsum("ijn,jnm->inm", tensor, value), [(0, 1), (0, 1)])
+    for slope in (d_dx, d_dy):
+        normal += np.tensordot(slope, np.reshape(tikhonov, (-1, 1)) * slope, [(0, 1), (0, 1)])
+    around, gradient = (part.reshape(len(value), -1) for part in (pooled.around, pooled.gradient))
+    target = np.tensordot(np.einsum("ijn,jn->in", tensor, around) - gradient, value)
+    return (value @ np.linalg.solve(normal, target)).reshape(-1, *DOMAIN.nodes)
+
+
+@pytest.mark.parametrize(
+    ("names", "solenoidal", "penalised"),
+    [("uv", False, False), ("uv", True, False), ("uvw", False, False), ("uv", False, True)],
+    ids=["planar", "incompressible", "stereo", "penalised"],
+)
+def test_the_solve_finds_the_dense_solution(names, solenoidal, penalised):
+    lattice = Lattice.over(DOMAIN.nodes, np.zeros(1), names, solenoidal)
+    solver, pooled = Solver(DOMAIN, lattice), random_loss(len(names))
+    weight = np.random.default_rng(1).uniform(0, 10, (1, *DOMAIN.nodes)) * penalised
+    terms = [(Penalty("tikhonov"), weight)] if penalised else []
+    expected = dense_solution(lattice, pooled, weight)
+
+    # The problem is linear, so one step gets there but for its tolerance, and further ones remove the rest.
+    estimate = solver.solve(solver.still(), pooled, PRIOR, ITERATIONS, terms)
+    assert abs(estimate.displacement[0] - expected).mean() < 0.03 * abs(expected).mean()
+    for _ in range(3):
+        estimate = solver.solve(estimate, pooled, PRIOR, ITERATIONS, terms)
+    assert estimate.displacement[0] == pytest.approx(expected, abs=1e-3)
+    from_coefficients = np.stack(list(solver.values(estimate, names).values()), axis=1)
+    assert from_coefficients == pytest.approx(estimate.displacement, abs=1e-4)
