@@ -39,9 +39,10 @@ from nof_tf.synthetic.folder import write_scene
 from nof_tf.synthetic.scene import FLOWS, Scene, make_scene
 
 BORDER = 12  # px; OpenPIV has no vectors there
+CAI_CASES = ("sqg", "channel", "isotropic", "backstep", "cylinder", "uniform")
 CASES = {
     "public/carlier": "frames/frame_0[01].tif",
-    **{f"public/{name}": "img?.tif" for name in ("sqg", "channel", "isotropic", "backstep", "cylinder")},
+    **{f"public/{name}": "img?.tif" for name in CAI_CASES},
     **{f"public/quenot_{name}": "img?.pgm" for name in ("13px", "13px_noisy", "27px_noisy")},
     **{f"synthetic/{name}": "frame_?.png" for name in ("shear", "vortex")},
 }
@@ -64,12 +65,15 @@ def accuracy(work: Path, options: argparse.Namespace) -> None:
                 start = time.perf_counter()
                 u, v = method(view, truth.grid)
                 seconds = time.perf_counter() - start
-                scores = Comparison(Frames(truth.grid, [Frame(0.5, {"u": u, "v": v})]), truth).scores()
-                gaps = f", on {scores.coverage:.0%}" if scores.coverage < 0.97 else ""
-                cells.append(f"{scores.mean_error:.3f} ({seconds:.2f} s{gaps})")
+                found = Frames(truth.grid, [Frame(0.5, {"u": u, "v": v})])
+                errors = (_mean_error(found, known) for known in (truth, _without_edges(truth, view)))
+                cells.append(f"{' / '.join(errors)} ({seconds:.2f} s)")
             yield cells
 
-    title = f"Mean endpoint error in px, {BORDER} px or more from the edges (and the time of a warm fit)."
+    title = (
+        f"Mean endpoint error in px: over the whole image / without its outer {BORDER} px (and the time of "
+        "a warm fit). A peer's outermost vectors are carried on to the edges."
+    )
     table(title, ["Case", *methods], rows())
 
 
@@ -158,11 +162,20 @@ def stereo_speed(work: Path, options: argparse.Namespace) -> None:
 def _planar_cases(wanted: list[str] | None, size: int) -> Iterator[tuple[str, View, Frames]]:
     for name, view, grid, truth in _reference_cases() if reference("public") else _synthetic_cases(size):
         if not wanted or name in wanted:
-            height, width = view.a.shape
-            x, y = np.meshgrid(grid.x, grid.y)
-            inner = np.min([x, y, width - 1 - x, height - 1 - y], axis=0) >= BORDER
-            fields = {component: np.where(inner, truth.fields[component], np.nan) for component in "uv"}
-            yield name, view, Frames(grid, [Frame(0.5, fields)])
+            yield name, view, Frames(grid, [truth])
+
+
+def _without_edges(truth: Frames, view: View) -> Frames:
+    height, width = view.a.shape
+    x, y = np.meshgrid(truth.grid.x, truth.grid.y)
+    inner = np.min([x, y, width - 1 - x, height - 1 - y], axis=0) >= BORDER
+    fields = {component: np.where(inner, truth.frame(0).fields[component], np.nan) for component in "uv"}
+    return Frames(truth.grid, [Frame(0.5, fields)])
+
+
+def _mean_error(found: Frames, truth: Frames) -> str:
+    scores = Comparison(found, truth).scores()
+    return f"{scores.mean_error:.3f}" + (f" on {scores.coverage:.0%}" if scores.coverage < 0.97 else "")
 
 
 def _reference_cases() -> Iterator[tuple[str, View, Grid, Frame]]:
