@@ -1,4 +1,4 @@
-"""The fitted field: trunk plus detail, as a Keras model in world units."""
+"""The fitted field: the sum of trend, trunk and detail, as a Keras model in world units."""
 
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -15,9 +15,11 @@ from nof_tf.fields.derivatives import derivatives
 from nof_tf.fields.detail import FourierDetail
 from nof_tf.fields.domain import Domain
 from nof_tf.fields.spectral import DerivativeName
+from nof_tf.fields.trend import Trend, trend_on_grid
 from nof_tf.fields.trunk import Trunk
 
-FORMAT = 1
+FORMAT = 2  # format 1 has no trend
+PARTS = ("trunk", "detail", "trend")
 VALUES_AT_ONCE = 2**19  # points times the trunk's width
 
 
@@ -37,11 +39,12 @@ class Field(keras.Model):
         trunk: Trunk | None,
         detail: FourierDetail | None,
         density: float | None = None,
+        trend: Trend | None = None,
         **kwargs: Any,
     ) -> None:
         super().__init__(**{"name": "field", "autocast": False} | kwargs)
         self.domain, self.names, self.density = domain, names, density
-        self.trunk, self.detail = trunk, detail
+        self.trunk, self.detail, self.trend = trunk, detail, trend
         self.components = len(names.rstrip("p"))
         self.built = True
 
@@ -65,6 +68,8 @@ class Field(keras.Model):
         """Each need as a (t, y, x) array. Unlike the rest, this is in the domain's own units."""
         parts: list[Any] = [self.detail.on_grid(needs, x, y, t)] if self.detail else []
         parts += [trunk_on_grid(self.trunk, needs, x, y, t)] if self.trunk else []
+        if self.trend:
+            parts.append(trend_on_grid(self.trend.coefficients.numpy(), self.trend.extent, needs, x, y))
         return {need: reduce(np.add, values) for need, *values in zip(needs, *parts, strict=True)}
 
     def _at(self, points: tf.Tensor) -> list[tf.Tensor]:
@@ -72,12 +77,12 @@ class Field(keras.Model):
             raise ValueError(f"points must be shaped (..., 3), for x, y and t; got {points.shape}.")
         x, y, t = tf.unstack(tf.cast(tf.reshape(points, (-1, 3)), tf.float64), axis=1)
         inner = tf.cast(tf.stack([*self.domain.from_world(x, y), self.domain.time(t)], axis=1), tf.float32)
-        parts = [tf.unstack(part.call(inner), axis=1) for part in (self.trunk, self.detail) if part]
+        parts = [tf.unstack(part.call(inner), axis=1) for part in (self.trunk, self.detail, self.trend) if part]
         return [tf.reshape(sum(terms), tf.shape(points)[:-1]) for terms in zip_longest(*parts, fillvalue=0)]
 
     def get_config(self) -> dict[str, Any]:
         parts = {
-            name: keras.saving.serialize_keras_object(getattr(self, name)) for name in ("trunk", "detail")
+            name: keras.saving.serialize_keras_object(getattr(self, name)) for name in PARTS
         }
         own = {"format": FORMAT, "domain": asdict(self.domain), "names": self.names, "density": self.density}
         return own | parts
@@ -89,8 +94,8 @@ class Field(keras.Model):
         domain: dict[str, Any] = {
             k: tuple(v) if isinstance(v, list) else v for k, v in config["domain"].items()
         }
-        trunk, detail = (keras.saving.deserialize_keras_object(config[name]) for name in ("trunk", "detail"))
-        return cls(Domain(**domain), config["names"], trunk, detail, config["density"])
+        parts = {name: keras.saving.deserialize_keras_object(config.get(name)) for name in PARTS}
+        return cls(Domain(**domain), config["names"], density=config["density"], **parts)
 
 
 def trunk_on_grid(

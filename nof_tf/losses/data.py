@@ -17,7 +17,7 @@ from nof_tf.imaging import sampling
 from nof_tf.imaging.correlation import correlate
 from nof_tf.imaging.normalise import blur, normalise
 from nof_tf.imaging.stencils import AFTER, BEFORE, CELL
-from nof_tf.losses import matching
+from nof_tf.losses import matching, whitening
 from nof_tf.losses.pooled import PooledLoss
 from nof_tf.records import Pair
 
@@ -33,14 +33,17 @@ Paths = tuple[np.ndarray, np.ndarray]  # from each node to its particle in A and
 
 @dataclass(frozen=True)
 class Comparison:
-    """How to compare the warped images: after a blur of `blur` pixels, and whether the field is still rough.
+    """How to compare the warped images: after a blur of `blur` pixels, or else by the noise model.
 
-    With a rough field a large residual is more often a wrong vector than a lost particle, and the strain is
-    too poorly known to correct for.
+    A blur is for a field that is still rough. A large residual is then more often a wrong vector than a lost
+    particle, and neither the strain nor the noise is known well enough to correct for.
     """
 
-    blur: float
-    rough: bool = False
+    blur: float = 0.0
+
+    @property
+    def rough(self) -> bool:
+        return self.blur > 0
 
 
 class DataTerm:
@@ -134,6 +137,8 @@ class DataTerm:
                     seen = displacement[:2] + (0 if slant is None else displacement[2] * slant)
                     (uy, vy), (ux, vx) = np.gradient(seen, CELL, axis=(1, 2))
                     residual = matching.unstretch(residual, mean, both, np.array([ux, vy, uy + vx]))
+                    taps = whitening.design(residual.numpy(), mean.numpy(), both.numpy())
+                    residual, mean = whitening.apply(residual, taps), whitening.apply(mean, taps)
                 pooled = matching.pool(
                     residual, *matching.weigh(residual, mean, both, tf.constant(OUTLIER[how.rough]))
                 )

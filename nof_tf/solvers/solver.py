@@ -12,12 +12,14 @@ from nof_tf.fields.domain import Domain
 from nof_tf.fields.field import trunk_on_grid
 from nof_tf.fields.lattice import Lattice
 from nof_tf.fields.spectral import Basis, DerivativeName, synthesise
+from nof_tf.fields.trend import trend_on_grid
 from nof_tf.fields.trunk import Trunk
 from nof_tf.imaging.stencils import CELL
 from nof_tf.losses.pooled import PooledLoss
 from nof_tf.losses.term import Term
 from nof_tf.solvers import gauss_newton
 from nof_tf.solvers.prior import Prior
+from nof_tf.solvers.trend_fit import fit_trend
 
 Weighted = Sequence[tuple[Term, np.ndarray]]  # each term with its weight at each node, (t, y, x)
 
@@ -28,13 +30,15 @@ class Estimate:
 
     Attributes:
         coefficients: of the detail.
-        displacement: trunk plus detail on the nodes, (t, component, y, x).
+        displacement: the sum of trend, trunk and detail on the nodes, (t, component, y, x).
+        trend: its coefficients, as `Trend` takes them.
         trunk_values: the trunk's derivatives on the nodes, kept as they are first needed.
     """
 
     coefficients: Any
     displacement: np.ndarray
     trunk: Trunk | None = None
+    trend: np.ndarray | None = None
     trunk_values: dict[DerivativeName, np.ndarray] = field(default_factory=dict)
 
 
@@ -83,15 +87,23 @@ class Solver:
         )
 
     def values(self, estimate: Estimate, needs: Sequence[DerivativeName]) -> dict[DerivativeName, tf.Tensor]:
-        """Derivatives of trunk plus detail on the nodes."""
+        """Derivatives of the whole field on the nodes."""
         needs = list(dict.fromkeys(needs))
         if not needs:
             return {}
         values = synthesise(estimate.coefficients, self.basis, self.names, needs, self.domain.nodes)
+        if estimate.trend is not None:
+            values = [v + trend for v, trend in zip(values, self._trend(estimate.trend, needs), strict=True)]
         known = estimate.trunk_values
         if estimate.trunk and (missing := [n for n in needs if n not in known]):
             known.update(zip(missing, trunk_on_grid(estimate.trunk, missing, *self._axes), strict=True))
         return {need: value + known.get(need, 0.0) for need, value in zip(needs, values, strict=True)}
+
+    def with_trend(self, estimate: Estimate, pooled: PooledLoss) -> Estimate:
+        """With the trend that suits the loss in place of its own. The detail needs solving anew."""
+        trend = fit_trend(pooled, self.domain, self.lattice.solenoidal)
+        change = self._trend(trend if estimate.trend is None else trend - estimate.trend, self.velocity)
+        return replace(estimate, trend=trend, displacement=estimate.displacement + np.moveaxis(change, 0, 1))
 
     def drifting(self, estimate: Estimate, drift: tuple[float, float]) -> tuple["Solver", Estimate]:
         """The solver whose modes move with `drift`, and in its terms the same field at each time."""
@@ -105,13 +117,17 @@ class Solver:
         values = trunk_on_grid(trunk, self.velocity, *self._axes)
         return Estimate(self._zeros, np.moveaxis(values, 0, 1), trunk)
 
+    def _trend(self, coefficients: np.ndarray, needs: Sequence[DerivativeName]) -> np.ndarray:
+        return trend_on_grid(coefficients, self.domain.extent, needs, *self._axes[:2])
+
     @property
     def _axes(self) -> tuple[np.ndarray, ...]:
         return *(CELL * np.arange(n, dtype=float) for n in self.domain.nodes[::-1]), self.times
 
 
 def blend(detail: Estimate, trunk: Estimate, share: float) -> Estimate:
-    """`share` of a trunk alone, and the rest of a detail alone."""
+    """`share` of a trunk alone, and the rest of an estimate that has none."""
     assert trunk.trunk
     displacement = np.float32(share) * trunk.displacement + np.float32(1 - share) * detail.displacement
-    return Estimate(detail.coefficients * (1 - share), displacement, trunk.trunk.times(share))
+    trend = None if detail.trend is None else detail.trend * (1 - share)
+    return Estimate(detail.coefficients * (1 - share), displacement, trunk.trunk.times(share), trend)

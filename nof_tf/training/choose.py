@@ -1,12 +1,10 @@
-"""The third stage: finding the prior's weights and the blur on held-out pixels."""
+"""The third stage: finding the prior's weights on held-out pixels."""
 
 from dataclasses import replace
 
-from nof_tf.losses.data import Comparison
 from nof_tf.training.start import known_smooth
 from nof_tf.training.state import FitState
 
-BLURS = (0.0, 0.5, 0.7)  # px; small particles are aliased and want one; large or noisy ones lose by it
 ROUNDS = 3  # of warping and searching; a rough field is still far from its best after two
 # Held-out pixels favour fields that are as smooth as the one the images were warped by. A warp that is a
 # little too rough leaves them free.
@@ -16,8 +14,8 @@ UNDERSMOOTH = 3.0
 def choose(state: FitState) -> FitState:
     """With a hint, look only at the smoothing, and only near it."""
     search = state.search()
-    for index in range(0 if known_smooth(state) else ROUNDS - 1):
-        state = _with_best_blur(state) if index and not state.hint else state.warped()
+    for _ in range(0 if known_smooth(state) else ROUNDS - 1):
+        state = state.warped()
         if not state.hint:
             state = state.choosing(**search.run(state.pooled, state.choice, state.ranges))
         rough = state.choice | {"smoothing": state.choice["smoothing"] / UNDERSMOOTH}
@@ -30,11 +28,3 @@ def choose(state: FitState) -> FitState:
         ranges = {name: values.near(state.choice[name]) for name, values in state.smoothing_range.items()}
     state = state.choosing(**search.run(state.pooled, state.choice, ranges)).solved()
     return replace(state, plain_choice=state.choice, fold_estimate=search.estimates[0])
-
-
-def _with_best_blur(state: FitState) -> FitState:
-    """The blur at which a node's own estimate of its displacement scatters least."""
-    pooled = {blur: state.pool(Comparison(blur)) for blur in BLURS}
-    scatter = {blur: p.gradient.std() / max(p.strength.mean(), 1e-12) for blur, p in pooled.items()}
-    best = min(BLURS, key=scatter.__getitem__)
-    return replace(state.choosing(blur=best), pooled=pooled[best].normalised())

@@ -17,7 +17,6 @@ from nof_tf.solvers.search import Choice, Range
 from nof_tf.solvers.solver import Solver
 from nof_tf.training.state import FitState
 
-FIRST_BLUR = 0.5  # px; the middle one of those that `choose` tries
 RANGES = {
     "smoothing": Range(10**0.5, 1e-6, 1e6, caution=1.0),
     "divergence_weight": Range(10, 1, 1e4),
@@ -59,7 +58,7 @@ def prepare(
         folds=make_folds(shape, settings.seed),
         ranges={name: RANGES[name] for name, value in given.items() if value is None},
         estimate=still,
-        choice=choice | {"blur": hint.get("blur", FIRST_BLUR)},
+        choice=choice,
         pooled=PooledLoss.flat(still.displacement),
         support=np.zeros(shape, np.float32),
     )

@@ -20,12 +20,14 @@ def start(state: FitState) -> FitState:
     solver, estimate = state.solver, state.estimate
     loose = Prior(WARPS[0][1], time_bandwidth=UNTIED * len(solver.times))
     correlated = state.data.correlated()
+    estimate = solver.with_trend(estimate, correlated)
     for _ in range(FIRST_SOLVES):
         estimate = solver.solve(estimate, correlated, loose, QUICK_ITERATIONS)
     for blur, least in WARPS[:-1] if known_smooth(state) else WARPS:
-        state = replace(state, estimate=estimate).warped(Comparison(blur, rough=True))
+        state = replace(state, estimate=estimate).warped(Comparison(blur))
         loose = replace(loose, smoothing=max(least, SMOOTHING_PER_NOISE * state.pooled.noise()))
-        estimate = solver.solve(estimate, state.pooled.weighted(state.unheld), loose, QUICK_ITERATIONS)
+        pooled = state.pooled.weighted(state.unheld)
+        estimate = solver.solve(solver.with_trend(estimate, pooled), pooled, loose, QUICK_ITERATIONS)
     if "smoothing" in state.ranges and not state.hint:
         state = state.choosing(smoothing=10 ** (np.ceil(2 * np.log10(loose.smoothing)).item() / 2))
     state = replace(state, estimate=estimate, support=(state.pooled.strength > 0).astype(np.float32))

@@ -10,6 +10,7 @@ from scipy import ndimage
 
 from nof_tf.fields.detail import FourierDetail
 from nof_tf.fields.field import Field
+from nof_tf.fields.trend import Trend
 from nof_tf.losses.data import Comparison, DataTerm, Paths
 from nof_tf.losses.paths import paths
 from nof_tf.losses.pooled import PooledLoss
@@ -82,7 +83,7 @@ class FitState:
 
     def warped(self, how: Comparison | None = None) -> Self:
         """With the data loss pooled anew, round the present estimate."""
-        return replace(self, pooled=self.pool(how or Comparison(self.choice["blur"])).normalised())
+        return replace(self, pooled=self.pool(how or Comparison()).normalised())
 
     def solved(self, start: Estimate | None = None) -> Self:
         """With the estimate that suits all pixels of the last warp."""
@@ -126,4 +127,5 @@ class FitState:
         lattice, estimate = self.solver.lattice, self.estimate
         density = self.settings.density if self.settings.pressure else None
         detail = FourierDetail(lattice, estimate.coefficients)
-        return Field(self.solver.domain, lattice.names, estimate.trunk, detail, density)
+        trend = None if estimate.trend is None else Trend(self.solver.domain.extent, estimate.trend)
+        return Field(self.solver.domain, lattice.names, estimate.trunk, detail, density, trend)

@@ -1,0 +1,46 @@
+"""The trend that best suits a pooled loss, by least squares."""
+
+import numpy as np
+from scipy.linalg import null_space
+
+from nof_tf.fields.domain import Domain
+from nof_tf.fields.trend import powers
+from nof_tf.imaging.stencils import CELL
+from nof_tf.losses.pooled import PooledLoss
+
+DEGREE = 2  # the prior weighs third derivatives, so these are the fields that it should leave free
+# Of the images' mean weight. This much pulls the trend to its own mean everywhere, so that it stays tame
+# where a small seeded region leaves most of the image empty.
+TAMENESS = 1e-3
+
+
+def fit_trend(pooled: PooledLoss, domain: Domain, solenoidal: bool) -> np.ndarray:
+    """(component, power of y, power of x), for all times together."""
+    count, components = DEGREE + 1, pooled.gradient.shape[1]
+    across, down = (
+        powers(CELL * np.arange(n), length, 2 * count - 1)
+        for n, length in zip(domain.nodes[::-1], domain.extent, strict=True)
+    )
+    moments = down.T @ pooled.tensor.sum(0) @ across
+    pull = down[:, :count].T @ -pooled.slope(np.zeros_like(pooled.around)).sum(0) @ across[:, :count]
+    y, x = np.indices((count, count)).reshape(2, -1)
+    both = y[:, None] + y, x[:, None] + x
+    normal = moments[:, :, *both].transpose(0, 2, 1, 3).reshape(pull.size, pull.size)
+    means = np.outer(down.mean(0), across.mean(0))
+    spread = means[both] - np.outer(means[y, x], means[y, x])
+    empty = np.mean(pooled.strength == 0) ** 4
+    normal += np.kron(np.eye(components), spread) * (TAMENESS * empty * pooled.strength.sum())
+    free = _allowed(components, domain, solenoidal)
+    return (free @ np.linalg.lstsq(free.T @ normal @ free, free.T @ pull.ravel())[0]).reshape(pull.shape)
+
+
+def _allowed(components: int, domain: Domain, solenoidal: bool) -> np.ndarray:
+    """A basis of the coefficients that have the degree, and no divergence if that is asked."""
+    count = DEGREE + 1
+    too_high = np.tile((np.indices((count, count)).sum(0) > DEGREE).ravel(), components)
+    conditions = [np.eye(too_high.size)[too_high]]
+    if solenoidal:
+        slope, same = np.diag(np.arange(1.0, count), 1), np.eye(count)
+        width, height = domain.extent
+        conditions.append(np.hstack([np.kron(same, slope), np.kron(slope, same) * width / height]))
+    return null_space(np.vstack(conditions))
