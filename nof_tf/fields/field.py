@@ -77,13 +77,13 @@ class Field(keras.Model):
             raise ValueError(f"points must be shaped (..., 3), for x, y and t; got {points.shape}.")
         x, y, t = tf.unstack(tf.cast(tf.reshape(points, (-1, 3)), tf.float64), axis=1)
         inner = tf.cast(tf.stack([*self.domain.from_world(x, y), self.domain.time(t)], axis=1), tf.float32)
-        parts = [tf.unstack(part.call(inner), axis=1) for part in (self.trunk, self.detail, self.trend) if part]
+        parts = [
+            tf.unstack(part.call(inner), axis=1) for part in (self.trunk, self.detail, self.trend) if part
+        ]
         return [tf.reshape(sum(terms), tf.shape(points)[:-1]) for terms in zip_longest(*parts, fillvalue=0)]
 
     def get_config(self) -> dict[str, Any]:
-        parts = {
-            name: keras.saving.serialize_keras_object(getattr(self, name)) for name in PARTS
-        }
+        parts = {name: keras.saving.serialize_keras_object(getattr(self, name)) for name in PARTS}
         own = {"format": FORMAT, "domain": asdict(self.domain), "names": self.names, "density": self.density}
         return own | parts
 

@@ -31,7 +31,9 @@ class Trend(keras.layers.Layer):
         self.built = True
 
     def call(self, points: tf.Tensor) -> tf.Tensor:
-        x, y = (2 * p / length - 1 for p, length in zip(tf.unstack(points, axis=1), self.extent, strict=False))
+        x, y = (
+            2 * p / length - 1 for p, length in zip(tf.unstack(points, axis=1), self.extent, strict=False)
+        )
         powers = [[tf.ones_like(x)], [tf.ones_like(y)]]
         for _ in range(self.coefficients.shape[1] - 1):
             powers = [[*known, known[-1] * p] for known, p in zip(powers, (x, y), strict=True)]
@@ -64,4 +66,6 @@ def trend_on_grid(
 
 def powers(positions: np.ndarray, length: float, count: int, order: int = 0) -> np.ndarray:
     """(position, power), differentiated `order` times."""
-    return polynomial.polyval(2 * positions / length - 1, polynomial.polyder(np.eye(count), order, 2 / length)).T
+    return polynomial.polyval(
+        2 * positions / length - 1, polynomial.polyder(np.eye(count), order, 2 / length)
+    ).T

@@ -17,6 +17,13 @@ def blur(image: np.ndarray, sigma: float) -> np.ndarray:
     return cv2.resize(blur(small, sigma / 4), None, fx=4, fy=4)[:height, :width]
 
 
+def blur_nodes(values: np.ndarray, reach: float) -> np.ndarray:
+    """A Gaussian blur along the last two axes, with zeros outside."""
+    planes = np.asarray(values, np.float32).reshape(-1, *values.shape[-2:])
+    blurred = [cv2.GaussianBlur(plane, (0, 0), reach, borderType=cv2.BORDER_CONSTANT) for plane in planes]
+    return np.reshape(blurred, values.shape)
+
+
 def normalise(image: np.ndarray, mask: np.ndarray | None = None) -> np.ndarray:
     """Subtract the local mean and divide by the local deviation.
 

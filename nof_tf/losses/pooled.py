@@ -6,6 +6,8 @@ from typing import Self
 
 import numpy as np
 
+from nof_tf.imaging.normalise import blur_nodes
+
 LIT_SHARE = 0.05  # of the mean strength; nodes with less are empty, and would dilute the mean
 
 
@@ -72,6 +74,14 @@ class PooledLoss:
     def misfit(self, displacement: np.ndarray) -> np.ndarray:
         """About each node's loss above its least: the weighted squared distance from its own best."""
         return (self.slope(displacement) ** 2).sum(1) / (self.strength + 1e-3)
+
+    def local_noise(self, displacement: np.ndarray, reach: float) -> np.ndarray:
+        """The misfit of one component at a lit node: half that within `reach` nodes, and half that of all."""
+        strength = self.strength
+        count = np.einsum("tiiyx->tyx", self.tensor) / (strength + 1e-6) * (strength > LIT_SHARE)
+        misfit = self.misfit(displacement)
+        here = blur_nodes(misfit, reach) / (blur_nodes(count, reach) + 1e-3)
+        return (here + misfit.sum() / max(count.sum(), 1)) / 2
 
     def noise(self) -> float:
         """About the mean misfit that a perfect field would leave: its part that is rough between nodes."""

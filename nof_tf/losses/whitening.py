@@ -57,10 +57,14 @@ def _along_y(image: tf.Tensor, taps: tf.Tensor) -> list[tf.Tensor]:
 
 @tf.function(jit_compile=True, autograph=False)
 def _along_x(parts: list[tf.Tensor], taps: tf.Tensor) -> tf.Tensor:
-    return sum(along_x(part, tf.unstack(own)) for part, own in zip(parts, tf.unstack(taps[:, 1]), strict=True))
+    return sum(
+        along_x(part, tf.unstack(own)) for part, own in zip(parts, tf.unstack(taps[:, 1]), strict=True)
+    )
 
 
-def _spectra(residual: np.ndarray, mean: np.ndarray, both: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+def _spectra(
+    residual: np.ndarray, mean: np.ndarray, both: np.ndarray
+) -> tuple[np.ndarray, np.ndarray] | None:
     """Of one image's noise, and of the mean image. None if no tile is usable."""
     if min(both.shape) < TILE:
         return None

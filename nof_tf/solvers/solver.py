@@ -11,7 +11,7 @@ import tensorflow as tf
 from nof_tf.fields.domain import Domain
 from nof_tf.fields.field import trunk_on_grid
 from nof_tf.fields.lattice import Lattice
-from nof_tf.fields.spectral import Basis, DerivativeName, synthesise
+from nof_tf.fields.spectral import Basis, DerivativeName, analyse, scaled, synthesise
 from nof_tf.fields.trend import trend_on_grid
 from nof_tf.fields.trunk import Trunk
 from nof_tf.imaging.stencils import CELL
@@ -105,6 +105,21 @@ class Solver:
         change = self._trend(trend if estimate.trend is None else trend - estimate.trend, self.velocity)
         return replace(estimate, trend=trend, displacement=estimate.displacement + np.moveaxis(change, 0, 1))
 
+    def with_band(self, estimate: Estimate, band: Any, gain: np.ndarray) -> Estimate:
+        """With the detail that has the coefficients `band` added, times a (t, y, x) gain."""
+        for axis, size in enumerate(self.lattice.size, 1):  # across the padding it goes back to its start
+            gap = size - gain.shape[axis]
+            ends = gain.take(-1, axis), gain.take(0, axis)
+            gain = np.concatenate([gain, np.linspace(*ends, gap, axis=axis, dtype=np.float32)], axis)
+        added, change = _modulated(
+            band, tf.constant(gain, tf.float32), self.basis, self.names, self._active, self.domain.nodes
+        )
+        return replace(
+            estimate,
+            coefficients=estimate.coefficients + added,
+            displacement=estimate.displacement + change.numpy(),
+        )
+
     def drifting(self, estimate: Estimate, drift: tuple[float, float]) -> tuple["Solver", Estimate]:
         """The solver whose modes move with `drift`, and in its terms the same field at each time."""
         other = Solver(self.domain, replace(self.lattice, drift=drift))
@@ -123,6 +138,16 @@ class Solver:
     @property
     def _axes(self) -> tuple[np.ndarray, ...]:
         return *(CELL * np.arange(n, dtype=float) for n in self.domain.nodes[::-1]), self.times
+
+
+@tf.function(jit_compile=True, autograph=False)
+def _modulated(
+    band: tf.Tensor, gain: tf.Tensor, basis: Basis, names: str, active: tf.Tensor, nodes: tuple[int, int]
+) -> tuple[tf.Tensor, tf.Tensor]:
+    """The coefficients of the product, and its values on the nodes."""
+    values = synthesise(band, basis, names, list(names), gain.shape[1:])
+    product = scaled(analyse([gain * value for value in values], basis, names, list(names)), active)
+    return product, tf.stack(synthesise(product, basis, names, list(names), nodes), axis=1)
 
 
 def blend(detail: Estimate, trunk: Estimate, share: float) -> Estimate:

@@ -9,6 +9,9 @@ from nof_tf.imaging.stencils import CELL
 from nof_tf.losses.pooled import PooledLoss
 
 DEGREE = 2  # the prior weighs third derivatives, so these are the fields that it should leave free
+# The second degree bends the edges of a field that it does not suit, so it must leave less than this share of
+# the misfit that the first leaves. It does in a channel.
+CURVED_SHARE = 0.25
 # Of the images' mean weight. This much pulls the trend to its own mean everywhere, so that it stays tame
 # where a small seeded region leaves most of the image empty.
 TAMENESS = 1e-3
@@ -30,14 +33,20 @@ def fit_trend(pooled: PooledLoss, domain: Domain, solenoidal: bool) -> np.ndarra
     spread = means[both] - np.outer(means[y, x], means[y, x])
     empty = np.mean(pooled.strength == 0) ** 4
     normal += np.kron(np.eye(components), spread) * (TAMENESS * empty * pooled.strength.sum())
-    free = _allowed(components, domain, solenoidal)
-    return (free @ np.linalg.lstsq(free.T @ normal @ free, free.T @ pull.ravel())[0]).reshape(pull.shape)
+
+    def best(degree: int) -> tuple[np.ndarray, float]:
+        free = _allowed(degree, components, domain, solenoidal)
+        trend = (free @ np.linalg.lstsq(free.T @ normal @ free, free.T @ pull.ravel())[0]).reshape(pull.shape)
+        return trend, pooled.misfit(np.float32(down[:, :count] @ trend @ across[:, :count].T)).sum()
+
+    (straight, misfit), (curved, curved_misfit) = best(1), best(DEGREE)
+    return curved if curved_misfit < CURVED_SHARE * misfit else straight
 
 
-def _allowed(components: int, domain: Domain, solenoidal: bool) -> np.ndarray:
+def _allowed(degree: int, components: int, domain: Domain, solenoidal: bool) -> np.ndarray:
     """A basis of the coefficients that have the degree, and no divergence if that is asked."""
     count = DEGREE + 1
-    too_high = np.tile((np.indices((count, count)).sum(0) > DEGREE).ravel(), components)
+    too_high = np.tile((np.indices((count, count)).sum(0) > degree).ravel(), components)
     conditions = [np.eye(too_high.size)[too_high]]
     if solenoidal:
         slope, same = np.diag(np.arange(1.0, count), 1), np.eye(count)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from nof_tf.training.hooks import Hooks
+from nof_tf.training.local_smoothing import smooth_locally
 from nof_tf.training.state import FitState
 
 MOST_WARPS = 6  # a field that has not settled by then is chasing noise
@@ -12,15 +13,20 @@ SETTLED = 0.1  # a step this small against the noise that remains changes nothin
 def refine(state: FitState, hooks: Hooks) -> FitState:
     model, improve = state.model(), _improve
     assert model.detail
+    # A smoothing that the user gave is meant as it is, and a blend of fields would not meet further terms.
+    varying = "smoothing" in state.ranges and not state.terms and not hooks.losses
     if hooks.losses:
         from nof_tf.training.own_loss import OwnLoss  # SciPy's optimisers are slow to import
 
         improve = OwnLoss(state, model, hooks).improve
     for epoch in hooks.epochs(model, MOST_WARPS):
         state, loss = improve(state.warped())
+        last = _settled(state) or epoch == MOST_WARPS - 1
+        if last and varying:
+            state = smooth_locally(state)
         model.detail.amplitudes.assign(model.detail.packed(state.estimate.coefficients))
         hooks.report(epoch, loss)
-        model.stop_training |= _settled(state)
+        model.stop_training |= last
     return replace(state, trained=model)
 
 

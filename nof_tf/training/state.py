@@ -44,6 +44,7 @@ class FitState:
         fold_estimate: the detail alone, fitted without the first fold's held pixels.
         terms: penalties and equations in the loss, by the name of their weight in `choice`.
         before_trunk: the estimate to which a trunk was offered.
+        local_freedom: at each node, the field's degrees of freedom over those of one smoothing for all.
         trained: the model that a user's callbacks saw, or that the paper's loop trained.
     """
 
@@ -62,6 +63,7 @@ class FitState:
     terms: dict[str, Term] = field(default_factory=dict)
     iterations: int = ITERATIONS
     before_trunk: Estimate | None = None
+    local_freedom: np.ndarray | float = 1.0
     l_curve: LCurve = field(default_factory=list)
     trained: Field | None = None
 
