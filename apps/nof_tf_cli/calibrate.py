@@ -13,7 +13,7 @@ from nof_tf_cli.messages import say, warn
 from nof_tf_cli.options import Overwrite
 
 if TYPE_CHECKING:
-    from nof_tf.calibration.camera_fit import Fit
+    from nof_tf.calibration.camera_fit import CameraFit
 
 
 class Kind(StrEnum):
@@ -140,7 +140,7 @@ def command(
         warn(warning)
 
 
-def _print_fit(number: int, fit: "Fit") -> None:
+def _print_fit(number: int, fit: "CameraFit") -> None:
     say(f"Camera {number}, {fit.camera.name}: reprojection error {fit.error():.3f} px")
     width = max(len(view.source) for view in fit.marks.views)
     for index, (view, used) in enumerate(zip(fit.marks.views, fit.used, strict=True)):

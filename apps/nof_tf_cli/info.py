@@ -39,7 +39,7 @@ def command(
     texts = list(takewhile(bool, (describe_file(Path(name)) for name in sources or ())))
     if sources and len(texts) == len(sources) and not camera:
         named = (f"{name}\n{text}" for name, text in zip(sources, texts, strict=True))
-        say("\n\n".join(named) if len(texts) > 1 else texts[0])
+        say("\n\n".join(named) if len(texts) > 1 else str(texts[0]))
         return
     recording = open_recording(sources, camera, settings, allow_single=True)
     say(describe_recording(recording))

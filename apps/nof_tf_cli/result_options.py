@@ -37,13 +37,13 @@ def refuse_inputs(path: Path, result: "Result") -> None:
 
 def _inputs(path: Path, result: "Result") -> Iterator[Path]:
     """The files that `path` could be. Of all our outputs, only a PNG can be mistaken for an image."""
-    from nof_tf.analysis.warping import Images
+    from nof_tf.analysis.warping import SourceImages
 
     names = [*result.sources, *result.settings.get("mask", ()), *result.settings.get("background", ())]
     yield from (result.path, *map(Path, names))
     if path.suffix.lower() != ".png":
         return
-    if recording := Images(result, lambda reason: None).recording:
+    if recording := SourceImages(result, lambda reason: None).recording:
         yield from recording.input_files
     elif any(path.resolve().match(name) or path.resolve().parent == Path(name).resolve() for name in names):
         yield path

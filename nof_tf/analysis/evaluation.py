@@ -10,7 +10,7 @@ import numpy as np
 
 from nof_tf.analysis.accuracy import Comparison, Frames, Scores, Series
 from nof_tf.analysis.seeding import Seeding, estimate_seeding
-from nof_tf.analysis.warping import Images
+from nof_tf.analysis.warping import SourceImages
 from nof_tf.errors import InputError
 from nof_tf.records import Frame
 from nof_tf.results.result import Result, open_result
@@ -33,7 +33,7 @@ class Evaluation:
         """The particles: as given, else as rendered, else as estimated from the first pair's image."""
         density = density or self.rendering.get("seeding")
         diameter = diameter or self.rendering.get("diameter")
-        if not (density and diameter) and (pair := Images(self.result, lambda _: None).pair(0)):
+        if not (density and diameter) and (pair := SourceImages(self.result, lambda _: None).pair(0)):
             seen = estimate_seeding(pair.views[0].a, pair.views[0].mask_a)
             density, diameter = density or seen.density, diameter or seen.diameter
         return Seeding(density, diameter) if density and diameter and np.isfinite(diameter) else None

@@ -8,7 +8,7 @@ import numpy as np
 from nof_tf.analysis.seeding import Seeding, estimate_seeding
 from nof_tf.analysis.spacing import grid_steps, spread
 from nof_tf.analysis.spectra import energy_spectrum
-from nof_tf.analysis.warping import Images
+from nof_tf.analysis.warping import SourceImages
 from nof_tf.results.result import Result
 
 REACH = 512  # px; longer displacements count as this long
@@ -77,7 +77,7 @@ class Quality:
     spectrum: tuple[np.ndarray, np.ndarray] | None
 
 
-def measure_quality(result: Result, images: Images) -> Quality:
+def measure_quality(result: Result, images: SourceImages) -> Quality:
     shares, mismatch = np.zeros(len(result)), np.full(len(result), np.nan)
     displacements, interval = Displacements(), _interval(result, images)
     for step in range(len(result)):
@@ -100,7 +100,7 @@ def measure_quality(result: Result, images: Images) -> Quality:
     )
 
 
-def _interval(result: Result, images: Images) -> float | None:
+def _interval(result: Result, images: SourceImages) -> float | None:
     if result.units["u"].endswith("/frame"):
         return result.settings.get("stride", 1)
     return result.settings.get("dt") or (images.recording.dt if images.recording else None)
@@ -121,7 +121,7 @@ def _add_displacements(
         total.add(2 * half[0], 2 * half[1])
 
 
-def _seeding(images: Images, steps: Sequence[int]) -> tuple[Seeding, ...]:
+def _seeding(images: SourceImages, steps: Sequence[int]) -> tuple[Seeding, ...]:
     pairs = filter(None, map(images.pair, steps))
     found = [[estimate_seeding(view.a, view.mask_a) for view in pair.views] for pair in pairs]
     return tuple(sorted(camera)[len(camera) // 2] for camera in zip(*found, strict=True))

@@ -21,7 +21,7 @@ CONTRAST_WINDOW = 6.0  # px, wide enough to hold several particles
 COARSEST_SAMPLING = 1.5  # image pixels per sample, about half a particle; beyond it the image is blurred
 
 
-class Images:
+class SourceImages:
     """The images behind a result. Where they cannot be had, `say` is told why, once, and None comes back."""
 
     def __init__(self, result: Result, say: Callable[[str], None]) -> None:

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 from scipy.spatial import KDTree
 
-from nof_tf.calibration.dot_numbering import Lattice
+from nof_tf.calibration.dot_numbering import MarkLattice
 from nof_tf.calibration.plate import Plate, PlateNotFound
 from nof_tf.errors import InputError
 
@@ -22,7 +22,7 @@ AGREEING_SHARE = 0.8  # of the markers; a few are misread, but a wrong layout mi
 MARKER_TOLERANCE = 0.25  # squares: room for distortion, but not for the next square
 
 
-def find_chessboard(image: np.ndarray, plate: Plate, source: str) -> Lattice:
+def find_chessboard(image: np.ndarray, plate: Plate, source: str) -> MarkLattice:
     """The inner corners, numbered rightwards and upwards as the image shows them."""
     factor = min(1.0, SEARCH_SIDE / max(image.shape))
     grey = cv2.resize(_eight_bit(image), None, fx=factor, fy=factor, interpolation=cv2.INTER_AREA)
@@ -35,7 +35,7 @@ def find_chessboard(image: np.ndarray, plate: Plate, source: str) -> Lattice:
                 f"{min(plate.squares)}. `squares=` counts squares, not inner corners, and the whole board "
                 "must be in view."
             )
-        return Lattice(
+        return MarkLattice(
             sites, _sharpened(image, (corners.reshape(-1, 2) + 0.5) / factor - 0.5, CHESSBOARD_REACH)
         ).upright()
     raise PlateNotFound(
@@ -44,7 +44,7 @@ def find_chessboard(image: np.ndarray, plate: Plate, source: str) -> Lattice:
     )
 
 
-def find_charuco(image: np.ndarray, plate: Plate, source: str) -> Lattice:
+def find_charuco(image: np.ndarray, plate: Plate, source: str) -> MarkLattice:
     """The inner corners, numbered from the bottom-left one of the board as printed."""
     assert plate.squares
     grey = _eight_bit(image)
@@ -62,7 +62,9 @@ def find_charuco(image: np.ndarray, plate: Plate, source: str) -> Lattice:
             if numbers is not None and len(numbers) >= LEAST_CORNERS:
                 down, across = np.divmod(numbers.ravel(), plate.squares[0] - 1)
                 sites = np.column_stack([across, plate.squares[1] - 2 - down])
-                return Lattice(sites, _sharpened(image, corners.reshape(-1, 2), CHARUCO_REACH * (1 - size)))
+                return MarkLattice(
+                    sites, _sharpened(image, corners.reshape(-1, 2), CHARUCO_REACH * (1 - size))
+                )
     raise PlateNotFound(
         f"{source}: no ChArUco board of {plate.squares[0]}x{plate.squares[1]} squares found. Check "
         "`squares=` (across, then down, as printed) and `dictionary=`, and that the markers are sharp. If "

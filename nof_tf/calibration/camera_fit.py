@@ -36,7 +36,7 @@ Points = tuple[np.ndarray, np.ndarray]  # world and pixels, of marks that share 
 
 
 @dataclass(frozen=True)
-class Fit:
+class CameraFit:
     """A fitted camera.
 
     Attributes:
@@ -68,7 +68,7 @@ class _Trial:
     cost: float  # the Bayesian information criterion
 
 
-def fit_camera(marks: CameraMarks, scheimpflug: bool = False) -> Fit:
+def fit_camera(marks: CameraMarks, scheimpflug: bool = False) -> CameraFit:
     """Fit the simplest camera that explains the marks, leaving out the few that stray far from it."""
     views = marks.views
     groups = [[i for i, view in enumerate(views) if view.placed]]
@@ -90,7 +90,7 @@ def fit_camera(marks: CameraMarks, scheimpflug: bool = False) -> Fit:
         if last_round or all((a == b).all() for a, b in zip(keep, used, strict=True)):
             break
         used = keep
-    return Fit(marks, best.camera, best.terms, tuple(residuals), tuple(used), flat)
+    return CameraFit(marks, best.camera, best.terms, tuple(residuals), tuple(used), flat)
 
 
 def _without_strays(residuals: list[np.ndarray]) -> list[np.ndarray]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from nof_tf.calibration.boards import find_charuco, find_chessboard
 from nof_tf.calibration.dot_grid import find_dot_grid
-from nof_tf.calibration.dot_numbering import Lattice
+from nof_tf.calibration.dot_numbering import MarkLattice
 from nof_tf.calibration.plate import CameraMarks, Marks, Plate, PlateImage, PlateNotFound
 from nof_tf.calibration.two_level import find_two_level
 from nof_tf.errors import InputError
@@ -23,7 +23,7 @@ ORIGIN_ADVICE = "Give `origins=[(COLUMN, ROW)]` once for each image: a pixel on 
 
 
 @dataclass(frozen=True)
-class Shots:
+class CameraShots:
     """One camera's plate images, and what the images cannot tell.
 
     Attributes:
@@ -44,7 +44,7 @@ class _Grid:
     """A flat target in one image, numbered from an arbitrary site."""
 
     image: PlateImage
-    lattice: Lattice
+    lattice: MarkLattice
     marked: np.ndarray | None
     whole: bool
 
@@ -56,7 +56,7 @@ def plan_shots(
     behind: set[int],
     up: Sequence[str],
     origins: Sequence[Sequence[float]],
-) -> list[Shots]:
+) -> list[CameraShots]:
     """Share out among the cameras what the user said of them. Cameras are numbered from 1."""
     if plate.kind == "two-level" and behind:
         raise InputError(
@@ -75,7 +75,7 @@ def plan_shots(
         )
     pixels = iter((column, row) for column, row in origins)
     return [
-        Shots(
+        CameraShots(
             name,
             tuple(images),
             (number + 1 in mirrored) != (number + 1 in behind),
@@ -86,7 +86,7 @@ def plan_shots(
     ]
 
 
-def detect(cameras: Sequence[Shots], plate: Plate) -> list[CameraMarks]:
+def detect(cameras: Sequence[CameraShots], plate: Plate) -> list[CameraMarks]:
     """Find the marks in every image. A hand-held view that shows no plate is left out, with a doubt."""
     found = [list(_search(shots, plate)) for shots in cameras]
     grids = [[view for view, _ in views if isinstance(view, _Grid)] for views in found]
@@ -102,7 +102,9 @@ def detect(cameras: Sequence[Shots], plate: Plate) -> list[CameraMarks]:
     return result
 
 
-def _search(shots: Shots, plate: Plate) -> Iterator[tuple[Marks | _Grid | PlateNotFound, tuple[int, int]]]:
+def _search(
+    shots: CameraShots, plate: Plate
+) -> Iterator[tuple[Marks | _Grid | PlateNotFound, tuple[int, int]]]:
     """What each image shows, with its width and height."""
     shape = None
     for image in shots.images:
@@ -121,7 +123,7 @@ def _search(shots: Shots, plate: Plate) -> Iterator[tuple[Marks | _Grid | PlateN
             yield error, (shape[1], shape[0])
 
 
-def _find(pixels: np.ndarray, image: PlateImage, shots: Shots, plate: Plate) -> Marks | _Grid:
+def _find(pixels: np.ndarray, image: PlateImage, shots: CameraShots, plate: Plate) -> Marks | _Grid:
     """Search the image turned upright and unflipped, and give the marks in its own pixels."""
 
     def upright(array: np.ndarray) -> np.ndarray:
@@ -147,10 +149,10 @@ def _find(pixels: np.ndarray, image: PlateImage, shots: Shots, plate: Plate) -> 
     else:
         lattice = find_chessboard(seen, plate, image.label)
     whole = bool(plate.squares) or _ends_in_view(lattice, seen.shape)
-    return _Grid(image, Lattice(lattice.sites, corner + lattice.pixels @ steps), marked, whole)
+    return _Grid(image, MarkLattice(lattice.sites, corner + lattice.pixels @ steps), marked, whole)
 
 
-def _ends_in_view(lattice: Lattice, shape: tuple[int, ...]) -> bool:
+def _ends_in_view(lattice: MarkLattice, shape: tuple[int, ...]) -> bool:
     """Whether a further row or column, on any side, would have been seen."""
     low, high = lattice.sites.min(0) - NEXT_ROW_REACH, lattice.sites.max(0) + NEXT_ROW_REACH
     middle = (low + high) / 2
@@ -163,7 +165,7 @@ def _ends_in_view(lattice: Lattice, shape: tuple[int, ...]) -> bool:
 
 
 def _origins(
-    shots: Shots, grids: list[_Grid], everyone: list[_Grid], plate: Plate
+    shots: CameraShots, grids: list[_Grid], everyone: list[_Grid], plate: Plate
 ) -> dict[str, tuple[np.ndarray, str]]:
     """For each placed image of one camera, the site that is the origin and how it was chosen."""
     if len(shots.origins) == len(grids):

@@ -28,7 +28,7 @@ CLEAR_PEAK = 4.0  # in deviations of the correlation's noise, which seldom rises
 LEAST_SLANT = 0.03  # between two cameras, as a tangent; with less, a disparity tells no depth
 LEAST_WINDOWS = 6  # twice the three that any plane fits
 DRAWS = 600  # of three windows each: almost sure to find three that agree, if a quarter do
-LARGE = 2.0  # about a particle's width, past which the cameras see different fluid: worth a warning
+LARGE_DISPARITY = 2.0  # about a particle's width; past it the cameras see different fluid
 WINDOWS_PER_VIEW = 7  # window sides across the shared region, within the limits of WINDOW
 MATCHING_SHARE = 0.25  # of the windows; chance peaks do not put so many on one plane
 SWAP_GAIN = 1.25  # in clarity; a symmetric rig matches nearly as well in either order
@@ -75,7 +75,7 @@ class Disparity:
     @property
     def small(self) -> bool:
         """Whether it can be left. The middle of a thick sheet is known less well, and matters less."""
-        return self.across <= LARGE and self.size <= max(LARGE, self.ridge / 2)
+        return self.across <= LARGE_DISPARITY and self.size <= max(LARGE_DISPARITY, self.ridge / 2)
 
 
 _NOTHING = Disparity(np.empty((0, 3)), np.empty((0, 2)), RIDGE_LENGTHS[0], 0, 0.0)
@@ -128,7 +128,7 @@ def disparity_warning(rig: Rig, pair: Pair) -> str | None:
 
 def moved_camera_warning(disparity: Disparity) -> str | None:
     """A warning if the disparity has a large part that no light sheet explains."""
-    if disparity.across <= LARGE:
+    if disparity.across <= LARGE_DISPARITY:
         return None
     return (
         f"The cameras' particle images have a disparity of {disparity.across:.1f} px in a direction that no "
@@ -191,7 +191,11 @@ class _Matcher:
         offsets, heights = _ridge_peaks(planes, ridge)
         centres, vectors = self.centres[windows], offsets - self.reach
         kept = np.flatnonzero(heights > CLEAR_PEAK)
-        kept = kept[_agreeing(centres[kept] / self.step, vectors[kept], (LARGE + 2 * ridge, LARGE))]
+        kept = kept[
+            _agreeing(
+                centres[kept] / self.step, vectors[kept], (LARGE_DISPARITY + 2 * ridge, LARGE_DISPARITY)
+            )
+        ]
         shifts = vectors[kept] @ [1, 1j] * self.along[windows[kept]] * self.step
         points = _triangulate(self.cameras, (centres[kept], centres[kept] + shifts))
         return Disparity(

@@ -6,7 +6,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from nof_tf.calibration.blobs import Blobs, find_blobs
-from nof_tf.calibration.dot_numbering import Lattice, grow, square_bases
+from nof_tf.calibration.dot_numbering import MarkLattice, grow, square_bases
 from nof_tf.calibration.plate import PlateNotFound
 from nof_tf.calibration.two_level import has_markers
 
@@ -24,7 +24,7 @@ RAY_LENGTH = 0.6  # pitches: just past the cell's border, where a box may lie
 RAYS, RAY_POINTS = 48, 40  # round a dot and along each ray: dense enough to cross a thin box
 
 
-def find_dot_grid(image: np.ndarray, source: str) -> tuple[Lattice, np.ndarray | None]:
+def find_dot_grid(image: np.ndarray, source: str) -> tuple[MarkLattice, np.ndarray | None]:
     """The numbered dots, and the site of the marked one if there is one."""
     readings = [
         (_best_lattice(dots), dots, bright) for bright in (image, -image) for dots in [find_blobs(bright)]
@@ -53,9 +53,9 @@ def _roundness(dots: Blobs) -> float:
     return float(np.exp(-4 * np.median(dots.fourfold)))
 
 
-def _best_lattice(dots: Blobs) -> Lattice:
+def _best_lattice(dots: Blobs) -> MarkLattice:
     """Grown from the middle of the dots or, if that part is spoilt, from elsewhere."""
-    best = Lattice(np.empty((0, 2), int), np.empty((0, 2)))
+    best = MarkLattice(np.empty((0, 2), int), np.empty((0, 2)))
     if len(dots) < LEAST_DOTS:
         return best
     for where in ((50, 50), (25, 25), (75, 75), (25, 75), (75, 25)):
@@ -75,7 +75,7 @@ def _hull(points: np.ndarray) -> np.ndarray:
     return cv2.convexHull(points.astype(np.float32))
 
 
-def _marked(image: np.ndarray, lattice: Lattice, dots: Blobs) -> int | None:
+def _marked(image: np.ndarray, lattice: MarkLattice, dots: Blobs) -> int | None:
     """The one dot that has a box or ring round it, is larger than its neighbours, or is a square."""
     neighbours = KDTree(dots.centres).query(dots.centres, LEAST_DOTS)[1][:, 1:]
     larger = dots.radii / np.median(dots.radii[neighbours], axis=1) - 1
@@ -90,7 +90,7 @@ def _marked(image: np.ndarray, lattice: Lattice, dots: Blobs) -> int | None:
     return None
 
 
-def _enclosure(image: np.ndarray, lattice: Lattice, neighbours: np.ndarray) -> np.ndarray:
+def _enclosure(image: np.ndarray, lattice: MarkLattice, neighbours: np.ndarray) -> np.ndarray:
     """For each dot, light that most rays from it cross and its neighbours' do not, as a share of its own."""
     angles = np.linspace(0, 2 * np.pi, RAYS, endpoint=False)
     rays = np.column_stack([np.cos(angles), np.sin(angles)])

@@ -20,7 +20,7 @@ AROUND = [(i, j) for i in range(-2, 3) for j in range(-2, 3) if i or j]
 
 
 @dataclass(frozen=True)
-class Lattice:
+class MarkLattice:
     """Whole-numbered `sites`, (n, 2), and the `pixels` where they are seen."""
 
     sites: np.ndarray
@@ -39,7 +39,7 @@ class Lattice:
         fit = np.linalg.lstsq(np.vstack([terms, damping]), np.vstack([self.sites[near], np.zeros((6, 2))]))[0]
         return fit[0], np.linalg.pinv(fit[1:3]) * abs(offsets[near]).max()
 
-    def upright(self) -> "Lattice":
+    def upright(self) -> "MarkLattice":
         """Renumbered so that x runs most nearly right in the image, and y up."""
         basis = self.locate(self.pixels.mean(0))[1]
         directions = basis / np.linalg.norm(basis, axis=1, keepdims=True) * [1, -1]
@@ -49,7 +49,7 @@ class Lattice:
             for order in ((0, 1), (1, 0))
         ]
         turn = max(turns, key=lambda turn: np.trace(turn @ directions))
-        return Lattice(self.sites @ turn.T, self.pixels)
+        return MarkLattice(self.sites @ turn.T, self.pixels)
 
 
 def square_bases(dots: Blobs, point: np.ndarray) -> Iterator[np.ndarray]:
@@ -78,7 +78,7 @@ def square_bases(dots: Blobs, point: np.ndarray) -> Iterator[np.ndarray]:
             yield basis @ np.linalg.inv(to_round)
 
 
-def grow(dots: Blobs, origin: np.ndarray, basis: np.ndarray) -> Lattice:
+def grow(dots: Blobs, origin: np.ndarray, basis: np.ndarray) -> MarkLattice:
     """Number the dots outwards from the site (0, 0) at `origin`, each from those already found near it."""
     tree, radii = KDTree(dots.centres), dots.radii
     found: dict[tuple[int, int], int] = {}
@@ -112,4 +112,4 @@ def grow(dots: Blobs, origin: np.ndarray, basis: np.ndarray) -> Lattice:
         for i, j in AROUND:
             if (at := (site[0] + i, site[1] + j)) not in found:
                 heapq.heappush(queue, (int(abs(i) + abs(j) > 1), at[0] ** 2 + at[1] ** 2, at))
-    return Lattice(np.array(list(found), int).reshape(-1, 2), dots.centres[list(found.values())])
+    return MarkLattice(np.array(list(found), int).reshape(-1, 2), dots.centres[list(found.values())])

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from nof_tf.calibration.camera_fit import Fit, fit_camera
+from nof_tf.calibration.camera_fit import CameraFit, fit_camera
 from nof_tf.calibration.plate import CameraMarks
 from nof_tf.calibration.projective import handedness, is_flat, linear_camera
 from nof_tf.cameras.model import PinholeCamera
@@ -35,7 +35,7 @@ class Calibration:
     """A rig, the fit of each of its cameras, and what the user should know before trusting it."""
 
     rig: Rig
-    fits: tuple[Fit, ...]
+    fits: tuple[CameraFit, ...]
     warnings: tuple[str, ...]
 
 
@@ -148,7 +148,7 @@ def _better_order(marks: CameraMarks) -> str | None:
     return ", ".join(f"{view.source} at {z * 1e3:g}" for view, z in zip(views, best, strict=True))
 
 
-def _check_fit(fit: Fit, stereo: bool) -> None:
+def _check_fit(fit: CameraFit, stereo: bool) -> None:
     for index, view in enumerate(fit.marks.views):
         spacing = np.sqrt(_area(view.pixels) / len(view.pixels))
         if fit.error(index) > max(USELESS_FIT * spacing, 3 * POOR_FIT):
@@ -165,7 +165,7 @@ def _check_fit(fit: Fit, stereo: bool) -> None:
         )
 
 
-def _hand_tilt(fit: Fit) -> float:
+def _hand_tilt(fit: CameraFit) -> float:
     """The largest angle in degrees between the board in the sheet and in another view; 90 if not needed."""
     if fit.flat or not is_flat(_placed(fit.marks)[0]):
         return 90.0
@@ -175,7 +175,7 @@ def _hand_tilt(fit: Fit) -> float:
     return float(np.degrees(np.arccos(min(1, *(abs(turn[:, 2] @ camera.rotation[:, 2]) for turn in turns)))))
 
 
-def _doubts(fit: Fit, number: int, scheimpflug: bool, behind: bool) -> Iterator[str]:
+def _doubts(fit: CameraFit, number: int, scheimpflug: bool, behind: bool) -> Iterator[str]:
     camera, views = fit.camera, fit.marks.views
     worst = max(range(len(views)), key=fit.error)
     if fit.error(worst) > POOR_FIT:
@@ -212,7 +212,7 @@ def _flipped(marks: CameraMarks) -> CameraMarks:
     return replace(marks, views=tuple(replace(v, pixels=v.pixels * [-1, 1] + [last, 0]) for v in marks.views))
 
 
-def _through_mirror(fit: Fit, marks: CameraMarks) -> Fit:
+def _through_mirror(fit: CameraFit, marks: CameraMarks) -> CameraFit:
     """Put the mirror back, as a negative fx, which OpenCV projects with as it should."""
     camera = fit.camera
     K = np.array([[-1, 0, marks.image_size[0] - 1], [0, 1, 0], [0, 0, 1]]) @ camera.K

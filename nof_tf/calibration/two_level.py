@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from nof_tf.calibration.blobs import Blobs, find_blobs, whitening
-from nof_tf.calibration.dot_numbering import Lattice, grow, square_bases
+from nof_tf.calibration.dot_numbering import MarkLattice, grow, square_bases
 from nof_tf.calibration.plate import SQUARE, TRIANGLE, Marks, Plate, PlateNotFound
 
 LEAST_PER_LEVEL = 5  # one more than fixes a level's homography
@@ -31,8 +31,8 @@ MIRROR_ADVICE = "If this camera looks through a mirror, name it with `mirrored=`
 class _Reading:
     """One way to number the dots. The second level's site (0, 0) lies at x = y = half a pitch."""
 
-    front: Lattice
-    back: Lattice
+    front: MarkLattice
+    back: MarkLattice
     mirrored: bool
     square_miss: float  # in pitches
     triangle_sideways: bool

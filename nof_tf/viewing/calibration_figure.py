@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from nof_tf.calibration.camera_fit import Fit
+from nof_tf.calibration.camera_fit import CameraFit
 from nof_tf.calibration.plate import PlateImage
 from nof_tf.files.atomic import atomic_write
 from nof_tf.viewing.style import grey_levels
@@ -22,7 +22,7 @@ THUMBNAIL_SIDE = 700  # pixels, more than a panel has
 FRONT, BACK, STRAY, RESIDUAL, ORIGIN = "#27d3ff", "#c58bff", "#ff3b30", "#ffd60a", "#34e85a"
 
 
-def draw_calibration(fits: Sequence[Fit], images: Mapping[str, PlateImage], path: Path) -> None:
+def draw_calibration(fits: Sequence[CameraFit], images: Mapping[str, PlateImage], path: Path) -> None:
     """One panel for each view, each camera starting a row. `images` are keyed by their views' sources."""
     columns = min(max(len(fit.used) for fit in fits), MOST_COLUMNS)
     heights = [math.ceil(len(fit.used) / columns) for fit in fits]
@@ -45,7 +45,7 @@ def draw_calibration(fits: Sequence[Fit], images: Mapping[str, PlateImage], path
         figure.savefig(partial, dpi=100)
 
 
-def _draw_view(axes: Axes, fit: Fit, index: int, image: PlateImage | None, gain: float) -> None:
+def _draw_view(axes: Axes, fit: CameraFit, index: int, image: PlateImage | None, gain: float) -> None:
     view, used = fit.marks.views[index], fit.used[index]
     width, height = fit.camera.image_size
     if image:

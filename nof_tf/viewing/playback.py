@@ -7,7 +7,7 @@ import numpy as np
 
 from nof_tf.analysis.derived import derived_units
 from nof_tf.analysis.spacing import spread
-from nof_tf.analysis.warping import Images
+from nof_tf.analysis.warping import SourceImages
 from nof_tf.errors import InputError
 from nof_tf.results.result import Result
 from nof_tf.viewing.lines import arrows, full_speed, streamlines
@@ -46,7 +46,7 @@ class Playback:
             raise InputError(f"The limits must be finite and rise, but are {limits[0]:g} and {limits[1]:g}.")
         self.field, self.overlay, self.image = field, overlay, image
         self._limits = {field: limits}
-        self._images = Images(result, say)
+        self._images = SourceImages(result, say)
         self._snapshot = lru_cache(1)(lambda step: Snapshot.read(result, step))
 
     @cached_property

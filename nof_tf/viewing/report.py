@@ -10,7 +10,7 @@ from nof_tf.analysis.advice import advise
 from nof_tf.analysis.quality import SPECTRUM_PAIRS, Quality, measure_quality
 from nof_tf.analysis.spacing import grid_steps
 from nof_tf.analysis.statistics import is_statistics
-from nof_tf.analysis.warping import Images, residuals
+from nof_tf.analysis.warping import SourceImages, residuals
 from nof_tf.calibration.disparity import disparity_warning
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import atomic_write
@@ -47,7 +47,7 @@ def write_report(
     if is_statistics(result):
         raise InputError(f"{result.path} holds statistics. Name the result that they came from.")
     notes: list[str] = []
-    images = Images(result, notes.append)
+    images = SourceImages(result, notes.append)
     quality = measure_quality(result, images)
     if step is None:
         ranked = np.argsort(quality.valid_share, kind="stable")

@@ -51,9 +51,9 @@ def open_window(playback: Playback) -> None:
     """Show the playback until the user closes the window."""
     if opengl_window() in (None, *_WINDOWLESS):
         raise NoDisplay("No window can be opened: there is no display with OpenGL.")
-    from nof_tf.viewing.pyvista_scene import Scene
+    from nof_tf.viewing.canvas import Canvas
 
-    Scene(playback, interactive=True).plotter.show()
+    Canvas(playback, interactive=True).plotter.show()
 
 
 def save_view(playback: Playback, steps: Iterable[int], path: Path, fps: float = 10.0) -> None:
@@ -70,10 +70,10 @@ def _painter(playback: Playback) -> Iterator[Callable[[int], np.ndarray]]:
         return
     if window in _WINDOWLESS:  # or VTK would try the display first, and complain
         os.environ.setdefault("VTK_DEFAULT_OPENGL_WINDOW", window)
-    from nof_tf.viewing.pyvista_scene import Scene
+    from nof_tf.viewing.canvas import Canvas
 
-    scene = Scene(playback, interactive=False)
+    canvas = Canvas(playback, interactive=False)
     try:
-        yield scene.picture
+        yield canvas.picture
     finally:
-        scene.plotter.close()
+        canvas.plotter.close()

@@ -9,7 +9,7 @@ from viewing.made_results import X, fields_of, write_fields, write_scene
 from nof_tf.analysis.advice import advise
 from nof_tf.analysis.quality import Displacements, Quality, measure_quality
 from nof_tf.analysis.seeding import Seeding
-from nof_tf.analysis.warping import Images, residuals
+from nof_tf.analysis.warping import SourceImages, residuals
 from nof_tf.records import Pair, View
 from nof_tf.results.result import open_result, units_for
 from nof_tf.synthetic.scene import make_scene
@@ -28,7 +28,7 @@ GOOD = Quality(1.0, np.full(4, 0.98), np.full(4, 0.1), histogram(*MOVES), (Seedi
 @pytest.mark.parametrize("options", [{}, {"scale": 0.05, "dt": 2e-4}], ids=["pixels", "SI"])
 def test_displacements_are_pixels_to_the_right_and_upwards(tmp_path, options):
     with open_result(write_scene(tmp_path, make_scene("uniform", 96, displacement=5.2, **options))) as result:
-        quality = measure_quality(result, Images(result, pytest.fail))
+        quality = measure_quality(result, SourceImages(result, pytest.fail))
     peaks = Displacements.centres[quality.displacements.counts.argmax(axis=1)]
     assert peaks == pytest.approx([4.16, 3.12, 5.2], abs=0.05)
     assert advise(quality) == []
@@ -39,7 +39,7 @@ def test_the_valid_share_leaves_out_what_is_masked(tmp_path):
     with open_result(
         write_fields(tmp_path / "a.h5", steps, units=units_for(), settings={"stride": 2})
     ) as result:
-        quality = measure_quality(result, Images(result, lambda reason: None))
+        quality = measure_quality(result, SourceImages(result, lambda reason: None))
     assert quality.valid_share.tolist() == [0.5, 0]
     assert quality.displacements.length(50) == pytest.approx(6, abs=0.05)
 
@@ -47,7 +47,7 @@ def test_the_valid_share_leaves_out_what_is_masked(tmp_path):
 @pytest.mark.parametrize("stereo", [False, True])
 def test_the_true_field_warps_the_residual_away(tmp_path, stereo):
     with open_result(write_scene(tmp_path, make_scene("vortex", 96, stereo=stereo, dt=1e-3))) as result:
-        pair = Images(result, pytest.fail).pair(0)
+        pair = SourceImages(result, pytest.fail).pair(0)
         for camera in range(len(pair.views)):
             before, after = residuals(result, 0, pair, camera)
             assert np.nanstd(before) > 1
@@ -64,7 +64,7 @@ def test_images_that_changed_in_number_are_not_used(tmp_path):
     path, said = write_scene(tmp_path, make_scene("uniform", 32, pairs=2)), []
     (tmp_path / "camera/frame_0.png").unlink()
     with open_result(path) as result:
-        assert Images(result, said.append).pair(0) is None
+        assert SourceImages(result, said.append).pair(0) is None
     assert "has changed" in said[0]
 
 

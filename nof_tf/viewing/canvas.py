@@ -1,4 +1,4 @@
-"""The PyVista scene: layers as textured sheets, one above the other, seen from straight ahead."""
+"""The PyVista canvas: layers as textured sheets, one above the other, seen from straight ahead."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -24,7 +24,7 @@ LEVEL_GAP = 20  # pixels between layers, wide enough for the depth buffer to ord
 KEYS = "Left, Right: step    n: next field    a: arrows or streamlines    i: particles    r: reset    q: quit"
 
 
-class Scene:
+class Canvas:
     """A plotter that shows one step of a playback, in a window with controls or off screen."""
 
     def __init__(self, playback: Playback, interactive: bool) -> None:
