@@ -111,6 +111,10 @@ def fit(
             needs no `rate`.
         spacing: the step of the output grid in pixels, 4 by default. It does not affect the fit.
 
+    Cleaning:
+        background: "auto", the default, removes stripes, sensor pattern, glints and a still background,
+            each only where the images show that it helps; `Flow.chosen` tells which. "none" turns it off.
+
     The fit:
         preset: "default" is a small network (the trunk) plus Fourier modes (the detail). "fast" is the
             detail alone. "paper" is the published network and loop, which takes hours on a CPU.
@@ -147,7 +151,7 @@ def fit(
         advection: how a particle's path is integrated: "euler" or "midpoint".
         advection_steps: the steps along that path.
 
-    `stride`, `pairs`, `roi`, `background` and `save_models` concern files, so only `process` takes them.
+    `stride`, `pairs`, `roi` and `save_models` concern files, so only `process` takes them.
     `window` has no effect here.
 
     Returns:
@@ -173,7 +177,7 @@ def fit(
         (0.2, 0.1)
     """
     chosen = make_settings(**settings)
-    pairs, rig = pairs_from_arrays(a, b, mask, chosen)
+    pairs, rig, cleaned = pairs_from_arrays(a, b, mask, chosen)
     time_unit = "s" if chosen.dt else "frame"
     check_fit(chosen, rig, len(pairs), time_unit, chosen.pairing == "sequence" or chosen.rate is not None)
     if chosen.stereo == "recombine" and (losses or callbacks):
@@ -191,7 +195,7 @@ def fit(
     if not chosen.time_resolved:
         fields = {name: values[0] for name, values in fields.items()}
     units = {name: unit for name, unit in units_for(rig.unit, time_unit).items() if name in (*"xyt", *fields)}
-    return Flow(grid.x, grid.y, fitted.times, fields, units, fitted.model(), fitted.chosen)
+    return Flow(grid.x, grid.y, fitted.times, fields, units, fitted.model(), fitted.chosen | cleaned)
 
 
 def process(
@@ -235,8 +239,9 @@ def process(
         roi: the part of the image to use, as "LEFT:RIGHT,TOP:BOTTOM" in pixels from its top-left corner.
         mask: an image file in which non-zero is excluded, a pattern with one for each frame or pair, or
             "auto". A list gives one for each camera.
-        background: what to subtract: "min" or "median" over the run, "none", or image files, one for
-            each camera or two for its A and B.
+        background: "auto", the default, removes stripes, sensor pattern, glints and a still background,
+            each only where the images show that it helps. "none" turns that off. In its place, subtract
+            the "min" or "median" over the run, or image files, one for each camera or two for its A and B.
 
     Fitting:
         window: the most pairs in one `time_resolved` model, 24 by default. A longer run is fitted in

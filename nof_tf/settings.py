@@ -35,7 +35,9 @@ class Settings:
     pairs: str | None = None  # a slice, such as "0:10"
     roi: str | None = None  # "left:right,top:bottom" in pixels
     mask: tuple[str, ...] = ()  # a file, a pattern or "auto"; one for all cameras or one for each
-    background: tuple[str, ...] = ()  # files, "min" or "median"
+    background: tuple[
+        str, ...
+    ] = ()  # files, "min", "median", "none" or "auto"; empty is a run file's, or auto
 
     # Fitting
     preset: Literal["default", "fast", "paper"] = "default"
@@ -114,8 +116,9 @@ class Settings:
                 f'`stride=` counts frames in a sequence; it has no meaning with `pairing="{self.pairing}"`.',
             ),
             (
-                len(self.background) > 1 and not {"min", "median", "none"}.isdisjoint(self.background),
-                "`background=` takes min, median, none or image files, not a mixture.",
+                len(self.background) > 1
+                and not {"auto", "min", "median", "none"}.isdisjoint(self.background),
+                "`background=` takes auto, min, median, none or image files, not a mixture.",
             ),
             (
                 self.steady and self.time_resolved,

@@ -48,7 +48,10 @@ Mask = Annotated[
 Background = Annotated[
     list[str] | None,
     _option(
-        "--background", "HOW", "Subtract the run's min or median, or images: one, or one each for A and B."
+        "--background",
+        "HOW",
+        "auto (the default) cleans the images where that helps, and none does not. "
+        "Or subtract the run's min or median, or images: one, or one each for A and B.",
     ),
 ]
 Config = Annotated[Path | None, _option("--config", "FILE", "Settings in TOML. Flags override them.")]

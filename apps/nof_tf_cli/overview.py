@@ -12,6 +12,7 @@ from nof_tf.cameras.rig import Rig
 from nof_tf.cameras.rig_file import read_rig
 from nof_tf.config import make_settings
 from nof_tf.errors import InputError
+from nof_tf.imaging.cleaning.words import describe_cleaning
 from nof_tf.recordings.description import as_lines, counted, describe_scale
 from nof_tf.recordings.names import listing
 from nof_tf.recordings.recording import Recording
@@ -54,6 +55,8 @@ def describe_recording(recording: Recording) -> str:
         lines[heading] = f"{exposure.pixels.dtype}, {span} in the first frame"
         if exposure.invalid is not None:
             lines[heading] += f"; the file masks {exposure.invalid.mean():.1%}"
+    if len(recording) and recording.source.auto_clean and not recording.source.channels[0].background:
+        lines["Cleaning"] = describe_cleaning(recording.cleaned) or "none is needed"
     if recording.full_rig:
         lines["Field"] = _extent(recording.rig.bounds, recording.rig.unit)
     return f"{recording.describe()}\n{as_lines(lines)}"
@@ -88,6 +91,7 @@ def _result(result: Result) -> str:
         "Time": f"{span} {units['t']}",
         "Datasets": ", ".join(name + f" [{units[name]}]" * (units[name] != "1") for name in result.names),
         "Valid": _valid_vectors(result),
+        "Cleaning": describe_cleaning(*result.chosen),
         "Sources": listing(list(result.sources)),
         "Settings": _changed(result.settings),
     }

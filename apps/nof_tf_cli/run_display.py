@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
+from nof_tf.imaging.cleaning.words import PREFIX, describe_cleaning
 from nof_tf.pipeline.remarks import duration
 from nof_tf.pipeline.summary import Summary
 from nof_tf_cli.messages import as_flags, say
@@ -62,8 +63,10 @@ def print_summary(summary: Summary, seconds: float) -> None:
     if math.isfinite(summary.mean_speed):
         unit = summary.speed_unit
         say(f"Speed: mean {summary.mean_speed:.4g} {unit}, greatest {summary.top_speed:.4g} {unit}.")
-    if summary.chosen:
-        values = ", ".join(f"{name.replace('_', ' ')} {value:.3g}" for name, value in summary.chosen.items())
+    if cleaning := describe_cleaning(summary.chosen):
+        say(f"Cleaning: {cleaning}. --background none turns it off.")
+    if own := {name: value for name, value in summary.chosen.items() if not name.startswith(PREFIX)}:
+        values = ", ".join(f"{name.replace('_', ' ')} {value:.3g}" for name, value in own.items())
         say(f"The fit's own values{' (medians)' * (steps > 1)}: {values}.")
     share = {text: f" ({count} of {steps} fields)" * (steps > 1) for text, count in summary.warnings.items()}
     _list([f"Warning{part}: {text}" for text, part in share.items()])

@@ -112,7 +112,8 @@ def _check_options(
 def _announce(job: Job, queue: TaskQueue, say: Notify) -> tuple[str, ...]:
     """Say what the user should know before waiting. Returns the warnings among it."""
     recording = job.recording
-    _ = recording.backgrounds  # a fault in these is the whole run's, not that of the first pair to need them
+    # A fault in these is the whole run's, not that of the first pair to need them.
+    _ = recording.backgrounds, recording.cleanings
     if queue.done:
         say(f"Carrying on from an unfinished run: {queue.pairs_done} of {len(recording)} pairs are done.")
     warnings = opening_warnings(recording)

@@ -97,7 +97,7 @@ class Job:
             frames = [self._blank(index, pairs.unreadable[index]) for index in pairs.indices]
             return Outcome(pairs.indices, frames, unreadable=pairs.unreadable)
         fit = solver().fit_pairs(pairs, self.recording.require_rig(), self.settings, hint)
-        frames = fit.frames(self.grid)
+        frames = [replace(one, chosen=one.chosen | self.recording.cleaned) for one in fit.frames(self.grid)]
         for index, cause in sorted(pairs.unreadable.items()):
             if self.settings.steady:
                 frames[0] = replace(frames[0], warnings=(*frames[0].warnings, UNREADABLE + cause))

@@ -7,18 +7,31 @@ import numpy as np
 from nof_tf.cameras.rig import Rig
 from nof_tf.cameras.rig_file import read_rig
 from nof_tf.errors import InputError
-from nof_tf.imaging.masks import auto_mask, blank_out
+from nof_tf.imaging.cleaning.plan import Cleaning, plan_cleaning
+from nof_tf.imaging.cleaning.words import by_camera
+from nof_tf.imaging.masks import blank_out
 from nof_tf.recordings.geometry import LEAST_SIDE
+from nof_tf.recordings.preparation import with_auto_masks
 from nof_tf.recordings.source import scaled_rig
 from nof_tf.records import Pair, View
 from nof_tf.settings import Settings
 
 _ROUNDING = 1e-6  # relative; in a sequence, 1 / rate equals dt but for this
-_FOR_FILES = ("stride", "pairs", "roi", "background", "save_models")
+_FOR_FILES = ("stride", "pairs", "roi", "save_models")
 
 
-def pairs_from_arrays(a: Any, b: Any, mask: Any, settings: Settings) -> tuple[list[Pair], Rig]:
-    """The images nest as [pair][camera]; a level is left out where the settings call for only one."""
+def pairs_from_arrays(
+    a: Any, b: Any, mask: Any, settings: Settings
+) -> tuple[list[Pair], Rig, dict[str, float]]:
+    """The cleaned pairs, their rig, and the numbers that say how they were cleaned.
+
+    The images nest as [pair][camera]; a level is left out where the settings call for only one.
+    """
+    if settings.background not in ((), ("auto",), ("none",)):
+        raise InputError(
+            'With arrays, `background=` takes "auto" or "none". Subtract any other background yourself, '
+            "or use nof_tf.process."
+        )
     if given := [name for name in _FOR_FILES if getattr(settings, name)]:
         raise InputError(f"`{given[0]}=` applies to recordings on disk. Use it with nof_tf.process.")
     rig = read_rig(settings.calib) if settings.calib else None
@@ -43,11 +56,17 @@ def pairs_from_arrays(a: Any, b: Any, mask: Any, settings: Settings) -> tuple[li
     interval = 1 / settings.rate if settings.rate else dt
     if interval < dt * (1 - _ROUNDING):
         raise InputError(f"At a rate of {settings.rate:g} Hz, pairs of dt = {dt:g} s would overlap.")
-    pairs = [
-        Pair(tuple(_view(*one, automatic) for one in zip(*views, strict=True)), index * interval + dt / 2, dt)
-        for index, views in enumerate(zip(firsts, seconds, masks, strict=True))
+    by_pair = [list(map(_view, *images)) for images in zip(firsts, seconds, masks, strict=True)]
+    cleanings = [
+        Cleaning() if settings.background == ("none",) else plan_cleaning(views.__getitem__, len(views))
+        for views in zip(*by_pair, strict=True)
     ]
-    return pairs, rig
+    pairs = []
+    for index, plain in enumerate(by_pair):
+        views = [cleaning(view) for cleaning, view in zip(cleanings, plain, strict=True)]
+        ready = map(with_auto_masks, views, plain) if automatic else views
+        pairs.append(Pair(tuple(ready), index * interval + dt / 2, dt))
+    return pairs, rig, by_camera([cleaning.numbers() for cleaning in cleanings])
 
 
 def _nested(name: str, images: Any, levels: list[str]) -> list[list[Any]]:
@@ -79,10 +98,7 @@ def _masks(mask: Any, levels: list[str], like: list[list[Any]]) -> list[list[Any
     return nested if "pair" in own else nested * len(like)
 
 
-def _view(a: np.ndarray, b: np.ndarray, mask: np.ndarray | None, automatic: bool) -> View:
+def _view(a: np.ndarray, b: np.ndarray, mask: np.ndarray | None) -> View:
     images = [image.astype(np.float32) for image in (a, b)]
     masks = [~np.isfinite(image) | (False if mask is None else mask != 0) for image in images]
-    if automatic:
-        plain = list(map(blank_out, images, masks))
-        masks = [given | auto_mask(*both) for given, both in zip(masks, (plain, plain[::-1]), strict=True)]
     return View(*map(blank_out, images, masks), *(one if one.any() else None for one in masks))

@@ -4,6 +4,7 @@ from nof_tf.cameras.model import ScaleCamera
 from nof_tf.cameras.rig import Rig
 from nof_tf.recordings.geometry import Window
 from nof_tf.recordings.pairing import Schedule
+from nof_tf.recordings.preparation import STATISTICS
 from nof_tf.recordings.source import Source
 from nof_tf.recordings.track import Track, size_text
 from nof_tf.settings import Settings
@@ -21,7 +22,7 @@ def describe(
     count, cameras = len(schedule.starts), len(windows)
     sizes = " and ".join(dict.fromkeys(size_text(track.shape) for track in source.tracks))
     amount = counted(count, "pair") if count else "1 frame"
-    amount += f" out of {schedule.available}" * (count < schedule.available)
+    amount += f" out of {len(schedule.available)}" * (count < len(schedule.available))
     region = f", region {source.roi}" * bool(source.roi)
     lines = {
         "Images": f"{amount}, {counted(cameras, 'camera')}, {sizes}{region}",
@@ -34,7 +35,7 @@ def describe(
         ),
         "Background": ", ".join(
             _names([channel.background for channel in source.channels])
-            or [f"{name} over the run" for name in settings.background if name != "none"]
+            or [f"{name} over the run" for name in settings.background if name in STATISTICS]
         ),
     }
     return as_lines(lines)

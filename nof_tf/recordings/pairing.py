@@ -24,7 +24,7 @@ class Schedule:
     """The chosen pairs: frame number `starts[i]` with `starts[i] + stride`.
 
     Attributes:
-        available: how many pairs there were to choose from.
+        available: the starts of all the pairs that there were to choose from.
         dt: seconds within a pair, if known.
         rate: pairs per second, if known.
         lone: whether the source is a single pair.
@@ -33,7 +33,7 @@ class Schedule:
     sequence: bool
     starts: np.ndarray
     stride: int
-    available: int
+    available: np.ndarray
     dt: float | None
     rate: float | None
     lone: bool
@@ -155,7 +155,7 @@ def make_schedule(source: Source, settings: Settings, allow_single: bool = False
         )
         if not allow_single:
             raise InputError(single)
-        return Schedule(sequence, starts, stride, 0, settings.dt or source.dt, None, True, (single,))
+        return Schedule(sequence, starts, stride, starts, settings.dt or source.dt, None, True, (single,))
     if not len(starts):
         apart = f" {stride} frames apart" if stride > 1 else ""
         raise InputError(f"Found no complete pair{apart} from {first.path(0)} on. {' '.join(notes)}".strip())
@@ -172,7 +172,7 @@ def make_schedule(source: Source, settings: Settings, allow_single: bool = False
     if settings.dt and settings.dt >= DOUBTFUL_DT:
         notes += (f"`dt=` is {settings.dt:g} seconds. If you meant less, add the unit: 200us or 1.5ms.",)
     lone = len(starts) == 1 and starts[0] == 0
-    return Schedule(sequence, chosen, stride, len(starts), dt, rate, bool(lone), notes)
+    return Schedule(sequence, chosen, stride, starts, dt, rate, bool(lone), notes)
 
 
 def _close(one: float, other: float) -> bool:

@@ -9,10 +9,12 @@ import numpy as np
 
 from nof_tf.errors import InputError
 from nof_tf.imaging.background import median, minimum
+from nof_tf.imaging.masks import auto_mask, blank_out
 from nof_tf.readers.discovery import find_files
 from nof_tf.readers.images import read_header
 from nof_tf.recordings.source import Source
 from nof_tf.recordings.track import Track, unequal_sizes
+from nof_tf.records import View
 from nof_tf.settings import Settings
 
 STATISTICS = ("min", "median")
@@ -79,6 +81,14 @@ def read_mask(masks: Track, position: int) -> np.ndarray:
     return pixels > JPEG_MID_GREY if lossy else pixels != 0
 
 
+def with_auto_masks(view: View, plain: View) -> View:
+    """The view, also masked where `plain`, the same images before cleaning, shows no flow."""
+    found = auto_mask(plain.a, plain.b), auto_mask(plain.b, plain.a)
+    given = view.mask_a, view.mask_b
+    a, b = (own if mask is None else own | mask for own, mask in zip(found, given, strict=True))
+    return View(blank_out(view.a, a), blank_out(view.b, b), a if a.any() else None, b if b.any() else None)
+
+
 def attach_backgrounds(source: Source, names: tuple[str, ...]) -> Source:
     """The source with the background images in `names`, which replace a run file's."""
     channels = source.channels
@@ -105,7 +115,7 @@ def attach_backgrounds(source: Source, names: tuple[str, ...]) -> Source:
     for channel in channels:
         if channel.background and len(channel.background) > 2:
             raise InputError(f"{channel.background.path(0)} must hold one background, or two for A and B.")
-    return replace(source, channels=channels)
+    return replace(source, channels=channels, auto_clean=names == ("auto",) if names else source.auto_clean)
 
 
 def exposures(frames: Track, sequence: bool) -> list[Track]:

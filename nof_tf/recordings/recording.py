@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +12,15 @@ import numpy as np
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
 from nof_tf.files.limits import check_grid
-from nof_tf.imaging.masks import auto_mask, blank_out
+from nof_tf.imaging.cleaning.plan import Cleaning, plan_cleaning
+from nof_tf.imaging.cleaning.words import by_camera
+from nof_tf.imaging.masks import blank_out
 from nof_tf.readers.protocol import Exposure
 from nof_tf.recordings import preparation
 from nof_tf.recordings.description import describe
 from nof_tf.recordings.geometry import Window, choose_rig, choose_windows, crop_rig, orientation_notes
 from nof_tf.recordings.pairing import Schedule, make_schedule, settle_pairing
+from nof_tf.recordings.preparation import with_auto_masks
 from nof_tf.recordings.scan import scan
 from nof_tf.recordings.source import TIMING_TOLERANCE, Channel, Source
 from nof_tf.records import Pair, View
@@ -47,8 +50,8 @@ class Recording:
         return len(self.schedule.starts)
 
     def __getstate__(self) -> dict[str, Any]:
-        """The backgrounds travel with it, so that no worker computes them again."""
-        return self.__dict__ | {"backgrounds": self.backgrounds}
+        """The backgrounds and the cleaning travel with it, so that no worker computes them again."""
+        return self.__dict__ | {"backgrounds": self.backgrounds, "cleanings": self.cleanings}
 
     @cached_property
     def rig(self) -> Rig:
@@ -96,6 +99,21 @@ class Recording:
         return tuple(self._background(channel) for channel in self.source.channels)
 
     @cached_property
+    def cleanings(self) -> tuple[Cleaning, ...]:
+        """For each camera, what helps its images. Chosen on first use, whichever pairs are selected."""
+        return tuple(
+            plan_cleaning(partial(self._sampled, camera), len(self.schedule.available))
+            if self.source.auto_clean and not channel.background
+            else Cleaning()
+            for camera, channel in enumerate(self.source.channels)
+        )
+
+    @property
+    def cleaned(self) -> dict[str, float]:
+        """What the cleaning does, as numbers for the result's `chosen`."""
+        return by_camera([cleaning.numbers() for cleaning in self.cleanings])
+
+    @cached_property
     def input_files(self) -> tuple[Path, ...]:
         """Every file that is read."""
         tracks = [track for c in self.source.channels for track in (c.frames, c.masks, c.background) if track]
@@ -104,7 +122,7 @@ class Recording:
         return tuple(dict.fromkeys([*paths, *self.source.companions, *rig_file]))
 
     def pair(self, index: int) -> Pair:
-        """One pair, cropped, less its background, with masked and non-finite pixels excluded.
+        """One pair, cropped and cleaned, with masked and non-finite pixels excluded.
 
         Raises:
             InputError: a frame is unreadable. The message names the file.
@@ -156,11 +174,19 @@ class Recording:
         return exposure
 
     def _view(self, camera: int, start: int) -> View:
+        plain = self._plain(camera, start)
+        view = self.cleanings[camera](plain)
+        return with_auto_masks(view, plain) if self.source.auto_mask else view
+
+    def _sampled(self, camera: int, index: int) -> View | None:
+        try:
+            return self._plain(camera, int(self.schedule.available[index]))
+        except InputError:  # the run itself reports an unreadable pair
+            return None
+
+    def _plain(self, camera: int, start: int) -> View:
         a, mask_a = self._prepared(camera, start, 0)
         b, mask_b = self._prepared(camera, start + self.schedule.stride, 1)
-        if self.source.auto_mask:
-            mask_a, mask_b = mask_a | auto_mask(a, b), mask_b | auto_mask(b, a)
-            a, b = blank_out(a, mask_a), blank_out(b, mask_b)
         return View(a, b, mask_a if mask_a.any() else None, mask_b if mask_b.any() else None)
 
     def _prepared(self, camera: int, number: int, which: int) -> tuple[np.ndarray, np.ndarray]:

@@ -34,7 +34,9 @@ def read_run(path: Path) -> Source:
     """What a run file, or any image stack in HDF5, holds. No image is read."""
     with blaming(path), h5py.File(path, "r") as file:
         attributes = {
-            key: _plain(file.attrs[key]) for key in (*_SETTINGS, "format", "auto_mask") if key in file.attrs
+            key: _plain(file.attrs[key])
+            for key in (*_SETTINGS, "format", "auto_mask", "no_cleaning")
+            if key in file.attrs
         }
         version = attributes.get("format", FORMAT)
         if isinstance(version, int | float) and version > FORMAT:
@@ -57,6 +59,7 @@ def read_run(path: Path) -> Source:
         stride=held.stride or 1,
         roi=held.roi,
         auto_mask=bool(attributes.get("auto_mask")),
+        auto_clean=not attributes.get("no_cleaning"),
         starts=starts,
         companions=(path, *_companions(channels)),
     )

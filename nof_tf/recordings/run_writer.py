@@ -110,6 +110,7 @@ def _write_header(file: h5py.File, recording: Recording) -> None:
         "rate": None if schedule.sequence else schedule.rate,  # in a sequence it follows from dt
         "roi": recording.source.roi,
         "auto_mask": int(recording.source.auto_mask),
+        "no_cleaning": int(not recording.source.auto_clean),
         "rig": json.dumps(rig_to_dict(rig)) if rig and rig.unit != "px" else None,
     }
     file.attrs.update({name: value for name, value in attributes.items() if value})

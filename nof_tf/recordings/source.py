@@ -43,6 +43,7 @@ class Source:
         rate: pairs per second.
         frame_rate: single frames per second, from a camera that knows nothing of the laser.
         stacks: whether the camera's software stores A above B.
+        auto_clean: whether cameras with no background of their own get the cleaning that chooses itself.
         step: that of the counter in the file names; 0 if it is irregular.
         starts: the numbers of the A frames of the pairs that a run file was made for.
         companions: files that are read besides those of the tracks.
@@ -59,6 +60,7 @@ class Source:
     stride: int = 1
     roi: str | None = None
     auto_mask: bool = False
+    auto_clean: bool = True
     step: int = 1
     starts: np.ndarray | None = None
     companions: tuple[Path, ...] = ()

@@ -14,6 +14,7 @@ from nof_tf.analysis.warping import SourceImages, residuals
 from nof_tf.calibration.disparity import disparity_warning
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import atomic_write
+from nof_tf.imaging.cleaning.words import describe_cleaning
 from nof_tf.records import Pair
 from nof_tf.results.result import Result
 from nof_tf.viewing import report_figures as charts
@@ -89,6 +90,8 @@ def _summary(result: Result, quality: Quality) -> dict[str, object]:
         "Velocity": f"{', '.join(name for name in 'uvw' if name in result.names)} in {units['u']}",
         "Valid": f"{100 * quality.valid_share.mean():.1f} %",
     }
+    if cleaning := describe_cleaning(*result.chosen):
+        summary["Cleaning"] = cleaning
     if len(result) > 1:
         worst = int(quality.valid_share.argmin())
         summary["Worst pair"] = f"{worst}, with {100 * quality.valid_share[worst]:.1f} % valid"

@@ -1,0 +1,1 @@
+"""Cleaning that chooses itself: each trouble of lab images is removed only where they show that it helps."""

@@ -1,0 +1,72 @@
+"""Choosing the steps for one camera, once for a whole run."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial, reduce
+from itertools import islice
+
+import numpy as np
+
+from nof_tf.imaging.cleaning.glints import plan_cap
+from nof_tf.imaging.cleaning.sensor import plan_hot_pixels, plan_levels
+from nof_tf.imaging.cleaning.step import Step, cleaned, exposures
+from nof_tf.imaging.cleaning.still import plan_still_layer
+from nof_tf.imaging.cleaning.stripes import plan_stripes
+from nof_tf.records import View
+
+MOST_PAIRS = 16  # read for the still layer; by then hardly a pixel has held a particle in all of them
+TRIAL_PAIRS = 2  # held in memory, to try the steps on
+LEAST_SIDE = 48  # px; a smaller image has too few particles to show whether a step helps
+
+
+@dataclass(frozen=True)
+class Cleaning:
+    """The steps for one camera, in order. With none, images pass untouched."""
+
+    steps: tuple[Step, ...] = ()
+
+    def __call__(self, view: View) -> View:
+        return reduce(cleaned, self.steps, view)
+
+    def numbers(self) -> dict[str, float]:
+        return {name: value for step in self.steps for name, value in step.numbers().items()}
+
+
+def plan_cleaning(read: Callable[[int], View | None], pairs: int) -> Cleaning:
+    """What helps one camera's images, judged on a bounded sample that is spread over the recording.
+
+    Args:
+        read: gives the pair of this index, or None if it cannot be read.
+        pairs: how many there are.
+    """
+    spread = np.linspace(0, pairs - 1, min(pairs, MOST_PAIRS)).round().astype(int).tolist()
+    quarter = len(spread) // 4  # the ends of a run are the likeliest to lack light or seeding
+    order = list(dict.fromkeys([*spread[quarter :: max(1, len(spread) - 2 * quarter - 1)], *spread]))
+
+    def sample() -> Iterator[View]:
+        return (view for view in map(read, order) if view and _usable(view))
+
+    views = list(islice(sample(), TRIAL_PAIRS))
+    steps: list[Step] = []
+
+    def adopt(step: Step | None) -> bool:
+        if step:
+            steps.append(step)
+            views[:] = [cleaned(view, step) for view in views]
+        return step is not None
+
+    if not views:
+        return Cleaning()
+    planners = [partial(plan_levels, axis=0), partial(plan_levels, axis=1), plan_hot_pixels, plan_stripes]
+    declined = [planner for planner in planners if not adopt(planner(views))]
+    count = len(order) if len(views) > 1 else 1
+    if adopt(plan_still_layer(views, map(Cleaning(tuple(steps)), sample()), count)):
+        for planner in declined:  # the layer may have hidden the motion by which they are judged
+            adopt(planner(views))
+    adopt(plan_cap(views))
+    return Cleaning(tuple(steps))
+
+
+def _usable(view: View) -> bool:
+    seen = (image if mask is None else image[~mask] for image, mask in exposures(view))
+    return min(view.a.shape) >= LEAST_SIDE and all(one.size and one.min() < one.max() for one in seen)

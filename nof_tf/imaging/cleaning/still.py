@@ -1,0 +1,145 @@
+"""The still layer: scratches, print and reflections that lie over or under the moving particles."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy import ndimage
+
+from nof_tf.imaging.cleaning.step import (
+    CELL,
+    Step,
+    Window,
+    cells_of,
+    cleaned,
+    cropped,
+    exposures,
+    high_pass,
+    tiles,
+    to_pixels,
+)
+from nof_tf.imaging.cleaning.trial import agreement, find_shift, moved
+from nof_tf.imaging.normalise import blur
+from nof_tf.records import View
+
+TILE = 768  # px; matched at once, which bounds the memory
+POOL = 1.0  # cells; the deviation of the window in which each place is judged
+LEAST_LIKENESS = 0.2  # of two frames as they stand; chance gives about 0.05 in such a window
+GOOD_MATCH = 0.93  # leaves no room for a second layer that matters
+LEAST_MATCH = 0.3  # of what remains; matching noise alone reaches about 0.15
+CLEAR_GAIN = 0.75  # of the unexplained energy remains, in a place that surely has two layers
+LEAST_CELLS = 12  # in such a place; fewer are chance
+KEPT_NOISE = {1: 0.68, 2: 0.68, 3: 0.89}  # by pairs: subtracting a minimum leaves this share of the noise
+FRAMES_PER_RANK = 8  # with this many, the second lowest value: one dark frame then does no harm
+LIGHTING = 16.0  # px; wider parts of the layer stay, so that its outline leaves no edge
+SEPARATIONS = 3  # of a lone pair into two layers, each with the motion that the last revealed
+SWEEPS = 3  # in each; every one reaches one displacement further, and gathers more noise
+DARK_WITHIN = 15  # px; a square this wide has a gap between its particles, which bounds the layer from below
+
+
+@dataclass(frozen=True, eq=False)
+class StillLayer:
+    """Subtracts `layers`, one for A and one for B, from `share` of the image."""
+
+    layers: tuple[np.ndarray, ...]
+    share: float = 1.0
+
+    def apply(self, image: np.ndarray, mask: np.ndarray | None, exposure: int) -> np.ndarray:
+        return image - self.layers[exposure]
+
+    def within(self, window: Window) -> Self:
+        return replace(self, layers=tuple(layer[window] for layer in self.layers))
+
+    def numbers(self) -> dict[str, float]:
+        return {"cleaned_still": self.share}
+
+
+def plan_still_layer(views: Sequence[View], sample: Iterable[View], pairs: int) -> Step | None:
+    """The still layer, in those places where a moving one remains and explains the images better."""
+    view = views[0]
+    far = View(view.a, views[-1].b, view.mask_a, views[-1].mask_b)
+    suspects = []
+    for window in tiles(view.a.shape, TILE):
+        alike = agreement(cropped(far, window), None).pooled(POOL).correlation > LEAST_LIKENESS
+        if _wide(alike).any():
+            part = cropped(view, window)
+            before = agreement(part, find_shift(part)).pooled(POOL)
+            if _wide(alike & (before.correlation < GOOD_MATCH)).any():
+                suspects.append((window, before))
+    if not suspects:
+        return None
+    layer = StillLayer(_lone_layers(view) if pairs == 1 else _lowest(sample, 1 + pairs // FRAMES_PER_RANK))
+    remains = np.full([-(-n // CELL) for n in view.a.shape], np.inf, np.float32)
+    shifts = []
+    for window, before in suspects:
+        part = cleaned(cropped(view, window), layer.within(window))
+        shifts.append(find_shift(part))
+        after = agreement(part, shifts[-1]).pooled(POOL)
+        ratio = after.unexplained / np.maximum(before.unexplained * KEPT_NOISE.get(pairs, 1), 1e-12)
+        remains[cells_of(window)] = np.where(after.correlation > LEAST_MATCH, ratio, np.inf)
+    sure = _wide(remains < CLEAR_GAIN)
+    if not sure.any():
+        return None
+    helped = ndimage.binary_propagation(sure, mask=remains < 1)
+    weight = to_pixels(blur(helped.astype(np.float32), 0.5), view.a.shape)
+    if pairs == 1:
+        for (window, _), shift in zip(suspects, shifts, strict=True):
+            if helped[cells_of(window)].any():
+                _separate(cropped(view, window), layer.within(window), shift)
+    masks = view.mask_a, view.mask_b
+    layers = (weight * high_pass(one, mask, LIGHTING) for one, mask in zip(layer.layers, masks, strict=True))
+    return StillLayer(tuple(layers), float(helped.mean()))
+
+
+def _wide(cells: np.ndarray) -> np.ndarray:
+    """Only the connected regions that are too large to be chance."""
+    labels, _ = ndimage.label(cells)
+    return cells & (np.bincount(labels.ravel()) >= LEAST_CELLS)[labels]
+
+
+def _lowest(sample: Iterable[View], rank: int) -> tuple[np.ndarray, ...]:
+    """For A and for B, each pixel's value of this rank from below. It holds only `rank` images of each."""
+    kept: tuple[list[np.ndarray], ...] = [], []
+    for view in sample:
+        for lowest, (image, mask) in zip(kept, exposures(view), strict=True):
+            rest = image if mask is None else np.where(mask, np.float32(np.inf), image)
+            for place, low in enumerate(lowest):
+                lowest[place], rest = np.minimum(low, rest), np.maximum(low, rest)
+            if len(lowest) < rank:
+                lowest.append(rest)
+    layers = (np.where(np.isfinite(lowest[-1]), lowest[-1], lowest[0]) for lowest in kept)
+    return tuple(np.nan_to_num(layer, posinf=0) for layer in layers)
+
+
+def _balance(view: View) -> tuple[np.float32, np.float32]:
+    """The gain and offset that give B the brightness of A."""
+    a, b = (image if mask is None else image[~mask] for image, mask in exposures(view))
+    gain = a.std() / b.std()
+    return gain, a.mean() - gain * b.mean()
+
+
+def _lone_layers(view: View) -> tuple[np.ndarray, ...]:
+    """All that one pair has in common, in the brightness of each exposure."""
+    gain, offset = _balance(view)
+    common = np.minimum(view.a, gain * view.b + offset)
+    return common, (common - offset) / gain
+
+
+def _separate(view: View, layer: StillLayer, shift: np.ndarray) -> None:
+    """Give back to the particles, in place, what min(A, B) took where two of them happened to overlap.
+
+    This is the alternation of Szeliski, Avidan and Anandan (CVPR 2000): a particle is at least as bright as
+    it shows in either exposure, and the still layer is at most what then remains of both.
+    """
+    gain, offset = _balance(view)
+    a, b = view.a, gain * view.b + offset
+    floor = blur(ndimage.minimum_filter(blur(np.minimum(a, b), 1), DARK_WITHIN), DARK_WITHIN / 3)
+    for _ in range(SEPARATIONS):
+        still = np.minimum(a, b)
+        for _ in range(SWEEPS):
+            in_a = np.maximum(a - still, moved(b - still, shift))
+            in_b = np.maximum(b - still, moved(a - still, -shift))
+            still = np.maximum(np.minimum(a - in_a, b - in_b), floor)
+        shift = find_shift(replace(view, a=a - still, b=b - still), shift)
+    layer.layers[0][:], layer.layers[1][:] = still, (still - offset) / gain
