@@ -57,7 +57,12 @@ def plan_cleaning(read: Callable[[int], View | None], pairs: int) -> Cleaning:
 
     if not views:
         return Cleaning()
-    planners = [partial(plan_levels, axis=0), partial(plan_levels, axis=1), plan_hot_pixels, plan_stripes]
+    planners: list[Callable[[list[View]], Step | None]] = [
+        partial(plan_levels, axis=0),
+        partial(plan_levels, axis=1),
+        plan_hot_pixels,
+        plan_stripes,
+    ]
     declined = [planner for planner in planners if not adopt(planner(views))]
     count = len(order) if len(views) > 1 else 1
     if adopt(plan_still_layer(views, map(Cleaning(tuple(steps)), sample()), count)):

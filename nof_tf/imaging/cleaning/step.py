@@ -1,6 +1,7 @@
 """What all steps of cleaning have in common: their form, and maps with one value for each cell of pixels."""
 
 from dataclasses import replace
+from itertools import pairwise
 from typing import Protocol, Self
 
 import cv2
@@ -81,5 +82,5 @@ def tiles(shape: tuple[int, ...], side: int) -> list[Window]:
     spans = []
     for length in shape:
         cuts = np.linspace(0, -(-length // CELL), -(-length // side) + 1).round().astype(int) * CELL
-        spans.append([slice(int(a), int(min(b, length))) for a, b in zip(cuts, cuts[1:], strict=False)])
+        spans.append([slice(int(a), int(min(b, length))) for a, b in pairwise(cuts)])
     return [(rows, columns) for rows in spans[0] for columns in spans[1]]

@@ -137,7 +137,7 @@ def _cell_centres(length: int) -> np.ndarray:
 def _direction_field(
     angle: np.ndarray, trust: np.ndarray, centres: tuple[np.ndarray, np.ndarray], shape: tuple[int, ...]
 ) -> np.ndarray:
-    """The direction in each cell, by robust local planes through the tiles', so that a fan reaches the edge."""
+    """The direction in each cell, by robust local planes through the tiles', which follow a fan."""
     kept = trust > 0
     reach = max(TILE, *(np.diff(c).max(initial=0) for c in centres))
     tiles = np.stack(np.meshgrid(*centres, indexing="ij"), axis=-1)[kept] / reach

@@ -10,7 +10,9 @@ _PHRASES = {
     "cleaned_columns": "levelled the sensor's columns",
     "cleaned_rows": "levelled the sensor's rows",
     "cleaned_pixels": "mended {cleaned_pixels:.0f} hot or dead pixels",
-    "cleaned_stripes": "evened out stripes at {cleaned_stripes_angle:.0f}° in {cleaned_stripes:.0%} of the image",
+    "cleaned_stripes": (
+        "evened out stripes at {cleaned_stripes_angle:.0f}° in {cleaned_stripes:.0%} of the image"
+    ),
     "cleaned_still": "subtracted a still background from {cleaned_still:.0%} of the image",
     "cleaned_glints": "capped glints at {cleaned_glints:g} deviations",
 }
