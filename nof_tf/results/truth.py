@@ -16,7 +16,8 @@ UNEVEN_STEPS = 0.01  # of a step; an axis in float32, or from a printed table, v
 def read_truth_arrays(path: Path) -> tuple[Grid, list[Frame]]:
     """Read `x`, `y`, and the (t, y, x) or (y, x) arrays `u`, `v` and any of `w`, `p`, `vorticity`.
 
-    The file holds neither units nor times, so each frame's `t` is its number.
+    A single number stands for a uniform field. The file holds neither units nor times, so each
+    frame's `t` is its number.
     """
     arrays = _load(path)
     if missing := [name for name in "xyuv" if name not in arrays]:
@@ -26,9 +27,11 @@ def read_truth_arrays(path: Path) -> tuple[Grid, list[Frame]]:
             raise InputError(f"{path}: {name} must hold real numbers, not {values.dtype}.")
     grid = Grid(*(_axis(path, name, arrays.pop(name)) for name in "xy"))
     fields = {name: values[None] if values.ndim == 2 else values for name, values in arrays.items()}
-    steps = len(np.atleast_1d(fields["u"]))
+    steps = next((len(values) for values in fields.values() if values.ndim), 1)
     for name, values in fields.items():
-        if values.shape != (steps, *grid.shape) or not steps:
+        if not values.ndim:
+            fields[name] = np.full((steps, *grid.shape), values, float)
+        elif values.shape != (steps, *grid.shape) or not steps:
             raise InputError(
                 f"{path}: {name} has the shape {arrays[name].shape}, but it must be (t, y, x) with "
                 f"{len(grid.y)} values of y, {len(grid.x)} of x, and the same steps in every field."

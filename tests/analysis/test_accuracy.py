@@ -170,6 +170,14 @@ def test_particles_are_given_or_said_to_be_unknown(cli, files):
     assert "--seeding must be a positive number" in cli(*words, "--seeding", -1).err
 
 
+@pytest.mark.parametrize(("v", "steps"), [(0, 1), (np.zeros((3, 4)), 1), (np.zeros((2, 3, 4)), 2)])
+def test_a_number_in_a_truth_is_a_uniform_field(tmp_path, v, steps):
+    np.savez(tmp_path / "truth.npz", x=np.arange(4), y=np.arange(3), u=2, v=v, vorticity=-0.5)
+    _, frames = read_truth_arrays(tmp_path / "truth.npz")
+    assert [frame.fields["u"].tolist() for frame in frames] == [[[2] * 4] * 3] * steps
+    assert frames[-1].fields["vorticity"].tolist() == [[-0.5] * 4] * 3
+
+
 def test_every_reference_truth_is_read(cli, reference_data, tmp_path):
     paths = sorted(reference_data.glob("*/*/truth.npz"))
     assert paths
