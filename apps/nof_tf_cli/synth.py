@@ -29,8 +29,8 @@ def command(
     flow: Annotated[
         str,
         typer.Argument(
-            help="uniform, vortex, shear, taylor-green, kovasznay or turbulence; "
-            "or plates, for the stereo rig and its calibration images alone."
+            help="uniform, vortex, shear, taylor-green, kovasznay, turbulence, jet, half-calm, rotation "
+            "or stream; or plates, for the stereo rig and its calibration images alone."
         ),
     ] = "vortex",
     *,
@@ -55,11 +55,22 @@ def command(
     loss: Annotated[float, _particle_option("The share lost out of the plane between exposures.")] = 0.0,
     sheet: Annotated[float, _particle_option("The light sheet's thickness at e⁻², in pixels.")] = 16.0,
     bits: Annotated[int, _particle_option("The sensor's depth, 8 to 16.")] = 8,
+    trouble: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME[=STRENGTH]",
+            help="Spoil the images: stripes, sensor, scratches, glints, dim, body, shadow or island. "
+            "May be repeated.",
+            show_default=False,
+        ),
+    ] = None,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same images.")] = 0,
     overwrite: Overwrite = False,
 ) -> None:
     """Render particle images of a known flow, with the true answer beside them."""
     options = {name: value for name, value in locals().items() if name not in ("output", "overwrite")}
+    if not trouble:
+        del options["trouble"]
 
     from nof_tf.cameras.rig_file import write_rig
     from nof_tf.config import make_settings
@@ -89,6 +100,7 @@ def command(
         particles=Particles(
             seeding=seeding, diameter=diameter, noise=noise, loss=loss, sheet=sheet, bits=bits
         ),
+        troubles=trouble or (),
         seed=seed,
     )
     _check_extent(scene, flow, displacement, spacing)
@@ -144,6 +156,8 @@ def _check_extent(scene: "Scene", flow: str, displacement: float, spacing: float
             f"--spacing must be at least {FINEST_SPACING} and fit in the image; got {spacing:g}."
         )
     check_grid(shape, spacing)
+    if not scene.shows_fluid(scene.rig.grid(spacing)).any():
+        raise InputError("These troubles leave no fluid in view. Weaken the body, the shadow or the island.")
     if flow == "turbulence" and scene.pair_count > 1 and (scene.interval or 1) * displacement > LONGEST_GAP:
         raise InputError(
             f"Turbulence is simulated from each pair to the next, for at most {LONGEST_GAP} px of travel. "

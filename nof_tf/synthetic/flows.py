@@ -6,11 +6,14 @@ exposures, so a speed is a displacement. Pressure is kinematic: p / ρ.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.special import exp1
+from scipy.special import exp1, expit
 
 LAMB_OSEEN_PEAK = 0.638173  # the greatest value of (1 - exp(-r²)) / r
+EDDY_WAVES = 24  # enough that no pattern shows
+EDDY_SAMPLES = 160  # each way, on which the greatest speed of the eddies is sought
 
 
 class Flow(ABC):
@@ -72,6 +75,70 @@ class ShearLayer(Flow):
     def velocity(self, x: np.ndarray, y: np.ndarray, t: float) -> np.ndarray:
         cos, sin = np.cos(self.angle), np.sin(self.angle)
         return np.multiply.outer([cos, sin], self.speed * np.tanh((y * cos - x * sin) / self.thickness))
+
+
+@dataclass(frozen=True)
+class Jet(Flow):
+    """A straight jet in still fluid, `angle` radians above the x axis.
+
+    Its profile is Gaussian, and falls to 1/e of `speed` at `half_width` from the axis.
+    """
+
+    speed: float
+    half_width: float
+    angle: float = 0.2
+
+    def velocity(self, x: np.ndarray, y: np.ndarray, t: float) -> np.ndarray:
+        cos, sin = np.cos(self.angle), np.sin(self.angle)
+        profile = np.exp(-(((y * cos - x * sin) / self.half_width) ** 2))
+        return np.multiply.outer([cos, sin], self.speed * profile)
+
+
+@dataclass(frozen=True)
+class SolidRotation(Flow):
+    """Fluid that turns as a solid body, by `rate` radians anticlockwise. Its vorticity is twice that."""
+
+    rate: float
+
+    def velocity(self, x: np.ndarray, y: np.ndarray, t: float) -> np.ndarray:
+        return self.rate * np.stack(np.broadcast_arrays(-y, x))
+
+    def pressure(self, x: np.ndarray, y: np.ndarray, t: float) -> np.ndarray:
+        return self.rate**2 * (x**2 + y**2) / 2
+
+
+@dataclass(frozen=True)
+class EddiesBesideCalm(Flow):
+    """Steady random eddies of up to `speed` where x > 0, which die away into still fluid where x < 0.
+
+    The stream function is a sum of waves, from `wavelength` to four times that, under a smooth step.
+    """
+
+    speed: float
+    wavelength: float
+    seed: int = 0
+
+    def velocity(self, x: np.ndarray, y: np.ndarray, t: float) -> np.ndarray:
+        return self._gain * self._unscaled(x, y)
+
+    @cached_property
+    def _gain(self) -> float:
+        axis = np.linspace(-4, 4, EDDY_SAMPLES) * self.wavelength
+        return float(self.speed / np.hypot(*self._unscaled(*np.meshgrid(axis, axis))).max())
+
+    def _unscaled(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        stream, d_dx, d_dy = np.zeros((3, *np.broadcast(x, y).shape))
+        for octaves, heading, phase in np.random.default_rng(self.seed).random((EDDY_WAVES, 3)):
+            length = self.wavelength * 4**octaves
+            k = 2 * np.pi / length * np.exp(2j * np.pi * heading)
+            angle = k.real * x + k.imag * y + 2 * np.pi * phase
+            stream += length * np.sin(angle)
+            slope = length * np.cos(angle)
+            d_dx += k.real * slope
+            d_dy += k.imag * slope
+        width = self.wavelength / 4
+        step = expit(x / width)
+        return step * np.stack([d_dy, -d_dx - stream * (1 - step) / width])
 
 
 @dataclass(frozen=True)

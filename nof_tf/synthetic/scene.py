@@ -1,7 +1,7 @@
 """A synthetic experiment: a flow, its particles and the cameras, with the true answer on any grid."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice, pairwise
 
@@ -13,16 +13,20 @@ from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
 from nof_tf.records import Frame, Grid, Pair, View
 from nof_tf.synthetic.flows import (
+    EddiesBesideCalm,
     Flow,
+    Jet,
     Kovasznay,
     LambOseen,
     ShearLayer,
+    SolidRotation,
     TaylorGreen,
     ThreeComponent,
     Uniform,
 )
 from nof_tf.synthetic.particles import Particles, follow
 from nof_tf.synthetic.rendering import expose, render_spots
+from nof_tf.synthetic.troubles import Spoiler, Troubles
 from nof_tf.synthetic.turbulence import Turbulence
 
 DENSITY = 1000.0  # kg/m³, behind every pressure in pascals
@@ -42,6 +46,10 @@ FLOWS: dict[str, Callable[[float, float, int], Flow]] = {
     ),
     "kovasznay": lambda speed, side, seed: Kovasznay(speed / 2, side / 1.5, start=-side / 2),
     "turbulence": lambda speed, side, seed: Turbulence(speed, min(max(side, 256), 512), seed),
+    "jet": lambda speed, side, seed: Jet(speed, side / 12),
+    "half-calm": lambda speed, side, seed: EddiesBesideCalm(speed, side / 8, seed),
+    "rotation": lambda speed, side, seed: SolidRotation(speed * np.sqrt(2) / side),
+    "stream": lambda speed, side, seed: TaylorGreen(0.04 * speed, side / 1.5, (0.93 * speed, 0.25 * speed)),
 }
 
 
@@ -60,6 +68,7 @@ class Scene:
     dt: float | None
     interval: float | None
     seed: int
+    troubles: Troubles = field(default_factory=Troubles)
 
     @cached_property
     def pairs(self) -> list[Pair]:
@@ -95,17 +104,22 @@ class Scene:
         extent = abs(outlines - centre).max(0).reshape(2, 2).max(1) / self.rig.pixel_size + beyond
         bursts, length = (1, self.pair_count + 1) if self.interval is None else (self.pair_count, 2)
         for burst in range(bursts):
-            motion, sensor = np.random.default_rng([self.seed, burst]).spawn(2)
+            motion, sensor, flashes = np.random.default_rng([self.seed, burst]).spawn(3)
             path = follow(self.flow, self.particles, extent, self._middle(burst) - 0.5, motion)
             for positions in islice(path, length):
-                yield self._photograph(positions, sensor)
+                yield self._photograph(positions, sensor, flashes)
+
+    def shows_fluid(self, grid: Grid) -> np.ndarray:
+        """Where every camera sees lit, seeded fluid."""
+        world = np.meshgrid(grid.x, grid.y)
+        return self.rig.sees(*world) & self._spoiler.shows_fluid(*world)
 
     def truth(self, grid: Grid) -> list[Frame]:
         """The true fields of every pair."""
         return [self.true_frame(grid, index) for index in range(self.pair_count)]
 
     def true_frame(self, grid: Grid, index: int) -> Frame:
-        """The Eulerian fields amid one pair, NaN where a camera does not see. `p` needs SI units."""
+        """The Eulerian fields amid one pair, NaN where a camera sees no fluid. `p` needs SI units."""
         world = np.meshgrid(grid.x, grid.y)
         x, y = (
             (axis - middle) / self.rig.pixel_size for axis, middle in zip(world, self._centre, strict=True)
@@ -120,9 +134,13 @@ class Scene:
         d_dx = (self.flow.velocity(x + h, y, t) - self.flow.velocity(x - h, y, t)) / (2 * h * self._tick)
         d_dy = (self.flow.velocity(x, y + h, t) - self.flow.velocity(x, y - h, t)) / (2 * h * self._tick)
         fields |= {"vorticity": d_dx[1] - d_dy[0], "divergence": np.zeros_like(x)}
-        seen = self.rig.sees(*world)
+        seen = self.shows_fluid(grid)
         fields = {name: np.where(seen, values, np.nan).astype(np.float32) for name, values in fields.items()}
         return Frame(t * self._tick, fields | {"valid": seen.astype(np.uint8)})
+
+    @cached_property
+    def _spoiler(self) -> Spoiler:
+        return Spoiler(self.troubles, self.rig, self.seed)
 
     @property
     def _tick(self) -> float:
@@ -136,11 +154,17 @@ class Scene:
     def _middle(self, index: int) -> float:
         return index * (self.interval or 1) + 0.5
 
-    def _photograph(self, positions: np.ndarray, random: np.random.Generator) -> tuple[np.ndarray, ...]:
+    def _photograph(
+        self, positions: np.ndarray, sensor: np.random.Generator, flashes: np.random.Generator
+    ) -> tuple[np.ndarray, ...]:
         world = positions * self.rig.pixel_size + np.array([*self._centre, 0.0])[:, None]
-        peaks, diameter = self.particles.brightness(positions[2]), self.particles.diameter
-        lights = (render_spots(*c.project(*world), peaks, diameter, c.image_size) for c in self.rig.cameras)
-        return tuple(expose(light, self.particles, random) for light in lights)
+        peaks = self.particles.brightness(positions[2]) * self._spoiler.lighting(*world[:2])
+        lights = (
+            render_spots(*camera.project(*world), peaks, self.particles.diameter, camera.image_size)
+            + self._spoiler.stray_light(index, flashes)
+            for index, camera in enumerate(self.rig.cameras)
+        )
+        return tuple(expose(light, self.particles, sensor) for light in lights)
 
 
 def make_scene(
@@ -155,6 +179,7 @@ def make_scene(
     scale: float | None = None,
     dt: float | None = None,
     particles: Particles | None = None,
+    troubles: Troubles | Iterable[str] = (),
     seed: int = 0,
 ) -> Scene:
     """Set up an experiment whose answer is known: see its `pairs`, `rig` and `truth(grid)`.
@@ -171,7 +196,8 @@ def make_scene(
         scale: millimetres per pixel. Without it lengths are pixels.
         dt: seconds between exposures. Without it time is in frames.
         particles: seeding, size, noise and loss.
-        seed: of the particles, the noise and the turbulence.
+        troubles: what spoils the images, such as `["stripes", "glints=2"]`: see `Troubles`.
+        seed: of the particles, the noise, the troubles and the turbulence.
     """
     image_size = (size, size) if isinstance(size, int) else size
     if rig is None and stereo:
@@ -187,7 +213,9 @@ def make_scene(
         flow = FLOWS[flow](displacement, side, seed)
         if rig.components == 3:
             flow = ThreeComponent(flow, shift=side / 5)
-    return Scene(flow, rig, particles or Particles(), pairs, dt, interval, seed)
+    if not isinstance(troubles, Troubles):
+        troubles = Troubles.named([troubles] if isinstance(troubles, str) else troubles)
+    return Scene(flow, rig, particles or Particles(), pairs, dt, interval, seed, troubles)
 
 
 def stereo_rig(image_size: tuple[int, int], scale: float, angle: float = 30.0) -> Rig:

@@ -33,7 +33,10 @@ def test_a_flow_is_incompressible_and_as_fast_as_asked(name):
 
 @pytest.mark.parametrize(
     ("name", "tolerance"),
-    [("vortex", 1e-4), ("taylor-green", 1e-4), ("kovasznay", 1e-4), ("turbulence", 6e-3)],
+    [
+        *((name, 1e-4) for name in ("vortex", "taylor-green", "kovasznay", "rotation", "stream")),
+        ("turbulence", 6e-3),
+    ],
 )
 def test_velocity_and_pressure_solve_navier_stokes(name, tolerance):
     flow, t = FLOWS[name](3.0, 256, 0), 2.3
@@ -44,6 +47,11 @@ def test_velocity_and_pressure_solve_navier_stokes(name, tolerance):
     assert rms(residual) < tolerance * rms(pressure_gradient)
     if flow.viscosity:
         assert rms(residual) < 0.2 * rms(flow.viscosity * laplacian)
+
+
+@pytest.mark.parametrize(("name", "calm"), [("jet", abs(Y) > 90), ("half-calm", X < -64)])
+def test_the_fluid_beside_a_jet_or_eddies_is_still(name, calm):
+    assert abs(FLOWS[name](3.0, 256, 0).velocity(X, Y, 0.0)[:, calm]).max() < 0.005
 
 
 def test_turbulence_does_not_depend_on_the_order_of_the_questions():

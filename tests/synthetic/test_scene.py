@@ -116,5 +116,5 @@ def test_noise_is_measured_against_a_particles_peak():
 def test_bad_settings_are_named():
     with pytest.raises(InputError, match="`loss=` must lie between 0 and 1"):
         Particles(loss=float("nan"))
-    with pytest.raises(InputError, match="no flow named 'jet'"):
-        make_scene("jet")
+    with pytest.raises(InputError, match="no flow named 'plume'"):
+        make_scene("plume")

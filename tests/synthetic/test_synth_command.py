@@ -63,6 +63,17 @@ def test_the_suggested_commands_find_the_truth(cli, flags):
     assert float(velocity[1]) < 10
 
 
+def test_troubles_are_recorded_and_reach_the_images_and_the_truth(cli, tmp_path):
+    cli("synth", *SMALL, "-o", "clean")
+    assert cli("synth", *SMALL, "--trouble", "body=2", "--trouble", "glints", "-o", "run").code == 0
+    clean, run = contents(tmp_path / "clean"), contents(tmp_path / "run")
+    assert json.loads(run["synth.json"])["options"]["trouble"] == ["body=2", "glints"]
+    assert run["images/B00001_0.png"] != clean["images/B00001_0.png"]
+    with open_result(tmp_path / "run/truth.h5") as truth:
+        (frame,) = truth
+    assert np.isnan(frame.fields["u"]).mean() == pytest.approx(np.pi * (0.24 * 31) ** 2 / (48 * 32), rel=0.1)
+
+
 def test_overwrite_replaces_only_what_synth_made(cli, tmp_path):
     cli("synth", *SMALL, "--pairs", 3, "-o", "run")
     (tmp_path / "run/images/notes.txt").write_text("mine")
@@ -99,7 +110,11 @@ def test_a_folder_of_real_images_is_never_written_to(cli, tmp_path):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("jet", "no flow named 'jet'"),
+        ("plume", "no flow named 'plume'"),
+        ("--trouble fog", "no trouble named 'fog'"),
+        ("--trouble dim=very", "must be a number"),
+        ("--trouble dim=nan", "between 0 and 4"),
+        ("--trouble island=4 --trouble body=4", "no fluid"),
         ("--size 12", "at least 32"),
         ("--size 90000", "megapixels"),
         ("--displacement nan", "--displacement"),
