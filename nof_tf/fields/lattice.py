@@ -83,6 +83,11 @@ class Lattice:
         """Each x mode but the first stands for its mirror image too."""
         return np.where(self.kx > 0, 2, 1).astype(np.float32)
 
+    @property
+    def share_of_node(self) -> np.ndarray:
+        """Summed over the coefficients with this weight, a 1 for each gives the number of outputs."""
+        return self.multiplicity / np.float32(np.prod(self.size) * len(self.times))
+
     def sweep(self) -> np.ndarray:
         """The rate at which the drift turns each mode's phase back."""
         return self.drift[0] * self.kx + self.drift[1] * self.ky[:, None]

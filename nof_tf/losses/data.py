@@ -18,6 +18,7 @@ from nof_tf.imaging.correlation import correlate
 from nof_tf.imaging.normalise import blur, normalise
 from nof_tf.imaging.stencils import AFTER, BEFORE, CELL
 from nof_tf.losses import matching, whitening
+from nof_tf.losses.likeness import Likeness
 from nof_tf.losses.pooled import PooledLoss
 from nof_tf.records import Pair
 
@@ -95,13 +96,14 @@ class DataTerm:
             [reduce(add, self._pooled(g, d, back, forth, how)) for g, d, back, forth in times]
         )
 
-    def energies(self, paths: Paths) -> np.ndarray:
-        """`matching.energies` as a (t, camera, 5, y, x) array, averaged over the pairs of a steady fit."""
-        total = np.zeros((len(self.groups), len(self.cameras), 5, *self.domain.nodes), np.float32)
+    def likeness(self, paths: Paths) -> Likeness:
+        """Each part is (t, camera, y, x). A steady fit's is the mean over its pairs."""
+        shape = len(self.groups), len(self.cameras), len(Likeness._fields), *self.domain.nodes
+        total = np.zeros(shape, np.float32)
         for time, (group, back, forth) in enumerate(zip(self.groups, *paths, strict=True)):
             for index in group:
                 total[time] += [matching.energies(*view) for view in self._warped(index, back, forth, 1.0)]
-        return total / len(self.groups[0])
+        return Likeness(*np.moveaxis(total / len(self.groups[0]), 2, 0))
 
     def _prepare(self, image: np.ndarray, mask: np.ndarray | None) -> Exposure:
         normalised = normalise(image, mask)

@@ -11,6 +11,7 @@ from nof_tf.imaging.stencils import BINOMIAL, CURVATURE, SLOPE, along_x, along_y
 
 LARGEST_PARTICLE_VARIANCE = 6.0  # px²
 DARK_SLOPE = 0.1  # of the mean squared gradient; empty pixels, with less, say nothing of the typical residual
+ASIDE = (13, 7)  # px; wider than a particle, and along no row or column
 SPARSE = np.s_[1::3, 1::3]  # enough pixels for a statistic of the whole image
 
 
@@ -99,7 +100,7 @@ def pool(residual: tf.Tensor, weight: tf.Tensor, gx: tf.Tensor, gy: tf.Tensor) -
 
 @tf.function(jit_compile=True, autograph=False)
 def energies(residual: tf.Tensor, mean: tf.Tensor, both: tf.Tensor) -> tuple[tf.Tensor, ...]:
-    """On the nodes: the gradient energy that A and B share (xx, xy, yy), their whole, and the usable share.
+    """The parts of a `Likeness`.
 
     Gradients see particles, and not the halo that normalising leaves round an empty region.
     """
@@ -107,4 +108,9 @@ def energies(residual: tf.Tensor, mean: tf.Tensor, both: tf.Tensor) -> tuple[tf.
     (mx, my), (hx, hy) = ((along_x(i, central), along_y(i, central)) for i in (mean, residual / 2))
     shared = mx * mx - hx * hx, mx * my - hx * hy, my * my - hy * hy
     whole = mx * mx + my * my + hx * hx + hy * hy
-    return *(to_nodes(both * product) for product in (*shared, whole)), to_nodes(both)
+    chance = sum((m - h) * tf.roll((m + h) * both, ASIDE, (0, 1)) for m, h in ((mx, hx), (my, hy)))
+    return (
+        *(to_nodes(both * product) for product in (*shared, whole)),
+        to_nodes(both),
+        to_nodes(both * chance),
+    )

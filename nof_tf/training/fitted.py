@@ -3,19 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import cv2
 import numpy as np
 
 from nof_tf.cameras.rig import Rig
 from nof_tf.fields.field import Field
+from nof_tf.imaging.stencils import CELL
 from nof_tf.records import Frame, Grid, Pair
-from nof_tf.training import validity
+from nof_tf.training import verdict
 
 NOTHING_TO_FIT = "An image is blank or wholly masked, so the field is NaN."
-POOR_MATCH = (
-    "The images do not match over most of the field, and those vectors are marked invalid. Likely causes: "
-    "a displacement too large to follow (shorten Δt or lower `stride=`), frames wrongly paired (see "
-    "`pairing=`), too few particles, or a wrong calibration."
-)
 
 
 @dataclass(frozen=True)
@@ -23,6 +20,7 @@ class Fit:
     """Attributes:
     times: the world time of each frame.
     on_nodes: further results by name, each (t, y, x) on the field's nodes and in the result's units.
+    verdicts: a `Verdict` for each node.
     hint: what was chosen, for the next fit to start from. Empty if the images did not match.
     l_curve: the penalty's weight, the data loss and the penalty, at each weight that was tried.
     """
@@ -32,6 +30,7 @@ class Fit:
     rig: Rig
     times: np.ndarray
     on_nodes: dict[str, np.ndarray]
+    verdicts: np.ndarray
     chosen: dict[str, float]
     hint: dict[str, float]
     warnings: tuple[str, ...] = ()
@@ -43,11 +42,11 @@ class Fit:
     def frames(self, grid: Grid) -> list[Frame]:
         unseen = ~self.rig.sees(*np.meshgrid(grid.x, grid.y))
         if len(self.times) == len(self.pairs):
-            hidden = [validity.masked(pair, self.rig, grid) for pair in self.pairs]
+            hidden = [_masked(pair, self.rig, grid) for pair in self.pairs]
         else:  # a steady field is known wherever any pair shows it
             hidden = [np.ones(grid.shape, bool)]
             for pair in self.pairs:
-                hidden[0] &= validity.masked(pair, self.rig, grid)
+                hidden[0] &= _masked(pair, self.rig, grid)
                 if not hidden[0].any():
                     break
         return [self._frame(index, grid, unseen | mask) for index, mask in enumerate(hidden)]
@@ -60,17 +59,38 @@ class Fit:
         fields = {name: d[name] * domain.speed for name in self.field.names.rstrip("p")}
         fields["vorticity"] = (d["v_x"] - d["u_y"]) / domain.dt
         fields["divergence"] = (d["u_x"] + d["v_y"]) / domain.dt
-        fields |= {name: validity.on_grid(values[index], x, y) for name, values in self.on_nodes.items()}
-        valid = ~hidden & validity.matches(fields["mismatch"])
+        fields |= {name: _on_grid(values[index], x, y) for name, values in self.on_nodes.items()}
+        found = _on_grid(self.verdicts[index], x, y, cv2.INTER_NEAREST)
+        valid = ~hidden & (found == verdict.Verdict.VALID)
         if self.field.density:
             level = d["p"][valid].mean() if valid.any() else 0
             fields["p"] = (d["p"] - level) * (self.field.density * domain.speed**2)
         fields = {
             name: np.where(hidden, np.nan, values).astype(np.float32) for name, values in fields.items()
         }
-        warnings = self.warnings
-        if hidden.all():
-            warnings = (NOTHING_TO_FIT,)
-        elif valid.sum() < 0.5 * (~hidden).sum():
-            warnings = (POOR_MATCH, *warnings)
+        warnings = (NOTHING_TO_FIT,) if hidden.all() else (*verdict.warning(found[~hidden]), *self.warnings)
         return Frame(time, fields | {"valid": valid.astype(np.uint8)}, self.chosen, warnings)
+
+
+def _masked(pair: Pair, rig: Rig, grid: Grid) -> np.ndarray:
+    """The grid points that lie under a mask in any image of the pair, or in a frame with no contrast."""
+    hidden = np.zeros(grid.shape, bool)
+    for view, camera in zip(pair.views, rig.cameras, strict=True):
+        for image, mask in ((view.a, view.mask_a), (view.b, view.mask_b)):
+            values = image if mask is None else image[~mask]
+            if not values.size or values.min() == values.max():
+                return np.ones(grid.shape, bool)
+            if mask is not None:
+                pixels = camera.project(*np.meshgrid(grid.x, grid.y))
+                column, row = (
+                    np.clip(np.rint(p), 0, n - 1).astype(int)
+                    for p, n in zip(pixels, camera.image_size, strict=True)
+                )
+                hidden |= mask[row, column]
+    return hidden
+
+
+def _on_grid(nodes: np.ndarray, x: np.ndarray, y: np.ndarray, how: int = cv2.INTER_LINEAR) -> np.ndarray:
+    """A (y, x) node array at positions in the domain."""
+    column, row = np.meshgrid(np.float32(x / CELL), np.float32(y / CELL))
+    return cv2.remap(nodes, column, row, how, borderMode=cv2.BORDER_REPLICATE)

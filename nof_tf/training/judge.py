@@ -4,29 +4,33 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
 from nof_tf.cameras.rig import Rig
+from nof_tf.losses.likeness import Likeness
 from nof_tf.losses.navier_stokes import NavierStokes
 from nof_tf.records import Pair
 from nof_tf.solvers.prior import Prior
-from nof_tf.training import pressure, validity
+from nof_tf.training import pressure, validity, verdict
 from nof_tf.training.fitted import Fit
 from nof_tf.training.prepare import frame_times
 from nof_tf.training.state import FitState
 from nof_tf.training.uncertainty import deviations
 
+SHARP = (
+    1,
+    5,
+    5,
+)  # nodes; a strip narrower than this is a shock or a shear layer, which only the trunk follows
 LEAST_MATCHING_SHARE = 0.2  # below it, what a fit chose is no guide for the next
 
 
 def judge(state: FitState, pairs: Sequence[Pair], rig: Rig) -> Fit:
     domain, chosen, warnings = state.solver.domain, dict(state.choice), []
-    mismatch = _mismatch(state)
-    if state.before_trunk is not None:
-        # The trunk has the freedom to make unrelated images look alike, so it cannot vouch for a vector.
-        before = _mismatch(replace(state, estimate=state.before_trunk))
-        mismatch = np.where(validity.matches(before), mismatch, np.fmax(mismatch, before))
-    on_nodes = {"mismatch": mismatch}
-    matching = validity.matches(mismatch) & (state.support > 0)
+    likeness = state.data.likeness(state.paths())
+    on_nodes = {"mismatch": verdict.mismatch(likeness, state.plain_smoothing)}
+    found = _verdicts(state, likeness)
+    matching = (found == verdict.Verdict.VALID) & (state.support > 0)
     if isinstance(term := state.terms.get(pressure.NAME), NavierStokes):
         values = {k: np.asarray(v) for k, v in state.solver.values(state.estimate, term.needs).items()}
         residual, chosen["unmet_share"] = pressure.verdict(term, values, matching)
@@ -39,8 +43,20 @@ def judge(state: FitState, pairs: Sequence[Pair], rig: Rig) -> Fit:
     usable = matching.sum() > LEAST_MATCHING_SHARE * state.support.sum()
     hint = state.choice | state.plain_choice if usable else {}
     times = frame_times(pairs, state.settings)
-    return Fit(state.model(), pairs, rig, times, on_nodes, chosen, hint, tuple(warnings), state.l_curve)
+    return Fit(
+        state.model(), pairs, rig, times, on_nodes, found, chosen, hint, tuple(warnings), state.l_curve
+    )
 
 
-def _mismatch(state: FitState) -> np.ndarray:
-    return validity.mismatch(state.data.energies(state.paths()), state.plain_smoothing)
+def _verdicts(state: FitState, likeness: Likeness) -> np.ndarray:
+    displacement, freedom = state.estimate.displacement, state.freedom()
+    distance, still = np.hypot(displacement[:, 0], displacement[:, 1]), np.zeros_like(displacement)
+    at_rest = state.data.likeness((still, still)) if distance.max() > validity.RIVAL_DISTANCE else None
+    found = verdict.verdicts(likeness, at_rest, freedom, distance)
+    if state.before_trunk is not None:
+        # The trunk has the freedom to make unrelated images look alike, so it cannot vouch for a wide region.
+        before = state.data.likeness(replace(state, estimate=state.before_trunk).paths())
+        found = np.maximum(
+            found, ndimage.grey_opening(verdict.verdicts(before, None, freedom, distance), SHARP)
+        )
+    return found

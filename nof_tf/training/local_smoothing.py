@@ -11,7 +11,7 @@ import numpy as np
 
 from nof_tf.imaging.normalise import blur_nodes
 from nof_tf.imaging.stencils import CELL
-from nof_tf.solvers.prior import REFERENCE, Prior
+from nof_tf.solvers.prior import REFERENCE
 from nof_tf.solvers.solver import Estimate
 from nof_tf.training.state import FitState
 
@@ -29,8 +29,8 @@ def smooth_locally(state: FitState) -> FitState:
     """From a state that has been solved at its last warp."""
     solver, pooled, smoothing = state.solver, state.pooled, state.choice["smoothing"]
     ladder = _ladder(state)
-    passed = {factor: _passed_share(state, factor) for factor in ladder}
-    weight = solver.lattice.multiplicity / (np.prod(solver.lattice.size) * len(solver.times))
+    passed = {factor: state.passed_share(smoothing * factor) for factor in ladder}
+    weight = solver.lattice.share_of_node
     freedom = {factor: float((share * weight).sum()) for factor, share in passed.items()}
     absorbed = (passed[1.0] * (2 - passed[1.0]) * weight).sum() / len(solver.velocity)
     noise = pooled.local_noise(state.estimate.displacement, NOISE_REACH) / max(1 - absorbed, 0.1)
@@ -57,11 +57,3 @@ def _ladder(state: FitState) -> dict[float, Estimate]:
             choice = state.choice | {"smoothing": state.choice["smoothing"] * factor}
             ladder[factor] = state.solve(ladder[last], state.pooled, choice)
     return ladder
-
-
-def _passed_share(state: FitState, factor: float) -> np.ndarray:
-    """How much of each coefficient a solve would pass, if the images were equally strong everywhere."""
-    lattice, tensor = state.solver.lattice, state.pooled.tensor
-    firmness = np.ones((len(lattice.names), 1, 1), np.float32)
-    firmness[2:] = tensor[:, -1, -1].mean() / state.pooled.strength.mean()
-    return lattice.active * firmness / (firmness + factor * Prior.of(state.choice).precision(lattice))

@@ -43,7 +43,7 @@ class FitState:
             leaves say nothing of the flow's scales.
         fold_estimate: the detail alone, fitted without the first fold's held pixels.
         terms: penalties and equations in the loss, by the name of their weight in `choice`.
-        before_trunk: the estimate to which a trunk was offered.
+        before_trunk: the estimate to which a trunk was added, if one was.
         local_freedom: at each node, the field's degrees of freedom over those of one smoothing for all.
         trained: the model that a user's callbacks saw, or that the paper's loop trained.
     """
@@ -117,6 +117,22 @@ class FitState:
             rates = self.solver.values(self.estimate, [f"{name}_t" for name in self.solver.velocity])
             rate = np.stack(list(rates.values()), axis=1)
         return paths(self.estimate.displacement, rate, scheme, steps)
+
+    def passed_share(self, smoothing: float) -> np.ndarray:
+        """How much of each coefficient a solve would pass, if the images were equally strong everywhere."""
+        lattice, tensor = self.solver.lattice, self.pooled.tensor
+        firmness = np.ones((len(lattice.names), 1, 1), np.float32)
+        firmness[2:] = tensor[:, -1, -1].mean() / (self.pooled.strength.mean() + 1e-12) + 1e-6
+        precision = Prior.of(self.choice | {"smoothing": smoothing}).precision(lattice)
+        return lattice.active * firmness / (firmness + precision)
+
+    def freedom(self) -> np.ndarray:
+        """About the degrees of freedom that the field has at each node, (t, y, x)."""
+        passed = self.passed_share(self.plain_smoothing) * self.solver.lattice.share_of_node
+        local = self.local_freedom if self.before_trunk is None else 1.0
+        return np.broadcast_to(
+            np.float32(passed[:, : self.data.components].sum() * local), self.support.shape
+        )
 
     def speed(self) -> float:
         """The root mean square of the displacement's components."""

@@ -13,12 +13,15 @@ from nof_tf.training.state import FitState
 ROUGH, SMOOTH = 1.5, 0.5  # bandwidths in cycles per image
 TIME_BANDWIDTH = 1.0  # cycles per window, for each cycle per image
 HOPELESS = 6.0  # standard errors by which a trunk alone may lose to the detail alone, and still be pursued
+TRUE_WIN = 3.0  # standard errors by which it must win in the end; noisy images give it less by chance
 DEPTH, WIDTH, FEATURES, STEPS, BATCH = 4, 32, 16, 300, 2048
 FEW_NODES = 40_000  # with more, the trunk does not miss those that were held out
 
 
 def add_trunk(state: FitState) -> FitState:
     assert state.fold_estimate
+    if state.hint.get("trunk_share") == 0:  # it lost on a like pair
+        return state.choosing(bandwidth=state.hint.get("bandwidth", ROUGH), trunk_share=0.0)
     settings, pooled, fold = state.settings, state.pooled, state.folds[0]
     points = state.solver.domain.node_points(state.solver.times)
     steps, batch = settings.steps or STEPS, settings.batch or BATCH
@@ -36,18 +39,16 @@ def add_trunk(state: FitState) -> FitState:
     promising = better(losses, best.losses, HOPELESS)
     if promising and not known and better((smooth := trained(SMOOTH))[2], losses, 1.0):
         bandwidth, estimate, _ = smooth
-    whole = promising and state.hint.get("trunk_share", 1) > 0
-    for candidate in (1.0, 0.5) if whole else (0.5,):
+    for candidate in (1.0, 0.5) if promising else (0.5,):
         search = state.search([blend(state.fold_estimate, estimate, candidate)])
         search.run(pooled, state.choice, state.smoothing_range)
-        # The whole trunk leaves the detail least to do, so it has the fewest free numbers and wins a tie.
-        if better(search.losses, best.losses, 1.0 if candidate == 1 else 0.0):
+        if better(search.losses, best.losses, -TRUE_WIN):
             best, share = search, candidate
             break
-    state = replace(state, before_trunk=state.estimate)
     state = state.choosing(**best.choice, bandwidth=bandwidth, trunk_share=share)
     if not share:
         return state
+    state = replace(state, before_trunk=state.estimate)
     if estimate.trunk and len(points) < FEW_NODES:
         rate = trunk_training.RATE / 2
         trunk_training.train(estimate.trunk, pooled, points, steps // 2, batch, settings.seed + 1, rate)

@@ -1,57 +1,168 @@
-"""Where the images support a fitted field."""
+"""Where one camera's images support a fitted field: a test against chance, and against rival matches.
+
+A neighbourhood of some size must match better than chance would. A wide one can reach into a body or a
+shadow, so discs are then cut out that hold far less of the match than the fluid round them. What is left
+over gets the same test on its own evidence, which keeps sparse fluid beside dense fluid. So do particles that
+match far worse than the rest, which no neighbour may vouch for.
+"""
 
 import cv2
 import numpy as np
 from scipy import ndimage
 
-from nof_tf.cameras.rig import Rig
-from nof_tf.imaging.stencils import CELL
-from nof_tf.records import Grid, Pair
+from nof_tf.imaging.normalise import blur_nodes
+from nof_tf.losses.likeness import Likeness
 
-REACH = (8.0, 16.0)  # px; the least and the greatest σ of the neighbourhood in which images are compared
-LEAST_CORRELATION = 0.3  # unrelated images reach 0.2 here and there
-ELONGATION = 3.0  # lets oblique views and streaked particles pass
-DARK = 0.1  # of the mean energy; it is added, so that where there is none they do not match
+SEEN = 0.3  # of a node's pixels
+BEYOND_SEEN = 3.0  # nodes; at an edge, so far from those that both images show, the field still holds
+REACHES = (2.0, 4.0, 8.0, 16.0)  # nodes; the σ of the neighbourhoods that may vouch for a vector
+SIGNIFICANT = 4.0  # standard deviations of what unrelated images share
+SATURATION = 2.0  # times the typical energy. A node with more counts little more, so no glint decides alone
+LEAST_TYPICAL = 0.1  # of the mean energy, for images that are mostly empty
+# A fit makes even unrelated images alike, the more so the more freedom it has. It reaches a correlation of
+# up to this factor times the root of its degrees of freedom for each independent sample, and at most this.
+OVERFIT, MOST_OVERFIT = 1.5, 0.45
+HOLE_SHARE = 0.35  # a disc with less than this share of the fluid's match is a hole...
+HOLE_DEVIATIONS = 4.0  # ...if that is so many deviations below it, which sets the disc's size
+HOLE_REACH = 0.75  # of its radius; the rest of such a disc may lie in the fluid
+UNLIKE = 0.5  # lit particles that lack this share of the usual match are judged apart
+LEAST_RADIUS = 2.0  # nodes
+FLUID_QUANTILE, FLUID_REACH = 0.75, 6.0  # the fluid's match is this quantile of its means over so many nodes
+RIM = 1.5  # nodes beside accepted fluid, which hold some of its particles
+NARROWEST = 2.0  # nodes; a leftover with less than this half-width is the outline of a hole, and no fluid
+FAINTEST = 0.06  # of the best fluid's match; with less, it is the texture of a dark body
+LEAST_NODES = 16  # fewer make no region
+RIVAL_DISTANCE = 1.5  # px; a field closer to rest than this is the same match
 
 
-def mismatch(energies: np.ndarray, smoothing: float) -> np.ndarray:
-    """1 minus the local correlation of the warped images in the worst camera, from `DataTerm.energies`.
+def supported(likeness: Likeness, freedom: np.ndarray) -> np.ndarray:
+    """True at the nodes where the warped images match.
 
-    A smoother field draws on particles from farther away, so its neighbourhood is wider.
+    Args:
+        likeness: of one camera at one time.
+        freedom: the fit's degrees of freedom at each node.
     """
-    reach = np.clip(6 * smoothing ** (1 / 6), *REACH) / CELL
-    xx, xy, yy, whole, usable = np.moveaxis(ndimage.gaussian_filter(energies, reach, axes=(-2, -1)), 2, 0)
-    # An edge or a stripe matches itself under any shift along it, so the weaker direction must match too.
-    weaker = xx + yy - np.hypot(xx - yy, 2 * xy)
-    shared = np.minimum(xx + yy, ELONGATION * np.maximum(weaker, 0))
-    typical = whole.sum((-2, -1), keepdims=True) / (usable.sum((-2, -1), keepdims=True) + 1e-9)
-    correlation = shared / (whole + DARK * typical * (usable + 0.1) + 1e-9)
-    return (1 - correlation.min(1)).astype(np.float32)
+    seen = likeness.usable > SEEN
+    if not likeness.whole[seen].any():
+        return np.zeros_like(seen)
+    evidence = _Evidence(likeness, freedom, seen)
+    unlike = evidence.unlike(seen)
+    accepted, match = _fluid(evidence, seen, 0.0)
+    accepted &= ~unlike
+    for group in (~unlike, unlike):
+        rest = seen & group & (_distance_to(accepted) > RIM)
+        rest &= _distance_to(_distance_to(~rest) > NARROWEST) <= NARROWEST
+        accepted |= _fluid(evidence, rest, FAINTEST * match)[0] & (group | ~unlike)
+    distance, nearest = ndimage.distance_transform_edt(~seen, return_indices=True)
+    return accepted[*nearest] & (distance <= BEYOND_SEEN)
 
 
-def matches(mismatch: np.ndarray) -> np.ndarray:
-    return mismatch < 1 - LEAST_CORRELATION
+def beaten_by_rest(likeness: Likeness, at_rest: Likeness, distance: np.ndarray) -> np.ndarray:
+    """Where the images are significantly more alike unwarped, though the field moves them by `distance`."""
+    seen = likeness.usable > SEEN
+    if not likeness.whole[seen].any():
+        return np.zeros_like(seen)
+    own, rival = (_Evidence(one, np.zeros_like(distance), seen) for one in (likeness, at_rest))
+    moving, reach = seen & (distance > RIVAL_DISTANCE), REACHES[0]
+    lead = blur_nodes((rival.match - own.match) * moving, reach)
+    return moving & (lead > SIGNIFICANT * own.deviation(moving, reach))
 
 
-def masked(pair: Pair, rig: Rig, grid: Grid) -> np.ndarray:
-    """The grid points that lie under a mask in any image of the pair, or in a frame with no contrast."""
-    hidden = np.zeros(grid.shape, bool)
-    for view, camera in zip(pair.views, rig.cameras, strict=True):
-        for image, mask in ((view.a, view.mask_a), (view.b, view.mask_b)):
-            values = image if mask is None else image[~mask]
-            if not values.size or values.min() == values.max():
-                return np.ones(grid.shape, bool)
-            if mask is not None:
-                pixels = camera.project(*np.meshgrid(grid.x, grid.y))
-                column, row = (
-                    np.clip(np.rint(p), 0, n - 1).astype(int)
-                    for p, n in zip(pixels, camera.image_size, strict=True)
-                )
-                hidden |= mask[row, column]
-    return hidden
+def _fluid(evidence: "_Evidence", among: np.ndarray, least: float) -> tuple[np.ndarray, float]:
+    """The region that these nodes vouch for, and the match of a node there, which must exceed `least`."""
+    if (
+        among.sum() >= LEAST_NODES
+        and ((matching := evidence.significant(among)) & among).sum() >= LEAST_NODES
+    ):
+        mean, deviation = evidence.of_fluid(matching & among)
+        if mean > least:
+            return evidence.less_holes(matching & (_distance_to(among) <= RIM), among, mean, deviation), mean
+    return np.zeros_like(among), least
 
 
-def on_grid(nodes: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """A (y, x) node array at positions in the domain, linearly."""
-    column, row = np.meshgrid(np.float32(x / CELL), np.float32(y / CELL))
-    return cv2.remap(nodes, column, row, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+class _Evidence:
+    """Each node's match and energy, weighed so that no node counts for more than 1."""
+
+    def __init__(self, likeness: Likeness, freedom: np.ndarray, seen: np.ndarray) -> None:
+        level = likeness.level(REACHES[0])
+        mean = level[seen].mean()
+        typical = max(np.median(level[seen]), LEAST_TYPICAL * mean)
+        self.likeness = likeness
+        self.weight = 1 / (likeness.whole + SATURATION * typical * np.maximum(likeness.usable, SEEN) + 1e-20)
+        self.match, self.energy = self.weight * (likeness.xx + likeness.yy), self.weight * likeness.whole
+        # The variance of a node's chance match, over its energy squared. Large particles and stripes raise it.
+        self.scatter = _sum_variance(self.weight * likeness.chance).sum() / ((self.energy**2).sum() + 1e-20)
+        # Where the images are weak the prior holds the field, and it has less freedom.
+        self.overfit = np.minimum(
+            OVERFIT * np.sqrt(self.scatter * freedom * np.cbrt(np.minimum(level / (mean + 1e-20), 1))),
+            MOST_OVERFIT,
+        )
+
+    def deviation(self, among: np.ndarray, reach: float) -> np.ndarray:
+        """Of the mean match within `reach`, if the images were unrelated."""
+        squares = blur_nodes(self.energy**2 * among, reach / np.sqrt(2)) / (4 * np.pi * reach**2)
+        return np.sqrt(self.scatter * squares + 1e-12)
+
+    def significant(self, among: np.ndarray, reaches: tuple[float, ...] = REACHES) -> np.ndarray:
+        """Where some neighbourhood of these nodes matches better than chance."""
+        found = np.zeros_like(among)
+        for reach in reaches:
+            match = self.likeness.shared(reach, self.weight * among)
+            match -= blur_nodes(self.overfit * self.energy * among, reach)
+            found |= match > SIGNIFICANT * self.deviation(among, reach)
+            if found[among].all():
+                break
+        return found
+
+    def unlike(self, seen: np.ndarray) -> np.ndarray:
+        """Where there are particles, but they match far worse than those of the same brightness elsewhere."""
+        matching = self.significant(seen, REACHES[:2]) & seen
+        if matching.sum() < LEAST_NODES:
+            return np.zeros_like(seen)
+        powers = np.stack([self.energy, self.energy**2], axis=-1) * seen[..., None]
+        expected = np.maximum(powers @ np.linalg.lstsq(powers[matching], self.match[matching])[0], 0)
+        lack = expected - self.match * seen
+        scatter = _sum_variance(lack * matching).sum() / (expected[matching].sum() + 1e-20)
+        found = np.zeros_like(seen)
+        for reach in REACHES[:2]:
+            whole = blur_nodes(expected, reach)
+            chance = np.sqrt(scatter * whole / (4 * np.pi * reach**2))
+            found |= blur_nodes(lack, reach) > np.maximum(UNLIKE * whole, HOLE_DEVIATIONS * chance) + 1e-6
+        return found
+
+    def less_holes(
+        self, matching: np.ndarray, among: np.ndarray, mean: float, deviation: float
+    ) -> np.ndarray:
+        """The matching region, without the holes that these nodes show and the crumbs between them."""
+        radius = max(HOLE_DEVIATIONS * deviation / (mean * (1 - HOLE_SHARE) * np.sqrt(np.pi)), LEAST_RADIUS)
+        radius = min(radius, max(among.shape))
+        disc = np.hypot(*np.indices((2 * int(radius) + 1,) * 2) - int(radius)) <= radius
+        match, count = (
+            cv2.filter2D(part * among, -1, disc.astype(np.float32), borderType=cv2.BORDER_CONSTANT)
+            for part in (self.match, self.likeness.usable)
+        )
+        lack = np.maximum((1 - HOLE_SHARE) * mean * count, HOLE_DEVIATIONS * deviation * np.sqrt(abs(count)))
+        centres = match < mean * count - lack
+        kept = matching & (_distance_to(centres) > HOLE_REACH * radius)
+        # A lone particle among holes is no region of this kind. It stays as evidence for a sparser one.
+        labels, _ = ndimage.label(kept)
+        return kept & (np.bincount(labels.ravel())[labels] > min(4 * disc.sum(), kept.sum() / 2))
+
+    def of_fluid(self, matching: np.ndarray) -> tuple[float, float]:
+        """The match of a node in the better part of this region, and its deviation."""
+        usable = self.likeness.usable
+        level = blur_nodes(self.match * matching, FLUID_REACH) / (
+            blur_nodes(usable * matching, FLUID_REACH) + 1e-6
+        )
+        mean = max(float(np.quantile(level[matching], FLUID_QUANTILE)), 1e-6)
+        alike = matching & (level >= min(FLUID_QUANTILE * mean, level[matching].max()))
+        return mean, float(np.sqrt(_sum_variance((self.match - level * usable) * alike).sum() / alike.sum()))
+
+
+def _sum_variance(values: np.ndarray) -> np.ndarray:
+    """What each node adds to the variance of a sum of these values, with its neighbours' covariance."""
+    return blur_nodes(values, REACHES[0]) ** 2 * (4 * np.pi * REACHES[0] ** 2)
+
+
+def _distance_to(marked: np.ndarray) -> np.ndarray:
+    return cv2.distanceTransform((~marked).astype(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_5)

@@ -45,7 +45,7 @@ def linearised(request):
     start = (TRUE + MISS)[: scene.rig.components]
     nodes = np.float32(start[None, :, None, None] * np.ones(domain.nodes))
     term = DataTerm(scene.pairs, scene.rig.cameras, domain, "bspline")
-    return scene, domain, start, term.linearise(nodes, (-nodes / 2, nodes / 2), Comparison(0.0, rough=True))
+    return scene, domain, start, term.linearise(nodes, (-nodes / 2, nodes / 2), Comparison(0.01))
 
 
 def test_the_gradient_agrees_with_finite_differences(linearised):

@@ -1,0 +1,109 @@
+"""The verdict on each node: valid, or the likely cause why not. And what to tell the user when many are not."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from nof_tf.imaging.normalise import blur_nodes
+from nof_tf.imaging.stencils import CELL
+from nof_tf.losses.likeness import Likeness
+from nof_tf.training import validity
+
+MUCH_LOST = 0.3  # of the vectors; a body or a shadow usually takes less
+CAUSE_REACH = 4.0  # nodes over which the look of an unsupported place is judged
+# A normalised image of sensor noise has about 0.045 of energy, and one of particles 0.07 to 0.17.
+NOISE_ENERGY = 0.055
+ONE_WAY = 0.2  # a correlation this high, in a place that does not match in every direction, is of lines
+MISMATCH_REACH = (8.0, 16.0)  # px; the least and the greatest σ of the neighbourhood for `mismatch`
+DARK = 0.1  # of the mean energy; it is added, so that where there is none `mismatch` is 1
+
+
+class Verdict(IntEnum):
+    """Where cameras differ, the highest stands."""
+
+    VALID = 0
+    UNLIKE = 1
+    STILL = 2
+    LINES = 3
+    EMPTY = 4
+    UNSEEN = 5
+
+
+POOR_MATCH = (
+    "The images do not match over much of the field, and those vectors are marked invalid. Likely causes: "
+    "a displacement too large to follow (shorten Δt or lower `stride=`), frames wrongly paired (see "
+    "`pairing=`), particles that leave the sheet, or a wrong calibration."
+)
+WARNINGS = {
+    Verdict.UNLIKE: POOR_MATCH,
+    Verdict.STILL: (
+        "Over much of the field something that stands still matches better than the flow, and those vectors "
+        "are marked invalid. Remove it with `background=`, or exclude it with `mask=`."
+    ),
+    Verdict.LINES: (
+        "Over much of the field the images show stripes or edges, which do not fix a displacement, and those "
+        "vectors are marked invalid. Remove them with `background=`, or exclude them with `mask=`."
+    ),
+    Verdict.EMPTY: (
+        "Much of the image is empty, or too dim for particles to stand out of the noise, and those vectors "
+        'are marked invalid. If that is as it should be, `mask="auto"` or `roi=` leaves it out.'
+    ),
+    Verdict.UNSEEN: (
+        "Over much of the field the particles are in view in only one exposure, and those vectors are marked "
+        "invalid. Shorten Δt or lower `stride=`."
+    ),
+}
+
+
+def verdicts(
+    likeness: Likeness, at_rest: Likeness | None, freedom: np.ndarray, distance: np.ndarray
+) -> np.ndarray:
+    """A `Verdict` for each node, (t, y, x). Every camera must support a valid one.
+
+    Args:
+        likeness, at_rest: of the images warped by the field, and unwarped if the field moves them at all.
+        freedom, distance: the field's degrees of freedom and the length of its displacement, (t, y, x).
+    """
+    found = np.zeros(likeness.whole.shape, np.uint8)
+    for time, camera in np.ndindex(found.shape[:2]):
+        one = likeness.at(time, camera)
+        if not (valid := validity.supported(one, freedom[time])).all():
+            found[time, camera] = np.where(valid, Verdict.VALID, _causes(one))
+        if at_rest:
+            found[time, camera, validity.beaten_by_rest(one, at_rest.at(time, camera), distance[time])] = (
+                Verdict.STILL
+            )
+    return found.max(1)
+
+
+def warning(found: np.ndarray) -> tuple[str, ...]:
+    """For the verdicts on a frame's vectors: the commonest cause, if much is lost."""
+    counts = np.bincount(found, minlength=len(Verdict))
+    if counts[1:].sum() <= MUCH_LOST * found.size:
+        return ()
+    # A field fitted to unrelated images may carry the particles anywhere, out of view too.
+    unrelated = counts[Verdict.UNLIKE] > counts[Verdict.VALID] and counts[1:].argmax() + 1 == Verdict.UNSEEN
+    return (POOR_MATCH if unrelated else WARNINGS[Verdict(1 + counts[1:].argmax())],)
+
+
+def mismatch(likeness: Likeness, smoothing: float) -> np.ndarray:
+    """1 minus the local correlation of the warped images in the worst camera.
+
+    A smoother field draws on particles from farther away, so its neighbourhood is wider.
+    """
+    reach = float(np.clip(6 * smoothing ** (1 / 6), *MISMATCH_REACH)) / CELL
+    whole, usable = blur_nodes(likeness.whole, reach), blur_nodes(likeness.usable, reach)
+    typical = whole.sum((-2, -1), keepdims=True) / (usable.sum((-2, -1), keepdims=True) + 1e-9)
+    correlation = likeness.shared(reach) / (whole + DARK * typical * (usable + 0.1) + 1e-9)
+    return (1 - correlation.min(1)).astype(np.float32)
+
+
+def _causes(likeness: Likeness) -> np.ndarray:
+    """What each node looks like, were it not supported."""
+    trace, whole = (blur_nodes(part, CAUSE_REACH) for part in (likeness.xx + likeness.yy, likeness.whole))
+    looks = {
+        Verdict.UNSEEN: likeness.usable <= validity.SEEN,
+        Verdict.LINES: trace - likeness.shared(CAUSE_REACH) > ONE_WAY * whole,
+        Verdict.EMPTY: likeness.level(CAUSE_REACH) < NOISE_ENERGY,
+    }
+    return np.select(list(looks.values()), list(looks), Verdict.UNLIKE)
