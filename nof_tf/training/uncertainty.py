@@ -8,18 +8,27 @@ import numpy as np
 from scipy import fft, ndimage
 
 from nof_tf.fields.spectral import turned
+from nof_tf.imaging.normalise import blur_nodes
 from nof_tf.imaging.stencils import CELL
-from nof_tf.losses.pooled import PooledLoss
+from nof_tf.losses.pooled import LIT_SHARE, PooledLoss
 from nof_tf.solvers.prior import Prior
 from nof_tf.training.state import FitState
 
 DRAWS = 8
 ITERATIONS = 30
 DRAW_REACH, NOISE_REACH = 1.5, 3.0  # nodes over which the draws' squares and the misfit are averaged
-OVERLAP = 2.0  # neighbouring nodes share pixels, so their noise adds up to twice that of separate ones
+# Neighbouring nodes share pixels and particles, so their noise adds up to more than that of separate ones: to
+# (1 + 2r)² times as much, if r is their correlation. The fit hides part of r, hence a factor and a floor.
+OVERLAP_FACTOR, LEAST_OVERLAP = 1.4, 2.3
+FREEDOM_POWER = 0.75  # the variance falls more slowly than the local freedom, as smoothing adds a bias
+TRUNK_FREEDOM = 0.2  # what a trunk uses, as a share of what the detail alone would
 # Structure finer than the lattice is in no draw. Its size goes with the field's roughness: these factors on
 # its gradient and on its second difference between nodes come from flows with a known answer.
-PER_GRADIENT, PER_CURVATURE = 0.08, 0.075
+PER_GRADIENT, PER_CURVATURE = 0.06, 0.09
+# A particle averages the velocity along its path, which is off by (d·∇)²d / 24. The fitted field, being such
+# an average itself, shows about half of that.
+PER_PATH = 2 / 24
+PER_TRUNK = 0.7  # of the difference between the fields with and without the trunk
 INTERPOLATION_BIAS = 0.004  # px
 
 
@@ -30,18 +39,45 @@ def deviations(state: FitState, prior: Prior) -> np.ndarray:
     def local(values: np.ndarray, reach: float) -> np.ndarray:
         """The mean over the nodes nearby that some image shows."""
         seen = state.support[:, None]
-        total, weight = (ndimage.gaussian_filter(a, reach, axes=(2, 3)) for a in (values * seen, seen))
-        return total / (weight + 1e-6)
+        return blur_nodes(values * seen, reach) / (blur_nodes(seen, reach) + 1e-6)
 
     variance, freedom = _posterior(state, prior)
     misfit, strength = pooled.misfit(field)[:, None], pooled.strength[:, None]
-    count = field.shape[1] * max(1, np.count_nonzero(strength > 0.05))
-    here = local(misfit, NOISE_REACH) / (2 * np.maximum(local(strength, NOISE_REACH), 0.05))
+    count = field.shape[1] * max(1, np.count_nonzero(strength > LIT_SHARE))
+    here = local(misfit, NOISE_REACH) / (2 * np.maximum(local(strength, NOISE_REACH), LIT_SHARE))
     noise = (here + misfit.sum() / count) / 2 / max(1 - freedom / count, 0.1)
+    variance *= _overlap(pooled.slope(field)) * noise * _freedom_share(state) ** FREEDOM_POWER
+    return np.sqrt(variance + local(_unresolved(state), DRAW_REACH) + INTERPOLATION_BIAS**2, dtype=np.float32)
+
+
+def _overlap(residual: np.ndarray) -> float:
+    beside = residual[..., 1:, 1:] * (residual[..., :-1, 1:] + residual[..., 1:, :-1]) / 2
+    correlation = max(beside.mean() / (np.mean(residual**2) + 1e-20), 0)
+    return max(LEAST_OVERLAP, OVERLAP_FACTOR * (1 + 2 * correlation) ** 2)
+
+
+def _freedom_share(state: FitState) -> np.ndarray:
+    """The field's freedom at each node, over that of the draws, which have one smoothing and no trunk."""
+    share = np.broadcast_to(state.local_freedom, state.support.shape)[:, None]
+    if state.before_trunk is None:
+        return share
+    own, plain = (state.passed_share(s).sum() for s in (state.choice["smoothing"], state.plain_smoothing))
+    return TRUNK_FREEDOM + share * min(own / plain, 1)
+
+
+def _unresolved(state: FitState) -> np.ndarray:
+    """The squared error that no draw shows."""
+    field = state.estimate.displacement
+
+    def along_path(values: np.ndarray) -> np.ndarray:
+        along_x, along_y = np.gradient(values, CELL, axis=(3, 2))
+        return field[:, :1] * along_x + field[:, 1:2] * along_y
+
     gradient = np.square(np.gradient(field[:, :2], CELL, axis=(2, 3))).sum((0, 2))[:, None]
-    curvature = sum(ndimage.correlate1d(field, [1, -2, 1], axis) for axis in (2, 3)) ** 2
-    unresolved = local(PER_GRADIENT**2 * gradient + PER_CURVATURE**2 * curvature, DRAW_REACH)
-    return np.sqrt(OVERLAP * noise * variance + unresolved + INTERPOLATION_BIAS**2).astype(np.float32)
+    curvature = sum(ndimage.correlate1d(field, [1, -2, 1], axis) for axis in (2, 3))
+    trunk = 0 if state.before_trunk is None else field - state.before_trunk.displacement
+    parts = PER_CURVATURE * curvature, PER_PATH * along_path(along_path(field)), PER_TRUNK * trunk
+    return PER_GRADIENT**2 * gradient + sum(part**2 for part in parts)
 
 
 def _posterior(state: FitState, prior: Prior) -> tuple[np.ndarray, float]:

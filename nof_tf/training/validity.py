@@ -49,7 +49,7 @@ def supported(likeness: Likeness, freedom: np.ndarray) -> np.ndarray:
     unlike = evidence.unlike(seen)
     accepted, match = _fluid(evidence, seen, 0.0)
     accepted &= ~unlike
-    for group in (~unlike, unlike):
+    for group in (~unlike, ~unlike, unlike):
         rest = seen & group & (_distance_to(accepted) > RIM)
         rest &= _distance_to(_distance_to(~rest) > NARROWEST) <= NARROWEST
         accepted |= _fluid(evidence, rest, FAINTEST * match)[0] & (group | ~unlike)
@@ -90,7 +90,7 @@ class _Evidence:
         self.likeness = likeness
         self.weight = 1 / (likeness.whole + SATURATION * typical * np.maximum(likeness.usable, SEEN) + 1e-20)
         self.match, self.energy = self.weight * (likeness.xx + likeness.yy), self.weight * likeness.whole
-        # The variance of a node's chance match, over its energy squared. Large particles and stripes raise it.
+        # The variance of a node's chance match, over its energy squared. Large particles raise it.
         self.scatter = _sum_variance(self.weight * likeness.chance).sum() / ((self.energy**2).sum() + 1e-20)
         # Where the images are weak the prior holds the field, and it has less freedom.
         self.overfit = np.minimum(

@@ -1,4 +1,4 @@
-"""The verdict on each node: valid, or the likely cause why not. And what to tell the user when many are not."""
+"""The verdict on each node: valid, or the likely cause why not; and the warning when many are not."""
 
 from enum import IntEnum
 
