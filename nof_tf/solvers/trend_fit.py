@@ -37,7 +37,7 @@ def fit_trend(pooled: PooledLoss, domain: Domain, solenoidal: bool) -> np.ndarra
     def best(degree: int) -> tuple[np.ndarray, float]:
         free = _allowed(degree, components, domain, solenoidal)
         trend = (free @ np.linalg.lstsq(free.T @ normal @ free, free.T @ pull.ravel())[0]).reshape(pull.shape)
-        return trend, pooled.misfit(np.float32(down[:, :count] @ trend @ across[:, :count].T)).sum()
+        return trend, pooled.misfit((down[:, :count] @ trend @ across[:, :count].T).astype(np.float32)).sum()
 
     (straight, misfit), (curved, curved_misfit) = best(1), best(DEGREE)
     return curved if curved_misfit < CURVED_SHARE * misfit else straight

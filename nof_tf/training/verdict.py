@@ -81,9 +81,10 @@ def warning(found: np.ndarray) -> tuple[str, ...]:
     counts = np.bincount(found, minlength=len(Verdict))
     if counts[1:].sum() <= MUCH_LOST * found.size:
         return ()
+    cause = Verdict(1 + int(counts[1:].argmax()))
     # A field fitted to unrelated images may carry the particles anywhere, out of view too.
-    unrelated = counts[Verdict.UNLIKE] > counts[Verdict.VALID] and counts[1:].argmax() + 1 == Verdict.UNSEEN
-    return (POOR_MATCH if unrelated else WARNINGS[Verdict(1 + counts[1:].argmax())],)
+    unrelated = cause == Verdict.UNSEEN and counts[Verdict.UNLIKE] > counts[Verdict.VALID]
+    return (POOR_MATCH if unrelated else WARNINGS[cause],)
 
 
 def mismatch(likeness: Likeness, smoothing: float) -> np.ndarray:

@@ -12,7 +12,8 @@ from nof_tf.synthetic.flows import Uniform
 from nof_tf.synthetic.particles import Particles
 from nof_tf.synthetic.scene import make_scene
 from nof_tf.training.fit import expected_seconds
-from nof_tf.training.fitted import NOTHING_TO_FIT, POOR_MATCH
+from nof_tf.training.fitted import NOTHING_TO_FIT
+from nof_tf.training.verdict import POOR_MATCH
 
 SIZE = 96
 VORTEX = make_scene("vortex", SIZE, displacement=3)
