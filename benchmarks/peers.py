@@ -22,6 +22,7 @@ from harness import (
     run_sections,
     table,
 )
+from lab import lab
 from others import PEERS, read_image, resampled
 from timing import further_pair
 
@@ -218,10 +219,12 @@ def _stereo_sources(folder: Path) -> list[object]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--case", action="append", help="only this case of `accuracy`; may be repeated")
+    parser.add_argument(
+        "--case", action="append", help="only this case of `accuracy` or `lab`; may be repeated"
+    )
     parser.add_argument(
         "--pairs", type=int, default=6, choices=range(3, 100), metavar="N", help="in a timed run"
     )
     parser.add_argument("--size", type=int, help="the side of the synthetic images, except those of `cold`")
-    sections = {"accuracy": accuracy, "speed": speed, "cold": cold, "stereo": stereo}
+    sections = {"accuracy": accuracy, "lab": lab, "speed": speed, "cold": cold, "stereo": stereo}
     run_sections(parser, sections | {"stereo-speed": stereo_speed})
