@@ -3,6 +3,8 @@
 import cv2
 import numpy as np
 
+from nof_tf.imaging.holes import find_holes
+
 GLARE_DIAMETER = 11  # px; whatever is bright and this wide is no particle
 GLARE_MARGIN = 3  # px
 GLARE_OVER_PARTICLES = 2.0  # how many times a bright particle's contrast it must have
@@ -12,24 +14,30 @@ LINE_LENGTH = 31  # px
 LINE_DIRECTIONS = 24
 STILL_CORRELATION = 0.85  # of the two exposures, unshifted
 NOISE_MULTIPLE = 5.0  # a particle stands this many deviations above its surroundings
-EXPECTED_IN_HOLE = 30.0  # random seeding leaves out this many particles with a chance of e⁻³⁰
-LEAST_HOLE_RADIUS = 12.0  # px
+CONTRAST_NOISE = 0.3  # the share of the pixels' noise that `_contrast` passes
+CLUSTER_SIDE, CLUSTER_COUNT = 64, 10  # px, and particles: the least that counts as a seeded place
+STILL_DISCOUNT = 3.0  # a still cluster may be a reflection's speckle, so it counts as this much dimmer
+PLAIN_SHARE, FAINT_SHARE = 1 / 10, 1 / 30  # of a bright particle; lower peaks may be noise, or surely are
+NOISE_SIDE = 31  # px; gives the local noise to a few percent
+RIDGE_RATIO = 6.0  # of the two curvatures, beyond which a still peak belongs to an edge
+HOT_SPILL = 0.1  # a hot pixel's neighbours have less than this share of its light; a particle's have more
 
 
 def auto_mask(image: np.ndarray, partner: np.ndarray) -> np.ndarray:
     """Exclude glare, bright bodies and edges, and regions such as shadows that have no particles.
 
-    `partner` is the pair's other exposure, which shows what stands still. A hole is judged against the
-    image's own seeding density, so sparse seeding is kept.
+    `partner` is the pair's other exposure, which shows what stands still and what moves. Every standard is
+    taken from where the particles are, however little of the image that is.
     """
-    smooth = cv2.GaussianBlur(image, (0, 0), 0.8)
-    detail = _detail(image)
+    image, partner = _without_hot_pixels(image, partner)
+    smooth, detail, contrast = cv2.GaussianBlur(image, (0, 0), 0.8), _detail(image), _contrast(image)
     still = _still(detail, _detail(partner))
-    particles, height = _particles(image, smooth, still)
+    particles, faint, height = _particles(contrast, still, _noise(image))
     if not particles.any():
         return np.ones(image.shape, bool)
-    glare = _patches(smooth, detail, still, height) | _lines(smooth, detail, height)
-    return (cv2.dilate(glare.astype(np.uint8), _disc(GLARE_MARGIN)) > 0) | _holes(particles)
+    glare = _patches(smooth, detail, still, particles, height) | _lines(smooth, detail, height)
+    holes = find_holes(particles, faint, contrast, _contrast(partner))
+    return (cv2.dilate(glare.astype(np.uint8), _disc(GLARE_MARGIN)) > 0) | holes
 
 
 def blank_out(image: np.ndarray, mask: np.ndarray) -> np.ndarray:
@@ -39,22 +47,62 @@ def blank_out(image: np.ndarray, mask: np.ndarray) -> np.ndarray:
     return np.where(mask, np.float32(0 if mask.all() else image[~mask].mean()), image)
 
 
-def _particles(image: np.ndarray, smooth: np.ndarray, still: np.ndarray) -> tuple[np.ndarray, float]:
-    """Where the particle images peak, and how far a bright one rises above its surroundings."""
-    contrast = smooth - cv2.GaussianBlur(image, (0, 0), 3.0)
+def _without_hot_pixels(image: np.ndarray, partner: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Both images without the lone pixels that are bright in both, which would pass for sparse seeding."""
+    pair = [np.ascontiguousarray(one, np.float32) for one in (image, partner)]
+    levels = [cv2.medianBlur(one, 5) for one in pair]
+    a, b = (one - level for one, level in zip(pair, levels, strict=True))
+    beside = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]], np.float32) / 4
+    hot = HOT_SPILL * np.minimum(a, b) > abs(cv2.filter2D((a + b) / 2, -1, beside))
+    return np.where(hot, levels[0], pair[0]), np.where(hot, levels[1], pair[1])
+
+
+def _contrast(image: np.ndarray) -> np.ndarray:
+    """What has the size of a particle, less the excess of the sensor's brighter columns."""
+    contrast = cv2.GaussianBlur(image, (0, 0), 0.8) - cv2.GaussianBlur(image, (0, 0), 3.0)
+    return contrast - np.median(contrast, axis=0).clip(0)
+
+
+def _particles(
+    contrast: np.ndarray, still: np.ndarray, noise: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Where particle images peak, where fainter ones may, and how far they rise above their surroundings."""
     peaks = (contrast == cv2.dilate(contrast, np.ones((3, 3), np.uint8))) & (contrast > 0)
+    peaks &= ~(still & _on_ridge(contrast))
     if not peaks.any():
-        return peaks, 0.0
+        return peaks, peaks, 0.0
     moving = peaks & ~still  # so that the speckle of a reflection does not set the standard
-    bright = float(np.percentile(contrast[moving if 3 * moving.sum() > peaks.sum() else peaks], 90))
-    threshold = min(NOISE_MULTIPLE * 0.3 * _noise(image), bright / 2)
-    return peaks & (contrast > max(threshold, bright / 10)), bright
+    overall = float(np.percentile(contrast[moving if 3 * moving.sum() > peaks.sum() else peaks], 90))
+    bright = max(overall, _best_seeded(contrast * moving), _best_seeded(contrast * peaks) / STILL_DISCOUNT)
+    threshold = np.minimum(NOISE_MULTIPLE * CONTRAST_NOISE * noise, bright / 2)
+    particles, faint = (
+        peaks & (contrast > np.maximum(threshold, s * bright)) for s in (PLAIN_SHARE, FAINT_SHARE)
+    )
+    return particles, faint & moving, max(overall, float(np.median(contrast[particles])))
 
 
-def _noise(image: np.ndarray) -> float:
-    """The deviation of pixel noise, from the finest diagonal detail, which particles hardly have."""
+def _best_seeded(heights: np.ndarray) -> float:
+    """The height that a cluster of peaks reaches, where that is greatest. Lone glints do not raise it."""
+    padded = np.pad(heights, [(0, -side % CLUSTER_SIDE) for side in heights.shape])
+    blocks = padded.reshape(len(padded) // CLUSTER_SIDE, CLUSTER_SIDE, -1, CLUSTER_SIDE).swapaxes(1, 2)
+    return float(np.sort(blocks.reshape(-1, CLUSTER_SIDE**2))[:, -CLUSTER_COUNT].max())
+
+
+def _on_ridge(contrast: np.ndarray) -> np.ndarray:
+    """Where the contrast curves far more one way than the other, as along an edge."""
+    xx, xy, yy = (cv2.Sobel(contrast, -1, order, 2 - order) for order in (2, 1, 0))
+    return (xx * yy - xy**2) * (RIDGE_RATIO + 1) ** 2 < RIDGE_RATIO * (xx + yy) ** 2
+
+
+def _noise(image: np.ndarray) -> np.ndarray:
+    """The deviation of pixel noise, from the finest diagonal detail, which particles hardly have.
+
+    It is taken locally where that is less, since dim fluid has less shot noise.
+    """
     kernel = np.array([1, -2, 1], np.float32)
-    return float(np.median(np.abs(cv2.sepFilter2D(image, -1, kernel, kernel)))) / (6 * 0.6745)
+    finest = np.abs(cv2.sepFilter2D(image, -1, kernel, kernel)) / 6
+    local = cv2.blur(finest, (NOISE_SIDE, NOISE_SIDE)) * np.sqrt(np.pi / 2)
+    return np.minimum(local, np.median(finest) / 0.6745)
 
 
 def _detail(image: np.ndarray) -> np.ndarray:
@@ -70,10 +118,12 @@ def _still(detail: np.ndarray, other: np.ndarray) -> np.ndarray:
     return _local_mean(detail * other) > STILL_CORRELATION * power
 
 
-def _patches(smooth: np.ndarray, detail: np.ndarray, still: np.ndarray, height: float) -> np.ndarray:
+def _patches(
+    smooth: np.ndarray, detail: np.ndarray, still: np.ndarray, particles: np.ndarray, height: float
+) -> np.ndarray:
     """Wide and bright, and either smooth or still. Dense seeding is as bright, but is grainy and moves."""
     floor = cv2.morphologyEx(smooth, cv2.MORPH_OPEN, _disc(GLARE_DIAMETER // 2))
-    excess = floor - np.median(floor)
+    excess = floor - np.median(floor[particles])
     plain = excess > PATCH_OVER_GRAIN * _local_mean(np.abs(detail))
     return (excess > GLARE_OVER_PARTICLES * height) & (plain | still)
 
@@ -95,19 +145,6 @@ def _lines(smooth: np.ndarray, detail: np.ndarray, height: float) -> np.ndarray:
     blocks = cv2.resize(np.abs(detail), (-(-columns // 8), -(-rows // 8)), interpolation=cv2.INTER_AREA)
     grain = cv2.resize(cv2.medianBlur(blocks, 5), (columns, rows))  # a median, to leave the line itself out
     return ridge > np.maximum(GLARE_OVER_PARTICLES * height, LINE_OVER_GRAIN * grain)
-
-
-def _holes(particles: np.ndarray) -> np.ndarray:
-    """The union of all particle-free discs that are too large to be chance."""
-    distance = _distance_to(particles)
-    density = np.log(2) / (np.pi * max(float(np.median(distance)), 1.0) ** 2)
-    radius = max(LEAST_HOLE_RADIUS, np.sqrt(EXPECTED_IN_HOLE / (np.pi * density)))
-    centres = distance > radius
-    return _distance_to(centres) < radius - GLARE_MARGIN if centres.any() else centres
-
-
-def _distance_to(marked: np.ndarray) -> np.ndarray:
-    return cv2.distanceTransform((~marked).astype(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_5)
 
 
 def _disc(radius: int) -> np.ndarray:
