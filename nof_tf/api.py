@@ -116,10 +116,10 @@ def fit(
             each only where the images show that it helps; `Flow.chosen` tells which. "none" turns it off.
 
     The fit:
-        preset: "default" is a small network (the trunk) plus Fourier modes (the detail). "fast" is the
-            detail alone. "paper" is the published network and loop, which takes hours on a CPU.
+        preset: "default" is a small network (the trunk) plus Fourier modes (the detail). "fast" leaves
+            out the trunk. "paper" is the published network and loop, which takes hours on a CPU.
         smoothing: the weight of the detail's prior; larger is smoother. By default it is chosen on
-            held-out pixels, from 1e-6 to 1e6. Not with "paper".
+            held-out pixels, from 1e-6 to 1e6, and then varies over the image. Not with "paper".
         penalty: a further term in the loss: "tikhonov", "tv", "third-order" or "div-curl". None by
             default. "tv=0.1" gives the weight too.
         penalty_weight: a number, for velocities and lengths in pixels; or how to choose one, "hold-out"
