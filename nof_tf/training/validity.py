@@ -6,6 +6,8 @@ over gets the same test on its own evidence, which keeps sparse fluid beside den
 match far worse than the rest, which no neighbour may vouch for.
 """
 
+from typing import NamedTuple
+
 import cv2
 import numpy as np
 from scipy import ndimage
@@ -24,10 +26,11 @@ LEAST_TYPICAL = 0.1  # of the mean energy, for images that are mostly empty
 OVERFIT, MOST_OVERFIT = 1.5, 0.45
 HOLE_SHARE = 0.35  # a disc with less than this share of the fluid's match is a hole...
 HOLE_DEVIATIONS = 4.0  # ...if that is so many deviations below it, which sets the disc's size
-HOLE_REACH = 0.75  # of its radius; the rest of such a disc may lie in the fluid
+HOLE_REACH = 0.7  # of its radius; the rest of such a disc may lie in the fluid
 UNLIKE = 0.5  # lit particles that lack this share of the usual match are judged apart
-LEAST_RADIUS = 2.0  # nodes
-FLUID_QUANTILE, FLUID_REACH = 0.75, 6.0  # the fluid's match is this quantile of its means over so many nodes
+HOLE_RADII = (2.0, 20.0)  # nodes; however sparse the seeding, a wider disc without a match is a hole
+FLUID_REACH, SCATTER_REACH = 6.0, 6.0  # nodes over which the fluid's match is averaged
+BETTER_PART = 0.7  # of the median of those averages; places with less do not set the standard
 RIM = 1.5  # nodes beside accepted fluid, which hold some of its particles
 NARROWEST = 2.0  # nodes; a leftover with less than this half-width is the outline of a hole, and no fluid
 FAINTEST = 0.06  # of the best fluid's match; with less, it is the texture of a dark body
@@ -47,12 +50,13 @@ def supported(likeness: Likeness, freedom: np.ndarray) -> np.ndarray:
         return np.zeros_like(seen)
     evidence = _Evidence(likeness, freedom, seen)
     unlike = evidence.unlike(seen)
-    accepted, match = _fluid(evidence, seen, 0.0)
-    accepted &= ~unlike
+    best = _fluid(evidence, seen, 0.0, 0.0)
+    accepted = best.region & ~unlike
+    rim = RIM + HOLE_REACH * best.radius / 2  # what the holes took from the best fluid says nothing of another
     for group in (~unlike, ~unlike, unlike):
-        rest = seen & group & (_distance_to(accepted) > RIM)
+        rest = seen & group & (_distance_to(accepted) > rim)
         rest &= _distance_to(_distance_to(~rest) > NARROWEST) <= NARROWEST
-        accepted |= _fluid(evidence, rest, FAINTEST * match)[0] & (group | ~unlike)
+        accepted |= _fluid(evidence, rest, FAINTEST * best.match, rim).region & (group | ~unlike)
     distance, nearest = ndimage.distance_transform_edt(~seen, return_indices=True)
     return accepted[*nearest] & (distance <= BEYOND_SEEN)
 
@@ -68,16 +72,28 @@ def beaten_by_rest(likeness: Likeness, at_rest: Likeness, distance: np.ndarray) 
     return moving & (lead > SIGNIFICANT * own.deviation(moving, reach))
 
 
-def _fluid(evidence: "_Evidence", among: np.ndarray, least: float) -> tuple[np.ndarray, float]:
-    """The region that these nodes vouch for, and the match of a node there, which must exceed `least`."""
-    if (
-        among.sum() >= LEAST_NODES
-        and ((matching := evidence.significant(among)) & among).sum() >= LEAST_NODES
-    ):
-        mean, deviation = evidence.of_fluid(matching & among)
-        if mean > least:
-            return evidence.less_holes(matching & (_distance_to(among) <= RIM), among, mean, deviation), mean
-    return np.zeros_like(among), least
+class _Fluid(NamedTuple):
+    """A region, the match of a node in its better part, and the radius of the holes that can be told in it."""
+
+    region: np.ndarray
+    match: float = 0.0
+    radius: float = 0.0
+
+
+def _fluid(evidence: "_Evidence", among: np.ndarray, least: float, rim: float) -> _Fluid:
+    """What these nodes vouch for, up to `rim` nodes beyond them, if their match exceeds `least`."""
+    if among.sum() < LEAST_NODES or ((matching := evidence.significant(among)) & among).sum() < LEAST_NODES:
+        return _Fluid(np.zeros_like(among))
+    mean, deviation = evidence.of_fluid(matching & among)
+    if mean <= least:
+        return _Fluid(np.zeros_like(among))
+    radius = HOLE_DEVIATIONS * deviation / (mean * (1 - HOLE_SHARE) * np.sqrt(np.pi))
+    radius = float(np.clip(radius, *HOLE_RADII))
+    region = matching & (_distance_to(among) <= rim) & ~evidence.holes(among, mean, radius)
+    # A lone particle among holes is no region of this kind. It stays as evidence for a sparser one.
+    labels, _ = ndimage.label(region)
+    wide = np.bincount(labels.ravel()) > min(np.pi * (2 * radius) ** 2, region.sum() / 2)
+    return _Fluid(region & wide[labels], mean, radius)
 
 
 class _Evidence:
@@ -130,33 +146,30 @@ class _Evidence:
             found |= blur_nodes(lack, reach) > np.maximum(UNLIKE * whole, HOLE_DEVIATIONS * chance) + 1e-6
         return found
 
-    def less_holes(
-        self, matching: np.ndarray, among: np.ndarray, mean: float, deviation: float
-    ) -> np.ndarray:
-        """The matching region, without the holes that these nodes show and the crumbs between them."""
-        radius = max(HOLE_DEVIATIONS * deviation / (mean * (1 - HOLE_SHARE) * np.sqrt(np.pi)), LEAST_RADIUS)
-        radius = min(radius, max(among.shape))
-        disc = np.hypot(*np.indices((2 * int(radius) + 1,) * 2) - int(radius)) <= radius
+    def holes(self, among: np.ndarray, mean: float, radius: float) -> np.ndarray:
+        """Round the discs that hold far less than `mean` at each node. A part of a disc must lack more."""
+        disc = (np.hypot(*np.indices((2 * int(radius) + 1,) * 2) - int(radius)) <= radius).astype(np.float32)
         match, count = (
-            cv2.filter2D(part * among, -1, disc.astype(np.float32), borderType=cv2.BORDER_CONSTANT)
+            cv2.filter2D(part * among, -1, disc, borderType=cv2.BORDER_CONSTANT)
             for part in (self.match, self.likeness.usable)
         )
-        lack = np.maximum((1 - HOLE_SHARE) * mean * count, HOLE_DEVIATIONS * deviation * np.sqrt(abs(count)))
-        centres = match < mean * count - lack
-        kept = matching & (_distance_to(centres) > HOLE_REACH * radius)
-        # A lone particle among holes is no region of this kind. It stays as evidence for a sparser one.
-        labels, _ = ndimage.label(kept)
-        return kept & (np.bincount(labels.ravel())[labels] > min(4 * disc.sum(), kept.sum() / 2))
+        centres = match < mean * (count - (1 - HOLE_SHARE) * np.sqrt(abs(count) * disc.sum())) - 1e-4
+        return _distance_to(centres) <= HOLE_REACH * radius
 
     def of_fluid(self, matching: np.ndarray) -> tuple[float, float]:
         """The match of a node in the better part of this region, and its deviation."""
         usable = self.likeness.usable
-        level = blur_nodes(self.match * matching, FLUID_REACH) / (
-            blur_nodes(usable * matching, FLUID_REACH) + 1e-6
-        )
-        mean = max(float(np.quantile(level[matching], FLUID_QUANTILE)), 1e-6)
-        alike = matching & (level >= min(FLUID_QUANTILE * mean, level[matching].max()))
-        return mean, float(np.sqrt(_sum_variance((self.match - level * usable) * alike).sum() / alike.sum()))
+
+        def level(region: np.ndarray, reach: float) -> np.ndarray:
+            weight = blur_nodes(usable * region, reach)
+            return blur_nodes(self.match * region, reach) / (weight + 1e-6)
+
+        # A wide neighbourhood matches far beyond a small seeded region, so the match itself weighs the median.
+        wide = np.maximum(level(matching, FLUID_REACH), 1e-6)
+        median = np.quantile(wide[matching], 0.5, weights=wide[matching], method="inverted_cdf")
+        better = matching & (wide >= BETTER_PART * median)
+        scatter = _sum_variance((self.match - level(better, SCATTER_REACH) * usable) * better).sum() / better.sum()
+        return max(float(self.match[better].sum() / usable[better].sum()), 1e-6), float(np.sqrt(scatter))
 
 
 def _sum_variance(values: np.ndarray) -> np.ndarray:

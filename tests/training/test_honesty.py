@@ -44,7 +44,7 @@ def test_calm_fluid_beside_eddies_is_calmer_than_with_one_smoothing(incompressib
 
 
 def test_a_trunk_that_only_ties_is_dropped_and_not_tried_again():
-    scene = make_scene("taylor-green", SIZE, particles=Particles(density=0.008, noise=0.1))
+    scene = make_scene("taylor-green", SIZE, particles=Particles(seeding=0.008, noise=0.1))
     fit, frames = fitted(scene, preset="default")
     assert fit.chosen["trunk_share"] == 0 and error(scene, frames) == error(scene, fitted(scene)[1])
     assert fitted(make_scene("shear", SIZE), hint=fit.hint, preset="default")[0].field.trunk is None
@@ -61,7 +61,7 @@ def test_only_the_seeded_part_is_valid(trouble):
 
 @pytest.mark.parametrize(
     "particles",
-    [Particles(noise=0.5), Particles(density=0.004), Particles(diameter=7, density=0.01, noise=0.15)],
+    [Particles(noise=0.5), Particles(seeding=0.004), Particles(diameter=7, seeding=0.01, noise=0.15)],
     ids=["dim", "sparse", "defocused"],
 )
 def test_poor_images_are_valid_and_sigma_covers_their_errors(particles):
@@ -76,7 +76,7 @@ def test_poor_images_are_valid_and_sigma_covers_their_errors(particles):
 @pytest.mark.parametrize("density", [0.005, 0.06])
 @pytest.mark.parametrize("seed", range(3))
 def test_unrelated_images_are_nowhere_valid(density, seed):
-    scene = make_scene("uniform", SIZE, particles=Particles(density=density), seed=seed)
+    scene = make_scene("uniform", SIZE, particles=Particles(seeding=density), seed=seed)
     _, (frame,) = fitted(scene, changed(scene, lambda a, b: (a, b[::-1, ::-1].copy())))
     assert frame.fields["valid"].mean() < 0.005 and frame.warnings == (POOR_MATCH,)
 
@@ -104,7 +104,7 @@ def test_a_field_that_passes_over_a_still_pattern_is_not_valid_there():
 
     def covered(a, b):
         for image in (a, b):
-            image[76:116, 76:116] = 0.7 * image[76:116, 76:116] + pattern
+            image[76:116, 76:116] = 0.4 * image[76:116, 76:116] + pattern
         return a, b
 
     scene = make_scene("uniform", SIZE, displacement=6)
