@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from nof_tf.imaging.cleaning.step import Step, Window, high_pass, local_mean
-from nof_tf.imaging.cleaning.trial import best_step
+from nof_tf.imaging.cleaning.trial import try_steps
 from nof_tf.records import View
 
 MEAN_SCALE = 6.0  # px; wider than a glint
@@ -40,4 +40,6 @@ class Cap:
 
 
 def plan_cap(views: Sequence[View]) -> Step | None:
-    return best_step(views, [Cap(CAP)], LEAST_GAIN)
+    """A cap, if it makes the match clearer. It makes any match quieter, so that proves nothing."""
+    verdict = try_steps(views, [Cap(CAP)])
+    return verdict.step if verdict.clearer > LEAST_GAIN else None

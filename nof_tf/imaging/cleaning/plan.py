@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import reduce
 from itertools import islice
 
 import numpy as np
@@ -11,7 +11,7 @@ from nof_tf.imaging.cleaning.glints import plan_cap
 from nof_tf.imaging.cleaning.sensor import plan_hot_pixels, plan_levels
 from nof_tf.imaging.cleaning.step import Step, cleaned, exposures
 from nof_tf.imaging.cleaning.still import plan_still_layer
-from nof_tf.imaging.cleaning.stripes import plan_stripes
+from nof_tf.imaging.cleaning.stripes import plan_stripes, plan_upright_stripes
 from nof_tf.records import View
 
 MOST_PAIRS = 16  # read for the still layer; by then hardly a pixel has held a particle in all of them
@@ -29,7 +29,8 @@ class Cleaning:
         return reduce(cleaned, self.steps, view)
 
     def numbers(self) -> dict[str, float]:
-        return {name: value for step in self.steps for name, value in step.numbers().items()}
+        """Of two steps of one kind, the first speaks for both."""
+        return {name: value for step in self.steps[::-1] for name, value in step.numbers().items()}
 
 
 def plan_cleaning(read: Callable[[int], View | None], pairs: int) -> Cleaning:
@@ -57,17 +58,19 @@ def plan_cleaning(read: Callable[[int], View | None], pairs: int) -> Cleaning:
 
     if not views:
         return Cleaning()
-    planners: list[Callable[[list[View]], Step | None]] = [
-        partial(plan_levels, axis=0),
-        partial(plan_levels, axis=1),
-        plan_hot_pixels,
-        plan_stripes,
-    ]
-    declined = [planner for planner in planners if not adopt(planner(views))]
+
+    def remove_patterns() -> None:
+        levelled = [axis for axis in (0, 1) if adopt(plan_levels(views, axis))]
+        adopt(plan_hot_pixels(views))
+        for axis in levelled:
+            adopt(plan_upright_stripes(views, axis))
+        if adopt(plan_stripes(views)):
+            adopt(plan_stripes(views))  # a sheet that comes from two sides has two sets
+
+    remove_patterns()
     count = len(order) if len(views) > 1 else 1
     if adopt(plan_still_layer(views, map(Cleaning(tuple(steps)), sample()), count)):
-        for planner in declined:  # the layer may have hidden the motion by which they are judged
-            adopt(planner(views))
+        remove_patterns()  # the layer may have hidden the motion by which they are judged
     adopt(plan_cap(views))
     return Cleaning(tuple(steps))
 

@@ -9,13 +9,13 @@ import numpy as np
 from scipy import ndimage
 
 from nof_tf.imaging.cleaning.step import DEVIATIONS_PER_MEDIAN, TINY, Step, Window, exposures, high_pass
-from nof_tf.imaging.cleaning.trial import best_step
+from nof_tf.imaging.cleaning.trial import try_steps
 from nof_tf.records import View
 
 LEVEL_SCALE = 8.0  # px; what is wider is lighting, which the fit ignores anyway
 LEVEL_CLIP = 1.5  # deviations; particles beyond it count no more than noise does
 LEAST_LEVEL_SHARE = 0.01  # of the variance; a weaker pattern moves no vector by a hundredth of a pixel
-LEAST_LEVEL_LIKENESS = 0.5  # between the levels in two halves of the image; particles alone give 0
+LEAST_LEVEL_LIKENESS = 0.75  # of the levels in the image's two halves; particles give 0, fanning stripes 0.6
 MOST_LINES = 1024  # looked at in the test for levels, to bound its time
 HOT_DEVIATIONS = 4.0  # of the noise, over all four neighbours, in every frame looked at
 HOT_OVER_NEIGHBOURS = 3.0  # a particle lights its neighbours too, and a hot pixel does not
@@ -82,7 +82,7 @@ def plan_levels(views: Sequence[View], axis: int) -> Step | None:
         if common > LEAST_LEVEL_LIKENESS * np.mean(one**2 + other**2) / 2:
             shares.append(common / (float(detail.var()) + TINY))
     share = max(shares, default=0.0)
-    return best_step(views, [Levels(axis, share)], LEAST_GAIN) if share > LEAST_LEVEL_SHARE else None
+    return try_steps(views, [Levels(axis, share)]).if_either(LEAST_GAIN) if share > LEAST_LEVEL_SHARE else None
 
 
 def plan_hot_pixels(views: Sequence[View]) -> Step | None:
@@ -94,7 +94,7 @@ def plan_hot_pixels(views: Sequence[View]) -> Step | None:
     chance = np.count_nonzero(np.sum(apart, axis=0, dtype=np.uint8) >= half)
     if np.count_nonzero(hot) <= max(HOT_OVER_CHANCE * (chance + 1), LEAST_HOT_SHARE * hot.size):
         return None
-    return best_step(views, [HotPixels(*np.nonzero(hot))], LEAST_GAIN)
+    return try_steps(views, [HotPixels(*np.nonzero(hot))]).if_either(LEAST_GAIN)
 
 
 def _levels(detail: np.ndarray, mask: np.ndarray | None, axis: int) -> np.ndarray:

@@ -29,6 +29,8 @@ LEAST_LIKENESS = 0.2  # of two frames as they stand; chance gives about 0.05 in 
 GOOD_MATCH = 0.93  # leaves no room for a second layer that matters
 LEAST_MATCH = 0.3  # of what remains; matching noise alone reaches about 0.15
 CLEAR_GAIN = 0.75  # of the unexplained energy remains, in a place that surely has two layers
+BROAD_POOL, BROAD_GAIN = 2.5, 0.9  # likewise for a faint layer, which shows only in a wider window
+HARMLESS_PAIRS = 3  # the minimum of fewer takes so much of the particles that a faint layer is better left
 LEAST_CELLS = 12  # in such a place; fewer are chance
 KEPT_NOISE = {1: 0.68, 2: 0.68, 3: 0.89}  # by pairs: subtracting a minimum leaves this share of the noise
 FRAMES_PER_RANK = 8  # with this many, the second lowest value: one dark frame then does no harm
@@ -61,27 +63,32 @@ def plan_still_layer(views: Sequence[View], sample: Iterable[View], pairs: int) 
     far = View(view.a, views[-1].b, view.mask_a, views[-1].mask_b)
     suspects = []
     for window in tiles(view.a.shape, TILE):
-        alike = agreement(cropped(far, window), None).pooled(POOL).correlation > LEAST_LIKENESS
+        likeness = agreement(cropped(far, window), None).pooled(POOL).correlation
+        alike = likeness > LEAST_LIKENESS
         if _wide(alike).any():
             part = cropped(view, window)
             before = agreement(part, find_shift(part)).pooled(POOL)
-            if _wide(alike & (before.correlation < GOOD_MATCH)).any():
+            if _wide(alike & ((before.correlation if pairs == 1 else likeness) < GOOD_MATCH)).any():
                 suspects.append((window, before))
     if not suspects:
         return None
     layer = StillLayer(_lone_layers(view) if pairs == 1 else _lowest(sample, 1 + pairs // FRAMES_PER_RANK))
     remains = np.full([-(-n // CELL) for n in view.a.shape], np.inf, np.float32)
-    shifts = []
+    broadly, shifts = remains.copy(), []
     for window, before in suspects:
         part = cleaned(cropped(view, window), layer.within(window))
         shifts.append(find_shift(part))
         after = agreement(part, shifts[-1]).pooled(POOL)
-        ratio = after.unexplained / np.maximum(before.unexplained * KEPT_NOISE.get(pairs, 1), 1e-12)
-        remains[cells_of(window)] = np.where(after.correlation > LEAST_MATCH, ratio, np.inf)
-    sure = _wide(remains < CLEAR_GAIN)
+        ratio = after.unexplained / (before.unexplained * KEPT_NOISE.get(pairs, 1))
+        moving = after.correlation > LEAST_MATCH
+        remains[cells_of(window)] = np.where(moving, ratio, np.inf)
+        if pairs >= HARMLESS_PAIRS:
+            broadly[cells_of(window)] = np.where(moving, np.exp(blur(np.log(ratio) * moving, BROAD_POOL)), np.inf)
+        print("    still", np.percentile(ratio, [2, 10, 50, 90]).round(2), broadly.min(), np.percentile(after.correlation, [10, 50, 90]).round(2)) if __import__("os").environ.get("V") else 0  # DEBUG
+    sure = _wide(remains < CLEAR_GAIN) | _wide(broadly < BROAD_GAIN)
     if not sure.any():
         return None
-    helped = ndimage.binary_propagation(sure, mask=remains < 1)
+    helped = ndimage.binary_propagation(sure, mask=np.minimum(remains, broadly) < 1)
     weight = to_pixels(blur(helped.astype(np.float32), 0.5), view.a.shape)
     if pairs == 1:
         for (window, _), shift in zip(suspects, shifts, strict=True):

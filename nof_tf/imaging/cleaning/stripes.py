@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from nof_tf.imaging.cleaning.step import CELL, TINY, Step, Window, cells_of, exposures, local_mean, to_pixels
-from nof_tf.imaging.cleaning.trial import best_step
+from nof_tf.imaging.cleaning.trial import try_steps
 from nof_tf.imaging.normalise import normalise
 from nof_tf.records import View
 
@@ -98,7 +98,14 @@ def plan_stripes(views: Sequence[View]) -> Step | None:
     places = [np.interp(_cell_centres(n), c, np.arange(len(c))) for n, c in zip(shape, centres, strict=True)]
     weight = ndimage.map_coordinates(near, np.meshgrid(*places, indexing="ij"), order=1)
     candidates = [Stripes(direction, weight, passes, gain) for gain in (True, False) for passes in PASSES]
-    return best_step(views, candidates, LEAST_GAIN, weight)
+    return try_steps(views, candidates, weight).if_either(LEAST_GAIN)
+
+
+def plan_upright_stripes(views: Sequence[View], axis: int) -> Step | None:
+    """Stripes along columns (axis 0) or rows (axis 1), of which levelling has left only the contrast."""
+    weight = np.ones([len(_cell_centres(n)) for n in views[0].a.shape], np.float32)
+    direction = np.stack([weight * (2 * axis - 1), weight * 0])
+    return try_steps(views, [Stripes(direction, weight, max(PASSES), gain=True)]).if_either(LEAST_GAIN)
 
 
 def _direction(views: Sequence[View], window: Window) -> tuple[float, float]:

@@ -47,7 +47,24 @@ class Agreement:
 
     @property
     def unexplained(self) -> np.ndarray:
-        return self.whole - self.shared
+        return np.maximum(self.whole - self.shared, TINY)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """How a step changes the match. Both factors are above 1 where it helps.
+
+    Attributes:
+        clearer: the factor on the ratio of what A and B share to what they do not.
+        quieter: that by which what they do not share shrinks. It shows a still pattern even in slow flow.
+    """
+
+    step: Step
+    clearer: float
+    quieter: float
+
+    def if_either(self, least: float) -> Step | None:
+        return self.step if max(self.clearer, self.quieter) > least else None
 
 
 def particles(view: View) -> list[np.ndarray]:
@@ -93,10 +110,8 @@ def moved(image: np.ndarray, shift: np.ndarray) -> np.ndarray:
     return cv2.remap(image, x, y, cv2.INTER_CUBIC)
 
 
-def best_step(
-    views: Sequence[View], candidates: Sequence[Step], least_gain: float, where: np.ndarray | None = None
-) -> Step | None:
-    """The candidate that most raises the ratio of what A and B share to what they do not, if any does.
+def try_steps(views: Sequence[View], candidates: Sequence[Step], where: np.ndarray | None = None) -> Verdict:
+    """The candidate that leaves A and B most alike, and what it gains.
 
     Whatever stands still matches itself, so dirty images may well correlate better than clean ones. All are
     therefore compared at one displacement, that which the first candidate reveals. It is found on a few
@@ -108,18 +123,21 @@ def best_step(
         tiles(views[0].a.shape, PATCH),
         key=lambda w: (-round(float(seen[0][cells_of(w)].mean()), 2), np.hypot(*(_centre(w) - middle))),
     )
-    totals, count = np.zeros(len(candidates) + 1), TINY
+    totals, count = np.zeros((len(candidates) + 1, 2)), TINY
     for place in range(min(PATCHES, len(views) * len(windows))):
         view, window = place % len(views), windows[place % len(windows)]
         patch, weight = cropped(views[view], window), seen[view][cells_of(window)]
         versions = [patch, *(cleaned(patch, step.within(window)) for step in candidates)]
         shift = find_shift(versions[1])
-        totals += [(agreement(one, shift).pooled(1).correlation * weight).sum() for one in versions]
+        for total, version in zip(totals, versions, strict=True):
+            match = agreement(version, shift).pooled(1)
+            total += (np.stack([match.correlation, np.log(match.unexplained)]) * weight).sum(axis=(1, 2))
         count += weight.sum()
-    correlation = np.clip(totals / count, 0.01, 1)
+    correlation, unexplained = np.clip(totals[:, 0] / count, 0.01, 1), np.exp(totals[:, 1] / count)
     odds = correlation / (1 + TOLERATED - correlation)
-    best = int(odds[1:].argmax())
-    return candidates[best] if odds[1 + best] > least_gain * odds[0] else None
+    best = 1 + int(odds[1:].argmax())
+    print("   ", type(candidates[0]).__name__, correlation.round(3), (odds / odds[0]).round(2), (unexplained[0]/unexplained).round(2)) if __import__("os").environ.get("V") else 0  # DEBUG
+    return Verdict(candidates[best - 1], odds[best] / odds[0], unexplained[0] / unexplained[best])
 
 
 def _centre(window: tuple[slice, slice]) -> np.ndarray:
