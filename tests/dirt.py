@@ -31,7 +31,9 @@ def scratches(density=0.08, brightness=80.0, part=0.5, seed=0):
     def spoil(image, exposure):
         rows, columns = image.shape
         x, y, peak = np.random.default_rng(seed).random((3, int(density * part * image.size)))
-        return image + render_spots(columns * (1 - part * x), rows * y, brightness * peak, 3.0, (columns, rows))
+        return image + render_spots(
+            columns * (1 - part * x), rows * y, brightness * peak, 3.0, (columns, rows)
+        )
 
     return spoil
 

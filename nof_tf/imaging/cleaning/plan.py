@@ -68,8 +68,7 @@ def plan_cleaning(read: Callable[[int], View | None], pairs: int) -> Cleaning:
             adopt(plan_stripes(views))  # a sheet that comes from two sides has two sets
 
     remove_patterns()
-    count = len(order) if len(views) > 1 else 1
-    if adopt(plan_still_layer(views, map(Cleaning(tuple(steps)), sample()), count)):
+    if adopt(plan_still_layer(views, map(Cleaning(tuple(steps)), sample()))):
         remove_patterns()  # the layer may have hidden the motion by which they are judged
     adopt(plan_cap(views))
     return Cleaning(tuple(steps))

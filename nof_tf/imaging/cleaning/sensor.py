@@ -17,7 +17,7 @@ LEVEL_CLIP = 1.5  # deviations; particles beyond it count no more than noise doe
 LEAST_LEVEL_SHARE = 0.01  # of the variance; a weaker pattern moves no vector by a hundredth of a pixel
 LEAST_LEVEL_LIKENESS = 0.75  # of the levels in the image's two halves; particles give 0, fanning stripes 0.6
 MOST_LINES = 1024  # looked at in the test for levels, to bound its time
-HOT_DEVIATIONS = 4.0  # of the noise, over all four neighbours, in every frame looked at
+HOT_DEVIATIONS = 4.0  # of the noise, over all four neighbours, in most of the frames looked at
 HOT_OVER_NEIGHBOURS = 3.0  # a particle lights its neighbours too, and a hot pixel does not
 HOT_OVER_CHANCE = 5.0  # times as many as tiny particles give by falling on one pixel in each frame
 LEAST_HOT_SHARE = 2e-5  # of the pixels; the fit's robust weights deal with fewer
@@ -82,16 +82,18 @@ def plan_levels(views: Sequence[View], axis: int) -> Step | None:
         if common > LEAST_LEVEL_LIKENESS * np.mean(one**2 + other**2) / 2:
             shares.append(common / (float(detail.var()) + TINY))
     share = max(shares, default=0.0)
-    return try_steps(views, [Levels(axis, share)]).if_either(LEAST_GAIN) if share > LEAST_LEVEL_SHARE else None
+    return (
+        try_steps(views, [Levels(axis, share)]).if_either(LEAST_GAIN) if share > LEAST_LEVEL_SHARE else None
+    )
 
 
 def plan_hot_pixels(views: Sequence[View]) -> Step | None:
-    """Pixels that stand alone above or below their neighbours in every frame, if chance gives far fewer."""
+    """Pixels that stand alone above or below their neighbours in most frames, if chance gives far fewer."""
     excess = [_lone(*exposure) for view in views for exposure in exposures(view)]
-    half = len(excess) // 2 + 1
-    hot = np.sum(excess, axis=0, dtype=np.uint8) >= half
+    most = len(excess) // 2 + 1
+    hot = np.sum(excess, axis=0, dtype=np.uint8) >= most
     apart = [np.roll(one, 3 * place, axis=1) for place, one in enumerate(excess)]
-    chance = np.count_nonzero(np.sum(apart, axis=0, dtype=np.uint8) >= half)
+    chance = np.count_nonzero(np.sum(apart, axis=0, dtype=np.uint8) >= most)
     if np.count_nonzero(hot) <= max(HOT_OVER_CHANCE * (chance + 1), LEAST_HOT_SHARE * hot.size):
         return None
     return try_steps(views, [HotPixels(*np.nonzero(hot))]).if_either(LEAST_GAIN)

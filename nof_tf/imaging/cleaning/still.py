@@ -1,6 +1,6 @@
 """The still layer: scratches, print and reflections that lie over or under the moving particles."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -26,14 +26,14 @@ from nof_tf.records import View
 TILE = 768  # px; matched at once, which bounds the memory
 POOL = 1.0  # cells; the deviation of the window in which each place is judged
 LEAST_LIKENESS = 0.2  # of two frames as they stand; chance gives about 0.05 in such a window
-GOOD_MATCH = 0.93  # leaves no room for a second layer that matters
+GOOD_MATCH = 0.93  # a moving layer that matches so well leaves no room for a still one that matters
 LEAST_MATCH = 0.3  # of what remains; matching noise alone reaches about 0.15
 CLEAR_GAIN = 0.75  # of the unexplained energy remains, in a place that surely has two layers
 BROAD_POOL, BROAD_GAIN = 2.5, 0.9  # likewise for a faint layer, which shows only in a wider window
 HARMLESS_PAIRS = 3  # the minimum of fewer takes so much of the particles that a faint layer is better left
 LEAST_CELLS = 12  # in such a place; fewer are chance
 KEPT_NOISE = {1: 0.68, 2: 0.68, 3: 0.89}  # by pairs: subtracting a minimum leaves this share of the noise
-FRAMES_PER_RANK = 8  # with this many, the second lowest value: one dark frame then does no harm
+MANY_PAIRS = 6  # from here on the layer is the second lowest value, so that one dark frame does no harm
 LIGHTING = 16.0  # px; wider parts of the layer stay, so that its outline leaves no edge
 SEPARATIONS = 3  # of a lone pair into two layers, each with the motion that the last revealed
 SWEEPS = 3  # in each; every one reaches one displacement further, and gathers more noise
@@ -57,46 +57,67 @@ class StillLayer:
         return {"cleaned_still": self.share}
 
 
-def plan_still_layer(views: Sequence[View], sample: Iterable[View], pairs: int) -> Step | None:
-    """The still layer, in those places where a moving one remains and explains the images better."""
-    view = views[0]
-    far = View(view.a, views[-1].b, view.mask_a, views[-1].mask_b)
-    suspects = []
-    for window in tiles(view.a.shape, TILE):
-        likeness = agreement(cropped(far, window), None).pooled(POOL).correlation
-        alike = likeness > LEAST_LIKENESS
-        if _wide(alike).any():
-            part = cropped(view, window)
-            before = agreement(part, find_shift(part)).pooled(POOL)
-            if _wide(alike & ((before.correlation if pairs == 1 else likeness) < GOOD_MATCH)).any():
-                suspects.append((window, before))
+def plan_still_layer(views: Sequence[View], sample: Iterable[View]) -> Step | None:
+    """The still layer, in those places where a moving one remains and explains the images better.
+
+    `views` are one pair, or two that lie far apart in time. `sample` is read only if they leave a doubt.
+    """
+    view, lone = views[0], len(views) == 1
+    suspects = list(_suspects(views))
     if not suspects:
         return None
-    layer = StillLayer(_lone_layers(view) if pairs == 1 else _lowest(sample, 1 + pairs // FRAMES_PER_RANK))
-    remains = np.full([-(-n // CELL) for n in view.a.shape], np.inf, np.float32)
-    broadly, shifts = remains.copy(), []
+    layers, pairs = (_lone_layers(view), 1) if lone else _lowest(sample)
+    layer = StillLayer(layers)
+    remains = np.full((2, *(-(-n // CELL) for n in view.a.shape)), np.inf, np.float32)
+    shifts = []
     for window, before in suspects:
-        part = cleaned(cropped(view, window), layer.within(window))
-        shifts.append(find_shift(part))
-        after = agreement(part, shifts[-1]).pooled(POOL)
-        ratio = after.unexplained / (before.unexplained * KEPT_NOISE.get(pairs, 1))
-        moving = after.correlation > LEAST_MATCH
-        remains[cells_of(window)] = np.where(moving, ratio, np.inf)
-        if pairs >= HARMLESS_PAIRS:
-            broadly[cells_of(window)] = np.where(moving, np.exp(blur(np.log(ratio) * moving, BROAD_POOL)), np.inf)
-        print("    still", np.percentile(ratio, [2, 10, 50, 90]).round(2), broadly.min(), np.percentile(after.correlation, [10, 50, 90]).round(2)) if __import__("os").environ.get("V") else 0  # DEBUG
-    sure = _wide(remains < CLEAR_GAIN) | _wide(broadly < BROAD_GAIN)
+        shift, remains[:, *cells_of(window)] = _remains(
+            cropped(view, window), layer.within(window), before, pairs
+        )
+        shifts.append(shift)
+    sure = _wide(remains[0] < CLEAR_GAIN) | _wide(remains[1] < BROAD_GAIN)
     if not sure.any():
         return None
-    helped = ndimage.binary_propagation(sure, mask=np.minimum(remains, broadly) < 1)
+    helped = ndimage.binary_propagation(sure, mask=remains.min(axis=0) < 1)
+    for (window, _), shift in zip(suspects, shifts, strict=True):
+        if lone and helped[cells_of(window)].any():
+            _separate(cropped(view, window), layer.within(window), shift)
     weight = to_pixels(blur(helped.astype(np.float32), 0.5), view.a.shape)
-    if pairs == 1:
-        for (window, _), shift in zip(suspects, shifts, strict=True):
-            if helped[cells_of(window)].any():
-                _separate(cropped(view, window), layer.within(window), shift)
-    masks = view.mask_a, view.mask_b
-    layers = (weight * high_pass(one, mask, LIGHTING) for one, mask in zip(layer.layers, masks, strict=True))
-    return StillLayer(tuple(layers), float(helped.mean()))
+    for one, (_, mask) in zip(layers, exposures(view), strict=True):
+        one[:] = weight * high_pass(one, mask, LIGHTING)
+    return StillLayer(layers, float(helped.mean()))
+
+
+def _suspects(views: Sequence[View]) -> Iterator[tuple[Window, np.ndarray]]:
+    """The tiles in which something may stand still beside what moves, and their unexplained energy."""
+    far = replace(views[0], b=views[-1].b, mask_b=views[-1].mask_b)
+    for window in tiles(far.a.shape, TILE):
+        likeness = agreement(cropped(far, window), None).pooled(POOL).correlation
+        if _wide(alike := likeness > LEAST_LIKENESS).any():
+            part = cropped(views[0], window)
+            match = agreement(part, find_shift(part)).pooled(POOL)
+            one_layer = (match.correlation > GOOD_MATCH) & (likeness < GOOD_MATCH)
+            if len(views) > 1 or _wide(alike & ~one_layer).any():
+                yield window, match.unexplained
+
+
+def _remains(view: View, layer: StillLayer, before: np.ndarray, pairs: int) -> tuple[np.ndarray, np.ndarray]:
+    """The motion under the layer, and the share of the unexplained energy that subtracting it leaves.
+
+    The share comes twice, for a narrow and a broad window, and is infinite where nothing matches.
+    """
+    rest = cleaned(view, layer)
+    shift = find_shift(rest)
+    after = agreement(rest, shift).pooled(POOL)
+    before = np.minimum(
+        before, agreement(view, shift).pooled(POOL).unexplained
+    )  # the first match may be lost
+    share = after.unexplained / (before * KEPT_NOISE.get(pairs, 1))
+    moving = after.correlation > LEAST_MATCH
+    broad = (
+        np.exp(blur(np.log(share) * moving, BROAD_POOL)) if pairs >= HARMLESS_PAIRS else np.ones_like(share)
+    )
+    return shift, np.where(moving, [share, broad], np.inf)
 
 
 def _wide(cells: np.ndarray) -> np.ndarray:
@@ -105,23 +126,27 @@ def _wide(cells: np.ndarray) -> np.ndarray:
     return cells & (np.bincount(labels.ravel()) >= LEAST_CELLS)[labels]
 
 
-def _lowest(sample: Iterable[View], rank: int) -> tuple[np.ndarray, ...]:
-    """For A and for B, each pixel's value of this rank from below. It holds only `rank` images of each."""
+def _lowest(sample: Iterable[View]) -> tuple[tuple[np.ndarray, ...], int]:
+    """For A and for B, each pixel's lowest or second lowest value; and how many pairs there were."""
+    pairs = 0
     kept: tuple[list[np.ndarray], ...] = [], []
     for view in sample:
+        pairs += 1
         for lowest, (image, mask) in zip(kept, exposures(view), strict=True):
             rest = image if mask is None else np.where(mask, np.float32(np.inf), image)
             for place, low in enumerate(lowest):
                 lowest[place], rest = np.minimum(low, rest), np.maximum(low, rest)
-            if len(lowest) < rank:
+            if len(lowest) < 2:
                 lowest.append(rest)
-    layers = (np.where(np.isfinite(lowest[-1]), lowest[-1], lowest[0]) for lowest in kept)
-    return tuple(np.nan_to_num(layer, posinf=0) for layer in layers)
+    layers = (np.where(np.isfinite(low[-1]) & (pairs >= MANY_PAIRS), low[-1], low[0]) for low in kept)
+    return tuple(np.nan_to_num(layer, posinf=0) for layer in layers), pairs
 
 
 def _balance(view: View) -> tuple[np.float32, np.float32]:
     """The gain and offset that give B the brightness of A."""
     a, b = (image if mask is None else image[~mask] for image, mask in exposures(view))
+    if not (a.size and b.size and a.std() and b.std()):
+        return np.float32(1), np.float32(0)
     gain = a.std() / b.std()
     return gain, a.mean() - gain * b.mean()
 

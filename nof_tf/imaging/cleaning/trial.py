@@ -136,7 +136,6 @@ def try_steps(views: Sequence[View], candidates: Sequence[Step], where: np.ndarr
     correlation, unexplained = np.clip(totals[:, 0] / count, 0.01, 1), np.exp(totals[:, 1] / count)
     odds = correlation / (1 + TOLERATED - correlation)
     best = 1 + int(odds[1:].argmax())
-    print("   ", type(candidates[0]).__name__, correlation.round(3), (odds / odds[0]).round(2), (unexplained[0]/unexplained).round(2)) if __import__("os").environ.get("V") else 0  # DEBUG
     return Verdict(candidates[best - 1], odds[best] / odds[0], unexplained[0] / unexplained[best])
 
 
