@@ -19,20 +19,23 @@ from nof_tf.imaging.cleaning.step import (
     tiles,
     to_pixels,
 )
-from nof_tf.imaging.cleaning.trial import agreement, find_shift, moved
+from nof_tf.imaging.cleaning.trial import agreement, find_shift, moved, particle_deviation
 from nof_tf.imaging.normalise import blur
 from nof_tf.records import View
 
 TILE = 768  # px; matched at once, which bounds the memory
 POOL = 1.0  # cells; the deviation of the window in which each place is judged
 LEAST_LIKENESS = 0.2  # of two frames as they stand; chance gives about 0.05 in such a window
-GOOD_MATCH = 0.93  # a moving layer that matches so well leaves no room for a still one that matters
+GOOD_MATCH = 0.93  # one pair that matches so well as one layer cannot be split into two any better
 LEAST_MATCH = 0.3  # of what remains; matching noise alone reaches about 0.15
+OVER_CHANCE = 0.15  # by this much it must also beat the better matches of unrelated images of the same kind
+STRIP = 64  # px; wider than a window of the match, and narrow enough to keep the local seeding
 CLEAR_GAIN = 0.75  # of the unexplained energy remains, in a place that surely has two layers
 BROAD_POOL, BROAD_GAIN = 2.5, 0.9  # likewise for a faint layer, which shows only in a wider window
 HARMLESS_PAIRS = 3  # the minimum of fewer takes so much of the particles that a faint layer is better left
 LEAST_CELLS = 12  # in such a place; fewer are chance
-KEPT_NOISE = {1: 0.68, 2: 0.68, 3: 0.89}  # by pairs: subtracting a minimum leaves this share of the noise
+KEPT_NOISE = 0.68  # the share of the noise that remains when min(A, B) is subtracted: 1 - 1/π
+LEAST_LONE_SHIFT = 3.2  # particle deviations; less min(A, B), any slow particle seems to move nearly so far
 MANY_PAIRS = 6  # from here on the layer is the second lowest value, so that one dark frame does no harm
 LIGHTING = 16.0  # px; wider parts of the layer stay, so that its outline leaves no edge
 SEPARATIONS = 3  # of a lone pair into two layers, each with the motion that the last revealed
@@ -66,8 +69,8 @@ def plan_still_layer(views: Sequence[View], sample: Iterable[View]) -> Step | No
     suspects = list(_suspects(views))
     if not suspects:
         return None
-    layers, pairs = (_lone_layers(view), 1) if lone else _lowest(sample)
-    layer = StillLayer(layers)
+    lowest, pairs = (view, 1) if lone else _lowest(sample)
+    layer = StillLayer(_common(lowest))  # a layer for each exposure would also take up what tells them apart
     remains = np.full((2, *(-(-n // CELL) for n in view.a.shape)), np.inf, np.float32)
     shifts = []
     for window, before in suspects:
@@ -83,6 +86,7 @@ def plan_still_layer(views: Sequence[View], sample: Iterable[View]) -> Step | No
         if lone and helped[cells_of(window)].any():
             _separate(cropped(view, window), layer.within(window), shift)
     weight = to_pixels(blur(helped.astype(np.float32), 0.5), view.a.shape)
+    layers = layer.layers if lone else (lowest.a, lowest.b)
     for one, (_, mask) in zip(layers, exposures(view), strict=True):
         one[:] = weight * high_pass(one, mask, LIGHTING)
     return StillLayer(layers, float(helped.mean()))
@@ -96,8 +100,7 @@ def _suspects(views: Sequence[View]) -> Iterator[tuple[Window, np.ndarray]]:
         if _wide(alike := likeness > LEAST_LIKENESS).any():
             part = cropped(views[0], window)
             match = agreement(part, find_shift(part)).pooled(POOL)
-            one_layer = (match.correlation > GOOD_MATCH) & (likeness < GOOD_MATCH)
-            if len(views) > 1 or _wide(alike & ~one_layer).any():
+            if len(views) > 1 or _wide(alike & (match.correlation < GOOD_MATCH)).any():
                 yield window, match.unexplained
 
 
@@ -112,12 +115,25 @@ def _remains(view: View, layer: StillLayer, before: np.ndarray, pairs: int) -> t
     before = np.minimum(
         before, agreement(view, shift).pooled(POOL).unexplained
     )  # the first match may be lost
-    share = after.unexplained / (before * KEPT_NOISE.get(pairs, 1))
+    share = after.unexplained / (before * (KEPT_NOISE if pairs == 1 else 1))
     moving = after.correlation > LEAST_MATCH
+    if pairs == 1:
+        moving &= np.hypot(*(blur(part, POOL) for part in shift)) > LEAST_LONE_SHIFT * particle_deviation(view)
+    if (moving & (share < BROAD_GAIN)).any():  # the only case in which it can matter
+        moving &= np.minimum(after.correlation, blur(after.correlation, BROAD_POOL)) > _chance(rest) + OVER_CHANCE
     broad = (
         np.exp(blur(np.log(share) * moving, BROAD_POOL)) if pairs >= HARMLESS_PAIRS else np.ones_like(share)
     )
     return shift, np.where(moving, [share, broad], np.inf)
+
+
+def _chance(view: View) -> np.ndarray:
+    """The correlation that matching finds once B is mirrored in strips. A few stray particles give a high one."""
+    columns = np.arange(view.b.shape[1])
+    order = np.concatenate([strip[::-1] for strip in np.split(columns, columns[STRIP::STRIP])])
+    mirrored = replace(view, b=view.b[:, order], mask_b=None if view.mask_b is None else view.mask_b[:, order])
+    found = agreement(mirrored, find_shift(mirrored)).pooled(POOL).correlation
+    return ndimage.percentile_filter(found, 90, 2 * STRIP // CELL + 1)
 
 
 def _wide(cells: np.ndarray) -> np.ndarray:
@@ -126,7 +142,7 @@ def _wide(cells: np.ndarray) -> np.ndarray:
     return cells & (np.bincount(labels.ravel()) >= LEAST_CELLS)[labels]
 
 
-def _lowest(sample: Iterable[View]) -> tuple[tuple[np.ndarray, ...], int]:
+def _lowest(sample: Iterable[View]) -> tuple[View, int]:
     """For A and for B, each pixel's lowest or second lowest value; and how many pairs there were."""
     pairs = 0
     kept: tuple[list[np.ndarray], ...] = [], []
@@ -138,8 +154,8 @@ def _lowest(sample: Iterable[View]) -> tuple[tuple[np.ndarray, ...], int]:
                 lowest[place], rest = np.minimum(low, rest), np.maximum(low, rest)
             if len(lowest) < 2:
                 lowest.append(rest)
-    layers = (np.where(np.isfinite(low[-1]) & (pairs >= MANY_PAIRS), low[-1], low[0]) for low in kept)
-    return tuple(np.nan_to_num(layer, posinf=0) for layer in layers), pairs
+    a, b = (np.where(np.isfinite(low[-1]) & (pairs >= MANY_PAIRS), low[-1], low[0]) for low in kept)
+    return View(np.nan_to_num(a, posinf=0), np.nan_to_num(b, posinf=0), np.isinf(a), np.isinf(b)), pairs
 
 
 def _balance(view: View) -> tuple[np.float32, np.float32]:
@@ -151,8 +167,8 @@ def _balance(view: View) -> tuple[np.float32, np.float32]:
     return gain, a.mean() - gain * b.mean()
 
 
-def _lone_layers(view: View) -> tuple[np.ndarray, ...]:
-    """All that one pair has in common, in the brightness of each exposure."""
+def _common(view: View) -> tuple[np.ndarray, ...]:
+    """All that A and B have in common, in the brightness of each exposure."""
     gain, offset = _balance(view)
     common = np.minimum(view.a, gain * view.b + offset)
     return common, (common - offset) / gain

@@ -72,6 +72,13 @@ def particles(view: View) -> list[np.ndarray]:
     return [blur(high_pass(image, mask, COARSEST), FINEST) for image, mask in exposures(view)]
 
 
+def particle_deviation(view: View) -> float:
+    """The σ of a particle's image in px, from how steep the images are for their contrast."""
+    a = particles(view)[0]
+    steepness = (np.diff(a, axis=0).var() + np.diff(a, axis=1).var()) / (a.var() + TINY)
+    return float(np.sqrt(max(1 / (steepness + TINY) - FINEST**2, 0)))
+
+
 def find_shift(view: View, start: np.ndarray | None = None) -> np.ndarray:
     """The displacement from A to B at mid-time: (2, cell rows, cell columns), in px along x and y."""
     a, b = (normalise(image, mask) for image, mask in exposures(view))
@@ -98,7 +105,7 @@ def agreement(view: View, shift: np.ndarray | None) -> Agreement:
     if shift is not None:
         a, b, _ = _warped(view, a, b, shift)
     aa, bb = to_cells(a * a), to_cells(b * b)
-    balance = np.sqrt((blur(bb, 2) + TINY) / (blur(aa, 2) + TINY))
+    balance = np.sqrt((bb.mean() + TINY) / (aa.mean() + TINY))
     return Agreement(to_cells(a * b), (aa * balance + bb / balance) / 2)
 
 
