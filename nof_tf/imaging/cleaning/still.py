@@ -28,8 +28,7 @@ POOL = 1.0  # cells; the deviation of the window in which each place is judged
 LEAST_LIKENESS = 0.2  # of two frames as they stand; chance gives about 0.05 in such a window
 GOOD_MATCH = 0.93  # one pair that matches so well as one layer cannot be split into two any better
 LEAST_MATCH = 0.3  # of what remains; matching noise alone reaches about 0.15
-OVER_CHANCE = 0.15  # by this much it must also beat the better matches of unrelated images of the same kind
-STRIP = 64  # px; wider than a window of the match, and narrow enough to keep the local seeding
+MOVING_CELLS = 5  # the side of a square of which most cells must match; two stray particles match in one
 CLEAR_GAIN = 0.75  # of the unexplained energy remains, in a place that surely has two layers
 BROAD_POOL, BROAD_GAIN = 2.5, 0.9  # likewise for a faint layer, which shows only in a wider window
 HARMLESS_PAIRS = 3  # the minimum of fewer takes so much of the particles that a faint layer is better left
@@ -111,29 +110,18 @@ def _remains(view: View, layer: StillLayer, before: np.ndarray, pairs: int) -> t
     """
     rest = cleaned(view, layer)
     shift = find_shift(rest)
-    after = agreement(rest, shift).pooled(POOL)
+    after = agreement(rest, shift)
     before = np.minimum(
         before, agreement(view, shift).pooled(POOL).unexplained
     )  # the first match may be lost
-    share = after.unexplained / (before * (KEPT_NOISE if pairs == 1 else 1))
-    moving = after.correlation > LEAST_MATCH
+    share = after.pooled(POOL).unexplained / (before * (KEPT_NOISE if pairs == 1 else 1))
+    moving = ndimage.median_filter(after.correlation, MOVING_CELLS) > LEAST_MATCH
     if pairs == 1:
         moving &= np.hypot(*(blur(part, POOL) for part in shift)) > LEAST_LONE_SHIFT * particle_deviation(view)
-    if (moving & (share < BROAD_GAIN)).any():  # the only case in which it can matter
-        moving &= np.minimum(after.correlation, blur(after.correlation, BROAD_POOL)) > _chance(rest) + OVER_CHANCE
     broad = (
         np.exp(blur(np.log(share) * moving, BROAD_POOL)) if pairs >= HARMLESS_PAIRS else np.ones_like(share)
     )
     return shift, np.where(moving, [share, broad], np.inf)
-
-
-def _chance(view: View) -> np.ndarray:
-    """The correlation that matching finds once B is mirrored in strips. A few stray particles give a high one."""
-    columns = np.arange(view.b.shape[1])
-    order = np.concatenate([strip[::-1] for strip in np.split(columns, columns[STRIP::STRIP])])
-    mirrored = replace(view, b=view.b[:, order], mask_b=None if view.mask_b is None else view.mask_b[:, order])
-    found = agreement(mirrored, find_shift(mirrored)).pooled(POOL).correlation
-    return ndimage.percentile_filter(found, 90, 2 * STRIP // CELL + 1)
 
 
 def _wide(cells: np.ndarray) -> np.ndarray:
