@@ -1,4 +1,4 @@
-"""The correlation start. Gradient methods reach a few pixels; this brings the field within that reach."""
+"""Window correlation. Gradient methods reach a few pixels; this brings the field within that reach."""
 
 from collections.abc import Sequence
 
@@ -24,19 +24,22 @@ OUTLIER_SPREADS = 2  # the usual threshold of the normalised median test
 OUTLIER_FLOOR = 1  # pixels; the fit corrects a smaller error by itself
 WINDOW_ROWS_AT_ONCE = 8  # bounds the memory that the spectra of a large image take
 
+Pairs = Sequence[Sequence[np.ndarray]]
 
-def correlate(pairs: Sequence[Sequence[np.ndarray]], step: int) -> np.ndarray:
+
+def correlate(pairs: Pairs, step: int, guess: np.ndarray | None = None) -> np.ndarray:
     """The displacement from A to B at mid-time, by windows that shrink and deform.
 
     Args:
         pairs: normalised images A and B, zero where masked. Several pairs add their correlation planes.
         step: the output's spacing in pixels; it divides both sides of the images.
+        guess: a displacement to begin from, shaped like the result. The largest windows are then left out.
 
     Returns:
         (2, rows / step, columns / step): pixels along columns and along rows, at the centres of the cells.
     """
     height, width = pairs[0][0].shape
-    shift = np.zeros((2, height // step, width // step), np.float32)
+    shift = np.zeros((2, height // step, width // step), np.float32) if guess is None else guess
     reduced = {
         by: [
             [cv2.resize(i, (width // by, height // by), interpolation=cv2.INTER_AREA) for i in p]
@@ -44,7 +47,7 @@ def correlate(pairs: Sequence[Sequence[np.ndarray]], step: int) -> np.ndarray:
         ]
         for by in {by for _, by in PASSES}
     }
-    for window, by in PASSES:
+    for window, by in PASSES if guess is None else PASSES[1:]:
         size = max(LEAST_WINDOW, min(window, height, width) // by // 2 * 2)
         if size > min(height, width) // by:
             continue
@@ -59,7 +62,7 @@ def _refine(
     pairs: list[list[np.ndarray]], shift: np.ndarray, size: int, by: int, step: int
 ) -> tuple[np.ndarray, float]:
     """One pass on images reduced `by` times. Returns the new shift, and the share of windows that moved."""
-    warped = [_deform(a, b, shift / by) for a, b in pairs]
+    warped = [deform(a, b, shift / by) for a, b in pairs]
     rows, columns = (_window_starts(n, size) for n in warped[0][0].shape)
     found, trusted = _window_shifts(warped, rows, columns, size)
     centres = [(starts + size / 2) * by / step - 0.5 for starts in (rows, columns)]
@@ -80,7 +83,8 @@ def _lookup(field: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndar
     return np.stack([cv2.remap(f, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE) for f in field])
 
 
-def _deform(a: np.ndarray, b: np.ndarray, shift: np.ndarray) -> list[np.ndarray]:
+def deform(a: np.ndarray, b: np.ndarray, shift: np.ndarray) -> list[np.ndarray]:
+    """Both images at mid-time, and zero where that lies outside them. `shift` may be on coarser cells."""
     height, width = a.shape
     dx, dy = (cv2.resize(half, (width, height)) for half in shift / 2)
     x, y = np.arange(width, dtype=np.float32), np.arange(height, dtype=np.float32)[:, None]
@@ -122,7 +126,7 @@ def _mend(vectors: np.ndarray, trusted: np.ndarray) -> np.ndarray | None:
     """Replace untrusted vectors and those that fail the normalised median test; None if none is left."""
     if not trusted.any():
         return None
-    filled = _fill(vectors, trusted)
+    filled = fill_nearest(vectors, trusted)
     near = sliding_window_view(np.pad(filled, ((0, 0), (1, 1), (1, 1)), "reflect"), (3, 3), (1, 2))
     near = near.reshape(*filled.shape, 9)
     median = np.median(near, axis=-1)
@@ -130,10 +134,11 @@ def _mend(vectors: np.ndarray, trusted: np.ndarray) -> np.ndarray | None:
     trusted = trusted & (abs(filled - median) < OUTLIER_SPREADS * spread + OUTLIER_FLOOR).all(0)
     if not trusted.any():
         return None
-    filled = _fill(vectors, trusted)
+    filled = fill_nearest(vectors, trusted)
     return np.where(trusted, filled, ndimage.uniform_filter(filled, (1, 3, 3), mode="nearest"))
 
 
-def _fill(vectors: np.ndarray, trusted: np.ndarray) -> np.ndarray:
+def fill_nearest(vectors: np.ndarray, trusted: np.ndarray) -> np.ndarray:
+    """Each of the (2, y, x) vectors that is not trusted takes the nearest one that is."""
     rows, columns = ndimage.distance_transform_edt(~trusted, return_distances=False, return_indices=True)
     return vectors[:, rows, columns]

@@ -1,0 +1,35 @@
+"""The displacement from which a fit starts: windows first, and wider searches only where they fail."""
+
+import numpy as np
+from scipy import ndimage
+
+from nof_tf.imaging.correlation import Pairs, correlate
+from nof_tf.imaging.far_shifts import with_far_shifts
+from nof_tf.imaging.likeness import Likeness, Particles
+from nof_tf.imaging.thin_layers import with_thin_layers
+
+SAME = 1.0  # px; the fit corrects a smaller difference by itself
+LEAST_GAIN = 0.25  # of the typical correlation, over a whole region; choosing among shifts alone gains less
+LEAST_SHARE = 0.55  # of the typical correlation, which a region must reach
+
+
+def first_field(pairs: Pairs, step: int) -> tuple[np.ndarray, np.ndarray]:
+    """The displacement as `correlate` gives it, and the cells at which only a wider search matched it."""
+    windows = Particles.of(pairs, step).compared(correlate(pairs, step))
+    nowhere = np.zeros(windows.lit.shape, bool)
+    if not windows.unmatched.any():
+        return windows.shift, nowhere
+    searched = with_thin_layers(with_far_shifts(pairs, windows))
+    if searched is windows:
+        return windows.shift, nowhere
+    better = _better(windows, searched)
+    return np.where(better, searched.shift, windows.shift), better & searched.matched
+
+
+def _better(old: Likeness, new: Likeness) -> np.ndarray:
+    """The regions in which the two differ, and the new one clearly matches better."""
+    differs = ndimage.binary_dilation(np.hypot(*(new.shift - old.shift)) > SAME)
+    labels, _ = ndimage.label(differs)
+    before, after = (one.over(labels) for one in (old, new))
+    clear = (after - before > LEAST_GAIN * new.typical) & (after > LEAST_SHARE * new.typical)
+    return new.large(differs & clear[labels])

@@ -1,0 +1,141 @@
+"""Where a displacement makes two exposures alike, measured against what chance would give."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import cv2
+import numpy as np
+from scipy import fft, ndimage
+
+from nof_tf.imaging.correlation import PASSES, Pairs, deform
+from nof_tf.imaging.normalise import blur
+
+FINEST, COARSEST = 0.7, 4  # px: the blur that removes noise, and the reach of the mean that removes halos
+CAP = 1.5  # deviations; uncapped, two bright particles that meet by chance outvote all the others
+SAMPLE = 128  # px, the side of the patch in which the grain is measured
+LONGEST_LAG = 8  # px; beyond it a particle image's autocorrelation is noise
+LIT_ENERGY = 0.15  # of a well-seeded place's; below it there is nothing to match
+SEEDED_PERCENTILE = 90  # of the energies: a well-seeded place, even if most of the image is empty
+TYPICAL_REACH, TYPICAL_PERCENTILE = 12.0, 85  # px, and of the correlations: what a good match gives
+LEAST_REACH, MOST_REACH = 5.0, 24.0  # px, σ of the window that tells matched from unmatched
+CLEAR = 6.0  # chance deviations; the window is as wide as a typical match needs to stand out by this
+MATCHED_SHARE = 0.6  # of the typical correlation
+FITTED_CHANCE = 3.0  # deviations of the smallest window, which picks its best peak even in unrelated images
+LEAST_ISLAND = 40  # times the window's σ²; chance makes smaller patches of good or bad correlation
+TINY = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Particles:
+    """Pairs of images with only the particles left in them, and zero where masked.
+
+    Attributes:
+        step: the side in pixels of the cells on which displacements are given.
+    """
+
+    pairs: Pairs
+    step: int
+
+    @classmethod
+    def of(cls, pairs: Pairs, step: int) -> Self:
+        return cls([[_particles(image) for image in pair] for pair in pairs], step)
+
+    @cached_property
+    def grain(self) -> float:
+        """The area in px² that gives one independent sample. In a periodic pattern it is large."""
+        energy = self.blurred(self.cells(self.pairs[0][0] ** 2), SAMPLE / 4)
+        centre = np.unravel_index(energy.argmax(), energy.shape)
+        patch = tuple(
+            slice(first := max(0, min(c * self.step - SAMPLE // 2, n - SAMPLE)), first + SAMPLE)
+            for c, n in zip(centre, self.pairs[0][0].shape, strict=True)
+        )
+        a, b = (fft.irfft2(abs(fft.rfft2(image[patch], (SAMPLE,) * 2)) ** 2) for image in self.pairs[0])
+        lags = np.ix_(*[np.arange(-LONGEST_LAG, LONGEST_LAG + 1)] * 2)
+        return max(1.0, float((a * b)[lags].sum() / (a[0, 0] * b[0, 0] + TINY)))
+
+    def chance(self, area: float) -> float:
+        """The deviation of the correlation of unrelated images over so many px²."""
+        return float(np.sqrt(self.grain / (area * len(self.pairs))))
+
+    def cells(self, image: np.ndarray) -> np.ndarray:
+        return cv2.resize(image, None, fx=1 / self.step, fy=1 / self.step, interpolation=cv2.INTER_AREA)
+
+    def blurred(self, cells: np.ndarray, reach: float) -> np.ndarray:
+        """`reach` is σ in pixels."""
+        return blur(np.asarray(cells, np.float32), reach / self.step)
+
+    def compared(self, shift: np.ndarray) -> "Likeness":
+        sums = np.zeros((4, *shift.shape[1:]), np.float32)
+        for pair in self.pairs:
+            a, b = deform(pair[0], pair[1], shift)
+            both = ((a != 0) & (b != 0)).astype(np.float32)
+            a, b = a * both, b * both
+            sums += [self.cells(a * b), self.cells(a * a), self.cells(b * b), self.cells(both)]
+        return Likeness(self, shift, sums / len(self.pairs))
+
+
+@dataclass(frozen=True, eq=False)
+class Likeness:
+    """How well one displacement matches the images.
+
+    Attributes:
+        shift: (2, y, x) on the cells, in pixels.
+        sums: the cells' means of A·B, A² and B² at mid-time, and the share of each that both images show.
+    """
+
+    images: Particles
+    shift: np.ndarray
+    sums: np.ndarray
+
+    def correlation(self, reach: float) -> np.ndarray:
+        """Under a Gaussian window whose σ is `reach` pixels."""
+        ab, aa, bb = (self.images.blurred(part, reach) for part in self.sums[:3])
+        return ab / np.sqrt(aa * bb + TINY)
+
+    def over(self, labels: np.ndarray) -> np.ndarray:
+        """The correlation over each labelled region of cells."""
+        ab, aa, bb = (np.bincount(labels.ravel(), part.ravel()) for part in self.sums[:3])
+        return ab / np.sqrt(aa * bb + TINY)
+
+    @cached_property
+    def lit(self) -> np.ndarray:
+        """The cells round which both images show particles."""
+        energy = np.minimum(*(self.images.blurred(part, LEAST_REACH) for part in self.sums[1:3]))
+        return (energy > LIT_ENERGY * np.percentile(energy, SEEDED_PERCENTILE)) & (self.sums[3] > 0.5)
+
+    @cached_property
+    def typical(self) -> float:
+        """The correlation where the displacement is right, if it is right anywhere."""
+        values = self.correlation(TYPICAL_REACH)[self.lit]
+        return max(float(np.percentile(values, TYPICAL_PERCENTILE)), TINY) if values.size else TINY
+
+    @cached_property
+    def reach(self) -> float:
+        """σ in pixels of the smallest window that tells a match from none."""
+        needed = CLEAR * self.images.chance(4 * np.pi) / self.typical
+        return float(np.clip(needed, LEAST_REACH, MOST_REACH))
+
+    @cached_property
+    def threshold(self) -> float:
+        """The least correlation that counts as a match."""
+        return max(MATCHED_SHARE * self.typical, FITTED_CHANCE * self.images.chance(PASSES[-1][0] ** 2))
+
+    @cached_property
+    def matched(self) -> np.ndarray:
+        return self.large(self.lit & (self.correlation(self.reach) > self.threshold))
+
+    @cached_property
+    def unmatched(self) -> np.ndarray:
+        return self.large(self.lit & ~self.matched)
+
+    def large(self, cells: np.ndarray) -> np.ndarray:
+        """Without the patches that are small enough to be chance."""
+        labels, _ = ndimage.label(cells)
+        least = min(LEAST_ISLAND * (self.reach / self.images.step) ** 2, cells.size / 8)
+        return cells & (np.bincount(labels.ravel()) >= least)[labels]
+
+
+def _particles(image: np.ndarray) -> np.ndarray:
+    band = blur(image, FINEST) - cv2.blur(image, (2 * COARSEST + 1,) * 2)
+    return np.clip(band, -CAP, CAP) * (image != 0)

@@ -1,0 +1,102 @@
+"""Correlation of narrow strips at any angle, straight or bent. A strip can lie along a thin layer."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import cv2
+import numpy as np
+from scipy import fft
+
+from nof_tf.imaging.correlation import Pairs
+from nof_tf.imaging.peaks import find_peaks, peak_ratios
+
+LENGTH, WIDTH = 72, 9  # px of a strip, before its taper
+AREA = LENGTH * WIDTH * 0.66  # px² that would give as many independent samples without the taper
+AT_ONCE = 128  # strips; bounds the memory
+PEAK_RADIUS = 4  # px round a peak within which no rival is sought; shear draws a peak out
+LEAST_ENERGY = 0.05  # per pixel. An emptier strip holds too few particles for its match to count in full.
+
+
+@dataclass(frozen=True)
+class Strips:
+    """n strips.
+
+    Attributes:
+        centre: (2, n) x and y in pixels, at mid-time.
+        angle: (n) from the x axis towards y, in radians.
+        bend: (n) the angle's change per pixel along the strip.
+        shift: (2, n) the displacement round which to look.
+    """
+
+    centre: np.ndarray
+    angle: np.ndarray
+    bend: np.ndarray
+    shift: np.ndarray
+
+    def part(self, chosen: slice | np.ndarray) -> Self:
+        return type(self)(*(values[..., chosen] for values in vars(self).values()))
+
+    def place(self, along: np.ndarray, across: np.ndarray) -> np.ndarray:
+        """(2, n, m) x and y of the m points that lie so many pixels along and across each strip."""
+        along, across = np.asarray(along, np.float32), np.asarray(across, np.float32)
+        x, y, angle, bend = np.array([*self.centre, self.angle, self.bend], np.float32)[..., None]
+        turn = bend * along
+        chord, half = along * np.sinc(turn / (2 * np.pi)), angle + turn / 2
+        x = x + chord * np.cos(half) - across * np.sin(angle + turn)
+        return np.array([x, y + chord * np.sin(half) + across * np.cos(angle + turn)])
+
+
+@dataclass(frozen=True)
+class Matches:
+    """The best match of each of n strips.
+
+    Attributes:
+        along, across: how far it lies from where it was expected, in pixels.
+        correlation: zero if it lies on the edge of the search.
+        ratio: of the correlation to its best rival's.
+    """
+
+    along: np.ndarray
+    across: np.ndarray
+    correlation: np.ndarray
+    ratio: np.ndarray
+
+
+def match(pairs: Pairs, strips: Strips, along: int, across: int) -> Matches:
+    """Seek each strip of A in B, up to so many pixels along and across itself."""
+    parts = [np.zeros((4, 0))]
+    for first in range(0, len(strips.angle), AT_ONCE):
+        planes = _planes(pairs, strips.part(np.s_[first : first + AT_ONCE]), along, across)
+        peaks = find_peaks(planes)
+        forward, sideways = peaks.pixel + peaks.fraction - [[along], [across]]
+        inside = (abs(forward) < along - 0.5) & (abs(sideways) < across - 0.5)
+        ratio = peak_ratios(planes, peaks, PEAK_RADIUS)
+        parts.append(np.array([forward, sideways, peaks.height * inside, ratio]))
+    return Matches(*np.concatenate(parts, axis=1))
+
+
+def _planes(pairs: Pairs, strips: Strips, along: int, across: int) -> np.ndarray:
+    """Each strip's correlation at each shift, summed over the pairs: (n, 2 across + 1, 2 along + 1)."""
+    taper = np.outer(*(np.sin(np.pi * (np.arange(n) + 0.5) / n) for n in (WIDTH, LENGTH))).astype(np.float32)
+    wide = WIDTH + 2 * across, LENGTH + 2 * along
+    size = [fft.next_fast_len(n, real=True) for n in wide]
+    in_a, in_b = _pixels(strips, taper.shape, -0.5), _pixels(strips, wide, 0.5)
+    shared, energy_a, squares_b = (np.zeros((), np.float32),) * 3
+    for first, second in pairs:
+        a = cv2.remap(first, in_a[0], in_a[1], cv2.INTER_LINEAR).reshape(-1, *taper.shape)
+        b = cv2.remap(second, in_b[0], in_b[1], cv2.INTER_LINEAR).reshape(-1, *wide)
+        shared = shared + fft.rfft2(a * taper, size).conj() * fft.rfft2(b, size)
+        energy_a, squares_b = energy_a + (a * a * taper).sum((1, 2), keepdims=True), squares_b + b * b
+    shifts, least = np.s_[:, : 2 * across + 1, : 2 * along + 1], LEAST_ENERGY * taper.sum() * len(pairs)
+    energy_b = fft.irfft2(fft.rfft2(taper, size).conj() * fft.rfft2(squares_b, size), size)[shifts]
+    energy = np.maximum(energy_a, least) * np.maximum(energy_b, least)
+    return fft.irfft2(shared, size)[shifts] / np.sqrt(energy)
+
+
+def _pixels(strips: Strips, shape: tuple[int, ...], time: float) -> np.ndarray:
+    """(2, n, rows · columns) x and y of a band round each strip, moved by `time` times its shift."""
+    across, along = (np.arange(n, dtype=np.float32) - (n - 1) / 2 for n in shape)
+    middle = strips.place(along, np.zeros(1))
+    normal = strips.place(along, np.ones(1)) - middle
+    middle += (time * strips.shift[..., None]).astype(np.float32)
+    return (middle[:, :, None] + normal[:, :, None] * across[:, None]).reshape(2, len(strips.angle), -1)
