@@ -61,7 +61,9 @@ def _seeds(reduced: Pairs, best: Likeness) -> tuple[np.ndarray, np.ndarray]:
             if moved is None:
                 continue
             moved = moved * REDUCTION
-            row, column = np.clip((corner + (side + moved) / 2) // step, 0, np.array(found.shape) - 1).astype(int)
+            row, column = np.clip((corner + (side + moved) / 2) // step, 0, np.array(found.shape) - 1).astype(
+                int
+            )
             if np.hypot(*(best.shift[:, row, column] - moved[::-1])) > PEAK_SPREAD * side:
                 shift[:, row, column], found[row, column] = moved[::-1], True
     return shift, found

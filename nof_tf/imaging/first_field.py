@@ -10,6 +10,7 @@ from nof_tf.imaging.thin_layers import with_thin_layers
 
 SAME = 1.0  # px; the fit corrects a smaller difference by itself
 LEAST_GAIN = 0.25  # of the typical correlation, over a whole region; choosing among shifts alone gains less
+RIM = 4  # cells round a match that count towards it; further off there may be no particles at all
 LEAST_SHARE = 0.55  # of the typical correlation, which a region must reach
 
 
@@ -29,7 +30,8 @@ def first_field(pairs: Pairs, step: int) -> tuple[np.ndarray, np.ndarray]:
 def _better(old: Likeness, new: Likeness) -> np.ndarray:
     """The regions in which the two differ, and the new one clearly matches better."""
     differs = ndimage.binary_dilation(np.hypot(*(new.shift - old.shift)) > SAME)
-    labels, _ = ndimage.label(differs)
-    before, after = (one.over(labels) for one in (old, new))
+    labels, count = ndimage.label(differs)
+    telling = ndimage.binary_dilation(old.matched | new.matched, iterations=RIM)
+    before, after = (one.over(labels * telling, count) for one in (old, new))
     clear = (after - before > LEAST_GAIN * new.typical) & (after > LEAST_SHARE * new.typical)
     return new.large(differs & clear[labels])

@@ -1,5 +1,6 @@
 """Where a displacement makes two exposures alike, measured against what chance would give."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -17,7 +18,7 @@ SAMPLE = 128  # px, the side of the patch in which the grain is measured
 LONGEST_LAG = 8  # px; beyond it a particle image's autocorrelation is noise
 LIT_ENERGY = 0.15  # of a well-seeded place's; below it there is nothing to match
 SEEDED_PERCENTILE = 90  # of the energies: a well-seeded place, even if most of the image is empty
-TYPICAL_REACH, TYPICAL_PERCENTILE = 12.0, 85  # px, and of the correlations: what a good match gives
+TYPICAL_REACH, TYPICAL_PERCENTILE = 12.0, 95  # px, and of the correlations: what a good match gives
 LEAST_REACH, MOST_REACH = 5.0, 24.0  # px, σ of the window that tells matched from unmatched
 CLEAR = 6.0  # chance deviations; the window is as wide as a typical match needs to stand out by this
 MATCHED_SHARE = 0.6  # of the typical correlation
@@ -32,27 +33,17 @@ class Particles:
 
     Attributes:
         step: the side in pixels of the cells on which displacements are given.
+        grain: the area in px² that gives one independent sample. In a periodic pattern it is large.
     """
 
     pairs: Pairs
     step: int
+    grain: float
 
     @classmethod
     def of(cls, pairs: Pairs, step: int) -> Self:
-        return cls([[_particles(image) for image in pair] for pair in pairs], step)
-
-    @cached_property
-    def grain(self) -> float:
-        """The area in px² that gives one independent sample. In a periodic pattern it is large."""
-        energy = self.blurred(self.cells(self.pairs[0][0] ** 2), SAMPLE / 4)
-        centre = np.unravel_index(energy.argmax(), energy.shape)
-        patch = tuple(
-            slice(first := max(0, min(c * self.step - SAMPLE // 2, n - SAMPLE)), first + SAMPLE)
-            for c, n in zip(centre, self.pairs[0][0].shape, strict=True)
-        )
-        a, b = (fft.irfft2(abs(fft.rfft2(image[patch], (SAMPLE,) * 2)) ** 2) for image in self.pairs[0])
-        lags = np.ix_(*[np.arange(-LONGEST_LAG, LONGEST_LAG + 1)] * 2)
-        return max(1.0, float((a * b)[lags].sum() / (a[0, 0] * b[0, 0] + TINY)))
+        filtered = [[_particles(image) for image in pair] for pair in pairs]
+        return cls(filtered, step, _grain(filtered[0]))
 
     def chance(self, area: float) -> float:
         """The deviation of the correlation of unrelated images over so many px²."""
@@ -93,9 +84,9 @@ class Likeness:
         ab, aa, bb = (self.images.blurred(part, reach) for part in self.sums[:3])
         return ab / np.sqrt(aa * bb + TINY)
 
-    def over(self, labels: np.ndarray) -> np.ndarray:
-        """The correlation over each labelled region of cells."""
-        ab, aa, bb = (np.bincount(labels.ravel(), part.ravel()) for part in self.sums[:3])
+    def over(self, labels: np.ndarray, count: int) -> np.ndarray:
+        """The correlation over each region of cells, labelled 0 to `count`."""
+        ab, aa, bb = (np.bincount(labels.ravel(), part.ravel(), count + 1) for part in self.sums[:3])
         return ab / np.sqrt(aa * bb + TINY)
 
     @cached_property
@@ -139,3 +130,13 @@ class Likeness:
 def _particles(image: np.ndarray) -> np.ndarray:
     band = blur(image, FINEST) - cv2.blur(image, (2 * COARSEST + 1,) * 2)
     return np.clip(band, -CAP, CAP) * (image != 0)
+
+
+def _grain(pair: Sequence[np.ndarray]) -> float:
+    """The sum of the product of the two autocorrelations, in the patch where A has most contrast."""
+    corners = np.mgrid[: pair[0].shape[0] : SAMPLE, : pair[0].shape[1] : SAMPLE].reshape(2, -1).T
+    patches = [np.s_[top : top + SAMPLE, left : left + SAMPLE] for top, left in corners]
+    patch = max(patches, key=lambda one: cv2.norm(pair[0][one]))
+    a, b = (fft.irfft2(abs(fft.rfft2(image[patch], (SAMPLE, SAMPLE))) ** 2) for image in pair)
+    lags = np.arange(-LONGEST_LAG, LONGEST_LAG + 1)
+    return max(1.0, float((a * b)[np.ix_(lags, lags)].sum() / (a[0, 0] * b[0, 0] + TINY)))

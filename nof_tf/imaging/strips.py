@@ -8,10 +8,15 @@ import numpy as np
 from scipy import fft
 
 from nof_tf.imaging.correlation import Pairs
+from nof_tf.imaging.likeness import TINY, Particles
 from nof_tf.imaging.peaks import find_peaks, peak_ratios
 
 LENGTH, WIDTH = 72, 9  # px of a strip, before its taper
 AREA = LENGTH * WIDTH * 0.66  # px² that would give as many independent samples without the taper
+KURTOSIS = (
+    3  # of a well-seeded strip at most. With more, a few blobs hold its energy and may match by chance.
+)
+PERFECT = 0.99  # a correlation; no match counts for more, however clean the images
 AT_ONCE = 128  # strips; bounds the memory
 PEAK_RADIUS = 4  # px round a peak within which no rival is sought; shear draws a peak out
 LEAST_ENERGY = 0.05  # per pixel. An emptier strip holds too few particles for its match to count in full.
@@ -52,45 +57,48 @@ class Matches:
 
     Attributes:
         along, across: how far it lies from where it was expected, in pixels.
-        correlation: zero if it lies on the edge of the search.
-        ratio: of the correlation to its best rival's.
+        height: of its correlation, in deviations of chance. It is zero on the edge of the search.
+        ratio: of its correlation to its best rival's.
     """
 
     along: np.ndarray
     across: np.ndarray
-    correlation: np.ndarray
+    height: np.ndarray
     ratio: np.ndarray
 
 
-def match(pairs: Pairs, strips: Strips, along: int, across: int) -> Matches:
+def match(images: Particles, strips: Strips, along: int, across: int) -> Matches:
     """Seek each strip of A in B, up to so many pixels along and across itself."""
     parts = [np.zeros((4, 0))]
     for first in range(0, len(strips.angle), AT_ONCE):
-        planes = _planes(pairs, strips.part(np.s_[first : first + AT_ONCE]), along, across)
+        planes, area = _planes(images.pairs, strips.part(np.s_[first : first + AT_ONCE]), along, across)
         peaks = find_peaks(planes)
         forward, sideways = peaks.pixel + peaks.fraction - [[along], [across]]
         inside = (abs(forward) < along - 0.5) & (abs(sideways) < across - 0.5)
         ratio = peak_ratios(planes, peaks, PEAK_RADIUS)
-        parts.append(np.array([forward, sideways, peaks.height * inside, ratio]))
+        height = np.arctanh(np.clip(peaks.height, 0, PERFECT)) * np.sqrt(area) / images.chance(1)
+        parts.append(np.array([forward, sideways, height * inside, ratio]))
     return Matches(*np.concatenate(parts, axis=1))
 
 
-def _planes(pairs: Pairs, strips: Strips, along: int, across: int) -> np.ndarray:
-    """Each strip's correlation at each shift, summed over the pairs: (n, 2 across + 1, 2 along + 1)."""
+def _planes(pairs: Pairs, strips: Strips, along: int, across: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each strip's correlations, (n, 2 across + 1, 2 along + 1), and the area in px² that bears them out."""
     taper = np.outer(*(np.sin(np.pi * (np.arange(n) + 0.5) / n) for n in (WIDTH, LENGTH))).astype(np.float32)
     wide = WIDTH + 2 * across, LENGTH + 2 * along
     size = [fft.next_fast_len(n, real=True) for n in wide]
     in_a, in_b = _pixels(strips, taper.shape, -0.5), _pixels(strips, wide, 0.5)
-    shared, energy_a, squares_b = (np.zeros((), np.float32),) * 3
+    shared, energy_a, fourth, squares_b = (np.zeros((), np.float32),) * 4
     for first, second in pairs:
         a = cv2.remap(first, in_a[0], in_a[1], cv2.INTER_LINEAR).reshape(-1, *taper.shape)
         b = cv2.remap(second, in_b[0], in_b[1], cv2.INTER_LINEAR).reshape(-1, *wide)
         shared = shared + fft.rfft2(a * taper, size).conj() * fft.rfft2(b, size)
         energy_a, squares_b = energy_a + (a * a * taper).sum((1, 2), keepdims=True), squares_b + b * b
+        fourth = fourth + ((a * a * taper) ** 2).sum((1, 2))
+    area = np.minimum(AREA, KURTOSIS * energy_a.ravel() ** 2 / (len(pairs) * fourth + TINY))
     shifts, least = np.s_[:, : 2 * across + 1, : 2 * along + 1], LEAST_ENERGY * taper.sum() * len(pairs)
     energy_b = fft.irfft2(fft.rfft2(taper, size).conj() * fft.rfft2(squares_b, size), size)[shifts]
     energy = np.maximum(energy_a, least) * np.maximum(energy_b, least)
-    return fft.irfft2(shared, size)[shifts] / np.sqrt(energy)
+    return fft.irfft2(shared, size)[shifts] / np.sqrt(energy), area
 
 
 def _pixels(strips: Strips, shape: tuple[int, ...], time: float) -> np.ndarray:

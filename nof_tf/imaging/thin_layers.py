@@ -1,4 +1,10 @@
-"""Jets and shear layers that are too thin for square windows, matched by strips that lie along them."""
+"""Jets and shear layers that are too thin for square windows, matched by strips that lie along them.
+
+Such a layer shows as an unmatched band. Its core moves as a whole, so a strip there finds it from afar.
+The images are then deformed by a field that bridges core and banks, which lets strips match the flanks too.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
@@ -6,104 +12,135 @@ from scipy import ndimage
 from nof_tf.imaging.correlation import deform, fill_nearest
 from nof_tf.imaging.far_shifts import farthest
 from nof_tf.imaging.likeness import TINY, Likeness, Particles
-from nof_tf.imaging.strips import AREA, LENGTH, Strips, match
+from nof_tf.imaging.strips import LENGTH, Strips, match
 
 FASTEST, SIDEWAYS = 128, 6  # px that a probe looks along and across itself
-PROBES_PER_CELL, MOST_PROBES = 0.7, 1500
+PROBES_AT_ONCE, MOST_PROBES = 400, 2000  # probing ends with the first lot that finds nothing
 PROBE_SCATTER = 0.08  # radians round the direction of the unmatched band, which is only roughly the jet's
-PROBE_HEIGHT, PROBE_RATIO = 5.2, 1.2  # in chance deviations, and over the best rival
-BAND_REACH, LAYER_REACH = 24.0, 12.0  # px over which the direction of a band, or of a layer, is averaged
+PROBE_HEIGHT, PROBE_RATIO = 5.2, 1.2  # in deviations of chance, and over the best rival
+NEWS = 4.0  # px; a probe that ends nearer than this to the windows' field has found nothing new
+LEAST_PROBES = 3  # that must succeed in a band; one or two do by chance
+BAND_REACH, LAYER_REACH = 24.0, 20.0  # px over which the direction of a band, or of a layer, is averaged
 BANK = 2  # cells beside an unmatched band, where the windows were dragged off though they still correlate
 ALONG, ACROSS = 8, 3  # px that a strip looks round the field so far
-STRIP_HEIGHT = 3.8  # chance deviations; it has few places to choose from
+STRIP_HEIGHT = 3.8  # deviations of chance; less than a probe's, as it has few places to choose from
 FRONT = 12  # px from a matched cell within which the field is good enough for a strip to try
-ROUNDS = 12
-MOST_STRIPS = 20_000  # in one round
-LEAST_GROWTH = 0.01  # of the doubtful cells; if a round matches fewer new ones, the growth has ended
+ROUNDS, MOST_STRIPS = 12, 20_000  # in one round; together they bound the time
+HELD_ROUNDS = 2  # for which a core is believed unconfirmed, while the field round it takes shape
+LEAST_GROWTH = 0.01  # of the bands' cells; if a round matches fewer new ones, the growth has ended
+VOTERS = np.linspace(-LENGTH / 3, LENGTH / 3, 7)  # px along a strip: the places whose median its cell takes
+LEAST_VOTES = 2  # a lone match is dropped
+RELAXATIONS = (16.0, 8.0, 4.0, 4.0)  # px, σ of the blurs that bridge a gap
 SMOOTHING = 2.0  # px, σ of the blur that evens out the strips' noise
-RELAXATIONS = (4, 2, 1, 1)  # σ in cells of the blurs that bridge a gap
-ALONG_LAYER = (-3, -2, -1, 0, 1, 2, 3)  # the places along a layer, two cells apart, whose median a cell takes
+
+Cells = tuple[np.ndarray, np.ndarray]  # rows and columns
 
 
 def with_thin_layers(best: Likeness) -> Likeness:
     """Probe the unmatched bands for a fast core, and grow the match from it and from the banks."""
-    images = best.images
     if not best.unmatched.any():
         return best
-    doubtful = ndimage.binary_dilation(best.unmatched, iterations=BANK)
-    probed, cores = _cores(best)
-    least = _least(images, STRIP_HEIGHT)
-    anchors = (best.matched & ~doubtful) | cores
-    if not (cores.any() or (anchors.any() and best.typical > least)):
+    cells, moved = _probe(best)
+    if len(cells[0]) < LEAST_PROBES:
         return best
-    shift, known, random = probed, anchors, np.random.default_rng(0)
-    most = 0
-    for _ in range(ROUNDS):
+    labels, count = ndimage.label(ndimage.binary_dilation(best.unmatched, iterations=BANK))
+    successes = np.bincount(labels[cells][:, cells[0].shape[1] // 2], minlength=count + 1)
+    bands = (labels > 0) & (successes >= LEAST_PROBES)[labels]
+    if not bands.any():
+        return best
+    shift, cores = best.shift.copy(), np.zeros_like(bands)
+    shift[:, *cells], cores[cells] = moved, True
+    grown = _grown(best.images, shift, cores & bands, bands, best.matched & ~bands)
+    return best if grown is None else best.images.compared(grown)
+
+
+def _probe(best: Likeness) -> tuple[Cells, np.ndarray]:
+    """For n probes that found something new, (n, m) cells along each at mid-time, and (2, n, m) shifts."""
+    images, random = best.images, np.random.default_rng(0)
+    row, column = random.permutation(np.argwhere(best.unmatched))[:MOST_PROBES].T
+    band = _strips(images, best.matched[None], BAND_REACH, (row, column))
+    weight, *banks = (
+        images.blurred(part * best.matched, BAND_REACH)[row, column] for part in (1, *best.shift)
+    )
+    probes = Strips(
+        band.centre,
+        band.angle + random.normal(0, PROBE_SCATTER, len(row)),
+        band.bend * random.integers(0, 2, len(row)),  # half stay straight, as a ragged band seems bent
+        np.array(banks) / (weight + TINY),
+    )
+    reach, along = (
+        min(FASTEST, farthest(images.pairs[0][0].shape)),
+        np.arange(-LENGTH // 4, LENGTH // 4 + 1, 2),
+    )
+    places, shifts = [], []
+    for first in range(0, len(row), PROBES_AT_ONCE):
+        lot = probes.part(np.s_[first : first + PROBES_AT_ONCE])
+        found = match(images, lot, reach, SIDEWAYS)
+        in_a = lot.place(along, np.zeros(1))
+        in_b = lot.place(along + found.along[:, None], found.across[:, None])
+        place, moved = (in_a + in_b) / 2, in_b - in_a + lot.shift[..., None]
+        new = np.hypot(*(moved - best.shift[:, *_cells_at(images, place)])).mean(1) > NEWS
+        good = new & (found.height > PROBE_HEIGHT) & (found.ratio > PROBE_RATIO)
+        places.append(place[:, good])
+        shifts.append(moved[:, good])
+        if not good.any():
+            break
+    return _cells_at(images, np.concatenate(places, axis=1)), np.concatenate(shifts, axis=1)
+
+
+def _grown(
+    images: Particles, probed: np.ndarray, cores: np.ndarray, bands: np.ndarray, banks: np.ndarray
+) -> np.ndarray | None:
+    """The field that strips match in the bands, bridged where they do not; None if nothing is left."""
+    shift, known, random, before = probed.copy(), banks | cores, np.random.default_rng(0), 0
+    for done in range(ROUNDS):
+        if not known.any():
+            break
         field = _bridged(images, shift, known)
         near = ndimage.distance_transform_edt(~known) <= FRONT / images.step
-        row, column = random.permutation(np.argwhere(doubtful & near))[:MOST_STRIPS].T
-        strips = _strips(images, field, LAYER_REACH, row, column)
-        found = match([deform(a, b, field) for a, b in images.pairs], strips, ALONG, ACROSS)
-        moved = field[:, row, column] + strips.place(found.along[:, None], found.across[:, None])[..., 0]
-        shift, known = shift.copy(), known.copy()
-        good = found.correlation > least
-        shift[:, row, column] = np.where(good, moved - strips.centre, probed[:, row, column])
-        known[row, column] = good | cores[row, column]
-        shift[:, row, column], known[row, column] = _voted(images, shift, known, strips, row, column)
-        known |= anchors
-        if (count := np.count_nonzero(known & doubtful)) < most + LEAST_GROWTH * doubtful.sum():
+        row, column = random.permutation(np.argwhere(bands & near))[:MOST_STRIPS].T
+        strips = _strips(images, field, LAYER_REACH, (row, column))
+        deformed = replace(images, pairs=[deform(a, b, field) for a, b in images.pairs])
+        found = match(deformed, strips, ALONG, ACROSS)
+        rest = strips.place(found.along[:, None], found.across[:, None])[..., 0] - strips.centre
+        good = found.height > STRIP_HEIGHT
+        shift[:, row, column] = np.where(good, field[:, row, column] + rest, probed[:, row, column])
+        known[row, column] = good | (cores[row, column] & (done < HELD_ROUNDS))
+        voters = _cells_at(images, strips.place(VOTERS, np.zeros(1)))
+        shift[:, row, column], known[row, column] = _median(shift[:, *voters], known[voters])
+        count = np.count_nonzero(known & bands)
+        if done > HELD_ROUNDS and count < before + LEAST_GROWTH * bands.sum():
             break
-        most = count
-    return images.compared(_bridged(images, shift, known))
+        before = count
+    return _bridged(images, shift, known) if known.any() else None
 
 
-def _voted(images, shift, known, strips, row, column):
-    x, y = (strips.place(np.array(ALONG_LAYER) * 2 * images.step, np.zeros(1)) + 0.5) // images.step
-    at = np.clip(y, 0, known.shape[0] - 1).astype(int), np.clip(x, 0, known.shape[1] - 1).astype(int)
-    votes, count = np.sort(np.where(known[at], shift[:, *at], np.inf)), known[at].sum(1)
-    each = np.arange(len(row))
-    median = (votes[:, each, (count - 1) // 2] + votes[:, each, count // 2]) / 2
-    enough = count >= 2
-    return np.where(enough, median, shift[:, row, column]), enough
+def _median(votes: np.ndarray, cast: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of the (2, n, m) votes that were cast, and whether there were enough."""
+    ordered, count, each = np.sort(np.where(cast, votes, np.inf)), cast.sum(1), np.arange(len(cast))
+    enough = count >= LEAST_VOTES
+    return np.where(
+        enough, (ordered[:, each, (count - 1) // 2] + ordered[:, each, count // 2]) / 2, 0
+    ), enough
 
 
-def _least(images: Particles, deviations: float) -> float:
-    """The correlation of a strip that is so far above chance, by Fisher's transformation."""
-    return float(np.tanh(deviations * images.chance(AREA)))
+def _cells_at(images: Particles, places: np.ndarray) -> Cells:
+    """The cells nearest to (2, ...) x and y in pixels."""
+    (height, width), (x, y) = images.pairs[0][0].shape, places + 0.5
+    row, column = np.clip(y, 0, height - 1).astype(int), np.clip(x, 0, width - 1).astype(int)
+    return row // images.step, column // images.step
 
 
-def _cores(best: Likeness) -> tuple[np.ndarray, np.ndarray]:
-    """The shift with what the probes found written into it at mid-time, and the cells so written."""
-    images, random = best.images, np.random.default_rng(0)
-    cells = np.argwhere(best.unmatched)
-    row, column = random.permutation(cells)[: min(MOST_PROBES, round(PROBES_PER_CELL * len(cells)))].T
-    band = _strips(images, best.matched[None], BAND_REACH, row, column)
-    weight = images.blurred(best.matched, BAND_REACH) + TINY
-    banks = np.array([images.blurred(part * best.matched, BAND_REACH) / weight for part in best.shift])
-    angle = band.angle + random.normal(0, PROBE_SCATTER, len(row))
-    probes = Strips(band.centre, angle, band.bend * random.integers(0, 2, len(row)), banks[:, row, column])
-    found = match(images.pairs, probes, min(FASTEST, farthest(images.pairs[0][0].shape)), SIDEWAYS)
-    good = (found.correlation > _least(images, PROBE_HEIGHT)) & (found.ratio > PROBE_RATIO)
-    probes, along = probes.part(good), np.arange(-LENGTH / 4, LENGTH / 4 + 1, images.step)
-    in_a = probes.place(along, np.zeros(1))
-    in_b = probes.place(along + found.along[good, None], found.across[good, None])
-    x, y = ((in_a + in_b) / 2 + 0.5) // images.step
-    shift, cores = best.shift.copy(), np.zeros(best.matched.shape, bool)
-    at = np.clip(y, 0, cores.shape[0] - 1).astype(int), np.clip(x, 0, cores.shape[1] - 1).astype(int)
-    shift[:, *at], cores[at] = in_b - in_a + probes.shift[..., None], True
-    return shift, cores
-
-
-def _strips(images: Particles, planes: np.ndarray, reach: float, row: np.ndarray, column: np.ndarray) -> Strips:
+def _strips(images: Particles, planes: np.ndarray, reach: float, cells: Cells) -> Strips:
     """Through some cells, along the lines on which the (n, y, x) planes change least within `reach` px."""
     gy, gx = np.gradient([images.blurred(plane, images.step) for plane in planes], axis=(1, 2))
     cosine, sine = (images.blurred(part.sum(0), reach) for part in (gy * gy - gx * gx, -2 * gx * gy))
-    doubled = cosine + 1j * sine
-    here = doubled[row, column]
+    doubled = cosine + 1j * sine  # a line has no sense, so it is twice its angle that can be averaged
+    here = doubled[cells]
     angle = np.angle(here) / 2
-    down, right = ((slope[row, column] * here.conj()).imag for slope in np.gradient(doubled, images.step))
+    down, right = ((slope[cells] * here.conj()).imag for slope in np.gradient(doubled, images.step))
     bend = (right * np.cos(angle) + down * np.sin(angle)) / (2 * abs(here) ** 2 + TINY**2)
-    centre = (np.array([column, row]) + 0.5) * images.step - 0.5
+    centre = (np.array(cells[::-1]) + 0.5) * images.step - 0.5
     return Strips(centre, angle, np.clip(bend, -1 / LENGTH, 1 / LENGTH), np.zeros(centre.shape))
 
 
@@ -111,5 +148,5 @@ def _bridged(images: Particles, shift: np.ndarray, known: np.ndarray) -> np.ndar
     """A smooth field through the known cells."""
     field = fill_nearest(shift, known)
     for reach in RELAXATIONS:
-        field = np.where(known, shift, [images.blurred(part, reach * images.step) for part in field])
+        field = np.where(known, shift, [images.blurred(part, reach) for part in field])
     return np.array([images.blurred(part, SMOOTHING) for part in field])

@@ -14,18 +14,15 @@ import tensorflow as tf
 from nof_tf.cameras.model import Camera, PinholeCamera
 from nof_tf.fields.domain import Domain
 from nof_tf.imaging import sampling
-from nof_tf.imaging.correlation import correlate
 from nof_tf.imaging.normalise import blur, normalise
-from nof_tf.imaging.stencils import AFTER, BEFORE, CELL
+from nof_tf.imaging.stencils import CELL
 from nof_tf.losses import matching, whitening
 from nof_tf.losses.likeness import Likeness
 from nof_tf.losses.pooled import PooledLoss
 from nof_tf.records import Pair
 
 HELD_PIXELS = 2**27  # a steady fit of more than this reads its images again at each warp
-CORRELATED_PAIRS = 16  # of a steady fit
 OUTLIER = {False: 2.0, True: 16.0}  # see `matching.weigh`; by whether the field is rough
-BLANK_ENERGY = 0.01  # of the mean; where the images have less, correlation has only been filled in
 LEAST_SIGNAL_SHARE = 0.25  # a smaller one would lengthen the steps until they overshoot
 
 Exposure = tuple[tf.Tensor, tf.Tensor]  # what `sampling` reads: an image and its mask
@@ -79,15 +76,10 @@ class DataTerm:
             self._held[index] = prepared
         return prepared
 
-    def correlated(self) -> PooledLoss:
-        """A loss that pulls towards what window correlation finds, wherever the images have contrast."""
+    def unwarped(self, index: int) -> Iterator[tuple[tf.Tensor, ...]]:
+        """For each camera, B - A and their mean on the sheet as they stand, and where they are usable."""
         still = np.zeros((self.components, *self.domain.nodes), np.float32)
-        times = []
-        for group in self.groups:
-            sample = group[:: -(-len(group) // CORRELATED_PAIRS)]
-            by_camera = zip(*(self._warped(index, still, still) for index in sample), strict=True)
-            times.append(reduce(add, map(_correlated_view, by_camera, self.parallax)))
-        return PooledLoss.stacked(times).normalised()
+        return self._warped(index, still, still)
 
     def linearise(self, displacement: np.ndarray, paths: Paths, how: Comparison) -> PooledLoss:
         """Warp by `paths`, which belong to `displacement`, and pool the loss near it."""
@@ -149,14 +141,6 @@ class DataTerm:
                 # Noise in the gradient stiffens the tensor, which would shorten every step.
                 tensor = np.clip(signal, LEAST_SIGNAL_SHARE, 1) * np.array([[xx, xy], [xy, yy]])
                 yield PooledLoss.of_view(displacement, tensor, np.array([along_x, along_y]), slant)
-
-
-def _correlated_view(compared: Sequence[tuple[tf.Tensor, ...]], slant: np.ndarray | None) -> PooledLoss:
-    """From one camera's residual, mean image and usable pixels, for each of some pairs."""
-    images = [[((mean + sign * r) * both).numpy() for sign in (-0.5, 0.5)] for r, mean, both in compared]
-    shift = np.pad(correlate(images, CELL), [(0, 0), (BEFORE, AFTER), (BEFORE, AFTER)], "edge")
-    energy = np.sum([matching.energies(*one)[3] for one in compared], axis=0)
-    return pulling_to(shift, (energy > BLANK_ENERGY * energy.mean()).astype(np.float32), slant)
 
 
 def parallax(camera: Camera, domain: Domain) -> np.ndarray:

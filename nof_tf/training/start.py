@@ -5,13 +5,22 @@ from dataclasses import replace
 import numpy as np
 
 from nof_tf.imaging.stencils import CELL
+from nof_tf.losses.correlated import correlated
 from nof_tf.losses.data import Comparison
+from nof_tf.losses.pooled import PooledLoss
 from nof_tf.solvers.prior import Prior
-from nof_tf.training.state import QUICK_ITERATIONS, FitState
+from nof_tf.solvers.solver import Estimate
+from nof_tf.training.state import ITERATIONS, QUICK_ITERATIONS, FitState
 
 WARPS = ((2.0, 30.0), (1.5, 10.0), (1.0, 10.0), (1.0, 3.0))  # each one's blur in px, and its least smoothing
 SMOOTHING_PER_NOISE = 100.0  # noisy images start smoother, or the warps would lock on to the noise
 FIRST_SOLVES = 2  # one solve's tolerance goes with the whole flow, which leaves the edges rough
+# A thin layer that only the search found must survive the smoothing, which is lowered until it does.
+ROUGHER, ROUGHEST = 5.0, 0.02
+FOLLOWED, FOLLOWED_PERCENTILE = (
+    1.0,
+    90,
+)  # px within which so many of its nodes must lie; a warp reaches so far
 UNTIED = 1e3  # cycles per pair: a time bandwidth so wide that it ties no pair to the next
 WEAKEST_SLOPE = 1e-2  # of the strongest; along a direction with less, the structures' drift cannot be told
 
@@ -19,15 +28,20 @@ WEAKEST_SLOPE = 1e-2  # of the strongest; along a direction with less, the struc
 def start(state: FitState) -> FitState:
     solver, estimate = state.solver, state.estimate
     loose = Prior(WARPS[0][1], time_bandwidth=UNTIED * len(solver.times))
-    correlated = state.data.correlated()
-    estimate = solver.with_trend(estimate, correlated)
+    pull, searched = correlated(state.data)
+    estimate = solver.with_trend(estimate, pull)
     for _ in range(FIRST_SOLVES):
-        estimate = solver.solve(estimate, correlated, loose, QUICK_ITERATIONS)
+        estimate = solver.solve(estimate, pull, loose, QUICK_ITERATIONS)
+    ceiling, iterations = np.inf, QUICK_ITERATIONS
+    while loose.smoothing > ROUGHEST and _misses(estimate, pull, searched):
+        ceiling, iterations = loose.smoothing / ROUGHER, ITERATIONS
+        loose = replace(loose, smoothing=ceiling)
+        estimate = solver.solve(estimate, pull, loose, iterations)
     for blur, least in WARPS[:-1] if known_smooth(state) else WARPS:
         state = replace(state, estimate=estimate).warped(Comparison(blur))
-        loose = replace(loose, smoothing=max(least, SMOOTHING_PER_NOISE * state.pooled.noise()))
+        loose = replace(loose, smoothing=min(ceiling, max(least, SMOOTHING_PER_NOISE * state.pooled.noise())))
         pooled = state.pooled.weighted(state.unheld)
-        estimate = solver.solve(solver.with_trend(estimate, pooled), pooled, loose, QUICK_ITERATIONS)
+        estimate = solver.solve(solver.with_trend(estimate, pooled), pooled, loose, iterations)
     if "smoothing" in state.ranges and not state.hint:
         state = state.choosing(smoothing=10 ** (np.ceil(2 * np.log10(loose.smoothing)).item() / 2))
     state = replace(state, estimate=estimate, support=(state.pooled.strength > 0).astype(np.float32))
@@ -39,6 +53,14 @@ def start(state: FitState) -> FitState:
 def known_smooth(state: FitState) -> bool:
     """Whether a like pair had a field so smooth that this one needs fewer warps."""
     return bool(state.hint) and state.choice["smoothing"] >= WARPS[-1][1]
+
+
+def _misses(estimate: Estimate, pull: PooledLoss, searched: np.ndarray) -> bool:
+    """Whether the estimate is too smooth to follow what the search found, at any time."""
+    if not searched.any():
+        return False
+    times = zip(pull.misfit(estimate.displacement), searched, strict=True)
+    return any(np.percentile(miss[at], FOLLOWED_PERCENTILE) > FOLLOWED**2 for miss, at in times if at.any())
 
 
 def _drift(state: FitState) -> tuple[float, float]:

@@ -1,0 +1,33 @@
+"""The loss from which a fit starts: the distance from what correlation finds in each camera's images."""
+
+from functools import reduce
+from operator import add
+
+import numpy as np
+
+from nof_tf.imaging.first_field import first_field
+from nof_tf.imaging.stencils import AFTER, BEFORE, CELL
+from nof_tf.losses import matching
+from nof_tf.losses.data import DataTerm, pulling_to
+from nof_tf.losses.pooled import PooledLoss
+
+CORRELATED_PAIRS = 16  # of a steady fit
+BLANK_ENERGY = 0.01  # of the mean; where the images have less, correlation has only been filled in
+MARGINS = [(BEFORE, AFTER)] * 2
+
+
+def correlated(data: DataTerm) -> tuple[PooledLoss, np.ndarray]:
+    """A loss that pulls wherever the images have contrast, and the (t, y, x) nodes that windows missed."""
+    losses, searched = [], np.zeros((len(data.groups), *data.domain.nodes), bool)
+    for time, group in enumerate(data.groups):
+        sample = group[:: -(-len(group) // CORRELATED_PAIRS)]
+        views = []
+        for compared, slant in zip(zip(*map(data.unwarped, sample), strict=True), data.parallax, strict=True):
+            images = [[((mean + s * r) * both).numpy() for s in (-0.5, 0.5)] for r, mean, both in compared]
+            shift, missed = first_field(images, CELL)
+            energy = np.sum([matching.energies(*one)[3] for one in compared], axis=0)
+            lit = (energy > BLANK_ENERGY * energy.mean()).astype(np.float32)
+            views.append(pulling_to(np.pad(shift, [(0, 0), *MARGINS], "edge"), lit, slant))
+            searched[time] |= np.pad(missed, MARGINS)
+        losses.append(reduce(add, views))
+    return PooledLoss.stacked(losses).normalised(), searched
