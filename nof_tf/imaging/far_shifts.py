@@ -97,4 +97,4 @@ def _seek(pairs: Pairs, corner: np.ndarray, side: int, reach: int) -> np.ndarray
     cv2.circle(plane, (column, row), round(PEAK_SPREAD * side) + 2, 0.0, cv2.FILLED)
     if peak <= max(LEAST_HEIGHT * deviation, LEAST_RATIO * plane.max()):
         return None
-    return first + (row, column) - corner
+    return first - corner + np.array([row, column])

@@ -129,7 +129,7 @@ class Likeness:
 
 def _particles(image: np.ndarray) -> np.ndarray:
     band = blur(image, FINEST) - cv2.blur(image, (2 * COARSEST + 1,) * 2)
-    return np.clip(band, -CAP, CAP) * (image != 0)
+    return np.clip(band, -CAP, CAP).astype(np.float32) * (image != 0)
 
 
 def _grain(pair: Sequence[np.ndarray]) -> float:

@@ -29,6 +29,7 @@ ROUNDS, MOST_STRIPS = 12, 20_000  # in one round; together they bound the time
 HELD_ROUNDS = 2  # for which a core is believed unconfirmed, while the field round it takes shape
 LEAST_GROWTH = 0.01  # of the bands' cells; if a round matches fewer new ones, the growth has ended
 VOTERS = np.linspace(-LENGTH / 3, LENGTH / 3, 7)  # px along a strip: the places whose median its cell takes
+FAR_VOTERS = 3 * VOTERS  # likewise, for a cell that no strip has matched in the end
 LEAST_VOTES = 2  # a lone match is dropped
 RELAXATIONS = (16.0, 8.0, 4.0, 4.0)  # px, σ of the blurs that bridge a gap
 SMOOTHING = 2.0  # px, σ of the blur that evens out the strips' noise
@@ -99,7 +100,7 @@ def _grown(
         field = _bridged(images, shift, known)
         near = ndimage.distance_transform_edt(~known) <= FRONT / images.step
         row, column = random.permutation(np.argwhere(bands & near))[:MOST_STRIPS].T
-        strips = _strips(images, field, LAYER_REACH, (row, column))
+        strips = _strips(images, field, LAYER_REACH, (row, column), known if done else 1.0)
         deformed = replace(images, pairs=[deform(a, b, field) for a, b in images.pairs])
         found = match(deformed, strips, ALONG, ACROSS)
         rest = strips.place(found.along[:, None], found.across[:, None])[..., 0] - strips.centre
@@ -108,11 +109,21 @@ def _grown(
         known[row, column] = good | (cores[row, column] & (done < HELD_ROUNDS))
         voters = _cells_at(images, strips.place(VOTERS, np.zeros(1)))
         shift[:, row, column], known[row, column] = _median(shift[:, *voters], known[voters])
-        count = np.count_nonzero(known & bands)
+        count = int((known & bands).sum())
         if done > HELD_ROUNDS and count < before + LEAST_GROWTH * bands.sum():
             break
         before = count
-    return _bridged(images, shift, known) if known.any() else None
+    return _extended(images, shift, known, bands) if known.any() else None
+
+
+def _extended(images: Particles, shift: np.ndarray, known: np.ndarray, bands: np.ndarray) -> np.ndarray:
+    """With the layers carried on through their gaps, and to the edges where particles enter and leave."""
+    row, column = np.nonzero(bands & ~known)
+    strips = _strips(images, _bridged(images, shift, known), BAND_REACH, (row, column), known)
+    voters = _cells_at(images, strips.place(FAR_VOTERS, np.zeros(1)))
+    shift, known = shift.copy(), known.copy()
+    shift[:, row, column], known[row, column] = _median(shift[:, *voters], known[voters])
+    return _bridged(images, shift, known)
 
 
 def _median(votes: np.ndarray, cast: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -131,10 +142,12 @@ def _cells_at(images: Particles, places: np.ndarray) -> Cells:
     return row // images.step, column // images.step
 
 
-def _strips(images: Particles, planes: np.ndarray, reach: float, cells: Cells) -> Strips:
+def _strips(
+    images: Particles, planes: np.ndarray, reach: float, cells: Cells, weight: np.ndarray | float = 1.0
+) -> Strips:
     """Through some cells, along the lines on which the (n, y, x) planes change least within `reach` px."""
     gy, gx = np.gradient([images.blurred(plane, images.step) for plane in planes], axis=(1, 2))
-    cosine, sine = (images.blurred(part.sum(0), reach) for part in (gy * gy - gx * gx, -2 * gx * gy))
+    cosine, sine = (images.blurred(part.sum(0) * weight, reach) for part in (gy * gy - gx * gx, -2 * gx * gy))
     doubled = cosine + 1j * sine  # a line has no sense, so it is twice its angle that can be averaged
     here = doubled[cells]
     angle = np.angle(here) / 2
