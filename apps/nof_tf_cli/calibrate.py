@@ -70,6 +70,9 @@ def command(
         _flag("Poses", "COLUMN,ROW", "A pixel on the origin. Once for each camera, or for each image."),
     ] = None,
     scheimpflug: Annotated[bool, _flag("Cameras", None, "Fit the tilt of the sensors too.")] = False,
+    polynomial: Annotated[
+        bool, _flag("Cameras", None, "Add a smooth correction, for views through windows and water.")
+    ] = False,
     mirrored: Annotated[
         list[int] | None, _flag("Cameras", "N", "Camera N, from 1, looks through a mirror.")
     ] = None,
@@ -125,7 +128,7 @@ def command(
         shots = plan_shots(listed, target, in_mirror, from_behind, [side.value for side in up or ()], pixels)
         images = {image.label: image for _, own in listed for image in own}
         found = detect(shots, target)
-    calibration = calibrate(found, scheimpflug, in_mirror, from_behind)
+    calibration = calibrate(found, scheimpflug, in_mirror, from_behind, polynomial)
     draw_calibration(calibration.fits, images, figure)
     write_rig(calibration.rig, output)
     for number, fit in enumerate(calibration.fits, 1):
@@ -141,6 +144,8 @@ def command(
 
 
 def _print_fit(number: int, fit: "CameraFit") -> None:
+    from nof_tf.cameras.correction import CorrectedCamera
+
     say(f"Camera {number}, {fit.camera.name}: reprojection error {fit.error():.3f} px")
     width = max(len(view.source) for view in fit.marks.views)
     for index, (view, used) in enumerate(zip(fit.marks.views, fit.used, strict=True)):
@@ -152,15 +157,19 @@ def _print_fit(number: int, fit: "CameraFit") -> None:
             f"marks{strays}{origin}"
         )
     say(f"  Fitted: {', '.join(('pose', *fit.terms))}.")
+    if isinstance(fit.camera, CorrectedCamera):
+        say(
+            f"  Corrected by a polynomial of order {fit.camera.correction.order}, which misses held-out marks "
+            f"by {fit.held_out:.3f} px."
+        )
     if fit.flat:
         say("  One flat view fixes only the map of its own plane: good for planar PIV, not stereo.")
     else:
-        middle = fit.camera.to_sheet(*(side / 2 for side in fit.camera.image_size))
-        x, y, z = fit.camera.position - (*middle, 0.0)
-        across, above = (math.degrees(math.atan2(side, abs(z))) for side in (x, y))
+        across, above = (math.degrees(math.atan(tangent)) for tangent in fit.camera.slant)
+        behind = ", behind the plate" if fit.camera.position[2] < 0 else ""
         say(
-            f"  It stands {abs(across):.1f}° {'right' if across > 0 else 'left'} of the z axis and "
-            f"{abs(above):.1f}° {'above' if above > 0 else 'below'} it{', behind the plate' * bool(z < 0)}."
+            f"  Seen from the origin, it stands {abs(across):.1f}° {'right' if across > 0 else 'left'} of the "
+            f"z axis and {abs(above):.1f}° {'above' if above > 0 else 'below'} it{behind}."
         )
 
 

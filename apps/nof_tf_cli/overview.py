@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from nof_tf.cameras.correction import CorrectedCamera
 from nof_tf.cameras.model import Camera, ScaleCamera
 from nof_tf.cameras.rig import Rig
 from nof_tf.cameras.rig_file import read_rig
@@ -73,7 +74,8 @@ def _camera(camera: Camera) -> str:
     if isinstance(camera, ScaleCamera):
         return f"{text}, a plain scale"
     x, y, z = (camera.position * 1000).round() + 0.0
-    angle = np.degrees(np.arccos(min(abs(camera.rotation[2, 2]), 1)))
+    angle = np.degrees(np.arctan(np.hypot(*camera.slant)))
+    text += ", with a polynomial correction" * isinstance(camera, CorrectedCamera)
     return f"{text}, at ({x:.0f}, {y:.0f}, {z:.0f}) mm, {angle:.1f}° from the sheet's normal"
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import cv2
 import numpy as np
+from scipy import ndimage
 from scipy.spatial import KDTree
 
 from nof_tf.calibration.dot_numbering import MarkLattice
@@ -15,6 +16,8 @@ from nof_tf.errors import InputError
 DICTIONARIES = ("4x4_1000", "5x5_1000", "6x6_1000", "7x7_1000", "aruco_original", "apriltag_36h11")
 SEARCH_SIDE = 1600  # pixels; a larger image is searched for a chessboard at this size
 CHESSBOARD_REACH = 0.3  # squares round a corner that refine it, well short of the next corner
+SQUARE_PROBE = 0.2  # squares from a corner to where its four shades are read; outer squares may be cut short
+LEAST_CROSSING = 0.3  # of the next row's contrast; where squares only meet the margin, it is about 0
 CHARUCO_REACH = 0.4  # of the side that a marker leaves free; at 0.5 its edges would count
 LEAST_MARKERS = 4  # the fewest that fix a homography
 LEAST_CORNERS = 8  # twice what fixes a view, so that a wrong corner shows
@@ -26,22 +29,27 @@ def find_chessboard(image: np.ndarray, plate: Plate, source: str) -> MarkLattice
     """The inner corners, numbered rightwards and upwards as the image shows them."""
     factor = min(1.0, SEARCH_SIDE / max(image.shape))
     grey = cv2.resize(_eight_bit(image), None, fx=factor, fy=factor, interpolation=cv2.INTER_AREA)
-    for corners, shape in _chessboards(grey, plate.squares):
-        sites = np.indices(shape).reshape(2, -1).T
-        squares = sorted(side + 1 for side in shape)
-        if plate.squares and squares != sorted(plate.squares):
-            raise PlateNotFound(
-                f"{source}: found {squares[1]}x{squares[0]} squares, not {max(plate.squares)}x"
-                f"{min(plate.squares)}. `squares=` counts squares, not inner corners, and the whole board "
-                "must be in view."
-            )
-        return MarkLattice(
-            sites, _sharpened(image, (corners.reshape(-1, 2) + 0.5) / factor - 0.5, CHESSBOARD_REACH)
-        ).upright()
-    raise PlateNotFound(
-        f"{source}: no chessboard found. The whole board must be in view and in focus, with a light border. "
-        "Try `squares=(ACROSS, DOWN)`; for another target, set `plate=`."
-    )
+    # A search may stop short of the board's edge, so the largest of its findings counts.
+    corners = np.empty((0, 0, 2))
+    for found, shape in _chessboards(grey, plate.squares):
+        corners = max(corners, _without_rim(grey, found.reshape(*shape, 2)), key=np.size)
+        if plate.squares and corners.size >= 2 * np.subtract(plate.squares, 1).prod():
+            break
+    if not corners.size:
+        raise PlateNotFound(
+            f"{source}: no chessboard found. The whole board must be in view and in focus, with a light "
+            "border. Try `squares=(ACROSS, DOWN)`; for another target, set `plate=`."
+        )
+    squares = sorted(side + 1 for side in corners.shape[:2])
+    if plate.squares and squares != sorted(plate.squares):
+        raise PlateNotFound(
+            f"{source}: found {squares[1]}x{squares[0]} squares, not {max(plate.squares)}x"
+            f"{min(plate.squares)}. `squares=` counts squares, not inner corners, and the whole board must "
+            "be in view."
+        )
+    sites = np.indices(corners.shape[:2]).reshape(2, -1).T
+    pixels = _sharpened(image, (corners.reshape(-1, 2) + 0.5) / factor - 0.5, CHESSBOARD_REACH)
+    return MarkLattice(sites, pixels).upright()
 
 
 def find_charuco(image: np.ndarray, plate: Plate, source: str) -> MarkLattice:
@@ -95,6 +103,20 @@ def _chessboards(
             found, corners = cv2.findChessboardCorners(grey, inner)
             if found:
                 yield corners, inner[::-1]
+
+
+def _without_rim(grey: np.ndarray, corners: np.ndarray) -> np.ndarray:
+    """A (rows, columns, 2) grid, less any outer row where the squares meet a narrow margin and do not cross."""
+    down, across = (SQUARE_PROBE * step for step in np.gradient(corners, axis=(0, 1)))
+    probes = corners + np.array([[down + across, -down - across], [down - across, across - down]])
+    smooth = cv2.GaussianBlur(grey.astype(np.float32), (0, 0), 1.0)
+    one, other = ndimage.map_coordinates(smooth, [probes[..., 1], probes[..., 0]], order=1, mode="nearest")
+    crossing = np.maximum(one.min(0) - other.max(0), other.min(0) - one.max(0))
+    for _ in range(4):
+        if len(corners) > 3 and np.median(crossing[0]) < LEAST_CROSSING * np.median(crossing[1]):
+            corners, crossing = corners[1:], crossing[1:]
+        corners, crossing = np.rot90(corners), np.rot90(crossing)
+    return corners
 
 
 def _board(squares: tuple[int, int], marker_size: float, dictionary: Any, legacy: bool) -> Any:

@@ -1,6 +1,6 @@
 """Fitting one camera to its marks with OpenCV, with no more terms than the marks determine."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
 import cv2
@@ -44,6 +44,7 @@ class CameraFit:
         residuals: for each view, (n, 2) pixels from the marks to their projections.
         used: for each view, False for the strays that the fit left out.
         flat: the marks fix the plane z = 0 and nothing off it.
+        held_out: for a camera with a correction, the RMS error in pixels of marks left out of its fit.
     """
 
     marks: CameraMarks
@@ -52,6 +53,7 @@ class CameraFit:
     residuals: tuple[np.ndarray, ...]
     used: tuple[np.ndarray, ...]
     flat: bool
+    held_out: float | None = None
 
     def error(self, view: int | None = None) -> float:
         """The RMS reprojection error in pixels of the marks used, in one view or in all."""
@@ -68,8 +70,11 @@ class _Trial:
     cost: float  # the Bayesian information criterion
 
 
-def fit_camera(marks: CameraMarks, scheimpflug: bool = False) -> CameraFit:
-    """Fit the simplest camera that explains the marks, leaving out the few that stray far from it."""
+def fit_camera(marks: CameraMarks, scheimpflug: bool = False, without: Collection[str] = ()) -> CameraFit:
+    """Fit the simplest camera that explains the marks, leaving out the few that stray far from it.
+
+    `without` names terms of distortion that may not be used.
+    """
     views = marks.views
     groups = [[i for i, view in enumerate(views) if view.placed]]
     groups += [[i] for i, view in enumerate(views) if not view.placed]
@@ -83,24 +88,26 @@ def fit_camera(marks: CameraMarks, scheimpflug: bool = False) -> CameraFit:
             )
             for group in groups
         ]
-        best = _select(marks, points, flat, scheimpflug)
+        best = _select(marks, points, flat, scheimpflug, without)
         poses = {i: pose for group, pose in zip(groups, best.poses, strict=True) for i in group}
         residuals = [np.transpose(poses[i].project(*v.world.T)) - v.pixels for i, v in enumerate(views)]
-        keep = _without_strays(residuals)
+        keep = without_strays(residuals)
         if last_round or all((a == b).all() for a, b in zip(keep, used, strict=True)):
             break
         used = keep
     return CameraFit(marks, best.camera, best.terms, tuple(residuals), tuple(used), flat)
 
 
-def _without_strays(residuals: list[np.ndarray]) -> list[np.ndarray]:
+def without_strays(residuals: list[np.ndarray]) -> list[np.ndarray]:
     """Only a small share of a view may go, so that a view that is wrong as a whole stays and shows."""
     errors = [np.linalg.norm(misses, axis=1) for misses in residuals]
     limit = max(STRAY * np.median(np.concatenate(errors)), LEAST_STRAY_MISS)
     return [e <= max(limit, np.quantile(e, 1 - MOST_STRAYS, method="higher")) for e in errors]
 
 
-def _select(marks: CameraMarks, points: list[Points], flat: bool, scheimpflug: bool) -> _Trial:
+def _select(
+    marks: CameraMarks, points: list[Points], flat: bool, scheimpflug: bool, without: Collection[str]
+) -> _Trial:
     """Add terms for as long as they pay their way."""
     if flat:
         base: tuple[str, ...] = ()
@@ -120,7 +127,7 @@ def _select(marks: CameraMarks, points: list[Points], flat: bool, scheimpflug: b
         )
     best = min(trials, key=lambda trial: trial.cost)
     for addition in additions:
-        terms = tuple(term for term in TERMS if term in best.terms + addition)
+        terms = tuple(term for term in TERMS if term in best.terms + addition and term not in without)
         if terms == best.terms:
             continue
         # Without distortion the principal point can wander far, so the first such term starts afresh too.

@@ -45,7 +45,7 @@ class _Grid:
 
     image: PlateImage
     lattice: MarkLattice
-    marked: np.ndarray | None
+    marked: np.ndarray  # (n, 2) sites that stand out
     whole: bool
 
 
@@ -132,7 +132,7 @@ def _find(pixels: np.ndarray, image: PlateImage, shots: CameraShots, plate: Plat
 
     where = np.stack([upright(index)[:2, :2] for index in np.indices(pixels.shape)[::-1]], axis=-1)
     steps, corner = np.array([where[0, 1], where[1, 0]]) - where[0, 0], where[0, 0]
-    seen, marked = np.ascontiguousarray(upright(pixels)), None
+    seen, marked = np.ascontiguousarray(upright(pixels)), np.empty((0, 2), int)
     if plate.kind == "two-level":
         marks = find_two_level(seen, plate, image.label)
         return replace(
@@ -145,7 +145,7 @@ def _find(pixels: np.ndarray, image: PlateImage, shots: CameraShots, plate: Plat
     if plate.kind == "dots":
         lattice, marked = find_dot_grid(seen, image.label)
     elif plate.kind == "charuco":
-        lattice, marked = find_charuco(seen, plate, image.label), np.zeros(2, int)
+        lattice, marked = find_charuco(seen, plate, image.label), np.zeros((1, 2), int)
     else:
         lattice = find_chessboard(seen, plate, image.label)
     whole = bool(plate.squares) or _ends_in_view(lattice, seen.shape)
@@ -176,11 +176,19 @@ def _origins(
     datum = min(grids, key=lambda grid: abs(grid.image.z or 0))
     if shots.origins:
         return _followed(grids, datum, _site_at(datum, shots.origins[0]), "given", plate)
-    if any(grid.marked is not None for grid in everyone):
-        if unmarked := [grid.image.label for grid in everyone if grid.marked is None]:
+    for grid in everyone:
+        if len(grid.marked) > 1:
+            marked = (grid.lattice.sites[:, None] == grid.marked).all(2).any(1)
+            places = "; ".join(f"{column:.0f},{row:.0f}" for column, row in grid.lattice.pixels[marked])
+            raise PlateNotFound(
+                f"{grid.image.label}: {len(grid.marked)} dots are marked, at column,row {places}, and any of "
+                f"them may be the origin. {ORIGIN_ADVICE}"
+            )
+    if any(len(grid.marked) for grid in everyone):
+        if unmarked := [grid.image.label for grid in everyone if not len(grid.marked)]:
             raise PlateNotFound(f"{unmarked[0]}: no dot is marked, unlike in other images. {ORIGIN_ADVICE}")
         how = "the marked dot" if plate.kind == "dots" else "the board's bottom-left inner corner"
-        return {grid.image.label: (np.asarray(grid.marked), how) for grid in grids}
+        return {grid.image.label: (grid.marked[0], how) for grid in grids}
     extents = {tuple(np.ptp(grid.lattice.sites, axis=0)) for grid in everyone}
     if all(grid.whole for grid in everyone) and len(extents) == 1:
         return {grid.image.label: (grid.lattice.sites.min(0), "the bottom-left mark") for grid in grids}

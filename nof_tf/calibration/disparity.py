@@ -247,8 +247,9 @@ def _triangulate(cameras: Iterable[PinholeCamera], seen: Iterable[np.ndarray]) -
     """The points nearest to the rays from each camera through its places on z = 0."""
     normal, target = 0.0, 0.0
     for camera, places in zip(cameras, seen, strict=True):
-        rays = np.column_stack([places.real, places.imag, np.zeros(len(places))]) - camera.position
+        starts = np.column_stack([places.real, places.imag, np.zeros(len(places))])
+        rays = np.column_stack([*camera.parallax(places.real, places.imag), -np.ones(len(places))])
         rays /= np.linalg.norm(rays, axis=1, keepdims=True)
         across = np.eye(3) - rays[:, :, None] * rays[:, None]
-        normal, target = normal + across, target + across @ camera.position[:, None]
+        normal, target = normal + across, target + across @ starts[..., None]
     return np.linalg.solve(normal, target)[..., 0]

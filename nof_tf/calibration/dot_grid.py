@@ -19,13 +19,15 @@ ENOUGH_NUMBERED = 0.8  # of the dots; another seed could add little
 LEAST_ENCLOSURE = 0.005  # of a dot's contrast; low, since a thin, blurred box is faint
 LEAST_ENLARGEMENT = 0.18  # of the neighbours' radius; more than uneven light or printing makes
 LEAST_SQUARENESS = 0.2  # midway between the fourth harmonics of a dot and a square
-MARKED_LEAD = 2  # times the next dot's score, so that the origin is beyond doubt
+MARKED_LEAD = 2  # times the next dot's score, so that a mark is beyond doubt
+MOST_MARKED = 0.2  # of the dots; more than that do not stand out from the rest
+FAINTEST_MARK = 0.25  # of the clearest one's score; below it lies what a box spills onto its neighbours
 RAY_LENGTH = 0.6  # pitches: just past the cell's border, where a box may lie
 RAYS, RAY_POINTS = 48, 40  # round a dot and along each ray: dense enough to cross a thin box
 
 
-def find_dot_grid(image: np.ndarray, source: str) -> tuple[MarkLattice, np.ndarray | None]:
-    """The numbered dots, and the site of the marked one if there is one."""
+def find_dot_grid(image: np.ndarray, source: str) -> tuple[MarkLattice, np.ndarray]:
+    """The numbered dots, and the (n, 2) sites of those that are marked."""
     readings = [
         (_best_lattice(dots), dots, bright) for bright in (image, -image) for dots in [find_blobs(bright)]
     ]
@@ -45,8 +47,7 @@ def find_dot_grid(image: np.ndarray, source: str) -> tuple[MarkLattice, np.ndarr
             f"{source}: the dots do not form one square grid. For a LaVision plate with a square and a "
             'triangle, use `kind="two-level"`.'
         )
-    marked = _marked(bright, lattice, dots[members])
-    return lattice, None if marked is None else lattice.sites[marked]
+    return lattice, lattice.sites[_marked(bright, lattice, dots[members])]
 
 
 def _roundness(dots: Blobs) -> float:
@@ -75,8 +76,8 @@ def _hull(points: np.ndarray) -> np.ndarray:
     return cv2.convexHull(points.astype(np.float32))
 
 
-def _marked(image: np.ndarray, lattice: MarkLattice, dots: Blobs) -> int | None:
-    """The one dot that has a box or ring round it, is larger than its neighbours, or is a square."""
+def _marked(image: np.ndarray, lattice: MarkLattice, dots: Blobs) -> np.ndarray:
+    """The few dots that have a box or ring round them, or else are larger than the rest, or else are square."""
     neighbours = KDTree(dots.centres).query(dots.centres, LEAST_DOTS)[1][:, 1:]
     larger = dots.radii / np.median(dots.radii[neighbours], axis=1) - 1
     for score, least in (
@@ -84,10 +85,12 @@ def _marked(image: np.ndarray, lattice: MarkLattice, dots: Blobs) -> int | None:
         (larger, LEAST_ENLARGEMENT),
         (dots.fourfold, LEAST_SQUARENESS),
     ):
-        second, first = np.argsort(score)[-2:]
-        if score[first] > max(least, MARKED_LEAD * score[second]):
-            return int(first)
-    return None
+        leading = np.argsort(-score)[: int(MOST_MARKED * len(score)) + 1]
+        own, following = score[leading[:-1]], score[leading[1:]]
+        clear = own > np.maximum(max(least, FAINTEST_MARK * own[0]), MARKED_LEAD * following)
+        if clear.any():
+            return leading[: np.flatnonzero(clear)[-1] + 1]
+    return np.empty(0, int)
 
 
 def _enclosure(image: np.ndarray, lattice: MarkLattice, neighbours: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Marks that another program found: a CSV of world and pixel points, or DaVis's MarkPositionTable.xml."""
 
 import csv
+import math
 import re
 import unicodedata
 from collections import defaultdict
@@ -16,12 +17,15 @@ from nof_tf.errors import InputError
 from nof_tf.files.text import read_text
 
 Size = tuple[int, int]
+Views = dict[str, np.ndarray]  # by label, rows of x, y, z, column and row
+Listed = tuple[Path, str, Views, Size | None]  # one camera of one file, with its key and image size
 
 COLUMNS = ("x", "y", "z", "column", "row")
 HEADER = "camera,x_mm,y_mm,z_mm,column,row"
 METRES = {"": 1e-3, "mm": 1e-3, "cm": 1e-2, "m": 1.0}
+SAME_MARK = 5.0  # pixels; two sightings of one point that lie further apart are not one camera's
 _HEADINGS = {
-    "camera": r"cam(?:era)?()",
+    "camera": r"[ck]am(?:era)?(?:id|index|name|no|nr|num|number)?()",
     **{axis: rf"(?:world)?{axis}(mm|cm|m|)" for axis in "xyz"},
     "column": r"(?:col|column|u)(?:px|pixels?)?()|(?:xpx|xpixels?|pixelx)",
     "row": r"(?:row|v)(?:px|pixels?)?()|(?:ypx|ypixels?|pixely)",
@@ -33,13 +37,15 @@ def read_marks(marks: Sequence[Path], image_sizes: Sequence[Size] = ()) -> list[
 
     `image_sizes` holds one width and height for all cameras or one for each. A CSV needs it.
     """
-    listed = []
+    files = []
     for path in marks:
         text = read_text(path)
         is_xml = text.lstrip().startswith("<") or path.suffix.lower() == ".xml"
         views, stated = _from_xml(text, path) if is_xml else (_from_csv(text, path), {})
-        keys = natsorted(views) if all(re.fullmatch(r"(cam(era)?)?[ _]?\d+", key) for key in views) else views
-        listed += [(path, key, views[key], stated.get(key)) for key in keys]
+        numbered = all(re.fullmatch(r"(cam(era)?)?[ _]?\d+", key, re.IGNORECASE) for key in views)
+        keys = natsorted(views, key=str.casefold) if numbered else views
+        files.append([(path, key, views[key], stated.get(key)) for key in keys])
+    listed = _each_once(files)
     if len(image_sizes) not in (0, 1, len(listed)):
         raise InputError(
             f"The marks are of {len(listed)} cameras. Give `image_sizes=` once, or once for each."
@@ -65,11 +71,38 @@ def read_marks(marks: Sequence[Path], image_sizes: Sequence[Size] = ()) -> list[
     return cameras
 
 
-def _from_csv(text: str, path: Path) -> dict[str, dict[str, np.ndarray]]:
+def _each_once(files: list[list[Listed]]) -> list[Listed]:
+    """DaVis saves a table for each camera, and each may list them all, with or without their marks."""
+    if len({tuple(key for _, key, _, _ in file) for file in files}) == 1 and len(files[0]) > 1:
+        stated = all(size for file in files for *_, size in file)  # DaVis numbers cameras across its files
+        alike = [[entry for entry in same if entry[2]] or [same[0]] for same in zip(*files, strict=True)]
+        differing = [(same[0], one) for same in alike for one in same if not _same_marks(same[0][2], one[2])]
+        if not differing:
+            files = [[same[0] for same in alike]]
+        elif stated:
+            (first, key, _, _), (second, *_) = differing[0]
+            raise InputError(
+                f"{first} and {second} both list camera {key}, with different marks. Each lists every "
+                "camera, so give only the one that belongs to your recording."
+            )
+    listed = [entry for file in files for entry in file]
+    for path, key, views, _ in listed:
+        if not views:
+            raise InputError(f"{path}, camera {key} has no marks.")
+    return listed
+
+
+def _same_marks(one: Views, other: Views) -> bool:
+    return one.keys() == other.keys() and all(np.array_equal(one[label], other[label]) for label in one)
+
+
+def _from_csv(text: str, path: Path) -> dict[str, Views]:
     lines = unicodedata.normalize("NFKC", text).split("\n")
     start, delimiter, places = _find_header(lines, path)
     headings = _cells(lines[start], delimiter)
     rows = defaultdict(list)
+    spellings: dict[str, str] = {}  # a name keeps the letter case in which it first stands
+    sightings: dict[tuple[object, ...], tuple[int, list[float]]] = {}
     for number, line in enumerate(lines[start + 1 :], start + 2):
         cells = _cells(line, delimiter)
         if not cells or cells[0].startswith("#") or cells == headings:
@@ -84,7 +117,14 @@ def _from_csv(text: str, path: Path) -> dict[str, dict[str, np.ndarray]]:
         camera = cells[places["camera"][0]] if "camera" in places else ""
         if "camera" in places and not (camera and camera.isprintable()):
             raise InputError(f"{where}: expected a camera's number or name, not {camera[:30]!r}.")
-        rows[re.sub(r"^0*(\d+)([.,]0*)?$", r"\1", camera.casefold())].append(values)
+        camera = spellings.setdefault(camera.casefold(), re.sub(r"^0*(\d+)([.,]0*)?$", r"\1", camera))
+        earlier, pixel = sightings.setdefault((camera, *values[:3]), (number, values[3:]))
+        if not camera and math.dist(pixel, values[3:]) > SAME_MARK:
+            raise InputError(
+                f"{path} has no camera column, yet lines {earlier} and {number} put one point at different "
+                f"pixels. If they are of different cameras, add that column: {HEADER}."
+            )
+        rows[camera].append(values)
     if not rows:
         raise InputError(f"{path} has a header but no marks.")
     return {camera: _by_depth(np.array(values)) for camera, values in rows.items()}
@@ -128,7 +168,7 @@ def _number(text: str | None, where: str, decimal_comma: bool = False) -> float:
     return float(plain)
 
 
-def _by_depth(table: np.ndarray) -> dict[str, np.ndarray]:
+def _by_depth(table: np.ndarray) -> Views:
     """One view for each z, unless the marks are scattered in depth."""
     depths, counts = np.unique(table[:, 2], return_counts=True)
     if counts.min() < 4:
@@ -136,14 +176,14 @@ def _by_depth(table: np.ndarray) -> dict[str, np.ndarray]:
     return {f"z = {z * 1e3 + 0:g} mm": table[table[:, 2] == z] for z in depths}
 
 
-def _from_xml(text: str, path: Path) -> tuple[dict[str, dict[str, np.ndarray]], dict[str, Size]]:
+def _from_xml(text: str, path: Path) -> tuple[dict[str, Views], dict[str, Size]]:
     if "<!ENTITY" in text:
         raise InputError(f"{path} declares XML entities, which DaVis's mark tables never do.")
     try:
         root = ElementTree.fromstring(text.lstrip())
     except ElementTree.ParseError as error:
         raise InputError(f"{path} is not well-formed XML: {error}.") from None
-    views: dict[str, dict[str, np.ndarray]] = {}
+    views: dict[str, Views] = {}
     sizes = {}
     for number, camera in enumerate(root.iterfind(".//{*}Camera"), 1):
         key = camera.get("CameraNumber", str(number)).strip()
@@ -155,8 +195,6 @@ def _from_xml(text: str, path: Path) -> tuple[dict[str, dict[str, np.ndarray]], 
             for view in camera.findall(".//{*}View") or [camera]
         ]
         views[key] = {f"view {index}": table for index, table in enumerate(tables, 1) if table.size}
-        if not views[key]:
-            raise InputError(f"{where} has no marks.")
         if camera.get("Width") or camera.get("Height"):
             width, height = (int(_number(camera.get(a), f"{where}, {a}")) for a in ("Width", "Height"))
             sizes[key] = width, height

@@ -8,9 +8,9 @@ import cv2
 import numpy as np
 
 from nof_tf.calibration.camera_fit import CameraFit, fit_camera
+from nof_tf.calibration.correction_fit import corrected, least_marks
 from nof_tf.calibration.plate import CameraMarks
 from nof_tf.calibration.projective import handedness, is_flat, linear_camera
-from nof_tf.cameras.model import PinholeCamera
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
 
@@ -27,6 +27,8 @@ MOST_ORDERED_VIEWS = 4  # for which every order is tried; five would make 120
 NOTABLE_STRAYS = 0.05  # of a view's marks; fewer are dust and scratches
 LEAST_COVER = 0.3  # of the image; with less, the distortion is mostly extrapolated
 LEAST_ASPECT = 0.7  # of a pixel's sides; real ones are square, and a tilted sensor explains no more
+PATTERN_GAIN = 2.0  # times smaller that a correction must make the error, for it to be suggested
+HARMLESS_ERROR = 0.1  # pixels; a pattern in smaller residuals changes no velocity by much
 LENGTH_ADVICE = "Check `z_mm=`, `pitch=` and `step=`, all in millimetres."
 
 
@@ -44,8 +46,12 @@ def calibrate(
     scheimpflug: bool = False,
     mirrored: Collection[int] = (),
     behind: Collection[int] = (),
+    polynomial: bool = False,
 ) -> Calibration:
-    """Fit each camera. `mirrored` and `behind` number, from 1, those that look in a mirror or from z < 0."""
+    """Fit each camera. `mirrored` and `behind` number, from 1, those that look in a mirror or from z < 0.
+
+    `polynomial` adds a correction to each camera whose marks show that it helps.
+    """
     if not {*mirrored, *behind} <= set(range(1, len(cameras) + 1)):
         raise InputError(f"`mirrored=` and `behind=` take a camera's number, from 1 to {len(cameras)}.")
     fits, warnings = [], []
@@ -54,9 +60,9 @@ def calibrate(
         warnings += [doubt for view in marks.views for doubt in view.doubts]
         _check_depth(plain, stereo=len(cameras) > 1)
         warnings += _check_handedness(plain, number, number in mirrored)
-        fit = fit_camera(plain, scheimpflug)
+        fit, advice = _fit(plain, scheimpflug, polynomial)
         _check_fit(fit, stereo=len(cameras) > 1)
-        warnings += _doubts(fit, number, scheimpflug, number in behind)
+        warnings += [*advice, *_doubts(fit, number, scheimpflug, number in behind)]
         fits.append(_through_mirror(fit, marks) if number in mirrored else fit)
     rig = Rig(tuple(fit.camera for fit in fits))
     left, right, bottom, top = rig.bounds
@@ -73,6 +79,33 @@ def calibrate(
             f"A pixel comes out {1e3 * rig.pixel_size:.3g} mm wide. Are the lengths in millimetres?"
         )
     return Calibration(rig, tuple(fits), tuple(warnings))
+
+
+def _fit(marks: CameraMarks, scheimpflug: bool, polynomial: bool) -> tuple[CameraFit, list[str]]:
+    """The camera, with a correction if one is asked for and helps, and what to say of that."""
+    fit = fit_camera(marks, scheimpflug)
+    known = all(view.placed for view in marks.views)
+    better = corrected(fit, scheimpflug) if known and (polynomial or fit.error() > HARMLESS_ERROR) else None
+    if not polynomial:
+        if better and better.held_out and PATTERN_GAIN * better.held_out < fit.error():
+            return fit, [
+                f"The residuals of camera {marks.name} form a pattern, as through a window or water. "
+                f"`polynomial=True` would lower its error from {fit.error():.2f} to {better.held_out:.2f} px."
+            ]
+        return fit, []
+    if better:
+        return better, []
+    count, least = sum(used.sum() for used in fit.used), least_marks(fit.flat)
+    if not known:
+        why = "that needs the plate at known positions (`z_mm=`), and hand-held views have none"
+    elif count < least:
+        why = f"its {count} marks are too few. It needs {least} or more, and does best with some hundreds"
+    else:
+        why = (
+            f"none predicts held-out marks better than the plain camera. Either it needs none, or its {count} "
+            "marks are too few to show the pattern"
+        )
+    return fit, [f"Camera {marks.name} gets no polynomial correction: {why}."]
 
 
 def _placed(marks: CameraMarks) -> tuple[np.ndarray, np.ndarray]:
@@ -214,9 +247,5 @@ def _flipped(marks: CameraMarks) -> CameraMarks:
 
 def _through_mirror(fit: CameraFit, marks: CameraMarks) -> CameraFit:
     """Put the mirror back, as a negative fx, which OpenCV projects with as it should."""
-    camera = fit.camera
-    K = np.array([[-1, 0, marks.image_size[0] - 1], [0, 1, 0], [0, 0, 1]]) @ camera.K
-    seen = PinholeCamera.from_arrays(
-        camera.name, camera.image_size, K, camera.distortion, camera.rvec, camera.tvec
-    )
-    return replace(fit, marks=marks, camera=seen, residuals=tuple(r * [-1, 1] for r in fit.residuals))
+    residuals = tuple(misses * [-1, 1] for misses in fit.residuals)
+    return replace(fit, marks=marks, camera=fit.camera.mirrored(), residuals=residuals)

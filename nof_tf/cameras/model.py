@@ -76,20 +76,40 @@ class PinholeCamera:
 
     def project(self, x: Coordinate, y: Coordinate, z: Coordinate = 0.0) -> Point:
         """The column and row of a world point."""
-        across, down, depth = (
-            r[0] * x + r[1] * y + r[2] * z + t for r, t in zip(_rows(self.rotation), self.tvec, strict=True)
-        )
-        return _homography(self._to_pixels, *self._distort(across / depth, down / depth))
+        return self.pixel_for(*self.direction(x, y, z))
 
     def to_sheet(self, column: Coordinate, row: Coordinate) -> Point:
         """Where a pixel's ray meets z = 0."""
-        ideal = self._undistort(*_homography(np.linalg.inv(self._to_pixels), column, row))
-        return _homography(np.linalg.inv(np.column_stack([self.rotation[:, :2], self.tvec])), *ideal)
+        return self.along(*self.direction_at(column, row))
+
+    def direction(self, x: Coordinate, y: Coordinate, z: Coordinate) -> Point:
+        """The direction from which a world point's light enters the lens: X/Z and Y/Z in the camera's frame."""
+        across, down, depth = (
+            r[0] * x + r[1] * y + r[2] * z + t for r, t in zip(_rows(self.rotation), self.tvec, strict=True)
+        )
+        return across / depth, down / depth
+
+    def along(self, a: Coordinate, b: Coordinate) -> Point:
+        """The point of z = 0 whose light enters the lens from a direction."""
+        return _homography(np.linalg.inv(np.column_stack([self.rotation[:, :2], self.tvec])), a, b)
+
+    def pixel_for(self, a: Coordinate, b: Coordinate) -> Point:
+        """The column and row where the lens puts the light from a direction."""
+        return _homography(self._to_pixels, *self._distort(a, b))
+
+    def direction_at(self, column: Coordinate, row: Coordinate) -> Point:
+        """The inverse of `pixel_for`."""
+        return self._undistort(*_homography(np.linalg.inv(self._to_pixels), column, row))
 
     def cropped(self, left: int, top: int, image_size: tuple[int, int]) -> Self:
         """The camera of a part of the image. World coordinates stay as they are."""
         shifted = np.subtract(self.K, [[0, 0, left], [0, 0, top], [0, 0, 0]])
         return replace(self, image_size=image_size, K=_rows(shifted))
+
+    def mirrored(self) -> Self:
+        """The camera whose image is this one's, reversed left to right. Its fx changes sign."""
+        flip = np.array([[-1, 0, self.image_size[0] - 1], [0, 1, 0], [0, 0, 1]])
+        return replace(self, K=_rows(flip @ self.K))
 
     def in_frame(self, rotation: np.ndarray, origin: Any) -> Self:
         """The same camera in another world frame, where old = rotation · new + origin."""
@@ -108,6 +128,12 @@ class PinholeCamera:
         """How far along the sheet a point at (x, y) seems to move, for each unit that it moves along z."""
         across, up, out = self.position.tolist()
         return (x - across) / out, (y - up) / out
+
+    @property
+    def slant(self) -> tuple[float, float]:
+        """The tangents of the angles, towards x and y, between the z axis and the origin's line of sight."""
+        across, up = -np.sign(self.position[2]) * np.array(self.parallax(0.0, 0.0))
+        return float(across), float(up)
 
     @cached_property
     def _to_pixels(self) -> np.ndarray:

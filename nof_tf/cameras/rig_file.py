@@ -9,13 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from nof_tf.cameras.correction import HIGHEST_ORDER, CorrectedCamera, Correction, term_count
 from nof_tf.cameras.model import FARTHEST_CAMERA, Camera, PinholeCamera, ScaleCamera
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import atomic_write, refuse_existing
 from nof_tf.files.text import read_text
 
-FORMAT = 1
+PLAIN_FORMAT = 1
+CORRECTED_FORMAT = 2  # only for a rig with a correction, which a reader of format 1 would silently drop
 DISTORTION_LENGTHS = (0, 4, 5, 8, 12, 14)
 LARGEST_SIDE = 1 << 20  # pixels
 LARGEST_NUMBER = 1e30  # short of what float32 can hold
@@ -33,6 +35,7 @@ def read_rig(path: str | Path) -> Rig:
 
         - `cameras`: in the file's order. Each has a `name` and an `image_size` (width, height) in pixels.
           A calibrated one has `K` (3, 3), `distortion` (14,), `rvec` (3,) and `tvec` (3,), as in OpenCV.
+          One from `calibrate --polynomial` also has a `correction`, which OpenCV cannot apply.
         - `cameras[i].project(x, y, z=0)`: the (column, row) of world points. It takes numbers, or arrays
           of one shape. Pixel centres are whole numbers, and row 0 is the top.
         - `cameras[i].to_sheet(column, row)`: the (x, y) where those pixels' rays meet z = 0.
@@ -84,17 +87,18 @@ def write_rig(rig: Rig, path: str | Path) -> None:
         + "\n    }"
         for camera in data["cameras"]
     )
-    text = f'{{\n  "format": {FORMAT},\n  "unit": "{rig.unit}",\n  "cameras": [\n{cameras}\n  ]\n}}\n'
+    text = f'{{\n  "format": {data["format"]},\n  "unit": "{rig.unit}",\n  "cameras": [\n{cameras}\n  ]\n}}\n'
     with atomic_write(Path(path)) as partial:
         partial.write_text(text, encoding="utf-8")
 
 
 def rig_to_dict(rig: Rig) -> dict[str, Any]:
     """The rig as plain JSON values, as run and result files embed it."""
-    cameras = [
-        {key: np.asarray(value).tolist() for key, value in asdict(camera).items()} for camera in rig.cameras
-    ]
-    return {"format": FORMAT, "unit": rig.unit, "cameras": cameras}
+    cameras = [_as_lists(asdict(camera)) for camera in rig.cameras]
+    if not any("correction" in camera for camera in cameras):
+        return {"format": PLAIN_FORMAT, "unit": rig.unit, "cameras": cameras}
+    cameras = [camera | {"correction": camera.get("correction")} for camera in cameras]
+    return {"format": CORRECTED_FORMAT, "unit": rig.unit, "cameras": cameras}
 
 
 def rig_from_dict(data: Any, where: str) -> Rig:
@@ -102,14 +106,19 @@ def rig_from_dict(data: Any, where: str) -> Rig:
     if not isinstance(data, dict) or "cameras" not in data:
         raise InputError(f'{where} is not a rig: expected an object with "format" and "cameras".')
     version = data.get("format")
-    if isinstance(version, int | float) and version > FORMAT:
-        raise InputError(f"{where} has rig format {version}; this nof-tf reads up to {FORMAT}. Upgrade it.")
-    if version != FORMAT or version is True:
-        raise InputError(f'{where}: "format" must be the number {FORMAT}, not {_shown(version)}.')
+    if isinstance(version, int | float) and version > CORRECTED_FORMAT:
+        raise InputError(
+            f"{where} has rig format {version}; this nof-tf reads up to {CORRECTED_FORMAT}. Upgrade it."
+        )
+    if version not in (PLAIN_FORMAT, CORRECTED_FORMAT) or version is True:
+        raise InputError(
+            f'{where}: "format" must be the number {PLAIN_FORMAT}, or {CORRECTED_FORMAT} for a rig with a '
+            f"correction, not {_shown(version)}."
+        )
     entries = data["cameras"]
     if not isinstance(entries, list) or not entries:
         raise InputError(f'{where}: "cameras" must be a list of one camera or more.')
-    cameras = tuple(_camera(entry, number, where) for number, entry in enumerate(entries, 1))
+    cameras = tuple(_camera(entry, number, where, version) for number, entry in enumerate(entries, 1))
     scaled = any(isinstance(camera, ScaleCamera) for camera in cameras)
     if scaled and len(cameras) > 1:
         raise InputError(f"{where}: a plain scale cannot serve for stereo. Run `nof-tf calibrate`.")
@@ -119,7 +128,12 @@ def rig_from_dict(data: Any, where: str) -> Rig:
     return Rig(cameras, data.get("unit", "m"))
 
 
-def _camera(entry: Any, number: int, source: str) -> Camera:
+def _as_lists(fields: dict[str, Any]) -> dict[str, Any]:
+    """Tuples, arrays and NumPy's numbers as JSON has them."""
+    return json.loads(json.dumps(fields, default=lambda value: value.tolist()))
+
+
+def _camera(entry: Any, number: int, source: str, version: int) -> Camera:
     where = f"{source}, camera {number}"
     if not isinstance(entry, dict):
         raise InputError(f"{where}: expected an object, not {_shown(entry)}.")
@@ -135,7 +149,14 @@ def _camera(entry: Any, number: int, source: str) -> Camera:
         if not (across and down):
             raise InputError(f'{where}: "slope" must not be zero.')
         return ScaleCamera(name, size, (across, down), (left, top))
-    return _pinhole(entry, name, size, where)
+    camera = _pinhole(entry, name, size, where)
+    if version == CORRECTED_FORMAT and "correction" not in entry:
+        raise InputError(f'{where}: "correction" is missing. In format 2, a camera without one has null.')
+    if entry.get("correction") is None:
+        return camera
+    if version != CORRECTED_FORMAT:
+        raise InputError(f'{where} has a "correction", so the rig\'s "format" must be {CORRECTED_FORMAT}.')
+    return _corrected(camera, entry["correction"], f"{where}, correction")
 
 
 def _pinhole(entry: dict[str, Any], name: str, size: tuple[int, int], where: str) -> PinholeCamera:
@@ -152,6 +173,25 @@ def _pinhole(entry: dict[str, Any], name: str, size: tuple[int, int], where: str
             "not millimetres, and not zero."
         )
     return PinholeCamera.from_arrays(name, size, K, distortion, rvec, tvec)
+
+
+def _corrected(camera: PinholeCamera, entry: Any, where: str) -> CorrectedCamera:
+    if not isinstance(entry, dict):
+        raise InputError(f"{where}: expected an object, not {_shown(entry)}.")
+    centre, half_width = (tuple(_numbers(entry, key, (2,), where)) for key in ("centre", "half_width"))
+    if min(half_width) <= 0:
+        raise InputError(f'{where}: "half_width" must be positive.')
+    plane = tuple(_numbers(entry, "plane", (4,), where))
+    counts = tuple(term_count(order) for order in range(-1, HIGHEST_ORDER + 1))
+    polynomials = []
+    for key in ("across", "down"):
+        if not isinstance(rows := entry.get(key), list) or len(rows) != 2:
+            raise InputError(f'{where}: "{key}" must hold two lists of coefficients, not {_shown(rows)}.')
+        polynomials.append(tuple(tuple(_numbers({key: row}, key, counts, where)) for row in rows))
+    corrected = CorrectedCamera.on_top_of(camera, Correction(centre, half_width, plane, *polynomials))
+    if not corrected.inverts:
+        raise InputError(f"{where}: it is too steep to be undone. Run `nof-tf calibrate` again.")
+    return corrected
 
 
 def _numbers(entry: dict[str, Any], key: str, counts: tuple[int, ...], where: str) -> list[float]:

@@ -86,7 +86,7 @@ def test_dot_grid_is_numbered_from_its_boxed_dot(angles, rendering):
 def test_an_origin_may_be_a_larger_dot_or_none():
     camera = make_camera(at=(0.008, 0, 0))
     image = render_plate(camera, DOTS, boxed=False, shading=0, noise=4).astype(np.float32)
-    assert find_dot_grid(image, "plate")[1] is None
+    assert find_dot_grid(image, "plate")[1].size == 0
     cv2.circle(image, np.rint(camera.project(0, 0)).astype(int).tolist(), 7, 215, -1)
     lattice, marked = find_dot_grid(image, "plate")
     assert errors(camera, (lattice.sites - marked) * DOTS.pitch, lattice.pixels).max() < 1

@@ -1,0 +1,129 @@
+"""A smooth correction on top of a pinhole camera, for views through windows and water.
+
+It is written in the camera's own frame and acts before the lens and the sensor. So it stays as it is when
+the image is cropped or mirrored, and when the world is moved.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nof_tf.cameras.model import Coordinate, Matrix, PinholeCamera, Point
+
+HIGHEST_ORDER = 7  # enough for the wall of a pipe; higher powers cost time in every projection
+OVERSHOOT = 0.5  # half-widths of the marks' box, over which the polynomial levels off beyond it
+INVERSE_STEPS = 10  # a fixed count, for graphs; each multiplies the error by the correction's slope
+PARALLAX_STEP = 1e-5  # of the camera's distance: far below the depth over which a ray's slant changes
+ROUND_TRIP = 1e-3  # pixels within which a usable camera undoes its own projection
+
+
+@dataclass(frozen=True)
+class Correction:
+    """A shift of a point's direction (X/Z, Y/Z), where X, Y and Z are its coordinates in the camera's frame.
+
+    The shift is a polynomial in the direction, plus the point's height over the plate times another. It is
+    linear in height because rays are straight within the fluid.
+
+    Attributes:
+        centre: of the box that holds the marks' directions.
+        half_width: of that box, across and down.
+        plane: the height is plane · (X, Y, Z, 1), in metres.
+        across: the coefficients that shift X/Z, in the order of `monomials`: those that the height does not
+            multiply, then those that it does.
+        down: the same for Y/Z.
+    """
+
+    centre: tuple[float, ...]
+    half_width: tuple[float, ...]
+    plane: tuple[float, ...]
+    across: Matrix
+    down: Matrix
+
+    @property
+    def order(self) -> int:
+        """The highest total power of the direction's two components."""
+        return order_of(max(map(len, self.across + self.down)))
+
+    def monomials(self, a: Coordinate, b: Coordinate, order: int) -> list[Coordinate]:
+        """1, s, t, s², st, t², and so on, where s and t run from -1 to 1 over the box and level off beyond."""
+        s, t = (_levelled((v - c) / w) for v, c, w in zip((a, b), self.centre, self.half_width, strict=True))
+        terms, last = [1.0], [1.0]
+        for _ in range(order):
+            last = [term * s for term in last] + [last[-1] * t]
+            terms += last
+        return terms
+
+    def shift(self, a: Coordinate, b: Coordinate, height: Coordinate) -> Point:
+        """What is added to the direction (a, b) of a point at this height."""
+        terms = self.monomials(a, b, self.order)
+        level, rising, level_down, rising_down = (
+            sum(c * term for c, term in zip(row, terms, strict=False)) for row in self.across + self.down
+        )
+        return level + height * rising, level_down + height * rising_down
+
+
+@dataclass(frozen=True)
+class CorrectedCamera(PinholeCamera):
+    """A pinhole camera whose rays need not meet in one point."""
+
+    correction: Correction
+
+    @classmethod
+    def on_top_of(cls, camera: PinholeCamera, correction: Correction) -> "CorrectedCamera":
+        """`camera` with this correction, in place of any that it has."""
+        lens = camera.K, camera.distortion
+        return cls(camera.name, camera.image_size, *lens, camera.rvec, camera.tvec, correction)
+
+    def direction(self, x: Coordinate, y: Coordinate, z: Coordinate) -> Point:
+        """The direction from which a world point's light enters the lens."""
+        a, b = super().direction(x, y, z)
+        across, down = self.correction.shift(a, b, self._height(x, y, z))
+        return a + across, b + down
+
+    def along(self, a: Coordinate, b: Coordinate) -> Point:
+        """The point of z = 0 whose light enters the lens from a direction."""
+        across = down = 0.0
+        for _ in range(INVERSE_STEPS):
+            straight = a - across, b - down
+            across, down = self.correction.shift(*straight, self._height(*super().along(*straight), 0.0))
+        return super().along(a - across, b - down)
+
+    def parallax(self, x: Coordinate, y: Coordinate) -> Point:
+        """How far along the sheet a point at (x, y) seems to move, for each unit that it moves along z."""
+        x, y, step = np.asarray(x, float), np.asarray(y, float), PARALLAX_STEP * np.linalg.norm(self.tvec)
+        above, below = (self.along(*self.direction(x, y, z)) for z in (step, -step))
+        return (above[0] - below[0]) / (2 * step), (above[1] - below[1]) / (2 * step)
+
+    @property
+    def inverts(self) -> bool:
+        """Whether `to_sheet` undoes `project` all over the image. A correction that is too steep does not."""
+        pixels = np.meshgrid(*(np.linspace(0, side - 1, 33) for side in self.image_size))
+        with np.errstate(all="ignore"):
+            return bool(np.allclose(self.project(*self.to_sheet(*pixels)), pixels, rtol=0, atol=ROUND_TRIP))
+
+    def _height(self, x: Coordinate, y: Coordinate, z: Coordinate) -> Coordinate:
+        along_x, along_y, along_z, offset = self._plane_in_world
+        return along_x * x + along_y * y + along_z * z + offset
+
+    @cached_property
+    def _plane_in_world(self) -> list[float]:
+        """Joined with the pose beforehand, as float32 would lose a small height beside the distance."""
+        *normal, offset = self.correction.plane
+        return [*(normal @ self.rotation).tolist(), float(np.dot(normal, self.tvec) + offset)]
+
+
+def term_count(order: int) -> int:
+    """How many monomials in two variables there are up to an order. Order -1 has none."""
+    return (order + 1) * (order + 2) // 2
+
+
+def order_of(count: int) -> int:
+    """The lowest order that has `count` monomials."""
+    return next(order for order in range(-1, count + 1) if term_count(order) >= count)
+
+
+def _levelled(value: Coordinate) -> Coordinate:
+    """The value itself from -1 to 1. Beyond, it bends without a kink and never passes 1 + OVERSHOOT."""
+    over, under = (abs(value - 1) + value - 1) / 2, (abs(value + 1) - value - 1) / 2
+    return value - over * over / (OVERSHOOT + over) + under * under / (OVERSHOOT + under)
