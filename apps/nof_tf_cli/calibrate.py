@@ -159,8 +159,8 @@ def _print_fit(number: int, fit: "CameraFit") -> None:
     say(f"  Fitted: {', '.join(('pose', *fit.terms))}.")
     if isinstance(fit.camera, CorrectedCamera):
         say(
-            f"  Corrected by a polynomial of order {fit.camera.correction.order}, which misses held-out marks "
-            f"by {fit.held_out:.3f} px."
+            f"  Corrected by a polynomial of order {fit.camera.correction.order}, which misses held-out "
+            f"marks by {fit.held_out:.3f} px."
         )
     if fit.flat:
         say("  One flat view fixes only the map of its own plane: good for planar PIV, not stereo.")
@@ -168,8 +168,8 @@ def _print_fit(number: int, fit: "CameraFit") -> None:
         across, above = (math.degrees(math.atan(tangent)) for tangent in fit.camera.slant)
         behind = ", behind the plate" if fit.camera.position[2] < 0 else ""
         say(
-            f"  Seen from the origin, it stands {abs(across):.1f}° {'right' if across > 0 else 'left'} of the "
-            f"z axis and {abs(above):.1f}° {'above' if above > 0 else 'below'} it{behind}."
+            f"  Seen from the origin, it stands {abs(across):.1f}° {'right' if across > 0 else 'left'} of "
+            f"the z axis and {abs(above):.1f}° {'above' if above > 0 else 'below'} it{behind}."
         )
 
 

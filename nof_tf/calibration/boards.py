@@ -106,7 +106,7 @@ def _chessboards(
 
 
 def _without_rim(grey: np.ndarray, corners: np.ndarray) -> np.ndarray:
-    """A (rows, columns, 2) grid, less any outer row where the squares meet a narrow margin and do not cross."""
+    """A (rows, columns, 2) grid, less any outer row where the squares only meet a narrow margin."""
     down, across = (SQUARE_PROBE * step for step in np.gradient(corners, axis=(0, 1)))
     probes = corners + np.array([[down + across, -down - across], [down - across, across - down]])
     smooth = cv2.GaussianBlur(grey.astype(np.float32), (0, 0), 1.0)

@@ -1,4 +1,4 @@
-"""Fitting a polynomial correction to what a pinhole camera leaves, with its order chosen on held-out marks."""
+"""Fitting a polynomial correction to what a pinhole camera leaves. Held-out marks choose its order."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -15,26 +15,55 @@ PROBES = 15  # along each side of the image, where a polynomial's swing is judge
 LEAST_SINGULAR_VALUE = 1e-8  # of the largest; below it the marks cannot tell two terms apart
 WORTHWHILE = 0.9  # of the plain error; a smaller gain comes by chance to one of the many orders tried
 STEEP_TERMS = {"k2", "k3"}  # a plain fit mimics refraction with them, and then swings wide of the marks
+ROUND_TRIP = 1e-3  # pixels within which a usable camera undoes its own projection
 ROUNDS = 3  # of leaving out strays, as for the plain camera
+PATTERN_GAIN = 2.0  # times smaller that a correction must make the error, for it to be suggested
+HARMLESS_ERROR = 0.1  # pixels; a pattern in smaller residuals changes no velocity by much
+SAME_DOT = 1e-7  # metres; marks whose x and y agree to this are one dot of the plate, at several z
 
 
 @dataclass(frozen=True)
 class _Candidate:
     camera: CorrectedCamera
-    held_out: float  # RMS pixels, each mark against the polynomial fitted to all the others
+    held_out: float  # RMS pixels, each dot's marks against the polynomial fitted to all other dots
     risk: float  # that error, raised by how much the polynomial magnifies it where there are no marks
 
 
-def least_marks(flat: bool) -> int:
-    """How many marks the simplest correction needs."""
-    return MARKS_PER_TERM * (term_count(LOWEST_ORDER) + (0 if flat else term_count(1)))
+def with_correction(plain: CameraFit, scheimpflug: bool) -> tuple[CameraFit, list[str]]:
+    """The fit with a correction on top; or else `plain`, and a warning that says why it gets none."""
+    count = sum(used.sum() for used in plain.used)
+    least = MARKS_PER_TERM * (term_count(LOWEST_ORDER) + (0 if plain.flat else term_count(1)))
+    if not all(view.placed for view in plain.marks.views):
+        why = "that needs the plate at known positions (`z_mm=`), and hand-held views have none"
+    elif count < least:
+        why = f"its {count} marks are too few. It needs {least} or more, and does best with some hundreds"
+    elif better := _corrected(plain, scheimpflug):
+        return better, []
+    else:
+        why = (
+            "none predicts held-out marks better than the plain camera. Either it needs none, or its "
+            f"{count} marks are too few to show the pattern"
+        )
+    return plain, [f"Camera {plain.camera.name} gets no polynomial correction: {why}."]
 
 
-def corrected(plain: CameraFit, scheimpflug: bool = False) -> CameraFit | None:
-    """The fit with a correction on top, or None if none predicts held-out marks better than `plain` does.
+def worth_correcting(plain: CameraFit, scheimpflug: bool) -> list[str]:
+    """A warning if the residuals form a pattern that a correction would remove. Noise gives none."""
+    if plain.error() < HARMLESS_ERROR:
+        return []
+    held_out = with_correction(plain, scheimpflug)[0].held_out
+    if held_out is None or PATTERN_GAIN * held_out > plain.error():
+        return []
+    return [
+        f"The residuals of camera {plain.camera.name} form a pattern, as through a window or water. "
+        f"`polynomial=True` would lower its error from {plain.error():.2f} to {held_out:.2f} px."
+    ]
 
-    Every view must be at a known position. Strays are judged afresh, since the marks that a plain camera
-    misses most are often right.
+
+def _corrected(plain: CameraFit, scheimpflug: bool) -> CameraFit | None:
+    """The fit with the best correction, or None if none predicts held-out marks better than `plain` does.
+
+    Strays are judged afresh, since the marks that a plain camera misses most are often right.
     """
     views = plain.marks.views
     world, pixels = np.concatenate([v.world for v in views]), np.concatenate([v.pixels for v in views])
@@ -43,7 +72,8 @@ def corrected(plain: CameraFit, scheimpflug: bool = False) -> CameraFit | None:
     for rounds_left in reversed(range(ROUNDS)):
         kept = np.concatenate(used)
         candidates = _candidates(base.camera, world[kept], pixels[kept], plain.flat)
-        best = next((c for c in sorted(candidates, key=lambda c: c.risk) if c.camera.inverts), None)
+        ranked = sorted(candidates, key=lambda candidate: candidate.risk)
+        best = next((one for one in ranked if one.camera.round_trip < ROUND_TRIP), None)
         if best is None:
             return None
         residuals = tuple(np.transpose(best.camera.project(*view.world.T)) - view.pixels for view in views)
@@ -76,6 +106,7 @@ def _candidates(
     columns, rows, sides = (values.ravel() for values in everywhere)
     at_marks = _terms(box, straight, (world[:, 2] - middle) / depth)
     at_probes = _terms(box, np.array(camera.direction_at(columns, rows)), sides)
+    dots = _by_dot(world)
     for order in range(LOWEST_ORDER, HIGHEST_ORDER + 1):
         for order_in_height in [-1] if flat else range(1, order + 1):
             count = term_count(order)
@@ -83,12 +114,12 @@ def _candidates(
             if MARKS_PER_TERM * len(chosen) > len(world):
                 continue
             left, sizes, right = np.linalg.svd(at_marks[:, chosen], full_matrices=False)
-            leverage = (left**2).sum(1)
-            if sizes[-1] < LEAST_SINGULAR_VALUE * sizes[0] or np.isclose(leverage.max(), 1):
+            if sizes[-1] < LEAST_SINGULAR_VALUE * sizes[0]:
                 continue
             weights = (seen - straight) @ left / sizes @ right
-            # Leaving one mark out of a least-squares fit divides its residual by 1 - leverage.
-            misses = (straight + weights @ at_marks[:, chosen].T - seen) / (1 - leverage)
+            misses = _held_out(straight + weights @ at_marks[:, chosen].T - seen, left, dots)
+            if misses is None:
+                continue
             squares = ((np.transpose(camera.pixel_for(*(seen + misses))) - pixels) ** 2).sum(1).mean()
             swing = ((at_probes[:, chosen] @ right.T / sizes) ** 2).sum(1).mean()
             across, down = ((_floats(row[:count]), _floats(row[count:] / depth)) for row in weights)
@@ -99,9 +130,36 @@ def _candidates(
             )
 
 
+def _by_dot(world: np.ndarray) -> list[np.ndarray]:
+    """The marks' indices with a row for each dot, in one table for each number of marks that dots have."""
+    _, dot, counts = np.unique(
+        np.rint(world[:, :2] / SAME_DOT), axis=0, return_inverse=True, return_counts=True
+    )
+    order = np.argsort(dot.ravel())
+    sizes = counts[dot.ravel()[order]]
+    return [order[sizes == size].reshape(-1, size) for size in np.unique(counts)]
+
+
+def _held_out(residuals: np.ndarray, basis: np.ndarray, dots: list[np.ndarray]) -> np.ndarray | None:
+    """The (2, n) residuals that each dot would have in a fit without it. None if the fit hangs on one dot.
+
+    A dot is held out at every z at once, as a flaw in it repeats at each and would pass for a pattern.
+    No fit is repeated: leaving rows out of least squares divides their residuals by 1 - H, where H is
+    their block of the projection onto the orthonormal `basis`.
+    """
+    misses = np.empty_like(residuals)
+    for rows in dots:
+        rest = np.eye(rows.shape[1]) - basis[rows] @ basis[rows].swapaxes(1, 2)
+        if np.linalg.eigvalsh(rest).min() < LEAST_SINGULAR_VALUE:
+            return None
+        misses.T[rows] = np.linalg.solve(rest, residuals.T[rows])
+    return misses
+
+
 def _terms(box: Correction, directions: np.ndarray, heights: np.ndarray) -> np.ndarray:
-    """One row for each point: every monomial, then every monomial times the height."""
-    level = np.transpose(np.broadcast_arrays(*box.monomials(directions[0], directions[1], HIGHEST_ORDER)))
+    """One row for each point: 1, s, t, s², st, t² and so on, then each of those times the height."""
+    s, t = box.in_box(directions[0], directions[1])
+    level = np.transpose([s ** (n - k) * t**k for n in range(HIGHEST_ORDER + 1) for k in range(n + 1)])
     return np.hstack([level, level * heights[:, None]])
 
 

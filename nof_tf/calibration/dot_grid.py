@@ -77,7 +77,7 @@ def _hull(points: np.ndarray) -> np.ndarray:
 
 
 def _marked(image: np.ndarray, lattice: MarkLattice, dots: Blobs) -> np.ndarray:
-    """The few dots that have a box or ring round them, or else are larger than the rest, or else are square."""
+    """The few dots that have a box or ring round them, or else are larger, or else are square."""
     neighbours = KDTree(dots.centres).query(dots.centres, LEAST_DOTS)[1][:, 1:]
     larger = dots.radii / np.median(dots.radii[neighbours], axis=1) - 1
     for score, least in (

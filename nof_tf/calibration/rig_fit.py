@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from nof_tf.calibration.camera_fit import CameraFit, fit_camera
-from nof_tf.calibration.correction_fit import corrected, least_marks
+from nof_tf.calibration.correction_fit import with_correction, worth_correcting
 from nof_tf.calibration.plate import CameraMarks
 from nof_tf.calibration.projective import handedness, is_flat, linear_camera
 from nof_tf.cameras.rig import Rig
@@ -27,8 +27,6 @@ MOST_ORDERED_VIEWS = 4  # for which every order is tried; five would make 120
 NOTABLE_STRAYS = 0.05  # of a view's marks; fewer are dust and scratches
 LEAST_COVER = 0.3  # of the image; with less, the distortion is mostly extrapolated
 LEAST_ASPECT = 0.7  # of a pixel's sides; real ones are square, and a tilted sensor explains no more
-PATTERN_GAIN = 2.0  # times smaller that a correction must make the error, for it to be suggested
-HARMLESS_ERROR = 0.1  # pixels; a pattern in smaller residuals changes no velocity by much
 LENGTH_ADVICE = "Check `z_mm=`, `pitch=` and `step=`, all in millimetres."
 
 
@@ -60,8 +58,12 @@ def calibrate(
         warnings += [doubt for view in marks.views for doubt in view.doubts]
         _check_depth(plain, stereo=len(cameras) > 1)
         warnings += _check_handedness(plain, number, number in mirrored)
-        fit, advice = _fit(plain, scheimpflug, polynomial)
-        _check_fit(fit, stereo=len(cameras) > 1)
+        fit = fit_camera(plain, scheimpflug)
+        if polynomial:
+            fit, advice = with_correction(fit, scheimpflug)
+        else:
+            advice = worth_correcting(fit, scheimpflug)
+        _check_fit(fit, advice, stereo=len(cameras) > 1)
         warnings += [*advice, *_doubts(fit, number, scheimpflug, number in behind)]
         fits.append(_through_mirror(fit, marks) if number in mirrored else fit)
     rig = Rig(tuple(fit.camera for fit in fits))
@@ -79,33 +81,6 @@ def calibrate(
             f"A pixel comes out {1e3 * rig.pixel_size:.3g} mm wide. Are the lengths in millimetres?"
         )
     return Calibration(rig, tuple(fits), tuple(warnings))
-
-
-def _fit(marks: CameraMarks, scheimpflug: bool, polynomial: bool) -> tuple[CameraFit, list[str]]:
-    """The camera, with a correction if one is asked for and helps, and what to say of that."""
-    fit = fit_camera(marks, scheimpflug)
-    known = all(view.placed for view in marks.views)
-    better = corrected(fit, scheimpflug) if known and (polynomial or fit.error() > HARMLESS_ERROR) else None
-    if not polynomial:
-        if better and better.held_out and PATTERN_GAIN * better.held_out < fit.error():
-            return fit, [
-                f"The residuals of camera {marks.name} form a pattern, as through a window or water. "
-                f"`polynomial=True` would lower its error from {fit.error():.2f} to {better.held_out:.2f} px."
-            ]
-        return fit, []
-    if better:
-        return better, []
-    count, least = sum(used.sum() for used in fit.used), least_marks(fit.flat)
-    if not known:
-        why = "that needs the plate at known positions (`z_mm=`), and hand-held views have none"
-    elif count < least:
-        why = f"its {count} marks are too few. It needs {least} or more, and does best with some hundreds"
-    else:
-        why = (
-            f"none predicts held-out marks better than the plain camera. Either it needs none, or its {count} "
-            "marks are too few to show the pattern"
-        )
-    return fit, [f"Camera {marks.name} gets no polynomial correction: {why}."]
 
 
 def _placed(marks: CameraMarks) -> tuple[np.ndarray, np.ndarray]:
@@ -181,16 +156,17 @@ def _better_order(marks: CameraMarks) -> str | None:
     return ", ".join(f"{view.source} at {z * 1e3:g}" for view, z in zip(views, best, strict=True))
 
 
-def _check_fit(fit: CameraFit, stereo: bool) -> None:
+def _check_fit(fit: CameraFit, advice: list[str], stereo: bool) -> None:
     for index, view in enumerate(fit.marks.views):
         spacing = np.sqrt(_area(view.pixels) / len(view.pixels))
         if fit.error(index) > max(USELESS_FIT * spacing, 3 * POOR_FIT):
             worst = max(range(len(fit.used)), key=fit.error)
-            raise InputError(
+            cause = (
                 f"No camera fits {fit.marks.views[worst].source}: its marks miss by {fit.error(worst):.1f} "
                 f"px. {LENGTH_ADVICE} Every image must show the same origin, from a camera that has not "
                 "moved."
             )
+            raise InputError(" ".join([cause, *advice]))
     if stereo and _hand_tilt(fit) < LEAST_HAND_TILT:
         raise InputError(
             f"The hand-held views of camera {fit.camera.name} are all parallel, so they do not tell the "

@@ -15,7 +15,6 @@ HIGHEST_ORDER = 7  # enough for the wall of a pipe; higher powers cost time in e
 OVERSHOOT = 0.5  # half-widths of the marks' box, over which the polynomial levels off beyond it
 INVERSE_STEPS = 10  # a fixed count, for graphs; each multiplies the error by the correction's slope
 PARALLAX_STEP = 1e-5  # of the camera's distance: far below the depth over which a ray's slant changes
-ROUND_TRIP = 1e-3  # pixels within which a usable camera undoes its own projection
 
 
 @dataclass(frozen=True)
@@ -29,8 +28,8 @@ class Correction:
         centre: of the box that holds the marks' directions.
         half_width: of that box, across and down.
         plane: the height is plane · (X, Y, Z, 1), in metres.
-        across: the coefficients that shift X/Z, in the order of `monomials`: those that the height does not
-            multiply, then those that it does.
+        across: the coefficients of 1, s, t, s², st, t² and so on that shift X/Z: those that the height does
+            not multiply, then those that it does.
         down: the same for Y/Z.
     """
 
@@ -45,22 +44,19 @@ class Correction:
         """The highest total power of the direction's two components."""
         return order_of(max(map(len, self.across + self.down)))
 
-    def monomials(self, a: Coordinate, b: Coordinate, order: int) -> list[Coordinate]:
-        """1, s, t, s², st, t², and so on, where s and t run from -1 to 1 over the box and level off beyond."""
+    def in_box(self, a: Coordinate, b: Coordinate) -> Point:
+        """The polynomials' variables s and t, which run from -1 to 1 over the box and level off beyond it."""
         s, t = (_levelled((v - c) / w) for v, c, w in zip((a, b), self.centre, self.half_width, strict=True))
-        terms, last = [1.0], [1.0]
-        for _ in range(order):
-            last = [term * s for term in last] + [last[-1] * t]
-            terms += last
-        return terms
+        return s, t
 
     def shift(self, a: Coordinate, b: Coordinate, height: Coordinate) -> Point:
         """What is added to the direction (a, b) of a point at this height."""
-        terms = self.monomials(a, b, self.order)
-        level, rising, level_down, rising_down = (
-            sum(c * term for c, term in zip(row, terms, strict=False)) for row in self.across + self.down
+        s, t = self.in_box(a, b)
+        across, down = (
+            _polynomial(level, s, t) + height * _polynomial(rising, s, t)
+            for level, rising in (self.across, self.down)
         )
-        return level + height * rising, level_down + height * rising_down
+        return across, down
 
 
 @dataclass(frozen=True)
@@ -96,11 +92,12 @@ class CorrectedCamera(PinholeCamera):
         return (above[0] - below[0]) / (2 * step), (above[1] - below[1]) / (2 * step)
 
     @property
-    def inverts(self) -> bool:
-        """Whether `to_sheet` undoes `project` all over the image. A correction that is too steep does not."""
+    def round_trip(self) -> float:
+        """The most pixels by which `project` fails to undo `to_sheet`. Large if the correction is steep."""
         pixels = np.meshgrid(*(np.linspace(0, side - 1, 33) for side in self.image_size))
         with np.errstate(all="ignore"):
-            return bool(np.allclose(self.project(*self.to_sheet(*pixels)), pixels, rtol=0, atol=ROUND_TRIP))
+            misses = abs(np.subtract(self.project(*self.to_sheet(*pixels)), pixels))
+        return float(np.nan_to_num(misses, nan=np.inf).max())
 
     def _height(self, x: Coordinate, y: Coordinate, z: Coordinate) -> Coordinate:
         along_x, along_y, along_z, offset = self._plane_in_world
@@ -121,6 +118,17 @@ def term_count(order: int) -> int:
 def order_of(count: int) -> int:
     """The lowest order that has `count` monomials."""
     return next(order for order in range(-1, count + 1) if term_count(order) >= count)
+
+
+def _polynomial(coefficients: tuple[float, ...], s: Coordinate, t: Coordinate) -> Coordinate:
+    """By Horner's rule, which holds a few arrays at a time where the monomials would be dozens."""
+    order, total = order_of(len(coefficients)), 0.0
+    for power_of_t in range(order, -1, -1):
+        factor = 0.0
+        for degree in range(order, power_of_t - 1, -1):
+            factor = factor * s + coefficients[term_count(degree - 1) + power_of_t]
+        total = total * t + factor
+    return total
 
 
 def _levelled(value: Coordinate) -> Coordinate:

@@ -83,7 +83,7 @@ class PinholeCamera:
         return self.along(*self.direction_at(column, row))
 
     def direction(self, x: Coordinate, y: Coordinate, z: Coordinate) -> Point:
-        """The direction from which a world point's light enters the lens: X/Z and Y/Z in the camera's frame."""
+        """Whence a world point's light enters the lens, as X/Z and Y/Z in the camera's frame."""
         across, down, depth = (
             r[0] * x + r[1] * y + r[2] * z + t for r, t in zip(_rows(self.rotation), self.tvec, strict=True)
         )

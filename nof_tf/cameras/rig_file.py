@@ -19,6 +19,7 @@ from nof_tf.files.text import read_text
 PLAIN_FORMAT = 1
 CORRECTED_FORMAT = 2  # only for a rig with a correction, which a reader of format 1 would silently drop
 DISTORTION_LENGTHS = (0, 4, 5, 8, 12, 14)
+WORST_ROUND_TRIP = 0.05  # pixels; looser than in the fit, as self-calibration moves the sheet afterwards
 LARGEST_SIDE = 1 << 20  # pixels
 LARGEST_NUMBER = 1e30  # short of what float32 can hold
 LONGEST_SHOWN = 60  # characters of a bad value, so that a message stays readable
@@ -189,7 +190,7 @@ def _corrected(camera: PinholeCamera, entry: Any, where: str) -> CorrectedCamera
             raise InputError(f'{where}: "{key}" must hold two lists of coefficients, not {_shown(rows)}.')
         polynomials.append(tuple(tuple(_numbers({key: row}, key, counts, where)) for row in rows))
     corrected = CorrectedCamera.on_top_of(camera, Correction(centre, half_width, plane, *polynomials))
-    if not corrected.inverts:
+    if corrected.round_trip > WORST_ROUND_TRIP:
         raise InputError(f"{where}: it is too steep to be undone. Run `nof-tf calibrate` again.")
     return corrected
 

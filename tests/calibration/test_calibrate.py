@@ -97,6 +97,18 @@ def test_an_unmarked_origin_must_be_given_for_stereo(cli):
         assert miss(found, true, 0.001) < 0.06
 
 
+@pytest.mark.parametrize("rings", [[1, 1], [2, 1, 1]], ids=["two alike", "one bolder than two"])
+def test_of_several_ringed_dots_none_is_picked(cli, rings):
+    camera = make_camera(10, size=(480, 384))
+    image = render_plate(camera, DOTS, boxed=False)
+    places = np.rint([camera.project(*at) for at in ((0, 0), (0.014, 0), (0, 0.007))]).astype(int).tolist()
+    for place, thickness in zip(places, rings, strict=False):
+        cv2.circle(image, place, 16, 200, thickness, cv2.LINE_AA)
+    flags = ["calibrate", save(Path("one"), [image]), *DOTS_FLAGS]
+    refused(cli(*flags), f"{len(rings)} dots are marked", "--origin")
+    assert miss(fitted(cli(*flags, "--origin={},{}".format(*places[0])))[0], camera) < 0.05
+
+
 @pytest.mark.parametrize("kind", ["chessboard", "charuco"])
 def test_a_hand_held_board_with_one_view_in_the_sheet(cli, kind):
     plate = Plate(kind, 0.005, squares=(9, 6))

@@ -1,5 +1,6 @@
 """Tables of marks, as people and other programs write them."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -50,6 +51,26 @@ def test_csv_keeps_the_order_of_named_cameras_and_leaves_out_a_stray(cli):
     assert "1 left out" in outcome.out
 
 
+def test_names_keep_their_letter_case_and_angles_are_seen_from_the_origin(cli):
+    aside = make_camera(-30, at=(0.02, 0.01, 0), view=0.12), make_camera(30, at=(-0.02, 0, 0), view=0.12)
+    outcome = cli(*write_csv([table(camera) for camera in aside], ("PCO Left", "SA-Z")))
+    assert [camera.name for camera in read_rig("rig.json").cameras] == ["PCO Left", "SA-Z"]
+    printed = re.findall(r"([\d.]+)° (left|right) of the z axis and ([\d.]+)°", outcome.out)
+    assert [side for _, side, _ in printed] == ["left", "right"]
+    summary = re.findall(r"([\d.]+)° from", cli("info", "rig.json").out)
+    for (across, _, above), whole, camera in zip(printed, summary, aside, strict=True):
+        x, y, z = abs(camera.position)
+        expected = np.degrees(np.arctan2([x, y, np.hypot(x, y)], z))
+        assert [float(across), float(above), float(whole)] == pytest.approx(expected, abs=0.06)
+
+
+def test_davis_tables_that_each_list_both_cameras_give_two(cli):
+    one, two = write_xml("one.xml", CAMERAS), write_xml("two.xml", CAMERAS)
+    assert_true_rig(cli("calibrate", "--marks", one, "--marks", two))
+    with pytest.raises(InputError, match=r"one.xml and two.xml both list camera 1, with different marks"):
+        read_marks([Path(one), Path(write_xml(two, CAMERAS[::-1]))])
+
+
 def test_davis_table_whole_or_one_for_each_camera(cli):
     assert_true_rig(cli("calibrate", write_xml("MarkPositionTable.xml", CAMERAS)))
     one, two = write_xml("one.xml", CAMERAS[:1]), write_xml("two.xml", CAMERAS[1:])
@@ -98,6 +119,7 @@ def test_csv_as_spreadsheets_save_it(tmp_path, text, encoding):
         ("a.csv", HEADER + "1,0,5,0,0,5,5", "line 2 has 7 values"),
         ("a.csv", HEADER + ",0,0,0,5,5", "camera's number"),
         ("a.csv", HEADER + "1,0,0,0,500,5", "outside"),
+        ("a.csv", "x,y,z,column,row\n0,0,0,5,5\n0,0,0,25,5", "no camera column, yet lines 2 and 3"),
         ("a.xml", "", "not well-formed"),
         ("a.xml", "<Calibration/>", "MarkPositionTable.xml"),
         ("a.xml", '<T><Camera><Mark><RawPos x="1" y="1"/></Mark></Camera></T>', "no WorldPos"),

@@ -33,8 +33,7 @@ def test_the_real_two_level_plate(cli, reference_data):
     for number, camera in enumerate(cameras):
         rows = table[table[:, 0] == number]
         misses = np.transpose(camera.project(*rows[:, 1:4].T / 1000)) - rows[:, 4:]
-        # The published marks lie a pixel right of and below the dots' centres, as if counted from 1.
-        assert abs(misses.mean(0)).max() < 1.2 and np.hypot(*misses.std(0)) < 0.5
+        assert np.sqrt((misses**2).sum(1).mean()) < 0.7
 
 
 def test_single_level_plates_with_a_boxed_origin(cli, reference_data):
@@ -44,3 +43,10 @@ def test_single_level_plates_with_a_boxed_origin(cli, reference_data):
 
 def test_dark_dots_seen_face_on(cli, reference_data):
     assert max(calibrate(cli, [reference_data / "plates/dark_dots.tif"], "--plate dots --pitch 1")[1]) < 0.1
+
+
+def test_photographs_of_a_hand_held_chessboard_with_a_narrow_margin(cli, reference_data):
+    flags = "--plate chessboard --pitch 25 --squares 10x7 --sheet-view 1"
+    outcome = cli("calibrate", reference_data / "everyday/chessboard", *flags.split())
+    assert float(outcome.out.split("reprojection error")[1].split()[0]) < 0.3
+    assert "Left out" not in outcome.err
