@@ -96,7 +96,7 @@ def write_mraw(path, frames, bits=16, rate=1000, description=".cihx"):
 
 
 def davis_buffer(images, dt=200.0, slope=0.05, clock=0, valid=None, names=None):
-    """Double frames with Δt in µs, `slope` in mm/px and the top-left pixel at (-3, 7) mm."""
+    """Double frames with Δt in µs, `slope` in mm/px and the top-left corner at (-3, 7) mm."""
     pytest.importorskip("lvpyio")
     from lvpyio.types.buffer import Buffer
     from lvpyio.types.component import Component

@@ -10,6 +10,7 @@ import numpy as np
 
 from nof_tf.calibration.plate import PlateImage
 from nof_tf.errors import InputError
+from nof_tf.readers.choice import choose_parts, split_choices
 from nof_tf.readers.discovery import find_files, natural_order
 from nof_tf.readers.images import read_header, read_image
 
@@ -22,16 +23,18 @@ def list_cameras(sources: Sequence[str], cameras: Sequence[str]) -> list[tuple[s
         raise InputError("Give one camera's plate images, or each camera's with `cameras=`, or `marks=`.")
     listed: list[tuple[str, list[PlateImage]]] = []
     for group in [[camera] for camera in cameras] or [list(sources)]:
-        files = [file for source in group for file in find_files(source)]
+        plain, chosen = split_choices(group)
+        files = [file for source in plain for file in find_files(source)]
         files = natural_order(set(files)) if len(files) > len(group) else files
         headers = [read_header(file) for file in files]
-        count = headers[0].cameras
+        parts = [choose_parts(header, file, chosen) for file, header in zip(files, headers, strict=True)]
+        count = len(parts[0])
         for number in range(count):
             images = []
-            for file, header in zip(files, headers, strict=True):
-                if header.cameras != count:
-                    raise InputError(f"{file} holds {header.cameras} cameras but {files[0]} holds {count}.")
-                indices = range(number * header.exposures, header.frames, count * header.exposures)
+            for file, header, own in zip(files, headers, parts, strict=True):
+                if len(own) != count:
+                    raise InputError(f"{file} holds {len(own)} cameras but {files[0]} holds {count}.")
+                indices = own[number].frames[:: own[number].exposures].tolist()
                 shown = file.relative_to(Path.cwd()) if file.is_relative_to(Path.cwd()) else file
                 frame = "[{}]" if header.frames > 1 else ""
                 images += [

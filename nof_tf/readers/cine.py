@@ -1,15 +1,30 @@
 """Phantom's .cine: monochrome, of 8 or 16 bits, or packed to 10 or 12."""
 
+import math
 import struct
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
+import numpy as np
+
 from nof_tf.files.limits import check_claim
 from nof_tf.readers.protocol import Exposure, Header, packed_size, read_bytes, turned_note, unpack
+from nof_tf.readers.stamps import timed
 
 _PACKED_BITS = {256: 10, 1024: 12}  # by the bitmap header's compression
 _SETUP_LENGTH = 142  # where the setup block states its own length
-_FLIPS, _FRAME_RATE, _ROTATION, _DECIMATION = 756, 768, 884, 1556  # offsets in the setup block
+# Offsets in the setup block. Newer cameras state the rate and the decimation again, as fractions.
+_FLIPS, _FRAME_RATE, _ROTATION, _DECIMATION, _EXACT_DECIMATION, _EXACT_RATE = (
+    756,
+    768,
+    884,
+    1556,
+    10388,
+    10400,
+)
+_STAMP_BLOCK = 1002  # the tag of the frames' times
+_TICK = 1e-6  # s; older cameras round their stamps to this
+_BLACK, _PACKED_WHITE, _LINEAR_WHITE = 64, 1014, 4064  # the levels of 10 packed bits, and of 12 linear ones
 
 
 class _Layout(NamedTuple):
@@ -26,12 +41,11 @@ def probe(path: Path) -> Header:
         layout = _layout(file, path)
         _numbers(file, layout.table + (layout.frames - 1) * struct.calcsize(layout.pointer), layout.pointer)
         (length,) = _numbers(file, layout.setup + _SETUP_LENGTH, "H")
-        setup = read_bytes(file, layout.setup, length).ljust(_DECIMATION + 4, b"\0")
-    rate, decimation = (struct.unpack_from("<I", setup, at)[0] for at in (_FRAME_RATE, _DECIMATION))
+        setup = read_bytes(file, layout.setup, length).ljust(_EXACT_RATE + 8, b"\0")
+        times = _stamps(file, layout.setup + length, layout)
     turned = any(setup[_FLIPS : _FLIPS + 8] + setup[_ROTATION : _ROTATION + 4])
-    return Header(
-        layout.frames, layout.shape, rate=rate / (decimation or 1) or None, notes=turned_note(path, turned)
-    )
+    header = Header(layout.frames, layout.shape, rate=_stated_rate(setup), notes=turned_note(path, turned))
+    return timed(header, path, times, _TICK)
 
 
 def read(path: Path, index: int) -> Exposure:
@@ -45,7 +59,39 @@ def read(path: Path, index: int) -> Exposure:
         if annotation < 8 or size != packed_size(shape, bits):
             raise ValueError(f"frame {index} is damaged")
         pixels = unpack(read_bytes(file, start + annotation, size), shape, bits)
+    if bits == 10:
+        pixels = _linear_levels()[pixels]
     return Exposure(pixels if bits in _PACKED_BITS.values() else pixels[::-1])  # unpacked rows run upwards
+
+
+def _linear_levels() -> np.ndarray:
+    """The 12-bit count of each 10-bit code. The camera packs them by the curve of ITU-R BT.709."""
+    signal = (np.arange(2**10) - _BLACK) / (_PACKED_WHITE - _BLACK)
+    light = np.where(signal < 0.081, signal / 4.5, ((signal + 0.099) / 1.099) ** (1 / 0.45))
+    counts = np.where(signal > 1, 2**12 - 1, _BLACK + light * (_LINEAR_WHITE - _BLACK))
+    return counts.round().astype(np.uint16)
+
+
+def _stated_rate(setup: bytes) -> float | None:
+    """The camera's rate over the decimation with which the file was saved."""
+
+    def stated(*places: tuple[str, int]) -> float:
+        values = (struct.unpack_from(kind, setup, at)[0] for kind, at in places)
+        return next((value for value in values if 0 < value < math.inf), 0)
+
+    rate = stated(("<d", _EXACT_RATE), ("<I", _FRAME_RATE))
+    return rate / (stated(("<f", _EXACT_DECIMATION), ("<I", _DECIMATION)) or 1) or None
+
+
+def _stamps(file: BinaryIO, at: int, layout: _Layout) -> np.ndarray:
+    """Each frame's seconds since the first, from the tagged blocks after the setup. Empty if it has none."""
+    while at + 8 <= layout.table:
+        size, tag = _numbers(file, at, "IH2x")
+        if tag == _STAMP_BLOCK and size == 8 + 8 * layout.frames:
+            stamps = np.frombuffer(read_bytes(file, at + 8, size - 8), "<u8")  # in 2⁻³² s
+            return (stamps - stamps[0]).astype(np.int64) / 2**32
+        at += size if size >= 8 else layout.table
+    return np.empty(0)
 
 
 def _layout(file: BinaryIO, path: Path) -> _Layout:

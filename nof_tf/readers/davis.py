@@ -3,6 +3,7 @@
 import math
 import re
 import struct
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -13,9 +14,12 @@ from nof_tf.cameras.model import ScaleCamera
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
 from nof_tf.files.limits import MAX_BUFFER_PIXELS, check_claim
-from nof_tf.readers.protocol import Exposure, Header, read_bytes
+from nof_tf.readers.davis_layout import camera_name, cameras_of, real_shape
+from nof_tf.readers.davis_project import scale_doubt
+from nof_tf.readers.protocol import Exposure, Header, Part, read_bytes
 
 _HEADER_BYTES = _TAIL_BYTES = 256
+_TRIES = 4  # buffers of a set to try for a whole one; a recording that was stopped ends in a cut one
 _CLOCK_JITTER = 0.01  # of the elapsed time; clock times that stray further show no steady rate
 _METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "µm": 1e-6, "μm": 1e-6, "um": 1e-6}
 _SECONDS = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "μs": 1e-6, "us": 1e-6}
@@ -23,20 +27,32 @@ _ATTRIBUTE = re.compile(rb"\x06\x00\x00\x00..\x00\x00[A-Za-z_][\w.]{3,80}=", re.
 
 
 def probe(path: Path) -> Header:
-    buffers, frames = _load(path, 0)
-    exposures = _exposures(frames, path)
-    clocks = [_clock(frames[0])]
-    if buffers > 1:
-        clocks += [_clock(_load(path, index)[1][0]) for index in (1, buffers - 1)]
+    first, buffers, frames = _readable(path, range(_TRIES))
+    cameras = cameras_of(frames, path)
+    starts = np.arange(buffers)[:, None] * len(frames)
+    parts = tuple(
+        Part(
+            camera_name(frames[own[0]]).partition(":")[2].strip(),
+            (starts + own).ravel(),
+            real_shape(frames[own[0]], own[0], path),
+            len(own),
+            _dt([frames[place] for place in own]),
+            _rig(frames[own[0]], real_shape(frames[own[0]], own[0], path)),
+            scale_doubt(path, len(cameras)),
+        )
+        for own in cameras
+    )
+    clocks = {first: _clock(frames[0])}
+    for near in (range(first + 1, buffers), range(buffers - 1, first, -1)) if buffers > first + 1 else ():
+        with suppress(RuntimeError):
+            number, _, later = _readable(path, near[:_TRIES])
+            clocks[number] = _clock(later[0])
     return Header(
         frames=buffers * len(frames),
-        shape=frames[0].shape,
-        cameras=len(frames) // exposures,
-        exposures=exposures,
-        dt=_dt(frames[:exposures]),
-        rate=steady_rate([0, 1, buffers - 1], clocks) if buffers > 1 else None,
-        clock=clocks[0],
-        rigs=tuple(_rig(frame) for frame in frames[::exposures]),
+        shape=parts[0].shape,
+        parts=parts,
+        rate=steady_rate(list(clocks), list(clocks.values())),
+        clock=clocks[first],
         companions=tuple(sorted(filter(Path.is_file, path.with_suffix("").glob("*")))) * is_set(path),
     )
 
@@ -48,10 +64,12 @@ def read(path: Path, index: int) -> Exposure:
     frames = _load(path, buffer)[1]
     if index >= len(frames):
         raise ValueError(f"it has only {len(frames)} of the frames that the other files have")
-    exposures = _exposures(frames, path)
-    own = frames[index - index % exposures :][:exposures]
-    invalid = frames[index].masks[0] == 0
-    return Exposure(frames[index].images[0], invalid if invalid.any() else None, _dt(own), _rig(own[0]))
+    own = [frames[place] for camera in cameras_of(frames, path) if index in camera for place in camera]
+    frame = frames[index]
+    height, width = shape = real_shape(frame, index, path)
+    invalid = frame.masks[0][:height, :width] == 0
+    pixels = frame.images[0][:height, :width]
+    return Exposure(pixels, invalid if invalid.any() else None, _dt(own), _rig(own[0], shape), frame.shape)
 
 
 def steady_rate(numbers: list[int], clocks: list[float | None]) -> float | None:
@@ -68,6 +86,14 @@ def is_set(path: Path) -> bool:
     return path.suffix.lower() == ".set"
 
 
+def _readable(path: Path, buffers: range) -> tuple[int, int, list[Any]]:
+    """The first of these buffers that can be read: its number, and what `_load` gives."""
+    for buffer in buffers if is_set(path) else ():
+        with suppress(RuntimeError, IndexError):
+            return buffer, *_load(path, buffer)
+    return buffers[0], *_load(path, buffers[0])
+
+
 def _load(path: Path, buffer: int) -> tuple[int, list[Any]]:
     """How many buffers the file has, and the frames of one."""
     status = path.stat()
@@ -76,7 +102,7 @@ def _load(path: Path, buffer: int) -> tuple[int, list[Any]]:
 
 @lru_cache(maxsize=8)
 def _frames_per_buffer(path: Path, version: int) -> int:
-    return len(_load(path, 0)[1])
+    return len(_readable(path, range(_TRIES))[2])
 
 
 @lru_cache(maxsize=1)  # the frames of a buffer are asked for one after another
@@ -145,19 +171,6 @@ def _attributes_end(data: bytes) -> bool:
     return False
 
 
-def _exposures(frames: list[Any], path: Path) -> int:
-    """Two frames may be one camera's A and B, or one exposure from each of two cameras."""
-    names = [str(frame.attributes.get("CameraName", "")) for frame in frames]
-    matches = [re.match(r"(?:Camera\s*)?(\d+)[AB]?\s*(?::|$)", name) for name in names]
-    cameras = [match[1] for match in matches if match]
-    if len(frames) == 1 or len(set(cameras)) == len(frames):
-        return 1
-    in_turn = cameras[::2] == cameras[1::2] and 2 * len(set(cameras)) == len(frames)
-    if len(frames) % 2 or (len(cameras) == len(frames) and not in_turn):
-        raise InputError(f"{path} has {len(frames)} frames that do not run A, B for each camera in turn.")
-    return 2
-
-
 def _dt(frames: list[Any]) -> float | None:
     times = [np.ravel(frame.attributes.get("Acq.Time", 0))[0] for frame in frames]
     microseconds = float(times[-1]) - float(times[0])
@@ -169,11 +182,15 @@ def _clock(frame: Any) -> float | None:
     return float(match[1]) * _SECONDS[match[2]] if match and match[2] in _SECONDS else None
 
 
-def _rig(frame: Any) -> Rig | None:
-    """The frame's scale and offset, unless it is in pixels."""
+def _rig(frame: Any, shape: tuple[int, int]) -> Rig | None:
+    """The frame's scale and offset, unless it is in pixels.
+
+    DaVis's offset is that of the outer corner of the first pixel, and ours is that of its centre.
+    """
     x, y = frame.scales.x, frame.scales.y
     across, down = (_METRES.get(axis.unit.strip("[] "), 0.0) for axis in (x, y))
-    slope, offset = (x.slope * across, y.slope * down), (x.offset * across, y.offset * down)
+    slope = x.slope * across, y.slope * down
+    offset = (x.offset + x.slope / 2) * across, (y.offset + y.slope / 2) * down
     if not (all(slope) and np.isfinite([slope, offset]).all()):
         return None
-    return Rig((ScaleCamera("camera", frame.shape[::-1], slope, offset),))
+    return Rig((ScaleCamera("camera", shape[::-1], slope, offset),))

@@ -5,16 +5,26 @@ from pathlib import Path
 from typing import Any
 
 import h5py
+import numpy as np
 
 from nof_tf.errors import InputError
 from nof_tf.files.limits import MAX_BUFFER_PIXELS, check_claim
-from nof_tf.readers.protocol import Exposure, Header
+from nof_tf.readers.protocol import MOST_CHANNELS, Exposure, Header, Part
 
 
 def probe(path: Path) -> Header:
     with h5py.File(path, "r") as file:
-        frames, height, width = stack_shape(find_stack(file, path), path)
-    return Header(frames, (height, width))
+        return stack_header(find_stack(file, path), path)
+
+
+def stack_header(stack: Any, path: Path) -> Header:
+    """The frames of a dataset with channels are counted through each frame's channels in turn."""
+    frames, height, width = stack_shape(stack, path)
+    if stack.ndim < 4:
+        return Header(frames, (height, width))
+    indices = np.arange(frames * stack.shape[_channel_axis(stack)]).reshape(frames, -1)
+    parts = tuple(Part("", own, (height, width)) for own in indices.T)
+    return Header(indices.size, (height, width), parts, "yes" if len(parts) > 1 else "no")
 
 
 def read(path: Path, index: int, name: str | None = None) -> Exposure:
@@ -31,13 +41,14 @@ def read(path: Path, index: int, name: str | None = None) -> Exposure:
 
 
 def find_stack(file: Any, path: Path) -> Any:
-    """/images, or else the one dataset with three dimensions."""
+    """/images, or else the one dataset with three dimensions, or with channels too."""
     if str(file.attrs.get("kind", "")).endswith("result") or {"u", "v"} <= set(file):
         raise InputError(f"{path} holds vectors, not images. Give the recording they were computed from.")
     if isinstance(file.get("images"), h5py.Dataset):
         return file["images"]
     names: list[str] = []
-    file.visititems(lambda name, item: names.append(name) if getattr(item, "ndim", 0) == 3 else None)
+    file.visititems(lambda name, item: names.append(name) if getattr(item, "ndim", 0) in (3, 4) else None)
+    names = [name for name in names if file[name].ndim == 3] or names
     if len(names) != 1:
         found = f"It has several stacks: {', '.join(names[:5])}." if names else "It has no such stack."
         raise InputError(f"{path} needs a dataset /images shaped (frame, y, x). {found}")
@@ -46,11 +57,14 @@ def find_stack(file: Any, path: Path) -> Any:
 
 def stack_shape(stack: Any, path: Path) -> tuple[int, int, int]:
     """Frames, rows and columns, within the limits. A dataset of two dimensions is one frame."""
-    if stack.ndim not in (2, 3) or stack.dtype.kind not in "buif":
+    shape = list(stack.shape)
+    if stack.ndim == 4 and shape[_channel_axis(stack)] <= MOST_CHANNELS:
+        del shape[_channel_axis(stack)]
+    if len(shape) not in (2, 3) or stack.dtype.kind not in "buif":
         raise InputError(
             f"{path}: {stack.name} must hold numbers shaped (frame, y, x), not {stack.dtype} {stack.shape}."
         )
-    frames, height, width = (1, *stack.shape)[-3:]
+    frames, height, width = (1, *shape)[-3:]
     check_claim(path, frames, height, width)
     if math.prod(stack.chunks or ()) > MAX_BUFFER_PIXELS:
         raise InputError(f"{path}: {stack.name} has chunks of {stack.chunks}. Store one frame in each.")
@@ -59,4 +73,13 @@ def stack_shape(stack: Any, path: Path) -> tuple[int, int, int]:
 
 def _frame(stack: Any, index: int, path: Path) -> Any:
     stack_shape(stack, path)
+    if stack.ndim == 4:
+        axis = _channel_axis(stack)
+        frame, channel = divmod(index, stack.shape[axis])
+        return stack[frame, channel] if axis == 1 else stack[frame, :, :, channel]
     return stack[index] if stack.ndim == 3 else stack[()]
+
+
+def _channel_axis(stack: Any) -> int:
+    """Of (frame, channel, y, x) or (frame, y, x, channel)."""
+    return 1 if stack.shape[1] < stack.shape[3] else 3

@@ -3,27 +3,52 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO, Protocol
+from typing import BinaryIO, Literal, Protocol
 
 import numpy as np
 
 from nof_tf.cameras.rig import Rig
 
 LUMA = np.array([0.299, 0.587, 0.114], np.float32)
+MOST_CHANNELS = 7  # as in an ImageJ composite; an axis this short is no side of an image either
+
+Channels = Literal["yes", "no", "perhaps"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
+class Part:
+    """One camera or channel of a file.
+
+    Attributes:
+        frames: the indices of its frames in the file, in time order.
+        shape: their rows and columns.
+        exposures: 2 if they run A, B, A, B, and `dt` is then the seconds from A to B.
+        rig: its own scale and offset, and `rig_doubt` why that may not fit the images.
+    """
+
+    name: str
+    frames: np.ndarray
+    shape: tuple[int, int]
+    exposures: int = 1
+    dt: float | None = None
+    rig: Rig | None = None
+    rig_doubt: str = ""
+
+
+@dataclass(frozen=True, eq=False)
 class Header:
     """What a file says of itself.
 
     Attributes:
-        frames: how many images it holds, over all cameras and exposures.
+        frames: how many images it holds, over all cameras, channels and exposures.
         shape: rows and columns of the first.
-        cameras, exposures: the frames run camera 1 A, 1 B, 2 A, 2 B, and so on.
-        dt: seconds between the two exposures.
+        parts: its cameras or channels, if the format knows of any.
+        channels: whether the parts are channels, of which one must be chosen. With "perhaps" they may as
+            well be the frames of a plain stack, and are read so unless one is chosen.
+        numbers: each frame's place in time, by its time stamp. A lost frame leaves its number out.
+        dt: seconds from A to B, if the time stamps come in twos. A has an even number.
         rate: recordings per second, where a recording is one frame or one double frame.
         clock: when the first frame was taken, in seconds since the start of the run.
-        rigs: each camera's own scale and offset, where it has them.
         stacks: whether it comes from software that stores A above B in one frame.
         companions: other files that are read with it.
         notes: warnings for the user.
@@ -31,12 +56,12 @@ class Header:
 
     frames: int
     shape: tuple[int, int]
-    cameras: int = 1
-    exposures: int = 1
+    parts: tuple[Part, ...] = ()
+    channels: Channels = "no"
+    numbers: np.ndarray | None = None
     dt: float | None = None
     rate: float | None = None
     clock: float | None = None
-    rigs: tuple[Rig | None, ...] = ()
     stacks: bool = False
     companions: tuple[Path, ...] = ()
     notes: tuple[str, ...] = ()
@@ -46,13 +71,15 @@ class Header:
 class Exposure:
     """One grey image in the file's own number type, row 0 at the top.
 
-    `invalid` is True where the file itself excludes a pixel. `dt` and `rig` are its camera's, as in `Header`.
+    `invalid` is True where the file itself excludes a pixel. `dt` and `rig` are its camera's, as in `Part`.
+    `padded` is the shape that the file stores it in, if that is larger.
     """
 
     pixels: np.ndarray
     invalid: np.ndarray | None = None
     dt: float | None = None
     rig: Rig | None = None
+    padded: tuple[int, int] | None = None
 
 
 class Reader(Protocol):

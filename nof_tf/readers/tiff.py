@@ -11,6 +11,7 @@ import tifffile
 
 from nof_tf.files.limits import check_claim
 from nof_tf.readers.protocol import Exposure, Header, read_bytes, to_grey, turned_note
+from nof_tf.readers.tiff_channels import find_channels, grey_planes
 
 
 def probe(path: Path) -> Header:
@@ -21,12 +22,16 @@ def probe(path: Path) -> Header:
             frames = 1
         notes = turned_note(path, page.tags.valueof("Orientation", 1) > 1)
         shape = page.imagelength, page.imagewidth
-        return Header(frames, shape, stacks=page.software.startswith("PCO"), notes=notes)
+        check_claim(path, frames, *shape)
+        parts, channels = find_channels(tiff, frames)
+        frames *= grey_planes(page)
+        return Header(frames, shape, parts, channels, stacks=page.software.startswith("PCO"), notes=notes)
 
 
 def read(path: Path, index: int) -> Exposure:
     with _open(path) as tiff:
         page = tiff.pages.first
+        plane, index = divmod(index, len(tiff.pages)) if grey_planes(page) > 1 else (0, index)
         unlisted = index > 0 and _imagej_frames(tiff) > 1 and not tiff.pages.is_multipage
         page = page if unlisted else tiff.pages[index]
         check_claim(path, 1, page.imagelength, page.imagewidth)
@@ -40,6 +45,8 @@ def read(path: Path, index: int) -> Exposure:
             if max(np.add(page.dataoffsets, page.databytecounts)) > tiff.filehandle.size:
                 raise ValueError("the file is truncated")
             pixels = page.asarray(maxworkers=1)
+        if grey_planes(page) > 1:
+            return Exposure(pixels.take(plane, page.axes.index("S")))
         return Exposure(_as_displayed(pixels, page))
 
 
@@ -71,7 +78,7 @@ def _open(path: Path) -> Iterator[Any]:
     logger = logging.getLogger("tifffile")
     logger.addFilter(note)
     try:
-        with tifffile.TiffFile(path) as tiff:
+        with tifffile.TiffFile(path, _multifile=False, is_mmstack=False) as tiff:
             yield tiff
     except IndexError as error:
         raise ValueError("the file is truncated") from error

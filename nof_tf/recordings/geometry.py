@@ -2,10 +2,13 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from nof_tf.cameras.model import ScaleCamera
 from nof_tf.cameras.rig import Rig
 from nof_tf.cameras.rig_file import read_rig
 from nof_tf.errors import InputError
+from nof_tf.readers.suffixes import READERS
 from nof_tf.recordings.source import Source, scaled_rig
 from nof_tf.recordings.track import size_text
 from nof_tf.settings import Settings, parse_roi
@@ -13,6 +16,7 @@ from nof_tf.settings import Settings, parse_roi
 Window = tuple[slice, slice]  # rows and columns
 
 LEAST_SIDE = 8  # px
+FASTEST_PLAYBACK = 60  # frames per second; a video that states more states the rate of its camera
 
 
 def choose_rig(source: Source, settings: Settings) -> Rig | None:
@@ -42,7 +46,42 @@ def choose_rig(source: Source, settings: Settings) -> Rig | None:
     return rig
 
 
-def orientation_notes(rig: Rig | None) -> tuple[str, ...]:
+def same_scale(one: Rig | None, other: Rig | None) -> bool:
+    """Whether two DaVis files are scaled alike. A run file may hold the offset of a pixel's corner."""
+    first, second = (rig and rig.cameras[0] for rig in (one, other))
+    if not (isinstance(first, ScaleCamera) and isinstance(second, ScaleCamera)):
+        return first == second
+    apart = np.subtract(first.offset, second.offset) / first.slope
+    return first.slope == second.slope and any(np.allclose(apart, shift, atol=1e-6) for shift in (0, 0.5))
+
+
+def scale_notes(source: Source, rig: Rig | None, settings: Settings) -> tuple[str, ...]:
+    """Warnings about the scales of length and time that were taken from the files."""
+    return _orientation_notes(rig) + _raw_view_notes(source, rig) + _playback_notes(source, settings)
+
+
+def _raw_view_notes(source: Source, rig: Rig | None) -> tuple[str, ...]:
+    channel = source.channels[0]
+    note = (
+        f"The scale in {channel.frames.path(0).name} fits only a view square to the sheet, or one that DaVis "
+        f"has corrected, and {channel.scale_doubt}. In a raw oblique view, positions and velocities will be "
+        "wrong: give `calib=`, a rig from `nof-tf calibrate`."
+    )
+    return (note,) * bool(channel.scale_doubt and channel.scale and rig is channel.scale)
+
+
+def _playback_notes(source: Source, settings: Settings) -> tuple[str, ...]:
+    path, rate = source.tracks[0].path(0), source.frame_rate
+    if READERS.get(path.suffix.lower()) != "video" or settings.dt or settings.rate or not rate:
+        return ()
+    note = (
+        f"{path.name} plays at {rate:.6g} frames per second, which times the velocities. "
+        "If it is slow motion or a time lapse, give the camera's own `rate=`."
+    )
+    return (note,) * (rate <= FASTEST_PLAYBACK)
+
+
+def _orientation_notes(rig: Rig | None) -> tuple[str, ...]:
     """A DaVis scale is kept as it is, even where it points against the picture."""
     camera = rig.cameras[0] if rig else None
     if not isinstance(camera, ScaleCamera):

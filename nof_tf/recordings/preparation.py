@@ -10,8 +10,8 @@ import numpy as np
 from nof_tf.errors import InputError
 from nof_tf.imaging.background import median, minimum
 from nof_tf.imaging.masks import auto_mask, blank_out
+from nof_tf.readers.choice import split_choice
 from nof_tf.readers.discovery import find_files
-from nof_tf.readers.images import read_header
 from nof_tf.recordings.source import Source
 from nof_tf.recordings.track import Track, unequal_sizes
 from nof_tf.records import View
@@ -35,7 +35,7 @@ def named_files(settings: Settings) -> set[Path]:
         path
         for name in settings.mask + settings.background
         if name not in _WORDS
-        for path in find_files(name)
+        for path in find_files(split_choice(name)[0])
     }
 
 
@@ -49,7 +49,7 @@ def attach_masks(source: Source, names: tuple[str, ...]) -> Source:
                 f"Got {len(given)} masks for {len(channels)} camera(s). "
                 "Give one `mask=`, or one for each camera; put a pattern in quotes."
             )
-        tracks = [None if name == "none" else _images(find_files(name)) for name in given]
+        tracks = [None if name == "none" else Track.named(name) for name in given]
         channels = tuple(
             replace(channel, masks=tracks[i % len(tracks)]) for i, channel in enumerate(channels)
         )
@@ -95,12 +95,11 @@ def attach_backgrounds(source: Source, names: tuple[str, ...]) -> Source:
     if names and names[0] in _WORDS:
         channels = tuple(replace(channel, background=None) for channel in channels)
     elif names:
-        paths = [path for name in names for path in find_files(name)]
-        frames = [(path, index) for path in paths for index in range(read_header(path).frames)]
+        frames = [(track, position) for track in map(Track.named, names) for position in range(len(track))]
         each, spare = divmod(len(frames), len(channels))
         if spare or each not in (1, 2):
             raise InputError(
-                f"`background=` gives {len(frames)} image(s), from {paths[0]} on, "
+                f"`background=` gives {len(frames)} image(s), from {frames[0][0].path(0)} on, "
                 f"for {len(channels)} camera(s). "
                 "Each camera takes one, or two for A and B."
             )
@@ -158,16 +157,9 @@ def statistic(frames: Track, name: str) -> np.ndarray:
     return (minimum if name == "min" else median)(usable())
 
 
-def _images(paths: list[Path]) -> Track:
-    header = read_header(paths[0])
-    counts = [1] * len(paths) if header.frames == 1 else [read_header(path).frames for path in paths]
-    return Track.of_files(zip(paths, counts, strict=True), header.shape)
-
-
-def _chosen(frames: list[tuple[Path, int]]) -> Track:
-    entries = np.array([(place, index) for place, (_, index) in enumerate(frames)])
-    files = tuple(str(path) for path, _ in frames)
-    return Track(files, entries, np.arange(len(frames)), read_header(frames[0][0]).shape)
+def _chosen(frames: list[tuple[Track, int]]) -> Track:
+    places = [(track.path(position), [track.entries[position, 1]]) for track, position in frames]
+    return Track.of_frames(places, frames[0][0].shape)
 
 
 def _sized(images: Track, frames: Track) -> Track:

@@ -18,7 +18,7 @@ from nof_tf.imaging.masks import blank_out
 from nof_tf.readers.protocol import Exposure
 from nof_tf.recordings import preparation
 from nof_tf.recordings.description import describe
-from nof_tf.recordings.geometry import Window, choose_rig, choose_windows, crop_rig, orientation_notes
+from nof_tf.recordings.geometry import Window, choose_rig, choose_windows, crop_rig, same_scale, scale_notes
 from nof_tf.recordings.pairing import Schedule, make_schedule, settle_pairing
 from nof_tf.recordings.preparation import with_auto_masks
 from nof_tf.recordings.scan import scan
@@ -167,7 +167,7 @@ class Recording:
                 f"{path} has dt = {exposure.dt:g} s, unlike the run's {self.dt:g} s. Process it apart."
             )
         scaled_by_files = channel.scale and channel.scale == self.full_rig and not channel.frames.dataset
-        if scaled_by_files and exposure.rig != channel.scale:
+        if scaled_by_files and not same_scale(exposure.rig, channel.scale):
             raise InputError(
                 f"{path} has another scale than {channel.frames.path(0).name}. Process it apart."
             )
@@ -237,7 +237,9 @@ def open_recording(
     source = preparation.attach_backgrounds(source, settings.background)
     source = replace(source, roi=settings.roi or source.roi)
     rig = choose_rig(source, settings)
-    notes = source.notes + schedule.notes + orientation_notes(rig) + preparation.mask_notes(source)
+    notes = (
+        source.notes + schedule.notes + scale_notes(source, rig, settings) + preparation.mask_notes(source)
+    )
     for name in set(settings.background) & set(preparation.STATISTICS):
         for frames in preparation.exposures(source.tracks[0], schedule.sequence):
             notes += preparation.check_statistic(frames, name)

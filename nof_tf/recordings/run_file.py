@@ -15,8 +15,9 @@ from nof_tf.cameras.rig_file import rig_from_dict
 from nof_tf.config import make_settings
 from nof_tf.errors import InputError
 from nof_tf.files.limits import MAX_FRAMES, check_claim
+from nof_tf.readers.choice import choose_parts
 from nof_tf.readers.davis import is_set
-from nof_tf.readers.hdf5 import find_stack, stack_shape
+from nof_tf.readers.hdf5 import find_stack, stack_header
 from nof_tf.readers.images import blaming, read_header
 from nof_tf.readers.suffixes import READERS
 from nof_tf.recordings.source import Channel, Source, scaled_rig
@@ -30,8 +31,8 @@ _CHECKED_BYTES = 2**20  # of a linked file, so that checking a long recording st
 _SETTINGS = ("dt", "rate", "pairing", "stride", "roi", "scale")
 
 
-def read_run(path: Path) -> Source:
-    """What a run file, or any image stack in HDF5, holds. No image is read."""
+def read_run(path: Path, number: int | None = None) -> Source:
+    """What a run file or any HDF5 stack holds, or its camera or channel `number`. No image is read."""
     with blaming(path), h5py.File(path, "r") as file:
         attributes = {
             key: _plain(file.attrs[key])
@@ -46,7 +47,8 @@ def read_run(path: Path) -> Source:
         groups: list[Any] = []
         while f"camera{len(groups) + 1}" in file:
             groups.append(file[f"camera{len(groups) + 1}"])
-        channels = tuple(_channel(group, path) for group in groups or [file])
+        of_stack = not groups and "checksum" not in file.attrs  # then the number is a channel's
+        channels = tuple(_channel(group, path, number if of_stack else None) for group in groups or [file])
         starts = _whole_numbers(file["pairs"], path) if "pairs" in file else None
         rig = _rig(file, "rig", path)
     held = _settings(attributes, path)
@@ -63,6 +65,8 @@ def read_run(path: Path) -> Source:
         starts=starts,
         companions=(path, *_companions(channels)),
     )
+    if number is not None and not of_stack:
+        source = source.camera(number)
     if held.pairing == "stacked":
         return replace(source.with_tracks([track.halved() for track in source.tracks]), pairing="ab")
     return replace(source, pairing=None if held.pairing == "auto" else held.pairing)
@@ -86,8 +90,10 @@ def _plain(value: Any) -> Any:
     return value.decode() if isinstance(value, bytes) else value
 
 
-def _channel(group: Any, path: Path) -> Channel:
-    frames = _linked(group, path) if "checksum" in group.attrs else _stored(find_stack(group, path), path)
+def _channel(group: Any, path: Path, number: int | None) -> Channel:
+    frames = (
+        _linked(group, path) if "checksum" in group.attrs else _stored(find_stack(group, path), path, number)
+    )
     if "numbers" in group:
         numbers = _whole_numbers(group["numbers"], path)
         if numbers.shape != frames.numbers.shape or (np.diff(numbers) <= 0).any():
@@ -102,9 +108,9 @@ def _channel(group: Any, path: Path) -> Channel:
     return Channel(frames, _rig(group, "file_scale", path), dt, masks or mask, background)
 
 
-def _stored(stack: Any, path: Path) -> Track:
-    frames, height, width = stack_shape(stack, path)
-    return replace(Track.of_files([(path, frames)], (height, width)), dataset=stack.name)
+def _stored(stack: Any, path: Path, number: int | None = None) -> Track:
+    (part,) = choose_parts(stack_header(stack, path), path, number)
+    return replace(Track.of_frames([(path, part.frames)], part.shape), dataset=stack.name)
 
 
 def _linked(group: Any, path: Path) -> Track:

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from nof_tf.errors import InputError
+from nof_tf.readers.choice import channel_notes, choose_parts, must_choose, split_choices
 from nof_tf.readers.davis import steady_rate
 from nof_tf.readers.discovery import find_files, natural_order
 from nof_tf.readers.images import read_header
@@ -35,13 +36,11 @@ def scan(groups: Sequence[Sequence[str]], not_frames: Collection[Path] = ()) -> 
 
 
 def _scan(names: Sequence[str], not_frames: Collection[Path], step: int | None) -> Source:
-    """The frames in some files, one folder or one pattern. "NAME#2" takes the second camera of NAME."""
-    chosen = re.fullmatch(r"(.+)#(\d+)", names[0])
-    if chosen and len(names) == 1 and not Path(names[0]).exists():
-        return _scan([chosen[1]], not_frames, step).camera(int(chosen[2]))
+    """The frames in some files, one folder or one pattern. "NAME#2" takes the second camera or channel."""
+    names, number = split_choices(names)
     paths = _files(names, not_frames)
     if _format(paths[0]) == "hdf5" and len(paths) == 1:
-        return read_run(paths[0])
+        return read_run(paths[0], number)
     typed_pair = len(names) == 2 and all(Path(name).is_file() for name in names)
     naming = (
         _two_files(paths)
@@ -49,7 +48,8 @@ def _scan(names: Sequence[str], not_frames: Collection[Path], step: int | None) 
         else read_names(natural_order(paths), step)
     )
     frames = naming.cameras[0]
-    source = _buffers(frames) if _format(next(iter(frames.values()))) == "davis" else _images(naming)
+    davis = _format(next(iter(frames.values()))) == "davis"
+    source = _buffers(frames, number) if davis else _images(naming, number)
     sets = [Path(name) for name in names if name.lower().endswith(".set") and Path(name).is_file()]
     return replace(
         source, step=naming.step, notes=naming.notes + source.notes, companions=(*source.companions, *sets)
@@ -68,7 +68,9 @@ def _files(names: Sequence[str], not_frames: Collection[Path]) -> list[Path]:
         )
     paths = [path for name in names for path in _expand(name)]
     if len(names) > 2:  # perhaps all that the shell found in a folder
-        paths = [p for p in paths if _format(p) not in (None, "hdf5") and not p.name.startswith(".")] or paths
+        paths = [
+            p for p in paths if _format(p) not in (None, "hdf5", "video") and not p.name.startswith(".")
+        ] or paths
     if len(paths) == 2 and len(names) == 2:
         if paths[0] == paths[1]:
             raise InputError(f"{paths[0]} is given twice. A pair needs two exposures.")
@@ -126,16 +128,19 @@ def _headers(paths: list[Path]) -> dict[Path, Header]:
     return headers
 
 
-def _images(naming: Naming) -> Source:
+def _images(naming: Naming, number: int | None) -> Source:
     """Files of one camera each: single frames, double frames as two pages, or long stacks."""
     channels = []
     for frames in naming.cameras:
         paths = list(frames.values())
         headers = _headers(paths)
         model = next(iter(headers.values()))
-        counts = [headers.get(path, model).frames for path in paths]
-        track = Track.of_files(zip(paths, counts, strict=True), model.shape)
-        if set(counts) == {1} or (set(counts) == {2} and not naming.paired):
+        parts = [choose_parts(headers.get(p, model), p, number if model.parts else None)[0] for p in paths]
+        counts = [len(part.frames) for part in parts]
+        track = Track.of_frames(zip(paths, (part.frames for part in parts), strict=True), parts[0].shape)
+        if len(paths) == 1 and model.numbers is not None:
+            track = replace(track, numbers=model.numbers)
+        elif set(counts) == {1} or (set(counts) == {2} and not naming.paired):
             track = _numbered(track, list(frames), counts[0])
         elif len(paths) > 1 and (naming.paired or min(counts[:-1]) <= 2 or _format(paths[0]) != "tiff"):
             several = paths[int(np.argmax(counts))]
@@ -148,8 +153,13 @@ def _images(naming: Naming) -> Source:
         frame_rate=model.rate,
         stacks=model.stacks,
         companions=model.companions,
-        notes=model.notes,
+        notes=model.notes + channel_notes(model, paths[0], number),
     )
+    if number is not None and not model.parts:
+        source = source.camera(number)
+    if model.dt:
+        reason = "the time stamps come in twos"
+        return replace(source, pairing="ab", reason=reason, dt=model.dt, rate=model.rate, frame_rate=None)
     if naming.paired:
         return replace(source, pairing="ab", reason="the names mark A and B")
     if set(counts) == {2} and len(paths) > 1:
@@ -162,7 +172,7 @@ def _numbered(track: Track, numbers: list[int], each: int) -> Track:
     return replace(track, numbers=(np.array(numbers)[:, None] * each + np.arange(each)).ravel())
 
 
-def _buffers(frames: dict[int, Path]) -> Source:
+def _buffers(frames: dict[int, Path], number: int | None) -> Source:
     """DaVis files, which hold every camera and exposure. They are read whole, so only a few are opened."""
     numbers, paths = list(frames), list(frames.values())
     sample = sorted({*range(min(3, len(paths))), len(paths) // 2, len(paths) - 1})
@@ -170,13 +180,17 @@ def _buffers(frames: dict[int, Path]) -> Source:
     model = next(iter(headers.values()))
     timed = [place for place in sample if paths[place] in headers]
     rate = model.rate or steady_rate([numbers[i] for i in timed], [headers[paths[i]].clock for i in timed])
-    whole = Track.of_files(((path, model.frames) for path in paths), model.shape)
-    cameras = np.arange(len(whole)) // model.exposures % model.cameras
+    parts = choose_parts(model, paths[0], number)
+    if len({part.exposures for part in parts}) > 1:
+        kinds = [replace(p, name=f"{p.name} ({('single', 'double')[p.exposures - 1]} frames)") for p in parts]
+        raise must_choose(paths[0], kinds, "unlike cameras")
     channels = []
-    for camera, scale in enumerate(model.rigs):
-        track = whole.take(np.flatnonzero(cameras == camera))
-        channels.append(Channel(_numbered(track, numbers, len(track) // len(paths)), scale, model.dt))
+    for part in parts:
+        track = _numbered(
+            Track.of_frames(((p, part.frames) for p in paths), part.shape), numbers, len(part.frames)
+        )
+        channels.append(Channel(track, part.rig, part.dt, scale_doubt=part.rig_doubt))
     source = Source(tuple(channels), companions=model.companions)
-    if model.exposures == 2:
-        return replace(source, pairing="ab", reason="DaVis double frames", dt=model.dt, rate=rate)
+    if parts[0].exposures == 2:
+        return replace(source, pairing="ab", reason="DaVis double frames", dt=parts[0].dt, rate=rate)
     return replace(source, frame_rate=rate)

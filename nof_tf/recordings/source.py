@@ -23,6 +23,7 @@ class Channel:
         dt: the seconds from A to B that each of its DaVis files must state.
         masks: one frame, or one for each of `frames`.
         background: one frame, or one each for A and B.
+        scale_doubt: why `scale` may not fit the images, if there is a reason.
     """
 
     frames: Track
@@ -30,6 +31,7 @@ class Channel:
     dt: float | None = None
     masks: Track | None = None
     background: Track | None = None
+    scale_doubt: str = ""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """A track: where each frame of one camera lies on disk."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -8,7 +8,9 @@ from typing import Self
 import numpy as np
 
 from nof_tf.errors import InputError
-from nof_tf.readers.images import read_exposure
+from nof_tf.readers.choice import choose_parts, chosen_frames, split_choice
+from nof_tf.readers.discovery import find_files
+from nof_tf.readers.images import read_exposure, read_header
 from nof_tf.readers.protocol import Exposure
 
 
@@ -35,11 +37,27 @@ class Track:
     @classmethod
     def of_files(cls, counts: Iterable[tuple[Path, int]], shape: tuple[int, int]) -> Self:
         """Every frame of these files, given with how many they hold, one after another."""
-        paths, sizes = zip(*counts, strict=True)
-        entries = np.column_stack(
-            [np.repeat(np.arange(len(sizes)), sizes), np.concatenate([np.arange(size) for size in sizes])]
-        )
+        return cls.of_frames(((path, np.arange(count)) for path, count in counts), shape)
+
+    @classmethod
+    def of_frames(
+        cls, frames: Iterable[tuple[Path, Sequence[int] | np.ndarray]], shape: tuple[int, int]
+    ) -> Self:
+        """Some frames of these files, given with their indices, one after another."""
+        paths, indices = zip(*frames, strict=True)
+        places = np.repeat(np.arange(len(paths)), [len(own) for own in indices])
+        entries = np.column_stack([places, np.concatenate(indices)])
         return cls(tuple(map(str, paths)), entries, np.arange(len(entries)), shape)
+
+    @classmethod
+    def named(cls, name: str) -> Self:
+        """The images of a file, folder or pattern, or of NAME#N, with no regard to pairs or timing."""
+        name, number = split_choice(name)
+        paths = find_files(name)
+        first = read_header(paths[0])
+        headers = [first] * len(paths) if first.frames == 1 else map(read_header, paths)
+        frames = [(p, chosen_frames(header, p, number)) for p, header in zip(paths, headers, strict=True)]
+        return cls.of_frames(frames, choose_parts(first, paths[0], number)[0].shape)
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -62,6 +80,8 @@ class Track:
         index, half = divmod(int(self.entries[position, 1]), 2 if self.stacked else 1)
         exposure = read_exposure(self.path(position), index, self.dataset)
         whole = (self.shape[0] * (2 if self.stacked else 1), self.shape[1])
+        if exposure.pixels.shape != whole == exposure.padded:
+            exposure = _padded(exposure, whole)
         if exposure.pixels.shape != whole:
             raise unequal_sizes(self.path(position), exposure.pixels.shape, self.path(0), whole)
         rows = slice(half * self.shape[0], (half + 1) * self.shape[0])
@@ -85,6 +105,14 @@ class Track:
             shape=(self.shape[0] // 2, self.shape[1]),
             stacked=True,
         )
+
+
+def _padded(exposure: Exposure, shape: tuple[int, int]) -> Exposure:
+    """A linked run file may record the size to which DaVis pads a smaller camera. The padding is masked."""
+    margins = [(0, whole - own) for whole, own in zip(shape, exposure.pixels.shape, strict=True)]
+    invalid = np.zeros(exposure.pixels.shape, bool) if exposure.invalid is None else exposure.invalid
+    invalid = np.pad(invalid, margins, constant_values=True)
+    return replace(exposure, pixels=np.pad(exposure.pixels, margins), invalid=invalid)
 
 
 def size_text(shape: tuple[int, ...]) -> str:

@@ -52,7 +52,9 @@ def supported(likeness: Likeness, freedom: np.ndarray) -> np.ndarray:
     unlike = evidence.unlike(seen)
     best = _fluid(evidence, seen, 0.0, 0.0)
     accepted = best.region & ~unlike
-    rim = RIM + HOLE_REACH * best.radius / 2  # what the holes took from the best fluid says nothing of another
+    rim = (
+        RIM + HOLE_REACH * best.radius / 2
+    )  # what the holes took from the best fluid says nothing of another
     for group in (~unlike, ~unlike, unlike):
         rest = seen & group & (_distance_to(accepted) > rim)
         rest &= _distance_to(_distance_to(~rest) > NARROWEST) <= NARROWEST
@@ -168,7 +170,9 @@ class _Evidence:
         wide = np.maximum(level(matching, FLUID_REACH), 1e-6)
         median = np.quantile(wide[matching], 0.5, weights=wide[matching], method="inverted_cdf")
         better = matching & (wide >= BETTER_PART * median)
-        scatter = _sum_variance((self.match - level(better, SCATTER_REACH) * usable) * better).sum() / better.sum()
+        scatter = (
+            _sum_variance((self.match - level(better, SCATTER_REACH) * usable) * better).sum() / better.sum()
+        )
         return max(float(self.match[better].sum() / usable[better].sum()), 1e-6), float(np.sqrt(scatter))
 
 

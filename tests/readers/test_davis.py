@@ -19,7 +19,7 @@ def test_timing_and_scale_come_from_the_files(tmp_path):
     assert values(recording) == [(0, 1), (2, 3), (4, 5)]
     assert recording.dt == pytest.approx(200e-6)
     np.testing.assert_allclose(recording.times, [0.0001, 0.1001, 0.2001])
-    np.testing.assert_allclose(recording.rig.cameras[0].to_sheet(20, 10), (-0.002, 0.0065))
+    np.testing.assert_allclose(recording.rig.cameras[0].to_sheet(20, 10), (-0.001975, 0.006475))
 
 
 def test_flags_override_the_files(tmp_path):

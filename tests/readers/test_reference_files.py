@@ -47,10 +47,15 @@ def test_two_cameras_and_their_dt(cli, davis):
 
 
 def test_davis_vectors_lie_on_the_centres_of_its_windows(davis):
-    recording, vectors = opened(davis / "1camera.im7"), np.load(davis / "davis_vectors.npz")
-    assert (recording.rig.unit, recording.dt) == ("m", 0.01)
-    for pixels in recording.rig.cameras[0].project(vectors["x"], vectors["y"]):
-        np.testing.assert_allclose(pixels % 24, 11.5, atol=0.01)
+    """At the positions that lvpyio's own plots give them."""
+    from lvpyio import read_buffer
+    from lvpyio.types.plot_utils import scaled_coordinate
+
+    recording, vectors = opened(davis / "1camera.im7"), read_buffer(str(davis / "2C.VC7"))[0]
+    assert (recording.rig.unit, recording.dt, recording.notes) == ("m", 0.01, ())
+    x, y = (scaled_coordinate(np.arange(40), axis, vectors.scales, vectors.grid) / 1000 for axis in "xy")
+    for pixels in recording.rig.cameras[0].project(x, y):
+        np.testing.assert_allclose(pixels, 11.5 + 24 * np.arange(40), atol=0.001)
 
 
 def test_vectors_under_an_images_name_are_recognised(davis, tmp_path):

@@ -181,7 +181,7 @@ def test_a_bare_stack_is_a_run(tmp_path, name):
 @pytest.mark.parametrize(
     ("datasets", "attributes", "message"),
     [
-        ({"images": np.zeros((2, 2, 16, 24))}, {}, r"shaped \(frame, y, x\)"),
+        ({"images": np.zeros((2, 9, 16, 24))}, {}, r"shaped \(frame, y, x\)"),
         ({"u": [0], "v": [0]}, {}, "holds vectors"),
         ({"numbers": [1, 0]}, {}, "increasing"),
         ({"masks": np.zeros((8, 8))}, {}, "must match"),

@@ -117,7 +117,9 @@ def _remains(view: View, layer: StillLayer, before: np.ndarray, pairs: int) -> t
     share = after.pooled(POOL).unexplained / (before * (KEPT_NOISE if pairs == 1 else 1))
     moving = ndimage.median_filter(after.correlation, MOVING_CELLS) > LEAST_MATCH
     if pairs == 1:
-        moving &= np.hypot(*(blur(part, POOL) for part in shift)) > LEAST_LONE_SHIFT * particle_deviation(view)
+        moving &= np.hypot(*(blur(part, POOL) for part in shift)) > LEAST_LONE_SHIFT * particle_deviation(
+            view
+        )
     broad = (
         np.exp(blur(np.log(share) * moving, BROAD_POOL)) if pairs >= HARMLESS_PAIRS else np.ones_like(share)
     )
