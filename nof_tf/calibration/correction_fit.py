@@ -78,12 +78,12 @@ def _corrected(plain: CameraFit, scheimpflug: bool) -> CameraFit | None:
             return None
         residuals = tuple(np.transpose(best.camera.project(*view.world.T)) - view.pixels for view in views)
         keep = tuple(without_strays(list(residuals)))
+        fit = replace(base, camera=best.camera, residuals=residuals, used=used, held_out=best.held_out)
+        helps = np.hypot(best.held_out, NOISE_FLOOR) < WORTHWHILE * replace(plain, used=used).error()
         if not rounds_left or np.array_equal(np.concatenate(keep), kept):
             break
         used = keep
-    if np.hypot(best.held_out, NOISE_FLOOR) > WORTHWHILE * replace(plain, used=used).error():
-        return None
-    return replace(base, camera=best.camera, residuals=residuals, used=used, held_out=best.held_out)
+    return fit if helps else None
 
 
 def _candidates(

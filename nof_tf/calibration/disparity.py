@@ -245,7 +245,7 @@ def _agreeing(places: np.ndarray, vectors: np.ndarray, tolerance: tuple[float, f
 
 def _triangulate(cameras: Iterable[PinholeCamera], seen: Iterable[np.ndarray]) -> np.ndarray:
     """The points nearest to the rays from each camera through its places on z = 0."""
-    normal, target = 0.0, 0.0
+    normal, target = np.zeros((1, 3, 3)), np.zeros((1, 3, 1))
     for camera, places in zip(cameras, seen, strict=True):
         starts = np.column_stack([places.real, places.imag, np.zeros(len(places))])
         rays = np.column_stack([*camera.parallax(places.real, places.imag), -np.ones(len(places))])

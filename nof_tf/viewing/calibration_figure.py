@@ -69,7 +69,8 @@ def _draw_view(axes: Axes, fit: CameraFit, index: int, image: PlateImage | None,
             tip = fit.camera.project(x, y, z)
             axes.annotate(name, origin, tip, color=ORIGIN, ha="center", va="center", arrowprops=style)
     place = f"z = {z * 1e3 + 0:g} mm" if view.placed else "hand-held"
-    title = f"{fit.camera.name}: {Path(view.source).name[-40:]}\n{place}, error {fit.error(index):.2f} px"
+    source = Path(view.source).name.removesuffix(f", {place}")
+    title = f"{fit.camera.name}: {source[-40:]}\n{place}, error {fit.error(index):.2f} px"
     axes.set_title(title, fontsize=9, parse_math=False)
     axes.set(xlim=(-0.5, width - 0.5), ylim=(height - 0.5, -0.5), aspect="equal", facecolor="#202020")
     axes.tick_params(labelsize=7)

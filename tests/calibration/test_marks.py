@@ -101,6 +101,8 @@ def test_a_mistyped_camera_is_named(cli):
         ),
         ("row\tcolumn\tx (m)\ty (m)\tz (m)\n20\t10.5\t\N{MINUS SIGN}1.5e-3\t0.002\t0\n", "utf-16"),
         ("x y z u v\n-1.5  2 0 10.5 20\n# end\n", "ascii"),
+        ("x,y,z,column,row\n[cm],(m),mm,,\n-0.15,0.002,0,10.5,20\n", "ascii"),
+        ("x;y_mm;z;column;row\n-0,15 cm;2mm;0;10,5 px;20\n", "ascii"),
     ],
 )
 def test_csv_as_spreadsheets_save_it(tmp_path, text, encoding):
@@ -108,6 +110,13 @@ def test_csv_as_spreadsheets_save_it(tmp_path, text, encoding):
     (camera,) = read_marks([tmp_path / "marks.csv"], [(64, 64)])
     np.testing.assert_allclose(camera.views[0].world, [[-0.0015, 0.002, 0]])
     np.testing.assert_allclose(camera.views[0].pixels, [[10.5, 20]])
+
+
+@pytest.mark.parametrize("typed", ["1,095.5", "1.095,5", "1\N{NO-BREAK SPACE}095,5", "1'095.5"])
+def test_thousands_may_be_set_apart(tmp_path, typed):
+    (tmp_path / "marks.csv").write_text(f'{HEADER}1,0,0,0,"{typed}",1.095', encoding="utf-8")
+    (camera,) = read_marks([tmp_path / "marks.csv"], [(2048, 2048)])
+    assert camera.views[0].pixels.tolist() == [[1095.5, 1.095]]
 
 
 @pytest.mark.parametrize(
@@ -120,6 +129,9 @@ def test_csv_as_spreadsheets_save_it(tmp_path, text, encoding):
         ("a.csv", HEADER + ",0,0,0,5,5", "camera's number"),
         ("a.csv", HEADER + "1,0,0,0,500,5", "outside"),
         ("a.csv", "x,y,z,column,row\n0,0,0,5,5\n0,0,0,25,5", "no camera column, yet lines 2 and 3"),
+        ("a.csv", HEADER + ",m,m,m\n1,0,0,0,5,5", "line 2, x: the unit is m, but the header says mm"),
+        ("a.csv", HEADER + "1,0,2 cm,0,5,5", "line 2, y: the unit is cm"),
+        ("a.csv", HEADER + '1,0,0,0,"1,095",5', "line 2, column"),
         ("a.xml", "", "not well-formed"),
         ("a.xml", "<Calibration/>", "MarkPositionTable.xml"),
         ("a.xml", '<T><Camera><Mark><RawPos x="1" y="1"/></Mark></Camera></T>', "no WorldPos"),

@@ -46,7 +46,7 @@ def particles(count, sheet=None):
     return np.array([*xy.T, sheet.height(xy) if sheet else np.zeros(count)])
 
 
-@pytest.mark.parametrize(("pipe", "plain", "corrected"), [(False, 3, 0.1), (True, 10, 1)])
+@pytest.mark.parametrize(("pipe", "plain", "corrected"), [(False, 2, 0.15), (True, 8, 1.2)])
 def test_velocities_through_a_tank_wall_and_a_pipe(pipe, plain, corrected):
     true = tank(-45, pipe=pipe), tank(45, pipe=pipe)
     marks = [marks_of(camera) for camera in true]

@@ -1,0 +1,132 @@
+"""A table of marks, as people, spreadsheets and other programs write it."""
+
+import csv
+import math
+import re
+import unicodedata
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from nof_tf.errors import InputError
+
+Views = dict[str, np.ndarray]  # by label, rows of x, y, z, column and row
+
+COLUMNS = ("x", "y", "z", "column", "row")
+HEADER = "camera,x_mm,y_mm,z_mm,column,row"
+METRES = {"": 1e-3, "mm": 1e-3, "cm": 1e-2, "m": 1.0}
+SAME_MARK = 5.0  # pixels; two sightings of one point that lie further apart are not one camera's
+_HEADINGS = {
+    "camera": r"[ck]am(?:era)?(?:id|index|name|no|nr|num|number)?()",
+    **{axis: rf"(?:world)?{axis}(mm|cm|m|)" for axis in "xyz"},
+    "column": r"(?:col|column|u)(?:px|pixels?)?()|(?:xpx|xpixels?|pixelx)",
+    "row": r"(?:row|v)(?:px|pixels?)?()|(?:ypx|ypixels?|pixely)",
+}
+# Thousands are set apart beyond doubt only by a space or an apostrophe, or beside the other decimal sign.
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:([ '’])\d{3}(?:[.,]\d+)?|(,)\d{3}\.\d+|(\.)\d{3},\d+)")
+
+
+def from_csv(text: str, path: Path) -> dict[str, Views]:
+    """The views of each camera, by its name or number. With no camera column, that is ""."""
+    lines = unicodedata.normalize("NFKC", text).split("\n")
+    start, delimiter, places, units = _find_header(lines, path)
+    headings = _cells(lines[start], delimiter)
+    rows: dict[str, list[list[float]]] = defaultdict(list)
+    spellings: dict[str, str] = {}  # a name keeps the letter case in which it first stands
+    sightings: dict[tuple[float, ...], tuple[int, list[float]]] = {}
+    for number, line in enumerate(lines[start + 1 :], start + 2):
+        cells = _cells(line, delimiter)
+        if not cells or cells[0].startswith("#") or cells == headings:
+            continue
+        where = f"{path}, line {number}"
+        own = {key: cells[index] for key, index in places.items() if index < len(cells)}
+        if not rows and all(_letters(own.get(axis, "")) in METRES.keys() - {""} for axis in "xyz"):
+            units |= {axis: _unit(_letters(own[axis]), units[axis], f"{where}, {axis}") for axis in "xyz"}
+            continue
+        if len(cells) > len(headings) or len(own) < len(places):
+            raise InputError(f"{where} has {len(cells)} values, but the header has {len(headings)}.")
+        values = [_value(own[key], key, units[key], f"{where}, {key}", delimiter != ",") for key in COLUMNS]
+        camera = own.get("camera", "")
+        if "camera" not in places:
+            earlier, pixel = sightings.setdefault(tuple(values[:3]), (number, values[3:]))
+            if math.dist(pixel, values[3:]) > SAME_MARK:
+                raise InputError(
+                    f"{path} has no camera column, yet lines {earlier} and {number} put one point at "
+                    f"different pixels. If they are of different cameras, add that column: {HEADER}."
+                )
+        elif not (camera and camera.isprintable()):
+            raise InputError(f"{where}: expected a camera's number or name, not {camera[:30]!r}.")
+        camera = spellings.setdefault(camera.casefold(), re.sub(r"^0*(\d+)([.,]0*)?$", r"\1", camera))
+        rows[camera].append(values)
+    if not rows:
+        raise InputError(f"{path} has a header but no marks.")
+    return {camera: _by_depth(np.array(values)) for camera, values in rows.items()}
+
+
+def parse_number(text: str | None, where: str, decimal_comma: bool = False) -> float:
+    """A finite number of a sane size. `where` names its place in a message."""
+    plain = (text or "").strip().replace("\N{MINUS SIGN}", "-")
+    if grouped := _GROUPED.fullmatch(plain):
+        plain = plain.replace("".join(grouped.groups("")), "")
+    plain = plain.replace(",", ".") if decimal_comma or grouped else plain
+    if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", plain) or abs(float(plain)) > 1e7:
+        raise InputError(f"{where}: expected a plain number, such as -12.5, not {(text or '')[:30]!r}.")
+    return float(plain)
+
+
+def _value(cell: str, key: str, unit: str, where: str, decimal_comma: bool) -> float:
+    """Metres or pixels, from a cell that may end in its unit."""
+    if key not in "xyz":
+        return parse_number(cell.removesuffix("px") or cell, where, decimal_comma)
+    if stated := re.fullmatch(r"(.*\d) ?(mm|cm|m)", cell):
+        cell, unit = stated[1], _unit(stated[2], unit, where)
+    return parse_number(cell, where, decimal_comma) * METRES[unit]
+
+
+def _unit(stated: str, of_column: str, where: str) -> str:
+    if of_column not in ("", stated):
+        raise InputError(f"{where}: the unit is {stated}, but the header says {of_column}.")
+    return stated
+
+
+def _letters(cell: str) -> str:
+    return re.sub(r"[\W_]", "", cell.lower())
+
+
+def _find_header(lines: list[str], path: Path) -> tuple[int, str, dict[str, int], dict[str, str]]:
+    """The header's line, its delimiter, each quantity's column, and the unit that its heading states."""
+    for start, line in enumerate(lines[:50]):
+        for delimiter in ",;\t| ":
+            found = [
+                (key, index, match[1] or "")
+                for index, cell in enumerate(_cells(line, delimiter))
+                for key, pattern in _HEADINGS.items()
+                if (match := re.fullmatch(pattern, _letters(cell)))
+            ]
+            places = {key: index for key, index, _ in found}
+            if set(COLUMNS) <= places.keys():
+                if len(found) > len(places):
+                    raise InputError(f"{path}, line {start + 1}: two columns have the same meaning.")
+                return start, delimiter, places, {key: unit for key, _, unit in found}
+    raise InputError(f"{path} has no header that names its columns. Its first line should be {HEADER}.")
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    """Trimmed cells, without the empty ones that spreadsheets add on the right."""
+    try:
+        row = next(csv.reader([line.rstrip()], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return [line]
+    cells = [cell.strip() for cell in row]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _by_depth(table: np.ndarray) -> Views:
+    """One view for each z, unless the marks are scattered in depth."""
+    depths, counts = np.unique(table[:, 2], return_counts=True)
+    if counts.min() < 4:
+        return {"all marks": table}
+    return {f"z = {z * 1e3 + 0:g} mm": table[table[:, 2] == z] for z in depths}
