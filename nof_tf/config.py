@@ -4,6 +4,7 @@ import difflib
 import os
 import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import fields
 from decimal import Decimal
@@ -78,11 +79,11 @@ def _read_config(path: Path) -> dict[str, Any]:
 
 
 def _load(text: str) -> dict[str, Any]:
-    """Text pasted from a document brings curly quotes and no-break spaces, which TOML does not know."""
+    """Text pasted from a document brings curly quotes, no-break spaces and code fences, which are no TOML."""
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError:
-        return tomllib.loads(text.translate(_PLAIN))
+        return tomllib.loads(re.sub(r"(?m)^\s*```\w*$", "", text.translate(_PLAIN)))
 
 
 def _parse(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
@@ -120,7 +121,7 @@ def _value(name: str, value: Any) -> Any:
     if name == "pairs" and isinstance(value, slice | range):
         return ":".join("" if part is None else str(part) for part in (value.start, value.stop, value.step))
     if isinstance(value, str):
-        word = value.strip().lower()
+        word = _word(value)
         if word == "auto" and NoneType in kinds:
             return None
         if bool in kinds:
@@ -137,9 +138,14 @@ def _value(name: str, value: Any) -> Any:
     return int(value) if isinstance(value, float) and int in kinds and value.is_integer() else value
 
 
+def _word(text: str) -> str:
+    """In plain lower-case letters, also where an East Asian keyboard typed full-width ones."""
+    return unicodedata.normalize("NFKC", text).strip().lower()
+
+
 def _quantity(name: str, text: str) -> float:
     units = _UNITS.get(name, {})
-    match = _QUANTITY.fullmatch(re.sub("[µμ]", "u", text.strip()))
+    match = _QUANTITY.fullmatch(unicodedata.normalize("NFKC", text).strip().replace("μ", "u"))
     if not match or (match[2] and match[2] not in units):
         spelling = f", bare or with one of the units {', '.join(units)}" if units else ""
         raise InputError(f"`{name}=` takes a number with a decimal point{spelling}; got {text!r}.")
@@ -148,10 +154,12 @@ def _quantity(name: str, text: str) -> float:
 
 def _paths(name: str, value: Any, folder: Path) -> Any:
     def absolute(entry: Any) -> Any:
-        if not isinstance(entry, str | os.PathLike) or entry == "":
+        if entry == "":
+            raise InputError(f"`{name}=` is empty. Name a file, or leave it out.")
+        if not isinstance(entry, str | os.PathLike):
             return entry
-        if isinstance(entry, str) and entry.strip().lower() in _PATH_WORDS[name]:
-            return entry.strip().lower()
+        if isinstance(entry, str) and _word(entry) in _PATH_WORDS[name]:
+            return _word(entry)
         if re.search(r"[\b\t\n\f\r]", str(entry)):
             raise InputError(f"`{name}=` is {str(entry)!r}. Put a Windows path in single quotes.")
         return str(folder / Path(entry).expanduser())

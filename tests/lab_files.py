@@ -66,11 +66,17 @@ def write_b16(path, pixels):
     return path
 
 
-def write_cine(path, frames, bits=16, rate=1000):
+def write_cine(path, frames, bits=16, rate=1000, times=None, decimation=None):
     packing = {10: 256, 12: 1024}.get(bits, 0)
-    setup = bytearray(1600)
+    setup = bytearray(10392 if decimation else 1600)
+    if decimation:
+        struct.pack_into("<I", setup, 1556, 7)  # the older field, which such a file leaves stale
+        struct.pack_into("<f", setup, 10388, decimation)
     struct.pack_into("<H", setup, 142, len(setup))
     struct.pack_into("<I", setup, 768, rate)
+    if times is not None:
+        stamps = np.rint(np.multiply(times, 2**32)).astype("<u8") + np.uint64(1_700_000_000 << 32)
+        setup += struct.pack("<IHH4xIHH", 12, 1003, 1, 8 + stamps.nbytes, 1002, 0) + stamps.tobytes()
     table = 44 + 40 + len(setup)
     header = struct.pack("<2sHHHiIiIIII8x", b"CI", 44, 0, 1, 0, len(frames), 0, len(frames), 44, 84, table)
     bitmap = struct.pack("<IiiHHI20x", 40, *frames[0].shape[::-1], 1, 8 if bits == 8 else 16, packing)
@@ -95,7 +101,7 @@ def write_mraw(path, frames, bits=16, rate=1000, description=".cihx"):
     return path
 
 
-def davis_buffer(images, dt=200.0, slope=0.05, clock=0, valid=None, names=None):
+def davis_buffer(images, dt=200.0, slope=0.05, clock=0, valid=None, names=None, sizes=None):
     """Double frames with Δt in µs, `slope` in mm/px and the top-left corner at (-3, 7) mm."""
     pytest.importorskip("lvpyio")
     from lvpyio.types.buffer import Buffer
@@ -114,6 +120,8 @@ def davis_buffer(images, dt=200.0, slope=0.05, clock=0, valid=None, names=None):
             "AcqTimeSeries": f"{clock} µs",
             "CameraName": names[index] if names else f"{index // 2 + 1}{'AB'[index % 2]}: Imager",
         }
+        if sizes:
+            attributes["RealFrameSize"] = np.array([sizes[index]], np.int32)
         frames.append(ImageFrame(components, scales, attributes))
     return Buffer(frames, {})
 

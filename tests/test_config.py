@@ -14,6 +14,8 @@ TEXT = 'dt = "200µs"\nmask = "Düse.png"\ntime-resolved = true\npenalty = "tv=0
     [
         *(TEXT.encode(encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252")),
         TEXT.replace("\n", "\r\n").encode(),
+        f"```toml\n{TEXT}```\n".encode(),
+        TEXT.replace("200µs", "２００μｓ").replace("tv", "ｔｖ").encode(),
         TEXT.replace(" ", "\u00a0").replace('"\n', "”\n").replace('"', "“").encode(),
     ],
 )
@@ -39,6 +41,7 @@ def test_flags_override_the_config(tmp_path):
         (b'dt = "1,5ms"', "decimal point"),
         (b'dt = "5 min"', "units s, ms, us"),
         (b"dt = -1", "positive"),
+        (b'background = ""', "background is empty"),
         (b"scale = nan", "positive"),
         (b"stride = 1.5", "whole number"),
         (b"seed = true", "whole number"),

@@ -25,7 +25,8 @@ def write_csv(path: Path, layout: Layout, frames: Iterable[Frame]) -> None:
 def write_tecplot(path: Path, layout: Layout, frames: Iterable[Frame]) -> None:
     """One ordered zone for each step, on one time strand. The format has no NaN, so 0 stands for it."""
     rows, columns = layout.grid.shape
-    variables = ", ".join(map(_quoted, _headings(layout, ("x", "y", *layout.names))))
+    axes = [f"{name}[{layout.units[name]}]" for name in "xy"]  # VTK finds no coordinates in "x [m]"
+    variables = ", ".join(map(_quoted, axes + _headings(layout, layout.names)))
     with path.open("w", encoding="ascii", errors="replace") as file:
         file.write(f"TITLE = {_quoted(layout.title)}\nVARIABLES = {variables}\n")
         file.write(f'DATASETAUXDATA nof_tf_format = "{FORMAT}"\n')

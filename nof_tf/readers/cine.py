@@ -23,7 +23,7 @@ _FLIPS, _FRAME_RATE, _ROTATION, _DECIMATION, _EXACT_DECIMATION, _EXACT_RATE = (
     10400,
 )
 _STAMP_BLOCK = 1002  # the tag of the frames' times
-_TICK = 1e-6  # s; older cameras round their stamps to this
+_TICK = 2**-29  # s; the lowest bits of a stamp are flags. Some cameras count whole microseconds
 _BLACK, _PACKED_WHITE, _LINEAR_WHITE = 64, 1014, 4064  # the levels of 10 packed bits, and of 12 linear ones
 
 
@@ -45,7 +45,8 @@ def probe(path: Path) -> Header:
         times = _stamps(file, layout.setup + length, layout)
     turned = any(setup[_FLIPS : _FLIPS + 8] + setup[_ROTATION : _ROTATION + 4])
     header = Header(layout.frames, layout.shape, rate=_stated_rate(setup), notes=turned_note(path, turned))
-    return timed(header, path, times, _TICK)
+    rounded = np.allclose(times, times.round(6), rtol=0, atol=_TICK)
+    return timed(header, path, times, 1e-6 if rounded else _TICK)
 
 
 def read(path: Path, index: int) -> Exposure:

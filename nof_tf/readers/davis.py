@@ -120,6 +120,8 @@ def _load_version(path: Path, buffer: int, version: tuple[int, ...]) -> tuple[in
         raise InputError(f"{path} holds several recordings. Name one .set inside {path.with_suffix('')}.")
     else:
         with lvpyio.read_set(str(path)) as buffers:
+            if not len(buffers):
+                raise InputError(f"{path} holds no images.")
             count, frames = len(buffers), buffers[buffer].frames
     if not hasattr(frames[0], "images"):
         raise InputError(f"{path} is a vector file. Give the particle images it was computed from.")

@@ -17,6 +17,7 @@ def find_files(source: str | Path) -> list[Path]:
     """The absolute paths of the images in a file, folder or pattern, in natural order.
 
     Hidden files, and those of a folder or pattern that are not images, are skipped.
+    So is a video among images.
     """
     path = Path(source).expanduser().absolute()
     if path.is_file():
@@ -30,6 +31,7 @@ def find_files(source: str | Path) -> list[Path]:
         found = [file for file in found if file.suffix.lower() not in _NAMED_ONLY] or found
     else:
         raise InputError(f"{source} does not exist.")
+    found = [file for file in found if READERS[file.suffix.lower()] != "video"] or found
     if not found:
         raise InputError(f"Found no images in {source}.{_hint(candidates)}")
     return natural_order(found)

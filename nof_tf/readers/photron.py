@@ -1,7 +1,6 @@
 """Photron's .mraw: bare frames, described by the .cihx or .cih file beside it."""
 
 import math
-import re
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
@@ -56,7 +55,7 @@ def _layout(path: Path) -> _Layout:
         frames, height, width, bits = (int(values[key]) for key in list(_KEYS)[:4])
         rate = float(values.get("Record Rate(fps)", 0)) / max(int(values.get("Save Step", 1)), 1)
     except (KeyError, ValueError) as error:
-        raise ValueError(f"{description.name} gives no valid frame count, size or bit depth") from error
+        raise ValueError(f"{description.name} gives no valid frame count, size, bit depth or rate") from error
     check_claim(path, frames, height, width)
     if bits not in (8, 12, 16):
         raise ValueError("only monochrome files of 8, 12 or 16 bits can be read. Export it as TIFF")
@@ -67,7 +66,9 @@ def _values(description: Path) -> dict[str, str]:
     with description.open("rb") as file:
         text = file.read(_DESCRIPTION_BYTES).decode("utf-8", "replace")
     if description.suffix.lower() == ".cih":
-        return dict(re.findall(r"^([^:\n]+) : (\S+)", text, re.MULTILINE))
+        lines = text.replace("\0", "").splitlines()  # without its zeros, UTF-16 gives the same keys
+        entries = (line.partition(":") for line in lines)
+        return {key.strip("\ufeff\ufffd \t"): value.strip() for key, _, value in entries if value.strip()}
     start, stop = text.find("<cih>"), text.find("</cih>")  # binary data surrounds the XML
     if not 0 <= start < stop:
         raise ValueError(f"{description.name} is truncated, or is not a Photron description")

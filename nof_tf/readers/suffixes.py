@@ -9,6 +9,7 @@ READERS = {
         "pco": ".b16",
         "cine": ".cine",
         "photron": ".mraw .cihx .cih",
+        "video": ".mp4 .m4v .mov .avi .mkv .webm .wmv .mpg .mpeg .mts .m2ts",
         "hdf5": ".h5 .hdf5",
     }.items()
     for suffix in suffixes.split()

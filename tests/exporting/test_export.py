@@ -3,7 +3,9 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas
 import pytest
+from lab_files import opened
 from scipy.io import loadmat, whosmat
 from viewing.made_results import GRID, X, Y, fields_of, lopsided_steps, write_fields
 
@@ -32,9 +34,9 @@ def stacked(name):
 
 
 def read_csv(path):
-    headings = Path(path).read_text().splitlines()[0].split(",")
-    columns = np.loadtxt(path, delimiter=",", skiprows=1).T.reshape(len(headings), -1, *GRID.shape)
-    return dict(zip(headings, columns, strict=True))
+    return {
+        name: column.to_numpy().reshape(-1, *GRID.shape) for name, column in pandas.read_csv(path).items()
+    }
 
 
 def read_vc7(lvpyio, path):
@@ -75,7 +77,7 @@ def test_tecplot_is_read_by_vtk(cli, result):
     assert zones[2].dimensions == (16, 12, 1)
     # VTK's reader turns / into _
     np.testing.assert_allclose(zones[2]["v [m_s]"], np.nan_to_num(STEPS[2]["v"]).ravel(), rtol=1e-6)
-    np.testing.assert_allclose(zones[2]["y [m]"], Y.ravel(), rtol=1e-6)
+    np.testing.assert_allclose(zones[2].points, np.c_[X.ravel(), Y.ravel(), 0 * X.ravel()], atol=1e-8)
     np.testing.assert_array_equal(zones[2]["valid"], STEPS[2]["valid"].ravel())
     text = Path("a.dat").read_text()
     assert "SOLUTIONTIME=0.25\n" in text
@@ -119,6 +121,7 @@ def test_vtk_series(cli):
     reader = pyvista.get_reader("a.pvd")
     assert reader.time_values == pytest.approx(TIMES[1:])
     mesh = reader.read()[0]
+    np.testing.assert_allclose(mesh.points[:, :2], np.c_[X.ravel(), Y.ravel()], atol=1e-12)
     np.testing.assert_allclose(mesh["velocity"][:, 0], STEPS[1]["u"].ravel())
     np.testing.assert_allclose(mesh["speed"], np.linalg.norm(mesh["velocity"], axis=1), rtol=1e-6)
 
@@ -146,14 +149,15 @@ def test_a_single_pair_in_pixels_is_one_vc7(cli, lvpyio, tmp_path):
 
 
 def test_vc7_of_davis_own_vectors_matches_davis_own_file(cli, lvpyio, reference_data, tmp_path):
+    """The grid is that of DaVis's inner windows, by the scale that we read from the images."""
     known = np.load(reference_data / "formats/davis/davis_vectors.npz")
-    grid = Grid(known["x"], known["y"])
+    camera = opened(reference_data / "formats/davis/1camera.im7").rig.cameras[0]
+    grid = Grid(*camera.to_sheet(11.5 + 24 * np.arange(1, 56), 11.5 + 24 * np.arange(41, 0, -1)))
     write_fields(tmp_path / "d.h5", [fields_of(known["u"][0], known["v"][0], shape=grid.shape)], grid)
     cli("export", "d.h5", "-f", "vc7")
     ours, x, y, vectors = read_vc7(lvpyio, "d.vc7")
     theirs, their_x, their_y, their_vectors = read_vc7(lvpyio, reference_data / "formats/davis/2C.VC7")
-    # The reference leaves out the outer vectors, and counts pixels from their centres, not their corners.
-    np.testing.assert_allclose(np.r_[x, y], np.r_[their_x[1:-1], their_y[1:-1]], atol=0.51 * 0.250682)
+    np.testing.assert_allclose(np.r_[x, y], np.r_[their_x[1:-1], their_y[1:-1]], atol=0.001)
     assert vectors["v"].count() > 1500
     for name in "uv":
         assert abs(vectors[name] - their_vectors[name][1:-1, 1:-1]).max() < 1e-6

@@ -85,6 +85,22 @@ def test_high_speed_files_give_their_frames_and_rate(tmp_path, write, name, bits
         np.testing.assert_array_equal([view.a, view.b], frames[1:])
 
 
+@pytest.mark.parametrize(
+    "save_again",
+    [
+        lambda text: text.replace("\r\n", "\r").encode(),
+        lambda text: text.replace(" : ", ":\t").encode("utf-16"),
+        lambda text: f"{text}Comment Text : 噴流\r\n".encode("shift-jis"),
+    ],
+)
+def test_a_photron_description_as_editors_save_it(tmp_path, save_again):
+    path = write_mraw(tmp_path / "a.mraw", [flat(0), flat(1)], rate=500, description=".cih").with_suffix(
+        ".cih"
+    )
+    path.write_bytes(save_again(path.read_bytes().decode()))
+    assert (values(opened(path)), opened(path).dt) == ([(0, 1)], 0.002)
+
+
 @pytest.mark.parametrize("layout", [{}, {"bigtiff": True}, {"imagej": True, "truncate": True}])
 def test_a_multi_page_tiff_is_a_sequence(tmp_path, layout):
     tifffile.imwrite(tmp_path / "run.tif", np.array([flat(i) for i in range(5)]), **layout)

@@ -24,6 +24,7 @@ def imagej_stack(path):
 SAMPLES = {
     "a.b16": lambda p: write_b16(p, FRAMES[0]),
     "a.cine": lambda p: write_cine(p, FRAMES),
+    "timed.cine": lambda p: write_cine(p, FRAMES, times=[0, 0.001, 0.002]),
     "packed.cine": lambda p: write_cine(p, FRAMES, 10),
     "a.mraw": lambda p: write_mraw(p, FRAMES, 12),
     "a.cihx": lambda p: write_mraw(p.with_suffix(".mraw"), FRAMES, 12),

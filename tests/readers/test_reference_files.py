@@ -41,6 +41,17 @@ def test_every_image_file_imports(cli, reference_data, tmp_path, name, summary):
         np.testing.assert_array_equal(read_image(tmp_path / "run.h5"), read_image(path))
 
 
+@pytest.mark.parametrize(("name", "rate"), [("phantom_v611_raw_16bpp", 2000), ("cine_781", 9003.2)])
+def test_real_cine_files_have_the_rate_of_their_stamps(reference_data, name, rate):
+    assert 1 / opened(reference_data / f"formats/{name}.cine").dt == pytest.approx(rate, rel=1e-5)
+
+
+def test_a_real_packed_cine_is_linear_in_its_exported_frame(reference_data):
+    names = "packed_12bpp.cine", "packed_12bpp_first_frame.png"
+    ours, theirs = (read_image(reference_data / "formats" / name).ravel() for name in names)
+    assert np.corrcoef(ours, theirs)[0, 1] > 0.998
+
+
 def test_two_cameras_and_their_dt(cli, davis):
     text = cli("info", davis / "2cameras.im7").out
     assert "2 cameras" in text and "Δt = 200 µs" in text

@@ -1,0 +1,133 @@
+"""Video in the usual containers, one frame at a time, through PyAV."""
+
+import os
+import threading
+from collections import OrderedDict
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import lru_cache
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+import av
+import numpy as np
+
+from nof_tf.readers.protocol import Exposure, Header, to_grey, turned_note
+from nof_tf.readers.stamps import timed
+from nof_tf.readers.video_index import Key, decoded, make_index, mark, open_video, packets
+
+_OPEN_VIDEOS = 8  # one for each camera and mask
+_KEPT_FRAMES, _KEPT_PIXELS = 16, 32_000_000  # the next pair starts a few frames back, and need not seek
+
+_lock = threading.Lock()
+
+
+def probe(path: Path) -> Header:
+    with _lock:
+        video = _video(path)
+        first = video.frame(0)
+        rate, aspect = video.stream.guessed_rate, video.stream.sample_aspect_ratio
+    notes = turned_note(path, bool(first.rotation))
+    if aspect and aspect != 1:
+        notes += (
+            f"The pixels of {path.name} are not square ({aspect}), so no plain scale fits x and y both.",
+        )
+    index = video.index
+    if index.cut:
+        notes += (f"{path.name} is cut short. Its first {len(index.places)} frames are read.",)
+    header = Header(
+        len(index.places), (first.height, first.width), rate=float(rate or 0) or None, notes=notes
+    )
+    return timed(header, path, index.times, index.tick)
+
+
+def read(path: Path, index: int) -> Exposure:
+    with _lock:
+        return Exposure(_grey(_video(path).frame(index)))
+
+
+def _grey(frame: Any) -> np.ndarray:
+    """Luma over the full range of 8 bits, or of 16 if the video has more than 8."""
+    deep = frame.format.components[0].bits > 8
+    if frame.format.is_rgb or frame.format.has_palette:
+        return to_grey(frame.to_ndarray(format="rgb48le" if deep else "rgb24")).copy()
+    return frame.to_ndarray(format="gray16le" if deep else "gray").copy()
+
+
+def _video(path: Path) -> "_Video":
+    status = path.stat()
+    return _open_version(path, (status.st_mtime_ns, status.st_size, os.getpid()))
+
+
+@lru_cache(maxsize=_OPEN_VIDEOS)
+def _open_version(path: Path, version: tuple[int, ...]) -> "_Video":
+    try:
+        return _Video(path)
+    except av.FFmpegError as error:
+        raise ValueError("it is not a video, or it is truncated or damaged") from error
+
+
+class _Video:
+    """An open file. It decodes onwards where that is shorter than starting again at a key frame."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.index = path, make_index(path)
+        self.container, self.stream = open_video(path)
+        self._coming: Iterator[Any] | None = None
+        self._next = 0
+        self._kept: OrderedDict[int, Any] = OrderedDict()
+        self._room = min(_KEPT_FRAMES, max(2, _KEPT_PIXELS // (self.stream.width * self.stream.height)))
+
+    def frame(self, number: int) -> Any:
+        if not 0 <= number < len(self.index.places):
+            raise ValueError(f"it has no frame {number}")
+        if number not in self._kept:
+            try:
+                self._decode_to(number)
+            except (av.FFmpegError, ValueError) as error:
+                self._coming = None
+                raise ValueError(f"frame {number} is damaged, or one that it builds on") from error
+        return self._kept[number]
+
+    def _decode_to(self, number: int) -> None:
+        key = int(np.searchsorted(self.index.keys, number, "right")) - 1
+        first = int(self.index.keys[key]) if key >= 0 else 0
+        if self._coming is None or not first <= self._next <= number:
+            self._coming, self._next = self._from_key(key), first
+        for frame in self._coming:
+            shown = self.index.frames[frame.pts]
+            if shown < self._next:  # it builds on frames before the key frame
+                continue
+            if shown > number or frame.is_corrupt:
+                break
+            self._kept[shown], self._next = frame, shown + 1
+            self._kept.move_to_end(shown)
+            if len(self._kept) > self._room:
+                self._kept.popitem(last=False)
+            if shown == number:
+                return
+        raise ValueError("the decoder does not give the frame")
+
+    def _from_key(self, key: int) -> Iterator[Any]:
+        """The frames from this key frame on. A seek may land past it, so earlier ones are tried too."""
+        starts = self.index.starts
+        for aim in (key, key - 1, key - 4) if key >= 0 else ():
+            if aim >= 0 and (source := self._seek(starts[aim].stamp, starts[key])):
+                return decoded(self.stream, source, starts[key].place)
+        self.container.close()
+        self.container, self.stream = open_video(self.path)
+        source, place = packets(self.container, self.stream), starts[key].place if key >= 0 else 0
+        return decoded(self.stream, islice(source, place, None), place)
+
+    def _seek(self, stamp: int, key: Key) -> Iterator[Any] | None:
+        """The packets from `key` on, if a seek to this time lands at it or before it."""
+        with suppress(av.FFmpegError):
+            self.container.seek(stamp, stream=self.stream)
+            source = packets(self.container, self.stream)
+            for packet in source:
+                if mark(packet) == key.mark:
+                    return chain([packet], source)
+                if packet.pos is not None and packet.pos > key.mark[0]:
+                    break
+        return None
