@@ -9,13 +9,15 @@ import numpy as np
 class View:
     """One camera's two exposures, each (rows, columns) float32 with row 0 at the top.
 
-    A mask has the image's shape and is True where a pixel is excluded.
+    A mask has the image's shape and is True where a pixel is excluded. `doubt` has that shape too: the error
+    in px that cleaning may have put into the displacement, where the match cannot show it.
     """
 
     a: np.ndarray
     b: np.ndarray
     mask_a: np.ndarray | None = None
     mask_b: np.ndarray | None = None
+    doubt: np.ndarray | None = None
 
 
 @dataclass(frozen=True)

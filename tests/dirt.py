@@ -1,4 +1,4 @@
-"""The troubles of lab images, laid over rendered ones. Each is a function of an image and its exposure, 0 or 1."""
+"""Troubles to lay over rendered images. Each is a function of an image and its exposure, 0 or 1."""
 
 from dataclasses import replace
 

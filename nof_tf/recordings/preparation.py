@@ -86,7 +86,8 @@ def with_auto_masks(view: View, plain: View) -> View:
     found = auto_mask(plain.a, plain.b), auto_mask(plain.b, plain.a)
     given = view.mask_a, view.mask_b
     a, b = (own if mask is None else own | mask for own, mask in zip(found, given, strict=True))
-    return View(blank_out(view.a, a), blank_out(view.b, b), a if a.any() else None, b if b.any() else None)
+    mask_a, mask_b = (mask if mask.any() else None for mask in (a, b))
+    return View(blank_out(view.a, a), blank_out(view.b, b), mask_a, mask_b, view.doubt)
 
 
 def attach_backgrounds(source: Source, names: tuple[str, ...]) -> Source:

@@ -10,6 +10,7 @@ from scipy import fft, ndimage
 from nof_tf.fields.spectral import turned
 from nof_tf.imaging.normalise import blur_nodes
 from nof_tf.imaging.stencils import CELL
+from nof_tf.losses.data import DataTerm
 from nof_tf.losses.pooled import LIT_SHARE, PooledLoss
 from nof_tf.solvers.prior import Prior
 from nof_tf.training.state import FitState
@@ -47,6 +48,7 @@ def deviations(state: FitState, prior: Prior) -> np.ndarray:
     here = local(misfit, NOISE_REACH) / (2 * np.maximum(local(strength, NOISE_REACH), LIT_SHARE))
     noise = (here + misfit.sum() / count) / 2 / max(1 - freedom / count, 0.1)
     variance *= _overlap(pooled.slope(field)) * noise * _freedom_share(state) ** FREEDOM_POWER
+    variance += _doubt(state.data) ** 2
     return np.sqrt(variance + local(_unresolved(state), DRAW_REACH) + INTERPOLATION_BIAS**2, dtype=np.float32)
 
 
@@ -78,6 +80,21 @@ def _unresolved(state: FitState) -> np.ndarray:
     trunk = 0 if state.before_trunk is None else field - state.before_trunk.displacement
     parts = PER_CURVATURE * curvature, PER_PATH * along_path(along_path(field)), PER_TRUNK * trunk
     return PER_GRADIENT**2 * gradient + sum(part**2 for part in parts)
+
+
+def _doubt(data: DataTerm) -> np.ndarray:
+    """The greatest doubt that cleaning left in a camera's view of each node, (component, y, x)."""
+    doubt = np.zeros(data.domain.nodes, np.float32)
+    for view, camera in zip(data.pairs[0].views, data.cameras, strict=True):
+        if view.doubt is not None:
+            column, row = camera.project(*data.domain.to_world(*data.domain.node_positions()))
+            doubt = np.maximum(
+                doubt, ndimage.map_coordinates(view.doubt, [row, column], order=0, mode="nearest")
+            )
+    if data.components == 2:
+        return doubt[None]
+    slant = np.linalg.norm(np.std(np.array(data.parallax), axis=0), axis=0)  # a shift that a unit of w gives
+    return np.array([doubt, doubt, doubt / slant])
 
 
 def _posterior(state: FitState, prior: Prior) -> tuple[np.ndarray, float]:

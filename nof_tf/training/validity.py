@@ -75,7 +75,7 @@ def beaten_by_rest(likeness: Likeness, at_rest: Likeness, distance: np.ndarray) 
 
 
 class _Fluid(NamedTuple):
-    """A region, the match of a node in its better part, and the radius of the holes that can be told in it."""
+    """A region, the match of a node in its better part, and the radius of the holes that show in it."""
 
     region: np.ndarray
     match: float = 0.0
@@ -166,7 +166,7 @@ class _Evidence:
             weight = blur_nodes(usable * region, reach)
             return blur_nodes(self.match * region, reach) / (weight + 1e-6)
 
-        # A wide neighbourhood matches far beyond a small seeded region, so the match itself weighs the median.
+        # A wide neighbourhood matches far beyond a small seeded region, so the match weighs the median.
         wide = np.maximum(level(matching, FLUID_REACH), 1e-6)
         median = np.quantile(wide[matching], 0.5, weights=wide[matching], method="inverted_cdf")
         better = matching & (wide >= BETTER_PART * median)

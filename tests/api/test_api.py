@@ -72,8 +72,9 @@ def test_models_reload_in_a_fresh_process_and_a_saved_model_runs_without_us(flow
     assert np.load(tmp_path / "exported.npy") == pytest.approx(flow.model(points).numpy(), abs=1e-5)
 
 
-def test_a_model_of_format_1_gives_the_values_it_was_saved_with():
-    model, saved = nof_tf.load_model(HERE / "format_1.keras"), np.load(HERE / "format_1.npz")
+@pytest.mark.parametrize("number", [1, 2])
+def test_a_stored_model_gives_the_values_it_was_saved_with(number):
+    model, saved = nof_tf.load_model(HERE / f"format_{number}.keras"), np.load(HERE / f"format_{number}.npz")
     assert model(saved["points"]).numpy() == pytest.approx(saved["velocity"], abs=1e-5)
     assert model.pressure(saved["points"]).numpy() == pytest.approx(saved["pressure"], abs=1e-3)
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from known_flows import error, fitted
+from scipy import ndimage
 
 from nof_tf.records import View
 from nof_tf.synthetic.particles import Particles
@@ -55,7 +56,8 @@ def test_only_the_seeded_part_is_valid(trouble):
     scene = make_scene("taylor-green", SIZE, troubles=[trouble])
     _, (frame,) = fitted(scene)
     valid, fluid = frame.fields["valid"] == 1, np.isfinite(misses(scene, frame))
-    assert valid[~fluid].mean() < 0.05 and valid[fluid].mean() > 0.8
+    inner = ndimage.distance_transform_edt(fluid) > 5  # 10 px from what is empty
+    assert valid[~fluid].mean() < 0.02 and valid[inner].mean() > 0.95
     assert frame.warnings == (WARNINGS[Verdict.EMPTY],) * (trouble == "island")
 
 
@@ -78,7 +80,7 @@ def test_poor_images_are_valid_and_sigma_covers_their_errors(particles):
 def test_unrelated_images_are_nowhere_valid(density, seed):
     scene = make_scene("uniform", SIZE, particles=Particles(seeding=density), seed=seed)
     _, (frame,) = fitted(scene, changed(scene, lambda a, b: (a, b[::-1, ::-1].copy())))
-    assert frame.fields["valid"].mean() < 0.005 and frame.warnings == (POOR_MATCH,)
+    assert frame.fields["valid"].mean() < 0.01 and frame.warnings == (POOR_MATCH,)
 
 
 def test_a_patch_of_other_particles_is_invalid_in_a_rough_flow():

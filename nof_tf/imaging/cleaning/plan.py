@@ -1,7 +1,7 @@
 """Choosing the steps for one camera, once for a whole run."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import islice
 
@@ -10,7 +10,7 @@ import numpy as np
 from nof_tf.imaging.cleaning.glints import plan_cap
 from nof_tf.imaging.cleaning.sensor import plan_hot_pixels, plan_levels
 from nof_tf.imaging.cleaning.step import Step, cleaned, exposures
-from nof_tf.imaging.cleaning.still import plan_still_layer
+from nof_tf.imaging.cleaning.still import StillLayer, plan_still_layer
 from nof_tf.imaging.cleaning.stripes import plan_stripes, plan_upright_stripes
 from nof_tf.records import View
 
@@ -26,7 +26,8 @@ class Cleaning:
     steps: tuple[Step, ...] = ()
 
     def __call__(self, view: View) -> View:
-        return reduce(cleaned, self.steps, view)
+        doubt = next((step.doubt for step in self.steps if isinstance(step, StillLayer)), None)
+        return replace(reduce(cleaned, self.steps, view), doubt=doubt)
 
     def numbers(self) -> dict[str, float]:
         """Of two steps of one kind, the first speaks for both."""

@@ -39,15 +39,19 @@ MANY_PAIRS = 6  # from here on the layer is the second lowest value, so that one
 LIGHTING = 16.0  # px; wider parts of the layer stay, so that its outline leaves no edge
 SEPARATIONS = 3  # of a lone pair into two layers, each with the motion that the last revealed
 SWEEPS = 3  # in each; every one reaches one displacement further, and gathers more noise
+# The layers of a lone pair are parted by a rough motion, which they then confirm. On rendered scratches that
+# motion is off by about this many particle deviations.
+LONE_DOUBT = 0.1
 DARK_WITHIN = 15  # px; a square this wide has a gap between its particles, which bounds the layer from below
 
 
 @dataclass(frozen=True, eq=False)
 class StillLayer:
-    """Subtracts `layers`, one for A and one for B, from `share` of the image."""
+    """Subtracts `layers`, one for A and one for B, from `share` of the image. `doubt` is as in `View`."""
 
     layers: tuple[np.ndarray, ...]
     share: float = 1.0
+    doubt: np.ndarray | None = None
 
     def apply(self, image: np.ndarray, mask: np.ndarray | None, exposure: int) -> np.ndarray:
         return image - self.layers[exposure]
@@ -88,7 +92,8 @@ def plan_still_layer(views: Sequence[View], sample: Iterable[View]) -> Step | No
     layers = layer.layers if lone else (lowest.a, lowest.b)
     for one, (_, mask) in zip(layers, exposures(view), strict=True):
         one[:] = weight * high_pass(one, mask, LIGHTING)
-    return StillLayer(layers, float(helped.mean()))
+    doubt = weight * np.float32(LONE_DOUBT * particle_deviation(view)) if lone else None
+    return StillLayer(layers, float(helped.mean()), doubt)
 
 
 def _suspects(views: Sequence[View]) -> Iterator[tuple[Window, np.ndarray]]:

@@ -1,0 +1,130 @@
+"""Each step of cleaning is chosen where its trouble is, and nowhere else."""
+
+import pickle
+from dataclasses import replace
+from functools import cache
+
+import dirt
+import numpy as np
+import pytest
+
+from nof_tf.imaging.cleaning.plan import MOST_PAIRS, TRIAL_PAIRS, plan_cleaning
+from nof_tf.imaging.cleaning.words import by_camera, describe_cleaning
+from nof_tf.synthetic.particles import Particles
+from nof_tf.synthetic.scene import make_scene
+
+SIZE = 192
+
+
+@cache
+def clean(pairs=1, flow="shear", displacement=6.0, **particles):
+    return make_scene(
+        flow, SIZE, pairs=pairs, displacement=displacement, particles=Particles(**particles)
+    ).pairs
+
+
+def planned(pairs):
+    return plan_cleaning(lambda index: pairs[index].views[0], len(pairs))
+
+
+def likeness(image, pairs):
+    """With the first image as it was before any trouble."""
+    return np.corrcoef(image.ravel(), pairs[0].views[0].a.ravel())[0, 1]
+
+
+@pytest.mark.parametrize(
+    "particles",
+    [{}, {"noise": 0.4}, {"seeding": 0.004}, {"diameter": 1.2}, {"diameter": 7, "seeding": 0.01}],
+    ids=["plain", "noisy", "sparse", "tiny", "defocused"],
+)
+@pytest.mark.parametrize("count", [1, 4])
+def test_clean_images_pass_untouched(particles, count):
+    pairs = clean(count, **particles)
+    view = pairs[0].views[0]
+    cleaning = planned(pairs)
+    assert cleaning.numbers() == {} and cleaning(view).a is view.a
+
+
+@pytest.mark.parametrize("count", [1, 6])
+def test_still_particles_are_no_background(count):
+    assert planned(dirt.spoilt(clean() * count, noise=3.0)).numbers() == {}
+    (pair,) = clean()
+    at_rest = replace(pair, views=(replace(pair.views[0], b=pair.views[0].a),))
+    assert planned(dirt.spoilt([at_rest] * count, noise=3.0)).numbers() == {}
+
+
+@pytest.mark.parametrize("angle, fan, differ", [(70, 0, False), (20, 0, True), (125, 15, False)])
+def test_stripes_are_found_at_their_angle_and_evened_out(angle, fan, differ):
+    pairs = dirt.spoilt(clean(), dirt.stripes(angle, fan=fan, differ=differ))
+    cleaning, view = planned(pairs), pairs[0].views[0]
+    assert cleaning.numbers()["cleaned_stripes_angle"] == pytest.approx(angle, abs=3)
+    assert 1 - likeness(cleaning(view).a, clean()) < 0.5 * (1 - likeness(view.a, clean()))
+
+
+def test_the_sensors_columns_rows_and_hot_pixels_are_removed():
+    pairs = dirt.spoilt(clean(), dirt.sensor(columns=12, rows=12))
+    cleaning = planned(pairs)
+    assert set(cleaning.numbers()) == {"cleaned_columns", "cleaned_rows", "cleaned_pixels"}
+    assert cleaning.numbers()["cleaned_pixels"] == pytest.approx(0.002 * SIZE**2, rel=0.5)
+    assert (
+        likeness(pairs[0].views[0].a, clean()) < 0.9 < 0.97 < likeness(cleaning(pairs[0].views[0]).a, clean())
+    )
+
+
+def test_glints_are_capped():
+    pairs = dirt.spoilt(clean(), dirt.glints())
+    cleaning, view = planned(pairs), pairs[0].views[0]
+    assert "cleaned_glints" in cleaning.numbers()
+    assert likeness(cleaning(view).a, clean()) > 1.5 * likeness(view.a, clean())
+
+
+@pytest.mark.parametrize("count", [1, 6])
+def test_scratches_go_and_only_a_lone_pair_leaves_a_doubt(count):
+    plain = clean(count, "uniform")
+    pairs = dirt.spoilt(plain, dirt.scratches())
+    view = pairs[0].views[0]
+    cleaned = planned(pairs)(view)
+    right = np.s_[:, 3 * SIZE // 4 :]
+    left_over, scratches = ((image - plain[0].views[0].a)[right].std() for image in (cleaned.a, view.a))
+    assert left_over < 0.5 * scratches
+    if count == 1:
+        assert cleaned.doubt[right].min() > 0.02 and not cleaned.doubt[:, : SIZE // 8].any()
+    else:
+        assert cleaned.doubt is None
+
+
+def test_masked_pixels_take_no_part():
+    (pair,) = dirt.spoilt(clean(), dirt.stripes(), dirt.sensor())
+    mask = np.zeros((SIZE, SIZE), bool)
+    mask[60:110, 40:90] = True
+    views = [
+        replace(
+            view, a=np.where(mask, level, view.a), b=np.where(mask, level, view.b), mask_a=mask, mask_b=mask
+        )
+        for view in pair.views
+        for level in np.float32([0, 1e4])
+    ]
+    dark, bright = (plan_cleaning(lambda _, view=view: view, 1)(view).a[~mask] for view in views)
+    assert abs(dark - bright).max() < 0.01 * dark.std()
+
+
+def test_a_long_run_is_sampled_and_unreadable_pairs_are_passed_over():
+    pairs, asked = dirt.spoilt(clean(6, "uniform"), dirt.scratches()), []
+
+    def read(index):
+        asked.append(index)
+        return None if len(asked) == 1 else pairs[len(asked) % 6].views[0]
+
+    cleaning = plan_cleaning(read, 100_000)
+    assert "cleaned_still" in cleaning.numbers()
+    assert len(asked) <= MOST_PAIRS + TRIAL_PAIRS + 1 and max(asked) - min(asked) > 90_000
+    view = pairs[0].views[0]
+    assert np.array_equal(pickle.loads(pickle.dumps(cleaning))(view).a, cleaning(view).a)  # as for a worker
+
+
+def test_what_was_done_is_said_for_each_camera():
+    numbers = by_camera([{"cleaned_stripes": 0.5, "cleaned_stripes_angle": 70.2}, {"cleaned_pixels": 12}])
+    assert describe_cleaning(numbers | {"smoothing": 1.0}) == (
+        "camera 1: evened out stripes at 70° in 50% of the image; camera 2: mended 12 hot or dead pixels"
+    )
+    assert describe_cleaning({"smoothing": 1.0}) == ""
