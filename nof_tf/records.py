@@ -4,6 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+# The normal points into the fluid, and `shift` is how far along it the fit moved the drawn outline. Points
+# with the same `piece` make one line.
+OUTLINE = ("x", "y", "normal_x", "normal_y", "shift", "piece")
+
 
 @dataclass(frozen=True)
 class View:
@@ -25,11 +29,13 @@ class Pair:
     """The views of every camera, in the rig's order.
 
     `t` is the middle of the pair and `dt` the time between its exposures, in seconds or in frames.
+    `solids` is empty, or has for each camera a mask of the solids at rest. The views' masks include them.
     """
 
     views: tuple[View, ...]
     t: float = 0.5
     dt: float = 1.0
+    solids: tuple[np.ndarray, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -53,9 +59,12 @@ class Frame:
         fields: (y, x) arrays by dataset name, in the result's units. `valid` is uint8, the rest float32.
         chosen: what the fit chose or measured for itself, such as `smoothing`.
         warnings: sentences for the user, the same words for the same cause.
+        wall: empty, or (n,) arrays by dataset name for points along the walls. Those in `OUTLINE` say where
+            the points are, and `shear_rate`, `valid` and the like describe the flow there.
     """
 
     t: float
     fields: dict[str, np.ndarray]
     chosen: dict[str, float] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    wall: dict[str, np.ndarray] = field(default_factory=dict)
