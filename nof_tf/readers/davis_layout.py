@@ -52,7 +52,7 @@ def _stream_sizes(path: Path) -> dict[int, tuple[int, int]]:
 
 @lru_cache(maxsize=8)
 def _read_stream_sizes(listing: Path, version: int) -> dict[int, tuple[int, int]]:
-    sizes = {}
+    sizes: dict[int, tuple[int, int]] = {}
     for stream in ElementTree.parse(listing).iterfind("ReaderInfo"):
         index = listing.parent / f"{stream.get('FilePrefix')}-0.ims"
         served = stream.find("ContentPurpose")
