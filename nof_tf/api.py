@@ -16,7 +16,9 @@ from nof_tf.pipeline.outputs import default_output
 from nof_tf.pipeline.plan import check_fit
 from nof_tf.pipeline.run import process_run
 from nof_tf.recordings.arrays import pairs_from_arrays
+from nof_tf.recordings.interlacing import interlacing_warning, is_interlaced
 from nof_tf.recordings.recording import open_recording
+from nof_tf.recordings.repeats import noting_repeats, unless_repeated
 from nof_tf.results.result import open_result, units_for
 
 __all__ = ["Flow", "fit", "load_model", "open_result", "process", "read_rig"]
@@ -94,7 +96,9 @@ def fit(
         a, b: the first and second exposure, as arrays or tensors of any real type and range. One image is
             (row, column), with row 0 at the top. A stereo rig takes (camera, row, column), in the rig's
             order. `time_resolved` and `steady` take one of these for each pair: (pair, row, column) or
-            (pair, camera, row, column). Lists serve as well. Pixels that are not finite are masked.
+            (pair, camera, row, column). Lists serve as well. A last axis of 1, 3 (RGB) or 4 (RGBA) is
+            turned to grey. Pixels that are not finite, or that a masked array hides, are masked. A pair of
+            identical images is a repeated frame: it is NaN, with a warning.
         mask: non-zero is excluded. One image for all, one for each camera, or shaped like `a`; or
             "auto", which finds glare and unseeded holes in each image.
         losses: functions `loss(model, points)` of the Keras model and (n, 3) world points (x, y, t). Each
@@ -151,7 +155,7 @@ def fit(
         advection: how a particle's path is integrated: "euler" or "midpoint".
         advection_steps: the steps along that path.
 
-    `stride`, `pairs`, `roi` and `save_models` concern files, so only `process` takes them.
+    `stride`, `reference`, `pairs`, `roi` and `save_models` concern files, so only `process` takes them.
     `window` has no effect here.
 
     Returns:
@@ -187,9 +191,15 @@ def fit(
     from nof_tf.training.hooks import Hooks
 
     grid = rig.grid(chosen.spacing)
-    fitted = fit_pairs(pairs, rig, chosen, hooks=Hooks(losses, callbacks))
-    frames = fitted.frames(grid)
-    for warning in dict.fromkeys(warning for frame in frames for warning in frame.warnings):
+    fitted = fit_pairs([unless_repeated(pair) for pair in pairs], rig, chosen, hooks=Hooks(losses, callbacks))
+    repeats = {
+        place: f"a[{place}] and b[{place}]" if len(pairs) > 1 else "a and b"
+        for place, pair in enumerate(pairs)
+        if pair.repeated
+    }
+    frames = noting_repeats(fitted.frames(grid), repeats, chosen.steady)
+    interlaced = [interlacing_warning("a")] * any(is_interlaced(view.a) for view in pairs[0].views)
+    for warning in dict.fromkeys([*interlaced, *(warning for frame in frames for warning in frame.warnings)]):
         warnings.warn(warning, stacklevel=2)
     fields = {name: np.stack([frame.fields[name] for frame in frames]) for name in frames[0].fields}
     if not chosen.time_resolved:
@@ -216,7 +226,8 @@ def process(
 
     Args:
         sources: image files, a folder, a pattern such as "run/*.tif", a DaVis set or a run file.
-            "FILE#2" is camera 2 of a file that holds several.
+            Two folders with `pairing="ab"` hold the A and the B frames. "FILE#2" is camera 2
+            of a file that holds several.
         output: the result's .h5 file; by default NAME.flow.h5 in the working folder. A .pvd series for
             ParaView and a .png go beside it.
         cameras: in place of `sources`, one source for each camera, in the rig's order.
@@ -235,6 +246,8 @@ def process(
         pairing: "ab" (frames 1-2, 3-4), "sequence" (1-2, 2-3), "stacked" (A above B in each frame), or
             "auto", the default, which goes by the names, the headers and the images.
         stride: in a sequence, pair the frames that lie this many apart; 1 by default.
+        reference: an image file that every frame is paired with, as for schlieren; a list gives one for each
+            camera. Without `dt`, `u` and `v` are then displacements from it.
         pairs: which pairs, counted from 0: a number, a slice, or text such as "0:10" or "::50".
         roi: the part of the image to use, as "LEFT:RIGHT,TOP:BOTTOM" in pixels from its top-left corner.
         mask: an image file in which non-zero is excluded, a pattern with one for each frame or pair, or

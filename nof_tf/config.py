@@ -26,7 +26,12 @@ _UNITS = {  # powers of ten; "µ" is read as "u"
     "rate": {"Hz": 0, "kHz": 3, "MHz": 6, "hz": 0, "khz": 3, "fps": 0},
     "scale": {"mm": 0, "um": -3, "m": 3, "mm/px": 0, "um/px": -3, "m/px": 3},
 }
-_PATH_WORDS = {"calib": (), "mask": ("auto", "none"), "background": ("auto", "min", "median", "none")}
+_PATH_WORDS = {
+    "calib": (),
+    "reference": (),
+    "mask": ("auto", "none"),
+    "background": ("auto", "min", "median", "none"),
+}
 _PLAIN = str.maketrans("“”„‘’\u00a0\u202f\u3000", '"""\'\'   ')
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(\S*)")
 

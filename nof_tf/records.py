@@ -30,12 +30,14 @@ class Pair:
 
     `t` is the middle of the pair and `dt` the time between its exposures, in seconds or in frames.
     `solids` is empty, or has for each camera a mask of the solids at rest. The views' masks include them.
+    It is `repeated` if a camera's second image is only a copy of its first.
     """
 
     views: tuple[View, ...]
     t: float = 0.5
     dt: float = 1.0
     solids: tuple[np.ndarray, ...] = ()
+    repeated: bool = False
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,7 @@ class Settings:
     rate: float | None = None  # pairs per second
     pairing: Literal["auto", "ab", "sequence", "stacked"] = "auto"
     stride: int | None = None  # frames apart, in a sequence
+    reference: tuple[str, ...] = ()  # the image that every frame is paired with; one for each camera
     pairs: str | None = None  # a slice, such as "0:10"
     roi: str | None = None  # "left:right,top:bottom" in pixels
     mask: tuple[str, ...] = ()  # a file, a pattern or "auto"; one for all cameras or one for each

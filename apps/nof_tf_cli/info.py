@@ -24,6 +24,7 @@ def command(
     rate: options.Rate = None,
     pairing: options.Pairing = None,
     stride: options.Stride = None,
+    reference: options.Reference = None,
     pairs: options.Pairs = None,
     roi: options.Roi = None,
     mask: options.Mask = None,

@@ -32,6 +32,10 @@ Pairing = Annotated[
     _option("--pairing", "HOW", "auto; ab (1-2, 3-4); sequence (1-2, 2-3); stacked (A above B in a frame)."),
 ]
 Stride = Annotated[int | None, _option("--stride", "N", "In a sequence, pair frames that lie N apart.")]
+Reference = Annotated[
+    list[str] | None,
+    _option("--reference", "FILE", "Pair every frame with this image. Repeat it for each camera."),
+]
 Pairs = Annotated[
     str | None, _option("--pairs", "SLICE", "Which pairs, counted from 0, such as 0:10 or ::50.")
 ]

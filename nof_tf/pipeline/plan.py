@@ -16,6 +16,17 @@ FINEST_SPACING = 1e-6  # px; far past the limit on the grid, yet short of overfl
 
 def check_run(recording: Recording, settings: Settings) -> None:
     """Refuse settings that this recording cannot support."""
+    burst, starts = recording.source.burst, recording.schedule.starts
+    if (settings.time_resolved or settings.pressure) and not recording.schedule.stride:
+        raise InputError(
+            "With `reference=`, the field is a displacement and not a flow, so `time_resolved=True` and "
+            "`pressure=True` do not apply."
+        )
+    if settings.time_resolved and burst and len(set(starts // (2 * burst))) > 1:
+        raise InputError(
+            "`time_resolved=True` cannot span several bursts, as the time between them is unknown. "
+            "Choose the pairs of one with `pairs=`."
+        )
     check_fit(settings, recording.require_rig(), len(recording), recording.time_unit, recording.rate_known)
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from nof_tf import _version
 from nof_tf.errors import InputError
 from nof_tf.pipeline.checkpoint import Checkpoint, open_checkpoint
+from nof_tf.pipeline.long_steps import long_steps, with_warnings
 from nof_tf.pipeline.outputs import Outputs
 from nof_tf.pipeline.pilots import Progress, TaskQueue
 from nof_tf.pipeline.plan import check_run, split_run
@@ -138,10 +139,11 @@ def _runner(
 def _stage_result(job: Job, tasks: list[range], checkpoint: Checkpoint) -> None:
     recording, rig = job.recording, job.recording.require_rig()
     stride = recording.schedule.stride  # a run file may have set it, and readers of the result need it
+    doubts = {} if job.settings.steady else long_steps(recording, joined(map(checkpoint.load, tasks)))
     write_result(
         checkpoint.staged,
         job.grid,
-        joined(map(checkpoint.load, tasks)),
+        with_warnings(joined(map(checkpoint.load, tasks)), doubts),
         units_for(rig.unit, recording.time_unit, recording.times_unit),
         settings=job.settings.to_dict() | ({"stride": stride} if stride > 1 else {}),
         sources=recording.sources["sources"],

@@ -12,6 +12,7 @@ import numpy as np
 from nof_tf.errors import InputError
 from nof_tf.pipeline.quiet import importing_tensorflow
 from nof_tf.recordings.recording import Recording
+from nof_tf.recordings.repeats import noting_repeats, unless_repeated
 from nof_tf.records import Frame, Grid, Pair, View
 from nof_tf.settings import Settings
 
@@ -41,11 +42,15 @@ class Outcome:
 
 
 class TaskPairs(Sequence[Pair]):
-    """A task's pairs, read when asked for. A wholly masked pair stands in for one that cannot be read."""
+    """A task's pairs, read when asked for. A wholly masked pair stands in for one that cannot be read.
+
+    A repeated frame is wholly masked too, and `repeats` names its files by its place in the task.
+    """
 
     def __init__(self, recording: Recording, indices: range) -> None:
         self.recording, self.indices = recording, indices
         self.unreadable: dict[int, str] = {}
+        self.repeats: dict[int, str] = {}
         self._held: dict[int, Pair] = {}
 
     def __len__(self) -> int:
@@ -66,9 +71,13 @@ class TaskPairs(Sequence[Pair]):
     def _read(self, index: int) -> Pair | None:
         if index not in self.unreadable:
             try:
-                return self.recording.pair(index)
+                pair = self.recording.pair(index)
             except InputError as error:
                 self.unreadable[index] = str(error)
+            else:
+                if pair.repeated:
+                    self.repeats[self.indices.index(index)] = self.recording.label(index)
+                return unless_repeated(pair)
         return None
 
     def _stand_in(self, index: int) -> Pair:
@@ -98,6 +107,7 @@ class Job:
             return Outcome(pairs.indices, frames, unreadable=pairs.unreadable)
         fit = solver().fit_pairs(pairs, self.recording.require_rig(), self.settings, hint)
         frames = [replace(one, chosen=one.chosen | self.recording.cleaned) for one in fit.frames(self.grid)]
+        frames = noting_repeats(frames, pairs.repeats, self.settings.steady)
         for index, cause in sorted(pairs.unreadable.items()):
             if self.settings.steady:
                 frames[0] = replace(frames[0], warnings=(*frames[0].warnings, UNREADABLE + cause))

@@ -10,14 +10,17 @@ from nof_tf.errors import InputError
 from nof_tf.imaging.cleaning.plan import Cleaning, plan_cleaning
 from nof_tf.imaging.cleaning.words import by_camera
 from nof_tf.imaging.masks import blank_out
+from nof_tf.readers.protocol import to_grey
 from nof_tf.recordings.geometry import LEAST_SIDE
 from nof_tf.recordings.preparation import with_auto_masks
+from nof_tf.recordings.repeats import is_repeat
 from nof_tf.recordings.source import scaled_rig
 from nof_tf.records import Pair, View
 from nof_tf.settings import Settings
 
 _ROUNDING = 1e-6  # relative; in a sequence, 1 / rate equals dt but for this
-_FOR_FILES = ("stride", "pairs", "roi", "save_models")
+_MOST_CHANNELS = 4  # RGBA; no image is so narrow, so a last axis this short holds colours
+_FOR_FILES = ("stride", "reference", "pairs", "roi", "save_models")
 
 
 def pairs_from_arrays(
@@ -65,7 +68,8 @@ def pairs_from_arrays(
     for index, plain in enumerate(by_pair):
         views = [cleaning(view) for cleaning, view in zip(cleanings, plain, strict=True)]
         ready = map(with_auto_masks, views, plain) if automatic else views
-        pairs.append(Pair(tuple(ready), index * interval + dt / 2, dt))
+        repeated = any(is_repeat(view.a, view.b) for view in plain)
+        pairs.append(Pair(tuple(ready), index * interval + dt / 2, dt, repeated=repeated))
     return pairs, rig, by_camera([cleaning.numbers() for cleaning in cleanings])
 
 
@@ -73,12 +77,13 @@ def _nested(name: str, images: Any, levels: list[str]) -> list[list[Any]]:
     """Always by pair and then by camera."""
     expected = (
         f"{name} must be real numbers shaped ({', '.join([*levels, 'row', 'column'])}), with sides of "
-        f"{LEAST_SIDE} px or more. Several pairs need `time_resolved=True` or `steady=True`; "
+        f"{LEAST_SIDE} px or more, and perhaps a last axis of colours. Several pairs need "
+        "`time_resolved=True` or `steady=True`; "
         "several cameras, `calib=`."
     )
     try:
         by_pair = images if "pair" in levels else [images]
-        nested = [[np.asarray(i) for i in (each if "camera" in levels else [each])] for each in by_pair]
+        nested = [[_grey(i) for i in (each if "camera" in levels else [each])] for each in by_pair]
     except (TypeError, ValueError) as error:
         raise InputError(expected) from error
     flat = [image for each in nested for image in each]
@@ -87,12 +92,26 @@ def _nested(name: str, images: Any, levels: list[str]) -> list[list[Any]]:
     return nested
 
 
+def _grey(image: Any) -> np.ndarray:
+    """One value for each pixel, which is NaN where a masked array hides any of its colours."""
+    pixels, hidden = np.asarray(image), np.ma.getmask(image)
+    if pixels.dtype.kind not in "buif":
+        return pixels
+    if _has_colours(pixels):
+        pixels, hidden = to_grey(pixels), hidden[..., :3].any(axis=-1) if np.ndim(hidden) else hidden
+    return np.where(hidden, np.float32(np.nan), pixels) if np.any(hidden) else pixels
+
+
+def _has_colours(image: Any) -> bool:
+    return np.ndim(image) >= 3 and 0 < np.shape(image)[-1] <= _MOST_CHANNELS
+
+
 def _masks(mask: Any, levels: list[str], like: list[list[Any]]) -> list[list[Any]]:
     """A mask may lack the outer levels, and then serves for all."""
     depth, inner = 0, mask
     while isinstance(inner, list | tuple) and inner:
         depth, inner = depth + 1, inner[0]
-    own = levels[max(0, len(levels) - max(0, depth + np.ndim(inner) - 2)) :]
+    own = levels[max(0, len(levels) - max(0, depth + np.ndim(inner) - 2 - _has_colours(inner))) :]
     nested = _nested("mask", mask, own)
     nested = nested if "camera" in own else [each * len(like[0]) for each in nested]
     return nested if "pair" in own else nested * len(like)

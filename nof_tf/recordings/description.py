@@ -3,8 +3,8 @@
 from nof_tf.cameras.model import ScaleCamera
 from nof_tf.cameras.rig import Rig
 from nof_tf.recordings.geometry import Window
-from nof_tf.recordings.pairing import Schedule
 from nof_tf.recordings.preparation import STATISTICS
+from nof_tf.recordings.schedule import Schedule
 from nof_tf.recordings.source import Source
 from nof_tf.recordings.track import Track, size_text
 from nof_tf.settings import Settings
@@ -41,6 +41,16 @@ def describe(
     return as_lines(lines)
 
 
+def pair_label(source: Source, start: int, stride: int) -> str:
+    """The file names of the pair that starts at this frame number."""
+    cameras = []
+    for channel in source.channels:
+        frames, reference = channel.frames, channel.reference
+        first = reference.label(0) if reference else frames.label(frames.position(start))
+        cameras.append(f"{first} + {frames.label(frames.position(start + stride))}")
+    return "; ".join(cameras)
+
+
 def as_lines(entries: dict[str, str]) -> str:
     """Headings and their texts in two columns. Empty texts are left out."""
     return "\n".join(f"{heading + ':':<12}{text}" for heading, text in entries.items() if text)
@@ -62,6 +72,8 @@ def describe_scale(rig: Rig | None) -> str:
 
 
 def _pairing(source: Source, schedule: Schedule) -> str:
+    if not schedule.stride:
+        return "each frame against the reference"
     if schedule.lone and len(source.tracks[0]) <= 2 and schedule.sequence:
         return ""
     stride = schedule.stride
@@ -71,6 +83,8 @@ def _pairing(source: Source, schedule: Schedule) -> str:
 
 def _timing(schedule: Schedule) -> str:
     within = "no Δt, so velocities are per frame; give `dt=`"
+    if not schedule.stride:
+        within = "no Δt, so u and v are displacements from the reference"
     if schedule.dt:
         unit, factor = next(((u, f) for u, f in (("s", 1), ("ms", 1e3)) if schedule.dt * f >= 1), ("µs", 1e6))
         within = f"Δt = {schedule.dt * factor:.7g} {unit}"
@@ -78,7 +92,7 @@ def _timing(schedule: Schedule) -> str:
         return within
     if schedule.rate:
         return f"{within}; {schedule.rate:.7g} {'frames' if schedule.sequence else 'pairs'} per second"
-    return within if schedule.sequence else f"{within}; no `rate=`, so t counts pairs"
+    return within if schedule.sequence or not schedule.stride else f"{within}; no `rate=`, so t counts pairs"
 
 
 def _names(tracks: list[Track | None]) -> list[str]:

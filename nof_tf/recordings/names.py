@@ -3,21 +3,23 @@
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
+from math import gcd
 from pathlib import Path
-
-import numpy as np
 
 from nof_tf.errors import InputError
 from nof_tf.readers.suffixes import READERS
+from nof_tf.recordings.order import Reading, TwoReadingsError, read_order
+from nof_tf.recordings.quantities import pattern
+from nof_tf.recordings.spacing import ONE
 
 # Each scheme splits a lower-case stem into a key that the frames of one recording share, and a tag.
 _SCHEMES = [
     re.compile(r"(?P<key>.*[._-])(?P<tag>[lr][ab])"),  # TSI: run000012.T000.D000.P000.H000.LA
     re.compile(r"(?P<key>.*)(?P<tag>[ab])"),  # c060a, B00001_A
     re.compile(r"(?P<key>.*\d[._-])(?P<tag>\d)"),  # B00001_0, A001_1
-    re.compile(r"(?P<key>.*)(?P<tag>[ab])(?P<rest>[._-]?\d+)"),  # frame_a_001
+    re.compile(r"(?P<key>.*)(?P<tag>[ab])(?P<rest>[._-]{0,2}\d[\d._,-]*)"),  # frame_a_001
 ]
-_COUNTER_SPAN = 10**6  # TSI's names run on into their six-digit counter, so only six digits count
+_LETTERED = re.compile(r"(?P<key>.*[\d._-])(?P<tag>[a-z])")  # 001a, 001b, 001c
 _DAVIS_EXPORT = re.compile(r"(?<!\d)\d{4,6}_$")
 
 
@@ -26,13 +28,14 @@ class Naming:
     """Each camera's files by frame number.
 
     If `paired`, numbers 2k and 2k + 1 are the A and B of pair k. A missing file leaves its number out.
-    `step` is how far the names' counter goes up from one number to the next; 0 if it is irregular.
+    `step` and `burst` are those of the names' `Reading`.
     """
 
     cameras: tuple[dict[int, Path], ...]
     paired: bool = False
     notes: tuple[str, ...] = ()
-    step: int = 1
+    step: int = ONE
+    burst: int = 0
 
 
 def read_names(paths: list[Path], step: int | None = None) -> Naming:
@@ -41,12 +44,64 @@ def read_names(paths: list[Path], step: int | None = None) -> Naming:
     `step` is that of the counter, where another camera's files have shown it.
     """
     tagged = (_by_tags(paths, scheme, step) for scheme in _SCHEMES)
-    naming = next(filter(None, tagged), None) or _by_count(paths, step)
+    naming = _by_letters(paths, step) or next(filter(None, tagged), None) or _by_count(paths, step)
     used = {path for camera in naming.cameras for path in camera.values()}
     strays = [path for path in paths if path not in used]
-    _refuse_second_series(strays, next(iter(naming.cameras[0].values())))
+    _refuse_second_series(strays, _first(naming.cameras[0]))
     skipped = (f"Skipped {listing([path.name for path in strays])}: not named like the frames.",)
-    return replace(naming, notes=naming.notes + _step_notes(naming) + skipped * bool(strays))
+    return replace(naming, notes=naming.notes + skipped * bool(strays))
+
+
+def read_folders(firsts: list[Path], seconds: list[Path]) -> Naming:
+    """The A frames from one folder and the B frames from another: the n-th of each, or else by number."""
+    namings = [read_names(paths) for paths in (firsts, seconds)]
+    if all(one.step for one in namings) and namings[0].step != namings[1].step:
+        namings = [read_names(paths, gcd(*(one.step for one in namings))) for paths in (firsts, seconds)]
+    if marked := [_first(one.cameras[0]) for one in namings if one.paired]:
+        raise InputError(f"{marked[0].parent} holds both A and B frames, by their names. Give it alone.")
+    a, b = (one.cameras[0] for one in namings)
+    notes = tuple(note for one in namings for note in one.notes if note != _halves_note(one.cameras[0]))
+    offset = min(a) - min(b)
+    if [number + offset for number in b] == list(a):
+        b = {number + offset: path for number, path in b.items()}
+        matched = f"The folders' files are matched in order: {_first(a).name} with {_first(b).name}."
+        notes += (matched,) * bool(offset)
+    elif not all(one.step == ONE for one in namings) and any(
+        _digits(a[number].stem) != _digits(b[number].stem) for number in a.keys() & b.keys()
+    ):
+        raise InputError(
+            f"{_first(a).parent} has {len(a)} frames and {_first(b).parent} has {len(b)}, and their numbers "
+            "do not show which go together."
+        )
+    frames = {
+        2 * number + exposure: path for exposure, own in enumerate((a, b)) for number, path in own.items()
+    }
+    return Naming((dict(sorted(frames.items())),), True, notes, namings[0].step, 2 * namings[0].burst)
+
+
+def a_and_b_folders(paths: list[Path]) -> tuple[list[Path], list[Path]] | None:
+    """The files of each, if they lie in two folders named like A and B, or frame_a and frame_b."""
+    folders = sorted({path.parent for path in paths}, key=lambda folder: folder.name.lower())
+    found = [re.fullmatch(r"(.*[\W_\d]|frame|)([ab])", folder.name.lower()) for folder in folders]
+    marks = [match.groups() for match in found if match]
+    if len(folders) != 2 or len(marks) != 2 or marks != [(marks[0][0], "a"), (marks[0][0], "b")]:
+        return None
+    return [p for p in paths if p.parent == folders[0]], [p for p in paths if p.parent == folders[1]]
+
+
+def in_time_order(paths: list[Path]) -> tuple[list[Path], bool]:
+    """Files that go with frames, such as masks, ordered as frames are; and whether they are named A and B.
+
+    They keep their order if they are not named as one series.
+    """
+    try:
+        naming = read_folders(*folders) if (folders := a_and_b_folders(paths)) else read_names(paths)
+    except TwoReadingsError:
+        raise
+    except InputError:
+        return paths, False
+    ordered = list(naming.cameras[0].values())
+    return (ordered, naming.paired) if len(ordered) == len(paths) else (paths, False)
 
 
 def listing(names: list[str], most: int = 5) -> str:
@@ -65,14 +120,25 @@ def _by_tags(paths: list[Path], scheme: re.Pattern[str], step: int | None) -> Na
     slots = _slots({matches[path]["tag"] for path in members}, distinct)
     if not slots or size < max(Counter(_family(path) for path in paths).values()):
         return None
-    numbers, step = _count(distinct, members, step)
-    number_of = dict(zip(distinct, numbers, strict=True))
+    reading = _read(distinct, members, step)
+    number_of = dict(zip(distinct, reading.numbers, strict=True))
     cameras: dict[int, dict[int, Path]] = defaultdict(dict)
     for path in members:
         camera, exposure = divmod(slots.index(matches[path]["tag"]), 2)
         _place(cameras[camera], 2 * number_of[keys[path]] + exposure, path)
     ordered = tuple(dict(sorted(cameras[camera].items())) for camera in sorted(cameras))
-    return Naming(ordered, paired=True, step=step)
+    return Naming(ordered, True, _remarks(reading, ordered[0]), reading.step, 2 * reading.burst)
+
+
+def _by_letters(paths: list[Path], step: int | None) -> Naming | None:
+    """Letters that go on past b count the frames of a burst."""
+    matches = {path: match for path in paths if (match := _LETTERED.fullmatch(path.stem.lower()))}
+    letters = sorted({match["tag"] for match in matches.values()})
+    alike = len({_family(path, match["key"]) for path, match in matches.items()}) == 1
+    if not alike or letters[:3] != ["a", "b", "c"] or 2 * len(matches) <= len(paths):
+        return None
+    keys = [f"{match['key']}~{ord(match['tag'])}" for match in matches.values()]
+    return _numbered(keys, list(matches), step)
 
 
 def _slots(tags: set[str], keys: list[str]) -> list[str] | None:
@@ -99,42 +165,39 @@ def _by_count(paths: list[Path], step: int | None) -> Naming:
                 "Number the frames, or name the two files of one pair."
             )
         return Naming((dict(enumerate(members)),))
-    numbers, step = _count([path.stem.lower() for path in members], members, step)
+    return _numbered([path.stem.lower() for path in members], members, step)
+
+
+def _numbered(keys: list[str], paths: list[Path], step: int | None) -> Naming:
+    reading = _read(keys, paths, step)
     frames: dict[int, Path] = {}
-    for number, path in zip(numbers, members, strict=True):
-        _place(frames, number, path)
-    halves = all(re.search(r"\d[._-]?[lr]?[ab]$", path.stem.lower()) for path in members)
-    note = f"{members[0].name} and the rest are named as one exposure of pairs; the other is missing."
-    return Naming((dict(sorted(frames.items())),), notes=(note,) * halves, step=step)
+    for place in reading.order:
+        _place(frames, reading.numbers[place], paths[place])
+    halves = all(re.search(r"\d[._-]?[lr]?[ab]$", path.stem.lower()) for path in paths)
+    notes = (_halves_note(frames),) * halves + _remarks(reading, frames)
+    return Naming((frames,), reading.paired, notes, reading.step, reading.burst)
 
 
-def _count(keys: list[str], paths: list[Path], known: int | None) -> tuple[list[int], int]:
-    """A number for each key, and the counter's step: the counter in units of that, or else its place."""
-    rows = [_digits(key) for key in keys]
-    varying = [column for column in zip(*rows, strict=True) if len(set(column)) > 1]
-    if not varying:
-        return [rows[0][-1] // (known or 1) % _COUNTER_SPAN if rows[0] else 0] * len(keys), known or 1
-    starts: dict[tuple[int, ...], int] = {}
-    for *series, counter in zip(*varying, strict=True):
-        starts.setdefault(tuple(series), counter)
-    if 1 < len(starts) <= len(keys) / 2 and max(starts.values()) - min(starts.values()) <= 1:
-        raise _several_series(paths[0], paths[-1])
-    for column in varying:
-        steps = np.diff(np.array(sorted(set(column)), object))
-        step = known or min(steps)
-        usual = known or (step == 1 and len(varying) == 1) or 2 * sum(steps == step) >= len(steps)
-        regular = usual and not any(steps % step) and max(steps) < step * _COUNTER_SPAN
-        if regular and (len(varying) == 1 or len(steps) == len(keys) - 1):
-            first = min(column) // step % _COUNTER_SPAN
-            return [first + (value - min(column)) // step for value in column], step
-    return list(range(len(keys))), 0
+def _read(keys: list[str], paths: list[Path], step: int | None) -> Reading:
+    try:
+        return read_order(keys, step)
+    except TwoReadingsError as error:
+        raise TwoReadingsError(
+            f"The names {listing([path.name for path in paths], 3)} in {paths[0].parent} {error}. "
+            "Choose one series with a quoted pattern, name each with `cameras=`, or rename the files."
+        ) from None
 
 
-def _step_notes(naming: Naming) -> tuple[str, ...]:
-    first = next(iter(naming.cameras[0].values())).name
-    how = f"go up in steps of {naming.step}" if naming.step else "are irregular"
-    note = f"The numbers from {first} on {how}. The files are taken as following one another evenly."
-    return (note,) * (naming.step != 1)
+def _first(frames: dict[int, Path]) -> Path:
+    return next(iter(frames.values()))
+
+
+def _halves_note(frames: dict[int, Path]) -> str:
+    return f"{_first(frames).name} and the rest are named as one exposure of pairs; the other is missing."
+
+
+def _remarks(reading: Reading, frames: dict[int, Path]) -> tuple[str, ...]:
+    return (f"The numbers from {_first(frames).name} on {reading.remark}.",) * bool(reading.remark)
 
 
 def _place(frames: dict[int, Path], number: int, path: Path) -> None:
@@ -160,7 +223,7 @@ def _several_series(one: Path, other: Path) -> InputError:
 def _family(path: Path, key: str | None = None) -> tuple[object, ...]:
     """What the files of one series share: a folder, a format, and a name but for its numbers."""
     suffix = path.suffix.lower().replace("tiff", "tif").replace("jpeg", "jpg")
-    return path.parent, suffix, re.sub(r"\d+", "#", path.stem.lower() if key is None else key)
+    return path.parent, suffix, pattern(path.stem.lower() if key is None else key)
 
 
 def _digits(key: str) -> list[int]:

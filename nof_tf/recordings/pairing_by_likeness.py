@@ -5,9 +5,12 @@ A few windows of the first frames are correlated. Only clear evidence counts.
 
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from nof_tf.errors import InputError
+from nof_tf.imaging.likeness import CAP, TINY
+from nof_tf.imaging.normalise import normalise
 from nof_tf.imaging.peaks import find_peaks, peak_ratios
 from nof_tf.recordings.track import Track
 
@@ -16,6 +19,10 @@ WINDOWS_ACROSS = 6
 PEAK_RADIUS = 4  # px that a peak covers, once the band-pass and the shear in a window have widened it
 PEAK_RATIO = 1.5  # of the highest correlation peak to the next, for a window to match
 MATCHING_SHARE = 0.3  # of the windows, for two frames to match
+CELL = 8  # px; a particle's light falls into about one such cell
+# A peak must rest on so many cells, in effect, for a frame to be cut in two. By chance, a few bright
+# particles often meet and give a clear peak.
+LEAST_WITNESSES = 16
 
 
 class _Link(NamedTuple):
@@ -55,11 +62,25 @@ def is_stacked(track: Track, likely: bool) -> bool:
     windows = _moving_windows(track.halved(), range(min(4, 2 * len(track))))
     if windows is None:
         return likely
-    within = _link(windows[0], windows[1]).share
+    link = _link(windows[0], windows[1])
+    within = (
+        link.share if likely else float(np.mean(_witnesses(windows[0], windows[1], link) > LEAST_WITNESSES))
+    )
     across = _link(windows[0], windows[2]).share if len(windows) > 2 else 0.0
     if _only(within, across) or _only(across, within):
         return within > across
     return likely
+
+
+def _witnesses(a: np.ndarray, b: np.ndarray, link: _Link) -> np.ndarray:
+    """How many cells bear out each window's shift: the square of their sum, over their sum of squares."""
+    counts = np.zeros(len(a))
+    for at in np.flatnonzero(np.isfinite(link.shifts[:, 0])):
+        first, second = (normalise(window[at]).clip(-CAP, CAP) for window in (a, b))
+        product = first * np.roll(second, -link.shifts[at, ::-1].astype(int), axis=(0, 1))
+        cells = cv2.resize(product, None, fx=1 / CELL, fy=1 / CELL, interpolation=cv2.INTER_AREA)
+        counts[at] = max(cells.sum(), 0) ** 2 / max((cells**2).sum(), TINY)
+    return counts
 
 
 def _only(share: float, other: float) -> bool:

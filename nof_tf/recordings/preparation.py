@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,8 @@ from nof_tf.imaging.background import median, minimum
 from nof_tf.imaging.masks import auto_mask, blank_out
 from nof_tf.readers.choice import split_choice
 from nof_tf.readers.discovery import find_files
-from nof_tf.recordings.source import Source
+from nof_tf.recordings.names import in_time_order
+from nof_tf.recordings.source import Channel, Source
 from nof_tf.recordings.track import Track, unequal_sizes
 from nof_tf.records import View
 from nof_tf.settings import Settings
@@ -30,8 +32,8 @@ _WORDS = ("auto", "none", *STATISTICS)
 
 
 def named_files(settings: Settings) -> set[Path]:
-    """Every mask and background file."""
-    return {
+    """Every mask, background and reference file."""
+    return {Path(split_choice(name)[0]) for name in settings.reference} | {
         path
         for name in settings.mask + settings.background
         if name not in _WORDS
@@ -41,7 +43,7 @@ def named_files(settings: Settings) -> set[Path]:
 
 def attach_masks(source: Source, names: tuple[str, ...]) -> Source:
     """The source with one mask, or one for each frame, on every camera. `names` replace a run file's."""
-    channels = source.channels
+    channels, marked = source.channels, [False]
     if names:
         given = [name for name in names if name != "auto"] or ["none"]
         if len(given) not in (1, len(channels)):
@@ -49,15 +51,15 @@ def attach_masks(source: Source, names: tuple[str, ...]) -> Source:
                 f"Got {len(given)} masks for {len(channels)} camera(s). "
                 "Give one `mask=`, or one for each camera; put a pattern in quotes."
             )
-        tracks = [None if name == "none" else Track.named(name) for name in given]
+        found = [(None, False) if name == "none" else _ordered(Track.named(name)) for name in given]
+        tracks, marked = [track for track, _ in found], [a_and_b for _, a_and_b in found]
         channels = tuple(
             replace(channel, masks=tracks[i % len(tracks)]) for i, channel in enumerate(channels)
         )
+    paired = source.pairing == "ab"
     matched = (
-        replace(
-            channel, masks=channel.masks and _matched(channel.masks, channel.frames, source.pairing == "ab")
-        )
-        for channel in channels
+        replace(channel, masks=channel.masks and _matched(channel.masks, channel.frames, paired, a_and_b))
+        for channel, a_and_b in zip(channels, cycle(marked))
     )
     return replace(source, channels=tuple(matched), auto_mask="auto" in names if names else source.auto_mask)
 
@@ -118,6 +120,14 @@ def attach_backgrounds(source: Source, names: tuple[str, ...]) -> Source:
     return replace(source, channels=channels, auto_clean=names == ("auto",) if names else source.auto_clean)
 
 
+def backgrounds(channel: Channel, names: tuple[str, ...], sequence: bool) -> tuple[np.ndarray, ...]:
+    """The camera's own background images, or else the statistic in `names`, if there is one."""
+    if track := channel.background:
+        return tuple(track.read(position).pixels.astype(np.float32) for position in range(len(track)))
+    groups = exposures(channel.frames, sequence)
+    return tuple(statistic(frames, name) for name in set(names) & set(STATISTICS) for frames in groups)
+
+
 def exposures(frames: Track, sequence: bool) -> list[Track]:
     """The frames that share a background: all of a sequence, else the A frames and the B frames."""
     return [frames] if sequence else [frames.take(np.flatnonzero(frames.numbers % 2 == i)) for i in (0, 1)]
@@ -158,6 +168,14 @@ def statistic(frames: Track, name: str) -> np.ndarray:
     return (minimum if name == "min" else median)(usable())
 
 
+def _ordered(masks: Track) -> tuple[Track, bool]:
+    """In the order that frames of these names would have, and whether the names mark A and B."""
+    paths, a_and_b = in_time_order([Path(file) for file in masks.files])
+    rank = {str(path): place for place, path in enumerate(paths)}
+    order = np.argsort([rank[masks.files[file]] for file in masks.entries[:, 0]], kind="stable")
+    return replace(masks.take(order), numbers=masks.numbers), a_and_b
+
+
 def _chosen(frames: list[tuple[Track, int]]) -> Track:
     places = [(track.path(position), [track.entries[position, 1]]) for track, position in frames]
     return Track.of_frames(places, frames[0][0].shape)
@@ -172,8 +190,11 @@ def _sized(images: Track, frames: Track) -> Track:
     return images
 
 
-def _matched(masks: Track, frames: Track, paired: bool) -> Track:
-    """One mask, or one for each frame. A missing frame may still have its mask."""
+def _matched(masks: Track, frames: Track, paired: bool, a_and_b: bool) -> Track:
+    """One mask, or one for each frame. A missing frame may still have its mask.
+
+    Masks that are stacked, or named `a_and_b`, take turns between A and B, so they are never one to a pair.
+    """
     masks = _sized(masks, frames)
     if len(masks) == 1:
         if read_mask(masks, 0).all():
@@ -181,10 +202,11 @@ def _matched(masks: Track, frames: Track, paired: bool) -> Track:
         return masks
     numbers = frames.numbers - frames.numbers[0] // (1 + paired) * (1 + paired)
     layouts = [(len(frames), np.arange(len(frames))), ((numbers[-1] | paired) + 1, numbers)]
-    if paired:
+    if paired and (masks.stacked or a_and_b):
+        layouts += [(2, numbers % 2)]
+    elif paired:
         present, places = np.unique(numbers // 2, return_inverse=True)
         layouts += [(len(present), places), (present[-1] + 1, numbers // 2)]
-        layouts += [(2, numbers % 2)] * masks.stacked
     for count, positions in layouts:
         if count == len(masks):
             return masks.take(positions)

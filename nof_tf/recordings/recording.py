@@ -17,12 +17,16 @@ from nof_tf.imaging.cleaning.words import by_camera
 from nof_tf.imaging.masks import blank_out
 from nof_tf.readers.protocol import Exposure
 from nof_tf.recordings import preparation
-from nof_tf.recordings.description import describe
+from nof_tf.recordings.description import describe, pair_label
 from nof_tf.recordings.geometry import Window, choose_rig, choose_windows, crop_rig, same_scale, scale_notes
-from nof_tf.recordings.pairing import Schedule, make_schedule, settle_pairing
+from nof_tf.recordings.interlacing import interlacing_notes
+from nof_tf.recordings.pairing import settle_pairing
 from nof_tf.recordings.preparation import with_auto_masks
+from nof_tf.recordings.reference import attach_references, check_reference
+from nof_tf.recordings.repeats import drop_repeats, is_repeat, neighbours
 from nof_tf.recordings.scan import scan
-from nof_tf.recordings.source import TIMING_TOLERANCE, Channel, Source
+from nof_tf.recordings.schedule import Schedule, make_schedule
+from nof_tf.recordings.source import TIMING_TOLERANCE, Source
 from nof_tf.records import Pair, View
 from nof_tf.settings import Settings
 
@@ -96,7 +100,10 @@ class Recording:
     @cached_property
     def backgrounds(self) -> tuple[tuple[np.ndarray, ...], ...]:
         """For each camera: no image, one, or one each for A and B. Computed on first use, uncropped."""
-        return tuple(self._background(channel) for channel in self.source.channels)
+        return tuple(
+            preparation.backgrounds(c, self.settings.background, self.schedule.sequence)
+            for c in self.source.channels
+        )
 
     @cached_property
     def cleanings(self) -> tuple[Cleaning, ...]:
@@ -116,8 +123,8 @@ class Recording:
     @cached_property
     def input_files(self) -> tuple[Path, ...]:
         """Every file that is read."""
-        tracks = [track for c in self.source.channels for track in (c.frames, c.masks, c.background) if track]
-        paths = [Path(file) for track in tracks for file in track.files]
+        tracks = [t for c in self.source.channels for t in (c.frames, c.masks, c.background, c.reference)]
+        paths = [Path(file) for track in tracks if track for file in track.files]
         rig_file = [Path(self.settings.calib).absolute()] if self.settings.calib else []
         return tuple(dict.fromkeys([*paths, *self.source.companions, *rig_file]))
 
@@ -128,18 +135,12 @@ class Recording:
             InputError: a frame is unreadable. The message names the file.
         """
         start = int(self.schedule.starts[index])
-        views = tuple(self._view(camera, start) for camera in range(len(self.windows)))
-        return Pair(views, float(self.times[index]), self.dt)
+        views, repeats = zip(*(self._view(camera, start) for camera in range(len(self.windows))), strict=True)
+        return Pair(views, float(self.times[index]), self.dt, repeated=any(repeats))
 
     def label(self, index: int) -> str:
         """The file names of a pair."""
-        start = int(self.schedule.starts[index])
-        return "; ".join(
-            " + ".join(
-                track.label(track.position(number)) for number in (start, start + self.schedule.stride)
-            )
-            for track in self.source.tracks
-        )
+        return pair_label(self.source, int(self.schedule.starts[index]), self.schedule.stride)
 
     def describe(self) -> str:
         """A few lines on the images, how they were paired, their timing and their scale."""
@@ -173,25 +174,38 @@ class Recording:
             )
         return exposure
 
-    def _view(self, camera: int, start: int) -> View:
-        plain = self._plain(camera, start)
+    def _view(self, camera: int, start: int) -> tuple[View, bool]:
+        """The view, and whether its second frame only repeats the first."""
+        a, b = self._exposures(camera, start)
+        channel = self.source.channels[camera]
+        blurred = self.source.lossy and self.schedule.sequence and self.schedule.stride == 1
+        repeated = is_repeat(a.pixels, b.pixels, neighbours(channel.frames, start) if blurred else ())
+        plain = self._plain(camera, start, a, b)
         view = self.cleanings[camera](plain)
-        return with_auto_masks(view, plain) if self.source.auto_mask else view
+        return with_auto_masks(view, plain) if self.source.auto_mask else view, repeated
 
     def _sampled(self, camera: int, index: int) -> View | None:
+        start = int(self.schedule.available[index])
         try:
-            return self._plain(camera, int(self.schedule.available[index]))
+            a, b = self._exposures(camera, start)
+            return None if is_repeat(a.pixels, b.pixels) else self._plain(camera, start, a, b)
         except InputError:  # the run itself reports an unreadable pair
             return None
 
-    def _plain(self, camera: int, start: int) -> View:
-        a, mask_a = self._prepared(camera, start, 0)
-        b, mask_b = self._prepared(camera, start + self.schedule.stride, 1)
+    def _exposures(self, camera: int, start: int) -> tuple[Exposure, Exposure]:
+        reference = self.source.channels[camera].reference
+        first = reference.read(0) if reference else self.exposure(camera, start)
+        return first, self.exposure(camera, start + self.schedule.stride)
+
+    def _plain(self, camera: int, start: int, first: Exposure, second: Exposure) -> View:
+        a, mask_a = self._prepared(first, camera, start, 0)
+        b, mask_b = self._prepared(second, camera, start + self.schedule.stride, 1)
         return View(a, b, mask_a if mask_a.any() else None, mask_b if mask_b.any() else None)
 
-    def _prepared(self, camera: int, number: int, which: int) -> tuple[np.ndarray, np.ndarray]:
+    def _prepared(
+        self, exposure: Exposure, camera: int, number: int, which: int
+    ) -> tuple[np.ndarray, np.ndarray]:
         channel, window = self.source.channels[camera], self.windows[camera]
-        exposure = self.exposure(camera, number)
         image = exposure.pixels[window].astype(np.float32)
         mask = ~np.isfinite(image)
         if exposure.invalid is not None:
@@ -202,13 +216,6 @@ class Recording:
             image -= backgrounds[which % len(backgrounds)][window]
             mask |= ~np.isfinite(image)
         return blank_out(image, mask), mask
-
-    def _background(self, channel: Channel) -> tuple[np.ndarray, ...]:
-        if track := channel.background:
-            return tuple(track.read(position).pixels.astype(np.float32) for position in range(len(track)))
-        names = set(self.settings.background) & set(preparation.STATISTICS)
-        groups = preparation.exposures(channel.frames, self.schedule.sequence)
-        return tuple(preparation.statistic(frames, name) for name in names for frames in groups)
 
 
 def open_recording(
@@ -231,15 +238,18 @@ def open_recording(
     record = {"sources": _absolute(sources), "cameras": _absolute(cameras)}
     not_frames = preparation.named_files(settings)
     groups = [[name] for name in record["cameras"]] or [record["sources"]]
-    source = settle_pairing(scan(groups, not_frames), settings)
+    source = attach_references(scan(groups, not_frames, settings.pairing == "ab"), settings)
+    source = settle_pairing(drop_repeats(source, settings), settings)
     schedule = make_schedule(source, settings, allow_single)
     source = preparation.attach_masks(source, settings.mask)
     source = preparation.attach_backgrounds(source, settings.background)
+    source = check_reference(source, settings)
     source = replace(source, roi=settings.roi or source.roi)
     rig = choose_rig(source, settings)
     notes = (
         source.notes + schedule.notes + scale_notes(source, rig, settings) + preparation.mask_notes(source)
     )
+    notes += tuple(note for track in source.tracks for note in interlacing_notes(track))
     for name in set(settings.background) & set(preparation.STATISTICS):
         for frames in preparation.exposures(source.tracks[0], schedule.sequence):
             notes += preparation.check_statistic(frames, name)

@@ -26,6 +26,7 @@ from nof_tf.settings import Settings, as_keys
 
 KIND = "nof-tf run"
 FORMAT = 1
+REFERENCE_FORMAT = 2  # a reader of format 1 would pair such a run's frames with one another
 
 _CHECKED_BYTES = 2**20  # of a linked file, so that checking a long recording stays quick
 _SETTINGS = ("dt", "rate", "pairing", "stride", "roi", "scale")
@@ -36,19 +37,22 @@ def read_run(path: Path, number: int | None = None) -> Source:
     with blaming(path), h5py.File(path, "r") as file:
         attributes = {
             key: _plain(file.attrs[key])
-            for key in (*_SETTINGS, "format", "auto_mask", "no_cleaning")
+            for key in (*_SETTINGS, "format", "auto_mask", "no_cleaning", "burst", "lossy")
             if key in file.attrs
         }
         version = attributes.get("format", FORMAT)
-        if isinstance(version, int | float) and version > FORMAT:
+        if isinstance(version, int | float) and version > REFERENCE_FORMAT:
             raise InputError(
-                f"{path} has format {version}; this nof-tf reads up to {FORMAT}. Upgrade nof-tf."
+                f"{path} has format {version}; this nof-tf reads up to {REFERENCE_FORMAT}. Upgrade nof-tf."
             )
         groups: list[Any] = []
         while f"camera{len(groups) + 1}" in file:
             groups.append(file[f"camera{len(groups) + 1}"])
         of_stack = not groups and "checksum" not in file.attrs  # then the number is a channel's
-        channels = tuple(_channel(group, path, number if of_stack else None) for group in groups or [file])
+        channels = tuple(
+            _channel(group, path, number if of_stack else None, version == REFERENCE_FORMAT)
+            for group in groups or [file]
+        )
         starts = _whole_numbers(file["pairs"], path) if "pairs" in file else None
         rig = _rig(file, "rig", path)
     held = _settings(attributes, path)
@@ -62,13 +66,15 @@ def read_run(path: Path, number: int | None = None) -> Source:
         roi=held.roi,
         auto_mask=bool(attributes.get("auto_mask")),
         auto_clean=not attributes.get("no_cleaning"),
+        burst=_burst(attributes.get("burst", 0), path),
+        lossy=bool(attributes.get("lossy")),
         starts=starts,
         companions=(path, *_companions(channels)),
     )
     if number is not None and not of_stack:
         source = source.camera(number)
     if held.pairing == "stacked":
-        return replace(source.with_tracks([track.halved() for track in source.tracks]), pairing="ab")
+        return source.halved()
     return replace(source, pairing=None if held.pairing == "auto" else held.pairing)
 
 
@@ -77,6 +83,12 @@ def _settings(attributes: dict[str, Any], path: Path) -> Settings:
         return make_settings(**{key: attributes.get(key) for key in _SETTINGS})
     except InputError as error:
         raise InputError(f"{path} has a bad attribute: {as_keys(str(error))}") from error
+
+
+def _burst(value: Any, path: Path) -> int:
+    if not isinstance(value, int | float) or not 0 <= value <= MAX_FRAMES or value % 1:
+        raise InputError(f"{path} has a bad attribute: burst takes a whole number of frames; got {value!r}.")
+    return int(value)
 
 
 def _rig(group: Any, name: str, path: Path) -> Rig | None:
@@ -90,7 +102,7 @@ def _plain(value: Any) -> Any:
     return value.decode() if isinstance(value, bytes) else value
 
 
-def _channel(group: Any, path: Path, number: int | None) -> Channel:
+def _channel(group: Any, path: Path, number: int | None, referenced: bool) -> Channel:
     frames = (
         _linked(group, path) if "checksum" in group.attrs else _stored(find_stack(group, path), path, number)
     )
@@ -105,7 +117,8 @@ def _channel(group: Any, path: Path, number: int | None) -> Channel:
         _stored(group[name], path) if name in group else None for name in ("masks", "mask", "background")
     )
     dt = _plain(group.attrs.get("file_dt"))
-    return Channel(frames, _rig(group, "file_scale", path), dt, masks or mask, background)
+    reference = _stored(group["reference"], path) if referenced and "reference" in group else None
+    return Channel(frames, _rig(group, "file_scale", path), dt, masks or mask, background, reference)
 
 
 def _stored(stack: Any, path: Path, number: int | None = None) -> Track:

@@ -19,7 +19,7 @@ from nof_tf.files.hdf5_writer import create_hdf5
 from nof_tf.readers.images import blaming
 from nof_tf.recordings.preparation import read_mask
 from nof_tf.recordings.recording import Recording
-from nof_tf.recordings.run_file import FORMAT, KIND, checksum
+from nof_tf.recordings.run_file import FORMAT, KIND, REFERENCE_FORMAT, checksum
 from nof_tf.recordings.track import Track
 
 Progress = Callable[[int, int], None]  # frames done, and frames in all
@@ -101,13 +101,17 @@ def _write_header(file: h5py.File, recording: Recording) -> None:
     schedule, rig = recording.schedule, recording.full_rig
     attributes = {
         "kind": KIND,
-        "format": FORMAT,
+        "format": FORMAT if schedule.stride else REFERENCE_FORMAT,
         "version": _version.VERSION,
         "sources": json.dumps(recording.sources),
-        "pairing": ("sequence" if schedule.sequence else "ab") if len(recording) else None,
+        "pairing": ("sequence" if schedule.sequence else "ab")
+        if len(recording) and schedule.stride
+        else None,
         "stride": schedule.stride if schedule.stride > 1 else None,
         "dt": schedule.dt,
         "rate": None if schedule.sequence else schedule.rate,  # in a sequence it follows from dt
+        "burst": recording.source.burst,
+        "lossy": int(recording.source.lossy),
         "roi": recording.source.roi,
         "auto_mask": int(recording.source.auto_mask),
         "no_cleaning": int(not recording.source.auto_clean),
@@ -126,6 +130,14 @@ def _write_camera(group: Any, recording: Recording, camera: int, positions: np.n
         group.attrs["file_scale"] = json.dumps(rig_to_dict(channel.scale))
     if channel.dt and channel.dt == recording.schedule.dt:
         group.attrs["file_dt"] = channel.dt
+    if channel.reference:
+        reference = channel.reference.read(0)
+        blanked = (
+            reference.pixels
+            if reference.invalid is None
+            else np.where(reference.invalid, np.nan, reference.pixels)
+        )
+        _put(group, "reference", 0, 1, blanked)
     if channel.masks:
         wanted = positions.tolist() if len(channel.masks) > 1 else [0]
         for place, position in enumerate(wanted):

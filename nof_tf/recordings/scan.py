@@ -1,7 +1,6 @@
 """From the files that a user named to a source, by their names and headers."""
 
 import math
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +14,9 @@ from nof_tf.readers.discovery import find_files, natural_order
 from nof_tf.readers.images import read_header
 from nof_tf.readers.protocol import Header
 from nof_tf.readers.suffixes import READERS
-from nof_tf.recordings.names import Naming, read_names
+from nof_tf.recordings.names import Naming, a_and_b_folders, in_time_order, read_folders, read_names
+from nof_tf.recordings.order import TwoReadingsError
+from nof_tf.recordings.quantities import pattern
 from nof_tf.recordings.run_file import read_run
 from nof_tf.recordings.source import Channel, Source, join_cameras
 from nof_tf.recordings.track import Track, unequal_sizes
@@ -23,36 +24,59 @@ from nof_tf.recordings.track import Track, unequal_sizes
 _TRIES = 10  # files to try for a readable header
 
 
-def scan(groups: Sequence[Sequence[str]], not_frames: Collection[Path] = ()) -> Source:
+def scan(groups: Sequence[Sequence[str]], not_frames: Collection[Path] = (), ab: bool = False) -> Source:
     """The cameras of each group of names, as one source.
 
-    `not_frames` are masks and backgrounds, which may lie among the frames.
+    `not_frames` are masks, backgrounds and references, which may lie among the frames. With `ab`, two folders
+    hold the A frames and the B frames.
     """
-    sources = [_scan(names, not_frames, None) for names in groups]
+    sources = [_scan(names, not_frames, ab, None) for names in groups]
     steps = {source.step for source in sources}
     if len(steps) > 1 and all(steps):  # 1, 3 beside 1, 2, 3 has lost a frame; it does not count in twos
-        sources = [_scan(names, not_frames, math.gcd(*steps)) for names in groups]
+        sources = [_scan(names, not_frames, ab, math.gcd(*steps)) for names in groups]
     return join_cameras(sources)
 
 
-def _scan(names: Sequence[str], not_frames: Collection[Path], step: int | None) -> Source:
+def _scan(names: Sequence[str], not_frames: Collection[Path], ab: bool, step: int | None) -> Source:
     """The frames in some files, one folder or one pattern. "NAME#2" takes the second camera or channel."""
     names, number = split_choices(names)
-    paths = _files(names, not_frames)
+    paths = _files(names, not_frames, ab)
     if _format(paths[0]) == "hdf5" and len(paths) == 1:
         return read_run(paths[0], number)
-    typed_pair = len(names) == 2 and all(Path(name).is_file() for name in names)
-    naming = (
-        _two_files(paths)
-        if typed_pair and _format(paths[0]) != "davis"
-        else read_names(natural_order(paths), step)
-    )
+    naming = _naming(names, paths, ab, step)
     frames = naming.cameras[0]
     davis = _format(next(iter(frames.values()))) == "davis"
     source = _buffers(frames, number) if davis else _images(naming, number)
     sets = [Path(name) for name in names if name.lower().endswith(".set") and Path(name).is_file()]
     return replace(
-        source, step=naming.step, notes=naming.notes + source.notes, companions=(*source.companions, *sets)
+        source,
+        step=naming.step,
+        lossy=_format(paths[0]) == "video",
+        burst=naming.burst * (len(source.tracks[0]) // len(frames)),
+        notes=naming.notes + source.notes,
+        companions=(*source.companions, *sets),
+    )
+
+
+def _naming(names: Sequence[str], paths: list[Path], ab: bool, step: int | None) -> Naming:
+    if len(names) == 2 and all(Path(name).is_file() for name in names) and _format(paths[0]) != "davis":
+        return _two_files(paths)
+    if len(names) == 2 and all(Path(name).is_dir() for name in names):
+        a, b = ([path for path in paths if path.parent == Path(name)] for name in names)
+        if a and b and a != b:
+            return read_folders(a, b)
+        raise InputError(f"{names[0]} and {names[1]} are not a folder of A frames and one of B frames.")
+    if folders := a_and_b_folders(paths):
+        if not ab:
+            raise _two_folders(folders[0][0].parent, folders[1][0].parent)
+        return read_folders(*folders)
+    return read_names(natural_order(paths), step)
+
+
+def _two_folders(one: str | Path, other: str | Path) -> InputError:
+    return InputError(
+        f"{one} and {other} are both folders. If they hold the A frames and the B frames, add "
+        '`pairing="ab"`. If they are two cameras, name each with `cameras=`. Otherwise give one.'
     )
 
 
@@ -60,12 +84,10 @@ def _format(path: Path) -> str | None:
     return READERS.get(path.suffix.lower())
 
 
-def _files(names: Sequence[str], not_frames: Collection[Path]) -> list[Path]:
+def _files(names: Sequence[str], not_frames: Collection[Path], ab: bool) -> list[Path]:
     folders = [name for name in names if Path(name).is_dir()]
-    if len(folders) > 1:
-        raise InputError(
-            f"{folders[0]} and {folders[1]} are both folders. Give one, or name each with `cameras=`."
-        )
+    if len(folders) > 1 and not (ab and len(names) == 2):
+        raise _two_folders(*folders[:2])
     paths = [path for name in names for path in _expand(name)]
     if len(names) > 2:  # perhaps all that the shell found in a folder
         paths = [
@@ -74,11 +96,8 @@ def _files(names: Sequence[str], not_frames: Collection[Path]) -> list[Path]:
     if len(paths) == 2 and len(names) == 2:
         if paths[0] == paths[1]:
             raise InputError(f"{paths[0]} is given twice. A pair needs two exposures.")
-        return (
-            paths[:1]
-            if len({path.with_suffix("") for path in paths}) == 1 and _format(paths[0]) == "photron"
-            else paths
-        )
+        if len({path.with_suffix("") for path in paths}) == 1 and _format(paths[0]) == "photron":
+            return paths[:1]
     frames = [path for path in paths if path not in not_frames and not path.name.endswith(".flow.png")]
     return list(dict.fromkeys(frames or paths))
 
@@ -89,19 +108,35 @@ def _expand(name: str) -> list[Path]:
     folder = path.with_suffix("") if path.suffix.lower() == ".set" and path.is_file() else path
     beside = folder.parent / f"{folder.name}.set"
     if not beside.is_file():
-        return find_files(name)
+        return _in_a_and_b(path) or find_files(name)
     if not folder.is_dir():
         raise InputError(f"{beside} needs its folder {folder} beside it, which holds the images.")
     return [beside] if any(folder.glob("*.ims")) else find_files(folder)
 
 
+def _in_a_and_b(folder: Path) -> list[Path]:
+    """The images of a folder that has none of its own, but has one folder for A and one for B."""
+    entries = list(folder.iterdir()) if folder.is_dir() else []
+    inner = [entry for entry in entries if entry.is_dir() and not entry.name.startswith(".")]
+    if any(
+        _format(entry) not in (None, "hdf5") and not entry.name.endswith(".flow.png") for entry in entries
+    ):
+        return []
+    lettered = [one for one in inner if one.name.lower().endswith(("a", "b"))]
+    paired = a_and_b_folders([one / "frame" for one in lettered])
+    return [path for one in lettered for path in find_files(one)] if paired else []
+
+
 def _two_files(paths: list[Path]) -> Naming:
     """They stay as typed, unless a shell may have put 10.tif before 9.tif."""
-    ordered = natural_order(paths)
+    try:
+        ordered = in_time_order(natural_order(paths))[0]
+    except TwoReadingsError:
+        ordered = natural_order(paths)
     if paths == ordered:
         return Naming((dict(enumerate(paths)),))
     first, second = (path.name for path in paths)
-    if re.sub(r"\d+", "", first) == re.sub(r"\d+", "", second) and first < second:
+    if pattern(first) == pattern(second) and first < second:
         return Naming(
             (dict(enumerate(ordered)),), notes=(f"{second} is taken before {first}, by its number.",)
         )

@@ -9,6 +9,7 @@ import numpy as np
 from nof_tf.cameras.model import ScaleCamera
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
+from nof_tf.recordings.spacing import ONE
 from nof_tf.recordings.track import Track
 
 TIMING_TOLERANCE = 1e-3  # relative; times that differ by less are one time, rounded by a file or a user
@@ -24,6 +25,7 @@ class Channel:
         masks: one frame, or one for each of `frames`.
         background: one frame, or one each for A and B.
         scale_doubt: why `scale` may not fit the images, if there is a reason.
+        reference: the one frame that each of `frames` is paired with.
     """
 
     frames: Track
@@ -32,6 +34,7 @@ class Channel:
     masks: Track | None = None
     background: Track | None = None
     scale_doubt: str = ""
+    reference: Track | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +49,9 @@ class Source:
         frame_rate: single frames per second, from a camera that knows nothing of the laser.
         stacks: whether the camera's software stores A above B.
         auto_clean: whether cameras with no background of their own get the cleaning that chooses itself.
-        step: that of the counter in the file names; 0 if it is irregular.
+        step: that of the numbers in the file names; 0 if they cannot be compared with another camera's.
+        burst: the frames in a burst, or 0. Burst k starts at frame number 2k times this.
+        lossy: whether the frames went through video compression, which blurs a repeated frame.
         starts: the numbers of the A frames of the pairs that a run file was made for.
         companions: files that are read besides those of the tracks.
     """
@@ -63,7 +68,9 @@ class Source:
     roi: str | None = None
     auto_mask: bool = False
     auto_clean: bool = True
-    step: int = 1
+    step: int = ONE
+    burst: int = 0
+    lossy: bool = False
     starts: np.ndarray | None = None
     companions: tuple[Path, ...] = ()
     notes: tuple[str, ...] = ()
@@ -77,6 +84,17 @@ class Source:
             replace(channel, frames=track) for channel, track in zip(self.channels, tracks, strict=True)
         )
         return replace(self, channels=tuple(channels))
+
+    def halved(self) -> Self:
+        """Each frame as A above B. A plain scale of the whole frame becomes that of its lower half."""
+        halves = self.with_tracks([track.halved() for track in self.tracks])
+        rows, columns = halves.tracks[0].shape
+        camera = self.rig.cameras[0] if self.rig else None
+        if self.rig and isinstance(camera, ScaleCamera) and camera.image_size == (columns, 2 * rows):
+            halves = replace(
+                halves, rig=replace(self.rig, cameras=(camera.cropped(0, rows, (columns, rows)),))
+            )
+        return replace(halves, pairing="ab", burst=2 * self.burst)
 
     def shifted(self, offsets: list[int]) -> Self:
         """With each camera's frame numbers raised by its offset."""
@@ -104,9 +122,9 @@ def join_cameras(sources: list[Source]) -> Source:
     first = sources[0]
     for other in sources[1:]:
         one, two = first.tracks[0].path(0), other.tracks[0].path(0)
-        if first.pairing != other.pairing:
+        if (first.pairing, first.burst) != (other.pairing, other.burst):
             raise InputError(f"{one} and {two} pair their frames in different ways, so they are not one run.")
-        if not (first.step and other.step) and len(first.tracks[0]) != len(other.tracks[0]):
+        if not (first.step and other.step) and not _alike(first.tracks[0], other.tracks[0]):
             raise InputError(
                 f"{one} and {two} start {len(first.tracks[0])} and {len(other.tracks[0])} frames, and their "
                 "numbers do not show which go together."
@@ -125,6 +143,11 @@ def join_cameras(sources: list[Source]) -> Source:
     return joined if len(sources) == 1 else _aligned(joined)
 
 
+def _alike(one: Track, other: Track) -> bool:
+    """Whether they have as many frames, with the same gaps."""
+    return np.array_equal(np.diff(one.numbers), np.diff(other.numbers))
+
+
 def _aligned(source: Source) -> Source:
     """Cameras whose counters differ by a constant are matched in order."""
     tracks = source.tracks
@@ -134,9 +157,7 @@ def _aligned(source: Source) -> Source:
             f"{max(starts, key=starts.count)[0]} is given for two cameras. Give each its own images."
         )
     offsets = [int(tracks[0].numbers[0] - track.numbers[0]) for track in tracks]
-    alike = all(
-        np.array_equal(t.numbers + o, tracks[0].numbers) for t, o in zip(tracks, offsets, strict=True)
-    )
+    alike = all(_alike(track, tracks[0]) for track in tracks)
     if not (alike and any(offsets)) or (source.pairing == "ab" and any(offset % 2 for offset in offsets)):
         return source
     names = " with ".join(track.label(0) for track in tracks)

@@ -22,7 +22,7 @@ def write_pairs(folder, count, shape=(48, 64)):
     ripple = np.random.default_rng(0).permutation(np.resize([-2, 2], shape[0] * shape[1])).reshape(shape)
     for number in range(count):
         for exposure in (0, 1):
-            image = (10 + number + ripple).astype(np.uint8)
+            image = (10 + number + np.roll(ripple, exposure)).astype(np.uint8)
             cv2.imwrite(str(folder / f"B{number + 1:05d}_{exposure}.png"), image)
     return folder
 

@@ -138,3 +138,12 @@ def test_static_reflections_do_not_drag_the_flow_to_zero(process, tmp_path):
         assert error(process("frames", "--pairs", "0", "--background", how))[INNER].max() < 0.3
     masked = process("frames", "--pairs", "0", "--mask", "auto")
     assert np.isnan(masked["u"][0, 8:16, 8:16]).all() and error(masked)[masked["valid"] > 0].max() < 0.3
+
+
+def test_a_repeated_and_a_dropped_frame_are_named(process, tmp_path):
+    for index, right in enumerate([0, 2, 2, 4, 8, 10]):
+        save(tmp_path / f"frames/f{index}.png", particles(right=right))
+    result = process("frames")
+    assert not result["valid"][1].any() and "f1.png + f2.png are identical" in result["said"]
+    np.testing.assert_allclose(np.median(result["u"], axis=(1, 2)), [2, np.nan, 2, 4, 2], atol=0.05)
+    assert "(f3.png + f4.png) moved 2.0 times as far" in result["said"]

@@ -1,0 +1,52 @@
+"""Steps of a sequence that moved twice as far as those around them, as when the camera drops a frame."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from nof_tf.recordings.recording import Recording
+from nof_tf.records import Frame
+
+NEIGHBOURS = 3  # on each side, that show the usual step
+AGREEING_SHARE = 0.66  # of them, for the flow to count as steady enough to judge by
+TOLERANCE = 0.2  # of one frame's travel, within which two steps agree
+LEAST_EXCESS = 0.7  # of one frame's travel, for a step to hold one frame more
+LEAST_SHIFT = 0.1  # px; less may be noise, which doubles by chance
+LEAST_VALID_SHARE = 0.2  # of a field's vectors, for its speed to count
+LONGEST_STRIDE = 3  # beyond it, one frame more is within a flow's own changes
+
+
+def long_steps(recording: Recording, frames: Iterable[Frame]) -> dict[int, str]:
+    """A warning for each pair that seems to span a dropped frame. `frames` are the result's, in order."""
+    starts, stride = recording.schedule.starts, recording.schedule.stride
+    if not recording.schedule.sequence or stride > LONGEST_STRIDE or len(recording) < 3:
+        return {}
+    shifts = np.array([_speed(frame) for frame in frames]) * recording.dt / recording.rig.pixel_size
+    known = np.flatnonzero(np.isfinite(shifts))
+    warnings = {}
+    for place, index in enumerate(known.tolist()):
+        near = known[max(0, place - NEIGHBOURS - stride + 1) : place + NEIGHBOURS + stride]
+        others = shifts[near[abs(starts[near] - starts[index]) >= stride]]
+        if len(others) < 2 or (usual := np.median(others)) < LEAST_SHIFT:
+            continue
+        steady = np.mean(abs(others / usual - 1) < TOLERANCE / stride) >= AGREEING_SHARE
+        if steady and (ratio := shifts[index] / usual) > 1 + LEAST_EXCESS / stride:
+            warnings[index] = (
+                f"Pair {index} ({recording.label(index)}) moved {ratio:.1f} times as far as those around it. "
+                "If a frame was dropped there, its velocities are too high by that factor."
+            )
+    return warnings
+
+
+def with_warnings(frames: Iterable[Frame], warnings: Mapping[int, str]) -> Iterator[Frame]:
+    for index, frame in enumerate(frames):
+        yield replace(frame, warnings=(*frame.warnings, warnings[index])) if index in warnings else frame
+
+
+def _speed(frame: Frame) -> float:
+    """The mean over the valid vectors, or NaN if they are too few."""
+    valid = frame.fields["valid"] > 0
+    if valid.sum() <= LEAST_VALID_SHARE * np.isfinite(frame.fields["u"]).sum():
+        return np.nan
+    return float(np.hypot(frame.fields["u"][valid], frame.fields["v"][valid]).mean())

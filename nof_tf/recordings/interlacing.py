@@ -1,0 +1,63 @@
+"""Frames whose odd and even rows were exposed at different times, which biases the vertical velocity."""
+
+from contextlib import suppress
+
+import cv2
+import numpy as np
+
+from nof_tf.errors import InputError
+from nof_tf.recordings.track import Track
+
+TILE = 96  # px; the motion between the two fields is about uniform over it
+TILES_ACROSS = 5
+LEAST_SIDE = 32  # px
+LEAST_EFFECT = 0.1  # of a tile's variance; JPEG's blocks give less
+LEAST_DEVIATIONS = 4.5  # of the scatter from row to row, so that a few bright particles prove nothing
+LEAST_SHARE = 0.2  # of the tiles
+
+
+def interlacing_warning(name: str) -> str:
+    return (
+        f"{name} looks interlaced: its odd and even rows do not belong to one exposure. That biases v. "
+        "Deinterlace the recording first, making a frame of each field."
+    )
+
+
+def interlacing_notes(track: Track) -> tuple[str, ...]:
+    """Judged on the middle frame, as the flow may not have started in the first."""
+    middle = len(track) // 2
+    with suppress(InputError):  # the run itself reports an unreadable frame
+        if is_interlaced(track.read(middle).pixels):
+            return (interlacing_warning(track.label(middle)),)
+    return ()
+
+
+def is_interlaced(image: np.ndarray) -> bool:
+    """Whether odd and even rows differ in a way that odd and even columns do not, unlike a colour mosaic."""
+    size = min(TILE, *image.shape) // 2 * 2
+    if size < LEAST_SIDE:
+        return False
+    tops, lefts = (
+        np.linspace(0, n - size, min(TILES_ACROSS, 2 * n // size - 1)).astype(int) for n in image.shape
+    )
+    tiles = [image[top : top + size, left : left + size] for top in tops for left in lefts]
+    tiles = [np.nan_to_num(tile.astype(np.float32), posinf=0, neginf=0) for tile in tiles]
+    rows, columns = np.mean([(_combed(tile), _combed(tile.T)) for tile in tiles], axis=0)
+    return bool(rows >= LEAST_SHARE and columns < rows / 3)
+
+
+def _combed(tile: np.ndarray) -> bool:
+    """In one exposure, a row is as like the row above as the row below, and less like those beyond."""
+    tile = np.ascontiguousarray(tile)
+    detail = (tile - cv2.blur(tile, (9, 1))).astype(float)
+    detail -= np.median(detail, axis=0)
+    above, row, below = detail[:-2:2], detail[1:-1:2], detail[2::2]
+    sideways = np.roll(row, 1, axis=1) - np.roll(row, -1, axis=1)
+    uneven = row * (above - below)  # a field has moved up or down, or each row comes twice
+    signs = (uneven, -uneven, sideways * (above + below) / 2, -sideways * (above + below) / 2)
+    skipping = above * below - row * (above + below) / 2  # it has moved by more than a particle
+    by_row = np.mean([*signs, skipping], axis=2)
+    chance = by_row.std(axis=1) / np.sqrt(by_row.shape[1])
+    return bool(
+        (by_row.mean(axis=1) > np.maximum(LEAST_EFFECT * detail.var(), LEAST_DEVIATIONS * chance)).any()
+    )

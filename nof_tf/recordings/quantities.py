@@ -1,0 +1,239 @@
+"""What the numbers in a series of names may stand for: a counter, a decimal number or a clock.
+
+Every possibility is offered here. `order.py` chooses among them.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import date
+from decimal import Decimal
+from itertools import pairwise, product
+from typing import Literal
+
+from nof_tf.recordings.spacing import ONE
+
+DAY = 86_400 * ONE
+LEAST_WRAP_GAP = 1 / 4  # of a counter's range; a smaller hole in the numbers is just missing frames
+LIKELY_WRAP, SURE_WRAP = 10, 100  # how many times longer that hole is than the step over the counter's end
+
+_POINTS = (".", ",", "p")
+_BEFORE_MINUS = ("", "_", "=", "-", "(")
+_NUMBER = re.compile(r"\d+(?:[.,p]\d+)*")
+_SCIENTIFIC = re.compile(r"(?<![\d.])\d\.\d+e[-+]\d\d(?!\d)")
+_FRACTION = r"(?:(?P<point>\D?)(?P<fraction>\d+))?"
+_TIMES = [
+    r"(?P<hour>\d\d)(?P<minute>[0-5]\d)(?P<second>[0-5]\d)",
+    r"(?P<hour>\d\d?)\D{1,2}(?P<minute>[0-5]?\d)\D{1,4}(?P<second>[0-5]?\d)(?!\d)",
+]
+_DATES = {
+    "": "",
+    "year, month, day and ": r"(?P<year>(?:19|20)?\d\d)\D?(?P<month>\d\d)\D?(?P<day>\d\d)\D{0,4}",
+    "day, month, year and ": r"(?P<day>\d\d)\D?(?P<month>\d\d)\D?(?P<year>(?:19|20)?\d\d)\D{1,4}",
+    "month, day, year and ": r"(?P<month>\d\d)\D?(?P<day>\d\d)\D?(?P<year>(?:19|20)?\d\d)\D{1,4}",
+}
+_SHORT_TIME = r"(?P<minute>\d\d?)\D{1,4}(?P<second>[0-5]\d)(?!\d)"  # or hours and minutes, which step alike
+_CLOCKS = [
+    (f"{words}time of day", re.compile(day + time + fraction + r"(?!\d)(?:\W?_?(?P<half>[ap])m)?"))
+    for (words, day), time, fraction in product(_DATES.items(), _TIMES, (_FRACTION, ""))
+] + [("minutes and seconds", re.compile(_SHORT_TIME + fraction)) for fraction in (_FRACTION, "")]
+
+
+@dataclass(frozen=True)
+class Field:
+    """One run of digits in each of the names, the text before it, and where it starts."""
+
+    digits: tuple[str, ...]
+    before: tuple[str, ...]
+    starts: tuple[int, ...]
+
+    @property
+    def values(self) -> list[int]:
+        return [int(digits) for digits in self.digits]
+
+    @property
+    def varies(self) -> bool:
+        return (
+            len({(int(d), text.endswith("-")) for d, text in zip(self.digits, self.before, strict=True)}) > 1
+        )
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """One way to read a value from each name.
+
+    Attributes:
+        kind: "split" is a decimal number with some other separator than a point.
+        meaning: how it reads the names, for the user.
+        values: in units of 1 / ONE.
+        fields: the places of the fields that it reads.
+        carries: if the names do not show that its fields belong together, how often the first changes.
+            The values must then run on evenly over such a change.
+        by_ones: whether it is believable only if it counts by ones.
+        surprising: whether the user should hear that the names were read so.
+        dashed: whether its minus signs might be mere dashes.
+    """
+
+    kind: Literal["counter", "decimal", "split", "clock"]
+    meaning: str
+    values: list[int]
+    fields: range
+    carries: int | None = None
+    by_ones: bool = False
+    surprising: bool = False
+    dashed: bool = False
+
+
+def pattern(name: str) -> str:
+    """What the names of one series share: all but their numbers, with any sign and decimals."""
+    return re.sub(r"(?<!#)[-+]#", "#", _NUMBER.sub("#", _SCIENTIFIC.sub("0", name)))
+
+
+def written_out(names: list[str]) -> list[str]:
+    """The names with equally many fields: 1.5e-03 as 0.0015, and 2 as 2.0 if it stands beside 2.5."""
+    names = [_SCIENTIFIC.sub(lambda match: f"{Decimal(match[0]):.9f}", name) for name in names]
+    points = [[len(re.findall(r"\D", number)) for number in _NUMBER.findall(name)] for name in names]
+    most = [max(column) for column in zip(*points, strict=True)]
+
+    def filled(name: str, own: list[int]) -> str:
+        lacking = (wanted - count for wanted, count in zip(most, own, strict=True))
+        return _NUMBER.sub(lambda match: match[0] + ".0" * next(lacking), name)
+
+    return list(map(filled, names, points))
+
+
+def split_fields(names: list[str]) -> list[Field]:
+    """Of names that are `written_out`."""
+    rows = ([(m[2], m[1], m.start(2)) for m in re.finditer(r"(\D*)(\d+)", name)] for name in names)
+    return [Field(*zip(*column, strict=True)) for column in zip(*rows, strict=True)]
+
+
+def quantities(names: list[str], fields: list[Field]) -> Iterator[Quantity]:
+    """Every way to read a value from these names."""
+    for place, field in enumerate(fields):
+        if field.varies:
+            yield from _counters(fields, place)
+        if place + 1 < len(fields):
+            yield from _decimals(fields, place)
+        yield from _clocks(names, fields, place)
+
+
+def _counters(fields: list[Field], place: int) -> Iterator[Quantity]:
+    field = fields[place]
+    after_point = place > 0 and field.before[0] in _POINTS
+    if after_point and _before_dash(fields[place - 1], place - 1) in _BEFORE_MINUS:
+        return  # these are the decimals of negative numbers
+    values = [value * ONE for value in field.values]
+    meaning = "a counter" if len(fields) == 1 else f"a counter in number {place + 1} of the name"
+    plain = Quantity("counter", meaning, values, range(place, place + 1), by_ones=after_point)
+    for quantity in _signed(plain, field, place):
+        yield from _wrapping(quantity, field) if quantity is plain else [quantity]
+
+
+def _wrapping(plain: Quantity, field: Field) -> Iterator[Quantity]:
+    """A counter starts again after 9999 or 65535, at 0 or at 1."""
+    values, width = sorted(set(field.values)), len(str(max(field.values)))
+    gap, start = max(((later - earlier, later) for earlier, later in pairwise(values)), default=(0, 0))
+    end = 2**16 if 0 < 2**16 - values[-1] < gap / LIKELY_WRAP else 10**width
+    period = end - (values[0] > 0)
+    seam = values[0] + period - values[-1]
+    wide = width > 2 or (width == 2 and min(map(len, field.digits)) == 2)
+    wraps = wide and gap >= LEAST_WRAP_GAP * period and gap > LIKELY_WRAP * seam
+    unwrapped = [value + period * (value < start) for value in field.values]
+    if wraps := wraps and any(later - earlier == 1 for earlier, later in pairwise(sorted(unwrapped))):
+        meaning = f"a counter that starts again after {end - 1}"
+        yield replace(plain, meaning=meaning, values=[value * ONE for value in unwrapped], surprising=True)
+    if not (wraps and gap > SURE_WRAP * seam):
+        yield plain
+
+
+def _signed(plain: Quantity, field: Field, place: int) -> Iterator[Quantity]:
+    """A dash is a minus sign if it follows another separator, or if some names do without it."""
+    dashed = [_has_dash(text, place) for text in field.before]
+    lead = _before_dash(field, place)
+    sure = lead in _BEFORE_MINUS
+    if sure or lead == " " or 0 < sum(dashed) < len(dashed):
+        values = [-value if minus else value for value, minus in zip(plain.values, dashed, strict=True)]
+        yield replace(
+            plain, meaning="numbers with a minus sign", values=values, surprising=True, dashed=not sure
+        )
+    if not sure:
+        yield plain
+
+
+def _before_dash(field: Field, place: int) -> str | None:
+    """The character before the dash that may be this field's sign; empty at the start of the name."""
+    return next((text[-2:-1] for text in field.before if _has_dash(text, place)), None)
+
+
+def _has_dash(text: str, place: int) -> bool:
+    """A lone dash between two numbers only separates them."""
+    return text.endswith("-") and (text != "-" or place == 0)
+
+
+def _decimals(fields: list[Field], place: int) -> Iterator[Quantity]:
+    whole, part = fields[place : place + 2]
+    point = part.before[0] in _POINTS
+    if not (whole.varies or part.varies) or not (point or part.before[0] in ("_", "-", "s")):
+        return
+    for fractions in _fractions(part.digits, point):
+        values = [value * ONE + fraction for value, fraction in zip(whole.values, fractions, strict=True)]
+        carries = None if point else len(set(whole.values)) - 1
+        plain = Quantity(
+            "decimal" if point else "split", "decimal numbers", values, range(place, place + 2), carries
+        )
+        yield from _signed(plain, whole, place)
+
+
+def _fractions(digits: tuple[str, ...], point: bool) -> Iterator[list[int]]:
+    """Beside 960, a 40 is 0.40 or else 40 thousandths. Nobody writes 0.40 beside 0.4 or 0.125."""
+    width = max(map(len, digits))
+    ragged = min(map(len, digits)) < width
+    decimal = not (ragged and any(len(one) > 1 and one.endswith("0") for one in digits))
+    if decimal:
+        yield [round(Decimal(f"0.{one}") * ONE) for one in digits]
+    if ragged and not (decimal and point):
+        yield [int(one) * ONE // 10**width for one in digits]
+
+
+def _clocks(names: list[str], fields: list[Field], place: int) -> Iterator[Quantity]:
+    starts = fields[place].starts
+    for meaning, clock in _CLOCKS:
+        try:
+            parts = [_clock_parts(clock, name, start) for name, start in zip(names, starts, strict=True)]
+            seconds = [_seconds(part) * ONE for part in parts]
+        except ValueError:
+            continue
+        read = range(place, place + len(re.findall(r"\d+", parts[0]["all"])))
+        carries = None if "hour" in parts[0] else len({part["minute"] for part in parts}) - 1
+        digits = tuple(part.get("fraction", "0") for part in parts)
+        for fractions in _fractions(digits, parts[0].get("point") in _POINTS):
+            values = [whole + fraction for whole, fraction in zip(seconds, fractions, strict=True)]
+            if "day" not in parts[0]:
+                values = _over_the_top(values, DAY if "hour" in parts[0] else 3600 * ONE)
+            yield Quantity("clock", meaning, values, read, carries)
+
+
+def _clock_parts(clock: re.Pattern[str], name: str, start: int) -> dict[str, str]:
+    if not (match := clock.match(name, start)):
+        raise ValueError("not a clock")
+    return {key: text for key, text in match.groupdict().items() if text} | {"all": match[0]}
+
+
+def _seconds(parts: dict[str, str]) -> int:
+    """Raises ValueError if there is no such date or time."""
+    hour, days = int(parts.get("hour", 0)), 0
+    if hour > 23:
+        raise ValueError("not an hour")
+    if "half" in parts:
+        hour = hour % 12 + 12 * (parts["half"] == "p")
+    if "day" in parts:
+        year = int(parts["year"] if len(parts["year"]) == 4 else "20" + parts["year"])
+        days = date(year, int(parts["month"]), int(parts["day"])).toordinal()
+    return ((days * 24 + hour) * 60 + int(parts["minute"])) * 60 + int(parts["second"])
+
+
+def _over_the_top(times: list[int], period: int) -> list[int]:
+    """A clock that seems to stand still for over half of its round has passed midnight, or the hour."""
+    gap, start = max(((b - a, b) for a, b in pairwise(sorted(times))), default=(0, 0))
+    return [time + period * (time < start) for time in times] if period > gap > period / 2 else times
