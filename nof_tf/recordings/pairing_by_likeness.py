@@ -35,9 +35,10 @@ class _Link(NamedTuple):
 def first_a_frame(track: Track) -> int | None:
     """If the frames come in twos, the number of the first that starts a pair. None if they follow evenly."""
     runs = np.flatnonzero(track.numbers[3:] - track.numbers[:-3] == 3)
-    windows = _moving_windows(track, range(runs[0], runs[0] + 4)) if len(runs) else None
-    if windows is None:
+    plain = _windows(track, range(runs[0], runs[0] + 4)) if len(runs) else None
+    if plain is None:
         return None
+    windows = _moving(plain)
     first, middle, last = (_link(windows[i], windows[i + 1]) for i in range(3))
     start = int(track.numbers[runs[0]])
     if _only(min(first.share, last.share), middle.share):
@@ -59,24 +60,25 @@ def is_stacked(track: Track, likely: bool) -> bool:
     """Whether each frame is A above B. `likely` settles it where the images could be either."""
     if track.shape[0] % 2:
         return False
-    windows = _moving_windows(track.halved(), range(min(4, 2 * len(track))))
-    if windows is None:
+    plain = _windows(track.halved(), range(min(4, 2 * len(track))))
+    if plain is None:
         return likely
+    windows = _moving(plain)
     link = _link(windows[0], windows[1])
-    within = (
-        link.share if likely else float(np.mean(_witnesses(windows[0], windows[1], link) > LEAST_WITNESSES))
-    )
+    within = link.share if likely else float(np.mean(_witnesses(plain, windows, link) > LEAST_WITNESSES))
     across = _link(windows[0], windows[2]).share if len(windows) > 2 else 0.0
     if _only(within, across) or _only(across, within):
         return within > across
     return likely
 
 
-def _witnesses(a: np.ndarray, b: np.ndarray, link: _Link) -> np.ndarray:
+def _witnesses(plain: np.ndarray, moving: np.ndarray, link: _Link) -> np.ndarray:
     """How many cells bear out each window's shift: the square of their sum, over their sum of squares."""
-    counts = np.zeros(len(a))
+    counts = np.zeros(len(link.shifts))
     for at in np.flatnonzero(np.isfinite(link.shifts[:, 0])):
-        first, second = (normalise(window[at]).clip(-CAP, CAP) for window in (a, b))
+        # Taking away the minimum prints a dark frame's pattern on the others, which then match at rest.
+        frames = plain if abs(link.shifts[at]).max() <= 1 else moving
+        first, second = (normalise(window).clip(-CAP, CAP) for window in frames[:2, at])
         product = first * np.roll(second, -link.shifts[at, ::-1].astype(int), axis=(0, 1))
         cells = cv2.resize(product, None, fx=1 / CELL, fy=1 / CELL, interpolation=cv2.INTER_AREA)
         counts[at] = max(cells.sum(), 0) ** 2 / max((cells**2).sum(), TINY)
@@ -87,8 +89,8 @@ def _only(share: float, other: float) -> bool:
     return share >= MATCHING_SHARE and other < share / 3
 
 
-def _moving_windows(track: Track, positions: range) -> np.ndarray | None:
-    """(frame, window, row, column), less what stands still. None if a frame is unreadable or blank."""
+def _windows(track: Track, positions: range) -> np.ndarray | None:
+    """(frame, window, row, column). None if a frame is unreadable or blank."""
     size = min(WINDOW, *track.shape)
     if size < 16:
         return None
@@ -106,6 +108,11 @@ def _moving_windows(track: Track, positions: range) -> np.ndarray | None:
     windows = np.nan_to_num(np.array(frames, np.float32), posinf=0, neginf=0)
     if not np.ptp(windows, axis=(1, 2, 3)).all():
         return None
+    return windows
+
+
+def _moving(windows: np.ndarray) -> np.ndarray:
+    """Less what stands still."""
     return windows - windows.min(axis=0) if len(windows) > 2 else windows
 
 

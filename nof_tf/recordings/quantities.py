@@ -85,8 +85,9 @@ class Quantity:
 
 
 def pattern(name: str) -> str:
-    """What the names of one series share: all but their numbers, with any sign and decimals."""
-    return re.sub(r"(?<!#)[-+]#", "#", _NUMBER.sub("#", _SCIENTIFIC.sub("0", name)))
+    """What the names of one series share: all but their numbers, with any sign, decimals, am or pm."""
+    unsigned = re.sub(r"(?<!#)[-+]#", "#", _NUMBER.sub("#", _SCIENTIFIC.sub("0", name)))
+    return re.sub(r"(#\W?_?)pm(?![a-z])", r"\1am", unsigned)
 
 
 def written_out(names: list[str]) -> list[str]:

@@ -62,7 +62,7 @@ def drop_repeats(source: Source, settings: Settings) -> Source:
     fresh = _fresh(track, sample)
     runs = np.diff([sample.start, *fresh, sample.stop])
     inner = runs[1:-1] if len(runs) > 2 else runs
-    if len(runs) < 2 or inner.min() < 2:
+    if np.sum(runs > 1) < 2 or inner.min() < 2:
         return source
     if inner.min() == inner.max() == runs.max():
         times, phase = float(inner[0]), track.numbers[fresh[0]] % inner[0]

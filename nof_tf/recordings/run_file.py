@@ -118,7 +118,9 @@ def _channel(group: Any, path: Path, number: int | None, referenced: bool) -> Ch
     )
     dt = _plain(group.attrs.get("file_dt"))
     reference = _stored(group["reference"], path) if referenced and "reference" in group else None
-    return Channel(frames, _rig(group, "file_scale", path), dt, masks or mask, background, reference)
+    return Channel(
+        frames, _rig(group, "file_scale", path), dt, masks or mask, background, reference=reference
+    )
 
 
 def _stored(stack: Any, path: Path, number: int | None = None) -> Track:

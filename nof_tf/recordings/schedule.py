@@ -118,7 +118,7 @@ def _against_reference(source: Source, settings: Settings) -> Schedule:
     if not len(starts):
         raise InputError(f"The cameras have no frame in common, from {source.tracks[0].path(0)} on.")
     left_out = [
-        t.label(at) for t in source.tracks for at in np.flatnonzero(~np.isin(t.numbers, _shared(source)))
+        t.label(int(at)) for t in source.tracks for at in np.flatnonzero(~np.isin(t.numbers, _shared(source)))
     ]
     notes = (f"Left out {listing(left_out)}, as another camera lacks the frame.",) * bool(left_out)
     dt, rate = settings.dt or source.dt, settings.rate or source.rate or source.frame_rate

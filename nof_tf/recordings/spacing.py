@@ -16,7 +16,7 @@ class Spacing:
     """Attributes:
     numbers: a frame number for each value. A missing frame leaves its number out.
     step: how far the value goes up from one number to the next; 0 if that is not exact.
-    breaks: how many steps are not the usual one.
+    breaks: how many steps are not the usual one. One that is too long to count in steps counts twice.
     even: whether every step is about a whole number of usual ones.
     """
 
@@ -40,7 +40,7 @@ def space(values: list[int], known: int | None = None) -> Spacing:
     ratios = [min(one / typical, COUNTER_SPAN) for one in steps]
     even = all(ratio > PAUSE or abs(ratio - max(1, round(ratio))) < JITTER for ratio in ratios)
     counts = [round(ratio) if even or ratio > PAUSE else 1 for ratio in ratios]
-    breaks = sum(count > 1 for count in counts) if even else len(steps)
+    breaks = sum(count > 1 for count in counts) + counts.count(COUNTER_SPAN) if even else len(steps)
     return Spacing([0, *accumulate(counts)], 0, breaks, even)
 
 

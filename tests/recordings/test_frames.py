@@ -41,12 +41,14 @@ def repeated(recording):
 
 def test_only_a_copy_is_a_repeat(tmp_path):
     still = noisy(particles(right=6), 99)
-    assert repeated(opened(saved(tmp_path, [shot(0), shot(1), shot(1), shot(2), still, shot(3)]))) == [1]
+    frames = [shot(0), shot(1), shot(1), shot(2)]
+    assert repeated(opened(saved(tmp_path, frames))) == [1]
+    assert repeated(opened(saved(tmp_path, [*frames, still, shot(3), shot(4)]))) == [1]
     assert not is_repeat(np.zeros((9, 9)), np.zeros((9, 9)))
 
 
 def test_a_copy_that_compression_altered_is_found_by_its_neighbours(tmp_path):
-    frames = compressed(tmp_path, [shot(0), shot(0), shot(1), shot(2)])
+    frames = compressed(tmp_path, [shot(0), shot(1), shot(1), shot(2), shot(3)])[1:]
     assert not np.array_equal(frames[0], frames[1])
     assert is_repeat(*frames[:2], frames[2:]) and not is_repeat(*frames[2:], frames[:2])
 
@@ -107,4 +109,5 @@ def test_what_only_resembles_interlacing():
 def test_unrelated_frames_are_never_cut_in_two(tmp_path, density):
     for seed in range(15):
         frames = [particles((96, 128), seed=2 * seed + index, density=density) for index in (0, 1)]
+        frames[0] = frames[0] // 2 + 100 if seed % 2 else frames[0]
         assert not opened(saved(tmp_path, frames)).source.tracks[0].stacked

@@ -189,7 +189,7 @@ def test_a_and_b_folders(tmp_path, stems):
     save_numbered(tmp_path, names)
     for sources in ([tmp_path / "A", tmp_path / "B"], [tmp_path], [tmp_path / "*/*.tif"]):
         assert values(opened(*sources, pairing="ab")) == [(0, 3), (1, 4), (2, 5)]
-        with pytest.raises(InputError, match="A frames and the B frames.*two cameras"):
+        with pytest.raises(InputError, match=r"A frames and the B frames.*two cameras"):
             opened(*sources)
 
 
