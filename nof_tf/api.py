@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 from zipfile import is_zipfile
@@ -13,13 +13,14 @@ from nof_tf.cameras.rig_file import read_rig
 from nof_tf.config import make_settings
 from nof_tf.errors import InputError
 from nof_tf.pipeline.outputs import default_output
-from nof_tf.pipeline.plan import check_fit
+from nof_tf.pipeline.plan import check_fit, check_wall
 from nof_tf.pipeline.run import process_run
 from nof_tf.recordings.arrays import pairs_from_arrays
 from nof_tf.recordings.interlacing import interlacing_warning, is_interlaced
 from nof_tf.recordings.recording import open_recording
 from nof_tf.recordings.repeats import noting_repeats, unless_repeated
 from nof_tf.results.result import open_result, units_for
+from nof_tf.results.wall import stack_walls
 
 __all__ = ["Flow", "fit", "load_model", "open_result", "process", "read_rig"]
 
@@ -50,6 +51,18 @@ class Flow:
         model: a `keras.Model` from (..., 3) points (x, y, t) to (..., 2) velocities, or (..., 3) for
             stereo, in the same units. It gives values between the grid's points, and is differentiable.
         chosen: what the fit chose or measured for itself, such as `smoothing`, by name.
+        wall: empty unless `fit` had a `wall`. Arrays by name, for n points about 2 px apart along its
+            outline. `units` has theirs as "wall/x" and so on.
+
+            - `x`, `y`: (n,) the outline, where the images put it.
+            - `normal_x`, `normal_y`: (n,) the unit normal, into the fluid.
+            - `shift`: (n,) how far along the normal the fit moved the drawn outline.
+            - `piece`: (n,) points with the same number make one line.
+            - `shear_rate`: (n,), or (nt, n) with `time_resolved`. The normal derivative of the velocity along
+              (normal_y, -normal_x), so positive for flow to the right over a floor. Stereo adds
+              `shear_rate_w`, that of w.
+            - `shear_stress`, `shear_stress_w`: likewise in Pa, with `viscosity` and `density`.
+            - `valid`: likewise, 1 where the images support the shear.
 
     Examples:
         >>> import cv2, nof_tf, numpy as np
@@ -68,6 +81,7 @@ class Flow:
     units: dict[str, str]
     model: Any
     chosen: dict[str, float]
+    wall: dict[str, np.ndarray] = field(default_factory=dict)
 
     def __getattr__(self, name: str) -> np.ndarray:
         fields = vars(self).get("fields", {})
@@ -84,6 +98,7 @@ def fit(
     b: Any,
     *,
     mask: Any = None,
+    wall: Any = None,
     losses: Sequence[Callable[[Any, Any], Any]] = (),
     callbacks: Sequence[Any] = (),
     **settings: Any,
@@ -101,6 +116,9 @@ def fit(
             identical images is a repeated frame: it is NaN, with a warning.
         mask: non-zero is excluded. One image for all, one for each camera, or shaped like `a`; or
             "auto", which finds glare and unseeded holes in each image.
+        wall: an image, or its file, in which non-zero is a solid at rest. It is masked, the flow does not
+            slip on its outline, and `Flow.wall` gives the shear there. With several cameras, draw it on the
+            first one's image, or give one for each. Not with "paper", "recombine" or `advection`.
         losses: functions `loss(model, points)` of the Keras model and (n, 3) world points (x, y, t). Each
             returns a scalar tensor, which is added to the data loss: about the mean squared error in px².
         callbacks: Keras callbacks. They get the train and epoch events, and may stop the training.
@@ -141,7 +159,7 @@ def fit(
         pressure: True adds `p` in Pa, from the two-dimensional Navier-Stokes equations. It needs one
             camera, `scale` or `calib`, `dt`, `viscosity`, `density`, and `time_resolved` or `steady`.
         viscosity: kinematic, in m²/s; 1e-6 for water.
-        density: in kg/m³; 1000 for water.
+        density: in kg/m³; 1000 for water. With `viscosity`, `dt` and a `wall`, it gives the shear stress.
 
     The network (by default, the preset or the fit chooses each):
         depth: the trunk's hidden layers.
@@ -181,9 +199,11 @@ def fit(
         (0.2, 0.1)
     """
     chosen = make_settings(**settings)
-    pairs, rig, cleaned = pairs_from_arrays(a, b, mask, chosen)
+    pairs, rig, cleaned = pairs_from_arrays(a, b, mask, chosen, wall)
     time_unit = "s" if chosen.dt else "frame"
     check_fit(chosen, rig, len(pairs), time_unit, chosen.pairing == "sequence" or chosen.rate is not None)
+    if pairs[0].solids:
+        check_wall(chosen, time_unit)
     if chosen.stereo == "recombine" and (losses or callbacks):
         raise InputError('`losses=` and `callbacks=` act on one field, so they need `stereo="joint"`.')
 
@@ -204,8 +224,10 @@ def fit(
     fields = {name: np.stack([frame.fields[name] for frame in frames]) for name in frames[0].fields}
     if not chosen.time_resolved:
         fields = {name: values[0] for name, values in fields.items()}
-    units = {name: unit for name, unit in units_for(rig.unit, time_unit).items() if name in (*"xyt", *fields)}
-    return Flow(grid.x, grid.y, fitted.times, fields, units, fitted.model(), fitted.chosen | cleaned)
+    on_wall = stack_walls([frame.wall for frame in frames], keep_time=chosen.time_resolved)
+    names = (*"xyt", *fields, *(f"wall/{name}" for name in on_wall))
+    units = {name: unit for name, unit in units_for(rig.unit, time_unit).items() if name in names}
+    return Flow(grid.x, grid.y, fitted.times, fields, units, fitted.model(), fitted.chosen | cleaned, on_wall)
 
 
 def process(
@@ -252,6 +274,8 @@ def process(
         roi: the part of the image to use, as "LEFT:RIGHT,TOP:BOTTOM" in pixels from its top-left corner.
         mask: an image file in which non-zero is excluded, a pattern with one for each frame or pair, or
             "auto". A list gives one for each camera.
+        wall: an image file in which non-zero is a solid at rest, as in `fit`, or a list with one for each
+            camera. "none" ignores the wall of a run file.
         background: "auto", the default, removes stripes, sensor pattern, glints and a still background,
             each only where the images show that it helps. "none" turns that off. In its place, subtract
             the "min" or "median" over the run, or image files, one for each camera or two for its A and B.

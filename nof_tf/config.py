@@ -30,6 +30,7 @@ _PATH_WORDS = {
     "calib": (),
     "reference": (),
     "mask": ("auto", "none"),
+    "wall": ("none",),
     "background": ("auto", "min", "median", "none"),
 }
 _PLAIN = str.maketrans("“”„‘’\u00a0\u202f\u3000", '"""\'\'   ')

@@ -36,6 +36,7 @@ class Settings:
     pairs: str | None = None  # a slice, such as "0:10"
     roi: str | None = None  # "left:right,top:bottom" in pixels
     mask: tuple[str, ...] = ()  # a file, a pattern or "auto"; one for all cameras or one for each
+    wall: tuple[str, ...] = ()  # an image of the solids at rest, for the first camera or for each; or "none"
     background: tuple[
         str, ...
     ] = ()  # files, "min", "median", "none" or "auto"; empty is a run file's, or auto
@@ -78,6 +79,25 @@ class Settings:
         for refused, reason in self._conflicts():
             if refused:
                 raise InputError(reason)
+        if set(self.wall) - {"none"}:
+            self.check_with_wall()
+
+    def check_with_wall(self) -> None:
+        """Refuse what cannot go with a wall, which may also come from a run file or an array."""
+        refusals = {
+            '`preset="paper"` is the published method, which knows no walls': self.preset == "paper",
+            '`stereo="recombine"` fits each camera alone, and a wall needs one field': (
+                self.stereo == "recombine"
+            ),
+            "`advection=` and `advection_steps=` do not apply, as the fit beside a wall has its own paths": (
+                self.advection is not None or self.advection_steps is not None
+            ),
+        }
+        for reason, refused in refusals.items():
+            if refused:
+                raise InputError(
+                    f"{reason}. Leave that out, or give the solid as `mask=` and not as `wall=`."
+                )
 
     @classmethod
     def check(cls, name: str, value: Any) -> None:

@@ -22,6 +22,7 @@ def command(
     pairs: options.Pairs = None,
     roi: options.Roi = None,
     mask: options.Mask = None,
+    wall: options.Wall = None,
     background: options.Background = None,
     config: options.Config = None,
     output: Annotated[Path, typer.Option("--output", "-o", help="The run file to write.")] = Path("run.h5"),

@@ -28,6 +28,7 @@ def command(
     pairs: options.Pairs = None,
     roi: options.Roi = None,
     mask: options.Mask = None,
+    wall: options.Wall = None,
     background: options.Background = None,
     config: options.Config = None,
 ) -> None:

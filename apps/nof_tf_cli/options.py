@@ -49,6 +49,15 @@ Mask = Annotated[
         "--mask", "MASK", "An image (non-zero is excluded), a pattern or auto. Repeat it for each camera."
     ),
 ]
+Wall = Annotated[
+    list[str] | None,
+    _option(
+        "--wall",
+        "FILE",
+        "An image in which non-zero is a solid at rest, with no slip on its outline. "
+        "Draw it on the first camera's image, or repeat it for each camera.",
+    ),
+]
 Background = Annotated[
     list[str] | None,
     _option(

@@ -39,7 +39,8 @@ def _inputs(path: Path, result: "Result") -> Iterator[Path]:
     """The files that `path` could be. Of all our outputs, only a PNG can be mistaken for an image."""
     from nof_tf.analysis.warping import SourceImages
 
-    names = [*result.sources, *result.settings.get("mask", ()), *result.settings.get("background", ())]
+    named = (result.settings.get(key, ()) for key in ("mask", "wall", "background", "reference"))
+    names = [*result.sources, *(name for names in named for name in names)]
     yield from (result.path, *map(Path, names))
     if path.suffix.lower() != ".png":
         return

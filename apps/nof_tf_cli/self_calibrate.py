@@ -29,6 +29,7 @@ def command(
     pairs: options.Pairs = None,
     roi: options.Roi = None,
     mask: options.Mask = None,
+    wall: options.Wall = None,
     background: options.Background = None,
     config: options.Config = None,
     output: Annotated[Path, typer.Option("--output", "-o", help="The corrected rig.")] = Path("sheet.json"),

@@ -76,6 +76,7 @@ class Checkpoint:
         arrays: dict[str, Any] = {"about": np.frombuffer(json.dumps(about, default=float).encode(), np.uint8)}
         for number, frame in enumerate(outcome.frames):
             arrays |= {f"{name}.{number}": values for name, values in frame.fields.items()}
+            arrays |= {f"wall.{number}.{name}": values for name, values in frame.wall.items()}
         with atomic_write(self._path(outcome.pairs)) as partial:
             np.savez(partial, **arrays)
 
@@ -86,7 +87,13 @@ class Checkpoint:
             with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
                 about = json.loads(stored["about"].tobytes())
                 frames = [
-                    Frame(t, {name: stored[f"{name}.{number}"] for name in names}, chosen, tuple(warnings))
+                    Frame(
+                        t,
+                        {name: stored[f"{name}.{number}"] for name in names},
+                        chosen,
+                        tuple(warnings),
+                        _named(stored, f"wall.{number}."),
+                    )
                     for number, (t, names, chosen, warnings) in enumerate(about["frames"])
                 ]
         except _DAMAGE as error:
@@ -156,6 +163,10 @@ def open_checkpoint(folder: Path, name: str, identity: dict[str, Any], restart: 
         lock.release()
         with suppress(OSError):
             folder.rmdir()
+
+
+def _named(stored: Any, prefix: str) -> dict[str, np.ndarray]:
+    return {name.removeprefix(prefix): stored[name] for name in stored.files if name.startswith(prefix)}
 
 
 def _claim(checkpoint: Checkpoint, identity: dict[str, Any], restart: bool) -> None:

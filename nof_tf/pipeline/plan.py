@@ -28,6 +28,20 @@ def check_run(recording: Recording, settings: Settings) -> None:
             "Choose the pairs of one with `pairs=`."
         )
     check_fit(settings, recording.require_rig(), len(recording), recording.time_unit, recording.rate_known)
+    if recording.solids:
+        check_wall(settings, recording.time_unit)
+
+
+def check_wall(settings: Settings, time_unit: str) -> None:
+    """Refuse settings that a fit with a wall cannot honour."""
+    settings.check_with_wall()
+    if settings.density and not settings.viscosity:
+        raise InputError("The wall's shear stress needs `viscosity=` (kinematic, m²/s) beside `density=`.")
+    if settings.viscosity and time_unit != "s":
+        raise InputError(
+            "With `viscosity=`, the wall's shear rate must be per second. Give the time within a pair, "
+            'such as `dt="200us"`, or leave out `viscosity=` and `density=`.'
+        )
 
 
 def check_fit(settings: Settings, rig: Rig, pairs: int, time_unit: str, rate_known: bool) -> None:

@@ -7,6 +7,8 @@ import numpy as np
 from nof_tf.pipeline.task import Outcome
 from nof_tf.records import Frame
 
+Arrays = dict[str, np.ndarray]
+
 
 def joined(outcomes: Iterable[Outcome]) -> Iterator[Frame]:
     """The frames of outcomes that come in order, cross-faded where they overlap. Two are held at most."""
@@ -24,16 +26,22 @@ def joined(outcomes: Iterable[Outcome]) -> Iterator[Frame]:
 
 
 def _blend(old: Frame, new: Frame, weight: float) -> Frame:
-    """Where one has no value the other stands alone; elsewhere a vector is valid only if both are."""
-    fields = old.fields | new.fields
-    for name in old.fields.keys() & new.fields.keys() - {"valid"}:
-        a, b = old.fields[name], new.fields[name]
-        fields[name] = np.where(np.isnan(a), b, np.where(np.isnan(b), a, a + weight * (b - a)))
-    valid = np.isfinite(fields["u"])
-    for frame in (old, new):
-        valid &= np.isnan(frame.fields["u"]) | (frame.fields["valid"] > 0)
-    fields["valid"] = valid.astype(np.uint8)
+    fields = _faded(old.fields, new.fields, weight, "u")
+    valid = fields["valid"] > 0
     if "p" in fields and valid.any():
         fields["p"] = fields["p"] - fields["p"][valid].mean()
     chosen = old.chosen | new.chosen if weight > 0.5 else new.chosen | old.chosen
-    return Frame(new.t, fields, chosen, tuple(dict.fromkeys(old.warnings + new.warnings)))
+    wall = _faded(old.wall, new.wall, weight, "shear_rate") if old.wall and new.wall else old.wall or new.wall
+    return Frame(new.t, fields, chosen, tuple(dict.fromkeys(old.warnings + new.warnings)), wall)
+
+
+def _faded(old: Arrays, new: Arrays, weight: float, main: str) -> Arrays:
+    """Where one has no `main` the other stands alone; elsewhere a point is valid only if both are."""
+    faded = old | new
+    for name in old.keys() & new.keys() - {"valid", "piece"}:
+        a, b = old[name], new[name]
+        faded[name] = np.where(np.isnan(a), b, np.where(np.isnan(b), a, a + weight * (b - a)))
+    valid = np.isfinite(faded[main])
+    for arrays in (old, new):
+        valid &= np.isnan(arrays[main]) | (arrays["valid"] > 0)
+    return faded | {"valid": valid.astype(np.uint8)}

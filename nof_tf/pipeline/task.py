@@ -85,7 +85,8 @@ class TaskPairs(Sequence[Pair]):
         for camera in self.recording.require_rig().cameras:
             black = np.zeros(camera.image_size[::-1], np.float32)
             views.append(View(black, black, black == 0, black == 0))
-        return Pair(tuple(views), float(self.recording.times[index]), self.recording.dt)
+        recording = self.recording
+        return Pair(tuple(views), float(recording.times[index]), recording.dt, recording.solids)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Pairs of images from arrays or tensors in memory."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from nof_tf.recordings.geometry import LEAST_SIDE
 from nof_tf.recordings.preparation import with_auto_masks
 from nof_tf.recordings.repeats import is_repeat
 from nof_tf.recordings.source import scaled_rig
+from nof_tf.recordings.walls import Solids, read_wall, solids_for_rig
 from nof_tf.records import Pair, View
 from nof_tf.settings import Settings
 
@@ -24,7 +26,7 @@ _FOR_FILES = ("stride", "reference", "pairs", "roi", "save_models")
 
 
 def pairs_from_arrays(
-    a: Any, b: Any, mask: Any, settings: Settings
+    a: Any, b: Any, mask: Any, settings: Settings, wall: Any = None
 ) -> tuple[list[Pair], Rig, dict[str, float]]:
     """The cleaned pairs, their rig, and the numbers that say how they were cleaned.
 
@@ -59,6 +61,10 @@ def pairs_from_arrays(
     interval = 1 / settings.rate if settings.rate else dt
     if interval < dt * (1 - _ROUNDING):
         raise InputError(f"At a rate of {settings.rate:g} Hz, pairs of dt = {dt:g} s would overlap.")
+    if solids := _solids(wall, rig):
+        masks = [
+            [s if m is None else s | (m != 0) for m, s in zip(each, solids, strict=True)] for each in masks
+        ]
     by_pair = [list(map(_view, *images)) for images in zip(firsts, seconds, masks, strict=True)]
     cleanings = [
         Cleaning() if settings.background == ("none",) else plan_cleaning(views.__getitem__, len(views))
@@ -69,7 +75,7 @@ def pairs_from_arrays(
         views = [cleaning(view) for cleaning, view in zip(cleanings, plain, strict=True)]
         ready = map(with_auto_masks, views, plain) if automatic else views
         repeated = any(is_repeat(view.a, view.b) for view in plain)
-        pairs.append(Pair(tuple(ready), index * interval + dt / 2, dt, repeated=repeated))
+        pairs.append(Pair(tuple(ready), index * interval + dt / 2, dt, solids, repeated=repeated))
     return pairs, rig, by_camera([cleaning.numbers() for cleaning in cleanings])
 
 
@@ -115,6 +121,22 @@ def _masks(mask: Any, levels: list[str], like: list[list[Any]]) -> list[list[Any
     nested = _nested("mask", mask, own)
     nested = nested if "camera" in own else [each * len(like[0]) for each in nested]
     return nested if "pair" in own else nested * len(like)
+
+
+def _solids(wall: Any, rig: Rig) -> Solids:
+    """From an image or its file, or a list or stack of them."""
+    if wall is None or (isinstance(wall, str) and wall == "none"):
+        return ()
+    listed = isinstance(wall, list | tuple) and all(isinstance(w, str | Path) or np.ndim(w) > 1 for w in wall)
+    walls = wall if listed or np.ndim(wall) - _has_colours(wall) == 3 else [wall]
+    names = [str(one) if isinstance(one, str | Path) else "`wall=`" for one in walls]
+    images = [
+        read_wall(str(Path(one).expanduser().absolute()))
+        if isinstance(one, str | Path)
+        else _nested("wall", one, [])[0][0]
+        for one in walls
+    ]
+    return solids_for_rig(images, names, rig)
 
 
 def _view(a: np.ndarray, b: np.ndarray, mask: np.ndarray | None) -> View:

@@ -33,6 +33,7 @@ def describe(
         "Mask": ", ".join(
             _names([c.masks for c in source.channels]) + ["found in each image"] * source.auto_mask
         ),
+        "Wall": ", ".join(dict.fromkeys(c.wall.path(0).name for c in source.channels if c.wall)),
         "Background": ", ".join(
             _names([channel.background for channel in source.channels])
             or [f"{name} over the run" for name in settings.background if name in STATISTICS]

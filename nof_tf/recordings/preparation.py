@@ -32,10 +32,10 @@ _WORDS = ("auto", "none", *STATISTICS)
 
 
 def named_files(settings: Settings) -> set[Path]:
-    """Every mask, background and reference file."""
+    """Every mask, wall, background and reference file."""
     return {Path(split_choice(name)[0]) for name in settings.reference} | {
         path
-        for name in settings.mask + settings.background
+        for name in settings.mask + settings.wall + settings.background
         if name not in _WORDS
         for path in find_files(split_choice(name)[0])
     }

@@ -16,7 +16,7 @@ from nof_tf.imaging.cleaning.plan import Cleaning, plan_cleaning
 from nof_tf.imaging.cleaning.words import by_camera
 from nof_tf.imaging.masks import blank_out
 from nof_tf.readers.protocol import Exposure
-from nof_tf.recordings import preparation
+from nof_tf.recordings import preparation, walls
 from nof_tf.recordings.description import describe, pair_label
 from nof_tf.recordings.geometry import Window, choose_rig, choose_windows, crop_rig, same_scale, scale_notes
 from nof_tf.recordings.interlacing import interlacing_notes
@@ -54,8 +54,8 @@ class Recording:
         return len(self.schedule.starts)
 
     def __getstate__(self) -> dict[str, Any]:
-        """The backgrounds and the cleaning travel with it, so that no worker computes them again."""
-        return self.__dict__ | {"backgrounds": self.backgrounds, "cleanings": self.cleanings}
+        """The backgrounds, solids and cleaning travel with it, so that no worker computes them again."""
+        return self.__dict__ | {name: getattr(self, name) for name in ("backgrounds", "solids", "cleanings")}
 
     @cached_property
     def rig(self) -> Rig:
@@ -106,6 +106,16 @@ class Recording:
         )
 
     @cached_property
+    def full_solids(self) -> walls.Solids:
+        """Empty, or for each camera the solids that the wall marks, uncropped."""
+        return walls.read_solids(self.source, self.full_rig)
+
+    @cached_property
+    def solids(self) -> walls.Solids:
+        """As `Pair.solids`."""
+        return walls.crop_solids(self.full_solids, self.windows)
+
+    @cached_property
     def cleanings(self) -> tuple[Cleaning, ...]:
         """For each camera, what helps its images. Chosen on first use, whichever pairs are selected."""
         return tuple(
@@ -123,7 +133,8 @@ class Recording:
     @cached_property
     def input_files(self) -> tuple[Path, ...]:
         """Every file that is read."""
-        tracks = [t for c in self.source.channels for t in (c.frames, c.masks, c.background, c.reference)]
+        channels = self.source.channels
+        tracks = [t for c in channels for t in (c.frames, c.masks, c.wall, c.background, c.reference)]
         paths = [Path(file) for track in tracks if track for file in track.files]
         rig_file = [Path(self.settings.calib).absolute()] if self.settings.calib else []
         return tuple(dict.fromkeys([*paths, *self.source.companions, *rig_file]))
@@ -136,7 +147,7 @@ class Recording:
         """
         start = int(self.schedule.starts[index])
         views, repeats = zip(*(self._view(camera, start) for camera in range(len(self.windows))), strict=True)
-        return Pair(views, float(self.times[index]), self.dt, repeated=any(repeats))
+        return Pair(views, float(self.times[index]), self.dt, self.solids, repeated=any(repeats))
 
     def label(self, index: int) -> str:
         """The file names of a pair."""
@@ -212,6 +223,8 @@ class Recording:
             mask |= exposure.invalid[window]
         if channel.masks:
             mask |= preparation.read_mask(channel.masks, channel.frames.position(number))[window]
+        if self.solids:
+            mask |= self.solids[camera]
         if backgrounds := self.backgrounds[camera]:
             image -= backgrounds[which % len(backgrounds)][window]
             mask |= ~np.isfinite(image)
@@ -242,6 +255,7 @@ def open_recording(
     source = settle_pairing(drop_repeats(source, settings), settings)
     schedule = make_schedule(source, settings, allow_single)
     source = preparation.attach_masks(source, settings.mask)
+    source = walls.attach_walls(source, settings.wall)
     source = preparation.attach_backgrounds(source, settings.background)
     source = check_reference(source, settings)
     source = replace(source, roi=settings.roi or source.roi)
@@ -258,7 +272,8 @@ def open_recording(
     )
     if rig:
         check_grid(recording.rig.grid_shape(settings.spacing), settings.spacing)
-    return recording
+    notes = recording.notes + walls.wall_notes(source, recording.full_solids, recording.solids)
+    return replace(recording, notes=notes)
 
 
 def reopen_recording(record: Mapping[str, Sequence[str]], settings: Settings) -> Recording:

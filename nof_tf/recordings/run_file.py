@@ -26,7 +26,7 @@ from nof_tf.settings import Settings, as_keys
 
 KIND = "nof-tf run"
 FORMAT = 1
-REFERENCE_FORMAT = 2  # a reader of format 1 would pair such a run's frames with one another
+LATEST_FORMAT = 2  # only of a run with a reference or a wall, which a reader of format 1 would pass over
 
 _CHECKED_BYTES = 2**20  # of a linked file, so that checking a long recording stays quick
 _SETTINGS = ("dt", "rate", "pairing", "stride", "roi", "scale")
@@ -41,16 +41,16 @@ def read_run(path: Path, number: int | None = None) -> Source:
             if key in file.attrs
         }
         version = attributes.get("format", FORMAT)
-        if isinstance(version, int | float) and version > REFERENCE_FORMAT:
+        if isinstance(version, int | float) and version > LATEST_FORMAT:
             raise InputError(
-                f"{path} has format {version}; this nof-tf reads up to {REFERENCE_FORMAT}. Upgrade nof-tf."
+                f"{path} has format {version}; this nof-tf reads up to {LATEST_FORMAT}. Upgrade nof-tf."
             )
         groups: list[Any] = []
         while f"camera{len(groups) + 1}" in file:
             groups.append(file[f"camera{len(groups) + 1}"])
         of_stack = not groups and "checksum" not in file.attrs  # then the number is a channel's
         channels = tuple(
-            _channel(group, path, number if of_stack else None, version == REFERENCE_FORMAT)
+            _channel(group, path, number if of_stack else None, version == LATEST_FORMAT)
             for group in groups or [file]
         )
         starts = _whole_numbers(file["pairs"], path) if "pairs" in file else None
@@ -102,7 +102,7 @@ def _plain(value: Any) -> Any:
     return value.decode() if isinstance(value, bytes) else value
 
 
-def _channel(group: Any, path: Path, number: int | None, referenced: bool) -> Channel:
+def _channel(group: Any, path: Path, number: int | None, latest: bool) -> Channel:
     frames = (
         _linked(group, path) if "checksum" in group.attrs else _stored(find_stack(group, path), path, number)
     )
@@ -117,10 +117,12 @@ def _channel(group: Any, path: Path, number: int | None, referenced: bool) -> Ch
         _stored(group[name], path) if name in group else None for name in ("masks", "mask", "background")
     )
     dt = _plain(group.attrs.get("file_dt"))
-    reference = _stored(group["reference"], path) if referenced and "reference" in group else None
-    return Channel(
-        frames, _rig(group, "file_scale", path), dt, masks or mask, background, reference=reference
+    reference, wall = (
+        _stored(group[name], path) if latest and name in group else None for name in ("reference", "wall")
     )
+    channel = Channel(frames, _rig(group, "file_scale", path), dt, masks or mask, background)
+    projected = bool(wall and _plain(group["wall"].attrs.get("projected")))
+    return replace(channel, reference=reference, wall=wall, wall_projected=projected)
 
 
 def _stored(stack: Any, path: Path, number: int | None = None) -> Track:

@@ -19,7 +19,7 @@ from nof_tf.files.hdf5_writer import create_hdf5
 from nof_tf.readers.images import blaming
 from nof_tf.recordings.preparation import read_mask
 from nof_tf.recordings.recording import Recording
-from nof_tf.recordings.run_file import FORMAT, KIND, REFERENCE_FORMAT, checksum
+from nof_tf.recordings.run_file import FORMAT, KIND, LATEST_FORMAT, checksum
 from nof_tf.recordings.track import Track
 
 Progress = Callable[[int, int], None]  # frames done, and frames in all
@@ -101,7 +101,7 @@ def _write_header(file: h5py.File, recording: Recording) -> None:
     schedule, rig = recording.schedule, recording.full_rig
     attributes = {
         "kind": KIND,
-        "format": FORMAT if schedule.stride else REFERENCE_FORMAT,
+        "format": FORMAT if schedule.stride and not recording.full_solids else LATEST_FORMAT,
         "version": _version.VERSION,
         "sources": json.dumps(recording.sources),
         "pairing": ("sequence" if schedule.sequence else "ab")
@@ -142,6 +142,10 @@ def _write_camera(group: Any, recording: Recording, camera: int, positions: np.n
         wanted = positions.tolist() if len(channel.masks) > 1 else [0]
         for place, position in enumerate(wanted):
             _put(group, "masks", place, len(wanted), read_mask(channel.masks, position).astype(np.uint8))
+    if recording.full_solids and (channel.wall or recording.full_rig):
+        _put(group, "wall", 0, 1, recording.full_solids[camera].astype(np.uint8))
+        if channel.wall_projected or not channel.wall:  # so that another rig projects it anew
+            group["wall"].attrs["projected"] = 1
     for place, background in enumerate(recording.backgrounds[camera]):
         _put(group, "background", place, len(recording.backgrounds[camera]), background)
 

@@ -26,6 +26,8 @@ class Channel:
         background: one frame, or one each for A and B.
         scale_doubt: why `scale` may not fit the images, if there is a reason.
         reference: the one frame that each of `frames` is paired with.
+        wall: the solids at rest: one frame, or the two halves of a stacked one.
+        wall_projected: whether `wall` was not drawn, but projected from the first camera's.
     """
 
     frames: Track
@@ -35,6 +37,8 @@ class Channel:
     background: Track | None = None
     scale_doubt: str = ""
     reference: Track | None = None
+    wall: Track | None = None
+    wall_projected: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,8 @@ from nof_tf.cameras.rig_file import rig_from_dict, rig_to_dict
 from nof_tf.errors import InputError
 from nof_tf.files.hdf5_writer import create_hdf5
 from nof_tf.files.limits import MAX_GRID_POINTS
-from nof_tf.records import Frame, Grid
+from nof_tf.records import OUTLINE, Frame, Grid
+from nof_tf.results import wall as walls
 
 FORMAT = 1
 KIND = "nof-tf result"
@@ -52,6 +53,7 @@ def units_for(length: str = "px", time: str = "frame", times: str | None = None)
         "t": times or time,
         "p": "Pa",
         "ns_residual": f"{length}/{time}^2",
+        **walls.units_for(length, time),
     }
 
 
@@ -100,6 +102,7 @@ class _Columns:
         self.file, self.grid, self.units = file, grid, units
         self.datasets = {"t": file["t"]}
         self.count, self.latest = 0, -np.inf
+        self.outline = walls.MeanOutline()
 
     def append(self, frame: Frame) -> None:
         if not frame.t > self.latest:
@@ -109,6 +112,10 @@ class _Columns:
             if values.shape != self.grid.shape:
                 raise ValueError(f"{name} has shape {values.shape}, but the grid has {self.grid.shape}.")
             self._put(name, values.astype(np.uint8 if name == "valid" else np.float32, copy=False))
+        self.outline.add(frame.wall)
+        for name, values in frame.wall.items():
+            if name not in OUTLINE and values.size:
+                self._put(f"wall/{name}", values.astype(walls.dtype_of(name), copy=False))
         for name, value in frame.chosen.items():
             self._put(f"chosen/{name}", float(value))
         if frame.warnings:
@@ -120,6 +127,8 @@ class _Columns:
             dataset.resize(self.count, axis=0)
         if "valid" in self.datasets:
             self.file["chc"] = self.datasets["valid"]
+        if outline := self.outline.mean():
+            walls.finish_group(self.file.require_group("wall"), outline, self.units)
 
     def _put(self, name: str, value: np.ndarray | float | str) -> None:
         if name not in self.datasets:
@@ -130,14 +139,17 @@ class _Columns:
     def _create(self, name: str, value: np.ndarray | float | str) -> h5py.Dataset:
         shape = np.shape(value)
         dtype = h5py.string_dtype() if isinstance(value, str) else np.asarray(value).dtype
-        chunks = (1, min(shape[0], max(1, _CHUNK_VALUES // shape[1])), shape[1]) if shape else (_CHUNK_STEPS,)
+        gridded = len(shape) == 2
+        chunks = (1, *shape) if shape else (_CHUNK_STEPS,)
+        if gridded:
+            chunks = (1, min(shape[0], max(1, _CHUNK_VALUES // shape[1])), shape[1])
         fill = np.nan if dtype.kind == "f" else None
         dataset = self.file.create_dataset(
             name, (0, *shape), dtype, maxshape=(None, *shape), chunks=chunks, fillvalue=fill
         )
-        for dimension, axis in zip(dataset.dims, "tyx", strict=False):
+        for dimension, axis in zip(dataset.dims, "tyx" if gridded else "t", strict=False):
             dimension.attach_scale(self.file[axis])
-        if shape:
+        if gridded:
             _label(dataset, name, self.units)
         return dataset
 
@@ -153,7 +165,9 @@ class Result:
 
     Attributes:
         names: the (t, y, x) datasets, without the alias `chc`.
-        units: by name, for those and for `x`, `y` and `t`.
+        units: by name, for those, for `x`, `y` and `t`, and for `wall/x` and the like.
+        outline: empty, or the (n,) arrays that `OUTLINE` names.
+        wall_names: the (t, n) datasets in the group `wall`.
         settings: as `Settings.to_dict` gave them.
         sources: every name that it was made from, those given for cameras too.
         origin: the same names as `reopen_recording` takes them.
@@ -168,7 +182,9 @@ class Result:
         found = [name for name, item in file.items() if getattr(item, "shape", None) == shape]
         order = {name: place for place, name in enumerate(_MEANINGS)}
         self.names = tuple(sorted(set(found) - {"chc"}, key=lambda n: (order.get(n, len(order)), n)))
-        self.units = {name: str(file[name].attrs["units"]) for name in ("x", "y", "t", *self.names)}
+        self.outline, self.wall_names = walls.read_group(file.get("wall"), len(self.times))
+        on_wall = (f"wall/{name}" for name in (*self.outline, *self.wall_names))
+        self.units = {name: str(file[name].attrs["units"]) for name in ("x", "y", "t", *self.names, *on_wall)}
         self.version = str(file.attrs["version"])
         self.settings: dict[str, Any] = json.loads(file.attrs["settings"])
         if not isinstance(self.settings, dict):
@@ -203,17 +219,24 @@ class Result:
         """One field at one step, shaped (y, x) with y increasing."""
         if name not in self.names:
             raise InputError(f"{self.path} has no field '{name}'. It has {', '.join(self.names)}.")
+        return self._read(name, step)
+
+    def wall(self, step: int) -> dict[str, np.ndarray]:
+        """The outline, and the values along it at one step. Empty if the result has no wall."""
+        return self.outline | {name: self._read(f"wall/{name}", step) for name in self.wall_names}
+
+    def frame(self, step: int) -> Frame:
+        """Every field at one step."""
+        fields = {name: self.read(name, step) for name in self.names}
+        return Frame(float(self.times[step]), fields, self.chosen[step], self.warnings[step], self.wall(step))
+
+    def _read(self, name: str, step: int) -> np.ndarray:
         if not -len(self) <= step < len(self):
             raise InputError(f"{self.path} has steps 0 to {len(self) - 1}, and no step {step}.")
         try:
             return self._file[name][step]
         except OSError as error:
             raise InputError(f"{self.path} is damaged: step {step} of '{name}' cannot be read.") from error
-
-    def frame(self, step: int) -> Frame:
-        """Every field at one step."""
-        fields = {name: self.read(name, step) for name in self.names}
-        return Frame(float(self.times[step]), fields, self.chosen[step], self.warnings[step])
 
 
 def is_result(path: Path) -> bool:
@@ -241,7 +264,9 @@ def open_result(path: Path | str) -> Iterator[Result]:
         - `units`: by name, for the fields and for `x`, `y` and `t`.
         - `read(name, step)`: one field as an (ny, nx) array, with row 0 at the bottom. It is NaN where the
           images are masked or unseen. Trust a vector only where `valid` is 1.
-        - `frame(step)`: one step, with its `t`, `fields`, `chosen` and `warnings`. Iterating gives each.
+        - `wall(step)`: (n,) arrays by name, as in `nof_tf.Flow.wall`; empty if the run had no wall.
+        - `frame(step)`: one step, with its `t`, `fields`, `wall`, `chosen` and `warnings`. Iterating gives
+          each.
         - `settings`, `sources`, `rig` and `version`: how it was made.
 
     Raises:

@@ -1,11 +1,12 @@
 """A stand-in for nof_tf.training.fit that takes no time, and whose fields tell what it was given.
 
-u is the mean of the first camera's first image, v the pair's time, and vorticity the hint.
+u is the mean of the first camera's first image, v the pair's time, and vorticity the hint. With solids,
+the wall is a floor that pilots put one unit higher, and its shear rate is u.
 """
 
 import os
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +28,7 @@ class Fit:
         self.seen = (
             [(seen[0][0], np.mean([level for _, level in seen if level]))] if settings.steady else seen
         )
-        self.rig, self.given = rig, hint
+        self.rig, self.given, self.walled = rig, hint, bool(pairs[0].solids)
         first = seen[0][1]
         self.hint = {"smoothing": hint["smoothing"] if hint else first} if first else {}
         self.l_curve = CURVE if settings.penalty_weight == "l-curve" else []
@@ -45,7 +46,18 @@ class Fit:
         values |= {"w": 0} if self.rig.components == 3 else {}
         fields = {name: np.full(grid.shape, v if level else np.nan, np.float32) for name, v in values.items()}
         fields["valid"] = np.full(grid.shape, level > 0, np.uint8)
-        return Frame(t, fields, dict(self.hint), () if level else ("The images are black.",))
+        frame = Frame(t, fields, dict(self.hint), () if level else ("The images are black.",))
+        if not (self.walled and level):
+            return frame
+        wall = floor(grid.x, grid.y[0] + (self.given is None), level)
+        return replace(frame, wall=wall, chosen=frame.chosen | {"wall_shift": -1.25, "wall_thickness": 4.0})
+
+
+def floor(x, y, shear_rate):
+    """A level wall, whose last point is not valid."""
+    same = {"y": y, "normal_x": 0.0, "normal_y": 1.0, "shift": -1.25, "piece": 0, "shear_rate": shear_rate}
+    valid = (np.arange(len(x)) < len(x) - 1).astype(np.uint8)
+    return {"x": x, "valid": valid} | {name: np.full(len(x), value) for name, value in same.items()}
 
 
 def fit_pairs(pairs, rig, settings, hint=None):

@@ -1,0 +1,116 @@
+"""The group `wall` of a result: one outline of n points, and the (t, n) values along it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from nof_tf.files.limits import MAX_GRID_POINTS
+from nof_tf.records import OUTLINE
+
+Wall = dict[str, np.ndarray]
+
+CLOSING_GAP = 1.75  # of the usual step along a piece; ends that lie nearer than this are neighbours
+LEAST_LOOP = 4  # points; the ends of a shorter piece are near whatever its shape
+
+MEANINGS = {
+    "x": "position of the wall, to the right",
+    "y": "position of the wall, upwards",
+    "normal_x": "unit normal into the fluid, along x",
+    "normal_y": "unit normal into the fluid, along y",
+    "shift": "how far along the normal the fit moved the drawn outline",
+    "piece": "points with the same number make one line",
+    "shear_rate": "normal derivative of the velocity along (normal_y, -normal_x)",
+    "shear_rate_w": "normal derivative of w",
+    "shear_stress": "shear stress on the wall, along (normal_y, -normal_x)",
+    "shear_stress_w": "shear stress on the wall, along z",
+    "valid": "1 where the images support the shear",
+}
+
+
+def units_for(length: str, time: str) -> dict[str, str]:
+    """By the datasets' full names."""
+    units = {
+        **dict.fromkeys(("x", "y", "shift"), length),
+        **dict.fromkeys(("normal_x", "normal_y", "piece", "valid"), "1"),
+        **dict.fromkeys(("shear_rate", "shear_rate_w"), f"1/{time}"),
+        **dict.fromkeys(("shear_stress", "shear_stress_w"), "Pa"),
+    }
+    return {f"wall/{name}": unit for name, unit in units.items()}
+
+
+def dtype_of(name: str) -> type:
+    """Of the values that change from step to step."""
+    return np.uint8 if name == "valid" else np.float32
+
+
+class MeanOutline:
+    """The mean of the outlines of a run's frames, whose fits may each have moved it a little differently."""
+
+    def __init__(self) -> None:
+        self._first: Wall = {}
+        self._excess: dict[str, Any] = {}  # over the first, so that outlines which agree come back exactly
+        self._count = 0
+
+    def add(self, wall: Mapping[str, np.ndarray]) -> None:
+        """A frame with no wall, or no point on it, takes no part."""
+        if not wall or not wall["x"].size:
+            return
+        self._first = self._first or {name: np.asarray(wall[name], float) for name in OUTLINE}
+        if shapes := {values.shape for values in wall.values()} - {self._first["x"].shape}:
+            raise ValueError(f"The wall has {self._first['x'].size} points, but values shaped {shapes}.")
+        self._excess = {n: self._excess.get(n, 0) + (wall[n] - first) for n, first in self._first.items()}
+        self._count += 1
+
+    def mean(self) -> Wall:
+        mean = {name: first + self._excess[name] / self._count for name, first in self._first.items()}
+        return mean and mean | {"piece": self._first["piece"].astype(np.int32)}
+
+
+def stack_walls(walls: Sequence[Wall], keep_time: bool) -> Wall:
+    """The mean outline with (t, n) values, or else with the first step's. A step with no wall is NaN."""
+    outline = MeanOutline()
+    for wall in walls:
+        outline.add(wall)
+    stacked = outline.mean()
+    for name in dict.fromkeys(name for wall in walls for name in wall if stacked and name not in OUTLINE):
+        blank = np.full(len(stacked["x"]), 0 if name == "valid" else np.nan)
+        steps = np.stack([wall.get(name, blank) for wall in walls]).astype(dtype_of(name))
+        stacked[name] = steps if keep_time else steps[0]
+    return stacked
+
+
+def finish_group(group: Any, outline: Wall, units: Mapping[str, str]) -> None:
+    """Add the outline to the values that the group holds, and label them all."""
+    group.update(outline)
+    point = group.create_dataset("point", data=np.arange(len(outline["x"]), dtype=np.int32))
+    point.make_scale("point")
+    point.attrs.update(units="1", long_name="number of the point on the outline")
+    for name in set(group) - {"point"}:
+        group[name].attrs.update(units=units[f"wall/{name}"], long_name=MEANINGS.get(name, name))
+        group[name].dims[group[name].ndim - 1].attach_scale(point)
+
+
+def read_group(group: Any, steps: int) -> tuple[Wall, tuple[str, ...]]:
+    """The outline, and the names of the values along it. Both are empty if there is no such group."""
+    if not hasattr(group, "items") or "piece" not in group:
+        return {}, ()
+    count = group["x"].size
+    if count > MAX_GRID_POINTS or any(group[name].shape != (count,) for name in OUTLINE):
+        raise ValueError("the datasets of its wall do not fit one another")
+    found = {name for name, item in group.items() if getattr(item, "shape", None) == (steps, count)}
+    names = (*(name for name in MEANINGS if name in found), *sorted(found - MEANINGS.keys()))
+    return {name: group[name][()] for name in OUTLINE}, names
+
+
+def pieces(outline: Mapping[str, np.ndarray]) -> Iterator[np.ndarray]:
+    """The indices of each line's points, in order. A closed line ends with its first point again."""
+    if not outline:
+        return
+    cuts = [0, *(np.flatnonzero(np.diff(outline["piece"])) + 1), len(outline["piece"])]
+    for start, stop in pairwise(cuts):
+        loop = np.r_[start:stop, start]
+        steps = np.hypot(np.diff(outline["x"][loop]), np.diff(outline["y"][loop]))
+        closed = stop - start >= LEAST_LOOP and steps[-1] < CLOSING_GAP * np.median(steps[:-1])
+        yield loop if closed else loop[:-1]
