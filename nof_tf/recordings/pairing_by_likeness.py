@@ -35,12 +35,22 @@ class _Link(NamedTuple):
 def first_a_frame(track: Track) -> int | None:
     """If the frames come in twos, the number of the first that starts a pair. None if they follow evenly."""
     runs = np.flatnonzero(track.numbers[3:] - track.numbers[:-3] == 3)
-    plain = _windows(track, range(runs[0], runs[0] + 4)) if len(runs) else None
-    if plain is None:
+    start = _in_twos(track, int(runs[0])) if len(runs) else None
+    if start is None or len(runs) == 1:
+        return start
+    # One dropped frame looks like frame straddling too, so later frames must bear it out.
+    later = (_in_twos(track, int(at)) for at in {runs[min(2, len(runs) - 1)], runs[(len(runs) + 1) // 2]})
+    return start if any(other is not None and (other - start) % 2 == 0 for other in later) else None
+
+
+def _in_twos(track: Track, position: int) -> int | None:
+    """The number of an A frame, if the four frames from this position on come in twos."""
+    plain = _windows(track, range(position, position + 4))
+    if plain is None or any(map(np.array_equal, plain, plain[1:])):
         return None
     windows = _moving(plain)
     first, middle, last = (_link(windows[i], windows[i + 1]) for i in range(3))
-    start = int(track.numbers[runs[0]])
+    start = int(track.numbers[position])
     if _only(min(first.share, last.share), middle.share):
         return start
     if _only(middle.share, max(first.share, last.share)):

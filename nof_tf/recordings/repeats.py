@@ -67,6 +67,8 @@ def drop_repeats(source: Source, settings: Settings) -> Source:
     if inner.min() == inner.max() == runs.max():
         times, phase = float(inner[0]), track.numbers[fresh[0]] % inner[0]
         groups = [(one.numbers - phase) // inner[0] + 1 for one in source.tracks]
+    elif not all(_moved_at(track, position) for position in fresh):
+        return source  # compression freezes a still scene for a few frames at a time
     else:  # as from 24 to 60 frames a second; only reading them all shows which to keep
         fresh = _fresh(track, range(len(track)))
         times = float(np.mean(np.diff(fresh) if len(fresh) > 1 else runs))
@@ -136,6 +138,12 @@ def _fresh(track: Track, positions: range) -> list[int]:
     return [
         at for place, at in enumerate(positions) if place and not (place < len(still) and repeated[place])
     ]
+
+
+def _moved_at(track: Track, position: int) -> bool:
+    with suppress(InputError):
+        return _moved(track.read(position - 1).pixels, track.read(position).pixels)
+    return False
 
 
 def _smooth(image: np.ndarray) -> np.ndarray:

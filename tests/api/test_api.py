@@ -144,7 +144,7 @@ def test_stereo_arrays_with_one_mask_for_both_cameras(tmp_path):
     ("arguments", "words"),
     [
         ({"b": VIEW.b[:50]}, r"b must hold images shaped \[\(96, 96\)\]"),
-        ({"a": np.dstack([VIEW.a] * 3)}, r"a must be real numbers shaped \(row, column\)"),
+        ({"a": np.dstack([VIEW.a] * 5)}, r"a must be real numbers shaped \(row, column\)"),
         ({"a": "a.tif"}, "a must be real numbers"),
         ({"mask": np.ones((9, 9))}, "mask must hold"),
         ({"smothing": 1}, "Did you mean 'smoothing'"),

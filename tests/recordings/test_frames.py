@@ -63,6 +63,17 @@ def test_frames_that_all_come_several_times_are_taken_once(tmp_path, copies, los
     assert "repeats are dropped" in recording.notes[0]
 
 
+def test_a_still_scene_that_compression_freezes_keeps_its_timing(tmp_path):
+    frames = [shot(index, step=0) for index, count in enumerate([2, 5, 3, 2]) for _ in range(count)]
+    assert len(opened(saved(tmp_path, frames))) == 11
+
+
+@pytest.mark.parametrize("places", [[0, 1, 3, 4, 5], [0, 1, 3, 4, 5, 6, 7], [0, 1, 1, 2], [0, 0, 1, 2, 3, 4]])
+def test_an_early_slip_does_not_turn_a_sequence_into_double_frames(tmp_path, places):
+    frames = [particles((192, 192), 3 * place) for place in places]
+    assert len(opened(saved(tmp_path, frames))) == len(places) - 1
+
+
 @pytest.mark.parametrize("shifts", [[0] * 8, [0, 0.3, 9, 9.3, 18, 18.3, 27, 27.3]])
 def test_still_water_and_short_double_frames_are_no_repeats(tmp_path, shifts):
     recording = opened(saved(tmp_path, [noisy(particles(right=x), i) for i, x in enumerate(shifts)]))
