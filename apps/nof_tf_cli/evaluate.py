@@ -58,6 +58,7 @@ def command(
         if truth.suffix.lower() == ".npz":
             say(f"{truth.name} holds no units, so they are taken to be the result's.")
         _print_table(evaluation)
+        _print_wall(evaluation)
         if particles and wavenumbers:
             _print_scales(evaluation, particles, wavenumbers)
         else:
@@ -89,6 +90,18 @@ def _print_table(evaluation: "Evaluation") -> None:
         "",
     ]
     say("\n".join(lines))
+
+
+def _print_wall(evaluation: "Evaluation") -> None:
+    if not (wall := evaluation.wall):
+        return
+    rig, unit = evaluation.result.rig, evaluation.result.units["x"]
+    offset = f"{abs(wall.offset) / rig.pixel_size:.2f} px" if rig else f"{abs(wall.offset):.3g} {unit}"
+    side = "fluid" if wall.offset > 0 else "solid"
+    say(f"Wall: {wall.points} points, {wall.valid:.1%} valid, on average {offset} into the true {side}.")
+    for name, error in wall.error.items():
+        say(f"  {name} (% of the true): mean error {_percent(error)}, bias {_percent(wall.bias[name])}")
+    say("")
 
 
 def _print_scales(evaluation: "Evaluation", particles: "Seeding", wavenumbers: tuple[float, float]) -> None:

@@ -29,8 +29,9 @@ def command(
     flow: Annotated[
         str,
         typer.Argument(
-            help="uniform, vortex, shear, taylor-green, kovasznay, turbulence, jet, half-calm, rotation "
-            "or stream; or plates, for the stereo rig and its calibration images alone."
+            help="uniform, vortex, shear, taylor-green, kovasznay, turbulence, jet, half-calm, rotation, "
+            "stream, boundary-layer or boundary-eddies; "
+            "or plates, for the stereo rig and its calibration images alone."
         ),
     ] = "vortex",
     *,
@@ -183,6 +184,7 @@ def _render_run(scene: "Scene", stage: Path, folder: Path, spacing: float) -> li
     from rich.progress import Progress
 
     from nof_tf.synthetic.folder import write_scene
+    from nof_tf.synthetic.scene import DENSITY
 
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
@@ -199,6 +201,9 @@ def _render_run(scene: "Scene", stage: Path, folder: Path, spacing: float) -> li
     flags += ["--pairing", "sequence"] if scene.interval is None else []
     flags += ["--dt", f"{scene.dt * 1e3:.9g}ms"] if scene.dt else []
     flags += ["--rate", f"{scene.rate:.9g}Hz"] if scene.dt and scene.interval and scene.pair_count > 1 else []
+    flags += ["--wall", folder / "wall.png"] if scene.solids else []
+    if scene.solids and scene.dt and scene.rig.unit == "m":
+        flags += ["--viscosity", f"{scene.viscosity:.6g}", "--density", f"{DENSITY:g}"]
     return [["process", *flags, "-o", "result.h5"], ["evaluate", "result.h5", folder / "truth.h5"]]
 
 

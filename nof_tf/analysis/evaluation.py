@@ -10,6 +10,7 @@ import numpy as np
 
 from nof_tf.analysis.accuracy import Comparison, Frames, Scores, Series
 from nof_tf.analysis.seeding import Seeding, estimate_seeding
+from nof_tf.analysis.wall_accuracy import WallScores, score_wall
 from nof_tf.analysis.warping import SourceImages
 from nof_tf.errors import InputError
 from nof_tf.records import Frame
@@ -22,12 +23,16 @@ TIME_TOLERANCE = 1e-3  # of the truth's time step; times that differ by less wer
 
 @dataclass(frozen=True)
 class Evaluation:
-    """`rendering` holds the truth's own settings: for `nof-tf synth`, those of its particles."""
+    """`rendering` holds the truth's own settings: for `nof-tf synth`, those of its particles.
+
+    `wall` is None unless the result and the truth have a wall in the same place.
+    """
 
     result: Result
     comparison: Comparison
     scores: Scores
     rendering: dict[str, Any]
+    wall: WallScores | None = None
 
     def seeding(self, density: float | None = None, diameter: float | None = None) -> Seeding | None:
         """The particles: as given, else as rendered, else as estimated from the first pair's image."""
@@ -57,14 +62,19 @@ def open_evaluation(result_path: Path, truth_path: Path, valid_only: bool = Fals
             truth = stack.enter_context(open_result(truth_path))
         try:
             _check_units(result, truth)
-            if result.settings.get("steady"):
+            if steady := result.settings.get("steady"):
                 comparison = Comparison(result, _time_mean(truth, result), valid_only=valid_only)
             else:
                 comparison = Comparison(result, truth, _matching_steps(result, truth), valid_only)
             scores = comparison.scores()
         except InputError as error:
             raise InputError(f"{result_path} cannot be compared with {truth_path}: {error}") from error
-        yield Evaluation(result, comparison, scores, truth.settings if isinstance(truth, Result) else {})
+        if not isinstance(truth, Result):
+            yield Evaluation(result, comparison, scores, {})
+            return
+        true_walls = [_mean_wall(truth, result)] if steady else map(truth.wall, comparison.steps)
+        walls = zip(map(result.wall, range(len(result))), true_walls, strict=False)
+        yield Evaluation(result, comparison, scores, truth.settings, score_wall(walls, valid_only))
 
 
 def particle_wavenumbers(seeding: float, diameter: float, pixel_size: float) -> tuple[float, float]:
@@ -85,11 +95,22 @@ def _check_units(result: Result, truth: Series) -> None:
 
 def _time_mean(truth: Series, result: Result) -> Series:
     """What a steady fit should find: the truth's mean over the pairs that were fitted."""
-    steps = range(len(truth))[parse_pairs(result.settings.get("pairs"))] or range(len(truth))
+    steps = _fitted_steps(truth, result)
     means: dict[str, np.ndarray] = {}
     for frame in map(truth.frame, steps):
         means = {name: means.get(name, 0.0) + values / len(steps) for name, values in frame.fields.items()}
     return Frames(truth.grid, [Frame(float(result.times[0]), means)])
+
+
+def _mean_wall(truth: Result, result: Result) -> dict[str, np.ndarray]:
+    steps, means = _fitted_steps(truth, result), dict.fromkeys(truth.wall_names, np.zeros(1))
+    for wall in map(truth.wall, steps):
+        means = {name: mean + wall[name] / len(steps) for name, mean in means.items()}
+    return truth.outline | means
+
+
+def _fitted_steps(truth: Series, result: Result) -> range:
+    return range(len(truth))[parse_pairs(result.settings.get("pairs"))] or range(len(truth))
 
 
 def _matching_steps(result: Result, truth: Series) -> Sequence[int]:

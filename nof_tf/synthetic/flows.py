@@ -27,9 +27,13 @@ class Flow(ABC):
         """The pressure up to a constant, or None where the flow has no known one."""
         return None
 
+    def wall_distance(self, x: np.ndarray, y: np.ndarray) -> np.ndarray | None:
+        """The distance to the nearest solid at rest, negative inside it, or None if the flow has no solid."""
+        return None
+
     @property
     def viscosity(self) -> float:
-        """The kinematic viscosity with which velocity and pressure solve the Navier-Stokes equations."""
+        """The kinematic viscosity that goes with the pressure, or with the shear on the wall."""
         return 0.0
 
 

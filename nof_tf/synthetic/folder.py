@@ -27,8 +27,13 @@ LEAST_PLATE_SIDE = 256  # px; in a smaller image the square and the triangle can
 def write_scene(
     scene: Scene, folder: Path, spacing: float, on_exposure: Callable[[], None] = lambda: None
 ) -> None:
-    """Write the images in `images/`, or in a folder for each stereo camera, and the truth as `truth.h5`."""
+    """Write the images in `images/`, or in a folder for each stereo camera, and the truth as `truth.h5`.
+
+    A flow with a solid also has `wall.png`, as the first camera sees it.
+    """
     rig = scene.rig
+    if scene.solids:
+        _write_png(folder / "wall.png", scene.solids[0] * np.uint8(255))
     names = [camera.name for camera in rig.cameras] if rig.components == 3 else ["images"]
     for index, images in enumerate(scene.exposures()):
         stem = f"B{index + 1:05d}" if scene.interval is None else f"B{index // 2 + 1:05d}_{index % 2}"

@@ -8,10 +8,12 @@ from itertools import islice, pairwise
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from nof_tf.cameras.model import PinholeCamera, ScaleCamera
+from nof_tf.cameras.model import Coordinate, PinholeCamera, Point, ScaleCamera
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
+from nof_tf.imaging.masks import blank_out
 from nof_tf.records import Frame, Grid, Pair, View
+from nof_tf.synthetic.boundary_layer import BoundaryLayer
 from nof_tf.synthetic.flows import (
     EddiesBesideCalm,
     Flow,
@@ -27,6 +29,7 @@ from nof_tf.synthetic.flows import (
 from nof_tf.synthetic.particles import Particles, follow
 from nof_tf.synthetic.rendering import expose, render_spots
 from nof_tf.synthetic.troubles import Spoiler, Troubles
+from nof_tf.synthetic.true_wall import shear_rates, trace_outline
 from nof_tf.synthetic.turbulence import Turbulence
 
 DENSITY = 1000.0  # kg/m³, behind every pressure in pascals
@@ -51,6 +54,9 @@ FLOWS: dict[str, Callable[[float, float, int], Flow]] = {
     "rotation": lambda speed, side, seed: SolidRotation(speed * np.sqrt(2) / side),
     "stream": lambda speed, side, seed: TaylorGreen(0.04 * speed, side / 1.5, (0.93 * speed, 0.25 * speed)),
 }
+WALL_FLOWS = {"boundary-layer": 0.0, "boundary-eddies": 0.2}  # the speed of their eddies, over the stream's
+FLOOR_SHARE = 1 / 8  # of the view's height, that a boundary layer's floor takes
+SPANWISE_SHARE = 0.3  # its w in stereo, over the stream's speed
 
 
 @dataclass(frozen=True)
@@ -74,10 +80,21 @@ class Scene:
     def pairs(self) -> list[Pair]:
         exposures = list(self.exposures())
         couples = list(pairwise(exposures))[:: 1 if self.interval is None else 2]
+        masks = self.solids or [None] * len(self.rig.cameras)
         return [
-            Pair(tuple(map(View, a, b)), self._middle(index) * self._tick, self._tick)
+            Pair(tuple(map(_view, a, b, masks)), self._middle(index) * self._tick, self._tick, self.solids)
             for index, (a, b) in enumerate(couples)
         ]
+
+    @cached_property
+    def solids(self) -> tuple[np.ndarray, ...]:
+        """As `Pair.solids`: the pixels whose centres lie in the flow's solids."""
+        if self.flow.wall_distance(np.zeros(1), np.zeros(1)) is None:
+            return ()
+        return tuple(
+            self._in_solid(*camera.to_sheet(*np.indices(camera.image_size[::-1], float)[::-1]))
+            for camera in self.rig.cameras
+        )
 
     @property
     def viscosity(self) -> float:
@@ -112,7 +129,7 @@ class Scene:
     def shows_fluid(self, grid: Grid) -> np.ndarray:
         """Where every camera sees lit, seeded fluid."""
         world = np.meshgrid(grid.x, grid.y)
-        return self.rig.sees(*world) & self._spoiler.shows_fluid(*world)
+        return self.rig.sees(*world) & self._spoiler.shows_fluid(*world) & ~self._in_solid(*world)
 
     def truth(self, grid: Grid) -> list[Frame]:
         """The true fields of every pair."""
@@ -120,10 +137,7 @@ class Scene:
 
     def true_frame(self, grid: Grid, index: int) -> Frame:
         """The Eulerian fields amid one pair, NaN where a camera sees no fluid. `p` needs SI units."""
-        world = np.meshgrid(grid.x, grid.y)
-        x, y = (
-            (axis - middle) / self.rig.pixel_size for axis, middle in zip(world, self._centre, strict=True)
-        )
+        x, y = self._in_pixels(*np.meshgrid(grid.x, grid.y))
         t, h, speed = self._middle(index), DIFFERENCE_STEP, self.rig.pixel_size / self._tick
         velocity = self.flow.velocity(x, y, t)
         fields = {"u": velocity[0] * speed, "v": velocity[1] * speed}
@@ -136,7 +150,34 @@ class Scene:
         fields |= {"vorticity": d_dx[1] - d_dy[0], "divergence": np.zeros_like(x)}
         seen = self.shows_fluid(grid)
         fields = {name: np.where(seen, values, np.nan).astype(np.float32) for name, values in fields.items()}
-        return Frame(t * self._tick, fields | {"valid": seen.astype(np.uint8)})
+        return Frame(t * self._tick, fields | {"valid": seen.astype(np.uint8)}, wall=self._true_wall(t))
+
+    def _true_wall(self, t: float) -> dict[str, np.ndarray]:
+        if not (outline := self._outline):
+            return {}
+        x, y = (
+            outline[a] * self.rig.pixel_size + middle for a, middle in zip("xy", self._centre, strict=True)
+        )
+        seen, wall = self.rig.sees(x, y), outline | {"x": x, "y": y}
+        rates = shear_rates(self.flow, outline, t)[: self.rig.components - 1]
+        for suffix, rate in zip(("", "_w"), rates, strict=False):
+            wall[f"shear_rate{suffix}"] = np.where(seen, rate / self._tick, np.nan)
+            if self.rig.unit == "m" and self.dt and self.viscosity:
+                wall[f"shear_stress{suffix}"] = DENSITY * self.viscosity * wall[f"shear_rate{suffix}"]
+        return wall | {"valid": seen.astype(np.uint8)}
+
+    @cached_property
+    def _outline(self) -> dict[str, np.ndarray]:
+        _, right, _, top = self.rig.bounds
+        return trace_outline(self.flow, *self._in_pixels(right, top)) if self.solids else {}
+
+    def _in_pixels(self, x: Coordinate, y: Coordinate) -> Point:
+        """World points in the flow's coordinates."""
+        return (x - self._centre[0]) / self.rig.pixel_size, (y - self._centre[1]) / self.rig.pixel_size
+
+    def _in_solid(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        distance = self.flow.wall_distance(*self._in_pixels(x, y))
+        return np.zeros(x.shape, bool) if distance is None else distance <= 0
 
     @cached_property
     def _spoiler(self) -> Spoiler:
@@ -159,6 +200,7 @@ class Scene:
     ) -> tuple[np.ndarray, ...]:
         world = positions * self.rig.pixel_size + np.array([*self._centre, 0.0])[:, None]
         peaks = self.particles.brightness(positions[2]) * self._spoiler.lighting(*world[:2])
+        peaks *= ~self._in_solid(*world[:2])
         lights = (
             render_spots(*camera.project(*world), peaks, self.particles.diameter, camera.image_size)
             + self._spoiler.stray_light(index, flashes)
@@ -185,7 +227,8 @@ def make_scene(
     """Set up an experiment whose answer is known: see its `pairs`, `rig` and `truth(grid)`.
 
     Args:
-        flow: a name in `FLOWS`, or a flow of your own. A named flow gains a w when the rig is stereo.
+        flow: a name in `FLOWS` or `WALL_FLOWS`, or a flow of your own. A named flow gains a w when the
+            rig is stereo.
         size: the images' side, or their width and height.
         pairs: how many.
         interval: None for a sequence (frames 1-2, 2-3). For frame-straddled pairs, the time from one pair
@@ -206,9 +249,13 @@ def make_scene(
         rig = Rig((ScaleCamera.upright(image_size, scale * 1e-3 if scale else 1.0),), "m" if scale else "px")
     if rig.components == 3:
         dt = dt or STEREO_DT
-    if isinstance(flow, str):
+    if isinstance(flow, str) and flow in WALL_FLOWS:
+        flow = _boundary_layer(rig, displacement, WALL_FLOWS[flow], seed)
+    elif isinstance(flow, str):
         if flow not in FLOWS:
-            raise InputError(f"There is no flow named {flow!r}. Choose from {', '.join(FLOWS)}.")
+            raise InputError(
+                f"There is no flow named {flow!r}. Choose from {', '.join([*FLOWS, *WALL_FLOWS])}."
+            )
         side = max(max(camera.image_size) for camera in rig.cameras)
         flow = FLOWS[flow](displacement, side, seed)
         if rig.components == 3:
@@ -216,6 +263,18 @@ def make_scene(
     if not isinstance(troubles, Troubles):
         troubles = Troubles.named([troubles] if isinstance(troubles, str) else troubles)
     return Scene(flow, rig, particles or Particles(), pairs, dt, interval, seed, troubles)
+
+
+def _boundary_layer(rig: Rig, speed: float, eddies: float, seed: int) -> Flow:
+    _, _, bottom, top = rig.bounds
+    height = (top - bottom) / rig.pixel_size
+    spanwise = SPANWISE_SHARE if rig.components == 3 else None
+    floor = (FLOOR_SHARE - 0.5) * height
+    return BoundaryLayer(speed, height / 2 - floor, floor, eddies=eddies, spanwise=spanwise, seed=seed)
+
+
+def _view(a: np.ndarray, b: np.ndarray, mask: np.ndarray | None) -> View:
+    return View(a, b) if mask is None else View(blank_out(a, mask), blank_out(b, mask), mask, mask)
 
 
 def stereo_rig(image_size: tuple[int, int], scale: float, angle: float = 30.0) -> Rig:

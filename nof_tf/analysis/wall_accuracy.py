@@ -1,0 +1,77 @@
+"""A result's wall beside a truth's: how far off the outline and the shear are."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from nof_tf.results.wall import Wall
+
+SHEARS = ("shear_rate", "shear_rate_w")
+REACH = 4.0  # in steps along the true outline; a point farther from it belongs to another wall
+TURN_COST = 2.0  # such steps for a unit's change of the normal, which keeps a thin plate's sides apart
+
+
+@dataclass(frozen=True)
+class WallScores:
+    """Over the points of the result's outline that lie near the true one.
+
+    Attributes:
+        offset: their mean distance from the true wall, positive into the fluid, in the result's unit.
+        valid: the share of their values that the result marks valid.
+        error: by name, the mean absolute error over the mean absolute true value, in percent.
+        bias: by name, the mean error along the true sign, over the same.
+    """
+
+    points: int
+    offset: float
+    valid: float
+    error: dict[str, float]
+    bias: dict[str, float]
+
+
+def score_wall(steps: Iterable[tuple[Wall, Wall]], valid_only: bool = False) -> WallScores | None:
+    """From the result's and the truth's wall at each step. None if they have no point in common."""
+    sums: dict[str, np.ndarray] = {}
+    ours, theirs, valid, offset = None, None, [], 0.0
+    for found, true in steps:
+        if "shear_rate" not in found or "shear_rate" not in true:
+            return None
+        if ours is None or theirs is None:
+            ours, theirs = _matches(found, true)
+            if not ours.size:
+                return None
+            offset = sum(
+                ((found[a][ours] - true[a][theirs]) * true[f"normal_{a}"][theirs]).mean() for a in "xy"
+            )
+        trusted = found["valid"][ours] > 0
+        valid.append(trusted.mean())
+        for name in (name for name in SHEARS if name in found and name in true):
+            known = true[name][theirs]
+            miss = found[name][ours] - known
+            parts = np.stack([abs(miss), miss * np.sign(known), abs(known)])
+            used = np.isfinite(miss) & (trusted | (not valid_only))
+            sums[name] = sums.get(name, 0) + parts[:, used].sum(axis=1, dtype=float)
+    if ours is None:
+        return None
+    percents = {name: 100 * total[:2] / (total[2] or np.nan) for name, total in sums.items()}
+    error, bias = ({name: float(both[part]) for name, both in percents.items()} for part in (0, 1))
+    return WallScores(len(ours), float(offset), float(np.mean(valid)), error, bias)
+
+
+def _matches(
+    found: Mapping[str, np.ndarray], true: Mapping[str, np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The indices of the found points that have a true one near, and of those."""
+    gaps = np.hypot(np.diff(true["x"]), np.diff(true["y"]))
+    step = np.median(gaps) if gaps.size else np.nan
+    if not step > 0:
+        return np.zeros(0, int), np.zeros(0, int)
+    ours, theirs = (
+        np.column_stack([w["x"] / step, w["y"] / step, TURN_COST * w["normal_x"], TURN_COST * w["normal_y"]])
+        for w in (found, true)
+    )
+    distances, nearest = KDTree(theirs).query(ours)
+    near = np.flatnonzero(distances < REACH)
+    return near, nearest[near]

@@ -1,0 +1,63 @@
+"""The outline of a flow's solids, and the true shear on it, in the units of `flows.py`."""
+
+import numpy as np
+from contourpy import contour_generator
+
+from nof_tf.synthetic.flows import Flow
+
+POINT_SPACING = 2.0  # px, as in a fit's result
+DIFFERENCE_STEP = 1e-3  # px; far below any viscous length, and far above rounding
+NEWTON_STEPS = 2  # that put a traced point on the wall itself
+
+
+def trace_outline(flow: Flow, half_width: float, half_height: float) -> dict[str, np.ndarray]:
+    """The arrays that `OUTLINE` names, within a view round the origin. Empty if it shows no wall."""
+    x, y = np.meshgrid(*(np.linspace(-half, half, int(2 * half) + 2) for half in (half_width, half_height)))
+    if (distance := flow.wall_distance(x, y)) is None:
+        return {}
+    lines = [
+        _evenly(flow, np.asarray(line) @ [1, 1j]) for line in contour_generator(x, y, distance).lines(0.0)
+    ]
+    if not lines:
+        return {}
+    points = np.concatenate(lines)
+    for _ in range(NEWTON_STEPS):
+        points = points - _distance(flow, points) * _normals(flow, points)
+    normals = _normals(flow, points)
+    return {
+        "x": points.real,
+        "y": points.imag,
+        "normal_x": normals.real,
+        "normal_y": normals.imag,
+        "shift": np.zeros(len(points)),
+        "piece": np.repeat(np.arange(len(lines)), [len(line) for line in lines]),
+    }
+
+
+def shear_rates(flow: Flow, outline: dict[str, np.ndarray], t: float) -> tuple[np.ndarray, np.ndarray]:
+    """The normal derivatives of the velocity along the wall and of w, by a one-sided difference."""
+    x, y, normal_x, normal_y = (outline[name] for name in ("x", "y", "normal_x", "normal_y"))
+    near, far = (
+        flow.velocity(x + h * normal_x, y + h * normal_y, t) for h in (DIFFERENCE_STEP, 2 * DIFFERENCE_STEP)
+    )
+    slope = (4 * near - far) / (2 * DIFFERENCE_STEP)
+    return slope[0] * normal_y - slope[1] * normal_x, slope[2] if len(slope) == 3 else np.zeros_like(x)
+
+
+def _evenly(flow: Flow, line: np.ndarray) -> np.ndarray:
+    """Evenly spaced points of a line of x + iy, with the fluid on their left."""
+    if (np.diff(line).conj() * _normals(flow, line[1:])).imag.sum() < 0:
+        line = line[::-1]
+    along = np.r_[0, np.cumsum(abs(np.diff(line)))]
+    count = max(1, round(along[-1] / POINT_SPACING))
+    return np.interp((np.arange(count) + 0.5) * along[-1] / count, along, line)
+
+
+def _distance(flow: Flow, points: np.ndarray) -> np.ndarray:
+    return np.asarray(flow.wall_distance(points.real, points.imag))
+
+
+def _normals(flow: Flow, points: np.ndarray) -> np.ndarray:
+    steps = DIFFERENCE_STEP, 1j * DIFFERENCE_STEP
+    along_x, along_y = (_distance(flow, points + h) - _distance(flow, points - h) for h in steps)
+    return np.exp(1j * np.arctan2(along_y, along_x))
