@@ -355,6 +355,7 @@ def load_model(path: Name) -> Any:
 
     import keras
 
+    import nof_tf.fields.two_sided  # noqa: F401  # registers its classes
     from nof_tf.fields.field import Field
 
     try:

@@ -1,4 +1,4 @@
-"""The fitted field: the sum of trend, trunk and detail, as a Keras model in world units."""
+"""The fitted field: the sum of trend, trunk and detail, times any wall factor, as a Keras model."""
 
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -17,9 +17,10 @@ from nof_tf.fields.domain import Domain
 from nof_tf.fields.spectral import DerivativeName
 from nof_tf.fields.trend import Trend, trend_on_grid
 from nof_tf.fields.trunk import Trunk
+from nof_tf.fields.wall import FACTOR, Wall, ingredients, with_factor
 
-FORMAT = 2  # format 1 has no trend
-PARTS = ("trunk", "detail", "trend")
+FORMAT = 2  # format 1 has no trend and no wall
+PARTS = ("trunk", "detail", "trend", "wall")
 VALUES_AT_ONCE = 2**19  # points times the trunk's width
 
 
@@ -40,11 +41,12 @@ class Field(keras.Model):
         detail: FourierDetail | None,
         density: float | None = None,
         trend: Trend | None = None,
+        wall: Wall | None = None,
         **kwargs: Any,
     ) -> None:
         super().__init__(**{"name": "field", "autocast": False} | kwargs)
         self.domain, self.names, self.density = domain, names, density
-        self.trunk, self.detail, self.trend = trunk, detail, trend
+        self.trunk, self.detail, self.trend, self.wall = trunk, detail, trend, wall
         self.components = len(names.rstrip("p"))
         self.built = True
 
@@ -66,6 +68,26 @@ class Field(keras.Model):
         self, needs: Sequence[DerivativeName], x: np.ndarray, y: np.ndarray, t: np.ndarray
     ) -> dict[str, np.ndarray]:
         """Each need as a (t, y, x) array. Unlike the rest, this is in the domain's own units."""
+        if not self.wall:
+            return self._sum_on_grid(needs, x, y, t)
+        wanted = ingredients(needs)
+        field = self._sum_on_grid([need for need in wanted if need[0] != FACTOR], x, y, t)
+        return with_factor(field | self.wall.on_grid([n for n in wanted if n[0] == FACTOR], x, y), needs)
+
+    def inner(self, points: tf.Tensor) -> list[tf.Tensor]:
+        """Each output at (n, 3) points, in the domain's own units."""
+        parts = [
+            tf.unstack(part.call(points), axis=1) for part in (self.trunk, self.detail, self.trend) if part
+        ]
+        outputs = [sum(terms) for terms in zip_longest(*parts, fillvalue=0)]
+        if self.wall:
+            factor = self.wall.call(points)
+            outputs[: self.components] = [factor * output for output in outputs[: self.components]]
+        return outputs
+
+    def _sum_on_grid(
+        self, needs: Sequence[DerivativeName], x: np.ndarray, y: np.ndarray, t: np.ndarray
+    ) -> dict[str, np.ndarray]:
         parts: list[Any] = [self.detail.on_grid(needs, x, y, t)] if self.detail else []
         parts += [trunk_on_grid(self.trunk, needs, x, y, t)] if self.trunk else []
         if self.trend:
@@ -77,10 +99,7 @@ class Field(keras.Model):
             raise ValueError(f"points must be shaped (..., 3), for x, y and t; got {points.shape}.")
         x, y, t = tf.unstack(tf.cast(tf.reshape(points, (-1, 3)), tf.float64), axis=1)
         inner = tf.cast(tf.stack([*self.domain.from_world(x, y), self.domain.time(t)], axis=1), tf.float32)
-        parts = [
-            tf.unstack(part.call(inner), axis=1) for part in (self.trunk, self.detail, self.trend) if part
-        ]
-        return [tf.reshape(sum(terms), tf.shape(points)[:-1]) for terms in zip_longest(*parts, fillvalue=0)]
+        return [tf.reshape(output, tf.shape(points)[:-1]) for output in self.inner(inner)]
 
     def get_config(self) -> dict[str, Any]:
         parts = {name: keras.saving.serialize_keras_object(getattr(self, name)) for name in PARTS}

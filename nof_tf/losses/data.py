@@ -19,6 +19,7 @@ from nof_tf.imaging.stencils import CELL
 from nof_tf.losses import matching, whitening
 from nof_tf.losses.likeness import Likeness
 from nof_tf.losses.pooled import PooledLoss
+from nof_tf.losses.wall_layer import WallLayer
 from nof_tf.records import Pair
 
 HELD_PIXELS = 2**27  # a steady fit of more than this reads its images again at each warp
@@ -34,10 +35,12 @@ class Comparison:
     """How to compare the warped images: after a blur of `blur` pixels, or else by the noise model.
 
     A blur is for a field that is still rough. A large residual is then more often a wrong vector than a lost
-    particle, and neither the strain nor the noise is known well enough to correct for.
+    particle, and neither the strain nor the noise is known well enough to correct for. `with_shape` adds the
+    numbers that shape the layer at the walls to the loss's unknowns.
     """
 
     blur: float = 0.0
+    with_shape: bool = False
 
     @property
     def rough(self) -> bool:
@@ -45,7 +48,12 @@ class Comparison:
 
 
 class DataTerm:
-    """Some pairs seen by some cameras. With `steady`, all pairs share one displacement."""
+    """Some pairs seen by some cameras. With `steady`, all pairs share one displacement.
+
+    With a `layer`, each pixel moves by the displacement on the nodes times its own wall factor.
+    """
+
+    layer: WallLayer | None = None
 
     def __init__(
         self,
@@ -109,38 +117,63 @@ class DataTerm:
         self, index: int, back: np.ndarray, forth: np.ndarray, sigma: float = 0.0
     ) -> Iterator[tuple[tf.Tensor, ...]]:
         """For each camera, the residual, the mean image and where they are usable."""
-        x, y = self._positions
-        ends = [self.domain.to_world(x + path[0], y + path[1], *path[2:]) for path in (back, forth)]
         for camera, exposures in zip(self.cameras, self.exposures(index), strict=True):
             a, b = (
-                matching.warp(image, mask, camera.project(*end), self.method)
-                for (image, mask), end in zip(exposures, ends, strict=True)
+                matching.warp(image, mask, *self._ends(camera, path), self.method)
+                for (image, mask), path in zip(exposures, (back, forth), strict=True)
             )
-            residual, mean, both = matching.combine(*a, *b)
+            residual, mean, both = matching.combine(*a, b[0], b[1] * self.layer.seen if self.layer else b[1])
             del a, b  # at 25 Mpx each array that stays alive is 100 MB
             residual, mean = matching.blur(residual, sigma), matching.blur(mean, sigma)
             yield residual, mean, both
 
+    def _ends(self, camera: Camera, path: np.ndarray) -> list[tf.Tensor]:
+        """For each pixel of the sheet, the camera's column and row at the end of its path."""
+        x, y = self._positions
+        ends = camera.project(*self.domain.to_world(x + path[0], y + path[1], *path[2:]))
+        if not self.layer:
+            return [matching.spread(end) for end in ends]
+        starts = camera.project(*self.domain.to_world(x, y))
+        return [
+            matching.spread(start) + self.layer.factor * matching.spread(end - start)
+            for start, end in zip(starts, ends, strict=True)
+        ]
+
     def _pooled(
         self, group: range, displacement: np.ndarray, back: np.ndarray, forth: np.ndarray, how: Comparison
     ) -> Iterator[PooledLoss]:
+        by_shape = self.layer.slopes() if self.layer and how.with_shape else []
         for index in group:
             views = zip(self._warped(index, back, forth, how.blur), self.parallax, strict=True)
             for (residual, mean, both), slant in views:
+                seen = displacement[:2] + (0 if slant is None else displacement[2] * slant)
                 if not how.rough:
-                    seen = displacement[:2] + (0 if slant is None else displacement[2] * slant)
-                    (uy, vy), (ux, vx) = np.gradient(seen, CELL, axis=(1, 2))
-                    residual = matching.unstretch(residual, mean, both, np.array([ux, vy, uy + vx]))
+                    residual = matching.unstretch(residual, mean, both, *self._strain(seen))
                     taps = whitening.design(residual.numpy(), mean.numpy(), both.numpy())
                     residual, mean = whitening.apply(residual, taps), whitening.apply(mean, taps)
-                pooled = matching.pool(
-                    residual, *matching.weigh(residual, mean, both, tf.constant(OUTLIER[how.rough]))
-                )
-                xx, xy, yy, along_x, along_y, noise = (part.numpy() for part in pooled)
-                signal = 1 - blur(noise, 1) / (blur(xx + yy, 1) + 1e-12)
-                # Noise in the gradient stiffens the tensor, which would shorten every step.
-                tensor = np.clip(signal, LEAST_SIGNAL_SHARE, 1) * np.array([[xx, xy], [xy, yy]])
-                yield PooledLoss.of_view(displacement, tensor, np.array([along_x, along_y]), slant)
+                weight, *slopes = matching.weigh(residual, mean, both, tf.constant(OUTLIER[how.rough]))
+                if self.layer:
+                    along = sum(g * matching.spread(d) for g, d in zip(slopes, seen, strict=True) if by_shape)
+                    slopes = [*(g * self.layer.factor for g in slopes), *(along * one for one in by_shape)]
+                parts = [part.numpy() for part in matching.pool(residual, weight, *slopes)]
+                yield PooledLoss.of_view(displacement, *_quadratic(parts, len(slopes)), slant)
+
+    def _strain(self, seen: np.ndarray) -> Sequence[tf.Tensor]:
+        if self.layer:
+            return matching.strain(*(self.layer.factor * matching.spread(part) for part in seen))
+        (uy, vy), (ux, vx) = np.gradient(seen, CELL, axis=(1, 2))
+        return [matching.spread(part) for part in (ux, vy, uy + vx)]
+
+
+def _quadratic(parts: list[np.ndarray], count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The tensor and the gradient, from what `matching.pool` gives for so many slopes."""
+    *triangle, noise = parts[: -count - 1] + parts[-1:]
+    tensor = np.empty((count, count, *noise.shape), np.float32)
+    rows, columns = np.triu_indices(count)
+    tensor[rows, columns] = tensor[columns, rows] = triangle
+    # Noise in the gradient stiffens the tensor, which would shorten every step.
+    signal = 1 - blur(noise, 1) / (blur(tensor[0, 0] + tensor[1, 1], 1) + 1e-12)
+    return np.clip(signal, LEAST_SIGNAL_SHARE, 1) * tensor, np.array(parts[-count - 1 : -1])
 
 
 def parallax(camera: Camera, domain: Domain) -> np.ndarray:

@@ -3,6 +3,8 @@
 Each stage is compiled alone. In one piece, XLA would compute a filter's input again for every tap.
 """
 
+from itertools import combinations_with_replacement
+
 import numpy as np
 import tensorflow as tf
 
@@ -12,24 +14,20 @@ from nof_tf.imaging.stencils import BINOMIAL, CURVATURE, SLOPE, along_x, along_y
 LARGEST_PARTICLE_VARIANCE = 6.0  # px²
 DARK_SLOPE = 0.1  # of the mean squared gradient; empty pixels, with less, say nothing of the typical residual
 ASIDE = (13, 7)  # px; wider than a particle, and along no row or column
+CENTRAL = (-0.5, 0.0, 0.5)
 SPARSE = np.s_[1::3, 1::3]  # enough pixels for a statistic of the whole image
 
 
-def warp(
-    image: tf.Tensor, mask: tf.Tensor, pixels: tuple[np.ndarray, np.ndarray], method: sampling.Method
-) -> tuple[tf.Tensor, tf.Tensor]:
-    """An exposure on the sheet, and where it is usable. `pixels` holds each node's column and row."""
-    return _sample(image, mask, *map(_spread, pixels), method)
-
-
-def _spread(nodes: np.ndarray) -> tf.Tensor:
+def spread(nodes: np.ndarray) -> tf.Tensor:
+    """From the nodes to the pixels of the sheet."""
     return to_pixels(tf.constant(nodes, tf.float32))
 
 
 @tf.function(jit_compile=True, autograph=False)
-def _sample(
+def warp(
     image: tf.Tensor, mask: tf.Tensor, column: tf.Tensor, row: tf.Tensor, method: sampling.Method
 ) -> tuple[tf.Tensor, tf.Tensor]:
+    """An exposure on the sheet, and where it is usable. Each pixel of the sheet reads this column and row."""
     return sampling.sample(image, column, row, method), sampling.usable(mask, column, row)
 
 
@@ -55,21 +53,22 @@ def _blur(image: tf.Tensor, taps: tf.Tensor) -> tf.Tensor:
     return along_x(along_y(image, tf.unstack(taps)), tf.unstack(taps))
 
 
-def unstretch(residual: tf.Tensor, mean: tf.Tensor, both: tf.Tensor, strain: np.ndarray) -> tf.Tensor:
+@tf.function(jit_compile=True, autograph=False)
+def strain(u: tf.Tensor, v: tf.Tensor) -> tuple[tf.Tensor, ...]:
+    """Of a displacement at each pixel, as `unstretch` takes it."""
+    return along_x(u, CENTRAL), along_y(v, CENTRAL), along_y(u, CENTRAL) + along_x(v, CENTRAL)
+
+
+@tf.function(jit_compile=True, autograph=False)
+def unstretch(
+    residual: tf.Tensor, mean: tf.Tensor, both: tf.Tensor, xx: tf.Tensor, yy: tf.Tensor, xy: tf.Tensor
+) -> tf.Tensor:
     """Take out what the warp itself adds to the residual.
 
     Warping strains the particles' images, which the flow does not. For Gaussian particles that adds
     -σ² S:∇∇I, with S the strain (xx, yy, xy + yx). σ² is found by regression.
     """
-    return _regress_out(residual, mean, both, *map(_spread, strain))
-
-
-@tf.function(jit_compile=True, autograph=False)
-def _regress_out(
-    residual: tf.Tensor, mean: tf.Tensor, both: tf.Tensor, xx: tf.Tensor, yy: tf.Tensor, xy: tf.Tensor
-) -> tf.Tensor:
-    central = (-0.5, 0.0, 0.5)
-    cross = along_x(along_y(mean, central), central)
+    cross = along_x(along_y(mean, CENTRAL), CENTRAL)
     pattern = both * (xx * along_x(mean, CURVATURE) + yy * along_y(mean, CURVATURE) + xy * cross)
     r, s = residual[SPARSE], pattern[SPARSE]
     variance = -tf.reduce_sum(r * s) / (tf.reduce_sum(s * s) + 1e-12)
@@ -91,10 +90,14 @@ def weigh(residual: tf.Tensor, mean: tf.Tensor, both: tf.Tensor, outlier: tf.Ten
 
 
 @tf.function(jit_compile=True, autograph=False)
-def pool(residual: tf.Tensor, weight: tf.Tensor, gx: tf.Tensor, gy: tf.Tensor) -> tuple[tf.Tensor, ...]:
-    """The structure tensor (xx, xy, yy), the loss's gradient (x, y), and the noise in the tensor's trace."""
+def pool(residual: tf.Tensor, weight: tf.Tensor, *slopes: tf.Tensor) -> tuple[tf.Tensor, ...]:
+    """The upper triangle of the structure tensor, the loss's gradient, and the noise in the tensor's trace.
+
+    `slopes` are those of the residual: by the displacement along x and y, and by any further unknowns.
+    """
     noise = (along_x(residual, SLOPE) ** 2 + along_y(residual, SLOPE) ** 2) / 4
-    products = gx * gx, gx * gy, gy * gy, gx * residual, gy * residual, noise
+    squares = (one * other for one, other in combinations_with_replacement(slopes, 2))
+    products = *squares, *(slope * residual for slope in slopes), noise
     return tuple(to_nodes(weight * product) for product in products)
 
 
@@ -104,8 +107,7 @@ def energies(residual: tf.Tensor, mean: tf.Tensor, both: tf.Tensor) -> tuple[tf.
 
     Gradients see particles, and not the halo that normalising leaves round an empty region.
     """
-    central = (-0.5, 0.0, 0.5)
-    (mx, my), (hx, hy) = ((along_x(i, central), along_y(i, central)) for i in (mean, residual / 2))
+    (mx, my), (hx, hy) = ((along_x(i, CENTRAL), along_y(i, CENTRAL)) for i in (mean, residual / 2))
     shared = mx * mx - hx * hx, mx * my - hx * hy, my * my - hy * hy
     whole = mx * mx + my * my + hx * hx + hy * hy
     chance = sum((m - h) * tf.roll((m + h) * both, ASIDE, (0, 1)) for m, h in ((mx, hx), (my, hy)))

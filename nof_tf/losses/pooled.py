@@ -39,12 +39,18 @@ class PooledLoss:
     def of_view(
         cls, around: np.ndarray, tensor: np.ndarray, gradient: np.ndarray, parallax: np.ndarray | None
     ) -> Self:
-        """From one camera's (2, 2, y, x) and (2, y, x). It sees (u, v) + w · parallax, if that is given."""
+        """From one camera's (2, 2, y, x) and (2, y, x). It sees (u, v) + w · parallax, if that is given.
+
+        Unknowns after the first two stay last, and are taken round zero.
+        """
         if parallax is not None:
-            mixed = np.einsum("ijyx,jyx->iyx", tensor, parallax)
-            last = np.concatenate([mixed, [(mixed * parallax).sum(0)]])
-            tensor = np.concatenate([np.concatenate([tensor, mixed[:, None]], axis=1), [last]])
-            gradient = np.concatenate([gradient, [(gradient * parallax).sum(0)]])
+
+            def with_w(values: np.ndarray) -> np.ndarray:
+                return np.insert(values, 2, values[0] * parallax[0] + values[1] * parallax[1], axis=0)
+
+            tensor, gradient = with_w(with_w(tensor).swapaxes(0, 1)), with_w(gradient)
+        if further := len(gradient) - len(around):
+            around = np.pad(around, [(0, further), (0, 0), (0, 0)])
         return cls(around[None], tensor[None], gradient[None])
 
     def __add__(self, other: "PooledLoss") -> Self:

@@ -34,16 +34,16 @@ def step(
         tensor, gradient: the data loss on the nodes, as in `PooledLoss`, around the present field.
         push: is added to the prior's gradient.
         weights: of each term, at each node.
-        derivatives: what the terms need of the present field, on the nodes.
+        derivatives: what the terms need on the nodes, of the present field and of what is given.
 
     Returns:
         The new coefficients, and the change of the displacement on the nodes.
     """
     velocity = names[: gradient.shape[1]]
-    needs = list(dict.fromkeys([*velocity, *(need for term in terms for need in term.needs)]))
+    needs = list(dict.fromkeys([*velocity, *(n for term in terms for n in term.needs if n[0] in names)]))
     nodes = gradient.shape[2:]
     rows = [
-        row for term, weight in zip(terms, weights, strict=True) for row in _rows(term, weight, derivatives)
+        row for term, weight in zip(terms, weights, strict=True) for row in _rows(term, weight, derivatives, names)
     ]
 
     def gathered(data: list[tf.Tensor], residuals: list[tf.Tensor]) -> tf.Tensor:
@@ -69,11 +69,11 @@ def step(
 Row = tuple[tf.Tensor, Fields, tf.Tensor]  # a residual, its slope by each need, and its weight
 
 
-def _rows(term: Term, weight: tf.Tensor, derivatives: Mapping[str, tf.Tensor]) -> list[Row]:
-    inputs = {need: derivatives[need] for need in term.needs}
+def _rows(term: Term, weight: tf.Tensor, derivatives: Mapping[str, tf.Tensor], names: str) -> list[Row]:
+    inputs = {need: derivatives[need] for need in term.needs if need[0] in names}
     with tf.GradientTape(persistent=True) as tape:
         tape.watch(inputs)
-        residuals = term.residuals(inputs)
+        residuals = term.residuals({**derivatives, **inputs})
     return [
         (
             residual,

@@ -1,6 +1,6 @@
 """An estimate of the field, and the linear solve that improves its detail."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
@@ -43,7 +43,12 @@ class Estimate:
 
 
 class Solver:
-    """The detail's lattice on the nodes of a domain, at some times."""
+    """The detail's lattice on the nodes of a domain, at some times.
+
+    `given` supplies what terms need on the nodes besides the field itself, such as the wall factor.
+    """
+
+    given: Callable[[DerivativeName], np.ndarray] | None = None
 
     def __init__(self, domain: Domain, lattice: Lattice) -> None:
         self.domain, self.lattice, self.basis = domain, lattice, Basis.of(lattice)
@@ -88,16 +93,17 @@ class Solver:
 
     def values(self, estimate: Estimate, needs: Sequence[DerivativeName]) -> dict[DerivativeName, tf.Tensor]:
         """Derivatives of the whole field on the nodes."""
-        needs = list(dict.fromkeys(needs))
+        given = {n: tf.constant(self.given(n)) for n in needs if self.given and n[0] not in self.names}
+        needs = [need for need in dict.fromkeys(needs) if need not in given]
         if not needs:
-            return {}
+            return given
         values = synthesise(estimate.coefficients, self.basis, self.names, needs, self.domain.nodes)
         if estimate.trend is not None:
             values = [v + trend for v, trend in zip(values, self._trend(estimate.trend, needs), strict=True)]
         known = estimate.trunk_values
         if estimate.trunk and (missing := [n for n in needs if n not in known]):
             known.update(zip(missing, trunk_on_grid(estimate.trunk, missing, *self._axes), strict=True))
-        return {need: value + known.get(need, 0.0) for need, value in zip(needs, values, strict=True)}
+        return given | {need: value + known.get(need, 0.0) for need, value in zip(needs, values, strict=True)}
 
     def with_trend(self, estimate: Estimate, pooled: PooledLoss) -> Estimate:
         """With the trend that suits the loss in place of its own. The detail needs solving anew."""
@@ -123,6 +129,7 @@ class Solver:
     def drifting(self, estimate: Estimate, drift: tuple[float, float]) -> tuple["Solver", Estimate]:
         """The solver whose modes move with `drift`, and in its terms the same field at each time."""
         other = Solver(self.domain, replace(self.lattice, drift=drift))
+        other.given = self.given
         channels = tf.unstack(estimate.coefficients, axis=1)
         moved = [other.basis.to_modes(self.basis.at_times(channel, False), False) for channel in channels]
         return other, replace(estimate, coefficients=tf.stack(moved, axis=1))

@@ -21,9 +21,11 @@ from nof_tf.training.prepare import prepare
 from nof_tf.training.pressure import add_pressure
 from nof_tf.training.recombination import recombine, single_views
 from nof_tf.training.refine import refine
+from nof_tf.training.sides import TwoSidedFit, each_side
 from nof_tf.training.start import start
 from nof_tf.training.state import FitState
 from nof_tf.training.trunk_choice import add_trunk
+from nof_tf.training.wall_choice import add_walls
 
 __all__ = ["expected_seconds", "fit_pairs"]
 
@@ -37,7 +39,7 @@ def fit_pairs(
     settings: Settings,
     hint: Choice | None = None,
     hooks: Hooks | None = None,
-) -> Fit:
+) -> Fit | TwoSidedFit:
     """Fit one field to one pair, to a time-resolved window, or to all pairs of a steady flow.
 
     Args:
@@ -49,10 +51,11 @@ def fit_pairs(
     with _ONE_AT_A_TIME:
         state = prepare(pairs, rig, settings, hint or {})  # normalise the images, and lay nodes on the sheet
         if settings.stereo == "recombine":
-            state = recombine(state, [_fit(view, hooks) for view in single_views(state, rig)])
+            states = [recombine(state, [_fit(view, hooks) for view in single_views(state, rig)])]
         else:
-            state = _fit(state, hooks)
-        return judge(state, pairs, rig)  # where do the images support the field, and how closely?
+            states = [_fit(side, hooks) for side in each_side(state, rig)]  # a thin wall makes two
+        first, *second = (judge(one, pairs, rig) for one in states)  # where do the images support the field?
+        return TwoSidedFit(first, *second) if second else first
 
 
 def _fit(state: FitState, hooks: Hooks) -> FitState:
@@ -60,6 +63,8 @@ def _fit(state: FitState, hooks: Hooks) -> FitState:
     state = start(state)  # correlate, then warp blurred images, until the field is within a pixel
     if not state.support.any():
         return state
+    if state.data.layer:
+        state = add_walls(state)  # find where they lie, and how steeply the flow rises from them
     if not published or settings.penalty or settings.pressure:
         state = choose(state)  # find the smoothing that best predicts held-out pixels
     if settings.preset == "default":

@@ -11,8 +11,10 @@ from nof_tf.fields.field import Field
 from nof_tf.imaging.stencils import CELL
 from nof_tf.records import Frame, Grid, Pair
 from nof_tf.training import verdict
+from nof_tf.training.wall_verdict import SLIPS, Walls
 
 NOTHING_TO_FIT = "An image is blank or wholly masked, so the field is NaN."
+LAYER_ERROR = 0.15  # px by which the profile at a wall is misplaced, in flows with a known answer
 
 
 @dataclass(frozen=True)
@@ -35,12 +37,14 @@ class Fit:
     hint: dict[str, float]
     warnings: tuple[str, ...] = ()
     l_curve: list[tuple[float, float, float]] = field(default_factory=list)
+    walls: Walls | None = None
 
     def model(self) -> Field:
         return self.field
 
-    def frames(self, grid: Grid) -> list[Frame]:
-        unseen = ~self.rig.sees(*np.meshgrid(grid.x, grid.y))
+    def frames(self, grid: Grid, wanted: np.ndarray | None = None) -> list[Frame]:
+        """They are NaN wherever the grid is masked, unseen or not `wanted`."""
+        unseen = ~self.rig.sees(*np.meshgrid(grid.x, grid.y)) | (False if wanted is None else ~wanted)
         if len(self.times) == len(self.pairs):
             hidden = [_masked(pair, self.rig, grid) for pair in self.pairs]
         else:  # a steady field is known wherever any pair shows it
@@ -62,14 +66,29 @@ class Fit:
         fields |= {name: _on_grid(values[index], x, y) for name, values in self.on_nodes.items()}
         found = _on_grid(self.verdicts[index], x, y, cv2.INTER_NEAREST)
         valid = ~hidden & (found == verdict.Verdict.VALID)
+        remarks = self.warnings
+        if self.walls:
+            valid &= self._beside_walls(index, x, y, fields)
+            remarks += (SLIPS,) * bool(self.walls.slipping[index, self.walls.shown].any())
         if self.field.density:
             level = d["p"][valid].mean() if valid.any() else 0
             fields["p"] = (d["p"] - level) * (self.field.density * domain.speed**2)
         fields = {
             name: np.where(hidden, np.nan, values).astype(np.float32) for name, values in fields.items()
         }
-        warnings = (NOTHING_TO_FIT,) if hidden.all() else (*verdict.warning(found[~hidden]), *self.warnings)
-        return Frame(time, fields | {"valid": valid.astype(np.uint8)}, self.chosen, warnings)
+        warnings = (NOTHING_TO_FIT,) if hidden.all() else (*verdict.warning(found[~hidden]), *remarks)
+        wall = self.walls.values(index) if self.walls else {}
+        return Frame(time, fields | {"valid": valid.astype(np.uint8)}, self.chosen, warnings, wall)
+
+    def _beside_walls(self, index: int, x: np.ndarray, y: np.ndarray, fields: dict[str, np.ndarray]) -> np.ndarray:
+        """Turns the field's σ into the velocity's, in place. Returns where the walls leave a vector valid."""
+        assert self.walls and self.field.wall
+        factor, *slopes = (part[0] for part in self.field.wall.on_grid(["f", "f_x", "f_y"], x, y).values())
+        steepness = np.hypot(*slopes) / np.maximum(factor, 1e-3)
+        for name in "uvw":
+            if (sigma := f"sigma_{name}") in fields:
+                fields[sigma] = np.hypot(factor * fields[sigma], LAYER_ERROR * steepness * fields[name])
+        return (factor > 0) & ~self.walls.spoilt(index, x, y)
 
 
 def _masked(pair: Pair, rig: Rig, grid: Grid) -> np.ndarray:

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import ndimage
 
 from nof_tf.cameras.rig import Rig
+from nof_tf.fields.wall import FACTOR
 from nof_tf.losses.likeness import Likeness
-from nof_tf.losses.navier_stokes import NavierStokes
 from nof_tf.records import Pair
 from nof_tf.solvers.prior import Prior
 from nof_tf.training import pressure, validity, verdict
@@ -16,12 +16,10 @@ from nof_tf.training.fitted import Fit
 from nof_tf.training.prepare import frame_times
 from nof_tf.training.state import FitState
 from nof_tf.training.uncertainty import deviations
+from nof_tf.training.wall_choice import as_hint
+from nof_tf.training.wall_verdict import judge_walls
 
-SHARP = (
-    1,
-    5,
-    5,
-)  # nodes; a strip narrower than this is a shock or a shear layer, which only the trunk follows
+SHARP = 1, 5, 5  # nodes; a narrower strip is a shock or a shear layer, which only the trunk follows
 LEAST_MATCHING_SHARE = 0.2  # below it, what a fit chose is no guide for the next
 
 
@@ -31,9 +29,8 @@ def judge(state: FitState, pairs: Sequence[Pair], rig: Rig) -> Fit:
     on_nodes = {"mismatch": verdict.mismatch(likeness, state.plain_smoothing)}
     found = _verdicts(state, likeness)
     matching = (found == verdict.Verdict.VALID) & (state.support > 0)
-    if isinstance(term := state.terms.get(pressure.NAME), NavierStokes):
-        values = {k: np.asarray(v) for k, v in state.solver.values(state.estimate, term.needs).items()}
-        residual, chosen["unmet_share"] = pressure.verdict(term, values, matching)
+    if pressure.NAME in state.terms:
+        residual, chosen["unmet_share"] = pressure.verdict(state, matching)
         on_nodes["ns_residual"] = residual * np.float32(domain.speed / domain.dt)
         warnings += [pressure.NOT_PLANAR] * (chosen["unmet_share"] > pressure.LARGEST_UNMET_SHARE)
     if state.settings.uncertainty:
@@ -42,15 +39,20 @@ def judge(state: FitState, pairs: Sequence[Pair], rig: Rig) -> Fit:
         on_nodes |= {f"sigma_{name}": sigmas[:, i] for i, name in enumerate(state.solver.velocity)}
     usable = matching.sum() > LEAST_MATCHING_SHARE * state.support.sum()
     hint = state.choice | state.plain_choice if usable else {}
-    times = frame_times(pairs, state.settings)
+    times, walls = frame_times(pairs, state.settings), None
+    if state.data.layer:
+        walls = judge_walls(state, rig, likeness, matching)
+        chosen, hint = chosen | walls.numbers(), hint and hint | as_hint(state.data.layer)
     return Fit(
-        state.model(), pairs, rig, times, on_nodes, found, chosen, hint, tuple(warnings), state.l_curve
+        state.model(), pairs, rig, times, on_nodes, found, chosen, hint, tuple(warnings), state.l_curve, walls
     )
 
 
 def _verdicts(state: FitState, likeness: Likeness) -> np.ndarray:
     displacement, freedom = state.estimate.displacement, state.freedom()
     distance, still = np.hypot(displacement[:, 0], displacement[:, 1]), np.zeros_like(displacement)
+    if state.data.layer:
+        distance *= state.data.layer.on_nodes([FACTOR])[FACTOR]
     at_rest = state.data.likeness((still, still)) if distance.max() > validity.RIVAL_DISTANCE else None
     found = verdict.verdicts(likeness, at_rest, freedom, distance)
     if state.before_trunk is not None:

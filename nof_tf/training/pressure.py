@@ -1,12 +1,14 @@
 """Fitting velocity and pressure together, with the Navier-Stokes residual in the loss."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from nof_tf.fields.domain import Domain
+from nof_tf.fields.wall import with_factor
 from nof_tf.losses.navier_stokes import NavierStokes
+from nof_tf.losses.term import Term
+from nof_tf.losses.walled import Walled
 from nof_tf.settings import Settings
 from nof_tf.solvers.search import Range
 from nof_tf.training.state import FitState
@@ -32,7 +34,9 @@ def equations(domain: Domain, settings: Settings, speed: float) -> NavierStokes:
 
 def add_pressure(state: FitState) -> FitState:
     """Start from the fit without physics, and weight the equations as suits held-out pixels."""
-    term = equations(state.solver.domain, state.settings, state.speed())
+    term: Term = equations(state.solver.domain, state.settings, state.speed())
+    if state.data.layer:  # the profile is not exact enough to balance the viscous force
+        term = Walled(term, fading=True)
     state = replace(state, terms=state.terms | {NAME: term}, iterations=ITERATIONS)
     choice = state.choice | {NAME: state.hint.get(NAME, 1.0)}
     search = state.search([state.solve(state.estimate, state.folds[0].training(state.pooled), choice)])
@@ -40,9 +44,14 @@ def add_pressure(state: FitState) -> FitState:
     return state.choosing(**choice).solved(search.estimates[0])
 
 
-def verdict(term: NavierStokes, d: Mapping[str, np.ndarray], where: np.ndarray) -> tuple[np.ndarray, float]:
+def verdict(state: FitState, where: np.ndarray) -> tuple[np.ndarray, float]:
     """The size of the momentum residual at each node, and the share of the equations' terms that is unmet."""
+    term = state.terms[NAME]
+    d = {need: np.asarray(values) for need, values in state.solver.values(state.estimate, term.needs).items()}
     along_x, along_y, continuity = term.residuals(d)
+    if isinstance(term, Walled):
+        term, d = term.term, with_factor(d, term.term.needs)
+    assert isinstance(term, NavierStokes)
     momentum = np.hypot(along_x, along_y)
     if not where.any():
         return momentum, 0.0

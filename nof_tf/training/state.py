@@ -1,8 +1,9 @@
 """What the stages of a fit hand to one another. A stage returns a new state and changes none."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from nof_tf.losses.data import Comparison, DataTerm, Paths
 from nof_tf.losses.paths import paths
 from nof_tf.losses.pooled import PooledLoss
 from nof_tf.losses.term import Term
+from nof_tf.losses.wall_layer import WallLayer
 from nof_tf.settings import Settings
 from nof_tf.solvers.holdout import Fold
 from nof_tf.solvers.prior import Prior
@@ -83,6 +85,12 @@ class FitState:
     def choosing(self, **weights: float) -> Self:
         return replace(self, choice=self.choice | weights)
 
+    def with_layer(self, layer: WallLayer) -> Self:
+        """With walls that have this layer. The estimate is then the field that their factor multiplies."""
+        data, solver = copy(self.data), copy(self.solver)
+        data.layer, solver.given = layer, cache(lambda need: layer.on_nodes([need])[need])
+        return replace(self, data=data, solver=solver)
+
     def warped(self, how: Comparison | None = None) -> Self:
         """With the data loss pooled anew, round the present estimate."""
         return replace(self, pooled=self.pool(how or Comparison()).normalised())
@@ -146,4 +154,5 @@ class FitState:
         density = self.settings.density if self.settings.pressure else None
         detail = FourierDetail(lattice, estimate.coefficients)
         trend = None if estimate.trend is None else Trend(self.solver.domain.extent, estimate.trend)
-        return Field(self.solver.domain, lattice.names, estimate.trunk, detail, density, trend)
+        wall = self.data.layer.model if self.data.layer else None
+        return Field(self.solver.domain, lattice.names, estimate.trunk, detail, density, trend, wall)

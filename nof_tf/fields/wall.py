@@ -1,0 +1,130 @@
+"""The wall factor: 0 on the outline of a solid, and rising to 1 across the layer next to it."""
+
+from collections.abc import Mapping, Sequence
+from itertools import product
+from typing import Any, Self
+
+import keras
+import numpy as np
+import tensorflow as tf
+from scipy.spatial import KDTree
+
+from nof_tf.fields.derivatives import derivatives
+from nof_tf.fields.spectral import DerivativeName, split
+
+FACTOR = "f"  # its name among the derivatives of a field
+FAR = 128.0  # px from a wall, where the factor is 1
+TAIL = 4.0  # the outer part of a layer is so many times as thick as its inner part
+POINTS_AT_ONCE = 256  # of the outline, in the search for the nearest
+
+
+def profile(distance: Any, thickness: Any, tail: Any) -> tf.Tensor:
+    """The factor at a distance from the wall. `tail` is the share of its rise that the outer part makes."""
+
+    def rise(at: Any) -> tf.Tensor:
+        return (1 - tail) * tf.tanh(at / thickness) + tail * tf.tanh(at / (TAIL * thickness))
+
+    return rise(tf.clip_by_value(distance, 0.0, FAR)) / rise(FAR)
+
+
+def offsets(x: tf.Tensor, y: tf.Tensor, nearest: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+    """From a piece of line 1 px long, whose rows begin (x, y, normal): across it, and beyond its ends."""
+    at_x, at_y, normal_x, normal_y = tf.unstack(nearest, axis=1)[:4]
+    along = (x - at_x) * normal_y - (y - at_y) * normal_x
+    return (x - at_x) * normal_x + (y - at_y) * normal_y, tf.nn.relu(tf.abs(along) - 0.5)
+
+
+def signed_distance(x: tf.Tensor, y: tf.Tensor, nearest: tf.Tensor) -> tf.Tensor:
+    across, beyond = offsets(x, y, nearest)
+    return tf.where(beyond > 0, tf.sign(across) * tf.sqrt(across**2 + beyond**2 + 1e-12), across)
+
+
+def nearest_rows(x: tf.Tensor, y: tf.Tensor, table: Any) -> tf.Tensor:
+    """For each point, the row of a table that begins with the nearest (x, y). It can be exported."""
+    table, least, places = tf.convert_to_tensor(table), [], []
+    x, y = tf.stop_gradient(x)[:, None], tf.stop_gradient(y)[:, None]
+    for start in range(0, table.shape[0], POINTS_AT_ONCE):
+        part = table[start : start + POINTS_AT_ONCE]
+        squares = (x - part[:, 0]) ** 2 + (y - part[:, 1]) ** 2
+        least.append(tf.reduce_min(squares, axis=1))
+        places.append(start + tf.argmin(squares, axis=1))
+    best = tf.gather(tf.stack(places, axis=1), tf.argmin(tf.stack(least, axis=1), axis=1), batch_dims=1)
+    return tf.gather(table, best)
+
+
+class Table(keras.layers.Layer):
+    """A layer that holds one row of numbers for each point of an outline."""
+
+    def __init__(self, table: np.ndarray, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.table = self.add_weight(table.shape, "zeros", trainable=False, name="table")
+        self.table.assign(table.astype(np.float32))
+        self.built = True
+
+    def get_config(self) -> dict[str, Any]:
+        return super().get_config() | {"shape": list(self.table.shape)}
+
+    @classmethod
+    def from_config(cls, config: dict[str, Any]) -> Self:
+        rest = dict(config)
+        return cls(np.zeros(rest.pop("shape")), **rest)
+
+
+@keras.saving.register_keras_serializable("nof_tf")
+class Wall(Table):
+    """From (n, 3) points (x, y, t) to the (n,) factor on the velocity.
+
+    A row of its table has a point of the drawn outline, the normal there, how far along it the wall lies,
+    and the `thickness` and `tail` of the profile.
+    """
+
+    def call(self, points: tf.Tensor) -> tf.Tensor:
+        x, y, _ = tf.unstack(points, axis=1)
+        return _factor(points, nearest_rows(x, y, self.table))
+
+    def on_grid(self, needs: Sequence[DerivativeName], x: np.ndarray, y: np.ndarray) -> dict[str, np.ndarray]:
+        """The factor and its derivatives, each (1, y, x). Deep inside a solid they mean nothing."""
+        table, places = self.table.numpy(), np.stack(np.meshgrid(x, y), axis=-1)
+        _, index = KDTree(table[:, :2]).query(places, distance_upper_bound=FAR)
+        near = index < len(table)
+        points = tf.constant(np.pad(places[near], [(0, 0), (0, 1)]), tf.float32)
+        rows = tf.constant(table[index[near]])
+        found = derivatives(lambda at: _factor(at, rows)[:, None], points, FACTOR, needs)
+        values = {need: np.full((1, *near.shape), need == FACTOR, np.float32) for need in needs}
+        for need in needs:
+            values[need][0, near] = found[need]
+        return values
+
+
+def _factor(points: tf.Tensor, nearest: tf.Tensor) -> tf.Tensor:
+    x, y, _ = tf.unstack(points, axis=1)
+    shift, thickness, tail = tf.unstack(nearest, axis=1)[4:]
+    return profile(signed_distance(x, y, nearest) - shift, thickness, tail)
+
+
+def product_rule(need: DerivativeName) -> list[tuple[DerivativeName, ...]]:
+    """The products whose sum is this derivative of a velocity times the factor. Pressure has no factor."""
+    name, axes = split(need)
+    if name == "p":
+        return [(need,)]
+    choices = product(*[(False,) if axis == "t" else (False, True) for axis in axes])
+    return [
+        tuple(
+            f"{whose}_{''.join(a for a, given in zip(axes, choice, strict=True) if given == to_factor)}".rstrip("_")
+            for whose, to_factor in ((name, False), (FACTOR, True))
+        )
+        for choice in choices
+    ]
+
+
+def ingredients(needs: Sequence[DerivativeName]) -> list[DerivativeName]:
+    """What `with_factor` reads."""
+    return list(dict.fromkeys(part for need in needs for parts in product_rule(need) for part in parts))
+
+
+def with_factor(d: Mapping[str, Any], needs: Sequence[DerivativeName]) -> dict[str, Any]:
+    """Derivatives of the velocity, from those of the factor and of the field that it multiplies."""
+    return {
+        need: sum(d[first] * d[rest[0]] if rest else d[first] for first, *rest in product_rule(need))
+        for need in needs
+    }

@@ -1,0 +1,112 @@
+"""Giving a fit its walls. Thin solids split it into one fit for each side, and those are joined at the end."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+
+from nof_tf.cameras.rig import Rig
+from nof_tf.fields.domain import Domain
+from nof_tf.fields.two_sided import Sides, TwoSided
+from nof_tf.losses.wall_layer import Solids, find_solids
+from nof_tf.records import Frame, Grid
+from nof_tf.solvers.search import Choice
+from nof_tf.training.fitted import Fit
+from nof_tf.training.prepare import prepare
+from nof_tf.training.state import FitState, LCurve
+from nof_tf.training.verdict import Verdict
+from nof_tf.training.wall_choice import first_layer
+
+SECOND = "second_"  # starts the names in a hint that belong to the second side
+MARGIN = 4.0  # px into the fluid, at which a point of the wall asks whose side it is on
+EVEN = 0.25  # a share this near to a half lies amid the blend
+
+_last: dict[tuple[object, ...], Solids | None] = {}  # tracing takes longer than a fit, and a run has one answer
+
+
+def each_side(state: FitState, rig: Rig) -> Iterator[FitState]:
+    """The state as it is without walls, with its walls, or once for each side of those that are thin."""
+    data = state.data
+    masks = data.pairs[0].solids
+    if not masks or not (solids := _solids(masks, rig, data.domain)):
+        yield state
+        return
+    yield state.with_layer(first_layer(solids, 1 if solids.sides else 0, state.hint))
+    if solids.sides:
+        hint = {name.removeprefix(SECOND): v for name, v in state.hint.items() if name.startswith(SECOND)}
+        yield prepare(data.pairs, rig, state.settings, hint).with_layer(first_layer(solids, -1, hint))
+
+
+def _solids(masks: Sequence[np.ndarray], rig: Rig, domain: Domain) -> Solids | None:
+    key = repr(rig), *(hashlib.sha256(np.packbits(mask)).digest() for mask in masks)
+    if key not in _last:
+        _last.clear()
+        _last[key] = find_solids(masks, rig.cameras, domain)
+    return _last[key]
+
+
+@dataclass(frozen=True)
+class TwoSidedFit:
+    """The fits of the two sides, which serve as one `Fit`."""
+
+    first: Fit
+    second: Fit
+
+    @property
+    def times(self) -> np.ndarray:
+        return self.first.times
+
+    @property
+    def chosen(self) -> dict[str, float]:
+        """The first side's weights, and the means of the two for the walls."""
+        own, other = self.first.chosen, self.second.chosen
+        return own | {name: (own[name] + other[name]) / 2 for name in own.keys() & other if name.startswith("wall")}
+
+    @property
+    def hint(self) -> Choice:
+        return self.first.hint | {SECOND + name: value for name, value in self.second.hint.items()}
+
+    @property
+    def l_curve(self) -> LCurve:
+        return self.first.l_curve
+
+    @property
+    def sides(self) -> Sides:
+        assert self.first.walls and self.first.walls.layer.solids.sides
+        return self.first.walls.layer.solids.sides
+
+    def model(self) -> TwoSided:
+        x, y = self.first.field.domain.node_positions()
+        both = (self.first.verdicts == Verdict.VALID) & (self.second.verdicts == Verdict.VALID)
+        blended = both.any(0) & (abs(self.sides.share(x, y) - 0.5) < EVEN)
+        amid = ndimage.distance_transform_edt(np.pad(blended, 1))[1:-1, 1:-1].argmax()
+        meeting = (float(x.flat[amid]), float(y.flat[amid])) if blended.any() else None
+        return TwoSided(self.first.field, self.second.field, self.sides, meeting)
+
+    def frames(self, grid: Grid) -> list[Frame]:
+        x, y = self.first.field.domain.from_world(grid.x, grid.y)
+        share = self.sides.share(x, y[:, None])
+        both = zip(self.first.frames(grid, share > 0), self.second.frames(grid, share < 1), strict=True)
+        return [self._joined(first, second, share) for first, second in both]
+
+    def _joined(self, first: Frame, second: Frame, share: np.ndarray) -> Frame:
+        one, other = first.fields, dict(second.fields)
+        valid = ((one["valid"] > 0) | (share == 0)) & ((other["valid"] > 0) | (share == 1))
+        if "p" in one and (blended := valid & (share > 0) & (share < 1)).any():
+            other["p"] = other["p"] + (one["p"] - other["p"])[blended].mean()
+        # A side that the images do not show at all has no values.
+        fields = {name: np.where(share == 1, 0, other[name] * (1 - share)) for name in other.keys() & one}
+        fields = {name: fields[name] + np.where(share == 0, 0, one[name] * share) for name in one if name in fields}
+        if "p" in fields and valid.any():
+            fields["p"] -= fields["p"][valid].mean()
+        x, y = self.first.field.domain.from_world(first.wall["x"], first.wall["y"])
+        own = self.sides.share(x + MARGIN * first.wall["normal_x"], y + MARGIN * first.wall["normal_y"]) > 0.5
+        return replace(
+            first,
+            fields=fields | {"valid": valid.astype(np.uint8)},
+            chosen=self.chosen,
+            warnings=tuple(dict.fromkeys(first.warnings + second.warnings)),
+            wall={name: np.where(own, values, second.wall[name]) for name, values in first.wall.items()},
+        )

@@ -1,0 +1,142 @@
+"""Where the walls lie and how steep their layers are, as held-out pixels have it.
+
+The shape of the layer and the field trade off, so the field's answer to each change of shape is solved for
+too. Half the pixels give that answer and the other half judge it; then the halves change places.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg, optimize, sparse
+from scipy.spatial import KDTree
+
+from nof_tf.fields.wall import FAR
+from nof_tf.losses.data import Comparison
+from nof_tf.losses.pooled import LIT_SHARE, PooledLoss
+from nof_tf.losses.wall_layer import SHAPE, Solids, WallLayer
+from nof_tf.losses.walled import Continuity, Walled
+from nof_tf.solvers.holdout import BLOCK
+from nof_tf.solvers.prior import Prior
+from nof_tf.solvers.search import Choice
+from nof_tf.training.choose import choose
+from nof_tf.training.state import ITERATIONS, FitState
+
+MOST_SHIFT = 3.0  # px
+# Each of these has a number for the shift, the logarithm of the thickness, and the tail.
+FIRST = np.array([0.0, np.log(5.0), 0.0])  # from here the warps reach layers of 2 px and of 30
+LOWEST = np.array([-MOST_SHIFT, np.log(1.5), -0.2])  # a thinner layer holds no whole particle
+HIGHEST = np.array([MOST_SHIFT, np.log(24.0), 0.7])  # the field itself follows a thicker one
+LONGEST_STEP = np.array([0.8, 0.4, 0.2])  # each moves a fast particle by about a pixel
+OVERALL = np.array([1.5, 1.0, 0.3])  # the deviations of the prior: for all walls together...
+LOCAL = np.array([0.4, 0.35, 0.1])  # ...and from place to place
+MISPLACED = 0.8  # px; the deviation of a drawn body's position, which moves its far side the other way
+REACH = 150.0  # px over which the local parts vary
+APART = 0.03  # of the local deviations, for each knot alone; it keeps the prior invertible
+NOISE_PER_MISFIT = 1.5  # a node's misfit has two components, and neighbours share their noise threefold
+# A factor on a stream function's curl gives a divergence, so with walls a stiff term holds it to zero.
+NAME, CONTINUITY_WEIGHT = "continuity_weight", 300.0
+MOST_STEPS, HINTED_STEPS = 8, 2
+SETTLED = 0.1  # of the longest step
+
+
+def first_layer(solids: Solids, side: int, hint: Choice) -> WallLayer:
+    knots = range(solids.from_knots.shape[1])
+    shape = [[hint.get(f"wall_{name}_{k}", first) for k in knots] for name, first in zip(SHAPE, FIRST, strict=True)]
+    return WallLayer(solids, np.array(shape), side)
+
+
+def as_hint(layer: WallLayer) -> dict[str, float]:
+    return {f"wall_{SHAPE[kind]}_{knot}": float(value) for (kind, knot), value in np.ndenumerate(layer.shape)}
+
+
+def add_walls(state: FitState) -> FitState:
+    """Without a hint the layer is found twice: with the start's smoothing, and with one that is chosen."""
+    if not state.hint:
+        state = choose(_settled(state, Comparison(blur=1.0)))
+    state = _settled(state, Comparison())
+    if state.settings.incompressible and state.data.components == 2:
+        state = replace(state, terms={NAME: Walled(Continuity())}, iterations=2 * ITERATIONS)
+        state = state.choosing(**{NAME: CONTINUITY_WEIGHT})
+    return state
+
+
+def _settled(state: FitState, how: Comparison) -> FitState:
+    """Warp and improve the layer until it settles. With a hint, the outline stays where the hint has it."""
+    for _ in range(HINTED_STEPS if state.hint else MOST_STEPS):
+        state, size = _improved(state, how)
+        if size < SETTLED:
+            break
+    return state
+
+
+def _improved(state: FitState, how: Comparison) -> tuple[FitState, float]:
+    """After one Gauss-Newton step; and its size, as a share of the longest."""
+    layer, count = state.data.layer, state.data.components
+    assert layer
+    joint = state.pool(replace(how, with_shape=True)).normalised()
+    pooled = PooledLoss(joint.around[:, :count], joint.tensor[:, :count, :count], joint.gradient[:, :count])
+    coupling = joint.tensor[:, :count, count:]
+    from_knots = _nodes_from_knots(state, layer)
+    curvature, slope = _held_out(state, joint, pooled, coupling)
+    lit = pooled.strength > LIT_SHARE
+    noise = NOISE_PER_MISFIT * float(pooled.misfit(pooled.around)[lit].mean()) + 1e-8
+    normal = np.block([[(from_knots.T * one.ravel() @ from_knots).toarray() for one in row] for row in curvature])
+    pull = np.concatenate([from_knots.T @ one.ravel() for one in slope])
+    step = _bounded_step(layer, normal / noise, pull / noise, state.hint)
+    on_nodes = (from_knots @ step.T).T.reshape(len(SHAPE), *layer.solids.nodes).astype(np.float32)
+    pooled = replace(pooled, gradient=pooled.gradient + np.einsum("tijyx,jyx->tiyx", coupling, on_nodes))
+    estimate = state.solve(state.estimate, pooled.weighted(state.unheld), state.choice)
+    size = np.sqrt(np.mean((step.T / LONGEST_STEP) ** 2, axis=0)).max()
+    return replace(state, estimate=estimate).with_layer(replace(layer, shape=layer.shape + step)), float(size)
+
+
+def _held_out(
+    state: FitState, joint: PooledLoss, pooled: PooledLoss, coupling: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """At each node, half the second and first derivatives of the held-out loss by the shape."""
+    solver, still = state.solver, state.solver.still()
+    prior = Prior.of(state.choice | {"smoothing": state.choice["smoothing"] / 2})  # as for half the pixels
+    black = (np.indices(solver.domain.nodes) // BLOCK).sum(0) % 2 == 0
+    units = np.eye(len(SHAPE), dtype=np.float32)[..., None, None] + np.zeros_like(joint.around[:, None, :1])
+    curvature, slope = 0.0, 0.0
+    for used in (black, ~black):
+        fitted = solver.solve(state.estimate, pooled.weighted(used), prior, ITERATIONS).displacement
+        pulls = (PooledLoss(still.displacement, pooled.tensor, one) for one in np.moveaxis(coupling, 2, 0))
+        answers = [solver.solve(still, pull.weighted(used), prior, ITERATIONS).displacement for pull in pulls]
+        ways = np.concatenate([np.stack(answers, axis=1), units], axis=2)
+        held = joint.weighted(~used)
+        at = np.concatenate([fitted, joint.around[:, fitted.shape[1] :]], axis=1)
+        curvature += np.einsum("taiyx,tbiyx->abyx", ways, np.einsum("tijyx,tbjyx->tbiyx", held.tensor, ways))
+        slope += np.einsum("taiyx,tiyx->ayx", ways, held.slope(at))
+    return np.asarray(curvature), np.asarray(slope)
+
+
+def _nodes_from_knots(state: FitState, layer: WallLayer) -> sparse.csr_array:
+    """The sparse (node, knot) matrix that gives each node the shape of the nearest wall."""
+    nodes = np.stack(state.solver.domain.node_positions(), axis=-1).reshape(-1, 2)
+    own = np.flatnonzero(layer.own)
+    distance, index = KDTree(layer.solids.outline.points[own]).query(nodes, distance_upper_bound=FAR)
+    return (layer.solids.from_knots[own[index % len(own)]] * np.isfinite(distance)[:, None]).tocsr()
+
+
+def _bounded_step(layer: WallLayer, normal: np.ndarray, pull: np.ndarray, hint: Choice) -> np.ndarray:
+    """The change of shape that minimises this quadratic and the prior, within the bounds."""
+    precision = linalg.block_diag(*map(np.linalg.inv, _covariances(layer.solids)))
+    pull = pull + precision @ (layer.shape - first_layer(layer.solids, layer.side, hint).shape).ravel()
+    reach = LONGEST_STEP[:, None] * np.ones_like(layer.shape)
+    reach[0] *= 1e-6 if hint else 1  # all steps of a result share one outline
+    low, high = (np.clip(end[:, None] - layer.shape, -reach, reach).ravel() for end in (LOWEST, HIGHEST))
+    root = linalg.cholesky(normal + precision)
+    target = linalg.solve_triangular(root, -pull, trans="T")
+    return optimize.lsq_linear(root, target, (low - 1e-9, high + 1e-9), "bvls").x.reshape(layer.shape.shape)
+
+
+def _covariances(solids: Solids) -> list[np.ndarray]:
+    """Between the knots, for each number of the shape."""
+    outline = solids.outline
+    places, normals = solids.at_knots(outline.points), solids.at_knots(outline.normals)
+    piece = solids.at_knots(outline.piece[:, None]).round()
+    near = np.exp(-((places[:, None] - places) ** 2).sum(-1) / (2 * REACH**2))
+    local = near + APART**2 * np.eye(len(near))
+    shift, *rest = (overall**2 + own**2 * local for overall, own in zip(OVERALL, LOCAL, strict=True))
+    return [shift + MISPLACED**2 * (near * (normals @ normals.T) + (piece == piece.T)), *rest]
