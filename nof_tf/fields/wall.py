@@ -14,15 +14,18 @@ from nof_tf.fields.spectral import DerivativeName, split
 
 FACTOR = "f"  # its name among the derivatives of a field
 FAR = 128.0  # px from a wall, where the factor is 1
-TAIL = 4.0  # the outer part of a layer is so many times as thick as its inner part
+TAIL = 3.0  # the outer part of a layer is so many times as thick as its inner part
 POINTS_AT_ONCE = 256  # of the outline, in the search for the nearest
 
 
 def profile(distance: Any, thickness: Any, tail: Any) -> tf.Tensor:
-    """The factor at a distance from the wall. `tail` is the share of its rise that the outer part makes."""
+    """The factor at a distance from the wall. `tail` is the share of its rise that the outer part makes.
+
+    That part starts flat, so it can follow a turbulent layer's slow rise and leave the wall's slope alone.
+    """
 
     def rise(at: Any) -> tf.Tensor:
-        return (1 - tail) * tf.tanh(at / thickness) + tail * tf.tanh(at / (TAIL * thickness))
+        return (1 - tail) * tf.tanh(at / thickness) + tail * tf.tanh(at / (TAIL * thickness)) ** 2
 
     return rise(tf.clip_by_value(distance, 0.0, FAR)) / rise(FAR)
 
@@ -110,7 +113,9 @@ def product_rule(need: DerivativeName) -> list[tuple[DerivativeName, ...]]:
     choices = product(*[(False,) if axis == "t" else (False, True) for axis in axes])
     return [
         tuple(
-            f"{whose}_{''.join(a for a, given in zip(axes, choice, strict=True) if given == to_factor)}".rstrip("_")
+            f"{whose}_{''.join(a for a, given in zip(axes, choice, strict=True) if given == to_factor)}".rstrip(
+                "_"
+            )
             for whose, to_factor in ((name, False), (FACTOR, True))
         )
         for choice in choices

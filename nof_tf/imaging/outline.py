@@ -61,7 +61,9 @@ class Outline:
         """A Gaussian mean along each line, of values at the points."""
         return np.concatenate(
             [
-                ndimage.gaussian_filter1d(values[line].astype(float), reach, mode="wrap" if closed else "reflect")
+                ndimage.gaussian_filter1d(
+                    values[line].astype(float), reach, mode="wrap" if closed else "reflect"
+                )
                 for line, closed in zip(self.lines, self.closed, strict=True)
             ]
         )
@@ -126,7 +128,9 @@ def _smooth(line: np.ndarray, closed: bool) -> np.ndarray:
     def blurred(values: np.ndarray, sigma: float) -> np.ndarray:
         reach = int(4 * sigma) + 1
         ends = [(reach, reach), (0, 0)]
-        longer = np.pad(values, ends, "wrap") if closed else np.pad(values, ends, "reflect", reflect_type="odd")
+        longer = (
+            np.pad(values, ends, "wrap") if closed else np.pad(values, ends, "reflect", reflect_type="odd")
+        )
         return ndimage.gaussian_filter1d(longer, sigma, axis=0)[reach:-reach]
 
     best = line

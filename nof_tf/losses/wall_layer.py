@@ -38,7 +38,9 @@ class Solids:
     def band(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The pixels near a wall: their flat indices, their nearest points, and their distances."""
         points, tree = self.outline.points, KDTree(self.outline.points)
-        coarse = np.stack(np.meshgrid(*(CELL * (BEFORE + np.arange(n // CELL)) for n in self.shape[::-1])), -1)
+        coarse = np.stack(
+            np.meshgrid(*(CELL * (BEFORE + np.arange(n // CELL)) for n in self.shape[::-1])), -1
+        )
         close = np.isfinite(tree.query(coarse, distance_upper_bound=FAR + 2 * CELL)[0])
         rows, columns = np.nonzero(np.kron(close, np.ones((CELL, CELL), bool)))
         places = np.column_stack([columns, rows]).astype(np.float32) + CELL * BEFORE
@@ -54,7 +56,9 @@ class Solids:
             count = max(1, round(len(line) / spacing))
             place = (np.arange(len(line)) + 0.5) * count / len(line) - 0.5
             period = count if closed else None
-            blocks.append(np.array([np.interp(place, np.arange(count), one, period=period) for one in np.eye(count)]).T)
+            blocks.append(
+                np.array([np.interp(place, np.arange(count), one, period=period) for one in np.eye(count)]).T
+            )
         return sparse.csr_array(sparse.block_diag(blocks))
 
     def at_knots(self, values: np.ndarray) -> np.ndarray:
@@ -85,13 +89,17 @@ def find_solids(masks: Sequence[np.ndarray], cameras: Sequence[Camera], domain: 
     rows, columns = np.indices(_pixel_shape(domain.nodes), np.float32) + CELL * BEFORE
     world = domain.to_world(columns, rows)[:2]
     shown = (
-        ndimage.map_coordinates(mask.astype(np.float32), camera.project(*world)[::-1], order=1, mode="nearest")
+        ndimage.map_coordinates(
+            mask.astype(np.float32), camera.project(*world)[::-1], order=1, mode="nearest"
+        )
         for mask, camera in zip(masks, cameras, strict=True)
     )
     outline = trace(np.min(list(shown), axis=0))
     if outline is None:
         return None
-    return Solids(Outline(outline.points + CELL * BEFORE, outline.normals, outline.piece, outline.closed), domain.nodes)
+    return Solids(
+        Outline(outline.points + CELL * BEFORE, outline.normals, outline.piece, outline.closed), domain.nodes
+    )
 
 
 def _pixel_shape(nodes: tuple[int, int]) -> tuple[int, int]:
@@ -131,7 +139,9 @@ class WallLayer:
     def slopes(self) -> list[tf.Tensor]:
         """Of the factor at each pixel, by each number of the shape."""
         steps = NUDGE * np.eye(len(SHAPE), dtype=np.float32)
-        return [self._spread((self._in_band(*step) - self._in_band(*-step)) / (2 * NUDGE), 0.0) for step in steps]
+        return [
+            self._spread((self._in_band(*step) - self._in_band(*-step)) / (2 * NUDGE), 0.0) for step in steps
+        ]
 
     @cached_property
     def seen(self) -> tf.Tensor | float:
@@ -149,7 +159,9 @@ class WallLayer:
     def _in_band(self, moved: float = 0.0, thicker: float = 0.0, longer: float = 0.0) -> np.ndarray:
         _, nearest, distance = self.solids.band
         shift, thickness, tail = self.at_points[:, nearest]
-        return profile(distance - shift - moved, thickness * np.float32(np.exp(thicker)), tail + longer).numpy()
+        return profile(
+            distance - shift - moved, thickness * np.float32(np.exp(thicker)), tail + longer
+        ).numpy()
 
     def _spread(self, values: np.ndarray, elsewhere: float) -> tf.Tensor:
         image = np.full(self.solids.shape, elsewhere, np.float32)

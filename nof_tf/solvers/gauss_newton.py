@@ -43,7 +43,9 @@ def step(
     needs = list(dict.fromkeys([*velocity, *(n for term in terms for n in term.needs if n[0] in names)]))
     nodes = gradient.shape[2:]
     rows = [
-        row for term, weight in zip(terms, weights, strict=True) for row in _rows(term, weight, derivatives, names)
+        row
+        for term, weight in zip(terms, weights, strict=True)
+        for row in _rows(term, weight, derivatives, names)
     ]
 
     def gathered(data: list[tf.Tensor], residuals: list[tf.Tensor]) -> tf.Tensor:

@@ -80,7 +80,9 @@ class Fit:
         wall = self.walls.values(index) if self.walls else {}
         return Frame(time, fields | {"valid": valid.astype(np.uint8)}, self.chosen, warnings, wall)
 
-    def _beside_walls(self, index: int, x: np.ndarray, y: np.ndarray, fields: dict[str, np.ndarray]) -> np.ndarray:
+    def _beside_walls(
+        self, index: int, x: np.ndarray, y: np.ndarray, fields: dict[str, np.ndarray]
+    ) -> np.ndarray:
         """Turns the field's σ into the velocity's, in place. Returns where the walls leave a vector valid."""
         assert self.walls and self.field.wall
         factor, *slopes = (part[0] for part in self.field.wall.on_grid(["f", "f_x", "f_y"], x, y).values())

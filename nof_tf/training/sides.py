@@ -23,7 +23,9 @@ SECOND = "second_"  # starts the names in a hint that belong to the second side
 MARGIN = 4.0  # px into the fluid, at which a point of the wall asks whose side it is on
 EVEN = 0.25  # a share this near to a half lies amid the blend
 
-_last: dict[tuple[object, ...], Solids | None] = {}  # tracing takes longer than a fit, and a run has one answer
+_last: dict[
+    tuple[object, ...], Solids | None
+] = {}  # tracing takes longer than a fit, and a run has one answer
 
 
 def each_side(state: FitState, rig: Rig) -> Iterator[FitState]:
@@ -62,7 +64,9 @@ class TwoSidedFit:
     def chosen(self) -> dict[str, float]:
         """The first side's weights, and the means of the two for the walls."""
         own, other = self.first.chosen, self.second.chosen
-        return own | {name: (own[name] + other[name]) / 2 for name in own.keys() & other if name.startswith("wall")}
+        return own | {
+            name: (own[name] + other[name]) / 2 for name in own.keys() & other if name.startswith("wall")
+        }
 
     @property
     def hint(self) -> Choice:
@@ -98,7 +102,9 @@ class TwoSidedFit:
             other["p"] = other["p"] + (one["p"] - other["p"])[blended].mean()
         # A side that the images do not show at all has no values.
         fields = {name: np.where(share == 1, 0, other[name] * (1 - share)) for name in other.keys() & one}
-        fields = {name: fields[name] + np.where(share == 0, 0, one[name] * share) for name in one if name in fields}
+        fields = {
+            name: fields[name] + np.where(share == 0, 0, one[name] * share) for name in one if name in fields
+        }
         if "p" in fields and valid.any():
             fields["p"] -= fields["p"][valid].mean()
         x, y = self.first.field.domain.from_world(first.wall["x"], first.wall["y"])

@@ -35,13 +35,18 @@ APART = 0.03  # of the local deviations, for each knot alone; it keeps the prior
 NOISE_PER_MISFIT = 1.5  # a node's misfit has two components, and neighbours share their noise threefold
 # A factor on a stream function's curl gives a divergence, so with walls a stiff term holds it to zero.
 NAME, CONTINUITY_WEIGHT = "continuity_weight", 300.0
-MOST_STEPS, HINTED_STEPS = 8, 2
+# Pooling on the nodes overstates the loss's curvature where shift and thickness trade off, so a step that
+# keeps its direction, to within this cosine, gets this share of the last one too.
+SAME_WAY, MOMENTUM = 0.7, 0.7
+ROUGH_STEPS, MOST_STEPS, HINTED_STEPS = 3, 10, 2
 SETTLED = 0.1  # of the longest step
 
 
 def first_layer(solids: Solids, side: int, hint: Choice) -> WallLayer:
     knots = range(solids.from_knots.shape[1])
-    shape = [[hint.get(f"wall_{name}_{k}", first) for k in knots] for name, first in zip(SHAPE, FIRST, strict=True)]
+    shape = [
+        [hint.get(f"wall_{name}_{k}", first) for k in knots] for name, first in zip(SHAPE, FIRST, strict=True)
+    ]
     return WallLayer(solids, np.array(shape), side)
 
 
@@ -62,15 +67,16 @@ def add_walls(state: FitState) -> FitState:
 
 def _settled(state: FitState, how: Comparison) -> FitState:
     """Warp and improve the layer until it settles. With a hint, the outline stays where the hint has it."""
-    for _ in range(HINTED_STEPS if state.hint else MOST_STEPS):
-        state, size = _improved(state, how)
-        if size < SETTLED:
+    step = None
+    for _ in range(HINTED_STEPS if state.hint else ROUGH_STEPS if how.rough else MOST_STEPS):
+        state, step = _improved(state, how, step)
+        if np.sqrt(np.mean((step / LONGEST_STEP[:, None]) ** 2, axis=1)).max() < SETTLED:
             break
     return state
 
 
-def _improved(state: FitState, how: Comparison) -> tuple[FitState, float]:
-    """After one Gauss-Newton step; and its size, as a share of the longest."""
+def _improved(state: FitState, how: Comparison, last: np.ndarray | None) -> tuple[FitState, np.ndarray]:
+    """The state after one Gauss-Newton step, and that step of the shape."""
     layer, count = state.data.layer, state.data.components
     assert layer
     joint = state.pool(replace(how, with_shape=True)).normalised()
@@ -80,14 +86,16 @@ def _improved(state: FitState, how: Comparison) -> tuple[FitState, float]:
     curvature, slope = _held_out(state, joint, pooled, coupling)
     lit = pooled.strength > LIT_SHARE
     noise = NOISE_PER_MISFIT * float(pooled.misfit(pooled.around)[lit].mean()) + 1e-8
-    normal = np.block([[(from_knots.T * one.ravel() @ from_knots).toarray() for one in row] for row in curvature])
+    normal = np.block(
+        [[(from_knots.T * one.ravel() @ from_knots).toarray() for one in row] for row in curvature]
+    )
     pull = np.concatenate([from_knots.T @ one.ravel() for one in slope])
     step = _bounded_step(layer, normal / noise, pull / noise, state.hint)
+    step = _hastened(layer, step, last)
     on_nodes = (from_knots @ step.T).T.reshape(len(SHAPE), *layer.solids.nodes).astype(np.float32)
     pooled = replace(pooled, gradient=pooled.gradient + np.einsum("tijyx,jyx->tiyx", coupling, on_nodes))
     estimate = state.solve(state.estimate, pooled.weighted(state.unheld), state.choice)
-    size = np.sqrt(np.mean((step.T / LONGEST_STEP) ** 2, axis=0)).max()
-    return replace(state, estimate=estimate).with_layer(replace(layer, shape=layer.shape + step)), float(size)
+    return replace(state, estimate=estimate).with_layer(replace(layer, shape=layer.shape + step)), step
 
 
 def _held_out(
@@ -129,6 +137,18 @@ def _bounded_step(layer: WallLayer, normal: np.ndarray, pull: np.ndarray, hint: 
     root = linalg.cholesky(normal + precision)
     target = linalg.solve_triangular(root, -pull, trans="T")
     return optimize.lsq_linear(root, target, (low - 1e-9, high + 1e-9), "bvls").x.reshape(layer.shape.shape)
+
+
+def _hastened(layer: WallLayer, step: np.ndarray, last: np.ndarray | None) -> np.ndarray:
+    if last is None:
+        return step
+    longest = LONGEST_STEP[:, None]
+    if np.sum(step * last / longest**2) < SAME_WAY * np.linalg.norm(step / longest) * np.linalg.norm(
+        last / longest
+    ):
+        return step
+    shape = layer.shape + np.clip(step + MOMENTUM * last, -longest, longest)
+    return np.clip(shape, LOWEST[:, None], HIGHEST[:, None]) - layer.shape
 
 
 def _covariances(solids: Solids) -> list[np.ndarray]:

@@ -78,7 +78,13 @@ class Walls:
         if self.viscosity:
             values |= {f"shear_stress{along}": self.viscosity * rate for along, rate in rates.items()}
         return {
-            **{"x": x, "y": y, "normal_x": normal_x, "normal_y": normal_y, "shift": shift * self.domain.pitch},
+            **{
+                "x": x,
+                "y": y,
+                "normal_x": normal_x,
+                "normal_y": normal_y,
+                "shift": shift * self.domain.pitch,
+            },
             "piece": np.cumsum(breaks, dtype=np.int32) - breaks[:1].sum(dtype=np.int32),
             **{name: np.asarray(rate, np.float32) for name, rate in values.items()},
             "valid": (self.supported & ~self.slipping)[time, at].astype(np.uint8),
