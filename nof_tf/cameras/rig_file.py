@@ -36,7 +36,7 @@ def read_rig(path: str | Path) -> Rig:
 
         - `cameras`: in the file's order. Each has a `name` and an `image_size` (width, height) in pixels.
           A calibrated one has `K` (3, 3), `distortion` (14,), `rvec` (3,) and `tvec` (3,), as in OpenCV.
-          One from `calibrate --polynomial` also has a `correction`, which OpenCV cannot apply.
+          One with a polynomial also has a `correction`, which OpenCV cannot apply.
         - `cameras[i].project(x, y, z=0)`: the (column, row) of world points. It takes numbers, or arrays
           of one shape. Pixel centres are whole numbers, and row 0 is the top.
         - `cameras[i].to_sheet(column, row)`: the (x, y) where those pixels' rays meet z = 0.

@@ -27,10 +27,14 @@ class Sides(Table):
         return _share(_sine(x, y, nearest_rows(x, y, self.table)))
 
     def sine(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """1 over a thin solid's first side, -1 over its second, and turning from one to the other round its ends."""
+        """1 over a thin solid's first side and -1 over its second. It turns over round the ends."""
         table, places = self.table.numpy(), np.stack(np.broadcast_arrays(x, y), axis=-1).astype(np.float32)
         flat = places.reshape(-1, 2)
-        return _sine(*flat.T, table[KDTree(table[:, :2]).query(flat)[1]]).numpy().reshape(places.shape[:-1])
+        return (
+            _sine(flat[:, 0], flat[:, 1], table[KDTree(table[:, :2]).query(flat)[1]])
+            .numpy()
+            .reshape(places.shape[:-1])
+        )
 
     def share(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return _share(self.sine(x, y)).numpy()

@@ -1,7 +1,6 @@
 """The wall factor: 0 on the outline of a solid, and rising to 1 across the layer next to it."""
 
 from collections.abc import Mapping, Sequence
-from itertools import product
 from typing import Any, Self
 
 import keras
@@ -110,16 +109,11 @@ def product_rule(need: DerivativeName) -> list[tuple[DerivativeName, ...]]:
     name, axes = split(need)
     if name == "p":
         return [(need,)]
-    choices = product(*[(False,) if axis == "t" else (False, True) for axis in axes])
-    return [
-        tuple(
-            f"{whose}_{''.join(a for a, given in zip(axes, choice, strict=True) if given == to_factor)}".rstrip(
-                "_"
-            )
-            for whose, to_factor in ((name, False), (FACTOR, True))
-        )
-        for choice in choices
-    ]
+    products = [(f"{name}_", f"{FACTOR}_")]
+    for axis in axes:
+        of_factor = [(field, factor + axis) for field, factor in products if axis != "t"]
+        products = [(field + axis, factor) for field, factor in products] + of_factor
+    return [(field.rstrip("_"), factor.rstrip("_")) for field, factor in products]
 
 
 def ingredients(needs: Sequence[DerivativeName]) -> list[DerivativeName]:

@@ -18,7 +18,7 @@ from nof_tf.imaging.stencils import AFTER, BEFORE, CELL
 
 SHAPE = ("shift", "log_thickness", "tail")  # what describes the layer at each knot
 KNOT_SPACING, MOST_KNOTS = 32.0, 128  # px; finer changes along a wall are left to the field itself
-OVERLAP = 0.8  # the sine up to which one side's fit sees round a plate's end; past the wedge, so it has no edge there
+OVERLAP = 0.8  # the sine up to which one side's fit sees round a plate's end; well past the blend
 NUDGE = 1e-2  # for the factor's slopes by finite differences
 
 
@@ -46,7 +46,8 @@ class Solids:
         places = np.column_stack([columns, rows]).astype(np.float32) + CELL * BEFORE
         nearest = tree.query(places)[1]
         table = np.hstack([points, self.outline.normals]).astype(np.float32)
-        return rows * self.shape[1] + columns, nearest, signed_distance(*places.T, table[nearest]).numpy()
+        distance = signed_distance(places[:, 0], places[:, 1], table[nearest]).numpy()
+        return rows * self.shape[1] + columns, nearest, distance
 
     @cached_property
     def from_knots(self) -> sparse.csr_array:

@@ -10,7 +10,7 @@ from nof_tf.losses.term import Derivatives, Term
 
 @dataclass(frozen=True)
 class Walled:
-    """A term of the velocity, as a term of the field. With `fading`, it counts less and less towards a wall."""
+    """A term of the velocity, as a term of the field. With `fading`, it counts less towards a wall."""
 
     term: Term
     fading: bool = False

@@ -38,7 +38,7 @@ def prepare(
     domain = domain or Domain.of(rig, float(times[0]), pairs[0].dt)
     data = DataTerm(pairs, rig.cameras, domain, settings.sampling or "bspline", settings.steady)
     names = "uvw"[: rig.components] + "p" * settings.pressure
-    # With three components a vector potential leaves the in-plane divergence free. Walls bring their own term.
+    # With three components a vector potential leaves the in-plane divergence free. Walls add a term.
     solenoidal = settings.incompressible and rig.components == 2 and not pairs[0].solids
     solver = Solver(domain, Lattice.over(domain.nodes, domain.time(times), names, solenoidal))
     applies = {

@@ -50,7 +50,7 @@ def verdict(state: FitState, where: np.ndarray) -> tuple[np.ndarray, float]:
     d = {need: np.asarray(values) for need, values in state.solver.values(state.estimate, term.needs).items()}
     along_x, along_y, continuity = term.residuals(d)
     if isinstance(term, Walled):
-        term, d = term.term, with_factor(d, term.term.needs)
+        d, term = with_factor(d, term.term.needs), term.term
     assert isinstance(term, NavierStokes)
     momentum = np.hypot(along_x, along_y)
     if not where.any():

@@ -1,4 +1,4 @@
-"""Giving a fit its walls. Thin solids split it into one fit for each side, and those are joined at the end."""
+"""Giving a fit its walls. Thin solids split it into one fit for each side, joined at the end."""
 
 import hashlib
 from collections.abc import Iterator, Sequence
@@ -42,7 +42,7 @@ def each_side(state: FitState, rig: Rig) -> Iterator[FitState]:
 
 
 def _solids(masks: Sequence[np.ndarray], rig: Rig, domain: Domain) -> Solids | None:
-    key = repr(rig), *(hashlib.sha256(np.packbits(mask)).digest() for mask in masks)
+    key = repr(rig), *(hashlib.sha256(np.packbits(mask).tobytes()).digest() for mask in masks)
     if key not in _last:
         _last.clear()
         _last[key] = find_solids(masks, rig.cameras, domain)

@@ -1,4 +1,4 @@
-"""The flow along the walls of a finished fit: the shear, and where the images support it or contradict no slip."""
+"""The walls of a finished fit: their shear, and where the images support it or contradict no slip."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -73,7 +73,7 @@ class Walls:
         breaks = (np.diff(outline.piece[at], prepend=0) > 0) | (np.diff(at, prepend=at[:1]) > EVERY)
         steepness = profile(np.float32(NUDGE), thickness, tail).numpy() / NUDGE / self.domain.dt
         u, v, *w = self.outer[time][:, at] * steepness
-        rates = {"": u * normal_y - v * normal_x} | {"_w": rate for rate in w}
+        rates = dict(zip(("", "_w"), (u * normal_y - v * normal_x, *w), strict=False))
         values = {f"shear_rate{along}": rate for along, rate in rates.items()}
         if self.viscosity:
             values |= {f"shear_stress{along}": self.viscosity * rate for along, rate in rates.items()}
