@@ -25,7 +25,7 @@ def command(
     overwrite: Overwrite = False,
 ) -> None:
     """Write a result, or its statistics, for ParaView, a spreadsheet, Tecplot, MATLAB or DaVis."""
-    from nof_tf.exporting.export import export_path, export_result
+    from nof_tf.exporting.export import export_path, export_result, wall_export_path
     from nof_tf.results.result import open_result
 
     with open_result(source) as result:
@@ -41,8 +41,11 @@ def command(
             overwrite=overwrite,
             progress=lambda steps: with_progress(steps, "Exporting"),
         )
-    say(f"Wrote {written}")
+        wall_file = wall_export_path(result, path)
+    say(f"Wrote {written} and {wall_file}" if wall_file else f"Wrote {written}")
     suffix = path.suffix.lower()
+    if suffix == ".vc7" and result.outline:
+        say("A .vc7 cannot hold the wall's shear. The other formats do.")
     if suffix == ".dat":
         say("Tecplot has no NaN, so gaps hold 0. Blank the points where valid is 0.")
     elif suffix != ".vc7" and not valid_only:

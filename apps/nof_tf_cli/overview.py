@@ -1,7 +1,7 @@
 """What `nof-tf info` says of a recording, a rig, a result or a settings file."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from nof_tf.recordings.names import listing
 from nof_tf.recordings.recording import Recording
 from nof_tf.recordings.track import size_text
 from nof_tf.results.result import Result, is_result, open_result
+from nof_tf.results.wall import describe_wall, pieces
 from nof_tf.settings import Settings
 
 SAMPLED_STEPS = 20  # of a result, for its valid share and speeds
@@ -91,8 +92,9 @@ def _result(result: Result) -> str:
         "Result": f"{counted(len(result), 'step')} of {len(x)} × {len(y)} vectors; nof-tf {result.version}",
         "Field": _extent((x[0], x[-1], y[0], y[-1]), units["x"]),
         "Time": f"{span} {units['t']}",
-        "Datasets": ", ".join(name + f" [{units[name]}]" * (units[name] != "1") for name in result.names),
+        "Datasets": _with_units(result, result.names),
         "Valid": _valid_vectors(result),
+        **_wall(result),
         "Cleaning": describe_cleaning(*result.chosen),
         "Sources": listing(list(result.sources)),
         "Settings": _changed(result.settings),
@@ -103,6 +105,20 @@ def _result(result: Result) -> str:
         for text, n in remarks.most_common(MOST_WARNINGS)
     )
     return "\n".join([as_lines(lines), *warnings])
+
+
+def _with_units(result: Result, names: Iterable[str]) -> str:
+    return ", ".join(name + f" [{result.units[name]}]" * (result.units[name] != "1") for name in names)
+
+
+def _wall(result: Result) -> dict[str, str]:
+    if not (outline := result.outline):
+        return {}
+    size = f"{counted(len(outline['x']), 'point')} in {counted(len(list(pieces(outline))), 'piece')}."
+    return {
+        "Wall": f"{size} {describe_wall(*result.chosen)}".strip(),
+        "Along it": _with_units(result, (f"wall/{name}" for name in result.wall_names)),
+    }
 
 
 def _valid_vectors(result: Result) -> str:

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from nof_tf.errors import InputError
+from nof_tf.settings import Settings
 from nof_tf_cli.messages import as_flags, say
 from nof_tf_cli.result_options import Overwrite, ResultFile, choose_steps, refuse_inputs
 
@@ -18,6 +19,12 @@ def command(
     pair: Annotated[
         int | None, typer.Option(help="The pair to draw, counted from 0.", show_default="a typical one")
     ] = None,
+    viscosity: Annotated[
+        float | None,
+        typer.Option(
+            metavar="M2_S", help="Kinematic, for the profile in wall units.", show_default="the result's"
+        ),
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write one self-contained HTML page on a run's quality, with advice on Δt and seeding."""
@@ -25,6 +32,7 @@ def command(
     from nof_tf.results.result import open_result
     from nof_tf.viewing.report import write_report
 
+    Settings.check("viscosity", viscosity)
     with open_result(source) as result:
         path = output or source.with_suffix(".html")
         refuse_inputs(path, result)
@@ -32,6 +40,6 @@ def command(
             raise InputError(f"{path} must end in .html.")
         refuse_existing(path, overwrite)
         step = None if pair is None else choose_steps(result, str(pair))[0]
-        for finding in write_report(result, path, step, spell=as_flags):
+        for finding in write_report(result, path, step, spell=as_flags, viscosity=viscosity):
             say(f"- {finding}")
     say(f"Wrote {path}")

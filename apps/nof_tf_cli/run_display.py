@@ -11,6 +11,7 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeEl
 from nof_tf.imaging.cleaning.words import PREFIX, describe_cleaning
 from nof_tf.pipeline.remarks import duration
 from nof_tf.pipeline.summary import Summary
+from nof_tf.results.wall import describe_wall
 from nof_tf_cli.messages import as_flags, say
 
 LOG_SECONDS = 30  # between lines of progress, where there is no terminal to hold a bar
@@ -65,7 +66,11 @@ def print_summary(summary: Summary, seconds: float) -> None:
         say(f"Speed: mean {summary.mean_speed:.4g} {unit}, greatest {summary.top_speed:.4g} {unit}.")
     if cleaning := describe_cleaning(summary.chosen):
         say(f"Cleaning: {cleaning}. --background none turns it off.")
-    if own := {name: value for name, value in summary.chosen.items() if not name.startswith(PREFIX)}:
+    if wall := describe_wall(summary.chosen):
+        say(wall + (f" Its shear is valid at {summary.wall_valid_share:.1%} of the points."))
+    if own := {
+        name: value for name, value in summary.chosen.items() if not name.startswith((PREFIX, "wall_shift"))
+    }:
         values = ", ".join(f"{name.replace('_', ' ')} {value:.3g}" for name, value in own.items())
         say(f"The fit's own values{' (medians)' * (steps > 1)}: {values}.")
     share = {text: f" ({count} of {steps} fields)" * (steps > 1) for text, count in summary.warnings.items()}

@@ -29,15 +29,16 @@ def command(
     """Mean, RMS, Reynolds stresses and turbulent kinetic energy over the valid vectors."""
     import numpy as np
 
-    from nof_tf.analysis.statistics import write_statistics
+    from nof_tf.analysis.statistics import AVERAGED_ON_WALL, write_statistics
     from nof_tf.results.result import open_result
+    from nof_tf.results.vtk import wall_path
 
     with open_result(source) as result:
         path = output or source.with_suffix(".stats.h5")
         refuse_inputs(path, result)
         steps = choose_steps(result, pairs)
         frame = write_statistics(result, with_progress(steps, "Averaging"), path, min_valid, overwrite)
-        unit = result.units["u"]
+        unit, units = result.units["u"], result.units
     fields, used = frame.fields, frame.chosen["pairs"]
     valid = fields["valid"] > 0
     say(f"Used {used:.0f} of {len(steps)} pairs. {valid.sum()} of {valid.size} points are valid.")
@@ -45,8 +46,14 @@ def command(
         for name in "uvw" if "w" in fields else "uv":
             mean, rms = fields[name][repeated].mean(), np.sqrt(fields[name * 2][repeated].mean())
             say(f"  {name}: mean {mean:.4g} {unit}, RMS fluctuation {rms:.4g} {unit}")
+    if wall := frame.wall:
+        held = wall["valid"] > 0
+        say(f"On the wall, {held.sum()} of {held.size} points are valid.")
+        for name in (name for name in AVERAGED_ON_WALL if name in wall and held.any()):
+            say(f"  {name}: mean size {abs(wall[name][held]).mean():.4g} {units[f'wall/{name}']}")
     if used == 1:
         say("One pair has no fluctuations, so the RMS, the stresses and tke are NaN.")
     elif "w" not in fields:
         say("This is planar data, so tke is (uu + vv) / 2, without w.")
-    say(f"Wrote {path} and {path.with_suffix('.pvd')}")
+    series = path.with_suffix(".pvd")
+    say(f"Wrote {path}, {series} and {wall_path(series)}" if wall else f"Wrote {path} and {series}")

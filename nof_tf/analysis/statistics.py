@@ -14,6 +14,7 @@ from nof_tf.results.result import Result, open_result, write_result
 from nof_tf.results.vtk import refuse_existing_series, write_series
 
 AVERAGED = ("u", "v", "w", "p", "vorticity", "divergence")
+AVERAGED_ON_WALL = ("shear_rate", "shear_rate_w", "shear_stress", "shear_stress_w")
 
 
 class Moments:
@@ -22,7 +23,7 @@ class Moments:
     Welford's update keeps small fluctuations exact on top of a large mean.
     """
 
-    def __init__(self, names: Sequence[str], shape: tuple[int, int]) -> None:
+    def __init__(self, names: Sequence[str], shape: tuple[int, ...]) -> None:
         self.count = np.zeros(shape, np.int64)
         self._means = {name: np.zeros(shape) for name in names}
         self._velocities = [name for name in "uvw" if name in names]
@@ -53,8 +54,14 @@ class Moments:
                 fields[f"{first}_rms"] = np.sqrt(total / degrees)
             if first in self._velocities:
                 fields[first + second] = total / degrees
-        fields["tke"] = np.sum([fields[name * 2] for name in self._velocities], axis=0) / 2
+        if self._velocities:
+            fields["tke"] = np.sum([fields[name * 2] for name in self._velocities], axis=0) / 2
         return fields
+
+    def counts(self, pairs: int, min_valid: float) -> dict[str, np.ndarray]:
+        """`count`, and `valid` where that is at least `min_valid` percent of the pairs."""
+        valid = (self.count > 0) & (100 * self.count >= min_valid * pairs)
+        return {"count": self.count, "valid": valid.astype(np.uint8)}
 
 
 def is_statistics(result: Result) -> bool:
@@ -78,9 +85,9 @@ def write_statistics(
     refuse_existing(path, overwrite)
     if path.exists() and not _holds_statistics(path):
         raise InputError(f"{path} holds something other than statistics, so it is kept. Choose another name.")
-    refuse_existing_series(series, overwrite)
+    refuse_existing_series(series, overwrite, bool(result.outline))
 
-    frame = _summarise(result, steps, min_valid)
+    frame = summarise(result, steps, min_valid)
     units = _units(result.units)
     write_series(series, result.grid, [frame], units)
     settings = result.settings | {"min_valid": min_valid}
@@ -97,17 +104,27 @@ def _holds_statistics(path: Path) -> bool:
         return False
 
 
-def _summarise(result: Result, steps: Iterable[int], min_valid: float) -> Frame:
+def summarise(result: Result, steps: Iterable[int], min_valid: float) -> Frame:
+    """The statistics of the fields, and of the values along the wall, as one frame."""
     names = [name for name in AVERAGED if name in result.names]
     moments = Moments(names, result.grid.shape)
     used = [step for step in steps if moments.add({n: result.read(n, step) for n in (*names, "valid")})]
     if not used:
         raise InputError(f"{result.path} has no valid vector in these pairs. `nof-tf report` may show why.")
-    fields = moments.fields()
-    fields["count"] = moments.count
-    fields["valid"] = ((moments.count > 0) & (100 * moments.count >= min_valid * len(used))).astype(np.uint8)
+    fields = moments.fields() | moments.counts(len(used), min_valid)
     chosen = {"pairs": len(used), "first_pair": used[0], "last_pair": used[-1]}
-    return Frame(float(result.times[used].mean()), fields | derive(result.grid, fields), {**chosen})
+    t, wall = float(result.times[used].mean()), _summarise_wall(result, used, min_valid)
+    return Frame(t, fields | derive(result.grid, fields), {**chosen}, wall=wall)
+
+
+def _summarise_wall(result: Result, steps: Sequence[int], min_valid: float) -> dict[str, np.ndarray]:
+    names = [name for name in AVERAGED_ON_WALL if name in result.wall_names]
+    if not names:
+        return {}
+    moments = Moments(names, result.outline["x"].shape)
+    for step in steps:
+        moments.add(result.wall(step))
+    return result.outline | moments.fields() | moments.counts(len(steps), min_valid)
 
 
 def _units(units: dict[str, str]) -> dict[str, str]:
@@ -117,5 +134,5 @@ def _units(units: dict[str, str]) -> dict[str, str]:
         | derived_units(units)
         | {f"{name}_rms": unit for name, unit in units.items()}
         | dict.fromkeys(("uu", "uv", "uw", "vv", "vw", "ww", "tke"), squared)
-        | {"count": "1"}
+        | {"count": "1", "wall/count": "1"}
     )

@@ -14,10 +14,11 @@ from nof_tf.exporting.davis_vectors import write_vc7
 from nof_tf.exporting.layout import Layout
 from nof_tf.exporting.matlab import write_matlab
 from nof_tf.exporting.tables import write_csv, write_tecplot
+from nof_tf.exporting.wall_tables import write_wall_csv, write_wall_tecplot
 from nof_tf.files.atomic import atomic_write, refuse_existing
 from nof_tf.records import Frame
 from nof_tf.results.result import Result
-from nof_tf.results.vtk import refuse_existing_series, write_series
+from nof_tf.results.vtk import refuse_existing_series, wall_path, write_series
 
 SUFFIXES = {"vtk": ".pvd", "csv": ".csv", "tecplot": ".dat", "matlab": ".mat", "vc7": ".vc7"}
 
@@ -27,6 +28,7 @@ _WRITERS: dict[str, Callable[[Path, Layout, Iterable[Frame]], None]] = {
     ".mat": write_matlab,
     ".vc7": write_vc7,
 }
+_WALL_WRITERS = {".csv": write_wall_csv, ".dat": write_wall_tecplot}
 
 
 def export_path(source: Path, format_name: str | None, output: Path | None) -> Path:
@@ -44,6 +46,11 @@ def export_path(source: Path, format_name: str | None, output: Path | None) -> P
     if output and output.suffix.lower() != suffix:
         raise InputError(f"{output} must end in {suffix} for the format {format_name}.")
     return output or source.with_suffix(suffix)
+
+
+def wall_export_path(result: Result, path: Path) -> Path | None:
+    """The file of its own that the wall gets beside `path`, if any. A .mat holds it, and a .vc7 cannot."""
+    return wall_path(path) if result.outline and path.suffix.lower() in (".pvd", *_WALL_WRITERS) else None
 
 
 def export_result(
@@ -76,14 +83,15 @@ def export_result(
     def read(step: int) -> Frame:
         frame = result.frame(step)
         fields = frame.fields | (derive(result.grid, frame.fields) if derived else {})
-        if valid_only:
-            valid = fields["valid"]
-            fields = {name: np.where(valid, values, np.nan) for name, values in fields.items()}
-            fields["valid"] = valid
-        return replace(frame, fields=fields)
+        return replace(frame, fields=_blanked(fields) if valid_only else fields, wall=read_wall(step).wall)
+
+    def read_wall(step: int) -> Frame:
+        wall = result.wall(step)
+        shown = _blanked(wall) | result.outline if valid_only and wall else wall
+        return Frame(float(result.times[step]), {}, wall=shown)
 
     if suffix == ".pvd":
-        refuse_existing_series(path, overwrite)
+        refuse_existing_series(path, overwrite, bool(result.outline))
         write_series(path, result.grid, map(read, progress(steps)), layout.units)
         return path
     write = _WRITERS[suffix]
@@ -91,12 +99,29 @@ def export_result(
     def write_one(file: Path, step: int) -> None:
         write(file, replace(layout, times=result.times[[step]]), [read(step)])
 
+    if wall_file := wall_export_path(result, path):
+        refuse_existing(wall_file, overwrite)
     if split or (suffix == ".vc7" and len(steps) > 1):
-        return _write_each(path, progress(steps), write_one, overwrite)
-    refuse_existing(path, overwrite)
-    with atomic_write(path) as partial:
-        write(partial, layout, map(read, progress(steps)))
+        path = _write_each(path, progress(steps), write_one, overwrite)
+    else:
+        refuse_existing(path, overwrite)
+        with atomic_write(path) as partial:
+            write(partial, layout, map(read, progress(steps)))
+    if wall_file:
+        with atomic_write(wall_file) as partial:
+            _WALL_WRITERS[suffix](partial, _wall_layout(result, layout), map(read_wall, steps))
     return path
+
+
+def _blanked(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    valid = arrays["valid"]
+    return {name: np.where(valid, values, np.nan) for name, values in arrays.items()} | {"valid": valid}
+
+
+def _wall_layout(result: Result, layout: Layout) -> Layout:
+    names = (*result.outline, *result.wall_names)
+    units = {name: result.units[f"wall/{name}"] for name in names}
+    return replace(layout, names=names, units=units | {"t": result.units["t"]})
 
 
 def _write_each(

@@ -1,5 +1,6 @@
 """MATLAB's level 5 file, which MATLAB, Octave and SciPy all read."""
 
+import os
 import struct
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,6 +12,7 @@ from nof_tf import _version
 from nof_tf.errors import InputError
 from nof_tf.exporting.layout import FORMAT, Layout
 from nof_tf.records import Frame
+from nof_tf.results.wall import Wall, stack_walls
 
 LARGEST_VARIABLE = 2**31 - 1024  # bytes: what MATLAB reads from a version 5 file, less room for the header
 
@@ -20,7 +22,7 @@ _SINGLE_CLASS, _LOGICAL_CLASS = 7, 0x209
 
 
 def write_matlab(path: Path, layout: Layout, frames: Iterable[Frame]) -> None:
-    """Row vectors x, y and t, each field as (y, x, t), and the struct `units`.
+    """Row vectors x, y and t, each field as (y, x, t), the struct `units`, and any wall as a struct.
 
     SciPy writes the small variables. It would want each field whole in memory, so room is left for
     those, and filled one step at a time.
@@ -44,10 +46,21 @@ def write_matlab(path: Path, layout: Layout, frames: Iterable[Frame]) -> None:
             places[name] = file.tell()
             file.seek(_padded(count * dtype.itemsize), 1)
         file.truncate()
+        walls = []
         for frame in frames:
+            walls.append(frame.wall)
             for name, dtype in dtypes.items():
                 file.seek(places[name])
                 places[name] += file.write(frame.fields[name].astype(dtype).tobytes("F"))
+        if wall := stack_walls(walls, keep_time=True):
+            file.seek(0, os.SEEK_END)
+            savemat(file, {"wall": _wall_struct(wall, layout)}, oned_as="column")
+
+
+def _wall_struct(wall: Wall, layout: Layout) -> dict[str, object]:
+    """The outline as columns, and the values along it as (n, t)."""
+    arrays = {name: values.T > 0 if name == "valid" else values.T for name, values in wall.items()}
+    return {**arrays, "units": {name: layout.units[f"wall/{name}"] for name in wall}}
 
 
 def _heading(name: str, shape: tuple[int, int, int], dtype: np.dtype, size: int) -> bytes:

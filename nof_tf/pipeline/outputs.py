@@ -10,7 +10,7 @@ from nof_tf.errors import InputError
 from nof_tf.files.atomic import refuse_existing
 from nof_tf.pipeline.checkpoint import Pilot
 from nof_tf.results.result import open_result
-from nof_tf.results.vtk import refuse_existing_series, write_series
+from nof_tf.results.vtk import refuse_existing_series, wall_path, write_series
 
 _RESULT_SUFFIXES = (".h5", ".hdf5", ".nc")
 _MODEL_NAME = re.compile(r"pairs?_[\d-]{5,}\.keras")
@@ -32,6 +32,7 @@ class Outputs:
     result: Path
     with_models: bool = False
     l_curve: Path | None = None
+    with_wall: bool = False
 
     def __post_init__(self) -> None:
         if self.result.is_dir():
@@ -62,7 +63,7 @@ class Outputs:
     @property
     def files(self) -> tuple[Path, ...]:
         extras = [self.models] * self.with_models + ([self.l_curve] if self.l_curve else [])
-        return self.result, self.series, self.picture, *extras
+        return self.result, self.series, *[wall_path(self.series)] * self.with_wall, self.picture, *extras
 
     def refuse_inputs(self, inputs: Iterable[Path]) -> None:
         """No flag lets a run replace what it reads, under whatever name or link."""
@@ -80,7 +81,7 @@ class Outputs:
         for path in (self.picture, self.l_curve):
             if path:
                 refuse_existing(path, overwrite)
-        refuse_existing_series(self.series, overwrite)
+        refuse_existing_series(self.series, overwrite, self.with_wall)
         if self.with_models:
             if self.models.exists() and not self.models.is_dir():
                 raise InputError(
@@ -100,6 +101,7 @@ class Outputs:
         draw_quick_look(staged, picture)
         with open_result(staged) as result:
             write_series(self.series, result.grid, result, result.units, scratch=staged.parent)
+            absent = [wall_path(self.series)] * (not result.outline)  # as when every pair was blank
         picture.replace(self.picture)
         if self.with_models:
             self.models.mkdir(exist_ok=True)
@@ -111,7 +113,7 @@ class Outputs:
         if drawn and pilot:
             draw_l_curve(pilot.l_curve, pilot.hint["penalty_weight"], drawn)
         staged.replace(self.result)
-        return tuple(path for path in self.files if drawn or path != self.l_curve)
+        return tuple(path for path in self.files if (drawn or path != self.l_curve) and path not in absent)
 
 
 def _identity(path: Path) -> tuple[int, int] | Path:

@@ -58,7 +58,7 @@ def process_run(
         InputError: the run makes no sense, may not write its outputs, or cannot be finished.
     """
     curve = Path(l_curve).expanduser() if l_curve else None
-    outputs = Outputs(Path(output).expanduser(), settings.save_models, curve)
+    outputs = Outputs(Path(output).expanduser(), settings.save_models, curve, bool(recording.solids))
     _check_options(settings, workers, scheduler, curve)
     check_run(recording, settings)
     outputs.refuse_inputs(recording.input_files)

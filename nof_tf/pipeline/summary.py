@@ -23,6 +23,7 @@ class Summary:
         warnings: how many steps each applies to.
         unreadable: why pairs could not be read, once for each cause. They are NaN in the result.
         notes: remarks on the run as a whole.
+        wall_valid_share: of the points on the wall, over all steps, from 0 to 1.
     """
 
     files: tuple[Path, ...]
@@ -35,6 +36,7 @@ class Summary:
     warnings: dict[str, int]
     unreadable: tuple[str, ...]
     notes: tuple[str, ...]
+    wall_valid_share: float = 0.0
 
     @property
     def result(self) -> Path:
@@ -54,6 +56,7 @@ def summarise(files: tuple[Path, ...], notes: tuple[str, ...]) -> Summary:
             total, top = total + trusted.sum(dtype=float), np.fmax.reduce(trusted, initial=top)
             for name, value in chosen.items():
                 choices[name].append(value)
+        on_wall = [result.wall(step)["valid"].mean() for step in range(len(result)) if result.wall_names]
         remarks = Counter(warning for step in result.warnings for warning in step)
         return Summary(
             files=files,
@@ -68,4 +71,5 @@ def summarise(files: tuple[Path, ...], notes: tuple[str, ...]) -> Summary:
                 text.removeprefix(UNREADABLE) for text in remarks if text.startswith(UNREADABLE)
             ),
             notes=notes,
+            wall_valid_share=float(np.mean(on_wall)) if on_wall else 0.0,
         )

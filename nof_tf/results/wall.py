@@ -114,3 +114,15 @@ def pieces(outline: Mapping[str, np.ndarray]) -> Iterator[np.ndarray]:
         steps = np.hypot(np.diff(outline["x"][loop]), np.diff(outline["y"][loop]))
         closed = stop - start >= LEAST_LOOP and steps[-1] < CLOSING_GAP * np.median(steps[:-1])
         yield loop if closed else loop[:-1]
+
+
+def describe_wall(*chosen: Mapping[str, float]) -> str:
+    """What the fits of some steps made of the drawn wall, by their median. Empty if they say nothing."""
+    shifts = [step["wall_shift"] for step in chosen if "wall_shift" in step]
+    if not shifts:
+        return ""
+    shift = round(float(np.median(shifts)), 1)
+    side = "into the drawn solid" if shift < 0 else "out into the fluid"
+    return (
+        f"The images put the wall {f'{abs(shift)} px {side}' if shift else 'where it was drawn'}, on average."
+    )

@@ -12,7 +12,7 @@ from vtkmodules.vtkRenderingAnnotation import vtkScalarBarActor
 
 from nof_tf.viewing.playback import OVERLAYS, Playback
 from nof_tf.viewing.snapshot import Layers, Snapshot
-from nof_tf.viewing.style import LINE_STROKES, PARTICLES, ColourScale
+from nof_tf.viewing.style import LINE_STROKES, PARTICLES, WALL_WIDTH, ColourScale
 
 LONGEST_SIDE = (1040, 720)  # of the field, in pixels across and up
 MARGINS = (90, 170, 60, 50)  # left, right, bottom and top, in pixels
@@ -21,6 +21,7 @@ TICK_SPACING = 90  # pixels, at least, so that labels do not touch
 LEAST_WIDTH = 600  # pixels across the field's frame, which leaves room for the title and the keys
 LEAST_HEIGHT = 240  # pixels, which leaves room for the colour bar's labels
 LEVEL_GAP = 20  # pixels between layers, wide enough for the depth buffer to order them
+LINE_WIDTH = 1.3  # pixels
 KEYS = "Left, Right: step    n: next field    a: arrows or streamlines    i: particles    r: reset    q: quit"
 
 
@@ -58,6 +59,7 @@ class Canvas:
         for actor in self._actors:
             self.plotter.renderer.RemoveViewProp(actor)
         self._actors = [*self._sheets(layers), *self._lines(layers.lines), *self._colour_bar(layers.scale)]
+        self._actors += self._lines(layers.snapshot.outline, WALL_WIDTH * LINE_WIDTH)
         self._actors.append(self._text(layers.snapshot.title, 0.5, 1 - 22 / self.size[1]))
         for actor in self._actors:
             self.plotter.renderer.AddViewProp(actor)
@@ -91,7 +93,7 @@ class Canvas:
         actor.texture.repeat = False
         return actor
 
-    def _lines(self, lines: Sequence[np.ndarray], width: float = 1.3) -> list[Any]:
+    def _lines(self, lines: Sequence[np.ndarray], width: float = LINE_WIDTH) -> list[Any]:
         if not lines:
             return []
         ends = np.cumsum([len(line) for line in lines])

@@ -14,7 +14,7 @@ from nof_tf.files.atomic import atomic_write
 from nof_tf.results.result import open_result
 from nof_tf.viewing.lines import arrows, full_speed
 from nof_tf.viewing.snapshot import Layers, Snapshot, first_with_vectors
-from nof_tf.viewing.style import LINE_STROKES, PARTICLES, ColourScale
+from nof_tf.viewing.style import LINE_STROKES, PARTICLES, WALL_WIDTH, ColourScale
 
 PANEL_AREA = 19.0  # square inches, whatever the field's shape, so that two panels fill a page's width
 DPI = 110  # sharp on a screen, while a report of a dozen figures stays small
@@ -94,13 +94,15 @@ def layers_picture(layers: Layers) -> np.ndarray:
 def draw_scalar(
     axes: Axes, snapshot: Snapshot, values: np.ndarray, scale: ColourScale, opacity: float = 1.0
 ) -> None:
-    """Draw (y, x) `values` over the snapshot's extent, with grey gaps, axis labels and a colour bar."""
+    """Draw (y, x) `values` over the snapshot's extent, with grey gaps, the wall, labels and a bar."""
     picture = axes.imshow(values, scale.colours, origin="lower", extent=snapshot.extent, alpha=opacity)
     picture.set(clim=scale.limits, interpolation="bilinear", interpolation_stage="rgba")
     if values.shape == snapshot.grid.shape:
         axes.imshow(
             snapshot.cover(values, opacity), origin="lower", extent=snapshot.extent, interpolation="nearest"
         )
+    if snapshot.outline:
+        _draw_lines(axes, snapshot.outline, WALL_WIDTH)
     axes.set(xlabel=f"x ({snapshot.length})", ylabel=f"y ({snapshot.length})")
     left, right, bottom, top = snapshot.extent
     thickness = 0.16 / math.sqrt(PANEL_AREA * min((right - left) / (top - bottom), 8))
@@ -113,9 +115,9 @@ def _entitle(figure: Figure, title: str) -> None:
     figure.suptitle(title, parse_math=False, fontsize=10, color="0.3")
 
 
-def _draw_lines(axes: Axes, lines: list[np.ndarray]) -> None:
+def _draw_lines(axes: Axes, lines: Sequence[np.ndarray], weight: float = 1.0) -> None:
     for colour, opacity, width in LINE_STROKES:
         strokes = LineCollection(
-            lines, colors=colour, alpha=opacity, linewidths=0.7 * width, capstyle="round"
+            lines, colors=colour, alpha=opacity, linewidths=0.7 * weight * width, capstyle="round"
         )
         axes.add_collection(strokes, autolim=False)

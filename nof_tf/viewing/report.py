@@ -22,6 +22,7 @@ from nof_tf.viewing.figures import FIGURE_POINTS, field_figure
 from nof_tf.viewing.page import notices, page, paragraph, picture, table
 from nof_tf.viewing.snapshot import Snapshot
 from nof_tf.viewing.style import length_unit
+from nof_tf.viewing.wall_report import wall_section
 
 SHOWN = ("speed", "vorticity", "u", "v", "w", "p", "sigma_u", "sigma_v", "sigma_w", "ns_residual")
 MOST_LISTED = 6  # warnings or sources; a long run would otherwise fill the page with them
@@ -37,13 +38,18 @@ _SETTING_UNITS = {
 
 
 def write_report(
-    result: Result, path: Path, step: int | None = None, spell: Callable[[str], str] = str
+    result: Result,
+    path: Path,
+    step: int | None = None,
+    spell: Callable[[str], str] = str,
+    viscosity: float | None = None,
 ) -> list[str]:
     """Write the page, and return its advice and notes.
 
     Args:
         step: the pair whose fields are drawn. By default, the one with the median share of valid vectors.
         spell: rewrites each piece of advice, so that a program can name its own flags for the keywords.
+        viscosity: kinematic, in m²/s, for the profile in wall units. By default, the result's own.
     """
     if is_statistics(result):
         raise InputError(f"{result.path} holds statistics. Name the result that they came from.")
@@ -61,6 +67,7 @@ def write_report(
         "Summary": [table(_summary(result, quality))],
         "Advice": [notices(findings) if findings else paragraph("Nothing below calls for a change.")],
         "Fields": _fields(snapshot),
+        **({"Wall": wall_section(result, viscosity, spell)} if result.wall_names else {}),
         "Warped-image residual": _residuals(result, step, snapshot, pair),
         "Valid vectors": [
             paragraph(

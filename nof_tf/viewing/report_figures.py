@@ -30,7 +30,7 @@ def residual_figure(snapshot: Snapshot, before: np.ndarray, after: np.ndarray) -
 
 
 def validity_figure(quality: Quality) -> Figure:
-    figure, (left, right) = _charts(2)
+    figure, (left, right) = charts(2)
     style = {
         "marker": "o" if len(quality.valid_share) <= MOST_MARKED_PAIRS else "",
         "markersize": 4,
@@ -48,7 +48,7 @@ def validity_figure(quality: Quality) -> Figure:
 
 def displacement_figure(displacements: Displacements) -> Figure:
     """Histograms of the displacement and of its sub-pixel part."""
-    figure, (whole, part) = _charts(2)
+    figure, (whole, part) = charts(2)
     reach = 1.2 * displacements.length(99.9) + 0.5
     shown = np.flatnonzero((abs(displacements.centres) <= reach) & displacements.counts[:2].any(axis=0))
     merged = 1 + int(np.ptp(shown)) // MOST_BARS
@@ -82,7 +82,7 @@ def seeding_figure(image: np.ndarray, side: int = 128) -> Figure:
 def spectrum_figure(result: Result, quality: Quality) -> Figure:
     """The energy spectrum, with the wavenumber whose half wavelength is the particles' spacing."""
     assert quality.spectrum is not None
-    figure, (axes,) = _charts(1)
+    figure, (axes,) = charts(1)
     factor, length = length_unit(result.units["x"])
     wavenumbers, energy = quality.spectrum
     axes.loglog(wavenumbers / factor, energy * factor)
@@ -97,10 +97,11 @@ def spectrum_figure(result: Result, quality: Quality) -> Figure:
     return figure
 
 
-def _charts(count: int) -> tuple[Figure, list[Axes]]:
+def charts(count: int) -> tuple[Figure, list[Axes]]:
+    """A row of plain axes."""
     figure = Figure(figsize=(1.5 + 5 * count, 3.8), layout="constrained")
-    charts = [figure.add_subplot(1, count, place + 1) for place in range(count)]
-    for axes in charts:
+    places = [figure.add_subplot(1, count, place + 1) for place in range(count)]
+    for axes in places:
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(color="0.92")
-    return figure, charts
+    return figure, places

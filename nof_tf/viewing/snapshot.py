@@ -13,6 +13,7 @@ from nof_tf.analysis.spacing import grid_extent, grid_steps
 from nof_tf.analysis.statistics import is_statistics
 from nof_tf.records import Grid
 from nof_tf.results.result import Result
+from nof_tf.results.wall import pieces
 from nof_tf.viewing.style import INVALID_GREY, ColourScale, colour_scale, length_unit
 
 OPACITY_OVER_IMAGE = 0.7  # lets the particles show, and keeps the colours near those of the bar
@@ -22,7 +23,10 @@ MOST_POINTS = 2048  # on a side, more than a window has pixels
 
 @dataclass(frozen=True)
 class Snapshot:
-    """Stored and derived fields on a grid whose lengths are in `length`, the unit of the axes."""
+    """Stored and derived fields on a grid whose lengths are in `length`, the unit of the axes.
+
+    `outline` has the (n, 2) points of each piece of the wall.
+    """
 
     grid: Grid
     length: str
@@ -30,6 +34,7 @@ class Snapshot:
     units: dict[str, str]
     caption: str
     file_name: str = ""
+    outline: tuple[np.ndarray, ...] = ()
 
     @classmethod
     def read(cls, result: Result, step: int, most: int = MOST_POINTS) -> Self:
@@ -38,6 +43,7 @@ class Snapshot:
         grid = Grid(result.grid.x[::stride], result.grid.y[::stride])
         fields = {name: result.read(name, step)[::stride, ::stride].copy() for name in result.names}
         factor, length = length_unit(result.units["x"])
+        wall = result.outline
         return cls(
             Grid(grid.x * factor, grid.y * factor),
             length,
@@ -45,6 +51,7 @@ class Snapshot:
             result.units | derived_units(result.units),
             _caption(result, step, fields),
             result.path.name,
+            tuple(factor * np.column_stack([wall["x"][line], wall["y"][line]]) for line in pieces(wall)),
         )
 
     @property

@@ -7,6 +7,7 @@ import numpy as np
 INVALID_GREY = "#9a9a9a"
 # The colour, opacity and relative width of a line's strokes. The pale halo shows it on dark colours.
 LINE_STROKES = (("#ffffff", 0.45, 2.6), ("#14181c", 1.0, 1.0))
+WALL_WIDTH = 2.0  # of the wall's outline, over that of an arrow
 CLIPPED_PERCENT = 0.2  # of the values at each end, so that a few outliers do not wash out the colours
 GREY_PERCENTILES = (1, 99.5)  # black and white; a few bright particles would leave the rest dark
 

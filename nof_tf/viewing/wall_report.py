@@ -1,0 +1,138 @@
+"""The report's section on the wall: the shear along it, and the mean profile normal to it."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from nof_tf.analysis.statistics import summarise
+from nof_tf.analysis.wall_profile import WallProfile, wall_profile
+from nof_tf.results.result import Result
+from nof_tf.results.wall import Wall, describe_wall, pieces
+from nof_tf.viewing.page import paragraph, picture
+from nof_tf.viewing.report_figures import charts
+from nof_tf.viewing.style import length_unit
+
+KARMAN, LOG_OFFSET = 0.41, 5.0  # the usual constants of the log law over a smooth wall
+LAWS_MEET = 10.8  # y⁺
+MIN_VALID = 50.0  # percent of the pairs, as in `stats`
+PIECE_GAP = 0.03  # of the wall's whole length, left blank between two pieces
+MOST_NAMED = 6  # pieces whose start the text gives
+
+
+def wall_section(result: Result, viscosity: float | None, spell: Callable[[str], str]) -> Iterator[str]:
+    """`viscosity` is kinematic, in m²/s, and overrides the result's own."""
+    yield paragraph(describe_wall(*result.chosen))
+    if not any(result.read("valid", step).any() for step in range(len(result))):
+        yield paragraph("This needs valid vectors.")
+        return
+    mean = summarise(result, range(len(result)), MIN_VALID)
+    profile = wall_profile(result.grid, mean)
+    yield paragraph(
+        "The shear is positive where the flow runs along the outline, with the fluid on its left. "
+        f"{_starts(result)} Flagged points are valid in fewer than {MIN_VALID:g} % of the pairs."
+    )
+    yield picture(shear_figure(result, mean.wall, profile), "Shear along the wall")
+    if profile is None:
+        yield paragraph("A profile needs a stretch of valid points on the wall, and valid vectors beside it.")
+        return
+    text = "The mean velocity along the wall, over the longest valid stretch whose shear keeps its sign. "
+    viscosity = viscosity or result.settings.get("viscosity")
+    if result.units["u"] != "m/s":
+        viscosity = None
+        text += "For wall units, process with `scale=` or `calib=` and with `dt=`, and give `viscosity=`."
+    elif viscosity:
+        friction = profile.friction_velocity(viscosity)
+        text += (
+            f"With a viscosity of {viscosity:.4g} m²/s, the friction velocity is {friction:.4g} m/s and the "
+            f"viscous length {1000 * viscosity / friction:.4g} mm. "
+            "Only a turbulent layer follows the log law."
+        )
+    else:
+        text += "For wall units, give the fluid's kinematic `viscosity=` in m²/s, which is 1e-6 for water."
+    yield paragraph(spell(text))
+    yield picture(profile_figure(result, profile, viscosity), "Mean profile normal to the wall")
+
+
+def shear_figure(result: Result, mean: Wall, profile: WallProfile | None) -> Figure:
+    """The mean and its RMS against the distance along the outline, piece after piece."""
+    figure, (axes,) = charts(1)
+    figure.set_figwidth(11.5)
+    kind = "shear_stress" if "shear_stress" in mean else "shear_rate"
+    factor, length = length_unit(result.units["x"])
+    along, valid = factor * _distances(mean), mean["valid"] > 0
+    breaks = np.flatnonzero(np.diff(mean["piece"])) + 1
+    broken = np.insert(along, breaks, np.nan)
+    for name, colour, label in ((kind, "C0", "along the wall"), (f"{kind}_w", "C2", "along z")):
+        if name in mean:
+            middle, rms = (
+                np.insert(np.where(valid, mean[n], np.nan), breaks, np.nan) for n in (name, f"{name}_rms")
+            )
+            axes.plot(broken, middle, ".-", color=colour, markersize=3, linewidth=1.2, label=label)
+            if np.isfinite(rms).any():
+                axes.fill_between(
+                    broken, middle - rms, middle + rms, color=colour, alpha=0.2, lw=0, label="± RMS"
+                )
+    axes.axhline(0, color="0.5", linewidth=0.8)
+    axes.set_ylim(axes.get_ylim() if valid.any() else (None, None))  # flagged values may be wild
+    if not valid.all():
+        low, high = axes.get_ylim()
+        flagged = np.nan_to_num(_plain_mean(result, kind), nan=0).clip(low, high)[~valid]
+        axes.plot(along[~valid], flagged, "x", color="C3", markersize=4, clip_on=False, label="flagged")
+    if profile:
+        place = {"transform": axes.get_xaxis_transform(), "label": "the profile's stretch"}
+        axes.plot(
+            along[profile.stretch], np.full(len(profile.stretch), 0.015), "s", color="0.6", ms=3, **place
+        )
+    unit = result.units[f"wall/{kind}"]
+    axes.set(xlabel=f"distance along the wall ({length})", ylabel=f"{kind.replace('_', ' ')} ({unit})")
+    figure.legend(loc="outside right upper", frameon=False)
+    return figure
+
+
+def profile_figure(result: Result, profile: WallProfile, viscosity: float | None) -> Figure:
+    """In wall units beside the viscous and the log law, or else in plain units beside the wall's slope."""
+    figure, (axes,) = charts(1)
+    if viscosity:
+        distance, speed = profile.in_wall_units(viscosity)
+        inner = np.geomspace(min(distance[0], 1), 1.3 * LAWS_MEET)
+        outer = np.array([LAWS_MEET / 1.3, max(distance[-1], 3 * LAWS_MEET)])
+        axes.semilogx(inner, inner, "--", color="0.4", label="u⁺ = y⁺")
+        law = f"u⁺ = ln(y⁺) / {KARMAN} + {LOG_OFFSET}"
+        axes.plot(outer, np.log(outer) / KARMAN + LOG_OFFSET, ":", color="0.2", label=law)
+        axes.set(xlabel="y⁺", ylabel="u⁺")
+    else:
+        factor, length = length_unit(result.units["x"])
+        distance, speed = factor * profile.distance, profile.speed
+        reach = min(abs(speed).max() / profile.shear_rate, profile.distance[-1])
+        axes.plot(
+            [0, factor * reach], [0, reach * profile.shear_rate], "--", color="0.4", label="the wall's slope"
+        )
+        axes.set(xlabel=f"distance from the wall ({length})", ylabel=f"velocity ({result.units['u']})")
+    axes.plot(distance, speed, "o", markersize=4, label="measured")
+    axes.legend()
+    return figure
+
+
+def _distances(wall: Wall) -> np.ndarray:
+    steps = np.hypot(np.diff(wall["x"]), np.diff(wall["y"]))
+    within = np.diff(wall["piece"]) == 0
+    return np.r_[0, np.cumsum(np.where(within, steps, PIECE_GAP * steps[within].sum()))]
+
+
+def _plain_mean(result: Result, name: str) -> np.ndarray:
+    """Over every step that has a value, valid or not."""
+    total, count = np.zeros((2, len(result.outline["x"])))
+    for wall in map(result.wall, range(len(result))):
+        total, count = total + np.nan_to_num(wall[name]), count + np.isfinite(wall[name])
+    return total / np.where(count, count, np.nan)
+
+
+def _starts(result: Result) -> str:
+    factor, length = length_unit(result.units["x"])
+    x, y = (factor * result.outline[axis] for axis in "xy")
+    starts = [f"({x[line[0]]:.4g}, {y[line[0]]:.4g})" for line in pieces(result.outline)]
+    subject = "The outline starts" if len(starts) == 1 else f"Its {len(starts)} pieces start in turn"
+    return (
+        f"{subject} at {', '.join(starts[:MOST_NAMED])} {length}{' and so on' * (len(starts) > MOST_NAMED)}."
+    )
