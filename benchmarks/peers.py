@@ -25,6 +25,7 @@ from harness import (
 from lab import lab
 from others import PEERS, read_image, resampled
 from timing import further_pair
+from walls import walls
 
 from nof_tf.analysis.accuracy import Comparison, Frames
 from nof_tf.analysis.evaluation import open_evaluation
@@ -220,11 +221,11 @@ def _stereo_sources(folder: Path) -> list[object]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--case", action="append", help="only this case of `accuracy` or `lab`; may be repeated"
+        "--case", action="append", help="only this case of `accuracy`, `lab` or `walls`; may be repeated"
     )
     parser.add_argument(
         "--pairs", type=int, default=6, choices=range(3, 100), metavar="N", help="in a timed run"
     )
     parser.add_argument("--size", type=int, help="the side of the synthetic images, except those of `cold`")
-    sections = {"accuracy": accuracy, "lab": lab, "speed": speed, "cold": cold, "stereo": stereo}
-    run_sections(parser, sections | {"stereo-speed": stereo_speed})
+    sections = {"accuracy": accuracy, "lab": lab, "walls": walls, "speed": speed, "cold": cold}
+    run_sections(parser, sections | {"stereo": stereo, "stereo-speed": stereo_speed})
