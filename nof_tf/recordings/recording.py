@@ -272,8 +272,8 @@ def open_recording(
     )
     if rig:
         check_grid(recording.rig.grid_shape(settings.spacing), settings.spacing)
-    notes = recording.notes + walls.wall_notes(source, recording.full_solids, recording.solids)
-    return replace(recording, notes=notes)
+    doubts = walls.wall_notes(source, recording.full_solids, recording.solids)
+    return replace(recording, notes=recording.notes + doubts) if doubts else recording
 
 
 def reopen_recording(record: Mapping[str, Sequence[str]], settings: Settings) -> Recording:

@@ -76,7 +76,7 @@ def stack_walls(walls: Sequence[Wall], keep_time: bool) -> Wall:
     stacked = outline.mean()
     for name in dict.fromkeys(name for wall in walls for name in wall if stacked and name not in OUTLINE):
         blank = np.full(len(stacked["x"]), 0 if name == "valid" else np.nan)
-        steps = np.stack([wall.get(name, blank) for wall in walls]).astype(dtype_of(name))
+        steps: np.ndarray = np.stack([wall.get(name, blank) for wall in walls]).astype(dtype_of(name))
         stacked[name] = steps if keep_time else steps[0]
     return stacked
 

@@ -1,6 +1,7 @@
 """The report's section on the wall: the shear along it, and the mean profile normal to it."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -74,13 +75,13 @@ def shear_figure(result: Result, mean: Wall, profile: WallProfile | None) -> Fig
                     broken, middle - rms, middle + rms, color=colour, alpha=0.2, lw=0, label="± RMS"
                 )
     axes.axhline(0, color="0.5", linewidth=0.8)
-    axes.set_ylim(axes.get_ylim() if valid.any() else (None, None))  # flagged values may be wild
     if not valid.all():
-        low, high = axes.get_ylim()
-        flagged = np.nan_to_num(_plain_mean(result, kind), nan=0).clip(low, high)[~valid]
+        flagged = np.nan_to_num(_plain_mean(result, kind)[~valid])
+        if valid.any():  # flagged values may be wild, so they do not set the scale
+            flagged = flagged.clip(*axes.set_ylim(axes.get_ylim()))
         axes.plot(along[~valid], flagged, "x", color="C3", markersize=4, clip_on=False, label="flagged")
     if profile:
-        place = {"transform": axes.get_xaxis_transform(), "label": "the profile's stretch"}
+        place: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "label": "the profile's stretch"}
         axes.plot(
             along[profile.stretch], np.full(len(profile.stretch), 0.015), "s", color="0.6", ms=3, **place
         )
@@ -109,7 +110,7 @@ def profile_figure(result: Result, profile: WallProfile, viscosity: float | None
             [0, factor * reach], [0, reach * profile.shear_rate], "--", color="0.4", label="the wall's slope"
         )
         axes.set(xlabel=f"distance from the wall ({length})", ylabel=f"velocity ({result.units['u']})")
-    axes.plot(distance, speed, "o", markersize=4, label="measured")
+    axes.plot(distance, speed, "o", markersize=4, label="the fitted field")
     axes.legend()
     return figure
 
