@@ -12,6 +12,7 @@ import numpy as np
 from nof_tf.cameras.rig_file import read_rig
 from nof_tf.config import make_settings
 from nof_tf.errors import InputError
+from nof_tf.files.guard import guarding
 from nof_tf.pipeline.outputs import default_output
 from nof_tf.pipeline.plan import check_fit, check_wall
 from nof_tf.pipeline.run import process_run
@@ -255,6 +256,7 @@ def process(
         cameras: in place of `sources`, one source for each camera, in the rig's order.
         config: a TOML file of settings, under the names below. Keywords override it.
         overwrite: replace existing outputs, and discard an unfinished run on other inputs or settings.
+            An input is never replaced.
         workers: fit in this many local processes. Call it under `if __name__ == "__main__":`.
         scheduler: in place of `workers`, the address of a Dask cluster, such as "tcp://host:8786".
         **settings: those below. They override what the files hold. None is the same as leaving one out.
@@ -309,13 +311,14 @@ def process(
         >>> nof_tf.process(images, "out.h5", scale=0.1, dt="1ms", pairs=0, preset="fast").name
         'out.h5'
     """
-    chosen = make_settings(config, **settings)
-    names = [sources] if isinstance(sources, str | Path) else sources
-    recording = open_recording(names, cameras, chosen)
-    output = output or default_output(names or cameras or ())
-    summary = process_run(
-        recording, chosen, output, overwrite=overwrite, workers=workers, scheduler=scheduler
-    )
+    with guarding():
+        chosen = make_settings(config, **settings)
+        names = [sources] if isinstance(sources, str | Path) else sources
+        recording = open_recording(names, cameras, chosen)
+        output = output or default_output(names or cameras or ())
+        summary = process_run(
+            recording, chosen, output, overwrite=overwrite, workers=workers, scheduler=scheduler
+        )
     for warning in (*summary.notes, *summary.warnings, *summary.unreadable):
         warnings.warn(warning, stacklevel=2)
     return summary.result

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from nof_tf_cli.messages import say
-from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, choose_steps, refuse_inputs, with_progress
+from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, choose_steps, with_progress
 
 
 def command(
@@ -30,7 +30,6 @@ def command(
 
     with open_result(source) as result:
         path = export_path(source, format_name, output)
-        refuse_inputs(path, result)
         written = export_result(
             result,
             choose_steps(result, pairs),

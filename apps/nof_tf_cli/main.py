@@ -1,13 +1,15 @@
-"""The entry point: lists the commands, and turns a user's mistake into one message."""
+"""The entry point: lists the commands, guards their inputs, and turns a user's mistake into one message."""
 
 import importlib
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from nof_tf import _version
 from nof_tf.errors import InputError
+from nof_tf.files.guard import guarding
 from nof_tf_cli.messages import as_flags, say
 
 # Each module has a function `command`, and imports the library inside it so that --help stays quick.
@@ -26,9 +28,32 @@ COMMANDS = {
     "evaluate": "evaluate",
 }
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+def _with_bare_switches(parameters: list[Any]) -> list[Any]:
+    """Some versions of Typer show a switch as taking a <bool>, unless it has a metavar of its own."""
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    return parameters
+
+
+class _Program(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_switches(super().get_params(ctx))
+
+
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_switches(super().get_params(ctx))
+
+    def invoke(self, ctx: Any) -> Any:
+        with guarding():
+            return super().invoke(ctx)
+
+
+app = typer.Typer(cls=_Program, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for name, module in COMMANDS.items():
-    app.command(name)(importlib.import_module(f"nof_tf_cli.{module}").command)
+    app.command(name, cls=_Command)(importlib.import_module(f"nof_tf_cli.{module}").command)
 
 
 def _show_version(wanted: bool) -> None:

@@ -8,7 +8,7 @@ import typer
 from nof_tf.errors import InputError
 from nof_tf.settings import Settings
 from nof_tf_cli.messages import as_flags, say
-from nof_tf_cli.result_options import Overwrite, ResultFile, choose_steps, refuse_inputs
+from nof_tf_cli.result_options import Overwrite, ResultFile, choose_steps
 
 
 def command(
@@ -35,7 +35,6 @@ def command(
     Settings.check("viscosity", viscosity)
     with open_result(source) as result:
         path = output or source.with_suffix(".html")
-        refuse_inputs(path, result)
         if path.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"{path} must end in .html.")
         refuse_existing(path, overwrite)

@@ -1,6 +1,6 @@
 """What the commands that read a result share: their flags, the choice of pairs, and a progress bar."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -27,27 +27,6 @@ def choose_steps(result: "Result", pairs: str | None) -> range:
     if not steps:
         raise InputError(f"{result.path} has pairs 0 to {len(result) - 1}, so '{pairs}' selects none.")
     return steps
-
-
-def refuse_inputs(path: Path, result: "Result") -> None:
-    """Stop if `path` is the result, or a file that it was made from, even with --overwrite."""
-    if path.is_file() and any(file.exists() and path.samefile(file) for file in _inputs(path, result)):
-        raise InputError(f"{path} is among the inputs, which are never replaced. Choose another name.")
-
-
-def _inputs(path: Path, result: "Result") -> Iterator[Path]:
-    """The files that `path` could be. Of all our outputs, only a PNG can be mistaken for an image."""
-    from nof_tf.analysis.warping import SourceImages
-
-    named = (result.settings.get(key, ()) for key in ("mask", "wall", "background", "reference"))
-    names = [*result.sources, *(name for names in named for name in names)]
-    yield from (result.path, *map(Path, names))
-    if path.suffix.lower() != ".png":
-        return
-    if recording := SourceImages(result, lambda reason: None).recording:
-        yield from recording.input_files
-    elif any(path.resolve().match(name) or path.resolve().parent == Path(name).resolve() for name in names):
-        yield path
 
 
 def with_progress(steps: Sequence[int], description: str) -> Iterable[int]:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from nof_tf_cli.messages import say
-from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, choose_steps, refuse_inputs, with_progress
+from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, choose_steps, with_progress
 
 
 def command(
@@ -35,7 +35,6 @@ def command(
 
     with open_result(source) as result:
         path = output or source.with_suffix(".stats.h5")
-        refuse_inputs(path, result)
         steps = choose_steps(result, pairs)
         frame = write_statistics(result, with_progress(steps, "Averaging"), path, min_valid, overwrite)
         unit, units = result.units["u"], result.units

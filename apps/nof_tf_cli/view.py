@@ -7,7 +7,7 @@ import typer
 
 from nof_tf.errors import InputError
 from nof_tf_cli.messages import say
-from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, choose_steps, refuse_inputs, with_progress
+from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, choose_steps, with_progress
 
 
 def command(
@@ -46,7 +46,6 @@ def command(
                     f"{error} Write a picture with --save view.png, or an animation with --save view.mp4."
                 ) from error
             return
-        refuse_inputs(save, result)
         refuse_existing(save, overwrite)
         still = save.suffix.lower() == ".png"
         save_view(playback, [playback.start] if still else with_progress(steps, "Drawing"), save, fps)

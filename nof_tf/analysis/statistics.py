@@ -9,6 +9,7 @@ import numpy as np
 from nof_tf.analysis.derived import derive, derived_units
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import refuse_existing
+from nof_tf.files.guard import not_inputs
 from nof_tf.records import Frame
 from nof_tf.results.result import Result, open_result, write_result
 from nof_tf.results.vtk import refuse_existing_series, write_series
@@ -98,7 +99,7 @@ def write_statistics(
 def _holds_statistics(path: Path) -> bool:
     """A slip of the shell's completion must not replace a run, or a result that took hours."""
     try:
-        with open_result(path) as earlier:
+        with not_inputs(), open_result(path) as earlier:
             return is_statistics(earlier)
     except InputError:
         return False

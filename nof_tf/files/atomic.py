@@ -7,19 +7,22 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from nof_tf.errors import InputError
+from nof_tf.files.guard import refuse_input
 
 
 def refuse_existing(path: Path, overwrite: bool) -> None:
-    """Stop before any work is done if `path` may not be written."""
+    """Stop before any work is done if `path` may not be written. Call it for every file to be replaced."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file to write.")
-    if path.exists() and not overwrite:
+    refuse_input(path, from_now_on=True)
+    if os.path.exists(os.path.realpath(path)) and not overwrite:  # noqa: PTH110 (as for new/../old.png)
         raise InputError(f"{path} exists. Choose another name, or pass `overwrite=True` to replace it.")
 
 
 @contextmanager
 def atomic_write(path: Path) -> Iterator[Path]:
     """Yield a hidden name beside `path`, with its suffix, that becomes `path` if the block succeeds."""
+    refuse_input(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.stem}.{uuid.uuid4().hex[:8]}.partial{path.suffix}")
     try:

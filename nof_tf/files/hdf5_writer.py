@@ -13,6 +13,7 @@ from typing import Any
 import h5py
 
 from nof_tf.files.atomic import atomic_write
+from nof_tf.files.made_from import record_inputs
 
 
 @contextmanager
@@ -22,6 +23,7 @@ def create_hdf5(path: Path) -> Iterator[tuple[h5py.File, Callable[[], None]]]:
         try:
             with h5py.File(raw, "w", rdcc_nbytes=0) as file:
                 yield file, raw.check
+                record_inputs(file)
         finally:
             raw.check()
 

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from nof_tf.errors import InputError
+from nof_tf.files.guard import note_inputs
 
 MAX_BYTES = 64 * 2**20
 
@@ -19,6 +20,7 @@ _MARKS = {
 
 def read_text(path: str | Path) -> str:
     """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with "\\n" line ends and no mark."""
+    note_inputs(path)
     try:
         with Path(path).open("rb") as file:
             data = file.read(MAX_BYTES + 1)

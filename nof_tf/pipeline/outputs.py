@@ -2,7 +2,7 @@
 
 import re
 import shutil
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -65,13 +65,6 @@ class Outputs:
         extras = [self.models] * self.with_models + ([self.l_curve] if self.l_curve else [])
         return self.result, self.series, *[wall_path(self.series)] * self.with_wall, self.picture, *extras
 
-    def refuse_inputs(self, inputs: Iterable[Path]) -> None:
-        """No flag lets a run replace what it reads, under whatever name or link."""
-        taken = {_identity(path): path for path in self.files if path.is_file()}
-        for source in inputs if taken else ():
-            if source.exists() and (path := taken.get(_identity(source))):
-                raise InputError(f"{path} is an input of this run. Choose another name for the output.")
-
     def refuse_existing_result(self, overwrite: bool) -> None:
         refuse_existing(self.result, overwrite)
 
@@ -114,12 +107,6 @@ class Outputs:
             draw_l_curve(pilot.l_curve, pilot.hint["penalty_weight"], drawn)
         staged.replace(self.result)
         return tuple(path for path in self.files if (drawn or path != self.l_curve) and path not in absent)
-
-
-def _identity(path: Path) -> tuple[int, int] | Path:
-    """Some network drives number no files."""
-    status = path.stat()
-    return (status.st_dev, status.st_ino) if status.st_ino else path.resolve()
 
 
 def _models_in(folder: Path) -> list[Path]:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from nof_tf import _version
 from nof_tf.errors import InputError
+from nof_tf.files.guard import not_inputs
 from nof_tf.pipeline.checkpoint import Checkpoint, open_checkpoint
 from nof_tf.pipeline.long_steps import long_steps, with_warnings
 from nof_tf.pipeline.outputs import Outputs
@@ -28,6 +29,7 @@ Notify = Callable[[str], None]
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
+@not_inputs()  # the recording's files are guarded already, and any result that it opens is its own
 def process_run(
     recording: Recording,
     settings: Settings,
@@ -61,7 +63,6 @@ def process_run(
     outputs = Outputs(Path(output).expanduser(), settings.save_models, curve, bool(recording.solids))
     _check_options(settings, workers, scheduler, curve)
     check_run(recording, settings)
-    outputs.refuse_inputs(recording.input_files)
     outputs.refuse_existing(overwrite=True)
     say = notify or (lambda _: None)
     job = Job(recording, settings, recording.require_rig().grid(settings.spacing))

@@ -9,6 +9,7 @@ import numpy as np
 
 from nof_tf.errors import InputError
 from nof_tf.files.limits import MAX_BUFFER_PIXELS, check_claim
+from nof_tf.files.made_from import note_storage
 from nof_tf.readers.protocol import MOST_CHANNELS, Exposure, Header, Part
 
 
@@ -20,6 +21,7 @@ def probe(path: Path) -> Header:
 def stack_header(stack: Any, path: Path) -> Header:
     """The frames of a dataset with channels are counted through each frame's channels in turn."""
     frames, height, width = stack_shape(stack, path)
+    note_storage(stack)
     if stack.ndim < 4:
         return Header(frames, (height, width))
     indices = np.arange(frames * stack.shape[_channel_axis(stack)]).reshape(frames, -1)

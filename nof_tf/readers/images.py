@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from nof_tf.errors import InputError
+from nof_tf.files.guard import note_inputs
 from nof_tf.files.limits import check_claim
 from nof_tf.readers.protocol import Exposure, Header, Reader
 from nof_tf.readers.suffixes import READERS, VECTOR_SUFFIXES
@@ -24,6 +25,7 @@ def read_header(path: Path) -> Header:
     with blaming(path):
         header = _reader(path).probe(path)
         check_claim(path, header.frames, *header.shape)
+    note_inputs(*header.companions)
     return header
 
 
@@ -50,6 +52,7 @@ def blaming(path: Path) -> Iterator[None]:
 
 
 def _reader(path: Path) -> Reader:
+    note_inputs(path)
     suffix = path.suffix.lower()
     if suffix in VECTOR_SUFFIXES:
         raise InputError(f"{path} is a vector file. Give the particle images it was computed from.")

@@ -11,6 +11,7 @@ import numpy as np
 
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
+from nof_tf.files.guard import note_inputs
 from nof_tf.files.limits import check_grid
 from nof_tf.imaging.cleaning.plan import Cleaning, plan_cleaning
 from nof_tf.imaging.cleaning.words import by_camera
@@ -270,6 +271,7 @@ def open_recording(
     recording = Recording(
         record, settings, source, schedule, rig, choose_windows(source), tuple(dict.fromkeys(notes))
     )
+    note_inputs(*recording.input_files)
     if rig:
         check_grid(recording.rig.grid_shape(settings.spacing), settings.spacing)
     doubts = walls.wall_notes(source, recording.full_solids, recording.solids)

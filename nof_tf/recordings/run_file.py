@@ -15,6 +15,7 @@ from nof_tf.cameras.rig_file import rig_from_dict
 from nof_tf.config import make_settings
 from nof_tf.errors import InputError
 from nof_tf.files.limits import MAX_FRAMES, check_claim
+from nof_tf.files.made_from import note_record
 from nof_tf.readers.choice import choose_parts
 from nof_tf.readers.davis import is_set
 from nof_tf.readers.hdf5 import find_stack, stack_header
@@ -35,6 +36,7 @@ _SETTINGS = ("dt", "rate", "pairing", "stride", "roi", "scale")
 def read_run(path: Path, number: int | None = None) -> Source:
     """What a run file or any HDF5 stack holds, or its camera or channel `number`. No image is read."""
     with blaming(path), h5py.File(path, "r") as file:
+        note_record(file)
         attributes = {
             key: _plain(file.attrs[key])
             for key in (*_SETTINGS, "format", "auto_mask", "no_cleaning", "burst", "lossy")

@@ -81,8 +81,6 @@ def _fill(
 def _check_output(recording: Recording, path: Path, overwrite: bool) -> None:
     if path.suffix.lower() not in (".h5", ".hdf5") and not path.is_dir():
         raise InputError(f"{path}: a run is an HDF5 file, so its name must end in .h5.")
-    if path.exists() and any(file.exists() and path.samefile(file) for file in recording.input_files):
-        raise InputError(f"{path} is one of the inputs. Choose another name with `output=`.")
     refuse_existing(path, overwrite)
 
 

@@ -14,10 +14,13 @@ from nof_tf import _version
 from nof_tf.cameras.rig import Rig
 from nof_tf.cameras.rig_file import rig_from_dict, rig_to_dict
 from nof_tf.errors import InputError
+from nof_tf.files.guard import note_inputs, note_origin
 from nof_tf.files.hdf5_writer import create_hdf5
 from nof_tf.files.limits import MAX_GRID_POINTS
+from nof_tf.files.made_from import note_record
 from nof_tf.records import OUTLINE, Frame, Grid
 from nof_tf.results import wall as walls
+from nof_tf.results.origin import find_origin
 
 FORMAT = 1
 KIND = "nof-tf result"
@@ -299,6 +302,9 @@ def open_result(path: Path | str) -> Iterator[Result]:
             raise InputError(f"{path} is a damaged result: {error}") from error
         if not len(result) or not result.names:
             raise InputError(f"{path} is a result with no fields in it.")
+        note_inputs(path)
+        if not note_record(file):
+            note_origin(lambda: find_origin(result.origin, result.settings))
         yield result
 
 

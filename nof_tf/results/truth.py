@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from nof_tf.errors import InputError
+from nof_tf.files.guard import note_inputs
 from nof_tf.records import Frame, Grid
 
 FIELDS = ("u", "v", "w", "p", "vorticity")
@@ -19,6 +20,7 @@ def read_truth_arrays(path: Path) -> tuple[Grid, list[Frame]]:
     A single number stands for a uniform field. The file holds neither units nor times, so each
     frame's `t` is its number.
     """
+    note_inputs(path)
     arrays = _load(path)
     if missing := [name for name in "xyuv" if name not in arrays]:
         raise InputError(f"{path} has no array {', '.join(missing)}. A truth needs x, y, u and v.")

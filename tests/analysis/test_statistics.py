@@ -73,7 +73,7 @@ def test_pairs_selects_what_is_averaged(cli, tmp_path):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        (["a.h5", "-o", "a.h5", "--overwrite"], "a.h5 is among the inputs"),
+        (["a.h5", "-o", "a.h5", "--overwrite"], "a.h5 is an input"),
         (["a.h5", "-o", "run.h5", "--overwrite"], "run.h5 holds something other than statistics"),
         (["a.h5", "-o", "empty.h5", "--overwrite"], "empty.h5 holds something other than statistics"),
         (["a.h5"], "--overwrite"),

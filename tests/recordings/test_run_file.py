@@ -149,7 +149,7 @@ def test_import_replaces_nothing_unasked_and_never_an_input(cli, tmp_path):
     before = {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
     for words, message in [
         (["in"], "--overwrite"),
-        (["run.h5", "--overwrite"], "one of the inputs"),
+        (["run.h5", "--overwrite"], "is an input"),
         (["in", "-o", "in/0a.tif", "--overwrite"], "must end in .h5"),
     ]:
         outcome = cli("import", *words)

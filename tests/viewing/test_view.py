@@ -104,7 +104,7 @@ def test_every_field_of_statistics_can_be_shown(cli, tmp_path):
         (["--pairs", 4], "pairs 0 to 0"),
         (["--save", "a.avi"], "must end in one of .png"),
         (["--save", "mine.png"], "--overwrite"),
-        (["--save", "camera/frame_1.png", "--overwrite"], "among the inputs"),
+        (["--save", "camera/frame_1.png", "--overwrite"], "is an input"),
     ],
 )
 def test_bad_requests_change_no_file(cli, tmp_path, without_opengl, words, message):
