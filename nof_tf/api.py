@@ -327,7 +327,8 @@ def process(
 def load_model(path: Name) -> Any:
     """Open a model that `Flow.model.save` or `process` with `save_models=True` wrote.
 
-    It loads TensorFlow, and runs no code from the file.
+    It loads TensorFlow, and runs no code from the file. After `import nof_tf.fields`, Keras's own
+    `keras.saving.load_model` opens the file too.
 
     Args:
         path: the .keras file.

@@ -9,11 +9,12 @@ import numpy as np
 import tensorflow as tf
 
 from nof_tf.fields.lattice import Lattice
+from nof_tf.fields.precision import Float32Layer
 from nof_tf.fields.spectral import DerivativeName, scaled, split, turned
 
 
 @keras.saving.register_keras_serializable("nof_tf")
-class FourierDetail(keras.layers.Layer):
+class FourierDetail(Float32Layer):
     """From (n, 3) points (x, y, t) to (n, outputs). Its weight holds the active coefficients."""
 
     def __init__(self, lattice: Lattice, coefficients: Any = None, **kwargs: Any) -> None:

@@ -7,9 +7,11 @@ import keras
 import numpy as np
 import tensorflow as tf
 
+from nof_tf.fields.precision import Float32Layer
+
 
 @keras.saving.register_keras_serializable("nof_tf")
-class FourierEncoding(keras.layers.Layer):
+class FourierEncoding(Float32Layer):
     """`[sin 2πf·z, cos 2πf·z]` for fixed frequencies f drawn from a normal distribution.
 
     Args:

@@ -44,7 +44,7 @@ class Field(keras.Model):
         wall: Wall | None = None,
         **kwargs: Any,
     ) -> None:
-        super().__init__(**{"name": "field", "autocast": False} | kwargs)
+        super().__init__(**{"name": "field", "autocast": False} | kwargs | {"dtype": "float32"})
         self.domain, self.names, self.density = domain, names, density
         self.trunk, self.detail, self.trend, self.wall = trunk, detail, trend, wall
         self.components = len(names.rstrip("p"))

@@ -11,11 +11,12 @@ import numpy as np
 import tensorflow as tf
 from numpy.polynomial import polynomial
 
+from nof_tf.fields.precision import Float32Layer
 from nof_tf.fields.spectral import DerivativeName, split
 
 
 @keras.saving.register_keras_serializable("nof_tf")
-class Trend(keras.layers.Layer):
+class Trend(Float32Layer):
     """From (n, 3) points (x, y, t) to (n, components). It does not depend on t.
 
     Args:

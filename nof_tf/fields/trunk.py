@@ -9,6 +9,7 @@ import numpy as np
 import tensorflow as tf
 
 from nof_tf.fields.encoding import FourierEncoding
+from nof_tf.fields.precision import Float32Layer
 from nof_tf.fields.weight_norm import WeightNormDense
 
 
@@ -29,7 +30,7 @@ class Architecture:
 
 
 @keras.saving.register_keras_serializable("nof_tf")
-class Trunk(keras.layers.Layer):
+class Trunk(Float32Layer):
     """From (n, 3) points (x, y, t), or (n, 4) with z last, to (n, outputs).
 
     Args:

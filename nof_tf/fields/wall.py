@@ -9,6 +9,7 @@ import tensorflow as tf
 from scipy.spatial import KDTree
 
 from nof_tf.fields.derivatives import derivatives
+from nof_tf.fields.precision import Float32Layer
 from nof_tf.fields.spectral import DerivativeName, split
 
 FACTOR = "f"  # its name among the derivatives of a field
@@ -54,7 +55,7 @@ def nearest_rows(x: tf.Tensor, y: tf.Tensor, table: Any) -> tf.Tensor:
     return tf.gather(table, best)
 
 
-class Table(keras.layers.Layer):
+class Table(Float32Layer):
     """A layer that holds one row of numbers for each point of an outline."""
 
     def __init__(self, table: np.ndarray, **kwargs: Any) -> None:

@@ -6,9 +6,11 @@ import keras
 import numpy as np
 import tensorflow as tf
 
+from nof_tf.fields.precision import Float32Layer
+
 
 @keras.saving.register_keras_serializable("nof_tf")
-class WeightNormDense(keras.layers.Layer):
+class WeightNormDense(Float32Layer):
     """Each unit's weights are a gain times a unit vector, and both are trained.
 
     Args:

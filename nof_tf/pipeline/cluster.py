@@ -15,7 +15,7 @@ from distributed.utils import silence_logging_cmgr
 from nof_tf import _version
 from nof_tf.errors import InputError
 from nof_tf.pipeline.local_cluster import local_cluster
-from nof_tf.pipeline.quiet import silence_tensorflow
+from nof_tf.pipeline.quiet import is_our_process, silence_tensorflow
 from nof_tf.pipeline.serial import Keep, Runner
 from nof_tf.pipeline.task import Hint, Job, Outcome
 
@@ -34,7 +34,7 @@ def cluster_runner(
     """Start `workers` local processes, or join the cluster at `scheduler`."""
     with silence_logging_cmgr(logging.CRITICAL), ExitStack() as stack:
         client = stack.enter_context(_connect(scheduler or stack.enter_context(local_cluster(workers or 1))))
-        shared = _SharedJob(job)
+        shared = _SharedJob(job, quiet=scheduler is None and is_our_process())
         try:
             client.register_plugin(shared, name=shared.name)
         except (ImportError, RuntimeError) as error:
@@ -51,7 +51,8 @@ def cluster_runner(
 class _SharedJob(WorkerPlugin):
     """Brings the job once to each worker, those that join later too, so that a task is a few bytes."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, quiet: bool = False) -> None:
+        self.quiet = quiet
         self.job, self.version, self.name = job, _version.VERSION, f"nof-tf-{uuid.uuid4().hex}"
 
 
@@ -63,7 +64,8 @@ def _work(name: str, indices: range, hint: Hint | None) -> Outcome:
             f"The worker at {worker.address} has nof-tf {_version.VERSION}, and this is {shared.version}. "
             "Install the same version on both."
         )
-    silence_tensorflow()
+    if shared.quiet:
+        silence_tensorflow()
     with _READING:
         pairs = shared.job.read(indices)
     with _SOLVING:

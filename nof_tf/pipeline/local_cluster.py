@@ -32,7 +32,7 @@ def local_cluster(workers: int) -> Iterator[Any]:
         "distributed.worker.profile.enabled": False,
         "logging.distributed": "critical",
     }
-    inherited = set(os.environ)
+    inherited = {name: os.environ.get(name) for name in (*blas, "PYTHONHASHSEED", "__DASK_PARENT_PID")}
     with TemporaryDirectory(ignore_cleanup_errors=True) as scratch, dask.config.set(config):
         common = {
             "nthreads": 2,
@@ -49,8 +49,9 @@ def local_cluster(workers: int) -> Iterator[Any]:
             with SpecCluster(specs, scheduler, silence_logs=logging.CRITICAL) as cluster:
                 yield cluster
         finally:
-            for name in {*blas, "PYTHONHASHSEED"} - inherited:  # Dask sets them in this process too
+            for name, value in inherited.items():  # Dask sets them in this process too
                 os.environ.pop(name, None)
+                os.environ.update({} if value is None else {name: value})
 
 
 def worker_environments(workers: int, cores: int, gpus: Sequence[str]) -> list[dict[str, str]]:

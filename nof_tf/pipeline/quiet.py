@@ -1,4 +1,7 @@
-"""Keeping TensorFlow's start-up messages off the screen, in programs and workers that ask for it."""
+"""Keeping TensorFlow's start-up messages off the screen, in our own program and its local workers.
+
+That takes over standard error and the garbage collector, so the library never does it in a caller's process.
+"""
 
 import atexit
 import gc
@@ -9,21 +12,29 @@ from contextlib import contextmanager
 from pathlib import Path
 
 _LEVEL, _SILENT = "TF_CPP_MIN_LOG_LEVEL", "3"
+_ours = False
 
 
 def silence_tensorflow() -> None:
-    """Call this before TensorFlow is imported. A log level that the user has set is kept."""
+    """Claim this process, before TensorFlow is imported. A log level that the user has set is kept."""
+    global _ours
+    _ours = True
     os.environ.setdefault(_LEVEL, _SILENT)
+
+
+def is_our_process() -> bool:
+    """Whether `silence_tensorflow` was called. The log level says nothing, as any program may set it."""
+    return _ours
 
 
 @contextmanager
 def importing_tensorflow() -> Iterator[None]:
-    """If silence was asked for, also drop what some builds print before they read the log level.
+    """In a silent process of ours, also drop what some builds print before they read the log level.
 
-    Such a process is ours, so the garbage collector is also kept from going over TensorFlow's many objects
-    again and again. That would add seconds to the start and to the exit.
+    The garbage collector is also kept from going over TensorFlow's many objects again and again.
+    That would add seconds to the start and to the exit.
     """
-    if "tensorflow" in sys.modules or os.environ.get(_LEVEL) != _SILENT:
+    if not _ours or "tensorflow" in sys.modules or os.environ.get(_LEVEL) != _SILENT:
         yield
         return
     screen = os.dup(2)

@@ -89,7 +89,7 @@ def train(state: FitState, hooks: Hooks) -> FitState:
     field = Field(
         data.domain, state.solver.names, trunk, None, settings.density if settings.pressure else None
     )
-    optimiser = keras.optimizers.Adam(RATE)
+    optimiser = keras.optimizers.Adam(lambda: tf.constant(RATE))  # Keras would round a number to `floatx`
     optimiser.build(field.trainable_weights)
 
     def loss_of(sensor: tf.Tensor, points: tf.Tensor) -> tf.Tensor:

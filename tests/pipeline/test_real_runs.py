@@ -60,10 +60,12 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_result(serial, start, tm
     assert process.wait() == 0 and contents(tmp_path / "out.h5") == contents(serial / "serial.h5")
 
 
-def test_two_local_workers_give_the_serial_result(serial, start, tmp_path):
+def test_two_local_workers_give_the_serial_result(serial, start, tmp_path, monkeypatch):
+    monkeypatch.delenv("TF_CPP_MIN_LOG_LEVEL", raising=False)
     process = start(*NOF_TF, "process", serial / "images", *FLAGS, "--workers", 2)
     _, err = process.communicate(timeout=600)
     assert process.returncode == 0, err
+    assert all(f"of {PAIRS} pairs" in line for line in err.splitlines()), "TensorFlow was heard"
     assert contents(tmp_path / "out.h5") == contents(serial / "serial.h5")
 
 
