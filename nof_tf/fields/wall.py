@@ -18,13 +18,17 @@ TAIL = 3.0  # the outer part of a layer is so many times as thick as its inner p
 POINTS_AT_ONCE = 256  # of the outline, in the search for the nearest
 
 
-def profile(distance: Any, thickness: Any, tail: Any) -> tf.Tensor:
+def profile(distance: Any, thickness: Any, tail: Any, narrowness: Any) -> tf.Tensor:
     """The factor at a distance from the wall. `tail` is the share of its rise that the outer part makes.
 
     That part starts flat, so it can follow a turbulent layer's slow rise and leave the wall's slope alone.
+    In a channel the distance is bent into Poiseuille's parabola, so that the factor has no crease in the
+    middle. `narrowness` is one over its half-width.
     """
 
     def rise(at: Any) -> tf.Tensor:
+        at = tf.minimum(at, 1 / (narrowness + 1e-6))
+        at -= narrowness * at**2 / 2
         return (1 - tail) * tf.tanh(at / thickness) + tail * tf.tanh(at / (TAIL * thickness)) ** 2
 
     return rise(tf.clip_by_value(distance, 0.0, FAR)) / rise(FAR)
@@ -78,7 +82,7 @@ class Wall(Table):
     """From (n, 3) points (x, y, t) to the (n,) factor on the velocity.
 
     A row of its table has a point of the drawn outline, the normal there, how far along it the wall lies,
-    and the `thickness` and `tail` of the profile.
+    and the `thickness`, `tail` and `narrowness` of the profile.
     """
 
     def call(self, points: tf.Tensor) -> tf.Tensor:
@@ -101,8 +105,8 @@ class Wall(Table):
 
 def _factor(points: tf.Tensor, nearest: tf.Tensor) -> tf.Tensor:
     x, y, _ = tf.unstack(points, axis=1)
-    shift, thickness, tail = tf.unstack(nearest, axis=1)[4:]
-    return profile(signed_distance(x, y, nearest) - shift, thickness, tail)
+    shift, *shape = tf.unstack(nearest, axis=1)[4:]
+    return profile(signed_distance(x, y, nearest) - shift, *shape)
 
 
 def product_rule(need: DerivativeName) -> list[tuple[DerivativeName, ...]]:

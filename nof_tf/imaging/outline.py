@@ -14,6 +14,8 @@ SMOOTHINGS = (1.5, 4.0, 12.0, 36.0)  # px along the line; the widest removes the
 FAITHFUL = 0.65  # px; a smoothing that strays further from the pixels' edges has met a corner
 THIN = 40.0  # px; across less than this, the prior would tie the flows on either side together
 DETOUR = 3.0  # the way round a thin solid is so many times the way through it; round a disc it is π / 2
+FACING = -0.7  # the cosine between two normals below which their walls face each other, or stand back to back
+WIDEST_CHANNEL, CHANNEL_ENDS = 256.0, 12.0  # px; the second is the σ over which a channel's ends are rounded
 LEAST_RUN = 12  # px along a thin solid; a shorter one is a bump
 
 
@@ -57,6 +59,11 @@ class Outline:
                     waiting += [(other, -sign) for other in np.unique(facing[members]) if other]
         return side if side.min() < 0 < side.max() else np.zeros_like(side)
 
+    @cached_property
+    def narrowness(self) -> np.ndarray:
+        """One over the half-width of the channel that each point faces, or 0 if it faces none."""
+        return self.smoothed(2 / self._met(np.arange(1.0, WIDEST_CHANNEL, 1.5))[1], CHANNEL_ENDS)
+
     def smoothed(self, values: np.ndarray, reach: float) -> np.ndarray:
         """A Gaussian mean along each line, of values at the points."""
         return np.concatenate(
@@ -70,18 +77,21 @@ class Outline:
 
     def _opposite(self) -> np.ndarray:
         """For each point, the one straight across a thin solid, or -1."""
-        depths = np.arange(1.0, THIN + 1)
-        _, found = KDTree(self.points).query(
-            self.points[:, None] - depths[:, None] * self.normals[:, None], distance_upper_bound=1.0
-        )
-        own = np.arange(len(self.points))[:, None]
-        found = np.where(found < len(own), found, own)
-        way = abs(found - own)
-        around = np.where(self.closed, np.bincount(self.piece), np.inf)[self.piece][:, None]
-        way = np.where(self.piece[found] == self.piece[own], np.minimum(way, around - way), np.inf)
-        crossing = (self.normals[found] * self.normals[:, None]).sum(-1) < 0
-        first = own[:, 0], crossing.argmax(1)
-        return np.where(crossing[first] & (way[first] > DETOUR * depths[first[1]]), found[first], -1)
+        found, depth = self._met(-np.arange(1.0, THIN + 1))
+        way = abs(found - np.arange(len(found)))
+        around = np.where(self.closed, np.bincount(self.piece), np.inf)[self.piece]
+        way = np.where(self.piece[found] == self.piece, np.minimum(way, around - way), np.inf)
+        return np.where(way > DETOUR * depth, found, -1)
+
+    def _met(self, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Going these steps along each normal: the first point met that faces the other way, and how far it is."""
+        rays = self.points[:, None] + steps[:, None] * self.normals[:, None]
+        found = KDTree(self.points).query(rays, distance_upper_bound=1.0)[1]
+        own = np.arange(len(self.points))
+        found = np.where(found < len(own), found, own[:, None])
+        facing = (self.normals[found] * self.normals[:, None]).sum(-1) < FACING
+        first = found[own, facing.argmax(1)]
+        return first, np.where(facing.any(1), np.hypot(*(self.points[first] - self.points).T), np.inf)
 
     def _neighbours_side(self, side: np.ndarray, members: np.ndarray) -> int:
         """Two plates that face each other across the fluid give it the same side."""

@@ -66,6 +66,13 @@ class Solids:
         """The means of (point, k) values round each knot."""
         return self.from_knots.T @ values / self.from_knots.sum(axis=0)[:, None]
 
+    def beside(self, nodes: np.ndarray, distance: np.ndarray | float, order: int = 1) -> np.ndarray:
+        """(..., y, x) values on the nodes, at this distance from each point of the outline: (..., point)."""
+        places = (self.outline.points + np.reshape(distance, (-1, 1)) * self.outline.normals).T[::-1] / CELL
+        planes = nodes.reshape(-1, *nodes.shape[-2:]).astype(np.float32)
+        found = [ndimage.map_coordinates(plane, places, order=order, mode="nearest") for plane in planes]
+        return np.reshape(found, (*nodes.shape[:-2], -1))
+
     @cached_property
     def sides(self) -> Sides | None:
         """None if nothing is thin."""
@@ -123,9 +130,9 @@ class WallLayer:
 
     @cached_property
     def at_points(self) -> np.ndarray:
-        """The shift, thickness and tail at each point of the outline, (3, point)."""
+        """The shift, thickness, tail and narrowness at each point of the outline, (4, point)."""
         shift, log_thickness, tail = (self.solids.from_knots @ self.shape.T).T
-        return np.array([shift, np.exp(log_thickness), tail], np.float32)
+        return np.array([shift, np.exp(log_thickness), tail, self.solids.outline.narrowness], np.float32)
 
     @cached_property
     def model(self) -> Wall:
@@ -159,9 +166,9 @@ class WallLayer:
 
     def _in_band(self, moved: float = 0.0, thicker: float = 0.0, longer: float = 0.0) -> np.ndarray:
         _, nearest, distance = self.solids.band
-        shift, thickness, tail = self.at_points[:, nearest]
+        shift, thickness, tail, narrowness = self.at_points[:, nearest]
         return profile(
-            distance - shift - moved, thickness * np.float32(np.exp(thicker)), tail + longer
+            distance - shift - moved, thickness * np.float32(np.exp(thicker)), tail + longer, narrowness
         ).numpy()
 
     def _spread(self, values: np.ndarray, elsewhere: float) -> tf.Tensor:

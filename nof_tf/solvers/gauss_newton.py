@@ -26,6 +26,7 @@ def step(
     terms: tuple[Term, ...],
     weights: Sequence[tf.Tensor],
     derivatives: Mapping[str, tf.Tensor],
+    noise: tf.Tensor | None = None,
 ) -> tuple[tf.Tensor, tf.Tensor]:
     """Lower the sum of the data loss, the prior and the terms, each linearised at `coefficients`.
 
@@ -35,6 +36,8 @@ def step(
         push: is added to the prior's gradient.
         weights: of each term, at each node.
         derivatives: what the terms need on the nodes, of the present field and of what is given.
+        noise: for a draw from the posterior, a standard normal (t, y, x) array for each of the terms'
+            residuals, which takes its place.
 
     Returns:
         The new coefficients, and the change of the displacement on the nodes.
@@ -47,6 +50,13 @@ def step(
         for term, weight in zip(terms, weights, strict=True)
         for row in _rows(term, weight, derivatives, names)
     ]
+
+    if noise is not None:
+        drawn = zip(tf.unstack(noise), rows, strict=True)
+        rows = [
+            (tf.math.divide_no_nan(one, tf.sqrt(weight)), slopes, weight)
+            for one, (_, slopes, weight) in drawn
+        ]
 
     def gathered(data: list[tf.Tensor], residuals: list[tf.Tensor]) -> tf.Tensor:
         fields = dict(zip(velocity, data, strict=True))

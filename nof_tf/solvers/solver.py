@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 import tensorflow as tf
+from scipy import fft
 
 from nof_tf.fields.domain import Domain
 from nof_tf.fields.field import trunk_on_grid
 from nof_tf.fields.lattice import Lattice
-from nof_tf.fields.spectral import Basis, DerivativeName, analyse, scaled, synthesise
+from nof_tf.fields.spectral import Basis, DerivativeName, analyse, scaled, synthesise, turned
 from nof_tf.fields.trend import trend_on_grid
 from nof_tf.fields.trunk import Trunk
 from nof_tf.imaging.stencils import CELL
@@ -64,31 +65,62 @@ class Solver:
         )
 
     def solve(
-        self,
-        estimate: Estimate,
-        pooled: PooledLoss,
-        prior: Prior,
-        iterations: int,
-        terms: Weighted = (),
-        push: Any = None,
+        self, estimate: Estimate, pooled: PooledLoss, prior: Prior, iterations: int, terms: Weighted = ()
     ) -> Estimate:
         """One Gauss-Newton step from the estimate."""
-        coefficients, change = gauss_newton.step(
-            estimate.coefficients,
+        slope = pooled.slope(estimate.displacement)
+        coefficients, change = self._step(estimate, pooled.tensor, slope, prior, iterations, terms)
+        return replace(
+            estimate, coefficients=coefficients, displacement=estimate.displacement + change.numpy()
+        )
+
+    def draw(
+        self,
+        estimate: Estimate,
+        tensor: np.ndarray,
+        prior: Prior,
+        iterations: int,
+        terms: Weighted,
+        random: np.random.Generator,
+    ) -> np.ndarray:
+        """A displacement from the detail's posterior round the estimate, for noise of size 1.
+
+        It solves the fit's own equations for random data, random residuals and a random prior mean.
+        """
+        shape, precision = estimate.displacement.shape, prior.precision(self.lattice)
+        slope = np.einsum("tijyx,tjyx->tiyx", _root(tensor), random.standard_normal(shape, np.float32))
+        white = random.standard_normal((*precision.shape[:2], *self.lattice.size), np.float32)
+        modes = np.stack(turned(list(np.moveaxis(fft.rfft2(white), 1, 0)), self.lattice.direction), axis=1)
+        push = tf.constant(modes * np.sqrt(precision))
+        count = sum(len(term.residuals(dict.fromkeys(term.needs, 0.0))) for term, _ in terms)
+        noise = random.standard_normal((count, shape[0], *shape[2:]), np.float32) if terms else None
+        return self._step(estimate, tensor, slope, prior, iterations, terms, push, noise)[1].numpy()
+
+    def _step(
+        self,
+        estimate: Estimate,
+        tensor: np.ndarray,
+        slope: np.ndarray,
+        prior: Prior,
+        iterations: int,
+        terms: Weighted,
+        push: tf.Tensor | None = None,
+        noise: np.ndarray | None = None,
+    ) -> tuple[tf.Tensor, tf.Tensor]:
+        return gauss_newton.step(
+            estimate.coefficients if push is None else self._zeros,
             self.basis,
             self.names,
             self.precision(prior),
             self._active,
-            tf.constant(pooled.tensor),
-            tf.constant(pooled.slope(estimate.displacement)),
-            self._zeros if push is None else tf.constant(push),
+            tf.constant(tensor),
+            tf.constant(slope),
+            self._zeros if push is None else push,
             tf.constant(iterations),
             tuple(term for term, _ in terms),
             [tf.constant(weight, tf.float32) for _, weight in terms],
             self.values(estimate, [need for term, _ in terms for need in term.needs]),
-        )
-        return replace(
-            estimate, coefficients=coefficients, displacement=estimate.displacement + change.numpy()
+            None if noise is None else tf.constant(noise),
         )
 
     def values(self, estimate: Estimate, needs: Sequence[DerivativeName]) -> dict[DerivativeName, tf.Tensor]:
@@ -163,3 +195,12 @@ def blend(detail: Estimate, trunk: Estimate, share: float) -> Estimate:
     displacement = np.float32(share) * trunk.displacement + np.float32(1 - share) * detail.displacement
     trend = None if detail.trend is None else detail.trend * (1 - share)
     return Estimate(detail.coefficients * (1 - share), displacement, trunk.trunk.times(share), trend)
+
+
+def _root(tensor: np.ndarray) -> np.ndarray:
+    """The Cholesky factor at each node, where the tensor may be singular."""
+    root = np.zeros_like(tensor)
+    for j in range(tensor.shape[1]):
+        rest = tensor[:, j:, j] - np.einsum("tikyx,tkyx->tiyx", root[:, j:], root[:, j])
+        root[:, j:, j] = rest / np.sqrt(np.maximum(rest[:, :1], 0) + 1e-6 * (1 + tensor[:, j, j, None]))
+    return root

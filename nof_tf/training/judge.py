@@ -10,7 +10,6 @@ from nof_tf.cameras.rig import Rig
 from nof_tf.fields.wall import FACTOR
 from nof_tf.losses.likeness import Likeness
 from nof_tf.records import Pair
-from nof_tf.solvers.prior import Prior
 from nof_tf.training import pressure, validity, verdict
 from nof_tf.training.fitted import Fit
 from nof_tf.training.prepare import frame_times
@@ -34,8 +33,7 @@ def judge(state: FitState, pairs: Sequence[Pair], rig: Rig) -> Fit:
         on_nodes["ns_residual"] = residual * np.float32(domain.speed / domain.dt)
         warnings += [pressure.NOT_PLANAR] * (chosen["unmet_share"] > pressure.LARGEST_UNMET_SHARE)
     if state.settings.uncertainty:
-        prior = replace(Prior.of(chosen), smoothing=state.plain_smoothing)
-        sigmas = deviations(state, prior) * np.float32(domain.speed)
+        sigmas = deviations(state) * np.float32(domain.speed)
         on_nodes |= {f"sigma_{name}": sigmas[:, i] for i, name in enumerate(state.solver.velocity)}
     usable = matching.sum() > LEAST_MATCHING_SHARE * state.support.sum()
     hint = state.choice | state.plain_choice if usable else {}

@@ -28,8 +28,7 @@ def add_penalty(state: FitState) -> FitState:
     natural = REFERENCE ** (-2 * penalty.order)
     weights = Range(FACTOR, natural * SPAN[0], natural * SPAN[1])
     state = replace(state, terms=state.terms | {NAME: penalty})
-    if "smoothing" in state.ranges:
-        state = state.choosing(smoothing=state.choice["smoothing"] / LOOSEN)
+    state = state.choosing(smoothing=state.choice["smoothing"] / loosening(state))
     if not isinstance(settings.penalty_weight, str):
         weight = settings.penalty_weight
     elif settings.penalty_weight == "hold-out":
@@ -41,6 +40,11 @@ def add_penalty(state: FitState) -> FitState:
         curve = _l_curve(state, penalty, np.geomspace(weights.low, weights.high, CURVE_POINTS))
         state, weight = replace(state, l_curve=curve), corner(curve)
     return state.choosing(**{NAME: weight}).solved()
+
+
+def loosening(state: FitState) -> float:
+    """By how much a penalty lowers the smoothing. One that the user gave stays."""
+    return LOOSEN if "smoothing" in state.ranges else 1.0
 
 
 def corner(curve: LCurve) -> float:

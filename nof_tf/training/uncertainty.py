@@ -1,22 +1,22 @@
 """The standard deviation of each vector, from draws of the detail's Gaussian posterior.
 
 A draw solves the fit's own equations for random data and a random prior mean. The first part carries the
-image noise into the field, and the second the scales that the smoothing removes.
+image noise into the field, and the second the scales that the smoothing removes. Penalties and
+the flow's equations narrow the draws as they do the fit.
 """
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
-from nof_tf.fields.spectral import turned
 from nof_tf.imaging.normalise import blur_nodes
 from nof_tf.imaging.stencils import CELL
 from nof_tf.losses.data import DataTerm
-from nof_tf.losses.pooled import LIT_SHARE, PooledLoss
+from nof_tf.losses.pooled import LIT_SHARE
 from nof_tf.solvers.prior import Prior
+from nof_tf.training.penalty_choice import loosening
 from nof_tf.training.state import FitState
 
 DRAWS = 8
-ITERATIONS = 30
 DRAW_REACH, NOISE_REACH = 1.5, 3.0  # nodes over which the draws' squares and the misfit are averaged
 # Neighbouring nodes share pixels and particles, so their noise adds up to more than that of separate ones: to
 # (1 + 2r)² times as much, if r is their correlation. The fit hides part of r, hence a factor and a floor.
@@ -33,7 +33,7 @@ PER_TRUNK = 0.7  # of the difference between the fields with and without the tru
 INTERPOLATION_BIAS = 0.004  # px
 
 
-def deviations(state: FitState, prior: Prior) -> np.ndarray:
+def deviations(state: FitState) -> np.ndarray:
     """In pixels, (t, component, y, x)."""
     pooled, field = state.pooled, state.estimate.displacement
 
@@ -42,7 +42,8 @@ def deviations(state: FitState, prior: Prior) -> np.ndarray:
         seen = state.support[:, None]
         return blur_nodes(values * seen, reach) / (blur_nodes(seen, reach) + 1e-6)
 
-    variance, freedom = _posterior(state, prior)
+    smoothing = state.plain_smoothing / (loosening(state) if state.settings.penalty else 1)
+    variance, freedom = _posterior(state, Prior.of(state.choice | {"smoothing": smoothing}))
     misfit, strength = pooled.misfit(field)[:, None], pooled.strength[:, None]
     count = field.shape[1] * max(1, np.count_nonzero(strength > LIT_SHARE))
     here = local(misfit, NOISE_REACH) / (2 * np.maximum(local(strength, NOISE_REACH), LIT_SHARE))
@@ -99,26 +100,11 @@ def _doubt(data: DataTerm) -> np.ndarray:
 
 def _posterior(state: FitState, prior: Prior) -> tuple[np.ndarray, float]:
     """For noise of size 1: the variance at each node, and how many degrees of freedom the fit uses."""
-    solver, tensor = state.solver, state.pooled.tensor
+    tensor, terms = state.pooled.tensor, state.weighted_terms(state.choice)
     random = np.random.default_rng(state.settings.seed)
-    still, root = solver.still(), _root(tensor)
-    precision = prior.precision(solver.lattice)
-    squares, freedom = np.zeros_like(still.displacement), 0.0
+    squares, freedom = np.zeros_like(state.estimate.displacement), 0.0
     for _ in range(DRAWS):
-        noise = np.einsum("tijyx,tjyx->tiyx", root, random.standard_normal(squares.shape, np.float32))
-        white = random.standard_normal((*precision.shape[:2], *solver.lattice.size), np.float32)
-        modes = np.stack(turned(list(np.moveaxis(fft.rfft2(white), 1, 0)), solver.lattice.direction), axis=1)
-        data = PooledLoss(still.displacement, tensor, noise)
-        draw = solver.solve(still, data, prior, ITERATIONS, push=modes * np.sqrt(precision)).displacement
+        draw = state.solver.draw(state.estimate, tensor, prior, state.iterations, terms, random)
         squares += draw**2 / DRAWS
         freedom += np.einsum("tiyx,tijyx,tjyx->", draw, tensor, draw) / DRAWS
     return ndimage.gaussian_filter(squares, DRAW_REACH, axes=(2, 3)), float(freedom)
-
-
-def _root(tensor: np.ndarray) -> np.ndarray:
-    """The Cholesky factor at each node, where the tensor may be singular."""
-    root = np.zeros_like(tensor)
-    for j in range(tensor.shape[1]):
-        rest = tensor[:, j:, j] - np.einsum("tikyx,tkyx->tiyx", root[:, j:], root[:, j])
-        root[:, j:, j] = rest / np.sqrt(np.maximum(rest[:, :1], 0) + 1e-6 * (1 + tensor[:, j, j, None]))
-    return root

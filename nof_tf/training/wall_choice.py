@@ -32,6 +32,12 @@ LOCAL = np.array([0.4, 0.35, 0.1])  # ...and from place to place
 MISPLACED = 0.8  # px; the deviation of a drawn body's position, which moves its far side the other way
 REACH = 150.0  # px over which the local parts vary
 APART = 0.03  # of the local deviations, for each knot alone; it keeps the prior invertible
+# The field can follow a thick layer by itself and reach zero at the wall, which would leave the factor's slope
+# and place meaningless. The layer is therefore thickened until the field keeps this share of its speed.
+LEAST_LEFT, THICKENING = 0.6, 2.0  # the second is the step in the logarithm, for each unit that is lacking
+LACKING = 0.05  # while more is lacking, the outline stays where it is
+BEYOND = (2.0, 3.0, 4.0)  # thicknesses from the wall; a narrow channel has only the first
+AT_REST = 0.2  # px; a slower field has no profile to speak of
 NOISE_PER_MISFIT = 1.5  # a node's misfit has two components, and neighbours share their noise threefold
 # A factor on a stream function's curl gives a divergence, so with walls a stiff term holds it to zero.
 NAME, CONTINUITY_WEIGHT = "continuity_weight", 300.0
@@ -90,8 +96,9 @@ def _improved(state: FitState, how: Comparison, last: np.ndarray | None) -> tupl
         [[(from_knots.T * one.ravel() @ from_knots).toarray() for one in row] for row in curvature]
     )
     pull = np.concatenate([from_knots.T @ one.ravel() for one in slope])
-    step = _bounded_step(layer, normal / noise, pull / noise, state.hint)
-    step = _hastened(layer, step, last)
+    bounds = _bounds(state, layer)
+    step = _bounded_step(layer, normal / noise, pull / noise, state.hint, bounds)
+    step = np.clip(_hastened(step, last), *bounds)
     on_nodes = (from_knots @ step.T).T.reshape(len(SHAPE), *layer.solids.nodes).astype(np.float32)
     pooled = replace(pooled, gradient=pooled.gradient + np.einsum("tijyx,jyx->tiyx", coupling, on_nodes))
     estimate = state.solve(state.estimate, pooled.weighted(state.unheld), state.choice)
@@ -127,19 +134,50 @@ def _nodes_from_knots(state: FitState, layer: WallLayer) -> sparse.csr_array:
     return (layer.solids.from_knots[own[index % len(own)]] * np.isfinite(distance)[:, None]).tocsr()
 
 
-def _bounded_step(layer: WallLayer, normal: np.ndarray, pull: np.ndarray, hint: Choice) -> np.ndarray:
+def _bounds(state: FitState, layer: WallLayer) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the greatest step for each number of the shape."""
+    reach = LONGEST_STEP[:, None] * np.ones_like(layer.shape)
+    lacking = LEAST_LEFT - _left_at_wall(state, layer)
+    reach[0] *= (lacking < LACKING) & (not state.hint)  # all steps of a result share one outline
+    low, high = (np.clip(end[:, None] - layer.shape, -reach, reach) for end in (LOWEST, HIGHEST))
+    low[1] = np.clip(THICKENING * lacking, low[1], high[1])
+    return low, high
+
+
+def _left_at_wall(state: FitState, layer: WallLayer) -> np.ndarray:
+    """For each knot, the field at the wall as a share of the field beyond the layer, where that is fastest."""
+    solids, (shift, thickness, *_) = layer.solids, layer.at_points
+    field = state.estimate.displacement
+    beyond = np.array(
+        [solids.beside(field * state.support[:, None], shift + far * thickness) for far in BEYOND]
+    )
+    fastest = (beyond**2).sum((1, 2)).argmax(0)
+    beyond = np.take_along_axis(beyond, fastest[None, None, None], 0)[0]
+    sums = [
+        ((part * beyond).sum((0, 1)) + AT_REST**2) * layer.own
+        for part in (solids.beside(field, shift), beyond)
+    ]
+    kept, whole = (_nearness(solids) @ solids.at_knots(np.transpose(sums))).T
+    return (kept + 1e-9) / (whole + 1e-9)
+
+
+def _bounded_step(
+    layer: WallLayer,
+    normal: np.ndarray,
+    pull: np.ndarray,
+    hint: Choice,
+    bounds: tuple[np.ndarray, np.ndarray],
+) -> np.ndarray:
     """The change of shape that minimises this quadratic and the prior, within the bounds."""
     precision = linalg.block_diag(*map(np.linalg.inv, _covariances(layer.solids)))
     pull = pull + precision @ (layer.shape - first_layer(layer.solids, layer.side, hint).shape).ravel()
-    reach = LONGEST_STEP[:, None] * np.ones_like(layer.shape)
-    reach[0] *= 1e-6 if hint else 1  # all steps of a result share one outline
-    low, high = (np.clip(end[:, None] - layer.shape, -reach, reach).ravel() for end in (LOWEST, HIGHEST))
+    low, high = (end.ravel() for end in bounds)
     root = linalg.cholesky(normal + precision)
     target = linalg.solve_triangular(root, -pull, trans="T")
     return optimize.lsq_linear(root, target, (low - 1e-9, high + 1e-9), "bvls").x.reshape(layer.shape.shape)
 
 
-def _hastened(layer: WallLayer, step: np.ndarray, last: np.ndarray | None) -> np.ndarray:
+def _hastened(step: np.ndarray, last: np.ndarray | None) -> np.ndarray:
     if last is None:
         return step
     longest = LONGEST_STEP[:, None]
@@ -147,16 +185,19 @@ def _hastened(layer: WallLayer, step: np.ndarray, last: np.ndarray | None) -> np
         last / longest
     ):
         return step
-    shape = layer.shape + np.clip(step + MOMENTUM * last, -longest, longest)
-    return np.clip(shape, LOWEST[:, None], HIGHEST[:, None]) - layer.shape
+    return step + MOMENTUM * last
+
+
+def _nearness(solids: Solids) -> np.ndarray:
+    places = solids.at_knots(solids.outline.points)
+    return np.exp(-((places[:, None] - places) ** 2).sum(-1) / (2 * REACH**2))
 
 
 def _covariances(solids: Solids) -> list[np.ndarray]:
     """Between the knots, for each number of the shape."""
     outline = solids.outline
-    places, normals = solids.at_knots(outline.points), solids.at_knots(outline.normals)
+    near, normals = _nearness(solids), solids.at_knots(outline.normals)
     piece = solids.at_knots(outline.piece[:, None]).round()
-    near = np.exp(-((places[:, None] - places) ** 2).sum(-1) / (2 * REACH**2))
     local = near + APART**2 * np.eye(len(near))
     shift, *rest = (overall**2 + own**2 * local for overall, own in zip(OVERALL, LOCAL, strict=True))
     return [shift + MISPLACED**2 * (near * (normals @ normals.T) + (piece == piece.T)), *rest]

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
 from scipy.spatial import KDTree
 
 from nof_tf.cameras.rig import Rig
@@ -25,6 +24,9 @@ RISEN = 0.92  # if the factor is above this at the first pixel, the images show 
 AT_LIMIT = 0.05  # px from the greatest shift
 LEAST_SLIP = 0.3  # px; a slower flow past the wall tells nothing
 SPOILT = 8.0  # px from a wall that slips, within which the vectors are not valid
+# At the wall itself the field is extrapolated, and 0.03 px of error in the first pixels bends it by a fifth in a
+# thick layer. The shear therefore takes it from this share of the thickness out, and from so many px at most.
+READ_AT, FURTHEST_READ = 0.4, 8.0
 NUDGE = 1e-2  # px, for the profile's slope at the wall
 
 SLIPS = (
@@ -61,17 +63,17 @@ class Walls:
     def numbers(self) -> dict[str, float]:
         """For `chosen`, in px. Where the images say nothing, the shape is only the prior's."""
         telling = self.supported.any(0) & self.layer.own
-        shift, thickness, _ = self.layer.at_points[:, telling if telling.any() else self.layer.own]
+        shift, thickness, *_ = self.layer.at_points[:, telling if telling.any() else self.layer.own]
         return {"wall_shift": float(shift.mean()), "wall_thickness": float(thickness.mean())}
 
     def values(self, time: int) -> dict[str, np.ndarray]:
         """As `Frame.wall` has them."""
         outline, at = self.layer.solids.outline, self.shown
-        shift, thickness, tail = self.layer.at_points[:, at]
+        shift, *shape = self.layer.at_points[:, at]
         normal_x, normal_y = outline.normals[at].T
         x, y, _ = self.domain.to_world(*(outline.points[at] + shift[:, None] * outline.normals[at]).T)
         breaks = (np.diff(outline.piece[at], prepend=0) > 0) | (np.diff(at, prepend=at[:1]) > EVERY)
-        steepness = profile(np.float32(NUDGE), thickness, tail).numpy() / NUDGE / self.domain.dt
+        steepness = profile(np.float32(NUDGE), *shape).numpy() / NUDGE / self.domain.dt
         u, v, *w = self.outer[time][:, at] * steepness
         rates = dict(zip(("", "_w"), (u * normal_y - v * normal_x, *w), strict=False))
         values = {f"shear_rate{along}": rate for along, rate in rates.items()}
@@ -103,23 +105,18 @@ def judge_walls(state: FitState, rig: Rig, likeness: Likeness, valid: np.ndarray
     """`valid` is (t, y, x), on the nodes."""
     layer, settings = state.data.layer, state.settings
     assert layer
-    outline, (shift, thickness, tail) = layer.solids.outline, layer.at_points
-
-    def beside(nodes: np.ndarray, distance: np.ndarray | float, order: int = 1) -> np.ndarray:
-        """(..., y, x) values at this distance from the drawn outline, (..., point)."""
-        places = (outline.points + np.reshape(distance, (-1, 1)) * outline.normals).T[::-1] / CELL
-        planes = nodes.reshape(-1, *nodes.shape[-2:]).astype(np.float32)
-        found = [ndimage.map_coordinates(plane, places, order=order, mode="nearest") for plane in planes]
-        return np.reshape(found, (*nodes.shape[:-2], -1))
-
+    outline, (shift, thickness, *rest) = layer.solids.outline, layer.at_points
+    beside = layer.solids.beside
     probe, match = PROBE + np.maximum(shift, 0), (likeness.xx + likeness.yy).min(1)
     usual = (match * valid).sum((1, 2)) / np.maximum(valid.sum((1, 2)), 1)
     near = np.array([outline.smoothed(one, ALONG) for one in beside(match, probe)])
     supported = (near > LEAST_MATCH * usual[:, None]) & (beside(valid, probe + CELL) > 0.5) & layer.own
-    outer = beside(state.estimate.displacement, shift, order=3)
-    no_layer = profile(FIRST_PIXEL - shift, thickness, tail).numpy() > RISEN
+    outer = beside(
+        state.estimate.displacement, shift + np.minimum(READ_AT * thickness, FURTHEST_READ), order=3
+    )
+    no_layer = profile(FIRST_PIXEL - shift, thickness, *rest).numpy() > RISEN
     strained = no_layer | (abs(shift) > MOST_SHIFT - AT_LIMIT)
     moving = np.linalg.norm(outer, axis=1) > LEAST_SLIP
-    slipping = strained & moving & (beside(valid, probe + 2 * CELL) > 0.5) & layer.own
+    slipping = strained & moving & (supported | (beside(valid, probe + 2 * CELL) > 0.5)) & layer.own
     viscosity = settings.viscosity * settings.density if settings.viscosity and settings.density else None
     return Walls(layer, state.solver.domain, rig, outer, supported, slipping, viscosity)
