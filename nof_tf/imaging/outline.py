@@ -84,7 +84,7 @@ class Outline:
         return np.where(way > DETOUR * depth, found, -1)
 
     def _met(self, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Going these steps along each normal: the first point met that faces the other way, and how far it is."""
+        """At these steps along each normal, the first point that faces the other way; and its distance."""
         rays = self.points[:, None] + steps[:, None] * self.normals[:, None]
         found = KDTree(self.points).query(rays, distance_upper_bound=1.0)[1]
         own = np.arange(len(self.points))

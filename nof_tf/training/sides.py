@@ -13,7 +13,7 @@ from nof_tf.fields.two_sided import Sides, TwoSided
 from nof_tf.losses.wall_layer import Solids, find_solids
 from nof_tf.records import Frame, Grid
 from nof_tf.solvers.search import Choice
-from nof_tf.training.fitted import Fit
+from nof_tf.training.fitted import NOTHING_TO_FIT, Fit
 from nof_tf.training.prepare import prepare
 from nof_tf.training.state import FitState, LCurve
 from nof_tf.training.verdict import Verdict
@@ -100,7 +100,6 @@ class TwoSidedFit:
         valid = ((one["valid"] > 0) | (share == 0)) & ((other["valid"] > 0) | (share == 1))
         if "p" in one and (blended := valid & (share > 0) & (share < 1)).any():
             other["p"] = other["p"] + (one["p"] - other["p"])[blended].mean()
-        # A side that the images do not show at all has no values.
         fields = {name: np.where(share == 1, 0, other[name] * (1 - share)) for name in other.keys() & one}
         fields = {
             name: fields[name] + np.where(share == 0, 0, one[name] * share) for name in one if name in fields
@@ -109,10 +108,12 @@ class TwoSidedFit:
             fields["p"] -= fields["p"][valid].mean()
         x, y = self.first.field.domain.from_world(first.wall["x"], first.wall["y"])
         own = self.sides.share(x + MARGIN * first.wall["normal_x"], y + MARGIN * first.wall["normal_y"]) > 0.5
+        seen = [frame for frame in (first, second) if NOTHING_TO_FIT not in frame.warnings] or [first]
+        said = [warning for frame in seen for warning in frame.warnings]
         return replace(
             first,
             fields=fields | {"valid": valid.astype(np.uint8)},
             chosen=self.chosen,
-            warnings=tuple(dict.fromkeys(first.warnings + second.warnings)),
+            warnings=tuple(dict.fromkeys(said)),
             wall={name: np.where(own, values, second.wall[name]) for name, values in first.wall.items()},
         )

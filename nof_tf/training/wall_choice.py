@@ -32,8 +32,8 @@ LOCAL = np.array([0.4, 0.35, 0.1])  # ...and from place to place
 MISPLACED = 0.8  # px; the deviation of a drawn body's position, which moves its far side the other way
 REACH = 150.0  # px over which the local parts vary
 APART = 0.03  # of the local deviations, for each knot alone; it keeps the prior invertible
-# The field can follow a thick layer by itself and reach zero at the wall, which would leave the factor's slope
-# and place meaningless. The layer is therefore thickened until the field keeps this share of its speed.
+# The field can follow a thick layer by itself and reach zero at the wall, which would leave the factor's
+# slope and place meaningless. So the layer is thickened until the field keeps this share of its speed.
 LEAST_LEFT, THICKENING = 0.6, 2.0  # the second is the step in the logarithm, for each unit that is lacking
 LACKING = 0.05  # while more is lacking, the outline stays where it is
 BEYOND = (2.0, 3.0, 4.0)  # thicknesses from the wall; a narrow channel has only the first
@@ -145,7 +145,7 @@ def _bounds(state: FitState, layer: WallLayer) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _left_at_wall(state: FitState, layer: WallLayer) -> np.ndarray:
-    """For each knot, the field at the wall as a share of the field beyond the layer, where that is fastest."""
+    """For each knot, the field at the wall as a share of the fastest field beyond the layer."""
     solids, (shift, thickness, *_) = layer.solids, layer.at_points
     field = state.estimate.displacement
     beyond = np.array(

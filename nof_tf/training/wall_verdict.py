@@ -24,8 +24,8 @@ RISEN = 0.92  # if the factor is above this at the first pixel, the images show 
 AT_LIMIT = 0.05  # px from the greatest shift
 LEAST_SLIP = 0.3  # px; a slower flow past the wall tells nothing
 SPOILT = 8.0  # px from a wall that slips, within which the vectors are not valid
-# At the wall itself the field is extrapolated, and 0.03 px of error in the first pixels bends it by a fifth in a
-# thick layer. The shear therefore takes it from this share of the thickness out, and from so many px at most.
+# At the wall itself the field is extrapolated, and 0.03 px of error in the first pixels bends it by a fifth
+# in a thick layer. So the shear takes it from this share of the thickness out, and from so many px at most.
 READ_AT, FURTHEST_READ = 0.4, 8.0
 NUDGE = 1e-2  # px, for the profile's slope at the wall
 

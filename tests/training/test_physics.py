@@ -19,6 +19,12 @@ def pressure_error(scene, frames, density):
     return abs(found - true).mean() / abs(true).mean()
 
 
+def coverage(scene, frame):
+    """The share of the errors that lie within one σ."""
+    true = scene.truth(scene.rig.grid(2))[0].fields["u"]
+    return np.mean(abs(frame.fields["u"] - true) < frame.fields["sigma_u"])
+
+
 def test_time_and_physics_each_lower_the_error():
     pairwise = error(SCENE, [fitted(SCENE, [pair])[1][0] for pair in SCENE.pairs])
     resolved = error(SCENE, fitted(SCENE, time_resolved=True)[1])
@@ -50,7 +56,8 @@ def test_time_resolved_stereo():
 def test_steady_pressure_of_kovasznay_flow_and_a_warning_for_a_flow_that_is_not_planar():
     scene = make_scene("kovasznay", 96, pairs=4, displacement=3, **SI)
     physics = {"steady": True, "pressure": True, "viscosity": scene.viscosity, "density": 1000.0}
-    frames = fitted(scene, **physics)[1]
+    frames = fitted(scene, uncertainty=True, **physics)[1]
+    assert coverage(scene, frames[0]) > 0.6
     assert pressure_error(scene, frames, 1000) < 0.25 and not frames[0].warnings
 
     class Upwelling(Flow):
@@ -70,3 +77,13 @@ def test_the_paper_preset_takes_the_variants():
     true = SCENE.truth(SCENE.rig.grid(2))[3].fields["p"]  # so short a training gets its pattern, not its size
     assert np.corrcoef(frames[3].fields["p"].ravel(), true.ravel())[0, 1] > 0.6
     assert abs(frames[0].fields["divergence"]).max() < 1e-3 * abs(frames[0].fields["vorticity"]).max()
+
+
+def test_sigma_follows_a_penalty():
+    scene = make_scene("taylor-green", 96, particles=Particles(noise=0.15))
+    weak, strong = (
+        fitted(scene, uncertainty=True, penalty="tikhonov", penalty_weight=weight)[1][0]
+        for weight in (0.05, 1.0)
+    )
+    assert strong.fields["sigma_u"].mean() < 0.8 * weak.fields["sigma_u"].mean()
+    assert 0.6 < coverage(scene, weak) < 0.9 and 0.6 < coverage(scene, strong) < 0.9
