@@ -13,7 +13,7 @@ from nof_tf.pipeline.checkpoint import Checkpoint
 from nof_tf.pipeline.run import process_run
 from nof_tf.pipeline.task import Hint, Job, Outcome, TaskPairs
 from nof_tf.recordings.recording import open_recording
-from nof_tf.records import Frame
+from nof_tf.records import Frame, Mark
 from nof_tf.settings import Settings
 from nof_tf.synthetic.scene import make_scene
 from nof_tf.viewing.figures import draw_quick_look
@@ -52,8 +52,10 @@ class InstantJob(Job):
         fields = dict(zip(("u", "v", "vorticity", "divergence", "mismatch"), noise, strict=True))
         fields["valid"] = np.ones(self.grid.shape, np.uint8)
         chosen = {"smoothing": 1.0}
+        (index,) = pairs.indices
+        mark = Mark(int(pairs.recording.schedule.starts[index]), ("not read",))
         return Outcome(
-            pairs.indices, [Frame(pairs.recording.times[pairs.indices[0]], fields, chosen)], chosen
+            pairs.indices, [Frame(pairs.recording.times[index], fields, chosen)], chosen, marks=[mark]
         )
 
 

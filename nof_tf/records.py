@@ -1,6 +1,8 @@
 """What passes between the stages: image pairs on the way in, gridded frames on the way out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any, Self
 
 import numpy as np
 
@@ -70,3 +72,28 @@ class Frame:
     chosen: dict[str, float] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     wall: dict[str, np.ndarray] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Mark:
+    """What one pair was fitted from.
+
+    Attributes:
+        start: the number of its first frame, which stays when other frames come or go.
+        digests: of each camera's A, its mask, B and its mask. Empty if the pair could not be read.
+        stamp: of the names, sizes and times that its files had before they were read.
+        prepared: of the backgrounds and the cleaning, which come from other frames.
+    """
+
+    start: int
+    digests: tuple[str, ...]
+    stamp: str = ""
+    prepared: str = ""
+
+    def to_list(self) -> list[Any]:
+        return [self.start, list(self.digests), self.stamp, self.prepared]
+
+    @classmethod
+    def from_list(cls, values: Sequence[Any]) -> Self:
+        start, digests, stamp, prepared = values
+        return cls(int(start), tuple(digests), stamp, prepared)

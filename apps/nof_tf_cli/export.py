@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from nof_tf_cli.messages import say
-from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, choose_steps, with_progress
+from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, choose_steps, reading, with_progress
 
 
 def command(
@@ -26,10 +26,11 @@ def command(
 ) -> None:
     """Write a result, or its statistics, for ParaView, a spreadsheet, Tecplot, MATLAB or DaVis."""
     from nof_tf.exporting.export import export_path, export_result, wall_export_path
-    from nof_tf.results.result import open_result
 
-    with open_result(source) as result:
+    with reading(source) as result:
         path = export_path(source, format_name, output)
+        if result.unfinished and not output and path.suffix == ".pvd":  # that name is the run's own
+            path = path.with_suffix(".partial.pvd")
         written = export_result(
             result,
             choose_steps(result, pairs),

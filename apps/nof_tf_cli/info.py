@@ -14,7 +14,8 @@ def command(
     sources: Annotated[
         list[str] | None,
         typer.Argument(
-            help="Images as `process` takes them, or a run, rig, result or settings file.", show_default=False
+            help="Images as `process` takes them, or a run, rig, result, unfinished run or settings file.",
+            show_default=False,
         ),
     ] = None,
     camera: options.Cameras = None,

@@ -10,6 +10,7 @@ from typer.core import TyperCommand, TyperGroup
 from nof_tf import _version
 from nof_tf.errors import InputError
 from nof_tf.files.guard import guarding
+from nof_tf.files.room import is_no_room, no_room
 from nof_tf_cli.messages import as_flags, say
 
 # Each module has a function `command`, and imports the library inside it so that --help stays quick.
@@ -77,6 +78,8 @@ def main() -> None:
     except InputError as error:
         sys.exit(as_flags(f"Error: {error}"))
     except OSError as error:
+        if is_no_room(error):
+            sys.exit(f"Error: {no_room(error)}")
         sys.exit(f"Error: {error.filename}: {error.strerror}" if error.filename else f"Error: {error}")
 
 

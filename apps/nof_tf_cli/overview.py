@@ -1,12 +1,12 @@
 """What `nof-tf info` says of a recording, a rig, a result or a settings file."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from nof_tf.analysis.spacing import spread
 from nof_tf.cameras.correction import CorrectedCamera
 from nof_tf.cameras.model import Camera, ScaleCamera
 from nof_tf.cameras.rig import Rig
@@ -19,10 +19,13 @@ from nof_tf.recordings.names import listing
 from nof_tf.recordings.recording import Recording
 from nof_tf.recordings.track import size_text
 from nof_tf.results.result import Result, is_result, open_result
+from nof_tf.results.unfinished import NothingYet, unfinished_folder
+from nof_tf.results.validity import Tally
 from nof_tf.results.wall import describe_wall, pieces
 from nof_tf.settings import Settings
+from nof_tf_cli.result_options import progress_remark
 
-SAMPLED_STEPS = 20  # of a result, for its valid share and speeds
+MOST_VECTORS = 100_000_000  # that are read for the valid share and the speed; a few seconds' worth
 MOST_WARNINGS = 10  # the commonest, so that the description fits a screen
 
 
@@ -33,10 +36,13 @@ def describe_file(path: Path) -> str | None:
         return _rig(read_rig(path))
     if suffix == ".toml":
         return as_lines({"Settings": _changed(make_settings(path).to_dict())})
-    if not is_result(path):
+    if not is_result(path) and (path.is_file() or not unfinished_folder(path)):
         return None
-    with open_result(path) as result:
-        return _result(result)
+    try:
+        with open_result(path, unfinished=True) as result:
+            return "\n".join(filter(None, [progress_remark(result), _result(result)]))
+    except NothingYet as nothing:
+        return str(nothing)
 
 
 def describe_recording(recording: Recording) -> str:
@@ -99,12 +105,14 @@ def _result(result: Result) -> str:
         "Sources": listing(list(result.sources)),
         "Settings": _changed(result.settings),
     }
-    remarks = Counter(warning for step in result.warnings for warning in step)
-    warnings = (
-        as_lines({"Warning": f"{text} ({counted(n, 'step')})"})
-        for text, n in remarks.most_common(MOST_WARNINGS)
-    )
-    return "\n".join([as_lines(lines), *warnings])
+    return "\n".join([as_lines(lines), *(as_lines({"Warning": text}) for text in _warnings(result))])
+
+
+def _warnings(result: Result) -> list[str]:
+    counts = result.step_warnings
+    shown = [f"{text} ({counted(n, 'step')})" for text, n in counts.most_common(MOST_WARNINGS)]
+    more = len(counts) - len(shown)
+    return [*result.notes, *shown, *[f"... and {more} more, in log/warnings."] * (more > 0)]
 
 
 def _with_units(result: Result, names: Iterable[str]) -> str:
@@ -125,14 +133,18 @@ def _valid_vectors(result: Result) -> str:
     components = [name for name in "uvw" if name in result.names]
     if "valid" not in result.names or not components:
         return ""
-    steps = np.linspace(0, len(result) - 1, min(len(result), SAMPLED_STEPS)).round().astype(int).tolist()
-    count, total = 0, 0.0
+    steps = spread(range(len(result)), max(1, MOST_VECTORS // int(np.prod(result.grid.shape))))
+    tally, total = Tally(), 0.0
     for step in steps:
-        speed = np.sqrt(sum(result.read(name, step) ** 2 for name in components))
-        trusted = speed[(result.read("valid", step) > 0) & np.isfinite(speed)]
-        count, total = count + trusted.size, total + float(trusted.sum(dtype=float))
-    text = f"{count / (len(steps) * np.prod(result.grid.shape)):.1%} of the grid"
-    text += f", at a mean speed of {total / count:.4g} {result.units[components[0]]}" if count else ""
+        speed, valid = (
+            np.sqrt(sum(result.read(name, step) ** 2 for name in components)),
+            result.read("valid", step),
+        )
+        tally, total = tally + Tally.of(speed, valid), total + float(np.nansum(speed[valid > 0], dtype=float))
+    text = f"{tally.share:.1%} of the vectors"
+    text += (
+        f", at a mean speed of {total / tally.valid:.4g} {result.units[components[0]]}" if tally.valid else ""
+    )
     return text + f" (in {len(steps)} steps spread over the run)" * (len(steps) < len(result))
 
 

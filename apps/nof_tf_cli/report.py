@@ -8,7 +8,7 @@ import typer
 from nof_tf.errors import InputError
 from nof_tf.settings import Settings
 from nof_tf_cli.messages import as_flags, say
-from nof_tf_cli.result_options import Overwrite, ResultFile, choose_steps
+from nof_tf_cli.result_options import Overwrite, ResultFile, choose_steps, reading
 
 
 def command(
@@ -29,11 +29,10 @@ def command(
 ) -> None:
     """Write one self-contained HTML page on a run's quality, with advice on Δt and seeding."""
     from nof_tf.files.atomic import refuse_existing
-    from nof_tf.results.result import open_result
     from nof_tf.viewing.report import write_report
 
     Settings.check("viscosity", viscosity)
-    with open_result(source) as result:
+    with reading(source) as result:
         path = output or source.with_suffix(".html")
         if path.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"{path} must end in .html.")

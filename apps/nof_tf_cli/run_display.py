@@ -31,19 +31,27 @@ class Display:
 
     def advance(self, done: int, total: int) -> None:
         now = time.monotonic()
-        if len(self._marks) < 2 and (not self._marks or done > self._marks[0][1]):
+        if self._marks and done < self._marks[-1][1]:  # some are fitted again
+            self._marks.clear()
+        if not self._marks or done > self._marks[-1][1]:
             self._marks.append((now, done))
         text = f"{done} of {total} {'pair' if total == 1 else 'pairs'}"
-        # The first fit also loads and compiles, so it sets the pace only until there is a second.
-        if earlier := [mark for mark in self._marks if mark[1] < done]:
-            then, before = earlier[-1]
-            left = duration((now - then) / (done - before) * (total - done))
-            hedge = "about" if len(earlier) > 1 else "perhaps up to"
-            text += f", {hedge} {left} left" if done < total else ", writing the result"
+        if done == total:
+            text += ", writing the result"
+        elif len(self._marks) > 2:
+            text += f", about {duration(self._pace() * (total - done))} left"
         self._bar.update(self._task, description=text, completed=done, total=total)
         if self._bar.disable and now > self._logged + LOG_SECONDS:
             self._logged = now
             self.say(text)
+
+    def _pace(self) -> float:
+        """Seconds a pair, over the later half of the fits.
+
+        The first fit of each process also loads and compiles, and the pilots search widely.
+        """
+        (then, before), (now, done) = self._marks[len(self._marks) // 2], self._marks[-1]
+        return (now - then) / (done - before)
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from nof_tf_cli.messages import say
-from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, choose_steps, with_progress
+from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, choose_steps, reading, with_progress
 
 
 def command(
@@ -30,17 +30,17 @@ def command(
     import numpy as np
 
     from nof_tf.analysis.statistics import AVERAGED_ON_WALL, write_statistics
-    from nof_tf.results.result import open_result
+    from nof_tf.results.validity import Tally
     from nof_tf.results.vtk import wall_path
 
-    with open_result(source) as result:
+    with reading(source) as result:
         path = output or source.with_suffix(".stats.h5")
         steps = choose_steps(result, pairs)
         frame = write_statistics(result, with_progress(steps, "Averaging"), path, min_valid, overwrite)
         unit, units = result.units["u"], result.units
     fields, used = frame.fields, frame.chosen["pairs"]
-    valid = fields["valid"] > 0
-    say(f"Used {used:.0f} of {len(steps)} pairs. {valid.sum()} of {valid.size} points are valid.")
+    valid, tally = fields["valid"] > 0, Tally.of(fields["u"], fields["valid"])
+    say(f"Used {used:.0f} of {len(steps)} pairs. {tally.valid} of {tally.seen} points are valid.")
     if (repeated := valid & (fields["count"] > 1)).any():
         for name in "uvw" if "w" in fields else "uv":
             mean, rms = fields[name][repeated].mean(), np.sqrt(fields[name * 2][repeated].mean())

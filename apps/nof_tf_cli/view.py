@@ -7,7 +7,7 @@ import typer
 
 from nof_tf.errors import InputError
 from nof_tf_cli.messages import say
-from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, choose_steps, with_progress
+from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, choose_steps, reading, with_progress
 
 
 def command(
@@ -29,11 +29,10 @@ def command(
 ) -> None:
     """Look at a result, or its statistics, in a window, or save a picture or an animation."""
     from nof_tf.files.atomic import refuse_existing
-    from nof_tf.results.result import open_result
     from nof_tf.viewing.playback import Playback
     from nof_tf.viewing.viewer import NoDisplay, open_window, opengl_window, save_view
 
-    with open_result(source) as result:
+    with reading(source) as result:
         steps = choose_steps(result, pairs)
         playback = Playback(
             result, steps, field=field, overlay=overlay, image=image, limits=limits, say=_note

@@ -28,16 +28,17 @@ def advise(quality: Quality) -> list[str]:
 
 def _on_validity(quality: Quality) -> Iterator[str]:
     shares = quality.valid_share
-    empty = np.flatnonzero(shares == 0)
+    empty = quality.numbers[shares == 0]
     if len(empty):
         listed = ", ".join(map(str, empty[:10])) + (", …" if len(empty) > 10 else "")
         yield (
             f"No vector is valid in {len(empty)} of {len(shares)} pairs ({listed}). Check that their images "
             "are readable, lit and rightly paired, and that Δt is not too long."
         )
-    if shares.any() and (share := shares[shares > 0].mean()) < ENOUGH_VALID:
+    if shares.any() and shares[shares > 0].mean() < ENOUGH_VALID:
         yield (
-            f"Only {100 * share:.0f} % of the vectors are valid. If the grey regions are walls, shadows or "
+            f"Only {100 * quality.overall_share:.0f} % of the vectors are valid. "
+            "If the grey regions are walls, shadows or "
             "glare, use `mask=` or `background=`. If they lack particles, seed them. If they are the fastest "
             "part of the flow, shorten Δt."
         )

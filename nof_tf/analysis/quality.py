@@ -10,6 +10,7 @@ from nof_tf.analysis.spacing import grid_steps, spread
 from nof_tf.analysis.spectra import energy_spectrum
 from nof_tf.analysis.warping import SourceImages
 from nof_tf.results.result import Result
+from nof_tf.results.validity import Tally
 
 REACH = 512  # px; longer displacements count as this long
 BINS_PER_PIXEL = 20  # a multiple of 4, so that a quarter pixel is a bin's edge
@@ -67,6 +68,8 @@ class Quality:
         displacements: of valid vectors, over all cameras.
         seeding: for each camera, the median of a few pairs; empty without the images.
         spectrum: wavenumbers and energy, in the result's units.
+        tally: of the vectors of all pairs.
+        pairs: the number of each pair in its run, if they are not just counted.
     """
 
     interval: float | None
@@ -75,16 +78,27 @@ class Quality:
     displacements: Displacements | None
     seeding: tuple[Seeding, ...]
     spectrum: tuple[np.ndarray, np.ndarray] | None
+    tally: Tally | None = None
+    pairs: Sequence[int] | None = None
+
+    @property
+    def overall_share(self) -> float:
+        return self.tally.share if self.tally else float(self.valid_share.mean())
+
+    @property
+    def numbers(self) -> np.ndarray:
+        return np.array(self.pairs or range(len(self.valid_share)))
 
 
 def measure_quality(result: Result, images: SourceImages) -> Quality:
     shares, mismatch = np.zeros(len(result)), np.full(len(result), np.nan)
-    displacements, interval = Displacements(), _interval(result, images)
+    displacements, interval, total = Displacements(), _interval(result, images), Tally()
     for step in range(len(result)):
         velocity = [result.read(name, step) for name in "uvw" if name in result.names]
         seen = np.isfinite(velocity[0])
         valid = seen & (result.read("valid", step) > 0)
-        shares[step] = valid.sum() / max(seen.sum(), 1)
+        tally = Tally.of(velocity[0], valid)
+        shares[step], total = tally.share, total + tally
         if seen.any() and "mismatch" in result.names:
             mismatch[step] = np.median(result.read("mismatch", step)[seen])
         if interval:
@@ -97,6 +111,8 @@ def measure_quality(result: Result, images: SourceImages) -> Quality:
         displacements if displacements.counts.any() else None,
         _seeding(images, spread(useful or range(len(result)), SEEDING_PAIRS)),
         _spectrum(result, spread(useful, SPECTRUM_PAIRS)),
+        total,
+        result.pairs,
     )
 
 

@@ -92,7 +92,8 @@ def write_statistics(
     units = _units(result.units)
     write_series(series, result.grid, [frame], units)
     settings = result.settings | {"min_valid": min_valid}
-    write_result(path, result.grid, [frame], units, settings=settings, sources=[str(result.path.resolve())])
+    sources, notes = [str(result.path.resolve())], [*filter(None, [result.unfinished]), *result.notes]
+    write_result(path, result.grid, [frame], units, settings=settings, sources=sources, notes=notes)
     return frame
 
 
@@ -113,7 +114,7 @@ def summarise(result: Result, steps: Iterable[int], min_valid: float) -> Frame:
     if not used:
         raise InputError(f"{result.path} has no valid vector in these pairs. `nof-tf report` may show why.")
     fields = moments.fields() | moments.counts(len(used), min_valid)
-    chosen = {"pairs": len(used), "first_pair": used[0], "last_pair": used[-1]}
+    chosen = {"pairs": len(used), "first_pair": result.pairs[used[0]], "last_pair": result.pairs[used[-1]]}
     t, wall = float(result.times[used].mean()), _summarise_wall(result, used, min_valid)
     return Frame(t, fields | derive(result.grid, fields), {**chosen}, wall=wall)
 

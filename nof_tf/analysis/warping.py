@@ -6,12 +6,14 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from nof_tf.analysis.spacing import grid_extent
+from nof_tf.analysis.spacing import grid_extent, spread
 from nof_tf.cameras.model import Camera, Coordinate
 from nof_tf.errors import InputError
 from nof_tf.imaging.normalise import normalise
+from nof_tf.recordings.fingerprints import Inspector
+from nof_tf.recordings.names import listing
 from nof_tf.recordings.recording import Recording, reopen_recording
-from nof_tf.records import Grid, Pair
+from nof_tf.records import Grid, Mark, Pair
 from nof_tf.results.result import Result
 from nof_tf.settings import Settings
 
@@ -19,6 +21,7 @@ LARGEST_SIDE = 2048  # of a picture of the whole sheet; a screen shows no more
 LARGEST_WARP = 4096  # side of a residual: full resolution for most cameras, and a bound on memory
 CONTRAST_WINDOW = 6.0  # px, wide enough to hold several particles
 COARSEST_SAMPLING = 1.5  # image pixels per sample, about half a particle; beyond it the image is blurred
+MOST_COMPARED = 200  # pairs whose files were touched, as all are in a copy; it bounds the wait
 
 
 class SourceImages:
@@ -32,10 +35,25 @@ class SourceImages:
         if self.recording is None:
             return None
         try:
-            return self.recording.pair(step)
+            if not self._result.marks:
+                return self.recording.pair(step)
+            return self.recording.pair(self._unchanged(self._result.marks[step]))
         except (InputError, OSError) as error:
             self._go_without(str(error))
             return None
+
+    def check(self) -> None:
+        """Say so if images have been replaced, whether or not they are shown."""
+        if self.recording is None:
+            return
+        inspector, marks = self._inspector, [mark for mark in self._result.marks if mark.digests]
+        there = [mark for mark in marks if mark.start in inspector.indices]
+        touched = [mark for mark in there if inspector.doubts(mark)]
+        sample = (touched[place] for place in spread(range(len(touched)), MOST_COMPARED))
+        if changed := list(dict.fromkeys(name for mark in sample for name in inspector.changed(mark))):
+            self._say(f"Images have been replaced or changed since they were processed: {listing(changed)}.")
+        if len(there) < len(marks):
+            self._say(f"The images of {len(marks) - len(there)} of the pairs are gone.")
 
     def on_sheet(self, step: int) -> np.ndarray | None:
         """The first camera's first exposure over the cells of the grid, y increasing, NaN where unseen."""
@@ -61,7 +79,8 @@ class SourceImages:
                 (across.stop - across.start, down.stop - down.start) for down, across in recording.windows
             ]
             resized = sizes != [camera.image_size for camera in result.rig.cameras]
-            if resized or (len(recording) != len(result) and not settings.steady):
+            recounted = len(recording) != len(result) and not (settings.steady or result.marks)
+            if resized or recounted:
                 raise InputError(
                     "The number or the size of the images has changed since they were processed."
                 )
@@ -69,6 +88,19 @@ class SourceImages:
             self._go_without(str(error))
             return None
         return recording
+
+    @cached_property
+    def _inspector(self) -> Inspector:
+        assert self.recording is not None
+        return Inspector(self.recording)
+
+    def _unchanged(self, mark: Mark) -> int:
+        """The pair's index in the recording, if it still is what was fitted."""
+        if mark.start not in self._inspector.indices:
+            raise InputError("Some are gone since they were processed.")
+        if self._inspector.changed(mark):
+            raise InputError("Some have changed since they were processed, so the vectors are not theirs.")
+        return self._inspector.indices[mark.start]
 
     def _go_without(self, reason: str) -> None:
         if reason not in self._said:

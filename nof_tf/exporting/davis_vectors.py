@@ -9,6 +9,7 @@ from nof_tf import _version
 from nof_tf.analysis.spacing import grid_steps
 from nof_tf.errors import InputError
 from nof_tf.exporting.layout import FORMAT, Layout
+from nof_tf.files.room import check_room
 from nof_tf.records import Frame
 
 _LENGTHS = {"m": (1000.0, "mm"), "px": (1.0, "pixel")}
@@ -56,5 +57,7 @@ def write_vc7(path: Path, layout: Layout, frames: Iterable[Frame]) -> None:
     versions = {"nof_tf_format": str(FORMAT), "nof_tf_version": _version.VERSION}
     try:
         write_buffer(Buffer([vectors], versions), str(path))
+        check_room(path)
     except RuntimeError as error:
+        check_room(path)
         raise InputError(f"lvpyio could not write into {path.parent}: {error}") from error

@@ -102,7 +102,7 @@ def export_result(
     if wall_file := wall_export_path(result, path):
         refuse_existing(wall_file, overwrite)
     if split or (suffix == ".vc7" and len(steps) > 1):
-        path = _write_each(path, progress(steps), write_one, overwrite)
+        path = _write_each(path, progress(steps), result.pairs, write_one, overwrite)
     else:
         refuse_existing(path, overwrite)
         with atomic_write(path) as partial:
@@ -125,7 +125,11 @@ def _wall_layout(result: Result, layout: Layout) -> Layout:
 
 
 def _write_each(
-    path: Path, steps: Iterable[int], write: Callable[[Path, int], None], overwrite: bool
+    path: Path,
+    steps: Iterable[int],
+    pairs: Sequence[int],
+    write: Callable[[Path, int], None],
+    overwrite: bool,
 ) -> Path:
     """Number the files from B00001 as DaVis does, and replace an earlier series once all are written."""
     suffix = path.suffix.lower()
@@ -138,7 +142,7 @@ def _write_each(
     folder.parent.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(".partial", f".{folder.name}.", folder.parent) as staging:
         for step in steps:
-            write(Path(staging, f"B{step + 1:05d}{suffix}"), step)
+            write(Path(staging, f"B{pairs[step] + 1:05d}{suffix}"), step)
         folder.mkdir(exist_ok=True)
         for file in earlier:
             file.unlink()

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from nof_tf.errors import InputError
 from nof_tf.files.guard import refuse_input
+from nof_tf.files.room import check_room, is_no_room
 
 
 def refuse_existing(path: Path, overwrite: bool) -> None:
@@ -30,5 +31,11 @@ def atomic_write(path: Path) -> Iterator[Path]:
         with partial.open("rb+") as file:
             os.fsync(file.fileno())
         partial.replace(path)
+    except Exception as error:
+        if not is_no_room(error):
+            check_room(partial, path)
+        elif isinstance(error, OSError):
+            error.filename, error.filename2 = str(path), None
+        raise
     finally:
         partial.unlink(missing_ok=True)

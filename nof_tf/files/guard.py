@@ -25,6 +25,7 @@ class _Ledger:
     inputs: dict[Hashable, str] = field(default_factory=dict)
     outputs: dict[Hashable, Path] = field(default_factory=dict)
     origins: list[Callable[[], Sizes]] = field(default_factory=list)
+    reserved: dict[Path, Path] = field(default_factory=dict)
     listening: bool = True
 
     def add_input(self, name: str, earlier_size: int | None = None) -> None:
@@ -47,6 +48,9 @@ class _Ledger:
                 self.add_input(name, size)
 
     def check(self, path: Path) -> None:
+        for name, owner in self.reserved.items():
+            if Path(os.path.realpath(path)).is_relative_to(name):
+                raise InputError(f"{path} belongs to the unfinished run in {owner}. Choose another output.")
         if not (keys := _keys(path)):
             return
         self.trace_origins()
@@ -97,6 +101,12 @@ def note_origin(find: Callable[[], Sizes]) -> None:
         ledger.origins.append(find)
         if ledger.outputs:
             ledger.trace_origins()
+
+
+def reserve(owner: Path, *paths: Path) -> None:
+    """The unfinished run in `owner` is read. It will need these files and folders, so they stay free."""
+    if (ledger := _LEDGER.get()) and ledger.listening:
+        ledger.reserved |= {Path(os.path.realpath(path)): owner for path in (owner, *paths)}
 
 
 def noted_inputs() -> Sizes:

@@ -2,24 +2,28 @@
 
 import re
 import shutil
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import refuse_existing
+from nof_tf.files.room import is_no_room, no_room
 from nof_tf.pipeline.checkpoint import Pilot
 from nof_tf.results.result import open_result
-from nof_tf.results.vtk import refuse_existing_series, wall_path, write_series
+from nof_tf.results.tasks import SUFFIX
+from nof_tf.results.unfinished import RESULT_SUFFIXES
+from nof_tf.results.vtk import refuse_existing_series, series_folder, wall_path, write_series
 
-_RESULT_SUFFIXES = (".h5", ".hdf5", ".nc")
 _MODEL_NAME = re.compile(r"pairs?_[\d-]{5,}\.keras")
 
 
 def default_output(sources: Sequence[str | Path]) -> Path:
     """`run.flow.h5` beside the run file `run.h5`; for other sources, their name in the current folder."""
     first = Path(sources[0]).expanduser()
-    if len(sources) == 1 and first.suffix.lower() in _RESULT_SUFFIXES and first.is_file():
+    if len(sources) == 1 and first.suffix.lower() in RESULT_SUFFIXES and first.is_file():
         return first.with_name(f"{first.stem}.flow.h5")
     named = next(path for path in (first.resolve(), *first.resolve().parents) if path.exists())
     return Path(f"{(named.name if named.is_dir() else named.stem) or 'run'}.flow.h5")
@@ -37,7 +41,7 @@ class Outputs:
     def __post_init__(self) -> None:
         if self.result.is_dir():
             refuse_existing(self.result, overwrite=False)
-        if self.result.suffix.lower() not in _RESULT_SUFFIXES:
+        if self.result.suffix.lower() not in RESULT_SUFFIXES:
             raise InputError(f"The result is HDF5, so its name must end in .h5; got {self.result}.")
         if self.l_curve and self.l_curve.suffix.lower() not in (".png", ".pdf", ".svg"):
             raise InputError(f"`l_curve=` takes a .png, .pdf or .svg file; got {self.l_curve}.")
@@ -58,12 +62,13 @@ class Outputs:
 
     @property
     def unfinished(self) -> Path:
-        return self.result.with_suffix(".unfinished")
+        return self.result.with_suffix(SUFFIX)
 
     @property
-    def files(self) -> tuple[Path, ...]:
-        extras = [self.models] * self.with_models + ([self.l_curve] if self.l_curve else [])
-        return self.result, self.series, *[wall_path(self.series)] * self.with_wall, self.picture, *extras
+    def names(self) -> list[str]:
+        """Of all that the run will put beside its folder."""
+        paths = self.result, self.series, wall_path(self.series), series_folder(self.series), self.picture
+        return [path.name for path in (*paths, self.models)]
 
     def refuse_existing_result(self, overwrite: bool) -> None:
         refuse_existing(self.result, overwrite)
@@ -75,7 +80,7 @@ class Outputs:
             if path:
                 refuse_existing(path, overwrite)
         refuse_existing_series(self.series, overwrite, self.with_wall)
-        if self.with_models:
+        if self.with_models or (overwrite and self.models.is_dir()):
             if self.models.exists() and not self.models.is_dir():
                 raise InputError(
                     f"{self.models} is a file, where the models would go. Choose another output."
@@ -83,31 +88,54 @@ class Outputs:
             for model in _models_in(self.models):
                 refuse_existing(model, overwrite)
 
-    def publish(self, staged: Path, models: Path, pilot: Pilot | None) -> tuple[Path, ...]:
-        """Derive the other files from a staged result, and move it in last. This is safe to repeat.
+    def model(self, pairs: range) -> Path:
+        first, last = pairs[0], pairs[-1]
+        name = f"pair_{first:05d}" if first == last else f"pairs_{first:05d}-{last:05d}"
+        return self.models / f"{name}.keras"
+
+    def publish(self, staged: Path, models: Mapping[range, Path], overwrite: bool) -> list[Path]:
+        """Derive the series from a staged result, and move that in last. This is safe to repeat.
 
         Returns what was written, the result first.
         """
-        from nof_tf.viewing.figures import draw_l_curve, draw_quick_look  # Matplotlib is slow to load
-
-        picture = staged.with_suffix(".png")
-        draw_quick_look(staged, picture)
         with open_result(staged) as result:
             write_series(self.series, result.grid, result, result.units, scratch=staged.parent)
-            absent = [wall_path(self.series)] * (not result.outline)  # as when every pair was blank
-        picture.replace(self.picture)
+            walls = [wall_path(self.series)] * bool(result.outline)  # none if every pair was blank
+        if overwrite or self.with_models:
+            self._remove_models()
         if self.with_models:
             self.models.mkdir(exist_ok=True)
-            for model in _models_in(self.models):
-                model.unlink()
-            for model in _models_in(models):
-                shutil.copyfile(model, self.models / model.name)
-        drawn = self.l_curve if pilot and pilot.l_curve and "penalty_weight" in pilot.hint else None
-        if drawn and pilot:
-            draw_l_curve(pilot.l_curve, pilot.hint["penalty_weight"], drawn)
+            for pairs, model in models.items():
+                shutil.copyfile(model, self.model(pairs))
+        self.picture.unlink(missing_ok=True)  # it shows the old result, and the new one may fail
         staged.replace(self.result)
-        return tuple(path for path in self.files if (drawn or path != self.l_curve) and path not in absent)
+        return [self.result, self.series, *walls, *[self.models] * self.with_models]
+
+    def draw(self, pilot: Pilot) -> tuple[list[Path], list[str]]:
+        """Draw the pictures of the published result. Returns those written, and a warning for each other."""
+        pictures = {self.picture: lambda figures: figures.draw_quick_look(self.result, self.picture)}
+        if self.l_curve and pilot.has_curve:
+            curve = pilot.l_curve, pilot.hint["penalty_weight"], self.l_curve
+            pictures[self.l_curve] = lambda figures: figures.draw_l_curve(*curve)
+        written, failures = [], []
+        for path, draw in pictures.items():
+            try:
+                draw(import_module("nof_tf.viewing.figures"))  # Matplotlib is slow to load, and may not
+                written.append(path)
+            except Exception as error:  # whatever it is, the result is worth more than its picture
+                cause = no_room(error, path) if is_no_room(error) else f"{type(error).__name__}: {error}"
+                failures.append(f"The result is complete, but {path} could not be drawn. {cause}")
+        return written, failures
+
+    def _remove_models(self) -> None:
+        """Only files under the names that we give, and then the folder if they were all that it held."""
+        earlier = _models_in(self.models)
+        for model in earlier:
+            model.unlink()
+        if earlier:
+            with suppress(OSError):
+                self.models.rmdir()
 
 
 def _models_in(folder: Path) -> list[Path]:
-    return [file for file in folder.glob("*.keras") if _MODEL_NAME.fullmatch(file.name)]
+    return [file for file in folder.glob("*.keras") if _MODEL_NAME.fullmatch(file.name) and file.is_file()]

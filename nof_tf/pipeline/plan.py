@@ -1,12 +1,15 @@
 """What a run consists of: whether it makes sense, its tasks, and which of them are the pilots."""
 
 import math
+from itertools import pairwise
+
+import numpy as np
 
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
 from nof_tf.files.limits import MAX_GRID_POINTS, check_grid
 from nof_tf.recordings.recording import Recording
-from nof_tf.settings import Settings
+from nof_tf.settings import Settings, parse_pairs
 
 LONG_RUN = 30  # tasks; from here on there are three pilots
 MOST_TRIES = 5  # for each pilot; its tries run one after another, however many workers wait
@@ -16,16 +19,15 @@ FINEST_SPACING = 1e-6  # px; far past the limit on the grid, yet short of overfl
 
 def check_run(recording: Recording, settings: Settings) -> None:
     """Refuse settings that this recording cannot support."""
-    burst, starts = recording.source.burst, recording.schedule.starts
     if (settings.time_resolved or settings.pressure) and not recording.schedule.stride:
         raise InputError(
             "With `reference=`, the field is a displacement and not a flow, so `time_resolved=True` and "
             "`pressure=True` do not apply."
         )
-    if settings.time_resolved and burst and len(set(starts // (2 * burst))) > 1:
+    if settings.time_resolved and recording.schedule.rate and not recording.schedule.dt:
         raise InputError(
-            "`time_resolved=True` cannot span several bursts, as the time between them is unknown. "
-            "Choose the pairs of one with `pairs=`."
+            "These are separate A, B pairs, so the rate does not give the time within a pair, which "
+            '`time_resolved=True` needs. Give `dt=`, such as `dt="200us"`.'
         )
     check_fit(settings, recording.require_rig(), len(recording), recording.time_unit, recording.rate_known)
     if recording.solids:
@@ -89,8 +91,27 @@ def check_fit(settings: Settings, rig: Rig, pairs: int, time_unit: str, rate_kno
         )
 
 
+def plan_tasks(recording: Recording, settings: Settings) -> list[range]:
+    """The pairs of each task, in order. No time-resolved window spans a gap."""
+    parts = stretches(recording, settings) if settings.time_resolved else [range(len(recording))]
+    return [part[task.start : task.stop] for part in parts for task in split_run(len(part), settings)]
+
+
+def stretches(recording: Recording, settings: Settings) -> list[range]:
+    """The pairs between the gaps that missing frames and the pauses between bursts leave."""
+    schedule, burst = recording.schedule, recording.source.burst
+    usual = 1 if schedule.sequence else 2
+    if recording.source.starts is not None and len(schedule.available) > 1:  # it may hold every nth pair
+        usual = int(np.diff(schedule.available).min())
+    gaps = np.diff(schedule.starts) > usual * (parse_pairs(settings.pairs).step or 1)
+    if burst:
+        gaps |= np.diff(schedule.starts // (2 * burst)) > 0
+    cuts = [0, *(np.flatnonzero(gaps) + 1).tolist(), len(recording)]
+    return [range(start, stop) for start, stop in pairwise(cuts)]
+
+
 def split_run(pairs: int, settings: Settings) -> list[range]:
-    """The pairs of each task, in order.
+    """The tasks of so many pairs with no gap among them.
 
     Time-resolved windows overlap by at least a quarter of `settings.window`. They are equally long, so
     that what is compiled for one serves all.
@@ -107,7 +128,8 @@ def split_run(pairs: int, settings: Settings) -> list[range]:
 
 
 def pilot_candidates(tasks: list[range]) -> list[list[range]]:
-    """For each pilot, the tasks to try in turn until one is usable."""
+    """For each pilot, the tasks to try in turn until one is usable. A lone pair cannot speak for windows."""
+    tasks = [task for task in tasks if len(task) > 1] or tasks
     if len(tasks) < LONG_RUN:
         return [tasks[:MOST_TRIES]]
     thirds = [tasks[part * len(tasks) // 3 : (part + 1) * len(tasks) // 3] for part in range(3)]

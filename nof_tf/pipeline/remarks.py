@@ -1,16 +1,32 @@
 """What a user should hear before waiting for a run."""
 
+from collections.abc import Callable
 from contextlib import suppress
 
 from nof_tf.errors import InputError
+from nof_tf.pipeline.plan import stretches
 from nof_tf.pipeline.task import solver
+from nof_tf.recordings.names import listing
 from nof_tf.recordings.recording import Recording
 from nof_tf.settings import Settings
+
+Notify = Callable[[str], None]
 
 PAIRS_TRIED = 3  # in search of one that can be read
 
 
-def opening_warnings(recording: Recording) -> tuple[str, ...]:
+def opening_warnings(recording: Recording, settings: Settings) -> tuple[str, ...]:
+    return _gaps(recording, settings) + _misalignment(recording)
+
+
+def _gaps(recording: Recording, settings: Settings) -> tuple[str, ...]:
+    later = [str(part.start) for part in stretches(recording, settings)[1:]] if settings.time_resolved else []
+    if not later:
+        return ()
+    return (f"The recording has a gap before pair {listing(later)}. Each side is fitted on its own.",)
+
+
+def _misalignment(recording: Recording) -> tuple[str, ...]:
     """Whether the cameras of a stereo rig disagree about where the light sheet is."""
     rig = recording.require_rig()
     if len(rig.cameras) == 1:

@@ -1,32 +1,29 @@
 """A whole run: from a recording to its result, its ParaView series and its quick look."""
 
-import errno
-import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 
-from nof_tf import _version
 from nof_tf.errors import InputError
 from nof_tf.files.guard import not_inputs
-from nof_tf.pipeline.checkpoint import Checkpoint, open_checkpoint
-from nof_tf.pipeline.long_steps import long_steps, with_warnings
+from nof_tf.files.room import is_no_room, no_room
+from nof_tf.pipeline.checkpoint import Pilot, open_checkpoint
 from nof_tf.pipeline.outputs import Outputs
 from nof_tf.pipeline.pilots import Progress, TaskQueue
-from nof_tf.pipeline.plan import check_run, split_run
-from nof_tf.pipeline.remarks import opening_warnings, paper_time
-from nof_tf.pipeline.seams import joined
+from nof_tf.pipeline.plan import check_run
+from nof_tf.pipeline.remarks import Notify, opening_warnings, paper_time
+from nof_tf.pipeline.resuming import take_stock
 from nof_tf.pipeline.serial import Runner, run_here
+from nof_tf.pipeline.staging import describe_run, stage_result
 from nof_tf.pipeline.summary import Summary, summarise
 from nof_tf.pipeline.task import Job
+from nof_tf.pipeline.work import Work
+from nof_tf.recordings.names import listing
 from nof_tf.recordings.recording import Recording
-from nof_tf.results.result import units_for, write_result
 from nof_tf.settings import Settings
 
-Notify = Callable[[str], None]
-
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+MOST_ROUNDS = 3  # of fitting again what changed meanwhile; files that change more often are being written
 
 
 @not_inputs()  # the recording's files are guarded already, and any result that it opens is its own
@@ -45,7 +42,8 @@ def process_run(
     """Fit every pair of a recording and write the outputs. It prints nothing.
 
     If it is interrupted, the same call carries on and ends with the same result. A pair that cannot be
-    read is NaN in the result, and is named in `Summary.unreadable`.
+    read is NaN in the result, and is named in `Summary.unreadable`. Once it is repaired, the same call
+    fits it into the result.
 
     Args:
         output: the result's .h5 file. The other outputs take their names from it.
@@ -66,38 +64,28 @@ def process_run(
     outputs.refuse_existing(overwrite=True)
     say = notify or (lambda _: None)
     job = Job(recording, settings, recording.require_rig().grid(settings.spacing))
-    inputs = recording.fingerprint()
-    identity = {"version": _version.VERSION, "inputs": inputs, "settings": settings.to_dict()}
-    notes = recording.notes
-    with (
-        _explaining_no_room(outputs),
-        open_checkpoint(outputs.unfinished, outputs.result.name, identity, overwrite) as checkpoint,
-    ):
+    with _explaining_no_room(outputs), open_checkpoint(outputs.unfinished) as checkpoint:
+        work = Work(recording, settings, checkpoint)
+        overwrite = take_stock(work, outputs, overwrite, say)
         if checkpoint.publishing.exists():  # what lies beside the result is this run's own
             outputs.refuse_existing_result(overwrite)
         else:
             outputs.refuse_existing(overwrite)
-        if not checkpoint.staged.exists():
-            queue = TaskQueue(split_run(len(recording), settings), checkpoint, progress or (lambda *_: None))
-            notes += _announce(job, queue, say)
-            with _runner(job, queue, workers, scheduler, say) as run:
-                queue.finish(run)
-            if recording.fingerprint() != inputs:
-                raise InputError(
-                    "Input files changed or vanished during the run, so no result was written. If they come "
-                    "back as they were, the same command carries on. If not, add `overwrite=True` to start "
-                    "again."
-                )
-            _stage_result(job, queue.tasks, checkpoint)
+        if not work.staged:
+            plan = describe_run(job, work, outputs, recording.notes + _announce(job, work, say))
+            plan.write(checkpoint)
+            _fit(job, work, workers, scheduler, progress or (lambda *_: None), say)
+            stage_result(job, work, plan, outputs, say)
         checkpoint.drop_tasks()
         if not checkpoint.publishing.exists():
             outputs.refuse_existing(overwrite)  # hours may have passed
             checkpoint.publishing.touch()
-        files = outputs.publish(checkpoint.staged, checkpoint.models, checkpoint.load_pilot())
-        if curve and curve not in files:
-            notes += ("No L-curve was drawn, because no pair gave one.",)
-            say(f"Warning: {notes[-1]}")
-        return summarise(files, notes)
+        pilot = checkpoint.load_pilot() or Pilot()
+        files = outputs.publish(checkpoint.staged, work.models, overwrite)
+    pictures, failures = outputs.draw(pilot)
+    for failure in failures:
+        say(f"Warning: {failure}")
+    return summarise((*files, *pictures), tuple(failures))
 
 
 def _check_options(
@@ -111,25 +99,41 @@ def _check_options(
         raise InputError('`l_curve=` draws the search for a penalty\'s weight. Add `penalty="NAME=l-curve"`.')
 
 
-def _announce(job: Job, queue: TaskQueue, say: Notify) -> tuple[str, ...]:
+def _announce(job: Job, work: Work, say: Notify) -> tuple[str, ...]:
     """Say what the user should know before waiting. Returns the warnings among it."""
     recording = job.recording
     # A fault in these is the whole run's, not that of the first pair to need them.
     _ = recording.backgrounds, recording.cleanings
-    if queue.done:
-        say(f"Carrying on from an unfinished run: {queue.pairs_done} of {len(recording)} pairs are done.")
-    warnings = opening_warnings(recording)
+    if work.done:
+        say(f"Carrying on from earlier work: {work.pairs_done} of {len(recording)} pairs are done.")
+    warnings = opening_warnings(recording, job.settings)
     for warning in warnings:
         say(f"Warning: {warning}")
     if job.settings.preset == "paper":
-        say(paper_time(recording, job.settings, len(recording) - queue.pairs_done))
+        say(paper_time(recording, job.settings, len(recording) - work.pairs_done))
     return warnings
 
 
+def _fit(
+    job: Job, work: Work, workers: int | None, scheduler: str | None, progress: Progress, say: Notify
+) -> None:
+    """Run the tasks that are not done, and again those whose frames changed meanwhile."""
+    for _ in range(MOST_ROUNDS):
+        with _runner(job, work, workers, scheduler, say) as run:
+            TaskQueue(work, progress).finish(run)
+        if not (found := work.look_again()).names:
+            return
+        say(found.describe())
+    raise InputError(
+        f"Frames keep changing during the run, last {listing(found.names)}, so no result was written. "
+        "Once they are at rest, the same command carries on."
+    )
+
+
 def _runner(
-    job: Job, queue: TaskQueue, workers: int | None, scheduler: str | None, say: Notify
+    job: Job, work: Work, workers: int | None, scheduler: str | None, say: Notify
 ) -> AbstractContextManager[Runner]:
-    left = len(queue.tasks) - len(queue.done)
+    left = len(work.tasks) - len(work.done)
     if not left or (workers is None and scheduler is None):
         return nullcontext(partial(run_here, job))
     from nof_tf.pipeline.cluster import cluster_runner  # Dask takes a second to load
@@ -137,30 +141,14 @@ def _runner(
     return cluster_runner(job, workers and min(workers, left), scheduler, say)
 
 
-def _stage_result(job: Job, tasks: list[range], checkpoint: Checkpoint) -> None:
-    recording, rig = job.recording, job.recording.require_rig()
-    stride = recording.schedule.stride  # a run file may have set it, and readers of the result need it
-    doubts = {} if job.settings.steady else long_steps(recording, joined(map(checkpoint.load, tasks)))
-    write_result(
-        checkpoint.staged,
-        job.grid,
-        with_warnings(joined(map(checkpoint.load, tasks)), doubts),
-        units_for(rig.unit, recording.time_unit, recording.times_unit),
-        settings=job.settings.to_dict() | ({"stride": stride} if stride > 1 else {}),
-        sources=recording.sources["sources"],
-        cameras=recording.sources["cameras"],
-        rig=rig,
-    )
-
-
 @contextmanager
 def _explaining_no_room(outputs: Outputs) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        if error.errno not in _NO_ROOM:
+        if not is_no_room(error):
             raise
         raise InputError(
-            f"There is no room to write {outputs.result} ({os.strerror(error.errno or 0)}). "
+            f"{no_room(error, outputs.result)} "
             "Finished work is kept: free some space, and the same command carries on."
         ) from error

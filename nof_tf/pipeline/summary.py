@@ -1,6 +1,6 @@
 """What a finished run comes to, in a few numbers."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from nof_tf.pipeline.task import UNREADABLE
 from nof_tf.results.result import open_result
+from nof_tf.results.validity import Tally
 
 
 @dataclass(frozen=True)
@@ -44,25 +45,25 @@ class Summary:
 
 
 def summarise(files: tuple[Path, ...], notes: tuple[str, ...]) -> Summary:
-    """Read the result, which is `files[0]`, one step at a time."""
-    seen, valid, total, top = 0, 0, 0.0, np.nan
+    """Read the result, which is `files[0]`, one step at a time. `notes` came after it was written."""
+    tally, total, top = Tally(), 0.0, np.nan
     choices = defaultdict(list)
     with open_result(files[0]) as result:
         components = [name for name in "uvw" if name in result.names]
         for step, chosen in enumerate(result.chosen):
             speed = np.sqrt(sum(result.read(name, step) ** 2 for name in components))
-            trusted = speed[result.read("valid", step) > 0]
-            seen, valid = seen + int(np.isfinite(speed).sum()), valid + trusted.size
+            valid = result.read("valid", step)
+            trusted, tally = speed[valid > 0], tally + Tally.of(speed, valid)
             total, top = total + trusted.sum(dtype=float), np.fmax.reduce(trusted, initial=top)
             for name, value in chosen.items():
                 choices[name].append(value)
         on_wall = [result.wall(step)["valid"].mean() for step in range(len(result)) if result.wall_names]
-        remarks = Counter(warning for step in result.warnings for warning in step)
+        remarks = result.step_warnings
         return Summary(
             files=files,
             shape=(len(result), *result.grid.shape),
-            valid_share=valid / max(seen, 1),
-            mean_speed=float(total / valid) if valid else np.nan,
+            valid_share=tally.share,
+            mean_speed=float(total / tally.valid) if tally.valid else np.nan,
             top_speed=float(top),
             speed_unit=result.units["u"],
             chosen={name: float(np.median(values)) for name, values in choices.items()},
@@ -70,6 +71,6 @@ def summarise(files: tuple[Path, ...], notes: tuple[str, ...]) -> Summary:
             unreadable=tuple(
                 text.removeprefix(UNREADABLE) for text in remarks if text.startswith(UNREADABLE)
             ),
-            notes=notes,
+            notes=(*result.notes, *notes),
             wall_valid_share=float(np.mean(on_wall)) if on_wall else 0.0,
         )

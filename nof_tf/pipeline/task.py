@@ -1,7 +1,7 @@
 """One task: read some pairs, fit them, and sample the field on the grid. It runs in any process."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from types import ModuleType
@@ -11,34 +11,15 @@ import numpy as np
 
 from nof_tf.errors import InputError
 from nof_tf.pipeline.quiet import importing_tensorflow
+from nof_tf.recordings.fingerprints import pair_digests
 from nof_tf.recordings.recording import Recording
 from nof_tf.recordings.repeats import noting_repeats, unless_repeated
-from nof_tf.records import Frame, Grid, Pair, View
+from nof_tf.records import Frame, Grid, Mark, Pair, View
+from nof_tf.results.tasks import Hint, Outcome
 from nof_tf.settings import Settings
 
-Hint = dict[str, float]
-
 UNREADABLE = "Unreadable: "  # starts the warning of a frame whose images could not be read
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """What a task gives back.
-
-    Attributes:
-        pairs: which pairs of the recording it covers.
-        frames: one for each pair, or one in all for a steady fit.
-        hint: what the fit chose; empty if there was nothing to fit.
-        unreadable: the cause, for each pair that could not be read.
-        model: the bytes of a .keras file, if models are saved.
-    """
-
-    pairs: range
-    frames: list[Frame]
-    hint: Hint = field(default_factory=dict)
-    unreadable: dict[int, str] = field(default_factory=dict)
-    l_curve: list[tuple[float, float, float]] = field(default_factory=list)
-    model: bytes = b""
+ALONE = "The pair lies alone between gaps, so it was fitted without its neighbours in time."
 
 
 class TaskPairs(Sequence[Pair]):
@@ -52,6 +33,7 @@ class TaskPairs(Sequence[Pair]):
         self.unreadable: dict[int, str] = {}
         self.repeats: dict[int, str] = {}
         self._held: dict[int, Pair] = {}
+        self._digests: dict[int, tuple[str, ...]] = {}
 
     def __len__(self) -> int:
         return len(self.indices)
@@ -68,13 +50,23 @@ class TaskPairs(Sequence[Pair]):
             if len(self._held) < count and (pair := self._read(index)):
                 self._held[index] = pair
 
+    def marks(self) -> list[Mark]:
+        """What each pair held when it was first read."""
+        for index in set(self.indices) - self._digests.keys():
+            self._read(index)
+        starts = self.recording.schedule.starts
+        return [Mark(int(starts[i]), () if i in self.unreadable else self._digests[i]) for i in self.indices]
+
     def _read(self, index: int) -> Pair | None:
         if index not in self.unreadable:
             try:
-                pair = self.recording.pair(index)
+                raw = self.recording.raw(index)
+                pair = self.recording.prepare(index, raw)
             except InputError as error:
                 self.unreadable[index] = str(error)
             else:
+                if index not in self._digests:
+                    self._digests[index] = pair_digests(raw)
                 if pair.repeated:
                     self.repeats[self.indices.index(index)] = self.recording.label(index)
                 return unless_repeated(pair)
@@ -103,6 +95,18 @@ class Job:
         return pairs
 
     def solve(self, pairs: TaskPairs, hint: Hint | None) -> Outcome:
+        if self.settings.time_resolved and len(pairs) == 1:
+            return self._solve_alone(pairs)
+        return replace(self._fit(pairs, hint), marks=pairs.marks())
+
+    def _solve_alone(self, pairs: TaskPairs) -> Outcome:
+        """One pair shows no acceleration, and the weights of a window do not suit it."""
+        plain = replace(self, settings=replace(self.settings, time_resolved=False, pressure=False))
+        outcome = plain.solve(pairs, None)
+        warning = ALONE + " It has no pressure." * self.settings.pressure
+        return replace(outcome, frames=[replace(f, warnings=(*f.warnings, warning)) for f in outcome.frames])
+
+    def _fit(self, pairs: TaskPairs, hint: Hint | None) -> Outcome:
         if len(pairs.unreadable) == len(pairs):
             frames = [self._blank(index, pairs.unreadable[index]) for index in pairs.indices]
             return Outcome(pairs.indices, frames, unreadable=pairs.unreadable)

@@ -1,6 +1,5 @@
 """The one way in: any source, as pairs of images that are ready to fit."""
 
-import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -15,19 +14,19 @@ from nof_tf.files.guard import note_inputs
 from nof_tf.files.limits import check_grid
 from nof_tf.imaging.cleaning.plan import Cleaning, plan_cleaning
 from nof_tf.imaging.cleaning.words import by_camera
-from nof_tf.imaging.masks import blank_out
 from nof_tf.readers.protocol import Exposure
 from nof_tf.recordings import preparation, walls
 from nof_tf.recordings.description import describe, pair_label
-from nof_tf.recordings.geometry import Window, choose_rig, choose_windows, crop_rig, same_scale, scale_notes
+from nof_tf.recordings.geometry import Window, choose_rig, choose_windows, crop_rig, scale_notes
 from nof_tf.recordings.interlacing import interlacing_notes
 from nof_tf.recordings.pairing import settle_pairing
 from nof_tf.recordings.preparation import with_auto_masks
+from nof_tf.recordings.reading import RawView, frame_mask, plain_view, read_exposure
 from nof_tf.recordings.reference import attach_references, check_reference
 from nof_tf.recordings.repeats import drop_repeats, is_repeat, neighbours
 from nof_tf.recordings.scan import scan
 from nof_tf.recordings.schedule import Schedule, make_schedule
-from nof_tf.recordings.source import TIMING_TOLERANCE, Source
+from nof_tf.recordings.source import Source
 from nof_tf.records import Pair, View
 from nof_tf.settings import Settings
 
@@ -146,8 +145,17 @@ class Recording:
         Raises:
             InputError: a frame is unreadable. The message names the file.
         """
+        return self.prepare(index, self.raw(index))
+
+    def raw(self, index: int) -> tuple[RawView, ...]:
+        """What each camera's files hold of a pair. Raises as `pair` does."""
         start = int(self.schedule.starts[index])
-        views, repeats = zip(*(self._view(camera, start) for camera in range(len(self.windows))), strict=True)
+        return tuple(self._raw(camera, start) for camera in range(len(self.windows)))
+
+    def prepare(self, index: int, raw: Sequence[RawView]) -> Pair:
+        """The pair, from what `raw` gave."""
+        start = int(self.schedule.starts[index])
+        views, repeats = zip(*(self._view(one, camera, start) for camera, one in enumerate(raw)), strict=True)
         return Pair(views, float(self.times[index]), self.dt, self.solids, repeated=any(repeats))
 
     def label(self, index: int) -> str:
@@ -159,77 +167,38 @@ class Recording:
         ends = [self.label(index) for index in sorted({0, len(self) - 1}) if len(self)]
         return describe(self.source, self.schedule, self.full_rig, self.windows, self.settings, ends)
 
-    def fingerprint(self) -> str:
-        """Changes when any input file does, by its size and time of change, or when the pairs do."""
-        digest = hashlib.sha256(self.schedule.starts.tobytes())
-        digest.update(repr((self.schedule.stride, self.dt, self.full_rig, self.windows)).encode())
-        for path in self.input_files:
-            status = path.stat() if path.exists() else None
-            digest.update(ascii((str(path), status and (status.st_size, status.st_mtime_ns))).encode())
-        return digest.hexdigest()
-
     def exposure(self, camera: int, number: int) -> Exposure:
         """The frame of this number as its file holds it, if it has the recording's dt and scale."""
-        channel = self.source.channels[camera]
-        position = channel.frames.position(number)
-        exposure = channel.frames.read(position)
-        path = channel.frames.path(position)
-        timed_by_files = channel.dt and self.source.dt and not self.settings.dt
-        if timed_by_files and exposure.dt and abs(exposure.dt / self.dt - 1) > TIMING_TOLERANCE:
-            raise InputError(
-                f"{path} has dt = {exposure.dt:g} s, unlike the run's {self.dt:g} s. Process it apart."
-            )
-        scaled_by_files = channel.scale and channel.scale == self.full_rig and not channel.frames.dataset
-        if scaled_by_files and not same_scale(exposure.rig, channel.scale):
-            raise InputError(
-                f"{path} has another scale than {channel.frames.path(0).name}. Process it apart."
-            )
-        return exposure
+        dt = self.dt if self.source.dt and not self.settings.dt else None
+        return read_exposure(self.source.channels[camera], number, dt, self.full_rig)
 
-    def _view(self, camera: int, start: int) -> tuple[View, bool]:
+    def _raw(self, camera: int, start: int) -> RawView:
+        channel, end = self.source.channels[camera], start + self.schedule.stride
+        a = channel.reference.read(0) if channel.reference else self.exposure(camera, start)
+        return RawView(
+            (a, self.exposure(camera, end)), (frame_mask(channel, start), frame_mask(channel, end))
+        )
+
+    def _view(self, raw: RawView, camera: int, start: int) -> tuple[View, bool]:
         """The view, and whether its second frame only repeats the first."""
-        a, b = self._exposures(camera, start)
-        channel = self.source.channels[camera]
+        (a, b), frames = raw.exposures, self.source.tracks[camera]
         blurred = self.source.lossy and self.schedule.sequence and self.schedule.stride == 1
-        repeated = is_repeat(a.pixels, b.pixels, neighbours(channel.frames, start) if blurred else ())
-        plain = self._plain(camera, start, a, b)
+        repeated = is_repeat(a.pixels, b.pixels, neighbours(frames, start) if blurred else ())
+        plain = self._plain(raw, camera)
         view = self.cleanings[camera](plain)
         return with_auto_masks(view, plain) if self.source.auto_mask else view, repeated
 
     def _sampled(self, camera: int, index: int) -> View | None:
-        start = int(self.schedule.available[index])
         try:
-            a, b = self._exposures(camera, start)
-            return None if is_repeat(a.pixels, b.pixels) else self._plain(camera, start, a, b)
+            raw = self._raw(camera, int(self.schedule.available[index]))
+            a, b = raw.exposures
+            return None if is_repeat(a.pixels, b.pixels) else self._plain(raw, camera)
         except InputError:  # the run itself reports an unreadable pair
             return None
 
-    def _exposures(self, camera: int, start: int) -> tuple[Exposure, Exposure]:
-        reference = self.source.channels[camera].reference
-        first = reference.read(0) if reference else self.exposure(camera, start)
-        return first, self.exposure(camera, start + self.schedule.stride)
-
-    def _plain(self, camera: int, start: int, first: Exposure, second: Exposure) -> View:
-        a, mask_a = self._prepared(first, camera, start, 0)
-        b, mask_b = self._prepared(second, camera, start + self.schedule.stride, 1)
-        return View(a, b, mask_a if mask_a.any() else None, mask_b if mask_b.any() else None)
-
-    def _prepared(
-        self, exposure: Exposure, camera: int, number: int, which: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        channel, window = self.source.channels[camera], self.windows[camera]
-        image = exposure.pixels[window].astype(np.float32)
-        mask = ~np.isfinite(image)
-        if exposure.invalid is not None:
-            mask |= exposure.invalid[window]
-        if channel.masks:
-            mask |= preparation.read_mask(channel.masks, channel.frames.position(number))[window]
-        if self.solids:
-            mask |= self.solids[camera]
-        if backgrounds := self.backgrounds[camera]:
-            image -= backgrounds[which % len(backgrounds)][window]
-            mask |= ~np.isfinite(image)
-        return blank_out(image, mask), mask
+    def _plain(self, raw: RawView, camera: int) -> View:
+        solid = self.solids[camera] if self.solids else None
+        return plain_view(raw, self.windows[camera], solid, self.backgrounds[camera])
 
 
 def open_recording(

@@ -1,6 +1,5 @@
 """Writing a recording as a run file, which `process` can take with no other flag."""
 
-import errno
 import itertools
 import json
 import os
@@ -16,6 +15,7 @@ from nof_tf.cameras.rig_file import rig_to_dict
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import refuse_existing
 from nof_tf.files.hdf5_writer import create_hdf5
+from nof_tf.files.room import is_no_room, no_room
 from nof_tf.readers.images import blaming
 from nof_tf.recordings.preparation import read_mask
 from nof_tf.recordings.recording import Recording
@@ -47,8 +47,10 @@ def write_run(
         with create_hdf5(path) as (file, check_writes):
             return _fill(file, recording, path.resolve().parent if link else None, check_writes, progress)
     except OSError as error:
-        advice = " With `link=True`, the images take no room." * (error.errno == errno.ENOSPC and not link)
-        raise InputError(f"Cannot write {path}: {error.strerror or error}.{advice}") from error
+        if is_no_room(error):
+            advice = " With `link=True`, the images take no room." * (not link)
+            raise InputError(no_room(error, path) + advice) from error
+        raise InputError(f"Cannot write {path}: {error.strerror or error}.") from error
 
 
 def _fill(

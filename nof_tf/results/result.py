@@ -2,8 +2,8 @@
 
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from functools import cached_property
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from nof_tf import _version
 from nof_tf.cameras.rig import Rig
-from nof_tf.cameras.rig_file import rig_from_dict, rig_to_dict
+from nof_tf.cameras.rig_file import rig_to_dict
 from nof_tf.errors import InputError
 from nof_tf.files.guard import note_inputs, note_origin
 from nof_tf.files.hdf5_writer import create_hdf5
@@ -21,27 +21,16 @@ from nof_tf.files.made_from import note_record
 from nof_tf.records import OUTLINE, Frame, Grid
 from nof_tf.results import wall as walls
 from nof_tf.results.origin import find_origin
+from nof_tf.results.record import GROUP, RunRecord
+from nof_tf.results.stored import MEANINGS, Result
+from nof_tf.results.tasks import RunFolder
+from nof_tf.results.unfinished import Plan, UnfinishedResult, unfinished_folder
 
 FORMAT = 1
 KIND = "nof-tf result"
 
 _CHUNK_VALUES = 2**22  # 16 MB of a field: one chunk a step on usual grids, and far below HDF5's limit
 _CHUNK_STEPS = 256  # of the datasets with one value a step, which would otherwise be mostly overhead
-_MEANINGS = {
-    "x": "position, to the right",
-    "y": "position, upwards",
-    "t": "middle of the pair",
-    "u": "velocity along x",
-    "v": "velocity along y",
-    "w": "velocity along z, towards the cameras",
-    "p": "pressure",
-    "vorticity": "dv/dx - du/dy",
-    "divergence": "du/dx + dv/dy",
-    "valid": "1 where the images support the vector",
-    "mismatch": "1 minus the local correlation of the warped images",
-    "ns_residual": "residual of the momentum equation",
-    **{f"sigma_{name}": f"one standard deviation of {name}" for name in "uvw"},
-}
 _PRESSURE_REFERENCE = "zero spatial mean over the valid vectors of each time step"
 
 
@@ -70,6 +59,8 @@ def write_result(
     sources: Sequence[str] = (),
     cameras: Sequence[str] = (),
     rig: Rig | None = None,
+    notes: Sequence[str] = (),
+    record: RunRecord | None = None,
 ) -> None:
     """Write the frames one at a time. The file appears whole or not at all, and replaces any at `path`.
 
@@ -77,6 +68,7 @@ def write_result(
         frames: in order of time. A field that one frame lacks is NaN there, or 0 for `valid`.
         units: by dataset name, as `units_for` gives; pixels and frames if omitted.
         sources, cameras: what was read, as the arguments of `nof_tf.process` name it.
+        notes: warnings on the run as a whole. Each step gets them too.
     """
     units = units or units_for()
     with create_hdf5(Path(path)) as (file, check_writes):
@@ -85,6 +77,10 @@ def write_result(
         file.attrs["cameras"] = json.dumps([*map(str, cameras)])
         if rig:
             file.attrs["rig"] = json.dumps(rig_to_dict(rig))
+        if notes:
+            file.attrs["warnings"] = json.dumps(list(notes))
+        if record:
+            file.create_group(GROUP).attrs["record"] = record.to_json()
         file.create_dataset("t", (0,), float, maxshape=(None,))
         file["y"], file["x"] = np.asarray(grid.y, float), np.asarray(grid.x, float)
         for axis in "tyx":
@@ -93,7 +89,7 @@ def write_result(
         file.create_group("chosen")
         columns = _Columns(file, grid, units)
         for frame in frames:
-            columns.append(frame)
+            columns.append(replace(frame, warnings=(*notes, *frame.warnings)))
             check_writes()
         columns.finish()
 
@@ -158,88 +154,9 @@ class _Columns:
 
 
 def _label(dataset: h5py.Dataset, name: str, units: Mapping[str, str]) -> None:
-    dataset.attrs.update(units=units[name], long_name=_MEANINGS.get(name, name))
+    dataset.attrs.update(units=units[name], long_name=MEANINGS.get(name, name))
     if name == "p":
         dataset.attrs["reference"] = _PRESSURE_REFERENCE
-
-
-class Result:
-    """An open result file. Fields are read one time step at a time.
-
-    Attributes:
-        names: the (t, y, x) datasets, without the alias `chc`.
-        units: by name, for those, for `x`, `y` and `t`, and for `wall/x` and the like.
-        outline: empty, or the (n,) arrays that `OUTLINE` names.
-        wall_names: the (t, n) datasets in the group `wall`.
-        settings: as `Settings.to_dict` gave them.
-        sources: every name that it was made from, those given for cameras too.
-        origin: the same names as `reopen_recording` takes them.
-        rig: the cameras, or None if the file was not made from images.
-    """
-
-    def __init__(self, path: Path, file: h5py.File) -> None:
-        self.path, self._file = path, file
-        self.grid = Grid(file["x"][()], file["y"][()])
-        self.times: np.ndarray = file["t"][()]
-        shape = (len(self.times), *self.grid.shape)
-        found = [name for name, item in file.items() if getattr(item, "shape", None) == shape]
-        order = {name: place for place, name in enumerate(_MEANINGS)}
-        self.names = tuple(sorted(set(found) - {"chc"}, key=lambda n: (order.get(n, len(order)), n)))
-        self.outline, self.wall_names = walls.read_group(file.get("wall"), len(self.times))
-        on_wall = (f"wall/{name}" for name in (*self.outline, *self.wall_names))
-        self.units = {name: str(file[name].attrs["units"]) for name in ("x", "y", "t", *self.names, *on_wall)}
-        self.version = str(file.attrs["version"])
-        self.settings: dict[str, Any] = json.loads(file.attrs["settings"])
-        if not isinstance(self.settings, dict):
-            raise TypeError("its settings are not a table")
-        self.origin = {name: list(json.loads(file.attrs.get(name, "[]"))) for name in ("sources", "cameras")}
-        self.sources: tuple[str, ...] = (*self.origin["sources"], *self.origin["cameras"])
-        self.rig = rig_from_dict(json.loads(file.attrs["rig"]), str(path)) if "rig" in file.attrs else None
-
-    def __len__(self) -> int:
-        return len(self.times)
-
-    def __iter__(self) -> Iterator[Frame]:
-        return map(self.frame, range(len(self)))
-
-    @cached_property
-    def chosen(self) -> list[dict[str, float]]:
-        """For each step, what the fit chose or measured for itself."""
-        columns = {name: dataset[()] for name, dataset in self._file.get("chosen", {}).items()}
-        return [
-            {name: float(values[step]) for name, values in columns.items() if not np.isnan(values[step])}
-            for step in range(len(self))
-        ]
-
-    @cached_property
-    def warnings(self) -> list[tuple[str, ...]]:
-        """For each step, the sentences that the run had for the user."""
-        if "log/warnings" not in self._file:
-            return [()] * len(self)
-        return [tuple(json.loads(text or "[]")) for text in self._file["log/warnings"].asstr()[()]]
-
-    def read(self, name: str, step: int) -> np.ndarray:
-        """One field at one step, shaped (y, x) with y increasing."""
-        if name not in self.names:
-            raise InputError(f"{self.path} has no field '{name}'. It has {', '.join(self.names)}.")
-        return self._read(name, step)
-
-    def wall(self, step: int) -> dict[str, np.ndarray]:
-        """The outline, and the values along it at one step. Empty if the result has no wall."""
-        return self.outline | {name: self._read(f"wall/{name}", step) for name in self.wall_names}
-
-    def frame(self, step: int) -> Frame:
-        """Every field at one step."""
-        fields = {name: self.read(name, step) for name in self.names}
-        return Frame(float(self.times[step]), fields, self.chosen[step], self.warnings[step], self.wall(step))
-
-    def _read(self, name: str, step: int) -> np.ndarray:
-        if not -len(self) <= step < len(self):
-            raise InputError(f"{self.path} has steps 0 to {len(self) - 1}, and no step {step}.")
-        try:
-            return self._file[name][step]
-        except OSError as error:
-            raise InputError(f"{self.path} is damaged: step {step} of '{name}' cannot be read.") from error
 
 
 def is_result(path: Path) -> bool:
@@ -252,11 +169,12 @@ def is_result(path: Path) -> bool:
 
 
 @contextmanager
-def open_result(path: Path | str) -> Iterator[Result]:
+def open_result(path: Path | str, *, unfinished: bool = False) -> Iterator[Result]:
     """Open a result file for reading, in a `with` block. Fields are read one time step at a time.
 
     Args:
-        path: the .h5 file that `process` wrote.
+        path: the .h5 file that `process` wrote, or the .unfinished folder of a run.
+        unfinished: if the file is not there yet, open the pairs that its run has finished so far.
 
     Returns:
         A context manager that gives a `Result`, whose length is its number of time steps. It has:
@@ -271,6 +189,7 @@ def open_result(path: Path | str) -> Iterator[Result]:
         - `frame(step)`: one step, with its `t`, `fields`, `wall`, `chosen` and `warnings`. Iterating gives
           each.
         - `settings`, `sources`, `rig` and `version`: how it was made.
+        - `unfinished`: empty, or a sentence on how many pairs it holds. `pairs` has their numbers.
 
     Raises:
         InputError: it is missing, damaged, not a result, or from a newer nof-tf.
@@ -284,6 +203,30 @@ def open_result(path: Path | str) -> Iterator[Result]:
         m/s True
     """
     path = Path(path)
+    folder = unfinished_folder(path)
+    if folder and not path.is_file() and not (unfinished or path.is_dir()):
+        raise InputError(
+            f"{path} is not finished. Name {folder.folder} to open the pairs that it has so far."
+        )
+    with _open_unfinished(folder) if folder and not path.is_file() else _open_file(path) as result:
+        yield result
+
+
+@contextmanager
+def _open_unfinished(folder: RunFolder) -> Iterator[Result]:
+    """A run that has fitted every pair may have joined them already, and dropped its tasks."""
+    plan = Plan.read(folder)
+    plan.guard(folder)
+    with ExitStack() as stack:
+        result: Result | None = None
+        with suppress(InputError):
+            result = stack.enter_context(_open_file(folder.staged))
+            result.path, result.unfinished = folder.folder, plan.progress(folder, len(plan.starts))
+        yield result or UnfinishedResult(folder, plan, _open_file)
+
+
+@contextmanager
+def _open_file(path: Path) -> Iterator[Result]:
     if not path.is_file():
         raise InputError(f"{path} is a folder, not a result." if path.is_dir() else f"{path} does not exist.")
     if not h5py.is_hdf5(path):

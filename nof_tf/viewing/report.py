@@ -1,6 +1,5 @@
 """One HTML page on a run: what was measured, how far to believe it, and what to change next time."""
 
-from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -26,7 +25,7 @@ from nof_tf.viewing.wall_report import wall_section
 
 SHOWN = ("speed", "vorticity", "u", "v", "w", "p", "sigma_u", "sigma_v", "sigma_w", "ns_residual")
 MOST_LISTED = 6  # warnings or sources; a long run would otherwise fill the page with them
-NO_IMAGES = "This needs the particle images, which could not be read."
+NO_IMAGES = "This needs the particle images, which could not be read or have changed."
 _SETTING_UNITS = {
     "scale": "mm/px",
     "dt": "s",
@@ -55,13 +54,14 @@ def write_report(
         raise InputError(f"{result.path} holds statistics. Name the result that they came from.")
     notes: list[str] = []
     images = SourceImages(result, notes.append)
+    images.check()
     quality = measure_quality(result, images)
     if step is None:
         ranked = np.argsort(quality.valid_share, kind="stable")
         useful = ranked[quality.valid_share[ranked] > 0]
         step = int(useful[len(useful) // 2]) if len(useful) else 0
     snapshot, pair = Snapshot.read(result, step, FIGURE_POINTS), images.pair(step)
-    remarks = [*_misalignment(result, pair), *advise(quality), *_warnings(result), *notes]
+    remarks = [*result.notes, *_misalignment(result, pair), *advise(quality), *_warnings(result), *notes]
     findings = [spell(remark) for remark in remarks]
     sections = {
         "Summary": [table(_summary(result, quality))],
@@ -90,34 +90,39 @@ def _summary(result: Result, quality: Quality) -> dict[str, object]:
     units, (rows, columns) = result.units, result.grid.shape
     factor, length = length_unit(units["x"])
     summary: dict[str, object] = {
-        "Pairs": len(result),
+        "Pairs": f"{len(result)} of {result.planned}; the run is unfinished"
+        if result.unfinished
+        else len(result),
         "Time": f"{_span(result.times)} {units['t']}",
         "Δt": f"{quality.interval:.6g} {units['u'].partition('/')[2]}" if quality.interval else "unknown",
         "Grid": f"{columns} × {rows} vectors, {factor * grid_steps(result.grid)[0]:.4g} {length} apart",
         "Velocity": f"{', '.join(name for name in 'uvw' if name in result.names)} in {units['u']}",
-        "Valid": f"{100 * quality.valid_share.mean():.1f} %",
+        "Valid": f"{100 * quality.overall_share:.1f} %",
     }
     if cleaning := describe_cleaning(*result.chosen):
         summary["Cleaning"] = cleaning
     if len(result) > 1:
         worst = int(quality.valid_share.argmin())
-        summary["Worst pair"] = f"{worst}, with {100 * quality.valid_share[worst]:.1f} % valid"
+        summary["Worst pair"] = f"{result.pairs[worst]}, with {100 * quality.valid_share[worst]:.1f} % valid"
     if moves := quality.displacements:
         summary["Displacement"] = f"median {moves.length(50):.1f} px, 95 % below {moves.length(95):.1f} px"
     return summary
 
 
 def _misalignment(result: Result, pair: Pair | None) -> list[str]:
+    if result.marks:  # the run has looked, and its warning is among the notes
+        return []
     warning = disparity_warning(result.rig, pair) if result.rig and pair and len(pair.views) > 1 else None
     return [warning] if warning else []
 
 
 def _warnings(result: Result) -> list[str]:
-    counts = Counter(sentence for sentences in result.warnings for sentence in sentences)
+    counts = result.step_warnings
+    more = len(counts) - MOST_LISTED
     return [
         f"In {count} of {len(result)} pairs: {sentence}" if len(result) > 1 else sentence
         for sentence, count in counts.most_common(MOST_LISTED)
-    ]
+    ] + [f"There are {more} more warnings in the result's log/warnings."] * (more > 0)
 
 
 def _fields(snapshot: Snapshot) -> Iterator[str]:

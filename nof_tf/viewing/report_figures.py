@@ -40,8 +40,8 @@ def validity_figure(quality: Quality) -> Figure:
         (left, quality.valid_share, "valid vectors (%)"),
         (right, 1 - quality.mismatch, "correlation after warping (%)"),
     ):
-        axes.plot(100 * values, **style)  # type: ignore[arg-type]
-        axes.set(xlabel="pair", ylabel=label, ylim=(-2, 102), xlim=(-0.5, len(values) - 0.5))
+        axes.plot(quality.numbers, 100 * values, **style)  # type: ignore[arg-type]
+        axes.set(xlabel="pair", ylabel=label, ylim=(-2, 102), xlim=(-0.5, quality.numbers[-1] + 0.5))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     return figure
 

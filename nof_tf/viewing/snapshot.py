@@ -13,6 +13,7 @@ from nof_tf.analysis.spacing import grid_extent, grid_steps
 from nof_tf.analysis.statistics import is_statistics
 from nof_tf.records import Grid
 from nof_tf.results.result import Result
+from nof_tf.results.validity import Tally
 from nof_tf.results.wall import pieces
 from nof_tf.viewing.style import INVALID_GREY, ColourScale, colour_scale, length_unit
 
@@ -111,6 +112,7 @@ def first_with_vectors(result: Result, steps: Sequence[int]) -> int:
 def _caption(result: Result, step: int, fields: dict[str, np.ndarray]) -> str:
     if is_statistics(result):
         return f"statistics of {result.chosen[step]['pairs']:.0f} pairs"
-    when = f"pair {step}, t = {result.times[step]:.6g} {result.units['t']}  ·  " if len(result) > 1 else ""
-    valid, seen = np.count_nonzero(fields["valid"]), np.isfinite(fields["u"]).sum()
-    return when + (f"{100 * valid / seen:.1f} % valid" if valid and seen else "no valid vectors")
+    when = f"pair {result.pairs[step]}, t = {result.times[step]:.6g} {result.units['t']}  ·  "
+    tally = Tally.of(fields["u"], fields["valid"])
+    share = f"{100 * tally.share:.1f} % valid" if tally.valid else "no valid vectors"
+    return when * (result.planned > 1) + share

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import pytest
 from pipeline import fake_solver
-from pipeline.runs import use_solver
+from pipeline.runs import FAKED, NOF_TF, RUN, contents, finished_tasks, use_solver, wait_for, write_pairs
 
 
 class FitLog:
@@ -65,3 +65,43 @@ def start(tmp_path):
             with suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
         process.communicate(timeout=120)
+
+
+@pytest.fixture
+def unbroken(cli, fake, tmp_path):
+    """What the result of eight pairs holds when nothing goes wrong."""
+    assert cli("process", write_pairs(tmp_path / "images", 8), "-o", "unbroken/out.h5").code == 0
+    fake.clear()
+    return contents(tmp_path / "unbroken/out.h5")
+
+
+@pytest.fixture
+def held(unbroken, fake, start, tmp_path):
+    """A real process that has finished five pairs, and waits in the sixth."""
+    fake.gate.touch()
+    process = start(*NOF_TF, *RUN, env=FAKED)
+    wait_for(lambda: finished_tasks(tmp_path / "out.h5") == 5 and 5 in fake.pairs, process)
+    return process
+
+
+@pytest.fixture
+def stop_at(cli, fake, monkeypatch):
+    """Run a command, with Ctrl-C at the first fit that starts at this time or later."""
+
+    def run(time, *words):
+        def stopping(pairs, *rest):
+            if pairs[0].t >= time:
+                raise KeyboardInterrupt
+            return fake_solver.Fit(pairs, *rest)
+
+        with monkeypatch.context() as patch:
+            patch.setattr(fake_solver, "fit_pairs", stopping)
+            assert cli(*words).code == 130
+
+    return run
+
+
+@pytest.fixture
+def interrupted(unbroken, stop_at):
+    """A run that was stopped in its sixth pair."""
+    stop_at(5, *RUN)

@@ -14,6 +14,7 @@ from distributed import Client
 
 FAKED = {"PYTHONPATH": str(Path(__file__).with_name("faked"))}
 NOF_TF = (sys.executable, "-m", "nof_tf_cli.main")
+RUN = ("process", "images", "-o", "out.h5")
 
 
 def write_pairs(folder, count, shape=(48, 64)):
@@ -29,6 +30,12 @@ def write_pairs(folder, count, shape=(48, 64)):
 
 def truncate(path):
     path.write_bytes(path.read_bytes()[:60])
+
+
+def replace_frame(path, level):
+    """Give a frame of `write_pairs` another mean."""
+    image = cv2.imread(str(path), cv2.IMREAD_GRAYSCALE)
+    cv2.imwrite(str(path), (image - image.mean() + level).astype(np.uint8))
 
 
 def column(path, name):

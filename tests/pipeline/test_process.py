@@ -1,22 +1,27 @@
 """The command, with the fake solver."""
 
+import errno
 import json
 import sys
 from dataclasses import fields
+from unittest.mock import Mock
 
 import cv2
 import h5py
 import numpy as np
 import pytest
-from pipeline.runs import NOF_TF, column, contents, names, truncate, use_solver, write_pairs
+from pipeline.runs import NOF_TF, RUN, column, contents, names, truncate, use_solver, write_pairs
 
+import nof_tf
 from nof_tf.cameras.rig_file import write_rig
+from nof_tf.pipeline.plan import plan_tasks
 from nof_tf.pipeline.run import process_run
 from nof_tf.recordings.recording import open_recording, reopen_recording
 from nof_tf.results.result import open_result
 from nof_tf.settings import Settings
 from nof_tf.synthetic.scene import stereo_rig
 from nof_tf_cli.messages import as_flags
+from nof_tf_cli.run_display import Display
 
 pytestmark = pytest.mark.usefixtures("fake")
 WATER = ("--viscosity", "1e-6", "--density", "1000")
@@ -95,8 +100,9 @@ def test_a_stereo_result_names_its_cameras_and_warns_of_disparity(cli, tmp_path,
     done = cli("process", *cameras, "--calib", "rig.json", "-o", "out.h5")
     assert done.code == 0 and "Warning: The views disagree." in done.err
     with open_result(tmp_path / "out.h5") as result:
-        assert "w" in result.names
+        assert "w" in result.names and result.warnings == [("The views disagree.",)] * 2
         assert reopen_recording(result.origin, Settings.from_dict(result.settings)).rig == result.rig
+    assert cli("info", "out.h5").out.count("The views disagree.") == 1
 
 
 @pytest.mark.parametrize(
@@ -112,6 +118,7 @@ def test_a_stereo_result_names_its_cameras_and_warns_of_disparity(cli, tmp_path,
         (("images", "--l-curve", "l.png"), "--penalty NAME=l-curve"),
         (("images", "--penalty", "tv=l-curve", "--l-curve", "out.png"), "the quick look's name"),
         (("images", "--time-resolved"), "Give --rate"),
+        (("images", "--time-resolved", "--rate", "1kHz"), "Give --dt"),
         (("images", "--time-resolved", "--pairs", "0"), "two pairs or more"),
         (("images", "--steady", "--pressure", *WATER), "--scale"),
         (("images", "--steady", "--pressure", "--scale", "1", *WATER), "--dt"),
@@ -157,6 +164,74 @@ def test_a_shorter_run_leaves_no_stale_steps_and_spares_other_files(cli, images,
     cli("process", images, "-o", "out.h5", "--save-models", "--pairs", "0:1", "--overwrite")
     assert names(tmp_path / "out_vti") == ["notes.txt", "step_00000.vti"]
     assert names(tmp_path / "out_models") == ["notes.txt", "pair_00000.keras"]
+
+
+@pytest.mark.parametrize("mine", [[], ["best.keras", "notes.txt"]])
+def test_overwriting_leaves_no_old_models(cli, images, tmp_path, mine):
+    cli(*RUN, "--save-models")
+    for name in mine:
+        (tmp_path / "out_models" / name).touch()
+    assert cli(*RUN, "--overwrite").code == 0
+    assert names(tmp_path / "out_models") == mine if mine else names(tmp_path) == ["images", *OUTPUTS]
+
+
+@pytest.mark.parametrize(
+    ("error", "cause"), [(ValueError("no font"), "no font"), (OSError(errno.ENOSPC, ""), "the disk is full")]
+)
+def test_a_failed_picture_strands_no_result(cli, images, tmp_path, monkeypatch, error, cause):
+    cli(*RUN)
+    for name in ("draw_quick_look", "draw_l_curve"):
+        monkeypatch.setattr(f"nof_tf.viewing.figures.{name}", Mock(side_effect=error))
+    done = cli(*RUN, "--overwrite", "--penalty", "tv=l-curve", "--l-curve", "l.png")
+    assert done.code == 0 and done.err.count(cause) == 2 and ".png" not in done.out.splitlines()[-1]
+    assert names(tmp_path) == ["images", "out.h5", "out.pvd", "out_vti"]
+
+
+def test_the_recordings_warnings_are_stored_and_shown(cli, images, tmp_path):
+    (images / "B00002_1.png").unlink()
+    warning = "The B frame of B00002_0.png is missing"
+    assert cli(*RUN).err.count(warning) == 1
+    assert cli("info", "out.h5").out.count(warning) == 1
+    with pytest.warns(UserWarning, match=warning) as caught:
+        nof_tf.process(images, tmp_path / "library.h5")
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize(
+    ("missing", "flags", "windows"),
+    [
+        ([4], (), ["pairs_00000-00002", "pairs_00003-00007"]),
+        ([2, 4], (), ["pair_00000", "pair_00001", "pairs_00002-00006"]),
+        ([], ("--pairs", "::2"), ["pairs_00000-00004"]),
+        ([4], ("--pairs", "::2"), ["pairs_00000-00001", "pairs_00002-00003"]),
+    ],
+)
+def test_a_gap_splits_the_window(cli, tmp_path, missing, flags, windows):
+    write_pairs(tmp_path / "images", 9)
+    for number in missing:
+        (tmp_path / f"images/B0000{number}_0.png").unlink()
+    done = cli(*RUN, "--time-resolved", "--rate", 1, "--dt", 0.1, "--save-models", *flags)
+    assert done.code == 0 and [name[:-6] for name in names(tmp_path / "out_models")] == windows
+    assert ("has a gap" in done.err, "alone" in done.err) == (bool(missing), len(missing) > 1)
+    present = np.delete(np.arange(9), np.array(missing, int) - 1)[:: 2 if flags else 1]
+    np.testing.assert_allclose(column(tmp_path / "out.h5", "v"), present + 0.05)
+
+
+def test_a_dropped_frame_splits_a_sequence(tmp_path):
+    for number, path in enumerate(sorted(write_pairs(tmp_path, 4).iterdir())):
+        path.rename(tmp_path / f"f{number + (number > 3)}.png")
+    settings = Settings(time_resolved=True, pairing="sequence")
+    assert plan_tasks(open_recording([tmp_path], None, settings), settings) == [range(3), range(3, 6)]
+
+
+def test_the_time_left_leaves_out_start_up(monkeypatch):
+    clock, bar = Mock(), Mock(disable=False)
+    monkeypatch.setattr("nof_tf_cli.run_display.time", clock)
+    display, texts = Display(bar), []
+    for done, clock.monotonic.return_value in enumerate([0, 90, 92, 94]):
+        display.advance(done, 10)
+        texts.append(bar.update.call_args.kwargs["description"].partition(", ")[2])
+    assert texts == ["", "", "about 16 s left", "about 14 s left"]
 
 
 def test_a_folder_of_the_users_is_not_taken_for_the_runs_own(cli, images, tmp_path):

@@ -8,41 +8,9 @@ from functools import partial
 
 import pytest
 from pipeline import fake_solver
-from pipeline.runs import FAKED, NOF_TF, contents, finished_tasks, names, truncate, wait_for, write_pairs
+from pipeline.runs import FAKED, NOF_TF, RUN, contents, finished_tasks, names, truncate
 
-RUN = ("process", "images", "-o", "out.h5")
 FINISHED = ["images", "out.h5", "out.png", "out.pvd", "out_vti", "unbroken"]
-
-
-@pytest.fixture
-def unbroken(cli, fake, tmp_path):
-    """What the result of eight pairs holds when nothing goes wrong."""
-    assert cli("process", write_pairs(tmp_path / "images", 8), "-o", "unbroken/out.h5").code == 0
-    fake.clear()
-    return contents(tmp_path / "unbroken/out.h5")
-
-
-@pytest.fixture
-def held(unbroken, fake, start, tmp_path):
-    """A real process that has finished five pairs, and waits in the sixth."""
-    fake.gate.touch()
-    process = start(*NOF_TF, *RUN, env=FAKED)
-    wait_for(lambda: finished_tasks(tmp_path / "out.h5") == 5 and 5 in fake.pairs, process)
-    return process
-
-
-@pytest.fixture
-def interrupted(cli, unbroken, fake, monkeypatch):
-    """A run that was stopped in its sixth pair."""
-
-    def stopping(pairs, *rest):
-        if pairs[0].t >= 5:
-            raise KeyboardInterrupt
-        return fake_solver.Fit(pairs, *rest)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(fake_solver, "fit_pairs", stopping)
-        assert cli(*RUN).code == 130
 
 
 @pytest.mark.parametrize("sign", [signal.SIGINT, signal.SIGKILL])
@@ -114,13 +82,6 @@ def test_changed_settings_are_named_and_never_mixed_in(cli, fake, tmp_path):
 
 
 @pytest.mark.usefixtures("interrupted")
-def test_changed_images_are_never_mixed_in(cli, fake, tmp_path):
-    (tmp_path / "images/B00002_0.png").write_bytes((tmp_path / "images/B00007_0.png").read_bytes())
-    done = cli(*RUN)
-    assert done.code == 1 and "files that have changed" in done.err and fake.pairs == []
-
-
-@pytest.mark.usefixtures("interrupted")
 def test_another_version_does_not_carry_on(cli, monkeypatch):
     monkeypatch.setattr("nof_tf._version.VERSION", "99")
     assert "holds an unfinished run from nof-tf" in cli(*RUN).err
@@ -135,7 +96,12 @@ def test_a_drive_that_drops_out_and_comes_back_loses_nothing(cli, unbroken, fake
     with monkeypatch.context() as patch:
         patch.setattr(fake_solver, "fit_pairs", unplugging)
         done = cli(*RUN)
-    assert done.code == 1 and "changed or vanished" in done.err and not (tmp_path / "out.h5").exists()
+    assert (
+        done.code == 1
+        and "B00001_0.png" in done.err
+        and "vanished" in done.err
+        and not (tmp_path / "out.h5").exists()
+    )
     (tmp_path / "away").rename(tmp_path / "images")
     assert cli(*RUN).code == 0 and min(fake.pairs) > 3 and contents(tmp_path / "out.h5") == unbroken
 

@@ -6,9 +6,9 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from nof_tf.pipeline.plan import pilot_candidates, split_run
-from nof_tf.pipeline.seams import joined
-from nof_tf.pipeline.task import Outcome
 from nof_tf.records import Frame
+from nof_tf.results.seams import joined
+from nof_tf.results.tasks import Outcome
 from nof_tf.settings import Settings
 
 

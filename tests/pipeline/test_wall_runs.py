@@ -9,9 +9,9 @@ import pytest
 from pipeline.fake_solver import floor
 from pipeline.runs import truncate, write_pairs
 
-from nof_tf.pipeline.seams import joined
 from nof_tf.pipeline.task import Outcome
 from nof_tf.records import Frame
+from nof_tf.results.seams import joined
 
 
 def test_a_run_keeps_the_wall_of_every_readable_pair(cli, fake, tmp_path):

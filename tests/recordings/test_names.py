@@ -10,9 +10,11 @@ from hypothesis import strategies as st
 from lab_files import opened, save_numbered, values
 
 from nof_tf.errors import InputError
+from nof_tf.pipeline.plan import plan_tasks
 from nof_tf.readers.discovery import natural_order
 from nof_tf.recordings.names import read_names
 from nof_tf.recordings.run_writer import write_run
+from nof_tf.settings import Settings
 
 PREFIXES = st.sampled_from(["t_", "cam2_", "Jet 5V t=", "2024-03-01_x", ""])
 LOST = st.none() | st.integers(2, 9)  # the place of a file that is missing
@@ -178,7 +180,7 @@ def test_no_pair_spans_two_bursts(cli, tmp_path):
         assert values(opened(source)) == [(0, 1), (1, 2), (3, 4), (4, 5)] and not opened(source).notes
         assert values(opened(source, stride=2)) == [(0, 2), (3, 5)]
         assert "bursts of 3" in cli("info", source, "--stride", 4).err
-        assert "several bursts" in cli("process", source, "--time-resolved").err
+        assert plan_tasks(opened(source), Settings(time_resolved=True)) == [range(2), range(2, 4)]
 
 
 @pytest.mark.parametrize(

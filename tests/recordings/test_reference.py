@@ -4,6 +4,7 @@ import pytest
 from lab_files import flat, opened, particles, save, save_numbered, values
 
 from nof_tf.errors import InputError
+from nof_tf.recordings.fingerprints import shared_images
 from nof_tf.recordings.recording import reopen_recording
 from nof_tf.recordings.run_writer import write_run
 
@@ -22,9 +23,9 @@ def test_every_frame_is_paired_with_the_reference(shots):
 
 
 def test_a_changed_reference_is_another_run(shots):
-    before = opened(shots, reference=shots / "s0.tif").fingerprint()
+    before = shared_images(opened(shots, reference=shots / "s0.tif"))
     save(shots / "s0.tif", flat(9, dtype=np.uint8))
-    assert opened(shots, reference=shots / "s0.tif").fingerprint() != before
+    assert shared_images(opened(shots, reference=shots / "s0.tif")) != before
 
 
 @pytest.mark.parametrize("flags", [(), ("--link",)])

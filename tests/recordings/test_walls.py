@@ -45,13 +45,12 @@ def test_a_wall_among_the_frames_is_masked_cropped_and_an_input(tmp_path):
     wall = save(frames(tmp_path) / "B00003_0.png", FLOOR)
     mask = np.indices(SHAPE)[1] < 20
     recording = opened(tmp_path, wall=wall, mask=save(tmp_path / "m" / "m.png", mask), roi="8:,4:44")
-    pair, before = recording.pair(1), recording.fingerprint()
+    pair = recording.pair(1)
     assert len(recording) == 2 and wall in recording.input_files and "B00003_0" in recording.describe()
     np.testing.assert_array_equal(pair.solids, [FLOOR[4:44, 8:]])
     np.testing.assert_array_equal(pair.views[0].mask_b, (FLOOR | mask)[4:44, 8:])
     sent = pickle.dumps(recording)
     wall.unlink()
-    assert recording.fingerprint() != before
     np.testing.assert_array_equal(pickle.loads(sent).pair(0).solids, pair.solids)
     (tmp_path / "B00001_0.png").write_bytes(b"broken")
     np.testing.assert_array_equal(TaskPairs(recording, range(2))[0].solids, pair.solids)

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from nof_tf.pipeline.task import Outcome
 from nof_tf.records import Frame
+from nof_tf.results.tasks import Outcome
 
 Arrays = dict[str, np.ndarray]
 

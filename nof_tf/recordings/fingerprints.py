@@ -1,0 +1,136 @@
+"""Telling whether the frames of a pair are still those that were fitted.
+
+The pixels decide. They are digested when a pair is read for its fit, which costs no further reading. The
+names, sizes and times of its files only spare reading it again: while they stand, so do the pixels.
+"""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nof_tf.errors import InputError
+from nof_tf.recordings.reading import RawView
+from nof_tf.recordings.recording import Recording
+from nof_tf.recordings.track import Track
+from nof_tf.records import Mark
+
+DIGITS = 16  # of a digest; two frames share one by chance once in 10¹⁹
+
+
+def digest(*values: Any) -> str:
+    """Of arrays, plain values and tuples of them."""
+    total = hashlib.sha256()
+    for value in values:
+        if isinstance(value, np.ndarray):
+            total.update(f"{value.dtype}{value.shape}".encode())
+            total.update(np.ascontiguousarray(value).data)
+        else:
+            total.update((digest(*value) if isinstance(value, tuple) else f"{value!a},").encode())
+    return total.hexdigest()[:DIGITS]
+
+
+def pair_digests(raw: Sequence[RawView]) -> tuple[str, ...]:
+    """As `Mark.digests`."""
+    return tuple(
+        one
+        for view in raw
+        for exposure, mask in zip(view.exposures, view.masks, strict=True)
+        for one in (digest(exposure.pixels, exposure.invalid), "" if mask is None else digest(mask))
+    )
+
+
+def preparation_digest(recording: Recording) -> str:
+    """As `Mark.prepared`."""
+    steps = (tuple(vars(step).values()) for cleaning in recording.cleanings for step in cleaning.steps)
+    return digest(recording.backgrounds, *steps)
+
+
+def shared_images(recording: Recording) -> dict[str, tuple[str, str]]:
+    """The file and the digest of each image that serves every pair, by its role."""
+    found = {}
+    for camera, channel in enumerate(recording.source.channels, 1):
+        mask = channel.masks if channel.masks and len(channel.masks) == 1 else None
+        roles = {"mask": mask, "wall": channel.wall, "background": channel.background}
+        for role, track in (roles | {"reference": channel.reference}).items():
+            for position in range(len(track or ())):
+                assert track is not None
+                content = digest(track.read(position).pixels)
+                found[f"{role} {camera}.{position}"] = str(track.path(position)), content
+    return found
+
+
+class Inspector:
+    """Compares marks with a recording's files, as they were when the inspector was made."""
+
+    def __init__(self, recording: Recording) -> None:
+        self.recording = recording
+        self.indices = {start: index for index, start in enumerate(recording.schedule.starts.tolist())}
+        self._status = {str(path): _status(path) for path in recording.input_files}
+        self._digests: dict[int, tuple[str, ...]] = {}
+
+    @property
+    def missing(self) -> set[str]:
+        return {name for name, status in self._status.items() if status is None}
+
+    @property
+    def has_read(self) -> bool:
+        """Whether any pair has had to be read."""
+        return bool(self._digests)
+
+    def stamp(self, start: int) -> str:
+        """As `Mark.stamp`."""
+        files = [
+            (name := track.files[file], int(index), track.dataset, self._status[name])
+            for track, position in filter(None, self._places(start))
+            for file, index in [track.entries[position]]
+        ]
+        return digest(files, self._companions)
+
+    def doubts(self, mark: Mark) -> bool:
+        """Whether only reading the pair can tell. One that could not be read always gets another try."""
+        return not mark.digests or mark.stamp != self.stamp(mark.start)
+
+    def changed(self, mark: Mark) -> list[str]:
+        """The names of the pair's frames that differ from the mark; all, if only one of them was readable."""
+        if not self.doubts(mark):
+            return []
+        if mark.start not in self._digests:
+            try:
+                self._digests[mark.start] = pair_digests(self.recording.raw(self.indices[mark.start]))
+            except InputError:
+                self._digests[mark.start] = ()
+        now = self._digests[mark.start]
+        if now == mark.digests:
+            return []
+        label = self.recording.label(self.indices[mark.start])
+        if len(now) != len(mark.digests):
+            return [label]
+        frames = zip(self._places(mark.start), now, mark.digests, strict=True)
+        return [place[0].label(place[1]) if place else label for place, new, old in frames if new != old]
+
+    @cached_property
+    def _companions(self) -> str:
+        return digest([self._status[str(path)] for path in self.recording.source.companions])
+
+    def _places(self, start: int) -> Iterator[tuple[Track, int] | None]:
+        """The track and the position of what each digest of a pair stands for."""
+        for channel in self.recording.source.channels:
+            for which, number in enumerate((start, start + self.recording.schedule.stride)):
+                position = channel.frames.position(number)
+                yield (
+                    (channel.reference, 0) if channel.reference and not which else (channel.frames, position)
+                )
+                yield (channel.masks, min(position, len(channel.masks) - 1)) if channel.masks else None
+
+
+def _status(path: Path) -> tuple[int, int, int] | None:
+    """A copy may bring its old time of modification along, but not its time of change."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns

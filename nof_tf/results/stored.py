@@ -1,0 +1,140 @@
+"""An open result file."""
+
+import json
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from nof_tf.cameras.rig_file import rig_from_dict
+from nof_tf.errors import InputError
+from nof_tf.records import Frame, Grid, Mark
+from nof_tf.results import wall as walls
+from nof_tf.results.record import GROUP, RunRecord
+
+MEANINGS = {
+    "x": "position, to the right",
+    "y": "position, upwards",
+    "t": "middle of the pair",
+    "u": "velocity along x",
+    "v": "velocity along y",
+    "w": "velocity along z, towards the cameras",
+    "p": "pressure",
+    "vorticity": "dv/dx - du/dy",
+    "divergence": "du/dx + dv/dy",
+    "valid": "1 where the images support the vector",
+    "mismatch": "1 minus the local correlation of the warped images",
+    "ns_residual": "residual of the momentum equation",
+    **{f"sigma_{name}": f"one standard deviation of {name}" for name in "uvw"},
+}
+
+
+def in_order(names: Iterable[str]) -> tuple[str, ...]:
+    """The fields that we know first, as `MEANINGS` lists them."""
+    order = {name: place for place, name in enumerate(MEANINGS)}
+    return tuple(sorted(names, key=lambda name: (order.get(name, len(order)), name)))
+
+
+class Result:
+    """An open result file. Fields are read one time step at a time.
+
+    Attributes:
+        names: the (t, y, x) datasets, without the alias `chc`.
+        units: by name, for those, for `x`, `y` and `t`, and for `wall/x` and the like.
+        outline: empty, or the (n,) arrays that `OUTLINE` names.
+        wall_names: the (t, n) datasets in the group `wall`.
+        settings: as `Settings.to_dict` gave them.
+        sources: every name that it was made from, those given for cameras too.
+        origin: the same names as `reopen_recording` takes them.
+        rig: the cameras, or None if the file was not made from images.
+        notes: the warnings on the run as a whole. They are among those of every step too.
+        pairs: the number of each step's pair in the run. Only an unfinished run leaves any out.
+        planned: how many steps it has once it is finished.
+        unfinished: empty, or a sentence on how much of its run it holds.
+    """
+
+    def __init__(self, path: Path, file: h5py.File) -> None:
+        self.path, self._file = path, file
+        self.grid = Grid(file["x"][()], file["y"][()])
+        self.times: np.ndarray = file["t"][()]
+        shape = (len(self.times), *self.grid.shape)
+        found = [name for name, item in file.items() if getattr(item, "shape", None) == shape]
+        self.names = in_order(set(found) - {"chc"})
+        self.outline, self.wall_names = walls.read_group(file.get("wall"), len(self.times))
+        on_wall = (f"wall/{name}" for name in (*self.outline, *self.wall_names))
+        self.units = {name: str(file[name].attrs["units"]) for name in ("x", "y", "t", *self.names, *on_wall)}
+        self.version = str(file.attrs["version"])
+        self.settings: dict[str, Any] = json.loads(file.attrs["settings"])
+        if not isinstance(self.settings, dict):
+            raise TypeError("its settings are not a table")
+        self.origin = {name: list(json.loads(file.attrs.get(name, "[]"))) for name in ("sources", "cameras")}
+        self.sources: tuple[str, ...] = (*self.origin["sources"], *self.origin["cameras"])
+        self.rig = rig_from_dict(json.loads(file.attrs["rig"]), str(path)) if "rig" in file.attrs else None
+        self.notes: tuple[str, ...] = tuple(json.loads(file.attrs.get("warnings", "[]")))
+        self.pairs: Sequence[int] = range(len(self.times))
+        self.planned, self.unfinished = len(self.times), ""
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __iter__(self) -> Iterator[Frame]:
+        return map(self.frame, range(len(self)))
+
+    @cached_property
+    def chosen(self) -> list[dict[str, float]]:
+        """For each step, what the fit chose or measured for itself."""
+        columns = {name: dataset[()] for name, dataset in self._file.get("chosen", {}).items()}
+        return [
+            {name: float(values[step]) for name, values in columns.items() if not np.isnan(values[step])}
+            for step in range(len(self))
+        ]
+
+    @cached_property
+    def warnings(self) -> list[tuple[str, ...]]:
+        """For each step, the sentences that the run had for the user."""
+        if "log/warnings" not in self._file:
+            return [()] * len(self)
+        return [tuple(json.loads(text or "[]")) for text in self._file["log/warnings"].asstr()[()]]
+
+    @property
+    def step_warnings(self) -> Counter[str]:
+        """How many steps each warning is on, leaving out the `notes`."""
+        return Counter(text for step in self.warnings for text in step if text not in self.notes)
+
+    @cached_property
+    def record(self) -> RunRecord | None:
+        """None unless `process` wrote it, and for the results of the first release."""
+        group = self._file.get(GROUP)
+        return RunRecord.from_json(group.attrs.get("record")) if group is not None else None
+
+    @cached_property
+    def marks(self) -> list[Mark]:
+        """What each step was fitted from, if that is known. A steady run's one step has many."""
+        return self.record.marks if self.record else []
+
+    def read(self, name: str, step: int) -> np.ndarray:
+        """One field at one step, shaped (y, x) with y increasing."""
+        if name not in self.names:
+            raise InputError(f"{self.path} has no field '{name}'. It has {', '.join(self.names)}.")
+        return self._read(name, step)
+
+    def wall(self, step: int) -> dict[str, np.ndarray]:
+        """The outline, and the values along it at one step. Empty if the result has no wall."""
+        return self.outline | {name: self._read(f"wall/{name}", step) for name in self.wall_names}
+
+    def frame(self, step: int) -> Frame:
+        """Every field at one step."""
+        fields = {name: self.read(name, step) for name in self.names}
+        return Frame(float(self.times[step]), fields, self.chosen[step], self.warnings[step], self.wall(step))
+
+    def _read(self, name: str, step: int) -> np.ndarray:
+        if not -len(self) <= step < len(self):
+            raise InputError(f"{self.path} has steps 0 to {len(self) - 1}, and no step {step}.")
+        try:
+            return self._file[name][step]
+        except OSError as error:
+            raise InputError(f"{self.path} is damaged: step {step} of '{name}' cannot be read.") from error

@@ -1,0 +1,151 @@
+"""The folder of an unfinished run, as the run writes it and as anyone may read it.
+
+Each finished task is a file of its own that appears whole or not at all. No file stays open for writing,
+so a reader needs no lock.
+"""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+from zipfile import BadZipFile
+
+import numpy as np
+
+from nof_tf.errors import InputError
+from nof_tf.files.atomic import atomic_write
+from nof_tf.records import Frame, Mark
+
+Hint = dict[str, float]
+
+FORMAT = 2  # format 1 knew its frames only by the times of their files
+SUFFIX = ".unfinished"
+
+_DAMAGE = (BadZipFile, EOFError, KeyError, TypeError, ValueError)
+
+
+class DamagedTask(InputError):
+    """A task's file is there, but cannot be read."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a task gives back.
+
+    Attributes:
+        pairs: which pairs of the recording it covers.
+        frames: one for each pair, or one in all for a steady fit.
+        hint: what the fit chose; empty if there was nothing to fit.
+        unreadable: the cause, for each pair that could not be read.
+        model: the bytes of a .keras file, if models are saved.
+        marks: what each pair was fitted from.
+    """
+
+    pairs: range
+    frames: list[Frame]
+    hint: Hint = field(default_factory=dict)
+    unreadable: dict[int, str] = field(default_factory=dict)
+    l_curve: list[tuple[float, float, float]] = field(default_factory=list)
+    model: bytes = b""
+    marks: list[Mark] = field(default_factory=list)
+
+
+class RunFolder:
+    """A task goes by the number of its first frame, so it outlasts frames that come or go before it.
+
+    Attributes:
+        manifest: says what the run is, and lists its tasks.
+        staged: the whole result, before it is put in its place.
+        lock: held by the process that works here.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.tasks = folder, folder / "tasks"
+        self.manifest, self.lock = folder / "nof-tf.json", folder / "nof-tf.lock"
+        self.staged = folder / "staging" / "result.h5"
+
+    @property
+    def exists(self) -> bool:
+        """Whether the folder is a run's, and not just named like one."""
+        return self.lock.exists() or self.manifest.exists()
+
+    def task_path(self, start: int) -> Path:
+        return self.tasks / f"{start:07d}.npz"
+
+    def write_task(self, outcome: Outcome) -> None:
+        """All but its model."""
+        about = {
+            "frames": [
+                [frame.t, list(frame.fields), frame.chosen, frame.warnings] for frame in outcome.frames
+            ],
+            "hint": outcome.hint,
+            "unreadable": [(outcome.pairs.index(pair), cause) for pair, cause in outcome.unreadable.items()],
+            "l_curve": outcome.l_curve,
+            "marks": [mark.to_list() for mark in outcome.marks],
+        }
+        arrays: dict[str, Any] = {"about": np.frombuffer(json.dumps(about, default=float).encode(), np.uint8)}
+        for number, frame in enumerate(outcome.frames):
+            arrays |= {f"{name}.{number}": values for name, values in frame.fields.items()}
+            arrays |= {f"wall.{number}.{name}": values for name, values in frame.wall.items()}
+        with atomic_write(self.task_path(outcome.marks[0].start)) as partial:
+            np.savez(partial, **arrays)
+
+    def read_task(self, start: int, pairs: range, fields: bool = True) -> Outcome:
+        """A task as these pairs of the run. Without `fields` it is quick, and each field is empty.
+
+        Raises:
+            FileNotFoundError, DamagedTask
+        """
+        with _opened(self.task_path(start)) as (stored, about):
+            frames = [
+                Frame(
+                    t,
+                    {name: stored[f"{name}.{number}"] if fields else np.empty(0) for name in names},
+                    chosen,
+                    tuple(warnings),
+                    _named(stored, f"wall.{number}."),
+                )
+                for number, (t, names, chosen, warnings) in enumerate(about["frames"])
+            ]
+            unreadable = {pairs.start + place: cause for place, cause in about["unreadable"]}
+            marks = list(map(Mark.from_list, about["marks"]))
+            return Outcome(pairs, frames, about["hint"], unreadable, about["l_curve"], marks=marks)
+
+    def finished(self) -> Iterator[list[Mark]]:
+        """The marks of each task that is there and not damaged."""
+        for path in sorted(self.tasks.glob("[!.]*.npz")):
+            try:
+                with _opened(path) as (_, about):
+                    marks = list(map(Mark.from_list, about["marks"]))
+            except (FileNotFoundError, DamagedTask):
+                continue
+            yield marks
+
+
+def read_json(path: Path) -> dict[str, Any] | None:
+    """None if the file is missing or damaged."""
+    try:
+        content = json.loads(path.read_bytes())
+    except (FileNotFoundError, ValueError):
+        return None
+    return content if isinstance(content, dict) else None
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    with atomic_write(path) as partial:
+        partial.write_text(json.dumps(content, default=float), "utf-8")
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[tuple[Any, dict[str, Any]]]:
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+            yield stored, json.loads(stored["about"].tobytes())
+    except _DAMAGE as error:
+        raise DamagedTask(f"{path} is damaged.") from error
+
+
+def _named(stored: Any, prefix: str) -> dict[str, np.ndarray]:
+    return {name.removeprefix(prefix): stored[name] for name in stored.files if name.startswith(prefix)}

@@ -1,0 +1,173 @@
+"""The finished pairs of an unfinished run, read as a result. Nothing is locked, copied or written."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, suppress
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from nof_tf.cameras.rig_file import rig_from_dict
+from nof_tf.errors import InputError
+from nof_tf.files.guard import not_inputs, note_origin, reserve
+from nof_tf.records import OUTLINE, Frame, Grid
+from nof_tf.results import wall as walls
+from nof_tf.results.origin import find_origin
+from nof_tf.results.seams import joined
+from nof_tf.results.stored import Result, in_order
+from nof_tf.results.tasks import FORMAT, SUFFIX, DamagedTask, Outcome, RunFolder, read_json, write_json
+
+RESULT_SUFFIXES = (".h5", ".hdf5", ".nc")
+
+
+class NothingYet(InputError):
+    """The run has finished no pair."""
+
+
+def unfinished_folder(path: Path) -> RunFolder | None:
+    """The folder of the unfinished run that `path` names, as that folder or as its result."""
+    if path.suffix.lower() not in (SUFFIX, *RESULT_SUFFIXES):
+        return None
+    folder = RunFolder(path.with_suffix(SUFFIX))
+    return folder if folder.exists else None
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a run will write, as the plain values of its manifest.
+
+    Attributes:
+        identity: as in `RunRecord`.
+        outputs: the names of its files and folders, the result first.
+        starts, times: of each pair, the number of its first frame and its middle.
+        tasks: the first pair of each, and the one after its last.
+        The others are as in `Result`.
+    """
+
+    identity: dict[str, Any]
+    outputs: list[str]
+    starts: list[int]
+    times: list[float]
+    tasks: list[tuple[int, int]]
+    x: list[float]
+    y: list[float]
+    units: dict[str, str]
+    settings: dict[str, Any]
+    origin: dict[str, list[str]]
+    rig: dict[str, Any]
+    notes: list[str]
+
+    def write(self, folder: RunFolder) -> None:
+        write_json(folder.manifest, {"format": FORMAT, **vars(self)})
+
+    @classmethod
+    def read(cls, folder: RunFolder) -> Self:
+        if not folder.manifest.exists():
+            raise NothingYet(f"{folder.folder} is an unfinished run that holds no pair yet.")
+        stored = read_json(folder.manifest) or {}
+        if stored.pop("format", FORMAT) != FORMAT:
+            raise InputError(
+                f"{folder.folder} is an unfinished run from another version of nof-tf, whose pairs this one "
+                "cannot show. Finish it with that version."
+            )
+        try:
+            return cls(**stored)
+        except TypeError:
+            raise InputError(f"{folder.manifest} is damaged, so the run cannot be read.") from None
+
+    def guard(self, folder: RunFolder) -> None:
+        """Keep the reader from writing over the run's inputs, or where its outputs will go."""
+        reserve(folder.folder, *(folder.folder.with_name(name) for name in self.outputs))
+        note_origin(lambda: find_origin(self.origin, self.settings))
+
+    def progress(self, folder: RunFolder, held: int) -> str:
+        return f"{folder.folder} is an unfinished run that holds {held} of {len(self.starts)} pairs."
+
+
+class UnfinishedResult(Result):
+    """Its steps are the pairs that were finished when it was opened. They stay readable if the run ends."""
+
+    def __init__(
+        self, folder: RunFolder, plan: Plan, open_file: Callable[[Path], AbstractContextManager[Result]]
+    ) -> None:
+        self.path, self._folder, self._plan, self._open_file = folder.folder, folder, plan, open_file
+        self._task, self._frame = lru_cache(2)(self._read_task), lru_cache(1)(self._read_frame)
+        self._covering: dict[int, list[range]] = {}
+        self.notes, self.record = tuple(plan.notes), None
+        self._survey()
+        if not self._covering:
+            raise NothingYet(plan.progress(folder, 0))
+        self.unfinished = plan.progress(folder, len(self._covering))
+        self.grid = Grid(np.array(plan.x), np.array(plan.y))
+        on_wall = (f"wall/{name}" for name in (*self.outline, *self.wall_names))
+        self.units = {name: plan.units[name] for name in ("x", "y", "t", *self.names, *on_wall)}
+        self.version, self.settings, self.origin = plan.identity["version"], plan.settings, plan.origin
+        self.sources = (*self.origin["sources"], *self.origin["cameras"])
+        self.rig = rig_from_dict(plan.rig, str(folder.manifest))
+
+    def _survey(self) -> None:
+        """Learn which pairs there are and what they hold, without reading their fields."""
+        frames: dict[int, Frame] = {}
+        marks, outline = {}, walls.MeanOutline()
+        names: set[str] = set()
+        on_wall: set[str] = set()
+        for outcome in self._finished():
+            for pair, mark in zip(outcome.pairs, outcome.marks, strict=True):
+                self._covering.setdefault(pair, []).append(outcome.pairs)
+                marks[pair] = mark
+            for pair, frame in zip(outcome.pairs, outcome.frames, strict=False):  # a steady run has one
+                outline.add(frame.wall)
+                names |= frame.fields.keys()
+                on_wall |= {name for name, values in frame.wall.items() if values.size} - {*OUTLINE}
+                earlier = frames[pair].warnings if pair in frames else self.notes
+                frames[pair] = Frame(
+                    frame.t, {}, frame.chosen, tuple(dict.fromkeys(earlier + frame.warnings))
+                )
+        self.pairs, self.marks, self.names = list(frames), list(marks.values()), in_order(names)
+        steady = self._plan.settings.get("steady")
+        self.times = np.array([one.t if steady else self._plan.times[pair] for pair, one in frames.items()])
+        self.planned = 1 if steady else len(self._plan.starts)
+        self.chosen = [frame.chosen for frame in frames.values()]
+        self.warnings = [frame.warnings for frame in frames.values()]
+        self.outline = outline.mean()
+        self.wall_names = tuple(name for name in walls.MEANINGS if name in on_wall)
+
+    def _finished(self) -> Iterator[Outcome]:
+        for first, stop in self._plan.tasks:
+            with suppress(FileNotFoundError, DamagedTask):
+                outcome = self._folder.read_task(self._plan.starts[first], range(first, stop), fields=False)
+                if [mark.start for mark in outcome.marks] == self._plan.starts[first:stop]:
+                    yield outcome
+
+    def _read(self, name: str, step: int) -> np.ndarray:
+        if not -len(self) <= step < len(self):
+            raise InputError(f"{self.path} has steps 0 to {len(self) - 1}, and no step {step}.")
+        frame, own = self._frame(self.pairs[step]), name.removeprefix("wall/")
+        arrays, shape = (
+            (frame.fields, self.grid.shape) if own == name else (frame.wall, self.outline["x"].shape)
+        )
+        values = arrays[own] if own in arrays else np.full(shape, 0 if own == "valid" else np.nan)
+        return values.astype(np.uint8 if own == "valid" else np.float32)
+
+    def _read_task(self, pairs: range) -> Outcome:
+        return self._folder.read_task(self._plan.starts[pairs.start], pairs)
+
+    def _read_frame(self, pair: int) -> Frame:
+        """Only the windows that cover the pair are joined, and faded as they will be in the result."""
+        tasks = self._covering[pair]
+        try:
+            outcomes = [self._task(task) for task in tasks]
+        except FileNotFoundError:
+            return self._from_result(pair)
+        return list(joined(outcomes))[pair - tasks[0].start]
+
+    def _from_result(self, pair: int) -> Frame:
+        """The run has joined its tasks meanwhile."""
+        mark = self.marks[self.pairs.index(pair)]
+        for path in (self._folder.staged, self.path.with_name(self._plan.outputs[0])):
+            with suppress(InputError), not_inputs(), self._open_file(path) as result:
+                if [one.digests for one in result.marks[pair : pair + 1]] == [mark.digests]:
+                    return result.frame(pair)
+        raise InputError(f"Pair {pair} has gone from {self.path} since it was opened. Try again.")

@@ -1,0 +1,26 @@
+"""The share of valid vectors. Every command that states one takes it from here."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Tally:
+    """The vectors that are neither masked nor unseen, and the valid among them. Tallies add up over pairs."""
+
+    valid: int = 0
+    seen: int = 0
+
+    @classmethod
+    def of(cls, u: np.ndarray, valid: np.ndarray) -> "Tally":
+        seen = np.isfinite(u)
+        return cls(int(np.count_nonzero(seen & (valid > 0))), int(np.count_nonzero(seen)))
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(self.valid + other.valid, self.seen + other.seen)
+
+    @property
+    def share(self) -> float:
+        """From 0 to 1, and 0 if there is no vector."""
+        return self.valid / max(self.seen, 1)
