@@ -1,6 +1,7 @@
 """Recordings, processes and comparisons for the tests of a run."""
 
 import json
+import os
 import sys
 import time
 from functools import partial
@@ -12,7 +13,8 @@ import h5py
 import numpy as np
 from distributed import Client
 
-FAKED = {"PYTHONPATH": str(Path(__file__).with_name("faked"))}
+_SEARCHED = (str(Path(__file__).with_name("faked")), os.environ.get("PYTHONPATH"))
+FAKED = {"PYTHONPATH": os.pathsep.join(filter(None, _SEARCHED))}
 NOF_TF = (sys.executable, "-m", "nof_tf_cli.main")
 RUN = ("process", "images", "-o", "out.h5")
 

@@ -167,7 +167,7 @@ def test_a_full_disk_leaves_no_partial_file(tmp_path):
         text=True,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000)),
     )
-    assert done.returncode == 1 and re.fullmatch(r"Error: .*run\.h5.*File too large\.?\n", done.stderr)
+    assert done.returncode == 1 and re.fullmatch(r"Error: .*run\.h5.*the disk is full.*\n", done.stderr)
     assert os.listdir(tmp_path) == ["in"]  # noqa: PTH208
 
 
