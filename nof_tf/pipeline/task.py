@@ -103,6 +103,8 @@ class Job:
         """One pair shows no acceleration, and the weights of a window do not suit it."""
         plain = replace(self, settings=replace(self.settings, time_resolved=False, pressure=False))
         outcome = plain.solve(pairs, None)
+        if outcome.unreadable:
+            return outcome
         warning = ALONE + " It has no pressure." * self.settings.pressure
         return replace(outcome, frames=[replace(f, warnings=(*f.warnings, warning)) for f in outcome.frames])
 
