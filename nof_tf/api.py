@@ -128,6 +128,7 @@ def fit(
     Scale and time:
         scale: millimetres per pixel, or text with a unit, such as "50um". The result is then in metres.
         calib: the path of a rig file, in place of `scale`. With neither, lengths are in pixels.
+        origin: the (column, row) at which x = y = 0, from the top-left pixel. Not with `calib`.
         dt: seconds from `a` to `b`, or text such as "200us". Without it, times are in frames.
         rate: pairs per second, or text such as "1kHz". It needs `dt`.
         pairing: "sequence" says that each pair starts where the last one ended, so that `time_resolved`
@@ -265,6 +266,8 @@ def process(
         scale: millimetres per pixel, or text with a unit, such as "50um". The result is then in metres.
         calib: the path of a rig file, in place of `scale`. With neither, the files' own scale is used,
             or else pixels.
+        origin: the (column, row) at which x = y = 0, from the top-left pixel of the whole image. Not with a
+            calibrated rig.
         dt: seconds within a pair, or text such as "200us". If the files lack it too, times are in frames.
         rate: pairs per second, or text such as "1kHz".
         pairing: "ab" (frames 1-2, 3-4), "sequence" (1-2, 2-3), "stacked" (A above B in each frame), or

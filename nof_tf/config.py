@@ -33,6 +33,7 @@ _PATH_WORDS = {
     "wall": ("none",),
     "background": ("auto", "min", "median", "none"),
 }
+_OVERRIDES = (("calib", "scale"), ("calib", "origin"), ("scale", "calib"), ("penalty", "penalty_weight"))
 _PLAIN = str.maketrans("“”„‘’\u00a0\u202f\u3000", '"""\'\'   ')
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(\S*)")
 
@@ -44,7 +45,7 @@ def make_settings(config_file: str | Path | None = None, **values: Any) -> Setti
     """
     given = _parse(values, Path.cwd())
     stored = {} if config_file is None else _read_config(Path(config_file).expanduser())
-    for overriding, overridden in (("calib", "scale"), ("scale", "calib"), ("penalty", "penalty_weight")):
+    for overriding, overridden in _OVERRIDES:
         if overriding in given:
             stored.pop(overridden, None)
     try:
@@ -126,6 +127,8 @@ def _value(name: str, value: Any) -> Any:
         value = value.item()
     if name == "pairs" and isinstance(value, slice | range):
         return ":".join("" if part is None else str(part) for part in (value.start, value.stop, value.step))
+    if name == "origin" and isinstance(value, list | tuple | np.ndarray):
+        return ",".join(map(str, value))
     if isinstance(value, str):
         word = _word(value)
         if word == "auto" and NoneType in kinds:

@@ -28,6 +28,7 @@ class Settings:
     # Reading
     calib: str | None = None  # a rig file
     scale: float | None = None  # millimetres per pixel
+    origin: str | None = None  # "column,row" of x = y = 0, in pixels of the whole image
     dt: float | None = None  # seconds between the exposures of a pair
     rate: float | None = None  # pairs per second
     pairing: Literal["auto", "ab", "sequence", "stacked"] = "auto"
@@ -112,10 +113,14 @@ class Settings:
             parse_pairs(value)
         if name == "roi":
             parse_roi(value)
+        if name == "origin":
+            parse_origin(value)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values that JSON can hold. `stride` is a number or is absent."""
-        given = {key: value for key, value in asdict(self).items() if key != "stride" or value}
+        """Plain values that JSON can hold. `stride` and `origin` are absent unless they are given."""
+        given = {
+            key: value for key, value in asdict(self).items() if key not in ("stride", "origin") or value
+        }
         return {key: list(value) if isinstance(value, tuple) else value for key, value in given.items()}
 
     @classmethod
@@ -131,6 +136,10 @@ class Settings:
             (
                 self.calib is not None and self.scale is not None,
                 "Give `calib=` or `scale=`, not both: a rig holds its own scale.",
+            ),
+            (
+                self.calib is not None and self.origin is not None,
+                "Give `calib=` or `origin=`, not both: a rig holds its own origin.",
             ),
             (
                 (self.stride or 1) > 1 and self.pairing in ("ab", "stacked"),
@@ -212,6 +221,16 @@ def parse_roi(text: str | None) -> tuple[slice, slice]:
     raise InputError(
         "`roi=` takes LEFT:RIGHT,TOP:BOTTOM in pixels from the top-left corner, "
         f"such as 100:900,0:512; got {text!r}."
+    )
+
+
+def parse_origin(text: str) -> tuple[float, float]:
+    """The column and row that `Settings.origin` spells. They may lie outside the image."""
+    number = r"\s*([-+]?(?:\d{1,6}(?:\.\d*)?|\.\d+)(?:e-\d+)?)\s*"
+    if match := re.fullmatch(f"{number},{number}", text):
+        return float(match[1]), float(match[2])
+    raise InputError(
+        f"`origin=` takes COLUMN,ROW in pixels from the top-left corner, such as 120,455.5; got {text!r}."
     )
 
 

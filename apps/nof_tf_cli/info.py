@@ -21,6 +21,7 @@ def command(
     camera: options.Cameras = None,
     calib: options.Calib = None,
     scale: options.Scale = None,
+    origin: options.Origin = None,
     dt: options.Dt = None,
     rate: options.Rate = None,
     pairing: options.Pairing = None,

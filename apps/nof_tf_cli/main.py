@@ -18,6 +18,7 @@ COMMANDS = {
     "demo": "demo",
     "calibrate": "calibrate",
     "self-calibrate": "self_calibrate",
+    "setup": "setup",
     "import": "import_run",
     "process": "process",
     "view": "view",

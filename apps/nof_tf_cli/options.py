@@ -25,6 +25,9 @@ Cameras = Annotated[
 ]
 Calib = Annotated[Path | None, _option("--calib", "RIG", "The rig file that `calibrate` wrote.")]
 Scale = Annotated[str | None, _option("--scale", "MM_PER_PX", "A plain scale, in place of a rig.")]
+Origin = Annotated[
+    str | None, _option("--origin", "COLUMN,ROW", "The pixel at which x = y = 0, from the top-left corner.")
+]
 Dt = Annotated[str | None, _option("--dt", "TIME", "Time within a pair, such as 200us, 1.5ms or 0.1s.")]
 Rate = Annotated[str | None, _option("--rate", "RATE", "Pairs per second, such as 15Hz or 1kHz.")]
 Pairing = Annotated[
@@ -78,5 +81,10 @@ def settings_from_flags(flags: Mapping[str, Any]) -> Settings:
     """
     from nof_tf.config import make_settings
 
+    return make_settings(flags.get("config"), **given_settings(flags))
+
+
+def given_settings(flags: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a command's parameters that are settings, and were given."""
     given = {field.name: flags.get(field.name) for field in fields(Settings)}
-    return make_settings(flags.get("config"), **{k: v for k, v in given.items() if v not in ([], ())})
+    return {name: value for name, value in given.items() if value not in (None, [], ())}

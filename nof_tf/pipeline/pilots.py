@@ -29,13 +29,17 @@ class TaskQueue:
     def finish(self, run: Runner) -> None:
         work = self.work
         self._report()
-        pilot = work.checkpoint.load_pilot() or self._fit_pilots(run)
-        self._run(run, (task for task in work.tasks if work.start(task) in pilot.tried), None)
-        self._run(run, work.tasks, pilot.hint or None)
+        self.run_tasks(run, work.tasks)
         if not any(mark.digests for marks in work.done.values() for mark in marks):
             cause = next(iter(work.load(work.tasks[0]).unreadable.values()))
             work.checkpoint.drop_tasks()
             raise InputError(cause if len(work.recording) == 1 else f"No pair can be read. {cause}")
+
+    def run_tasks(self, run: Runner, tasks: list[range]) -> None:
+        """The pilots and then these tasks, which come out as they do in the whole run."""
+        pilot = self.work.checkpoint.load_pilot() or self._fit_pilots(run)
+        self._run(run, (task for task in tasks if self.work.start(task) in pilot.tried), None)
+        self._run(run, tasks, pilot.hint or None)
 
     def _fit_pilots(self, run: Runner) -> Pilot:
         searches = pilot_candidates(self.work.tasks)

@@ -12,7 +12,7 @@ from nof_tf.imaging.cleaning.plan import Cleaning, plan_cleaning
 from nof_tf.imaging.cleaning.words import by_camera
 from nof_tf.imaging.masks import blank_out
 from nof_tf.readers.protocol import to_grey
-from nof_tf.recordings.geometry import LEAST_SIDE
+from nof_tf.recordings.geometry import LEAST_SIDE, with_origin
 from nof_tf.recordings.preparation import with_auto_masks
 from nof_tf.recordings.repeats import is_repeat
 from nof_tf.recordings.source import scaled_rig
@@ -43,7 +43,7 @@ def pairs_from_arrays(
     cameras = len(rig.cameras) if rig else 1
     levels = ["pair"] * (settings.time_resolved or settings.steady) + ["camera"] * (cameras > 1)
     firsts, seconds = _nested("a", a, levels), _nested("b", b, levels)
-    rig = rig or scaled_rig(firsts[0][0].shape, settings.scale)
+    rig = with_origin(rig or scaled_rig(firsts[0][0].shape, settings.scale), settings.origin)
     sizes = [camera.image_size[::-1] for camera in rig.cameras]
     automatic = isinstance(mask, str) and mask == "auto"
     masks: list[list[Any]] = (

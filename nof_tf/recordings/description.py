@@ -30,6 +30,7 @@ def describe(
         **dict(zip(("First", "Last") if len(ends) > 1 else ("Files",), ends, strict=False)),
         "Timing": _timing(schedule),
         "Scale": describe_scale(rig),
+        "Origin": f"column,row {source.origin}" if source.origin else "",
         "Mask": ", ".join(
             _names([c.masks for c in source.channels]) + ["found in each image"] * source.auto_mask
         ),

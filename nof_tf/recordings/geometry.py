@@ -1,6 +1,7 @@
 """Which rig a recording has, and which part of each image is used."""
 
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,9 +12,10 @@ from nof_tf.errors import InputError
 from nof_tf.readers.suffixes import READERS
 from nof_tf.recordings.source import Source, scaled_rig
 from nof_tf.recordings.track import size_text
-from nof_tf.settings import Settings, parse_roi
+from nof_tf.settings import Settings, parse_origin, parse_roi
 
 Window = tuple[slice, slice]  # rows and columns
+AnyRig = TypeVar("AnyRig", Rig, Rig | None)
 
 LEAST_SIDE = 8  # px
 FASTEST_PLAYBACK = 60  # frames per second; a video that states more states the rate of its camera
@@ -44,6 +46,20 @@ def choose_rig(source: Source, settings: Settings) -> Rig | None:
                 f"but {track.path(0)} is {size_text(track.shape)}."
             )
     return rig
+
+
+def with_origin(rig: AnyRig, origin: str | None) -> AnyRig:
+    """The rig with x = y = 0 at this pixel of the whole image. Its scale and directions stay."""
+    if origin is None:
+        return rig
+    camera = rig.cameras[0] if rig else None
+    if rig is None or not isinstance(camera, ScaleCamera):
+        raise InputError(
+            "`origin=` serves one camera with a plain scale. A calibrated rig has its origin on the plate."
+        )
+    column, row = parse_origin(origin)
+    offset = 0.0 - column * camera.slope[0], 0.0 - row * camera.slope[1]
+    return replace(rig, cameras=(replace(camera, offset=offset),))
 
 
 def same_scale(one: Rig | None, other: Rig | None) -> bool:

@@ -1,6 +1,6 @@
 """The one way in: any source, as pairs of images that are ready to fit."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -17,7 +17,7 @@ from nof_tf.imaging.cleaning.words import by_camera
 from nof_tf.readers.protocol import Exposure
 from nof_tf.recordings import preparation, walls
 from nof_tf.recordings.description import describe, pair_label
-from nof_tf.recordings.geometry import Window, choose_rig, choose_windows, crop_rig, scale_notes
+from nof_tf.recordings.geometry import Window, choose_rig, choose_windows, crop_rig, scale_notes, with_origin
 from nof_tf.recordings.interlacing import interlacing_notes
 from nof_tf.recordings.pairing import settle_pairing
 from nof_tf.recordings.preparation import with_auto_masks
@@ -170,7 +170,10 @@ class Recording:
     def exposure(self, camera: int, number: int) -> Exposure:
         """The frame of this number as its file holds it, if it has the recording's dt and scale."""
         dt = self.dt if self.source.dt and not self.settings.dt else None
-        return read_exposure(self.source.channels[camera], number, dt, self.full_rig)
+        channel, rig = self.source.channels[camera], self.full_rig
+        if channel.scale and rig == with_origin(channel.scale, self.source.origin):
+            rig = channel.scale  # the files still give the scale, so they must agree on it
+        return read_exposure(channel, number, dt, rig)
 
     def _raw(self, camera: int, start: int) -> RawView:
         channel, end = self.source.channels[camera], start + self.schedule.stride
@@ -207,11 +210,13 @@ def open_recording(
     settings: Settings,
     *,
     allow_single: bool = False,
+    not_frames: Iterable[Path] = (),
 ) -> Recording:
     """Open image files, a folder, a pattern, a DaVis set or a run file; or else one source for each camera.
 
     Only headers and a few frames are read. The settings override what the files hold.
     With `allow_single`, a lone image opens as a recording of no pairs, to be described or imported.
+    `not_frames` are files to pass over, besides the masks and the like that the settings name.
     """
     if bool(sources) == bool(cameras):
         raise InputError(
@@ -219,16 +224,17 @@ def open_recording(
             "or camera by camera with `cameras=`."
         )
     record = {"sources": _absolute(sources), "cameras": _absolute(cameras)}
-    not_frames = preparation.named_files(settings)
+    skipped = preparation.named_files(settings) | set(not_frames)
     groups = [[name] for name in record["cameras"]] or [record["sources"]]
-    source = attach_references(scan(groups, not_frames, settings.pairing == "ab"), settings)
+    source = attach_references(scan(groups, skipped, settings.pairing == "ab"), settings)
     source = settle_pairing(drop_repeats(source, settings), settings)
     schedule = make_schedule(source, settings, allow_single)
     source = preparation.attach_masks(source, settings.mask)
     source = walls.attach_walls(source, settings.wall)
     source = preparation.attach_backgrounds(source, settings.background)
     source = check_reference(source, settings)
-    source = replace(source, roi=settings.roi or source.roi)
+    origin = None if settings.calib else settings.origin or source.origin
+    source = replace(source, roi=settings.roi or source.roi, origin=origin)
     rig = choose_rig(source, settings)
     notes = (
         source.notes + schedule.notes + scale_notes(source, rig, settings) + preparation.mask_notes(source)
@@ -237,6 +243,7 @@ def open_recording(
     for name in set(settings.background) & set(preparation.STATISTICS):
         for frames in preparation.exposures(source.tracks[0], schedule.sequence):
             notes += preparation.check_statistic(frames, name)
+    rig = with_origin(rig, origin)
     recording = Recording(
         record, settings, source, schedule, rig, choose_windows(source), tuple(dict.fromkeys(notes))
     )

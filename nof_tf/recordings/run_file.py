@@ -30,7 +30,7 @@ FORMAT = 1
 LATEST_FORMAT = 2  # only of a run with a reference or a wall, which a reader of format 1 would pass over
 
 _CHECKED_BYTES = 2**20  # of a linked file, so that checking a long recording stays quick
-_SETTINGS = ("dt", "rate", "pairing", "stride", "roi", "scale")
+_SETTINGS = ("dt", "rate", "pairing", "stride", "roi", "scale", "origin")
 
 
 def read_run(path: Path, number: int | None = None) -> Source:
@@ -66,6 +66,7 @@ def read_run(path: Path, number: int | None = None) -> Source:
         rig=rig or (scaled_rig(channels[0].frames.shape, held.scale) if held.scale else None),
         stride=held.stride or 1,
         roi=held.roi,
+        origin=held.origin,
         auto_mask=bool(attributes.get("auto_mask")),
         auto_clean=not attributes.get("no_cleaning"),
         burst=_burst(attributes.get("burst", 0), path),

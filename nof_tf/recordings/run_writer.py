@@ -113,9 +113,12 @@ def _write_header(file: h5py.File, recording: Recording) -> None:
         "burst": recording.source.burst,
         "lossy": int(recording.source.lossy),
         "roi": recording.source.roi,
+        "origin": recording.source.origin,
         "auto_mask": int(recording.source.auto_mask),
         "no_cleaning": int(not recording.source.auto_clean),
-        "rig": json.dumps(rig_to_dict(rig)) if rig and rig.unit != "px" else None,
+        "rig": json.dumps(rig_to_dict(rig))
+        if rig and (rig.unit != "px" or recording.source.origin)
+        else None,
     }
     file.attrs.update({name: value for name, value in attributes.items() if value})
     if _is_cut(recording):

@@ -70,6 +70,7 @@ class Source:
     rig: Rig | None = None
     stride: int = 1
     roi: str | None = None
+    origin: str | None = None
     auto_mask: bool = False
     auto_clean: bool = True
     step: int = ONE

@@ -11,7 +11,7 @@ def test_help_loads_no_heavy_library():
     code = (
         "import sys; from nof_tf_cli.main import app\n"
         "app(['process', '--help'], standalone_mode=False)\n"
-        "assert not {'tensorflow', 'numpy', 'vtkmodules', 'cv2', 'matplotlib'} & set(sys.modules)"
+        "assert not {'tensorflow', 'numpy', 'vtkmodules', 'cv2', 'matplotlib', 'bokeh'} & set(sys.modules)"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.returncode == 0 and "--preset" in done.stdout, done.stderr

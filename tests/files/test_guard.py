@@ -3,6 +3,7 @@
 import json
 import shutil
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -16,6 +17,8 @@ import nof_tf
 from nof_tf.files.atomic import atomic_write, refuse_existing
 from nof_tf.files.guard import guarding
 from nof_tf.files.text import read_text
+from nof_tf.setup.session import Session
+from nof_tf.setup.shapes import Shape
 from nof_tf_cli.main import COMMANDS, main
 
 ROOT = Path(__file__).parents[2]
@@ -69,6 +72,8 @@ CASES = {
 }
 # These write nothing, or read nothing. Each case runs on a folder of inputs, and must leave it as it is.
 WITHOUT_RISK = {"info": "flow.h5", "synth": "--size 32 -o images --overwrite", "demo": "-o images"}
+# This one writes when its page says so, and has a test of its own below.
+ON_A_PAGE = ["setup"]
 
 
 @pytest.fixture(scope="module")
@@ -134,7 +139,7 @@ def assert_spared(cli, line, name, folder=Path()):
 
 
 def test_every_command_has_a_case():
-    assert sorted([*CASES, *WITHOUT_RISK]) == sorted(COMMANDS)
+    assert sorted([*CASES, *WITHOUT_RISK, *ON_A_PAGE]) == sorted(COMMANDS)
 
 
 @pytest.mark.parametrize(
@@ -152,6 +157,20 @@ def test_no_output_replaces_an_input_that_it_links_to(cli, lab, line, inputs, ou
         Path(name).parent.mkdir(exist_ok=True)
         link(Path(name), lab / source)
         assert_spared(cli, line, name)
+        Path(name).unlink()
+
+
+@pytest.mark.parametrize("link", [Path.hardlink_to, Path.symlink_to])
+@pytest.mark.parametrize("name", ["o.toml", "o.mask.png", "o.wall.png", "o.shapes.json"])
+def test_setup_saves_over_no_input_even_with_consent(lab, name, link):
+    session = Session(["run.h5"], None, Path("o.toml"))
+    shapes = tuple(Shape("circle", ((30, 20), (35, 20)), role) for role in ("mask", "wall"))
+    for source in (*READ, "run.h5"):
+        link(Path(name), lab / source)
+        before = files(lab)
+        with pytest.raises(nof_tf.InputError, match=f"{name} is an input"):
+            session.save(replace(session.draft, shapes=shapes), Path("o.toml"), [lab / name])
+        assert files(lab) == before
         Path(name).unlink()
 
 

@@ -1,0 +1,70 @@
+"""`nof-tf setup`"""
+
+import shlex
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nof_tf_cli import fit_options as fit
+from nof_tf_cli import options
+from nof_tf_cli.messages import as_flags, say, warn
+
+
+def command(
+    sources: options.Sources = None,
+    camera: options.Cameras = None,
+    calib: options.Calib = None,
+    scale: options.Scale = None,
+    origin: options.Origin = None,
+    dt: options.Dt = None,
+    rate: options.Rate = None,
+    pairing: options.Pairing = None,
+    stride: options.Stride = None,
+    reference: options.Reference = None,
+    pairs: options.Pairs = None,
+    roi: options.Roi = None,
+    mask: options.Mask = None,
+    wall: options.Wall = None,
+    background: options.Background = None,
+    preset: fit.Preset = None,
+    config: Annotated[
+        Path, typer.Option(metavar="FILE", help="The settings to save, and to start from if they exist.")
+    ] = Path("nof.toml"),
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, metavar="N", help="Serve on this port.", show_default="any")
+    ] = 0,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
+) -> None:
+    """Set up a run by eye, in the browser: draw masks and walls, set the scale, and try a pair."""
+    flags = options.given_settings(locals())
+
+    import threading
+    import webbrowser
+
+    from nof_tf.pipeline.quiet import silence_tensorflow
+    from nof_tf.setup.server import serving
+    from nof_tf.setup.session import Session
+
+    def saved(path: Path) -> str:
+        named = [*(sources or ()), *(word for name in camera or () for word in ("--camera", name))]
+        shown = path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+        line = shlex.join(["nof-tf", "process", *named, "--config", str(shown)])
+        say(f"Saved. Process the run with:\n{line}")
+        return line
+
+    silence_tensorflow()
+    session = Session(sources, camera, config, **flags)
+    say(session.recording.describe())
+    if session.config.exists():
+        say(f"Starting from {config}.")
+    for note in session.recording.notes:
+        warn(note)
+    with suppress(KeyboardInterrupt), serving(session, saved, port, as_flags) as served:
+        say(f"Open {served.address}\nPress Ctrl-C here when you have finished.")
+        if not no_browser:  # some browsers do not return until they are closed
+            threading.Thread(target=webbrowser.open, args=[served.address], daemon=True).start()
+        served.work()
+    if session.unsaved:
+        warn("The last changes were not saved.")

@@ -1,0 +1,177 @@
+"""The plot of the image, with the shapes and the field on it. Its axes are columns and rows."""
+
+from typing import Any
+
+import numpy as np
+from bokeh import events, models
+from bokeh.plotting import figure
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
+
+from nof_tf.settings import parse_origin, parse_roi
+from nof_tf.setup import pictures
+from nof_tf.setup.draft import Draft
+from nof_tf.setup.editor import Editor
+from nof_tf.setup.pictures import Box, Picture, Viewport
+from nof_tf.setup.trial import Preview
+
+COLOURS = {"mask": "#ff9628", "wall": "#22c3e6", "region": "#7ee06a", "marks": "#ffe14d"}
+MARGIN = 1.06  # round the whole image, so that shapes can be drawn past its edge
+REACH = 8  # screen pixels within which a click hits a point
+
+# The line from the last click to the pointer is drawn by the browser, so that it never lags.
+_RUBBER_BAND = """
+const xs = Array.from(pending.data.x), ys = Array.from(pending.data.y), {x, y} = cb_obj
+let band = {x: [], y: []}
+if (xs.length) {
+  const [x0, y0, name] = [xs.at(-1), ys.at(-1), tool.tags[0]]
+  const radius = Math.hypot(x - x0, y - y0), turn = Array.from({length: 91}, (_, i) => i * Math.PI / 45)
+  if (name == "Circle")
+    band = {x: turn.map(a => x0 + radius * Math.cos(a)), y: turn.map(a => y0 + radius * Math.sin(a))}
+  else if (name == "Rectangle" || name == "Region") band = {x: [x0, x, x, x0, x0], y: [y0, y0, y, y, y0]}
+  else band = {x: [x0, x], y: [y0, y]}
+}
+source.setv({data: band}, {sync: false})
+"""
+
+
+class Canvas:
+    def __init__(self) -> None:
+        pan, wheel = models.PanTool(), models.WheelZoomTool(zoom_on_axis=False, speed=0.002)
+        self.plot: Any = figure(name="image", tools=[pan, wheel], toolbar_location=None)
+        plot = self.plot
+        plot.update(x_range=models.Range1d(0, 1), y_range=models.Range1d(1, 0), sizing_mode="stretch_both")
+        plot.update(background_fill_color="#20242b", min_border_left=48, min_border_right=80)
+        plot.toolbar.active_scroll, plot.grid.visible = wheel, False
+        self._sources: dict[str, Any] = {}
+        for name in ("image", "field"):
+            plot.image_rgba("image", "x", "y", "dw", "dh", source=self._source(name, "image x y dw dh"))
+        plot.multi_line("xs", "ys", source=self._source("arrows", "xs ys"), color="white", line_width=1.2)
+        shapes = self._source("shapes", "xs ys colour width")
+        plot.patches("xs", "ys", source=shapes, color="colour", fill_alpha=0.3, line_width="width")
+        plot.scatter(
+            "x", "y", source=self._source("handles", "x y"), size=8, color="white", line_color="black"
+        )
+        plot.line("x", "y", source=self._source("region", "x y"), color=COLOURS["region"], line_width=2)
+        marks = COLOURS["marks"]
+        for name in ("pending", "ruler"):
+            plot.line("x", "y", source=self._source(name, "x y"), color=marks, line_width=2)
+            plot.scatter("x", "y", source=self._sources[name], size=7, color=marks, line_color="black")
+        origin = self._source("origin", "x y")
+        plot.scatter(
+            "x", "y", source=origin, marker="circle_cross", size=22, color=marks, fill_alpha=0, line_width=2
+        )
+        plot.line("x", "y", source=self._source("band", "x y"), color=marks, line_dash="dashed")
+        given = {"pending": self._sources["pending"], "source": self._sources["band"], "tool": plot}
+        plot.js_on_event(events.MouseMove, models.CustomJS(args=given, code=_RUBBER_BAND))
+        plot.js_on_change(
+            "tags", models.CustomJS(args={"pan": pan}, code='pan.active = cb_obj.tags[0] != "Move"')
+        )
+        palette = [to_hex(colour) for colour in colormaps[pictures.FIELD_COLOURS](np.linspace(0, 1, 64))]
+        self._bar: Any = models.ColorBar(
+            color_mapper=models.LinearColorMapper(palette=palette, low=-1, high=1)
+        )
+        self._bar.update(width=10, visible=False, padding=4, title_text_font_style="normal")
+        plot.add_layout(self._bar, "right")
+
+    @property
+    def screen(self) -> tuple[int, int]:
+        """The plot's width and height. Until the browser tells, they are guessed."""
+        known = self.plot.properties_with_values(include_undefined=True)
+        width, height = known.get("inner_width"), known.get("inner_height")
+        return (
+            (width, height)
+            if isinstance(width, int) and isinstance(height, int) and width * height
+            else (800, 600)
+        )
+
+    @property
+    def view(self) -> Viewport:
+        across, down = self.plot.x_range, self.plot.y_range
+        width = across.end - across.start
+        return Viewport((across.start, down.end, width, down.start - down.end), width / self.screen[0])
+
+    @property
+    def reach(self) -> float:
+        return REACH * self.view.step
+
+    def show_whole(self, size: tuple[int, ...]) -> None:
+        """Fit an image of these rows and columns into the plot, with square pixels."""
+        (width, height), (rows, columns) = self.screen, size
+        half = MARGIN * max(columns / width, rows / height) / 2
+        column, row = (columns - 1) / 2, (rows - 1) / 2
+        self.plot.x_range.update(start=column - half * width, end=column + half * width)
+        self.plot.y_range.update(start=row + half * height, end=row - half * height)
+
+    def keep_square(self, size: tuple[int, ...]) -> None:
+        """After the plot has been resized. An image that was seen whole is fitted again."""
+        left, top, width, height = self.view.box
+        if left < 0 and top < 0 and left + width > size[1] - 1 and top + height > size[0] - 1:
+            self.show_whole(size)
+        else:
+            self.plot.y_range.start = top + self.view.step * self.screen[1]
+
+    def draw_image(self, picture: Picture | None, levels: tuple[float, float] | None) -> tuple[float, float]:
+        """Returns the levels of black and white, which are chosen for the visible part if not given."""
+        part = picture and pictures.visible_part(picture, self.view)
+        if not part:
+            self._put_image("image", None, self.view.box)
+            return levels or (0, 1)
+        grey, masked, box = part
+        levels = levels or pictures.contrast_of(grey)
+        self._put_image("image", pictures.painted(grey, masked, *levels), box)
+        return levels
+
+    def draw_field(self, preview: Preview | None, camera: int, arrows: bool, vorticity: bool) -> None:
+        view = self.view
+        self._put_image(
+            "field", pictures.field_layer(preview, camera, view, vorticity) if preview else None, view.box
+        )
+        lines = pictures.arrows(preview, camera, view) if preview and arrows else np.empty((0, 5, 2))
+        self._sources["arrows"].data = {"xs": lines[..., 0].tolist(), "ys": lines[..., 1].tolist()}
+        self._bar.visible = bool(preview and vorticity)
+        if preview:
+            limit = pictures.vorticity_limit(preview)
+            self._bar.color_mapper.update(low=-limit, high=limit)
+            self._bar.title = f"Vorticity, {preview.units['vorticity']}"
+
+    def draw_draft(self, draft: Draft, editor: Editor, on_ruler: bool = False) -> None:
+        """A separate image of a ruler shows only the marks."""
+        shown = {n: s for n, s in enumerate(draft.shapes) if s.camera == editor.camera and not on_ruler}
+        outlines = [shape.outline() for shape in shown.values()]
+        self._sources["shapes"].data = {
+            "xs": [outline[:, 0].tolist() for outline in outlines],
+            "ys": [outline[:, 1].tolist() for outline in outlines],
+            "colour": [COLOURS[shape.role] for shape in shown.values()],
+            "width": [4 if place == editor.selected else 1.5 for place in shown],
+        }
+        source = editor.session.recording.source
+        roi, origin = draft.settings.roi or source.roi, draft.settings.origin or source.origin
+        self._put_points("handles", [p for s in shown.values() for p in s.points if editor.tool == "Move"])
+        self._put_points(
+            "region", _frame(roi, source.tracks[editor.camera].shape) if roi and not on_ruler else []
+        )
+        self._put_points("pending", editor.pending)
+        self._put_points("ruler", draft.ruler.ends if draft.ruler else [])
+        self._put_points("origin", [parse_origin(origin)] if origin else [])
+        self.plot.tags = [editor.tool]
+
+    def _source(self, name: str, columns: str) -> Any:
+        self._sources[name] = models.ColumnDataSource(
+            {key: [] for key in columns.split()}, name=f"{name} data"
+        )
+        return self._sources[name]
+
+    def _put_points(self, name: str, points: Any) -> None:
+        self._sources[name].data = {"x": [p[0] for p in points], "y": [p[1] for p in points]}
+
+    def _put_image(self, name: str, image: np.ndarray | None, box: Box) -> None:
+        values = () if image is None else (np.ascontiguousarray(image).view(np.uint32)[..., 0], *box)
+        keys = ("image", "x", "y", "dw", "dh")
+        self._sources[name].data = {key: list(values[n : n + 1]) for n, key in enumerate(keys)}
+
+
+def _frame(roi: str, size: tuple[int, int]) -> list[tuple[float, float]]:
+    spans = zip(parse_roi(roi), size, strict=True)
+    (top, bottom), (left, right) = (((s.start or 0) - 0.5, (s.stop or side) - 0.5) for s, side in spans)
+    return [(left, top), (right, top), (right, bottom), (left, bottom), (left, top)]

@@ -1,0 +1,148 @@
+"""The visible part of an image or a field, at the screen's resolution however large the frame is."""
+
+import math
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+from matplotlib import colormaps
+from scipy.ndimage import zoom
+
+from nof_tf.cameras.model import Camera
+from nof_tf.records import Grid
+from nof_tf.setup.trial import Preview
+
+MASK_TINT, MASK_OPACITY = (255, 150, 40), 0.35
+INVALID_TINT = (255, 0, 200, 130)  # a colour that the vorticity never takes
+FIELD_OPACITY = 0.7  # at full vorticity; without any, the particles show plainly
+FIELD_COLOURS = "coolwarm"
+ARROW_STEP = 30  # screen pixels
+MAP_NODES = 65  # on a side; a camera's map is smooth enough to be interpolated between them
+CONTRAST = (0.5, 99.8)  # percentiles that become black and white, so that a few glints do not count
+
+Box = tuple[float, float, float, float]  # left, top, width and height, in pixels of the whole image
+
+
+@dataclass(frozen=True)
+class Picture:
+    """An image, its excluded pixels, and the column and row at which it starts."""
+
+    pixels: np.ndarray
+    mask: np.ndarray | None = None
+    left: int = 0
+    top: int = 0
+
+
+@dataclass(frozen=True)
+class Viewport:
+    """What the screen shows, and how many pixels of the image go to one of the screen."""
+
+    box: Box
+    step: float
+
+    def lattice(self, columns: int, rows: int) -> list[np.ndarray]:
+        """The centres of so many equal cells."""
+        left, top, width, height = self.box
+        across, down = ((np.arange(count) + 0.5) / count for count in (columns, rows))
+        return list(np.meshgrid(left + width * across, top + height * down))
+
+    def cells(self, size: float) -> tuple[int, int]:
+        """How many columns and rows of cells it holds, if each is `size` screen pixels wide."""
+        return max(2, round(self.box[2] / self.step / size)), max(2, round(self.box[3] / self.step / size))
+
+
+def visible_part(picture: Picture, view: Viewport) -> tuple[np.ndarray, np.ndarray | None, Box] | None:
+    """Grey levels, the masked share of each, and where they lie. None if the image is out of sight."""
+    left, top, width, height = view.box
+    spans = (top - picture.top + 0.5, height), (left - picture.left + 0.5, width)
+    rows, columns = (
+        slice(max(0, math.floor(start)), min(side, math.ceil(start + length)))
+        for (start, length), side in zip(spans, picture.pixels.shape, strict=True)
+    )
+    across, down = columns.stop - columns.start, rows.stop - rows.start
+    if min(across, down) <= 0:
+        return None
+    size = tuple(math.ceil(side / max(view.step, 1)) for side in (across, down))
+    part = picture.pixels[rows, columns]
+    part = (
+        part
+        if part.dtype in (np.uint8, np.uint16)
+        else np.nan_to_num(part.astype(np.float32), False, 0, 0, 0)
+    )
+    grey = cv2.resize(part, size, interpolation=cv2.INTER_AREA).astype(np.float32)
+    masked = None
+    if picture.mask is not None:
+        masked = (
+            cv2.resize(picture.mask[rows, columns] * np.uint8(255), size, interpolation=cv2.INTER_AREA) / 255
+        )
+    return grey, masked, (picture.left + columns.start - 0.5, picture.top + rows.start - 0.5, across, down)
+
+
+def contrast_of(grey: np.ndarray) -> tuple[float, float]:
+    black, white = np.percentile(grey, CONTRAST).tolist()
+    return black, white if white > black else black + 1
+
+
+def painted(grey: np.ndarray, masked: np.ndarray | None, black: float, white: float) -> np.ndarray:
+    """(rows, columns, RGBA) bytes."""
+    level = np.clip((grey - black) * (255 / max(white - black, 1e-12)), 0, 255)
+    image = cv2.cvtColor(level.astype(np.uint8), cv2.COLOR_GRAY2RGBA)
+    if masked is not None:
+        where = masked > 0
+        share = MASK_OPACITY * masked[where][:, None]
+        image[where, :3] = (1 - share) * image[where, :3] + share * np.array(MASK_TINT)
+    return image
+
+
+def vorticity_limit(preview: Preview) -> float:
+    fields = preview.frame.fields
+    values = np.abs(fields["vorticity"][fields["valid"] > 0])
+    return (float(np.nanpercentile(values, 99)) if values.size else 0) or 1.0
+
+
+def field_layer(preview: Preview, camera: int, view: Viewport, vorticity: bool = True) -> np.ndarray:
+    """RGBA bytes over the viewport: the vorticity, and a tint where the vectors are not valid."""
+    columns, rows = view.cells(2)
+    across, down = view.lattice(columns, rows)
+    nodes = np.meshgrid(*(np.linspace(a.min(), a.max(), MAP_NODES) for a in (across, down)))
+    factors = rows / MAP_NODES, columns / MAP_NODES
+    x, y = (zoom(a, factors, order=1, mode="nearest") for a in _on_sheet(preview.rig.cameras[camera], *nodes))
+    place, inside = _nearest(preview.grid, x, y)
+    fields = preview.frame.fields
+    seen, valid = inside & np.isfinite(fields["u"][place]), fields["valid"][place] > 0
+    strength = np.nan_to_num(fields["vorticity"][place] / vorticity_limit(preview)).clip(-1, 1)
+    image = colormaps[FIELD_COLOURS]((strength + 1) / 2, bytes=True)
+    image[..., 3] = 255 * FIELD_OPACITY * np.sqrt(abs(strength)) * (seen & vorticity)
+    image[seen & ~valid] = INVALID_TINT
+    return image
+
+
+def arrows(preview: Preview, camera: int, view: Viewport) -> np.ndarray:
+    """(n, 5, 2) columns and rows: the tail, tip and barbs of valid vectors, as this camera sees them."""
+    lens, fields = preview.rig.cameras[camera], preview.frame.fields
+    place, inside = _nearest(preview.grid, *_on_sheet(lens, *view.lattice(*view.cells(ARROW_STEP))))
+    chosen = np.unique(np.ravel_multi_index(place, preview.grid.shape)[inside & (fields["valid"][place] > 0)])
+    rows, columns = np.unravel_index(chosen, preview.grid.shape)
+    start = np.array([preview.grid.x[columns], preview.grid.y[rows], np.zeros(len(rows))])
+    move = [fields[name][rows, columns] * preview.dt if name in fields else 0 * start[2] for name in "uvw"]
+    tail, tip = (np.array([1, 1j]) @ np.array(lens.project(*at)) for at in (start, start + np.array(move)))
+    usual = np.percentile(abs(tip - tail), 95) if len(tail) else 0
+    shaft = (tip - tail) * ARROW_STEP * view.step * 0.9 / (usual or 1)
+    tip, barb = tail + shaft, 0.3 * np.exp(0.4j)
+    line = np.column_stack([tail, tip, tip - shaft * barb, tip, tip - shaft * barb.conjugate()])
+    return np.stack([line.real, line.imag], axis=-1)
+
+
+def _on_sheet(camera: Camera, columns: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    with np.errstate(all="ignore"):  # far outside the image, a lens has no inverse
+        return camera.to_sheet(columns, rows)
+
+
+def _nearest(grid: Grid, x: np.ndarray, y: np.ndarray) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
+    """The row and column of the grid's nearest point, and whether it is within half a step."""
+    place, inside = [], np.ones(x.shape, bool)
+    for values, axis in ((y, grid.y), (x, grid.x)):
+        index = np.nan_to_num(np.rint((values - axis[0]) / (axis[1] - axis[0])), nan=-1)
+        inside &= (index >= 0) & (index < len(axis))
+        place.append(index.clip(0, len(axis) - 1).astype(int))
+    return tuple(place), inside

@@ -1,0 +1,133 @@
+"""Serving the page on loopback, to the one who knows its address."""
+
+import asyncio
+import hmac
+import logging
+import re
+import secrets
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from bokeh.application import Application
+from bokeh.application.handlers.function import FunctionHandler
+from bokeh.server.server import BaseServer
+from bokeh.server.tornado import BokehTornado
+from tornado.httpserver import HTTPServer
+from tornado.ioloop import IOLoop
+from tornado.netutil import bind_sockets
+from tornado.web import ErrorHandler, OutputTransform
+
+from nof_tf.errors import InputError
+from nof_tf.setup.page import Action, Host, Page
+from nof_tf.setup.session import Session
+
+LOOPBACK = "127.0.0.1"
+WAKE_EVERY = 0.5  # s; on Windows, Ctrl-C does not end a wait
+
+_OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:\d+)?")  # a tunnel may arrive on any port
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:; "
+    "frame-ancestors 'none'",
+    "Referrer-Policy": "no-referrer",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+class _Guarded(BokehTornado):
+    """Every request passes here before it is routed, be it for the page, a file or the websocket."""
+
+    def find_handler(self, request: Any, **kwargs: Any) -> Any:
+        host = request.headers.get("Host", "")
+        token = "/".join(request.path.split("/")[:2])
+        if (
+            hmac.compare_digest(token.encode(), self.prefix.encode())
+            and _OWN_HOST.fullmatch(host)
+            and request.headers.get("Origin") in (None, f"http://{host}")
+        ):
+            return super().find_handler(request, **kwargs)
+        return self.get_handler_delegate(request, ErrorHandler, {"status_code": 403})
+
+    def log_request(self, handler: Any) -> None:
+        """Addresses hold the token, so none is logged."""
+
+
+class _Headers(OutputTransform):
+    def transform_first_chunk(self, status_code: int, headers: Any, chunk: bytes, finishing: bool) -> Any:
+        headers.update(_HEADERS)
+        return status_code, headers, chunk
+
+
+class Served:
+    """A page that is being served at `address`. Its fits wait for `work`."""
+
+    def __init__(self, address: str) -> None:
+        self.address = address
+        self.fits: SimpleQueue[Action | None] = SimpleQueue()
+
+    def work(self) -> None:
+        """Fit on this thread, where Ctrl-C reaches the fit, until None is put in `fits`."""
+        while True:
+            try:
+                action = self.fits.get(timeout=WAKE_EVERY)
+            except Empty:
+                continue
+            if action is None:
+                return
+            action()
+
+
+@contextmanager
+def serving(
+    session: Session, saved: Callable[[Path], str], port: int = 0, spell: Callable[[str], str] = str
+) -> Iterator[Served]:
+    """Serve on a thread until the block ends. Port 0 is any free one. `Host` describes the callables."""
+    try:
+        sockets = bind_sockets(port, LOOPBACK)
+    except OSError as error:
+        raise InputError(f"Cannot serve on port {port}: {error.strerror}. Choose another `port=`.") from error
+    prefix = f"/{secrets.token_hex(16)}"
+    served = Served(f"http://{LOOPBACK}:{sockets[0].getsockname()[1]}{prefix}/")
+    reader = ThreadPoolExecutor(1)
+    host = Host(served.fits.put, reader.submit, spell, saved)
+    started: Future[Action] = Future()
+    logging.getLogger("bokeh").setLevel(logging.ERROR)
+
+    def make_page(document: Any) -> None:
+        Page(session, host, document)
+
+    async def serve() -> None:
+        app = _Guarded(
+            {"/": Application(FunctionHandler(make_page))},
+            prefix=prefix,
+            extra_websocket_origins=[f"{LOOPBACK}:*", "localhost:*"],
+            transforms=[_Headers],
+        )
+        http = HTTPServer(app)
+        http.add_sockets(sockets)
+        server, stop = BaseServer(IOLoop.current(), app, http), asyncio.Event()
+        server.start()
+        started.set_result(partial(asyncio.get_running_loop().call_soon_threadsafe, stop.set))
+        await stop.wait()
+        server.stop()
+
+    def run() -> None:
+        try:
+            asyncio.run(serve())
+        except Exception as error:
+            started.set_exception(error)
+
+    thread = threading.Thread(target=run, daemon=True)
+    thread.start()
+    stop_serving = started.result()
+    try:
+        yield served
+    finally:
+        reader.shutdown(cancel_futures=True)  # a save that has begun is finished
+        stop_serving()
+        thread.join()

@@ -1,0 +1,191 @@
+"""One sitting at a recording: the draft and its history, the images, the trial, and saving."""
+
+import threading
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from nof_tf.cameras.model import ScaleCamera
+from nof_tf.config import make_settings
+from nof_tf.errors import InputError
+from nof_tf.files.atomic import refuse_existing
+from nof_tf.files.guard import guarding, not_inputs, note_origin, noted_inputs
+from nof_tf.imaging.masks import auto_mask
+from nof_tf.pipeline.plan import check_run
+from nof_tf.recordings.geometry import choose_windows
+from nof_tf.recordings.reading import plain_view
+from nof_tf.recordings.recording import Recording, open_recording
+from nof_tf.recordings.track import Track
+from nof_tf.settings import Settings
+from nof_tf.setup import saving
+from nof_tf.setup.draft import Draft
+from nof_tf.setup.pictures import Picture
+from nof_tf.setup.trial import Preview, Trial
+
+
+class WouldReplace(InputError):
+    """Saving needs the user's consent to replace or remove `paths`."""
+
+    def __init__(self, paths: list[Path]) -> None:
+        super().__init__(f"Replace {', '.join(path.name for path in paths)} in {paths[0].parent}?")
+        self.paths = paths
+
+
+@dataclass
+class _Staged:
+    """A draft saved in a folder of its own, which goes with it, and opened as `process` would."""
+
+    draft: Draft
+    recording: Recording
+    folder: TemporaryDirectory[str]
+    trial: Trial | None = None
+
+
+class Session:
+    """Slow methods take the draft to work on, so that they may run on a thread while it is edited.
+
+    Args:
+        config: the settings file, which is restored if it exists.
+        flags: settings that override it.
+
+    Attributes:
+        recording: the whole images, without the shapes.
+    """
+
+    def __init__(
+        self, sources: Sequence[str] | None, cameras: Sequence[str] | None, config: Path, **flags: Any
+    ) -> None:
+        self._names, self.config = (sources, cameras), _settings_file(config)
+        self._staged: _Staged | None = None
+        self._staging = threading.Lock()
+        self._history: list[Draft] = []
+        self._own = saving.own_images(self.config)
+        draft = saving.restore(self.config, flags)
+        with guarding():
+            self.recording = self._open_whole(draft.settings)
+            self._inputs = dict(noted_inputs())
+        with not_inputs():
+            named = flags.get("mask") or (self.config.exists() and make_settings(self.config).mask)
+        self.draft = draft if named else replace(draft, auto_mask=self.recording.source.auto_mask)
+        self._saved = self.draft
+        self._check(self.draft)
+        if any(shape.camera >= len(self.recording.windows) for shape in draft.shapes):
+            raise InputError(f"{self.config} was drawn for more cameras. Name another file with `config=`.")
+
+    @property
+    def calibrated(self) -> bool:
+        """Whether a rig gives the scale and the origin, or is needed to."""
+        rig = self.recording.full_rig
+        return bool(self.draft.settings.calib) or not (rig and isinstance(rig.cameras[0], ScaleCamera))
+
+    @property
+    def unsaved(self) -> bool:
+        return self.draft != self._saved
+
+    def change(self, draft: Draft) -> None:
+        """Take a new draft, or refuse it and keep the old one."""
+        if draft != (before := self.draft):
+            self._adopt(draft)
+            self._history.append(before)
+
+    def undo(self) -> None:
+        if self._history:
+            self._adopt(self._history.pop())
+
+    def pictures(self, draft: Draft, index: int, camera: int, cleaned: bool) -> list[Picture]:
+        """A and B: as the files hold them, or else cropped, masked and cleaned as the fit sees them."""
+        if cleaned:
+            recording = self._stage(draft).recording
+            view, (rows, columns) = recording.pair(index).views[camera], recording.windows[camera]
+            both = ((view.a, view.mask_a), (view.b, view.mask_b))
+            return [Picture(pixels, mask, columns.start, rows.start) for pixels, mask in both]
+        recording = self.recording
+        raw, solids = recording.raw(index)[camera], recording.full_solids
+        view = plain_view(raw, (slice(None), slice(None)), solids[camera] if solids else None, ())
+        masks = [view.mask_a, view.mask_b]
+        if draft.auto_mask:
+            found = auto_mask(view.a, view.b), auto_mask(view.b, view.a)
+            masks = [own if mask is None else own | mask for own, mask in zip(found, masks, strict=True)]
+        return [Picture(one.pixels, mask) for one, mask in zip(raw.exposures, masks, strict=True)]
+
+    def ruler_picture(self, name: str) -> Picture:
+        """A separate image of a ruler, which from now on is an input too."""
+        with guarding():
+            track = Track.named(name)
+            picture = Picture(track.read(0).pixels)
+            self._inputs |= {**noted_inputs(), str(track.path(0)): None}
+        frames = self.recording.source.tracks[0]
+        if frames.stacked and track.shape == (2 * frames.shape[0], frames.shape[1]):
+            return Picture(np.split(picture.pixels, 2)[0])
+        return picture
+
+    def preview(self, draft: Draft, index: int, say: Callable[[str], None] = lambda _: None) -> Preview:
+        """The field that `process` gives for this pair, once the draft is saved."""
+        staged = self._stage(draft)
+        staged.trial = staged.trial or Trial(staged.recording, Path(staged.folder.name, "trial"))
+        return staged.trial.preview(index, say)
+
+    def save(self, draft: Draft, config: Path, replacing: Iterable[Path] = ()) -> list[Path]:
+        """Write the settings and what goes with them, if `process` would accept them.
+
+        Raises:
+            WouldReplace: files are in the way that `replacing` does not list. Nothing was written.
+        """
+        config = _settings_file(config)
+        files = saving.render(draft, self.recording, config)
+        with guarding():
+            note_origin(lambda: self._inputs)
+            for path in files:
+                refuse_existing(path, overwrite=True)
+            unused = sorted(p for p in saving.own_images(config) - set(files) if str(p) not in self._inputs)
+            with not_inputs():
+                recording = self._stage(draft).recording
+            check_run(recording, recording.settings)
+            in_the_way = [path for path in (*files, *unused) if path.exists() or path.is_symlink()]
+            if not set(replacing).issuperset(in_the_way):
+                raise WouldReplace(in_the_way)
+            saving.write(files)
+        for path in unused:
+            path.unlink()
+        self._own |= set(files)
+        self.config, self._saved = config, draft
+        return list(files)
+
+    def _adopt(self, draft: Draft) -> None:
+        old, new = self.draft.settings, draft.settings
+        self._check(draft)
+        if (old.dt, old.rate, old.scale) != (new.dt, new.rate, new.scale):  # times may settle the pairing
+            self.recording = self._open_whole(new)
+        self.draft = draft
+
+    def _check(self, draft: Draft) -> None:
+        choose_windows(replace(self.recording.source, roi=draft.settings.roi))
+
+    def _open(self, settings: Settings) -> Recording:
+        return open_recording(*self._names, settings, not_frames=self._own)
+
+    def _open_whole(self, settings: Settings) -> Recording:
+        return self._open(replace(settings, roi=None))
+
+    def _stage(self, draft: Draft) -> _Staged:
+        draft = replace(draft, ruler=None)
+        with self._staging:
+            if not self._staged or self._staged.draft != draft:
+                folder = TemporaryDirectory(prefix="nof-tf-setup-")
+                config = Path(folder.name, self.config.name)
+                saving.write(saving.render(draft, self.recording, config))
+                try:
+                    self._staged = _Staged(draft, self._open(make_settings(config)), folder)
+                except InputError as error:
+                    raise InputError(str(error).replace(str(config.with_suffix("")), config.stem)) from error
+            return self._staged
+
+
+def _settings_file(path: Path) -> Path:
+    if path.suffix.lower() != ".toml":
+        raise InputError(f"{path}: the settings are a TOML file, so their name must end in .toml.")
+    return path.expanduser().absolute()

@@ -1,0 +1,82 @@
+"""Drawn shapes, and the pixels that they cover. Points are (column, row), with pixel centres whole."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+import numpy as np
+
+Point = tuple[float, float]
+Kind = Literal["polygon", "rectangle", "circle"]
+Role = Literal["mask", "wall"]
+
+CIRCLE_CORNERS = 180  # of the outline on the screen; the pixels come from the true circle
+
+
+@dataclass(frozen=True)
+class Shape:
+    """`points` are a polygon's corners, a rectangle's opposite corners, or a circle's centre and rim."""
+
+    kind: Kind
+    points: tuple[Point, ...]
+    role: Role = "mask"
+    camera: int = 0
+
+    def __post_init__(self) -> None:
+        enough = len(self.points) >= 3 if self.kind == "polygon" else len(self.points) == 2
+        known = self.kind in ("polygon", "rectangle", "circle") and self.role in ("mask", "wall")
+        if not (known and enough and np.isfinite(self.points).all() and self.camera >= 0):
+            raise ValueError(f"there is no {self.role} {self.kind} through {self.points}")
+
+    def outline(self) -> np.ndarray:
+        """(n, 2) corners."""
+        if self.kind == "polygon":
+            return np.array(self.points, float)
+        if self.kind == "rectangle":
+            (left, top), (right, bottom) = self.points
+            return np.array([(left, top), (right, top), (right, bottom), (left, bottom)], float)
+        angles = np.linspace(0, 2 * np.pi, CIRCLE_CORNERS, endpoint=False)
+        return self.points[0] + math.dist(*self.points) * np.column_stack([np.cos(angles), np.sin(angles)])
+
+    def covers(self, columns: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """(rows, columns): whether each point lies inside. A polygon goes by the even-odd rule."""
+        if self.kind == "circle":
+            column, row = self.points[0]
+            return (columns - column) ** 2 <= (math.dist(*self.points) ** 2 - (rows - row) ** 2)[:, None]
+        inside = np.zeros((len(rows), len(columns)), bool)
+        corners = self.outline()
+        for (x0, y0), (x1, y1) in zip(corners, np.roll(corners, -1, axis=0), strict=True):
+            crossed = np.flatnonzero((y0 <= rows) != (y1 <= rows))
+            if len(crossed):
+                inside[crossed] ^= columns >= (x0 + (rows[crossed] - y0) * (x1 - x0) / (y1 - y0))[:, None]
+        return inside
+
+    def holds(self, point: Point) -> bool:
+        return bool(self.covers(np.array([point[0]]), np.array([point[1]]))[0, 0])
+
+    def moved(self, right: float, down: float, handle: int | None = None) -> Self:
+        """With one of its points moved, or all. A circle's centre carries the rim along."""
+        whole = handle is None or (self.kind == "circle" and handle == 0)
+        points = (
+            (column + right, row + down) if whole or place == handle else (column, row)
+            for place, (column, row) in enumerate(self.points)
+        )
+        return replace(self, points=tuple(points))
+
+
+def rasterise(shapes: Iterable[Shape], size: tuple[int, int]) -> np.ndarray:
+    """An image of these rows and columns, True at each pixel whose centre lies in a shape."""
+    image = np.zeros(size, bool)
+    for shape in shapes:
+        image |= shape.covers(np.arange(size[1]), np.arange(size[0]))
+    return image
+
+
+def region_between(one: Point, other: Point, size: tuple[int, int]) -> str:
+    """As `roi=` spells the pixels of an image whose centres lie between two corners."""
+    spans = (
+        np.clip([math.ceil(min(ends)), math.floor(max(ends)) + 1], 0, side)
+        for ends, side in zip(zip(one, other, strict=True), size[::-1], strict=True)
+    )
+    return ",".join(f"{start}:{stop}" for start, stop in spans)

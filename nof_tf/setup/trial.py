@@ -1,0 +1,105 @@
+"""Trying one pair, by the very steps that give it in the whole run: pilots, windows and seams."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from nof_tf.analysis.advice import advise
+from nof_tf.analysis.quality import Quality, measure_quality
+from nof_tf.analysis.warping import SourceImages
+from nof_tf.cameras.rig import Rig
+from nof_tf.errors import InputError
+from nof_tf.pipeline.checkpoint import Checkpoint
+from nof_tf.pipeline.pilots import TaskQueue
+from nof_tf.pipeline.plan import check_run
+from nof_tf.pipeline.remarks import duration, opening_warnings
+from nof_tf.pipeline.serial import Keep
+from nof_tf.pipeline.task import Job
+from nof_tf.pipeline.work import Work
+from nof_tf.recordings.description import counted
+from nof_tf.recordings.recording import Recording
+from nof_tf.records import Frame, Grid, Pair
+from nof_tf.results.result import open_result, units_for, write_result
+from nof_tf.results.seams import joined
+from nof_tf.results.stored import Result
+from nof_tf.results.tasks import Hint
+
+
+@dataclass(frozen=True)
+class Preview:
+    """One pair's field. `rig` is that of the whole images, and `dt` is in the time unit of the velocity."""
+
+    index: int
+    frame: Frame
+    grid: Grid
+    rig: Rig
+    dt: float
+    units: dict[str, str]
+    quality: Quality
+    advice: list[str]
+    expected: str
+
+
+class Trial:
+    """The run of one draft, fitted only as far as it is asked for. What is fitted is kept in `folder`."""
+
+    def __init__(self, recording: Recording, folder: Path) -> None:
+        settings = recording.settings
+        check_run(recording, settings)
+        self._job = Job(recording, settings, recording.require_rig().grid(settings.spacing))
+        self._work, self._folder = Work(recording, settings, Checkpoint(folder)), folder
+        self._pilot_seconds: list[float] = []
+        self._seconds: list[float] = []
+
+    def preview(self, index: int, say: Callable[[str], None] = lambda _: None) -> Preview:
+        job, work, recording = self._job, self._work, self._job.recording
+        say("Reading and cleaning the images")
+        pair = recording.pair(index)
+
+        def run(tasks: Sequence[range], hint: Hint | None, keep: Keep) -> None:
+            for task in tasks:
+                which = f"pair {task[0]}" if len(task) == 1 else f"pairs {task[0]} to {task[-1]}"
+                say(f"Fitting {which}" + ", on which the run chooses its weights" * (index not in task))
+                started = time.monotonic()
+                keep(job.solve(job.read(task), hint))
+                (self._seconds if hint else self._pilot_seconds).append(time.monotonic() - started)
+
+        tasks = [task for task in work.tasks if index in task]
+        TaskQueue(work, lambda *_: None).run_tasks(run, tasks)
+        frame = list(joined(map(work.load, tasks)))[0 if job.settings.steady else index - tasks[0].start]
+        if recording.full_rig is None:
+            raise InputError("Several cameras need `calib=`.")
+        units = units_for(recording.rig.unit, recording.time_unit, recording.times_unit)
+        quality = self._measure(frame, units, pair)
+        remarks = (*recording.notes, *opening_warnings(recording, job.settings), *frame.warnings)
+        advice = list(dict.fromkeys([*advise(quality), *remarks]))
+        rig = recording.full_rig
+        return Preview(index, frame, job.grid, rig, recording.dt, units, quality, advice, self._expected())
+
+    def _measure(self, frame: Frame, units: dict[str, str], pair: Pair) -> Quality:
+        recording, path = self._job.recording, self._folder / "pair.h5"
+        settings = recording.settings.to_dict() | {"stride": recording.schedule.stride or 1}
+        write_result(path, self._job.grid, [frame], units, settings=settings, rig=recording.rig)
+        with open_result(path) as result:
+            return measure_quality(result, _OnePair(result, recording, pair))
+
+    def _expected(self) -> str:
+        """Pilots search widely and the first fit compiles, so they only bound the time of the others."""
+        left = len(self._work.tasks) - len(self._pilot_seconds)
+        total = sum(self._pilot_seconds) + left * min(self._seconds or self._pilot_seconds)
+        whole = f"The run of {counted(len(self._job.recording), 'pair')} should take"
+        if left and not self._seconds:
+            return f"{whole} under {duration(total)}. Try another pair for a closer figure."
+        return f"{whole} about {duration(total)} in one process."
+
+
+class _OnePair(SourceImages):
+    """The images of a result that holds only the pair that was tried."""
+
+    def __init__(self, result: Result, recording: Recording, pair: Pair) -> None:
+        super().__init__(result, lambda _: None)
+        self.recording, self._pair = recording, pair
+
+    def pair(self, step: int) -> Pair:
+        return self._pair

@@ -1,0 +1,157 @@
+"""Editing, trying, saving and restoring, without the page."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import cv2
+import numpy as np
+import pytest
+from lab_files import save
+from pipeline import fake_solver
+from pipeline.runs import use_solver, write_pairs
+
+import nof_tf
+from nof_tf.errors import InputError
+from nof_tf.setup.editor import Editor
+from nof_tf.setup.pictures import Viewport, arrows
+from nof_tf.setup.session import Session, WouldReplace
+from nof_tf.setup.shapes import Shape
+
+CONFIG = Path("nof.toml")
+STEREO = Path(__file__).parents[2] / "sample_data/stereo"
+BOX = Shape("rectangle", ((9.5, 4.5), (19.5, 14.5)))
+FLOOR = Shape("rectangle", ((-5, 41.5), (70, 60)), "wall")
+
+
+@pytest.fixture(autouse=True)
+def lab(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    use_solver(monkeypatch, fake_solver)
+    monkeypatch.setattr("nof_tf.viewing.figures.draw_quick_look", lambda result, path: path.write_text(""))
+    write_pairs(Path("images"), 2)
+
+
+def start(*shapes, source="images", config=CONFIG, **flags):
+    session = Session([source], None, config, **flags)
+    session.change(replace(session.draft, shapes=session.draft.shapes + shapes))
+    return session
+
+
+def white(name):
+    return cv2.imread(str(name), 0) > 0
+
+
+@pytest.mark.parametrize(
+    ("count", "flags", "tried"),
+    [
+        (4, {}, [2, 0]),
+        (31, {}, [30, 5, 0, 15]),
+        (9, {"pairs": "3:"}, [1, 0]),
+        (9, {"time_resolved": True, "window": 4, "dt": 1e-3, "rate": 10}, [5, 3, 0, 8]),
+        (3, {"steady": True}, [2]),
+    ],
+)
+def test_the_preview_is_the_field_of_the_run(count, flags, tried):
+    """The fake solver's vorticity tells whether a pair was a pilot, or what the pilots chose."""
+    write_pairs(Path("images"), count)
+    session = start(BOX, FLOOR, origin="3,4", roi="2:60,2:48", **flags)
+    previews = [session.preview(session.draft, index) for index in tried]
+    session.save(session.draft, CONFIG)
+    with nof_tf.open_result(nof_tf.process("images", config=CONFIG)) as result:
+        for preview in previews:
+            np.testing.assert_array_equal(preview.grid.y, result.grid.y)
+            for name, values in result.frame(min(preview.index, len(result) - 1)).fields.items():
+                np.testing.assert_array_equal(preview.frame.fields[name], values)
+
+
+def test_arrows_point_as_the_particles_move_in_the_image():
+    session = start(scale=0.1)
+    preview = session.preview(session.draft, 0)
+    preview.frame.fields["u"][:], preview.frame.fields["v"][:] = 2e-4, 1e-4
+    lines = arrows(preview, 0, Viewport((0, 0, 64, 48), 0.2))
+    right, down = (lines[:, 1] - lines[:, 0]).T
+    assert len(lines) > 20 and (right > 0).all() and down == pytest.approx(-right / 2)
+
+
+def test_clicks_draw_move_delete_and_undo():
+    editor = Editor(session := start())
+    for editor.tool, *points in [
+        ("Polygon", (5, 5), (20, 5), (5, 20), (5.5, 5)),
+        ("Circle", (40, 30), (45, 30)),
+        ("Region", (1.5, 0.5), (99, 39.5)),
+    ]:
+        for point in points:
+            editor.click(point, 1)
+    editor.tool = "Move"
+    for here, there in (((8, 8), (9, 10)), ((21, 7), (30, 7))):
+        editor.grab(here, 1)
+        editor.release(there)
+    editor.click((42, 31), 1)
+    editor.delete()
+    assert session.draft.shapes == (Shape("polygon", ((6, 7), (30, 7), (6, 22))),)
+    editor.undo()
+    assert len(session.draft.shapes) == 2 and session.draft.settings.roi == "2:64,1:40"
+    with pytest.raises(InputError, match="too little"):
+        session.change(session.draft.with_settings(roi="0:3,0:3"))
+
+
+def test_all_comes_back_over_an_existing_mask_and_after_a_move(tmp_path):
+    save(Path("old.png"), np.uint8(255) * (np.indices((48, 64))[1] > 59))
+    session = start(BOX, FLOOR, mask=["old.png", "auto"], dt="200us", smoothing=3)
+    session.change(session.draft.with_marks((0, 0), (30, 40)).with_distance("10"))
+    session.save(session.draft, CONFIG)
+    assert white("nof.mask.png").sum() == 100 + 4 * 48 and white("nof.wall.png").sum() == 6 * 64
+    assert start().draft == session.draft and session.draft.settings.scale == 0.2
+    Path("moved").mkdir()
+    for path in [*Path().glob("nof.*"), Path("old.png")]:
+        path.rename("moved" / path)
+    moved = start(config=Path("moved/nof.toml")).draft
+    assert moved.shapes == (BOX, FLOOR) and moved.settings.mask == (str(tmp_path / "moved/old.png"), "auto")
+
+
+def test_saving_asks_first_and_leaves_no_stale_image_among_the_frames():
+    config = Path("images/nof.toml")
+    session = start(BOX, config=config)
+    session.save(session.draft, config)
+    session, before = start(config=config), config.read_text()
+    assert session.recording.notes == () and len(session.recording) == 2
+    with pytest.raises(WouldReplace) as asked:
+        session.save(empty := replace(session.draft, shapes=()), config)
+    assert config.read_text() == before and len(asked.value.paths) == 3
+    session.save(empty, config, asked.value.paths)
+    assert "mask" not in config.read_text() and not Path("images/nof.mask.png").exists()
+
+
+def test_a_mask_that_was_painted_over_is_an_input():
+    session = start(BOX)
+    session.save(session.draft, CONFIG)
+    save(Path("nof.mask.png"), np.eye(48, 64, dtype=np.uint8))
+    session = start(BOX)
+    with pytest.raises(InputError, match="is an input"):
+        session.save(session.draft, CONFIG, list(Path.cwd().glob("nof.*")))
+    session.save(session.draft, Path("new.toml"))
+    assert (white("new.mask.png") >= white("nof.mask.png")).all()
+
+
+def test_masks_that_move_are_not_flattened():
+    for number in range(4):
+        save(Path(f"masks/{number}.png"), np.eye(48, 64, number, dtype=np.uint8))
+    session = start(BOX, mask=["masks"])
+    with pytest.raises(InputError, match="change from frame to frame"):
+        session.save(session.draft, CONFIG)
+
+
+def test_each_camera_has_its_own_mask_and_sees_the_first_wall():
+    cameras = [str(STEREO / "left"), str(STEREO / "right")]
+    session = Session(None, cameras, CONFIG, calib=STEREO / "rig.json")
+    draft = replace(session.draft, shapes=(replace(BOX, camera=1), FLOOR))
+    session.save(draft, CONFIG)
+    left, right = (session.pictures(draft, 0, camera, cleaned=True)[0].mask for camera in (0, 1))
+    assert right[5:15, 10:20].all() and not left[:30].any() and right[30:].any()
+    assert session.calibrated and Session(None, cameras, CONFIG).draft == draft
+
+
+def test_damaged_shapes_get_one_message(cli):
+    Path("nof.shapes.json").write_text('{"format": 1, "shapes": [{"kind": "star", "points": []}]}')
+    done = cli("setup", "images", "--no-browser")
+    assert done.code == 1 and "nof.shapes.json holds no shapes" in done.err
