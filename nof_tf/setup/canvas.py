@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from bokeh import events, models
+from bokeh.core.property.descriptors import UnsetValueError
 from bokeh.plotting import figure
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
@@ -17,6 +18,7 @@ from nof_tf.setup.trial import Preview
 
 COLOURS = {"mask": "#ff9628", "wall": "#22c3e6", "region": "#7ee06a", "marks": "#ffe14d"}
 MARGIN = 1.06  # round the whole image, so that shapes can be drawn past its edge
+USUAL_SCREEN = (800, 600)
 REACH = 8  # screen pixels within which a click hits a point
 
 # The line from the last click to the pointer is drawn by the browser, so that it never lags.
@@ -42,6 +44,7 @@ class Canvas:
         plot = self.plot
         plot.update(x_range=models.Range1d(0, 1), y_range=models.Range1d(1, 0), sizing_mode="stretch_both")
         plot.update(background_fill_color="#20242b", min_border_left=48, min_border_right=80)
+        plot.stylesheets = [":host, * { outline: none !important }"]
         plot.toolbar.active_scroll, plot.grid.visible = wheel, False
         self._sources: dict[str, Any] = {}
         for name in ("image", "field"):
@@ -77,13 +80,10 @@ class Canvas:
     @property
     def screen(self) -> tuple[int, int]:
         """The plot's width and height. Until the browser tells, they are guessed."""
-        known = self.plot.properties_with_values(include_undefined=True)
-        width, height = known.get("inner_width"), known.get("inner_height")
-        return (
-            (width, height)
-            if isinstance(width, int) and isinstance(height, int) and width * height
-            else (800, 600)
-        )
+        try:
+            return self.plot.inner_width or USUAL_SCREEN[0], self.plot.inner_height or USUAL_SCREEN[1]
+        except UnsetValueError:
+            return USUAL_SCREEN
 
     @property
     def view(self) -> Viewport:

@@ -21,6 +21,7 @@ from nof_tf.setup.trial import Preview
 
 Action = Callable[[], Any]
 
+_TEMPLATE = '{% block preamble %}<link rel="icon" href="data:,">{% endblock %}'  # or one is asked for
 _KEYS = """
 document.addEventListener("keydown", event => {
   if (["INPUT", "SELECT"].includes(event.composedPath()[0].tagName)) return
@@ -71,6 +72,7 @@ class Page:
         self._show_whole()
         self._act(lambda: None)
         document.add_root(self.ui.root)
+        document.template = _TEMPLATE
         document.title = "nof-tf setup"
 
     def _connect(self) -> None:
@@ -195,7 +197,7 @@ class Page:
         else:
             self._pictures = found
             self.ui.say(
-                "files", f"Pair {self._index} of 0 to {len(recording) - 1}: {recording.label(self._index)}"
+                "files", f"Pair {self._index} (0 to {len(recording) - 1}): {recording.label(self._index)}"
             )
         self._draw_image()
 

@@ -105,7 +105,8 @@ class Panels:
         self.say("advice", *(list(advice) or ["Nothing calls for a change."]))
 
     def _editing(self) -> list[Any]:
-        tools = [self._button(tool, tool, sizing_mode="stretch_width", margin=2) for tool in HINTS]
+        narrow = {"width": 66, "margin": 2, "stylesheets": [".bk-btn { padding-inline: 0 }"]}
+        tools = [self._button(tool, tool, **narrow) for tool in HINTS]
         return [
             _heading("Draw"),
             _row(*tools[:4], margin=(0, 3)),

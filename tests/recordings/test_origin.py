@@ -41,7 +41,7 @@ def test_a_run_file_keeps_it_under_another_scale(cli, tmp_path, scale):
 
 def test_a_davis_scale_is_kept_and_still_checked(tmp_path):
     for number, slope in ((1, 0.05), (2, 0.06)):
-        write_im7(tmp_path / f"B0000{number}.im7", [flat(1), flat(2)], slope=slope, clock=number)
+        write_im7(tmp_path / f"B0000{number}.im7", [flat(1), flat(2)], slope=slope, clock=number * 10**5)
     recording = opened(tmp_path, origin="4,5")
     assert place(recording, 5, 4) == (5e-5, 5e-5)
     with pytest.raises(InputError, match="another scale"):
