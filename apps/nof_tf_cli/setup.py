@@ -44,8 +44,8 @@ def command(
     import webbrowser
 
     from nof_tf.pipeline.quiet import silence_tensorflow
-    from nof_tf.setup.server import serving
     from nof_tf.setup.session import Session
+    from nof_tf.setup.web.server import serving
 
     def saved(path: Path) -> str:
         named = [*(sources or ()), *(word for name in camera or () for word in ("--camera", name))]

@@ -1,1 +1,1 @@
-"""Setting up a run by eye. Only `canvas`, `panels`, `page` and `server` know of Bokeh."""
+"""Setting up a run by eye. The logic is here, and `web` is the page on top of it."""

@@ -174,7 +174,7 @@ def _read_shapes(config: Path) -> tuple[list[Shape], Ruler | None, dict[str, Any
         shapes = [Shape(**shape | {"points": _points(shape["points"])}) for shape in record["shapes"]]
         marks = record["ruler"]
         ruler = Ruler(_points(marks["ends"]), marks["millimetres"]) if marks else None
-        drawn = {
+        drawn: dict[str, Any] = {
             role: (
                 {config.with_name(name): digest for name, digest in layer["images"].items()},
                 [name if name in ("auto", "none") else config.parent / name for name in layer["under"]],

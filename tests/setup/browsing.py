@@ -32,7 +32,7 @@ class Browser:
 
     def wait(self, name, expression):
         script = f"try {{ {FIND}return {expression} }} catch {{ return false }}"
-        return WebDriverWait(self.driver, 180, 0.1).until(
+        return WebDriverWait(self.driver, 120, 0.1).until(
             lambda d: d.execute_script(script, name), expression
         )
 

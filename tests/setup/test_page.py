@@ -14,11 +14,12 @@ from urllib.parse import urlsplit
 import numpy as np
 import pytest
 from pipeline.runs import write_pairs
+from selenium.webdriver import ActionChains, Keys
 from setup.browsing import PROGRAMS, Browser
 
 import nof_tf
-from nof_tf.setup.server import serving
 from nof_tf.setup.session import Session
+from nof_tf.setup.web.server import Served, serving
 
 SAMPLE = Path(__file__).parents[2] / "sample_data/planar/images"
 SOCKET = {
@@ -70,6 +71,18 @@ def sit(page):
     """Draw, measure, try the pair that is no pilot, and save twice."""
     page.wait("image data", "model.data.image.length && model.data.dw[0] > 100")
     assert "&lt;b&gt;$$1$$" in page.wait("files", "model.text.includes('Pair') && model.text")
+    page.press("auto")
+    page.press("auto")
+    ActionChains(page.driver).send_keys(" ").perform()
+    page.wait("exposure", "model.active == 1")
+    page.choose("Circle")
+    page.click((150, 150), (180, 150))
+    page.choose("Move")
+    page.wait("shapes data", "model.data.xs.length == 1")
+    page.click((160, 160))
+    page.wait("shapes data", "model.data.width[0] > 2")
+    ActionChains(page.driver).send_keys(Keys.DELETE).perform()
+    page.wait("shapes data", "model.data.xs.length == 0")
     page.choose("Polygon")
     page.click((10, 20), (50, 20), (10, 60), (10, 20))
     page.wait("shapes data", "model.data.xs.length == 1")
@@ -117,8 +130,8 @@ def test_a_sitting_in_the_browser_gives_the_run_that_it_showed(cli, monkeypatch)
             served.fits.put(None)
             fitting.join()
 
-    work, preview = nof_tf.setup.server.Served.work, Session.preview
-    monkeypatch.setattr("nof_tf.setup.server.Served.work", browse)
+    work, preview = Served.work, Session.preview
+    monkeypatch.setattr(Served, "work", browse)
     monkeypatch.setattr(Session, "preview", lambda *given: seen.setdefault("preview", preview(*given)))
     done = cli("setup", "my images", "--preset", "fast", "--no-browser")
     command, scale, origin = seen["answers"]

@@ -153,7 +153,7 @@ class Canvas:
         )
         self._put_points("pending", editor.pending)
         self._put_points("ruler", draft.ruler.ends if draft.ruler else [])
-        self._put_points("origin", [parse_origin(origin)] if origin else [])
+        self._put_points("origin", [parse_origin(origin)] if origin and not on_ruler else [])
         self.plot.tags = [editor.tool]
 
     def _source(self, name: str, columns: str) -> Any:

@@ -155,6 +155,7 @@ class Panels:
             ),
             self._add("layers", layers),
             self._text("progress"),
+            self._text("stale", text="<i>From an earlier try:</i>", visible=False),
             self._text("facts"),
             self._add("histogram", chart),
             self._text("advice"),

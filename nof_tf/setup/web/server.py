@@ -24,8 +24,9 @@ from tornado.netutil import bind_sockets
 from tornado.web import ErrorHandler, OutputTransform
 
 from nof_tf.errors import InputError
-from nof_tf.setup.page import Action, Host, Page
 from nof_tf.setup.session import Session
+from nof_tf.setup.web.errands import Action, Host
+from nof_tf.setup.web.page import Page
 
 LOOPBACK = "127.0.0.1"
 WAKE_EVERY = 0.5  # s; on Windows, Ctrl-C does not end a wait

@@ -1,0 +1,117 @@
+"""Which image and field are on view, at what contrast, and fetching them when that changes."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from nof_tf.errors import InputError
+from nof_tf.recordings.track import size_text
+from nof_tf.setup.editor import Editor
+from nof_tf.setup.pictures import Picture
+from nof_tf.setup.trial import Preview
+from nof_tf.setup.web.canvas import Canvas
+from nof_tf.setup.web.errands import Errands
+from nof_tf.setup.web.panels import Panels
+
+
+class Display:
+    def __init__(self, editor: Editor, canvas: Canvas, ui: Panels, errands: Errands) -> None:
+        self.editor, self.session = editor, editor.session
+        self.canvas, self.ui, self.errands = canvas, ui, errands
+        self._pictures: list[Picture] = []
+        self._ruler: Picture | None = None
+        self._field: Preview | None = None
+        self._wanted: tuple[Any, ...] = ()  # which pictures are shown, or on their way
+        self._levels: tuple[float, float] | None = None
+        self._levels_by_hand = False
+
+    @property
+    def index(self) -> int:
+        return min(max(int(self.ui["pair"].value or 0), 0), len(self.session.recording) - 1)
+
+    @property
+    def on_ruler(self) -> bool:
+        return self._ruler is not None and self.editor.tool == "Scale"
+
+    def refresh(self) -> None:
+        draft, camera, cleaned = self.session.draft, self.editor.camera, bool(self.ui["stage"].active)
+        self.canvas.draw_draft(draft, self.editor, self.on_ruler)
+        basis = replace(draft, ruler=None) if cleaned else draft.auto_mask
+        if (wanted := (self._label, basis, camera, cleaned)) != self._wanted:
+            if wanted[2:] != self._wanted[2:]:
+                self._pictures, self._levels, self._levels_by_hand = [], None, False
+            self._wanted = wanted
+            self.ui.say("files", "Cleaning the images…" if cleaned else "Reading…")
+            read = partial(self.session.pictures, draft, self.index, camera, cleaned)
+            self.errands.read(lambda: self._wanted is wanted and read(), partial(self._loaded, wanted))
+
+    def open_ruler(self, name: str) -> None:
+        self._ruler = self.session.ruler_picture(name.strip()) if name.strip() else None
+        self.editor.tool, self._levels_by_hand = "Scale", False
+        self.editor.cancel()
+        self.show_whole()
+        own = self.session.recording.source.tracks[0].shape
+        if self._size != own:
+            raise InputError(
+                f"The ruler is {size_text(self._size)} and the recording {size_text(own)}. "
+                "Its scale holds only if it was cropped, and not resized or binned."
+            )
+
+    def show_field(self, preview: Preview | None) -> None:
+        if preview is not self._field:
+            self._field = preview
+            self.draw_field()
+
+    def set_levels(self, levels: tuple[float, float] | None) -> None:
+        """With None, the contrast follows the view."""
+        self._levels, self._levels_by_hand = levels, levels is not None
+        self.draw_image()
+
+    def resized(self) -> None:
+        self.canvas.keep_square(self._size)
+        self.draw_view()
+
+    def show_whole(self) -> None:
+        self.canvas.show_whole(self._size)
+        self.draw_view()
+
+    def draw_view(self) -> None:
+        """Particles fade when many pixels go to one of the screen, so the contrast is chosen anew."""
+        self._levels = self._levels if self._levels_by_hand else None
+        self.draw_image()
+        self.draw_field()
+
+    def draw_image(self) -> None:
+        """A, B and other pairs keep the contrast, so that a weak pulse shows."""
+        recorded = self._pictures[self.ui["exposure"].active] if self._pictures else None
+        picture = self._ruler if self.on_ruler else recorded
+        levels = self.canvas.draw_image(picture, self._levels)
+        if picture and self._levels is None:
+            self._levels = levels
+            self.ui.show_levels(*levels)
+
+    def draw_field(self) -> None:
+        field, layers = None if self.on_ruler else self._field, self.ui["layers"].active
+        self.canvas.draw_field(field, self.editor.camera, arrows=0 in layers, vorticity=1 in layers)
+
+    @property
+    def _label(self) -> str:
+        recording = self.session.recording
+        return f"Pair {self.index} (0 to {len(recording) - 1}): {recording.label(self.index)}"
+
+    @property
+    def _size(self) -> tuple[int, ...]:
+        if self._ruler and self.on_ruler:
+            return self._ruler.pixels.shape
+        return self.session.recording.source.tracks[self.editor.camera].shape
+
+    def _loaded(self, wanted: tuple[Any, ...], found: list[Picture] | Exception) -> None:
+        if wanted is not self._wanted:
+            return
+        if isinstance(found, Exception):
+            self._pictures = []
+            self.ui.say("files", self.errands.explain(found), alarm=True)
+        else:
+            self._pictures = found
+            self.ui.say("files", self._label)
+        self.draw_image()

@@ -1,0 +1,55 @@
+"""Slow work, done off the server's thread so that the page stays alive."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from nof_tf.errors import InputError
+
+Action = Callable[[], Any]
+Then = Callable[[Any], Any]  # gets the result of the work, or the exception that it raised
+
+
+@dataclass(frozen=True)
+class Host:
+    """What the program lends to the page.
+
+    Attributes:
+        fit, read: each runs an action on a thread of its own, so that images can be seen during a fit.
+        spell: rewrites the keywords in a message.
+        saved: is told the settings file, and returns the command that processes the run.
+    """
+
+    fit: Callable[[Action], Any]
+    read: Callable[[Action], Any]
+    spell: Callable[[str], str]
+    saved: Callable[[Path], str]
+
+
+@dataclass(frozen=True)
+class Errands:
+    host: Host
+    document: Any
+
+    def fit(self, work: Action, then: Then) -> None:
+        self.host.fit(partial(self._run, work, then))
+
+    def read(self, work: Action, then: Then) -> None:
+        self.host.read(partial(self._run, work, then))
+
+    def soon(self, action: Action) -> None:
+        """The only way to touch the page from another thread."""
+        if self.document.session_context:  # or else the tab has been closed
+            self.document.add_next_tick_callback(action)
+
+    def explain(self, error: Exception) -> str:
+        return self.host.spell(str(error) if isinstance(error, InputError | OSError) else repr(error))
+
+    def _run(self, work: Action, then: Then) -> None:
+        try:
+            result = work()
+        except Exception as error:  # whatever went wrong, the page must not wait for ever
+            result = error
+        self.soon(partial(then, result))
