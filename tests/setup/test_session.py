@@ -13,7 +13,7 @@ from pipeline.runs import use_solver, write_pairs
 import nof_tf
 from nof_tf.errors import InputError
 from nof_tf.setup.editor import Editor
-from nof_tf.setup.pictures import Viewport, arrows
+from nof_tf.setup.pictures import INVALID_TINT, Viewport, arrows, field_layer
 from nof_tf.setup.session import Session, WouldReplace
 from nof_tf.setup.shapes import Shape
 
@@ -71,6 +71,18 @@ def test_arrows_point_as_the_particles_move_in_the_image():
     lines = arrows(preview, 0, Viewport((0, 0, 64, 48), 0.2))
     right, down = (lines[:, 1] - lines[:, 0]).T
     assert len(lines) > 20 and (right > 0).all() and down == pytest.approx(-right / 2)
+
+
+def test_an_invalid_region_is_drawn_where_an_oblique_camera_sees_it():
+    session = Session(None, [str(STEREO / "left"), str(STEREO / "right")], CONFIG, calib=STEREO / "rig.json")
+    preview = session.preview(session.draft, 0)
+    preview.frame.fields["valid"][10:15, 20:25] = 0
+    for camera, lens in enumerate(preview.rig.cameras):
+        view = Viewport((-20, -10, 300, 260), 0.5)
+        rows, columns = np.nonzero((field_layer(preview, camera, view) == INVALID_TINT).all(axis=-1))
+        middle = lens.project(preview.grid.x[22], preview.grid.y[12])
+        assert (columns.mean() - 19.5, rows.mean() - 9.5) == pytest.approx(middle, abs=0.5)
+        assert len(arrows(preview, camera, view)) > 20
 
 
 def test_clicks_draw_move_delete_and_undo():
