@@ -13,6 +13,7 @@ from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
+from lab_files import save
 from pipeline.runs import write_pairs
 from selenium.webdriver import ActionChains, Keys
 from setup.browsing import PROGRAMS, Browser
@@ -89,11 +90,14 @@ def sit(page):
     page.choose("Move")
     page.drag((20, 30), (25, 30), (30, 30))
     page.wait("shapes data", "Math.abs(model.data.xs[0][0] - 20) < 1")
-    page.choose("Scale")
+    page.type("ruler", "ruler.png")
+    page.wait("ruler doubt", "model.text.includes('not resized')")
+    page.wait("image data", "model.data.dw[0] == 128")
     marks = page.click((20, 100), (100, 100))
     page.wait("ruler data", "model.data.x.length == 2")
     page.type("distance", "8")
     page.choose("Origin")
+    page.wait("image data", "model.data.dw[0] == 256")
     (origin,) = page.click((70, 90))
     page.type("dt", "1ms")
     page.press("next")
@@ -116,6 +120,7 @@ def test_a_sitting_in_the_browser_gives_the_run_that_it_showed(cli, monkeypatch)
     Path("my images").mkdir()
     for path in SAMPLE.iterdir():
         shutil.copy(path, f"my images/<b>$$1$$ {path.name}")
+    save(Path("ruler.png"), np.eye(128, dtype=np.uint8))
     seen = {}
 
     def browse(served):

@@ -78,7 +78,7 @@ def test_an_invalid_region_is_drawn_where_an_oblique_camera_sees_it():
     preview = session.preview(session.draft, 0)
     preview.frame.fields["valid"][10:15, 20:25] = 0
     for camera, lens in enumerate(preview.rig.cameras):
-        view = Viewport((-20, -10, 300, 260), 0.5)
+        view = Viewport((-20, -10, 300, 360), 0.5)
         rows, columns = np.nonzero((field_layer(preview, camera, view) == INVALID_TINT).all(axis=-1))
         middle = lens.project(preview.grid.x[22], preview.grid.y[12])
         assert (columns.mean() - 19.5, rows.mean() - 9.5) == pytest.approx(middle, abs=0.5)

@@ -44,7 +44,6 @@ class Canvas:
         plot = self.plot
         plot.update(x_range=models.Range1d(0, 1), y_range=models.Range1d(1, 0), sizing_mode="stretch_both")
         plot.update(background_fill_color="#20242b", min_border_left=48, min_border_right=80)
-        plot.stylesheets = [":host, * { outline: none !important }"]
         plot.toolbar.active_scroll, plot.grid.visible = wheel, False
         self._sources: dict[str, Any] = {}
         for name in ("image", "field"):

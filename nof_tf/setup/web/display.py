@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from nof_tf.errors import InputError
 from nof_tf.recordings.track import size_text
 from nof_tf.setup.editor import Editor
 from nof_tf.setup.pictures import Picture
@@ -51,11 +50,11 @@ class Display:
         self.editor.cancel()
         self.show_whole()
         own = self.session.recording.source.tracks[0].shape
-        if self._size != own:
-            raise InputError(
-                f"The ruler is {size_text(self._size)} and the recording {size_text(own)}. "
-                "Its scale holds only if it was cropped, and not resized or binned."
-            )
+        doubt = (
+            f"The ruler is {size_text(self._size)} and the recording {size_text(own)}. "
+            "Its scale holds only if it was cropped, and not resized or binned."
+        )
+        self.ui.say("ruler doubt", *[doubt] * (self._size != own), alarm=True)
 
     def show_field(self, preview: Preview | None) -> None:
         if preview is not self._field:

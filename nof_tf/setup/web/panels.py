@@ -127,6 +127,7 @@ class Panels:
                 self._field("scale", "Scale, mm/px", "from the files"),
             ),
             self._field("ruler", "Image of a ruler", "a file's name, if not on the recording"),
+            self._text("ruler doubt"),
             _row(self._field("dt", "Δt", "such as 200us"), self._field("rate", "Rate", "such as 15Hz")),
             self._text("timing"),
             _heading("Contrast"),
