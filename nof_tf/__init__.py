@@ -9,10 +9,25 @@ from nof_tf._version import VERSION
 from nof_tf.errors import InputError
 
 if TYPE_CHECKING:
+    from nof_tf.analysis.public import circulation, modes, phase_average, probe, profile, spectrum
     from nof_tf.api import Flow, fit, load_model, open_result, process, read_rig
 
 __version__ = VERSION
-__all__ = ["Flow", "InputError", "fit", "load_model", "open_result", "process", "read_rig"]
+__all__ = [
+    "Flow",
+    "InputError",
+    "circulation",
+    "fit",
+    "load_model",
+    "modes",
+    "open_result",
+    "phase_average",
+    "probe",
+    "process",
+    "profile",
+    "read_rig",
+    "spectrum",
+]
 
 
 def __getattr__(name: str) -> Any:
@@ -20,5 +35,9 @@ def __getattr__(name: str) -> Any:
     if name in __all__:
         from nof_tf import api
 
-        return getattr(api, name)
+        if name in api.__all__:
+            return getattr(api, name)
+        from nof_tf.analysis import public
+
+        return getattr(public, name)
     raise AttributeError(f"module 'nof_tf' has no attribute {name!r}")

@@ -1,12 +1,18 @@
 """`nof-tf stats`"""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from nof_tf.errors import InputError
 from nof_tf_cli.messages import say
 from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, choose_steps, reading, with_progress
+from nof_tf_cli.table_options import MinValid, reading_pairs
+
+if TYPE_CHECKING:
+    from nof_tf.results.result import Result
 
 
 def command(
@@ -15,15 +21,16 @@ def command(
         Path | None, typer.Option("--output", "-o", help="The .h5 to write.", show_default="NAME.stats.h5")
     ] = None,
     pairs: Pairs = None,
-    min_valid: Annotated[
-        float,
+    min_valid: MinValid = 50.0,
+    phase_average: Annotated[
+        float | None,
         typer.Option(
-            metavar="PERCENT",
-            min=0,
-            max=100,
-            help="Mark a point valid if it is so in this share of the pairs.",
+            metavar="HZ", help="Average each phase of a cycle of this frequency, into NAME.phase.h5."
         ),
-    ] = 50.0,
+    ] = None,
+    bins: Annotated[
+        int | None, typer.Option(metavar="N", help="The number of phases in the cycle.", show_default="12")
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Mean, RMS, Reynolds stresses and turbulent kinetic energy over the valid vectors."""
@@ -33,9 +40,14 @@ def command(
     from nof_tf.results.validity import Tally
     from nof_tf.results.vtk import wall_path
 
+    if bins is not None and phase_average is None:
+        raise InputError("--bins goes with --phase-average HZ.")
     with reading(source) as result:
-        path = output or source.with_suffix(".stats.h5")
+        path = output or source.with_suffix(".stats.h5" if phase_average is None else ".phase.h5")
         steps = choose_steps(result, pairs)
+        if phase_average is not None:
+            _average_phases(result, steps, path, phase_average, bins, min_valid, overwrite)
+            return
         frame = write_statistics(result, with_progress(steps, "Averaging"), path, min_valid, overwrite)
         unit, units = result.units["u"], result.units
     fields, used = frame.fields, frame.chosen["pairs"]
@@ -56,3 +68,27 @@ def command(
         say("This is planar data, so tke is (uu + vv) / 2, without w.")
     series = path.with_suffix(".pvd")
     say(f"Wrote {path}, {series} and {wall_path(series)}" if wall else f"Wrote {path} and {series}")
+
+
+def _average_phases(
+    result: "Result",
+    steps: Sequence[int],
+    path: Path,
+    frequency: float,
+    bins: int | None,
+    min_valid: float,
+    overwrite: bool,
+) -> None:
+    from nof_tf.analysis.phases import DEFAULT_BINS, phase_frames
+    from nof_tf.analysis.statistics import refuse_statistics_output, write_summaries
+    from nof_tf.files.guard import not_inputs
+    from nof_tf.results.result import open_result
+
+    refuse_statistics_output(result, path, overwrite)
+    bins = DEFAULT_BINS if bins is None else bins
+    frames = phase_frames(result, steps, frequency, bins, min_valid, reading_pairs)
+    write_summaries(result, frames, path, {"min_valid": min_valid, "phase_average": frequency, "bins": bins})
+    with not_inputs(), open_result(path) as written:
+        counts = [int(chosen["pairs"]) for chosen in written.chosen]
+    say(f"Used {sum(counts)} of {len(steps)} pairs, {min(counts)} to {max(counts)} in each of {bins} bins.")
+    say(f"Wrote {path} and {path.with_suffix('.pvd')}")

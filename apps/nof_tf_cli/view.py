@@ -21,19 +21,29 @@ def command(
         tuple[float, float] | None, typer.Option(metavar="LOW HIGH", help="The ends of the colour bar.")
     ] = None,
     pairs: Pairs = None,
+    mode: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Which mode of a modes file, from 1.")
+    ] = None,
     save: Annotated[
-        Path | None, typer.Option(help="Write a .png, or a .gif or .mp4 of the pairs, and open no window.")
+        Path | None,
+        typer.Option(help="Write a .png, .pdf or .svg, or a .gif or .mp4 of the pairs, and open no window."),
     ] = None,
     fps: Annotated[float, typer.Option(min=0.1, max=100, help="Pictures per second in an animation.")] = 10.0,
     overwrite: Overwrite = False,
 ) -> None:
-    """Look at a result, or its statistics, in a window, or save a picture or an animation."""
+    """Look at a result, its statistics or its modes in a window, or save a picture or an animation."""
+    from nof_tf.analysis.modes_file import is_modes, open_modes
     from nof_tf.files.atomic import refuse_existing
     from nof_tf.viewing.playback import Playback
-    from nof_tf.viewing.viewer import NoDisplay, open_window, opengl_window, save_view
+    from nof_tf.viewing.viewer import VECTOR_SUFFIXES, NoDisplay, open_window, opengl_window, save_view
 
-    with reading(source) as result:
-        steps = choose_steps(result, pairs)
+    modes = is_modes(source)
+    if modes and (pairs or image):
+        raise InputError(f"{source} holds modes, which have no pairs and no images. Choose one with --mode.")
+    with open_modes(source) if modes else reading(source) as result:
+        if mode and not (modes and mode <= len(result)):
+            raise InputError(f"{source} has {len(result) * modes} modes, so it has no mode {mode}.")
+        steps = [mode - 1] if mode else choose_steps(result, pairs)
         playback = Playback(
             result, steps, field=field, overlay=overlay, image=image, limits=limits, say=_note
         )
@@ -46,9 +56,9 @@ def command(
                 ) from error
             return
         refuse_existing(save, overwrite)
-        still = save.suffix.lower() == ".png"
+        still = save.suffix.lower() in (".png", *VECTOR_SUFFIXES)
         save_view(playback, [playback.start] if still else with_progress(steps, "Drawing"), save, fps)
-    if opengl_window() is None:
+    if save.suffix.lower() not in VECTOR_SUFFIXES and opengl_window() is None:
         _note("VTK found no OpenGL on this machine, so matplotlib drew the pictures.")
     say(f"Wrote {save}")
 

@@ -7,8 +7,8 @@ from nof_tf.records import Grid
 
 def derived_units(units: dict[str, str]) -> dict[str, str]:
     """The name and unit of each derived field, for a result with these units."""
-    time = units["u"].partition("/")[2]
-    return {"speed": units["u"], "q_criterion": f"1/{time}^2", "swirling_strength": f"1/{time}"}
+    per = units["u"].partition("/")[2] or units["x"]  # a mode has no unit, so its gradient is per length
+    return {"speed": units["u"], "q_criterion": f"1/{per}^2", "swirling_strength": f"1/{per}"}
 
 
 def derive(grid: Grid, fields: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

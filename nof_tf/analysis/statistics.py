@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from nof_tf.analysis.derived import derive, derived_units
+from nof_tf.analysis.table import squared
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import refuse_existing
 from nof_tf.files.guard import not_inputs
@@ -66,8 +67,33 @@ class Moments:
 
 
 def is_statistics(result: Result) -> bool:
-    """Whether `write_statistics` wrote the file, so that its one step stands for a whole run."""
+    """Whether `write_statistics` wrote the file, so that a step stands for a whole run, or for one phase."""
     return "tke" in result.names
+
+
+def refuse_statistics(result: Result) -> None:
+    if is_statistics(result):
+        raise InputError(f"{result.path} holds statistics already. Name the result that they came from.")
+
+
+def one_bin(result: Result, steps: Sequence[int]) -> int:
+    """The single step of a statistics file that is meant."""
+    if len(steps) > 1:
+        raise InputError(
+            f"{result.path} holds {len(result)} phases. Choose one with `pairs=`, counted from 0."
+        )
+    return steps[0]
+
+
+def refuse_statistics_output(result: Result, path: Path, overwrite: bool) -> None:
+    """Stop before any work is done if the statistics of `result` may not be written to `path`."""
+    refuse_statistics(result)
+    if path.suffix.lower() not in (".h5", ".hdf5"):
+        raise InputError(f"{path} must end in .h5. The .pvd for ParaView is written beside it.")
+    refuse_existing(path, overwrite)
+    if path.exists() and not _holds_statistics(path):
+        raise InputError(f"{path} holds something other than statistics, so it is kept. Choose another name.")
+    refuse_existing_series(path.with_suffix(".pvd"), overwrite, bool(result.outline))
 
 
 def write_statistics(
@@ -78,23 +104,19 @@ def write_statistics(
     Args:
         min_valid: a point is marked valid if it is so in this percentage of the pairs that have vectors.
     """
-    if is_statistics(result):
-        raise InputError(f"{result.path} holds statistics already. Name the result that they came from.")
-    if path.suffix.lower() not in (".h5", ".hdf5"):
-        raise InputError(f"{path} must end in .h5. The .pvd for ParaView is written beside it.")
-    series = path.with_suffix(".pvd")
-    refuse_existing(path, overwrite)
-    if path.exists() and not _holds_statistics(path):
-        raise InputError(f"{path} holds something other than statistics, so it is kept. Choose another name.")
-    refuse_existing_series(series, overwrite, bool(result.outline))
-
+    refuse_statistics_output(result, path, overwrite)
     frame = summarise(result, steps, min_valid)
-    units = _units(result.units)
-    write_series(series, result.grid, [frame], units)
-    settings = result.settings | {"min_valid": min_valid}
-    sources, notes = [str(result.path.resolve())], [*filter(None, [result.unfinished]), *result.notes]
-    write_result(path, result.grid, [frame], units, settings=settings, sources=sources, notes=notes)
+    write_summaries(result, [frame], path, {"min_valid": min_valid})
     return frame
+
+
+def write_summaries(result: Result, frames: Iterable[Frame], path: Path, options: dict[str, float]) -> None:
+    """Write frames of statistics one at a time, as a result and a .pvd. `options` join its settings."""
+    units, settings = statistics_units(result.units), result.settings | options
+    sources, notes = [str(result.path.resolve())], [*filter(None, [result.unfinished]), *result.notes]
+    write_result(path, result.grid, frames, units, settings=settings, sources=sources, notes=notes)
+    with not_inputs(), open_result(path) as written:
+        write_series(path.with_suffix(".pvd"), result.grid, written, units)
 
 
 def _holds_statistics(path: Path) -> bool:
@@ -129,12 +151,12 @@ def _summarise_wall(result: Result, steps: Sequence[int], min_valid: float) -> d
     return result.outline | moments.fields() | moments.counts(len(steps), min_valid)
 
 
-def _units(units: dict[str, str]) -> dict[str, str]:
-    squared = "/".join(f"{part}^2" for part in units["u"].split("/"))
+def statistics_units(units: dict[str, str]) -> dict[str, str]:
+    """The unit of every statistic of a result with these units."""
     return (
         units
         | derived_units(units)
         | {f"{name}_rms": unit for name, unit in units.items()}
-        | dict.fromkeys(("uu", "uv", "uw", "vv", "vw", "ww", "tke"), squared)
+        | dict.fromkeys(("uu", "uv", "uw", "vv", "vw", "ww", "tke"), squared(units["u"]))
         | {"count": "1", "wall/count": "1"}
     )

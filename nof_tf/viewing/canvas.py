@@ -10,6 +10,7 @@ from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 from vtkmodules.vtkRenderingAnnotation import vtkScalarBarActor
 
+from nof_tf.viewing.lines import key_arrow
 from nof_tf.viewing.playback import OVERLAYS, Playback
 from nof_tf.viewing.snapshot import Layers, Snapshot
 from nof_tf.viewing.style import LINE_STROKES, PARTICLES, WALL_WIDTH, ColourScale
@@ -60,6 +61,7 @@ class Canvas:
             self.plotter.renderer.RemoveViewProp(actor)
         self._actors = [*self._sheets(layers), *self._lines(layers.lines), *self._colour_bar(layers.scale)]
         self._actors += self._lines(layers.snapshot.outline, WALL_WIDTH * LINE_WIDTH)
+        self._actors += self._key(layers)
         self._actors.append(self._text(layers.snapshot.title, 0.5, 1 - 22 / self.size[1]))
         for actor in self._actors:
             self.plotter.renderer.AddViewProp(actor)
@@ -90,7 +92,8 @@ class Canvas:
         actor = pv.Actor(pv.DataSetMapper(mesh), pv.Property(color="white", lighting=False))
         top_row_first = np.rint(255 * colours[::-1]).astype(np.uint8)
         actor.texture = pv.Texture(top_row_first)
-        actor.texture.repeat = False
+        actor.texture.interpolate = True
+        actor.texture.wrap = pv.Texture.WrapType.CLAMP_TO_EDGE
         return actor
 
     def _lines(self, lines: Sequence[np.ndarray], width: float = LINE_WIDTH) -> list[Any]:
@@ -104,6 +107,22 @@ class Canvas:
             look = pv.Property(color=colour, opacity=opacity, lighting=False, line_width=factor * width)
             actors.append(pv.Actor(pv.DataSetMapper(mesh), look))
         return actors
+
+    def _key(self, layers: Layers) -> list[Any]:
+        """The reference arrow, level with the label of x. It zooms with the field, so it stays true."""
+        if layers.key is None:
+            return []
+        (length, label), (_, right, bottom, _), pixel = layers.key, layers.snapshot.extent, self._pixel
+        x, y = max(right, self._centre[0] + LEAST_WIDTH / 2 * pixel), bottom - 42 * pixel
+        text = self._world_text(label, x - length - (10 + 4 * len(label)) * pixel, y)
+        return [*self._lines([key_arrow(x, y, length)]), text]
+
+    def _world_text(self, text: str, x: float, y: float, angle: float = 0) -> Any:
+        """Centred at a place that moves with the field."""
+        actor = self._text(text, 0, 0, angle, size=14)
+        actor.GetPositionCoordinate().SetCoordinateSystemToWorld()
+        actor.GetPositionCoordinate().SetValue(x, y, 0)
+        return actor
 
     def _lifted(self, points: np.ndarray, level: int) -> np.ndarray:
         return np.column_stack([points, np.full(len(points), LEVEL_GAP * level * self._pixel)])
@@ -148,11 +167,8 @@ class Canvas:
             lines.append([(left, y), (left - 6 * pixel, y)])
             labels.append((f"{y:g}", left - (12 + 4 * len(f"{y:g}")) * pixel, y, 0))
         self.plotter.renderer.AddViewProp(self._lines([np.array(line) for line in lines], width=1)[-1])
-        for text, x, y, angle in labels:
-            actor = self._text(text, 0, 0, angle, size=14)
-            actor.GetPositionCoordinate().SetCoordinateSystemToWorld()
-            actor.GetPositionCoordinate().SetValue(x, y, 0)
-            self.plotter.renderer.AddViewProp(actor)
+        for label in labels:
+            self.plotter.renderer.AddViewProp(self._world_text(*label))
 
     def _aim(self) -> None:
         x = self._centre[0] + (MARGINS[1] - MARGINS[0]) / 2 * self._pixel

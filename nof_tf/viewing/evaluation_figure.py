@@ -9,10 +9,11 @@ from matplotlib.figure import Figure
 
 from nof_tf.analysis.accuracy import Spectra
 from nof_tf.analysis.evaluation import Evaluation
+from nof_tf.analysis.places import length_unit
 from nof_tf.records import Grid
 from nof_tf.viewing.figures import draw_scalar
 from nof_tf.viewing.snapshot import Snapshot
-from nof_tf.viewing.style import colour_scale, length_unit
+from nof_tf.viewing.style import colour_scale
 
 WIDTH = 14.0  # inches
 DECADES_SHOWN = 9  # below the spectrum's peak; further down lies rounding error

@@ -5,19 +5,22 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.transforms import offset_copy
 
 from nof_tf.files.atomic import atomic_write
 from nof_tf.results.result import open_result
-from nof_tf.viewing.lines import arrows, full_speed
+from nof_tf.viewing.lines import arrow_key, arrows, full_speed, key_arrow
 from nof_tf.viewing.snapshot import Layers, Snapshot, first_with_vectors
 from nof_tf.viewing.style import LINE_STROKES, PARTICLES, WALL_WIDTH, ColourScale
 
 PANEL_AREA = 19.0  # square inches, whatever the field's shape, so that two panels fill a page's width
 DPI = 110  # sharp on a screen, while a report of a dozen figures stays small
+PRINT_DPI = 300  # what journals ask of a picture, and of the colours within a PDF
 FIGURE_POINTS = 1024  # on a side, more than a panel has pixels
 STACKED_ASPECT = 2.2  # width over height; wider panels would be too small side by side
 ROW_ASPECT = 0.6  # narrower panels all fit in one row
@@ -49,10 +52,13 @@ def draw_l_curve(points: Sequence[tuple[float, float, float]], chosen_weight: fl
     save_figure(figure, path)
 
 
-def save_figure(figure: Figure, path: Path) -> None:
-    """Write the figure whole or not at all, in the format of the suffix."""
-    with atomic_write(Path(path)) as partial:
-        figure.savefig(partial, dpi=DPI)
+def save_figure(figure: Figure, path: Path, dpi: int = DPI) -> None:
+    """Write the figure whole or not at all, in the format of the suffix, grown to hold every label.
+
+    Text stays text that can be edited. Many journals refuse matplotlib's usual Type 3 fonts.
+    """
+    with atomic_write(Path(path)) as partial, rc_context({"pdf.fonttype": 42, "svg.fonttype": "none"}):
+        figure.savefig(partial, dpi=dpi, bbox_inches="tight")
 
 
 def panels(snapshot: Snapshot, count: int) -> tuple[Figure, list[Axes]]:
@@ -63,7 +69,8 @@ def panels(snapshot: Snapshot, count: int) -> tuple[Figure, list[Axes]]:
     rows = math.ceil(count / columns)
     width, height = math.sqrt(PANEL_AREA * aspect), math.sqrt(PANEL_AREA / aspect)
     figure = Figure(figsize=(columns * (width + 1.8), rows * (height + 0.7) + 0.3))
-    figure.set_layout_engine("constrained", wspace=0.06)  # keeps a bar's label from the next panel's
+    # Unlike "constrained", this allows for the fixed shape of the panels, which pushes labels off the page.
+    figure.set_layout_engine("compressed", wspace=0.06)  # the space keeps a bar's label from the next panel's
     return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 
 
@@ -73,18 +80,28 @@ def field_figure(snapshot: Snapshot, names: Sequence[str]) -> Figure:
     for axes, name in zip(places, names, strict=True):
         draw_scalar(axes, snapshot, snapshot.trusted(name), snapshot.scale(name))
         if name == "speed":
-            _draw_lines(axes, arrows(snapshot, full_speed(snapshot.trusted("u"), snapshot.trusted("v"))))
+            speed = full_speed(snapshot.trusted("u"), snapshot.trusted("v"))
+            _draw_lines(axes, arrows(snapshot, speed))
+            _draw_key(axes, snapshot, *arrow_key(snapshot, speed))
     return figure
 
 
-def layers_picture(layers: Layers) -> np.ndarray:
-    """The RGB pixels of the viewer's layers, for machines where VTK cannot draw."""
+def layers_figure(layers: Layers) -> Figure:
+    """The viewer's layers as a figure."""
     figure, (axes,) = panels(layers.snapshot, 1)
     if layers.image is not None:
         axes.imshow(layers.image, PARTICLES, origin="lower", extent=layers.snapshot.extent, vmin=0, vmax=1)
     draw_scalar(axes, layers.snapshot, layers.values, layers.scale, layers.opacity)
     _draw_lines(axes, layers.lines)
+    if layers.key:
+        _draw_key(axes, layers.snapshot, *layers.key)
     _entitle(figure, layers.snapshot.title)
+    return figure
+
+
+def layers_picture(layers: Layers) -> np.ndarray:
+    """The RGB pixels of the viewer's layers, for machines where VTK cannot draw."""
+    figure = layers_figure(layers)
     figure.set_dpi(1.5 * DPI)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
@@ -113,6 +130,18 @@ def draw_scalar(
 
 def _entitle(figure: Figure, title: str) -> None:
     figure.suptitle(title, parse_math=False, fontsize=10, color="0.3")
+
+
+def _draw_key(axes: Axes, snapshot: Snapshot, length: float, label: str) -> None:
+    """The reference arrow, above the top right corner."""
+    _, right, _, top = snapshot.extent
+    raised = offset_copy(axes.transData, axes.get_figure(root=True), y=9, units="points")
+    shape = key_arrow(right, top, length).T
+    axes.plot(
+        *shape, color="black", linewidth=0.8, transform=raised, clip_on=False, scalex=False, scaley=False
+    )
+    place = {"xytext": (-4, 9), "textcoords": "offset points", "ha": "right", "va": "center"}
+    axes.annotate(label, (right - length, top), fontsize=9, annotation_clip=False, parse_math=False, **place)  # type: ignore[arg-type]
 
 
 def _draw_lines(axes: Axes, lines: Sequence[np.ndarray], weight: float = 1.0) -> None:

@@ -19,8 +19,7 @@ def full_speed(u: np.ndarray, v: np.ndarray) -> float:
 
 def arrows(snapshot: Snapshot, speed: float) -> list[np.ndarray]:
     """Thinned valid vectors, centred on their points. One of `speed` is as long as their spacing."""
-    shape = snapshot.grid.shape
-    stride = max(1, min(round(max(shape) / ARROWS_ACROSS), min(shape) // 4))
+    stride = _stride(snapshot)
     picked = np.s_[stride // 2 :: stride, stride // 2 :: stride]
     places = (snapshot.grid.x + 1j * snapshot.grid.y[:, None])[picked]
     shafts = (snapshot.trusted("u") + 1j * snapshot.trusted("v"))[picked] * stride * snapshot.step / speed
@@ -29,6 +28,20 @@ def arrows(snapshot: Snapshot, speed: float) -> list[np.ndarray]:
         for place, shaft in zip(places.ravel(), shafts.ravel(), strict=True)
         if np.isfinite(shaft) and shaft
     ]
+
+
+def arrow_key(snapshot: Snapshot, speed: float) -> tuple[float, str]:
+    """The length and label of a reference for `arrows`: the first round speed that reaches `speed`."""
+    decade = 10 ** np.floor(np.log10(speed))
+    shown = next(factor * decade for factor in (1, 2, 5, 10) if factor * decade >= 0.999 * speed)
+    unit = snapshot.units["u"]
+    return shown * _stride(snapshot) * snapshot.step / speed, f"{shown:g}" + f" {unit}" * (unit != "1")
+
+
+def key_arrow(x: float, y: float, length: float) -> np.ndarray:
+    """An arrow to the right, with its tip at (x, y)."""
+    tip = complex(x, y)
+    return _points([tip - length, tip, *_head(tip, length)])
 
 
 def streamlines(snapshot: Snapshot) -> list[np.ndarray]:
@@ -48,6 +61,11 @@ def streamlines(snapshot: Snapshot) -> list[np.ndarray]:
         if along := tip - complex(*line[len(line) // 2 - 1]):
             heads.append(_points(_head(tip, size * along / abs(along))))
     return lines + heads
+
+
+def _stride(snapshot: Snapshot) -> int:
+    shape = snapshot.grid.shape
+    return max(1, min(round(max(shape) / ARROWS_ACROSS), min(shape) // 4))
 
 
 def _head(tip: complex, shaft: complex) -> list[complex]:

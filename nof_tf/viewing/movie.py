@@ -16,8 +16,6 @@ SUFFIXES = (".png", ".gif", ".mp4")
 def write_pictures(path: Path, pictures: Iterator[np.ndarray], fps: float) -> None:
     """Write RGB pictures of one size in the format of the suffix. A PNG takes the first alone."""
     suffix = path.suffix.lower()
-    if suffix not in SUFFIXES:
-        raise InputError(f"{path} must end in one of {', '.join(SUFFIXES)}.")
     with atomic_write(path) as partial:
         if suffix == ".png":
             Image.fromarray(next(pictures)).save(partial)

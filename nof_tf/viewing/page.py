@@ -57,6 +57,6 @@ def table(rows: Mapping[str, object]) -> str:
 
 def picture(figure: Figure, description: str) -> str:
     png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=DPI)
+    figure.savefig(png, format="png", dpi=DPI, bbox_inches="tight")  # grown to hold every label
     encoded = base64.b64encode(png.getvalue()).decode()
     return f'<img alt="{escape(description)}" src="data:image/png;base64,{encoded}">'

@@ -10,7 +10,7 @@ from nof_tf.analysis.spacing import spread
 from nof_tf.analysis.warping import SourceImages
 from nof_tf.errors import InputError
 from nof_tf.results.result import Result
-from nof_tf.viewing.lines import arrows, full_speed, streamlines
+from nof_tf.viewing.lines import arrow_key, arrows, full_speed, streamlines
 from nof_tf.viewing.snapshot import Layers, Snapshot, first_with_vectors
 from nof_tf.viewing.style import colour_scale, grey_levels
 
@@ -58,14 +58,15 @@ class Playback:
         snapshot = self._snapshot(step)
         samples, unit = self._samples, snapshot.units[self.field]
         scale = colour_scale(self.field, unit, samples[self.field], self._limits.get(self.field))
-        lines = []
+        lines, key = [], None
         if self.overlay == "arrows":
-            lines = arrows(snapshot, full_speed(samples["u"], samples["v"]))
+            speed = full_speed(samples["u"], samples["v"])
+            lines, key = arrows(snapshot, speed), arrow_key(snapshot, speed)
         elif self.overlay == "streamlines":
             lines = streamlines(snapshot)
         image = self._images.on_sheet(step) if self.image else None
         image = None if image is None else grey_levels(image)
-        return Layers(snapshot, image, snapshot.trusted(self.field), scale, lines)
+        return Layers(snapshot, image, snapshot.trusted(self.field), scale, lines, key)
 
     @cached_property
     def _samples(self) -> dict[str, np.ndarray]:

@@ -1,14 +1,17 @@
 """One HTML page on a run: what was measured, how far to believe it, and what to change next time."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from nof_tf.analysis.advice import advise
+from nof_tf.analysis.convergence import measure_convergence
+from nof_tf.analysis.places import length_unit
 from nof_tf.analysis.quality import SPECTRUM_PAIRS, Quality, measure_quality
 from nof_tf.analysis.spacing import grid_steps
-from nof_tf.analysis.statistics import is_statistics
+from nof_tf.analysis.statistics import is_statistics, statistics_units
 from nof_tf.analysis.warping import SourceImages, residuals
 from nof_tf.calibration.disparity import disparity_warning
 from nof_tf.errors import InputError
@@ -19,8 +22,7 @@ from nof_tf.results.result import Result
 from nof_tf.viewing import report_figures as charts
 from nof_tf.viewing.figures import FIGURE_POINTS, field_figure
 from nof_tf.viewing.page import notices, page, paragraph, picture, table
-from nof_tf.viewing.snapshot import Snapshot
-from nof_tf.viewing.style import length_unit
+from nof_tf.viewing.snapshot import Snapshot, thinning
 from nof_tf.viewing.wall_report import wall_section
 
 SHOWN = ("speed", "vorticity", "u", "v", "w", "p", "sigma_u", "sigma_v", "sigma_w", "ns_residual")
@@ -67,6 +69,7 @@ def write_report(
         "Summary": [table(_summary(result, quality))],
         "Advice": [notices(findings) if findings else paragraph("Nothing below calls for a change.")],
         "Fields": _fields(snapshot),
+        **({"Mean and RMS": _statistics(result, snapshot)} if len(result) > 1 else {}),
         **({"Wall": wall_section(result, viscosity, spell)} if result.wall_names else {}),
         "Warped-image residual": _residuals(result, step, snapshot, pair),
         "Valid vectors": [
@@ -131,6 +134,33 @@ def _fields(snapshot: Snapshot) -> Iterator[str]:
     for start in range(0, len(names), 2):
         row = names[start : start + 2]
         yield picture(field_figure(snapshot, row), " and ".join(row))
+
+
+def _statistics(result: Result, snapshot: Snapshot) -> Iterator[str]:
+    history = measure_convergence(result)
+    if history is None:
+        yield paragraph("This needs vectors that are valid in two pairs or more, and in half of them.")
+        return
+    yield paragraph(
+        f"Over the valid vectors of {history.pairs[-1]} pairs. "
+        "Dark grey is valid in fewer than half of them, and pale grey in none."
+    )
+    stride = thinning(result, FIGURE_POINTS)
+    fields = {name: values[::stride, ::stride] for name, values in history.fields.items()}
+    averaged = replace(snapshot, fields=fields, units=statistics_units(result.units))
+    for name in history.names:
+        figure = field_figure(averaged, [name, f"{name}_rms"])
+        figure.suptitle(f"mean and RMS of {name}", fontsize=10)
+        yield picture(figure, f"Mean and RMS of {name}")
+    widths = zip(history.names, np.median(history.interval, axis=1), strict=True)
+    yield paragraph(
+        "At a typical point, the 95 % interval of the mean is "
+        + ", ".join(f"± {width:.2g} {result.units['u']} in {name}" for name, width in widths)
+        + ", allowing for correlated pairs. Below, the mean and RMS settle as pairs are added, at a point "
+        "where the flow fluctuates most. The bands are the final mean's interval. If a curve still drifts "
+        "at the right, the run is too short or the flow is changing."
+    )
+    yield picture(charts.convergence_figure(result, history), "Convergence of the mean and the RMS")
 
 
 def _residuals(result: Result, step: int, snapshot: Snapshot, pair: Pair | None) -> Iterator[str]:

@@ -5,12 +5,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
+from nof_tf.analysis.convergence import Convergence
+from nof_tf.analysis.places import length_unit, spelt
 from nof_tf.analysis.quality import BINS_PER_PIXEL, Displacements, Quality
 from nof_tf.analysis.warping import local_rms
 from nof_tf.results.result import Result
 from nof_tf.viewing.figures import draw_scalar, panels
 from nof_tf.viewing.snapshot import Snapshot
-from nof_tf.viewing.style import INVALID_GREY, ColourScale, grey_levels, length_unit
+from nof_tf.viewing.style import INVALID_GREY, ColourScale, grey_levels
 
 RESIDUAL_WINDOW = 6.0  # px, the σ over which the residual's RMS is taken: wide enough for several particles
 DIRECTIONS = ("right", "up")
@@ -86,9 +88,7 @@ def spectrum_figure(result: Result, quality: Quality) -> Figure:
     factor, length = length_unit(result.units["x"])
     wavenumbers, energy = quality.spectrum
     axes.loglog(wavenumbers / factor, energy * factor)
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.xaxis.set_minor_formatter(NullFormatter())
+    label_decades(axes, wavenumbers)
     axes.set(xlabel=f"wavenumber (rad/{length})", ylabel=f"E  [({result.units['u']})² per rad/{length}]")
     if result.rig and quality.seeding and quality.seeding[0].density:
         limit = np.pi * np.sqrt(quality.seeding[0].density) / (result.rig.pixel_size * factor)
@@ -97,11 +97,41 @@ def spectrum_figure(result: Result, quality: Quality) -> Figure:
     return figure
 
 
+def convergence_figure(result: Result, history: Convergence) -> Figure:
+    """The running mean and RMS at the watched point that fluctuates most, which is the slowest to settle."""
+    figure, places = charts(2)
+    point, unit = int((history.rms[-1] ** 2).sum(axis=0).argmax()), result.units["u"]
+    for number, name in enumerate(history.names):
+        mean, width = history.mean[:, number, point], history.interval[number, point]
+        style = {"color": f"C{number}", "marker": ".", "label": name}
+        places[0].semilogx(history.pairs, mean, **style)  # type: ignore[arg-type]
+        places[0].axhspan(mean[-1] - width, mean[-1] + width, color=f"C{number}", alpha=0.2, linewidth=0)
+        places[1].semilogx(history.pairs, history.rms[:, number, point], **style)  # type: ignore[arg-type]
+    for axes, label in zip(places, ("mean", "RMS"), strict=True):
+        axes.set(xlabel="pairs averaged", ylabel=f"{label} so far ({unit})")
+        label_decades(axes, history.pairs)
+    places[1].set_ylim(0, 1.1 * places[1].get_ylim()[1])
+    places[1].legend()
+    figure.suptitle(f"at {spelt(result, history.places[point])}", fontsize=10, parse_math=False)
+    return figure
+
+
+def label_decades(axes: Axes, values: np.ndarray) -> None:
+    """Plain numbers on a logarithmic x axis, with 2 and 5 too where there is room."""
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if values[-1] < 300 * values[0] else (1,)))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(NullFormatter())
+
+
 def charts(count: int) -> tuple[Figure, list[Axes]]:
     """A row of plain axes."""
     figure = Figure(figsize=(1.5 + 5 * count, 3.8), layout="constrained")
-    places = [figure.add_subplot(1, count, place + 1) for place in range(count)]
-    for axes in places:
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.grid(color="0.92")
-    return figure, places
+    return figure, [plain(figure.add_subplot(1, count, place + 1)) for place in range(count)]
+
+
+def plain(axes: Axes) -> Axes:
+    """With a pale grid, and no box."""
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="0.92")
+    axes.set_axisbelow(True)
+    return axes

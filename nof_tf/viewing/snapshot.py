@@ -9,13 +9,15 @@ import numpy as np
 from matplotlib.colors import to_rgba
 
 from nof_tf.analysis.derived import derive, derived_units
+from nof_tf.analysis.modes_file import StoredModes
+from nof_tf.analysis.places import length_unit
 from nof_tf.analysis.spacing import grid_extent, grid_steps
 from nof_tf.analysis.statistics import is_statistics
 from nof_tf.records import Grid
 from nof_tf.results.result import Result
 from nof_tf.results.validity import Tally
 from nof_tf.results.wall import pieces
-from nof_tf.viewing.style import INVALID_GREY, ColourScale, colour_scale, length_unit
+from nof_tf.viewing.style import INVALID_GREY, ColourScale, colour_scale
 
 OPACITY_OVER_IMAGE = 0.7  # lets the particles show, and keeps the colours near those of the bar
 MASKED_OPACITY = 0.4  # of the grey, so that masked places look paler than invalid ones
@@ -40,7 +42,7 @@ class Snapshot:
     @classmethod
     def read(cls, result: Result, step: int, most: int = MOST_POINTS) -> Self:
         """A grid with more than `most` points on a side is thinned, as no picture could show them."""
-        stride = math.ceil(max(result.grid.shape) / most)
+        stride = thinning(result, most)
         grid = Grid(result.grid.x[::stride], result.grid.y[::stride])
         fields = {name: result.read(name, step)[::stride, ::stride].copy() for name in result.names}
         factor, length = length_unit(result.units["x"])
@@ -91,17 +93,26 @@ class Snapshot:
 
 @dataclass(frozen=True)
 class Layers:
-    """One picture, from the bottom up. `image` holds grey levels from 0 to 1 over the snapshot's extent."""
+    """One picture, from the bottom up. `image` holds grey levels from 0 to 1 over the snapshot's extent.
+
+    `key` is the length and the label of the reference arrow, if the lines are arrows.
+    """
 
     snapshot: Snapshot
     image: np.ndarray | None
     values: np.ndarray
     scale: ColourScale
     lines: list[np.ndarray]
+    key: tuple[float, str] | None = None
 
     @property
     def opacity(self) -> float:
         return 1.0 if self.image is None else OPACITY_OVER_IMAGE
+
+
+def thinning(result: Result, most: int) -> int:
+    """The stride that leaves at most `most` points on a side."""
+    return math.ceil(max(result.grid.shape) / most)
 
 
 def first_with_vectors(result: Result, steps: Sequence[int]) -> int:
@@ -110,8 +121,12 @@ def first_with_vectors(result: Result, steps: Sequence[int]) -> int:
 
 
 def _caption(result: Result, step: int, fields: dict[str, np.ndarray]) -> str:
+    if isinstance(result, StoredModes):
+        return f"mode {step + 1}  ·  {100 * result.energy[step]:.1f} % of the energy"
     if is_statistics(result):
-        return f"statistics of {result.chosen[step]['pairs']:.0f} pairs"
+        chosen = result.chosen[step]
+        phase = f"phase {round(chosen['phase'])}°  ·  " if "phase" in chosen else ""
+        return f"{phase}statistics of {chosen['pairs']:.0f} pairs"
     when = f"pair {result.pairs[step]}, t = {result.times[step]:.6g} {result.units['t']}  ·  "
     tally = Tally.of(fields["u"], fields["valid"])
     share = f"{100 * tally.share:.1f} % valid" if tally.valid else "no valid vectors"

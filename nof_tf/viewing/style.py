@@ -36,16 +36,15 @@ def colour_scale(
     """
     label = _TITLES.get(name, name.replace("_", " "))
     if unit not in ("", "1"):
-        label += f" ({unit.replace('^2', '²')})"
+        label += f" ({printed(unit)})"
     sizes = np.abs(values[np.isfinite(values)].astype(float))
     top = float(np.percentile(sizes, 100 - CLIPPED_PERCENT) or sizes.max() or 1) if sizes.size else 1.0
     low, high = limits or (-top if name in _SIGNED else 0.0, top)
     return ColourScale(label, "RdBu_r" if low == -high else RISING, (low, high))
 
 
-def length_unit(unit: str) -> tuple[float, str]:
-    """The factor and the name of the unit in which positions are shown: millimetres for metres."""
-    return (1000.0, "mm") if unit == "m" else (1.0, unit)
+def printed(unit: str) -> str:
+    return unit.replace("^2", "²")
 
 
 def grey_levels(image: np.ndarray) -> np.ndarray:

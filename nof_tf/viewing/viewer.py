@@ -11,10 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from nof_tf.errors import InputError
-from nof_tf.viewing.figures import layers_picture
-from nof_tf.viewing.movie import write_pictures
+from nof_tf.viewing.figures import PRINT_DPI, layers_figure, layers_picture, save_figure
+from nof_tf.viewing.movie import SUFFIXES, write_pictures
 from nof_tf.viewing.playback import Playback
 
+VECTOR_SUFFIXES = (".pdf", ".svg")
 PROBE_SECONDS = 120  # long enough to load VTK from a slow disk; a driver that hangs counts as none
 
 # VTK ends the process, often with a segmentation fault, when it finds no OpenGL. So a child tries first.
@@ -57,7 +58,15 @@ def open_window(playback: Playback) -> None:
 
 
 def save_view(playback: Playback, steps: Iterable[int], path: Path, fps: float = 10.0) -> None:
-    """Write `steps` as a .gif or .mp4, or the first as a .png. Without OpenGL, matplotlib draws them."""
+    """Write `steps` as a .gif or .mp4, or the first as a .png, .pdf or .svg.
+
+    Matplotlib draws the last two, and without OpenGL all of them.
+    """
+    if path.suffix.lower() not in (suffixes := (*SUFFIXES, *VECTOR_SUFFIXES)):
+        raise InputError(f"{path} must end in one of {', '.join(suffixes)}.")
+    if path.suffix.lower() in VECTOR_SUFFIXES:
+        save_figure(layers_figure(playback.layers(next(iter(steps)))), path, PRINT_DPI)
+        return
     with _painter(playback) as paint:
         write_pictures(path, map(paint, steps), fps)
 

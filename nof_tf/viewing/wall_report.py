@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from nof_tf.analysis.places import length_unit
 from nof_tf.analysis.statistics import summarise
 from nof_tf.analysis.wall_profile import WallProfile, wall_profile
 from nof_tf.results.result import Result
 from nof_tf.results.wall import Wall, describe_wall, pieces
 from nof_tf.viewing.page import paragraph, picture
 from nof_tf.viewing.report_figures import charts
-from nof_tf.viewing.style import length_unit
 
 KARMAN, LOG_OFFSET = 0.41, 5.0  # the usual constants of the log law over a smooth wall
 LAWS_MEET = 10.8  # y⁺

@@ -56,8 +56,20 @@ CASES = {
         ("images --reference still.png -o o.h5", ["still.png"], ["o.png"]),
         ("images --penalty tv=l-curve --l-curve l.png -o o.h5", [FRAME], ["l.png"]),
     ],
-    "view": [("flow.h5 --save o.png", BEHIND_RESULT, ["o.png"])],
-    "stats": [("flow.h5 -o o.h5", BEHIND_RESULT, ["o.h5", "o.pvd", "o.wall.pvd", "o_vti/step_00000.vti"])],
+    "view": [
+        ("flow.h5 --save o.png", BEHIND_RESULT, ["o.png"]),
+        ("flow.h5 --save o.pdf", [FRAME], ["o.pdf"]),
+    ],
+    "stats": [
+        ("flow.h5 -o o.h5", BEHIND_RESULT, ["o.h5", "o.pvd", "o.wall.pvd", "o_vti/step_00000.vti"]),
+        ("flow.h5 --phase-average 5 -o o.h5", ["flow.h5"], ["o.h5", "o.pvd"]),
+    ],
+    "profile": [("flow.h5 --from 0,0 --to 0,5 -o o.csv -o o.png", BEHIND_RESULT, ["o.csv", "o.png"])],
+    "probe": [("flow.h5 --at 0,0 -o o.csv -o o.svg", ["flow.h5", FRAME], ["o.csv", "o.svg"])],
+    "spectrum": [("flow.h5 -o o.png", ["flow.h5", FRAME], ["o.png"])],
+    "modes": [
+        ("flow.h5 -o o.h5 -o o.png", ["flow.h5", FRAME], ["o.h5", "o.pvd", "o.png", "o_vti/step_00000.vti"])
+    ],
     "export": [
         ("flow.h5 -o o.pvd", BEHIND_RESULT, ["o.pvd", "o.wall.pvd", "o_vti/step_00001.vti"]),
         ("flow.h5 -o o.csv", BEHIND_RESULT, ["o.csv", "o.wall.csv"]),

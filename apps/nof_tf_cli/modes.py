@@ -1,0 +1,59 @@
+"""`nof-tf modes`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nof_tf_cli.messages import say
+from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, choose_steps, reading
+from nof_tf_cli.table_options import MinValid, check_outputs, reading_pairs, write_outputs
+
+HDF5 = (".h5", ".hdf5")
+MOST_LISTED = 10  # modes
+
+
+def command(
+    source: ResultFile,
+    output: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--output",
+            "-o",
+            help="The modes (.h5), their energies (.csv) or a figure (.png, .pdf, .svg). Repeatable.",
+            show_default="NAME.modes.h5",
+        ),
+    ] = None,
+    count: Annotated[int, typer.Option(metavar="N", min=1, help="How many modes to keep.")] = 10,
+    pairs: Pairs = None,
+    min_valid: MinValid = 50.0,
+    overwrite: Overwrite = False,
+) -> None:
+    """Proper orthogonal decomposition of the fluctuations: energies, modes and coefficients."""
+    import numpy as np
+
+    from nof_tf.analysis.modes_file import refuse_modes_output, write_modes
+    from nof_tf.analysis.pod import decompose
+    from nof_tf.analysis.table import Table
+    from nof_tf.viewing.table_figures import modes_figure
+
+    with reading(source) as result:
+        paths = output or [source.with_suffix(".modes.h5")]
+        files = [path for path in paths if path.suffix.lower() in HDF5]
+        check_outputs(paths, overwrite, HDF5)
+        for path in files:
+            refuse_modes_output(path, overwrite)
+        modes = decompose(result, choose_steps(result, pairs), count, min_valid, reading_pairs)
+    for number, energy in enumerate(modes.energy[:MOST_LISTED], 1):
+        say(f"Mode {number}: {100 * energy:.2f} %")
+    say(f"The {len(modes.energy)} kept hold {100 * modes.energy.sum():.2f} % of the fluctuations' energy.")
+    columns = {
+        "mode": np.arange(len(modes.energy)) + 1,
+        "energy": modes.energy,
+        "cumulative": modes.energy.cumsum(),
+    }
+    table = Table(columns, dict.fromkeys(columns, "1"), notes=modes.notes)
+    write_outputs([path for path in paths if path not in files], table, lambda: modes_figure(modes))
+    for path in files:
+        write_modes(path, modes, result.path)
+        say(f"Wrote {path} and {path.with_suffix('.pvd')}")

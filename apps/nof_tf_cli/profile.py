@@ -1,0 +1,53 @@
+"""`nof-tf profile`"""
+
+import math
+from typing import Annotated
+
+import typer
+
+from nof_tf.errors import InputError
+from nof_tf_cli.messages import say
+from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, choose_steps, reading
+from nof_tf_cli.table_options import MinValid, Outputs, check_outputs, reading_pairs, write_outputs
+
+
+def command(
+    source: ResultFile,
+    start: Annotated[
+        str | None,
+        typer.Option("--from", metavar="X,Y", help="The line's start, in mm, or px without a scale."),
+    ] = None,
+    end: Annotated[str | None, typer.Option("--to", metavar="X,Y", help="The line's end.")] = None,
+    centre: Annotated[
+        str | None, typer.Option("--centre", "--center", metavar="X,Y", help="Or the centre of a circle.")
+    ] = None,
+    radius: Annotated[float | None, typer.Option(metavar="R", help="The circle's radius.")] = None,
+    output: Outputs = None,
+    pairs: Pairs = None,
+    min_valid: MinValid = 50.0,
+    overwrite: Overwrite = False,
+) -> None:
+    """Mean, RMS and 95 % interval along a line or a circle, with the flow rate and the circulation."""
+    given = [value is not None for value in (start, end, centre, radius)]
+    if given not in ([True, True, False, False], [False, False, True, True]):
+        raise InputError("Give a line with --from X,Y --to X,Y, or a circle with --centre X,Y --radius R.")
+
+    from nof_tf.analysis.curves import circle, line
+    from nof_tf.analysis.profiles import measure_profile
+    from nof_tf.viewing.table_figures import profile_figure
+
+    with reading(source) as result:
+        check_outputs(output, overwrite)
+        curve = line(result, start, end) if radius is None else circle(result, centre, radius)
+        table = measure_profile(result, choose_steps(result, pairs), curve, min_valid, reading_pairs)
+    signs = {"circulation": "anticlockwise", "flow_rate": "outwards"}
+    if not curve.closed:
+        x, y = curve.normals[0].round(3) + 0.0
+        signs = {"flow_rate": f"along ({x:g}, {y:g})"}
+    for name, sign in signs.items():
+        value, width = table.values[name], table.values[f"{name}_ci95"]
+        if math.isfinite(value):
+            interval = f" ± {width:.2g} (95 %)," if math.isfinite(width) else ""
+            title = "Circulation" if name == "circulation" else "Flow rate per unit depth"
+            say(f"{title}: {value:.5g} {table.units[name]}{interval or ','} positive {sign}.")
+    write_outputs(output, table, lambda: profile_figure(table))

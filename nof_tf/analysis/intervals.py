@@ -1,0 +1,72 @@
+"""The 95 % interval of a mean whose samples are correlated in time and have gaps."""
+
+import math
+
+import numpy as np
+from scipy import fft, special
+
+MOST_BATCHES = 256  # of consecutive samples. Only their sums are kept, so memory does not grow with the run
+MOST_COSINES = (
+    20  # ten cycles in the run; more would tighten the interval by 6 % at most, and miss slow drift
+)
+FEWEST_COSINES = 2  # with one, Student's factor would be 12.7
+LAGS = (2, 4, 8)  # batches. Noise and gaps hide a slow motion from neighbours, but less so from these
+STRONGEST_CORRELATION = 0.98  # between batches; at 1 the interval would be infinite
+
+
+class Batches:
+    """Sums over stretches of a run of `length` samples, each an array of `shape` with NaN for gaps."""
+
+    def __init__(self, length: int, shape: tuple[int, ...]) -> None:
+        self._size, self._added = math.ceil(length / MOST_BATCHES), 0
+        self._sums = np.zeros((math.ceil(length / self._size), *shape))
+        self._counts = np.zeros(self._sums.shape, np.int32)
+
+    def add(self, values: np.ndarray) -> None:
+        batch, known = self._added // self._size, np.isfinite(values)
+        self._sums[batch] += np.where(known, values, 0)
+        self._counts[batch] += known
+        self._added += 1
+
+    def shares(self) -> np.ndarray:
+        """What each batch adds to the error of the mean, (batch, *shape); NaN with under two samples.
+
+        They are linear, so the shares of a weighted sum of means are the weighted sum of their shares.
+        """
+        count = self._counts.sum(axis=0)
+        count = np.where(count > 1, count, np.nan)
+        used = self._counts.reshape(len(self._counts), -1).any(axis=1)
+        return ((self._sums - self._counts * self._sums.sum(axis=0) / count) / count)[used]
+
+
+def half_width(shares: np.ndarray) -> np.ndarray:
+    """Half the 95 % interval of a mean, from the `Batches.shares` of its error.
+
+    The variance of a mean is the spectrum at zero frequency. The slowest cosines of the run each estimate
+    it, nearly independently, so Student's t applies to their mean square. The more alike neighbouring
+    batches are, the fewer cosines are taken, and each is raised by the fall of a first-order spectrum.
+    """
+    length = len(shares)
+    if length < 2:
+        return np.full(shares.shape[1:], np.nan)
+    alike = _likeness(shares)
+    most = min(MOST_COSINES, length - 1)
+    freedom = np.minimum(np.maximum(np.rint(length * (1 - alike) / np.pi), FEWEST_COSINES), most)
+    order = np.arange(1, most + 1).reshape(-1, *[1] * (shares.ndim - 1))
+    fall = (1 - alike) ** 2 / (1 - 2 * alike * np.cos(np.pi * order / length) + alike**2)
+    estimates = length * fft.dct(shares, axis=0, norm="ortho")[1 : most + 1] ** 2 / fall
+    return special.stdtrit(freedom, 0.975) * np.sqrt((estimates * (order <= freedom)).sum(axis=0) / freedom)
+
+
+def _likeness(shares: np.ndarray) -> np.ndarray:
+    """The correlation of neighbouring batches, or the higher one that a clear longer lag implies."""
+    length, power = len(shares), np.sum(shares**2, axis=0)
+
+    def correlation(lag: int) -> np.ndarray:
+        return np.nan_to_num(np.sum(shares[lag:] * shares[:-lag], axis=0) / np.where(power > 0, power, 1))
+
+    alike = correlation(1)
+    for lag in LAGS:
+        found = correlation(lag)
+        alike = np.where(found > 2 / np.sqrt(length), np.maximum(alike, abs(found) ** (1 / lag)), alike)
+    return np.clip(alike + (1 + 3 * alike) / length, 0, STRONGEST_CORRELATION)  # a short run reads it low

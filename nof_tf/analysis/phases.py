@@ -1,0 +1,57 @@
+"""Statistics at each phase of a cycle whose frequency is known."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from nof_tf.analysis.places import Progress
+from nof_tf.analysis.statistics import refuse_statistics, summarise
+from nof_tf.errors import InputError
+from nof_tf.records import Frame
+from nof_tf.results.result import Result
+
+DEFAULT_BINS = 12  # of 30°, which keep 99 % of a sine's amplitude
+
+
+def phase_frames(
+    result: Result,
+    steps: Sequence[int],
+    frequency: float,
+    bins: int,
+    min_valid: float = 50.0,
+    progress: Progress = iter,
+) -> Iterator[Frame]:
+    """The statistics of each bin in turn. Bin k is centred k / `bins` of a cycle after t = 0.
+
+    A frame's `t` is the mean time of its pairs within the cycle, and `chosen["phase"]` is that in degrees.
+    With few pairs, or a rate that is locked to the cycle, this can lie well off the bin's centre.
+    """
+    refuse_statistics(result)
+    if not 0 < frequency < np.inf:
+        raise InputError(f"The frequency of a phase average must be positive; got {frequency:g} Hz.")
+    if not isinstance(bins, int | np.integer) or not 2 <= bins <= len(steps):
+        raise InputError(
+            f"`bins=` takes a whole number from 2 to that of the pairs, {len(steps)}; got {bins}."
+        )
+    if result.units["t"] != "s":
+        raise InputError(
+            f"{result.path} has no phases, because the times of its pairs are not known in seconds. "
+            "Process it with `rate=`, or with `dt=` if it is a sequence."
+        )
+    steps = [step for step in progress(steps) if result.read("valid", step).any()]
+    # Rounded, so that pairs on the edge between two bins all fall on one side of it.
+    place = np.round(result.times[steps] * frequency * bins + 0.5, 6) % bins
+    members = [np.flatnonzero(place.astype(int) == number) for number in range(bins)]
+    if empty := sum(not len(found) for found in members):
+        raise InputError(
+            f"At {frequency:g} Hz, {empty} of the {bins} bins get no valid pair of {result.path}. The run "
+            "is too short, or its rate is locked to the cycle. Use fewer `bins=`."
+        )
+
+    def average(number: int) -> Frame:
+        frame = summarise(result, [steps[member] for member in members[number]], min_valid)
+        cycles = float(place[members[number]].mean() - 0.5) / bins
+        return replace(frame, t=cycles / frequency, chosen=frame.chosen | {"phase": 360 * cycles})
+
+    return map(average, progress(range(bins)))

@@ -1,0 +1,87 @@
+"""Points that a user names, and the values of a result there."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from nof_tf.analysis.spacing import grid_extent, grid_steps
+from nof_tf.errors import InputError
+from nof_tf.results.result import Result
+
+Progress = Callable[[Sequence[int]], Iterable[int]]  # yields the steps, and may show how far they have got
+
+ON_NODE = 1e-4  # of a cell. A point this near a grid line is on it, whatever its digits lost in typing
+
+
+def length_unit(unit: str) -> tuple[float, str]:
+    """The factor and the name of the unit in which positions are typed and shown: millimetres for metres."""
+    return (1000.0, "mm") if unit == "m" else (1.0, unit)
+
+
+def to_position(result: Result, point: Any) -> np.ndarray:
+    """A pair of numbers or the text "X,Y", in mm or px, as a position in the result's unit."""
+    factor, length = length_unit(result.units["x"])
+    try:
+        position = np.array(point.split(",") if isinstance(point, str) else point, float)
+    except (TypeError, ValueError):
+        position = np.empty(0)
+    if position.shape != (2,) or not np.isfinite(position).all():
+        raise InputError(
+            f"A position is X,Y in {length}, with decimal points, such as 10,5.5; got {point!r}."
+        )
+    return position / factor
+
+
+def spelt(result: Result, position: np.ndarray) -> str:
+    """A position as it would be typed, with its unit."""
+    factor, length = length_unit(result.units["x"])
+    x, y = np.round(factor * position, 9) + 0.0
+    return f"{x:.7g},{y:.7g} {length}"
+
+
+def outside(result: Result, what: str) -> InputError:
+    """The error for something that lies off the grid."""
+    first, last = (np.array([result.grid.x[end], result.grid.y[end]]) for end in (0, -1))
+    return InputError(
+        f"{what} lies outside {result.path}, whose vectors run from {spelt(result, first)} "
+        f"to {spelt(result, last)}."
+    )
+
+
+class Sampler:
+    """Bilinear interpolation at (n, 2) positions, which reaches half a cell past the outermost vectors.
+
+    A sample is valid only if every vector that has a share in it is valid.
+    """
+
+    def __init__(self, result: Result, positions: np.ndarray) -> None:
+        self._result = result
+        (x, y), (dx, dy) = positions.T, grid_steps(result.grid)
+        left, right, bottom, top = grid_extent(result.grid)
+        self.inside = (x >= left - ON_NODE * dx) & (x <= right + ON_NODE * dx)
+        self.inside &= (y >= bottom - ON_NODE * dy) & (y <= top + ON_NODE * dy)
+        columns, across = _neighbours(result.grid.x, dx, x)
+        rows, up = _neighbours(result.grid.y, dy, y)
+        self._corners = (rows[:, None] * len(result.grid.x) + columns).reshape(4, -1)
+        self._weights = (up[:, None] * across).reshape(4, -1)
+
+    def read(self, names: Sequence[str], step: int) -> dict[str, np.ndarray]:
+        """The (n,) values of each field, NaN at invalid samples, and `valid` itself."""
+        valid = self.inside & ((self._around("valid", step) > 0) | (self._weights == 0)).all(axis=0)
+        values = {name: (self._around(name, step) * self._weights).sum(axis=0) for name in names}
+        valid &= np.isfinite([values[name] for name in "uvw" if name in values]).all(axis=0)
+        return {name: np.where(valid, found, np.nan) for name, found in values.items()} | {"valid": valid}
+
+    def _around(self, name: str, step: int) -> np.ndarray:
+        return np.where(self._weights == 0, 0, self._result.read(name, step).ravel()[self._corners])
+
+
+def _neighbours(axis: np.ndarray, step: float, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The (2, n) indices on either side of each place, and their weights."""
+    index = (places - axis[0]) / step
+    index = np.where(abs(index - np.rint(index)) < ON_NODE, np.rint(index), index)
+    below = np.clip(np.floor(index), 0, max(len(axis) - 2, 0)).astype(int)
+    return np.stack([below, np.minimum(below + 1, len(axis) - 1)]), np.stack(
+        [1 + below - index, index - below]
+    )

@@ -1,0 +1,101 @@
+"""Means along a line or a circle, with the flow rate across it and the circulation round it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from nof_tf.analysis.curves import Curve, integration_weights, stretches
+from nof_tf.analysis.intervals import Batches, half_width
+from nof_tf.analysis.places import Progress, Sampler, outside, spelt
+from nof_tf.analysis.statistics import AVERAGED, Moments, is_statistics, one_bin, statistics_units
+from nof_tf.analysis.table import Table
+from nof_tf.errors import InputError
+from nof_tf.results.result import Result
+
+Columns = dict[str, np.ndarray]
+
+
+def measure_profile(
+    result: Result, steps: Sequence[int], curve: Curve, min_valid: float = 50.0, progress: Progress = iter
+) -> Table:
+    """The table that `nof_tf.profile` describes. A closed curve has `circulation` among its values too."""
+    sampler, shape = Sampler(result, curve.points), "circle" if curve.closed else "line"
+    if not sampler.inside.any():
+        raise outside(result, f"The {shape}")
+    velocities = [name for name in "uvw" if name in result.names]
+    if is_statistics(result):
+        found, shares = _stored(result, one_bin(result, steps), sampler), np.empty((0, 3, len(curve.points)))
+        notes = [
+            "A statistics file has no samples to take an interval from. For that, name the result itself."
+        ]
+    else:
+        found, shares = _averaged(result, steps, sampler, min_valid, progress)
+        notes = ["One pair has no RMS and no interval."] * (len(steps) == 1)
+    known, count = found.pop("valid") > 0, found.pop("count")
+    if not known.any():
+        raise InputError(f"{result.path} has too few valid vectors anywhere on that {shape}.")
+    found |= {f"{name}_ci95": width for name, width in zip(velocities, half_width(shares), strict=False)}
+    mean = np.stack([found["u"], found["v"]])
+    found |= {"normal": (mean * curve.normals.T).sum(0), "tangential": (mean * curve.tangents.T).sum(0)}
+
+    weights, values = integration_weights(result, curve, known), {}
+    directions = ({"circulation": curve.tangents} if curve.closed else {}) | {"flow_rate": curve.normals}
+    for name, direction in directions.items():
+        values[name] = values[f"{name}_ci95"] = np.nan
+        if weights is not None:
+            factors = (weights * direction.T)[:, known]
+            values[name] = float((factors * mean[:, known]).sum())
+            values[f"{name}_ci95"] = float(half_width((factors * shares[:, :2, known]).sum(axis=(1, 2))))
+    if weights is None:
+        notes.append(_about_gaps(result, curve, known))
+    elif not known.all():
+        notes.append(f"The {shape} meets the wall. The velocity is taken as zero there and in the solid.")
+
+    columns = {"x": curve.points[:, 0], "y": curve.points[:, 1]}
+    columns |= {name: np.where(known, column, np.nan) for name, column in found.items()}
+    columns |= {"distance": curve.distance, "count": count}
+    length, speed = result.units["x"], result.units["u"]
+    units = statistics_units(result.units) | {"distance": length}
+    units |= dict.fromkeys(("normal", "tangential", "u_ci95", "v_ci95", "w_ci95"), speed)
+    units |= dict.fromkeys(values, speed.replace("/", "^2/"))
+    return Table(columns, {name: units[name] for name in (*columns, *values)}, values, tuple(notes))
+
+
+def _reported(result: Result) -> list[str]:
+    """The velocities and their RMS come first, as most users want only those."""
+    names = ("u", "v", "w", "u_rms", "v_rms", "w_rms", "uv", "vorticity", "vorticity_rms", "p", "p_rms")
+    return [name for name in names if name == "uv" or name.removesuffix("_rms") in result.names]
+
+
+def _stored(result: Result, step: int, sampler: Sampler) -> Columns:
+    found = sampler.read([*_reported(result), "count"], step)
+    return found | {"count": np.rint(np.nan_to_num(found["count"]))}
+
+
+def _averaged(
+    result: Result, steps: Sequence[int], sampler: Sampler, min_valid: float, progress: Progress
+) -> tuple[Columns, np.ndarray]:
+    """The statistics at each point, and the (batch, component, point) shares of the mean velocity's error."""
+    names = [name for name in _reported(result) if name in AVERAGED]
+    velocities = [name for name in "uvw" if name in names]
+    moments = Moments(names, sampler.inside.shape)
+    batches, used = Batches(len(steps), (len(velocities), *sampler.inside.shape)), 0
+    for step in progress(steps):
+        samples = sampler.read(names, step)
+        used += moments.add(samples)
+        batches.add(np.stack([samples[name] for name in velocities]))
+    fields = moments.fields()
+    return {name: fields[name] for name in _reported(result)} | moments.counts(
+        used, min_valid
+    ), batches.shares()
+
+
+def _about_gaps(result: Result, curve: Curve, known: np.ndarray) -> str:
+    gaps = f"{np.count_nonzero(~known)} of its {len(known)} points are masked, invalid or outside the field"
+    if curve.closed:
+        return f"The circle has no circulation or flow rate, because {gaps}. Choose one that avoids them."
+    start, stop = max(stretches(known), key=lambda ends: ends[1] - ends[0])
+    return (
+        f"The line has no flow rate, because {gaps}. Its longest whole part runs from "
+        f"{spelt(result, curve.points[start])} to {spelt(result, curve.points[stop - 1])}."
+    )

@@ -1,0 +1,244 @@
+"""The public functions that read a result. Positions go in as on the command line, and come out in SI."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from nof_tf.analysis.curves import circle, line
+from nof_tf.analysis.phases import DEFAULT_BINS, phase_frames
+from nof_tf.analysis.pod import Modes, decompose
+from nof_tf.analysis.probes import frequency_spectrum, measure_series
+from nof_tf.analysis.profiles import measure_profile
+from nof_tf.analysis.statistics import statistics_units
+from nof_tf.analysis.table import Table
+from nof_tf.analysis.wavenumbers import wavenumber_spectrum
+from nof_tf.errors import InputError
+from nof_tf.results.result import Result, open_result
+from nof_tf.settings import parse_pairs
+
+Name = str | Path
+Point = Sequence[float]
+
+
+@dataclass(frozen=True, eq=False)
+class PhaseAverage:
+    """What `phase_average` returns and describes."""
+
+    x: np.ndarray
+    y: np.ndarray
+    phase: np.ndarray
+    fields: dict[str, np.ndarray]
+    units: dict[str, str]
+
+
+def profile(
+    path: Name, start: Point, end: Point, *, pairs: str | None = None, min_valid: float = 50
+) -> Table:
+    """The mean velocity along a line, with its RMS and 95 % interval, and the flow rate across the line.
+
+    Args:
+        path: a result, or its statistics.
+        start, end: (x, y) in mm, or in px if the result has no scale.
+        pairs: a slice of the pairs, counted from 0, such as "100:" or "::10". All by default.
+        min_valid: a point counts if it is valid in this percentage of the pairs.
+
+    Returns:
+        A table in the result's units, so in m and not mm, with a row about every grid step. It has:
+
+        - `columns`: (n,) arrays by name; `table["u"]` is short for one. They are `x`, `y`, `distance`, the
+          means `u`, `v`, `w`, `vorticity` and `p`, `u_rms` and the like, `uv`, the mean velocity `normal`
+          and `tangential` to the line, and the `count` of samples. The true mean lies within `u_ci95` of
+          `u` with 95 % confidence, allowing for correlated samples. Points that do not count are NaN.
+        - `values`: `flow_rate` per unit depth, and `flow_rate_ci95`. Flow from left to right, as seen from
+          `start` towards `end`, is positive. It is NaN if the line has a gap other than a wall's solid.
+        - `units`: by name, for both.
+        - `notes`: sentences on what was left out, and on why a value is NaN.
+
+    Raises:
+        InputError: the file is no result, or has no valid vectors on the line.
+
+    Examples:
+        >>> import nof_tf
+        >>> table = nof_tf.profile("sample_data/planar/truth.h5", (5, 2), (5, 10))
+        >>> print(table["y"][-1], table.units["u"], table.units["flow_rate"])
+        0.01 m/s m^2/s
+    """
+    with _opened(path, pairs) as (result, steps):
+        return measure_profile(result, steps, line(result, start, end), min_valid)
+
+
+def circulation(
+    path: Name, centre: Point, radius: float, *, pairs: str | None = None, min_valid: float = 50
+) -> Table:
+    """The mean circulation round a circle, and the profile along it.
+
+    Args:
+        path: a result, or its statistics.
+        centre: (x, y) in mm, or in px if the result has no scale.
+        radius: in the same unit.
+        pairs, min_valid: as for `profile`.
+
+    Returns:
+        A table like that of `profile`, which runs anticlockwise from the right of the centre. Its `values`
+        are `circulation`, positive anticlockwise, and the outward `flow_rate`, each with its `_ci95`. They
+        are NaN if the circle has a gap. What lies inside it, such as a masked body, does not matter.
+
+    Raises:
+        InputError: the file is no result, or has no valid vectors on the circle.
+
+    Examples:
+        >>> import nof_tf
+        >>> table = nof_tf.circulation("sample_data/planar/truth.h5", (6, 6), 3)
+        >>> print(abs(table.values["circulation"]) > 0, table.units["circulation"])
+        True m^2/s
+    """
+    with _opened(path, pairs) as (result, steps):
+        return measure_profile(result, steps, circle(result, centre, radius), min_valid)
+
+
+def probe(path: Name, at: Point | Sequence[Point], *, pairs: str | None = None) -> Table:
+    """The time series at one point or several.
+
+    Args:
+        path: a result, or its phase averages.
+        at: (x, y), or a list of them, in mm, or in px if the result has no scale.
+        pairs: as for `profile`.
+
+    Returns:
+        A table as `profile` describes, with the columns `t`, `u`, `v`, `w`, `vorticity`, `p`, `x`, `y` and
+        `point`, which numbers the points from 1. The rows of each point follow those of the one before, and
+        `by_point()` splits them. An invalid sample is NaN, and nothing is filled in.
+
+    Raises:
+        InputError: a point is outside the field, or is never valid.
+
+    Examples:
+        >>> import nof_tf
+        >>> table = nof_tf.probe("sample_data/planar/truth.h5", (6, 4))
+        >>> print(table["t"], table.units["t"], table["u"].shape)
+        [0.0005 0.0105] s (2,)
+    """
+    with _opened(path, pairs) as (result, steps):
+        return measure_series(result, steps, _points(at))
+
+
+def spectrum(path: Name, at: Point | Sequence[Point] | None = None, *, pairs: str | None = None) -> Table:
+    """The velocity's spectrum: over frequency at points, or without them over wavenumber.
+
+    Args:
+        path: a result.
+        at: as for `probe`. The pairs must then be evenly spaced at a known rate, though some may be missing.
+        pairs: as for `profile`.
+
+    Returns:
+        A table as `profile` describes, whose `notes` say what was done about gaps.
+
+        - With `at`, the columns are `frequency`, the one-sided power densities `u`, `v` and `w`, whose
+          integrals are the variances, and `x`, `y` and `point` as in `probe`. The `values` are `nyquist`,
+          and `peak_1`, `peak_2` and so on: the frequency of the most power at each point.
+        - Without, they are `wavenumber` in radians per unit length, `energy`, whose integral is the mean of
+          (u² + v²) / 2 about each pair's spatial mean, and for stereo `energy_w`. Above the value
+          `resolved`, the spectrum shows the fit's smoothing and not the flow.
+
+    Raises:
+        InputError: the times are unknown or uneven, or there are too many gaps.
+
+    Examples:
+        >>> import nof_tf
+        >>> table = nof_tf.spectrum("sample_data/planar/truth.h5")
+        >>> print(list(table.columns), table.units["wavenumber"])
+        ['wavenumber', 'energy'] rad/m
+    """
+    with _opened(path, pairs) as (result, steps):
+        return (
+            wavenumber_spectrum(result, steps)
+            if at is None
+            else frequency_spectrum(result, steps, _points(at))
+        )
+
+
+def phase_average(
+    path: Name, frequency: float, bins: int = DEFAULT_BINS, *, pairs: str | None = None, min_valid: float = 50
+) -> PhaseAverage:
+    """The statistics at each phase of a cycle. Phase 0 is at t = 0, the run's first exposure.
+
+    Args:
+        path: a result whose times are in seconds. They need not be even.
+        frequency: of the cycle, in Hz.
+        bins: the number of equal parts of the cycle. The first is centred on phase 0.
+        pairs, min_valid: as for `profile`.
+
+    Returns:
+        An object with the grid's `x` and `y`, the mean `phase` of each bin's pairs in degrees, `units`, and
+        `fields`: (bin, y, x) arrays by name. These are the means `u`, `v` and so on, `u_rms` and the like
+        about those means, the stresses such as `uv`, `tke`, `count` and `valid`.
+
+    Raises:
+        InputError: the times are not in seconds, or a bin gets no pair.
+
+    Examples:
+        >>> import nof_tf
+        >>> cycle = nof_tf.phase_average("sample_data/planar/truth.h5", 50, bins=2)
+        >>> print(cycle.phase.round(), len(cycle.fields["u"]))
+        [  9. 189.] 2
+    """
+    with _opened(path, pairs) as (result, steps):
+        frames = list(phase_frames(result, steps, frequency, bins, min_valid))
+        fields = {name: np.stack([frame.fields[name] for frame in frames]) for name in frames[0].fields}
+        units = {name: statistics_units(result.units)[name] for name in ("x", "y", *fields)}
+        phase = np.array([frame.chosen["phase"] for frame in frames])
+        return PhaseAverage(result.grid.x, result.grid.y, phase, fields, units | {"phase": "degree"})
+
+
+def modes(path: Name, count: int = 10, *, pairs: str | None = None, min_valid: float = 50) -> Modes:
+    """The proper orthogonal decomposition of the velocity's fluctuations about their mean in time.
+
+    An invalid vector is filled with the mean at its place. The pairs need not be evenly spaced in time.
+
+    Args:
+        path: a result.
+        count: the number of modes. N pairs have at most N - 1.
+        pairs, min_valid: as for `profile`.
+
+    Returns:
+        An object with the axes `x`, `y` and `t`, their `units`, `notes` on what was filled in, and:
+
+        - `energy`: (mode,) each one's fraction of all the fluctuations' energy, the largest first.
+        - `fields`: `u`, `v`, and `w` for stereo, as (mode, y, x). A mode's squares add up to 1 over all
+          components and points. Points that do not count are NaN.
+        - `coefficients`: (t, mode), in the velocity's unit; NaN for a pair with under half its vectors.
+        - `mean`: (y, x) by component. At step n, u is about `mean["u"]` plus the sum over the modes m of
+          `coefficients[n, m] * fields["u"][m]`.
+
+    Raises:
+        InputError: there are under two pairs with valid vectors, or they do not differ.
+
+    Examples:
+        >>> import h5py, nof_tf, shutil
+        >>> with h5py.File(shutil.copy("sample_data/planar/truth.h5", "gust.h5"), "r+") as file:
+        ...     file["u"][1] += 0.1  # the sample is steady, so give it a gust
+        >>> found = nof_tf.modes("gust.h5")
+        >>> print(found.energy.round(3), found.coefficients.shape)
+        [1.] (2, 1)
+    """
+    with _opened(path, pairs) as (result, steps):
+        return decompose(result, steps, count, min_valid)
+
+
+@contextmanager
+def _opened(path: Name, pairs: str | None) -> Iterator[tuple[Result, list[int]]]:
+    with open_result(path) as result:
+        wanted = range(result.planned)[parse_pairs(pairs)]
+        if not (steps := [step for step, pair in enumerate(result.pairs) if pair in wanted]):
+            raise InputError(f"{result.path} has none of the pairs '{pairs}'.")
+        yield result, steps
+
+
+def _points(at: Point | Sequence[Point]) -> list[object]:
+    """One point or several, as a list."""
+    return (
+        [at] if isinstance(at, str) or (len(at) and isinstance(at[0], int | float | np.number)) else list(at)
+    )

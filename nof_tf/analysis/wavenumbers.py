@@ -1,0 +1,133 @@
+"""A run's energy spectrum over wavenumber from its valid vectors, and where the fit stops resolving."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage, sparse
+from scipy.sparse.linalg import spsolve
+
+from nof_tf.analysis.places import Progress, spelt
+from nof_tf.analysis.spacing import grid_steps
+from nof_tf.analysis.spectra import energy_spectrum
+from nof_tf.analysis.statistics import is_statistics, one_bin
+from nof_tf.analysis.table import Table, squared
+from nof_tf.errors import InputError
+from nof_tf.results.result import Result
+
+LEAST_SIDE = 8  # vectors; fewer make no spectrum
+WIDE_GAP = 5  # vectors across. The rectangle avoids lasting gaps that are this wide, and the rest are filled
+MOST_FILLED = (
+    0.1  # share of a pair's vectors in the rectangle; with more, the filling would shape the spectrum
+)
+# In px, as in solvers/prior.py and fields/lattice.py, which cannot be imported without TensorFlow.
+PRIOR_WAVELENGTH = 32.0
+PRIOR_LARGE_SCALE = 200.0
+FINEST_WAVELENGTH = 8.0
+
+
+def wavenumber_spectrum(result: Result, steps: Sequence[int], progress: Progress = iter) -> Table:
+    """The mean of the pairs' spectra, as `nof_tf.spectrum` describes."""
+    notes = []
+    if is_statistics(result):
+        steps = [one_bin(result, steps)]
+        notes.append("This is the spectrum of the mean field, not of the fluctuations.")
+    rows, columns = _usable_rectangle(result, steps, progress)
+    x, y, spacings = result.grid.x[columns], result.grid.y[rows], grid_steps(result.grid)
+    if (len(y), len(x)) != result.grid.shape:
+        first, last = (spelt(result, np.array([x[end], y[end]])) for end in (0, -1))
+        notes.append(f"To avoid masked and invalid regions, only the part from {first} to {last} counts.")
+    totals: dict[str, np.ndarray] = {}
+    used, filled = 0, 0.0
+    for step in progress(steps):
+        velocity = result_velocity(result, step)[:, rows, columns]
+        if (missing := np.isnan(velocity[0]).mean()) > MOST_FILLED:
+            continue
+        u, v, *w = fill_gaps(velocity)
+        for name, pair in ({"energy": (u, v)} | ({"energy_w": (w[0], 0 * u)} if w else {})).items():
+            wavenumber, energy = energy_spectrum(*pair, spacings)
+            totals[name] = totals.get(name, 0) + energy
+        used, filled = used + 1, filled + missing
+    too_many = f"over {100 * MOST_FILLED:.0f} % of their vectors are invalid"
+    if not used:
+        raise InputError(f"These pairs of {result.path} give no spectrum, because {too_many}.")
+    if used < len(steps):
+        notes.append(f"{len(steps) - used} of {len(steps)} pairs were left out, because {too_many}.")
+    if filled:
+        notes.append(f"{100 * filled / used:.2g} % of the vectors were invalid, and were filled in smoothly.")
+    kept, length = wavenumber <= np.pi / max(spacings), result.units["x"]
+    table = {"wavenumber": wavenumber[kept]} | {name: total[kept] / used for name, total in totals.items()}
+    units = dict.fromkeys(("wavenumber", "resolved"), f"rad/{length}")
+    units |= dict.fromkeys(totals, f"{squared(result.units['u'])}/(rad/{length})")
+    return Table(table, units, {"resolved": resolved_wavenumber(result, steps)}, tuple(notes))
+
+
+def result_velocity(result: Result, step: int) -> np.ndarray:
+    """(component, y, x), with NaN in every component of an invalid vector."""
+    velocity = np.array([result.read(name, step) for name in "uvw" if name in result.names], float)
+    return np.where((result.read("valid", step) > 0) & np.isfinite(velocity).all(axis=0), velocity, np.nan)
+
+
+def resolved_wavenumber(result: Result, steps: Sequence[int]) -> float:
+    """Where the fit's prior halves an amplitude, at the median smoothing; at most that of the finest mode.
+
+    It is NaN if the size of a pixel is unknown.
+    """
+    pixel = result.rig.pixel_size if result.rig else 1.0 if result.units["x"] == "px" else np.nan
+    if not result.rig and result.units["x"] != "px" and result.settings.get("spacing"):
+        pixel = grid_steps(result.grid)[0] / result.settings["spacing"]
+    cycles = 1 / FINEST_WAVELENGTH
+    if smoothings := [
+        chosen["smoothing"] for step in steps if (chosen := result.chosen[step]).get("smoothing")
+    ]:
+        halved = np.median(smoothings) ** (-1 / 3) / PRIOR_WAVELENGTH**2 - PRIOR_LARGE_SCALE**-2
+        cycles = min(cycles, np.sqrt(max(halved, PRIOR_LARGE_SCALE**-2)))
+    return float(2 * np.pi * cycles / pixel)
+
+
+def fill_gaps(fields: np.ndarray) -> np.ndarray:
+    """(n, y, x) fields with their common NaNs filled so as to bend least, which adds no fine scales."""
+    gaps, (rows, columns) = np.isnan(fields[0]).ravel(), fields.shape[1:]
+    if not gaps.any():
+        return fields
+    across, up = (sparse.diags([1.0, -2.0, 1.0], [0, 1, 2], (n - 2, n)) for n in (columns, rows))
+    bending = sparse.vstack(
+        [sparse.kron(sparse.eye(rows), across), sparse.kron(up, sparse.eye(columns))]
+    ).tocsc()
+    values, free = np.nan_to_num(fields).reshape(len(fields), -1).T, bending[:, gaps]
+    values[gaps] = spsolve((free.T @ free).tocsc(), -free.T @ (bending @ values))
+    return values.T.reshape(fields.shape)
+
+
+def _usable_rectangle(result: Result, steps: Sequence[int], progress: Progress) -> tuple[slice, slice]:
+    count, used = np.zeros(result.grid.shape, int), 0
+    for step in progress(steps):
+        valid = result.read("valid", step) > 0
+        count, used = count + valid, used + valid.any()
+    lasting = 2 * count <= used
+    wide = ndimage.grey_opening(lasting, WIDE_GAP)
+    wide |= lasting.all(axis=0) | lasting.all(axis=1, keepdims=True)
+    rows, columns = _largest_rectangle(~wide)
+    if min(rows.stop - rows.start, columns.stop - columns.start) < LEAST_SIDE:
+        raise InputError(
+            f"{result.path} has no {LEAST_SIDE} × {LEAST_SIDE} valid vectors to take a spectrum of."
+        )
+    return rows, columns
+
+
+def _largest_rectangle(free: np.ndarray) -> tuple[slice, slice]:
+    """Row by row, each point keeps the height of its free column and how far that can be widened."""
+    width = free.shape[1]
+    index, height, left, right = np.arange(width), *np.zeros((2, width), int), np.full(width, width)
+    best, found = 0, (slice(0, 0), slice(0, 0))
+    for number, row in enumerate(free):
+        height = (height + 1) * row
+        left = np.maximum(left, np.maximum.accumulate(np.where(row, 0, index + 1))) * row
+        stops = np.minimum.accumulate(np.where(row, width, index)[::-1])[::-1]
+        right = np.where(row, np.minimum(right, stops), width)
+        areas = height * (right - left)
+        if areas[top := areas.argmax()] > best:
+            best, found = (
+                areas[top],
+                (slice(number + 1 - height[top], number + 1), slice(left[top], right[top])),
+            )
+    return found
