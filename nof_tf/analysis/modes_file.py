@@ -46,7 +46,7 @@ def write_modes(path: Path, modes: Modes, source: Path) -> None:
     numbers, valid = np.arange(1, len(modes.energy) + 1), np.isfinite(modes.mean["u"]).astype(np.uint8)
     frames = (
         Frame(number, {name: shapes[number - 1] for name, shapes in modes.fields.items()} | {"valid": valid})
-        for number in numbers
+        for number in numbers.tolist()
     )
     write_series(path.with_suffix(".pvd"), Grid(modes.x, modes.y), frames, {})
     with create_hdf5(path) as (file, _):

@@ -84,7 +84,7 @@ def decompose(
         coefficients,
         dict(zip(names, _on_grid(mean, kept), strict=True)),
         units,
-        tuple(_notes(1 - known.mean(), np.count_nonzero(~kept & (moments.count > 0)), coefficients)),
+        tuple(_notes(1 - known.mean(), int(np.sum(~kept & (moments.count > 0))), coefficients)),
     )
 
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from nof_tf.analysis.seeding import Seeding, estimate_seeding
-from nof_tf.analysis.spacing import grid_steps, spread
-from nof_tf.analysis.spectra import energy_spectrum
+from nof_tf.analysis.spacing import spread
 from nof_tf.analysis.warping import SourceImages
+from nof_tf.analysis.wavenumbers import wavenumber_spectrum
+from nof_tf.errors import InputError
 from nof_tf.results.result import Result
 from nof_tf.results.validity import Tally
 
@@ -20,7 +21,6 @@ SEEDING_PAIRS = 5  # enough for a median that one dark pair does not move
 LOCKING_COUNT = 200  # values round a whole number, for a share that is good to about 0.04
 LOCKING_SHARE = 0.01  # of all values; in the histogram's steep tails the slope would count as locking
 LOCKING_CELLS = 5  # whole numbers, so that a free stream in u and in v cannot sway the median
-LEAST_SPECTRUM_SIDE = 8  # vectors; a smaller grid has too few rings to draw
 
 
 class Displacements:
@@ -144,11 +144,9 @@ def _seeding(images: SourceImages, steps: Sequence[int]) -> tuple[Seeding, ...]:
 
 
 def _spectrum(result: Result, steps: Sequence[int]) -> tuple[np.ndarray, np.ndarray] | None:
-    """Invalid vectors stay in: the field is smooth across them, where the edges of gaps would add energy."""
-    if not steps or min(result.grid.shape) < LEAST_SPECTRUM_SIDE:
+    try:
+        table = wavenumber_spectrum(result, steps)
+    except InputError:  # too few valid vectors
         return None
-    spacings = grid_steps(result.grid)
-    spectra = [energy_spectrum(result.read("u", step), result.read("v", step), spacings) for step in steps]
-    wavenumbers, energy = spectra[0][0], np.mean([energy for _, energy in spectra], axis=0)
-    kept = (wavenumbers <= np.pi / max(spacings)) & (energy > 0)
-    return (wavenumbers[kept], energy[kept]) if kept.sum() > 1 else None
+    kept = table["energy"] > 0
+    return (table["wavenumber"][kept], table["energy"][kept]) if kept.sum() > 1 else None

@@ -102,7 +102,7 @@ def _usable_rectangle(result: Result, steps: Sequence[int], progress: Progress) 
     count, used = np.zeros(result.grid.shape, int), 0
     for step in progress(steps):
         valid = result.read("valid", step) > 0
-        count, used = count + valid, used + valid.any()
+        count, used = count + valid, used + int(valid.any())
     lasting = 2 * count <= used
     wide = ndimage.grey_opening(lasting, WIDE_GAP)
     wide |= lasting.all(axis=0) | lasting.all(axis=1, keepdims=True)

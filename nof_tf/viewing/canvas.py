@@ -92,7 +92,7 @@ class Canvas:
         actor = pv.Actor(pv.DataSetMapper(mesh), pv.Property(color="white", lighting=False))
         top_row_first = np.rint(255 * colours[::-1]).astype(np.uint8)
         actor.texture = pv.Texture(top_row_first)
-        actor.texture.interpolate = True
+        actor.texture.interpolate = level > 0  # the field is smooth, and the particle image keeps its pixels
         actor.texture.wrap = pv.Texture.WrapType.CLAMP_TO_EDGE
         return actor
 

@@ -204,7 +204,7 @@ def _seeding(quality: Quality, pair: Pair | None) -> Iterator[str]:
 
 def _spectrum(result: Result, quality: Quality) -> Iterator[str]:
     if quality.spectrum is None:
-        yield paragraph("This needs a field that varies, with valid vectors on a grid of at least 8 × 8.")
+        yield paragraph("This needs a field that varies, with a region of at least 8 × 8 valid vectors.")
         return
     yield paragraph(
         f"In-plane kinetic energy about each field's spatial mean, over up to {SPECTRUM_PAIRS} pairs. "

@@ -104,9 +104,9 @@ def convergence_figure(result: Result, history: Convergence) -> Figure:
     for number, name in enumerate(history.names):
         mean, width = history.mean[:, number, point], history.interval[number, point]
         style = {"color": f"C{number}", "marker": ".", "label": name}
-        places[0].semilogx(history.pairs, mean, **style)  # type: ignore[arg-type]
+        places[0].semilogx(history.pairs, mean, **style)
         places[0].axhspan(mean[-1] - width, mean[-1] + width, color=f"C{number}", alpha=0.2, linewidth=0)
-        places[1].semilogx(history.pairs, history.rms[:, number, point], **style)  # type: ignore[arg-type]
+        places[1].semilogx(history.pairs, history.rms[:, number, point], **style)
     for axes, label in zip(places, ("mean", "RMS"), strict=True):
         axes.set(xlabel="pairs averaged", ylabel=f"{label} so far ({unit})")
         label_decades(axes, history.pairs)

@@ -93,7 +93,9 @@ def wavenumber_figure(table: Table) -> Figure:
     _draw_spectra(axes, wavenumber, {labels[n]: table[n] * factor for n in labels if n in table.columns})
     if np.isfinite(limit):
         end = 1.1 * max(limit, wavenumber[-1])
-        axes.axvspan(limit, end, color="0.88", label=f"not resolved: below {2 * np.pi / limit:.3g} {length}")
+        axes.axvspan(
+            limit, end, color="0.88", label=f"unresolved: wavelengths below {2 * np.pi / limit:.3g} {length}"
+        )
         axes.set_xlim(right=end)
     energy = printed(table.units["energy"].partition("/(")[0])
     axes.set(xlabel=f"wavenumber (rad/{length})", ylabel=f"E ({energy} per rad/{length})")
@@ -110,7 +112,7 @@ def modes_figure(modes: Modes) -> Figure:
         rows * float(np.clip(0.8 * WIDTH / max(count, 2) * (top - bottom) / (right - left), 0.6, 2.5)) + 0.9
     )
     figure = Figure(figsize=(WIDTH, 2.3 + height), layout="constrained")
-    above, below = figure.subfigures(2, height_ratios=(2.3, height))
+    above, below = figure.subfigures(2, height_ratios=(2.3, height), squeeze=False)[:, 0]
     bars, history = map(plain, above.subplots(1, 2, width_ratios=(2, 3)))
     bars.bar(np.arange(1, len(modes.energy) + 1), 100 * modes.energy)
     bars.set(xlabel="mode", ylabel="energy (%)")
