@@ -65,8 +65,9 @@ def _likeness(shares: np.ndarray) -> np.ndarray:
     def correlation(lag: int) -> np.ndarray:
         return np.nan_to_num(np.sum(shares[lag:] * shares[:-lag], axis=0) / np.where(power > 0, power, 1))
 
-    alike = correlation(1)
+    alike, lasting = correlation(1), np.True_
     for lag in LAGS:
         found = correlation(lag)
-        alike = np.where(found > 2 / np.sqrt(length), np.maximum(alike, abs(found) ** (1 / lag)), alike)
+        lasting = lasting & (found > 2 / np.sqrt(length))  # one that fades and returns is a cycle
+        alike = np.where(lasting, np.maximum(alike, abs(found) ** (1 / lag)), alike)
     return np.clip(alike + (1 + 3 * alike) / length, 0, STRONGEST_CORRELATION)  # a short run reads it low

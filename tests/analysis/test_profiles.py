@@ -119,6 +119,11 @@ def test_the_interval_holds_the_true_mean_95_times_in_100(length, alike, missing
     assert np.median(widths) < 1.8 * 1.96 * means.std()
 
 
+def test_a_cycle_is_not_taken_for_a_slow_drift():
+    cycles = np.cos(2 * np.pi * np.arange(40)[:, None] / 8.1 + np.arange(6))
+    assert half_width((cycles - cycles.mean(axis=0)) / 40).max() < 0.4
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [
