@@ -4,9 +4,11 @@ A `DerivativeName` such as "u" is u itself, "u_x" is ∂u/∂x and "v_yy" is ∂
 `needs` lists those that a caller wants.
 
 All fields go through one FFT together. XLA runs separate FFTs at the same time, each then waits for the
-thread pool that the others occupy, and on a machine with few cores they wait for ever.
+thread pool that the others occupy, and on a machine with few cores they wait for ever. For the
+same reason, whatever runs an FFT holds `ONE_FFT` meanwhile.
 """
 
+import threading
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -16,6 +18,7 @@ import tensorflow as tf
 from nof_tf.fields.lattice import Lattice
 
 DerivativeName = str
+ONE_FFT = threading.RLock()
 
 
 def split(need: DerivativeName) -> tuple[str, str]:

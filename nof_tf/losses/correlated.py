@@ -8,8 +8,8 @@ import numpy as np
 from nof_tf.fields.wall import FACTOR
 from nof_tf.imaging.first_field import first_field
 from nof_tf.imaging.stencils import AFTER, BEFORE, CELL
-from nof_tf.losses import matching
 from nof_tf.losses.data import DataTerm, pulling_to
+from nof_tf.losses.likeness import Likeness
 from nof_tf.losses.pooled import PooledLoss
 
 CORRELATED_PAIRS = 16  # of a steady fit
@@ -24,9 +24,9 @@ def correlated(data: DataTerm) -> tuple[PooledLoss, np.ndarray]:
         sample = group[:: -(-len(group) // CORRELATED_PAIRS)]
         views = []
         for compared, slant in zip(zip(*map(data.unwarped, sample), strict=True), data.parallax, strict=True):
-            images = [[((mean + s * r) * both).numpy() for s in (-0.5, 0.5)] for r, mean, both in compared]
+            images = [[((mean + s * r) * both).numpy() for s in (-0.5, 0.5)] for r, mean, both, _ in compared]
             shift, missed = first_field(images, CELL)
-            energy = np.sum([matching.energies(*one)[3] for one in compared], axis=0)
+            energy = np.sum([Likeness(*parts).whole for *_, parts in compared], axis=0)
             lit = (energy > BLANK_ENERGY * energy.mean()).astype(np.float32)
             if data.layer:  # windows cannot see into the layer, so the field is carried in from outside it
                 lit *= data.layer.on_nodes([FACTOR])[FACTOR][0] ** 8

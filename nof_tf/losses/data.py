@@ -24,6 +24,7 @@ from nof_tf.records import Pair
 
 HELD_PIXELS = 2**27  # a steady fit of more than this reads its images again at each warp
 OUTLIER = {False: 2.0, True: 16.0}  # see `matching.weigh`; by whether the field is rough
+LIKENESS_BLUR = 1.0  # px; it takes more of the noise than of the particles
 LEAST_SIGNAL_SHARE = 0.25  # a smaller one would lengthen the steps until they overshoot
 
 Exposure = tuple[tf.Tensor, tf.Tensor]  # what `sampling` reads: an image and its mask
@@ -70,6 +71,7 @@ class DataTerm:
         pixels = 2 * sum(camera.image_size[0] * camera.image_size[1] for camera in cameras)
         self._room = HELD_PIXELS // pixels if steady else len(pairs)
         self._held: dict[int, list[list[Exposure]]] = {}
+        self._at_rest: dict[tuple[int, ...], np.ndarray] = {}
         self._positions = domain.node_positions()
 
     def exposures(self, index: int) -> list[list[Exposure]]:
@@ -84,10 +86,24 @@ class DataTerm:
             self._held[index] = prepared
         return prepared
 
-    def unwarped(self, index: int) -> Iterator[tuple[tf.Tensor, ...]]:
-        """For each camera, B - A and their mean on the sheet as they stand, and where they are usable."""
+    def unwarped(self, index: int) -> Iterator[tuple[tf.Tensor, tf.Tensor, tf.Tensor, np.ndarray]]:
+        """For each camera, on the sheet as they stand: B - A, the mean, where both show, and a `Likeness`."""
         still = np.zeros((self.components, *self.domain.nodes), np.float32)
-        return self._warped(index, still, still)
+        for camera, (residual, mean, both) in enumerate(self._warped(index, still, still)):
+            blurred = (matching.blur(image, LIKENESS_BLUR) for image in (residual, mean))
+            parts = np.array(matching.energies(*blurred, both))
+            if len(self.groups) == len(self.pairs):
+                self._at_rest[index, camera] = parts
+            yield residual, mean, both, parts
+
+    def likeness_at_rest(self) -> Likeness:
+        """As `likeness` gives it for no displacement. The start has usually measured it already."""
+        places = list(np.ndindex(len(self.groups), len(self.cameras)))
+        if not all(place in self._at_rest for place in places):
+            still = np.zeros((len(self.groups), self.components, *self.domain.nodes), np.float32)
+            return self.likeness((still, still))
+        parts = np.stack([self._at_rest[place] for place in places], axis=1)
+        return Likeness(*parts.reshape(len(parts), len(self.groups), -1, *self.domain.nodes))
 
     def linearise(self, displacement: np.ndarray, paths: Paths, how: Comparison) -> PooledLoss:
         """Warp by `paths`, which belong to `displacement`, and pool the loss near it."""
@@ -102,7 +118,7 @@ class DataTerm:
         total = np.zeros(shape, np.float32)
         for time, (group, back, forth) in enumerate(zip(self.groups, *paths, strict=True)):
             for index in group:
-                total[time] += [matching.energies(*view) for view in self._warped(index, back, forth, 1.0)]
+                total[time] += [matching.energies(*view) for view in self._warped(index, back, forth, LIKENESS_BLUR)]
         return Likeness(*np.moveaxis(total / len(self.groups[0]), 2, 0))
 
     def _prepare(self, image: np.ndarray, mask: np.ndarray | None) -> Exposure:

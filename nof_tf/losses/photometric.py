@@ -26,8 +26,12 @@ class Photometric:
         slopes = [np.mean(np.diff(a[0], axis=-1) ** 2) for a, _ in self.stacks]
         self.scale = 1 / max(float(np.sum(slopes)), 1e-12)
 
-    def loss(self, field: Callable[[tf.Tensor], tf.Tensor], draws: tf.Tensor) -> tf.Tensor:
-        """`field` takes (x, y, t, z) in the domain. `draws` is (n, 3), uniform: it picks pixels and pairs."""
+    def loss(self, field: Callable[[tf.Tensor], tf.Tensor], draws: tf.Tensor, quick: bool = False) -> tf.Tensor:
+        """`field` takes (x, y, t, z) in the domain. `draws` is (n, 3), uniform: it picks pixels and pairs.
+
+        With `quick`, the path is one midpoint step, and only its second half is differentiated. That costs a
+        quarter of five Euler steps, and its best field is nearly the same.
+        """
         data, domain = self.data, self.data.domain
         frame = tf.minimum(tf.cast(draws[:, 2] * len(data.pairs), tf.int32), len(data.pairs) - 1)
         middle = tf.gather(self.times, frame)
@@ -41,7 +45,10 @@ class Photometric:
             column, row = (draws[:, axis] * (size - 1) for axis, size in enumerate(camera.image_size))
             x, y = domain.from_world(*camera.to_sheet(column, row))
             start = tf.stack([x, y, tf.zeros_like(x)][: data.components], axis=1)
-            end = advect(velocity, start, -0.5, 0.5, self.scheme, self.steps)
+            if quick:
+                end = start + velocity(tf.stop_gradient(start + velocity(start, -0.5) / 2), 0.0)
+            else:
+                end = advect(velocity, start, -0.5, 0.5, self.scheme, self.steps)
             target = camera.project(*domain.to_world(*tf.unstack(end, axis=1)))
             before = sampling.sample(a, column, row, data.method, frame)
             after = sampling.sample(b, *target, data.method, frame)

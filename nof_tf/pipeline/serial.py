@@ -1,21 +1,58 @@
-"""Running tasks in this process, with the reading and the writing on threads beside the fit."""
+"""Running tasks in this process, on threads that keep its cores busy."""
 
+import math
+import os
+from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 
-from nof_tf.pipeline.task import Hint, Job, Outcome
+from nof_tf.pipeline.task import Job, solver
+from nof_tf.results.tasks import Hint, Outcome
 
 Keep = Callable[[Outcome], None]
 Runner = Callable[[Sequence[range], Hint | None, Keep], None]
 
+SIDE_BY_SIDE = 2  # fits; half of each is NumPy on one core, which the other's compiled half then overlaps
+MOST_PIXELS = 6e6  # in one exposure of all cameras; larger fits would double the memory, and delay Ctrl-C
+
 
 def run_here(job: Job, tasks: Sequence[range], hint: Hint | None, keep: Keep) -> None:
-    """Fit one task while the next is read and the last is kept.
+    """The outcomes are kept in the order of the tasks, and do not depend on how they were run."""
+    if len(tasks) > 1 and hint and _is_short(job) and _cores() >= SIDE_BY_SIDE:
+        _side_by_side(job, tasks, hint, keep)
+    elif tasks:
+        _in_turn(job, tasks, hint, keep)
 
-    The fit stays on the calling thread, where Ctrl-C reaches it.
-    """
-    if not tasks:
-        return
+
+def _is_short(job: Job) -> bool:
+    """Whether a fit takes only seconds, as Ctrl-C must wait for one that is on another thread."""
+    pixels = sum(math.prod(camera.image_size) for camera in job.recording.require_rig().cameras)
+    return pixels <= MOST_PIXELS and job.settings.preset != "paper" and not job.settings.time_resolved
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _side_by_side(job: Job, tasks: Sequence[range], hint: Hint, keep: Keep) -> None:
+    solver()  # a resumed run has not loaded it yet, and two threads must not both do that
+    reader, fitters = ThreadPoolExecutor(1), ThreadPoolExecutor(SIDE_BY_SIDE)
+    running: deque[Future[Outcome]] = deque()
+    try:
+        for task in tasks:
+            reading = reader.submit(job.read, task)
+            running.append(fitters.submit(lambda read: job.solve(read.result(), hint), reading))
+            if len(running) > SIDE_BY_SIDE + 1:
+                keep(running.popleft().result())
+        while running:
+            keep(running.popleft().result())
+    finally:
+        for threads in (fitters, reader):
+            threads.shutdown(cancel_futures=True)
+
+
+def _in_turn(job: Job, tasks: Sequence[range], hint: Hint | None, keep: Keep) -> None:
+    """Fit on the calling thread, where Ctrl-C reaches it, while the next task is read and the last kept."""
     with ThreadPoolExecutor(1) as reader, ThreadPoolExecutor(1) as writer:
         reading, writing = reader.submit(job.read, tasks[0]), writer.submit(lambda: None)
         for following in (*tasks[1:], None):

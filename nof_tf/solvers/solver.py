@@ -12,7 +12,7 @@ from scipy import fft
 from nof_tf.fields.domain import Domain
 from nof_tf.fields.field import trunk_on_grid
 from nof_tf.fields.lattice import Lattice
-from nof_tf.fields.spectral import Basis, DerivativeName, analyse, scaled, synthesise, turned
+from nof_tf.fields.spectral import ONE_FFT, Basis, DerivativeName, analyse, scaled, synthesise, turned
 from nof_tf.fields.trend import trend_on_grid
 from nof_tf.fields.trunk import Trunk
 from nof_tf.imaging.stencils import CELL
@@ -107,21 +107,22 @@ class Solver:
         push: tf.Tensor | None = None,
         noise: np.ndarray | None = None,
     ) -> tuple[tf.Tensor, tf.Tensor]:
-        return gauss_newton.step(
-            estimate.coefficients if push is None else self._zeros,
-            self.basis,
-            self.names,
-            self.precision(prior),
-            self._active,
-            tf.constant(tensor),
-            tf.constant(slope),
-            self._zeros if push is None else push,
-            tf.constant(iterations),
-            tuple(term for term, _ in terms),
-            [tf.constant(weight, tf.float32) for _, weight in terms],
-            self.values(estimate, [need for term, _ in terms for need in term.needs]),
-            None if noise is None else tf.constant(noise),
-        )
+        with ONE_FFT:
+            return gauss_newton.step(
+                estimate.coefficients if push is None else self._zeros,
+                self.basis,
+                self.names,
+                self.precision(prior),
+                self._active,
+                tf.constant(tensor),
+                tf.constant(slope),
+                self._zeros if push is None else push,
+                tf.constant(iterations),
+                tuple(term for term, _ in terms),
+                [tf.constant(weight, tf.float32) for _, weight in terms],
+                self.values(estimate, [need for term, _ in terms for need in term.needs]),
+                None if noise is None else tf.constant(noise),
+            )
 
     def values(self, estimate: Estimate, needs: Sequence[DerivativeName]) -> dict[DerivativeName, tf.Tensor]:
         """Derivatives of the whole field on the nodes."""
@@ -129,7 +130,8 @@ class Solver:
         needs = [need for need in dict.fromkeys(needs) if need not in given]
         if not needs:
             return given
-        values = synthesise(estimate.coefficients, self.basis, self.names, needs, self.domain.nodes)
+        with ONE_FFT:
+            values = synthesise(estimate.coefficients, self.basis, self.names, needs, self.domain.nodes)
         if estimate.trend is not None:
             values = [v + trend for v, trend in zip(values, self._trend(estimate.trend, needs), strict=True)]
         known = estimate.trunk_values
@@ -149,9 +151,10 @@ class Solver:
             gap = size - gain.shape[axis]
             ends = gain.take(-1, axis), gain.take(0, axis)
             gain = np.concatenate([gain, np.linspace(*ends, gap, axis=axis, dtype=np.float32)], axis)
-        added, change = _modulated(
-            band, tf.constant(gain, tf.float32), self.basis, self.names, self._active, self.domain.nodes
-        )
+        with ONE_FFT:
+            added, change = _modulated(
+                band, tf.constant(gain, tf.float32), self.basis, self.names, self._active, self.domain.nodes
+            )
         return replace(
             estimate,
             coefficients=estimate.coefficients + added,

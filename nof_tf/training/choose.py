@@ -12,7 +12,7 @@ UNDERSMOOTH = 3.0
 
 
 def choose(state: FitState) -> FitState:
-    """With a hint, look only at the smoothing, and only near it."""
+    """With a hint, look only at the smoothing, and only near it; and only if a later stage needs that."""
     search = state.search()
     for _ in range(0 if known_smooth(state) else ROUNDS - 1):
         state = state.warped()
@@ -22,6 +22,10 @@ def choose(state: FitState) -> FitState:
         state = replace(
             state, estimate=state.solve(state.estimate, state.pooled.weighted(state.unheld), rough)
         )
+    settings = state.settings
+    trunk = settings.preset == "default" and state.hint.get("trunk_share") != 0
+    if state.hint and not (trunk or state.terms or settings.penalty or settings.pressure):
+        return state  # the local smoothing reaches further than this search would
     state, ranges = state.warped(), state.ranges
     if state.hint:
         search = state.search()

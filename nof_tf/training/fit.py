@@ -1,6 +1,5 @@
 """The one way to a fitted field, for every preset, rig and variant. `_fit` is the whole method."""
 
-import threading
 from collections.abc import Sequence
 
 import keras
@@ -29,8 +28,6 @@ from nof_tf.training.wall_choice import add_walls
 
 __all__ = ["expected_seconds", "fit_pairs"]
 
-# Fits share compiled functions and their variables, and FFTs from two threads can block each other.
-_ONE_AT_A_TIME = threading.RLock()
 
 
 def fit_pairs(
@@ -48,14 +45,13 @@ def fit_pairs(
     if (backend := keras.backend.backend()) != "tensorflow":
         raise InputError(f"nof-tf cannot use Keras on {backend}. Set KERAS_BACKEND=tensorflow.")
     settings, hooks = paper.published(settings) if settings.preset == "paper" else settings, hooks or Hooks()
-    with _ONE_AT_A_TIME:
-        state = prepare(pairs, rig, settings, hint or {})  # normalise the images, and lay nodes on the sheet
-        if settings.stereo == "recombine":
-            states = [recombine(state, [_fit(view, hooks) for view in single_views(state, rig)])]
-        else:
-            states = [_fit(side, hooks) for side in each_side(state, rig)]  # a thin wall makes two
-        first, *second = (judge(one, pairs, rig) for one in states)  # where do the images support the field?
-        return TwoSidedFit(first, *second) if second else first
+    state = prepare(pairs, rig, settings, hint or {})  # normalise the images, and lay nodes on the sheet
+    if settings.stereo == "recombine":
+        states = [recombine(state, [_fit(view, hooks) for view in single_views(state, rig)])]
+    else:
+        states = [_fit(side, hooks) for side in each_side(state, rig)]  # a thin wall makes two
+    first, *second = (judge(one, pairs, rig) for one in states)  # where do the images support the field?
+    return TwoSidedFit(first, *second) if second else first
 
 
 def _fit(state: FitState, hooks: Hooks) -> FitState:

@@ -48,10 +48,10 @@ def judge(state: FitState, pairs: Sequence[Pair], rig: Rig) -> Fit:
 
 def _verdicts(state: FitState, likeness: Likeness) -> np.ndarray:
     displacement, freedom = state.estimate.displacement, state.freedom()
-    distance, still = np.hypot(displacement[:, 0], displacement[:, 1]), np.zeros_like(displacement)
+    distance = np.hypot(displacement[:, 0], displacement[:, 1])
     if state.data.layer:
         distance *= state.data.layer.on_nodes([FACTOR])[FACTOR]
-    at_rest = state.data.likeness((still, still)) if distance.max() > validity.RIVAL_DISTANCE else None
+    at_rest = state.data.likeness_at_rest() if distance.max() > validity.RIVAL_DISTANCE else None
     found = verdict.verdicts(likeness, at_rest, freedom, distance)
     if state.before_trunk is not None:
         # The trunk has the freedom to make unrelated images look alike, so it cannot vouch for a wide region.

@@ -8,6 +8,7 @@ from scipy.optimize import minimize
 
 from nof_tf.errors import InputError
 from nof_tf.fields.field import Field
+from nof_tf.fields.spectral import ONE_FFT
 from nof_tf.losses.term import pointwise_loss
 from nof_tf.solvers.prior import Prior
 from nof_tf.training.hooks import Hooks
@@ -49,7 +50,8 @@ class OwnLoss:
 
         def objective(steps: np.ndarray) -> tuple[float, np.ndarray]:
             amplitudes = start + whiten * steps.reshape(start.shape)
-            known, slope = self._on_nodes(state, amplitudes)
+            with ONE_FFT:
+                known, slope = self._on_nodes(state, amplitudes)
             own, own_slope = self._own(amplitudes)
             loss = known + count * own + np.sum(prior * amplitudes**2)
             return loss, (whiten * (slope + count * own_slope + 2 * prior * amplitudes)).ravel()

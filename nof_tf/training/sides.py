@@ -1,6 +1,7 @@
 """Giving a fit its walls. Thin solids split it into one fit for each side, joined at the end."""
 
 import hashlib
+import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -26,6 +27,7 @@ EVEN = 0.25  # a share this near to a half lies amid the blend
 _last: dict[
     tuple[object, ...], Solids | None
 ] = {}  # tracing takes longer than a fit, and a run has one answer
+_tracing = threading.Lock()
 
 
 def each_side(state: FitState, rig: Rig) -> Iterator[FitState]:
@@ -43,10 +45,11 @@ def each_side(state: FitState, rig: Rig) -> Iterator[FitState]:
 
 def _solids(masks: Sequence[np.ndarray], rig: Rig, domain: Domain) -> Solids | None:
     key = repr(rig), *(hashlib.sha256(np.packbits(mask).tobytes()).digest() for mask in masks)
-    if key not in _last:
-        _last.clear()
-        _last[key] = find_solids(masks, rig.cameras, domain)
-    return _last[key]
+    with _tracing:
+        if key not in _last:
+            _last.clear()
+            _last[key] = find_solids(masks, rig.cameras, domain)
+        return _last[key]
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from nof_tf.imaging.stencils import CELL
 from nof_tf.losses.correlated import correlated
 from nof_tf.losses.data import Comparison
-from nof_tf.losses.pooled import PooledLoss
+from nof_tf.losses.pooled import LIT_SHARE, PooledLoss
 from nof_tf.solvers.prior import Prior
 from nof_tf.solvers.solver import Estimate
 from nof_tf.training.state import ITERATIONS, QUICK_ITERATIONS, FitState
@@ -17,10 +17,9 @@ SMOOTHING_PER_NOISE = 100.0  # noisy images start smoother, or the warps would l
 FIRST_SOLVES = 2  # one solve's tolerance goes with the whole flow, which leaves the edges rough
 # A thin layer that only the search found must survive the smoothing, which is lowered until it does.
 ROUGHER, ROUGHEST = 5.0, 0.02
-FOLLOWED, FOLLOWED_PERCENTILE = (
-    1.0,
-    90,
-)  # px within which so many of its nodes must lie; a warp reaches so far
+FOLLOWED = 1.0  # px; a warp reaches so far
+FOLLOWED_PERCENTILE = 90  # of the layer's nodes must lie within that
+MOVED_SHARE = 0.005  # if a warp moves fewer of the nodes further than that, no more wide blurs are needed
 UNTIED = 1e3  # cycles per pair: a time bandwidth so wide that it ties no pair to the next
 WEAKEST_SLOPE = 1e-2  # of the strongest; along a direction with less, the structures' drift cannot be told
 
@@ -37,11 +36,15 @@ def start(state: FitState) -> FitState:
         ceiling, iterations = loose.smoothing / ROUGHER, ITERATIONS
         loose = replace(loose, smoothing=ceiling)
         estimate = solver.solve(estimate, pull, loose, iterations)
+    close = False
     for blur, least in WARPS[:-1] if known_smooth(state) else WARPS:
+        if close and blur > WARPS[-1][0]:
+            continue
         state = replace(state, estimate=estimate).warped(Comparison(blur))
         loose = replace(loose, smoothing=min(ceiling, max(least, SMOOTHING_PER_NOISE * state.pooled.noise())))
         pooled = state.pooled.weighted(state.unheld)
         estimate = solver.solve(solver.with_trend(estimate, pooled), pooled, loose, iterations)
+        close = _share_moved(state.pooled, estimate) < MOVED_SHARE
     if "smoothing" in state.ranges and not state.hint:
         state = state.choosing(smoothing=10 ** (np.ceil(2 * np.log10(loose.smoothing)).item() / 2))
     state = replace(state, estimate=estimate, support=(state.pooled.strength > 0).astype(np.float32))
@@ -53,6 +56,12 @@ def start(state: FitState) -> FitState:
 def known_smooth(state: FitState) -> bool:
     """Whether a like pair had a field so smooth that this one needs fewer warps."""
     return bool(state.hint) and state.choice["smoothing"] >= WARPS[-1][1]
+
+
+def _share_moved(pooled: PooledLoss, estimate: Estimate) -> float:
+    """Of the lit nodes, by more than `FOLLOWED` since the warp."""
+    far = ((estimate.displacement - pooled.around) ** 2).sum(1) > FOLLOWED**2
+    return float(np.mean(far & (pooled.strength > LIT_SHARE)))
 
 
 def _misses(estimate: Estimate, pull: PooledLoss, searched: np.ndarray) -> bool:

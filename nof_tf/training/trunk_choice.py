@@ -19,9 +19,9 @@ FEW_NODES = 40_000  # with more, the trunk does not miss those that were held ou
 
 
 def add_trunk(state: FitState) -> FitState:
-    assert state.fold_estimate
     if state.hint.get("trunk_share") == 0:  # it lost on a like pair
         return state.choosing(bandwidth=state.hint.get("bandwidth", ROUGH), trunk_share=0.0)
+    assert state.fold_estimate
     settings, pooled, fold = state.settings, state.pooled, state.folds[0]
     points = state.solver.domain.node_points(state.solver.times)
     steps, batch = settings.steps or STEPS, settings.batch or BATCH
