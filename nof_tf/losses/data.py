@@ -118,7 +118,9 @@ class DataTerm:
         total = np.zeros(shape, np.float32)
         for time, (group, back, forth) in enumerate(zip(self.groups, *paths, strict=True)):
             for index in group:
-                total[time] += [matching.energies(*view) for view in self._warped(index, back, forth, LIKENESS_BLUR)]
+                total[time] += [
+                    matching.energies(*view) for view in self._warped(index, back, forth, LIKENESS_BLUR)
+                ]
         return Likeness(*np.moveaxis(total / len(self.groups[0]), 2, 0))
 
     def _prepare(self, image: np.ndarray, mask: np.ndarray | None) -> Exposure:

@@ -26,7 +26,9 @@ class Photometric:
         slopes = [np.mean(np.diff(a[0], axis=-1) ** 2) for a, _ in self.stacks]
         self.scale = 1 / max(float(np.sum(slopes)), 1e-12)
 
-    def loss(self, field: Callable[[tf.Tensor], tf.Tensor], draws: tf.Tensor, quick: bool = False) -> tf.Tensor:
+    def loss(
+        self, field: Callable[[tf.Tensor], tf.Tensor], draws: tf.Tensor, quick: bool = False
+    ) -> tf.Tensor:
         """`field` takes (x, y, t, z) in the domain. `draws` is (n, 3), uniform: it picks pixels and pairs.
 
         With `quick`, the path is one midpoint step, and only its second half is differentiated. That costs a

@@ -11,6 +11,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from nof_tf.pipeline.compile_cache import use_compile_cache
+
 _LEVEL, _SILENT = "TF_CPP_MIN_LOG_LEVEL", "3"
 _ours = False
 
@@ -29,12 +31,15 @@ def is_our_process() -> bool:
 
 @contextmanager
 def importing_tensorflow() -> Iterator[None]:
-    """In a silent process of ours, also drop what some builds print before they read the log level.
+    """In a process of ours, use the cache, and drop what some builds print before they read the log level.
 
     The garbage collector is also kept from going over TensorFlow's many objects again and again.
     That would add seconds to the start and to the exit.
     """
-    if not _ours or "tensorflow" in sys.modules or os.environ.get(_LEVEL) != _SILENT:
+    first = _ours and "tensorflow" not in sys.modules
+    if first:
+        use_compile_cache()
+    if not first or os.environ.get(_LEVEL) != _SILENT:
         yield
         return
     screen = os.dup(2)

@@ -29,7 +29,6 @@ from nof_tf.training.wall_choice import add_walls
 __all__ = ["expected_seconds", "fit_pairs"]
 
 
-
 def fit_pairs(
     pairs: Sequence[Pair],
     rig: Rig,

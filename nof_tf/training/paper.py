@@ -25,15 +25,18 @@ from nof_tf.training.state import FitState
 
 RATE = 1e-3
 STEPS_PER_EPOCH = 100
+FINAL_SHARE = 0.1  # of the steps follow the paths in full, and give the mean of their weights as the result
+QUICK_PASSES = 4 / 3  # that the steps before them cost: one pass with its gradient, and one without
+AVERAGE_EVERY = 5  # steps; the weights hardly move in fewer
 # The paper gives the first two and the last three. The rest are ours.
 PUBLISHED: dict[str, Any] = {
     "depth": 9,
     "width": 500,
     "features": 128,
-    "bandwidth": 2.0,
+    "bandwidth": 3.0,
     "time_bandwidth": 1.0,
-    "batch": 8192,
-    "steps": 2000,
+    "batch": 512,
+    "steps": 10_000,
     "sampling": "bilinear",
     "advection": "euler",
     "advection_steps": 5,
@@ -50,12 +53,17 @@ def expected_seconds(rig: Rig, settings: Settings, pairs: int) -> float:
     """Roughly how long the preset takes for this many pairs, on two CPU cores."""
     s = vars(published(settings))
     weights = 2 * s["features"] * s["width"] + max(0, s["depth"] - 2) * s["width"] ** 2
-    passes = len(rig.cameras) * s["advection_steps"] * (2 if s["advection"] == "midpoint" else 1)
+    passes = len(rig.cameras) * (FINAL_SHARE * _passes(s) + (1 - FINAL_SHARE) * min(_passes(s), QUICK_PASSES))
     passes += 12 * s["pressure"] + (4 if s["penalty"] else 0)
     passes *= (rig.components + 1) if s["incompressible"] else 1
     per_point = 6 * weights + 300 * s["depth"] * s["width"]  # products, and the activations
     fits = 1 if s["steady"] else math.ceil(pairs / s["window"]) if s["time_resolved"] else pairs
     return fits * s["steps"] * s["batch"] * passes * per_point / FLOPS
+
+
+def _passes(settings: dict[str, Any]) -> int:
+    """Through the network, for each point's path."""
+    return int(settings["advection_steps"] * (2 if settings["advection"] == "midpoint" else 1))
 
 
 def _new_trunk(state: FitState) -> Trunk:
@@ -92,8 +100,8 @@ def train(state: FitState, hooks: Hooks) -> FitState:
     optimiser = keras.optimizers.Adam(lambda: tf.constant(RATE))  # Keras would round a number to `floatx`
     optimiser.build(field.trainable_weights)
 
-    def loss_of(sensor: tf.Tensor, points: tf.Tensor) -> tf.Tensor:
-        loss = photometric.loss(trunk.call, sensor)
+    def loss_of(quick: bool, sensor: tf.Tensor, points: tf.Tensor) -> tf.Tensor:
+        loss = photometric.loss(trunk.call, sensor, quick)
         for name, term in state.terms.items():
             values = derivatives(trunk.call, points, field.names, term.needs)
             loss += state.choice[name] * tf.reduce_mean(pointwise_loss(term, values))
@@ -103,14 +111,37 @@ def train(state: FitState, hooks: Hooks) -> FitState:
     random = np.random.default_rng(settings.seed)
     low = [CELL * BEFORE, CELL * BEFORE, times[0]]
     high = [*(np.array(data.domain.extent) - CELL * AFTER), times[-1]]
+    final, mean = int((1 - FINAL_SHARE) * s["steps"]), _Mean(field.trainable_weights)
     for epoch in hooks.epochs(field, math.ceil(s["steps"] / STEPS_PER_EPOCH)):
         losses = []
-        for _ in range(min(STEPS_PER_EPOCH, s["steps"] - epoch * STEPS_PER_EPOCH)):
+        for index in range(s["steps"])[epoch * STEPS_PER_EPOCH :][:STEPS_PER_EPOCH]:
             sensor, points = random.random((s["batch"], 3)), random.uniform(low, high, (s["batch"], 3))
-            losses.append(step(tf.constant(sensor, tf.float32), tf.constant(points, tf.float32)))
+            quick = index < final and _passes(s) > QUICK_PASSES
+            losses.append(step(quick, tf.constant(sensor, tf.float32), tf.constant(points, tf.float32)))
+            if index >= final and index % AVERAGE_EVERY == 0:
+                mean.add()
+        if index == s["steps"] - 1:
+            mean.assign()
         hooks.report(epoch, float(np.mean(losses)))
     choice = {name: state.choice[name] for name in state.terms} | {"bandwidth": s["bandwidth"]}
     return replace(state, estimate=state.solver.of_trunk(trunk), choice=choice, trained=field)
+
+
+class _Mean:
+    """Of weights over the steps. At a constant rate they never settle, but wander round the best ones."""
+
+    def __init__(self, weights: Sequence[keras.Variable]) -> None:
+        self.weights, self.sums, self.count = weights, [np.zeros(weight.shape) for weight in weights], 0
+
+    def add(self) -> None:
+        for total, weight in zip(self.sums, self.weights, strict=True):
+            total += weight.numpy()
+        self.count += 1
+
+    def assign(self) -> None:
+        for total, weight in zip(self.sums, self.weights, strict=True):
+            if self.count:
+                weight.assign((total / self.count).astype(np.float32))
 
 
 def _compiled_step(
@@ -122,7 +153,7 @@ def _compiled_step(
     """A user's own loss may hold operations that XLA lacks, so then the step runs as a plain graph."""
 
     @tf.function(jit_compile=compile_it, autograph=not compile_it)
-    def step(*batch: tf.Tensor) -> tf.Tensor:
+    def step(*batch: Any) -> tf.Tensor:
         with tf.GradientTape() as tape:
             loss = loss_of(*batch)
         optimiser.apply(

@@ -3,8 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
 from nof_tf.fields.trunk import Architecture, Trunk
+from nof_tf.imaging.normalise import blur_nodes
+from nof_tf.imaging.stencils import CURVATURE
+from nof_tf.losses.pooled import LIT_SHARE
 from nof_tf.solvers.search import better
 from nof_tf.solvers.solver import Estimate, blend
 from nof_tf.training import trunk_training
@@ -15,11 +19,14 @@ TIME_BANDWIDTH = 1.0  # cycles per window, for each cycle per image
 HOPELESS = 6.0  # standard errors by which a trunk alone may lose to the detail alone, and still be pursued
 TRUE_WIN = 3.0  # standard errors by which it must win in the end; noisy images give it less by chance
 DEPTH, WIDTH, FEATURES, STEPS, BATCH = 4, 32, 16, 300, 2048
+# The median of the field's squared curvature, over its mean, is below 0.2 at a shear layer, a shock or a body.
+# Turbulence and noise give over 0.7, and a small network can add nothing to either.
+SPREAD_OUT, BEND_REACH = 0.4, 2.0  # the second is in nodes
 FEW_NODES = 40_000  # with more, the trunk does not miss those that were held out
 
 
 def add_trunk(state: FitState) -> FitState:
-    if state.hint.get("trunk_share") == 0:  # it lost on a like pair
+    if not _worth_trying(state):
         return state.choosing(bandwidth=state.hint.get("bandwidth", ROUGH), trunk_share=0.0)
     assert state.fold_estimate
     settings, pooled, fold = state.settings, state.pooled, state.folds[0]
@@ -54,6 +61,19 @@ def add_trunk(state: FitState) -> FitState:
         trunk_training.train(estimate.trunk, pooled, points, steps // 2, batch, settings.seed + 1, rate)
         estimate = state.solver.of_trunk(estimate.trunk)
     return state.solved(blend(state.estimate, estimate, share))
+
+
+def _worth_trying(state: FitState) -> bool:
+    """If it won on a like pair, if the user shaped it, or if the field bends in only a few places."""
+    settings = state.settings
+    if "trunk_share" in state.hint:
+        return state.hint["trunk_share"] > 0
+    if any((settings.bandwidth, settings.depth, settings.width, settings.features, settings.steps)):
+        return True
+    lit = (ndimage.minimum_filter(state.support, (1, 3, 3)) > 0) & (state.pooled.strength > LIT_SHARE)
+    bends = sum(ndimage.correlate1d(state.estimate.displacement, CURVATURE, axis) for axis in (2, 3))
+    energy = blur_nodes(np.square(bends).sum(1) * lit, BEND_REACH)[lit]
+    return bool(energy.size and np.median(energy) < SPREAD_OUT * energy.mean())
 
 
 def _new_trunk(state: FitState, bandwidth: float) -> Trunk:

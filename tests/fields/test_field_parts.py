@@ -86,3 +86,8 @@ def test_weight_normalisation_ignores_the_length_of_the_direction():
     layer, values = WeightNormDense(3, 2, gain=2.0), tf.eye(3)
     layer.direction.assign(7 * layer.direction)
     assert np.linalg.norm(layer(values), axis=0) == pytest.approx([2, 2])
+
+
+def test_like_layers_have_like_names_or_tensorflow_would_keep_a_kernel_for_each():
+    first, second = (Trunk(Architecture("uv", 2, 4, 2)) for _ in range(2))
+    assert [weight.value.name for weight in first.weights] == [weight.value.name for weight in second.weights]

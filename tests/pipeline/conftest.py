@@ -22,7 +22,8 @@ class FitLog:
 
     @property
     def pairs(self):
-        return [pair for _, pair in self.entries]
+        """In the order of the recording, as two are fitted side by side."""
+        return sorted(pair for _, pair in self.entries)
 
     def clear(self):
         self.path.write_text("")

@@ -1,5 +1,9 @@
 """Whole runs with the real solver, in real processes."""
 
+import os
+import sys
+from pathlib import Path
+
 import cv2
 import h5py
 import numpy as np
@@ -67,6 +71,13 @@ def test_two_local_workers_give_the_serial_result(serial, start, tmp_path, monke
     assert process.returncode == 0, err
     assert all(f"of {PAIRS} pairs" in line for line in err.splitlines()), "TensorFlow was heard"
     assert contents(tmp_path / "out.h5") == contents(serial / "serial.h5")
+
+
+def test_the_cache_and_fitting_side_by_side_change_nothing(serial, start, tmp_path):
+    on_one_core = "import os; os.sched_getaffinity = lambda _: {0}; import nof_tf_cli.main as m; m.main()"
+    process = start(sys.executable, "-c", on_one_core, "process", serial / "images", *FLAGS)
+    assert process.wait() == 0 and contents(tmp_path / "out.h5") == contents(serial / "serial.h5")
+    assert any(Path(os.environ["NOF_TF_CACHE"]).glob("*/*.pb"))
 
 
 def test_time_resolved_windows_meet_without_a_jump(cli, tmp_path):

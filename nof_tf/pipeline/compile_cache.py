@@ -1,0 +1,66 @@
+"""XLA's compiled code, kept in the user's cache folder so that a second run starts sooner.
+
+It is set through the environment, so only our own program does that. The cache changes no result, and may be
+deleted at any time.
+"""
+
+import hashlib
+import os
+import platform
+from contextlib import suppress
+from importlib.metadata import distributions
+from pathlib import Path
+from tempfile import TemporaryFile
+
+from platformdirs import user_cache_path
+
+SWITCH = "NOF_TF_CACHE"  # a folder to use instead, or "none"
+MOST_BYTES = 60e6  # each size of image takes about 2 MB
+PROBE_BYTES = 4_000_000  # XLA fails a fit if it cannot write an entry, so a nearly full quota must show first
+
+_FLAGS, _FLAG = "TF_XLA_FLAGS", "--tf_xla_persistent_cache_directory"
+
+
+def use_compile_cache() -> None:
+    """Before TensorFlow is imported. It yields to a cache of the user's, and to a folder that fails."""
+    chosen, flags = os.environ.get(SWITCH), os.environ.get(_FLAGS, "")
+    if chosen == "none" or _FLAG in flags:
+        return
+    with suppress(OSError, RuntimeError):  # the second is for a user with no home
+        folder = (
+            Path(chosen).expanduser() if chosen else user_cache_path("nof-tf")
+        ).absolute() / f"xla-{_machine()}"
+        if "'" not in str(folder):
+            _make_ready(folder)
+            os.environ[_FLAGS] = f"{flags} {_FLAG}='{folder}'".strip()
+
+
+def _machine() -> str:
+    """Machine code suits one processor and one TensorFlow, and the nodes of a cluster may share a home."""
+    builds = [one.version for name in ("tensorflow", "tensorflow-cpu") for one in distributions(name=name)]
+    parts = [platform.machine(), platform.node(), *builds, os.environ.get("XLA_FLAGS", "")]
+    with suppress(OSError, StopIteration), Path("/proc/cpuinfo").open() as lines:
+        parts[1] = next(line for line in lines if line.startswith(("flags", "Features")))
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
+def _make_ready(folder: Path) -> None:
+    """Keep the newest entries that are whole. TensorFlow would fail on one that a crash cut short."""
+    folder.mkdir(0o700, parents=True, exist_ok=True)
+    room = MOST_BYTES
+    for entry in sorted(folder.glob("*.pb"), key=lambda entry: -entry.stat().st_mtime):
+        room -= entry.stat().st_size
+        if room < 0 or not _is_whole(entry.read_bytes()):
+            entry.unlink(missing_ok=True)
+    with TemporaryFile(dir=folder) as probe:
+        probe.write(bytes(PROBE_BYTES))
+
+
+def _is_whole(message: bytes) -> bool:
+    from google.protobuf import empty_pb2
+    from google.protobuf.message import DecodeError
+
+    try:
+        return bool(empty_pb2.Empty().ParseFromString(message))
+    except DecodeError:
+        return False

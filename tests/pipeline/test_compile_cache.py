@@ -1,0 +1,35 @@
+import os
+
+import pytest
+
+from nof_tf.pipeline import compile_cache
+from nof_tf.pipeline.compile_cache import SWITCH, use_compile_cache
+
+WHOLE = b"\x0a\x03abc"  # one field of a protocol buffer
+
+
+@pytest.fixture(autouse=True)
+def environment(monkeypatch, tmp_path):
+    monkeypatch.setenv(SWITCH, str(tmp_path / "my cache"))
+    monkeypatch.setenv("TF_XLA_FLAGS", "--tf_xla_auto_jit=0")
+
+
+def test_it_adds_to_the_users_flags_and_keeps_only_the_newest_whole_entries(tmp_path, monkeypatch):
+    use_compile_cache()
+    (folder,) = (tmp_path / "my cache").iterdir()
+    assert os.environ["TF_XLA_FLAGS"] == f"--tf_xla_auto_jit=0 --tf_xla_persistent_cache_directory='{folder}'"
+    files = {"new.pb": WHOLE, "cut.pb": WHOLE[:-1], "empty.pb": b"", "old.pb": WHOLE, "notes.txt": b"mine"}
+    for age, (name, content) in enumerate(files.items()):
+        (folder / name).write_bytes(content)
+        os.utime(folder / name, (1e9 - age, 1e9 - age))
+    monkeypatch.setattr(compile_cache, "MOST_BYTES", 2 * len(WHOLE))
+    monkeypatch.delenv("TF_XLA_FLAGS")
+    use_compile_cache()
+    assert {file.name for file in folder.iterdir()} == {"new.pb", "notes.txt"}
+
+
+@pytest.mark.parametrize("choice", ["none", __file__])
+def test_it_can_be_turned_off_and_a_folder_that_fails_is_no_error(monkeypatch, choice):
+    monkeypatch.setenv(SWITCH, choice)
+    use_compile_cache()
+    assert os.environ["TF_XLA_FLAGS"] == "--tf_xla_auto_jit=0"
