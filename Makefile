@@ -24,8 +24,15 @@ test-oldest: $(BIN)/python
 	$(BIN)/uv pip install -q --compile-bytecode --python $(VENV)-oldest --resolution lowest-direct -e '.[test]'
 	$(VENV)-oldest/bin/python $(PYTEST)
 
-benchmark: $(VENV)/.installed-benchmark
-	$(BIN)/python benchmarks/peers.py
+benchmark: $(VENV)/.installed-benchmark $(VENV)-pivtools/.installed
+	NOF_TF_PIVTOOLS=$(VENV)-pivtools/bin/python $(BIN)/python benchmarks/peers.py
+
+# PIVtools needs Python 3.12, which uv finds or fetches.
+$(VENV)-pivtools/.installed: | $(BIN)/python
+	$(BIN)/python -m pip install -q uv
+	$(BIN)/uv venv -q --clear --python 3.12 $(VENV)-pivtools
+	$(BIN)/uv pip install -q --compile-bytecode --python $(VENV)-pivtools pivtools==0.7.0
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

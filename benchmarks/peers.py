@@ -1,19 +1,23 @@
-"""Error and time beside OpenPIV and OpenCV's DIS, and joint stereo beside recombination.
+"""Error and time beside OpenPIV, PIVtools and OpenCV's DIS, and joint stereo beside recombination.
 
 The reference data are used if NOF_TF_DATA names their folder, and synthetic images otherwise.
 """
 
 import argparse
+import os
+import statistics
+import sys
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 from harness import (
+    HERE,
     NOF,
     PRESETS,
-    further_pair_alone,
     measure,
     process_here,
     reference,
@@ -41,6 +45,9 @@ from nof_tf.synthetic.folder import write_scene
 from nof_tf.synthetic.scene import FLOWS, Scene, make_scene
 
 BORDER = 12  # px; OpenPIV has no vectors there
+PIVTOOLS = "NOF_TF_PIVTOOLS"  # names the Python of an environment that has it
+RUNS = 2, 22  # pairs
+COLD_STARTS = 3
 CAI_CASES = ("sqg", "channel", "isotropic", "backstep", "cylinder", "uniform")
 CASES = {
     "public/carlier": "frames/frame_0[01].tif",
@@ -87,37 +94,59 @@ def speed(work: Path, options: argparse.Namespace) -> None:
             "a synthetic vortex",
             rendered_pair(make_scene("vortex", options.size or (1280, 1024)), work / "scene"),
         )
-    run = repeated(pair, options.pairs, work / "run")
+    runs = [repeated(pair, count, work / str(count)) for count in RUNS]
     height, width = read_image(pair[0]).shape
+    pivtools = os.environ.get(PIVTOOLS)
+    if not pivtools:
+        print(f"{PIVTOOLS} names no Python with PIVtools, so that is left out.", file=sys.stderr)
+
+    def command(program: str, run: Path) -> tuple[object, ...]:
+        result = work / f"{program}-{run.name}.h5"
+        if program in PRESETS:
+            return *NOF, run, "--preset", program, "-o", result
+        if program in PEERS:
+            return sys.executable, HERE / "timing.py", program, run, result
+        return pivtools, HERE / "with_pivtools.py", run
 
     def rows() -> Iterator[list[object]]:
         first = None
-        for program in (*PEERS, *PRESETS):
-            cost = further_pair_alone(program, run, work / f"{program}.h5")
-            first = first or cost.seconds
+        for program in ["PIVtools"] * bool(pivtools) + [*PRESETS, *PEERS]:
+            if program in PRESETS:  # so that neither run compiles
+                measure(*command(program, runs[0])[:-1], work / f"{program}-first.h5")
+            short, long = (measure(*command(program, run)) for run in runs)
+            seconds = (long.seconds - short.seconds) / (RUNS[1] - RUNS[0])
+            first = first or seconds
             yield [
-                program if program in PEERS else f"`{program}`",
-                cost.seconds,
-                cost.seconds / first,
-                cost.gigabytes,
+                f"`{program}`" if program in PRESETS else program,
+                seconds,
+                seconds / first,
+                long.gigabytes,
             ]
 
     table(
-        f"Each further pair of {name} ({width} × {height} px), from reading to writing, "
-        f"in a run of {options.pairs} pairs.",
-        ["Program", "Seconds", "Over OpenPIV", "Peak memory (GB)"],
+        f"Each further pair of {name} ({width} × {height} px): a run of {RUNS[1]} less a run of {RUNS[0]}.",
+        ["Program", "Seconds", "Over the first", "Peak memory (GB)"],
         rows(),
     )
 
 
 def cold(work: Path, options: argparse.Namespace) -> None:
     pair = rendered_pair(make_scene("turbulence", 256), work / "scene")
-    costs = {name: measure(*NOF, *pair, "--preset", name, "-o", work / f"{name}.h5") for name in PRESETS}
-    table(
-        "One 256 × 256 pair, from starting the program to its exit.",
-        ["Preset", "Seconds", "Peak memory (GB)"],
-        ([f"`{name}`", cost.seconds, cost.gigabytes] for name, cost in costs.items()),
-    )
+
+    def median(*command: object) -> float:
+        return statistics.median(measure(*command).seconds for _ in range(COLD_STARTS))
+
+    def rows() -> Iterator[list[object]]:
+        loading = median(sys.executable, "-c", "import tensorflow, keras")
+        yield ["Importing TensorFlow and Keras", loading, 1.0]
+        command = *NOF, *pair, "--overwrite", "-o", work / "out.h5"
+        with patch.dict(os.environ, NOF_TF_CACHE=str(work / "cache")):
+            first = measure(*command).seconds
+            yield ["First use", first, first / loading]
+            yield ["Later uses", later := median(*command), later / loading]
+
+    title = "One 256 × 256 pair of turbulence with `default`, from starting the program to its exit."
+    table(title, ["", "Seconds", "Over the import"], rows())
 
 
 def stereo(work: Path, options: argparse.Namespace) -> None:
@@ -224,7 +253,7 @@ if __name__ == "__main__":
         "--case", action="append", help="only this case of `accuracy`, `lab` or `walls`; may be repeated"
     )
     parser.add_argument(
-        "--pairs", type=int, default=6, choices=range(3, 100), metavar="N", help="in a timed run"
+        "--pairs", type=int, default=13, choices=range(3, 100), metavar="N", help="in `stereo-speed`"
     )
     parser.add_argument("--size", type=int, help="the side of the synthetic images, except those of `cold`")
     sections = {"accuracy": accuracy, "lab": lab, "walls": walls, "speed": speed, "cold": cold}

@@ -18,7 +18,7 @@ def size(work: Path, options: argparse.Namespace) -> None:
         first: dict[str, float] = {}
         for megapixels in options.megapixels:
             side, folder = round(1000 * megapixels**0.5), work / str(megapixels)
-            count = 5 if megapixels <= SMALL else 2
+            count = 7 if megapixels <= SMALL else 2
             pair = rendered_pair(make_scene("turbulence", side, interval=2), folder, spacing=16)
             run = repeated(pair, count, folder / "run")
             for preset in options.presets:

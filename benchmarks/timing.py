@@ -22,7 +22,7 @@ from nof_tf.records import Frame
 from nof_tf.results.result import write_result
 from nof_tf.viewing.figures import draw_quick_look
 
-WARM_PAIRS = 2
+WARM_PAIRS = 3  # the pilot, and the two that are then fitted side by side
 
 
 def further_pair(folders: Sequence[Path], result: Path, **flags: Any) -> float:

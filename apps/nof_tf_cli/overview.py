@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from nof_tf.analysis.modes_file import is_modes, open_modes
 from nof_tf.analysis.spacing import spread
 from nof_tf.cameras.correction import CorrectedCamera
 from nof_tf.cameras.model import Camera, ScaleCamera
@@ -30,12 +31,15 @@ MOST_WARNINGS = 10  # the commonest, so that the description fits a screen
 
 
 def describe_file(path: Path) -> str | None:
-    """A rig, a settings file or a result in a few lines. None if the file is none of these."""
+    """A rig, a settings file, a result or its modes in a few lines. None if the file is none of these."""
     suffix = path.suffix.lower()
     if suffix == ".json":
         return _rig(read_rig(path))
     if suffix == ".toml":
         return as_lines({"Settings": _changed(make_settings(path).to_dict())})
+    if is_modes(path):
+        with open_modes(path) as modes:
+            return as_lines({"Modes": f"{len(modes)}; `nof-tf view` shows each with its share of the energy"})
     if not is_result(path) and (path.is_file() or not unfinished_folder(path)):
         return None
     try:

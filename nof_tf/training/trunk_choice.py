@@ -19,8 +19,8 @@ TIME_BANDWIDTH = 1.0  # cycles per window, for each cycle per image
 HOPELESS = 6.0  # standard errors by which a trunk alone may lose to the detail alone, and still be pursued
 TRUE_WIN = 3.0  # standard errors by which it must win in the end; noisy images give it less by chance
 DEPTH, WIDTH, FEATURES, STEPS, BATCH = 4, 32, 16, 300, 2048
-# The median of the field's squared curvature, over its mean, is below 0.2 at a shear layer, a shock or a body.
-# Turbulence and noise give over 0.7, and a small network can add nothing to either.
+# The median of the field's squared curvature, over its mean, is below 0.2 at a shear layer or a shock.
+# Turbulence and noise give about 0.7, and a small network can add nothing to either.
 SPREAD_OUT, BEND_REACH = 0.4, 2.0  # the second is in nodes
 FEW_NODES = 40_000  # with more, the trunk does not miss those that were held out
 

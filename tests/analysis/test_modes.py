@@ -74,3 +74,7 @@ def test_format_1_still_opens_and_a_later_one_is_refused(cli, tmp_path):
     with h5py.File("b.h5", "r+") as file:
         file.attrs["format"] = 2
     assert "Upgrade nof-tf" in cli("view", "b.h5").err
+
+
+def test_info_knows_a_modes_file(cli):
+    assert "Modes" in cli("info", STORED).out

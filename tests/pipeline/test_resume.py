@@ -4,6 +4,7 @@ import errno
 import os
 import resource
 import signal
+import time
 from functools import partial
 
 import pytest
@@ -14,16 +15,17 @@ FINISHED = ["images", "out.h5", "out.png", "out.pvd", "out_vti", "unbroken"]
 
 
 @pytest.mark.parametrize("sign", [signal.SIGINT, signal.SIGKILL])
-def test_a_stopped_process_redoes_only_the_pair_in_flight(cli, held, unbroken, fake, tmp_path, sign):
+def test_a_stopped_process_redoes_only_the_pairs_in_flight(cli, held, unbroken, fake, tmp_path, sign):
     held.send_signal(sign)
+    time.sleep(0.3)  # Ctrl-C waits for the fits that are under way, so let them end once it has arrived
+    fake.gate.unlink()
     _, err = held.communicate(timeout=120)
     if sign == signal.SIGINT:
         assert held.returncode == 130 and "the same command carries on" in err and "Traceback" not in err
     assert names(tmp_path) == ["images", "out.unfinished", "unbroken"]
-    fake.gate.unlink()
     done = cli(*RUN)
     assert done.code == 0 and "5 of 8 pairs are done" in done.err
-    assert fake.pairs == [0, 1, 2, 3, 4, 5, 5, 6, 7]
+    assert fake.pairs[:7] == [0, 1, 2, 3, 4, 5, 5] and fake.pairs[7:] in ([6, 7], [6, 6, 7])
     assert contents(tmp_path / "out.h5") == unbroken and names(tmp_path) == FINISHED
 
 
