@@ -6,6 +6,10 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 
+from threadpoolctl import threadpool_limits
+
+from nof_tf.pipeline.allocator import keep_freed_memory
+from nof_tf.pipeline.quiet import is_our_process
 from nof_tf.pipeline.task import Job, solver
 from nof_tf.results.tasks import Hint, Outcome
 
@@ -19,7 +23,10 @@ MOST_PIXELS = 6e6  # in one exposure of all cameras; larger fits would double th
 def run_here(job: Job, tasks: Sequence[range], hint: Hint | None, keep: Keep) -> None:
     """The outcomes are kept in the order of the tasks, and do not depend on how they were run."""
     if len(tasks) > 1 and hint and _is_short(job) and _cores() >= SIDE_BY_SIDE:
-        _side_by_side(job, tasks, hint, keep)
+        if is_our_process():
+            keep_freed_memory()
+        with threadpool_limits(1, "blas"):  # its idle threads would spin on the other fit's core
+            _side_by_side(job, tasks, hint, keep)
     elif tasks:
         _in_turn(job, tasks, hint, keep)
 

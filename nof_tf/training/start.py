@@ -19,7 +19,7 @@ FIRST_SOLVES = 2  # one solve's tolerance goes with the whole flow, which leaves
 ROUGHER, ROUGHEST = 5.0, 0.02
 FOLLOWED = 1.0  # px; a warp reaches so far
 FOLLOWED_PERCENTILE = 90  # of the layer's nodes must lie within that
-MOVED_SHARE = 0.005  # if a warp moves fewer of the nodes further than that, no more wide blurs are needed
+MOVED_SHARE = 0.005  # if a warp moves fewer of the nodes further than that, the next ones may be left out
 UNTIED = 1e3  # cycles per pair: a time bandwidth so wide that it ties no pair to the next
 WEAKEST_SLOPE = 1e-2  # of the strongest; along a direction with less, the structures' drift cannot be told
 
@@ -29,7 +29,7 @@ def start(state: FitState) -> FitState:
     loose = Prior(WARPS[0][1], time_bandwidth=UNTIED * len(solver.times))
     pull, searched = correlated(state.data)
     estimate = solver.with_trend(estimate, pull)
-    for _ in range(FIRST_SOLVES):
+    for _ in range(1 if known_smooth(state) else FIRST_SOLVES):
         estimate = solver.solve(estimate, pull, loose, QUICK_ITERATIONS)
     ceiling, iterations = np.inf, QUICK_ITERATIONS
     while loose.smoothing > ROUGHEST and _misses(estimate, pull, searched):
@@ -38,7 +38,7 @@ def start(state: FitState) -> FitState:
         estimate = solver.solve(estimate, pull, loose, iterations)
     close = False
     for blur, least in WARPS[:-1] if known_smooth(state) else WARPS:
-        if close and blur > WARPS[-1][0]:
+        if close and (known_smooth(state) or blur > WARPS[-1][0]):
             continue
         state = replace(state, estimate=estimate).warped(Comparison(blur))
         loose = replace(loose, smoothing=min(ceiling, max(least, SMOOTHING_PER_NOISE * state.pooled.noise())))

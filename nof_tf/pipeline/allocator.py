@@ -1,0 +1,27 @@
+"""Making glibc keep freed memory for the next pair.
+
+By default it hands large arrays back to the system, and faulting them in again takes a fifth of a fit.
+This changes the whole process, so only our own program does it.
+"""
+
+import ctypes
+import platform
+
+_TRIM_THRESHOLD, _MMAP_MAX, _ARENA_MAX = -1, -4, -8  # as malloc.h numbers them
+KEPT_BYTES = 2**30
+
+
+def share_one_heap() -> None:
+    """Before any thread starts. The heaps that threads would get hold 64 MB at most."""
+    _set(_ARENA_MAX, 1)
+
+
+def keep_freed_memory() -> None:
+    """Only for small frames: the gaps in such a heap would raise a large one's peak."""
+    _set(_MMAP_MAX, 0)
+    _set(_TRIM_THRESHOLD, KEPT_BYTES)
+
+
+def _set(parameter: int, value: int) -> None:
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).mallopt(parameter, value)
