@@ -19,14 +19,15 @@ from nof_tf.losses.data import HELD_PIXELS
 from nof_tf.losses.photometric import Photometric
 from nof_tf.losses.term import pointwise_loss
 from nof_tf.settings import Settings
+from nof_tf.training import pressure
 from nof_tf.training.hooks import Hooks
-from nof_tf.training.pressure import LEAST_SPEED
 from nof_tf.training.state import FitState
 
 RATE = 1e-3
 STEPS_PER_EPOCH = 100
 FINAL_SHARE = 0.1  # of the steps follow the paths in full, and give the mean of their weights as the result
 QUICK_PASSES = 4 / 3  # that the steps before them cost: one pass with its gradient, and one without
+LEAST_PHYSICS_WEIGHT = 1.0  # with less, the hidden layers serve the images and never learn the pressure
 AVERAGE_EVERY = 5  # steps; the weights hardly move in fewer
 # The paper gives the first two and the last three. The rest are ours.
 PUBLISHED: dict[str, Any] = {
@@ -68,7 +69,7 @@ def _passes(settings: dict[str, Any]) -> int:
 
 def _new_trunk(state: FitState) -> Trunk:
     data, settings, window = state.data, state.settings, state.solver.lattice.time.window
-    speed = max(state.speed(), LEAST_SPEED)
+    speed = max(state.speed(), pressure.LEAST_SPEED)
     s = vars(settings)
     names = state.solver.names
     architecture = Architecture(names, s["depth"], s["width"], s["features"], settings.incompressible)
@@ -92,6 +93,8 @@ def train(state: FitState, hooks: Hooks) -> FitState:
             "too many. Choose fewer with `pairs=` or `window=`."
         )
     s = vars(settings)
+    if pressure.NAME in state.terms:
+        state = state.choosing(**{pressure.NAME: max(state.choice[pressure.NAME], LEAST_PHYSICS_WEIGHT)})
     photometric = Photometric(data, times, s["advection"], s["advection_steps"])
     trunk = _new_trunk(state)
     field = Field(

@@ -49,7 +49,7 @@ def run(folder, *words, **variables):
 def two_sided():
     """A model with every kind of layer: the stored one, with a wall on one side of a plate."""
     first, other = (nof_tf.load_model(HERE / f"format_{number}.keras") for number in (2, 1))
-    line = np.array([[x, 30, 0, 1, 0, 20, 0.1] for x in range(80)])
+    line = np.array([[x, 30, 0, 1, 0, 20, 0.1, 0] for x in range(80)])
     second = Field(first.domain, first.names, other.trunk, other.detail, first.density, wall=Wall(line))
     return TwoSided(first, second, Sides(line[:, :4]), (5.0, 30.0))
 

@@ -11,7 +11,7 @@ from nof_tf_cli.main import app
 from nof_tf_cli.messages import as_flags
 
 LIBRARY = Path(nof_tf.__file__).parent
-NVIDIA_SMI_FLAGS = {"--query-gpu=uuid", "--format=csv,noheader"}
+OTHERS_FLAGS = {"--query-gpu=uuid", "--format=csv,noheader", "--tf_xla_persistent_cache_directory"}
 PYTHON_ONLY = {"losses", "callbacks"}  # arguments of `fit`, which no command calls
 
 
@@ -24,7 +24,7 @@ def strings():
 
 def test_no_string_holds_a_flag():
     flag = re.compile(r"(?<![\w-])(--[a-z]|-o\b)")
-    assert [place for place, text in strings() if flag.search(text) and text not in NVIDIA_SMI_FLAGS] == []
+    assert [place for place, text in strings() if flag.search(text) and text not in OTHERS_FLAGS] == []
 
 
 def test_every_keyword_becomes_a_flag_that_exists():
