@@ -90,7 +90,7 @@ def overheads(run: Path, result: Path) -> dict[str, float]:
 def cluster(work: Path, options: argparse.Namespace) -> None:
     pair = rendered_pair(make_scene("turbulence", LARGE), work / "scene", spacing=16)
     costs = overheads(repeated(pair, options.tasks, work / "many"), work / "many.h5")
-    few = repeated(pair, 5, work / "few")
+    few = repeated(pair, 7, work / "few")
     fits = {name: further_pair_alone(name, few, work / f"{name}.h5").seconds for name in options.presets}
     table(
         f"The serial cost of a pair of {LARGE[0]} × {LARGE[1]} px, over {options.tasks} tasks, and the "
