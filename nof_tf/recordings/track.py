@@ -35,11 +35,6 @@ class Track:
     stacked: bool = False
 
     @classmethod
-    def of_files(cls, counts: Iterable[tuple[Path, int]], shape: tuple[int, int]) -> Self:
-        """Every frame of these files, given with how many they hold, one after another."""
-        return cls.of_frames(((path, np.arange(count)) for path, count in counts), shape)
-
-    @classmethod
     def of_frames(
         cls, frames: Iterable[tuple[Path, Sequence[int] | np.ndarray]], shape: tuple[int, int]
     ) -> Self:
