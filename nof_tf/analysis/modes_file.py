@@ -17,7 +17,7 @@ from nof_tf.files.hdf5_writer import create_hdf5
 from nof_tf.files.limits import MAX_GRID_POINTS
 from nof_tf.files.made_from import note_record
 from nof_tf.records import Frame, Grid
-from nof_tf.results.result import Result
+from nof_tf.results.result import Result, has_kind
 from nof_tf.results.vtk import refuse_existing_series, write_series
 
 FORMAT = 1
@@ -26,11 +26,7 @@ KIND = "nof-tf modes"
 
 def is_modes(path: Path) -> bool:
     """Whether `path` is a readable HDF5 file that says it holds modes."""
-    try:
-        with h5py.File(path, "r") as file:
-            return str(file.attrs.get("kind")) == KIND
-    except OSError:
-        return False
+    return has_kind(path, KIND)
 
 
 def refuse_modes_output(path: Path, overwrite: bool) -> None:

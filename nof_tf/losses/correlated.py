@@ -5,7 +5,6 @@ from operator import add
 
 import numpy as np
 
-from nof_tf.fields.wall import FACTOR
 from nof_tf.imaging.first_field import first_field
 from nof_tf.imaging.stencils import AFTER, BEFORE, CELL
 from nof_tf.losses.data import DataTerm, pulling_to
@@ -29,7 +28,7 @@ def correlated(data: DataTerm) -> tuple[PooledLoss, np.ndarray]:
             energy = np.sum([Likeness(*parts).whole for *_, parts in compared], axis=0)
             lit = (energy > BLANK_ENERGY * energy.mean()).astype(np.float32)
             if data.layer:  # windows cannot see into the layer, so the field is carried in from outside it
-                lit *= data.layer.on_nodes([FACTOR])[FACTOR][0] ** 8
+                lit *= data.layer.on_nodes()[0] ** 8
             views.append(pulling_to(np.pad(shift, [(0, 0), *MARGINS], "edge"), lit, slant))
             searched[time] |= np.pad(missed, MARGINS)
         losses.append(reduce(add, views))

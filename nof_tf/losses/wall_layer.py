@@ -1,7 +1,7 @@
 """The layer next to the walls, as the data term needs it: the wall factor at each pixel of the sheet."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from nof_tf.cameras.model import Camera
 from nof_tf.fields.domain import Domain
 from nof_tf.fields.two_sided import Sides
-from nof_tf.fields.wall import FAR, Wall, profile, signed_distance
+from nof_tf.fields.wall import FACTOR, FAR, Wall, profile, signed_distance
 from nof_tf.imaging.outline import Outline, trace
 from nof_tf.imaging.stencils import AFTER, BEFORE, CELL
 
@@ -127,6 +127,7 @@ class WallLayer:
     solids: Solids
     shape: np.ndarray
     side: int = 0
+    _on_nodes: dict[str, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def at_points(self) -> np.ndarray:
@@ -161,8 +162,12 @@ class WallLayer:
         """Which points of the outline this side's fit can place."""
         return self.solids.outline.side * self.side >= 0
 
-    def on_nodes(self, needs: Sequence[str]) -> dict[str, np.ndarray]:
-        return self.model.on_grid(needs, *(CELL * np.arange(n, dtype=float) for n in self.solids.nodes[::-1]))
+    def on_nodes(self, need: str = FACTOR) -> np.ndarray:
+        """The factor or one of its derivatives, (1, y, x). Each is computed once."""
+        if need not in self._on_nodes:
+            x, y = (CELL * np.arange(n, dtype=float) for n in self.solids.nodes[::-1])
+            self._on_nodes.update(self.model.on_grid([need], x, y))
+        return self._on_nodes[need]
 
     def _in_band(self, moved: float = 0.0, thicker: float = 0.0, longer: float = 0.0) -> np.ndarray:
         _, nearest, distance = self.solids.band

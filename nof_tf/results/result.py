@@ -161,9 +161,14 @@ def _label(dataset: h5py.Dataset, name: str, units: Mapping[str, str]) -> None:
 
 def is_result(path: Path) -> bool:
     """Whether `path` is a readable HDF5 file that says it is a result."""
+    return has_kind(path, KIND)
+
+
+def has_kind(path: Path, kind: str) -> bool:
+    """Whether `path` is a readable HDF5 file that says it is of this kind."""
     try:
         with h5py.File(path, "r") as file:
-            return str(file.attrs.get("kind")) == KIND
+            return str(file.attrs.get("kind")) == kind
     except OSError:
         return False
 

@@ -7,7 +7,6 @@ import numpy as np
 from scipy import ndimage
 
 from nof_tf.cameras.rig import Rig
-from nof_tf.fields.wall import FACTOR
 from nof_tf.losses.likeness import Likeness
 from nof_tf.records import Pair
 from nof_tf.training import pressure, validity, verdict
@@ -50,7 +49,7 @@ def _verdicts(state: FitState, likeness: Likeness) -> np.ndarray:
     displacement, freedom = state.estimate.displacement, state.freedom()
     distance = np.hypot(displacement[:, 0], displacement[:, 1])
     if state.data.layer:
-        distance *= state.data.layer.on_nodes([FACTOR])[FACTOR]
+        distance *= state.data.layer.on_nodes()
     at_rest = state.data.likeness_at_rest() if distance.max() > validity.RIVAL_DISTANCE else None
     found = verdict.verdicts(likeness, at_rest, freedom, distance)
     if state.before_trunk is not None:

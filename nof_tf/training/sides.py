@@ -24,9 +24,8 @@ SECOND = "second_"  # starts the names in a hint that belong to the second side
 MARGIN = 4.0  # px into the fluid, at which a point of the wall asks whose side it is on
 EVEN = 0.25  # a share this near to a half lies amid the blend
 
-_last: dict[
-    tuple[object, ...], Solids | None
-] = {}  # tracing takes longer than a fit, and a run has one answer
+# Tracing takes longer than a fit, and a run has one answer.
+_last: dict[tuple[object, ...], Solids | None] = {}
 _tracing = threading.Lock()
 
 
@@ -103,9 +102,10 @@ class TwoSidedFit:
         valid = ((one["valid"] > 0) | (share == 0)) & ((other["valid"] > 0) | (share == 1))
         if "p" in one and (blended := valid & (share > 0) & (share < 1)).any():
             other["p"] = other["p"] + (one["p"] - other["p"])[blended].mean()
-        fields = {name: np.where(share == 1, 0, other[name] * (1 - share)) for name in other.keys() & one}
         fields = {
-            name: fields[name] + np.where(share == 0, 0, one[name] * share) for name in one if name in fields
+            name: np.where(share == 1, 0, other[name] * (1 - share)) + np.where(share == 0, 0, values * share)
+            for name, values in one.items()
+            if name in other
         }
         if "p" in fields and valid.any():
             fields["p"] -= fields["p"][valid].mean()

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -88,7 +88,7 @@ class FitState:
     def with_layer(self, layer: WallLayer) -> Self:
         """With walls that have this layer. The estimate is then the field that their factor multiplies."""
         data, solver = copy(self.data), copy(self.solver)
-        data.layer, solver.given = layer, cache(lambda need: layer.on_nodes([need])[need])
+        data.layer, solver.given = layer, layer.on_nodes
         return replace(self, data=data, solver=solver)
 
     def warped(self, how: Comparison | None = None) -> Self:
