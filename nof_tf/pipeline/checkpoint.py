@@ -3,13 +3,14 @@
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import atomic_write
+from nof_tf.records import Mark
 from nof_tf.results.tasks import Hint, Outcome, RunFolder, read_json, write_json
 
 
@@ -49,11 +50,24 @@ class Checkpoint(RunFolder):
 
     def save(self, outcome: Outcome) -> None:
         model = self.model_path(outcome.marks[0].start)
-        model.unlink(missing_ok=True)
         if outcome.model:
             with atomic_write(model) as partial:
                 partial.write_bytes(outcome.model)
+        else:
+            _remove(model)
         self.write_task(outcome)
+
+    def renew(self, start: int, marks: list[Mark]) -> None:
+        """Give a task other marks, and the name that goes with them."""
+        model = self.model_path(start)
+        outcome = self.read_task(start, range(len(marks)))
+        self.save(replace(outcome, marks=marks, model=model.read_bytes() if model.exists() else b""))
+        if marks[0].start != start:
+            self.drop_task(start)
+
+    def drop_task(self, start: int) -> None:
+        _remove(self.task_path(start))
+        _remove(self.model_path(start))
 
     def drop_tasks(self) -> None:
         """Free the space of the tasks, once a whole result holds them."""

@@ -2,7 +2,7 @@
 
 import re
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib import import_module
@@ -70,23 +70,27 @@ class Outputs:
         paths = self.result, self.series, wall_path(self.series), series_folder(self.series), self.picture
         return [path.name for path in (*paths, self.models)]
 
-    def refuse_existing_result(self, overwrite: bool) -> None:
-        refuse_existing(self.result, overwrite)
+    def written(self, pilot: Pilot) -> list[str]:
+        """As `RunRecord.outputs`."""
+        names = [name for name in self.names if self.with_models or name != self.models.name]
+        return [*names, self._name(self.l_curve)] if self.l_curve and pilot.has_curve else names
 
-    def refuse_existing(self, overwrite: bool) -> None:
-        """Stop before any work is done if one of the outputs may not be written."""
-        self.refuse_existing_result(overwrite)
-        for path in (self.picture, self.l_curve):
-            if path:
-                refuse_existing(path, overwrite)
-        refuse_existing_series(self.series, overwrite, self.with_wall)
+    def refuse_existing(self, overwrite: bool, own: Container[str] = ()) -> None:
+        """Stop if an output may not be written. `own` names those that this run wrote earlier."""
+        for path in filter(None, (self.result, self.picture, self.l_curve)):
+            refuse_existing(path, overwrite or self._name(path) in own)
+        refuse_existing_series(self.series, overwrite or self.series.name in own, self.with_wall)
         if self.with_models or (overwrite and self.models.is_dir()):
             if self.models.exists() and not self.models.is_dir():
                 raise InputError(
                     f"{self.models} is a file, where the models would go. Choose another output."
                 )
             for model in _models_in(self.models):
-                refuse_existing(model, overwrite)
+                refuse_existing(model, overwrite or self.models.name in own)
+
+    def _name(self, path: Path) -> str:
+        path, folder = path.absolute(), self.result.absolute().parent
+        return (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
 
     def model(self, pairs: range) -> Path:
         first, last = pairs[0], pairs[-1]
@@ -100,16 +104,19 @@ class Outputs:
         """
         with open_result(staged) as result:
             write_series(self.series, result.grid, result, result.units, scratch=staged.parent)
-            walls = [wall_path(self.series)] * bool(result.outline)  # none if every pair was blank
+            written = [self.result, self.series]
+            if result.outline:  # it has none if every pair was blank
+                written.append(wall_path(self.series))
         if overwrite or self.with_models:
             self._remove_models()
         if self.with_models:
             self.models.mkdir(exist_ok=True)
             for pairs, model in models.items():
                 shutil.copyfile(model, self.model(pairs))
+            written.append(self.models)
         self.picture.unlink(missing_ok=True)  # it shows the old result, and the new one may fail
         staged.replace(self.result)
-        return [self.result, self.series, *walls, *[self.models] * self.with_models]
+        return written
 
     def draw(self, pilot: Pilot) -> tuple[list[Path], list[str]]:
         """Draw the pictures of the published result. Returns those written, and a warning for each other."""

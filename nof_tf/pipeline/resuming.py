@@ -1,7 +1,8 @@
 """What a run may keep of earlier work: the tasks in its folder, and the pairs of a whole result."""
 
+from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from nof_tf.errors import InputError
@@ -9,6 +10,7 @@ from nof_tf.pipeline.checkpoint import Pilot
 from nof_tf.pipeline.identity import difference
 from nof_tf.pipeline.outputs import Outputs
 from nof_tf.pipeline.remarks import Notify
+from nof_tf.pipeline.renumbering import GONE, renumbered
 from nof_tf.pipeline.work import Survey, Work
 from nof_tf.recordings.names import listing
 from nof_tf.records import Mark
@@ -19,33 +21,63 @@ from nof_tf.results.tasks import FORMAT, DamagedTask, read_json
 MANY_TOUCHED = 50  # pairs; reading more of them again is a wait that needs a word
 
 
-def take_stock(work: Work, outputs: Outputs, overwrite: bool, say: Notify) -> bool:
-    """Tell `work` which tasks are done.
+@dataclass
+class _Earlier:
+    """Earlier tasks, beside the recording as it is now.
 
-    Returns whether the outputs may be replaced: with `overwrite`, or if the result only gains by it.
+    Attributes:
+        stored: the marks of each task, as they were written.
+        tasks: the same, with the starts that their pairs have now.
     """
+
+    stored: list[list[Mark]] = field(default_factory=list)
+    tasks: list[list[Mark]] = field(default_factory=list)
+    survey: Survey = field(default_factory=Survey)
+
+    def renumber(self, pilot: Pilot) -> Pilot:
+        now = {old[0].start: new[0].start for old, new in zip(self.stored, self.tasks, strict=True)}
+        return replace(pilot, tried=[now.get(start, start) for start in pilot.tried])
+
+
+@dataclass
+class _Whole:
+    """A whole result that pairs may be taken from."""
+
+    path: Path
+    record: RunRecord
+    earlier: _Earlier
+
+
+def take_stock(work: Work, outputs: Outputs, overwrite: bool, say: Notify) -> list[str]:
+    """Tell `work` which tasks are done. Returns the names of the outputs that this run wrote earlier."""
     checkpoint = work.checkpoint
     finished = _mendable(work, outputs.result, overwrite, say)
-    own, staged = _unfinished(work, overwrite, say)
-    work.discard(own)
-    _renew_stamps(work, own)
-    work.done = dict(own.kept)
-    path, whole = (checkpoint.staged, staged) if staged else (outputs.result, finished)
-    if whole:
-        _borrow(work, path, *whole)
-        work.staged = bool(staged) and len(work.borrowed) == len(work.tasks) == len(whole[0].tasks)
+    unfinished, staged = _unfinished(work, overwrite, say)
+    _adopt(work, unfinished)
+    found = unfinished.survey
+    if whole := staged or finished:
+        _borrow(work, whole)
+        work.staged = bool(staged) and len(work.borrowed) == len(work.tasks) == len(whole.record.tasks)
+        if len(work.done) < len(work.tasks):
+            found.changed += whole.earlier.survey.changed
+            found.repaired += whole.earlier.survey.repaired
     if not work.done:
         checkpoint.drop_pilot()
-    news = [own, *([whole[1]] if whole and len(work.done) < len(work.tasks) else [])]
-    found = Survey(
-        changed=[n for s in news for n in s.changed], repaired=[n for s in news for n in s.repaired]
-    )
     if found.names:
         say(found.describe())
-    return overwrite or finished is not None
+    own = [outputs.result.name, *finished.record.outputs] if finished else []
+    return own + outputs.names[1:] if checkpoint.publishing.exists() else own
 
 
-def _unfinished(work: Work, overwrite: bool, say: Notify) -> tuple[Survey, tuple[RunRecord, Survey] | None]:
+def look_again(work: Work) -> Survey:
+    """Give up the tasks whose frames have changed during the run, and what was faded into them."""
+    before = dict(work.done)
+    found = work.look_again()
+    _release_seams(work, (marks for task, marks in before.items() if task not in work.done))
+    return found
+
+
+def _unfinished(work: Work, overwrite: bool, say: Notify) -> tuple[_Earlier, _Whole | None]:
     """The folder's tasks, and its staged result if it has one. Another run's are refused or discarded."""
     checkpoint, manifest = work.checkpoint, read_json(work.checkpoint.manifest) or {}
     if checkpoint.holds_work():
@@ -55,11 +87,11 @@ def _unfinished(work: Work, overwrite: bool, say: Notify) -> tuple[Survey, tuple
         if not change:
             moved = manifest.get("origin") != work.recording.sources
             record = _record(checkpoint.staged)
-            own = _survey(work, list(checkpoint.finished()), moved, say)
-            whole = _survey(work, _tasks(record), moved, say) if record else Survey()
-            changed = own.changed + whole.changed
-            if not moved or ((own.kept or whole.kept) and not changed):
-                return own, (record, whole) if record else None
+            own = _compare(work, list(checkpoint.finished()), say)
+            whole = _compare(work, record.marks_by_task if record else [], say)
+            changed = own.survey.changed + whole.survey.changed
+            if not moved or ((own.survey.kept or whole.survey.kept) and not changed):
+                return own, _Whole(checkpoint.staged, record, whole) if record else None
             change = "on other images" + (f" ({changed[0]} is not what it fitted)" if changed else "")
         if not overwrite:
             raise InputError(
@@ -67,26 +99,27 @@ def _unfinished(work: Work, overwrite: bool, say: Notify) -> tuple[Survey, tuple
                 "Repeat that run to finish it, or pass `overwrite=True` to discard it and start again."
             )
     checkpoint.clear()
-    return Survey(), None
+    return _Earlier(), None
 
 
-def _mendable(work: Work, path: Path, overwrite: bool, say: Notify) -> tuple[RunRecord, Survey] | None:
-    """The record of this same run's finished result, if some of its frames have since changed, come or gone.
+def _mendable(work: Work, path: Path, overwrite: bool, say: Notify) -> _Whole | None:
+    """This same run's finished result, if some of its frames have since changed, come or gone.
 
     Vectors that it holds are given up only with `overwrite`.
     """
     record = _record(path, work.recording.sources)
     if not record or record.identity != work.identity:
         return None
-    found = _survey(work, _tasks(record), not overwrite, say)
-    indices = work.inspector.indices
-    lost = sum(mark.start not in indices for mark in record.marks if mark.digests)
+    earlier = _compare(work, record.marks_by_task, say)
+    found, indices = earlier.survey, work.inspector.indices
+    marks = list(dict.fromkeys(mark for marks in earlier.tasks for mark in marks))
+    lost = sum(mark.start not in indices for mark in marks if mark.digests)
     if (found.changed or lost) and not overwrite:
         cause = f"{found.changed[0]} has changed since" if found.changed else f"{lost} of its pairs are gone"
         raise InputError(f"{path} exists, and {cause}. Pass `overwrite=True` to bring it up to date.")
-    if found.names or [mark.start for mark in record.marks] != list(indices):
-        return record, found
-    unreadable = [work.recording.label(indices[mark.start]) for mark in record.marks if not mark.digests]
+    if found.names or [mark.start for mark in marks] != list(indices):
+        return _Whole(path, record, earlier)
+    unreadable = [work.recording.label(indices[mark.start]) for mark in marks if not mark.digests]
     if unreadable and not overwrite:
         raise InputError(
             f"{path} exists, and {listing(unreadable, 3)} still cannot be read. Repair that, or pass "
@@ -95,41 +128,62 @@ def _mendable(work: Work, path: Path, overwrite: bool, say: Notify) -> tuple[Run
     return None
 
 
-def _survey(work: Work, tasks: list[list[Mark]], until_changed: bool, say: Notify) -> Survey:
-    inspector = work.inspector
-    touched = {
-        m.start for marks in tasks for m in marks if m.start in inspector.indices and inspector.doubts(m)
-    }
+def _compare(work: Work, stored: list[list[Mark]], say: Notify) -> _Earlier:
+    inspector, settings = work.inspector, work.recording.settings
+    every = {mark for marks in stored for mark in marks}
+    touched = {mark.stamp for mark in every} - set(map(inspector.stamp, inspector.indices))
     if len(touched) > MANY_TOUCHED:
         say(f"The files of {len(touched)} finished pairs were touched or moved. Comparing their content.")
-    return work.survey(tasks, until_changed)
+    timed_models = settings.time_resolved and settings.save_models  # they would keep their old times
+    now = {} if timed_models else renumbered(every, inspector)
+    tasks = [[now.get(mark, mark) for mark in marks] for marks in stored]
+    return _Earlier(stored, tasks, work.survey(tasks))
 
 
-def _renew_stamps(work: Work, own: Survey) -> None:
-    """So that frames which were only touched are compared once, and not at every start."""
-    checkpoint, fresh = work.checkpoint, {marks[0].start: task for task, marks in own.kept.items()}
-    for marks in checkpoint.finished() if work.inspector.has_read else ():
-        if (task := fresh.get(marks[0].start)) and marks != own.kept[task]:
-            try:
-                checkpoint.write_task(
-                    replace(checkpoint.read_task(marks[0].start, task), marks=own.kept[task])
-                )
-            except DamagedTask:
-                del own.kept[task]
+def _adopt(work: Work, earlier: _Earlier) -> None:
+    """Store the folder's tasks under today's starts and stamps, so that they are compared only once."""
+    checkpoint, kept = work.checkpoint, earlier.survey.kept
+    planned = {tuple(mark.start for mark in marks): task for task, marks in kept.items()}
+    moves = []
+    for old, new in zip(earlier.stored, earlier.tasks, strict=True):
+        task = planned.get(tuple(mark.start for mark in new))
+        if task and [mark.digests for mark in new] == [mark.digests for mark in kept[task]]:
+            moves.append((old[0].start, new[0].start, task, old != kept[task]))
+        elif old[0].start in work.inspector.indices or new[0].start != GONE:
+            checkpoint.drop_task(old[0].start)
+    # Each task goes to a name that is free by then.
+    in_turn = [move for move in moves if move[1] <= move[0]] + [m for m in moves[::-1] if m[1] > m[0]]
+    for start, _, task, differs in in_turn:
+        with suppress(DamagedTask, FileNotFoundError):
+            if differs:
+                checkpoint.renew(start, kept[task])
+            work.done[task] = kept[task]
+    if pilot := checkpoint.load_pilot():
+        checkpoint.save_pilot(earlier.renumber(pilot))
 
 
-def _borrow(work: Work, path: Path, record: RunRecord, found: Survey) -> None:
+def _borrow(work: Work, whole: _Whole) -> None:
     """Take over the tasks of a whole result that the folder lacks, and the choice of its pilots."""
-    pairs = {record.marks[task.start].start: task for task in record.tasks}
-    kept = {task: marks for task, marks in found.kept.items() if task not in work.done}
-    work.earlier, work.borrowed = path, {task: pairs[marks[0].start] for task, marks in kept.items()}
-    work.done |= kept
-    if kept:
-        work.checkpoint.save_pilot(Pilot(**record.pilot))
+    earlier, starts = whole.earlier, work.recording.schedule.starts
+    kept = earlier.survey.kept
+    pairs = {marks[0].start: task for marks, task in zip(earlier.tasks, whole.record.tasks, strict=True)}
+    work.earlier = whole.path
+    work.borrowed = {task: pairs[marks[0].start] for task, marks in kept.items() if task not in work.done}
+    work.done = kept | work.done
+    same = {pairs[marks[0].start] for marks in kept.values()}
+    old = [marks for marks, task in zip(earlier.tasks, whole.record.tasks, strict=True) if task not in same]
+    new = [[Mark(int(starts[pair]), ()) for pair in task] for task in work.tasks if task not in kept]
+    _release_seams(work, old + new)
+    if work.borrowed:
+        work.checkpoint.save_pilot(earlier.renumber(Pilot(**whole.record.pilot)))
 
 
-def _tasks(record: RunRecord) -> list[list[Mark]]:
-    return [record.marks[task.start : task.stop] for task in record.tasks]
+def _release_seams(work: Work, others: Iterable[list[Mark]]) -> None:
+    """A result holds an overlap only as the blend of two windows. If one differs, both are needed again."""
+    shared = {mark.start for marks in others for mark in marks}
+    for task in list(work.borrowed):
+        if any(mark.start in shared for mark in work.done[task]):
+            del work.borrowed[task], work.done[task]
 
 
 def _record(path: Path, origin: dict[str, list[str]] | None = None) -> RunRecord | None:

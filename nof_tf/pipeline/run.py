@@ -13,7 +13,7 @@ from nof_tf.pipeline.outputs import Outputs
 from nof_tf.pipeline.pilots import Progress, TaskQueue
 from nof_tf.pipeline.plan import check_run
 from nof_tf.pipeline.remarks import Notify, opening_warnings, paper_time
-from nof_tf.pipeline.resuming import take_stock
+from nof_tf.pipeline.resuming import look_again, take_stock
 from nof_tf.pipeline.serial import Runner, run_here
 from nof_tf.pipeline.staging import describe_run, stage_result
 from nof_tf.pipeline.summary import Summary, summarise
@@ -66,20 +66,16 @@ def process_run(
     job = Job(recording, settings, recording.require_rig().grid(settings.spacing))
     with _explaining_no_room(outputs), open_checkpoint(outputs.unfinished) as checkpoint:
         work = Work(recording, settings, checkpoint)
-        overwrite = take_stock(work, outputs, overwrite, say)
-        if checkpoint.publishing.exists():  # what lies beside the result is this run's own
-            outputs.refuse_existing_result(overwrite)
-        else:
-            outputs.refuse_existing(overwrite)
+        own = take_stock(work, outputs, overwrite, say)
+        outputs.refuse_existing(overwrite, own)
         if not work.staged:
             plan = describe_run(job, work, outputs, recording.notes + _announce(job, work, say))
             plan.write(checkpoint)
             _fit(job, work, workers, scheduler, progress or (lambda *_: None), say)
             stage_result(job, work, plan, outputs, say)
         checkpoint.drop_tasks()
-        if not checkpoint.publishing.exists():
-            outputs.refuse_existing(overwrite)  # hours may have passed
-            checkpoint.publishing.touch()
+        outputs.refuse_existing(overwrite, own)  # hours may have passed
+        checkpoint.publishing.touch()
         pilot = checkpoint.load_pilot() or Pilot()
         files = outputs.publish(checkpoint.staged, work.models, overwrite)
     pictures, failures = outputs.draw(pilot)
@@ -121,7 +117,7 @@ def _fit(
     for _ in range(MOST_ROUNDS):
         with _runner(job, work, workers, scheduler, say) as run:
             TaskQueue(work, progress).finish(run)
-        if not (found := work.look_again()).names:
+        if not (found := look_again(work)).names:
             return
         say(found.describe())
     raise InputError(

@@ -48,18 +48,18 @@ def stage_result(job: Job, work: Work, plan: Plan, outputs: Outputs, say: Notify
     for warning in late:
         say(f"Warning: {warning}")
     _gather_models(work, outputs)
-    doubts = {} if job.settings.steady else long_steps(recording, joined(work.outcomes()))
+    doubts = {} if job.settings.steady else long_steps(recording, joined(work.outcomes(), work.borrowed))
     write_result(
         work.checkpoint.staged,
         job.grid,
-        with_warnings(joined(work.outcomes()), doubts),
+        with_warnings(joined(work.outcomes(), work.borrowed), doubts),
         plan.units,
         settings=plan.settings,
         sources=plan.origin["sources"],
         cameras=plan.origin["cameras"],
         rig=recording.require_rig(),
         notes=[*plan.notes, *late],
-        record=RunRecord(work.identity, marks, work.tasks, asdict(pilot)),
+        record=RunRecord(work.identity, marks, work.tasks, asdict(pilot), outputs.written(pilot)),
     )
 
 

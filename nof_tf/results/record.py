@@ -18,12 +18,18 @@ class RunRecord:
         marks: what each pair was fitted from.
         tasks: the pairs that were fitted together.
         pilot: what the pilots chose.
+        outputs: the files and folders that the run wrote, as seen from the result's folder.
     """
 
     identity: dict[str, Any]
     marks: list[Mark]
     tasks: list[range]
     pilot: dict[str, Any]
+    outputs: list[str]
+
+    @property
+    def marks_by_task(self) -> list[list[Mark]]:
+        return [self.marks[task.start : task.stop] for task in self.tasks]
 
     def to_json(self) -> str:
         marks, tasks = [mark.to_list() for mark in self.marks], [(t.start, t.stop) for t in self.tasks]
@@ -35,6 +41,7 @@ class RunRecord:
         try:
             stored = json.loads(text)
             marks, tasks = map(Mark.from_list, stored["marks"]), (range(*ends) for ends in stored["tasks"])
-            return cls(dict(stored["identity"]), list(marks), list(tasks), dict(stored["pilot"]))
+            outputs = list(stored.get("outputs", ()))
+            return cls(dict(stored["identity"]), list(marks), list(tasks), dict(stored["pilot"]), outputs)
         except (KeyError, TypeError, ValueError):
             return None

@@ -1,6 +1,6 @@
 """Joining overlapping time-resolved windows into one series without a jump."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 
 import numpy as np
 
@@ -10,10 +10,13 @@ from nof_tf.results.tasks import Outcome
 Arrays = dict[str, np.ndarray]
 
 
-def joined(outcomes: Iterable[Outcome]) -> Iterator[Frame]:
-    """The frames of outcomes that come in order, cross-faded where they overlap. Two are held at most."""
+def joined(outcomes: Iterable[Outcome], final: Container[range] = ()) -> Iterator[Frame]:
+    """The frames of outcomes that come in order, cross-faded where they overlap. Two are held at most.
+
+    The tasks in `final` come from a whole result, so their frames are faded already, and stay as they are.
+    """
     held: list[Frame] = []
-    stop = 0
+    stop = final_stop = 0
     for outcome in outcomes:
         shared = max(0, stop - outcome.pairs.start)
         yield from held[: len(held) - shared]
@@ -21,6 +24,10 @@ def joined(outcomes: Iterable[Outcome]) -> Iterator[Frame]:
         # A smooth step gives little weight to a window's ends, where its model is least constrained.
         weights = (along**2 * (3 - 2 * along)).tolist()
         faded = list(map(_blend, held[len(held) - shared :], outcome.frames, weights))
+        settled = max(0, final_stop - outcome.pairs.start)
+        faded[:settled] = held[len(held) - shared :][:settled]
+        if outcome.pairs in final:
+            faded, final_stop = outcome.frames[:shared], outcome.pairs.stop
         held, stop = faded + outcome.frames[shared:], outcome.pairs.stop
     yield from held
 

@@ -149,12 +149,70 @@ def test_a_repaired_frame_is_fitted_into_the_finished_result(cli, fake, tmp_path
     assert contents(tmp_path / "out.h5") == contents(tmp_path / "unbroken/out.h5")
 
 
-def test_a_repair_redoes_only_the_windows_that_hold_it(cli, fake, tmp_path):
-    broken_result(cli, fake, write_pairs(tmp_path / "images", 13) / "B00007_1.png", *WINDOWS)
-    assert cli(*RUN, *WINDOWS).code == 0 and fake.pairs == [3, 6]
+def test_a_repair_redoes_only_the_windows_that_hold_it_and_their_neighbours(cli, fake, tmp_path):
+    broken_result(cli, fake, write_pairs(tmp_path / "images", 13) / "B00012_1.png", *WINDOWS)
+    assert cli(*RUN, *WINDOWS).code == 0 and fake.pairs == [6, 9]
     assert column(tmp_path / "out.h5", "u").tolist() == list(range(10, 23))
     with open_result(tmp_path / "out.h5") as result:
         assert not any(result.warnings)
+
+
+@pytest.mark.parametrize("meanwhile", [False, True])
+def test_mended_windows_give_the_result_of_a_fresh_run(cli, fake, tmp_path, monkeypatch, meanwhile):
+    def by_window(pairs, *rest):
+        """Every step of a window depends on all its frames, as in the true fit."""
+        if meanwhile and mending:
+            replace_frame(tmp_path / "images/B00012_0.png", mending.pop())
+        fit = fake_solver.Fit(pairs, *rest)
+        fit.seen = [(t, sum(level for _, level in fit.seen)) for t, _ in fit.seen]
+        return fit
+
+    mending = []
+    monkeypatch.setattr(fake_solver, "fit_pairs", by_window)
+    cli("process", write_pairs(tmp_path / "images", 28), "-o", "out.h5", *WINDOWS)
+    replace_frame(tmp_path / "images/B00024_0.png", 90)
+    mending.append(70)
+    fake.clear()
+    assert "Carrying on" in cli(*RUN, *WINDOWS, "--overwrite").err
+    cli("process", "images", "-o", "fresh/out.h5", *WINDOWS)
+    assert contents(tmp_path / "out.h5") == contents(tmp_path / "fresh/out.h5")
+
+
+@pytest.mark.parametrize("finished", [False, True])
+@pytest.mark.parametrize("change", ["delete", "delete and touch", "prepend"])
+def test_frames_that_are_counted_anew_keep_their_pairs(cli, stop_at, fake, tmp_path, change, finished):
+    frames = [Path(f"images/f{number:02d}.png") for number in range(10)]
+    for png, frame in zip(sorted(write_pairs(tmp_path / "images", 10).glob("*_0.png")), frames, strict=True):
+        png.rename(frame)
+        png.with_stem(png.stem[:-1] + "1").unlink()
+    words = (*RUN, "--pairing", "sequence", "--save-models", "--overwrite")
+    if change == "prepend":
+        frames[0].rename("aside")
+    cli(*words) if finished else stop_at(5, *words)
+    fake.clear()
+    Path("aside").rename(frames[0]) if change == "prepend" else frames[0].unlink()
+    for frame in frames[1:] if "touch" in change else ():
+        frame.touch()
+    assert cli(*words).code == 0
+    late, first = ([0, 6, 7, 8], 10) if change == "prepend" else ([4, 5, 6, 7], 11)
+    assert fake.pairs == (late if not finished else [0] if change == "prepend" else [])
+    assert column(tmp_path / "out.h5", "u").tolist() == list(range(first, 19))
+    assert len(names(tmp_path / "out_models")) == 19 - first
+
+
+def test_mending_replaces_only_what_the_run_wrote(cli, fake, tmp_path, monkeypatch):
+    monkeypatch.setattr("nof_tf.viewing.figures.draw_l_curve", lambda *given: given[-1].write_text("curve"))
+    flags = ("--penalty", "tv=l-curve", "--l-curve")
+    broken_result(cli, fake, write_pairs(tmp_path / "images", 4) / "B00003_1.png", *flags, "curve.png")
+    shutil.copy("out.h5", "copy.h5")
+    Path("out_models").mkdir()
+    theirs = [Path(name) for name in ("thesis.png", "copy.png", "out_models/pair_00000.keras")]
+    for path in theirs:
+        path.write_text("mine")
+    assert "thesis.png exists" in cli(*RUN, *flags, "thesis.png").err
+    assert "copy.png exists" in cli("process", "images", "-o", "copy.h5", *flags, "curve.png").err
+    assert cli(*RUN, *flags, "curve.png").code == 0 and fake.pairs == [2]
+    assert [path.read_text() for path in theirs] == ["mine"] * 3
 
 
 def test_a_killed_repair_leaves_the_result_whole(cli, unbroken, fake, start, tmp_path):
