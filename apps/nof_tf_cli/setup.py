@@ -30,8 +30,13 @@ def command(
     background: options.Background = None,
     preset: fit.Preset = None,
     config: Annotated[
-        Path, typer.Option(metavar="FILE", help="The settings to save, and to start from if they exist.")
-    ] = Path("nof.toml"),
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="The settings to save, and to start from if they exist.",
+            show_default="nof.toml, unless that is another recording's",
+        ),
+    ] = None,
     port: Annotated[
         int, typer.Option(min=0, max=65535, metavar="N", help="Serve on this port.", show_default="any")
     ] = 0,
@@ -45,7 +50,7 @@ def command(
 
     from nof_tf.pipeline.quiet import silence_tensorflow
     from nof_tf.setup.session import Session
-    from nof_tf.setup.web.server import serving
+    from nof_tf.setup.web.server import private_link, serving
 
     def saved(path: Path) -> str:
         named = [*(sources or ()), *(word for name in camera or () for word in ("--camera", name))]
@@ -57,14 +62,18 @@ def command(
     silence_tensorflow()
     session = Session(sources, camera, config, **flags)
     say(session.recording.describe())
-    if session.config.exists():
-        say(f"Starting from {config}.")
+    if session.provenance:
+        say(as_flags(session.provenance))
     for note in session.recording.notes:
         warn(note)
-    with suppress(KeyboardInterrupt), serving(session, saved, port, as_flags) as served:
+    with (
+        suppress(KeyboardInterrupt),
+        serving(session, saved, port, as_flags) as served,
+        private_link(served.address) as link,
+    ):
         say(f"Open {served.address}\nPress Ctrl-C here when you have finished.")
         if not no_browser:  # some browsers do not return until they are closed
-            threading.Thread(target=webbrowser.open, args=[served.address], daemon=True).start()
+            threading.Thread(target=webbrowser.open, args=[link], daemon=True).start()
         served.work()
     if session.unsaved:
         warn("The last changes were not saved.")

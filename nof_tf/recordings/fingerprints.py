@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from nof_tf.errors import InputError
+from nof_tf.recordings.preparation import read_mask
 from nof_tf.recordings.reading import RawView
 from nof_tf.recordings.recording import Recording
 from nof_tf.recordings.track import Track
@@ -58,7 +59,9 @@ def shared_images(recording: Recording) -> dict[str, tuple[str, str]]:
         for role, track in (roles | {"reference": channel.reference}).items():
             for position in range(len(track or ())):
                 assert track is not None
-                content = digest(track.read(position).pixels)
+                content = digest(
+                    read_mask(track, position) if role in ("mask", "wall") else track.read(position).pixels
+                )
                 found[f"{role} {camera}.{position}"] = str(track.path(position)), content
     return found
 

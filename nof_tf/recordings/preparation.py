@@ -13,6 +13,7 @@ from nof_tf.imaging.background import median, minimum
 from nof_tf.imaging.masks import auto_mask, blank_out
 from nof_tf.readers.choice import split_choice
 from nof_tf.readers.discovery import find_files
+from nof_tf.readers.opacity import read_painted
 from nof_tf.recordings.names import in_time_order
 from nof_tf.recordings.source import Channel, Source
 from nof_tf.recordings.track import Track, unequal_sizes
@@ -76,11 +77,16 @@ def mask_notes(source: Source) -> tuple[str, ...]:
 
 
 def read_mask(masks: Track, position: int) -> np.ndarray:
-    """True where the mask of this frame is not zero."""
+    """True where the mask of this frame is neither zero nor clear. Black alone on a clear layer counts."""
     position = min(position, len(masks) - 1)
-    pixels = masks.read(position).pixels
-    lossy = masks.path(position).suffix.lower() in (".jpg", ".jpeg")
-    return pixels > JPEG_MID_GREY if lossy else pixels != 0
+    pixels, path = masks.read(position).pixels, masks.path(position)
+    marked = pixels > JPEG_MID_GREY if path.suffix.lower() in (".jpg", ".jpeg") else pixels != 0
+    index, half = divmod(int(masks.entries[position, 1]), 2 if masks.stacked else 1)
+    painted = read_painted(path, index)
+    if painted is None or painted.all():
+        return marked
+    painted = painted[half * len(pixels) :][: len(pixels)]
+    return marked & painted if marked[painted].any() else painted
 
 
 def with_auto_masks(view: View, plain: View) -> View:

@@ -51,6 +51,8 @@ class Draft:
 
     def with_distance(self, typed: str) -> Self:
         """With the scale that follows from the marks lying this many millimetres apart."""
+        if not typed.strip():
+            return replace(self, ruler=self.ruler and Ruler(self.ruler.ends))
         if not (self.ruler and self.ruler.pixels):
             raise InputError("Choose the Scale tool and click two marks first.")
         try:

@@ -38,6 +38,13 @@ class Editor:
     def cancel(self) -> None:
         self.pending, self.selected, self._grip = [], None, None
 
+    def finish(self) -> None:
+        """Before another tool or camera is taken up: a polygon is closed, so that it is not lost."""
+        corners = tuple(self.pending)
+        self.cancel()
+        if len(corners) >= 3:
+            self._add(Shape("polygon", corners, self.role, self.camera))
+
     def click(self, point: Point, reach: float) -> None:
         point = round(point[0], 2), round(point[1], 2)
         draft, earlier = self.session.draft, self.pending
@@ -47,8 +54,7 @@ class Editor:
             self.session.change(draft.with_settings(origin=point))
         elif earlier and min(math.dist(point, earlier[0]), math.dist(point, earlier[-1])) <= reach:
             if len(earlier) >= 3:
-                self.pending = []
-                self._add(Shape("polygon", tuple(earlier), self.role, self.camera))
+                self.finish()
         elif self.tool == "Polygon" or (self.tool != "Look" and not earlier):
             earlier.append(point)
         elif earlier:

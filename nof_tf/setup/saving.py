@@ -2,7 +2,9 @@
 
 import hashlib
 import json
-from dataclasses import asdict, replace
+from collections.abc import Container, Iterator
+from dataclasses import asdict, dataclass, field, replace
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -32,20 +34,56 @@ _ROLES: tuple[Role, ...] = ("mask", "wall")
 _PATHS = ("calib", "reference", "mask", "wall", "background")
 
 
+@dataclass(frozen=True)
+class _Drawn:
+    """The digest of each image that was written for a role, and the names that lie under its shapes."""
+
+    images: dict[Path, str]
+    under: list[str | Path]
+
+
+@dataclass(frozen=True)
+class _ShapesFile:
+    shapes: list[Shape] = field(default_factory=list)
+    ruler: Ruler | None = None
+    drawn: dict[Role, _Drawn] = field(default_factory=dict)
+    recording: str | None = None
+
+
 def shapes_path(config: Path) -> Path:
     return config.with_suffix(".shapes.json")
 
 
-def render(draft: Draft, recording: Recording, config: Path) -> Files:
-    """The content of every file that saving writes. `recording` has the draft's settings, and no shapes."""
+def numbered(path: Path) -> Iterator[Path]:
+    """The path, and then the same with -2, -3 and so on."""
+    yield path
+    yield from (path.with_stem(f"{path.stem}-{number}") for number in count(2))
+
+
+def render(
+    draft: Draft, recording: Recording, config: Path, token: str = "", spared: Container[Path] = ()
+) -> Files:
+    """The content of every file that saving writes.
+
+    Args:
+        recording: with the draft's settings, and no shapes.
+        token: a file of the recording, for `saved_for`.
+        spared: resolved paths whose content must stay. An image that would change one gets another name.
+    """
     files: Files = {}
     settings, drawn = draft.settings, {}
     for role, layers in zip(_ROLES, (_masks(draft, recording), _walls(draft, recording)), strict=True):
         names, images = [], {}
         for camera, layer in enumerate(layers, 1):
             if isinstance(layer, np.ndarray):
-                path = config.with_suffix(f".{role}{camera if len(recording.windows) > 1 else ''}.png")
-                files[path] = cv2.imencode(".png", layer * np.uint8(255))[1].tobytes()
+                content = cv2.imencode(".png", layer * np.uint8(255))[1].tobytes()
+                usual = config.with_suffix(f".{role}{camera if len(recording.windows) > 1 else ''}.png")
+                path = next(
+                    path
+                    for path in numbered(usual)
+                    if path.resolve() not in spared or _is_intact(path, _digest(content))
+                )
+                files[path] = content
                 images[path.name] = _digest(files[path])
                 layer = str(path)
             names.append(layer)
@@ -55,6 +93,7 @@ def render(draft: Draft, recording: Recording, config: Path) -> Files:
         settings = replace(settings, **{role: tuple(names)})  # type: ignore[arg-type]
     record = {
         "format": FORMAT,
+        "recording": _relative(token, config),
         "shapes": [asdict(shape) for shape in draft.shapes],
         "ruler": draft.ruler and asdict(draft.ruler),
         "drawn": drawn,
@@ -79,14 +118,14 @@ def restore(config: Path, flags: dict[str, Any]) -> Draft:
     if not config.exists():
         return Draft(make_settings(**flags))
     stored, settings = make_settings(config), make_settings(config, **flags)
-    shapes, ruler, drawn = _read_shapes(config)
-    kept = []
-    for role, (images, under) in drawn.items():
+    saved = _read_shapes(config)
+    shapes, ruler, kept = saved.shapes, saved.ruler, []
+    for role, drawn in saved.drawn.items():
         names = getattr(stored, role)
-        if all(str(path) in names and _is_intact(path, digest) for path, digest in images.items()):
+        if all(str(path) in names and _is_intact(path, digest) for path, digest in drawn.images.items()):
             kept += [shape for shape in shapes if shape.role == role]
             if not flags.get(role):
-                beneath = getattr(make_settings(**{role: under}), role)
+                beneath = getattr(make_settings(None, **{role: drawn.under}), role)
                 settings = replace(settings, **{role: beneath})
     measured = (
         ruler and ruler.millimetres and Draft(settings, ruler=ruler).with_distance(str(ruler.millimetres))
@@ -100,8 +139,14 @@ def restore(config: Path, flags: dict[str, Any]) -> Draft:
 @not_inputs()
 def own_images(config: Path) -> set[Path]:
     """The images that an earlier save wrote beside `config`, and that nobody has changed since."""
-    listed = (images for images, _ in _read_shapes(config)[2].values())
+    listed = (drawn.images for drawn in _read_shapes(config).drawn.values())
     return {path for images in listed for path, digest in images.items() if _is_intact(path, digest)}
+
+
+@not_inputs()
+def saved_for(config: Path) -> str | None:
+    """A file of the recording that `config` was saved for, with its #N. None if that is not written down."""
+    return _read_shapes(config).recording
 
 
 def _masks(draft: Draft, recording: Recording) -> list[Layer]:
@@ -161,11 +206,10 @@ def _relative(name: str, config: Path) -> str:
     return path.relative_to(config.parent).as_posix() if path.is_relative_to(config.parent) else name
 
 
-def _read_shapes(config: Path) -> tuple[list[Shape], Ruler | None, dict[str, Any]]:
-    """The shapes, the ruler, and for each role its images' digests and the names that lie under them."""
+def _read_shapes(config: Path) -> _ShapesFile:
     path = shapes_path(config)
     if not path.exists():
-        return [], None, {}
+        return _ShapesFile()
     text = read_text(path)
     try:
         record = json.loads(text)
@@ -174,17 +218,18 @@ def _read_shapes(config: Path) -> tuple[list[Shape], Ruler | None, dict[str, Any
         shapes = [Shape(**shape | {"points": _points(shape["points"])}) for shape in record["shapes"]]
         marks = record["ruler"]
         ruler = Ruler(_points(marks["ends"]), marks["millimetres"]) if marks else None
-        drawn: dict[str, Any] = {
-            role: (
+        drawn = {
+            role: _Drawn(
                 {config.with_name(name): digest for name, digest in layer["images"].items()},
                 [name if name in ("auto", "none") else config.parent / name for name in layer["under"]],
             )
             for role in _ROLES
             if (layer := record["drawn"].get(role))
         }
+        recording = str(config.parent / record["recording"]) if record.get("recording") else None
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{path} holds no shapes that can be read ({error}). Move it away.") from error
-    return shapes, ruler, drawn
+    return _ShapesFile(shapes, ruler, drawn, recording)
 
 
 def _points(listed: Any) -> Any:

@@ -23,6 +23,7 @@ from nof_tf.recordings.track import Track
 from nof_tf.settings import Settings
 from nof_tf.setup import saving
 from nof_tf.setup.draft import Draft
+from nof_tf.setup.ownership import USUAL_CONFIG, Subject, used_by_results
 from nof_tf.setup.pictures import Picture
 from nof_tf.setup.trial import Preview, Trial
 
@@ -30,8 +31,9 @@ from nof_tf.setup.trial import Preview, Trial
 class WouldReplace(InputError):
     """Saving needs the user's consent to replace or remove `paths`."""
 
-    def __init__(self, paths: list[Path]) -> None:
-        super().__init__(f"Replace {', '.join(path.name for path in paths)} in {paths[0].parent}?")
+    def __init__(self, paths: list[Path], stranger: str | None) -> None:
+        whose = f" They were set up for another recording, that of {stranger}." if stranger else ""
+        super().__init__(f"Replace {', '.join(path.name for path in paths)} in {paths[0].parent}?{whose}")
         self.paths = paths
 
 
@@ -49,17 +51,23 @@ class Session:
     """Slow methods take the draft to work on, so that they may run on a thread while it is edited.
 
     Args:
-        config: the settings file, which is restored if it exists.
+        config: the settings file, which is restored if it exists. None is `Subject.default_config`.
         flags: settings that override it.
 
     Attributes:
         recording: the whole images, without the shapes.
+        provenance: empty, or a sentence on where the first draft came from.
     """
 
     def __init__(
-        self, sources: Sequence[str] | None, cameras: Sequence[str] | None, config: Path, **flags: Any
+        self, sources: Sequence[str] | None, cameras: Sequence[str] | None, config: Path | None, **flags: Any
     ) -> None:
-        self._names, self.config = (sources, cameras), _settings_file(config)
+        self._names, names = (sources, cameras), sources or cameras
+        if not names:
+            self._open(Settings())  # which says how to name them
+        self._subject = Subject(names or ())
+        self.config = _settings_file(config or self._subject.default_config())
+        self.provenance = self._provenance(chosen=config is not None)
         self._staged: _Staged | None = None
         self._staging = threading.Lock()
         self._history: list[Draft] = []
@@ -136,24 +144,47 @@ class Session:
             WouldReplace: files are in the way that `replacing` does not list. Nothing was written.
         """
         config = _settings_file(config)
-        files = saving.render(draft, self.recording, config)
+        stranger, earlier = self._subject.stranger(config), saving.own_images(config)
+        spared = used_by_results({config.parent, Path.cwd()})
+        if stranger:  # its results may lie anywhere
+            spared |= {path.resolve() for path in earlier}
+        files = saving.render(draft, self.recording, config, self._subject.token(config), spared)
         with guarding():
             note_origin(lambda: self._inputs)
             for path in files:
                 refuse_existing(path, overwrite=True)
-            unused = sorted(p for p in saving.own_images(config) - set(files) if str(p) not in self._inputs)
+            unused = sorted(
+                p for p in earlier - set(files) if str(p) not in self._inputs and p.resolve() not in spared
+            )
             with not_inputs():
                 recording = self._stage(draft).recording
             check_run(recording, recording.settings)
             in_the_way = [path for path in (*files, *unused) if path.exists() or path.is_symlink()]
             if not set(replacing).issuperset(in_the_way):
-                raise WouldReplace(in_the_way)
+                raise WouldReplace(in_the_way, stranger)
             saving.write(files)
         for path in unused:
             path.unlink()
         self._own |= set(files)
         self.config, self._saved = config, draft
         return list(files)
+
+    def _provenance(self, chosen: bool) -> str:
+        name, check = self.config.name, "Check the scale, Δt, origin and shapes."
+        if not self.config.exists():
+            if chosen or name == USUAL_CONFIG.name:
+                return ""
+            return (
+                f"{USUAL_CONFIG} was set up for another recording, so this one starts afresh, as {name}. "
+                f'To start from it, pass `config="{USUAL_CONFIG}"`.'
+            )
+        if stranger := self._subject.stranger(self.config):
+            return (
+                f"Starting from {name}, which was set up for another recording, that of {stranger}. {check}"
+            )
+        if not saving.saved_for(self.config):
+            return f"Starting from {name}, which does not say what recording it is for. {check}"
+        return f"Starting from {name}."
 
     def _adopt(self, draft: Draft) -> None:
         old, new = self.draft.settings, draft.settings

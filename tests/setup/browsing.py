@@ -43,8 +43,8 @@ class Browser:
         self.press(tool)
         self.wait("image", f"model.tags[0] == '{tool}'")
 
-    def type(self, name, text):
-        self.ask(name, "view.input_el").send_keys(Keys.CONTROL, "a", Keys.NULL, text, Keys.ENTER)
+    def type(self, name, text, end=Keys.ENTER):
+        self.wait(name, "view.input_el").send_keys(Keys.CONTROL, "a", Keys.NULL, text, end)
 
     def click(self, *points):
         """Returns the columns and rows that were hit, as the mouse moves by whole pixels of the screen."""

@@ -9,7 +9,9 @@ import sys
 import threading
 from http.client import HTTPConnection
 from pathlib import Path
+from queue import SimpleQueue
 from urllib.parse import urlsplit
+from urllib.request import url2pathname
 
 import numpy as np
 import pytest
@@ -85,11 +87,20 @@ def sit(page):
     ActionChains(page.driver).send_keys(Keys.DELETE).perform()
     page.wait("shapes data", "model.data.xs.length == 0")
     page.choose("Polygon")
-    page.click((10, 20), (50, 20), (10, 60), (10, 20))
+    page.click((10, 20), (50, 20), (10, 60))
+    page.wait("pending data", "model.data.x.length == 3")
+    page.press("save")
+    page.wait("saving", "model.text.includes('polygon is not finished')")
+    page.click((10, 20))
     page.wait("shapes data", "model.data.xs.length == 1")
     page.choose("Move")
     page.drag((20, 30), (25, 30), (30, 30))
     page.wait("shapes data", "Math.abs(model.data.xs[0][0] - 20) < 1")
+    page.type("scale", "0,05", end="")
+    page.press("save")
+    page.wait("saving", "model.text.includes('Scale, mm/px')")
+    assert "decimal point" in page.ask("scale refusal", "model.visible && model.text")
+    assert page.ask("scale", "view.input_el.value") == "0,05" and not Path("nof.toml").exists()
     page.type("ruler", "ruler.png")
     page.wait("ruler doubt", "model.text.includes('not resized')")
     page.wait("image data", "model.data.dw[0] == 128")
@@ -121,14 +132,18 @@ def test_a_sitting_in_the_browser_gives_the_run_that_it_showed(cli, monkeypatch)
     for path in SAMPLE.iterdir():
         shutil.copy(path, f"my images/<b>$$1$$ {path.name}")
     save(Path("ruler.png"), np.eye(128, dtype=np.uint8))
-    seen = {}
+    seen, opened = {}, SimpleQueue()
+    monkeypatch.setattr("webbrowser.open", opened.put)
 
     def browse(served):
         """In place of waiting for Ctrl-C."""
         fitting = threading.Thread(target=work, args=[served])
         fitting.start()
         try:
-            page = Browser(served.address)
+            link = opened.get(timeout=60)
+            assert link.startswith("file:") and urlsplit(served.address).path not in link
+            assert not Path(url2pathname(urlsplit(link).path)).stat().st_mode & 0o077
+            page = Browser(link)
             with page.driver:
                 seen["answers"] = sit(page)
         finally:
@@ -138,7 +153,7 @@ def test_a_sitting_in_the_browser_gives_the_run_that_it_showed(cli, monkeypatch)
     work, preview = Served.work, Session.preview
     monkeypatch.setattr(Served, "work", browse)
     monkeypatch.setattr(Session, "preview", lambda *given: seen.setdefault("preview", preview(*given)))
-    done = cli("setup", "my images", "--preset", "fast", "--no-browser")
+    done = cli("setup", "my images", "--preset", "fast")
     command, scale, origin = seen["answers"]
     assert done.code == 0 and command in done.out
 

@@ -134,6 +134,47 @@ def test_saving_asks_first_and_leaves_no_stale_image_among_the_frames():
     assert "mask" not in config.read_text() and not Path("images/nof.mask.png").exists()
 
 
+def test_another_recording_starts_afresh_under_its_own_name():
+    session = start(BOX, config=None, scale=0.1, dt="1ms", origin="3,4")
+    session.save(session.draft, session.config)
+    write_pairs(Path("jet"), 2)
+    jet = start(FLOOR, source="jet", config=None)
+    assert (
+        jet.draft.shapes == (FLOOR,) and jet.draft.settings == start(config=Path("new.toml")).draft.settings
+    )
+    assert "another recording" in jet.provenance and jet.config.name == "jet.toml"
+    jet.save(jet.draft, jet.config)
+    assert start(source="jet/*.png", config=None).draft == jet.draft
+    assert start(config=None).draft == session.draft
+
+    copied = start(replace(BOX, points=((0, 0), (5, 5))), source="jet")
+    assert "another recording" in copied.provenance and copied.draft.settings.scale == 0.1
+    with pytest.raises(WouldReplace, match="another recording") as asked:
+        copied.save(copied.draft, CONFIG)
+    copied.save(copied.draft, CONFIG, asked.value.paths)
+    assert white("nof.mask.png").sum() == 100 < white("nof.mask-2.png").sum()
+
+
+def test_an_image_that_a_result_was_made_with_stays():
+    session = start(BOX, FLOOR)
+    session.save(session.draft, CONFIG)
+    nof_tf.process("images", config=CONFIG)
+    before = {path: path.read_bytes() for path in Path().glob("nof.*.png")}
+    draft = replace(session.draft, shapes=(BOX.moved(5, 5),))
+    session.save(draft, CONFIG, list(Path.cwd().glob("nof.*")))
+    assert len(before) == 2 and all(path.read_bytes() == content for path, content in before.items())
+    assert start().draft == draft and white("nof.mask-2.png")[19, 24]
+
+
+def test_taking_up_another_tool_closes_a_polygon():
+    editor = Editor(session := start())
+    editor.tool, corners = "Polygon", ((5, 5), (20, 5), (5, 20))
+    for corner in corners:
+        editor.click(corner, 1)
+    editor.finish()
+    assert session.draft.shapes == (Shape("polygon", corners),)
+
+
 def test_a_mask_that_was_painted_over_is_an_input():
     session = start(BOX)
     session.save(session.draft, CONFIG)

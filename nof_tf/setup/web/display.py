@@ -47,14 +47,14 @@ class Display:
     def open_ruler(self, name: str) -> None:
         self._ruler = self.session.ruler_picture(name.strip()) if name.strip() else None
         self.editor.tool, self._levels_by_hand = "Scale", False
-        self.editor.cancel()
+        self.editor.finish()
         self.show_whole()
         own = self.session.recording.source.tracks[0].shape
         doubt = (
             f"The ruler is {size_text(self._size)} and the recording {size_text(own)}. "
             "Its scale holds only if it was cropped, and not resized or binned."
         )
-        self.ui.say("ruler doubt", *[doubt] * (self._size != own), alarm=True)
+        self.ui.say("ruler doubt", doubt if self._size != own else "", alarm=True)
 
     def show_field(self, preview: Preview | None) -> None:
         if preview is not self._field:

@@ -17,7 +17,7 @@ from nof_tf.setup.trial import Preview
 from nof_tf.setup.web.canvas import Canvas
 from nof_tf.setup.web.display import Display
 from nof_tf.setup.web.errands import Action, Errands, Host
-from nof_tf.setup.web.panels import Panels
+from nof_tf.setup.web.panels import BOXES, Panels
 
 _TEMPLATE = '{% block preamble %}<link rel="icon" href="data:,">{% endblock %}'  # or one is asked for
 _KEYS = """
@@ -40,7 +40,9 @@ class Page:
         self.display = Display(self.editor, self.canvas, self.ui, self.errands)
         self._tried: tuple[Draft, Preview] | None = None
         self._asked: list[Path] = []
+        self._shown = session.draft
         self._filling = False
+        self.ui.say("provenance", host.spell(session.provenance))
         self.ui["config"].value = (
             os.path.relpath(session.config)
             if session.config.is_relative_to(Path.cwd())
@@ -61,7 +63,7 @@ class Page:
             "next": lambda: ui["pair"].update(value=min(self.display.index + 1, ui["pair"].high)),
             "whole": self.display.show_whole,
             "delete": editor.delete,
-            "undo": editor.undo,
+            "undo": lambda: ui.refused.clear() if ui.refused else editor.undo(),
             "contrast": lambda: self.display.set_levels(None),
             "try": self._try,
             "save": lambda: self._save([]),
@@ -71,12 +73,9 @@ class Page:
         for name, action in clicks.items():
             ui[name].on_click(partial(self._act, action))
         changes: dict[tuple[str, str], Callable[[Any], Any]] = {
-            **{(n, "value"): partial(self._type, n) for n in ("roi", "origin", "dt", "rate", "preset")},
-            ("scale", "value"): lambda text: session.change(session.draft.with_scale(text)),
-            ("distance", "value"): lambda text: session.change(session.draft.with_distance(text)),
+            **{(name, "value"): partial(self._type, name) for name in BOXES},
             ("auto", "active"): lambda on: session.change(replace(session.draft, auto_mask=on)),
             ("role", "active"): lambda place: setattr(editor, "role", ("mask", "wall")[place]),
-            ("ruler", "value"): self.display.open_ruler,
             ("camera", "active"): self._choose_camera,
             ("pair", "value"): lambda _: None,
             ("stage", "active"): lambda _: None,
@@ -112,7 +111,7 @@ class Page:
         ui, display = self.ui, self.display
         self._filling = True
         ui.fill(self.session, self.editor.tool, self.host.spell)
-        self._filling = False
+        self._filling, self._shown = False, self.session.draft
         display.refresh()
         if self._tried:
             draft, preview = self._tried
@@ -121,7 +120,29 @@ class Page:
             display.show_field(preview if current else None)
 
     def _type(self, name: str, text: str) -> None:
-        self.session.change(self.session.draft.with_settings(**{name: text.strip()}))
+        session, draft = self.session, self.session.draft
+        self.ui.refused.pop(name, None)
+        try:
+            if name == "ruler":
+                self.display.open_ruler(text)
+            elif name == "distance":
+                session.change(draft.with_distance(text))
+            elif name == "scale":
+                session.change(draft.with_scale(text.strip()))
+            else:
+                session.change(draft.with_settings(**{name: text.strip()}))
+        except (InputError, OSError) as error:
+            self.ui.refused[name] = self.host.spell(str(error))
+
+    def _unsettled(self) -> str:
+        """Why the draft is not what the page shows, if it is not."""
+        if self.ui.refused:
+            return f"Mend or empty the box “{BOXES[next(iter(self.ui.refused))]}” first."
+        if self.editor.pending:
+            return f"The {self.editor.tool.lower()} is not finished. Finish it, or drop it with Escape."
+        if self._shown != self.session.draft:
+            return "Another tab has made changes, which this one now shows too. Look them over first."
+        return ""
 
     def _point(self, event: Any) -> None:
         editor, point, reach = self.editor, (event.x, event.y), self.canvas.reach
@@ -136,17 +157,20 @@ class Page:
 
     def _choose_tool(self, tool: str) -> None:
         before, self.editor.tool = self.display.on_ruler, tool
-        self.editor.cancel()
+        self.editor.finish()
         if before != self.display.on_ruler:
             self.display.show_whole()
 
     def _choose_camera(self, camera: int) -> None:
+        self.editor.finish()
         self.editor.camera = camera
-        self.editor.cancel()
         self.display.show_whole()
 
     def _try(self) -> None:
         draft, ui = replace(self.session.draft, ruler=None), self.ui
+        if reason := self._unsettled():
+            ui.say("progress", reason, alarm=True)
+            return
 
         def say(text: str) -> None:
             self.errands.soon(partial(ui.say, "progress", f"{text}…"))
@@ -172,13 +196,17 @@ class Page:
             else:
                 self.ui.say("saving", f"Wrote {', '.join(path.name for path in found)}. Now run:")
                 self.ui.show_command(self.host.saved(self.session.config))
+                self._refresh()
 
+        if reason := self._unsettled():
+            self._ask([], f"Nothing was saved. {reason}", alarm=True)
+            return
         self._ask([], "Saving…")
         config = Path(self.ui["config"].value.strip())
         self.errands.read(partial(self.session.save, self.session.draft, config, replacing), done)
 
-    def _ask(self, paths: list[Path], text: str) -> None:
+    def _ask(self, paths: list[Path], text: str, alarm: bool = False) -> None:
         self._asked = paths
         self.ui["replace"].visible = self.ui["keep"].visible = bool(paths)
-        self.ui.say("saving", text)
+        self.ui.say("saving", text, alarm=alarm)
         self.ui.show_command("")

@@ -16,13 +16,29 @@ from nof_tf.setup.trial import Preview
 SIDE = 300  # px, the width of each side panel
 BARS = 40  # about as many as the histogram has room for
 
+BOXES = {  # those that may refuse what they are given, with their titles
+    "roi": "Region, px",
+    "origin": "Origin, px",
+    "distance": "Marks apart, mm",
+    "scale": "Scale, mm/px",
+    "ruler": "Image of a ruler",
+    "dt": "Δt",
+    "rate": "Rate",
+    "preset": "Preset",
+}
+
 _CODE = (
     "display:block;padding:8px;background:#eef1f5;border-radius:4px;user-select:all;overflow-wrap:anywhere"
 )
+_REFUSED = ".bk-input, .bk-input:focus { border: 2px solid #b3261e; background-color: #fdecea }"
 
 
 class Panels:
+    """`refused` says why, for each box whose text is not in the draft. The text stays there to be mended."""
+
     def __init__(self, plot: Any, cameras: int) -> None:
+        self.refused: dict[str, str] = {}
+        self._filled: dict[str, str] = {}
         self._named: dict[str, Any] = {}
         self._bars = models.ColumnDataSource({"left": [], "right": [], "top": []})
         top = row(
@@ -44,8 +60,8 @@ class Panels:
 
     def say(self, name: str, *lines: str, alarm: bool = False) -> None:
         """Show lines of plain text."""
-        style = "margin:0 0 5px;overflow-wrap:anywhere" + ";color:#b3261e;font-weight:600" * alarm
-        self[name].text = "".join(f'<p style="{style}">{_as_text(line)}</p>' for line in lines)
+        style = "margin:0 0 5px;overflow-wrap:anywhere" + (";color:#b3261e;font-weight:600" if alarm else "")
+        self[name].text = "".join(f'<p style="{style}">{_as_text(line)}</p>' for line in lines if line)
 
     def fill(self, session: Session, tool: str, spell: Callable[[str], str]) -> None:
         """Show the session's draft."""
@@ -61,7 +77,15 @@ class Panels:
             "rate": settings.rate and f"{settings.rate:.10g}Hz",
         }
         for name, value in values.items():
-            self[name].value = value or ""
+            text = str(value or "")
+            if text != self._filled.get(name):  # as when a click sets what was mistyped
+                self.refused.pop(name, None)
+            if name not in self.refused:
+                self[name].value = self._filled[name] = text
+        for name in BOXES:
+            self.say(f"{name} refusal", self.refused.get(name, ""), alarm=True)
+            self[f"{name} refusal"].visible = name in self.refused
+            self[name].stylesheets = [_REFUSED] if name in self.refused else []
         self["distance"].placeholder = (
             f"{draft.ruler.pixels:.1f} px is…" if draft.ruler else "click two marks"
         )
@@ -74,7 +98,7 @@ class Panels:
         self.say(
             "timing", *(spell(line) for line in lines if line.startswith(("Pairing", "Timing", "Scale")))
         )
-        if session.unsaved and self["command"].text:
+        if (session.unsaved or self.refused) and self["command"].text:
             self.say("saving", "There are changes since you saved.")
             self.show_command("")
 
@@ -117,18 +141,13 @@ class Panels:
                 self._button("undo", "Undo"),
             ),
             self._add("auto", models.Checkbox(label="Also mask glare and empty regions")),
-            _row(
-                self._field("roi", "Region, px", "whole image"),
-                self._field("origin", "Origin, px", "column,row"),
-            ),
+            *self._boxes(roi="whole image", origin="column,row"),
             _heading("Scale and time"),
-            _row(
-                self._field("distance", "Marks apart, mm"),
-                self._field("scale", "Scale, mm/px", "from the files"),
-            ),
-            self._field("ruler", "Image of a ruler", "a file's name, if not on the recording"),
+            self._text("provenance"),
+            *self._boxes(distance="", scale="from the files"),
+            *self._boxes(ruler="a file's name, if not on the recording"),
             self._text("ruler doubt"),
-            _row(self._field("dt", "Δt", "such as 200us"), self._field("rate", "Rate", "such as 15Hz")),
+            *self._boxes(dt="such as 200us", rate="such as 15Hz"),
             self._text("timing"),
             _heading("Contrast"),
             _row(
@@ -154,6 +173,7 @@ class Panels:
                 self._add("preset", presets),
                 self._button("try", "Try this pair", button_type="primary", sizing_mode="stretch_width"),
             ),
+            self._text("preset refusal"),
             self._add("layers", layers),
             self._text("progress"),
             self._text("stale", text="<i>From an earlier try:</i>", visible=False),
@@ -179,6 +199,11 @@ class Panels:
 
     def _choice(self, name: str, labels: Any, **looks: Any) -> Any:
         return self._add(name, models.RadioButtonGroup(labels=labels, active=0, **looks))
+
+    def _boxes(self, **hints: str) -> list[Any]:
+        """A row of boxes, and under it the places for their refusals."""
+        boxes = (self._field(name, BOXES[name], hint) for name, hint in hints.items())
+        return [_row(*boxes), *(self._text(f"{name} refusal") for name in hints)]
 
     def _field(self, name: str, title: str, hint: str = "") -> Any:
         return self._add(name, models.TextInput(title=title, placeholder=hint, sizing_mode="stretch_width"))

@@ -10,8 +10,10 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
+from html import escape
 from pathlib import Path
 from queue import Empty, SimpleQueue
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from bokeh.application import Application
@@ -32,6 +34,7 @@ LOOPBACK = "127.0.0.1"
 WAKE_EVERY = 0.5  # s; on Windows, Ctrl-C does not end a wait
 
 _OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:\d+)?")  # a tunnel may arrive on any port
+_REDIRECT = '<!doctype html><meta http-equiv="refresh" content="0;url={0}"><a href="{0}">nof-tf setup</a>'
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:; "
     "frame-ancestors 'none'",
@@ -81,6 +84,19 @@ class Served:
             if action is None:
                 return
             action()
+
+
+@contextmanager
+def private_link(address: str) -> Iterator[str]:
+    """The URL of a file that leads to `address`, and that only this user can read.
+
+    A browser is started on that, as every user of the machine can read its command line.
+    """
+    with TemporaryDirectory(prefix="nof-tf-", ignore_cleanup_errors=True) as folder:
+        path = Path(folder, "open.html")
+        path.touch(0o600)
+        path.write_text(_REDIRECT.format(escape(address)), "utf-8")
+        yield path.as_uri()
 
 
 @contextmanager
