@@ -23,7 +23,7 @@ class Subject:
     def __init__(self, names: Sequence[str]) -> None:
         self._names = names
         choices = map(split_choice, names)
-        self._files = [(path, number) for name, number in choices for path in find_files(name)]
+        self._files = [(path, number) for name, number in choices for path in _files_of(name)]
 
     def token(self, config: Path) -> str:
         """One of its files, as `saved_for` gives it. The first and last are those that get deleted."""
@@ -51,6 +51,13 @@ class Subject:
             if saved_for(config) and not self.stranger(config):
                 return config
         return config if self.stranger(usual) else usual
+
+
+def _files_of(name: str) -> list[Path]:
+    try:
+        return find_files(name)
+    except InputError:  # a DaVis set, or a folder that holds one for A and one for B
+        return [Path(name).expanduser().absolute()]
 
 
 @not_inputs()
