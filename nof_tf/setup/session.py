@@ -144,30 +144,33 @@ class Session:
             WouldReplace: files are in the way that `replacing` does not list. Nothing was written.
         """
         config = _settings_file(config)
+        self._refuse_inputs([saving.shapes_path(config)])  # before it is read as shapes
         stranger, earlier = self._subject.stranger(config), saving.own_images(config)
         spared = used_by_results({config.parent, Path.cwd()})
         if stranger:  # its results may lie anywhere
             spared |= {path.resolve() for path in earlier}
         files = saving.render(draft, self.recording, config, self._subject.token(config), spared)
-        with guarding():
-            note_origin(lambda: self._inputs)
-            for path in files:
-                refuse_existing(path, overwrite=True)
-            unused = sorted(
-                p for p in earlier - set(files) if str(p) not in self._inputs and p.resolve() not in spared
-            )
-            with not_inputs():
-                recording = self._stage(draft).recording
-            check_run(recording, recording.settings)
-            in_the_way = [path for path in (*files, *unused) if path.exists() or path.is_symlink()]
-            if not set(replacing).issuperset(in_the_way):
-                raise WouldReplace(in_the_way, stranger)
+        self._refuse_inputs(files)
+        unused = [p for p in earlier - set(files) if str(p) not in self._inputs and p.resolve() not in spared]
+        with not_inputs():
+            recording = self._stage(draft).recording
+        check_run(recording, recording.settings)
+        in_the_way = [path for path in (*files, *sorted(unused)) if path.exists() or path.is_symlink()]
+        if not set(replacing).issuperset(in_the_way):
+            raise WouldReplace(in_the_way, stranger)
+        with guarding():  # apart from the command's own, to which the earlier settings are inputs
             saving.write(files)
         for path in unused:
             path.unlink()
         self._own |= set(files)
         self.config, self._saved = config, draft
         return list(files)
+
+    def _refuse_inputs(self, paths: Iterable[Path]) -> None:
+        with guarding():
+            note_origin(lambda: self._inputs)
+            for path in paths:
+                refuse_existing(path, overwrite=True)
 
     def _provenance(self, chosen: bool) -> str:
         name, check = self.config.name, "Check the scale, Δt, origin and shapes."

@@ -159,9 +159,9 @@ def test_a_recording_in_an_a_and_a_b_folder_is_known_again():
     for frame in list(Path("images").iterdir()):
         (folder := Path("run", "AB"[int(frame.stem[-1])])).mkdir(parents=True, exist_ok=True)
         frame.rename(folder / f"{frame.stem[:-2]}.png")
-    session = start(BOX, source="run", config=None)
+    session = start(BOX, source="run", config=None, pairing="ab")
     session.save(session.draft, session.config)
-    assert start(source="run", config=None).provenance == "Starting from nof.toml."
+    assert start(source="run", config=None, pairing="ab").provenance == "Starting from nof.toml."
 
 
 def test_an_image_that_a_result_was_made_with_stays():
