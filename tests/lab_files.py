@@ -2,6 +2,7 @@
 
 import struct
 
+import av
 import numpy as np
 import pytest
 import tifffile
@@ -98,6 +99,23 @@ def write_mraw(path, frames, bits=16, rate=1000, description=".cihx"):
     }
     path.with_suffix(description).write_bytes(texts[description].encode())
     path.write_bytes(b"".join(pack(frame, bits) for frame in frames))
+    return path
+
+
+def write_video(path, frames, codec, options, rate=25, stamps=None, pixels="yuv420p", clock=None, turn=None):
+    """`turn` is the angle at which it asks to be shown, and whether flipped across and upside down."""
+    timescale = {"video_track_timescale": str(clock)} if clock else {}
+    with av.open(str(path), "w", container_options=timescale) as container:
+        stream = container.add_stream(codec, rate, options)
+        codec = stream.codec_context
+        (codec.height, codec.width), codec.pix_fmt = frames[0].shape, pixels
+        if turn:
+            stream.set_display_rotation(turn[0], hflip=turn[1], vflip=turn[2])
+        for step, image in enumerate(frames):
+            frame = av.VideoFrame.from_ndarray(image, "gray" if image.itemsize == 1 else "gray16le")
+            frame.pts = stamps[step] if stamps else step
+            container.mux(stream.encode(frame))
+        container.mux(stream.encode())
     return path
 
 

@@ -40,6 +40,9 @@ def choose_parts(header: Header, path: Path, number: int | None) -> tuple[Part, 
     if number is None:
         if header.channels == "yes":
             raise must_choose(path, parts, "channels")
+        if header.channels == "likely":
+            refusal = must_choose(path, parts, "channels")
+            raise InputError(f"{refusal} If they are the frames of a recording, give `pairing=`.")
         return (whole,) if header.channels == "perhaps" else parts
     if not 1 <= number <= len(parts):
         kind = "camera" if header.channels == "no" else "channel"
@@ -58,13 +61,15 @@ def channel_notes(header: Header, path: Path, number: int | None) -> tuple[str, 
         f"The {header.frames} images of {path.name} are labelled as channels, but it has no time axis, so "
         "they are read as frames. If they are channels, choose one by adding #1 or #2 to the name."
     )
-    return (note,) * (header.channels == "perhaps" and number is None and header.frames <= MOST_CHANNELS)
+    doubtful = header.channels == "perhaps" and number is None and header.frames <= MOST_CHANNELS
+    return (note,) if doubtful else ()
 
 
 def must_choose(path: Path, parts: Sequence[Part], kind: str) -> InputError:
     """The refusal of a file whose parts are not one recording."""
     names = [f"#{number} {part.name}".strip() for number, part in enumerate(parts[:_LISTED], 1)]
+    more = ", …" if len(parts) > _LISTED else ""
     return InputError(
-        f"{path} holds {len(parts)} {kind}: {', '.join(names + ['…'] * (len(parts) > _LISTED))}. "
+        f"{path} holds {len(parts)} {kind}: {', '.join(names)}{more}. "
         f"Choose one by adding its number to the name, as in {path.name}#1, or several with `cameras=`."
     )

@@ -1,9 +1,9 @@
 """What every format's reader offers and returns, and the little that they share."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import BinaryIO, Literal, Protocol
+from typing import BinaryIO, Literal, Protocol, Self
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from nof_tf.cameras.rig import Rig
 LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 MOST_CHANNELS = 7  # as in an ImageJ composite; an axis this short is no side of an image either
 
-Channels = Literal["yes", "no", "perhaps"]
+Channels = Literal["yes", "no", "perhaps", "likely"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +44,14 @@ class Header:
         shape: rows and columns of the first.
         parts: its cameras or channels, if the format knows of any.
         channels: whether the parts are channels, of which one must be chosen. With "perhaps" they may as
-            well be the frames of a plain stack, and are read so unless one is chosen.
+            well be the frames of a plain stack, and are read so unless one is chosen. With "likely" they
+            are read so only if the images or the user say that they are frames.
         numbers: each frame's place in time, by its time stamp. A lost frame leaves its number out.
         dt: seconds from A to B, if the time stamps come in twos. A has an even number.
         rate: recordings per second, where a recording is one frame or one double frame.
         clock: when the first frame was taken, in seconds since the start of the run.
         stacks: whether it comes from software that stores A above B in one frame.
+        lossy: whether it is a video whose codec may alter the pixels.
         companions: other files that are read with it.
         notes: warnings for the user.
     """
@@ -63,8 +65,12 @@ class Header:
     rate: float | None = None
     clock: float | None = None
     stacks: bool = False
+    lossy: bool = False
     companions: tuple[Path, ...] = ()
     notes: tuple[str, ...] = ()
+
+    def noting(self, note: str) -> Self:
+        return replace(self, notes=(*self.notes, note))
 
 
 @dataclass(frozen=True)
@@ -98,7 +104,7 @@ def turned_note(path: Path, turned: bool) -> tuple[str, ...]:
         f"{path.name} is set to be shown flipped or rotated. It is read as the sensor recorded it, "
         "so check which way is up."
     )
-    return (note,) * turned
+    return (note,) if turned else ()
 
 
 def to_grey(pixels: np.ndarray) -> np.ndarray:

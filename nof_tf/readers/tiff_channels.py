@@ -7,8 +7,9 @@ from xml.etree import ElementTree
 import numpy as np
 import tifffile
 
-from nof_tf.readers.protocol import Channels, Part
+from nof_tf.readers.protocol import MOST_CHANNELS, Channels, Part
 
+_BY_TIFFFILE = "1.11a"  # the version of ImageJ that tifffile claims to be
 _AXIS_NAMES = {"C": "channel", "Z": "slice", "R": "position"}
 
 
@@ -28,14 +29,23 @@ def find_channels(tiff: Any, pages: int) -> tuple[tuple[Part, ...], Channels]:
     parts = [
         part
         for number, stack in enumerate(stacks, 1)
-        for part in _split(tiff, stack, names, [f"series {number}"] * (len(stacks) > 1))
+        for part in _split(tiff, stack, names, [f"series {number}"] if len(stacks) > 1 else [])
     ]
     if len(parts) < 2 or len(stacks) == pages:  # some programs write each frame as a series
         return (), "no"
-    # Unless it is told otherwise, tifffile labels the one axis of a plain stack as channels.
-    coloured = (tiff.imagej_metadata or {}).get("mode", "grayscale") != "grayscale"
-    by_default = len(parts) == pages and not (names or coloured or tiff.is_shaped)
-    return tuple(parts), "perhaps" if by_default else "yes"
+    if len(parts) < pages or names or tiff.is_shaped:
+        return tuple(parts), "yes"
+    return tuple(parts), _lone_axis(tiff.imagej_metadata or {}, pages)
+
+
+def _lone_axis(imagej: dict[str, Any], pages: int) -> Channels:
+    """Unless told otherwise, tifffile labels a plain stack as channels, and of late as composite ones."""
+    mode = imagej.get("mode", "grayscale")
+    if mode == "grayscale":
+        return "perhaps"
+    if mode != "composite" or imagej.get("ImageJ") != _BY_TIFFFILE or "LUTs" in imagej:
+        return "yes"
+    return "perhaps" if pages > MOST_CHANNELS else "likely"
 
 
 def grey_planes(page: Any) -> int:

@@ -26,25 +26,34 @@ _lock = threading.Lock()
 def probe(path: Path) -> Header:
     with _lock:
         video = _video(path)
-        first = video.frame(0)
-        rate, aspect = video.stream.guessed_rate, video.stream.sample_aspect_ratio
-    notes = turned_note(path, bool(first.rotation))
+        first, stream, index = video.frame(0), video.stream, video.index
+        # Matroska states a rate. Elsewhere the average comes from the stamps, and the codec may know better.
+        stated = stream.average_rate if "matroska" in video.container.format.name else None
+        rate, aspect = float(stated or stream.guessed_rate or 0), stream.sample_aspect_ratio
+        lossy = bool(stream.codec_context.codec.lossy)
+    shape, notes = (first.height, first.width), turned_note(path, _is_turned(first))
+    header = Header(len(index.places), shape, rate=rate or None, lossy=lossy, notes=notes)
     if aspect and aspect != 1:
-        notes += (
-            f"The pixels of {path.name} are not square ({aspect}), so no plain scale fits x and y both.",
+        header = header.noting(
+            f"The pixels of {path.name} are not square ({aspect}), so no plain scale fits x and y both."
         )
-    index = video.index
     if index.cut:
-        notes += (f"{path.name} is cut short. Its first {len(index.places)} frames are read.",)
-    header = Header(
-        len(index.places), (first.height, first.width), rate=float(rate or 0) or None, notes=notes
-    )
+        header = header.noting(f"{path.name} is cut short. Its first {header.frames} frames are read.")
     return timed(header, path, index.times, index.tick)
 
 
 def read(path: Path, index: int) -> Exposure:
     with _lock:
         return Exposure(_grey(_video(path).frame(index)))
+
+
+def _is_turned(frame: Any) -> bool:
+    """Whether its display matrix rotates or mirrors it. A vertical flip has no angle of rotation."""
+    matrix = frame.side_data.get("DISPLAYMATRIX")
+    if matrix is None:
+        return False
+    (across, shear_x), (shear_y, down) = np.frombuffer(bytes(matrix), np.int32).reshape(3, 3)[:2, :2]
+    return bool(across < 0 or down < 0 or shear_x or shear_y)
 
 
 def _grey(frame: Any) -> np.ndarray:
@@ -77,7 +86,8 @@ class _Video:
         self._coming: Iterator[Any] | None = None
         self._next = 0
         self._kept: OrderedDict[int, Any] = OrderedDict()
-        self._room = min(_KEPT_FRAMES, max(2, _KEPT_PIXELS // (self.stream.width * self.stream.height)))
+        codec = self.stream.codec_context
+        self._room = min(_KEPT_FRAMES, max(2, _KEPT_PIXELS // (codec.width * codec.height)))
 
     def frame(self, number: int) -> Any:
         if not 0 <= number < len(self.index.places):

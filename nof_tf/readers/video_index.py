@@ -6,7 +6,7 @@ place of its packet in the file, which is passed through the decoder in place of
 
 from array import array
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -19,6 +19,9 @@ from nof_tf.files.limits import check_claim
 
 # FFmpeg goes by content, and would follow a playlist under a video's name to other files and hosts.
 _OPTIONS = {"format_whitelist": "mov,avi,matroska,asf,mpeg,mpegvideo,mpegts", "protocol_whitelist": "file"}
+# Before PyAV 19, a title that is not UTF-8 would keep the file from opening.
+_ANY_TEXT: dict[str, Any] = {"metadata_errors": "ignore"} if int(av.__version__.split(".")[0]) < 19 else {}
+_COARSE_TICKS = (1 / 600, 1e-3)  # s, of QuickTime and Matroska; stamps keep them in another container
 _CHECKED = 8  # frames that are decoded to see whether the container's times give their order
 
 
@@ -53,12 +56,12 @@ class Index:
 
 def open_video(path: Path) -> tuple[Any, Any]:
     """The container and its video stream, whose decoder does not hide damage."""
-    container = av.open(f"file:{path.absolute()}", container_options=_OPTIONS, metadata_errors="ignore")
+    container = av.open(f"file:{path.absolute()}", container_options=_OPTIONS, **_ANY_TEXT)
     try:
         stream: Any = container.streams.best("video")
         if stream is None or stream.codec_context is None:
             raise ValueError("it holds no video that can be decoded")
-        check_claim(path, 1, stream.height, stream.width)
+        check_claim(path, 1, stream.codec_context.height, stream.codec_context.width)
     except BaseException:
         container.close()
         raise
@@ -82,9 +85,9 @@ def decoded(stream: Any, source: Iterator[Any], place: int, lenient: bool = Fals
     for packet in source:
         packet.pts = packet.dts = place
         place += 1
-        with suppress(*[av.InvalidDataError] * lenient):
-            if packet.is_corrupt and not lenient:
-                raise ValueError("the file is truncated or damaged")
+        if packet.is_corrupt and not lenient:
+            raise ValueError("the file is truncated or damaged")
+        with suppress(av.InvalidDataError) if lenient else nullcontext():
             yield from stream.codec_context.decode(packet)
     yield from stream.codec_context.decode(None)
 
@@ -97,7 +100,8 @@ def make_index(path: Path) -> Index:
         for place, packet in enumerate(packets(container, stream)):
             known = [stamp for stamp in (packet.pts, packet.dts) if stamp is not None]
             stamps.append(known[0] if known else np.nan)
-            hidden += [place] * packet.is_discard  # trimmed off by an editor, but needed to decode the rest
+            if packet.is_discard:  # trimmed off by an editor, but needed to decode the rest
+                hidden.append(place)
             cut = packet.is_corrupt
             if packet.is_keyframe and known and packet.pos is not None:
                 keys.append(Key(place, known[0], mark(packet)))
@@ -108,13 +112,28 @@ def make_index(path: Path) -> Index:
     places = np.argsort(times, kind="stable")
     places = places[~np.isin(places, hidden)]
     as_stored = (np.diff(places) > 0).all()
-    if np.isnan(times).any() or (reorders and as_stored) or _shown(path, _CHECKED) != list(places[:_CHECKED]):
+    unordered = np.isnan(times).any() or (reorders and (as_stored or len(np.unique(times)) < len(times)))
+    if unordered or _shown(path, _CHECKED) != list(places[:_CHECKED]):
         places = np.array(_shown(path), np.int64)
     frames = np.full(len(times), -1)
     frames[places] = np.arange(len(places))
     starts = tuple(key for key in keys if frames[key.place] >= 0)
     times = np.empty(0) if np.isnan(times).any() else np.sort(times[places])
-    return Index(places, frames, times, tick, frames[[key.place for key in starts]], starts, bool(cut))
+    return Index(
+        places,
+        frames,
+        times,
+        _true_tick(times, tick),
+        frames[[key.place for key in starts]],
+        starts,
+        bool(cut),
+    )
+
+
+def _true_tick(times: np.ndarray, tick: float) -> float:
+    steps = np.diff(times)
+    coarser = (one for one in _COARSE_TICKS if one > 4 * tick)
+    return next((one for one in coarser if np.allclose(steps, np.rint(steps / one) * one, 0, tick)), tick)
 
 
 def _shown(path: Path, most: int | None = None) -> list[int]:

@@ -14,7 +14,7 @@ from nof_tf.imaging.masks import blank_out
 from nof_tf.readers.protocol import to_grey
 from nof_tf.recordings.geometry import LEAST_SIDE, with_origin
 from nof_tf.recordings.preparation import with_auto_masks
-from nof_tf.recordings.repeats import is_repeat
+from nof_tf.recordings.repeats import is_copy
 from nof_tf.recordings.source import scaled_rig
 from nof_tf.recordings.walls import Solids, read_wall, solids_for_rig
 from nof_tf.records import Pair, View
@@ -74,7 +74,7 @@ def pairs_from_arrays(
     for index, plain in enumerate(by_pair):
         views = [cleaning(view) for cleaning, view in zip(cleanings, plain, strict=True)]
         ready = map(with_auto_masks, views, plain) if automatic else views
-        repeated = any(is_repeat(view.a, view.b) for view in plain)
+        repeated = any(is_copy(view.a, view.b) for view in plain)
         pairs.append(Pair(tuple(ready), index * interval + dt / 2, dt, solids, repeated=repeated))
     return pairs, rig, by_camera([cleaning.numbers() for cleaning in cleanings])
 

@@ -32,6 +32,15 @@ class _Link(NamedTuple):
     shifts: np.ndarray
 
 
+def frames_match(track: Track) -> bool:
+    """Whether the first two frames show the same particles, moved. Channels show them in the same place."""
+    windows = _windows(track, range(2))
+    if windows is None:
+        return False
+    link = _link(windows[0], windows[1])
+    return link.share >= MATCHING_SHARE and bool(np.nan_to_num(link.shifts).any())
+
+
 def first_a_frame(track: Track) -> int | None:
     """If the frames come in twos, the number of the first that starts a pair. None if they follow evenly."""
     runs = np.flatnonzero(track.numbers[3:] - track.numbers[:-3] == 3)

@@ -23,7 +23,7 @@ from nof_tf.recordings.pairing import settle_pairing
 from nof_tf.recordings.preparation import with_auto_masks
 from nof_tf.recordings.reading import RawView, frame_mask, plain_view, read_exposure
 from nof_tf.recordings.reference import attach_references, check_reference
-from nof_tf.recordings.repeats import drop_repeats, is_repeat, neighbours
+from nof_tf.recordings.repeats import drop_repeats, is_copy, is_held
 from nof_tf.recordings.scan import scan
 from nof_tf.recordings.schedule import Schedule, make_schedule
 from nof_tf.recordings.source import Source
@@ -185,8 +185,8 @@ class Recording:
     def _view(self, raw: RawView, camera: int, start: int) -> tuple[View, bool]:
         """The view, and whether its second frame only repeats the first."""
         (a, b), frames = raw.exposures, self.source.tracks[camera]
-        blurred = self.source.lossy and self.schedule.sequence and self.schedule.stride == 1
-        repeated = is_repeat(a.pixels, b.pixels, neighbours(frames, start) if blurred else ())
+        blurred = self.source.lossy and self.schedule.sequence
+        repeated = is_held(a.pixels, b.pixels, frames, start) if blurred else is_copy(a.pixels, b.pixels)
         plain = self._plain(raw, camera)
         view = self.cleanings[camera](plain)
         return with_auto_masks(view, plain) if self.source.auto_mask else view, repeated
@@ -195,7 +195,7 @@ class Recording:
         try:
             raw = self._raw(camera, int(self.schedule.available[index]))
             a, b = raw.exposures
-            return None if is_repeat(a.pixels, b.pixels) else self._plain(raw, camera)
+            return None if is_copy(a.pixels, b.pixels) else self._plain(raw, camera)
         except InputError:  # the run itself reports an unreadable pair
             return None
 
@@ -226,7 +226,7 @@ def open_recording(
     record = {"sources": _absolute(sources), "cameras": _absolute(cameras)}
     skipped = preparation.named_files(settings) | set(not_frames)
     groups = [[name] for name in record["cameras"]] or [record["sources"]]
-    source = attach_references(scan(groups, skipped, settings.pairing == "ab"), settings)
+    source = attach_references(scan(groups, skipped, settings.pairing), settings)
     source = settle_pairing(drop_repeats(source, settings), settings)
     schedule = make_schedule(source, settings, allow_single)
     source = preparation.attach_masks(source, settings.mask)

@@ -16,6 +16,7 @@ from nof_tf.readers.protocol import Header
 from nof_tf.readers.suffixes import READERS
 from nof_tf.recordings.names import Naming, a_and_b_folders, in_time_order, read_folders, read_names
 from nof_tf.recordings.order import TwoReadingsError
+from nof_tf.recordings.pairing_by_likeness import frames_match
 from nof_tf.recordings.quantities import pattern
 from nof_tf.recordings.run_file import read_run
 from nof_tf.recordings.source import Channel, Source, join_cameras
@@ -24,34 +25,34 @@ from nof_tf.recordings.track import Track, unequal_sizes
 _TRIES = 10  # files to try for a readable header
 
 
-def scan(groups: Sequence[Sequence[str]], not_frames: Collection[Path] = (), ab: bool = False) -> Source:
+def scan(groups: Sequence[Sequence[str]], not_frames: Collection[Path] = (), pairing: str = "auto") -> Source:
     """The cameras of each group of names, as one source.
 
-    `not_frames` are masks, backgrounds and references, which may lie among the frames. With `ab`, two folders
-    hold the A frames and the B frames.
+    `not_frames` are masks, backgrounds and references, which may lie among the frames. `pairing` is the
+    setting: with "ab", two folders hold the A frames and the B frames.
     """
-    sources = [_scan(names, not_frames, ab, None) for names in groups]
+    sources = [_scan(names, not_frames, pairing, None) for names in groups]
     steps = {source.step for source in sources}
     if len(steps) > 1 and all(steps):  # 1, 3 beside 1, 2, 3 has lost a frame; it does not count in twos
-        sources = [_scan(names, not_frames, ab, math.gcd(*steps)) for names in groups]
+        sources = [_scan(names, not_frames, pairing, math.gcd(*steps)) for names in groups]
     return join_cameras(sources)
 
 
-def _scan(names: Sequence[str], not_frames: Collection[Path], ab: bool, step: int | None) -> Source:
+def _scan(names: Sequence[str], not_frames: Collection[Path], pairing: str, step: int | None) -> Source:
     """The frames in some files, one folder or one pattern. "NAME#2" takes the second camera or channel."""
     names, number = split_choices(names)
+    ab = pairing == "ab"
     paths = _files(names, not_frames, ab)
     if _format(paths[0]) == "hdf5" and len(paths) == 1:
         return read_run(paths[0], number)
     naming = _naming(names, paths, ab, step)
     frames = naming.cameras[0]
     davis = _format(next(iter(frames.values()))) == "davis"
-    source = _buffers(frames, number) if davis else _images(naming, number)
+    source = _buffers(frames, number) if davis else _images(naming, number, pairing)
     sets = [Path(name) for name in names if name.lower().endswith(".set") and Path(name).is_file()]
     return replace(
         source,
         step=naming.step,
-        lossy=_format(paths[0]) == "video",
         burst=naming.burst * (len(source.tracks[0]) // len(frames)),
         notes=naming.notes + source.notes,
         companions=(*source.companions, *sets),
@@ -163,12 +164,14 @@ def _headers(paths: list[Path]) -> dict[Path, Header]:
     return headers
 
 
-def _images(naming: Naming, number: int | None) -> Source:
+def _images(naming: Naming, number: int | None, pairing: str) -> Source:
     """Files of one camera each: single frames, double frames as two pages, or long stacks."""
     channels = []
     for frames in naming.cameras:
         paths = list(frames.values())
         headers = _headers(paths)
+        if number is None:
+            headers = _as_frames(headers, pairing)
         model = next(iter(headers.values()))
         parts = [choose_parts(headers.get(p, model), p, number if model.parts else None)[0] for p in paths]
         counts = [len(part.frames) for part in parts]
@@ -187,6 +190,7 @@ def _images(naming: Naming, number: int | None) -> Source:
         tuple(channels),
         frame_rate=model.rate,
         stacks=model.stacks,
+        lossy=model.lossy,
         companions=model.companions,
         notes=model.notes + channel_notes(model, paths[0], number),
     )
@@ -200,6 +204,16 @@ def _images(naming: Naming, number: int | None) -> Source:
     if set(counts) == {2} and len(paths) > 1:
         return replace(source, pairing="ab", reason="each file holds two frames")
     return source
+
+
+def _as_frames(headers: dict[Path, Header], pairing: str) -> dict[Path, Header]:
+    """What are likely channels are frames after all, if they are to be paired or show the same particles."""
+    path, first = next(iter(headers.items()))
+    if first.channels != "likely":
+        return headers
+    if pairing == "auto" and not frames_match(Track.of_frames([(path, range(first.frames))], first.shape)):
+        return headers
+    return {path: replace(header, channels="perhaps") for path, header in headers.items()}
 
 
 def _numbered(track: Track, numbers: list[int], each: int) -> Track:

@@ -84,6 +84,9 @@ class Source:
     def tracks(self) -> list[Track]:
         return [channel.frames for channel in self.channels]
 
+    def noting(self, *notes: str) -> Self:
+        return replace(self, notes=self.notes + notes)
+
     def with_tracks(self, tracks: list[Track]) -> Self:
         channels = (
             replace(channel, frames=track) for channel, track in zip(self.channels, tracks, strict=True)

@@ -2,7 +2,7 @@ import h5py
 import numpy as np
 import pytest
 import tifffile
-from lab_files import flat, opened, save, values
+from lab_files import flat, opened, particles, save, values
 
 from nof_tf.calibration.plate_images import list_cameras
 from nof_tf.errors import InputError
@@ -79,10 +79,36 @@ def test_a_channel_of_each_file_of_a_series(tmp_path):
 
 
 def test_a_plain_stack_that_tifffile_labelled_as_channels_is_read_with_a_warning(tmp_path):
-    one_file_each_time(tmp_path)
+    one_file_each_time(tmp_path, mode="grayscale")
     assert values(opened(tmp_path))[0] == (0, 10)
     assert "labelled as channels" in opened(tmp_path).notes[0]
     assert values(opened(f"{tmp_path}#2")) == SECOND
+
+
+@pytest.mark.parametrize("mode", ["grayscale", "composite"])
+@pytest.mark.parametrize("count", [2, 5, 20])
+def test_a_plain_stack_is_frames_whichever_tifffile_wrote_it(tmp_path, mode, count):
+    frames = np.array([particles(right=2 * index) for index in range(count)])
+    tifffile.imwrite(tmp_path / "a.tif", frames, imagej=True, metadata={"mode": mode})
+    recording = opened(tmp_path / "a.tif")
+    assert (len(recording), len(recording.notes)) == (count - 1, count < 8)
+
+
+@pytest.mark.parametrize("second", [particles(seed=1), particles() // 2], ids=["unrelated", "same instant"])
+def test_composite_images_that_show_no_motion_are_channels_unless_they_are_to_be_paired(tmp_path, second):
+    path = tmp_path / "a.tif"
+    tifffile.imwrite(path, np.array([particles(), second]), imagej=True, metadata={"mode": "composite"})
+    with pytest.raises(InputError, match=r"2 channels.*`pairing=`"):
+        opened(path)
+    assert len(opened(path, pairing="ab")) == 1
+
+
+def test_imagejs_own_composite_is_channels_whatever_it_shows(tmp_path):
+    frames, path = np.array([particles(), particles(right=2)]), tmp_path / "a.tif"
+    tifffile.imwrite(path, frames, imagej=True, metadata={"mode": "composite"})
+    path.write_bytes(path.read_bytes().replace(b"ImageJ=1.11a", b"ImageJ=1.54f"))
+    with pytest.raises(InputError, match="2 channels"):
+        opened(path, pairing="ab")
 
 
 @pytest.mark.parametrize("link", [[], ["--link"]])

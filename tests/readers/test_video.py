@@ -3,6 +3,7 @@ from fractions import Fraction
 
 import av
 import cv2
+import lab_files
 import numpy as np
 import pytest
 from lab_files import opened, particles, save
@@ -16,18 +17,8 @@ B_FRAMES = {"x264-params": "bframes=3:b-adapt=0:scenecut=0"}
 OPEN_GOP = {"x264-params": "bframes=3:b-adapt=0:scenecut=0:open-gop=1"}
 
 
-def write_video(
-    path, frames=FRAMES, codec="libx264", options=B_FRAMES, rate=25, stamps=None, pixels="yuv420p"
-):
-    with av.open(str(path), "w") as container:
-        stream = container.add_stream(codec, rate, {"g": "7", "b": "4M", **options})
-        (stream.height, stream.width), stream.pix_fmt = frames[0].shape, pixels
-        for step, image in enumerate(frames):
-            frame = av.VideoFrame.from_ndarray(image, "gray" if image.itemsize == 1 else "gray16le")
-            frame.pts = stamps[step] if stamps else step
-            container.mux(stream.encode(frame))
-        container.mux(stream.encode())
-    return path
+def write_video(path, frames=FRAMES, codec="libx264", options=B_FRAMES, **details):
+    return lab_files.write_video(path, frames, codec, {"g": "7", "b": "4M", **options}, **details)
 
 
 def in_turn(path):
@@ -81,16 +72,64 @@ def test_lossless_video_keeps_its_counts(tmp_path, pixels, frames):
     np.testing.assert_array_equal(read_image(path, 2), frames[2])
 
 
-@pytest.mark.parametrize("rate", [Fraction(30000, 1001), 240])
-def test_times_rounded_to_milliseconds_give_the_true_rate(tmp_path, rate):
-    header = read_header(write_video(tmp_path / "a.mkv", rate=rate))
-    assert (header.rate, header.notes) == (pytest.approx(float(rate), rel=1e-4), ())
+NTSC = Fraction(30000, 1001)
+CLOCKS = [  # the file, its codec, the ticks in a second where they can be chosen, and the rates
+    ("a.mkv", "ffv1", None, [NTSC, 240, 400, 750, 980, 1000, 1500, 2000, 12500]),
+    ("a.mkv", "libx264", None, [750, 2000, 5000]),
+    ("a.webm", "libvpx", None, [2 * NTSC, 667, 2000]),
+    ("a.mov", "mpeg4", 600, [NTSC, 90, 240, 250, 400, 480, 600]),
+    ("a.mp4", "libx264", 1000, [120, 240, 750]),
+    ("a.wmv", "wmv2", None, [240, 400, 750]),
+    ("a.mts", "libx264", None, [2 * NTSC, 2000]),
+]
+
+
+@pytest.mark.parametrize(("name", "codec", "clock", "rates"), CLOCKS)
+def test_a_coarse_clock_gives_the_true_rate_and_loses_no_frame(tmp_path, name, codec, clock, rates):
+    for index, rate in enumerate(rates):
+        path = write_video(
+            tmp_path / f"{index}{name}", codec=codec, options={"b": "90M"}, rate=rate, clock=clock
+        )
+        recording = opened(path, pairing="sequence")
+        assert (len(recording), 1 / recording.dt) == (39, pytest.approx(float(rate), rel=1.1e-3))
+        assert np.abs(FRAMES - read_image(path, 21)).mean((1, 2)).argmin() == 21
+
+
+@pytest.mark.parametrize(
+    ("name", "clock", "rate"), [("a.mkv", None, 750), ("a.mkv", None, 1000), ("a.mov", 600, 240)]
+)
+@pytest.mark.parametrize("lost", [[9], [10, 11, 30], [5, 14, 17, 33]])
+def test_a_coarse_clock_still_shows_lost_frames(tmp_path, name, clock, rate, lost):
+    kept = np.delete(np.arange(40), lost).tolist()
+    path = write_video(tmp_path / name, FRAMES[kept], "mpeg4", {}, rate=rate, stamps=kept, clock=clock)
+    header = read_header(path)
+    assert (header.rate, header.numbers.tolist()) == (rate, kept)
+
+
+def test_frames_lost_between_two_ticks_are_pointed_out(tmp_path):
+    kept = [*range(15), *range(19, 40)]
+    header = read_header(write_video(tmp_path / "a.mkv", FRAMES[kept], "ffv1", {}, rate=2000, stamps=kept))
+    assert header.rate == 2000 and "where frames are lost" in header.notes[0]
+
+
+@pytest.mark.skipif(not hasattr(av.VideoStream, "set_display_rotation"), reason="this PyAV cannot write it")
+@pytest.mark.parametrize("turn", [(0, False, True), (0, True, False), (90, False, False), (180, True, False)])
+@pytest.mark.parametrize("name", ["a.mp4", "a.mkv"])
+def test_a_flipped_or_rotated_video_is_pointed_out(tmp_path, name, turn):
+    assert "flipped or rotated" in read_header(write_video(tmp_path / name, FRAMES[:3], turn=turn)).notes[0]
+    assert not read_header(write_video(tmp_path / f"up{name}", FRAMES[:3], turn=(0, False, False))).notes
+
+
+def test_a_title_in_another_encoding_does_no_harm(tmp_path):
+    data = write_video(tmp_path / "a.avi", FRAMES[:3], "mpeg4", {}).read_bytes()
+    (tmp_path / "b.avi").write_bytes(data.replace(b"Lavf", b"D\xfcse"))
+    assert b"Lavf" in data and read_header(tmp_path / "b.avi").frames == 3
 
 
 @pytest.mark.parametrize("name", ["a.mp4", "a.avi"])
 def test_no_pair_spans_a_lost_frame(tmp_path, name):
     stamps = [0, 1, 2, 4, 5, 6]
-    recording = opened(write_video(tmp_path / name, FRAMES[stamps], "mpeg4", {}, 100, stamps))
+    recording = opened(write_video(tmp_path / name, FRAMES[stamps], "mpeg4", {}, rate=100, stamps=stamps))
     np.testing.assert_allclose(recording.times, [0.005, 0.015, 0.045, 0.055])
     assert "missing after" in recording.notes[0]
 

@@ -7,7 +7,7 @@ from lab_files import opened, particles, save
 
 from nof_tf.pipeline.long_steps import long_steps
 from nof_tf.recordings.interlacing import is_interlaced
-from nof_tf.recordings.repeats import is_repeat
+from nof_tf.recordings.repeats import is_copy
 from nof_tf.records import Frame
 
 
@@ -44,17 +44,13 @@ def test_only_a_copy_is_a_repeat(tmp_path):
     frames = [shot(0), shot(1), shot(1), shot(2)]
     assert repeated(opened(saved(tmp_path, frames))) == [1]
     assert repeated(opened(saved(tmp_path, [*frames, still, shot(3), shot(4)]))) == [1]
-    assert not is_repeat(np.zeros((9, 9)), np.zeros((9, 9)))
-
-
-def test_a_copy_that_compression_altered_is_found_by_its_neighbours(tmp_path):
-    frames = compressed(tmp_path, [shot(0), shot(1), shot(1), shot(2), shot(3)])[1:]
-    assert not np.array_equal(frames[0], frames[1])
-    assert is_repeat(*frames[:2], frames[2:]) and not is_repeat(*frames[2:], frames[:2])
+    assert not is_copy(np.zeros((9, 9)), np.zeros((9, 9)))
 
 
 @pytest.mark.parametrize("lossy", [False, True])
-@pytest.mark.parametrize("copies", [[2] * 4, [1, 2, 2, 2, 1], [2] + [3] * 7, [2, 3] * 4])
+@pytest.mark.parametrize(
+    "copies", [[2] * 4, [1, 2, 2, 2, 1], [2] + [3] * 7, [2, 3] * 4, [8] * 5, [1, 1, 2] * 5]
+)
 def test_frames_that_all_come_several_times_are_taken_once(tmp_path, copies, lossy):
     frames = [shot(index) for index, count in enumerate(copies) for _ in range(count)]
     recording = opened(saved(tmp_path / "in", compressed(tmp_path, frames) if lossy else frames))
