@@ -1,6 +1,6 @@
 """Window correlation. Gradient methods reach a few pixels; this brings the field within that reach."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import cv2
 import numpy as np
@@ -8,6 +8,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from nof_tf.imaging.peaks import find_peaks, peak_ratios
+from nof_tf.imaging.regions import fill_nearest
+from nof_tf.imaging.warp import deform, to_cells
 
 # Window size in pixels, and the factor by which the images are reduced first. A window reaches about a
 # quarter of its side, so the first finds 32 px; the last needs the full resolution for small particles.
@@ -27,6 +29,24 @@ WINDOW_ROWS_AT_ONCE = 8  # bounds the memory that the spectra of a large image t
 Pairs = Sequence[Sequence[np.ndarray]]
 
 
+def correlation_planes(
+    pairs: Iterable[Sequence[np.ndarray]], size: Sequence[int] | None = None
+) -> np.ndarray:
+    """The sum over pairs of the periodic cross-correlation of A with B, each (..., rows, columns).
+
+    Element [row, column] is the sum of A times B read so many pixels further on. `size` pads with zeros.
+    """
+    spectrum = np.zeros((), np.complex64)
+    for a, b in pairs:
+        size = size or b.shape[-2:]
+        spectrum = spectrum + fft.rfft2(a, size).conj() * fft.rfft2(b, size)
+    return fft.irfft2(spectrum, size)
+
+
+def reduce_pairs(pairs: Pairs, by: int) -> Pairs:
+    return pairs if by == 1 else [[to_cells(image, by) for image in pair] for pair in pairs]
+
+
 def correlate(pairs: Pairs, step: int, guess: np.ndarray | None = None) -> np.ndarray:
     """The displacement from A to B at mid-time, by windows that shrink and deform.
 
@@ -40,13 +60,7 @@ def correlate(pairs: Pairs, step: int, guess: np.ndarray | None = None) -> np.nd
     """
     height, width = pairs[0][0].shape
     shift = np.zeros((2, height // step, width // step), np.float32) if guess is None else guess
-    reduced = {
-        by: [
-            [cv2.resize(i, (width // by, height // by), interpolation=cv2.INTER_AREA) for i in p]
-            for p in pairs
-        ]
-        for by in {by for _, by in PASSES}
-    }
+    reduced = {by: reduce_pairs(pairs, by) for by in {by for _, by in PASSES}}
     for window, by in PASSES if guess is None else PASSES[1:]:
         size = max(LEAST_WINDOW, min(window, height, width) // by // 2 * 2)
         if size > min(height, width) // by:
@@ -58,11 +72,9 @@ def correlate(pairs: Pairs, step: int, guess: np.ndarray | None = None) -> np.nd
     return shift
 
 
-def _refine(
-    pairs: list[list[np.ndarray]], shift: np.ndarray, size: int, by: int, step: int
-) -> tuple[np.ndarray, float]:
+def _refine(pairs: Pairs, shift: np.ndarray, size: int, by: int, step: int) -> tuple[np.ndarray, float]:
     """One pass on images reduced `by` times. Returns the new shift, and the share of windows that moved."""
-    warped = [deform(a, b, shift / by) for a, b in pairs]
+    warped = [deform(a, b, shift / by, step // by) for a, b in pairs]
     rows, columns = (_window_starts(n, size) for n in warped[0][0].shape)
     found, trusted = _window_shifts(warped, rows, columns, size)
     centres = [(starts + size / 2) * by / step - 0.5 for starts in (rows, columns)]
@@ -83,35 +95,25 @@ def _lookup(field: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndar
     return np.stack([cv2.remap(f, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE) for f in field])
 
 
-def deform(a: np.ndarray, b: np.ndarray, shift: np.ndarray) -> list[np.ndarray]:
-    """Both images at mid-time, and zero where that lies outside them. `shift` may be on coarser cells."""
-    height, width = a.shape
-    dx, dy = (cv2.resize(half, (width, height)) for half in shift / 2)
-    x, y = np.arange(width, dtype=np.float32), np.arange(height, dtype=np.float32)[:, None]
-    return [cv2.remap(a, x - dx, y - dy, cv2.INTER_LINEAR), cv2.remap(b, x + dx, y + dy, cv2.INTER_LINEAR)]
-
-
 def _window_starts(length: int, size: int) -> np.ndarray:
     """About half a window apart, from edge to edge."""
     return np.unique(np.linspace(0, length - size, round(2 * (length - size) / size) + 1).round().astype(int))
 
 
 def _window_shifts(
-    pairs: list[list[np.ndarray]], rows: np.ndarray, columns: np.ndarray, size: int
+    pairs: Pairs, rows: np.ndarray, columns: np.ndarray, size: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each window's displacement, and whether its peak stands out. Blank windows get no vote."""
     found, ratio, energy = [], [], []
     for first in range(0, len(rows), WINDOW_ROWS_AT_ONCE):
         chosen = np.ix_(rows[first : first + WINDOW_ROWS_AT_ONCE], columns)
-        count = chosen[0].size * len(columns)
-        spectrum, lit = np.zeros((count, size, size // 2 + 1), np.complex64), np.zeros(count)
-        for pair in pairs:
-            a, b = (sliding_window_view(i, (size, size))[chosen].reshape(-1, size, size) for i in pair)
-            lit += np.minimum(np.einsum("nij,nij->n", a, a), np.einsum("nij,nij->n", b, b))
-            spectrum += fft.rfft2(a).conj() * fft.rfft2(b)
-        energy.append(lit)
-        spectrum[:, 0, 0] = 0
-        planes = fft.irfft2(spectrum, (size, size))
+        windows = [
+            [sliding_window_view(image, (size, size))[chosen].reshape(-1, size, size) for image in pair]
+            for pair in pairs
+        ]
+        energy.append(sum(np.minimum(*(np.einsum("nij,nij->n", w, w) for w in pair)) for pair in windows))
+        planes = correlation_planes(windows)
+        planes -= planes.mean((1, 2), keepdims=True)
         peaks = find_peaks(planes)
         found.append(peaks.signed_pixel(size) + peaks.fraction)
         ratio.append(peak_ratios(planes, peaks, PEAK_RADIUS))
@@ -136,9 +138,3 @@ def _mend(vectors: np.ndarray, trusted: np.ndarray) -> np.ndarray | None:
         return None
     filled = fill_nearest(vectors, trusted)
     return np.where(trusted, filled, ndimage.uniform_filter(filled, (1, 3, 3), mode="nearest"))
-
-
-def fill_nearest(vectors: np.ndarray, trusted: np.ndarray) -> np.ndarray:
-    """Each of the (2, y, x) vectors that is not trusted takes the nearest one that is."""
-    rows, columns = ndimage.distance_transform_edt(~trusted, return_distances=False, return_indices=True)
-    return vectors[:, rows, columns]

@@ -3,8 +3,9 @@
 import cv2
 import numpy as np
 
-from nof_tf.imaging.correlation import Pairs, correlate, fill_nearest
-from nof_tf.imaging.likeness import Likeness
+from nof_tf.imaging.correlation import Pairs, correlate, reduce_pairs
+from nof_tf.imaging.match import Match
+from nof_tf.imaging.regions import fill_nearest
 
 FARTHEST = 0.3  # of the longer side: a quarter, and room for what varies on top of it
 REDUCTION = 2  # of the images, which makes the search four times cheaper
@@ -22,12 +23,9 @@ def farthest(shape: tuple[int, ...]) -> int:
     return round(FARTHEST * max(shape))
 
 
-def with_far_shifts(pairs: Pairs, best: Likeness) -> Likeness:
+def with_far_shifts(pairs: Pairs, best: Match) -> Match:
     """Correlate again from wherever unmatched patches are found, and keep what matches better."""
-    reduced = [
-        [cv2.resize(i, None, fx=1 / REDUCTION, fy=1 / REDUCTION, interpolation=cv2.INTER_AREA) for i in pair]
-        for pair in best.images.pairs
-    ]
+    reduced = reduce_pairs(best.images.pairs, REDUCTION)
     for done in range(ROUNDS):
         guess, found = _seeds(reduced, best)
         if not (found.any() or (done and best.unmatched.any())):
@@ -41,7 +39,7 @@ def with_far_shifts(pairs: Pairs, best: Likeness) -> Likeness:
     return best
 
 
-def _merged(old: Likeness, new: Likeness) -> Likeness | None:
+def _merged(old: Match, new: Match) -> Match | None:
     """The better of the two at each cell; None if the new one matches nothing more."""
     before, after = old.correlation(new.reach), new.correlation(new.reach)
     gained = new.large(new.matched & (before < new.threshold) & (after - before > new.threshold / 2))
@@ -51,7 +49,7 @@ def _merged(old: Likeness, new: Likeness) -> Likeness | None:
     return old.images.compared(fill_nearest(np.where(kept, old.shift, new.shift), kept | new.matched))
 
 
-def _seeds(reduced: Pairs, best: Likeness) -> tuple[np.ndarray, np.ndarray]:
+def _seeds(reduced: Pairs, best: Match) -> tuple[np.ndarray, np.ndarray]:
     """The shift with what the patches found written into it at mid-time, and the cells so written."""
     step, shift = best.images.step, best.shift.copy()
     found, reach = np.zeros(shift.shape[1:], bool), farthest(reduced[0][0].shape)

@@ -5,10 +5,9 @@ from scipy import ndimage
 
 from nof_tf.imaging.correlation import Pairs, correlate
 from nof_tf.imaging.far_shifts import with_far_shifts
-from nof_tf.imaging.likeness import Likeness, Particles
+from nof_tf.imaging.match import SAME, Match, Tracers
 from nof_tf.imaging.thin_layers import with_thin_layers
 
-SAME = 1.0  # px; the fit corrects a smaller difference by itself
 LEAST_GAIN = 0.25  # of the typical correlation, over a whole region; choosing among shifts alone gains less
 RIM = 4  # cells round a match that count towards it; further off there may be no particles at all
 LEAST_SHARE = 0.55  # of the typical correlation, which a region must reach
@@ -16,7 +15,7 @@ LEAST_SHARE = 0.55  # of the typical correlation, which a region must reach
 
 def first_field(pairs: Pairs, step: int) -> tuple[np.ndarray, np.ndarray]:
     """The displacement as `correlate` gives it, and the cells at which only a wider search matched it."""
-    windows = Particles.of(pairs, step).compared(correlate(pairs, step))
+    windows = Tracers.capped(pairs, step).compared(correlate(pairs, step))
     nowhere = np.zeros(windows.lit.shape, bool)
     if not windows.unmatched.any():
         return windows.shift, nowhere
@@ -27,7 +26,7 @@ def first_field(pairs: Pairs, step: int) -> tuple[np.ndarray, np.ndarray]:
     return np.where(better, searched.shift, windows.shift), better & searched.matched
 
 
-def _better(old: Likeness, new: Likeness) -> np.ndarray:
+def _better(old: Match, new: Match) -> np.ndarray:
     """The regions in which the two differ, and the new one clearly matches better."""
     differs = ndimage.binary_dilation(np.hypot(*(new.shift - old.shift)) > SAME)
     labels, count = ndimage.label(differs)

@@ -1,9 +1,16 @@
-"""Regions of an image that hold no particles: bodies, shadows and unseeded fluid."""
+"""Regions of an image that hold no particles: bodies, shadows and unseeded fluid.
+
+A mask is needed before there is any field, so `training/validity.py`, which finds holes in a field's match,
+cannot serve.
+"""
 
 import cv2
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 from scipy.spatial import KDTree
+
+from nof_tf.imaging.correlation import correlation_planes
+from nof_tf.imaging.regions import distance_to
 
 EXPECTED_IN_HOLE = 20.0  # random seeding leaves out this many particles with a chance of e⁻²⁰
 LEAST_HOLE_RADIUS = 12  # px; the fit bridges a smaller gap well
@@ -37,7 +44,7 @@ def find_holes(
     holes = _discs(centres, clearance)
     moving = np.any([_moving(contrast * holes, partner * holes, holes, side) for side in TILES], axis=0)
     if moving.any():
-        to_motion = _distance_to(moving)
+        to_motion = distance_to(moving)
         holes = _discs(centres & (to_motion > min(TILES) / 2), np.minimum(clearance, to_motion))
     return holes
 
@@ -48,13 +55,13 @@ def _centres(particles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     So sparse fluid is judged by its own seeding, even beside a dense jet. Each particle takes the median
     over its neighbours, so that a stray one in a shadow does not pass for sparse seeding.
     """
-    clearance, points = _distance_to(particles), np.argwhere(particles)[:, ::-1]
+    clearance, points = distance_to(particles), np.argwhere(particles)[:, ::-1]
     centres = clearance > LEAST_HOLE_RADIUS
     count = min(NEIGHBOURS, len(points) - 1)
     if count < 2 or not centres.any():
         return centres, clearance
     tree = KDTree(points)
-    bordering = points[_distance_to(centres)[particles] < 2 * LEAST_HOLE_RADIUS]
+    bordering = points[distance_to(centres)[particles] < 2 * LEAST_HOLE_RADIUS]
     neighbours = tree.query(bordering, count + 1)[1]
     asked, spans = np.unique(neighbours), np.zeros(len(points))
     spans[asked] = tree.query(points[asked], [count + 1])[0][:, 0]
@@ -91,12 +98,8 @@ def _moving(a: np.ndarray, b: np.ndarray, where: np.ndarray, side: int) -> np.nd
             continue
         both = np.stack([a[tile][:side, :side], b[tile][:side, :side]])
         limit = CLIP * np.median(abs(both[:, inside]))
-        first, second = fft.rfft2(both.clip(-limit, limit), (side, side))
-        odd = fft.irfft2(1j * (first * second.conj()).imag)
+        first, second = both.clip(-limit, limit)
+        odd = correlation_planes([(first, second), (-second, first)], (side, side))
         if odd.max() > MOTION_OVER_CHANCE * odd.std() * side / np.sqrt(inside.sum()):
             moving[tile][:side, :side] = True
     return moving
-
-
-def _distance_to(marked: np.ndarray) -> np.ndarray:
-    return cv2.distanceTransform((~marked).astype(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_5)

@@ -1,9 +1,11 @@
-"""Making two exposures comparable: the same local mean and contrast everywhere."""
+"""Blurs, the band-pass that keeps particles, and the normalising that makes exposures comparable."""
 
 import cv2
 import numpy as np
 
 SCALE = 12.0  # px; several particles, so that lighting is removed and particles are kept
+FINEST, COARSEST = 0.7, 3.0  # px; the blurs between which particles lie, above noise and below lighting
+LEAST_SEEN = 1e-3  # of a neighbourhood; with less, its mean is rounding
 VARIANCE_FLOOR = 0.05  # of the mean variance; keeps the noise of empty regions small
 
 
@@ -24,19 +26,41 @@ def blur_nodes(values: np.ndarray, reach: float) -> np.ndarray:
     return np.reshape(blurred, values.shape)
 
 
+def local_mean(image: np.ndarray, mask: np.ndarray | None, sigma: float) -> np.ndarray:
+    """A Gaussian mean in which masked pixels take no part."""
+    if mask is None:
+        return blur(image, sigma)
+    seen = (~mask).astype(np.float32)
+    share = blur(seen, sigma)
+    return np.where(share > LEAST_SEEN, blur(image * seen, sigma) / np.maximum(share, LEAST_SEEN), image)
+
+
+def band_pass(
+    image: np.ndarray, mask: np.ndarray | None = None, finest: float = FINEST, coarsest: float = COARSEST
+) -> np.ndarray:
+    """What lies between two Gaussian blurs, in the image's own units, and zero where masked.
+
+    By default that is the particles. A `finest` of 0 keeps all that is fine.
+    """
+    detail = image - local_mean(image, mask, coarsest)
+    if mask is None:
+        return blur(detail, finest) if finest else detail
+    return blur(detail * ~mask, finest) * ~mask if finest else detail * ~mask
+
+
 def normalise(image: np.ndarray, mask: np.ndarray | None = None) -> np.ndarray:
     """Subtract the local mean and divide by the local deviation.
 
     Masked pixels take no part in either, and come out as zero. So does an image with no contrast.
     """
-    seen = np.ones(image.shape, np.float32) if mask is None else (~mask).astype(np.float32)
     values = image if mask is None else image[~mask]
     low, high = (values.min(), values.max()) if values.size else (0, 0)
     if low == high:
         return np.zeros(image.shape, np.float32)
-    image = (np.where(seen > 0, image, low).astype(np.float32) - low) / np.float32(high - low)
-    share = 1.0 if mask is None else np.maximum(blur(seen, SCALE), 1e-3)
-    contrast = (image - blur(image, SCALE) / share) * seen
-    variance = blur(contrast * contrast, SCALE) / share
-    floor = VARIANCE_FLOOR * float((variance * seen).sum() / seen.sum())
+    image = image if mask is None else np.where(mask, low, image)
+    contrast = band_pass(
+        (image.astype(np.float32) - np.float32(low)) / np.float32(high - low), mask, 0, SCALE
+    )
+    variance = local_mean(contrast * contrast, mask, SCALE)
+    floor = VARIANCE_FLOOR * float(np.mean(variance if mask is None else variance[~mask]))
     return contrast / np.sqrt(variance + floor)

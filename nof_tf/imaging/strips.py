@@ -7,15 +7,13 @@ import cv2
 import numpy as np
 from scipy import fft
 
-from nof_tf.imaging.correlation import Pairs
-from nof_tf.imaging.likeness import TINY, Particles
+from nof_tf.imaging.correlation import Pairs, correlation_planes
+from nof_tf.imaging.match import TINY, Tracers
 from nof_tf.imaging.peaks import find_peaks, peak_ratios
 
 LENGTH, WIDTH = 72, 9  # px of a strip, before its taper
 AREA = LENGTH * WIDTH * 0.66  # px² that would give as many independent samples without the taper
-KURTOSIS = (
-    3  # of a well-seeded strip at most. With more, a few blobs hold its energy and may match by chance.
-)
+KURTOSIS = 3  # of a well-seeded strip at most. With more, a few blobs hold its energy and may match by chance
 PERFECT = 0.99  # a correlation; no match counts for more, however clean the images
 AT_ONCE = 128  # strips; bounds the memory
 PEAK_RADIUS = 4  # px round a peak within which no rival is sought; shear draws a peak out
@@ -52,7 +50,7 @@ class Strips:
 
 
 @dataclass(frozen=True)
-class Matches:
+class Found:
     """The best match of each of n strips.
 
     Attributes:
@@ -67,7 +65,7 @@ class Matches:
     ratio: np.ndarray
 
 
-def match(images: Particles, strips: Strips, along: int, across: int) -> Matches:
+def seek(images: Tracers, strips: Strips, along: int, across: int) -> Found:
     """Seek each strip of A in B, up to so many pixels along and across itself."""
     parts = [np.zeros((4, 0))]
     for first in range(0, len(strips.angle), AT_ONCE):
@@ -78,7 +76,7 @@ def match(images: Particles, strips: Strips, along: int, across: int) -> Matches
         ratio = peak_ratios(planes, peaks, PEAK_RADIUS)
         height = np.arctanh(np.clip(peaks.height, 0, PERFECT)) * np.sqrt(area) / images.chance(1)
         parts.append(np.array([forward, sideways, height * inside, ratio]))
-    return Matches(*np.concatenate(parts, axis=1))
+    return Found(*np.concatenate(parts, axis=1))
 
 
 def _planes(pairs: Pairs, strips: Strips, along: int, across: int) -> tuple[np.ndarray, np.ndarray]:
@@ -87,18 +85,19 @@ def _planes(pairs: Pairs, strips: Strips, along: int, across: int) -> tuple[np.n
     wide = WIDTH + 2 * across, LENGTH + 2 * along
     size = [fft.next_fast_len(n, real=True) for n in wide]
     in_a, in_b = _pixels(strips, taper.shape, -0.5), _pixels(strips, wide, 0.5)
-    shared, energy_a, fourth, squares_b = (np.zeros((), np.float32),) * 4
-    for first, second in pairs:
-        a = cv2.remap(first, in_a[0], in_a[1], cv2.INTER_LINEAR).reshape(-1, *taper.shape)
-        b = cv2.remap(second, in_b[0], in_b[1], cv2.INTER_LINEAR).reshape(-1, *wide)
-        shared = shared + fft.rfft2(a * taper, size).conj() * fft.rfft2(b, size)
-        energy_a, squares_b = energy_a + (a * a * taper).sum((1, 2), keepdims=True), squares_b + b * b
-        fourth = fourth + ((a * a * taper) ** 2).sum((1, 2))
+    a, b = (
+        np.array([cv2.remap(image, x, y, cv2.INTER_LINEAR).reshape(-1, *shape) for image in images])
+        for images, (x, y), shape in zip(
+            zip(*pairs, strict=True), (in_a, in_b), (taper.shape, wide), strict=True
+        )
+    )
+    squares = a * a * taper
+    energy_a, fourth = squares.sum((0, 2, 3))[:, None, None], (squares**2).sum((0, 2, 3))
     area = np.minimum(AREA, KURTOSIS * energy_a.ravel() ** 2 / (len(pairs) * fourth + TINY))
     shifts, least = np.s_[:, : 2 * across + 1, : 2 * along + 1], LEAST_ENERGY * taper.sum() * len(pairs)
-    energy_b = fft.irfft2(fft.rfft2(taper, size).conj() * fft.rfft2(squares_b, size), size)[shifts]
+    energy_b = correlation_planes([(taper, (b * b).sum(0))], size)[shifts]
     energy = np.maximum(energy_a, least) * np.maximum(energy_b, least)
-    return fft.irfft2(shared, size)[shifts] / np.sqrt(energy), area
+    return correlation_planes(zip(a * taper, b, strict=True), size)[shifts] / np.sqrt(energy), area
 
 
 def _pixels(strips: Strips, shape: tuple[int, ...], time: float) -> np.ndarray:

@@ -9,10 +9,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from nof_tf.imaging.correlation import deform, fill_nearest
 from nof_tf.imaging.far_shifts import farthest
-from nof_tf.imaging.likeness import TINY, Likeness, Particles
-from nof_tf.imaging.strips import LENGTH, Strips, match
+from nof_tf.imaging.match import TINY, Match, Tracers
+from nof_tf.imaging.regions import fill_nearest
+from nof_tf.imaging.strips import LENGTH, Strips, seek
+from nof_tf.imaging.warp import deform
 
 FASTEST, SIDEWAYS = 128, 6  # px that a probe looks along and across itself
 PROBES_AT_ONCE, MOST_PROBES = 400, 2000  # probing ends with the first lot that finds nothing
@@ -37,7 +38,7 @@ SMOOTHING = 2.0  # px, σ of the blur that evens out the strips' noise
 Cells = tuple[np.ndarray, np.ndarray]  # rows and columns
 
 
-def with_thin_layers(best: Likeness) -> Likeness:
+def with_thin_layers(best: Match) -> Match:
     """Probe the unmatched bands for a fast core, and grow the match from it and from the banks."""
     if not best.unmatched.any():
         return best
@@ -55,7 +56,7 @@ def with_thin_layers(best: Likeness) -> Likeness:
     return best if grown is None else best.images.compared(grown)
 
 
-def _probe(best: Likeness) -> tuple[Cells, np.ndarray]:
+def _probe(best: Match) -> tuple[Cells, np.ndarray]:
     """For n probes that found something new, (n, m) cells along each at mid-time, and (2, n, m) shifts."""
     images, random = best.images, np.random.default_rng(0)
     row, column = random.permutation(np.argwhere(best.unmatched))[:MOST_PROBES].T
@@ -76,7 +77,7 @@ def _probe(best: Likeness) -> tuple[Cells, np.ndarray]:
     places, shifts = [], []
     for first in range(0, len(row), PROBES_AT_ONCE):
         lot = probes.part(np.s_[first : first + PROBES_AT_ONCE])
-        found = match(images, lot, reach, SIDEWAYS)
+        found = seek(images, lot, reach, SIDEWAYS)
         in_a = lot.place(along, np.zeros(1))
         in_b = lot.place(along + found.along[:, None], found.across[:, None])
         place, moved = (in_a + in_b) / 2, in_b - in_a + lot.shift[..., None]
@@ -90,7 +91,7 @@ def _probe(best: Likeness) -> tuple[Cells, np.ndarray]:
 
 
 def _grown(
-    images: Particles, probed: np.ndarray, cores: np.ndarray, bands: np.ndarray, banks: np.ndarray
+    images: Tracers, probed: np.ndarray, cores: np.ndarray, bands: np.ndarray, banks: np.ndarray
 ) -> np.ndarray | None:
     """The field that strips match in the bands, bridged where they do not; None if nothing is left."""
     shift, known, random, before = probed.copy(), banks | cores, np.random.default_rng(0), 0
@@ -101,8 +102,8 @@ def _grown(
         near = ndimage.distance_transform_edt(~known) <= FRONT / images.step
         row, column = random.permutation(np.argwhere(bands & near))[:MOST_STRIPS].T
         strips = _strips(images, field, LAYER_REACH, (row, column), known if done else 1.0)
-        deformed = replace(images, pairs=[deform(a, b, field) for a, b in images.pairs])
-        found = match(deformed, strips, ALONG, ACROSS)
+        deformed = replace(images, pairs=[deform(a, b, field, images.step) for a, b in images.pairs])
+        found = seek(deformed, strips, ALONG, ACROSS)
         rest = strips.place(found.along[:, None], found.across[:, None])[..., 0] - strips.centre
         good = found.height > STRIP_HEIGHT
         shift[:, row, column] = np.where(good, field[:, row, column] + rest, probed[:, row, column])
@@ -116,7 +117,7 @@ def _grown(
     return _extended(images, shift, known, bands) if known.any() else None
 
 
-def _extended(images: Particles, shift: np.ndarray, known: np.ndarray, bands: np.ndarray) -> np.ndarray:
+def _extended(images: Tracers, shift: np.ndarray, known: np.ndarray, bands: np.ndarray) -> np.ndarray:
     """With the layers carried on through their gaps, and to the edges where particles enter and leave."""
     row, column = np.nonzero(bands & ~known)
     strips = _strips(images, _bridged(images, shift, known), BAND_REACH, (row, column), known)
@@ -135,7 +136,7 @@ def _median(votes: np.ndarray, cast: np.ndarray) -> tuple[np.ndarray, np.ndarray
     ), enough
 
 
-def _cells_at(images: Particles, places: np.ndarray) -> Cells:
+def _cells_at(images: Tracers, places: np.ndarray) -> Cells:
     """The cells nearest to (2, ...) x and y in pixels."""
     (height, width), (x, y) = images.pairs[0][0].shape, places + 0.5
     row, column = np.clip(y, 0, height - 1).astype(int), np.clip(x, 0, width - 1).astype(int)
@@ -143,7 +144,7 @@ def _cells_at(images: Particles, places: np.ndarray) -> Cells:
 
 
 def _strips(
-    images: Particles, planes: np.ndarray, reach: float, cells: Cells, weight: np.ndarray | float = 1.0
+    images: Tracers, planes: np.ndarray, reach: float, cells: Cells, weight: np.ndarray | float = 1.0
 ) -> Strips:
     """Through some cells, along the lines on which the (n, y, x) planes change least within `reach` px."""
     gy, gx = np.gradient([images.blurred(plane, images.step) for plane in planes], axis=(1, 2))
@@ -157,7 +158,7 @@ def _strips(
     return Strips(centre, angle, np.clip(bend, -1 / LENGTH, 1 / LENGTH), np.zeros(centre.shape))
 
 
-def _bridged(images: Particles, shift: np.ndarray, known: np.ndarray) -> np.ndarray:
+def _bridged(images: Tracers, shift: np.ndarray, known: np.ndarray) -> np.ndarray:
     """A smooth field through the known cells."""
     field = fill_nearest(shift, known)
     for reach in RELAXATIONS:

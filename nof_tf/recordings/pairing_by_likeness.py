@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from nof_tf.errors import InputError
-from nof_tf.imaging.likeness import CAP, TINY
+from nof_tf.imaging.match import CAP, TINY
 from nof_tf.imaging.normalise import normalise
 from nof_tf.imaging.peaks import find_peaks, peak_ratios
 from nof_tf.recordings.track import Track

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
-from scipy import ndimage
 
 from nof_tf.imaging.normalise import blur_nodes
+from nof_tf.imaging.regions import distance_to, fill_nearest, without_islands
 from nof_tf.losses.likeness import Likeness
 
 SEEN = 0.3  # of a node's pixels
@@ -56,11 +56,10 @@ def supported(likeness: Likeness, freedom: np.ndarray) -> np.ndarray:
         RIM + HOLE_REACH * best.radius / 2
     )  # what the holes took from the best fluid says nothing of another
     for group in (~unlike, ~unlike, unlike):
-        rest = seen & group & (_distance_to(accepted) > rim)
-        rest &= _distance_to(_distance_to(~rest) > NARROWEST) <= NARROWEST
+        rest = seen & group & (distance_to(accepted) > rim)
+        rest &= distance_to(distance_to(~rest) > NARROWEST) <= NARROWEST
         accepted |= _fluid(evidence, rest, FAINTEST * best.match, rim).region & (group | ~unlike)
-    distance, nearest = ndimage.distance_transform_edt(~seen, return_indices=True)
-    return accepted[*nearest] & (distance <= BEYOND_SEEN)
+    return fill_nearest(accepted, seen) & (distance_to(seen) <= BEYOND_SEEN)
 
 
 def beaten_by_rest(likeness: Likeness, at_rest: Likeness, distance: np.ndarray) -> np.ndarray:
@@ -91,11 +90,9 @@ def _fluid(evidence: "_Evidence", among: np.ndarray, least: float, rim: float) -
         return _Fluid(np.zeros_like(among))
     radius = HOLE_DEVIATIONS * deviation / (mean * (1 - HOLE_SHARE) * np.sqrt(np.pi))
     radius = float(np.clip(radius, *HOLE_RADII))
-    region = matching & (_distance_to(among) <= rim) & ~evidence.holes(among, mean, radius)
+    region = matching & (distance_to(among) <= rim) & ~evidence.holes(among, mean, radius)
     # A lone particle among holes is no region of this kind. It stays as evidence for a sparser one.
-    labels, _ = ndimage.label(region)
-    wide = np.bincount(labels.ravel()) > min(np.pi * (2 * radius) ** 2, region.sum() / 2)
-    return _Fluid(region & wide[labels], mean, radius)
+    return _Fluid(without_islands(region, min(np.pi * (2 * radius) ** 2, region.sum() / 2)), mean, radius)
 
 
 class _Evidence:
@@ -156,7 +153,7 @@ class _Evidence:
             for part in (self.match, self.likeness.usable)
         )
         centres = match < mean * (count - (1 - HOLE_SHARE) * np.sqrt(abs(count) * disc.sum())) - 1e-4
-        return _distance_to(centres) <= HOLE_REACH * radius
+        return distance_to(centres) <= HOLE_REACH * radius
 
     def of_fluid(self, matching: np.ndarray) -> tuple[float, float]:
         """The match of a node in the better part of this region, and its deviation."""
@@ -179,7 +176,3 @@ class _Evidence:
 def _sum_variance(values: np.ndarray) -> np.ndarray:
     """What each node adds to the variance of a sum of these values, with its neighbours' covariance."""
     return blur_nodes(values, REACHES[0]) ** 2 * (4 * np.pi * REACHES[0] ** 2)
-
-
-def _distance_to(marked: np.ndarray) -> np.ndarray:
-    return cv2.distanceTransform((~marked).astype(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_5)

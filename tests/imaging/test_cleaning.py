@@ -3,13 +3,16 @@
 import pickle
 from dataclasses import replace
 from functools import cache
+from itertools import pairwise
 
 import dirt
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from nof_tf.imaging.cleaning.plan import MOST_PAIRS, TRIAL_PAIRS, plan_cleaning
 from nof_tf.imaging.cleaning.words import by_camera, describe_cleaning
+from nof_tf.records import View
 from nof_tf.synthetic.particles import Particles
 from nof_tf.synthetic.scene import make_scene
 
@@ -81,7 +84,7 @@ def test_glints_are_capped():
 @pytest.mark.parametrize("count", [1, 6])
 def test_scratches_go_and_only_a_lone_pair_leaves_a_doubt(count):
     plain = clean(count, "uniform")
-    pairs = dirt.spoilt(plain, dirt.scratches())
+    pairs = dirt.spoilt(plain, dirt.scratches(brightness=150))
     view = pairs[0].views[0]
     cleaned = planned(pairs)(view)
     right = np.s_[:, 3 * SIZE // 4 :]
@@ -91,6 +94,25 @@ def test_scratches_go_and_only_a_lone_pair_leaves_a_doubt(count):
         assert cleaned.doubt[right].min() > 0.02 and not cleaned.doubt[:, : SIZE // 8].any()
     else:
         assert cleaned.doubt is None
+
+
+def test_a_lone_pair_is_not_parted_where_its_particles_are_followed_anyway():
+    assert planned(dirt.spoilt(clean(1, "uniform"), dirt.scratches(brightness=80))).numbers() == {}
+
+
+@pytest.mark.parametrize("length, displacement", [(9, 1.0), (13, 2.0), (25, 3.0)])
+@pytest.mark.parametrize("count", [1, 2, 4])
+def test_streaks_that_move_less_than_their_length_are_no_background_and_no_stripes(
+    length, displacement, count
+):
+    def streak(image):
+        return np.minimum(ndimage.uniform_filter1d(image, length) * length / 3, 255)
+
+    random, first = np.random.default_rng(0), clean(seeding=0.006, diameter=4)[0].views[0].a
+    frames = [streak(ndimage.shift(first, (0, n * displacement), mode="wrap")) for n in range(count + 1)]
+    flicker = [1 + 2 * ndimage.gaussian_filter(random.standard_normal(first.shape), 2) for _ in frames]
+    views = [View(*pair) for pair in pairwise(np.float32(frames) * np.float32(flicker))]
+    assert plan_cleaning(views.__getitem__, count).numbers().keys() <= {"cleaned_glints"}
 
 
 def test_masked_pixels_take_no_part():

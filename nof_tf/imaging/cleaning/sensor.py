@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
-import cv2
 import numpy as np
 from scipy import ndimage
 
-from nof_tf.imaging.cleaning.step import DEVIATIONS_PER_MEDIAN, TINY, Step, Window, exposures, high_pass
-from nof_tf.imaging.cleaning.trial import try_steps
+from nof_tf.imaging.cleaning.step import Step, Window, exposures
+from nof_tf.imaging.cleaning.trial import best_of
+from nof_tf.imaging.match import TINY
+from nof_tf.imaging.noise import deviation, lone_pixels, mended
+from nof_tf.imaging.normalise import band_pass
 from nof_tf.records import View
 
 LEVEL_SCALE = 8.0  # px; what is wider is lighting, which the fit ignores anyway
@@ -17,13 +19,8 @@ LEVEL_CLIP = 1.5  # deviations; particles beyond it count no more than noise doe
 LEAST_LEVEL_SHARE = 0.01  # of the variance; a weaker pattern moves no vector by a hundredth of a pixel
 LEAST_LEVEL_LIKENESS = 0.75  # of the levels in the image's two halves; particles give 0, fanning stripes 0.6
 MOST_LINES = 1024  # looked at in the test for levels, to bound its time
-HOT_DEVIATIONS = 4.0  # of the noise, over all four neighbours, in most of the frames looked at
-HOT_OVER_NEIGHBOURS = 3.0  # a particle lights its neighbours too, and a hot pixel does not
 HOT_OVER_CHANCE = 5.0  # times as many as tiny particles give by falling on one pixel in each frame
 LEAST_HOT_SHARE = 2e-5  # of the pixels; the fit's robust weights deal with fewer
-LEAST_GAIN = 1.03  # both tests are specific, so the match need only confirm them
-
-_NEIGHBOURS = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]], np.uint8)
 
 
 @dataclass(frozen=True)
@@ -35,7 +32,7 @@ class Levels:
 
     def apply(self, image: np.ndarray, mask: np.ndarray | None, exposure: int) -> np.ndarray:
         for _ in range(2):  # the first levels are clipped along with the particles
-            image = image - _levels(high_pass(image, mask, LEVEL_SCALE), mask, self.axis)
+            image = image - _levels(band_pass(image, mask, 0, LEVEL_SCALE), mask, self.axis)
         return image
 
     def within(self, window: Window) -> Self:
@@ -53,10 +50,7 @@ class HotPixels:
     columns: np.ndarray
 
     def apply(self, image: np.ndarray, mask: np.ndarray | None, exposure: int) -> np.ndarray:
-        mended = image.copy()
-        around = cv2.filter2D(image, -1, _NEIGHBOURS / np.float32(4))
-        mended[self.rows, self.columns] = around[self.rows, self.columns]
-        return mended
+        return mended(image, (self.rows, self.columns))
 
     def within(self, window: Window) -> Self:
         down, across = window
@@ -75,28 +69,26 @@ def plan_levels(views: Sequence[View], axis: int) -> Step | None:
         first = max(0, (image.shape[axis] - MOST_LINES) // 2)
         part = (slice(None),) * axis + (slice(first, first + MOST_LINES),)
         hidden = np.zeros(image[part].shape, bool) if mask is None else mask[part]
-        detail = high_pass(image[part], None if mask is None else hidden, LEVEL_SCALE)
+        detail = band_pass(image[part], None if mask is None else hidden, 0, LEVEL_SCALE)
         halves = zip(np.array_split(detail, 2, axis), np.array_split(hidden, 2, axis), strict=True)
         one, other = (_levels(*half, axis).ravel() for half in halves)
         common = float(np.mean(one * other))
         if common > LEAST_LEVEL_LIKENESS * np.mean(one**2 + other**2) / 2:
             shares.append(common / (float(detail.var()) + TINY))
     share = max(shares, default=0.0)
-    return (
-        try_steps(views, [Levels(axis, share)]).if_either(LEAST_GAIN) if share > LEAST_LEVEL_SHARE else None
-    )
+    return best_of(views, [Levels(axis, share)]) if share > LEAST_LEVEL_SHARE else None
 
 
 def plan_hot_pixels(views: Sequence[View]) -> Step | None:
     """Pixels that stand alone above or below their neighbours in most frames, if chance gives far fewer."""
-    excess = [_lone(*exposure) for view in views for exposure in exposures(view)]
+    excess = [lone_pixels(*exposure) for view in views for exposure in exposures(view)]
     most = len(excess) // 2 + 1
     hot = np.sum(excess, axis=0, dtype=np.uint8) >= most
     apart = [np.roll(one, 3 * place, axis=1) for place, one in enumerate(excess)]
     chance = np.count_nonzero(np.sum(apart, axis=0, dtype=np.uint8) >= most)
     if np.count_nonzero(hot) <= max(HOT_OVER_CHANCE * (chance + 1), LEAST_HOT_SHARE * hot.size):
         return None
-    return try_steps(views, [HotPixels(*np.nonzero(hot))]).if_either(LEAST_GAIN)
+    return best_of(views, [HotPixels(*np.nonzero(hot))])
 
 
 def _levels(detail: np.ndarray, mask: np.ndarray | None, axis: int) -> np.ndarray:
@@ -106,24 +98,6 @@ def _levels(detail: np.ndarray, mask: np.ndarray | None, axis: int) -> np.ndarra
     level = detail.sum(axis, keepdims=True) / count
     for _ in range(3):
         rest = (detail - level) * seen
-        limit = LEVEL_CLIP * _deviation(rest, mask)
+        limit = LEVEL_CLIP * deviation(rest, mask)
         level = level + np.clip(rest, -limit, limit).sum(axis, keepdims=True) / count
     return level - ndimage.gaussian_filter1d(level, LEVEL_SCALE, 1 - axis)
-
-
-def _lone(image: np.ndarray, mask: np.ndarray | None) -> np.ndarray:
-    """Where a pixel is far outside the range of its four neighbours, which are themselves as usual."""
-    high, low = cv2.dilate(image, _NEIGHBOURS), cv2.erode(image, _NEIGHBOURS)
-    excess = np.maximum(image - high, low - image)
-    kernel = np.array([1, -2, 1], np.float32)
-    noise = _deviation(cv2.sepFilter2D(image, -1, kernel, kernel), mask) / 6
-    raised = cv2.blur(image, (3, 3)) * 9 - image
-    ring = (cv2.blur(image, (5, 5)) * 25 - raised - image) / 16
-    lone = excess > np.maximum(HOT_DEVIATIONS * noise, HOT_OVER_NEIGHBOURS * abs(raised / 8 - ring))
-    lone &= excess > high - low
-    return lone if mask is None else lone & ~mask
-
-
-def _deviation(values: np.ndarray, mask: np.ndarray | None) -> float:
-    some = values[::3, ::3] if mask is None else values[::3, ::3][~mask[::3, ::3]]
-    return DEVIATIONS_PER_MEDIAN * float(np.median(abs(some))) if some.size else 0.0

@@ -8,33 +8,37 @@ import numpy as np
 from scipy import ndimage
 
 from nof_tf.imaging.cleaning.step import (
-    CELL,
+    BLOCK,
     Step,
     Window,
-    cells_of,
+    blocks_of,
     cleaned,
     cropped,
     exposures,
-    high_pass,
+    from_blocks,
     tiles,
-    to_pixels,
+    to_blocks,
 )
-from nof_tf.imaging.cleaning.trial import agreement, find_shift, moved, particle_deviation
-from nof_tf.imaging.normalise import blur
+from nof_tf.imaging.cleaning.trial import REACH, at_rest, followed, gain
+from nof_tf.imaging.match import SAME, TINY, Match, Tracers
+from nof_tf.imaging.normalise import FINEST, band_pass, blur
+from nof_tf.imaging.regions import without_islands
+from nof_tf.imaging.warp import deform, moved
 from nof_tf.records import View
 
 TILE = 768  # px; matched at once, which bounds the memory
-POOL = 1.0  # cells; the deviation of the window in which each place is judged
-LEAST_LIKENESS = 0.2  # of two frames as they stand; chance gives about 0.05 in such a window
-GOOD_MATCH = 0.93  # one pair that matches so well as one layer cannot be split into two any better
+LEAST_LIKENESS = 0.2  # of two frames as they stand; chance gives about 0.05
+GOOD_MATCH = 0.93  # a lone pair that matches so well as one layer is not worth the time of a trial
 LEAST_MATCH = 0.3  # of what remains; matching noise alone reaches about 0.15
-MOVING_CELLS = 5  # the side of a square of which most cells must match; two stray particles match in one
-CLEAR_GAIN = 0.75  # of the unexplained energy remains, in a place that surely has two layers
-BROAD_POOL, BROAD_GAIN = 2.5, 0.9  # likewise for a faint layer, which shows only in a wider window
+MOVING_BLOCKS = 5  # the side of a square of which most blocks must match; two stray particles match in one
+# Two true layers know nothing of each other. But take what they share from a dash that moves less than its
+# length, and its tail seems to jump to its head, passing just over the "still" middle.
+MOST_KINSHIP, KINSHIP_REACH = 0.33, 24.0  # a correlation, of about 0.1 or 0.6; and px
+CLEAR_GAIN = 1.25  # in a place that surely has two layers
+BROAD_REACH, BROAD_GAIN = 2.5, 1.08  # likewise for a faint layer, which shows only over so many blocks
 HARMLESS_PAIRS = 3  # the minimum of fewer takes so much of the particles that a faint layer is better left
-LEAST_CELLS = 12  # in such a place; fewer are chance
+LEAST_BLOCKS = 12  # in such a place; fewer are chance
 KEPT_NOISE = 0.68  # the share of the noise that remains when min(A, B) is subtracted: 1 - 1/π
-LEAST_LONE_SHIFT = 3.2  # particle deviations; less min(A, B), any slow particle seems to move nearly so far
 MANY_PAIRS = 6  # from here on the layer is the second lowest value, so that one dark frame does no harm
 LIGHTING = 16.0  # px; wider parts of the layer stay, so that its outline leaves no edge
 SEPARATIONS = 3  # of a lone pair into two layers, each with the motion that the last revealed
@@ -74,67 +78,66 @@ def plan_still_layer(views: Sequence[View], sample: Iterable[View]) -> Step | No
         return None
     lowest, pairs = (view, 1) if lone else _lowest(sample)
     layer = StillLayer(_common(lowest))  # a layer for each exposure would also take up what tells them apart
-    remains = np.full((2, *(-(-n // CELL) for n in view.a.shape)), np.inf, np.float32)
+    gains = np.zeros(to_blocks(view.a).shape, np.float32)
     shifts = []
-    for window, before in suspects:
-        shift, remains[:, *cells_of(window)] = _remains(
-            cropped(view, window), layer.within(window), before, pairs
-        )
+    for window in suspects:
+        shift, gains[blocks_of(window)] = _gain(cropped(view, window), layer.within(window), pairs)
         shifts.append(shift)
-    sure = _wide(remains[0] < CLEAR_GAIN) | _wide(remains[1] < BROAD_GAIN)
+    broad = np.exp(blur(np.log(np.where(gains > 0, gains, 1)), BROAD_REACH)) * (gains > 0)
+    broad *= pairs >= HARMLESS_PAIRS
+    sure = without_islands(gains > CLEAR_GAIN, LEAST_BLOCKS) | without_islands(
+        broad > BROAD_GAIN, LEAST_BLOCKS
+    )
     if not sure.any():
         return None
-    helped = ndimage.binary_propagation(sure, mask=remains.min(axis=0) < 1)
-    for (window, _), shift in zip(suspects, shifts, strict=True):
-        if lone and helped[cells_of(window)].any():
+    helped = ndimage.binary_propagation(sure, mask=np.maximum(gains, broad) > 1)
+    helped = ndimage.grey_closing(helped, MOVING_BLOCKS)  # gaps so small are chance too
+    for window, shift in zip(suspects, shifts, strict=True):
+        if lone and helped[blocks_of(window)].any():
             _separate(cropped(view, window), layer.within(window), shift)
-    weight = to_pixels(blur(helped.astype(np.float32), 0.5), view.a.shape)
+    weight = from_blocks(blur(helped.astype(np.float32), 0.5), view.a.shape)
     layers = layer.layers if lone else (lowest.a, lowest.b)
     for one, (_, mask) in zip(layers, exposures(view), strict=True):
-        one[:] = weight * high_pass(one, mask, LIGHTING)
-    doubt = weight * np.float32(LONE_DOUBT * particle_deviation(view)) if lone else None
+        one[:] = weight * band_pass(one, mask, 0, LIGHTING)
+    doubt = weight * np.float32(LONE_DOUBT * _particle_deviation(view)) if lone else None
     return StillLayer(layers, float(helped.mean()), doubt)
 
 
-def _suspects(views: Sequence[View]) -> Iterator[tuple[Window, np.ndarray]]:
-    """The tiles in which something may stand still beside what moves, and their unexplained energy."""
+def _suspects(views: Sequence[View]) -> Iterator[Window]:
+    """The tiles in which something is alike in two exposures far apart."""
     far = replace(views[0], b=views[-1].b, mask_b=views[-1].mask_b)
     for window in tiles(far.a.shape, TILE):
-        likeness = agreement(cropped(far, window), None).pooled(POOL).correlation
-        if _wide(alike := likeness > LEAST_LIKENESS).any():
-            part = cropped(views[0], window)
-            match = agreement(part, find_shift(part)).pooled(POOL)
-            if len(views) > 1 or _wide(alike & (match.correlation < GOOD_MATCH)).any():
-                yield window, match.unexplained
+        alike = at_rest(cropped(far, window)).correlation(REACH) > LEAST_LIKENESS
+        if without_islands(alike, LEAST_BLOCKS).any():
+            yield window
 
 
-def _remains(view: View, layer: StillLayer, before: np.ndarray, pairs: int) -> tuple[np.ndarray, np.ndarray]:
-    """The motion under the layer, and the share of the unexplained energy that subtracting it leaves.
-
-    The share comes twice, for a narrow and a broad window, and is infinite where nothing matches.
-    """
-    rest = cleaned(view, layer)
-    shift = find_shift(rest)
-    after = agreement(rest, shift)
-    before = np.minimum(
-        before, agreement(view, shift).pooled(POOL).unexplained
-    )  # the first match may be lost
-    share = after.pooled(POOL).unexplained / (before * (KEPT_NOISE if pairs == 1 else 1))
-    moving = ndimage.median_filter(after.correlation, MOVING_CELLS) > LEAST_MATCH
-    if pairs == 1:
-        moving &= np.hypot(*(blur(part, POOL) for part in shift)) > LEAST_LONE_SHIFT * particle_deviation(
-            view
-        )
-    broad = (
-        np.exp(blur(np.log(share) * moving, BROAD_POOL)) if pairs >= HARMLESS_PAIRS else np.ones_like(share)
-    )
-    return shift, np.where(moving, [share, broad], np.inf)
+def _gain(view: View, layer: StillLayer, pairs: int) -> tuple[np.ndarray, np.ndarray]:
+    """The motion under the layer, and the gain from subtracting it: 0 where no second layer moves."""
+    before = followed(view)
+    if pairs == 1 and not without_islands(before.correlation(REACH) < GOOD_MATCH, LEAST_BLOCKS).any():
+        return before.shift, np.zeros_like(before.shift[0])
+    after = followed(cleaned(view, layer))
+    moving = ndimage.median_filter(after.correlation(0), MOVING_BLOCKS) > LEAST_MATCH
+    moving &= _kinship(after, band_pass(layer.layers[0], view.mask_a)) < MOST_KINSHIP
+    lost = np.hypot(*(after.shift - before.shift)) > SAME
+    if pairs == 1:  # parting one pair costs accuracy, so it is for particles that would else be lost
+        moving &= without_islands(moving & lost, LEAST_BLOCKS).any()
+    return after.shift, moving * gain(before, after, KEPT_NOISE if pairs == 1 else 1)
 
 
-def _wide(cells: np.ndarray) -> np.ndarray:
-    """Only the connected regions that are too large to be chance."""
-    labels, _ = ndimage.label(cells)
-    return cells & (np.bincount(labels.ravel()) >= LEAST_CELLS)[labels]
+def _kinship(moving: Match, still: np.ndarray) -> np.ndarray:
+    """For each block, the correlation of the still layer with the moving one at mid-time."""
+    (pair,) = moving.images.pairs
+    both = np.add(*deform(pair[0], pair[1], moving.shift, BLOCK)), still
+    return abs(Tracers([both], BLOCK).compared(0 * moving.shift).correlation(KINSHIP_REACH))
+
+
+def _particle_deviation(view: View) -> float:
+    """The σ of a particle's image in px, from how steep the images are for their contrast."""
+    a = band_pass(view.a, view.mask_a)
+    steepness = (np.diff(a, axis=0).var() + np.diff(a, axis=1).var()) / (a.var() + TINY)
+    return float(np.sqrt(max(1 / (steepness + TINY) - FINEST**2, 0)))
 
 
 def _lowest(sample: Iterable[View]) -> tuple[View, int]:
@@ -154,19 +157,19 @@ def _lowest(sample: Iterable[View]) -> tuple[View, int]:
 
 
 def _balance(view: View) -> tuple[np.float32, np.float32]:
-    """The gain and offset that give B the brightness of A."""
+    """The factor and offset that give B the brightness of A."""
     a, b = (image if mask is None else image[~mask] for image, mask in exposures(view))
     if not (a.size and b.size and a.std() and b.std()):
         return np.float32(1), np.float32(0)
-    gain = a.std() / b.std()
-    return gain, a.mean() - gain * b.mean()
+    factor = a.std() / b.std()
+    return factor, a.mean() - factor * b.mean()
 
 
 def _common(view: View) -> tuple[np.ndarray, ...]:
     """All that A and B have in common, in the brightness of each exposure."""
-    gain, offset = _balance(view)
-    common = np.minimum(view.a, gain * view.b + offset)
-    return common, (common - offset) / gain
+    factor, offset = _balance(view)
+    common = np.minimum(view.a, factor * view.b + offset)
+    return common, (common - offset) / factor
 
 
 def _separate(view: View, layer: StillLayer, shift: np.ndarray) -> None:
@@ -175,14 +178,14 @@ def _separate(view: View, layer: StillLayer, shift: np.ndarray) -> None:
     This is the alternation of Szeliski, Avidan and Anandan (CVPR 2000): a particle is at least as bright as
     it shows in either exposure, and the still layer is at most what then remains of both.
     """
-    gain, offset = _balance(view)
-    a, b = view.a, gain * view.b + offset
+    factor, offset = _balance(view)
+    a, b = view.a, factor * view.b + offset
     floor = blur(ndimage.minimum_filter(blur(np.minimum(a, b), 1), DARK_WITHIN), DARK_WITHIN / 3)
     for _ in range(SEPARATIONS):
         still = np.minimum(a, b)
         for _ in range(SWEEPS):
-            in_a = np.maximum(a - still, moved(b - still, shift))
-            in_b = np.maximum(b - still, moved(a - still, -shift))
+            in_a = np.maximum(a - still, moved(b - still, shift, BLOCK))
+            in_b = np.maximum(b - still, moved(a - still, -shift, BLOCK))
             still = np.maximum(np.minimum(a - in_a, b - in_b), floor)
-        shift = find_shift(replace(view, a=a - still, b=b - still), shift)
-    layer.layers[0][:], layer.layers[1][:] = still, (still - offset) / gain
+        shift = followed(replace(view, a=a - still, b=b - still), shift).shift
+    layer.layers[0][:], layer.layers[1][:] = still, (still - offset) / factor

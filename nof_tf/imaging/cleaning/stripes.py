@@ -9,9 +9,11 @@ import cv2
 import numpy as np
 from scipy import fft, ndimage
 
-from nof_tf.imaging.cleaning.step import CELL, TINY, Step, Window, cells_of, exposures, local_mean, to_pixels
-from nof_tf.imaging.cleaning.trial import try_steps
-from nof_tf.imaging.normalise import normalise
+from nof_tf.imaging.cleaning.step import BLOCK, Step, Window, blocks_of, exposures, from_blocks
+from nof_tf.imaging.cleaning.trial import best_of
+from nof_tf.imaging.match import TINY
+from nof_tf.imaging.normalise import local_mean, normalise
+from nof_tf.imaging.warp import moved
 from nof_tf.records import View
 
 TILE = 128  # px; long enough to tell a stripe from a row of particles, short enough for a fan
@@ -24,7 +26,6 @@ LEAST_SHARE = 0.1  # of the tiles; fewer are the edge of a body or a reflection
 PASSES = (7, 6, 8)  # each doubles the reach along the stripes: deviations of 52, 26 and 105 px
 ACROSS = 16.0  # px; the lighting that is kept
 GAIN_FLOOR = 0.1  # of the usual deviation, so that the noise in a black stripe is not blown up
-LEAST_GAIN = 1.1  # the mean along a stripe takes a little of the particles too
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +36,8 @@ class Stripes:
     one laser to the other and flicker.
 
     Attributes:
-        direction: (2, cell rows, cell columns): the cosine and sine of twice the angle, with y down.
-        weight: for each cell, from 0 where there are no stripes to 1.
+        direction: (2, block rows, block columns): the cosine and sine of twice the angle, with y down.
+        weight: for each block, from 0 where there are no stripes to 1.
     """
 
     direction: np.ndarray
@@ -45,8 +46,8 @@ class Stripes:
     gain: bool
 
     def apply(self, image: np.ndarray, mask: np.ndarray | None, exposure: int) -> np.ndarray:
-        angle = np.arctan2(*(to_pixels(part, image.shape) for part in self.direction[::-1])) / 2
-        along = np.cos(angle), np.sin(angle)
+        angle = np.arctan2(*(from_blocks(part, image.shape) for part in self.direction[::-1])) / 2
+        along = np.array([np.cos(angle), np.sin(angle)])
         seen = np.ones_like(image) if mask is None else (~mask).astype(np.float32)
         share = np.maximum(self._smear(seen, along), 1e-3)
         lighting = local_mean(image, mask, ACROSS)
@@ -56,10 +57,10 @@ class Stripes:
             deviation = np.maximum(self._smear(abs(detail) * seen, along) / share, 0)
             usual = local_mean(deviation, mask, ACROSS)
             detail *= (1 + GAIN_FLOOR) * usual / (deviation + GAIN_FLOOR * usual + TINY)
-        return image + to_pixels(self.weight, image.shape) * (lighting + detail - image)
+        return image + from_blocks(self.weight, image.shape) * (lighting + detail - image)
 
     def within(self, window: Window) -> Self:
-        rows, columns = cells_of(window)
+        rows, columns = blocks_of(window)
         return replace(self, direction=self.direction[:, rows, columns], weight=self.weight[rows, columns])
 
     def numbers(self) -> dict[str, float]:
@@ -67,14 +68,10 @@ class Stripes:
         angle = float(np.degrees(np.arctan2(-sine, cosine)) / 2 % 180)
         return {"cleaned_stripes": float(self.weight.mean()), "cleaned_stripes_angle": angle}
 
-    def _smear(self, image: np.ndarray, along: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    def _smear(self, image: np.ndarray, along: np.ndarray) -> np.ndarray:
         """A bell-shaped sum along the stripes, by steps that double. Nothing comes from outside the image."""
-        rows, columns = image.shape
-        x, y = np.arange(columns, dtype=np.float32), np.arange(rows, dtype=np.float32)[:, None]
-        for reach in 2.0 ** np.arange(self.passes):
-            dx, dy = (np.float32(reach) * part for part in along)
-            ahead, behind = (cv2.remap(image, x + s * dx, y + s * dy, cv2.INTER_CUBIC) for s in (1, -1))
-            image = image / 2 + (ahead + behind) / 4
+        for reach in 2 ** np.arange(self.passes, dtype=np.float32):
+            image = image / 2 + (moved(image, reach * along) + moved(image, -reach * along)) / 4
         return image
 
 
@@ -95,17 +92,17 @@ def plan_stripes(views: Sequence[View]) -> Step | None:
     centres = tops + side / 2, lefts + side / 2
     direction = _direction_field(angle, np.where(striped, contrast - 1, 0), centres, shape)
     near = ndimage.binary_dilation(striped, np.ones((3, 3), bool)).astype(np.float32)
-    places = [np.interp(_cell_centres(n), c, np.arange(len(c))) for n, c in zip(shape, centres, strict=True)]
+    places = [np.interp(_block_centres(n), c, np.arange(len(c))) for n, c in zip(shape, centres, strict=True)]
     weight = ndimage.map_coordinates(near, np.meshgrid(*places, indexing="ij"), order=1)
     candidates = [Stripes(direction, weight, passes, gain) for gain in (True, False) for passes in PASSES]
-    return try_steps(views, candidates, weight).if_either(LEAST_GAIN)
+    return best_of(views, candidates, weight)
 
 
 def plan_upright_stripes(views: Sequence[View], axis: int) -> Step | None:
     """Stripes along columns (axis 0) or rows (axis 1), of which levelling has left only the contrast."""
-    weight = np.ones([len(_cell_centres(n)) for n in views[0].a.shape], np.float32)
+    weight = np.ones([len(_block_centres(n)) for n in views[0].a.shape], np.float32)
     direction = np.stack([weight * (2 * axis - 1), weight * 0])
-    return try_steps(views, [Stripes(direction, weight, max(PASSES), gain=True)]).if_either(LEAST_GAIN)
+    return best_of(views, [Stripes(direction, weight, max(PASSES), gain=True)])
 
 
 def _direction(views: Sequence[View], window: Window) -> tuple[float, float]:
@@ -137,14 +134,14 @@ def _polar(side: int) -> tuple[np.ndarray, ...]:
     return tuple(part.astype(np.float32) for part in parts)
 
 
-def _cell_centres(length: int) -> np.ndarray:
-    return (np.arange(-(-length // CELL)) + 0.5) * CELL
+def _block_centres(length: int) -> np.ndarray:
+    return (np.arange(-(-length // BLOCK)) + 0.5) * BLOCK
 
 
 def _direction_field(
     angle: np.ndarray, trust: np.ndarray, centres: tuple[np.ndarray, np.ndarray], shape: tuple[int, ...]
 ) -> np.ndarray:
-    """The direction in each cell, by robust local planes through the tiles', which follow a fan."""
+    """The direction in each block, by robust local planes through the tiles', which follow a fan."""
     kept = trust > 0
     reach = max(TILE, *(np.diff(c).max(initial=0) for c in centres))
     tiles = np.stack(np.meshgrid(*centres, indexing="ij"), axis=-1)[kept] / reach
@@ -164,6 +161,6 @@ def _direction_field(
     for _ in range(4):
         miss = np.angle(doubled * np.exp(-1j * fitted(tiles, weight))) / 2
         weight = trust / (1 + (miss / np.radians(2)) ** 2)
-    rows, columns = (_cell_centres(n) / reach for n in shape)
+    rows, columns = (_block_centres(n) / reach for n in shape)
     field = np.array([fitted(np.column_stack([np.full_like(columns, y), columns]), weight) for y in rows])
     return np.stack([np.cos(field), np.sin(field)]).astype(np.float32)

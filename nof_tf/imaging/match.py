@@ -1,18 +1,21 @@
-"""Where a displacement makes two exposures alike, measured against what chance would give."""
+"""How well a displacement carries A onto B: the score that judges every cleaning step and every start.
 
-from collections.abc import Sequence
+The finished fit is judged by `losses/likeness.py` instead, which must see through the cameras, and needs the
+directions of the gradients to tell a particle from an edge.
+"""
+
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
 import cv2
 import numpy as np
-from scipy import fft, ndimage
 
-from nof_tf.imaging.correlation import PASSES, Pairs, deform
-from nof_tf.imaging.normalise import blur
+from nof_tf.imaging.correlation import PASSES, Pairs, correlation_planes
+from nof_tf.imaging.normalise import band_pass, blur
+from nof_tf.imaging.regions import without_islands
+from nof_tf.imaging.warp import deform, to_cells
 
-FINEST, COARSEST = 0.7, 4  # px: the blur that removes noise, and the reach of the mean that removes halos
 CAP = 1.5  # deviations; uncapped, two bright particles that meet by chance outvote all the others
 SAMPLE = 128  # px, the side of the patch in which the grain is measured
 LONGEST_LAG = 8  # px; beyond it a particle image's autocorrelation is noise
@@ -24,50 +27,60 @@ CLEAR = 6.0  # chance deviations; the window is as wide as a typical match needs
 MATCHED_SHARE = 0.6  # of the typical correlation
 FITTED_CHANCE = 3.0  # deviations of the smallest window, which picks its best peak even in unrelated images
 LEAST_ISLAND = 40  # times the window's σ²; chance makes smaller patches of good or bad correlation
+SAME = 1.0  # px; the fit corrects a smaller difference between two displacements by itself
 TINY = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Particles:
+class Tracers:
     """Pairs of images with only the particles left in them, and zero where masked.
 
     Attributes:
         step: the side in pixels of the cells on which displacements are given.
-        grain: the area in px² that gives one independent sample. In a periodic pattern it is large.
     """
 
     pairs: Pairs
     step: int
-    grain: float
 
     @classmethod
-    def of(cls, pairs: Pairs, step: int) -> Self:
-        filtered = [[_particles(image) for image in pair] for pair in pairs]
-        return cls(filtered, step, _grain(filtered[0]))
+    def capped(cls, pairs: Pairs, step: int) -> Self:
+        """From normalised images."""
+        return cls([[np.clip(band_pass(i), -CAP, CAP) * (i != 0) for i in pair] for pair in pairs], step)
+
+    @cached_property
+    def grain(self) -> float:
+        """The area in px² that gives one independent sample. In a periodic pattern it is large.
+
+        It is the sum of the product of the two autocorrelations, in the patch where A has most contrast.
+        """
+        pair = self.pairs[0]
+        corners = np.mgrid[: pair[0].shape[0] : SAMPLE, : pair[0].shape[1] : SAMPLE].reshape(2, -1).T
+        patches = [np.s_[top : top + SAMPLE, left : left + SAMPLE] for top, left in corners]
+        patch = max(patches, key=lambda one: cv2.norm(pair[0][one]))
+        a, b = (correlation_planes([(image[patch],) * 2], (SAMPLE, SAMPLE)) for image in pair)
+        lags = np.arange(-LONGEST_LAG, LONGEST_LAG + 1)
+        return max(1.0, float((a * b)[np.ix_(lags, lags)].sum() / (a[0, 0] * b[0, 0] + TINY)))
 
     def chance(self, area: float) -> float:
         """The deviation of the correlation of unrelated images over so many px²."""
         return float(np.sqrt(self.grain / (area * len(self.pairs))))
 
-    def cells(self, image: np.ndarray) -> np.ndarray:
-        return cv2.resize(image, None, fx=1 / self.step, fy=1 / self.step, interpolation=cv2.INTER_AREA)
-
     def blurred(self, cells: np.ndarray, reach: float) -> np.ndarray:
-        """`reach` is σ in pixels."""
-        return blur(np.asarray(cells, np.float32), reach / self.step)
+        """`reach` is σ in pixels, or 0 to leave the cells as they are."""
+        return blur(np.asarray(cells, np.float32), reach / self.step) if reach else cells
 
-    def compared(self, shift: np.ndarray) -> "Likeness":
+    def compared(self, shift: np.ndarray, how: int = cv2.INTER_LINEAR) -> "Match":
         sums = np.zeros((4, *shift.shape[1:]), np.float32)
         for pair in self.pairs:
-            a, b = deform(pair[0], pair[1], shift)
+            a, b = deform(pair[0], pair[1], shift, self.step, how)
             both = ((a != 0) & (b != 0)).astype(np.float32)
             a, b = a * both, b * both
-            sums += [self.cells(a * b), self.cells(a * a), self.cells(b * b), self.cells(both)]
-        return Likeness(self, shift, sums / len(self.pairs))
+            sums += [to_cells(product, self.step) for product in (a * b, a * a, b * b, both)]
+        return Match(self, shift, sums / len(self.pairs))
 
 
 @dataclass(frozen=True, eq=False)
-class Likeness:
+class Match:
     """How well one displacement matches the images.
 
     Attributes:
@@ -75,7 +88,7 @@ class Likeness:
         sums: the cells' means of A·B, A² and B² at mid-time, and the share of each that both images show.
     """
 
-    images: Particles
+    images: Tracers
     shift: np.ndarray
     sums: np.ndarray
 
@@ -83,6 +96,16 @@ class Likeness:
         """Under a Gaussian window whose σ is `reach` pixels."""
         ab, aa, bb = (self.images.blurred(part, reach) for part in self.sums[:3])
         return ab / np.sqrt(aa * bb + TINY)
+
+    def shared(self, reach: float) -> np.ndarray:
+        """The energy that A and B have in common."""
+        return self.images.blurred(self.sums[0], reach)
+
+    def unexplained(self, reach: float) -> np.ndarray:
+        """The energy that they do not. A dimmer B is no mismatch."""
+        ab, aa, bb = self.sums[:3]
+        balance = np.sqrt((bb.mean() + TINY) / (aa.mean() + TINY))
+        return np.maximum(self.images.blurred((aa * balance + bb / balance) / 2 - ab, reach), TINY)
 
     def over(self, labels: np.ndarray, count: int) -> np.ndarray:
         """The correlation over each region of cells, labelled 0 to `count`."""
@@ -122,21 +145,6 @@ class Likeness:
 
     def large(self, cells: np.ndarray) -> np.ndarray:
         """Without the patches that are small enough to be chance."""
-        labels, _ = ndimage.label(cells)
-        least = min(LEAST_ISLAND * (self.reach / self.images.step) ** 2, cells.size / 8)
-        return cells & (np.bincount(labels.ravel()) >= least)[labels]
-
-
-def _particles(image: np.ndarray) -> np.ndarray:
-    band = blur(image, FINEST) - cv2.blur(image, (2 * COARSEST + 1,) * 2)
-    return np.clip(band, -CAP, CAP).astype(np.float32) * (image != 0)
-
-
-def _grain(pair: Sequence[np.ndarray]) -> float:
-    """The sum of the product of the two autocorrelations, in the patch where A has most contrast."""
-    corners = np.mgrid[: pair[0].shape[0] : SAMPLE, : pair[0].shape[1] : SAMPLE].reshape(2, -1).T
-    patches = [np.s_[top : top + SAMPLE, left : left + SAMPLE] for top, left in corners]
-    patch = max(patches, key=lambda one: cv2.norm(pair[0][one]))
-    a, b = (fft.irfft2(abs(fft.rfft2(image[patch], (SAMPLE, SAMPLE))) ** 2) for image in pair)
-    lags = np.arange(-LONGEST_LAG, LONGEST_LAG + 1)
-    return max(1.0, float((a * b)[np.ix_(lags, lags)].sum() / (a[0, 0] * b[0, 0] + TINY)))
+        return without_islands(
+            cells, min(LEAST_ISLAND * (self.reach / self.images.step) ** 2, cells.size / 8)
+        )

@@ -1,0 +1,21 @@
+"""Small operations on maps of yes and no."""
+
+import cv2
+import numpy as np
+from scipy import ndimage
+
+
+def without_islands(marked: np.ndarray, least: float) -> np.ndarray:
+    """Only the connected regions that have at least so many elements."""
+    labels, _ = ndimage.label(marked)
+    return marked & (np.bincount(labels.ravel()) >= least)[labels]
+
+
+def distance_to(marked: np.ndarray) -> np.ndarray:
+    return cv2.distanceTransform((~marked).astype(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_5)
+
+
+def fill_nearest(values: np.ndarray, trusted: np.ndarray) -> np.ndarray:
+    """Each of the (..., y, x) values that is not trusted takes the nearest one that is."""
+    rows, columns = ndimage.distance_transform_edt(~trusted, return_distances=False, return_indices=True)
+    return values[..., rows, columns]

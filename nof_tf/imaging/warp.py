@@ -1,0 +1,39 @@
+"""Moving images along a displacement with OpenCV, for whatever must judge them without TensorFlow.
+
+The fit has a warp of its own in `sampling.py`: it needs B-splines, gradients and a camera.
+"""
+
+import cv2
+import numpy as np
+
+
+def to_cells(image: np.ndarray, step: int) -> np.ndarray:
+    """The mean of each square of `step` pixels. Cells that overhang the image count its mirror image."""
+    rows, columns = image.shape
+    if rows % step or columns % step:
+        image = cv2.copyMakeBorder(image, 0, -rows % step, 0, -columns % step, cv2.BORDER_REFLECT)
+    return cv2.resize(image, None, fx=1 / step, fy=1 / step, interpolation=cv2.INTER_AREA)
+
+
+def from_cells(cells: np.ndarray, step: int, shape: tuple[int, ...]) -> np.ndarray:
+    """Linear interpolation from the cells' centres to the pixels of an image of this shape."""
+    cells = np.asarray(cells, np.float32)
+    return cells if step == 1 else cv2.resize(cells, None, fx=step, fy=step)[: shape[0], : shape[1]]
+
+
+def moved(image: np.ndarray, shift: np.ndarray, step: int = 1, how: int = cv2.INTER_CUBIC) -> np.ndarray:
+    """The image read at each pixel's place plus `shift`, and zero where that lies outside it.
+
+    `shift` is (2, y, x), in pixels along columns and along rows, on cells of `step` pixels.
+    """
+    rows, columns = image.shape
+    x, y = (from_cells(part, step, image.shape) for part in shift)
+    x, y = x + np.arange(columns, dtype=np.float32), y + np.arange(rows, dtype=np.float32)[:, None]
+    return cv2.remap(image, x, y, how)
+
+
+def deform(
+    a: np.ndarray, b: np.ndarray, shift: np.ndarray, step: int, how: int = cv2.INTER_LINEAR
+) -> list[np.ndarray]:
+    """Both exposures at mid-time, for a displacement from A to B as `moved` takes it."""
+    return [moved(a, -shift / 2, step, how), moved(b, shift / 2, step, how)]
