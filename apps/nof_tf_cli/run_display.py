@@ -75,14 +75,14 @@ def print_summary(summary: Summary, seconds: float) -> None:
     if cleaning := describe_cleaning(summary.chosen):
         say(f"Cleaning: {cleaning}. --background none turns it off.")
     if wall := describe_wall(summary.chosen):
-        say(wall + (f" Its shear is valid at {summary.wall_valid_share:.1%} of the points."))
+        say(f"{wall} Its shear is valid at {summary.wall_valid_share:.1%} of the points.")
     if own := {
         name: value for name, value in summary.chosen.items() if not name.startswith((PREFIX, "wall_shift"))
     }:
         values = ", ".join(f"{name.replace('_', ' ')} {value:.3g}" for name, value in own.items())
-        say(f"The fit's own values{' (medians)' * (steps > 1)}: {values}.")
-    share = {text: f" ({count} of {steps} fields)" * (steps > 1) for text, count in summary.warnings.items()}
-    _list([f"Warning{part}: {text}" for text, part in share.items()])
+        say(f"The fit's own values{' (medians)' if steps > 1 else ''}: {values}.")
+    label = "Warning ({} of {} fields)" if steps > 1 else "Warning"
+    _list([f"{label.format(count, steps)}: {text}" for text, count in summary.warnings.items()])
     say(f"Wrote {', '.join(map(str, summary.files))}")
     _list([f"Error: {cause}" for cause in summary.unreadable])
     if summary.unreadable:

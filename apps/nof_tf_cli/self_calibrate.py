@@ -43,6 +43,7 @@ def command(
 
     from nof_tf.calibration.self_calibration import self_calibrate
     from nof_tf.cameras.rig_file import check_rig_output, write_rig
+    from nof_tf.recordings.description import counted
     from nof_tf.recordings.recording import open_recording
 
     check_rig_output(output, overwrite)
@@ -63,7 +64,7 @@ def command(
     found = self_calibrate(rig, read, recording.label(0))
     write_rig(found.sheet.move(recording.full_rig or rig), output)
     spread = f" of {total}, evenly spread; --pairs chooses others" if used < total else ""
-    say(f"Matched {len(rig.cameras)} cameras over {used} pair{'s' * (used > 1)}{spread}.")
+    say(f"Matched {len(rig.cameras)} cameras over {counted(used, 'pair')}{spread}.")
     _print(found, rig.pixel_size)
     say(f"Wrote {output}. Pass it to `nof-tf process` as --calib.")
     for warning in found.warnings:

@@ -13,6 +13,7 @@ from nof_tf.errors import InputError
 from nof_tf.readers.choice import choose_parts, split_choices
 from nof_tf.readers.discovery import find_files, natural_order
 from nof_tf.readers.images import read_header, read_image
+from nof_tf.recordings.description import counted
 
 _NUMBER = re.compile(r"(-|minus|neg|(?<![a-y])m)?(\d+(?:[.p]\d+)?)[ _]?(mm)?")
 
@@ -59,11 +60,7 @@ def at_positions(images: list[PlateImage], z_mm: Sequence[float] | None) -> list
         z_mm = [0.0]
     if z_mm is None or len(z_mm) != len(images):
         names = ", ".join(image.label for image in images[:8]) + (", …" if len(images) > 8 else "")
-        given = (
-            "no `z_mm=` is given"
-            if z_mm is None
-            else f"`z_mm=` has {len(z_mm)} value{'s' * (len(z_mm) != 1)}"
-        )
+        given = "no `z_mm=` is given" if z_mm is None else f"`z_mm=` has {counted(len(z_mm), 'value')}"
         raise InputError(
             f"There are {len(images)} plate images ({names}) but {given}. Give the plate's position in each, "
             "in millimetres, as in `z_mm=[-3, 0, 3]`; for a hand-held board, give `sheet_view=` instead."

@@ -3,7 +3,7 @@
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -11,26 +11,8 @@ from filelock import FileLock, Timeout
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import atomic_write
 from nof_tf.records import Mark
-from nof_tf.results.tasks import Hint, Outcome, RunFolder, read_json, write_json
-
-
-@dataclass(frozen=True)
-class Pilot:
-    """What the pilots chose, and the L-curve behind it if any.
-
-    Attributes:
-        tried: the number of the first frame of each task that was tried.
-        basis: a digest of each pair that the choice rests on.
-    """
-
-    hint: Hint = field(default_factory=dict)
-    l_curve: list[tuple[float, float, float]] = field(default_factory=list)
-    tried: list[int] = field(default_factory=list)
-    basis: list[str] = field(default_factory=list)
-
-    @property
-    def has_curve(self) -> bool:
-        return bool(self.l_curve) and "penalty_weight" in self.hint
+from nof_tf.results.record import Pilot
+from nof_tf.results.tasks import Outcome, RunFolder, read_json, write_json
 
 
 class Checkpoint(RunFolder):

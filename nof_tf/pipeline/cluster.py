@@ -12,8 +12,8 @@ from typing import Any
 from distributed import Client, KilledWorker, WorkerPlugin, as_completed, get_worker
 from distributed.utils import silence_logging_cmgr
 
-from nof_tf import _version
 from nof_tf.errors import InputError
+from nof_tf.pipeline.identity import release
 from nof_tf.pipeline.local_cluster import local_cluster
 from nof_tf.pipeline.quiet import is_our_process, silence_tensorflow
 from nof_tf.pipeline.serial import Keep, Runner
@@ -40,7 +40,7 @@ def cluster_runner(
         except (ImportError, RuntimeError) as error:
             raise InputError(
                 f"The cluster at {scheduler} cannot load the run ({error}). "
-                f"Install nof-tf {_version.VERSION} for its scheduler and workers."
+                f"Install {release()} for its scheduler and workers."
             ) from error
         stack.callback(_withdraw, client, shared.name)
         if not client.nthreads():
@@ -53,16 +53,16 @@ class _SharedJob(WorkerPlugin):
 
     def __init__(self, job: Job, quiet: bool = False) -> None:
         self.quiet = quiet
-        self.job, self.version, self.name = job, _version.VERSION, f"nof-tf-{uuid.uuid4().hex}"
+        self.job, self.release, self.name = job, release(), f"nof-tf-{uuid.uuid4().hex}"
 
 
 def _work(name: str, indices: range, hint: Hint | None) -> Outcome:
     worker = get_worker()
     shared = worker.plugins[name]
-    if shared.version != _version.VERSION:
+    if shared.release != release():
         raise InputError(
-            f"The worker at {worker.address} has nof-tf {_version.VERSION}, and this is {shared.version}. "
-            "Install the same version on both."
+            f"The worker at {worker.address} has {release()}, and this is {shared.release}. "
+            "Install the same on both, and start the workers again."
         )
     if shared.quiet:
         silence_tensorflow()

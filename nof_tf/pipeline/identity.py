@@ -1,50 +1,68 @@
-"""What every pair of a run rests on. If any of it changes, no earlier work can be kept."""
+"""Telling whether earlier work, or a worker, belongs to this run."""
 
+import hashlib
 import json
-from typing import Any
+from functools import cache
+from pathlib import Path
 
 from nof_tf import _version
-from nof_tf.recordings.fingerprints import digest, shared_images
+from nof_tf.recordings.fingerprints import DIGITS, digest, shared_images
 from nof_tf.recordings.recording import Recording
+from nof_tf.results.record import Identity
 from nof_tf.settings import Settings
 
-Identity = dict[str, Any]
+# These packages have no say in a fitted vector. All others count, so a new one cannot be forgotten.
+BESIDE_THE_FIT = ("analysis", "calibration", "exporting", "setup", "synthetic", "viewing")
+
+
+@cache
+def code_digest(package: Path = Path(_version.__file__).parent) -> str:
+    """Of the source between the image files and the result, whatever the system's paths and line ends."""
+    total = hashlib.sha256()
+    for name in sorted(path.relative_to(package).as_posix() for path in package.rglob("[!.]*.py")):
+        if name.partition("/")[0] not in BESIDE_THE_FIT:
+            total.update(b"\0".join([name.encode(), *(package / name).read_bytes().splitlines(), b""]))
+    return total.hexdigest()[:DIGITS]
+
+
+def release() -> str:
+    """This installation, as messages name it."""
+    return f"nof-tf {_version.VERSION} (code {code_digest()})"
 
 
 def run_identity(recording: Recording, settings: Settings) -> Identity:
-    """As JSON would give it back."""
     schedule, source = recording.schedule, recording.source
     rate = schedule.rate if settings.time_resolved else None  # other fits do not depend on it
-    identity = {
-        "version": _version.VERSION,
-        "settings": settings.to_dict(),
-        "cameras": digest(recording.full_rig, recording.windows),
-        "timing": digest(schedule.sequence, schedule.stride, recording.dt, recording.time_unit, rate),
-        "cleaning": digest(source.auto_mask, source.auto_clean),
-        "images": {role: content for role, (_, content) in shared_images(recording).items()},
-    }
-    return json.loads(json.dumps(identity))
+    return Identity(
+        version=_version.VERSION,
+        code=code_digest(),
+        settings=json.loads(json.dumps(settings.to_dict())),
+        cameras=digest(recording.full_rig, recording.windows),
+        timing=digest(schedule.sequence, schedule.stride, recording.dt, recording.time_unit, rate),
+        cleaning=digest(source.auto_mask, source.auto_clean),
+        images={role: content for role, (_, content) in shared_images(recording).items()},
+    )
 
 
 def difference(stored: Identity, wanted: Identity, recording: Recording) -> str | None:
     """How an earlier run differs from this one, in words that follow "an unfinished run"."""
-    if stored.keys() != wanted.keys():
-        return "whose record is missing or damaged"
-    if stored["version"] != wanted["version"]:
-        return f"from nof-tf {stored['version']}"
+    if stored.version != wanted.version:
+        return f"from nof-tf {stored.version}"
+    if stored.code != wanted.code:
+        return f"from before the code of nof-tf {stored.version} was changed"
     changes = [
-        f"`{name}=` was {json.dumps(stored['settings'].get(name))} and is now {json.dumps(value)}"
-        for name, value in wanted["settings"].items()
-        if stored["settings"].get(name) != value
+        f"`{name}=` was {json.dumps(stored.settings.get(name))} and is now {json.dumps(value)}"
+        for name, value in wanted.settings.items()
+        if stored.settings.get(name) != value
     ]
     if changes:
         return f"with other settings ({'; '.join(changes)})"
-    if stored["cameras"] != wanted["cameras"]:
-        rig = wanted["settings"]["calib"]
-        return "with another calibration, scale or size of image" + f" (has {rig} changed?)" * bool(rig)
-    if stored["timing"] != wanted["timing"]:
+    if stored.cameras != wanted.cameras:
+        rig = recording.settings.calib
+        return "with another calibration, scale or size of image" + (f" (has {rig} changed?)" if rig else "")
+    if stored.timing != wanted.timing:
         return "whose frames were paired or timed otherwise"
-    if stored["images"] != wanted["images"] and (name := changed_shared_image(stored, recording)):
+    if name := changed_shared_image(stored, recording):
         return f"from before {name} changed, which every pair uses"
     return None if stored == wanted else "whose images were masked or cleaned otherwise"
 
@@ -52,4 +70,4 @@ def difference(stored: Identity, wanted: Identity, recording: Recording) -> str 
 def changed_shared_image(identity: Identity, recording: Recording) -> str | None:
     """The name of a mask, wall, background or reference image that is not what it was."""
     now = shared_images(recording)
-    return next((name for role, (name, new) in now.items() if identity["images"].get(role) != new), None)
+    return next((name for role, (name, new) in now.items() if identity.images.get(role) != new), None)

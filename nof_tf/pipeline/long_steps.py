@@ -1,7 +1,6 @@
 """Steps of a sequence that moved twice as far as those around them, as when the camera drops a frame."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -15,8 +14,6 @@ LEAST_EXCESS = 0.7  # of one frame's travel, for a step to hold one frame more
 LEAST_SHIFT = 0.1  # px; less may be noise, which doubles by chance
 LEAST_VALID_SHARE = 0.2  # of a field's vectors, for its speed to count
 LONGEST_STRIDE = 3  # beyond it, one frame more is within a flow's own changes
-
-_CONSEQUENCE = "If a frame was dropped there, its velocities are too high by that factor."
 
 
 def long_steps(recording: Recording, frames: Iterable[Frame]) -> dict[int, str]:
@@ -36,18 +33,9 @@ def long_steps(recording: Recording, frames: Iterable[Frame]) -> dict[int, str]:
         if steady and (ratio := shifts[index] / usual) > 1 + LEAST_EXCESS / stride:
             warnings[index] = (
                 f"Pair {index} ({recording.label(index)}) moved {ratio:.1f} times as far as those around it. "
-                + _CONSEQUENCE
+                "If a frame was dropped there, its velocities are too high by that factor."
             )
     return warnings
-
-
-def with_warnings(frames: Iterable[Frame], warnings: Mapping[int, str]) -> Iterator[Frame]:
-    for index, frame in enumerate(frames):
-        yield replace(frame, warnings=(*frame.warnings, warnings[index])) if index in warnings else frame
-
-
-def is_long_step(warning: str) -> bool:
-    return warning.endswith(_CONSEQUENCE)
 
 
 def _speed(frame: Frame) -> float:

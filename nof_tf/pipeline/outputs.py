@@ -11,7 +11,7 @@ from pathlib import Path
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import refuse_existing
 from nof_tf.files.room import is_no_room, no_room
-from nof_tf.pipeline.checkpoint import Pilot
+from nof_tf.results.record import Pilot
 from nof_tf.results.result import open_result
 from nof_tf.results.tasks import SUFFIX
 from nof_tf.results.unfinished import RESULT_SUFFIXES

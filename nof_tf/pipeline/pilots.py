@@ -10,11 +10,11 @@ from itertools import zip_longest
 from statistics import median_low
 
 from nof_tf.errors import InputError
-from nof_tf.pipeline.checkpoint import Pilot
 from nof_tf.pipeline.plan import pilot_candidates
 from nof_tf.pipeline.serial import Runner
 from nof_tf.pipeline.work import Work
 from nof_tf.recordings.fingerprints import digest
+from nof_tf.results.record import Pilot
 from nof_tf.results.tasks import Hint, Outcome
 
 Progress = Callable[[int, int], None]

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from nof_tf.errors import InputError
-from nof_tf.pipeline.checkpoint import Pilot
 from nof_tf.pipeline.identity import difference
 from nof_tf.pipeline.outputs import Outputs
 from nof_tf.pipeline.remarks import Notify
@@ -14,9 +13,10 @@ from nof_tf.pipeline.renumbering import GONE, renumbered
 from nof_tf.pipeline.work import Survey, Work
 from nof_tf.recordings.names import listing
 from nof_tf.records import Mark
-from nof_tf.results.record import RunRecord
+from nof_tf.results.record import Pilot, RunRecord
 from nof_tf.results.result import open_result
-from nof_tf.results.tasks import FORMAT, DamagedTask, read_json
+from nof_tf.results.tasks import DamagedTask
+from nof_tf.results.unfinished import OtherFormat, Plan
 
 MANY_TOUCHED = 50  # pairs; reading more of them again is a wait that needs a word
 
@@ -79,13 +79,17 @@ def look_again(work: Work) -> Survey:
 
 def _unfinished(work: Work, overwrite: bool, say: Notify) -> tuple[_Earlier, _Whole | None]:
     """The folder's tasks, and its staged result if it has one. Another run's are refused or discarded."""
-    checkpoint, manifest = work.checkpoint, read_json(work.checkpoint.manifest) or {}
+    checkpoint = work.checkpoint
     if checkpoint.holds_work():
-        change = difference(manifest.get("identity", {}), work.identity, work.recording)
-        if manifest.get("format", FORMAT) != FORMAT:
+        try:
+            plan = Plan.read(checkpoint)
+            change = difference(plan.identity, work.identity, work.recording)
+        except OtherFormat:
             change = "from another version of nof-tf, which alone can finish it"
+        except InputError:
+            change = "whose record is missing or damaged"
         if not change:
-            moved = manifest.get("origin") != work.recording.sources
+            moved = plan.origin != work.recording.sources
             record = _record(checkpoint.staged)
             own = _compare(work, list(checkpoint.finished()), say)
             whole = _compare(work, record.marks_by_task if record else [], say)
@@ -175,7 +179,7 @@ def _borrow(work: Work, whole: _Whole) -> None:
     new = [[Mark(int(starts[pair]), ()) for pair in task] for task in work.tasks if task not in kept]
     _release_seams(work, old + new)
     if work.borrowed:
-        work.checkpoint.save_pilot(earlier.renumber(Pilot(**whole.record.pilot)))
+        work.checkpoint.save_pilot(earlier.renumber(whole.record.pilot))
 
 
 def _release_seams(work: Work, others: Iterable[list[Mark]]) -> None:

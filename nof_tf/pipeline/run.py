@@ -8,7 +8,7 @@ from pathlib import Path
 from nof_tf.errors import InputError
 from nof_tf.files.guard import not_inputs
 from nof_tf.files.room import is_no_room, no_room
-from nof_tf.pipeline.checkpoint import Pilot, open_checkpoint
+from nof_tf.pipeline.checkpoint import open_checkpoint
 from nof_tf.pipeline.outputs import Outputs
 from nof_tf.pipeline.pilots import Progress, TaskQueue
 from nof_tf.pipeline.plan import check_run
@@ -21,6 +21,7 @@ from nof_tf.pipeline.task import Job
 from nof_tf.pipeline.work import Work
 from nof_tf.recordings.names import listing
 from nof_tf.recordings.recording import Recording
+from nof_tf.results.record import Pilot
 from nof_tf.settings import Settings
 
 MOST_ROUNDS = 3  # of fitting again what changed meanwhile; files that change more often are being written

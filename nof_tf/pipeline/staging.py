@@ -1,19 +1,18 @@
 """Joining the tasks of a run into one result inside its folder, with every warning on the run."""
 
 import shutil
-from dataclasses import asdict
+from dataclasses import replace
 
 from nof_tf.cameras.rig_file import rig_to_dict
 from nof_tf.files.atomic import atomic_write
-from nof_tf.pipeline.checkpoint import Pilot
-from nof_tf.pipeline.long_steps import long_steps, with_warnings
+from nof_tf.pipeline.long_steps import long_steps
 from nof_tf.pipeline.outputs import Outputs
 from nof_tf.pipeline.remarks import Notify
 from nof_tf.pipeline.task import Job
 from nof_tf.pipeline.work import Work
 from nof_tf.recordings.fingerprints import digest
 from nof_tf.records import Mark
-from nof_tf.results.record import RunRecord
+from nof_tf.results.record import Pilot, RunRecord
 from nof_tf.results.result import units_for, write_result
 from nof_tf.results.seams import joined
 from nof_tf.results.unfinished import Plan
@@ -49,30 +48,42 @@ def stage_result(job: Job, work: Work, plan: Plan, outputs: Outputs, say: Notify
         say(f"Warning: {warning}")
     _gather_models(work, outputs)
     doubts = {} if job.settings.steady else long_steps(recording, joined(work.outcomes(), work.borrowed))
+    frames = (
+        replace(frame, warnings=(*frame.warnings, doubts[index])) if index in doubts else frame
+        for index, frame in enumerate(joined(work.outcomes(), work.borrowed))
+    )
+    notes = [*plan.notes, *late]
+    added = [*notes, *doubts.values()]
     write_result(
         work.checkpoint.staged,
         job.grid,
-        with_warnings(joined(work.outcomes(), work.borrowed), doubts),
+        frames,
         plan.units,
         settings=plan.settings,
         sources=plan.origin["sources"],
         cameras=plan.origin["cameras"],
         rig=recording.require_rig(),
-        notes=[*plan.notes, *late],
-        record=RunRecord(work.identity, marks, work.tasks, asdict(pilot), outputs.written(pilot)),
+        notes=notes,
+        record=RunRecord(work.identity, marks, work.tasks, pilot, outputs.written(pilot), added),
     )
 
 
 def _closing_warnings(marks: list[Mark], pilot: Pilot, outputs: Outputs) -> list[str]:
     fitted = [mark for mark in marks if mark.digests]
-    warnings = {
-        "Frames that the background or the cleaning is taken from changed after some pairs were fitted. "
-        f"Those pairs keep the earlier one. {_ALL_ALIKE}": len({mark.prepared for mark in fitted}) > 1,
-        "A pilot's frames changed after it had chosen the weights that the other pairs start from. "
-        f"{_ALL_ALIKE}": not {digest(mark.digests) for mark in fitted}.issuperset(pilot.basis),
-        "No L-curve was drawn, because no pair gave one.": outputs.l_curve and not pilot.has_curve,
-    }
-    return [text for text, applies in warnings.items() if applies]
+    warnings = []
+    if len({mark.prepared for mark in fitted}) > 1:
+        warnings.append(
+            "Frames that the background or the cleaning is taken from changed after some pairs were fitted. "
+            f"Those pairs keep the earlier one. {_ALL_ALIKE}"
+        )
+    if not {digest(mark.digests) for mark in fitted}.issuperset(pilot.basis):
+        warnings.append(
+            "A pilot's frames changed after it had chosen the weights that the other pairs start from. "
+            + _ALL_ALIKE
+        )
+    if outputs.l_curve and not pilot.has_curve:
+        warnings.append("No L-curve was drawn, because no pair gave one.")
+    return warnings
 
 
 def _gather_models(work: Work, outputs: Outputs) -> None:

@@ -105,7 +105,7 @@ class Job:
         outcome = plain.solve(pairs, None)
         if outcome.unreadable:
             return outcome
-        warning = ALONE + " It has no pressure." * self.settings.pressure
+        warning = f"{ALONE} It has no pressure." if self.settings.pressure else ALONE
         return replace(outcome, frames=[replace(f, warnings=(*f.warnings, warning)) for f in outcome.frames])
 
     def _fit(self, pairs: TaskPairs, hint: Hint | None) -> Outcome:

@@ -9,7 +9,6 @@ from pathlib import Path
 from nof_tf.errors import InputError
 from nof_tf.pipeline.checkpoint import Checkpoint
 from nof_tf.pipeline.identity import changed_shared_image, run_identity
-from nof_tf.pipeline.long_steps import is_long_step
 from nof_tf.pipeline.plan import plan_tasks
 from nof_tf.recordings.fingerprints import Inspector, preparation_digest
 from nof_tf.recordings.names import listing
@@ -163,5 +162,5 @@ class Work:
 def _as_fitted(result: Result, step: int) -> Frame:
     """Without the warnings that came from the whole run, as they are worked out again."""
     frame = result.frame(step)
-    own = tuple(text for text in frame.warnings if text not in result.notes and not is_long_step(text))
+    own = tuple(text for text in frame.warnings if not (result.record and text in result.record.added))
     return replace(frame, warnings=own)

@@ -1,17 +1,26 @@
 """Finding what a result was made from by its sources and settings, where it does not list the files."""
 
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import h5py
 
 from nof_tf.errors import InputError
-from nof_tf.files.guard import Sizes, guarding, not_inputs, note_inputs, noted_inputs
+from nof_tf.files.guard import Sizes, guarding, note_inputs, note_origin, noted_inputs
+from nof_tf.results.stored import Result, open_stored
 from nof_tf.settings import Settings
 
 _NAMING_FILES = ("mask", "wall", "background", "reference")
+
+
+@contextmanager
+def open_guarded(path: Path) -> Iterator[Result]:
+    """A whole result. From now on neither it nor what it was made from may be replaced."""
+    with open_stored(path) as result:
+        _guard(result)
+        yield result
 
 
 def find_origin(origin: Mapping[str, Sequence[str]], settings: Mapping[str, Any]) -> Sizes:
@@ -32,6 +41,12 @@ def find_origin(origin: Mapping[str, Sequence[str]], settings: Mapping[str, Any]
         return noted_inputs()
 
 
+def _guard(result: Result) -> None:
+    note_inputs(result.path)
+    if not result.guard_listed():
+        note_origin(lambda: find_origin(result.origin, result.settings))
+
+
 def _note_named(name: str) -> None:
     from nof_tf.readers.choice import split_choice
     from nof_tf.readers.discovery import find_files
@@ -48,13 +63,10 @@ def _note_named(name: str) -> None:
 def _note_hdf5(path: Path) -> None:
     """Statistics are made from a result, and a run file may link to its images."""
     from nof_tf.recordings.run_file import read_run
-    from nof_tf.results.result import is_result, open_result
 
-    if not is_result(path):
+    try:
+        with open_stored(path) as result:
+            if "tke" not in result.names:  # statistics under their source's name would lead to themselves
+                _guard(result)
+    except InputError:
         note_inputs(*(file for track in read_run(path).tracks for file in track.files))
-        return
-    with not_inputs(), open_result(path) as result:
-        if "tke" in result.names:  # statistics that took their source's name would lead back to themselves
-            return
-    with open_result(path):
-        pass  # opening it notes its origin

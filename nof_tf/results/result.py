@@ -14,20 +14,14 @@ from nof_tf import _version
 from nof_tf.cameras.rig import Rig
 from nof_tf.cameras.rig_file import rig_to_dict
 from nof_tf.errors import InputError
-from nof_tf.files.guard import note_inputs, note_origin
 from nof_tf.files.hdf5_writer import create_hdf5
-from nof_tf.files.limits import MAX_GRID_POINTS
-from nof_tf.files.made_from import note_record
 from nof_tf.records import OUTLINE, Frame, Grid
 from nof_tf.results import wall as walls
-from nof_tf.results.origin import find_origin
+from nof_tf.results.origin import open_guarded
 from nof_tf.results.record import GROUP, RunRecord
-from nof_tf.results.stored import MEANINGS, Result
+from nof_tf.results.stored import FORMAT, KIND, MEANINGS, Result
 from nof_tf.results.tasks import RunFolder
 from nof_tf.results.unfinished import Plan, UnfinishedResult, unfinished_folder
-
-FORMAT = 1
-KIND = "nof-tf result"
 
 _CHUNK_VALUES = 2**22  # 16 MB of a field: one chunk a step on usual grids, and far below HDF5's limit
 _CHUNK_STEPS = 256  # of the datasets with one value a step, which would otherwise be mostly overhead
@@ -213,7 +207,7 @@ def open_result(path: Path | str, *, unfinished: bool = False) -> Iterator[Resul
         raise InputError(
             f"{path} is not finished. Name {folder.folder} to open the pairs that it has so far."
         )
-    with _open_unfinished(folder) if folder and not path.is_file() else _open_file(path) as result:
+    with _open_unfinished(folder) if folder and not path.is_file() else open_guarded(path) as result:
         yield result
 
 
@@ -225,47 +219,6 @@ def _open_unfinished(folder: RunFolder) -> Iterator[Result]:
     with ExitStack() as stack:
         result: Result | None = None
         with suppress(InputError):
-            result = stack.enter_context(_open_file(folder.staged))
+            result = stack.enter_context(open_guarded(folder.staged))
             result.path, result.unfinished = folder.folder, plan.progress(folder, len(plan.starts))
-        yield result or UnfinishedResult(folder, plan, _open_file)
-
-
-@contextmanager
-def _open_file(path: Path) -> Iterator[Result]:
-    if not path.is_file():
-        raise InputError(f"{path} is a folder, not a result." if path.is_dir() else f"{path} does not exist.")
-    if not h5py.is_hdf5(path):
-        raise InputError(f"{path} is not HDF5. Name the .h5 file that `nof-tf process` wrote.")
-    try:
-        file = h5py.File(path, "r")
-    except OSError as error:
-        raise InputError(f"{path} is damaged, cut short or open for writing: {error}") from error
-    with file:
-        _check_header(path, file)
-        try:
-            result = Result(path, file)
-        except InputError:
-            raise
-        except (KeyError, ValueError, TypeError, OSError) as error:
-            raise InputError(f"{path} is a damaged result: {error}") from error
-        if not len(result) or not result.names:
-            raise InputError(f"{path} is a result with no fields in it.")
-        note_inputs(path)
-        if not note_record(file):
-            note_origin(lambda: find_origin(result.origin, result.settings))
-        yield result
-
-
-def _check_header(path: Path, file: h5py.File) -> None:
-    if str(file.attrs.get("kind")) != KIND:
-        if "images" in file:
-            raise InputError(f"{path} holds images, not a result. Run `nof-tf process` on it first.")
-        raise InputError(f"{path} is not a result of `nof-tf process`.")
-    number = file.attrs.get("format")
-    if not isinstance(number, np.integer):
-        raise InputError(f"{path} is a damaged result: it has no format number.")
-    if number > FORMAT:
-        raise InputError(f"{path} has format {number}, and this nof-tf reads up to {FORMAT}. Upgrade nof-tf.")
-    steps, rows, columns = (int(getattr(file.get(axis), "size", 0)) for axis in "tyx")
-    if max(steps, rows, columns, rows * columns) > MAX_GRID_POINTS:
-        raise InputError(f"{path} claims {steps} steps of {columns}×{rows} vectors, which is past the limit.")
+        yield result or UnfinishedResult(folder, plan)

@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,9 +13,14 @@ import numpy as np
 
 from nof_tf.cameras.rig_file import rig_from_dict
 from nof_tf.errors import InputError
+from nof_tf.files.limits import MAX_GRID_POINTS
+from nof_tf.files.made_from import note_record
 from nof_tf.records import Frame, Grid, Mark
 from nof_tf.results import wall as walls
 from nof_tf.results.record import GROUP, RunRecord
+
+FORMAT = 1
+KIND = "nof-tf result"
 
 MEANINGS = {
     "x": "position, to the right",
@@ -116,6 +122,10 @@ class Result:
         """What each step was fitted from, if that is known. A steady run's one step has many."""
         return self.record.marks if self.record else []
 
+    def guard_listed(self) -> bool:
+        """Guard the files that it lists as its inputs. Returns whether it has such a list."""
+        return note_record(self._file)
+
     def read(self, name: str, step: int) -> np.ndarray:
         """One field at one step, shaped (y, x) with y increasing."""
         if name not in self.names:
@@ -138,3 +148,42 @@ class Result:
             return self._file[name][step]
         except OSError as error:
             raise InputError(f"{self.path} is damaged: step {step} of '{name}' cannot be read.") from error
+
+
+@contextmanager
+def open_stored(path: Path) -> Iterator[Result]:
+    """A whole result, without guarding it or what it was made from."""
+    if not path.is_file():
+        raise InputError(f"{path} is a folder, not a result." if path.is_dir() else f"{path} does not exist.")
+    if not h5py.is_hdf5(path):
+        raise InputError(f"{path} is not HDF5. Name the .h5 file that `nof-tf process` wrote.")
+    try:
+        file = h5py.File(path, "r")
+    except OSError as error:
+        raise InputError(f"{path} is damaged, cut short or open for writing: {error}") from error
+    with file:
+        _check_header(path, file)
+        try:
+            result = Result(path, file)
+        except InputError:
+            raise
+        except (KeyError, ValueError, TypeError, OSError) as error:
+            raise InputError(f"{path} is a damaged result: {error}") from error
+        if not len(result) or not result.names:
+            raise InputError(f"{path} is a result with no fields in it.")
+        yield result
+
+
+def _check_header(path: Path, file: h5py.File) -> None:
+    if str(file.attrs.get("kind")) != KIND:
+        if "images" in file:
+            raise InputError(f"{path} holds images, not a result. Run `nof-tf process` on it first.")
+        raise InputError(f"{path} is not a result of `nof-tf process`.")
+    number = file.attrs.get("format")
+    if not isinstance(number, np.integer):
+        raise InputError(f"{path} is a damaged result: it has no format number.")
+    if number > FORMAT:
+        raise InputError(f"{path} has format {number}, and this nof-tf reads up to {FORMAT}. Upgrade nof-tf.")
+    steps, rows, columns = (int(getattr(file.get(axis), "size", 0)) for axis in "tyx")
+    if max(steps, rows, columns, rows * columns) > MAX_GRID_POINTS:
+        raise InputError(f"{path} claims {steps} steps of {columns}×{rows} vectors, which is past the limit.")

@@ -1,7 +1,7 @@
 """The finished pairs of an unfinished run, read as a result. Nothing is locked, copied or written."""
 
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -11,12 +11,13 @@ import numpy as np
 
 from nof_tf.cameras.rig_file import rig_from_dict
 from nof_tf.errors import InputError
-from nof_tf.files.guard import not_inputs, note_origin, reserve
+from nof_tf.files.guard import note_origin, reserve
 from nof_tf.records import OUTLINE, Frame, Grid
 from nof_tf.results import wall as walls
 from nof_tf.results.origin import find_origin
+from nof_tf.results.record import Identity
 from nof_tf.results.seams import joined
-from nof_tf.results.stored import Result, in_order
+from nof_tf.results.stored import Result, in_order, open_stored
 from nof_tf.results.tasks import FORMAT, SUFFIX, DamagedTask, Outcome, RunFolder, read_json, write_json
 
 RESULT_SUFFIXES = (".h5", ".hdf5", ".nc")
@@ -24,6 +25,10 @@ RESULT_SUFFIXES = (".h5", ".hdf5", ".nc")
 
 class NothingYet(InputError):
     """The run has finished no pair."""
+
+
+class OtherFormat(InputError):
+    """The folder is laid out as this version does not know."""
 
 
 def unfinished_folder(path: Path) -> RunFolder | None:
@@ -39,14 +44,13 @@ class Plan:
     """What a run will write, as the plain values of its manifest.
 
     Attributes:
-        identity: as in `RunRecord`.
         outputs: the names of its files and folders, the result first.
         starts, times: of each pair, the number of its first frame and its middle.
         tasks: the first pair of each, and the one after its last.
         The others are as in `Result`.
     """
 
-    identity: dict[str, Any]
+    identity: Identity
     outputs: list[str]
     starts: list[int]
     times: list[float]
@@ -60,7 +64,7 @@ class Plan:
     notes: list[str]
 
     def write(self, folder: RunFolder) -> None:
-        write_json(folder.manifest, {"format": FORMAT, **vars(self)})
+        write_json(folder.manifest, {"format": FORMAT, **vars(self), "identity": vars(self.identity)})
 
     @classmethod
     def read(cls, folder: RunFolder) -> Self:
@@ -68,13 +72,13 @@ class Plan:
             raise NothingYet(f"{folder.folder} is an unfinished run that holds no pair yet.")
         stored = read_json(folder.manifest) or {}
         if stored.pop("format", FORMAT) != FORMAT:
-            raise InputError(
+            raise OtherFormat(
                 f"{folder.folder} is an unfinished run from another version of nof-tf, whose pairs this one "
                 "cannot show. Finish it with that version."
             )
         try:
-            return cls(**stored)
-        except TypeError:
+            return cls(Identity(**stored.pop("identity")), **stored)
+        except (KeyError, TypeError):
             raise InputError(f"{folder.manifest} is damaged, so the run cannot be read.") from None
 
     def guard(self, folder: RunFolder) -> None:
@@ -89,10 +93,8 @@ class Plan:
 class UnfinishedResult(Result):
     """Its steps are the pairs that were finished when it was opened. They stay readable if the run ends."""
 
-    def __init__(
-        self, folder: RunFolder, plan: Plan, open_file: Callable[[Path], AbstractContextManager[Result]]
-    ) -> None:
-        self.path, self._folder, self._plan, self._open_file = folder.folder, folder, plan, open_file
+    def __init__(self, folder: RunFolder, plan: Plan) -> None:
+        self.path, self._folder, self._plan = folder.folder, folder, plan
         self._task, self._frame = lru_cache(2)(self._read_task), lru_cache(1)(self._read_frame)
         self._covering: dict[int, list[range]] = {}
         self.notes, self.record = tuple(plan.notes), None
@@ -103,7 +105,7 @@ class UnfinishedResult(Result):
         self.grid = Grid(np.array(plan.x), np.array(plan.y))
         on_wall = (f"wall/{name}" for name in (*self.outline, *self.wall_names))
         self.units = {name: plan.units[name] for name in ("x", "y", "t", *self.names, *on_wall)}
-        self.version, self.settings, self.origin = plan.identity["version"], plan.settings, plan.origin
+        self.version, self.settings, self.origin = plan.identity.version, plan.settings, plan.origin
         self.sources = (*self.origin["sources"], *self.origin["cameras"])
         self.rig = rig_from_dict(plan.rig, str(folder.manifest))
 
@@ -167,7 +169,7 @@ class UnfinishedResult(Result):
         """The run has joined its tasks meanwhile."""
         mark = self.marks[self.pairs.index(pair)]
         for path in (self._folder.staged, self.path.with_name(self._plan.outputs[0])):
-            with suppress(InputError), not_inputs(), self._open_file(path) as result:
+            with suppress(InputError), open_stored(path) as result:
                 if [one.digests for one in result.marks[pair : pair + 1]] == [mark.digests]:
                     return result.frame(pair)
         raise InputError(f"Pair {pair} has gone from {self.path} since it was opened. Try again.")

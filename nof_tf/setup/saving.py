@@ -168,7 +168,7 @@ def _masks(draft: Draft, recording: Recording) -> list[Layer]:
             layers.append(rasterise(shapes, channel.frames.shape) | (read_mask(masks, 0) if masks else False))
     if draft.auto_mask and all(isinstance(layer, str) and layer == "none" for layer in layers):
         return ["auto"]
-    return layers + ["auto"] * draft.auto_mask
+    return [*layers, "auto"] if draft.auto_mask else layers
 
 
 def _walls(draft: Draft, recording: Recording) -> list[Layer]:

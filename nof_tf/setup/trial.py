@@ -60,7 +60,8 @@ class Trial:
         def run(tasks: Sequence[range], hint: Hint | None, keep: Keep) -> None:
             for task in tasks:
                 which = f"pair {task[0]}" if len(task) == 1 else f"pairs {task[0]} to {task[-1]}"
-                say(f"Fitting {which}" + ", on which the run chooses its weights" * (index not in task))
+                why = "" if index in task else ", on which the run chooses its weights"
+                say(f"Fitting {which}{why}")
                 started = time.monotonic()
                 keep(job.solve(job.read(task), hint))
                 (self._seconds if hint else self._pilot_seconds).append(time.monotonic() - started)

@@ -20,7 +20,7 @@ from pipeline.runs import (
 )
 
 from nof_tf.errors import InputError
-from nof_tf.pipeline.cluster import TASKS_PER_WORKER, _Dispatcher, _SharedJob
+from nof_tf.pipeline.cluster import TASKS_PER_WORKER, _Dispatcher, _SharedJob, _work
 from nof_tf.pipeline.local_cluster import worker_environments
 from nof_tf.pipeline.task import Job, Outcome
 from nof_tf.recordings.recording import open_recording
@@ -114,3 +114,11 @@ def test_a_worker_that_cannot_see_the_images_is_not_taken_for_a_bad_frame(fake, 
     future = Mock(**{"result.return_value": Outcome(range(1), [], unreadable={0: "It does not exist."})})
     with pytest.raises(InputError, match="Workers need the images at the same paths"):
         _Dispatcher(None, _SharedJob(job))._collect(future)
+
+
+def test_a_worker_with_other_code_fits_nothing(monkeypatch):
+    worker = Mock(address="tcp://127.0.0.1:1", plugins={"job": _SharedJob(None)})
+    monkeypatch.setattr("nof_tf.pipeline.cluster.get_worker", lambda: worker)
+    monkeypatch.setattr("nof_tf.pipeline.identity.code_digest", lambda: "other")
+    with pytest.raises(InputError, match=r"has nof-tf \S+ \(code other\), and this is"):
+        _work("job", range(1), None)

@@ -1,6 +1,7 @@
 """Runs that are cut short, with the fake solver. test_real_runs.py kills one with the real solver."""
 
 import errno
+import hashlib
 import os
 import resource
 import signal
@@ -10,6 +11,8 @@ from functools import partial
 import pytest
 from pipeline import fake_solver
 from pipeline.runs import FAKED, NOF_TF, RUN, contents, finished_tasks, names, truncate
+
+from nof_tf.pipeline.identity import code_digest
 
 FINISHED = ["images", "out.h5", "out.png", "out.pvd", "out_vti", "unbroken"]
 
@@ -87,6 +90,26 @@ def test_changed_settings_are_named_and_never_mixed_in(cli, fake, tmp_path):
 def test_another_version_does_not_carry_on(cli, monkeypatch):
     monkeypatch.setattr("nof_tf._version.VERSION", "99")
     assert "holds an unfinished run from nof-tf" in cli(*RUN).err
+
+
+@pytest.mark.usefixtures("interrupted")
+def test_other_code_of_the_same_version_does_not_carry_on(cli, monkeypatch):
+    monkeypatch.setattr("nof_tf.pipeline.identity.code_digest", lambda: "other")
+    assert "from before the code of nof-tf" in cli(*RUN).err
+
+
+def test_the_codes_digest_follows_the_fit_and_not_the_system(tmp_path):
+    def of(**sources):
+        package = tmp_path / str(len(names(tmp_path)))
+        for name, source in sources.items():
+            (package / name).mkdir(parents=True)
+            (package / name / "part.py").write_bytes(source)
+        return code_digest(package)
+
+    unix = of(losses=b"a = 1\nb = 2\n", Solvers=b"", viewing=b"c = 3\n")
+    assert unix == of(losses=b"a = 1\r\nb = 2\r\n", Solvers=b"", viewing=b"c = 4\r\n")
+    assert unix == hashlib.sha256(b"Solvers/part.py\0losses/part.py\0a = 1\0b = 2\0").hexdigest()[:16]
+    assert unix != of(losses=b"a = 1\nb = 3\n", Solvers=b"")
 
 
 def test_a_drive_that_drops_out_and_comes_back_loses_nothing(cli, unbroken, fake, tmp_path, monkeypatch):
