@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from nof_tf_cli.messages import say
-from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, choose_steps, reading, with_progress
+from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, reading
 
 
 def command(
@@ -25,21 +25,22 @@ def command(
     overwrite: Overwrite = False,
 ) -> None:
     """Write a result, or its statistics, for ParaView, a spreadsheet, Tecplot, MATLAB or DaVis."""
+    from nof_tf.analysis.selection import selected, tracked
     from nof_tf.exporting.export import export_path, export_result, wall_export_path
 
-    with reading(source) as result:
+    with reading(source) as result, selected(result, pairs) as (_, steps):
         path = export_path(source, format_name, output)
         if result.unfinished and not output and path.suffix == ".pvd":  # that name is the run's own
             path = path.with_suffix(".partial.pvd")
         written = export_result(
             result,
-            choose_steps(result, pairs),
+            steps,
             path,
             derived=derived,
             valid_only=valid_only,
             split=split,
             overwrite=overwrite,
-            progress=lambda steps: with_progress(steps, "Exporting"),
+            progress=tracked,
         )
         wall_file = wall_export_path(result, path)
     say(f"Wrote {written} and {wall_file}" if wall_file else f"Wrote {written}")

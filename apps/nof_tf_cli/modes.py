@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from nof_tf_cli.messages import say
-from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, choose_steps, reading
-from nof_tf_cli.table_options import MinValid, check_outputs, reading_pairs, write_outputs
+from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, reading
+from nof_tf_cli.table_options import MinValid, check_outputs, write_outputs
 
 HDF5 = (".h5", ".hdf5")
 MOST_LISTED = 10  # modes
@@ -32,8 +32,8 @@ def command(
     """Proper orthogonal decomposition of the fluctuations: energies, modes and coefficients."""
     import numpy as np
 
+    from nof_tf.analysis import public
     from nof_tf.analysis.modes_file import refuse_modes_output, write_modes
-    from nof_tf.analysis.pod import decompose
     from nof_tf.analysis.table import Table
     from nof_tf.viewing.table_figures import modes_figure
 
@@ -43,7 +43,7 @@ def command(
         check_outputs(paths, overwrite, HDF5)
         for path in files:
             refuse_modes_output(path, overwrite)
-        modes = decompose(result, choose_steps(result, pairs), count, min_valid, reading_pairs)
+        modes = public.modes(result, count, pairs=pairs, min_valid=min_valid)
     for number, energy in enumerate(modes.energy[:MOST_LISTED], 1):
         say(f"Mode {number}: {100 * energy:.2f} %")
     say(f"The {len(modes.energy)} kept hold {100 * modes.energy.sum():.2f} % of the fluctuations' energy.")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from nof_tf.analysis.modes_file import is_modes, open_modes
+from nof_tf.analysis.resolution import describe_resolution
 from nof_tf.analysis.spacing import spread
 from nof_tf.cameras.correction import CorrectedCamera
 from nof_tf.cameras.model import Camera, ScaleCamera
@@ -104,6 +105,7 @@ def _result(result: Result) -> str:
         "Time": f"{span} {units['t']}",
         "Datasets": _with_units(result, result.names),
         "Valid": _valid_vectors(result),
+        "Resolution": describe_resolution(result, range(len(result))),
         **_wall(result),
         "Cleaning": describe_cleaning(*result.chosen),
         "Sources": listing(list(result.sources)),

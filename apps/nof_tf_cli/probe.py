@@ -1,8 +1,8 @@
 """`nof-tf probe`"""
 
 from nof_tf_cli.messages import say
-from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, choose_steps, reading
-from nof_tf_cli.table_options import At, Outputs, check_outputs, reading_pairs, write_outputs
+from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, reading
+from nof_tf_cli.table_options import At, Outputs, check_outputs, write_outputs
 
 
 def command(
@@ -16,12 +16,12 @@ def command(
     import numpy as np
 
     from nof_tf.analysis.places import spelt
-    from nof_tf.analysis.probes import measure_series
+    from nof_tf.analysis.public import probe
     from nof_tf.viewing.table_figures import series_figure
 
     with reading(source) as result:
         check_outputs(output, overwrite)
-        table = measure_series(result, choose_steps(result, pairs), at or [], reading_pairs)
+        table = probe(result, at or [], pairs=pairs)
     for columns in table.by_point():
         means = ", ".join(f"{name} = {np.nanmean(columns[name]):.4g}" for name in "uvw" if name in columns)
         place = spelt(result, np.array([columns["x"][0], columns["y"][0]]))

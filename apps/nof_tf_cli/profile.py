@@ -7,8 +7,8 @@ import typer
 
 from nof_tf.errors import InputError
 from nof_tf_cli.messages import say
-from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, choose_steps, reading
-from nof_tf_cli.table_options import MinValid, Outputs, check_outputs, reading_pairs, write_outputs
+from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, reading
+from nof_tf_cli.table_options import MinValid, Outputs, check_outputs, write_outputs
 
 
 def command(
@@ -32,18 +32,18 @@ def command(
     if given not in ([True, True, False, False], [False, False, True, True]):
         raise InputError("Give a line with --from X,Y --to X,Y, or a circle with --centre X,Y --radius R.")
 
-    from nof_tf.analysis.curves import circle, line
-    from nof_tf.analysis.profiles import measure_profile
+    from nof_tf.analysis.public import circulation, profile
     from nof_tf.viewing.table_figures import profile_figure
 
     with reading(source) as result:
         check_outputs(output, overwrite)
-        curve = line(result, start, end) if radius is None else circle(result, centre, radius)
-        table = measure_profile(result, choose_steps(result, pairs), curve, min_valid, reading_pairs)
-    signs = {"circulation": "anticlockwise", "flow_rate": "outwards"}
-    if not curve.closed:
-        x, y = curve.normals[0].round(3) + 0.0
-        signs = {"flow_rate": f"along ({x:g}, {y:g})"}
+        if centre is not None and radius is not None:
+            table = circulation(result, centre, radius, pairs=pairs, min_valid=min_valid)
+            signs = {"circulation": "anticlockwise", "flow_rate": "outwards"}
+        else:
+            table = profile(result, start or "", end or "", pairs=pairs, min_valid=min_valid)
+            x, y = ((table[axis][-1] - table[axis][0]) / table["distance"][-1] for axis in "xy")
+            signs = {"flow_rate": f"along ({round(y, 3) + 0.0:g}, {round(-x, 3) + 0.0:g})"}
     for name, sign in signs.items():
         value, width = table.values[name], table.values[f"{name}_ci95"]
         if math.isfinite(value):

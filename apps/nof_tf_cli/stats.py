@@ -8,8 +8,8 @@ import typer
 
 from nof_tf.errors import InputError
 from nof_tf_cli.messages import say
-from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, choose_steps, reading, with_progress
-from nof_tf_cli.table_options import MinValid, reading_pairs
+from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, reading
+from nof_tf_cli.table_options import MinValid
 
 if TYPE_CHECKING:
     from nof_tf.results.result import Result
@@ -36,19 +36,19 @@ def command(
     """Mean, RMS, Reynolds stresses and turbulent kinetic energy over the valid vectors."""
     import numpy as np
 
+    from nof_tf.analysis.selection import selected
     from nof_tf.analysis.statistics import AVERAGED_ON_WALL, write_statistics
     from nof_tf.results.validity import Tally
     from nof_tf.results.vtk import wall_path
 
     if bins is not None and phase_average is None:
         raise InputError("--bins goes with --phase-average HZ.")
-    with reading(source) as result:
+    with reading(source) as result, selected(result, pairs) as (_, steps):
         path = output or source.with_suffix(".stats.h5" if phase_average is None else ".phase.h5")
-        steps = choose_steps(result, pairs)
         if phase_average is not None:
             _average_phases(result, steps, path, phase_average, bins, min_valid, overwrite)
             return
-        frame = write_statistics(result, with_progress(steps, "Averaging"), path, min_valid, overwrite)
+        frame = write_statistics(result, steps, path, min_valid, overwrite)
         unit, units = result.units["u"], result.units
     fields, used = frame.fields, frame.chosen["pairs"]
     valid, tally = fields["valid"] > 0, Tally.of(fields["u"], fields["valid"])
@@ -86,7 +86,7 @@ def _average_phases(
 
     refuse_statistics_output(result, path, overwrite)
     bins = DEFAULT_BINS if bins is None else bins
-    frames = phase_frames(result, steps, frequency, bins, min_valid, reading_pairs)
+    frames = phase_frames(result, steps, frequency, bins, min_valid)
     write_summaries(result, frames, path, {"min_valid": min_valid, "phase_average": frequency, "bins": bins})
     with not_inputs(), open_result(path) as written:
         counts = [int(chosen["pairs"]) for chosen in written.chosen]

@@ -1,7 +1,6 @@
 """What the commands that make tables share: their flags, and writing a table or a figure by its suffix."""
 
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,7 +8,6 @@ import typer
 
 from nof_tf.errors import InputError
 from nof_tf_cli.messages import say
-from nof_tf_cli.result_options import with_progress
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -34,8 +32,6 @@ MinValid = Annotated[
         metavar="PERCENT", min=0, max=100, help="Count a point if it is valid in this share of the pairs."
     ),
 ]
-
-reading_pairs = partial(with_progress, description="Reading")
 
 
 def check_outputs(paths: Sequence[Path] | None, overwrite: bool, others: Sequence[str] = ()) -> None:

@@ -7,7 +7,7 @@ import typer
 
 from nof_tf.errors import InputError
 from nof_tf_cli.messages import say
-from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, choose_steps, reading, with_progress
+from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, reading
 
 
 def command(
@@ -33,6 +33,7 @@ def command(
 ) -> None:
     """Look at a result, its statistics or its modes in a window, or save a picture or an animation."""
     from nof_tf.analysis.modes_file import is_modes, open_modes
+    from nof_tf.analysis.selection import selected, tracked
     from nof_tf.files.atomic import refuse_existing
     from nof_tf.viewing.playback import Playback
     from nof_tf.viewing.viewer import VECTOR_SUFFIXES, NoDisplay, open_window, opengl_window, save_view
@@ -40,10 +41,10 @@ def command(
     modes = is_modes(source)
     if modes and (pairs or image):
         raise InputError(f"{source} holds modes, which have no pairs and no images. Choose one with --mode.")
-    with open_modes(source) if modes else reading(source) as result:
+    with open_modes(source) if modes else reading(source) as result, selected(result, pairs) as (_, steps):
         if mode and not (modes and mode <= len(result)):
-            raise InputError(f"{source} has {len(result) * modes} modes, so it has no mode {mode}.")
-        steps = [mode - 1] if mode else choose_steps(result, pairs)
+            raise InputError(f"{source} has {len(result) if modes else 0} modes, so it has no mode {mode}.")
+        steps = [mode - 1] if mode else steps
         playback = Playback(
             result, steps, field=field, overlay=overlay, image=image, limits=limits, say=_note
         )
@@ -57,7 +58,7 @@ def command(
             return
         refuse_existing(save, overwrite)
         still = save.suffix.lower() in (".png", *VECTOR_SUFFIXES)
-        save_view(playback, [playback.start] if still else with_progress(steps, "Drawing"), save, fps)
+        save_view(playback, [playback.start] if still else tracked(steps), save, fps)
     if save.suffix.lower() not in VECTOR_SUFFIXES and opengl_window() is None:
         _note("VTK found no OpenGL on this machine, so matplotlib drew the pictures.")
     say(f"Wrote {save}")

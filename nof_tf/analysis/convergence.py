@@ -1,11 +1,17 @@
 """A run's mean and RMS, and how they settle as pairs are added."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from nof_tf.analysis.intervals import Batches, half_width
+from nof_tf.analysis.selection import (
+    components,
+    often_valid,
+    read_valid,
+)
 from nof_tf.analysis.statistics import Moments
 from nof_tf.results.result import Result
 
@@ -18,15 +24,13 @@ class Convergence:
     """The histories are those of n watched points, which are valid in at least half of the pairs.
 
     Attributes:
-        fields: (y, x) statistics of the whole run, as `stats` names them.
         names: the velocity's components.
         places: (n, 2) positions.
         pairs: (check,) how many pairs had been added. The last is all that have a valid vector.
         mean, rms: (check, component, n) at those moments.
-        interval: (component, n) half the 95 % interval of the final mean.
+        interval: (component, n) half the 95 % interval of the final mean, or NaN.
     """
 
-    fields: dict[str, np.ndarray]
     names: list[str]
     places: np.ndarray
     pairs: np.ndarray
@@ -35,31 +39,23 @@ class Convergence:
     interval: np.ndarray
 
 
-def measure_convergence(result: Result) -> Convergence | None:
-    """None unless some watched point is valid in two pairs, and in half of them."""
-    names = [name for name in "uvw" if name in result.names]
+def measure_convergence(result: Result, steps: Sequence[int]) -> Convergence | None:
+    """Over `measured_steps`. None unless some watched point is valid in two of them, and in half of them."""
+    names = components(result)
     stride = min(math.ceil(max(result.grid.shape) / WATCHED_ACROSS), *result.grid.shape)
     watched = np.s_[stride // 2 :: stride, stride // 2 :: stride]
-    moments = Moments(names, result.grid.shape)
-    batches = Batches(len(result), (len(names), *moments.count[watched].shape))
-    checks, history, used = set(np.geomspace(2, max(len(result), 2), CHECKS).astype(int)), {}, 0
-
-    def note() -> None:
-        fields = moments.fields()
-        history[used] = np.array([[fields[name + kind][watched] for name in names] for kind in ("", "_rms")])
-
-    for step in range(len(result)):
-        fields = {name: result.read(name, step) for name in (*names, "valid")}
-        used += moments.add(fields)
-        batches.add(np.where(fields["valid"][watched], [fields[name][watched] for name in names], np.nan))
-        if used in checks:
-            note()
-    note()
-    final = moments.fields() | moments.counts(used, 50)
-    kept = ((final["valid"] > 0) & (moments.count > 1))[watched]
+    places = np.stack(np.meshgrid(result.grid.x, result.grid.y), axis=-1)[watched]
+    moments, batches = Moments(names, places.shape[:2]), Batches(len(steps), (len(names), *places.shape[:2]))
+    checks, history = np.unique(np.geomspace(2, len(steps), CHECKS).round().astype(int)), []
+    for added, step in enumerate(steps, 1):
+        velocity = {name: values[watched] for name, values in read_valid(result, step).items()}
+        moments.add(velocity)
+        batches.add(np.array(list(velocity.values())))
+        if added in checks:
+            fields = moments.fields()
+            history.append([[fields[name + kind] for name in names] for kind in ("", "_rms")])
+    kept = often_valid(moments.count, len(steps)) & (moments.count > 1)
     if not kept.any():
         return None
-    places = np.stack(np.meshgrid(result.grid.x, result.grid.y), axis=-1)[watched][kept]
-    mean, rms = np.array(list(history.values()))[..., kept].swapaxes(0, 1)
-    interval = half_width(batches.shares()[..., kept])
-    return Convergence(final, names, places, np.array(list(history)), mean, rms, interval)
+    mean, rms = np.array(history)[..., kept].swapaxes(0, 1)
+    return Convergence(names, places[kept], checks, mean, rms, half_width(batches.shares()[..., kept]))

@@ -1,4 +1,4 @@
-"""Lines and circles as evenly spaced points, and the weights that integrate along them."""
+"""Lines and circles as points, and the weights that integrate along them."""
 
 import math
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from nof_tf.analysis.places import ON_NODE, length_unit, to_position
+from nof_tf.analysis.selection import check_positive
 from nof_tf.analysis.spacing import grid_steps
 from nof_tf.errors import InputError
 from nof_tf.results.result import Result
@@ -33,22 +34,34 @@ class Curve:
 
 
 def line(result: Result, start: Any, end: Any) -> Curve:
-    """From `start` to `end`, in mm or px, with points at most a cell apart."""
+    """From `start` to `end`, in mm or px, with a point wherever it crosses a row of vectors.
+
+    For a line that is nearer to level, it is a column. A point between two rows would need both to be
+    valid, and so lose the one next to a wall or a mask.
+    """
     first, last = to_position(result, start), to_position(result, end)
     length = math.dist(first, last)
     if not length:
         raise InputError("The line starts where it ends. Give two different positions.")
-    distance = _distances(result, length, 1)
-    tangents = np.tile((last - first) / length, (len(distance), 1))
-    return Curve(np.linspace(first, last, len(distance)), tangents, distance, False)
+    _refuse_too_long(result, length)
+    origin = result.grid.x[0], result.grid.y[0]
+    begin, finish = (np.array([first, last]) - origin) / grid_steps(result.grid)
+    axis = abs(finish - begin).argmax()
+    low, high = sorted((begin[axis], finish[axis]))
+    crossed = np.arange(math.ceil(low + ON_NODE), high - ON_NODE)
+    along = np.r_[0, np.sort((crossed - begin[axis]) / (finish - begin)[axis]), 1]
+    points = np.vstack([first + along[:-1, None] * (last - first), last])
+    return Curve(points, np.tile((last - first) / length, (len(along), 1)), length * along, False)
 
 
 def circle(result: Result, centre: Any, radius: float) -> Curve:
     """Anticlockwise from the point to the right of `centre`. Both are in mm or px."""
-    if not 0 < radius < np.inf:
-        raise InputError(f"`radius=` must be positive; got {radius:g}.")
+    check_positive("`radius=`", radius)
     radius = radius / length_unit(result.units["x"])[0]
-    distance = _distances(result, 2 * np.pi * radius, FEWEST_ON_CIRCLE)
+    length = 2 * np.pi * radius
+    _refuse_too_long(result, length)
+    intervals = math.ceil(length / min(grid_steps(result.grid)) - ON_NODE)
+    distance = np.linspace(0, length, max(intervals, FEWEST_ON_CIRCLE) + 1)
     cos, sin = np.cos(distance / radius), np.sin(distance / radius)
     points = to_position(result, centre) + radius * np.column_stack([cos, sin])
     return Curve(points, np.column_stack([-sin, cos]), distance, True)
@@ -70,8 +83,8 @@ def integration_weights(result: Result, curve: Curve, known: np.ndarray) -> np.n
     halves = np.diff(distance) / 2 * (known[1:] & known[:-1])
     weights[1:] += halves
     weights[:-1] += halves
-    crossings = _wall_crossings(result, curve)
-    slack = ON_NODE * distance[1]
+    crossings = wall_crossings(result, curve)
+    slack = ON_NODE * np.diff(distance).max()
     for start, stop in stretches(~known):
         before, after = distance[max(start - 1, 0)], distance[min(stop, len(known) - 1)]
         beside = [point for point in (start - 1, stop) if 0 <= point < len(known)]
@@ -85,24 +98,22 @@ def integration_weights(result: Result, curve: Curve, known: np.ndarray) -> np.n
     return weights
 
 
-def _distances(result: Result, length: float, fewest: int) -> np.ndarray:
-    cells = length / min(grid_steps(result.grid))
-    if cells > MOST_POINTS:
+def _refuse_too_long(result: Result, length: float) -> None:
+    if length > MOST_POINTS * min(grid_steps(result.grid)):
         unit = length_unit(result.units["x"])[1]
         raise InputError(f"The curve is far longer than the field of {result.path}. Lengths are in {unit}.")
-    return np.linspace(0, length, max(math.ceil(cells - ON_NODE), fewest) + 1)
 
 
-def _wall_crossings(result: Result, curve: Curve) -> np.ndarray:
+def wall_crossings(result: Result, curve: Curve) -> np.ndarray:
     """The distances along the curve at which it meets the wall's outline, in order."""
-    path, spacing = curve.points @ [1, 1j], curve.distance[1]
+    path, spacings = curve.points @ [1, 1j], np.diff(curve.distance)
     found: list[float] = []
     for piece in pieces(result.outline):
         wall = result.outline["x"][piece] + 1j * result.outline["y"][piece]
-        for start, end, distance in zip(path, path[1:], curve.distance, strict=False):
+        for start, end, distance, spacing in zip(path, path[1:], curve.distance, spacings, strict=False):
             seen = (wall - start) / (end - start)  # in axes where this part of the curve runs from 0 to 1
             cut = np.flatnonzero((seen.imag[1:] > 0) != (seen.imag[:-1] > 0))
             along = (seen[cut] - np.diff(seen)[cut] * seen.imag[cut] / np.diff(seen.imag)[cut]).real
             found.extend(distance + spacing * along[abs(along - 0.5) <= 0.5 + ON_NODE])
     ordered = np.sort(found)
-    return ordered[np.diff(ordered, prepend=-np.inf) > 2 * ON_NODE * spacing]
+    return ordered[np.diff(ordered, prepend=-np.inf) > 2 * ON_NODE * spacings.max()]

@@ -6,12 +6,16 @@ import numpy as np
 from scipy import fft, special
 
 MOST_BATCHES = 256  # of consecutive samples. Only their sums are kept, so memory does not grow with the run
-MOST_COSINES = (
-    20  # ten cycles in the run; more would tighten the interval by 6 % at most, and miss slow drift
-)
+MOST_COSINES = 20  # ten cycles in the run; more would tighten it by 6 % at most, and miss slow drift
 FEWEST_COSINES = 2  # with one, Student's factor would be 12.7
 LAGS = (2, 4, 8)  # batches. Noise and gaps hide a slow motion from neighbours, but less so from these
 STRONGEST_CORRELATION = 0.98  # between batches; at 1 the interval would be infinite
+FEWEST_SAMPLES = 10  # fewer cannot show whether they are alike
+MOST_DRIFT = 0.5  # share of the variance in the `FEWEST_COSINES`, which make at most one cycle in the run
+TOO_SHORT = (
+    f"the run is too short to show its own scatter. That takes {FEWEST_SAMPLES} valid pairs or more, over "
+    "which the flow swings to and fro and does not just drift"
+)
 
 
 class Batches:
@@ -29,12 +33,12 @@ class Batches:
         self._added += 1
 
     def shares(self) -> np.ndarray:
-        """What each batch adds to the error of the mean, (batch, *shape); NaN with under two samples.
+        """What each batch adds to the error of the mean, (batch, *shape); NaN with too few samples.
 
         They are linear, so the shares of a weighted sum of means are the weighted sum of their shares.
         """
         count = self._counts.sum(axis=0)
-        count = np.where(count > 1, count, np.nan)
+        count = np.where(count >= FEWEST_SAMPLES, count, np.nan)
         used = self._counts.reshape(len(self._counts), -1).any(axis=1)
         return ((self._sums - self._counts * self._sums.sum(axis=0) / count) / count)[used]
 
@@ -45,20 +49,26 @@ def half_width(shares: np.ndarray) -> np.ndarray:
     The variance of a mean is the spectrum at zero frequency. The slowest cosines of the run each estimate
     it, nearly independently, so Student's t applies to their mean square. The more alike neighbouring
     batches are, the fewer cosines are taken, and each is raised by the fall of a first-order spectrum.
+
+    It is NaN where the run is `TOO_SHORT`. A drift is the start of a variation whose size is not yet seen,
+    so where most of the variance drifts, the series that happen not to are no more to be trusted.
     """
     length = len(shares)
-    if length < 2:
+    if length < FEWEST_SAMPLES:
         return np.full(shares.shape[1:], np.nan)
-    alike = _likeness(shares)
+    alike = _persistence(shares)
     most = min(MOST_COSINES, length - 1)
     freedom = np.minimum(np.maximum(np.rint(length * (1 - alike) / np.pi), FEWEST_COSINES), most)
     order = np.arange(1, most + 1).reshape(-1, *[1] * (shares.ndim - 1))
     fall = (1 - alike) ** 2 / (1 - 2 * alike * np.cos(np.pi * order / length) + alike**2)
-    estimates = length * fft.dct(shares, axis=0, norm="ortho")[1 : most + 1] ** 2 / fall
-    return special.stdtrit(freedom, 0.975) * np.sqrt((estimates * (order <= freedom)).sum(axis=0) / freedom)
+    power = fft.dct(shares, axis=0, norm="ortho") ** 2
+    estimates = length * power[1 : most + 1] / fall
+    width = special.stdtrit(freedom, 0.975) * np.sqrt((estimates * (order <= freedom)).sum(axis=0) / freedom)
+    excess = power[1 : FEWEST_COSINES + 1].sum(axis=0) - MOST_DRIFT * power.sum(axis=0)
+    return np.where((excess > 0) | (np.nansum(excess) > 0), np.nan, width)
 
 
-def _likeness(shares: np.ndarray) -> np.ndarray:
+def _persistence(shares: np.ndarray) -> np.ndarray:
     """The correlation of neighbouring batches, or the higher one that a clear longer lag implies."""
     length, power = len(shares), np.sum(shares**2, axis=0)
 

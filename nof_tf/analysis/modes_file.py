@@ -46,7 +46,7 @@ def write_modes(path: Path, modes: Modes, source: Path) -> None:
     )
     write_series(path.with_suffix(".pvd"), Grid(modes.x, modes.y), frames, {})
     with create_hdf5(path) as (file, _):
-        file.attrs.update(kind=KIND, format=FORMAT, version=_version.VERSION)
+        file.attrs.update(kind=KIND, format=FORMAT, version=_version.VERSION, pairs=modes.pair_count)
         file.attrs.update(sources=json.dumps([str(source.resolve())]), warnings=json.dumps(modes.notes))
         for axis, values in {"mode": numbers, "t": modes.t, "y": modes.y, "x": modes.x}.items():
             file[axis] = values
@@ -74,7 +74,8 @@ class StoredModes(Result):
         self.path, self._file = path, file
         self.grid, self.times = Grid(file["x"][()], file["y"][()]), file["mode"][()]
         self.energy: np.ndarray = file["energy"][()]
-        self.names = ("u", "v", *["w"] * ("w" in file), "valid")
+        self.pair_count = int(file.attrs.get("pairs", file["t"].size))
+        self.names = ("u", "v", "w", "valid") if "w" in file else ("u", "v", "valid")
         shapes = {file[name].shape for name in self.names[:-1]} | {(len(self.energy), *file["valid"].shape)}
         if shapes != {(len(self.times), *self.grid.shape)} or not len(self.times):
             raise ValueError("its datasets differ in size")

@@ -5,8 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from nof_tf.analysis.places import Progress
-from nof_tf.analysis.statistics import refuse_statistics, summarise
+from nof_tf.analysis.selection import (
+    check_number,
+    check_positive,
+    measured_steps,
+    refuse_statistics,
+)
+from nof_tf.analysis.statistics import summarise
 from nof_tf.errors import InputError
 from nof_tf.records import Frame
 from nof_tf.results.result import Result
@@ -15,12 +20,7 @@ DEFAULT_BINS = 12  # of 30°, which keep 99 % of a sine's amplitude
 
 
 def phase_frames(
-    result: Result,
-    steps: Sequence[int],
-    frequency: float,
-    bins: int,
-    min_valid: float = 50.0,
-    progress: Progress = iter,
+    result: Result, steps: Sequence[int], frequency: float, bins: int, min_valid: float
 ) -> Iterator[Frame]:
     """The statistics of each bin in turn. Bin k is centred k / `bins` of a cycle after t = 0.
 
@@ -28,18 +28,14 @@ def phase_frames(
     With few pairs, or a rate that is locked to the cycle, this can lie well off the bin's centre.
     """
     refuse_statistics(result)
-    if not 0 < frequency < np.inf:
-        raise InputError(f"The frequency of a phase average must be positive; got {frequency:g} Hz.")
-    if not isinstance(bins, int | np.integer) or not 2 <= bins <= len(steps):
-        raise InputError(
-            f"`bins=` takes a whole number from 2 to that of the pairs, {len(steps)}; got {bins}."
-        )
+    check_positive("The frequency of a phase average", frequency)
+    check_number("bins", bins, 2, len(steps), whole=True)
     if result.units["t"] != "s":
         raise InputError(
             f"{result.path} has no phases, because the times of its pairs are not known in seconds. "
             "Process it with `rate=`, or with `dt=` if it is a sequence."
         )
-    steps = [step for step in progress(steps) if result.read("valid", step).any()]
+    steps = measured_steps(result, steps)
     # Rounded, so that pairs on the edge between two bins all fall on one side of it.
     place = np.round(result.times[steps] * frequency * bins + 0.5, 6) % bins
     members = [np.flatnonzero(place.astype(int) == number) for number in range(bins)]
@@ -54,4 +50,4 @@ def phase_frames(
         cycles = float(place[members[number]].mean() - 0.5) / bins
         return replace(frame, t=cycles / frequency, chosen=frame.chosen | {"phase": 360 * cycles})
 
-    return map(average, progress(range(bins)))
+    return map(average, range(bins))

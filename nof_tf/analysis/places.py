@@ -1,15 +1,14 @@
 """Points that a user names, and the values of a result there."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from nof_tf.analysis.selection import read_valid
 from nof_tf.analysis.spacing import grid_extent, grid_steps
 from nof_tf.errors import InputError
 from nof_tf.results.result import Result
-
-Progress = Callable[[Sequence[int]], Iterable[int]]  # yields the steps, and may show how far they have got
 
 ON_NODE = 1e-4  # of a cell. A point this near a grid line is on it, whatever its digits lost in typing
 
@@ -66,15 +65,13 @@ class Sampler:
         self._corners = (rows[:, None] * len(result.grid.x) + columns).reshape(4, -1)
         self._weights = (up[:, None] * across).reshape(4, -1)
 
-    def read(self, names: Sequence[str], step: int) -> dict[str, np.ndarray]:
-        """The (n,) values of each field, NaN at invalid samples, and `valid` itself."""
-        valid = self.inside & ((self._around("valid", step) > 0) | (self._weights == 0)).all(axis=0)
-        values = {name: (self._around(name, step) * self._weights).sum(axis=0) for name in names}
-        valid &= np.isfinite([values[name] for name in "uvw" if name in values]).all(axis=0)
-        return {name: np.where(valid, found, np.nan) for name, found in values.items()} | {"valid": valid}
+    def read(self, step: int, others: Sequence[str]) -> dict[str, np.ndarray]:
+        """The (n,) values of the velocity's components and the `others`, NaN at invalid samples."""
+        return {name: self.sample(field) for name, field in read_valid(self._result, step, others).items()}
 
-    def _around(self, name: str, step: int) -> np.ndarray:
-        return np.where(self._weights == 0, 0, self._result.read(name, step).ravel()[self._corners])
+    def sample(self, field: np.ndarray) -> np.ndarray:
+        around = np.where(self._weights == 0, 0, field.ravel()[self._corners])
+        return np.where(self.inside, (around * self._weights).sum(axis=0), np.nan)
 
 
 def _neighbours(axis: np.ndarray, step: float, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

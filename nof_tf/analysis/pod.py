@@ -6,8 +6,16 @@ from itertools import islice
 
 import numpy as np
 
-from nof_tf.analysis.places import Progress
-from nof_tf.analysis.statistics import Moments, refuse_statistics
+from nof_tf.analysis.selection import (
+    check_number,
+    components,
+    measured_steps,
+    often_valid,
+    read_valid,
+    refuse_statistics,
+    tracked,
+)
+from nof_tf.analysis.statistics import Moments
 from nof_tf.errors import InputError
 from nof_tf.results.result import Result
 
@@ -28,19 +36,18 @@ class Modes:
     mean: dict[str, np.ndarray]
     units: dict[str, str]
     notes: tuple[str, ...]
+    pair_count: int
 
 
-def decompose(
-    result: Result, steps: Sequence[int], count: int = 10, min_valid: float = 50.0, progress: Progress = iter
-) -> Modes:
+def decompose(result: Result, steps: Sequence[int], count: int, min_valid: float) -> Modes:
     """The `count` strongest modes, or as many as the pairs allow."""
     refuse_statistics(result)
-    if not isinstance(count, int | np.integer) or count < 1:
-        raise InputError(f"`count=` takes a whole number of modes, from 1; got {count}.")
-    names = [name for name in "uvw" if name in result.names]
+    check_number("count", count, 1, whole=True)
+    names, used = components(result), measured_steps(result, steps)
     moments = Moments(names, result.grid.shape)
-    used = [s for s in progress(steps) if moments.add({n: result.read(n, s) for n in (*names, "valid")})]
-    kept = (moments.counts(len(used), min_valid)["valid"] > 0) & (moments.count > 1)
+    for step in tracked(used):
+        moments.add(read_valid(result, step))
+    kept = often_valid(moments.count, len(used), min_valid) & (moments.count > 1)
     if not kept.any():
         raise InputError(
             f"{result.path} has no point that is valid in enough of these pairs. Modes need two."
@@ -53,12 +60,11 @@ def decompose(
 
     def fluctuations() -> Iterator[np.ndarray]:
         """One row for each pair, with NaN at its invalid vectors."""
-        for step in progress(used):
-            velocity = np.array([result.read(name, step)[kept] for name in names])
-            valid = (result.read("valid", step)[kept] > 0) & np.isfinite(velocity).all(axis=0)
-            yield np.where(valid, velocity - mean, np.nan).astype(np.float32).ravel()
+        for step in tracked(used):
+            velocity = np.array([component[kept] for component in read_valid(result, step).values()])
+            yield (velocity - mean).astype(np.float32).ravel()
 
-    basis = _leading_space(fluctuations(), len(used), min(count + SPARE_MODES, len(used), mean.size))
+    basis = _leading_space(fluctuations(), min(count + SPARE_MODES, len(used), mean.size))
     projected, known = np.empty((len(used), len(basis))), np.empty(len(used))
     for place, row in enumerate(fluctuations()):
         projected[place], known[place] = basis @ np.nan_to_num(row), np.isfinite(row).mean()
@@ -85,19 +91,17 @@ def decompose(
         dict(zip(names, _on_grid(mean, kept), strict=True)),
         units,
         tuple(_notes(1 - known.mean(), int(np.sum(~kept & (moments.count > 0))), coefficients)),
+        len(used),
     )
 
 
-def _leading_space(rows: Iterator[np.ndarray], length: int, size: int) -> np.ndarray:
+def _leading_space(rows: Iterator[np.ndarray], size: int) -> np.ndarray:
     """`size` orthonormal rows that hold most of the energy, by an incremental SVD. Gaps count as zero."""
-    from sklearn.decomposition import IncrementalPCA
-
-    svd = IncrementalPCA(size, copy=False)
-    for batch in np.array_split(np.arange(length), length // size):
-        with np.errstate(invalid="ignore", divide="ignore"):  # its own energy shares, of a batch at rest
-            svd.partial_fit(np.nan_to_num(list(islice(rows, len(batch)))))
-    next(rows, None)  # lets a progress bar finish
-    return svd.components_.astype(np.float32)
+    strongest: list[np.ndarray] = []  # the rows so far, cut down to their leading singular vectors and values
+    while batch := [np.nan_to_num(row) for row in islice(rows, size)]:
+        _, strengths, basis = np.linalg.svd(strongest + batch, full_matrices=False)
+        strongest = list(strengths[:size, None] * basis[:size])
+    return basis[:size]
 
 
 def _on_grid(values: np.ndarray, kept: np.ndarray) -> np.ndarray:

@@ -7,8 +7,13 @@ import numpy as np
 from scipy import signal, special
 
 from nof_tf.analysis.curves import stretches
-from nof_tf.analysis.places import Progress, Sampler, outside, spelt, to_position
-from nof_tf.analysis.statistics import is_statistics
+from nof_tf.analysis.places import Sampler, outside, spelt, to_position
+from nof_tf.analysis.selection import (
+    components,
+    count_pairs,
+    refuse_statistics,
+    tracked,
+)
 from nof_tf.analysis.table import Table, joined, squared
 from nof_tf.errors import InputError
 from nof_tf.results.result import Result
@@ -23,14 +28,10 @@ SEGMENTS_END_TO_END = 4  # which makes seven, as they overlap by half
 FALSE_PEAKS = 0.001  # the chance that one bin of a flat spectrum passes for a peak
 
 
-def measure_series(
-    result: Result, steps: Sequence[int], at: Sequence[Any], progress: Progress = iter
-) -> Table:
+def measure_series(result: Result, steps: Sequence[int], at: Sequence[Any]) -> Table:
     """The table that `nof_tf.probe` describes."""
-    if is_statistics(result) and len(result) == 1:
-        raise InputError(
-            f"{result.path} holds statistics, not a time series. Name the result they came from."
-        )
+    if len(result) == 1:  # the phases of a cycle are a series
+        refuse_statistics(result)
     if not len(at):
         raise InputError("Name at least one point with `at=`.")
     positions = np.array([to_position(result, point) for point in at])
@@ -38,8 +39,8 @@ def measure_series(
     if not sampler.inside.all():
         raise outside(result, f"The point {spelt(result, positions[~sampler.inside][0])}")
     series = np.empty((len(positions), len(names), len(steps)))
-    for place, step in enumerate(progress(steps)):
-        samples = sampler.read(names, step)
+    for place, step in enumerate(tracked(steps)):
+        samples = sampler.read(step, names)
         series[..., place] = np.column_stack([samples[name] for name in names])
     parts, notes = [], []
     for number, (position, values) in enumerate(zip(positions, series, strict=True), 1):
@@ -58,16 +59,14 @@ def measure_series(
             "The time between pairs is unknown, so t only counts them. Process with `rate=` for seconds."
         )
     units = {name: result.units.get(name, "1") for name in parts[0]}
-    return Table(joined(parts), units, notes=tuple(notes))
+    return Table(joined(parts), units, notes=tuple(notes), pair_count=count_pairs(result, steps))
 
 
-def frequency_spectrum(
-    result: Result, steps: Sequence[int], at: Sequence[Any], progress: Progress = iter
-) -> Table:
+def frequency_spectrum(result: Result, steps: Sequence[int], at: Sequence[Any]) -> Table:
     """Welch's one-sided power density of each component at each point, as `nof_tf.spectrum` describes."""
     slots, interval = _even_slots(result, steps)
-    series = measure_series(result, steps, at, progress)
-    velocities = [name for name in "uvw" if name in result.names]
+    series = measure_series(result, steps, at)
+    velocities = components(result)
     parts, notes, values = [], [], {"nyquist": 0.5 / interval}
     for number, columns in enumerate(series.by_point(), 1):
         position = np.array([columns["x"][0], columns["y"][0]])
@@ -76,7 +75,9 @@ def frequency_spectrum(
         samples[:, slots] = [columns[name] for name in velocities]
         segments, remarks = _segments(samples, f"{result.path} at {place}")
         frequency, power = signal.periodogram(segments, 1 / interval, "hann")
-        frequency, power = frequency[1:], power.mean(axis=0)[:, 1:] * bool(np.ptp(segments, axis=-1).any())
+        frequency, power = frequency[1:], power.mean(axis=0)[:, 1:]
+        if not np.ptp(segments, axis=-1).any():  # or rounding would leave a spectrum
+            power[:] = 0
         peak, distinct = _peak(power.sum(axis=0), len(segments))
         values[f"peak_{number}"] = float((1 + peak) * frequency[0])
         if not distinct:
@@ -87,7 +88,8 @@ def frequency_spectrum(
     unit = "Hz" if result.units["t"] == "s" else f"1/{result.units['t']}"
     density = f"{squared(result.units['u'])}/" + (unit if unit == "Hz" else f"({unit})")
     units = {name: series.units[name] for name in ("x", "y", "point")} | dict.fromkeys(velocities, density)
-    return Table(joined(parts), units | dict.fromkeys(("frequency", *values), unit), values, tuple(notes))
+    units |= dict.fromkeys(("frequency", *values), unit)
+    return Table(joined(parts), units, values, tuple(notes), series.pair_count)
 
 
 def _where(position: np.ndarray, number: int, rows: int) -> dict[str, np.ndarray]:
@@ -96,10 +98,7 @@ def _where(position: np.ndarray, number: int, rows: int) -> dict[str, np.ndarray
 
 def _even_slots(result: Result, steps: Sequence[int]) -> tuple[np.ndarray, float]:
     """The place of each step on an even beat, which missing pairs leave empty, and the time of one beat."""
-    if is_statistics(result):
-        raise InputError(
-            f"{result.path} holds statistics, not a time series. Name the result they came from."
-        )
+    refuse_statistics(result)
     if result.units["t"] == "pair":
         raise InputError(
             f"{result.path} has no frequencies, because the time between its pairs is unknown. "
@@ -145,7 +144,7 @@ def _segments(samples: np.ndarray, source: str) -> tuple[np.ndarray, list[str]]:
             firsts = np.linspace(start, start + spare, 1 + int(np.ceil(2 * spare / length))).astype(int)
             segments += [filled[:, first : first + length] for first in firsts]
             used[start:stop] = True
-    remarks = [f"{bridged} missing samples were bridged by straight lines"] * (bridged > 0)
+    remarks = [f"{bridged} missing samples were bridged by straight lines"] if bridged else []
     if len(stretches(usable)) > 1:
         remarks.append(
             f"gaps break the series, and {(used & known).sum()} of its {known.sum()} valid samples count"

@@ -4,10 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nof_tf.analysis.curves import Curve, integration_weights, stretches
-from nof_tf.analysis.intervals import Batches, half_width
-from nof_tf.analysis.places import Progress, Sampler, outside, spelt
-from nof_tf.analysis.statistics import AVERAGED, Moments, is_statistics, one_bin, statistics_units
+from nof_tf.analysis.curves import Curve, integration_weights, stretches, wall_crossings
+from nof_tf.analysis.intervals import TOO_SHORT, Batches, half_width
+from nof_tf.analysis.places import Sampler, outside, spelt
+from nof_tf.analysis.selection import (
+    components,
+    count_pairs,
+    is_statistics,
+    measured_steps,
+    one_bin,
+    tracked,
+)
+from nof_tf.analysis.statistics import AVERAGED, Moments, statistics_units
 from nof_tf.analysis.table import Table
 from nof_tf.errors import InputError
 from nof_tf.results.result import Result
@@ -15,26 +23,18 @@ from nof_tf.results.result import Result
 Columns = dict[str, np.ndarray]
 
 
-def measure_profile(
-    result: Result, steps: Sequence[int], curve: Curve, min_valid: float = 50.0, progress: Progress = iter
-) -> Table:
+def measure_profile(result: Result, steps: Sequence[int], curve: Curve, min_valid: float) -> Table:
     """The table that `nof_tf.profile` describes. A closed curve has `circulation` among its values too."""
     sampler, shape = Sampler(result, curve.points), "circle" if curve.closed else "line"
     if not sampler.inside.any():
         raise outside(result, f"The {shape}")
-    velocities = [name for name in "uvw" if name in result.names]
-    if is_statistics(result):
-        found, shares = _stored(result, one_bin(result, steps), sampler), np.empty((0, 3, len(curve.points)))
-        notes = [
-            "A statistics file has no samples to take an interval from. For that, name the result itself."
-        ]
-    else:
-        found, shares = _averaged(result, steps, sampler, min_valid, progress)
-        notes = ["One pair has no RMS and no interval."] * (len(steps) == 1)
+    steps = measured_steps(result, one_bin(result, steps))
+    found, shares = (_stored if is_statistics(result) else _averaged)(result, steps, sampler, min_valid)
     known, count = found.pop("valid") > 0, found.pop("count")
     if not known.any():
         raise InputError(f"{result.path} has too few valid vectors anywhere on that {shape}.")
-    found |= {f"{name}_ci95": width for name, width in zip(velocities, half_width(shares), strict=False)}
+    widths = half_width(np.where(known, shares, np.nan))
+    found |= {f"{name}_ci95": width for name, width in zip(components(result), widths, strict=True)}
     mean = np.stack([found["u"], found["v"]])
     found |= {"normal": (mean * curve.normals.T).sum(0), "tangential": (mean * curve.tangents.T).sum(0)}
 
@@ -45,7 +45,10 @@ def measure_profile(
         if weights is not None:
             factors = (weights * direction.T)[:, known]
             values[name] = float((factors * mean[:, known]).sum())
-            values[f"{name}_ci95"] = float(half_width((factors * shares[:, :2, known]).sum(axis=(1, 2))))
+            if np.isfinite(widths).any():
+                total = (factors * shares[:, :2, known]).sum(axis=(1, 2))
+                values[f"{name}_ci95"] = float(half_width(total))
+    notes = _about_intervals(result, steps, widths[:, known], values)
     if weights is None:
         notes.append(_about_gaps(result, curve, known))
     elif not known.all():
@@ -58,7 +61,9 @@ def measure_profile(
     units = statistics_units(result.units) | {"distance": length}
     units |= dict.fromkeys(("normal", "tangential", "u_ci95", "v_ci95", "w_ci95"), speed)
     units |= dict.fromkeys(values, speed.replace("/", "^2/"))
-    return Table(columns, {name: units[name] for name in (*columns, *values)}, values, tuple(notes))
+    units = {name: units[name] for name in (*columns, *values)}
+    walls = tuple(wall_crossings(result, curve).tolist())
+    return Table(columns, units, values, tuple(notes), count_pairs(result, steps), walls)
 
 
 def _reported(result: Result) -> list[str]:
@@ -67,27 +72,50 @@ def _reported(result: Result) -> list[str]:
     return [name for name in names if name == "uv" or name.removesuffix("_rms") in result.names]
 
 
-def _stored(result: Result, step: int, sampler: Sampler) -> Columns:
-    found = sampler.read([*_reported(result), "count"], step)
-    return found | {"count": np.rint(np.nan_to_num(found["count"]))}
+def _stored(
+    result: Result, steps: Sequence[int], sampler: Sampler, min_valid: float
+) -> tuple[Columns, np.ndarray]:
+    """As `_averaged`, from a statistics file. It has no batches, and has chosen its valid points."""
+    found = sampler.read(steps[0], [*_reported(result), "count"])
+    found |= {"count": np.rint(np.nan_to_num(found["count"])), "valid": np.isfinite(found["u"])}
+    return found, np.empty((0, len(components(result)), len(sampler.inside)))
 
 
 def _averaged(
-    result: Result, steps: Sequence[int], sampler: Sampler, min_valid: float, progress: Progress
+    result: Result, steps: Sequence[int], sampler: Sampler, min_valid: float
 ) -> tuple[Columns, np.ndarray]:
     """The statistics at each point, and the (batch, component, point) shares of the mean velocity's error."""
     names = [name for name in _reported(result) if name in AVERAGED]
-    velocities = [name for name in "uvw" if name in names]
     moments = Moments(names, sampler.inside.shape)
-    batches, used = Batches(len(steps), (len(velocities), *sampler.inside.shape)), 0
-    for step in progress(steps):
-        samples = sampler.read(names, step)
-        used += moments.add(samples)
-        batches.add(np.stack([samples[name] for name in velocities]))
+    batches = Batches(len(steps), (len(components(result)), *sampler.inside.shape))
+    for step in tracked(steps):
+        samples = sampler.read(step, names)
+        moments.add(samples)
+        batches.add(np.stack([samples[name] for name in components(result)]))
     fields = moments.fields()
-    return {name: fields[name] for name in _reported(result)} | moments.counts(
-        used, min_valid
-    ), batches.shares()
+    reported = {name: fields[name] for name in _reported(result)}
+    return reported | moments.counts(len(steps), min_valid), batches.shares()
+
+
+def _about_intervals(
+    result: Result, steps: Sequence[int], widths: np.ndarray, integrals: dict[str, float]
+) -> list[str]:
+    if is_statistics(result):
+        return [
+            "A statistics file has no samples to take an interval from. For that, name the result itself."
+        ]
+    if len(steps) == 1:
+        return ["One pair has no RMS and no interval."]
+    if np.isnan(widths).all():
+        return [f"These {len(steps)} pairs give no 95 % interval, because {TOO_SHORT}."]
+    lacking = [
+        f"the {name.replace('_', ' ')}"
+        for name in ("circulation", "flow_rate")
+        if np.isfinite(integrals.get(name, np.nan)) and np.isnan(integrals[f"{name}_ci95"])
+    ]
+    if points := np.isnan(widths).any(axis=0).sum():
+        lacking.append(f"{points} of the points")
+    return [f"The 95 % interval is NaN for {' and '.join(lacking)}. There, {TOO_SHORT}."] if lacking else []
 
 
 def _about_gaps(result: Result, curve: Curve, known: np.ndarray) -> str:

@@ -1,9 +1,8 @@
 """The public functions that read a result. Positions go in as on the command line, and come out in SI."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from numbers import Real
 
 import numpy as np
 
@@ -12,15 +11,18 @@ from nof_tf.analysis.phases import DEFAULT_BINS, phase_frames
 from nof_tf.analysis.pod import Modes, decompose
 from nof_tf.analysis.probes import frequency_spectrum, measure_series
 from nof_tf.analysis.profiles import measure_profile
+from nof_tf.analysis.selection import (
+    MIN_VALID,
+    Pairs,
+    Source,
+    check_number,
+    selected,
+)
 from nof_tf.analysis.statistics import statistics_units
 from nof_tf.analysis.table import Table
 from nof_tf.analysis.wavenumbers import wavenumber_spectrum
-from nof_tf.errors import InputError
-from nof_tf.results.result import Result, open_result
-from nof_tf.settings import parse_pairs
 
-Name = str | Path
-Point = Sequence[float]
+Point = Sequence[float] | np.ndarray | str
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,27 +37,30 @@ class PhaseAverage:
 
 
 def profile(
-    path: Name, start: Point, end: Point, *, pairs: str | None = None, min_valid: float = 50
+    path: Source, start: Point, end: Point, *, pairs: Pairs = None, min_valid: float = MIN_VALID
 ) -> Table:
     """The mean velocity along a line, with its RMS and 95 % interval, and the flow rate across the line.
 
     Args:
-        path: a result, or its statistics.
+        path: a result or its statistics, by name or as `open_result` gives it.
         start, end: (x, y) in mm, or in px if the result has no scale.
-        pairs: a slice of the pairs, counted from 0, such as "100:" or "::10". All by default.
-        min_valid: a point counts if it is valid in this percentage of the pairs.
+        pairs: which pairs, counted from 0: a number, a slice, or text such as "100:". All by default.
+        min_valid: a point counts if it is valid in this percentage of the pairs that have a valid vector.
 
     Returns:
-        A table in the result's units, so in m and not mm, with a row about every grid step. It has:
+        A table in the result's units, so in m and not mm, with a row at each end and on each row or
+        column of vectors that the line crosses. It has:
 
         - `columns`: (n,) arrays by name; `table["u"]` is short for one. They are `x`, `y`, `distance`, the
           means `u`, `v`, `w`, `vorticity` and `p`, `u_rms` and the like, `uv`, the mean velocity `normal`
           and `tangential` to the line, and the `count` of samples. The true mean lies within `u_ci95` of
-          `u` with 95 % confidence, allowing for correlated samples. Points that do not count are NaN.
+          `u` with 95 % confidence, allowing for correlated samples; that is NaN if the run is too short to
+          tell. Points that do not count are NaN.
         - `values`: `flow_rate` per unit depth, and `flow_rate_ci95`. Flow from left to right, as seen from
           `start` towards `end`, is positive. It is NaN if the line has a gap other than a wall's solid.
         - `units`: by name, for both.
         - `notes`: sentences on what was left out, and on why a value is NaN.
+        - `pair_count`, and `walls`: each `distance` at which the line meets a wall.
 
     Raises:
         InputError: the file is no result, or has no valid vectors on the line.
@@ -66,12 +71,13 @@ def profile(
         >>> print(table["y"][-1], table.units["u"], table.units["flow_rate"])
         0.01 m/s m^2/s
     """
-    with _opened(path, pairs) as (result, steps):
+    check_number("min_valid", min_valid, 0, 100)
+    with selected(path, pairs) as (result, steps):
         return measure_profile(result, steps, line(result, start, end), min_valid)
 
 
 def circulation(
-    path: Name, centre: Point, radius: float, *, pairs: str | None = None, min_valid: float = 50
+    path: Source, centre: Point, radius: float, *, pairs: Pairs = None, min_valid: float = MIN_VALID
 ) -> Table:
     """The mean circulation round a circle, and the profile along it.
 
@@ -95,11 +101,12 @@ def circulation(
         >>> print(abs(table.values["circulation"]) > 0, table.units["circulation"])
         True m^2/s
     """
-    with _opened(path, pairs) as (result, steps):
+    check_number("min_valid", min_valid, 0, 100)
+    with selected(path, pairs) as (result, steps):
         return measure_profile(result, steps, circle(result, centre, radius), min_valid)
 
 
-def probe(path: Name, at: Point | Sequence[Point], *, pairs: str | None = None) -> Table:
+def probe(path: Source, at: Point | Sequence[Point], *, pairs: Pairs = None) -> Table:
     """The time series at one point or several.
 
     Args:
@@ -121,11 +128,11 @@ def probe(path: Name, at: Point | Sequence[Point], *, pairs: str | None = None) 
         >>> print(table["t"], table.units["t"], table["u"].shape)
         [0.0005 0.0105] s (2,)
     """
-    with _opened(path, pairs) as (result, steps):
+    with selected(path, pairs) as (result, steps):
         return measure_series(result, steps, _points(at))
 
 
-def spectrum(path: Name, at: Point | Sequence[Point] | None = None, *, pairs: str | None = None) -> Table:
+def spectrum(path: Source, at: Point | Sequence[Point] | None = None, *, pairs: Pairs = None) -> Table:
     """The velocity's spectrum: over frequency at points, or without them over wavenumber.
 
     Args:
@@ -140,8 +147,8 @@ def spectrum(path: Name, at: Point | Sequence[Point] | None = None, *, pairs: st
           integrals are the variances, and `x`, `y` and `point` as in `probe`. The `values` are `nyquist`,
           and `peak_1`, `peak_2` and so on: the frequency of the most power at each point.
         - Without, they are `wavenumber` in radians per unit length, `energy`, whose integral is the mean of
-          (u² + v²) / 2 about each pair's spatial mean, and for stereo `energy_w`. Above the value
-          `resolved`, the spectrum shows the fit's smoothing and not the flow.
+          (u² + v²) / 2 about each pair's spatial mean, and for stereo `energy_w`. The value `resolved` is
+          the wavenumber of which the fit keeps half the amplitude, or NaN if the result does not record it.
 
     Raises:
         InputError: the times are unknown or uneven, or there are too many gaps.
@@ -152,7 +159,7 @@ def spectrum(path: Name, at: Point | Sequence[Point] | None = None, *, pairs: st
         >>> print(list(table.columns), table.units["wavenumber"])
         ['wavenumber', 'energy'] rad/m
     """
-    with _opened(path, pairs) as (result, steps):
+    with selected(path, pairs) as (result, steps):
         return (
             wavenumber_spectrum(result, steps)
             if at is None
@@ -161,7 +168,12 @@ def spectrum(path: Name, at: Point | Sequence[Point] | None = None, *, pairs: st
 
 
 def phase_average(
-    path: Name, frequency: float, bins: int = DEFAULT_BINS, *, pairs: str | None = None, min_valid: float = 50
+    path: Source,
+    frequency: float,
+    bins: int = DEFAULT_BINS,
+    *,
+    pairs: Pairs = None,
+    min_valid: float = MIN_VALID,
 ) -> PhaseAverage:
     """The statistics at each phase of a cycle. Phase 0 is at t = 0, the run's first exposure.
 
@@ -185,7 +197,8 @@ def phase_average(
         >>> print(cycle.phase.round(), len(cycle.fields["u"]))
         [  9. 189.] 2
     """
-    with _opened(path, pairs) as (result, steps):
+    check_number("min_valid", min_valid, 0, 100)
+    with selected(path, pairs) as (result, steps):
         frames = list(phase_frames(result, steps, frequency, bins, min_valid))
         fields = {name: np.stack([frame.fields[name] for frame in frames]) for name in frames[0].fields}
         units = {name: statistics_units(result.units)[name] for name in ("x", "y", *fields)}
@@ -193,7 +206,7 @@ def phase_average(
         return PhaseAverage(result.grid.x, result.grid.y, phase, fields, units | {"phase": "degree"})
 
 
-def modes(path: Name, count: int = 10, *, pairs: str | None = None, min_valid: float = 50) -> Modes:
+def modes(path: Source, count: int = 10, *, pairs: Pairs = None, min_valid: float = MIN_VALID) -> Modes:
     """The proper orthogonal decomposition of the velocity's fluctuations about their mean in time.
 
     An invalid vector is filled with the mean at its place. The pairs need not be evenly spaced in time.
@@ -224,21 +237,14 @@ def modes(path: Name, count: int = 10, *, pairs: str | None = None, min_valid: f
         >>> print(found.energy.round(3), found.coefficients.shape)
         [1.] (2, 1)
     """
-    with _opened(path, pairs) as (result, steps):
+    check_number("min_valid", min_valid, 0, 100)
+    with selected(path, pairs) as (result, steps):
         return decompose(result, steps, count, min_valid)
-
-
-@contextmanager
-def _opened(path: Name, pairs: str | None) -> Iterator[tuple[Result, list[int]]]:
-    with open_result(path) as result:
-        wanted = range(result.planned)[parse_pairs(pairs)]
-        if not (steps := [step for step, pair in enumerate(result.pairs) if pair in wanted]):
-            raise InputError(f"{result.path} has none of the pairs '{pairs}'.")
-        yield result, steps
 
 
 def _points(at: Point | Sequence[Point]) -> list[object]:
     """One point or several, as a list."""
-    return (
-        [at] if isinstance(at, str) or (len(at) and isinstance(at[0], int | float | np.number)) else list(at)
-    )
+    if isinstance(at, str) or not np.iterable(at):
+        return [at]
+    points = list(at)
+    return [at] if points and isinstance(points[0], Real) else [*points]

@@ -8,15 +8,12 @@ import numpy as np
 from nof_tf.analysis.seeding import Seeding, estimate_seeding
 from nof_tf.analysis.spacing import spread
 from nof_tf.analysis.warping import SourceImages
-from nof_tf.analysis.wavenumbers import wavenumber_spectrum
-from nof_tf.errors import InputError
 from nof_tf.results.result import Result
 from nof_tf.results.validity import Tally
 
 REACH = 512  # px; longer displacements count as this long
 BINS_PER_PIXEL = 20  # a multiple of 4, so that a quarter pixel is a bin's edge
 VECTORS_PER_PAIR = 20_000  # about the most that enter the histograms; more would not change their shape
-SPECTRUM_PAIRS = 32  # enough for a smooth curve, and a long run costs no more
 SEEDING_PAIRS = 5  # enough for a median that one dark pair does not move
 LOCKING_COUNT = 200  # values round a whole number, for a share that is good to about 0.04
 LOCKING_SHARE = 0.01  # of all values; in the histogram's steep tails the slope would count as locking
@@ -67,7 +64,6 @@ class Quality:
         mismatch: for each pair, the median over those vectors, or NaN.
         displacements: of valid vectors, over all cameras.
         seeding: for each camera, the median of a few pairs; empty without the images.
-        spectrum: wavenumbers and energy, in the result's units.
         tally: of the vectors of all pairs.
         pairs: the number of each pair in its run, if they are not just counted.
     """
@@ -77,7 +73,6 @@ class Quality:
     mismatch: np.ndarray
     displacements: Displacements | None
     seeding: tuple[Seeding, ...]
-    spectrum: tuple[np.ndarray, np.ndarray] | None
     tally: Tally | None = None
     pairs: Sequence[int] | None = None
 
@@ -110,7 +105,6 @@ def measure_quality(result: Result, images: SourceImages) -> Quality:
         mismatch,
         displacements if displacements.counts.any() else None,
         _seeding(images, spread(useful or range(len(result)), SEEDING_PAIRS)),
-        _spectrum(result, spread(useful, SPECTRUM_PAIRS)),
         total,
         result.pairs,
     )
@@ -141,12 +135,3 @@ def _seeding(images: SourceImages, steps: Sequence[int]) -> tuple[Seeding, ...]:
     pairs = filter(None, map(images.pair, steps))
     found = [[estimate_seeding(view.a, view.mask_a) for view in pair.views] for pair in pairs]
     return tuple(sorted(camera)[len(camera) // 2] for camera in zip(*found, strict=True))
-
-
-def _spectrum(result: Result, steps: Sequence[int]) -> tuple[np.ndarray, np.ndarray] | None:
-    try:
-        table = wavenumber_spectrum(result, steps)
-    except InputError:  # too few valid vectors
-        return None
-    kept = table["energy"] > 0
-    return (table["wavenumber"][kept], table["energy"][kept]) if kept.sum() > 1 else None

@@ -7,6 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from nof_tf.analysis.derived import derive, derived_units
+from nof_tf.analysis.resolution import resolution
+from nof_tf.analysis.selection import (
+    MIN_VALID,
+    count_pairs,
+    is_statistics,
+    measured_steps,
+    often_valid,
+    read_valid,
+    refuse_statistics,
+    tracked,
+)
 from nof_tf.analysis.table import squared
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import refuse_existing
@@ -22,36 +33,38 @@ AVERAGED_ON_WALL = ("shear_rate", "shear_rate_w", "shear_stress", "shear_stress_
 class Moments:
     """Running means and covariances at each grid point.
 
-    Welford's update keeps small fluctuations exact on top of a large mean.
+    Welford's update keeps small fluctuations exact on top of a large mean. NaN is no sample, and each field
+    has its own, so a gap in the pressure costs no velocity. `count` is that of the first field.
     """
 
     def __init__(self, names: Sequence[str], shape: tuple[int, ...]) -> None:
-        self.count = np.zeros(shape, np.int64)
+        self._counts = {name: np.zeros(shape, np.int64) for name in names}
+        self.count = self._counts[names[0]]
         self._means = {name: np.zeros(shape) for name in names}
         self._velocities = [name for name in "uvw" if name in names]
         stresses = combinations_with_replacement(self._velocities, 2)
         self._products = {key: np.zeros(shape) for key in (*stresses, *((name, name) for name in names))}
 
-    def add(self, fields: dict[str, np.ndarray]) -> bool:
-        """Count the valid vectors of one frame, and say whether it had any."""
-        valid = np.logical_and.reduce([fields["valid"] > 0, *(np.isfinite(fields[n]) for n in self._means)])
-        self.count += valid
-        share = 1 / np.maximum(self.count, 1)
-        offsets = {name: np.where(valid, fields[name] - mean, 0) for name, mean in self._means.items()}
-        for name, offset in offsets.items():
-            self._means[name] += offset * share
+    def add(self, fields: dict[str, np.ndarray]) -> None:
+        """The velocity's components must have their NaNs in common."""
+        offsets, shares = {}, {}
+        for name, mean in self._means.items():
+            known = np.isfinite(fields[name])
+            self._counts[name] += known
+            shares[name] = 1 / np.maximum(self._counts[name], 1)
+            offsets[name] = np.where(known, fields[name] - mean, 0)
+            mean += offsets[name] * shares[name]
         for (first, second), total in self._products.items():
-            total += offsets[first] * offsets[second] * (1 - share)
-        return bool(valid.any())
+            total += offsets[first] * offsets[second] * (1 - shares[first])
 
     def fields(self) -> dict[str, np.ndarray]:
         """Means under their own names, `NAME_rms`, the stresses `uu`, `uv` and so on, and `tke`.
 
         Second moments divide by count - 1. They are NaN with fewer than two samples, and means with none.
         """
-        degrees = np.where(self.count > 1, self.count - 1, np.nan)
-        fields = {name: np.where(self.count > 0, mean, np.nan) for name, mean in self._means.items()}
+        fields = {name: np.where(self._counts[name] > 0, mean, np.nan) for name, mean in self._means.items()}
         for (first, second), total in self._products.items():
+            degrees = np.where(self._counts[first] > 1, self._counts[first] - 1, np.nan)
             if first == second:
                 fields[f"{first}_rms"] = np.sqrt(total / degrees)
             if first in self._velocities:
@@ -62,27 +75,7 @@ class Moments:
 
     def counts(self, pairs: int, min_valid: float) -> dict[str, np.ndarray]:
         """`count`, and `valid` where that is at least `min_valid` percent of the pairs."""
-        valid = (self.count > 0) & (100 * self.count >= min_valid * pairs)
-        return {"count": self.count, "valid": valid.astype(np.uint8)}
-
-
-def is_statistics(result: Result) -> bool:
-    """Whether `write_statistics` wrote the file, so that a step stands for a whole run, or for one phase."""
-    return "tke" in result.names
-
-
-def refuse_statistics(result: Result) -> None:
-    if is_statistics(result):
-        raise InputError(f"{result.path} holds statistics already. Name the result that they came from.")
-
-
-def one_bin(result: Result, steps: Sequence[int]) -> int:
-    """The single step of a statistics file that is meant."""
-    if len(steps) > 1:
-        raise InputError(
-            f"{result.path} holds {len(result)} phases. Choose one with `pairs=`, counted from 0."
-        )
-    return steps[0]
+        return {"count": self.count, "valid": often_valid(self.count, pairs, min_valid).astype(np.uint8)}
 
 
 def refuse_statistics_output(result: Result, path: Path, overwrite: bool) -> None:
@@ -97,7 +90,7 @@ def refuse_statistics_output(result: Result, path: Path, overwrite: bool) -> Non
 
 
 def write_statistics(
-    result: Result, steps: Iterable[int], path: Path, min_valid: float = 50.0, overwrite: bool = False
+    result: Result, steps: Sequence[int], path: Path, min_valid: float = 50.0, overwrite: bool = False
 ) -> Frame:
     """Write the statistics of `steps` as a result of one step, and as a .pvd beside it, and return them.
 
@@ -105,7 +98,7 @@ def write_statistics(
         min_valid: a point is marked valid if it is so in this percentage of the pairs that have vectors.
     """
     refuse_statistics_output(result, path, overwrite)
-    frame = summarise(result, steps, min_valid)
+    frame = summarise(result, measured_steps(result, steps), min_valid)
     write_summaries(result, [frame], path, {"min_valid": min_valid})
     return frame
 
@@ -128,17 +121,21 @@ def _holds_statistics(path: Path) -> bool:
         return False
 
 
-def summarise(result: Result, steps: Iterable[int], min_valid: float) -> Frame:
-    """The statistics of the fields, and of the values along the wall, as one frame."""
+def summarise(result: Result, steps: Sequence[int], min_valid: float = MIN_VALID) -> Frame:
+    """The statistics of the fields, and of the values along the wall, over `measured_steps` as one frame."""
     names = [name for name in AVERAGED if name in result.names]
     moments = Moments(names, result.grid.shape)
-    used = [step for step in steps if moments.add({n: result.read(n, step) for n in (*names, "valid")})]
-    if not used:
-        raise InputError(f"{result.path} has no valid vector in these pairs. `nof-tf report` may show why.")
-    fields = moments.fields() | moments.counts(len(used), min_valid)
-    chosen = {"pairs": len(used), "first_pair": result.pairs[used[0]], "last_pair": result.pairs[used[-1]]}
-    t, wall = float(result.times[used].mean()), _summarise_wall(result, used, min_valid)
-    return Frame(t, fields | derive(result.grid, fields), {**chosen}, wall=wall)
+    for step in tracked(steps):
+        moments.add(read_valid(result, step, names))
+    fields = moments.fields() | moments.counts(len(steps), min_valid)
+    chosen = {
+        "pairs": count_pairs(result, steps),
+        "first_pair": result.pairs[steps[0]],
+        "last_pair": result.pairs[steps[-1]],
+        "resolution": resolution(result, steps),
+    }
+    t, wall = float(result.times[list(steps)].mean()), _summarise_wall(result, steps, min_valid)
+    return Frame(t, fields | derive(result.grid, fields), chosen, wall=wall)
 
 
 def _summarise_wall(result: Result, steps: Sequence[int], min_valid: float) -> dict[str, np.ndarray]:
@@ -146,8 +143,8 @@ def _summarise_wall(result: Result, steps: Sequence[int], min_valid: float) -> d
     if not names:
         return {}
     moments = Moments(names, result.outline["x"].shape)
-    for step in steps:
-        moments.add(result.wall(step))
+    for wall in map(result.wall, steps):
+        moments.add({name: np.where(wall["valid"], wall[name], np.nan) for name in names})
     return result.outline | moments.fields() | moments.counts(len(steps), min_valid)
 
 

@@ -18,12 +18,16 @@ class Table:
         units: by name, for the columns and the values.
         values: single numbers by name, such as `flow_rate`.
         notes: sentences on what was left out or filled in, and on why a value is NaN.
+        pair_count: how many pairs it was taken from.
+        walls: for a profile, each `distance` at which it meets a wall.
     """
 
     columns: dict[str, np.ndarray]
     units: dict[str, str]
     values: dict[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    pair_count: int = 0
+    walls: tuple[float, ...] = ()
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.columns[name]
@@ -45,11 +49,16 @@ def squared(unit: str) -> str:
     return "/".join(f"{part}^2" for part in unit.split("/"))
 
 
+def labelled(name: str, unit: str) -> str:
+    """The heading of a column."""
+    return name if unit == "1" else f"{name} [{unit}]"
+
+
 def write_csv(table: Table, path: Path) -> None:
     """One header row, such as `x [m],u [m/s],count`, and then the numbers."""
     units = table.units
     with atomic_write(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(name + f" [{units[name]}]" * (units[name] != "1") for name in table.columns)
+        writer.writerow(labelled(name, units[name]) for name in table.columns)
         for row in zip(*table.columns.values(), strict=True):
             writer.writerow("NaN" if np.isnan(value) else f"{value:.10g}" for value in row)

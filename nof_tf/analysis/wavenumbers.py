@@ -6,82 +6,67 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse.linalg import spsolve
 
-from nof_tf.analysis.places import Progress, spelt
+from nof_tf.analysis.places import spelt
+from nof_tf.analysis.resolution import resolved_wavenumber
+from nof_tf.analysis.selection import (
+    count_pairs,
+    is_statistics,
+    measured_steps,
+    often_valid,
+    one_bin,
+    read_valid,
+    tracked,
+)
 from nof_tf.analysis.spacing import grid_steps
 from nof_tf.analysis.spectra import energy_spectrum
-from nof_tf.analysis.statistics import is_statistics, one_bin
 from nof_tf.analysis.table import Table, squared
 from nof_tf.errors import InputError
 from nof_tf.results.result import Result
 
 LEAST_SIDE = 8  # vectors; fewer make no spectrum
 WIDE_GAP = 5  # vectors across. The rectangle avoids lasting gaps that are this wide, and the rest are filled
-MOST_FILLED = (
-    0.1  # share of a pair's vectors in the rectangle; with more, the filling would shape the spectrum
-)
-# In px, as in solvers/prior.py and fields/lattice.py, which cannot be imported without TensorFlow.
-PRIOR_WAVELENGTH = 32.0
-PRIOR_LARGE_SCALE = 200.0
-FINEST_WAVELENGTH = 8.0
+MOST_FILLED = 0.1  # share of a pair's vectors; with more, the filling would shape the spectrum
 
 
-def wavenumber_spectrum(result: Result, steps: Sequence[int], progress: Progress = iter) -> Table:
+def wavenumber_spectrum(result: Result, steps: Sequence[int]) -> Table:
     """The mean of the pairs' spectra, as `nof_tf.spectrum` describes."""
-    notes = []
+    notes, steps = [], one_bin(result, steps)
     if is_statistics(result):
-        steps = [one_bin(result, steps)]
         notes.append("This is the spectrum of the mean field, not of the fluctuations.")
-    rows, columns = _usable_rectangle(result, steps, progress)
+    rows, columns = _usable_rectangle(result, measured_steps(result, steps))
     x, y, spacings = result.grid.x[columns], result.grid.y[rows], grid_steps(result.grid)
     if (len(y), len(x)) != result.grid.shape:
         first, last = (spelt(result, np.array([x[end], y[end]])) for end in (0, -1))
         notes.append(f"To avoid masked and invalid regions, only the part from {first} to {last} counts.")
     totals: dict[str, np.ndarray] = {}
-    used, filled = 0, 0.0
-    for step in progress(steps):
-        velocity = result_velocity(result, step)[:, rows, columns]
+    used, filled = [], 0.0
+    for step in tracked(steps):
+        velocity = np.array(list(read_valid(result, step).values()), float)[:, rows, columns]
         if (missing := np.isnan(velocity[0]).mean()) > MOST_FILLED:
             continue
         u, v, *w = fill_gaps(velocity)
         for name, pair in ({"energy": (u, v)} | ({"energy_w": (w[0], 0 * u)} if w else {})).items():
             wavenumber, energy = energy_spectrum(*pair, spacings)
             totals[name] = totals.get(name, 0) + energy
-        used, filled = used + 1, filled + missing
+        used.append(step)
+        filled += missing
     too_many = f"over {100 * MOST_FILLED:.0f} % of their vectors are invalid"
     if not used:
         raise InputError(f"These pairs of {result.path} give no spectrum, because {too_many}.")
-    if used < len(steps):
-        notes.append(f"{len(steps) - used} of {len(steps)} pairs were left out, because {too_many}.")
+    if len(used) < len(steps):
+        notes.append(f"{len(steps) - len(used)} of {len(steps)} pairs were left out, because {too_many}.")
     if filled:
-        notes.append(f"{100 * filled / used:.2g} % of the vectors were invalid, and were filled in smoothly.")
+        notes.append(
+            f"{100 * filled / len(used):.2g} % of the vectors were invalid, and were filled in smoothly."
+        )
     kept, length = wavenumber <= np.pi / max(spacings), result.units["x"]
-    table = {"wavenumber": wavenumber[kept]} | {name: total[kept] / used for name, total in totals.items()}
+    table = {"wavenumber": wavenumber[kept]} | {
+        name: total[kept] / len(used) for name, total in totals.items()
+    }
     units = dict.fromkeys(("wavenumber", "resolved"), f"rad/{length}")
     units |= dict.fromkeys(totals, f"{squared(result.units['u'])}/(rad/{length})")
-    return Table(table, units, {"resolved": resolved_wavenumber(result, steps)}, tuple(notes))
-
-
-def result_velocity(result: Result, step: int) -> np.ndarray:
-    """(component, y, x), with NaN in every component of an invalid vector."""
-    velocity = np.array([result.read(name, step) for name in "uvw" if name in result.names], float)
-    return np.where((result.read("valid", step) > 0) & np.isfinite(velocity).all(axis=0), velocity, np.nan)
-
-
-def resolved_wavenumber(result: Result, steps: Sequence[int]) -> float:
-    """Where the fit's prior halves an amplitude, at the median smoothing; at most that of the finest mode.
-
-    It is NaN if the size of a pixel is unknown.
-    """
-    pixel = result.rig.pixel_size if result.rig else 1.0 if result.units["x"] == "px" else np.nan
-    if not result.rig and result.units["x"] != "px" and result.settings.get("spacing"):
-        pixel = grid_steps(result.grid)[0] / result.settings["spacing"]
-    cycles = 1 / FINEST_WAVELENGTH
-    if smoothings := [
-        chosen["smoothing"] for step in steps if (chosen := result.chosen[step]).get("smoothing")
-    ]:
-        halved = np.median(smoothings) ** (-1 / 3) / PRIOR_WAVELENGTH**2 - PRIOR_LARGE_SCALE**-2
-        cycles = min(cycles, np.sqrt(max(halved, PRIOR_LARGE_SCALE**-2)))
-    return float(2 * np.pi * cycles / pixel)
+    values = {"resolved": resolved_wavenumber(result, steps)}
+    return Table(table, units, values, tuple(notes), count_pairs(result, used))
 
 
 def fill_gaps(fields: np.ndarray) -> np.ndarray:
@@ -98,12 +83,8 @@ def fill_gaps(fields: np.ndarray) -> np.ndarray:
     return values.T.reshape(fields.shape)
 
 
-def _usable_rectangle(result: Result, steps: Sequence[int], progress: Progress) -> tuple[slice, slice]:
-    count, used = np.zeros(result.grid.shape, int), 0
-    for step in progress(steps):
-        valid = result.read("valid", step) > 0
-        count, used = count + valid, used + int(valid.any())
-    lasting = 2 * count <= used
+def _usable_rectangle(result: Result, steps: Sequence[int]) -> tuple[slice, slice]:
+    lasting = ~often_valid(sum(result.read("valid", step).astype(int) for step in tracked(steps)), len(steps))
     wide = ndimage.grey_opening(lasting, WIDE_GAP)
     wide |= lasting.all(axis=0) | lasting.all(axis=1, keepdims=True)
     rows, columns = _largest_rectangle(~wide)

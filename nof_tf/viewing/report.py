@@ -8,25 +8,33 @@ import numpy as np
 
 from nof_tf.analysis.advice import advise
 from nof_tf.analysis.convergence import measure_convergence
+from nof_tf.analysis.intervals import TOO_SHORT
 from nof_tf.analysis.places import length_unit
-from nof_tf.analysis.quality import SPECTRUM_PAIRS, Quality, measure_quality
-from nof_tf.analysis.spacing import grid_steps
-from nof_tf.analysis.statistics import is_statistics, statistics_units
+from nof_tf.analysis.quality import Quality, measure_quality
+from nof_tf.analysis.resolution import describe_resolution, resolved_wavenumber
+from nof_tf.analysis.selection import (
+    refuse_statistics,
+)
+from nof_tf.analysis.spacing import grid_steps, spread
+from nof_tf.analysis.statistics import statistics_units, summarise
 from nof_tf.analysis.warping import SourceImages, residuals
+from nof_tf.analysis.wavenumbers import wavenumber_spectrum
 from nof_tf.calibration.disparity import disparity_warning
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import atomic_write
 from nof_tf.imaging.cleaning.words import describe_cleaning
-from nof_tf.records import Pair
+from nof_tf.records import Frame, Pair
 from nof_tf.results.result import Result
 from nof_tf.viewing import report_figures as charts
 from nof_tf.viewing.figures import FIGURE_POINTS, field_figure
 from nof_tf.viewing.page import notices, page, paragraph, picture, table
 from nof_tf.viewing.snapshot import Snapshot, thinning
+from nof_tf.viewing.table_figures import wavenumber_figure
 from nof_tf.viewing.wall_report import wall_section
 
 SHOWN = ("speed", "vorticity", "u", "v", "w", "p", "sigma_u", "sigma_v", "sigma_w", "ns_residual")
 MOST_LISTED = 6  # warnings or sources; a long run would otherwise fill the page with them
+SPECTRUM_PAIRS = 32  # enough for a smooth curve, and a long run costs no more
 NO_IMAGES = "This needs the particle images, which could not be read or have changed."
 _SETTING_UNITS = {
     "scale": "mm/px",
@@ -52,16 +60,16 @@ def write_report(
         spell: rewrites each piece of advice, so that a program can name its own flags for the keywords.
         viscosity: kinematic, in m²/s, for the profile in wall units. By default, the result's own.
     """
-    if is_statistics(result):
-        raise InputError(f"{result.path} holds statistics. Name the result that they came from.")
+    refuse_statistics(result)
     notes: list[str] = []
     images = SourceImages(result, notes.append)
     images.check()
     quality = measure_quality(result, images)
+    measured = np.flatnonzero(quality.valid_share).tolist()
+    mean = summarise(result, measured) if measured else None
     if step is None:
-        ranked = np.argsort(quality.valid_share, kind="stable")
-        useful = ranked[quality.valid_share[ranked] > 0]
-        step = int(useful[len(useful) // 2]) if len(useful) else 0
+        ranked = sorted(measured, key=quality.valid_share.__getitem__) or [0]
+        step = ranked[len(ranked) // 2]
     snapshot, pair = Snapshot.read(result, step, FIGURE_POINTS), images.pair(step)
     remarks = [*result.notes, *_misalignment(result, pair), *advise(quality), *_warnings(result), *notes]
     findings = [spell(remark) for remark in remarks]
@@ -69,8 +77,8 @@ def write_report(
         "Summary": [table(_summary(result, quality))],
         "Advice": [notices(findings) if findings else paragraph("Nothing below calls for a change.")],
         "Fields": _fields(snapshot),
-        **({"Mean and RMS": _statistics(result, snapshot)} if len(result) > 1 else {}),
-        **({"Wall": wall_section(result, viscosity, spell)} if result.wall_names else {}),
+        **({"Mean and RMS": _statistics(result, measured, mean, snapshot)} if len(result) > 1 else {}),
+        **({"Wall": wall_section(result, mean, viscosity, spell)} if result.wall_names else {}),
         "Warped-image residual": _residuals(result, step, snapshot, pair),
         "Valid vectors": [
             paragraph(
@@ -80,7 +88,7 @@ def write_report(
         ],
         "Displacement": _displacement(quality),
         "Seeding": _seeding(quality, pair),
-        "Spectrum": _spectrum(result, quality),
+        "Spectrum": _spectrum(result, measured),
         "Settings": _settings(result),
     }
     text = page(f"Report on {result.path.name}", sections)
@@ -100,6 +108,7 @@ def _summary(result: Result, quality: Quality) -> dict[str, object]:
         "Δt": f"{quality.interval:.6g} {units['u'].partition('/')[2]}" if quality.interval else "unknown",
         "Grid": f"{columns} × {rows} vectors, {factor * grid_steps(result.grid)[0]:.4g} {length} apart",
         "Velocity": f"{', '.join(name for name in 'uvw' if name in result.names)} in {units['u']}",
+        "Resolution": describe_resolution(result, range(len(result))),
         "Valid": f"{100 * quality.overall_share:.1f} %",
     }
     if cleaning := describe_cleaning(*result.chosen):
@@ -125,7 +134,7 @@ def _warnings(result: Result) -> list[str]:
     return [
         f"In {count} of {len(result)} pairs: {sentence}" if len(result) > 1 else sentence
         for sentence, count in counts.most_common(MOST_LISTED)
-    ] + [f"There are {more} more warnings in the result's log/warnings."] * (more > 0)
+    ] + ([f"There are {more} more warnings in the result's log/warnings."] if more > 0 else [])
 
 
 def _fields(snapshot: Snapshot) -> Iterator[str]:
@@ -136,9 +145,9 @@ def _fields(snapshot: Snapshot) -> Iterator[str]:
         yield picture(field_figure(snapshot, row), " and ".join(row))
 
 
-def _statistics(result: Result, snapshot: Snapshot) -> Iterator[str]:
-    history = measure_convergence(result)
-    if history is None:
+def _statistics(result: Result, steps: list[int], mean: Frame | None, snapshot: Snapshot) -> Iterator[str]:
+    history = measure_convergence(result, steps) if steps else None
+    if mean is None or history is None:
         yield paragraph("This needs vectors that are valid in two pairs or more, and in half of them.")
         return
     yield paragraph(
@@ -146,19 +155,24 @@ def _statistics(result: Result, snapshot: Snapshot) -> Iterator[str]:
         "Dark grey is valid in fewer than half of them, and pale grey in none."
     )
     stride = thinning(result, FIGURE_POINTS)
-    fields = {name: values[::stride, ::stride] for name, values in history.fields.items()}
+    fields = {name: values[::stride, ::stride] for name, values in mean.fields.items()}
     averaged = replace(snapshot, fields=fields, units=statistics_units(result.units))
     for name in history.names:
         figure = field_figure(averaged, [name, f"{name}_rms"])
-        figure.suptitle(f"mean and RMS of {name}", fontsize=10)
+        figure.suptitle(f"mean and RMS of {name} over {len(steps)} pairs", fontsize=10)
         yield picture(figure, f"Mean and RMS of {name}")
-    widths = zip(history.names, np.median(history.interval, axis=1), strict=True)
+    if np.isfinite(history.interval).mean(axis=1).min() > 0.5:
+        typical = zip(history.names, np.nanmedian(history.interval, axis=1), strict=True)
+        widths = ", ".join(f"± {width:.2g} {result.units['u']} in {name}" for name, width in typical)
+        yield paragraph(
+            f"At a typical point, the mean's 95 % interval is {widths}, with correlation allowed for."
+        )
+    else:
+        yield paragraph(f"At a typical point, the mean has no 95 % interval, because {TOO_SHORT}.")
     yield paragraph(
-        "At a typical point, the 95 % interval of the mean is "
-        + ", ".join(f"± {width:.2g} {result.units['u']} in {name}" for name, width in widths)
-        + ", allowing for correlated pairs. Below, the mean and RMS settle as pairs are added, at a point "
-        "where the flow fluctuates most. The bands are the final mean's interval. If a curve still drifts "
-        "at the right, the run is too short or the flow is changing."
+        "Below, the mean and RMS settle as pairs are added, at a point where the flow fluctuates most. "
+        "A band is the final mean's interval. If a curve still drifts at the right, the run is too short or "
+        "the flow is changing."
     )
     yield picture(charts.convergence_figure(result, history), "Convergence of the mean and the RMS")
 
@@ -202,15 +216,15 @@ def _seeding(quality: Quality, pair: Pair | None) -> Iterator[str]:
             yield picture(charts.seeding_figure(pair.views[camera].a), f"Particles in camera {camera + 1}")
 
 
-def _spectrum(result: Result, quality: Quality) -> Iterator[str]:
-    if quality.spectrum is None:
-        yield paragraph("This needs a field that varies, with a region of at least 8 × 8 valid vectors.")
+def _spectrum(result: Result, steps: list[int]) -> Iterator[str]:
+    try:
+        spectrum = wavenumber_spectrum(result, spread(steps, SPECTRUM_PAIRS))
+    except InputError:
+        yield paragraph("This needs a region of at least 8 × 8 valid vectors.")
         return
-    yield paragraph(
-        f"In-plane kinetic energy about each field's spatial mean, over up to {SPECTRUM_PAIRS} pairs. "
-        "Past the particles' spacing, the curve shows the smoothing and not the flow."
-    )
-    yield picture(charts.spectrum_figure(result, quality), "Energy spectrum")
+    spectrum.values["resolved"] = resolved_wavenumber(result, range(len(result)))  # as in the summary
+    yield paragraph(" ".join(["The kinetic energy about each field's spatial mean.", *spectrum.notes]))
+    yield picture(wavenumber_figure(spectrum), "Energy spectrum")
 
 
 def _settings(result: Result) -> Iterator[str]:

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from nof_tf.analysis.convergence import Convergence
-from nof_tf.analysis.places import length_unit, spelt
+from nof_tf.analysis.places import spelt
 from nof_tf.analysis.quality import BINS_PER_PIXEL, Displacements, Quality
 from nof_tf.analysis.warping import local_rms
 from nof_tf.results.result import Result
@@ -81,22 +81,6 @@ def seeding_figure(image: np.ndarray, side: int = 128) -> Figure:
     return figure
 
 
-def spectrum_figure(result: Result, quality: Quality) -> Figure:
-    """The energy spectrum, with the wavenumber whose half wavelength is the particles' spacing."""
-    assert quality.spectrum is not None
-    figure, (axes,) = charts(1)
-    factor, length = length_unit(result.units["x"])
-    wavenumbers, energy = quality.spectrum
-    axes.loglog(wavenumbers / factor, energy * factor)
-    label_decades(axes, wavenumbers)
-    axes.set(xlabel=f"wavenumber (rad/{length})", ylabel=f"E  [({result.units['u']})² per rad/{length}]")
-    if result.rig and quality.seeding and quality.seeding[0].density:
-        limit = np.pi * np.sqrt(quality.seeding[0].density) / (result.rig.pixel_size * factor)
-        axes.axvline(limit, color="C3", linestyle="--", label="π / particle spacing")
-        axes.legend()
-    return figure
-
-
 def convergence_figure(result: Result, history: Convergence) -> Figure:
     """The running mean and RMS at the watched point that fluctuates most, which is the slowest to settle."""
     figure, places = charts(2)
@@ -112,7 +96,9 @@ def convergence_figure(result: Result, history: Convergence) -> Figure:
         label_decades(axes, history.pairs)
     places[1].set_ylim(0, 1.1 * places[1].get_ylim()[1])
     places[1].legend()
-    figure.suptitle(f"at {spelt(result, history.places[point])}", fontsize=10, parse_math=False)
+    figure.suptitle(
+        f"{history.pairs[-1]} pairs, at {spelt(result, history.places[point])}", fontsize=10, parse_math=False
+    )
     return figure
 
 

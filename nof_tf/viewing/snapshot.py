@@ -11,13 +11,13 @@ from matplotlib.colors import to_rgba
 from nof_tf.analysis.derived import derive, derived_units
 from nof_tf.analysis.modes_file import StoredModes
 from nof_tf.analysis.places import length_unit
+from nof_tf.analysis.selection import count_pairs, is_statistics
 from nof_tf.analysis.spacing import grid_extent, grid_steps
-from nof_tf.analysis.statistics import is_statistics
 from nof_tf.records import Grid
 from nof_tf.results.result import Result
 from nof_tf.results.validity import Tally
 from nof_tf.results.wall import pieces
-from nof_tf.viewing.style import INVALID_GREY, ColourScale, colour_scale
+from nof_tf.viewing.style import INVALID_GREY, ColourScale, colour_scale, of_pairs
 
 OPACITY_OVER_IMAGE = 0.7  # lets the particles show, and keeps the colours near those of the bar
 MASKED_OPACITY = 0.4  # of the grey, so that masked places look paler than invalid ones
@@ -122,12 +122,16 @@ def first_with_vectors(result: Result, steps: Sequence[int]) -> int:
 
 def _caption(result: Result, step: int, fields: dict[str, np.ndarray]) -> str:
     if isinstance(result, StoredModes):
-        return f"mode {step + 1}  ·  {100 * result.energy[step]:.1f} % of the energy"
+        share = f"{100 * result.energy[step]:.1f} % of the energy"
+        return f"mode {step + 1}  ·  {share}  ·  {result.pair_count} pairs"
     if is_statistics(result):
         chosen = result.chosen[step]
         phase = f"phase {round(chosen['phase'])}°  ·  " if "phase" in chosen else ""
-        return f"{phase}statistics of {chosen['pairs']:.0f} pairs"
-    when = f"pair {result.pairs[step]}, t = {result.times[step]:.6g} {result.units['t']}  ·  "
+        return f"{phase}statistics of {of_pairs(count_pairs(result, [step]))}"
     tally = Tally.of(fields["u"], fields["valid"])
     share = f"{100 * tally.share:.1f} % valid" if tally.valid else "no valid vectors"
-    return when * (result.planned > 1) + share
+    if result.settings.get("steady"):
+        return f"one field for {of_pairs(count_pairs(result, [step]))}  ·  {share}"
+    if result.planned == 1:
+        return share
+    return f"pair {result.pairs[step]}, t = {result.times[step]:.6g} {result.units['t']}  ·  {share}"

@@ -43,6 +43,10 @@ def colour_scale(
     return ColourScale(label, "RdBu_r" if low == -high else RISING, (low, high))
 
 
+def of_pairs(count: int) -> str:
+    return "1 pair" if count == 1 else f"{count} pairs"
+
+
 def printed(unit: str) -> str:
     return unit.replace("^2", "²")
 

@@ -11,7 +11,7 @@ from nof_tf.analysis.spacing import grid_extent
 from nof_tf.analysis.table import Table
 from nof_tf.records import Grid
 from nof_tf.viewing.report_figures import label_decades, plain
-from nof_tf.viewing.style import INVALID_GREY, colour_scale, printed
+from nof_tf.viewing.style import INVALID_GREY, colour_scale, of_pairs, printed
 
 WIDTH = 7.0  # inches, the text of a page
 MOST_MARKED = 100  # samples; with more, their markers would merge into a band
@@ -34,20 +34,27 @@ def profile_figure(table: Table) -> Figure:
         along, label = y, f"y ({length}), at x = {x[0]:.4g} {length}"
     elif y[0] == y[-1]:
         along, label = x, f"x ({length}), at y = {y[0]:.4g} {length}"
+    marker = "o" if len(along) <= MOST_MARKED else ""
     for name in _components(table):
         mean, width = table[name], table[f"{name}_ci95"]
-        colour = places[0].plot(along, mean, label=name)[0].get_color()
+        colour = places[0].plot(along, mean, marker=marker, markersize=3, label=name)[0].get_color()
         places[0].fill_between(along, mean - width, mean + width, color=colour, alpha=0.25, linewidth=0)
         if has_rms:
             places[1].plot(along, table[f"{name}_rms"], color=colour)
     if closed:
         places[0].plot(along, table["tangential"], "k--", label="tangential")
+    if table.walls:
+        walls = np.interp(table.walls, table["distance"], along)
+        for axes in places:
+            axes.vlines(walls, 0, 1, "0.2", transform=axes.get_xaxis_transform(), lw=2.5, label="wall")
+        places[0].update_datalim([(walls[0], 0)])  # the velocity there
+        places[0].autoscale_view()
     if has_rms:
         places[1].set(ylabel=f"RMS ({unit})", ylim=(0, 1.1 * places[1].get_ylim()[1]))
     banded = np.isfinite(table["u_ci95"]).any()
     places[0].set_ylabel(f"mean and 95 % interval ({unit})" if banded else f"velocity ({unit})")
     places[-1].set(xlabel=label, xlim=(along.min(), along.max()))
-    _legend(figure, places[0])
+    _legend(figure, places[0], table)
     return figure
 
 
@@ -63,7 +70,7 @@ def series_figure(table: Table) -> Figure:
             axes.plot(columns["t"], columns[name], ".-", markevery=marked, lw=1, label=_place(table, columns))
         axes.set_ylabel(f"{name} ({table.units[name]})")
     places[-1].set_xlabel(f"t ({table.units['t']})")
-    _legend(figure, places[0])
+    _legend(figure, places[0], table)
     return figure
 
 
@@ -80,12 +87,12 @@ def frequency_figure(table: Table) -> Figure:
         axes.set_title(title, fontsize=10)
         axes.set_ylabel(f"power density\n({printed(table.units['u'])})")
     places[-1].set_xlabel(f"frequency ({unit})")
-    _legend(figure, places[0])
+    _legend(figure, places[0], table)
     return figure
 
 
 def wavenumber_figure(table: Table) -> Figure:
-    """The energy spectrum, shaded where the fit does not resolve the flow."""
+    """The energy spectrum, shaded where the fit keeps less than half of the flow's amplitude."""
     figure, (axes,) = _stack(1)
     factor, length = length_unit(table.units["wavenumber"].removeprefix("rad/"))
     wavenumber, limit = table["wavenumber"] / factor, table.values["resolved"] / factor
@@ -93,13 +100,11 @@ def wavenumber_figure(table: Table) -> Figure:
     _draw_spectra(axes, wavenumber, {labels[n]: table[n] * factor for n in labels if n in table.columns})
     if np.isfinite(limit):
         end = 1.1 * max(limit, wavenumber[-1])
-        axes.axvspan(
-            limit, end, color="0.88", label=f"unresolved: wavelengths below {2 * np.pi / limit:.3g} {length}"
-        )
+        axes.axvspan(limit, end, color="0.88", label=f"past the resolution, {2 * np.pi / limit:.3g} {length}")
         axes.set_xlim(right=end)
     energy = printed(table.units["energy"].partition("/(")[0])
     axes.set(xlabel=f"wavenumber (rad/{length})", ylabel=f"E ({energy} per rad/{length})")
-    _legend(figure, axes)
+    _legend(figure, axes, table)
     return figure
 
 
@@ -116,6 +121,7 @@ def modes_figure(modes: Modes) -> Figure:
     bars, history = map(plain, above.subplots(1, 2, width_ratios=(2, 3)))
     bars.bar(np.arange(1, len(modes.energy) + 1), 100 * modes.energy)
     bars.set(xlabel="mode", ylabel="energy (%)")
+    bars.set_title(of_pairs(modes.pair_count), fontsize=10)
     bars.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     for number, values in enumerate(modes.coefficients.T[:2], 1):
         history.plot(modes.t, values, linewidth=1, label=f"mode {number}")
@@ -158,6 +164,7 @@ def _draw_spectra(axes: Axes, along: np.ndarray, spectra: dict[str, np.ndarray])
         axes.set_ylim(max(axes.get_ylim()[0], highest / 10**DECADES), 3 * highest)
 
 
-def _legend(figure: Figure, axes: Axes) -> None:
-    """Above the panels, where it hides no line."""
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
+def _legend(figure: Figure, axes: Axes, table: Table) -> None:
+    """Above the panels, where it hides no line, and headed by the number of pairs."""
+    entries, title = axes.get_legend_handles_labels(), of_pairs(table.pair_count)
+    figure.legend(*entries, loc="outside upper center", ncols=5, frameon=False, title=title)

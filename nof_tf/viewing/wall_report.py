@@ -7,33 +7,37 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from nof_tf.analysis.places import length_unit
-from nof_tf.analysis.statistics import summarise
+from nof_tf.analysis.selection import MIN_VALID
 from nof_tf.analysis.wall_profile import WallProfile, wall_profile
+from nof_tf.records import Frame
 from nof_tf.results.result import Result
 from nof_tf.results.wall import Wall, describe_wall, pieces
 from nof_tf.viewing.page import paragraph, picture
 from nof_tf.viewing.report_figures import charts
+from nof_tf.viewing.style import of_pairs
 
 KARMAN, LOG_OFFSET = 0.41, 5.0  # the usual constants of the log law over a smooth wall
 LAWS_MEET = 10.8  # y⁺
-MIN_VALID = 50.0  # percent of the pairs, as in `stats`
 PIECE_GAP = 0.03  # of the wall's whole length, left blank between two pieces
 MOST_NAMED = 6  # pieces whose start the text gives
 
 
-def wall_section(result: Result, viscosity: float | None, spell: Callable[[str], str]) -> Iterator[str]:
+def wall_section(
+    result: Result, mean: Frame | None, viscosity: float | None, spell: Callable[[str], str]
+) -> Iterator[str]:
     """`viscosity` is kinematic, in m²/s, and overrides the result's own."""
     yield paragraph(describe_wall(*result.chosen))
-    if not any(result.read("valid", step).any() for step in range(len(result))):
+    if mean is None:
         yield paragraph("This needs valid vectors.")
         return
-    mean = summarise(result, range(len(result)), MIN_VALID)
     profile = wall_profile(result.grid, mean)
     yield paragraph(
         "The shear is positive where the flow runs along the outline, with the fluid on its left. "
         f"{_starts(result)} Flagged points are valid in fewer than {MIN_VALID:g} % of the pairs."
     )
-    yield picture(shear_figure(result, mean.wall, profile), "Shear along the wall")
+    figure, pairs = shear_figure(result, mean.wall, profile), of_pairs(int(mean.chosen["pairs"]))
+    figure.suptitle(pairs, fontsize=10)
+    yield picture(figure, "Shear along the wall")
     if profile is None:
         yield paragraph("A profile needs a stretch of valid points on the wall, and valid vectors beside it.")
         return
@@ -52,7 +56,9 @@ def wall_section(result: Result, viscosity: float | None, spell: Callable[[str],
     else:
         text += "For wall units, give the fluid's kinematic `viscosity=` in m²/s, which is 1e-6 for water."
     yield paragraph(spell(text))
-    yield picture(profile_figure(result, profile, viscosity), "Mean profile normal to the wall")
+    figure = profile_figure(result, profile, viscosity)
+    figure.suptitle(pairs, fontsize=10)
+    yield picture(figure, "Mean profile normal to the wall")
 
 
 def shear_figure(result: Result, mean: Wall, profile: WallProfile | None) -> Figure:
@@ -134,6 +140,5 @@ def _starts(result: Result) -> str:
     x, y = (factor * result.outline[axis] for axis in "xy")
     starts = [f"({x[line[0]]:.4g}, {y[line[0]]:.4g})" for line in pieces(result.outline)]
     subject = "The outline starts" if len(starts) == 1 else f"Its {len(starts)} pieces start in turn"
-    return (
-        f"{subject} at {', '.join(starts[:MOST_NAMED])} {length}{' and so on' * (len(starts) > MOST_NAMED)}."
-    )
+    more = " and so on" if len(starts) > MOST_NAMED else ""
+    return f"{subject} at {', '.join(starts[:MOST_NAMED])} {length}{more}."

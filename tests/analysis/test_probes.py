@@ -6,11 +6,12 @@ import pytest
 from exact_runs import FREQUENCY, GRID, WAVELENGTH, X, Y, wave, write_run
 from hypothesis import given
 from hypothesis import strategies as st
+from viewing.made_results import SI, fields_of
 
 import nof_tf
 from nof_tf.analysis import wavenumbers
-from nof_tf.records import Grid
-from nof_tf.results.result import units_for
+from nof_tf.records import Frame, Grid
+from nof_tf.results.result import units_for, write_result
 
 TIMES = np.arange(100) / 100
 
@@ -98,17 +99,24 @@ def test_the_rectangle_is_the_largest_free_one(seed):
     assert found.size == max(free[r, c].size for r in spans[0] for c in spans[1] if free[r, c].all())
 
 
-@pytest.mark.parametrize(("smoothing", "pixels"), [(1, 32.4), (1 / 64, 16.05), (1e-6, 8)])
-def test_the_limit_of_resolution_follows_the_smoothing(tmp_path, smoothing, pixels):
-    path = write_run(tmp_path / "a.h5", wave, chosen={"smoothing": smoothing}, settings={"spacing": 4})
-    assert 2 * np.pi / nof_tf.spectrum(path).values["resolved"] == pytest.approx(pixels * 0.00025, rel=0.002)
+def test_every_command_states_the_median_of_the_recorded_resolution(cli, tmp_path):
+    fields = fields_of(shape=GRID.shape, **wave(X, Y, 0))
+    frames = [Frame(t, fields, {"resolution": pixels}) for t, pixels in enumerate((18, 20, 90))]
+    write_result(tmp_path / "a.h5", GRID, frames, SI, settings={"spacing": 4})
+    for command in ("stats", "report"):
+        assert cli(command, "a.h5").code == 0
+    texts = [cli(command, name).out for command in ("spectrum", "info") for name in ("a.h5", "a.stats.h5")]
+    assert all(
+        "a wave of 20 px (5 mm)" in text for text in (*texts, (tmp_path / "a.html").read_text("utf-8"))
+    )
+    assert nof_tf.spectrum("a.h5").values["resolved"] == pytest.approx(2 * np.pi / 0.005)
 
 
-def test_the_limit_of_resolution_uses_the_fits_own_prior():
-    from nof_tf.solvers import prior
-
-    ours = wavenumbers.PRIOR_WAVELENGTH, wavenumbers.PRIOR_LARGE_SCALE
-    assert ours == pytest.approx((2 * np.pi / prior.REFERENCE, 2 * np.pi / prior.LARGE_SCALE))
+def test_a_resolution_that_is_not_recorded_is_not_guessed(cli, tmp_path):
+    path = write_run(tmp_path / "a.h5", wave, chosen={"smoothing": 1}, settings={"spacing": 4})
+    assert np.isnan(nof_tf.spectrum(path).values["resolved"])
+    assert "not recorded" in cli("spectrum", path, "-o", "a.svg").out
+    assert "resolution" not in (tmp_path / "a.svg").read_text("utf-8")
 
 
 def test_phase_averages_follow_the_wave_at_uneven_times(cli, tmp_path):

@@ -1,13 +1,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from exact_runs import GRID, X, Y, wave, write_run
+from exact_runs import FREQUENCY, GRID, X, Y, wave, write_run
 from scipy.signal import lfilter
 
 import nof_tf
 from nof_tf.analysis.intervals import Batches, half_width
 from nof_tf.records import Grid
 from nof_tf.results.result import units_for
+from nof_tf.viewing.table_figures import profile_figure
 
 
 def channel(x, y, t):
@@ -77,8 +78,11 @@ def test_only_a_walls_solid_may_be_crossed(tmp_path, masked, rate):
         valid=lambda _: (abs(Y - 0.01) < 0.0077) & (abs(Y - masked) > 0.0015),
         wall=wall | {"shear_rate": np.ones(64), "valid": np.ones(64)},
     )
-    found = nof_tf.profile(path, (0, 0), (3, 20)).values["flow_rate"]
-    assert found == pytest.approx(rate, rel=0.01, nan_ok=True)
+    table = nof_tf.profile(path, (0, 0.6), (3, 19.9))
+    assert table.values["flow_rate"] == pytest.approx(rate, rel=0.01, nan_ok=True)
+    assert table["y"][np.isfinite(table["u"])][-1] == pytest.approx(0.017)  # the vector next to the wall
+    walls = profile_figure(nof_tf.profile(path, (0, 0.6), (0, 19.9))).axes[0].collections[-1]
+    assert [line[0, 0] for line in walls.get_segments()] == pytest.approx([2.3, 17.7])
 
 
 def test_invalid_samples_do_not_count_and_statistics_files_agree(cli, tmp_path):
@@ -115,8 +119,62 @@ def test_the_interval_holds_the_true_mean_95_times_in_100(length, alike, missing
     for values in series:
         batches.add(values)
     means, widths = np.nanmean(series, axis=0), half_width(batches.shares())
-    assert 0.925 < np.mean(abs(means) < widths) < 0.98
-    assert np.median(widths) < 1.8 * 1.96 * means.std()
+    given = np.isfinite(widths)
+    assert given.mean() > 0.9 and 0.925 < np.mean(abs(means[given]) < widths[given]) < 0.98
+    assert np.nanmedian(widths) < 1.8 * 1.96 * means.std()
+
+
+@pytest.mark.parametrize("pairs", ["0:3", "0:9", "0:12", "5:35", "::20"])
+def test_a_run_too_short_to_show_its_scatter_has_no_interval(tmp_path, pairs):
+    path = write_run(tmp_path / "a.h5", wave, np.arange(130) / (40 * FREQUENCY))  # 40 pairs to a cycle
+    table = nof_tf.profile(path, (0, 0), (9, 20), pairs=pairs)
+    assert np.isnan([*table["u_ci95"], *table["v_ci95"], table.values["flow_rate_ci95"]]).all()
+    assert "too short" in table.notes[0]
+    whole = nof_tf.profile(path, (0, 0), (9, 20))
+    assert (abs(whole["u"] - 1) < whole["u_ci95"]).all() and not whole.notes
+
+
+def test_min_valid_counts_the_same_pairs_as_stats(cli, tmp_path):
+    """The left is valid in 2 of the 5 pairs that have vectors, and the right in 3. One pair has none."""
+    path = write_run(tmp_path / "a.h5", wave, range(6), lambda n: X < 0 if n < 2 else (X >= 0) & (n < 5))
+    cli("stats", path)
+    for source in (path, "a.stats.h5"):
+        with pytest.raises(nof_tf.InputError, match="too few valid"):
+            nof_tf.profile(source, (-5, 0), (-5, 20))
+        table = nof_tf.profile(source, (5, 0), (5, 20))
+        assert np.isfinite(table["u"]).all() and table.pair_count == 5
+    assert np.isfinite(nof_tf.profile(path, (-5, 0), (-5, 20), min_valid=40)["u"]).all()
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda path, pairs: nof_tf.profile(path, (0, 0), (0, 9), pairs=pairs),
+        lambda path, pairs: nof_tf.circulation(path, (5, 9), 3, pairs=pairs),
+        lambda path, pairs: nof_tf.probe(path, (0, 0), pairs=pairs),
+        lambda path, pairs: nof_tf.spectrum(path, pairs=pairs),
+    ],
+)
+def test_pairs_may_be_spelt_as_for_process(tmp_path, call):
+    path = write_run(tmp_path / "a.h5", wave, range(4))
+    spellings = [0, np.int64(-1), "2", slice(1, None), range(0, 4, 2), None]
+    assert [call(path, pairs).pair_count for pairs in spellings] == [1, 1, 1, 3, 2, 4]
+    for pairs in (4, 1.5, True, "", [0, 1], np.arange(2), slice(None, None, -1), range(0), {}, b"0"):
+        with pytest.raises(nof_tf.InputError):
+            call(path, pairs)
+
+
+def test_other_odd_arguments_are_refused_by_name(tmp_path):
+    path = write_run(tmp_path / "a.h5", wave, range(4))
+    for words, call in {
+        "min_valid": lambda: nof_tf.modes(path, min_valid=np.nan),
+        "count": lambda: nof_tf.modes(path, 1.5),
+        "radius": lambda: nof_tf.circulation(path, (5, 9), "3"),
+        "frequency": lambda: nof_tf.phase_average(path, None),
+        "X,Y": lambda: nof_tf.probe(path, 5),
+    }.items():
+        with pytest.raises(nof_tf.InputError, match=words):
+            call()
 
 
 def test_a_cycle_is_not_taken_for_a_slow_drift():

@@ -22,7 +22,7 @@ def histogram(right, up):
 
 
 MOVES = np.random.default_rng(0).uniform(-5, 5, (2, 20_000))
-GOOD = Quality(1.0, np.full(4, 0.98), np.full(4, 0.1), histogram(*MOVES), (Seeding(0.05, 2.5),), None)
+GOOD = Quality(1.0, np.full(4, 0.98), np.full(4, 0.1), histogram(*MOVES), (Seeding(0.05, 2.5),))
 
 
 @pytest.mark.parametrize("options", [{}, {"scale": 0.05, "dt": 2e-4}], ids=["pixels", "SI"])

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from viewing.made_results import X, Y, fields_of, lopsided_steps, write_fields
 
+import nof_tf
 from nof_tf.analysis.statistics import Moments
 from nof_tf.records import Grid
 from nof_tf.results.result import open_result
@@ -24,7 +25,7 @@ def test_moments_match_numpy_over_the_valid_samples(seed, offset):
     valid = np.r_[True, True, random.random(18) < 0.7]
     moments = Moments("uvw", (1, 1))
     for sample, good in zip(samples, valid, strict=True):
-        moments.add(dict(zip(["u", "v", "w", "valid"], np.r_[sample, good].reshape(4, 1, 1), strict=True)))
+        moments.add(dict(zip("uvw", np.where(good, sample, np.nan).reshape(3, 1, 1), strict=True)))
     found = {name: values.item() for name, values in moments.fields().items()}
     covariance = np.cov(samples[valid].T)
     assert [found[name] for name in "uvw"] == pytest.approx(samples[valid].mean(axis=0))
@@ -62,6 +63,14 @@ def test_rarely_valid_points_are_marked_and_single_samples_have_no_rms(cli, tmp_
     assert np.isnan([fields["u_rms"][3, 3], fields["u"][2, 5], fields["tke"][0, 1]]).all()
     assert cli("stats", "a.h5", "--min-valid", 30, "--overwrite").code == 0
     assert read("a.stats.h5")[0]["valid"][3, 3] == 1
+
+
+def test_a_gap_in_the_pressure_costs_no_velocity(cli, tmp_path):
+    write_fields(tmp_path / "a.h5", [fields_of(u, 0, p=p) for u, p in ((0, np.nan), (1, 10), (5, 20))])
+    cli("stats", "a.h5")
+    fields, line = read("a.stats.h5")[0], nof_tf.profile("a.h5", (0, 10), (0, 20))
+    for name, value in {"u": 2, "u_rms": 7**0.5, "count": 3, "p": 15, "p_rms": 50**0.5}.items():
+        np.testing.assert_allclose(np.r_[fields[name].ravel(), line[name]], value, rtol=1e-6)
 
 
 def test_pairs_selects_what_is_averaged(cli, tmp_path):

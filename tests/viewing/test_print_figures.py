@@ -32,7 +32,8 @@ def run(tmp_path_factory):
 def test_each_figure_has_its_labels_as_text(cli, run, line, label):
     command, *words = line.split()
     assert cli(command, run, *words, "a.svg").code == 0
-    assert f"{label}</text>" in Path("a.svg").read_text("utf-8")
+    text = Path("a.svg").read_text("utf-8")
+    assert f"{label}</text>" in text and (command == "view" or ">24 pairs</text>" in text)
 
 
 def test_the_suffix_chooses_the_format(cli, run):
@@ -61,7 +62,7 @@ def test_no_label_runs_off_a_picture(tmp_path, shape):
 
 def test_the_report_follows_the_mean_and_rms_to_their_true_values(cli, run):
     with open_result(run) as result:
-        history = measure_convergence(result)
+        history = measure_convergence(result, range(24))
     assert history.pairs[-1] == 24
     np.testing.assert_allclose(history.mean[-1, 0], 1, atol=1e-6)
     np.testing.assert_allclose(history.rms[-1, 1], 0.1 * np.sqrt(12 / 23), rtol=1e-5)

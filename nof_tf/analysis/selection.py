@@ -1,0 +1,106 @@
+"""Which pairs and which vectors of a result count. Every statistic takes its rule from here."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from numbers import Integral, Real
+from pathlib import Path
+
+import numpy as np
+
+from nof_tf.config import make_settings
+from nof_tf.errors import InputError
+from nof_tf.results.result import Result, open_result
+from nof_tf.settings import parse_pairs
+
+Source = str | Path | Result
+Pairs = int | slice | range | str | None
+
+MIN_VALID = 50.0  # percent of the pairs, unless the user says otherwise
+
+# The program puts its progress bar here.
+PROGRESS: ContextVar[Callable[[Sequence[int]], Iterable[int]]] = ContextVar("progress", default=iter)
+
+
+def tracked(steps: Sequence[int]) -> Iterable[int]:
+    """The steps of one pass over a run."""
+    return PROGRESS.get()(steps)
+
+
+@contextmanager
+def selected(source: Source, pairs: Pairs = None) -> Iterator[tuple[Result, list[int]]]:
+    """The open result, and the steps of these pairs. Of an unfinished run, those among them that it holds."""
+    if not isinstance(source, Result):
+        with open_result(source) as result, selected(result, pairs) as selection:
+            yield selection
+        return
+    wanted = range(source.planned)[parse_pairs(make_settings(pairs=pairs).pairs)]
+    steps = [step for step, pair in enumerate(source.pairs) if pair in wanted]
+    if not steps and source.unfinished:
+        raise InputError(f"{source.path} has not yet finished any of the pairs '{pairs}'.")
+    if not steps:
+        raise InputError(f"{source.path} has pairs 0 to {len(source) - 1}, so '{pairs}' selects none.")
+    yield source, steps
+
+
+def components(result: Result) -> list[str]:
+    return [name for name in "uvw" if name in result.names]
+
+
+def read_valid(result: Result, step: int, others: Sequence[str] = ()) -> dict[str, np.ndarray]:
+    """The velocity's components and the `others`, each (y, x) with NaN at every invalid vector."""
+    fields = {name: result.read(name, step) for name in (*components(result), *others)}
+    whole = np.isfinite([fields[name] for name in components(result)]).all(axis=0)
+    valid = whole & (result.read("valid", step) > 0)
+    return {name: np.where(valid, values, np.nan) for name, values in fields.items()}
+
+
+def measured_steps(result: Result, steps: Sequence[int]) -> list[int]:
+    """The steps that count: those with a valid vector anywhere in the field."""
+    if measured := [step for step in tracked(steps) if result.read("valid", step).any()]:
+        return measured
+    raise InputError(f"{result.path} has no valid vector in these pairs. `nof-tf report` may show why.")
+
+
+def often_valid(count: np.ndarray, pairs: int, min_valid: float = MIN_VALID) -> np.ndarray:
+    """Whether each point counts, from its number of valid samples and that of the `measured_steps`."""
+    return (count > 0) & (100 * count >= min_valid * pairs)
+
+
+def is_statistics(result: Result) -> bool:
+    """Whether `stats` wrote the file, so that a step stands for a whole run, or for one phase."""
+    return "tke" in result.names
+
+
+def refuse_statistics(result: Result) -> None:
+    if is_statistics(result):
+        raise InputError(f"{result.path} holds statistics already. Name the result that they came from.")
+
+
+def one_bin(result: Result, steps: Sequence[int]) -> list[int]:
+    """The steps, of which a statistics file may have only one, as its phases are no samples to average."""
+    if is_statistics(result) and len(steps) > 1:
+        raise InputError(
+            f"{result.path} holds {len(result)} phases. Choose one with `pairs=`, counted from 0."
+        )
+    return list(steps)
+
+
+def count_pairs(result: Result, steps: Sequence[int]) -> int:
+    """How many pairs of images stand behind these steps."""
+    if is_statistics(result):
+        return sum(int(result.chosen[step]["pairs"]) for step in steps)
+    return max(len(result.marks), 1) if result.settings.get("steady") else len(steps)
+
+
+def check_number(name: str, value: object, least: float, most: float = np.inf, whole: bool = False) -> None:
+    """Refuse an argument that is no number in this range."""
+    if not isinstance(value, Integral if whole else Real) or not least <= float(value) <= most:  # type: ignore[arg-type]
+        kind = "a whole number" if whole else "a number"
+        end = f"to {most:g}" if most < np.inf else "up"
+        raise InputError(f"`{name}=` takes {kind} from {least:g} {end}; got {value!r}.")
+
+
+def check_positive(what: str, value: object) -> None:
+    if not isinstance(value, Real) or not 0 < float(value) < np.inf:
+        raise InputError(f"{what} must be positive; got {value!r}.")
