@@ -9,7 +9,7 @@ import numpy as np
 from harness import process_here, reference, table
 from others import openpiv, read_image, resampled
 
-from nof_tf.analysis.evaluation import open_evaluation
+from nof_tf.analysis.evaluation.files import open_evaluation
 from nof_tf.synthetic.folder import write_scene
 from nof_tf.synthetic.scene import make_scene
 from nof_tf.synthetic.troubles import Troubles

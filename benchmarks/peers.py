@@ -31,8 +31,8 @@ from others import PEERS, read_image, resampled
 from timing import further_pair
 from walls import walls
 
-from nof_tf.analysis.accuracy import Comparison, Frames
-from nof_tf.analysis.evaluation import open_evaluation
+from nof_tf.analysis.evaluation.comparison import Comparison, Frames
+from nof_tf.analysis.evaluation.files import open_evaluation
 from nof_tf.cameras.model import ScaleCamera
 from nof_tf.cameras.rig import Rig
 from nof_tf.cameras.rig_file import write_rig

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from harness import PRESETS, further_pair_alone, rendered_pair, repeated, run_sections, table
 
-from nof_tf.analysis.evaluation import open_evaluation
+from nof_tf.analysis.evaluation.files import open_evaluation
 from nof_tf.synthetic.scene import make_scene
 
 HEADER = ["Image (px)", "Preset", "Pairs run", "Seconds", "Per Mpx", "Over the first", "Peak memory (GB)"]

@@ -11,8 +11,8 @@ from harness import NOF, measure, process_here, run_sections, table
 from others import openpiv, resampled
 from pressure import with_integrated_pressure
 
-from nof_tf.analysis.accuracy import Comparison, Frames, Scores
-from nof_tf.analysis.evaluation import particle_wavenumbers
+from nof_tf.analysis.evaluation.comparison import Comparison, Frames, Scores
+from nof_tf.analysis.evaluation.files import particle_wavenumbers
 from nof_tf.records import Frame, Grid
 from nof_tf.results.result import open_result
 from nof_tf.synthetic.folder import write_scene

@@ -11,7 +11,7 @@ from harness import process_here, reference, table
 from others import openpiv, read_image, resampled
 from scipy import ndimage
 
-from nof_tf.analysis.evaluation import open_evaluation
+from nof_tf.analysis.evaluation.files import open_evaluation
 from nof_tf.imaging.masks import blank_out
 from nof_tf.records import Grid
 from nof_tf.synthetic.folder import write_scene

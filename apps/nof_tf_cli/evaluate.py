@@ -11,8 +11,8 @@ from nof_tf_cli.messages import say
 from nof_tf_cli.options import Overwrite
 
 if TYPE_CHECKING:
-    from nof_tf.analysis.evaluation import Evaluation
-    from nof_tf.analysis.seeding import Seeding
+    from nof_tf.analysis.evaluation.files import Evaluation
+    from nof_tf.analysis.quality.seeding import Seeding
 
 
 def command(
@@ -40,7 +40,7 @@ def command(
     overwrite: Overwrite = False,
 ) -> None:
     """Measure a result's error against a known answer, and draw it."""
-    from nof_tf.analysis.evaluation import open_evaluation
+    from nof_tf.analysis.evaluation.files import open_evaluation
     from nof_tf.files.atomic import refuse_existing
 
     for flag, value in (("--seeding", seeding), ("--diameter", diameter)):

@@ -33,7 +33,7 @@ def command(
     import numpy as np
 
     from nof_tf.analysis import public
-    from nof_tf.analysis.modes_file import refuse_modes_output, write_modes
+    from nof_tf.analysis.modes.file import refuse_modes_output, write_modes
     from nof_tf.analysis.table import Table
     from nof_tf.viewing.table_figures import modes_figure
 

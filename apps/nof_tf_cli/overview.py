@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from nof_tf.analysis.modes_file import is_modes, open_modes
+from nof_tf.analysis.modes.file import is_modes, open_modes
 from nof_tf.analysis.resolution import describe_resolution
 from nof_tf.analysis.spacing import spread
 from nof_tf.cameras.correction import CorrectedCamera

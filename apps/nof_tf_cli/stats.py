@@ -36,8 +36,8 @@ def command(
     """Mean, RMS, Reynolds stresses and turbulent kinetic energy over the valid vectors."""
     import numpy as np
 
+    from nof_tf.analysis.averages.moments import AVERAGED_ON_WALL, write_statistics
     from nof_tf.analysis.selection import selected
-    from nof_tf.analysis.statistics import AVERAGED_ON_WALL, write_statistics
     from nof_tf.results.validity import Tally
     from nof_tf.results.vtk import wall_path
 
@@ -79,8 +79,8 @@ def _average_phases(
     min_valid: float,
     overwrite: bool,
 ) -> None:
-    from nof_tf.analysis.phases import DEFAULT_BINS, phase_frames
-    from nof_tf.analysis.statistics import refuse_statistics_output, write_summaries
+    from nof_tf.analysis.averages.moments import refuse_statistics_output, write_summaries
+    from nof_tf.analysis.averages.phases import DEFAULT_BINS, phase_frames
     from nof_tf.files.guard import not_inputs
     from nof_tf.results.result import open_result
 

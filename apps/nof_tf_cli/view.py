@@ -32,7 +32,7 @@ def command(
     overwrite: Overwrite = False,
 ) -> None:
     """Look at a result, its statistics or its modes in a window, or save a picture or an animation."""
-    from nof_tf.analysis.modes_file import is_modes, open_modes
+    from nof_tf.analysis.modes.file import is_modes, open_modes
     from nof_tf.analysis.selection import selected, tracked
     from nof_tf.files.atomic import refuse_existing
     from nof_tf.viewing.playback import Playback

@@ -6,11 +6,11 @@ from numbers import Real
 
 import numpy as np
 
-from nof_tf.analysis.curves import circle, line
-from nof_tf.analysis.phases import DEFAULT_BINS, phase_frames
-from nof_tf.analysis.pod import Modes, decompose
-from nof_tf.analysis.probes import frequency_spectrum, measure_series
-from nof_tf.analysis.profiles import measure_profile
+from nof_tf.analysis.averages.curves import circle, line
+from nof_tf.analysis.averages.moments import statistics_units
+from nof_tf.analysis.averages.phases import DEFAULT_BINS, phase_frames
+from nof_tf.analysis.averages.profiles import measure_profile
+from nof_tf.analysis.modes.pod import Modes, decompose
 from nof_tf.analysis.selection import (
     MIN_VALID,
     Pairs,
@@ -18,9 +18,9 @@ from nof_tf.analysis.selection import (
     check_number,
     selected,
 )
-from nof_tf.analysis.statistics import statistics_units
+from nof_tf.analysis.spectra.probes import frequency_spectrum, measure_series
+from nof_tf.analysis.spectra.wavenumbers import wavenumber_spectrum
 from nof_tf.analysis.table import Table
-from nof_tf.analysis.wavenumbers import wavenumber_spectrum
 
 Point = Sequence[float] | np.ndarray | str
 

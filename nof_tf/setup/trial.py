@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from nof_tf.analysis.advice import advise
-from nof_tf.analysis.quality import Quality, measure_quality
-from nof_tf.analysis.warping import SourceImages
+from nof_tf.analysis.quality.advice import advise
+from nof_tf.analysis.quality.measures import Quality, measure_quality
+from nof_tf.analysis.quality.source_images import SourceImages
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
 from nof_tf.pipeline.checkpoint import Checkpoint

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from nof_tf.analysis.accuracy import Spectra
-from nof_tf.analysis.evaluation import Evaluation
+from nof_tf.analysis.evaluation.comparison import Spectra
+from nof_tf.analysis.evaluation.files import Evaluation
 from nof_tf.analysis.places import length_unit
 from nof_tf.records import Grid
 from nof_tf.viewing.figures import draw_scalar

@@ -6,8 +6,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from nof_tf.analysis.derived import derived_units
+from nof_tf.analysis.quality.source_images import SourceImages
 from nof_tf.analysis.spacing import spread
-from nof_tf.analysis.warping import SourceImages
 from nof_tf.errors import InputError
 from nof_tf.results.result import Result
 from nof_tf.viewing.lines import arrow_key, arrows, full_speed, streamlines

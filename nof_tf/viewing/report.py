@@ -6,19 +6,19 @@ from pathlib import Path
 
 import numpy as np
 
-from nof_tf.analysis.advice import advise
-from nof_tf.analysis.convergence import measure_convergence
-from nof_tf.analysis.intervals import TOO_SHORT
+from nof_tf.analysis.averages.convergence import measure_convergence
+from nof_tf.analysis.averages.intervals import TOO_SHORT
+from nof_tf.analysis.averages.moments import statistics_units, summarise
 from nof_tf.analysis.places import length_unit
-from nof_tf.analysis.quality import Quality, measure_quality
+from nof_tf.analysis.quality.advice import advise
+from nof_tf.analysis.quality.measures import Quality, measure_quality
+from nof_tf.analysis.quality.source_images import SourceImages, residuals
 from nof_tf.analysis.resolution import describe_resolution, resolved_wavenumber
 from nof_tf.analysis.selection import (
     refuse_statistics,
 )
 from nof_tf.analysis.spacing import grid_steps, spread
-from nof_tf.analysis.statistics import statistics_units, summarise
-from nof_tf.analysis.warping import SourceImages, residuals
-from nof_tf.analysis.wavenumbers import wavenumber_spectrum
+from nof_tf.analysis.spectra.wavenumbers import wavenumber_spectrum
 from nof_tf.calibration.disparity import disparity_warning
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import atomic_write

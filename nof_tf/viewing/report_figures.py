@@ -5,10 +5,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from nof_tf.analysis.convergence import Convergence
+from nof_tf.analysis.averages.convergence import Convergence
 from nof_tf.analysis.places import spelt
-from nof_tf.analysis.quality import BINS_PER_PIXEL, Displacements, Quality
-from nof_tf.analysis.warping import local_rms
+from nof_tf.analysis.quality.measures import BINS_PER_PIXEL, Displacements, Quality
+from nof_tf.analysis.quality.source_images import local_rms
 from nof_tf.results.result import Result
 from nof_tf.viewing.figures import draw_scalar, panels
 from nof_tf.viewing.snapshot import Snapshot

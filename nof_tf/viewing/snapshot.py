@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.colors import to_rgba
 
 from nof_tf.analysis.derived import derive, derived_units
-from nof_tf.analysis.modes_file import StoredModes
+from nof_tf.analysis.modes.file import StoredModes
 from nof_tf.analysis.places import length_unit
 from nof_tf.analysis.selection import count_pairs, is_statistics
 from nof_tf.analysis.spacing import grid_extent, grid_steps

@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from nof_tf.analysis.modes.pod import Modes
 from nof_tf.analysis.places import length_unit
-from nof_tf.analysis.pod import Modes
 from nof_tf.analysis.spacing import grid_extent
 from nof_tf.analysis.table import Table
 from nof_tf.records import Grid

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from nof_tf.analysis.averages.wall_profile import WallProfile, wall_profile
 from nof_tf.analysis.places import length_unit
 from nof_tf.analysis.selection import MIN_VALID
-from nof_tf.analysis.wall_profile import WallProfile, wall_profile
 from nof_tf.records import Frame
 from nof_tf.results.result import Result
 from nof_tf.results.wall import Wall, describe_wall, pieces

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nof_tf.analysis.accuracy import Comparison, Frames
+from nof_tf.analysis.evaluation.comparison import Comparison, Frames
 from nof_tf.errors import InputError
 from nof_tf.records import Frame, Grid
 from nof_tf.results.result import units_for, write_result

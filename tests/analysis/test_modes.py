@@ -9,7 +9,7 @@ import xarray
 from exact_runs import FREQUENCY, GRID, X, Y, wave, write_run
 
 import nof_tf
-from nof_tf.analysis.modes_file import open_modes
+from nof_tf.analysis.modes.file import open_modes
 
 STORED = Path(__file__).with_name("format_1.modes.h5")
 TIMES = np.arange(40) / (10 * FREQUENCY)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from viewing.made_results import SI, fields_of
 
 import nof_tf
-from nof_tf.analysis import wavenumbers
+from nof_tf.analysis.spectra import wavenumbers
 from nof_tf.records import Frame, Grid
 from nof_tf.results.result import units_for, write_result
 

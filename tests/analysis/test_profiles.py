@@ -5,7 +5,7 @@ from exact_runs import FREQUENCY, GRID, X, Y, wave, write_run
 from scipy.signal import lfilter
 
 import nof_tf
-from nof_tf.analysis.intervals import Batches, half_width
+from nof_tf.analysis.averages.intervals import Batches, half_width
 from nof_tf.records import Grid
 from nof_tf.results.result import units_for
 from nof_tf.viewing.table_figures import profile_figure

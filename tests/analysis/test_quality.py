@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from viewing.made_results import X, fields_of, write_fields, write_scene
 
-from nof_tf.analysis.advice import advise
-from nof_tf.analysis.quality import Displacements, Quality, measure_quality
-from nof_tf.analysis.seeding import Seeding
-from nof_tf.analysis.warping import SourceImages, residuals
+from nof_tf.analysis.quality.advice import advise
+from nof_tf.analysis.quality.measures import Displacements, Quality, measure_quality
+from nof_tf.analysis.quality.seeding import Seeding
+from nof_tf.analysis.quality.source_images import SourceImages, residuals
 from nof_tf.records import Pair, View
 from nof_tf.results.result import open_result, units_for
 from nof_tf.synthetic.scene import make_scene

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from nof_tf.analysis.seeding import estimate_seeding
+from nof_tf.analysis.quality.seeding import estimate_seeding
 from nof_tf.synthetic.particles import Particles
 from nof_tf.synthetic.scene import make_scene
 

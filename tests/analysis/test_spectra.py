@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nof_tf.analysis.spectra import energy_spectrum
+from nof_tf.analysis.spectra.rings import energy_spectrum
 
 
 @given(rows=st.integers(4, 40), columns=st.integers(4, 40), step=st.floats(1e-4, 10), seed=st.integers(0, 99))

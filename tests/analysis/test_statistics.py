@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from viewing.made_results import X, Y, fields_of, lopsided_steps, write_fields
 
 import nof_tf
-from nof_tf.analysis.statistics import Moments
+from nof_tf.analysis.averages.moments import Moments
 from nof_tf.records import Grid
 from nof_tf.results.result import open_result
 

@@ -10,8 +10,8 @@ import pyvista as pv
 import xarray
 from scipy.io import loadmat
 
-from nof_tf.analysis.statistics import summarise
-from nof_tf.analysis.wall_profile import wall_profile
+from nof_tf.analysis.averages.moments import summarise
+from nof_tf.analysis.averages.wall_profile import wall_profile
 from nof_tf.records import Frame, Grid
 from nof_tf.results.result import open_result, units_for, write_result
 from nof_tf.viewing.figures import field_figure

@@ -5,7 +5,7 @@ import pytest
 from exact_runs import FREQUENCY, wave, write_run
 from PIL import Image
 
-from nof_tf.analysis.convergence import measure_convergence
+from nof_tf.analysis.averages.convergence import measure_convergence
 from nof_tf.records import Grid
 from nof_tf.results.result import open_result
 from nof_tf.viewing.figures import layers_figure, layers_picture

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nof_tf.analysis.curves import Curve, integration_weights, stretches, wall_crossings
-from nof_tf.analysis.intervals import TOO_SHORT, Batches, half_width
+from nof_tf.analysis.averages.curves import Curve, integration_weights, stretches, wall_crossings
+from nof_tf.analysis.averages.intervals import TOO_SHORT, Batches, half_width
+from nof_tf.analysis.averages.moments import AVERAGED, Moments, statistics_units
 from nof_tf.analysis.places import Sampler, outside, spelt
 from nof_tf.analysis.selection import (
     components,
@@ -15,7 +16,6 @@ from nof_tf.analysis.selection import (
     one_bin,
     tracked,
 )
-from nof_tf.analysis.statistics import AVERAGED, Moments, statistics_units
 from nof_tf.analysis.table import Table
 from nof_tf.errors import InputError
 from nof_tf.results.result import Result

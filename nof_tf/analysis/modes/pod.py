@@ -6,6 +6,7 @@ from itertools import islice
 
 import numpy as np
 
+from nof_tf.analysis.averages.moments import Moments
 from nof_tf.analysis.selection import (
     check_number,
     components,
@@ -15,7 +16,6 @@ from nof_tf.analysis.selection import (
     refuse_statistics,
     tracked,
 )
-from nof_tf.analysis.statistics import Moments
 from nof_tf.errors import InputError
 from nof_tf.results.result import Result
 

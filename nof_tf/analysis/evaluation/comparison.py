@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
-from nof_tf.analysis.spectra import energy_spectrum
+from nof_tf.analysis.spectra.rings import energy_spectrum
 from nof_tf.errors import InputError
 from nof_tf.records import Frame, Grid
 

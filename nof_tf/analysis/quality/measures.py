@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nof_tf.analysis.seeding import Seeding, estimate_seeding
+from nof_tf.analysis.quality.seeding import Seeding, estimate_seeding
+from nof_tf.analysis.quality.source_images import SourceImages
 from nof_tf.analysis.spacing import spread
-from nof_tf.analysis.warping import SourceImages
 from nof_tf.results.result import Result
 from nof_tf.results.validity import Tally
 

@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 
 from nof_tf import _version
-from nof_tf.analysis.pod import Modes
+from nof_tf.analysis.modes.pod import Modes
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import refuse_existing
 from nof_tf.files.guard import note_inputs

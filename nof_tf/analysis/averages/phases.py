@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from nof_tf.analysis.averages.moments import summarise
 from nof_tf.analysis.selection import (
     check_number,
     check_positive,
     measured_steps,
     refuse_statistics,
 )
-from nof_tf.analysis.statistics import summarise
 from nof_tf.errors import InputError
 from nof_tf.records import Frame
 from nof_tf.results.result import Result

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nof_tf.analysis.quality import Quality
-from nof_tf.analysis.seeding import Seeding
+from nof_tf.analysis.quality.measures import Quality
+from nof_tf.analysis.quality.seeding import Seeding
 
 SHORT, GOOD, LONG = 2.0, 8.0, 24.0  # px, the 95th percentile: noise rules the short, curvature the long
 ENOUGH_VALID = 0.9  # share of the vectors; edges alone lose less than the rest

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nof_tf.analysis.intervals import Batches, half_width
+from nof_tf.analysis.averages.intervals import Batches, half_width
+from nof_tf.analysis.averages.moments import Moments
 from nof_tf.analysis.selection import (
     components,
     often_valid,
     read_valid,
 )
-from nof_tf.analysis.statistics import Moments
 from nof_tf.results.result import Result
 
 WATCHED_ACROSS = 24  # points on the grid's longer side whose history is kept

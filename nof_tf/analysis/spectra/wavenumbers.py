@@ -18,7 +18,7 @@ from nof_tf.analysis.selection import (
     tracked,
 )
 from nof_tf.analysis.spacing import grid_steps
-from nof_tf.analysis.spectra import energy_spectrum
+from nof_tf.analysis.spectra.rings import energy_spectrum
 from nof_tf.analysis.table import Table, squared
 from nof_tf.errors import InputError
 from nof_tf.results.result import Result

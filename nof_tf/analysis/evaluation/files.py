@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from nof_tf.analysis.accuracy import Comparison, Frames, Scores, Series
-from nof_tf.analysis.seeding import Seeding, estimate_seeding
-from nof_tf.analysis.wall_accuracy import WallScores, score_wall
-from nof_tf.analysis.warping import SourceImages
+from nof_tf.analysis.evaluation.comparison import Comparison, Frames, Scores, Series
+from nof_tf.analysis.evaluation.walls import WallScores, score_wall
+from nof_tf.analysis.quality.seeding import Seeding, estimate_seeding
+from nof_tf.analysis.quality.source_images import SourceImages
 from nof_tf.errors import InputError
 from nof_tf.records import Frame
 from nof_tf.results.result import Result, open_result

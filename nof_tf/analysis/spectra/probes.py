@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import signal, special
 
-from nof_tf.analysis.curves import stretches
+from nof_tf.analysis.averages.curves import stretches
 from nof_tf.analysis.places import Sampler, outside, spelt, to_position
 from nof_tf.analysis.selection import (
     components,

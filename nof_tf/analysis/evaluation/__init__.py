@@ -1,0 +1,1 @@
+"""The error of a result against a known answer."""

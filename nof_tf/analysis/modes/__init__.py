@@ -1,0 +1,1 @@
+"""Proper orthogonal decomposition, and its file."""

@@ -1,0 +1,1 @@
+"""How good a recording was for PIV, from its result and its images."""

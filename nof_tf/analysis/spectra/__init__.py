@@ -1,0 +1,1 @@
+"""Time series at points, and spectra over frequency and wavenumber."""
