@@ -17,9 +17,9 @@ from nof_tf.pipeline.outputs import default_output
 from nof_tf.pipeline.plan import check_fit, check_wall
 from nof_tf.pipeline.run import process_run
 from nof_tf.recordings.arrays import pairs_from_arrays
-from nof_tf.recordings.interlacing import interlacing_warning, is_interlaced
 from nof_tf.recordings.recording import open_recording
-from nof_tf.recordings.repeats import noting_repeats, unless_repeated
+from nof_tf.recordings.timing.interlacing import interlacing_warning, is_interlaced
+from nof_tf.recordings.timing.repeats import noting_repeats, unless_repeated
 from nof_tf.results.result import open_result, units_for
 from nof_tf.results.wall import stack_walls
 

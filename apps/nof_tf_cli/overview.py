@@ -17,7 +17,7 @@ from nof_tf.config import make_settings
 from nof_tf.errors import InputError
 from nof_tf.imaging.cleaning.words import describe_cleaning
 from nof_tf.recordings.description import as_lines, counted, describe_scale
-from nof_tf.recordings.names import listing
+from nof_tf.recordings.naming.names import listing
 from nof_tf.recordings.recording import Recording
 from nof_tf.recordings.track import size_text
 from nof_tf.results.result import Result, is_result, open_result

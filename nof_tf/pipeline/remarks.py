@@ -6,7 +6,7 @@ from contextlib import suppress
 from nof_tf.errors import InputError
 from nof_tf.pipeline.plan import stretches
 from nof_tf.pipeline.task import solver
-from nof_tf.recordings.names import listing
+from nof_tf.recordings.naming.names import listing
 from nof_tf.recordings.recording import Recording
 from nof_tf.settings import Settings
 

@@ -11,7 +11,7 @@ from nof_tf.pipeline.outputs import Outputs
 from nof_tf.pipeline.remarks import Notify
 from nof_tf.pipeline.renumbering import GONE, renumbered
 from nof_tf.pipeline.work import Survey, Work
-from nof_tf.recordings.names import listing
+from nof_tf.recordings.naming.names import listing
 from nof_tf.records import Mark
 from nof_tf.results.record import Pilot, RunRecord
 from nof_tf.results.result import open_result

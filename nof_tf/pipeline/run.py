@@ -19,7 +19,7 @@ from nof_tf.pipeline.staging import describe_run, stage_result
 from nof_tf.pipeline.summary import Summary, summarise
 from nof_tf.pipeline.task import Job
 from nof_tf.pipeline.work import Work
-from nof_tf.recordings.names import listing
+from nof_tf.recordings.naming.names import listing
 from nof_tf.recordings.recording import Recording
 from nof_tf.results.record import Pilot
 from nof_tf.settings import Settings

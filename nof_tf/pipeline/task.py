@@ -13,7 +13,7 @@ from nof_tf.errors import InputError
 from nof_tf.pipeline.quiet import importing_tensorflow
 from nof_tf.recordings.fingerprints import pair_digests
 from nof_tf.recordings.recording import Recording
-from nof_tf.recordings.repeats import noting_repeats, unless_repeated
+from nof_tf.recordings.timing.repeats import noting_repeats, unless_repeated
 from nof_tf.records import Frame, Grid, Mark, Pair, View
 from nof_tf.results.tasks import Hint, Outcome
 from nof_tf.settings import Settings

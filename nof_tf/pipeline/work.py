@@ -11,7 +11,7 @@ from nof_tf.pipeline.checkpoint import Checkpoint
 from nof_tf.pipeline.identity import changed_shared_image, run_identity
 from nof_tf.pipeline.plan import plan_tasks
 from nof_tf.recordings.fingerprints import Inspector, preparation_digest
-from nof_tf.recordings.names import listing
+from nof_tf.recordings.naming.names import listing
 from nof_tf.recordings.recording import Recording
 from nof_tf.records import Frame, Mark
 from nof_tf.results.result import open_result

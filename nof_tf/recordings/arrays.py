@@ -12,11 +12,11 @@ from nof_tf.imaging.cleaning.plan import Cleaning, plan_cleaning
 from nof_tf.imaging.cleaning.words import by_camera
 from nof_tf.imaging.masks import blank_out
 from nof_tf.readers.protocol import to_grey
-from nof_tf.recordings.geometry import LEAST_SIDE, with_origin
-from nof_tf.recordings.preparation import with_auto_masks
-from nof_tf.recordings.repeats import is_copy
+from nof_tf.recordings.preparing.geometry import LEAST_SIDE, with_origin
+from nof_tf.recordings.preparing.preparation import with_auto_masks
+from nof_tf.recordings.preparing.walls import Solids, read_wall, solids_for_rig
 from nof_tf.recordings.source import scaled_rig
-from nof_tf.recordings.walls import Solids, read_wall, solids_for_rig
+from nof_tf.recordings.timing.repeats import is_copy
 from nof_tf.records import Pair, View
 from nof_tf.settings import Settings
 

@@ -2,10 +2,10 @@
 
 from nof_tf.cameras.model import ScaleCamera
 from nof_tf.cameras.rig import Rig
-from nof_tf.recordings.geometry import Window
-from nof_tf.recordings.preparation import STATISTICS
-from nof_tf.recordings.schedule import Schedule
+from nof_tf.recordings.preparing.geometry import Window
+from nof_tf.recordings.preparing.preparation import STATISTICS
 from nof_tf.recordings.source import Source
+from nof_tf.recordings.timing.schedule import Schedule
 from nof_tf.recordings.track import Track, size_text
 from nof_tf.settings import Settings
 

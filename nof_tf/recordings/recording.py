@@ -15,18 +15,25 @@ from nof_tf.files.limits import check_grid
 from nof_tf.imaging.cleaning.plan import Cleaning, plan_cleaning
 from nof_tf.imaging.cleaning.words import by_camera
 from nof_tf.readers.protocol import Exposure
-from nof_tf.recordings import preparation, walls
 from nof_tf.recordings.description import describe, pair_label
-from nof_tf.recordings.geometry import Window, choose_rig, choose_windows, crop_rig, scale_notes, with_origin
-from nof_tf.recordings.interlacing import interlacing_notes
-from nof_tf.recordings.pairing import settle_pairing
-from nof_tf.recordings.preparation import with_auto_masks
-from nof_tf.recordings.reading import RawView, frame_mask, plain_view, read_exposure
-from nof_tf.recordings.reference import attach_references, check_reference
-from nof_tf.recordings.repeats import drop_repeats, is_copy, is_held
+from nof_tf.recordings.preparing import preparation, walls
+from nof_tf.recordings.preparing.geometry import (
+    Window,
+    choose_rig,
+    choose_windows,
+    crop_rig,
+    scale_notes,
+    with_origin,
+)
+from nof_tf.recordings.preparing.preparation import with_auto_masks
+from nof_tf.recordings.preparing.reading import RawView, frame_mask, plain_view, read_exposure
+from nof_tf.recordings.preparing.reference import attach_references, check_reference
 from nof_tf.recordings.scan import scan
-from nof_tf.recordings.schedule import Schedule, make_schedule
 from nof_tf.recordings.source import Source
+from nof_tf.recordings.timing.interlacing import interlacing_notes
+from nof_tf.recordings.timing.pairing import settle_pairing
+from nof_tf.recordings.timing.repeats import drop_repeats, is_copy, is_held
+from nof_tf.recordings.timing.schedule import Schedule, make_schedule
 from nof_tf.records import Pair, View
 from nof_tf.settings import Settings
 

@@ -14,12 +14,12 @@ from nof_tf.readers.discovery import find_files, natural_order
 from nof_tf.readers.images import read_header
 from nof_tf.readers.protocol import Header
 from nof_tf.readers.suffixes import READERS
-from nof_tf.recordings.names import Naming, a_and_b_folders, in_time_order, read_folders, read_names
-from nof_tf.recordings.order import TwoReadingsError
-from nof_tf.recordings.pairing_by_likeness import frames_match
-from nof_tf.recordings.quantities import pattern
-from nof_tf.recordings.run_file import read_run
+from nof_tf.recordings.naming.names import Naming, a_and_b_folders, in_time_order, read_folders, read_names
+from nof_tf.recordings.naming.order import TwoReadingsError
+from nof_tf.recordings.naming.quantities import pattern
+from nof_tf.recordings.runs.run_file import read_run
 from nof_tf.recordings.source import Channel, Source, join_cameras
+from nof_tf.recordings.timing.pairing_by_likeness import frames_match
 from nof_tf.recordings.track import Track, unequal_sizes
 
 _TRIES = 10  # files to try for a readable header

@@ -9,7 +9,7 @@ import numpy as np
 from nof_tf.cameras.model import ScaleCamera
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
-from nof_tf.recordings.spacing import ONE
+from nof_tf.recordings.naming.spacing import ONE
 from nof_tf.recordings.track import Track
 
 TIMING_TOLERANCE = 1e-3  # relative; times that differ by less are one time, rounded by a file or a user

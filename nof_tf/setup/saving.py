@@ -18,9 +18,9 @@ from nof_tf.errors import InputError
 from nof_tf.files.atomic import atomic_write
 from nof_tf.files.guard import not_inputs
 from nof_tf.files.text import read_text
-from nof_tf.recordings.preparation import read_mask
+from nof_tf.recordings.preparing.preparation import read_mask
+from nof_tf.recordings.preparing.walls import project_solid
 from nof_tf.recordings.recording import Recording
-from nof_tf.recordings.walls import project_solid
 from nof_tf.settings import Settings
 from nof_tf.setup.draft import Draft, Ruler
 from nof_tf.setup.shapes import Role, Shape, rasterise

@@ -6,8 +6,8 @@ import pytest
 from lab_files import opened, particles, save
 
 from nof_tf.pipeline.long_steps import long_steps
-from nof_tf.recordings.interlacing import is_interlaced
-from nof_tf.recordings.repeats import is_copy
+from nof_tf.recordings.timing.interlacing import is_interlaced
+from nof_tf.recordings.timing.repeats import is_copy
 from nof_tf.records import Frame
 
 

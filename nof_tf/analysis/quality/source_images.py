@@ -11,7 +11,7 @@ from nof_tf.cameras.model import Camera, Coordinate
 from nof_tf.errors import InputError
 from nof_tf.imaging.normalise import normalise
 from nof_tf.recordings.fingerprints import Inspector
-from nof_tf.recordings.names import listing
+from nof_tf.recordings.naming.names import listing
 from nof_tf.recordings.recording import Recording, reopen_recording
 from nof_tf.records import Grid, Mark, Pair
 from nof_tf.results.result import Result

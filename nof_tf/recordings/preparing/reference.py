@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from nof_tf.errors import InputError
-from nof_tf.recordings.preparation import STATISTICS
+from nof_tf.recordings.preparing.preparation import STATISTICS
 from nof_tf.recordings.scan import scan
 from nof_tf.recordings.source import Source
 from nof_tf.recordings.track import unequal_sizes

@@ -8,8 +8,8 @@ from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
 from nof_tf.imaging.masks import blank_out
 from nof_tf.readers.protocol import Exposure
-from nof_tf.recordings.geometry import Window, same_scale
-from nof_tf.recordings.preparation import read_mask
+from nof_tf.recordings.preparing.geometry import Window, same_scale
+from nof_tf.recordings.preparing.preparation import read_mask
 from nof_tf.recordings.source import TIMING_TOLERANCE, Channel
 from nof_tf.records import View
 

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from nof_tf.errors import InputError
-from nof_tf.recordings.pairing_by_likeness import first_a_frame, is_stacked
 from nof_tf.recordings.source import Source
+from nof_tf.recordings.timing.pairing_by_likeness import first_a_frame, is_stacked
 from nof_tf.settings import Settings
 
 # In a sequence, dt times the rate is 1. Well below that, the frames come in A, B pairs. A file's own frame

@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 
 from nof_tf.errors import InputError
-from nof_tf.recordings.names import listing
+from nof_tf.recordings.naming.names import listing
 from nof_tf.recordings.source import TIMING_TOLERANCE, Source
 from nof_tf.recordings.track import Track
 from nof_tf.settings import Settings, parse_pairs

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from nof_tf.errors import InputError
 from nof_tf.readers.suffixes import READERS
-from nof_tf.recordings.order import Reading, TwoReadingsError, read_order
-from nof_tf.recordings.quantities import pattern
-from nof_tf.recordings.spacing import ONE
+from nof_tf.recordings.naming.order import Reading, TwoReadingsError, read_order
+from nof_tf.recordings.naming.quantities import pattern
+from nof_tf.recordings.naming.spacing import ONE
 
 # Each scheme splits a lower-case stem into a key that the frames of one recording share, and a tag.
 _SCHEMES = [

@@ -6,8 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from nof_tf.errors import InputError
-from nof_tf.recordings.quantities import Field, Quantity, quantities, split_fields, written_out
-from nof_tf.recordings.spacing import COUNTER_SPAN, ONE, in_twos, space
+from nof_tf.recordings.naming.quantities import Field, Quantity, quantities, split_fields, written_out
+from nof_tf.recordings.naming.spacing import COUNTER_SPAN, ONE, in_twos, space
 
 # So few groups of so many frames are as likely cameras, runs, or the A and the B frames, as bursts.
 FEW_GROUPS, LONG_GROUP = 4, 16

@@ -9,8 +9,8 @@ import numpy as np
 from nof_tf.cameras.model import Camera
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
-from nof_tf.recordings.geometry import Window
-from nof_tf.recordings.preparation import DOUBTFUL_MASK_SHARE, read_mask
+from nof_tf.recordings.preparing.geometry import Window
+from nof_tf.recordings.preparing.preparation import DOUBTFUL_MASK_SHARE, read_mask
 from nof_tf.recordings.source import Source
 from nof_tf.recordings.track import Track, size_text, unequal_sizes
 

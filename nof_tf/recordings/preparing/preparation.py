@@ -14,7 +14,7 @@ from nof_tf.imaging.masks import auto_mask, blank_out
 from nof_tf.readers.choice import split_choice
 from nof_tf.readers.discovery import find_files
 from nof_tf.readers.opacity import read_painted
-from nof_tf.recordings.names import in_time_order
+from nof_tf.recordings.naming.names import in_time_order
 from nof_tf.recordings.source import Channel, Source
 from nof_tf.recordings.track import Track, unequal_sizes
 from nof_tf.records import View

@@ -11,7 +11,7 @@ from decimal import Decimal
 from itertools import pairwise, product
 from typing import Literal
 
-from nof_tf.recordings.spacing import ONE
+from nof_tf.recordings.naming.spacing import ONE
 
 DAY = 86_400 * ONE
 LEAST_WRAP_GAP = 1 / 4  # of a counter's range; a smaller hole in the numbers is just missing frames

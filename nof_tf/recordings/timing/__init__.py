@@ -1,0 +1,1 @@
+"""Which frames make a pair, and when each was taken."""
