@@ -14,7 +14,8 @@ import numpy as np
 from distributed import Client
 
 _SEARCHED = (str(Path(__file__).with_name("faked")), os.environ.get("PYTHONPATH"))
-FAKED = {"PYTHONPATH": os.pathsep.join(filter(None, _SEARCHED))}
+# With a log level of the user's own, the program does not load TensorFlow just to quieten it.
+FAKED = {"PYTHONPATH": os.pathsep.join(filter(None, _SEARCHED)), "TF_CPP_MIN_LOG_LEVEL": "2"}
 NOF_TF = (sys.executable, "-m", "nof_tf_cli.main")
 RUN = ("process", "images", "-o", "out.h5")
 
