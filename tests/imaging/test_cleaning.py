@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import cache
 from itertools import pairwise
 
-import dirt
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -15,6 +14,7 @@ from nof_tf.imaging.cleaning.words import by_camera, describe_cleaning
 from nof_tf.records import View
 from nof_tf.synthetic.particles import Particles
 from nof_tf.synthetic.scene import make_scene
+from nof_tf.synthetic.troubles import Spoiler, Troubles
 
 SIZE = 192
 
@@ -24,6 +24,15 @@ def clean(pairs=1, flow="shear", displacement=6.0, **particles):
     return make_scene(
         flow, SIZE, pairs=pairs, displacement=displacement, particles=Particles(**particles)
     ).pairs
+
+
+def spoilt(*troubles, pairs=1, flow="shear"):
+    """The particles and the noise of `clean`."""
+    return make_scene(flow, SIZE, pairs=pairs, displacement=6.0, troubles=troubles).pairs
+
+
+def altered(pairs, change):
+    return [replace(pair, views=(View(change(pair.views[0].a), change(pair.views[0].b)),)) for pair in pairs]
 
 
 def planned(pairs):
@@ -50,32 +59,47 @@ def test_clean_images_pass_untouched(particles, count):
 
 @pytest.mark.parametrize("count", [1, 6])
 def test_still_particles_are_no_background(count):
-    assert planned(dirt.spoilt(clean() * count, noise=3.0)).numbers() == {}
+    def noisy(image):
+        return image + 3 * random.standard_normal(image.shape, np.float32)
+
+    random = np.random.default_rng(0)
+    assert planned(altered(clean() * count, noisy)).numbers() == {}
     (pair,) = clean()
     at_rest = replace(pair, views=(replace(pair.views[0], b=pair.views[0].a),))
-    assert planned(dirt.spoilt([at_rest] * count, noise=3.0)).numbers() == {}
+    assert planned(altered([at_rest] * count, noisy)).numbers() == {}
 
 
-@pytest.mark.parametrize("angle, fan, differ", [(70, 0, False), (20, 0, True), (125, 15, False)])
-def test_stripes_are_found_at_their_angle_and_evened_out(angle, fan, differ):
-    pairs = dirt.spoilt(clean(), dirt.stripes(angle, fan=fan, differ=differ))
+@pytest.mark.parametrize("angle, turn", [(72, np.array), (18, np.transpose), (108, np.fliplr)])
+def test_stripes_are_found_at_their_angle_and_evened_out(angle, turn):
+    plain, pairs = (
+        altered(own, lambda image: turn(image).copy()) for own in (clean(), spoilt("stripes=1.5"))
+    )
     cleaning, view = planned(pairs), pairs[0].views[0]
     assert cleaning.numbers()["cleaned_stripes_angle"] == pytest.approx(angle, abs=3)
-    assert 1 - likeness(cleaning(view).a, clean()) < 0.5 * (1 - likeness(view.a, clean()))
+    assert 1 - likeness(cleaning(view).a, plain) < 0.5 * (1 - likeness(view.a, plain))
 
 
-def test_the_sensors_columns_rows_and_hot_pixels_are_removed():
-    pairs = dirt.spoilt(clean(), dirt.sensor(columns=12, rows=12))
-    cleaning = planned(pairs)
-    assert set(cleaning.numbers()) == {"cleaned_columns", "cleaned_rows", "cleaned_pixels"}
+def test_stripes_that_differ_between_the_pulses_are_evened_out():
+    rig, lights = make_scene(size=SIZE).rig, []
+    for seed in (1, 2):
+        sheet = Spoiler(Troubles(stripes=1), rig, seed)
+        lights.append(np.float32(sheet.lighting(*rig.cameras[0].to_sheet(*np.indices((SIZE, SIZE))[::-1]))))
+    pairs = altered(clean(), lambda image: (image + 15) * lights.pop())
+    view = pairs[0].views[0]
+    assert 1 - likeness(planned(pairs)(view).a, clean()) < 0.5 * (1 - likeness(view.a, clean()))
+
+
+@pytest.mark.parametrize("lines, turn", [("cleaned_columns", np.array), ("cleaned_rows", np.transpose)])
+def test_the_sensors_columns_rows_and_hot_pixels_are_removed(lines, turn):
+    plain, pairs = (altered(own, lambda image: turn(image).copy()) for own in (clean(), spoilt("sensor=2")))
+    cleaning, view = planned(pairs), pairs[0].views[0]
+    assert set(cleaning.numbers()) == {lines, "cleaned_pixels"}
     assert cleaning.numbers()["cleaned_pixels"] == pytest.approx(0.002 * SIZE**2, rel=0.5)
-    assert (
-        likeness(pairs[0].views[0].a, clean()) < 0.9 < 0.97 < likeness(cleaning(pairs[0].views[0]).a, clean())
-    )
+    assert likeness(view.a, plain) < 0.75 < 0.93 < likeness(cleaning(view).a, plain)
 
 
 def test_glints_are_capped():
-    pairs = dirt.spoilt(clean(), dirt.glints())
+    pairs = spoilt("glints=4", "dim=0.5")
     cleaning, view = planned(pairs), pairs[0].views[0]
     assert "cleaned_glints" in cleaning.numbers()
     assert likeness(cleaning(view).a, clean()) > 1.5 * likeness(view.a, clean())
@@ -84,7 +108,7 @@ def test_glints_are_capped():
 @pytest.mark.parametrize("count", [1, 6])
 def test_scratches_go_and_only_a_lone_pair_leaves_a_doubt(count):
     plain = clean(count, "uniform")
-    pairs = dirt.spoilt(plain, dirt.scratches(brightness=150))
+    pairs = spoilt("scratches=2", pairs=count, flow="uniform")
     view = pairs[0].views[0]
     cleaned = planned(pairs)(view)
     right = np.s_[:, 3 * SIZE // 4 :]
@@ -97,7 +121,7 @@ def test_scratches_go_and_only_a_lone_pair_leaves_a_doubt(count):
 
 
 def test_a_lone_pair_is_not_parted_where_its_particles_are_followed_anyway():
-    assert planned(dirt.spoilt(clean(1, "uniform"), dirt.scratches(brightness=80))).numbers() == {}
+    assert planned(spoilt("scratches=0.7", flow="uniform")).numbers() == {}
 
 
 @pytest.mark.parametrize("length, displacement", [(9, 1.0), (13, 2.0), (25, 3.0)])
@@ -115,8 +139,9 @@ def test_streaks_that_move_less_than_their_length_are_no_background_and_no_strip
     assert plan_cleaning(views.__getitem__, count).numbers().keys() <= {"cleaned_glints"}
 
 
-def test_masked_pixels_take_no_part():
-    (pair,) = dirt.spoilt(clean(), dirt.stripes(), dirt.sensor())
+@pytest.mark.parametrize("trouble", ["stripes", "sensor=2"])
+def test_masked_pixels_take_no_part(trouble):
+    (pair,) = spoilt(trouble)
     mask = np.zeros((SIZE, SIZE), bool)
     mask[60:110, 40:90] = True
     views = [
@@ -131,7 +156,7 @@ def test_masked_pixels_take_no_part():
 
 
 def test_a_long_run_is_sampled_and_unreadable_pairs_are_passed_over():
-    pairs, asked = dirt.spoilt(clean(6, "uniform"), dirt.scratches()), []
+    pairs, asked = spoilt("scratches", pairs=6, flow="uniform"), []
 
     def read(index):
         asked.append(index)
