@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -53,7 +54,7 @@ def command(
     pitch: Annotated[
         float | None, _flag("Plate", "MM", "Between the dots of one level, or the side of a square.")
     ] = None,
-    step: Annotated[float, _flag("Plate", "MM", "Between the levels of a two-level plate.")] = 0.0,
+    step: Annotated[float | None, _flag("Plate", "MM", "Between the levels of a two-level plate.")] = None,
     squares: Annotated[str | None, _flag("Plate", "AxD", "A board's squares, across and down.")] = None,
     dictionary: Annotated[
         str | None, _flag("Plate", "NAME", "ChArUco markers, such as 4x4_50. Found unaided if left out.")
@@ -89,48 +90,30 @@ def command(
     overwrite: Overwrite = False,
 ) -> None:
     """Fit cameras to images of a calibration plate, and write a rig file."""
-    from nof_tf.calibration.detection import detect, plan_shots
-    from nof_tf.calibration.marks import read_marks
-    from nof_tf.calibration.plate import Plate
-    from nof_tf.calibration.plate_images import at_positions, held_by_hand, list_cameras
-    from nof_tf.calibration.rig_fit import calibrate
-    from nof_tf.cameras.rig_file import check_rig_output, write_rig
-    from nof_tf.files.atomic import refuse_existing
-    from nof_tf.viewing.calibration_figure import draw_calibration
+    from nof_tf.calibration_api import calibrate, figure_path
 
-    check_rig_output(output, overwrite)
-    figure = output.with_suffix(".marks.png")
-    refuse_existing(figure, overwrite)
-    in_mirror, from_behind = set(mirrored or ()), set(behind or ())
-    images = {}
-    if not marks and sources and all(Path(name).suffix.lower() in (".csv", ".xml") for name in sources):
-        marks, sources = [Path(name) for name in sources], None
-    if marks:
-        if any((sources, camera, plate, pitch, step, squares, dictionary, z, sheet_view, origin, up)):
-            raise InputError(f"{marks[0]} holds the marks' positions, so give no images, plate or poses.")
-        found = read_marks(marks, [_size("--image-size", size) for size in image_size or ()])
-    else:
-        listed = list_cameras(sources or (), camera or ())
-        if image_size:
-            raise InputError("--image-size belongs to --marks. Images tell their own size.")
-        if plate is None or pitch is None:
-            raise InputError(f"Describe the target: --plate {'|'.join(Kind)} and --pitch in millimetres.")
-        if z and sheet_view:
-            raise InputError("Give --z for known positions or --sheet-view for a hand-held board, not both.")
-        board = _size("--squares", squares) if squares else None
-        target = Plate(plate.value, pitch / 1000, step / 1000, board, dictionary)
-        positions = _numbers("--z", z) if z else None
-        listed = [
-            (name, held_by_hand(own, sheet_view) if sheet_view else at_positions(own, positions))
-            for name, own in listed
-        ]
-        pixels = [_numbers("--origin", pixel, count=2) for pixel in origin or ()]
-        shots = plan_shots(listed, target, in_mirror, from_behind, [side.value for side in up or ()], pixels)
-        images = {image.label: image for _, own in listed for image in own}
-        found = detect(shots, target)
-    calibration = calibrate(found, scheimpflug, in_mirror, from_behind, polynomial)
-    draw_calibration(calibration.fits, images, figure)
-    write_rig(calibration.rig, output)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # they are printed last, below
+        calibration = calibrate(
+            sources,
+            output,
+            cameras=camera or None,
+            marks=marks,
+            image_size=[_size("--image-size", size) for size in image_size] if image_size else None,
+            plate=plate.value if plate else None,
+            pitch=pitch,
+            step=step or None,
+            squares=_size("--squares", squares) if squares else None,
+            dictionary=dictionary,
+            z=_numbers("--z", z) if z else None,
+            sheet_view=sheet_view or None,
+            origin=[_numbers("--origin", pixel, count=2) for pixel in origin] if origin else None,
+            up=[side.value for side in up] if up else None,
+            mirrored=mirrored,
+            behind=behind,
+            scheimpflug=scheimpflug,
+            polynomial=polynomial,
+            overwrite=overwrite,
+        )
     for number, fit in enumerate(calibration.fits, 1):
         _print_fit(number, fit)
     left, right, bottom, top = (1e3 * bound for bound in calibration.rig.bounds)
@@ -138,7 +121,7 @@ def command(
         f"In view: x {left:.1f} to {right:.1f} mm, y {bottom:.1f} to {top:.1f} mm, "
         f"at {1e3 * calibration.rig.pixel_size:.4g} mm per pixel."
     )
-    say(f"Wrote {output}. Check the origin and axes in {figure}.")
+    say(f"Wrote {output}. Check the origin and axes in {figure_path(output)}.")
     for warning in calibration.warnings:
         warn(warning)
 

@@ -25,22 +25,18 @@ def command(
     overwrite: Overwrite = False,
 ) -> None:
     """Write a result, or its statistics, for ParaView, a spreadsheet, Tecplot, MATLAB or DaVis."""
-    from nof_tf.analysis.selection import selected, tracked
-    from nof_tf.exporting.export import export_path, export_result, wall_export_path
+    from nof_tf.exporting.export import export, export_path, wall_export_path
 
-    with reading(source) as result, selected(result, pairs) as (_, steps):
-        path = export_path(source, format_name, output)
-        if result.unfinished and not output and path.suffix == ".pvd":  # that name is the run's own
-            path = path.with_suffix(".partial.pvd")
-        written = export_result(
+    with reading(source) as result:
+        path = export_path(result, format_name, output)
+        written = export(
             result,
-            steps,
             path,
+            pairs=pairs,
             derived=derived,
             valid_only=valid_only,
             split=split,
             overwrite=overwrite,
-            progress=tracked,
         )
         wall_file = wall_export_path(result, path)
     say(f"Wrote {written} and {wall_file}" if wall_file else f"Wrote {written}")

@@ -6,23 +6,15 @@ import typer
 
 # Only a whole word in backticks is a keyword, so a path such as run_dt=200us/ is left alone.
 _KEYWORD = re.compile(r"(?<![\w/\\])`([a-z][a-z_]*)=([^`\n]*)`(?![\w/\\])")
-_SPELT_OTHERWISE = {
-    "cameras": "--camera",
-    "format_name": "--format",
-    "image_sizes": "--image-size",
-    "kind": "--plate",
-    "origins": "--origin",
-    "output": "-o",
-    "z_mm": "--z",
-}
-_SIZES = ("image_sizes", "size", "squares")  # typed as 9x7, where other lists take commas
+_SPELT_OTHERWISE = {"cameras": "--camera", "output": "-o"}
+_SIZES = ("image_size", "size", "squares")  # typed as 9x7, where other lists take commas
 
 
 def as_flags(text: str) -> str:
     """The text with each backticked keyword spelt as on the command line.
 
     `dt=` becomes --dt, `pairing="ab"` --pairing ab, `time_resolved=True` --time-resolved,
-    `plates=False` --no-plates, `z_mm=[-3, 0, 3]` --z=-3,0,3 and `squares=(9, 7)` --squares 9x7.
+    `plates=False` --no-plates, `z=[-3, 0, 3]` --z=-3,0,3 and `squares=(9, 7)` --squares 9x7.
     """
     return _KEYWORD.sub(lambda match: _flag(match[1], match[2]), text)
 

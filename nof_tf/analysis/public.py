@@ -1,14 +1,11 @@
 """The public functions that read a result. Positions go in as on the command line, and come out in SI."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
 
 from nof_tf.analysis.averages.curves import circle, line
-from nof_tf.analysis.averages.moments import statistics_units
-from nof_tf.analysis.averages.phases import DEFAULT_BINS, phase_frames
 from nof_tf.analysis.averages.profiles import measure_profile
 from nof_tf.analysis.modes.pod import Modes, decompose
 from nof_tf.analysis.selection import (
@@ -25,17 +22,6 @@ from nof_tf.analysis.table import Table
 Point = Sequence[float] | np.ndarray | str
 
 
-@dataclass(frozen=True, eq=False)
-class PhaseAverage:
-    """What `phase_average` returns and describes."""
-
-    x: np.ndarray
-    y: np.ndarray
-    phase: np.ndarray
-    fields: dict[str, np.ndarray]
-    units: dict[str, str]
-
-
 def profile(
     path: Source, start: Point, end: Point, *, pairs: Pairs = None, min_valid: float = MIN_VALID
 ) -> Table:
@@ -48,7 +34,7 @@ def profile(
         min_valid: a point counts if it is valid in this percentage of the pairs that have a valid vector.
 
     Returns:
-        A table in the result's units, so in m and not mm, with a row at each end and on each row or
+        A `Table` in the result's units, so in m and not mm, with a row at each end and on each row or
         column of vectors that the line crosses. It has:
 
         - `columns`: (n,) arrays by name; `table["u"]` is short for one. They are `x`, `y`, `distance`, the
@@ -167,45 +153,6 @@ def spectrum(path: Source, at: Point | Sequence[Point] | None = None, *, pairs: 
         )
 
 
-def phase_average(
-    path: Source,
-    frequency: float,
-    bins: int = DEFAULT_BINS,
-    *,
-    pairs: Pairs = None,
-    min_valid: float = MIN_VALID,
-) -> PhaseAverage:
-    """The statistics at each phase of a cycle. Phase 0 is at t = 0, the run's first exposure.
-
-    Args:
-        path: a result whose times are in seconds. They need not be even.
-        frequency: of the cycle, in Hz.
-        bins: the number of equal parts of the cycle. The first is centred on phase 0.
-        pairs, min_valid: as for `profile`.
-
-    Returns:
-        An object with the grid's `x` and `y`, the mean `phase` of each bin's pairs in degrees, `units`, and
-        `fields`: (bin, y, x) arrays by name. These are the means `u`, `v` and so on, `u_rms` and the like
-        about those means, the stresses such as `uv`, `tke`, `count` and `valid`.
-
-    Raises:
-        InputError: the times are not in seconds, or a bin gets no pair.
-
-    Examples:
-        >>> import nof_tf
-        >>> cycle = nof_tf.phase_average("sample_data/planar/truth.h5", 50, bins=2)
-        >>> print(cycle.phase.round(), len(cycle.fields["u"]))
-        [  9. 189.] 2
-    """
-    check_number("min_valid", min_valid, 0, 100)
-    with selected(path, pairs) as (result, steps):
-        frames = list(phase_frames(result, steps, frequency, bins, min_valid))
-        fields = {name: np.stack([frame.fields[name] for frame in frames]) for name in frames[0].fields}
-        units = {name: statistics_units(result.units)[name] for name in ("x", "y", *fields)}
-        phase = np.array([frame.chosen["phase"] for frame in frames])
-        return PhaseAverage(result.grid.x, result.grid.y, phase, fields, units | {"phase": "degree"})
-
-
 def modes(path: Source, count: int = 10, *, pairs: Pairs = None, min_valid: float = MIN_VALID) -> Modes:
     """The proper orthogonal decomposition of the velocity's fluctuations about their mean in time.
 
@@ -217,7 +164,7 @@ def modes(path: Source, count: int = 10, *, pairs: Pairs = None, min_valid: floa
         pairs, min_valid: as for `profile`.
 
     Returns:
-        An object with the axes `x`, `y` and `t`, their `units`, `notes` on what was filled in, and:
+        `Modes`, with the axes `x`, `y` and `t`, their `units`, `pair_count`, `notes` on what was filled, and:
 
         - `energy`: (mode,) each one's fraction of all the fluctuations' energy, the largest first.
         - `fields`: `u`, `v`, and `w` for stereo, as (mode, y, x). A mode's squares add up to 1 over all

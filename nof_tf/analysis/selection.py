@@ -10,6 +10,7 @@ import numpy as np
 
 from nof_tf.config import make_settings
 from nof_tf.errors import InputError
+from nof_tf.files.guard import guarding
 from nof_tf.results.result import Result, open_result
 from nof_tf.settings import parse_pairs
 
@@ -41,6 +42,16 @@ def selected(source: Source, pairs: Pairs = None) -> Iterator[tuple[Result, list
     if not steps:
         raise InputError(f"{source.path} has pairs 0 to {len(source) - 1}, so '{pairs}' selects none.")
     yield source, steps
+
+
+@contextmanager
+def guarded(source: Source, pairs: Pairs) -> Iterator[tuple[Result, list[int]]]:
+    """`selected`, for a function that writes, and so must spare the result and all that it was made from."""
+    with guarding(), selected(source, pairs) as selection:
+        if isinstance(source, Result):  # the guard learns of a result's files when it is opened
+            with open_result(source.path, unfinished=True):
+                pass
+        yield selection
 
 
 def components(result: Result) -> list[str]:

@@ -123,7 +123,7 @@ def _select(
     trials = [trial for start in starts if (trial := _solve(start, points, base))]
     if not trials:
         raise InputError(
-            f"No camera fits the marks of {marks.views[0].source}. Check the plate's lengths and `z_mm=`."
+            f"No camera fits the marks of {marks.views[0].source}. Check the plate's lengths and `z=`."
         )
     best = min(trials, key=lambda trial: trial.cost)
     for addition in additions:

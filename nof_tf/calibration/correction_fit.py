@@ -34,7 +34,7 @@ def with_correction(plain: CameraFit, scheimpflug: bool) -> tuple[CameraFit, lis
     count = sum(used.sum() for used in plain.used)
     least = MARKS_PER_TERM * (term_count(LOWEST_ORDER) + (0 if plain.flat else term_count(1)))
     if not all(view.placed for view in plain.marks.views):
-        why = "that needs the plate at known positions (`z_mm=`), and hand-held views have none"
+        why = "that needs the plate at known positions (`z=`), and hand-held views have none"
     elif count < least:
         why = f"its {count} marks are too few. It needs {least} or more, and does best with some hundreds"
     elif better := _corrected(plain, scheimpflug):

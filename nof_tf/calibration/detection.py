@@ -19,7 +19,7 @@ LONGEST_FOLLOWED = 0.35  # pitches an unmarked origin may move between views; at
 ORIGIN_TOLERANCE = 0.3  # pitches from a given origin to its mark; further off, it is unclear which is meant
 NEXT_ROW_REACH = 1.3  # pitches beyond the last row, to the far edge of a mark in the next
 DOUBTFUL_ROLL = 30  # degrees; towards 45, the grid's two axes cannot be told apart
-ORIGIN_ADVICE = "Give `origins=[(COLUMN, ROW)]` once for each image: a pixel on the same mark in all of them."
+ORIGIN_ADVICE = "Give `origin=[(COLUMN, ROW)]` once for each image: a pixel on the same mark in all of them."
 
 
 @dataclass(frozen=True)
@@ -64,14 +64,14 @@ def plan_shots(
             "positions of its dots with `marks=`, as in DaVis's MarkPositionTable.xml."
         )
     if plate.kind == "two-level" and origins:
-        raise InputError("A two-level plate shows its own origin: drop `origins=`.")
+        raise InputError("A two-level plate shows its own origin: drop `origin=`.")
     if len(up) not in (0, 1, len(cameras)):
         raise InputError(f"Give `up=` once, or once for each of the {len(cameras)} cameras.")
     counts = [sum(image.z is not None for image in images) for _, images in cameras]
     if len(origins) not in (0, len(cameras), sum(counts)):
         raise InputError(
-            f"`origins=` is given {len(origins)} times. Give it once for each camera ({len(cameras)}), or "
-            f"for each image ({sum(counts)}), camera by camera in the order of `z_mm=`."
+            f"`origin=` is given {len(origins)} times. Give it once for each camera ({len(cameras)}), or "
+            f"for each image ({sum(counts)}), camera by camera in the order of `z=`."
         )
     pixels = iter((column, row) for column, row in origins)
     return [
@@ -207,7 +207,7 @@ def _site_at(grid: _Grid, pixel: tuple[float, float]) -> np.ndarray:
     site = np.rint(position).astype(int)
     if abs(position - site).max() > ORIGIN_TOLERANCE or abs(grid.lattice.sites - site).max(1).min() > 1:
         raise InputError(
-            f"{grid.image.label}: `origins=[({pixel[0]:g}, {pixel[1]:g})]` is not on a mark. Give the "
+            f"{grid.image.label}: `origin=[({pixel[0]:g}, {pixel[1]:g})]` is not on a mark. Give the "
             "column and the row, counted from the top-left pixel."
         )
     return site

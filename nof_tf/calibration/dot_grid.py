@@ -45,7 +45,7 @@ def find_dot_grid(image: np.ndarray, source: str) -> tuple[MarkLattice, np.ndarr
     if inside > MOST_DOTS_PER_SITE * len(lattice) or has_markers(dots):
         raise PlateNotFound(
             f"{source}: the dots do not form one square grid. For a LaVision plate with a square and a "
-            'triangle, use `kind="two-level"`.'
+            'triangle, use `plate="two-level"`.'
         )
     return lattice, lattice.sites[_marked(bright, lattice, dots[members])]
 

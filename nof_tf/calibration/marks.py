@@ -33,7 +33,7 @@ def read_marks(marks: Sequence[Path], image_sizes: Sequence[Size] = ()) -> list[
     listed = _each_once(files)
     if len(image_sizes) not in (0, 1, len(listed)):
         raise InputError(
-            f"The marks are of {len(listed)} cameras. Give `image_sizes=` once, or once for each."
+            f"The marks are of {len(listed)} cameras. Give `image_size=` once, or once for each."
         )
     names = [f"camera{key}" if key.isdecimal() or not key else key for _, key, _, _ in listed]
     if len(set(names)) < len(names):
@@ -43,14 +43,14 @@ def read_marks(marks: Sequence[Path], image_sizes: Sequence[Size] = ()) -> list[
         size = image_sizes[number % len(image_sizes)] if image_sizes else size
         if size is None:
             raise InputError(
-                f"{path} does not state the size of the images. Give `image_sizes=[(WIDTH, HEIGHT)]`."
+                f"{path} does not state the size of the images. Give `image_size=[(WIDTH, HEIGHT)]`."
             )
         own = [Marks(f"{path}, {label}", t[:, :3], t[:, 3:]) for label, t in tables.items()]
         for view in own:
             if (outside := view.pixels[((view.pixels < -1) | (view.pixels > size)).any(1)]).size:
                 raise InputError(
                     f"{path}: {name} has a mark at column {outside[0, 0]:g}, row {outside[0, 1]:g}, outside "
-                    f"an image of {size[0]}x{size[1]}. Check `image_sizes=` and the order of the columns."
+                    f"an image of {size[0]}x{size[1]}. Check `image_size=` and the order of the columns."
                 )
         cameras.append(CameraMarks(name, size, tuple(own)))
     return cameras

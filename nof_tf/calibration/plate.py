@@ -38,7 +38,7 @@ class Plate:
         if self.kind == "two-level" and not 0 < self.step < np.inf:
             raise InputError("A two-level plate needs `step=`: the depth between its levels, in millimetres.")
         if self.kind != "two-level" and self.step:
-            raise InputError(f'`step=` belongs to `kind="two-level"`, not to `kind="{self.kind}"`.')
+            raise InputError(f'`step=` belongs to `plate="two-level"`, not to `plate="{self.kind}"`.')
         if self.kind == "charuco" and not self.squares:
             raise InputError("A ChArUco board needs `squares=(ACROSS, DOWN)`, such as `squares=(9, 7)`.")
         if self.squares and not 3 <= min(self.squares) <= max(self.squares) <= 200:

@@ -60,10 +60,10 @@ def at_positions(images: list[PlateImage], z_mm: Sequence[float] | None) -> list
         z_mm = [0.0]
     if z_mm is None or len(z_mm) != len(images):
         names = ", ".join(image.label for image in images[:8]) + (", …" if len(images) > 8 else "")
-        given = "no `z_mm=` is given" if z_mm is None else f"`z_mm=` has {counted(len(z_mm), 'value')}"
+        given = "no `z=` is given" if z_mm is None else f"`z=` has {counted(len(z_mm), 'value')}"
         raise InputError(
             f"There are {len(images)} plate images ({names}) but {given}. Give the plate's position in each, "
-            "in millimetres, as in `z_mm=[-3, 0, 3]`; for a hand-held board, give `sheet_view=` instead."
+            "in millimetres, as in `z=[-3, 0, 3]`; for a hand-held board, give `sheet_view=` instead."
         )
     stated = _stated_positions([image.path.stem.lower() for image in images])
     matching = [values for values in stated if sorted(values) == sorted(z_mm)]

@@ -27,7 +27,7 @@ MOST_ORDERED_VIEWS = 4  # for which every order is tried; five would make 120
 NOTABLE_STRAYS = 0.05  # of a view's marks; fewer are dust and scratches
 LEAST_COVER = 0.3  # of the image; with less, the distortion is mostly extrapolated
 LEAST_ASPECT = 0.7  # of a pixel's sides; real ones are square, and a tilted sensor explains no more
-LENGTH_ADVICE = "Check `z_mm=`, `pitch=` and `step=`, all in millimetres."
+LENGTH_ADVICE = "Check `z=`, `pitch=` and `step=`, all in millimetres."
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,7 @@ def _check_depth(marks: CameraMarks, stereo: bool) -> None:
     if stereo:
         raise InputError(
             f"{where}: one flat view does not tell the direction of view, which stereo needs. Use a "
-            "two-level plate, several `z_mm=` positions, or a hand-held board with `sheet_view=`."
+            "two-level plate, several `z=` positions, or a hand-held board with `sheet_view=`."
         )
     if abs(world[:, 2]).max() > 1e-9:
         raise InputError(
@@ -116,7 +116,7 @@ def _check_handedness(marks: CameraMarks, number: int, mirrored: bool) -> list[s
     if order := _better_order(marks):
         raise InputError(
             f"The z values do not suit the images of camera {marks.name}, which fit this order far better: "
-            f"{order}. z grows towards the cameras. Correct `z_mm=`."
+            f"{order}. z grows towards the cameras. Correct `z=`."
         )
     hand = handedness(world, pixels)
     if hand < 0:

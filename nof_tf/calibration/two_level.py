@@ -52,7 +52,7 @@ def find_two_level(image: np.ndarray, plate: Plate, source: str) -> Marks:
     else:
         raise PlateNotFound(
             f"{source}: found {len(blobs)} marks, but not the square and triangle of a two-level plate. Both "
-            'must be wholly in view, sharp and clear of the dots. For a single level, use `kind="dots"`.'
+            'must be wholly in view, sharp and clear of the dots. For a single level, use `plate="dots"`.'
         )
     # Seen face on, a mirrored plate looks like a turned one with its levels swapped. Parallax tells
     # them apart, for the square lies midway between dots of its own level only. So does the triangle's point.

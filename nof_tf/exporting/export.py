@@ -9,12 +9,17 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from nof_tf.analysis.derived import derive, derived_units
+from nof_tf.analysis.selection import (
+    Pairs,
+    Source,
+    guarded,
+    tracked,
+)
 from nof_tf.errors import InputError
 from nof_tf.exporting.davis_vectors import write_vc7
 from nof_tf.exporting.layout import Layout
 from nof_tf.exporting.matlab import write_matlab
 from nof_tf.exporting.tables import write_csv, write_tecplot
-from nof_tf.exporting.wall_tables import write_wall_csv, write_wall_tecplot
 from nof_tf.files.atomic import atomic_write, refuse_existing
 from nof_tf.records import Frame
 from nof_tf.results.result import Result
@@ -28,55 +33,86 @@ _WRITERS: dict[str, Callable[[Path, Layout, Iterable[Frame]], None]] = {
     ".mat": write_matlab,
     ".vc7": write_vc7,
 }
-_WALL_WRITERS = {".csv": write_wall_csv, ".dat": write_wall_tecplot}
 
 
-def export_path(source: Path, format_name: str | None, output: Path | None) -> Path:
+def export(
+    path: Source,
+    output: str | Path | None = None,
+    *,
+    format: str | None = None,
+    pairs: Pairs = None,
+    derived: bool = False,
+    valid_only: bool = False,
+    split: bool = False,
+    overwrite: bool = False,
+) -> Path:
+    """Write a result, or its statistics, in another program's format, as `nof-tf export` does.
+
+    Args:
+        path: a result or its statistics.
+        output: the name to write. Its suffix chooses the format: .pvd, .csv, .dat, .mat or .vc7.
+        format: "vtk", "csv", "tecplot", "matlab" or "vc7". Without `output`, the file goes beside the result.
+        pairs: as for `profile`.
+        derived: add speed, Q and swirling strength.
+        valid_only: make every field NaN at invalid vectors.
+        split: write a folder with one file for each pair. A .vc7 holds one pair, so several are always
+            split, and a .pvd is a list of such files already.
+        overwrite: replace an existing output. An input is never replaced.
+
+    Returns:
+        The file or the folder that was written. A wall goes inside a .mat, and otherwise beside the file,
+        as NAME.wall.csv and the like. A .vc7 has none.
+
+    Raises:
+        InputError: the file is no result, the format is unknown, or the output is in the way.
+
+    Examples:
+        >>> import nof_tf
+        >>> print(nof_tf.export("sample_data/planar/truth.h5", "truth.csv", pairs=0, valid_only=True))
+        truth.csv
+    """
+    with guarded(path, pairs) as (result, steps):
+        target = export_path(result, format, None if output is None else Path(output))
+        return _write(result, steps, target, derived, valid_only, split, overwrite)
+
+
+def export_path(result: Result, format_name: str | None, output: Path | None) -> Path:
     """The name to write, from a format, a name whose suffix implies one, or both."""
     known = ", ".join(f"{name} ({suffix})" for name, suffix in SUFFIXES.items())
     if format_name is None:
         if output is None or output.suffix.lower() not in SUFFIXES.values():
             raise InputError(
-                f"Give `format_name=`, or with `output=` a name that ends in a format's suffix: {known}."
+                f"Give `format=`, or with `output=` a name that ends in a format's suffix: {known}."
             )
         return output
-    suffix = SUFFIXES.get(format_name.lower(), f".{format_name.lower()}")
+    word = str(format_name).lower()
+    suffix = SUFFIXES.get(word, f".{word}")
     if suffix not in SUFFIXES.values():
         raise InputError(f"There is no format '{format_name}'. Choose from {known}.")
     if output and output.suffix.lower() != suffix:
         raise InputError(f"{output} must end in {suffix} for the format {format_name}.")
-    return output or source.with_suffix(suffix)
+    taken = result.unfinished and suffix == ".pvd"  # that name is the run's own
+    return output or result.path.with_suffix(".partial.pvd" if taken else suffix)
 
 
 def wall_export_path(result: Result, path: Path) -> Path | None:
     """The file of its own that the wall gets beside `path`, if any. A .mat holds it, and a .vc7 cannot."""
-    return wall_path(path) if result.outline and path.suffix.lower() in (".pvd", *_WALL_WRITERS) else None
+    return wall_path(path) if result.outline and path.suffix.lower() in (".pvd", ".csv", ".dat") else None
 
 
-def export_result(
+def _write(
     result: Result,
-    steps: Sequence[int],
+    steps: list[int],
     path: Path,
-    *,
-    derived: bool = False,
-    valid_only: bool = False,
-    split: bool = False,
-    overwrite: bool = False,
-    progress: Callable[[Sequence[int]], Iterable[int]] = iter,
+    derived: bool,
+    valid_only: bool,
+    split: bool,
+    overwrite: bool,
 ) -> Path:
-    """Write `steps` in the format that the suffix of `path` names, and return the file or folder written.
-
-    Args:
-        derived: add speed, Q and swirling strength.
-        valid_only: make every field NaN at invalid vectors.
-        split: write one file for each step, in a folder beside `path`. A .vc7 holds one step, so several
-            are always split, and a .pvd is a list of such files already.
-        progress: yields the steps, and may show how far they have got.
-    """
     extra = derived_units(result.units) if derived else {}
     names = tuple(dict.fromkeys((*result.names, *extra)))
     pixel_size = result.rig.pixel_size if result.rig else None
-    times = result.times[list(steps)]
+    times = result.times[steps]
     layout = Layout(result.path.name, result.grid, times, names, result.units | extra, pixel_size)
     suffix = path.suffix.lower()
 
@@ -92,7 +128,7 @@ def export_result(
 
     if suffix == ".pvd":
         refuse_existing_series(path, overwrite, bool(result.outline))
-        write_series(path, result.grid, map(read, progress(steps)), layout.units)
+        write_series(path, result.grid, map(read, tracked(steps)), layout.units)
         return path
     write = _WRITERS[suffix]
 
@@ -102,14 +138,14 @@ def export_result(
     if wall_file := wall_export_path(result, path):
         refuse_existing(wall_file, overwrite)
     if split or (suffix == ".vc7" and len(steps) > 1):
-        path = _write_each(path, progress(steps), result.pairs, write_one, overwrite)
+        path = _write_each(path, tracked(steps), result.pairs, write_one, overwrite)
     else:
         refuse_existing(path, overwrite)
         with atomic_write(path) as partial:
-            write(partial, layout, map(read, progress(steps)))
+            write(partial, layout, map(read, tracked(steps)))
     if wall_file:
         with atomic_write(wall_file) as partial:
-            _WALL_WRITERS[suffix](partial, _wall_layout(result, layout), map(read_wall, steps))
+            write(partial, _wall_layout(result, layout), map(read_wall, steps))
     return path
 
 
@@ -121,7 +157,7 @@ def _blanked(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
 def _wall_layout(result: Result, layout: Layout) -> Layout:
     names = (*result.outline, *result.wall_names)
     units = {name: result.units[f"wall/{name}"] for name in names}
-    return replace(layout, names=names, units=units | {"t": result.units["t"]})
+    return replace(layout, names=names[2:], units=units | {"t": result.units["t"]})
 
 
 def _write_each(

@@ -11,7 +11,7 @@ FORMAT = 1  # of the names and meanings that we put into other programs' formats
 
 @dataclass(frozen=True)
 class Layout:
-    """`names` are the fields of each frame. `units` has theirs, and those of x, y and t.
+    """`names` are each frame's fields, or its values on the wall. `units` has theirs and the axes'.
 
     `pixel_size` is the world length of a pixel, if the result knows it.
     """

@@ -1,65 +1,67 @@
-"""Tables of text, one line for each vector: CSV and Tecplot's ASCII format."""
+"""Tables of text, CSV and Tecplot's: a line for each vector, or if a frame has none, for each wall point."""
 
 import csv
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 from nof_tf import _version
+from nof_tf.analysis.table import labelled
 from nof_tf.exporting.layout import FORMAT, Layout
-from nof_tf.records import Frame, Grid
+from nof_tf.records import Frame
+from nof_tf.results.wall import pieces
 
 
 def write_csv(path: Path, layout: Layout, frames: Iterable[Frame]) -> None:
     """One header line, then t, x, y and the fields, x fastest. A missing value is `NaN`."""
     with path.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerow(headings(layout, ("t", "x", "y", *layout.names)))
+        headings = (labelled(name, layout.units[name]) for name in ("t", "x", "y", *layout.names))
+        csv.writer(file, lineterminator="\n").writerow(headings)
         for frame in frames:
-            fields = [frame.fields[name] for name in layout.names]
-            for lines in _lines(layout.grid, fields, ",", start=f"{frame.t:.12g},"):
-                file.write(lines.replace("nan", "NaN"))
+            for table in _tables(layout, frame):
+                file.write(_lines(table, ",", f"{frame.t:.12g},").replace("nan", "NaN"))
 
 
 def write_tecplot(path: Path, layout: Layout, frames: Iterable[Frame]) -> None:
-    """One ordered zone for each step, on one time strand. The format has no NaN, so 0 stands for it."""
+    """An ordered zone for each step, or for each piece of its wall. The format has no NaN, so that is 0."""
     rows, columns = layout.grid.shape
-    with path.open("w", encoding="ascii", errors="replace") as file:
-        file.write(tecplot_header(layout, layout.names))
-        for frame in frames:
-            title = _quoted(f"t = {frame.t:.12g} {layout.units['t']}")
-            file.write(f"ZONE T={title}, I={columns}, J={rows}, {tecplot_time(frame.t, 1)}\n")
-            fields = [np.nan_to_num(frame.fields[name]) for name in layout.names]
-            file.writelines(_lines(layout.grid, fields, " "))
-
-
-def tecplot_header(layout: Layout, names: Iterable[str]) -> str:
-    """The lines before the first zone, for the variables x, y and `names`."""
     axes = [f"{name}[{layout.units[name]}]" for name in "xy"]  # VTK finds no coordinates in "x [m]"
-    variables = ", ".join(map(_quoted, axes + headings(layout, names)))
-    return (
-        f"TITLE = {_quoted(layout.title)}\nVARIABLES = {variables}\n"
-        f'DATASETAUXDATA nof_tf_format = "{FORMAT}"\n'
-        f'DATASETAUXDATA nof_tf_version = "{_version.VERSION}"\n'
-    )
+    variables = ", ".join(map(_quoted, axes + [labelled(name, layout.units[name]) for name in layout.names]))
+    with path.open("w", encoding="ascii", errors="replace") as file:
+        file.write(f"TITLE = {_quoted(layout.title)}\nVARIABLES = {variables}\n")
+        file.write(f'DATASETAUXDATA nof_tf_format = "{FORMAT}"\n')
+        file.write(f'DATASETAUXDATA nof_tf_version = "{_version.VERSION}"\n')
+
+        def zone(title: str, size: str, strand: int, t: float, tables: Iterable[np.ndarray]) -> None:
+            timing = f"STRANDID={strand}, SOLUTIONTIME={t:.12g}"
+            file.write(f"ZONE T={_quoted(title)}, {size}, DATAPACKING=POINT, {timing}\n")
+            file.writelines(_lines(np.nan_to_num(table), " ") for table in tables)
+
+        for frame in frames:
+            tables = _tables(layout, frame)
+            if frame.fields:
+                zone(f"t = {frame.t:.12g} {layout.units['t']}", f"I={columns}, J={rows}", 1, frame.t, tables)
+                continue
+            (wall,) = tables  # strand 1 is the fields', so that both files can be loaded together
+            for number, line in enumerate(pieces(frame.wall)):
+                zone(f"wall {number}", f"I={len(line)}", number + 2, frame.t, [wall[line]])
 
 
-def tecplot_time(t: float, strand: int) -> str:
-    """The end of a zone's heading."""
-    return f"DATAPACKING=POINT, STRANDID={strand}, SOLUTIONTIME={t:.12g}"
+def _tables(layout: Layout, frame: Frame) -> Iterator[np.ndarray]:
+    """The columns x, y and `layout.names`, for each row of the grid in turn, or else for the wall."""
+    if not frame.fields:
+        yield np.column_stack([frame.wall[name] for name in ("x", "y", *layout.names)])
+        return
+    x = layout.grid.x
+    for row, y in enumerate(layout.grid.y):
+        yield np.column_stack([x, np.full_like(x, y), *(frame.fields[name][row] for name in layout.names)])
 
 
-def _lines(grid: Grid, fields: list[np.ndarray], separator: str, start: str = "") -> Iterable[str]:
-    """The text of each grid row in turn."""
-    line = start + separator.join(["%.10g"] * 2 + ["%.7g"] * len(fields)) + "\n"
-    for row, y in enumerate(grid.y):
-        table = np.column_stack([grid.x, np.full_like(grid.x, y), *(field[row] for field in fields)])
-        yield line * len(table) % tuple(table.ravel().tolist())
-
-
-def headings(layout: Layout, names: Iterable[str]) -> list[str]:
-    return [name if layout.units[name] == "1" else f"{name} [{layout.units[name]}]" for name in names]
+def _lines(table: np.ndarray, separator: str, start: str = "") -> str:
+    line = start + separator.join(["%.10g"] * 2 + ["%.7g"] * (table.shape[1] - 2)) + "\n"
+    return line * len(table) % tuple(table.ravel().tolist())
 
 
 def _quoted(text: str) -> str:

@@ -65,6 +65,21 @@ def test_rarely_valid_points_are_marked_and_single_samples_have_no_rms(cli, tmp_
     assert read("a.stats.h5")[0]["valid"][3, 3] == 1
 
 
+def test_the_functions_write_only_when_asked_and_spare_their_inputs(tmp_path):
+    path = write_fields(tmp_path / "a.h5", [fields_of(u, -u) for u in (9, 1, 3)])
+    mean = nof_tf.stats(path, pairs=slice(1, None))
+    assert [mean.fields[name][0, 0] for name in ("u", "uv", "tke", "count")] == [2, -2, 2, 2]
+    assert (mean.pair_count, mean.units["uv"], list(tmp_path.iterdir())) == (2, "m^2/s^2", [path])
+    with nof_tf.open_result(path) as result:
+        nof_tf.stats(result, tmp_path / "mean.h5", min_valid=np.float32(10))
+        (tmp_path / "alias.csv").symlink_to(path)
+        for source in (path, result):
+            with pytest.raises(nof_tf.InputError, match="is an input"):
+                nof_tf.export(source, tmp_path / "alias.csv", overwrite=True)
+    table = nof_tf.export(tmp_path / "mean.h5", format="csv")
+    assert np.loadtxt(table, delimiter=",", skiprows=1)[:, 3] == pytest.approx(13 / 3)
+
+
 def test_a_gap_in_the_pressure_costs_no_velocity(cli, tmp_path):
     write_fields(tmp_path / "a.h5", [fields_of(u, 0, p=p) for u, p in ((0, np.nan), (1, 10), (5, 20))])
     cli("stats", "a.h5")

@@ -6,6 +6,7 @@ import re
 import shutil
 from dataclasses import fields
 from pathlib import Path
+from typing import Any, get_args, get_type_hints
 
 import pytest
 
@@ -14,7 +15,7 @@ from nof_tf.settings import Settings
 
 ROOT = Path(__file__).parents[2]
 SETTINGS = {field.name for field in fields(Settings)}
-DOCUMENTED = [name for name in nof_tf.__all__ if name != "InputError"]
+DOCUMENTED = [name for name in nof_tf.__all__ if name.islower() or name == "Flow"]
 
 
 def explained(thing):
@@ -26,6 +27,14 @@ def explained(thing):
 @pytest.mark.parametrize("function", [nof_tf.fit, nof_tf.process])
 def test_every_setting_is_named(function):
     assert SETTINGS - explained(function) - set(re.findall(r"`(\w+)`", function.__doc__)) == set()
+
+
+def test_every_public_name_is_listed_and_every_returned_type_is_public():
+    assert set(dir(nof_tf)) == {*nof_tf.__all__, "__version__"}
+    things = [getattr(nof_tf, name) for name in nof_tf.__all__]
+    for function in filter(inspect.isfunction, things):
+        returned = get_type_hints(function)["return"]
+        assert (get_args(returned) or [returned])[0] in (*things, Path, Any), function
 
 
 def test_every_setting_is_explained():

@@ -93,7 +93,7 @@ def test_an_origin_may_be_a_larger_dot_or_none():
 
 
 def test_a_two_level_plate_is_not_taken_for_a_grid():
-    with pytest.raises(PlateNotFound, match='`kind="two-level"`'):
+    with pytest.raises(PlateNotFound, match='`plate="two-level"`'):
         find_dot_grid(render_plate(make_camera(), TWO_LEVEL).astype(np.float32), "plate")
 
 

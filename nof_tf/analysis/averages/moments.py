@@ -1,8 +1,7 @@
 """Means and second moments over the valid vectors of a run, gathered one pair at a time."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import combinations_with_replacement
-from pathlib import Path
 
 import numpy as np
 
@@ -11,20 +10,13 @@ from nof_tf.analysis.resolution import resolution
 from nof_tf.analysis.selection import (
     MIN_VALID,
     count_pairs,
-    is_statistics,
-    measured_steps,
     often_valid,
     read_valid,
-    refuse_statistics,
     tracked,
 )
 from nof_tf.analysis.table import squared
-from nof_tf.errors import InputError
-from nof_tf.files.atomic import refuse_existing
-from nof_tf.files.guard import not_inputs
 from nof_tf.records import Frame
-from nof_tf.results.result import Result, open_result, write_result
-from nof_tf.results.vtk import refuse_existing_series, write_series
+from nof_tf.results.result import Result
 
 AVERAGED = ("u", "v", "w", "p", "vorticity", "divergence")
 AVERAGED_ON_WALL = ("shear_rate", "shear_rate_w", "shear_stress", "shear_stress_w")
@@ -78,56 +70,14 @@ class Moments:
         return {"count": self.count, "valid": often_valid(self.count, pairs, min_valid).astype(np.uint8)}
 
 
-def refuse_statistics_output(result: Result, path: Path, overwrite: bool) -> None:
-    """Stop before any work is done if the statistics of `result` may not be written to `path`."""
-    refuse_statistics(result)
-    if path.suffix.lower() not in (".h5", ".hdf5"):
-        raise InputError(f"{path} must end in .h5. The .pvd for ParaView is written beside it.")
-    refuse_existing(path, overwrite)
-    if path.exists() and not _holds_statistics(path):
-        raise InputError(f"{path} holds something other than statistics, so it is kept. Choose another name.")
-    refuse_existing_series(path.with_suffix(".pvd"), overwrite, bool(result.outline))
-
-
-def write_statistics(
-    result: Result, steps: Sequence[int], path: Path, min_valid: float = 50.0, overwrite: bool = False
-) -> Frame:
-    """Write the statistics of `steps` as a result of one step, and as a .pvd beside it, and return them.
-
-    Args:
-        min_valid: a point is marked valid if it is so in this percentage of the pairs that have vectors.
-    """
-    refuse_statistics_output(result, path, overwrite)
-    frame = summarise(result, measured_steps(result, steps), min_valid)
-    write_summaries(result, [frame], path, {"min_valid": min_valid})
-    return frame
-
-
-def write_summaries(result: Result, frames: Iterable[Frame], path: Path, options: dict[str, float]) -> None:
-    """Write frames of statistics one at a time, as a result and a .pvd. `options` join its settings."""
-    units, settings = statistics_units(result.units), result.settings | options
-    sources, notes = [str(result.path.resolve())], [*filter(None, [result.unfinished]), *result.notes]
-    write_result(path, result.grid, frames, units, settings=settings, sources=sources, notes=notes)
-    with not_inputs(), open_result(path) as written:
-        write_series(path.with_suffix(".pvd"), result.grid, written, units)
-
-
-def _holds_statistics(path: Path) -> bool:
-    """A slip of the shell's completion must not replace a run, or a result that took hours."""
-    try:
-        with not_inputs(), open_result(path) as earlier:
-            return is_statistics(earlier)
-    except InputError:
-        return False
-
-
 def summarise(result: Result, steps: Sequence[int], min_valid: float = MIN_VALID) -> Frame:
     """The statistics of the fields, and of the values along the wall, over `measured_steps` as one frame."""
     names = [name for name in AVERAGED if name in result.names]
     moments = Moments(names, result.grid.shape)
     for step in tracked(steps):
         moments.add(read_valid(result, step, names))
-    fields = moments.fields() | moments.counts(len(steps), min_valid)
+    fields = {name: values.astype(np.float32) for name, values in moments.fields().items()}
+    fields |= moments.counts(len(steps), min_valid)
     chosen = {
         "pairs": count_pairs(result, steps),
         "first_pair": result.pairs[steps[0]],

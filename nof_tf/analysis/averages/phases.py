@@ -1,6 +1,6 @@
 """Statistics at each phase of a cycle whose frequency is known."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +10,6 @@ from nof_tf.analysis.selection import (
     check_number,
     check_positive,
     measured_steps,
-    refuse_statistics,
 )
 from nof_tf.errors import InputError
 from nof_tf.records import Frame
@@ -21,13 +20,12 @@ DEFAULT_BINS = 12  # of 30°, which keep 99 % of a sine's amplitude
 
 def phase_frames(
     result: Result, steps: Sequence[int], frequency: float, bins: int, min_valid: float
-) -> Iterator[Frame]:
-    """The statistics of each bin in turn. Bin k is centred k / `bins` of a cycle after t = 0.
+) -> list[Frame]:
+    """The statistics of each bin. Bin k is centred k / `bins` of a cycle after t = 0.
 
     A frame's `t` is the mean time of its pairs within the cycle, and `chosen["phase"]` is that in degrees.
     With few pairs, or a rate that is locked to the cycle, this can lie well off the bin's centre.
     """
-    refuse_statistics(result)
     check_positive("The frequency of a phase average", frequency)
     check_number("bins", bins, 2, len(steps), whole=True)
     if result.units["t"] != "s":
@@ -45,9 +43,9 @@ def phase_frames(
             "is too short, or its rate is locked to the cycle. Use fewer `bins=`."
         )
 
-    def average(number: int) -> Frame:
-        frame = summarise(result, [steps[member] for member in members[number]], min_valid)
-        cycles = float(place[members[number]].mean() - 0.5) / bins
-        return replace(frame, t=cycles / frequency, chosen=frame.chosen | {"phase": 360 * cycles})
-
-    return map(average, range(bins))
+    frames = []
+    for chosen in members:
+        frame = summarise(result, [steps[member] for member in chosen], min_valid)
+        cycles = float(place[chosen].mean() - 0.5) / bins
+        frames.append(replace(frame, t=cycles / frequency, chosen=frame.chosen | {"phase": 360 * cycles}))
+    return frames

@@ -1,0 +1,186 @@
+"""The public `stats` and `phase_average`, and the file that both write."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from nof_tf.analysis.averages.moments import statistics_units, summarise
+from nof_tf.analysis.averages.phases import DEFAULT_BINS, phase_frames
+from nof_tf.analysis.selection import (
+    MIN_VALID,
+    Pairs,
+    Source,
+    check_number,
+    count_pairs,
+    guarded,
+    is_statistics,
+    measured_steps,
+    refuse_statistics,
+)
+from nof_tf.errors import InputError
+from nof_tf.files.atomic import refuse_existing
+from nof_tf.files.guard import not_inputs
+from nof_tf.records import Frame
+from nof_tf.results.result import Result, open_result, write_result
+from nof_tf.results.vtk import refuse_existing_series, write_series
+
+
+@dataclass(frozen=True, eq=False)
+class Statistics:
+    """What `stats` returns and describes."""
+
+    x: np.ndarray
+    y: np.ndarray
+    fields: dict[str, np.ndarray]
+    wall: dict[str, np.ndarray]
+    units: dict[str, str]
+    pair_count: int
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class PhaseAverage:
+    """What `phase_average` returns and describes."""
+
+    x: np.ndarray
+    y: np.ndarray
+    phase: np.ndarray
+    fields: dict[str, np.ndarray]
+    units: dict[str, str]
+    pair_counts: np.ndarray
+
+
+def stats(
+    path: Source,
+    output: str | Path | None = None,
+    *,
+    pairs: Pairs = None,
+    min_valid: float = MIN_VALID,
+    overwrite: bool = False,
+) -> Statistics:
+    """The mean, RMS, Reynolds stresses and turbulent kinetic energy at each point, over the valid vectors.
+
+    Args:
+        path: a result.
+        output: an .h5 file to write, with a .pvd beside it. Without it, nothing is written.
+        pairs, min_valid: as for `profile`.
+        overwrite: replace earlier statistics. No other kind of file is ever replaced.
+
+    Returns:
+        A `Statistics` in the result's units, with the grid's `x` and `y`, and:
+
+        - `fields`: (y, x) arrays by name. These are the means `u`, `v` and so on, `u_rms` and the like, the
+          covariances such as `uv`, `tke`, the `count` of samples, and `valid`, which is 1 where the point
+          counts.
+        - `wall`: empty, or (n,) arrays by name: the outline, and the mean shear with its RMS.
+        - `units`: by name, with those of the wall as "wall/x" and so on.
+        - `pair_count`: how many pairs had a valid vector.
+        - `notes`: sentences on what the values leave out, and on why some are NaN.
+
+    Raises:
+        InputError: the file is no result, has no valid vector in these pairs, or `output` is in the way.
+
+    Examples:
+        >>> import nof_tf
+        >>> mean = nof_tf.stats("sample_data/planar/truth.h5", "mean.h5")
+        >>> print(mean.pair_count, mean.units["uv"], mean.fields["u"].shape == (len(mean.y), len(mean.x)))
+        2 m^2/s^2 True
+    """
+    check_number("min_valid", min_valid, 0, 100)
+    with guarded(path, pairs) as (result, steps):
+        _check(result, output, overwrite)
+        steps = measured_steps(result, steps)
+        mean = summarise(result, steps, min_valid)
+        if output is not None:
+            _write(result, [mean], Path(output), {"min_valid": min_valid})
+        notes = []
+        if len(steps) == 1:
+            notes.append("One field has no fluctuations, so the RMS, the stresses and tke are NaN.")
+        elif "w" not in result.names:
+            notes.append("This is planar data, so tke is (uu + vv) / 2, without w.")
+        units, count = _units(result, mean.fields, mean.wall), count_pairs(result, steps)
+        return Statistics(result.grid.x, result.grid.y, mean.fields, mean.wall, units, count, tuple(notes))
+
+
+def phase_average(
+    path: Source,
+    frequency: float,
+    bins: int = DEFAULT_BINS,
+    *,
+    output: str | Path | None = None,
+    pairs: Pairs = None,
+    min_valid: float = MIN_VALID,
+    overwrite: bool = False,
+) -> PhaseAverage:
+    """The statistics at each phase of a cycle. Phase 0 is at t = 0, the run's first exposure.
+
+    Args:
+        path: a result whose times are in seconds. They need not be even.
+        frequency: of the cycle, in Hz.
+        bins: the number of equal parts of the cycle. The first is centred on phase 0.
+        output, pairs, min_valid, overwrite: as for `stats`.
+
+    Returns:
+        A `PhaseAverage` with the grid's `x` and `y`, the mean `phase` of each bin's pairs in degrees, their
+        `pair_counts`, `units`, and `fields`: those of `stats` within each bin, as (bin, y, x) arrays.
+
+    Raises:
+        InputError: the times are not in seconds, or a bin gets no pair.
+
+    Examples:
+        >>> import nof_tf
+        >>> cycle = nof_tf.phase_average("sample_data/planar/truth.h5", 50, bins=2)
+        >>> print(cycle.phase.round(), len(cycle.fields["u"]))
+        [  9. 189.] 2
+    """
+    check_number("min_valid", min_valid, 0, 100)
+    with guarded(path, pairs) as (result, steps):
+        _check(result, output, overwrite)
+        frames = phase_frames(result, steps, frequency, bins, min_valid)
+        if output is not None:
+            options = {"min_valid": min_valid, "phase_average": frequency, "bins": bins}
+            _write(result, frames, Path(output), options)
+        fields = {name: np.stack([f.fields.pop(name) for f in frames]) for name in list(frames[0].fields)}
+        units = _units(result, fields, {}) | {"phase": "degree"}
+        phase, counts = (np.array([frame.chosen[name] for frame in frames]) for name in ("phase", "pairs"))
+        return PhaseAverage(result.grid.x, result.grid.y, phase, fields, units, counts)
+
+
+def _units(result: Result, fields: dict[str, np.ndarray], wall: dict[str, np.ndarray]) -> dict[str, str]:
+    units = statistics_units(result.units)
+    return {name: units[name] for name in ("x", "y", *fields, *(f"wall/{name}" for name in wall))}
+
+
+def _check(result: Result, output: str | Path | None, overwrite: bool) -> None:
+    """Stop before any work is done if the statistics of `result` may not be made, or not be written."""
+    refuse_statistics(result)
+    if output is None:
+        return
+    path = Path(output)
+    if path.suffix.lower() not in (".h5", ".hdf5"):
+        raise InputError(f"{path} must end in .h5. The .pvd for ParaView is written beside it.")
+    refuse_existing(path, overwrite)
+    if path.exists() and not _holds_statistics(path):
+        raise InputError(f"{path} holds something other than statistics, so it is kept. Choose another name.")
+    refuse_existing_series(path.with_suffix(".pvd"), overwrite, bool(result.outline))
+
+
+def _holds_statistics(path: Path) -> bool:
+    """A slip of the shell's completion must not replace a run, or a result that took hours."""
+    try:
+        with not_inputs(), open_result(path) as earlier:
+            return is_statistics(earlier)
+    except InputError:
+        return False
+
+
+def _write(result: Result, frames: Sequence[Frame], path: Path, options: dict[str, float]) -> None:
+    """As a result and a .pvd. `options` join its settings."""
+    units = statistics_units(result.units)
+    settings = result.settings | {name: np.asarray(value).item() for name, value in options.items()}
+    sources, notes = [str(result.path.resolve())], [*filter(None, [result.unfinished]), *result.notes]
+    write_result(path, result.grid, frames, units, settings=settings, sources=sources, notes=notes)
+    with not_inputs(), open_result(path) as written:
+        write_series(path.with_suffix(".pvd"), result.grid, written, units)
