@@ -10,11 +10,12 @@ from operator import add
 
 import numpy as np
 import tensorflow as tf
+from scipy import ndimage
 
 from nof_tf.cameras.model import Camera, PinholeCamera
 from nof_tf.fields.domain import Domain
 from nof_tf.imaging import sampling
-from nof_tf.imaging.normalise import blur, normalise
+from nof_tf.imaging.normalise import SCALE, band_pass, blur, normalise
 from nof_tf.imaging.stencils import CELL
 from nof_tf.losses import matching, whitening
 from nof_tf.losses.likeness import Likeness
@@ -122,6 +123,19 @@ class DataTerm:
                     matching.energies(*view) for view in self._warped(index, back, forth, LIKENESS_BLUR)
                 ]
         return Likeness(*np.moveaxis(total / len(self.groups[0]), 2, 0))
+
+    def contrast(self, time: int, camera: int) -> np.ndarray:
+        """The particles' local deviation in the dimmer exposure, in the image's own units."""
+        view = self.pairs[self.groups[time][0]].views[camera]
+        squares = (
+            blur(band_pass(*one) ** 2, SCALE) for one in ((view.a, view.mask_a), (view.b, view.mask_b))
+        )
+        return np.sqrt(self.on_nodes(np.minimum(*squares), camera))
+
+    def on_nodes(self, image: np.ndarray, camera: int) -> np.ndarray:
+        """The pixel in which this camera sees each node."""
+        column, row = self.cameras[camera].project(*self.domain.to_world(*self._positions))
+        return ndimage.map_coordinates(image, [row, column], order=0, mode="nearest")
 
     def _prepare(self, image: np.ndarray, mask: np.ndarray | None) -> Exposure:
         normalised = normalise(image, mask)

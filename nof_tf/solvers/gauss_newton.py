@@ -78,6 +78,14 @@ def step(
     return coefficients + change, tf.stack(synthesise(change, basis, names, list(velocity), nodes), axis=1)
 
 
+def stiffness(
+    terms: Sequence[tuple[Term, tf.Tensor]], derivatives: Mapping[str, tf.Tensor], basis: Basis, names: str
+) -> tf.Tensor:
+    """About the weight that the terms put on each coefficient's square, as the prior's precision does."""
+    rows = (row for term, weight in terms for row in _rows(term, weight, derivatives, names))
+    return sum(_diagonal(row, basis, names) for row in rows)
+
+
 Row = tuple[tf.Tensor, Fields, tf.Tensor]  # a residual, its slope by each need, and its weight
 
 

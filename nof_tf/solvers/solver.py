@@ -124,6 +124,12 @@ class Solver:
                 None if noise is None else tf.constant(noise),
             )
 
+    def stiffness(self, estimate: Estimate, terms: Weighted) -> np.ndarray:
+        """What the terms add to the prior's precision, near the estimate."""
+        weighted = [(term, tf.constant(weight, tf.float32)) for term, weight in terms]
+        values = self.values(estimate, [need for term, _ in terms for need in term.needs])
+        return np.asarray(gauss_newton.stiffness(weighted, values, self.basis, self.names))
+
     def values(self, estimate: Estimate, needs: Sequence[DerivativeName]) -> dict[DerivativeName, tf.Tensor]:
         """Derivatives of the whole field on the nodes."""
         given = {n: tf.constant(self.given(n)) for n in needs if self.given and n[0] not in self.names}

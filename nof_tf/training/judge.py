@@ -12,6 +12,7 @@ from nof_tf.records import Pair
 from nof_tf.training import pressure, validity, verdict
 from nof_tf.training.fitted import Fit
 from nof_tf.training.prepare import frame_times
+from nof_tf.training.resolution import resolution
 from nof_tf.training.state import FitState
 from nof_tf.training.uncertainty import deviations
 from nof_tf.training.wall_choice import as_hint
@@ -27,10 +28,13 @@ def judge(state: FitState, pairs: Sequence[Pair], rig: Rig) -> Fit:
     on_nodes = {"mismatch": verdict.mismatch(likeness, state.plain_smoothing)}
     found = _verdicts(state, likeness)
     matching = (found == verdict.Verdict.VALID) & (state.support > 0)
+    if matching.any() and state.settings.preset != "paper":
+        chosen["resolution"] = resolution(state, matching)
     if pressure.NAME in state.terms:
         residual, chosen["unmet_share"] = pressure.verdict(state, matching)
         on_nodes["ns_residual"] = residual * np.float32(domain.speed / domain.dt)
-        warnings += [pressure.NOT_PLANAR] * (chosen["unmet_share"] > pressure.LARGEST_UNMET_SHARE)
+        if chosen["unmet_share"] > pressure.LARGEST_UNMET_SHARE:
+            warnings.append(pressure.NOT_PLANAR)
     if state.settings.uncertainty:
         sigmas = deviations(state) * np.float32(domain.speed)
         on_nodes |= {f"sigma_{name}": sigmas[:, i] for i, name in enumerate(state.solver.velocity)}
@@ -51,11 +55,14 @@ def _verdicts(state: FitState, likeness: Likeness) -> np.ndarray:
     if state.data.layer:
         distance *= state.data.layer.on_nodes()
     at_rest = state.data.likeness_at_rest() if distance.max() > validity.RIVAL_DISTANCE else None
-    found = verdict.verdicts(likeness, at_rest, freedom, distance)
+    found = verdict.verdicts(likeness, at_rest, freedom, distance, state.data.contrast)
     if state.before_trunk is not None:
         # The trunk has the freedom to make unrelated images look alike, so it cannot vouch for a wide region.
         before = state.data.likeness(replace(state, estimate=state.before_trunk).paths())
         found = np.maximum(
-            found, ndimage.grey_opening(verdict.verdicts(before, None, freedom, distance), SHARP)
+            found,
+            ndimage.grey_opening(
+                verdict.verdicts(before, None, freedom, distance, state.data.contrast), SHARP
+            ),
         )
     return found

@@ -13,8 +13,6 @@ from nof_tf.training.state import FitState, LCurve
 
 NAME = "penalty_weight"
 FACTOR = 10**0.5
-# When a penalty is asked for, it should do the smoothing. The prior is loosened by this to leave it room.
-LOOSEN = 100.0
 
 SPAN = (1e-5, 1e3)  # of the weights, over the one that halves structures of the reference size
 CURVE_POINTS = 17  # one for each step of the span
@@ -28,7 +26,7 @@ def add_penalty(state: FitState) -> FitState:
     natural = REFERENCE ** (-2 * penalty.order)
     weights = Range(FACTOR, natural * SPAN[0], natural * SPAN[1])
     state = replace(state, terms=state.terms | {NAME: penalty})
-    state = state.choosing(smoothing=state.choice["smoothing"] / loosening(state))
+    state = state.choosing(smoothing=state.choice["smoothing"] / state.loosening)
     if not isinstance(settings.penalty_weight, str):
         weight = settings.penalty_weight
     elif settings.penalty_weight == "hold-out":
@@ -40,11 +38,6 @@ def add_penalty(state: FitState) -> FitState:
         curve = _l_curve(state, penalty, np.geomspace(weights.low, weights.high, CURVE_POINTS))
         state, weight = replace(state, l_curve=curve), corner(curve)
     return state.choosing(**{NAME: weight}).solved()
-
-
-def loosening(state: FitState) -> float:
-    """By how much a penalty lowers the smoothing. One that the user gave stays."""
-    return LOOSEN if "smoothing" in state.ranges else 1.0
 
 
 def corner(curve: LCurve) -> float:

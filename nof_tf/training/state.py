@@ -25,6 +25,7 @@ from nof_tf.solvers.solver import Estimate, Solver, Weighted
 
 ITERATIONS = 30  # of conjugate gradients in one solve
 QUICK_ITERATIONS, QUICK_SMOOTHING = 12, 30.0  # a smooth field has few free modes, and needs fewer
+LOOSEN = 100.0  # a penalty that is asked for should do the smoothing, so the prior leaves it this room
 RIM_SHARE = 0.1  # of a term's weight at the outermost nodes: half of what decides their derivatives is unseen
 
 LCurve = list[tuple[float, float, float]]  # a penalty's weight, the data loss and the penalty
@@ -77,6 +78,16 @@ class FitState:
     @property
     def plain_smoothing(self) -> float:
         return (self.plain_choice or self.choice).get("smoothing", 1.0)
+
+    @property
+    def loosening(self) -> float:
+        """By how much a penalty lowers the smoothing. One that the user gave stays."""
+        return LOOSEN if self.settings.penalty and "smoothing" in self.ranges else 1.0
+
+    @property
+    def detail_smoothing(self) -> float:
+        """The smoothing beside the terms, as it would be with no trunk."""
+        return self.plain_smoothing / self.loosening
 
     @property
     def smoothing_range(self) -> dict[str, Range]:

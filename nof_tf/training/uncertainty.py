@@ -13,7 +13,6 @@ from nof_tf.imaging.stencils import CELL
 from nof_tf.losses.data import DataTerm
 from nof_tf.losses.pooled import LIT_SHARE
 from nof_tf.solvers.prior import Prior
-from nof_tf.training.penalty_choice import loosening
 from nof_tf.training.state import FitState
 
 DRAWS = 8
@@ -42,8 +41,7 @@ def deviations(state: FitState) -> np.ndarray:
         seen = state.support[:, None]
         return blur_nodes(values * seen, reach) / (blur_nodes(seen, reach) + 1e-6)
 
-    smoothing = state.plain_smoothing / (loosening(state) if state.settings.penalty else 1)
-    variance, freedom = _posterior(state, Prior.of(state.choice | {"smoothing": smoothing}))
+    variance, freedom = _posterior(state, Prior.of(state.choice | {"smoothing": state.detail_smoothing}))
     misfit, strength = pooled.misfit(field)[:, None], pooled.strength[:, None]
     count = field.shape[1] * max(1, np.count_nonzero(strength > LIT_SHARE))
     here = local(misfit, NOISE_REACH) / (2 * np.maximum(local(strength, NOISE_REACH), LIT_SHARE))
@@ -86,12 +84,9 @@ def _unresolved(state: FitState) -> np.ndarray:
 def _doubt(data: DataTerm) -> np.ndarray:
     """The greatest doubt that cleaning left in a camera's view of each node, (component, y, x)."""
     doubt = np.zeros(data.domain.nodes, np.float32)
-    for view, camera in zip(data.pairs[0].views, data.cameras, strict=True):
+    for camera, view in enumerate(data.pairs[0].views):
         if view.doubt is not None:
-            column, row = camera.project(*data.domain.to_world(*data.domain.node_positions()))
-            doubt = np.maximum(
-                doubt, ndimage.map_coordinates(view.doubt, [row, column], order=0, mode="nearest")
-            )
+            doubt = np.maximum(doubt, data.on_nodes(view.doubt, camera))
     if data.components == 2:
         return doubt[None]
     slant = np.linalg.norm(np.std(np.array(data.parallax), axis=0), axis=0)  # a shift that a unit of w gives

@@ -35,7 +35,9 @@ RIM = 1.5  # nodes beside accepted fluid, which hold some of its particles
 NARROWEST = 2.0  # nodes; a leftover with less than this half-width is the outline of a hole, and no fluid
 FAINTEST = 0.06  # of the best fluid's match; with less, it is the texture of a dark body
 LEAST_NODES = 16  # fewer make no region
-RIVAL_DISTANCE = 1.5  # px; a field closer to rest than this is the same match
+RIVAL_DISTANCE = 0.8  # px; a field closer to rest than this is the same match
+APART = 3.0  # px; up to here a field's lead over rest grows with its square
+LEAST_LEAD = 0.3  # of the usual lead
 
 
 def supported(likeness: Likeness, freedom: np.ndarray) -> np.ndarray:
@@ -62,15 +64,24 @@ def supported(likeness: Likeness, freedom: np.ndarray) -> np.ndarray:
     return fill_nearest(accepted, seen) & (distance_to(seen) <= BEYOND_SEEN)
 
 
-def beaten_by_rest(likeness: Likeness, at_rest: Likeness, distance: np.ndarray) -> np.ndarray:
-    """Where the images are significantly more alike unwarped, though the field moves them by `distance`."""
+def at_rest_instead(likeness: Likeness, at_rest: Likeness, distance: np.ndarray) -> np.ndarray:
+    """Where the field moves the images by `distance`, but they match as well unwarped.
+
+    A soft texture that stands still matches under any small displacement. Where the images are alike at rest,
+    the field must therefore gain on rest, by a share of what it gains in the image as a whole.
+    """
     seen = likeness.usable > SEEN
-    if not likeness.whole[seen].any():
+    moving = seen & (distance > RIVAL_DISTANCE)
+    if not likeness.whole[moving].any():
         return np.zeros_like(seen)
     own, rival = (_Evidence(one, np.zeros_like(distance), seen) for one in (likeness, at_rest))
-    moving, reach = seen & (distance > RIVAL_DISTANCE), REACHES[0]
-    lead = blur_nodes((rival.match - own.match) * moving, reach)
-    return moving & (lead > SIGNIFICANT * own.deviation(moving, reach))
+    lead, squares = (own.match - rival.match) * moving, np.minimum(distance, APART) ** 2 * moving
+    # A faint place has less to gain, but it is also where the field follows noise most easily.
+    match = np.maximum(blur_nodes(own.match, REACHES[0]), 0)
+    at_stake = squares * np.sqrt(match)
+    usual = max(lead.sum(), 0) / max(at_stake.sum(), 1e-20) * at_stake
+    behind = blur_nodes(lead - LEAST_LEAD * usual, REACHES[0]) < 0
+    return moving & (distance_to(moving & behind & rival.significant(seen, REACHES[:1])) <= RIM)
 
 
 class _Fluid(NamedTuple):

@@ -1,5 +1,6 @@
 """The verdict on each node: valid, or the likely cause why not; and the warning when many are not."""
 
+from collections.abc import Callable
 from enum import IntEnum
 
 import numpy as np
@@ -13,6 +14,8 @@ MUCH_LOST = 0.3  # of the vectors; a body or a shadow usually takes less
 CAUSE_REACH = 4.0  # nodes over which the look of an unsupported place is judged
 # A normalised image of sensor noise has about 0.045 of energy, and one of particles 0.07 to 0.17.
 NOISE_ENERGY = 0.055
+DIM = 0.6  # of the valid fluid's contrast. Normalising makes the coarse noise of darker places look seeded
+NOTABLE = 0.05  # of the nodes; fewer cannot be the commonest cause, and are not worth a look at the contrast
 ONE_WAY = 0.2  # a correlation this high, in a place that does not match in every direction, is of lines
 MISMATCH_REACH = (8.0, 16.0)  # px; the least and the greatest σ of the neighbourhood for `mismatch`
 DARK = 0.1  # of the mean energy; it is added, so that where there is none `mismatch` is 1
@@ -45,7 +48,7 @@ WARNINGS = {
         "vectors are marked invalid. Remove them with `background=`, or exclude them with `mask=`."
     ),
     Verdict.EMPTY: (
-        "Much of the image is empty, or too dim for particles to stand out of the noise, and those vectors "
+        "Much of the image shows no moving particles: it is dark, unseeded or only background. Those vectors "
         'are marked invalid. If that is as it should be, `mask="auto"` or `roi=` leaves it out.'
     ),
     Verdict.UNSEEN: (
@@ -56,21 +59,29 @@ WARNINGS = {
 
 
 def verdicts(
-    likeness: Likeness, at_rest: Likeness | None, freedom: np.ndarray, distance: np.ndarray
+    likeness: Likeness,
+    at_rest: Likeness | None,
+    freedom: np.ndarray,
+    distance: np.ndarray,
+    contrast: Callable[[int, int], np.ndarray],
 ) -> np.ndarray:
     """A `Verdict` for each node, (t, y, x). Every camera must support a valid one.
 
     Args:
         likeness, at_rest: of the images warped by the field, and unwarped if the field moves them at all.
         freedom, distance: the field's degrees of freedom and the length of its displacement, (t, y, x).
+        contrast: of the images before they were normalised, on the nodes, for a time and a camera.
     """
     found = np.zeros(likeness.whole.shape, np.uint8)
     for time, camera in np.ndindex(found.shape[:2]):
         one = likeness.at(time, camera)
         if not (valid := validity.supported(one, freedom[time])).all():
             found[time, camera] = np.where(valid, Verdict.VALID, _causes(one))
+            if valid.any() and (unlike := found[time, camera] == Verdict.UNLIKE).mean() > NOTABLE:
+                own = contrast(time, camera)
+                found[time, camera, unlike & (own < DIM * np.median(own[valid]))] = Verdict.EMPTY
         if at_rest:
-            found[time, camera, validity.beaten_by_rest(one, at_rest.at(time, camera), distance[time])] = (
+            found[time, camera, validity.at_rest_instead(one, at_rest.at(time, camera), distance[time])] = (
                 Verdict.STILL
             )
     return found.max(1)

@@ -33,7 +33,7 @@ LEAST_MATCH = 0.3  # of what remains; matching noise alone reaches about 0.15
 MOVING_BLOCKS = 5  # the side of a square of which most blocks must match; two stray particles match in one
 # Two true layers know nothing of each other. But take what they share from a dash that moves less than its
 # length, and its tail seems to jump to its head, passing just over the "still" middle.
-MOST_KINSHIP, KINSHIP_REACH = 0.33, 24.0  # a correlation, of about 0.1 or 0.6; and px
+MOST_KINSHIP, KINSHIP_REACH = 0.35, 24.0  # a correlation, of about 0.2 or 0.6; and px
 CLEAR_GAIN = 1.25  # in a place that surely has two layers
 BROAD_REACH, BROAD_GAIN = 2.5, 1.08  # likewise for a faint layer, which shows only over so many blocks
 HARMLESS_PAIRS = 3  # the minimum of fewer takes so much of the particles that a faint layer is better left
@@ -91,7 +91,7 @@ def plan_still_layer(views: Sequence[View], sample: Iterable[View]) -> Step | No
     if not sure.any():
         return None
     helped = ndimage.binary_propagation(sure, mask=np.maximum(gains, broad) > 1)
-    helped = ndimage.grey_closing(helped, MOVING_BLOCKS)  # gaps so small are chance too
+    helped = ndimage.maximum_filter(helped, 3)  # the window hides the gain at the layer's edge
     for window, shift in zip(suspects, shifts, strict=True):
         if lone and helped[blocks_of(window)].any():
             _separate(cropped(view, window), layer.within(window), shift)
