@@ -31,7 +31,7 @@ from others import PEERS, read_image, resampled
 from timing import further_pair
 from walls import walls
 
-from nof_tf.analysis.evaluation.comparison import Comparison, Frames
+from nof_tf.analysis.evaluation.comparison import Frames, TruthComparison
 from nof_tf.analysis.evaluation.files import open_evaluation
 from nof_tf.cameras.model import ScaleCamera
 from nof_tf.cameras.rig import Rig
@@ -205,7 +205,7 @@ def _without_edges(truth: Frames, view: View) -> Frames:
 
 
 def _mean_error(found: Frames, truth: Frames) -> str:
-    scores = Comparison(found, truth).scores()
+    scores = TruthComparison(found, truth).scores()
     return f"{scores.mean_error:.3f}" + (f" on {scores.coverage:.0%}" if scores.coverage < 0.97 else "")
 
 

@@ -147,7 +147,7 @@ def _plate(kind: Any, pitch: Any, step: Any, squares: Any, dictionary: str | Non
 def _names(keyword: str, value: Any) -> list[str]:
     """None, one name or several, as a list."""
     try:
-        return [*map(os.fspath, [value] if isinstance(value, str | os.PathLike) else value or ())]
+        return [os.fspath(n) for n in ([value] if isinstance(value, str | os.PathLike) else value or ())]
     except TypeError as error:
         raise InputError(f"`{keyword}=` takes a name, or a list of names; got {value!r}.") from error
 

@@ -39,6 +39,12 @@ class Outcome:
 
 
 @pytest.fixture
+def report_without_pictures(monkeypatch):
+    """Laying out and rasterising its figures takes most of a report's time."""
+    monkeypatch.setattr("nof_tf.viewing.report.picture", lambda figure, text: text)
+
+
+@pytest.fixture
 def cli(monkeypatch, capsys, tmp_path):
     """Run `nof-tf` in this process, inside tmp_path, so that TensorFlow loads and compiles once."""
     from nof_tf_cli.main import main

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from nof_tf.analysis.selection import read_valid
-from nof_tf.analysis.spacing import grid_extent, grid_steps
+from nof_tf.analysis.spacing import grid_steps
 from nof_tf.errors import InputError
+from nof_tf.records import Grid
 from nof_tf.results.result import Result
 
-ON_NODE = 1e-4  # of a cell. A point this near a grid line is on it, whatever its digits lost in typing
+ON_NODE = 1e-3  # of a cell. A point this near a grid line is on it, whatever it lost in typing or storing
 
 
 def length_unit(unit: str) -> tuple[float, str]:
@@ -49,36 +50,31 @@ def outside(result: Result, what: str) -> InputError:
 
 
 class Sampler:
-    """Bilinear interpolation at (n, 2) positions, which reaches half a cell past the outermost vectors.
+    """Bilinear interpolation at (n, 2) positions, which reaches `reach` cells past the outermost vectors.
 
     A sample is valid only if every vector that has a share in it is valid.
     """
 
-    def __init__(self, result: Result, positions: np.ndarray) -> None:
-        self._result = result
-        (x, y), (dx, dy) = positions.T, grid_steps(result.grid)
-        left, right, bottom, top = grid_extent(result.grid)
-        self.inside = (x >= left - ON_NODE * dx) & (x <= right + ON_NODE * dx)
-        self.inside &= (y >= bottom - ON_NODE * dy) & (y <= top + ON_NODE * dy)
-        columns, across = _neighbours(result.grid.x, dx, x)
-        rows, up = _neighbours(result.grid.y, dy, y)
-        self._corners = (rows[:, None] * len(result.grid.x) + columns).reshape(4, -1)
+    def __init__(self, grid: Grid, positions: np.ndarray, reach: float = 0.5) -> None:
+        index = (positions - [grid.x[0], grid.y[0]]) / grid_steps(grid)
+        index = np.where(abs(index - np.rint(index)) < ON_NODE, np.rint(index), index)
+        middle = (np.array(grid.shape[::-1]) - 1) / 2
+        self.inside = (abs(index - middle) <= middle + reach + ON_NODE).all(axis=1)
+        columns, across = _neighbours(index[:, 0], len(grid.x))
+        rows, up = _neighbours(index[:, 1], len(grid.y))
+        self._corners = (rows[:, None] * len(grid.x) + columns).reshape(4, -1)
         self._weights = (up[:, None] * across).reshape(4, -1)
 
-    def read(self, step: int, others: Sequence[str]) -> dict[str, np.ndarray]:
+    def read(self, result: Result, step: int, others: Sequence[str]) -> dict[str, np.ndarray]:
         """The (n,) values of the velocity's components and the `others`, NaN at invalid samples."""
-        return {name: self.sample(field) for name, field in read_valid(self._result, step, others).items()}
+        return {name: self.sample(field) for name, field in read_valid(result, step, others).items()}
 
     def sample(self, field: np.ndarray) -> np.ndarray:
         around = np.where(self._weights == 0, 0, field.ravel()[self._corners])
         return np.where(self.inside, (around * self._weights).sum(axis=0), np.nan)
 
 
-def _neighbours(axis: np.ndarray, step: float, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The (2, n) indices on either side of each place, and their weights."""
-    index = (places - axis[0]) / step
-    index = np.where(abs(index - np.rint(index)) < ON_NODE, np.rint(index), index)
-    below = np.clip(np.floor(index), 0, max(len(axis) - 2, 0)).astype(int)
-    return np.stack([below, np.minimum(below + 1, len(axis) - 1)]), np.stack(
-        [1 + below - index, index - below]
-    )
+def _neighbours(index: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The (2, n) whole indices on either side of each one, and their weights."""
+    below = np.clip(np.floor(index), 0, max(count - 2, 0)).astype(int)
+    return np.stack([below, np.minimum(below + 1, count - 1)]), np.stack([1 + below - index, index - below])

@@ -10,8 +10,8 @@ from nof_tf.analysis.averages.profiles import measure_profile
 from nof_tf.analysis.modes.pod import Modes, decompose
 from nof_tf.analysis.selection import (
     MIN_VALID,
-    Pairs,
-    Source,
+    PairChoice,
+    ResultOrName,
     check_number,
     selected,
 )
@@ -19,11 +19,16 @@ from nof_tf.analysis.spectra.probes import frequency_spectrum, measure_series
 from nof_tf.analysis.spectra.wavenumbers import wavenumber_spectrum
 from nof_tf.analysis.table import Table
 
-Point = Sequence[float] | np.ndarray | str
+Position = Sequence[float] | np.ndarray | str
 
 
 def profile(
-    path: Source, start: Point, end: Point, *, pairs: Pairs = None, min_valid: float = MIN_VALID
+    path: ResultOrName,
+    start: Position,
+    end: Position,
+    *,
+    pairs: PairChoice = None,
+    min_valid: float = MIN_VALID,
 ) -> Table:
     """The mean velocity along a line, with its RMS and 95 % interval, and the flow rate across the line.
 
@@ -63,7 +68,12 @@ def profile(
 
 
 def circulation(
-    path: Source, centre: Point, radius: float, *, pairs: Pairs = None, min_valid: float = MIN_VALID
+    path: ResultOrName,
+    centre: Position,
+    radius: float,
+    *,
+    pairs: PairChoice = None,
+    min_valid: float = MIN_VALID,
 ) -> Table:
     """The mean circulation round a circle, and the profile along it.
 
@@ -92,7 +102,7 @@ def circulation(
         return measure_profile(result, steps, circle(result, centre, radius), min_valid)
 
 
-def probe(path: Source, at: Point | Sequence[Point], *, pairs: Pairs = None) -> Table:
+def probe(path: ResultOrName, at: Position | Sequence[Position], *, pairs: PairChoice = None) -> Table:
     """The time series at one point or several.
 
     Args:
@@ -118,7 +128,9 @@ def probe(path: Source, at: Point | Sequence[Point], *, pairs: Pairs = None) -> 
         return measure_series(result, steps, _points(at))
 
 
-def spectrum(path: Source, at: Point | Sequence[Point] | None = None, *, pairs: Pairs = None) -> Table:
+def spectrum(
+    path: ResultOrName, at: Position | Sequence[Position] | None = None, *, pairs: PairChoice = None
+) -> Table:
     """The velocity's spectrum: over frequency at points, or without them over wavenumber.
 
     Args:
@@ -153,7 +165,9 @@ def spectrum(path: Source, at: Point | Sequence[Point] | None = None, *, pairs: 
         )
 
 
-def modes(path: Source, count: int = 10, *, pairs: Pairs = None, min_valid: float = MIN_VALID) -> Modes:
+def modes(
+    path: ResultOrName, count: int = 10, *, pairs: PairChoice = None, min_valid: float = MIN_VALID
+) -> Modes:
     """The proper orthogonal decomposition of the velocity's fluctuations about their mean in time.
 
     An invalid vector is filled with the mean at its place. The pairs need not be evenly spaced in time.
@@ -189,7 +203,7 @@ def modes(path: Source, count: int = 10, *, pairs: Pairs = None, min_valid: floa
         return decompose(result, steps, count, min_valid)
 
 
-def _points(at: Point | Sequence[Point]) -> list[object]:
+def _points(at: Position | Sequence[Position]) -> list[object]:
     """One point or several, as a list."""
     if isinstance(at, str) or not np.iterable(at):
         return [at]

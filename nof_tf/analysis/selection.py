@@ -14,8 +14,8 @@ from nof_tf.files.guard import guarding
 from nof_tf.results.result import Result, open_result
 from nof_tf.settings import parse_pairs
 
-Source = str | Path | Result
-Pairs = int | slice | range | str | None
+ResultOrName = str | Path | Result
+PairChoice = int | slice | range | str | None
 
 MIN_VALID = 50.0  # percent of the pairs, unless the user says otherwise
 
@@ -29,7 +29,7 @@ def tracked(steps: Sequence[int]) -> Iterable[int]:
 
 
 @contextmanager
-def selected(source: Source, pairs: Pairs = None) -> Iterator[tuple[Result, list[int]]]:
+def selected(source: ResultOrName, pairs: PairChoice = None) -> Iterator[tuple[Result, list[int]]]:
     """The open result, and the steps of these pairs. Of an unfinished run, those among them that it holds."""
     if not isinstance(source, Result):
         with open_result(source) as result, selected(result, pairs) as selection:
@@ -45,7 +45,7 @@ def selected(source: Source, pairs: Pairs = None) -> Iterator[tuple[Result, list
 
 
 @contextmanager
-def guarded(source: Source, pairs: Pairs) -> Iterator[tuple[Result, list[int]]]:
+def guarded(source: ResultOrName, pairs: PairChoice) -> Iterator[tuple[Result, list[int]]]:
     """`selected`, for a function that writes, and so must spare the result and all that it was made from."""
     with guarding(), selected(source, pairs) as selection:
         if isinstance(source, Result):  # the guard learns of a result's files when it is opened
@@ -106,7 +106,7 @@ def count_pairs(result: Result, steps: Sequence[int]) -> int:
 
 def check_number(name: str, value: object, least: float, most: float = np.inf, whole: bool = False) -> None:
     """Refuse an argument that is no number in this range."""
-    if not isinstance(value, Integral if whole else Real) or not least <= float(value) <= most:  # type: ignore[arg-type]
+    if not isinstance(value, Integral if whole else Real) or not least <= float(value) <= most:
         kind = "a whole number" if whole else "a number"
         end = f"to {most:g}" if most < np.inf else "up"
         raise InputError(f"`{name}=` takes {kind} from {least:g} {end}; got {value!r}.")

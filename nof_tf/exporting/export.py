@@ -10,8 +10,8 @@ import numpy as np
 
 from nof_tf.analysis.derived import derive, derived_units
 from nof_tf.analysis.selection import (
-    Pairs,
-    Source,
+    PairChoice,
+    ResultOrName,
     guarded,
     tracked,
 )
@@ -36,11 +36,11 @@ _WRITERS: dict[str, Callable[[Path, Layout, Iterable[Frame]], None]] = {
 
 
 def export(
-    path: Source,
+    path: ResultOrName,
     output: str | Path | None = None,
     *,
     format: str | None = None,
-    pairs: Pairs = None,
+    pairs: PairChoice = None,
     derived: bool = False,
     valid_only: bool = False,
     split: bool = False,

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from nof_tf.calibration.camera_fit import CameraFit
 from nof_tf.calibration.plate import PlateImage
-from nof_tf.files.atomic import atomic_write
+from nof_tf.viewing.figures import save_figure
 from nof_tf.viewing.style import grey_levels
 
 PANEL = 4.4  # inches
@@ -41,8 +41,7 @@ def draw_calibration(fits: Sequence[CameraFit], images: Mapping[str, PlateImage]
         "Blue: marks. Violet: marks on the second level. Red: marks left out.",
         fontsize=9,
     )
-    with atomic_write(path) as partial:
-        figure.savefig(partial, dpi=100)
+    save_figure(figure, path)
 
 
 def _draw_view(axes: Axes, fit: CameraFit, index: int, image: PlateImage | None, gain: float) -> None:

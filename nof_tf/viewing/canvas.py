@@ -26,7 +26,7 @@ LINE_WIDTH = 1.3  # pixels
 KEYS = "Left, Right: step    n: next field    a: arrows or streamlines    i: particles    r: reset    q: quit"
 
 
-class Canvas:
+class Viewport:
     """A plotter that shows one step of a playback, in a window with controls or off screen."""
 
     def __init__(self, playback: Playback, interactive: bool) -> None:
@@ -38,7 +38,7 @@ class Canvas:
         left, right, bottom, top = snapshot.extent
         self._pixel = max((right - left) / LONGEST_SIDE[0], (top - bottom) / LONGEST_SIDE[1])
         self._centre = (left + right) / 2, (bottom + top) / 2
-        self._below = MARGINS[2] + SLIDER_HEIGHT * interactive
+        self._below = MARGINS[2] + (SLIDER_HEIGHT if interactive else 0)
         inner = (
             max((right - left) / self._pixel, LEAST_WIDTH),
             max((top - bottom) / self._pixel, LEAST_HEIGHT),

@@ -35,7 +35,9 @@ def arrow_key(snapshot: Snapshot, speed: float) -> tuple[float, str]:
     decade = 10 ** np.floor(np.log10(speed))
     shown = next(factor * decade for factor in (1, 2, 5, 10) if factor * decade >= 0.999 * speed)
     unit = snapshot.units["u"]
-    return shown * _stride(snapshot) * snapshot.step / speed, f"{shown:g}" + f" {unit}" * (unit != "1")
+    return shown * _stride(
+        snapshot
+    ) * snapshot.step / speed, f"{shown:g}" if unit == "1" else f"{shown:g} {unit}"
 
 
 def key_arrow(x: float, y: float, length: float) -> np.ndarray:

@@ -10,7 +10,7 @@ from PIL import GifImagePlugin, Image
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import atomic_write
 
-SUFFIXES = (".png", ".gif", ".mp4")
+PICTURE_SUFFIXES = (".png", ".gif", ".mp4")
 
 
 def write_pictures(path: Path, pictures: Iterator[np.ndarray], fps: float) -> None:

@@ -6,6 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from nof_tf.analysis.derived import derived_units
+from nof_tf.analysis.quality.sheet import on_sheet
 from nof_tf.analysis.quality.source_images import SourceImages
 from nof_tf.analysis.spacing import spread
 from nof_tf.errors import InputError
@@ -64,8 +65,8 @@ class Playback:
             lines, key = arrows(snapshot, speed), arrow_key(snapshot, speed)
         elif self.overlay == "streamlines":
             lines = streamlines(snapshot)
-        image = self._images.on_sheet(step) if self.image else None
-        image = None if image is None else grey_levels(image)
+        pair, rig = self._images.pair(step) if self.image else None, self.result.rig
+        image = grey_levels(on_sheet(pair.views[0].a, rig, self.result.grid)) if pair and rig else None
         return Layers(snapshot, image, snapshot.trusted(self.field), scale, lines, key)
 
     @cached_property

@@ -12,7 +12,8 @@ from nof_tf.analysis.averages.moments import statistics_units, summarise
 from nof_tf.analysis.places import length_unit
 from nof_tf.analysis.quality.advice import advise
 from nof_tf.analysis.quality.measures import Quality, measure_quality
-from nof_tf.analysis.quality.source_images import SourceImages, residuals
+from nof_tf.analysis.quality.sheet import residuals
+from nof_tf.analysis.quality.source_images import SourceImages
 from nof_tf.analysis.resolution import describe_resolution, resolved_wavenumber
 from nof_tf.analysis.selection import (
     refuse_statistics,
@@ -33,7 +34,7 @@ from nof_tf.viewing.table_figures import wavenumber_figure
 from nof_tf.viewing.wall_report import wall_section
 
 SHOWN = ("speed", "vorticity", "u", "v", "w", "p", "sigma_u", "sigma_v", "sigma_w", "ns_residual")
-MOST_LISTED = 6  # warnings or sources; a long run would otherwise fill the page with them
+MOST_QUOTED = 6  # warnings or sources; a long run would otherwise fill the page with them
 SPECTRUM_PAIRS = 32  # enough for a smooth curve, and a long run costs no more
 NO_IMAGES = "This needs the particle images, which could not be read or have changed."
 _SETTING_UNITS = {
@@ -130,10 +131,10 @@ def _misalignment(result: Result, pair: Pair | None) -> list[str]:
 
 def _warnings(result: Result) -> list[str]:
     counts = result.step_warnings
-    more = len(counts) - MOST_LISTED
+    more = len(counts) - MOST_QUOTED
     return [
         f"In {count} of {len(result)} pairs: {sentence}" if len(result) > 1 else sentence
-        for sentence, count in counts.most_common(MOST_LISTED)
+        for sentence, count in counts.most_common(MOST_QUOTED)
     ] + ([f"There are {more} more warnings in the result's log/warnings."] if more > 0 else [])
 
 
@@ -228,8 +229,8 @@ def _spectrum(result: Result, steps: list[int]) -> Iterator[str]:
 
 
 def _settings(result: Result) -> Iterator[str]:
-    more = len(result.sources) - MOST_LISTED
-    sources = ", ".join(result.sources[:MOST_LISTED]) + (f" and {more} more" if more > 0 else "")
+    more = len(result.sources) - MOST_QUOTED
+    sources = ", ".join(result.sources[:MOST_QUOTED]) + (f" and {more} more" if more > 0 else "")
     rows: dict[str, object] = {"nof-tf": result.version, "sources": sources or "none recorded"}
     for name, value in result.settings.items():
         if value is not None and value is not False and value != []:

@@ -1,5 +1,7 @@
 """The report's charts."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -7,24 +9,23 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from nof_tf.analysis.averages.convergence import Convergence
 from nof_tf.analysis.places import spelt
-from nof_tf.analysis.quality.measures import BINS_PER_PIXEL, Displacements, Quality
-from nof_tf.analysis.quality.source_images import local_rms
+from nof_tf.analysis.quality.measures import Displacements, Quality
+from nof_tf.analysis.quality.sheet import local_rms
 from nof_tf.results.result import Result
 from nof_tf.viewing.figures import draw_scalar, panels
 from nof_tf.viewing.snapshot import Snapshot
 from nof_tf.viewing.style import INVALID_GREY, ColourScale, grey_levels
 
-RESIDUAL_WINDOW = 6.0  # px, the σ over which the residual's RMS is taken: wide enough for several particles
-DIRECTIONS = ("right", "up")
-MOST_MARKED_PAIRS = 100  # with more, their markers would merge into a band
-MOST_BARS = 200  # of a histogram; finer bins are merged, as a panel could not show them
+MOST_MARKERS = 100  # on a line; more would merge into a band
+BARS = 120  # of the displacement's histogram
+SUB_PIXEL_BARS = 20
 
 
 def residual_figure(snapshot: Snapshot, before: np.ndarray, after: np.ndarray) -> Figure:
     """The local RMS difference of the two exposures, before and after warping, on one scale."""
     figure, places = panels(snapshot, 2)
     for axes, title, difference in zip(places, ("as recorded", "warped"), (before, after), strict=True):
-        known, local = np.isfinite(difference), local_rms(difference, RESIDUAL_WINDOW)
+        known, local = np.isfinite(difference), local_rms(difference)
         draw_scalar(axes, snapshot, local, ColourScale("RMS difference / contrast", "magma", (0, 2)))
         axes.set_facecolor(INVALID_GREY)
         axes.set_title(f"{title}: {np.sqrt(np.mean(difference[known] ** 2)):.2f}" if known.any() else title)
@@ -33,16 +34,12 @@ def residual_figure(snapshot: Snapshot, before: np.ndarray, after: np.ndarray) -
 
 def validity_figure(quality: Quality) -> Figure:
     figure, (left, right) = charts(2)
-    style = {
-        "marker": "o" if len(quality.valid_share) <= MOST_MARKED_PAIRS else "",
-        "markersize": 4,
-        "linewidth": 1,
-    }
+    marker = "o" if len(quality.valid_share) <= MOST_MARKERS else ""
     for axes, values, label in (
         (left, quality.valid_share, "valid vectors (%)"),
         (right, 1 - quality.mismatch, "correlation after warping (%)"),
     ):
-        axes.plot(quality.numbers, 100 * values, **style)  # type: ignore[arg-type]
+        axes.plot(quality.numbers, 100 * values, marker=marker, markersize=4, linewidth=1)
         axes.set(xlabel="pair", ylabel=label, ylim=(-2, 102), xlim=(-0.5, quality.numbers[-1] + 0.5))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     return figure
@@ -51,16 +48,11 @@ def validity_figure(quality: Quality) -> Figure:
 def displacement_figure(displacements: Displacements) -> Figure:
     """Histograms of the displacement and of its sub-pixel part."""
     figure, (whole, part) = charts(2)
-    reach = 1.2 * displacements.length(99.9) + 0.5
-    shown = np.flatnonzero((abs(displacements.centres) <= reach) & displacements.counts[:2].any(axis=0))
-    merged = 1 + int(np.ptp(shown)) // MOST_BARS
-    starts = np.arange(shown[0], shown[-1] + merged + 1, merged)
-    edges = displacements.centres[0] + (starts - 0.5) / BINS_PER_PIXEL
-    for name, counts, cells in zip(DIRECTIONS, displacements.counts, displacements.sub_pixel(), strict=False):
-        below = np.r_[0, np.cumsum(counts)][np.minimum(starts, len(counts))] / counts.sum()
-        whole.stairs(np.diff(below) / np.diff(edges), edges, label=name, linewidth=1.4)
-        fractions = cells.sum(axis=0) * BINS_PER_PIXEL / counts.sum()
-        part.stairs(fractions, np.linspace(-0.5, 0.5, BINS_PER_PIXEL + 1), baseline=None, linewidth=1.4)
+    span = np.percentile(displacements.moves, [0.05, 99.95]) + np.array([-0.5, 0.5])
+    style: dict[str, Any] = {"density": True, "histtype": "step", "linewidth": 1.4}
+    for name, moves in zip(("right", "up"), displacements.moves, strict=True):
+        whole.hist(moves, BARS, range=tuple(span), label=name, **style)
+        part.hist(moves - np.rint(moves), SUB_PIXEL_BARS, range=(-0.5, 0.5), **style)
     whole.set(xlabel="displacement in the image (px)", ylabel="probability density (1/px)")
     whole.legend()
     part.axhline(1, color="0.5", linestyle=":")

@@ -21,7 +21,7 @@ from nof_tf.viewing.style import INVALID_GREY, ColourScale, colour_scale, of_pai
 
 OPACITY_OVER_IMAGE = 0.7  # lets the particles show, and keeps the colours near those of the bar
 MASKED_OPACITY = 0.4  # of the grey, so that masked places look paler than invalid ones
-MOST_POINTS = 2048  # on a side, more than a window has pixels
+WINDOW_POINTS = 2048  # on a side, more than a window has pixels
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Snapshot:
     outline: tuple[np.ndarray, ...] = ()
 
     @classmethod
-    def read(cls, result: Result, step: int, most: int = MOST_POINTS) -> Self:
+    def read(cls, result: Result, step: int, most: int = WINDOW_POINTS) -> Self:
         """A grid with more than `most` points on a side is thinned, as no picture could show them."""
         stride = thinning(result, most)
         grid = Grid(result.grid.x[::stride], result.grid.y[::stride])

@@ -10,11 +10,10 @@ from nof_tf.analysis.places import length_unit
 from nof_tf.analysis.spacing import grid_extent
 from nof_tf.analysis.table import Table
 from nof_tf.records import Grid
-from nof_tf.viewing.report_figures import label_decades, plain
+from nof_tf.viewing.report_figures import MOST_MARKERS, label_decades, plain
 from nof_tf.viewing.style import INVALID_GREY, colour_scale, of_pairs, printed
 
-WIDTH = 7.0  # inches, the text of a page
-MOST_MARKED = 100  # samples; with more, their markers would merge into a band
+PAGE_WIDTH = 7.0  # inches, the text of a page
 DECADES = 8  # of a spectrum that are shown; below them lies only rounding
 SHOWN_MODES = 4
 
@@ -34,7 +33,7 @@ def profile_figure(table: Table) -> Figure:
         along, label = y, f"y ({length}), at x = {x[0]:.4g} {length}"
     elif y[0] == y[-1]:
         along, label = x, f"x ({length}), at y = {y[0]:.4g} {length}"
-    marker = "o" if len(along) <= MOST_MARKED else ""
+    marker = "o" if len(along) <= MOST_MARKERS else ""
     for name in _components(table):
         mean, width = table[name], table[f"{name}_ci95"]
         colour = places[0].plot(along, mean, marker=marker, markersize=3, label=name)[0].get_color()
@@ -66,7 +65,7 @@ def series_figure(table: Table) -> Figure:
         for columns in table.by_point():
             known = np.pad(np.isfinite(columns[name]), 1)
             lone = known[1:-1] & ~known[:-2] & ~known[2:]  # no line would show these
-            marked = (lone | (len(lone) <= MOST_MARKED)).tolist()
+            marked = (lone | (len(lone) <= MOST_MARKERS)).tolist()
             axes.plot(columns["t"], columns[name], ".-", markevery=marked, lw=1, label=_place(table, columns))
         axes.set_ylabel(f"{name} ({table.units[name]})")
     places[-1].set_xlabel(f"t ({table.units['t']})")
@@ -114,9 +113,10 @@ def modes_figure(modes: Modes) -> Figure:
     left, right, bottom, top = extent = grid_extent(Grid(factor * modes.x, factor * modes.y))
     count, rows = min(SHOWN_MODES, len(modes.energy)), len(modes.fields)
     height = (
-        rows * float(np.clip(0.8 * WIDTH / max(count, 2) * (top - bottom) / (right - left), 0.6, 2.5)) + 0.9
+        rows * float(np.clip(0.8 * PAGE_WIDTH / max(count, 2) * (top - bottom) / (right - left), 0.6, 2.5))
+        + 0.9
     )
-    figure = Figure(figsize=(WIDTH, 2.3 + height), layout="constrained")
+    figure = Figure(figsize=(PAGE_WIDTH, 2.3 + height), layout="constrained")
     above, below = figure.subfigures(2, height_ratios=(2.3, height), squeeze=False)[:, 0]
     bars, history = map(plain, above.subplots(1, 2, width_ratios=(2, 3)))
     bars.bar(np.arange(1, len(modes.energy) + 1), 100 * modes.energy)
@@ -141,7 +141,7 @@ def modes_figure(modes: Modes) -> Figure:
 
 
 def _stack(count: int) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(WIDTH, max(4.0, 0.8 + 2.2 * count)), layout="constrained")
+    figure = Figure(figsize=(PAGE_WIDTH, max(4.0, 0.8 + 2.2 * count)), layout="constrained")
     return figure, [plain(axes) for axes in figure.subplots(count, sharex=True, squeeze=False)[:, 0]]
 
 

@@ -12,10 +12,10 @@ import numpy as np
 
 from nof_tf.errors import InputError
 from nof_tf.viewing.figures import PRINT_DPI, layers_figure, layers_picture, save_figure
-from nof_tf.viewing.movie import SUFFIXES, write_pictures
+from nof_tf.viewing.movie import PICTURE_SUFFIXES, write_pictures
 from nof_tf.viewing.playback import Playback
 
-VECTOR_SUFFIXES = (".pdf", ".svg")
+PRINT_SUFFIXES = (".pdf", ".svg")
 PROBE_SECONDS = 120  # long enough to load VTK from a slow disk; a driver that hangs counts as none
 
 # VTK ends the process, often with a segmentation fault, when it finds no OpenGL. So a child tries first.
@@ -30,10 +30,6 @@ if window.SupportsOpenGL():
     print(window.GetClassName())
 """
 _WINDOWLESS = ("vtkEGLRenderWindow", "vtkOSOpenGLRenderWindow")
-
-
-class NoDisplay(InputError):
-    """This machine can open no window, though `save_view` still works."""
 
 
 @cache
@@ -51,10 +47,13 @@ def opengl_window() -> str | None:
 def open_window(playback: Playback) -> None:
     """Show the playback until the user closes the window."""
     if opengl_window() in (None, *_WINDOWLESS):
-        raise NoDisplay("No window can be opened: there is no display with OpenGL.")
-    from nof_tf.viewing.canvas import Canvas
+        raise InputError(
+            "No window can be opened: there is no display with OpenGL. "
+            'Write a picture with `save="view.png"`, or an animation with `save="view.mp4"`.'
+        )
+    from nof_tf.viewing.canvas import Viewport
 
-    Canvas(playback, interactive=True).plotter.show()
+    Viewport(playback, interactive=True).plotter.show()
 
 
 def save_view(playback: Playback, steps: Iterable[int], path: Path, fps: float = 10.0) -> None:
@@ -62,9 +61,9 @@ def save_view(playback: Playback, steps: Iterable[int], path: Path, fps: float =
 
     Matplotlib draws the last two, and without OpenGL all of them.
     """
-    if path.suffix.lower() not in (suffixes := (*SUFFIXES, *VECTOR_SUFFIXES)):
+    if path.suffix.lower() not in (suffixes := (*PICTURE_SUFFIXES, *PRINT_SUFFIXES)):
         raise InputError(f"{path} must end in one of {', '.join(suffixes)}.")
-    if path.suffix.lower() in VECTOR_SUFFIXES:
+    if path.suffix.lower() in PRINT_SUFFIXES:
         save_figure(layers_figure(playback.layers(next(iter(steps)))), path, PRINT_DPI)
         return
     with _painter(playback) as paint:
@@ -79,9 +78,9 @@ def _painter(playback: Playback) -> Iterator[Callable[[int], np.ndarray]]:
         return
     if window in _WINDOWLESS:  # or VTK would try the display first, and complain
         os.environ.setdefault("VTK_DEFAULT_OPENGL_WINDOW", window)
-    from nof_tf.viewing.canvas import Canvas
+    from nof_tf.viewing.canvas import Viewport
 
-    canvas = Canvas(playback, interactive=False)
+    canvas = Viewport(playback, interactive=False)
     try:
         yield canvas.picture
     finally:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from nof_tf.analysis.averages.moments import Moments
 from nof_tf.analysis.averages.wall_profile import WallProfile, wall_profile
 from nof_tf.analysis.places import length_unit
 from nof_tf.analysis.selection import MIN_VALID
@@ -129,10 +130,10 @@ def _distances(wall: Wall) -> np.ndarray:
 
 def _plain_mean(result: Result, name: str) -> np.ndarray:
     """Over every step that has a value, valid or not."""
-    total, count = np.zeros((2, len(result.outline["x"])))
-    for wall in map(result.wall, range(len(result))):
-        total, count = total + np.nan_to_num(wall[name]), count + np.isfinite(wall[name])
-    return total / np.where(count, count, np.nan)
+    moments = Moments([name], result.outline["x"].shape)
+    for step in range(len(result)):
+        moments.add(result.wall(step))
+    return moments.fields()[name]
 
 
 def _starts(result: Result) -> str:

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nof_tf.analysis.evaluation.comparison import Comparison, Frames
+from nof_tf.analysis.evaluation.comparison import Frames, TruthComparison
 from nof_tf.errors import InputError
 from nof_tf.records import Frame, Grid
 from nof_tf.results.result import units_for, write_result
@@ -37,7 +37,9 @@ def altered(**changes):
 
 @given(du=st.floats(-1, 1), dv=st.floats(-1, 1))
 def test_a_steady_bias_counts_except_about_the_time_mean(du, dv):
-    scores = Comparison(altered(u=lambda u: u + du, v=lambda v: v + dv, p=lambda p: p + 7), TRUTH).scores()
+    scores = TruthComparison(
+        altered(u=lambda u: u + du, v=lambda v: v + dv, p=lambda p: p + 7), TRUTH
+    ).scores()
     bias = pytest.approx(np.hypot(du, dv), abs=1e-9)
     assert (scores.mean_error, scores.median_error, scores.error_95, scores.nrmse["velocity"] / 100) == (
         bias,
@@ -47,7 +49,7 @@ def test_a_steady_bias_counts_except_about_the_time_mean(du, dv):
 
 
 def test_a_gain_error_is_the_same_share_by_every_measure():
-    scores = Comparison(altered(**dict.fromkeys("uvp", lambda values: 1.1 * values)), TRUTH).scores()
+    scores = TruthComparison(altered(**dict.fromkeys("uvp", lambda values: 1.1 * values)), TRUTH).scores()
     expected = dict.fromkeys(["velocity", "u", "v", "p", "vorticity"], 10)
     assert scores.nrmse == pytest.approx(expected, rel=1e-3)
     assert scores.fluctuation_nrmse == pytest.approx(expected)
@@ -55,7 +57,7 @@ def test_a_gain_error_is_the_same_share_by_every_measure():
 
 
 def test_the_error_spectrum_separates_scales():
-    spectra = Comparison(altered(u=lambda u: u + 0.2 * np.sin(2 * Y)), TRUTH).scores().spectra
+    spectra = TruthComparison(altered(u=lambda u: u + 0.2 * np.sin(2 * Y)), TRUTH).scores().spectra
     assert spectra.wavenumber[spectra.error.argmax()] == pytest.approx(2, abs=0.1)
     assert spectra.wavenumber[spectra.true.argmax()] == pytest.approx(WAVE, abs=0.1)
     assert spectra.relative_error(below=1) < 0.5
@@ -64,7 +66,7 @@ def test_the_error_spectrum_separates_scales():
 
 def test_gaps_and_invalid_vectors_are_counted_and_do_not_spread():
     found = altered(u=lambda u: np.where(X < 16, np.nan, u + 5 * (X >= 40)), valid=lambda _: X < 40)
-    everything, trusted = (Comparison(found, TRUTH, valid_only=only).scores() for only in (False, True))
+    everything, trusted = (TruthComparison(found, TRUTH, valid_only=only).scores() for only in (False, True))
     assert (everything.coverage, everything.valid, everything.mean_error) == pytest.approx((0.75, 0.5, 2.5))
     assert (trusted.coverage, trusted.valid, trusted.mean_error) == pytest.approx((0.375, 1, 0))
 
@@ -75,7 +77,7 @@ def test_a_linear_field_has_no_error_on_any_grid(step, start):
         x, y = np.meshgrid(grid.x, grid.y)
         return Frames(grid, [Frame(0, {"u": 2 * y - x, "v": 3 * x, "w": y})])
 
-    scores = Comparison(
+    scores = TruthComparison(
         linear(Grid(np.arange(start, 70, step), np.arange(start, 50, step))), linear(GRID)
     ).scores()
     assert scores.mean_error < 0.02
@@ -87,14 +89,14 @@ def test_a_coarse_result_is_judged_on_its_own_points():
     frames = [
         Frame(f.t, {name: values[1::4, 2::4] for name, values in f.fields.items()}) for f in TRUTH.frames
     ]
-    scores = Comparison(Frames(Grid(GRID.x[2::4], GRID.y[1::4]), frames), TRUTH).scores()
+    scores = TruthComparison(Frames(Grid(GRID.x[2::4], GRID.y[1::4]), frames), TRUTH).scores()
     assert (scores.mean_error, scores.coverage) == (0, 1)
 
 
 @pytest.mark.parametrize("factor", [1e-4, 1e4])
 def test_grids_in_different_units_are_refused(factor):
     with pytest.raises(InputError, match="`scale=`"):
-        Comparison(Frames(Grid(GRID.x * factor, GRID.y * factor), TRUTH.frames), TRUTH)
+        TruthComparison(Frames(Grid(GRID.x * factor, GRID.y * factor), TRUTH.frames), TRUTH)
 
 
 @pytest.fixture

@@ -99,6 +99,7 @@ def test_the_rectangle_is_the_largest_free_one(seed):
     assert found.size == max(free[r, c].size for r in spans[0] for c in spans[1] if free[r, c].all())
 
 
+@pytest.mark.usefixtures("report_without_pictures")
 def test_every_command_states_the_median_of_the_recorded_resolution(cli, tmp_path):
     fields = fields_of(shape=GRID.shape, **wave(X, Y, 0))
     frames = [Frame(t, fields, {"resolution": pixels}) for t, pixels in enumerate((18, 20, 90))]

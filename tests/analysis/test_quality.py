@@ -2,35 +2,33 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from viewing.made_results import X, fields_of, write_fields, write_scene
 
 from nof_tf.analysis.quality.advice import advise
 from nof_tf.analysis.quality.measures import Displacements, Quality, measure_quality
 from nof_tf.analysis.quality.seeding import Seeding
-from nof_tf.analysis.quality.source_images import SourceImages, residuals
+from nof_tf.analysis.quality.sheet import residuals
+from nof_tf.analysis.quality.source_images import SourceImages
 from nof_tf.records import Pair, View
 from nof_tf.results.result import open_result, units_for
 from nof_tf.synthetic.scene import make_scene
 
 
 def histogram(right, up):
-    displacements = Displacements()
-    displacements.add(right, up)
-    return displacements
+    return Displacements(np.array([right, up]))
 
 
 MOVES = np.random.default_rng(0).uniform(-5, 5, (2, 20_000))
-GOOD = Quality(1.0, np.full(4, 0.98), np.full(4, 0.1), histogram(*MOVES), (Seeding(0.05, 2.5),))
+GOOD = Quality(
+    1.0, np.full(4, 0.98), np.full(4, 0.1), histogram(*MOVES), (Seeding(0.05, 2.5),), 0.98, np.arange(4)
+)
 
 
 @pytest.mark.parametrize("options", [{}, {"scale": 0.05, "dt": 2e-4}], ids=["pixels", "SI"])
 def test_displacements_are_pixels_to_the_right_and_upwards(tmp_path, options):
     with open_result(write_scene(tmp_path, make_scene("uniform", 96, displacement=5.2, **options))) as result:
         quality = measure_quality(result, SourceImages(result, pytest.fail))
-    peaks = Displacements.centres[quality.displacements.counts.argmax(axis=1)]
-    assert peaks == pytest.approx([4.16, 3.12, 5.2], abs=0.05)
+    assert np.median(quality.displacements.moves, axis=1) == pytest.approx([4.16, 3.12], abs=0.01)
     assert advise(quality) == []
 
 
@@ -68,12 +66,6 @@ def test_images_that_changed_in_number_are_not_used(tmp_path):
     assert "has changed" in said[0]
 
 
-@given(st.floats(0.1, 50), st.integers(1, 99))
-def test_percentiles_of_length_match_numpy(size, percent):
-    expected = np.percentile(size * np.hypot(*MOVES), percent)
-    assert histogram(*size * MOVES).length(percent) == pytest.approx(expected, rel=0.01, abs=0.05)
-
-
 def test_still_fluid_beside_a_jet_is_not_peak_locking():
     assert histogram(*np.c_[MOVES, np.zeros((2, 40_000))]).locking() == pytest.approx(0.5, abs=0.03)
 
@@ -85,8 +77,11 @@ def test_still_fluid_beside_a_jet_is_not_peak_locking():
         ({"displacements": histogram(*MOVES * 7)}, "Shorten Δt about 5 times"),
         ({"displacements": histogram(*MOVES * 0)}, "Almost nothing moves"),
         ({"displacements": histogram(*MOVES - 0.1 * np.sin(2 * np.pi * MOVES))}, "peak locking"),
-        ({"valid_share": np.array([1, 0, 1.0])}, "1 of 3 pairs (1)"),
-        ({"valid_share": np.full(4, 0.4), "displacements": histogram(*MOVES / 5)}, "Only 40 %"),
+        ({"valid_share": np.array([1, 0, 1.0]), "numbers": np.arange(3)}, "1 of 3 pairs (1)"),
+        (
+            {"valid_share": np.full(4, 0.4), "overall_share": 0.4, "displacements": histogram(*MOVES / 5)},
+            "Only 40 %",
+        ),
         ({"mismatch": np.full(4, 0.7)}, "leaving the sheet"),
         ({"seeding": (Seeding(0.05, 2.5), Seeding(0.0025, 2.5))}, "Camera 2: Seeding is sparse"),
         ({"seeding": (Seeding(0.0, np.nan),)}, "No particles"),

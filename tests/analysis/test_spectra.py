@@ -8,9 +8,9 @@ from nof_tf.analysis.spectra.rings import energy_spectrum
 
 @given(rows=st.integers(4, 40), columns=st.integers(4, 40), step=st.floats(1e-4, 10), seed=st.integers(0, 99))
 def test_parseval(rows, columns, step, seed):
-    u, v = np.random.default_rng(seed).normal(3, 1, (2, 2, rows, columns))
+    u, v = np.random.default_rng(seed).normal(3, 1, (2, rows, columns))
     k, energy = energy_spectrum(u, v, step, taper=0)
-    expected = (u.var((1, 2)) + v.var((1, 2))).mean() / 2
+    expected = (u.var() + v.var()) / 2
     assert energy.sum() * k[0] == pytest.approx(expected)
     np.testing.assert_allclose(np.diff(k), k[0])
 
@@ -30,8 +30,7 @@ def test_the_taper_keeps_edges_out_of_the_small_scales():
 
 
 def test_gaps_do_not_lower_the_energy():
-    u, v = np.random.default_rng(0).normal(5, 1, (2, 3, 96, 96))
-    u[0], v[1, 20:70, 30:] = np.nan, np.nan
+    u, v = np.random.default_rng(0).normal(5, 1, (2, 160, 160))
+    v[20:90, 50:] = np.nan
     k, energy = energy_spectrum(u, v, 2.0)
     assert energy.sum() * k[0] == pytest.approx(1.0, rel=0.03)
-    assert np.isnan(energy_spectrum(u[0], v[0], 2.0)[1]).all()

@@ -60,6 +60,7 @@ def test_no_label_runs_off_a_picture(tmp_path, shape):
     assert (picture[[0, -1]] == 255).all() and (picture[:, [0, -1]] == 255).all()
 
 
+@pytest.mark.usefixtures("report_without_pictures")
 def test_the_report_follows_the_mean_and_rms_to_their_true_values(cli, run):
     with open_result(run) as result:
         history = measure_convergence(result, range(24))

@@ -66,6 +66,7 @@ def test_a_stereo_report_has_every_part_and_the_true_figures(cli, tmp_path):
     assert not any(reference in html for reference in ("://", "url(", "href="))
 
 
+@pytest.mark.usefixtures("report_without_pictures")
 def test_a_light_sheet_away_from_the_plate_is_pointed_out(cli, tmp_path):
     scene = make_scene("vortex", 128, stereo=True)
     path = write_scene(tmp_path, scene)

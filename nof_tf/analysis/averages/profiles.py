@@ -25,7 +25,7 @@ Columns = dict[str, np.ndarray]
 
 def measure_profile(result: Result, steps: Sequence[int], curve: Curve, min_valid: float) -> Table:
     """The table that `nof_tf.profile` describes. A closed curve has `circulation` among its values too."""
-    sampler, shape = Sampler(result, curve.points), "circle" if curve.closed else "line"
+    sampler, shape = Sampler(result.grid, curve.points), "circle" if curve.closed else "line"
     if not sampler.inside.any():
         raise outside(result, f"The {shape}")
     steps = measured_steps(result, one_bin(result, steps))
@@ -76,7 +76,7 @@ def _stored(
     result: Result, steps: Sequence[int], sampler: Sampler, min_valid: float
 ) -> tuple[Columns, np.ndarray]:
     """As `_averaged`, from a statistics file. It has no batches, and has chosen its valid points."""
-    found = sampler.read(steps[0], [*_reported(result), "count"])
+    found = sampler.read(result, steps[0], [*_reported(result), "count"])
     found |= {"count": np.rint(np.nan_to_num(found["count"])), "valid": np.isfinite(found["u"])}
     return found, np.empty((0, len(components(result)), len(sampler.inside)))
 
@@ -89,7 +89,7 @@ def _averaged(
     moments = Moments(names, sampler.inside.shape)
     batches = Batches(len(steps), (len(components(result)), *sampler.inside.shape))
     for step in tracked(steps):
-        samples = sampler.read(step, names)
+        samples = sampler.read(result, step, names)
         moments.add(samples)
         batches.add(np.stack([samples[name] for name in components(result)]))
     fields = moments.fields()

@@ -10,8 +10,8 @@ from nof_tf.analysis.averages.moments import statistics_units, summarise
 from nof_tf.analysis.averages.phases import DEFAULT_BINS, phase_frames
 from nof_tf.analysis.selection import (
     MIN_VALID,
-    Pairs,
-    Source,
+    PairChoice,
+    ResultOrName,
     check_number,
     count_pairs,
     guarded,
@@ -53,10 +53,10 @@ class PhaseAverage:
 
 
 def stats(
-    path: Source,
+    path: ResultOrName,
     output: str | Path | None = None,
     *,
-    pairs: Pairs = None,
+    pairs: PairChoice = None,
     min_valid: float = MIN_VALID,
     overwrite: bool = False,
 ) -> Statistics:
@@ -105,12 +105,12 @@ def stats(
 
 
 def phase_average(
-    path: Source,
+    path: ResultOrName,
     frequency: float,
     bins: int = DEFAULT_BINS,
     *,
     output: str | Path | None = None,
-    pairs: Pairs = None,
+    pairs: PairChoice = None,
     min_valid: float = MIN_VALID,
     overwrite: bool = False,
 ) -> PhaseAverage:

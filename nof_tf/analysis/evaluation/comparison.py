@@ -3,33 +3,22 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
-from scipy.interpolate import RegularGridInterpolator
 
+from nof_tf.analysis.places import ON_NODE, Sampler
+from nof_tf.analysis.spacing import grid_steps
 from nof_tf.analysis.spectra.rings import energy_spectrum
 from nof_tf.errors import InputError
 from nof_tf.records import Frame, Grid
+from nof_tf.results.result import Result
 
-Fields = dict[str, np.ndarray]
+Arrays = dict[str, np.ndarray]
 
 QUANTITIES = ("u", "v", "w", "vorticity", "p")
 LEAST_POINTS = 4  # each way; with fewer, vorticity and a spectrum mean nothing
 KEPT_ERRORS = 1 << 22  # the median and the percentile rest on a random sample of at most this many
 NO_VARIATION = 1e-5  # a truth that varies by less than this share of its size has no NRMSE
-ROUNDING = 1e-3  # of a grid step; coordinates that differ by less were only stored differently
-
-
-class Series(Protocol):
-    """Fields over time on one grid, such as an open result."""
-
-    @property
-    def grid(self) -> Grid: ...
-
-    def __len__(self) -> int: ...
-
-    def frame(self, step: int) -> Frame: ...
 
 
 @dataclass(frozen=True)
@@ -44,6 +33,9 @@ class Frames:
 
     def frame(self, step: int) -> Frame:
         return self.frames[step]
+
+
+Series = Result | Frames
 
 
 @dataclass(frozen=True)
@@ -83,7 +75,7 @@ class Scores:
     spectra: Spectra
 
 
-class Comparison:
+class TruthComparison:
     """A result, interpolated linearly at the truth's points. A finer truth is thinned to the result's step.
 
     Args:
@@ -96,11 +88,14 @@ class Comparison:
     ) -> None:
         self._found, self._truth, self._valid_only = found, truth, valid_only
         self.steps = range(min(len(found), len(truth))) if steps is None else steps
-        self._columns = _thinned(truth.grid.x, found.grid.x)
-        self._rows = _thinned(truth.grid.y, found.grid.y)
+        (dx, dy), (true_dx, true_dy) = grid_steps(found.grid), grid_steps(truth.grid)
+        self._columns = _thinned(truth.grid.x, found.grid.x, dx / true_dx)
+        self._rows = _thinned(truth.grid.y, found.grid.y, dy / true_dy)
         self.grid = Grid(truth.grid.x[self._columns], truth.grid.y[self._rows])
+        points = np.stack(np.meshgrid(self.grid.x, self.grid.y), axis=-1).reshape(-1, 2)
+        self._sampler = Sampler(found.grid, points, reach=0)
 
-    def fields(self, step: int) -> tuple[Fields, Fields]:
+    def fields(self, step: int) -> tuple[Arrays, Arrays]:
         """The found and the true fields on `grid` at one of the result's steps.
 
         A found value is NaN where it is not compared. Pressures are freed of their means. Where either
@@ -154,38 +149,27 @@ class Comparison:
             spectra=Spectra(*np.mean(energies, 0)),
         )
 
-    def _all_steps(self) -> Iterator[tuple[Fields, Fields]]:
+    def _all_steps(self) -> Iterator[tuple[Arrays, Arrays]]:
         return map(self.fields, range(len(self.steps)))
 
     def _resampled(self, values: np.ndarray) -> np.ndarray:
-        axes = self._found.grid.y, self._found.grid.x
-        wanted = np.meshgrid(*map(_snapped, (self.grid.y, self.grid.x), axes), indexing="ij")
-        # Gaps are interpolated apart from values, so that a neighbour of zero weight spreads no NaN.
-        gaps = ~np.isfinite(values)
-        layers = np.stack([np.where(gaps, 0.0, values), gaps], axis=-1).astype(float)
-        sampled = RegularGridInterpolator(axes, layers, bounds_error=False)(tuple(wanted))
-        return np.where(sampled[..., 1] < 1e-9, sampled[..., 0], np.nan)
+        return self._sampler.sample(values).reshape(self.grid.shape)
 
     def _curl(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         return np.gradient(v, self.grid.x, axis=1) - np.gradient(u, self.grid.y, axis=0)
 
     def _spectra(self, found: np.ndarray, true: np.ndarray) -> list[np.ndarray]:
-        step = _step(self.grid.x), _step(self.grid.y)
+        step = grid_steps(self.grid)
         spectra = [energy_spectrum(u, v, step) for u, v in (true, found, found - true)]
         whole_rings = spectra[0][0] <= np.pi / max(step) * (1 + 1e-6)
         return [values[whole_rings] for values in (spectra[0][0], *(energy for _, energy in spectra))]
 
 
-def _step(axis: np.ndarray) -> float:
-    return float(axis[-1] - axis[0]) / max(len(axis) - 1, 1)
-
-
-def _thinned(true: np.ndarray, found: np.ndarray) -> slice:
+def _thinned(true: np.ndarray, found: np.ndarray, ratio: float) -> slice:
     """The truth's points along one axis: about a step of the result apart, and on its points if possible."""
-    stride = max(int(_step(found) / (_step(true) or np.inf) + ROUNDING), 1)
+    stride = max(int(ratio + ON_NODE), 1)
     chosen = slice(int(abs(true - found[0]).argmin()) % stride, None, stride)
-    points = _snapped(true[chosen], found)
-    if ((points >= found[0]) & (points <= found[-1])).sum() < LEAST_POINTS:
+    if np.count_nonzero((true[chosen] >= found[0]) & (true[chosen] <= found[-1])) < LEAST_POINTS:
         raise InputError(
             f"they share too little: along one axis the result spans {found[0]:.4g} to {found[-1]:.4g}, "
             f"and the truth {true[0]:.4g} to {true[-1]:.4g}. Check `scale=` or `calib=`."
@@ -193,13 +177,7 @@ def _thinned(true: np.ndarray, found: np.ndarray) -> slice:
     return chosen
 
 
-def _snapped(wanted: np.ndarray, axis: np.ndarray) -> np.ndarray:
-    """Move the points that miss one of `axis` only by rounding onto it."""
-    nearest = axis[np.rint(np.interp(wanted, axis, np.arange(len(axis)))).astype(int)]
-    return np.where(abs(nearest - wanted) < ROUNDING * _step(axis), nearest, wanted)
-
-
-def _quantities(found: Fields, true: Fields) -> Fields:
+def _quantities(found: Arrays, true: Arrays) -> Arrays:
     """Each as a (found or true, component, y, x) array, NaN in both wherever one is."""
     groups = {"velocity": [name for name in "uvw" if name in true]} | {name: [name] for name in true}
     stacks = {
@@ -208,9 +186,9 @@ def _quantities(found: Fields, true: Fields) -> Fields:
     return {name: np.where(np.isfinite(both).all((0, 1)), both, np.nan) for name, both in stacks.items()}
 
 
-def _time_means(steps: Iterable[tuple[Fields, Fields]]) -> Fields:
-    totals: Fields = {}
-    counts: Fields = {}
+def _time_means(steps: Iterable[tuple[Arrays, Arrays]]) -> Arrays:
+    totals: Arrays = {}
+    counts: Arrays = {}
     for found, true in steps:
         for name, both in _quantities(found, true).items():
             totals[name] = totals.get(name, 0.0) + np.nan_to_num(both)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from nof_tf.analysis.evaluation.comparison import Comparison, Frames, Scores, Series
+from nof_tf.analysis.evaluation.comparison import Frames, Scores, Series, TruthComparison
 from nof_tf.analysis.evaluation.walls import WallScores, score_wall
 from nof_tf.analysis.quality.seeding import Seeding, estimate_seeding
 from nof_tf.analysis.quality.source_images import SourceImages
@@ -29,10 +29,10 @@ class Evaluation:
     """
 
     result: Result
-    comparison: Comparison
+    comparison: TruthComparison
     scores: Scores
     rendering: dict[str, Any]
-    wall: WallScores | None = None
+    wall: WallScores | None
 
     def seeding(self, density: float | None = None, diameter: float | None = None) -> Seeding | None:
         """The particles: as given, else as rendered, else as estimated from the first pair's image."""
@@ -62,19 +62,19 @@ def open_evaluation(result_path: Path, truth_path: Path, valid_only: bool = Fals
             truth = stack.enter_context(open_result(truth_path))
         try:
             _check_units(result, truth)
-            if steady := result.settings.get("steady"):
-                comparison = Comparison(result, _time_mean(truth, result), valid_only=valid_only)
+            if result.settings.get("steady"):
+                compared: Series = Frames(truth.grid, [_time_mean(truth, result)])
+                steps: Sequence[int] = [0]
             else:
-                comparison = Comparison(result, truth, _matching_steps(result, truth), valid_only)
+                compared, steps = truth, _matching_steps(result, truth)
+            comparison = TruthComparison(result, compared, steps, valid_only)
             scores = comparison.scores()
         except InputError as error:
             raise InputError(f"{result_path} cannot be compared with {truth_path}: {error}") from error
-        if not isinstance(truth, Result):
-            yield Evaluation(result, comparison, scores, {})
-            return
-        true_walls = [_mean_wall(truth, result)] if steady else map(truth.wall, comparison.steps)
-        walls = zip(map(result.wall, range(len(result))), true_walls, strict=False)
-        yield Evaluation(result, comparison, scores, truth.settings, score_wall(walls, valid_only))
+        wall = score_wall(result, (compared.frame(step).wall for step in steps), valid_only)
+        yield Evaluation(
+            result, comparison, scores, truth.settings if isinstance(truth, Result) else {}, wall
+        )
 
 
 def particle_wavenumbers(seeding: float, diameter: float, pixel_size: float) -> tuple[float, float]:
@@ -93,24 +93,14 @@ def _check_units(result: Result, truth: Series) -> None:
         )
 
 
-def _time_mean(truth: Series, result: Result) -> Series:
+def _time_mean(truth: Series, result: Result) -> Frame:
     """What a steady fit should find: the truth's mean over the pairs that were fitted."""
-    steps = _fitted_steps(truth, result)
-    means: dict[str, np.ndarray] = {}
+    steps = range(len(truth))[parse_pairs(result.settings.get("pairs"))] or range(len(truth))
+    mean = Frame(float(result.times[0]), {})
     for frame in map(truth.frame, steps):
-        means = {name: means.get(name, 0.0) + values / len(steps) for name, values in frame.fields.items()}
-    return Frames(truth.grid, [Frame(float(result.times[0]), means)])
-
-
-def _mean_wall(truth: Result, result: Result) -> dict[str, np.ndarray]:
-    steps, means = _fitted_steps(truth, result), dict.fromkeys(truth.wall_names, np.zeros(1))
-    for wall in map(truth.wall, steps):
-        means = {name: mean + wall[name] / len(steps) for name, mean in means.items()}
-    return truth.outline | means
-
-
-def _fitted_steps(truth: Series, result: Result) -> range:
-    return range(len(truth))[parse_pairs(result.settings.get("pairs"))] or range(len(truth))
+        for means, arrays in ((mean.fields, frame.fields), (mean.wall, frame.wall)):
+            means |= {name: means.get(name, 0.0) + values / len(steps) for name, values in arrays.items()}
+    return mean
 
 
 def _matching_steps(result: Result, truth: Series) -> Sequence[int]:

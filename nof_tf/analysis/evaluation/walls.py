@@ -1,15 +1,17 @@
 """A result's wall beside a truth's: how far off the outline and the shear are."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from nof_tf.results.result import Result
 from nof_tf.results.wall import Wall
 
 SHEARS = ("shear_rate", "shear_rate_w")
-REACH = 4.0  # in steps along the true outline; a point farther from it belongs to another wall
+SAME_WALL = 4.0  # in steps along the true outline; a point farther from it belongs to another wall
 TURN_COST = 2.0  # such steps for a unit's change of the normal, which keeps a thin plate's sides apart
 
 
@@ -31,20 +33,18 @@ class WallScores:
     bias: dict[str, float]
 
 
-def score_wall(steps: Iterable[tuple[Wall, Wall]], valid_only: bool = False) -> WallScores | None:
-    """From the result's and the truth's wall at each step. None if they have no point in common."""
+def score_wall(result: Result, truths: Iterator[Wall], valid_only: bool) -> WallScores | None:
+    """From the true wall at each of the result's steps. None if the two have no point in common."""
+    if "shear_rate" not in result.wall_names or "shear_rate" not in (first := next(truths)):
+        return None
+    ours, theirs = _matches(result.outline, first)
+    if not ours.size:
+        return None
+    offset = sum((result.outline[a][ours] - first[a][theirs]) * first[f"normal_{a}"][theirs] for a in "xy")
     sums: dict[str, np.ndarray] = {}
-    ours, theirs, valid, offset = None, None, [], 0.0
-    for found, true in steps:
-        if "shear_rate" not in found or "shear_rate" not in true:
-            return None
-        if ours is None or theirs is None:
-            ours, theirs = _matches(found, true)
-            if not ours.size:
-                return None
-            offset = sum(
-                ((found[a][ours] - true[a][theirs]) * true[f"normal_{a}"][theirs]).mean() for a in "xy"
-            )
+    valid = []
+    for step, true in enumerate(chain([first], truths)):
+        found = result.wall(step)
         trusted = found["valid"][ours] > 0
         valid.append(trusted.mean())
         for name in (name for name in SHEARS if name in found and name in true):
@@ -53,16 +53,12 @@ def score_wall(steps: Iterable[tuple[Wall, Wall]], valid_only: bool = False) -> 
             parts = np.stack([abs(miss), miss * np.sign(known), abs(known)])
             used = np.isfinite(miss) & (trusted | (not valid_only))
             sums[name] = sums.get(name, 0) + parts[:, used].sum(axis=1, dtype=float)
-    if ours is None:
-        return None
     percents = {name: 100 * total[:2] / (total[2] or np.nan) for name, total in sums.items()}
     error, bias = ({name: float(both[part]) for name, both in percents.items()} for part in (0, 1))
-    return WallScores(len(ours), float(offset), float(np.mean(valid)), error, bias)
+    return WallScores(len(ours), float(np.mean(offset)), float(np.mean(valid)), error, bias)
 
 
-def _matches(
-    found: Mapping[str, np.ndarray], true: Mapping[str, np.ndarray]
-) -> tuple[np.ndarray, np.ndarray]:
+def _matches(found: Wall, true: Wall) -> tuple[np.ndarray, np.ndarray]:
     """The indices of the found points that have a true one near, and of those."""
     gaps = np.hypot(np.diff(true["x"]), np.diff(true["y"]))
     step = np.median(gaps) if gaps.size else np.nan
@@ -73,5 +69,5 @@ def _matches(
         for w in (found, true)
     )
     distances, nearest = KDTree(theirs).query(ours)
-    near = np.flatnonzero(distances < REACH)
+    near = np.flatnonzero(distances < SAME_WALL)
     return near, nearest[near]

@@ -99,9 +99,9 @@ def _leading_space(rows: Iterator[np.ndarray], size: int) -> np.ndarray:
     """`size` orthonormal rows that hold most of the energy, by an incremental SVD. Gaps count as zero."""
     strongest: list[np.ndarray] = []  # the rows so far, cut down to their leading singular vectors and values
     while batch := [np.nan_to_num(row) for row in islice(rows, size)]:
-        _, strengths, basis = np.linalg.svd(strongest + batch, full_matrices=False)
-        strongest = list(strengths[:size, None] * basis[:size])
-    return basis[:size]
+        stack = np.array(strongest + batch, float)
+        strongest = list(np.linalg.eigh(stack @ stack.T)[1][:, -size:].T @ stack)
+    return np.linalg.qr(np.transpose(strongest))[0].T.astype(np.float32)
 
 
 def _on_grid(values: np.ndarray, kept: np.ndarray) -> np.ndarray:

@@ -9,10 +9,10 @@ from nof_tf.analysis.quality.seeding import Seeding
 
 SHORT, GOOD, LONG = 2.0, 8.0, 24.0  # px, the 95th percentile: noise rules the short, curvature the long
 ENOUGH_VALID = 0.9  # share of the vectors; edges alone lose less than the rest
-POOR_MATCH = 0.5  # mismatch at which half of the images' variance is left unexplained
+HALF_UNEXPLAINED = 0.5  # mismatch at which half of the images' variance is left unexplained
 LOCKED = 0.58  # a sub-pixel histogram that swings by a quarter about its mean
-SPARSE = 0.01  # particles per pixel: one in 10 px, which is coarser than two steps of the default grid
-CROWDED = 1.5  # density · diameter², at which the particles' discs more than cover the image
+FEW_PARTICLES = 0.01  # particles per pixel: one in 10 px, which is coarser than two steps of the default grid
+OVERLAPPING = 1.5  # density · diameter², at which the particles' discs more than cover the image
 STILL = 0.1  # px, about the noise of a vector
 SMALL, LARGE = 1.5, 6.0  # px, particle diameter: smaller ones lock to pixels, and larger ones blur motion
 
@@ -43,7 +43,7 @@ def _on_validity(quality: Quality) -> Iterator[str]:
             "part of the flow, shorten Δt."
         )
     known = quality.mismatch[np.isfinite(quality.mismatch)]
-    if known.size and (mismatch := np.median(known)) > POOR_MATCH:
+    if known.size and (mismatch := np.median(known)) > HALF_UNEXPLAINED:
         yield (
             f"The exposures match poorly after warping (correlation {1 - mismatch:.2f}). Particles may be "
             "leaving the sheet: shorten Δt, thicken the sheet, or check that the two pulses overlap."
@@ -78,13 +78,13 @@ def _on_seeding(seeding: Seeding) -> Iterator[str]:
     density, diameter = seeding
     if density == 0:
         yield "No particles stand out from the noise. Check the focus, the light and the seeding."
-    elif density < SPARSE:
+    elif density < FEW_PARTICLES:
         yield (
             f"Seeding is sparse: {density:.2g} particles per pixel, one every {density**-0.5:.0f} px, and "
             "smaller eddies are not measured. Seed more, or use `time_resolved=True` or `steady=True` to "
             "pool pairs."
         )
-    elif density * diameter**2 > CROWDED:
+    elif density * diameter**2 > OVERLAPPING:
         yield "Particle images overlap and cover the picture. Seed less, or focus more sharply."
     if diameter < SMALL:
         yield f"Particles are only {diameter:.1f} px across. Defocus a little, for 2 to 3 px."

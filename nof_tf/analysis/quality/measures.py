@@ -7,40 +7,27 @@ import numpy as np
 
 from nof_tf.analysis.quality.seeding import Seeding, estimate_seeding
 from nof_tf.analysis.quality.source_images import SourceImages
+from nof_tf.analysis.selection import components
 from nof_tf.analysis.spacing import spread
 from nof_tf.results.result import Result
 from nof_tf.results.validity import Tally
 
-REACH = 512  # px; longer displacements count as this long
-BINS_PER_PIXEL = 20  # a multiple of 4, so that a quarter pixel is a bin's edge
-VECTORS_PER_PAIR = 20_000  # about the most that enter the histograms; more would not change their shape
+MOST_MOVES = 500_000  # vectors, from all over the run, that stand for its displacements
 SEEDING_PAIRS = 5  # enough for a median that one dark pair does not move
 LOCKING_COUNT = 200  # values round a whole number, for a share that is good to about 0.04
 LOCKING_SHARE = 0.01  # of all values; in the histogram's steep tails the slope would count as locking
 LOCKING_CELLS = 5  # whole numbers, so that a free stream in u and in v cannot sway the median
 
 
+@dataclass(frozen=True)
 class Displacements:
-    """Histograms of displacement in the images, in pixels: rightwards, upwards, and its length."""
+    """(2, n) `moves` in the images, in pixels: rightwards and upwards."""
 
-    centres = (np.arange((2 * REACH + 1) * BINS_PER_PIXEL) + 0.5) / BINS_PER_PIXEL - REACH - 0.5
-
-    def __init__(self) -> None:
-        self.counts = np.zeros((3, len(self.centres)), np.int64)
-
-    def add(self, right: np.ndarray, up: np.ndarray) -> None:
-        for counts, values in zip(self.counts, (right, up, np.hypot(right, up)), strict=True):
-            bins = (np.clip(values[np.isfinite(values)], -REACH, REACH) + REACH + 0.5) * BINS_PER_PIXEL
-            counts += np.bincount(bins.astype(int), minlength=len(counts))
+    moves: np.ndarray
 
     def length(self, percent: float) -> float:
         """A percentile of the length."""
-        below = np.cumsum(self.counts[2])
-        return float(self.centres[np.searchsorted(below, below[-1] * percent / 100)])
-
-    def sub_pixel(self) -> np.ndarray:
-        """(component, whole pixels, bin) counts, the bins running from -0.5 to 0.5 about the whole number."""
-        return self.counts[:2].reshape(2, -1, BINS_PER_PIXEL)
+        return float(np.percentile(np.hypot(*self.moves), percent))
 
     def locking(self) -> float:
         """The share of values within a quarter pixel of a whole number: 0.5 without peak locking.
@@ -48,10 +35,11 @@ class Displacements:
         It is the median over the whole numbers, so that a free stream or still fluid does not count as
         locking. NaN if the displacements span too few pixels to tell.
         """
-        cells = self.sub_pixel().reshape(-1, BINS_PER_PIXEL)
-        cells = cells[cells.sum(axis=1) >= max(LOCKING_COUNT, LOCKING_SHARE * cells.sum())]
-        near = cells[:, BINS_PER_PIXEL // 4 : -BINS_PER_PIXEL // 4].sum(axis=1)
-        return float(np.median(near / cells.sum(axis=1))) if len(cells) >= LOCKING_CELLS else np.nan
+        whole = np.rint(self.moves)
+        _, cell, counts = np.unique(2 * whole + [[0], [1]], return_inverse=True, return_counts=True)
+        shares = np.bincount(cell.ravel(), abs(self.moves - whole).ravel() < 0.25) / counts
+        shares = shares[counts >= max(LOCKING_COUNT, LOCKING_SHARE * whole.size)]
+        return float(np.median(shares)) if len(shares) >= LOCKING_CELLS else np.nan
 
 
 @dataclass(frozen=True)
@@ -64,8 +52,8 @@ class Quality:
         mismatch: for each pair, the median over those vectors, or NaN.
         displacements: of valid vectors, over all cameras.
         seeding: for each camera, the median of a few pairs; empty without the images.
-        tally: of the vectors of all pairs.
-        pairs: the number of each pair in its run, if they are not just counted.
+        overall_share: the valid share of the vectors of all pairs.
+        numbers: of each pair in its run.
     """
 
     interval: float | None
@@ -73,23 +61,15 @@ class Quality:
     mismatch: np.ndarray
     displacements: Displacements | None
     seeding: tuple[Seeding, ...]
-    tally: Tally | None = None
-    pairs: Sequence[int] | None = None
-
-    @property
-    def overall_share(self) -> float:
-        return self.tally.share if self.tally else float(self.valid_share.mean())
-
-    @property
-    def numbers(self) -> np.ndarray:
-        return np.array(self.pairs or range(len(self.valid_share)))
+    overall_share: float
+    numbers: np.ndarray
 
 
 def measure_quality(result: Result, images: SourceImages) -> Quality:
     shares, mismatch = np.zeros(len(result)), np.full(len(result), np.nan)
-    displacements, interval, total = Displacements(), _interval(result, images), Tally()
+    moves, interval, total = [np.empty((2, 0))], _interval(result, images), Tally()
     for step in range(len(result)):
-        velocity = [result.read(name, step) for name in "uvw" if name in result.names]
+        velocity = [result.read(name, step) for name in components(result)]
         seen = np.isfinite(velocity[0])
         valid = seen & (result.read("valid", step) > 0)
         tally = Tally.of(velocity[0], valid)
@@ -97,16 +77,18 @@ def measure_quality(result: Result, images: SourceImages) -> Quality:
         if seen.any() and "mismatch" in result.names:
             mismatch[step] = np.median(result.read("mismatch", step)[seen])
         if interval:
-            _add_displacements(displacements, result, [part * interval for part in velocity], valid)
+            moves += _seen_moves(result, [part * interval for part in velocity], valid)
     useful = np.flatnonzero(shares).tolist()
+    sample = np.hstack(moves)
+    sample = sample[:, np.isfinite(sample).all(axis=0)]
     return Quality(
         interval,
         shares,
         mismatch,
-        displacements if displacements.counts.any() else None,
+        Displacements(sample) if sample.size else None,
         _seeding(images, spread(useful or range(len(result)), SEEDING_PAIRS)),
-        total,
-        result.pairs,
+        total.share,
+        np.array(result.pairs),
     )
 
 
@@ -116,19 +98,17 @@ def _interval(result: Result, images: SourceImages) -> float | None:
     return result.settings.get("dt") or (images.recording.dt if images.recording else None)
 
 
-def _add_displacements(
-    total: Displacements, result: Result, moves: list[np.ndarray], valid: np.ndarray
-) -> None:
-    rows, columns = (index[:: 1 + len(index) // VECTORS_PER_PAIR] for index in np.nonzero(valid))
+def _seen_moves(result: Result, moves: list[np.ndarray], valid: np.ndarray) -> list[np.ndarray]:
+    """For each camera, this pair's part of the `Displacements`."""
+    places, share = np.argwhere(valid), MOST_MOVES // len(result) + 1
+    rows, columns = np.random.default_rng(0).choice(places, min(len(places), share), replace=False).T
     middle = np.array([result.grid.x[columns], result.grid.y[rows], np.zeros(len(rows))])
     half = np.zeros_like(middle)
     half[: len(moves)] = [move[rows, columns] / 2 for move in moves]
-    if result.rig:
-        for camera in result.rig.cameras:
-            right, down = np.subtract(camera.project(*middle + half), camera.project(*middle - half))
-            total.add(right, -down)
-    elif result.units["x"] == "px":
-        total.add(2 * half[0], 2 * half[1])
+    if result.rig is None:
+        return [2 * half[:2]] if result.units["x"] == "px" else []
+    ends = ((camera.project(*middle + half), camera.project(*middle - half)) for camera in result.rig.cameras)
+    return [np.subtract(*both) * [[1], [-1]] for both in ends]
 
 
 def _seeding(images: SourceImages, steps: Sequence[int]) -> tuple[Seeding, ...]:

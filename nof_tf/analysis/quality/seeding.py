@@ -5,7 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-LARGEST_SIDE = 1024  # a larger image is judged by its middle
+from nof_tf.imaging.noise import deviation, pixel_noise
+from nof_tf.imaging.normalise import band_pass
+
+JUDGED_SIDE = 1024  # a larger image is judged by its middle
 BACKGROUND_BLUR = 8.0  # px: much wider than a particle, and narrower than uneven light
 PEAK_TO_NOISE = 7.0  # of a peak over the lowest pixel near it; noise alone spans less in so few pixels
 DARK_SHARE = 0.2  # of the pixels, on which the noise is measured; even dense seeding leaves so many dark
@@ -13,7 +16,6 @@ MERGING = 0.85  # fitted to rendered images of known seeding
 PIXEL_VARIANCE = 1 / 12  # what averaging over a pixel adds to a spot's σ²
 CLEAR_COVARIANCE = 5  # standard errors; neighbours in pure noise are less alike
 PEAK_TO_CONTRAST = 0.6  # in the image's deviations; keeps out ripples where there is no noise
-MEDIAN_DEVIATION = 0.6745  # the median magnitude of unit Gaussian noise
 
 
 class Seeding(NamedTuple):
@@ -30,14 +32,12 @@ def estimate_seeding(image: np.ndarray, mask: np.ndarray | None = None) -> Seedi
     corrected for those that merge. It is good to about 25 % up to 0.1 per pixel. It is too low in denser
     images, and where noise hides the dim particles. Without particles it is 0, and the diameter NaN.
     """
-    middle = tuple(slice(max(n - LARGEST_SIDE, 0) // 2, (n + LARGEST_SIDE) // 2) for n in image.shape)
-    image = image[middle].astype(float)
+    middle = tuple(slice(max(n - JUDGED_SIDE, 0) // 2, (n + JUDGED_SIDE) // 2) for n in image.shape)
+    image = image[middle].astype(np.float32)
     usable = np.isfinite(image) if mask is None else np.isfinite(image) & ~mask[middle]
     if min(image.shape) < 8 or not usable.any() or np.ptp(image[usable]) == 0:
         return Seeding(0.0, np.nan)
-    image = np.where(usable, image, 0.0)
-    share, blurred = (ndimage.gaussian_filter(a, BACKGROUND_BLUR) for a in (usable.astype(float), image))
-    contrast = np.where(usable, image - blurred / np.maximum(share, 1e-9), 0.0)
+    contrast = band_pass(np.where(usable, image, 0), ~usable, 0, BACKGROUND_BLUR).astype(float)
 
     variance, beside, diagonal = (covariance / usable.mean() for covariance in _covariances(contrast))
     if min(beside, 4 * diagonal) <= CLEAR_COVARIANCE * variance / np.sqrt(usable.sum()) or diagonal >= beside:
@@ -59,8 +59,7 @@ def _noise(image: np.ndarray, usable: np.ndarray) -> float:
     """The sensor's standard deviation, from second differences in the dark gaps between the particles."""
     level = ndimage.uniform_filter(image, 3)
     dark = usable & (level <= np.quantile(level[usable], DARK_SHARE))
-    roughness = ndimage.convolve(image, np.outer([1, -2, 1], [1, -2, 1]) / 6)
-    return float(np.median(abs(roughness[dark])) / MEDIAN_DEVIATION)
+    return deviation(pixel_noise(image), ~dark)
 
 
 def _covariances(image: np.ndarray) -> tuple[float, float, float]:

@@ -19,10 +19,10 @@ from nof_tf.errors import InputError
 from nof_tf.results.result import Result
 
 PROBED = ("u", "v", "w", "vorticity", "p")
-JITTER = 0.02  # of the time between pairs. It turns the highest frequency by under 4°
+OFF_BEAT = 0.02  # of the time between pairs. It turns the highest frequency by under 4°
 LONGEST_BRIDGE = 2  # missing samples in a row; a straight line across more would invent slow motion
 MOST_BRIDGED = 0.1  # share of the samples; each bridge takes a little from the high frequencies
-FEWEST_SAMPLES = 16  # in one unbroken stretch
+SHORTEST_SERIES = 16  # in one unbroken stretch
 SHORTEST_SEGMENT = 256  # samples. A longer stretch is cut up, to trade resolution for a steadier spectrum
 SEGMENTS_END_TO_END = 4  # which makes seven, as they overlap by half
 FALSE_PEAKS = 0.001  # the chance that one bin of a flat spectrum passes for a peak
@@ -35,12 +35,12 @@ def measure_series(result: Result, steps: Sequence[int], at: Sequence[Any]) -> T
     if not len(at):
         raise InputError("Name at least one point with `at=`.")
     positions = np.array([to_position(result, point) for point in at])
-    sampler, names = Sampler(result, positions), [name for name in PROBED if name in result.names]
+    sampler, names = Sampler(result.grid, positions), [name for name in PROBED if name in result.names]
     if not sampler.inside.all():
         raise outside(result, f"The point {spelt(result, positions[~sampler.inside][0])}")
     series = np.empty((len(positions), len(names), len(steps)))
     for place, step in enumerate(tracked(steps)):
-        samples = sampler.read(step, names)
+        samples = sampler.read(result, step, names)
         series[..., place] = np.column_stack([samples[name] for name in names])
     parts, notes = [], []
     for number, (position, values) in enumerate(zip(positions, series, strict=True), 1):
@@ -104,16 +104,16 @@ def _even_slots(result: Result, steps: Sequence[int]) -> tuple[np.ndarray, float
             f"{result.path} has no frequencies, because the time between its pairs is unknown. "
             "Process it with `rate=`."
         )
-    if len(steps) < FEWEST_SAMPLES:
+    if len(steps) < SHORTEST_SERIES:
         raise InputError(
-            f"A spectrum over frequency needs {FEWEST_SAMPLES} pairs of {result.path}; got {len(steps)}."
+            f"A spectrum over frequency needs {SHORTEST_SERIES} pairs of {result.path}; got {len(steps)}."
         )
     times = result.times[list(steps)] - result.times[steps[0]]
     waits = np.diff(times)
     beats = np.rint(waits / np.quantile(waits, 0.5, method="lower"))
     slots = np.r_[0, np.cumsum(beats)].astype(int)
     interval = float(times[-1] / slots[-1])
-    if beats.min() < 1 or abs(times / interval - slots).max() > JITTER:
+    if beats.min() < 1 or abs(times / interval - slots).max() > OFF_BEAT:
         raise InputError(
             f"The pairs of {result.path} are unevenly spaced, from {waits.min():.6g} to {waits.max():.6g} "
             f"{result.units['t']} apart. Choose an even stretch with `pairs=`."
@@ -130,10 +130,10 @@ def _segments(samples: np.ndarray, source: str) -> tuple[np.ndarray, list[str]]:
         usable[start:stop] = start > 0 and stop < len(known) and stop - start <= LONGEST_BRIDGE
     longest = max(stop - start for start, stop in stretches(usable))
     bridged = int(np.sum(usable & ~known))
-    if longest < FEWEST_SAMPLES or bridged > MOST_BRIDGED * usable.sum():
+    if longest < SHORTEST_SERIES or bridged > MOST_BRIDGED * usable.sum():
         raise InputError(
-            f"{source} has too many gaps for a spectrum. It needs {FEWEST_SAMPLES} samples in a row, with at "
-            f"most {100 * MOST_BRIDGED:.0f} % missing. Choose another point, or other pairs."
+            f"{source} has too many gaps for a spectrum. It needs {SHORTEST_SERIES} samples in a row, with "
+            f"at most {100 * MOST_BRIDGED:.0f} % missing. Choose another point, or other pairs."
         )
     slots = np.arange(len(known))
     filled = np.array([np.interp(slots, slots[known], component[known]) for component in samples])

@@ -11,30 +11,23 @@ def energy_spectrum(
     """The kinetic energy of the fluctuations about the spatial mean, per unit of wavenumber.
 
     Args:
-        u, v: (y, x) arrays, or (t, y, x) for the mean spectrum of several frames. NaN marks a gap.
+        u, v: (y, x) arrays. NaN marks a gap.
         step: the grid's spacing, or its spacings in x and y.
         taper: the share of each side that a cosine window rolls off, so that the edges of a field that
             is not periodic do not leak into the small scales.
 
     Returns:
         Evenly spaced wavenumbers k in radians per unit length, and E(k). The sum of E · Δk is the mean of
-        (u'² + v'²) / 2, weighted by the window. Rings past π / step lie only partly on the grid. E is NaN
-        if no vector is finite.
+        (u'² + v'²) / 2, weighted by the window. Rings past π / step lie only partly on the grid.
     """
-    rows, columns = u.shape[-2:]
+    rows, columns = u.shape
     dx, dy = np.broadcast_to(step, 2)
     ring_width = 2 * np.pi / min(columns * dx, rows * dy)
     wavenumber = 2 * np.pi * np.hypot(fft.fftfreq(rows, dy)[:, None], fft.fftfreq(columns, dx))
     ring = np.maximum(np.rint(wavenumber / ring_width).astype(int), 1).ravel() - 1
-    window = np.outer(tukey(rows + 2, taper)[1:-1], tukey(columns + 2, taper)[1:-1])
-
-    power, weight = np.zeros((rows, columns)), 0.0
-    for frame in zip(u.reshape(-1, rows, columns), v.reshape(-1, rows, columns), strict=True):
-        known = np.isfinite(frame).all(0)
-        if known.any():
-            weight += (window[known] ** 2).sum()
-            for component in frame:
-                fluctuation = np.where(known, component - component[known].mean(dtype=float), 0.0)
-                power += abs(fft.fft2(fluctuation * window)) ** 2
-    energy = np.bincount(ring, power.ravel()) / (2 * rows * columns * ring_width * (weight or np.nan))
+    known = np.isfinite(u) & np.isfinite(v)
+    window = known * np.outer(tukey(rows + 2, taper)[1:-1], tukey(columns + 2, taper)[1:-1])
+    fluctuations = np.where(known, [part - part[known].mean(dtype=float) for part in (u, v)], 0.0)
+    power = (abs(fft.fft2(fluctuations * window)) ** 2).sum(axis=0)
+    energy = np.bincount(ring, power.ravel()) / (2 * rows * columns * ring_width * (window**2).sum())
     return ring_width * np.arange(1, len(energy) + 1), energy

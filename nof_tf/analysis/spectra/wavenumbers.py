@@ -23,7 +23,7 @@ from nof_tf.analysis.table import Table, squared
 from nof_tf.errors import InputError
 from nof_tf.results.result import Result
 
-LEAST_SIDE = 8  # vectors; fewer make no spectrum
+FEWEST_ACROSS = 8  # vectors; fewer make no spectrum
 WIDE_GAP = 5  # vectors across. The rectangle avoids lasting gaps that are this wide, and the rest are filled
 MOST_FILLED = 0.1  # share of a pair's vectors; with more, the filling would shape the spectrum
 
@@ -84,13 +84,16 @@ def fill_gaps(fields: np.ndarray) -> np.ndarray:
 
 
 def _usable_rectangle(result: Result, steps: Sequence[int]) -> tuple[slice, slice]:
-    lasting = ~often_valid(sum(result.read("valid", step).astype(int) for step in tracked(steps)), len(steps))
+    count = np.zeros(result.grid.shape, int)
+    for step in tracked(steps):
+        count += result.read("valid", step) > 0
+    lasting = ~often_valid(count, len(steps))
     wide = ndimage.grey_opening(lasting, WIDE_GAP)
     wide |= lasting.all(axis=0) | lasting.all(axis=1, keepdims=True)
     rows, columns = _largest_rectangle(~wide)
-    if min(rows.stop - rows.start, columns.stop - columns.start) < LEAST_SIDE:
+    if min(rows.stop - rows.start, columns.stop - columns.start) < FEWEST_ACROSS:
         raise InputError(
-            f"{result.path} has no {LEAST_SIDE} × {LEAST_SIDE} valid vectors to take a spectrum of."
+            f"{result.path} has no {FEWEST_ACROSS} × {FEWEST_ACROSS} valid vectors to take a spectrum of."
         )
     return rows, columns
 

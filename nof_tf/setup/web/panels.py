@@ -118,13 +118,8 @@ class Panels:
         self["histogram"].visible = moves is not None
         if moves:
             facts += f" The median displacement is {moves.length(50):.1f} px."
-            used = np.flatnonzero(moves.counts[2])
-            bins = np.arange(np.searchsorted(moves.centres, 0), used[-1] + 1)
-            width = -(-len(bins) // BARS)
-            step = moves.centres[1] - moves.centres[0]
-            left = moves.centres[bins[::width]] - step / 2
-            top = np.add.reduceat(moves.counts[2][bins], np.arange(0, len(bins), width))
-            self._bars.data = {"left": left, "right": left + width * step, "top": top}
+            top, edges = np.histogram(np.hypot(*moves.moves), BARS, (0, moves.length(100) or 1))
+            self._bars.data = {"left": edges[:-1], "right": edges[1:], "top": top}
         self.say("facts", facts, preview.expected)
         self.say("advice", *(list(advice) or ["Nothing calls for a change."]))
 
