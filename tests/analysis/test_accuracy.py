@@ -85,6 +85,11 @@ def test_a_linear_field_has_no_error_on_any_grid(step, start):
     assert np.isnan(scores.nrmse["vorticity"])  # it does not vary
 
 
+def test_a_truth_that_varies_only_by_rounding_has_no_nrmse():
+    still = altered(u=lambda u: 5 + 1e-7 * u)
+    assert np.isnan(TruthComparison(TRUTH, still).scores().nrmse["u"])
+
+
 def test_a_coarse_result_is_judged_on_its_own_points():
     frames = [
         Frame(f.t, {name: values[1::4, 2::4] for name, values in f.fields.items()}) for f in TRUTH.frames

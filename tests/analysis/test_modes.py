@@ -45,10 +45,11 @@ def test_a_slowly_falling_spectrum_agrees_with_a_full_svd(tmp_path):
 def test_gaps_are_filled_with_the_mean_and_told_of(tmp_path):
     good = (np.random.default_rng(0).random((40, *GRID.shape)) > 0.05) & (Y > 0.002)
     good[7] = False
+    good[9] &= X < 0
     modes = nof_tf.modes(write_run(tmp_path / "a.h5", wave, TIMES, good.__getitem__))
-    assert modes.energy[:2].sum() == pytest.approx(0.95, abs=0.015)
+    assert modes.energy[:2].sum() == pytest.approx(0.94, abs=0.015)
     assert (np.isnan(modes.fields["u"]) == (Y <= 0.002)).all()
-    assert list(np.flatnonzero(np.isnan(modes.coefficients[:, 0]))) == [7]
+    assert list(np.flatnonzero(np.isnan(modes.coefficients[:, 0]))) == [7, 9]
     assert "were given the mean" in modes.notes[0]
 
 

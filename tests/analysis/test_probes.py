@@ -90,6 +90,11 @@ def test_holes_and_masks_add_no_fine_scales_to_the_wavenumber_spectrum(tmp_path)
     assert "0,0 mm to 63,47 mm" in table.notes[0] and "filled in" in table.notes[1]
 
 
+def test_a_pair_that_would_be_mostly_filling_is_left_out_of_the_spectrum(tmp_path):
+    table = nof_tf.spectrum(write_run(tmp_path / "a.h5", wave, range(3), lambda step: (step > 0) | (X < 0)))
+    assert table.pair_count == 2 and "1 of 3 pairs were left out" in table.notes[0]
+
+
 @given(st.integers(0, 10**6))
 def test_the_rectangle_is_the_largest_free_one(seed):
     free = np.random.default_rng(seed).random((5, 6)) > 0.25

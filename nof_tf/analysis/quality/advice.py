@@ -78,7 +78,8 @@ def _on_seeding(seeding: Seeding) -> Iterator[str]:
     density, diameter = seeding
     if density == 0:
         yield "No particles stand out from the noise. Check the focus, the light and the seeding."
-    elif density < FEW_PARTICLES:
+        return
+    if density < FEW_PARTICLES:
         yield (
             f"Seeding is sparse: {density:.2g} particles per pixel, one every {density**-0.5:.0f} px, and "
             "smaller eddies are not measured. Seed more, or use `time_resolved=True` or `steady=True` to "

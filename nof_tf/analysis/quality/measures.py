@@ -15,7 +15,6 @@ from nof_tf.results.validity import Tally
 MOST_MOVES = 500_000  # vectors, from all over the run, that stand for its displacements
 SEEDING_PAIRS = 5  # enough for a median that one dark pair does not move
 LOCKING_COUNT = 200  # values round a whole number, for a share that is good to about 0.04
-LOCKING_SHARE = 0.01  # of all values; in the histogram's steep tails the slope would count as locking
 LOCKING_CELLS = 5  # whole numbers, so that a free stream in u and in v cannot sway the median
 
 
@@ -38,7 +37,7 @@ class Displacements:
         whole = np.rint(self.moves)
         _, cell, counts = np.unique(2 * whole + [[0], [1]], return_inverse=True, return_counts=True)
         shares = np.bincount(cell.ravel(), abs(self.moves - whole).ravel() < 0.25) / counts
-        shares = shares[counts >= max(LOCKING_COUNT, LOCKING_SHARE * whole.size)]
+        shares = shares[counts >= LOCKING_COUNT]
         return float(np.median(shares)) if len(shares) >= LOCKING_CELLS else np.nan
 
 

@@ -14,7 +14,6 @@ PEAK_TO_NOISE = 7.0  # of a peak over the lowest pixel near it; noise alone span
 DARK_SHARE = 0.2  # of the pixels, on which the noise is measured; even dense seeding leaves so many dark
 MERGING = 0.85  # fitted to rendered images of known seeding
 PIXEL_VARIANCE = 1 / 12  # what averaging over a pixel adds to a spot's σ²
-CLEAR_COVARIANCE = 5  # standard errors; neighbours in pure noise are less alike
 PEAK_TO_CONTRAST = 0.6  # in the image's deviations; keeps out ripples where there is no noise
 
 
@@ -30,7 +29,7 @@ def estimate_seeding(image: np.ndarray, mask: np.ndarray | None = None) -> Seedi
 
     The diameter comes from the autocorrelation. The density is a count of the peaks above the noise,
     corrected for those that merge. It is good to about 25 % up to 0.1 per pixel. It is too low in denser
-    images, and where noise hides the dim particles. Without particles it is 0, and the diameter NaN.
+    images, and where noise hides the dim particles. Without particles it is 0.
     """
     middle = tuple(slice(max(n - JUDGED_SIDE, 0) // 2, (n + JUDGED_SIDE) // 2) for n in image.shape)
     image = image[middle].astype(np.float32)
@@ -40,7 +39,7 @@ def estimate_seeding(image: np.ndarray, mask: np.ndarray | None = None) -> Seedi
     contrast = band_pass(np.where(usable, image, 0), ~usable, 0, BACKGROUND_BLUR).astype(float)
 
     variance, beside, diagonal = (covariance / usable.mean() for covariance in _covariances(contrast))
-    if min(beside, 4 * diagonal) <= CLEAR_COVARIANCE * variance / np.sqrt(usable.sum()) or diagonal >= beside:
+    if not 0 < diagonal < beside:
         return Seeding(0.0, np.nan)
     # Gaussian spots have the covariance exp(-lag² / 4σ²). Lag 0 is left out, as noise adds to it.
     sigma2 = 1 / (4 * np.log(beside / diagonal))
