@@ -16,6 +16,7 @@ from nof_tf_cli.messages import as_flags, say
 
 LOG_SECONDS = 30  # between lines of progress, where there is no terminal to hold a bar
 MOST_LISTED = 10
+SAID_APART = (PREFIX, "wall_shift", "resolution")
 
 
 class Display:
@@ -72,13 +73,13 @@ def print_summary(summary: Summary, seconds: float) -> None:
     if math.isfinite(summary.mean_speed):
         unit = summary.speed_unit
         say(f"Speed: mean {summary.mean_speed:.4g} {unit}, greatest {summary.top_speed:.4g} {unit}.")
+    if summary.resolution:
+        say(f"Resolution: {summary.resolution}.")
     if cleaning := describe_cleaning(summary.chosen):
         say(f"Cleaning: {cleaning}. --background none turns it off.")
     if wall := describe_wall(summary.chosen):
         say(f"{wall} Its shear is valid at {summary.wall_valid_share:.1%} of the points.")
-    if own := {
-        name: value for name, value in summary.chosen.items() if not name.startswith((PREFIX, "wall_shift"))
-    }:
+    if own := {name: value for name, value in summary.chosen.items() if not name.startswith(SAID_APART)}:
         values = ", ".join(f"{name.replace('_', ' ')} {value:.3g}" for name, value in own.items())
         say(f"The fit's own values{' (medians)' if steps > 1 else ''}: {values}.")
     label = "Warning ({} of {} fields)" if steps > 1 else "Warning"

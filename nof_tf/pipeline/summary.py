@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from nof_tf.analysis.resolution import describe_resolution
 from nof_tf.pipeline.task import UNREADABLE
 from nof_tf.results.result import open_result
 from nof_tf.results.validity import Tally
@@ -25,6 +26,7 @@ class Summary:
         unreadable: why pairs could not be read, once for each cause. They are NaN in the result.
         notes: remarks on the run as a whole.
         wall_valid_share: of the points on the wall, over all steps, from 0 to 1.
+        resolution: in words, or empty if no fit recorded one.
     """
 
     files: tuple[Path, ...]
@@ -38,6 +40,7 @@ class Summary:
     unreadable: tuple[str, ...]
     notes: tuple[str, ...]
     wall_valid_share: float = 0.0
+    resolution: str = ""
 
     @property
     def result(self) -> Path:
@@ -73,4 +76,5 @@ def summarise(files: tuple[Path, ...], notes: tuple[str, ...]) -> Summary:
             ),
             notes=(*result.notes, *notes),
             wall_valid_share=float(np.mean(on_wall)) if on_wall else 0.0,
+            resolution=describe_resolution(result, range(len(result))) if "resolution" in choices else "",
         )

@@ -69,7 +69,8 @@ class Fit:
         remarks = self.warnings
         if self.walls:
             valid &= self._beside_walls(index, x, y, fields)
-            remarks += (SLIPS,) * bool(self.walls.slipping[index, self.walls.shown].any())
+            if self.walls.slipping[index, self.walls.shown].any():
+                remarks += (SLIPS,)
         if self.field.density:
             level = d["p"][valid].mean() if valid.any() else 0
             fields["p"] = (d["p"] - level) * (self.field.density * domain.speed**2)

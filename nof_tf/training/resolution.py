@@ -6,9 +6,9 @@ from nof_tf.imaging.stencils import CELL
 from nof_tf.solvers.prior import Prior
 from nof_tf.training.state import FitState
 
-# The images feel a wave through the particles' size, the noise filter and the pooling on the nodes. Together
-# these blur it as a Gaussian of this σ in px would, by the response to sine waves.
-FELT_BLUR = 2.3
+# The images feel a wave through the particles' size, the noise filter and the pooling on the nodes, which blur
+# it like a Gaussian of this σ in px. Robust weights then discount what is left of it. Both are from sine waves.
+FELT_BLUR, HOLD = 2.4, 0.65
 
 
 def resolution(state: FitState, valid: np.ndarray) -> float:
@@ -19,9 +19,9 @@ def resolution(state: FitState, valid: np.ndarray) -> float:
     """
     solver, lattice = state.solver, state.solver.lattice
     stiffness = Prior.of(state.choice | {"smoothing": state.detail_smoothing}).precision(lattice)
-    if state.terms:
-        stiffness = stiffness + solver.stiffness(state.estimate, state.weighted_terms(state.choice))
-    kept = (stiffness[0, 0] < np.exp(-((lattice.wavenumber * FELT_BLUR) ** 2) / 2)) & lattice.active[0]
+    if terms := state.weighted_terms(state.choice):
+        stiffness = stiffness + solver.stiffness(state.estimate, terms) / max(state.support.mean(), 1e-3)
+    kept = (stiffness[0, 0] < HOLD * np.exp(-((lattice.wavenumber * FELT_BLUR) ** 2) / 2)) & lattice.active[0]
     modes = max(float((kept * lattice.multiplicity).sum()), 1.0)
     if state.before_trunk is None and valid.any():
         modes *= float(np.median(np.broadcast_to(state.local_freedom, valid.shape)[valid]))

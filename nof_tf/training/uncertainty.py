@@ -20,16 +20,14 @@ DRAW_REACH, NOISE_REACH = 1.5, 3.0  # nodes over which the draws' squares and th
 # Neighbouring nodes share pixels and particles, so their noise adds up to more than that of separate ones: to
 # (1 + 2r)² times as much, if r is their correlation. The fit hides part of r, hence a factor and a floor.
 OVERLAP_FACTOR, LEAST_OVERLAP = 1.4, 2.3
-FREEDOM_POWER = 0.75  # the variance falls more slowly than the local freedom, as smoothing adds a bias
-TRUNK_FREEDOM = 0.2  # what a trunk uses, as a share of what the detail alone would
-# Structure finer than the lattice is in no draw. Its size goes with the field's roughness: these factors on
-# its gradient and on its second difference between nodes come from flows with a known answer.
-PER_GRADIENT, PER_CURVATURE = 0.06, 0.09
-# A particle averages the velocity along its path, which is off by (d·∇)²d / 24. The fitted field, being such
-# an average itself, shows about half of that.
-PER_PATH = 2 / 24
-PER_TRUNK = 0.7  # of the difference between the fields with and without the trunk
-INTERPOLATION_BIAS = 0.004  # px
+TRUNK_FREEDOM = 0.02  # what a trunk uses, as a share of what the detail alone would
+# Structure finer than the lattice is in no draw. Its size goes with the field's gradient and its second
+# difference between nodes, but levels off, as a rougher field is smoothed less and the draws then hold more of
+# it. These come from flows with a known answer.
+PER_GRADIENT, PER_CURVATURE, MOST_UNRESOLVED = 0.04, 0.12, 0.028
+PER_PATH = 1.3 / 24  # a particle averages the velocity along its path, which is off by (d·∇)²d / 24 or more
+PER_TRUNK = 2.0  # of what the trunk changes, beyond the noise that the detail alone would have
+INTERPOLATION_BIAS = 0.0037  # px
 
 
 def deviations(state: FitState) -> np.ndarray:
@@ -46,9 +44,13 @@ def deviations(state: FitState) -> np.ndarray:
     count = field.shape[1] * max(1, np.count_nonzero(strength > LIT_SHARE))
     here = local(misfit, NOISE_REACH) / (2 * np.maximum(local(strength, NOISE_REACH), LIT_SHARE))
     noise = (here + misfit.sum() / count) / 2 / max(1 - freedom / count, 0.1)
-    variance *= _overlap(pooled.slope(field)) * noise * _freedom_share(state) ** FREEDOM_POWER
-    variance += _doubt(state.data) ** 2
-    return np.sqrt(variance + local(_unresolved(state), DRAW_REACH) + INTERPOLATION_BIAS**2, dtype=np.float32)
+    variance *= _overlap(pooled.slope(field)) * noise
+    rough, path = (local(part, DRAW_REACH) for part in _unresolved(field))
+    unseen = rough / (1 + rough / MOST_UNRESOLVED**2) + path + _doubt(state.data) ** 2 + INTERPOLATION_BIAS**2
+    if state.before_trunk is not None:
+        change = local((field - state.before_trunk.displacement) ** 2, DRAW_REACH)
+        unseen = unseen + PER_TRUNK**2 * np.maximum(change - variance, 0)
+    return np.sqrt(variance * _freedom_share(state) + unseen, dtype=np.float32)
 
 
 def _overlap(residual: np.ndarray) -> float:
@@ -66,9 +68,8 @@ def _freedom_share(state: FitState) -> np.ndarray:
     return TRUNK_FREEDOM + share * min(own / plain, 1)
 
 
-def _unresolved(state: FitState) -> np.ndarray:
-    """The squared error that no draw shows."""
-    field = state.estimate.displacement
+def _unresolved(field: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The squared errors that no draw shows: of fine structure, and of the averaging along a path."""
 
     def along_path(values: np.ndarray) -> np.ndarray:
         along_x, along_y = np.gradient(values, CELL, axis=(3, 2))
@@ -76,9 +77,8 @@ def _unresolved(state: FitState) -> np.ndarray:
 
     gradient = np.square(np.gradient(field[:, :2], CELL, axis=(2, 3))).sum((0, 2))[:, None]
     curvature = sum(ndimage.correlate1d(field, [1, -2, 1], axis) for axis in (2, 3))
-    trunk = 0 if state.before_trunk is None else field - state.before_trunk.displacement
-    parts = PER_CURVATURE * curvature, PER_PATH * along_path(along_path(field)), PER_TRUNK * trunk
-    return PER_GRADIENT**2 * gradient + sum(part**2 for part in parts)
+    rough = PER_GRADIENT**2 * gradient + (PER_CURVATURE * curvature) ** 2
+    return rough, (PER_PATH * along_path(along_path(field))) ** 2
 
 
 def _doubt(data: DataTerm) -> np.ndarray:

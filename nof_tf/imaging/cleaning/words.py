@@ -20,11 +20,9 @@ _PHRASES = {
 
 def by_camera(numbers: Sequence[Mapping[str, float]]) -> dict[str, float]:
     """Each camera's numbers under one roof. With several cameras, a name ends in the camera's number."""
-    return {
-        name + f"_{camera}" * (len(numbers) > 1): value
-        for camera, own in enumerate(numbers, 1)
-        for name, value in own.items()
-    }
+    if len(numbers) == 1:
+        return dict(numbers[0])
+    return {f"{name}_{camera}": value for camera, own in enumerate(numbers, 1) for name, value in own.items()}
 
 
 def describe_cleaning(*chosen: Mapping[str, float]) -> str:
@@ -34,7 +32,7 @@ def describe_cleaning(*chosen: Mapping[str, float]) -> str:
         if parts := re.fullmatch(rf"({PREFIX}\D+?)(?:_(\d+))?", name):
             cameras[parts[2] or ""][parts[1]] = value
     return "; ".join(
-        f"camera {camera}: " * bool(camera)
+        (f"camera {camera}: " if camera else "")
         + ", ".join(phrase.format_map(own) for name, phrase in _PHRASES.items() if name in own)
         for camera, own in sorted(cameras.items())
     )
