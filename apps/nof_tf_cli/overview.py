@@ -117,8 +117,9 @@ def _result(result: Result) -> str:
 def _warnings(result: Result) -> list[str]:
     counts = result.step_warnings
     shown = [f"{text} ({counted(n, 'step')})" for text, n in counts.most_common(MOST_WARNINGS)]
-    more = len(counts) - len(shown)
-    return [*result.notes, *shown, *[f"... and {more} more, in log/warnings."] * (more > 0)]
+    if more := len(counts) - len(shown):
+        shown.append(f"... and {more} more, in log/warnings.")
+    return [*result.notes, *shown]
 
 
 def _with_units(result: Result, names: Iterable[str]) -> str:

@@ -36,7 +36,7 @@ def command(
     from nof_tf.analysis.selection import selected, tracked
     from nof_tf.files.atomic import refuse_existing
     from nof_tf.viewing.playback import Playback
-    from nof_tf.viewing.viewer import PRINT_SUFFIXES, open_window, opengl_window, save_view
+    from nof_tf.viewing.viewer import PRINT_SUFFIXES, open_window, save_view
 
     modes = is_modes(source)
     if modes and (pairs or image):
@@ -54,8 +54,6 @@ def command(
         refuse_existing(save, overwrite)
         still = save.suffix.lower() in (".png", *PRINT_SUFFIXES)
         save_view(playback, [playback.start] if still else tracked(steps), save, fps)
-    if save.suffix.lower() not in PRINT_SUFFIXES and opengl_window() is None:
-        _note("VTK found no OpenGL on this machine, so matplotlib drew the pictures.")
     say(f"Wrote {save}")
 
 

@@ -27,31 +27,29 @@ KEYS = "Left, Right: step    n: next field    a: arrows or streamlines    i: par
 
 
 class Viewport:
-    """A plotter that shows one step of a playback, in a window with controls or off screen."""
+    """A plotter that shows one step of a playback, in a window with controls."""
 
-    def __init__(self, playback: Playback, interactive: bool) -> None:
+    def __init__(self, playback: Playback) -> None:
         self.playback, self.step = playback, playback.start
         self._actors: list[Any] = []
         self._slider: Any = None
-        self._interactive = interactive
         snapshot = playback.layers(self.step).snapshot
         left, right, bottom, top = snapshot.extent
         self._pixel = max((right - left) / LONGEST_SIDE[0], (top - bottom) / LONGEST_SIDE[1])
         self._centre = (left + right) / 2, (bottom + top) / 2
-        self._below = MARGINS[2] + (SLIDER_HEIGHT if interactive else 0)
+        self._below = MARGINS[2] + SLIDER_HEIGHT
         inner = (
             max((right - left) / self._pixel, LEAST_WIDTH),
             max((top - bottom) / self._pixel, LEAST_HEIGHT),
         )
         outer = inner[0] + MARGINS[0] + MARGINS[1], inner[1] + self._below + MARGINS[3]
-        self.size = tuple(2 * round(side / 2) for side in outer)  # video codecs want even sides
-        self.plotter = pv.Plotter(off_screen=not interactive, window_size=list(self.size), title="nof-tf")
+        self.size = tuple(round(side) for side in outer)
+        self.plotter = pv.Plotter(off_screen=False, window_size=list(self.size), title="nof-tf")
         self.plotter.set_background("white")
         self.plotter.enable_anti_aliasing("msaa", multi_samples=4)
         self._add_axes(snapshot)
         self._aim()
-        if interactive:
-            self._add_controls()
+        self._add_controls()
         self.show(self.step)
 
     def show(self, step: int) -> None:
@@ -68,11 +66,6 @@ class Viewport:
         if self._slider:
             self._slider.GetRepresentation().SetValue(self.playback.steps.index(step))
         self.plotter.render()
-
-    def picture(self, step: int) -> np.ndarray:
-        """The RGB pixels of `step`."""
-        self.show(step)
-        return np.asarray(self.plotter.screenshot())
 
     def _sheets(self, layers: Layers) -> list[Any]:
         colours = colormaps[layers.scale.colours](Normalize(*layers.scale.limits)(layers.values))

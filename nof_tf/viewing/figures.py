@@ -100,7 +100,7 @@ def layers_figure(layers: Layers) -> Figure:
 
 
 def layers_picture(layers: Layers) -> np.ndarray:
-    """The RGB pixels of the viewer's layers, for machines where VTK cannot draw."""
+    """The RGB pixels of the viewer's layers."""
     figure = layers_figure(layers)
     figure.set_dpi(1.5 * DPI)
     canvas = FigureCanvasAgg(figure)

@@ -22,7 +22,6 @@ pytestmark = pytest.mark.usefixtures("fake")
 def quick_pictures(monkeypatch):
     """Laying out and rasterising the report's figures would take most of the time."""
     monkeypatch.setattr("nof_tf.viewing.report.picture", lambda figure, text: "")
-    monkeypatch.setattr("nof_tf.viewing.viewer.opengl_window", lambda: None)
 
 
 def files_of(folder):

@@ -18,19 +18,6 @@ from nof_tf.viewing.playback import Playback
 PROGRAM = [sys.executable, "-m", "nof_tf_cli.main"]
 
 
-@pytest.fixture
-def without_opengl(monkeypatch):
-    monkeypatch.setattr(viewer, "opengl_window", lambda: None)
-
-
-@pytest.fixture(params=["matplotlib", "vtk"])
-def painter(request):
-    if request.param == "matplotlib":
-        request.getfixturevalue("without_opengl")
-    elif viewer.opengl_window() is None:
-        pytest.skip("there is no OpenGL")
-
-
 def middle_of(picture, colour):
     """The median row and column of the pixels of a colour, as shares of the picture's sides."""
     places = np.argwhere(abs(np.asarray(picture.convert("RGB"), int) - colour).max(axis=-1) < 12)
@@ -38,7 +25,7 @@ def middle_of(picture, colour):
     return np.median(places, axis=0) / picture.size[::-1]
 
 
-def test_a_picture_has_y_up_x_right_red_positive_and_invalid_grey(cli, tmp_path, painter):
+def test_a_picture_has_y_up_x_right_red_positive_and_invalid_grey(cli, tmp_path):
     v = 1.0 * ((X > 0.005) & (Y > 0.016)) - 1.0 * ((X < 0.005) & (Y > 0.016))
     write_fields(tmp_path / "a.h5", [fields_of(0, v, valid=(X > 0.005) | (Y > 0.016))])
     assert cli("view", "a.h5", "--field", "v", "--overlay", "none", "--save", "a.png").code == 0
@@ -48,7 +35,7 @@ def test_a_picture_has_y_up_x_right_red_positive_and_invalid_grey(cli, tmp_path,
     assert max(blue[1], grey[1]) < 0.4 < 0.5 < red[1]
 
 
-def test_a_gif_has_the_chosen_pairs_on_one_colour_scale(cli, tmp_path, painter):
+def test_a_gif_has_the_chosen_pairs_on_one_colour_scale(cli, tmp_path):
     write_fields(tmp_path / "a.h5", [fields_of(0, v) for v in (9, -1, 0, 1)])
     assert cli("view", "a.h5", "--field", "v", "--pairs", "1:", "--fps", 5, "--save", "a.gif").code == 0
     with Image.open("a.gif") as movie:
@@ -58,14 +45,14 @@ def test_a_gif_has_the_chosen_pairs_on_one_colour_scale(cli, tmp_path, painter):
     assert redness == pytest.approx([5 - 97, 0, 103 - 31], abs=10)
 
 
-def test_an_mp4_has_every_pair(cli, tmp_path, without_opengl):
+def test_an_mp4_has_every_pair(cli, tmp_path):
     write_fields(tmp_path / "a.h5", lopsided_steps(2))
     assert cli("view", "a.h5", "--overlay", "streamlines", "--save", "a.mp4").code == 0
     movie = cv2.VideoCapture("a.mp4")
     assert [movie.read()[0] for _ in range(3)] == [True, True, False]
 
 
-def test_the_particle_image_lies_upright_beneath(cli, tmp_path, painter):
+def test_the_particle_image_lies_upright_beneath(cli, tmp_path):
     path = write_scene(tmp_path, make_scene("uniform", (96, 64)))
     image = np.zeros((64, 96), np.uint8)
     image[4:24, 8:32] = 200
@@ -75,7 +62,7 @@ def test_the_particle_image_lies_upright_beneath(cli, tmp_path, painter):
     assert middle_of(Image.open("a.png"), (173, 173, 173)).max() < 0.35
 
 
-def test_missing_images_are_told_of_once(cli, tmp_path, without_opengl):
+def test_missing_images_are_told_of_once(cli, tmp_path):
     path = write_scene(tmp_path, make_scene("uniform", 32, pairs=2))
     shutil.rmtree(tmp_path / "camera")
     outcome = cli("view", path, "--image", "--save", "a.gif")
@@ -107,7 +94,8 @@ def test_every_field_of_statistics_can_be_shown(cli, tmp_path):
         (["--save", "camera/frame_1.png", "--overwrite"], "is an input"),
     ],
 )
-def test_bad_requests_change_no_file(cli, tmp_path, without_opengl, words, message):
+def test_bad_requests_change_no_file(cli, tmp_path, monkeypatch, words, message):
+    monkeypatch.setattr(viewer, "_can_open", lambda: False)
     path = write_scene(tmp_path, make_scene("uniform", 32))
     (tmp_path / "mine.png").write_text("mine")
     before = {file: file.read_bytes() for file in tmp_path.rglob("*.*")}
@@ -127,7 +115,7 @@ def test_a_machine_with_no_display_and_no_opengl_library(tmp_path):
     command = [*PROGRAM, "view", write_fields(tmp_path / "a.h5", lopsided_steps())]
     options = {"env": bare | {"LD_LIBRARY_PATH": str(tmp_path)}, "capture_output": True, "text": True}
     saved = subprocess.run([*command, "--save", tmp_path / "a.png"], **options)
-    assert (saved.returncode, "matplotlib drew" in saved.stderr) == (0, True)
+    assert saved.returncode == 0
     assert Image.open(tmp_path / "a.png").width > 600
     refused = subprocess.run(command, **options)
     assert (refused.returncode, len(refused.stderr.splitlines())) == (1, 1)
