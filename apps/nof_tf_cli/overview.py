@@ -9,6 +9,7 @@ import numpy as np
 from nof_tf.analysis.modes.file import is_modes, open_modes
 from nof_tf.analysis.resolution import describe_resolution
 from nof_tf.analysis.spacing import spread
+from nof_tf.analysis.table import labelled
 from nof_tf.cameras.correction import CorrectedCamera
 from nof_tf.cameras.model import Camera, ScaleCamera
 from nof_tf.cameras.rig import Rig
@@ -87,7 +88,8 @@ def _camera(camera: Camera) -> str:
         return f"{text}, a plain scale"
     x, y, z = (camera.position * 1000).round() + 0.0
     angle = np.degrees(np.arctan(np.hypot(*camera.slant)))
-    text += ", with a polynomial correction" * isinstance(camera, CorrectedCamera)
+    if isinstance(camera, CorrectedCamera):
+        text += ", with a polynomial correction"
     return f"{text}, at ({x:.0f}, {y:.0f}, {z:.0f}) mm, {angle:.1f}° from the sheet's normal"
 
 
@@ -98,7 +100,7 @@ def _extent(bounds: tuple[float, ...], unit: str) -> str:
 
 def _result(result: Result) -> str:
     x, y, times, units = result.grid.x, result.grid.y, result.times, result.units
-    span = f"{times[0]:.6g}" + f" to {times[-1]:.6g}" * (len(times) > 1)
+    span = f"{times[0]:.6g} to {times[-1]:.6g}" if len(times) > 1 else f"{times[0]:.6g}"
     lines = {
         "Result": f"{counted(len(result), 'step')} of {len(x)} × {len(y)} vectors; nof-tf {result.version}",
         "Field": _extent((x[0], x[-1], y[0], y[-1]), units["x"]),
@@ -123,7 +125,7 @@ def _warnings(result: Result) -> list[str]:
 
 
 def _with_units(result: Result, names: Iterable[str]) -> str:
-    return ", ".join(name + f" [{result.units[name]}]" * (result.units[name] != "1") for name in names)
+    return ", ".join(labelled(name, result.units[name]) for name in names)
 
 
 def _wall(result: Result) -> dict[str, str]:
@@ -152,7 +154,7 @@ def _valid_vectors(result: Result) -> str:
     text += (
         f", at a mean speed of {total / tally.valid:.4g} {result.units[components[0]]}" if tally.valid else ""
     )
-    return text + f" (in {len(steps)} steps spread over the run)" * (len(steps) < len(result))
+    return f"{text} (in {len(steps)} steps spread over the run)" if len(steps) < len(result) else text
 
 
 def _changed(settings: Mapping[str, Any]) -> str:

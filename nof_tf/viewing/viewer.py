@@ -21,22 +21,17 @@ window = vtkRenderWindow()
 window.SetOffScreenRendering(True)
 window.AddRenderer(vtkRenderer())
 window.Render()
-if window.SupportsOpenGL():
-    print(window.GetClassName())
+windowless = window.GetClassName() in ("vtkEGLRenderWindow", "vtkOSOpenGLRenderWindow")
+raise SystemExit(windowless or not window.SupportsOpenGL())
 """
-_WINDOWLESS = ("vtkEGLRenderWindow", "vtkOSOpenGLRenderWindow")
 
 
 def _can_open() -> bool:
+    command = [sys.executable, "-P", "-c", _PROBE]
     try:
-        probe = subprocess.run(
-            [sys.executable, "-P", "-c", _PROBE], capture_output=True, text=True, timeout=PROBE_SECONDS
-        )
+        return subprocess.run(command, capture_output=True, timeout=PROBE_SECONDS).returncode == 0
     except (OSError, subprocess.TimeoutExpired):
         return False
-    return (
-        probe.returncode == 0 and "Window" in probe.stdout and not any(n in probe.stdout for n in _WINDOWLESS)
-    )
 
 
 def open_window(playback: Playback) -> None:
