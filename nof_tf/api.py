@@ -141,7 +141,7 @@ def fit(
 
     The fit:
         preset: "default" is a small network (the trunk) plus Fourier modes (the detail). "fast" leaves
-            out the trunk. "paper" is the published network and loop, which takes hours on a CPU.
+            out the trunk. "paper" is the published network and loop, which takes many minutes on a CPU.
         smoothing: the weight of the detail's prior; larger is smoother. By default it is chosen on
             held-out pixels, from 1e-6 to 1e6, and then varies over the image. Not with "paper".
         penalty: a further term in the loss: "tikhonov", "tv", "third-order" or "div-curl". None by
@@ -220,7 +220,7 @@ def fit(
         if pair.repeated
     }
     frames = noting_repeats(fitted.frames(grid), repeats, chosen.steady)
-    interlaced = [interlacing_warning("a")] * any(is_interlaced(view.a) for view in pairs[0].views)
+    interlaced = [interlacing_warning("a") for view in pairs[0].views if is_interlaced(view.a)]
     for warning in dict.fromkeys([*interlaced, *(warning for frame in frames for warning in frame.warnings)]):
         warnings.warn(warning, stacklevel=2)
     fields = {name: np.stack([frame.fields[name] for frame in frames]) for name in frames[0].fields}

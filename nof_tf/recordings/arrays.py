@@ -8,16 +8,15 @@ import numpy as np
 from nof_tf.cameras.rig import Rig
 from nof_tf.cameras.rig_file import read_rig
 from nof_tf.errors import InputError
-from nof_tf.imaging.cleaning.plan import Cleaning, plan_cleaning
 from nof_tf.imaging.cleaning.words import by_camera
-from nof_tf.imaging.masks import blank_out
-from nof_tf.readers.protocol import to_grey
+from nof_tf.readers.protocol import Exposure, to_grey
 from nof_tf.recordings.preparing.geometry import LEAST_SIDE, with_origin
-from nof_tf.recordings.preparing.preparation import with_auto_masks
+from nof_tf.recordings.preparing.reading import RawView
+from nof_tf.recordings.preparing.route import Route
 from nof_tf.recordings.preparing.walls import Solids, read_wall, solids_for_rig
 from nof_tf.recordings.source import scaled_rig
 from nof_tf.recordings.timing.repeats import is_copy
-from nof_tf.records import Pair, View
+from nof_tf.records import Pair
 from nof_tf.settings import Settings
 
 _ROUNDING = 1e-6  # relative; in a sequence, 1 / rate equals dt but for this
@@ -41,7 +40,9 @@ def pairs_from_arrays(
         raise InputError(f"`{given[0]}=` applies to recordings on disk. Use it with nof_tf.process.")
     rig = read_rig(settings.calib) if settings.calib else None
     cameras = len(rig.cameras) if rig else 1
-    levels = ["pair"] * (settings.time_resolved or settings.steady) + ["camera"] * (cameras > 1)
+    levels = ["pair"] if settings.time_resolved or settings.steady else []
+    if cameras > 1:
+        levels.append("camera")
     firsts, seconds = _nested("a", a, levels), _nested("b", b, levels)
     rig = with_origin(rig or scaled_rig(firsts[0][0].shape, settings.scale), settings.origin)
     sizes = [camera.image_size[::-1] for camera in rig.cameras]
@@ -61,22 +62,18 @@ def pairs_from_arrays(
     interval = 1 / settings.rate if settings.rate else dt
     if interval < dt * (1 - _ROUNDING):
         raise InputError(f"At a rate of {settings.rate:g} Hz, pairs of dt = {dt:g} s would overlap.")
-    if solids := _solids(wall, rig):
-        masks = [
-            [s if m is None else s | (m != 0) for m, s in zip(each, solids, strict=True)] for each in masks
-        ]
-    by_pair = [list(map(_view, *images)) for images in zip(firsts, seconds, masks, strict=True)]
-    cleanings = [
-        Cleaning() if settings.background == ("none",) else plan_cleaning(views.__getitem__, len(views))
-        for views in zip(*by_pair, strict=True)
-    ]
+    solids = _solids(wall, rig)
+    raws = [list(map(_raw, *images)) for images in zip(firsts, seconds, masks, strict=True)]
+    routes = [Route(solid=solid, auto_mask=automatic) for solid in solids or [None] * cameras]
+    if settings.background != ("none",):
+        each = zip(routes, zip(*raws, strict=True), strict=True)
+        routes = [route.with_cleaning(own.__getitem__, len(own)) for route, own in each]
     pairs = []
-    for index, plain in enumerate(by_pair):
-        views = [cleaning(view) for cleaning, view in zip(cleanings, plain, strict=True)]
-        ready = map(with_auto_masks, views, plain) if automatic else views
-        repeated = any(is_copy(view.a, view.b) for view in plain)
-        pairs.append(Pair(tuple(ready), index * interval + dt / 2, dt, solids, repeated=repeated))
-    return pairs, rig, by_camera([cleaning.numbers() for cleaning in cleanings])
+    for index, raw in enumerate(raws):
+        views = tuple(route(one) for route, one in zip(routes, raw, strict=True))
+        repeated = any(is_copy(*(exposure.pixels for exposure in one.exposures)) for one in raw)
+        pairs.append(Pair(views, index * interval + dt / 2, dt, solids, repeated=repeated))
+    return pairs, rig, by_camera([route.cleaning.numbers() for route in routes])
 
 
 def _nested(name: str, images: Any, levels: list[str]) -> list[list[Any]]:
@@ -139,7 +136,6 @@ def _solids(wall: Any, rig: Rig) -> Solids:
     return solids_for_rig(images, names, rig)
 
 
-def _view(a: np.ndarray, b: np.ndarray, mask: np.ndarray | None) -> View:
-    images = [image.astype(np.float32) for image in (a, b)]
-    masks = [~np.isfinite(image) | (False if mask is None else mask != 0) for image in images]
-    return View(*map(blank_out, images, masks), *(one if one.any() else None for one in masks))
+def _raw(a: np.ndarray, b: np.ndarray, mask: np.ndarray | None) -> RawView:
+    excluded = None if mask is None else mask != 0
+    return RawView((Exposure(a), Exposure(b)), (excluded, excluded))

@@ -46,7 +46,7 @@ def pair_digests(raw: Sequence[RawView]) -> tuple[str, ...]:
 
 def preparation_digest(recording: Recording) -> str:
     """As `Mark.prepared`."""
-    steps = (tuple(vars(step).values()) for cleaning in recording.cleanings for step in cleaning.steps)
+    steps = (tuple(vars(step).values()) for route in recording.routes for step in route.cleaning.steps)
     return digest(recording.backgrounds, *steps)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,6 @@ from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
 from nof_tf.files.guard import note_inputs
 from nof_tf.files.limits import check_grid
-from nof_tf.imaging.cleaning.plan import Cleaning, plan_cleaning
 from nof_tf.imaging.cleaning.words import by_camera
 from nof_tf.readers.protocol import Exposure
 from nof_tf.recordings.description import describe, pair_label
@@ -25,9 +24,9 @@ from nof_tf.recordings.preparing.geometry import (
     scale_notes,
     with_origin,
 )
-from nof_tf.recordings.preparing.preparation import with_auto_masks
-from nof_tf.recordings.preparing.reading import RawView, frame_mask, plain_view, read_exposure
+from nof_tf.recordings.preparing.reading import RawView, frame_mask, read_exposure
 from nof_tf.recordings.preparing.reference import attach_references, check_reference
+from nof_tf.recordings.preparing.route import Route
 from nof_tf.recordings.scan import scan
 from nof_tf.recordings.source import Source
 from nof_tf.recordings.timing.interlacing import interlacing_notes
@@ -62,7 +61,7 @@ class Recording:
 
     def __getstate__(self) -> dict[str, Any]:
         """The backgrounds, solids and cleaning travel with it, so that no worker computes them again."""
-        return self.__dict__ | {name: getattr(self, name) for name in ("backgrounds", "solids", "cleanings")}
+        return self.__dict__ | {name: getattr(self, name) for name in ("backgrounds", "solids", "routes")}
 
     @cached_property
     def rig(self) -> Rig:
@@ -123,19 +122,14 @@ class Recording:
         return walls.crop_solids(self.full_solids, self.windows)
 
     @cached_property
-    def cleanings(self) -> tuple[Cleaning, ...]:
-        """For each camera, what helps its images. Chosen on first use, whichever pairs are selected."""
-        return tuple(
-            plan_cleaning(partial(self._sampled, camera), len(self.schedule.available))
-            if self.source.auto_clean and not channel.background
-            else Cleaning()
-            for camera, channel in enumerate(self.source.channels)
-        )
+    def routes(self) -> tuple[Route, ...]:
+        """For each camera, what is done to its images. Chosen on first use, whichever pairs are selected."""
+        return tuple(map(self._route, range(len(self.windows))))
 
     @property
     def cleaned(self) -> dict[str, float]:
         """What the cleaning does, as numbers for the result's `chosen`."""
-        return by_camera([cleaning.numbers() for cleaning in self.cleanings])
+        return by_camera([route.cleaning.numbers() for route in self.routes])
 
     @cached_property
     def input_files(self) -> tuple[Path, ...]:
@@ -194,21 +188,14 @@ class Recording:
         (a, b), frames = raw.exposures, self.source.tracks[camera]
         blurred = self.source.lossy and self.schedule.sequence
         repeated = is_held(a.pixels, b.pixels, frames, start) if blurred else is_copy(a.pixels, b.pixels)
-        plain = self._plain(raw, camera)
-        view = self.cleanings[camera](plain)
-        return with_auto_masks(view, plain) if self.source.auto_mask else view, repeated
+        return self.routes[camera](raw), repeated
 
-    def _sampled(self, camera: int, index: int) -> View | None:
-        try:
-            raw = self._raw(camera, int(self.schedule.available[index]))
-            a, b = raw.exposures
-            return None if is_copy(a.pixels, b.pixels) else self._plain(raw, camera)
-        except InputError:  # the run itself reports an unreadable pair
-            return None
-
-    def _plain(self, raw: RawView, camera: int) -> View:
-        solid = self.solids[camera] if self.solids else None
-        return plain_view(raw, self.windows[camera], solid, self.backgrounds[camera])
+    def _route(self, camera: int) -> Route:
+        solid, starts = self.solids[camera] if self.solids else None, self.schedule.available
+        route = Route(self.windows[camera], self.backgrounds[camera], solid, auto_mask=self.source.auto_mask)
+        if not self.source.auto_clean or self.source.channels[camera].background:
+            return route
+        return route.with_cleaning(lambda index: self._raw(camera, int(starts[index])), len(starts))
 
 
 def open_recording(

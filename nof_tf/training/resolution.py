@@ -6,8 +6,8 @@ from nof_tf.imaging.stencils import CELL
 from nof_tf.solvers.prior import Prior
 from nof_tf.training.state import FitState
 
-# The images feel a wave through the particles' size, the noise filter and the pooling on the nodes, which blur
-# it like a Gaussian of this σ in px. Robust weights then discount what is left of it. Both are from sine waves.
+# The images feel a wave through the particles' size, the noise filter and the pooling on the nodes, which
+# blur it like a Gaussian of this σ in px. Robust weights then discount it. Both are measured on sine waves.
 FELT_BLUR, HOLD = 2.4, 0.65
 
 

@@ -22,8 +22,8 @@ DRAW_REACH, NOISE_REACH = 1.5, 3.0  # nodes over which the draws' squares and th
 OVERLAP_FACTOR, LEAST_OVERLAP = 1.4, 2.3
 TRUNK_FREEDOM = 0.02  # what a trunk uses, as a share of what the detail alone would
 # Structure finer than the lattice is in no draw. Its size goes with the field's gradient and its second
-# difference between nodes, but levels off, as a rougher field is smoothed less and the draws then hold more of
-# it. These come from flows with a known answer.
+# difference between nodes, but levels off, as a rougher field is smoothed less and the draws then hold more
+# of it. These come from flows with a known answer.
 PER_GRADIENT, PER_CURVATURE, MOST_UNRESOLVED = 0.04, 0.12, 0.028
 PER_PATH = 1.3 / 24  # a particle averages the velocity along its path, which is off by (d·∇)²d / 24 or more
 PER_TRUNK = 2.0  # of what the trunk changes, beyond the noise that the detail alone would have

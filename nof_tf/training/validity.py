@@ -37,6 +37,7 @@ FAINTEST = 0.06  # of the best fluid's match; with less, it is the texture of a 
 LEAST_NODES = 16  # fewer make no region
 RIVAL_DISTANCE = 0.8  # px; a field closer to rest than this is the same match
 APART = 3.0  # px; up to here a field's lead over rest grows with its square
+SPILL = 2.5  # nodes; so far into a still texture, the fluid beside it lends the field a lead
 LEAST_LEAD = 0.3  # of the usual lead
 
 
@@ -81,7 +82,7 @@ def at_rest_instead(likeness: Likeness, at_rest: Likeness, distance: np.ndarray)
     at_stake = squares * np.sqrt(match)
     usual = max(lead.sum(), 0) / max(at_stake.sum(), 1e-20) * at_stake
     behind = blur_nodes(lead - LEAST_LEAD * usual, REACHES[0]) < 0
-    return moving & (distance_to(moving & behind & rival.significant(seen, REACHES[:1])) <= RIM)
+    return moving & (distance_to(moving & behind & rival.significant(seen, REACHES[:1])) <= SPILL)
 
 
 class _Fluid(NamedTuple):

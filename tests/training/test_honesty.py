@@ -8,6 +8,7 @@ from known_flows import error, fitted
 from scipy import ndimage
 
 from nof_tf.records import View
+from nof_tf.synthetic.flows import Jet
 from nof_tf.synthetic.particles import Particles
 from nof_tf.synthetic.scene import make_scene
 from nof_tf.training.verdict import POOR_MATCH, WARNINGS, Verdict
@@ -112,3 +113,33 @@ def test_a_field_that_passes_over_a_still_pattern_is_not_valid_there():
     scene = make_scene("uniform", SIZE, displacement=6)
     fit, _ = fitted(scene, changed(scene, covered), smoothing=1e6)
     assert (fit.verdicts[0, 24:28, 24:28] == Verdict.STILL).all() and (fit.verdicts[0, 4:18, 4:18] == 0).all()
+
+
+@pytest.mark.parametrize("level, contrast, grain", [(14, 1.5, 2), (40, 10, 12)], ids=["faint", "soft"])
+def test_a_jet_is_not_carried_over_a_solid_with_a_weak_texture(level, contrast, grain):
+    random, lip = np.random.default_rng(0), np.s_[:, 100:164]
+    texture = ndimage.gaussian_filter(random.standard_normal((SIZE, SIZE)), grain)
+
+    def covered(*images):
+        for image in images:
+            image += 10
+            image[lip] = (level + contrast * texture / texture.std())[lip]
+            image += random.normal(0, 2, image.shape)
+        return images
+
+    scene = make_scene(Jet(6, 40), SIZE, particles=Particles(seeding=0.02))
+    (frame,) = fitted(scene, changed(scene, covered))[1]
+    valid, speed = frame.fields["valid"] > 0, np.hypot(frame.fields["u"], frame.fields["v"])
+    assert (valid & (speed > 1))[:, 54:78].mean() < 0.02 and valid[:, :44].mean() > 0.98
+
+
+def test_a_dark_part_with_coarse_noise_is_called_empty_and_not_unmatched():
+    random = np.random.default_rng(0)
+
+    def darkened(*images):
+        for image in images:
+            image[:, 96:] = ndimage.gaussian_filter(random.normal(0, 30, (SIZE, 96)), 1) + 20
+        return images
+
+    scene = make_scene("uniform", SIZE)
+    assert fitted(scene, changed(scene, darkened))[1][0].warnings == (WARNINGS[Verdict.EMPTY],)

@@ -10,14 +10,12 @@ import numpy as np
 
 from nof_tf.errors import InputError
 from nof_tf.imaging.background import median, minimum
-from nof_tf.imaging.masks import auto_mask, blank_out
 from nof_tf.readers.choice import split_choice
 from nof_tf.readers.discovery import find_files
 from nof_tf.readers.opacity import read_painted
 from nof_tf.recordings.naming.names import in_time_order
 from nof_tf.recordings.source import Channel, Source
 from nof_tf.recordings.track import Track, unequal_sizes
-from nof_tf.records import View
 from nof_tf.settings import Settings
 
 STATISTICS = ("min", "median")
@@ -89,15 +87,6 @@ def read_mask(masks: Track, position: int) -> np.ndarray:
     return marked & painted if marked[painted].any() else painted
 
 
-def with_auto_masks(view: View, plain: View) -> View:
-    """The view, also masked where `plain`, the same images before cleaning, shows no flow."""
-    found = auto_mask(plain.a, plain.b), auto_mask(plain.b, plain.a)
-    given = view.mask_a, view.mask_b
-    a, b = (own if mask is None else own | mask for own, mask in zip(found, given, strict=True))
-    mask_a, mask_b = (mask if mask.any() else None for mask in (a, b))
-    return View(blank_out(view.a, a), blank_out(view.b, b), mask_a, mask_b, view.doubt)
-
-
 def attach_backgrounds(source: Source, names: tuple[str, ...]) -> Source:
     """The source with the background images in `names`, which replace a run file's."""
     channels = source.channels
@@ -148,7 +137,7 @@ def check_statistic(frames: Track, name: str) -> tuple[str, ...]:
             'Give background images, or try `mask="auto"`.'
         )
     note = f"The {name} of so few frames takes some particles with the background."
-    return (note,) * (len(frames) < FEW_FRAMES)
+    return (note,) if len(frames) < FEW_FRAMES else ()
 
 
 def statistic(frames: Track, name: str) -> np.ndarray:
@@ -218,5 +207,5 @@ def _matched(masks: Track, frames: Track, paired: bool, a_and_b: bool) -> Track:
             return masks.take(positions)
     raise InputError(
         f"There are {len(masks)} masks from {masks.path(0)} on, for {len(frames)} frames. "
-        f"Give one mask, or one for each frame{' or pair' * paired}."
+        f"Give one mask, or one for each frame{' or pair' if paired else ''}."
     )
