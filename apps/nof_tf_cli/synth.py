@@ -29,8 +29,8 @@ def command(
     flow: Annotated[
         str,
         typer.Argument(
-            help="uniform, vortex, shear, taylor-green, kovasznay, turbulence, jet, half-calm, rotation, "
-            "stream, boundary-layer or boundary-eddies; "
+            help="uniform, vortex, shear, taylor-green, kovasznay, turbulence, mixing-layer, jet, half-calm, "
+            "rotation, stream, boundary-layer or boundary-eddies; "
             "or plates, for the stereo rig and its calibration images alone."
         ),
     ] = "vortex",

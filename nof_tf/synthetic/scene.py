@@ -1,7 +1,7 @@
 """A synthetic experiment: a flow, its particles and the cameras, with the true answer on any grid."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice, pairwise
 
@@ -26,6 +26,7 @@ from nof_tf.synthetic.flows import (
     ThreeComponent,
     Uniform,
 )
+from nof_tf.synthetic.mixing_layer import MixingLayer
 from nof_tf.synthetic.particles import Particles, follow
 from nof_tf.synthetic.rendering import expose, render_spots
 from nof_tf.synthetic.troubles import Spoiler, Troubles
@@ -49,6 +50,7 @@ FLOWS: dict[str, Callable[[float, float, int], Flow]] = {
     ),
     "kovasznay": lambda speed, side, seed: Kovasznay(speed / 2, side / 1.5, start=-side / 2),
     "turbulence": lambda speed, side, seed: Turbulence(speed, min(max(side, 256), 512), seed),
+    "mixing-layer": lambda speed, side, seed: MixingLayer(speed, side / 16, min(round(side), 1024), seed),
     "jet": lambda speed, side, seed: Jet(speed, side / 12),
     "half-calm": lambda speed, side, seed: EddiesBesideCalm(speed, side / 8, seed),
     "rotation": lambda speed, side, seed: SolidRotation(speed * np.sqrt(2) / side),
@@ -258,6 +260,8 @@ def make_scene(
             )
         side = max(max(camera.image_size) for camera in rig.cameras)
         flow = FLOWS[flow](displacement, side, seed)
+        if isinstance(flow, MixingLayer):
+            flow = replace(flow, interval=interval)
         if rig.components == 3:
             flow = ThreeComponent(flow, shift=side / 5)
     if not isinstance(troubles, Troubles):
