@@ -51,18 +51,18 @@ def make_settings(config_file: str | Path | None = None, **values: Any) -> Setti
     try:
         return Settings(**stored | given)
     except InputError as error:
-        if str(error) != _conflict(stored):
+        if _refused(given) or not _refused(stored):  # the file alone is not to blame
             raise
         raise InputError(f"{config_file}: {as_keys(str(error))}") from error
 
 
-def _conflict(values: Mapping[str, Any]) -> str | None:
-    """Why these settings cannot stand by themselves, if they cannot."""
+def _refused(values: Mapping[str, Any]) -> bool:
+    """Whether these settings cannot stand by themselves."""
     try:
         Settings(**values)
-    except InputError as error:
-        return str(error)
-    return None
+    except InputError:
+        return True
+    return False
 
 
 def _read_config(path: Path) -> dict[str, Any]:

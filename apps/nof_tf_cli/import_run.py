@@ -1,7 +1,7 @@
 """`nof-tf import`"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -9,31 +9,18 @@ from nof_tf_cli import options
 from nof_tf_cli.messages import say, warn
 
 
+@options.reading_flags()
 def command(
     sources: options.Sources = None,
-    camera: options.Cameras = None,
-    calib: options.Calib = None,
-    scale: options.Scale = None,
-    origin: options.Origin = None,
-    dt: options.Dt = None,
-    rate: options.Rate = None,
-    pairing: options.Pairing = None,
-    stride: options.Stride = None,
-    reference: options.Reference = None,
-    pairs: options.Pairs = None,
-    roi: options.Roi = None,
-    mask: options.Mask = None,
-    wall: options.Wall = None,
-    background: options.Background = None,
-    config: options.Config = None,
     output: Annotated[Path, typer.Option("--output", "-o", help="The run file to write.")] = Path("run.h5"),
     link: Annotated[
         bool, typer.Option("--link", help="Leave the images in place; store their names.")
     ] = False,
     overwrite: options.Overwrite = False,
+    **reading: Any,
 ) -> None:
     """Gather images, timing, rig and masks into one run file, which `process` takes with no other flag."""
-    settings = options.settings_from_flags(locals())
+    settings = options.settings_from_flags(reading)
 
     from rich.console import Console
     from rich.filesize import decimal
@@ -43,7 +30,7 @@ def command(
     from nof_tf.recordings.runs.run_writer import write_run
     from nof_tf_cli.process import UNREADABLE_STATUS
 
-    recording = open_recording(sources, camera, settings, allow_single=True)
+    recording = open_recording(sources, reading["camera"], settings, allow_single=True)
     say(recording.describe())
     for note in recording.notes:
         warn(note)
@@ -57,7 +44,8 @@ def command(
             overwrite=overwrite,
             progress=lambda done, total: bar.update(task, completed=done, total=total),
         )
-    say(f"Wrote {output} ({decimal(output.stat().st_size)}{', linked to the images' * link})")
+    size = decimal(output.stat().st_size)
+    say(f"Wrote {output} ({size}, linked to the images)" if link else f"Wrote {output} ({size})")
     for cause in unreadable:
         say(f"Unreadable, so its pairs will be NaN: {cause}", err=True)
     if unreadable:

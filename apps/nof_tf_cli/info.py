@@ -2,7 +2,7 @@
 
 from itertools import takewhile
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -10,6 +10,7 @@ from nof_tf_cli import options
 from nof_tf_cli.messages import say, warn
 
 
+@options.reading_flags()
 def command(
     sources: Annotated[
         list[str] | None,
@@ -18,24 +19,11 @@ def command(
             show_default=False,
         ),
     ] = None,
-    camera: options.Cameras = None,
-    calib: options.Calib = None,
-    scale: options.Scale = None,
-    origin: options.Origin = None,
-    dt: options.Dt = None,
-    rate: options.Rate = None,
-    pairing: options.Pairing = None,
-    stride: options.Stride = None,
-    reference: options.Reference = None,
-    pairs: options.Pairs = None,
-    roi: options.Roi = None,
-    mask: options.Mask = None,
-    wall: options.Wall = None,
-    background: options.Background = None,
-    config: options.Config = None,
+    **reading: Any,
 ) -> None:
     """Describe images, a run, a rig or a result. With flags, show how `process` would read the images."""
-    settings = options.settings_from_flags(locals())
+    settings = options.settings_from_flags(reading)
+    camera = reading["camera"]
 
     from nof_tf.recordings.recording import open_recording
     from nof_tf_cli.overview import describe_file, describe_recording

@@ -151,9 +151,8 @@ def _valid_vectors(result: Result) -> str:
         )
         tally, total = tally + Tally.of(speed, valid), total + float(np.nansum(speed[valid > 0], dtype=float))
     text = f"{tally.share:.1%} of the vectors"
-    text += (
-        f", at a mean speed of {total / tally.valid:.4g} {result.units[components[0]]}" if tally.valid else ""
-    )
+    if tally.valid:
+        text += f", at a mean speed of {total / tally.valid:.4g} {result.units[components[0]]}"
     return f"{text} (in {len(steps)} steps spread over the run)" if len(steps) < len(result) else text
 
 

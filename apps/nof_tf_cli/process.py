@@ -2,7 +2,7 @@
 
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -36,23 +36,9 @@ Scheduler = Annotated[
 ]
 
 
+@options.reading_flags()
 def command(
     sources: options.Sources = None,
-    camera: options.Cameras = None,
-    calib: options.Calib = None,
-    scale: options.Scale = None,
-    origin: options.Origin = None,
-    dt: options.Dt = None,
-    rate: options.Rate = None,
-    pairing: options.Pairing = None,
-    stride: options.Stride = None,
-    reference: options.Reference = None,
-    pairs: options.Pairs = None,
-    roi: options.Roi = None,
-    mask: options.Mask = None,
-    wall: options.Wall = None,
-    background: options.Background = None,
-    config: options.Config = None,
     output: Output = None,
     spacing: Spacing = None,
     save_models: SaveModels = None,
@@ -84,9 +70,11 @@ def command(
     advection_steps: fit.AdvectionSteps = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    **reading: Any,
 ) -> None:
     """Turn particle images into velocity fields. After an interruption, the same command carries on."""
-    settings = options.settings_from_flags(locals())
+    settings = options.settings_from_flags(locals() | reading)
+    camera = reading["camera"]
     started = time.monotonic()
 
     from nof_tf.pipeline.outputs import default_output

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -18,25 +18,15 @@ if TYPE_CHECKING:
 MOST_PAIRS = 32  # unless --pairs says which
 
 
+@options.reading_flags(without=["scale", "origin", "reference"])
 def command(
     sources: options.Sources = None,
-    camera: options.Cameras = None,
-    calib: options.Calib = None,
-    dt: options.Dt = None,
-    rate: options.Rate = None,
-    pairing: options.Pairing = None,
-    stride: options.Stride = None,
-    pairs: options.Pairs = None,
-    roi: options.Roi = None,
-    mask: options.Mask = None,
-    wall: options.Wall = None,
-    background: options.Background = None,
-    config: options.Config = None,
     output: Annotated[Path, typer.Option("--output", "-o", help="The corrected rig.")] = Path("sheet.json"),
     overwrite: options.Overwrite = False,
+    **reading: Any,
 ) -> None:
     """Find the light sheet from the cameras' particle images, and move the rig's frame onto it."""
-    settings = options.settings_from_flags(locals())
+    settings = options.settings_from_flags(reading)
 
     from rich.console import Console
     from rich.progress import track
@@ -47,7 +37,7 @@ def command(
     from nof_tf.recordings.recording import open_recording
 
     check_rig_output(output, overwrite)
-    recording = open_recording(sources, camera, settings)
+    recording = open_recording(sources, reading["camera"], settings)
     rig, total = recording.rig, len(recording)
     used = total if settings.pairs else min(total, MOST_PAIRS)
     for note in recording.notes:

@@ -3,7 +3,7 @@
 import shlex
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -12,22 +12,9 @@ from nof_tf_cli import options
 from nof_tf_cli.messages import as_flags, say, warn
 
 
+@options.reading_flags(without=["config"])
 def command(
     sources: options.Sources = None,
-    camera: options.Cameras = None,
-    calib: options.Calib = None,
-    scale: options.Scale = None,
-    origin: options.Origin = None,
-    dt: options.Dt = None,
-    rate: options.Rate = None,
-    pairing: options.Pairing = None,
-    stride: options.Stride = None,
-    reference: options.Reference = None,
-    pairs: options.Pairs = None,
-    roi: options.Roi = None,
-    mask: options.Mask = None,
-    wall: options.Wall = None,
-    background: options.Background = None,
     preset: fit.Preset = None,
     config: Annotated[
         Path | None,
@@ -41,9 +28,11 @@ def command(
         int, typer.Option(min=0, max=65535, metavar="N", help="Serve on this port.", show_default="any")
     ] = 0,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
+    **reading: Any,
 ) -> None:
     """Set up a run by eye, in the browser: draw masks and walls, set the scale, and try a pair."""
-    flags = options.given_settings(locals())
+    flags = options.given_settings(locals() | reading)
+    camera = reading["camera"]
 
     import threading
     import webbrowser

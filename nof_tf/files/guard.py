@@ -131,7 +131,8 @@ def _keys(path: Path) -> list[Hashable]:
         status = real.stat()
     except (OSError, RuntimeError, ValueError):  # missing, a loop of links, or no possible name
         return []
-    return [os.path.normcase(real), *[(status.st_dev, status.st_ino)] * bool(status.st_ino)]
+    name = os.path.normcase(real)
+    return [name, (status.st_dev, status.st_ino)] if status.st_ino else [name]
 
 
 def _name_and_size(path: Path) -> tuple[str, int]:

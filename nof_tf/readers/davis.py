@@ -53,7 +53,9 @@ def probe(path: Path) -> Header:
         parts=parts,
         rate=steady_rate(list(clocks), list(clocks.values())),
         clock=clocks[first],
-        companions=tuple(sorted(filter(Path.is_file, path.with_suffix("").glob("*")))) * is_set(path),
+        companions=tuple(sorted(filter(Path.is_file, path.with_suffix("").glob("*"))))
+        if is_set(path)
+        else (),
     )
 
 

@@ -28,7 +28,7 @@ def timed(header: Header, path: Path, times: np.ndarray, tick: float) -> Header:
     if len(times) != header.frames or not len(steps) or steps.min() < 0 or not steps.any():
         return header
     counted = np.arange(len(times))
-    if header.rate and _confirms(times, counted, 1 / header.rate, tick):
+    if header.rate and np.ptp(times - counted / header.rate) < EXACT * tick:
         return header
     numbers = _with_gaps(times, tick, header.rate)
     few_gaps = numbers is not None and 0 < np.sum(np.diff(numbers) > 1) < LEAST_PATTERN
@@ -60,7 +60,7 @@ def even_rate(
 ) -> float | None:
     """The rate at which frames of these numbers get these times, if there is one.
 
-    Rounded times allow a range of rates. The stated one is preferred, then one that a camera would offer.
+    Rounded times allow a range of rates. The stated one is preferred and, on a coarse clock, a round one.
     """
     mean = (times[-1] - times[0]) / (numbers[-1] - numbers[0])
     if np.ptp(times - mean * numbers) < (1 - EXACT) * tick:  # nothing was rounded
@@ -72,7 +72,9 @@ def even_rate(
     fitted = 1 / (mean + best.x * drift[-1] / (numbers[-1] - numbers[0]))
     if not _confirms(times, numbers, 1 / fitted, tick):
         return None
-    usual = (stated, float(f"{fitted:.2g}"), round(fitted), round(fitted / NTSC) * NTSC)
+    usual = [stated]
+    if tick > JITTER * mean:
+        usual += [float(f"{fitted:.2g}"), round(fitted), round(fitted / NTSC) * NTSC]
     allowed = (rate for rate in usual if rate and np.ptp(times - numbers / rate) < EXACT * tick)
     return float(next(allowed, _rounded(fitted)))
 

@@ -11,8 +11,8 @@ from nof_tf.errors import InputError
 from nof_tf.imaging.cleaning.words import by_camera
 from nof_tf.readers.protocol import Exposure, to_grey
 from nof_tf.recordings.preparing.geometry import LEAST_SIDE, with_origin
-from nof_tf.recordings.preparing.reading import RawView
 from nof_tf.recordings.preparing.route import Route
+from nof_tf.recordings.preparing.views import RawView
 from nof_tf.recordings.preparing.walls import Solids, read_wall, solids_for_rig
 from nof_tf.recordings.source import scaled_rig
 from nof_tf.recordings.timing.repeats import is_copy

@@ -22,8 +22,10 @@ def describe(
     count, cameras = len(schedule.starts), len(windows)
     sizes = " and ".join(dict.fromkeys(size_text(track.shape) for track in source.tracks))
     amount = counted(count, "pair") if count else "1 frame"
-    amount += f" out of {len(schedule.available)}" * (count < len(schedule.available))
-    region = f", region {source.roi}" * bool(source.roi)
+    if count < len(schedule.available):
+        amount += f" out of {len(schedule.available)}"
+    region = f", region {source.roi}" if source.roi else ""
+    masks = _names([channel.masks for channel in source.channels])
     lines = {
         "Images": f"{amount}, {counted(cameras, 'camera')}, {sizes}{region}",
         "Pairing": _pairing(source, schedule),
@@ -31,9 +33,7 @@ def describe(
         "Timing": _timing(schedule),
         "Scale": describe_scale(rig),
         "Origin": f"column,row {source.origin}" if source.origin else "",
-        "Mask": ", ".join(
-            _names([c.masks for c in source.channels]) + ["found in each image"] * source.auto_mask
-        ),
+        "Mask": ", ".join([*masks, "found in each image"] if source.auto_mask else masks),
         "Wall": ", ".join(dict.fromkeys(c.wall.path(0).name for c in source.channels if c.wall)),
         "Background": ", ".join(
             _names([channel.background for channel in source.channels])
@@ -59,7 +59,7 @@ def as_lines(entries: dict[str, str]) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def describe_scale(rig: Rig | None) -> str:
@@ -99,6 +99,8 @@ def _timing(schedule: Schedule) -> str:
 
 def _names(tracks: list[Track | None]) -> list[str]:
     names = (
-        f"{track.path(0).name}{f' ({len(track)} images)' * (len(track) > 1)}" for track in tracks if track
+        f"{track.path(0).name} ({len(track)} images)" if len(track) > 1 else track.path(0).name
+        for track in tracks
+        if track
     )
     return list(dict.fromkeys(names))

@@ -14,7 +14,7 @@ import numpy as np
 
 from nof_tf.errors import InputError
 from nof_tf.recordings.preparing.preparation import read_mask
-from nof_tf.recordings.preparing.reading import RawView
+from nof_tf.recordings.preparing.views import RawView
 from nof_tf.recordings.recording import Recording
 from nof_tf.recordings.track import Track
 from nof_tf.records import Mark

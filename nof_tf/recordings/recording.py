@@ -24,9 +24,9 @@ from nof_tf.recordings.preparing.geometry import (
     scale_notes,
     with_origin,
 )
-from nof_tf.recordings.preparing.reading import RawView, frame_mask, read_exposure
 from nof_tf.recordings.preparing.reference import attach_references, check_reference
 from nof_tf.recordings.preparing.route import Route
+from nof_tf.recordings.preparing.views import RawView, checked_exposure, frame_mask
 from nof_tf.recordings.scan import scan
 from nof_tf.recordings.source import Source
 from nof_tf.recordings.timing.interlacing import interlacing_notes
@@ -174,7 +174,7 @@ class Recording:
         channel, rig = self.source.channels[camera], self.full_rig
         if channel.scale and rig == with_origin(channel.scale, self.source.origin):
             rig = channel.scale  # the files still give the scale, so they must agree on it
-        return read_exposure(channel, number, dt, rig)
+        return checked_exposure(channel, number, dt, rig)
 
     def _raw(self, camera: int, start: int) -> RawView:
         channel, end = self.source.channels[camera], start + self.schedule.stride
@@ -214,7 +214,7 @@ def open_recording(
     """
     if bool(sources) == bool(cameras):
         raise InputError(
-            f"Name the images{' once' * bool(sources)}: as files, a folder, a pattern or a run file, "
+            "Name the images in one way: as files, a folder, a pattern or a run file, "
             "or camera by camera with `cameras=`."
         )
     record = {"sources": _absolute(sources), "cameras": _absolute(cameras)}

@@ -14,7 +14,14 @@ from nof_tf.readers.discovery import find_files, natural_order
 from nof_tf.readers.images import read_header
 from nof_tf.readers.protocol import Header
 from nof_tf.readers.suffixes import READERS
-from nof_tf.recordings.naming.names import Naming, a_and_b_folders, in_time_order, read_folders, read_names
+from nof_tf.recordings.naming.names import (
+    Naming,
+    a_and_b_folders,
+    halves_notes,
+    in_time_order,
+    read_folders,
+    read_names,
+)
 from nof_tf.recordings.naming.order import TwoReadingsError
 from nof_tf.recordings.naming.quantities import pattern
 from nof_tf.recordings.runs.run_file import read_run
@@ -71,7 +78,8 @@ def _naming(names: Sequence[str], paths: list[Path], ab: bool, step: int | None)
         if not ab:
             raise _two_folders(folders[0][0].parent, folders[1][0].parent)
         return read_folders(*folders)
-    return read_names(natural_order(paths), step)
+    naming = read_names(natural_order(paths), step)
+    return replace(naming, notes=halves_notes(naming) + naming.notes)
 
 
 def _two_folders(one: str | Path, other: str | Path) -> InputError:
@@ -200,7 +208,7 @@ def _images(naming: Naming, number: int | None, pairing: str) -> Source:
         reason = "the time stamps come in twos"
         return replace(source, pairing="ab", reason=reason, dt=model.dt, rate=model.rate, frame_rate=None)
     if naming.paired:
-        return replace(source, pairing="ab", reason="the names mark A and B")
+        return replace(source, pairing="ab", reason="the names mark A and B", by_names=True)
     if set(counts) == {2} and len(paths) > 1:
         return replace(source, pairing="ab", reason="each file holds two frames")
     return source

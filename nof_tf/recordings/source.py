@@ -48,6 +48,7 @@ class Source:
     Attributes:
         pairing: with "ab", frame numbers 2k and 2k + 1 are pair k. None where the files do not say.
         reason: why they pair so, for the user.
+        by_names: whether only the names of the files say so.
         dt: seconds from A to B, which lie `stride` frames apart.
         rate: pairs per second.
         frame_rate: single frames per second, from a camera that knows nothing of the laser.
@@ -63,6 +64,7 @@ class Source:
     channels: tuple[Channel, ...]
     pairing: Literal["ab", "sequence"] | None = None
     reason: str = ""
+    by_names: bool = False
     dt: float | None = None
     rate: float | None = None
     frame_rate: float | None = None
@@ -170,4 +172,4 @@ def _aligned(source: Source) -> Source:
         return source
     names = " with ".join(track.label(0) for track in tracks)
     note = f"The cameras' files are numbered differently. They are matched in order: {names}."
-    return replace(source.shifted(offsets), notes=(*source.notes, note))
+    return source.shifted(offsets).noting(note)

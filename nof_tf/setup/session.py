@@ -17,7 +17,7 @@ from nof_tf.files.guard import guarding, not_inputs, note_origin, noted_inputs
 from nof_tf.imaging.masks import auto_mask
 from nof_tf.pipeline.plan import check_run
 from nof_tf.recordings.preparing.geometry import choose_windows
-from nof_tf.recordings.preparing.reading import plain_view
+from nof_tf.recordings.preparing.views import plain_view
 from nof_tf.recordings.recording import Recording, open_recording
 from nof_tf.recordings.track import Track
 from nof_tf.settings import Settings

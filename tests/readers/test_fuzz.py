@@ -1,5 +1,6 @@
 """A damaged file gives an image or an InputError that names it, and never a large allocation."""
 
+import re
 import tracemalloc
 
 import numpy as np
@@ -50,21 +51,26 @@ def damaged(path):
         yield
 
 
-def count_refusals(path, read):
+def survives_damage(path, read):
+    """Every damaged copy is read or refused by name, in little memory, and half of the file is refused."""
+    whole = path.read_bytes()
     read()
-    refused = 0
+    refusals = []
     tracemalloc.start()
     try:
         for _ in damaged(path):
             try:
                 read()
             except InputError as error:
-                assert path.stem in str(error)
-                refused += 1
+                refusals.append(str(error))
         assert tracemalloc.get_traced_memory()[1] < 20e6
     finally:
         tracemalloc.stop()
-    return refused
+    assert all(path.name in text or path.with_suffix(".mraw").name in text for text in refusals)
+    assert len(refusals) < ROUNDS, "damage to mere pixels or unused fields must not be refused"
+    path.write_bytes(whole[: len(whole) // 2])
+    with pytest.raises(InputError, match=re.escape(path.name)):
+        read()
 
 
 @pytest.mark.parametrize("name", SAMPLES)
@@ -77,7 +83,7 @@ def test_our_parsers(tmp_path, name):
         for index in {0, header.frames - 1}:
             assert read_exposure(path, index).pixels.shape == header.shape
 
-    assert 0 < count_refusals(path, read) <= ROUNDS
+    survives_damage(path, read)
 
 
 def test_the_check_before_lvpyio(tmp_path):
@@ -87,4 +93,4 @@ def test_the_check_before_lvpyio(tmp_path):
         with blaming(path):
             davis._check_buffer(path)
 
-    assert 0 < count_refusals(path, check) < ROUNDS
+    survives_damage(path, check)

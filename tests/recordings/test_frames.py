@@ -42,8 +42,8 @@ def repeated(recording):
 def test_only_a_copy_is_a_repeat(tmp_path):
     still = noisy(particles(right=6), 99)
     frames = [shot(0), shot(1), shot(1), shot(2)]
-    assert repeated(opened(saved(tmp_path, frames))) == [1]
-    assert repeated(opened(saved(tmp_path, [*frames, still, shot(3), shot(4)]))) == [1]
+    assert repeated(opened(saved(tmp_path, frames), background="none")) == [1]
+    assert repeated(opened(saved(tmp_path, [*frames, still, shot(3), shot(4)]), background="none")) == [1]
     assert not is_copy(np.zeros((9, 9)), np.zeros((9, 9)))
 
 

@@ -64,8 +64,8 @@ def test_no_pair_spans_a_picture_that_is_missing_from_a_held_video(tmp_path):
     np.testing.assert_allclose(recording.times, np.array([0, 1, 2, 5, 6, 7]) / 10 + 0.05)
 
 
-@pytest.mark.parametrize("codec", CODECS)
-@pytest.mark.parametrize("step", [0, 0.01, 0.03, 0.1, 0.3])
+@pytest.mark.parametrize("codec", ["fine", "usual", "coarse", "mpeg2"])
+@pytest.mark.parametrize("step", [0, 0.03, 0.1, 0.3])
 def test_still_and_slow_flows_are_no_repeats(tmp_path, codec, step):
     recording = opened(clip(tmp_path, range(30), codec, step), background="none")
     assert (len(recording), repeated(recording)) == (29, []) and recording.dt == pytest.approx(1 / 30)

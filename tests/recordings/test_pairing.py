@@ -110,6 +110,13 @@ def test_unmarked_double_frames_are_recognised(tmp_path, first, straddled):
     assert len(recording) == 4 - first and recording.label(-1) == "B00007.png + B00008.png"
 
 
+def test_a_still_background_does_not_hide_double_frames(tmp_path):
+    for index in range(4):
+        moving = particles(right=4 * (index % 2), seed=index // 2).astype(np.uint16)
+        save(tmp_path / f"{index}.png", moving + particles(seed=9))
+    assert opened(tmp_path).source.pairing == "ab"
+
+
 def test_an_even_sequence_stays_one(tmp_path):
     for index in range(6):
         save(tmp_path / f"B{index + 1:05}.png", particles((192, 192), 3 * index))

@@ -48,8 +48,8 @@ def read_names(paths: list[Path], step: int | None = None) -> Naming:
     used = {path for camera in naming.cameras for path in camera.values()}
     strays = [path for path in paths if path not in used]
     _refuse_second_series(strays, _first(naming.cameras[0]))
-    skipped = (f"Skipped {listing([path.name for path in strays])}: not named like the frames.",)
-    return replace(naming, notes=naming.notes + skipped * bool(strays))
+    skipped = f"Skipped {listing([path.name for path in strays])}: not named like the frames."
+    return replace(naming, notes=(*naming.notes, skipped)) if strays else naming
 
 
 def read_folders(firsts: list[Path], seconds: list[Path]) -> Naming:
@@ -60,12 +60,12 @@ def read_folders(firsts: list[Path], seconds: list[Path]) -> Naming:
     if marked := [_first(one.cameras[0]) for one in namings if one.paired]:
         raise InputError(f"{marked[0].parent} holds both A and B frames, by their names. Give it alone.")
     a, b = (one.cameras[0] for one in namings)
-    notes = tuple(note for one in namings for note in one.notes if note != _halves_note(one.cameras[0]))
+    notes = tuple(note for one in namings for note in one.notes)
     offset = min(a) - min(b)
     if [number + offset for number in b] == list(a):
         b = {number + offset: path for number, path in b.items()}
-        matched = f"The folders' files are matched in order: {_first(a).name} with {_first(b).name}."
-        notes += (matched,) * bool(offset)
+        if offset:
+            notes += (f"The folders' files are matched in order: {_first(a).name} with {_first(b).name}.",)
     elif not all(one.step == ONE for one in namings) and any(
         _digits(a[number].stem) != _digits(b[number].stem) for number in a.keys() & b.keys()
     ):
@@ -102,6 +102,14 @@ def in_time_order(paths: list[Path]) -> tuple[list[Path], bool]:
         return paths, False
     ordered = list(naming.cameras[0].values())
     return (ordered, naming.paired) if len(ordered) == len(paths) else (paths, False)
+
+
+def halves_notes(naming: Naming) -> tuple[str, ...]:
+    """A warning if the frames are all named as A frames, or all as B frames."""
+    frames = naming.cameras[0]
+    halves = all(re.search(r"\d[._-]?[lr]?[ab]$", path.stem.lower()) for path in frames.values())
+    note = f"{_first(frames).name} and the rest are named as one exposure of pairs; the other is missing."
+    return (note,) if halves and len(frames) > 1 and not naming.paired else ()
 
 
 def listing(names: list[str], most: int = 5) -> str:
@@ -173,9 +181,7 @@ def _numbered(keys: list[str], paths: list[Path], step: int | None) -> Naming:
     frames: dict[int, Path] = {}
     for place in reading.order:
         _place(frames, reading.numbers[place], paths[place])
-    halves = all(re.search(r"\d[._-]?[lr]?[ab]$", path.stem.lower()) for path in paths)
-    notes = (_halves_note(frames),) * halves + _remarks(reading, frames)
-    return Naming((frames,), reading.paired, notes, reading.step, reading.burst)
+    return Naming((frames,), reading.paired, _remarks(reading, frames), reading.step, reading.burst)
 
 
 def _read(keys: list[str], paths: list[Path], step: int | None) -> Reading:
@@ -192,12 +198,8 @@ def _first(frames: dict[int, Path]) -> Path:
     return next(iter(frames.values()))
 
 
-def _halves_note(frames: dict[int, Path]) -> str:
-    return f"{_first(frames).name} and the rest are named as one exposure of pairs; the other is missing."
-
-
 def _remarks(reading: Reading, frames: dict[int, Path]) -> tuple[str, ...]:
-    return (f"The numbers from {_first(frames).name} on {reading.remark}.",) * bool(reading.remark)
+    return (f"The numbers from {_first(frames).name} on {reading.remark}.",) if reading.remark else ()
 
 
 def _place(frames: dict[int, Path], number: int, path: Path) -> None:

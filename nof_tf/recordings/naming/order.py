@@ -122,7 +122,7 @@ def _spaced(quantity: Quantity, known: int | None, complete: bool) -> Reading | 
         return None
     number_of = dict(zip(values, twos or spacing.numbers, strict=True))
     reading = Reading(quantity.kind, quantity.meaning, [number_of[value] for value in quantity.values])
-    remarks = [f"are read as {quantity.meaning}"] * quantity.surprising
+    remarks = [f"are read as {quantity.meaning}"] if quantity.surprising else []
     if twos:
         return replace(reading, step=0, breaks=twos[-1] + 1 - len(twos), paired=True, remark="".join(remarks))
     if not spacing.even:
@@ -173,7 +173,7 @@ def _bursts(names: list[str], fields: list[Field], place: int) -> Reading | None
         step=ONE if outer.step else 0,
         breaks=sum(count < size for count in sizes.values()),
         paired=size == 2,
-        burst=size * (size > 2),
+        burst=size if size > 2 else 0,
         rival=rival,
     )
 
@@ -189,5 +189,5 @@ def _as_they_come(fields: list[Field], varying: list[int]) -> Reading:
         [number_of[row] for row in rows],
         step=0,
         remark=f"are irregular. {_EVENLY}",
-        rival=_SERIES * recurring,
+        rival=_SERIES if recurring else "",
     )

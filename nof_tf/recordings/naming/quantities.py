@@ -140,7 +140,7 @@ def _wrapping(plain: Quantity, field: Field) -> Iterator[Quantity]:
     seam = values[0] + period - values[-1]
     wide = width > 2 or (width == 2 and min(map(len, field.digits)) == 2)
     wraps = wide and gap >= LEAST_WRAP_GAP * period and gap > LIKELY_WRAP * seam
-    unwrapped = [value + period * (value < start) for value in field.values]
+    unwrapped = [value + period if value < start else value for value in field.values]
     if wraps := wraps and any(later - earlier == 1 for earlier, later in pairwise(sorted(unwrapped))):
         meaning = f"a counter that starts again after {end - 1}"
         yield replace(plain, meaning=meaning, values=[value * ONE for value in unwrapped], surprising=True)
@@ -227,7 +227,7 @@ def _seconds(parts: dict[str, str]) -> int:
     if hour > 23:
         raise ValueError("not an hour")
     if "half" in parts:
-        hour = hour % 12 + 12 * (parts["half"] == "p")
+        hour = hour % 12 + (12 if parts["half"] == "p" else 0)
     if "day" in parts:
         year = int(parts["year"] if len(parts["year"]) == 4 else "20" + parts["year"])
         days = date(year, int(parts["month"]), int(parts["day"])).toordinal()
@@ -237,4 +237,4 @@ def _seconds(parts: dict[str, str]) -> int:
 def _over_the_top(times: list[int], period: int) -> list[int]:
     """A clock that seems to stand still for over half of its round has passed midnight, or the hour."""
     gap, start = max(((b - a, b) for a, b in pairwise(sorted(times))), default=(0, 0))
-    return [time + period * (time < start) for time in times] if period > gap > period / 2 else times
+    return [time + period if time < start else time for time in times] if period > gap > period / 2 else times

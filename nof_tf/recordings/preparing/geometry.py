@@ -83,7 +83,7 @@ def _raw_view_notes(source: Source, rig: Rig | None) -> tuple[str, ...]:
         f"has corrected, and {channel.scale_doubt}. In a raw oblique view, positions and velocities will be "
         "wrong: give `calib=`, a rig from `nof-tf calibrate`."
     )
-    return (note,) * bool(channel.scale_doubt and channel.scale and rig is channel.scale)
+    return (note,) if channel.scale_doubt and channel.scale and rig is channel.scale else ()
 
 
 def _playback_notes(source: Source, settings: Settings) -> tuple[str, ...]:
@@ -94,7 +94,7 @@ def _playback_notes(source: Source, settings: Settings) -> tuple[str, ...]:
         f"{path.name} plays at {rate:.6g} frames per second, which times the velocities. "
         "If it is slow motion or a time lapse, give the camera's own `rate=`."
     )
-    return (note,) * (rate <= FASTEST_PLAYBACK)
+    return (note,) if rate <= FASTEST_PLAYBACK else ()
 
 
 def _orientation_notes(rig: Rig | None) -> tuple[str, ...]:
@@ -102,12 +102,12 @@ def _orientation_notes(rig: Rig | None) -> tuple[str, ...]:
     camera = rig.cameras[0] if rig else None
     if not isinstance(camera, ScaleCamera):
         return ()
-    notes = {
-        "The file's scale has x increasing to the left, so u > 0 is leftwards in the image.": camera.slope[0]
-        < 0,
-        "The file's scale has y increasing downwards, so v > 0 is down the image.": camera.slope[1] > 0,
-    }
-    return tuple(f"{note} `scale=` overrides it." for note, applies in notes.items() if applies)
+    notes = []
+    if camera.slope[0] < 0:
+        notes.append("The file's scale has x increasing to the left, so u > 0 is leftwards in the image.")
+    if camera.slope[1] > 0:
+        notes.append("The file's scale has y increasing downwards, so v > 0 is down the image.")
+    return tuple(f"{note} `scale=` overrides it." for note in notes)
 
 
 def choose_windows(source: Source) -> tuple[Window, ...]:

@@ -10,7 +10,7 @@ from nof_tf.errors import InputError
 from nof_tf.imaging.cleaning.plan import Cleaning, plan_cleaning
 from nof_tf.imaging.masks import auto_mask, blank_out
 from nof_tf.recordings.preparing.geometry import Window
-from nof_tf.recordings.preparing.reading import RawView, plain_view
+from nof_tf.recordings.preparing.views import RawView, plain_view
 from nof_tf.recordings.timing.repeats import is_copy
 from nof_tf.records import View
 

@@ -48,7 +48,7 @@ def write_run(
             return _fill(file, recording, path.resolve().parent if link else None, check_writes, progress)
     except OSError as error:
         if is_no_room(error):
-            advice = " With `link=True`, the images take no room." * (not link)
+            advice = "" if link else " With `link=True`, the images take no room."
             raise InputError(no_room(error, path) + advice) from error
         raise InputError(f"Cannot write {path}: {error.strerror or error}.") from error
 

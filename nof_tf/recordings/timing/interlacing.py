@@ -6,11 +6,10 @@ import cv2
 import numpy as np
 
 from nof_tf.errors import InputError
+from nof_tf.recordings.timing.pairing_by_likeness import sample_windows
 from nof_tf.recordings.track import Track
 
-TILE = 96  # px; the motion between the two fields is about uniform over it
-TILES_ACROSS = 5
-LEAST_SIDE = 32  # px
+FEWEST_ROWS = 32  # and columns; fewer show nothing beyond chance
 LEAST_EFFECT = 0.1  # of a tile's variance; JPEG's blocks give less
 LEAST_DEVIATIONS = 4.5  # of the scatter from row to row, so that a few bright particles prove nothing
 LEAST_SHARE = 0.2  # of the tiles
@@ -34,22 +33,16 @@ def interlacing_notes(track: Track) -> tuple[str, ...]:
 
 def is_interlaced(image: np.ndarray) -> bool:
     """Whether odd and even rows differ in a way that odd and even columns do not, unlike a colour mosaic."""
-    size = min(TILE, *image.shape) // 2 * 2
-    if size < LEAST_SIDE:
+    if min(image.shape) < FEWEST_ROWS:
         return False
-    tops, lefts = (
-        np.linspace(0, n - size, min(TILES_ACROSS, 2 * n // size - 1)).astype(int) for n in image.shape
-    )
-    tiles = [image[top : top + size, left : left + size] for top in tops for left in lefts]
-    tiles = [np.nan_to_num(tile.astype(np.float32), posinf=0, neginf=0) for tile in tiles]
-    rows, columns = np.mean([(_combed(tile), _combed(tile.T)) for tile in tiles], axis=0)
+    rows, columns = np.mean([(_combed(tile), _combed(tile.T)) for tile in sample_windows(image)], axis=0)
     return bool(rows >= LEAST_SHARE and columns < rows / 3)
 
 
 def _combed(tile: np.ndarray) -> bool:
     """In one exposure, a row is as like the row above as the row below, and less like those beyond."""
     tile = np.ascontiguousarray(tile)
-    detail = (tile - cv2.blur(tile, (9, 1))).astype(float)
+    detail = (tile - cv2.blur(tile, (9, 1))).astype(float)  # no band-pass, which would mix the rows
     detail -= np.median(detail, axis=0)
     above, row, below = detail[:-2:2], detail[1:-1:2], detail[2::2]
     sideways = np.roll(row, 1, axis=1) - np.roll(row, -1, axis=1)

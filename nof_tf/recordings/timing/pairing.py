@@ -18,7 +18,7 @@ def settle_pairing(source: Source, settings: Settings) -> Source:
     if source.channels[0].reference:
         return _from_zero(source)
     if wanted == "stacked" and (source.pairing is None or not track.stacked):
-        if source.pairing and source.reason != "the names mark A and B":
+        if source.pairing and not source.by_names:
             raise InputError(
                 f"{track.path(0)} is not stacked: its frames are paired already ({source.reason})."
             )
@@ -66,12 +66,13 @@ def _unmarked(source: Source, settings: Settings) -> Source:
     dt, rate = settings.dt or source.dt, settings.rate or source.rate
     if settings.pairing == "sequence" or stride > 1:
         note = "The images seem to come in twos, not as an even sequence. Check `pairing=`."
-        notes = source.notes + (note,) * (start is not None)
-        return replace(source, pairing="sequence", reason="as asked", notes=notes)
+        return replace(
+            source if start is None else source.noting(note), pairing="sequence", reason="as asked"
+        )
     if settings.pairing == "ab":
         note = f"{track.label(0)} seems to be a B frame, so every pair may be wrong. Leave it out."
         return replace(
-            source, pairing="ab", reason="as asked", notes=source.notes + (note,) * ((start or 0) % 2)
+            source.noting(note) if start and start % 2 else source, pairing="ab", reason="as asked"
         )
     if start is not None:
         source = source.shifted([start % 2] * len(source.tracks))

@@ -1,28 +1,25 @@
 """Asking the images how they pair, where names and headers do not say.
 
-A few windows of the first frames are correlated. Only clear evidence counts.
+A few windows of the first frames are correlated. Only clear evidence counts. `imaging/match.py` cannot
+answer by itself, as it judges a displacement that is already known.
 """
 
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from nof_tf.errors import InputError
-from nof_tf.imaging.match import CAP, TINY
+from nof_tf.imaging.correlation import correlation_planes
+from nof_tf.imaging.match import Tracers
 from nof_tf.imaging.normalise import normalise
 from nof_tf.imaging.peaks import find_peaks, peak_ratios
 from nof_tf.recordings.track import Track
 
-WINDOW = 96  # px
+WINDOW, LEAST_WINDOW = 96, 16  # px; the motion is about uniform over a window
 WINDOWS_ACROSS = 6
 PEAK_RADIUS = 4  # px that a peak covers, once the band-pass and the shear in a window have widened it
 PEAK_RATIO = 1.5  # of the highest correlation peak to the next, for a window to match
 MATCHING_SHARE = 0.3  # of the windows, for two frames to match
-CELL = 8  # px; a particle's light falls into about one such cell
-# A peak must rest on so many cells, in effect, for a frame to be cut in two. By chance, a few bright
-# particles often meet and give a clear peak.
-LEAST_WITNESSES = 16
 
 
 class _Link(NamedTuple):
@@ -32,12 +29,23 @@ class _Link(NamedTuple):
     shifts: np.ndarray
 
 
+def sample_windows(image: np.ndarray) -> np.ndarray:
+    """Squares from all over the image, as (window, row, column), with zero for what is not finite."""
+    size = min(WINDOW, *image.shape) // 2 * 2
+    tops, lefts = (
+        np.linspace(0, side - size, min(WINDOWS_ACROSS, 2 * side // size - 1)).astype(int)
+        for side in image.shape
+    )
+    windows = [image[top : top + size, left : left + size] for top in tops for left in lefts]
+    return np.nan_to_num(np.array(windows, np.float32), posinf=0, neginf=0)
+
+
 def frames_match(track: Track) -> bool:
     """Whether the first two frames show the same particles, moved. Channels show them in the same place."""
     windows = _windows(track, range(2))
     if windows is None:
         return False
-    link = _link(windows[0], windows[1])
+    link = _link(*_tracers(windows))
     return link.share >= MATCHING_SHARE and bool(np.nan_to_num(link.shifts).any())
 
 
@@ -57,7 +65,7 @@ def _in_twos(track: Track, position: int) -> int | None:
     plain = _windows(track, range(position, position + 4))
     if plain is None or any(map(np.array_equal, plain, plain[1:])):
         return None
-    windows = _moving(plain)
+    windows = _tracers(plain)
     first, middle, last = (_link(windows[i], windows[i + 1]) for i in range(3))
     start = int(track.numbers[position])
     if _only(min(first.share, last.share), middle.share):
@@ -82,26 +90,12 @@ def is_stacked(track: Track, likely: bool) -> bool:
     plain = _windows(track.halved(), range(min(4, 2 * len(track))))
     if plain is None:
         return likely
-    windows = _moving(plain)
-    link = _link(windows[0], windows[1])
-    within = link.share if likely else float(np.mean(_witnesses(plain, windows, link) > LEAST_WITNESSES))
+    windows = _tracers(plain)
+    within = _link(windows[0], windows[1]).share
     across = _link(windows[0], windows[2]).share if len(windows) > 2 else 0.0
     if _only(within, across) or _only(across, within):
         return within > across
     return likely
-
-
-def _witnesses(plain: np.ndarray, moving: np.ndarray, link: _Link) -> np.ndarray:
-    """How many cells bear out each window's shift: the square of their sum, over their sum of squares."""
-    counts = np.zeros(len(link.shifts))
-    for at in np.flatnonzero(np.isfinite(link.shifts[:, 0])):
-        # Taking away the minimum prints a dark frame's pattern on the others, which then match at rest.
-        frames = plain if abs(link.shifts[at]).max() <= 1 else moving
-        first, second = (normalise(window).clip(-CAP, CAP) for window in frames[:2, at])
-        product = first * np.roll(second, -link.shifts[at, ::-1].astype(int), axis=(0, 1))
-        cells = cv2.resize(product, None, fx=1 / CELL, fy=1 / CELL, interpolation=cv2.INTER_AREA)
-        counts[at] = max(cells.sum(), 0) ** 2 / max((cells**2).sum(), TINY)
-    return counts
 
 
 def _only(share: float, other: float) -> bool:
@@ -110,40 +104,26 @@ def _only(share: float, other: float) -> bool:
 
 def _windows(track: Track, positions: range) -> np.ndarray | None:
     """(frame, window, row, column). None if a frame is unreadable or blank."""
-    size = min(WINDOW, *track.shape)
-    if size < 16:
+    if min(track.shape) < LEAST_WINDOW:
         return None
-    tops, lefts = (
-        np.linspace(0, side - size, min(WINDOWS_ACROSS, 2 * side // size - 1)).astype(int)
-        for side in track.shape
-    )
-    frames = []
-    for position in positions:
-        try:
-            pixels = track.read(position).pixels
-        except InputError:
-            return None
-        frames.append([pixels[top : top + size, left : left + size].copy() for top in tops for left in lefts])
-    windows = np.nan_to_num(np.array(frames, np.float32), posinf=0, neginf=0)
-    if not np.ptp(windows, axis=(1, 2, 3)).all():
+    try:
+        windows = np.array([sample_windows(track.read(position).pixels) for position in positions])
+    except InputError:
         return None
-    return windows
+    return windows if np.ptp(windows, axis=(1, 2, 3)).all() else None
 
 
-def _moving(windows: np.ndarray) -> np.ndarray:
-    """Less what stands still."""
-    return windows - windows.min(axis=0) if len(windows) > 2 else windows
+def _tracers(windows: np.ndarray) -> np.ndarray:
+    """The particles that move. Unless the frames are made alike first, a dark one is printed on the rest."""
+    if len(windows) > 2:
+        windows = windows - windows.mean(axis=(2, 3), keepdims=True)
+        windows /= windows.std(axis=(1, 2, 3), keepdims=True)
+        windows -= windows.min(axis=0)
+    return np.array(Tracers.capped([list(map(normalise, frame)) for frame in windows], 1).pairs)
 
 
 def _link(a: np.ndarray, b: np.ndarray) -> _Link:
-    size = a.shape[-1]
-    frequency = np.hypot(np.fft.fftfreq(size)[:, None], np.fft.rfftfreq(size))
-    particles = (1 - np.exp(-((frequency / 0.06) ** 2))) * np.exp(-((frequency / 0.3) ** 2))
-    taper = np.minimum(1, 3 * np.hanning(size))
-    spectra = [
-        np.fft.rfft2((w - w.mean(axis=(1, 2), keepdims=True)) * np.outer(taper, taper)) for w in (a, b)
-    ]
-    planes = np.fft.irfft2(spectra[0].conj() * spectra[1] * particles, (size, size))
+    planes = correlation_planes([(a, b)])
     peaks = find_peaks(planes)
     matching = peak_ratios(planes, peaks, PEAK_RADIUS) > PEAK_RATIO
-    return _Link(float(matching.mean()), np.where(matching, peaks.signed_pixel(size), np.nan).T)
+    return _Link(float(matching.mean()), np.where(matching, peaks.signed_pixel(a.shape[-1]), np.nan).T)

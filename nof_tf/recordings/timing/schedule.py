@@ -113,14 +113,12 @@ def make_schedule(source: Source, settings: Settings, allow_single: bool = False
 
 def _against_reference(source: Source, settings: Settings) -> Schedule:
     """No time passes between a reference and a frame, unless the user says so."""
-    starts = _shared(source)
-    starts = starts if source.starts is None else np.intersect1d(starts, source.starts)
+    shared = _shared(source)
+    starts = shared if source.starts is None else np.intersect1d(shared, source.starts)
     if not len(starts):
         raise InputError(f"The cameras have no frame in common, from {source.tracks[0].path(0)} on.")
-    left_out = [
-        t.label(int(at)) for t in source.tracks for at in np.flatnonzero(~np.isin(t.numbers, _shared(source)))
-    ]
-    notes = (f"Left out {listing(left_out)}, as another camera lacks the frame.",) * bool(left_out)
+    left_out = [t.label(int(at)) for t in source.tracks for at in np.flatnonzero(~np.isin(t.numbers, shared))]
+    notes = (f"Left out {listing(left_out)}, as another camera lacks the frame.",) if left_out else ()
     dt, rate = settings.dt or source.dt, settings.rate or source.rate or source.frame_rate
     return Schedule(False, _chosen(starts, settings), 0, starts, dt, rate, len(starts) == 1, notes)
 

@@ -22,7 +22,7 @@ class RawView:
     masks: tuple[np.ndarray | None, np.ndarray | None]
 
 
-def read_exposure(channel: Channel, number: int, dt: float | None, rig: Rig | None) -> Exposure:
+def checked_exposure(channel: Channel, number: int, dt: float | None, rig: Rig | None) -> Exposure:
     """The frame of this number, if it agrees with the `dt` and the `rig` that were taken from the files."""
     position = channel.frames.position(number)
     exposure = channel.frames.read(position)
