@@ -27,7 +27,7 @@ def command(
     from rich.progress import Progress
 
     from nof_tf.recordings.recording import open_recording
-    from nof_tf.recordings.runs.run_writer import write_run
+    from nof_tf.recordings.run_writer import write_run
     from nof_tf_cli.process import UNREADABLE_STATUS
 
     recording = open_recording(sources, reading["camera"], settings, allow_single=True)

@@ -24,7 +24,7 @@ from nof_tf.recordings.naming.names import (
 )
 from nof_tf.recordings.naming.order import TwoReadingsError
 from nof_tf.recordings.naming.quantities import pattern
-from nof_tf.recordings.runs.run_file import read_run
+from nof_tf.recordings.run_file import read_run
 from nof_tf.recordings.source import Channel, Source, join_cameras
 from nof_tf.recordings.timing.pairing_by_likeness import frames_match
 from nof_tf.recordings.track import Track, unequal_sizes

@@ -62,7 +62,7 @@ def _note_named(name: str) -> None:
 
 def _note_hdf5(path: Path) -> None:
     """Statistics are made from a result, and a run file may link to its images."""
-    from nof_tf.recordings.runs.run_file import read_run
+    from nof_tf.recordings.run_file import read_run
 
     try:
         with open_stored(path) as result:

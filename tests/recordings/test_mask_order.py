@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from lab_files import flat, opened, save, save_numbered
 
-from nof_tf.recordings.runs.run_writer import write_run
+from nof_tf.recordings.run_writer import write_run
 
 
 def marked(column):

@@ -13,7 +13,7 @@ from nof_tf.errors import InputError
 from nof_tf.pipeline.plan import plan_tasks
 from nof_tf.readers.discovery import natural_order
 from nof_tf.recordings.naming.names import read_names
-from nof_tf.recordings.runs.run_writer import write_run
+from nof_tf.recordings.run_writer import write_run
 from nof_tf.settings import Settings
 
 PREFIXES = st.sampled_from(["t_", "cam2_", "Jet 5V t=", "2024-03-01_x", ""])

@@ -6,7 +6,7 @@ from lab_files import flat, opened, particles, save, save_numbered, values
 from nof_tf.errors import InputError
 from nof_tf.recordings.fingerprints import shared_images
 from nof_tf.recordings.recording import reopen_recording
-from nof_tf.recordings.runs.run_writer import write_run
+from nof_tf.recordings.run_writer import write_run
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ from nof_tf.cameras.model import PinholeCamera
 from nof_tf.cameras.rig import Rig
 from nof_tf.cameras.rig_file import write_rig
 from nof_tf.errors import InputError
-from nof_tf.recordings.runs.run_writer import write_run
+from nof_tf.recordings.run_writer import write_run
 from nof_tf.records import Frame, Grid
 from nof_tf.results.result import units_for, write_result
 

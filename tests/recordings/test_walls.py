@@ -12,7 +12,7 @@ from nof_tf.pipeline.plan import check_run
 from nof_tf.pipeline.task import TaskPairs
 from nof_tf.recordings.arrays import pairs_from_arrays
 from nof_tf.recordings.recording import open_recording
-from nof_tf.recordings.runs.run_writer import write_run
+from nof_tf.recordings.run_writer import write_run
 from nof_tf.synthetic.scene import stereo_rig
 
 SHAPE = (48, 64)

@@ -19,7 +19,7 @@ from nof_tf.files.room import is_no_room, no_room
 from nof_tf.readers.images import blaming
 from nof_tf.recordings.preparing.preparation import read_mask
 from nof_tf.recordings.recording import Recording
-from nof_tf.recordings.runs.run_file import FORMAT, KIND, LATEST_FORMAT, checksum
+from nof_tf.recordings.run_file import FORMAT, KIND, LATEST_FORMAT, checksum
 from nof_tf.recordings.track import Track
 
 Progress = Callable[[int, int], None]  # frames done, and frames in all
