@@ -1,12 +1,12 @@
 """The detail's Gaussian prior, which is diagonal in its modes, and the numbers that set it."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
 
 from nof_tf.fields.lattice import Lattice
+from nof_tf.solvers.weights import Weights
 
 REFERENCE = 2 * np.pi / 32  # the wavenumber at which the prior equals `smoothing`
 LARGE_SCALE = 2 * np.pi / 200  # below this wavenumber the prior levels off
@@ -33,9 +33,10 @@ class Prior:
     physics_weight: float = 0.0
 
     @classmethod
-    def of(cls, choice: Mapping[str, float]) -> Self:
+    def of(cls, weights: Weights) -> Self:
         """From those of a fit's weights that belong to the prior."""
-        return cls(**{field.name: choice[field.name] for field in fields(cls) if field.name in choice})
+        numbers = weights.numbers()
+        return cls(**{field.name: numbers[field.name] for field in fields(cls) if field.name in numbers})
 
     def precision(self, lattice: Lattice) -> np.ndarray:
         """The weight of each coefficient's square."""

@@ -8,12 +8,12 @@ import numpy as np
 from nof_tf.losses.pooled import PooledLoss
 from nof_tf.solvers.holdout import Fold
 from nof_tf.solvers.solver import Estimate
+from nof_tf.solvers.weights import Name, Weights
 
 LEAST_GAIN = 1e-7  # px² at each node; less is rounding
 GOOD_REASON = 3.0  # standard errors; with fewer, the pairs of one run would differ by chance
 
-Choice = Mapping[str, float]
-Solve = Callable[[Estimate, PooledLoss, Choice], Estimate]
+Solve = Callable[[Estimate, PooledLoss, Weights], Estimate]
 
 
 @dataclass(frozen=True)
@@ -40,17 +40,17 @@ class Search:
     """Keeps one estimate for each fold, so that each trial starts from the best so far.
 
     Attributes:
-        choice: the best weights so far, by name.
+        choice: the best weights so far.
         losses: theirs at the held nodes, less constants that belong to the warp.
     """
 
     def __init__(self, folds: list[Fold], starts: list[Estimate], solve: Solve) -> None:
         self.folds, self.estimates, self.solve = folds, starts, solve
 
-    def run(self, pooled: PooledLoss, start: Choice, ranges: Mapping[str, Range]) -> dict[str, float]:
+    def run(self, pooled: PooledLoss, start: Weights, ranges: Mapping[Name, Range]) -> Weights:
         """Search each of the named weights in turn, and return the best."""
         self._pooled, self._training = pooled, [fold.training(pooled) for fold in self.folds]
-        self.choice = dict(start)
+        self.choice = start
         self.estimates, self.losses = self._trial(start)
         for name, values in ranges.items():
             for factor in (1 / values.factor, values.factor):
@@ -58,18 +58,18 @@ class Search:
                     break
         return self.choice
 
-    def _walk(self, name: str, factor: float, values: Range) -> bool:
+    def _walk(self, name: Name, factor: float, values: Range) -> bool:
         """Go on for as long as it helps. Returns whether it did at all."""
         start = self.choice[name]
         while values.low / 1.001 <= (value := self.choice[name] * factor) <= values.high * 1.001:
-            choice = self.choice | {name: float(f"{value:.6g}")}
+            choice = self.choice.set(name, float(f"{value:.6g}"))
             estimates, losses = self._trial(choice)
             if not better(losses, self.losses, values.caution * (1 if factor > 1 else -1) - values.inertia):
                 break
             self.choice, self.estimates, self.losses = choice, estimates, losses
         return self.choice[name] != start
 
-    def _trial(self, choice: Choice) -> tuple[list[Estimate], np.ndarray]:
+    def _trial(self, choice: Weights) -> tuple[list[Estimate], np.ndarray]:
         estimates = [self.solve(*part, choice) for part in zip(self.estimates, self._training, strict=True)]
         judged = zip(self.folds, estimates, strict=True)
         return estimates, np.concatenate([fold.losses(self._pooled, e.displacement) for fold, e in judged])

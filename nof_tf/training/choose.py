@@ -13,22 +13,19 @@ UNDERSMOOTH = 3.0
 
 def choose(state: FitState) -> FitState:
     """With a hint, look only at the smoothing, and only near it; and only if a later stage needs that."""
-    search = state.search()
+    search, like, settings = state.search(), state.hint.weights, state.settings
     for _ in range(0 if known_smooth(state) else ROUNDS - 1):
         state = state.warped()
-        if not state.hint:
-            state = state.choosing(**search.run(state.pooled, state.choice, state.ranges))
-        rough = state.choice | {"smoothing": state.choice["smoothing"] / UNDERSMOOTH}
-        state = replace(
-            state, estimate=state.solve(state.estimate, state.pooled.weighted(state.unheld), rough)
-        )
-    settings = state.settings
-    trunk = settings.preset == "default" and state.hint.get("trunk_share") != 0
-    if state.hint and not (trunk or state.terms or settings.penalty or settings.pressure):
+        if not like:
+            state = state.choosing(search.run(state.pooled, state.choice, state.ranges))
+        unheld, rough = state.pooled.weighted(state.unheld), state.choice.smoother(1 / UNDERSMOOTH)
+        state = replace(state, estimate=state.solve(state.estimate, unheld, rough))
+    trunk = settings.preset == "default" and (not like or like.trunk_share != 0)
+    if like and not (trunk or state.terms or settings.penalty or settings.pressure):
         return state  # the local smoothing reaches further than this search would
     state, ranges = state.warped(), state.ranges
-    if state.hint:
+    if like:
         search = state.search()
         ranges = {name: values.near(state.choice[name]) for name, values in state.smoothing_range.items()}
-    state = state.choosing(**search.run(state.pooled, state.choice, ranges)).solved()
+    state = state.choosing(search.run(state.pooled, state.choice, ranges)).solved()
     return replace(state, plain_choice=state.choice, fold_estimate=search.estimates[0])

@@ -1,6 +1,6 @@
 """The one way to a fitted field, for every preset, rig and variant. `_fit` is the whole method."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import keras
 
@@ -8,10 +8,10 @@ from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
 from nof_tf.records import Pair
 from nof_tf.settings import Settings
-from nof_tf.solvers.search import Choice
 from nof_tf.training import paper
 from nof_tf.training.choose import choose
 from nof_tf.training.fitted import Fit
+from nof_tf.training.hint import SECOND, Hint
 from nof_tf.training.hooks import Hooks
 from nof_tf.training.judge import judge
 from nof_tf.training.paper import expected_seconds
@@ -33,7 +33,7 @@ def fit_pairs(
     pairs: Sequence[Pair],
     rig: Rig,
     settings: Settings,
-    hint: Choice | None = None,
+    hint: Mapping[str, float] | None = None,
     hooks: Hooks | None = None,
 ) -> Fit | TwoSidedFit:
     """Fit one field to one pair, to a time-resolved window, or to all pairs of a steady flow.
@@ -44,11 +44,12 @@ def fit_pairs(
     if (backend := keras.backend.backend()) != "tensorflow":
         raise InputError(f"nof-tf cannot use Keras on {backend}. Set KERAS_BACKEND=tensorflow.")
     settings, hooks = paper.published(settings) if settings.preset == "paper" else settings, hooks or Hooks()
-    state = prepare(pairs, rig, settings, hint or {})  # normalise the images, and lay nodes on the sheet
+    hints = [Hint.of(hint or {}, prefix) for prefix in ("", SECOND)]
+    state = prepare(pairs, rig, settings, hints[0])  # normalise the images, and lay nodes on the sheet
     if settings.stereo == "recombine":
         states = [recombine(state, [_fit(view, hooks) for view in single_views(state, rig)])]
     else:
-        states = [_fit(side, hooks) for side in each_side(state, rig)]  # a thin wall makes two
+        states = [_fit(side, hooks) for side in each_side(state, rig, hints[1])]  # a thin wall makes two
     first, *second = (judge(one, pairs, rig) for one in states)  # where do the images support the field?
     return TwoSidedFit(first, *second) if second else first
 

@@ -11,11 +11,11 @@ from nof_tf.losses.likeness import Likeness
 from nof_tf.records import Pair
 from nof_tf.training import pressure, validity, verdict
 from nof_tf.training.fitted import Fit
+from nof_tf.training.hint import Hint
 from nof_tf.training.prepare import frame_times
 from nof_tf.training.resolution import resolution
 from nof_tf.training.state import FitState
 from nof_tf.training.uncertainty import deviations
-from nof_tf.training.wall_choice import as_hint
 from nof_tf.training.wall_verdict import judge_walls
 
 SHARP = 1, 5, 5  # nodes; a narrower strip is a shock or a shear layer, which only the trunk follows
@@ -23,12 +23,14 @@ LEAST_MATCHING_SHARE = 0.2  # below it, what a fit chose is no guide for the nex
 
 
 def judge(state: FitState, pairs: Sequence[Pair], rig: Rig) -> Fit:
-    domain, chosen, warnings = state.solver.domain, dict(state.choice), []
+    domain, chosen, warnings = state.solver.domain, state.choice.numbers(), []
     likeness = state.data.likeness(state.paths())
     on_nodes = {"mismatch": verdict.mismatch(likeness, state.plain_smoothing)}
     found = _verdicts(state, likeness)
     matching = (found == verdict.Verdict.VALID) & (state.support > 0)
-    if matching.any() and state.settings.preset != "paper":
+    if state.settings.preset == "paper":
+        del chosen["smoothing"]  # it has no detail
+    elif matching.any():
         chosen["resolution"] = resolution(state, matching)
     if pressure.NAME in state.terms:
         residual, chosen["unmet_share"] = pressure.verdict(state, matching)
@@ -39,11 +41,12 @@ def judge(state: FitState, pairs: Sequence[Pair], rig: Rig) -> Fit:
         sigmas = deviations(state) * np.float32(domain.speed)
         on_nodes |= {f"sigma_{name}": sigmas[:, i] for i, name in enumerate(state.solver.velocity)}
     usable = matching.sum() > LEAST_MATCHING_SHARE * state.support.sum()
-    hint = state.choice | state.plain_choice if usable else {}
+    layer = state.data.layer
+    hint = Hint(state.plain_weights, layer.shape if layer else None).numbers() if usable else {}
     times, walls = frame_times(pairs, state.settings), None
-    if state.data.layer:
+    if layer:
         walls = judge_walls(state, rig, likeness, matching)
-        chosen, hint = chosen | walls.numbers(), hint and hint | as_hint(state.data.layer)
+        chosen |= walls.numbers()
     return Fit(
         state.model(), pairs, rig, times, on_nodes, found, chosen, hint, tuple(warnings), state.l_curve, walls
     )

@@ -27,7 +27,7 @@ NOISE_REACH = 3.0  # nodes
 
 def smooth_locally(state: FitState) -> FitState:
     """From a state that has been solved at its last warp."""
-    solver, pooled, smoothing = state.solver, state.pooled, state.choice["smoothing"]
+    solver, pooled, smoothing = state.solver, state.pooled, state.choice.smoothing
     ladder = _ladder(state)
     passed = {factor: state.passed_share(smoothing * factor) for factor in ladder}
     weight = solver.lattice.share_of_node
@@ -54,6 +54,5 @@ def _ladder(state: FitState) -> dict[float, Estimate]:
     ladder = {1.0: state.estimate}
     for factors in (ROUGHER, SMOOTHER):
         for last, factor in pairwise((1.0, *factors)):
-            choice = state.choice | {"smoothing": state.choice["smoothing"] * factor}
-            ladder[factor] = state.solve(ladder[last], state.pooled, choice)
+            ladder[factor] = state.solve(ladder[last], state.pooled, state.choice.smoother(factor))
     return ladder

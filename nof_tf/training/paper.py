@@ -19,6 +19,7 @@ from nof_tf.losses.data import HELD_PIXELS
 from nof_tf.losses.photometric import Photometric
 from nof_tf.losses.term import pointwise_loss
 from nof_tf.settings import Settings
+from nof_tf.solvers.weights import Weights
 from nof_tf.training import pressure
 from nof_tf.training.hooks import Hooks
 from nof_tf.training.state import FitState
@@ -94,7 +95,7 @@ def train(state: FitState, hooks: Hooks) -> FitState:
         )
     s = vars(settings)
     if pressure.NAME in state.terms:
-        state = state.choosing(**{pressure.NAME: max(state.choice[pressure.NAME], LEAST_PHYSICS_WEIGHT)})
+        state = state.choosing(physics_weight=max(state.choice[pressure.NAME], LEAST_PHYSICS_WEIGHT))
     photometric = Photometric(data, times, s["advection"], s["advection_steps"])
     trunk = _new_trunk(state)
     field = Field(
@@ -126,7 +127,7 @@ def train(state: FitState, hooks: Hooks) -> FitState:
         if index == s["steps"] - 1:
             mean.assign()
         hooks.report(epoch, float(np.mean(losses)))
-    choice = {name: state.choice[name] for name in state.terms} | {"bandwidth": s["bandwidth"]}
+    choice = Weights.of({name: state.choice[name] for name in state.terms} | {"bandwidth": s["bandwidth"]})
     return replace(state, estimate=state.solver.of_trunk(trunk), choice=choice, trained=field)
 
 

@@ -9,9 +9,10 @@ from nof_tf.losses.penalties import Penalty
 from nof_tf.losses.term import pointwise_loss
 from nof_tf.solvers.prior import REFERENCE
 from nof_tf.solvers.search import Range
+from nof_tf.solvers.weights import Name, Weights
 from nof_tf.training.state import FitState, LCurve
 
-NAME = "penalty_weight"
+NAME: Name = "penalty_weight"
 FACTOR = 10**0.5
 
 SPAN = (1e-5, 1e3)  # of the weights, over the one that halves structures of the reference size
@@ -20,24 +21,24 @@ CROWDED = 0.2  # of the longest step along the L-curve; see `corner`
 
 
 def add_penalty(state: FitState) -> FitState:
-    settings, hint = state.settings, state.hint
+    settings, known = state.settings, (state.hint.weights or Weights()).penalty_weight
     assert settings.penalty
     penalty = Penalty(settings.penalty, "".join(state.solver.velocity))
     natural = REFERENCE ** (-2 * penalty.order)
     weights = Range(FACTOR, natural * SPAN[0], natural * SPAN[1])
     state = replace(state, terms=state.terms | {NAME: penalty})
-    state = state.choosing(smoothing=state.choice["smoothing"] / state.loosening)
+    state = state.choosing(state.choice.smoother(1 / state.loosening))
     if not isinstance(settings.penalty_weight, str):
         weight = settings.penalty_weight
     elif settings.penalty_weight == "hold-out":
-        first = state.choice | {NAME: hint.get(NAME, natural / 10)}
+        first = state.choice.set(NAME, known or natural / 10)
         weight = state.search().run(state.pooled, first, {NAME: weights})[NAME]
-    elif NAME in hint:
-        weight = hint[NAME]
+    elif known:
+        weight = known
     else:
         curve = _l_curve(state, penalty, np.geomspace(weights.low, weights.high, CURVE_POINTS))
         state, weight = replace(state, l_curve=curve), corner(curve)
-    return state.choosing(**{NAME: weight}).solved()
+    return state.choosing(penalty_weight=weight).solved()
 
 
 def corner(curve: LCurve) -> float:
@@ -54,7 +55,7 @@ def corner(curve: LCurve) -> float:
 def _l_curve(state: FitState, penalty: Penalty, weights: np.ndarray) -> LCurve:
     estimate, pooled, curve = state.estimate, state.pooled, []
     for weight in weights.tolist():
-        estimate = state.solve(estimate, pooled, state.choice | {NAME: weight})
+        estimate = state.solve(estimate, pooled, state.choice.set(NAME, weight))
         size = tf.reduce_sum(
             state.support * pointwise_loss(penalty, state.solver.values(estimate, penalty.needs))
         )

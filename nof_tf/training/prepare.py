@@ -13,11 +13,13 @@ from nof_tf.records import Pair
 from nof_tf.settings import Settings
 from nof_tf.solvers.holdout import make_folds
 from nof_tf.solvers.prior import Prior
-from nof_tf.solvers.search import Choice, Range
+from nof_tf.solvers.search import Range
 from nof_tf.solvers.solver import Solver
+from nof_tf.solvers.weights import Name, Weights
+from nof_tf.training.hint import Hint
 from nof_tf.training.state import FitState
 
-RANGES = {
+RANGES: dict[Name, Range] = {
     "smoothing": Range(10**0.5, 1e-6, 1e6, caution=1.0),
     "divergence_weight": Range(10, 1, 1e4),
     "w_weight": Range(10**0.5, 1e-3, 1e3),
@@ -31,7 +33,7 @@ def frame_times(pairs: Sequence[Pair], settings: Settings) -> np.ndarray:
 
 
 def prepare(
-    pairs: Sequence[Pair], rig: Rig, settings: Settings, hint: Choice, domain: Domain | None = None
+    pairs: Sequence[Pair], rig: Rig, settings: Settings, hint: Hint, domain: Domain | None = None
 ) -> FitState:
     """`domain` is the part of the sheet to fit, by default all that the rig sees."""
     times = frame_times(pairs, settings)
@@ -48,7 +50,8 @@ def prepare(
         "time_bandwidth": len(times) > 1,
     }
     given = {name: getattr(settings, name, None) for name in RANGES if applies[name]}
-    choice = {name: value or hint.get(name, getattr(Prior, name)) for name, value in given.items()}
+    like = Prior.of(hint.weights or Weights())
+    choice = Weights.of({name: value or getattr(like, name) for name, value in given.items()})
     still, shape = solver.still(), (len(times), *domain.nodes)
     return FitState(
         data,

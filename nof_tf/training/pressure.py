@@ -11,9 +11,10 @@ from nof_tf.losses.term import Term
 from nof_tf.losses.walled import Walled
 from nof_tf.settings import Settings
 from nof_tf.solvers.search import Range
+from nof_tf.solvers.weights import Name, Weights
 from nof_tf.training.state import FitState
 
-NAME = "physics_weight"
+NAME: Name = "physics_weight"
 ITERATIONS = 60  # the equations couple times and places, which takes more than the data alone
 WEIGHTS = Range(10**0.5, 1e-2, 1e3, caution=1.0)
 NOT_PLANAR = (
@@ -38,10 +39,11 @@ def add_pressure(state: FitState) -> FitState:
     if state.data.layer:  # the profile is not exact enough to balance the viscous force
         term = Walled(term, fading=True)
     state = replace(state, terms=state.terms | {NAME: term}, iterations=ITERATIONS)
-    choice = state.choice | {NAME: state.hint.get(NAME, 1.0)}
+    known = (state.hint.weights or Weights()).physics_weight
+    choice = state.choice.set(NAME, known or 1.0)
     search = state.search([state.solve(state.estimate, state.folds[0].training(state.pooled), choice)])
-    choice = search.run(state.pooled, choice, {NAME: WEIGHTS.near(choice[NAME]) if state.hint else WEIGHTS})
-    return state.choosing(**choice).solved(search.estimates[0])
+    choice = search.run(state.pooled, choice, {NAME: WEIGHTS.near(known) if known else WEIGHTS})
+    return state.choosing(choice).solved(search.estimates[0])
 
 
 def verdict(state: FitState, where: np.ndarray) -> tuple[np.ndarray, float]:

@@ -10,6 +10,7 @@ import numpy as np
 from nof_tf.cameras.rig import Rig
 from nof_tf.losses.data import pulling_to
 from nof_tf.solvers.prior import Prior
+from nof_tf.solvers.weights import Weights
 from nof_tf.training.prepare import prepare
 from nof_tf.training.state import FitState
 
@@ -36,8 +37,8 @@ def recombine(joint: FitState, views: Sequence[FitState]) -> FitState:
         joint,
         estimate=joint.solver.solve(joint.estimate, reduce(add, pulls).normalised(), FAITHFUL, ITERATIONS),
         support=np.prod([view.support for view in views], axis=0),
-        choice=joint.choice | views[0].choice,
-        plain_choice=last.choice | last.plain_choice,
+        choice=Weights.of(joint.choice.numbers() | views[0].choice.numbers()),
+        plain_choice=last.plain_weights,
         l_curve=last.l_curve,
     )
     return replace(joint.warped(), choice=views[0].choice)

@@ -18,7 +18,7 @@ def resolution(state: FitState, valid: np.ndarray) -> float:
     prior and the terms. The modes that keep more than half fill a disc, whose radius is the answer.
     """
     solver, lattice = state.solver, state.solver.lattice
-    stiffness = Prior.of(state.choice | {"smoothing": state.detail_smoothing}).precision(lattice)
+    stiffness = Prior.of(state.choice.set("smoothing", state.detail_smoothing)).precision(lattice)
     if terms := state.weighted_terms(state.choice):
         stiffness = stiffness + solver.stiffness(state.estimate, terms) / max(state.support.mean(), 1e-3)
     kept = (stiffness[0, 0] < HOLD * np.exp(-((lattice.wavenumber * FELT_BLUR) ** 2) / 2)) & lattice.active[0]

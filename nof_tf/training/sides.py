@@ -13,14 +13,13 @@ from nof_tf.fields.domain import Domain
 from nof_tf.fields.two_sided import Sides, TwoSided
 from nof_tf.losses.wall_layer import Solids, find_solids
 from nof_tf.records import Frame, Grid
-from nof_tf.solvers.search import Choice
 from nof_tf.training.fitted import NOTHING_TO_FIT, Fit
+from nof_tf.training.hint import SECOND, Hint
 from nof_tf.training.prepare import prepare
 from nof_tf.training.state import FitState, LCurve
 from nof_tf.training.verdict import Verdict
 from nof_tf.training.wall_choice import first_layer
 
-SECOND = "second_"  # starts the names in a hint that belong to the second side
 MARGIN = 4.0  # px into the fluid, at which a point of the wall asks whose side it is on
 EVEN = 0.25  # a share this near to a half lies amid the blend
 
@@ -29,7 +28,7 @@ _last: dict[tuple[object, ...], Solids | None] = {}
 _tracing = threading.Lock()
 
 
-def each_side(state: FitState, rig: Rig) -> Iterator[FitState]:
+def each_side(state: FitState, rig: Rig, second: Hint) -> Iterator[FitState]:
     """The state as it is without walls, with its walls, or once for each side of those that are thin."""
     data = state.data
     masks = data.pairs[0].solids
@@ -38,8 +37,7 @@ def each_side(state: FitState, rig: Rig) -> Iterator[FitState]:
         return
     yield state.with_layer(first_layer(solids, 1 if solids.sides else 0, state.hint))
     if solids.sides:
-        hint = {name.removeprefix(SECOND): v for name, v in state.hint.items() if name.startswith(SECOND)}
-        yield prepare(data.pairs, rig, state.settings, hint).with_layer(first_layer(solids, -1, hint))
+        yield prepare(data.pairs, rig, state.settings, second).with_layer(first_layer(solids, -1, second))
 
 
 def _solids(masks: Sequence[np.ndarray], rig: Rig, domain: Domain) -> Solids | None:
@@ -71,7 +69,7 @@ class TwoSidedFit:
         }
 
     @property
-    def hint(self) -> Choice:
+    def hint(self) -> dict[str, float]:
         return self.first.hint | {SECOND + name: value for name, value in self.second.hint.items()}
 
     @property

@@ -45,7 +45,7 @@ def start(state: FitState) -> FitState:
         pooled = state.pooled.weighted(state.unheld)
         estimate = solver.solve(solver.with_trend(estimate, pooled), pooled, loose, iterations)
         close = _share_moved(state.pooled, estimate) < MOVED_SHARE
-    if "smoothing" in state.ranges and not state.hint:
+    if "smoothing" in state.ranges and not state.hint.weights:
         state = state.choosing(smoothing=10 ** (np.ceil(2 * np.log10(loose.smoothing)).item() / 2))
     state = replace(state, estimate=estimate, support=(state.pooled.strength > 0).astype(np.float32))
     if len(solver.times) > 1:
@@ -55,7 +55,7 @@ def start(state: FitState) -> FitState:
 
 def known_smooth(state: FitState) -> bool:
     """Whether a like pair had a field so smooth that this one needs fewer warps."""
-    return bool(state.hint) and state.choice["smoothing"] >= WARPS[-1][1]
+    return bool(state.hint.weights) and state.choice.smoothing >= WARPS[-1][1]
 
 
 def _share_moved(pooled: PooledLoss, estimate: Estimate) -> float:

@@ -20,8 +20,10 @@ from nof_tf.losses.wall_layer import WallLayer
 from nof_tf.settings import Settings
 from nof_tf.solvers.holdout import Fold
 from nof_tf.solvers.prior import Prior
-from nof_tf.solvers.search import Choice, Range, Search
+from nof_tf.solvers.search import Range, Search
 from nof_tf.solvers.solver import Estimate, Solver, Weighted
+from nof_tf.solvers.weights import Name, Weights
+from nof_tf.training.hint import Hint
 
 ITERATIONS = 30  # of conjugate gradients in one solve
 QUICK_ITERATIONS, QUICK_SMOOTHING = 12, 30.0  # a smooth field has few free modes, and needs fewer
@@ -36,10 +38,9 @@ class FitState:
     """One fit in progress.
 
     Attributes:
-        hint: what a like pair chose, or nothing.
         ranges: of the prior's weights that are ours to choose.
         estimate: the field so far.
-        choice: the weights in use, by name.
+        choice: the weights in use.
         pooled: the data loss at the last warp.
         support: 1 at the nodes that some image shows, (t, y, x).
         plain_choice: the weights that suit the detail alone. Those that suit what a trunk or a penalty
@@ -54,16 +55,16 @@ class FitState:
     data: DataTerm
     solver: Solver
     settings: Settings
-    hint: Choice
+    hint: Hint
     folds: Sequence[Fold]
-    ranges: Mapping[str, Range]
+    ranges: Mapping[Name, Range]
     estimate: Estimate
-    choice: dict[str, float]
+    choice: Weights
     pooled: PooledLoss
     support: np.ndarray
-    plain_choice: dict[str, float] = field(default_factory=dict)
+    plain_choice: Weights | None = None
     fold_estimate: Estimate | None = None
-    terms: dict[str, Term] = field(default_factory=dict)
+    terms: dict[Name, Term] = field(default_factory=dict)
     iterations: int = ITERATIONS
     before_trunk: Estimate | None = None
     local_freedom: np.ndarray | float = 1.0
@@ -76,8 +77,13 @@ class FitState:
         return np.all([~fold.held for fold in self.folds], axis=0) if self.folds[1:] else self.folds[0].used
 
     @property
+    def plain_weights(self) -> Weights:
+        """The weights in use, but with the prior's as they suit the detail alone."""
+        return Weights.of(self.choice.numbers() | (self.plain_choice or self.choice).numbers())
+
+    @property
     def plain_smoothing(self) -> float:
-        return (self.plain_choice or self.choice).get("smoothing", 1.0)
+        return (self.plain_choice or self.choice).smoothing
 
     @property
     def loosening(self) -> float:
@@ -90,11 +96,11 @@ class FitState:
         return self.plain_smoothing / self.loosening
 
     @property
-    def smoothing_range(self) -> dict[str, Range]:
+    def smoothing_range(self) -> dict[Name, Range]:
         return {name: values for name, values in self.ranges.items() if name == "smoothing"}
 
-    def choosing(self, **weights: float) -> Self:
-        return replace(self, choice=self.choice | weights)
+    def choosing(self, choice: Weights | None = None, **changes: float) -> Self:
+        return replace(self, choice=replace(choice or self.choice, **changes))
 
     def with_layer(self, layer: WallLayer) -> Self:
         """With walls that have this layer. The estimate is then the field that their factor multiplies."""
@@ -113,8 +119,8 @@ class FitState:
     def pool(self, how: Comparison) -> PooledLoss:
         return self.data.linearise(self.estimate.displacement, self.paths(), how)
 
-    def solve(self, estimate: Estimate, pooled: PooledLoss, choice: Choice) -> Estimate:
-        quick = choice["smoothing"] >= QUICK_SMOOTHING and not self.terms
+    def solve(self, estimate: Estimate, pooled: PooledLoss, choice: Weights) -> Estimate:
+        quick = choice.smoothing >= QUICK_SMOOTHING and not self.terms
         iterations = QUICK_ITERATIONS if quick else self.iterations
         return self.solver.solve(estimate, pooled, Prior.of(choice), iterations, self.weighted_terms(choice))
 
@@ -123,7 +129,7 @@ class FitState:
         starts = starts or [self.estimate] * len(self.folds)
         return Search(list(self.folds[: len(starts)]), list(starts), self.solve)
 
-    def weighted_terms(self, choice: Choice) -> Weighted:
+    def weighted_terms(self, choice: Weights) -> Weighted:
         if not self.terms:
             return []
         share = np.maximum(ndimage.minimum_filter(self.support, (1, 3, 3)), self.support * RIM_SHARE)
@@ -142,7 +148,7 @@ class FitState:
         lattice, tensor = self.solver.lattice, self.pooled.tensor
         firmness = np.ones((len(lattice.names), 1, 1), np.float32)
         firmness[2:] = tensor[:, -1, -1].mean() / (self.pooled.strength.mean() + 1e-12) + 1e-6
-        precision = Prior.of(self.choice | {"smoothing": smoothing}).precision(lattice)
+        precision = Prior.of(self.choice.set("smoothing", smoothing)).precision(lattice)
         return lattice.active * firmness / (firmness + precision)
 
     def freedom(self) -> np.ndarray:

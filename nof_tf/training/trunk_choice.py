@@ -26,8 +26,10 @@ FEW_NODES = 40_000  # with more, the trunk does not miss those that were held ou
 
 
 def add_trunk(state: FitState) -> FitState:
+    like = state.hint.weights
+    known = state.settings.bandwidth or (like.bandwidth if like else None)
     if not _worth_trying(state):
-        return state.choosing(bandwidth=state.hint.get("bandwidth", ROUGH), trunk_share=0.0)
+        return state.choosing(bandwidth=known or ROUGH, trunk_share=0.0)
     assert state.fold_estimate
     settings, pooled, fold = state.settings, state.pooled, state.folds[0]
     points = state.solver.domain.node_points(state.solver.times)
@@ -41,7 +43,6 @@ def add_trunk(state: FitState) -> FitState:
         estimate = state.solver.of_trunk(trunk)
         return bandwidth, estimate, fold.losses(pooled, estimate.displacement)
 
-    known = settings.bandwidth or state.hint.get("bandwidth")
     bandwidth, estimate, losses = trained(known or ROUGH)
     promising = better(losses, best.losses, HOPELESS)
     if promising and not known and better((smooth := trained(SMOOTH))[2], losses, 1.0):
@@ -52,7 +53,7 @@ def add_trunk(state: FitState) -> FitState:
         if better(search.losses, best.losses, -TRUE_WIN):
             best, share = search, candidate
             break
-    state = state.choosing(**best.choice, bandwidth=bandwidth, trunk_share=share)
+    state = state.choosing(best.choice, bandwidth=bandwidth, trunk_share=share)
     if not share:
         return state
     state = replace(state, before_trunk=state.estimate)
@@ -66,8 +67,8 @@ def add_trunk(state: FitState) -> FitState:
 def _worth_trying(state: FitState) -> bool:
     """If it won on a like pair, if the user shaped it, or if the field bends in only a few places."""
     settings = state.settings
-    if "trunk_share" in state.hint:
-        return state.hint["trunk_share"] > 0
+    if (like := state.hint.weights) and like.trunk_share is not None:
+        return like.trunk_share > 0
     if any((settings.bandwidth, settings.depth, settings.width, settings.features, settings.steps)):
         return True
     lit = (ndimage.minimum_filter(state.support, (1, 3, 3)) > 0) & (state.pooled.strength > LIT_SHARE)

@@ -39,7 +39,7 @@ def deviations(state: FitState) -> np.ndarray:
         seen = state.support[:, None]
         return blur_nodes(values * seen, reach) / (blur_nodes(seen, reach) + 1e-6)
 
-    variance, freedom = _posterior(state, Prior.of(state.choice | {"smoothing": state.detail_smoothing}))
+    variance, freedom = _posterior(state, Prior.of(state.choice.set("smoothing", state.detail_smoothing)))
     misfit, strength = pooled.misfit(field)[:, None], pooled.strength[:, None]
     count = field.shape[1] * max(1, np.count_nonzero(strength > LIT_SHARE))
     here = local(misfit, NOISE_REACH) / (2 * np.maximum(local(strength, NOISE_REACH), LIT_SHARE))
@@ -64,7 +64,7 @@ def _freedom_share(state: FitState) -> np.ndarray:
     share = np.broadcast_to(state.local_freedom, state.support.shape)[:, None]
     if state.before_trunk is None:
         return share
-    own, plain = (state.passed_share(s).sum() for s in (state.choice["smoothing"], state.plain_smoothing))
+    own, plain = (state.passed_share(s).sum() for s in (state.choice.smoothing, state.plain_smoothing))
     return TRUNK_FREEDOM + share * min(own / plain, 1)
 
 

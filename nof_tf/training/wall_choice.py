@@ -17,8 +17,8 @@ from nof_tf.losses.wall_layer import SHAPE, Solids, WallLayer
 from nof_tf.losses.walled import Continuity, Walled
 from nof_tf.solvers.holdout import BLOCK
 from nof_tf.solvers.prior import Prior
-from nof_tf.solvers.search import Choice
 from nof_tf.training.choose import choose
+from nof_tf.training.hint import Hint
 from nof_tf.training.state import ITERATIONS, FitState
 
 MOST_SHIFT = 3.0  # px
@@ -40,7 +40,7 @@ BEYOND = (2.0, 3.0, 4.0)  # thicknesses from the wall; a narrow channel has only
 AT_REST = 0.2  # px; a slower field has no profile to speak of
 NOISE_PER_MISFIT = 1.5  # a node's misfit has two components, and neighbours share their noise threefold
 # A factor on a stream function's curl gives a divergence, so with walls a stiff term holds it to zero.
-NAME, CONTINUITY_WEIGHT = "continuity_weight", 300.0
+CONTINUITY_WEIGHT = 300.0
 # Pooling on the nodes overstates the loss's curvature where shift and thickness trade off, so a step that
 # keeps its direction, to within this cosine, gets this share of the last one too.
 SAME_WAY, MOMENTUM = 0.7, 0.7
@@ -48,33 +48,26 @@ ROUGH_STEPS, MOST_STEPS, HINTED_STEPS = 3, 10, 2
 SETTLED = 0.1  # of the longest step
 
 
-def first_layer(solids: Solids, side: int, hint: Choice) -> WallLayer:
-    knots = range(solids.from_knots.shape[1])
-    shape = [
-        [hint.get(f"wall_{name}_{k}", first) for k in knots] for name, first in zip(SHAPE, FIRST, strict=True)
-    ]
-    return WallLayer(solids, np.array(shape), side)
-
-
-def as_hint(layer: WallLayer) -> dict[str, float]:
-    return {f"wall_{SHAPE[kind]}_{knot}": float(value) for (kind, knot), value in np.ndenumerate(layer.shape)}
+def first_layer(solids: Solids, side: int, hint: Hint) -> WallLayer:
+    knots = solids.from_knots.shape[1]
+    return WallLayer(solids, np.repeat(FIRST[:, None], knots, 1) if hint.wall is None else hint.wall, side)
 
 
 def add_walls(state: FitState) -> FitState:
     """Without a hint the layer is found twice: with the start's smoothing, and with one that is chosen."""
-    if not state.hint:
+    if state.hint.wall is None:
         state = choose(_settled(state, Comparison(blur=1.0)))
     state = _settled(state, Comparison())
     if state.settings.incompressible and state.data.components == 2:
-        state = replace(state, terms={NAME: Walled(Continuity())}, iterations=2 * ITERATIONS)
-        state = state.choosing(**{NAME: CONTINUITY_WEIGHT})
+        state = replace(state, terms={"continuity_weight": Walled(Continuity())}, iterations=2 * ITERATIONS)
+        state = state.choosing(continuity_weight=CONTINUITY_WEIGHT)
     return state
 
 
 def _settled(state: FitState, how: Comparison) -> FitState:
     """Warp and improve the layer until it settles. With a hint, the outline stays where the hint has it."""
-    step = None
-    for _ in range(HINTED_STEPS if state.hint else ROUGH_STEPS if how.rough else MOST_STEPS):
+    step, hinted = None, state.hint.wall is not None
+    for _ in range(HINTED_STEPS if hinted else ROUGH_STEPS if how.rough else MOST_STEPS):
         state, step = _improved(state, how, step)
         if np.sqrt(np.mean((step / LONGEST_STEP[:, None]) ** 2, axis=1)).max() < SETTLED:
             break
@@ -110,7 +103,7 @@ def _held_out(
 ) -> tuple[np.ndarray, np.ndarray]:
     """At each node, half the second and first derivatives of the held-out loss by the shape."""
     solver, still = state.solver, state.solver.still()
-    prior = Prior.of(state.choice | {"smoothing": state.choice["smoothing"] / 2})  # as for half the pixels
+    prior = Prior.of(state.choice.smoother(1 / 2))  # as for half the pixels
     black = (np.indices(solver.domain.nodes) // BLOCK).sum(0) % 2 == 0
     units = np.eye(len(SHAPE), dtype=np.float32)[..., None, None] + np.zeros_like(joint.around[:, None, :1])
     curvature, slope = 0.0, 0.0
@@ -138,7 +131,7 @@ def _bounds(state: FitState, layer: WallLayer) -> tuple[np.ndarray, np.ndarray]:
     """The least and the greatest step for each number of the shape."""
     reach = LONGEST_STEP[:, None] * np.ones_like(layer.shape)
     lacking = LEAST_LEFT - _left_at_wall(state, layer)
-    reach[0] *= (lacking < LACKING) & (not state.hint)  # all steps of a result share one outline
+    reach[0] *= (lacking < LACKING) & (state.hint.wall is None)  # all steps of a result share one outline
     low, high = (np.clip(end[:, None] - layer.shape, -reach, reach) for end in (LOWEST, HIGHEST))
     low[1] = np.clip(THICKENING * lacking, low[1], high[1])
     return low, high
@@ -165,7 +158,7 @@ def _bounded_step(
     layer: WallLayer,
     normal: np.ndarray,
     pull: np.ndarray,
-    hint: Choice,
+    hint: Hint,
     bounds: tuple[np.ndarray, np.ndarray],
 ) -> np.ndarray:
     """The change of shape that minimises this quadratic and the prior, within the bounds."""

@@ -94,7 +94,7 @@ def best_of(
         matches = [after, *(tracers(one).compared(after.shift, cv2.INTER_CUBIC) for one in others)]
         totals += [(np.log(gain(before, match)) * weight).sum() for match in matches]
         count += weight.sum()
-    return candidates[totals.argmax()] if totals.max() / count > np.log(LEAST_GAIN) else None
+    return candidates[int(totals.argmax())] if totals.max() / count > np.log(LEAST_GAIN) else None
 
 
 def _centre(window: tuple[slice, slice]) -> np.ndarray:
