@@ -15,7 +15,6 @@ LEAST_UNMATCHED = 0.6  # the share of a patch that must be unmatched for it to b
 LEAST_HEIGHT = 5.0  # of a peak, in deviations of its plane
 LEAST_RATIO = 1.3  # of a peak to its best rival; a periodic pattern has rivals as high as itself
 PEAK_SPREAD = 1 / 8  # of a patch's side: how far shear smears its peak, and how near a known shift is no news
-ROUNDS = 3  # each spreads the matches further, and seeks what is still left
 
 
 def farthest(shape: tuple[int, ...]) -> int:
@@ -23,30 +22,19 @@ def farthest(shape: tuple[int, ...]) -> int:
     return round(FARTHEST * max(shape))
 
 
-def with_far_shifts(pairs: Pairs, best: Match) -> Match:
-    """Correlate again from wherever unmatched patches are found, and keep what matches better."""
-    reduced = reduce_pairs(best.images.pairs, REDUCTION)
-    for done in range(ROUNDS):
-        guess, found = _seeds(reduced, best)
-        if not (found.any() or (done and best.unmatched.any())):
-            break
-        guess = fill_nearest(guess, found | best.matched)
-        other = best.images.compared(correlate(pairs, best.images.step, guess))
-        merged = _merged(best, other)
-        if merged is None:
-            break
-        best = merged
-    return best
-
-
-def _merged(old: Match, new: Match) -> Match | None:
-    """The better of the two at each cell; None if the new one matches nothing more."""
-    before, after = old.correlation(new.reach), new.correlation(new.reach)
-    gained = new.large(new.matched & (before < new.threshold) & (after - before > new.threshold / 2))
-    if not gained.any():
+def far_shifts(pairs: Pairs, best: Match) -> np.ndarray | None:
+    """What windows find when they start from wherever unmatched patches are found; None if none is."""
+    images = best.images
+    guess, found = _seeds(reduce_pairs(images.pairs, REDUCTION), best)
+    if not found.any():
         return None
-    kept = old.matched & (before > np.maximum(after, new.threshold))
-    return old.images.compared(fill_nearest(np.where(kept, old.shift, new.shift), kept | new.matched))
+    new = images.compared(correlate(pairs, images.step, fill_nearest(guess, found | best.matched)))
+    kept = best.matched & (
+        best.correlation(new.reach) > np.maximum(new.correlation(new.reach), new.threshold)
+    )
+    return (
+        fill_nearest(np.where(kept, best.shift, new.shift), kept | new.matched) if new.matched.any() else None
+    )
 
 
 def _seeds(reduced: Pairs, best: Match) -> tuple[np.ndarray, np.ndarray]:

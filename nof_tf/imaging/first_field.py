@@ -1,12 +1,12 @@
-"""The displacement from which a fit starts: windows first, and wider searches only where they fail."""
+"""The displacement from which a fit starts: the candidate that matches best, region by region."""
 
 import numpy as np
 from scipy import ndimage
 
 from nof_tf.imaging.correlation import Pairs, correlate
-from nof_tf.imaging.far_shifts import with_far_shifts
+from nof_tf.imaging.far_shifts import far_shifts
 from nof_tf.imaging.match import SAME, Match, Tracers
-from nof_tf.imaging.thin_layers import with_thin_layers
+from nof_tf.imaging.thin_layers import thin_layers
 
 LEAST_GAIN = 0.25  # of the typical correlation, over a whole region; choosing among shifts alone gains less
 RIM = 4  # cells round a match that count towards it; further off there may be no particles at all
@@ -14,16 +14,21 @@ LEAST_SHARE = 0.55  # of the typical correlation, which a region must reach
 
 
 def first_field(pairs: Pairs, step: int) -> tuple[np.ndarray, np.ndarray]:
-    """The displacement as `correlate` gives it, and the cells at which only a wider search matched it."""
-    windows = Tracers.capped(pairs, step).compared(correlate(pairs, step))
-    nowhere = np.zeros(windows.lit.shape, bool)
-    if not windows.unmatched.any():
-        return windows.shift, nowhere
-    searched = with_thin_layers(with_far_shifts(pairs, windows))
-    if searched is windows:
-        return windows.shift, nowhere
-    better = _better(windows, searched)
-    return np.where(better, searched.shift, windows.shift), better & searched.matched
+    """The displacement as `correlate` gives it, and the cells at which only a wider search matched it.
+
+    Windows give the first candidate. While something is unmatched, each search offers another, and the next
+    search builds on the cells that it matches. In the end a region keeps the windows' field unless the
+    searches' is clearly better.
+    """
+    images = Tracers.capped(pairs, step)
+    best = windows = images.compared(correlate(pairs, step))
+    for search in (far_shifts, thin_layers):
+        if best.unmatched.any() and (shift := search(pairs, best)) is not None:
+            best = images.compared(shift)
+    if best is windows:
+        return windows.shift, np.zeros(windows.lit.shape, bool)
+    better = _better(windows, best)
+    return np.where(better, best.shift, windows.shift), better & best.matched
 
 
 def _better(old: Match, new: Match) -> np.ndarray:

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
+from nof_tf.imaging.correlation import Pairs
 from nof_tf.imaging.far_shifts import farthest
 from nof_tf.imaging.match import TINY, Match, Tracers
 from nof_tf.imaging.regions import fill_nearest
@@ -38,22 +39,19 @@ SMOOTHING = 2.0  # px, σ of the blur that evens out the strips' noise
 Cells = tuple[np.ndarray, np.ndarray]  # rows and columns
 
 
-def with_thin_layers(best: Match) -> Match:
+def thin_layers(pairs: Pairs, best: Match) -> np.ndarray | None:
     """Probe the unmatched bands for a fast core, and grow the match from it and from the banks."""
-    if not best.unmatched.any():
-        return best
     cells, moved = _probe(best)
     if len(cells[0]) < LEAST_PROBES:
-        return best
+        return None
     labels, count = ndimage.label(ndimage.binary_dilation(best.unmatched, iterations=BANK))
     successes = np.bincount(labels[cells][:, cells[0].shape[1] // 2], minlength=count + 1)
     bands = (labels > 0) & (successes >= LEAST_PROBES)[labels]
     if not bands.any():
-        return best
+        return None
     shift, cores = best.shift.copy(), np.zeros_like(bands)
     shift[:, *cells], cores[cells] = moved, True
-    grown = _grown(best.images, shift, cores & bands, bands, best.matched & ~bands)
-    return best if grown is None else best.images.compared(grown)
+    return _grown(best.images, shift, cores & bands, bands, best.matched & ~bands)
 
 
 def _probe(best: Match) -> tuple[Cells, np.ndarray]:
