@@ -7,19 +7,43 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from nof_tf.pipeline.compile_cache import use_compile_cache
+
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
 # A shell starts background jobs with Ctrl-C ignored, and processes that tests interrupt would inherit it.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
+# Before TensorFlow loads. All processes of the tests share compiled code, and leave the user's cache alone.
+os.environ["NOF_TF_CACHE"] = str(Path(__file__).parents[1] / ".pytest_cache/compiled")
+use_compile_cache()
 
-@pytest.fixture(scope="session", autouse=True)
-def compile_cache(tmp_path_factory):
-    """The programs that tests start share compiled code, and leave the user's own cache alone."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("NOF_TF_CACHE", str(tmp_path_factory.getbasetemp() / "compiled"))
-        yield
+# What `make test-quick` leaves out, besides single tests with the mark `slow`.
+SLOW_PATHS = (
+    "api/",
+    "cli/test_demo",
+    "training/",
+    "test_documents.py::test_the",
+    "test_documents.py::test_example",
+)
+SLOW_FIXTURES = {"reference_data", "start"}
+
+
+def pytest_itemcollected(item):
+    if item.nodeid.removeprefix("tests/").startswith(SLOW_PATHS) or SLOW_FIXTURES & set(item.fixturenames):
+        item.add_marker("slow")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """With NOF_TF_NO_SKIPS, a skip is a failure. Only lvpyio is excused, which not every processor has."""
+    report = yield
+    if os.environ.get("NOF_TF_NO_SKIPS") and report.skipped and not hasattr(report, "wasxfail"):
+        reason = report.longrepr[2]
+        if "lvpyio" not in reason:
+            report.outcome, report.longrepr = "failed", f"{reason}, and NOF_TF_NO_SKIPS is set."
+    return report
 
 
 @pytest.fixture(scope="session")

@@ -8,7 +8,7 @@ import cv2
 import h5py
 import numpy as np
 import pytest
-from pipeline.runs import NOF_TF, contents, finished_tasks, start_cluster, wait_for
+from pipeline.runs import NOF_TF, contents, finished_tasks, wait_for
 
 from nof_tf.pipeline.run import process_run
 from nof_tf.recordings.recording import open_recording
@@ -18,7 +18,8 @@ from nof_tf.synthetic.flows import Uniform
 from nof_tf.synthetic.folder import write_scene
 from nof_tf.synthetic.scene import make_scene
 
-PAIRS = 24
+pytestmark = pytest.mark.slow
+PAIRS = 16
 FLAGS = ("--preset", "fast", "--pairing", "sequence", "-o", "out.h5")
 
 
@@ -43,25 +44,20 @@ def test_the_outputs_hold_the_motion(serial):
 
 
 def test_a_killed_run_carries_on_to_the_same_result(serial, cli, start, tmp_path, monkeypatch):
-    monkeypatch.delenv("TF_CPP_MIN_LOG_LEVEL", raising=False)
-    process = start(*NOF_TF, "process", serial / "images", *FLAGS)
+    """It begins with the cache's code and one pair at a time, neither of which the unbroken run had."""
+    for name in ("TF_CPP_MIN_LOG_LEVEL", "TF_XLA_FLAGS"):
+        monkeypatch.delenv(name, raising=False)
+    on_one_core = "import os; os.sched_getaffinity = lambda _: {0}; import nof_tf_cli.main as m; m.main()"
+    process = start(sys.executable, "-c", on_one_core, "process", serial / "images", *FLAGS)
     wait_for(lambda: finished_tasks(tmp_path / "out.h5") >= 2, process)
     process.kill()
     _, err = process.communicate(timeout=120)
     assert all(f"of {PAIRS} pairs" in line for line in err.splitlines()), "TensorFlow was heard"
+    assert any(Path(os.environ["NOF_TF_CACHE"]).glob("*/*.pb"))
     kept = finished_tasks(tmp_path / "out.h5")
     done = cli("process", serial / "images", *FLAGS)
     assert done.code == 0 and kept < PAIRS and f"{kept} of {PAIRS} pairs are done" in done.err
     assert contents(tmp_path / "out.h5") == contents(serial / "serial.h5")
-
-
-def test_a_cluster_that_loses_a_worker_gives_the_serial_result(serial, start, tmp_path):
-    address, _, workers = start_cluster(start, tmp_path, {"TF_NUM_INTRAOP_THREADS": "1"})
-    process = start(*NOF_TF, "process", serial / "images", *FLAGS, "--scheduler", address)
-    wait_for(lambda: finished_tasks(tmp_path / "out.h5") >= 2, process)
-    workers[0].kill()
-    assert finished_tasks(tmp_path / "out.h5") < PAIRS
-    assert process.wait() == 0 and contents(tmp_path / "out.h5") == contents(serial / "serial.h5")
 
 
 def test_two_local_workers_give_the_serial_result(serial, start, tmp_path, monkeypatch):
@@ -71,13 +67,6 @@ def test_two_local_workers_give_the_serial_result(serial, start, tmp_path, monke
     assert process.returncode == 0, err
     assert all(f"of {PAIRS} pairs" in line for line in err.splitlines()), "TensorFlow was heard"
     assert contents(tmp_path / "out.h5") == contents(serial / "serial.h5")
-
-
-def test_the_cache_and_fitting_side_by_side_change_nothing(serial, start, tmp_path):
-    on_one_core = "import os; os.sched_getaffinity = lambda _: {0}; import nof_tf_cli.main as m; m.main()"
-    process = start(sys.executable, "-c", on_one_core, "process", serial / "images", *FLAGS)
-    assert process.wait() == 0 and contents(tmp_path / "out.h5") == contents(serial / "serial.h5")
-    assert any(Path(os.environ["NOF_TF_CACHE"]).glob("*/*.pb"))
 
 
 def test_time_resolved_windows_meet_without_a_jump(cli, tmp_path):

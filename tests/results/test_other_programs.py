@@ -86,6 +86,7 @@ def test_pyvista(results, stereo):
         check_step(mesh.points, mesh.point_data, t, stereo)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pvpython"), reason="ParaView is not installed")
 def test_paraview(results, tmp_path):
     series = [results[stereo].with_suffix(".pvd") for stereo in (False, True)]

@@ -58,6 +58,7 @@ def test_it_answers_only_with_the_token_and_to_its_own_origin(cli, tmp_path):
         assert "Choose another --port" in cli("setup", "images", "--port", address.port).err
 
 
+@pytest.mark.slow
 def test_the_program_prints_the_address_and_ends_on_ctrl_c(tmp_path):
     words = [sys.executable, "-m", "nof_tf_cli.main", "setup", write_pairs(tmp_path / "a", 1), "--no-browser"]
     with subprocess.Popen(words, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as program:
@@ -126,6 +127,7 @@ def sit(page):
     return command, 8e-3 / math.dist(*marks), origin
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not all(PROGRAMS), reason="Chromium or its driver is not installed")
 def test_a_sitting_in_the_browser_gives_the_run_that_it_showed(cli, monkeypatch):
     Path("my images").mkdir()
