@@ -7,26 +7,22 @@ import numpy as np
 from scipy.spatial import KDTree
 
 LEVEL_RATIO = 1.3  # between one threshold and the next: fine enough that a blob outlasts several
-FAINTEST = 0.02  # of the brightest mark; reaches the dim corners of an unevenly lit plate
-MOST_CANDIDATES = 30_000  # far more than a plate has marks; bounds the time spent on an image of particles
+FAINTEST_LEVEL = 0.02  # of the brightest mark; reaches the dim corners of an unevenly lit plate
+MOST_REGIONS = 30_000  # far more than a plate has marks; bounds the time spent on an image of particles
 SEARCH_PIXELS = 6e6  # a larger image is searched at a lower resolution, and measured at its own
 LOWEST_LEVEL = 4  # in deviations of the noise; below it, noise alone forms regions
-LEAST_CONTRAST = 8  # in deviations of the noise, at a blob's centre, which no noise reaches
 LEAST_AREA = 5  # pixels; anything smaller is a hot pixel or dust
 LEAST_BLOBS_PER_IMAGE = 25  # by area; a larger region is a patch of light, not a mark
-LEAST_COMPACTNESS = 0.2  # area over the longer side squared; drops edges and scratches
-LEAST_BOX_FILL = 0.35  # of the bounding box; a triangle fills half of it, and a thin ring less
 LEAST_STABILITY = 0.55  # share of the area left at the next threshold; a glow shrinks faster
 SIZE_TOLERANCE = 0.25  # in log radius; perspective varies the dots of one plate this much
 SMALLEST_MARK = 2.4  # times smaller than the prevailing blob; beyond it lies dust
 LARGEST_MARK = 3  # times larger than it, which admits a boxed origin but not glare
-DIMMEST_MARK = 0.08  # of the bright marks' contrast; anything fainter is the plate's texture
 WEIGHT_FLOOR = 0.2  # of a blob's contrast; darker pixels are background, and would pull its centre
 WEIGHT_RAMP = 0.55  # of that contrast, over which the weight rises to 1, short of the mottled top
 DOUBLE_ELONGATION = 2.2  # of variances, against the neighbours'; two touching dots give 5, one dot 1
 LEAST_NECK = 1.05  # width on both sides over that at the cut; an oval has no such waist
 
-Shape = tuple[np.ndarray, np.ndarray]  # (n, 2) columns and rows, and their weights
+WeightedPixels = tuple[np.ndarray, np.ndarray]  # (n, 2) columns and rows, and their weights
 
 
 @dataclass(frozen=True)
@@ -97,7 +93,7 @@ def _stable_regions(image: np.ndarray) -> np.ndarray:
     window = np.ones((min(image.shape) // 8 * 2 + 1,) * 2, np.uint8)
     relief = smooth - cv2.morphologyEx(cv2.blur(smooth, (5, 5)), cv2.MORPH_OPEN, window)
     level = float(np.percentile(relief[::2, ::2], 99.99))
-    lowest = max(LOWEST_LEVEL * noise, FAINTEST * level, 1e-30)
+    lowest = max(LOWEST_LEVEL * noise, FAINTEST_LEVEL * level, 1e-30)
     regions, above = [np.empty((0, 6))], None
     while (level := level / LEVEL_RATIO) > lowest:
         _, labels, stats, centres = cv2.connectedComponentsWithStats((relief > level).astype(np.uint8))
@@ -106,28 +102,21 @@ def _stable_regions(image: np.ndarray) -> np.ndarray:
         kept = np.zeros(len(area))  # each region's largest part at the threshold above
         if above is not None:
             np.maximum.at(kept, labels[above[0], above[1]], above[2])
-        good = (
-            (area >= LEAST_AREA)
-            & (area < image.size / LEAST_BLOBS_PER_IMAGE)
-            & (area > LEAST_COMPACTNESS * extent**2)
-            & (kept > LEAST_STABILITY * area)
-        )
-        good &= area > LEAST_BOX_FILL * width * height
+        good = (area >= LEAST_AREA) & (area < image.size / LEAST_BLOBS_PER_IMAGE)
+        good &= kept > LEAST_STABILITY * area
         good[0] = False
         column, row = np.rint(np.nan_to_num(centres)).astype(int).T
         table = [*centres.T, np.sqrt(area / np.pi), extent / 2, relief[row, column], kept / area]
-        regions.append(
-            np.column_stack(table)[good & (relief[row, column] > max(level, LEAST_CONTRAST * noise))]
-        )
+        regions.append(np.column_stack(table)[good & (relief[row, column] > level)])
         above = row[1:], column[1:], area[1:]
     return np.concatenate(regions)
 
 
 def _prevailing(regions: np.ndarray) -> np.ndarray:
-    """The most stable outline of each blob, without dust, glare and noise."""
+    """The most stable outline of each blob, without dust and glare."""
     if not len(regions):
         return regions
-    regions = regions[np.argsort(-regions[:, 5] * regions[:, 4] ** 0.1)[:MOST_CANDIDATES]]
+    regions = regions[np.argsort(-regions[:, 5] * regions[:, 4] ** 0.1)[:MOST_REGIONS]]
     tree, alive = KDTree(regions[:, :2]), np.ones(len(regions), bool)
     for index, (column, row, radius) in enumerate(regions[:, :3]):
         if alive[index]:
@@ -138,15 +127,12 @@ def _prevailing(regions: np.ndarray) -> np.ndarray:
     sizes = np.arange(size.min(), size.max() + 0.1, 0.1)
     alike = abs(size - sizes[:, None]) < SIZE_TOLERANCE
     best = np.argmax(alike @ (contrast**2 * regions[:, 2]) * np.minimum(alike.sum(1), 9) ** 2)
-    bright = np.percentile(contrast[alike[best]], 90)
-    return regions[
-        (size > sizes[best] - np.log(SMALLEST_MARK))
-        & (size < sizes[best] + np.log(LARGEST_MARK))
-        & (contrast > DIMMEST_MARK * bright)
-    ]
+    return regions[(size > sizes[best] - np.log(SMALLEST_MARK)) & (size < sizes[best] + np.log(LARGEST_MARK))]
 
 
-def _shape(image: np.ndarray, column: float, row: float, radius: float, extent: float) -> Shape | None:
+def _shape(
+    image: np.ndarray, column: float, row: float, radius: float, extent: float
+) -> WeightedPixels | None:
     """One blob's pixels. Weights saturate inside it, so that mottling does not move its centre."""
     for reach in (int(1.4 * extent + 4), int(4 * extent + 4)):  # the second, for a blob that touches another
         left, top = max(round(column) - reach, 0), max(round(row) - reach, 0)
@@ -167,7 +153,7 @@ def _shape(image: np.ndarray, column: float, row: float, radius: float, extent: 
     return None
 
 
-def _parts(shape: Shape, usual: np.ndarray) -> list[Shape]:
+def _parts(shape: WeightedPixels, usual: np.ndarray) -> list[WeightedPixels]:
     """Two blobs that touch, cut at their neck; else the one. `usual` is the spread of the blobs nearby."""
     points, weight = shape
     centre, spread = _moments(shape)
@@ -186,14 +172,14 @@ def _parts(shape: Shape, usual: np.ndarray) -> list[Shape]:
     ]
 
 
-def _moments(shape: Shape) -> tuple[np.ndarray, np.ndarray]:
+def _moments(shape: WeightedPixels) -> tuple[np.ndarray, np.ndarray]:
     points, weight = shape
     centre = weight @ points / weight.sum()
     offsets = points - centre
     return centre, (offsets.T * weight) @ offsets / weight.sum() + np.eye(2) / 12
 
 
-def _measure(shapes: list[Shape]) -> Blobs:
+def _measure(shapes: list[WeightedPixels]) -> Blobs:
     count = len(shapes)
     centres, spreads, harmonics = np.empty((count, 2)), np.empty((count, 2, 2)), np.empty((count, 2), complex)
     for index, (points, weight) in enumerate(shapes):

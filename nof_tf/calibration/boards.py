@@ -21,7 +21,7 @@ LEAST_CROSSING = 0.3  # of the next row's contrast; where squares only meet the 
 CHARUCO_REACH = 0.4  # of the side that a marker leaves free; at 0.5 its edges would count
 LEAST_MARKERS = 4  # the fewest that fix a homography
 LEAST_CORNERS = 8  # twice what fixes a view, so that a wrong corner shows
-AGREEING_SHARE = 0.8  # of the markers; a few are misread, but a wrong layout misplaces many
+AGREEING_MARKERS = 0.8  # of the markers; a few are misread, but a wrong layout misplaces many
 MARKER_TOLERANCE = 0.25  # squares: room for distortion, but not for the next square
 
 
@@ -94,11 +94,10 @@ def _chessboards(
     """Corners and their rows and columns. A board larger than stated comes first, so that it is noticed."""
     inner = (squares[0] - 1, squares[1] - 1) if squares else (3, 3)
     for least in dict.fromkeys([(max(inner[0], 3), max(inner[1], 3)), (3, 3)]):
-        for effort in (0, cv2.CALIB_CB_NORMALIZE_IMAGE):
-            flags = cv2.CALIB_CB_LARGER | cv2.CALIB_CB_EXHAUSTIVE | effort
-            found, corners, meta = cv2.findChessboardCornersSBWithMeta(grey, least, flags)
-            if found:
-                yield corners, meta.shape
+        flags = cv2.CALIB_CB_LARGER | cv2.CALIB_CB_EXHAUSTIVE
+        found, corners, meta = cv2.findChessboardCornersSBWithMeta(grey, least, flags)
+        if found:
+            yield corners, meta.shape
         if squares and min(inner) >= 3:
             found, corners = cv2.findChessboardCorners(grey, inner)
             if found:
@@ -129,11 +128,11 @@ def _marker_size(board: Any, outlines: Any, ids: np.ndarray) -> float | None:
     """A marker's side in squares, or None if the markers do not lie as this board has them."""
     places = np.array(board.getObjPoints()).reshape(-1, 4, 3).mean(1)[:, :2]
     known = ids < len(places)
-    if known.sum() < max(LEAST_MARKERS, AGREEING_SHARE * len(ids)):
+    if known.sum() < max(LEAST_MARKERS, AGREEING_MARKERS * len(ids)):
         return None
     seen, wanted = np.reshape(outlines, (-1, 4, 2))[known], places[ids[known]]
     to_board, agree = cv2.findHomography(seen.mean(1), wanted, cv2.RANSAC, MARKER_TOLERANCE)
-    if to_board is None or agree.mean() < AGREEING_SHARE:
+    if to_board is None or agree.mean() < AGREEING_MARKERS:
         return None
     flat = cv2.perspectiveTransform(seen.reshape(-1, 1, 2), to_board).reshape(-1, 4, 2)
     top, right = np.median(flat[:, 1] - flat[:, 0], axis=0), np.median(flat[:, 2] - flat[:, 1], axis=0)

@@ -24,9 +24,9 @@ TERMS = {
 }
 PINHOLE = ("focal length", "aspect", "principal point")
 FOCAL_GUESSES = (4.0, 1.2, 15.0)  # in image widths: a usual, a wide and a long lens
-MARGIN = 20  # image widths; OpenCV wants the principal point inside the image, so it is told of a larger one
+PADDING = 20  # image widths; OpenCV wants the principal point inside the image, so it is told of a larger one
 NOISE_FLOOR = 0.005  # pixels; no term is added to explain less
-FAR = 0.9 * FARTHEST_CAMERA  # metres; a camera beyond it is held nearer, or its file would be refused
+HELD_DISTANCE = 0.9 * FARTHEST_CAMERA  # metres; a camera beyond it is held nearer, or its file is refused
 STRAY = 5.0  # times the median error; Gaussian noise all but never misses by so much
 MOST_STRAYS = 0.1  # of a view's marks; if more miss, the view is wrong and must show
 LEAST_STRAY_MISS = 0.3  # pixels; a smaller miss does no harm, however good the other marks are
@@ -119,8 +119,7 @@ def _select(
     if scheimpflug and not flat:  # on one plane, a tilt does nothing that the other terms cannot
         additions += [("sensor tilt", "k1"), ("sensor tilt",)]
     additions += [("k1", "p1 and p2"), ("k1", "k2"), ("k1", "k2", "p1 and p2"), ("k1", "k2", "k3")]
-    starts = list(_starts(marks, points))
-    trials = [trial for start in starts if (trial := _solve(start, points, base))]
+    trials = [trial for start in _starts(marks, points) if (trial := _solve(start, points, base))]
     if not trials:
         raise InputError(
             f"No camera fits the marks of {marks.views[0].source}. Check the plate's lengths and `z=`."
@@ -130,10 +129,8 @@ def _select(
         terms = tuple(term for term in TERMS if term in best.terms + addition and term not in without)
         if terms == best.terms:
             continue
-        # Without distortion the principal point can wander far, so the first such term starts afresh too.
-        fresh = [] if "k1" in best.terms or "k1" not in terms else starts[:1]
-        trials = [trial for start in [best.camera, *fresh] if (trial := _solve(start, points, terms))]
-        best = min([best, *trials], key=lambda trial: trial.cost)
+        if (trial := _solve(best.camera, points, terms)) and trial.cost < best.cost:
+            best = trial
     return best
 
 
@@ -145,7 +142,7 @@ def _starts(marks: CameraMarks, points: list[Points]) -> Iterator[PinholeCamera]
         projection = linear_camera(*points[0])[0]
         K = cv2.decomposeProjectionMatrix(projection)[0]
         K = K * np.sign(np.diag(K)) / abs(K[2, 2])
-        if np.linalg.det(projection[:, :3]) > 0 and abs(K[:2, 2]).max() < MARGIN * max(width, height):
+        if np.linalg.det(projection[:, :3]) > 0 and abs(K[:2, 2]).max() < PADDING * max(width, height):
             focals, others = [K[0, 0], focals[0]], [K * [[1, 0, 1], [0, 1, 1], [0, 0, 1]]]
         else:
             focals.append(TELECENTRIC_FOCAL * width)
@@ -160,9 +157,9 @@ def _solve(start: PinholeCamera, points: list[Points], terms: tuple[str, ...]) -
     a distance that serves as well.
     """
     trial = _run_opencv(start, points, terms)
-    if trial is None or (distance := float(np.linalg.norm(trial.camera.tvec))) < FAR:
+    if trial is None or (distance := float(np.linalg.norm(trial.camera.tvec))) < HELD_DISTANCE:
         return trial
-    shrink = 0.9 * FAR / distance
+    shrink = 0.9 * HELD_DISTANCE / distance
     K = np.where(np.diag([1, 1, 0]), np.multiply(trial.camera.K, shrink), start.K)
     near = PinholeCamera.from_arrays(start.name, start.image_size, K, [], np.zeros(3), np.zeros(3))
     trial = _run_opencv(near, points, tuple(term for term in terms if term not in PINHOLE))
@@ -177,7 +174,7 @@ def _run_opencv(start: PinholeCamera, points: list[Points], terms: tuple[str, ..
     flags = cv2.CALIB_USE_INTRINSIC_GUESS | (cv2.CALIB_TILTED_MODEL if "sensor tilt" in terms else 0)
     for term in TERMS.keys() - terms:
         flags |= TERMS[term][1]
-    pad = MARGIN * max(start.image_size)
+    pad = PADDING * max(start.image_size)
     centres = [world.mean(0) for world, _ in points]
     try:
         _, K, distortion, rvecs, tvecs = cv2.calibrateCamera(

@@ -2,10 +2,11 @@
 
 A particle off that plane shifts along one line, the epipolar line. So each window is laid along that line,
 and a sheet of some thickness shows in the windows' correlation as a ridge, whose middle is the sheet's.
+That is why it does not use `imaging/correlation.py`, whose square windows reach a quarter of their side.
 """
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import cv2
@@ -19,17 +20,23 @@ from nof_tf.imaging.peaks import find_peaks
 from nof_tf.records import Pair
 
 # Lengths are pixels of the rig.
-WINDOW = (32, 160)  # least and greatest side: enough particles for a peak, yet little of the sheet's tilt
+WINDOW_SIDES = (
+    32,
+    160,
+)  # least and greatest: enough particles for a peak, yet little of the sheet's tilt
 WINDOWS_A_SIDE = 9  # at most; plenty for the three numbers of a plane
-REACH = (24, 256)  # least and greatest disparity that is searched along the epipolar line, to bound the cost
+REACH_ALONG = (
+    24,
+    256,
+)  # least and greatest disparity searched along the epipolar line, to bound the cost
 REACH_ACROSS = 16  # short, since only a moved camera shifts particles across that line
 RIDGE_LENGTHS = (1.0, 2.0, 4.0, 8.0, 16.0, 32.0)  # standard deviations tried, for thin to thick sheets
 CLEAR_PEAK = 4.0  # in deviations of the correlation's noise, which seldom rises so high
 LEAST_SLANT = 0.03  # between two cameras, as a tangent; with less, a disparity tells no depth
 LEAST_WINDOWS = 6  # twice the three that any plane fits
-DRAWS = 600  # of three windows each: almost sure to find three that agree, if a quarter do
+PLANE_DRAWS = 600  # of three windows each: almost sure to find three that agree, if a quarter do
 LARGE_DISPARITY = 2.0  # about a particle's width; past it the cameras see different fluid
-WINDOWS_PER_VIEW = 7  # window sides across the shared region, within the limits of WINDOW
+WINDOWS_PER_VIEW = 7  # window sides across the shared region, within the limits of WINDOW_SIDES
 MATCHING_SHARE = 0.25  # of the windows; chance peaks do not put so many on one plane
 SWAP_GAIN = 1.25  # in clarity; a symmetric rig matches nearly as well in either order
 LEAST_OVERLAP = 0.5  # of a window's greatest; dividing by less would raise noise into peaks
@@ -157,8 +164,8 @@ class _Matcher:
         self.cameras, self.step = (first, second), rig.pixel_size
         low, high = np.reshape(rig.bounds, (2, 2)).T
         extent = (high - low) / self.step
-        self.side = int(np.clip(np.sqrt(extent.prod()) / WINDOWS_PER_VIEW, *WINDOW))
-        self.reach = np.array([int(np.clip(extent.max() / 4, *REACH)), REACH_ACROSS])
+        self.side = int(np.clip(np.sqrt(extent.prod()) / WINDOWS_PER_VIEW, *WINDOW_SIDES))
+        self.reach = np.array([int(np.clip(extent.max() / 4, *REACH_ALONG)), REACH_ACROSS])
         counts = np.clip(extent // self.side, 1, WINDOWS_A_SIDE).astype(int)
         axes = (a + (b - a) * (np.arange(n) + 0.5) / n for a, b, n in zip(low, high, counts, strict=True))
         x, y = (values.ravel() for values in np.meshgrid(*axes))
@@ -232,24 +239,26 @@ def _ridge_peaks(planes: np.ndarray, ridge: float) -> tuple[np.ndarray, np.ndarr
 
 
 def _agreeing(places: np.ndarray, vectors: np.ndarray, tolerance: tuple[float, float]) -> np.ndarray:
-    """The most vectors that vary linearly from place to place, as a plane's do and chance peaks do not."""
+    """The most vectors that vary linearly from place to place, as a plane's do and chance peaks do not.
+
+    OpenCV's robust affine fit would refuse windows that lie on one line, as a narrow view has them.
+    """
     if len(places) < 3:
         return np.ones(len(places), bool)
     offsets = places - places.mean()
     terms = np.column_stack([np.ones(len(places)), offsets.real, offsets.imag])
-    draws = np.random.default_rng(0).integers(len(places), size=(DRAWS, 3))
+    draws = np.random.default_rng(0).integers(len(places), size=(PLANE_DRAWS, 3))
     misses = abs(terms @ np.linalg.pinv(terms[draws]) @ vectors[draws] - vectors) / tolerance
     best = misses.max(2)[np.minimum(misses.max(2), 1).sum(1).argmin()] < 1
     return (abs(terms @ np.linalg.lstsq(terms[best], vectors[best])[0] - vectors) < tolerance).all(1)
 
 
-def _triangulate(cameras: Iterable[PinholeCamera], seen: Iterable[np.ndarray]) -> np.ndarray:
-    """The points nearest to the rays from each camera through its places on z = 0."""
-    normal, target = np.zeros((1, 3, 3)), np.zeros((1, 3, 1))
-    for camera, places in zip(cameras, seen, strict=True):
-        starts = np.column_stack([places.real, places.imag, np.zeros(len(places))])
-        rays = np.column_stack([*camera.parallax(places.real, places.imag), -np.ones(len(places))])
-        rays /= np.linalg.norm(rays, axis=1, keepdims=True)
-        across = np.eye(3) - rays[:, :, None] * rays[:, None]
-        normal, target = normal + across, target + across @ starts[..., None]
-    return np.linalg.solve(normal, target)[..., 0]
+def _triangulate(cameras: Iterable[PinholeCamera], seen: Sequence[np.ndarray]) -> np.ndarray:
+    """The (n, 3) points where two cameras' rays through these places on z = 0 pass nearest each other."""
+    one, other = (
+        np.transpose(camera.parallax(places.real, places.imag)) @ [1, 1j]
+        for camera, places in zip(cameras, seen, strict=True)
+    )
+    z = ((seen[1] - seen[0]) / (other - one)).real
+    middle = (seen[0] + seen[1] - z * (one + other)) / 2
+    return np.column_stack([middle.real, middle.imag, z])

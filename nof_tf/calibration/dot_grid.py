@@ -5,14 +5,13 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from nof_tf.calibration.blobs import Blobs, find_blobs
+from nof_tf.calibration.blobs import SIZE_TOLERANCE, Blobs, find_blobs
 from nof_tf.calibration.dot_numbering import MarkLattice, grow, square_bases
 from nof_tf.calibration.plate import PlateNotFound
 from nof_tf.calibration.two_level import has_markers
 
 LEAST_DOTS = 9  # a dot and its eight neighbours, the least that shows a square grid
-SIZE_TOLERANCE = 0.25  # in log radius; perspective varies the dots of one plate this much
-MOST_DOTS_PER_SITE = 1.3  # within the grid's outline; a second level would make it 2
+MOST_DOTS_PER_SITE = 1.3  # within the grid's outline; particles that line up by chance have many more
 CELL_TOLERANCE = 1.4  # times the smallest cell's area; a basis that skips dots has twice that
 LEAST_FILL = 0.3  # of the sites within its outline; a sparser lattice is a chance pattern
 ENOUGH_NUMBERED = 0.8  # of the dots; another seed could add little
@@ -31,8 +30,7 @@ def find_dot_grid(image: np.ndarray, source: str) -> tuple[MarkLattice, np.ndarr
     readings = [
         (_best_lattice(dots), dots, bright) for bright in (image, -image) for dots in [find_blobs(bright)]
     ]
-    # The gaps between large dots form a lattice too, but they are not round.
-    lattice, dots, bright = max(readings, key=lambda r: len(r[0]) and len(r[0]) * _roundness(r[1]))
+    lattice, dots, bright = max(readings, key=lambda reading: len(reading[0]))
     if len(lattice) < LEAST_DOTS:
         raise PlateNotFound(
             f"{source}: no grid of dots found. Check that this is a plate image, in focus and lit, with "
@@ -48,10 +46,6 @@ def find_dot_grid(image: np.ndarray, source: str) -> tuple[MarkLattice, np.ndarr
             'triangle, use `plate="two-level"`.'
         )
     return lattice, lattice.sites[_marked(bright, lattice, dots[members])]
-
-
-def _roundness(dots: Blobs) -> float:
-    return float(np.exp(-4 * np.median(dots.fourfold)))
 
 
 def _best_lattice(dots: Blobs) -> MarkLattice:

@@ -10,12 +10,10 @@ from scipy.spatial import KDTree
 
 from nof_tf.calibration.blobs import Blobs, whitening
 
-TOLERANCE = 0.17  # pitches from a dot to where its neighbours put it; strict, to keep out other marks
+SITE_TOLERANCE = 0.17  # pitches from a dot to where its neighbours put it; strict, to keep out other marks
 NEARBY_DOTS = 14  # enough to fit a quadratic, and few enough that perspective hardly varies
 STEP_TOLERANCE = 0.1  # of a step's length; within it, two steps between dots count as the same
 MOST_SKEW = 2.2  # condition number of a square's sides; a side with a diagonal gives 2.6
-SMALLEST_DOT = 0.55  # of its neighbours' radius; anything smaller is dust
-LARGEST_DOT = 6  # of their radius; generous, for the box round an origin
 AROUND = [(i, j) for i in range(-2, 3) for j in range(-2, 3) if i or j]
 
 
@@ -80,7 +78,7 @@ def square_bases(dots: Blobs, point: np.ndarray) -> Iterator[np.ndarray]:
 
 def grow(dots: Blobs, origin: np.ndarray, basis: np.ndarray) -> MarkLattice:
     """Number the dots outwards from the site (0, 0) at `origin`, each from those already found near it."""
-    tree, radii = KDTree(dots.centres), dots.radii
+    tree = KDTree(dots.centres)
     found: dict[tuple[int, int], int] = {}
     taken: set[int] = set()
     tries: dict[tuple[int, int], int] = {}  # how many neighbours a site had when it was last tried
@@ -104,8 +102,7 @@ def grow(dots: Blobs, origin: np.ndarray, basis: np.ndarray) -> MarkLattice:
             continue
         index = int(tree.query(expected)[1])
         miss = np.linalg.norm((dots.centres[index] - expected) @ np.linalg.pinv(local))
-        size = radii[index] / radii[table[:, 2]].mean() if known else 1.0
-        if index in taken or miss > TOLERANCE or not SMALLEST_DOT < size < LARGEST_DOT:
+        if index in taken or miss > SITE_TOLERANCE:
             continue
         found[site] = index
         taken.add(index)

@@ -20,7 +20,7 @@ LEAST_MARKS = 6  # the fewest that fix the eleven numbers of a linear camera
 LEAST_HAND_TILT = 8.0  # degrees between hand-held views; parallel ones do not tell the focal length
 LEAST_STEREO_ANGLE = 2.0  # degrees; with less, the error in w is thirty times that in u or more
 USUAL_PIXEL = (3e-7, 1e-2)  # metres, from a microscope to a wind tunnel; outside it, a unit is likely wrong
-MIRROR_HANDICAP = 1.05  # on a mirrored camera's error, which otherwise ties with its real twin's
+MIRRORED_ERROR_FACTOR = 1.05  # on a mirrored camera's error, which otherwise ties with its real twin's
 ORDER_GAIN = 2.5  # how many times better another order must fit; distortion alone gains less
 ORDER_MARGIN = 0.1  # pixels; below it, two orders differ by noise alone
 MOST_ORDERED_VIEWS = 4  # for which every order is tried; five would make 120
@@ -146,7 +146,7 @@ def _better_order(marks: CameraMarks) -> str | None:
         moved = world.copy()
         moved[:, 2] += np.repeat(zs - given, [len(view.world) for view in views])
         projection, error = linear_camera(moved, pixels)
-        return error * (MIRROR_HANDICAP if np.linalg.det(projection[:, :3]) < 0 else 1)
+        return error * (MIRRORED_ERROR_FACTOR if np.linalg.det(projection[:, :3]) < 0 else 1)
 
     rising = sorted(given)
     likely = [tuple(given[::-1]), tuple(rising), tuple(rising[::-1])]

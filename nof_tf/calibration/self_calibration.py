@@ -17,7 +17,7 @@ from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
 from nof_tf.records import Pair
 
-MOST_ROUNDS = 5  # bounds the passes over the images, where noise keeps the sheet from settling
+MOST_PASSES = 5  # bounds the passes over the images, where noise keeps the sheet from settling
 SETTLED = 0.1  # of the ridge's length; a smaller move of the sheet is within the noise of its middle
 LEAST_SPREAD = 8.0  # pixels of the rig; windows in a narrower strip do not tell the tilt across it
 STEEP = 10.0  # degrees; a plate is seldom set so far off the sheet, so the rig may be another's
@@ -77,7 +77,7 @@ def self_calibrate(
         raise InputError(swapped)
     sheet = Sheet(0.0, (0.0, 0.0))
     # A tilted sheet smears each window's peak, so every round measures more sharply than the last.
-    for _ in range(MOST_ROUNDS):
+    for _ in range(MOST_PASSES):
         if not after.found:
             break
         points = after.points @ sheet.rotation.T + (0, 0, sheet.offset)

@@ -11,13 +11,12 @@ from nof_tf.calibration.dot_numbering import MarkLattice, grow, square_bases
 from nof_tf.calibration.plate import SQUARE, TRIANGLE, Marks, Plate, PlateNotFound
 
 LEAST_PER_LEVEL = 5  # one more than fixes a level's homography
-LEAST_MARKS = 2 * LEAST_PER_LEVEL + 2  # with the square and the triangle
+LEAST_BLOBS = 2 * LEAST_PER_LEVEL + 2  # with the square and the triangle
 LEAST_ODDNESS = 0.2  # see `_oddness`; a dot on either lattice scores near 0
 MOST_CANDIDATES = 12  # for the triangle, and for the pair; each costs a numbering of the plate
 SQUARE_TOLERANCE = 0.05  # in pitches, from midway between its two dots
 TRIANGLE_TOLERANCE = 0.12  # its centroid need not be its nominal centre
 LEAST_THREEFOLD = 0.04  # far below a sharp triangle's 0.6, because blur rounds its corners
-SMALLEST_SQUARE = 0.8  # of the neighbours' radius; the square is no smaller than a dot
 SQUARENESS_LEAD = 0.1  # of the square over the triangle, so that the two cannot change places
 ON_LATTICE = 0.13  # of the distance to the sixth neighbour: room for perspective, not for a marker
 MOST_PARALLAX = 0.48  # pitches between the levels; at 0.5 the second could be numbered either way
@@ -41,7 +40,7 @@ class _Reading:
 def find_two_level(image: np.ndarray, plate: Plate, source: str) -> Marks:
     """The dots of both levels in the plate's own frame, at any roll of the camera."""
     blobs = find_blobs(image)
-    if len(blobs) < LEAST_MARKS:
+    if len(blobs) < LEAST_BLOBS:
         raise PlateNotFound(
             f"{source}: no two-level plate found, only {len(blobs)} bright marks. Check that this is a plate "
             "image, in focus and lit, with a dozen whole dots or more; for another target, set `plate=`."
@@ -86,8 +85,7 @@ def _marker_pairs(blobs: Blobs) -> Iterator[tuple[int, int]]:
             LEAST_THREEFOLD, np.median(threefold[near])
         ):
             continue
-        large = radii[near] > SMALLEST_SQUARE * np.median(radii[near])
-        for square in near[large & (oddness[near] > LEAST_ODDNESS)]:
+        for square in near[oddness[near] > LEAST_ODDNESS]:
             if squareness[square] > squareness[triangle] + SQUARENESS_LEAD:
                 shapes = threefold[triangle] + blobs.fourfold[square]
                 pairs[int(square), int(triangle)] = oddness[square] + oddness[triangle] + shapes
@@ -106,7 +104,7 @@ def _oddness(blobs: Blobs) -> np.ndarray:
 
 def has_markers(blobs: Blobs) -> bool:
     """Whether these are the marks of a two-level plate."""
-    enough = len(blobs) >= LEAST_MARKS
+    enough = len(blobs) >= LEAST_BLOBS
     return enough and any(any(_readings(blobs, *pair)) for pair in _marker_pairs(blobs))
 
 
@@ -136,11 +134,7 @@ def _readings(blobs: Blobs, square: int, triangle: int) -> Iterator[_Reading]:
             continue
         if np.linalg.norm(back.locate(at_triangle)[0] - (0, -0.5)) > TRIANGLE_TOLERANCE:
             continue
-        # With a step of two pitches, any dot would pass for the square: then its like lie all around.
-        column_steps = front.pixels[np.argsort(abs(front.sites).sum(1))[:9]] + basis[1] / 2
-        gaps = KDTree(dots.centres @ inverse).query(column_steps @ inverse)[0]
-        if np.median(gaps) > 2 * SQUARE_TOLERANCE:
-            done.add(mirrored)
-            up = basis[1] @ whitening(blobs.spreads[triangle]) @ [1, 1j]
-            corners = blobs.threefold[triangle] / (up / abs(up)) ** 3
-            yield _Reading(front, back, mirrored, miss, abs(corners.imag) > max(0.1, 1.5 * abs(corners.real)))
+        done.add(mirrored)
+        up = basis[1] @ whitening(blobs.spreads[triangle]) @ [1, 1j]
+        corners = blobs.threefold[triangle] / (up / abs(up)) ** 3
+        yield _Reading(front, back, mirrored, miss, abs(corners.imag) > max(0.1, 1.5 * abs(corners.real)))

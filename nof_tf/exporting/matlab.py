@@ -12,7 +12,7 @@ from nof_tf import _version
 from nof_tf.errors import InputError
 from nof_tf.exporting.layout import FORMAT, Layout
 from nof_tf.records import Frame
-from nof_tf.results.wall import Wall, stack_walls
+from nof_tf.results.wall import WallArrays, stack_walls
 
 LARGEST_VARIABLE = 2**31 - 1024  # bytes: what MATLAB reads from a version 5 file, less room for the header
 
@@ -57,7 +57,7 @@ def write_matlab(path: Path, layout: Layout, frames: Iterable[Frame]) -> None:
             savemat(file, {"wall": _wall_struct(wall, layout)}, oned_as="column")
 
 
-def _wall_struct(wall: Wall, layout: Layout) -> dict[str, object]:
+def _wall_struct(wall: WallArrays, layout: Layout) -> dict[str, object]:
     """The outline as columns, and the values along it as (n, t)."""
     arrays = {name: values.T > 0 if name == "valid" else values.T for name, values in wall.items()}
     return {**arrays, "units": {name: layout.units[f"wall/{name}"] for name in wall}}

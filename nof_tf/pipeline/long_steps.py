@@ -9,10 +9,9 @@ from nof_tf.records import Frame
 
 NEIGHBOURS = 3  # on each side, that show the usual step
 AGREEING_SHARE = 0.66  # of them, for the flow to count as steady enough to judge by
-TOLERANCE = 0.2  # of one frame's travel, within which two steps agree
+STEP_AGREEMENT = 0.2  # of one frame's travel, within which two steps agree
 LEAST_EXCESS = 0.7  # of one frame's travel, for a step to hold one frame more
 LEAST_SHIFT = 0.1  # px; less may be noise, which doubles by chance
-LEAST_VALID_SHARE = 0.2  # of a field's vectors, for its speed to count
 LONGEST_STRIDE = 3  # beyond it, one frame more is within a flow's own changes
 
 
@@ -29,7 +28,7 @@ def long_steps(recording: Recording, frames: Iterable[Frame]) -> dict[int, str]:
         others = shifts[near[abs(starts[near] - starts[index]) >= stride]]
         if len(others) < 2 or (usual := np.median(others)) < LEAST_SHIFT:
             continue
-        steady = np.mean(abs(others / usual - 1) < TOLERANCE / stride) >= AGREEING_SHARE
+        steady = np.mean(abs(others / usual - 1) < STEP_AGREEMENT / stride) >= AGREEING_SHARE
         if steady and (ratio := shifts[index] / usual) > 1 + LEAST_EXCESS / stride:
             warnings[index] = (
                 f"Pair {index} ({recording.label(index)}) moved {ratio:.1f} times as far as those around it. "
@@ -39,8 +38,8 @@ def long_steps(recording: Recording, frames: Iterable[Frame]) -> dict[int, str]:
 
 
 def _speed(frame: Frame) -> float:
-    """The mean over the valid vectors, or NaN if they are too few."""
+    """The mean over the valid vectors, or NaN if there are none."""
     valid = frame.fields["valid"] > 0
-    if valid.sum() <= LEAST_VALID_SHARE * np.isfinite(frame.fields["u"]).sum():
+    if not valid.any():
         return np.nan
     return float(np.hypot(frame.fields["u"][valid], frame.fields["v"][valid]).mean())

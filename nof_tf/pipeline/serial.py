@@ -59,14 +59,11 @@ def _side_by_side(job: Job, tasks: Sequence[range], hint: Hint, keep: Keep) -> N
 
 
 def _in_turn(job: Job, tasks: Sequence[range], hint: Hint | None, keep: Keep) -> None:
-    """Fit on the calling thread, where Ctrl-C reaches it, while the next task is read and the last kept."""
-    with ThreadPoolExecutor(1) as reader, ThreadPoolExecutor(1) as writer:
-        reading, writing = reader.submit(job.read, tasks[0]), writer.submit(lambda: None)
+    """Fit on the calling thread, where Ctrl-C reaches it, while the next task is read."""
+    with ThreadPoolExecutor(1) as reader:
+        reading = reader.submit(job.read, tasks[0])
         for following in (*tasks[1:], None):
             pairs = reading.result()
             if following:
                 reading = reader.submit(job.read, following)
-            outcome = job.solve(pairs, hint)
-            writing.result()
-            writing = writer.submit(keep, outcome)
-        writing.result()
+            keep(job.solve(pairs, hint))

@@ -9,7 +9,7 @@ import numpy as np
 from nof_tf.files.limits import MAX_GRID_POINTS
 from nof_tf.records import OUTLINE
 
-Wall = dict[str, np.ndarray]
+WallArrays = dict[str, np.ndarray]
 
 CLOSING_GAP = 1.75  # of the usual step along a piece; ends that lie nearer than this are neighbours
 LEAST_LOOP = 4  # points; the ends of a shorter piece are near whatever its shape
@@ -49,7 +49,7 @@ class MeanOutline:
     """The mean of the outlines of a run's frames, whose fits may each have moved it a little differently."""
 
     def __init__(self) -> None:
-        self._first: Wall = {}
+        self._first: WallArrays = {}
         self._excess: dict[str, Any] = {}  # over the first, so that outlines which agree come back exactly
         self._count = 0
 
@@ -63,12 +63,12 @@ class MeanOutline:
         self._excess = {n: self._excess.get(n, 0) + (wall[n] - first) for n, first in self._first.items()}
         self._count += 1
 
-    def mean(self) -> Wall:
+    def mean(self) -> WallArrays:
         mean = {name: first + self._excess[name] / self._count for name, first in self._first.items()}
         return mean and mean | {"piece": self._first["piece"].astype(np.int32)}
 
 
-def stack_walls(walls: Sequence[Wall], keep_time: bool) -> Wall:
+def stack_walls(walls: Sequence[WallArrays], keep_time: bool) -> WallArrays:
     """The mean outline with (t, n) values, or else with the first step's. A step with no wall is NaN."""
     outline = MeanOutline()
     for wall in walls:
@@ -81,7 +81,7 @@ def stack_walls(walls: Sequence[Wall], keep_time: bool) -> Wall:
     return stacked
 
 
-def finish_group(group: Any, outline: Wall, units: Mapping[str, str]) -> None:
+def finish_group(group: Any, outline: WallArrays, units: Mapping[str, str]) -> None:
     """Add the outline to the values that the group holds, and label them all."""
     group.update(outline)
     point = group.create_dataset("point", data=np.arange(len(outline["x"]), dtype=np.int32))
@@ -92,7 +92,7 @@ def finish_group(group: Any, outline: Wall, units: Mapping[str, str]) -> None:
         group[name].dims[group[name].ndim - 1].attach_scale(point)
 
 
-def read_group(group: Any, steps: int) -> tuple[Wall, tuple[str, ...]]:
+def read_group(group: Any, steps: int) -> tuple[WallArrays, tuple[str, ...]]:
     """The outline, and the names of the values along it. Both are empty if there is no such group."""
     if not hasattr(group, "items") or "piece" not in group:
         return {}, ()

@@ -7,7 +7,7 @@ from typing import Any, Self
 from nof_tf.config import make_settings
 from nof_tf.errors import InputError
 from nof_tf.settings import Settings
-from nof_tf.setup.shapes import Point, Role, Shape
+from nof_tf.setup.shapes import Pixel, Role, Shape
 
 SCALE_DIGITS = 6  # far finer than a click, and short enough to read
 
@@ -16,7 +16,7 @@ SCALE_DIGITS = 6  # far finer than a click, and short enough to read
 class Ruler:
     """Two marks, and the distance between them in millimetres once it is known."""
 
-    ends: tuple[Point, Point]
+    ends: tuple[Pixel, Pixel]
     millimetres: float | None = None
 
     @property
@@ -45,7 +45,7 @@ class Draft:
         """A scale that was typed owes nothing to the marks."""
         return replace(self.with_settings(scale=typed), ruler=None)
 
-    def with_marks(self, one: Point, other: Point) -> Self:
+    def with_marks(self, one: Pixel, other: Pixel) -> Self:
         """New marks have no distance yet, so the scale stays until one is given."""
         return replace(self, ruler=Ruler((one, other)))
 

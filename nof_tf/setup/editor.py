@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from nof_tf.setup.draft import Draft
 from nof_tf.setup.session import Session
-from nof_tf.setup.shapes import Point, Role, Shape, region_between
+from nof_tf.setup.shapes import Pixel, Role, Shape, region_between
 
 HINTS = {
     "Look": "Drag to pan, and turn the wheel to zoom. Space flicks between A and B.",
@@ -31,9 +31,9 @@ class Editor:
     def __init__(self, session: Session) -> None:
         self.session, self.tool, self.camera = session, "Look", 0
         self.role: Role = "mask"
-        self.pending: list[Point] = []
+        self.pending: list[Pixel] = []
         self.selected: int | None = None
-        self._grip: tuple[Point, int | None] | None = None
+        self._grip: tuple[Pixel, int | None] | None = None
 
     def cancel(self) -> None:
         self.pending, self.selected, self._grip = [], None, None
@@ -45,7 +45,7 @@ class Editor:
         if len(corners) >= 3:
             self._add(Shape("polygon", corners, self.role, self.camera))
 
-    def click(self, point: Point, reach: float) -> None:
+    def click(self, point: Pixel, reach: float) -> None:
         point = round(point[0], 2), round(point[1], 2)
         draft, earlier = self.session.draft, self.pending
         if self.tool == "Move":
@@ -61,12 +61,12 @@ class Editor:
             self.pending = []
             self._span(earlier[0], point)
 
-    def grab(self, point: Point, reach: float) -> None:
+    def grab(self, point: Pixel, reach: float) -> None:
         if self.tool == "Move":
             handle = self._pick(point, reach)
             self._grip = None if self.selected is None else (point, handle)
 
-    def dragged(self, point: Point) -> Draft:
+    def dragged(self, point: Pixel) -> Draft:
         """The draft as it would be if the drag ended here."""
         draft = self.session.draft
         if self._grip is None or self.selected is None:
@@ -76,7 +76,7 @@ class Editor:
         shapes[self.selected] = shapes[self.selected].moved(point[0] - column, point[1] - row, handle)
         return replace(draft, shapes=tuple(shapes))
 
-    def release(self, point: Point) -> None:
+    def release(self, point: Pixel) -> None:
         self.session.change(self.dragged(point))
         self._grip = None
 
@@ -93,7 +93,7 @@ class Editor:
             self.cancel()
             self.session.undo()
 
-    def _span(self, one: Point, other: Point) -> None:
+    def _span(self, one: Pixel, other: Pixel) -> None:
         session = self.session
         if self.tool == "Scale":
             session.change(session.draft.with_marks(one, other))
@@ -108,7 +108,7 @@ class Editor:
     def _add(self, shape: Shape) -> None:
         self.session.change(replace(self.session.draft, shapes=(*self.session.draft.shapes, shape)))
 
-    def _pick(self, point: Point, reach: float) -> int | None:
+    def _pick(self, point: Pixel, reach: float) -> int | None:
         """Select the topmost shape here. Returns which of its points was hit, if any."""
         for place, shape in reversed(list(enumerate(self.session.draft.shapes))):
             distance, handle = min((math.dist(point, own), n) for n, own in enumerate(shape.points))

@@ -7,7 +7,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-Point = tuple[float, float]
+Pixel = tuple[float, float]
 Kind = Literal["polygon", "rectangle", "circle"]
 Role = Literal["mask", "wall"]
 
@@ -19,7 +19,7 @@ class Shape:
     """`points` are a polygon's corners, a rectangle's opposite corners, or a circle's centre and rim."""
 
     kind: Kind
-    points: tuple[Point, ...]
+    points: tuple[Pixel, ...]
     role: Role = "mask"
     camera: int = 0
 
@@ -52,7 +52,7 @@ class Shape:
                 inside[crossed] ^= columns >= (x0 + (rows[crossed] - y0) * (x1 - x0) / (y1 - y0))[:, None]
         return inside
 
-    def holds(self, point: Point) -> bool:
+    def holds(self, point: Pixel) -> bool:
         return bool(self.covers(np.array([point[0]]), np.array([point[1]]))[0, 0])
 
     def moved(self, right: float, down: float, handle: int | None = None) -> Self:
@@ -73,7 +73,7 @@ def rasterise(shapes: Iterable[Shape], size: tuple[int, int]) -> np.ndarray:
     return image
 
 
-def region_between(one: Point, other: Point, size: tuple[int, int]) -> str:
+def region_between(one: Pixel, other: Pixel, size: tuple[int, int]) -> str:
     """As `roi=` spells the pixels of an image whose centres lie between two corners."""
     spans = (
         np.clip([math.ceil(min(ends)), math.floor(max(ends)) + 1], 0, side)

@@ -5,12 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from nof_tf.synthetic.flows import EDDY_SAMPLES, EDDY_WAVES, Flow
+from nof_tf.synthetic.flows import EDDY_SAMPLES, Flow, random_waves
 
 KARMAN = 0.41
 REICHARDT = (7.8, 11.0, 3.0)  # his offset of the log law, and the two lengths of his buffer layer
 EDDY_LENGTH = 40.0  # viscous lengths: the shortest wave, and a quarter of the longest
 EDDY_HEIGHT = 15.0  # viscous lengths, over which the eddies rise from the wall
+EDDY_HEADINGS = (-1.0, 1.0)  # radians from the wall, so that every wave travels along it
 EDDY_SPEED = 0.6  # of `speed`, at which they travel along the wall
 SPANWISE_HEIGHT = 20.0  # viscous lengths, over which w rises
 
@@ -74,17 +75,7 @@ class BoundaryLayer(Flow):
 
     def _eddies(self, along: np.ndarray, up: np.ndarray) -> np.ndarray:
         """From a stream function of waves, times tanh² of the height so that both components vanish."""
-        stream, d_along, d_up = np.zeros((3, *up.shape))
-        for octaves, heading, phase in np.random.default_rng(self.seed).random((EDDY_WAVES, 3)):
-            length = EDDY_LENGTH * 4**octaves
-            k = (
-                2 * np.pi / length * np.exp(2j * (heading - 0.5))
-            )  # within a radian of the wall, so it travels
-            angle = k.real * along + k.imag * up + 2 * np.pi * phase
-            stream += length * np.sin(angle)
-            slope = length * np.cos(angle)
-            d_along += k.real * slope
-            d_up += k.imag * slope
+        stream, d_along, d_up = random_waves(along, up, EDDY_LENGTH, EDDY_HEADINGS, self.seed)
         rise = np.tanh(up / EDDY_HEIGHT)
         return rise**2 * (d_up - 1j * d_along) + 2 * rise * (1 - rise**2) / EDDY_HEIGHT * stream
 

@@ -37,6 +37,20 @@ class Flow(ABC):
         return 0.0
 
 
+def random_waves(
+    x: np.ndarray, y: np.ndarray, shortest: float, headings: tuple[float, float], seed: int
+) -> np.ndarray:
+    """A stream function and its two derivatives: waves of up to four times `shortest`, between two angles."""
+    total = np.zeros((3, *np.broadcast(x, y).shape))
+    for octaves, turn, phase in np.random.default_rng(seed).random((EDDY_WAVES, 3)):
+        length = shortest * 4**octaves
+        k = 2 * np.pi / length * np.exp(1j * np.interp(turn, (0, 1), headings))
+        angle = k.real * x + k.imag * y + 2 * np.pi * phase
+        total[0] += length * np.sin(angle)
+        total[1:] += np.multiply.outer([k.real, k.imag], length * np.cos(angle))
+    return total
+
+
 @dataclass(frozen=True)
 class Uniform(Flow):
     u: float
@@ -131,15 +145,7 @@ class EddiesBesideCalm(Flow):
         return float(self.speed / np.hypot(*self._unscaled(*np.meshgrid(axis, axis))).max())
 
     def _unscaled(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        stream, d_dx, d_dy = np.zeros((3, *np.broadcast(x, y).shape))
-        for octaves, heading, phase in np.random.default_rng(self.seed).random((EDDY_WAVES, 3)):
-            length = self.wavelength * 4**octaves
-            k = 2 * np.pi / length * np.exp(2j * np.pi * heading)
-            angle = k.real * x + k.imag * y + 2 * np.pi * phase
-            stream += length * np.sin(angle)
-            slope = length * np.cos(angle)
-            d_dx += k.real * slope
-            d_dy += k.imag * slope
+        stream, d_dx, d_dy = random_waves(x, y, self.wavelength, (0, 2 * np.pi), self.seed)
         width = self.wavelength / 4
         step = expit(x / width)
         return step * np.stack([d_dy, -d_dx - stream * (1 - step) / width])

@@ -35,7 +35,7 @@ from nof_tf.synthetic.turbulence import Turbulence
 
 DENSITY = 1000.0  # kg/m³, behind every pressure in pascals
 STEREO_SCALE, STEREO_DT = 0.1, 1e-3  # mm/px and s, unless given
-DIFFERENCE_STEP = 0.01  # px, for the true derivatives: far below any eddy, and far above rounding
+VORTICITY_STEP = 0.01  # px, for the true derivatives: far below any eddy, and far above rounding
 STEREO_FOCAL = 4.0  # in image widths, as of a 50 mm lens on a usual sensor
 STEREO_K1 = -0.15  # mild barrel distortion, so that a calibration has some to find
 STEREO_TILT = 0.04  # radians of the sensor, likewise
@@ -140,7 +140,7 @@ class Scene:
     def true_frame(self, grid: Grid, index: int) -> Frame:
         """The Eulerian fields amid one pair, NaN where a camera sees no fluid. `p` needs SI units."""
         x, y = self._in_pixels(*np.meshgrid(grid.x, grid.y))
-        t, h, speed = self._middle(index), DIFFERENCE_STEP, self.rig.pixel_size / self._tick
+        t, h, speed = self._middle(index), VORTICITY_STEP, self.rig.pixel_size / self._tick
         velocity = self.flow.velocity(x, y, t)
         fields = {"u": velocity[0] * speed, "v": velocity[1] * speed}
         if self.rig.components == 3:

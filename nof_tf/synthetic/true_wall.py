@@ -6,8 +6,7 @@ from contourpy import contour_generator
 from nof_tf.synthetic.flows import Flow
 
 POINT_SPACING = 2.0  # px, as in a fit's result
-DIFFERENCE_STEP = 1e-3  # px; far below any viscous length, and far above rounding
-NEWTON_STEPS = 2  # that put a traced point on the wall itself
+WALL_STEP = 1e-3  # px; far below any viscous length, and far above rounding
 
 
 def trace_outline(flow: Flow, half_width: float, half_height: float) -> dict[str, np.ndarray]:
@@ -21,8 +20,7 @@ def trace_outline(flow: Flow, half_width: float, half_height: float) -> dict[str
     if not lines:
         return {}
     points = np.concatenate(lines)
-    for _ in range(NEWTON_STEPS):
-        points = points - _distance(flow, points) * _normals(flow, points)
+    points -= _distance(flow, points) * _normals(flow, points)  # onto the wall itself
     normals = _normals(flow, points)
     return {
         "x": points.real,
@@ -37,10 +35,8 @@ def trace_outline(flow: Flow, half_width: float, half_height: float) -> dict[str
 def shear_rates(flow: Flow, outline: dict[str, np.ndarray], t: float) -> tuple[np.ndarray, np.ndarray]:
     """The normal derivatives of the velocity along the wall and of w, by a one-sided difference."""
     x, y, normal_x, normal_y = (outline[name] for name in ("x", "y", "normal_x", "normal_y"))
-    near, far = (
-        flow.velocity(x + h * normal_x, y + h * normal_y, t) for h in (DIFFERENCE_STEP, 2 * DIFFERENCE_STEP)
-    )
-    slope = (4 * near - far) / (2 * DIFFERENCE_STEP)
+    near, far = (flow.velocity(x + h * normal_x, y + h * normal_y, t) for h in (WALL_STEP, 2 * WALL_STEP))
+    slope = (4 * near - far) / (2 * WALL_STEP)
     return slope[0] * normal_y - slope[1] * normal_x, slope[2] if len(slope) == 3 else np.zeros_like(x)
 
 
@@ -58,6 +54,6 @@ def _distance(flow: Flow, points: np.ndarray) -> np.ndarray:
 
 
 def _normals(flow: Flow, points: np.ndarray) -> np.ndarray:
-    steps = DIFFERENCE_STEP, 1j * DIFFERENCE_STEP
+    steps = WALL_STEP, 1j * WALL_STEP
     along_x, along_y = (_distance(flow, points + h) - _distance(flow, points - h) for h in steps)
     return np.exp(1j * np.arctan2(along_y, along_x))

@@ -12,7 +12,6 @@ CELLS = 192  # on a side: resolves the filaments, yet spins up in seconds
 VISCOSITY = 1e-3  # low enough for filaments to form, and high enough to damp them at the grid's scale
 STEP = 0.025  # under one cell at unit speed, so that Runge-Kutta is stable
 SPIN_UP_STEPS = 120  # a few turns of a vortex, which stretch the random start into filaments
-CHECKPOINT_STEPS = 64  # between the states that are kept, trading memory for steps taken again
 STIRRED_WAVENUMBER = 4.0  # puts a few large vortices across the box
 
 KX, KY = np.meshgrid(fft.rfftfreq(CELLS, 1 / CELLS), fft.fftfreq(CELLS, 1 / CELLS))
@@ -28,8 +27,7 @@ class Turbulence(Flow):
 
     def __init__(self, speed: float, period: float = 256.0, seed: int = 0) -> None:
         self.speed, self.period = speed, period
-        self._checkpoints = [_spun_up(seed)]
-        self._latest = 0, self._checkpoints[0]
+        self._first = self._latest = 0, _spun_up(seed)
         self._velocity_splines = lru_cache(8)(lambda t: _spline(self._velocity_on_fine_grid(t)))
 
     @property
@@ -59,16 +57,11 @@ class Turbulence(Flow):
         return fft.irfft2(padded) * self.speed * (FINE / CELLS) ** 2
 
     def _vorticity(self, step: int) -> np.ndarray:
-        """The modes after a number of steps, marched from the nearest earlier state that was kept."""
-        checkpoint = min(step // CHECKPOINT_STEPS, len(self._checkpoints) - 1)
-        reached, modes = checkpoint * CHECKPOINT_STEPS, self._checkpoints[checkpoint]
-        if reached < self._latest[0] <= step:
-            reached, modes = self._latest
-        while reached < step:
-            reached, modes = reached + 1, _advance(modes, STEP)
-            if reached == len(self._checkpoints) * CHECKPOINT_STEPS:
-                self._checkpoints.append(modes)
-        self._latest = reached, modes
+        """The modes after a number of steps. Time seldom goes back, and the march then starts again."""
+        reached, modes = self._latest if self._latest[0] <= step else self._first
+        for _ in range(reached, step):
+            modes = _advance(modes, STEP)
+        self._latest = step, modes
         return modes
 
 

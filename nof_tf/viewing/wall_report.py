@@ -12,7 +12,7 @@ from nof_tf.analysis.places import length_unit
 from nof_tf.analysis.selection import MIN_VALID
 from nof_tf.records import Frame
 from nof_tf.results.result import Result
-from nof_tf.results.wall import Wall, describe_wall, pieces
+from nof_tf.results.wall import WallArrays, describe_wall, pieces
 from nof_tf.viewing.page import paragraph, picture
 from nof_tf.viewing.report_figures import charts
 from nof_tf.viewing.style import of_pairs
@@ -62,7 +62,7 @@ def wall_section(
     yield picture(figure, "Mean profile normal to the wall")
 
 
-def shear_figure(result: Result, mean: Wall, profile: WallProfile | None) -> Figure:
+def shear_figure(result: Result, mean: WallArrays, profile: WallProfile | None) -> Figure:
     """The mean and its RMS against the distance along the outline, piece after piece."""
     figure, (axes,) = charts(1)
     figure.set_figwidth(11.5)
@@ -122,7 +122,7 @@ def profile_figure(result: Result, profile: WallProfile, viscosity: float | None
     return figure
 
 
-def _distances(wall: Wall) -> np.ndarray:
+def _distances(wall: WallArrays) -> np.ndarray:
     steps = np.hypot(np.diff(wall["x"]), np.diff(wall["y"]))
     within = np.diff(wall["piece"]) == 0
     return np.r_[0, np.cumsum(np.where(within, steps, PIECE_GAP * steps[within].sum()))]

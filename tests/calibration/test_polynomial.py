@@ -58,6 +58,7 @@ def test_velocities_through_a_tank_wall_and_a_pipe(pipe, plain, corrected):
     assert all(fit.error() < fit.held_out < 0.06 for fit in after.fits)
 
 
+@pytest.mark.slow
 def test_from_marks_to_a_field_by_way_of_a_run_file(cli):
     true = tank(-45, 192), tank(45, 192)
     rows = [

@@ -44,7 +44,7 @@ def test_the_outputs_hold_the_motion(serial):
 
 
 def test_a_killed_run_carries_on_to_the_same_result(serial, cli, start, tmp_path, monkeypatch):
-    """It begins with the cache's code and one pair at a time, neither of which the unbroken run had."""
+    """It begins with one pair at a time, where the unbroken run fitted two side by side."""
     for name in ("TF_CPP_MIN_LOG_LEVEL", "TF_XLA_FLAGS"):
         monkeypatch.delenv(name, raising=False)
     on_one_core = "import os; os.sched_getaffinity = lambda _: {0}; import nof_tf_cli.main as m; m.main()"

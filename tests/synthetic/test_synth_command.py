@@ -37,6 +37,7 @@ def test_separate_pairs_read_back_with_the_truths_times_and_grid(cli, tmp_path):
         assert (truth.units["u"], truth.units["p"]) == ("m/s", "Pa")
 
 
+@pytest.mark.slow
 def test_the_suggested_calibration_recovers_the_true_rig(cli, tmp_path):
     done = cli("synth", "plates", "--size", 320, "-o", "plates")
     assert cli(*suggested(done, "calibrate")).code == 0
@@ -46,6 +47,7 @@ def test_the_suggested_calibration_recovers_the_true_rig(cli, tmp_path):
         np.testing.assert_allclose(other.project(*points), one.project(*points), atol=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags",
     [

@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from nof_tf.analysis.spacing import grid_steps
 from nof_tf.records import Frame, Grid
-from nof_tf.results.wall import Wall, pieces
+from nof_tf.results.wall import WallArrays, pieces
 
 LEAST_STRETCH = 3  # points of the outline
 BINS_PER_DECADE = 12  # of the distance: close enough to show the buffer layer's bend
@@ -63,7 +63,7 @@ def wall_profile(grid: Grid, mean: Frame) -> WallProfile | None:
     return WallProfile(stretch, next(means), next(means), abs(shear))
 
 
-def _longest_stretch(wall: Wall) -> np.ndarray:
+def _longest_stretch(wall: WallArrays) -> np.ndarray:
     signs = np.where(wall["valid"] > 0, np.sign(np.nan_to_num(wall["shear_rate"])), 0)
     stretches = []
     for line in pieces(wall):

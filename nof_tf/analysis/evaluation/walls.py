@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from nof_tf.results.result import Result
-from nof_tf.results.wall import Wall
+from nof_tf.results.wall import WallArrays
 
 SHEARS = ("shear_rate", "shear_rate_w")
 SAME_WALL = 4.0  # in steps along the true outline; a point farther from it belongs to another wall
@@ -33,7 +33,7 @@ class WallScores:
     bias: dict[str, float]
 
 
-def score_wall(result: Result, truths: Iterator[Wall], valid_only: bool) -> WallScores | None:
+def score_wall(result: Result, truths: Iterator[WallArrays], valid_only: bool) -> WallScores | None:
     """From the true wall at each of the result's steps. None if the two have no point in common."""
     if "shear_rate" not in result.wall_names or "shear_rate" not in (first := next(truths)):
         return None
@@ -58,7 +58,7 @@ def score_wall(result: Result, truths: Iterator[Wall], valid_only: bool) -> Wall
     return WallScores(len(ours), float(np.mean(offset)), float(np.mean(valid)), error, bias)
 
 
-def _matches(found: Wall, true: Wall) -> tuple[np.ndarray, np.ndarray]:
+def _matches(found: WallArrays, true: WallArrays) -> tuple[np.ndarray, np.ndarray]:
     """The indices of the found points that have a true one near, and of those."""
     gaps = np.hypot(np.diff(true["x"]), np.diff(true["y"]))
     step = np.median(gaps) if gaps.size else np.nan

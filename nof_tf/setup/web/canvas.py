@@ -17,9 +17,9 @@ from nof_tf.setup.pictures import Box, Picture, Viewport
 from nof_tf.setup.trial import Preview
 
 COLOURS = {"mask": "#ff9628", "wall": "#22c3e6", "region": "#7ee06a", "marks": "#ffe14d"}
-MARGIN = 1.06  # round the whole image, so that shapes can be drawn past its edge
+VIEW_MARGIN = 1.06  # round the whole image, so that shapes can be drawn past its edge
 USUAL_SCREEN = (800, 600)
-REACH = 8  # screen pixels within which a click hits a point
+CLICK_REACH = 8  # screen pixels within which a click hits a point
 
 # The line from the last click to the pointer is drawn by the browser, so that it never lags.
 _RUBBER_BAND = """
@@ -37,7 +37,7 @@ source.setv({data: band}, {sync: false})
 """
 
 
-class Canvas:
+class ImagePlot:
     def __init__(self) -> None:
         pan, wheel = models.PanTool(), models.WheelZoomTool(zoom_on_axis=False, speed=0.002)
         self.plot: Any = figure(name="image", tools=[pan, wheel], toolbar_location=None)
@@ -92,12 +92,12 @@ class Canvas:
 
     @property
     def reach(self) -> float:
-        return REACH * self.view.step
+        return CLICK_REACH * self.view.step
 
     def show_whole(self, size: tuple[int, ...]) -> None:
         """Fit an image of these rows and columns into the plot, with square pixels."""
         (width, height), (rows, columns) = self.screen, size
-        half = MARGIN * max(columns / width, rows / height) / 2
+        half = VIEW_MARGIN * max(columns / width, rows / height) / 2
         column, row = (columns - 1) / 2, (rows - 1) / 2
         self.plot.x_range.update(start=column - half * width, end=column + half * width)
         self.plot.y_range.update(start=row + half * height, end=row - half * height)

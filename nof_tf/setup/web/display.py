@@ -8,13 +8,13 @@ from nof_tf.recordings.track import size_text
 from nof_tf.setup.editor import Editor
 from nof_tf.setup.pictures import Picture
 from nof_tf.setup.trial import Preview
-from nof_tf.setup.web.canvas import Canvas
+from nof_tf.setup.web.canvas import ImagePlot
 from nof_tf.setup.web.errands import Errands
 from nof_tf.setup.web.panels import Panels
 
 
 class Display:
-    def __init__(self, editor: Editor, canvas: Canvas, ui: Panels, errands: Errands) -> None:
+    def __init__(self, editor: Editor, canvas: ImagePlot, ui: Panels, errands: Errands) -> None:
         self.editor, self.session = editor, editor.session
         self.canvas, self.ui, self.errands = canvas, ui, errands
         self._pictures: list[Picture] = []

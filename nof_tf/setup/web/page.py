@@ -14,7 +14,7 @@ from nof_tf.setup.draft import Draft
 from nof_tf.setup.editor import HINTS, Editor
 from nof_tf.setup.session import Session, WouldReplace
 from nof_tf.setup.trial import Preview
-from nof_tf.setup.web.canvas import Canvas
+from nof_tf.setup.web.canvas import ImagePlot
 from nof_tf.setup.web.display import Display
 from nof_tf.setup.web.errands import Action, Errands, Host
 from nof_tf.setup.web.panels import BOXES, Panels
@@ -35,7 +35,7 @@ document.addEventListener("keydown", event => {
 class Page:
     def __init__(self, session: Session, host: Host, document: Any) -> None:
         self.session, self.host, self.document = session, host, document
-        self.editor, self.canvas, self.errands = Editor(session), Canvas(), Errands(host, document)
+        self.editor, self.canvas, self.errands = Editor(session), ImagePlot(), Errands(host, document)
         self.ui = Panels(self.canvas.plot, len(session.recording.windows))
         self.display = Display(self.editor, self.canvas, self.ui, self.errands)
         self._tried: tuple[Draft, Preview] | None = None

@@ -94,10 +94,7 @@ class Panels:
             self[name].disabled = session.calibrated
         for name in HINTS:
             self[name].button_type = "primary" if name == tool else "default"
-        lines = (" ".join(line.split()) for line in session.recording.describe().splitlines())
-        self.say(
-            "timing", *(spell(line) for line in lines if line.startswith(("Pairing", "Timing", "Scale")))
-        )
+        self.say("recording", *spell(session.recording.describe()).splitlines())
         if (session.unsaved or self.refused) and self["command"].text:
             self.say("saving", "There are changes since you saved.")
             self.show_command("")
@@ -143,7 +140,6 @@ class Panels:
             *self._boxes(ruler="a file's name, if not on the recording"),
             self._text("ruler doubt"),
             *self._boxes(dt="such as 200us", rate="such as 15Hz"),
-            self._text("timing"),
             _heading("Contrast"),
             _row(
                 self._add(
@@ -151,6 +147,8 @@ class Panels:
                 ),
                 self._button("contrast", "Auto", align="end"),
             ),
+            _heading("Recording"),
+            self._text("recording"),
         ]
 
     def _trying(self) -> list[Any]:
