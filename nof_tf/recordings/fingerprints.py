@@ -79,11 +79,6 @@ class Inspector:
     def missing(self) -> set[str]:
         return {name for name, status in self._status.items() if status is None}
 
-    @property
-    def has_read(self) -> bool:
-        """Whether any pair has had to be read."""
-        return bool(self._digests)
-
     def stamp(self, start: int) -> str:
         """As `Mark.stamp`."""
         files = [

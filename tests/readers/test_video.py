@@ -11,6 +11,8 @@ from lab_files import opened, particles, save
 from nof_tf.errors import InputError
 from nof_tf.readers import video
 from nof_tf.readers.images import read_header, read_image
+from nof_tf.readers.protocol import Header
+from nof_tf.readers.stamps import timed
 
 FRAMES = np.array([particles((48, 64), right=0.7 * step) for step in range(40)])
 B_FRAMES = {"x264-params": "bframes=3:b-adapt=0:scenecut=0"}
@@ -104,6 +106,14 @@ def test_a_coarse_clock_still_shows_lost_frames(tmp_path, name, clock, rate, los
     path = write_video(tmp_path / name, FRAMES[kept], "mpeg4", {}, rate=rate, stamps=kept, clock=clock)
     header = read_header(path)
     assert (header.rate, header.numbers.tolist()) == (rate, kept)
+
+
+@pytest.mark.parametrize("rate", [240, 250, 270, 120, 90])
+@pytest.mark.parametrize("stated", [None, 200, 600])
+def test_a_wrong_stated_rate_does_not_hide_a_frame_lost_on_a_coarse_clock(tmp_path, rate, stated):
+    kept = np.delete(np.arange(41), 12)
+    header = timed(Header(40, (8, 8), rate=stated), tmp_path, kept * 600 // rate / 600, 1 / 600)
+    assert (header.rate, header.numbers.tolist()) == (rate, kept.tolist())
 
 
 def test_frames_lost_between_two_ticks_are_pointed_out(tmp_path):

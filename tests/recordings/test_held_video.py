@@ -71,6 +71,11 @@ def test_still_and_slow_flows_are_no_repeats(tmp_path, codec, step):
     assert (len(recording), repeated(recording)) == (29, []) and recording.dt == pytest.approx(1 / 30)
 
 
+def test_a_creeping_flow_that_jumps_at_each_key_frame_is_not_held(tmp_path):
+    frames = [picture(index, 0.01) for index in range(40)]
+    assert len(opened(write_video(tmp_path / "a.mp4", frames, "mpeg4", {"b": "50k"}, rate=30))) == 39
+
+
 @pytest.mark.parametrize(("copies", "step"), [(2, 0.4), (2, 3), (9, 1.5)])
 def test_one_freeze_costs_its_own_pairs_and_leaves_the_rate(tmp_path, copies, step):
     shown = [*range(5), *[5] * copies, *range(6, 12)]

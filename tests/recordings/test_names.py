@@ -124,11 +124,17 @@ def test_bursts(spelling, count, size, first, lost):
         "DSC_9999 DSC_0001",
         "x_59-58 x_59-59 x_00-00 x_00-01",
         "f_1_23.5C f_2_23.1C f_3_23.5C f_4_22.9C",
+        "1_10-07-15.100 2_10-07-15.101 3_10-07-15.180 4_10-07-15.181",
+        "10-07-15_0001 10-07-15_0002 10-07-16_0003 10-07-16_0004 10-07-16_0005",
         "100_0998 100_0999 101_1000 101_1001",
     ],
 )
 def test_other_sequences(stems):
     assert_a_sequence(stems.split())
+
+
+def test_two_double_frames_are_known_by_their_times():
+    assert naming(["t_0.000", "t_0.001", "t_0.100", "t_0.101"]).paired
 
 
 def test_a_full_counter_with_a_gap_does_not_wrap():

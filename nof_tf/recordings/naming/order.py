@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from nof_tf.errors import InputError
-from nof_tf.recordings.naming.quantities import Field, Quantity, quantities, split_fields, written_out
+from nof_tf.recordings.naming.quantities import DigitRun, Quantity, quantities, split_fields, written_out
 from nof_tf.recordings.naming.spacing import COUNTER_SPAN, ONE, in_twos, space
 
 # So few groups of so many frames are as likely cameras, runs, or the A and the B frames, as bursts.
@@ -131,12 +131,10 @@ def _spaced(quantity: Quantity, known: int | None, complete: bool) -> Reading | 
         steps = f"steps of {spacing.step // ONE}" if spacing.step else "nearly even steps"
         remarks.append(f"go up in {steps}. {_EVENLY}")
     step = spacing.step if quantity.kind != "clock" else 0  # two cameras' clocks need not agree
-    unproven = values[0] < 0 < values[-1] and 0 not in values and spacing.breaks
-    rival = "two series, of which one has a dash" if unproven and quantity.dashed else ""
-    return replace(reading, step=step, breaks=spacing.breaks, remark=" and ".join(remarks), rival=rival)
+    return replace(reading, step=step, breaks=spacing.breaks, remark=" and ".join(remarks))
 
 
-def _bursts(names: list[str], fields: list[Field], place: int) -> Reading | None:
+def _bursts(names: list[str], fields: list[DigitRun], place: int) -> Reading | None:
     """The last number counts within a burst, and what stands before it tells the bursts apart."""
     field = fields[place]
     heads = [name[:start] for name, start in zip(names, field.starts, strict=True)]
@@ -178,7 +176,7 @@ def _bursts(names: list[str], fields: list[Field], place: int) -> Reading | None
     )
 
 
-def _as_they_come(fields: list[Field], varying: list[int]) -> Reading:
+def _as_they_come(fields: list[DigitRun], varying: list[int]) -> Reading:
     """By the first number, then by the second, and so on."""
     rows = list(zip(*(fields[place].values for place in varying), strict=True))
     number_of = {row: number for number, row in enumerate(sorted(set(rows)))}

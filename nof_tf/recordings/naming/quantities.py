@@ -40,7 +40,7 @@ _CLOCKS = [
 
 
 @dataclass(frozen=True)
-class Field:
+class DigitRun:
     """One run of digits in each of the names, the text before it, and where it starts."""
 
     digits: tuple[str, ...]
@@ -71,7 +71,6 @@ class Quantity:
             The values must then run on evenly over such a change.
         by_ones: whether it is believable only if it counts by ones.
         surprising: whether the user should hear that the names were read so.
-        dashed: whether its minus signs might be mere dashes.
     """
 
     kind: Literal["counter", "decimal", "split", "clock"]
@@ -81,7 +80,6 @@ class Quantity:
     carries: int | None = None
     by_ones: bool = False
     surprising: bool = False
-    dashed: bool = False
 
 
 def pattern(name: str) -> str:
@@ -103,13 +101,13 @@ def written_out(names: list[str]) -> list[str]:
     return list(map(filled, names, points))
 
 
-def split_fields(names: list[str]) -> list[Field]:
+def split_fields(names: list[str]) -> list[DigitRun]:
     """Of names that are `written_out`."""
     rows = ([(m[2], m[1], m.start(2)) for m in re.finditer(r"(\D*)(\d+)", name)] for name in names)
-    return [Field(*zip(*column, strict=True)) for column in zip(*rows, strict=True)]
+    return [DigitRun(*zip(*column, strict=True)) for column in zip(*rows, strict=True)]
 
 
-def quantities(names: list[str], fields: list[Field]) -> Iterator[Quantity]:
+def quantities(names: list[str], fields: list[DigitRun]) -> Iterator[Quantity]:
     """Every way to read a value from these names."""
     for place, field in enumerate(fields):
         if field.varies:
@@ -119,7 +117,7 @@ def quantities(names: list[str], fields: list[Field]) -> Iterator[Quantity]:
         yield from _clocks(names, fields, place)
 
 
-def _counters(fields: list[Field], place: int) -> Iterator[Quantity]:
+def _counters(fields: list[DigitRun], place: int) -> Iterator[Quantity]:
     field = fields[place]
     after_point = place > 0 and field.before[0] in _POINTS
     if after_point and _before_dash(fields[place - 1], place - 1) in _BEFORE_MINUS:
@@ -131,7 +129,7 @@ def _counters(fields: list[Field], place: int) -> Iterator[Quantity]:
         yield from _wrapping(quantity, field) if quantity is plain else [quantity]
 
 
-def _wrapping(plain: Quantity, field: Field) -> Iterator[Quantity]:
+def _wrapping(plain: Quantity, field: DigitRun) -> Iterator[Quantity]:
     """A counter starts again after 9999 or 65535, at 0 or at 1."""
     values, width = sorted(set(field.values)), len(str(max(field.values)))
     gap, start = max(((later - earlier, later) for earlier, later in pairwise(values)), default=(0, 0))
@@ -148,21 +146,19 @@ def _wrapping(plain: Quantity, field: Field) -> Iterator[Quantity]:
         yield plain
 
 
-def _signed(plain: Quantity, field: Field, place: int) -> Iterator[Quantity]:
+def _signed(plain: Quantity, field: DigitRun, place: int) -> Iterator[Quantity]:
     """A dash is a minus sign if it follows another separator, or if some names do without it."""
     dashed = [_has_dash(text, place) for text in field.before]
     lead = _before_dash(field, place)
     sure = lead in _BEFORE_MINUS
     if sure or lead == " " or 0 < sum(dashed) < len(dashed):
         values = [-value if minus else value for value, minus in zip(plain.values, dashed, strict=True)]
-        yield replace(
-            plain, meaning="numbers with a minus sign", values=values, surprising=True, dashed=not sure
-        )
+        yield replace(plain, meaning="numbers with a minus sign", values=values, surprising=True)
     if not sure:
         yield plain
 
 
-def _before_dash(field: Field, place: int) -> str | None:
+def _before_dash(field: DigitRun, place: int) -> str | None:
     """The character before the dash that may be this field's sign; empty at the start of the name."""
     return next((text[-2:-1] for text in field.before if _has_dash(text, place)), None)
 
@@ -172,7 +168,7 @@ def _has_dash(text: str, place: int) -> bool:
     return text.endswith("-") and (text != "-" or place == 0)
 
 
-def _decimals(fields: list[Field], place: int) -> Iterator[Quantity]:
+def _decimals(fields: list[DigitRun], place: int) -> Iterator[Quantity]:
     whole, part = fields[place : place + 2]
     point = part.before[0] in _POINTS
     if not (whole.varies or part.varies) or not (point or part.before[0] in ("_", "-", "s")):
@@ -197,7 +193,7 @@ def _fractions(digits: tuple[str, ...], point: bool) -> Iterator[list[int]]:
         yield [int(one) * ONE // 10**width for one in digits]
 
 
-def _clocks(names: list[str], fields: list[Field], place: int) -> Iterator[Quantity]:
+def _clocks(names: list[str], fields: list[DigitRun], place: int) -> Iterator[Quantity]:
     starts = fields[place].starts
     for meaning, clock in _CLOCKS:
         try:
