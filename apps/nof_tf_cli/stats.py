@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from nof_tf.errors import InputError
-from nof_tf_cli.messages import say
+from nof_tf_cli.messages import say, warn
 from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, reading
 from nof_tf_cli.table_options import MinValid
 
@@ -30,20 +30,44 @@ def command(
     bins: Annotated[
         int | None, typer.Option(metavar="N", help="The number of phases in the cycle.", show_default="12")
     ] = None,
+    pressure: Annotated[
+        bool, typer.Option("--pressure", help="Add the mean pressure p, from the mean flow and the stresses.")
+    ] = False,
+    density: Annotated[
+        float | None, typer.Option(metavar="KG_M3", help="For --pressure: 1000 for water, 1.2 for air.")
+    ] = None,
+    viscosity: Annotated[
+        float | None, typer.Option(metavar="M2_S", help="For --pressure, kinematic: 1e-6 for water.")
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Mean, RMS, Reynolds stresses and turbulent kinetic energy over the valid vectors."""
+    """Mean, RMS, Reynolds stresses, turbulent kinetic energy and mean pressure over the valid vectors."""
     from nof_tf.analysis.averages import phases, stats
     from nof_tf.analysis.selection import count_pairs, selected
     from nof_tf.results.vtk import wall_path
 
     if bins is not None and phase_average is None:
         raise InputError("--bins goes with --phase-average HZ.")
+    if phase_average is not None and (pressure or density is not None or viscosity is not None):
+        raise InputError(
+            "--pressure, --density and --viscosity are for the mean of a whole run. They do not go with "
+            "--phase-average, whose flow changes in time."
+        )
     with reading(source) as result, selected(result, pairs) as (_, steps):
         path = output or source.with_suffix(".stats.h5" if phase_average is None else ".phase.h5")
         total = count_pairs(result, steps)
         if phase_average is None:
-            _describe(stats.stats(result, path, pairs=pairs, min_valid=min_valid, overwrite=overwrite), total)
+            mean = stats.stats(
+                result,
+                path,
+                pairs=pairs,
+                min_valid=min_valid,
+                pressure=pressure,
+                density=density,
+                viscosity=viscosity,
+                overwrite=overwrite,
+            )
+            _describe(mean, total)
         else:
             bins = phases.DEFAULT_BINS if bins is None else bins
             counts = stats.phase_average(
@@ -79,3 +103,5 @@ def _describe(mean: "Statistics", total: int) -> None:
             say(f"  {name}: mean size {abs(wall[name][held]).mean():.4g} {mean.units[f'wall/{name}']}")
     for note in mean.notes:
         say(note)
+    for warning in mean.warnings:
+        warn(warning)

@@ -14,8 +14,16 @@ GREY_PERCENTILES = (1, 99.5)  # black and white; a few bright particles would le
 RISING = "YlGnBu_r"
 PARTICLES = "gray_r"  # dark on white, so that the colours above stay near those of the bar
 
-_SIGNED = {"u", "v", "w", "p", "vorticity", "divergence", "q_criterion", "uv", "uw", "vw"}
-_TITLES = {"p": "pressure", "q_criterion": "Q", "ns_residual": "Navier-Stokes residual", "tke": "TKE"}
+_SIGNED = {"u", "v", "w", "p", "p_fitted", "vorticity", "divergence", "q_criterion", "uv", "uw", "vw"}
+_TITLES = {
+    "p": "pressure",
+    "q_criterion": "Q",
+    "ns_residual": "Navier-Stokes residual",
+    "tke": "TKE",
+    "p_fitted": "fitted pressure",
+    "p_residual": "misfit of the pressure gradient",
+    "p_region": "region of the pressure",
+}
 
 
 @dataclass(frozen=True)

@@ -105,5 +105,6 @@ def statistics_units(units: dict[str, str]) -> dict[str, str]:
         | derived_units(units)
         | {f"{name}_rms": unit for name, unit in units.items()}
         | dict.fromkeys(("uu", "uv", "uw", "vv", "vw", "ww", "tke"), squared(units["u"]))
+        | {"p": "Pa", "p_fitted": "Pa", "p_residual": "Pa/m", "p_region": "1"}
         | {"count": "1", "wall/count": "1"}
     )

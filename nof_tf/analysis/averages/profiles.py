@@ -49,6 +49,8 @@ def measure_profile(result: Result, steps: Sequence[int], curve: Curve, min_vali
                 total = (factors * shares[:, :2, known]).sum(axis=(1, 2))
                 values[f"{name}_ci95"] = float(half_width(total))
     notes = _about_intervals(result, steps, widths[:, known], values)
+    if "p_region" in result.names:
+        notes += _about_levels(sampler.sample(result.read("p_region", steps[0])), shape)
     if weights is None:
         notes.append(_about_gaps(result, curve, known))
     elif not known.all():
@@ -69,6 +71,8 @@ def measure_profile(result: Result, steps: Sequence[int], curve: Curve, min_vali
 def _reported(result: Result) -> list[str]:
     """The velocities and their RMS come first, as most users want only those."""
     names = ("u", "v", "w", "u_rms", "v_rms", "w_rms", "uv", "vorticity", "vorticity_rms", "p", "p_rms")
+    if is_statistics(result):
+        return [name for name in names if name in result.names]
     return [name for name in names if name == "uv" or name.removesuffix("_rms") in result.names]
 
 
@@ -116,6 +120,11 @@ def _about_intervals(
     if points := np.isnan(widths).any(axis=0).sum():
         lacking.append(f"{points} of the points")
     return [f"The 95 % interval is NaN for {' and '.join(lacking)}. There, {TOO_SHORT}."] if lacking else []
+
+
+def _about_levels(regions: np.ndarray, shape: str) -> list[str]:
+    count = len(np.unique(np.rint(regions[np.isfinite(regions)])))
+    return [f"The {shape} runs through {count} regions, each with its own level of p."] if count > 1 else []
 
 
 def _about_gaps(result: Result, curve: Curve, known: np.ndarray) -> str:

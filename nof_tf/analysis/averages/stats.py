@@ -1,13 +1,14 @@
 """The public `stats` and `phase_average`, and the file that both write."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from nof_tf.analysis.averages.moments import statistics_units, summarise
 from nof_tf.analysis.averages.phases import DEFAULT_BINS, phase_frames
+from nof_tf.analysis.averages.pressure import requested_fluid, with_pressure
 from nof_tf.analysis.selection import (
     MIN_VALID,
     PairChoice,
@@ -26,6 +27,8 @@ from nof_tf.records import Frame
 from nof_tf.results.result import Result, open_result, write_result
 from nof_tf.results.vtk import refuse_existing_series, write_series
 
+VALUES = ("continuity_misfit", "momentum_misfit", "pressure_error")
+
 
 @dataclass(frozen=True, eq=False)
 class Statistics:
@@ -38,6 +41,8 @@ class Statistics:
     units: dict[str, str]
     pair_count: int
     notes: tuple[str, ...]
+    values: dict[str, float] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +63,9 @@ def stats(
     *,
     pairs: PairChoice = None,
     min_valid: float = MIN_VALID,
+    pressure: bool = False,
+    density: float | None = None,
+    viscosity: float | None = None,
     overwrite: bool = False,
 ) -> Statistics:
     """The mean, RMS, Reynolds stresses and turbulent kinetic energy at each point, over the valid vectors.
@@ -66,6 +74,10 @@ def stats(
         path: a result.
         output: an .h5 file to write, with a .pvd beside it. Without it, nothing is written.
         pairs, min_valid: as for `profile`.
+        pressure: add the mean pressure `p` in Pa, from the Reynolds-averaged momentum equation. It takes the
+            flow not to change across the light sheet, and needs a result in m/s.
+        density, viscosity: for that, in kg/m³ and (kinematic) in m²/s. By default, those that the result was
+            processed with. Without a viscosity, the viscous term is left out.
         overwrite: replace earlier statistics. No other kind of file is ever replaced.
 
     Returns:
@@ -73,14 +85,18 @@ def stats(
 
         - `fields`: (y, x) arrays by name. These are the means `u`, `v` and so on, `u_rms` and the like, the
           covariances such as `uv`, `tke`, the `count` of samples, and `valid`, which is 1 where the point
-          counts.
+          counts. `pressure` adds `p` and `p_residual`, and `p_region` if gaps part the field.
         - `wall`: empty, or (n,) arrays by name: the outline, and the mean shear with its RMS.
         - `units`: by name, with those of the wall as "wall/x" and so on.
         - `pair_count`: how many pairs had a valid vector.
         - `notes`: sentences on what the values leave out, and on why some are NaN.
+        - `values`: single numbers by name. `pressure` adds `continuity_misfit` and `momentum_misfit` as
+          fractions, and the `pressure_error` in Pa that the latter suggests.
+        - `warnings`: sentences on why `p` should not be taken as it stands.
 
     Raises:
         InputError: the file is no result, has no valid vector in these pairs, or `output` is in the way.
+            With `pressure`, the density is unknown or the result is not in m/s.
 
     Examples:
         >>> import nof_tf
@@ -91,17 +107,24 @@ def stats(
     check_number("min_valid", min_valid, 0, 100)
     with guarded(path, pairs) as (result, steps):
         _check(result, output, overwrite)
+        fluid = requested_fluid(result, pressure, density, viscosity)
         steps = measured_steps(result, steps)
-        mean = summarise(result, steps, min_valid)
-        if output is not None:
-            _write(result, [mean], Path(output), {"min_valid": min_valid})
+        mean, options = summarise(result, steps, min_valid), {"min_valid": min_valid}
         notes = []
         if len(steps) == 1:
             notes.append("One field has no fluctuations, so the RMS, the stresses and tke are NaN.")
         elif "w" not in result.names:
             notes.append("This is planar data, so tke is (uu + vv) / 2, without w.")
+        if fluid:
+            mean, basis = with_pressure(result, mean, fluid, steady=len(steps) == 1)
+            notes += basis
+            options |= {"mean_pressure": True} | asdict(fluid)
+        if output is not None:
+            _write(result, [mean], Path(output), options)
         units, count = _units(result, mean.fields, mean.wall), count_pairs(result, steps)
-        return Statistics(result.grid.x, result.grid.y, mean.fields, mean.wall, units, count, tuple(notes))
+        values = {name: mean.chosen[name] for name in VALUES if name in mean.chosen}
+        x, y = result.grid.x, result.grid.y
+        return Statistics(x, y, mean.fields, mean.wall, units, count, tuple(notes), values, mean.warnings)
 
 
 def phase_average(
