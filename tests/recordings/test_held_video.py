@@ -16,8 +16,8 @@ CODECS = {
 
 
 @cache
-def picture(index, step):
-    image = particles(right=step * index - 30, up=0.3 * step * index)
+def picture(index, step, side=96):
+    image = particles((side, side), right=step * index - 30, up=0.3 * step * index)
     return np.clip(image + np.random.default_rng(index).normal(0, 3, image.shape), 0, 255).astype(np.uint8)
 
 
@@ -72,8 +72,8 @@ def test_still_and_slow_flows_are_no_repeats(tmp_path, codec, step):
 
 
 def test_a_creeping_flow_that_jumps_at_each_key_frame_is_not_held(tmp_path):
-    frames = [picture(index, 0.01) for index in range(40)]
-    assert len(opened(write_video(tmp_path / "a.mp4", frames, "mpeg4", {"b": "50k"}, rate=30))) == 39
+    frames = [picture(index, 0.01, 192) for index in range(40)]
+    assert len(opened(write_video(tmp_path / "a.mp4", frames, "mpeg4", {"b": "200k"}, rate=30))) == 39
 
 
 @pytest.mark.parametrize(("copies", "step"), [(2, 0.4), (2, 3), (9, 1.5)])
