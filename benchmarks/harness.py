@@ -6,7 +6,6 @@ import io
 import math
 import os
 import platform
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -16,12 +15,17 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 
+import cv2
+import numpy as np
+
+from nof_tf.pipeline.quiet import silence_tensorflow
 from nof_tf.synthetic.folder import write_scene
 from nof_tf.synthetic.scene import Scene
 
 HERE = Path(__file__).resolve().parent
 NOF = (sys.executable, "-m", "nof_tf_cli.main", "process")
 PRESETS = ("fast", "default")
+PIVTOOLS = "NOF_TF_PIVTOOLS"  # names the Python of an environment that has it
 Section = Callable[[Path, argparse.Namespace], None]
 
 
@@ -53,6 +57,7 @@ def process_here(*words: object) -> None:
     """Run `nof-tf process` in this process, which then loads TensorFlow only once."""
     from nof_tf_cli.main import app
 
+    silence_tensorflow()
     with contextlib.redirect_stdout(io.StringIO()):
         status = app(["process", *map(str, words)], standalone_mode=False)
     if status:
@@ -67,12 +72,23 @@ def reference(case: str) -> Path | None:
     return Path(root, case).resolve() if root else None
 
 
-def repeated(pair: Sequence[Path], count: int, folder: Path) -> Path:
-    """A folder that holds `count` copies of one pair of image files."""
+def pivtools_python() -> str | None:
+    if not (python := os.environ.get(PIVTOOLS)):
+        print(f"{PIVTOOLS} names no Python with PIVtools, so that is left out.", file=sys.stderr)
+    return python
+
+
+def repeated(pair: Sequence[Path], count: int, folder: Path, roll: int = 0) -> Path:
+    """A folder that holds `count` copies of one pair of image files.
+
+    Each is rolled `roll` pixels further sideways than the last, which gives it a field of its own.
+    """
     folder.mkdir(parents=True)
-    for number in range(1, count + 1):
-        for exposure, path in enumerate(pair):
-            shutil.copyfile(path, folder / f"B{number:05d}_{exposure}{path.suffix}")
+    for exposure, path in enumerate(pair):
+        image = cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_ANYDEPTH)
+        for number in range(count):
+            encoded = cv2.imencode(path.suffix, np.roll(image, roll * number, axis=1))[1]
+            encoded.tofile(folder / f"B{number + 1:05d}_{exposure}{path.suffix}")
     return folder
 
 

@@ -1,7 +1,7 @@
 """The programs that we compare with, in our conventions: y up, and a vector at the middle of its pair."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import cv2
@@ -12,6 +12,7 @@ from nof_tf.records import Grid
 
 WINDOWS = (64, 32, 16)
 LEAST_SIDE = 112  # px: four of the largest windows, for the spline between passes
+LEAST_PAIRS = 3  # for a background; the minimum of fewer takes the particles too
 Displacements = tuple[Grid, np.ndarray]  # in pixels; u and v stacked
 
 
@@ -26,6 +27,23 @@ def openpiv(a: np.ndarray, b: np.ndarray) -> Displacements:
     x, y, u, v, _ = windef.simple_multipass(a, b, settings)
     # v is already upwards, but the vectors run from the top, and y is only their rows in reverse order.
     return Grid(x[0], len(a) - 1 - y[:, 0]), np.stack([u, v])[:, ::-1]
+
+
+def preprocessed(frames: Sequence[np.ndarray]) -> dict[str, list[np.ndarray]]:
+    """The first pair of A, B, A, B frames after each of OpenPIV's own filters, at its default settings."""
+    from openpiv import preprocess
+
+    filters = {
+        "none": np.asarray,
+        "high-pass": lambda image: preprocess.high_pass(image, clip=True),
+        "normalised": preprocess.local_variance_normalization,
+        "capped": preprocess.instensity_cap,
+        "high-pass, capped": lambda image: preprocess.instensity_cap(preprocess.high_pass(image, clip=True)),
+    }
+    pairs = {name: [apply(image.copy()) for image in frames[:2]] for name, apply in filters.items()}
+    if len(frames) >= 2 * LEAST_PAIRS:
+        pairs["less the minimum"] = [frames[k] - np.min(frames[k::2], axis=0) for k in (0, 1)]
+    return pairs
 
 
 def dis(a: np.ndarray, b: np.ndarray) -> Displacements:

@@ -1,52 +1,93 @@
-"""Correlate a folder of A, B, A, B images with PIVtools 0.7, and keep nothing.
+"""PIVtools 0.7 on a folder of A, B, A, B images, in pixels and with y down.
+
+    time FOLDER              prints its best seconds for the first pair
+    pairs FOLDER OUT.npz     saves x, y, and each pair's u and v
+    ensemble FOLDER OUT.npz  saves x, y, the mean u and v, and uu, vv and uv, from its ensemble mode
 
 PIVtools needs Python 3.12, so this runs in an environment of its own and imports nothing of ours.
 """
 
+import argparse
 import contextlib
 import io
 import os
-import sys
 import tempfile
+import timeit
 from pathlib import Path
+from typing import Any
 
 import cv2
 import numpy as np
 import yaml
+from distributed import Client
 from pivtools_cli.cli import create_default_config
 from pivtools_cli.piv.piv_backend.factory import make_correlator_backend
+from pivtools_cli.piv.piv_backend.single_pass_accumulator import SinglePassAccumulator
+from pivtools_cli.processing.dask_pipeline import correlate_worker_batches, extract_predictor_field
 from pivtools_core.config import Config
 
 WINDOWS, OVERLAP = (64, 32, 16), 75  # px and percent, as OpenPIV gets them
+TRIES = 5
 
 
-def settings(folder: Path, shape: tuple[int, ...]) -> Config:
+def settings(folder: Path, pairs: np.ndarray) -> Config:
     """Its own defaults, but for the windows, and with a thread for each core."""
     file = folder / "config.yaml"
     with contextlib.redirect_stdout(io.StringIO()):
         create_default_config(file)
     tables = yaml.safe_load(file.read_text())
-    tables["instantaneous_piv"] |= {
-        "window_size": [[side, side] for side in WINDOWS],
-        "overlap": [OVERLAP] * len(WINDOWS),
-        "runs": [len(WINDOWS)],
-    }
+    for mode in ("instantaneous_piv", "ensemble_piv"):
+        tables[mode] |= {
+            "window_size": [[side, side] for side in WINDOWS],
+            "overlap": [OVERLAP] * len(WINDOWS),
+            "runs": [len(WINDOWS)],
+        }
+    tables["images"] |= {"num_images": len(pairs)}
     tables["processing"] |= {"omp_threads": os.cpu_count()}
     tables["logging"] = {"console": False, "level": "ERROR", "file": str(folder / "log")}
     file.write_text(yaml.safe_dump(tables))
     config = Config(file)
-    config._detected_image_shape = shape  # or it looks for images where its configuration says
+    config._detected_image_shape = pairs.shape[2:]  # or it looks for images where its configuration says
     return config
 
 
-def read(files: list[Path]) -> np.ndarray:
-    return np.array([cv2.imread(str(file), cv2.IMREAD_ANYDEPTH) for file in files], np.float32)
+def best_seconds(pairs: np.ndarray, config: Config) -> float:
+    correlator = make_correlator_backend(config)
+    return min(timeit.repeat(lambda: correlator.correlate_batch(pairs[:1], config), number=1, repeat=TRIES))
+
+
+def each_pair(pairs: np.ndarray, config: Config) -> dict[str, Any]:
+    correlator = make_correlator_backend(config)
+    found = [correlator.correlate_batch(pair[None], config)[0].passes[-1] for pair in pairs]
+    u, v = [one.ux_mat for one in found], [one.uy_mat for one in found]
+    return {"x": found[0].win_ctrs_x, "y": found[0].win_ctrs_y, "u": u, "v": v}
+
+
+def ensemble(pairs: np.ndarray, config: Config) -> dict[str, Any]:
+    """The passes of `pivtools-cli ensemble`, in this process."""
+    cache = make_correlator_backend(config, ensemble=True).get_cache_data()
+    accumulator, predictor = SinglePassAccumulator(config), None
+    with Client(processes=False, n_workers=1, dashboard_address=None) as client:
+        for number in range(len(WINDOWS)):
+            sums = correlate_worker_batches([0], config, number, predictor, cache, None, batch_images=[pairs])
+            accumulator.accumulate_batch(sums, number)
+            last = accumulator.finalize_pass(number, client, predictor)
+            predictor = extract_predictor_field(last)
+    stresses = {"uu": last.UU_stress, "vv": last.VV_stress, "uv": last.UV_stress}
+    return {"x": last.win_ctrs_x, "y": last.win_ctrs_y, "u": last.ux_mat, "v": last.uy_mat} | stresses
 
 
 if __name__ == "__main__":
-    frames = sorted(Path(sys.argv[1]).iterdir())
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("job", choices=["time", "pairs", "ensemble"])
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("output", type=Path, nargs="?")
+    options = parser.parse_args()
+    frames = [cv2.imread(str(file), cv2.IMREAD_ANYDEPTH) for file in sorted(options.folder.iterdir())]
+    images = np.array(frames, np.float32).reshape(-1, 2, *frames[0].shape)
     with tempfile.TemporaryDirectory() as scratch:
-        config = settings(Path(scratch), read(frames[:1]).shape[1:])
-        correlator = make_correlator_backend(config)
-        for first in range(0, len(frames), 2):
-            correlator.correlate_batch(read(frames[first : first + 2])[None], config)
+        chosen = settings(Path(scratch), images)
+        if options.job == "time":
+            print(best_seconds(images, chosen))
+        else:
+            np.savez(options.output, **(each_pair if options.job == "pairs" else ensemble)(images, chosen))
