@@ -89,6 +89,11 @@ class PooledLoss:
         here = blur_nodes(misfit, reach) / (blur_nodes(count, reach) + 1e-3)
         return (here + misfit.sum() / max(count.sum(), 1)) / 2
 
+    def noise(self) -> float:
+        """About the mean misfit that a perfect field would leave: its part that is rough between nodes."""
+        rough = np.diff(np.diff(self.gradient, 2, axis=-1), 2, axis=-2)
+        return float(np.mean(rough**2) / 6)
+
     def slope(self, displacement: np.ndarray) -> np.ndarray:
         """Half the loss's gradient."""
         return np.einsum("tijyx,tjyx->tiyx", self.tensor, displacement - self.around) + self.gradient

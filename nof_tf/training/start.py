@@ -12,7 +12,8 @@ from nof_tf.solvers.prior import Prior
 from nof_tf.solvers.solver import Estimate
 from nof_tf.training.state import ITERATIONS, QUICK_ITERATIONS, FitState
 
-WARPS = ((2.0, 30.0), (1.5, 10.0), (1.0, 10.0), (1.0, 3.0))  # each one's blur in px, and its smoothing
+WARPS = ((2.0, 30.0), (1.5, 10.0), (1.0, 10.0), (1.0, 3.0))  # each one's blur in px, and its least smoothing
+SMOOTHING_PER_NOISE = 100.0  # noisy images start smoother, or the warps would pair unrelated particles
 # A thin layer that only the search found must survive the smoothing, which is lowered until it does.
 ROUGHER, ROUGHEST = 5.0, 0.02
 FOLLOWED = 1.0  # px; a warp reaches so far
@@ -34,11 +35,11 @@ def start(state: FitState) -> FitState:
         loose = replace(loose, smoothing=ceiling)
         estimate = solver.solve(estimate, pull, loose, iterations)
     close = False
-    for blur, smoothing in WARPS[:-1] if known_smooth(state) else WARPS:
+    for blur, least in WARPS[:-1] if known_smooth(state) else WARPS:
         if close and (known_smooth(state) or blur > WARPS[-1][0]):
             continue
         state = replace(state, estimate=estimate).warped(Comparison(blur))
-        loose = replace(loose, smoothing=min(ceiling, smoothing))
+        loose = replace(loose, smoothing=min(ceiling, max(least, SMOOTHING_PER_NOISE * state.pooled.noise())))
         pooled = state.pooled.weighted(state.unheld)
         estimate = solver.solve(solver.with_trend(estimate, pooled), pooled, loose, iterations)
         close = _share_moved(state.pooled, estimate) < MOVED_SHARE

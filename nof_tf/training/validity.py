@@ -2,8 +2,7 @@
 
 A neighbourhood of some size must match better than chance would. A wide one can reach into a body or a
 shadow, so discs are then cut out that hold far less of the match than the fluid round them. What is left
-over gets the same test on its own evidence, which keeps sparse fluid beside dense fluid. So do particles that
-match far worse than the rest, which no neighbour may vouch for.
+over gets the same test on its own evidence, which keeps sparse fluid beside dense fluid.
 """
 
 from typing import NamedTuple
@@ -27,7 +26,6 @@ OVERFIT, MOST_OVERFIT = 1.5, 0.45
 HOLE_SHARE = 0.35  # a disc with less than this share of the fluid's match is a hole...
 HOLE_DEVIATIONS = 4.0  # ...if that is so many deviations below it, which sets the disc's size
 HOLE_REACH = 0.7  # of its radius; the rest of such a disc may lie in the fluid
-UNLIKE = 0.5  # lit particles that lack this share of the usual match are judged apart
 HOLE_RADII = (2.0, 20.0)  # nodes; however sparse the seeding, a wider disc without a match is a hole
 FLUID_REACH, SCATTER_REACH = 6.0, 6.0  # nodes over which the fluid's match is averaged
 BETTER_PART = 0.7  # of the median of those averages; places with less do not set the standard
@@ -38,7 +36,7 @@ LEAST_NODES = 16  # fewer make no region
 RIVAL_DISTANCE = 0.8  # px; a field closer to rest than this is the same match
 APART = 3.0  # px; up to here a field's lead over rest grows with its square
 SPILL = 2.5  # nodes; so far into a still texture, the fluid beside it lends the field a lead
-LEAST_LEAD = 0.3  # of the usual lead
+LEAST_LEAD = 0.35  # of the usual lead
 
 
 def supported(likeness: Likeness, freedom: np.ndarray) -> np.ndarray:
@@ -52,16 +50,12 @@ def supported(likeness: Likeness, freedom: np.ndarray) -> np.ndarray:
     if not likeness.whole[seen].any():
         return np.zeros_like(seen)
     evidence = _Evidence(likeness, freedom, seen)
-    unlike = evidence.unlike(seen)
-    best = _fluid(evidence, seen, 0.0, 0.0)
-    accepted = best.region & ~unlike
-    rim = (
-        RIM + HOLE_REACH * best.radius / 2
-    )  # what the holes took from the best fluid says nothing of another
-    for group in (~unlike, ~unlike, unlike):
-        rest = seen & group & (distance_to(accepted) > rim)
+    accepted, match, radius = _fluid(evidence, seen, 0.0, 0.0)
+    rim = RIM + HOLE_REACH * radius / 2  # what the holes took from the best fluid says nothing of another
+    for _ in range(2):
+        rest = seen & (distance_to(accepted) > rim)
         rest &= distance_to(distance_to(~rest) > NARROWEST) <= NARROWEST
-        accepted |= _fluid(evidence, rest, FAINTEST * best.match, rim).region & (group | ~unlike)
+        accepted = accepted | _fluid(evidence, rest, FAINTEST * match, rim).region
     return fill_nearest(accepted, seen) & (distance_to(seen) <= BEYOND_SEEN)
 
 
@@ -78,8 +72,8 @@ def at_rest_instead(likeness: Likeness, at_rest: Likeness, distance: np.ndarray)
     own, rival = (_Evidence(one, np.zeros_like(distance), seen) for one in (likeness, at_rest))
     lead, squares = (own.match - rival.match) * moving, np.minimum(distance, APART) ** 2 * moving
     # A faint place has less to gain, but it is also where the field follows noise most easily.
-    match = np.maximum(blur_nodes(own.match, REACHES[0]), 0)
-    at_stake = squares * np.sqrt(match)
+    match = np.maximum(own.match, 0)
+    at_stake = squares * match / np.sqrt(blur_nodes(match, REACHES[0]) + 1e-6)
     usual = max(lead.sum(), 0) / max(at_stake.sum(), 1e-20) * at_stake
     behind = blur_nodes(lead - LEAST_LEAD * usual, REACHES[0]) < 0
     return moving & (distance_to(moving & behind & rival.significant(seen, REACHES[:1])) <= SPILL)
@@ -139,22 +133,6 @@ class _Evidence:
             found |= match > SIGNIFICANT * self.deviation(among, reach)
             if found[among].all():
                 break
-        return found
-
-    def unlike(self, seen: np.ndarray) -> np.ndarray:
-        """Where there are particles, but they match far worse than those of the same brightness elsewhere."""
-        matching = self.significant(seen, REACHES[:2]) & seen
-        if matching.sum() < LEAST_NODES:
-            return np.zeros_like(seen)
-        powers = np.stack([self.energy, self.energy**2], axis=-1) * seen[..., None]
-        expected = np.maximum(powers @ np.linalg.lstsq(powers[matching], self.match[matching])[0], 0)
-        lack = expected - self.match * seen
-        scatter = _sum_variance(lack * matching).sum() / (expected[matching].sum() + 1e-20)
-        found = np.zeros_like(seen)
-        for reach in REACHES[:2]:
-            whole = blur_nodes(expected, reach)
-            chance = np.sqrt(scatter * whole / (4 * np.pi * reach**2))
-            found |= blur_nodes(lack, reach) > np.maximum(UNLIKE * whole, HOLE_DEVIATIONS * chance) + 1e-6
         return found
 
     def holes(self, among: np.ndarray, mean: float, radius: float) -> np.ndarray:

@@ -85,5 +85,7 @@ def test_sigma_follows_a_penalty():
         fitted(scene, uncertainty=True, penalty="tikhonov", penalty_weight=weight)[1][0]
         for weight in (0.003, 5.0)
     )
-    assert strong.fields["sigma_u"].mean() < 0.93 * weak.fields["sigma_u"].mean()
+    sigmas = [np.hypot(frame.fields["sigma_u"], frame.fields["sigma_v"]).mean() for frame in (weak, strong)]
+    assert sigmas[1] / sigmas[0] == pytest.approx(error(scene, [strong]) / error(scene, [weak]), rel=0.15)
+    assert sigmas[1] < sigmas[0]
     assert 0.6 < coverage(scene, weak) < 0.9 and 0.6 < coverage(scene, strong) < 0.9

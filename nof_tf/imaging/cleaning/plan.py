@@ -72,7 +72,7 @@ def plan_cleaning(read: Callable[[int], View | None], pairs: int) -> Cleaning:
     remove_patterns()
     if adopt(plan_still_layer(views, map(Cleaning(tuple(steps)), sample()))):
         remove_patterns()  # the layer may have hidden the motion by which they are judged
-    adopt(best_of(views, [Cap()]))
+    adopt(best_of(views, [Cap()], costly=True))
     return Cleaning(tuple(steps))
 
 

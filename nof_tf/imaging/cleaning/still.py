@@ -19,8 +19,8 @@ from nof_tf.imaging.cleaning.step import (
     tiles,
     to_blocks,
 )
-from nof_tf.imaging.cleaning.trial import REACH, at_rest, followed, gain
-from nof_tf.imaging.match import SAME, TINY, Match, Tracers
+from nof_tf.imaging.cleaning.trial import REACH, at_rest, followed, gain, lost
+from nof_tf.imaging.match import TINY, Match, Tracers
 from nof_tf.imaging.normalise import FINEST, band_pass, blur
 from nof_tf.imaging.regions import without_islands
 from nof_tf.imaging.warp import deform, moved
@@ -35,8 +35,6 @@ MOVING_BLOCKS = 5  # the side of a square of which most blocks must match; two s
 # length, and its tail seems to jump to its head, passing just over the "still" middle.
 MOST_KINSHIP, KINSHIP_REACH = 0.35, 24.0  # a correlation, of about 0.2 or 0.6; and px
 CLEAR_GAIN = 1.25  # in a place that surely has two layers
-BROAD_REACH, BROAD_GAIN = 2.5, 1.08  # likewise for a faint layer, which shows only over so many blocks
-HARMLESS_PAIRS = 3  # the minimum of fewer takes so much of the particles that a faint layer is better left
 LEAST_BLOCKS = 12  # in such a place; fewer are chance
 KEPT_NOISE = 0.68  # the share of the noise that remains when min(A, B) is subtracted: 1 - 1/π
 MANY_PAIRS = 6  # from here on the layer is the second lowest value, so that one dark frame does no harm
@@ -83,14 +81,10 @@ def plan_still_layer(views: Sequence[View], sample: Iterable[View]) -> Step | No
     for window in suspects:
         shift, gains[blocks_of(window)] = _gain(cropped(view, window), layer.within(window), pairs)
         shifts.append(shift)
-    broad = np.exp(blur(np.log(np.where(gains > 0, gains, 1)), BROAD_REACH)) * (gains > 0)
-    broad *= pairs >= HARMLESS_PAIRS
-    sure = without_islands(gains > CLEAR_GAIN, LEAST_BLOCKS) | without_islands(
-        broad > BROAD_GAIN, LEAST_BLOCKS
-    )
+    sure = without_islands(gains > CLEAR_GAIN, LEAST_BLOCKS)
     if not sure.any():
         return None
-    helped = ndimage.binary_propagation(sure, mask=np.maximum(gains, broad) > 1)
+    helped = ndimage.binary_propagation(sure, mask=gains > 1)
     helped = ndimage.maximum_filter(helped, 3)  # the window hides the gain at the layer's edge
     for window, shift in zip(suspects, shifts, strict=True):
         if lone and helped[blocks_of(window)].any():
@@ -120,9 +114,8 @@ def _gain(view: View, layer: StillLayer, pairs: int) -> tuple[np.ndarray, np.nda
     after = followed(cleaned(view, layer))
     moving = ndimage.median_filter(after.correlation(0), MOVING_BLOCKS) > LEAST_MATCH
     moving &= _kinship(after, band_pass(layer.layers[0], view.mask_a)) < MOST_KINSHIP
-    lost = np.hypot(*(after.shift - before.shift)) > SAME
     if pairs == 1:  # parting one pair costs accuracy, so it is for particles that would else be lost
-        moving &= without_islands(moving & lost, LEAST_BLOCKS).any()
+        moving &= without_islands(moving & lost(before, after), LEAST_BLOCKS).any()
     return after.shift, moving * gain(before, after, KEPT_NOISE if pairs == 1 else 1)
 
 

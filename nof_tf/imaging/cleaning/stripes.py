@@ -23,7 +23,7 @@ ANGLES = 360  # over half a turn
 BROAD = 20.0  # degrees; oblong particles favour a range of directions this wide, and stripes only one
 LEAST_CONTRAST = 2.2  # power in the best direction over that in those nearby; particles alone reach 1.9
 LEAST_SHARE = 0.1  # of the tiles; fewer are the edge of a body or a reflection
-PASSES = (7, 6, 8)  # each doubles the reach along the stripes: deviations of 52, 26 and 105 px
+PASSES = 7  # each doubles the reach along the stripes, to a deviation of 52 px
 ACROSS = 16.0  # px; the lighting that is kept
 GAIN_FLOOR = 0.1  # of the usual deviation, so that the noise in a black stripe is not blown up
 
@@ -42,7 +42,6 @@ class Stripes:
 
     direction: np.ndarray
     weight: np.ndarray
-    passes: int
     gain: bool
 
     def apply(self, image: np.ndarray, mask: np.ndarray | None, exposure: int) -> np.ndarray:
@@ -70,7 +69,7 @@ class Stripes:
 
     def _smear(self, image: np.ndarray, along: np.ndarray) -> np.ndarray:
         """A bell-shaped sum along the stripes, by steps that double. Nothing comes from outside the image."""
-        for reach in 2 ** np.arange(self.passes, dtype=np.float32):
+        for reach in 2 ** np.arange(PASSES, dtype=np.float32):
             image = image / 2 + (moved(image, reach * along) + moved(image, -reach * along)) / 4
         return image
 
@@ -94,15 +93,14 @@ def plan_stripes(views: Sequence[View]) -> Step | None:
     near = ndimage.binary_dilation(striped, np.ones((3, 3), bool)).astype(np.float32)
     places = [np.interp(_block_centres(n), c, np.arange(len(c))) for n, c in zip(shape, centres, strict=True)]
     weight = ndimage.map_coordinates(near, np.meshgrid(*places, indexing="ij"), order=1)
-    candidates = [Stripes(direction, weight, passes, gain) for gain in (True, False) for passes in PASSES]
-    return best_of(views, candidates, weight)
+    return best_of(views, [Stripes(direction, weight, gain) for gain in (True, False)], weight)
 
 
 def plan_upright_stripes(views: Sequence[View], axis: int) -> Step | None:
     """Stripes along columns (axis 0) or rows (axis 1), of which levelling has left only the contrast."""
     weight = np.ones([len(_block_centres(n)) for n in views[0].a.shape], np.float32)
     direction = np.stack([weight * (2 * axis - 1), weight * 0])
-    return best_of(views, [Stripes(direction, weight, max(PASSES), gain=True)])
+    return best_of(views, [Stripes(direction, weight, gain=True)])
 
 
 def _direction(views: Sequence[View], window: Window) -> tuple[float, float]:
