@@ -4,17 +4,19 @@ That takes over standard error and the garbage collector, so the library never d
 """
 
 import atexit
+import ctypes
 import gc
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from nof_tf.pipeline.allocator import share_one_heap
 from nof_tf.pipeline.compile_cache import use_compile_cache
 
 _LEVEL, _SILENT = "TF_CPP_MIN_LOG_LEVEL", "3"
+_SET_ABSEIL_LEVEL = "_ZN4absl12lts_2025012714SetMinLogLevelENS0_18LogSeverityAtLeastE"  # in TensorFlow 2.20
 _ours = False
 
 
@@ -50,7 +52,7 @@ def importing_tensorflow() -> Iterator[None]:
         with Path(os.devnull).open("w") as nowhere:
             os.dup2(nowhere.fileno(), 2)
         yield
-        _compile_once()
+        _silence_abseil()
     finally:
         os.dup2(screen, 2)
         os.close(screen)
@@ -59,9 +61,16 @@ def importing_tensorflow() -> Iterator[None]:
         atexit.register(gc.freeze)
 
 
-def _compile_once() -> None:
-    """TensorFlow 2.20 announces its first use of XLA at any log level."""
+def _silence_abseil() -> None:
+    """At any log level, TensorFlow 2.20 announces its first use of XLA, and logs an error at each cache hit.
+
+    Where its logger's own level cannot be reached, the announcement at least is got over with.
+    """
     import tensorflow as tf
 
+    for library in Path(tf.sysconfig.get_lib()).glob("libtensorflow_framework*"):
+        with suppress(OSError, AttributeError):
+            ctypes.CDLL(str(library))[_SET_ABSEIL_LEVEL](int(_SILENT))
+            return
     with tf.device("CPU"):
         tf.function(lambda x: x + 1, jit_compile=True, autograph=False)(tf.constant(0.0))

@@ -52,7 +52,7 @@ def test_a_killed_run_carries_on_to_the_same_result(serial, cli, start, tmp_path
     wait_for(lambda: finished_tasks(tmp_path / "out.h5") >= 2, process)
     process.kill()
     _, err = process.communicate(timeout=120)
-    assert all(f"of {PAIRS} pairs" in line for line in err.splitlines()), "TensorFlow was heard"
+    assert all(f"of {PAIRS} pairs" in line for line in err.splitlines()), f"TensorFlow was heard: {err}"
     assert any(Path(os.environ["NOF_TF_CACHE"]).glob("*/*.pb"))
     kept = finished_tasks(tmp_path / "out.h5")
     done = cli("process", serial / "images", *FLAGS)
@@ -65,7 +65,7 @@ def test_two_local_workers_give_the_serial_result(serial, start, tmp_path, monke
     process = start(*NOF_TF, "process", serial / "images", *FLAGS, "--workers", 2)
     _, err = process.communicate(timeout=600)
     assert process.returncode == 0, err
-    assert all(f"of {PAIRS} pairs" in line for line in err.splitlines()), "TensorFlow was heard"
+    assert all(f"of {PAIRS} pairs" in line for line in err.splitlines()), f"TensorFlow was heard: {err}"
     assert contents(tmp_path / "out.h5") == contents(serial / "serial.h5")
 
 
