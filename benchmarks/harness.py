@@ -18,7 +18,6 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from nof_tf.pipeline.quiet import silence_tensorflow
 from nof_tf.synthetic.folder import write_scene
 from nof_tf.synthetic.scene import Scene
 
@@ -57,7 +56,6 @@ def process_here(*words: object) -> None:
     """Run `nof-tf process` in this process, which then loads TensorFlow only once."""
     from nof_tf_cli.main import app
 
-    silence_tensorflow()
     with contextlib.redirect_stdout(io.StringIO()):
         status = app(["process", *map(str, words)], standalone_mode=False)
     if status:
