@@ -23,7 +23,10 @@ use_compile_cache()
 SLOW_PATHS = (
     "api/",
     "cli/test_demo",
+    "recordings/test_lab_habits",
     "training/",
+    "viewing/test_report",
+    "viewing/test_window",
     "test_documents.py::test_the",
     "test_documents.py::test_example",
 )
