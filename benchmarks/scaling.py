@@ -11,7 +11,7 @@ from harness import NOF, PRESETS, further_pair_alone, measure, rendered_pair, re
 
 from nof_tf.pipeline.checkpoint import Checkpoint
 from nof_tf.pipeline.run import process_run
-from nof_tf.pipeline.task import Hint, Job, Outcome, TaskPairs
+from nof_tf.pipeline.task import Guide, Job, Outcome, TaskPairs
 from nof_tf.recordings.recording import open_recording
 from nof_tf.records import Frame, Mark
 from nof_tf.settings import Settings
@@ -47,7 +47,7 @@ class InstantJob(Job):
     def read(self, indices: range) -> TaskPairs:
         return TaskPairs(self.recording, indices)
 
-    def solve(self, pairs: TaskPairs, hint: Hint | None) -> Outcome:
+    def solve(self, pairs: TaskPairs, guide: Guide) -> Outcome:
         noise = np.random.default_rng(0).random((5, *self.grid.shape), np.float32)
         fields = dict(zip(("u", "v", "vorticity", "divergence", "mismatch"), noise, strict=True))
         fields["valid"] = np.ones(self.grid.shape, np.uint8)

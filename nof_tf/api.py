@@ -176,7 +176,7 @@ def fit(
         advection_steps: the steps along that path.
 
     `stride`, `reference`, `pairs`, `roi` and `save_models` concern files, so only `process` takes them.
-    `window` has no effect here.
+    `window` and `mean_flow` have no effect here.
 
     Returns:
         A `Flow`. Its `u` and `v` are (ny, nx), or (nt, ny, nx) with `time_resolved`, in m/s if there is a
@@ -288,6 +288,9 @@ def process(
     Fitting:
         window: the most pairs in one `time_resolved` model, 24 by default. A longer run is fitted in
             overlapping windows.
+        mean_flow: "auto", the default, lets a run of 30 pairs or more learn its mean flow first, and fits
+            each pair as that plus a fluctuation. It also measures what `stats` needs for the total stresses.
+            "none" fits each pair by itself.
 
         These are as in `fit`: `preset`, `smoothing`, `penalty`, `penalty_weight`, `uncertainty`, `stereo`,
         `seed`; the physics `incompressible`, `time_resolved`, `steady`, `pressure`, `viscosity`,

@@ -65,6 +65,7 @@ class Frame:
         warnings: sentences for the user, the same words for the same cause.
         wall: empty, or (n,) arrays by dataset name for points along the walls. Those in `OUTLINE` say where
             the points are, and `shear_rate`, `valid` and the like describe the flow there.
+        scatter: for some pairs of a long run, what the vectors' second moments lack, as `totals.py` reads it.
     """
 
     t: float
@@ -72,6 +73,21 @@ class Frame:
     chosen: dict[str, float] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     wall: dict[str, np.ndarray] = field(default_factory=dict)
+    scatter: np.ndarray | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class MeanFlow:
+    """The steady field of a sample of a run's pairs, as the fit holds it. A thin wall has one for each side.
+
+    Attributes:
+        detail, trend: their coefficients.
+        wall: the shape of the layer at the walls; empty if there are none.
+    """
+
+    detail: np.ndarray
+    trend: np.ndarray
+    wall: np.ndarray
 
 
 @dataclass(frozen=True)

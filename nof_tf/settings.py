@@ -58,6 +58,7 @@ class Settings:
     penalty: Literal["tikhonov", "tv", "third-order", "div-curl"] | None = None
     penalty_weight: float | Literal["hold-out", "l-curve"] = "hold-out"
     uncertainty: bool = False
+    mean_flow: Literal["auto", "none"] = "auto"  # whether a long run first learns its mean
 
     # The trunk and its training; None takes the preset's value
     depth: int | None = None

@@ -39,6 +39,9 @@ Stereo = Annotated[
     str | None,
     _fit("--stereo", "HOW", "joint: one field for all cameras. recombine: each camera alone first."),
 ]
+MeanFlow = Annotated[
+    str | None, _fit("--mean-flow", "auto|none", "auto fits a long run as its mean flow plus fluctuations.")
+]
 Seed = Annotated[int | None, _fit("--seed", "N", "The same seed gives the same field; 0 unless given.")]
 
 Incompressible = Annotated[bool | None, switch("Physics", "incompressible", "Allow no divergence.")]

@@ -50,6 +50,7 @@ def command(
     penalty_weight: fit.PenaltyWeight = None,
     uncertainty: fit.Uncertainty = None,
     stereo: fit.Stereo = None,
+    mean_flow: fit.MeanFlow = None,
     seed: fit.Seed = None,
     incompressible: fit.Incompressible = None,
     time_resolved: fit.TimeResolved = None,

@@ -11,12 +11,13 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeEl
 from nof_tf.imaging.cleaning.words import PREFIX, describe_cleaning
 from nof_tf.pipeline.remarks import duration
 from nof_tf.pipeline.summary import Summary
+from nof_tf.results.stored import MEASURED
 from nof_tf.results.wall import describe_wall
 from nof_tf_cli.messages import as_flags, say
 
 LOG_SECONDS = 30  # between lines of progress, where there is no terminal to hold a bar
 MOST_LISTED = 10
-SAID_APART = (PREFIX, "wall_shift", "resolution")
+SAID_APART = (PREFIX, "wall_shift", "resolution", "mean_", MEASURED)
 
 
 class Display:
@@ -75,6 +76,8 @@ def print_summary(summary: Summary, seconds: float) -> None:
         say(f"Speed: mean {summary.mean_speed:.4g} {unit}, greatest {summary.top_speed:.4g} {unit}.")
     if summary.resolution:
         say(f"Resolution: {summary.resolution}.")
+    if "mean_pairs" in summary.chosen:
+        say(_mean_flow(summary.chosen))
     if cleaning := describe_cleaning(summary.chosen):
         say(f"Cleaning: {cleaning}. --background none turns it off.")
     if wall := describe_wall(summary.chosen):
@@ -88,6 +91,15 @@ def print_summary(summary: Summary, seconds: float) -> None:
     _list([f"Error: {cause}" for cause in summary.unreadable])
     if summary.unreadable:
         say("Pairs that could not be read have no vectors in the result. The rest is complete.", err=True)
+
+
+def _mean_flow(chosen: dict[str, float]) -> str:
+    share = chosen.get("mean_share", 0)
+    return (
+        f"Mean flow: learnt from {chosen['mean_pairs']:.0f} pairs. Each pair was fitted as that plus a "
+        f"fluctuation, as far as its images show it ({share:.0%} in a typical pair). "
+        "--mean-flow none turns it off."
+    )
 
 
 def _list(lines: list[str]) -> None:

@@ -7,13 +7,14 @@ from nof_tf.imaging.correlation import Pairs, correlate
 from nof_tf.imaging.far_shifts import far_shifts
 from nof_tf.imaging.match import SAME, Match, Tracers
 from nof_tf.imaging.thin_layers import thin_layers
+from nof_tf.imaging.warp import deform
 
 LEAST_GAIN = 0.25  # of the typical correlation, over a whole region; choosing among shifts alone gains less
 RIM = 4  # cells round a match that count towards it; further off there may be no particles at all
 LEAST_SHARE = 0.55  # of the typical correlation, which a region must reach
 
 
-def first_field(pairs: Pairs, step: int) -> tuple[np.ndarray, np.ndarray]:
+def first_field(pairs: Pairs, step: int, known: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
     """The displacement as `correlate` gives it, and the cells at which only a wider search matched it.
 
     Windows give the first candidate. While something is unmatched, each search offers another, and the next
@@ -21,7 +22,16 @@ def first_field(pairs: Pairs, step: int) -> tuple[np.ndarray, np.ndarray]:
     searches' is clearly better.
     """
     images = Tracers.capped(pairs, step)
-    best = windows = images.compared(correlate(pairs, step))
+    if known is None:
+        windows = images.compared(correlate(pairs, step))
+    else:
+        windows = images.compared(
+            known + correlate([deform(a, b, known, step) for a, b in pairs], step, 0 * known)
+        )
+        if windows.unmatched.any():
+            plain = images.compared(correlate(pairs, step))
+            windows = images.compared(np.where(_better(windows, plain), plain.shift, windows.shift))
+    best = windows
     for search in (far_shifts, thin_layers):
         if best.unmatched.any() and (shift := search(pairs, best)) is not None:
             best = images.compared(shift)

@@ -7,7 +7,7 @@ import numpy as np
 
 from nof_tf.imaging.first_field import first_field
 from nof_tf.imaging.stencils import AFTER, BEFORE, CELL
-from nof_tf.losses.data import DataTerm, pulling_to
+from nof_tf.losses.data import DataTerm, pulling_to, seen_by
 from nof_tf.losses.likeness import Likeness
 from nof_tf.losses.pooled import PooledLoss
 
@@ -16,15 +16,20 @@ BLANK_ENERGY = 0.01  # of the mean; where the images have less, correlation has 
 MARGINS = [(BEFORE, AFTER)] * 2
 
 
-def correlated(data: DataTerm) -> tuple[PooledLoss, np.ndarray]:
-    """A loss that pulls wherever the images have contrast, and the (t, y, x) nodes that windows missed."""
+def correlated(data: DataTerm, known: np.ndarray | None = None) -> tuple[PooledLoss, np.ndarray]:
+    """A loss that pulls wherever the images have contrast, and the (t, y, x) nodes that windows missed.
+
+    `known` is a field that the pair is likely to be near, (component, y, x).
+    """
     losses, searched = [], np.zeros((len(data.groups), *data.domain.nodes), bool)
     for time, group in enumerate(data.groups):
         sample = group[:: -(-len(group) // CORRELATED_PAIRS)]
         views = []
         for compared, slant in zip(zip(*map(data.unwarped, sample), strict=True), data.parallax, strict=True):
             images = [[((mean + s * r) * both).numpy() for s in (-0.5, 0.5)] for r, mean, both, _ in compared]
-            shift, missed = first_field(images, CELL)
+            shift, missed = first_field(
+                images, CELL, None if known is None else _on_cells(data, known, slant)
+            )
             energy = np.sum([Likeness(*parts).whole for *_, parts in compared], axis=0)
             lit = (energy > BLANK_ENERGY * energy.mean()).astype(np.float32)
             if data.layer:  # windows cannot see into the layer, so the field is carried in from outside it
@@ -33,3 +38,8 @@ def correlated(data: DataTerm) -> tuple[PooledLoss, np.ndarray]:
             searched[time] |= np.pad(missed, MARGINS)
         losses.append(reduce(add, views))
     return PooledLoss.stacked(losses).normalised(), searched
+
+
+def _on_cells(data: DataTerm, field: np.ndarray, slant: np.ndarray | None) -> np.ndarray:
+    seen = seen_by(field, slant) * (data.layer.on_nodes()[0] if data.layer else 1)
+    return np.ascontiguousarray(seen[:, BEFORE:-AFTER, BEFORE:-AFTER], np.float32)

@@ -20,6 +20,7 @@ from nof_tf.imaging.stencils import CELL
 from nof_tf.losses import matching, whitening
 from nof_tf.losses.likeness import Likeness
 from nof_tf.losses.pooled import PooledLoss
+from nof_tf.losses.scatter import scatter
 from nof_tf.losses.wall_layer import WallLayer
 from nof_tf.records import Pair
 
@@ -75,6 +76,12 @@ class DataTerm:
         self._at_rest: dict[tuple[int, ...], np.ndarray] = {}
         self._positions = domain.node_positions()
 
+    def with_pairs(self, pairs: Sequence[Pair]) -> "DataTerm":
+        """A steady fit's term for other pairs."""
+        other = DataTerm(pairs, self.cameras, self.domain, self.method, steady=True)
+        other.layer = self.layer
+        return other
+
     def exposures(self, index: int) -> list[list[Exposure]]:
         """A and B of each camera, normalised and ready to sample."""
         if index in self._held:
@@ -123,6 +130,21 @@ class DataTerm:
                     matching.energies(*view) for view in self._warped(index, back, forth, LIKENESS_BLUR)
                 ]
         return Likeness(*np.moveaxis(total / len(self.groups[0]), 2, 0))
+
+    def scatter(self, displacement: np.ndarray, paths: Paths, known: np.ndarray) -> np.ndarray:
+        """What `scatter.scatter` gives for the first pair, on the nodes: (camera, 4, y, x).
+
+        `displacement` and `known`, a part of it, are (component, y, x).
+        """
+        found = []
+        views = zip(self._warped(0, paths[0][0], paths[1][0]), self.parallax, strict=True)
+        for (residual, mean, both), slant in views:
+            residual = matching.unstretch(residual, mean, both, *self._strain(seen_by(displacement, slant)))
+            parts = [matching.spread(part) for part in seen_by(known, slant)]
+            along = matching.along_gradient(mean, *parts) * both * (self.layer.factor if self.layer else 1)
+            images = scatter(residual.numpy(), (mean * both).numpy(), along.numpy())
+            found.append(matching.pool_each(tf.constant(images)))
+        return np.array(found)
 
     def contrast(self, time: int, camera: int) -> np.ndarray:
         """The particles' local deviation in the dimmer exposure, in the image's own units."""
@@ -178,7 +200,7 @@ class DataTerm:
         for index in group:
             views = zip(self._warped(index, back, forth, how.blur), self.parallax, strict=True)
             for (residual, mean, both), slant in views:
-                seen = displacement[:2] + (0 if slant is None else displacement[2] * slant)
+                seen = seen_by(displacement, slant)
                 if not how.rough:
                     residual = matching.unstretch(residual, mean, both, *self._strain(seen))
                     taps = whitening.design(residual.numpy(), mean.numpy(), both.numpy())
@@ -195,6 +217,11 @@ class DataTerm:
             return matching.strain(*(self.layer.factor * matching.spread(part) for part in seen))
         (uy, vy), (ux, vx) = np.gradient(seen, CELL, axis=(1, 2))
         return [matching.spread(part) for part in (ux, vy, uy + vx)]
+
+
+def seen_by(displacement: np.ndarray, slant: np.ndarray | None) -> np.ndarray:
+    """The displacement along x and y as a camera with this parallax sees it."""
+    return displacement[:2] + (0 if slant is None else displacement[2] * slant)
 
 
 def _quadratic(parts: list[np.ndarray], count: int) -> tuple[np.ndarray, np.ndarray]:

@@ -102,6 +102,16 @@ def pool(residual: tf.Tensor, weight: tf.Tensor, *slopes: tf.Tensor) -> tuple[tf
 
 
 @tf.function(jit_compile=True, autograph=False)
+def pool_each(images: tf.Tensor) -> list[tf.Tensor]:
+    return [to_nodes(image) for image in tf.unstack(images)]
+
+
+@tf.function(jit_compile=True, autograph=False)
+def along_gradient(image: tf.Tensor, u: tf.Tensor, v: tf.Tensor) -> tf.Tensor:
+    return u * along_x(image, SLOPE) + v * along_y(image, SLOPE)
+
+
+@tf.function(jit_compile=True, autograph=False)
 def energies(residual: tf.Tensor, mean: tf.Tensor, both: tf.Tensor) -> tuple[tf.Tensor, ...]:
     """The parts of a `Likeness`.
 

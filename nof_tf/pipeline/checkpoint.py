@@ -65,6 +65,7 @@ class Checkpoint(RunFolder):
 
     def drop_pilot(self) -> None:
         _remove(self._pilot)
+        _remove(self.mean)
 
     def holds_work(self) -> bool:
         """Whether starting afresh would lose anything. The first release staged under the result's name."""
@@ -73,7 +74,7 @@ class Checkpoint(RunFolder):
 
     def clear(self) -> None:
         """Remove what a run puts in the folder, and nothing else."""
-        for path in (self.staged.parent, self.tasks, self._models, self._pilot, self.manifest):
+        for path in (self.staged.parent, self.tasks, self._models, self._pilot, self.mean, self.manifest):
             _remove(path)
 
 

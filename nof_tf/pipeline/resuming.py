@@ -167,7 +167,7 @@ def _adopt(work: Work, earlier: _Earlier) -> None:
 
 
 def _borrow(work: Work, whole: _Whole) -> None:
-    """Take over the tasks of a whole result that the folder lacks, and the choice of its pilots."""
+    """Take over the tasks of a whole result that the folder lacks, its mean flow and its pilots' choice."""
     earlier, starts = whole.earlier, work.recording.schedule.starts
     kept = earlier.survey.kept
     pairs = {marks[0].start: task for marks, task in zip(earlier.tasks, whole.record.tasks, strict=True)}
@@ -180,6 +180,8 @@ def _borrow(work: Work, whole: _Whole) -> None:
     _release_seams(work, old + new)
     if work.borrowed:
         work.checkpoint.save_pilot(earlier.renumber(whole.record.pilot))
+        with open_result(whole.path) as result:
+            work.checkpoint.write_mean(result.mean_flow(), [])
 
 
 def _release_seams(work: Work, others: Iterable[list[Mark]]) -> None:

@@ -117,7 +117,7 @@ def _fit(
     """Run the tasks that are not done, and again those whose frames changed meanwhile."""
     for _ in range(MOST_ROUNDS):
         with _runner(job, work, workers, scheduler, say) as run:
-            TaskQueue(work, progress).finish(run)
+            TaskQueue(work, progress, say).finish(run)
         if not (found := look_again(work)).names:
             return
         say(found.describe())

@@ -11,24 +11,24 @@ from threadpoolctl import threadpool_limits
 from nof_tf.pipeline.allocator import keep_freed_memory
 from nof_tf.pipeline.quiet import is_our_process
 from nof_tf.pipeline.task import Job, solver
-from nof_tf.results.tasks import Hint, Outcome
+from nof_tf.results.tasks import Guide, Outcome
 
 Keep = Callable[[Outcome], None]
-Runner = Callable[[Sequence[range], Hint | None, Keep], None]
+Runner = Callable[[Sequence[range], Guide, Keep], None]
 
 SIDE_BY_SIDE = 2  # fits; half of each is NumPy on one core, which the other's compiled half then overlaps
 MOST_PIXELS = 6e6  # in one exposure of all cameras; larger fits would double the memory, and delay Ctrl-C
 
 
-def run_here(job: Job, tasks: Sequence[range], hint: Hint | None, keep: Keep) -> None:
+def run_here(job: Job, tasks: Sequence[range], guide: Guide, keep: Keep) -> None:
     """The outcomes are kept in the order of the tasks, and do not depend on how they were run."""
-    if len(tasks) > 1 and hint and _is_short(job) and _cores() >= SIDE_BY_SIDE:
+    if len(tasks) > 1 and guide.hint and _is_short(job) and _cores() >= SIDE_BY_SIDE:
         if is_our_process():
             keep_freed_memory()
         with threadpool_limits(1, "blas"):  # its idle threads would spin on the other fit's core
-            _side_by_side(job, tasks, hint, keep)
+            _side_by_side(job, tasks, guide, keep)
     elif tasks:
-        _in_turn(job, tasks, hint, keep)
+        _in_turn(job, tasks, guide, keep)
 
 
 def _is_short(job: Job) -> bool:
@@ -41,14 +41,14 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _side_by_side(job: Job, tasks: Sequence[range], hint: Hint, keep: Keep) -> None:
+def _side_by_side(job: Job, tasks: Sequence[range], guide: Guide, keep: Keep) -> None:
     solver()  # a resumed run has not loaded it yet, and two threads must not both do that
     reader, fitters = ThreadPoolExecutor(1), ThreadPoolExecutor(SIDE_BY_SIDE)
     running: deque[Future[Outcome]] = deque()
     try:
         for task in tasks:
             reading = reader.submit(job.read, task)
-            running.append(fitters.submit(lambda read: job.solve(read.result(), hint), reading))
+            running.append(fitters.submit(lambda read: job.solve(read.result(), guide), reading))
             if len(running) > SIDE_BY_SIDE + 1:
                 keep(running.popleft().result())
         while running:
@@ -58,7 +58,7 @@ def _side_by_side(job: Job, tasks: Sequence[range], hint: Hint, keep: Keep) -> N
             threads.shutdown(cancel_futures=True)
 
 
-def _in_turn(job: Job, tasks: Sequence[range], hint: Hint | None, keep: Keep) -> None:
+def _in_turn(job: Job, tasks: Sequence[range], guide: Guide, keep: Keep) -> None:
     """Fit on the calling thread, where Ctrl-C reaches it, while the next task is read."""
     with ThreadPoolExecutor(1) as reader:
         reading = reader.submit(job.read, tasks[0])
@@ -66,4 +66,4 @@ def _in_turn(job: Job, tasks: Sequence[range], hint: Hint | None, keep: Keep) ->
             pairs = reading.result()
             if following:
                 reading = reader.submit(job.read, following)
-            keep(job.solve(pairs, hint))
+            keep(job.solve(pairs, guide))

@@ -65,6 +65,7 @@ def stage_result(job: Job, work: Work, plan: Plan, outputs: Outputs, say: Notify
         rig=recording.require_rig(),
         notes=notes,
         record=RunRecord(work.identity, marks, work.tasks, pilot, outputs.written(pilot), added),
+        mean=(work.checkpoint.read_mean() or ((), []))[0],
     )
 
 
@@ -78,8 +79,8 @@ def _closing_warnings(marks: list[Mark], pilot: Pilot, outputs: Outputs) -> list
         )
     if not {digest(mark.digests) for mark in fitted}.issuperset(pilot.basis):
         warnings.append(
-            "A pilot's frames changed after it had chosen the weights that the other pairs start from. "
-            + _ALL_ALIKE
+            "Frames changed after the run had taken from them the mean flow, or a pilot's weights, that the "
+            f"other pairs start from. {_ALL_ALIKE}"
         )
     if outputs.l_curve and not pilot.has_curve:
         warnings.append("No L-curve was drawn, because no pair gave one.")

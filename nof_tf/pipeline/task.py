@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 
 from nof_tf.errors import InputError
+from nof_tf.pipeline.plan import mean_sample, scatter_sample
 from nof_tf.pipeline.quiet import importing_tensorflow
 from nof_tf.recordings.fingerprints import pair_digests
 from nof_tf.recordings.recording import Recording
 from nof_tf.recordings.timing.repeats import noting_repeats, unless_repeated
 from nof_tf.records import Frame, Grid, Mark, Pair, View
-from nof_tf.results.tasks import Hint, Outcome
+from nof_tf.results.stored import MEASURED
+from nof_tf.results.tasks import Guide, Outcome
 from nof_tf.settings import Settings
 
 UNREADABLE = "Unreadable: "  # starts the warning of a frame whose images could not be read
@@ -91,29 +93,40 @@ class Job:
 
     def read(self, indices: range) -> TaskPairs:
         pairs = TaskPairs(self.recording, indices)
-        pairs.hold(1 if self.settings.steady else len(indices))
+        pairs.hold(len(indices) if self.settings.time_resolved else 1)
         return pairs
 
-    def solve(self, pairs: TaskPairs, hint: Hint | None) -> Outcome:
+    def solve(self, pairs: TaskPairs, guide: Guide) -> Outcome:
+        if guide.learning:
+            mean = solver().learn_mean(pairs, self.recording.require_rig(), self.settings)
+            return Outcome(pairs.indices, [], unreadable=pairs.unreadable, marks=pairs.marks(), mean=mean)
         if self.settings.time_resolved and len(pairs) == 1:
             return self._solve_alone(pairs)
-        return replace(self._fit(pairs, hint), marks=pairs.marks())
+        return replace(self._fit(pairs, guide), marks=pairs.marks())
 
     def _solve_alone(self, pairs: TaskPairs) -> Outcome:
         """One pair shows no acceleration, and the weights of a window do not suit it."""
         plain = replace(self, settings=replace(self.settings, time_resolved=False, pressure=False))
-        outcome = plain.solve(pairs, None)
+        outcome = plain.solve(pairs, Guide())
         if outcome.unreadable:
             return outcome
         warning = f"{ALONE} It has no pressure." if self.settings.pressure else ALONE
         return replace(outcome, frames=[replace(f, warnings=(*f.warnings, warning)) for f in outcome.frames])
 
-    def _fit(self, pairs: TaskPairs, hint: Hint | None) -> Outcome:
+    def _fit(self, pairs: TaskPairs, guide: Guide) -> Outcome:
         if len(pairs.unreadable) == len(pairs):
             frames = [self._blank(index, pairs.unreadable[index]) for index in pairs.indices]
             return Outcome(pairs.indices, frames, unreadable=pairs.unreadable)
-        fit = solver().fit_pairs(pairs, self.recording.require_rig(), self.settings, hint)
-        frames = [replace(one, chosen=one.chosen | self.recording.cleaned) for one in fit.frames(self.grid)]
+        rig, count = self.recording.require_rig(), len(self.recording)
+        scatter = pairs.indices.start in scatter_sample(count)
+        fit = solver().fit_pairs(pairs, rig, self.settings, guide.hint, mean=guide.mean, scatter=scatter)
+        known = self.recording.cleaned
+        if guide.mean:
+            known = known | {"mean_pairs": len(mean_sample(count, self.settings))}
+        frames = [
+            replace(one, chosen=one.chosen | known | ({} if one.scatter is None else {MEASURED: 1.0}))
+            for one in fit.frames(self.grid)
+        ]
         frames = noting_repeats(frames, pairs.repeats, self.settings.steady)
         for index, cause in sorted(pairs.unreadable.items()):
             if self.settings.steady:

@@ -9,7 +9,7 @@ from pathlib import Path
 from nof_tf.errors import InputError
 from nof_tf.pipeline.checkpoint import Checkpoint
 from nof_tf.pipeline.identity import changed_shared_image, run_identity
-from nof_tf.pipeline.plan import plan_tasks
+from nof_tf.pipeline.plan import mean_sample, plan_tasks
 from nof_tf.recordings.fingerprints import Inspector, preparation_digest
 from nof_tf.recordings.naming.names import listing
 from nof_tf.recordings.recording import Recording
@@ -50,6 +50,7 @@ class Work:
     """The tasks of one run.
 
     Attributes:
+        sample: the pairs from which the mean flow is learnt, if any.
         done: the marks of each task that needs no fit.
         earlier: a whole result from which tasks are taken over, if any.
         borrowed: those tasks, each with the pairs that it has in that result.
@@ -59,6 +60,7 @@ class Work:
     def __init__(self, recording: Recording, settings: Settings, checkpoint: Checkpoint) -> None:
         self.recording, self.checkpoint, self._steady = recording, checkpoint, settings.steady
         self.tasks = tasks = plan_tasks(recording, settings)
+        self.sample = mean_sample(len(recording), settings)
         self.inspector = Inspector(recording)
         self.identity = run_identity(recording, settings)
         self.done: dict[range, list[Mark]] = {}

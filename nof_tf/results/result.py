@@ -15,11 +15,12 @@ from nof_tf.cameras.rig import Rig
 from nof_tf.cameras.rig_file import rig_to_dict
 from nof_tf.errors import InputError
 from nof_tf.files.hdf5_writer import create_hdf5
-from nof_tf.records import OUTLINE, Frame, Grid
+from nof_tf.records import OUTLINE, Frame, Grid, MeanFlow
+from nof_tf.results import mean_flow
 from nof_tf.results import wall as walls
 from nof_tf.results.origin import open_guarded
 from nof_tf.results.record import GROUP, RunRecord
-from nof_tf.results.stored import FORMAT, KIND, MEANINGS, Result
+from nof_tf.results.stored import FORMAT, KIND, MEANINGS, SCATTER, Result
 from nof_tf.results.tasks import RunFolder
 from nof_tf.results.unfinished import Plan, UnfinishedResult, unfinished_folder
 
@@ -55,6 +56,7 @@ def write_result(
     rig: Rig | None = None,
     notes: Sequence[str] = (),
     record: RunRecord | None = None,
+    mean: Sequence[MeanFlow] = (),
 ) -> None:
     """Write the frames one at a time. The file appears whole or not at all, and replaces any at `path`.
 
@@ -75,6 +77,8 @@ def write_result(
             file.attrs["warnings"] = json.dumps(list(notes))
         if record:
             file.create_group(GROUP).attrs["record"] = record.to_json()
+        for name, values in mean_flow.as_arrays(mean).items():
+            file[f"{mean_flow.GROUP}/{name}"] = values
         file.create_dataset("t", (0,), float, maxshape=(None,))
         file["y"], file["x"] = np.asarray(grid.y, float), np.asarray(grid.x, float)
         for axis in "tyx":
@@ -111,6 +115,8 @@ class _Columns:
                 self._put(f"wall/{name}", values.astype(walls.dtype_of(name), copy=False))
         for name, value in frame.chosen.items():
             self._put(f"chosen/{name}", float(value))
+        if frame.scatter is not None:
+            self._put(SCATTER, frame.scatter)
         if frame.warnings:
             self._put("log/warnings", json.dumps(frame.warnings))
         self.count, self.latest = self.count + 1, frame.t
@@ -140,7 +146,9 @@ class _Columns:
         dataset = self.file.create_dataset(
             name, (0, *shape), dtype, maxshape=(None, *shape), chunks=chunks, fillvalue=fill
         )
-        for dimension, axis in zip(dataset.dims, "tyx" if gridded else "t", strict=False):
+        for dimension, axis in zip(
+            dataset.dims, "tyx" if gridded else "t" if len(shape) < 2 else "", strict=False
+        ):
             dimension.attach_scale(self.file[axis])
         if gridded:
             _label(dataset, name, self.units)

@@ -15,12 +15,15 @@ from nof_tf.cameras.rig_file import rig_from_dict
 from nof_tf.errors import InputError
 from nof_tf.files.limits import MAX_GRID_POINTS
 from nof_tf.files.made_from import note_record
-from nof_tf.records import Frame, Grid, Mark
+from nof_tf.records import Frame, Grid, Mark, MeanFlow
+from nof_tf.results import mean_flow
 from nof_tf.results import wall as walls
 from nof_tf.results.record import GROUP, RunRecord
 
 FORMAT = 1
 KIND = "nof-tf result"
+SCATTER = f"{GROUP}/scatter"  # takes no space at the steps that lack one
+MEASURED = "scatter_measured"  # is in the `chosen` of the steps that have one
 
 MEANINGS = {
     "x": "position, to the right",
@@ -139,7 +142,16 @@ class Result:
     def frame(self, step: int) -> Frame:
         """Every field at one step."""
         fields = {name: self.read(name, step) for name in self.names}
-        return Frame(float(self.times[step]), fields, self.chosen[step], self.warnings[step], self.wall(step))
+        time, chosen = float(self.times[step]), self.chosen[step]
+        return Frame(time, fields, chosen, self.warnings[step], self.wall(step), self.scatter(step))
+
+    def scatter(self, step: int) -> np.ndarray | None:
+        """As `Frame.scatter`."""
+        return self._read(SCATTER, step) if MEASURED in self.chosen[step] else None
+
+    def mean_flow(self) -> tuple[MeanFlow, ...]:
+        """What its run learnt before fitting the pairs, for mending it."""
+        return mean_flow.from_arrays(self._file.get(mean_flow.GROUP, {}))
 
     def _read(self, name: str, step: int) -> np.ndarray:
         if not -len(self) <= step < len(self):

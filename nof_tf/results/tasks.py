@@ -16,9 +16,10 @@ import numpy as np
 
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import atomic_write
-from nof_tf.records import Frame, Mark
+from nof_tf.records import Frame, Mark, MeanFlow
+from nof_tf.results.mean_flow import as_arrays, from_arrays
 
-Hint = dict[str, float]
+Hint = dict[str, float]  # what `training.hint.Hint.numbers` gives
 
 FORMAT = 2  # format 1 knew its frames only by the times of their files
 SUFFIX = ".unfinished"
@@ -28,6 +29,21 @@ _DAMAGE = (BadZipFile, EOFError, KeyError, TypeError, ValueError)
 
 class DamagedTask(InputError):
     """A task's file is there, but cannot be read."""
+
+
+@dataclass(frozen=True)
+class Guide:
+    """What a task is told of its run.
+
+    Attributes:
+        hint: what the pilots chose. A pilot has none.
+        mean: the run's mean flow, if it has one.
+        learning: whether the task is to learn that mean, and not to fit its pairs.
+    """
+
+    hint: Hint | None = None
+    mean: tuple[MeanFlow, ...] = ()
+    learning: bool = False
 
 
 @dataclass(frozen=True)
@@ -41,6 +57,7 @@ class Outcome:
         unreadable: the cause, for each pair that could not be read.
         model: the bytes of a .keras file, if models are saved.
         marks: what each pair was fitted from.
+        mean: what a task that was learning has learnt.
     """
 
     pairs: range
@@ -50,6 +67,7 @@ class Outcome:
     l_curve: list[tuple[float, float, float]] = field(default_factory=list)
     model: bytes = b""
     marks: list[Mark] = field(default_factory=list)
+    mean: tuple[MeanFlow, ...] = ()
 
 
 class RunFolder:
@@ -64,6 +82,7 @@ class RunFolder:
     def __init__(self, folder: Path) -> None:
         self.folder, self.tasks = folder, folder / "tasks"
         self.manifest, self.lock = folder / "nof-tf.json", folder / "nof-tf.lock"
+        self.mean = folder / "mean.npz"
         self.staged = folder / "staging" / "result.h5"
 
     @property
@@ -85,10 +104,12 @@ class RunFolder:
             "l_curve": outcome.l_curve,
             "marks": [mark.to_list() for mark in outcome.marks],
         }
-        arrays: dict[str, Any] = {"about": np.frombuffer(json.dumps(about, default=float).encode(), np.uint8)}
+        arrays: dict[str, Any] = {"about": _packed(about)}
         for number, frame in enumerate(outcome.frames):
             arrays |= {f"{name}.{number}": values for name, values in frame.fields.items()}
             arrays |= {f"wall.{number}.{name}": values for name, values in frame.wall.items()}
+            if frame.scatter is not None:
+                arrays[f"scatter.{number}"] = frame.scatter
         with atomic_write(self.task_path(outcome.marks[0].start)) as partial:
             np.savez(partial, **arrays)
 
@@ -106,12 +127,27 @@ class RunFolder:
                     chosen,
                     tuple(warnings),
                     _named(stored, f"wall.{number}."),
+                    stored.get(f"scatter.{number}") if fields else None,
                 )
                 for number, (t, names, chosen, warnings) in enumerate(about["frames"])
             ]
             unreadable = {pairs.start + place: cause for place, cause in about["unreadable"]}
             marks = list(map(Mark.from_list, about["marks"]))
             return Outcome(pairs, frames, about["hint"], unreadable, about["l_curve"], marks=marks)
+
+    def write_mean(self, mean: tuple[MeanFlow, ...], basis: list[str]) -> None:
+        """`basis` has a digest of each pair that it was learnt from."""
+        arrays: dict[str, Any] = {"about": _packed({"basis": basis}), **as_arrays(mean)}
+        with atomic_write(self.mean) as partial:
+            np.savez(partial, **arrays)
+
+    def read_mean(self) -> tuple[tuple[MeanFlow, ...], list[str]] | None:
+        """What `write_mean` was given, or None if it is missing or damaged."""
+        try:
+            with _opened(self.mean) as (stored, about):
+                return from_arrays(stored), about["basis"]
+        except (FileNotFoundError, DamagedTask):
+            return None
 
     def finished(self) -> Iterator[list[Mark]]:
         """The marks of each task that is there and not damaged."""
@@ -136,6 +172,10 @@ def read_json(path: Path) -> dict[str, Any] | None:
 def write_json(path: Path, content: dict[str, Any]) -> None:
     with atomic_write(path) as partial:
         partial.write_text(json.dumps(content, default=float), "utf-8")
+
+
+def _packed(about: dict[str, Any]) -> np.ndarray:
+    return np.frombuffer(json.dumps(about, default=float).encode(), np.uint8)
 
 
 @contextmanager

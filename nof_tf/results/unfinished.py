@@ -17,7 +17,7 @@ from nof_tf.results import wall as walls
 from nof_tf.results.origin import find_origin
 from nof_tf.results.record import Identity
 from nof_tf.results.seams import joined
-from nof_tf.results.stored import Result, in_order, open_stored
+from nof_tf.results.stored import SCATTER, Result, in_order, open_stored
 from nof_tf.results.tasks import FORMAT, SUFFIX, DamagedTask, Outcome, RunFolder, read_json, write_json
 
 RESULT_SUFFIXES = (".h5", ".hdf5", ".nc")
@@ -147,6 +147,8 @@ class UnfinishedResult(Result):
         if not -len(self) <= step < len(self):
             raise InputError(f"{self.path} has steps 0 to {len(self) - 1}, and no step {step}.")
         frame, own = self._frame(self.pairs[step]), name.removeprefix("wall/")
+        if name == SCATTER and frame.scatter is not None:
+            return frame.scatter
         arrays, shape = (
             (frame.fields, self.grid.shape) if own == name else (frame.wall, self.outline["x"].shape)
         )

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from nof_tf.analysis.quality.advice import advise
@@ -23,7 +23,7 @@ from nof_tf.records import Frame, Grid, Pair
 from nof_tf.results.result import open_result, units_for, write_result
 from nof_tf.results.seams import joined
 from nof_tf.results.stored import Result
-from nof_tf.results.tasks import Hint
+from nof_tf.results.tasks import Guide
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Trial:
     """The run of one draft, fitted only as far as it is asked for. What is fitted is kept in `folder`."""
 
     def __init__(self, recording: Recording, folder: Path) -> None:
-        settings = recording.settings
+        settings = replace(recording.settings, mean_flow="none")  # learning it would hold up every trial
         check_run(recording, settings)
         self._job = Job(recording, settings, recording.require_rig().grid(settings.spacing))
         self._work, self._folder = Work(recording, settings, Checkpoint(folder)), folder
@@ -57,17 +57,17 @@ class Trial:
         say("Reading and cleaning the images")
         pair = recording.pair(index)
 
-        def run(tasks: Sequence[range], hint: Hint | None, keep: Keep) -> None:
+        def run(tasks: Sequence[range], guide: Guide, keep: Keep) -> None:
             for task in tasks:
                 which = f"pair {task[0]}" if len(task) == 1 else f"pairs {task[0]} to {task[-1]}"
                 why = "" if index in task else ", on which the run chooses its weights"
                 say(f"Fitting {which}{why}")
                 started = time.monotonic()
-                keep(job.solve(job.read(task), hint))
-                (self._seconds if hint else self._pilot_seconds).append(time.monotonic() - started)
+                keep(job.solve(job.read(task), guide))
+                (self._seconds if guide.hint else self._pilot_seconds).append(time.monotonic() - started)
 
         tasks = [task for task in work.tasks if index in task]
-        TaskQueue(work, lambda *_: None).run_tasks(run, tasks)
+        TaskQueue(work, lambda *_: None, say).run_tasks(run, tasks)
         frame = list(joined(map(work.load, tasks)))[0 if job.settings.steady else index - tasks[0].start]
         if recording.full_rig is None:
             raise InputError("Several cameras need `calib=`.")

@@ -40,7 +40,7 @@ def step(
             residuals, which takes its place.
 
     Returns:
-        The new coefficients, and the change of the displacement on the nodes.
+        The change of the coefficients, and that of the displacement on the nodes.
     """
     velocity = names[: gradient.shape[1]]
     needs = list(dict.fromkeys([*velocity, *(n for term in terms for n in term.needs if n[0] in names)]))
@@ -75,7 +75,7 @@ def step(
     slope += scaled(coefficients, precision) + push
     diagonal = precision + _data_diagonal(tensor, names) + sum(_diagonal(row, basis, names) for row in rows)
     change = _conjugate_gradients(normal, -slope, tf.math.divide_no_nan(active, diagonal), basis, iterations)
-    return coefficients + change, tf.stack(synthesise(change, basis, names, list(velocity), nodes), axis=1)
+    return change, tf.stack(synthesise(change, basis, names, list(velocity), nodes), axis=1)
 
 
 def stiffness(

@@ -34,6 +34,7 @@ class Estimate:
         displacement: the sum of trend, trunk and detail on the nodes, (t, component, y, x).
         trend: its coefficients, as `Trend` takes them.
         trunk_values: the trunk's derivatives on the nodes, kept as they are first needed.
+        centre: the field towards which the prior pulls it. With none, that is the trend.
     """
 
     coefficients: Any
@@ -41,6 +42,15 @@ class Estimate:
     trunk: Trunk | None = None
     trend: np.ndarray | None = None
     trunk_values: dict[DerivativeName, np.ndarray] = field(default_factory=dict)
+    centre: "Estimate | None" = None
+
+    def times(self, factor: float) -> "Estimate":
+        """Of an estimate with no trunk."""
+        trend = None if self.trend is None else self.trend * factor
+        centre = self.centre and self.centre.times(factor)
+        return Estimate(
+            self.coefficients * factor, self.displacement * np.float32(factor), None, trend, {}, centre
+        )
 
 
 class Solver:
@@ -69,9 +79,11 @@ class Solver:
     ) -> Estimate:
         """One Gauss-Newton step from the estimate."""
         slope = pooled.slope(estimate.displacement)
-        coefficients, change = self._step(estimate, pooled.tensor, slope, prior, iterations, terms)
+        step, change = self._step(estimate, pooled.tensor, slope, prior, iterations, terms)
         return replace(
-            estimate, coefficients=coefficients, displacement=estimate.displacement + change.numpy()
+            estimate,
+            coefficients=estimate.coefficients + step,
+            displacement=estimate.displacement + change.numpy(),
         )
 
     def draw(
@@ -107,9 +119,12 @@ class Solver:
         push: tf.Tensor | None = None,
         noise: np.ndarray | None = None,
     ) -> tuple[tf.Tensor, tf.Tensor]:
+        off_centre = (
+            estimate.coefficients - estimate.centre.coefficients if estimate.centre else estimate.coefficients
+        )
         with ONE_FFT:
             return gauss_newton.step(
-                estimate.coefficients if push is None else self._zeros,
+                off_centre if push is None else self._zeros,
                 self.basis,
                 self.names,
                 self.precision(prior),
@@ -147,7 +162,12 @@ class Solver:
 
     def with_trend(self, estimate: Estimate, pooled: PooledLoss) -> Estimate:
         """With the trend that suits the loss in place of its own. The detail needs solving anew."""
+        centre = estimate.centre
+        if centre:
+            pooled = replace(pooled, around=pooled.around - centre.displacement)
         trend = fit_trend(pooled, self.domain, self.lattice.solenoidal)
+        if centre and centre.trend is not None:
+            trend = trend + centre.trend
         change = self._trend(trend if estimate.trend is None else trend - estimate.trend, self.velocity)
         return replace(estimate, trend=trend, displacement=estimate.displacement + np.moveaxis(change, 0, 1))
 
@@ -175,6 +195,17 @@ class Solver:
         moved = [other.basis.to_modes(self.basis.at_times(channel, False), False) for channel in channels]
         return other, replace(estimate, coefficients=tf.stack(moved, axis=1))
 
+    def of_detail(self, coefficients: Any, trend: np.ndarray | None = None) -> Estimate:
+        """The field that has these coefficients and this trend."""
+        estimate = replace(self.still(), coefficients=tf.constant(coefficients), trend=trend)
+        return replace(
+            estimate, displacement=np.stack(list(self.values(estimate, self.velocity).values()), 1)
+        )
+
+    def filtered(self, estimate: Estimate, response: tf.Tensor) -> Estimate:
+        """Its detail alone, with each coefficient times its response."""
+        return self.of_detail(scaled(estimate.coefficients, response))
+
     def of_trunk(self, trunk: Trunk) -> Estimate:
         """The trunk with no detail."""
         values = trunk_on_grid(trunk, self.velocity, *self._axes)
@@ -201,9 +232,9 @@ def _modulated(
 def blend(detail: Estimate, trunk: Estimate, share: float) -> Estimate:
     """`share` of a trunk alone, and the rest of an estimate that has none."""
     assert trunk.trunk
-    displacement = np.float32(share) * trunk.displacement + np.float32(1 - share) * detail.displacement
-    trend = None if detail.trend is None else detail.trend * (1 - share)
-    return Estimate(detail.coefficients * (1 - share), displacement, trunk.trunk.times(share), trend)
+    rest = detail.times(1 - share)
+    displacement = rest.displacement + np.float32(share) * trunk.displacement
+    return replace(rest, displacement=displacement, trunk=trunk.trunk.times(share))
 
 
 def _root(tensor: np.ndarray) -> np.ndarray:

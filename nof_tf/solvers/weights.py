@@ -22,6 +22,7 @@ class Weights:
     Attributes:
         penalty_weight, physics_weight, continuity_weight: of the terms in the loss.
         bandwidth, trunk_share: the spread of the trunk's frequencies, and how much of the trunk is kept.
+        mean_share: how much of the run's mean flow the prior's centre holds, over the whole image.
     """
 
     smoothing: float = 10.0
@@ -33,6 +34,7 @@ class Weights:
     continuity_weight: float | None = None
     bandwidth: float | None = None
     trunk_share: float | None = None
+    mean_share: float | None = None
 
     @classmethod
     def of(cls, numbers: Mapping[str, float]) -> Self:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from nof_tf.training.mean_flow import recentred
 from nof_tf.training.start import known_smooth
 from nof_tf.training.state import FitState
 
@@ -11,11 +12,14 @@ ROUNDS = 3  # of warping and searching; a rough field is still far from its best
 UNDERSMOOTH = 3.0
 
 
-def choose(state: FitState) -> FitState:
+def choose(state: FitState, rounds: int = ROUNDS) -> FitState:
     """With a hint, look only at the smoothing, and only near it; and only if a later stage needs that."""
     search, like, settings = state.search(), state.hint.weights, state.settings
-    for _ in range(0 if known_smooth(state) else ROUNDS - 1):
+    for _ in range(0 if known_smooth(state) else rounds - 1):
         state = state.warped()
+        if state.mean:
+            state = recentred(state, state.pooled.weighted(state.unheld))
+            search = state.search()
         if not like:
             state = state.choosing(search.run(state.pooled, state.choice, state.ranges))
         unheld, rough = state.pooled.weighted(state.unheld), state.choice.smoother(1 / UNDERSMOOTH)

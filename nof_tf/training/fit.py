@@ -1,12 +1,15 @@
 """The one way to a fitted field, for every preset, rig and variant. `_fit` is the whole method."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import zip_longest
 
 import keras
+import numpy as np
 
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
-from nof_tf.records import Pair
+from nof_tf.records import MeanFlow, Pair
 from nof_tf.settings import Settings
 from nof_tf.training import paper
 from nof_tf.training.choose import choose
@@ -14,6 +17,7 @@ from nof_tf.training.fitted import Fit
 from nof_tf.training.hint import SECOND, Hint
 from nof_tf.training.hooks import Hooks
 from nof_tf.training.judge import judge
+from nof_tf.training.local_smoothing import smooth_locally
 from nof_tf.training.paper import expected_seconds
 from nof_tf.training.penalty_choice import add_penalty
 from nof_tf.training.prepare import prepare
@@ -26,7 +30,9 @@ from nof_tf.training.state import FitState
 from nof_tf.training.trunk_choice import add_trunk
 from nof_tf.training.wall_choice import add_walls
 
-__all__ = ["expected_seconds", "fit_pairs"]
+__all__ = ["expected_seconds", "fit_pairs", "learn_mean"]
+
+STARTING_PAIRS = 12  # of a mean's sample; enough to fill the gaps in sparse seeding
 
 
 def fit_pairs(
@@ -35,23 +41,49 @@ def fit_pairs(
     settings: Settings,
     hint: Mapping[str, float] | None = None,
     hooks: Hooks | None = None,
+    mean: Sequence[MeanFlow] = (),
+    scatter: bool = False,
 ) -> Fit | TwoSidedFit:
     """Fit one field to one pair, to a time-resolved window, or to all pairs of a steady flow.
 
     Args:
         hint: `Fit.hint` of a like pair. It narrows the search for the weights.
+        mean: what `learn_mean` gave for the run. The pair is fitted as that plus a fluctuation.
+        scatter: whether to measure, round that mean, what the vectors miss of the stresses.
     """
     if (backend := keras.backend.backend()) != "tensorflow":
         raise InputError(f"nof-tf cannot use Keras on {backend}. Set KERAS_BACKEND=tensorflow.")
     settings, hooks = paper.published(settings) if settings.preset == "paper" else settings, hooks or Hooks()
-    hints = [Hint.of(hint or {}, prefix) for prefix in ("", SECOND)]
+    hints = [Hint.of(hint or {}, *side) for side in zip_longest(("", SECOND), mean)]
     state = prepare(pairs, rig, settings, hints[0])  # normalise the images, and lay nodes on the sheet
     if settings.stereo == "recombine":
         states = [recombine(state, [_fit(view, hooks) for view in single_views(state, rig)])]
     else:
         states = [_fit(side, hooks) for side in each_side(state, rig, hints[1])]  # a thin wall makes two
-    first, *second = (judge(one, pairs, rig) for one in states)  # where do the images support the field?
+    first, *second = (
+        judge(one, pairs, rig, scatter) for one in states
+    )  # where do the images support the field?
     return TwoSidedFit(first, *second) if second else first
+
+
+def learn_mean(pairs: Sequence[Pair], rig: Rig, settings: Settings) -> tuple[MeanFlow, ...]:
+    """The steady fit of a sample of pairs, for each side of any thin wall. Empty if they show nothing.
+
+    A few of the pairs bring the field near, so that all of them need to be warped only twice.
+    """
+    settings = Settings(
+        preset="fast", steady=True, seed=settings.seed, incompressible=settings.incompressible
+    )
+    few, means = pairs[:: -(-len(pairs) // STARTING_PAIRS)], []
+    for side in each_side(prepare(few, rig, settings, Hint()), rig, Hint()):
+        if not (state := start(side)).support.any():
+            return ()
+        state = add_walls(state) if state.data.layer else state
+        state = smooth_locally(choose(replace(state, data=state.data.with_pairs(pairs)), rounds=2))
+        assert state.estimate.trend is not None
+        wall = state.data.layer.shape if state.data.layer else np.zeros(0)
+        means.append(MeanFlow(np.asarray(state.estimate.coefficients), state.estimate.trend, wall))
+    return tuple(means)
 
 
 def _fit(state: FitState, hooks: Hooks) -> FitState:

@@ -8,12 +8,13 @@ import numpy as np
 
 from nof_tf.cameras.rig import Rig
 from nof_tf.fields.field import Field
-from nof_tf.imaging.stencils import CELL
+from nof_tf.imaging.stencils import AFTER, BEFORE, CELL
 from nof_tf.records import Frame, Grid, Pair
 from nof_tf.training import verdict
 from nof_tf.training.wall_verdict import SLIPS, Walls
 
 NOTHING_TO_FIT = "An image is blank or wholly masked, so the field is NaN."
+SCATTER_CELL = 4  # nodes; even over a hundred pairs, a smaller cell holds too few particles to tell
 LAYER_ERROR = 0.15  # px by which the profile at a wall is misplaced, in flows with a known answer
 
 
@@ -25,6 +26,7 @@ class Fit:
     verdicts: a `Verdict` for each node.
     hint: what was chosen, for the next fit to start from. Empty if the images did not match.
     l_curve: the penalty's weight, the data loss and the penalty, at each weight that was tried.
+    scatter: as `DataTerm.scatter` gives it, in the result's units, if it was measured.
     """
 
     field: Field
@@ -38,6 +40,7 @@ class Fit:
     warnings: tuple[str, ...] = ()
     l_curve: list[tuple[float, float, float]] = field(default_factory=list)
     walls: Walls | None = None
+    scatter: np.ndarray | None = None
 
     def model(self) -> Field:
         return self.field
@@ -79,7 +82,14 @@ class Fit:
         }
         warnings = (NOTHING_TO_FIT,) if hidden.all() else (*verdict.warning(found[~hidden]), *remarks)
         wall = self.walls.values(index) if self.walls else {}
-        return Frame(time, fields | {"valid": valid.astype(np.uint8)}, self.chosen, warnings, wall)
+        return Frame(
+            time,
+            fields | {"valid": valid.astype(np.uint8)},
+            self.chosen,
+            warnings,
+            wall,
+            on_cells(self.scatter),
+        )
 
     def _beside_walls(
         self, index: int, x: np.ndarray, y: np.ndarray, fields: dict[str, np.ndarray]
@@ -92,6 +102,15 @@ class Fit:
             if (sigma := f"sigma_{name}") in fields:
                 fields[sigma] = np.hypot(factor * fields[sigma], LAYER_ERROR * steepness * fields[name])
         return (factor > 0) & ~self.walls.spoilt(index, x, y)
+
+
+def on_cells(scatter: np.ndarray | None) -> np.ndarray | None:
+    """From the nodes to the cells in which a result keeps it, which divide the view evenly."""
+    if scatter is None:
+        return None
+    inner = scatter[..., BEFORE:-AFTER, BEFORE:-AFTER]
+    size = [-(-n // SCATTER_CELL) for n in inner.shape[:1:-1]]
+    return np.array([[cv2.resize(one, size, interpolation=cv2.INTER_AREA) for one in own] for own in inner])
 
 
 def _masked(pair: Pair, rig: Rig, grid: Grid) -> np.ndarray:

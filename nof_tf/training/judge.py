@@ -22,7 +22,7 @@ SHARP = 1, 5, 5  # nodes; a narrower strip is a shock or a shear layer, which on
 LEAST_MATCHING_SHARE = 0.2  # below it, what a fit chose is no guide for the next
 
 
-def judge(state: FitState, pairs: Sequence[Pair], rig: Rig) -> Fit:
+def judge(state: FitState, pairs: Sequence[Pair], rig: Rig, scatter: bool = False) -> Fit:
     domain, chosen, warnings = state.solver.domain, state.choice.numbers(), []
     likeness = state.data.likeness(state.paths())
     on_nodes = {"mismatch": verdict.mismatch(likeness, state.plain_smoothing)}
@@ -47,9 +47,13 @@ def judge(state: FitState, pairs: Sequence[Pair], rig: Rig) -> Fit:
     if layer:
         walls = judge_walls(state, rig, likeness, matching)
         chosen |= walls.numbers()
-    return Fit(
-        state.model(), pairs, rig, times, on_nodes, found, chosen, hint, tuple(warnings), state.l_curve, walls
-    )
+    fit = Fit(state.model(), pairs, rig, times, on_nodes, found, chosen, hint, tuple(warnings), state.l_curve)
+    if not (scatter and state.mean and matching.any()):
+        return replace(fit, walls=walls)
+    field = state.estimate.displacement[0]
+    moments = state.data.scatter(field, state.paths(), field - state.mean.displacement[0]) * matching
+    moments[:, 1:] *= np.float32(domain.speed**2)
+    return replace(fit, walls=walls, scatter=moments)
 
 
 def _verdicts(state: FitState, likeness: Likeness) -> np.ndarray:

@@ -64,4 +64,5 @@ def prepare(
         choice=choice,
         pooled=PooledLoss.flat(still.displacement),
         support=np.zeros(shape, np.float32),
+        mean=solver.of_detail(hint.mean.detail, hint.mean.trend) if hint.mean else None,
     )

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from nof_tf.training.hooks import Hooks
 from nof_tf.training.local_smoothing import smooth_locally
+from nof_tf.training.mean_flow import recentred
 from nof_tf.training.state import FitState
 
 MOST_WARPS = 6  # a field that has not settled by then is chasing noise
@@ -20,7 +21,8 @@ def refine(state: FitState, hooks: Hooks) -> FitState:
 
         improve = OwnLoss(state, model, hooks).improve
     for epoch in hooks.epochs(model, MOST_WARPS):
-        state, loss = improve(state.warped())
+        state = state.warped()
+        state, loss = improve(recentred(state, state.pooled) if state.mean and not epoch else state)
         last = _settled(state) or epoch == MOST_WARPS - 1
         if last and varying:
             state = smooth_locally(state)

@@ -13,7 +13,7 @@ from nof_tf.fields.domain import Domain
 from nof_tf.fields.two_sided import Sides, TwoSided
 from nof_tf.losses.wall_layer import Solids, find_solids
 from nof_tf.records import Frame, Grid
-from nof_tf.training.fitted import NOTHING_TO_FIT, Fit
+from nof_tf.training.fitted import NOTHING_TO_FIT, Fit, on_cells
 from nof_tf.training.hint import SECOND, Hint
 from nof_tf.training.prepare import prepare
 from nof_tf.training.state import FitState, LCurve
@@ -95,6 +95,12 @@ class TwoSidedFit:
         both = zip(self.first.frames(grid, share > 0), self.second.frames(grid, share < 1), strict=True)
         return [self._joined(first, second, share) for first, second in both]
 
+    def _scatter(self) -> np.ndarray | None:
+        if self.first.scatter is None or self.second.scatter is None:
+            return None
+        share = np.float32(self.sides.share(*self.first.field.domain.node_positions()))
+        return self.first.scatter * share + self.second.scatter * (1 - share)
+
     def _joined(self, first: Frame, second: Frame, share: np.ndarray) -> Frame:
         one, other = first.fields, dict(second.fields)
         valid = ((one["valid"] > 0) | (share == 0)) & ((other["valid"] > 0) | (share == 1))
@@ -115,6 +121,7 @@ class TwoSidedFit:
             first,
             fields=fields | {"valid": valid.astype(np.uint8)},
             chosen=self.chosen,
+            scatter=on_cells(self._scatter()),
             warnings=tuple(dict.fromkeys(said)),
             wall={name: np.where(own, values, second.wall[name]) for name, values in first.wall.items()},
         )

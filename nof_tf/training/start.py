@@ -10,6 +10,7 @@ from nof_tf.losses.data import Comparison
 from nof_tf.losses.pooled import LIT_SHARE, PooledLoss
 from nof_tf.solvers.prior import Prior
 from nof_tf.solvers.solver import Estimate
+from nof_tf.training.mean_flow import recentred
 from nof_tf.training.state import ITERATIONS, QUICK_ITERATIONS, FitState
 
 WARPS = ((2.0, 30.0), (1.5, 10.0), (1.0, 10.0), (1.0, 3.0))  # each one's blur in px, and its least smoothing
@@ -19,6 +20,9 @@ ROUGHER, ROUGHEST = 5.0, 0.02
 FOLLOWED = 1.0  # px; a warp reaches so far
 FOLLOWED_PERCENTILE = 90  # of the layer's nodes must lie within that
 MOVED_SHARE = 0.005  # if a warp moves fewer of the nodes further than that, the next ones may be left out
+# A pair that shows this much less of the mean than the pilots did is of another flow, or of a flow that is
+# starting. A smoothing that suits their fluctuations would blur its field, so it chooses its own.
+OTHER_FLOW = 0.5
 UNTIED = 1e3  # cycles per pair: a time bandwidth so wide that it ties no pair to the next
 WEAKEST_SLOPE = 1e-2  # of the strongest; along a direction with less, the structures' drift cannot be told
 
@@ -26,7 +30,9 @@ WEAKEST_SLOPE = 1e-2  # of the strongest; along a direction with less, the struc
 def start(state: FitState) -> FitState:
     solver, estimate = state.solver, state.estimate
     loose = Prior(WARPS[0][1], time_bandwidth=UNTIED * len(solver.times))
-    pull, searched = correlated(state.data)
+    pull, searched = correlated(state.data, state.mean.displacement[0] if state.mean else None)
+    if state.mean:
+        estimate = replace(state.mean, centre=state.mean)
     estimate = solver.with_trend(estimate, pull)
     estimate = solver.solve(estimate, pull, loose, QUICK_ITERATIONS)
     ceiling, iterations = np.inf, QUICK_ITERATIONS
@@ -41,8 +47,11 @@ def start(state: FitState) -> FitState:
         state = replace(state, estimate=estimate).warped(Comparison(blur))
         loose = replace(loose, smoothing=min(ceiling, max(least, SMOOTHING_PER_NOISE * state.pooled.noise())))
         pooled = state.pooled.weighted(state.unheld)
-        estimate = solver.solve(solver.with_trend(estimate, pooled), pooled, loose, iterations)
+        state = recentred(state, pooled) if state.mean else state
+        estimate = solver.solve(solver.with_trend(state.estimate, pooled), pooled, loose, iterations)
         close = _share_moved(state.pooled, estimate) < MOVED_SHARE
+    if (like := state.hint.weights) and (like.mean_share or 0) - (state.choice.mean_share or 0) > OTHER_FLOW:
+        state = replace(state, hint=replace(state.hint, weights=None)) if known_smooth(state) else state
     if "smoothing" in state.ranges and not state.hint.weights:
         state = state.choosing(smoothing=10 ** (np.ceil(2 * np.log10(loose.smoothing)).item() / 2))
     state = replace(state, estimate=estimate, support=(state.pooled.strength > 0).astype(np.float32))

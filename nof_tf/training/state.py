@@ -50,6 +50,7 @@ class FitState:
         before_trunk: the estimate to which a trunk was added, if one was.
         local_freedom: at each node, the field's degrees of freedom over those of one smoothing for all.
         trained: the model that a user's callbacks saw, or that the paper's loop trained.
+        mean, mean_share: the run's mean flow, and how much of it the prior's centre holds at each node.
     """
 
     data: DataTerm
@@ -70,6 +71,8 @@ class FitState:
     local_freedom: np.ndarray | float = 1.0
     l_curve: LCurve = field(default_factory=list)
     trained: Field | None = None
+    mean: Estimate | None = None
+    mean_share: np.ndarray | float = 1.0
 
     @cached_property
     def unheld(self) -> np.ndarray:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from nof_tf.records import Frame
+from nof_tf.records import Frame, MeanFlow
 
 CURVE = [(0.01, 1.0, 9.0), (0.1, 1.2, 2.0), (1.0, 5.0, 1.0)]
 
@@ -47,6 +47,11 @@ class Fit:
         fields = {name: np.full(grid.shape, v if level else np.nan, np.float32) for name, v in values.items()}
         fields["valid"] = np.full(grid.shape, level > 0, np.uint8)
         frame = Frame(t, fields, dict(self.hint), () if level else ("The images are black.",))
+        if self.mean:
+            scatter = np.full((1, 4, 2, 2), level, np.float32) if self.scatter else None
+            frame = replace(
+                frame, chosen=frame.chosen | {"mean_level": self.mean[0].trend[0]}, scatter=scatter
+            )
         if not (self.walled and level):
             return frame
         wall = floor(grid.x, grid.y[0] + (self.given is None), level)
@@ -60,14 +65,25 @@ def floor(x, y, shear_rate):
     return {"x": x, "valid": valid} | {name: np.full(len(x), value) for name, value in same.items()}
 
 
-def fit_pairs(pairs, rig, settings, hint=None):
+def learn_mean(pairs, rig, settings):
+    """Its trend is the sample's mean brightness."""
+    return (
+        MeanFlow(
+            np.zeros(1, complex), np.array([np.mean([p.views[0].a.mean() for p in pairs])]), np.zeros(0)
+        ),
+    )
+
+
+def fit_pairs(pairs, rig, settings, hint=None, mean=(), scatter=False):
     """FAKE_LOG names a file that lists each fit. While the file FAKE_GATE exists, fits from t = 5 on wait."""
     if log := os.environ.get("FAKE_LOG"):
         with Path(log).open("a") as file:
             file.write(f"{os.getpid()} {pairs[0].t}\n")
     while pairs[0].t >= 5 and Path(os.environ.get("FAKE_GATE", "no gate")).exists():
         time.sleep(0.02)
-    return Fit(pairs, rig, settings, hint)
+    fit = Fit(pairs, rig, settings, hint)
+    fit.mean, fit.scatter = mean, scatter
+    return fit
 
 
 def expected_seconds(rig, settings, pairs):

@@ -1,0 +1,71 @@
+"""How the particles' own displacements scatter round a field, from the spectrum of what the warp leaves.
+
+Two warped images share a signal with spectrum X. If their particles are off by displacements of covariance C,
+the residual has the spectrum N + X (a + kᵀCk): white noise, particles that changed or left, and the scatter.
+Three filters pick C out of that and are blind to the other two. They are designed on the whole image, and
+then applied at each place. No scale is too fine for this, as it needs no vectors.
+"""
+
+import cv2
+import numpy as np
+from scipy import fft, ndimage
+
+BINS = 48  # of the spectrum, each way; the filters then reach a dozen pixels
+BAND = (0.3, 2.2)  # rad/px. Lighting is below it, and above it interpolation colours the noise
+NOISE_FLOOR = 0.01  # of the greatest signal, so that no wavenumber is trusted without limit
+TINY = 1e-20
+
+
+def scatter(residual: np.ndarray, mean: np.ndarray, known: np.ndarray | float = 0.0) -> np.ndarray:
+    """Four images: a weight, and the weight times the xx, xy and yy of C, in px². Sum them before dividing.
+
+    Args:
+        residual, mean: B - A and their mean after the warp, zero where either is unseen.
+        known: a displacement d that the warp has undone, times the mean image's gradient. The moments are
+            then those of d plus the scatter, less those of d alone, and free of the noise that d took up.
+    """
+    size = [fft.next_fast_len(n, real=True) for n in residual.shape]
+    spectra = [fft.rfft2(image, size) for image in (residual, mean)]
+    left, power = (spectrum.real**2 + spectrum.imag**2 for spectrum in spectra)
+    weigh, *moments = _filters(left / residual.size, (power - left / 4) / residual.size, size[1])
+
+    def filtered(spectrum: np.ndarray, response: np.ndarray) -> np.ndarray:
+        return fft.irfft2(spectrum * response, size)[: residual.shape[0], : residual.shape[1]]
+
+    a, b = spectra[1] - spectra[0] / 2, mean + residual / 2
+    return np.array(
+        [filtered(a, weigh) * b, *(filtered(spectra[0], m) * (residual - 2 * known) for m in moments)]
+    )
+
+
+def _filters(left: np.ndarray, shared: np.ndarray, columns: int) -> np.ndarray:
+    """The responses that give the weight and the three moments, by weighted least squares.
+
+    They take their shape from coarse spectra, so as not to follow this image's noise. That they are blind to
+    all else is then made exact on the full ones, as noise and lost particles may outweigh the scatter.
+    """
+    ky, kx = (np.pi * (np.arange(n) + 0.5) / (BINS // 2) for n in (BINS, BINS // 2))
+    k = np.hypot(kx, ky := ky[:, None] - np.pi)
+    band = np.clip((k - BAND[0]) / BAND[0], 0, 1) * np.clip((BAND[1] - k) / BAND[0], 0, 1)
+    signal, noise = _coarse(shared), _coarse(left)
+    scale = float((signal * band).max()) + TINY
+    coarse = _parts(signal / scale, kx, ky) * band / (noise / scale + NOISE_FLOOR) ** 2
+    fine = (cv2.resize(np.float32(one / abs(coarse).max()), shared.shape[::-1]) for one in coarse)
+    probes = np.array([fft.ifftshift(one, 0) for one in fine])
+    kx, ky = ((2 * np.pi * f).astype(np.float32) for f in (fft.rfftfreq(columns), fft.fftfreq(len(shared))))
+    parts = _parts(shared / scale, kx, ky[:, None])
+    parts[..., 0] /= 2  # every other column stands for its mirror image too
+    response = (probes.reshape(len(parts), -1) @ parts.reshape(len(parts), -1).T).astype(float) / shared.size
+    weigh = np.array([0, 0, 1, 0, 1]) / (response[2, 1] + response[4, 1] + TINY)
+    return np.tensordot(np.array([weigh, *np.linalg.pinv(response)[2:]], np.float32) / scale, probes, 1)
+
+
+def _parts(shared: np.ndarray, kx: np.ndarray, ky: np.ndarray) -> np.ndarray:
+    """What a unit each of N, a, Cxx, Cxy and Cyy adds to the residual's spectrum."""
+    return np.array([np.ones_like(shared), shared, shared * kx**2, shared * (2 * kx * ky), shared * ky**2])
+
+
+def _coarse(spectrum: np.ndarray) -> np.ndarray:
+    """With ky = 0 in the middle."""
+    bins = cv2.resize(fft.fftshift(spectrum, 0), (BINS // 2, BINS), interpolation=cv2.INTER_AREA)
+    return np.maximum(ndimage.gaussian_filter(bins, 1.0, mode="nearest"), 0)

@@ -1,0 +1,21 @@
+"""A run's mean flow as named arrays, the form in which its folder and its result keep it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from itertools import count, takewhile
+from typing import Any
+
+import numpy as np
+
+from nof_tf.records import MeanFlow
+
+GROUP = "run/mean"  # in a result
+
+
+def as_arrays(mean: Sequence[MeanFlow]) -> dict[str, np.ndarray]:
+    return {f"{name}_{side}": part for side, one in enumerate(mean) for name, part in vars(one).items()}
+
+
+def from_arrays(stored: Mapping[str, Any]) -> tuple[MeanFlow, ...]:
+    sides = takewhile(lambda side: f"detail_{side}" in stored, count())
+    return tuple(MeanFlow(*(stored[f"{f.name}_{side}"][()] for f in fields(MeanFlow))) for side in sides)

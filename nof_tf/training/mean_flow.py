@@ -1,0 +1,41 @@
+"""The run's mean flow as the centre of a pair's prior, so that only the fluctuation is smoothed.
+
+No single pair resolves a sharp edge of the mean, but each can confirm it. What the pair's own fit leaves
+unexplained is regressed on the mean's fine structure, place by place. That gives the share of the mean that
+the centre holds: 1 where the pair shows that structure, and 0 where it shows some other flow.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nof_tf.imaging.normalise import blur_nodes
+from nof_tf.losses.pooled import PooledLoss
+from nof_tf.solvers.prior import Prior
+from nof_tf.training.state import FitState
+
+REACH = 6.0  # nodes; the σ of the window in which the share is measured
+SPREAD = 0.2  # of the share, from place to place and from pair to pair. Weak evidence moves it little
+SHARED_NOISE = 2.3  # neighbouring nodes share pixels, so their noise adds up to this much more
+MOST_SHARE = 1.5  # a jet that pulses has more than its mean edge at times
+
+
+def recentred(state: FitState, pooled: PooledLoss) -> FitState:
+    """With the centre that suits this loss. The estimate needs solving anew."""
+    solver, mean, estimate = state.solver, state.mean, state.estimate
+    assert mean
+    if estimate.trunk:  # it was trained beside this centre
+        return state
+    precision = solver.precision(Prior.of(state.choice))
+    fine = solver.filtered(mean, precision / (1 + precision))
+    energy = np.einsum("tiyx,tijyx,tjyx->tyx", fine.displacement, pooled.tensor, fine.displacement)
+    shown = state.mean_share * energy - (fine.displacement * pooled.slope(estimate.displacement)).sum(1)
+    doubt = SHARED_NOISE * pooled.local_noise(estimate.displacement, REACH) / SPREAD**2 + 1e-12
+    overall = np.clip(((shown / doubt).sum() + 1) / ((energy / doubt).sum() + 1), 0, MOST_SHARE)
+    doubt /= 4 * np.pi * REACH**2
+    share = (blur_nodes(shown, REACH) + doubt * overall) / (blur_nodes(energy, REACH) + doubt)
+    share = np.clip(share, 0, MOST_SHARE)
+    overall = min(float(overall), 1.0)
+    centre = solver.with_band(mean.times(overall), fine.coefficients, share - overall)
+    state = replace(state, estimate=replace(estimate, centre=centre), mean_share=share)
+    return state.choosing(mean_share=overall)
