@@ -43,10 +43,11 @@ def profile(
         column of vectors that the line crosses. It has:
 
         - `columns`: (n,) arrays by name; `table["u"]` is short for one. They are `x`, `y`, `distance`, the
-          means `u`, `v`, `w`, `vorticity` and `p`, `u_rms` and the like, `uv`, the mean velocity `normal`
-          and `tangential` to the line, and the `count` of samples. The true mean lies within `u_ci95` of
-          `u` with 95 % confidence, allowing for correlated samples; that is NaN if the run is too short to
-          tell. Points that do not count are NaN.
+          means `u`, `v`, `w`, `vorticity` and `p`, `u_rms` and the like, the stresses, `tke`, their totals
+          and `resolved_share` as in `stats`, the mean velocity `normal` and `tangential` to the line, and
+          the `count` of samples. The true mean lies within `u_ci95` of `u` with 95 % confidence, allowing
+          for correlated samples; that is NaN if the run is too short to tell. Points that do not count are
+          NaN.
         - `values`: `flow_rate` per unit depth, and `flow_rate_ci95`. Flow from left to right, as seen from
           `start` towards `end`, is positive. It is NaN if the line has a gap other than a wall's solid.
         - `units`: by name, for both.

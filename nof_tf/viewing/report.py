@@ -9,6 +9,7 @@ import numpy as np
 from nof_tf.analysis.averages.convergence import measure_convergence
 from nof_tf.analysis.averages.intervals import TOO_SHORT
 from nof_tf.analysis.averages.moments import statistics_units, summarise
+from nof_tf.analysis.averages.resolved import total_fields
 from nof_tf.analysis.places import length_unit
 from nof_tf.analysis.quality.advice import advise
 from nof_tf.analysis.quality.measures import Quality, measure_quality
@@ -24,13 +25,14 @@ from nof_tf.calibration.disparity import disparity_warning
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import atomic_write
 from nof_tf.imaging.cleaning.words import describe_cleaning
-from nof_tf.records import Frame, Pair
+from nof_tf.records import Pair
 from nof_tf.results.result import Result
 from nof_tf.viewing import report_figures as charts
 from nof_tf.viewing.figures import FIGURE_POINTS, field_figure
 from nof_tf.viewing.page import notices, page, paragraph, picture, table
 from nof_tf.viewing.snapshot import Snapshot, thinning
 from nof_tf.viewing.table_figures import wavenumber_figure
+from nof_tf.viewing.turbulence_report import turbulence_advice, turbulence_section
 from nof_tf.viewing.wall_report import wall_section
 
 SHOWN = ("speed", "vorticity", "u", "v", "w", "p", "sigma_u", "sigma_v", "sigma_w", "ns_residual")
@@ -68,17 +70,23 @@ def write_report(
     quality = measure_quality(result, images)
     measured = np.flatnonzero(quality.valid_share).tolist()
     mean = summarise(result, measured) if measured else None
+    totals, lacking = total_fields(result, measured, mean.fields) if mean else ({}, [])
     if step is None:
         ranked = sorted(measured, key=quality.valid_share.__getitem__) or [0]
         step = ranked[len(ranked) // 2]
     snapshot, pair = Snapshot.read(result, step, FIGURE_POINTS), images.pair(step)
-    remarks = [*result.notes, *_misalignment(result, pair), *advise(quality), *_warnings(result), *notes]
-    findings = [spell(remark) for remark in remarks]
+    averaged = _averaged(result, snapshot, mean.fields | totals) if mean else None
+    advice = [*_misalignment(result, pair), *advise(quality), *turbulence_advice(averaged)]
+    findings = [spell(remark) for remark in (*result.notes, *advice, *_warnings(result), *notes)]
+    of_run = {
+        "Mean and RMS": _statistics(result, measured, averaged),
+        "Resolved turbulence": turbulence_section(averaged, [*map(spell, lacking)]),
+    }
     sections = {
         "Summary": [table(_summary(result, quality))],
         "Advice": [notices(findings) if findings else paragraph("Nothing below calls for a change.")],
         "Fields": _fields(snapshot),
-        **({"Mean and RMS": _statistics(result, measured, mean, snapshot)} if len(result) > 1 else {}),
+        **(of_run if len(result) > 1 else {}),
         **({"Wall": wall_section(result, mean, viscosity, spell)} if result.wall_names else {}),
         "Warped-image residual": _residuals(result, step, snapshot, pair),
         "Valid vectors": [
@@ -146,18 +154,21 @@ def _fields(snapshot: Snapshot) -> Iterator[str]:
         yield picture(field_figure(snapshot, row), " and ".join(row))
 
 
-def _statistics(result: Result, steps: list[int], mean: Frame | None, snapshot: Snapshot) -> Iterator[str]:
+def _averaged(result: Result, snapshot: Snapshot, fields: dict[str, np.ndarray]) -> Snapshot:
+    stride = thinning(result, FIGURE_POINTS)
+    thinned = {name: values[::stride, ::stride] for name, values in fields.items()}
+    return replace(snapshot, fields=thinned, units=statistics_units(result.units))
+
+
+def _statistics(result: Result, steps: list[int], averaged: Snapshot | None) -> Iterator[str]:
     history = measure_convergence(result, steps) if steps else None
-    if mean is None or history is None:
+    if averaged is None or history is None:
         yield paragraph("This needs vectors that are valid in two pairs or more, and in half of them.")
         return
     yield paragraph(
         f"Over the valid vectors of {history.pairs[-1]} pairs. "
         "Dark grey is valid in fewer than half of them, and pale grey in none."
     )
-    stride = thinning(result, FIGURE_POINTS)
-    fields = {name: values[::stride, ::stride] for name, values in mean.fields.items()}
-    averaged = replace(snapshot, fields=fields, units=statistics_units(result.units))
     for name in history.names:
         figure = field_figure(averaged, [name, f"{name}_rms"])
         figure.suptitle(f"mean and RMS of {name} over {len(steps)} pairs", fontsize=10)

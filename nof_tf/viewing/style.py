@@ -35,6 +35,10 @@ class ColourScale:
     limits: tuple[float, float]
 
 
+# White where the vectors hold all of the energy. The ends are fixed, as calm places have any share at all.
+SHARE_SCALE = ColourScale("resolved share of the TKE", "PuOr", (0.0, 2.0))
+
+
 def colour_scale(
     name: str, unit: str, values: np.ndarray, limits: tuple[float, float] | None = None
 ) -> ColourScale:
@@ -42,12 +46,15 @@ def colour_scale(
 
     Given `limits` take their place. They keep the diverging map only if its white stays at zero.
     """
-    label = _TITLES.get(name, name.replace("_", " "))
+    base = name.removesuffix("_total")
+    label = ("" if base == name else "total ") + _TITLES.get(base, base.replace("_", " "))
     if unit not in ("", "1"):
         label += f" ({printed(unit)})"
+    if name == "resolved_share" and not limits:
+        return SHARE_SCALE
     sizes = np.abs(values[np.isfinite(values)].astype(float))
     top = float(np.percentile(sizes, 100 - CLIPPED_PERCENT) or sizes.max() or 1) if sizes.size else 1.0
-    low, high = limits or (-top if name in _SIGNED else 0.0, top)
+    low, high = limits or (-top if base in _SIGNED else 0.0, top)
     return ColourScale(label, "RdBu_r" if low == -high else RISING, (low, high))
 
 

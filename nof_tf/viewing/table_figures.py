@@ -1,10 +1,13 @@
 """Figures of profiles, time series, spectra and modes, sized for a printed page."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from nof_tf.analysis.averages.moments import STRESSES
 from nof_tf.analysis.modes.pod import Modes
 from nof_tf.analysis.places import length_unit
 from nof_tf.analysis.spacing import grid_extent
@@ -19,9 +22,9 @@ SHOWN_MODES = 4
 
 
 def profile_figure(table: Table) -> Figure:
-    """The means with their intervals as bands, and below them the RMS if there is one."""
+    """The means with their intervals as bands, and below them the RMS and the total stresses, if any."""
     has_rms = bool(np.isfinite(table["u_rms"]).any())
-    figure, places = _stack(1 + has_rms)
+    figure, places = _stack(1 + has_rms + ("tke_total" in table.columns))
     factor, length = length_unit(table.units["x"])
     closed, unit = "circulation" in table.values, printed(table.units["u"])
     x, y = factor * table["x"], factor * table["y"]
@@ -40,6 +43,8 @@ def profile_figure(table: Table) -> Figure:
         places[0].fill_between(along, mean - width, mean + width, color=colour, alpha=0.25, linewidth=0)
         if has_rms:
             places[1].plot(along, table[f"{name}_rms"], color=colour)
+    if "tke_total" in table.columns:
+        _draw_stresses(places[-1], along, table)
     if closed:
         places[0].plot(along, table["tangential"], "k--", label="tangential")
     if table.walls:
@@ -51,7 +56,7 @@ def profile_figure(table: Table) -> Figure:
     if has_rms:
         places[1].set(ylabel=f"RMS ({unit})", ylim=(0, 1.1 * places[1].get_ylim()[1]))
     banded = np.isfinite(table["u_ci95"]).any()
-    places[0].set_ylabel(f"mean and 95 % interval ({unit})" if banded else f"velocity ({unit})")
+    places[0].set_ylabel(f"mean and 95 % interval\n({unit})" if banded else f"velocity ({unit})")
     places[-1].set(xlabel=label, xlim=(along.min(), along.max()))
     _legend(figure, places[0], table)
     return figure
@@ -152,6 +157,18 @@ def _components(table: Table) -> list[str]:
 def _place(table: Table, columns: dict[str, np.ndarray]) -> str:
     factor, length = length_unit(table.units["x"])
     return f"({factor * columns['x'][0]:.4g}, {factor * columns['y'][0]:.4g}) {length}"
+
+
+def _draw_stresses(axes: Axes, along: np.ndarray, table: Table) -> None:
+    """A normal stress has the colour of its component."""
+    for number, name in enumerate(STRESSES):
+        if name in table.columns:
+            axes.plot(along, table[f"{name}_total"], color=f"C{number}", label=name)
+            axes.plot(along, table[name], "--", color=f"C{number}", linewidth=1)
+    axes.set_ylabel(f"stress ({printed(table.units['uv'])})")
+    axes.set_title("solid: total; dashed: the vectors' own", loc="left", fontsize=9)
+    close: dict[str, Any] = {"borderaxespad": 0, "borderpad": 0.2, "handlelength": 1, "columnspacing": 0.8}
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=6, frameon=False, fontsize=9, **close)
 
 
 def _draw_spectra(axes: Axes, along: np.ndarray, spectra: dict[str, np.ndarray]) -> None:

@@ -131,7 +131,7 @@ def test_a_run_too_short_to_show_its_scatter_has_no_interval(tmp_path, pairs):
     assert np.isnan([*table["u_ci95"], *table["v_ci95"], table.values["flow_rate_ci95"]]).all()
     assert "too short" in table.notes[0]
     whole = nof_tf.profile(path, (0, 0), (9, 20))
-    assert (abs(whole["u"] - 1) < whole["u_ci95"]).all() and not whole.notes
+    assert (abs(whole["u"] - 1) < whole["u_ci95"]).all() and "interval" not in " ".join(whole.notes)
 
 
 def test_min_valid_counts_the_same_pairs_as_stats(cli, tmp_path):

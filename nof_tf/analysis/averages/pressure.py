@@ -95,7 +95,7 @@ def _misfits(found: Pressure) -> str:
     return (
         f"Continuity in the plane is missed by {found.continuity_misfit:.1%} of the mean velocity gradient. "
         f"Of the pressure gradient that the equation asks for, {found.momentum_misfit:.1%} is no gradient. "
-        f"That suggests an error of {found.error:.2g} Pa in p, whose RMS is {rms(found.p):.3g} Pa."
+        f"That suggests an error of {_pascals(found.error)} in p, whose RMS is {_pascals(rms(found.p))}."
     )
 
 
@@ -105,9 +105,9 @@ def _warnings(found: Pressure, steady: bool) -> tuple[str, ...]:
         warnings.append("One field has no stresses, so p holds only if the flow is steady and laminar.")
     if found.error > MOST_ERROR * rms(found.p):
         warnings.append(
-            f"The momentum equation is far from met: p may be off by {found.error:.2g} Pa, and its RMS is "
-            f"{rms(found.p):.2g} Pa. The mean may need more pairs, or the flow may change across the light "
-            "sheet or over the run. p_residual shows where."
+            f"The momentum equation is far from met: p may be off by {_pascals(found.error)}, and its RMS is "
+            f"{_pascals(rms(found.p))}. The mean may need more pairs, or the flow may change across the "
+            "light sheet or over the run. p_residual shows where."
         )
     if found.continuity_misfit > MOST_DIVERGENCE:
         warnings.append(
@@ -121,3 +121,8 @@ def _warnings(found: Pressure, steady: bool) -> tuple[str, ...]:
             "points. Each has its own level of p, so compare p only within one. p_region numbers them."
         )
     return tuple(warnings)
+
+
+def _pascals(value: float) -> str:
+    """To two digits, as 180 Pa and not as 1.8e+02 Pa."""
+    return f"{float(f'{value:.2g}'):g} Pa"

@@ -6,7 +6,8 @@ import numpy as np
 
 from nof_tf.analysis.averages.curves import Curve, integration_weights, stretches, wall_crossings
 from nof_tf.analysis.averages.intervals import TOO_SHORT, Batches, half_width
-from nof_tf.analysis.averages.moments import AVERAGED, Moments, statistics_units
+from nof_tf.analysis.averages.moments import AVERAGED, STRESSES, TOTALS, Moments, statistics_units
+from nof_tf.analysis.averages.resolved import resolved_share, total_fields
 from nof_tf.analysis.places import Sampler, outside, spelt
 from nof_tf.analysis.selection import (
     components,
@@ -14,6 +15,7 @@ from nof_tf.analysis.selection import (
     is_statistics,
     measured_steps,
     one_bin,
+    read_valid,
     tracked,
 )
 from nof_tf.analysis.table import Table
@@ -21,6 +23,12 @@ from nof_tf.errors import InputError
 from nof_tf.results.result import Result
 
 Columns = dict[str, np.ndarray]
+Measured = tuple[Columns, np.ndarray, list[str]]
+
+# The velocities and their RMS come first, as most users want only those.
+FIRST = ("u", "v", "w", "u_rms", "v_rms", "w_rms", "uv", "vorticity", "vorticity_rms", "p", "p_rms")
+# These follow all the other columns, whose places users' scripts may count on.
+LAST = (*(name for name in STRESSES if name not in FIRST), "tke", *TOTALS, "resolved_share")
 
 
 def measure_profile(result: Result, steps: Sequence[int], curve: Curve, min_valid: float) -> Table:
@@ -29,7 +37,10 @@ def measure_profile(result: Result, steps: Sequence[int], curve: Curve, min_vali
     if not sampler.inside.any():
         raise outside(result, f"The {shape}")
     steps = measured_steps(result, one_bin(result, steps))
-    found, shares = (_stored if is_statistics(result) else _averaged)(result, steps, sampler, min_valid)
+    measure = _stored if is_statistics(result) else _averaged
+    found, shares, lacking = measure(result, steps, sampler, min_valid)
+    if "tke_total" in found:
+        found["resolved_share"] = resolved_share(found["tke"], found["tke_total"])
     known, count = found.pop("valid") > 0, found.pop("count")
     if not known.any():
         raise InputError(f"{result.path} has too few valid vectors anywhere on that {shape}.")
@@ -59,46 +70,41 @@ def measure_profile(result: Result, steps: Sequence[int], curve: Curve, min_vali
     columns = {"x": curve.points[:, 0], "y": curve.points[:, 1]}
     columns |= {name: np.where(known, column, np.nan) for name, column in found.items()}
     columns |= {"distance": curve.distance, "count": count}
+    columns |= {name: columns.pop(name) for name in LAST if name in columns}
     length, speed = result.units["x"], result.units["u"]
     units = statistics_units(result.units) | {"distance": length}
     units |= dict.fromkeys(("normal", "tangential", "u_ci95", "v_ci95", "w_ci95"), speed)
     units |= dict.fromkeys(values, speed.replace("/", "^2/"))
     units = {name: units[name] for name in (*columns, *values)}
     walls = tuple(wall_crossings(result, curve).tolist())
-    return Table(columns, units, values, tuple(notes), count_pairs(result, steps), walls)
+    return Table(columns, units, values, (*notes, *lacking), count_pairs(result, steps), walls)
 
 
-def _reported(result: Result) -> list[str]:
-    """The velocities and their RMS come first, as most users want only those."""
-    names = ("u", "v", "w", "u_rms", "v_rms", "w_rms", "uv", "vorticity", "vorticity_rms", "p", "p_rms")
-    if is_statistics(result):
-        return [name for name in names if name in result.names]
-    return [name for name in names if name == "uv" or name.removesuffix("_rms") in result.names]
-
-
-def _stored(
-    result: Result, steps: Sequence[int], sampler: Sampler, min_valid: float
-) -> tuple[Columns, np.ndarray]:
+def _stored(result: Result, steps: Sequence[int], sampler: Sampler, min_valid: float) -> Measured:
     """As `_averaged`, from a statistics file. It has no batches, and has chosen its valid points."""
-    found = sampler.read(result, steps[0], [*_reported(result), "count"])
+    found = sampler.read(
+        result, steps[0], [name for name in (*FIRST, *LAST, "count") if name in result.names]
+    )
     found |= {"count": np.rint(np.nan_to_num(found["count"])), "valid": np.isfinite(found["u"])}
-    return found, np.empty((0, len(components(result)), len(sampler.inside)))
+    return found, np.empty((0, len(components(result)), len(sampler.inside))), []
 
 
-def _averaged(
-    result: Result, steps: Sequence[int], sampler: Sampler, min_valid: float
-) -> tuple[Columns, np.ndarray]:
-    """The statistics at each point, and the (batch, component, point) shares of the mean velocity's error."""
-    names = [name for name in _reported(result) if name in AVERAGED]
+def _averaged(result: Result, steps: Sequence[int], sampler: Sampler, min_valid: float) -> Measured:
+    """The statistics at each point, the (batch, component, point) shares of the mean's error, and notes."""
+    names = [name for name in FIRST if name in AVERAGED and name in result.names]
     moments = Moments(names, sampler.inside.shape)
+    everywhere = Moments(components(result), result.grid.shape)  # the totals need the whole field's stresses
     batches = Batches(len(steps), (len(components(result)), *sampler.inside.shape))
     for step in tracked(steps):
-        samples = sampler.read(result, step, names)
+        fields = read_valid(result, step, names)
+        samples = {name: sampler.sample(field) for name, field in fields.items()}
+        everywhere.add(fields)
         moments.add(samples)
         batches.add(np.stack([samples[name] for name in components(result)]))
-    fields = moments.fields()
-    reported = {name: fields[name] for name in _reported(result)}
-    return reported | moments.counts(len(steps), min_valid), batches.shares()
+    totals, notes = total_fields(result, steps, everywhere.fields())
+    found = moments.fields() | {name: sampler.sample(field) for name, field in totals.items()}
+    reported = {name: found[name] for name in (*FIRST, *LAST) if name in found}
+    return reported | moments.counts(len(steps), min_valid), batches.shares(), notes
 
 
 def _about_intervals(

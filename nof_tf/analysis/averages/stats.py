@@ -1,7 +1,7 @@
 """The public `stats` and `phase_average`, and the file that both write."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from nof_tf.analysis.averages.moments import statistics_units, summarise
 from nof_tf.analysis.averages.phases import DEFAULT_BINS, phase_frames
 from nof_tf.analysis.averages.pressure import requested_fluid, with_pressure
+from nof_tf.analysis.averages.resolved import describe_share, overall_share, total_fields
 from nof_tf.analysis.selection import (
     MIN_VALID,
     PairChoice,
@@ -27,7 +28,7 @@ from nof_tf.records import Frame
 from nof_tf.results.result import Result, open_result, write_result
 from nof_tf.results.vtk import refuse_existing_series, write_series
 
-VALUES = ("continuity_misfit", "momentum_misfit", "pressure_error")
+VALUES = ("resolved_share", "continuity_misfit", "momentum_misfit", "pressure_error")
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,13 +86,16 @@ def stats(
 
         - `fields`: (y, x) arrays by name. These are the means `u`, `v` and so on, `u_rms` and the like, the
           covariances such as `uv`, `tke`, the `count` of samples, and `valid`, which is 1 where the point
-          counts. `pressure` adds `p` and `p_residual`, and `p_region` if gaps part the field.
+          counts. Where the result allows, `uv_total` and the like and `tke_total` are the flow's own, at all
+          scales and without noise, and `resolved_share` is `tke` / `tke_total`. `pressure` adds
+          `p` and `p_residual`, and `p_region` if gaps part the field.
         - `wall`: empty, or (n,) arrays by name: the outline, and the mean shear with its RMS.
         - `units`: by name, with those of the wall as "wall/x" and so on.
         - `pair_count`: how many pairs had a valid vector.
         - `notes`: sentences on what the values leave out, and on why some are NaN.
-        - `values`: single numbers by name. `pressure` adds `continuity_misfit` and `momentum_misfit` as
-          fractions, and the `pressure_error` in Pa that the latter suggests.
+        - `values`: single numbers by name. With the totals comes the whole field's `resolved_share`.
+          `pressure` adds `continuity_misfit` and `momentum_misfit` as fractions, and the
+          `pressure_error` in Pa that the latter suggests.
         - `warnings`: sentences on why `p` should not be taken as it stands.
 
     Raises:
@@ -110,7 +114,11 @@ def stats(
         fluid = requested_fluid(result, pressure, density, viscosity)
         steps = measured_steps(result, steps)
         mean, options = summarise(result, steps, min_valid), {"min_valid": min_valid}
-        notes = []
+        totals, notes = total_fields(result, steps, mean.fields)
+        if totals:
+            share = overall_share(mean.fields | totals)
+            mean = replace(mean, fields=mean.fields | totals, chosen=mean.chosen | {"resolved_share": share})
+            notes.append(f"{describe_share(share)} uu_total and the like are the flow's own stresses.")
         if len(steps) == 1:
             notes.append("One field has no fluctuations, so the RMS, the stresses and tke are NaN.")
         elif "w" not in result.names:
@@ -147,7 +155,8 @@ def phase_average(
 
     Returns:
         A `PhaseAverage` with the grid's `x` and `y`, the mean `phase` of each bin's pairs in degrees, their
-        `pair_counts`, `units`, and `fields`: those of `stats` within each bin, as (bin, y, x) arrays.
+        `pair_counts`, `units`, and `fields`: those of `stats` within each bin, as (bin, y, x) arrays,
+        without the totals.
 
     Raises:
         InputError: the times are not in seconds, or a bin gets no pair.
