@@ -3,9 +3,10 @@
 Planar PIV is the case of one camera. All arrays here are on the nodes of a `Domain`.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from operator import add
 
 import numpy as np
@@ -74,12 +75,15 @@ class DataTerm:
         self._room = HELD_PIXELS // pixels if steady else len(pairs)
         self._held: dict[int, list[list[Exposure]]] = {}
         self._at_rest: dict[tuple[int, ...], np.ndarray] = {}
+        self._sum: Callable[[Iterable[PooledLoss]], PooledLoss] = partial(reduce, add)
         self._positions = domain.node_positions()
 
-    def with_pairs(self, pairs: Sequence[Pair]) -> "DataTerm":
-        """A steady fit's term for other pairs."""
-        other = DataTerm(pairs, self.cameras, self.domain, self.method, steady=True)
-        other.layer = self.layer
+    def fluctuating(self, pairs: Sequence[Pair]) -> "DataTerm":
+        """A steady fit's term for these pairs, each with a fluctuation of its own round the field."""
+        other = copy(self)
+        other.pairs, other.groups, other._sum = pairs, [range(len(pairs))], PooledLoss.of_mean
+        if pairs is not self.pairs:  # they are warped once, so none is held
+            other._held, other._room = {}, 0
         return other
 
     def exposures(self, index: int) -> list[list[Exposure]]:
@@ -117,7 +121,10 @@ class DataTerm:
         """Warp by `paths`, which belong to `displacement`, and pool the loss near it."""
         times = zip(self.groups, displacement, *paths, strict=True)
         return PooledLoss.stacked(
-            [reduce(add, self._pooled(g, d, back, forth, how)) for g, d, back, forth in times]
+            [
+                self._sum(reduce(add, self._pooled(i, d, back, forth, how)) for i in group)
+                for group, d, back, forth in times
+            ]
         )
 
     def likeness(self, paths: Paths) -> Likeness:
@@ -194,23 +201,22 @@ class DataTerm:
         ]
 
     def _pooled(
-        self, group: range, displacement: np.ndarray, back: np.ndarray, forth: np.ndarray, how: Comparison
+        self, index: int, displacement: np.ndarray, back: np.ndarray, forth: np.ndarray, how: Comparison
     ) -> Iterator[PooledLoss]:
         by_shape = self.layer.slopes() if self.layer and how.with_shape else []
-        for index in group:
-            views = zip(self._warped(index, back, forth, how.blur), self.parallax, strict=True)
-            for (residual, mean, both), slant in views:
-                seen = seen_by(displacement, slant)
-                if not how.rough:
-                    residual = matching.unstretch(residual, mean, both, *self._strain(seen))
-                    taps = whitening.design(residual.numpy(), mean.numpy(), both.numpy())
-                    residual, mean = whitening.apply(residual, taps), whitening.apply(mean, taps)
-                weight, *slopes = matching.weigh(residual, mean, both, tf.constant(OUTLIER[how.rough]))
-                if self.layer:
-                    along = sum(g * matching.spread(d) for g, d in zip(slopes, seen, strict=True) if by_shape)
-                    slopes = [*(g * self.layer.factor for g in slopes), *(along * one for one in by_shape)]
-                parts = [part.numpy() for part in matching.pool(residual, weight, *slopes)]
-                yield PooledLoss.of_view(displacement, *_quadratic(parts, len(slopes)), slant)
+        views = zip(self._warped(index, back, forth, how.blur), self.parallax, strict=True)
+        for (residual, mean, both), slant in views:
+            seen = seen_by(displacement, slant)
+            if not how.rough:
+                residual = matching.unstretch(residual, mean, both, *self._strain(seen))
+                taps = whitening.design(residual.numpy(), mean.numpy(), both.numpy())
+                residual, mean = whitening.apply(residual, taps), whitening.apply(mean, taps)
+            weight, *slopes = matching.weigh(residual, mean, both, tf.constant(OUTLIER[how.rough]))
+            if self.layer:
+                along = sum(g * matching.spread(d) for g, d in zip(slopes, seen, strict=True) if by_shape)
+                slopes = [*(g * self.layer.factor for g in slopes), *(along * one for one in by_shape)]
+            parts = [part.numpy() for part in matching.pool(residual, weight, *slopes)]
+            yield PooledLoss.of_view(displacement, *_quadratic(parts, len(slopes)), slant)
 
     def _strain(self, seen: np.ndarray) -> Sequence[tf.Tensor]:
         if self.layer:

@@ -1,6 +1,6 @@
 """The data loss near one field, as a quadratic on the nodes. Inner iterations touch no image."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -9,6 +9,8 @@ import numpy as np
 from nof_tf.imaging.normalise import blur_nodes
 
 LIT_SHARE = 0.05  # of the mean strength; nodes with less are empty, and would dilute the mean
+FLUCTUATION_REACH = 3.0  # nodes; about the finest that one pair can give without taking the mean's own edges
+DAMPING = 0.1  # of the mean strength, so that a gap between particles has no fluctuation of its own
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,28 @@ class PooledLoss:
         if further := len(gradient) - len(around):
             around = np.pad(around, [(0, further), (0, 0), (0, 0)])
         return cls(around[None], tensor[None], gradient[None])
+
+    @classmethod
+    def of_mean(cls, pairs: Iterable["PooledLoss"]) -> "PooledLoss":
+        """The sum of the losses of a steady field, with each pair allowed a smooth fluctuation of its own.
+
+        In a plain sum, a place gets the velocity of those few pairs that have a particle there.
+        """
+        total, mean, count = None, np.float32(0), 1e-6
+        for pair in pairs:
+            own = pair._smooth_best()
+            pair = replace(pair, gradient=pair.slope(pair.around + own))
+            total, mean = total + pair if total else pair, mean + own
+            count = count + (blur_nodes(pair.strength, FLUCTUATION_REACH) > 0)[:, None]
+        assert total
+        return replace(total, gradient=total.slope(total.around - (mean / count).astype(np.float32)))
+
+    def _smooth_best(self) -> np.ndarray:
+        """The step from `around` that suits a Gaussian window round each node. It is shorter in gaps."""
+        tensor, gradient = (blur_nodes(part, FLUCTUATION_REACH) for part in (self.tensor, self.gradient))
+        damping = np.eye(gradient.shape[1], dtype=np.float32) * (DAMPING * self.strength.mean() + 1e-12)
+        normal, pull = np.moveaxis(tensor, (1, 2), (3, 4)) + damping, -np.moveaxis(gradient, 1, 3)
+        return np.moveaxis(np.linalg.solve(normal, pull[..., None])[..., 0], 3, 1)
 
     def __add__(self, other: "PooledLoss") -> Self:
         """The sum of two losses near the same field."""

@@ -69,7 +69,7 @@ def fit_pairs(
 def learn_mean(pairs: Sequence[Pair], rig: Rig, settings: Settings) -> tuple[MeanFlow, ...]:
     """The steady fit of a sample of pairs, for each side of any thin wall. Empty if they show nothing.
 
-    A few of the pairs bring the field near, so that all of them need to be warped only twice.
+    A few of the pairs bring the field near, so that all of them need to be warped only once.
     """
     settings = Settings(
         preset="fast", steady=True, seed=settings.seed, incompressible=settings.incompressible
@@ -79,7 +79,8 @@ def learn_mean(pairs: Sequence[Pair], rig: Rig, settings: Settings) -> tuple[Mea
         if not (state := start(side)).support.any():
             return ()
         state = add_walls(state) if state.data.layer else state
-        state = smooth_locally(choose(replace(state, data=state.data.with_pairs(pairs)), rounds=2))
+        state = choose(replace(state, data=state.data.fluctuating(few)))
+        state = smooth_locally(choose(replace(state, data=state.data.fluctuating(pairs)), rounds=1))
         assert state.estimate.trend is not None
         wall = state.data.layer.shape if state.data.layer else np.zeros(0)
         means.append(MeanFlow(np.asarray(state.estimate.coefficients), state.estimate.trend, wall))
