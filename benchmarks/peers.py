@@ -1,4 +1,4 @@
-"""Error and time beside OpenPIV, PIVtools and OpenCV's DIS, and joint stereo beside recombination.
+"""Errors, stresses and time beside OpenPIV, PIVtools and OpenCV's DIS, and joint stereo beside recombination.
 
 Images come from our own generator, and from the reference data too if NOF_TF_DATA names their folder.
 """
@@ -27,6 +27,7 @@ from harness import (
     table,
 )
 from others import PEERS, read_image
+from stresses import stresses
 from timing import further_pair
 from walls import walls
 
@@ -160,7 +161,7 @@ if __name__ == "__main__":
     parser.add_argument(
         "--pairs", type=int, default=13, choices=range(3, 100), metavar="N", help="in `stereo-speed`"
     )
-    parser.add_argument("--size", type=int, help="the side of the synthetic images, except those of `cold`")
+    parser.add_argument("--size", type=int, help="the side of rendered images, but for `cold` and `stresses`")
     sections = {
         "accuracy": accuracy,
         "lab": lab,
@@ -168,4 +169,6 @@ if __name__ == "__main__":
         "walls": walls,
         "stereo": stereo,
     }
-    run_sections(parser, sections | {"speed": speed, "cold": cold, "stereo-speed": stereo_speed})
+    run_sections(
+        parser, sections | {"stresses": stresses, "speed": speed, "cold": cold, "stereo-speed": stereo_speed}
+    )
