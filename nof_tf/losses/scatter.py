@@ -1,7 +1,7 @@
 """How the particles' own displacements scatter round a field, from the spectrum of what the warp leaves.
 
 Two warped images share a signal with spectrum X. If their particles are off by displacements of covariance C,
-the residual has the spectrum N + X (a + kᵀCk): white noise, particles that changed or left, and the scatter.
+the residual has the spectrum N + X (a + kᵀCk): noise, particles that changed or left, and the scatter.
 Three filters pick C out of that and are blind to the other two. They are designed on the whole image, and
 then applied at each place. No scale is too fine for this, as it needs no vectors.
 """
@@ -10,9 +10,12 @@ import cv2
 import numpy as np
 from scipy import fft, ndimage
 
+from nof_tf.imaging.normalise import blur_nodes
+
 BINS = 48  # of the spectrum, each way; the filters then reach a dozen pixels
-BAND = (0.3, 2.2)  # rad/px. Lighting is below it, and above it interpolation colours the noise
+LEAST_WAVENUMBER = 0.3  # rad/px; below it is lighting
 NOISE_FLOOR = 0.01  # of the greatest signal, so that no wavenumber is trusted without limit
+EVEN_REACH = 3.0  # nodes; several particles
 TINY = 1e-20
 
 
@@ -38,6 +41,19 @@ def scatter(residual: np.ndarray, mean: np.ndarray, known: np.ndarray | float = 
     )
 
 
+def at_particles(pooled: np.ndarray, known: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    """What `scatter` gave, pooled on the nodes, as a correction to the moments of `known` on those nodes.
+
+    The scatter is that round the field at the particles. A fit follows those more closely than it does the
+    gaps between them, so its own moments are larger there too, and that excess is added.
+    """
+    pooled = pooled * valid
+    even = valid * blur_nodes(pooled[0], EVEN_REACH) / (blur_nodes(valid, EVEN_REACH) + TINY)
+    u, v = known
+    pooled[1:] += (pooled[0] - even) * np.array([u * u, u * v, v * v])
+    return pooled
+
+
 def _filters(left: np.ndarray, shared: np.ndarray, columns: int) -> np.ndarray:
     """The responses that give the weight and the three moments, by weighted least squares.
 
@@ -46,7 +62,7 @@ def _filters(left: np.ndarray, shared: np.ndarray, columns: int) -> np.ndarray:
     """
     ky, kx = (np.pi * (np.arange(n) + 0.5) / (BINS // 2) for n in (BINS, BINS // 2))
     k = np.hypot(kx, ky := ky[:, None] - np.pi)
-    band = np.clip((k - BAND[0]) / BAND[0], 0, 1) * np.clip((BAND[1] - k) / BAND[0], 0, 1)
+    band = np.clip(k / LEAST_WAVENUMBER - 1, 0, 1) * (k < np.pi)
     signal, noise = _coarse(shared), _coarse(left)
     scale = float((signal * band).max()) + TINY
     coarse = _parts(signal / scale, kx, ky) * band / (noise / scale + NOISE_FLOOR) ** 2
@@ -56,13 +72,18 @@ def _filters(left: np.ndarray, shared: np.ndarray, columns: int) -> np.ndarray:
     parts = _parts(shared / scale, kx, ky[:, None])
     parts[..., 0] /= 2  # every other column stands for its mirror image too
     response = (probes.reshape(len(parts), -1) @ parts.reshape(len(parts), -1).T).astype(float) / shared.size
-    weigh = np.array([0, 0, 1, 0, 1]) / (response[2, 1] + response[4, 1] + TINY)
-    return np.tensordot(np.array([weigh, *np.linalg.pinv(response)[2:]], np.float32) / scale, probes, 1)
+    weigh = (np.eye(len(parts))[0] + np.eye(len(parts))[2]) / (response[0, 3] + response[2, 3] + TINY)
+    return np.tensordot(np.array([weigh, *np.linalg.pinv(response)[:3]], np.float32) / scale, probes, 1)
 
 
 def _parts(shared: np.ndarray, kx: np.ndarray, ky: np.ndarray) -> np.ndarray:
-    """What a unit each of N, a, Cxx, Cxy and Cyy adds to the residual's spectrum."""
-    return np.array([np.ones_like(shared), shared, shared * kx**2, shared * (2 * kx * ky), shared * ky**2])
+    """What a unit each of Cxx, Cxy, Cyy and a adds to the residual's spectrum; and the shapes of its noise.
+
+    The noise was white, but the warp has taken some of its finest scales, by as much as half a pixel would.
+    """
+    kept = (((23 * np.cos(k / 2) + np.cos(1.5 * k)) / (8 * (2 + np.cos(k)))) ** 2 for k in (kx, ky))
+    noise = np.broadcast_arrays(np.float32(1), *(1 - share for share in kept))
+    return np.array([shared * kx**2, shared * (2 * kx * ky), shared * ky**2, shared, *noise])
 
 
 def _coarse(spectrum: np.ndarray) -> np.ndarray:
