@@ -21,7 +21,7 @@ from nof_tf.imaging.stencils import CELL
 from nof_tf.losses import matching, whitening
 from nof_tf.losses.likeness import Likeness
 from nof_tf.losses.pooled import PooledLoss
-from nof_tf.losses.scatter import at_particles, scatter
+from nof_tf.losses.scatter import scatter
 from nof_tf.losses.wall_layer import WallLayer
 from nof_tf.records import Pair
 
@@ -138,24 +138,17 @@ class DataTerm:
                 ]
         return Likeness(*np.moveaxis(total / len(self.groups[0]), 2, 0))
 
-    def scatter(
-        self, displacement: np.ndarray, paths: Paths, known: np.ndarray, valid: np.ndarray
-    ) -> np.ndarray:
+    def scatter(self, displacement: np.ndarray, paths: Paths, known: np.ndarray) -> np.ndarray:
         """What `scatter.scatter` gives for the first pair, on the nodes: (camera, 4, y, x).
 
-        `displacement` and `known`, a part of it, are (component, y, x). Only `valid` nodes count.
+        `displacement` and `known`, a part of it, are (component, y, x).
         """
-        found, factor = [], self.layer.on_nodes()[0] if self.layer else 1
+        found, factor = [], self.layer.factor if self.layer else 1
         views = zip(self._warped(0, paths[0][0], paths[1][0]), self.parallax, strict=True)
         for (residual, mean, both), slant in views:
-            seen = seen_by(known, slant)
             residual = matching.unstretch(residual, mean, both, *self._strain(seen_by(displacement, slant)))
-            parts = [matching.spread(part) for part in seen]
-            along = matching.along_gradient(mean, *parts) * both * (self.layer.factor if self.layer else 1)
-            images = scatter(residual.numpy(), (mean * both).numpy(), along.numpy())
-            found.append(
-                at_particles(np.array(matching.pool_each(tf.constant(images))), seen * factor, valid)
-            )
+            seen = np.array([matching.spread(part) * factor for part in seen_by(known, slant)])
+            found.append(matching.pool_each(scatter(residual.numpy(), mean.numpy(), both.numpy(), seen)))
         return np.array(found)
 
     def contrast(self, time: int, camera: int) -> np.ndarray:

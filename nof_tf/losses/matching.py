@@ -14,7 +14,6 @@ from nof_tf.imaging.stencils import BINOMIAL, CURVATURE, SLOPE, along_x, along_y
 LARGEST_PARTICLE_VARIANCE = 6.0  # px²
 DARK_SLOPE = 0.1  # of the mean squared gradient; empty pixels, with less, say nothing of the typical residual
 ASIDE = (13, 7)  # px; wider than a particle, and along no row or column
-FINE_SLOPE = (1 / 280, -4 / 105, 1 / 5, -4 / 5, 0.0, 4 / 5, -1 / 5, 4 / 105, -1 / 280)  # true to 1.6 rad/px
 CENTRAL = (-0.5, 0.0, 0.5)
 SPARSE = np.s_[1::3, 1::3]  # enough pixels for a statistic of the whole image
 
@@ -105,11 +104,6 @@ def pool(residual: tf.Tensor, weight: tf.Tensor, *slopes: tf.Tensor) -> tuple[tf
 @tf.function(jit_compile=True, autograph=False)
 def pool_each(images: tf.Tensor) -> list[tf.Tensor]:
     return [to_nodes(image) for image in tf.unstack(images)]
-
-
-@tf.function(jit_compile=True, autograph=False)
-def along_gradient(image: tf.Tensor, u: tf.Tensor, v: tf.Tensor) -> tf.Tensor:
-    return u * along_x(image, FINE_SLOPE) + v * along_y(image, FINE_SLOPE)
 
 
 @tf.function(jit_compile=True, autograph=False)

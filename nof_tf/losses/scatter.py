@@ -10,48 +10,45 @@ import cv2
 import numpy as np
 from scipy import fft, ndimage
 
-from nof_tf.imaging.normalise import blur_nodes
+from nof_tf.imaging.normalise import band_pass
 
 BINS = 48  # of the spectrum, each way; the filters then reach a dozen pixels
 LEAST_WAVENUMBER = 0.3  # rad/px; below it is lighting
 NOISE_FLOOR = 0.01  # of the greatest signal, so that no wavenumber is trusted without limit
-EVEN_REACH = 3.0  # nodes; several particles
+EVEN_REACH = 12.0  # px; several particles
+SLOPE = np.array([3, -32, 168, -672, 0, 672, -168, 32, -3], np.float32) / 840  # true to 1.6 rad/px
 TINY = 1e-20
 
 
-def scatter(residual: np.ndarray, mean: np.ndarray, known: np.ndarray | float = 0.0) -> np.ndarray:
-    """Four images: a weight, and the weight times the xx, xy and yy of C, in px². Sum them before dividing.
+def scatter(residual: np.ndarray, mean: np.ndarray, both: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Four images: a weight, and the weight times what the xx, xy and yy moments of `known` lack, in px².
+
+    Sum them over many particles before dividing. What is lacking has three parts. One is the scatter C. One
+    is its covariance with `known`, through which any noise that the fit took up cancels. And a fit follows
+    the particles more closely than the gaps between them, so its own moments are larger where C is measured.
 
     Args:
-        residual, mean: B - A and their mean after the warp, zero where either is unseen.
-        known: a displacement d that the warp has undone, times the mean image's gradient. The moments are
-            then those of d plus the scatter, less those of d alone, and free of the noise that d took up.
+        residual, mean, both: B - A and their mean after the warp, and where both are seen.
+        known: (2, y, x), a part of the displacement that the warp has undone.
     """
+    (height, width), (u, v) = residual.shape, known
     size = [fft.next_fast_len(n, real=True) for n in residual.shape]
-    spectra = [fft.rfft2(image, size) for image in (residual, mean)]
-    left, power = (spectrum.real**2 + spectrum.imag**2 for spectrum in spectra)
-    weigh, *moments = _filters(left / residual.size, (power - left / 4) / residual.size, size[1])
+    spectra = [fft.rfft2(image, size) for image in (residual, mean * both)]
+    left, power = ((spectrum.real**2 + spectrum.imag**2) / residual.size for spectrum in spectra)
+    weigh, *moments = _filters(left, power - left / 4, size[1])
 
     def filtered(spectrum: np.ndarray, response: np.ndarray) -> np.ndarray:
-        return fft.irfft2(spectrum * response, size)[: residual.shape[0], : residual.shape[1]]
+        return fft.irfft2(spectrum * response, size)[:height, :width] * both
 
-    a, b = spectra[1] - spectra[0] / 2, mean + residual / 2
-    return np.array(
-        [filtered(a, weigh) * b, *(filtered(spectra[0], m) * (residual - 2 * known) for m in moments)]
+    weight = filtered(spectra[1] - spectra[0] / 2, weigh) * (mean + residual / 2)
+    uneven = band_pass(weight, both == 0, 0, EVEN_REACH)
+    with_known = residual - 2 * (
+        u * cv2.filter2D(mean, -1, SLOPE[None]) + v * cv2.filter2D(mean, -1, SLOPE[:, None])
     )
-
-
-def at_particles(pooled: np.ndarray, known: np.ndarray, valid: np.ndarray) -> np.ndarray:
-    """What `scatter` gave, pooled on the nodes, as a correction to the moments of `known` on those nodes.
-
-    The scatter is that round the field at the particles. A fit follows those more closely than it does the
-    gaps between them, so its own moments are larger there too, and that excess is added.
-    """
-    pooled = pooled * valid
-    even = valid * blur_nodes(pooled[0], EVEN_REACH) / (blur_nodes(valid, EVEN_REACH) + TINY)
-    u, v = known
-    pooled[1:] += (pooled[0] - even) * np.array([u * u, u * v, v * v])
-    return pooled
+    own = zip(moments, (u * u, u * v, v * v), strict=True)
+    return np.array(
+        [weight, *(filtered(spectra[0], one) * with_known + uneven * square for one, square in own)]
+    )
 
 
 def _filters(left: np.ndarray, shared: np.ndarray, columns: int) -> np.ndarray:

@@ -51,7 +51,7 @@ def judge(state: FitState, pairs: Sequence[Pair], rig: Rig, scatter: bool = Fals
     if not (scatter and state.mean and matching.any()):
         return replace(fit, walls=walls)
     field = state.estimate.displacement[0]
-    moments = state.data.scatter(field, state.paths(), field - state.mean.displacement[0], matching[0])
+    moments = state.data.scatter(field, state.paths(), field - state.mean.displacement[0]) * matching
     moments[:, 1:] *= np.float32(domain.speed**2)
     return replace(fit, walls=walls, scatter=moments)
 

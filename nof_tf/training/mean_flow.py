@@ -15,7 +15,8 @@ from nof_tf.solvers.prior import Prior
 from nof_tf.training.state import FitState
 
 REACH = 6.0  # nodes; the σ of the window in which the share is measured
-SPREAD = 0.2  # of the share, from place to place and from pair to pair. Weak evidence moves it little
+# Weak evidence moves the share little from that of the whole image, and that little from the pilots'.
+PLACE_SPREAD, PAIR_SPREAD, UNKNOWN_SHARE = 0.2, 0.5, 0.5
 SHARED_NOISE = 2.3  # neighbouring nodes share pixels, so their noise adds up to this much more
 MOST_SHARE = 1.5  # a jet that pulses has more than its mean edge at times
 
@@ -30,9 +31,12 @@ def recentred(state: FitState, pooled: PooledLoss) -> FitState:
     fine = solver.filtered(mean, precision / (1 + precision))
     energy = np.einsum("tiyx,tijyx,tjyx->tyx", fine.displacement, pooled.tensor, fine.displacement)
     shown = state.mean_share * energy - (fine.displacement * pooled.slope(estimate.displacement)).sum(1)
-    doubt = SHARED_NOISE * pooled.local_noise(estimate.displacement, REACH) / SPREAD**2 + 1e-12
-    overall = np.clip(((shown / doubt).sum() + 1) / ((energy / doubt).sum() + 1), 0, MOST_SHARE)
-    doubt /= 4 * np.pi * REACH**2
+    noise = SHARED_NOISE * pooled.local_noise(estimate.displacement, REACH) + 1e-12
+    like = state.hint.weights
+    expected = UNKNOWN_SHARE if like is None or like.mean_share is None else like.mean_share
+    overall = ((shown / noise).sum() + expected / PAIR_SPREAD**2) / ((energy / noise).sum() + PAIR_SPREAD**-2)
+    overall = np.clip(overall, 0, MOST_SHARE)
+    doubt = noise / (4 * np.pi * (REACH * PLACE_SPREAD) ** 2)
     share = (blur_nodes(shown, REACH) + doubt * overall) / (blur_nodes(energy, REACH) + doubt)
     share = np.clip(share, 0, MOST_SHARE)
     overall = min(float(overall), 1.0)

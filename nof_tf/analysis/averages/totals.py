@@ -11,6 +11,7 @@ from itertools import combinations_with_replacement
 import cv2
 import numpy as np
 
+from nof_tf.cameras.model import PinholeCamera
 from nof_tf.imaging.normalise import blur_nodes
 from nof_tf.results.result import Result
 from nof_tf.results.stored import MEASURED
@@ -35,20 +36,15 @@ def total_stresses(
     names = "uvw" if "ww" in stresses else "uv"
     parts = [a + b for a, b in combinations_with_replacement(names, 2)]
     known = np.all([np.isfinite(stresses[part]) for part in parts], axis=0)
-    sizes = {
-        part: np.where(known, np.sqrt(abs(stresses[2 * part[0]] * stresses[2 * part[1]])), 0)
-        for part in parts
-    }
+    sizes = [
+        np.where(known, np.sqrt(abs(stresses[a + a] * stresses[b + b])), 0) for a, b in map(tuple, parts)
+    ]
     cells = scatter.shape[-2:]
-    weight = scatter[:, 0].mean(0) / np.maximum(_resized(known, cells), 1e-3)
-    mean_sizes = np.array([blur_nodes(weight * _resized(sizes[part], cells), REACH) for part in parts])
-    mean_sizes = np.maximum(mean_sizes / np.maximum(blur_nodes(scatter[:, 0].mean(0), REACH), TINY), 0)
-    blurred = blur_nodes(scatter, REACH)
-    missing = blurred[:, 1:] / np.maximum(blurred[:, :1], TINY)
-    factors = _factors(missing, mean_sizes, _parallax(result, cells) if len(names) == 3 else None)
+    on_cells = np.array([_resized(size, cells) for size in sizes]) / np.maximum(_resized(known, cells), TINY)
+    factors = _factors(scatter, on_cells, _views(result, cells) if len(names) == 3 else None)
     totals = {
-        part: stresses[part] + sizes[part] * _resized(factor, known.shape)
-        for part, factor in zip(parts, factors, strict=True)
+        part: stresses[part] + size * _resized(factor, known.shape)
+        for part, size, factor in zip(parts, sizes, factors, strict=True)
     }
     totals |= {2 * name: np.maximum(totals[2 * name], 0) for name in names}
     limits = {part: np.sqrt(totals[2 * part[0]] * totals[2 * part[1]]) for part in parts}
@@ -74,34 +70,36 @@ def _summed(result: Result, steps: Sequence[int]) -> np.ndarray:
     )
 
 
-def _factors(missing: np.ndarray, sizes: np.ndarray, parallax: np.ndarray | None) -> np.ndarray:
-    """What each stress lacks, as a share of its size. `missing` is (camera, xx xy yy, y, x)."""
-    if parallax is None:
-        return np.where(sizes > 0, missing[0] / np.maximum(sizes, TINY), 0)
-    x, y = parallax[:, 0], parallax[:, 1]
-    one, none = np.ones_like(x), np.zeros_like(x)
-    # A camera sees (u + x w, v + y w). The columns are uu, uv, uw, vv, vw, ww.
-    sees = [
-        [one, none, 2 * x, none, none, x * x],
-        [none, one, y, none, x, x * y],
-        [none, none, none, one, 2 * y, y * y],
-    ]
-    scale = sizes.mean(0) + TINY
-    rows = np.einsum("ejcyx,jyx->yxcej", np.array(sees), sizes / scale).reshape(*scale.shape, -1, len(sizes))
-    seen = np.moveaxis((missing / scale).reshape(-1, *scale.shape), 0, -1)
-    unequal = np.eye(len(sizes)) - np.outer(*[np.array([1, 0, 0, 1, 0, 1])] * 2) / 3
-    normal = rows.swapaxes(-1, -2) @ rows + EQUAL_SHARES * unequal
-    return np.einsum("yxij,yxej,yxe->iyx", np.linalg.pinv(normal), rows, seen)
+def _factors(scatter: np.ndarray, sizes: np.ndarray, views: np.ndarray | None) -> np.ndarray:
+    """What each stress lacks, as a share of its size, on the cells. `views` is None for one camera."""
+    views = np.eye(3)[None, ..., None, None] if views is None else views
+    # How much of each camera's moments a factor of 1 on each stress would give.
+    per_factor = scatter[:, :1, None] * views * sizes
+    rows = np.moveaxis(blur_nodes(per_factor, REACH).reshape(-1, *sizes.shape), (0, 1), (2, 3)).astype(float)
+    scale = abs(rows).max((2, 3), keepdims=True) + TINY
+    normal = (rows / scale).swapaxes(2, 3) @ (rows / scale)
+    if len(sizes) > 3:
+        diagonal = np.array([1, 0, 0, 1, 0, 1])
+        normal += EQUAL_SHARES * (np.eye(len(sizes)) - np.outer(diagonal, diagonal) / 3)
+    missing = np.moveaxis(blur_nodes(scatter[:, 1:], REACH).reshape(-1, *sizes.shape[1:]), 0, 2)
+    return np.einsum("yxij,yxej,yxe->iyx", np.linalg.pinv(normal), rows / scale**2, missing)
 
 
-def _parallax(result: Result, cells: tuple[int, ...]) -> np.ndarray:
-    """(camera, x or y, y, x): how far a point seems to move along the sheet when it moves by 1 along z."""
+def _views(result: Result, cells: tuple[int, ...]) -> np.ndarray:
+    """(camera, xx xy yy, uu uv uw vv vw ww, y, x), for cameras that each see (u + x w, v + y w)."""
     assert result.rig
-    x, y = (
-        np.linspace(axis[0], axis[-1], 2 * n + 1)[1::2]
-        for axis, n in ((result.grid.x, cells[1]), (result.grid.y, cells[0]))
+    down, across = (
+        np.linspace(axis[0], axis[-1], 2 * count + 1)[1::2]
+        for axis, count in zip((result.grid.y, result.grid.x), cells, strict=True)
     )
-    return np.array([camera.parallax(*np.meshgrid(x, y)) for camera in result.rig.cameras])  # type: ignore[union-attr]
+    views = []
+    for camera in result.rig.cameras:
+        assert isinstance(camera, PinholeCamera), "a rig of several cameras holds pinholes"
+        x, y = camera.parallax(*np.meshgrid(across, down))
+        one, none = np.ones_like(x), np.zeros_like(x)
+        xx, xy = [one, none, 2 * x, none, none, x * x], [none, one, y, none, x, x * y]
+        views.append([xx, xy, [none, none, none, one, 2 * y, y * y]])
+    return np.array(views)
 
 
 def _resized(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
