@@ -83,11 +83,13 @@ class MeanFlow:
     Attributes:
         detail, trend: their coefficients.
         wall: the shape of the layer at the walls; empty if there are none.
+        variance: of its own error on the nodes, in px²; empty unless the uncertainty is wanted.
     """
 
     detail: np.ndarray
     trend: np.ndarray
     wall: np.ndarray
+    variance: np.ndarray
 
 
 @dataclass(frozen=True)

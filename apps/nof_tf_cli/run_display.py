@@ -76,8 +76,11 @@ def print_summary(summary: Summary, seconds: float) -> None:
         say(f"Speed: mean {summary.mean_speed:.4g} {unit}, greatest {summary.top_speed:.4g} {unit}.")
     if summary.resolution:
         say(f"Resolution: {summary.resolution}.")
-    if "mean_pairs" in summary.chosen:
-        say(_mean_flow(summary.chosen))
+    if pairs := summary.chosen.get("mean_pairs"):
+        say(
+            f"Mean flow: learnt from {pairs:.0f} pairs. Each pair is fitted as that plus a fluctuation, "
+            "wherever its own images confirm it. --mean-flow none turns it off."
+        )
     if cleaning := describe_cleaning(summary.chosen):
         say(f"Cleaning: {cleaning}. --background none turns it off.")
     if wall := describe_wall(summary.chosen):
@@ -91,15 +94,6 @@ def print_summary(summary: Summary, seconds: float) -> None:
     _list([f"Error: {cause}" for cause in summary.unreadable])
     if summary.unreadable:
         say("Pairs that could not be read have no vectors in the result. The rest is complete.", err=True)
-
-
-def _mean_flow(chosen: dict[str, float]) -> str:
-    share = chosen.get("mean_share", 0)
-    return (
-        f"Mean flow: learnt from {chosen['mean_pairs']:.0f} pairs. Each pair was fitted as that plus a "
-        f"fluctuation, as far as its images show it ({share:.0%} in a typical pair). "
-        "--mean-flow none turns it off."
-    )
 
 
 def _list(lines: list[str]) -> None:

@@ -8,11 +8,12 @@ then applied at each place. No scale is too fine for this, as it needs no vector
 
 import cv2
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
 from nof_tf.imaging.normalise import band_pass
 
-BINS = 48  # of the spectrum, each way; the filters then reach a dozen pixels
+RING = 0.15  # rad/px; the filters then reach a dozen pixels
+FAINT = 0.05  # of the noise. A ring with less signal may owe it to chance
 LEAST_WAVENUMBER = 0.3  # rad/px; below it is lighting
 NOISE_FLOOR = 0.01  # of the greatest signal, so that no wavenumber is trusted without limit
 EVEN_REACH = 12.0  # px; several particles
@@ -54,19 +55,22 @@ def scatter(residual: np.ndarray, mean: np.ndarray, both: np.ndarray, known: np.
 def _filters(left: np.ndarray, shared: np.ndarray, columns: int) -> np.ndarray:
     """The responses that give the weight and the three moments, by weighted least squares.
 
-    They take their shape from coarse spectra, so as not to follow this image's noise. That they are blind to
-    all else is then made exact on the full ones, as noise and lost particles may outweigh the scatter.
+    They take their shape from the spectra's means over rings, so as not to follow this image's own noise.
+    That they are blind to all else is then made exact on the full spectra.
     """
-    ky, kx = (np.pi * (np.arange(n) + 0.5) / (BINS // 2) for n in (BINS, BINS // 2))
-    k = np.hypot(kx, ky := ky[:, None] - np.pi)
-    band = np.clip(k / LEAST_WAVENUMBER - 1, 0, 1) * (k < np.pi)
-    signal, noise = _coarse(shared), _coarse(left)
-    scale = float((signal * band).max()) + TINY
-    coarse = _parts(signal / scale, kx, ky) * band / (noise / scale + NOISE_FLOOR) ** 2
-    fine = (cv2.resize(np.float32(one / abs(coarse).max()), shared.shape[::-1]) for one in coarse)
-    probes = np.array([fft.ifftshift(one, 0) for one in fine])
     kx, ky = ((2 * np.pi * f).astype(np.float32) for f in (fft.rfftfreq(columns), fft.fftfreq(len(shared))))
-    parts = _parts(shared / scale, kx, ky[:, None])
+    k = np.hypot(kx, ky := ky[:, None])
+    ring, middles = (k / RING).astype(np.intp).ravel(), RING * (np.arange(int(k.max() / RING) + 1) + 0.5)
+    counts = np.maximum(np.bincount(ring, minlength=len(middles)), 1)
+    signal, noise = (
+        np.maximum(np.bincount(ring, one.ravel(), len(counts)) / counts, 0) for one in (shared, left)
+    )
+    band = np.clip(middles / LEAST_WAVENUMBER - 1, 0, 1) * (middles < np.pi)
+    scale = float((signal * band).max()) + TINY
+    trust = band / (noise / scale + NOISE_FLOOR) ** 2
+    signal *= signal / (signal + FAINT * noise + TINY) / scale
+    signal, trust = (np.interp(k, middles, one).astype(np.float32) for one in (signal, trust / trust.max()))
+    probes, parts = _parts(signal, kx, ky) * trust, _parts(shared / scale, kx, ky)
     parts[..., 0] /= 2  # every other column stands for its mirror image too
     response = (probes.reshape(len(parts), -1) @ parts.reshape(len(parts), -1).T).astype(float) / shared.size
     weigh = (np.eye(len(parts))[0] + np.eye(len(parts))[2]) / (response[0, 3] + response[2, 3] + TINY)
@@ -81,9 +85,3 @@ def _parts(shared: np.ndarray, kx: np.ndarray, ky: np.ndarray) -> np.ndarray:
     kept = (((23 * np.cos(k / 2) + np.cos(1.5 * k)) / (8 * (2 + np.cos(k)))) ** 2 for k in (kx, ky))
     noise = np.broadcast_arrays(np.float32(1), *(1 - share for share in kept))
     return np.array([shared * kx**2, shared * (2 * kx * ky), shared * ky**2, shared, *noise])
-
-
-def _coarse(spectrum: np.ndarray) -> np.ndarray:
-    """With ky = 0 in the middle."""
-    bins = cv2.resize(fft.fftshift(spectrum, 0), (BINS // 2, BINS), interpolation=cv2.INTER_AREA)
-    return np.maximum(ndimage.gaussian_filter(bins, 1.0, mode="nearest"), 0)

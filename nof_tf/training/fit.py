@@ -28,6 +28,7 @@ from nof_tf.training.sides import TwoSidedFit, each_side
 from nof_tf.training.start import start
 from nof_tf.training.state import FitState
 from nof_tf.training.trunk_choice import add_trunk
+from nof_tf.training.uncertainty import drawn_variance
 from nof_tf.training.wall_choice import add_walls
 
 __all__ = ["expected_seconds", "fit_pairs", "learn_mean"]
@@ -71,19 +72,18 @@ def learn_mean(pairs: Sequence[Pair], rig: Rig, settings: Settings) -> tuple[Mea
 
     A few of the pairs bring the field near, so that all of them need to be warped only once.
     """
-    settings = Settings(
-        preset="fast", steady=True, seed=settings.seed, incompressible=settings.incompressible
-    )
-    few, means = pairs[:: -(-len(pairs) // STARTING_PAIRS)], []
-    for side in each_side(prepare(few, rig, settings, Hint()), rig, Hint()):
+    steady = Settings(preset="fast", steady=True, seed=settings.seed, incompressible=settings.incompressible)
+    few, means, nothing = pairs[:: -(-len(pairs) // STARTING_PAIRS)], [], np.zeros(0)
+    for side in each_side(prepare(few, rig, steady, Hint()), rig, Hint()):
         if not (state := start(side)).support.any():
             return ()
         state = add_walls(state) if state.data.layer else state
         state = choose(replace(state, data=state.data.fluctuating(few)))
         state = smooth_locally(choose(replace(state, data=state.data.fluctuating(pairs)), rounds=1))
         assert state.estimate.trend is not None
-        wall = state.data.layer.shape if state.data.layer else np.zeros(0)
-        means.append(MeanFlow(np.asarray(state.estimate.coefficients), state.estimate.trend, wall))
+        wall = state.data.layer.shape if state.data.layer else nothing
+        variance = drawn_variance(state) * state.local_freedom if settings.uncertainty else nothing
+        means.append(MeanFlow(np.asarray(state.estimate.coefficients), state.estimate.trend, wall, variance))
     return tuple(means)
 
 

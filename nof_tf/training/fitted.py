@@ -108,7 +108,7 @@ def on_cells(scatter: np.ndarray | None) -> np.ndarray | None:
     """From the nodes to the cells in which a result keeps it, which divide the view evenly."""
     if scatter is None:
         return None
-    inner = scatter[..., BEFORE:-AFTER, BEFORE:-AFTER]
+    inner = scatter[..., BEFORE : -AFTER - 1, BEFORE : -AFTER - 1]  # the last node overhangs the view
     size = [-(-n // SCATTER_CELL) for n in inner.shape[:1:-1]]
     return np.array([[cv2.resize(one, size, interpolation=cv2.INTER_AREA) for one in own] for own in inner])
 

@@ -15,8 +15,12 @@ from nof_tf.solvers.prior import Prior
 from nof_tf.training.state import FitState
 
 REACH = 6.0  # nodes; the σ of the window in which the share is measured
-# Weak evidence moves the share little from that of the whole image, and that little from the pilots'.
-PLACE_SPREAD, PAIR_SPREAD, UNKNOWN_SHARE = 0.2, 0.5, 0.5
+# Weak evidence moves the share little from that of the whole image, and that little from zero.
+PLACE_SPREAD, PAIR_SPREAD = 0.2, 0.5
+# A pair that shows this much less of the mean than the pilots did, by so many deviations, is of another flow.
+# A smoothing that suits their fluctuations would blur its field, so it chooses its own.
+OTHER_FLOW, SIGNIFICANT = 0.5, 8.0
+CHANCE = 2.0  # deviations; a share that stands out by less counts as none, and a clearer one nearly in full
 SHARED_NOISE = 2.3  # neighbouring nodes share pixels, so their noise adds up to this much more
 MOST_SHARE = 1.5  # a jet that pulses has more than its mean edge at times
 
@@ -32,14 +36,16 @@ def recentred(state: FitState, pooled: PooledLoss) -> FitState:
     energy = np.einsum("tiyx,tijyx,tjyx->tyx", fine.displacement, pooled.tensor, fine.displacement)
     shown = state.mean_share * energy - (fine.displacement * pooled.slope(estimate.displacement)).sum(1)
     noise = SHARED_NOISE * pooled.local_noise(estimate.displacement, REACH) + 1e-12
+    evidence = float((energy / noise).sum()) + PAIR_SPREAD**-2
+    overall = float(np.clip((shown / noise).sum() / evidence, 0, MOST_SHARE))
+    overall *= max(1 - CHANCE**2 / (overall**2 * evidence + 1e-12), 0)
     like = state.hint.weights
-    expected = UNKNOWN_SHARE if like is None or like.mean_share is None else like.mean_share
-    overall = ((shown / noise).sum() + expected / PAIR_SPREAD**2) / ((energy / noise).sum() + PAIR_SPREAD**-2)
-    overall = np.clip(overall, 0, MOST_SHARE)
+    if like and (like.mean_share or 0) - overall > max(OTHER_FLOW, SIGNIFICANT / np.sqrt(evidence)):
+        state = replace(state, hint=replace(state.hint, weights=None))
     doubt = noise / (4 * np.pi * (REACH * PLACE_SPREAD) ** 2)
     share = (blur_nodes(shown, REACH) + doubt * overall) / (blur_nodes(energy, REACH) + doubt)
     share = np.clip(share, 0, MOST_SHARE)
-    overall = min(float(overall), 1.0)
+    overall = min(overall, 1.0)
     centre = solver.with_band(mean.times(overall), fine.coefficients, share - overall)
     state = replace(state, estimate=replace(estimate, centre=centre), mean_share=share)
     return state.choosing(mean_share=overall)

@@ -20,9 +20,6 @@ ROUGHER, ROUGHEST = 5.0, 0.02
 FOLLOWED = 1.0  # px; a warp reaches so far
 FOLLOWED_PERCENTILE = 90  # of the layer's nodes must lie within that
 MOVED_SHARE = 0.005  # if a warp moves fewer of the nodes further than that, the next ones may be left out
-# A pair that shows this much less of the mean than the pilots did is of another flow, or of a flow that is
-# starting. A smoothing that suits their fluctuations would blur its field, so it chooses its own.
-OTHER_FLOW = 0.5
 UNTIED = 1e3  # cycles per pair: a time bandwidth so wide that it ties no pair to the next
 WEAKEST_SLOPE = 1e-2  # of the strongest; along a direction with less, the structures' drift cannot be told
 
@@ -50,8 +47,6 @@ def start(state: FitState) -> FitState:
         state = recentred(state, pooled) if state.mean else state
         estimate = solver.solve(solver.with_trend(state.estimate, pooled), pooled, loose, iterations)
         close = _share_moved(state.pooled, estimate) < MOVED_SHARE
-    if (like := state.hint.weights) and (like.mean_share or 0) - (state.choice.mean_share or 0) > OTHER_FLOW:
-        state = replace(state, hint=replace(state.hint, weights=None)) if known_smooth(state) else state
     if "smoothing" in state.ranges and not state.hint.weights:
         state = state.choosing(smoothing=10 ** (np.ceil(2 * np.log10(loose.smoothing)).item() / 2))
     state = replace(state, estimate=estimate, support=(state.pooled.strength > 0).astype(np.float32))

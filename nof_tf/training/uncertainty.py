@@ -32,25 +32,34 @@ INTERPOLATION_BIAS = 0.0037  # px
 
 def deviations(state: FitState) -> np.ndarray:
     """In pixels, (t, component, y, x)."""
+    field, variance = state.estimate.displacement, drawn_variance(state)
+    rough, path = (_local(state, part, DRAW_REACH) for part in _unresolved(field))
+    unseen = rough / (1 + rough / MOST_UNRESOLVED**2) + path + _doubt(state.data) ** 2 + INTERPOLATION_BIAS**2
+    if state.before_trunk is not None:
+        change = _local(state, (field - state.before_trunk.displacement) ** 2, DRAW_REACH)
+        unseen = unseen + PER_TRUNK**2 * np.maximum(change - variance, 0)
+    if state.hint.mean and state.hint.mean.variance.size:
+        unseen = unseen + np.square(state.mean_share) * state.hint.mean.variance
+    return np.sqrt(variance * _freedom_share(state) + unseen, dtype=np.float32)
+
+
+def drawn_variance(state: FitState) -> np.ndarray:
+    """That of the draws, scaled by the noise that the fit leaves."""
     pooled, field = state.pooled, state.estimate.displacement
-
-    def local(values: np.ndarray, reach: float) -> np.ndarray:
-        """The mean over the nodes nearby that some image shows."""
-        seen = state.support[:, None]
-        return blur_nodes(values * seen, reach) / (blur_nodes(seen, reach) + 1e-6)
-
     variance, freedom = _posterior(state, Prior.of(state.choice.set("smoothing", state.detail_smoothing)))
     misfit, strength = pooled.misfit(field)[:, None], pooled.strength[:, None]
     count = field.shape[1] * max(1, np.count_nonzero(strength > LIT_SHARE))
-    here = local(misfit, NOISE_REACH) / (2 * np.maximum(local(strength, NOISE_REACH), LIT_SHARE))
+    here = _local(state, misfit, NOISE_REACH) / (
+        2 * np.maximum(_local(state, strength, NOISE_REACH), LIT_SHARE)
+    )
     noise = (here + misfit.sum() / count) / 2 / max(1 - freedom / count, 0.1)
-    variance *= _overlap(pooled.slope(field)) * noise
-    rough, path = (local(part, DRAW_REACH) for part in _unresolved(field))
-    unseen = rough / (1 + rough / MOST_UNRESOLVED**2) + path + _doubt(state.data) ** 2 + INTERPOLATION_BIAS**2
-    if state.before_trunk is not None:
-        change = local((field - state.before_trunk.displacement) ** 2, DRAW_REACH)
-        unseen = unseen + PER_TRUNK**2 * np.maximum(change - variance, 0)
-    return np.sqrt(variance * _freedom_share(state) + unseen, dtype=np.float32)
+    return variance * _overlap(pooled.slope(field)) * noise
+
+
+def _local(state: FitState, values: np.ndarray, reach: float) -> np.ndarray:
+    """The mean over the nodes nearby that some image shows."""
+    seen = state.support[:, None]
+    return blur_nodes(values * seen, reach) / (blur_nodes(seen, reach) + 1e-6)
 
 
 def _overlap(residual: np.ndarray) -> float:

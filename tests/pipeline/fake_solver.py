@@ -69,7 +69,10 @@ def learn_mean(pairs, rig, settings):
     """Its trend is the sample's mean brightness."""
     return (
         MeanFlow(
-            np.zeros(1, complex), np.array([np.mean([p.views[0].a.mean() for p in pairs])]), np.zeros(0)
+            np.zeros(1, complex),
+            np.array([np.mean([p.views[0].a.mean() for p in pairs])]),
+            np.zeros(0),
+            np.zeros(0),
         ),
     )
 

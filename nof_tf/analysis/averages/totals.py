@@ -2,11 +2,12 @@
 
 Some of a run's pairs carry a `scatter`, which `losses/scatter.py` measured on their images: for each camera
 and each cell, a weight, and the weight times what the vectors' second moments lack. It takes many particles
-to measure, so it is used as a factor on the vectors' own stresses that varies only slowly.
+to measure, so it is used as a factor on the vectors' own stresses, averaged as widely as its noise demands.
+Within a cell it is smooth: vectors that resolve little have stresses of no meaningful shape.
 """
 
 from collections.abc import Mapping, Sequence
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, pairwise
 
 import cv2
 import numpy as np
@@ -17,10 +18,17 @@ from nof_tf.results.result import Result
 from nof_tf.results.stored import MEASURED
 
 LEAST_PAIRS = 20  # with a scatter. With fewer, the stresses themselves are a third off by chance
-REACH = 1.5  # cells; the σ over which the factor is averaged
-# Two cameras give five of the six stresses. The sixth comes from asking that u, v and w lack about equal
-# shares of their variance. This weight on that wish is too small to bend what the cameras do show.
-EQUAL_SHARES = 1e-3
+REACHES = (
+    4.0,
+    1.5,
+    0.7,
+    0.3,
+)  # cells; the σ of the averages, between each two of which lies a band of scales
+NOISE_REACH = 2.5  # cells, over which a band is compared with its noise
+CLEAR = 3.0  # times its noise, which a band must exceed; two halves give that noise only roughly
+# Two cameras give only five of the six stresses: side by side, they see uu and ww as one sum. The sixth comes
+# from asking that what the vectors miss be isotropic, with a weight too small to bend what the cameras show.
+ISOTROPY = 1e-3
 TINY = 1e-30
 
 
@@ -32,30 +40,28 @@ def total_stresses(
     result: Result, steps: Sequence[int], stresses: Mapping[str, np.ndarray]
 ) -> dict[str, np.ndarray]:
     """From the vectors' covariances over these steps, by names such as "uv". They keep their NaN."""
-    scatter = _summed(result, steps)
+    halves = _halves(result, steps)
     names = "uvw" if "ww" in stresses else "uv"
-    parts = [a + b for a, b in combinations_with_replacement(names, 2)]
-    known = np.all([np.isfinite(stresses[part]) for part in parts], axis=0)
-    sizes = [
-        np.where(known, np.sqrt(abs(stresses[a + a] * stresses[b + b])), 0) for a, b in map(tuple, parts)
-    ]
-    cells = scatter.shape[-2:]
+    pairs = list(combinations_with_replacement(names, 2))
+    known = np.all([np.isfinite(stresses[a + b]) for a, b in pairs], axis=0)
+    sizes = [np.where(known, np.sqrt(abs(stresses[a + a] * stresses[b + b])), 0) for a, b in pairs]
+    cells = halves.shape[-2:]
     on_cells = np.array([_resized(size, cells) for size in sizes]) / np.maximum(_resized(known, cells), TINY)
-    factors = _factors(scatter, on_cells, _views(result, cells) if len(names) == 3 else None)
+    missing = on_cells * _factors(halves, on_cells, _views(result, cells))
     totals = {
-        part: stresses[part] + size * _resized(factor, known.shape)
-        for part, size, factor in zip(parts, sizes, factors, strict=True)
+        a + b: stresses[a + b] + _resized(one, known.shape)
+        for (a, b), one in zip(pairs, missing, strict=True)
     }
-    totals |= {2 * name: np.maximum(totals[2 * name], 0) for name in names}
-    limits = {part: np.sqrt(totals[2 * part[0]] * totals[2 * part[1]]) for part in parts}
-    return {part: np.clip(totals[part], -limits[part], limits[part]).astype(np.float32) for part in parts}
+    totals |= {a + a: np.maximum(totals[a + a], 0) for a in names}
+    limits = {a + b: np.sqrt(totals[a + a] * totals[b + b]) for a, b in pairs}
+    return {name: np.clip(totals[name], -limit, limit).astype(np.float32) for name, limit in limits.items()}
 
 
-def _summed(result: Result, steps: Sequence[int]) -> np.ndarray:
-    """(camera, 4, y, x), in double precision."""
+def _halves(result: Result, steps: Sequence[int]) -> np.ndarray:
+    """The scatter of every second pair and of the rest, each summed: (half, camera, 4, y, x)."""
     measured = [step for step in steps if MEASURED in result.chosen[step]]
     if len(measured) >= LEAST_PAIRS:
-        return np.asarray(sum(np.asarray(result.scatter(step), float) for step in measured))
+        return np.array([sum(np.asarray(result.scatter(s), float) for s in measured[i::2]) for i in (0, 1)])
     if any(MEASURED in chosen for chosen in result.chosen):
         raise NoTotals(
             f"The total stresses need {LEAST_PAIRS} of the pairs on whose images they were measured, and "
@@ -70,24 +76,47 @@ def _summed(result: Result, steps: Sequence[int]) -> np.ndarray:
     )
 
 
-def _factors(scatter: np.ndarray, sizes: np.ndarray, views: np.ndarray | None) -> np.ndarray:
-    """What each stress lacks, as a share of its size, on the cells. `views` is None for one camera."""
-    views = np.eye(3)[None, ..., None, None] if views is None else views
-    # How much of each camera's moments a factor of 1 on each stress would give.
-    per_factor = scatter[:, :1, None] * views * sizes
-    rows = np.moveaxis(blur_nodes(per_factor, REACH).reshape(-1, *sizes.shape), (0, 1), (2, 3)).astype(float)
+def _factors(halves: np.ndarray, sizes: np.ndarray, views: np.ndarray) -> np.ndarray:
+    """What each stress lacks, as a share of its size, on the cells.
+
+    A band of scales is kept as far as it exceeds its noise, which the difference between the halves shows.
+    """
+    weights, moments = halves[:, :, :1], halves[:, :, 1:]
+    whole = weights.sum(0)
+    noise = 2 * (moments[0] * weights[1] - moments[1] * weights[0]) / np.maximum(abs(weights).sum(0), TINY)
+    per_factor = whole[:, :, None] * views * sizes
+    levels = [_solved(np.array([moments.sum(0), noise]), per_factor, sizes, reach) for reach in REACHES]
+    factors = levels[0][0]
+    for coarse, fine in pairwise(levels):
+        signal, chance = blur_nodes(
+            (((fine - coarse) * sizes / sizes.max(initial=TINY)) ** 2).sum(1), NOISE_REACH
+        )
+        factors = factors + (fine - coarse)[0] * np.clip(1 - CLEAR * chance / (signal + TINY), 0, 1)
+    return factors
+
+
+def _solved(moments: np.ndarray, per_factor: np.ndarray, sizes: np.ndarray, reach: float) -> np.ndarray:
+    """The factors that best give each of some sets of moments within `reach` cells: (set, stress, y, x).
+
+    `per_factor` is what a factor of 1 on each stress adds to each camera's moments.
+    """
+    rows = np.moveaxis(blur_nodes(per_factor, reach).reshape(-1, *sizes.shape), (0, 1), (2, 3)).astype(float)
     scale = abs(rows).max((2, 3), keepdims=True) + TINY
     normal = (rows / scale).swapaxes(2, 3) @ (rows / scale)
     if len(sizes) > 3:
-        diagonal = np.array([1, 0, 0, 1, 0, 1])
-        normal += EQUAL_SHARES * (np.eye(len(sizes)) - np.outer(diagonal, diagonal) / 3)
-    missing = np.moveaxis(blur_nodes(scatter[:, 1:], REACH).reshape(-1, *sizes.shape[1:]), 0, 2)
-    return np.einsum("yxij,yxej,yxe->iyx", np.linalg.pinv(normal), rows / scale**2, missing)
+        near = np.moveaxis(blur_nodes(sizes, reach), 0, 2)
+        unequal = near * [0.5, 0, 0, 0.5, 0, -1] / (near.max(2, keepdims=True) + TINY)
+        normal += ISOTROPY * unequal[..., None] * unequal[..., None, :]
+    solution = np.linalg.pinv(normal, hermitian=True) @ (rows / scale**2).swapaxes(2, 3)
+    return np.einsum(
+        "yxie,seyx->siyx", solution, blur_nodes(moments, reach).reshape(len(moments), -1, *sizes.shape[1:])
+    )
 
 
 def _views(result: Result, cells: tuple[int, ...]) -> np.ndarray:
-    """(camera, xx xy yy, uu uv uw vv vw ww, y, x), for cameras that each see (u + x w, v + y w)."""
-    assert result.rig
+    """(camera, xx xy yy, stress, y, x). A stereo camera sees (u + x w, v + y w); the stresses go uu, uv, uw."""
+    if "w" not in result.names or not result.rig:
+        return np.eye(3)[None, ..., None, None]
     down, across = (
         np.linspace(axis[0], axis[-1], 2 * count + 1)[1::2]
         for axis, count in zip((result.grid.y, result.grid.x), cells, strict=True)
@@ -103,5 +132,5 @@ def _views(result: Result, cells: tuple[int, ...]) -> np.ndarray:
 
 
 def _resized(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    how = cv2.INTER_AREA if values.size > np.prod(shape) else cv2.INTER_LINEAR
+    how = cv2.INTER_AREA if values.size > np.prod(shape) else cv2.INTER_CUBIC
     return cv2.resize(np.asarray(values, float), shape[::-1], interpolation=how)
