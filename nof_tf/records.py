@@ -10,6 +10,8 @@ import numpy as np
 # with the same `piece` make one line.
 OUTLINE = ("x", "y", "normal_x", "normal_y", "shift", "piece")
 
+Crop = tuple[slice, slice]  # rows and columns
+
 
 @dataclass(frozen=True)
 class View:

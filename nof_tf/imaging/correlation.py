@@ -1,4 +1,4 @@
-"""Window correlation. Gradient methods reach a few pixels; this brings the field within that reach."""
+"""Crop correlation. Gradient methods reach a few pixels; this brings the field within that reach."""
 
 from collections.abc import Iterable, Sequence
 
@@ -11,7 +11,7 @@ from nof_tf.imaging.peaks import find_peaks, peak_ratios
 from nof_tf.imaging.regions import fill_nearest
 from nof_tf.imaging.warp import deform, to_cells
 
-# Window size in pixels, and the factor by which the images are reduced first. A window reaches about a
+# Crop size in pixels, and the factor by which the images are reduced first. A window reaches about a
 # quarter of its side, so the first finds 32 px; the last needs the full resolution for small particles.
 PASSES = ((128, 2), (64, 2), (32, 1))
 MOST_REPEATS = 5  # of a pass, while its windows still move: strong shear yields only to deformed windows

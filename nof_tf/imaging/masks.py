@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from nof_tf.imaging.holes import find_holes
-from nof_tf.imaging.noise import deviation, lone_pixels, mended, pixel_noise
+from nof_tf.imaging.noise import deviation, pixel_noise
 from nof_tf.imaging.normalise import band_pass, blur
 
 GLARE_DIAMETER = 11  # px; whatever is bright and this wide is no particle
@@ -22,6 +22,8 @@ STILL_DISCOUNT = 3.0  # a still cluster may be a reflection's speckle, so it cou
 PLAIN_SHARE, FAINT_SHARE = 1 / 10, 1 / 30  # of a bright particle; lower peaks may be noise, or surely are
 NOISE_SIDE = 31  # px; gives the local noise to a few percent
 RIDGE_RATIO = 6.0  # of the two curvatures, beyond which a still peak belongs to an edge
+HOT_SPILL = 0.1  # a hot pixel's neighbours have less than this share of its light; a particle's have more
+PARTICLE_BAND = 0.8, 2.9  # px; the blurs between which particles are counted
 
 
 def auto_mask(image: np.ndarray, partner: np.ndarray) -> np.ndarray:
@@ -30,9 +32,7 @@ def auto_mask(image: np.ndarray, partner: np.ndarray) -> np.ndarray:
     `partner` is the pair's other exposure, which shows what stands still and what moves. Every standard is
     taken from where the particles are, however little of the image that is.
     """
-    image, partner = (np.ascontiguousarray(one, np.float32) for one in (image, partner))
-    hot = np.nonzero(lone_pixels(image) & lone_pixels(partner))  # they would pass for sparse seeding
-    image, partner = mended(image, hot), mended(partner, hot)
+    image, partner = _without_specks(image, partner)
     smooth, detail, contrast = blur(image, 0.8), _detail(image), _contrast(image)
     still = _still(detail, _detail(partner))
     particles, faint, height = _particles(contrast, still, _noise(image))
@@ -50,9 +50,22 @@ def blank_out(image: np.ndarray, mask: np.ndarray) -> np.ndarray:
     return np.where(mask, np.float32(0 if mask.all() else image[~mask].mean()), image)
 
 
+def _without_specks(image: np.ndarray, partner: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Both images without the lone pixels that are bright in both, which would pass for sparse seeding.
+
+    `noise.lone_pixels` must be sure of a pixel, as cleaning alters it for good. Here faint ones must go too.
+    """
+    pair = [np.ascontiguousarray(one, np.float32) for one in (image, partner)]
+    levels = [cv2.medianBlur(one, 5) for one in pair]
+    a, b = (one - level for one, level in zip(pair, levels, strict=True))
+    beside = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]], np.float32) / 4
+    hot = HOT_SPILL * np.minimum(a, b) > abs(cv2.filter2D((a + b) / 2, -1, beside))
+    return np.where(hot, levels[0], pair[0]), np.where(hot, levels[1], pair[1])
+
+
 def _contrast(image: np.ndarray) -> np.ndarray:
     """What has the size of a particle, less the excess of the sensor's brighter columns."""
-    contrast = band_pass(image, None, 0.8)
+    contrast = band_pass(image, None, *PARTICLE_BAND)
     return contrast - np.median(contrast, axis=0).clip(0)
 
 

@@ -2,7 +2,7 @@
 
 from nof_tf.cameras.model import ScaleCamera
 from nof_tf.cameras.rig import Rig
-from nof_tf.recordings.preparing.geometry import Window
+from nof_tf.recordings.preparing.geometry import Crop
 from nof_tf.recordings.preparing.preparation import STATISTICS
 from nof_tf.recordings.source import Source
 from nof_tf.recordings.timing.schedule import Schedule
@@ -14,7 +14,7 @@ def describe(
     source: Source,
     schedule: Schedule,
     rig: Rig | None,
-    windows: tuple[Window, ...],
+    windows: tuple[Crop, ...],
     settings: Settings,
     ends: list[str],
 ) -> str:

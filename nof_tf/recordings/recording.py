@@ -17,7 +17,7 @@ from nof_tf.readers.protocol import Exposure
 from nof_tf.recordings.description import describe, pair_label
 from nof_tf.recordings.preparing import preparation, walls
 from nof_tf.recordings.preparing.geometry import (
-    Window,
+    Crop,
     choose_rig,
     choose_windows,
     crop_rig,
@@ -53,7 +53,7 @@ class Recording:
     source: Source
     schedule: Schedule
     full_rig: Rig | None
-    windows: tuple[Window, ...]
+    windows: tuple[Crop, ...]
     notes: tuple[str, ...]
 
     def __len__(self) -> int:

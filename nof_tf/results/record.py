@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
 from nof_tf.records import Mark
-from nof_tf.results.tasks import Hint
+from nof_tf.results.tasks import HintNumbers
 
 GROUP = "run"  # its attribute `record` is JSON
 
@@ -39,7 +39,7 @@ class Pilot:
         basis: a digest of each pair that the choice rests on.
     """
 
-    hint: Hint = field(default_factory=dict)
+    hint: HintNumbers = field(default_factory=dict)
     l_curve: list[tuple[float, float, float]] = field(default_factory=list)
     tried: list[int] = field(default_factory=list)
     basis: list[str] = field(default_factory=list)

@@ -19,7 +19,7 @@ from nof_tf.files.atomic import atomic_write
 from nof_tf.records import Frame, Mark, MeanFlow
 from nof_tf.results.mean_flow import as_arrays, from_arrays
 
-Hint = dict[str, float]  # what `training.hint.Hint.numbers` gives
+HintNumbers = dict[str, float]  # what the pilots hand on, in the form that JSON can hold
 
 FORMAT = 2  # format 1 knew its frames only by the times of their files
 SUFFIX = ".unfinished"
@@ -41,7 +41,7 @@ class Guide:
         learning: whether the task is to learn that mean, and not to fit its pairs.
     """
 
-    hint: Hint | None = None
+    hint: HintNumbers | None = None
     mean: tuple[MeanFlow, ...] = ()
     learning: bool = False
 
@@ -62,7 +62,7 @@ class Outcome:
 
     pairs: range
     frames: list[Frame]
-    hint: Hint = field(default_factory=dict)
+    hint: HintNumbers = field(default_factory=dict)
     unreadable: dict[int, str] = field(default_factory=dict)
     l_curve: list[tuple[float, float, float]] = field(default_factory=list)
     model: bytes = b""

@@ -15,7 +15,7 @@ from nof_tf.losses.data import Comparison
 from nof_tf.losses.pooled import LIT_SHARE, PooledLoss
 from nof_tf.losses.wall_layer import SHAPE, Solids, WallLayer
 from nof_tf.losses.walled import Continuity, Walled
-from nof_tf.solvers.holdout import BLOCK
+from nof_tf.solvers.holdout import HELD_SIDE
 from nof_tf.solvers.prior import Prior
 from nof_tf.training.choose import choose
 from nof_tf.training.hint import Hint
@@ -101,7 +101,7 @@ def _held_out(
     """At each node, half the second and first derivatives of the held-out loss by the shape."""
     solver, still = state.solver, state.solver.still()
     prior = Prior.of(state.choice.smoother(1 / 2))  # as for half the pixels
-    black = (np.indices(solver.domain.nodes) // BLOCK).sum(0) % 2 == 0
+    black = (np.indices(solver.domain.nodes) // HELD_SIDE).sum(0) % 2 == 0
     units = np.eye(len(SHAPE), dtype=np.float32)[..., None, None] + np.zeros_like(joint.around[:, None, :1])
     curvature, slope = 0.0, 0.0
     for used in (black, ~black):

@@ -11,7 +11,9 @@ Solve = Callable[[np.ndarray], np.ndarray]
 
 TOLERANCE = 1e-7  # of the normal equations, which leaves about the rounding of the stored singles
 DIRECT = 5000  # unknowns, up to which factoring is quicker than another level
-BLOCK = 3  # points on a side that join into one of the next level; with 2, the levels' stencils keep growing
+COARSENING = (
+    3  # points on a side that join into one of the next level; with 2, the levels' stencils keep growing
+)
 DAMPING = 4 / 3  # of a Jacobi step over the rows' absolute sums, the usual one in smoothed aggregation
 
 
@@ -78,9 +80,9 @@ def _multigrid(matrix: sparse.csr_array, places: np.ndarray) -> Solve:
     """
     if len(places) <= DIRECT or not places.any():
         return splu(matrix.tocsc()).solve
-    groups = _groups(matrix, places // BLOCK)
+    groups = _groups(matrix, places // COARSENING)
     coarse_places = np.empty((groups.max() + 1, 2), int)
-    coarse_places[groups] = places // BLOCK
+    coarse_places[groups] = places // COARSENING
     relaxation = DAMPING / abs(matrix).sum(axis=1)
     spread = sparse.csr_array((np.ones(len(groups)), groups, np.arange(len(groups) + 1, dtype=np.int32)))
     spread = spread - sparse.diags_array(relaxation) @ (matrix @ spread)

@@ -114,7 +114,7 @@ def _solved(moments: np.ndarray, per_factor: np.ndarray, sizes: np.ndarray, reac
 
 
 def _views(result: Result, cells: tuple[int, ...]) -> np.ndarray:
-    """(camera, xx xy yy, stress, y, x). A stereo camera sees (u + x w, v + y w); the stresses go uu, uv, uw."""
+    """(camera, xx xy yy, stress, y, x). A stereo camera sees (u + x w, v + y w)."""
     if "w" not in result.names or not result.rig:
         return np.eye(3)[None, ..., None, None]
     down, across = (

@@ -1,16 +1,19 @@
 """Glints: a few particles so bright, and so changeable, that they outvote the faint ones."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from nof_tf.imaging.cleaning.step import Window
+from nof_tf.imaging.cleaning.step import Crop, Step, cleaned
+from nof_tf.imaging.cleaning.trial import best_of
 from nof_tf.imaging.normalise import band_pass, local_mean
+from nof_tf.records import View
 
 MEAN_SCALE = 6.0  # px; wider than a glint
 DEVIATION_SCALE = 24.0  # px; holds enough particles that one glint does not set its own cap
-CAP = 3.0  # deviations; a lower one raises the correlation further, but flattens ordinary particles too
+CAPS = (4.5, 3.0)  # deviations. The lower flattens ordinary particles too, so it must gain on the higher
 ROUNDS = 2  # the first mean and deviation are swollen by the glints themselves
 
 
@@ -18,7 +21,7 @@ ROUNDS = 2  # the first mean and deviation are swollen by the glints themselves
 class Cap:
     """Holds each pixel within so many local deviations of the local mean."""
 
-    deviations: float = CAP
+    deviations: float
 
     def apply(self, image: np.ndarray, mask: np.ndarray | None, exposure: int) -> np.ndarray:
         capped = image
@@ -29,8 +32,13 @@ class Cap:
             capped = np.clip(image, mean - limit, mean + limit)
         return capped
 
-    def within(self, window: Window) -> Self:
+    def within(self, window: Crop) -> Self:
         return self
 
     def numbers(self) -> dict[str, float]:
         return {"cleaned_glints": self.deviations}
+
+
+def plan_cap(views: Sequence[View]) -> Step | None:
+    gentle = best_of(views, [Cap(CAPS[0])])
+    return best_of([cleaned(view, gentle) for view in views] if gentle else views, [Cap(CAPS[1])]) or gentle

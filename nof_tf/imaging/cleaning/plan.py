@@ -7,12 +7,11 @@ from itertools import islice
 
 import numpy as np
 
-from nof_tf.imaging.cleaning.glints import Cap
+from nof_tf.imaging.cleaning.glints import plan_cap
 from nof_tf.imaging.cleaning.sensor import plan_hot_pixels, plan_levels
 from nof_tf.imaging.cleaning.step import Step, cleaned, exposures
 from nof_tf.imaging.cleaning.still import StillLayer, plan_still_layer
 from nof_tf.imaging.cleaning.stripes import plan_stripes, plan_upright_stripes
-from nof_tf.imaging.cleaning.trial import best_of
 from nof_tf.records import View
 
 MOST_PAIRS = 16  # read for the still layer; by then hardly a pixel has held a particle in all of them
@@ -72,7 +71,7 @@ def plan_cleaning(read: Callable[[int], View | None], pairs: int) -> Cleaning:
     remove_patterns()
     if adopt(plan_still_layer(views, map(Cleaning(tuple(steps)), sample()))):
         remove_patterns()  # the layer may have hidden the motion by which they are judged
-    adopt(best_of(views, [Cap()], costly=True))
+    adopt(plan_cap(views))
     return Cleaning(tuple(steps))
 
 

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy import ndimage
 
-from nof_tf.imaging.cleaning.step import Step, Window, exposures
+from nof_tf.imaging.cleaning.step import Crop, Step, exposures
 from nof_tf.imaging.cleaning.trial import best_of
 from nof_tf.imaging.match import TINY
 from nof_tf.imaging.noise import deviation, lone_pixels, mended
@@ -21,6 +21,7 @@ LEAST_LEVEL_LIKENESS = 0.75  # of the levels in the image's two halves; particle
 MOST_LINES = 1024  # looked at in the test for levels, to bound its time
 HOT_OVER_CHANCE = 5.0  # times as many as tiny particles give by falling on one pixel in each frame
 LEAST_HOT_SHARE = 2e-5  # of the pixels; the fit's robust weights deal with fewer
+LEAST_GAIN = 1.03  # these steps take almost nothing of the particles
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Levels:
             image = image - _levels(band_pass(image, mask, 0, LEVEL_SCALE), mask, self.axis)
         return image
 
-    def within(self, window: Window) -> Self:
+    def within(self, window: Crop) -> Self:
         return self
 
     def numbers(self) -> dict[str, float]:
@@ -52,7 +53,7 @@ class HotPixels:
     def apply(self, image: np.ndarray, mask: np.ndarray | None, exposure: int) -> np.ndarray:
         return mended(image, (self.rows, self.columns))
 
-    def within(self, window: Window) -> Self:
+    def within(self, window: Crop) -> Self:
         down, across = window
         rows, columns = self.rows - down.start, self.columns - across.start
         inside = (rows >= 0) & (columns >= 0) & (self.rows < down.stop) & (self.columns < across.stop)
@@ -76,7 +77,7 @@ def plan_levels(views: Sequence[View], axis: int) -> Step | None:
         if common > LEAST_LEVEL_LIKENESS * np.mean(one**2 + other**2) / 2:
             shares.append(common / (float(detail.var()) + TINY))
     share = max(shares, default=0.0)
-    return best_of(views, [Levels(axis, share)]) if share > LEAST_LEVEL_SHARE else None
+    return best_of(views, [Levels(axis, share)], least=LEAST_GAIN) if share > LEAST_LEVEL_SHARE else None
 
 
 def plan_hot_pixels(views: Sequence[View]) -> Step | None:
@@ -88,7 +89,7 @@ def plan_hot_pixels(views: Sequence[View]) -> Step | None:
     chance = np.count_nonzero(np.sum(apart, axis=0, dtype=np.uint8) >= most)
     if np.count_nonzero(hot) <= max(HOT_OVER_CHANCE * (chance + 1), LEAST_HOT_SHARE * hot.size):
         return None
-    return best_of(views, [HotPixels(*np.nonzero(hot))])
+    return best_of(views, [HotPixels(*np.nonzero(hot))], least=LEAST_GAIN)
 
 
 def _levels(detail: np.ndarray, mask: np.ndarray | None, axis: int) -> np.ndarray:

@@ -8,11 +8,9 @@ import numpy as np
 
 from nof_tf.imaging.masks import blank_out
 from nof_tf.imaging.warp import from_cells, to_cells
-from nof_tf.records import View
+from nof_tf.records import Crop, View
 
 BLOCK = 16  # px; several particles, and finer than any trouble's outline needs
-
-Window = tuple[slice, slice]
 
 
 class Step(Protocol):
@@ -21,7 +19,7 @@ class Step(Protocol):
     def apply(self, image: np.ndarray, mask: np.ndarray | None, exposure: int) -> np.ndarray:
         """A new image in the same units. `exposure` is 0 for A and 1 for B."""
 
-    def within(self, window: Window) -> Self:
+    def within(self, window: Crop) -> Self:
         """The same step for a part of the image that starts on a block's corner."""
 
     def numbers(self) -> dict[str, float]:
@@ -38,7 +36,7 @@ def exposures(view: View) -> tuple[tuple[np.ndarray, np.ndarray | None], ...]:
     return (view.a, view.mask_a), (view.b, view.mask_b)
 
 
-def cropped(view: View, window: Window) -> View:
+def cropped(view: View, window: Crop) -> View:
     parts = (view.a, view.b, view.mask_a, view.mask_b)
     return View(*(part if part is None else part[window] for part in parts))  # type: ignore[arg-type]
 
@@ -51,12 +49,12 @@ def from_blocks(blocks: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return from_cells(blocks, BLOCK, shape)
 
 
-def blocks_of(window: Window) -> Window:
+def blocks_of(window: Crop) -> Crop:
     rows, columns = (slice(part.start // BLOCK, -(-part.stop // BLOCK)) for part in window)
     return rows, columns
 
 
-def tiles(shape: tuple[int, ...], side: int) -> list[Window]:
+def tiles(shape: tuple[int, ...], side: int) -> list[Crop]:
     """Windows of about equal size, and no more than a block over `side`, that cover the image once."""
     spans = []
     for length in shape:

@@ -9,8 +9,8 @@ from scipy import ndimage
 
 from nof_tf.imaging.cleaning.step import (
     BLOCK,
+    Crop,
     Step,
-    Window,
     blocks_of,
     cleaned,
     cropped,
@@ -19,8 +19,8 @@ from nof_tf.imaging.cleaning.step import (
     tiles,
     to_blocks,
 )
-from nof_tf.imaging.cleaning.trial import REACH, at_rest, followed, gain, lost
-from nof_tf.imaging.match import TINY, Match, Tracers
+from nof_tf.imaging.cleaning.trial import REACH, at_rest, followed, gain
+from nof_tf.imaging.match import SAME, TINY, Match, Tracers
 from nof_tf.imaging.normalise import FINEST, band_pass, blur
 from nof_tf.imaging.regions import without_islands
 from nof_tf.imaging.warp import deform, moved
@@ -58,7 +58,7 @@ class StillLayer:
     def apply(self, image: np.ndarray, mask: np.ndarray | None, exposure: int) -> np.ndarray:
         return image - self.layers[exposure]
 
-    def within(self, window: Window) -> Self:
+    def within(self, window: Crop) -> Self:
         return replace(self, layers=tuple(layer[window] for layer in self.layers))
 
     def numbers(self) -> dict[str, float]:
@@ -97,7 +97,7 @@ def plan_still_layer(views: Sequence[View], sample: Iterable[View]) -> Step | No
     return StillLayer(layers, float(helped.mean()), doubt)
 
 
-def _suspects(views: Sequence[View]) -> Iterator[Window]:
+def _suspects(views: Sequence[View]) -> Iterator[Crop]:
     """The tiles in which something is alike in two exposures far apart."""
     far = replace(views[0], b=views[-1].b, mask_b=views[-1].mask_b)
     for window in tiles(far.a.shape, TILE):
@@ -114,9 +114,11 @@ def _gain(view: View, layer: StillLayer, pairs: int) -> tuple[np.ndarray, np.nda
     after = followed(cleaned(view, layer))
     moving = ndimage.median_filter(after.correlation(0), MOVING_BLOCKS) > LEAST_MATCH
     moving &= _kinship(after, band_pass(layer.layers[0], view.mask_a)) < MOST_KINSHIP
+    gains = gain(before, after, KEPT_NOISE if pairs == 1 else 1)
     if pairs == 1:  # parting one pair costs accuracy, so it is for particles that would else be lost
-        moving &= without_islands(moving & lost(before, after), LEAST_BLOCKS).any()
-    return after.shift, moving * gain(before, after, KEPT_NOISE if pairs == 1 else 1)
+        lost = np.hypot(*(after.shift - before.shift)) > SAME
+        moving &= without_islands(moving & lost, LEAST_BLOCKS).any()
+    return after.shift, moving * gains
 
 
 def _kinship(moving: Match, still: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 from scipy import fft, ndimage
 
-from nof_tf.imaging.cleaning.step import BLOCK, Step, Window, blocks_of, exposures, from_blocks
+from nof_tf.imaging.cleaning.step import BLOCK, Crop, Step, blocks_of, exposures, from_blocks
 from nof_tf.imaging.cleaning.trial import best_of
 from nof_tf.imaging.match import TINY
 from nof_tf.imaging.normalise import local_mean, normalise
@@ -23,7 +23,7 @@ ANGLES = 360  # over half a turn
 BROAD = 20.0  # degrees; oblong particles favour a range of directions this wide, and stripes only one
 LEAST_CONTRAST = 2.2  # power in the best direction over that in those nearby; particles alone reach 1.9
 LEAST_SHARE = 0.1  # of the tiles; fewer are the edge of a body or a reflection
-PASSES = 7  # each doubles the reach along the stripes, to a deviation of 52 px
+PASSES = (7, 6, 8)  # each doubles the reach along the stripes: deviations of 52, 26 and 105 px
 ACROSS = 16.0  # px; the lighting that is kept
 GAIN_FLOOR = 0.1  # of the usual deviation, so that the noise in a black stripe is not blown up
 
@@ -42,6 +42,7 @@ class Stripes:
 
     direction: np.ndarray
     weight: np.ndarray
+    passes: int
     gain: bool
 
     def apply(self, image: np.ndarray, mask: np.ndarray | None, exposure: int) -> np.ndarray:
@@ -58,7 +59,7 @@ class Stripes:
             detail *= (1 + GAIN_FLOOR) * usual / (deviation + GAIN_FLOOR * usual + TINY)
         return image + from_blocks(self.weight, image.shape) * (lighting + detail - image)
 
-    def within(self, window: Window) -> Self:
+    def within(self, window: Crop) -> Self:
         rows, columns = blocks_of(window)
         return replace(self, direction=self.direction[:, rows, columns], weight=self.weight[rows, columns])
 
@@ -69,7 +70,7 @@ class Stripes:
 
     def _smear(self, image: np.ndarray, along: np.ndarray) -> np.ndarray:
         """A bell-shaped sum along the stripes, by steps that double. Nothing comes from outside the image."""
-        for reach in 2 ** np.arange(PASSES, dtype=np.float32):
+        for reach in 2 ** np.arange(self.passes, dtype=np.float32):
             image = image / 2 + (moved(image, reach * along) + moved(image, -reach * along)) / 4
         return image
 
@@ -93,17 +94,18 @@ def plan_stripes(views: Sequence[View]) -> Step | None:
     near = ndimage.binary_dilation(striped, np.ones((3, 3), bool)).astype(np.float32)
     places = [np.interp(_block_centres(n), c, np.arange(len(c))) for n, c in zip(shape, centres, strict=True)]
     weight = ndimage.map_coordinates(near, np.meshgrid(*places, indexing="ij"), order=1)
-    return best_of(views, [Stripes(direction, weight, gain) for gain in (True, False)], weight)
+    candidates = [Stripes(direction, weight, passes, gain) for gain in (True, False) for passes in PASSES]
+    return best_of(views, candidates, weight)
 
 
 def plan_upright_stripes(views: Sequence[View], axis: int) -> Step | None:
     """Stripes along columns (axis 0) or rows (axis 1), of which levelling has left only the contrast."""
     weight = np.ones([len(_block_centres(n)) for n in views[0].a.shape], np.float32)
     direction = np.stack([weight * (2 * axis - 1), weight * 0])
-    return best_of(views, [Stripes(direction, weight, gain=True)])
+    return best_of(views, [Stripes(direction, weight, max(PASSES), gain=True)])
 
 
-def _direction(views: Sequence[View], window: Window) -> tuple[float, float]:
+def _direction(views: Sequence[View], window: Crop) -> tuple[float, float]:
     """The angle of the stripes in one tile, and how far their power stands out."""
     side = window[0].stop - window[0].start
     taper, x, y = _polar(side)

@@ -7,7 +7,7 @@ import numpy as np
 
 from nof_tf.imaging.cleaning.step import BLOCK, Step, blocks_of, cleaned, cropped, exposures, tiles, to_blocks
 from nof_tf.imaging.correlation import correlate
-from nof_tf.imaging.match import SAME, TINY, Match, Tracers
+from nof_tf.imaging.match import TINY, Match, Tracers
 from nof_tf.imaging.normalise import band_pass, blur, normalise
 from nof_tf.imaging.warp import deform
 from nof_tf.records import View
@@ -19,7 +19,6 @@ PATCHES = 3  # on which a step is tried, whatever the size of the frames
 REACH = 16.0  # px; the σ of the window in which each place is judged
 TOLERATED = 0.1  # of the shared energy. A good pair leaves so much unexplained anyway, and needs no cleaning
 LEAST_GAIN = 1.12  # every step takes a little of the particles too. On clean images the best reaches 1.09
-LEAST_FOUND = 0.03  # of the blocks; in fewer the quick motion differs by chance
 
 
 def tracers(view: View) -> Tracers:
@@ -73,18 +72,16 @@ def gain(before: Match, after: Match, kept_noise: float = 1.0) -> np.ndarray:
     )
 
 
-def lost(before: Match, after: Match) -> np.ndarray:
-    """The blocks in which the untouched images lead to another motion."""
-    return np.hypot(*(after.shift - before.shift)) > SAME
-
-
 def best_of(
-    views: Sequence[View], candidates: Sequence[Step], where: np.ndarray | None = None, costly: bool = False
+    views: Sequence[View],
+    candidates: Sequence[Step],
+    where: np.ndarray | None = None,
+    least: float = LEAST_GAIN,
 ) -> Step | None:
     """The candidate with the greatest mean gain, or None if the images are better left alone.
 
-    They are tried on a few patches, where the map of blocks `where` is greatest. A `costly` step takes
-    accuracy from a fit that could do without it, so it must also find particles that would else be lost.
+    They are tried on a few patches, where the map of blocks `where` is greatest. `least` is the gain that
+    pays for what they take of the particles.
     """
     seen = [to_blocks(_seen(view)) * (1 if where is None else where) for view in views]
     middle = np.array(views[0].a.shape) / 2
@@ -92,7 +89,7 @@ def best_of(
         tiles(views[0].a.shape, PATCH),
         key=lambda w: (-round(float(seen[0][blocks_of(w)].mean()), 2), np.hypot(*(_centre(w) - middle))),
     )
-    totals, found, count = np.zeros(len(candidates)), 0.0, TINY
+    totals, count = np.zeros(len(candidates)), TINY
     for place in range(min(PATCHES, len(views) * len(windows))):
         view, window = place % len(views), windows[place % len(windows)]
         patch, weight = cropped(views[view], window), seen[view][blocks_of(window)]
@@ -100,10 +97,8 @@ def best_of(
         before, after = followed(patch), followed(first)
         matches = [after, *(tracers(one).compared(after.shift, cv2.INTER_CUBIC) for one in others)]
         totals += [(np.log(gain(before, match)) * weight).sum() for match in matches]
-        found, count = found + (lost(before, after) * weight).sum(), count + weight.sum()
-    if costly and found < LEAST_FOUND * count:
-        return None
-    return candidates[int(totals.argmax())] if totals.max() / count > np.log(LEAST_GAIN) else None
+        count += weight.sum()
+    return candidates[int(totals.argmax())] if totals.max() / count > np.log(least) else None
 
 
 def _centre(window: tuple[slice, slice]) -> np.ndarray:

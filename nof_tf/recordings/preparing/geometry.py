@@ -12,9 +12,9 @@ from nof_tf.errors import InputError
 from nof_tf.readers.suffixes import READERS
 from nof_tf.recordings.source import Source, scaled_rig
 from nof_tf.recordings.track import size_text
+from nof_tf.records import Crop
 from nof_tf.settings import Settings, parse_origin, parse_roi
 
-Window = tuple[slice, slice]  # rows and columns
 AnyRig = TypeVar("AnyRig", Rig, Rig | None)
 
 LEAST_SIDE = 8  # px
@@ -110,7 +110,7 @@ def _orientation_notes(rig: Rig | None) -> tuple[str, ...]:
     return tuple(f"{note} `scale=` overrides it." for note in notes)
 
 
-def choose_windows(source: Source) -> tuple[Window, ...]:
+def choose_windows(source: Source) -> tuple[Crop, ...]:
     """The region of interest in each camera's image."""
     windows = []
     for track in source.tracks:
@@ -126,7 +126,7 @@ def choose_windows(source: Source) -> tuple[Window, ...]:
     return tuple(windows)
 
 
-def crop_rig(rig: Rig, windows: tuple[Window, ...]) -> Rig:
+def crop_rig(rig: Rig, windows: tuple[Crop, ...]) -> Rig:
     """The rig of the cropped images. World coordinates stay as they are."""
     cameras = (
         camera.cropped(columns.start, rows.start, (columns.stop - columns.start, rows.stop - rows.start))

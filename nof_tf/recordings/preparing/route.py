@@ -9,7 +9,7 @@ import numpy as np
 from nof_tf.errors import InputError
 from nof_tf.imaging.cleaning.plan import Cleaning, plan_cleaning
 from nof_tf.imaging.masks import auto_mask, blank_out
-from nof_tf.recordings.preparing.geometry import Window
+from nof_tf.recordings.preparing.geometry import Crop
 from nof_tf.recordings.preparing.views import RawView, plain_view
 from nof_tf.recordings.timing.repeats import is_copy
 from nof_tf.records import View
@@ -19,7 +19,7 @@ from nof_tf.records import View
 class Route:
     """What is done to one camera's images, in this order. `solid` is cropped, and `backgrounds` are not."""
 
-    window: Window = (slice(None), slice(None))
+    window: Crop = (slice(None), slice(None))
     backgrounds: tuple[np.ndarray, ...] = ()
     solid: np.ndarray | None = None
     cleaning: Cleaning = Cleaning()  # noqa: RUF009  # it is frozen

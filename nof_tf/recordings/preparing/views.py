@@ -8,7 +8,7 @@ from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
 from nof_tf.imaging.masks import blank_out
 from nof_tf.readers.protocol import Exposure
-from nof_tf.recordings.preparing.geometry import Window, same_scale
+from nof_tf.recordings.preparing.geometry import Crop, same_scale
 from nof_tf.recordings.preparing.preparation import read_mask
 from nof_tf.recordings.source import TIMING_TOLERANCE, Channel
 from nof_tf.records import View
@@ -40,7 +40,7 @@ def frame_mask(channel: Channel, number: int) -> np.ndarray | None:
 
 
 def plain_view(
-    raw: RawView, window: Window, solid: np.ndarray | None, backgrounds: tuple[np.ndarray, ...]
+    raw: RawView, window: Crop, solid: np.ndarray | None, backgrounds: tuple[np.ndarray, ...]
 ) -> View:
     """The view before any cleaning. `solid` is cropped already, and the backgrounds are not."""
     images, masks = [], []

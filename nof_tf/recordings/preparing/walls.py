@@ -9,7 +9,7 @@ import numpy as np
 from nof_tf.cameras.model import Camera
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
-from nof_tf.recordings.preparing.geometry import Window
+from nof_tf.recordings.preparing.geometry import Crop
 from nof_tf.recordings.preparing.preparation import DOUBTFUL_MASK_SHARE, read_mask
 from nof_tf.recordings.source import Source
 from nof_tf.recordings.track import Track, size_text, unequal_sizes
@@ -52,7 +52,7 @@ def read_solids(source: Source, rig: Rig | None) -> Solids:
     return tuple(solids)
 
 
-def crop_solids(solids: Solids, windows: tuple[Window, ...]) -> Solids:
+def crop_solids(solids: Solids, windows: tuple[Crop, ...]) -> Solids:
     """The solids in the region of interest, or none if it shows none."""
     cropped = tuple(
         np.ascontiguousarray(solid[window]) for solid, window in zip(solids, windows, strict=False)

@@ -1,0 +1,88 @@
+"""A long run learns its mean once, from a bounded sample, and every later fit of that run is given it."""
+
+import h5py
+import numpy as np
+import pytest
+from pipeline import fake_solver
+from pipeline.runs import FAKED, NOF_TF, RUN, contents, replace_frame, truncate, write_pairs
+
+from nof_tf.pipeline.plan import mean_sample, scatter_sample
+from nof_tf.results.result import open_result
+from nof_tf.settings import Settings
+
+pytestmark = pytest.mark.usefixtures("fake")
+PAIRS, LEVEL = 32, 10 + 31 / 2
+
+
+def given(path):
+    with h5py.File(path) as file:
+        return file["chosen/mean_level"][()].tolist() if "chosen/mean_level" in file else None
+
+
+@pytest.mark.parametrize("pairs", [30, 79, 80, 200, 799, 5000, 1_000_000])
+def test_the_samples_are_bounded_and_span_the_run(pairs):
+    mean, scatter = mean_sample(pairs, Settings()), scatter_sample(pairs)
+    assert 30 <= len(mean) < 80 and 30 <= len(scatter) < 400
+    assert min(mean[-1], scatter[-1]) > 0.95 * pairs
+
+
+def test_every_pair_is_given_the_mean_and_the_summary_says_so(cli, tmp_path):
+    write_pairs(tmp_path / "images", PAIRS)
+    assert "Mean flow: learnt from 32 pairs" in cli(*RUN).out
+    assert given(tmp_path / "out.h5") == [LEVEL] * PAIRS
+    with open_result(tmp_path / "out.h5") as result:
+        assert [frame.scatter[0, 0, 0, 0] for frame in result] == list(range(10, 10 + PAIRS))
+
+
+@pytest.mark.parametrize("flags", [("--mean-flow", "none"), ("--pairs", "0:29")])
+def test_it_can_be_turned_off_and_a_short_run_has_none(cli, tmp_path, flags):
+    write_pairs(tmp_path / "images", PAIRS)
+    assert "ean flow" not in cli(*RUN, *flags).out and given(tmp_path / "out.h5") is None
+    assert "no total stresses" in " ".join(cli("stats", "out.h5").out.split())
+
+
+def test_a_resumed_run_does_not_learn_again_and_ends_the_same(cli, tmp_path, monkeypatch):
+    write_pairs(tmp_path / "images", PAIRS)
+    cli(*RUN)
+    whole, fit = contents(tmp_path / "out.h5"), fake_solver.fit_pairs
+
+    def interrupted(pairs, *rest, **more):
+        if pairs[0].t > 28:
+            raise KeyboardInterrupt
+        return fit(pairs, *rest, **more)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(fake_solver, "fit_pairs", interrupted)
+        assert cli(*RUN, "--overwrite").code
+    with open_result(tmp_path / "out.unfinished") as result:
+        assert result.scatter(3)[0, 0, 0, 0] == 13
+    monkeypatch.delattr(fake_solver, "learn_mean")
+    assert cli(*RUN, "--overwrite").code == 0 and contents(tmp_path / "out.h5") == whole
+
+
+def test_mending_keeps_the_mean_and_the_other_pairs_scatter(cli, fake, tmp_path, monkeypatch):
+    images = write_pairs(tmp_path / "images", PAIRS)
+    broken = images / "B00003_0.png"
+    intact = broken.read_bytes()
+    truncate(broken)
+    assert cli(*RUN).code == 3
+    level = given(tmp_path / "out.h5")[0]
+    broken.write_bytes(intact)
+    replace_frame(images / "B00008_0.png", 99)
+    fake.clear()
+    monkeypatch.delattr(fake_solver, "learn_mean")
+    mended = cli(*RUN, "--overwrite")
+    assert fake.pairs == [2, 7] and "the mean flow" in " ".join(mended.err.split())
+    assert given(tmp_path / "out.h5") == [level] * PAIRS
+    with open_result(tmp_path / "out.h5") as result:
+        found = np.array([frame.scatter[0, 0, 0, 0] for frame in result])
+    assert found[[1, 2, 7]].tolist() == [11, 12, 99]
+
+
+@pytest.mark.slow
+def test_workers_learn_and_use_the_same_mean(cli, start, tmp_path):
+    write_pairs(tmp_path / "images", PAIRS)
+    cli("process", "images", "-o", "serial.h5")
+    run = start(*NOF_TF, *RUN, "--workers", 2, env=FAKED)
+    assert "Traceback" not in run.communicate(timeout=240)[1] and run.returncode == 0
+    assert contents(tmp_path / "out.h5") == contents(tmp_path / "serial.h5")
