@@ -23,7 +23,7 @@ PLAIN_SHARE, FAINT_SHARE = 1 / 10, 1 / 30  # of a bright particle; lower peaks m
 NOISE_SIDE = 31  # px; gives the local noise to a few percent
 RIDGE_RATIO = 6.0  # of the two curvatures, beyond which a still peak belongs to an edge
 HOT_SPILL = 0.1  # a hot pixel's neighbours have less than this share of its light; a particle's have more
-PARTICLE_BAND = 0.8, 2.9  # px; the blurs between which particles are counted
+PARTICLE_BAND = 0.8, 3.0  # px; the blurs between which particles are counted
 
 
 def auto_mask(image: np.ndarray, partner: np.ndarray) -> np.ndarray:

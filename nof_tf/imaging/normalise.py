@@ -42,10 +42,8 @@ def band_pass(
 
     By default that is the particles. A `finest` of 0 keeps all that is fine.
     """
-    detail = image - local_mean(image, mask, coarsest)
-    if mask is None:
-        return blur(detail, finest) if finest else detail
-    return blur(detail * ~mask, finest) * ~mask if finest else detail * ~mask
+    detail = (local_mean(image, mask, finest) if finest else image) - local_mean(image, mask, coarsest)
+    return detail if mask is None else detail * ~mask
 
 
 def normalise(image: np.ndarray, mask: np.ndarray | None = None) -> np.ndarray:

@@ -90,7 +90,7 @@ def stop_at(cli, fake, monkeypatch):
     """Run a command, with Ctrl-C at the first fit that starts at this time or later."""
 
     def run(time, *words):
-        def stopping(pairs, *rest):
+        def stopping(pairs, *rest, **more):
             if pairs[0].t >= time:
                 raise KeyboardInterrupt
             return fake_solver.Fit(pairs, *rest)

@@ -112,7 +112,7 @@ def test_an_image_that_every_pair_uses_is_named(cli, stop_at, tmp_path, flag):
 
 
 def test_a_frame_that_changes_during_the_run_is_redone(cli, unbroken, tmp_path, monkeypatch):
-    def meddling(pairs, *rest):
+    def meddling(pairs, *rest, **more):
         if int(pairs[0].t) == 6:
             replace_frame(tmp_path / "images/B00002_0.png", 50)
         return fake_solver.Fit(pairs, *rest)
@@ -159,7 +159,7 @@ def test_a_repair_redoes_only_the_windows_that_hold_it_and_their_neighbours(cli,
 
 @pytest.mark.parametrize("meanwhile", [False, True])
 def test_mended_windows_give_the_result_of_a_fresh_run(cli, fake, tmp_path, monkeypatch, meanwhile):
-    def by_window(pairs, *rest):
+    def by_window(pairs, *rest, **more):
         """Every step of a window depends on all its frames, as in the true fit."""
         if meanwhile and mending:
             replace_frame(tmp_path / "images/B00012_0.png", mending.pop())

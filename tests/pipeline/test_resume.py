@@ -113,7 +113,7 @@ def test_the_codes_digest_follows_the_fit_and_not_the_system(tmp_path):
 
 
 def test_a_drive_that_drops_out_and_comes_back_loses_nothing(cli, unbroken, fake, tmp_path, monkeypatch):
-    def unplugging(pairs, *rest):
+    def unplugging(pairs, *rest, **more):
         if int(pairs[0].t) == 3:
             (tmp_path / "images").rename(tmp_path / "away")
         return fake_solver.Fit(pairs, *rest)
@@ -132,7 +132,7 @@ def test_a_drive_that_drops_out_and_comes_back_loses_nothing(cli, unbroken, fake
 
 
 def test_a_file_that_appears_during_the_run_is_not_replaced(cli, unbroken, fake, tmp_path, monkeypatch):
-    def meddling(*arguments):
+    def meddling(*arguments, **more):
         (tmp_path / "out.png").write_text("mine")
         return fake_solver.Fit(*arguments)
 

@@ -97,7 +97,7 @@ def test_a_run_with_no_pair_yet_and_one_that_could_not_publish(cli, tmp_path, mo
     write_pairs(tmp_path / "images", 2)
     seen = []
 
-    def watching(*arguments):
+    def watching(*arguments, **more):
         seen.append(seen or cli("info", "out.h5"))
         return fake_solver.Fit(*arguments)
 

@@ -37,13 +37,14 @@ MOST_KINSHIP, KINSHIP_REACH = 0.35, 24.0  # a correlation, of about 0.2 or 0.6; 
 CLEAR_GAIN = 1.25  # in a place that surely has two layers
 LEAST_BLOCKS = 12  # in such a place; fewer are chance
 KEPT_NOISE = 0.68  # the share of the noise that remains when min(A, B) is subtracted: 1 - 1/π
+LEAST_LONE_SHIFT = 3.2  # particle deviations; less min(A, B), any slow particle seems to move nearly so far
 MANY_PAIRS = 6  # from here on the layer is the second lowest value, so that one dark frame does no harm
 LIGHTING = 16.0  # px; wider parts of the layer stay, so that its outline leaves no edge
 SEPARATIONS = 3  # of a lone pair into two layers, each with the motion that the last revealed
 SWEEPS = 3  # in each; every one reaches one displacement further, and gathers more noise
 # The layers of a lone pair are parted by a rough motion, which they then confirm. On rendered scratches that
-# motion is off by about this many particle deviations.
-LONE_DOUBT = 0.1
+# motion is off by about this many particle deviations, or by the second where they move too little to part.
+LONE_DOUBT, SLOW_DOUBT = 0.1, 0.5
 DARK_WITHIN = 15  # px; a square this wide has a gap between its particles, which bounds the layer from below
 
 
@@ -93,7 +94,8 @@ def plan_still_layer(views: Sequence[View], sample: Iterable[View]) -> Step | No
     layers = layer.layers if lone else (lowest.a, lowest.b)
     for one, (_, mask) in zip(layers, exposures(view), strict=True):
         one[:] = weight * band_pass(one, mask, 0, LIGHTING)
-    doubt = weight * np.float32(LONE_DOUBT * _particle_deviation(view)) if lone else None
+    doubts = from_blocks(blur(np.where(gains > 0, LONE_DOUBT, SLOW_DOUBT), 1.0), view.a.shape)
+    doubt = weight * doubts * np.float32(_particle_deviation(view)) if lone else None
     return StillLayer(layers, float(helped.mean()), doubt)
 
 
@@ -117,6 +119,9 @@ def _gain(view: View, layer: StillLayer, pairs: int) -> tuple[np.ndarray, np.nda
     gains = gain(before, after, KEPT_NOISE if pairs == 1 else 1)
     if pairs == 1:  # parting one pair costs accuracy, so it is for particles that would else be lost
         lost = np.hypot(*(after.shift - before.shift)) > SAME
+        moving &= ndimage.minimum_filter(np.hypot(*after.shift), 2) > LEAST_LONE_SHIFT * _particle_deviation(
+            view
+        )
         moving &= without_islands(moving & lost, LEAST_BLOCKS).any()
     return after.shift, moving * gains
 

@@ -78,7 +78,8 @@ def _in_twos(track: Track, position: int) -> int | None:
         return None
     outer = (before + after) / 2
     jump, drift, size = (np.median(np.hypot(*shift.T)) for shift in (between - outer, after - before, outer))
-    if jump > max(1.5, 3 * drift, 0.3 * size):  # frame straddling: two intervals take turns
+    onward = np.median((between * outer).sum(1)) >= 0  # what swings back and forth is no flow
+    if onward and jump > max(1.5, 3 * drift, 0.3 * size):  # frame straddling: two intervals take turns
         return start + int(np.median(np.hypot(*between.T)) < size)
     return None
 
