@@ -15,6 +15,7 @@ from nof_tf.training.state import ITERATIONS, QUICK_ITERATIONS, FitState
 
 WARPS = ((2.0, 30.0), (1.5, 10.0), (1.0, 10.0), (1.0, 3.0))  # each one's blur in px, and its least smoothing
 SMOOTHING_PER_NOISE = 100.0  # noisy images start smoother, or the warps would pair unrelated particles
+FIRST_SOLVES = 2  # one solve's tolerance goes with the whole flow, which leaves the edges rough
 # A thin layer that only the search found must survive the smoothing, which is lowered until it does.
 ROUGHER, ROUGHEST = 5.0, 0.02
 FOLLOWED = 1.0  # px; a warp reaches so far
@@ -31,7 +32,8 @@ def start(state: FitState) -> FitState:
     if state.mean:
         estimate = replace(state.mean, centre=state.mean)
     estimate = solver.with_trend(estimate, pull)
-    estimate = solver.solve(estimate, pull, loose, QUICK_ITERATIONS)
+    for _ in range(1 if known_smooth(state) else FIRST_SOLVES):
+        estimate = solver.solve(estimate, pull, loose, QUICK_ITERATIONS)
     ceiling, iterations = np.inf, QUICK_ITERATIONS
     while loose.smoothing > ROUGHEST and _misses(estimate, pull, searched):
         ceiling, iterations = loose.smoothing / ROUGHER, ITERATIONS

@@ -23,6 +23,8 @@ class Model:
 
 
 class Fit:
+    mean, scatter = (), False
+
     def __init__(self, pairs, rig, settings, hint):
         seen = [(pair.t, float(pair.views[0].a.mean())) for pair in pairs]
         self.seen = (
