@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from nof_tf.losses.pooled import PooledLoss
 from nof_tf.training.mean_flow import recentred
 from nof_tf.training.start import known_smooth
 from nof_tf.training.state import FitState
@@ -14,22 +15,33 @@ UNDERSMOOTH = 3.0
 
 def choose(state: FitState, rounds: int = ROUNDS) -> FitState:
     """With a hint, look only at the smoothing, and only near it; and only if a later stage needs that."""
-    search, like, settings = state.search(), state.hint.weights, state.settings
+    search = state.search()
     for _ in range(0 if known_smooth(state) else rounds - 1):
         state = state.warped()
         if state.mean:
-            state = recentred(state, state.pooled.weighted(state.unheld))
+            state = recentred(state, _free(state))
             search = state.search()
-        if not like:
+        if not state.hint.weights:
             state = state.choosing(search.run(state.pooled, state.choice, state.ranges))
-        unheld, rough = state.pooled.weighted(state.unheld), state.choice.smoother(1 / UNDERSMOOTH)
-        state = replace(state, estimate=state.solve(state.estimate, unheld, rough))
-    trunk = settings.preset == "default" and (not like or like.trunk_share != 0)
-    if like and not (trunk or state.terms or settings.penalty or settings.pressure):
+        rough = state.choice.smoother(1 / UNDERSMOOTH)
+        state = replace(state, estimate=state.solve(state.estimate, _free(state), rough))
+    if not _searching(state):
         return state  # the local smoothing reaches further than this search would
     state, ranges = state.warped(), state.ranges
-    if like:
+    if state.hint.weights:
         search = state.search()
         ranges = {name: values.near(state.choice[name]) for name, values in state.smoothing_range.items()}
     state = state.choosing(search.run(state.pooled, state.choice, ranges)).solved()
     return replace(state, plain_choice=state.choice, fold_estimate=search.estimates[0])
+
+
+def _searching(state: FitState) -> bool:
+    """Whether any weight is still to be chosen on held-out pixels."""
+    like, settings = state.hint.weights, state.settings
+    trunk = settings.preset == "default" and (not like or like.trunk_share != 0)
+    return bool(not like or trunk or state.terms or settings.penalty or settings.pressure)
+
+
+def _free(state: FitState) -> PooledLoss:
+    """The loss of the pixels that a warp may follow."""
+    return state.pooled.weighted(state.unheld) if _searching(state) else state.pooled

@@ -5,6 +5,7 @@ from dataclasses import replace
 from nof_tf.training.hooks import Hooks
 from nof_tf.training.local_smoothing import smooth_locally
 from nof_tf.training.mean_flow import recentred
+from nof_tf.training.start import known_smooth
 from nof_tf.training.state import FitState
 
 MOST_WARPS = 6  # a field that has not settled by then is chasing noise
@@ -16,13 +17,14 @@ def refine(state: FitState, hooks: Hooks) -> FitState:
     assert model.detail
     # A smoothing that the user gave is meant as it is, and a blend of fields would not meet further terms.
     varying = "smoothing" in state.ranges and not state.terms and not hooks.losses
+    recentring = state.mean and (not state.hint.weights or known_smooth(state))  # else `choose` just did
     if hooks.losses:
         from nof_tf.training.own_loss import OwnLoss  # SciPy's optimisers are slow to import
 
         improve = OwnLoss(state, model, hooks).improve
     for epoch in hooks.epochs(model, MOST_WARPS):
         state = state.warped()
-        state, loss = improve(recentred(state, state.pooled) if state.mean and not epoch else state)
+        state, loss = improve(recentred(state, state.pooled) if recentring and not epoch else state)
         last = _settled(state) or epoch == MOST_WARPS - 1
         if last and varying:
             state = smooth_locally(state)

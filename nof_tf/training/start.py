@@ -40,13 +40,17 @@ def start(state: FitState) -> FitState:
         loose = replace(loose, smoothing=ceiling)
         estimate = solver.solve(estimate, pull, loose, iterations)
     close = False
-    for blur, least in WARPS[:-1] if known_smooth(state) else WARPS:
+    warps = WARPS[:-1] if known_smooth(state) else WARPS
+    if state.mean and state.hint.weights:  # the mean has what the second warp would find
+        warps = (warps[0], *warps[2:])
+    for blur, least in warps:
         if close and (known_smooth(state) or blur > WARPS[-1][0]):
             continue
         state = replace(state, estimate=estimate).warped(Comparison(blur))
         loose = replace(loose, smoothing=min(ceiling, max(least, SMOOTHING_PER_NOISE * state.pooled.noise())))
         pooled = state.pooled.weighted(state.unheld)
-        state = recentred(state, pooled) if state.mean else state
+        if state.mean and (blur == WARPS[0][0] or not state.hint.weights):
+            state = recentred(state, pooled)
         estimate = solver.solve(solver.with_trend(state.estimate, pooled), pooled, loose, iterations)
         close = _share_moved(state.pooled, estimate) < MOVED_SHARE
     if "smoothing" in state.ranges and not state.hint.weights:
