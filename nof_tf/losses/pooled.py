@@ -61,7 +61,7 @@ class PooledLoss:
 
         In a plain sum, a place gets the velocity of those few pairs that have a particle there.
         """
-        total, mean, count = None, np.float32(0), 1e-6
+        total, mean, count = None, np.zeros((), np.float32), np.array(1e-6)
         for pair in pairs:
             own = pair._smooth_best()
             pair = replace(pair, gradient=pair.slope(pair.around + own))

@@ -202,10 +202,6 @@ class Solver:
             estimate, displacement=np.stack(list(self.values(estimate, self.velocity).values()), 1)
         )
 
-    def filtered(self, estimate: Estimate, response: tf.Tensor) -> Estimate:
-        """Its detail alone, with each coefficient times its response."""
-        return self.of_detail(scaled(estimate.coefficients, response))
-
     def of_trunk(self, trunk: Trunk) -> Estimate:
         """The trunk with no detail."""
         values = trunk_on_grid(trunk, self.velocity, *self._axes)

@@ -12,6 +12,7 @@ from nof_tf.records import Pair
 from nof_tf.training import pressure, validity, verdict
 from nof_tf.training.fitted import Fit
 from nof_tf.training.hint import Hint
+from nof_tf.training.mean_flow import laid_out
 from nof_tf.training.prepare import frame_times
 from nof_tf.training.resolution import resolution
 from nof_tf.training.state import FitState
@@ -48,10 +49,13 @@ def judge(state: FitState, pairs: Sequence[Pair], rig: Rig, scatter: bool = Fals
         walls = judge_walls(state, rig, likeness, matching)
         chosen |= walls.numbers()
     fit = Fit(state.model(), pairs, rig, times, on_nodes, found, chosen, hint, tuple(warnings), state.l_curve)
-    if not (scatter and state.mean and matching.any()):
+    if not (scatter and state.hint.mean and matching.any()):
         return replace(fit, walls=walls)
-    field = state.estimate.displacement[0]
-    moments = state.data.scatter(field, state.paths(), field - state.mean.displacement[0]) * matching
+    field, mean = (
+        state.estimate.displacement[0],
+        laid_out(state.hint.mean, domain, state.solver.lattice).displacement[0],
+    )
+    moments = state.data.scatter(field, state.paths(), field - mean) * matching
     moments[:, 1:] *= np.float32(domain.speed**2)
     return replace(fit, walls=walls, scatter=moments)
 

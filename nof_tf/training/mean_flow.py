@@ -6,12 +6,17 @@ the centre holds: 1 where the pair shows that structure, and 0 where it shows so
 """
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
+from nof_tf.fields.domain import Domain
+from nof_tf.fields.lattice import Lattice
 from nof_tf.imaging.normalise import blur_nodes
 from nof_tf.losses.pooled import PooledLoss
+from nof_tf.records import MeanFlow
 from nof_tf.solvers.prior import Prior
+from nof_tf.solvers.solver import Estimate, Solver
 from nof_tf.training.state import FitState
 
 REACH = 6.0  # nodes; the σ of the window in which the share is measured
@@ -25,14 +30,23 @@ SHARED_NOISE = 2.3  # neighbouring nodes share pixels, so their noise adds up to
 MOST_SHARE = 1.5  # a jet that pulses has more than its mean edge at times
 
 
+@lru_cache(maxsize=4)  # every pair of a run asks for the same few
+def laid_out(mean: MeanFlow, domain: Domain, lattice: Lattice, prior: Prior | None = None) -> Estimate:
+    """The mean on the nodes; or, given a prior, its fine structure, which that prior would smooth away."""
+    solver = Solver(domain, lattice)
+    if prior is None:
+        return solver.of_detail(mean.detail, mean.trend)
+    precision = prior.precision(lattice)
+    return solver.of_detail(mean.detail * (precision / (1 + precision)))
+
+
 def recentred(state: FitState, pooled: PooledLoss) -> FitState:
     """With the centre that suits this loss. The estimate needs solving anew."""
     solver, mean, estimate = state.solver, state.mean, state.estimate
-    assert mean
+    assert mean and state.hint.mean
     if estimate.trunk:  # it was trained beside this centre
         return state
-    precision = solver.precision(Prior.of(state.choice))
-    fine = solver.filtered(mean, precision / (1 + precision))
+    fine = laid_out(state.hint.mean, solver.domain, solver.lattice, Prior.of(state.choice))
     energy = np.einsum("tiyx,tijyx,tjyx->tyx", fine.displacement, pooled.tensor, fine.displacement)
     shown = state.mean_share * energy - (fine.displacement * pooled.slope(estimate.displacement)).sum(1)
     noise = SHARED_NOISE * pooled.local_noise(estimate.displacement, REACH) + 1e-12

@@ -17,6 +17,7 @@ from nof_tf.solvers.search import Range
 from nof_tf.solvers.solver import Solver
 from nof_tf.solvers.weights import Name, Weights
 from nof_tf.training.hint import Hint
+from nof_tf.training.mean_flow import laid_out
 from nof_tf.training.state import FitState
 
 RANGES: dict[Name, Range] = {
@@ -52,6 +53,7 @@ def prepare(
     given = {name: getattr(settings, name, None) for name in RANGES if applies[name]}
     like = Prior.of(hint.weights or Weights())
     choice = Weights.of({name: value or getattr(like, name) for name, value in given.items()})
+    guiding = not hint.weights or hint.weights.mean_share != 0  # unless the pilots showed none of it
     still, shape = solver.still(), (len(times), *domain.nodes)
     return FitState(
         data,
@@ -64,5 +66,5 @@ def prepare(
         choice=choice,
         pooled=PooledLoss.flat(still.displacement),
         support=np.zeros(shape, np.float32),
-        mean=solver.of_detail(hint.mean.detail, hint.mean.trend) if hint.mean else None,
+        mean=laid_out(hint.mean, domain, solver.lattice) if hint.mean and guiding else None,
     )

@@ -40,9 +40,9 @@ def start(state: FitState) -> FitState:
         loose = replace(loose, smoothing=ceiling)
         estimate = solver.solve(estimate, pull, loose, iterations)
     close = False
-    warps = WARPS[:-1] if known_smooth(state) else WARPS
+    warps = list(WARPS[:-1] if known_smooth(state) else WARPS)
     if state.mean and state.hint.weights:  # the mean has what the second warp would find
-        warps = (warps[0], *warps[2:])
+        del warps[1]
     for blur, least in warps:
         if close and (known_smooth(state) or blur > WARPS[-1][0]):
             continue

@@ -38,7 +38,7 @@ def deviations(state: FitState) -> np.ndarray:
     if state.before_trunk is not None:
         change = _local(state, (field - state.before_trunk.displacement) ** 2, DRAW_REACH)
         unseen = unseen + PER_TRUNK**2 * np.maximum(change - variance, 0)
-    if state.hint.mean and state.hint.mean.variance.size:
+    if state.mean and state.hint.mean and state.hint.mean.variance.size:
         unseen = unseen + np.square(state.mean_share) * state.hint.mean.variance
     return np.sqrt(variance * _freedom_share(state) + unseen, dtype=np.float32)
 

@@ -8,6 +8,11 @@ from nof_tf.analysis.averages.moments import STRESSES
 from nof_tf.analysis.averages.totals import NoTotals, total_stresses
 from nof_tf.results.result import Result
 
+STEREO_NOTE = (
+    "Two cameras cannot part what the vectors miss of ww from what they miss of uu and vv, so ww_total takes "
+    "it to be their mean."
+)
+
 Fields = Mapping[str, np.ndarray]
 
 
@@ -25,8 +30,9 @@ def total_fields(
     except NoTotals as why:
         return {}, [str(why)]
     totals = {f"{name}_total": found[name].astype(np.float32) for name in STRESSES if name in found}
+    notes = [STEREO_NOTE] if "ww" in found else []
     totals["tke_total"] = np.sum([totals[f"{c}{c}_total"] for c in "uvw" if c in fields], axis=0) / 2
-    return totals | {"resolved_share": resolved_share(fields["tke"], totals["tke_total"])}, []
+    return totals | {"resolved_share": resolved_share(fields["tke"], totals["tke_total"])}, notes
 
 
 def resolved_share(tke: np.ndarray, total: np.ndarray) -> np.ndarray:
