@@ -53,7 +53,7 @@ def judge(state: FitState, pairs: Sequence[Pair], rig: Rig, scatter: bool = Fals
         return replace(fit, walls=walls)
     field, mean = (
         state.estimate.displacement[0],
-        laid_out(state.hint.mean, domain, state.solver.lattice).displacement[0],
+        laid_out(state.hint.mean, state.solver).displacement[0],
     )
     moments = state.data.scatter(field, state.paths(), field - mean) * matching
     moments[:, 1:] *= np.float32(domain.speed**2)

@@ -30,9 +30,13 @@ SHARED_NOISE = 2.3  # neighbouring nodes share pixels, so their noise adds up to
 MOST_SHARE = 1.5  # a jet that pulses has more than its mean edge at times
 
 
-@lru_cache(maxsize=4)  # every pair of a run asks for the same few
-def laid_out(mean: MeanFlow, domain: Domain, lattice: Lattice, prior: Prior | None = None) -> Estimate:
+def laid_out(mean: MeanFlow, solver: Solver, prior: Prior | None = None) -> Estimate:
     """The mean on the nodes; or, given a prior, its fine structure, which that prior would smooth away."""
+    return _laid_out(mean, replace(solver.domain, start=0.0), solver.lattice, prior)
+
+
+@lru_cache(maxsize=4)  # every pair of a run asks for the same few
+def _laid_out(mean: MeanFlow, domain: Domain, lattice: Lattice, prior: Prior | None) -> Estimate:
     solver = Solver(domain, lattice)
     if prior is None:
         return solver.of_detail(mean.detail, mean.trend)
@@ -46,7 +50,7 @@ def recentred(state: FitState, pooled: PooledLoss) -> FitState:
     assert mean and state.hint.mean
     if estimate.trunk:  # it was trained beside this centre
         return state
-    fine = laid_out(state.hint.mean, solver.domain, solver.lattice, Prior.of(state.choice))
+    fine = laid_out(state.hint.mean, solver, Prior.of(state.choice))
     energy = np.einsum("tiyx,tijyx,tjyx->tyx", fine.displacement, pooled.tensor, fine.displacement)
     shown = state.mean_share * energy - (fine.displacement * pooled.slope(estimate.displacement)).sum(1)
     noise = SHARED_NOISE * pooled.local_noise(estimate.displacement, REACH) + 1e-12

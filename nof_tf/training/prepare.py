@@ -66,5 +66,5 @@ def prepare(
         choice=choice,
         pooled=PooledLoss.flat(still.displacement),
         support=np.zeros(shape, np.float32),
-        mean=laid_out(hint.mean, domain, solver.lattice) if hint.mean and guiding else None,
+        mean=laid_out(hint.mean, solver) if hint.mean and guiding else None,
     )

@@ -41,6 +41,9 @@ AT_REST = 0.2  # px; a slower field has no profile to speak of
 NOISE_PER_MISFIT = 1.5  # a node's misfit has two components, and neighbours share their noise threefold
 # A factor on a stream function's curl gives a divergence, so with walls a stiff term holds it to zero.
 CONTINUITY_WEIGHT = 300.0
+# Pooling on the nodes overstates the loss's curvature where shift and thickness trade off, so a step that
+# keeps its direction, to within this cosine, gets this share of the last one too.
+SAME_WAY, MOMENTUM = 0.7, 0.7
 ROUGH_STEPS, MOST_STEPS, HINTED_STEPS = 3, 10, 2
 SETTLED = 0.1  # of the longest step
 
@@ -63,15 +66,15 @@ def add_walls(state: FitState) -> FitState:
 
 def _settled(state: FitState, how: Comparison) -> FitState:
     """Warp and improve the layer until it settles. With a hint, the outline stays where the hint has it."""
-    hinted = state.hint.wall is not None
+    step, hinted = None, state.hint.wall is not None
     for _ in range(HINTED_STEPS if hinted else ROUGH_STEPS if how.rough else MOST_STEPS):
-        state, step = _improved(state, how)
+        state, step = _improved(state, how, step)
         if np.sqrt(np.mean((step / LONGEST_STEP[:, None]) ** 2, axis=1)).max() < SETTLED:
             break
     return state
 
 
-def _improved(state: FitState, how: Comparison) -> tuple[FitState, np.ndarray]:
+def _improved(state: FitState, how: Comparison, last: np.ndarray | None) -> tuple[FitState, np.ndarray]:
     """The state after one Gauss-Newton step, and that step of the shape."""
     layer, count = state.data.layer, state.data.components
     assert layer
@@ -88,7 +91,7 @@ def _improved(state: FitState, how: Comparison) -> tuple[FitState, np.ndarray]:
     pull = np.concatenate([from_knots.T @ one.ravel() for one in slope])
     bounds = _bounds(state, layer)
     step = _bounded_step(layer, normal / noise, pull / noise, state.hint, bounds)
-    step = np.clip(step, *bounds)
+    step = np.clip(_hastened(step, last), *bounds)
     on_nodes = (from_knots @ step.T).T.reshape(len(SHAPE), *layer.solids.nodes).astype(np.float32)
     pooled = replace(pooled, gradient=pooled.gradient + np.einsum("tijyx,jyx->tiyx", coupling, on_nodes))
     estimate = state.solve(state.estimate, pooled.weighted(state.unheld), state.choice)
@@ -165,6 +168,17 @@ def _bounded_step(
     root = linalg.cholesky(normal + precision)
     target = linalg.solve_triangular(root, -pull, trans="T")
     return optimize.lsq_linear(root, target, (low - 1e-9, high + 1e-9), "bvls").x.reshape(layer.shape.shape)
+
+
+def _hastened(step: np.ndarray, last: np.ndarray | None) -> np.ndarray:
+    if last is None:
+        return step
+    longest = LONGEST_STEP[:, None]
+    if np.sum(step * last / longest**2) < SAME_WAY * np.linalg.norm(step / longest) * np.linalg.norm(
+        last / longest
+    ):
+        return step
+    return step + MOMENTUM * last
 
 
 def _nearness(solids: Solids) -> np.ndarray:
