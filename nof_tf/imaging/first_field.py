@@ -17,9 +17,9 @@ LEAST_SHARE = 0.55  # of the typical correlation, which a region must reach
 def first_field(pairs: Pairs, step: int, known: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
     """The displacement as `correlate` gives it, and the cells at which only a wider search matched it.
 
-    Windows give the first candidate. While something is unmatched, each search offers another, and the next
-    search builds on the cells that it matches. In the end a region keeps the windows' field unless the
-    searches' is clearly better.
+    Windows give the first candidate, starting from `known`, a likely field on the cells, if there is one.
+    While something is unmatched, each search offers another, and the next search builds on the cells that it
+    matches. In the end a region keeps the windows' field unless the searches' is clearly better.
     """
     images = Tracers.capped(pairs, step)
     if known is None:
