@@ -80,7 +80,9 @@ def test_a_wall_is_placed_by_the_mean_and_shared_by_the_pairs():
     guided = fits(scene, learn_mean(scene.pairs, scene.rig, FAST), count=2, scatter=True)
     first, second = (fit.frames(scene.rig.grid(2))[0] for fit in guided)
     assert first.wall["y"] == pytest.approx(second.wall["y"]) and np.isfinite(first.scatter).all()
-    assert mean_error(scene, guided) < mean_error(scene, fits(scene, count=2))
+    alone = [fit.frames(scene.rig.grid(2))[0].wall["y"] for fit in fits(scene, count=2)]
+    assert abs(alone[0] - alone[1]).mean() > 0.2  # px; so sparse a pair cannot place it by itself
+    assert mean_error(scene, guided) < 0.06
 
 
 def stresses(scene, mean, folder):
