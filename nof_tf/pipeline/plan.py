@@ -14,10 +14,8 @@ from nof_tf.settings import Settings, parse_pairs
 LONG_RUN = 30  # tasks; from here on there are three pilots, and a mean flow to learn
 MOST_TRIES = 5  # for each pilot; its tries run one after another, however many workers wait
 MEAN_PAIRS = 40  # the least in the sample for the mean flow, if the run has them; it has under twice as many
-SCATTER_PAIRS, SCATTER_EVERY = (
-    200,
-    4,
-)  # likewise for the scatter, but of a short run no more than every fourth
+SCATTER_PAIRS = 200  # likewise for the scatter of a very long run
+SCATTER_EVERY = 4  # in a shorter one, only every so many pairs spend time on it
 OVERLAP_DIVISOR = 4  # windows share a quarter of their pairs, as a fit is weakest at its ends in time
 FINEST_SPACING = 1e-6  # px; far past the limit on the grid, yet short of overflowing its count
 

@@ -48,16 +48,21 @@ def judge(state: FitState, pairs: Sequence[Pair], rig: Rig, scatter: bool = Fals
     if layer:
         walls = judge_walls(state, rig, likeness, matching)
         chosen |= walls.numbers()
-    fit = Fit(state.model(), pairs, rig, times, on_nodes, found, chosen, hint, tuple(warnings), state.l_curve)
-    if not (scatter and state.hint.mean and matching.any()):
-        return replace(fit, walls=walls)
-    field, mean = (
-        state.estimate.displacement[0],
-        laid_out(state.hint.mean, state.solver).displacement[0],
+    fit = Fit(
+        state.model(), pairs, rig, times, on_nodes, found, chosen, hint, tuple(warnings), state.l_curve, walls
     )
-    moments = state.data.scatter(field, state.paths(), field - mean) * matching
-    moments[:, 1:] *= np.float32(domain.speed**2)
-    return replace(fit, walls=walls, scatter=moments)
+    return replace(fit, scatter=_scatter(state, matching)) if scatter else fit
+
+
+def _scatter(state: FitState, matching: np.ndarray) -> np.ndarray | None:
+    """Round the run's mean, at the matching nodes, in the result's units."""
+    if not (state.hint.mean and matching.any()):
+        return None
+    field = state.estimate.displacement[0]
+    fluctuation = field - laid_out(state.hint.mean, state.solver).displacement[0]
+    moments = state.data.scatter(field, state.paths(), fluctuation) * matching
+    moments[:, 1:] *= np.float32(state.solver.domain.speed**2)
+    return moments
 
 
 def _verdicts(state: FitState, likeness: Likeness) -> np.ndarray:

@@ -94,9 +94,10 @@ def plan_still_layer(views: Sequence[View], sample: Iterable[View]) -> Step | No
     layers = layer.layers if lone else (lowest.a, lowest.b)
     for one, (_, mask) in zip(layers, exposures(view), strict=True):
         one[:] = weight * band_pass(one, mask, 0, LIGHTING)
+    if not lone:
+        return StillLayer(layers, float(helped.mean()))
     doubts = from_blocks(blur(np.where(gains > 0, LONE_DOUBT, SLOW_DOUBT), 1.0), view.a.shape)
-    doubt = weight * doubts * np.float32(_particle_deviation(view)) if lone else None
-    return StillLayer(layers, float(helped.mean()), doubt)
+    return StillLayer(layers, float(helped.mean()), weight * doubts * np.float32(_particle_deviation(view)))
 
 
 def _suspects(views: Sequence[View]) -> Iterator[Crop]:
