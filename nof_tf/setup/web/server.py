@@ -3,6 +3,7 @@
 import asyncio
 import hmac
 import logging
+import mimetypes
 import re
 import secrets
 import threading
@@ -41,6 +42,7 @@ _HEADERS = {
     "Referrer-Policy": "no-referrer",
     "X-Content-Type-Options": "nosniff",
 }
+_TYPES = mimetypes.MimeTypes()  # Python's own table; Windows's registry may call a script plain text
 
 
 class _Guarded(BokehTornado):
@@ -62,8 +64,13 @@ class _Guarded(BokehTornado):
 
 
 class _Headers(OutputTransform):
+    def __init__(self, request: Any) -> None:
+        self.kind, _ = _TYPES.guess_type(request.path)
+
     def transform_first_chunk(self, status_code: int, headers: Any, chunk: bytes, finishing: bool) -> Any:
         headers.update(_HEADERS)
+        if self.kind and status_code == 200:
+            headers["Content-Type"] = self.kind
         return status_code, headers, chunk
 
 
