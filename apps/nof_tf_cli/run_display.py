@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from nof_tf.imaging.cleaning.words import PREFIX, describe_cleaning
+from nof_tf.pipeline.pace import Pace
 from nof_tf.pipeline.remarks import duration
 from nof_tf.pipeline.summary import Summary
 from nof_tf.results.stored import MEASURED
@@ -25,7 +26,7 @@ class Display:
 
     def __init__(self, bar: Progress) -> None:
         self._bar, self._task = bar, bar.add_task("Starting", total=None)
-        self._marks: list[tuple[float, int]] = []
+        self._pace = Pace()
         self._logged = time.monotonic()
 
     def say(self, text: str) -> None:
@@ -33,27 +34,11 @@ class Display:
 
     def advance(self, done: int, total: int) -> None:
         now = time.monotonic()
-        if self._marks and done < self._marks[-1][1]:  # some are fitted again
-            self._marks.clear()
-        if not self._marks or done > self._marks[-1][1]:
-            self._marks.append((now, done))
-        text = f"{done} of {total} {'pair' if total == 1 else 'pairs'}"
-        if done == total:
-            text += ", writing the result"
-        elif len(self._marks) > 2:
-            text += f", about {duration(self._pace() * (total - done))} left"
+        text = self._pace.describe(done, total, now)
         self._bar.update(self._task, description=text, completed=done, total=total)
         if self._bar.disable and now > self._logged + LOG_SECONDS:
             self._logged = now
             self.say(text)
-
-    def _pace(self) -> float:
-        """Seconds a pair, over the later half of the fits.
-
-        The first fit of each process also loads and compiles, and the pilots search widely.
-        """
-        (then, before), (now, done) = self._marks[len(self._marks) // 2], self._marks[-1]
-        return (now - then) / (done - before)
 
 
 @contextmanager
