@@ -167,7 +167,7 @@ def test_choosing_and_timing_pairs(six, settings, first, dt, times, unit):
         ({"pairs": "9:12"}, "selects nothing"),
         ({"stride": 6}, "no complete pair"),
         ({"pairing": "sequence", "dt": "1ms", "rate": 10}, "Give one of the two"),
-        ({"pairing": "ab", "dt": 200, "rate": 10}, "A bare `dt=` is in seconds"),
+        ({"pairing": "ab", "dt": 200, "rate": 10}, "Check the unit of `dt=`"),
         ({"roi": "0:99,0:16"}, "reaches outside"),
     ],
 )

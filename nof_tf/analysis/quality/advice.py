@@ -38,7 +38,7 @@ def _on_validity(quality: Quality) -> Iterator[str]:
     if shares.any() and shares[shares > 0].mean() < ENOUGH_VALID:
         yield (
             f"Only {100 * quality.overall_share:.0f} % of the vectors are valid. "
-            "If the grey regions are walls, shadows or "
+            "If the invalid regions are walls, shadows or "
             "glare, use `mask=` or `background=`. If they lack particles, seed them. If they are the fastest "
             "part of the flow, shorten Δt."
         )

@@ -163,7 +163,7 @@ def _pair_timing(source: Source, settings: Settings) -> tuple[float | None, floa
     if dt and rate and dt * rate > 1 + TIMING_TOLERANCE:
         raise InputError(
             f"dt = {dt:g} s is longer than the {1 / rate:g} s between pairs at {rate:g} Hz. "
-            "A bare `dt=` is in seconds; write 200us or 1.5ms."
+            "Check the unit of `dt=`, as in 200us or 1.5ms."
         )
     return dt, rate
 
