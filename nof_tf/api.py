@@ -64,6 +64,9 @@ class Flow:
               `shear_rate_w`, that of w.
             - `shear_stress`, `shear_stress_w`: likewise in Pa, with `viscosity` and `density`.
             - `valid`: likewise, 1 where the images support the shear.
+        motion: empty unless `fit` had `stabilise`. How the scene had moved in each image, shaped (pair,
+            camera, exposure): `shift_x` and `shift_y` (up) of its middle in px, its `turn` anticlockwise in
+            degrees and its `zoom`. The `homography` from the first image's (column, row, 1) adds (3, 3).
 
     Examples:
         >>> import cv2, nof_tf, numpy as np
@@ -83,6 +86,7 @@ class Flow:
     model: Any
     chosen: dict[str, float]
     wall: dict[str, np.ndarray] = field(default_factory=dict)
+    motion: dict[str, np.ndarray] = field(default_factory=dict)
 
     def __getattr__(self, name: str) -> np.ndarray:
         fields = vars(self).get("fields", {})
@@ -100,6 +104,7 @@ def fit(
     *,
     mask: Any = None,
     wall: Any = None,
+    stabilise: Any = None,
     losses: Sequence[Callable[[Any, Any], Any]] = (),
     callbacks: Sequence[Any] = (),
     **settings: Any,
@@ -120,6 +125,8 @@ def fit(
         wall: an image, or its file, in which non-zero is a solid at rest. It is masked, the flow does not
             slip on its outline, and `Flow.wall` gives the shear there. With several cameras, draw it on the
             first one's image, or give one for each. Not with "paper", "recombine" or `advection`.
+        stabilise: an image, or its file, in which non-zero stands still; or one for each camera. The camera's
+            own motion is measured there and taken out, and the result is in the coordinates of the first `a`.
         losses: functions `loss(model, points)` of the Keras model and (n, 3) world points (x, y, t). Each
             returns a scalar tensor, which is added to the data loss: about the mean squared error in px².
         callbacks: Keras callbacks. They get the train and epoch events, and may stop the training.
@@ -201,7 +208,7 @@ def fit(
         (0.2, 0.1)
     """
     chosen = make_settings(**settings)
-    pairs, rig, cleaned = pairs_from_arrays(a, b, mask, chosen, wall)
+    pairs, rig, cleaned = pairs_from_arrays(a, b, mask, chosen, wall, stabilise)
     time_unit = "s" if chosen.dt else "frame"
     check_fit(chosen, rig, len(pairs), time_unit, chosen.pairing == "sequence" or chosen.rate is not None)
     if pairs[0].solids:
@@ -229,7 +236,11 @@ def fit(
     on_wall = stack_walls([frame.wall for frame in frames], keep_time=chosen.time_resolved)
     names = (*"xyt", *fields, *(f"wall/{name}" for name in on_wall))
     units = {name: unit for name, unit in units_for(rig.unit, time_unit).items() if name in names}
-    return Flow(grid.x, grid.y, fitted.times, fields, units, fitted.model(), fitted.chosen | cleaned, on_wall)
+    moved = np.array([pair.motion for pair in pairs if pair.motion is not None])
+    motion = {name: moved[name] for name in moved.dtype.names or ()}
+    return Flow(
+        grid.x, grid.y, fitted.times, fields, units, fitted.model(), fitted.chosen | cleaned, on_wall, motion
+    )
 
 
 def process(
@@ -281,6 +292,8 @@ def process(
             "auto". A list gives one for each camera.
         wall: an image file in which non-zero is a solid at rest, as in `fit`, or a list with one for each
             camera. "none" ignores the wall of a run file.
+        stabilise: an image file in which non-zero stands still, as in `fit`, drawn on the first frame. A list
+            gives one for each camera, and "none" ignores that of a run file.
         background: "auto", the default, removes stripes, sensor pattern, glints and a still background,
             each only where the images show that it helps. "none" turns that off. In its place, subtract
             the "min" or "median" over the run, or image files, one for each camera or two for its A and B.

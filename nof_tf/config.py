@@ -31,6 +31,7 @@ _PATH_WORDS = {
     "reference": (),
     "mask": ("auto", "none"),
     "wall": ("none",),
+    "stabilise": ("none",),
     "background": ("auto", "min", "median", "none"),
 }
 _OVERRIDES = (("calib", "scale"), ("calib", "origin"), ("scale", "calib"), ("penalty", "penalty_weight"))

@@ -10,6 +10,11 @@ import numpy as np
 # with the same `piece` make one line.
 OUTLINE = ("x", "y", "normal_x", "normal_y", "shift", "piece")
 
+# How a frame's view had moved from the first frame's. `results/camera_motion.py` has the meanings.
+MOTION = np.dtype(
+    [("homography", "f8", (3, 3)), *((n, "f8") for n in ("shift_x", "shift_y", "turn", "zoom"))]
+)
+
 Crop = tuple[slice, slice]  # rows and columns
 
 
@@ -35,6 +40,7 @@ class Pair:
     `t` is the middle of the pair and `dt` the time between its exposures, in seconds or in frames.
     `solids` is empty, or has for each camera a mask of the solids at rest. The views' masks include them.
     It is `repeated` if a camera's second image is only a copy of its first.
+    `motion` is what stabilising took out, as `MOTION` shaped (camera, exposure).
     """
 
     views: tuple[View, ...]
@@ -42,6 +48,7 @@ class Pair:
     dt: float = 1.0
     solids: tuple[np.ndarray, ...] = ()
     repeated: bool = False
+    motion: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -68,6 +75,7 @@ class Frame:
         wall: empty, or (n,) arrays by dataset name for points along the walls. Those in `OUTLINE` say where
             the points are, and `shear_rate`, `valid` and the like describe the flow there.
         scatter: for some pairs of a long run, what the vectors' second moments lack, as `totals.py` reads it.
+        motion: `Pair.motion` of each pair that it stands for, which is one unless the fit is steady.
     """
 
     t: float
@@ -76,6 +84,7 @@ class Frame:
     warnings: tuple[str, ...] = ()
     wall: dict[str, np.ndarray] = field(default_factory=dict)
     scatter: np.ndarray | None = None
+    motion: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)

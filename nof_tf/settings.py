@@ -38,6 +38,7 @@ class Settings:
     roi: str | None = None  # "left:right,top:bottom" in pixels
     mask: tuple[str, ...] = ()  # a file, a pattern or "auto"; one for all cameras or one for each
     wall: tuple[str, ...] = ()  # an image of the solids at rest, for the first camera or for each; or "none"
+    stabilise: tuple[str, ...] = ()  # an image of what stands still, for all cameras or for each; or "none"
     background: tuple[
         str, ...
     ] = ()  # files, "min", "median", "none" or "auto"; empty is a run file's, or auto

@@ -44,6 +44,12 @@ _READING: dict[str, tuple[Any, str, str]] = {  # the type, the name of the value
         "An image in which non-zero is a solid at rest, with no slip on its outline. "
         "Draw it on the first camera's image, or repeat it for each camera.",
     ),
+    "stabilise": (
+        list[str],
+        "FILE",
+        "Take out the camera's own motion. In this image of the first frame's view, non-zero stands still. "
+        "Repeat it for each camera.",
+    ),
     "background": (
         list[str],
         "HOW",

@@ -21,6 +21,7 @@ from nof_tf.recordings.description import as_lines, counted, describe_scale
 from nof_tf.recordings.naming.names import listing
 from nof_tf.recordings.recording import Recording
 from nof_tf.recordings.track import size_text
+from nof_tf.results.camera_motion import describe_motion
 from nof_tf.results.result import Result, is_result, open_result
 from nof_tf.results.unfinished import NothingYet, unfinished_folder
 from nof_tf.results.validity import Tally
@@ -109,6 +110,7 @@ def _result(result: Result) -> str:
         "Valid": _valid_vectors(result),
         "Resolution": describe_resolution(result, range(len(result))),
         **_wall(result),
+        "Stabilised": describe_motion(result.motion),
         "Cleaning": describe_cleaning(*result.chosen),
         "Sources": listing(list(result.sources)),
         "Settings": _changed(result.settings),

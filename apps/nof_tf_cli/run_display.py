@@ -66,6 +66,8 @@ def print_summary(summary: Summary, seconds: float) -> None:
             f"Mean flow: learnt from {pairs:.0f} pairs. Each pair is fitted as that plus a fluctuation, "
             "wherever its own images confirm it. --mean-flow none turns it off."
         )
+    if summary.motion:
+        say(f"Stabilised: {summary.motion}.")
     if cleaning := describe_cleaning(summary.chosen):
         say(f"Cleaning: {cleaning}. --background none turns it off.")
     if wall := describe_wall(summary.chosen):

@@ -8,6 +8,7 @@ import numpy as np
 
 from nof_tf.analysis.resolution import describe_resolution
 from nof_tf.pipeline.task import UNREADABLE
+from nof_tf.results.camera_motion import describe_motion
 from nof_tf.results.result import open_result
 from nof_tf.results.validity import Tally
 
@@ -27,6 +28,7 @@ class Summary:
         notes: remarks on the run as a whole.
         wall_valid_share: of the points on the wall, over all steps, from 0 to 1.
         resolution: in words, or empty if no fit recorded one.
+        motion: what stabilising took out, in words, or empty.
     """
 
     files: tuple[Path, ...]
@@ -41,6 +43,7 @@ class Summary:
     notes: tuple[str, ...]
     wall_valid_share: float = 0.0
     resolution: str = ""
+    motion: str = ""
 
     @property
     def result(self) -> Path:
@@ -77,4 +80,5 @@ def summarise(files: tuple[Path, ...], notes: tuple[str, ...]) -> Summary:
             notes=(*result.notes, *notes),
             wall_valid_share=float(np.mean(on_wall)) if on_wall else 0.0,
             resolution=describe_resolution(result, range(len(result))) if "resolution" in choices else "",
+            motion=describe_motion(result.motion),
         )

@@ -15,7 +15,7 @@ from nof_tf.pipeline.quiet import importing_tensorflow
 from nof_tf.recordings.fingerprints import pair_digests
 from nof_tf.recordings.recording import Recording
 from nof_tf.recordings.timing.repeats import noting_repeats, unless_repeated
-from nof_tf.records import Frame, Grid, Mark, Pair, View
+from nof_tf.records import MOTION, Frame, Grid, Mark, Pair, View
 from nof_tf.results.stored import MEASURED
 from nof_tf.results.tasks import Guide, Outcome
 from nof_tf.settings import Settings
@@ -36,6 +36,7 @@ class TaskPairs(Sequence[Pair]):
         self.repeats: dict[int, str] = {}
         self._held: dict[int, Pair] = {}
         self._digests: dict[int, tuple[str, ...]] = {}
+        self._motions: dict[int, np.ndarray] = {}
 
     def __len__(self) -> int:
         return len(self.indices)
@@ -59,6 +60,14 @@ class TaskPairs(Sequence[Pair]):
         starts = self.recording.schedule.starts
         return [Mark(int(starts[i]), () if i in self.unreadable else self._digests[i]) for i in self.indices]
 
+    def with_motion(self, frames: list[Frame]) -> list[Frame]:
+        """With what stabilising took out of the pairs that were read. A lone frame stands for them all."""
+        if not self._motions:
+            return frames
+        unknown = np.full((len(self.recording.windows), 2), np.nan, MOTION)
+        motion = np.array([self._motions.get(index, unknown) for index in self.indices])
+        return [replace(f, motion=own) for f, own in zip(frames, np.split(motion, len(frames)), strict=True)]
+
     def _read(self, index: int) -> Pair | None:
         if index not in self.unreadable:
             try:
@@ -69,6 +78,8 @@ class TaskPairs(Sequence[Pair]):
             else:
                 if index not in self._digests:
                     self._digests[index] = pair_digests(raw)
+                if pair.motion is not None:
+                    self._motions[index] = pair.motion
                 if pair.repeated:
                     self.repeats[self.indices.index(index)] = self.recording.label(index)
                 return unless_repeated(pair)
@@ -102,7 +113,8 @@ class Job:
             return Outcome(pairs.indices, [], unreadable=pairs.unreadable, marks=pairs.marks(), mean=mean)
         if self.settings.time_resolved and len(pairs) == 1:
             return self._solve_alone(pairs)
-        return replace(self._fit(pairs, guide), marks=pairs.marks())
+        outcome, marks = self._fit(pairs, guide), pairs.marks()
+        return replace(outcome, frames=pairs.with_motion(outcome.frames), marks=marks)
 
     def _solve_alone(self, pairs: TaskPairs) -> Outcome:
         """One pair shows no acceleration, and the weights of a window do not suit it."""

@@ -1,5 +1,6 @@
 """Pairs of images from arrays or tensors in memory."""
 
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,14 @@ from nof_tf.errors import InputError
 from nof_tf.imaging.cleaning.words import by_camera
 from nof_tf.readers.protocol import Exposure, to_grey
 from nof_tf.recordings.preparing.geometry import LEAST_SIDE, with_origin
+from nof_tf.recordings.preparing.preparation import read_mask
 from nof_tf.recordings.preparing.route import Route
+from nof_tf.recordings.preparing.stabilising import TRIED_FRAMES, Stabiliser, check_count, motion_taken_out
 from nof_tf.recordings.preparing.views import RawView
-from nof_tf.recordings.preparing.walls import Solids, read_wall, solids_for_rig
+from nof_tf.recordings.preparing.walls import solids_for_rig
 from nof_tf.recordings.source import scaled_rig
 from nof_tf.recordings.timing.repeats import is_copy
+from nof_tf.recordings.track import Track, size_text
 from nof_tf.records import Pair
 from nof_tf.settings import Settings
 
@@ -25,7 +29,7 @@ _FOR_FILES = ("stride", "reference", "pairs", "roi", "save_models")
 
 
 def pairs_from_arrays(
-    a: Any, b: Any, mask: Any, settings: Settings, wall: Any = None
+    a: Any, b: Any, mask: Any, settings: Settings, wall: Any = None, still: Any = None
 ) -> tuple[list[Pair], Rig, dict[str, float]]:
     """The cleaned pairs, their rig, and the numbers that say how they were cleaned.
 
@@ -62,17 +66,24 @@ def pairs_from_arrays(
     interval = 1 / settings.rate if settings.rate else dt
     if interval < dt * (1 - _ROUNDING):
         raise InputError(f"At a rate of {settings.rate:g} Hz, pairs of dt = {dt:g} s would overlap.")
-    solids = _solids(wall, rig)
+    walls = _images("wall", wall)
+    solids = solids_for_rig([image for _, image in walls], [name for name, _ in walls], rig) if walls else ()
     raws = [list(map(_raw, *images)) for images in zip(firsts, seconds, masks, strict=True)]
+    repeats = [any(is_copy(*(exposure.pixels for exposure in one.exposures)) for one in raw) for raw in raws]
+    if regions := _images("stabilise", still):
+        raws = _stabilised(raws, regions, own_masks=masks[0] is not masks[-1])
     routes = [Route(solid=solid, auto_mask=automatic) for solid in solids or [None] * cameras]
     if settings.background != ("none",):
         each = zip(routes, zip(*raws, strict=True), strict=True)
         routes = [route.with_cleaning(own.__getitem__, len(own)) for route, own in each]
     pairs = []
-    for index, raw in enumerate(raws):
+    for index, (raw, repeated) in enumerate(zip(raws, repeats, strict=True)):
         views = tuple(route(one) for route, one in zip(routes, raw, strict=True))
-        repeated = any(is_copy(*(exposure.pixels for exposure in one.exposures)) for one in raw)
-        pairs.append(Pair(views, index * interval + dt / 2, dt, solids, repeated=repeated))
+        pairs.append(
+            Pair(
+                views, index * interval + dt / 2, dt, solids, repeated=repeated, motion=motion_taken_out(raw)
+            )
+        )
     return pairs, rig, by_camera([route.cleaning.numbers() for route in routes])
 
 
@@ -120,20 +131,42 @@ def _masks(mask: Any, levels: list[str], like: list[list[Any]]) -> list[list[Any
     return nested if "pair" in own else nested * len(like)
 
 
-def _solids(wall: Any, rig: Rig) -> Solids:
-    """From an image or its file, or a list or stack of them."""
-    if wall is None or (isinstance(wall, str) and wall == "none"):
-        return ()
-    listed = isinstance(wall, list | tuple) and all(isinstance(w, str | Path) or np.ndim(w) > 1 for w in wall)
-    walls = wall if listed or np.ndim(wall) - _has_colours(wall) == 3 else [wall]
-    names = [str(one) if isinstance(one, str | Path) else "`wall=`" for one in walls]
-    images = [
-        read_wall(str(Path(one).expanduser().absolute()))
+def _images(keyword: str, given: Any) -> list[tuple[str, np.ndarray]]:
+    """From an image or its file, or a list or stack of them. Each comes with its name for messages."""
+    if given is None or (isinstance(given, str) and given == "none"):
+        return []
+    listed = isinstance(given, list | tuple) and all(
+        isinstance(g, str | Path) or np.ndim(g) > 1 for g in given
+    )
+    return [
+        (str(one), _drawn(one))
         if isinstance(one, str | Path)
-        else _nested("wall", one, [])[0][0]
-        for one in walls
+        else (f"`{keyword}=`", _nested(keyword, one, [])[0][0])
+        for one in (given if listed or np.ndim(given) - _has_colours(given) == 3 else [given])
     ]
-    return solids_for_rig(images, names, rig)
+
+
+def _drawn(name: str | Path) -> np.ndarray:
+    if len(track := Track.named(str(Path(name).expanduser().absolute()))) != 1:
+        raise InputError(f"There are {len(track)} images from {track.path(0)} on. Name one, or give arrays.")
+    return read_mask(track, 0)
+
+
+def _stabilised(
+    raws: list[list[RawView]], regions: list[tuple[str, np.ndarray]], own_masks: bool
+) -> list[list[RawView]]:
+    check_count(len(regions), len(raws[0]))
+    cameras = []
+    for own, (name, region) in zip(zip(*raws, strict=True), cycle(regions)):
+        first, others = own[0].exposures[0].pixels, [raw.exposures[1].pixels for raw in own[:TRIED_FRAMES]]
+        if region.shape != first.shape:
+            raise InputError(
+                f"{name} is {size_text(region.shape)}, but the images are {size_text(first.shape)}. "
+                "They must match."
+            )
+        stabiliser = Stabiliser.of(first, region != 0, name, others)
+        cameras.append([stabiliser(raw, (f"a[{i}]", f"b[{i}]"), own_masks) for i, raw in enumerate(own)])
+    return [list(raw) for raw in zip(*cameras, strict=True)]
 
 
 def _raw(a: np.ndarray, b: np.ndarray, mask: np.ndarray | None) -> RawView:

@@ -35,6 +35,7 @@ def describe(
         "Origin": f"column,row {source.origin}" if source.origin else "",
         "Mask": ", ".join([*masks, "found in each image"] if source.auto_mask else masks),
         "Wall": ", ".join(dict.fromkeys(c.wall.path(0).name for c in source.channels if c.wall)),
+        "Stabilise": ", ".join(dict.fromkeys(c.still.path(0).name for c in source.channels if c.still)),
         "Background": ", ".join(
             _names([channel.background for channel in source.channels])
             or [f"{name} over the run" for name in settings.background if name in STATISTICS]

@@ -14,6 +14,7 @@ import numpy as np
 
 from nof_tf.errors import InputError
 from nof_tf.recordings.preparing.preparation import read_mask
+from nof_tf.recordings.preparing.stabilising import first_frame
 from nof_tf.recordings.preparing.views import RawView
 from nof_tf.recordings.recording import Recording
 from nof_tf.recordings.track import Track
@@ -56,12 +57,12 @@ def shared_images(recording: Recording) -> dict[str, tuple[str, str]]:
     for camera, channel in enumerate(recording.source.channels, 1):
         mask = channel.masks if channel.masks and len(channel.masks) == 1 else None
         roles = {"mask": mask, "wall": channel.wall, "background": channel.background}
+        roles |= {"still": channel.still, "first": first_frame(channel) if channel.still else None}
         for role, track in (roles | {"reference": channel.reference}).items():
             for position in range(len(track or ())):
                 assert track is not None
-                content = digest(
-                    read_mask(track, position) if role in ("mask", "wall") else track.read(position).pixels
-                )
+                drawn = role in ("mask", "wall", "still")
+                content = digest(read_mask(track, position) if drawn else track.read(position).pixels)
                 found[f"{role} {camera}.{position}"] = str(track.path(position)), content
     return found
 

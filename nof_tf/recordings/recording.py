@@ -15,7 +15,7 @@ from nof_tf.files.limits import check_grid
 from nof_tf.imaging.cleaning.words import by_camera
 from nof_tf.readers.protocol import Exposure
 from nof_tf.recordings.description import describe, pair_label
-from nof_tf.recordings.preparing import preparation, walls
+from nof_tf.recordings.preparing import preparation, stabilising, walls
 from nof_tf.recordings.preparing.geometry import (
     Crop,
     choose_rig,
@@ -33,7 +33,7 @@ from nof_tf.recordings.timing.interlacing import interlacing_notes
 from nof_tf.recordings.timing.pairing import settle_pairing
 from nof_tf.recordings.timing.repeats import drop_repeats, is_copy, is_held
 from nof_tf.recordings.timing.schedule import Schedule, make_schedule
-from nof_tf.records import Pair, View
+from nof_tf.records import Pair
 from nof_tf.settings import Settings
 
 
@@ -60,8 +60,9 @@ class Recording:
         return len(self.schedule.starts)
 
     def __getstate__(self) -> dict[str, Any]:
-        """The backgrounds, solids and cleaning travel with it, so that no worker computes them again."""
-        return self.__dict__ | {name: getattr(self, name) for name in ("backgrounds", "solids", "routes")}
+        """What is prepared once for a run travels with it, so that no worker computes that again."""
+        prepared = "stabilisers", "backgrounds", "solids", "routes"
+        return self.__dict__ | {name: getattr(self, name) for name in prepared}
 
     @cached_property
     def rig(self) -> Rig:
@@ -104,11 +105,18 @@ class Recording:
         return self.schedule.sequence or self.schedule.rate is not None
 
     @cached_property
+    def stabilisers(self) -> tuple[stabilising.Stabiliser | None, ...]:
+        """For each camera that has a still region. Raises InputError if that has too little texture."""
+        return tuple(map(stabilising.stabiliser_for, self.source.channels))
+
+    @cached_property
     def backgrounds(self) -> tuple[tuple[np.ndarray, ...], ...]:
         """For each camera: no image, one, or one each for A and B. Computed on first use, uncropped."""
         return tuple(
-            preparation.backgrounds(c, self.settings.background, self.schedule.sequence)
-            for c in self.source.channels
+            preparation.backgrounds(
+                c, self.settings.background, self.schedule.sequence, own.pixels if own else None
+            )
+            for c, own in zip(self.source.channels, self.stabilisers, strict=True)
         )
 
     @cached_property
@@ -135,7 +143,9 @@ class Recording:
     def input_files(self) -> tuple[Path, ...]:
         """Every file that is read."""
         channels = self.source.channels
-        tracks = [t for c in channels for t in (c.frames, c.masks, c.wall, c.background, c.reference)]
+        tracks = [
+            t for c in channels for t in (c.frames, c.masks, c.wall, c.still, c.background, c.reference)
+        ]
         paths = [Path(file) for track in tracks if track for file in track.files]
         rig_file = [Path(self.settings.calib).absolute()] if self.settings.calib else []
         return tuple(dict.fromkeys([*paths, *self.source.companions, *rig_file]))
@@ -156,8 +166,11 @@ class Recording:
     def prepare(self, index: int, raw: Sequence[RawView]) -> Pair:
         """The pair, from what `raw` gave."""
         start = int(self.schedule.starts[index])
-        views, repeats = zip(*(self._view(one, camera, start) for camera, one in enumerate(raw)), strict=True)
-        return Pair(views, float(self.times[index]), self.dt, self.solids, repeated=any(repeats))
+        repeated = any(self._repeats(one, camera, start) for camera, one in enumerate(raw))
+        raw = [self._stabilised(one, camera, start) for camera, one in enumerate(raw)]
+        views = tuple(route(one) for route, one in zip(self.routes, raw, strict=True))
+        motion = stabilising.motion_taken_out(raw)
+        return Pair(views, float(self.times[index]), self.dt, self.solids, repeated=repeated, motion=motion)
 
     def label(self, index: int) -> str:
         """The file names of a pair."""
@@ -183,19 +196,30 @@ class Recording:
             (a, self.exposure(camera, end)), (frame_mask(channel, start), frame_mask(channel, end))
         )
 
-    def _view(self, raw: RawView, camera: int, start: int) -> tuple[View, bool]:
-        """The view, and whether its second frame only repeats the first."""
+    def _stabilised(self, raw: RawView, camera: int, start: int) -> RawView:
+        if not (stabiliser := self.stabilisers[camera]):
+            return raw
+        channel, numbers = self.source.channels[camera], (start, start + self.schedule.stride)
+        labels = [channel.frames.label(channel.frames.position(number)) for number in numbers]
+        return stabiliser(raw, labels, own_masks=len(channel.masks or ()) > 1)
+
+    def _repeats(self, raw: RawView, camera: int, start: int) -> bool:
+        """Whether the second frame only repeats the first."""
         (a, b), frames = raw.exposures, self.source.tracks[camera]
         blurred = self.source.lossy and self.schedule.sequence
-        repeated = is_held(a.pixels, b.pixels, frames, start) if blurred else is_copy(a.pixels, b.pixels)
-        return self.routes[camera](raw), repeated
+        return is_held(a.pixels, b.pixels, frames, start) if blurred else is_copy(a.pixels, b.pixels)
 
     def _route(self, camera: int) -> Route:
         solid, starts = self.solids[camera] if self.solids else None, self.schedule.available
         route = Route(self.windows[camera], self.backgrounds[camera], solid, auto_mask=self.source.auto_mask)
         if not self.source.auto_clean or self.source.channels[camera].background:
             return route
-        return route.with_cleaning(lambda index: self._raw(camera, int(starts[index])), len(starts))
+
+        def read(index: int) -> RawView:
+            start = int(starts[index])
+            return self._stabilised(self._raw(camera, start), camera, start)
+
+        return route.with_cleaning(read, len(starts))
 
 
 def open_recording(
@@ -225,6 +249,7 @@ def open_recording(
     schedule = make_schedule(source, settings, allow_single)
     source = preparation.attach_masks(source, settings.mask)
     source = walls.attach_walls(source, settings.wall)
+    source = stabilising.attach_still_regions(source, settings.stabilise)
     source = preparation.attach_backgrounds(source, settings.background)
     source = check_reference(source, settings)
     origin = None if settings.calib else settings.origin or source.origin

@@ -28,6 +28,8 @@ class Channel:
         reference: the one frame that each of `frames` is paired with.
         wall: the solids at rest: one frame, or the two halves of a stacked one.
         wall_projected: whether `wall` was not drawn, but projected from the first camera's.
+        still: the region on which the camera's own motion is measured, laid out as a wall at rest.
+        first: the recording's first frame, as a run file keeps it for stabilising.
     """
 
     frames: Track
@@ -39,6 +41,8 @@ class Channel:
     reference: Track | None = None
     wall: Track | None = None
     wall_projected: bool = False
+    still: Track | None = None
+    first: Track | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from nof_tf.files.guard import Sizes, guarding, note_inputs, note_origin, noted_
 from nof_tf.results.stored import Result, open_stored
 from nof_tf.settings import Settings
 
-_NAMING_FILES = ("mask", "wall", "background", "reference")
+_NAMING_FILES = ("mask", "wall", "stabilise", "background", "reference")
 
 
 @contextmanager

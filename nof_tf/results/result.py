@@ -16,7 +16,7 @@ from nof_tf.cameras.rig_file import rig_to_dict
 from nof_tf.errors import InputError
 from nof_tf.files.hdf5_writer import create_hdf5
 from nof_tf.records import OUTLINE, Frame, Grid, MeanFlow
-from nof_tf.results import mean_flow
+from nof_tf.results import camera_motion, mean_flow
 from nof_tf.results import wall as walls
 from nof_tf.results.origin import open_guarded
 from nof_tf.results.record import GROUP, RunRecord
@@ -100,6 +100,7 @@ class _Columns:
         self.datasets = {"t": file["t"]}
         self.count, self.latest = 0, -np.inf
         self.outline = walls.MeanOutline()
+        self.motions: list[np.ndarray | None] = []
 
     def append(self, frame: Frame) -> None:
         if not frame.t > self.latest:
@@ -117,6 +118,7 @@ class _Columns:
             self._put(f"chosen/{name}", float(value))
         if frame.scatter is not None:
             self._put(SCATTER, frame.scatter)
+        self.motions.append(frame.motion)
         if frame.warnings:
             self._put("log/warnings", json.dumps(frame.warnings))
         self.count, self.latest = self.count + 1, frame.t
@@ -126,6 +128,8 @@ class _Columns:
             dataset.resize(self.count, axis=0)
         if "valid" in self.datasets:
             self.file["chc"] = self.datasets["valid"]
+        if (motion := camera_motion.gathered(self.motions)) is not None:
+            camera_motion.write_group(self.file, motion)
         if outline := self.outline.mean():
             walls.finish_group(self.file.require_group("wall"), outline, self.units)
 

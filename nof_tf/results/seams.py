@@ -39,7 +39,8 @@ def _blend(old: Frame, new: Frame, weight: float) -> Frame:
         fields["p"] = fields["p"] - fields["p"][valid].mean()
     chosen = old.chosen | new.chosen if weight > 0.5 else new.chosen | old.chosen
     wall = _faded(old.wall, new.wall, weight, "shear_rate") if old.wall and new.wall else old.wall or new.wall
-    return Frame(new.t, fields, chosen, tuple(dict.fromkeys(old.warnings + new.warnings)), wall)
+    warnings = tuple(dict.fromkeys(old.warnings + new.warnings))
+    return Frame(new.t, fields, chosen, warnings, wall, motion=new.motion)
 
 
 def _faded(old: Arrays, new: Arrays, weight: float, main: str) -> Arrays:

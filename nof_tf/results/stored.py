@@ -16,7 +16,7 @@ from nof_tf.errors import InputError
 from nof_tf.files.limits import MAX_GRID_POINTS
 from nof_tf.files.made_from import note_record
 from nof_tf.records import Frame, Grid, Mark, MeanFlow
-from nof_tf.results import mean_flow
+from nof_tf.results import camera_motion, mean_flow
 from nof_tf.results import wall as walls
 from nof_tf.results.record import GROUP, RunRecord
 
@@ -61,10 +61,13 @@ class Result:
         origin: the same names as `reopen_recording` takes them.
         rig: the cameras, or None if the file was not made from images.
         notes: the warnings on the run as a whole. They are among those of every step too.
+        motion: None, or `Pair.motion` of every pair, if the frames were stabilised.
         pairs: the number of each step's pair in the run. Only an unfinished run leaves any out.
         planned: how many steps it has once it is finished.
         unfinished: empty, or a sentence on how much of its run it holds.
     """
+
+    motion: np.ndarray | None = None
 
     def __init__(self, path: Path, file: h5py.File) -> None:
         self.path, self._file = path, file
@@ -84,6 +87,7 @@ class Result:
         self.sources: tuple[str, ...] = (*self.origin["sources"], *self.origin["cameras"])
         self.rig = rig_from_dict(json.loads(file.attrs["rig"]), str(path)) if "rig" in file.attrs else None
         self.notes: tuple[str, ...] = tuple(json.loads(file.attrs.get("warnings", "[]")))
+        self.motion = camera_motion.read_group(file.get(camera_motion.GROUP))
         self.pairs: Sequence[int] = range(len(self.times))
         self.planned, self.unfinished = len(self.times), ""
 
@@ -143,7 +147,8 @@ class Result:
         """Every field at one step."""
         fields = {name: self.read(name, step) for name in self.names}
         time, chosen = float(self.times[step]), self.chosen[step]
-        return Frame(time, fields, chosen, self.warnings[step], self.wall(step), self.scatter(step))
+        motion = self.motion if self.motion is None or len(self) == 1 else self.motion[[step]]
+        return Frame(time, fields, chosen, self.warnings[step], self.wall(step), self.scatter(step), motion)
 
     def scatter(self, step: int) -> np.ndarray | None:
         """As `Frame.scatter`."""

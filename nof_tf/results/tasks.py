@@ -110,6 +110,8 @@ class RunFolder:
             arrays |= {f"wall.{number}.{name}": values for name, values in frame.wall.items()}
             if frame.scatter is not None:
                 arrays[f"scatter.{number}"] = frame.scatter
+            if frame.motion is not None:
+                arrays[f"motion.{number}"] = frame.motion
         with atomic_write(self.task_path(outcome.marks[0].start)) as partial:
             np.savez(partial, **arrays)
 
@@ -128,6 +130,7 @@ class RunFolder:
                     tuple(warnings),
                     _named(stored, f"wall.{number}."),
                     stored.get(f"scatter.{number}") if fields else None,
+                    stored.get(f"motion.{number}"),
                 )
                 for number, (t, names, chosen, warnings) in enumerate(about["frames"])
             ]

@@ -13,6 +13,7 @@ from nof_tf.cameras.rig_file import rig_from_dict
 from nof_tf.errors import InputError
 from nof_tf.files.guard import note_origin, reserve
 from nof_tf.records import OUTLINE, Frame, Grid
+from nof_tf.results import camera_motion
 from nof_tf.results import wall as walls
 from nof_tf.results.origin import find_origin
 from nof_tf.results.record import Identity
@@ -124,15 +125,15 @@ class UnfinishedResult(Result):
                 names |= frame.fields.keys()
                 on_wall |= {name for name, values in frame.wall.items() if values.size} - {*OUTLINE}
                 earlier = frames[pair].warnings if pair in frames else self.notes
-                frames[pair] = Frame(
-                    frame.t, {}, frame.chosen, tuple(dict.fromkeys(earlier + frame.warnings))
-                )
+                said = tuple(dict.fromkeys(earlier + frame.warnings))
+                frames[pair] = Frame(frame.t, {}, frame.chosen, said, motion=frame.motion)
         self.pairs, self.marks, self.names = list(frames), list(marks.values()), in_order(names)
         steady = self._plan.settings.get("steady")
         self.times = np.array([one.t if steady else self._plan.times[pair] for pair, one in frames.items()])
         self.planned = 1 if steady else len(self._plan.starts)
         self.chosen = [frame.chosen for frame in frames.values()]
         self.warnings = [frame.warnings for frame in frames.values()]
+        self.motion = camera_motion.gathered([frame.motion for frame in frames.values()])
         self.outline = outline.mean()
         self.wall_names = tuple(name for name in walls.MEANINGS if name in on_wall)
 

@@ -1,6 +1,6 @@
 """Giving each camera the masks and background that the settings name."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import cycle
@@ -27,14 +27,16 @@ LEAST_MEDIAN_FRAMES = 7  # however large the frames are; a median of fewer keeps
 DOUBTFUL_MASK_SHARE = 0.5  # a mask that excludes more than this may well be inverted
 JPEG_MID_GREY = 127  # compression leaves a mask's zeros inexact, so it is split halfway
 
+Steady = Callable[[np.ndarray, str], np.ndarray]  # stabilises the pixels of the frame with this label
+
 _WORDS = ("auto", "none", *STATISTICS)
 
 
 def named_files(settings: Settings) -> set[Path]:
-    """Every mask, wall, background and reference file."""
+    """Every file of a mask, wall, still region, background or reference."""
     return {Path(split_choice(name)[0]) for name in settings.reference} | {
         path
-        for name in settings.mask + settings.wall + settings.background
+        for name in settings.mask + settings.wall + settings.stabilise + settings.background
         if name not in _WORDS
         for path in find_files(split_choice(name)[0])
     }
@@ -115,12 +117,16 @@ def attach_backgrounds(source: Source, names: tuple[str, ...]) -> Source:
     return replace(source, channels=channels, auto_clean=names == ("auto",) if names else source.auto_clean)
 
 
-def backgrounds(channel: Channel, names: tuple[str, ...], sequence: bool) -> tuple[np.ndarray, ...]:
+def backgrounds(
+    channel: Channel, names: tuple[str, ...], sequence: bool, steady: Steady | None = None
+) -> tuple[np.ndarray, ...]:
     """The camera's own background images, or else the statistic in `names`, if there is one."""
     if track := channel.background:
         return tuple(track.read(position).pixels.astype(np.float32) for position in range(len(track)))
     groups = exposures(channel.frames, sequence)
-    return tuple(statistic(frames, name) for name in set(names) & set(STATISTICS) for frames in groups)
+    return tuple(
+        statistic(frames, name, steady) for name in set(names) & set(STATISTICS) for frames in groups
+    )
 
 
 def exposures(frames: Track, sequence: bool) -> list[Track]:
@@ -140,7 +146,7 @@ def check_statistic(frames: Track, name: str) -> tuple[str, ...]:
     return (note,) if len(frames) < FEW_FRAMES else ()
 
 
-def statistic(frames: Track, name: str) -> np.ndarray:
+def statistic(frames: Track, name: str, steady: Steady | None = None) -> np.ndarray:
     """The minimum or median of frames from all over the run. Unreadable and blank ones take no part."""
     most = MOST_FRAMES[name]
     if name == "median":
@@ -153,8 +159,8 @@ def statistic(frames: Track, name: str) -> np.ndarray:
             with suppress(InputError):
                 pixels = frames.read(position).pixels
                 if pixels.min() != pixels.max():
+                    yield steady(pixels, frames.label(position)) if steady else pixels
                     count += 1
-                    yield pixels
         if count < LEAST_FRAMES:
             raise InputError(
                 f'Only {count} frames from {frames.path(0)} on can serve for `background="{name}"`.'

@@ -16,10 +16,14 @@ from nof_tf.records import View
 
 @dataclass(frozen=True)
 class RawView:
-    """All that is read from disk for one camera and one pair. Each is for A and then for B, uncropped."""
+    """All that is read from disk for one camera and one pair. Each is for A and then for B, uncropped.
+
+    Once it is stabilised, `motion` has the homographies that were taken out.
+    """
 
     exposures: tuple[Exposure, Exposure]
     masks: tuple[np.ndarray | None, np.ndarray | None]
+    motion: np.ndarray | None = None
 
 
 def checked_exposure(channel: Channel, number: int, dt: float | None, rig: Rig | None) -> Exposure:

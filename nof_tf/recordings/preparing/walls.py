@@ -89,11 +89,6 @@ def solids_for_rig(images: Sequence[np.ndarray], names: Sequence[str], rig: Rig)
     return tuple(solids)
 
 
-def read_wall(name: str) -> np.ndarray:
-    """The solid that one file marks."""
-    return _read(_single(Track.named(name)))
-
-
 def project_solid(solid: np.ndarray, drawn_for: Camera, camera: Camera) -> np.ndarray:
     """The solid as another camera sees it on the light sheet. Beyond the drawn image, its edge carries on."""
     (width, height), drawn = camera.image_size, solid.astype(np.float32)
