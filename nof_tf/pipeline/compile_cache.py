@@ -4,9 +4,11 @@ It is set through the environment, so only our own program does that. The cache 
 deleted at any time.
 """
 
+import ctypes
 import hashlib
 import os
 import platform
+import sys
 from contextlib import suppress
 from importlib.metadata import distributions
 from pathlib import Path
@@ -19,6 +21,7 @@ MOST_BYTES = 60e6  # each size of image takes about 2 MB
 PROBE_BYTES = 4_000_000  # XLA fails a fit if it cannot write an entry, so a nearly full quota must show first
 
 _FLAGS, _FLAG = "TF_XLA_FLAGS", "--tf_xla_persistent_cache_directory"
+_LONGEST_PATH = 2**15  # that Windows allows
 
 
 def use_compile_cache() -> None:
@@ -30,9 +33,19 @@ def use_compile_cache() -> None:
         folder = (
             Path(chosen).expanduser() if chosen else user_cache_path("nof-tf")
         ).absolute() / f"xla-{_machine()}"
-        if "'" not in str(folder):
-            _make_ready(folder)
-            os.environ[_FLAGS] = f"{flags} {_FLAG}='{folder}'".strip()
+        _make_ready(folder)
+        if name := _as_flag(str(folder)):
+            os.environ[_FLAGS] = f"{flags} {_FLAG}={name}".strip()
+
+
+def _as_flag(folder: str) -> str | None:
+    """On Windows, XLA misreads all but ASCII. Most drives there give a folder a short name in ASCII too."""
+    if sys.platform == "win32" and not folder.isascii():
+        short = ctypes.create_unicode_buffer(_LONGEST_PATH)
+        ctypes.windll.kernel32.GetShortPathNameW(folder, short, len(short))  # empty if it fails
+        if not (folder := short.value) or not folder.isascii():
+            return None
+    return None if "'" in folder else f"'{folder}'"
 
 
 def _machine() -> str:

@@ -1,4 +1,6 @@
 import os
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pytest
 
@@ -33,3 +35,14 @@ def test_it_can_be_turned_off_and_a_folder_that_fails_is_no_error(monkeypatch, c
     monkeypatch.setenv(SWITCH, choice)
     use_compile_cache()
     assert os.environ["TF_XLA_FLAGS"] == "--tf_xla_auto_jit=0"
+
+
+@pytest.mark.parametrize(("short", "used"), [("C:/MLLER~1", True), ("C:/Müller", False), ("", False)])
+def test_on_windows_it_is_named_in_ascii_or_not_used(tmp_path, monkeypatch, short, used):
+    windll = Mock()
+    windll.kernel32.GetShortPathNameW = lambda folder, buffer, size: setattr(buffer, "value", short)
+    monkeypatch.setattr("ctypes.windll", windll, raising=False)
+    monkeypatch.setattr(compile_cache, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setenv(SWITCH, str(tmp_path / "Müller"))
+    use_compile_cache()
+    assert os.environ["TF_XLA_FLAGS"].endswith(f"='{short}'" if used else "=0")
