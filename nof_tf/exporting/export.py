@@ -1,10 +1,9 @@
 """A result in other programs' formats, written one step at a time."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -20,7 +19,7 @@ from nof_tf.exporting.davis_vectors import write_vc7
 from nof_tf.exporting.layout import Layout
 from nof_tf.exporting.matlab import write_matlab
 from nof_tf.exporting.tables import write_csv, write_tecplot
-from nof_tf.files.atomic import atomic_write, refuse_existing
+from nof_tf.files.atomic import refuse_existing, replacing
 from nof_tf.records import Frame
 from nof_tf.results.result import Result
 from nof_tf.results.vtk import refuse_existing_series, wall_path, write_series
@@ -128,25 +127,25 @@ def _write(
 
     if suffix == ".pvd":
         refuse_existing_series(path, overwrite, bool(result.outline))
-        write_series(path, result.grid, map(read, tracked(steps)), layout.units)
+        with replacing(path.parent) as files:
+            write_series(files, path, result.grid, map(read, tracked(steps)), layout.units)
         return path
-    write = _WRITERS[suffix]
-
-    def write_one(file: Path, step: int) -> None:
-        write(file, replace(layout, times=result.times[[step]]), [read(step)])
-
-    if wall_file := wall_export_path(result, path):
-        refuse_existing(wall_file, overwrite)
-    if split or (suffix == ".vc7" and len(steps) > 1):
-        path = _write_each(path, tracked(steps), result.pairs, write_one, overwrite)
-    else:
-        refuse_existing(path, overwrite)
-        with atomic_write(path) as partial:
-            write(partial, layout, map(read, tracked(steps)))
-    if wall_file:
-        with atomic_write(wall_file) as partial:
-            write(partial, _wall_layout(result, layout), map(read_wall, steps))
-    return path
+    write, each = _WRITERS[suffix], split or (suffix == ".vc7" and len(steps) > 1)
+    folder, wall_file = path.with_name(f"{path.stem}_{suffix[1:]}"), wall_export_path(result, path)
+    earlier = _earlier_steps(folder, suffix) if each else []
+    for file in filter(None, (wall_file, *(earlier if each else [path]))):
+        refuse_existing(file, overwrite)
+    with replacing(path.parent) as files:
+        files.drop(*earlier)
+        if wall_file:
+            write(files.new(wall_file), _wall_layout(result, layout), map(read_wall, steps))
+        if each:
+            for step in tracked(steps):
+                file = folder / f"B{result.pairs[step] + 1:05d}{suffix}"  # as DaVis numbers them
+                write(files.new(file), replace(layout, times=result.times[[step]]), [read(step)])
+        else:
+            write(files.new(path), layout, map(read, tracked(steps)))
+    return folder if each else path
 
 
 def _blanked(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -160,28 +159,7 @@ def _wall_layout(result: Result, layout: Layout) -> Layout:
     return replace(layout, names=names[2:], units=units | {"t": result.units["t"]})
 
 
-def _write_each(
-    path: Path,
-    steps: Iterable[int],
-    pairs: Sequence[int],
-    write: Callable[[Path, int], None],
-    overwrite: bool,
-) -> Path:
-    """Number the files from B00001 as DaVis does, and replace an earlier series once all are written."""
-    suffix = path.suffix.lower()
-    folder = path.with_name(f"{path.stem}_{suffix[1:]}")
+def _earlier_steps(folder: Path, suffix: str) -> list[Path]:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, where the folder of steps would go. Choose another name.")
-    earlier = [file for file in folder.glob("*") if re.fullmatch(rf"B\d{{5,}}\{suffix}", file.name)]
-    for file in earlier:
-        refuse_existing(file, overwrite)
-    folder.parent.mkdir(parents=True, exist_ok=True)
-    with TemporaryDirectory(".partial", f".{folder.name}.", folder.parent) as staging:
-        for step in steps:
-            write(Path(staging, f"B{pairs[step] + 1:05d}{suffix}"), step)
-        folder.mkdir(exist_ok=True)
-        for file in earlier:
-            file.unlink()
-        for file in list(Path(staging).iterdir()):
-            file.replace(folder / file.name)
-    return folder
+    return [file for file in folder.glob("*") if re.fullmatch(rf"B\d{{5,}}\{suffix}", file.name)]

@@ -3,13 +3,13 @@
 import re
 import shutil
 from collections.abc import Container, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 
 from nof_tf.errors import InputError
-from nof_tf.files.atomic import refuse_existing
+from nof_tf.files.atomic import refuse_existing, replacing
+from nof_tf.files.held import remove_if_empty
 from nof_tf.files.room import is_no_room, no_room
 from nof_tf.results.record import Pilot
 from nof_tf.results.result import open_result
@@ -98,24 +98,26 @@ class Outputs:
         return self.models / f"{name}.keras"
 
     def publish(self, staged: Path, models: Mapping[range, Path], overwrite: bool) -> list[Path]:
-        """Derive the series from a staged result, and move that in last. This is safe to repeat.
+        """Derive the series from a staged result, and replace all old outputs or none. It is safe to repeat.
 
         Returns what was written, the result first.
         """
-        with open_result(staged) as result:
-            write_series(self.series, result.grid, result, result.units, scratch=staged.parent)
-            written = [self.result, self.series]
-            if result.outline:  # it has none if every pair was blank
-                written.append(wall_path(self.series))
-        if overwrite or self.with_models:
-            self._remove_models()
-        if self.with_models:
-            self.models.mkdir(exist_ok=True)
-            for pairs, model in models.items():
-                shutil.copyfile(model, self.model(pairs))
-            written.append(self.models)
-        self.picture.unlink(missing_ok=True)  # it shows the old result, and the new one may fail
-        staged.replace(self.result)
+        written = [self.result, self.series]
+        earlier_models = _models_in(self.models) if overwrite or self.with_models else []
+        with replacing(staged.parent) as files:
+            with open_result(staged) as result:
+                write_series(files, self.series, result.grid, result, result.units)
+                if result.outline:  # it has none if every pair was blank
+                    written.append(wall_path(self.series))
+            if self.with_models:
+                self.models.mkdir(exist_ok=True)
+                for pairs, model in models.items():
+                    shutil.copyfile(model, files.new(self.model(pairs)))
+                written.append(self.models)
+            files.drop(self.picture, *earlier_models)  # the picture shows the old result, and a new may fail
+            files.take(staged, self.result)
+        if earlier_models and not self.with_models:
+            remove_if_empty(self.models)
         return written
 
     def draw(self, pilot: Pilot) -> tuple[list[Path], list[str]]:
@@ -133,15 +135,6 @@ class Outputs:
                 cause = no_room(error, path) if is_no_room(error) else f"{type(error).__name__}: {error}"
                 failures.append(f"The result is complete, but {path} could not be drawn. {cause}")
         return written, failures
-
-    def _remove_models(self) -> None:
-        """Only files under the names that we give, and then the folder if they were all that it held."""
-        earlier = _models_in(self.models)
-        for model in earlier:
-            model.unlink()
-        if earlier:
-            with suppress(OSError):
-                self.models.rmdir()
 
 
 def _models_in(folder: Path) -> list[Path]:

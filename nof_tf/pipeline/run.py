@@ -7,6 +7,7 @@ from pathlib import Path
 
 from nof_tf.errors import InputError
 from nof_tf.files.guard import not_inputs
+from nof_tf.files.held import Held
 from nof_tf.files.room import is_no_room, no_room
 from nof_tf.pipeline.checkpoint import open_checkpoint
 from nof_tf.pipeline.outputs import Outputs
@@ -65,7 +66,7 @@ def process_run(
     outputs.refuse_existing(overwrite=True)
     say = notify or (lambda _: None)
     job = Job(recording, settings, recording.require_rig().grid(settings.spacing))
-    with _explaining_no_room(outputs), open_checkpoint(outputs.unfinished) as checkpoint:
+    with _explaining_failed_writes(outputs), open_checkpoint(outputs.unfinished) as checkpoint:
         work = Work(recording, settings, checkpoint)
         own = take_stock(work, outputs, overwrite, say)
         outputs.refuse_existing(overwrite, own)
@@ -79,6 +80,10 @@ def process_run(
         checkpoint.publishing.touch()
         pilot = checkpoint.load_pilot() or Pilot()
         files = outputs.publish(checkpoint.staged, work.models, overwrite)
+        try:
+            checkpoint.clear()
+        except OSError:
+            say(f"{checkpoint.folder} is open in another program. The run is finished, so you may delete it.")
     pictures, failures = outputs.draw(pilot)
     for failure in failures:
         say(f"Warning: {failure}")
@@ -139,9 +144,14 @@ def _runner(
 
 
 @contextmanager
-def _explaining_no_room(outputs: Outputs) -> Iterator[None]:
+def _explaining_failed_writes(outputs: Outputs) -> Iterator[None]:
     try:
         yield
+    except Held as error:
+        raise InputError(
+            f"Cannot replace {error.filename}: {error.strerror}. Earlier outputs are as they were, and "
+            "finished work is kept. Close the file, and the same command carries on."
+        ) from error
     except OSError as error:
         if not is_no_room(error):
             raise

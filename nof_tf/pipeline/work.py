@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 
 from nof_tf.errors import InputError
+from nof_tf.files.held import remove
 from nof_tf.pipeline.checkpoint import Checkpoint
 from nof_tf.pipeline.identity import changed_shared_image, run_identity
 from nof_tf.pipeline.plan import mean_sample, plan_tasks
@@ -112,7 +113,7 @@ class Work:
     def discard(self, found: Survey) -> None:
         """Remove stale tasks from the folder, where a reader would still be shown them."""
         for start in found.stale:
-            self.checkpoint.task_path(start).unlink(missing_ok=True)
+            remove(self.checkpoint.task_path(start))
 
     def look_again(self) -> Survey:
         """Give up the tasks whose frames have changed since the last look."""
@@ -139,7 +140,7 @@ class Work:
         try:
             return self.checkpoint.read_task(self.start(task), task)
         except DamagedTask as error:
-            self.checkpoint.task_path(self.start(task)).unlink()
+            remove(self.checkpoint.task_path(self.start(task)))
             raise InputError(f"{error} Run the same command again to redo it.") from error
 
     def outcomes(self) -> Iterator[Outcome]:

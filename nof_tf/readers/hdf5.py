@@ -8,13 +8,14 @@ import h5py
 import numpy as np
 
 from nof_tf.errors import InputError
+from nof_tf.files.hdf5 import open_hdf5
 from nof_tf.files.limits import MAX_BUFFER_PIXELS, check_claim
 from nof_tf.files.made_from import note_storage
 from nof_tf.readers.protocol import MOST_CHANNELS, Exposure, Header, Part
 
 
 def probe(path: Path) -> Header:
-    with h5py.File(path, "r") as file:
+    with open_hdf5(path) as file:
         return stack_header(find_stack(file, path), path)
 
 
@@ -30,7 +31,7 @@ def stack_header(stack: Any, path: Path) -> Header:
 
 
 def read(path: Path, index: int, name: str | None = None) -> Exposure:
-    with h5py.File(path, "r") as file:
+    with open_hdf5(path) as file:
         stack = file[name] if name else find_stack(file, path)
         beside = stack.parent if stack.name.endswith("/images") else {}
         if "errors" in beside and (error := beside["errors"].asstr()[index]):

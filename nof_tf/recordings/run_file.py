@@ -7,13 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from nof_tf.cameras.rig import Rig
 from nof_tf.cameras.rig_file import rig_from_dict
 from nof_tf.config import make_settings
 from nof_tf.errors import InputError
+from nof_tf.files.hdf5 import open_hdf5
 from nof_tf.files.limits import MAX_FRAMES, check_claim
 from nof_tf.files.made_from import note_record
 from nof_tf.readers.choice import choose_parts
@@ -35,7 +35,7 @@ _SETTINGS = ("dt", "rate", "pairing", "stride", "roi", "scale", "origin")
 
 def read_run(path: Path, number: int | None = None) -> Source:
     """What a run file or any HDF5 stack holds, or its camera or channel `number`. No image is read."""
-    with blaming(path), h5py.File(path, "r") as file:
+    with blaming(path), open_hdf5(path) as file:
         note_record(file)
         attributes = {
             key: _plain(file.attrs[key])

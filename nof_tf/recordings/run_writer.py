@@ -14,7 +14,7 @@ from nof_tf import _version
 from nof_tf.cameras.rig_file import rig_to_dict
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import refuse_existing
-from nof_tf.files.hdf5_writer import create_hdf5
+from nof_tf.files.hdf5 import create_hdf5
 from nof_tf.files.room import is_no_room, no_room
 from nof_tf.readers.images import blaming
 from nof_tf.recordings.preparing.preparation import read_mask

@@ -14,7 +14,7 @@ from nof_tf import _version
 from nof_tf.cameras.rig import Rig
 from nof_tf.cameras.rig_file import rig_to_dict
 from nof_tf.errors import InputError
-from nof_tf.files.hdf5_writer import create_hdf5
+from nof_tf.files.hdf5 import create_hdf5, open_hdf5
 from nof_tf.records import OUTLINE, Frame, Grid, MeanFlow
 from nof_tf.results import camera_motion, mean_flow
 from nof_tf.results import wall as walls
@@ -173,7 +173,7 @@ def is_result(path: Path) -> bool:
 def has_kind(path: Path, kind: str) -> bool:
     """Whether `path` is a readable HDF5 file that says it is of this kind."""
     try:
-        with h5py.File(path, "r") as file:
+        with open_hdf5(path) as file:
             return str(file.attrs.get("kind")) == kind
     except OSError:
         return False

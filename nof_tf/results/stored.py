@@ -13,6 +13,7 @@ import numpy as np
 
 from nof_tf.cameras.rig_file import rig_from_dict
 from nof_tf.errors import InputError
+from nof_tf.files.hdf5 import open_hdf5
 from nof_tf.files.limits import MAX_GRID_POINTS
 from nof_tf.files.made_from import note_record
 from nof_tf.records import Frame, Grid, Mark, MeanFlow
@@ -175,7 +176,7 @@ def open_stored(path: Path) -> Iterator[Result]:
     if not h5py.is_hdf5(path):
         raise InputError(f"{path} is not HDF5. Name the .h5 file that `nof-tf process` wrote.")
     try:
-        file = h5py.File(path, "r")
+        file = open_hdf5(path)
     except OSError as error:
         raise InputError(f"{path} is damaged, cut short or open for writing: {error}") from error
     with file:

@@ -6,11 +6,10 @@ A wall has a .pvd of its own, whose steps are .vtp files in the same folder.
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from xml.etree import ElementTree as xml
 
 from nof_tf.errors import InputError
-from nof_tf.files.atomic import atomic_write, refuse_existing
+from nof_tf.files.atomic import Replacement, refuse_existing
 from nof_tf.records import Frame, Grid
 from nof_tf.results.vtk_file import write_image, write_lines
 
@@ -40,40 +39,29 @@ def refuse_existing_series(path: Path, overwrite: bool, with_wall: bool = False)
 
 
 def write_series(
-    path: Path, grid: Grid, frames: Iterable[Frame], units: Mapping[str, str], scratch: Path | None = None
+    files: Replacement, path: Path, grid: Grid, frames: Iterable[Frame], units: Mapping[str, str]
 ) -> None:
-    """Write the frames one at a time, and replace any series at `path` once all are written.
+    """Write the frames one at a time, as those of `files` that replace any series at `path`.
 
     u, v and w become the vector `velocity`, and other fields scalars. Files in the folder that are
-    not steps are left alone. Until then the steps lie in `scratch`, on the same disk, or beside `path`.
+    not steps are left alone.
     """
     folder = series_folder(path)
     images: dict[str, float] = {}
     walls: dict[str, float] = {}
-    with (
-        atomic_write(path) as partial,
-        TemporaryDirectory(".partial", f".{folder.name}.", scratch or path.parent) as staging,
-    ):
-        for number, frame in enumerate(frames):
-            image, lines = f"step_{number:05d}.vti", f"wall_{number:05d}.vtp"
-            write_image(Path(staging, image), grid, frame.fields, units)
-            images[image] = frame.t
-            if frame.wall:
-                write_lines(Path(staging, lines), frame.wall, units)
-                walls[lines] = frame.t
-        _write_list(partial, folder, images)
-        folder.mkdir(exist_ok=True)
-        path.unlink(missing_ok=True)  # so that it never lists a mixture of old and new steps
-        earlier = _steps_in(folder)
-        if any(step.suffix == ".vtp" for step in earlier) and wall_path(path).is_file():
-            wall_path(path).unlink()
-        for step in earlier:
-            step.unlink()
-        for step in _steps_in(Path(staging)):
-            step.replace(folder / step.name)
-        if walls:
-            with atomic_write(wall_path(path)) as partial_wall:
-                _write_list(partial_wall, folder, walls)
+    for number, frame in enumerate(frames):
+        image, lines = f"step_{number:05d}.vti", f"wall_{number:05d}.vtp"
+        write_image(files.new(folder / image), grid, frame.fields, units)
+        images[image] = frame.t
+        if frame.wall:
+            write_lines(files.new(folder / lines), frame.wall, units)
+            walls[lines] = frame.t
+    if walls:
+        _write_list(files.new(wall_path(path)), folder, walls)
+    _write_list(files.new(path), folder, images)
+    earlier = _steps_in(folder)
+    lists = [path, wall_path(path)] if any(step.suffix == ".vtp" for step in earlier) else [path]
+    files.drop(*lists, *earlier)  # the lists first, so that they never name a mixture of old and new steps
 
 
 def _steps_in(folder: Path) -> list[Path]:

@@ -1,9 +1,8 @@
 """A scene as files, laid out as a lab's would be: numbered images, a rig, plates, and the truth."""
 
 import json
-import tempfile
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 
@@ -14,6 +13,8 @@ from nof_tf.calibration.plate import Plate
 from nof_tf.cameras.model import PinholeCamera
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
+from nof_tf.files.atomic import replacing
+from nof_tf.files.held import remove_if_empty, visible
 from nof_tf.results.result import units_for, write_result
 from nof_tf.synthetic.plates import render_plate
 from nof_tf.synthetic.scene import Scene
@@ -69,10 +70,9 @@ def staged_folder(folder: Path, options: Mapping[str, object], overwrite: bool) 
     """
     earlier = _earlier_files(folder, overwrite)
     is_new = not folder.exists()
-    folder.mkdir(parents=True, exist_ok=True)
     try:
-        with tempfile.TemporaryDirectory(".partial", ".synth", folder) as name:
-            stage = Path(name)
+        with replacing(folder) as replacement:
+            stage = replacement.folder
             yield stage
             files = sorted(path.relative_to(stage).as_posix() for path in stage.rglob("*") if path.is_file())
             for path in stage.rglob("*"):
@@ -83,21 +83,20 @@ def staged_folder(folder: Path, options: Mapping[str, object], overwrite: bool) 
                 {"format": FORMAT, "options": dict(options), "files": files}, indent=2, ensure_ascii=False
             )
             (stage / MANIFEST).write_text(manifest + "\n", encoding="utf-8")
-            for path in earlier:
-                path.unlink()
-                _remove_empty(path.parent, folder)
+            replacement.drop(*earlier)
             for file in (MANIFEST, *files):
-                (folder / file).parent.mkdir(parents=True, exist_ok=True)
-                (stage / file).replace(folder / file)
+                replacement.take(stage / file, folder / file)
+        for inner in {path.parent for path in earlier}:
+            _remove_empty(inner, folder)
     finally:
         if is_new:
-            _remove_empty(folder, folder.parent)
+            remove_if_empty(folder)
 
 
 def _earlier_files(folder: Path, overwrite: bool) -> set[Path]:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Name a folder to write.")
-    if not any(folder.glob("[!.]*")):
+    if not visible(folder):
         return set()
     try:
         listed = set(json.loads((folder / MANIFEST).read_bytes())["files"])
@@ -113,10 +112,9 @@ def _earlier_files(folder: Path, overwrite: bool) -> set[Path]:
 
 
 def _remove_empty(folder: Path, below: Path) -> None:
-    with suppress(OSError):
-        while folder != below:
-            folder.rmdir()
-            folder = folder.parent
+    while folder != below:
+        remove_if_empty(folder)
+        folder = folder.parent
 
 
 def _write_png(path: Path, image: np.ndarray) -> None:

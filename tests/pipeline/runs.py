@@ -64,6 +64,10 @@ def names(folder):
     return sorted(path.name for path in folder.iterdir())
 
 
+def files_of(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
 def finished_tasks(output):
     return len(list(output.with_suffix(".unfinished").glob("tasks/[!.]*")))
 

@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 import pytest
 from pipeline import fake_solver
-from pipeline.runs import RUN, column, contents, names, replace_frame, write_pairs
+from pipeline.runs import RUN, column, contents, files_of, names, replace_frame, write_pairs
 
 import nof_tf
 
@@ -22,10 +22,6 @@ pytestmark = pytest.mark.usefixtures("fake")
 def quick_pictures(monkeypatch):
     """Laying out and rasterising the report's figures would take most of the time."""
     monkeypatch.setattr("nof_tf.viewing.report.picture", lambda figure, text: "")
-
-
-def files_of(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 @contextmanager

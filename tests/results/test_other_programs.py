@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from nof_tf.files.atomic import replacing
 from nof_tf.records import Frame, Grid
 from nof_tf.results.result import open_result, units_for, write_result
 from nof_tf.results.vtk import write_series
@@ -36,8 +37,8 @@ def results(tmp_path_factory):
             frames.append(Frame(t, fields, {"smoothing": 2.0}, ("A remark.",)))
         path = folder / "written" / f"{NAME}{stereo}.h5"
         write_result(path, GRID, frames, units_for("m", "s"))
-        with open_result(path) as result:
-            write_series(path.with_suffix(".pvd"), result.grid, result, result.units)
+        with open_result(path) as result, replacing(path.parent) as files:
+            write_series(files, path.with_suffix(".pvd"), result.grid, result, result.units)
     moved = (folder / "written").rename(folder / "moved")
     return {stereo: moved / f"{NAME}{stereo}.h5" for stereo in (False, True)}
 

@@ -22,7 +22,7 @@ from nof_tf.analysis.selection import (
     refuse_statistics,
 )
 from nof_tf.errors import InputError
-from nof_tf.files.atomic import refuse_existing
+from nof_tf.files.atomic import refuse_existing, replacing
 from nof_tf.files.guard import not_inputs
 from nof_tf.records import Frame
 from nof_tf.results.result import Result, open_result, write_result
@@ -213,6 +213,8 @@ def _write(result: Result, frames: Sequence[Frame], path: Path, options: dict[st
     units = statistics_units(result.units)
     settings = result.settings | {name: np.asarray(value).item() for name, value in options.items()}
     sources, notes = [str(result.path.resolve())], [*filter(None, [result.unfinished]), *result.notes]
-    write_result(path, result.grid, frames, units, settings=settings, sources=sources, notes=notes)
-    with not_inputs(), open_result(path) as written:
-        write_series(path.with_suffix(".pvd"), result.grid, written, units)
+    with replacing(path.parent) as files:
+        staged = files.new(path)
+        write_result(staged, result.grid, frames, units, settings=settings, sources=sources, notes=notes)
+        with not_inputs(), open_result(staged) as written:
+            write_series(files, path.with_suffix(".pvd"), result.grid, written, units)

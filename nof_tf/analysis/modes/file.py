@@ -11,9 +11,9 @@ import numpy as np
 from nof_tf import _version
 from nof_tf.analysis.modes.pod import Modes
 from nof_tf.errors import InputError
-from nof_tf.files.atomic import refuse_existing
+from nof_tf.files.atomic import refuse_existing, replacing
 from nof_tf.files.guard import note_inputs
-from nof_tf.files.hdf5_writer import create_hdf5
+from nof_tf.files.hdf5 import create_hdf5, open_hdf5
 from nof_tf.files.limits import MAX_GRID_POINTS
 from nof_tf.files.made_from import note_record
 from nof_tf.records import Frame, Grid
@@ -44,8 +44,8 @@ def write_modes(path: Path, modes: Modes, source: Path) -> None:
         Frame(number, {name: shapes[number - 1] for name, shapes in modes.fields.items()} | {"valid": valid})
         for number in numbers.tolist()
     )
-    write_series(path.with_suffix(".pvd"), Grid(modes.x, modes.y), frames, {})
-    with create_hdf5(path) as (file, _):
+    with replacing(path.parent) as files, create_hdf5(files.new(path)) as (file, _):
+        write_series(files, path.with_suffix(".pvd"), Grid(modes.x, modes.y), frames, {})
         file.attrs.update(kind=KIND, format=FORMAT, version=_version.VERSION, pairs=modes.pair_count)
         file.attrs.update(sources=json.dumps([str(source.resolve())]), warnings=json.dumps(modes.notes))
         for axis, values in {"mode": numbers, "t": modes.t, "y": modes.y, "x": modes.x}.items():
@@ -92,7 +92,7 @@ class StoredModes(Result):
 @contextmanager
 def open_modes(path: Path) -> Iterator[StoredModes]:
     """Open a file that `is_modes` accepts."""
-    with h5py.File(path, "r") as file:
+    with open_hdf5(path) as file:
         try:
             number = int(file.attrs["format"])
             if number > FORMAT:

@@ -1,8 +1,4 @@
-"""Creating an HDF5 file so that a full disk is an ordinary OSError.
-
-HDF5 cannot recover from a failed write: closing the file then fails too, and may crash the process.
-So it writes through a file that notes the failure in its place.
-"""
+"""Opening and creating HDF5 files, on drives that have no locks or no room."""
 
 import io
 from collections.abc import Callable, Iterator
@@ -16,9 +12,23 @@ from nof_tf.files.atomic import atomic_write
 from nof_tf.files.made_from import record_inputs
 
 
+def open_hdf5(path: Path) -> h5py.File:
+    """For reading. HDF5 takes a lock to keep writers out, and some network drives refuse that."""
+    try:
+        return h5py.File(path, "r")
+    except BlockingIOError:
+        raise
+    except OSError:  # as it also does if this process has the file open without a lock already
+        return h5py.File(path, "r", locking=False)
+
+
 @contextmanager
 def create_hdf5(path: Path) -> Iterator[tuple[h5py.File, Callable[[], None]]]:
-    """Yield a new file that becomes `path` if the block succeeds, and a check for failed writes."""
+    """Yield a new file that becomes `path` if the block succeeds, and a check for failed writes.
+
+    HDF5 cannot recover from a failed write: closing the file then fails too, and may crash the process.
+    So it writes through a file that notes the failure in its place, and a full disk is an ordinary OSError.
+    """
     with atomic_write(path) as partial, _NotingFile(partial, "w+") as raw:
         try:
             with h5py.File(raw, "w", rdcc_nbytes=0) as file:

@@ -1,0 +1,76 @@
+"""Moving and removing files that another program may have open, which Windows and its shares refuse."""
+
+import errno
+import os
+import stat
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+PAUSES = (0.02, 0.1, 0.3, 0.6, 1.0)  # s; a virus scanner or a reader of one task lets go within them
+
+_CAUSE = "it is open in another program, or is write-protected"
+_LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")  # file managers leave these in a folder that they show
+
+
+class Held(PermissionError):
+    """The file `filename` cannot be replaced or removed."""
+
+
+def move(source: Path, target: Path, name: Path) -> None:
+    """Replace `target`. `name` is the one of the two that the user knows."""
+    _patiently(lambda: source.replace(target), name)
+
+
+def is_held(path: Path) -> bool:
+    """Moving a file onto itself changes nothing, and fails where any other move would."""
+    try:
+        path.replace(path)
+    except OSError as error:
+        return _is_refusal(error)
+    return False
+
+
+def remove(path: Path) -> None:
+    """A file, or a folder with all that it holds. It need not exist."""
+    if path.is_dir() and not path.is_symlink():
+        for inner in list(path.iterdir()):
+            remove(inner)
+        _patiently(path.rmdir, path)
+    elif os.path.lexists(path):
+        if os.name == "nt" and not os.access(path, os.W_OK):
+            path.chmod(stat.S_IWRITE)
+        _patiently(lambda: path.unlink(missing_ok=True), path)
+
+
+def visible(folder: Path) -> list[Path]:
+    """What a folder holds, without what is hidden or what a file manager has left. It need not exist."""
+    return [path for path in folder.glob("[!.]*") if path.name not in _LITTER]
+
+
+def remove_if_empty(folder: Path) -> None:
+    """What a file manager has left does not count. A failure is no error."""
+    with suppress(OSError):
+        inside = list(folder.iterdir())
+        if all(path.name in _LITTER or path.name.startswith("._") for path in inside):  # macOS, on a share
+            for path in inside:
+                path.unlink(missing_ok=True)
+            folder.rmdir()
+
+
+def _patiently(change: Callable[[], object], name: Path) -> None:
+    for pause in (*PAUSES, None):
+        try:
+            change()
+            return
+        except OSError as error:
+            if not _is_refusal(error):
+                raise
+            if pause is None:
+                raise Held(error.errno, _CAUSE, str(name)) from error
+            time.sleep(pause)
+
+
+def _is_refusal(error: OSError) -> bool:
+    return isinstance(error, PermissionError) or error.errno == errno.EBUSY
