@@ -1,6 +1,5 @@
 """`nof-tf demo`: render a small run, then process and evaluate it with the commands that users type."""
 
-import shlex
 from itertools import count
 from pathlib import Path
 from typing import Annotated
@@ -8,7 +7,8 @@ from typing import Annotated
 import typer
 
 from nof_tf.errors import InputError
-from nof_tf_cli.messages import say
+from nof_tf.files.held import visible
+from nof_tf_cli.messages import command_line, say
 
 FOLDER = "nof-tf-demo"
 SIZE, PAIRS, PRESET = 256, 3, "default"
@@ -40,7 +40,7 @@ def command(
     _run(context, "evaluate", result, folder / "truth.h5")
     say(
         f"\nLook at {result.with_suffix('.png')}, open {result.with_suffix('.pvd')} in ParaView, or run:\n"
-        f"  nof-tf view {shlex.quote(str(result))}"
+        f"  {command_line('view', result)}"
     )
 
 
@@ -53,13 +53,13 @@ def _new_folder() -> Path:
 
 
 def _empty_folder(folder: Path) -> Path:
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+    if folder.exists() and (not folder.is_dir() or visible(folder)):
         raise InputError(f"{folder} exists and is not an empty folder. Name a new one.")
     return folder
 
 
 def _run(context: typer.Context, *words: object) -> None:
     arguments = [str(word) for word in words]
-    say(f"\n$ nof-tf {shlex.join(arguments)}")
+    say(f"\n$ {command_line(*arguments)}")
     if status := context.find_root().command.main(arguments, standalone_mode=False):
         raise typer.Exit(status)

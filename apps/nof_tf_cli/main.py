@@ -1,6 +1,8 @@
 """The entry point: lists the commands, guards their inputs, and turns a user's mistake into one message."""
 
 import importlib
+import io
+import os
 import sys
 from typing import Annotated, Any
 
@@ -77,9 +79,23 @@ def program(
     """Neural optical flow for planar and stereo particle image velocimetry."""
 
 
+def _print_any_text() -> None:
+    """Windows gives a file or a pipe an 8-bit code page, which has no Δ and few names of files."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            chosen = stream.isatty() or os.environ.get("PYTHONIOENCODING")
+            stream.reconfigure(encoding=None if chosen else "utf-8", errors="backslashreplace")
+
+
+def _arguments() -> list[str]:
+    """Left to itself, Typer expands even quoted patterns on Windows. We expand only the home folder."""
+    return [os.path.expanduser(word) if word[:2] in ("~/", "~\\") else word for word in sys.argv[1:]]  # noqa: PTH111
+
+
 def main() -> None:
+    _print_any_text()
     try:
-        app()
+        app(_arguments())
     except InputError as error:
         sys.exit(as_flags(f"Error: {error}"))
     except OSError as error:

@@ -1,8 +1,8 @@
 """Everything that a command prints passes through here, where the library's keywords become flags."""
 
 import re
-
-import typer
+import shlex
+import sys
 
 # Only a whole word in backticks is a keyword, so a path such as run_dt=200us/ is left alone.
 _KEYWORD = re.compile(r"(?<![\w/\\])`([a-z][a-z_]*)=([^`\n]*)`(?![\w/\\])")
@@ -21,11 +21,25 @@ def as_flags(text: str) -> str:
 
 def say(text: str, *, err: bool = False) -> None:
     """Print a line, on standard error if `err`."""
-    typer.echo(as_flags(text), err=err)
+    # Typer's echo keeps a handle of Windows's console, which hiding TensorFlow's messages closes.
+    print(as_flags(text), file=sys.stderr if err else sys.stdout, flush=True)
 
 
 def warn(text: str) -> None:
     say(f"Warning: {text}", err=True)
+
+
+def command_line(*words: object) -> str:
+    """Our command with these arguments, quoted for this system's shells."""
+    quote = _quoted_for_windows if sys.platform == "win32" else shlex.quote
+    return " ".join(["nof-tf", *(quote(str(word)) for word in words)])
+
+
+def _quoted_for_windows(word: str) -> str:
+    """cmd.exe and PowerShell both take double quotes. Backslashes escape only before one."""
+    if re.fullmatch(r"--?[\w-]+|(?!-)[\w+=:./\\-]+", word):
+        return word
+    return '"' + re.sub(r'(\\*)("|\Z)', lambda found: 2 * found[1] + 2 * found[2], word) + '"'
 
 
 def _flag(name: str, value: str) -> str:

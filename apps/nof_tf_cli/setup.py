@@ -1,6 +1,5 @@
 """`nof-tf setup`"""
 
-import shlex
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,7 +8,7 @@ import typer
 
 from nof_tf_cli import fit_options as fit
 from nof_tf_cli import options
-from nof_tf_cli.messages import as_flags, say, warn
+from nof_tf_cli.messages import as_flags, command_line, say, warn
 
 
 @options.reading_flags(without=["config"])
@@ -44,7 +43,7 @@ def command(
     def saved(path: Path) -> str:
         named = [*(sources or ()), *(word for name in camera or () for word in ("--camera", name))]
         shown = path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
-        line = shlex.join(["nof-tf", "process", *named, "--config", str(shown)])
+        line = command_line("process", *named, "--config", shown)
         say(f"Saved. Process the run with:\n{line}")
         return line
 

@@ -1,14 +1,13 @@
 """`nof-tf synth`: particle images of a known flow."""
 
 import re
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from nof_tf.errors import InputError
-from nof_tf_cli.messages import say
+from nof_tf_cli.messages import command_line, say
 from nof_tf_cli.options import Overwrite
 
 if TYPE_CHECKING:
@@ -117,7 +116,7 @@ def command(
             next_steps += _render_run(scene, stage, output, spacing)
     say(f"Wrote {output}. Next:")
     for words in next_steps:
-        say(f"  nof-tf {shlex.join(map(str, words))}")
+        say(f"  {command_line(*words)}")
     if not only_plates and scene.has_pressure:
         viscosity = scene.viscosity or NO_VISCOSITY
         say(f"The truth holds the pressure for --viscosity {viscosity:.6g} --density {DENSITY:g}.")
