@@ -26,8 +26,9 @@ from nof_tf.recordings.track import Track
 from nof_tf.settings import Settings, as_keys
 
 KIND = "nof-tf run"
-FORMAT = 1
-LATEST_FORMAT = 2  # only of a run with a reference or a wall, which a reader of format 1 would pass over
+# A run has the lowest format that holds it, since an older reader would pass over what it does not know.
+FORMAT, LATEST_FORMAT = 1, 3
+SINCE_FORMAT = {"reference": 2, "wall": 2, "stabilise": 3, "first_frame": 3}
 
 _CHECKED_BYTES = 2**20  # of a linked file, so that checking a long recording stays quick
 _SETTINGS = ("dt", "rate", "pairing", "stride", "roi", "scale", "origin")
@@ -52,8 +53,7 @@ def read_run(path: Path, number: int | None = None) -> Source:
             groups.append(file[f"camera{len(groups) + 1}"])
         of_stack = not groups and "checksum" not in file.attrs  # then the number is a channel's
         channels = tuple(
-            _channel(group, path, number if of_stack else None, version == LATEST_FORMAT)
-            for group in groups or [file]
+            _channel(group, path, number if of_stack else None, version) for group in groups or [file]
         )
         starts = _whole_numbers(file["pairs"], path) if "pairs" in file else None
         rig = _rig(file, "rig", path)
@@ -105,7 +105,7 @@ def _plain(value: Any) -> Any:
     return value.decode() if isinstance(value, bytes) else value
 
 
-def _channel(group: Any, path: Path, number: int | None, latest: bool) -> Channel:
+def _channel(group: Any, path: Path, number: int | None, version: Any) -> Channel:
     frames = (
         _linked(group, path) if "checksum" in group.attrs else _stored(find_stack(group, path), path, number)
     )
@@ -120,12 +120,15 @@ def _channel(group: Any, path: Path, number: int | None, latest: bool) -> Channe
         _stored(group[name], path) if name in group else None for name in ("masks", "mask", "background")
     )
     dt = _plain(group.attrs.get("file_dt"))
-    reference, wall = (
-        _stored(group[name], path) if latest and name in group else None for name in ("reference", "wall")
+    reference, wall, still, first = (
+        _stored(group[name], path) if version in range(since, LATEST_FORMAT + 1) and name in group else None
+        for name, since in SINCE_FORMAT.items()
     )
     channel = Channel(frames, _rig(group, "file_scale", path), dt, masks or mask, background)
     projected = bool(wall and _plain(group["wall"].attrs.get("projected")))
-    return replace(channel, reference=reference, wall=wall, wall_projected=projected)
+    return replace(
+        channel, reference=reference, wall=wall, wall_projected=projected, still=still, first=first
+    )
 
 
 def _stored(stack: Any, path: Path, number: int | None = None) -> Track:

@@ -18,8 +18,9 @@ from nof_tf.files.hdf5 import create_hdf5
 from nof_tf.files.room import is_no_room, no_room
 from nof_tf.readers.images import blaming
 from nof_tf.recordings.preparing.preparation import read_mask
+from nof_tf.recordings.preparing.stabilising import first_frame, read_region
 from nof_tf.recordings.recording import Recording
-from nof_tf.recordings.run_file import FORMAT, KIND, LATEST_FORMAT, checksum
+from nof_tf.recordings.run_file import FORMAT, KIND, SINCE_FORMAT, checksum
 from nof_tf.recordings.track import Track
 
 Progress = Callable[[int, int], None]  # frames done, and frames in all
@@ -43,6 +44,7 @@ def write_run(
     """
     path = Path(path)
     _check_output(recording, path, overwrite)
+    _ = recording.stabilisers  # refuse a region that could not serve
     try:
         with create_hdf5(path) as (file, check_writes):
             return _fill(file, recording, path.resolve().parent if link else None, check_writes, progress)
@@ -77,6 +79,8 @@ def _fill(
         else:
             errors += _copy_frames(group, recording, camera, positions, advance)
         _write_camera(group, recording, camera, positions)
+        needed = (since for name, since in SINCE_FORMAT.items() if name in group)
+        file.attrs["format"] = max([file.attrs.get("format", FORMAT), *needed])
     return tuple(dict.fromkeys(errors))
 
 
@@ -101,7 +105,6 @@ def _write_header(file: h5py.File, recording: Recording) -> None:
     schedule, rig = recording.schedule, recording.full_rig
     attributes = {
         "kind": KIND,
-        "format": FORMAT if schedule.stride and not recording.full_solids else LATEST_FORMAT,
         "version": _version.VERSION,
         "sources": json.dumps(recording.sources),
         "pairing": ("sequence" if schedule.sequence else "ab")
@@ -149,6 +152,10 @@ def _write_camera(group: Any, recording: Recording, camera: int, positions: np.n
         _put(group, "wall", 0, 1, recording.full_solids[camera].astype(np.uint8))
         if channel.wall_projected or not channel.wall:  # so that another rig projects it anew
             group["wall"].attrs["projected"] = 1
+    if channel.still:
+        _put(group, "stabilise", 0, 1, read_region(channel.still).astype(np.uint8))
+        if not channel.reference:  # `pairs=` may have left it out of the frames
+            _put(group, "first_frame", 0, 1, first_frame(channel).read(0).pixels)
     for place, background in enumerate(recording.backgrounds[camera]):
         _put(group, "background", place, len(recording.backgrounds[camera]), background)
 

@@ -185,7 +185,7 @@ def test_a_bare_stack_is_a_run(tmp_path, name):
         ({"u": [0], "v": [0]}, {}, "holds vectors"),
         ({"numbers": [1, 0]}, {}, "increasing"),
         ({"masks": np.zeros((8, 8))}, {}, "must match"),
-        ({}, {"format": 3}, "Upgrade"),
+        ({}, {"format": 4}, "Upgrade"),
         ({}, {"dt": "soon"}, " dt takes"),
         ({}, {"rig": "{}"}, "not a rig"),
     ],
