@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from functools import cache, lru_cache
 from typing import Any, Self
 
 import keras
@@ -28,7 +29,7 @@ class FourierDetail(Float32Layer):
 
     def packed(self, coefficients: Any) -> np.ndarray:
         """The weight that holds these coefficients."""
-        chosen = np.asarray(coefficients)[:, self.lattice.active].T
+        chosen = np.array([mode[self.lattice.active] for mode in np.asarray(coefficients)]).T
         return np.stack([chosen.real, chosen.imag], axis=-1)
 
     def unpacked(self, amplitudes: Any) -> tf.Tensor:
@@ -48,7 +49,7 @@ class FourierDetail(Float32Layer):
         )
         modes, _, rows, columns = lattice.shape
         outputs = []
-        for channel in self._channels():
+        for channel in self._channels(self.unpacked(self.amplitudes)):
             summed = tf.matmul(along_y, tf.reshape(tf.transpose(channel, (1, 0, 2)), (rows, -1)))
             summed = tf.reduce_sum(tf.reshape(summed, (-1, modes, columns)) * along_x[:, None], axis=2)
             outputs.append(tf.reduce_sum(tf.math.real(summed) * along_t, axis=1))
@@ -58,28 +59,34 @@ class FourierDetail(Float32Layer):
         self, needs: Sequence[DerivativeName], x: np.ndarray, y: np.ndarray, t: np.ndarray
     ) -> list[np.ndarray]:
         """Each need as a (t, y, x) array. On a grid the layer is three small matrix products."""
-        lattice = self.lattice
-        channels = dict(zip(lattice.names, (c.numpy() for c in self._channels()), strict=True))
-        turning = (-1j * lattice.sweep()).astype(np.complex64)
-        waves = {"x": np.exp(1j * np.outer(x, lattice.kx)), "y": np.exp(1j * np.outer(y, lattice.ky))}
-        values = []
-        for name, axes in map(split, needs):
-            modes = np.tensordot(lattice.time.at(t), channels[name], 1)
-            if "t" in axes:
-                modes = np.tensordot(lattice.time.at(t, 1), channels[name], 1) + turning * modes
-            modes = modes * np.exp(turning * t[:, None, None].astype(np.float32))
-            bx, by = (
-                (waves[axis] * (1j * k) ** axes.count(axis)).astype(np.complex64)
-                for axis, k in (("x", lattice.kx), ("y", lattice.ky))
-            )
-            values.append((by @ modes).view(np.float32) @ bx.conj().view(np.float32).T)  # the real part alone
-        return values
+        lattice, full = self.lattice, np.zeros(self.lattice.shape, np.complex64)
+        amplitudes = np.asarray(self.amplitudes.numpy()).view(np.complex64)[..., 0]
+        for mode, own in zip(full, amplitudes.T, strict=True):
+            mode[lattice.active] = own
+        channels = dict(zip(lattice.names, map(np.asarray, self._channels(full)), strict=True))
 
-    def _channels(self) -> list[tf.Tensor]:
+        @cache
+        def along_y(name: str, order: int, rate: bool) -> np.ndarray:
+            modes = np.tensordot(lattice.time.at(t).astype(np.float32), channels[name], 1)
+            if rate or any(lattice.drift):
+                turning = (-1j * lattice.sweep()).astype(np.complex64)
+                if rate:
+                    slope = lattice.time.at(t, 1).astype(np.float32)
+                    modes = np.tensordot(slope, channels[name], 1) + turning * modes
+                modes = modes * np.exp(turning * t[:, None, None].astype(np.float32))
+            return _grid_waves(tuple(y), tuple(lattice.ky), order) @ modes
+
+        return [  # the real part alone
+            along_y(name, axes.count("y"), "t" in axes).view(np.float32)
+            @ _grid_waves(tuple(x), tuple(-lattice.kx), axes.count("x")).view(np.float32).T
+            for name, axes in map(split, needs)
+        ]
+
+    def _channels(self, coefficients: Any) -> list[tf.Tensor]:
         """For each output, the (t, y, x) modes whose sum has it as its real part."""
         lattice = self.lattice
         factor = lattice.multiplicity / np.float32(np.prod(lattice.size))
-        return turned(tf.unstack(scaled(self.unpacked(self.amplitudes), factor), axis=1), lattice.direction)
+        return turned(tf.unstack(scaled(coefficients, factor), axis=1), lattice.direction)
 
     def get_config(self) -> dict[str, Any]:
         return super().get_config() | {"lattice": asdict(self.lattice)}
@@ -90,6 +97,13 @@ class FourierDetail(Float32Layer):
             k: tuple(v) if isinstance(v, list) else v for k, v in config["lattice"].items()
         }
         return cls(**config | {"lattice": Lattice(**lattice)})
+
+
+@lru_cache(maxsize=4)  # every pair of a run has the same grid
+def _grid_waves(positions: tuple[float, ...], wavenumbers: tuple[float, ...], order: int) -> np.ndarray:
+    """(position, wavenumber), differentiated `order` times."""
+    rate = 1j * np.array(wavenumbers)
+    return (np.exp(np.outer(positions, rate)) * rate**order).astype(np.complex64)
 
 
 def _waves(positions: tf.Tensor, wavenumbers: np.ndarray) -> tf.Tensor:

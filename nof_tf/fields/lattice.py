@@ -2,8 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Self
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.fft import next_fast_len
@@ -12,6 +11,7 @@ from nof_tf.fields.time_basis import TimeBasis
 from nof_tf.imaging.stencils import CELL
 
 PADDING = 16  # nodes in which a field may return to its value at the opposite edge
+HALVED_NODES = 25_000  # with fewer, compiling a second solver takes longer than it saves on a few pairs
 
 
 @dataclass(frozen=True)
@@ -37,10 +37,16 @@ class Lattice:
     solenoidal: bool = False
 
     @classmethod
-    def over(cls, nodes: tuple[int, int], times: np.ndarray, names: str, solenoidal: bool) -> Self:
+    def over(cls, nodes: tuple[int, int], times: np.ndarray, names: str, solenoidal: bool) -> "Lattice":
         """A lattice that can take any value at these nodes and times."""
-        rows, columns = (2 * next_fast_len(math.ceil((n + PADDING) / 2), real=True) for n in nodes)
-        return cls((rows, columns), names, tuple(times.tolist()), solenoidal=solenoidal)
+        unit = 4 if math.prod(nodes) > HALVED_NODES else 2
+        rows, columns = (unit * next_fast_len(math.ceil((n + PADDING) / unit), real=True) for n in nodes)
+        return _shared(cls((rows, columns), names, tuple(times.tolist()), solenoidal=solenoidal))
+
+    @property
+    def worth_halving(self) -> bool:
+        """Whether a smooth field is better solved on every second node."""
+        return math.prod(self.size) > HALVED_NODES and not any(n % 4 for n in self.size)
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
@@ -94,3 +100,9 @@ class Lattice:
 
     def zeros(self) -> np.ndarray:
         return np.zeros(self.shape, np.complex64)
+
+
+@lru_cache(maxsize=2)
+def _shared(lattice: Lattice) -> Lattice:
+    """The equal lattice of the pair before, which has its arrays already."""
+    return lattice

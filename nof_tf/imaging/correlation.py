@@ -1,13 +1,15 @@
 """Crop correlation. Gradient methods reach a few pixels; this brings the field within that reach."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial, reduce
+from operator import add
 
 import cv2
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
-from nof_tf.imaging.peaks import find_peaks, peak_ratios
+from nof_tf.imaging.peaks import LEAST_DIVISOR, find_peaks, parabola_top, peak_ratios
 from nof_tf.imaging.regions import fill_nearest
 from nof_tf.imaging.warp import deform, to_cells
 
@@ -24,7 +26,11 @@ PEAK_RADIUS = 2  # pixels that a particle's own peak covers, within which no sec
 LEAST_PEAK_RATIO = 1.15  # lenient, because the median test catches the false peaks that pass
 OUTLIER_SPREADS = 2  # the usual threshold of the normalised median test
 OUTLIER_FLOOR = 1  # pixels; the fit corrects a smaller error by itself
-WINDOW_ROWS_AT_ONCE = 8  # bounds the memory that the spectra of a large image take
+NEAR_SHARE, LEAST_NEAR = (
+    0.7,
+    0.25,
+)  # of the typical correlation, and the least, for a peak to need no rival sought
+WINDOW_PIXELS_AT_ONCE = 2**17  # so that the spectra stay in the cache
 
 Pairs = Sequence[Sequence[np.ndarray]]
 
@@ -61,22 +67,29 @@ def correlate(pairs: Pairs, step: int, guess: np.ndarray | None = None) -> np.nd
     height, width = pairs[0][0].shape
     shift = np.zeros((2, height // step, width // step), np.float32) if guess is None else guess
     reduced = {by: reduce_pairs(pairs, by) for by in {by for _, by in PASSES}}
+    followed = False
     for window, by in PASSES if guess is None else PASSES[1:]:
         size = max(LEAST_WINDOW, min(window, height, width) // by // 2 * 2)
         if size > min(height, width) // by:
             continue
         for _ in range(MOST_REPEATS):
-            shift, moving = _refine(reduced[by], shift, size, by, step)
+            shift, moving = _refine(reduced[by], shift, size, by, step, followed)
+            followed = True
             if moving < MOVING_SHARE:
                 break
     return shift
 
 
-def _refine(pairs: Pairs, shift: np.ndarray, size: int, by: int, step: int) -> tuple[np.ndarray, float]:
-    """One pass on images reduced `by` times. Returns the new shift, and the share of windows that moved."""
+def _refine(
+    pairs: Pairs, shift: np.ndarray, size: int, by: int, step: int, followed: bool
+) -> tuple[np.ndarray, float]:
+    """One pass on images reduced `by` times. Returns the new shift, and the share of windows that moved.
+
+    `followed` says that the shift is that of the highest peaks of an earlier pass.
+    """
     warped = [deform(a, b, shift / by, step // by) for a, b in pairs]
     rows, columns = (_window_starts(n, size) for n in warped[0][0].shape)
-    found, trusted = _window_shifts(warped, rows, columns, size)
+    found, trusted = _window_shifts(warped, rows, columns, size, followed)
     centres = [(starts + size / 2) * by / step - 0.5 for starts in (rows, columns)]
     before = _lookup(shift, *centres)
     total = _mend(before + found * by, trusted)
@@ -96,32 +109,53 @@ def _lookup(field: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndar
 
 
 def _window_starts(length: int, size: int) -> np.ndarray:
-    """About half a window apart, from edge to edge."""
-    return np.unique(np.linspace(0, length - size, round(2 * (length - size) / size) + 1).round().astype(int))
+    """About half a window apart, from edge to edge, and even."""
+    return 2 * np.unique(
+        np.linspace(0, (length - size) // 2, round(2 * (length - size) / size) + 1).round().astype(int)
+    )
 
 
 def _window_shifts(
-    pairs: Pairs, rows: np.ndarray, columns: np.ndarray, size: int
+    pairs: Pairs, rows: np.ndarray, columns: np.ndarray, size: int, followed: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each window's displacement, and whether its peak stands out. Blank windows get no vote."""
-    found, ratio, energy = [], [], []
-    for first in range(0, len(rows), WINDOW_ROWS_AT_ONCE):
-        chosen = np.ix_(rows[first : first + WINDOW_ROWS_AT_ONCE], columns)
-        windows = [
-            [sliding_window_view(image, (size, size))[chosen].reshape(-1, size, size) for image in pair]
-            for pair in pairs
-        ]
-        energy.append(sum(np.minimum(*(np.einsum("nij,nij->n", w, w) for w in pair)) for pair in windows))
-        planes = correlation_planes(windows)
+    """Each window's displacement, and whether its peak stands out. Blank windows get no vote.
+
+    After a first pass most windows are on their peak already. Five products show that, and where its top is.
+    """
+
+    def summed(product: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> np.ndarray:
+        total = cv2.integral(reduce(add, (to_cells(product(a, b), 2) for a, b in pairs)), sdepth=cv2.CV_64F)
+        strips = total[(rows + size) // 2] - total[rows // 2]
+        return strips[:, (columns + size) // 2] - strips[:, columns // 2]
+
+    in_a, in_b = summed(lambda a, _: a * a), summed(lambda _, b: b * b)
+    lit = np.minimum(in_a, in_b)
+    seeded = lit > BLANK_ENERGY * np.percentile(lit, TYPICAL_PERCENTILE) + LEAST_DIVISOR
+    found, clear = np.zeros((2, *lit.shape), np.float32), np.zeros(lit.shape, bool)
+    if followed and seeded.any():
+        height = summed(np.multiply)
+        before, after = (
+            np.array([summed(partial(_lagged, lag, axis)) for axis in (1, 0)]) for lag in (-1, 1)
+        )
+        correlation = height / np.sqrt(abs(in_a * in_b) + LEAST_DIVISOR)
+        least = max(NEAR_SHARE * np.percentile(correlation[seeded], TYPICAL_PERCENTILE), LEAST_NEAR)
+        clear = (correlation > least) & (height > np.maximum(before, after).max(0))
+        found[:] = parabola_top(before, height, after) * clear
+    rest, count = np.argwhere(seeded & ~clear), max(1, WINDOW_PIXELS_AT_ONCE // size**2)
+    every = [[sliding_window_view(image, (size, size)) for image in pair] for pair in pairs]
+    for first in range(0, len(rest), count):
+        row, column = rest[first : first + count].T
+        planes = correlation_planes([image[rows[row], columns[column]] for image in pair] for pair in every)
         planes -= planes.mean((1, 2), keepdims=True)
         peaks = find_peaks(planes)
-        found.append(peaks.signed_pixel(size) + peaks.fraction)
-        ratio.append(peak_ratios(planes, peaks, PEAK_RADIUS))
-    lit = np.concatenate(energy)
-    seeded = lit > BLANK_ENERGY * np.percentile(lit, TYPICAL_PERCENTILE)
-    trusted = (np.concatenate(ratio) > LEAST_PEAK_RATIO) & seeded
-    shape = len(rows), len(columns)
-    return np.concatenate(found, axis=1).reshape(2, *shape).astype(np.float32), trusted.reshape(shape)
+        found[:, row, column] = peaks.signed_pixel(size) + peaks.fraction
+        clear[row, column] = peak_ratios(planes, peaks, PEAK_RADIUS) > LEAST_PEAK_RATIO
+    return found, clear & seeded
+
+
+def _lagged(lag: int, axis: int, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """A times B read so many pixels further on."""
+    return a * np.roll(b, -lag, axis)
 
 
 def _mend(vectors: np.ndarray, trusted: np.ndarray) -> np.ndarray | None:

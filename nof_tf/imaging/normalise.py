@@ -5,25 +5,49 @@ import numpy as np
 
 SCALE = 12.0  # px; several particles, so that lighting is removed and particles are kept
 FINEST, COARSEST = 0.7, 3.0  # px; the blurs between which particles lie, above noise and below lighting
+HALVING_SIGMA, QUARTERING_SIGMA = (
+    3.0,
+    8.0,
+)  # px; so wide a blur leaves nothing that a coarser image would lose
+ZEROS = 4  # px round a plane, so that halving it mirrors nothing but zeros
 LEAST_SEEN = 1e-3  # of a neighbourhood; with less, its mean is rounding
 VARIANCE_FLOOR = 0.05  # of the mean variance; keeps the noise of empty regions small
 
 
 def blur(image: np.ndarray, sigma: float) -> np.ndarray:
-    """A Gaussian blur of a (rows, columns) array. A wide one is done at a quarter of the resolution."""
-    if sigma < 8:
+    """A Gaussian blur of a (rows, columns) array. A wide one is done at a lower resolution."""
+    if sigma < HALVING_SIGMA:
         return cv2.GaussianBlur(image, (0, 0), sigma, borderType=cv2.BORDER_REFLECT)
     height, width = image.shape
+    if sigma < QUARTERING_SIGMA:
+        small = cv2.pyrDown(image, borderType=cv2.BORDER_REFLECT)
+        return cv2.pyrUp(blur(small, _rest(sigma)))[:height, :width]
     padded = cv2.copyMakeBorder(image, 0, -height % 4, 0, -width % 4, cv2.BORDER_REFLECT)
     small = cv2.resize(padded, None, fx=0.25, fy=0.25, interpolation=cv2.INTER_AREA)
-    return cv2.resize(blur(small, sigma / 4), None, fx=4, fy=4)[:height, :width]
+    return cv2.resize(
+        cv2.GaussianBlur(small, (0, 0), sigma / 4, borderType=cv2.BORDER_REFLECT), None, fx=4, fy=4
+    )[:height, :width]
 
 
 def blur_nodes(values: np.ndarray, reach: float) -> np.ndarray:
     """A Gaussian blur along the last two axes, with zeros outside."""
     planes = np.asarray(values, np.float32).reshape(-1, *values.shape[-2:])
-    blurred = [cv2.GaussianBlur(plane, (0, 0), reach, borderType=cv2.BORDER_CONSTANT) for plane in planes]
-    return np.reshape(blurred, values.shape)
+    if len(planes) == 1:
+        return _blur_in_zeros(planes[0], reach).reshape(values.shape)
+    return np.reshape([_blur_in_zeros(plane, reach) for plane in planes], values.shape)
+
+
+def _blur_in_zeros(plane: np.ndarray, sigma: float) -> np.ndarray:
+    if sigma < HALVING_SIGMA:
+        return cv2.GaussianBlur(plane, (0, 0), sigma, borderType=cv2.BORDER_CONSTANT)
+    small = cv2.pyrDown(cv2.copyMakeBorder(plane, *[ZEROS] * 4, cv2.BORDER_CONSTANT, value=0))
+    whole = cv2.pyrUp(_blur_in_zeros(small, _rest(sigma)))
+    return whole[ZEROS : ZEROS + plane.shape[0], ZEROS : ZEROS + plane.shape[1]]
+
+
+def _rest(sigma: float) -> float:
+    """The blur that is left to do at half the resolution. Going down and going up each blur by 1 px."""
+    return (sigma**2 - 2) ** 0.5 / 2
 
 
 def local_mean(image: np.ndarray, mask: np.ndarray | None, sigma: float) -> np.ndarray:

@@ -34,8 +34,12 @@ def find_peaks(planes: np.ndarray) -> Peaks:
     around = planes[_squares(planes, pixel, 1)]
     height = around[:, 1, 1]
     before, after = (np.array([around[:, 1, side], around[:, side, 1]]) for side in (0, 2))
-    fraction = (after - before) / np.maximum(2 * (2 * height - before - after), LEAST_DIVISOR)
-    return Peaks(pixel, fraction, height)
+    return Peaks(pixel, parabola_top(before, height, after), height)
+
+
+def parabola_top(before: np.ndarray, height: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """Its place, from the middle one of three values."""
+    return (after - before) / np.maximum(2 * (2 * height - before - after), LEAST_DIVISOR)
 
 
 def peak_ratios(planes: np.ndarray, peaks: Peaks, radius: int) -> np.ndarray:

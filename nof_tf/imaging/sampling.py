@@ -6,10 +6,14 @@ import cv2
 import numpy as np
 import tensorflow as tf
 
+from nof_tf.imaging.stencils import Pixels
+
 Method = Literal["bilinear", "bicubic", "bspline"]
 
 BORDER = 3  # px added on every side, so that no tap needs a test of its own
 KEYS = -0.75
+
+_INNER = np.s_[BORDER:-BORDER, BORDER:-BORDER]
 
 
 def prepare(image: np.ndarray, method: Method) -> np.ndarray:
@@ -44,11 +48,33 @@ def sample(
     )
 
 
+def sample_roughly(prepared: np.ndarray, column: np.ndarray, row: np.ndarray) -> np.ndarray:
+    """As `sample` does with "bilinear", by OpenCV, whose releases before 5 round the places to 1/32 px."""
+    return cv2.remap(prepared[_INNER], column, row, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REFLECT_101)
+
+
+def usable_roughly(mask: np.ndarray, column: np.ndarray, row: np.ndarray) -> np.ndarray:
+    """As `usable`, by OpenCV."""
+    return cv2.remap(mask[_INNER], column, row, cv2.INTER_NEAREST).astype(np.float32)
+
+
+def pixels_of(prepared: np.ndarray, method: Method) -> np.ndarray:
+    """The inverse of `prepare`, but with the border kept."""
+    taps = np.array([1, 4, 1], np.float32) / 6
+    return cv2.sepFilter2D(prepared, -1, taps, taps) if method == "bspline" else prepared
+
+
 def usable(mask: tf.Tensor, column: tf.Tensor, row: tf.Tensor, frame: tf.Tensor | int = 0) -> tf.Tensor:
     """1.0 where the nearest pixel may be used, else 0.0."""
     column, row = _clamped(mask, column, row)
     nearest = _index(mask, column + 0.5, row + 0.5, frame)
     return tf.cast(tf.gather(tf.reshape(mask, [-1]), nearest), tf.float32)
+
+
+def inside(prepared: Pixels, column: Pixels, row: Pixels) -> Pixels:
+    """True where `usable` would be 1.0, for an image that has no mask."""
+    height, width = (n - 2 * BORDER for n in prepared.shape[-2:])
+    return (column >= -0.5) & (column < width - 0.5) & (row >= -0.5) & (row < height - 0.5)
 
 
 def _clamped(prepared: tf.Tensor, column: tf.Tensor, row: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:

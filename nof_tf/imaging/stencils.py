@@ -1,9 +1,18 @@
-"""Small separable filters on the last two axes, written as sums of slices, which XLA fuses."""
+"""Small separable filters, and the ways between pixels and nodes.
+
+Each takes an array, for OpenCV and NumPy, or a tensor, for which it is a sum of slices that XLA fuses.
+"""
 
 from collections.abc import Sequence
+from typing import Any
 
+import cv2
 import numpy as np
 import tensorflow as tf
+from numpy.lib.stride_tricks import sliding_window_view
+
+Pixels = Any  # a float32 (y, x) array or tensor
+Taps = Any  # an odd number of weights, in a sequence, an array or a tensor
 
 CELL = 4  # px between nodes
 BEFORE, AFTER = 2, 3  # nodes outside the images, which six-point interpolation needs
@@ -17,19 +26,52 @@ _LAGRANGE = np.array(
     [np.prod([(np.arange(CELL) / CELL - m) / (j - m) for m in _OFFSETS if m != j], axis=0) for j in _OFFSETS],
     np.float32,
 )
+_TENT = (1 - abs(np.arange(1 - CELL, CELL)) / CELL) / CELL
+_HALVES = np.array([_TENT[CELL - 1 :], [0, *_TENT[: CELL - 1]]], np.float32)  # to this node, and to the next
 
 
-def along_x(image: tf.Tensor, taps: Sequence[float | tf.Tensor]) -> tf.Tensor:
-    """Correlate rows with the taps. The image is mirrored outside."""
-    reach, width = len(taps) // 2, image.shape[-1]
-    padded = tf.pad(image, [[0, 0]] * (len(image.shape) - 1) + [[reach, reach]], "SYMMETRIC")
-    return _weighted(taps, padded, -1, width)
+def filtered(image: Pixels, down: Taps = (1.0,), across: Taps = (1.0,)) -> Pixels:
+    """Correlate the columns and the rows with these taps. The image is mirrored outside."""
+    if not tf.is_tensor(image):
+        down, across = np.asarray(down, np.float32), np.asarray(across, np.float32)
+        if min(len(down), len(across)) == 1:  # in half the time
+            return cv2.filter2D(image, -1, np.outer(down, across), borderType=cv2.BORDER_REFLECT)
+        return cv2.sepFilter2D(image, -1, across, down, borderType=cv2.BORDER_REFLECT)
+    for axis, own in enumerate((down, across)):
+        own, margins = tf.unstack(own) if tf.is_tensor(own) else list(own), [[0, 0], [0, 0]]
+        margins[axis] = [len(own) // 2] * 2
+        image = _weighted(own, tf.pad(image, margins, "SYMMETRIC"), axis, image.shape[axis])
+    return image
 
 
-def along_y(image: tf.Tensor, taps: Sequence[float | tf.Tensor]) -> tf.Tensor:
-    reach, height = len(taps) // 2, image.shape[-2]
-    padded = tf.pad(image, [[0, 0]] * (len(image.shape) - 2) + [[reach, reach], [0, 0]], "SYMMETRIC")
-    return _weighted(taps, padded, -2, height)
+def gradient(image: Pixels, taps: Taps) -> tuple[Pixels, Pixels]:
+    """Along x and y."""
+    return filtered(image, across=taps), filtered(image, down=taps)
+
+
+def to_pixels(nodes: Pixels) -> Pixels:
+    """Interpolate a (y, x) node array to the pixels between its margins, through six nodes each way."""
+    if tf.is_tensor(nodes):
+        return _tensor_to_pixels(nodes)
+    for _ in "xy":
+        near = sliding_window_view(cv2.transpose(nodes), len(_LAGRANGE), 0).mT
+        nodes = (_LAGRANGE.T @ near).reshape(-1, near.shape[-1])
+    return nodes
+
+
+def to_nodes(pixels: Pixels) -> Pixels:
+    """The mean round each node under a tent that reaches its neighbours. The margins are zero."""
+    if tf.is_tensor(pixels):
+        return _tensor_to_nodes(pixels)
+    rows, columns = (n // CELL for n in pixels.shape)
+    down = _HALVES @ pixels.reshape(rows, CELL, -1)
+    flat = down[:, 0].copy()
+    flat[1:] += down[:-1, 1]
+    own, next_one = (_HALVES @ flat.reshape(-1, CELL).T).reshape(2, rows, columns)
+    nodes = np.zeros((rows + BEFORE + AFTER, columns + BEFORE + AFTER), np.float32)
+    nodes[BEFORE:-AFTER, BEFORE:-AFTER] = own
+    nodes[BEFORE:-AFTER, BEFORE + 1 : -AFTER] += next_one[:, :-1]
+    return nodes
 
 
 def _weighted(
@@ -47,8 +89,7 @@ def _weighted(
 
 
 @tf.function(jit_compile=True, autograph=False)
-def to_pixels(nodes: tf.Tensor) -> tf.Tensor:
-    """Interpolate a (y, x) node array to the pixels between its margins, through six nodes each way."""
+def _tensor_to_pixels(nodes: tf.Tensor) -> tf.Tensor:
     rows, columns = (n - BEFORE - AFTER for n in nodes.shape)
     wide = tf.tensordot(
         tf.stack([nodes[:, i : i + columns] for i in range(len(_LAGRANGE))], -1), _LAGRANGE, 1
@@ -59,12 +100,10 @@ def to_pixels(nodes: tf.Tensor) -> tf.Tensor:
 
 
 @tf.function(autograph=False)  # traced once, however many products a caller pools
-def to_nodes(pixels: tf.Tensor) -> tf.Tensor:
-    """The mean round each node under a tent that reaches its neighbours. The margins are zero."""
-    tent = (1 - abs(np.arange(1 - CELL, CELL)) / CELL) / CELL
+def _tensor_to_nodes(pixels: tf.Tensor) -> tf.Tensor:
     height, width = pixels.shape
     padded = tf.pad(pixels, [[CELL - 1, 0], [0, 0]])
-    flat = _weighted(tent.tolist(), padded, 0, height // CELL, CELL)
+    flat = _weighted(_TENT.tolist(), padded, 0, height // CELL, CELL)
     padded = tf.pad(flat, [[0, 0], [CELL - 1, 0]])
-    small = _weighted(tent.tolist(), padded, 1, width // CELL, CELL)
+    small = _weighted(_TENT.tolist(), padded, 1, width // CELL, CELL)
     return tf.pad(small, [[BEFORE, AFTER], [BEFORE, AFTER]])

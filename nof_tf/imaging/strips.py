@@ -1,13 +1,16 @@
 """Correlation of narrow strips at any angle, straight or bent. A strip can lie along a thin layer."""
 
 from dataclasses import dataclass
+from functools import reduce
+from operator import iadd
 from typing import Self
 
 import cv2
 import numpy as np
 from scipy import fft
+from scipy.linalg import toeplitz
 
-from nof_tf.imaging.correlation import Pairs, correlation_planes
+from nof_tf.imaging.correlation import Pairs
 from nof_tf.imaging.match import TINY, Tracers
 from nof_tf.imaging.peaks import find_peaks, peak_ratios
 
@@ -81,9 +84,8 @@ def seek(images: Tracers, strips: Strips, along: int, across: int) -> Found:
 
 def _planes(pairs: Pairs, strips: Strips, along: int, across: int) -> tuple[np.ndarray, np.ndarray]:
     """Each strip's correlations, (n, 2 across + 1, 2 along + 1), and the area in px² that bears them out."""
-    taper = np.outer(*(np.sin(np.pi * (np.arange(n) + 0.5) / n) for n in (WIDTH, LENGTH))).astype(np.float32)
-    wide = WIDTH + 2 * across, LENGTH + 2 * along
-    size = [fft.next_fast_len(n, real=True) for n in wide]
+    down, onward = (np.sin(np.pi * (np.arange(n, dtype=np.float32) + 0.5) / n) for n in (WIDTH, LENGTH))
+    taper, wide = np.outer(down, onward), (WIDTH + 2 * across, LENGTH + 2 * along)
     in_a, in_b = _pixels(strips, taper.shape, -0.5), _pixels(strips, wide, 0.5)
     a, b = (
         np.array([cv2.remap(image, x, y, cv2.INTER_LINEAR).reshape(-1, *shape) for image in images])
@@ -94,10 +96,24 @@ def _planes(pairs: Pairs, strips: Strips, along: int, across: int) -> tuple[np.n
     squares = a * a * taper
     energy_a, fourth = squares.sum((0, 2, 3))[:, None, None], (squares**2).sum((0, 2, 3))
     area = np.minimum(AREA, KURTOSIS * energy_a.ravel() ** 2 / (len(pairs) * fourth + TINY))
-    shifts, least = np.s_[:, : 2 * across + 1, : 2 * along + 1], LEAST_ENERGY * taper.sum() * len(pairs)
-    energy_b = correlation_planes([(taper, (b * b).sum(0))], size)[shifts]
+    least = LEAST_ENERGY * taper.sum() * len(pairs)
+    energy_b = _sliding(down, across) @ (b * b).sum(0) @ _sliding(onward, along).T
     energy = np.maximum(energy_a, least) * np.maximum(energy_b, least)
-    return correlation_planes(zip(a * taper, b, strict=True), size)[shifts] / np.sqrt(energy), area
+    return _correlated(a * taper, b)[..., : 2 * along + 1] / np.sqrt(energy), area
+
+
+def _correlated(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Of (pair, n, rows, columns) strips with wider ones, summed over the pairs. Only rows take an FFT."""
+    size = fft.next_fast_len(b.shape[-1], real=True)
+    in_a, in_b = fft.rfft(a, size).conj(), fft.rfft(b, size)
+    lags = b.shape[-2] - WIDTH + 1
+    products = (in_a[:, :, row, None] * in_b[:, :, row : row + lags] for row in range(WIDTH))
+    return fft.irfft(reduce(iadd, products).sum(0), size)
+
+
+def _sliding(taps: np.ndarray, reach: int) -> np.ndarray:
+    """The matrix that correlates with the taps, at every lag up to `reach` either way."""
+    return toeplitz(np.pad(taps[:1], (0, 2 * reach)), np.pad(taps, (0, 2 * reach)))
 
 
 def _pixels(strips: Strips, shape: tuple[int, ...], time: float) -> np.ndarray:

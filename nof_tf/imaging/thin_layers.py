@@ -5,6 +5,7 @@ The images are then deformed by a field that bridges core and banks, which lets 
 """
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage
@@ -18,6 +19,8 @@ from nof_tf.imaging.warp import deform
 
 FASTEST, SIDEWAYS = 128, 6  # px that a probe looks along and across itself
 PROBES_AT_ONCE, MOST_PROBES = 400, 2000  # probing ends with the first lot that finds nothing
+# The first lot is smaller where less is unmatched. In a thin layer one probe in ten succeeds, or more.
+CELLS_PER_PROBE, FEWEST_PROBES = 12, 64
 PROBE_SCATTER = 0.08  # radians round the direction of the unmatched band, which is only roughly the jet's
 PROBE_HEIGHT, PROBE_RATIO = 5.2, 1.2  # in deviations of chance, and over the best rival
 NEWS = 4.0  # px; a probe that ends nearer than this to the windows' field has found nothing new
@@ -73,8 +76,9 @@ def _probe(best: Match) -> tuple[Cells, np.ndarray]:
         np.arange(-LENGTH // 4, LENGTH // 4 + 1, 2),
     )
     places, shifts = [], []
-    for first in range(0, len(row), PROBES_AT_ONCE):
-        lot = probes.part(np.s_[first : first + PROBES_AT_ONCE])
+    few = int(np.clip(best.unmatched.sum() // CELLS_PER_PROBE, FEWEST_PROBES, PROBES_AT_ONCE))
+    for first, last in pairwise([0, *range(few, len(row), PROBES_AT_ONCE), len(row)]):
+        lot = probes.part(np.s_[first:last])
         found = seek(images, lot, reach, SIDEWAYS)
         in_a = lot.place(along, np.zeros(1))
         in_b = lot.place(along + found.along[:, None], found.across[:, None])

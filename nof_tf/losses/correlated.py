@@ -26,7 +26,9 @@ def correlated(data: DataTerm, known: np.ndarray | None = None) -> tuple[PooledL
         sample = group[:: -(-len(group) // CORRELATED_PAIRS)]
         views = []
         for compared, slant in zip(zip(*map(data.unwarped, sample), strict=True), data.parallax, strict=True):
-            images = [[((mean + s * r) * both).numpy() for s in (-0.5, 0.5)] for r, mean, both, _ in compared]
+            images = [
+                [np.asarray((mean + s * r) * both) for s in (-0.5, 0.5)] for r, mean, both, _ in compared
+            ]
             shift, missed = first_field(
                 images, CELL, None if known is None else _on_cells(data, known, slant)
             )

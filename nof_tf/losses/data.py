@@ -16,10 +16,12 @@ from scipy import ndimage
 from nof_tf.cameras.model import Camera, PinholeCamera
 from nof_tf.fields.domain import Domain
 from nof_tf.imaging import sampling
+from nof_tf.imaging.kernels import native
 from nof_tf.imaging.normalise import SCALE, band_pass, blur, normalise
-from nof_tf.imaging.stencils import CELL
+from nof_tf.imaging.stencils import AFTER, BEFORE, CELL, Pixels, to_nodes
 from nof_tf.losses import matching, whitening
 from nof_tf.losses.likeness import Likeness
+from nof_tf.losses.matching import Exposure
 from nof_tf.losses.pooled import PooledLoss
 from nof_tf.losses.scatter import scatter
 from nof_tf.losses.wall_layer import WallLayer
@@ -28,9 +30,10 @@ from nof_tf.records import Pair
 HELD_PIXELS = 2**27  # a steady fit of more than this reads its images again at each warp
 OUTLIER = {False: 2.0, True: 16.0}  # see `matching.weigh`; by whether the field is rough
 LIKENESS_BLUR = 1.0  # px; it takes more of the noise than of the particles
+HIDING_BLUR = 1.0  # px; it hides how a rough field's images were interpolated
+COINCIDENT = 1e-4  # px; less is rounding
 LEAST_SIGNAL_SHARE = 0.25  # a smaller one would lengthen the steps until they overshoot
 
-Exposure = tuple[tf.Tensor, tf.Tensor]  # what `sampling` reads: an image and its mask
 Paths = tuple[np.ndarray, np.ndarray]  # from each node to its particle in A and in B, (t, component, y, x)
 
 
@@ -98,7 +101,7 @@ class DataTerm:
             self._held[index] = prepared
         return prepared
 
-    def unwarped(self, index: int) -> Iterator[tuple[tf.Tensor, tf.Tensor, tf.Tensor, np.ndarray]]:
+    def unwarped(self, index: int) -> Iterator[tuple[Pixels, Pixels, Pixels, np.ndarray]]:
         """For each camera, on the sheet as they stand: B - A, the mean, where both show, and a `Likeness`."""
         still = np.zeros((self.components, *self.domain.nodes), np.float32)
         for camera, (residual, mean, both) in enumerate(self._warped(index, still, still)):
@@ -143,12 +146,13 @@ class DataTerm:
 
         `displacement` and `known`, a part of it, are (component, y, x).
         """
-        found, factor = [], self.layer.factor if self.layer else 1
+        found, factor = [], native(self.layer.factor) if self.layer else 1
         views = zip(self._warped(0, paths[0][0], paths[1][0]), self.parallax, strict=True)
         for (residual, mean, both), slant in views:
             residual = matching.unstretch(residual, mean, both, *self._strain(seen_by(displacement, slant)))
             seen = np.array([matching.spread(part) * factor for part in seen_by(known, slant)])
-            found.append(matching.pool_each(scatter(residual.numpy(), mean.numpy(), both.numpy(), seen)))
+            moments = scatter(np.asarray(residual), np.asarray(mean), np.asarray(both), seen)
+            found.append([to_nodes(moment) for moment in moments])
         return np.array(found)
 
     def contrast(self, time: int, camera: int) -> np.ndarray:
@@ -169,24 +173,31 @@ class DataTerm:
         blank = np.ones(image.shape, bool) if not normalised.any() else mask
         return (
             tf.constant(sampling.prepare(normalised, self.method)),
-            tf.constant(sampling.prepare_mask(image.shape, blank)),
+            None if blank is None else tf.constant(sampling.prepare_mask(image.shape, blank)),
         )
 
     def _warped(
-        self, index: int, back: np.ndarray, forth: np.ndarray, sigma: float = 0.0
-    ) -> Iterator[tuple[tf.Tensor, ...]]:
+        self, index: int, back: np.ndarray, forth: np.ndarray, sigma: float = 0.0, rough: bool = False
+    ) -> Iterator[tuple[Pixels, ...]]:
         """For each camera, the residual, the mean image and where they are usable."""
         for camera, exposures in zip(self.cameras, self.exposures(index), strict=True):
             a, b = (
-                matching.warp(image, mask, *self._ends(camera, path), self.method)
-                for (image, mask), path in zip(exposures, (back, forth), strict=True)
+                self._on_sheet(exposure, camera, path, rough)
+                for exposure, path in zip(exposures, (back, forth), strict=True)
             )
-            residual, mean, both = matching.combine(*a, b[0], b[1] * self.layer.seen if self.layer else b[1])
+            residual, mean, both = matching.combine(
+                *a, b[0], b[1] * native(self.layer.seen) if self.layer else b[1]
+            )
             del a, b  # at 25 Mpx each array that stays alive is 100 MB
             residual, mean = matching.blur(residual, sigma), matching.blur(mean, sigma)
             yield residual, mean, both
 
-    def _ends(self, camera: Camera, path: np.ndarray) -> list[tf.Tensor]:
+    def _on_sheet(self, exposure: Exposure, camera: Camera, path: np.ndarray, rough: bool) -> list[Pixels]:
+        if not path.any() and (whole := whole_pixels(camera, self.domain)):
+            return matching.laid(exposure, *whole, self.method)
+        return matching.warp(exposure, *self._ends(camera, path), None if rough else self.method)
+
+    def _ends(self, camera: Camera, path: np.ndarray) -> list[Pixels]:
         """For each pixel of the sheet, the camera's column and row at the end of its path."""
         x, y = self._positions
         ends = camera.project(*self.domain.to_world(x + path[0], y + path[1], *path[2:]))
@@ -194,31 +205,34 @@ class DataTerm:
             return [matching.spread(end) for end in ends]
         starts = camera.project(*self.domain.to_world(x, y))
         return [
-            matching.spread(start) + self.layer.factor * matching.spread(end - start)
+            matching.spread(start) + native(self.layer.factor) * matching.spread(end - start)
             for start, end in zip(starts, ends, strict=True)
         ]
 
     def _pooled(
         self, index: int, displacement: np.ndarray, back: np.ndarray, forth: np.ndarray, how: Comparison
     ) -> Iterator[PooledLoss]:
-        by_shape = self.layer.slopes() if self.layer and how.with_shape else []
-        views = zip(self._warped(index, back, forth, how.blur), self.parallax, strict=True)
+        by_shape = [*map(native, self.layer.slopes())] if self.layer and how.with_shape else []
+        views = zip(self._warped(index, back, forth, how.blur, how.blur >= HIDING_BLUR), self.parallax, strict=True)
         for (residual, mean, both), slant in views:
             seen = seen_by(displacement, slant)
             if not how.rough:
                 residual = matching.unstretch(residual, mean, both, *self._strain(seen))
-                taps = whitening.design(residual.numpy(), mean.numpy(), both.numpy())
+                taps = whitening.design(*map(np.asarray, (residual, mean, both)))
                 residual, mean = whitening.apply(residual, taps), whitening.apply(mean, taps)
-            weight, *slopes = matching.weigh(residual, mean, both, tf.constant(OUTLIER[how.rough]))
+            weight, *slopes = matching.weigh(residual, mean, both, OUTLIER[how.rough])
             if self.layer:
                 along = sum(g * matching.spread(d) for g, d in zip(slopes, seen, strict=True) if by_shape)
-                slopes = [*(g * self.layer.factor for g in slopes), *(along * one for one in by_shape)]
-            parts = [part.numpy() for part in matching.pool(residual, weight, *slopes)]
+                slopes = [
+                    *(g * native(self.layer.factor) for g in slopes),
+                    *(along * one for one in by_shape),
+                ]
+            parts = [np.asarray(part) for part in matching.pool(residual, weight, *slopes)]
             yield PooledLoss.of_view(displacement, *_quadratic(parts, len(slopes)), slant)
 
-    def _strain(self, seen: np.ndarray) -> Sequence[tf.Tensor]:
+    def _strain(self, seen: np.ndarray) -> Sequence[Pixels]:
         if self.layer:
-            return matching.strain(*(self.layer.factor * matching.spread(part) for part in seen))
+            return matching.strain(*(native(self.layer.factor) * matching.spread(part) for part in seen))
         (uy, vy), (ux, vx) = np.gradient(seen, CELL, axis=(1, 2))
         return [matching.spread(part) for part in (ux, vy, uy + vx)]
 
@@ -237,6 +251,16 @@ def _quadratic(parts: list[np.ndarray], count: int) -> tuple[np.ndarray, np.ndar
     # Noise in the gradient stiffens the tensor, which would shorten every step.
     signal = 1 - blur(noise, 1) / (blur(tensor[0, 0] + tensor[1, 1], 1) + 1e-12)
     return np.clip(signal, LEAST_SIGNAL_SHARE, 1) * tensor, np.array(parts[-count - 1 : -1])
+
+
+def whole_pixels(camera: Camera, domain: Domain) -> list[np.ndarray] | None:
+    """The camera's column for each of the sheet's, and likewise its rows, if their pixels coincide."""
+    if isinstance(camera, PinholeCamera):
+        return None
+    x, y = (np.arange(CELL * BEFORE, CELL * (n - AFTER)) for n in domain.nodes[::-1])
+    places = camera.project(*domain.to_world(x, y))
+    whole = [np.rint(one).astype(int) for one in places]
+    return whole if all(abs(a - b).max() < COINCIDENT for a, b in zip(whole, places, strict=True)) else None
 
 
 def parallax(camera: Camera, domain: Domain) -> np.ndarray:

@@ -35,7 +35,7 @@ class Likeness(NamedTuple):
         An edge or a stripe matches itself under any shift along it, so the weaker direction must match too.
         """
         xx, xy, yy = (blur_nodes(weight * part, reach) for part in self[:3])
-        weaker = xx + yy - np.hypot(xx - yy, 2 * xy)
+        weaker = xx + yy - np.sqrt((xx - yy) ** 2 + 4 * xy**2)
         return np.minimum(xx + yy, ELONGATION * np.maximum(weaker, 0))
 
     def level(self, reach: float) -> np.ndarray:

@@ -1,15 +1,23 @@
-"""The work on pixels: warp two exposures to mid-time, compare them, and pool the result on the nodes.
+"""The work on pixels: warp two exposures to mid-time, compare them, and pool the result on the nodes."""
 
-Each stage is compiled alone. In one piece, XLA would compute a filter's input again for every tap.
-"""
-
+from functools import reduce
 from itertools import combinations_with_replacement
 
 import numpy as np
 import tensorflow as tf
 
 from nof_tf.imaging import sampling
-from nof_tf.imaging.stencils import BINOMIAL, CURVATURE, SLOPE, along_x, along_y, to_nodes, to_pixels
+from nof_tf.imaging.kernels import native, on_pixels
+from nof_tf.imaging.stencils import (
+    BINOMIAL,
+    CURVATURE,
+    SLOPE,
+    Pixels,
+    filtered,
+    gradient,
+    to_nodes,
+    to_pixels,
+)
 
 LARGEST_PARTICLE_VARIANCE = 6.0  # px²
 DARK_SLOPE = 0.1  # of the mean squared gradient; empty pixels, with less, say nothing of the typical residual
@@ -17,107 +25,146 @@ ASIDE = (13, 7)  # px; wider than a particle, and along no row or column
 CENTRAL = (-0.5, 0.0, 0.5)
 SPARSE = np.s_[1::3, 1::3]  # enough pixels for a statistic of the whole image
 
+Exposure = tuple[tf.Tensor, tf.Tensor | None]  # what `sampling` reads: an image, and its mask if it has one
 
-def spread(nodes: np.ndarray) -> tf.Tensor:
+
+def spread(nodes: np.ndarray) -> Pixels:
     """From the nodes to the pixels of the sheet."""
-    return to_pixels(tf.constant(nodes, tf.float32))
+    return to_pixels(native(nodes))
 
 
-@tf.function(jit_compile=True, autograph=False)
-def warp(
-    image: tf.Tensor, mask: tf.Tensor, column: tf.Tensor, row: tf.Tensor, method: sampling.Method
-) -> tuple[tf.Tensor, tf.Tensor]:
-    """An exposure on the sheet, and where it is usable. Each pixel of the sheet reads this column and row."""
-    return sampling.sample(image, column, row, method), sampling.usable(mask, column, row)
+def warp(exposure: Exposure, column: Pixels, row: Pixels, method: sampling.Method | None) -> list[Pixels]:
+    """An exposure on the sheet, and where it is usable. Each pixel of the sheet reads this column and row.
+
+    No `method` is for a rough field, to which any interpolation is the same.
+    """
+    image, mask = exposure
+    if method is None and not tf.is_tensor(column):
+        values = sampling.sample_roughly(np.asarray(image), column, row)
+    else:
+        values = _sample(image, column, row, method or "bilinear")
+    if mask is None:
+        return [native(values), native(sampling.inside(image, column, row))]
+    if tf.is_tensor(column):
+        return [values, _usable(mask, column, row)]
+    return [native(values), sampling.usable_roughly(np.asarray(mask), column, row)]
 
 
-@tf.function(jit_compile=True, autograph=False)
-def combine(a: tf.Tensor, a_usable: tf.Tensor, b: tf.Tensor, b_usable: tf.Tensor) -> tuple[tf.Tensor, ...]:
+_sample, _usable = (
+    tf.function(f, jit_compile=True, autograph=False) for f in (sampling.sample, sampling.usable)
+)
+
+
+def laid(exposure: Exposure, columns: np.ndarray, rows: np.ndarray, method: sampling.Method) -> list[Pixels]:
+    """What `warp` gives where each column and row of the sheet is a whole one of the image."""
+    image, mask = exposure
+    shape = tuple(n - 2 * sampling.BORDER for n in image.shape)
+    usable = sampling.prepare_mask(shape, None) if mask is None else np.asarray(mask)
+    rows, columns = rows + sampling.BORDER, columns + sampling.BORDER
+    return [
+        native(part.take(rows, 0, mode="clip").take(columns, 1, mode="clip"))
+        for part in (sampling.pixels_of(np.asarray(image), method), usable)
+    ]
+
+
+@on_pixels
+def combine(a: Pixels, a_usable: Pixels, b: Pixels, b_usable: Pixels) -> tuple[Pixels, ...]:
     """The residual, the mean image, and where both exposures are usable."""
     both = a_usable * b_usable
-    return (b - a) * both, (a + b) / 2, both
+    return (b - a) * both, (a + b) * 0.5, both
 
 
-def blur(image: tf.Tensor, sigma: float) -> tf.Tensor:
-    """Above 1 px, σ² is rounded to a whole number."""
-    if 0 < sigma < 1:
-        taps = np.exp(-(np.arange(-2, 3) ** 2) / (2 * sigma**2))
-        return _blur(image, tf.constant(taps / taps.sum(), tf.float32))
-    for _ in range(round(sigma**2)):
-        image = _blur(image, tf.constant(BINOMIAL))
-    return image
+def blur(image: Pixels, sigma: float) -> Pixels:
+    """σ² is rounded to a whole number, and is 4 at most."""
+    if not (count := round(sigma**2)):
+        return image
+    return _blur(image, reduce(np.convolve, [BINOMIAL] * count, np.ones(1)).astype(np.float32))[0]
 
 
-@tf.function(jit_compile=True, autograph=False)
-def _blur(image: tf.Tensor, taps: tf.Tensor) -> tf.Tensor:
-    return along_x(along_y(image, tf.unstack(taps)), tf.unstack(taps))
+@on_pixels
+def _blur(image: Pixels, taps: Pixels) -> tuple[Pixels]:
+    return (filtered(image, taps, taps),)
 
 
-@tf.function(jit_compile=True, autograph=False)
-def strain(u: tf.Tensor, v: tf.Tensor) -> tuple[tf.Tensor, ...]:
+@on_pixels
+def strain(u: Pixels, v: Pixels) -> tuple[Pixels, ...]:
     """Of a displacement at each pixel, as `unstretch` takes it."""
-    return along_x(u, CENTRAL), along_y(v, CENTRAL), along_y(u, CENTRAL) + along_x(v, CENTRAL)
+    (ux, uy), (vx, vy) = gradient(u, CENTRAL), gradient(v, CENTRAL)
+    return ux, vy, uy + vx
 
 
-@tf.function(jit_compile=True, autograph=False)
-def unstretch(
-    residual: tf.Tensor, mean: tf.Tensor, both: tf.Tensor, xx: tf.Tensor, yy: tf.Tensor, xy: tf.Tensor
-) -> tf.Tensor:
+def unstretch(residual: Pixels, mean: Pixels, both: Pixels, xx: Pixels, yy: Pixels, xy: Pixels) -> Pixels:
     """Take out what the warp itself adds to the residual.
 
     Warping strains the particles' images, which the flow does not. For Gaussian particles that adds
     -σ² S:∇∇I, with S the strain (xx, yy, xy + yx). σ² is found by regression.
     """
-    cross = along_x(along_y(mean, CENTRAL), CENTRAL)
-    pattern = both * (xx * along_x(mean, CURVATURE) + yy * along_y(mean, CURVATURE) + xy * cross)
-    r, s = residual[SPARSE], pattern[SPARSE]
-    variance = -tf.reduce_sum(r * s) / (tf.reduce_sum(s * s) + 1e-12)
-    return residual + tf.clip_by_value(variance, 0, LARGEST_PARTICLE_VARIANCE) * pattern
+    (pattern,) = _stretch(mean, both, xx, yy, xy)
+    r, s = _some(residual), _some(pattern)
+    variance = -(r * s).sum() / ((s * s).sum() + 1e-12)
+    return residual + float(np.clip(variance, 0, LARGEST_PARTICLE_VARIANCE)) * pattern
 
 
-@tf.function(jit_compile=True, autograph=False)
-def weigh(residual: tf.Tensor, mean: tf.Tensor, both: tf.Tensor, outlier: tf.Tensor) -> tuple[tf.Tensor, ...]:
+@on_pixels
+def _stretch(mean: Pixels, both: Pixels, xx: Pixels, yy: Pixels, xy: Pixels) -> tuple[Pixels]:
+    along_x, along_y = gradient(mean, CURVATURE)
+    return (both * (xx * along_x + yy * along_y + xy * filtered(mean, CENTRAL, CENTRAL)),)
+
+
+def weigh(residual: Pixels, mean: Pixels, both: Pixels, outlier: float) -> tuple[Pixels, ...]:
     """Robust weights, without which lost particles dominate, and the image gradient.
 
     A pixel has half weight at `outlier` times the typical squared residual.
     """
-    energy = along_x(along_y(residual * residual, BINOMIAL), BINOMIAL)
-    gx, gy = along_x(mean, SLOPE), along_y(mean, SLOPE)
-    slope = ((gx * gx + gy * gy) * both)[SPARSE]
-    lit = slope / (slope + DARK_SLOPE * tf.reduce_mean(slope) + 1e-12)
-    typical = tf.exp(tf.reduce_sum(lit * tf.math.log(energy[SPARSE] + 1e-6)) / (tf.reduce_sum(lit) + 1e-12))
-    return both / (1 + energy / (outlier * typical)), gx, gy
+    energy, gx, gy = _energy_and_gradient(residual, mean)
+    slope = (_some(gx) ** 2 + _some(gy) ** 2) * _some(both)
+    lit = slope / (slope + DARK_SLOPE * slope.mean() + 1e-12)
+    half = outlier * float(np.exp((lit * np.log(_some(energy) + 1e-6)).sum() / (lit.sum() + 1e-12)))
+    return *_weight(energy, both, np.array(half, np.float32)), gx, gy
 
 
-@tf.function(jit_compile=True, autograph=False)
-def pool(residual: tf.Tensor, weight: tf.Tensor, *slopes: tf.Tensor) -> tuple[tf.Tensor, ...]:
+@on_pixels
+def _energy_and_gradient(residual: Pixels, mean: Pixels) -> tuple[Pixels, ...]:
+    return filtered(residual * residual, BINOMIAL, BINOMIAL), *gradient(mean, SLOPE)
+
+
+@on_pixels
+def _weight(energy: Pixels, both: Pixels, half: Pixels) -> tuple[Pixels]:
+    return (both * half / (half + energy),)
+
+
+@on_pixels
+def pool(residual: Pixels, weight: Pixels, *slopes: Pixels) -> tuple[Pixels, ...]:
     """The upper triangle of the structure tensor, the loss's gradient, and the noise in the tensor's trace.
 
     `slopes` are those of the residual: by the displacement along x and y, and by any further unknowns.
     """
-    noise = (along_x(residual, SLOPE) ** 2 + along_y(residual, SLOPE) ** 2) / 4
-    squares = (one * other for one, other in combinations_with_replacement(slopes, 2))
-    products = *squares, *(slope * residual for slope in slopes), noise
-    return tuple(to_nodes(weight * product) for product in products)
+    (rx, ry), weighted = gradient(residual, SLOPE), [weight * slope for slope in slopes]
+    return (
+        *(to_nodes(weighted[i] * slopes[j]) for i, j in combinations_with_replacement(range(len(slopes)), 2)),
+        *(to_nodes(one * residual) for one in weighted),
+        to_nodes(weight * (rx * rx + ry * ry)) / 4,
+    )
 
 
-@tf.function(jit_compile=True, autograph=False)
-def pool_each(images: tf.Tensor) -> list[tf.Tensor]:
-    return [to_nodes(image) for image in tf.unstack(images)]
-
-
-@tf.function(jit_compile=True, autograph=False)
-def energies(residual: tf.Tensor, mean: tf.Tensor, both: tf.Tensor) -> tuple[tf.Tensor, ...]:
+@on_pixels
+def energies(residual: Pixels, mean: Pixels, both: Pixels) -> tuple[Pixels, ...]:
     """The parts of a `Likeness`.
 
     Gradients see particles, and not the halo that normalising leaves round an empty region.
     """
-    (mx, my), (hx, hy) = ((along_x(i, CENTRAL), along_y(i, CENTRAL)) for i in (mean, residual / 2))
-    shared = mx * mx - hx * hx, mx * my - hx * hy, my * my - hy * hy
-    whole = mx * mx + my * my + hx * hx + hy * hy
-    chance = sum((m - h) * tf.roll((m + h) * both, ASIDE, (0, 1)) for m, h in ((mx, hx), (my, hy)))
+    half = residual * 0.5
+    (ax, ay), (bx, by) = ((both * one for one in gradient(i, CENTRAL)) for i in (mean - half, mean + half))
+    roll = tf.roll if tf.is_tensor(both) else np.roll
     return (
-        *(to_nodes(both * product) for product in (*shared, whole)),
+        to_nodes(ax * bx),
+        to_nodes(ax * by + ay * bx) / 2,
+        to_nodes(ay * by),
+        to_nodes(ax * ax + ay * ay + bx * bx + by * by) / 2,
         to_nodes(both),
-        to_nodes(both * chance),
+        to_nodes(ax * roll(bx, ASIDE, (0, 1)) + ay * roll(by, ASIDE, (0, 1))),
     )
+
+
+def _some(pixels: Pixels) -> np.ndarray:
+    return np.asarray(pixels[SPARSE])

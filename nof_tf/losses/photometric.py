@@ -20,7 +20,10 @@ class Photometric:
     def __init__(self, data: DataTerm, times: np.ndarray, scheme: Scheme, steps: int) -> None:
         self.data, self.scheme, self.steps = data, scheme, steps
         self.times = tf.constant(np.broadcast_to(times, len(data.pairs)), tf.float32)
-        by_pair = [data.exposures(index) for index in range(len(data.pairs))]
+        by_pair = [
+            [[_with_mask(*one) for one in view] for view in data.exposures(index)]
+            for index in range(len(data.pairs))
+        ]
         # Variables, as XLA would copy constants into the program.
         self.stacks = tf.nest.map_structure(lambda *parts: tf.Variable(tf.stack(parts), False), *by_pair)
         slopes = [np.mean(np.diff(a[0], axis=-1) ** 2) for a, _ in self.stacks]
@@ -57,3 +60,9 @@ class Photometric:
             usable = sampling.usable(a_mask, column, row, frame) * sampling.usable(b_mask, *target, frame)
             total += tf.reduce_mean(usable * (before - after) ** 2)
         return self.scale * total
+
+
+def _with_mask(image: tf.Tensor, mask: tf.Tensor | None) -> tuple[tf.Tensor, tf.Tensor]:
+    """So that exposures with and without one can be stacked."""
+    shape = tuple(n - 2 * sampling.BORDER for n in image.shape)
+    return image, tf.constant(sampling.prepare_mask(shape, None)) if mask is None else mask

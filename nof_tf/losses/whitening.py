@@ -4,13 +4,14 @@ Two warped images share a signal with spectrum P, and each has its own noise wit
 particles that left the sheet, aliasing. The likeliest shift weighs a wavenumber by P / (N (N + 2P)).
 """
 
-from functools import cache
+from functools import cache, reduce
+from operator import add
 
 import numpy as np
-import tensorflow as tf
 from scipy import fft, ndimage
 
-from nof_tf.imaging.stencils import along_x, along_y
+from nof_tf.imaging.kernels import on_pixels
+from nof_tf.imaging.stencils import Pixels, filtered
 
 TILE = 32  # px; several particles wide, and the spectra need no finer steps
 MOST_TILES = 12  # each way; their mean spectrum is then known to a tenth
@@ -45,21 +46,13 @@ def design(residual: np.ndarray, mean: np.ndarray, both: np.ndarray) -> np.ndarr
     return _separated(quarter.reshape(REACH + 1, -1)[np.ix_(places, places)] / gain)
 
 
-def apply(image: tf.Tensor, taps: np.ndarray) -> tf.Tensor:
-    constant = tf.constant(taps, tf.float32)
-    return _along_x(_along_y(image, constant), constant)
+def apply(image: Pixels, taps: np.ndarray) -> Pixels:
+    return _filtered(image, taps.astype(np.float32))[0]
 
 
-@tf.function(jit_compile=True, autograph=False)
-def _along_y(image: tf.Tensor, taps: tf.Tensor) -> list[tf.Tensor]:
-    return [along_y(image, tf.unstack(part)) for part in tf.unstack(taps[:, 0])]
-
-
-@tf.function(jit_compile=True, autograph=False)
-def _along_x(parts: list[tf.Tensor], taps: tf.Tensor) -> tf.Tensor:
-    return sum(
-        along_x(part, tf.unstack(own)) for part, own in zip(parts, tf.unstack(taps[:, 1]), strict=True)
-    )
+@on_pixels
+def _filtered(image: Pixels, taps: Pixels) -> tuple[Pixels]:
+    return (reduce(add, (filtered(image, taps[part, 0], taps[part, 1]) for part in range(RANK))),)
 
 
 def _spectra(
@@ -97,4 +90,5 @@ def _cosines() -> tuple[np.ndarray, np.ndarray]:
 
 def _separated(kernel: np.ndarray) -> np.ndarray:
     down, sizes, across = np.linalg.svd(kernel)
-    return np.stack([(down * sizes).T[:RANK], across[:RANK]], axis=1)
+    taps = np.stack([(down * sizes).T[:RANK], across[:RANK]], axis=1)
+    return (taps + taps[..., ::-1]) / 2  # OpenCV is quicker if they are symmetric to the last digit

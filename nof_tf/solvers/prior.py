@@ -1,6 +1,7 @@
 """The detail's Gaussian prior, which is diagonal in its modes, and the numbers that set it."""
 
 from dataclasses import dataclass, fields
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -38,15 +39,19 @@ class Prior:
         numbers = weights.numbers()
         return cls(**{field.name: numbers[field.name] for field in fields(cls) if field.name in numbers})
 
+    @property
+    def least_smoothing(self) -> float:
+        """Of any component."""
+        return self.smoothing * min(self.divergence_weight, self.w_weight, 1.0)
+
     def precision(self, lattice: Lattice) -> np.ndarray:
         """The weight of each coefficient's square."""
-        size = np.hypot(lattice.wavenumber, LARGE_SCALE) / REFERENCE
-        spatial = (size**6).astype(np.float32)
+        size, spatial = _scales(lattice.size)
         factors = {"u": 1, "v": self.divergence_weight, "w": self.w_weight}
         weights = [self.smoothing * factors[name] if name != "p" else 0 for name in lattice.names]
         precision = np.array(weights, np.float32)[:, None, None] * spatial
         allowed = 2 * np.pi * self.time_bandwidth / (lattice.time.window or 1) * size
-        temporal = (1 + (lattice.time.rates[:, None, None] / allowed) ** 2) ** 2
+        temporal = (1 + (lattice.time.rates[:, None, None].astype(np.float32) / allowed) ** 2) ** 2
         # Scaled so that each single instant keeps the prior of a lone pair.
         precision = precision * (temporal * (1 / temporal).mean(0)).astype(np.float32)[:, None]
         precision[:, 1, 0, 0] = precision[:, 0, 0, 0]  # at k = 0 these are u and v, and neither diverges
@@ -59,3 +64,10 @@ class Prior:
             ringing = (lattice.wavenumber / PRESSURE_CUTOFF) ** 4
             precision[:, -1] = self.physics_weight * lattice.wavenumber**2 * (ringing + flicker)
         return precision
+
+
+@lru_cache(maxsize=1)
+def _scales(period: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+    """Each mode's wavenumber over the reference, and its prior for a smoothing of 1."""
+    size = np.hypot(Lattice(period).wavenumber, LARGE_SCALE) / REFERENCE
+    return size.astype(np.float32), (size**6).astype(np.float32)

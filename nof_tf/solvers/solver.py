@@ -22,6 +22,9 @@ from nof_tf.solvers import gauss_newton
 from nof_tf.solvers.prior import Prior
 from nof_tf.solvers.trend_fit import fit_trend
 
+# From this smoothing on, the prior holds a wave of four nodes some 200 times as firmly as the images do.
+COARSE_SMOOTHING = 3.0
+
 Weighted = Sequence[tuple[Term, np.ndarray]]  # each term with its weight at each node, (t, y, x)
 
 
@@ -62,11 +65,10 @@ class Solver:
     given: Callable[[DerivativeName], np.ndarray] | None = None
 
     def __init__(self, domain: Domain, lattice: Lattice) -> None:
-        self.domain, self.lattice, self.basis = domain, lattice, Basis.of(lattice)
+        self.domain, self.lattice = domain, lattice
+        self.basis, self._active, self._zeros = _constants(lattice)
         self.times, self.names = np.array(lattice.times), lattice.names
         self.velocity = list(self.names.rstrip("p"))
-        self._active = tf.constant(lattice.active, tf.float32)
-        self._zeros = tf.constant(lattice.zeros())
         self.precision = lru_cache(maxsize=2)(lambda prior: tf.constant(prior.precision(lattice)))
 
     def still(self) -> Estimate:
@@ -122,6 +124,7 @@ class Solver:
         off_centre = (
             estimate.coefficients - estimate.centre.coefficients if estimate.centre else estimate.coefficients
         )
+        coarse = self.lattice.worth_halving and not terms and prior.least_smoothing >= COARSE_SMOOTHING
         with ONE_FFT:
             return gauss_newton.step(
                 off_centre if push is None else self._zeros,
@@ -137,6 +140,7 @@ class Solver:
                 [tf.constant(weight, tf.float32) for _, weight in terms],
                 self.values(estimate, [need for term, _ in terms for need in term.needs]),
                 None if noise is None else tf.constant(noise),
+                coarse,
             )
 
     def stiffness(self, estimate: Estimate, terms: Weighted) -> np.ndarray:
@@ -213,6 +217,11 @@ class Solver:
     @property
     def _axes(self) -> tuple[np.ndarray, ...]:
         return *(CELL * np.arange(n, dtype=float) for n in self.domain.nodes[::-1]), self.times
+
+
+@lru_cache(maxsize=1)  # all pairs of a run have the same
+def _constants(lattice: Lattice) -> tuple[Basis, tf.Tensor, tf.Tensor]:
+    return Basis.of(lattice), tf.constant(lattice.active, tf.float32), tf.constant(lattice.zeros())
 
 
 @tf.function(jit_compile=True, autograph=False)

@@ -1,0 +1,73 @@
+"""Running a formula on pixels wherever they lie: compiled by XLA on a GPU, and in NumPy on the CPU.
+
+On the CPU, XLA's filters take three times as long as OpenCV's. NumPy then goes through the image in bands of
+rows, so that its intermediate arrays stay in the cache, and none is large enough to need fresh pages.
+"""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, wraps
+from typing import Any
+
+import cv2
+import numpy as np
+import tensorflow as tf
+
+from nof_tf.imaging.stencils import AFTER, BEFORE, CELL, Pixels
+
+Formula = Callable[..., tuple[Pixels, ...]]
+
+BAND_PIXELS, LEAST_ROWS = 2**17, 48  # with fewer rows, the overlap of the bands costs more than they gain
+OVERLAP = 2 * CELL  # rows, as far as a formula may reach
+THREADED_PIXELS = 6e6  # smaller frames keep the cores busy by being fitted side by side
+
+
+@cache
+def has_gpu() -> bool:
+    return bool(tf.config.list_logical_devices("GPU"))
+
+
+def native(values: Any) -> Pixels:
+    """As a tensor if there is a GPU, and else as an array."""
+    return tf.cast(values, tf.float32) if has_gpu() else np.asarray(values, np.float32)
+
+
+def on_pixels(formula: Formula) -> Formula:
+    """For a local formula of images and small arrays that gives a tuple of images, or of node arrays."""
+    compiled = tf.function(formula, jit_compile=True, autograph=False)
+
+    @wraps(formula)
+    def run(*arguments: Any) -> tuple[Pixels, ...]:
+        return compiled(*arguments) if tf.is_tensor(arguments[0]) else _in_bands(formula, arguments)
+
+    return run
+
+
+def _in_bands(formula: Formula, arguments: Sequence[Any]) -> tuple[np.ndarray, ...]:
+    height, width = shape = arguments[0].shape
+    count = min(round(height * width / BAND_PIXELS), height // LEAST_ROWS)
+    if count < 2:
+        return formula(*arguments)
+    rows = CELL * -(-height // (CELL * count))
+    outputs: list[np.ndarray] = []
+
+    def fill(top: int) -> None:
+        first, bottom = max(top - OVERLAP, 0), min(top + rows, height)
+        parts = formula(
+            *(one[first : bottom + OVERLAP] if np.shape(one) == shape else one for one in arguments)
+        )
+        if not outputs:
+            nodes = height // CELL + BEFORE + AFTER, width // CELL + BEFORE + AFTER
+            outputs.extend(
+                np.empty(shape, np.float32) if part.shape[1] == width else np.zeros(nodes, np.float32)
+                for part in parts
+            )
+        for output, part in zip(outputs, parts, strict=True):
+            step, margin = (1, 0) if output.shape == shape else (CELL, BEFORE)
+            own = part[margin + (top - first) // step : margin + (bottom - first) // step]
+            output[margin + top // step : margin + bottom // step] = own
+
+    fill(0)
+    with ThreadPoolExecutor(cv2.getNumThreads()) as threads:
+        list((threads.map if height * width > THREADED_PIXELS else map)(fill, range(rows, height, rows)))
+    return tuple(outputs)
