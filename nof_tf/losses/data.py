@@ -194,8 +194,9 @@ class DataTerm:
 
     def _on_sheet(self, exposure: Exposure, camera: Camera, path: np.ndarray, rough: bool) -> list[Pixels]:
         if not path.any() and (whole := whole_pixels(camera, self.domain)):
-            return matching.laid(exposure, *whole, self.method)
-        return matching.warp(exposure, *self._ends(camera, path), None if rough else self.method)
+            return matching.laid(exposure, whole[0], whole[1], self.method)
+        column, row = self._ends(camera, path)
+        return matching.warp(exposure, column, row, None if rough else self.method)
 
     def _ends(self, camera: Camera, path: np.ndarray) -> list[Pixels]:
         """For each pixel of the sheet, the camera's column and row at the end of its path."""
