@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from nof_tf.exporting.export import export
     from nof_tf.records import Frame
     from nof_tf.results.result import Result
+    from nof_tf.viewing.public import plot
 
 __version__ = VERSION
 __all__ = [
@@ -41,6 +42,7 @@ __all__ = [
     "modes",
     "open_result",
     "phase_average",
+    "plot",
     "probe",
     "process",
     "profile",
@@ -57,6 +59,7 @@ _HOMES = {
     "cameras.rig_file": ("Rig", "read_rig"),
     "exporting.export": ("export",),
     "results.result": ("Frame", "Result", "open_result"),
+    "viewing.public": ("plot",),
 }
 
 

@@ -9,6 +9,7 @@ import typer
 from nof_tf.errors import InputError
 from nof_tf_cli.messages import say
 from nof_tf_cli.options import Overwrite
+from nof_tf_cli.table_options import Size, Title
 
 if TYPE_CHECKING:
     from nof_tf.analysis.evaluation.files import Evaluation
@@ -37,19 +38,23 @@ def command(
         float | None,
         typer.Option(help="Of a particle, in pixels.", show_default="the truth's, or the images'"),
     ] = None,
+    title: Title = None,
+    size: Size = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Measure a result's error against a known answer, and draw it."""
     from nof_tf.analysis.evaluation.files import open_evaluation
     from nof_tf.files.atomic import refuse_existing
+    from nof_tf.viewing.evaluation_figure import evaluation_figure
+    from nof_tf.viewing.paper import Paper, check_suffix, save_figure
 
+    paper = Paper.of(size, title)
     for flag, value in (("--seeding", seeding), ("--diameter", diameter)):
         if value is not None and not 0 < value < math.inf:
             raise InputError(f"{flag} must be a positive number; got {value}.")
     picture = output or result.parent / f"{result.stem}.errors.png"
     if figure:
-        if picture.suffix.lower() not in (".png", ".pdf", ".svg"):
-            raise InputError(f"{picture}: the figure's name must end in .png, .pdf or .svg.")
+        check_suffix(picture)
         refuse_existing(picture, overwrite)
 
     with open_evaluation(result, truth, valid_only) as evaluation:
@@ -64,10 +69,7 @@ def command(
         else:
             say("The particles are unknown. Give --seeding and --diameter to mark their wavenumbers.")
         if figure:
-            from nof_tf.viewing.evaluation_figure import evaluation_figure
-            from nof_tf.viewing.figures import save_figure
-
-            save_figure(evaluation_figure(evaluation, wavenumbers), picture)
+            save_figure(evaluation_figure(evaluation, wavenumbers, paper), picture)
             say(f"\nWrote {picture}")
 
 

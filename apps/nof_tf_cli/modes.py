@@ -7,7 +7,7 @@ import typer
 
 from nof_tf_cli.messages import say
 from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, reading
-from nof_tf_cli.table_options import MinValid, check_outputs, write_outputs
+from nof_tf_cli.table_options import MinValid, Size, Title, check_outputs, write_outputs
 
 HDF5 = (".h5", ".hdf5")
 MOST_LISTED = 10  # modes
@@ -27,6 +27,8 @@ def command(
     count: Annotated[int, typer.Option(metavar="N", min=1, help="How many modes to keep.")] = 10,
     pairs: Pairs = None,
     min_valid: MinValid = 50.0,
+    title: Title = None,
+    size: Size = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Proper orthogonal decomposition of the fluctuations: energies, modes and coefficients."""
@@ -35,8 +37,10 @@ def command(
     from nof_tf.analysis import public
     from nof_tf.analysis.modes.file import refuse_modes_output, write_modes
     from nof_tf.analysis.table import Table
-    from nof_tf.viewing.table_figures import modes_figure
+    from nof_tf.viewing.modes_figure import modes_figure
+    from nof_tf.viewing.paper import Paper
 
+    paper = Paper.of(size, title)
     with reading(source) as result:
         paths = output or [source.with_suffix(".modes.h5")]
         files = [path for path in paths if path.suffix.lower() in HDF5]
@@ -53,7 +57,9 @@ def command(
         "cumulative": modes.energy.cumsum(),
     }
     table = Table(columns, dict.fromkeys(columns, "1"), notes=modes.notes)
-    write_outputs([path for path in paths if path not in files], table, lambda: modes_figure(modes))
+    write_outputs(
+        [path for path in paths if path not in files], table, paper, lambda: modes_figure(modes, paper)
+    )
     for path in files:
         write_modes(path, modes, result.path)
         say(f"Wrote {path} and {path.with_suffix('.pvd')}")

@@ -2,7 +2,7 @@
 
 from nof_tf_cli.messages import say
 from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, reading
-from nof_tf_cli.table_options import At, Outputs, check_outputs, write_outputs
+from nof_tf_cli.table_options import At, Outputs, Size, Title, check_outputs, write_outputs
 
 
 def command(
@@ -10,6 +10,8 @@ def command(
     at: At = None,
     output: Outputs = None,
     pairs: Pairs = None,
+    title: Title = None,
+    size: Size = None,
     overwrite: Overwrite = False,
 ) -> None:
     """The time series at one point or several."""
@@ -17,8 +19,9 @@ def command(
 
     from nof_tf.analysis.places import spelt
     from nof_tf.analysis.public import probe
-    from nof_tf.viewing.table_figures import series_figure
+    from nof_tf.viewing.paper import Paper
 
+    paper = Paper.of(size, title)
     with reading(source) as result:
         check_outputs(output, overwrite)
         table = probe(result, at or [], pairs=pairs)
@@ -26,4 +29,4 @@ def command(
         means = ", ".join(f"{name} = {np.nanmean(columns[name]):.4g}" for name in "uvw" if name in columns)
         place = spelt(result, np.array([columns["x"][0], columns["y"][0]]))
         say(f"Mean at {place}: {means} {table.units['u']}.")
-    write_outputs(output, table, lambda: series_figure(table))
+    write_outputs(output, table, paper)

@@ -8,7 +8,7 @@ import typer
 from nof_tf.errors import InputError
 from nof_tf_cli.messages import say
 from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, reading
-from nof_tf_cli.table_options import MinValid, Outputs, check_outputs, write_outputs
+from nof_tf_cli.table_options import MinValid, Outputs, Size, Title, check_outputs, write_outputs
 
 
 def command(
@@ -25,6 +25,8 @@ def command(
     output: Outputs = None,
     pairs: Pairs = None,
     min_valid: MinValid = 50.0,
+    title: Title = None,
+    size: Size = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Mean, RMS and 95 % interval along a line or a circle, with the flow rate and the circulation."""
@@ -33,8 +35,9 @@ def command(
         raise InputError("Give a line with --from X,Y --to X,Y, or a circle with --centre X,Y --radius R.")
 
     from nof_tf.analysis.public import circulation, profile
-    from nof_tf.viewing.table_figures import profile_figure
+    from nof_tf.viewing.paper import Paper
 
+    paper = Paper.of(size, title)
     with reading(source) as result:
         check_outputs(output, overwrite)
         if centre is not None and radius is not None:
@@ -48,6 +51,6 @@ def command(
         value, width = table.values[name], table.values[f"{name}_ci95"]
         if math.isfinite(value):
             interval = f" ± {width:.2g} (95 %)," if math.isfinite(width) else ""
-            title = "Circulation" if name == "circulation" else "Flow rate per unit depth"
-            say(f"{title}: {value:.5g} {table.units[name]}{interval or ','} positive {sign}.")
-    write_outputs(output, table, lambda: profile_figure(table))
+            what = "Circulation" if name == "circulation" else "Flow rate per unit depth"
+            say(f"{what}: {value:.5g} {table.units[name]}{interval or ','} positive {sign}.")
+    write_outputs(output, table, paper)

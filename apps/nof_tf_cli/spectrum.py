@@ -4,7 +4,7 @@ import math
 
 from nof_tf_cli.messages import say
 from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, reading
-from nof_tf_cli.table_options import At, Outputs, check_outputs, write_outputs
+from nof_tf_cli.table_options import At, Outputs, Size, Title, check_outputs, write_outputs
 
 
 def command(
@@ -12,6 +12,8 @@ def command(
     at: At = None,
     output: Outputs = None,
     pairs: Pairs = None,
+    title: Title = None,
+    size: Size = None,
     overwrite: Overwrite = False,
 ) -> None:
     """The velocity's spectrum: over frequency at the points --at, or else over wavenumber."""
@@ -19,8 +21,9 @@ def command(
     from nof_tf.analysis.public import spectrum
     from nof_tf.analysis.resolution import describe_resolution
     from nof_tf.analysis.selection import selected
-    from nof_tf.viewing.table_figures import frequency_figure, wavenumber_figure
+    from nof_tf.viewing.paper import Paper
 
+    paper = Paper.of(size, title)
     with reading(source) as result, selected(result, pairs) as (_, steps):
         check_outputs(output, overwrite)
         table = spectrum(result, at or None, pairs=pairs)
@@ -33,4 +36,4 @@ def command(
                 place, width = spelt(result, to_position(result, point)), columns["frequency"][0]
                 say(f"Peak: {peak:.5g} {unit} at {place}, in bins of {width:.3g} {unit}.")
         say(f"Anything faster than {table.values['nyquist']:.5g} {unit} appears at a false, lower frequency.")
-    write_outputs(output, table, lambda: (frequency_figure if at else wavenumber_figure)(table))
+    write_outputs(output, table, paper)

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from nof_tf.errors import InputError
 from nof_tf_cli.messages import say
 
 if TYPE_CHECKING:
@@ -15,8 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from nof_tf.analysis.table import Table
-
-SUFFIXES = (".csv", ".png", ".pdf", ".svg")
+    from nof_tf.viewing.paper import Paper
 
 Outputs = Annotated[
     list[Path] | None,
@@ -25,6 +23,11 @@ Outputs = Annotated[
 At = Annotated[
     list[str] | None,
     typer.Option(metavar="X,Y", help="A point in mm, or in px without a scale. Repeat it for more."),
+]
+Title = Annotated[str | None, typer.Option(metavar="TEXT", help='The figure\'s title, or "" for none.')]
+Size = Annotated[
+    str | None,
+    typer.Option(metavar="W,H", help="The figure's width in mm, or its width and height: 85, or 85,60."),
 ]
 MinValid = Annotated[
     float,
@@ -37,25 +40,31 @@ MinValid = Annotated[
 def check_outputs(paths: Sequence[Path] | None, overwrite: bool, others: Sequence[str] = ()) -> None:
     """Stop before any work is done if one may not be written. `others` are further suffixes to accept."""
     from nof_tf.files.atomic import refuse_existing
+    from nof_tf.viewing.paper import FIGURE_SUFFIXES, check_suffix
 
     for path in paths or ():
-        if path.suffix.lower() not in (*others, *SUFFIXES):
-            raise InputError(f"{path} must end in one of {', '.join((*others, *SUFFIXES))}.")
+        check_suffix(path, (*others, ".csv", *FIGURE_SUFFIXES))
         refuse_existing(path, overwrite)
 
 
-def write_outputs(paths: Sequence[Path] | None, table: "Table", draw: "Callable[[], Figure]") -> None:
-    """Print the table's notes, and write it or its figure to each path."""
+def write_outputs(
+    paths: Sequence[Path] | None, table: "Table", paper: "Paper", draw: "Callable[[], Figure] | None" = None
+) -> None:
+    """Print the table's notes, and write it or its figure to each path. `draw` gives another figure."""
     from nof_tf.analysis.table import write_csv
-    from nof_tf.viewing.figures import PRINT_DPI, save_figure
+    from nof_tf.viewing.paper import save_figure
+    from nof_tf.viewing.table_figures import table_figure
 
+    figure = None
+    if any(path.suffix.lower() != ".csv" for path in paths or ()):  # first, as its size may be refused
+        figure = draw() if draw else table_figure(table, paper)
     for note in table.notes:
         say(note)
     for path in paths or ():
-        if path.suffix.lower() == ".csv":
-            write_csv(table, path)
+        if figure and path.suffix.lower() != ".csv":
+            save_figure(figure, path)
         else:
-            save_figure(draw(), path, PRINT_DPI)
+            write_csv(table, path)
         say(f"Wrote {path}")
     if paths is None:
         say("To keep the table or its figure, add -o NAME.csv or -o NAME.png.")

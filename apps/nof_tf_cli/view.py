@@ -1,5 +1,6 @@
 """`nof-tf view`"""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +9,7 @@ import typer
 from nof_tf.errors import InputError
 from nof_tf_cli.messages import say
 from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, reading
+from nof_tf_cli.table_options import Size, Title
 
 
 def command(
@@ -16,10 +18,22 @@ def command(
         str, typer.Option(metavar="NAME", help="Any dataset, or speed, q_criterion or swirling_strength.")
     ] = "speed",
     overlay: Annotated[str, typer.Option(metavar="KIND", help="arrows, streamlines or none.")] = "arrows",
-    image: Annotated[bool, typer.Option("--image", help="Show the particle image beneath.")] = False,
+    image: Annotated[bool, typer.Option("--image", help="Show the particles too.")] = False,
     limits: Annotated[
         tuple[float, float] | None, typer.Option(metavar="LOW HIGH", help="The ends of the colour bar.")
     ] = None,
+    cmap: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A Matplotlib colour map, such as viridis or turbo.")
+    ] = None,
+    crop: Annotated[
+        str | None,
+        typer.Option(
+            metavar="X0,Y0,X1,Y1", help="Two corners of the part to show, in mm, or px without a scale."
+        ),
+    ] = None,
+    arrows: Annotated[int | None, typer.Option(metavar="N", help="How many arrows go across.")] = None,
+    title: Title = None,
+    size: Size = None,
     pairs: Pairs = None,
     mode: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="Which mode of a modes file, from 1.")
@@ -32,28 +46,25 @@ def command(
     overwrite: Overwrite = False,
 ) -> None:
     """Look at a result, its statistics or its modes in a window, or save a picture or an animation."""
-    from nof_tf.analysis.modes.file import is_modes, open_modes
-    from nof_tf.analysis.selection import selected, tracked
+    from nof_tf.analysis.modes.file import is_modes
     from nof_tf.files.atomic import refuse_existing
-    from nof_tf.viewing.playback import Playback
-    from nof_tf.viewing.viewer import PRINT_SUFFIXES, open_window, save_view
+    from nof_tf.viewing.look import Look
+    from nof_tf.viewing.paper import Paper
+    from nof_tf.viewing.playback import open_playback
+    from nof_tf.viewing.viewer import open_window, save_view
 
-    modes = is_modes(source)
-    if modes and (pairs or image):
-        raise InputError(f"{source} holds modes, which have no pairs and no images. Choose one with --mode.")
-    with open_modes(source) if modes else reading(source) as result, selected(result, pairs) as (_, steps):
-        if mode and not (modes and mode <= len(result)):
-            raise InputError(f"{source} has {len(result) if modes else 0} modes, so it has no mode {mode}.")
-        steps = [mode - 1] if mode else steps
-        playback = Playback(
-            result, steps, field=field, overlay=overlay, image=image, limits=limits, say=_note
-        )
+    paper, look = Paper.of(size, title), Look(field, overlay, image, limits, cmap, crop, arrows)
+    if size is not None and save is None:
+        raise InputError("--size is that of a saved figure. Add --save NAME.pdf.")
+    with (
+        nullcontext(source) if is_modes(source) else reading(source) as opened,
+        open_playback(opened, pairs, mode, look, _note) as playback,
+    ):
         if save is None:
-            open_window(playback)
+            open_window(playback, title)
             return
         refuse_existing(save, overwrite)
-        still = save.suffix.lower() in (".png", *PRINT_SUFFIXES)
-        save_view(playback, [playback.start] if still else tracked(steps), save, fps)
+        save_view(playback, save, paper, fps)
     say(f"Wrote {save}")
 
 

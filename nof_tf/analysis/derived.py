@@ -1,11 +1,13 @@
 """Fields that follow from the velocity on the grid: speed, Q and swirling strength."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from nof_tf.records import Grid
 
 
-def derived_units(units: dict[str, str]) -> dict[str, str]:
+def derived_units(units: Mapping[str, str]) -> dict[str, str]:
     """The name and unit of each derived field, for a result with these units."""
     per = units["u"].partition("/")[2] or units["x"]  # a mode has no unit, so its gradient is per length
     return {"speed": units["u"], "q_criterion": f"1/{per}^2", "swirling_strength": f"1/{per}"}

@@ -187,6 +187,7 @@ def modes(
         - `coefficients`: (t, mode), in the velocity's unit; NaN for a pair with under half its vectors.
         - `mean`: (y, x) by component. At step n, u is about `mean["u"]` plus the sum over the modes m of
           `coefficients[n, m] * fields["u"][m]`.
+        - `wall`: the outline of the result's wall, if it has one, as in `nof_tf.Flow.wall`.
 
     Raises:
         InputError: there are under two pairs with valid vectors, or they do not differ.

@@ -7,11 +7,10 @@ from pathlib import Path
 import cv2
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from nof_tf.calibration.camera_fit import CameraFit
 from nof_tf.calibration.plate import PlateImage
-from nof_tf.viewing.figures import save_figure
+from nof_tf.viewing.paper import DPI, PrintFigure, save_figure
 from nof_tf.viewing.style import grey_levels
 
 PANEL = 4.4  # inches
@@ -28,7 +27,7 @@ def draw_calibration(fits: Sequence[CameraFit], images: Mapping[str, PlateImage]
     heights = [math.ceil(len(fit.used) / columns) for fit in fits]
     width, height = fits[0].camera.image_size
     panel_height = PANEL * np.clip(height / width, 0.4, 1.6) + 0.4
-    figure = Figure(figsize=(max(PANEL * columns, 6.5), panel_height * sum(heights) + 0.6))
+    figure = PrintFigure(figsize=(max(PANEL * columns, 6.5), panel_height * sum(heights) + 0.6))
     figure.set_layout_engine("constrained")
     error = max(max(fit.error() for fit in fits), LEAST_ERROR)
     gain = float(f"{ARROW_LENGTH * width / error:.1g}")
@@ -41,7 +40,7 @@ def draw_calibration(fits: Sequence[CameraFit], images: Mapping[str, PlateImage]
         "Blue: marks. Violet: marks on the second level. Red: marks left out.",
         fontsize=9,
     )
-    save_figure(figure, path)
+    save_figure(figure, path, dpi=DPI)
 
 
 def _draw_view(axes: Axes, fit: CameraFit, index: int, image: PlateImage | None, gain: float) -> None:

@@ -1,19 +1,22 @@
 """The PyVista canvas: layers as textured sheets, one above the other, seen from straight ahead."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyvista as pv
-from matplotlib import colormaps
-from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 from vtkmodules.vtkRenderingAnnotation import vtkScalarBarActor
 
+from nof_tf.analysis.averages.curves import stretches
+from nof_tf.viewing.layers import Layers
+from nof_tf.viewing.lettering import plain_text
 from nof_tf.viewing.lines import key_arrow
-from nof_tf.viewing.playback import OVERLAYS, Playback
-from nof_tf.viewing.snapshot import Layers, Snapshot
-from nof_tf.viewing.style import LINE_STROKES, PARTICLES, WALL_WIDTH, ColourScale
+from nof_tf.viewing.look import OVERLAYS
+from nof_tf.viewing.playback import Playback
+from nof_tf.viewing.snapshot import Snapshot
+from nof_tf.viewing.style import LINE_STROKES, WALL_WIDTH, ColourScale
 
 LONGEST_SIDE = (1040, 720)  # of the field, in pixels across and up
 MARGINS = (90, 170, 60, 50)  # left, right, bottom and top, in pixels
@@ -29,8 +32,8 @@ KEYS = "Left, Right: step    n: next field    a: arrows or streamlines    i: par
 class Viewport:
     """A plotter that shows one step of a playback, in a window with controls."""
 
-    def __init__(self, playback: Playback) -> None:
-        self.playback, self.step = playback, playback.start
+    def __init__(self, playback: Playback, title: str | None = None) -> None:
+        self.playback, self.step, self._title = playback, playback.start, title
         self._actors: list[Any] = []
         self._slider: Any = None
         snapshot = playback.layers(self.step).snapshot
@@ -58,9 +61,12 @@ class Viewport:
         for actor in self._actors:
             self.plotter.renderer.RemoveViewProp(actor)
         self._actors = [*self._sheets(layers), *self._lines(layers.lines), *self._colour_bar(layers.scale)]
-        self._actors += self._lines(layers.snapshot.outline, WALL_WIDTH * LINE_WIDTH)
+        self._actors += self._lines(
+            _within(layers.snapshot.outline, layers.snapshot), WALL_WIDTH * LINE_WIDTH
+        )
         self._actors += self._key(layers)
-        self._actors.append(self._text(layers.snapshot.title, 0.5, 1 - 22 / self.size[1]))
+        title = layers.snapshot.title if self._title is None else self._title
+        self._actors.append(self._text(plain_text(title), 0.5, 1 - 22 / self.size[1]))
         for actor in self._actors:
             self.plotter.renderer.AddViewProp(actor)
         if self._slider:
@@ -68,13 +74,8 @@ class Viewport:
         self.plotter.render()
 
     def _sheets(self, layers: Layers) -> list[Any]:
-        colours = colormaps[layers.scale.colours](Normalize(*layers.scale.limits)(layers.values))
-        colours[..., 3] *= layers.opacity
-        cover = layers.snapshot.cover(layers.values, layers.opacity)
-        sheets = [self._sheet(layers.snapshot, np.where(cover[..., 3:] > 0, cover, colours), 1)]
-        if layers.image is not None:
-            sheets.append(self._sheet(layers.snapshot, colormaps[PARTICLES](layers.image), 0))
-        return sheets
+        sheets = layers.colours(), layers.particles()
+        return [self._sheet(layers.snapshot, sheet, n) for n, sheet in enumerate(sheets) if sheet is not None]
 
     def _sheet(self, snapshot: Snapshot, colours: np.ndarray, level: int) -> Any:
         """A rectangle over the snapshot's extent, covered with (y, x, RGBA) colours whose y increases."""
@@ -85,7 +86,7 @@ class Viewport:
         actor = pv.Actor(pv.DataSetMapper(mesh), pv.Property(color="white", lighting=False))
         top_row_first = np.rint(255 * colours[::-1]).astype(np.uint8)
         actor.texture = pv.Texture(top_row_first)
-        actor.texture.interpolate = level > 0  # the field is smooth, and the particle image keeps its pixels
+        actor.texture.interpolate = level == 0  # the field is smooth, and the particle image keeps its pixels
         actor.texture.wrap = pv.Texture.WrapType.CLAMP_TO_EDGE
         return actor
 
@@ -184,7 +185,8 @@ class Viewport:
             plotter.render()
 
         def cycle(choice: str, options: Sequence[object]) -> None:
-            setattr(playback, choice, options[(options.index(getattr(playback, choice)) + 1) % len(options)])
+            following: Any = options[(options.index(getattr(playback.look, choice)) + 1) % len(options)]
+            playback.look = replace(playback.look, **{choice: following})
             self.show(self.step)
 
         # The usual keys of VTK and PyVista turn the view, or switch to wireframes or to 3D glasses.
@@ -213,6 +215,13 @@ class Viewport:
             )
             self._slider.GetRepresentation().ShowSliderLabelOff()
             self._slider.KeyPressActivationOff()  # or "i" would hide it
+
+
+def _within(lines: Sequence[np.ndarray], snapshot: Snapshot) -> list[np.ndarray]:
+    """The parts of the lines that a crop leaves."""
+    low, high = np.reshape(snapshot.extent, (2, 2)).T
+    inside = [stretches(((line >= low) & (line <= high)).all(axis=1)) for line in lines]
+    return [line[start:stop] for line, parts in zip(lines, inside, strict=True) for start, stop in parts]
 
 
 def _font(size: int, angle: float) -> Any:

@@ -1,29 +1,37 @@
 """Still figures in matplotlib. They need no display, and leave pyplot's state alone."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any, cast
 
 import numpy as np
-from matplotlib import rc_context
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.transforms import offset_copy
+from matplotlib.image import AxesImage
+from matplotlib.ticker import StrMethodFormatter
+from matplotlib.transforms import ScaledTranslation, blended_transform_factory, offset_copy
 
-from nof_tf.files.atomic import atomic_write
 from nof_tf.results.result import open_result
-from nof_tf.viewing.lines import arrow_key, arrows, full_speed, key_arrow
-from nof_tf.viewing.snapshot import Layers, Snapshot, first_with_vectors
-from nof_tf.viewing.style import LINE_STROKES, PARTICLES, WALL_WIDTH, ColourScale
+from nof_tf.viewing.layers import Layers
+from nof_tf.viewing.lines import key_arrow
+from nof_tf.viewing.look import Look
+from nof_tf.viewing.paper import DPI, Paper, PrintFigure, save_figure
+from nof_tf.viewing.snapshot import Snapshot, first_with_vectors
+from nof_tf.viewing.style import LINE_STROKES, WALL_WIDTH
 
 PANEL_AREA = 19.0  # square inches, whatever the field's shape, so that two panels fill a page's width
-DPI = 110  # sharp on a screen, while a report of a dozen figures stays small
-PRINT_DPI = 300  # what journals ask of a picture, and of the colours within a PDF
+TALLEST = 1.6  # a field's figure, over its width, unless the user gives the height
 FIGURE_POINTS = 1024  # on a side, more than a panel has pixels
-STACKED_ASPECT = 2.2  # width over height; wider panels would be too small side by side
+STACKED_ASPECT = 2.2  # width over height; wider panels would be too small side by side, and too low for a bar
 ROW_ASPECT = 0.6  # narrower panels all fit in one row
+BAR_GAP, BAR_THICKNESS, KEY_RISE = 0.7, 1.0, 0.9  # in font sizes
+BAR_ABOVE = 0.6  # of the panel's width, which leaves room for the reference arrow
+LINE_WIDTH = 0.07  # of an arrow, in font sizes
 
 
 def draw_quick_look(result_path: Path, png_path: Path) -> None:
@@ -32,14 +40,14 @@ def draw_quick_look(result_path: Path, png_path: Path) -> None:
         snapshot = Snapshot.read(result, first_with_vectors(result, range(len(result))), FIGURE_POINTS)
     names = [name for name in ("speed", "vorticity", "w", "p") if name in snapshot.fields]
     figure = field_figure(snapshot, names)
-    _entitle(figure, snapshot.caption)  # `process` draws before the result has its final name
-    save_figure(figure, png_path)
+    figure.suptitle(snapshot.caption, fontsize="medium")  # the result does not yet have its final name
+    save_figure(figure, png_path, dpi=DPI)
 
 
 def draw_l_curve(points: Sequence[tuple[float, float, float]], chosen_weight: float, path: Path) -> None:
     """Draw the penalty against the data loss for (weight, data loss, penalty) points, ringing the choice."""
     weights, losses, penalties = np.array(sorted(points), float).T
-    figure = Figure(figsize=(6.4, 4.8), layout="constrained")
+    figure = PrintFigure(figsize=(6.4, 4.8), layout="constrained")
     axes = figure.subplots()
     axes.loglog(losses, penalties, "o-", markersize=4)
     for weight, *place in zip(weights, losses, penalties, strict=True):
@@ -49,27 +57,15 @@ def draw_l_curve(points: Sequence[tuple[float, float, float]], chosen_weight: fl
     axes.set(xlabel="data loss", ylabel="penalty", title="L-curve, labelled by weight")
     axes.margins(0.1)
     axes.legend()
-    save_figure(figure, path)
-
-
-def save_figure(figure: Figure, path: Path, dpi: int = DPI) -> None:
-    """Write the figure whole or not at all, in the format of the suffix, grown to hold every label.
-
-    Text stays text that can be edited. Many journals refuse matplotlib's usual Type 3 fonts.
-    """
-    with atomic_write(Path(path)) as partial, rc_context({"pdf.fonttype": 42, "svg.fonttype": "none"}):
-        figure.savefig(partial, dpi=dpi, bbox_inches="tight")
+    save_figure(figure, path, dpi=DPI)
 
 
 def panels(snapshot: Snapshot, count: int) -> tuple[Figure, list[Axes]]:
     """A figure with `count` axes that suit the shape of the field: wide ones stacked, tall ones in a row."""
-    left, right, bottom, top = snapshot.extent
-    aspect = float(np.clip((right - left) / (top - bottom), 1 / 5, 8))
+    aspect, (width, height) = snapshot.aspect, _panel_size(snapshot)
     columns = 1 if aspect > STACKED_ASPECT else count if aspect < ROW_ASPECT or count < 4 else 2
     rows = math.ceil(count / columns)
-    width, height = math.sqrt(PANEL_AREA * aspect), math.sqrt(PANEL_AREA / aspect)
-    figure = Figure(figsize=(columns * (width + 1.8), rows * (height + 0.7) + 0.3))
-    # Unlike "constrained", this allows for the fixed shape of the panels, which pushes labels off the page.
+    figure = PrintFigure(figsize=(columns * width, rows * height + 0.3))
     figure.set_layout_engine("compressed", wspace=0.06)  # the space keeps a bar's label from the next panel's
     return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 
@@ -78,75 +74,94 @@ def field_figure(snapshot: Snapshot, names: Sequence[str]) -> Figure:
     """A panel for each named field, with arrows on the speed."""
     figure, places = panels(snapshot, len(names))
     for axes, name in zip(places, names, strict=True):
-        draw_scalar(axes, snapshot, snapshot.trusted(name), snapshot.scale(name))
-        if name == "speed":
-            speed = full_speed(snapshot.trusted("u"), snapshot.trusted("v"))
-            _draw_lines(axes, arrows(snapshot, speed))
-            _draw_key(axes, snapshot, *arrow_key(snapshot, speed))
+        draw_layers(axes, Look(name, "arrows" if name == "speed" else "none").layers(snapshot))
     return figure
 
 
-def layers_figure(layers: Layers) -> Figure:
+def layers_figure(layers: Layers, paper: Paper) -> Figure:
     """The viewer's layers as a figure."""
-    figure, (axes,) = panels(layers.snapshot, 1)
-    if layers.image is not None:
-        axes.imshow(layers.image, PARTICLES, origin="lower", extent=layers.snapshot.extent, vmin=0, vmax=1)
-    draw_scalar(axes, layers.snapshot, layers.values, layers.scale, layers.opacity)
-    _draw_lines(axes, layers.lines)
+    if paper.axes:
+        draw_layers(axes := paper.axes[0], layers)
+        paper.entitle_axes(pad=2.5 * KEY_RISE * rcParams["font.size"] if layers.key else None)
+        return cast(Figure, axes.get_figure(root=True))
+    width, height = _panel_size(layers.snapshot)
+    height = TALLEST * paper.width if paper.width else height + 0.3
+    with paper.figure(width, height, layers.snapshot.title, snug=True) as figure:
+        draw_layers(figure.add_subplot(), layers)
+    return figure
+
+
+def layers_pictures(steps: Iterable[Layers], paper: Paper) -> Iterator[np.ndarray]:
+    """The RGB pixels of each step, all of one size."""
+    for layers in steps:
+        figure = layers_figure(layers, paper)
+        if paper.width:
+            paper = replace(paper, height=figure.get_figheight())
+        else:
+            figure.set_dpi(1.5 * DPI)
+        canvas = FigureCanvasAgg(figure)
+        canvas.draw()
+        yield np.array(canvas.buffer_rgba())[..., :3]
+
+
+def draw_layers(axes: Axes, layers: Layers, bar_above: bool = False) -> None:
+    """The map with its colour bar and its reference arrow. A wide map has its bar above it in any case."""
+    picture, em = draw_map(axes, layers), rcParams["font.size"] / 72
+    shift = ScaledTranslation(1, 1, cast(Any, axes.transAxes))
+    corner = axes.figure.dpi_scale_trans + shift  # inches from the top right
+    if bar_above := bar_above or layers.snapshot.aspect > STACKED_ASPECT:
+        place = (0, BAR_GAP * em, BAR_ABOVE if layers.key else 1, BAR_THICKNESS * em * 0.7)
+        across = blended_transform_factory(axes.transAxes, corner)
+    else:
+        place = (BAR_GAP * em, 0, BAR_THICKNESS * em, 1)
+        across = blended_transform_factory(corner, axes.transAxes)
+    inset = axes.inset_axes(place, transform=across)
+    bar = axes.figure.colorbar(picture, cax=inset, location="top" if bar_above else "right")
+    bar.set_label(layers.scale.label, parse_math=False)
+    if bar_above:
+        bar.formatter = StrMethodFormatter("{x:g}")  # labels side by side have no room for idle zeros
+    bar.outline.set_visible(False)
     if layers.key:
         _draw_key(axes, layers.snapshot, *layers.key)
-    _entitle(figure, layers.snapshot.title)
-    return figure
 
 
-def layers_picture(layers: Layers) -> np.ndarray:
-    """The RGB pixels of the viewer's layers."""
-    figure = layers_figure(layers)
-    figure.set_dpi(1.5 * DPI)
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()
-    return np.array(canvas.buffer_rgba())[..., :3]
-
-
-def draw_scalar(
-    axes: Axes, snapshot: Snapshot, values: np.ndarray, scale: ColourScale, opacity: float = 1.0
-) -> None:
-    """Draw (y, x) `values` over the snapshot's extent, with grey gaps, the wall, labels and a bar."""
-    picture = axes.imshow(values, scale.colours, origin="lower", extent=snapshot.extent, alpha=opacity)
-    picture.set(clim=scale.limits, interpolation="bilinear", interpolation_stage="rgba")
-    if values.shape == snapshot.grid.shape:
-        axes.imshow(
-            snapshot.cover(values, opacity), origin="lower", extent=snapshot.extent, interpolation="nearest"
-        )
-    if snapshot.outline:
-        _draw_lines(axes, snapshot.outline, WALL_WIDTH)
+def draw_map(axes: Axes, layers: Layers) -> AxesImage:
+    """All that lies within the frame, and the labels of the axes. Returns the picture of the values."""
+    snapshot, scale = layers.snapshot, layers.scale
+    placed: dict[str, Any] = {"origin": "lower", "extent": snapshot.extent, "interpolation_stage": "rgba"}
+    picture = axes.imshow(layers.values, scale.colours, interpolation="bilinear", **placed)
+    picture.set_clim(scale.limits)
+    if layers.values.shape == snapshot.grid.shape:
+        axes.imshow(layers.cover(), interpolation="nearest", **placed)
+    if (particles := layers.particles()) is not None:
+        axes.imshow(particles, interpolation="hanning", **placed)
+    _draw_lines(axes, snapshot.outline, WALL_WIDTH)
+    _draw_lines(axes, layers.lines)
     axes.set(xlabel=f"x ({snapshot.length})", ylabel=f"y ({snapshot.length})")
-    left, right, bottom, top = snapshot.extent
-    thickness = 0.16 / math.sqrt(PANEL_AREA * min((right - left) / (top - bottom), 8))
-    bar = axes.figure.colorbar(picture, cax=axes.inset_axes((1 + 0.7 * thickness, 0, thickness, 1)))
-    bar.set_label(scale.label, parse_math=False)
-    bar.outline.set_visible(False)
+    axes.set(xlim=snapshot.frame[:2], ylim=snapshot.frame[2:])
+    axes.ticklabel_format(useOffset=False)
+    return picture
 
 
-def _entitle(figure: Figure, title: str) -> None:
-    figure.suptitle(title, parse_math=False, fontsize=10, color="0.3")
+def _panel_size(snapshot: Snapshot) -> tuple[float, float]:
+    """In inches, with its labels and its bar."""
+    aspect = float(np.clip(snapshot.aspect, 1 / 5, 8))
+    across, up = (0.9, 1.3) if aspect > STACKED_ASPECT else (1.8, 0.7)
+    return math.sqrt(PANEL_AREA * aspect) + across, math.sqrt(PANEL_AREA / aspect) + up
 
 
 def _draw_key(axes: Axes, snapshot: Snapshot, length: float, label: str) -> None:
     """The reference arrow, above the top right corner."""
-    _, right, _, top = snapshot.extent
-    raised = offset_copy(axes.transData, axes.get_figure(root=True), y=9, units="points")
-    shape = key_arrow(right, top, length).T
-    axes.plot(
-        *shape, color="black", linewidth=0.8, transform=raised, clip_on=False, scalex=False, scaley=False
-    )
-    place = {"xytext": (-4, 9), "textcoords": "offset points", "ha": "right", "va": "center"}
-    axes.annotate(label, (right - length, top), fontsize=9, annotation_clip=False, parse_math=False, **place)  # type: ignore[arg-type]
+    (_, right, _, top), points = snapshot.frame, rcParams["font.size"]
+    raised = offset_copy(axes.transData, axes.get_figure(root=True), y=KEY_RISE * points, units="points")
+    line: dict[str, Any] = {"color": "black", "linewidth": LINE_WIDTH * points, "clip_on": False}
+    axes.plot(*key_arrow(right, top, length).T, transform=raised, scalex=False, scaley=False, **line)
+    place: dict[str, Any] = {"xytext": (-4, KEY_RISE * points), "textcoords": "offset points", "va": "center"}
+    axes.annotate(label, (right - length, top), ha="right", annotation_clip=False, parse_math=False, **place)
 
 
 def _draw_lines(axes: Axes, lines: Sequence[np.ndarray], weight: float = 1.0) -> None:
-    for colour, opacity, width in LINE_STROKES:
-        strokes = LineCollection(
-            lines, colors=colour, alpha=opacity, linewidths=0.7 * weight * width, capstyle="round"
-        )
+    for colour, opacity, factor in LINE_STROKES if lines else ():
+        width = LINE_WIDTH * rcParams["font.size"] * weight * factor
+        strokes = LineCollection(lines, colors=colour, alpha=opacity, linewidths=width, capstyle="round")
         axes.add_collection(strokes, autolim=False)

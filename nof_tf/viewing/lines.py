@@ -3,10 +3,12 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from nof_tf.analysis.places import Sampler
 from nof_tf.viewing.snapshot import Snapshot
 from nof_tf.viewing.style import colour_scale
 
-ARROWS_ACROSS = 30  # the longer side; more would hide the colours
+ARROWS_ACROSS = 30  # the longer side, unless the user says; more would hide the colours
+LONGEST_KEY = 0.4  # of the frame's longer side
 STREAMLINE_DENSITY = 1.6  # matplotlib's unit: 30 lines across
 BARB = 0.3 * np.exp(0.42j)  # relative to the arrow, as a complex factor
 SPARSEST_STREAMLINES = 0.2  # in the same unit, so that a narrow field keeps a few lines across it
@@ -17,27 +19,27 @@ def full_speed(u: np.ndarray, v: np.ndarray) -> float:
     return colour_scale("speed", "", np.hypot(u, v)).limits[1]
 
 
-def arrows(snapshot: Snapshot, speed: float) -> list[np.ndarray]:
-    """Thinned valid vectors, centred on their points. One of `speed` is as long as their spacing."""
-    stride = _stride(snapshot)
-    picked = np.s_[stride // 2 :: stride, stride // 2 :: stride]
-    places = (snapshot.grid.x + 1j * snapshot.grid.y[:, None])[picked]
-    shafts = (snapshot.trusted("u") + 1j * snapshot.trusted("v"))[picked] * stride * snapshot.step / speed
+def arrows(snapshot: Snapshot, speed: float, across: int | None = None) -> list[np.ndarray]:
+    """Valid vectors, centred on their places. One of `speed` is as long as their spacing."""
+    places, spacing = _places(snapshot, across)
+    sampler = Sampler(snapshot.grid, _points(places))
+    u, v = (sampler.sample(snapshot.trusted(name)) for name in "uv")
+    shafts = (u + 1j * v) * spacing / speed
     return [
         _points([place - shaft / 2, place + shaft / 2, *_head(place + shaft / 2, shaft)])
-        for place, shaft in zip(places.ravel(), shafts.ravel(), strict=True)
+        for place, shaft in zip(places, shafts, strict=True)
         if np.isfinite(shaft) and shaft
     ]
 
 
-def arrow_key(snapshot: Snapshot, speed: float) -> tuple[float, str]:
-    """The length and label of a reference for `arrows`: the first round speed that reaches `speed`."""
-    decade = 10 ** np.floor(np.log10(speed))
-    shown = next(factor * decade for factor in (1, 2, 5, 10) if factor * decade >= 0.999 * speed)
-    unit = snapshot.units["u"]
-    return shown * _stride(
-        snapshot
-    ) * snapshot.step / speed, f"{shown:g}" if unit == "1" else f"{shown:g} {unit}"
+def arrow_key(snapshot: Snapshot, speed: float, across: int | None = None) -> tuple[float, str]:
+    """The length and label of a key to `arrows`: the first round speed from `speed` up, if it fits."""
+    left, right, bottom, top = snapshot.frame
+    per_speed, unit = _places(snapshot, across)[1] / speed, snapshot.units["u"]
+    round_speeds = 10 ** np.floor(np.log10(speed)) * np.array([0.1, 0.2, 0.5, 1, 2, 5, 10])
+    fitting = round_speeds[round_speeds * per_speed <= LONGEST_KEY * max(right - left, top - bottom)]
+    shown = next((value for value in fitting if value >= 0.999 * speed), fitting[-1])
+    return shown * per_speed, f"{shown:g}" if unit == "1" else f"{shown:g} {unit}"
 
 
 def key_arrow(x: float, y: float, length: float) -> np.ndarray:
@@ -46,12 +48,14 @@ def key_arrow(x: float, y: float, length: float) -> np.ndarray:
     return _points([tip - length, tip, *_head(tip, length)])
 
 
-def streamlines(snapshot: Snapshot) -> list[np.ndarray]:
+def streamlines(snapshot: Snapshot, across: int | None = None) -> list[np.ndarray]:
     """Evenly spread streamlines of the in-plane velocity that stop at invalid vectors, each with a head."""
     shape = np.array(snapshot.grid.shape)
     if shape.min() < 2:
         return []
-    density = np.maximum(STREAMLINE_DENSITY * shape[::-1] / shape.max(), SPARSEST_STREAMLINES)
+    along = min(across, shape[1]) * shape.max() / shape[1] if across else ARROWS_ACROSS
+    longer = STREAMLINE_DENSITY * along / ARROWS_ACROSS
+    density = np.maximum(longer * shape[::-1] / shape.max(), SPARSEST_STREAMLINES)
     u, v = snapshot.trusted("u"), snapshot.trusted("v")
     plot = Figure().add_subplot().streamplot(snapshot.grid.x, snapshot.grid.y, u, v, density=tuple(density))
     size = shape.max() * snapshot.step / ARROWS_ACROSS
@@ -65,14 +69,22 @@ def streamlines(snapshot: Snapshot) -> list[np.ndarray]:
     return lines + heads
 
 
-def _stride(snapshot: Snapshot) -> int:
-    shape = snapshot.grid.shape
-    return max(1, min(round(max(shape) / ARROWS_ACROSS), min(shape) // 4))
+def _places(snapshot: Snapshot, across: int | None) -> tuple[np.ndarray, float]:
+    """Where the arrows stand, as complex numbers, and how far apart."""
+    grid, (left, right, bottom, top) = snapshot.grid, snapshot.frame
+    if across and across < len(grid.x):
+        spacing = (right - left) / across
+        counts = np.arange(across), np.arange(max(1, round((top - bottom) / spacing)))
+        x, y = (spacing * (count - count.mean()) for count in counts)
+        return (left + right + 1j * (bottom + top)) / 2 + (x + 1j * y[:, None]).ravel(), spacing
+    stride = 1 if across else max(1, min(round(max(grid.shape) / ARROWS_ACROSS), min(grid.shape) // 4))
+    picked = np.s_[stride // 2 :: stride]
+    return (grid.x[picked] + 1j * grid.y[picked, None]).ravel(), stride * snapshot.step
 
 
 def _head(tip: complex, shaft: complex) -> list[complex]:
     return [tip - shaft * BARB, tip, tip - shaft * BARB.conjugate()]
 
 
-def _points(places: list[complex]) -> np.ndarray:
+def _points(places: list[complex] | np.ndarray) -> np.ndarray:
     return np.column_stack([np.real(places), np.imag(places)])

@@ -1,4 +1,4 @@
-"""Pictures to a PNG, GIF or MP4 file, holding one in memory at a time."""
+"""Pictures to a GIF or MP4 file, holding one in memory at a time."""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -10,16 +10,13 @@ from PIL import GifImagePlugin, Image
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import atomic_write
 
-PICTURE_SUFFIXES = (".png", ".gif", ".mp4")
+MOVIE_SUFFIXES = (".gif", ".mp4")
 
 
 def write_pictures(path: Path, pictures: Iterator[np.ndarray], fps: float) -> None:
-    """Write RGB pictures of one size in the format of the suffix. A PNG takes the first alone."""
-    suffix = path.suffix.lower()
+    """Write RGB pictures of one size in the format of the suffix."""
     with atomic_write(path) as partial:
-        if suffix == ".png":
-            Image.fromarray(next(pictures)).save(partial)
-        elif suffix == ".gif":
+        if path.suffix.lower() == ".gif":
             _write_gif(partial, pictures, fps)
         elif not _write_mp4(partial, pictures, fps):
             raise InputError(f"{path} cannot be written: OpenCV could not encode it. Try a .gif.")

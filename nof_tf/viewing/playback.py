@@ -1,54 +1,44 @@
-"""What the viewer shows of a result: the choices a user can change, and the layers that they lead to."""
+"""The steps of a result or of a modes file, as pictures that share their scales."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import cached_property, lru_cache
+from pathlib import Path
 
 import numpy as np
 
 from nof_tf.analysis.derived import derived_units
+from nof_tf.analysis.modes.file import StoredModes, is_modes, open_modes
+from nof_tf.analysis.places import length_unit
 from nof_tf.analysis.quality.sheet import on_sheet
 from nof_tf.analysis.quality.source_images import SourceImages
+from nof_tf.analysis.selection import PairChoice, ResultOrName, check_number, selected
 from nof_tf.analysis.spacing import spread
 from nof_tf.errors import InputError
+from nof_tf.records import Grid
 from nof_tf.results.result import Result
-from nof_tf.viewing.lines import arrow_key, arrows, full_speed, streamlines
-from nof_tf.viewing.snapshot import Layers, Snapshot, first_with_vectors
-from nof_tf.viewing.style import colour_scale, grey_levels
+from nof_tf.viewing.layers import Layers
+from nof_tf.viewing.look import Look
+from nof_tf.viewing.snapshot import Snapshot, first_with_vectors
+from nof_tf.viewing.style import PARTICLE_PERCENTILES, grey_levels
 
-OVERLAYS = ("arrows", "streamlines", "none")
 SAMPLED_STEPS = 8  # across the run, which fix the colours; few, so that a long run opens at once
 SAMPLED_VALUES = 100_000  # of a field in each, which is plenty for a percentile
 
 
 class Playback:
-    """The steps of a result as pictures. Colours and arrow lengths mean the same at every step.
-
-    `field`, `overlay` and `image` may be changed between pictures. `limits` belong to the first field.
-    """
+    """Colours and arrow lengths mean the same at every step. `look` may change, except for its crop."""
 
     def __init__(
-        self,
-        result: Result,
-        steps: Sequence[int],
-        *,
-        field: str = "speed",
-        overlay: str = "arrows",
-        image: bool = False,
-        limits: tuple[float, float] | None = None,
-        say: Callable[[str], None] = print,
+        self, result: Result, steps: Sequence[int], look: Look, say: Callable[[str], None] = print
     ) -> None:
-        self.result, self.steps = result, steps
+        self.result, self.steps, self.look = result, steps, look
         self.names = tuple(dict.fromkeys((*derived_units(result.units), *result.names)))
-        if field not in self.names:
-            raise InputError(f"{result.path} has no field '{field}'. Choose from {', '.join(self.names)}.")
-        if overlay not in OVERLAYS:
-            raise InputError(f"There is no overlay '{overlay}'. Choose from {', '.join(OVERLAYS)}.")
-        if limits and not -np.inf < limits[0] < limits[1] < np.inf:
-            raise InputError(f"The limits must be finite and rise, but are {limits[0]:g} and {limits[1]:g}.")
-        self.field, self.overlay, self.image = field, overlay, image
-        self._limits = {field: limits}
+        look.check_field(self.names, result.path)
+        self._first = look
         self._images = SourceImages(result, say)
-        self._snapshot = lru_cache(1)(lambda step: Snapshot.read(result, step))
+        self._snapshot = lru_cache(1)(lambda step: look.cropped(Snapshot.read(result, step)))
 
     @cached_property
     def start(self) -> int:
@@ -56,18 +46,17 @@ class Playback:
         return first_with_vectors(self.result, self.steps)
 
     def layers(self, step: int) -> Layers:
-        snapshot = self._snapshot(step)
-        samples, unit = self._samples, snapshot.units[self.field]
-        scale = colour_scale(self.field, unit, samples[self.field], self._limits.get(self.field))
-        lines, key = [], None
-        if self.overlay == "arrows":
-            speed = full_speed(samples["u"], samples["v"])
-            lines, key = arrows(snapshot, speed), arrow_key(snapshot, speed)
-        elif self.overlay == "streamlines":
-            lines = streamlines(snapshot)
-        pair, rig = self._images.pair(step) if self.image else None, self.result.rig
-        image = grey_levels(on_sheet(pair.views[0].a, rig, self.result.grid)) if pair and rig else None
-        return Layers(snapshot, image, snapshot.trusted(self.field), scale, lines, key)
+        """The limits and the colour map that were asked for belong to the first field alone."""
+        look = (
+            self.look if self.look.field == self._first.field else replace(self.look, limits=None, cmap=None)
+        )
+        layers = look.layers(self._snapshot(step), self._samples)
+        pair, rig = self._images.pair(step) if look.image else None, self.result.rig
+        if not (pair and rig):
+            return layers
+        factor, shown = length_unit(self.result.units["x"])[0], layers.snapshot.grid
+        image = on_sheet(pair.views[0].a, rig, Grid(shown.x / factor, shown.y / factor))
+        return replace(layers, image=grey_levels(image, PARTICLE_PERCENTILES))
 
     @cached_property
     def _samples(self) -> dict[str, np.ndarray]:
@@ -79,3 +68,23 @@ class Playback:
                 values = snapshot.trusted(name).ravel()
                 parts.append(values[:: 1 + values.size // SAMPLED_VALUES].copy())
         return {name: np.concatenate(parts) for name, parts in found.items()}
+
+
+@contextmanager
+def open_playback(
+    source: ResultOrName, pairs: PairChoice, mode: int | None, look: Look, say: Callable[[str], None]
+) -> Iterator[Playback]:
+    """Of a result or a modes file. `mode` counts from 1."""
+    with ExitStack() as stack:
+        if not isinstance(source, Result) and is_modes(Path(source)):
+            source = stack.enter_context(open_modes(Path(source)))
+            if pairs is not None or look.image:
+                raise InputError(
+                    f"{source.path} holds modes, which have no pairs and no images. Choose one with `mode=`."
+                )
+        result, steps = stack.enter_context(selected(source, pairs))
+        if mode is not None:
+            check_number("mode", mode, 1, whole=True)
+            if mode > (count := len(result) if isinstance(result, StoredModes) else 0):
+                raise InputError(f"{result.path} has {count} modes, so it has no mode {mode}.")
+        yield Playback(result, [mode - 1] if mode else steps, look, say)

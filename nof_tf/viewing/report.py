@@ -30,8 +30,9 @@ from nof_tf.results.result import Result
 from nof_tf.viewing import report_figures as charts
 from nof_tf.viewing.figures import FIGURE_POINTS, field_figure
 from nof_tf.viewing.page import notices, page, paragraph, picture, table
+from nof_tf.viewing.paper import Paper
 from nof_tf.viewing.snapshot import Snapshot, thinning
-from nof_tf.viewing.table_figures import wavenumber_figure
+from nof_tf.viewing.table_figures import table_figure
 from nof_tf.viewing.turbulence_report import turbulence_advice, turbulence_section
 from nof_tf.viewing.wall_report import wall_section
 
@@ -236,7 +237,7 @@ def _spectrum(result: Result, steps: list[int]) -> Iterator[str]:
         return
     spectrum.values["resolved"] = resolved_wavenumber(result, range(len(result)))  # as in the summary
     yield paragraph(" ".join(["The kinetic energy about each field's spatial mean.", *spectrum.notes]))
-    yield picture(wavenumber_figure(spectrum), "Energy spectrum")
+    yield picture(table_figure(spectrum, Paper()), "Energy spectrum")
 
 
 def _settings(result: Result) -> Iterator[str]:

@@ -12,11 +12,13 @@ from nof_tf.analysis.places import spelt
 from nof_tf.analysis.quality.measures import Displacements, Quality
 from nof_tf.analysis.quality.sheet import local_rms
 from nof_tf.results.result import Result
-from nof_tf.viewing.figures import draw_scalar, panels
+from nof_tf.viewing.figures import draw_layers, panels
+from nof_tf.viewing.layers import Layers
 from nof_tf.viewing.snapshot import Snapshot
-from nof_tf.viewing.style import INVALID_GREY, ColourScale, grey_levels
+from nof_tf.viewing.style import GAP_GREYS, ColourScale, grey_levels
 
 MOST_MARKERS = 100  # on a line; more would merge into a band
+DECADE_WIDTH = 1.3  # inches that three labels need
 BARS = 120  # of the displacement's histogram
 SUB_PIXEL_BARS = 20
 
@@ -26,8 +28,8 @@ def residual_figure(snapshot: Snapshot, before: np.ndarray, after: np.ndarray) -
     figure, places = panels(snapshot, 2)
     for axes, title, difference in zip(places, ("as recorded", "warped"), (before, after), strict=True):
         known, local = np.isfinite(difference), local_rms(difference)
-        draw_scalar(axes, snapshot, local, ColourScale("RMS difference / contrast", "magma", (0, 2)))
-        axes.set_facecolor(INVALID_GREY)
+        draw_layers(axes, Layers(snapshot, local, ColourScale("RMS difference / contrast", "magma", (0, 2))))
+        axes.set_facecolor(GAP_GREYS[1])
         axes.set_title(f"{title}: {np.sqrt(np.mean(difference[known] ** 2)):.2f}" if known.any() else title)
     return figure
 
@@ -96,7 +98,8 @@ def convergence_figure(result: Result, history: Convergence) -> Figure:
 
 def label_decades(axes: Axes, values: np.ndarray) -> None:
     """Plain numbers on a logarithmic x axis, with 2 and 5 too where there is room."""
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if values[-1] < 300 * values[0] else (1,)))
+    crowded = np.log10(values[-1] / values[0]) * DECADE_WIDTH > axes.bbox.width / axes.figure.dpi
+    axes.xaxis.set_major_locator(LogLocator(subs=(1,) if crowded else (1, 2, 5)))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_formatter(NullFormatter())
 

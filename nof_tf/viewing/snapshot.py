@@ -1,26 +1,24 @@
 """One time step of a result, made ready to be drawn."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from matplotlib.colors import to_rgba
 
 from nof_tf.analysis.derived import derive, derived_units
 from nof_tf.analysis.modes.file import StoredModes
 from nof_tf.analysis.places import length_unit
 from nof_tf.analysis.selection import count_pairs, is_statistics
 from nof_tf.analysis.spacing import grid_extent, grid_steps
+from nof_tf.errors import InputError
 from nof_tf.records import Grid
 from nof_tf.results.result import Result
 from nof_tf.results.validity import Tally
 from nof_tf.results.wall import pieces
-from nof_tf.viewing.style import INVALID_GREY, ColourScale, colour_scale, of_pairs
+from nof_tf.viewing.style import of_pairs
 
-OPACITY_OVER_IMAGE = 0.7  # lets the particles show, and keeps the colours near those of the bar
-MASKED_OPACITY = 0.4  # of the grey, so that masked places look paler than invalid ones
 WINDOW_POINTS = 2048  # on a side, more than a window has pixels
 
 
@@ -28,7 +26,8 @@ WINDOW_POINTS = 2048  # on a side, more than a window has pixels
 class Snapshot:
     """Stored and derived fields on a grid whose lengths are in `length`, the unit of the axes.
 
-    `outline` has the (n, 2) points of each piece of the wall.
+    `outline` has the (n, 2) points of each piece of the wall. `crop` is the left, right, bottom and top of
+    the part that the user chose.
     """
 
     grid: Grid
@@ -38,6 +37,27 @@ class Snapshot:
     caption: str
     file_name: str = ""
     outline: tuple[np.ndarray, ...] = ()
+    crop: tuple[float, float, float, float] | None = None
+
+    @classmethod
+    def of(
+        cls,
+        grid: Grid,
+        fields: dict[str, np.ndarray],
+        units: Mapping[str, str],
+        wall: Mapping[str, np.ndarray],
+        caption: str = "",
+    ) -> Self:
+        """From (y, x) fields and a wall's outline, in a result's units."""
+        factor, length = length_unit(units["x"])
+        return cls(
+            Grid(grid.x * factor, grid.y * factor),
+            length,
+            derive(grid, fields) | fields,
+            {**units, **derived_units(units)},
+            caption,
+            outline=wall_lines(wall, factor),
+        )
 
     @classmethod
     def read(cls, result: Result, step: int, most: int = WINDOW_POINTS) -> Self:
@@ -45,21 +65,27 @@ class Snapshot:
         stride = thinning(result, most)
         grid = Grid(result.grid.x[::stride], result.grid.y[::stride])
         fields = {name: result.read(name, step)[::stride, ::stride].copy() for name in result.names}
-        factor, length = length_unit(result.units["x"])
-        wall = result.outline
-        return cls(
-            Grid(grid.x * factor, grid.y * factor),
-            length,
-            derive(grid, fields) | fields,
-            result.units | derived_units(result.units),
-            _caption(result, step, fields),
-            result.path.name,
-            tuple(factor * np.column_stack([wall["x"][line], wall["y"][line]]) for line in pieces(wall)),
-        )
+        snapshot = cls.of(grid, fields, result.units, result.outline, _caption(result, step, fields))
+        return replace(snapshot, file_name=result.path.name)
+
+    def cropped(self, x0: float, y0: float, x1: float, y1: float) -> Self:
+        """The cells that reach into the rectangle between two corners."""
+        left, right, bottom, top = self.extent
+        x0, x1 = np.clip(sorted((x0, x1)), left, right)
+        y0, y1 = np.clip(sorted((y0, y1)), bottom, top)
+        (dx, dy), x, y = grid_steps(self.grid), self.grid.x, self.grid.y
+        columns, rows = abs(x - x.clip(x0, x1)) < dx / 2, abs(y - y.clip(y0, y1)) < dy / 2
+        if min(columns.sum(), rows.sum()) < 2:
+            raise InputError(
+                f"`crop=` must hold at least 2 × 2 vectors. They run from {x[0]:.4g},{y[0]:.4g} "
+                f"to {x[-1]:.4g},{y[-1]:.4g} {self.length}, {dx:.3g} {self.length} apart."
+            )
+        fields = {name: values[np.ix_(rows, columns)] for name, values in self.fields.items()}
+        return replace(self, grid=Grid(x[columns], y[rows]), fields=fields, crop=(x0, x1, y0, y1))
 
     @property
     def title(self) -> str:
-        return f"{self.file_name}  ·  {self.caption}"
+        return "  ·  ".join(filter(None, (self.file_name, self.caption)))
 
     @property
     def valid(self) -> np.ndarray:
@@ -75,39 +101,27 @@ class Snapshot:
         """The left, right, bottom and top of the cells around the grid's points."""
         return grid_extent(self.grid)
 
+    @property
+    def frame(self) -> tuple[float, float, float, float]:
+        """The same of what a figure shows."""
+        return self.crop or self.extent
+
+    @property
+    def aspect(self) -> float:
+        """The frame's width over its height."""
+        left, right, bottom, top = self.frame
+        return (right - left) / (top - bottom)
+
     def trusted(self, name: str) -> np.ndarray:
         """A field with NaN at invalid vectors. Fields that rate the vectors keep their values there."""
         if name in ("valid", "mismatch", "count") or name.startswith("sigma_"):
             return self.fields[name].astype(np.float32)
         return np.where(self.valid, self.fields[name], np.float32(np.nan))
 
-    def scale(self, name: str) -> ColourScale:
-        return colour_scale(name, self.units[name], self.trusted(name))
 
-    def cover(self, values: np.ndarray, opacity: float = 1.0) -> np.ndarray:
-        """(y, x, RGBA) grey over the gaps in `values`: dark where invalid, pale where masked or unseen."""
-        cover = np.full((*self.grid.shape, 4), to_rgba(INVALID_GREY), np.float32)
-        cover[..., 3] = np.where(np.isnan(self.fields["u"]), MASKED_OPACITY, opacity) * np.isnan(values)
-        return cover
-
-
-@dataclass(frozen=True)
-class Layers:
-    """One picture, from the bottom up. `image` holds grey levels from 0 to 1 over the snapshot's extent.
-
-    `key` is the length and the label of the reference arrow, if the lines are arrows.
-    """
-
-    snapshot: Snapshot
-    image: np.ndarray | None
-    values: np.ndarray
-    scale: ColourScale
-    lines: list[np.ndarray]
-    key: tuple[float, str] | None = None
-
-    @property
-    def opacity(self) -> float:
-        return 1.0 if self.image is None else OPACITY_OVER_IMAGE
+def wall_lines(wall: Mapping[str, np.ndarray], factor: float) -> tuple[np.ndarray, ...]:
+    """The (n, 2) points of each piece of an outline, times `factor`."""
+    return tuple(factor * np.column_stack([wall["x"][line], wall["y"][line]]) for line in pieces(wall))
 
 
 def thinning(result: Result, most: int) -> int:
@@ -120,10 +134,13 @@ def first_with_vectors(result: Result, steps: Sequence[int]) -> int:
     return next((step for step in steps if result.read("valid", step).any()), steps[0])
 
 
+def mode_caption(index: int, energy: float, pairs: int) -> str:
+    return f"mode {index + 1}  ·  {100 * energy:.1f} % of the energy  ·  {pairs} pairs"
+
+
 def _caption(result: Result, step: int, fields: dict[str, np.ndarray]) -> str:
     if isinstance(result, StoredModes):
-        share = f"{100 * result.energy[step]:.1f} % of the energy"
-        return f"mode {step + 1}  ·  {share}  ·  {result.pair_count} pairs"
+        return mode_caption(step, result.energy[step], result.pair_count)
     if is_statistics(result):
         chosen = result.chosen[step]
         phase = f"phase {round(chosen['phase'])}°  ·  " if "phase" in chosen else ""

@@ -4,15 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-INVALID_GREY = "#9a9a9a"
+GAP_GREYS = ("#6b6b6b", "#dcdcdc")  # at invalid vectors, and where the images are masked or unseen
+GAP_COLOURS = ("#b0357f", "#cfe0f2")  # the same beside a colour map that is itself grey
 # The colour, opacity and relative width of a line's strokes. The pale halo shows it on dark colours.
 LINE_STROKES = (("#ffffff", 0.45, 2.6), ("#14181c", 1.0, 1.0))
 WALL_WIDTH = 2.0  # of the wall's outline, over that of an arrow
 CLIPPED_PERCENT = 0.2  # of the values at each end, so that a few outliers do not wash out the colours
 GREY_PERCENTILES = (1, 99.5)  # black and white; a few bright particles would leave the rest dark
+PARTICLE_PERCENTILES = (
+    50,
+    99.5,
+)  # the same over a field, where what lies between the particles must be clear
 
 RISING = "YlGnBu_r"
-PARTICLES = "gray_r"  # dark on white, so that the colours above stay near those of the bar
 
 _SIGNED = {"u", "v", "w", "p", "p_fitted", "vorticity", "divergence", "q_criterion", "uv", "uw", "vw"}
 _TITLES = {
@@ -66,8 +70,8 @@ def printed(unit: str) -> str:
     return unit.replace("^2", "²")
 
 
-def grey_levels(image: np.ndarray) -> np.ndarray:
+def grey_levels(image: np.ndarray, percentiles: tuple[float, float] = GREY_PERCENTILES) -> np.ndarray:
     """A particle image stretched to run from 0 to 1, with its brightest particles clipped."""
     known = image[np.isfinite(image)]
-    low, high = np.percentile(known, GREY_PERCENTILES) if known.size else (0, 0)
+    low, high = np.percentile(known, percentiles) if known.size else (0, 0)
     return np.clip((image - low) / (high - low or 1), 0, 1)

@@ -1,30 +1,67 @@
-"""Figures of profiles, time series, spectra and modes, sized for a printed page."""
+"""Figures of profiles, time series and spectra, sized for a printed page."""
 
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import cast
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from nof_tf.analysis.averages.moments import STRESSES
-from nof_tf.analysis.modes.pod import Modes
 from nof_tf.analysis.places import length_unit
-from nof_tf.analysis.spacing import grid_extent
 from nof_tf.analysis.table import Table
-from nof_tf.records import Grid
+from nof_tf.errors import InputError
+from nof_tf.viewing.lettering import legend_above
+from nof_tf.viewing.paper import Paper
 from nof_tf.viewing.report_figures import MOST_MARKERS, label_decades, plain
-from nof_tf.viewing.style import INVALID_GREY, colour_scale, of_pairs, printed
+from nof_tf.viewing.style import of_pairs, printed
 
 PAGE_WIDTH = 7.0  # inches, the text of a page
 DECADES = 8  # of a spectrum that are shown; below them lies only rounding
-SHOWN_MODES = 4
 
 
-def profile_figure(table: Table) -> Figure:
+def table_figure(table: Table, paper: Paper) -> Figure:
+    """The figure that suits the table's columns, as panels above each other."""
+    draw, count = _kind(table)
+    if paper.axes:
+        given = paper.axes[:count]
+        draw([*given, *(Figure().add_subplot() for _ in range(count - len(given)))], table)
+        legend, room = given[0].get_legend(), 0.0
+        if legend and draw is not _draw_frequencies:
+            room = 72 * legend.get_window_extent().height / given[0].figure.dpi
+        paper.entitle_axes(pad=6 + room)
+        return cast(Figure, given[0].get_figure(root=True))
+    width = paper.width or PAGE_WIDTH
+    height = max(0.8 + (0.6 + 0.23 * width) * count, 1.2 + 0.4 * width)
+    with paper.figure(width, height, of_pairs(table.pair_count)) as figure:
+        places = [plain(axes) for axes in figure.subplots(count, sharex=True, squeeze=False)[:, 0]]
+        draw(places, table)
+        for axes in places:
+            axes.label_outer()
+        figure.align_ylabels()
+    return figure
+
+
+def _kind(table: Table) -> tuple[Callable[[Sequence[Axes], Table], None], int]:
+    """What draws the table, and into how many panels."""
+    if "distance" in table.columns:
+        return _draw_profile, 1 + _has_rms(table) + ("tke_total" in table.columns)
+    if "t" in table.columns:
+        return _draw_series, len(_components(table))
+    if "frequency" in table.columns:
+        return _draw_frequencies, len(table.by_point())
+    if "wavenumber" in table.columns:
+        return _draw_wavenumbers, 1
+    raise InputError("This table is no profile, time series or spectrum, so it has no figure.")
+
+
+def _has_rms(table: Table) -> bool:
+    return bool(np.isfinite(table["u_rms"]).any())
+
+
+def _draw_profile(places: Sequence[Axes], table: Table) -> None:
     """The means with their intervals as bands, and below them the RMS and the total stresses, if any."""
-    has_rms = bool(np.isfinite(table["u_rms"]).any())
-    figure, places = _stack(1 + has_rms + ("tke_total" in table.columns))
+    has_rms = _has_rms(table)
     factor, length = length_unit(table.units["x"])
     closed, unit = "circulation" in table.values, printed(table.units["u"])
     x, y = factor * table["x"], factor * table["y"]
@@ -56,48 +93,41 @@ def profile_figure(table: Table) -> Figure:
     if has_rms:
         places[1].set(ylabel=f"RMS ({unit})", ylim=(0, 1.1 * places[1].get_ylim()[1]))
     banded = np.isfinite(table["u_ci95"]).any()
-    places[0].set_ylabel(f"mean and 95 % interval\n({unit})" if banded else f"velocity ({unit})")
-    places[-1].set(xlabel=label, xlim=(along.min(), along.max()))
-    _legend(figure, places[0], table)
-    return figure
+    places[0].set_ylabel(f"mean and 95 % interval ({unit})" if banded else f"velocity ({unit})")
+    for axes in places:
+        axes.set(xlabel=label, xlim=(along.min(), along.max()))
+    legend_above(places[0])
 
 
-def series_figure(table: Table) -> Figure:
+def _draw_series(places: Sequence[Axes], table: Table) -> None:
     """A panel for each component, and a line for each point. Gaps stay open."""
-    names = _components(table)
-    figure, places = _stack(len(names))
-    for axes, name in zip(places, names, strict=True):
+    for axes, name in zip(places, _components(table), strict=True):
         for columns in table.by_point():
             known = np.pad(np.isfinite(columns[name]), 1)
             lone = known[1:-1] & ~known[:-2] & ~known[2:]  # no line would show these
             marked = (lone | (len(lone) <= MOST_MARKERS)).tolist()
             axes.plot(columns["t"], columns[name], ".-", markevery=marked, lw=1, label=_place(table, columns))
-        axes.set_ylabel(f"{name} ({table.units[name]})")
-    places[-1].set_xlabel(f"t ({table.units['t']})")
-    _legend(figure, places[0], table)
-    return figure
+        axes.set(xlabel=f"t ({table.units['t']})", ylabel=f"{name} ({table.units[name]})")
+    legend_above(places[0])
 
 
-def frequency_figure(table: Table) -> Figure:
+def _draw_frequencies(places: Sequence[Axes], table: Table) -> None:
     """A panel for each point, with its highest power marked."""
     points, unit = table.by_point(), table.units["frequency"]
-    figure, places = _stack(len(points))
     for number, (axes, columns) in enumerate(zip(places, points, strict=True), 1):
         _draw_spectra(axes, columns["frequency"], {name: columns[name] for name in _components(table)})
         title = f"at {_place(table, columns)}"
         if np.isfinite(peak := table.values[f"peak_{number}"]):
             axes.axvline(peak, color="0.3", linestyle="--", linewidth=1)
             title += f": highest at {peak:.4g} {unit}"
-        axes.set_title(title, fontsize=10)
-        axes.set_ylabel(f"power density\n({printed(table.units['u'])})")
-    places[-1].set_xlabel(f"frequency ({unit})")
-    _legend(figure, places[0], table)
-    return figure
+        axes.set_title(title, fontsize="medium")
+        axes.set(xlabel=f"frequency ({unit})", ylabel=f"power density ({printed(table.units['u'])})")
+    places[0].legend(loc="lower left", frameon=False)
 
 
-def wavenumber_figure(table: Table) -> Figure:
+def _draw_wavenumbers(places: Sequence[Axes], table: Table) -> None:
     """The energy spectrum, shaded where the fit keeps less than half of the flow's amplitude."""
-    figure, (axes,) = _stack(1)
+    (axes,) = places
     factor, length = length_unit(table.units["wavenumber"].removeprefix("rad/"))
     wavenumber, limit = table["wavenumber"] / factor, table.values["resolved"] / factor
     labels = {"energy": "u and v", "energy_w": "w"}
@@ -108,46 +138,7 @@ def wavenumber_figure(table: Table) -> Figure:
         axes.set_xlim(right=end)
     energy = printed(table.units["energy"].partition("/(")[0])
     axes.set(xlabel=f"wavenumber (rad/{length})", ylabel=f"E ({energy} per rad/{length})")
-    _legend(figure, axes, table)
-    return figure
-
-
-def modes_figure(modes: Modes) -> Figure:
-    """The energies, the first two coefficients, and each component of the leading modes on one scale."""
-    factor, length = length_unit(modes.units["x"])
-    left, right, bottom, top = extent = grid_extent(Grid(factor * modes.x, factor * modes.y))
-    count, rows = min(SHOWN_MODES, len(modes.energy)), len(modes.fields)
-    height = (
-        rows * float(np.clip(0.8 * PAGE_WIDTH / max(count, 2) * (top - bottom) / (right - left), 0.6, 2.5))
-        + 0.9
-    )
-    figure = Figure(figsize=(PAGE_WIDTH, 2.3 + height), layout="constrained")
-    above, below = figure.subfigures(2, height_ratios=(2.3, height), squeeze=False)[:, 0]
-    bars, history = map(plain, above.subplots(1, 2, width_ratios=(2, 3)))
-    bars.bar(np.arange(1, len(modes.energy) + 1), 100 * modes.energy)
-    bars.set(xlabel="mode", ylabel="energy (%)")
-    bars.set_title(of_pairs(modes.pair_count), fontsize=10)
-    bars.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
-    for number, values in enumerate(modes.coefficients.T[:2], 1):
-        history.plot(modes.t, values, linewidth=1, label=f"mode {number}")
-    history.set(xlabel=f"t ({modes.units['t']})", ylabel=f"coefficient ({modes.units['coefficients']})")
-    history.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, borderaxespad=0)
-    low, high = colour_scale("u", "1", np.array([shapes[:count] for shapes in modes.fields.values()])).limits
-    places = below.subplots(rows, count, sharex=True, sharey=True, squeeze=False)
-    for row, (name, shapes) in zip(places, modes.fields.items(), strict=True):
-        for number, (axes, shape) in enumerate(zip(row, shapes, strict=False), 1):
-            picture = axes.imshow(shape, "RdBu_r", origin="lower", extent=extent, interpolation="bilinear")
-            picture.set_clim(low, high)
-            axes.set(xlabel=f"x ({length})", ylabel=f"y ({length})", facecolor=INVALID_GREY)
-            axes.set_title(f"mode {number}: {name}", fontsize=10)
-            axes.label_outer()
-    below.colorbar(picture, ax=places, shrink=0.8).outline.set_visible(False)
-    return figure
-
-
-def _stack(count: int) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(PAGE_WIDTH, max(4.0, 0.8 + 2.2 * count)), layout="constrained")
-    return figure, [plain(axes) for axes in figure.subplots(count, sharex=True, squeeze=False)[:, 0]]
+    legend_above(axes)
 
 
 def _components(table: Table) -> list[str]:
@@ -166,22 +157,14 @@ def _draw_stresses(axes: Axes, along: np.ndarray, table: Table) -> None:
             axes.plot(along, table[f"{name}_total"], color=f"C{number}", label=name)
             axes.plot(along, table[name], "--", color=f"C{number}", linewidth=1)
     axes.set_ylabel(f"stress ({printed(table.units['uv'])})")
-    axes.set_title("solid: total; dashed: the vectors' own", loc="left", fontsize=9)
-    close: dict[str, Any] = {"borderaxespad": 0, "borderpad": 0.2, "handlelength": 1, "columnspacing": 0.8}
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=6, frameon=False, fontsize=9, **close)
+    legend_above(axes, "solid: total; dashed: the vectors' own")
 
 
 def _draw_spectra(axes: Axes, along: np.ndarray, spectra: dict[str, np.ndarray]) -> None:
     for label, power in spectra.items():
-        axes.plot(along, power, linewidth=1.2, label=label)
+        axes.plot(along, power, label=label)
     axes.set_xscale("log")
     label_decades(axes, along)
     if (highest := np.max(list(spectra.values()))) > 0:
         axes.set_yscale("log")
         axes.set_ylim(max(axes.get_ylim()[0], highest / 10**DECADES), 3 * highest)
-
-
-def _legend(figure: Figure, axes: Axes, table: Table) -> None:
-    """Above the panels, where it hides no line, and headed by the number of pairs."""
-    entries, title = axes.get_legend_handles_labels(), of_pairs(table.pair_count)
-    figure.legend(*entries, loc="outside upper center", ncols=5, frameon=False, title=title)

@@ -2,15 +2,15 @@
 
 import subprocess
 import sys
-from collections.abc import Iterable
 from pathlib import Path
 
+from nof_tf.analysis.selection import tracked
 from nof_tf.errors import InputError
-from nof_tf.viewing.figures import PRINT_DPI, layers_figure, layers_picture, save_figure
-from nof_tf.viewing.movie import PICTURE_SUFFIXES, write_pictures
+from nof_tf.viewing.figures import layers_figure, layers_pictures
+from nof_tf.viewing.movie import MOVIE_SUFFIXES, write_pictures
+from nof_tf.viewing.paper import FIGURE_SUFFIXES, Paper, check_suffix, save_figure
 from nof_tf.viewing.playback import Playback
 
-PRINT_SUFFIXES = (".pdf", ".svg")
 PROBE_SECONDS = 120  # long enough to load VTK from a slow disk; a driver that hangs counts as none
 
 # VTK ends the process, often with a segmentation fault, when it finds no OpenGL. So a child tries first.
@@ -34,7 +34,7 @@ def _can_open() -> bool:
         return False
 
 
-def open_window(playback: Playback) -> None:
+def open_window(playback: Playback, title: str | None = None) -> None:
     """Show the playback until the user closes the window."""
     if not _can_open():
         raise InputError(
@@ -43,14 +43,13 @@ def open_window(playback: Playback) -> None:
         )
     from nof_tf.viewing.canvas import Viewport
 
-    Viewport(playback).plotter.show()
+    Viewport(playback, title).plotter.show()
 
 
-def save_view(playback: Playback, steps: Iterable[int], path: Path, fps: float = 10.0) -> None:
-    """Write `steps` as a .gif or .mp4, or the first as a .png, .pdf or .svg."""
-    if path.suffix.lower() not in (suffixes := (*PICTURE_SUFFIXES, *PRINT_SUFFIXES)):
-        raise InputError(f"{path} must end in one of {', '.join(suffixes)}.")
-    if path.suffix.lower() in PRINT_SUFFIXES:
-        save_figure(layers_figure(playback.layers(next(iter(steps)))), path, PRINT_DPI)
+def save_view(playback: Playback, path: Path, paper: Paper, fps: float = 10.0) -> None:
+    """Write the steps as a .gif or .mp4, or the first with valid vectors as a .png, .pdf or .svg."""
+    check_suffix(path, (*FIGURE_SUFFIXES, *MOVIE_SUFFIXES))
+    if path.suffix.lower() in FIGURE_SUFFIXES:
+        save_figure(layers_figure(playback.layers(playback.start), paper), path)
     else:
-        write_pictures(path, (layers_picture(playback.layers(step)) for step in steps), fps)
+        write_pictures(path, layers_pictures(map(playback.layers, tracked(playback.steps)), paper), fps)

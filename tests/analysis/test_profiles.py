@@ -8,7 +8,6 @@ import nof_tf
 from nof_tf.analysis.averages.intervals import Batches, half_width
 from nof_tf.records import Grid
 from nof_tf.results.result import units_for
-from nof_tf.viewing.table_figures import profile_figure
 
 
 def channel(x, y, t):
@@ -81,7 +80,7 @@ def test_only_a_walls_solid_may_be_crossed(tmp_path, masked, rate):
     table = nof_tf.profile(path, (0, 0.6), (3, 19.9))
     assert table.values["flow_rate"] == pytest.approx(rate, rel=0.01, nan_ok=True)
     assert table["y"][np.isfinite(table["u"])][-1] == pytest.approx(0.017)  # the vector next to the wall
-    walls = profile_figure(nof_tf.profile(path, (0, 0.6), (0, 19.9))).axes[0].collections[-1]
+    walls = nof_tf.plot(nof_tf.profile(path, (0, 0.6), (0, 19.9))).axes[0].collections[-1]
     assert [line[0, 0] for line in walls.get_segments()] == pytest.approx([2.3, 17.7])
 
 

@@ -8,7 +8,6 @@ import nof_tf
 from nof_tf.analysis.averages import resolved
 from nof_tf.analysis.averages.totals import NoTotals
 from nof_tf.viewing.style import colour_scale
-from nof_tf.viewing.table_figures import profile_figure
 
 GAIN = np.where(Y < 0.0195, 1 + 100 * Y, 0)  # the total over the vectors' own; the top row is calm
 OWN = {"uu": 1, "vv": 4, "uv": -2}
@@ -61,7 +60,7 @@ def test_a_profile_has_them_after_its_other_columns_and_draws_them(run, source):
     np.testing.assert_allclose(table["resolved_share"], 1 / gain, rtol=1e-6)
     added = "count uu vv tke uu_total vv_total uv_total tke_total resolved_share"
     assert " ".join(table.columns).endswith(added) and table.units["tke_total"] == "m^2/s^2"
-    drawn = {line.get_label(): line.get_ydata() for line in profile_figure(table).axes[2].lines}
+    drawn = {line.get_label(): line.get_ydata() for line in nof_tf.plot(table).axes[2].lines}
     for name, own in OWN.items():
         np.testing.assert_allclose([table[f"{name}_total"], drawn[name]], [own * gain] * 2, rtol=1e-6)
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, get_args, get_type_hints
 
 import pytest
+from matplotlib.figure import Figure
 
 import nof_tf
 from nof_tf.settings import Settings
@@ -34,7 +35,7 @@ def test_every_public_name_is_listed_and_every_returned_type_is_public():
     things = [getattr(nof_tf, name) for name in nof_tf.__all__]
     for function in filter(inspect.isfunction, things):
         returned = get_type_hints(function)["return"]
-        assert (get_args(returned) or [returned])[0] in (*things, Path, Any), function
+        assert (get_args(returned) or [returned])[0] in (*things, Path, Figure, Any), function
 
 
 def test_every_setting_is_explained():

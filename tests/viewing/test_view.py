@@ -13,6 +13,7 @@ from viewing.made_results import X, Y, fields_of, lopsided_steps, write_fields, 
 from nof_tf.results.result import open_result
 from nof_tf.synthetic.scene import make_scene
 from nof_tf.viewing import viewer
+from nof_tf.viewing.look import Look
 from nof_tf.viewing.playback import Playback
 
 PROGRAM = [sys.executable, "-m", "nof_tf_cli.main"]
@@ -30,7 +31,7 @@ def test_a_picture_has_y_up_x_right_red_positive_and_invalid_grey(cli, tmp_path)
     write_fields(tmp_path / "a.h5", [fields_of(0, v, valid=(X > 0.005) | (Y > 0.016))])
     assert cli("view", "a.h5", "--field", "v", "--overlay", "none", "--save", "a.png").code == 0
     picture = Image.open("a.png")
-    red, blue, grey = (middle_of(picture, colour) for colour in ((103, 0, 31), (5, 48, 97), (154, 154, 154)))
+    red, blue, grey = (middle_of(picture, colour) for colour in ((103, 0, 31), (5, 48, 97), (107, 107, 107)))
     assert max(red[0], blue[0]) < 0.4 < 0.6 < grey[0]
     assert max(blue[1], grey[1]) < 0.4 < 0.5 < red[1]
 
@@ -52,14 +53,14 @@ def test_an_mp4_has_every_pair(cli, tmp_path):
     assert [movie.read()[0] for _ in range(3)] == [True, True, False]
 
 
-def test_the_particle_image_lies_upright_beneath(cli, tmp_path):
+def test_the_particle_image_lies_upright(cli, tmp_path):
     path = write_scene(tmp_path, make_scene("uniform", (96, 64)))
     image = np.zeros((64, 96), np.uint8)
     image[4:24, 8:32] = 200
     Image.fromarray(image).save(tmp_path / "camera/frame_0.png")
-    words = ["--field", "divergence", "--overlay", "none", "--image", "--save", "a.png"]
+    words = ["--field", "divergence", "--limits", -1, 1, "--overlay", "none", "--image", "--save", "a.png"]
     assert "without the particle" not in cli("view", path, *words).err
-    assert middle_of(Image.open("a.png"), (173, 173, 173)).max() < 0.35
+    assert middle_of(Image.open("a.png"), (99, 99, 99)).max() < 0.35
 
 
 def test_missing_images_are_told_of_once(cli, tmp_path):
@@ -73,9 +74,9 @@ def test_every_field_of_statistics_can_be_shown(cli, tmp_path):
     write_fields(tmp_path / "a.h5", lopsided_steps())
     cli("stats", "a.h5")
     with open_result("a.stats.h5") as result:
-        playback, labels = Playback(result, [0]), set()
+        playback, labels = Playback(result, [0], Look()), set()
         for name in playback.names:
-            playback.field = name
+            playback.look = Look(name)
             labels.add(playback.layers(0).scale.label)
         assert "statistics of 3 pairs" in playback.layers(0).snapshot.title
     assert {"uv (m²/s²)", "TKE (m²/s²)", "Q (1/s²)", "swirling strength (1/s)", "count"} <= labels
@@ -88,6 +89,17 @@ def test_every_field_of_statistics_can_be_shown(cli, tmp_path):
         (["--field", "w"], "no field 'w'. Choose from speed"),
         (["--overlay", "cones"], "no overlay 'cones'"),
         (["--limits", 2, 1], "must be finite and rise"),
+        (["--cmap", "Jet"], "no colour map 'Jet'. Try one of jet,"),
+        (["--crop", "1,2,3"], "--crop takes two opposite corners"),
+        (
+            ["--crop", "100,100,200,200", "--save", "a.png"],
+            "at least 2 × 2 vectors. They run from 0,0 to 28,28 px",
+        ),
+        (["--arrows", 0], "--arrows takes a whole number from 1"),
+        (["--size", 85], "Add --save"),
+        (["--size", "8.5,6", "--save", "a.png"], "from 20 to 500 mm"),
+        (["--size", "nan", "--save", "a.png"], "--size takes a width"),
+        (["--size", "20,20", "--save", "a.png"], "do not fit into 20 mm by 20 mm"),
         (["--pairs", 4], "pairs 0 to 0"),
         (["--save", "a.avi"], "must end in one of .png"),
         (["--save", "mine.png"], "--overwrite"),

@@ -11,7 +11,7 @@ import pytest
 from PIL import ImageGrab
 from viewing.made_results import X, Y, fields_of, write_fields
 
-BLUE, WHITE, RED, GREY = (5, 48, 97), (247, 247, 247), (103, 0, 31), (154, 154, 154)
+BLUE, WHITE, RED, GREY = (5, 48, 97), (247, 247, 247), (103, 0, 31), (107, 107, 107)
 
 
 @pytest.fixture

@@ -22,6 +22,7 @@ from nof_tf.results.vtk import refuse_existing_series, write_series
 
 FORMAT = 1
 KIND = "nof-tf modes"
+WALL = ("x", "y", "piece")  # what it takes to draw the outline
 
 
 def is_modes(path: Path) -> bool:
@@ -65,6 +66,9 @@ def write_modes(path: Path, modes: Modes, source: Path) -> None:
         for name, shapes in modes.fields.items():
             put(name, shapes, "mode y x")
             put(f"mean_{name}", modes.mean[name], "y x", modes.units["mean"])
+        for name in WALL if modes.wall else ():
+            file[f"wall/{name}"] = modes.wall[name]
+            file[f"wall/{name}"].attrs["units"] = modes.units.get(name, "1")
 
 
 class StoredModes(Result):
@@ -82,7 +86,10 @@ class StoredModes(Result):
         self.units = {name: str(file[name].attrs["units"]) for name in ("x", "y", "t", *self.names)}
         self.version, self.settings, self.rig = str(file.attrs["version"]), {}, None
         self.origin, self.sources, self.notes = {"sources": [], "cameras": []}, (), ()
-        self.outline, self.wall_names = {}, ()
+        self.outline = {name: file["wall"][name][()] for name in WALL if "wall" in file}
+        if any(values.shape != (self.outline["x"].size,) for values in self.outline.values()):
+            raise ValueError("its wall's datasets differ in size")
+        self.wall_names = ()
         self.pairs, self.planned, self.unfinished = range(len(self.times)), len(self.times), ""
 
     def _read(self, name: str, step: int) -> np.ndarray:
@@ -99,7 +106,10 @@ def open_modes(path: Path) -> Iterator[StoredModes]:
                 raise InputError(
                     f"{path} has format {number}, and this nof-tf reads up to {FORMAT}. Upgrade nof-tf."
                 )
-            if max(file["mode"].size, file["energy"].size, file["x"].size * file["y"].size) > MAX_GRID_POINTS:
+            sizes = [
+                file[name].size for name in ("mode", "energy", *(f"wall/{n}" for n in WALL)) if name in file
+            ]
+            if max(file["x"].size * file["y"].size, *sizes) > MAX_GRID_POINTS:
                 raise ValueError("it claims a size past the limit")
             modes = StoredModes(path, file)
         except InputError:

@@ -1,7 +1,7 @@
 """Proper orthogonal decomposition of the velocity's fluctuations, in three passes over a run."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 
 import numpy as np
@@ -37,6 +37,7 @@ class Modes:
     units: dict[str, str]
     notes: tuple[str, ...]
     pair_count: int
+    wall: dict[str, np.ndarray] = field(default_factory=dict)
 
 
 def decompose(result: Result, steps: Sequence[int], count: int, min_valid: float) -> Modes:
@@ -92,6 +93,7 @@ def decompose(result: Result, steps: Sequence[int], count: int, min_valid: float
         units,
         tuple(_notes(1 - known.mean(), int(np.sum(~kept & (moments.count > 0))), coefficients)),
         len(used),
+        dict(result.outline),
     )
 
 

@@ -1,0 +1,60 @@
+"""One picture of a field as sheets of colour and lines, which matplotlib and VTK both draw."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import Normalize, to_rgba_array
+
+from nof_tf.viewing.snapshot import Snapshot
+from nof_tf.viewing.style import GAP_COLOURS, GAP_GREYS, ColourScale
+
+LUMA = (0.299, 0.587, 0.114)
+DARK = 0.4  # of the luma. Particles are white on darker colours, and black on the rest
+INK = 0.6  # the opacity of the brightest particles
+GAP_INK = 0.2  # the same in a gap, so that no image can make one kind of gap look like the other
+LEAST_HUE = 0.2  # the spread of red, green and blue below which a colour map counts as grey
+
+
+@dataclass(frozen=True)
+class Layers:
+    """From the bottom up: the (y, x) `values` in the colours of `scale`, the gaps, the particles, the lines.
+
+    `key` is the length and the label of the reference arrow, if the lines are arrows. `image` covers the
+    snapshot's extent, and runs from 0 between the particles to 1 on the brightest.
+    """
+
+    snapshot: Snapshot
+    values: np.ndarray
+    scale: ColourScale
+    lines: Sequence[np.ndarray] = ()
+    key: tuple[float, str] | None = None
+    image: np.ndarray | None = None
+
+    def colours(self) -> np.ndarray:
+        """(y, x, RGBA), with the gaps filled."""
+        cover = self.cover()
+        field = colormaps[self.scale.colours](Normalize(*self.scale.limits)(self.values))
+        return np.where(cover[..., 3:] > 0, cover, field)
+
+    def cover(self) -> np.ndarray:
+        """(y, x, RGBA) over the gaps in `values`: dark where invalid, pale where masked or unseen."""
+        hue = np.ptp(colormaps[self.scale.colours](np.linspace(0, 1, 16))[:, :3], axis=1).max()
+        paints = to_rgba_array(GAP_GREYS if hue > LEAST_HUE else GAP_COLOURS).astype(np.float32)
+        cover = paints[np.isnan(self.snapshot.fields["u"]).astype(int)]
+        cover[..., 3] = np.isnan(self.values)
+        return cover
+
+    def particles(self) -> np.ndarray | None:
+        """(row, column, RGBA), clear between the particles, so that the colours there are the bar's."""
+        if self.image is None:
+            return None
+        rows, columns = (
+            np.arange(n) * m // n for n, m in zip(self.image.shape, self.values.shape, strict=True)
+        )
+        cells = np.ix_(rows, columns)
+        ink = np.empty((*self.image.shape, 4), np.float32)
+        ink[..., :3] = (self.colours()[..., :3] @ LUMA < DARK)[cells][..., None]
+        ink[..., 3] = np.nan_to_num(self.image) * np.where(np.isnan(self.values), GAP_INK, INK)[cells]
+        return ink

@@ -1,0 +1,136 @@
+"""The public `plot`: the figures of the commands, from Python."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from nof_tf.analysis.modes.pod import Modes
+from nof_tf.analysis.selection import PairChoice, ResultOrName, check_number, guarded
+from nof_tf.analysis.table import Table
+from nof_tf.errors import InputError
+from nof_tf.files.atomic import refuse_existing
+from nof_tf.files.guard import guarding
+from nof_tf.records import Grid
+from nof_tf.results.result import Result
+from nof_tf.viewing.figures import layers_figure
+from nof_tf.viewing.look import Look
+from nof_tf.viewing.modes_figure import mode_snapshot, modes_figure
+from nof_tf.viewing.paper import Paper, check_suffix, save_figure
+from nof_tf.viewing.playback import open_playback
+from nof_tf.viewing.snapshot import Snapshot
+from nof_tf.viewing.table_figures import table_figure
+
+
+@runtime_checkable
+class Gridded(Protocol):
+    """What `fit`, `stats` and `phase_average` return."""
+
+    @property
+    def x(self) -> np.ndarray: ...
+    @property
+    def y(self) -> np.ndarray: ...
+    @property
+    def fields(self) -> Mapping[str, np.ndarray]: ...
+    @property
+    def units(self) -> Mapping[str, str]: ...
+
+
+def plot(
+    source: ResultOrName | Gridded | Table | Modes,
+    output: str | Path | None = None,
+    *,
+    title: str | None = None,
+    size: float | Sequence[float] | str | None = None,
+    axes: Axes | Sequence[Axes] | np.ndarray | None = None,
+    field: str = "speed",
+    overlay: str = "arrows",
+    image: bool = False,
+    limits: Sequence[float] | None = None,
+    cmap: str | None = None,
+    crop: Sequence[float] | str | None = None,
+    arrows: int | None = None,
+    pairs: PairChoice = None,
+    mode: int | None = None,
+    overwrite: bool = False,
+) -> Figure:
+    """Draw a field as `nof-tf view --save` does, or a table or modes as their commands do.
+
+    Args:
+        source: a result, statistics or modes file, an open `Result`, or what `fit`, `stats`,
+            `phase_average`, `profile`, `circulation`, `probe`, `spectrum` or `modes` returned.
+        output: a .png, .pdf or .svg file to write.
+        title: plain text in place of the usual title, or "" for none.
+        size: the width in mm, or the width and the height. The lettering is then 8 pt.
+        axes: Matplotlib axes to draw into, in place of a new figure. A table fills as many of its panels
+            as you give axes.
+        field: the field in colour: any that the source holds, or "speed", "q_criterion" or
+            "swirling_strength". This and the arguments up to `mode` are for fields, and not for tables.
+        overlay: "arrows", "streamlines" or "none".
+        image: show the particles too. This needs a result file.
+        limits: the ends of the colour bar.
+        cmap: the name of a Matplotlib colour map.
+        crop: two opposite corners (x0, y0, x1, y1) of the part to show, in mm, or in px without a scale.
+        arrows: how many arrows go across the width, at most one for each vector.
+        pairs: the pair or phase to draw, counted from 0. Of a slice of a file, the first with valid vectors.
+        mode: the mode to draw, counted from 1. Without it, `Modes` are drawn as an overview.
+        overwrite: replace an existing `output`.
+
+    Returns:
+        The Matplotlib figure, which pyplot does not manage. Its own `savefig` keeps the size, and keeps
+        text as text. With `axes`, it is their figure.
+
+    Raises:
+        InputError: an argument does not suit the source, or the labels do not fit into `size`.
+
+    Examples:
+        >>> import nof_tf
+        >>> figure = nof_tf.plot("sample_data/planar/truth.h5", "vorticity.pdf", field="vorticity", size=85)
+        >>> print(round(25.4 * figure.get_figwidth()), figure.axes[0].get_xlabel())
+        85 x (mm)
+    """
+    paper, look = Paper.of(size, title, axes), Look(field, overlay, image, limits, cmap, crop, arrows)
+    with guarded(source, None) if isinstance(source, Result) else guarding():
+        if isinstance(source, str | Path | Result):
+            with open_playback(source, pairs, mode, look, warnings.warn) as playback:
+                figure = layers_figure(playback.layers(playback.start), paper)
+        elif isinstance(source, Table) or (isinstance(source, Modes) and mode is None):
+            if pairs is not None or mode is not None or any(map(_differs, vars(look).items())):
+                raise InputError(
+                    "Tables, and modes without `mode=`, take only `title=`, `size=` and `axes=`."
+                )
+            figure = table_figure(source, paper) if isinstance(source, Table) else modes_figure(source, paper)
+        else:
+            snapshot = look.cropped(_snapshot(source, pairs, mode, image))
+            look.check_field(snapshot.fields, f"This {type(source).__name__}")
+            figure = layers_figure(look.layers(snapshot), paper)
+        if output is not None:
+            check_suffix(Path(output))
+            refuse_existing(Path(output), overwrite)
+            save_figure(figure, Path(output))
+    return figure
+
+
+def _differs(choice: tuple[str, Any]) -> bool:
+    return not np.array_equal(choice[1], getattr(Look, choice[0]))
+
+
+def _snapshot(source: Gridded | Modes, pairs: Any, mode: int | None, image: bool) -> Snapshot:
+    """One step of fields that are in memory."""
+    if not isinstance(source, Gridded):
+        raise InputError(f"`plot` takes a result, or what nof-tf returned; got a {type(source).__name__}.")
+    if image:
+        raise InputError("`image=` needs a result file, which knows where its images are.")
+    if isinstance(source, Modes) and mode is not None and pairs is None:
+        check_number("mode", mode, 1, len(source.energy), whole=True)
+        return mode_snapshot(source, mode - 1)
+    if mode is not None:
+        raise InputError("`mode=` goes with modes, and `pairs=` with everything else.")
+    stacks = {name: values.reshape(-1, *values.shape[-2:]) for name, values in source.fields.items()}
+    check_number("pairs", step := 0 if pairs is None else pairs, 0, len(stacks["u"]) - 1, whole=True)
+    fields = {name: values[step] for name, values in stacks.items()}
+    return Snapshot.of(Grid(source.x, source.y), fields, source.units, getattr(source, "wall", {}))
