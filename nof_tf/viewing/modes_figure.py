@@ -30,7 +30,7 @@ def mode_snapshot(modes: Modes, index: int) -> Snapshot:
 def modes_figure(modes: Modes, paper: Paper) -> Figure:
     """Each component of the leading modes is on one colour scale."""
     if paper.axes:
-        raise InputError("The overview of modes needs a whole figure. Choose one for `axes=` with `mode=`.")
+        raise InputError("The overview of modes needs a whole figure. Choose one for `axes` with `mode=`.")
     shown = [mode_snapshot(modes, index) for index in range(min(SHOWN_MODES, len(modes.energy)))]
     width, aspect = paper.width or PAGE_WIDTH, shown[0].aspect
     by_rows = paper.narrow and aspect > ROW_ASPECT and (paper.height or np.inf) > width  # a mode to a row

@@ -85,11 +85,11 @@ class Paper:
         """From the arguments of `nof_tf.plot`."""
         places = () if axes is None else tuple(np.array(axes, object).flat)
         if axes is not None and not (places and all(isinstance(place, Axes) for place in places)):
-            raise InputError(f"`axes=` takes Matplotlib axes, or a list of them; got {axes!r}.")
+            raise InputError(f"`axes` takes Matplotlib axes, or a list of them; got {axes!r}.")
         if size is None:
             return cls(title=title, axes=places)
         if places:
-            raise InputError("`size=` does not go with `axes=`, whose figure has a size already.")
+            raise InputError("`size=` does not go with `axes`, whose figure has a size already.")
         sides = typed_numbers(size)
         if len(sides) not in (1, 2) or not SIDES[0] <= sides.min() <= sides.max() <= SIDES[1]:
             raise InputError(

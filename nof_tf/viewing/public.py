@@ -58,7 +58,7 @@ def plot(
     mode: int | None = None,
     overwrite: bool = False,
 ) -> Figure:
-    """Draw a field as `nof-tf view --save` does, or a table or modes as their commands do.
+    """Draw a field as `nof-tf view` does, or a table or modes as their commands do.
 
     Args:
         source: a result, statistics or modes file, an open `Result`, or what `fit`, `stats`,
@@ -100,9 +100,7 @@ def plot(
                 figure = layers_figure(playback.layers(playback.start), paper)
         elif isinstance(source, Table) or (isinstance(source, Modes) and mode is None):
             if pairs is not None or mode is not None or any(map(_differs, vars(look).items())):
-                raise InputError(
-                    "Tables, and modes without `mode=`, take only `title=`, `size=` and `axes=`."
-                )
+                raise InputError("Tables, and modes without `mode=`, take only `title=`, `size=` and `axes`.")
             figure = table_figure(source, paper) if isinstance(source, Table) else modes_figure(source, paper)
         else:
             snapshot = look.cropped(_snapshot(source, pairs, mode, image))
