@@ -10,7 +10,7 @@ import numpy as np
 import tensorflow as tf
 
 from nof_tf.fields.lattice import Lattice
-from nof_tf.fields.precision import Float32Layer
+from nof_tf.fields.precision import Float32Layer, matmul
 from nof_tf.fields.spectral import DerivativeName, scaled, split, turned
 
 
@@ -45,12 +45,12 @@ class FourierDetail(Float32Layer):
         along_x = _waves(x - lattice.drift[0] * t, lattice.kx)
         along_y = _waves(y - lattice.drift[1] * t, lattice.ky)
         along_t = tf.math.real(
-            _waves(t, lattice.time.frequencies) @ lattice.time.read_out.astype(np.complex64)
+            matmul(_waves(t, lattice.time.frequencies), lattice.time.read_out.astype(np.complex64))
         )
         modes, _, rows, columns = lattice.shape
         outputs = []
         for channel in self._channels(self.unpacked(self.amplitudes)):
-            summed = tf.matmul(along_y, tf.reshape(tf.transpose(channel, (1, 0, 2)), (rows, -1)))
+            summed = matmul(along_y, tf.reshape(tf.transpose(channel, (1, 0, 2)), (rows, -1)))
             summed = tf.reduce_sum(tf.reshape(summed, (-1, modes, columns)) * along_x[:, None], axis=2)
             outputs.append(tf.reduce_sum(tf.math.real(summed) * along_t, axis=1))
         return tf.stack(outputs, axis=1)

@@ -7,7 +7,7 @@ import keras
 import numpy as np
 import tensorflow as tf
 
-from nof_tf.fields.precision import Float32Layer
+from nof_tf.fields.precision import Float32Layer, matmul
 
 
 @keras.saving.register_keras_serializable("nof_tf")
@@ -28,7 +28,7 @@ class FourierEncoding(Float32Layer):
         self.built = True
 
     def call(self, points: tf.Tensor) -> tf.Tensor:
-        phase = 2 * np.pi * tf.matmul(points, self.frequencies)
+        phase = 2 * np.pi * matmul(points, self.frequencies)
         return tf.reshape(tf.stack([tf.sin(phase), tf.cos(phase)], axis=1), (-1, 2 * self.features))
 
     def get_config(self) -> dict[str, Any]:

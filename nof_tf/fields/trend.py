@@ -11,7 +11,7 @@ import numpy as np
 import tensorflow as tf
 from numpy.polynomial import polynomial
 
-from nof_tf.fields.precision import Float32Layer
+from nof_tf.fields.precision import Float32Layer, matmul
 from nof_tf.fields.spectral import DerivativeName, split
 
 
@@ -39,7 +39,7 @@ class Trend(Float32Layer):
         for _ in range(self.coefficients.shape[1] - 1):
             powers = [[*known, known[-1] * p] for known, p in zip(powers, (x, y), strict=True)]
         terms = tf.stack([down * across for down in powers[1] for across in powers[0]], axis=1)
-        return tf.matmul(terms, tf.reshape(self.coefficients, (-1, terms.shape[1])), transpose_b=True)
+        return matmul(terms, tf.reshape(self.coefficients, (-1, terms.shape[1])), transpose_b=True)
 
     def get_config(self) -> dict[str, Any]:
         zeros = np.zeros(self.coefficients.shape).tolist()  # the values are saved as weights

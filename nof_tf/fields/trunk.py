@@ -9,7 +9,7 @@ import numpy as np
 import tensorflow as tf
 
 from nof_tf.fields.encoding import FourierEncoding
-from nof_tf.fields.precision import Float32Layer
+from nof_tf.fields.precision import Float32Layer, matmul
 from nof_tf.fields.weight_norm import WeightNormDense
 
 
@@ -63,7 +63,7 @@ class Trunk(Float32Layer):
         self.built = True
 
     def call(self, points: tf.Tensor) -> tf.Tensor:
-        points = tf.matmul(points, tf.eye(points.shape[-1], 4))  # z = 0 unless given
+        points = matmul(points, tf.eye(points.shape[-1], 4))  # z = 0 unless given
         values = self._curl(points) if self.architecture.solenoidal else self._network(points)
         return values * self.affine[0] + self.affine[1]
 

@@ -6,7 +6,7 @@ import keras
 import numpy as np
 import tensorflow as tf
 
-from nof_tf.fields.precision import Float32Layer
+from nof_tf.fields.precision import Float32Layer, matmul
 
 
 @keras.saving.register_keras_serializable("nof_tf")
@@ -30,7 +30,7 @@ class WeightNormDense(Float32Layer):
 
     def call(self, values: tf.Tensor) -> tf.Tensor:
         scale = self.gain * tf.math.rsqrt(tf.reduce_sum(tf.square(self.direction), axis=0))
-        return tf.matmul(values, self.direction * scale) + self.bias
+        return matmul(values, self.direction * scale) + self.bias
 
     def get_config(self) -> dict[str, Any]:
         return super().get_config() | dict(self.own)

@@ -214,7 +214,9 @@ class DataTerm:
         self, index: int, displacement: np.ndarray, back: np.ndarray, forth: np.ndarray, how: Comparison
     ) -> Iterator[PooledLoss]:
         by_shape = [*map(native, self.layer.slopes())] if self.layer and how.with_shape else []
-        views = zip(self._warped(index, back, forth, how.blur, how.blur >= HIDING_BLUR), self.parallax, strict=True)
+        views = zip(
+            self._warped(index, back, forth, how.blur, how.blur >= HIDING_BLUR), self.parallax, strict=True
+        )
         for (residual, mean, both), slant in views:
             seen = seen_by(displacement, slant)
             if not how.rough:

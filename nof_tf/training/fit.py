@@ -9,6 +9,7 @@ import numpy as np
 
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
+from nof_tf.fields.precision import true_float32
 from nof_tf.records import MeanFlow, Pair
 from nof_tf.settings import Settings
 from nof_tf.training import paper
@@ -36,6 +37,7 @@ __all__ = ["expected_seconds", "fit_pairs", "learn_mean"]
 STARTING_PAIRS = 12  # of a mean's sample; enough to fill the gaps in sparse seeding
 
 
+@true_float32()
 def fit_pairs(
     pairs: Sequence[Pair],
     rig: Rig,
@@ -67,6 +69,7 @@ def fit_pairs(
     return TwoSidedFit(first, *second) if second else first
 
 
+@true_float32()
 def learn_mean(pairs: Sequence[Pair], rig: Rig, settings: Settings) -> tuple[MeanFlow, ...]:
     """The steady fit of a sample of pairs, for each side of any thin wall. Empty if they show nothing.
 
