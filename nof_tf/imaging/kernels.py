@@ -6,7 +6,7 @@ rows, so that its intermediate arrays stay in the cache, and none is large enoug
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, wraps
+from functools import cache, partial, wraps
 from typing import Any
 
 import cv2
@@ -33,17 +33,22 @@ def native(values: Any) -> Pixels:
 
 
 def on_pixels(formula: Formula) -> Formula:
-    """For a local formula of images and small arrays that gives a tuple of images, or of node arrays."""
+    """For a local formula of images and small arrays that gives a tuple of images, or of node arrays.
+
+    The keyword `stride` says that the images hold only every so many pixels.
+    """
     compiled = tf.function(formula, jit_compile=True, autograph=False)
 
     @wraps(formula)
-    def run(*arguments: Any) -> tuple[Pixels, ...]:
-        return compiled(*arguments) if tf.is_tensor(arguments[0]) else _in_bands(formula, arguments)
+    def run(*arguments: Any, **options: int) -> tuple[Pixels, ...]:
+        if tf.is_tensor(arguments[0]):
+            return compiled(*arguments, **options)
+        return _in_bands(partial(formula, **options), arguments, CELL // options.get("stride", 1))
 
     return run
 
 
-def _in_bands(formula: Formula, arguments: Sequence[Any]) -> tuple[np.ndarray, ...]:
+def _in_bands(formula: Formula, arguments: Sequence[Any], cell: int) -> tuple[np.ndarray, ...]:
     height, width = shape = arguments[0].shape
     count = min(round(height * width / BAND_PIXELS), height // LEAST_ROWS)
     if count < 2:
@@ -57,13 +62,13 @@ def _in_bands(formula: Formula, arguments: Sequence[Any]) -> tuple[np.ndarray, .
             *(one[first : bottom + OVERLAP] if np.shape(one) == shape else one for one in arguments)
         )
         if not outputs:
-            nodes = height // CELL + BEFORE + AFTER, width // CELL + BEFORE + AFTER
+            nodes = height // cell + BEFORE + AFTER, width // cell + BEFORE + AFTER
             outputs.extend(
                 np.empty(shape, np.float32) if part.shape[1] == width else np.zeros(nodes, np.float32)
                 for part in parts
             )
         for output, part in zip(outputs, parts, strict=True):
-            step, margin = (1, 0) if output.shape == shape else (CELL, BEFORE)
+            step, margin = (1, 0) if output.shape == shape else (cell, BEFORE)
             own = part[margin + (top - first) // step : margin + (bottom - first) // step]
             output[margin + top // step : margin + bottom // step] = own
 

@@ -4,6 +4,7 @@ Each takes an array, for OpenCV and NumPy, or a tensor, for which it is a sum of
 """
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import cv2
@@ -26,8 +27,6 @@ _LAGRANGE = np.array(
     [np.prod([(np.arange(CELL) / CELL - m) / (j - m) for m in _OFFSETS if m != j], axis=0) for j in _OFFSETS],
     np.float32,
 )
-_TENT = (1 - abs(np.arange(1 - CELL, CELL)) / CELL) / CELL
-_HALVES = np.array([_TENT[CELL - 1 :], [0, *_TENT[: CELL - 1]]], np.float32)  # to this node, and to the next
 
 
 def filtered(image: Pixels, down: Taps = (1.0,), across: Taps = (1.0,)) -> Pixels:
@@ -49,29 +48,41 @@ def gradient(image: Pixels, taps: Taps) -> tuple[Pixels, Pixels]:
     return filtered(image, across=taps), filtered(image, down=taps)
 
 
-def to_pixels(nodes: Pixels) -> Pixels:
-    """Interpolate a (y, x) node array to the pixels between its margins, through six nodes each way."""
+def to_pixels(nodes: Pixels, stride: int = 1) -> Pixels:
+    """Interpolate a (y, x) node array to the pixels between its margins, through six nodes each way.
+
+    With a `stride` of 2 it gives every second pixel; that is for arrays alone.
+    """
     if tf.is_tensor(nodes):
         return _tensor_to_pixels(nodes)
+    weights = np.ascontiguousarray(_LAGRANGE.T[::stride])
     for _ in "xy":
         near = sliding_window_view(cv2.transpose(nodes), len(_LAGRANGE), 0).mT
-        nodes = (_LAGRANGE.T @ near).reshape(-1, near.shape[-1])
+        nodes = (weights @ near).reshape(-1, near.shape[-1])
     return nodes
 
 
-def to_nodes(pixels: Pixels) -> Pixels:
+def to_nodes(pixels: Pixels, stride: int = 1) -> Pixels:
     """The mean round each node under a tent that reaches its neighbours. The margins are zero."""
     if tf.is_tensor(pixels):
         return _tensor_to_nodes(pixels)
-    rows, columns = (n // CELL for n in pixels.shape)
-    down = _HALVES @ pixels.reshape(rows, CELL, -1)
+    cell, halves = CELL // stride, _halves(CELL // stride)
+    rows, columns = pixels.shape[0] // cell, pixels.shape[1] // cell
+    down = halves @ pixels.reshape(rows, cell, -1)
     flat = down[:, 0].copy()
     flat[1:] += down[:-1, 1]
-    own, next_one = (_HALVES @ flat.reshape(-1, CELL).T).reshape(2, rows, columns)
+    own, next_one = (halves @ flat.reshape(-1, cell).T).reshape(2, rows, columns)
+    own[:, 1:] += next_one[:, :-1]
     nodes = np.zeros((rows + BEFORE + AFTER, columns + BEFORE + AFTER), np.float32)
     nodes[BEFORE:-AFTER, BEFORE:-AFTER] = own
-    nodes[BEFORE:-AFTER, BEFORE + 1 : -AFTER] += next_one[:, :-1]
     return nodes
+
+
+@cache
+def _halves(cell: int) -> np.ndarray:
+    """Of the tent: what each pixel of a cell gives to the node at its start, and to the next."""
+    rising = np.arange(cell, dtype=np.float32) / cell
+    return np.array([1 - rising, rising]) / cell
 
 
 def _weighted(
@@ -101,9 +112,10 @@ def _tensor_to_pixels(nodes: tf.Tensor) -> tf.Tensor:
 
 @tf.function(autograph=False)  # traced once, however many products a caller pools
 def _tensor_to_nodes(pixels: tf.Tensor) -> tf.Tensor:
+    tent = (1 - abs(np.arange(1 - CELL, CELL)) / CELL) / CELL
     height, width = pixels.shape
     padded = tf.pad(pixels, [[CELL - 1, 0], [0, 0]])
-    flat = _weighted(_TENT.tolist(), padded, 0, height // CELL, CELL)
+    flat = _weighted(tent.tolist(), padded, 0, height // CELL, CELL)
     padded = tf.pad(flat, [[0, 0], [CELL - 1, 0]])
-    small = _weighted(_TENT.tolist(), padded, 1, width // CELL, CELL)
+    small = _weighted(tent.tolist(), padded, 1, width // CELL, CELL)
     return tf.pad(small, [[BEFORE, AFTER], [BEFORE, AFTER]])

@@ -26,10 +26,8 @@ def moved(image: np.ndarray, shift: np.ndarray, step: int = 1, how: int = cv2.IN
 
     `shift` is (2, y, x), in pixels along columns and along rows, on cells of `step` pixels.
     """
-    rows, columns = image.shape
     x, y = (from_cells(part, step, image.shape) for part in shift)
-    x, y = x + np.arange(columns, dtype=np.float32), y + np.arange(rows, dtype=np.float32)[:, None]
-    return cv2.remap(image, x, y, how)
+    return cv2.remap(image, x, y, how | cv2.WARP_RELATIVE_MAP)
 
 
 def deform(

@@ -43,11 +43,13 @@ class Comparison:
 
     A blur is for a field that is still rough. A large residual is then more often a wrong vector than a lost
     particle, and neither the strain nor the noise is known well enough to correct for. `with_shape` adds the
-    numbers that shape the layer at the walls to the loss's unknowns.
+    numbers that shape the layer at the walls to the loss's unknowns. `smooth` lets a wide blur come before
+    the warp, at half the resolution; strong shear would then make the particles unlike.
     """
 
     blur: float = 0.0
     with_shape: bool = False
+    smooth: bool = False
 
     @property
     def rough(self) -> bool:
@@ -213,6 +215,9 @@ class DataTerm:
     def _pooled(
         self, index: int, displacement: np.ndarray, back: np.ndarray, forth: np.ndarray, how: Comparison
     ) -> Iterator[PooledLoss]:
+        if how.smooth and how.blur > matching.HALVING_BLUR and not self.layer:
+            yield from self._pooled_halved(index, displacement, (back, forth), how.blur)
+            return
         by_shape = [*map(native, self.layer.slopes())] if self.layer and how.with_shape else []
         views = zip(
             self._warped(index, back, forth, how.blur, how.blur >= HIDING_BLUR), self.parallax, strict=True
@@ -232,6 +237,21 @@ class DataTerm:
                 ]
             parts = [np.asarray(part) for part in matching.pool(residual, weight, *slopes)]
             yield PooledLoss.of_view(displacement, *_quadratic(parts, len(slopes)), slant)
+
+    def _pooled_halved(
+        self, index: int, displacement: np.ndarray, paths: Paths, sigma: float
+    ) -> Iterator[PooledLoss]:
+        """So wide a blur leaves nothing that every second pixel does not show."""
+        x, y = self._positions
+        for camera, exposures, slant in zip(self.cameras, self.exposures(index), self.parallax, strict=True):
+            a, b = (
+                matching.warp_halved(
+                    one, *camera.project(*self.domain.to_world(x + path[0], y + path[1], *path[2:]))
+                )
+                for one, path in zip(exposures, paths, strict=True)
+            )
+            parts = [*matching.pool_halved(a, b, sigma, OUTLIER[True])]
+            yield PooledLoss.of_view(displacement, *_quadratic(parts, 2), slant)
 
     def _strain(self, seen: np.ndarray) -> Sequence[Pixels]:
         if self.layer:

@@ -6,7 +6,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 import tensorflow as tf
 
-from nof_tf.imaging import sampling
+from nof_tf.imaging import normalise, sampling
 from nof_tf.imaging.kernels import native, on_pixels
 from nof_tf.imaging.stencils import (
     BINOMIAL,
@@ -22,6 +22,7 @@ from nof_tf.imaging.stencils import (
 LARGEST_PARTICLE_VARIANCE = 6.0  # px²
 DARK_SLOPE = 0.1  # of the mean squared gradient; empty pixels, with less, say nothing of the typical residual
 ASIDE = (13, 7)  # px; wider than a particle, and along no row or column
+HALVING_BLUR = 1.15  # px, of halving an image and then reading between its pixels
 CENTRAL = (-0.5, 0.0, 0.5)
 SPARSE = np.s_[1::3, 1::3]  # enough pixels for a statistic of the whole image
 
@@ -65,6 +66,30 @@ def laid(exposure: Exposure, columns: np.ndarray, rows: np.ndarray, method: samp
         native(part.take(rows, 0, mode="clip").take(columns, 1, mode="clip"))
         for part in (sampling.pixels_of(np.asarray(image), method), usable)
     ]
+
+
+def warp_halved(exposure: Exposure, column: np.ndarray, row: np.ndarray) -> list[np.ndarray]:
+    """What `warp` gives at every second pixel, blurred by `HALVING_BLUR`. The places are on the nodes."""
+    image, mask = exposure
+    column, row = (to_pixels(part.astype(np.float32), 2) for part in (column, row))
+    usable = (
+        sampling.inside(image, column, row)
+        if mask is None
+        else sampling.usable_roughly(np.asarray(mask), column, row)
+    )
+    return [sampling.sample_halved(np.asarray(image), column, row), np.asarray(usable, np.float32)]
+
+
+def pool_halved(
+    a: list[np.ndarray], b: list[np.ndarray], sigma: float, outlier: float
+) -> tuple[np.ndarray, ...]:
+    """What `pool` gives after a blur of `sigma` pixels, from two of `warp_halved`."""
+    residual, mean, both = combine(*a, *b)
+    residual, mean = (
+        normalise.blur(image, (sigma**2 - HALVING_BLUR**2) ** 0.5 / 2) for image in (residual, mean)
+    )
+    weight, gx, gy = weigh(residual, mean, both, outlier)
+    return pool(residual, weight, gx / 2, gy / 2, stride=2)
 
 
 @on_pixels
@@ -134,16 +159,19 @@ def _weight(energy: Pixels, both: Pixels, half: Pixels) -> tuple[Pixels]:
 
 
 @on_pixels
-def pool(residual: Pixels, weight: Pixels, *slopes: Pixels) -> tuple[Pixels, ...]:
+def pool(residual: Pixels, weight: Pixels, *slopes: Pixels, stride: int = 1) -> tuple[Pixels, ...]:
     """The upper triangle of the structure tensor, the loss's gradient, and the noise in the tensor's trace.
 
     `slopes` are those of the residual: by the displacement along x and y, and by any further unknowns.
     """
     (rx, ry), weighted = gradient(residual, SLOPE), [weight * slope for slope in slopes]
     return (
-        *(to_nodes(weighted[i] * slopes[j]) for i, j in combinations_with_replacement(range(len(slopes)), 2)),
-        *(to_nodes(one * residual) for one in weighted),
-        to_nodes(weight * (rx * rx + ry * ry)) / 4,
+        *(
+            to_nodes(weighted[i] * slopes[j], stride)
+            for i, j in combinations_with_replacement(range(len(slopes)), 2)
+        ),
+        *(to_nodes(one * residual, stride) for one in weighted),
+        to_nodes(weight * (rx * rx + ry * ry), stride) / (2 * stride) ** 2,
     )
 
 

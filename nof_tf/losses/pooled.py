@@ -1,7 +1,8 @@
 """The data loss near one field, as a quadratic on the nodes. Inner iterations touch no image."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -33,9 +34,11 @@ class PooledLoss:
         return cls(around, zeros, zeros[:, 0])
 
     @classmethod
-    def stacked(cls, parts: Sequence["PooledLoss"]) -> Self:
+    def stacked(cls, parts: Sequence["PooledLoss"]) -> "PooledLoss":
         """The losses of successive times."""
-        return cls(*(np.concatenate([vars(part)[name] for part in parts]) for name in vars(parts[0])))
+        if len(parts) == 1:
+            return parts[0]
+        return cls(*(np.concatenate([getattr(part, one.name) for part in parts]) for one in fields(cls)))
 
     @classmethod
     def of_view(
@@ -81,7 +84,7 @@ class PooledLoss:
         """The sum of two losses near the same field."""
         return replace(self, tensor=self.tensor + other.tensor, gradient=self.gradient + other.gradient)
 
-    @property
+    @cached_property
     def strength(self) -> np.ndarray:
         """How firmly the images hold the in-plane displacement, (t, y, x)."""
         return (self.tensor[:, 0, 0] + self.tensor[:, 1, 1]) / 2

@@ -28,7 +28,8 @@ def refine(state: FitState, hooks: Hooks) -> FitState:
         last = _settled(state) or epoch == MOST_WARPS - 1
         if last and varying:
             state = smooth_locally(state)
-        model.detail.amplitudes.assign(model.detail.packed(state.estimate.coefficients))
+        if last or hooks.callbacks or hooks.losses:
+            model.detail.amplitudes.assign(model.detail.packed(state.estimate.coefficients))
         hooks.report(epoch, loss)
         model.stop_training |= last
     return replace(state, trained=model)

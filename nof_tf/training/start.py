@@ -46,7 +46,7 @@ def start(state: FitState) -> FitState:
     for blur, least in warps:
         if close and (known_smooth(state) or blur > WARPS[-1][0]):
             continue
-        state = replace(state, estimate=estimate).warped(Comparison(blur))
+        state = replace(state, estimate=estimate).warped(Comparison(blur, smooth=known_smooth(state)))
         loose = replace(loose, smoothing=min(ceiling, max(least, SMOOTHING_PER_NOISE * state.pooled.noise())))
         pooled = state.pooled.weighted(state.unheld)
         if state.mean and (blur == WARPS[0][0] or not state.hint.weights):
