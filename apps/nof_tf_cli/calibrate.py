@@ -129,21 +129,21 @@ def command(
 def _print_fit(number: int, fit: "CameraFit") -> None:
     from nof_tf.cameras.correction import CorrectedCamera
 
-    say(f"Camera {number}, {fit.camera.name}: reprojection error {fit.error():.3f} px")
+    say(f"Camera {number}, {fit.camera.name}: reprojection error {fit.error():.2g} px")
     width = max(len(view.source) for view in fit.marks.views)
     for index, (view, used) in enumerate(zip(fit.marks.views, fit.used, strict=True)):
         place = f"z = {1e3 * view.world[:, 2].max() + 0:g} mm" if view.placed else "hand-held"
         strays = f", {(~used).sum()} left out" if not used.all() else ""
         origin = f"; origin: {view.origin}" if view.origin and view.placed else ""
         say(
-            f"  {view.source:{width}}  {place:12} {fit.error(index):.3f} px, {used.sum()} "
+            f"  {view.source:{width}}  {place:12} {fit.error(index):5.2g} px, {used.sum()} "
             f"marks{strays}{origin}"
         )
     say(f"  Fitted: {', '.join(('pose', *fit.terms))}.")
     if isinstance(fit.camera, CorrectedCamera):
         say(
             f"  Corrected by a polynomial of order {fit.camera.correction.order}, which misses held-out "
-            f"marks by {fit.held_out:.3f} px."
+            f"marks by {fit.held_out:.2g} px."
         )
     if fit.flat:
         say("  One flat view fixes only the map of its own plane: good for planar PIV, not stereo.")

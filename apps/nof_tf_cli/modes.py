@@ -49,8 +49,8 @@ def command(
             refuse_modes_output(path, overwrite)
         modes = public.modes(result, count, pairs=pairs, min_valid=min_valid)
     for number, energy in enumerate(modes.energy[:MOST_LISTED], 1):
-        say(f"Mode {number}: {100 * energy:.2f} %")
-    say(f"The {len(modes.energy)} kept hold {100 * modes.energy.sum():.2f} % of the fluctuations' energy.")
+        say(f"Mode {number}: {100 * energy:.1f} %")
+    say(f"The {len(modes.energy)} kept hold {100 * modes.energy.sum():.1f} % of the fluctuations' energy.")
     columns = {
         "mode": np.arange(len(modes.energy)) + 1,
         "energy": modes.energy,

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from nof_tf.analysis.digits import rounded
 from nof_tf.analysis.modes.file import is_modes, open_modes
+from nof_tf.analysis.provenance import fitted_choices, spelt_setting
 from nof_tf.analysis.resolution import describe_resolution
 from nof_tf.analysis.spacing import spread
 from nof_tf.analysis.table import labelled
@@ -114,6 +116,7 @@ def _result(result: Result) -> str:
         "Cleaning": describe_cleaning(*result.chosen),
         "Sources": listing(list(result.sources)),
         "Settings": _changed(result.settings),
+        "Chosen": ", ".join(f"{name} {span}" for name, span in fitted_choices(result).items()),
     }
     return "\n".join([as_lines(lines), *(as_lines({"Warning": text}) for text in _warnings(result))])
 
@@ -154,11 +157,15 @@ def _valid_vectors(result: Result) -> str:
         tally, total = tally + Tally.of(speed, valid), total + float(np.nansum(speed[valid > 0], dtype=float))
     text = f"{tally.share:.1%} of the vectors"
     if tally.valid:
-        text += f", at a mean speed of {total / tally.valid:.4g} {result.units[components[0]]}"
+        text += f", at a mean speed of {rounded(total / tally.valid)} {result.units[components[0]]}"
     return f"{text} (in {len(steps)} steps spread over the run)" if len(steps) < len(result) else text
 
 
 def _changed(settings: Mapping[str, Any]) -> str:
     defaults = Settings().to_dict()
-    changed = [f"{name} = {value}" for name, value in settings.items() if value != defaults.get(name)]
+    changed = [
+        f"{name} = {spelt_setting(name, value)}"
+        for name, value in settings.items()
+        if value != defaults.get(name)
+    ]
     return ", ".join(changed) or "the defaults"

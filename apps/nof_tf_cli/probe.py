@@ -17,6 +17,7 @@ def command(
     """The time series at one point or several."""
     import numpy as np
 
+    from nof_tf.analysis.digits import beside
     from nof_tf.analysis.places import spelt
     from nof_tf.analysis.public import probe
     from nof_tf.viewing.paper import Paper
@@ -26,7 +27,9 @@ def command(
         check_outputs(output, overwrite)
         table = probe(result, at or [], pairs=pairs)
     for columns in table.by_point():
-        means = ", ".join(f"{name} = {np.nanmean(columns[name]):.4g}" for name in "uvw" if name in columns)
+        means = {name: float(np.nanmean(columns[name])) for name in "uvw" if name in columns}
+        largest = max(map(abs, means.values()))
+        listed = ", ".join(f"{name} = {beside(mean, largest)}" for name, mean in means.items())
         place = spelt(result, np.array([columns["x"][0], columns["y"][0]]))
-        say(f"Mean at {place}: {means} {table.units['u']}.")
+        say(f"Mean at {place}: {listed} {table.units['u']}.")
     write_outputs(output, table, paper)

@@ -34,6 +34,7 @@ def command(
     if given not in ([True, True, False, False], [False, False, True, True]):
         raise InputError("Give a line with --from X,Y --to X,Y, or a circle with --centre X,Y --radius R.")
 
+    from nof_tf.analysis.digits import with_interval
     from nof_tf.analysis.public import circulation, profile
     from nof_tf.viewing.paper import Paper
 
@@ -50,7 +51,7 @@ def command(
     for name, sign in signs.items():
         value, width = table.values[name], table.values[f"{name}_ci95"]
         if math.isfinite(value):
-            interval = f" ± {width:.2g} (95 %)," if math.isfinite(width) else ""
+            level = " (95 %)" if math.isfinite(width) else ""
             what = "Circulation" if name == "circulation" else "Flow rate per unit depth"
-            say(f"{what}: {value:.5g} {table.units[name]}{interval or ','} positive {sign}.")
+            say(f"{what}: {with_interval(value, width)} {table.units[name]}{level}, positive {sign}.")
     write_outputs(output, table, paper)

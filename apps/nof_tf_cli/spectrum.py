@@ -17,10 +17,12 @@ def command(
     overwrite: Overwrite = False,
 ) -> None:
     """The velocity's spectrum: over frequency at the points --at, or else over wavenumber."""
+    from nof_tf.analysis.digits import rounded, to_step
     from nof_tf.analysis.places import spelt, to_position
     from nof_tf.analysis.public import spectrum
     from nof_tf.analysis.resolution import describe_resolution
     from nof_tf.analysis.selection import selected
+    from nof_tf.analysis.spectra.probes import PEAK_SHARE
     from nof_tf.viewing.paper import Paper
 
     paper = Paper.of(size, title)
@@ -31,9 +33,14 @@ def command(
             say(f"Resolution: {describe_resolution(result, steps)}.")
     if at:
         unit = table.units["frequency"]
-        for number, (point, columns) in enumerate(zip(at, table.by_point(), strict=True), 1):
-            if math.isfinite(peak := table.values[f"peak_{number}"]):
-                place, width = spelt(result, to_position(result, point)), columns["frequency"][0]
-                say(f"Peak: {peak:.5g} {unit} at {place}, in bins of {width:.3g} {unit}.")
-        say(f"Anything faster than {table.values['nyquist']:.5g} {unit} appears at a false, lower frequency.")
+        for number, (point, columns, distinct) in enumerate(
+            zip(at, table.by_point(), table.peaks, strict=True), 1
+        ):
+            place, width = spelt(result, to_position(result, point)), columns["frequency"][0]
+            bins = f"in bins of {rounded(width, 2)} {unit}"
+            if math.isfinite(distinct):
+                say(f"Peak: {to_step(distinct, PEAK_SHARE * width)} {unit} at {place}, {bins}.")
+            elif math.isfinite(highest := table.values[f"peak_{number}"]):
+                say(f"At {place}, the power is highest near {to_step(highest, width)} {unit}, {bins}.")
+        say(f"Anything faster than {table.values['nyquist']:.4g} {unit} appears at a false, lower frequency.")
     write_outputs(output, table, paper)

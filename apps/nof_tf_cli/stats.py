@@ -88,19 +88,24 @@ def command(
 
 def _describe(mean: "Statistics", total: int) -> None:
     from nof_tf.analysis.averages.moments import AVERAGED_ON_WALL
+    from nof_tf.analysis.digits import beside, rounded
     from nof_tf.results.validity import Tally
 
     fields, unit, tally = mean.fields, mean.units["u"], Tally.of(mean.fields["u"], mean.fields["valid"])
     say(f"Used {mean.pair_count} of {total} pairs. {tally.valid} of {tally.seen} points are valid.")
     if (repeated := (fields["valid"] > 0) & (fields["count"] > 1)).any():
-        for name in "uvw" if "w" in fields else "uv":
-            level, rms = fields[name][repeated].mean(), fields[name * 2][repeated].mean() ** 0.5
-            say(f"  {name}: mean {level:.4g} {unit}, RMS fluctuation {rms:.4g} {unit}")
+        levels = {name: fields[name][repeated].mean() for name in "uvw" if name in fields}
+        for name, level in levels.items():
+            shown, rms = (
+                beside(level, max(map(abs, levels.values()))),
+                fields[name * 2][repeated].mean() ** 0.5,
+            )
+            say(f"  {name}: mean {shown} {unit}, RMS fluctuation {rounded(rms, 2)} {unit}")
     if wall := mean.wall:
         held = wall["valid"] > 0
         say(f"On the wall, {held.sum()} of {held.size} points are valid.")
         for name in (name for name in AVERAGED_ON_WALL if name in wall and held.any()):
-            say(f"  {name}: mean size {abs(wall[name][held]).mean():.4g} {mean.units[f'wall/{name}']}")
+            say(f"  {name}: mean size {rounded(abs(wall[name][held]).mean())} {mean.units[f'wall/{name}']}")
     for note in mean.notes:
         say(note)
     for warning in mean.warnings:

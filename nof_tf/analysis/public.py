@@ -144,7 +144,8 @@ def spectrum(
 
         - With `at`, the columns are `frequency`, the one-sided power densities `u`, `v` and `w`, whose
           integrals are the variances, and `x`, `y` and `point` as in `probe`. The `values` are `nyquist`,
-          and `peak_1`, `peak_2` and so on: the frequency of the most power at each point.
+          and `peak_1`, `peak_2` and so on: the frequency of the most power at each point. `peaks` lists the
+          same, with NaN for each that does not stand out from the spectrum around it.
         - Without, they are `wavenumber` in radians per unit length, `energy`, whose integral is the mean of
           (u² + v²) / 2 about each pair's spatial mean, and for stereo `energy_w`. The value `resolved` is
           the wavenumber of which the fit keeps half the amplitude, or NaN if the result does not record it.

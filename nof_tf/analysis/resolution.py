@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from nof_tf.analysis.digits import rounded
 from nof_tf.analysis.places import length_unit
 from nof_tf.analysis.spacing import grid_steps
 from nof_tf.results.result import Result
@@ -35,5 +36,5 @@ def describe_resolution(result: Result, steps: Sequence[int]) -> str:
         return "not recorded in this result"
     factor, length = length_unit(result.units["x"])
     size = factor * pixels * _pixel_size(result)
-    scaled = f" ({size:.3g} {length})" if length != "px" and np.isfinite(size) else ""
+    scaled = f" ({rounded(size, 2)} {length})" if length != "px" and np.isfinite(size) else ""
     return f"a wave of {pixels:.0f} px{scaled} keeps half of its amplitude"

@@ -20,6 +20,7 @@ class Table:
         notes: sentences on what was left out or filled in, and on why a value is NaN.
         pair_count: how many pairs it was taken from.
         walls: for a profile, each `distance` at which it meets a wall.
+        peaks: for a spectrum over frequency, the peak at each point, or NaN if none stands out.
     """
 
     columns: dict[str, np.ndarray]
@@ -28,6 +29,7 @@ class Table:
     notes: tuple[str, ...] = ()
     pair_count: int = 0
     walls: tuple[float, ...] = ()
+    peaks: tuple[float, ...] = ()
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.columns[name]

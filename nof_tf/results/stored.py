@@ -25,7 +25,9 @@ FORMAT = 1
 KIND = "nof-tf result"
 SCATTER = f"{GROUP}/scatter"  # takes no space at the steps that lack one
 MEASURED = "scatter_measured"  # is in the `chosen` of the steps that have one
+UNREADABLE = "Unreadable: "  # in a file's log/warnings, marks the cause of a pair that could not be read
 
+_STRESSES = ("uu", "vv", "ww", "uv", "uw", "vw")
 MEANINGS = {
     "x": "position, to the right",
     "y": "position, upwards",
@@ -40,6 +42,22 @@ MEANINGS = {
     "mismatch": "1 minus the local correlation of the warped images",
     "ns_residual": "residual of the momentum equation",
     **{f"sigma_{name}": f"one standard deviation of {name}" for name in "uvw"},
+    # Of statistics. The order is that of the columns in an exported table.
+    "count": "number of valid samples",
+    **{f"{name}_rms": f"RMS fluctuation of {name}" for name in (*"uvwp", "vorticity", "divergence")},
+    **{name: f"covariance of the vectors' {name[0]} and {name[1]}" for name in _STRESSES},
+    "tke": "turbulent kinetic energy of the vectors",
+    **{
+        f"{name}_total": f"the flow's own {name}, at all scales and without noise"
+        for name in (*_STRESSES, "tke")
+    },
+    "resolved_share": "tke / tke_total",
+    "p_fitted": "mean of the pressure that was fitted to each pair",
+    "p_residual": "size of the pressure gradient that the equation asks for and p lacks",
+    "p_region": "number of the region within which p has one level",
+    "speed": "size of the velocity",
+    "q_criterion": "Q of the velocity gradient in the plane",
+    "swirling_strength": "imaginary part of the eigenvalues of the velocity gradient in the plane",
 }
 
 
@@ -118,6 +136,13 @@ class Result:
     def step_warnings(self) -> Counter[str]:
         """How many steps each warning is on, leaving out the `notes`."""
         return Counter(text for step in self.warnings for text in step if text not in self.notes)
+
+    @property
+    def unreadable(self) -> dict[str, str]:
+        """The warnings that are about pairs which could not be read, each with its bare cause."""
+        return {
+            text: text.removeprefix(UNREADABLE) for text in self.step_warnings if text.startswith(UNREADABLE)
+        }
 
     @cached_property
     def record(self) -> RunRecord | None:

@@ -11,6 +11,7 @@ from nof_tf.analysis.averages.intervals import TOO_SHORT
 from nof_tf.analysis.averages.moments import statistics_units, summarise
 from nof_tf.analysis.averages.resolved import total_fields
 from nof_tf.analysis.places import length_unit
+from nof_tf.analysis.provenance import applied_settings, fitted_choices
 from nof_tf.analysis.quality.advice import advise
 from nof_tf.analysis.quality.measures import Quality, measure_quality
 from nof_tf.analysis.quality.sheet import residuals
@@ -25,6 +26,7 @@ from nof_tf.calibration.disparity import disparity_warning
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import atomic_write
 from nof_tf.imaging.cleaning.words import describe_cleaning
+from nof_tf.recordings.recording import Recording
 from nof_tf.records import Pair
 from nof_tf.results.result import Result
 from nof_tf.viewing import report_figures as charts
@@ -40,14 +42,6 @@ SHOWN = ("speed", "vorticity", "u", "v", "w", "p", "sigma_u", "sigma_v", "sigma_
 MOST_QUOTED = 6  # warnings or sources; a long run would otherwise fill the page with them
 SPECTRUM_PAIRS = 32  # enough for a smooth curve, and a long run costs no more
 NO_IMAGES = "This needs the particle images, which could not be read or have changed."
-_SETTING_UNITS = {
-    "scale": "mm/px",
-    "dt": "s",
-    "rate": "Hz",
-    "spacing": "px",
-    "viscosity": "m²/s",
-    "density": "kg/m³",
-}
 
 
 def write_report(
@@ -99,7 +93,7 @@ def write_report(
         "Displacement": _displacement(quality),
         "Seeding": _seeding(quality, pair),
         "Spectrum": _spectrum(result, measured),
-        "Settings": _settings(result),
+        "Settings": _settings(result, images.recording),
     }
     text = page(f"Report on {result.path.name}", sections)
     with atomic_write(path) as partial:
@@ -114,9 +108,9 @@ def _summary(result: Result, quality: Quality) -> dict[str, object]:
         "Pairs": f"{len(result)} of {result.planned}; the run is unfinished"
         if result.unfinished
         else len(result),
-        "Time": f"{_span(result.times)} {units['t']}",
+        "Time": " to ".join(dict.fromkeys(f"{t:.6g}" for t in result.times[[0, -1]])) + f" {units['t']}",
         "Δt": f"{quality.interval:.6g} {units['u'].partition('/')[2]}" if quality.interval else "unknown",
-        "Grid": f"{columns} × {rows} vectors, {factor * grid_steps(result.grid)[0]:.4g} {length} apart",
+        "Grid": f"{columns} × {rows} vectors, {factor * grid_steps(result.grid)[0]:.3g} {length} apart",
         "Velocity": f"{', '.join(name for name in 'uvw' if name in result.names)} in {units['u']}",
         "Resolution": describe_resolution(result, range(len(result))),
         "Valid": f"{100 * quality.overall_share:.1f} %",
@@ -240,22 +234,11 @@ def _spectrum(result: Result, steps: list[int]) -> Iterator[str]:
     yield picture(table_figure(spectrum, Paper()), "Energy spectrum")
 
 
-def _settings(result: Result) -> Iterator[str]:
+def _settings(result: Result, recording: Recording | None) -> Iterator[str]:
     more = len(result.sources) - MOST_QUOTED
     sources = ", ".join(result.sources[:MOST_QUOTED]) + (f" and {more} more" if more > 0 else "")
-    rows: dict[str, object] = {"nof-tf": result.version, "sources": sources or "none recorded"}
-    for name, value in result.settings.items():
-        if value is not None and value is not False and value != []:
-            text = (
-                ", ".join(map(str, value)) if isinstance(value, list) else "yes" if value is True else value
-            )
-            rows[name] = f"{text} {_SETTING_UNITS.get(name, '')}".strip()
-    yield table(rows)
-    if names := sorted({name for chosen in result.chosen for name in chosen}):
+    made = {"nof-tf": result.version, "sources": sources or "none recorded"}
+    yield table(made | applied_settings(result, recording))
+    if choices := fitted_choices(result):
         yield paragraph("What the fit chose or measured for itself, from least to most over the pairs:")
-        yield table({n: _span(np.array([chosen.get(n, np.nan) for chosen in result.chosen])) for n in names})
-
-
-def _span(values: np.ndarray) -> str:
-    low, high = f"{np.nanmin(values):.4g}", f"{np.nanmax(values):.4g}"
-    return low if low == high else f"{low} to {high}"
+        yield table(choices)

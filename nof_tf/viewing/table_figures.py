@@ -8,7 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from nof_tf.analysis.averages.moments import STRESSES
+from nof_tf.analysis.digits import rounded, to_step
 from nof_tf.analysis.places import length_unit
+from nof_tf.analysis.spectra.probes import PEAK_SHARE
 from nof_tf.analysis.table import Table
 from nof_tf.errors import InputError
 from nof_tf.viewing.lettering import legend_above
@@ -112,14 +114,14 @@ def _draw_series(places: Sequence[Axes], table: Table) -> None:
 
 
 def _draw_frequencies(places: Sequence[Axes], table: Table) -> None:
-    """A panel for each point, with its highest power marked."""
+    """A panel for each point, with its peak marked if one stands out."""
     points, unit = table.by_point(), table.units["frequency"]
-    for number, (axes, columns) in enumerate(zip(places, points, strict=True), 1):
+    for axes, columns, peak in zip(places, points, table.peaks, strict=True):
         _draw_spectra(axes, columns["frequency"], {name: columns[name] for name in _components(table)})
         title = f"at {_place(table, columns)}"
-        if np.isfinite(peak := table.values[f"peak_{number}"]):
+        if np.isfinite(peak):
             axes.axvline(peak, color="0.3", linestyle="--", linewidth=1)
-            title += f": highest at {peak:.4g} {unit}"
+            title += f": peak at {to_step(peak, PEAK_SHARE * columns['frequency'][0])} {unit}"
         axes.set_title(title, fontsize="medium")
         axes.set(xlabel=f"frequency ({unit})", ylabel=f"power density ({printed(table.units['u'])})")
     places[0].legend(loc="lower left", frameon=False)
@@ -134,7 +136,9 @@ def _draw_wavenumbers(places: Sequence[Axes], table: Table) -> None:
     _draw_spectra(axes, wavenumber, {labels[n]: table[n] * factor for n in labels if n in table.columns})
     if np.isfinite(limit):
         end = 1.1 * max(limit, wavenumber[-1])
-        axes.axvspan(limit, end, color="0.88", label=f"past the resolution, {2 * np.pi / limit:.3g} {length}")
+        axes.axvspan(
+            limit, end, color="0.88", label=f"past the resolution, {rounded(2 * np.pi / limit, 2)} {length}"
+        )
         axes.set_xlim(right=end)
     energy = printed(table.units["energy"].partition("/(")[0])
     axes.set(xlabel=f"wavenumber (rad/{length})", ylabel=f"E ({energy} per rad/{length})")

@@ -50,8 +50,8 @@ def wall_section(
     elif viscosity:
         friction = profile.friction_velocity(viscosity)
         text += (
-            f"With a viscosity of {viscosity:.4g} m²/s, the friction velocity is {friction:.4g} m/s and the "
-            f"viscous length {1000 * viscosity / friction:.4g} mm. "
+            f"With a viscosity of {viscosity:.4g} m²/s, the friction velocity is {friction:.3g} m/s and the "
+            f"viscous length {1000 * viscosity / friction:.3g} mm. "
             "Only a turbulent layer follows the log law."
         )
     else:

@@ -87,14 +87,14 @@ def _third_direction(mean: Frame) -> str:
     u, v, w = (rms(mean.fields[name][mean.fields["valid"] > 0]) for name in "uvw")
     return (
         f"{assumed}. One stereo plane cannot give w ∂u/∂z, w ∂v/∂z, ∂uw/∂z or ∂vw/∂z. The mean w has an RMS "
-        f"of {w:.3g} m/s, beside {np.hypot(u, v):.3g} m/s in the plane."
+        f"of {w:.2g} m/s, beside {np.hypot(u, v):.3g} m/s in the plane."
     )
 
 
 def _misfits(found: Pressure) -> str:
     return (
         f"Continuity in the plane is missed by {found.continuity_misfit:.1%} of the mean velocity gradient. "
-        f"Of the pressure gradient that the equation asks for, {found.momentum_misfit:.1%} is no gradient. "
+        f"Of the pressure gradient that the equation asks for, {found.momentum_misfit:.0%} is no gradient. "
         f"That suggests an error of {_pascals(found.error)} in p, whose RMS is {_pascals(rms(found.p))}."
     )
 

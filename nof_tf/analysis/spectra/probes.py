@@ -25,6 +25,7 @@ MOST_BRIDGED = 0.1  # share of the samples; each bridge takes a little from the 
 SHORTEST_SERIES = 16  # in one unbroken stretch
 SHORTEST_SEGMENT = 256  # samples. A longer stretch is cut up, to trade resolution for a steadier spectrum
 SEGMENTS_END_TO_END = 4  # which makes seven, as they overlap by half
+PEAK_SHARE = 0.1  # of a bin, to which a peak that stands out is placed between the bins
 FALSE_PEAKS = 0.001  # the chance that one bin of a flat spectrum passes for a peak
 
 
@@ -67,7 +68,7 @@ def frequency_spectrum(result: Result, steps: Sequence[int], at: Sequence[Any]) 
     slots, interval = _even_slots(result, steps)
     series = measure_series(result, steps, at)
     velocities = components(result)
-    parts, notes, values = [], [], {"nyquist": 0.5 / interval}
+    parts, notes, peaks, values = [], [], [], {"nyquist": 0.5 / interval}
     for number, columns in enumerate(series.by_point(), 1):
         position = np.array([columns["x"][0], columns["y"][0]])
         place = spelt(result, position)
@@ -80,6 +81,7 @@ def frequency_spectrum(result: Result, steps: Sequence[int], at: Sequence[Any]) 
             power[:] = 0
         peak, distinct = _peak(power.sum(axis=0), len(segments))
         values[f"peak_{number}"] = float((1 + peak) * frequency[0])
+        peaks.append(values[f"peak_{number}"] if distinct else np.nan)
         if not distinct:
             remarks.append("no peak stands out from the rest of the spectrum")
         notes += [f"At {place}, {remark}." for remark in remarks]
@@ -89,7 +91,7 @@ def frequency_spectrum(result: Result, steps: Sequence[int], at: Sequence[Any]) 
     density = f"{squared(result.units['u'])}/" + (unit if unit == "Hz" else f"({unit})")
     units = {name: series.units[name] for name in ("x", "y", "point")} | dict.fromkeys(velocities, density)
     units |= dict.fromkeys(("frequency", *values), unit)
-    return Table(joined(parts), units, values, tuple(notes), series.pair_count)
+    return Table(joined(parts), units, values, tuple(notes), series.pair_count, peaks=tuple(peaks))
 
 
 def _where(position: np.ndarray, number: int, rows: int) -> dict[str, np.ndarray]:

@@ -1,0 +1,72 @@
+"""How a result was made, in words: the settings that applied, and what its fits chose."""
+
+from collections.abc import Sequence
+
+from nof_tf.analysis.digits import rounded
+from nof_tf.imaging.cleaning.words import PREFIX, describe_cleaning
+from nof_tf.recordings.recording import Recording
+from nof_tf.results.result import Result
+from nof_tf.results.stored import MEASURED
+
+UNITS = {
+    "scale": "mm/px",
+    "dt": "s",
+    "rate": "Hz",
+    "spacing": "px",
+    "window": "pairs",
+    "viscosity": "m²/s",
+    "density": "kg/m³",
+}
+TRUNK = ("bandwidth", "depth", "width", "features", "batch", "steps")
+SAID_ELSEWHERE = (PREFIX, MEASURED, "resolution", "mean_pairs")
+
+
+def applied_settings(result: Result, recording: Recording | None) -> dict[str, str]:
+    """Those that had a say in the vectors. Each "auto" gives way to what came of it.
+
+    Only the `recording`, if it can still be opened, knows how its frames were paired.
+    """
+    given = result.settings
+    applies = dict.fromkeys(TRUNK, given.get("preset") != "fast") | {
+        "stereo": "w" in result.names,
+        "window": given.get("time_resolved"),
+        "time_bandwidth": given.get("time_resolved"),
+        "penalty_weight": given.get("penalty"),
+        "pairing": not given.get("reference"),
+        "mean_flow": len(result) > 1,
+        "save_models": False,
+    }
+    shown = {
+        name: spelt_setting(name, value)
+        for name, value in given.items()
+        if applies.get(name, True) and value is not None and value is not False and value != []
+    }
+    if given.get("background") == []:
+        shown["background"] = "auto"
+    learnt = max(step.get("mean_pairs", 0) for step in result.chosen)
+    paired = "" if recording is None else "sequence, " if recording.schedule.sequence else "ab, "
+    outcomes = {
+        "pairing": f"{paired}found from the files",
+        "mask": "found in each image",
+        "background": describe_cleaning(*result.chosen) or "none was needed",
+        "mean_flow": f"learnt from {learnt:.0f} pairs" if learnt else "none",
+    }
+    return {name: outcomes.get(name, text) if text == "auto" else text for name, text in shown.items()}
+
+
+def fitted_choices(result: Result) -> dict[str, str]:
+    """By their names in the result's `chosen`, from the least to the most over its steps."""
+    names = {name for step in result.chosen for name in step if not name.startswith(SAID_ELSEWHERE)}
+    if not any(step.get("trunk_share", 1) for step in result.chosen):
+        names.discard("bandwidth")  # of a trunk that was tried and dropped
+    return {name: _span([step[name] for step in result.chosen if name in step]) for name in sorted(names)}
+
+
+def spelt_setting(name: str, value: object) -> str:
+    text = ", ".join(map(str, value)) if isinstance(value, list) else "yes" if value is True else value
+    return f"{text:.9g} {UNITS[name]}" if name in UNITS and isinstance(text, int | float) else str(text)
+
+
+def _span(values: Sequence[float]) -> str:
+    ends = (f"{end:.0f}" if end.is_integer() else rounded(end, 2) for end in (min(values), max(values)))
+    return " to ".join(dict.fromkeys(ends))
