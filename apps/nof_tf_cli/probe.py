@@ -28,7 +28,7 @@ def command(
         table = probe(result, at or [], pairs=pairs)
     for columns in table.by_point():
         means = {name: float(np.nanmean(columns[name])) for name in "uvw" if name in columns}
-        largest = max(map(abs, means.values()))
+        largest = max(np.nanmean(abs(columns[name])) for name in means)
         listed = ", ".join(f"{name} = {beside(mean, largest)}" for name, mean in means.items())
         place = spelt(result, np.array([columns["x"][0], columns["y"][0]]))
         say(f"Mean at {place}: {listed} {table.units['u']}.")

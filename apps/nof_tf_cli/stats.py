@@ -94,13 +94,10 @@ def _describe(mean: "Statistics", total: int) -> None:
     fields, unit, tally = mean.fields, mean.units["u"], Tally.of(mean.fields["u"], mean.fields["valid"])
     say(f"Used {mean.pair_count} of {total} pairs. {tally.valid} of {tally.seen} points are valid.")
     if (repeated := (fields["valid"] > 0) & (fields["count"] > 1)).any():
-        levels = {name: fields[name][repeated].mean() for name in "uvw" if name in fields}
-        for name, level in levels.items():
-            shown, rms = (
-                beside(level, max(map(abs, levels.values()))),
-                fields[name * 2][repeated].mean() ** 0.5,
-            )
-            say(f"  {name}: mean {shown} {unit}, RMS fluctuation {rounded(rms, 2)} {unit}")
+        speed = fields["speed"][repeated].mean()
+        for name in "uvw" if "w" in fields else "uv":
+            level, rms = fields[name][repeated].mean(), fields[name * 2][repeated].mean() ** 0.5
+            say(f"  {name}: mean {beside(level, speed)} {unit}, RMS fluctuation {rounded(rms, 2)} {unit}")
     if wall := mean.wall:
         held = wall["valid"] > 0
         say(f"On the wall, {held.sum()} of {held.size} points are valid.")

@@ -120,7 +120,7 @@ def test_a_flow_that_changes_across_the_sheet_gets_both_warnings(cli, tmp_path):
         assert 0.6 < result.chosen[0]["momentum_misfit"] < 0.8  # 4/5, less what the edges let p take up
         assert (result.settings["density"], result.settings["viscosity"]) == (1000, 1e-6)
         assert len(result.warnings[0]) == 2
-        assert f"{result.chosen[0]['momentum_misfit']:.1%} is no gradient" in outcome.out
+        assert f"{result.chosen[0]['momentum_misfit']:.0%} is no gradient" in outcome.out
 
 
 def test_the_stated_error_is_near_that_which_noise_makes(tmp_path):

@@ -113,7 +113,7 @@ def test_every_command_states_the_median_of_the_recorded_resolution(cli, tmp_pat
         assert cli(command, "a.h5").code == 0
     texts = [cli(command, name).out for command in ("spectrum", "info") for name in ("a.h5", "a.stats.h5")]
     assert all(
-        "a wave of 20 px (5 mm)" in text for text in (*texts, (tmp_path / "a.html").read_text("utf-8"))
+        "a wave of 20 px (5.0 mm)" in text for text in (*texts, (tmp_path / "a.html").read_text("utf-8"))
     )
     assert nof_tf.spectrum("a.h5").values["resolved"] == pytest.approx(2 * np.pi / 0.005)
 

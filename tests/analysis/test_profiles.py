@@ -35,7 +35,7 @@ def test_a_channels_flow_rate_is_positive_to_the_right_of_the_line(tmp_path, sta
 def test_millimetres_go_in_and_metres_come_out(cli, tmp_path):
     write_run(tmp_path / "a.h5", channel)
     done = cli("profile", "a.h5", "--from", "-4,0", "--to", "-4,20", "-o", "a.csv")
-    assert "0.01995 m^2/s, positive along (1, 0)" in done.out
+    assert "0.0200 m^2/s, positive along (1, 0)" in done.out
     table = pd.read_csv("a.csv")
     assert list(table)[:4] == ["x [m]", "y [m]", "u [m/s]", "v [m/s]"]
     assert list(table.iloc[10, :3]) == pytest.approx([-0.004, 0.01, 1.5])

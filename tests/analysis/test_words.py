@@ -54,7 +54,9 @@ def test_statistics_are_named_and_ordered_by_meaning(tmp_path):
     nof_tf.stats(run, tmp_path / "s.h5")
     header = Path(nof_tf.export(tmp_path / "s.h5", tmp_path / "s.csv")).read_text().partition("\n")[0]
     names = " ".join(heading.split()[0] for heading in header.split(","))
-    assert names.startswith("t x y u v ") and " count u_rms v_rms " in names and " uu vv uv tke speed " in names
+    assert (
+        names.startswith("t x y u v ") and " count u_rms v_rms " in names and " uu vv uv tke speed " in names
+    )
     with h5py.File(tmp_path / "s.h5") as file:
         assert all(file[name].attrs["long_name"] != name for name in names.split())
 
