@@ -219,7 +219,12 @@ def test_info_describes_everything_without_tensorflow(tmp_path):
         "run.h5": ["Δt = 200 µs; 10 pairs per second", "0.1 mm/px", "x from 0.2 to 1.9"],
         "rig.json": ["2 cameras, for u, v, w", "28.6°"],
         "run.toml": ["seed = 4"],
-        "out.h5": ["3 × 2 vectors", "u [m/s]", "50.0% of the vectors, at a mean speed of 5.00 m/s", "is black"],
+        "out.h5": [
+            "3 × 2 vectors",
+            "u [m/s]",
+            "50.0% of the vectors, at a mean speed of 5.00 m/s",
+            "is black",
+        ],
     }
     script = (
         "import sys\nfrom nof_tf_cli.main import app\n"
