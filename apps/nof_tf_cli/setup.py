@@ -29,7 +29,7 @@ def command(
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
     **reading: Any,
 ) -> None:
-    """Set up a run by eye, in the browser: draw masks and walls, set the scale, and try a pair."""
+    """Set up by eye, in the browser: draw masks and walls, set the scale, try a pair, and run."""
     flags = options.given_settings(locals() | reading)
     camera = reading["camera"]
 
@@ -40,12 +40,14 @@ def command(
     from nof_tf.setup.session import Session
     from nof_tf.setup.web.server import private_link, serving
 
-    def saved(path: Path) -> str:
+    def process_line(config: Path, output: Path) -> str:
         named = [*(sources or ()), *(word for name in camera or () for word in ("--camera", name))]
-        shown = path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
-        line = command_line("process", *named, "--config", shown)
-        say(f"Saved. Process the run with:\n{line}")
-        return line
+        shown = config.relative_to(Path.cwd()) if config.is_relative_to(Path.cwd()) else config
+        result = [] if output == session.usual_output else ["-o", output]
+        return command_line("process", *named, "--config", shown, *result)
+
+    def saved(config: Path) -> None:
+        say(f"Saved. Start the run on the page, or with:\n{process_line(config, session.usual_output)}")
 
     silence_tensorflow()
     session = Session(sources, camera, config, **flags)
@@ -55,13 +57,16 @@ def command(
     for note in session.recording.notes:
         warn(note)
     with (
-        suppress(KeyboardInterrupt),
-        serving(session, saved, port, as_flags) as served,
+        serving(session, process_line, saved, port, as_flags) as served,
         private_link(served.address) as link,
+        suppress(KeyboardInterrupt),
     ):
         say(f"Open {served.address}\nPress Ctrl-C here when you have finished.")
         if not no_browser:  # some browsers do not return until they are closed
             threading.Thread(target=webbrowser.open, args=[link], daemon=True).start()
         served.work()
+    if served.run.status.stage in ("running", "stopping", "stopped"):
+        line = process_line(session.config, served.run.status.output)
+        say(f"The run is not finished. Its finished pairs are kept, and this carries on:\n{line}")
     if session.unsaved:
         warn("The last changes were not saved.")

@@ -41,6 +41,17 @@ class Draft:
         parsed = make_settings(**{name: value or None for name, value in typed.items()})
         return replace(self, settings=replace(self.settings, **{n: getattr(parsed, n) for n in typed}))
 
+    def with_pairing(self, typed: str) -> Self:
+        """Only a sequence has a stride."""
+        single = self.with_stride("") if typed in ("ab", "stacked") else self
+        return single.with_settings(pairing=typed)
+
+    def with_stride(self, typed: str, usual: int = 1) -> Self:
+        """The frames keep their times, so a Δt that was given follows. `usual` is the files' own stride."""
+        old, new = self.settings, self.with_settings(stride=typed).settings
+        dt = old.dt and float(f"{old.dt * (new.stride or usual) / (old.stride or usual):.12g}")
+        return replace(self, settings=replace(new, dt=dt if old.stride != new.stride else old.dt))
+
     def with_scale(self, typed: str) -> Self:
         """A scale that was typed owes nothing to the marks."""
         return replace(self.with_settings(scale=typed), ruler=None)

@@ -4,19 +4,22 @@ import math
 from dataclasses import replace
 
 from nof_tf.setup.draft import Draft
+from nof_tf.setup.saving import check_shapes
 from nof_tf.setup.session import Session
 from nof_tf.setup.shapes import Pixel, Role, Shape, region_between
 
+_PANNING = "Hold Shift to pan."
 HINTS = {
     "Look": "Drag to pan, and turn the wheel to zoom. Space flicks between A and B.",
     "Polygon": "Click each corner. Click the first again, or double-click, to close it.",
-    "Rectangle": "Click two opposite corners.",
-    "Circle": "Click the centre, and then the rim.",
-    "Move": "Drag a shape, or one of its points. Click a shape and press Delete to remove it.",
-    "Region": "Click two opposite corners of the part to process.",
-    "Scale": "Click two marks, and then type their distance.",
+    "Rectangle": f"Drag from one corner to the opposite one, or click both. {_PANNING}",
+    "Circle": f"Drag from the centre to the rim, or click both. {_PANNING}",
+    "Move": f"Drag a shape, or one of its points. Click a shape and press Delete to remove it. {_PANNING}",
+    "Region": f"Drag across the part to process, or click two opposite corners. {_PANNING}",
+    "Scale": f"Drag from one mark to another, or click both. Then type their distance. {_PANNING}",
     "Origin": "Click where x = y = 0.",
 }
+SPANNING = ("Rectangle", "Circle", "Region", "Scale")  # the tools that take two points
 
 
 class Editor:
@@ -35,6 +38,11 @@ class Editor:
         self.selected: int | None = None
         self._grip: tuple[Pixel, int | None] | None = None
 
+    @property
+    def takes_drags(self) -> bool:
+        """Otherwise a drag pans, as it must between two clicks that lie far apart."""
+        return self.tool == "Move" or (self.tool in SPANNING and not self.pending)
+
     def cancel(self) -> None:
         self.pending, self.selected, self._grip = [], None, None
 
@@ -46,8 +54,8 @@ class Editor:
             self._add(Shape("polygon", corners, self.role, self.camera))
 
     def click(self, point: Pixel, reach: float) -> None:
-        point = round(point[0], 2), round(point[1], 2)
-        draft, earlier = self.session.draft, self.pending
+        point, draft, earlier = _rounded(point), self.session.draft, self.pending
+        self._grip = None
         if self.tool == "Move":
             self._pick(point, reach)
         elif self.tool == "Origin":
@@ -65,11 +73,13 @@ class Editor:
         if self.tool == "Move":
             handle = self._pick(point, reach)
             self._grip = None if self.selected is None else (point, handle)
+        elif self.takes_drags:
+            self._grip = point, None
 
     def dragged(self, point: Pixel) -> Draft:
         """The draft as it would be if the drag ended here."""
         draft = self.session.draft
-        if self._grip is None or self.selected is None:
+        if self._grip is None or self.selected is None or self.tool != "Move":
             return draft
         (column, row), handle = self._grip
         shapes = list(draft.shapes)
@@ -77,8 +87,11 @@ class Editor:
         return replace(draft, shapes=tuple(shapes))
 
     def release(self, point: Pixel) -> None:
-        self.session.change(self.dragged(point))
-        self._grip = None
+        moved, grip, self._grip = self.dragged(point), self._grip, None
+        if self.tool == "Move":
+            self.session.change(moved)
+        elif grip:
+            self._span(_rounded(grip[0]), _rounded(point))
 
     def delete(self) -> None:
         draft = self.session.draft
@@ -106,7 +119,9 @@ class Editor:
             self._add(Shape("rectangle", (one, other), self.role, self.camera))
 
     def _add(self, shape: Shape) -> None:
-        self.session.change(replace(self.session.draft, shapes=(*self.session.draft.shapes, shape)))
+        draft = self.session.draft
+        check_shapes(replace(draft, shapes=(shape,)), self.session.recording)
+        self.session.change(replace(draft, shapes=(*draft.shapes, shape)))
 
     def _pick(self, point: Pixel, reach: float) -> int | None:
         """Select the topmost shape here. Returns which of its points was hit, if any."""
@@ -117,3 +132,7 @@ class Editor:
                 return handle if distance <= reach else None
         self.selected = None
         return None
+
+
+def _rounded(point: Pixel) -> Pixel:
+    return round(point[0], 2), round(point[1], 2)

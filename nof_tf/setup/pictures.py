@@ -1,7 +1,7 @@
 """The visible part of an image or a field, at the screen's resolution however large the frame is."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import cv2
 import numpy as np
@@ -13,9 +13,10 @@ from nof_tf.records import Grid
 from nof_tf.setup.trial import Preview
 
 MASK_TINT, MASK_OPACITY = (255, 150, 40), 0.35
-INVALID_TINT = (255, 0, 200, 130)  # a colour that the vorticity never takes
-FIELD_OPACITY = 0.7  # at full vorticity; without any, the particles show plainly
-FIELD_COLOURS = "coolwarm"
+INVALID_TINT = (255, 0, 200, 170)  # a colour that no field takes
+SPEED_COLOURS = (0.2, 1.0)  # the part of the map in use; its start is too like the invalid tint
+SPEED_OPACITY = 0.7  # the particles still show through
+VORTICITY_OPACITY = 0.7  # at full vorticity; without any, the particles show plainly
 ARROW_STEP = 30  # screen pixels
 MAP_NODES = 65  # on a side; a camera's map is smooth enough to be interpolated between them
 CONTRAST = (0.5, 99.8)  # percentiles that become black and white, so that a few glints do not count
@@ -94,51 +95,81 @@ def painted(grey: np.ndarray, masked: np.ndarray | None, black: float, white: fl
     return image
 
 
-def vorticity_limit(preview: Preview) -> float:
-    fields = preview.frame.fields
-    values = np.abs(fields["vorticity"][fields["valid"] > 0])
-    return (float(np.nanpercentile(values, 99)) if values.size else 0) or 1.0
+@dataclass(frozen=True)
+class Arrows:
+    """(n, 5, 2) columns and rows of tails, tips and barbs, and a round speed with its length on screen."""
+
+    lines: np.ndarray = field(default_factory=lambda: np.empty((0, 5, 2)))
+    key_speed: float = 0.0
+    key_length: float = 0.0
 
 
-def field_layer(preview: Preview, camera: int, view: Viewport, vorticity: bool = True) -> np.ndarray:
-    """RGBA bytes over the viewport: the vorticity, and a tint where the vectors are not valid."""
+def colour_limits(preview: Preview, name: str) -> tuple[float, float]:
+    """The ends of the colour bar for "speed" or "vorticity"."""
+    values = np.abs(_values(preview, name)[preview.frame.fields["valid"] > 0])
+    top = (float(np.nanpercentile(values, 99)) if values.size else 0) or 1.0
+    return 0 if name == "speed" else -top, top
+
+
+def tints(name: str, level: np.ndarray) -> np.ndarray:
+    """RGBA bytes for a field's values, which run from 0 to 1 along its colour bar."""
+    if name == "speed":
+        colours, opacity = colormaps["viridis"](np.interp(level, (0, 1), SPEED_COLOURS)), SPEED_OPACITY
+    else:
+        colours, opacity = colormaps["coolwarm"](level), VORTICITY_OPACITY * np.sqrt(abs(2 * level - 1))
+    colours[..., 3] = opacity
+    return (255 * colours).astype(np.uint8)
+
+
+def field_layer(preview: Preview, camera: int, view: Viewport, name: str | None) -> np.ndarray:
+    """RGBA bytes over the viewport: the field of this name, and a tint where the vectors are not valid."""
     columns, rows = view.cells(2)
     across, down = view.lattice(columns, rows)
     nodes = np.meshgrid(*(np.linspace(a.min(), a.max(), MAP_NODES) for a in (across, down)))
     factors = rows / MAP_NODES, columns / MAP_NODES
-    x, y = (zoom(a, factors, order=1, mode="nearest") for a in _on_sheet(preview.rig.cameras[camera], *nodes))
-    place, inside = _nearest(preview.grid, x, y)
+    x, y = (zoom(a, factors, order=1, mode="nearest") for a in on_sheet(preview.rig.cameras[camera], *nodes))
+    place, inside = nearest(preview.grid, x, y)
     fields = preview.frame.fields
     seen, valid = inside & np.isfinite(fields["u"][place]), fields["valid"][place] > 0
-    strength = np.nan_to_num(fields["vorticity"][place] / vorticity_limit(preview)).clip(-1, 1)
-    image = colormaps[FIELD_COLOURS]((strength + 1) / 2, bytes=True)
-    image[..., 3] = 255 * FIELD_OPACITY * np.sqrt(abs(strength)) * (seen & vorticity)
+    image = np.zeros((*seen.shape, 4), np.uint8)
+    if name:
+        low, high = colour_limits(preview, name)
+        image = tints(name, np.nan_to_num((_values(preview, name)[place] - low) / (high - low)).clip(0, 1))
+        image[~seen] = 0
     image[seen & ~valid] = INVALID_TINT
     return image
 
 
-def arrows(preview: Preview, camera: int, view: Viewport) -> np.ndarray:
-    """(n, 5, 2) columns and rows: the tail, tip and barbs of valid vectors, as this camera sees them."""
-    lens, fields = preview.rig.cameras[camera], preview.frame.fields
-    place, inside = _nearest(preview.grid, *_on_sheet(lens, *view.lattice(*view.cells(ARROW_STEP))))
-    chosen = np.unique(np.ravel_multi_index(place, preview.grid.shape)[inside & (fields["valid"][place] > 0)])
-    rows, columns = np.unravel_index(chosen, preview.grid.shape)
-    start = np.array([preview.grid.x[columns], preview.grid.y[rows], np.zeros(len(rows))])
-    move = [fields[name][rows, columns] * preview.dt if name in fields else 0 * start[2] for name in "uvw"]
-    tail, tip = (np.array([1, 1j]) @ np.array(lens.project(*at)) for at in (start, start + np.array(move)))
-    usual = np.percentile(abs(tip - tail), 95) if len(tail) else 0
-    shaft = (tip - tail) * ARROW_STEP * view.step * 0.9 / (usual or 1)
-    tip, barb = tail + shaft, 0.3 * np.exp(0.4j)
+def arrows(preview: Preview, camera: int, view: Viewport) -> Arrows:
+    """The valid vectors, as this camera sees them. The key holds for a motion along x, amid the view."""
+    lens, fields, grid = preview.rig.cameras[camera], preview.frame.fields, preview.grid
+    place, inside = nearest(grid, *on_sheet(lens, *view.lattice(*view.cells(ARROW_STEP))))
+    chosen = np.unique(np.ravel_multi_index(place, grid.shape)[inside & (fields["valid"][place] > 0)])
+    rows, columns = np.unravel_index(chosen, grid.shape)
+    tail, tip = preview.moves(camera, rows, columns)
+    if not (usual := np.percentile(abs(tip - tail), 95) if len(tail) else 0):
+        return Arrows()
+    gain, barb = 0.9 * ARROW_STEP / usual, 0.3 * np.exp(0.4j)  # screen pixels for a pixel of displacement
+    shaft = (tip - tail) * gain * view.step
+    tip = tail + shaft
     line = np.column_stack([tail, tip, tip - shaft * barb, tip, tip - shaft * barb.conjugate()])
-    return np.stack([line.real, line.imag], axis=-1)
+    slow = preview.rig.pixel_size / preview.dt
+    per_speed = np.median(abs(np.subtract(*preview.moves(camera, rows, columns, np.c_[[slow, 0, 0]])))) / slow
+    decade = 10 ** math.floor(math.log10(usual / per_speed))
+    speed = next(factor * decade for factor in (1, 2, 5, 10) if factor * decade * per_speed >= 0.999 * usual)
+    return Arrows(np.stack([line.real, line.imag], axis=-1), speed, speed * per_speed * gain)
 
 
-def _on_sheet(camera: Camera, columns: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _values(preview: Preview, name: str) -> np.ndarray:
+    return preview.speed if name == "speed" else preview.frame.fields[name]
+
+
+def on_sheet(camera: Camera, columns: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     with np.errstate(all="ignore"):  # far outside the image, a lens has no inverse
         return camera.to_sheet(columns, rows)
 
 
-def _nearest(grid: Grid, x: np.ndarray, y: np.ndarray) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
+def nearest(grid: Grid, x: np.ndarray, y: np.ndarray) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
     """The row and column of the grid's nearest point, and whether it is within half a step."""
     place, inside = [], np.ones(x.shape, bool)
     for values, axis in ((y, grid.y), (x, grid.x)):

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Container, Iterator
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, replace
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -17,41 +17,18 @@ from nof_tf.config import make_settings
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import atomic_write
 from nof_tf.files.guard import not_inputs
-from nof_tf.files.text import read_text
 from nof_tf.recordings.preparing.preparation import read_mask
 from nof_tf.recordings.preparing.walls import project_solid
 from nof_tf.recordings.recording import Recording
 from nof_tf.settings import Settings
-from nof_tf.setup.draft import Draft, Ruler
-from nof_tf.setup.shapes import Role, Shape, rasterise
-
-FORMAT = 1  # of the file of shapes
+from nof_tf.setup.draft import Draft
+from nof_tf.setup.shapes import ROLES, rasterise
+from nof_tf.setup.shapes_file import FORMAT, read_shapes, shapes_path
 
 Files = dict[Path, bytes]
 Layer = np.ndarray | str  # an image to write, or a name to keep
 
-_ROLES: tuple[Role, ...] = ("mask", "wall")
 _PATHS = ("calib", "reference", "mask", "wall", "background")
-
-
-@dataclass(frozen=True)
-class _Drawn:
-    """The digest of each image that was written for a role, and the names that lie under its shapes."""
-
-    images: dict[Path, str]
-    under: list[str | Path]
-
-
-@dataclass(frozen=True)
-class _ShapesFile:
-    shapes: list[Shape] = field(default_factory=list)
-    ruler: Ruler | None = None
-    drawn: dict[Role, _Drawn] = field(default_factory=dict)
-    recording: str | None = None
-
-
-def shapes_path(config: Path) -> Path:
-    return config.with_suffix(".shapes.json")
 
 
 def numbered(path: Path) -> Iterator[Path]:
@@ -70,9 +47,10 @@ def render(
         token: a file of the recording, for `saved_for`.
         spared: resolved paths whose content must stay. An image that would change one gets another name.
     """
+    check_shapes(draft, recording)
     files: Files = {}
     settings, drawn = draft.settings, {}
-    for role, layers in zip(_ROLES, (_masks(draft, recording), _walls(draft, recording)), strict=True):
+    for role, layers in zip(ROLES, (_masks(draft, recording), _walls(draft, recording)), strict=True):
         names, images = [], {}
         for camera, layer in enumerate(layers, 1):
             if isinstance(layer, np.ndarray):
@@ -88,18 +66,44 @@ def render(
                 layer = str(path)
             names.append(layer)
         if images:
-            under = [_relative(name, config) for name in getattr(settings, role)]
+            under = [_relative(name, config.parent) for name in getattr(settings, role)]
             drawn[role] = {"images": images, "under": under}
         settings = replace(settings, **{role: tuple(names)})  # type: ignore[arg-type]
     record = {
         "format": FORMAT,
-        "recording": _relative(token, config),
+        "recording": _relative(token, config.parent),
         "shapes": [asdict(shape) for shape in draft.shapes],
         "ruler": draft.ruler and asdict(draft.ruler),
         "drawn": drawn,
     }
     files[shapes_path(config)] = json.dumps(record, indent=1).encode()
-    return files | {config: _as_toml(settings, config)}
+    table = {"format": CONFIG_FORMAT} | as_table(settings, config.parent)
+    return files | {config: tomli_w.dumps(table).encode()}
+
+
+def as_table(settings: Settings, folder: Path) -> dict[str, Any]:
+    """The settings that are not the defaults, for a file in this folder."""
+    usual = Settings().to_dict()
+    table = {name: value for name, value in settings.to_dict().items() if value != usual.get(name)}
+    for name in table.keys() & _PATHS:
+        value = table[name]
+        table[name] = _relative(value, folder) if name == "calib" else [_relative(v, folder) for v in value]
+    return table
+
+
+def unwritten(files: Files) -> Files:
+    """Those of the files that are missing on disk, or hold something else."""
+    return {path: content for path, content in files.items() if not _is_intact(path, _digest(content))}
+
+
+def check_shapes(draft: Draft, recording: Recording) -> None:
+    """Refuse shapes that cannot be joined to the images beneath them."""
+    for camera, channel in enumerate(recording.source.channels):
+        if draft.drawn("mask", camera) and channel.masks and len(channel.masks) > 1:
+            raise InputError(
+                f"The masks from {channel.masks.path(0)} on change from frame to frame, so no shape can be "
+                "added to them."
+            )
 
 
 def write(files: Files) -> None:
@@ -116,9 +120,10 @@ def restore(config: Path, flags: dict[str, Any]) -> Draft:
     user has taken the images over, and they count as any other mask or wall.
     """
     if not config.exists():
-        return Draft(make_settings(**flags))
+        settings = make_settings(**flags)
+        return Draft(settings, "auto" in settings.mask)
     stored, settings = make_settings(config), make_settings(config, **flags)
-    saved = _read_shapes(config)
+    saved = read_shapes(config)
     shapes, ruler, kept = saved.shapes, saved.ruler, []
     for role, drawn in saved.drawn.items():
         names = getattr(stored, role)
@@ -139,14 +144,14 @@ def restore(config: Path, flags: dict[str, Any]) -> Draft:
 @not_inputs()
 def own_images(config: Path) -> set[Path]:
     """The images that an earlier save wrote beside `config`, and that nobody has changed since."""
-    listed = (drawn.images for drawn in _read_shapes(config).drawn.values())
+    listed = (drawn.images for drawn in read_shapes(config).drawn.values())
     return {path for images in listed for path, digest in images.items() if _is_intact(path, digest)}
 
 
 @not_inputs()
 def saved_for(config: Path) -> str | None:
     """A file of the recording that `config` was saved for, with its #N. None if that is not written down."""
-    return _read_shapes(config).recording
+    return read_shapes(config).recording
 
 
 def _masks(draft: Draft, recording: Recording) -> list[Layer]:
@@ -161,8 +166,8 @@ def _masks(draft: Draft, recording: Recording) -> list[Layer]:
             layers.append(given[camera % len(given)] if given else "none")
         elif masks and len(masks) > 1:
             raise InputError(
-                f"The masks from {masks.path(0)} on change from frame to frame, so nothing can be added to "
-                'them here. Start with `mask="none"` to draw one mask for all frames.'
+                f"The masks from {masks.path(0)} on change from frame to frame, and are a run file's. "
+                'They cannot be joined to another camera\'s shapes, or to `mask="auto"`.'
             )
         else:
             layers.append(rasterise(shapes, channel.frames.shape) | (read_mask(masks, 0) if masks else False))
@@ -191,49 +196,10 @@ def _walls(draft: Draft, recording: Recording) -> list[Layer]:
     return list(solids)
 
 
-def _as_toml(settings: Settings, config: Path) -> bytes:
-    usual = Settings().to_dict()
-    table = {name: value for name, value in settings.to_dict().items() if value != usual.get(name)}
-    for name in table.keys() & _PATHS:
-        value = table[name]
-        table[name] = _relative(value, config) if name == "calib" else [_relative(v, config) for v in value]
-    return tomli_w.dumps({"format": CONFIG_FORMAT} | table).encode()
-
-
-def _relative(name: str, config: Path) -> str:
+def _relative(name: str, folder: Path) -> str:
     """Files in the settings' folder move with it."""
     path = Path(name)
-    return path.relative_to(config.parent).as_posix() if path.is_relative_to(config.parent) else name
-
-
-def _read_shapes(config: Path) -> _ShapesFile:
-    path = shapes_path(config)
-    if not path.exists():
-        return _ShapesFile()
-    text = read_text(path)
-    try:
-        record = json.loads(text)
-        if record["format"] != FORMAT:
-            raise ValueError(f"its format is {record['format']!r}, and this nof-tf reads {FORMAT}")
-        shapes = [Shape(**shape | {"points": _points(shape["points"])}) for shape in record["shapes"]]
-        marks = record["ruler"]
-        ruler = Ruler(_points(marks["ends"]), marks["millimetres"]) if marks else None
-        drawn = {
-            role: _Drawn(
-                {config.with_name(name): digest for name, digest in layer["images"].items()},
-                [name if name in ("auto", "none") else config.parent / name for name in layer["under"]],
-            )
-            for role in _ROLES
-            if (layer := record["drawn"].get(role))
-        }
-        recording = str(config.parent / record["recording"]) if record.get("recording") else None
-    except (ValueError, KeyError, TypeError, AttributeError) as error:
-        raise InputError(f"{path} holds no shapes that can be read ({error}). Move it away.") from error
-    return _ShapesFile(shapes, ruler, drawn, recording)
-
-
-def _points(listed: Any) -> Any:
-    return tuple((float(column), float(row)) for column, row in listed)
+    return path.relative_to(folder).as_posix() if path.is_relative_to(folder) else name
 
 
 def _is_intact(path: Path, digest: str) -> bool:

@@ -1,7 +1,9 @@
 """One sitting at a recording: the draft and its history, the images, the trial, and saving."""
 
+import re
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -15,6 +17,7 @@ from nof_tf.errors import InputError
 from nof_tf.files.atomic import refuse_existing
 from nof_tf.files.guard import guarding, not_inputs, note_origin, noted_inputs
 from nof_tf.imaging.masks import auto_mask
+from nof_tf.pipeline.outputs import default_output
 from nof_tf.pipeline.plan import check_run
 from nof_tf.recordings.preparing.geometry import choose_windows
 from nof_tf.recordings.preparing.views import plain_view
@@ -25,6 +28,7 @@ from nof_tf.setup import saving
 from nof_tf.setup.draft import Draft
 from nof_tf.setup.ownership import USUAL_CONFIG, Subject, used_by_results
 from nof_tf.setup.pictures import Picture
+from nof_tf.setup.shapes_file import shapes_path
 from nof_tf.setup.trial import Preview, Trial
 
 
@@ -56,6 +60,7 @@ class Session:
 
     Attributes:
         recording: the whole images, without the shapes.
+        usual_output: the result that `process` writes unless it is told another.
         provenance: empty, or a sentence on where the first draft came from.
     """
 
@@ -66,6 +71,7 @@ class Session:
         if not names:
             self._open(Settings())  # which says how to name them
         self._subject = Subject(names or ())
+        self.usual_output = default_output(names or ())
         self.config = _settings_file(config or self._subject.default_config())
         self.provenance = self._provenance(chosen=config is not None)
         self._staged: _Staged | None = None
@@ -73,14 +79,15 @@ class Session:
         self._history: list[Draft] = []
         self._own = saving.own_images(self.config)
         draft = saving.restore(self.config, flags)
-        with guarding():
-            self.recording = self._open_whole(draft.settings)
-            self._inputs = dict(noted_inputs())
+        self._inputs: dict[str, int | None] = {}
+        self._written: saving.Files = {}
+        self._result_folders = {Path.cwd(), self.usual_output.absolute().parent}
+        self.recording = self._open_whole(draft.settings)
         with not_inputs():
             named = flags.get("mask") or (self.config.exists() and make_settings(self.config).mask)
         self.draft = draft if named else replace(draft, auto_mask=self.recording.source.auto_mask)
         self._saved = self.draft
-        self._check(self.draft)
+        _check_region(self.draft, self.recording)
         if any(shape.camera >= len(self.recording.windows) for shape in draft.shapes):
             raise InputError(f"{self.config} was drawn for more cameras. Name another file with `config=`.")
 
@@ -93,6 +100,11 @@ class Session:
     @property
     def unsaved(self) -> bool:
         return self.draft != self._saved
+
+    @property
+    def ready(self) -> bool:
+        """Whether the draft was saved in this sitting, as it is now."""
+        return bool(self._written) and not self.unsaved
 
     def change(self, draft: Draft) -> None:
         """Take a new draft, or refuse it and keep the old one."""
@@ -120,6 +132,16 @@ class Session:
             masks = [own if mask is None else own | mask for own, mask in zip(found, masks, strict=True)]
         return [Picture(one.pixels, mask) for one, mask in zip(raw.exposures, masks, strict=True)]
 
+    def sent_ruler_picture(self, name: str, content: bytes) -> Picture:
+        """The image of a ruler that the browser has sent, with the name that it had there."""
+        with TemporaryDirectory(prefix="nof-tf-setup-", ignore_cleanup_errors=True) as folder:
+            path = Path(folder, "ruler" + re.sub(r"[^.\w]", "", Path(name).suffix))
+            path.write_bytes(content)
+            try:
+                return self.ruler_picture(str(path))
+            except InputError as error:
+                raise InputError(str(error).replace(str(path), name)) from error
+
     def ruler_picture(self, name: str) -> Picture:
         """A separate image of a ruler, which from now on is an input too."""
         with guarding():
@@ -144,9 +166,9 @@ class Session:
             WouldReplace: files are in the way that `replacing` does not list. Nothing was written.
         """
         config = _settings_file(config)
-        self._refuse_inputs([saving.shapes_path(config)])  # before it is read as shapes
+        self._refuse_inputs([shapes_path(config)])  # before it is read as shapes
         stranger, earlier = self._subject.stranger(config), saving.own_images(config)
-        spared = used_by_results({config.parent, Path.cwd()})
+        spared = used_by_results({config.parent, *self._result_folders})
         if stranger:  # its results may lie anywhere
             spared |= {path.resolve() for path in earlier}
         files = saving.render(draft, self.recording, config, self._subject.token(config), spared)
@@ -155,16 +177,27 @@ class Session:
         with not_inputs():
             recording = self._stage(draft).recording
         check_run(recording, recording.settings)
-        in_the_way = [path for path in (*files, *sorted(unused)) if path.exists() or path.is_symlink()]
+        changed = saving.unwritten(files)
+        in_the_way = [path for path in (*changed, *sorted(unused)) if path.exists() or path.is_symlink()]
         if not set(replacing).issuperset(in_the_way):
             raise WouldReplace(in_the_way, stranger)
         with guarding():  # apart from the command's own, to which the earlier settings are inputs
-            saving.write(files)
+            saving.write(changed)
         for path in unused:
             path.unlink()
         self._own |= set(files)
-        self.config, self._saved = config, draft
+        self.config, self._saved, self._written = config, draft, files
         return list(files)
+
+    @contextmanager
+    def saved_recording(self, output: Path) -> Iterator[Recording]:
+        """What `process` opens with the saved settings, to write `output`. The block guards every input."""
+        if changed := saving.unwritten(self._written):
+            raise InputError(f"{next(iter(changed))} has changed since it was saved here. Save again.")
+        self._result_folders = self._result_folders | {output.absolute().parent}
+        with guarding():
+            note_origin(lambda: self._inputs)
+            yield open_recording(*self._names, make_settings(self.config))
 
     def _refuse_inputs(self, paths: Iterable[Path]) -> None:
         with guarding():
@@ -190,20 +223,19 @@ class Session:
         return f"Starting from {name}."
 
     def _adopt(self, draft: Draft) -> None:
-        old, new = self.draft.settings, draft.settings
-        self._check(draft)
-        if (old.dt, old.rate, old.scale) != (new.dt, new.rate, new.scale):  # times may settle the pairing
-            self.recording = self._open_whole(new)
-        self.draft = draft
-
-    def _check(self, draft: Draft) -> None:
-        choose_windows(replace(self.recording.source, roi=draft.settings.roi))
+        old, new = (replace(one.settings, roi=None, preset="default") for one in (self.draft, draft))
+        recording = self.recording if old == new else self._open_whole(draft.settings)
+        _check_region(draft, recording)
+        self.draft, self.recording = draft, recording
 
     def _open(self, settings: Settings) -> Recording:
         return open_recording(*self._names, settings, not_frames=self._own)
 
     def _open_whole(self, settings: Settings) -> Recording:
-        return self._open(replace(settings, roi=None))
+        with guarding():
+            recording = self._open(replace(settings, roi=None))
+            self._inputs = self._inputs | dict(noted_inputs())
+        return recording
 
     def _stage(self, draft: Draft) -> _Staged:
         draft = replace(draft, ruler=None)
@@ -217,6 +249,10 @@ class Session:
                 except InputError as error:
                     raise InputError(str(error).replace(str(config.with_suffix("")), config.stem)) from error
             return self._staged
+
+
+def _check_region(draft: Draft, recording: Recording) -> None:
+    choose_windows(replace(recording.source, roi=draft.settings.roi))
 
 
 def _settings_file(path: Path) -> Path:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Literal, Self
+from typing import Literal, Self, get_args
 
 import numpy as np
 
@@ -11,6 +11,7 @@ Pixel = tuple[float, float]
 Kind = Literal["polygon", "rectangle", "circle"]
 Role = Literal["mask", "wall"]
 
+ROLES: tuple[Role, ...] = get_args(Role)
 CIRCLE_CORNERS = 180  # of the outline on the screen; the pixels come from the true circle
 
 
@@ -25,7 +26,7 @@ class Shape:
 
     def __post_init__(self) -> None:
         enough = len(self.points) >= 3 if self.kind == "polygon" else len(self.points) == 2
-        known = self.kind in ("polygon", "rectangle", "circle") and self.role in ("mask", "wall")
+        known = self.kind in get_args(Kind) and self.role in ROLES and isinstance(self.camera, int)
         if not (known and enough and np.isfinite(self.points).all() and self.camera >= 0):
             raise ValueError(f"there is no {self.role} {self.kind} through {self.points}")
 

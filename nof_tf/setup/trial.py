@@ -3,7 +3,10 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
+
+import numpy as np
 
 from nof_tf.analysis.quality.advice import advise
 from nof_tf.analysis.quality.measures import Quality, measure_quality
@@ -39,6 +42,25 @@ class Preview:
     quality: Quality
     advice: list[str]
     expected: str
+
+    @cached_property
+    def speed(self) -> np.ndarray:
+        return np.sqrt(sum(self.frame.fields[name] ** 2 for name in "uvw" if name in self.frame.fields))
+
+    def moves(
+        self, camera: int, rows: np.ndarray, columns: np.ndarray, velocity: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Where a camera sees these grid points before and after Δt, as column + i row.
+
+        They move with the field, unless a (3, 1) `velocity` is given.
+        """
+        fields, still = self.frame.fields, np.zeros(len(rows))
+        if velocity is None:
+            velocity = np.array([fields[name][rows, columns] if name in fields else still for name in "uvw"])
+        start = np.array([self.grid.x[columns], self.grid.y[rows], still])
+        places = (self.rig.cameras[camera].project(*at) for at in (start, start + velocity * self.dt))
+        tail, tip = (column + 1j * row for column, row in places)
+        return tail, tip
 
 
 class Trial:

@@ -1,10 +1,12 @@
 """Working the page in headless Chromium, with a real mouse and keyboard."""
 
+import json
 import os
 import shutil
 
 from selenium import webdriver
 from selenium.webdriver import ActionChains, Keys
+from selenium.webdriver.support.select import Select
 from selenium.webdriver.support.wait import WebDriverWait
 
 PROGRAMS = shutil.which("chromium"), shutil.which("chromedriver")
@@ -55,19 +57,36 @@ class Browser:
             actions.click().perform()
         return hits
 
-    def drag(self, *points):
+    def drag(self, *points, wait=0, shift=False):
+        """`wait` is the seconds between pressing and moving. Returns the first and last hits."""
         actions = ActionChains(self.driver, duration=50)
-        self._move(actions, *points[0])
-        actions.click_and_hold()
-        for point in points[1:]:
-            self._move(actions, *point)
-        actions.release().perform()
+        if shift:
+            actions.key_down(Keys.SHIFT)
+        hits = [self._move(actions, *points[0])]
+        actions.click_and_hold().pause(wait)
+        hits += [self._move(actions, *point) for point in points[1:]]
+        actions.release().key_up(Keys.SHIFT).perform()
+        return hits[0], hits[-1]
+
+    def hover(self, column, row):
+        actions = ActionChains(self.driver, duration=0)
+        self._move(actions, column, row)
+        actions.perform()
+
+    def select(self, name, label):
+        Select(self.wait(name, "view.input_el")).select_by_visible_text(label)
+
+    def reads(self, name, words=""):
+        """Wait until this text is on view and holds these words. Returns all of it."""
+        text = "view.shadow_el.querySelector('.bk-clearfix').textContent"
+        return self.wait(name, f"view.el.offsetHeight && {text}.includes({json.dumps(words)}) && {text}")
 
     def _move(self, actions, column, row):
         left, top = self.ask("image", "(r => [r.left, r.top])(view.canvas_view.el.getBoundingClientRect())")
         x, y = self.ask("image", f"[view.frame.x_scale.compute({column}), view.frame.y_scale.compute({row})]")
         x, y = round(left + x), round(top + y)
         actions.w3c_actions.pointer_action.move_to_location(x, y)
+        actions.w3c_actions.key_action.pause()
         return self.ask(
             "image", f"[view.frame.x_scale.invert({x - left}), view.frame.y_scale.invert({y - top})]"
         )

@@ -16,8 +16,10 @@ from urllib.request import url2pathname
 import numpy as np
 import pytest
 from lab_files import save
-from pipeline.runs import write_pairs
+from pipeline import fake_solver
+from pipeline.runs import column, finished_tasks, use_solver, write_pairs
 from selenium.webdriver import ActionChains, Keys
+from selenium.webdriver.common.by import By
 from setup.browsing import PROGRAMS, Browser
 
 import nof_tf
@@ -44,10 +46,15 @@ def status(address, path, headers):
 
 def test_it_answers_only_with_the_token_and_to_its_own_origin(cli, tmp_path):
     session = Session([str(write_pairs(tmp_path / "images", 1))], None, tmp_path / "nof.toml")
-    with serving(session, str) as served:
+    with serving(session, max) as served:
         address = urlsplit(served.address)
         assert address.hostname == "127.0.0.1"
-        for name, usual, good in (("", {}, 200), ("static/js/bokeh.min.js", {}, 200), ("ws", SOCKET, 101)):
+        for name, usual, good in (
+            ("", {}, 200),
+            ("static/js/bokeh.min.js", {}, 200),
+            ("ws", SOCKET, 101),
+            ("report", {}, 404),
+        ):
             path = address.path + name
             assert status(address, path, usual | {"Origin": f"http://{address.netloc}"}) == good
             for wrong in (f"/{name}", f"/{'0' * 32}/{name}"):
@@ -111,16 +118,21 @@ def sit(page):
     page.choose("Origin")
     page.wait("image data", "model.data.dw[0] == 256")
     (origin,) = page.click((70, 90))
-    page.type("dt", "1ms")
+    page.type("dt", "1")
     page.press("next")
     page.wait("files", "model.text.includes('Pair 1')")
     page.press("try")
     page.wait("arrows data", "model.data.xs.length > 50")
     assert "% of the vectors are valid" in page.ask("facts", "model.text")
+    assert "m/s" in page.reads("legend", "Not valid") and "m/s" in page.reads("facts", "median speed")
+    page.hover(150, 150)
+    page.reads("readout", "m/s")
     page.press("save")
     page.wait("command", "model.text")
+    page.type("rate", "10")
+    page.reads("saving", "changes since you saved")
     page.press("save")
-    page.wait("saving", "model.text.includes('Replace nof.mask.png')")
+    page.reads("saving", "Replace nof.toml")
     page.press("replace")
     command = page.wait("command", "view.shadow_el.querySelector('code').textContent")
     assert page.driver.get_log("browser") == []
@@ -169,3 +181,97 @@ def test_a_sitting_in_the_browser_gives_the_run_that_it_showed(cli, monkeypatch)
         depth = np.minimum.reduce([columns - 20, rows - 20, (80 - columns - rows) / math.sqrt(2)])
         masked = np.isnan(result.read("u", 1))
         assert masked[depth > 4].all() and not masked[depth < -4].any() and (depth > 4).sum() > 10
+
+
+@pytest.fixture
+def quick(tmp_path, monkeypatch):
+    """A page on eight pairs, whose fits take no time, and the session behind it."""
+    if not all(PROGRAMS):
+        pytest.skip("Chromium or its driver is not installed")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("FAKE_GATE", str(tmp_path / "gate"))
+    use_solver(monkeypatch, fake_solver)
+    session = Session([str(write_pairs(tmp_path / "images", 8))], None, tmp_path / "nof.toml")
+    with serving(session, lambda config, output: f"process -o {output}") as served:
+        fitting = threading.Thread(target=served.work)
+        fitting.start()
+        try:
+            page = Browser(served.address)
+            with page.driver:
+                page.reads("files", "Pair 0")
+                yield page, session
+                assert page.driver.get_log("browser") == []
+        finally:
+            Path("gate").unlink(missing_ok=True)
+            served.fits.put(None)
+            fitting.join()
+
+
+@pytest.mark.slow
+def test_drags_draw_and_boxes_take_what_a_newcomer_types(quick):
+    page, session = quick
+    left = "model.x_range.start"
+    for count, (tool, wait) in enumerate((("Rectangle", 0), ("Circle", 0.5)), 1):
+        page.choose(tool)
+        before, hits = page.ask("image", left), page.drag((10, 10), (15, 12), (25, 20), wait=wait)
+        page.wait("shapes data", f"model.data.xs.length == {count}")
+        assert session.draft.shapes[-1].kind == tool.lower() and page.ask("image", left) == before
+        np.testing.assert_allclose(session.draft.shapes[-1].points, hits, atol=0.01)
+    page.drag((30, 30), (32, 30), (34, 30), shift=True)
+    assert page.ask("image", left) == pytest.approx(before - 4, abs=0.2)
+    page.choose("Region")
+    page.drag((3, 3), (5, 5), (8, 8))
+    page.reads("hint", "too little")
+    assert len(session.draft.shapes) == 2
+
+    picker = page.driver.find_element(By.ID, "picker")
+    Path("notes.png").write_text("no image")
+    picker.send_keys(str(Path("notes.png").absolute()))
+    page.reads("ruler refusal", "notes.png")
+    save(Path("ruler.png"), np.eye(32, dtype=np.uint8))
+    picker.send_keys(str(Path("ruler.png").absolute()))
+    page.wait("image data", "model.data.dw[0] == 32")
+
+    assert "give “Δt”" in page.reads("timing")
+    page.type("dt", "8")
+    page.reads("timing", "Δt = 8 ms")
+    page.select("dt unit", "µs")
+    page.reads("timing", "Δt = 8 µs")
+    page.type("stride", "2")
+    page.reads("stride refusal", "“Stride” needs a sequence")
+    page.select("pairing", "1-2, 2-3")
+    assert "1-3, 2-4" in page.reads("timing", "Δt = 16 µs") and page.ask("dt", "view.input_el.value") == "16"
+    page.type("dt", "0.5s")
+    page.wait("dt unit", "model.value == 'ms'")
+    assert session.draft.settings.dt == 0.5 and page.ask("dt", "view.input_el.value") == "500"
+
+
+@pytest.mark.slow
+def test_a_run_from_the_page_asks_stops_carries_on_and_shows_its_report(quick):
+    page, _ = quick
+    Path("images.flow.png").write_text("mine")
+    Path("gate").touch()
+    page.press("save")
+    page.reads("command")
+    page.press("start")
+    assert "--" not in page.reads("run error", "images.flow.png exists")
+    page.press("run keep")
+    page.type("output", "out.h5")
+    page.reads("command", "-o out.h5")
+    page.press("start")
+    page.reads("running", "left")
+    assert page.ask("save", "model.disabled")
+    page.driver.refresh()
+    page.reads("running", "5 of 8 pairs")
+    page.press("stop")
+    page.reads("running", "Stopping")
+    Path("gate").unlink()
+    page.reads("running", "Stopped")
+    assert finished_tasks(Path("out.h5")) == 6
+    page.press("start")
+    page.reads("running", "out.html")
+    page.driver.switch_to.frame(page.wait("report", "view.shadow_el.querySelector('iframe')"))
+    page.driver.implicitly_wait(60)
+    assert page.driver.find_element(By.TAG_NAME, "h1").text == "Report on out.h5"
+    assert column("out.h5", "u").tolist() == list(range(10, 18))
+    assert Path("images.flow.png").read_text() == "mine"

@@ -11,11 +11,16 @@ from pipeline import fake_solver
 from pipeline.runs import use_solver, write_pairs
 
 import nof_tf
+from nof_tf.config import make_settings
 from nof_tf.errors import InputError
 from nof_tf.setup.editor import Editor
+from nof_tf.setup.other_settings import other_settings, with_other_settings
 from nof_tf.setup.pictures import INVALID_TINT, Viewport, arrows, field_layer
+from nof_tf.setup.readout import describe_place, describe_speeds, describe_vector
 from nof_tf.setup.session import Session, WouldReplace
 from nof_tf.setup.shapes import Shape
+from nof_tf.setup.web.wording import as_controls, explain
+from nof_tf_cli.messages import as_flags
 
 CONFIG = Path("nof.toml")
 STEREO = Path(__file__).parents[2] / "sample_data/stereo"
@@ -68,9 +73,61 @@ def test_arrows_point_as_the_particles_move_in_the_image():
     session = start(scale=0.1)
     preview = session.preview(session.draft, 0)
     preview.frame.fields["u"][:], preview.frame.fields["v"][:] = 2e-4, 1e-4
-    lines = arrows(preview, 0, Viewport((0, 0, 64, 48), 0.2))
+    lines = arrows(preview, 0, Viewport((0, 0, 64, 48), 0.2)).lines
     right, down = (lines[:, 1] - lines[:, 0]).T
     assert len(lines) > 20 and (right > 0).all() and down == pytest.approx(-right / 2)
+
+
+def test_speeds_read_in_metres_per_second_and_the_reference_arrow_is_true():
+    session = start(scale=0.1, dt="2ms", origin="10,40")
+    preview = session.preview(session.draft, 0)
+    fields = preview.frame.fields
+    fields["u"][:], fields["v"][:], fields["vorticity"][:] = 0.3, -0.4, 7
+    fields["valid"][0], fields["u"][-1] = 0, np.nan
+    fields["valid"][-1] = 0
+    assert describe_speeds(preview)[0] == "The median speed is 0.5 m/s, and the greatest 0.5 m/s."
+    assert describe_place(preview.rig, 0, (30, 10)) == "Column 30, row 10: x = 2.0 mm, y = 3.0 mm"
+    assert [describe_vector(preview, 0, (30, row)) for row in (20, 47, 3)] == [
+        "Speed 0.5 m/s (u = 0.3, v = -0.4), displacement 10.0 px, vorticity 7 1/s",
+        "The vector here is not valid",
+        "No vector here",
+    ]
+    drawn = arrows(preview, 0, Viewport((0, 0, 64, 48), 0.2))
+    on_screen = np.hypot(*(drawn.lines[:, 1] - drawn.lines[:, 0]).T) / 0.2
+    assert drawn.key_speed == 0.5 and on_screen == pytest.approx(drawn.key_length, rel=1e-5)
+    untimed = start(scale=0.1)
+    assert describe_speeds(untimed.preview(untimed.draft, 0))[-1] == "For m/s, give `dt=`."
+
+
+def test_a_stride_keeps_the_times_of_the_frames():
+    session = start(pairing="sequence", dt="1ms", rate=1000)
+    session.change(session.draft.with_stride("3"))
+    assert (len(session.recording), session.recording.dt) == (1, 3e-3)
+    session.change(session.draft.with_pairing("ab"))
+    assert (len(session.recording), session.recording.dt) == (2, 1e-3)
+
+
+def test_other_settings_are_shown_changed_and_saved():
+    save(Path("old.png"), np.eye(48, 64, dtype=np.uint8))
+    session = start(mask=["old.png", "auto"], smoothing=3, dt="1ms")
+    assert (text := other_settings(session.draft)) == 'mask = "old.png"\nsmoothing = 3.0'
+    assert with_other_settings(session.draft, text) == session.draft
+    session.change(with_other_settings(session.draft, "uncertainty = true"))
+    session.save(session.draft, CONFIG)
+    assert make_settings(CONFIG) == make_settings(mask="auto", dt="1ms", uncertainty=True)
+    for wrong, reason in (("spacing 8", "one setting a line"), ("smothing = 1", "Did you mean")):
+        with pytest.raises(InputError, match=reason):
+            with_other_settings(session.draft, wrong)
+
+
+def test_advice_names_the_controls_of_the_page():
+    said = 'Give `dt=`, `pairing="ab"` or `steady=True`; use `mask=`, or pass `config="a.toml"`.'
+    assert as_controls(said, as_flags) == (
+        "Give “Δt”, the pairing “1-2, 3-4” or steady = true (in “Other settings”); use a mask, "
+        "or pass --config a.toml."
+    )
+    assert explain(PermissionError(13, "Permission denied", "a.toml")) == "a.toml: Permission denied."
+    assert "KeyError" not in explain(KeyError("u"))
 
 
 def test_an_invalid_region_is_drawn_where_an_oblique_camera_sees_it():
@@ -79,10 +136,10 @@ def test_an_invalid_region_is_drawn_where_an_oblique_camera_sees_it():
     preview.frame.fields["valid"][10:15, 20:25] = 0
     for camera, lens in enumerate(preview.rig.cameras):
         view = Viewport((-20, -10, 300, 360), 0.5)
-        rows, columns = np.nonzero((field_layer(preview, camera, view) == INVALID_TINT).all(axis=-1))
+        rows, columns = np.nonzero((field_layer(preview, camera, view, "speed") == INVALID_TINT).all(axis=-1))
         middle = lens.project(preview.grid.x[22], preview.grid.y[12])
         assert (columns.mean() - 19.5, rows.mean() - 9.5) == pytest.approx(middle, abs=0.5)
-        assert len(arrows(preview, camera, view)) > 20
+        assert len(arrows(preview, camera, view).lines) > 20
 
 
 def test_clicks_draw_move_delete_and_undo():
@@ -201,6 +258,11 @@ def test_masks_that_move_are_not_flattened():
     session = start(BOX, mask=["masks"])
     with pytest.raises(InputError, match="change from frame to frame"):
         session.save(session.draft, CONFIG)
+    editor = Editor(start(mask=["masks"]))
+    editor.tool = "Circle"
+    editor.grab((9, 9), 1)
+    with pytest.raises(InputError, match="change from frame to frame"):
+        editor.release((20, 20))
 
 
 def test_each_camera_has_its_own_mask_and_sees_the_first_wall():
@@ -213,7 +275,19 @@ def test_each_camera_has_its_own_mask_and_sees_the_first_wall():
     assert session.calibrated and Session(None, cameras, CONFIG).draft == draft
 
 
-def test_damaged_shapes_get_one_message(cli):
-    Path("nof.shapes.json").write_text('{"format": 1, "shapes": [{"kind": "star", "points": []}]}')
+@pytest.mark.parametrize(
+    ("content", "reason"),
+    [
+        ('{"format": 1, "shapes": [{"kind": "star", "points": []}]}', "shape 1 is damaged"),
+        ('{"format": 1,\n "shapes": [{"ki', "cut short at line 2"),
+        ("[1, 2]", "not a file of shapes"),
+        ('{"format": 1}', "“shapes” is missing"),
+        ('{"format": 1, "shapes": [], "ruler": {"ends": [[0, 0]], "millimetres": "x"}}', "“ruler”"),
+        ('{"format": 1, "shapes": [], "ruler": null, "drawn": {"mask": {"images": 3}}}', "“drawn”"),
+        ('{"format": 99}', "Upgrade nof-tf"),
+    ],
+)
+def test_damaged_shapes_get_one_plain_message(cli, content, reason):
+    Path("nof.shapes.json").write_text(content)
     done = cli("setup", "images", "--no-browser")
-    assert done.code == 1 and "nof.shapes.json holds no shapes" in done.err
+    assert done.code == 1 and "nof.shapes.json" in done.err and reason in done.err and "'" not in done.err

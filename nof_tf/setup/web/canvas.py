@@ -6,35 +6,23 @@ import numpy as np
 from bokeh import events, models
 from bokeh.core.property.descriptors import UnsetValueError
 from bokeh.plotting import figure
-from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
 from nof_tf.settings import parse_origin, parse_roi
 from nof_tf.setup import pictures
 from nof_tf.setup.draft import Draft
 from nof_tf.setup.editor import Editor
-from nof_tf.setup.pictures import Box, Picture, Viewport
+from nof_tf.setup.pictures import Arrows, Box, Picture, Viewport
 from nof_tf.setup.trial import Preview
+from nof_tf.setup.web import scripts
+from nof_tf.setup.web.legend import COLOURS
 
-COLOURS = {"mask": "#ff9628", "wall": "#22c3e6", "region": "#7ee06a", "marks": "#ffe14d"}
 VIEW_MARGIN = 1.06  # round the whole image, so that shapes can be drawn past its edge
 USUAL_SCREEN = (800, 600)
 CLICK_REACH = 8  # screen pixels within which a click hits a point
 
-# The line from the last click to the pointer is drawn by the browser, so that it never lags.
-_RUBBER_BAND = """
-const xs = Array.from(pending.data.x), ys = Array.from(pending.data.y), {x, y} = cb_obj
-let band = {x: [], y: []}
-if (xs.length) {
-  const [x0, y0, name] = [xs.at(-1), ys.at(-1), tool.tags[0]]
-  const radius = Math.hypot(x - x0, y - y0), turn = Array.from({length: 91}, (_, i) => i * Math.PI / 45)
-  if (name == "Circle")
-    band = {x: turn.map(a => x0 + radius * Math.cos(a)), y: turn.map(a => y0 + radius * Math.sin(a))}
-  else if (name == "Rectangle" || name == "Region") band = {x: [x0, x, x, x0, x0], y: [y0, y0, y, y, y0]}
-  else band = {x: [x0, x], y: [y0, y]}
-}
-source.setv({data: band}, {sync: false})
-"""
+# A button that is held still for a moment gives no pan and no tap, but a press, however it moves afterwards.
+STARTS, ENDS = (events.PanStart, events.Press), (events.PanEnd, events.PressUp)
 
 
 class ImagePlot:
@@ -64,15 +52,12 @@ class ImagePlot:
             "x", "y", source=origin, marker="circle_cross", size=22, color=marks, fill_alpha=0, line_width=2
         )
         plot.line("x", "y", source=self._source("band", "x y"), color=marks, line_dash="dashed")
-        given = {"pending": self._sources["pending"], "source": self._sources["band"], "tool": plot}
-        plot.js_on_event(events.MouseMove, models.CustomJS(args=given, code=_RUBBER_BAND))
-        plot.js_on_change(
-            "tags", models.CustomJS(args={"pan": pan}, code='pan.active = cb_obj.tags[0] != "Move"')
-        )
-        palette = [to_hex(colour) for colour in colormaps[pictures.FIELD_COLOURS](np.linspace(0, 1, 64))]
-        self._bar: Any = models.ColorBar(
-            color_mapper=models.LinearColorMapper(palette=palette, low=-1, high=1)
-        )
+        given = {"pending": self._sources["pending"], "band": self._sources["band"], "plot": plot, "pan": pan}
+        band = models.CustomJS(args=given, code=scripts.RUBBER_BAND)
+        for kind in (events.MouseMove, *STARTS, *ENDS):
+            plot.js_on_event(kind, band)
+        self.on_ready = models.CustomJS(args={"plot": plot, "pan": pan}, code=scripts.PANNING)
+        self._bar: Any = models.ColorBar(color_mapper=models.LinearColorMapper(_palette("speed")))
         self._bar.update(width=10, visible=False, padding=4, title_text_font_style="normal")
         plot.add_layout(self._bar, "right")
 
@@ -121,18 +106,30 @@ class ImagePlot:
         self._put_image("image", pictures.painted(grey, masked, *levels), box)
         return levels
 
-    def draw_field(self, preview: Preview | None, camera: int, arrows: bool, vorticity: bool) -> None:
+    def draw_field(self, preview: Preview | None, camera: int, arrows: bool, name: str | None) -> Arrows:
+        """`name` is that of the field to colour by. Returns the arrows that were drawn."""
         view = self.view
-        self._put_image(
-            "field", pictures.field_layer(preview, camera, view, vorticity) if preview else None, view.box
-        )
-        lines = pictures.arrows(preview, camera, view) if preview and arrows else np.empty((0, 5, 2))
-        self._sources["arrows"].data = {"xs": lines[..., 0].tolist(), "ys": lines[..., 1].tolist()}
-        self._bar.visible = bool(preview and vorticity)
-        if preview:
-            limit = pictures.vorticity_limit(preview)
-            self._bar.color_mapper.update(low=-limit, high=limit)
-            self._bar.title = f"Vorticity, {preview.units['vorticity']}"
+        self._put_image("field", preview and pictures.field_layer(preview, camera, view, name), view.box)
+        drawn = pictures.arrows(preview, camera, view) if preview and arrows else Arrows()
+        self._sources["arrows"].data = {
+            "xs": drawn.lines[..., 0].tolist(),
+            "ys": drawn.lines[..., 1].tolist(),
+        }
+        self._bar.visible = bool(preview and name)
+        if preview and name:
+            low, high = pictures.colour_limits(preview, name)
+            self._bar.color_mapper.update(palette=_palette(name), low=low, high=high)
+            self._bar.title = f"{name.capitalize()}, {preview.units['u' if name == 'speed' else name]}"
+        return drawn
+
+    @property
+    def colours(self) -> list[str]:
+        """Those of `COLOURS` that the shapes and marks on view have."""
+        data = {name: source.data for name, source in self._sources.items()}
+        used = {"region": data["region"]["x"], "marks": data["ruler"]["x"] or data["origin"]["x"]}
+        return [
+            name for name, colour in COLOURS.items() if used.get(name) or colour in data["shapes"]["colour"]
+        ]
 
     def draw_draft(self, draft: Draft, editor: Editor, on_ruler: bool = False) -> None:
         """A separate image of a ruler shows only the marks."""
@@ -153,7 +150,7 @@ class ImagePlot:
         self._put_points("pending", editor.pending)
         self._put_points("ruler", draft.ruler.ends if draft.ruler else [])
         self._put_points("origin", [parse_origin(origin)] if origin and not on_ruler else [])
-        self.plot.tags = [editor.tool]
+        self.plot.tags = [editor.tool, editor.takes_drags]
 
     def _source(self, name: str, columns: str) -> Any:
         self._sources[name] = models.ColumnDataSource(
@@ -168,6 +165,11 @@ class ImagePlot:
         values = () if image is None else (np.ascontiguousarray(image).view(np.uint32)[..., 0], *box)
         keys = ("image", "x", "y", "dw", "dh")
         self._sources[name].data = {key: list(values[n : n + 1]) for n, key in enumerate(keys)}
+
+
+def _palette(name: str) -> list[str]:
+    """The colours as they come out between the particles, on black."""
+    return [to_hex(tint[:3] * tint[3]) for tint in pictures.tints(name, np.linspace(0, 1, 64)) / 255]
 
 
 def _frame(roi: str, size: tuple[int, int]) -> list[tuple[float, float]]:

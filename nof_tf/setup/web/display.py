@@ -7,10 +7,13 @@ from typing import Any
 from nof_tf.recordings.track import size_text
 from nof_tf.setup.editor import Editor
 from nof_tf.setup.pictures import Picture
+from nof_tf.setup.readout import describe_place, describe_vector
+from nof_tf.setup.shapes import Pixel
 from nof_tf.setup.trial import Preview
 from nof_tf.setup.web.canvas import ImagePlot
 from nof_tf.setup.web.errands import Errands
-from nof_tf.setup.web.panels import Panels
+from nof_tf.setup.web.legend import COLOURS, legend
+from nof_tf.setup.web.panels import COLOURINGS, Panels
 
 
 class Display:
@@ -23,6 +26,8 @@ class Display:
         self._wanted: tuple[Any, ...] = ()  # which pictures are shown, or on their way
         self._levels: tuple[float, float] | None = None
         self._levels_by_hand = False
+        self._key: tuple[float, str] | None = None
+        self._fitted_to: tuple[int, ...] = ()
 
     @property
     def index(self) -> int:
@@ -35,7 +40,10 @@ class Display:
     def refresh(self) -> None:
         draft, camera, cleaned = self.session.draft, self.editor.camera, bool(self.ui["stage"].active)
         self.canvas.draw_draft(draft, self.editor, self.on_ruler)
-        basis = replace(draft, ruler=None) if cleaned else draft.auto_mask
+        self._draw_legend()
+        if self._size != self._fitted_to:  # as when the pairing halves the frames
+            self.show_whole()
+        basis = replace(draft, ruler=None) if cleaned else (draft.auto_mask, draft.settings)
         if (wanted := (self._label, basis, camera, cleaned)) != self._wanted:
             if wanted[2:] != self._wanted[2:]:
                 self._pictures, self._levels, self._levels_by_hand = [], None, False
@@ -44,8 +52,8 @@ class Display:
             read = partial(self.session.pictures, draft, self.index, camera, cleaned)
             self.errands.read(lambda: self._wanted is wanted and read(), partial(self._loaded, wanted))
 
-    def open_ruler(self, name: str) -> None:
-        self._ruler = self.session.ruler_picture(name.strip()) if name.strip() else None
+    def open_ruler(self, picture: Picture | None) -> None:
+        self._ruler = picture
         self.editor.tool, self._levels_by_hand = "Scale", False
         self.editor.finish()
         self.show_whole()
@@ -71,6 +79,7 @@ class Display:
         self.draw_view()
 
     def show_whole(self) -> None:
+        self._fitted_to = self._size
         self.canvas.show_whole(self._size)
         self.draw_view()
 
@@ -90,8 +99,32 @@ class Display:
             self.ui.show_levels(*levels)
 
     def draw_field(self) -> None:
-        field, layers = None if self.on_ruler else self._field, self.ui["layers"].active
-        self.canvas.draw_field(field, self.editor.camera, arrows=0 in layers, vorticity=1 in layers)
+        field, name = self._field_on_view, COLOURINGS[self.ui["colouring"].active]
+        arrows = self.canvas.draw_field(field, self.editor.camera, self.ui["arrows"].active, name)
+        self._key = None
+        if field and arrows.key_speed:
+            self._key = arrows.key_length, f"{arrows.key_speed:g} {field.units['u']}"
+        self._draw_legend()
+
+    def read_out(self, point: Pixel | None) -> None:
+        """Say what lies under the pointer."""
+        camera, field, lines = self.editor.camera, self._field_on_view, []
+        if point and all(-0.5 <= at < side - 0.5 for at, side in zip(point, self._size[::-1], strict=True)):
+            lines = [
+                describe_place(None if self.on_ruler else self.session.recording.full_rig, camera, point)
+            ]
+            lines += [describe_vector(field, camera, point)] if field else []
+        self.ui.say("readout", *lines)
+
+    def _draw_legend(self) -> None:
+        shown = {*self.canvas.colours, *["invalid"] * bool(self._field_on_view)}
+        if not self.on_ruler and any(one.mask is not None and one.mask.any() for one in self._pictures):
+            shown.add("mask")
+        self.ui["legend"].text = legend(self._key, [name for name in COLOURS if name in shown])
+
+    @property
+    def _field_on_view(self) -> Preview | None:
+        return None if self.on_ruler else self._field
 
     @property
     def _label(self) -> str:
@@ -113,4 +146,5 @@ class Display:
         else:
             self._pictures = found
             self.ui.say("files", self._label)
+        self._draw_legend()
         self.draw_image()

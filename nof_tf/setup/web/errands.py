@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from nof_tf.errors import InputError
+from nof_tf.setup.web.wording import as_controls, explain
 
 Action = Callable[[], Any]
 Then = Callable[[Any], Any]  # gets the result of the work, or the exception that it raised
@@ -18,14 +18,16 @@ class Host:
 
     Attributes:
         fit, read: each runs an action on a thread of its own, so that images can be seen during a fit.
-        spell: rewrites the keywords in a message.
-        saved: is told the settings file, and returns the command that processes the run.
+        spell: rewrites the keywords in a message as the program's flags.
+        command: is told the settings file and the result, and returns the command that makes the run.
+        saved: is told the settings file.
     """
 
     fit: Callable[[Action], Any]
     read: Callable[[Action], Any]
     spell: Callable[[str], str]
-    saved: Callable[[Path], str]
+    command: Callable[[Path, Path], str]
+    saved: Callable[[Path], Any]
 
 
 @dataclass(frozen=True)
@@ -44,8 +46,11 @@ class Errands:
         if self.document.session_context:  # or else the tab has been closed
             self.document.add_next_tick_callback(action)
 
+    def spell(self, text: str) -> str:
+        return as_controls(text, self.host.spell)
+
     def explain(self, error: Exception) -> str:
-        return self.host.spell(str(error) if isinstance(error, InputError | OSError) else repr(error))
+        return self.spell(explain(error))
 
     def _run(self, work: Action, then: Then) -> None:
         try:

@@ -1,6 +1,6 @@
 """The page's controls and where they lie. Each has a name, by which the page and the tests find it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from html import escape
 from typing import Any
 
@@ -10,35 +10,26 @@ from bokeh.layouts import column, row
 from bokeh.plotting import figure
 
 from nof_tf.setup.editor import HINTS
+from nof_tf.setup.readout import describe_speeds
 from nof_tf.setup.session import Session
+from nof_tf.setup.shapes import ROLES
 from nof_tf.setup.trial import Preview
+from nof_tf.setup.web.scripts import SHOW_ITSELF
+from nof_tf.setup.web.wording import AUTO_MASK, PAIRINGS, TITLES
 
-SIDE = 300  # px, the width of each side panel
+SIDE = 312  # px, the width of each side panel
 BARS = 40  # about as many as the histogram has room for
-
-BOXES = {  # those that may refuse what they are given, with their titles
-    "roi": "Region, px",
-    "origin": "Origin, px",
-    "distance": "Marks apart, mm",
-    "scale": "Scale, mm/px",
-    "ruler": "Image of a ruler",
-    "dt": "Δt",
-    "rate": "Rate",
-    "preset": "Preset",
-}
+TIME_UNITS = {"µs": 1e-6, "ms": 1e-3, "s": 1.0}
+COLOURINGS = ("speed", "vorticity", None)
 
 _CODE = (
     "display:block;padding:8px;background:#eef1f5;border-radius:4px;user-select:all;overflow-wrap:anywhere"
 )
-_REFUSED = ".bk-input, .bk-input:focus { border: 2px solid #b3261e; background-color: #fdecea }"
+_FILLED = ".bk-clearfix { display: block !important; width: 100%; height: 100% }"  # a Div's content shrinks
 
 
 class Panels:
-    """`refused` says why, for each box whose text is not in the draft. The text stays there to be mended."""
-
     def __init__(self, plot: Any, cameras: int) -> None:
-        self.refused: dict[str, str] = {}
-        self._filled: dict[str, str] = {}
         self._named: dict[str, Any] = {}
         self._bars = models.ColumnDataSource({"left": [], "right": [], "top": []})
         top = row(
@@ -49,55 +40,54 @@ class Panels:
             self._choice("exposure", ["A", "B"], width=80),
             self._choice("stage", ["Recorded", "Cleaned"]),
             self._button("whole", "Whole image"),
+            styles={"flex-wrap": "wrap"},
+            sizing_mode="stretch_width",
         )
+        dark = {"background": "#20242b", "color": "white", "padding": "3px 8px"}
+        images = column(
+            top,
+            self._text("files", height=18, styles={"overflow": "hidden"}),
+            self._text("hint", min_height=20),
+            plot,
+            self._text("legend", min_height=24, styles=dark),
+            self._text("readout", height=42, styles={"overflow": "hidden"}),
+            sizing_mode="stretch_both",
+        )
+        report = models.Div(visible=False, sizing_mode="stretch_both", stylesheets=[_FILLED])
         middle = column(
-            top, self._text("files"), plot, self._text("hint", height=36), sizing_mode="stretch_both"
+            self._choice("view", ["Images", "Report"], visible=False),
+            self._add("images", images),
+            self._add("report", report),
+            sizing_mode="stretch_both",
         )
-        self.root = row(_side(self._editing()), middle, _side(self._trying()), sizing_mode="stretch_both")
+        sides = _side(self._editing()), _side([*self._trying(), *self._saving()])
+        self.root = row(sides[0], middle, sides[1], sizing_mode="stretch_both")
 
     def __getitem__(self, name: str) -> Any:
         return self._named[name]
 
     def say(self, name: str, *lines: str, alarm: bool = False) -> None:
         """Show lines of plain text."""
-        style = "margin:0 0 5px;overflow-wrap:anywhere" + (";color:#b3261e;font-weight:600" if alarm else "")
+        style = "margin:0 0 4px;overflow-wrap:anywhere" + (";color:#b3261e;font-weight:600" if alarm else "")
         self[name].text = "".join(f'<p style="{style}">{_as_text(line)}</p>' for line in lines if line)
+        if not (self[name].height or self[name].min_height):
+            self[name].visible = any(lines)
 
     def fill(self, session: Session, tool: str, spell: Callable[[str], str]) -> None:
-        """Show the session's draft."""
-        draft, settings = session.draft, session.draft.settings
-        values = {
-            "roi": settings.roi,
-            "origin": settings.origin,
-            "preset": settings.preset,
-            "scale": settings.scale and f"{settings.scale:.10g}",
-            "distance": draft.ruler and draft.ruler.millimetres and f"{draft.ruler.millimetres:.10g}",
-            "dt": settings.dt
-            and (f"{settings.dt * 1e6:.10g}us" if settings.dt < 1e-3 else f"{settings.dt * 1e3:.10g}ms"),
-            "rate": settings.rate and f"{settings.rate:.10g}Hz",
-        }
-        for name, value in values.items():
-            text = str(value or "")
-            if text != self._filled.get(name):  # as when a click sets what was mistyped
-                self.refused.pop(name, None)
-            if name not in self.refused:
-                self[name].value = self._filled[name] = text
-        for name in BOXES:
-            self.say(f"{name} refusal", self.refused.get(name, ""), alarm=True)
-            self[f"{name} refusal"].visible = name in self.refused
-            self[name].stylesheets = [_REFUSED] if name in self.refused else []
-        self["distance"].placeholder = (
-            f"{draft.ruler.pixels:.1f} px is…" if draft.ruler else "click two marks"
-        )
-        self["auto"].active, self["pair"].high = draft.auto_mask, len(session.recording) - 1
-        for name in ("Scale", "Origin", "scale", "origin", "distance", "ruler"):
+        """Show the tool, and how the recording is read."""
+        self["auto"].active, self["pair"].high = session.draft.auto_mask, len(session.recording) - 1
+        for name in ("Scale", "Origin", "scale", "origin", "distance", "ruler", "choose"):
             self[name].disabled = session.calibrated
         for name in HINTS:
             self[name].button_type = "primary" if name == tool else "default"
-        self.say("recording", *spell(session.recording.describe()).splitlines())
-        if (session.unsaved or self.refused) and self["command"].text:
-            self.say("saving", "There are changes since you saved.")
-            self.show_command("")
+        lines = spell(session.recording.describe()).splitlines()
+        timing = [line for line in lines if line.startswith(("Pairing", "Timing"))]
+        self.say("timing", *timing)
+        self.say("recording", *(line for line in lines if line not in timing))
+        self.say("notes", *(f"Warning: {spell(note)}" for note in session.recording.notes), alarm=True)
+
+    def show_view(self, report: bool) -> None:
+        self["images"].visible, self["report"].visible = not report, report
 
     def show_levels(self, black: float, white: float) -> None:
         span = white - black
@@ -105,9 +95,10 @@ class Panels:
         self["levels"].update(start=start, end=white + 2 * span, step=span / 200, value=(black, white))
 
     def show_command(self, command: str) -> None:
-        self["command"].text = f'<code style="{_CODE}">{_as_text(command)}</code>' if command else ""
+        code = f'Or, in a terminal:<code style="{_CODE}">{_as_text(command)}</code>'
+        self["command"].update(text=code if command else "", visible=bool(command))
 
-    def show_preview(self, preview: Preview, advice: Iterable[str]) -> None:
+    def show_preview(self, preview: Preview, spell: Callable[[str], str]) -> None:
         moves = preview.quality.displacements
         facts = (
             f"Pair {preview.index}: {100 * preview.quality.valid_share[0]:.1f} % of the vectors are valid."
@@ -117,70 +108,106 @@ class Panels:
             facts += f" The median displacement is {moves.length(50):.1f} px."
             top, edges = np.histogram(np.hypot(*moves.moves), BARS, (0, moves.length(100) or 1))
             self._bars.data = {"left": edges[:-1], "right": edges[1:], "top": top}
-        self.say("facts", facts, preview.expected)
-        self.say("advice", *(list(advice) or ["Nothing calls for a change."]))
+        self.say("facts", facts, spell(" ".join(describe_speeds(preview))), preview.expected)
+        self.say("advice", *map(spell, preview.advice or ["Nothing calls for a change."]))
 
     def _editing(self) -> list[Any]:
-        narrow = {"width": 66, "margin": 2, "stylesheets": [".bk-btn { padding-inline: 0 }"]}
+        narrow = {
+            "sizing_mode": "stretch_width",
+            "margin": 2,
+            "stylesheets": [".bk-btn { padding-inline: 0 }"],
+        }
         tools = [self._button(tool, tool, **narrow) for tool in HINTS]
+        pairing = models.Select(
+            title=TITLES["pairing"], options=list(PAIRINGS.items()), value="auto", width=112
+        )
+        unit = models.Select(title="Unit", options=list(TIME_UNITS), value="ms", width=62)
+        levels = models.RangeSlider(
+            start=0, end=1, value=(0, 1), title="Contrast", sizing_mode="stretch_width"
+        )
+        others = models.TextAreaInput(
+            title=TITLES["others"], rows=3, max_length=None, sizing_mode="stretch_width"
+        )
+        others.placeholder = 'one a line, such as\nbackground = "min"'
         return [
+            self._text("provenance"),
             _heading("Draw"),
             _row(*tools[:4], margin=(0, 3)),
             _row(*tools[4:], margin=(0, 3)),
             _row(
-                self._choice("role", ["Mask", "Wall"]),
+                self._choice("role", [role.capitalize() for role in ROLES]),
                 self._button("delete", "Delete"),
                 self._button("undo", "Undo"),
             ),
-            self._add("auto", models.Checkbox(label="Also mask glare and empty regions")),
-            *self._boxes(roi="whole image", origin="column,row"),
-            _heading("Scale and time"),
-            self._text("provenance"),
-            *self._boxes(distance="", scale="from the files"),
-            *self._boxes(ruler="a file's name, if not on the recording"),
-            self._text("ruler doubt"),
-            *self._boxes(dt="such as 200us", rate="such as 15Hz"),
-            _heading("Contrast"),
-            _row(
-                self._add(
-                    "levels", models.RangeSlider(start=0, end=1, value=(0, 1), sizing_mode="stretch_width")
-                ),
-                self._button("contrast", "Auto", align="end"),
+            self._add("auto", models.Checkbox(label=AUTO_MASK)),
+            *self._boxes(self._field("roi", "whole image"), self._field("origin", "column,row")),
+            _heading("Scale"),
+            *self._boxes(self._field("distance"), self._field("scale")),
+            *self._boxes(
+                self._field("ruler", "a file, if there is one"),
+                self._button("choose", "Choose…", align="end"),
             ),
+            self._text("ruler doubt"),
+            _heading("Pairs and time"),
+            *self._boxes(self._add("pairing", pairing), self._field("stride"), self._field("pairs", "all")),
+            *self._boxes(self._field("dt"), self._add("dt unit", unit), self._field("rate")),
+            self._text("dt followed"),
+            self._text("timing"),
+            self._text("notes"),
             _heading("Recording"),
+            _row(self._add("levels", levels), self._button("contrast", "Auto", align="end")),
             self._text("recording"),
+            *self._boxes(self._add("others", others)),
         ]
 
     def _trying(self) -> list[Any]:
-        chart: Any = figure(height=130, sizing_mode="stretch_width", toolbar_location=None, tools="")
+        chart: Any = figure(height=100, sizing_mode="stretch_width", toolbar_location=None, tools="")
         chart.quad("left", "right", "top", 0, source=self._bars, color="#3b76c4", line_color="white")
         chart.update(visible=False, outline_line_color=None)
         chart.yaxis.visible = chart.grid.visible = False
         chart.xaxis.update(axis_label="Displacement, px", axis_label_text_font_style="normal")
         chart.y_range.start = 0
         presets = models.Select(options=["default", "fast", "paper"], value="default")
-        layers = models.CheckboxGroup(labels=["Arrows", "Vorticity"], active=[0, 1], inline=True)
         return [
             _heading("Try"),
-            _row(
+            *self._boxes(
                 self._add("preset", presets),
                 self._button("try", "Try this pair", button_type="primary", sizing_mode="stretch_width"),
             ),
-            self._text("preset refusal"),
-            self._add("layers", layers),
             self._text("progress"),
-            self._text("stale", text="<i>From an earlier try:</i>", visible=False),
+            _row(
+                self._choice("colouring", [(name or "none").capitalize() for name in COLOURINGS]),
+                self._add("arrows", models.Checkbox(label="Arrows", active=True, align="center")),
+            ),
+            self._text("stale", text="<i>From an earlier try:</i>"),
             self._text("facts"),
             self._add("histogram", chart),
             self._text("advice"),
-            _heading("Save"),
-            _row(self._field("config", ""), self._button("save", "Save", button_type="success")),
-            self._text("saving"),
+        ]
+
+    def _saving(self) -> list[Any]:
+        running = column(
+            _heading("Run"),
             _row(
-                self._button("replace", "Replace", button_type="danger", visible=False),
-                self._button("keep", "Cancel", visible=False),
+                self._field("output"),
+                self._button("start", "Start the run", button_type="success"),
+                self._button("stop", "Stop", visible=False),
             ),
+            self._text("run refusal"),
+            self._text("run error"),
+            self._text("bar", stylesheets=[_FILLED]),
+            self._text("running"),
+            self._consent("run replace", "run keep"),
             self._text("command"),
+            sizing_mode="stretch_width",
+        )
+        running.js_on_change("visible", models.CustomJS(code=SHOW_ITSELF))
+        return [
+            _heading("Save"),
+            _row(self._field("config"), self._button("save", "Save", button_type="success")),
+            self._text("saving"),
+            self._consent("replace", "keep"),
+            self._add("run section", running),
         ]
 
     def _add(self, name: str, model: Any) -> Any:
@@ -193,18 +220,27 @@ class Panels:
     def _choice(self, name: str, labels: Any, **looks: Any) -> Any:
         return self._add(name, models.RadioButtonGroup(labels=labels, active=0, **looks))
 
-    def _boxes(self, **hints: str) -> list[Any]:
-        """A row of boxes, and under it the places for their refusals."""
-        boxes = (self._field(name, BOXES[name], hint) for name, hint in hints.items())
-        return [_row(*boxes), *(self._text(f"{name} refusal") for name in hints)]
+    def _consent(self, agree: str, decline: str) -> Any:
+        button = self._button(agree, "Replace", button_type="danger", visible=False)
+        button.js_on_change("visible", models.CustomJS(code=SHOW_ITSELF))
+        return _row(button, self._button(decline, "Cancel", visible=False))
 
-    def _field(self, name: str, title: str, hint: str = "") -> Any:
-        return self._add(name, models.TextInput(title=title, placeholder=hint, sizing_mode="stretch_width"))
+    def _boxes(self, *controls: Any) -> list[Any]:
+        """A row of controls, and under it the places for the refusals of its boxes."""
+        return [
+            _row(*controls),
+            *(self._text(f"{one.name} refusal") for one in controls if one.name in TITLES),
+        ]
+
+    def _field(self, name: str, hint: str = "") -> Any:
+        box = models.TextInput(title=TITLES.get(name, ""), placeholder=hint, sizing_mode="stretch_width")
+        return self._add(name, box)
 
     def _text(self, name: str, **looks: Any) -> Any:
-        return self._add(
-            name, models.Div(disable_math=True, sizing_mode="stretch_width", margin=(2, 5), **looks)
-        )
+        """It takes no room while it is empty, unless it is given a height."""
+        text = models.Div(disable_math=True, sizing_mode="stretch_width", margin=(2, 5), **looks)
+        text.visible = bool(text.height or text.min_height)
+        return self._add(name, text)
 
 
 def _as_text(text: str) -> str:
@@ -212,7 +248,7 @@ def _as_text(text: str) -> str:
 
 
 def _heading(text: str) -> Any:
-    return models.Div(text=text, styles={"font-size": "15px", "font-weight": "600"}, margin=(12, 5, 2, 5))
+    return models.Div(text=text, styles={"font-size": "15px", "font-weight": "600"}, margin=(8, 5, 0, 5))
 
 
 def _row(*children: Any, **looks: Any) -> Any:

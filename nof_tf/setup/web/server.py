@@ -24,12 +24,14 @@ from bokeh.server.tornado import BokehTornado
 from tornado.httpserver import HTTPServer
 from tornado.ioloop import IOLoop
 from tornado.netutil import bind_sockets
-from tornado.web import ErrorHandler, OutputTransform
+from tornado.web import ErrorHandler, HTTPError, OutputTransform, RequestHandler
 
 from nof_tf.errors import InputError
+from nof_tf.setup.running import Run
 from nof_tf.setup.session import Session
 from nof_tf.setup.web.errands import Action, Host
-from nof_tf.setup.web.page import Page
+from nof_tf.setup.web.page import MOST_SENT, Page
+from nof_tf.setup.web.run_panel import REPORT_PATH
 
 LOOPBACK = "127.0.0.1"
 WAKE_EVERY = 0.5  # s; on Windows, Ctrl-C does not end a wait
@@ -38,7 +40,7 @@ _OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:\d+)?")  # a tunnel may arriv
 _REDIRECT = '<!doctype html><meta http-equiv="refresh" content="0;url={0}"><a href="{0}">nof-tf setup</a>'
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:; "
-    "frame-ancestors 'none'",
+    "frame-ancestors 'self'",
     "Referrer-Policy": "no-referrer",
     "X-Content-Type-Options": "nosniff",
 }
@@ -74,11 +76,23 @@ class _Headers(OutputTransform):
         return status_code, headers, chunk
 
 
-class Served:
-    """A page that is being served at `address`. Its fits wait for `work`."""
+class _Report(RequestHandler):
+    """The report of the run that has finished, and no other file."""
 
-    def __init__(self, address: str) -> None:
-        self.address = address
+    def initialize(self, run: Run) -> None:
+        self.report = run.status.report
+
+    def get(self) -> None:
+        if not (self.report and self.report.is_file()):
+            raise HTTPError(404)
+        self.write(self.report.read_bytes())
+
+
+class Served:
+    """A page that is being served at `address`. Its fits and its `run` wait for `work`."""
+
+    def __init__(self, address: str, run: Run) -> None:
+        self.address, self.run = address, run
         self.fits: SimpleQueue[Action | None] = SimpleQueue()
 
     def work(self) -> None:
@@ -108,7 +122,11 @@ def private_link(address: str) -> Iterator[str]:
 
 @contextmanager
 def serving(
-    session: Session, saved: Callable[[Path], str], port: int = 0, spell: Callable[[str], str] = str
+    session: Session,
+    command: Callable[[Path, Path], str],
+    saved: Callable[[Path], Any] = str,
+    port: int = 0,
+    spell: Callable[[str], str] = str,
 ) -> Iterator[Served]:
     """Serve on a thread until the block ends. Port 0 is any free one. `Host` describes the callables."""
     try:
@@ -116,20 +134,22 @@ def serving(
     except OSError as error:
         raise InputError(f"Cannot serve on port {port}: {error.strerror}. Choose another `port=`.") from error
     prefix = f"/{secrets.token_hex(16)}"
-    served = Served(f"http://{LOOPBACK}:{sockets[0].getsockname()[1]}{prefix}/")
+    served = Served(f"http://{LOOPBACK}:{sockets[0].getsockname()[1]}{prefix}/", Run(session, spell))
     reader = ThreadPoolExecutor(1)
-    host = Host(served.fits.put, reader.submit, spell, saved)
+    host = Host(served.fits.put, reader.submit, spell, command, saved)
     started: Future[Action] = Future()
     logging.getLogger("bokeh").setLevel(logging.ERROR)
 
     def make_page(document: Any) -> None:
-        Page(session, host, document)
+        Page(served.run, host, document)
 
     async def serve() -> None:
         app = _Guarded(
             {"/": Application(FunctionHandler(make_page))},
             prefix=prefix,
             extra_websocket_origins=[f"{LOOPBACK}:*", "localhost:*"],
+            extra_patterns=[(f"/{REPORT_PATH}", _Report, {"run": served.run})],
+            websocket_max_message_size_bytes=2 * MOST_SENT,  # a file grows by a third on its way
             transforms=[_Headers],
         )
         http = HTTPServer(app)
