@@ -26,7 +26,7 @@ class Ruler:
 
 @dataclass(frozen=True)
 class Draft:
-    """The shapes come on top of the masks and walls that `settings` name."""
+    """The shapes come on top of the images that `settings` name."""
 
     settings: Settings
     auto_mask: bool = False

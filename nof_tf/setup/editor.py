@@ -19,6 +19,9 @@ HINTS = {
     "Scale": f"Drag from one mark to another, or click both. Then type their distance. {_PANNING}",
     "Origin": "Click where x = y = 0.",
 }
+STILL_HINT = (
+    "On the first frame, draw over textured scenery that stands still. It shows the camera's own motion."
+)
 SPANNING = ("Rectangle", "Circle", "Region", "Scale")  # the tools that take two points
 
 
@@ -37,6 +40,11 @@ class Editor:
         self.pending: list[Pixel] = []
         self.selected: int | None = None
         self._grip: tuple[Pixel, int | None] | None = None
+
+    @property
+    def hint(self) -> str:
+        still = self.role == "stabilise" and self.tool in ("Look", "Polygon", "Rectangle", "Circle")
+        return f"{STILL_HINT} {HINTS[self.tool]}" if still else HINTS[self.tool]
 
     @property
     def takes_drags(self) -> bool:

@@ -13,6 +13,7 @@ from nof_tf.results.result import open_result
 from nof_tf.results.tasks import SUFFIX
 from nof_tf.results.unfinished import RESULT_SUFFIXES
 from nof_tf.setup.saving import numbered, own_images, saved_for
+from nof_tf.setup.shapes import ROLES
 
 USUAL_CONFIG = Path("nof.toml")
 
@@ -62,11 +63,11 @@ def _files_of(name: str) -> list[Path]:
 
 @not_inputs()
 def used_by_results(folders: Collection[Path]) -> set[Path]:
-    """The masks and walls that results and unfinished runs in these folders were made with."""
+    """The masks, walls and still regions that results and unfinished runs in these folders were made with."""
     named: set[Path] = set()
     for path in (path for folder in folders for path in folder.glob("*")):
         if path.suffix.lower() in (*RESULT_SUFFIXES, SUFFIX):
             with suppress(InputError, OSError), open_result(path) as result:
-                names = (name for role in ("mask", "wall") for name in result.settings.get(role) or ())
+                names = (name for role in ROLES for name in result.settings.get(role) or ())
                 named |= {Path(name).resolve() for name in names}
     return named

@@ -155,8 +155,9 @@ def arrows(preview: Preview, camera: int, view: Viewport) -> Arrows:
     line = np.column_stack([tail, tip, tip - shaft * barb, tip, tip - shaft * barb.conjugate()])
     slow = preview.rig.pixel_size / preview.dt
     per_speed = np.median(abs(np.subtract(*preview.moves(camera, rows, columns, np.c_[[slow, 0, 0]])))) / slow
-    decade = 10 ** math.floor(math.log10(usual / per_speed))
-    speed = next(factor * decade for factor in (1, 2, 5, 10) if factor * decade * per_speed >= 0.999 * usual)
+    decade = 10.0 ** math.floor(math.log10(usual / per_speed))
+    rounds = decade * np.array([1, 2, 5, 10])
+    speed = rounds[abs(np.log(rounds * per_speed / usual)).argmin()]
     return Arrows(np.stack([line.real, line.imag], axis=-1), speed, speed * per_speed * gain)
 
 

@@ -1,8 +1,8 @@
-"""A draft on disk: the settings that `process` reads, their mask and wall images, and the shapes."""
+"""A draft on disk: the settings that `process` reads, the images that they name, and the shapes."""
 
 import hashlib
 import json
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import asdict, replace
 from itertools import count
 from pathlib import Path
@@ -15,20 +15,21 @@ import tomli_w
 from nof_tf.config import FORMAT as CONFIG_FORMAT
 from nof_tf.config import make_settings
 from nof_tf.errors import InputError
-from nof_tf.files.atomic import atomic_write
+from nof_tf.files.atomic import replacing
 from nof_tf.files.guard import not_inputs
 from nof_tf.recordings.preparing.preparation import read_mask
+from nof_tf.recordings.preparing.stabilising import read_region
 from nof_tf.recordings.preparing.walls import project_solid
 from nof_tf.recordings.recording import Recording
 from nof_tf.settings import Settings
 from nof_tf.setup.draft import Draft
 from nof_tf.setup.shapes import ROLES, rasterise
-from nof_tf.setup.shapes_file import FORMAT, read_shapes, shapes_path
+from nof_tf.setup.shapes_file import format_for, read_shapes, shapes_path
 
 Files = dict[Path, bytes]
 Layer = np.ndarray | str  # an image to write, or a name to keep
 
-_PATHS = ("calib", "reference", "mask", "wall", "background")
+_PATHS = ("calib", "reference", "background", *ROLES)
 
 
 def numbered(path: Path) -> Iterator[Path]:
@@ -50,9 +51,9 @@ def render(
     check_shapes(draft, recording)
     files: Files = {}
     settings, drawn = draft.settings, {}
-    for role, layers in zip(ROLES, (_masks(draft, recording), _walls(draft, recording)), strict=True):
+    for role, layers_of in zip(ROLES, (_masks, _walls, _still_regions), strict=True):
         names, images = [], {}
-        for camera, layer in enumerate(layers, 1):
+        for camera, layer in enumerate(layers_of(draft, recording), 1):
             if isinstance(layer, np.ndarray):
                 content = cv2.imencode(".png", layer * np.uint8(255))[1].tobytes()
                 usual = config.with_suffix(f".{role}{camera if len(recording.windows) > 1 else ''}.png")
@@ -70,7 +71,7 @@ def render(
             drawn[role] = {"images": images, "under": under}
         settings = replace(settings, **{role: tuple(names)})  # type: ignore[arg-type]
     record = {
-        "format": FORMAT,
+        "format": format_for(draft.shapes),
         "recording": _relative(token, config.parent),
         "shapes": [asdict(shape) for shape in draft.shapes],
         "ruler": draft.ruler and asdict(draft.ruler),
@@ -106,10 +107,13 @@ def check_shapes(draft: Draft, recording: Recording) -> None:
             )
 
 
-def write(files: Files) -> None:
-    for path, content in files.items():
-        with atomic_write(path) as partial:
-            partial.write_bytes(content)
+def write(files: Files, folder: Path, dropping: Iterable[Path] = ()) -> None:
+    """All of them, which lie in this folder, or none."""
+    if files:
+        with replacing(folder) as replacement:
+            replacement.drop(*dropping)
+            for path, content in files.items():
+                replacement.new(path).write_bytes(content)
 
 
 @not_inputs()  # they are the document that is being edited
@@ -194,6 +198,17 @@ def _walls(draft: Draft, recording: Recording) -> list[Layer]:
             solid = project_solid(solids[0], rig.cameras[0], rig.cameras[camera])
         solids.append(solid)
     return list(solids)
+
+
+def _still_regions(draft: Draft, recording: Recording) -> list[Layer]:
+    if all(shape.role != "stabilise" for shape in draft.shapes):
+        return list(draft.settings.stabilise)
+    layers: list[Layer] = []
+    for camera, channel in enumerate(recording.source.channels):
+        shapes, given = draft.drawn("stabilise", camera), channel.still
+        beneath = read_region(given) if given else False
+        layers.append(rasterise(shapes, channel.frames.shape) | beneath if shapes or given else "none")
+    return layers
 
 
 def _relative(name: str, folder: Path) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, gettempdir
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,8 @@ from nof_tf.setup.ownership import USUAL_CONFIG, Subject, used_by_results
 from nof_tf.setup.pictures import Picture
 from nof_tf.setup.shapes_file import shapes_path
 from nof_tf.setup.trial import Preview, Trial
+
+_PASSING = "nof-tf-setup-"  # how the names of temporary folders begin
 
 
 class WouldReplace(InputError):
@@ -119,8 +121,9 @@ class Session:
     def pictures(self, draft: Draft, index: int, camera: int, cleaned: bool) -> list[Picture]:
         """A and B: as the files hold them, or else cropped, masked and cleaned as the fit sees them."""
         if cleaned:
-            recording = self._stage(draft).recording
-            view, (rows, columns) = recording.pair(index).views[camera], recording.windows[camera]
+            with self._stage(draft) as staged:
+                view = staged.recording.pair(index).views[camera]
+            rows, columns = staged.recording.windows[camera]
             both = ((view.a, view.mask_a), (view.b, view.mask_b))
             return [Picture(pixels, mask, columns.start, rows.start) for pixels, mask in both]
         recording = self.recording
@@ -134,7 +137,7 @@ class Session:
 
     def sent_ruler_picture(self, name: str, content: bytes) -> Picture:
         """The image of a ruler that the browser has sent, with the name that it had there."""
-        with TemporaryDirectory(prefix="nof-tf-setup-", ignore_cleanup_errors=True) as folder:
+        with TemporaryDirectory(prefix=_PASSING, ignore_cleanup_errors=True) as folder:
             path = Path(folder, "ruler" + re.sub(r"[^.\w]", "", Path(name).suffix))
             path.write_bytes(content)
             try:
@@ -155,9 +158,9 @@ class Session:
 
     def preview(self, draft: Draft, index: int, say: Callable[[str], None] = lambda _: None) -> Preview:
         """The field that `process` gives for this pair, once the draft is saved."""
-        staged = self._stage(draft)
-        staged.trial = staged.trial or Trial(staged.recording, Path(staged.folder.name, "trial"))
-        return staged.trial.preview(index, say)
+        with self._stage(draft) as staged:
+            staged.trial = staged.trial or Trial(staged.recording, Path(staged.folder.name, "trial"))
+            return staged.trial.preview(index, say)
 
     def save(self, draft: Draft, config: Path, replacing: Iterable[Path] = ()) -> list[Path]:
         """Write the settings and what goes with them, if `process` would accept them.
@@ -174,17 +177,15 @@ class Session:
         files = saving.render(draft, self.recording, config, self._subject.token(config), spared)
         self._refuse_inputs(files)
         unused = [p for p in earlier - set(files) if str(p) not in self._inputs and p.resolve() not in spared]
-        with not_inputs():
-            recording = self._stage(draft).recording
-        check_run(recording, recording.settings)
+        with not_inputs(), self._stage(draft) as staged:
+            check_run(staged.recording, staged.recording.settings)
+            _ = staged.recording.stabilisers  # a still region may have too little texture
         changed = saving.unwritten(files)
         in_the_way = [path for path in (*changed, *sorted(unused)) if path.exists() or path.is_symlink()]
         if not set(replacing).issuperset(in_the_way):
             raise WouldReplace(in_the_way, stranger)
         with guarding():  # apart from the command's own, to which the earlier settings are inputs
-            saving.write(changed)
-        for path in unused:
-            path.unlink()
+            saving.write(changed, config.parent, unused)
         self._own |= set(files)
         self.config, self._saved, self._written = config, draft, files
         return list(files)
@@ -237,18 +238,22 @@ class Session:
             self._inputs = self._inputs | dict(noted_inputs())
         return recording
 
-    def _stage(self, draft: Draft) -> _Staged:
+    @contextmanager
+    def _stage(self, draft: Draft) -> Iterator[_Staged]:
+        """A refusal in the block names the draft's images as saving would, without their passing folder."""
         draft = replace(draft, ruler=None)
-        with self._staging:
-            if not self._staged or self._staged.draft != draft:
-                folder = TemporaryDirectory(prefix="nof-tf-setup-")
-                config = Path(folder.name, self.config.name)
-                saving.write(saving.render(draft, self.recording, config))
-                try:
+        try:
+            with self._staging:
+                if not self._staged or self._staged.draft != draft:
+                    folder = TemporaryDirectory(prefix=_PASSING)
+                    config = Path(folder.name, self.config.name)
+                    saving.write(saving.render(draft, self.recording, config), config.parent)
                     self._staged = _Staged(draft, self._open(make_settings(config)), folder)
-                except InputError as error:
-                    raise InputError(str(error).replace(str(config.with_suffix("")), config.stem)) from error
-            return self._staged
+                staged = self._staged
+            yield staged
+        except InputError as error:
+            passing = re.escape(str(Path(gettempdir(), _PASSING))) + r"\w+[/\\]"
+            raise InputError(re.sub(passing, "", str(error))) from error
 
 
 def _check_region(draft: Draft, recording: Recording) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 Pixel = tuple[float, float]
 Kind = Literal["polygon", "rectangle", "circle"]
-Role = Literal["mask", "wall"]
+Role = Literal["mask", "wall", "stabilise"]  # each is the setting that takes its image
 
 ROLES: tuple[Role, ...] = get_args(Role)
 CIRCLE_CORNERS = 180  # of the outline on the screen; the pixels come from the true circle

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,7 +13,7 @@ from nof_tf.files.text import read_text
 from nof_tf.setup.draft import Ruler
 from nof_tf.setup.shapes import ROLES, Role, Shape
 
-FORMAT = 1
+FORMAT = 2  # it adds still regions; a file with none is written as 1, which every release reads
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,10 @@ class ShapesFile:
 
 def shapes_path(config: Path) -> Path:
     return config.with_suffix(".shapes.json")
+
+
+def format_for(shapes: Iterable[Shape]) -> int:
+    return FORMAT if any(shape.role == "stabilise" for shape in shapes) else 1
 
 
 def read_shapes(config: Path) -> ShapesFile:

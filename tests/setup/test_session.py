@@ -1,5 +1,6 @@
 """Editing, trying, saving and restoring, without the page."""
 
+import json
 from dataclasses import replace
 from pathlib import Path
 
@@ -263,6 +264,25 @@ def test_masks_that_move_are_not_flattened():
     editor.grab((9, 9), 1)
     with pytest.raises(InputError, match="change from frame to frame"):
         editor.release((20, 20))
+
+
+def test_a_drawn_still_region_steadies_the_images_and_needs_a_newer_format():
+    scenery = cv2.GaussianBlur(np.random.default_rng(1).random((200, 240), np.float32), (0, 0), 2)
+    scenery = cv2.normalize(scenery, None, 0, 255, cv2.NORM_MINMAX, cv2.CV_8U)
+    for number, (down, right) in enumerate([(0, 0), (2, -3), (-1, 4)]):
+        save(Path(f"film/{number}.png"), np.roll(scenery, (down, right), (0, 1))[20:-20, 20:-20])
+    bank = Shape("rectangle", ((9.5, 9.5), (189.5, 109.5)), "stabilise")
+    session = start(bank, source="film", background="none")
+    a, b = (one.pixels[20:-20, 20:-20] for one in session.pictures(session.draft, 1, 0, cleaned=True))
+    assert np.corrcoef(a.ravel(), b.ravel())[0, 1] > 0.999
+    session.save(session.draft, CONFIG)
+    assert make_settings(CONFIG).stabilise == (str(Path("nof.stabilise.png").absolute()),)
+    assert white("nof.stabilise.png").sum() == 180 * 100 and start(source="film").draft == session.draft
+    assert json.loads(Path("nof.shapes.json").read_text())["format"] == 2
+    with pytest.raises(InputError, match=r"^nof\.stabilise\.png marks no pixel"):
+        session.save(replace(session.draft, shapes=(bank.moved(500, 0),)), CONFIG)
+    session.save(replace(session.draft, shapes=(BOX,)), CONFIG, list(Path.cwd().glob("nof.*")))
+    assert json.loads(Path("nof.shapes.json").read_text())["format"] == 1
 
 
 def test_each_camera_has_its_own_mask_and_sees_the_first_wall():

@@ -109,7 +109,8 @@ class ImagePlot:
     def draw_field(self, preview: Preview | None, camera: int, arrows: bool, name: str | None) -> Arrows:
         """`name` is that of the field to colour by. Returns the arrows that were drawn."""
         view = self.view
-        self._put_image("field", preview and pictures.field_layer(preview, camera, view, name), view.box)
+        layer = pictures.field_layer(preview, camera, view, name) if preview else None
+        self._put_image("field", layer, view.box)
         drawn = pictures.arrows(preview, camera, view) if preview and arrows else Arrows()
         self._sources["arrows"].data = {
             "xs": drawn.lines[..., 0].tolist(),

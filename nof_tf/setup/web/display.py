@@ -27,6 +27,7 @@ class Display:
         self._levels: tuple[float, float] | None = None
         self._levels_by_hand = False
         self._key: tuple[float, str] | None = None
+        self._pointer: Pixel | None = None
         self._fitted_to: tuple[int, ...] = ()
 
     @property
@@ -41,6 +42,7 @@ class Display:
         draft, camera, cleaned = self.session.draft, self.editor.camera, bool(self.ui["stage"].active)
         self.canvas.draw_draft(draft, self.editor, self.on_ruler)
         self._draw_legend()
+        self.read_out(self._pointer)
         if self._size != self._fitted_to:  # as when the pairing halves the frames
             self.show_whole()
         basis = replace(draft, ruler=None) if cleaned else (draft.auto_mask, draft.settings)
@@ -68,6 +70,7 @@ class Display:
         if preview is not self._field:
             self._field = preview
             self.draw_field()
+            self.read_out(self._pointer)
 
     def set_levels(self, levels: tuple[float, float] | None) -> None:
         """With None, the contrast follows the view."""
@@ -108,6 +111,7 @@ class Display:
 
     def read_out(self, point: Pixel | None) -> None:
         """Say what lies under the pointer."""
+        self._pointer = point
         camera, field, lines = self.editor.camera, self._field_on_view, []
         if point and all(-0.5 <= at < side - 0.5 for at, side in zip(point, self._size[::-1], strict=True)):
             lines = [

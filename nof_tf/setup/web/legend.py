@@ -7,6 +7,7 @@ from nof_tf.setup.pictures import INVALID_TINT
 COLOURS = {
     "mask": "#ff9628",
     "wall": "#22c3e6",
+    "stabilise": "#b9a4ff",
     "region": "#7ee06a",
     "marks": "#ffe14d",
     "invalid": "#{:02x}{:02x}{:02x}".format(*INVALID_TINT),
@@ -15,6 +16,7 @@ _WORDS = {
     "invalid": "Not valid",
     "mask": "Masked",
     "wall": "Wall",
+    "stabilise": "Stands still",
     "region": "Region",
     "marks": "Marks, origin",
 }

@@ -46,7 +46,8 @@ class Page:
         self._asked: list[Path] = []
         self._pressed_at = 0.0, 0.0
         self._shown = session.draft
-        self._filling = self._trying = self._said_saved = False
+        self._saved_words = ""
+        self._filling = self._trying = False
         self.ui.say("provenance", self.errands.spell(session.provenance))
         self.ui["config"].value = (
             os.path.relpath(session.config)
@@ -122,7 +123,7 @@ class Page:
         except (InputError, OSError) as error:
             self.ui.say("hint", self.errands.explain(error), alarm=True)
         else:
-            self.ui.say("hint", HINTS[self.editor.tool])
+            self.ui.say("hint", self.editor.hint)
         self._refresh()
 
     def _refresh(self) -> None:
@@ -131,8 +132,9 @@ class Page:
         self.boxes.fill()
         ui.fill(self.session, self.editor.tool, self.errands.spell)
         self._filling, self._shown = False, self.session.draft
-        if self._said_saved and (self.session.unsaved or self.boxes.refused):
-            self._ask([], "There are changes since you saved.")
+        if self._saved_words:
+            changed = self.session.unsaved or self.boxes.refused
+            ui.say("saving", "There are changes since you saved." if changed else self._saved_words)
         display.refresh()
         self._watch_run()
         if self._tried:
@@ -233,8 +235,7 @@ class Page:
             elif isinstance(found, Exception):
                 self.ui.say("saving", self.errands.explain(found), alarm=True)
             else:
-                self._ask([], f"Saved {', '.join(path.name for path in found)}.")
-                self._said_saved = True
+                self._saved_words = f"Saved {', '.join(path.name for path in found)}."
                 self.host.saved(self.session.config)
                 self._refresh()
 
@@ -246,6 +247,6 @@ class Page:
         self.errands.read(partial(self.session.save, self.session.draft, config, replacing), done)
 
     def _ask(self, paths: list[Path], text: str, alarm: bool = False) -> None:
-        self._asked, self._said_saved = paths, False
+        self._asked, self._saved_words = paths, ""
         self.ui["replace"].visible = self.ui["keep"].visible = bool(paths)
         self.ui.say("saving", text, alarm=alarm)

@@ -12,7 +12,6 @@ from bokeh.plotting import figure
 from nof_tf.setup.editor import HINTS
 from nof_tf.setup.readout import describe_speeds
 from nof_tf.setup.session import Session
-from nof_tf.setup.shapes import ROLES
 from nof_tf.setup.trial import Preview
 from nof_tf.setup.web.scripts import SHOW_ITSELF
 from nof_tf.setup.web.wording import AUTO_MASK, PAIRINGS, TITLES
@@ -135,9 +134,10 @@ class Panels:
             _row(*tools[:4], margin=(0, 3)),
             _row(*tools[4:], margin=(0, 3)),
             _row(
-                self._choice("role", [role.capitalize() for role in ROLES]),
-                self._button("delete", "Delete"),
-                self._button("undo", "Undo"),
+                self._choice("role", ["Mask", "Wall", "Still"], **narrow | {"min_width": 138}),
+                self._button("delete", "Delete", width=66, margin=2),
+                self._button("undo", "Undo", width=66, margin=2),
+                margin=(0, 3),
             ),
             self._add("auto", models.Checkbox(label=AUTO_MASK)),
             *self._boxes(self._field("roi", "whole image"), self._field("origin", "column,row")),

@@ -29,6 +29,7 @@ AUTO_MASK = "Also mask glare and empty regions"
 _PHRASES = {
     "mask=": "a mask",
     "wall=": "a wall",
+    "stabilise=": "a still region",
     'mask="auto"': f"“{AUTO_MASK}”",
     "overwrite=True": "“Replace”",
     **{f'pairing="{name}"': f"the pairing “{label}”" for name, label in PAIRINGS.items()},
