@@ -36,6 +36,8 @@ SLOW_FIXTURES = {"reference_data", "start"}
 def pytest_itemcollected(item):
     if item.nodeid.removeprefix("tests/").startswith(SLOW_PATHS) or SLOW_FIXTURES & set(item.fixturenames):
         item.add_marker("slow")
+    if sys.platform == "win32" and item.get_closest_marker("posix"):
+        item.add_marker(pytest.mark.skip("needs Linux or macOS"))
 
 
 @pytest.hookimpl(wrapper=True)

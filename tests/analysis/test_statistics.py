@@ -72,7 +72,7 @@ def test_the_functions_write_only_when_asked_and_spare_their_inputs(tmp_path):
     assert (mean.pair_count, mean.units["uv"], list(tmp_path.iterdir())) == (2, "m^2/s^2", [path])
     with nof_tf.open_result(path) as result:
         nof_tf.stats(result, tmp_path / "mean.h5", min_valid=np.float32(10))
-        (tmp_path / "alias.csv").symlink_to(path)
+        (tmp_path / "alias.csv").hardlink_to(path)
         for source in (path, result):
             with pytest.raises(nof_tf.InputError, match="is an input"):
                 nof_tf.export(source, tmp_path / "alias.csv", overwrite=True)

@@ -22,6 +22,7 @@ from nof_tf.setup.shapes import Shape
 from nof_tf_cli.main import COMMANDS, main
 
 ROOT = Path(__file__).parents[2]
+LINKS = [Path.hardlink_to] if sys.platform == "win32" else [Path.hardlink_to, Path.symlink_to]
 FRAME = "images/B00002_1.png"
 GIVEN = "--mask mask.png --wall wall.png --background still.png --calib rig.json --config nof.toml"
 READ = (FRAME, "mask.png", "wall.png", "still.png", "rig.json", "nof.toml")
@@ -146,7 +147,7 @@ def files(folder):
 def assert_spared(cli, line, name, folder=Path()):
     before = files(folder)
     done = cli(*line.split(), "--overwrite")
-    assert done.code == 1 and f"{name} is an input" in done.err, (line, name, done.err)
+    assert done.code == 1 and f"{Path(name)} is an input" in done.err, (line, name, done.err)
     assert files(folder) == before
 
 
@@ -164,7 +165,7 @@ def test_every_command_has_a_case():
 )
 def test_no_output_replaces_an_input_that_it_links_to(cli, lab, line, inputs, outputs):
     trials = [(source, outputs[0], Path.hardlink_to) for source in inputs]
-    trials += [(inputs[0], name, link) for name in outputs for link in (Path.hardlink_to, Path.symlink_to)]
+    trials += [(inputs[0], name, link) for name in outputs for link in LINKS]
     for source, name, link in trials[1:]:
         Path(name).parent.mkdir(exist_ok=True)
         link(Path(name), lab / source)
@@ -172,7 +173,7 @@ def test_no_output_replaces_an_input_that_it_links_to(cli, lab, line, inputs, ou
         Path(name).unlink()
 
 
-@pytest.mark.parametrize("link", [Path.hardlink_to, Path.symlink_to])
+@pytest.mark.parametrize("link", LINKS)
 @pytest.mark.parametrize("name", ["o.toml", "o.mask.png", "o.wall.png", "o.shapes.json"])
 def test_setup_saves_over_no_input_even_with_consent(lab, name, link):
     session = Session(["run.h5"], None, Path("o.toml"))
@@ -194,6 +195,7 @@ def test_the_other_commands_change_no_input(cli, lab, command):
 
 
 @pytest.mark.parametrize("name", [FRAME, f"new/../{FRAME}", "alias/B00002_1.png", "mask.png"])
+@pytest.mark.posix
 def test_an_input_is_spared_however_it_is_spelt(cli, lab, name):
     Path("alias").symlink_to("images")
     assert_spared(cli, f"evaluate flow.h5 truth.npz -o {name}", name)

@@ -1,8 +1,8 @@
 import os
-import signal
 import subprocess
 from contextlib import suppress
 
+import psutil
 import pytest
 from pipeline import fake_solver
 from pipeline.runs import FAKED, NOF_TF, RUN, contents, finished_tasks, use_solver, wait_for, write_pairs
@@ -44,7 +44,7 @@ def fake(monkeypatch, tmp_path_factory):
 
 @pytest.fixture
 def start(tmp_path):
-    """Start a program in tmp_path, in a process group of its own that ends with the test."""
+    """Start a program in tmp_path, in a process group of its own. It and its children end with the test."""
     started = []
 
     def begin(*words, env=(), **options):
@@ -53,7 +53,7 @@ def start(tmp_path):
             [*map(str, words)],
             cwd=tmp_path,
             env=os.environ | dict(env),
-            text=True,
+            encoding="utf-8",
             start_new_session=True,
             **pipes,
         )
@@ -63,8 +63,9 @@ def start(tmp_path):
     yield begin
     for process in started:
         if process.poll() is None:
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
+            for member in (parent := psutil.Process(process.pid), *parent.children(recursive=True)):
+                with suppress(psutil.NoSuchProcess):
+                    member.kill()
         process.communicate(timeout=120)
 
 

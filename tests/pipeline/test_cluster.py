@@ -72,6 +72,7 @@ def scheduled_tasks(address):
         return client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.tasks))
 
 
+@pytest.mark.posix
 def test_local_workers_stay_on_loopback_and_stop_on_ctrl_c(serial, fake, start, tmp_path):
     fake.gate.touch()
     run = start(*NOF_TF, *RUN, "--workers", 2, env=FAKED)
@@ -88,6 +89,12 @@ def test_local_workers_stay_on_loopback_and_stop_on_ctrl_c(serial, fake, start, 
     os.kill(min(waiting(fake)), signal.SIGKILL)
     fake.gate.unlink()
     _, err = run.communicate(timeout=120)
+    assert run.returncode == 3 and "Traceback" not in err and contents(tmp_path / "out.h5") == serial
+
+
+def test_one_local_worker_gives_the_serial_result(serial, start, tmp_path):
+    run = start(*NOF_TF, *RUN, "--workers", 1, env=FAKED)
+    _, err = run.communicate(timeout=240)
     assert run.returncode == 3 and "Traceback" not in err and contents(tmp_path / "out.h5") == serial
 
 

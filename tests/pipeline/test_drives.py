@@ -121,8 +121,6 @@ def test_new_files_wait_in_a_folder_that_is_not_private(tmp_path):
 @pytest.fixture(params=["ENOLCK", "EOPNOTSUPP", "ENOSYS"])
 def no_locks(request, monkeypatch):
     """As Python and HDF5 find such a drive."""
-    if sys.platform == "win32":
-        pytest.skip("Windows has no flock")
 
     def refuse(*_):
         raise OSError(getattr(errno, request.param), "No locks available")
@@ -136,6 +134,7 @@ def no_locks(request, monkeypatch):
     monkeypatch.setattr(h5py.File, "__init__", open_file)
 
 
+@pytest.mark.posix
 @pytest.mark.usefixtures("no_locks")
 def test_a_drive_without_locks_is_written_and_read(cli, stop_at, tmp_path):
     write_pairs(tmp_path / "images", 3)
@@ -147,6 +146,7 @@ def test_a_drive_without_locks_is_written_and_read(cli, stop_at, tmp_path):
     assert not (tmp_path / "run.flow.unfinished").exists()
 
 
+@pytest.mark.posix
 @pytest.mark.usefixtures("no_locks")
 def test_without_locks_a_live_run_still_keeps_others_out_and_a_dead_one_does_not(cli, tmp_path):
     write_pairs(tmp_path / "images", 1)

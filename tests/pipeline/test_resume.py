@@ -3,7 +3,6 @@
 import errno
 import hashlib
 import os
-import resource
 import signal
 import time
 from functools import partial
@@ -17,13 +16,13 @@ from nof_tf.pipeline.identity import code_digest
 FINISHED = ["images", "out.h5", "out.png", "out.pvd", "out_vti", "unbroken"]
 
 
-@pytest.mark.parametrize("sign", [signal.SIGINT, signal.SIGKILL])
-def test_a_stopped_process_redoes_only_the_pairs_in_flight(cli, held, unbroken, fake, tmp_path, sign):
-    held.send_signal(sign)
+@pytest.mark.parametrize("killed", [pytest.param(False, marks=pytest.mark.posix), True])
+def test_a_stopped_process_redoes_only_the_pairs_in_flight(cli, held, unbroken, fake, tmp_path, killed):
+    held.kill() if killed else held.send_signal(signal.SIGINT)
     time.sleep(0.3)  # Ctrl-C waits for the fits that are under way, so let them end once it has arrived
     fake.gate.unlink()
     _, err = held.communicate(timeout=120)
-    if sign == signal.SIGINT:
+    if not killed:
         assert held.returncode == 130 and "the same command carries on" in err and "Traceback" not in err
     assert names(tmp_path) == ["images", "out.unfinished", "unbroken"]
     done = cli(*RUN)
@@ -40,6 +39,7 @@ def test_a_second_run_on_one_output_is_refused(cli, held, unbroken, fake, tmp_pa
 
 
 def test_a_file_size_limit_inside_hdf5_loses_nothing(cli, unbroken, fake, start, tmp_path):
+    resource = pytest.importorskip("resource")
     limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (20_000, 20_000))
     process = start(*NOF_TF, *RUN, env=FAKED, preexec_fn=limit)
     _, err = process.communicate(timeout=120)

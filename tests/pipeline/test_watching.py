@@ -1,7 +1,6 @@
 """Reading a run that is not finished, and what the commands that read a result say of it."""
 
 import errno
-import resource
 import shutil
 from contextlib import contextmanager
 from dataclasses import replace
@@ -26,6 +25,7 @@ def quick_pictures(monkeypatch):
 
 @contextmanager
 def files_up_to(size):
+    resource = pytest.importorskip("resource")
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
     try:
