@@ -11,12 +11,15 @@ ROUNDS = 3  # of warping and searching; a rough field is still far from its best
 # Held-out pixels favour fields that are as smooth as the one the images were warped by. A warp that is a
 # little too rough leaves them free.
 UNDERSMOOTH = 3.0
+# In the first rounds of a hinted fit. A search comes down to a very rough field by steps. At one leap, the
+# errors of the early warps would enter the finest modes, which later solves correct only slowly.
+LEAST_SMOOTHING = (0.03, 0.003)
 
 
 def choose(state: FitState, rounds: int = ROUNDS) -> FitState:
     """With a hint, look only at the smoothing, and only near it; and only if a later stage needs that."""
     search = state.search()
-    for _ in range(0 if known_smooth(state) else rounds - 1):
+    for least in () if known_smooth(state) else LEAST_SMOOTHING[: rounds - 1]:
         state = state.warped()
         if state.mean:
             state = recentred(state, _free(state))
@@ -24,6 +27,8 @@ def choose(state: FitState, rounds: int = ROUNDS) -> FitState:
         if not state.hint.weights:
             state = state.choosing(search.run(state.pooled, state.choice, state.ranges))
         rough = state.choice.smoother(1 / UNDERSMOOTH)
+        if state.hint.weights and "smoothing" in state.ranges:
+            rough = rough.set("smoothing", max(rough.smoothing, least))
         state = replace(state, estimate=state.solve(state.estimate, _free(state), rough))
     if not _searching(state):
         return state  # the local smoothing reaches further than this search would

@@ -44,7 +44,7 @@ def start(state: FitState) -> FitState:
     if state.mean and state.hint.weights:  # the mean has what the second warp would find
         del warps[1]
     for blur, least in warps:
-        if close and (known_smooth(state) or blur > WARPS[-1][0]):
+        if close and (blur > WARPS[-1][0] or (known_smooth(state) and state.choice.smoothing > least)):
             continue
         state = replace(state, estimate=estimate).warped(Comparison(blur, smooth=known_smooth(state)))
         loose = replace(loose, smoothing=min(ceiling, max(least, SMOOTHING_PER_NOISE * state.pooled.noise())))
