@@ -4,7 +4,7 @@ import math
 
 DIGITS = 3  # a displacement of 5 px is good to a few hundredths of a pixel at best
 MOST_DIGITS = 5  # however small the doubt; a scale or a Δt is seldom known better
-PLAIN = range(-4, 7)  # the powers of ten that are written out
+PLAIN = range(-6, 7)  # the powers of ten that are written out
 
 
 def rounded(value: float, digits: int = DIGITS) -> str:

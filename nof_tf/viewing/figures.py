@@ -129,10 +129,11 @@ def draw_map(axes: Axes, layers: Layers) -> AxesImage:
     """All that lies within the frame, and the labels of the axes. Returns the picture of the values."""
     snapshot, scale = layers.snapshot, layers.scale
     placed: dict[str, Any] = {"origin": "lower", "extent": snapshot.extent, "interpolation_stage": "rgba"}
-    picture = axes.imshow(layers.values, scale.colours, interpolation="bilinear", **placed)
+    values, cover = layers.covered() if layers.values.shape == snapshot.grid.shape else (layers.values, None)
+    picture = axes.imshow(values, scale.colours, interpolation="bilinear", **placed)
     picture.set_clim(scale.limits)
-    if layers.values.shape == snapshot.grid.shape:
-        axes.imshow(layers.cover(), interpolation="nearest", **placed)
+    if cover is not None:
+        axes.imshow(cover, interpolation="nearest", **placed)
     if (particles := layers.particles()) is not None:
         axes.imshow(particles, interpolation="hanning", **placed)
     _draw_lines(axes, snapshot.outline, WALL_WIDTH)

@@ -9,6 +9,7 @@ from matplotlib.colors import Normalize, to_rgba_array
 
 from nof_tf.viewing.snapshot import Snapshot
 from nof_tf.viewing.style import GAP_COLOURS, GAP_GREYS, ColourScale
+from nof_tf.viewing.wall_edge import grown, masked_to_wall
 
 LUMA = (0.299, 0.587, 0.114)
 DARK = 0.4  # of the luma. Particles are white on darker colours, and black on the rest
@@ -34,26 +35,31 @@ class Layers:
 
     def colours(self) -> np.ndarray:
         """(y, x, RGBA), with the gaps filled."""
-        cover = self.cover()
+        cover = self._cover(np.isnan(self.snapshot.fields["u"]))
         field = colormaps[self.scale.colours](Normalize(*self.scale.limits)(self.values))
         return np.where(cover[..., 3:] > 0, cover, field)
 
-    def cover(self) -> np.ndarray:
-        """(y, x, RGBA) over the gaps in `values`: dark where invalid, pale where masked or unseen."""
+    def covered(self) -> tuple[np.ndarray, np.ndarray]:
+        """Values that run on under the gaps, and an RGBA cover for those that follows the wall's line."""
+        values = grown(self.values)
+        return values, self._cover(masked_to_wall(self.snapshot, np.isfinite(values)))
+
+    def _cover(self, masked: np.ndarray) -> np.ndarray:
+        """Pale where `masked`, which may be finer than the grid, and dark over the other gaps."""
         hue = np.ptp(colormaps[self.scale.colours](np.linspace(0, 1, 16))[:, :3], axis=1).max()
-        paints = to_rgba_array(GAP_GREYS if hue > LEAST_HUE else GAP_COLOURS).astype(np.float32)
-        cover = paints[np.isnan(self.snapshot.fields["u"]).astype(int)]
-        cover[..., 3] = np.isnan(self.values)
-        return cover
+        paints = to_rgba_array(["none", *(GAP_GREYS if hue > LEAST_HUE else GAP_COLOURS)]).astype(np.float32)
+        invalid = np.isnan(self.values) & ~np.isnan(self.snapshot.fields["u"])
+        return paints[np.where(masked, 2, invalid[self._cells(masked.shape)])]
+
+    def _cells(self, shape: tuple[int, ...]) -> tuple[np.ndarray, ...]:
+        """The index of the cell under each pixel of a picture that covers the grid."""
+        return np.ix_(*(np.arange(n) * m // n for n, m in zip(shape, self.values.shape, strict=True)))
 
     def particles(self) -> np.ndarray | None:
         """(row, column, RGBA), clear between the particles, so that the colours there are the bar's."""
         if self.image is None:
             return None
-        rows, columns = (
-            np.arange(n) * m // n for n, m in zip(self.image.shape, self.values.shape, strict=True)
-        )
-        cells = np.ix_(rows, columns)
+        cells = self._cells(self.image.shape)
         ink = np.empty((*self.image.shape, 4), np.float32)
         ink[..., :3] = (self.colours()[..., :3] @ LUMA < DARK)[cells][..., None]
         ink[..., 3] = np.nan_to_num(self.image) * np.where(np.isnan(self.values), GAP_INK, INK)[cells]

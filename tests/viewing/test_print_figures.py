@@ -82,6 +82,16 @@ def test_particles_leave_the_colours_true_and_the_two_kinds_of_gap_apart(cmap):
     assert all(abs(masked[0, 0] - invalid[0, -1]).max() > 0.15 for masked in seen for invalid in seen)
 
 
+def test_the_colours_end_on_a_sloping_wall_and_not_in_steps():
+    x = np.linspace(-0.011, 0.021, 40)
+    wall = {"x": x, "y": 0.012 + 0.1 * x, "piece": np.zeros(40, int)}
+    fields = fields_of(np.where(Y < 0.012 + 0.1 * X, np.nan, 1), 0)
+    values, cover = Look().layers(Snapshot.of(GRID, fields, SI, wall)).covered()
+    height = 0.004 + 0.024 * cover[..., 3].mean(axis=0)
+    np.testing.assert_allclose(height, 0.012 + 0.1 * np.linspace(-0.011, 0.021, len(height)), atol=1e-4)
+    assert np.isfinite(values[Y > 0.011 + 0.1 * X]).all()
+
+
 def test_what_the_functions_return_is_drawn_into_the_user_s_axes(run):
     figure = Figure()
     places = figure.subplots(2, 2).ravel()
