@@ -65,8 +65,8 @@ def command(
         if not no_browser:  # some browsers do not return until they are closed
             threading.Thread(target=webbrowser.open, args=[link], daemon=True).start()
         served.work()
-    if served.run.status.stage in ("running", "stopping", "stopped"):
-        line = process_line(session.config, served.run.status.output)
+    if (run := served.run.status).busy or run.stage == "stopped":
+        line = process_line(session.config, run.output) + " --overwrite" * run.overwrite
         say(f"The run is not finished. Its finished pairs are kept, and this carries on:\n{line}")
     if session.unsaved:
         warn("The last changes were not saved.")

@@ -30,6 +30,7 @@ class Status:
         began: by `time.monotonic`.
         error: what ended it early, or kept its report from being written.
         in_the_way: while it is "asking", all that it would replace or discard.
+        overwrite: whether the user has agreed to that.
     """
 
     stage: Literal["idle", "running", "stopping", "stopped", "asking", "failed", "finished"] = "idle"
@@ -40,6 +41,7 @@ class Status:
     notes: tuple[str, ...] = ()
     error: Exception | None = None
     in_the_way: tuple[Path, ...] = ()
+    overwrite: bool = False
     summary: Summary | None = None
     report: Path | None = None
 
@@ -109,6 +111,7 @@ class Run:
             self._update(notes=(*self._status.notes, text))
 
         overwrite = bool(replacing) and set(replacing).issuperset(_existing(outputs))
+        self._update(overwrite=overwrite)
         with self.session.saved_recording(outputs.result) as recording:
             settings = recording.settings
             summary = process_run(
