@@ -59,8 +59,8 @@ def command(
         list[str] | None,
         typer.Option(
             metavar="NAME[=STRENGTH]",
-            help="Spoil the images: stripes, sensor, scratches, glints, dim, body, shadow or island. "
-            "May be repeated.",
+            help="Spoil the images: stripes, sensor, scratches, glints, dim, body, shadow, island, beads, "
+            "bubbles, lit_body or surface. May be repeated.",
             show_default=False,
         ),
     ] = None,

@@ -124,14 +124,17 @@ class Scene:
         bursts, length = (1, self.pair_count + 1) if self.interval is None else (self.pair_count, 2)
         for burst in range(bursts):
             motion, sensor, flashes = np.random.default_rng([self.seed, burst]).spawn(3)
-            path = follow(self.flow, self.particles, extent, self._middle(burst) - 0.5, motion)
-            for positions in islice(path, length):
-                yield self._photograph(positions, sensor, flashes)
+            start = self._middle(burst) - 0.5
+            path = follow(self.flow, self.particles, extent, start, motion)
+            for step, positions in enumerate(islice(path, length)):
+                yield self._photograph(positions, start + step, sensor, flashes)
 
-    def shows_fluid(self, grid: Grid) -> np.ndarray:
-        """Where every camera sees lit, seeded fluid."""
-        world = np.meshgrid(grid.x, grid.y)
-        return self.rig.sees(*world) & self._spoiler.shows_fluid(*world) & ~self._in_solid(*world)
+    def shows_fluid(self, grid: Grid, index: int = 0) -> np.ndarray:
+        """Where every camera sees lit, seeded fluid amid one pair."""
+        x, y = np.meshgrid(grid.x, grid.y)
+        return (
+            self.rig.sees(x, y) & self._spoiler.shows_fluid(x, y, self._middle(index)) & ~self._in_solid(x, y)
+        )
 
     def truth(self, grid: Grid) -> list[Frame]:
         """The true fields of every pair."""
@@ -150,7 +153,7 @@ class Scene:
         d_dx = (self.flow.velocity(x + h, y, t) - self.flow.velocity(x - h, y, t)) / (2 * h * self._tick)
         d_dy = (self.flow.velocity(x, y + h, t) - self.flow.velocity(x, y - h, t)) / (2 * h * self._tick)
         fields |= {"vorticity": d_dx[1] - d_dy[0], "divergence": np.zeros_like(x)}
-        seen = self.shows_fluid(grid)
+        seen = self.shows_fluid(grid, index)
         fields = {name: np.where(seen, values, np.nan).astype(np.float32) for name, values in fields.items()}
         return Frame(t * self._tick, fields | {"valid": seen.astype(np.uint8)}, wall=self._true_wall(t))
 
@@ -198,15 +201,18 @@ class Scene:
         return index * (self.interval or 1) + 0.5
 
     def _photograph(
-        self, positions: np.ndarray, sensor: np.random.Generator, flashes: np.random.Generator
+        self, positions: np.ndarray, t: float, sensor: np.random.Generator, flashes: np.random.Generator
     ) -> tuple[np.ndarray, ...]:
         world = positions * self.rig.pixel_size + np.array([*self._centre, 0.0])[:, None]
-        peaks = self.particles.brightness(positions[2]) * self._spoiler.lighting(*world[:2])
+        peaks = self.particles.brightness(positions[2]) * self._spoiler.lighting(world[0], world[1], t)
         peaks *= ~self._in_solid(*world[:2])
-        lights = (
+        spots = (
             render_spots(*camera.project(*world), peaks, self.particles.diameter, camera.image_size)
-            + self._spoiler.stray_light(index, flashes)
-            for index, camera in enumerate(self.rig.cameras)
+            for camera in self.rig.cameras
+        )
+        lights = (
+            self._spoiler.with_intruders(light, index, t) + self._spoiler.stray_light(index, flashes)
+            for index, light in enumerate(spots)
         )
         return tuple(expose(light, self.particles, sensor) for light in lights)
 

@@ -14,6 +14,7 @@ from scipy.special import ndtr
 
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
+from nof_tf.synthetic.intruders import Beads, Intruder, LitBody, Surface, in_front
 from nof_tf.synthetic.rendering import render_spots
 
 MOST_STRENGTH = 4.0  # at which a body nearly fills the view
@@ -34,6 +35,10 @@ SPECK_DENSITY, SPECK_DIAMETER = 0.05, 2.5  # per pixel and px: like particles, s
 SCRATCH_DENSITY, SCRATCH_LENGTH = 6e-4, (20.0, 80.0)  # per pixel; the least and greatest, in px
 SCRATCH_STEP, SCRATCH_LIGHT = 0.5, 0.25  # px between the spots that draw a scratch, and their greatest peak
 GLINT_DENSITY, GLINT_DIAMETER, GLINT_LIGHT = 2e-4, 4.0, 8.0  # per pixel; px; enough to saturate
+BEAD_DIAMETER = 10.0  # px
+BUBBLE_DIAMETER, BUBBLE_RIM, BUBBLE_RISE = 20.0, 3.0, 6j  # px; px; px in each Δt
+LIT_CENTRE, LIT_LENGTH, LIT_THICKNESS = (0.1, -0.15), 0.45, 0.14  # in sides
+SURFACE_LEVEL, SURFACE_WIDTH = 0.3, 4.0  # sides above the middle; px
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +54,9 @@ class Troubles:
         body: a black disc, whose radius grows with the strength. It does not deflect the flow.
         shadow: an unlit band along the rays, whose width grows with the strength.
         island: particles only within a disc, whose radius shrinks as the strength grows.
+        beads, bubbles: bright discs that sink and bright rings that rise. Their size grows with the strength.
+        lit_body: a bright, mottled ellipse that heaves, whose size grows with the strength.
+        surface: a bright, wavy line with no particles above it, whose width grows with the strength.
     """
 
     stripes: float = 0.0
@@ -59,6 +67,10 @@ class Troubles:
     body: float = 0.0
     shadow: float = 0.0
     island: float = 0.0
+    beads: float = 0.0
+    bubbles: float = 0.0
+    lit_body: float = 0.0
+    surface: float = 0.0
 
     def __post_init__(self) -> None:
         for name, strength in vars(self).items():
@@ -73,6 +85,7 @@ class Troubles:
         known, strengths = [field.name for field in fields(cls)], {}
         for word in words:
             name, equals, strength = word.partition("=")
+            name = name.replace("-", "_")
             if name not in known:
                 raise InputError(f"There is no trouble named {name!r}. Choose from {', '.join(known)}.")
             try:
@@ -90,22 +103,35 @@ class Spoiler:
     rig: Rig
     seed: int
 
-    def shows_fluid(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """False in a body, in a shadow and off an island."""
+    def shows_fluid(self, x: np.ndarray, y: np.ndarray, t: float) -> np.ndarray:
+        """False in a body, in a shadow, off an island and above a surface."""
         troubles, place = self.troubles, self._in_sides(x, y)
         shown = abs(place - complex(*BODY_CENTRE)) >= BODY_RADIUS * troubles.body
         off_shadow = _across_rays(place) - _across_rays(np.array(complex(*SHADOW_CENTRE)))
         shown &= abs(off_shadow) >= SHADOW_WIDTH / 2 * troubles.shadow
+        for one in self._intruders:
+            if isinstance(one, LitBody):
+                shown &= one.depth(place * self._side, t) < 0
+            elif isinstance(one, Surface):
+                shown &= one.height(place * self._side, t) < -one.width / 2
         return shown & (abs(place - complex(*ISLAND_CENTRE)) * troubles.island <= ISLAND_RADIUS)
 
-    def lighting(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    def lighting(self, x: np.ndarray, y: np.ndarray, t: float = 0.0) -> np.ndarray:
         """The share of its light that a particle at each point keeps."""
-        light = self.shows_fluid(x, y) * self._exposure
+        light = self.shows_fluid(x, y, t) * self._exposure
         if self.troubles.stripes:
             across = _across_rays(self._in_sides(x, y)) * self._side
             shade = np.interp(across, np.arange(self._shades.size), self._shades, period=self._shades.size)
             light *= np.exp(-STRIPE_DEPTH * self.troubles.stripes * shade)
         return light
+
+    def with_intruders(self, light: np.ndarray, camera: int, t: float) -> np.ndarray:
+        """One camera's light of the particles, with whatever else moves in the sheet before them."""
+        if not self._intruders:
+            return light
+        on_sheet = self.rig.cameras[camera].to_sheet(*np.indices(light.shape, float)[::-1])
+        place = self._in_sides(*on_sheet) * self._side
+        return in_front(light / self._exposure, self._intruders, place, t) * np.float32(self._exposure)
 
     def stray_light(self, camera: int, random: np.random.Generator) -> np.ndarray:
         """All that one camera records in one exposure besides particles and noise."""
@@ -122,6 +148,21 @@ class Spoiler:
         """The shorter side of the shared view, in pixels."""
         left, right, bottom, top = self.rig.bounds
         return min(right - left, top - bottom) / self.rig.pixel_size
+
+    @cached_property
+    def _intruders(self) -> list[Intruder]:
+        troubles, side, seed = self.troubles, self._side, self.seed + STREAM
+        box = max(max(camera.image_size) for camera in self.rig.cameras)
+        length, thickness = np.array([LIT_LENGTH, LIT_THICKNESS]) * side * troubles.lit_body
+        every: dict[str, Intruder] = {
+            "beads": Beads(box, BEAD_DIAMETER * troubles.beads, seed=seed),
+            "bubbles": Beads(
+                box, BUBBLE_DIAMETER * troubles.bubbles, velocity=BUBBLE_RISE, rim=BUBBLE_RIM, seed=seed + 1
+            ),
+            "lit_body": LitBody(complex(*LIT_CENTRE) * side, length, thickness, seed=seed),
+            "surface": Surface(SURFACE_LEVEL * side, SURFACE_WIDTH * troubles.surface),
+        }
+        return [one for name, one in every.items() if getattr(troubles, name)]
 
     def _in_sides(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Points as x + iy from the middle of the view."""
