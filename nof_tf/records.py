@@ -23,7 +23,9 @@ class View:
     """One camera's two exposures, each (rows, columns) float32 with row 0 at the top.
 
     A mask has the image's shape and is True where a pixel is excluded. `doubt` has that shape too: the error
-    in px that cleaning may have put into the displacement, where the match cannot show it.
+    in px that cleaning may have put into the displacement, where the match cannot show it. So have
+    `left_out`, the objects that cleaning added to either mask, and `bridged`, those of them that are so small
+    that the field carries on across them.
     """
 
     a: np.ndarray
@@ -31,6 +33,8 @@ class View:
     mask_a: np.ndarray | None = None
     mask_b: np.ndarray | None = None
     doubt: np.ndarray | None = None
+    left_out: np.ndarray | None = None
+    bridged: np.ndarray | None = None
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-from nof_tf.imaging.cleaning.words import PREFIX, describe_cleaning
+from nof_tf.imaging.cleaning.words import PREFIX
 from nof_tf.pipeline.pace import Pace
 from nof_tf.pipeline.remarks import duration
 from nof_tf.pipeline.summary import Summary
@@ -68,8 +68,8 @@ def print_summary(summary: Summary, seconds: float) -> None:
         )
     if summary.motion:
         say(f"Stabilised: {summary.motion}.")
-    if cleaning := describe_cleaning(summary.chosen):
-        say(f"Cleaning: {cleaning}. --background none turns it off.")
+    if summary.cleaning:
+        say(f"Cleaning: {summary.cleaning}. --background none turns it off.")
     if wall := describe_wall(summary.chosen):
         say(f"{wall} Its shear is valid at {summary.wall_valid_share:.1%} of the points.")
     if own := {name: value for name, value in summary.chosen.items() if not name.startswith(SAID_APART)}:

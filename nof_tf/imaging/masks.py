@@ -1,11 +1,15 @@
 """Masks found in the image itself. True is excluded."""
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
 
 from nof_tf.imaging.holes import find_holes
 from nof_tf.imaging.noise import deviation, pixel_noise
 from nof_tf.imaging.normalise import band_pass, blur
+from nof_tf.imaging.regions import disc
+from nof_tf.records import View
 
 GLARE_DIAMETER = 11  # px; whatever is bright and this wide is no particle
 GLARE_MARGIN = 3  # px
@@ -40,7 +44,7 @@ def auto_mask(image: np.ndarray, partner: np.ndarray) -> np.ndarray:
         return np.ones(image.shape, bool)
     glare = _patches(smooth, detail, still, particles, height) | _lines(smooth, detail, height)
     holes = find_holes(particles, faint, contrast, _contrast(partner))
-    return (cv2.dilate(glare.astype(np.uint8), _disc(GLARE_MARGIN)) > 0) | holes
+    return (cv2.dilate(glare.astype(np.uint8), disc(GLARE_MARGIN)) > 0) | holes
 
 
 def blank_out(image: np.ndarray, mask: np.ndarray) -> np.ndarray:
@@ -48,6 +52,14 @@ def blank_out(image: np.ndarray, mask: np.ndarray) -> np.ndarray:
     if not mask.any():
         return image
     return np.where(mask, np.float32(0 if mask.all() else image[~mask].mean()), image)
+
+
+def excluding(view: View, in_a: np.ndarray, in_b: np.ndarray) -> View:
+    """The view with these pixels added to its masks."""
+    given = view.mask_a, view.mask_b
+    a, b = (own if mask is None else own | mask for own, mask in zip((in_a, in_b), given, strict=True))
+    mask_a, mask_b = (mask if mask.any() else None for mask in (a, b))
+    return replace(view, a=blank_out(view.a, a), b=blank_out(view.b, b), mask_a=mask_a, mask_b=mask_b)
 
 
 def _without_specks(image: np.ndarray, partner: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -123,7 +135,7 @@ def _patches(
     smooth: np.ndarray, detail: np.ndarray, still: np.ndarray, particles: np.ndarray, height: float
 ) -> np.ndarray:
     """Wide and bright, and either smooth or still. Dense seeding is as bright, but is grainy and moves."""
-    floor = cv2.morphologyEx(smooth, cv2.MORPH_OPEN, _disc(GLARE_DIAMETER // 2))
+    floor = cv2.morphologyEx(smooth, cv2.MORPH_OPEN, disc(GLARE_DIAMETER // 2))
     excess = floor - np.median(floor[particles])
     plain = excess > PATCH_OVER_GRAIN * _local_mean(np.abs(detail))
     return (excess > GLARE_OVER_PARTICLES * height) & (plain | still)
@@ -146,7 +158,3 @@ def _lines(smooth: np.ndarray, detail: np.ndarray, height: float) -> np.ndarray:
     blocks = cv2.resize(np.abs(detail), (-(-columns // 8), -(-rows // 8)), interpolation=cv2.INTER_AREA)
     grain = cv2.resize(cv2.medianBlur(blocks, 5), (columns, rows))  # a median, to leave the line itself out
     return ridge > np.maximum(GLARE_OVER_PARTICLES * height, LINE_OVER_GRAIN * grain)
-
-
-def _disc(radius: int) -> np.ndarray:
-    return cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * radius + 1, 2 * radius + 1))

@@ -19,3 +19,7 @@ def fill_nearest(values: np.ndarray, trusted: np.ndarray) -> np.ndarray:
     """Each of the (..., y, x) values that is not trusted takes the nearest one that is."""
     rows, columns = ndimage.distance_transform_edt(~trusted, return_distances=False, return_indices=True)
     return values[..., rows, columns]
+
+
+def disc(radius: int) -> np.ndarray:
+    return cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * radius + 1, 2 * radius + 1))

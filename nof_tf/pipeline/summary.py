@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from nof_tf.analysis.resolution import describe_resolution
+from nof_tf.imaging.cleaning.words import describe_cleaning
 from nof_tf.pipeline.task import UNREADABLE
 from nof_tf.results.camera_motion import describe_motion
 from nof_tf.results.result import open_result
@@ -29,6 +30,7 @@ class Summary:
         wall_valid_share: of the points on the wall, over all steps, from 0 to 1.
         resolution: in words, or empty if no fit recorded one.
         motion: what stabilising took out, in words, or empty.
+        cleaning: what was done to the images, likewise.
     """
 
     files: tuple[Path, ...]
@@ -44,6 +46,7 @@ class Summary:
     wall_valid_share: float = 0.0
     resolution: str = ""
     motion: str = ""
+    cleaning: str = ""
 
     @property
     def result(self) -> Path:
@@ -81,4 +84,5 @@ def summarise(files: tuple[Path, ...], notes: tuple[str, ...]) -> Summary:
             wall_valid_share=float(np.mean(on_wall)) if on_wall else 0.0,
             resolution=describe_resolution(result, range(len(result))) if "resolution" in choices else "",
             motion=describe_motion(result.motion),
+            cleaning=describe_cleaning(*result.chosen),
         )

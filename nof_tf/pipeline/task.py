@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from nof_tf.errors import InputError
+from nof_tf.imaging.cleaning.words import as_done, left_out
 from nof_tf.pipeline.plan import mean_sample, scatter_sample
 from nof_tf.pipeline.quiet import importing_tensorflow
 from nof_tf.recordings.fingerprints import pair_digests
@@ -37,6 +38,7 @@ class TaskPairs(Sequence[Pair]):
         self._held: dict[int, Pair] = {}
         self._digests: dict[int, tuple[str, ...]] = {}
         self._motions: dict[int, np.ndarray] = {}
+        self._left_out: dict[int, dict[str, float]] = {}
 
     def __len__(self) -> int:
         return len(self.indices)
@@ -68,6 +70,12 @@ class TaskPairs(Sequence[Pair]):
         motion = np.array([self._motions.get(index, unknown) for index in self.indices])
         return [replace(f, motion=own) for f, own in zip(frames, np.split(motion, len(frames)), strict=True)]
 
+    def with_cleaning(self, frames: list[Frame]) -> list[Frame]:
+        """With the numbers of what cleaning did to each pair. A lone frame stands for them all."""
+        planned, own = self.recording.cleaned, [self._left_out.get(index, {}) for index in self.indices]
+        each = [own] if len(frames) == 1 else [[one] for one in own]
+        return [replace(f, chosen=f.chosen | as_done(planned, s)) for f, s in zip(frames, each, strict=True)]
+
     def _read(self, index: int) -> Pair | None:
         if index not in self.unreadable:
             try:
@@ -78,6 +86,7 @@ class TaskPairs(Sequence[Pair]):
             else:
                 if index not in self._digests:
                     self._digests[index] = pair_digests(raw)
+                    self._left_out[index] = left_out(pair)
                 if pair.motion is not None:
                     self._motions[index] = pair.motion
                 if pair.repeated:
@@ -132,12 +141,10 @@ class Job:
         rig, count = self.recording.require_rig(), len(self.recording)
         scatter = pairs.indices.start in scatter_sample(count)
         fit = solver().fit_pairs(pairs, rig, self.settings, guide.hint, mean=guide.mean, scatter=scatter)
-        known = self.recording.cleaned
-        if guide.mean:
-            known = known | {"mean_pairs": len(mean_sample(count, self.settings))}
+        known = {"mean_pairs": len(mean_sample(count, self.settings))} if guide.mean else {}
         frames = [
             replace(one, chosen=one.chosen | known | ({} if one.scatter is None else {MEASURED: 1.0}))
-            for one in fit.frames(self.grid)
+            for one in pairs.with_cleaning(fit.frames(self.grid))
         ]
         frames = noting_repeats(frames, pairs.repeats, self.settings.steady)
         for index, cause in sorted(pairs.unreadable.items()):

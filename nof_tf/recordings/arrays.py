@@ -9,7 +9,7 @@ import numpy as np
 from nof_tf.cameras.rig import Rig
 from nof_tf.cameras.rig_file import read_rig
 from nof_tf.errors import InputError
-from nof_tf.imaging.cleaning.words import by_camera
+from nof_tf.imaging.cleaning.words import as_done, by_camera, left_out
 from nof_tf.readers.protocol import Exposure, to_grey
 from nof_tf.recordings.preparing.geometry import LEAST_SIDE, with_origin
 from nof_tf.recordings.preparing.preparation import read_mask
@@ -84,7 +84,8 @@ def pairs_from_arrays(
                 views, index * interval + dt / 2, dt, solids, repeated=repeated, motion=motion_taken_out(raw)
             )
         )
-    return pairs, rig, by_camera([route.cleaning.numbers() for route in routes])
+    planned = by_camera([route.cleaning.numbers() for route in routes])
+    return pairs, rig, as_done(planned, map(left_out, pairs))
 
 
 def _nested(name: str, images: Any, levels: list[str]) -> list[list[Any]]:

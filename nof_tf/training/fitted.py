@@ -127,7 +127,7 @@ def _masked(pair: Pair, rig: Rig, grid: Grid) -> np.ndarray:
                     np.clip(np.rint(p), 0, n - 1).astype(int)
                     for p, n in zip(pixels, camera.image_size, strict=True)
                 )
-                hidden |= mask[row, column]
+                hidden |= (mask if view.bridged is None else mask & ~view.bridged)[row, column]
     return hidden
 
 

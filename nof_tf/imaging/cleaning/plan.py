@@ -8,6 +8,7 @@ from itertools import islice
 import numpy as np
 
 from nof_tf.imaging.cleaning.glints import plan_cap
+from nof_tf.imaging.cleaning.objects import Objects, masking_objects, plan_objects
 from nof_tf.imaging.cleaning.sensor import plan_hot_pixels, plan_levels
 from nof_tf.imaging.cleaning.step import Step, cleaned, exposures
 from nof_tf.imaging.cleaning.still import StillLayer, plan_still_layer
@@ -21,17 +22,29 @@ LEAST_SIDE = 48  # px; a smaller image has too few particles to show whether a s
 
 @dataclass(frozen=True)
 class Cleaning:
-    """The steps for one camera, in order. With none, images pass untouched."""
+    """The steps for one camera, before and after that for objects. With none, images pass untouched."""
 
-    steps: tuple[Step, ...] = ()
+    first: tuple[Step, ...] = ()
+    objects: Objects | None = None
+    last: tuple[Step, ...] = ()
 
-    def __call__(self, view: View) -> View:
+    @property
+    def steps(self) -> tuple[Step, ...]:
+        """Those that do the same to every pair."""
+        return self.first + self.last
+
+    def __call__(self, view: View, mask_objects: bool = False) -> View:
+        """With `mask_objects`, they are masked however they move, even if nothing else is cleaned."""
         doubt = next((step.doubt for step in self.steps if isinstance(step, StillLayer)), None)
-        return replace(reduce(cleaned, self.steps, view), doubt=doubt)
+        view = reduce(cleaned, self.first, view)
+        if part := masking_objects if mask_objects else self.objects:
+            view = part(view)
+        return replace(reduce(cleaned, self.last, view), doubt=doubt)
 
     def numbers(self) -> dict[str, float]:
         """Of two steps of one kind, the first speaks for both."""
-        return {name: value for step in self.steps[::-1] for name, value in step.numbers().items()}
+        numbers = {name: value for step in self.steps[::-1] for name, value in step.numbers().items()}
+        return numbers | (self.objects.numbers() if self.objects else {})
 
 
 def plan_cleaning(read: Callable[[int], View | None], pairs: int) -> Cleaning:
@@ -71,8 +84,10 @@ def plan_cleaning(read: Callable[[int], View | None], pairs: int) -> Cleaning:
     remove_patterns()
     if adopt(plan_still_layer(views, map(Cleaning(tuple(steps)), sample()))):
         remove_patterns()  # the layer may have hidden the motion by which they are judged
-    adopt(plan_cap(views))
-    return Cleaning(tuple(steps))
+    # What stands still is better subtracted than left out, and a cap would flatten the objects.
+    objects, views = plan_objects(views)
+    cap = plan_cap(views)
+    return Cleaning(tuple(steps), objects, (cap,) if cap else ())
 
 
 def _usable(view: View) -> bool:

@@ -19,9 +19,10 @@ from nof_tf.imaging.cleaning.step import (
     tiles,
     to_blocks,
 )
-from nof_tf.imaging.cleaning.trial import REACH, at_rest, followed, gain
+from nof_tf.imaging.cleaning.trial import CLEAR_GAIN, REACH, at_rest, followed, gain
 from nof_tf.imaging.match import SAME, TINY, Match, Tracers
 from nof_tf.imaging.normalise import FINEST, band_pass, blur
+from nof_tf.imaging.objects import Tracer, find_objects
 from nof_tf.imaging.regions import without_islands
 from nof_tf.imaging.warp import deform, moved
 from nof_tf.records import View
@@ -34,8 +35,7 @@ MOVING_BLOCKS = 5  # the side of a square of which most blocks must match; two s
 # Two true layers know nothing of each other. But take what they share from a dash that moves less than its
 # length, and its tail seems to jump to its head, passing just over the "still" middle.
 MOST_KINSHIP, KINSHIP_REACH = 0.35, 24.0  # a correlation, of about 0.2 or 0.6; and px
-CLEAR_GAIN = 1.25  # in a place that surely has two layers
-LEAST_BLOCKS = 12  # in such a place; fewer are chance
+LEAST_BLOCKS = 12  # in a place that surely has two layers; fewer are chance
 KEPT_NOISE = 0.68  # the share of the noise that remains when min(A, B) is subtracted: 1 - 1/π
 LEAST_LONE_SHIFT = 3.2  # particle deviations; less min(A, B), any slow particle seems to move nearly so far
 MANY_PAIRS = 6  # from here on the layer is the second lowest value, so that one dark frame does no harm
@@ -77,11 +77,14 @@ def plan_still_layer(views: Sequence[View], sample: Iterable[View]) -> Step | No
         return None
     lowest, pairs = (view, 1) if lone else _lowest(sample)
     layer = StillLayer(_common(lowest))  # a layer for each exposure would also take up what tells them apart
-    gains = np.zeros(to_blocks(view.a).shape, np.float32)
+    gains, matches = np.zeros((2, *to_blocks(view.a).shape), np.float32)
     shifts = []
     for window in suspects:
-        shift, gains[blocks_of(window)] = _gain(cropped(view, window), layer.within(window), pairs)
+        blocks = blocks_of(window)
+        shift, gains[blocks], matches[blocks] = _gain(cropped(view, window), layer.within(window), pairs)
         shifts.append(shift)
+    if gains.any():
+        gains[_near_bodies(view, matches)] = 0
     sure = without_islands(gains > CLEAR_GAIN, LEAST_BLOCKS)
     if not sure.any():
         return None
@@ -109,11 +112,14 @@ def _suspects(views: Sequence[View]) -> Iterator[Crop]:
             yield window
 
 
-def _gain(view: View, layer: StillLayer, pairs: int) -> tuple[np.ndarray, np.ndarray]:
-    """The motion under the layer, and the gain from subtracting it: 0 where no second layer moves."""
+def _gain(view: View, layer: StillLayer, pairs: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The motion under the layer, the gain from subtracting it, and each block's correlation after that.
+
+    The gain is 0 where no second layer moves.
+    """
     before = followed(view)
     if pairs == 1 and not without_islands(before.correlation(REACH) < GOOD_MATCH, LEAST_BLOCKS).any():
-        return before.shift, np.zeros_like(before.shift[0])
+        return before.shift, np.zeros_like(before.shift[0]), before.correlation(0)
     after = followed(cleaned(view, layer))
     moving = ndimage.median_filter(after.correlation(0), MOVING_BLOCKS) > LEAST_MATCH
     moving &= _kinship(after, band_pass(layer.layers[0], view.mask_a)) < MOST_KINSHIP
@@ -124,7 +130,15 @@ def _gain(view: View, layer: StillLayer, pairs: int) -> tuple[np.ndarray, np.nda
             view
         )
         moving &= without_islands(moving & lost, LEAST_BLOCKS).any()
-    return after.shift, moving * gains
+    return after.shift, moving * gains, after.correlation(0)
+
+
+def _near_bodies(view: View, matches: np.ndarray) -> np.ndarray:
+    """The blocks round objects in which no particles move. These must stay whole, to be left out later."""
+    cover = to_blocks(find_objects(view.a, view.mask_a, Tracer.of(view.a, view.mask_a)).clip(0, 1) * 1.0)
+    labels, within = ndimage.label(cover > 0)[0], cover == 1
+    surplus = np.bincount(labels[within], matches[within] - LEAST_MATCH, labels.max() + 1)
+    return ndimage.maximum_filter((surplus < 0)[labels], MOVING_BLOCKS)
 
 
 def _kinship(moving: Match, still: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The trial of a cleaning step: it must let one motion explain the images better than it does untouched."""
 
 from collections.abc import Sequence
+from itertools import permutations
 
 import cv2
 import numpy as np
@@ -19,6 +20,7 @@ PATCHES = 3  # on which a step is tried, whatever the size of the frames
 REACH = 16.0  # px; the σ of the window in which each place is judged
 TOLERATED = 0.1  # of the shared energy. A good pair leaves so much unexplained anyway, and needs no cleaning
 LEAST_GAIN = 1.12  # every step takes a little of the particles too. On clean images the best reaches 1.09
+CLEAR_GAIN = 1.25  # in one place, where chance has more room than in the mean of several patches
 
 
 def tracers(view: View) -> Tracers:
@@ -70,6 +72,24 @@ def gain(before: Match, after: Match, kept_noise: float = 1.0) -> np.ndarray:
     return (left * kept**2 * kept_noise + TOLERATED * shared) / (
         after.unexplained(REACH) + TOLERATED * shared
     )
+
+
+def stray_gain(before: Match, after: Match) -> np.ndarray:
+    """The same for a step that takes objects out, but only as far as they move otherwise than the rest.
+
+    A bright object leaves much unexplained even when it goes with the flow, so here each match counts by the
+    share of its own energy. Either the objects spoil the match under the tracers' motion, or they mislead the
+    motion, which spoils the tracers' match.
+    """
+
+    def left(match: Match) -> np.ndarray:
+        unexplained = match.unexplained(REACH)
+        return unexplained / (unexplained + np.maximum(match.shared(REACH), 0)) + TOLERATED
+
+    swapped = (
+        one.images.compared(other.shift, cv2.INTER_CUBIC) for one, other in permutations((before, after))
+    )
+    return np.maximum(*map(left, swapped)) / left(after)
 
 
 def best_of(

@@ -2,9 +2,12 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+
+from nof_tf.records import Pair
 
 PREFIX = "cleaned_"
+OBJECTS = "cleaned_objects"
 
 _PHRASES = {
     "cleaned_columns": "levelled the sensor's columns",
@@ -14,6 +17,7 @@ _PHRASES = {
         "evened out stripes at {cleaned_stripes_angle:.0f}° in {cleaned_stripes:.0%} of the image"
     ),
     "cleaned_still": "subtracted a still background from {cleaned_still:.0%} of the image",
+    OBJECTS: "left out objects that move otherwise than the tracers ({objects_extent})",
     "cleaned_glints": "capped glints at {cleaned_glints:g} deviations",
 }
 
@@ -25,14 +29,41 @@ def by_camera(numbers: Sequence[Mapping[str, float]]) -> dict[str, float]:
     return {f"{name}_{camera}": value for camera, own in enumerate(numbers, 1) for name, value in own.items()}
 
 
+def left_out(pair: Pair) -> dict[str, float]:
+    """The share of each camera's image that lay under objects which were left out of this pair."""
+    return by_camera([{} if v.left_out is None else {OBJECTS: float(v.left_out.mean())} for v in pair.views])
+
+
+def as_done(planned: Mapping[str, float], pairs: Iterable[Mapping[str, float]]) -> dict[str, float]:
+    """A plan's numbers, with the most that these pairs had `left_out` in place of what its sample had."""
+    done = {name: value for name, value in planned.items() if not name.startswith(OBJECTS)}
+    return done | _greatest(pairs)
+
+
+def objects_share(chosen: Mapping[str, float]) -> float:
+    """What was left out of one step, in the camera that lost most."""
+    return max((value for name, value in chosen.items() if name.startswith(OBJECTS)), default=0.0)
+
+
 def describe_cleaning(*chosen: Mapping[str, float]) -> str:
     """The cleaning that the `chosen` of a result's steps record, in plain words; empty if there was none."""
-    cameras: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
-    for name, value in {name: value for step in chosen for name, value in step.items()}.items():
+    cameras: dict[str, dict[str, object]] = defaultdict(lambda: defaultdict(float))
+    for name, value in _greatest(chosen).items():
         if parts := re.fullmatch(rf"({PREFIX}\D+?)(?:_(\d+))?", name):
             cameras[parts[2] or ""][parts[1]] = value
+            if parts[1] == OBJECTS:
+                extent, count = f"{value:.1%} of the image", sum(name in step for step in chosen)
+                of_run = f"in {count} of {len(chosen)} fields, up to " if len(chosen) > 1 else ""
+                cameras[parts[2] or ""]["objects_extent"] = of_run + extent
     return "; ".join(
         (f"camera {camera}: " if camera else "")
         + ", ".join(phrase.format_map(own) for name, phrase in _PHRASES.items() if name in own)
         for camera, own in sorted(cameras.items())
     )
+
+
+def _greatest(steps: Iterable[Mapping[str, float]]) -> dict[str, float]:
+    greatest: dict[str, float] = {}
+    for step in steps:
+        greatest |= {name: max(value, greatest.get(name, value)) for name, value in step.items()}
+    return greatest

@@ -8,7 +8,7 @@ import numpy as np
 
 from nof_tf.errors import InputError
 from nof_tf.imaging.cleaning.plan import Cleaning, plan_cleaning
-from nof_tf.imaging.masks import auto_mask, blank_out
+from nof_tf.imaging.masks import auto_mask, excluding
 from nof_tf.recordings.preparing.geometry import Crop
 from nof_tf.recordings.preparing.views import RawView, plain_view
 from nof_tf.recordings.timing.repeats import is_copy
@@ -39,14 +39,11 @@ class Route:
 
     def __call__(self, raw: RawView) -> View:
         plain = self._plain(raw)
-        view = self.cleaning(plain)
+        view = self.cleaning(plain, self.auto_mask)
         if not self.auto_mask:
             return view
         found = auto_mask(plain.a, plain.b), auto_mask(plain.b, plain.a)  # cleaning would hide the glare
-        given = view.mask_a, view.mask_b
-        a, b = (own if mask is None else own | mask for own, mask in zip(found, given, strict=True))
-        mask_a, mask_b = (mask if mask.any() else None for mask in (a, b))
-        return View(blank_out(view.a, a), blank_out(view.b, b), mask_a, mask_b, view.doubt)
+        return excluding(view, *found)
 
     def _plain(self, raw: RawView) -> View:
         return plain_view(raw, self.window, self.solid, self.backgrounds)
