@@ -25,12 +25,13 @@ from nof_tf.analysis.spectra.wavenumbers import wavenumber_spectrum
 from nof_tf.calibration.disparity import disparity_warning
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import atomic_write
-from nof_tf.imaging.cleaning.words import describe_cleaning
+from nof_tf.imaging.cleaning.words import describe_cleaning, objects_share
 from nof_tf.recordings.recording import Recording
 from nof_tf.records import Pair
 from nof_tf.results.result import Result
 from nof_tf.viewing import report_figures as charts
 from nof_tf.viewing.figures import FIGURE_POINTS, field_figure
+from nof_tf.viewing.objects_report import objects_section
 from nof_tf.viewing.page import notices, page, paragraph, picture, table
 from nof_tf.viewing.paper import Paper
 from nof_tf.viewing.snapshot import Snapshot, thinning
@@ -83,6 +84,7 @@ def write_report(
         "Fields": _fields(snapshot),
         **(of_run if len(result) > 1 else {}),
         **({"Wall": wall_section(result, mean, viscosity, spell)} if result.wall_names else {}),
+        **({"Left out": objects_section(result, images)} if any(map(objects_share, result.chosen)) else {}),
         "Warped-image residual": _residuals(result, step, snapshot, pair),
         "Valid vectors": [
             paragraph(

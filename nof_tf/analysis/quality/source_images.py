@@ -1,6 +1,7 @@
 """A result's particle images, found again and checked for changes."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 from nof_tf.analysis.spacing import spread
@@ -22,13 +23,15 @@ class SourceImages:
         self._result, self._say = result, say
         self._said: set[str] = set()
 
-    def pair(self, step: int) -> Pair | None:
-        if self.recording is None:
+    def pair(self, step: int, cleaned: bool = True) -> Pair | None:
+        if (recording := self.recording) is None:
             return None
+        if not cleaned:
+            recording = replace(
+                recording, source=replace(recording.source, auto_clean=False, auto_mask=False)
+            )
         try:
-            if not self._result.marks:
-                return self.recording.pair(step)
-            return self.recording.pair(self._unchanged(self._result.marks[step]))
+            return recording.pair(self._unchanged(self._result.marks[step]) if self._result.marks else step)
         except (InputError, OSError) as error:
             self._go_without(str(error))
             return None
