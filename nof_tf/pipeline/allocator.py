@@ -1,6 +1,6 @@
 """Making glibc keep freed memory for the next pair.
 
-By default it hands large arrays back to the system, and faulting them in again takes a fifth of a fit.
+By default it hands large arrays back to the system, and faulting them in again takes up to a third of a fit.
 This changes the whole process, so only our own program does it.
 """
 
@@ -8,16 +8,12 @@ import ctypes
 import platform
 
 _TRIM_THRESHOLD, _MMAP_MAX, _ARENA_MAX = -1, -4, -8  # as malloc.h numbers them
-KEPT_BYTES = 2**30
-
-
-def share_one_heap() -> None:
-    """Before any thread starts. The heaps that threads would get hold 64 MB at most."""
-    _set(_ARENA_MAX, 1)
+KEPT_BYTES = 2**31 - 1  # the most that glibc takes
 
 
 def keep_freed_memory() -> None:
-    """Only for small frames: the gaps in such a heap would raise a large one's peak."""
+    """Before any thread starts, so that all share one heap. A thread's own would hold 64 MB at most."""
+    _set(_ARENA_MAX, 1)
     _set(_MMAP_MAX, 0)
     _set(_TRIM_THRESHOLD, KEPT_BYTES)
 

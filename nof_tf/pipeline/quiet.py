@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from nof_tf.pipeline.allocator import share_one_heap
+from nof_tf.pipeline.allocator import keep_freed_memory
 from nof_tf.pipeline.compile_cache import use_compile_cache
 
 _LEVEL, _SILENT = "TF_CPP_MIN_LOG_LEVEL", "3"
@@ -24,7 +24,7 @@ def silence_tensorflow() -> None:
     """Claim this process, before TensorFlow is imported. A log level that the user has set is kept."""
     global _ours
     _ours = True
-    share_one_heap()
+    keep_freed_memory()
     os.environ.setdefault(_LEVEL, _SILENT)
 
 

@@ -8,8 +8,6 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 from threadpoolctl import threadpool_limits
 
-from nof_tf.pipeline.allocator import keep_freed_memory
-from nof_tf.pipeline.quiet import is_our_process
 from nof_tf.pipeline.task import Job, solver
 from nof_tf.results.tasks import Guide, Outcome
 
@@ -23,8 +21,6 @@ MOST_PIXELS = 6e6  # in one exposure of all cameras; larger fits would double th
 def run_here(job: Job, tasks: Sequence[range], guide: Guide, keep: Keep) -> None:
     """The outcomes are kept in the order of the tasks, and do not depend on how they were run."""
     if len(tasks) > 1 and guide.hint and _is_short(job) and _cores() >= SIDE_BY_SIDE:
-        if is_our_process():
-            keep_freed_memory()
         with threadpool_limits(1, "blas"):  # its idle threads would spin on the other fit's core
             _side_by_side(job, tasks, guide, keep)
     elif tasks:
