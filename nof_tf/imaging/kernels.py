@@ -17,7 +17,7 @@ from nof_tf.imaging.stencils import AFTER, BEFORE, CELL, Pixels
 
 Formula = Callable[..., tuple[Pixels, ...]]
 
-BAND_PIXELS, LEAST_ROWS = 2**17, 48  # with fewer rows, the overlap of the bands costs more than they gain
+BAND_PIXELS, LEAST_ROWS = 190_000, 48  # with fewer rows, the overlap of the bands costs more than they gain
 OVERLAP = 2 * CELL  # rows, as far as a formula may reach
 THREADED_PIXELS = 6e6  # smaller frames keep the cores busy by being fitted side by side
 

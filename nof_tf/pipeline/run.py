@@ -15,7 +15,7 @@ from nof_tf.pipeline.pilots import Progress, TaskQueue
 from nof_tf.pipeline.plan import check_run
 from nof_tf.pipeline.remarks import Notify, opening_warnings, paper_time
 from nof_tf.pipeline.resuming import look_again, take_stock
-from nof_tf.pipeline.serial import Runner, run_here
+from nof_tf.pipeline.serial import Runner, run_here, share_cores
 from nof_tf.pipeline.staging import describe_run, stage_result
 from nof_tf.pipeline.summary import Summary, summarise
 from nof_tf.pipeline.task import Job
@@ -137,6 +137,7 @@ def _runner(
 ) -> AbstractContextManager[Runner]:
     left = len(work.tasks) - len(work.done)
     if not left or (workers is None and scheduler is None):
+        share_cores(job, left)
         return nullcontext(partial(run_here, job))
     from nof_tf.pipeline.cluster import cluster_runner  # Dask takes a second to load
 
