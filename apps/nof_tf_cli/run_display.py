@@ -8,17 +8,16 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-from nof_tf.imaging.cleaning.words import PREFIX
+from nof_tf.analysis.digits import rounded
 from nof_tf.pipeline.pace import Pace
 from nof_tf.pipeline.remarks import duration
 from nof_tf.pipeline.summary import Summary
-from nof_tf.results.stored import MEASURED
 from nof_tf.results.wall import describe_wall
 from nof_tf_cli.messages import as_flags, say
 
 LOG_SECONDS = 30  # between lines of progress, where there is no terminal to hold a bar
 MOST_LISTED = 10
-SAID_APART = (PREFIX, "wall_shift", "resolution", "mean_", MEASURED)
+WELL_VALID = 0.9  # of the vectors; below it, the report has advice
 
 
 class Display:
@@ -58,7 +57,9 @@ def print_summary(summary: Summary, seconds: float) -> None:
     say(f"{fields} of {columns} × {rows} vectors in {duration(seconds)}; {summary.valid_share:.1%} valid.")
     if math.isfinite(summary.mean_speed):
         unit = summary.speed_unit
-        say(f"Speed: mean {summary.mean_speed:.4g} {unit}, greatest {summary.top_speed:.4g} {unit}.")
+        say(
+            f"Speed: mean {rounded(summary.mean_speed)} {unit}, greatest {rounded(summary.top_speed)} {unit}."
+        )
     if summary.resolution:
         say(f"Resolution: {summary.resolution}.")
     if pairs := summary.chosen.get("mean_pairs"):
@@ -71,10 +72,9 @@ def print_summary(summary: Summary, seconds: float) -> None:
     if summary.cleaning:
         say(f"Cleaning: {summary.cleaning}. --background none turns it off.")
     if wall := describe_wall(summary.chosen):
-        say(f"{wall} Its shear is valid at {summary.wall_valid_share:.1%} of the points.")
-    if own := {name: value for name, value in summary.chosen.items() if not name.startswith(SAID_APART)}:
-        values = ", ".join(f"{name.replace('_', ' ')} {value:.3g}" for name, value in own.items())
-        say(f"The fit's own values{' (medians)' if steps > 1 else ''}: {values}.")
+        say(f"{wall} Its shear is valid at {summary.wall_valid_share:.0%} of the points.")
+    if summary.valid_share < WELL_VALID:
+        say(f"To see where vectors are invalid, and why: nof-tf report {summary.result}")
     label = "Warning ({} of {} fields)" if steps > 1 else "Warning"
     _list([f"{label.format(count, steps)}: {text}" for text, count in summary.warnings.items()])
     say(f"Wrote {', '.join(map(str, summary.files))}")

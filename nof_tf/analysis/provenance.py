@@ -48,7 +48,7 @@ def applied_settings(result: Result, recording: Recording | None) -> dict[str, s
     outcomes = {
         "pairing": f"{paired}found from the files",
         "mask": "found in each image",
-        "background": describe_cleaning(*result.chosen) or "none was needed",
+        "background": describe_cleaning(*result.chosen) or "no automatic cleaning",
         "mean_flow": f"learnt from {learnt:.0f} pairs" if learnt else "none",
     }
     return {name: outcomes.get(name, text) if text == "auto" else text for name, text in shown.items()}

@@ -8,7 +8,6 @@ import numpy as np
 
 from nof_tf.analysis.resolution import describe_resolution
 from nof_tf.imaging.cleaning.words import describe_cleaning
-from nof_tf.pipeline.task import UNREADABLE
 from nof_tf.results.camera_motion import describe_motion
 from nof_tf.results.result import open_result
 from nof_tf.results.validity import Tally
@@ -67,7 +66,7 @@ def summarise(files: tuple[Path, ...], notes: tuple[str, ...]) -> Summary:
             for name, value in chosen.items():
                 choices[name].append(value)
         on_wall = [result.wall(step)["valid"].mean() for step in range(len(result)) if result.wall_names]
-        remarks = result.step_warnings
+        remarks, unreadable = result.step_warnings, result.unreadable
         return Summary(
             files=files,
             shape=(len(result), *result.grid.shape),
@@ -76,10 +75,8 @@ def summarise(files: tuple[Path, ...], notes: tuple[str, ...]) -> Summary:
             top_speed=float(top),
             speed_unit=result.units["u"],
             chosen={name: float(np.median(values)) for name, values in choices.items()},
-            warnings={text: count for text, count in remarks.items() if not text.startswith(UNREADABLE)},
-            unreadable=tuple(
-                text.removeprefix(UNREADABLE) for text in remarks if text.startswith(UNREADABLE)
-            ),
+            warnings={text: count for text, count in remarks.items() if text not in unreadable},
+            unreadable=tuple(unreadable.values()),
             notes=(*result.notes, *notes),
             wall_valid_share=float(np.mean(on_wall)) if on_wall else 0.0,
             resolution=describe_resolution(result, range(len(result))) if "resolution" in choices else "",

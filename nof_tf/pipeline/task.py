@@ -17,11 +17,10 @@ from nof_tf.recordings.fingerprints import pair_digests
 from nof_tf.recordings.recording import Recording
 from nof_tf.recordings.timing.repeats import noting_repeats, unless_repeated
 from nof_tf.records import MOTION, Frame, Grid, Mark, Pair, View
-from nof_tf.results.stored import MEASURED
+from nof_tf.results.stored import MEASURED, UNREADABLE
 from nof_tf.results.tasks import Guide, Outcome
 from nof_tf.settings import Settings
 
-UNREADABLE = "Unreadable: "  # starts the warning of a frame whose images could not be read
 ALONE = "The pair lies alone between gaps, so it was fitted without its neighbours in time."
 
 

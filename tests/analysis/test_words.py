@@ -72,7 +72,7 @@ def test_only_the_settings_that_applied_are_listed_and_none_is_left_as_auto(tmp_
         "seed": "0",
         "mean_flow": "none",
         "spacing": "4 px",
-        "background": "none was needed",
+        "background": "no automatic cleaning",
     }
 
 

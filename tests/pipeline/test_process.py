@@ -38,6 +38,7 @@ def test_a_folder_needs_no_flag(cli, images, tmp_path):
     assert (done.code, done.err) == (0, "")
     assert "B00001_0.png + B00001_1.png" in done.out
     assert "4 fields of 16 × 12 vectors" in done.out and "100.0% valid" in done.out
+    assert "smoothing" not in done.out and "nof-tf report" not in done.out
     assert names(tmp_path) == ["images", *(name.replace("out", "images.flow") for name in OUTPUTS)]
     assert column(tmp_path / "images.flow.h5", "u").tolist() == [10, 11, 12, 13]
     assert (tmp_path / "images.flow.png").read_text() == "images.flow.h5", "the quick look's title"

@@ -127,7 +127,9 @@ def test_every_command_gives_the_same_valid_share(cli, tmp_path, monkeypatch):
 
     monkeypatch.setattr(fake_solver.Fit, "_frame", holed)
     write_pairs(tmp_path / "images", 2)
-    assert "87.5% valid" in cli(*RUN).out and "87.5% of the vectors" in cli("info", "out.h5").out
+    said = cli(*RUN).out
+    assert "and why: nof-tf report out.h5" in said
+    assert "87.5% valid" in said and "87.5% of the vectors" in cli("info", "out.h5").out
     assert "Only 88 %" in cli("report", "out.h5").out and "87.5 %" in (tmp_path / "out.html").read_text()
 
 
