@@ -191,6 +191,7 @@ def quick(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("FAKE_GATE", str(tmp_path / "gate"))
     use_solver(monkeypatch, fake_solver)
+    monkeypatch.setattr("nof_tf.viewing.figures.draw_quick_look", lambda result, path: path.write_text(""))
     session = Session([str(write_pairs(tmp_path / "images", 8))], None, tmp_path / "nof.toml")
     with serving(session, lambda config, output: f"process -o {output}") as served:
         fitting = threading.Thread(target=served.work)
@@ -207,9 +208,7 @@ def quick(tmp_path, monkeypatch):
             fitting.join()
 
 
-@pytest.mark.slow
-def test_drags_draw_and_boxes_take_what_a_newcomer_types(quick):
-    page, session = quick
+def drag_pick_and_type(page, session):
     left = "model.x_range.start"
     for count, (tool, wait) in enumerate((("Rectangle", 0), ("Circle", 0.5)), 1):
         page.choose(tool)
@@ -241,14 +240,13 @@ def test_drags_draw_and_boxes_take_what_a_newcomer_types(quick):
     page.reads("stride refusal", "“Stride” needs a sequence")
     page.select("pairing", "1-2, 2-3")
     assert "1-3, 2-4" in page.reads("timing", "Δt = 16 µs") and page.ask("dt", "view.input_el.value") == "16"
+    page.reads("dt followed", "with the stride")
     page.type("dt", "0.5s")
     page.wait("dt unit", "model.value == 'ms'")
     assert session.draft.settings.dt == 0.5 and page.ask("dt", "view.input_el.value") == "500"
 
 
-@pytest.mark.slow
-def test_a_run_from_the_page_asks_stops_carries_on_and_shows_its_report(quick):
-    page, _ = quick
+def run_stop_and_carry_on(page):
     Path("images.flow.png").write_text("mine")
     Path("gate").touch()
     page.press("save")
@@ -275,3 +273,12 @@ def test_a_run_from_the_page_asks_stops_carries_on_and_shows_its_report(quick):
     assert page.driver.find_element(By.TAG_NAME, "h1").text == "Report on out.h5"
     assert column("out.h5", "u").tolist() == list(range(10, 18))
     assert Path("images.flow.png").read_text() == "mine"
+    page.driver.switch_to.default_content()
+
+
+@pytest.mark.slow
+def test_a_newcomer_runs_from_the_page_and_goes_on_drawing(quick):
+    """One browser serves both, as it takes seconds to start."""
+    page, session = quick
+    run_stop_and_carry_on(page)
+    drag_pick_and_type(page, session)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from nof_tf.errors import InputError
+from nof_tf.settings import Settings
 from nof_tf.setup.draft import Draft
 from nof_tf.setup.other_settings import other_settings, with_other_settings
 from nof_tf.setup.session import Session
@@ -12,6 +13,7 @@ from nof_tf.setup.web.panels import TIME_UNITS, Panels
 from nof_tf.setup.web.wording import TITLES, as_controls, explain
 
 _REFUSED = ".bk-input, .bk-input:focus { border: 2px solid #b3261e; background-color: #fdecea }"
+_FOLLOWED = "Δt has changed with the stride, as the frames keep their times."
 
 
 class Boxes:
@@ -22,17 +24,19 @@ class Boxes:
         self.refused: dict[str, str] = {}
         self._filled: dict[str, str] = {}
         self._typed_unit: tuple[float | None, str] = (None, "")  # a Δt, and the unit that it was typed in
+        self._followed: Settings | None = None  # those in which a new stride has just changed Δt
 
     def take(self, name: str) -> None:
         """Put a box's text in the draft. What the old value kept other boxes from is then tried again."""
-        dt = self.session.draft.settings.dt
+        old = self.session.draft.settings
         self.attempt(name, lambda: self._take(name))
-        if name in ("pairing", "stride") and dt != self.session.draft.settings.dt:
-            self.ui.say("dt followed", "Δt has changed with the stride, as the frames keep their times.")
         for other in [other for other in self.refused if other not in (name, "ruler")]:
             with suppress(InputError, OSError):
                 self._take(other)
                 del self.refused[other]
+        new = self.session.draft.settings
+        if old.stride != new.stride and old.dt and old.dt != new.dt:
+            self._followed = new
 
     def attempt(self, name: str, action: Callable[[], None]) -> None:
         """If the action fails, the reason stands under this box."""
@@ -63,6 +67,7 @@ class Boxes:
         for name in TITLES:
             ui.say(f"{name} refusal", self.refused.get(name, ""), alarm=True)
             ui[name].stylesheets = [_REFUSED] if name in self.refused else []
+        ui.say("dt followed", _FOLLOWED if settings == self._followed else "")
         own = _unit_of(schedule.dt)
         ui["dt"].placeholder = f"{schedule.dt / TIME_UNITS[own]:.4g} {own}" if schedule.dt else "none"
         ui["rate"].placeholder = f"{schedule.rate:.6g}" if schedule.rate else "none"

@@ -117,7 +117,6 @@ class Page:
 
     def _act(self, action: Action, *_: Any) -> None:
         """Do what the user asked for, or say why not, and bring the page up to date."""
-        self.ui.say("dt followed")
         try:
             action()
         except (InputError, OSError) as error:
@@ -187,10 +186,8 @@ class Page:
             if not (event.modifiers or {}).get("shift"):
                 editor.grab(point, reach)
         elif isinstance(event, ENDS):
-            near = math.dist(self._pressed_at, (event.sx, event.sy)) <= CLICK_REACH
-            clicked = near and (
-                editor.tool != "Move" or isinstance(event, events.PressUp)
-            )  # slowly or shakily
+            near = math.dist(self._pressed_at, (event.sx, event.sy)) <= CLICK_REACH  # a slow or shaky click
+            clicked = near and (editor.tool != "Move" or isinstance(event, events.PressUp))
             self._act(partial(editor.click, point, reach) if clicked else partial(editor.release, point))
         elif isinstance(event, events.Tap) or editor.pending:
             self._act(partial(editor.click, point, reach))
