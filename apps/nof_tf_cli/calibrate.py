@@ -116,11 +116,12 @@ def command(
         )
     for number, fit in enumerate(calibration.fits, 1):
         _print_fit(number, fit)
-    left, right, bottom, top = (1e3 * bound for bound in calibration.rig.bounds)
-    say(
-        f"In view: x {left:.1f} to {right:.1f} mm, y {bottom:.1f} to {top:.1f} mm, "
-        f"at {1e3 * calibration.rig.pixel_size:.4g} mm per pixel."
-    )
+    if not calibration.rig.shows_horizon:
+        left, right, bottom, top = (1e3 * bound for bound in calibration.rig.bounds)
+        say(
+            f"In view: x {left:.1f} to {right:.1f} mm, y {bottom:.1f} to {top:.1f} mm, "
+            f"at {1e3 * calibration.rig.pixel_size:.4g} mm per pixel."
+        )
     say(f"Wrote {output}. Check the origin and axes in {figure_path(output)}.")
     for warning in calibration.warnings:
         warn(warning)

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from nof_tf.calibration.plate import CameraMarks
-from nof_tf.calibration.projective import is_flat, linear_camera
+from nof_tf.calibration.projective import LEAST_MARKS, filled_in, is_flat, linear_camera
 from nof_tf.cameras.model import FARTHEST_CAMERA, PinholeCamera
 from nof_tf.errors import InputError
 
@@ -26,7 +26,8 @@ PINHOLE = ("focal length", "aspect", "principal point")
 FOCAL_GUESSES = (4.0, 1.2, 15.0)  # in image widths: a usual, a wide and a long lens
 PADDING = 20  # image widths; OpenCV wants the principal point inside the image, so it is told of a larger one
 NOISE_FLOOR = 0.005  # pixels; no term is added to explain less
-HELD_DISTANCE = 0.9 * FARTHEST_CAMERA  # metres; a camera beyond it is held nearer, or its file is refused
+HELD_DISTANCE = 0.9 * FARTHEST_CAMERA  # metres; a camera that drifts beyond it is held nearer...
+HELD_SPANS = 50.0  # ...unless that is under so many times the span of its marks, as it is out of doors
 STRAY = 5.0  # times the median error; Gaussian noise all but never misses by so much
 MOST_STRAYS = 0.1  # of a view's marks; if more miss, the view is wrong and must show
 LEAST_STRAY_MISS = 0.3  # pixels; a smaller miss does no harm, however good the other marks are
@@ -88,6 +89,8 @@ def fit_camera(marks: CameraMarks, scheimpflug: bool = False, without: Collectio
             )
             for group in groups
         ]
+        if flat and len(points[0][0]) < LEAST_MARKS:
+            points, without = [filled_in(*points[0])], TERMS.keys() - PINHOLE
         best = _select(marks, points, flat, scheimpflug, without)
         poses = {i: pose for group, pose in zip(groups, best.poses, strict=True) for i in group}
         residuals = [np.transpose(poses[i].project(*v.world.T)) - v.pixels for i, v in enumerate(views)]
@@ -157,13 +160,15 @@ def _solve(start: PinholeCamera, points: list[Points], terms: tuple[str, ...]) -
     a distance that serves as well.
     """
     trial = _run_opencv(start, points, terms)
-    if trial is None or (distance := float(np.linalg.norm(trial.camera.tvec))) < HELD_DISTANCE:
+    world = points[0][0]
+    held = max(HELD_DISTANCE, HELD_SPANS * np.ptp(world, axis=0).max())
+    if trial is None or (distance := float(np.linalg.norm(trial.camera.position - world.mean(0)))) < held:
         return trial
-    shrink = 0.9 * HELD_DISTANCE / distance
+    shrink = 0.9 * held / distance
     K = np.where(np.diag([1, 1, 0]), np.multiply(trial.camera.K, shrink), start.K)
     near = PinholeCamera.from_arrays(start.name, start.image_size, K, [], np.zeros(3), np.zeros(3))
     trial = _run_opencv(near, points, tuple(term for term in terms if term not in PINHOLE))
-    return trial if trial and np.linalg.norm(trial.camera.tvec) < FARTHEST_CAMERA else None
+    return trial if trial and np.linalg.norm(trial.camera.position - world.mean(0)) < held / 0.9 else None
 
 
 def _run_opencv(start: PinholeCamera, points: list[Points], terms: tuple[str, ...]) -> _Trial | None:

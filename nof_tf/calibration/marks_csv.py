@@ -31,7 +31,7 @@ def from_csv(text: str, path: Path) -> dict[str, Views]:
     """The views of each camera, by its name or number. With no camera column, that is ""."""
     lines = unicodedata.normalize("NFKC", text).split("\n")
     start, delimiter, places, units = _find_header(lines, path)
-    headings = _cells(lines[start], delimiter)
+    headings, axes = _cells(lines[start], delimiter), [axis for axis in "xyz" if axis in places]
     rows: dict[str, list[list[float]]] = defaultdict(list)
     spellings: dict[str, str] = {}  # a name keeps the letter case in which it first stands
     sightings: dict[tuple[float, ...], tuple[int, list[float]]] = {}
@@ -41,11 +41,12 @@ def from_csv(text: str, path: Path) -> dict[str, Views]:
             continue
         where = f"{path}, line {number}"
         own = {key: cells[index] for key, index in places.items() if index < len(cells)}
-        if not rows and all(_letters(own.get(axis, "")) in METRES.keys() - {""} for axis in "xyz"):
-            units |= {axis: _unit(_letters(own[axis]), units[axis], f"{where}, {axis}") for axis in "xyz"}
+        if not rows and all(_letters(own.get(axis, "")) in METRES.keys() - {""} for axis in axes):
+            units |= {axis: _unit(_letters(own[axis]), units[axis], f"{where}, {axis}") for axis in axes}
             continue
         if len(cells) > len(headings) or len(own) < len(places):
             raise InputError(f"{where} has {len(cells)} values, but the header has {len(headings)}.")
+        own.setdefault("z", "0")
         values = [_value(own[key], key, units[key], f"{where}, {key}", delimiter != ",") for key in COLUMNS]
         camera = own.get("camera", "")
         if "camera" not in places:
@@ -105,10 +106,12 @@ def _find_header(lines: list[str], path: Path) -> tuple[int, str, dict[str, int]
                 if (match := re.fullmatch(pattern, _letters(cell)))
             ]
             places = {key: index for key, index, _ in found}
-            if set(COLUMNS) <= places.keys():
+            # Points of one plane need no z, but a column that is not understood may be it.
+            flat = {"z"} if len(found) == len(_cells(line, delimiter)) else set()
+            if set(COLUMNS) - flat <= places.keys():
                 if len(found) > len(places):
                     raise InputError(f"{path}, line {start + 1}: two columns have the same meaning.")
-                return start, delimiter, places, {key: unit for key, _, unit in found}
+                return start, delimiter, places, {"z": ""} | {key: unit for key, _, unit in found}
     raise InputError(f"{path} has no header that names its columns. Its first line should be {HEADER}.")
 
 

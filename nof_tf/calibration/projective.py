@@ -1,7 +1,10 @@
 """The linear camera: a start for the fit, and a test of the marks' handedness that needs no start."""
 
+import cv2
 import numpy as np
 
+LEAST_MARKS = 6  # the fewest that fix the eleven numbers of a linear camera
+LEAST_FLAT_MARKS = 4  # and the eight of a plane's image
 RESAMPLINGS = 24  # of the marks: enough to tell the spread of a determinant, whose sign alone is wanted
 LEAST_DRAWN = 30  # marks in a resampling, so that a small set still gives eleven equations
 CLEAR_SIGN = 2  # widths of the resamplings' middle 68 %, which is four standard deviations
@@ -11,6 +14,17 @@ def is_flat(world: np.ndarray) -> bool:
     """Whether the points lie in one plane, to a ten-thousandth of their extent."""
     sizes = np.linalg.svd(world - world.mean(0), compute_uv=False)
     return bool(sizes[2] < 1e-4 * sizes[0])
+
+
+def filled_in(world: np.ndarray, pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """These points of z = 0 and those midway between them, as the best projective map of the plane has them.
+
+    A camera has more numbers than that map, so OpenCV fits none to only four or five points.
+    """
+    centre = world.mean(0)
+    mapping = cv2.findHomography(world[:, :2] - centre[:2], pixels)[0]
+    more = ((world[:, None] + world) / 2)[np.triu_indices(len(world))]
+    return more, cv2.perspectiveTransform((more - centre)[None, :, :2], mapping)[0]
 
 
 def linear_camera(world: np.ndarray, pixels: np.ndarray) -> tuple[np.ndarray, float]:

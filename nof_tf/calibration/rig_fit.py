@@ -10,16 +10,18 @@ import numpy as np
 from nof_tf.calibration.camera_fit import CameraFit, fit_camera
 from nof_tf.calibration.correction_fit import with_correction, worth_correcting
 from nof_tf.calibration.plate import CameraMarks
-from nof_tf.calibration.projective import handedness, is_flat, linear_camera
+from nof_tf.calibration.projective import LEAST_FLAT_MARKS, LEAST_MARKS, handedness, is_flat, linear_camera
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
 
 POOR_FIT = 1.0  # pixels; marks are found to a small part of one, so more means a wrong length or model
 USELESS_FIT = 0.1  # of the distance between neighbouring marks; such a miss means wrong numbering
-LEAST_MARKS = 6  # the fewest that fix the eleven numbers of a linear camera
+FARTHEST_ORIGIN = 1000.0  # spans of the marks. Beyond it, single precision loses a tenth of a pixel
+MOST_COARSENING = 2.0  # the fit's pixel over that at the marks; with more, it steps over the near tracers
+THINNEST = 0.01  # of the area within four marks; three that enclose less lie on a line
 LEAST_HAND_TILT = 8.0  # degrees between hand-held views; parallel ones do not tell the focal length
 LEAST_STEREO_ANGLE = 2.0  # degrees; with less, the error in w is thirty times that in u or more
-USUAL_PIXEL = (3e-7, 1e-2)  # metres, from a microscope to a wind tunnel; outside it, a unit is likely wrong
+USUAL_PIXEL = (3e-7, 1.0)  # metres, from a microscope to a wide river; outside it, a unit is likely wrong
 MIRRORED_ERROR_FACTOR = 1.05  # on a mirrored camera's error, which otherwise ties with its real twin's
 ORDER_GAIN = 2.5  # how many times better another order must fit; distortion alone gains less
 ORDER_MARGIN = 0.1  # pixels; below it, two orders differ by noise alone
@@ -67,20 +69,29 @@ def calibrate(
         warnings += [*advice, *_doubts(fit, number, scheimpflug, number in behind)]
         fits.append(_through_mirror(fit, marks) if number in mirrored else fit)
     rig = Rig(tuple(fit.camera for fit in fits))
+    world, pixels = _placed(cameras[0])
+    pixel = np.sqrt(_area(world[:, :2] - world[0, :2]) / _area(pixels))
+    if len(cameras) > 1:
+        _check_directions(rig, fits)
+    elif rig.shows_horizon or rig.pixel_size > MOST_COARSENING * pixel:
+        warnings.append(
+            "The image reaches far beyond the marks, towards the horizon, so the field would be too coarse. "
+            "Crop it to the flow with `roi=` when you process it."
+        )
+    if not USUAL_PIXEL[0] < pixel < USUAL_PIXEL[1]:
+        warnings.append(f"A pixel comes out {1e3 * pixel:.3g} mm wide. Are the lengths in millimetres?")
+    return Calibration(rig, tuple(fits), tuple(warnings))
+
+
+def _check_directions(rig: Rig, fits: Sequence[CameraFit]) -> None:
     left, right, bottom, top = rig.bounds
-    middle = (left + right) / 2, (bottom + top) / 2
-    slants = [fit.camera.parallax(*middle) for fit in fits]
-    apart = max((np.hypot(*np.subtract(a, b)) for a, b in itertools.combinations(slants, 2)), default=1)
+    slants = [fit.camera.parallax((left + right) / 2, (bottom + top) / 2) for fit in fits]
+    apart = max(np.hypot(*np.subtract(a, b)) for a, b in itertools.combinations(slants, 2))
     if apart < np.radians(LEAST_STEREO_ANGLE):
         raise InputError(
-            f"{' and '.join(marks.views[0].source for marks in cameras)} show the plate from one direction, "
+            f"{' and '.join(fit.marks.views[0].source for fit in fits)} show the plate from one direction, "
             "so w cannot be measured. Give each camera its own images with `cameras=`."
         )
-    if not USUAL_PIXEL[0] < rig.pixel_size < USUAL_PIXEL[1]:
-        warnings.append(
-            f"A pixel comes out {1e3 * rig.pixel_size:.3g} mm wide. Are the lengths in millimetres?"
-        )
-    return Calibration(rig, tuple(fits), tuple(warnings))
 
 
 def _placed(marks: CameraMarks) -> tuple[np.ndarray, np.ndarray]:
@@ -92,8 +103,21 @@ def _check_depth(marks: CameraMarks, stereo: bool) -> None:
     world, pixels = _placed(marks)
     where = f"{marks.views[0].source} (camera {marks.name})"
     spreads = [np.linalg.svd(points - points.mean(0), compute_uv=False) for points in (world, pixels)]
-    if len(np.unique(world, axis=0)) < LEAST_MARKS or any(s[1] <= 1e-3 * s[0] for s in spreads):
-        raise InputError(f"{where}: a camera needs {LEAST_MARKS} marks or more, not all on one line.")
+    count = len(np.unique(world, axis=0))
+    if count < (LEAST_MARKS if np.ptp(world[:, 2]) else LEAST_FLAT_MARKS) or any(
+        s[1] <= 1e-3 * s[0] for s in spreads
+    ):
+        raise InputError(
+            f"{where}: a camera needs {LEAST_MARKS} marks or more, or {LEAST_FLAT_MARKS} at z = 0, "
+            "and not all on one line."
+        )
+    if (distance := np.linalg.norm(world.mean(0))) > FARTHEST_ORIGIN * np.ptp(world, axis=0).max():
+        raise InputError(
+            f"{where}: the marks lie {distance:.4g} m from the origin, too far to keep their precision. "
+            "Subtract the x and y of a point near them."
+        )
+    if count < LEAST_MARKS:
+        _check_few(world[:, :2] - world[0, :2], pixels, where)
     if not is_flat(world) or not all(view.placed for view in marks.views):
         return
     if stereo:
@@ -105,6 +129,23 @@ def _check_depth(marks: CameraMarks, stereo: bool) -> None:
         raise InputError(
             f"{where}: one flat view fixes its own plane only, so it must lie in the light sheet, at z = 0, "
             f"not at {world[abs(world[:, 2]).argmax(), 2] * 1e3:g} mm."
+        )
+
+
+def _check_few(plane: np.ndarray, pixels: np.ndarray, where: str) -> None:
+    """Any four marks fit exactly, so a slip shows only in how they lie: each three must turn alike."""
+    turns = {}
+    for three in itertools.combinations(range(len(plane)), 3):
+        areas = [np.linalg.det(np.diff(one[list(three)], axis=0)) / 2 / _area(one) for one in (plane, pixels)]
+        if min(np.abs(areas)) > THINNEST:
+            turns[three] = areas[0] * areas[1] > 0
+    fours = itertools.combinations(range(len(plane)), LEAST_FLAT_MARKS)
+    if not any(turns.keys() >= set(itertools.combinations(four, 3)) for four in fours):
+        raise InputError(f"{where}: it needs four marks of which no three lie on one line.")
+    if len(set(turns.values())) > 1:
+        raise InputError(
+            f"{where}: the marks go round in another order in the image than on the plane. Check that each "
+            "line has its own point's column and row."
         )
 
 
@@ -198,6 +239,11 @@ def _doubts(fit: CameraFit, number: int, scheimpflug: bool, behind: bool) -> Ite
             largest := np.linalg.norm(residuals, axis=1).max()
         ) > POOR_FIT:
             yield f"{(~used).sum()} marks of {view.source} miss by up to {largest:.1f} px and were left out."
+    if len(np.unique(_placed(fit.marks)[0], axis=0)) == LEAST_FLAT_MARKS:
+        yield (
+            "Four marks leave no check on the error: a wrong one fits as well as a right one, and the lens's "
+            "distortion is unknown. Add more, or compare a known length with the result."
+        )
     covered = _area(np.concatenate([view.pixels for view in views])) / np.prod(camera.image_size)
     if covered < LEAST_COVER:
         yield f"The marks cover {covered:.0%} of camera {camera.name}'s image. Trust it only near them."

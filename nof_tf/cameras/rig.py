@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from nof_tf.cameras.model import Camera, ScaleCamera
+from nof_tf.cameras.model import Camera, PinholeCamera, ScaleCamera
 from nof_tf.errors import InputError
 from nof_tf.records import Grid
 
@@ -27,9 +27,24 @@ class Rig:
         """How many velocity components the cameras determine."""
         return 2 if len(self.cameras) == 1 else 3
 
+    @property
+    def shows_horizon(self) -> bool:
+        """Whether the rays of a lone camera's image run both towards the sheet and away from it."""
+        camera, *others = self.cameras
+        if others or not isinstance(camera, PinholeCamera):
+            return False
+        a, b = camera.direction_at(*_outline(camera))
+        climb = camera.rotation[:, 2] @ np.array([a, b, np.ones_like(a)])
+        return bool(climb.min() <= 0 <= climb.max())
+
     @cached_property
     def bounds(self) -> tuple[float, float, float, float]:
         """Least x, greatest x, least y and greatest y of the region that every camera sees."""
+        if self.shows_horizon:
+            raise InputError(
+                f"The images of {self.cameras[0].name} reach the horizon of the plane z = 0, so the view has "
+                "no end. Crop them to the flow with `roi=`."
+            )
         x, y = np.concatenate([camera.to_sheet(*_outline(camera)) for camera in self.cameras], axis=1)
         shared = self.sees(x, y, margin=OUTLINE_MARGIN)
         x, y = x[shared], y[shared]

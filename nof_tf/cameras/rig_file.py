@@ -96,6 +96,9 @@ def write_rig(rig: Rig, path: str | Path) -> None:
 def rig_to_dict(rig: Rig) -> dict[str, Any]:
     """The rig as plain JSON values, as run and result files embed it."""
     cameras = [_as_lists(asdict(camera)) for camera in rig.cameras]
+    for camera in cameras:
+        if np.linalg.norm(camera.get("tvec", 0)) > FARTHEST_CAMERA:
+            camera["far"] = True
     if not any("correction" in camera for camera in cameras):
         return {"format": PLAIN_FORMAT, "unit": rig.unit, "cameras": cameras}
     cameras = [camera | {"correction": camera.get("correction")} for camera in cameras]
@@ -168,10 +171,11 @@ def _pinhole(entry: dict[str, Any], name: str, size: tuple[int, int], where: str
     rvec, tvec = (_numbers(entry, key, (3,), where) for key in ("rvec", "tvec"))
     if max(map(abs, rvec)) > 2 * np.pi or max(map(abs, distortion[12:]), default=0) >= np.pi / 2:
         raise InputError(f'{where}: "rvec" and the tilts that end "distortion" must be in radians.')
-    if not 0 < (distance := float(np.hypot.reduce(tvec))) <= FARTHEST_CAMERA:
+    farthest = np.inf if entry.get("far") is True else FARTHEST_CAMERA
+    if not 0 < (distance := float(np.hypot.reduce(tvec))) <= farthest:
         raise InputError(
             f'{where}: "tvec" puts the camera {distance:.4g} m from the origin. It must be in metres, '
-            "not millimetres, and not zero."
+            'not millimetres, and not zero. If the camera is so far away, add "far": true.'
         )
     return PinholeCamera.from_arrays(name, size, K, distortion, rvec, tvec)
 
