@@ -8,8 +8,10 @@ from matplotlib.figure import Figure
 
 from nof_tf.analysis.averages.moments import Moments
 from nof_tf.analysis.averages.wall_profile import WallProfile, wall_profile
+from nof_tf.analysis.digits import to_step
 from nof_tf.analysis.places import length_unit
 from nof_tf.analysis.selection import MIN_VALID
+from nof_tf.analysis.spacing import grid_steps
 from nof_tf.records import Frame
 from nof_tf.results.result import Result
 from nof_tf.results.wall import WallArrays, describe_wall, pieces
@@ -139,7 +141,10 @@ def _plain_mean(result: Result, name: str) -> np.ndarray:
 def _starts(result: Result) -> str:
     factor, length = length_unit(result.units["x"])
     x, y = (factor * result.outline[axis] for axis in "xy")
-    starts = [f"({x[line[0]]:.4g}, {y[line[0]]:.4g})" for line in pieces(result.outline)]
+    step = factor * grid_steps(result.grid)[0] / 10
+    starts = [
+        f"({to_step(x[line[0]], step)}, {to_step(y[line[0]], step)})" for line in pieces(result.outline)
+    ]
     subject = "The outline starts" if len(starts) == 1 else f"Its {len(starts)} pieces start in turn"
     more = " and so on" if len(starts) > MOST_NAMED else ""
     return f"{subject} at {', '.join(starts[:MOST_NAMED])} {length}{more}."
