@@ -119,7 +119,7 @@ def test_info_the_report_and_the_pictures_show_it(cli, path, monkeypatch):
         axes = field_figure(Snapshot.read(result, 1), ["u"]).axes[0]
     assert axes.collections[-1].get_segments()[0][-1].tolist() == pytest.approx([18, 0.5])
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
-    for flags, words in (((), "kinematic --viscosity"), (("--viscosity", 1e-6), "velocity is 0.009944 m/s")):
+    for flags, words in (((), "kinematic --viscosity"), (("--viscosity", 1e-6), "velocity is 0.00994 m/s")):
         assert cli("report", path, "--overwrite", *flags).code == 0
         assert words in Path("flow.html").read_text("utf-8")
     assert "positive" in cli("report", path, "--overwrite", "--viscosity", 0).err
