@@ -1,14 +1,14 @@
 PYTHON ?= python3
 VENV ?= .venv
-# The newest Python for which TensorFlow has wheels.
-NEWEST ?= 3.13
+# The newest Pythons for which TensorFlow has wheels.
+NEWEST ?= 3.14 3.13
 BIN = $(VENV)/bin
 UV = $(BIN)/uv
 INSTALL = $(UV) pip install -q --compile-bytecode --python
 # Two processes fill two cores, so idle BLAS threads would only spin.
 PYTEST = OPENBLAS_NUM_THREADS=1 $(1)/bin/python -m pytest -q -n 2 --dist loadfile $(TESTS)
-# pyenv shows uv only the version that is chosen.
-WITH_NEWEST = PYENV_VERSION=$(NEWEST) $(UV)
+# The path of the first of them that is installed. pyenv shows uv only the version that is chosen.
+FIND_NEWEST = (for v in $(NEWEST); do PYENV_VERSION=$$v $(UV) python find --system $$v 2>/dev/null && exit; done; false)
 
 .PHONY: demo test test-quick lint test-oldest test-newest has-newest test-wine benchmark
 
@@ -33,14 +33,14 @@ test-oldest: | $(UV)
 	$(INSTALL) $(VENV)-oldest --resolution lowest-direct -e '.[test]'
 	$(call PYTEST,$(VENV)-oldest)
 
-# And on the newest Python, with the newest release of each.
+# And on the newest Python and releases. TensorFlow is named first, or a newer h5py would hold it back.
 test-newest: | $(UV)
-	$(WITH_NEWEST) venv -q --allow-existing --python $(NEWEST) $(VENV)-newest
-	$(UV) pip install -q --python $(VENV)-newest --upgrade -e '.[test]'
+	$(UV) venv -q --clear --python "$$( $(FIND_NEWEST) || echo $(firstword $(NEWEST)))" $(VENV)-newest
+	$(UV) pip install -q --python $(VENV)-newest tensorflow -e '.[test]'
 	$(call PYTEST,$(VENV)-newest)
 
 has-newest: | $(UV)
-	$(WITH_NEWEST) python find -q $(NEWEST)
+	$(FIND_NEWEST)
 
 test-wine: | $(UV)
 	PATH="$(abspath $(BIN)):$$PATH" .ci/wine $(TESTS)
