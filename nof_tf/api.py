@@ -64,6 +64,8 @@ class Flow:
               `shear_rate_w`, that of w.
             - `shear_stress`, `shear_stress_w`: likewise in Pa, with `viscosity` and `density`.
             - `valid`: likewise, 1 where the images support the shear.
+            - `u`, `v`, `body`: with `wall_b`, the wall's own velocity, and 0 for what is at rest or else a
+              body's number. With `time_resolved` every array is then (nt, n), padded where `piece` is -1.
         motion: empty unless `fit` had `stabilise`. How the scene had moved in each image, shaped (pair,
             camera, exposure): `shift_x` and `shift_y` (up) of its middle in px, its `turn` anticlockwise in
             degrees and its `zoom`. The `homography` from the first image's (column, row, 1) adds (3, 3).
@@ -104,6 +106,7 @@ def fit(
     *,
     mask: Any = None,
     wall: Any = None,
+    wall_b: Any = None,
     stabilise: Any = None,
     losses: Sequence[Callable[[Any, Any], Any]] = (),
     callbacks: Sequence[Any] = (),
@@ -125,6 +128,8 @@ def fit(
         wall: an image, or its file, in which non-zero is a solid at rest. It is masked, the flow does not
             slip on its outline, and `Flow.wall` gives the shear there. With several cameras, draw it on the
             first one's image, or give one for each. Not with "paper", "recombine" or `advection`.
+        wall_b: the solids in `b`, if they move; `wall` then has those in `a`. With `time_resolved`, both hold
+            one entry for each pair. The flow takes each rigid body's own velocity on its outline.
         stabilise: an image, or its file, in which non-zero stands still; or one for each camera. The camera's
             own motion is measured there and taken out, and the result is in the coordinates of the first `a`.
         losses: functions `loss(model, points)` of the Keras model and (n, 3) world points (x, y, t). Each
@@ -208,11 +213,11 @@ def fit(
         (0.2, 0.1)
     """
     chosen = make_settings(**settings)
-    pairs, rig, cleaned = pairs_from_arrays(a, b, mask, chosen, wall, stabilise)
+    pairs, rig, cleaned = pairs_from_arrays(a, b, mask, chosen, wall, stabilise, wall_b)
     time_unit = "s" if chosen.dt else "frame"
     check_fit(chosen, rig, len(pairs), time_unit, chosen.pairing == "sequence" or chosen.rate is not None)
     if pairs[0].solids:
-        check_wall(chosen, time_unit)
+        check_wall(chosen, time_unit, wall_b is not None)
     if chosen.stereo == "recombine" and (losses or callbacks):
         raise InputError('`losses=` and `callbacks=` act on one field, so they need `stereo="joint"`.')
 
@@ -290,8 +295,9 @@ def process(
         roi: the part of the image to use, as "LEFT:RIGHT,TOP:BOTTOM" in pixels from its top-left corner.
         mask: an image file in which non-zero is excluded, a pattern with one for each frame or pair, or
             "auto". A list gives one for each camera.
-        wall: an image file in which non-zero is a solid at rest, as in `fit`, or a list with one for each
-            camera. "none" ignores the wall of a run file.
+        wall: an image file in which non-zero is a solid at rest, as in `fit`, or a pattern with one
+            for each frame if solids move. A list gives one for each camera. "none" ignores the wall of a
+            run file.
         stabilise: an image file in which non-zero stands still, as in `fit`, drawn on the first frame. A list
             gives one for each camera, and "none" ignores that of a run file.
         background: "auto", the default, removes stripes, sensor pattern, glints and a still background,

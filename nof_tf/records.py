@@ -42,7 +42,8 @@ class Pair:
     """The views of every camera, in the rig's order.
 
     `t` is the middle of the pair and `dt` the time between its exposures, in seconds or in frames.
-    `solids` is empty, or has for each camera a mask of the solids at rest. The views' masks include them.
+    `solids` is empty, or has for each camera a mask of the solids. If they may move, those are A's, and
+    `later_solids` are B's. The views' masks include them.
     It is `repeated` if a camera's second image is only a copy of its first.
     `motion` is what stabilising took out, as `MOTION` shaped (camera, exposure).
     """
@@ -53,6 +54,7 @@ class Pair:
     solids: tuple[np.ndarray, ...] = ()
     repeated: bool = False
     motion: np.ndarray | None = None
+    later_solids: tuple[np.ndarray, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,7 @@ class Frame:
         warnings: sentences for the user, the same words for the same cause.
         wall: empty, or (n,) arrays by dataset name for points along the walls. Those in `OUTLINE` say where
             the points are, and `shear_rate`, `valid` and the like describe the flow there.
+            Walls that may move have their own velocity `u` and `v` too, and other points at each step.
         scatter: for some pairs of a long run, what the vectors' second moments lack, as `totals.py` reads it.
         motion: `Pair.motion` of each pair that it stands for, which is one unless the fit is steady.
     """

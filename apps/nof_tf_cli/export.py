@@ -41,7 +41,7 @@ def command(
         wall_file = wall_export_path(result, path)
     say(f"Wrote {written} and {wall_file}" if wall_file else f"Wrote {written}")
     suffix = path.suffix.lower()
-    if suffix == ".vc7" and result.outline:
+    if suffix == ".vc7" and result.wall_names:
         say("A .vc7 cannot hold the wall's shear. The other formats do.")
     if suffix == ".dat":
         say("Tecplot has no NaN, so gaps hold 0. Blank the points where valid is 0.")

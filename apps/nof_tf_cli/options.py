@@ -41,7 +41,8 @@ _READING: dict[str, tuple[Any, str, str]] = {  # the type, the name of the value
     "wall": (
         list[str],
         "FILE",
-        "An image in which non-zero is a solid at rest, with no slip on its outline. "
+        "An image in which non-zero is a solid at rest, with no slip on its outline; or a quoted pattern "
+        "with one for each frame, for solids that move. "
         "Draw it on the first camera's image, or repeat it for each camera.",
     ),
     "stabilise": (

@@ -134,9 +134,11 @@ def _with_units(result: Result, names: Iterable[str]) -> str:
 
 
 def _wall(result: Result) -> dict[str, str]:
-    if not (outline := result.outline):
+    if not result.wall_names:
         return {}
+    outline = result.wall(0)
     size = f"{counted(len(outline['x']), 'point')} in {counted(len(list(pieces(outline))), 'piece')}."
+    size = f"It moves; the first step has {size}" if result.wall_moves else size
     return {
         "Wall": f"{size} {describe_wall(*result.chosen)}".strip(),
         "Along it": _with_units(result, (f"wall/{name}" for name in result.wall_names)),

@@ -15,7 +15,10 @@ from nof_tf_cli.table_options import Size, Title
 def command(
     source: ResultFile,
     field: Annotated[
-        str, typer.Option(metavar="NAME", help="Any dataset, or speed, q_criterion or swirling_strength.")
+        str,
+        typer.Option(
+            metavar="NAME", help="Any dataset, speed, q_criterion, swirling_strength or wall_shear_rate."
+        ),
     ] = "speed",
     overlay: Annotated[str, typer.Option(metavar="KIND", help="arrows, streamlines or none.")] = "arrows",
     image: Annotated[bool, typer.Option("--image", help="Show the particles too.")] = False,

@@ -96,7 +96,7 @@ def export_path(result: Result, format_name: str | None, output: Path | None) ->
 
 def wall_export_path(result: Result, path: Path) -> Path | None:
     """The file of its own that the wall gets beside `path`, if any. A .mat holds it, and a .vc7 cannot."""
-    return wall_path(path) if result.outline and path.suffix.lower() in (".pvd", ".csv", ".dat") else None
+    return wall_path(path) if result.wall_names and path.suffix.lower() in (".pvd", ".csv", ".dat") else None
 
 
 def _write(
@@ -122,11 +122,14 @@ def _write(
 
     def read_wall(step: int) -> Frame:
         wall = result.wall(step)
-        shown = _blanked(wall) | result.outline if valid_only and wall else wall
-        return Frame(float(result.times[step]), {}, wall=shown)
+        if valid_only and wall:
+            wall |= _blanked(
+                {name: values for name, values in wall.items() if name.startswith(("shear", "valid"))}
+            )
+        return Frame(float(result.times[step]), {}, wall=wall)
 
     if suffix == ".pvd":
-        refuse_existing_series(path, overwrite, bool(result.outline))
+        refuse_existing_series(path, overwrite, bool(result.wall_names))
         with replacing(path.parent) as files:
             write_series(files, path, result.grid, map(read, tracked(steps)), layout.units)
         return path

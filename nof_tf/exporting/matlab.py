@@ -58,7 +58,7 @@ def write_matlab(path: Path, layout: Layout, frames: Iterable[Frame]) -> None:
 
 
 def _wall_struct(wall: WallArrays, layout: Layout) -> dict[str, object]:
-    """The outline as columns, and the values along it as (n, t)."""
+    """An outline at rest as columns, and all else as (n, t)."""
     arrays = {name: values.T > 0 if name == "valid" else values.T for name, values in wall.items()}
     return {**arrays, "units": {name: layout.units[f"wall/{name}"] for name in wall}}
 

@@ -14,12 +14,13 @@ from nof_tf.errors import InputError
 from nof_tf.fields.derivatives import derivatives
 from nof_tf.fields.detail import FourierDetail
 from nof_tf.fields.domain import Domain
+from nof_tf.fields.moving_wall import Stepwise
 from nof_tf.fields.spectral import DerivativeName
 from nof_tf.fields.trend import Trend, trend_on_grid
 from nof_tf.fields.trunk import Trunk
-from nof_tf.fields.wall import FACTOR, Wall, ingredients, with_factor
+from nof_tf.fields.wall import GIVEN, Wall, ingredients, with_factor
 
-FORMAT = 2  # format 1 has no trend and no wall
+FORMAT, MOVING_FORMAT = 2, 3  # format 1 has no trend and no wall; only a wall that moves needs format 3
 PARTS = ("trunk", "detail", "trend", "wall")
 VALUES_AT_ONCE = 2**19  # points times the trunk's width
 
@@ -41,7 +42,7 @@ class Field(keras.Model):
         detail: FourierDetail | None,
         density: float | None = None,
         trend: Trend | None = None,
-        wall: Wall | None = None,
+        wall: Wall | Stepwise | None = None,
         **kwargs: Any,
     ) -> None:
         super().__init__(**{"name": "field", "autocast": False} | kwargs | {"dtype": "float32"})
@@ -70,9 +71,23 @@ class Field(keras.Model):
         """Each need as a (t, y, x) array. Unlike the rest, this is in the domain's own units."""
         if not self.wall:
             return self._sum_on_grid(needs, x, y, t)
-        wanted = ingredients(needs)
-        field = self._sum_on_grid([need for need in wanted if need[0] != FACTOR], x, y, t)
-        return with_factor(field | self.wall.on_grid([n for n in wanted if n[0] == FACTOR], x, y), needs)
+        wanted = ingredients(needs, self.wall_moves)
+        field = self._sum_on_grid([need for need in wanted if need[0] not in GIVEN], x, y, t)
+        given = self.wall_on_grid([need for need in wanted if need[0] in GIVEN], x, y, t)
+        return with_factor(field | given, needs, self.wall_moves)
+
+    @property
+    def wall_moves(self) -> bool:
+        return isinstance(self.wall, Stepwise)
+
+    def wall_on_grid(
+        self, needs: Sequence[DerivativeName], x: np.ndarray, y: np.ndarray, t: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """As `on_grid`, for what `GIVEN` names. A wall at rest has only the factor, and one time for all."""
+        assert self.wall
+        if isinstance(self.wall, Stepwise):
+            return self.wall.gathered(t, lambda step: step.on_grid(needs, x, y))
+        return self.wall.on_grid(needs, x, y)
 
     def inner(self, points: tf.Tensor) -> list[tf.Tensor]:
         """Each output at (n, 3) points, in the domain's own units."""
@@ -81,8 +96,10 @@ class Field(keras.Model):
         ]
         outputs = [sum(terms) for terms in zip_longest(*parts, fillvalue=0)]
         if self.wall:
-            factor = self.wall.call(points)
-            outputs[: self.components] = [factor * output for output in outputs[: self.components]]
+            given = self.wall.call(points)
+            values = dict(zip(GIVEN, tf.unstack(given, axis=1) if self.wall_moves else [given], strict=False))
+            values |= dict(zip(self.names, outputs, strict=False))
+            outputs = list(with_factor(values, self.names[: len(outputs)], self.wall_moves).values())
         return outputs
 
     def _sum_on_grid(
@@ -103,12 +120,13 @@ class Field(keras.Model):
 
     def get_config(self) -> dict[str, Any]:
         parts = {name: keras.saving.serialize_keras_object(getattr(self, name)) for name in PARTS}
-        own = {"format": FORMAT, "domain": asdict(self.domain), "names": self.names, "density": self.density}
+        number = MOVING_FORMAT if self.wall_moves else FORMAT
+        own = {"format": number, "domain": asdict(self.domain), "names": self.names, "density": self.density}
         return own | parts
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> Self:
-        if config["format"] > FORMAT:
+        if config["format"] > MOVING_FORMAT:
             raise InputError(f"This model has format {config['format']}, which needs a newer nof-tf.")
         domain: dict[str, Any] = {
             k: tuple(v) if isinstance(v, list) else v for k, v in config["domain"].items()

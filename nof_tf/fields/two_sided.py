@@ -9,6 +9,7 @@ import tensorflow as tf
 from scipy.spatial import KDTree
 
 from nof_tf.fields.field import Field
+from nof_tf.fields.moving_wall import Stepwise
 from nof_tf.fields.spectral import DerivativeName
 from nof_tf.fields.wall import Table, nearest_rows, offsets
 
@@ -58,7 +59,12 @@ class TwoSided(Field):
     """
 
     def __init__(
-        self, first: Field, second: Field, sides: Sides, meeting: Sequence[float] | None, **kwargs: Any
+        self,
+        first: Field,
+        second: Field,
+        sides: Sides | Stepwise,
+        meeting: Sequence[float] | None,
+        **kwargs: Any,
     ) -> None:
         super().__init__(first.domain, first.names, None, None, first.density, **kwargs)
         self.first, self.second, self.sides, self.meeting = first, second, sides, meeting
@@ -74,7 +80,10 @@ class TwoSided(Field):
         self, needs: Sequence[DerivativeName], x: np.ndarray, y: np.ndarray, t: np.ndarray
     ) -> dict[str, np.ndarray]:
         """The fields agree where they are blended, so the share's own slope is left out."""
-        share = self.sides.share(x, y[:, None])
+        if isinstance(self.sides, Stepwise):
+            share = self.sides.gathered(t, lambda step: {"": step.share(x, y[:, None])[None]})[""]
+        else:
+            share = self.sides.share(x, y[:, None])
         first, second = (field.on_grid(needs, x, y, t) for field in (self.first, self.second))
         if "p" in needs and self.meeting:
             there = *np.array(self.meeting)[:, None], t

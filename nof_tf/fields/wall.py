@@ -1,4 +1,7 @@
-"""The wall factor: 0 on the outline of a solid, and rising to 1 across the layer next to it."""
+"""The wall factor: 0 on the outline of a solid, and rising to 1 across the layer next to it.
+
+The velocity is the field times the factor. Beside a wall that moves, that holds relative to the wall.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
@@ -13,6 +16,8 @@ from nof_tf.fields.precision import Float32Layer
 from nof_tf.fields.spectral import DerivativeName, split
 
 FACTOR = "f"  # its name among the derivatives of a field
+OF_WALL = {"u": "U", "v": "V"}  # likewise the names of the wall's own velocity, which has no w
+GIVEN = FACTOR + "".join(OF_WALL.values())
 FAR = 128.0  # px from a wall, where the factor is 1
 TAIL = 3.0  # the outer part of a layer is so many times as thick as its inner part
 POINTS_AT_ONCE = 256  # of the outline, in the search for the nearest
@@ -87,7 +92,7 @@ class Wall(Table):
 
     def call(self, points: tf.Tensor) -> tf.Tensor:
         x, y, _ = tf.unstack(points, axis=1)
-        return _factor(points, nearest_rows(x, y, self.table))
+        return factor_at(x, y, nearest_rows(x, y, self.table))
 
     def on_grid(self, needs: Sequence[DerivativeName], x: np.ndarray, y: np.ndarray) -> dict[str, np.ndarray]:
         """The factor and its derivatives, each (1, y, x). Deep inside a solid they mean nothing."""
@@ -96,39 +101,50 @@ class Wall(Table):
         near = index < len(table)
         points = tf.constant(np.pad(places[near], [(0, 0), (0, 1)]), tf.float32)
         rows = tf.constant(table[index[near]])
-        found = derivatives(lambda at: _factor(at, rows)[:, None], points, FACTOR, needs)
+
+        def factor(at: tf.Tensor) -> tf.Tensor:
+            x, y, _ = tf.unstack(at, axis=1)
+            return factor_at(x, y, rows)[:, None]
+
+        found = derivatives(factor, points, FACTOR, needs)
         values = {need: np.full((1, *near.shape), need == FACTOR, np.float32) for need in needs}
         for need in needs:
             values[need][0, near] = found[need]
         return values
 
 
-def _factor(points: tf.Tensor, nearest: tf.Tensor) -> tf.Tensor:
-    x, y, _ = tf.unstack(points, axis=1)
+def factor_at(x: tf.Tensor, y: tf.Tensor, nearest: tf.Tensor) -> tf.Tensor:
+    """From each point's nearest row of a `Wall`'s table."""
     shift, *shape = tf.unstack(nearest, axis=1)[4:]
     return profile(signed_distance(x, y, nearest) - shift, *shape)
 
 
-def product_rule(need: DerivativeName) -> list[tuple[DerivativeName, ...]]:
+def product_rule(need: DerivativeName, moving: bool) -> list[tuple[DerivativeName, ...]]:
     """The products whose sum is this derivative of a velocity times the factor. Pressure has no factor."""
     name, axes = split(need)
     if name == "p":
         return [(need,)]
     products = [(f"{name}_", f"{FACTOR}_")]
     for axis in axes:
-        of_factor = [(field, factor + axis) for field, factor in products if axis != "t"]
+        of_factor = [(field, factor + axis) for field, factor in products if moving or axis != "t"]
         products = [(field + axis, factor) for field, factor in products] + of_factor
     return [(field.rstrip("_"), factor.rstrip("_")) for field, factor in products]
 
 
-def ingredients(needs: Sequence[DerivativeName]) -> list[DerivativeName]:
+def ingredients(needs: Sequence[DerivativeName], moving: bool) -> list[DerivativeName]:
     """What `with_factor` reads."""
-    return list(dict.fromkeys(part for need in needs for parts in product_rule(need) for part in parts))
+    parts = [part for need in needs for product in product_rule(need, moving) for part in product]
+    of_wall = [OF_WALL[part[0]] + part[1:] for part in parts if moving and part[0] in OF_WALL]
+    return list(dict.fromkeys(parts + of_wall))
 
 
-def with_factor(d: Mapping[str, Any], needs: Sequence[DerivativeName]) -> dict[str, Any]:
-    """Derivatives of the velocity, from those of the factor and of the field that it multiplies."""
-    return {
-        need: sum(d[first] * d[rest[0]] if rest else d[first] for first, *rest in product_rule(need))
-        for need in needs
-    }
+def with_factor(d: Mapping[str, Any], needs: Sequence[DerivativeName], moving: bool) -> dict[str, Any]:
+    """Derivatives of the velocity, from those of the factor, of the field and of the wall's velocity."""
+
+    def of_wall(need: DerivativeName) -> Any:
+        return d[OF_WALL[need[0]] + need[1:]] if moving and need[0] in OF_WALL else 0
+
+    def product(first: DerivativeName, *factor: DerivativeName) -> Any:
+        return (d[first] - of_wall(first)) * d[factor[0]] if factor else d[first]
+
+    return {need: of_wall(need) + sum(product(*one) for one in product_rule(need, moving)) for need in needs}

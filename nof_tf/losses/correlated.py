@@ -35,7 +35,7 @@ def correlated(data: DataTerm, known: np.ndarray | None = None) -> tuple[PooledL
             energy = np.sum([Likeness(*parts).whole for *_, parts in compared], axis=0)
             lit = (energy > BLANK_ENERGY * energy.mean()).astype(np.float32)
             if data.layer:  # windows cannot see into the layer, so the field is carried in from outside it
-                lit *= data.layer.on_nodes()[0] ** 8
+                lit *= data.layer.at(time).on_nodes()[0] ** 8
             views.append(pulling_to(np.pad(shift, [(0, 0), *MARGINS], "edge"), lit, slant))
             searched[time] |= np.pad(missed, MARGINS)
         losses.append(reduce(add, views))

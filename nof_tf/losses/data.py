@@ -24,7 +24,7 @@ from nof_tf.losses.likeness import Likeness
 from nof_tf.losses.matching import Exposure
 from nof_tf.losses.pooled import PooledLoss
 from nof_tf.losses.scatter import scatter
-from nof_tf.losses.wall_layer import WallLayer
+from nof_tf.losses.wall_layer import Layers, WallLayer
 from nof_tf.records import Pair
 
 HELD_PIXELS = 2**27  # a steady fit of more than this reads its images again at each warp
@@ -43,8 +43,9 @@ class Comparison:
 
     A blur is for a field that is still rough. A large residual is then more often a wrong vector than a lost
     particle, and neither the strain nor the noise is known well enough to correct for. `with_shape` adds the
-    numbers that shape the layer at the walls to the loss's unknowns. `smooth` lets a wide blur come before
-    the warp, at half the resolution; strong shear would then make the particles unlike.
+    numbers that shape the layer at the walls to the loss's unknowns, and then any velocity of the walls.
+    `smooth` lets a wide blur come before the warp, at half the resolution; strong shear would then make the
+    particles unlike.
     """
 
     blur: float = 0.0
@@ -59,10 +60,11 @@ class Comparison:
 class DataTerm:
     """Some pairs seen by some cameras. With `steady`, all pairs share one displacement.
 
-    With a `layer`, each pixel moves by the displacement on the nodes times its own wall factor.
+    With a `layer`, each pixel moves by the displacement on the nodes times its own wall factor. Beside
+    a wall that moves, that holds relative to the wall.
     """
 
-    layer: WallLayer | None = None
+    layer: Layers | None = None
 
     def __init__(
         self,
@@ -148,10 +150,11 @@ class DataTerm:
 
         `displacement` and `known`, a part of it, are (component, y, x).
         """
-        found, factor = [], native(self.layer.factor) if self.layer else 1
+        layer = self.layer.at(0) if self.layer else None
+        found, factor = [], native(layer.factor) if layer else 1
         views = zip(self._warped(0, paths[0][0], paths[1][0]), self.parallax, strict=True)
         for (residual, mean, both), slant in views:
-            residual = matching.unstretch(residual, mean, both, *self._strain(seen_by(displacement, slant)))
+            residual = matching.unstretch(residual, mean, both, *_strain(seen_by(displacement, slant), layer))
             seen = np.array([matching.spread(part) * factor for part in seen_by(known, slant)])
             moments = scatter(np.asarray(residual), np.asarray(mean), np.asarray(both), seen)
             found.append([to_nodes(moment) for moment in moments])
@@ -182,33 +185,42 @@ class DataTerm:
         self, index: int, back: np.ndarray, forth: np.ndarray, sigma: float = 0.0, rough: bool = False
     ) -> Iterator[tuple[Pixels, ...]]:
         """For each camera, the residual, the mean image and where they are usable."""
+        layer = self.layer.at(index) if self.layer else None
         for camera, exposures in zip(self.cameras, self.exposures(index), strict=True):
             a, b = (
-                self._on_sheet(exposure, camera, path, rough)
-                for exposure, path in zip(exposures, (back, forth), strict=True)
+                self._on_sheet(exposure, camera, path, rough, layer, time)
+                for exposure, path, time in zip(exposures, (back, forth), (-0.5, 0.5), strict=True)
             )
-            residual, mean, both = matching.combine(
-                *a, b[0], b[1] * native(self.layer.seen) if self.layer else b[1]
-            )
+            residual, mean, both = matching.combine(*a, b[0], b[1] * native(layer.seen) if layer else b[1])
             del a, b  # at 25 Mpx each array that stays alive is 100 MB
             residual, mean = matching.blur(residual, sigma), matching.blur(mean, sigma)
             yield residual, mean, both
 
-    def _on_sheet(self, exposure: Exposure, camera: Camera, path: np.ndarray, rough: bool) -> list[Pixels]:
+    def _on_sheet(
+        self,
+        exposure: Exposure,
+        camera: Camera,
+        path: np.ndarray,
+        rough: bool,
+        layer: WallLayer | None,
+        time: float,
+    ) -> list[Pixels]:
         if not path.any() and (whole := whole_pixels(camera, self.domain)):
             return matching.laid(exposure, whole[0], whole[1], self.method)
-        column, row = self._ends(camera, path)
+        column, row = self._ends(camera, path, layer, time)
         return matching.warp(exposure, column, row, None if rough else self.method)
 
-    def _ends(self, camera: Camera, path: np.ndarray) -> list[Pixels]:
-        """For each pixel of the sheet, the camera's column and row at the end of its path."""
+    def _ends(self, camera: Camera, path: np.ndarray, layer: WallLayer | None, time: float) -> list[Pixels]:
+        """For each pixel of the sheet, the camera's column and row at the end of its path, at `time`."""
         x, y = self._positions
         ends = camera.project(*self.domain.to_world(x + path[0], y + path[1], *path[2:]))
-        if not self.layer:
+        if not layer:
             return [matching.spread(end) for end in ends]
+        if layer.velocity is not None:
+            x, y = x + time * layer.velocity[0], y + time * layer.velocity[1]
         starts = camera.project(*self.domain.to_world(x, y))
         return [
-            matching.spread(start) + native(self.layer.factor) * matching.spread(end - start)
+            matching.spread(start) + native(layer.factor) * matching.spread(end - start)
             for start, end in zip(starts, ends, strict=True)
         ]
 
@@ -218,23 +230,23 @@ class DataTerm:
         if how.smooth and how.blur > matching.HALVING_BLUR and not self.layer:
             yield from self._pooled_halved(index, displacement, (back, forth), how.blur)
             return
-        by_shape = [*map(native, self.layer.slopes())] if self.layer and how.with_shape else []
+        layer = self.layer.at(index) if self.layer else None
+        by_shape = [*map(native, layer.slopes())] if layer and how.with_shape else []
         views = zip(
             self._warped(index, back, forth, how.blur, how.blur >= HIDING_BLUR), self.parallax, strict=True
         )
         for (residual, mean, both), slant in views:
             seen = seen_by(displacement, slant)
             if not how.rough:
-                residual = matching.unstretch(residual, mean, both, *self._strain(seen))
+                residual = matching.unstretch(residual, mean, both, *_strain(seen, layer))
                 taps = whitening.design(*map(np.asarray, (residual, mean, both)))
                 residual, mean = whitening.apply(residual, taps), whitening.apply(mean, taps)
             weight, *slopes = matching.weigh(residual, mean, both, OUTLIER[how.rough])
-            if self.layer:
-                along = sum(g * matching.spread(d) for g, d in zip(slopes, seen, strict=True) if by_shape)
-                slopes = [
-                    *(g * native(self.layer.factor) for g in slopes),
-                    *(along * one for one in by_shape),
-                ]
+            if layer:
+                factor, relative = native(layer.factor), layer.relative(seen)
+                along = sum(g * matching.spread(d) for g, d in zip(slopes, relative, strict=True) if by_shape)
+                by_wall = [g * (1 - factor) for g in slopes if by_shape and layer.velocity is not None]
+                slopes = [*(g * factor for g in slopes), *(along * one for one in by_shape), *by_wall]
             parts = [np.asarray(part) for part in matching.pool(residual, weight, *slopes)]
             yield PooledLoss.of_view(displacement, *_quadratic(parts, len(slopes)), slant)
 
@@ -253,11 +265,14 @@ class DataTerm:
             parts = [*matching.pool_halved(a, b, sigma, OUTLIER[True])]
             yield PooledLoss.of_view(displacement, *_quadratic(parts, 2), slant)
 
-    def _strain(self, seen: np.ndarray) -> Sequence[Pixels]:
-        if self.layer:
-            return matching.strain(*(native(self.layer.factor) * matching.spread(part) for part in seen))
-        (uy, vy), (ux, vx) = np.gradient(seen, CELL, axis=(1, 2))
-        return [matching.spread(part) for part in (ux, vy, uy + vx)]
+
+def _strain(seen: np.ndarray, layer: WallLayer | None) -> Sequence[Pixels]:
+    if layer:  # a wall's own motion has none
+        return matching.strain(
+            *(native(layer.factor) * matching.spread(part) for part in layer.relative(seen))
+        )
+    (uy, vy), (ux, vx) = np.gradient(seen, CELL, axis=(1, 2))
+    return [matching.spread(part) for part in (ux, vy, uy + vx)]
 
 
 def seen_by(displacement: np.ndarray, slant: np.ndarray | None) -> np.ndarray:

@@ -13,15 +13,16 @@ class Walled:
     """A term of the velocity, as a term of the field. With `fading`, it counts less towards a wall."""
 
     term: Term
+    moving: bool
     fading: bool = False
     absolute = False
 
     @property
     def needs(self) -> tuple[str, ...]:
-        return tuple(ingredients(self.term.needs))
+        return tuple(ingredients(self.term.needs, self.moving))
 
     def residuals(self, d: Derivatives) -> list[tf.Tensor]:
-        residuals = self.term.residuals(with_factor(d, self.term.needs))
+        residuals = self.term.residuals(with_factor(d, self.term.needs, self.moving))
         return [residual * d[FACTOR] ** 2 for residual in residuals] if self.fading else residuals
 
 

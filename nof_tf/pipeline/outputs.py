@@ -107,7 +107,7 @@ class Outputs:
         with replacing(staged.parent) as files:
             with open_result(staged) as result:
                 write_series(files, self.series, result.grid, result, result.units)
-                if result.outline:  # it has none if every pair was blank
+                if result.wall_names:  # it has none if every pair was blank
                     written.append(wall_path(self.series))
             if self.with_models:
                 self.models.mkdir(exist_ok=True)

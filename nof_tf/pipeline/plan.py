@@ -34,12 +34,17 @@ def check_run(recording: Recording, settings: Settings) -> None:
         )
     check_fit(settings, recording.require_rig(), len(recording), recording.time_unit, recording.rate_known)
     if recording.solids:
-        check_wall(settings, recording.time_unit)
+        check_wall(settings, recording.time_unit, recording.wall_moves)
 
 
-def check_wall(settings: Settings, time_unit: str) -> None:
+def check_wall(settings: Settings, time_unit: str, moves: bool) -> None:
     """Refuse settings that a fit with a wall cannot honour."""
     settings.check_with_wall()
+    if moves and settings.steady:
+        raise InputError(
+            "`steady=True` fits one field to all pairs, and a wall that moves is elsewhere in each. "
+            "Leave it out, or give the solids as `mask=`."
+        )
     if settings.density and not settings.viscosity:
         raise InputError("The wall's shear stress needs `viscosity=` (kinematic, m²/s) beside `density=`.")
     if settings.viscosity and time_unit != "s":

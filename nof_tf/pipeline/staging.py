@@ -36,6 +36,7 @@ def describe_run(job: Job, work: Work, outputs: Outputs, notes: tuple[str, ...])
         origin=recording.sources,
         rig=rig_to_dict(rig),
         notes=list(notes),
+        wall_moves=recording.wall_moves,
     )
 
 

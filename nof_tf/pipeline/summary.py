@@ -65,7 +65,7 @@ def summarise(files: tuple[Path, ...], notes: tuple[str, ...]) -> Summary:
             total, top = total + trusted.sum(dtype=float), np.fmax.reduce(trusted, initial=top)
             for name, value in chosen.items():
                 choices[name].append(value)
-        on_wall = [result.wall(step)["valid"].mean() for step in range(len(result)) if result.wall_names]
+        on_wall = [result.wall(step)["valid"] for step in range(len(result)) if result.wall_names]
         remarks, unreadable = result.step_warnings, result.unreadable
         return Summary(
             files=files,
@@ -78,7 +78,7 @@ def summarise(files: tuple[Path, ...], notes: tuple[str, ...]) -> Summary:
             warnings={text: count for text, count in remarks.items() if text not in unreadable},
             unreadable=tuple(unreadable.values()),
             notes=(*result.notes, *notes),
-            wall_valid_share=float(np.mean(on_wall)) if on_wall else 0.0,
+            wall_valid_share=float(np.concatenate(on_wall).mean()) if on_wall else 0.0,
             resolution=describe_resolution(result, range(len(result))) if "resolution" in choices else "",
             motion=describe_motion(result.motion),
             cleaning=describe_cleaning(*result.chosen),

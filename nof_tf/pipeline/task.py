@@ -99,7 +99,10 @@ class TaskPairs(Sequence[Pair]):
             black = np.zeros(camera.image_size[::-1], np.float32)
             views.append(View(black, black, black == 0, black == 0))
         recording = self.recording
-        return Pair(tuple(views), float(recording.times[index]), recording.dt, recording.solids)
+        later = recording.solids if recording.wall_moves else ()
+        return Pair(
+            tuple(views), float(recording.times[index]), recording.dt, recording.solids, later_solids=later
+        )
 
 
 @dataclass(frozen=True)

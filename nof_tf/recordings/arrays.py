@@ -1,5 +1,6 @@
 """Pairs of images from arrays or tensors in memory."""
 
+from dataclasses import replace
 from itertools import cycle
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from nof_tf.recordings.preparing.preparation import read_mask
 from nof_tf.recordings.preparing.route import Route
 from nof_tf.recordings.preparing.stabilising import TRIED_FRAMES, Stabiliser, check_count, motion_taken_out
 from nof_tf.recordings.preparing.views import RawView
-from nof_tf.recordings.preparing.walls import solids_for_rig
+from nof_tf.recordings.preparing.walls import check_walls, project_solid, solids_for_rig
 from nof_tf.recordings.source import scaled_rig
 from nof_tf.recordings.timing.repeats import is_copy
 from nof_tf.recordings.track import Track, size_text
@@ -29,7 +30,7 @@ _FOR_FILES = ("stride", "reference", "pairs", "roi", "save_models")
 
 
 def pairs_from_arrays(
-    a: Any, b: Any, mask: Any, settings: Settings, wall: Any = None, still: Any = None
+    a: Any, b: Any, mask: Any, settings: Settings, wall: Any = None, still: Any = None, wall_b: Any = None
 ) -> tuple[list[Pair], Rig, dict[str, float]]:
     """The cleaned pairs, their rig, and the numbers that say how they were cleaned.
 
@@ -66,12 +67,16 @@ def pairs_from_arrays(
     interval = 1 / settings.rate if settings.rate else dt
     if interval < dt * (1 - _ROUNDING):
         raise InputError(f"At a rate of {settings.rate:g} Hz, pairs of dt = {dt:g} s would overlap.")
-    walls = _images("wall", wall)
-    solids = solids_for_rig([image for _, image in walls], [name for name, _ in walls], rig) if walls else ()
+    walls = _images("wall", wall) if wall_b is None else []
+    solids = solids_for_rig(walls, rig) if walls else ()
     raws = [list(map(_raw, *images)) for images in zip(firsts, seconds, masks, strict=True)]
+    if wall_b is not None:
+        raws = _with_solids(raws, *([one] if "pair" not in levels else one for one in (wall, wall_b)))
     repeats = [any(is_copy(*(exposure.pixels for exposure in one.exposures)) for one in raw) for raw in raws]
     if regions := _images("stabilise", still):
         raws = _stabilised(raws, regions, own_masks=masks[0] is not masks[-1])
+    if wall_b is not None:
+        raws = [_projected(raw, rig) for raw in raws]
     routes = [Route(solid=solid, auto_mask=automatic) for solid in solids or [None] * cameras]
     if settings.background != ("none",):
         each = zip(routes, zip(*raws, strict=True), strict=True)
@@ -79,11 +84,8 @@ def pairs_from_arrays(
     pairs = []
     for index, (raw, repeated) in enumerate(zip(raws, repeats, strict=True)):
         views = tuple(route(one) for route, one in zip(routes, raw, strict=True))
-        pairs.append(
-            Pair(
-                views, index * interval + dt / 2, dt, solids, repeated=repeated, motion=motion_taken_out(raw)
-            )
-        )
+        a, b = zip(*(one.solids for one in raw), strict=True) if raw[0].solids else (solids, ())
+        pairs.append(Pair(views, index * interval + dt / 2, dt, a, repeated, motion_taken_out(raw), b))
     planned = by_camera([route.cleaning.numbers() for route in routes])
     return pairs, rig, as_done(planned, map(left_out, pairs))
 
@@ -151,6 +153,39 @@ def _drawn(name: str | Path) -> np.ndarray:
     if len(track := Track.named(str(Path(name).expanduser().absolute()))) != 1:
         raise InputError(f"There are {len(track)} images from {track.path(0)} on. Name one, or give arrays.")
     return read_mask(track, 0)
+
+
+def _with_solids(raws: list[list[RawView]], firsts: Any, seconds: Any) -> list[list[RawView]]:
+    """With the walls of each pair's A and B, for the cameras that they are given for."""
+    unlike = InputError(
+        "`wall=` and `wall_b=` must each hold the solids of every pair, for the same cameras."
+    )
+    if not all(hasattr(one, "__len__") and len(one) == len(raws) for one in (firsts, seconds)):
+        raise unlike
+    walled = []
+    for raw, first, second in zip(raws, firsts, seconds, strict=True):
+        a, b = _images("wall", first), _images("wall_b", second)
+        if not a or len(a) != len(b):
+            raise unlike
+        for named in (a, b):
+            check_walls(named, [view.exposures[0].pixels.shape for view in raw])
+        own = [
+            replace(view, solids=(one != 0, other != 0))
+            for view, (_, one), (_, other) in zip(raw, a, b, strict=False)
+        ]
+        walled.append(own + raw[len(own) :])
+    return walled
+
+
+def _projected(raw: list[RawView], rig: Rig) -> list[RawView]:
+    """With the first camera's solids for those that have none."""
+    drawn = raw[0].solids
+    return [
+        replace(
+            view, solids=view.solids or tuple(project_solid(one, rig.cameras[0], camera) for one in drawn)
+        )
+        for view, camera in zip(raw, rig.cameras, strict=True)
+    ]
 
 
 def _stabilised(

@@ -1,5 +1,7 @@
 """Telling the user how a recording was understood."""
 
+import numpy as np
+
 from nof_tf.cameras.model import ScaleCamera
 from nof_tf.cameras.rig import Rig
 from nof_tf.recordings.preparing.geometry import Crop
@@ -34,7 +36,11 @@ def describe(
         "Scale": describe_scale(rig),
         "Origin": f"column,row {source.origin}" if source.origin else "",
         "Mask": ", ".join([*masks, "found in each image"] if source.auto_mask else masks),
-        "Wall": ", ".join(dict.fromkeys(c.wall.path(0).name for c in source.channels if c.wall)),
+        "Wall": ", ".join(
+            _names(
+                [c.wall if c.wall_moves else c.wall and c.wall.take(np.arange(1)) for c in source.channels]
+            )
+        ),
         "Stabilise": ", ".join(dict.fromkeys(c.still.path(0).name for c in source.channels if c.still)),
         "Background": ", ".join(
             _names([channel.background for channel in source.channels])

@@ -37,12 +37,12 @@ def digest(*values: Any) -> str:
 
 def pair_digests(raw: Sequence[RawView]) -> tuple[str, ...]:
     """As `Mark.digests`."""
-    return tuple(
-        one
-        for view in raw
-        for exposure, mask in zip(view.exposures, view.masks, strict=True)
-        for one in (digest(exposure.pixels, exposure.invalid), "" if mask is None else digest(mask))
-    )
+    digests = []
+    for view in raw:
+        for which, (exposure, mask) in enumerate(zip(view.exposures, view.masks, strict=True)):
+            drawn = digest(mask, view.solids[which]) if view.solids else "" if mask is None else digest(mask)
+            digests += [digest(exposure.pixels, exposure.invalid), drawn]
+    return tuple(digests)
 
 
 def preparation_digest(recording: Recording) -> str:
@@ -56,7 +56,11 @@ def shared_images(recording: Recording) -> dict[str, tuple[str, str]]:
     found = {}
     for camera, channel in enumerate(recording.source.channels, 1):
         mask = channel.masks if channel.masks and len(channel.masks) == 1 else None
-        roles = {"mask": mask, "wall": channel.wall, "background": channel.background}
+        roles = {
+            "mask": mask,
+            "wall": None if channel.wall_moves else channel.wall,
+            "background": channel.background,
+        }
         roles |= {"still": channel.still, "first": first_frame(channel) if channel.still else None}
         for role, track in (roles | {"reference": channel.reference}).items():
             for position in range(len(track or ())):
@@ -84,7 +88,7 @@ class Inspector:
         """As `Mark.stamp`."""
         files = [
             (name := track.files[file], int(index), track.dataset, self._status[name])
-            for track, position in filter(None, self._places(start))
+            for track, position in filter(None, (*self._places(start), *self._moving_walls(start)))
             for file, index in [track.entries[position]]
         ]
         return digest(files, self._companions)
@@ -114,6 +118,12 @@ class Inspector:
     @cached_property
     def _companions(self) -> str:
         return digest([self._status[str(path)] for path in self.recording.source.companions])
+
+    def _moving_walls(self, start: int) -> Iterator[tuple[Track, int]]:
+        for channel in self.recording.source.channels:
+            if channel.wall and channel.wall_moves:
+                for number in (start, start + self.recording.schedule.stride):
+                    yield channel.wall, channel.frames.position(number)
 
     def _places(self, start: int) -> Iterator[tuple[Track, int] | None]:
         """The track and the position of what each digest of a pair stands for."""

@@ -26,7 +26,7 @@ from nof_tf.recordings.preparing.geometry import (
 )
 from nof_tf.recordings.preparing.reference import attach_references, check_reference
 from nof_tf.recordings.preparing.route import Route
-from nof_tf.recordings.preparing.views import RawView, checked_exposure, frame_mask
+from nof_tf.recordings.preparing.views import RawView, checked_exposure, frame_mask, frame_solids
 from nof_tf.recordings.scan import scan
 from nof_tf.recordings.source import Source
 from nof_tf.recordings.timing.interlacing import interlacing_notes
@@ -61,7 +61,7 @@ class Recording:
 
     def __getstate__(self) -> dict[str, Any]:
         """What is prepared once for a run travels with it, so that no worker computes that again."""
-        prepared = "stabilisers", "backgrounds", "solids", "routes"
+        prepared = "stabilisers", "backgrounds", "solids", "_wall_lookups", "routes"
         return self.__dict__ | {name: getattr(self, name) for name in prepared}
 
     @cached_property
@@ -126,8 +126,20 @@ class Recording:
 
     @cached_property
     def solids(self) -> walls.Solids:
-        """As `Pair.solids`."""
-        return walls.crop_solids(self.full_solids, self.windows)
+        """As `Pair.solids`. If the walls move they are blank, and stand for a pair that cannot be read."""
+        return (walls.in_windows if self.wall_moves else walls.crop_solids)(self.full_solids, self.windows)
+
+    @property
+    def wall_moves(self) -> bool:
+        """Whether each frame has its own mask of the solids."""
+        return self.source.channels[0].wall_moves
+
+    @cached_property
+    def _wall_lookups(self) -> dict[int, np.ndarray]:
+        """For each camera that takes its moving walls from the first."""
+        cameras = self.full_rig.cameras if self.full_rig and self.wall_moves else ()
+        others = (i for i in range(len(cameras)) if not self.source.channels[i].wall)
+        return {i: walls.sheet_lookup(cameras[0], cameras[i]) for i in others}
 
     @cached_property
     def routes(self) -> tuple[Route, ...]:
@@ -167,10 +179,14 @@ class Recording:
         """The pair, from what `raw` gave."""
         start = int(self.schedule.starts[index])
         repeated = any(self._repeats(one, camera, start) for camera, one in enumerate(raw))
-        raw = [self._stabilised(one, camera, start) for camera, one in enumerate(raw)]
+        raw = [self._placed(one, camera, start) for camera, one in enumerate(raw)]
         views = tuple(route(one) for route, one in zip(self.routes, raw, strict=True))
         motion = stabilising.motion_taken_out(raw)
-        return Pair(views, float(self.times[index]), self.dt, self.solids, repeated=repeated, motion=motion)
+        pair = Pair(views, float(self.times[index]), self.dt, self.solids, repeated=repeated, motion=motion)
+        if not self.wall_moves:
+            return pair
+        a, b = (walls.in_windows([one.solids[which] for one in raw], self.windows) for which in (0, 1))
+        return replace(pair, solids=a, later_solids=b)
 
     def label(self, index: int) -> str:
         """The file names of a pair."""
@@ -192,9 +208,18 @@ class Recording:
     def _raw(self, camera: int, start: int) -> RawView:
         channel, end = self.source.channels[camera], start + self.schedule.stride
         a = channel.reference.read(0) if channel.reference else self.exposure(camera, start)
-        return RawView(
-            (a, self.exposure(camera, end)), (frame_mask(channel, start), frame_mask(channel, end))
-        )
+        masks = frame_mask(channel, start), frame_mask(channel, end)
+        return RawView((a, self.exposure(camera, end)), masks, solids=frame_solids(channel, (start, end)))
+
+    def _placed(self, raw: RawView, camera: int, start: int) -> RawView:
+        """Stabilised, and with the moving walls that it takes from the first camera."""
+        raw = self._stabilised(raw, camera, start)
+        if raw.solids or not self.wall_moves:
+            return raw
+        if camera not in self._wall_lookups:  # there is no rig
+            return replace(raw, solids=(self.full_solids[camera],) * 2)
+        drawn = self._stabilised(self._raw(0, start), 0, start).solids
+        return replace(raw, solids=tuple(walls.looked_up(one, self._wall_lookups[camera]) for one in drawn))
 
     def _stabilised(self, raw: RawView, camera: int, start: int) -> RawView:
         if not (stabiliser := self.stabilisers[camera]):
@@ -217,7 +242,7 @@ class Recording:
 
         def read(index: int) -> RawView:
             start = int(starts[index])
-            return self._stabilised(self._raw(camera, start), camera, start)
+            return self._placed(self._raw(camera, start), camera, start)
 
         return route.with_cleaning(read, len(starts))
 

@@ -28,7 +28,7 @@ from nof_tf.settings import Settings, as_keys
 KIND = "nof-tf run"
 # A run has the lowest format that holds it, since an older reader would pass over what it does not know.
 FORMAT, LATEST_FORMAT = 1, 3
-SINCE_FORMAT = {"reference": 2, "wall": 2, "stabilise": 3, "first_frame": 3}
+SINCE_FORMAT = {"reference": 2, "wall": 2, "walls": 3, "stabilise": 3, "first_frame": 3}
 
 _CHECKED_BYTES = 2**20  # of a linked file, so that checking a long recording stays quick
 _SETTINGS = ("dt", "rate", "pairing", "stride", "roi", "scale", "origin")
@@ -120,15 +120,14 @@ def _channel(group: Any, path: Path, number: int | None, version: Any) -> Channe
         _stored(group[name], path) if name in group else None for name in ("masks", "mask", "background")
     )
     dt = _plain(group.attrs.get("file_dt"))
-    reference, wall, still, first = (
+    reference, wall, walls, still, first = (
         _stored(group[name], path) if version in range(since, LATEST_FORMAT + 1) and name in group else None
         for name, since in SINCE_FORMAT.items()
     )
     channel = Channel(frames, _rig(group, "file_scale", path), dt, masks or mask, background)
     projected = bool(wall and _plain(group["wall"].attrs.get("projected")))
-    return replace(
-        channel, reference=reference, wall=wall, wall_projected=projected, still=still, first=first
-    )
+    channel = replace(channel, wall=walls or wall, wall_projected=projected, wall_moves=bool(walls))
+    return replace(channel, reference=reference, still=still, first=first)
 
 
 def _stored(stack: Any, path: Path, number: int | None = None) -> Track:

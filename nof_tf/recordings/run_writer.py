@@ -148,7 +148,11 @@ def _write_camera(group: Any, recording: Recording, camera: int, positions: np.n
         wanted = positions.tolist() if len(channel.masks) > 1 else [0]
         for place, position in enumerate(wanted):
             _put(group, "masks", place, len(wanted), read_mask(channel.masks, position).astype(np.uint8))
-    if recording.full_solids and (channel.wall or recording.full_rig):
+    if recording.wall_moves:  # a camera with none of its own takes the first one's anew
+        for place, position in enumerate(positions.tolist() if channel.wall else ()):
+            assert channel.wall
+            _put(group, "walls", place, len(positions), read_mask(channel.wall, position).astype(np.uint8))
+    elif recording.full_solids and (channel.wall or recording.full_rig):
         _put(group, "wall", 0, 1, recording.full_solids[camera].astype(np.uint8))
         if channel.wall_projected or not channel.wall:  # so that another rig projects it anew
             group["wall"].attrs["projected"] = 1

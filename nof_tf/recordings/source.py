@@ -26,7 +26,7 @@ class Channel:
         background: one frame, or one each for A and B.
         scale_doubt: why `scale` may not fit the images, if there is a reason.
         reference: the one frame that each of `frames` is paired with.
-        wall: the solids at rest: one frame, or the two halves of a stacked one.
+        wall: the solids: one frame or the two halves of a stacked one, or if `wall_moves` one for each frame.
         wall_projected: whether `wall` was not drawn, but projected from the first camera's.
         still: the region on which the camera's own motion is measured, laid out as a wall at rest.
         first: the recording's first frame, as a run file keeps it for stabilising.
@@ -41,6 +41,7 @@ class Channel:
     reference: Track | None = None
     wall: Track | None = None
     wall_projected: bool = False
+    wall_moves: bool = False
     still: Track | None = None
     first: Track | None = None
 

@@ -20,7 +20,7 @@ from nof_tf.results import camera_motion, mean_flow
 from nof_tf.results import wall as walls
 from nof_tf.results.origin import open_guarded
 from nof_tf.results.record import GROUP, RunRecord
-from nof_tf.results.stored import FORMAT, KIND, MEANINGS, SCATTER, Result
+from nof_tf.results.stored import FORMAT, KIND, MEANINGS, MOVING_FORMAT, SCATTER, Result
 from nof_tf.results.tasks import RunFolder
 from nof_tf.results.unfinished import Plan, UnfinishedResult, unfinished_folder
 
@@ -112,8 +112,8 @@ class _Columns:
             self._put(name, values.astype(np.uint8 if name == "valid" else np.float32, copy=False))
         self.outline.add(frame.wall)
         for name, values in frame.wall.items():
-            if name not in OUTLINE and values.size:
-                self._put(f"wall/{name}", values.astype(walls.dtype_of(name), copy=False))
+            if values.size and (name not in OUTLINE or walls.moves(frame.wall)):
+                self._put_on_wall(name, values)
         for name, value in frame.chosen.items():
             self._put(f"chosen/{name}", float(value))
         if frame.scatter is not None:
@@ -130,8 +130,21 @@ class _Columns:
             self.file["chc"] = self.datasets["valid"]
         if (motion := camera_motion.gathered(self.motions)) is not None:
             camera_motion.write_group(self.file, motion)
-        if outline := self.outline.mean():
+        if (outline := self.outline.mean()) or "wall" in self.file:
             walls.finish_group(self.file.require_group("wall"), outline, self.units)
+        if walls.moves(self.file.get("wall", ())):
+            self.file.attrs["format"] = MOVING_FORMAT
+
+    def _put_on_wall(self, name: str, values: np.ndarray) -> None:
+        """The dataset widens if this step has more points than the earlier ones."""
+        if (path := f"wall/{name}") not in self.datasets:
+            (nothing,) = walls.blank(name, 1)
+            layout = {"maxshape": (None, None), "chunks": (1, values.size), "fillvalue": nothing}
+            self.datasets[path] = self.file.create_dataset(path, (0, 0), nothing.dtype, **layout)
+            self.datasets[path].dims[0].attach_scale(self.file["t"])
+        dataset = self.datasets[path]
+        dataset.resize((self.count + 1, max(dataset.shape[1], values.size)))
+        dataset[self.count, : values.size] = values
 
     def _put(self, name: str, value: np.ndarray | float | str) -> None:
         if name not in self.datasets:
@@ -150,9 +163,7 @@ class _Columns:
         dataset = self.file.create_dataset(
             name, (0, *shape), dtype, maxshape=(None, *shape), chunks=chunks, fillvalue=fill
         )
-        for dimension, axis in zip(
-            dataset.dims, "tyx" if gridded else "t" if len(shape) < 2 else "", strict=False
-        ):
+        for dimension, axis in zip(dataset.dims, "tyx" if gridded else "" if shape else "t", strict=False):
             dimension.attach_scale(self.file[axis])
         if gridded:
             _label(dataset, name, self.units)

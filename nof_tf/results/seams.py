@@ -46,7 +46,7 @@ def _blend(old: Frame, new: Frame, weight: float) -> Frame:
 def _faded(old: Arrays, new: Arrays, weight: float, main: str) -> Arrays:
     """Where one has no `main` the other stands alone; elsewhere a point is valid only if both are."""
     faded = old | new
-    for name in old.keys() & new.keys() - {"valid", "piece"}:
+    for name in old.keys() & new.keys() - {"valid", "piece", "body"}:
         a, b = old[name], new[name]
         faded[name] = np.where(np.isnan(a), b, np.where(np.isnan(b), a, a + weight * (b - a)))
     valid = np.isfinite(faded[main])

@@ -21,7 +21,7 @@ from nof_tf.results import camera_motion, mean_flow
 from nof_tf.results import wall as walls
 from nof_tf.results.record import GROUP, RunRecord
 
-FORMAT = 1
+FORMAT, MOVING_FORMAT = 1, 2  # only a wall that moves needs the second
 KIND = "nof-tf result"
 SCATTER = f"{GROUP}/scatter"  # takes no space at the steps that lack one
 MEASURED = "scatter_measured"  # is in the `chosen` of the steps that have one
@@ -73,7 +73,7 @@ class Result:
     Attributes:
         names: the (t, y, x) datasets, without the alias `chc`.
         units: by name, for those, for `x`, `y` and `t`, and for `wall/x` and the like.
-        outline: empty, or the (n,) arrays that `OUTLINE` names.
+        outline: the (n,) arrays that `OUTLINE` names, of a wall at rest. Else it is empty.
         wall_names: the (t, n) datasets in the group `wall`.
         settings: as `Settings.to_dict` gave them.
         sources: every name that it was made from, those given for cameras too.
@@ -167,7 +167,13 @@ class Result:
 
     def wall(self, step: int) -> dict[str, np.ndarray]:
         """The outline, and the values along it at one step. Empty if the result has no wall."""
-        return self.outline | {name: self._read(f"wall/{name}", step) for name in self.wall_names}
+        wall = self.outline | {name: self._read(f"wall/{name}", step) for name in self.wall_names}
+        return walls.at_step(wall, step) if self.wall_moves else wall
+
+    @property
+    def wall_moves(self) -> bool:
+        """Whether each step has an outline of its own."""
+        return walls.moves(self.wall_names)
 
     def frame(self, step: int) -> Frame:
         """Every field at one step."""
@@ -225,8 +231,10 @@ def _check_header(path: Path, file: h5py.File) -> None:
     number = file.attrs.get("format")
     if not isinstance(number, np.integer):
         raise InputError(f"{path} is a damaged result: it has no format number.")
-    if number > FORMAT:
-        raise InputError(f"{path} has format {number}, and this nof-tf reads up to {FORMAT}. Upgrade nof-tf.")
+    if number > MOVING_FORMAT:
+        raise InputError(
+            f"{path} has format {number}, and this nof-tf reads up to {MOVING_FORMAT}. Upgrade nof-tf."
+        )
     steps, rows, columns = (int(getattr(file.get(axis), "size", 0)) for axis in "tyx")
     if max(steps, rows, columns, rows * columns) > MAX_GRID_POINTS:
         raise InputError(f"{path} claims {steps} steps of {columns}×{rows} vectors, which is past the limit.")

@@ -22,6 +22,7 @@ from nof_tf.results.mean_flow import as_arrays, from_arrays
 HintNumbers = dict[str, float]  # what the pilots hand on, in the form that JSON can hold
 
 FORMAT = 2  # format 1 knew its frames only by the times of their files
+MOVING_FORMAT = 3  # of a run whose wall moves
 SUFFIX = ".unfinished"
 
 _DAMAGE = (BadZipFile, EOFError, KeyError, TypeError, ValueError)

@@ -12,14 +12,23 @@ import numpy as np
 from nof_tf.cameras.rig_file import rig_from_dict
 from nof_tf.errors import InputError
 from nof_tf.files.guard import note_origin, reserve
-from nof_tf.records import OUTLINE, Frame, Grid
+from nof_tf.records import Frame, Grid
 from nof_tf.results import camera_motion
 from nof_tf.results import wall as walls
 from nof_tf.results.origin import find_origin
 from nof_tf.results.record import Identity
 from nof_tf.results.seams import joined
 from nof_tf.results.stored import SCATTER, Result, in_order, open_stored
-from nof_tf.results.tasks import FORMAT, SUFFIX, DamagedTask, Outcome, RunFolder, read_json, write_json
+from nof_tf.results.tasks import (
+    FORMAT,
+    MOVING_FORMAT,
+    SUFFIX,
+    DamagedTask,
+    Outcome,
+    RunFolder,
+    read_json,
+    write_json,
+)
 
 RESULT_SUFFIXES = (".h5", ".hdf5", ".nc")
 
@@ -48,6 +57,7 @@ class Plan:
         outputs: the names of its files and folders, the result first.
         starts, times: of each pair, the number of its first frame and its middle.
         tasks: the first pair of each, and the one after its last.
+        wall_moves: if so, the manifest has a format that older releases refuse.
         The others are as in `Result`.
     """
 
@@ -63,22 +73,26 @@ class Plan:
     origin: dict[str, list[str]]
     rig: dict[str, Any]
     notes: list[str]
+    wall_moves: bool = False
 
     def write(self, folder: RunFolder) -> None:
-        write_json(folder.manifest, {"format": FORMAT, **vars(self), "identity": vars(self.identity)})
+        stored = vars(self) | {"identity": vars(self.identity)}
+        write_json(
+            folder.manifest, {"format": MOVING_FORMAT if stored.pop("wall_moves") else FORMAT, **stored}
+        )
 
     @classmethod
     def read(cls, folder: RunFolder) -> Self:
         if not folder.manifest.exists():
             raise NothingYet(f"{folder.folder} is an unfinished run that holds no pair yet.")
         stored = read_json(folder.manifest) or {}
-        if stored.pop("format", FORMAT) != FORMAT:
+        if (number := stored.pop("format", FORMAT)) not in (FORMAT, MOVING_FORMAT):
             raise OtherFormat(
                 f"{folder.folder} is an unfinished run from another version of nof-tf, whose pairs this one "
                 "cannot show. Finish it with that version."
             )
         try:
-            return cls(Identity(**stored.pop("identity")), **stored)
+            return cls(Identity(**stored.pop("identity")), **stored, wall_moves=number == MOVING_FORMAT)
         except (KeyError, TypeError):
             raise InputError(f"{folder.manifest} is damaged, so the run cannot be read.") from None
 
@@ -123,7 +137,7 @@ class UnfinishedResult(Result):
             for pair, frame in zip(outcome.pairs, outcome.frames, strict=False):  # a steady run has one
                 outline.add(frame.wall)
                 names |= frame.fields.keys()
-                on_wall |= {name for name, values in frame.wall.items() if values.size} - {*OUTLINE}
+                on_wall |= {name for name, values in frame.wall.items() if values.size}
                 earlier = frames[pair].warnings if pair in frames else self.notes
                 said = tuple(dict.fromkeys(earlier + frame.warnings))
                 frames[pair] = Frame(frame.t, {}, frame.chosen, said, motion=frame.motion)
@@ -135,7 +149,7 @@ class UnfinishedResult(Result):
         self.warnings = [frame.warnings for frame in frames.values()]
         self.motion = camera_motion.gathered([frame.motion for frame in frames.values()])
         self.outline = outline.mean()
-        self.wall_names = tuple(name for name in walls.MEANINGS if name in on_wall)
+        self.wall_names = tuple(name for name in walls.MEANINGS if name in on_wall - self.outline.keys())
 
     def _finished(self) -> Iterator[Outcome]:
         for first, stop in self._plan.tasks:
@@ -150,10 +164,9 @@ class UnfinishedResult(Result):
         frame, own = self._frame(self.pairs[step]), name.removeprefix("wall/")
         if name == SCATTER and frame.scatter is not None:
             return frame.scatter
-        arrays, shape = (
-            (frame.fields, self.grid.shape) if own == name else (frame.wall, self.outline["x"].shape)
-        )
-        values = arrays[own] if own in arrays else np.full(shape, 0 if own == "valid" else np.nan)
+        if own != name:
+            return walls.padded(frame.wall, own, len((self.outline or frame.wall).get("x", ())))
+        values = frame.fields.get(own, np.full(self.grid.shape, 0 if own == "valid" else np.nan))
         return values.astype(np.uint8 if own == "valid" else np.float32)
 
     def _read_task(self, pairs: range) -> Outcome:

@@ -68,19 +68,23 @@ def write_image(path: Path, grid: Grid, fields: Arrays, units: Mapping[str, str]
 
 
 def write_lines(path: Path, wall: Arrays, units: Mapping[str, str]) -> None:
-    """A .vtp with one line for each piece of the wall, and the vector `normal`."""
+    """A .vtp with one line for each piece of the wall, the vector `normal` and any `velocity`."""
     arrays, lines = dict(wall), list(pieces(wall))
     places = _vectors(arrays.pop("x"), arrays.pop("y"))
     arrays["normal"] = _vectors(arrays.pop("normal_x"), arrays.pop("normal_y"))
+    if "u" in arrays:
+        arrays["velocity"] = _vectors(arrays.pop("u"), arrays.pop("v"))
     file = _File("PolyData")
     counts = {"NumberOfPoints": str(len(places)), "NumberOfLines": str(len(lines))}
     piece = xml.SubElement(xml.SubElement(file.root, "PolyData"), "Piece", counts)
     points = xml.SubElement(piece, "PointData", Scalars="shear_rate", Vectors="normal")
     for name, values in arrays.items():
-        file.add(points, name, _narrowed(values), units.get(f"wall/{name}"))
+        file.add(
+            points, name, _narrowed(values), units.get("wall/u" if name == "velocity" else f"wall/{name}")
+        )
     file.add(xml.SubElement(piece, "Points"), "points", places.astype("<f8"))
     cells = xml.SubElement(piece, "Lines")
-    file.add(cells, "connectivity", np.concatenate(lines).astype("<i8"))
+    file.add(cells, "connectivity", np.concatenate([[], *lines]).astype("<i8"))
     file.add(cells, "offsets", np.cumsum([len(line) for line in lines]).astype("<i8"))
     file.write(path)
 

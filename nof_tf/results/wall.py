@@ -1,6 +1,9 @@
-"""The group `wall` of a result: one outline of n points, and the (t, n) values along it."""
+"""The group `wall` of a result: one outline of n points, and the (t, n) values along it.
 
-from collections.abc import Iterator, Mapping, Sequence
+If the wall moves, each step has its own points. All datasets are then (t, n), and padded at their ends.
+"""
+
+from collections.abc import Container, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -10,6 +13,8 @@ from nof_tf.files.limits import MAX_GRID_POINTS
 from nof_tf.records import OUTLINE
 
 WallArrays = dict[str, np.ndarray]
+
+PADDING = -1  # `piece` and `body` after a step's last point
 
 CLOSING_GAP = 1.75  # of the usual step along a piece; ends that lie nearer than this are neighbours
 LEAST_LOOP = 4  # points; the ends of a shorter piece are near whatever its shape
@@ -21,6 +26,9 @@ MEANINGS = {
     "normal_y": "unit normal into the fluid, along y",
     "shift": "how far along the normal the fit moved the drawn outline",
     "piece": "points with the same number make one line",
+    "body": "0 where the wall is at rest, and else the number of its body in this step",
+    "u": "velocity of the wall along x",
+    "v": "velocity of the wall along y",
     "shear_rate": "normal derivative of the velocity along (normal_y, -normal_x)",
     "shear_rate_w": "normal derivative of w",
     "shear_stress": "shear stress on the wall, along (normal_y, -normal_x)",
@@ -33,16 +41,31 @@ def units_for(length: str, time: str) -> dict[str, str]:
     """By the datasets' full names."""
     units = {
         **dict.fromkeys(("x", "y", "shift"), length),
-        **dict.fromkeys(("normal_x", "normal_y", "piece", "valid"), "1"),
+        **dict.fromkeys(("normal_x", "normal_y", "piece", "body", "valid"), "1"),
+        **dict.fromkeys("uv", f"{length}/{time}"),
         **dict.fromkeys(("shear_rate", "shear_rate_w"), f"1/{time}"),
         **dict.fromkeys(("shear_stress", "shear_stress_w"), "Pa"),
     }
     return {f"wall/{name}": unit for name, unit in units.items()}
 
 
-def dtype_of(name: str) -> type:
-    """Of the values that change from step to step."""
-    return np.uint8 if name == "valid" else np.float32
+def moves(wall: Container[str]) -> bool:
+    """Whether a wall with these datasets has other points at each step."""
+    return "body" in wall
+
+
+def blank(name: str, count: int) -> np.ndarray:
+    """What a dataset of a step holds where there is nothing, in its number type."""
+    if name in ("valid", "piece", "body"):
+        return np.zeros(count, np.uint8) if name == "valid" else np.full(count, PADDING, np.int32)
+    return np.full(count, np.nan, float if name in OUTLINE else np.float32)
+
+
+def padded(wall: Mapping[str, np.ndarray], name: str, count: int) -> np.ndarray:
+    """One dataset of a step, which may lack it, at this length."""
+    values, own = blank(name, count), wall.get(name, ())
+    values[: len(own)] = own
+    return values
 
 
 class MeanOutline:
@@ -54,8 +77,8 @@ class MeanOutline:
         self._count = 0
 
     def add(self, wall: Mapping[str, np.ndarray]) -> None:
-        """A frame with no wall, or no point on it, takes no part."""
-        if not wall or not wall["x"].size:
+        """A frame with no wall, no point on it, or one that moves, takes no part."""
+        if not wall or not wall["x"].size or moves(wall):
             return
         self._first = self._first or {name: np.asarray(wall[name], float) for name in OUTLINE}
         if shapes := {values.shape for values in wall.values()} - {self._first["x"].shape}:
@@ -73,18 +96,23 @@ def stack_walls(walls: Sequence[WallArrays], keep_time: bool) -> WallArrays:
     outline = MeanOutline()
     for wall in walls:
         outline.add(wall)
-    stacked = outline.mean()
-    for name in dict.fromkeys(name for wall in walls for name in wall if stacked and name not in OUTLINE):
-        blank = np.full(len(stacked["x"]), 0 if name == "valid" else np.nan)
-        steps: np.ndarray = np.stack([wall.get(name, blank) for wall in walls]).astype(dtype_of(name))
+    stacked, count = outline.mean(), max((len(wall["x"]) for wall in walls if wall), default=0)
+    for name in dict.fromkeys(name for wall in walls for name in wall if count and name not in stacked):
+        steps = np.stack([padded(wall, name, count) for wall in walls])
         stacked[name] = steps if keep_time else steps[0]
     return stacked
+
+
+def at_step(wall: WallArrays, step: int) -> WallArrays:
+    """One step of what `stack_walls` gave, without its padding."""
+    own = {name: values[step] if values.ndim > 1 else values for name, values in wall.items()}
+    return {name: values[own["piece"] != PADDING] for name, values in own.items()}
 
 
 def finish_group(group: Any, outline: WallArrays, units: Mapping[str, str]) -> None:
     """Add the outline to the values that the group holds, and label them all."""
     group.update(outline)
-    point = group.create_dataset("point", data=np.arange(len(outline["x"]), dtype=np.int32))
+    point = group.create_dataset("point", data=np.arange(group["x"].shape[-1], dtype=np.int32))
     point.make_scale("point")
     point.attrs.update(units="1", long_name="number of the point on the outline")
     for name in set(group) - {"point"}:
@@ -93,20 +121,24 @@ def finish_group(group: Any, outline: WallArrays, units: Mapping[str, str]) -> N
 
 
 def read_group(group: Any, steps: int) -> tuple[WallArrays, tuple[str, ...]]:
-    """The outline, and the names of the values along it. Both are empty if there is no such group."""
+    """The outline, and the names of the values along it. Both are empty if there is no such group.
+
+    A wall that moves has no one outline, and the names include those in `OUTLINE`.
+    """
     if not hasattr(group, "items") or "piece" not in group:
         return {}, ()
-    count = group["x"].size
-    if count > MAX_GRID_POINTS or any(group[name].shape != (count,) for name in OUTLINE):
+    count = group["x"].shape[-1] if group["x"].ndim else 0
+    shape = (steps, count) if moves(group) else (count,)
+    if count > MAX_GRID_POINTS or any(group[name].shape != shape for name in OUTLINE):
         raise ValueError("the datasets of its wall do not fit one another")
     found = {name for name, item in group.items() if getattr(item, "shape", None) == (steps, count)}
     names = (*(name for name in MEANINGS if name in found), *sorted(found - MEANINGS.keys()))
-    return {name: group[name][()] for name in OUTLINE}, names
+    return {name: group[name][()] for name in OUTLINE if name not in names}, names
 
 
 def pieces(outline: Mapping[str, np.ndarray]) -> Iterator[np.ndarray]:
     """The indices of each line's points, in order. A closed line ends with its first point again."""
-    if not outline:
+    if not outline or not outline["piece"].size:
         return
     cuts = [0, *(np.flatnonzero(np.diff(outline["piece"])) + 1), len(outline["piece"])]
     for start, stop in pairwise(cuts):

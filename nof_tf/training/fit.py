@@ -84,7 +84,7 @@ def learn_mean(pairs: Sequence[Pair], rig: Rig, settings: Settings) -> tuple[Mea
         state = choose(replace(state, data=state.data.fluctuating(few)))
         state = smooth_locally(choose(replace(state, data=state.data.fluctuating(pairs)), rounds=1))
         assert state.estimate.trend is not None
-        wall = state.data.layer.shape if state.data.layer else nothing
+        wall = state.data.layer.each[0].shape if state.data.layer else nothing
         variance = drawn_variance(state) * state.local_freedom if settings.uncertainty else nothing
         means.append(MeanFlow(np.asarray(state.estimate.coefficients), state.estimate.trend, wall, variance))
     return tuple(means)

@@ -1,21 +1,23 @@
 """A finished fit, and its values on a grid."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import cv2
 import numpy as np
 
 from nof_tf.cameras.rig import Rig
 from nof_tf.fields.field import Field
+from nof_tf.fields.wall import OF_WALL
 from nof_tf.imaging.stencils import AFTER, BEFORE, CELL
 from nof_tf.records import Frame, Grid, Pair
 from nof_tf.training import verdict
-from nof_tf.training.wall_verdict import SLIPS, Walls
+from nof_tf.training.wall_verdict import Walls
 
 NOTHING_TO_FIT = "An image is blank or wholly masked, so the field is NaN."
 SCATTER_CELL = 4  # nodes; even over a hundred pairs, a smaller cell holds too few particles to tell
 LAYER_ERROR = 0.15  # px by which the profile at a wall is misplaced, in flows with a known answer
+MOTION_ERROR = 0.05  # px, likewise, in the velocity of a wall that moves
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class Fit:
     verdicts: a `Verdict` for each node.
     hint: what was chosen, for the next fit to start from. Empty if the images did not match.
     l_curve: the penalty's weight, the data loss and the penalty, at each weight that was tried.
+    walls: empty, or one for each frame.
     scatter: as `DataTerm.scatter` gives it, in the result's units, if it was measured.
     """
 
@@ -39,24 +42,34 @@ class Fit:
     hint: dict[str, float]
     warnings: tuple[str, ...] = ()
     l_curve: list[tuple[float, float, float]] = field(default_factory=list)
-    walls: Walls | None = None
+    walls: Sequence[Walls] = ()
     scatter: np.ndarray | None = None
 
     def model(self) -> Field:
         return self.field
 
-    def frames(self, grid: Grid, wanted: np.ndarray | None = None) -> list[Frame]:
-        """They are NaN wherever the grid is masked, unseen or not `wanted`."""
-        unseen = ~self.rig.sees(*np.meshgrid(grid.x, grid.y)) | (False if wanted is None else ~wanted)
+    def frames(self, grid: Grid, wanted: Sequence[np.ndarray] = ()) -> list[Frame]:
+        """They are NaN wherever the grid is masked, unseen or not `wanted` in that frame."""
+        unseen = ~self.rig.sees(*np.meshgrid(grid.x, grid.y))
         if len(self.times) == len(self.pairs):
-            hidden = [_masked(pair, self.rig, grid) for pair in self.pairs]
+            hidden = [self._hidden(index, grid) for index in range(len(self.pairs))]
         else:  # a steady field is known wherever any pair shows it
             hidden = [np.ones(grid.shape, bool)]
             for pair in self.pairs:
                 hidden[0] &= _masked(pair, self.rig, grid)
                 if not hidden[0].any():
                     break
+        for mask, kept in zip(hidden, wanted, strict=False):
+            mask |= ~kept
         return [self._frame(index, grid, unseen | mask) for index, mask in enumerate(hidden)]
+
+    def _hidden(self, index: int, grid: Grid) -> np.ndarray:
+        """A body that moves hides the place that it has amid the pair."""
+        pair = self.pairs[index]
+        if not (self.walls and pair.later_solids):
+            return _masked(pair, self.rig, grid)
+        fluid, solid = self.walls[index].swept(*self.field.domain.from_world(grid.x, grid.y))
+        return solid | np.where(fluid, _masked(_unswept(pair), self.rig, grid), _masked(pair, self.rig, grid))
 
     def _frame(self, index: int, grid: Grid, hidden: np.ndarray) -> Frame:
         domain, time = self.field.domain, float(self.times[index])
@@ -72,8 +85,7 @@ class Fit:
         remarks = self.warnings
         if self.walls:
             valid &= self._beside_walls(index, x, y, fields)
-            if self.walls.slipping[index, self.walls.shown].any():
-                remarks += (SLIPS,)
+            remarks += self.walls[index].warnings
         if self.field.density:
             level = d["p"][valid].mean() if valid.any() else 0
             fields["p"] = (d["p"] - level) * (self.field.density * domain.speed**2)
@@ -81,7 +93,7 @@ class Fit:
             name: np.where(hidden, np.nan, values).astype(np.float32) for name, values in fields.items()
         }
         warnings = (NOTHING_TO_FIT,) if hidden.all() else (*verdict.warning(found[~hidden]), *remarks)
-        wall = self.walls.values(index) if self.walls else {}
+        wall = self.walls[index].values() if self.walls else {}
         return Frame(
             time,
             fields | {"valid": valid.astype(np.uint8)},
@@ -95,13 +107,23 @@ class Fit:
         self, index: int, x: np.ndarray, y: np.ndarray, fields: dict[str, np.ndarray]
     ) -> np.ndarray:
         """Turns the field's σ into the velocity's, in place. Returns where the walls leave a vector valid."""
-        assert self.walls and self.field.wall
-        factor, *slopes = (part[0] for part in self.field.wall.on_grid(["f", "f_x", "f_y"], x, y).values())
-        steepness = np.hypot(*slopes) / np.maximum(factor, 1e-3)
+        domain, needs = (
+            self.field.domain,
+            ["f", "f_x", "f_y", *(OF_WALL.values() if self.field.wall_moves else ())],
+        )
+        given = self.field.wall_on_grid(needs, x, y, domain.time(self.times[[index]]))
+        factor, steepness = (
+            given["f"][0],
+            (np.hypot(given["f_x"], given["f_y"]) / np.maximum(given["f"], 1e-3))[0],
+        )
         for name in "uvw":
             if (sigma := f"sigma_{name}") in fields:
-                fields[sigma] = np.hypot(factor * fields[sigma], LAYER_ERROR * steepness * fields[name])
-        return (factor > 0) & ~self.walls.spoilt(index, x, y)
+                own, relative = factor * fields[sigma], fields[name]
+                if (of_wall := OF_WALL.get(name, "")) in given:
+                    own = np.hypot(own, (1 - factor) * MOTION_ERROR * domain.speed)
+                    relative = relative - given[of_wall][0] * domain.speed
+                fields[sigma] = np.hypot(own, LAYER_ERROR * steepness * relative)
+        return (factor > 0) & ~self.walls[index].spoilt(x, y)
 
 
 def on_cells(scatter: np.ndarray | None) -> np.ndarray | None:
@@ -111,6 +133,17 @@ def on_cells(scatter: np.ndarray | None) -> np.ndarray | None:
     inner = scatter[..., BEFORE : -AFTER - 1, BEFORE : -AFTER - 1]  # the last node overhangs the view
     size = [-(-n // SCATTER_CELL) for n in inner.shape[:1:-1]]
     return np.array([[cv2.resize(one, size, interpolation=cv2.INTER_AREA) for one in own] for own in inner])
+
+
+def _unswept(pair: Pair) -> Pair:
+    """The pair with its masks less the pixels that are solid in only one exposure."""
+    views = []
+    for view, a, b in zip(pair.views, pair.solids, pair.later_solids, strict=True):
+        mask_a, mask_b = (
+            m if m is None else m & ~own for m, own in ((view.mask_a, a & ~b), (view.mask_b, b & ~a))
+        )
+        views.append(replace(view, mask_a=mask_a, mask_b=mask_b))
+    return replace(pair, views=tuple(views))
 
 
 def _masked(pair: Pair, rig: Rig, grid: Grid) -> np.ndarray:

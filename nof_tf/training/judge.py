@@ -17,7 +17,7 @@ from nof_tf.training.prepare import frame_times
 from nof_tf.training.resolution import resolution
 from nof_tf.training.state import FitState
 from nof_tf.training.uncertainty import deviations
-from nof_tf.training.wall_verdict import judge_walls
+from nof_tf.training.wall_verdict import Walls, judge_walls, wall_numbers
 
 SHARP = 1, 5, 5  # nodes; a narrower strip is a shock or a shear layer, which only the trunk follows
 LEAST_MATCHING_SHARE = 0.2  # below it, what a fit chose is no guide for the next
@@ -43,11 +43,12 @@ def judge(state: FitState, pairs: Sequence[Pair], rig: Rig, scatter: bool = Fals
         on_nodes |= {f"sigma_{name}": sigmas[:, i] for i, name in enumerate(state.solver.velocity)}
     usable = matching.sum() > LEAST_MATCHING_SHARE * state.support.sum()
     layer = state.data.layer
-    hint = Hint(state.plain_weights, layer.shape if layer else None).numbers() if usable else {}
-    times, walls = frame_times(pairs, state.settings), None
+    hint = Hint(state.plain_weights, layer.shared_shape if layer else None).numbers() if usable else {}
+    times = frame_times(pairs, state.settings)
+    walls: Sequence[Walls] = ()
     if layer:
         walls = judge_walls(state, rig, likeness, matching)
-        chosen |= walls.numbers()
+        chosen |= wall_numbers(walls)
     fit = Fit(
         state.model(), pairs, rig, times, on_nodes, found, chosen, hint, tuple(warnings), state.l_curve, walls
     )

@@ -37,7 +37,7 @@ def add_pressure(state: FitState) -> FitState:
     """Start from the fit without physics, and weight the equations as suits held-out pixels."""
     term: Term = equations(state.solver.domain, state.settings, state.speed())
     if state.data.layer:  # the profile is not exact enough to balance the viscous force
-        term = Walled(term, fading=True)
+        term = Walled(term, state.data.layer.moving, fading=True)
     state = replace(state, terms=state.terms | {NAME: term}, iterations=ITERATIONS)
     known = (state.hint.weights or Weights()).physics_weight
     choice = state.choice.set(NAME, known or 1.0)
@@ -52,7 +52,7 @@ def verdict(state: FitState, where: np.ndarray) -> tuple[np.ndarray, float]:
     d = {need: np.asarray(values) for need, values in state.solver.values(state.estimate, term.needs).items()}
     along_x, along_y, continuity = term.residuals(d)
     if isinstance(term, Walled):
-        d, term = with_factor(d, term.term.needs), term.term
+        d, term = with_factor(d, term.term.needs, term.moving), term.term
     assert isinstance(term, NavierStokes)
     momentum = np.hypot(along_x, along_y)
     if not where.any():

@@ -4,14 +4,16 @@ import hashlib
 import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate
 
 import numpy as np
 from scipy import ndimage
 
 from nof_tf.cameras.rig import Rig
 from nof_tf.fields.domain import Domain
+from nof_tf.fields.moving_wall import Stepwise
 from nof_tf.fields.two_sided import Sides, TwoSided
-from nof_tf.losses.wall_layer import Solids, find_solids
+from nof_tf.losses.wall_layer import NOWHERE, Layers, Solids, find_bodies, find_solids
 from nof_tf.records import Frame, Grid
 from nof_tf.training.fitted import NOTHING_TO_FIT, Fit, on_cells
 from nof_tf.training.hint import SECOND, Hint
@@ -30,14 +32,20 @@ _tracing = threading.Lock()
 
 def each_side(state: FitState, rig: Rig, second: Hint) -> Iterator[FitState]:
     """The state as it is without walls, with its walls, or once for each side of those that are thin."""
-    data = state.data
-    masks = data.pairs[0].solids
-    if not masks or not (solids := _solids(masks, rig, data.domain)):
+    data, times = state.data, tuple(state.solver.times.tolist())
+    first = data.pairs[0]
+    if first.later_solids:
+        found = (find_bodies(pair, rig, data.domain) for pair in data.pairs)
+        solids = list(accumulate(found, lambda earlier, later: later.following(earlier)))
+    elif first.solids and (at_rest := _solids(first.solids, rig, data.domain)):
+        solids = [at_rest]
+    else:
         yield state
         return
-    yield state.with_layer(first_layer(solids, 1 if solids.sides else 0, state.hint))
-    if solids.sides:
-        yield prepare(data.pairs, rig, state.settings, second).with_layer(first_layer(solids, -1, second))
+    yield state.with_layer(Layers(tuple(first_layer(one, 1, state.hint) for one in solids), times))
+    if any(one.sides for one in solids):
+        other = prepare(data.pairs, rig, state.settings, second)
+        yield other.with_layer(Layers(tuple(first_layer(one, -1, second) for one in solids), times))
 
 
 def _solids(masks: Sequence[np.ndarray], rig: Rig, domain: Domain) -> Solids | None:
@@ -45,7 +53,7 @@ def _solids(masks: Sequence[np.ndarray], rig: Rig, domain: Domain) -> Solids | N
     with _tracing:
         if key not in _last:
             _last.clear()
-            _last[key] = find_solids(masks, rig.cameras, domain)
+            _last[key] = find_solids(masks, rig, domain)
         return _last[key]
 
 
@@ -77,31 +85,40 @@ class TwoSidedFit:
         return self.first.l_curve
 
     @property
-    def sides(self) -> Sides:
-        assert self.first.walls and self.first.walls.layer.solids.sides
-        return self.first.walls.layer.solids.sides
+    def sides(self) -> list[Sides]:
+        """At each time. If nothing is thin then, all is on the first side."""
+        everywhere = np.hstack([NOWHERE.points - [0, 1e6], NOWHERE.normals])
+        return [walls.layer.solids.sides or Sides(everywhere) for walls in self.first.walls]
 
     def model(self) -> TwoSided:
         x, y = self.first.field.domain.node_positions()
         both = (self.first.verdicts == Verdict.VALID) & (self.second.verdicts == Verdict.VALID)
-        blended = both.any(0) & (abs(self.sides.share(x, y) - 0.5) < EVEN)
+        wall, sides = self.first.field.wall, self.sides
+        each = sides if isinstance(wall, Stepwise) else sides[:1]
+        blended = both.any(0) & np.all([abs(one.share(x, y) - 0.5) < EVEN for one in each], axis=0)
         amid = ndimage.distance_transform_edt(np.pad(blended, 1))[1:-1, 1:-1].argmax()
         meeting = (float(x.flat[amid]), float(y.flat[amid])) if blended.any() else None
-        return TwoSided(self.first.field, self.second.field, self.sides, meeting)
+        share = Stepwise(sides, wall.times.tolist()) if isinstance(wall, Stepwise) else sides[0]
+        return TwoSided(self.first.field, self.second.field, share, meeting)
 
     def frames(self, grid: Grid) -> list[Frame]:
         x, y = self.first.field.domain.from_world(grid.x, grid.y)
-        share = self.sides.share(x, y[:, None])
-        both = zip(self.first.frames(grid, share > 0), self.second.frames(grid, share < 1), strict=True)
-        return [self._joined(first, second, share) for first, second in both]
+        sides = self.sides
+        known = {one: one.share(x, y[:, None]) for one in set(sides)}
+        shares = [known[one] for one in sides]
+        first, second = (
+            self.first.frames(grid, [s > 0 for s in shares]),
+            self.second.frames(grid, [s < 1 for s in shares]),
+        )
+        return list(map(self._joined, first, second, sides, shares))
 
     def _scatter(self) -> np.ndarray | None:
         if self.first.scatter is None or self.second.scatter is None:
             return None
-        share = np.float32(self.sides.share(*self.first.field.domain.node_positions()))
+        share = np.float32(self.sides[0].share(*self.first.field.domain.node_positions()))
         return self.first.scatter * share + self.second.scatter * (1 - share)
 
-    def _joined(self, first: Frame, second: Frame, share: np.ndarray) -> Frame:
+    def _joined(self, first: Frame, second: Frame, sides: Sides, share: np.ndarray) -> Frame:
         one, other = first.fields, dict(second.fields)
         valid = ((one["valid"] > 0) | (share == 0)) & ((other["valid"] > 0) | (share == 1))
         if "p" in one and (blended := valid & (share > 0) & (share < 1)).any():
@@ -114,7 +131,7 @@ class TwoSidedFit:
         if "p" in fields and valid.any():
             fields["p"] -= fields["p"][valid].mean()
         x, y = self.first.field.domain.from_world(first.wall["x"], first.wall["y"])
-        own = self.sides.share(x + MARGIN * first.wall["normal_x"], y + MARGIN * first.wall["normal_y"]) > 0.5
+        own = sides.share(x + MARGIN * first.wall["normal_x"], y + MARGIN * first.wall["normal_y"]) > 0.5
         seen = [frame for frame in (first, second) if NOTHING_TO_FIT not in frame.warnings] or [first]
         said = [warning for frame in seen for warning in frame.warnings]
         return replace(

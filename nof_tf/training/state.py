@@ -16,7 +16,7 @@ from nof_tf.losses.data import Comparison, DataTerm, Paths
 from nof_tf.losses.paths import paths
 from nof_tf.losses.pooled import PooledLoss
 from nof_tf.losses.term import Term
-from nof_tf.losses.wall_layer import WallLayer
+from nof_tf.losses.wall_layer import Layers
 from nof_tf.settings import Settings
 from nof_tf.solvers.holdout import Fold
 from nof_tf.solvers.prior import Prior
@@ -105,7 +105,7 @@ class FitState:
     def choosing(self, choice: Weights | None = None, **changes: float) -> Self:
         return replace(self, choice=replace(choice or self.choice, **changes))
 
-    def with_layer(self, layer: WallLayer) -> Self:
+    def with_layer(self, layer: Layers) -> Self:
         """With walls that have this layer. The estimate is then the field that their factor multiplies."""
         data, solver = copy(self.data), copy(self.solver)
         data.layer, solver.given = layer, layer.on_nodes

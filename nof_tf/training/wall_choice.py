@@ -2,8 +2,11 @@
 
 The shape of the layer and the field trade off, so the field's answer to each change of shape is solved for
 too. Half the pixels give that answer and the other half judge it; then the halves change places.
+
+The motion of each body is found in the same steps, with what its masks gave as the prior.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -46,11 +49,18 @@ CONTINUITY_WEIGHT = 300.0
 SAME_WAY, MOMENTUM = 0.7, 0.7
 ROUGH_STEPS, MOST_STEPS, HINTED_STEPS = 3, 10, 2
 SETTLED = 0.1  # of the longest step
+# The prior of a body's motion, in px. One mask may be misplaced as a whole; their pixels leave an error
+# across the outline; and what does not show across it, such as a disc's spin, is all but free.
+MASKS_ERROR, PIXELS_ERROR, UNSEEN_MOTION = 0.2, 0.05, 2.0
+LONGEST_MOVE = 0.8  # px, in one step
 
 
 def first_layer(solids: Solids, side: int, hint: Hint) -> WallLayer:
     knots = solids.from_knots.shape[1]
-    return WallLayer(solids, np.repeat(FIRST[:, None], knots, 1) if hint.wall is None else hint.wall, side)
+    shape = np.repeat(FIRST[:, None], knots, 1) if hint.wall is None else hint.wall
+    return WallLayer(
+        solids, shape, side * bool(solids.sides), np.ravel([one.motion for one in solids.bodies])
+    )
 
 
 def add_walls(state: FitState) -> FitState:
@@ -59,53 +69,76 @@ def add_walls(state: FitState) -> FitState:
         state = choose(_settled(state, Comparison(blur=1.0)))
     state = _settled(state, Comparison())
     if state.settings.incompressible and state.data.components == 2:
-        state = replace(state, terms={"continuity_weight": Walled(Continuity())}, iterations=2 * ITERATIONS)
+        term = Walled(Continuity(), bool(state.data.layer and state.data.layer.moving))
+        state = replace(state, terms={"continuity_weight": term}, iterations=2 * ITERATIONS)
         state = state.choosing(continuity_weight=CONTINUITY_WEIGHT)
     return state
 
 
 def _settled(state: FitState, how: Comparison) -> FitState:
-    """Warp and improve the layer until it settles. With a hint, the outline stays where the hint has it."""
-    step, hinted = None, state.hint.wall is not None
-    for _ in range(HINTED_STEPS if hinted else ROUGH_STEPS if how.rough else MOST_STEPS):
-        state, step = _improved(state, how, step)
-        if np.sqrt(np.mean((step / LONGEST_STEP[:, None]) ** 2, axis=1)).max() < SETTLED:
+    """Warp and improve the layers until they settle. With a hint, the outline stays where the hint has it."""
+    assert state.data.layer
+    steps: Sequence[np.ndarray | None] = [None] * len(state.data.layer.each)
+    for _ in range(HINTED_STEPS if state.hint.wall is not None else ROUGH_STEPS if how.rough else MOST_STEPS):
+        state, steps, size = _improved(state, how, steps)
+        if size < SETTLED:
             break
     return state
 
 
-def _improved(state: FitState, how: Comparison, last: np.ndarray | None) -> tuple[FitState, np.ndarray]:
-    """The state after one Gauss-Newton step, and that step of the shape."""
-    layer, count = state.data.layer, state.data.components
-    assert layer
+def _improved(
+    state: FitState, how: Comparison, last: Sequence[np.ndarray | None]
+) -> tuple[FitState, list[np.ndarray], float]:
+    """The state after one Gauss-Newton step; each layer's step of its `_unknowns`; and their size."""
+    layers, count = state.data.layer, state.data.components
+    assert layers
     joint = state.pool(replace(how, with_shape=True)).normalised()
     pooled = PooledLoss(joint.around[:, :count], joint.tensor[:, :count, :count], joint.gradient[:, :count])
-    coupling = joint.tensor[:, :count, count:]
-    from_knots = _nodes_from_knots(state, layer)
+    coupling, gradient = joint.tensor[:, :count, count:], pooled.gradient.copy()
     curvature, slope = _held_out(state, joint, pooled, coupling)
     lit = pooled.strength > LIT_SHARE
     noise = NOISE_PER_MISFIT * float(pooled.misfit(pooled.around)[lit].mean()) + 1e-8
-    normal = np.block(
-        [[(from_knots.T * one.ravel() @ from_knots).toarray() for one in row] for row in curvature]
-    )
-    pull = np.concatenate([from_knots.T @ one.ravel() for one in slope])
-    bounds = _bounds(state, layer)
-    step = _bounded_step(layer, normal / noise, pull / noise, state.hint, bounds)
-    step = np.clip(_hastened(step, last), *bounds)
-    on_nodes = (from_knots @ step.T).T.reshape(len(SHAPE), *layer.solids.nodes).astype(np.float32)
-    pooled = replace(pooled, gradient=pooled.gradient + np.einsum("tijyx,jyx->tiyx", coupling, on_nodes))
-    estimate = state.solve(state.estimate, pooled.weighted(state.unheld), state.choice)
-    return replace(state, estimate=estimate).with_layer(replace(layer, shape=layer.shape + step)), step
+    improved, steps, sizes = [], [], []
+    for layer, span, before in zip(layers.each, layers.spans, last, strict=True):
+        to_nodes, longest = _to_nodes(state, layer), _longest(layer)
+        weights = sparse.block_array(
+            [[sparse.diags_array(c.ravel()) for c in row] for row in curvature[span].sum(0)]
+        )
+        normal, pull = (to_nodes.T @ weights @ to_nodes).toarray(), to_nodes.T @ slope[span].sum(0).ravel()
+        bounds = _bounds(state, layer, span)
+        step = _bounded_step(layer, normal / noise, pull / noise, state.hint, bounds)
+        step = np.clip(
+            _hastened(step / longest, before if before is None else before / longest) * longest, *bounds
+        )
+        on_nodes = (to_nodes @ step).reshape(-1, *layer.solids.nodes).astype(np.float32)
+        gradient[span] += np.einsum("tijyx,jyx->tiyx", coupling[span], on_nodes)
+        shape, motion = np.split(_unknowns(layer) + step, [layer.shape.size])
+        improved.append(replace(layer, shape=shape.reshape(layer.shape.shape), motion=motion))
+        steps.append(step)
+        sizes.append(np.mean((step / longest)[: shape.size].reshape(len(SHAPE), -1) ** 2, axis=1).max())
+    pooled = replace(pooled, gradient=gradient)
+    state = replace(state, estimate=state.solve(state.estimate, pooled.weighted(state.unheld), state.choice))
+    return state.with_layer(replace(layers, each=tuple(improved))), steps, float(np.sqrt(np.mean(sizes)))
+
+
+def _unknowns(layer: WallLayer) -> np.ndarray:
+    return np.r_[layer.shape.ravel(), layer.motion]
+
+
+def _longest(layer: WallLayer) -> np.ndarray:
+    return np.r_[np.repeat(LONGEST_STEP, layer.shape.shape[1]), np.full(layer.motion.size, LONGEST_MOVE)]
 
 
 def _held_out(
     state: FitState, joint: PooledLoss, pooled: PooledLoss, coupling: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """At each node, half the second and first derivatives of the held-out loss by the shape."""
+    """At each time and node, half the second and first derivatives of the held-out loss by the walls."""
     solver, still = state.solver, state.solver.still()
     prior = Prior.of(state.choice.smoother(1 / 2))  # as for half the pixels
     black = (np.indices(solver.domain.nodes) // HELD_SIDE).sum(0) % 2 == 0
-    units = np.eye(len(SHAPE), dtype=np.float32)[..., None, None] + np.zeros_like(joint.around[:, None, :1])
+    units = np.eye(coupling.shape[2], dtype=np.float32)[..., None, None] + np.zeros_like(
+        joint.around[:, None, :1]
+    )
     curvature, slope = 0.0, 0.0
     for used in (black, ~black):
         fitted = solver.solve(state.estimate, pooled.weighted(used), prior, ITERATIONS).displacement
@@ -114,35 +147,40 @@ def _held_out(
         ways = np.concatenate([np.stack(answers, axis=1), units], axis=2)
         held = joint.weighted(~used)
         at = np.concatenate([fitted, joint.around[:, fitted.shape[1] :]], axis=1)
-        curvature += np.einsum("taiyx,tbiyx->abyx", ways, np.einsum("tijyx,tbjyx->tbiyx", held.tensor, ways))
-        slope += np.einsum("taiyx,tiyx->ayx", ways, held.slope(at))
+        curvature += np.einsum("taiyx,tbiyx->tabyx", ways, np.einsum("tijyx,tbjyx->tbiyx", held.tensor, ways))
+        slope += np.einsum("taiyx,tiyx->tayx", ways, held.slope(at))
     return np.asarray(curvature), np.asarray(slope)
 
 
-def _nodes_from_knots(state: FitState, layer: WallLayer) -> sparse.csr_array:
-    """The sparse (node, knot) matrix that gives each node the shape of the nearest wall."""
+def _to_nodes(state: FitState, layer: WallLayer) -> sparse.csr_array:
+    """From `_unknowns` to the shape of each node's nearest wall, and then to any velocity of the walls."""
     nodes = np.stack(state.solver.domain.node_positions(), axis=-1).reshape(-1, 2)
     own = np.flatnonzero(layer.own)
     distance, index = KDTree(layer.solids.outline.points[own]).query(nodes, distance_upper_bound=FAR)
-    return (layer.solids.from_knots[own[index % len(own)]] * np.isfinite(distance)[:, None]).tocsr()
+    near = np.isfinite(distance)
+    blocks = [layer.solids.from_knots[own[index % len(own)]] * near[:, None]] * len(SHAPE)
+    if layer.velocity is not None:
+        ways = layer.solids.ways.reshape(layer.motion.size, 2 * len(nodes)) * np.tile(near, 2)
+        blocks.append(sparse.csr_array(ways.T))
+    return sparse.csr_array(sparse.block_diag(blocks))
 
 
-def _bounds(state: FitState, layer: WallLayer) -> tuple[np.ndarray, np.ndarray]:
-    """The least and the greatest step for each number of the shape."""
-    reach = LONGEST_STEP[:, None] * np.ones_like(layer.shape)
-    lacking = LEAST_LEFT - _left_at_wall(state, layer)
+def _bounds(state: FitState, layer: WallLayer, span: slice) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the greatest step for each of `_unknowns`."""
+    reach, moves = LONGEST_STEP[:, None] * np.ones_like(layer.shape), np.full(layer.motion.size, LONGEST_MOVE)
+    lacking = LEAST_LEFT - _left_at_wall(state, layer, span)
     reach[0] *= (lacking < LACKING) & (state.hint.wall is None)  # all steps of a result share one outline
     low, high = (np.clip(end[:, None] - layer.shape, -reach, reach) for end in (LOWEST, HIGHEST))
     low[1] = np.clip(THICKENING * lacking, low[1], high[1])
-    return low, high
+    return np.r_[low.ravel(), -moves], np.r_[high.ravel(), moves]
 
 
-def _left_at_wall(state: FitState, layer: WallLayer) -> np.ndarray:
+def _left_at_wall(state: FitState, layer: WallLayer, span: slice) -> np.ndarray:
     """For each knot, the field at the wall as a share of the fastest field beyond the layer."""
     solids, (shift, thickness, *_) = layer.solids, layer.at_points
-    field = state.estimate.displacement
+    field = layer.relative(state.estimate.displacement[span])
     beyond = np.array(
-        [solids.beside(field * state.support[:, None], shift + far * thickness) for far in BEYOND]
+        [solids.beside(field * state.support[span, None], shift + far * thickness) for far in BEYOND]
     )
     fastest = (beyond**2).sum((1, 2)).argmax(0)
     beyond = np.take_along_axis(beyond, fastest[None, None, None], 0)[0]
@@ -161,22 +199,17 @@ def _bounded_step(
     hint: Hint,
     bounds: tuple[np.ndarray, np.ndarray],
 ) -> np.ndarray:
-    """The change of shape that minimises this quadratic and the prior, within the bounds."""
+    """The change of `_unknowns` that minimises this quadratic and the prior, within the bounds."""
     precision = linalg.block_diag(*map(np.linalg.inv, _covariances(layer.solids)))
-    pull = pull + precision @ (layer.shape - first_layer(layer.solids, layer.side, hint).shape).ravel()
-    low, high = (end.ravel() for end in bounds)
+    pull = pull + precision @ (_unknowns(layer) - _unknowns(first_layer(layer.solids, layer.side, hint)))
     root = linalg.cholesky(normal + precision)
     target = linalg.solve_triangular(root, -pull, trans="T")
-    return optimize.lsq_linear(root, target, (low - 1e-9, high + 1e-9), "bvls").x.reshape(layer.shape.shape)
+    return optimize.lsq_linear(root, target, (bounds[0] - 1e-9, bounds[1] + 1e-9), "bvls").x
 
 
 def _hastened(step: np.ndarray, last: np.ndarray | None) -> np.ndarray:
-    if last is None:
-        return step
-    longest = LONGEST_STEP[:, None]
-    if np.sum(step * last / longest**2) < SAME_WAY * np.linalg.norm(step / longest) * np.linalg.norm(
-        last / longest
-    ):
+    """Both are in units of the longest step."""
+    if last is None or step @ last < SAME_WAY * np.linalg.norm(step) * np.linalg.norm(last):
         return step
     return step + MOMENTUM * last
 
@@ -187,10 +220,12 @@ def _nearness(solids: Solids) -> np.ndarray:
 
 
 def _covariances(solids: Solids) -> list[np.ndarray]:
-    """Between the knots, for each number of the shape."""
+    """Between the knots, for each number of the shape; and then of each body's motion."""
     outline = solids.outline
     near, normals = _nearness(solids), solids.at_knots(outline.normals)
     piece = solids.at_knots(outline.piece[:, None]).round()
     local = near + APART**2 * np.eye(len(near))
     shift, *rest = (overall**2 + own**2 * local for overall, own in zip(OVERALL, LOCAL, strict=True))
-    return [shift + MISPLACED**2 * (near * (normals @ normals.T) + (piece == piece.T)), *rest]
+    shown = (body.shown / PIXELS_ERROR**2 + np.eye(3) / UNSEEN_MOTION**2 for body in solids.bodies)
+    motions = (np.linalg.inv(one) + MASKS_ERROR**2 * np.eye(3) for one in shown)
+    return [shift + MISPLACED**2 * (near * (normals @ normals.T) + (piece == piece.T)), *rest, *motions]

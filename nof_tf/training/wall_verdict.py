@@ -1,5 +1,6 @@
 """The walls of a finished fit: their shear, and where the images support it or contradict no slip."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,7 +9,7 @@ from scipy.spatial import KDTree
 
 from nof_tf.cameras.rig import Rig
 from nof_tf.fields.domain import Domain
-from nof_tf.fields.wall import profile
+from nof_tf.fields.wall import profile, signed_distance
 from nof_tf.imaging.stencils import CELL
 from nof_tf.losses.likeness import Likeness
 from nof_tf.losses.wall_layer import WallLayer
@@ -31,18 +32,21 @@ NUDGE = 1e-2  # px, for the profile's slope at the wall
 
 SLIPS = (
     "The images contradict no slip along part of the wall, and the vectors next to it are marked invalid. It "
-    f"may be a free surface or a moving wall, be drawn more than {MOST_SHIFT:g} px off, or have a layer "
-    "thinner than a particle. Exclude such a boundary with `mask=`, not `wall=`."
+    f"may be a free surface, move unlike its masks, be drawn more than {MOST_SHIFT:g} px off, or have a "
+    "layer thinner than a particle. Exclude such a boundary with `mask=`, not `wall=`."
+)
+DEFORMS = (
+    "A body in the wall's masks changes its shape from one exposure to the next, so it has no one motion. It "
+    "is only masked, and has no wall there."
 )
 
 
 @dataclass(frozen=True)
 class Walls:
-    """What a fit found at each point of the outline.
+    """What a fit found at each point of the outline, at one time.
 
     Attributes:
-        outer: the field that the factor multiplies, in px, (t, component, point).
-        supported, slipping: (t, point).
+        outer: the field that the factor multiplies, relative to the wall, in px: (component, point).
         viscosity: dynamic, in Pa s, if it is known.
     """
 
@@ -60,13 +64,12 @@ class Walls:
         x, y, _ = self.domain.to_world(*self.layer.solids.outline.points.T)
         return np.flatnonzero(self.rig.sees(x, y))[::EVERY]
 
-    def numbers(self) -> dict[str, float]:
-        """For `chosen`, in px. Where the images say nothing, the shape is only the prior's."""
-        telling = self.supported.any(0) & self.layer.own
-        shift, thickness, *_ = self.layer.at_points[:, telling if telling.any() else self.layer.own]
-        return {"wall_shift": float(shift.mean()), "wall_thickness": float(thickness.mean())}
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        applies = {SLIPS: self.slipping[self.shown].any(), DEFORMS: self.layer.solids.deforming}
+        return tuple(text for text, found in applies.items() if found)
 
-    def values(self, time: int) -> dict[str, np.ndarray]:
+    def values(self) -> dict[str, np.ndarray]:
         """As `Frame.wall` has them."""
         outline, at = self.layer.solids.outline, self.shown
         shift, *shape = self.layer.at_points[:, at]
@@ -74,11 +77,18 @@ class Walls:
         x, y, _ = self.domain.to_world(*(outline.points[at] + shift[:, None] * outline.normals[at]).T)
         breaks = (np.diff(outline.piece[at], prepend=0) > 0) | (np.diff(at, prepend=at[:1]) > EVERY)
         steepness = profile(np.float32(NUDGE), *shape).numpy() / NUDGE / self.domain.dt
-        u, v, *w = self.outer[time][:, at] * steepness
+        u, v, *w = self.outer[:, at] * steepness
         rates = dict(zip(("", "_w"), (u * normal_y - v * normal_x, *w), strict=False))
         values = {f"shear_rate{along}": rate for along, rate in rates.items()}
         if self.viscosity:
             values |= {f"shear_stress{along}": self.viscosity * rate for along, rate in rates.items()}
+        moving = {}
+        if (body := self.layer.solids.body) is not None:
+            velocity = self.layer.velocity_at(self.layer.at_points[0])[:, at] * self.domain.speed
+            values, moving = (
+                dict(zip("uv", velocity, strict=True)) | values,
+                {"body": body[at].astype(np.int32)},
+            )
         return {
             **{
                 "x": x,
@@ -88,35 +98,70 @@ class Walls:
                 "shift": shift * self.domain.pitch,
             },
             "piece": np.cumsum(breaks, dtype=np.int32) - breaks[:1].sum(dtype=np.int32),
+            **moving,
             **{name: np.asarray(rate, np.float32) for name, rate in values.items()},
-            "valid": (self.supported & ~self.slipping)[time, at].astype(np.uint8),
+            "valid": (self.supported & ~self.slipping)[at].astype(np.uint8),
         }
 
-    def spoilt(self, time: int, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    def spoilt(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Which points of a grid in the domain lie next to a wall that slips."""
-        places, slipping = np.stack(np.meshgrid(x, y), axis=-1), self.slipping[time]
+        places, slipping = np.stack(np.meshgrid(x, y), axis=-1), self.slipping
         if not slipping.any():
             return np.zeros(places.shape[:2], bool)
         tree = KDTree(self.layer.solids.outline.points[slipping])
         return np.isfinite(tree.query(places, distance_upper_bound=SPOILT)[0])
 
+    def swept(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of the grid points that a body passes during the pair: those in fluid amid it, and the rest."""
+        outline, places = self.layer.solids.outline, np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+        reach = np.hypot(*self.layer.velocity_at(0.0)) / 2 + FIRST_PIXEL
+        distance, nearest = KDTree(outline.points).query(places, distance_upper_bound=reach.max())
+        nearest %= len(reach)
+        rows = np.hstack([outline.points, outline.normals])[nearest]
+        near, fluid = (
+            distance <= reach[nearest],
+            signed_distance(places[:, 0], places[:, 1], rows).numpy() > 0,
+        )
+        return (near & fluid).reshape(len(y), -1), (near & ~fluid).reshape(len(y), -1)
 
-def judge_walls(state: FitState, rig: Rig, likeness: Likeness, valid: np.ndarray) -> Walls:
-    """`valid` is (t, y, x), on the nodes."""
-    layer, settings = state.data.layer, state.settings
-    assert layer
+
+def wall_numbers(walls: Sequence[Walls]) -> dict[str, float]:
+    """For `chosen`, in px. Where the images say nothing, the shape is only the prior's."""
+    if not (walls := [one for one in walls if one.shown.size or one.layer.solids.body is None]):
+        return {}
+    shift, thickness, *_ = np.hstack([one.layer.at_points for one in walls])
+    own, supported = np.hstack([(one.layer.own, one.supported) for one in walls])
+    telling = supported if supported.any() else own
+    return {"wall_shift": float(shift[telling].mean()), "wall_thickness": float(thickness[telling].mean())}
+
+
+def judge_walls(state: FitState, rig: Rig, likeness: Likeness, valid: np.ndarray) -> list[Walls]:
+    """One for each time. `valid` is (t, y, x), on the nodes."""
+    layers, settings = state.data.layer, state.settings
+    assert layers
+    viscosity = settings.viscosity * settings.density if settings.viscosity and settings.density else None
+    times = zip(state.estimate.displacement, (likeness.xx + likeness.yy).min(1), valid, strict=True)
+    return [
+        Walls(layers.at(time), state.solver.domain, rig, *_judged(layers.at(time), *nodes), viscosity)
+        for time, nodes in enumerate(times)
+    ]
+
+
+def _judged(
+    layer: WallLayer, field: np.ndarray, match: np.ndarray, valid: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`Walls.outer`, `supported` and `slipping`."""
     outline, (shift, thickness, *rest) = layer.solids.outline, layer.at_points
-    beside = layer.solids.beside
-    probe, match = PROBE + np.maximum(shift, 0), (likeness.xx + likeness.yy).min(1)
-    usual = (match * valid).sum((1, 2)) / np.maximum(valid.sum((1, 2)), 1)
-    near = np.array([outline.smoothed(one, ALONG) for one in beside(match, probe)])
-    supported = (near > LEAST_MATCH * usual[:, None]) & (beside(valid, probe + CELL) > 0.5) & layer.own
-    outer = beside(
-        state.estimate.displacement, shift + np.minimum(READ_AT * thickness, FURTHEST_READ), order=3
-    )
+    beside, probe = layer.solids.beside, PROBE + np.maximum(shift, 0)
+    usual = (match * valid).sum() / max(valid.sum(), 1)
+    near = outline.smoothed(beside(match, probe), ALONG)
+    supported = (near > LEAST_MATCH * usual) & (beside(valid, probe + CELL) > 0.5) & layer.own
+    outer = beside(layer.relative(field), shift + np.minimum(READ_AT * thickness, FURTHEST_READ), order=3)
     no_layer = profile(FIRST_PIXEL - shift, thickness, *rest).numpy() > RISEN
     strained = no_layer | (abs(shift) > MOST_SHIFT - AT_LIMIT)
-    moving = np.linalg.norm(outer, axis=1) > LEAST_SLIP
-    slipping = strained & moving & (supported | (beside(valid, probe + 2 * CELL) > 0.5)) & layer.own
-    viscosity = settings.viscosity * settings.density if settings.viscosity and settings.density else None
-    return Walls(layer, state.solver.domain, rig, outer, supported, slipping, viscosity)
+    moving = np.linalg.norm(outer, axis=0) > LEAST_SLIP
+    return (
+        outer,
+        supported,
+        strained & moving & (supported | (beside(valid, probe + 2 * CELL) > 0.5)) & layer.own,
+    )

@@ -33,7 +33,7 @@ def evaluation_figure(
     step, (found, true) = next((step, both) for step, both in steps if np.isfinite(both[0]["u"]).any())
     factor, length = length_unit(units["x"])
     place = Snapshot(Grid(comparison.grid.x * factor, comparison.grid.y * factor), length, {}, {}, "")
-    place = replace(place, outline=wall_lines(evaluation.result.outline, factor))
+    place = replace(place, outline=wall_lines(evaluation.result.wall(step), factor))
     width = paper.width or WIDTH
     tall = (width - 0.8) / 3 / np.clip(place.aspect, 0.75, 3.3)
     heights = [len(true) * (tall + 0.75) + 0.4, 4.6 if paper.narrow else 0.3 * width + 0.5]

@@ -20,11 +20,18 @@ def full_speed(u: np.ndarray, v: np.ndarray) -> float:
 
 
 def arrows(snapshot: Snapshot, speed: float, across: int | None = None) -> list[np.ndarray]:
-    """Valid vectors, centred on their places. One of `speed` is as long as their spacing."""
+    """Valid vectors, centred on their places. One of `speed` is as long as their spacing.
+
+    A wall that moves has its own, centred on its outline.
+    """
     places, spacing = _places(snapshot, across)
     sampler = Sampler(snapshot.grid, _points(places))
     u, v = (sampler.sample(snapshot.trusted(name)) for name in "uv")
-    shafts = (u + 1j * v) * spacing / speed
+    on_wall, velocity = snapshot.wall_motion
+    spaced = np.diff(np.cumsum(abs(np.diff(on_wall, prepend=on_wall[:1]))) // spacing, prepend=-1) > 0
+    left, right, bottom, top = snapshot.frame
+    spaced &= on_wall == on_wall.real.clip(left, right) + 1j * on_wall.imag.clip(bottom, top)
+    places, shafts = np.r_[places, on_wall[spaced]], np.r_[u + 1j * v, velocity[spaced]] * spacing / speed
     return [
         _points([place - shaft / 2, place + shaft / 2, *_head(place + shaft / 2, shaft)])
         for place, shaft in zip(places, shafts, strict=True)

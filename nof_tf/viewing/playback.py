@@ -20,7 +20,7 @@ from nof_tf.records import Grid
 from nof_tf.results.result import Result
 from nof_tf.viewing.layers import Layers
 from nof_tf.viewing.look import Look
-from nof_tf.viewing.snapshot import Snapshot, first_with_vectors
+from nof_tf.viewing.snapshot import ON_WALL, Snapshot, first_with_vectors, shears
 from nof_tf.viewing.style import PARTICLE_PERCENTILES, grey_levels
 
 SAMPLED_STEPS = 8  # across the run, which fix the colours; few, so that a long run opens at once
@@ -34,7 +34,8 @@ class Playback:
         self, result: Result, steps: Sequence[int], look: Look, say: Callable[[str], None] = print
     ) -> None:
         self.result, self.steps, self.look = result, steps, look
-        self.names = tuple(dict.fromkeys((*derived_units(result.units), *result.names)))
+        on_wall = (ON_WALL + name for name in shears(result.wall_names))
+        self.names = tuple(dict.fromkeys((*derived_units(result.units), *result.names, *on_wall)))
         look.check_field(self.names, result.path)
         self._first = look
         self._images = SourceImages(result, say)

@@ -17,6 +17,7 @@ from nof_tf.files.atomic import refuse_existing
 from nof_tf.files.guard import guarding
 from nof_tf.records import Grid
 from nof_tf.results.result import Result
+from nof_tf.results.wall import at_step
 from nof_tf.viewing.figures import layers_figure
 from nof_tf.viewing.look import Look
 from nof_tf.viewing.modes_figure import mode_snapshot, modes_figure
@@ -131,4 +132,6 @@ def _snapshot(source: Gridded | Modes, pairs: Any, mode: int | None, image: bool
     stacks = {name: values.reshape(-1, *values.shape[-2:]) for name, values in source.fields.items()}
     check_number("pairs", step := 0 if pairs is None else pairs, 0, len(stacks["u"]) - 1, whole=True)
     fields = {name: values[step] for name, values in stacks.items()}
-    return Snapshot.of(Grid(source.x, source.y), fields, source.units, getattr(source, "wall", {}))
+    return Snapshot.of(
+        Grid(source.x, source.y), fields, source.units, at_step(getattr(source, "wall", {}), step)
+    )

@@ -1,11 +1,12 @@
 """One time step of a result, made ready to be drawn."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from nof_tf.analysis.derived import derive, derived_units
 from nof_tf.analysis.modes.file import StoredModes
@@ -16,18 +17,21 @@ from nof_tf.errors import InputError
 from nof_tf.records import Grid
 from nof_tf.results.result import Result
 from nof_tf.results.validity import Tally
-from nof_tf.results.wall import pieces
+from nof_tf.results.wall import moves, pieces
 from nof_tf.viewing.style import of_pairs
 
 WINDOW_POINTS = 2048  # on a side, more than a window has pixels
+ON_WALL = "wall_"  # starts the name of a value along the wall, as a field
+WALL_BAND = 1 / 50  # of the longer side: the width over which such a field is drawn
 
 
 @dataclass(frozen=True)
 class Snapshot:
     """Stored and derived fields on a grid whose lengths are in `length`, the unit of the axes.
 
-    `outline` has the (n, 2) points of each piece of the wall. `crop` is the left, right, bottom and top of
-    the part that the user chose.
+    `outline` has the (n, 2) points of each piece of the wall, and `wall_motion` the place and velocity of
+    each point that moves, as complex numbers. `crop` is the left, right, bottom and top of the part that the
+    user chose.
     """
 
     grid: Grid
@@ -38,6 +42,7 @@ class Snapshot:
     file_name: str = ""
     outline: tuple[np.ndarray, ...] = ()
     crop: tuple[float, float, float, float] | None = None
+    wall_motion: np.ndarray = field(default_factory=lambda: np.zeros((2, 0)))
 
     @classmethod
     def of(
@@ -50,14 +55,22 @@ class Snapshot:
     ) -> Self:
         """From (y, x) fields and a wall's outline, in a result's units."""
         factor, length = length_unit(units["x"])
-        return cls(
+        snapshot = cls(
             Grid(grid.x * factor, grid.y * factor),
             length,
-            derive(grid, fields) | fields,
-            {**units, **derived_units(units)},
+            derive(grid, fields) | fields | _beside_wall(grid, wall),
+            {
+                **units,
+                **derived_units(units),
+                **{ON_WALL + name: units[f"wall/{name}"] for name in shears(wall)},
+            },
             caption,
             outline=wall_lines(wall, factor),
         )
+        if not moves(wall):
+            return snapshot
+        motion = np.array([factor * (wall["x"] + 1j * wall["y"]), wall["u"] + 1j * wall["v"]])
+        return replace(snapshot, wall_motion=motion[:, wall["body"] > 0])
 
     @classmethod
     def read(cls, result: Result, step: int, most: int = WINDOW_POINTS) -> Self:
@@ -65,7 +78,7 @@ class Snapshot:
         stride = thinning(result, most)
         grid = Grid(result.grid.x[::stride], result.grid.y[::stride])
         fields = {name: result.read(name, step)[::stride, ::stride].copy() for name in result.names}
-        snapshot = cls.of(grid, fields, result.units, result.outline, _caption(result, step, fields))
+        snapshot = cls.of(grid, fields, result.units, result.wall(step), _caption(result, step, fields))
         return replace(snapshot, file_name=result.path.name)
 
     def cropped(self, x0: float, y0: float, x1: float, y1: float) -> Self:
@@ -114,7 +127,7 @@ class Snapshot:
 
     def trusted(self, name: str) -> np.ndarray:
         """A field with NaN at invalid vectors. Fields that rate the vectors keep their values there."""
-        if name in ("valid", "mismatch", "count") or name.startswith("sigma_"):
+        if name in ("valid", "mismatch", "count") or name.startswith(("sigma_", ON_WALL)):
             return self.fields[name].astype(np.float32)
         return np.where(self.valid, self.fields[name], np.float32(np.nan))
 
@@ -122,6 +135,30 @@ class Snapshot:
 def wall_lines(wall: Mapping[str, np.ndarray], factor: float) -> tuple[np.ndarray, ...]:
     """The (n, 2) points of each piece of an outline, times `factor`."""
     return tuple(factor * np.column_stack([wall["x"][line], wall["y"][line]]) for line in pieces(wall))
+
+
+def shears(names: Iterable[str]) -> list[str]:
+    """Those of a wall's datasets that can be drawn as fields."""
+    return [name for name in names if name.startswith("shear")]
+
+
+def _beside_wall(grid: Grid, wall: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Each shear in a band along the wall, which is NaN where it is not valid."""
+    if not (names := shears(wall)):
+        return {}
+    if not wall["x"].size:
+        return {ON_WALL + name: np.full(grid.shape, np.nan, np.float32) for name in names}
+    step, places = grid_steps(grid)[0], np.stack(np.meshgrid(grid.x, grid.y), axis=-1)
+    tree, width = (
+        KDTree(np.column_stack([wall["x"], wall["y"]])),
+        step * max(1.5, WALL_BAND * max(grid.shape)),
+    )
+    nearest = tree.query(places, distance_upper_bound=width)[1]
+    valid = {name: np.where(wall["valid"], wall[name], np.nan) for name in names}
+    return {
+        ON_WALL + name: np.append(values, np.nan).astype(np.float32)[nearest]
+        for name, values in valid.items()
+    }
 
 
 def thinning(result: Result, most: int) -> int:

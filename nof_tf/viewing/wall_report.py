@@ -11,7 +11,7 @@ from nof_tf.analysis.averages.wall_profile import WallProfile, wall_profile
 from nof_tf.analysis.digits import to_step
 from nof_tf.analysis.places import length_unit
 from nof_tf.analysis.selection import MIN_VALID
-from nof_tf.analysis.spacing import grid_steps
+from nof_tf.analysis.spacing import grid_steps, spread
 from nof_tf.records import Frame
 from nof_tf.results.result import Result
 from nof_tf.results.wall import WallArrays, describe_wall, pieces
@@ -23,6 +23,7 @@ KARMAN, LOG_OFFSET = 0.41, 5.0  # the usual constants of the log law over a smoo
 LAWS_MEET = 10.8  # y⁺
 PIECE_GAP = 0.03  # of the wall's whole length, left blank between two pieces
 MOST_NAMED = 6  # pieces whose start the text gives
+MOST_OUTLINES, ARROW_EVERY = 6, 16  # steps of a moving wall in one figure, and points from arrow to arrow
 
 
 def wall_section(
@@ -30,6 +31,9 @@ def wall_section(
 ) -> Iterator[str]:
     """`viscosity` is kinematic, in m²/s, and overrides the result's own."""
     yield paragraph(describe_wall(*result.chosen))
+    if result.wall_moves:
+        yield from _moving_section(result)
+        return
     if mean is None:
         yield paragraph("This needs valid vectors.")
         return
@@ -62,6 +66,39 @@ def wall_section(
     figure = profile_figure(result, profile, viscosity)
     figure.suptitle(pairs, fontsize=10)
     yield picture(figure, "Mean profile normal to the wall")
+
+
+def _moving_section(result: Result) -> Iterator[str]:
+    steps = spread(range(len(result)), MOST_OUTLINES)
+    yield paragraph(
+        f"The wall moves, so it has no mean shear or profile. These are its outlines in {len(steps)} of "
+        f"{len(result)} pairs, with arrows for its own velocity. The shear is positive where the flow runs "
+        "clockwise round a body, relative to it. Grey points are not valid."
+    )
+    yield picture(
+        outlines_figure(result, [result.wall(step) for step in steps]), "Shear along the moving wall"
+    )
+
+
+def outlines_figure(result: Result, walls: list[WallArrays]) -> Figure:
+    """Several steps' outlines in one plane, coloured by their shear."""
+    figure, (axes,) = charts(1)
+    figure.set_size_inches(9, 5.5)
+    kind = "shear_stress" if "shear_stress" in result.wall_names else "shear_rate"
+    factor, length = length_unit(result.units["x"])
+    wall = {name: np.concatenate([one[name] for one in walls]) for name in result.wall_names}
+    x, y, valid = factor * wall["x"], factor * wall["y"], wall["valid"] > 0
+    axes.plot(x[~valid], y[~valid], ".", color="0.7", markersize=3)
+    limit = float(np.percentile(abs(wall[kind][valid]), 98)) if valid.any() else 1.0
+    shear = axes.scatter(x[valid], y[valid], 8, wall[kind][valid], cmap="coolwarm", vmin=-limit, vmax=limit)
+    if (moving := np.flatnonzero(wall["body"] > 0)[::ARROW_EVERY]).size:
+        axes.quiver(x[moving], y[moving], wall["u"][moving], wall["v"][moving], angles="xy", width=0.002)
+        fastest = np.hypot(wall["u"], wall["v"]).max()
+        axes.set_title(f"The wall's greatest speed is {fastest:.3g} {result.units['wall/u']}", fontsize=10)
+    figure.colorbar(shear, label=f"{kind.replace('_', ' ')} ({result.units[f'wall/{kind}']})")
+    axes.set(xlabel=f"x ({length})", ylabel=f"y ({length})")
+    axes.set_aspect("equal", "datalim")
+    return figure
 
 
 def shear_figure(result: Result, mean: WallArrays, profile: WallProfile | None) -> Figure:

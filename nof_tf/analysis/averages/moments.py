@@ -92,7 +92,7 @@ def summarise(result: Result, steps: Sequence[int], min_valid: float = MIN_VALID
 
 def _summarise_wall(result: Result, steps: Sequence[int], min_valid: float) -> dict[str, np.ndarray]:
     names = [name for name in AVERAGED_ON_WALL if name in result.wall_names]
-    if not names:
+    if not names or result.wall_moves:
         return {}
     moments = Moments(names, result.outline["x"].shape)
     for wall in map(result.wall, steps):

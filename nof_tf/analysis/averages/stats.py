@@ -123,6 +123,11 @@ def stats(
             notes.append("One field has no fluctuations, so the RMS, the stresses and tke are NaN.")
         elif "w" not in result.names:
             notes.append("This is planar data, so tke is (uu + vv) / 2, without w.")
+        if result.wall_moves:
+            notes.append(
+                "The wall moves, so it has no mean. Where a body passes, the statistics are over the pairs "
+                "in which there is fluid, and the stresses include the motion that it forces."
+            )
         if fluid:
             mean, basis = with_pressure(result, mean, fluid, steady=len(steps) == 1)
             notes += basis

@@ -16,6 +16,7 @@ from nof_tf.errors import InputError
 from nof_tf.records import Frame
 from nof_tf.results.result import Result, open_result
 from nof_tf.results.truth import read_truth_arrays
+from nof_tf.results.wall import moves
 from nof_tf.settings import parse_pairs
 
 TIME_TOLERANCE = 1e-3  # of the truth's time step; times that differ by less were only rounded differently
@@ -98,7 +99,10 @@ def _time_mean(truth: Series, result: Result) -> Frame:
     steps = range(len(truth))[parse_pairs(result.settings.get("pairs"))] or range(len(truth))
     mean = Frame(float(result.times[0]), {})
     for frame in map(truth.frame, steps):
-        for means, arrays in ((mean.fields, frame.fields), (mean.wall, frame.wall)):
+        for means, arrays in (
+            (mean.fields, frame.fields),
+            (mean.wall, {} if moves(frame.wall) else frame.wall),
+        ):
             means |= {name: means.get(name, 0.0) + values / len(steps) for name, values in arrays.items()}
     return mean
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -35,16 +34,16 @@ class WallScores:
 
 def score_wall(result: Result, truths: Iterator[WallArrays], valid_only: bool) -> WallScores | None:
     """From the true wall at each of the result's steps. None if the two have no point in common."""
-    if "shear_rate" not in result.wall_names or "shear_rate" not in (first := next(truths)):
+    if "shear_rate" not in result.wall_names:
         return None
-    ours, theirs = _matches(result.outline, first)
-    if not ours.size:
-        return None
-    offset = sum((result.outline[a][ours] - first[a][theirs]) * first[f"normal_{a}"][theirs] for a in "xy")
     sums: dict[str, np.ndarray] = {}
-    valid = []
-    for step, true in enumerate(chain([first], truths)):
+    valid, offsets = [], []
+    for step, true in enumerate(truths):
         found = result.wall(step)
+        if "shear_rate" not in true or not (matches := _matches(found, true))[0].size:
+            continue
+        ours, theirs = matches
+        offsets.append(sum((found[a][ours] - true[a][theirs]) * true[f"normal_{a}"][theirs] for a in "xy"))
         trusted = found["valid"][ours] > 0
         valid.append(trusted.mean())
         for name in (name for name in SHEARS if name in found and name in true):
@@ -53,9 +52,11 @@ def score_wall(result: Result, truths: Iterator[WallArrays], valid_only: bool) -
             parts = np.stack([abs(miss), miss * np.sign(known), abs(known)])
             used = np.isfinite(miss) & (trusted | (not valid_only))
             sums[name] = sums.get(name, 0) + parts[:, used].sum(axis=1, dtype=float)
+    if not valid:
+        return None
     percents = {name: 100 * total[:2] / (total[2] or np.nan) for name, total in sums.items()}
     error, bias = ({name: float(both[part]) for name, both in percents.items()} for part in (0, 1))
-    return WallScores(len(ours), float(np.mean(offset)), float(np.mean(valid)), error, bias)
+    return WallScores(len(ours), float(np.hstack(offsets).mean()), float(np.mean(valid)), error, bias)
 
 
 def _matches(found: WallArrays, true: WallArrays) -> tuple[np.ndarray, np.ndarray]:

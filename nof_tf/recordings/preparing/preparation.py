@@ -52,17 +52,17 @@ def attach_masks(source: Source, names: tuple[str, ...]) -> Source:
                 f"Got {len(given)} masks for {len(channels)} camera(s). "
                 "Give one `mask=`, or one for each camera; put a pattern in quotes."
             )
-        found = [(None, False) if name == "none" else _ordered(Track.named(name)) for name in given]
+        found = [(None, False) if name == "none" else ordered(Track.named(name)) for name in given]
         tracks, marked = [track for track, _ in found], [a_and_b for _, a_and_b in found]
         channels = tuple(
             replace(channel, masks=tracks[i % len(tracks)]) for i, channel in enumerate(channels)
         )
     paired = source.pairing == "ab"
-    matched = (
-        replace(channel, masks=channel.masks and _matched(channel.masks, channel.frames, paired, a_and_b))
+    masked = (
+        replace(channel, masks=channel.masks and matched(channel.masks, channel.frames, paired, a_and_b))
         for channel, a_and_b in zip(channels, cycle(marked))
     )
-    return replace(source, channels=tuple(matched), auto_mask="auto" in names if names else source.auto_mask)
+    return replace(source, channels=tuple(masked), auto_mask="auto" in names if names else source.auto_mask)
 
 
 def mask_notes(source: Source) -> tuple[str, ...]:
@@ -169,7 +169,7 @@ def statistic(frames: Track, name: str, steady: Steady | None = None) -> np.ndar
     return (minimum if name == "min" else median)(usable())
 
 
-def _ordered(masks: Track) -> tuple[Track, bool]:
+def ordered(masks: Track) -> tuple[Track, bool]:
     """In the order that frames of these names would have, and whether the names mark A and B."""
     paths, a_and_b = in_time_order([Path(file) for file in masks.files])
     rank = {str(path): place for place, path in enumerate(paths)}
@@ -191,10 +191,11 @@ def _sized(images: Track, frames: Track) -> Track:
     return images
 
 
-def _matched(masks: Track, frames: Track, paired: bool, a_and_b: bool) -> Track:
+def matched(masks: Track, frames: Track, paired: bool, a_and_b: bool, by_pair: bool = True) -> Track:
     """One mask, or one for each frame. A missing frame may still have its mask.
 
     Masks that are stacked, or named `a_and_b`, take turns between A and B, so they are never one to a pair.
+    Nor are they without `by_pair`.
     """
     masks = _sized(masks, frames)
     if len(masks) == 1:
@@ -205,7 +206,7 @@ def _matched(masks: Track, frames: Track, paired: bool, a_and_b: bool) -> Track:
     layouts = [(len(frames), np.arange(len(frames))), ((numbers[-1] | paired) + 1, numbers)]
     if paired and (masks.stacked or a_and_b):
         layouts += [(2, numbers % 2)]
-    elif paired:
+    elif paired and by_pair:
         present, places = np.unique(numbers // 2, return_inverse=True)
         layouts += [(len(present), places), (present[-1] + 1, numbers // 2)]
     for count, positions in layouts:
@@ -213,5 +214,5 @@ def _matched(masks: Track, frames: Track, paired: bool, a_and_b: bool) -> Track:
             return masks.take(positions)
     raise InputError(
         f"There are {len(masks)} masks from {masks.path(0)} on, for {len(frames)} frames. "
-        f"Give one mask, or one for each frame{' or pair' if paired else ''}."
+        f"Give one mask, or one for each frame{' or pair' if paired and by_pair else ''}."
     )

@@ -65,7 +65,8 @@ class Stabiliser:
         )
         a, b = map(_steadied, raw.exposures, motion)
         mask_a, mask_b = map(_moved, raw.masks, motion) if own_masks else raw.masks
-        return replace(raw, exposures=(a, b), masks=(mask_a, mask_b), motion=motion)
+        solids = tuple(map(resampled_mask, raw.solids, motion))
+        return RawView((a, b), (mask_a, mask_b), motion, solids)
 
     def _motion(self, pixels: np.ndarray, label: str) -> np.ndarray:
         if (found := self.locate(pixels)) is None:

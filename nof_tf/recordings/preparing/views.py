@@ -18,12 +18,13 @@ from nof_tf.records import View
 class RawView:
     """All that is read from disk for one camera and one pair. Each is for A and then for B, uncropped.
 
-    Once it is stabilised, `motion` has the homographies that were taken out.
+    `solids` are those of walls that move. `motion` has the homographies that stabilising took out.
     """
 
     exposures: tuple[Exposure, Exposure]
     masks: tuple[np.ndarray | None, np.ndarray | None]
     motion: np.ndarray | None = None
+    solids: tuple[np.ndarray, ...] = ()
 
 
 def checked_exposure(channel: Channel, number: int, dt: float | None, rig: Rig | None) -> Exposure:
@@ -43,6 +44,13 @@ def frame_mask(channel: Channel, number: int) -> np.ndarray | None:
     return read_mask(channel.masks, channel.frames.position(number)) if channel.masks else None
 
 
+def frame_solids(channel: Channel, numbers: tuple[int, int]) -> tuple[np.ndarray, ...]:
+    """As `RawView.solids`, if they are drawn for this camera."""
+    if not (channel.wall and channel.wall_moves):
+        return ()
+    return tuple(read_mask(channel.wall, channel.frames.position(number)) for number in numbers)
+
+
 def plain_view(
     raw: RawView, window: Crop, solid: np.ndarray | None, backgrounds: tuple[np.ndarray, ...]
 ) -> View:
@@ -53,7 +61,7 @@ def plain_view(
         if backgrounds:
             image -= backgrounds[which % len(backgrounds)][window]
         mask = ~np.isfinite(image)
-        for excluded in (exposure.invalid, drawn):
+        for excluded in (exposure.invalid, drawn, *raw.solids[which : which + 1]):
             if excluded is not None:
                 mask |= excluded[window]
         if solid is not None:

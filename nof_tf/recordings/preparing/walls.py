@@ -1,6 +1,7 @@
-"""Walls: the images that mark solids at rest, as one mask for each camera."""
+"""Walls: the images that mark solids, as one mask for each camera, or as one for each of its frames."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import cv2
@@ -10,8 +11,8 @@ from nof_tf.cameras.model import Camera
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
 from nof_tf.recordings.preparing.geometry import Crop
-from nof_tf.recordings.preparing.preparation import DOUBTFUL_MASK_SHARE, read_mask
-from nof_tf.recordings.source import Source
+from nof_tf.recordings.preparing.preparation import DOUBTFUL_MASK_SHARE, matched, ordered, read_mask
+from nof_tf.recordings.source import Channel, Source
 from nof_tf.recordings.track import Track, size_text, unequal_sizes
 
 Solids = tuple[np.ndarray, ...]  # empty, or for each camera an image that is True in the solids
@@ -21,26 +22,41 @@ PROJECTED_ROWS = 256  # at once, which bounds the memory of a camera's inverse
 
 def attach_walls(source: Source, names: tuple[str, ...]) -> Source:
     """The source with a wall for its first camera, or for each. `names` replace a run file's."""
-    channels = source.channels
+    channels, marked = source.channels, [False] * len(source.channels)
     if names:
         _check_count(len(names), len(channels))
-        tracks = [None if name == "none" else Track.named(name) for name in names]
-        tracks += [None] * (len(channels) - len(tracks))
+        found = [(None, False) if name == "none" else ordered(Track.named(name)) for name in names]
+        found += [(None, False)] * (len(channels) - len(found))
         channels = tuple(
-            replace(channel, wall=track, wall_projected=False)
-            for channel, track in zip(channels, tracks, strict=True)
+            replace(channel, wall=track, wall_projected=False, wall_moves=len(track or ()) > 1)
+            for channel, (track, _) in zip(channels, found, strict=True)
         )
+        marked = [a_and_b for _, a_and_b in found]
     if not channels[0].wall and any(channel.wall for channel in channels):
         raise InputError("The first camera has no wall, but another has. Give `wall=` for it, or for each.")
+    if any(channel.wall and channel.wall_moves != channels[0].wall_moves for channel in channels):
+        raise InputError(
+            "One camera has a `wall=` for each frame, and another has one for all. Give them alike."
+        )
+    if channels[0].wall_moves and channels[0].reference:
+        raise InputError(
+            "With `reference=`, `wall=` takes one image, as the reference has no mask of its own."
+        )
+    paired = source.pairing == "ab"
     return replace(
-        source, channels=tuple(replace(c, wall=c.wall and _sized(c.wall, c.frames)) for c in channels)
+        source, channels=tuple(_laid_out(c, paired, m) for c, m in zip(channels, marked, strict=True))
     )
 
 
 def read_solids(source: Source, rig: Rig | None) -> Solids:
-    """The uncropped solids. Without a rig, a camera that has no wall of its own sees none."""
+    """The uncropped solids. Without a rig, a camera that has no wall of its own sees none.
+
+    If the walls move, none is at rest here, and each pair has its own.
+    """
     if not source.channels[0].wall:
         return ()
+    if source.channels[0].wall_moves:
+        return tuple(np.zeros(track.shape, bool) for track in source.tracks)
     solids: list[np.ndarray] = []
     for index, channel in enumerate(source.channels):
         if channel.wall and not (channel.wall_projected and index and rig):
@@ -53,13 +69,15 @@ def read_solids(source: Source, rig: Rig | None) -> Solids:
 
 
 def crop_solids(solids: Solids, windows: tuple[Crop, ...]) -> Solids:
-    """The solids in the region of interest, or none if it shows none."""
-    cropped = tuple(
-        np.ascontiguousarray(solid[window]) for solid, window in zip(solids, windows, strict=False)
-    )
+    """The solids at rest in the region of interest, or none if it shows none."""
+    cropped = in_windows(solids, windows)
     if any(solid.all() for solid in cropped):
         raise InputError("The wall leaves a camera no fluid to see. Check `wall=` and `roi=`.")
     return cropped if any(solid.any() for solid in cropped) else ()
+
+
+def in_windows(solids: Sequence[np.ndarray], windows: Sequence[Crop]) -> Solids:
+    return tuple(np.ascontiguousarray(solid[window]) for solid, window in zip(solids, windows, strict=False))
 
 
 def wall_notes(source: Source, whole: Solids, cropped: Solids) -> tuple[str, ...]:
@@ -67,6 +85,9 @@ def wall_notes(source: Source, whole: Solids, cropped: Solids) -> tuple[str, ...
     if not (track := source.channels[0].wall):
         return ()
     name, share = track.path(0).name, whole[0].mean()
+    if source.channels[0].wall_moves:
+        with suppress(InputError):  # the run itself reports it
+            share = read_mask(track, 0).mean()
     notes = {
         f"The wall in {name} takes {share:.0%} of the image. Non-zero (white) is what is solid.": (
             share > DOUBTFUL_MASK_SHARE
@@ -76,30 +97,42 @@ def wall_notes(source: Source, whole: Solids, cropped: Solids) -> tuple[str, ...
     return tuple(note for note, applies in notes.items() if applies)
 
 
-def solids_for_rig(images: Sequence[np.ndarray], names: Sequence[str], rig: Rig) -> Solids:
-    """The solids from images in memory: the first camera's, or one for each. `names` are for messages."""
-    _check_count(len(images), len(rig.cameras))
-    for image, name, camera in zip(images, names, rig.cameras, strict=False):
-        if image.shape != (shape := camera.image_size[::-1]):
-            raise InputError(
-                f"{name} is {size_text(image.shape)}, but the images are {size_text(shape)}. They must match."
-            )
-    solids = [_checked(image != 0, name) for image, name in zip(images, names, strict=True)]
+def solids_for_rig(named: Sequence[tuple[str, np.ndarray]], rig: Rig) -> Solids:
+    """The solids at rest from images in memory, each with its name: the first camera's, or one for each."""
+    check_walls(named, [camera.image_size[::-1] for camera in rig.cameras])
+    solids = [_checked(image != 0, name) for name, image in named]
     solids += [project_solid(solids[0], rig.cameras[0], camera) for camera in rig.cameras[len(solids) :]]
     return tuple(solids)
 
 
+def check_walls(named: Sequence[tuple[str, np.ndarray]], shapes: Sequence[tuple[int, ...]]) -> None:
+    """Refuse images in memory that do not suit cameras of these shapes."""
+    _check_count(len(named), len(shapes))
+    for (name, image), shape in zip(named, shapes, strict=False):
+        if image.shape != shape:
+            raise InputError(
+                f"{name} is {size_text(image.shape)}, but the images are {size_text(shape)}. They must match."
+            )
+
+
 def project_solid(solid: np.ndarray, drawn_for: Camera, camera: Camera) -> np.ndarray:
     """The solid as another camera sees it on the light sheet. Beyond the drawn image, its edge carries on."""
-    (width, height), drawn = camera.image_size, solid.astype(np.float32)
-    parts = []
+    return looked_up(solid, sheet_lookup(drawn_for, camera))
+
+
+def sheet_lookup(drawn_for: Camera, camera: Camera) -> np.ndarray:
+    """At each pixel of a camera, on a last axis: the column and row of that point in another's image."""
+    (width, height), parts = camera.image_size, []
     for top in range(0, height, PROJECTED_ROWS):
         pixels = np.meshgrid(np.arange(float(width)), np.arange(top, min(top + PROJECTED_ROWS, height), 1.0))
-        columns, rows = (np.nan_to_num(p, nan=-1) for p in drawn_for.project(*camera.to_sheet(*pixels)))
-        columns = columns.clip(0, solid.shape[1] - 1).astype(np.float32)
-        rows = rows.clip(0, solid.shape[0] - 1).astype(np.float32)
-        parts.append(cv2.remap(drawn, columns, rows, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE) > 0.5)
+        places = np.nan_to_num(np.stack(drawn_for.project(*camera.to_sheet(*pixels)), axis=-1), nan=-1)
+        parts.append(places.clip(0, np.subtract(drawn_for.image_size, 1)).astype(np.float32))
     return np.concatenate(parts)
+
+
+def looked_up(solid: np.ndarray, lookup: np.ndarray) -> np.ndarray:
+    drawn, columns, rows = solid.astype(np.float32), lookup[..., 0], lookup[..., 1]
+    return cv2.remap(drawn, columns, rows, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE) > 0.5
 
 
 def _check_count(walls: int, cameras: int) -> None:
@@ -110,22 +143,22 @@ def _check_count(walls: int, cameras: int) -> None:
         )
 
 
-def _single(wall: Track) -> Track:
+def _laid_out(channel: Channel, paired: bool, a_and_b: bool) -> Channel:
+    """A wall at rest in stacked frames may be drawn on the whole frame: on either half, or on both."""
+    wall, frames = channel.wall, channel.frames
+    if not wall:
+        return channel
+    if channel.wall_moves:
+        return replace(channel, wall=matched(wall, frames, paired, a_and_b, by_pair=False))
     if len(wall) != 1:
         raise InputError(
-            f"There are {len(wall)} images from {wall.path(0)} on, but a wall is at rest and takes one. "
-            "For a body that moves, use `mask=`."
+            f"{wall.path(0)} holds {len(wall)} images as its `wall`. One for each frame is `walls`."
         )
-    return wall
-
-
-def _sized(wall: Track, frames: Track) -> Track:
-    """The wall of stacked frames may be drawn on the whole frame: on either half, or on both."""
-    if frames.stacked and _single(wall).shape == (2 * frames.shape[0], frames.shape[1]):
-        return wall.halved()
+    if frames.stacked and wall.shape == (2 * frames.shape[0], frames.shape[1]):
+        return replace(channel, wall=wall.halved())
     if wall.shape != frames.shape:
         raise unequal_sizes(wall.path(0), wall.shape, frames.path(0), frames.shape)
-    return _single(wall)
+    return channel
 
 
 def _read(wall: Track, check: bool = True) -> np.ndarray:
