@@ -1,6 +1,6 @@
 """Flows past solids, with closed forms."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -58,3 +58,49 @@ class Channel(Flow):
 
     def pressure(self, x, y, t):
         return -2 * self.viscosity * self.speed / self.half_width**2 * x + 0 * y
+
+
+@dataclass(frozen=True)
+class Disc:
+    """Its place, velocity and spin, as x + iy and in radians."""
+
+    centre: complex
+    velocity: complex
+    spin: float = 0.0
+    radius: float = 16.0
+
+
+@dataclass(frozen=True)
+class DiscsOverFloor(Flow):
+    """A stream over a floor at rest at y = -48, that takes each disc's velocity across a layer round it."""
+
+    discs: tuple[Disc, ...]
+    time: float = 0.0
+    wall_moves = True
+
+    def at(self, t):
+        return replace(self, time=t)
+
+    def _each(self, x, y):
+        """The distance from the floor and from each disc, and their velocities."""
+        arms = [x + 1j * y - disc.centre - disc.velocity * self.time for disc in self.discs]
+        distances = [
+            y + 48 + 0 * x,
+            *(abs(arm) - disc.radius for arm, disc in zip(arms, self.discs, strict=True)),
+        ]
+        moving = [disc.velocity + 1j * disc.spin * arm for arm, disc in zip(arms, self.discs, strict=True)]
+        return np.array(distances), np.array([0 * arms[0], *moving])
+
+    def wall_distance(self, x, y):
+        return self._each(x, y)[0].min(0)
+
+    def wall_velocity(self, x, y):
+        distances, velocities = self._each(x, y)
+        nearest = np.take_along_axis(velocities, distances.argmin(0)[None], 0)[0]
+        return np.stack([nearest.real, nearest.imag])
+
+    def velocity(self, x, y, t):
+        flow = 3.0 + 0j
+        for distance, own in zip(*self.at(t)._each(x, y), strict=True):
+            flow = own + (flow - own) * np.tanh(np.maximum(distance, 0) / 5)
+        return np.stack([flow.real, flow.imag])

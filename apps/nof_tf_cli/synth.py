@@ -29,7 +29,7 @@ def command(
         str,
         typer.Argument(
             help="uniform, vortex, shear, taylor-green, kovasznay, turbulence, mixing-layer, jet, half-calm, "
-            "rotation, stream, boundary-layer or boundary-eddies; "
+            "rotation, stream, boundary-layer, boundary-eddies or pitching-foil; "
             "or plates, for the stereo rig and its calibration images alone."
         ),
     ] = "vortex",
@@ -59,8 +59,8 @@ def command(
         list[str] | None,
         typer.Option(
             metavar="NAME[=STRENGTH]",
-            help="Spoil the images: stripes, sensor, scratches, glints, dim, body, shadow, island, beads, "
-            "bubbles, lit_body or surface. May be repeated.",
+            help="Spoil the images: stripes, sensor, scratches, glints, dim, body, shadow, island, shake, "
+            "beads, bubbles, lit_body or surface. May be repeated.",
             show_default=False,
         ),
     ] = None,
@@ -200,8 +200,9 @@ def _render_run(scene: "Scene", stage: Path, folder: Path, spacing: float) -> li
     flags += ["--pairing", "sequence"] if scene.interval is None else []
     flags += ["--dt", f"{scene.dt * 1e3:.9g}ms"] if scene.dt else []
     flags += ["--rate", f"{scene.rate:.9g}Hz"] if scene.dt and scene.interval and scene.pair_count > 1 else []
-    flags += ["--wall", folder / "wall.png"] if scene.solids else []
-    if scene.solids and scene.dt and scene.rig.unit == "m":
+    flags += ["--wall", folder / ("walls" if scene.flow.wall_moves else "wall.png")] if scene.solids else []
+    flags += ["--stabilise", folder / "banks.png"] if scene.shaking else []
+    if scene.solids and scene.viscosity and scene.dt and scene.rig.unit == "m":
         flags += ["--viscosity", f"{scene.viscosity:.6g}", "--density", f"{DENSITY:g}"]
     return [["process", *flags, "-o", "result.h5"], ["evaluate", "result.h5", folder / "truth.h5"]]
 

@@ -19,6 +19,8 @@ EDDY_SAMPLES = 160  # each way, on which the greatest speed of the eddies is sou
 class Flow(ABC):
     """An incompressible flow that does not vary across the light sheet."""
 
+    wall_moves = False  # if it does, the methods on walls hold for the flow that `at` gives
+
     @abstractmethod
     def velocity(self, x: np.ndarray, y: np.ndarray, t: float) -> np.ndarray:
         """The components u, v and perhaps w, stacked along a new first axis."""
@@ -28,8 +30,16 @@ class Flow(ABC):
         return None
 
     def wall_distance(self, x: np.ndarray, y: np.ndarray) -> np.ndarray | None:
-        """The distance to the nearest solid at rest, negative inside it, or None if the flow has no solid."""
+        """The distance to the nearest solid, negative inside it, or None if the flow has no solid."""
         return None
+
+    def wall_velocity(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """The u and v that these points would have if they moved with the nearest solid."""
+        return np.zeros((2, *np.broadcast(x, y).shape))
+
+    def at(self, t: float) -> "Flow":
+        """The same flow, with its solids where they are at this time."""
+        return self
 
     @property
     def viscosity(self) -> float:

@@ -30,17 +30,22 @@ def write_scene(
 ) -> None:
     """Write the images in `images/`, or in a folder for each stereo camera, and the truth as `truth.h5`.
 
-    A flow with a solid also has `wall.png`, as the first camera sees it.
+    A flow with a solid also has `wall.png`, as the first camera sees it, or if it moves a mask for each
+    exposure in `walls/`. Cameras that shake have their still region in `banks.png`.
     """
     rig = scene.rig
-    if scene.solids:
+    if scene.shaking:
+        _write_png(folder / "banks.png", scene.shaking[0].still_region() * np.uint8(255))
+    if scene.solids and not scene.flow.wall_moves:
         _write_png(folder / "wall.png", scene.solids[0] * np.uint8(255))
     names = [camera.name for camera in rig.cameras] if rig.components == 3 else ["images"]
-    for index, images in enumerate(scene.exposures()):
+    for index, (images, t) in enumerate(zip(scene.exposures(), scene.exposure_times, strict=True)):
         stem = f"B{index + 1:05d}" if scene.interval is None else f"B{index // 2 + 1:05d}_{index % 2}"
         for name, image in zip(names, images, strict=True):
             counts = image.astype(np.uint8 if scene.particles.bits == 8 else np.uint16)
             _write_png(folder / name / f"{stem}.png", counts)
+        if scene.flow.wall_moves:
+            _write_png(folder / "walls" / f"{stem}.png", scene.solids_at(t)[0] * np.uint8(255))
         on_exposure()
     grid, units = rig.grid(spacing), units_for(rig.unit, "s" if scene.dt else "frame")
     frames = (scene.true_frame(grid, index) for index in range(scene.pair_count))

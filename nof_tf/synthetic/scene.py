@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import islice, pairwise
+from itertools import islice, pairwise, zip_longest
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -26,10 +26,12 @@ from nof_tf.synthetic.flows import (
     ThreeComponent,
     Uniform,
 )
+from nof_tf.synthetic.foil import PitchingFoil
 from nof_tf.synthetic.mixing_layer import MixingLayer
 from nof_tf.synthetic.particles import Particles, follow
 from nof_tf.synthetic.rendering import expose, render_spots
-from nof_tf.synthetic.troubles import Spoiler, Troubles
+from nof_tf.synthetic.shaking import Shaking
+from nof_tf.synthetic.troubles import STREAM, Spoiler, Troubles
 from nof_tf.synthetic.true_wall import shear_rates, trace_outline
 from nof_tf.synthetic.turbulence import Turbulence
 
@@ -59,6 +61,12 @@ FLOWS: dict[str, Callable[[float, float, int], Flow]] = {
 WALL_FLOWS = {"boundary-layer": 0.0, "boundary-eddies": 0.2}  # the speed of their eddies, over the stream's
 FLOOR_SHARE = 1 / 8  # of the view's height, that a boundary layer's floor takes
 SPANWISE_SHARE = 0.3  # its w in stereo, over the stream's speed
+FOIL = "pitching-foil"
+FOIL_SPEED, FOIL_SHAPE = (
+    0.3,
+    (0.5, 0.14, 0.06),
+)  # of the displacement; its chord, thickness and heave, in sides
+FOIL_HEAVE = 0.3  # of the displacement, at its fastest
 
 
 @dataclass(frozen=True)
@@ -82,21 +90,47 @@ class Scene:
     def pairs(self) -> list[Pair]:
         exposures = list(self.exposures())
         couples = list(pairwise(exposures))[:: 1 if self.interval is None else 2]
-        masks = self.solids or [None] * len(self.rig.cameras)
-        return [
-            Pair(tuple(map(_view, a, b, masks)), self._middle(index) * self._tick, self._tick, self.solids)
-            for index, (a, b) in enumerate(couples)
-        ]
+        pairs = []
+        for index, (a, b) in enumerate(couples):
+            t, none = self._middle(index), [None] * len(a)
+            first, second = (
+                self.solids_at(t + half) if self.flow.wall_moves else self.solids for half in (-0.5, 0.5)
+            )
+            views = tuple(map(_view, a, b, first or none, second or none))
+            pairs.append(
+                Pair(views, t * self._tick, self._tick, first, later_solids=second * self.flow.wall_moves)
+            )
+        return pairs
+
+    @property
+    def exposure_times(self) -> list[float]:
+        """Of `exposures`, in units of `dt`."""
+        ends = (self._middle(index) + half for index in range(self.pair_count) for half in (-0.5, 0.5))
+        return list(dict.fromkeys(ends))
+
+    @cached_property
+    def shaking(self) -> tuple[Shaking, ...]:
+        """For each camera, if they shake."""
+        cameras = self.rig.cameras if self.troubles.shake else ()
+        return tuple(
+            Shaking(self.troubles.shake, c.image_size, (self.seed, STREAM + 1, i))
+            for i, c in enumerate(cameras)
+        )
 
     @cached_property
     def solids(self) -> tuple[np.ndarray, ...]:
-        """As `Pair.solids`: the pixels whose centres lie in the flow's solids."""
+        """Those of the first exposure."""
+        return self.solids_at(0.0)
+
+    def solids_at(self, t: float) -> tuple[np.ndarray, ...]:
+        """As `Pair.solids`: the pixels whose centres lie in the flow's solids at this time."""
         if self.flow.wall_distance(np.zeros(1), np.zeros(1)) is None:
             return ()
-        return tuple(
-            self._in_solid(*camera.to_sheet(*np.indices(camera.image_size[::-1], float)[::-1]))
-            for camera in self.rig.cameras
-        )
+        cameras = self.rig.cameras
+        pixels = [one.first_view(t) for one in self.shaking] or [
+            np.indices(c.image_size[::-1], float)[::-1] for c in cameras
+        ]
+        return tuple(self._in_solid(*c.to_sheet(*own), t) for c, own in zip(cameras, pixels, strict=True))
 
     @property
     def viscosity(self) -> float:
@@ -132,9 +166,10 @@ class Scene:
     def shows_fluid(self, grid: Grid, index: int = 0) -> np.ndarray:
         """Where every camera sees lit, seeded fluid amid one pair."""
         x, y = np.meshgrid(grid.x, grid.y)
-        return (
-            self.rig.sees(x, y) & self._spoiler.shows_fluid(x, y, self._middle(index)) & ~self._in_solid(x, y)
-        )
+        t, seen = self._middle(index), self.rig.sees(x, y)
+        for camera, shaking in zip(self.rig.cameras, self.shaking, strict=False):
+            seen &= ~shaking.banks(np.asarray(camera.project(x, y)[1]))
+        return seen & self._spoiler.shows_fluid(x, y, t) & ~self._in_solid(x, y, t)
 
     def truth(self, grid: Grid) -> list[Frame]:
         """The true fields of every pair."""
@@ -158,13 +193,17 @@ class Scene:
         return Frame(t * self._tick, fields | {"valid": seen.astype(np.uint8)}, wall=self._true_wall(t))
 
     def _true_wall(self, t: float) -> dict[str, np.ndarray]:
-        if not (outline := self._outline):
+        flow = self.flow.at(t)
+        if not (outline := self._traced(flow) if flow.wall_moves else self._outline):
             return {}
         x, y = (
             outline[a] * self.rig.pixel_size + middle for a, middle in zip("xy", self._centre, strict=True)
         )
         seen, wall = self.rig.sees(x, y), outline | {"x": x, "y": y}
-        rates = shear_rates(self.flow, outline, t)[: self.rig.components - 1]
+        if flow.wall_moves:
+            u, v = flow.wall_velocity(outline["x"], outline["y"]) * self.rig.pixel_size / self._tick
+            wall |= {"body": outline["piece"] + 1, "u": u, "v": v}
+        rates = shear_rates(flow, outline, t)[: self.rig.components - 1]
         for suffix, rate in zip(("", "_w"), rates, strict=False):
             wall[f"shear_rate{suffix}"] = np.where(seen, rate / self._tick, np.nan)
             if self.rig.unit == "m" and self.dt and self.viscosity:
@@ -173,15 +212,18 @@ class Scene:
 
     @cached_property
     def _outline(self) -> dict[str, np.ndarray]:
+        return self._traced(self.flow)
+
+    def _traced(self, flow: Flow) -> dict[str, np.ndarray]:
         _, right, _, top = self.rig.bounds
-        return trace_outline(self.flow, *self._in_pixels(right, top)) if self.solids else {}
+        return trace_outline(flow, *self._in_pixels(right, top)) if self.solids else {}
 
     def _in_pixels(self, x: Coordinate, y: Coordinate) -> Point:
         """World points in the flow's coordinates."""
         return (x - self._centre[0]) / self.rig.pixel_size, (y - self._centre[1]) / self.rig.pixel_size
 
-    def _in_solid(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        distance = self.flow.wall_distance(*self._in_pixels(x, y))
+    def _in_solid(self, x: np.ndarray, y: np.ndarray, t: float) -> np.ndarray:
+        distance = self.flow.at(t).wall_distance(*self._in_pixels(x, y))
         return np.zeros(x.shape, bool) if distance is None else distance <= 0
 
     @cached_property
@@ -205,11 +247,14 @@ class Scene:
     ) -> tuple[np.ndarray, ...]:
         world = positions * self.rig.pixel_size + np.array([*self._centre, 0.0])[:, None]
         peaks = self.particles.brightness(positions[2]) * self._spoiler.lighting(world[0], world[1], t)
-        peaks *= ~self._in_solid(*world[:2])
-        spots = (
-            render_spots(*camera.project(*world), peaks, self.particles.diameter, camera.image_size)
-            for camera in self.rig.cameras
-        )
+        peaks *= ~self._in_solid(world[0], world[1], t)
+        spots = []
+        for camera, shaking in zip_longest(self.rig.cameras, self.shaking):
+            columns, rows = camera.project(*world)
+            if shaking:
+                columns, rows = shaking.seen(columns, rows, t)
+            light = render_spots(columns, rows, peaks, self.particles.diameter, camera.image_size)
+            spots.append(shaking.with_banks(light, t) if shaking else light)
         lights = (
             self._spoiler.with_intruders(light, index, t) + self._spoiler.stray_light(index, flashes)
             for index, light in enumerate(spots)
@@ -235,8 +280,8 @@ def make_scene(
     """Set up an experiment whose answer is known: see its `pairs`, `rig` and `truth(grid)`.
 
     Args:
-        flow: a name in `FLOWS` or `WALL_FLOWS`, or a flow of your own. A named flow gains a w when the
-            rig is stereo.
+        flow: a name in `FLOWS` or `WALL_FLOWS`, `FOIL`, or a flow of your own. A named flow gains a w when
+            the rig is stereo.
         size: the images' side, or their width and height.
         pairs: how many.
         interval: None for a sequence (frames 1-2, 2-3). For frame-straddled pairs, the time from one pair
@@ -259,10 +304,12 @@ def make_scene(
         dt = dt or STEREO_DT
     if isinstance(flow, str) and flow in WALL_FLOWS:
         flow = _boundary_layer(rig, displacement, WALL_FLOWS[flow], seed)
+    elif flow == FOIL:
+        flow = _foil(rig, displacement)
     elif isinstance(flow, str):
         if flow not in FLOWS:
             raise InputError(
-                f"There is no flow named {flow!r}. Choose from {', '.join([*FLOWS, *WALL_FLOWS])}."
+                f"There is no flow named {flow!r}. Choose from {', '.join([*FLOWS, *WALL_FLOWS, FOIL])}."
             )
         side = max(max(camera.image_size) for camera in rig.cameras)
         flow = FLOWS[flow](displacement, side, seed)
@@ -283,8 +330,19 @@ def _boundary_layer(rig: Rig, speed: float, eddies: float, seed: int) -> Flow:
     return BoundaryLayer(speed, height / 2 - floor, floor, eddies=eddies, spanwise=spanwise, seed=seed)
 
 
-def _view(a: np.ndarray, b: np.ndarray, mask: np.ndarray | None) -> View:
-    return View(a, b) if mask is None else View(blank_out(a, mask), blank_out(b, mask), mask, mask)
+def _foil(rig: Rig, displacement: float) -> Flow:
+    chord, thickness, heave = np.multiply(FOIL_SHAPE, min(rig.grid_shape(1))).tolist()
+    period, spanwise = (
+        2 * np.pi * heave / (FOIL_HEAVE * displacement),
+        SPANWISE_SHARE if rig.components == 3 else None,
+    )
+    return PitchingFoil(FOIL_SPEED * displacement, chord, thickness, heave, period=period, spanwise=spanwise)
+
+
+def _view(a: np.ndarray, b: np.ndarray, mask_a: np.ndarray | None, mask_b: np.ndarray | None) -> View:
+    if mask_a is None or mask_b is None:
+        return View(a, b)
+    return View(blank_out(a, mask_a), blank_out(b, mask_b), mask_a, mask_b)
 
 
 def stereo_rig(image_size: tuple[int, int], scale: float, angle: float = 30.0) -> Rig:

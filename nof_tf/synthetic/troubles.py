@@ -57,6 +57,7 @@ class Troubles:
         beads, bubbles: bright discs that sink and bright rings that rise. Their size grows with the strength.
         lit_body: a bright, mottled ellipse that heaves, whose size grows with the strength.
         surface: a bright, wavy line with no particles above it, whose width grows with the strength.
+        shake: a hand-held camera, with still banks along the top and the bottom of its image.
     """
 
     stripes: float = 0.0
@@ -71,6 +72,7 @@ class Troubles:
     bubbles: float = 0.0
     lit_body: float = 0.0
     surface: float = 0.0
+    shake: float = 0.0
 
     def __post_init__(self) -> None:
         for name, strength in vars(self).items():

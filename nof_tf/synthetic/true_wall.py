@@ -33,10 +33,17 @@ def trace_outline(flow: Flow, half_width: float, half_height: float) -> dict[str
 
 
 def shear_rates(flow: Flow, outline: dict[str, np.ndarray], t: float) -> tuple[np.ndarray, np.ndarray]:
-    """The normal derivatives of the velocity along the wall and of w, by a one-sided difference."""
+    """The normal derivatives of the velocity along the wall and of w, relative to the wall's own."""
     x, y, normal_x, normal_y = (outline[name] for name in ("x", "y", "normal_x", "normal_y"))
-    near, far = (flow.velocity(x + h * normal_x, y + h * normal_y, t) for h in (WALL_STEP, 2 * WALL_STEP))
-    slope = (4 * near - far) / (2 * WALL_STEP)
+
+    def relative(distance: float) -> np.ndarray:
+        places = x + distance * normal_x, y + distance * normal_y
+        velocity = flow.velocity(*places, t)
+        return np.array([*(velocity[:2] - flow.wall_velocity(*places)), *velocity[2:]])
+
+    slope = (8 * relative(2 * WALL_STEP) - 5 * relative(WALL_STEP) - 3 * relative(3 * WALL_STEP)) / (
+        2 * WALL_STEP
+    )
     return slope[0] * normal_y - slope[1] * normal_x, slope[2] if len(slope) == 3 else np.zeros_like(x)
 
 
