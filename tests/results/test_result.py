@@ -57,7 +57,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda file: file.attrs.modify("format", 2), "Upgrade nof-tf"),
+        (lambda file: file.attrs.modify("format", 3), "Upgrade nof-tf"),
         (lambda file: file.attrs.pop("format"), "no format number"),
         (lambda file: file.attrs.pop("kind"), "not a result"),
         (lambda file: file.attrs.modify("settings", "{"), "damaged result"),
