@@ -53,12 +53,6 @@ def sample_roughly(prepared: np.ndarray, column: np.ndarray, row: np.ndarray) ->
     return cv2.remap(prepared[_INNER], column, row, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REFLECT_101)
 
 
-def sample_halved(prepared: np.ndarray, column: np.ndarray, row: np.ndarray) -> np.ndarray:
-    """Likewise, from the image at half its resolution."""
-    small = cv2.pyrDown(prepared[_INNER])
-    return cv2.remap(small, column / 2, row / 2, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REFLECT_101)
-
-
 def usable_roughly(mask: np.ndarray, column: np.ndarray, row: np.ndarray) -> np.ndarray:
     """As `usable`, by OpenCV."""
     return cv2.remap(mask[_INNER], column, row, cv2.INTER_NEAREST).astype(np.float32)

@@ -22,7 +22,7 @@ from nof_tf.imaging.stencils import (
 LARGEST_PARTICLE_VARIANCE = 6.0  # px²
 DARK_SLOPE = 0.1  # of the mean squared gradient; empty pixels, with less, say nothing of the typical residual
 ASIDE = (13, 7)  # px; wider than a particle, and along no row or column
-HALVING_BLUR = 1.15  # px, of halving an image and then reading between its pixels
+HALVING_BLUR = 1.0  # px, the σ of `BINOMIAL`, after which every second pixel is enough
 CENTRAL = (-0.5, 0.0, 0.5)
 SPARSE = np.s_[1::3, 1::3]  # enough pixels for a statistic of the whole image
 
@@ -77,7 +77,8 @@ def warp_halved(exposure: Exposure, column: np.ndarray, row: np.ndarray) -> list
         if mask is None
         else sampling.usable_roughly(np.asarray(mask), column, row)
     )
-    return [sampling.sample_halved(np.asarray(image), column, row), np.asarray(usable, np.float32)]
+    blurred = filtered(np.asarray(image), BINOMIAL, BINOMIAL)
+    return [sampling.sample_roughly(blurred, column, row), np.asarray(usable, np.float32)]
 
 
 def pool_halved(

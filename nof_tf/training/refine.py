@@ -13,6 +13,9 @@ SETTLED = 0.1  # a step this small against the noise that remains changes nothin
 
 
 def refine(state: FitState, hooks: Hooks) -> FitState:
+    state = state.warped()
+    if known_smooth(state) and not state.plain_choice:  # so far its trend rests on blurred images
+        state = replace(state, estimate=state.solver.with_trend(state.estimate, state.pooled))
     model, improve = state.model(), _improve
     assert model.detail
     # A smoothing that the user gave is meant as it is, and a blend of fields would not meet further terms.
@@ -23,7 +26,7 @@ def refine(state: FitState, hooks: Hooks) -> FitState:
 
         improve = OwnLoss(state, model, hooks).improve
     for epoch in hooks.epochs(model, MOST_WARPS):
-        state = state.warped()
+        state = state.warped() if epoch else state
         state, loss = improve(recentred(state, state.pooled) if recentring and not epoch else state)
         last = _settled(state) or epoch == MOST_WARPS - 1
         if last and varying:

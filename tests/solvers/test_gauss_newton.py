@@ -8,7 +8,7 @@ from nof_tf.fields.lattice import Lattice
 from nof_tf.losses.penalties import Penalty
 from nof_tf.losses.pooled import PooledLoss
 from nof_tf.solvers.prior import Prior
-from nof_tf.solvers.solver import Solver
+from nof_tf.solvers.solver import COARSE_SMOOTHING, Solver
 
 DOMAIN = Domain((0.0, 0.0), 1.0, nodes=(7, 8))
 PRIOR = Prior(smoothing=0.05, divergence_weight=4.0, w_weight=0.3)
@@ -69,3 +69,28 @@ def test_the_solve_finds_the_dense_solution(names, solenoidal, penalised):
     assert estimate.displacement[0] == pytest.approx(expected, abs=1e-3)
     from_coefficients = np.stack(list(solver.values(estimate, names).values()), axis=1)
     assert from_coefficients == pytest.approx(estimate.displacement, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("names", "times"), [("uv", (0.0,)), pytest.param("uvw", (0.0, 1.0), marks=pytest.mark.slow)]
+)
+def test_a_smooth_field_on_every_second_node_is_the_same_field(names, times, monkeypatch):
+    domain, random = Domain((0.0, 0.0), 1.0, nodes=(41, 47)), np.random.default_rng(0)
+    shape = len(times), len(names), *domain.nodes
+    x, y = domain.node_positions()
+    strength = random.exponential(size=(len(times), 1, 1, *domain.nodes)) * (np.hypot(x - 60, y - 90) > 25)
+    tensor = np.float32(np.eye(len(names))[..., None, None] * strength)
+    best = np.sin(x / 20) * np.cos(y / 15) + random.normal(0, 0.2, shape)
+    pooled = PooledLoss(np.float32(best), tensor, np.zeros(shape, np.float32))
+    solver = Solver(domain, Lattice((64, 64), names, times, drift=(len(times) - 1.0, 0.0)))
+
+    def solved(steps):
+        estimate = solver.still()
+        for _ in range(steps):
+            estimate = solver.solve(estimate, pooled, Prior(COARSE_SMOOTHING), ITERATIONS)
+        return estimate.displacement
+
+    whole = solved(3)
+    monkeypatch.setattr("nof_tf.fields.lattice.HALVED_NODES", 0)
+    assert 1e-4 < abs(solved(1) - whole).mean() < 0.03 * abs(whole).mean()
+    assert abs(solved(3) - whole).mean() < 0.002 * abs(whole).mean()
