@@ -2,10 +2,11 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import imagecodecs
 import numpy as np
 import tifffile
 
@@ -44,10 +45,24 @@ def read(path: Path, index: int) -> Exposure:
         else:
             if max(np.add(page.dataoffsets, page.databytecounts)) > tiff.filehandle.size:
                 raise ValueError("the file is truncated")
-            pixels = page.asarray(maxworkers=1)
+            pixels = _decoded(path, tiff, page)
         if grey_planes(page) > 1:
             return Exposure(pixels.take(plane, page.axes.index("S")))
         return Exposure(_as_displayed(pixels, page))
+
+
+def _decoded(path: Path, tiff: Any, page: Any) -> np.ndarray:
+    """libtiff unpacks a plain grey LZW image in a third of the time, without holding up other threads."""
+    plain = page.photometric == tifffile.PHOTOMETRIC.MINISBLACK and page.bitspersample in (8, 16)
+    if (
+        plain
+        and page.compression == tifffile.COMPRESSION.LZW
+        and page.ndim == 2
+        and not tiff.pages.is_multipage
+    ):
+        with suppress(imagecodecs.TiffError):  # tifffile then says what is wrong
+            return imagecodecs.tiff_decode(path.read_bytes())
+    return page.asarray(maxworkers=1)
 
 
 def _as_displayed(pixels: np.ndarray, page: Any) -> np.ndarray:
