@@ -13,7 +13,7 @@ import cv2
 import numpy as np
 import tensorflow as tf
 
-from nof_tf.imaging.stencils import AFTER, BEFORE, CELL, Pixels
+from nof_tf.imaging.stencils import AFTER, BEFORE, CELL, Pixels, is_array
 
 Formula = Callable[..., tuple[Pixels, ...]]
 
@@ -41,7 +41,7 @@ def on_pixels(formula: Formula) -> Formula:
 
     @wraps(formula)
     def run(*arguments: Any, **options: int) -> tuple[Pixels, ...]:
-        if tf.is_tensor(arguments[0]):
+        if not is_array(arguments[0]):
             return compiled(*arguments, **options)
         return _in_bands(partial(formula, **options), arguments, CELL // options.get("stride", 1))
 

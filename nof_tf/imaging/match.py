@@ -74,7 +74,8 @@ class Tracers:
         for pair in self.pairs:
             a, b = deform(pair[0], pair[1], shift, self.step, how)
             both = ((a != 0) & (b != 0)).astype(np.float32)
-            a, b = a * both, b * both
+            a *= both
+            b *= both
             sums += [to_cells(product, self.step) for product in (a * b, a * a, b * b, both)]
         return Match(self, shift, sums / len(self.pairs))
 

@@ -29,9 +29,14 @@ _LAGRANGE = np.array(
 )
 
 
+def is_array(pixels: Pixels) -> bool:
+    """`tf.is_tensor` takes as long as a small filter."""
+    return isinstance(pixels, np.ndarray)
+
+
 def filtered(image: Pixels, down: Taps = (1.0,), across: Taps = (1.0,)) -> Pixels:
     """Correlate the columns and the rows with these taps. The image is mirrored outside."""
-    if not tf.is_tensor(image):
+    if is_array(image):
         down, across = np.asarray(down, np.float32), np.asarray(across, np.float32)
         if min(len(down), len(across)) == 1:  # in half the time
             return cv2.filter2D(image, -1, np.outer(down, across), borderType=cv2.BORDER_REFLECT)
@@ -53,7 +58,7 @@ def to_pixels(nodes: Pixels, stride: int = 1) -> Pixels:
 
     With a `stride` of 2 it gives every second pixel; that is for arrays alone.
     """
-    if tf.is_tensor(nodes):
+    if not is_array(nodes):
         return _tensor_to_pixels(nodes)
     weights = np.ascontiguousarray(_LAGRANGE.T[::stride])
     for _ in "xy":
@@ -64,13 +69,14 @@ def to_pixels(nodes: Pixels, stride: int = 1) -> Pixels:
 
 def to_nodes(pixels: Pixels, stride: int = 1) -> Pixels:
     """The mean round each node under a tent that reaches its neighbours. The margins are zero."""
-    if tf.is_tensor(pixels):
+    if not is_array(pixels):
         return _tensor_to_nodes(pixels)
     cell, halves = CELL // stride, _halves(CELL // stride)
     rows, columns = pixels.shape[0] // cell, pixels.shape[1] // cell
     down = halves @ pixels.reshape(rows, cell, -1)
-    flat = down[:, 0].copy()
-    flat[1:] += down[:-1, 1]
+    flat = np.empty_like(down[:, 0])
+    flat[0] = down[0, 0]
+    np.add(down[1:, 0], down[:-1, 1], out=flat[1:])
     own, next_one = (halves @ flat.reshape(-1, cell).T).reshape(2, rows, columns)
     own[:, 1:] += next_one[:, :-1]
     nodes = np.zeros((rows + BEFORE + AFTER, columns + BEFORE + AFTER), np.float32)

@@ -15,6 +15,7 @@ from nof_tf.imaging.stencils import (
     Pixels,
     filtered,
     gradient,
+    is_array,
     to_nodes,
     to_pixels,
 )
@@ -40,13 +41,13 @@ def warp(exposure: Exposure, column: Pixels, row: Pixels, method: sampling.Metho
     No `method` is for a rough field, to which any interpolation is the same.
     """
     image, mask = exposure
-    if method is None and not tf.is_tensor(column):
+    if method is None and is_array(column):
         values = sampling.sample_roughly(np.asarray(image), column, row)
     else:
         values = _sample(image, column, row, method or "bilinear")
     if mask is None:
         return [native(values), native(sampling.inside(image, column, row))]
-    if tf.is_tensor(column):
+    if not is_array(column):
         return [values, _usable(mask, column, row)]
     return [native(values), sampling.usable_roughly(np.asarray(mask), column, row)]
 
@@ -184,7 +185,7 @@ def energies(residual: Pixels, mean: Pixels, both: Pixels) -> tuple[Pixels, ...]
     """
     half = residual * 0.5
     (ax, ay), (bx, by) = ((both * one for one in gradient(i, CENTRAL)) for i in (mean - half, mean + half))
-    roll = tf.roll if tf.is_tensor(both) else np.roll
+    roll = np.roll if is_array(both) else tf.roll
     return (
         to_nodes(ax * bx),
         to_nodes(ax * by + ay * bx) / 2,

@@ -55,7 +55,9 @@ def supported(likeness: Likeness, freedom: np.ndarray) -> np.ndarray:
     for _ in range(2):
         rest = seen & (distance_to(accepted) > rim)
         rest &= distance_to(distance_to(~rest) > NARROWEST) <= NARROWEST
-        accepted = accepted | _fluid(evidence, rest, FAINTEST * match, rim).region
+        if not (further := _fluid(evidence, rest, FAINTEST * match, rim).region).any():
+            break
+        accepted = accepted | further
     return fill_nearest(accepted, seen) & (distance_to(seen) <= BEYOND_SEEN)
 
 
