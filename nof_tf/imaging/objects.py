@@ -19,17 +19,21 @@ BANDS, BAND_ROWS = 4, 32  # spread over the image; they hold hundreds of tracers
 PEAK_OVER_NOISE = 0.75  # of the pixels' deviation, which is four of what the blurs leave of it
 VARIANCES = 0.3, 25.0  # px², the least and greatest of a tracer's image that the blurs can tell
 BRIGHT_TRACER = 0.75  # the quantile of the peaks' heights
+DARK_SKEW = 0.15  # downwards, of an image whose tracers are dark. Speckle and noise have less either way
 LEAST_CELL = 3  # px
-COARSE = 3  # times as wide, the cells of a second search. They average the tracers away round a faint body
-# An outline is a step of so many times the cells' local scatter, and of this share of a tracer's height.
-OVER_GRAIN, OVER_TRACER = 8.0, 0.6
+COARSE = 3  # times as wide, the cells of a second search, for a faint body
+OVER_GRAIN = 8.0  # times the cells' local scatter, a step that random tracers do not make
 MOST_GRAIN = 1.5  # times that of the seeded parts as a whole; objects that crowd together would pass for more
-FAINT_STEP = 0.12  # the same share, for the level between the tracers
+OVER_TRACER, FAINT_STEP = (
+    0.6,
+    0.12,
+)  # of a tracer's height, the least step in each search. One tracer gives 0.3
 LEAST_CELLS = 4  # that stand out so far; one tracer, however bright, hardly fills so many
 SHARP_SHARE = 0.6  # of an object's outline. Glare fades, and so does the edge of a cloud
 LEVELS = (0.1, 0.35, 0.65, 0.9)  # quantiles over all steps, at which the image is cut into regions
 FOOT = 0.35  # of a step's height, at which it is cut
-OVER_DETAIL = 4.0  # an object's height over the mean fine detail on its bright side; dense seeding has 3 to 5
+OVER_DETAIL = 4.0  # an object's height over the mean fine detail on its bright side; dense seeding has less
+SEEDED_SKEW, SEEDED_AREA = 0.4, 120  # more skew over so many cells is of tracers; a mottled body has none
 MARGIN = 0.75  # tracer diameters, by which an object is widened to hold its glow
 FILLED_AREA = 120  # cells; a smaller gap is a bubble's dark middle, or a spot on a body
 BODY_LENGTH, BODY_THICKNESS = 24, 10  # cells. The fit carries a field across anything smaller
@@ -51,23 +55,22 @@ class Tracer:
 
     @classmethod
     def of(cls, image: np.ndarray, mask: np.ndarray | None = None) -> Self:
-        """From the peaks, or the pits if they are deeper. Each counts once, so objects have little say."""
+        """From the image's peaks. Each counts once, so objects have little say."""
         rows = np.arange(len(image)) % max(len(image) // BANDS, BAND_ROWS) < BAND_ROWS
         fine, middle, coarse = (blur(image[rows], sigma) for sigma in (1.0, 2.0, 4.0))
         noise = deviation(pixel_noise(image[rows]), None if mask is None else mask[rows])
-        found = [(0.0, VARIANCES[0], 0.0, False)]
-        for sign in (1, -1):
-            inner, outer = sign * (fine - middle), sign * (fine - coarse)
-            peaks = (inner == cv2.dilate(inner, _AROUND)) & (inner > PEAK_OVER_NOISE * noise)
-            spots = peaks & (outer > inner)  # the others are ripples of noise, or lie beside something bright
-            if spots.any():
-                # A blur of b leaves a spot of variance s with s / (s + b²) of its height.
-                ratio = np.median(outer[peaks] / inner[peaks])
-                s = float(np.clip((16 * ratio - 20) / max(5 - ratio, 1e-3), *VARIANCES))
-                usual, bright = np.quantile(inner[spots], [0.5, BRIGHT_TRACER])
-                found.append((usual, s, bright * (s + 1) * (s + 4) / (3 * s), sign < 0))
-        _, variance, height, dark = max(found)
-        return cls(4 * variance**0.5, float(height), dark)
+        dark = bool(_skew(fine - middle, LEAST_CELL).mean() < -DARK_SKEW)
+        inner, outer = ((-1 if dark else 1) * (fine - wider) for wider in (middle, coarse))
+        peaks = (inner == cv2.dilate(inner, _AROUND)) & (inner > PEAK_OVER_NOISE * noise)
+        spots = peaks & (outer > inner)  # the others are ripples of noise, or lie beside something bright
+        if not spots.any():
+            return cls(LEAST_CELL, 0.0)
+        # A blur of b leaves a spot of variance s with s / (s + b²) of its height.
+        ratio = np.median(outer[peaks] / inner[peaks])
+        s = float(np.clip((16 * ratio - 20) / max(5 - ratio, 1e-3), *VARIANCES))
+        return cls(
+            4 * s**0.5, float(np.quantile(inner[spots], BRIGHT_TRACER)) * (s + 1) * (s + 4) / (3 * s), dark
+        )
 
     @property
     def cell(self) -> int:
@@ -83,9 +86,10 @@ def outlines_by_size(image: np.ndarray, mask: np.ndarray | None, tracer: Tracer)
 def find_objects(image: np.ndarray, mask: np.ndarray | None, tracer: Tracer) -> np.ndarray:
     """`SMALL` or `BODY` on the objects, bright or dark, and on a margin round them. It is 0 elsewhere."""
     fine = _Relief.of(image, mask, tracer)
-    detail = to_cells(abs(band_pass(image, mask, 0, 1.5)), tracer.cell)
-    small, without = fine.objects(detail, thin=True)
-    wide, _ = fine.between(without, tracer).objects(to_cells(detail, COARSE), thin=False)
+    detail = band_pass(image, mask, 0, tracer.cell / 2)
+    texture = [to_cells(abs(detail), tracer.cell), _skew(-detail if tracer.dark else detail, tracer.cell)]
+    small, without = fine.objects(*texture)
+    wide, _ = fine.between(without, tracer).objects(*(to_cells(one, COARSE) for one in texture))
     cells = small | (from_cells(wide, COARSE, small.shape) > 0.5)
     if not cells.any():
         return np.zeros(image.shape, np.uint8)
@@ -100,11 +104,17 @@ def find_objects(image: np.ndarray, mask: np.ndarray | None, tracer: Tracer) -> 
     return cv2.dilate(kinds, disc(round(MARGIN * tracer.cell)))
 
 
-class _Relief:
-    """An image's cells, and the steps between them that no tracer makes."""
+def _skew(detail: np.ndarray, cell: int) -> np.ndarray:
+    """For each cell, the skewness of an image's fine detail. Bright tracers make it positive."""
+    squares = detail * detail
+    return to_cells(squares * detail, cell) / (blur(to_cells(squares, cell), 1.5) ** 1.5 + 1e-30)
 
-    def __init__(self, cells: np.ndarray, seen: np.ndarray, floor: float) -> None:
-        self.cells, self.seen = cells, seen
+
+class _Relief:
+    """An image's cells, and the steps between them that no tracer makes. A cell is `scale` tracers wide."""
+
+    def __init__(self, cells: np.ndarray, seen: np.ndarray, floor: float, scale: int = 1) -> None:
+        self.cells, self.seen, self.scale = cells, seen, scale
         self.low, self.high = cv2.erode(cells, _AROUND), cv2.dilate(cells, _AROUND)
         scatter = to_cells(cv2.absdiff(cells, cv2.medianBlur(cells, 3)), 2)
         self.grain = from_cells(cv2.medianBlur(scatter, 5), 2, cells.shape)
@@ -117,16 +127,14 @@ class _Relief:
     @classmethod
     def of(cls, image: np.ndarray, mask: np.ndarray | None, tracer: Tracer) -> Self:
         cells = to_cells(image, tracer.cell)
-        seen = (
-            np.ones(cells.shape, bool) if mask is None else to_cells(mask * np.uint8(255), tracer.cell) == 0
-        )
-        return cls(cells, seen, OVER_TRACER * tracer.height)
+        hidden = np.zeros_like(cells) if mask is None else to_cells(mask * np.uint8(255), tracer.cell)
+        return cls(cells, hidden == 0, OVER_TRACER * tracer.height)
 
     def between(self, cells: np.ndarray, tracer: Tracer) -> "_Relief":
         """That of the level between the tracers, on wider cells. It is so even that a faint body shows."""
         level = cv2.morphologyEx(cells, cv2.MORPH_CLOSE if tracer.dark else cv2.MORPH_OPEN, _AROUND)
         seen = to_cells(self.seen * np.uint8(255), COARSE) == 255
-        return _Relief(to_cells(level, COARSE), seen, FAINT_STEP * tracer.height)
+        return _Relief(to_cells(level, COARSE), seen, FAINT_STEP * tracer.height, COARSE)
 
     def outlines(self) -> np.ndarray:
         """How many there are in each class of size, with enough cells on either side to hold an object."""
@@ -139,10 +147,11 @@ class _Relief:
         classes = np.log2(areas / LEAST_OUTLINE).astype(int).clip(0, SIZE_CLASSES - 1)
         return np.bincount(classes, minlength=SIZE_CLASSES)
 
-    def objects(self, detail: np.ndarray, thin: bool) -> tuple[np.ndarray, np.ndarray]:
+    def objects(self, detail: np.ndarray, skew: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The cells of the objects, and all cells with the level round each object in its place.
 
-        `detail` is each cell's mean of the image's fine detail. With `thin`, an object may be all outline.
+        `detail` and `skew` are the mean size of each cell's fine detail, and its skewness towards the
+        tracers.
         """
         found, without = np.zeros_like(self.seen), self.cells.copy()
         if not self.steep.any():
@@ -151,24 +160,29 @@ class _Relief:
         weights = self.grain[some] * self.seen[some] + 1e-9
         ground = np.quantile(self.cells[some], 0.5, weights=weights, method="inverted_cdf")
         beside = cv2.dilate(cv2.medianBlur(detail, 5), _AROUND, iterations=3)
-        for sign, near, far, bright in (
-            (1, self.low, self.high, detail),
-            (-1, -self.high, -self.low, beside),
-        ):
+        for sign, near, far in ((1, self.low, self.high), (-1, -self.high, -self.low)):
             foot, top = np.maximum(near[self.steep], sign * ground), far[self.steep]
             feet = (foot + FOOT * (top - foot))[top - foot > self.least[self.steep] / 2]
             for level in np.quantile(feet, LEVELS)[::-1] if feet.size >= LEAST_CELLS else ():
                 regions = _Regions((sign * self.cells > level) & self.seen)
-                rim, core = ~regions.deeper(1) & regions.own(self.clear), regions.deeper(2 if thin else 1)
-                around, thick = regions.mean(regions.own(near), rim), regions.total(core) > 0
+                rim = ~regions.deeper(1) & regions.own(self.clear)
+                around = regions.mean(regions.own(near), rim)
                 least = regions.mean(regions.own(self.least), rim)
                 chosen = regions.total(sign * regions.own(self.cells) - around > least) >= LEAST_CELLS
                 chosen &= regions.mean(regions.own(self.steep), rim) > SHARP_SHARE
                 chosen &= regions.total(np.ones_like(rim)) < self.seen.sum() / 2
-                texture = regions.mean(regions.own(bright), core if sign > 0 else rim)
-                chosen &= np.where(
-                    thick, regions.mean(regions.own(near) - around, core) > OVER_DETAIL * texture, thin
+
+                # Within an object there is no fluid, be it densely seeded or dyed.
+                core = regions.deeper(2 if self.scale == 1 else 1)  # the detail in the rest is the outline's
+                area = regions.total(core) * self.scale**2
+                bright = (
+                    regions.mean(regions.own(detail), core)
+                    if sign > 0
+                    else regions.mean(regions.own(beside), rim)
                 )
+                smooth = regions.mean(regions.own(near) - around, core) > OVER_DETAIL * bright
+                chosen &= np.where(area > 0, smooth, self.scale == 1)
+                chosen &= (area < SEEDED_AREA) | (regions.mean(regions.own(skew), core) < SEEDED_SKEW)
                 found.flat[regions.places[chosen]] = True
                 without.flat[regions.places[chosen]] = sign * around[chosen]
         return found, without

@@ -78,3 +78,20 @@ def test_the_truth_is_unknown_just_where_the_images_are_black(name, stereo):
         light = on_sheet(scene, *view)
         assert light[hidden].max() < 1
         assert (light[known] > 1).mean() > 0.95
+
+
+@pytest.mark.parametrize("stereo", [False, True])
+@pytest.mark.parametrize(("name", "right", "up"), [("beads", 1, -5), ("bubbles", 0, 6), ("lit_body", 0, 5)])
+def test_objects_move_at_their_own_velocity_on_the_sheet(name, right, up, stereo):
+    scene = make_scene("uniform", 128, stereo=stereo, particles=NO_PARTICLES, troubles=[name])
+    a, b = (on_sheet(scene, -1, exposure[-1]) for exposure in scene.exposures())
+    moved = np.roll(a, (up, right), (0, 1))
+    assert np.corrcoef(moved[15:-15, 15:-15].ravel(), b[15:-15, 15:-15].ravel())[0, 1] > 0.98
+
+
+def test_the_truth_is_unknown_where_the_lit_body_is_in_each_pair():
+    scene = make_scene("uniform", 128, pairs=5, particles=NO_PARTICLES, troubles=["lit_body"])
+    light = np.array(list(scene.exposures()))[:, 0, ::-1]
+    for index, frame in enumerate(scene.truth(scene.rig.grid(1))):
+        unknown = ndimage.center_of_mass(np.isnan(frame.fields["u"]))
+        assert unknown == pytest.approx(ndimage.center_of_mass(light[index : index + 2].sum(0) > 0), abs=0.5)
