@@ -15,7 +15,13 @@ LUMA = (0.299, 0.587, 0.114)
 DARK = 0.4  # of the luma. Particles are white on darker colours, and black on the rest
 INK = 0.6  # the opacity of the brightest particles
 GAP_INK = 0.2  # the same in a gap, so that no image can make one kind of gap look like the other
-LEAST_HUE = 0.2  # the spread of red, green and blue below which a colour map counts as grey
+LEAST_APART = 0.15  # in red, green and blue: a colour map nearer to a gap's grey could be taken for it
+
+
+def gap_paints(colours: str) -> tuple[str, str]:
+    """For invalid and for masked places, beside this colour map."""
+    apart = np.linalg.norm(colormaps[colours](np.linspace(0, 1, 64)) - to_rgba_array(GAP_GREYS[0]), axis=1)
+    return GAP_GREYS if apart.min() > LEAST_APART else GAP_COLOURS
 
 
 @dataclass(frozen=True)
@@ -46,8 +52,7 @@ class Layers:
 
     def _cover(self, masked: np.ndarray) -> np.ndarray:
         """Pale where `masked`, which may be finer than the grid, and dark over the other gaps."""
-        hue = np.ptp(colormaps[self.scale.colours](np.linspace(0, 1, 16))[:, :3], axis=1).max()
-        paints = to_rgba_array(["none", *(GAP_GREYS if hue > LEAST_HUE else GAP_COLOURS)]).astype(np.float32)
+        paints = to_rgba_array(["none", *gap_paints(self.scale.colours)]).astype(np.float32)
         invalid = np.isnan(self.values) & ~np.isnan(self.snapshot.fields["u"])
         return paints[np.where(masked, 2, invalid[self._cells(masked.shape)])]
 

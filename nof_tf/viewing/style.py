@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 GAP_GREYS = ("#6b6b6b", "#dcdcdc")  # at invalid vectors, and where the images are masked or unseen
-GAP_COLOURS = ("#b0357f", "#cfe0f2")  # the same beside a colour map that is itself grey
+GAP_COLOURS = ("#b0357f", "#cfe0f2")  # the same beside a colour map that holds grey itself
 # The colour, opacity and relative width of a line's strokes. The pale halo shows it on dark colours.
 LINE_STROKES = (("#ffffff", 0.45, 2.6), ("#14181c", 1.0, 1.0))
 WALL_WIDTH = 2.0  # of the wall's outline, over that of an arrow
