@@ -21,9 +21,10 @@ from nof_tf.recordings.preparing.preparation import read_mask
 from nof_tf.recordings.preparing.stabilising import read_region
 from nof_tf.recordings.preparing.walls import project_solid
 from nof_tf.recordings.recording import Recording
+from nof_tf.recordings.track import Track
 from nof_tf.settings import Settings
 from nof_tf.setup.draft import Draft
-from nof_tf.setup.shapes import ROLES, rasterise
+from nof_tf.setup.shapes import ROLES, Role, rasterise
 from nof_tf.setup.shapes_file import format_for, read_shapes, shapes_path
 
 Files = dict[Path, bytes]
@@ -100,11 +101,16 @@ def unwritten(files: Files) -> Files:
 def check_shapes(draft: Draft, recording: Recording) -> None:
     """Refuse shapes that cannot be joined to the images beneath them."""
     for camera, channel in enumerate(recording.source.channels):
-        if draft.drawn("mask", camera) and channel.masks and len(channel.masks) > 1:
-            raise InputError(
-                f"The masks from {channel.masks.path(0)} on change from frame to frame, so no shape can be "
-                "added to them."
-            )
+        moving: dict[Role, Track | None] = {
+            "mask": channel.masks if len(channel.masks or ()) > 1 else None,
+            "wall": recording.source.channels[0].wall if recording.wall_moves else None,
+        }
+        for role, images in moving.items():
+            if images and draft.drawn(role, camera):
+                raise InputError(
+                    f"The {role}s from {images.path(0)} on change from frame to frame, so no shape can be "
+                    "added to them."
+                )
 
 
 def write(files: Files, folder: Path, dropping: Iterable[Path] = ()) -> None:

@@ -19,7 +19,7 @@ from nof_tf.setup.other_settings import other_settings, with_other_settings
 from nof_tf.setup.pictures import INVALID_TINT, Viewport, arrows, field_layer
 from nof_tf.setup.readout import describe_place, describe_speeds, describe_vector
 from nof_tf.setup.session import Session, WouldReplace
-from nof_tf.setup.shapes import Shape
+from nof_tf.setup.shapes import Shape, rasterise
 from nof_tf.setup.web.wording import as_controls, explain
 from nof_tf_cli.messages import as_flags
 
@@ -264,6 +264,20 @@ def test_masks_that_move_are_not_flattened():
     editor.grab((9, 9), 1)
     with pytest.raises(InputError, match="change from frame to frame"):
         editor.release((20, 20))
+
+
+def test_walls_that_move_are_shown_and_kept_and_take_no_shapes():
+    for number in range(4):
+        solid = rasterise([BOX.moved(30 + number, 20)], (48, 64))
+        save(Path(f"body/{number}.png"), solid * np.uint8(255))
+    session = start(BOX, wall=["body/*.png"])
+    a, b = session.pictures(session.draft, 1, 0, cleaned=False)
+    assert [np.flatnonzero(one.mask[30])[0] for one in (a, b)] == [42, 43]
+    session.save(session.draft, CONFIG)
+    assert make_settings(CONFIG).wall == (str(Path("body/*.png").absolute()),)
+    assert other_settings(start().draft) == 'wall = "body/*.png"'
+    with pytest.raises(InputError, match=r"walls from .* change from frame to frame"):
+        session.save(replace(session.draft, shapes=(FLOOR,)), Path("new.toml"))
 
 
 def test_a_drawn_still_region_steadies_the_images_and_needs_a_newer_format():
