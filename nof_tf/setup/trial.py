@@ -124,5 +124,5 @@ class _OnePair(SourceImages):
         super().__init__(result, lambda _: None)
         self.recording, self._pair = recording, pair
 
-    def pair(self, step: int) -> Pair:
-        return self._pair
+    def pair(self, step: int, cleaned: bool = True) -> Pair | None:
+        return self._pair if cleaned else None
