@@ -53,7 +53,7 @@ def sample_roughly(prepared: np.ndarray, column: np.ndarray, row: np.ndarray) ->
     return cv2.remap(prepared[_INNER], column, row, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REFLECT_101)
 
 
-def usable_roughly(mask: np.ndarray, column: np.ndarray, row: np.ndarray) -> np.ndarray:
+def usable_in_array(mask: np.ndarray, column: np.ndarray, row: np.ndarray) -> np.ndarray:
     """As `usable`, by OpenCV."""
     return cv2.remap(mask[_INNER], column, row, cv2.INTER_NEAREST).astype(np.float32)
 

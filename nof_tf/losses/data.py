@@ -10,20 +10,19 @@ from functools import partial, reduce
 from operator import add
 
 import numpy as np
-import tensorflow as tf
 from scipy import ndimage
 
-from nof_tf.cameras.model import Camera, PinholeCamera
+from nof_tf.cameras.model import Camera
 from nof_tf.fields.domain import Domain
 from nof_tf.imaging import sampling
 from nof_tf.imaging.kernels import native
-from nof_tf.imaging.normalise import SCALE, band_pass, blur, normalise
-from nof_tf.imaging.stencils import AFTER, BEFORE, CELL, Pixels, to_nodes
+from nof_tf.imaging.normalise import SCALE, band_pass, blur
+from nof_tf.imaging.stencils import CELL, Pixels, to_nodes
 from nof_tf.losses import matching, whitening
 from nof_tf.losses.likeness import Likeness
-from nof_tf.losses.matching import Exposure
 from nof_tf.losses.pooled import PooledLoss
 from nof_tf.losses.scatter import scatter
+from nof_tf.losses.sight import Exposure, Sight
 from nof_tf.losses.wall_layer import Layers, WallLayer
 from nof_tf.records import Pair
 
@@ -31,7 +30,6 @@ HELD_PIXELS = 2**27  # a steady fit of more than this reads its images again at 
 OUTLIER = {False: 2.0, True: 16.0}  # see `matching.weigh`; by whether the field is rough
 LIKENESS_BLUR = 1.0  # px; it takes more of the noise than of the particles
 HIDING_BLUR = 1.0  # px; it hides how a rough field's images were interpolated
-COINCIDENT = 1e-4  # px; less is rounding
 LEAST_SIGNAL_SHARE = 0.25  # a smaller one would lengthen the steps until they overshoot
 
 Paths = tuple[np.ndarray, np.ndarray]  # from each node to its particle in A and in B, (t, component, y, x)
@@ -75,15 +73,15 @@ class DataTerm:
         steady: bool = False,
     ) -> None:
         self.pairs, self.cameras, self.domain, self.method = pairs, cameras, domain, method
+        self._sights = [Sight(camera, domain, method) for camera in cameras]
         self.groups = [range(len(pairs))] if steady else [range(i, i + 1) for i in range(len(pairs))]
         self.components = 2 if len(cameras) == 1 else 3
-        self.parallax = [parallax(camera, domain) if len(cameras) > 1 else None for camera in cameras]
+        self.parallax = [sight.parallax() if len(cameras) > 1 else None for sight in self._sights]
         pixels = 2 * sum(camera.image_size[0] * camera.image_size[1] for camera in cameras)
         self._room = HELD_PIXELS // pixels if steady else len(pairs)
         self._held: dict[int, list[list[Exposure]]] = {}
         self._at_rest: dict[tuple[int, ...], np.ndarray] = {}
         self._sum: Callable[[Iterable[PooledLoss]], PooledLoss] = partial(reduce, add)
-        self._positions = domain.node_positions()
 
     def fluctuating(self, pairs: Sequence[Pair]) -> "DataTerm":
         """A steady fit's term for these pairs, each with a fluctuation of its own round the field."""
@@ -98,8 +96,8 @@ class DataTerm:
         if index in self._held:
             return self._held[index]
         prepared = [
-            [self._prepare(view.a, view.mask_a), self._prepare(view.b, view.mask_b)]
-            for view in self.pairs[index].views
+            [sight.exposure(view.a, view.mask_a), sight.exposure(view.b, view.mask_b)]
+            for sight, view in zip(self._sights, self.pairs[index].views, strict=True)
         ]
         if index < self._room:
             self._held[index] = prepared
@@ -170,59 +168,23 @@ class DataTerm:
 
     def on_nodes(self, image: np.ndarray, camera: int) -> np.ndarray:
         """The pixel in which this camera sees each node."""
-        column, row = self.cameras[camera].project(*self.domain.to_world(*self._positions))
+        column, row = self._sights[camera].pixels_of_nodes()
         return ndimage.map_coordinates(image, [row, column], order=0, mode="nearest")
-
-    def _prepare(self, image: np.ndarray, mask: np.ndarray | None) -> Exposure:
-        normalised = normalise(image, mask)
-        blank = np.ones(image.shape, bool) if not normalised.any() else mask
-        return (
-            tf.constant(sampling.prepare(normalised, self.method)),
-            None if blank is None else tf.constant(sampling.prepare_mask(image.shape, blank)),
-        )
 
     def _warped(
         self, index: int, back: np.ndarray, forth: np.ndarray, sigma: float = 0.0, rough: bool = False
     ) -> Iterator[tuple[Pixels, ...]]:
         """For each camera, the residual, the mean image and where they are usable."""
         layer = self.layer.at(index) if self.layer else None
-        for camera, exposures in zip(self.cameras, self.exposures(index), strict=True):
+        for sight, exposures in zip(self._sights, self.exposures(index), strict=True):
             a, b = (
-                self._on_sheet(exposure, camera, path, rough, layer, time)
+                sight.read(exposure, path, rough, layer, time)
                 for exposure, path, time in zip(exposures, (back, forth), (-0.5, 0.5), strict=True)
             )
             residual, mean, both = matching.combine(*a, b[0], b[1] * native(layer.seen) if layer else b[1])
             del a, b  # at 25 Mpx each array that stays alive is 100 MB
             residual, mean = matching.blur(residual, sigma), matching.blur(mean, sigma)
             yield residual, mean, both
-
-    def _on_sheet(
-        self,
-        exposure: Exposure,
-        camera: Camera,
-        path: np.ndarray,
-        rough: bool,
-        layer: WallLayer | None,
-        time: float,
-    ) -> list[Pixels]:
-        if not path.any() and (whole := whole_pixels(camera, self.domain)):
-            return matching.laid(exposure, whole[0], whole[1], self.method)
-        column, row = self._ends(camera, path, layer, time)
-        return matching.warp(exposure, column, row, None if rough else self.method)
-
-    def _ends(self, camera: Camera, path: np.ndarray, layer: WallLayer | None, time: float) -> list[Pixels]:
-        """For each pixel of the sheet, the camera's column and row at the end of its path, at `time`."""
-        x, y = self._positions
-        ends = camera.project(*self.domain.to_world(x + path[0], y + path[1], *path[2:]))
-        if not layer:
-            return [matching.spread(end) for end in ends]
-        if layer.velocity is not None:
-            x, y = x + time * layer.velocity[0], y + time * layer.velocity[1]
-        starts = camera.project(*self.domain.to_world(x, y))
-        return [
-            matching.spread(start) + native(layer.factor) * matching.spread(end - start)
-            for start, end in zip(starts, ends, strict=True)
-        ]
 
     def _pooled(
         self, index: int, displacement: np.ndarray, back: np.ndarray, forth: np.ndarray, how: Comparison
@@ -254,14 +216,8 @@ class DataTerm:
         self, index: int, displacement: np.ndarray, paths: Paths, sigma: float
     ) -> Iterator[PooledLoss]:
         """So wide a blur leaves nothing that every second pixel does not show."""
-        x, y = self._positions
-        for camera, exposures, slant in zip(self.cameras, self.exposures(index), self.parallax, strict=True):
-            a, b = (
-                matching.warp_halved(
-                    one, *camera.project(*self.domain.to_world(x + path[0], y + path[1], *path[2:]))
-                )
-                for one, path in zip(exposures, paths, strict=True)
-            )
+        for sight, exposures, slant in zip(self._sights, self.exposures(index), self.parallax, strict=True):
+            a, b = map(sight.read_halved, exposures, paths)
             parts = [*matching.pool_halved(a, b, sigma, OUTLIER[True])]
             yield PooledLoss.of_view(displacement, *_quadratic(parts, 2), slant)
 
@@ -289,22 +245,6 @@ def _quadratic(parts: list[np.ndarray], count: int) -> tuple[np.ndarray, np.ndar
     # Noise in the gradient stiffens the tensor, which would shorten every step.
     signal = 1 - blur(noise, 1) / (blur(tensor[0, 0] + tensor[1, 1], 1) + 1e-12)
     return np.clip(signal, LEAST_SIGNAL_SHARE, 1) * tensor, np.array(parts[-count - 1 : -1])
-
-
-def whole_pixels(camera: Camera, domain: Domain) -> list[np.ndarray] | None:
-    """The camera's column for each of the sheet's, and likewise its rows, if their pixels coincide."""
-    if isinstance(camera, PinholeCamera):
-        return None
-    x, y = (np.arange(CELL * BEFORE, CELL * (n - AFTER)) for n in domain.nodes[::-1])
-    places = camera.project(*domain.to_world(x, y))
-    whole = [np.rint(one).astype(int) for one in places]
-    return whole if all(abs(a - b).max() < COINCIDENT for a, b in zip(whole, places, strict=True)) else None
-
-
-def parallax(camera: Camera, domain: Domain) -> np.ndarray:
-    """How far along x and y each node seems to move, to this camera, when it moves by 1 along z."""
-    assert isinstance(camera, PinholeCamera), "a rig of several cameras holds pinholes"
-    return np.array(camera.parallax(*domain.to_world(*domain.node_positions())[:2]), np.float32)
 
 
 def pulling_to(seen: np.ndarray, weight: np.ndarray, slant: np.ndarray | None) -> PooledLoss:

@@ -1,4 +1,4 @@
-"""The work on pixels: warp two exposures to mid-time, compare them, and pool the result on the nodes."""
+"""The work on pixels: compare two exposures at mid-time, and pool the result on the nodes."""
 
 from functools import reduce
 from itertools import combinations_with_replacement
@@ -6,7 +6,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 import tensorflow as tf
 
-from nof_tf.imaging import normalise, sampling
+from nof_tf.imaging import normalise
 from nof_tf.imaging.kernels import native, on_pixels
 from nof_tf.imaging.stencils import (
     BINOMIAL,
@@ -27,65 +27,16 @@ HALVING_BLUR = 1.0  # px, the σ of `BINOMIAL`, after which every second pixel i
 CENTRAL = (-0.5, 0.0, 0.5)
 SPARSE = np.s_[1::3, 1::3]  # enough pixels for a statistic of the whole image
 
-Exposure = tuple[tf.Tensor, tf.Tensor | None]  # what `sampling` reads: an image, and its mask if it has one
-
 
 def spread(nodes: np.ndarray) -> Pixels:
     """From the nodes to the pixels of the sheet."""
     return to_pixels(native(nodes))
 
 
-def warp(exposure: Exposure, column: Pixels, row: Pixels, method: sampling.Method | None) -> list[Pixels]:
-    """An exposure on the sheet, and where it is usable. Each pixel of the sheet reads this column and row.
-
-    No `method` is for a rough field, to which any interpolation is the same.
-    """
-    image, mask = exposure
-    if method is None and is_array(column):
-        values = sampling.sample_roughly(np.asarray(image), column, row)
-    else:
-        values = _sample(image, column, row, method or "bilinear")
-    if mask is None:
-        return [native(values), native(sampling.inside(image, column, row))]
-    if not is_array(column):
-        return [values, _usable(mask, column, row)]
-    return [native(values), sampling.usable_roughly(np.asarray(mask), column, row)]
-
-
-_sample, _usable = (
-    tf.function(f, jit_compile=True, autograph=False) for f in (sampling.sample, sampling.usable)
-)
-
-
-def laid(exposure: Exposure, columns: np.ndarray, rows: np.ndarray, method: sampling.Method) -> list[Pixels]:
-    """What `warp` gives where each column and row of the sheet is a whole one of the image."""
-    image, mask = exposure
-    shape = tuple(n - 2 * sampling.BORDER for n in image.shape)
-    usable = sampling.prepare_mask(shape, None) if mask is None else np.asarray(mask)
-    rows, columns = rows + sampling.BORDER, columns + sampling.BORDER
-    return [
-        native(part.take(rows, 0, mode="clip").take(columns, 1, mode="clip"))
-        for part in (sampling.pixels_of(np.asarray(image), method), usable)
-    ]
-
-
-def warp_halved(exposure: Exposure, column: np.ndarray, row: np.ndarray) -> list[np.ndarray]:
-    """What `warp` gives at every second pixel, blurred by `HALVING_BLUR`. The places are on the nodes."""
-    image, mask = exposure
-    column, row = (to_pixels(part.astype(np.float32), 2) for part in (column, row))
-    usable = (
-        sampling.inside(image, column, row)
-        if mask is None
-        else sampling.usable_roughly(np.asarray(mask), column, row)
-    )
-    blurred = filtered(np.asarray(image), BINOMIAL, BINOMIAL)
-    return [sampling.sample_roughly(blurred, column, row), np.asarray(usable, np.float32)]
-
-
 def pool_halved(
     a: list[np.ndarray], b: list[np.ndarray], sigma: float, outlier: float
 ) -> tuple[np.ndarray, ...]:
-    """What `pool` gives after a blur of `sigma` pixels, from two of `warp_halved`."""
+    """What `pool` gives after a blur of `sigma` pixels, from two of `Sight.read_halved`."""
     residual, mean, both = combine(*a, *b)
     residual, mean = (
         normalise.blur(image, (sigma**2 - HALVING_BLUR**2) ** 0.5 / 2) for image in (residual, mean)

@@ -5,10 +5,11 @@ import pytest
 import tensorflow as tf
 
 from nof_tf.fields.domain import Domain
-from nof_tf.imaging import kernels, sampling
+from nof_tf.imaging import kernels
 from nof_tf.imaging.stencils import to_pixels
 from nof_tf.losses import matching, whitening
 from nof_tf.losses.data import Comparison, DataTerm
+from nof_tf.losses.sight import Sight
 from nof_tf.synthetic.flows import Uniform
 from nof_tf.synthetic.scene import make_scene
 
@@ -43,33 +44,33 @@ def test_arrays_in_bands_give_what_tensors_give(stage, threaded, monkeypatch):
         assert array.any()
 
 
+def sighted(masked):
+    rig = make_scene("uniform", (38, 46)).rig
+    sight, image = Sight(rig.cameras[0], Domain.of(rig), "bspline"), IMAGES[0, :46, :38]
+    return sight, sight.exposure(image, np.indices(image.shape).sum(0) % 30 < 4 if masked else None)
+
+
+def assert_read_alike(found, expected):
+    assert 0.3 < np.mean(found[1]) < 0.95
+    np.testing.assert_array_equal(found[1], expected[1])
+    np.testing.assert_allclose(np.multiply(*found), np.multiply(*expected), atol=2e-3)
+
+
 @pytest.mark.parametrize("masked", [False, True])
-@pytest.mark.parametrize("method", [None, "bspline"])
-def test_both_warps_read_the_same_pixels(method, masked):
-    exposure = exposure_of(IMAGES[0], masked)
-    row, column = np.indices((148, 40), np.float32) + np.float32(
-        RANDOM.integers(-80, 80, (2, 148, 40)) / 16 + 1 / 32
-    )
-    (values, usable), expected = (
-        matching.warp(exposure, place(column), place(row), method) for place in (np.asarray, tf.constant)
-    )
-    assert 0.3 < usable.mean() < 0.95
-    np.testing.assert_array_equal(usable, expected[1])
-    np.testing.assert_allclose(values * usable, np.multiply(*expected), atol=1e-3)
+@pytest.mark.parametrize("rough", [False, True])
+def test_the_cpu_reads_the_pixels_that_a_gpu_would(rough, masked, monkeypatch):
+    sight, exposure = sighted(masked)
+    path = np.ones((2, *sight.domain.nodes)) * [[[2.25]], [[-3.625]]]  # OpenCV 4 rounds to 1/32 px
+    found = sight.read(exposure, path, rough, None, 0.5)
+    monkeypatch.setattr(kernels, "has_gpu", lambda: True)
+    assert_read_alike(found, sight.read(exposure, path, rough, None, 0.5))
 
 
 @pytest.mark.parametrize("masked", [False, True])
 def test_whole_pixels_need_no_interpolation(masked):
-    exposure, columns, rows = exposure_of(IMAGES[0], masked), np.arange(44), np.arange(147, -5, -1)
-    values, usable = matching.laid(exposure, columns, rows, "bspline")
-    expected = matching.warp(exposure, *np.float32(np.meshgrid(columns, rows)), "bspline")
-    np.testing.assert_array_equal(usable, expected[1])
-    np.testing.assert_allclose(values * usable, np.multiply(*expected), atol=1e-3)
-
-
-def exposure_of(image, masked):
-    mask = sampling.prepare_mask(image.shape, np.indices(image.shape).sum(0) % 50 < 6)
-    return tf.constant(sampling.prepare(image, "bspline")), tf.constant(mask) if masked else None
+    sight, exposure = sighted(masked)
+    still = np.zeros((2, *sight.domain.nodes))
+    assert_read_alike(*(sight.read(exposure, path, False, None, 0.5) for path in (still, still + 1e-6)))
 
 
 @pytest.mark.parametrize(

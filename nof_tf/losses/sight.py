@@ -1,0 +1,128 @@
+"""One camera's sight of the sheet: it reads an exposure at the ends of the particles' paths."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import tensorflow as tf
+
+from nof_tf.cameras.model import Camera, PinholeCamera
+from nof_tf.fields.domain import Domain
+from nof_tf.imaging import sampling
+from nof_tf.imaging.kernels import native
+from nof_tf.imaging.normalise import normalise
+from nof_tf.imaging.stencils import AFTER, BEFORE, BINOMIAL, CELL, Pixels, filtered, is_array, to_pixels
+from nof_tf.losses.matching import spread
+from nof_tf.losses.wall_layer import WallLayer
+
+COINCIDENT = 1e-4  # px; less is rounding
+
+Exposure = tuple[tf.Tensor, tf.Tensor | None]  # what `sampling` reads: an image, and its mask if it has one
+
+_sample, _usable = (
+    tf.function(f, jit_compile=True, autograph=False) for f in (sampling.sample, sampling.usable)
+)
+
+
+@dataclass(frozen=True)
+class Sight:
+    """Reading gives an exposure on the sheet, and where it is usable.
+
+    A path goes from each node to its particle, (component, y, x).
+    """
+
+    camera: Camera
+    domain: Domain
+    method: sampling.Method
+
+    def exposure(self, image: np.ndarray, mask: np.ndarray | None) -> Exposure:
+        """Normalised, and ready to read."""
+        normalised = normalise(image, mask)
+        blank = np.ones(image.shape, bool) if not normalised.any() else mask
+        return (
+            tf.constant(sampling.prepare(normalised, self.method)),
+            None if blank is None else tf.constant(sampling.prepare_mask(image.shape, blank)),
+        )
+
+    def read(
+        self, exposure: Exposure, path: np.ndarray, rough: bool, layer: WallLayer | None, time: float
+    ) -> list[Pixels]:
+        """`time` is the exposure's, from the middle of its pair. Any interpolation suits a `rough` field."""
+        if not path.any() and self._whole_pixels:
+            return self._unmoved(exposure, *self._whole_pixels)
+        image, (column, row) = exposure[0], self._ends(path, layer, time)
+        if rough and is_array(column):
+            values = sampling.sample_roughly(np.asarray(image), column, row)
+        else:
+            values = _sample(image, column, row, "bilinear" if rough else self.method)
+        return [native(values), native(_usable_at(exposure, column, row))]
+
+    def read_halved(self, exposure: Exposure, path: np.ndarray) -> list[np.ndarray]:
+        """At every second pixel, after a blur of `matching.HALVING_BLUR`."""
+        column, row = (to_pixels(end.astype(np.float32), 2) for end in self.pixels_of_nodes(path))
+        blurred = filtered(np.asarray(exposure[0]), BINOMIAL, BINOMIAL)
+        return [
+            sampling.sample_roughly(blurred, column, row),
+            np.asarray(_usable_at(exposure, column, row), np.float32),
+        ]
+
+    def pixels_of_nodes(
+        self, path: np.ndarray | tuple[float, float] = (0.0, 0.0)
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The camera's column and row at the end of each node's path."""
+        x, y = self._nodes
+        return self.camera.project(*self.domain.to_world(x + path[0], y + path[1], *path[2:]))
+
+    def parallax(self) -> np.ndarray:
+        """How far along x and y each node seems to move, to this camera, when it moves by 1 along z."""
+        assert isinstance(self.camera, PinholeCamera), "a rig of several cameras holds pinholes"
+        return np.array(self.camera.parallax(*self.domain.to_world(*self._nodes)[:2]), np.float32)
+
+    def _ends(self, path: np.ndarray, layer: WallLayer | None, time: float) -> list[Pixels]:
+        """The same for each pixel of the sheet."""
+        ends = self.pixels_of_nodes(path)
+        if not layer:
+            return [spread(end) for end in ends]
+        starts = (
+            self.pixels_of_nodes() if layer.velocity is None else self.pixels_of_nodes(time * layer.velocity)
+        )
+        return [
+            spread(start) + native(layer.factor) * spread(end - start)
+            for start, end in zip(starts, ends, strict=True)
+        ]
+
+    def _unmoved(self, exposure: Exposure, columns: np.ndarray, rows: np.ndarray) -> list[Pixels]:
+        image, mask = exposure
+        usable = (
+            sampling.prepare_mask(self.camera.image_size[::-1], None) if mask is None else np.asarray(mask)
+        )
+        rows, columns = rows + sampling.BORDER, columns + sampling.BORDER
+        return [
+            native(part.take(rows, 0, mode="clip").take(columns, 1, mode="clip"))
+            for part in (sampling.pixels_of(np.asarray(image), self.method), usable)
+        ]
+
+    @cached_property
+    def _nodes(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.domain.node_positions()
+
+    @cached_property
+    def _whole_pixels(self) -> list[np.ndarray]:
+        """The camera's column for each of the sheet's, and likewise its rows; empty unless they coincide."""
+        if isinstance(self.camera, PinholeCamera):
+            return []
+        x, y = (np.arange(CELL * BEFORE, CELL * (n - AFTER)) for n in self.domain.nodes[::-1])
+        places = self.camera.project(*self.domain.to_world(x, y))
+        whole = [np.rint(one).astype(int) for one in places]
+        return whole if all(abs(a - b).max() < COINCIDENT for a, b in zip(whole, places, strict=True)) else []
+
+
+def _usable_at(exposure: Exposure, column: Pixels, row: Pixels) -> Pixels:
+    image, mask = exposure
+    if mask is None:
+        return sampling.inside(image, column, row)
+    return (
+        sampling.usable_in_array(np.asarray(mask), column, row)
+        if is_array(column)
+        else _usable(mask, column, row)
+    )
