@@ -24,9 +24,10 @@ def objects_section(result: Result, images: SourceImages) -> Iterator[str]:
         "the small ones, in orange. There is none in the bodies, in blue. The tint covers both exposures, "
         f"and lies on the first of pair {result.pairs[step]}, which lost most."
     )
-    if (pair := images.pair(step)) is None or (recorded := images.pair(step, cleaned=False)) is None:
+    if (pair := images.pair(step)) is None:
         yield paragraph("The picture needs the particle images, which could not be read or have changed.")
         return
+    recorded = images.pair(step, cleaned=False) or pair  # in the cleaned one, the objects are blank
     for camera, (view, plain) in enumerate(zip(pair.views, recorded.views, strict=True), 1):
         figure = _tinted(view, plain.a)
         if len(pair.views) > 1:
