@@ -17,6 +17,7 @@ COLUMNS = ("x", "y", "z", "column", "row")
 HEADER = "camera,x_mm,y_mm,z_mm,column,row"
 METRES = {"": 1e-3, "mm": 1e-3, "cm": 1e-2, "m": 1.0}
 SAME_MARK = 5.0  # pixels; two sightings of one point that lie further apart are not one camera's
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$)")  # and not a spreadsheet's error, such as #REF!
 _HEADINGS = {
     "camera": r"[ck]am(?:era)?(?:id|index|name|no|nr|num|number)?()",
     **{axis: rf"(?:world)?{axis}(mm|cm|m|)" for axis in "xyz"},
@@ -37,7 +38,7 @@ def from_csv(text: str, path: Path) -> dict[str, Views]:
     sightings: dict[tuple[float, ...], tuple[int, list[float]]] = {}
     for number, line in enumerate(lines[start + 1 :], start + 2):
         cells = _cells(line, delimiter)
-        if not cells or cells[0].startswith("#") or cells == headings:
+        if not cells or _COMMENT.match(cells[0]) or cells == headings:
             continue
         where = f"{path}, line {number}"
         own = {key: cells[index] for key, index in places.items() if index < len(cells)}
@@ -106,9 +107,12 @@ def _find_header(lines: list[str], path: Path) -> tuple[int, str, dict[str, int]
                 if (match := re.fullmatch(pattern, _letters(cell)))
             ]
             places = {key: index for key, index, _ in found}
-            # Points of one plane need no z, but a column that is not understood may be it.
-            flat = {"z"} if len(found) == len(_cells(line, delimiter)) else set()
-            if set(COLUMNS) - flat <= places.keys():
+            if set(COLUMNS) - {"z"} <= places.keys():
+                if "z" not in places and len(found) < len(_cells(line, delimiter)):
+                    raise InputError(
+                        f"{path}, line {start + 1}: no column is named z, though another may hold it. Name "
+                        "it, or add a column z of zeros if the points lie in the plane of the flow."
+                    )
                 if len(found) > len(places):
                     raise InputError(f"{path}, line {start + 1}: two columns have the same meaning.")
                 return start, delimiter, places, {"z": ""} | {key: unit for key, _, unit in found}

@@ -89,8 +89,14 @@ def test_marks_that_would_give_a_wrong_map_are_refused(tmp_path, change, cause):
         calibrated(tmp_path, change(surveyed(on_bank(), PIXELS[:4])), PIXELS[:4])
 
 
+def test_a_spreadsheets_error_is_no_comment(tmp_path):
+    (tmp_path / "banks.csv").write_text("x,y,column,row\n# surveyed twice\n#REF!,0,210,950\n")
+    with pytest.raises(InputError, match="line 3, x"):
+        nof_tf.calibrate(marks=tmp_path / "banks.csv", image_size=SIZE)
+
+
 def test_z_is_not_taken_as_zero_beside_a_column_that_may_be_it(tmp_path):
-    with pytest.raises(InputError, match="no header"):
+    with pytest.raises(InputError, match="no column is named z"):
         calibrated(
             tmp_path, np.c_[surveyed(on_bank(), PIXELS), np.arange(5)], PIXELS, "x,y,height,column,row"
         )
