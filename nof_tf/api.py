@@ -132,6 +132,7 @@ def fit(
             one entry for each pair. The flow takes each rigid body's own velocity on its outline.
         stabilise: an image, or its file, in which non-zero stands still; or one for each camera. The camera's
             own motion is measured there and taken out, and the result is in the coordinates of the first `a`.
+            The region is masked.
         losses: functions `loss(model, points)` of the Keras model and (n, 3) world points (x, y, t). Each
             returns a scalar tensor, which is added to the data loss: about the mean squared error in px².
         callbacks: Keras callbacks. They get the train and epoch events, and may stop the training.

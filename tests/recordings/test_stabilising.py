@@ -78,11 +78,13 @@ def test_too_little_texture_is_refused(texture):
 
 
 def test_frames_come_to_the_first_frames_pixels_and_what_left_them_is_masked(film):
+    cv2.imwrite(str(film / "banks.png"), np.uint8(region := BANKS & (abs(COLUMNS - 80) > 20)))
     pair, first = opened(film, pairs=2).pair(0), shot(moved(), 0)
     (view,), (motion,) = pair.views, pair.motion
     for image, mask in ((view.a, view.mask_a), (view.b, view.mask_b)):
         assert np.std((image - first)[BANKS & ~mask]) < 0.1 * first[BANKS].std()
-    assert view.mask_a[:, -5:].all() and view.mask_a[0].all() and not view.mask_a[6:, :-9].any()
+    assert view.mask_a[:, -5:].all() and view.mask_a[0].all()
+    assert np.array_equal(view.mask_a[6:, :-9], region[6:, :-9])
     found = [motion[name] for name in ("shift_x", "shift_y", "turn", "zoom")]
     assert found == pytest.approx(np.array([[6.5, -3.1], [3.2, 0.7], [-1.0, 0.2], [1, 1]]), abs=0.01)
 
@@ -92,8 +94,8 @@ def test_one_mask_stays_in_the_scene_and_a_frames_own_moves_with_it(film, tmp_pa
     for number in range(len(MOTIONS)):
         cv2.imwrite(str(masks / f"{number}.png"), spot * np.uint8(255))
     for mask, centre in ((masks / "0.png", (80, 80)), (masks, (83.2, 73.5))):
-        found = opened(film, mask=mask).pair(2).views[0].mask_a[20:-20, 20:-20]
-        assert np.add(ndimage.center_of_mass(found), 20) == pytest.approx(centre, abs=0.5)
+        found = opened(film, mask=mask).pair(2).views[0].mask_a[40:-40, 40:-40]
+        assert np.add(ndimage.center_of_mass(found), 40) == pytest.approx(centre, abs=0.5)
 
 
 def test_a_background_is_taken_over_the_stabilised_frames(film):
@@ -121,12 +123,15 @@ def test_a_run_file_of_later_pairs_keeps_the_first_frames_coordinates(film, link
 
 
 def test_a_reference_takes_the_first_frames_place(film):
-    motion = opened(film, reference=film / "frame_1.png", pairing="auto").pair(0).motion["homography"][0]
+    pair = opened(film, reference=film / "frame_1.png", pairing="auto").pair(0)
+    motion = pair.motion["homography"][0]
+    assert pair.views[0].mask_a is None
     assert miss(motion[0], np.eye(3)) == 0 and miss(motion[1], np.linalg.inv(MOTIONS[1])) < 0.02
 
 
 @pytest.mark.parametrize(
-    ("region", "message"), [(0 * BANKS, "marks no pixel as still"), (BANKS[1:], "They must match")]
+    ("region", "message"),
+    [(0 * BANKS, "marks no pixel as still"), (BANKS | True, "every pixel"), (BANKS[1:], "They must match")],
 )
 def test_a_bad_region_is_refused_by_name(film, region, message):
     cv2.imwrite(str(film / "banks.png"), np.uint8(region))

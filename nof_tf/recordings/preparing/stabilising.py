@@ -27,20 +27,31 @@ _ADVICE = (
 
 @dataclass(frozen=True, eq=False)
 class Stabiliser:
-    """For one camera. `name` is that of its still region, for messages."""
+    """For one camera.
+
+    Attributes:
+        name: that of its still region, for messages.
+        masked: that region, if it is to be masked. Its texture would hold back the flow beside it.
+    """
 
     landmarks: Landmarks
     name: str
+    masked: np.ndarray | None
     _known: dict[int, np.ndarray | None] = field(default_factory=dict, repr=False)
 
     @classmethod
-    def of(cls, first: np.ndarray, region: np.ndarray, name: str, others: Iterable[np.ndarray]) -> Self:
+    def of(
+        cls, first: np.ndarray, region: np.ndarray, name: str, others: Iterable[np.ndarray], mask: bool = True
+    ) -> Self:
         """Only another frame can tell texture from noise, so the region must hold one of `others`."""
-        if not region.any():
+        if not region.any() or (mask and region.all()):
             raise InputError(
-                f"{name} marks no pixel as still. Make it non-zero (white) on what stands still."
+                f"{name} marks {'every' if region.any() else 'no'} pixel as still. "
+                "Make it non-zero (white) on what stands still, and zero (black) where the flow is."
             )
-        stabiliser = cls(Landmarks.of(first, region), name, {_checksum(first): np.eye(3)})
+        stabiliser = cls(
+            Landmarks.of(first, region), name, region if mask else None, {_checksum(first): np.eye(3)}
+        )
         held = (stabiliser.locate(one) is not None for one in others if not np.array_equal(one, first))
         if not (next(held, True) or any(held)):
             raise InputError(
@@ -65,6 +76,8 @@ class Stabiliser:
         )
         a, b = map(_steadied, raw.exposures, motion)
         mask_a, mask_b = map(_moved, raw.masks, motion) if own_masks else raw.masks
+        if self.masked is not None:
+            mask_a, mask_b = (self.masked if own is None else own | self.masked for own in (mask_a, mask_b))
         solids = tuple(map(resampled_mask, raw.solids, motion))
         return RawView((a, b), (mask_a, mask_b), motion, solids)
 
@@ -110,7 +123,8 @@ def stabiliser_for(channel: Channel) -> Stabiliser | None:
         return None
     positions = np.unique(np.linspace(0, len(channel.frames) - 1, TRIED_FRAMES + 1).round().astype(int))
     others = _readable(lambda position: channel.frames.read(position).pixels, positions.tolist())
-    return Stabiliser.of(first_frame(channel).read(0).pixels, read_region(still), str(still.path(0)), others)
+    first = first_frame(channel).read(0).pixels  # a reference's still pattern is part of the measurement
+    return Stabiliser.of(first, read_region(still), str(still.path(0)), others, mask=not channel.reference)
 
 
 def motion_taken_out(raw: Sequence[RawView]) -> np.ndarray | None:
