@@ -19,6 +19,7 @@ PARTICLE_PERCENTILES = (
 RISING = "YlGnBu_r"
 
 _SIGNED = {"u", "v", "w", "p", "p_fitted", "vorticity", "divergence", "q_criterion", "uv", "uw", "vw"}
+_SIGNED |= {f"wall_shear_{kind}{along}" for kind in ("rate", "stress") for along in ("", "_w")}
 _TITLES = {
     "p": "pressure",
     "q_criterion": "Q",

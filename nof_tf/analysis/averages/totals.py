@@ -71,8 +71,8 @@ def _halves(result: Result, steps: Sequence[int]) -> np.ndarray:
         raise NoTotals("This result has no total stresses. `process` measures them from nof-tf 0.2 on.")
     raise NoTotals(
         "This result has no total stresses. `process` measures them only where it learns the mean flow: in a "
-        'run of 30 pairs or more, and not with `mean_flow="none"`, `time_resolved=True`, `preset="paper"` or '
-        '`stereo="recombine"`.'
+        'run of 30 pairs or more, and not with `mean_flow="none"`, `time_resolved=True`, `preset="paper"`, '
+        '`stereo="recombine"` or a wall that moves.'
     )
 
 
