@@ -19,7 +19,7 @@ from others import Displacements, read_image, resampled
 from nof_tf.analysis.evaluation.files import open_evaluation
 from nof_tf.records import Grid
 from nof_tf.synthetic.folder import write_scene
-from nof_tf.synthetic.scene import make_scene
+from nof_tf.synthetic.scene import FOIL, make_scene
 from nof_tf.synthetic.troubles import Troubles
 
 SPACING = 2  # px, that of the rendered truths
@@ -40,9 +40,11 @@ CLEAN = {
     **{f"synthetic/{name}": "frame_?.png" for name in ("shear", "vortex")},
 }
 TROUBLED = {
-    **{f"synth/{name}": "images/*" for name in (*vars(Troubles()), *HARD_FLOWS)},
+    **{f"synth/{name}": "images/*" for name in (*vars(Troubles()), *HARD_FLOWS, FOIL)},
     **{f"lab/{name}": "frames/*" for name in LAB_CASES},
+    **{f"scenes/{name}": "frames/*" for name in ("shaken", "pitching_foil")},
 }
+GIVEN = {"banks.png": "--stabilise", "walls": "--wall", "masks": "--wall"}  # what such a case comes with
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,7 @@ def wanted(cases: Iterable[str], options: argparse.Namespace) -> list[str]:
 
 @cache
 def fitted(name: str, size: int | None, preset: str) -> Fitted:
-    """By `nof-tf process`. The only flag that bears on the field is the mask of a clean case that has one."""
+    """By `nof-tf process`. The only flags that bear on the field are those in `GIVEN`, and a clean mask."""
     with tempfile.TemporaryDirectory(prefix="nof-tf-benchmark-") as work:
         folder = Path(work, "scene")
         if name.startswith("synth/"):
@@ -83,6 +85,9 @@ def fitted(name: str, size: int | None, preset: str) -> Fitted:
         flags: list[object] = ["--preset", preset, "--pairs", 0, "--spacing", SPACING, "--uncertainty"]
         if name in CLEAN and (folder / "mask.png").exists():
             flags += ["--mask", folder / "mask.png"]
+        flags += [
+            word for file, flag in GIVEN.items() if (folder / file).exists() for word in (flag, folder / file)
+        ]
         process_here(*files, *flags, "-o", result)
         with open_evaluation(result, next(folder.glob("truth.*"))) as evaluation:
             grid, stored = evaluation.comparison.grid, evaluation.result
