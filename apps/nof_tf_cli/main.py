@@ -45,7 +45,19 @@ def _with_bare_switches(parameters: list[Any]) -> list[Any]:
     return parameters
 
 
+def _print_any_text() -> None:
+    """Windows gives a file or a pipe an 8-bit code page, which has no Δ and few names of files."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            chosen = stream.isatty() or os.environ.get("PYTHONIOENCODING")
+            stream.reconfigure(encoding=None if chosen else "utf-8", errors="backslashreplace")
+
+
 class _Program(TyperGroup):
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        _print_any_text()
+        return super().main(*args, **kwargs)
+
     def get_params(self, ctx: Any) -> list[Any]:
         return _with_bare_switches(super().get_params(ctx))
 
@@ -79,21 +91,12 @@ def program(
     """Neural optical flow for planar and stereo particle image velocimetry."""
 
 
-def _print_any_text() -> None:
-    """Windows gives a file or a pipe an 8-bit code page, which has no Δ and few names of files."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            chosen = stream.isatty() or os.environ.get("PYTHONIOENCODING")
-            stream.reconfigure(encoding=None if chosen else "utf-8", errors="backslashreplace")
-
-
 def _arguments() -> list[str]:
     """Left to itself, Typer expands even quoted patterns on Windows. We expand only the home folder."""
     return [os.path.expanduser(word) if word[:2] in ("~/", "~\\") else word for word in sys.argv[1:]]  # noqa: PTH111
 
 
 def main() -> None:
-    _print_any_text()
     try:
         app(_arguments())
     except InputError as error:

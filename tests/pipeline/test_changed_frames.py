@@ -60,6 +60,7 @@ def test_touched_frames_are_compared_once_and_untouched_ones_never(
     assert contents(tmp_path / "out.h5") == unbroken
 
 
+@pytest.mark.posix  # Windows gives Python no time of change
 def test_a_change_that_keeps_the_size_and_the_time_is_named_and_redone(cli, stop_at, fake, tmp_path):
     for png in list(write_pairs(tmp_path / "images", 8).iterdir()):
         cv2.imwrite(str(png.with_suffix(".bmp")), cv2.imread(str(png), 0))

@@ -55,7 +55,10 @@ def test_every_command_reads_a_running_run_and_leaves_it_alone(cli, held, unbrok
         assert "belongs to the unfinished run" in cli(words[0], "out.h5", *words[1:], "--overwrite").err
     assert "is an input" in cli("view", "out.h5", "--save", "images/B00008_0.png", "--overwrite").err
     assert column(tmp_path / "out.stats.h5", "u") == 12 and "5 of 8" in cli("info", "out.stats.h5").out
-    assert "5 of 8" in (tmp_path / "out.html").read_text() and len(names(tmp_path / "out.partial_vti")) == 5
+    assert (
+        "5 of 8" in (tmp_path / "out.html").read_text("utf-8")
+        and len(names(tmp_path / "out.partial_vti")) == 5
+    )
     assert files_of(tmp_path / "out.unfinished") == before
     with nof_tf.open_result("out.h5", unfinished=True) as result:
         fake.gate.unlink()
@@ -112,7 +115,7 @@ def test_the_report_tells_replaced_images_from_copied_ones(cli, tmp_path):
     replace_frame(tmp_path / "images/B00003_1.png", 50)
     done = cli("report", "out.h5", "--overwrite", "--pair", 2)
     assert done.code == 0 and "replaced or changed since they were processed: B00003_1.png." in done.out
-    assert "This needs the particle images" in (tmp_path / "out.html").read_text()
+    assert "This needs the particle images" in (tmp_path / "out.html").read_text("utf-8")
 
 
 def test_every_command_gives_the_same_valid_share(cli, tmp_path, monkeypatch):
@@ -130,7 +133,9 @@ def test_every_command_gives_the_same_valid_share(cli, tmp_path, monkeypatch):
     said = cli(*RUN).out
     assert "and why: nof-tf report out.h5" in said
     assert "87.5% valid" in said and "87.5% of the vectors" in cli("info", "out.h5").out
-    assert "Only 88 %" in cli("report", "out.h5").out and "87.5 %" in (tmp_path / "out.html").read_text()
+    assert "Only 88 %" in cli("report", "out.h5").out and "87.5 %" in (tmp_path / "out.html").read_text(
+        "utf-8"
+    )
 
 
 @pytest.mark.parametrize(

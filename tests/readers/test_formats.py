@@ -101,7 +101,9 @@ def test_a_photron_description_as_editors_save_it(tmp_path, save_again):
     assert (values(opened(path)), opened(path).dt) == ([(0, 1)], 0.002)
 
 
-@pytest.mark.parametrize("layout", [{}, {"bigtiff": True}, {"imagej": True, "truncate": True}])
+@pytest.mark.parametrize(
+    "layout", [{}, {"bigtiff": True}, {"imagej": True, "truncate": True, "metadata": {"axes": "TYX"}}]
+)
 def test_a_multi_page_tiff_is_a_sequence(tmp_path, layout):
     tifffile.imwrite(tmp_path / "run.tif", np.array([flat(i) for i in range(5)]), **layout)
     assert values(opened(tmp_path / "run.tif")) == [(0, 1), (1, 2), (2, 3), (3, 4)]

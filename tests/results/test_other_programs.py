@@ -1,6 +1,7 @@
 """Other people's programs open our files with the right axes, times, signs and vectors."""
 
 import json
+import os
 import shutil
 import subprocess
 from pathlib import Path
@@ -15,7 +16,7 @@ from nof_tf.results.vtk import write_series
 
 GRID = Grid(-0.01 + 0.002 * np.arange(7), 0.03 + 0.002 * np.arange(5))
 TIMES = [0.0001, 0.0667666, 0.1334333]
-NAME = "día <1> & 'more'"
+NAME = "día & 'more'" + ("" if os.name == "nt" else " <1>")
 
 
 def truth(x, y, t, stereo):

@@ -66,6 +66,7 @@ def test_it_answers_only_with_the_token_and_to_its_own_origin(cli, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.posix
 def test_the_program_prints_the_address_and_ends_on_ctrl_c(tmp_path):
     words = [sys.executable, "-m", "nof_tf_cli.main", "setup", write_pairs(tmp_path / "a", 1), "--no-browser"]
     with subprocess.Popen(words, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as program:
