@@ -42,7 +42,7 @@ CLEAN = {
 TROUBLED = {
     **{f"synth/{name}": "images/*" for name in (*vars(Troubles()), *HARD_FLOWS, FOIL)},
     **{f"lab/{name}": "frames/*" for name in LAB_CASES},
-    **{f"scenes/{name}": "frames/*" for name in ("shaken", "pitching_foil")},
+    **{f"scenes/{name}": "frames/*" for name in ("beads", "lit_body", "shaken", "pitching_foil")},
 }
 GIVEN = {"banks.png": "--stabilise", "walls": "--wall", "masks": "--wall"}  # what such a case comes with
 
