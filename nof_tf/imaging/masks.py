@@ -77,7 +77,10 @@ def _without_specks(image: np.ndarray, partner: np.ndarray) -> tuple[np.ndarray,
 
 def _contrast(image: np.ndarray) -> np.ndarray:
     """What has the size of a particle, less the excess of the sensor's brighter columns."""
-    contrast = band_pass(image, None, *PARTICLE_BAND)
+    # `blur` halves the image, and its small errors would pass for particles in a hole.
+    contrast = np.subtract(
+        *(cv2.GaussianBlur(image, (0, 0), s, borderType=cv2.BORDER_REFLECT) for s in PARTICLE_BAND)
+    )
     return contrast - np.median(contrast, axis=0).clip(0)
 
 

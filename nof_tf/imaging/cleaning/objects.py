@@ -21,7 +21,7 @@ TILE, SURROUNDINGS = 8 * BLOCK, 2 * BLOCK  # px on trial at once; px round them 
 MOST_FRUITLESS = 2 * PATCHES  # tiles. If the fullest so many hold no stray, the objects are foam or the like
 BENEFIT_OF_DOUBT = 600.0  # px² of rim at a gain of 1, given to each group, so that a scrap needs a great gain
 RIM = 9  # px; an object is judged this deep, since farther in the tracers say nothing of the motion
-FEW = 0.02  # of an image. Small objects that cover less are most often bright tracers that touch
+FEW = 0.06  # of an image, with margins and travel. Small objects that cover less may be the brightest tracers
 USUAL_EXCESS = 2.0  # times as many outlines of some size as the sample had: more is something new
 CHANCE_OUTLINES = 1  # of the least size, which tracers that touch make in one sparse image of ten
 
