@@ -43,12 +43,13 @@ class Comparison:
     particle, and neither the strain nor the noise is known well enough to correct for. `with_shape` adds the
     numbers that shape the layer at the walls to the loss's unknowns, and then any velocity of the walls.
     `smooth` lets a wide blur come before the warp, at half the resolution; strong shear would then make the
-    particles unlike.
+    particles unlike. `kept` keeps a lone pair's warped images for `likeness_near`.
     """
 
     blur: float = 0.0
     with_shape: bool = False
     smooth: bool = False
+    kept: bool = False
 
     @property
     def rough(self) -> bool:
@@ -81,6 +82,7 @@ class DataTerm:
         self._room = HELD_PIXELS // pixels if steady else len(pairs)
         self._held: dict[int, list[list[Exposure]]] = {}
         self._at_rest: dict[tuple[int, ...], np.ndarray] = {}
+        self._kept: list[tuple[Pixels, ...]] = []
         self._sum: Callable[[Iterable[PooledLoss]], PooledLoss] = partial(reduce, add)
 
     def fluctuating(self, pairs: Sequence[Pair]) -> "DataTerm":
@@ -124,6 +126,7 @@ class DataTerm:
 
     def linearise(self, displacement: np.ndarray, paths: Paths, how: Comparison) -> PooledLoss:
         """Warp by `paths`, which belong to `displacement`, and pool the loss near it."""
+        self._kept = []
         times = zip(self.groups, displacement, *paths, strict=True)
         return PooledLoss.stacked(
             [
@@ -142,6 +145,15 @@ class DataTerm:
                     matching.energies(*view) for view in self._warped(index, back, forth, LIKENESS_BLUR)
                 ]
         return Likeness(*np.moveaxis(total / len(self.groups[0]), 2, 0))
+
+    def likeness_near(self, displacement: np.ndarray) -> Likeness:
+        """The same to first order, for a (component, y, x) field near that of the last, kept, warp."""
+        views, kept, self._kept = [], self._kept, []
+        for (seen, residual, mean, both), slant in zip(kept, self.parallax, strict=True):
+            residual, mean = matching.blur(residual, LIKENESS_BLUR), matching.blur(mean, LIKENESS_BLUR)
+            step = map(matching.spread, seen_by(displacement, slant) - seen)
+            views.append(matching.energies(*matching.stepped(residual, mean, both, *step), mean, both))
+        return Likeness(*np.swapaxes(views, 0, 1)[:, None])
 
     def scatter(self, displacement: np.ndarray, paths: Paths, known: np.ndarray) -> np.ndarray:
         """What `scatter.scatter` gives for the first pair, on the nodes: (camera, 4, y, x).
@@ -199,6 +211,8 @@ class DataTerm:
         )
         for (residual, mean, both), slant in views:
             seen = seen_by(displacement, slant)
+            if how.kept:
+                self._kept.append((seen, residual, mean, both))
             if not how.rough:
                 residual = matching.unstretch(residual, mean, both, *_strain(seen, layer))
                 taps = whitening.design(*map(np.asarray, (residual, mean, both)))

@@ -129,6 +129,13 @@ def pool(residual: Pixels, weight: Pixels, *slopes: Pixels, stride: int = 1) -> 
 
 
 @on_pixels
+def stepped(residual: Pixels, mean: Pixels, both: Pixels, u: Pixels, v: Pixels) -> tuple[Pixels]:
+    """The residual after a further displacement of a fraction of a pixel."""
+    gx, gy = gradient(mean, SLOPE)
+    return (residual + both * (u * gx + v * gy),)
+
+
+@on_pixels
 def energies(residual: Pixels, mean: Pixels, both: Pixels) -> tuple[Pixels, ...]:
     """The parts of a `Likeness`.
 

@@ -26,6 +26,8 @@ def silence_tensorflow() -> None:
     _ours = True
     keep_freed_memory()
     os.environ.setdefault(_LEVEL, _SILENT)
+    # oneDNN brings a pool of memory that only grows, and speeds up nothing that XLA compiles.
+    os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
 
 
 def is_our_process() -> bool:

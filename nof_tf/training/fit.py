@@ -18,7 +18,7 @@ from nof_tf.training.fitted import Fit
 from nof_tf.training.hint import SECOND, Hint
 from nof_tf.training.hooks import Hooks
 from nof_tf.training.judge import judge
-from nof_tf.training.local_smoothing import smooth_locally
+from nof_tf.training.local_smoothing import outgrown, smooth_locally
 from nof_tf.training.paper import expected_seconds
 from nof_tf.training.penalty_choice import add_penalty
 from nof_tf.training.prepare import prepare
@@ -63,9 +63,11 @@ def fit_pairs(
         states = [recombine(state, [_fit(view, hooks) for view in single_views(state, rig)])]
     else:
         states = [_fit(side, hooks) for side in each_side(state, rig, hints[1])]  # a thin wall makes two
-    first, *second = (
-        judge(one, pairs, rig, scatter) for one in states
-    )  # where do the images support the field?
+    if hint and any(map(outgrown, states)):  # it must search for itself
+        del state, states
+        rest = {name: value for name, value in hint.items() if not name.endswith("smoothing")}
+        return fit_pairs(pairs, rig, settings, rest, hooks, mean, scatter)
+    first, *second = (judge(one, pairs, rig, scatter) for one in states)  # where is the field supported?
     return TwoSidedFit(first, *second) if second else first
 
 

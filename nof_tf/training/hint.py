@@ -22,11 +22,13 @@ class Hint:
         weights: what the like pair chose. With none, the fit searches widely.
         wall: the shape of its layer at the walls, as `WallLayer` has it.
         mean: the run's mean flow. Its wall rests on more images than any pair's, and so comes first.
+        excess: the like pair's, as `FitState` has it.
     """
 
     weights: Weights | None = None
     wall: np.ndarray | None = None
     mean: MeanFlow | None = None
+    excess: float = 0.0
 
     @classmethod
     def of(cls, numbers: Mapping[str, float], prefix: str = "", mean: MeanFlow | None = None) -> Self:
@@ -34,9 +36,10 @@ class Hint:
         knots = list(takewhile(lambda knot: f"wall_{SHAPE[0]}_{knot}" in own, count()))
         wall = np.array([[own[f"wall_{name}_{knot}"] for knot in knots] for name in SHAPE])
         wall = mean.wall if mean else wall
-        return cls(Weights.of(own) if "smoothing" in own else None, wall if wall.size else None, mean)
+        weights = Weights.of(own) if "smoothing" in own else None
+        return cls(weights, wall if wall.size else None, mean, own.get("excess", 0.0))
 
     def numbers(self) -> dict[str, float]:
         shape = np.ndenumerate(self.wall) if self.wall is not None else ()
         wall = {f"wall_{SHAPE[kind]}_{knot}": float(value) for (kind, knot), value in shape}
-        return (self.weights.numbers() if self.weights else {}) | wall
+        return (self.weights.numbers() | {"excess": self.excess} if self.weights else {}) | wall

@@ -25,7 +25,7 @@ LEAST_MATCHING_SHARE = 0.2  # below it, what a fit chose is no guide for the nex
 
 def judge(state: FitState, pairs: Sequence[Pair], rig: Rig, scatter: bool = False) -> Fit:
     domain, chosen, warnings = state.solver.domain, state.choice.numbers(), []
-    likeness = state.data.likeness(state.paths())
+    likeness = state.likeness or state.data.likeness(state.paths())
     on_nodes = {"mismatch": verdict.mismatch(likeness, state.plain_smoothing)}
     found = _verdicts(state, likeness)
     matching = (found == verdict.Verdict.VALID) & (state.support > 0)
@@ -43,7 +43,11 @@ def judge(state: FitState, pairs: Sequence[Pair], rig: Rig, scatter: bool = Fals
         on_nodes |= {f"sigma_{name}": sigmas[:, i] for i, name in enumerate(state.solver.velocity)}
     usable = matching.sum() > LEAST_MATCHING_SHARE * state.support.sum()
     layer = state.data.layer
-    hint = Hint(state.plain_weights, layer.shared_shape if layer else None).numbers() if usable else {}
+    hint = (
+        Hint(state.plain_weights, layer.shared_shape if layer else None, excess=state.excess).numbers()
+        if usable
+        else {}
+    )
     times = frame_times(pairs, state.settings)
     walls: Sequence[Walls] = ()
     if layer:

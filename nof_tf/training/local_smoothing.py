@@ -23,6 +23,9 @@ STEEPNESS = 3  # the power with which a band's gain then rises to 1
 REACH = 0.4  # of a band's wavelength: the σ over which its energy is averaged
 LEAST_REACH, MOST_REACH = 1.5, 8.0  # nodes; fewer are too noisy, and more are no longer local
 NOISE_REACH = 3.0  # nodes
+EXCESS_PERCENTILE = 85  # of the nodes: the finest band's excess must be more than that of one edge or core
+# At a smoothing that suits the pair the excess is 2 to 6. Above 12, the error is mostly 1.5 times as large.
+MOST_EXCESS, OVER_PILOT = 12.0, 2.0
 
 
 def smooth_locally(state: FitState) -> FitState:
@@ -43,10 +46,17 @@ def smooth_locally(state: FitState) -> FitState:
         energy = blur_nodes(energy, reach) / (blur_nodes(state.support, reach) + 1e-3)
         chance = noise * np.float32(((passed[fine] - passed[coarse]) ** 2 * weight).sum())
         least = chance * (LEAST_FINER_ENERGY if fine < 1 else LEAST_ENERGY)
+        if fine < 1:
+            excess = float(np.percentile((energy / (chance + 1e-20))[state.support > 0], EXCESS_PERCENTILE))
         gain = 1 - np.minimum(least / (energy + 1e-20), 1) ** STEEPNESS
         estimate = solver.with_band(estimate, ladder[fine].coefficients - ladder[coarse].coefficients, gain)
         kept += gain * (freedom[fine] - freedom[coarse])
-    return replace(state, estimate=estimate, local_freedom=kept / freedom[1.0])
+    return replace(state, estimate=estimate, local_freedom=kept / freedom[1.0], excess=excess)
+
+
+def outgrown(state: FitState) -> bool:
+    """Whether the flow is far rougher than that of the like pair, whose weights then blur it."""
+    return bool(state.hint.weights) and state.excess > max(MOST_EXCESS, OVER_PILOT * state.hint.excess)
 
 
 def _ladder(state: FitState) -> dict[float, Estimate]:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from nof_tf.losses.data import Comparison
 from nof_tf.training.hooks import Hooks
 from nof_tf.training.local_smoothing import smooth_locally
 from nof_tf.training.mean_flow import recentred
@@ -13,7 +14,9 @@ SETTLED = 0.1  # a step this small against the noise that remains changes nothin
 
 
 def refine(state: FitState, hooks: Hooks) -> FitState:
-    state = state.warped()
+    # A pair of a run is judged on the images of its last warp, which spares it another.
+    how = Comparison(kept=bool(state.hint.weights) and len(state.data.pairs) == 1 and not state.data.layer)
+    state = state.warped(how)
     if known_smooth(state) and not state.plain_choice:  # so far its trend rests on blurred images
         state = replace(state, estimate=state.solver.with_trend(state.estimate, state.pooled))
     model, improve = state.model(), _improve
@@ -26,11 +29,13 @@ def refine(state: FitState, hooks: Hooks) -> FitState:
 
         improve = OwnLoss(state, model, hooks).improve
     for epoch in hooks.epochs(model, MOST_WARPS):
-        state = state.warped() if epoch else state
+        state = state.warped(how) if epoch else state
         state, loss = improve(recentred(state, state.pooled) if recentring and not epoch else state)
-        last = _settled(state) or epoch == MOST_WARPS - 1
+        last = (settled := _settled(state)) or epoch == MOST_WARPS - 1
         if last and varying:
             state = smooth_locally(state)
+        if settled and how.kept:
+            state = replace(state, likeness=state.data.likeness_near(state.estimate.displacement[0]))
         if last or hooks.callbacks or hooks.losses:
             model.detail.amplitudes.assign(model.detail.packed(state.estimate.coefficients))
         hooks.report(epoch, loss)

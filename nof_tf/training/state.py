@@ -13,6 +13,7 @@ from nof_tf.fields.detail import FourierDetail
 from nof_tf.fields.field import Field
 from nof_tf.fields.trend import Trend
 from nof_tf.losses.data import Comparison, DataTerm, Paths
+from nof_tf.losses.likeness import Likeness
 from nof_tf.losses.paths import paths
 from nof_tf.losses.pooled import PooledLoss
 from nof_tf.losses.term import Term
@@ -49,6 +50,8 @@ class FitState:
         terms: penalties and equations in the loss, by the name of their weight in `choice`.
         before_trunk: the estimate to which a trunk was added, if one was.
         local_freedom: at each node, the field's degrees of freedom over those of one smoothing for all.
+        excess: the energy of the scales just finer than the smoothing passes, over that of noise.
+        likeness: of the images under the estimate, if the last warp has given it.
         trained: the model that a user's callbacks saw, or that the paper's loop trained.
         mean, mean_share: the run's mean flow, and how much of it the prior's centre holds at each node.
     """
@@ -69,6 +72,8 @@ class FitState:
     iterations: int = ITERATIONS
     before_trunk: Estimate | None = None
     local_freedom: np.ndarray | float = 1.0
+    excess: float = 0.0
+    likeness: Likeness | None = None
     l_curve: LCurve = field(default_factory=list)
     trained: Field | None = None
     mean: Estimate | None = None

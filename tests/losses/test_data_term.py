@@ -72,3 +72,18 @@ def test_the_least_of_the_pooled_loss_is_near_the_true_displacement(linearised):
     _, _, start, pooled = linearised
     step = np.linalg.solve(pooled.tensor[0].sum((-2, -1)), -pooled.gradient[0].sum((-2, -1)))
     assert step == pytest.approx(-MISS[: len(start)], rel=0.2)
+
+
+def test_the_likeness_near_a_warp_is_that_of_a_new_one(linearised):
+    scene, domain, start, _ = linearised
+    near, true = (
+        np.float32(d[None, : len(start), None, None] * np.ones(domain.nodes)) for d in (start, TRUE)
+    )
+    term = DataTerm(scene.pairs, scene.rig.cameras, domain, "bspline")
+    term.linearise(near, (-near / 2, near / 2), Comparison(kept=True))
+    found = term.likeness_near(true[0])
+    exact, stale = (term.likeness((-d / 2, d / 2)) for d in (true, near))
+    inner = np.s_[..., 8:-8, 8:-8]
+    unshared = [(one.whole - one.xx - one.yy)[inner].sum() for one in (found, exact, stale)]
+    assert found.whole.shape == exact.whole.shape
+    assert abs(unshared[0] - unshared[1]) < 0.1 * (unshared[2] - unshared[1])

@@ -145,3 +145,15 @@ def test_a_later_pair_is_as_accurate_as_its_pilot(flow):
     scene = make_scene(flow, SIZE)
     pilot, frames = fitted(scene)
     assert error(scene, fitted(scene, hint=pilot.hint)[1]) < 1.02 * error(scene, frames) + 2e-4
+
+
+def test_a_pair_far_rougher_than_its_pilot_searches_for_itself():
+    scene = make_scene("turbulence", SIZE)
+    calm = {"smoothing": 10.0, "divergence_weight": 1.0}
+    (pilot, own), (later, frames) = fitted(scene), fitted(scene, hint=calm)
+    assert later.chosen["smoothing"] == pilot.chosen["smoothing"] < calm["smoothing"] / 1000
+    assert error(scene, frames) == error(scene, own)
+    assert (
+        fitted(scene, hint=pilot.hint | {"smoothing": 1.5 * pilot.hint["smoothing"]})[0].chosen["smoothing"]
+        > pilot.hint["smoothing"]
+    )
