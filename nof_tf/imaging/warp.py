@@ -12,6 +12,8 @@ def to_cells(image: np.ndarray, step: int) -> np.ndarray:
     rows, columns = image.shape
     if rows % step or columns % step:
         image = cv2.copyMakeBorder(image, 0, -rows % step, 0, -columns % step, cv2.BORDER_REFLECT)
+    if step > 2 and step % 2 == 0 and image.dtype == np.float32:  # OpenCV halves in a quarter of the time
+        return to_cells(to_cells(image, 2), step // 2)
     return cv2.resize(image, None, fx=1 / step, fy=1 / step, interpolation=cv2.INTER_AREA)
 
 
