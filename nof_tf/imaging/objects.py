@@ -18,7 +18,7 @@ from nof_tf.imaging.warp import from_cells, to_cells
 BANDS, BAND_ROWS = 4, 32  # spread over the image; they hold hundreds of tracers, wherever the fluid is
 PEAK_OVER_NOISE = 0.75  # of the pixels' deviation, which is four of what the blurs leave of it
 VARIANCES = 0.3, 25.0  # px², the least and greatest of a tracer's image that the blurs can tell
-BRIGHT_TRACER = 0.75  # the quantile of the peaks' heights
+BRIGHT_TRACER, MOST_OVER_MEDIAN = 0.75, 2.0  # the quantile of the peaks' heights, unless that is of beads
 DARK_SKEW = 0.15  # downwards, of an image whose tracers are dark. Speckle and noise have less either way
 LEAST_CELL = 3  # px
 COARSE = 3  # times as wide, the cells of a second search, for a faint body
@@ -68,9 +68,9 @@ class Tracer:
         # A blur of b leaves a spot of variance s with s / (s + b²) of its height.
         ratio = np.median(outer[peaks] / inner[peaks])
         s = float(np.clip((16 * ratio - 20) / max(5 - ratio, 1e-3), *VARIANCES))
-        return cls(
-            4 * s**0.5, float(np.quantile(inner[spots], BRIGHT_TRACER)) * (s + 1) * (s + 4) / (3 * s), dark
-        )
+        median, bright = np.quantile(inner[spots], [0.5, BRIGHT_TRACER])
+        height = min(bright, MOST_OVER_MEDIAN * median) * (s + 1) * (s + 4) / (3 * s)
+        return cls(4 * s**0.5, float(height), dark)
 
     @property
     def cell(self) -> int:

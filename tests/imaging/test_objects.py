@@ -106,6 +106,12 @@ def test_a_body_at_rest_is_left_out_and_not_subtracted():
     assert_covered(plan_cleaning(lambda _: view, 1)(view), still)
 
 
+def test_a_thin_body_is_left_out_though_it_may_pass_for_a_stripe():
+    thin = LitBody(10 - 20j, 150, 10, brightness=2)
+    view = holding(thin)
+    assert_covered(plan_cleaning(lambda _: view, 1)(view), thin)
+
+
 def test_of_two_bodies_only_the_stray_goes():
     stray, raft = LitBody(45j, 110, 36), LitBody(-45j, 110, 36, velocity=FLOW)
     assert_covered(tried(holding(stray, holding(raft))), stray)

@@ -22,6 +22,7 @@ MOST_FRUITLESS = 2 * PATCHES  # tiles. If the fullest so many hold no stray, the
 BENEFIT_OF_DOUBT = 600.0  # px² of rim at a gain of 1, given to each group, so that a scrap needs a great gain
 RIM = 9  # px; an object is judged this deep, since farther in the tracers say nothing of the motion
 FEW = 0.06  # of an image, with margins and travel. Small objects that cover less may be the brightest tracers
+MOVED_SHARE = 0.3  # of the objects, in one exposure alone. The outlines of still ones differ by less
 USUAL_EXCESS = 2.0  # times as many outlines of some size as the sample had: more is something new
 CHANCE_OUTLINES = 1  # of the least size, which tracers that touch make in one sparse image of ten
 
@@ -57,6 +58,13 @@ def plan_objects(views: Sequence[View]) -> tuple[Objects, list[View]]:
     share = max(0.0 if view.left_out is None else float(view.left_out.mean()) for view, _ in trials)
     watchful = share or any(notable for _, notable in trials)
     return Objects(tracer, 0 * usual if watchful else usual, share), [view for view, _ in trials]
+
+
+def lost_moving_objects(view: View) -> bool:
+    """Whether objects were left out that lie elsewhere in B than in A."""
+    if view.left_out is None or view.mask_a is None or view.mask_b is None:
+        return False
+    return bool((view.mask_a != view.mask_b)[view.left_out].mean() > MOVED_SHARE)
 
 
 def masking_objects(view: View) -> View:

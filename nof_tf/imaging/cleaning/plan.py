@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from nof_tf.imaging.cleaning.glints import plan_cap
-from nof_tf.imaging.cleaning.objects import Objects, masking_objects, plan_objects
+from nof_tf.imaging.cleaning.objects import Objects, lost_moving_objects, masking_objects, plan_objects
 from nof_tf.imaging.cleaning.sensor import plan_hot_pixels, plan_levels
 from nof_tf.imaging.cleaning.step import Step, cleaned, exposures
 from nof_tf.imaging.cleaning.still import StillLayer, plan_still_layer
@@ -62,6 +62,7 @@ def plan_cleaning(read: Callable[[int], View | None], pairs: int) -> Cleaning:
         return (view for view in map(read, order) if view and _usable(view))
 
     views = list(islice(sample(), TRIAL_PAIRS))
+    untouched = views.copy()
     steps: list[Step] = []
 
     def adopt(step: Step | None) -> bool:
@@ -86,8 +87,12 @@ def plan_cleaning(read: Callable[[int], View | None], pairs: int) -> Cleaning:
         remove_patterns()  # the layer may have hidden the motion by which they are judged
     # What stands still is better subtracted than left out, and a cap would flatten the objects.
     objects, views = plan_objects(views)
-    cap = plan_cap(views)
-    return Cleaning(tuple(steps), objects, (cap,) if cap else ())
+    last = (cap,) if (cap := plan_cap(views)) else ()
+    if steps and not objects.share:  # a thin body can pass for a stripe, and be smeared beyond finding
+        early, without = plan_objects(untouched)
+        if any(map(lost_moving_objects, without)):
+            return Cleaning((), early, (*steps, *last))
+    return Cleaning(tuple(steps), objects, last)
 
 
 def _usable(view: View) -> bool:
