@@ -26,7 +26,7 @@ class Shaking:
         return abs(rows - (self.size[1] - 1) / 2) > (0.5 - BANK_SHARE) * self.size[1] + margin
 
     def still_region(self) -> np.ndarray:
-        """For `--stabilise`."""
+        """For `stabilise=`."""
         return self.banks(np.indices(self.size[::-1])[0], MARGIN)
 
     def seen(self, columns: np.ndarray, rows: np.ndarray, t: float) -> tuple[np.ndarray, np.ndarray]:

@@ -63,12 +63,16 @@ def fit_pairs(
         states = [recombine(state, [_fit(view, hooks) for view in single_views(state, rig)])]
     else:
         states = [_fit(side, hooks) for side in each_side(state, rig, hints[1])]  # a thin wall makes two
-    if hint and any(map(outgrown, states)):  # it must search for itself
-        del state, states
-        rest = {name: value for name, value in hint.items() if not name.endswith("smoothing")}
-        return fit_pairs(pairs, rig, settings, rest, hooks, mean, scatter)
     first, *second = (judge(one, pairs, rig, scatter) for one in states)  # where is the field supported?
-    return TwoSidedFit(first, *second) if second else first
+    fit = TwoSidedFit(first, *second) if second else first
+    if not (hint and any(map(outgrown, states))):
+        return fit
+    del state, states  # it now searches for itself, and keeps what it finds if that is rougher indeed
+    smoothings = [name for name in hint if name.endswith("smoothing")]
+    own = fit_pairs(
+        pairs, rig, settings, {k: v for k, v in hint.items() if k not in smoothings}, hooks, mean, scatter
+    )
+    return own if any(own.hint.get(name, np.inf) < hint[name] for name in smoothings) else fit
 
 
 @true_float32()

@@ -94,8 +94,9 @@ def warning(found: np.ndarray) -> tuple[str, ...]:
         return ()
     cause = Verdict(1 + int(counts[1:].argmax()))
     # A field fitted to unrelated images may carry the particles anywhere, out of view too.
-    unrelated = cause == Verdict.UNSEEN and counts[Verdict.UNLIKE] > counts[Verdict.VALID]
-    return (POOR_MATCH if unrelated else WARNINGS[cause],)
+    if cause == Verdict.UNSEEN:
+        cause = Verdict(int(counts[: Verdict.UNSEEN].argmax())) or cause
+    return (WARNINGS[cause],)
 
 
 def mismatch(likeness: Likeness, smoothing: float) -> np.ndarray:

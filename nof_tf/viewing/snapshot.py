@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from nof_tf.analysis.derived import derive, derived_units
 from nof_tf.analysis.modes.file import StoredModes
@@ -148,6 +147,8 @@ def _beside_wall(grid: Grid, wall: Mapping[str, np.ndarray]) -> dict[str, np.nda
         return {}
     if not wall["x"].size:
         return {ON_WALL + name: np.full(grid.shape, np.nan, np.float32) for name in names}
+    from scipy.spatial import KDTree  # slow to load, and most results have no wall
+
     step, places = grid_steps(grid)[0], np.stack(np.meshgrid(grid.x, grid.y), axis=-1)
     tree, width = (
         KDTree(np.column_stack([wall["x"], wall["y"]])),

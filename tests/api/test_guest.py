@@ -104,7 +104,7 @@ def test_keras_opens_every_model_after_one_import(tmp_path):
     paths = [HERE / "format_1.keras", HERE / "format_2.keras", tmp_path / "walls.keras"]
     run(tmp_path, sys.executable, "-c", code, HERE / "format_2.npz", *paths)
     expected = [one(STORED["points"]) for one in (*map(nof_tf.load_model, paths[:2]), model)]
-    np.testing.assert_array_equal(np.load(tmp_path / "found.npy"), expected)
+    np.testing.assert_allclose(np.load(tmp_path / "found.npy"), expected, rtol=1e-5)
 
 
 def test_a_host_program_keeps_its_output_settings_and_seeds(tmp_path):

@@ -12,7 +12,7 @@ from nof_tf_cli.messages import as_flags
 
 LIBRARY = Path(nof_tf.__file__).parent
 OTHERS_FLAGS = {"--query-gpu=uuid", "--format=csv,noheader", "--tf_xla_persistent_cache_directory"}
-PYTHON_ONLY = {"losses", "callbacks"}  # arguments of `fit`, which no command calls
+PYTHON_ONLY = {"losses", "callbacks", "wall_b"}  # arguments of `fit`, which no command calls
 
 
 def strings():

@@ -49,7 +49,8 @@ def test_a_trunk_that_only_ties_is_dropped_and_not_tried_again():
     scene = make_scene("taylor-green", SIZE, particles=Particles(seeding=0.008, noise=0.1))
     fit, frames = fitted(scene, preset="default")
     assert fit.chosen["trunk_share"] == 0 and error(scene, frames) == error(scene, fitted(scene)[1])
-    assert fitted(make_scene("shear", SIZE), hint=fit.hint, preset="default")[0].field.trunk is None
+    layer = make_scene("shear", SIZE)
+    assert fitted(layer, hint=fit.hint | fitted(layer)[0].hint, preset="default")[0].field.trunk is None
 
 
 @pytest.mark.parametrize("trouble", ["body", "shadow", "island"])
