@@ -286,7 +286,7 @@ def test_windows_give_each_pair_once(cli, tmp_path, fake):
 def test_the_l_curve_is_drawn_on_request(cli, images, tmp_path):
     done = cli("process", images, "-o", "out.h5", "--penalty", "tv=l-curve", "--l-curve", "plots/l.png")
     assert done.code == 0 and "l.png" in done.out
-    assert "penalty weight 0.1" in cli("info", "out.h5").out
+    assert "penalty_weight 0.1" in cli("info", "out.h5").out
     assert cv2.imread(str(tmp_path / "plots/l.png")).std() > 0
 
 
