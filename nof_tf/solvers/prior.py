@@ -49,11 +49,12 @@ class Prior:
         size, spatial = _scales(lattice.size)
         factors = {"u": 1, "v": self.divergence_weight, "w": self.w_weight}
         weights = [self.smoothing * factors[name] if name != "p" else 0 for name in lattice.names]
-        precision = np.array(weights, np.float32)[:, None, None] * spatial
+        precision = np.array(weights, np.float32)[None, :, None, None] * spatial
         allowed = 2 * np.pi * self.time_bandwidth / (lattice.time.window or 1) * size
-        temporal = (1 + (lattice.time.rates[:, None, None].astype(np.float32) / allowed) ** 2) ** 2
-        # Scaled so that each single instant keeps the prior of a lone pair.
-        precision = precision * (temporal * (1 / temporal).mean(0)).astype(np.float32)[:, None]
+        if len(lattice.times) > 1:
+            temporal = (1 + (lattice.time.rates[:, None, None].astype(np.float32) / allowed) ** 2) ** 2
+            # Scaled so that each single instant keeps the prior of a lone pair.
+            precision = precision * (temporal * (1 / temporal).mean(0)).astype(np.float32)[:, None]
         precision[:, 1, 0, 0] = precision[:, 0, 0, 0]  # at k = 0 these are u and v, and neither diverges
         precision[0, :, 0, 0] = 0  # the mean flow is free
         if "p" in lattice.names:
