@@ -13,7 +13,8 @@ from nof_tf.cameras.rig import Rig
 from nof_tf.fields.domain import Domain
 from nof_tf.fields.moving_wall import Stepwise
 from nof_tf.fields.two_sided import Sides, TwoSided
-from nof_tf.losses.wall_layer import NOWHERE, Layers, Solids, find_bodies, find_solids
+from nof_tf.losses.solids import NOWHERE, Solids, find_bodies, find_solids
+from nof_tf.losses.wall_layer import Layers
 from nof_tf.records import Frame, Grid
 from nof_tf.training.fitted import NOTHING_TO_FIT, Fit, on_cells
 from nof_tf.training.hint import SECOND, Hint

@@ -16,7 +16,8 @@ from scipy.spatial import KDTree
 from nof_tf.fields.wall import FAR
 from nof_tf.losses.data import Comparison
 from nof_tf.losses.pooled import LIT_SHARE, PooledLoss
-from nof_tf.losses.wall_layer import SHAPE, Solids, WallLayer
+from nof_tf.losses.solids import Solids
+from nof_tf.losses.wall_layer import SHAPE, WallLayer
 from nof_tf.losses.walled import Continuity, Walled
 from nof_tf.solvers.holdout import HELD_SIDE
 from nof_tf.solvers.prior import Prior
