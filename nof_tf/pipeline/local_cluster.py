@@ -32,7 +32,9 @@ def local_cluster(workers: int) -> Iterator[Any]:
         "distributed.worker.profile.enabled": False,
         "logging.distributed": "critical",
     }
-    inherited = {name: os.environ.get(name) for name in (*blas, "PYTHONHASHSEED", "__DASK_PARENT_PID")}
+    inherited = {
+        name: os.environ.get(name) for name in (*blas, "PYTHONHASHSEED", "__DASK_PARENT_PID", "DASK_PARENT")
+    }
     with TemporaryDirectory(ignore_cleanup_errors=True) as scratch, dask.config.set(config):
         common = {
             "nthreads": 2,

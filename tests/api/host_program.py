@@ -44,10 +44,11 @@ import tensorflow as tf  # noqa: E402
 
 keras.config.set_dtype_policy("mixed_float16")
 keras.utils.set_random_seed(7)
-draws = float(tf.random.uniform(())), float(keras.random.uniform(()))
+draw, keras_seeds = float(tf.random.uniform(())), keras.src.random.seed_generator.global_seed_generator
 keras.utils.set_random_seed(7)
+unused = keras_seeds().state.numpy().tolist()
 before = state()
 nof_tf.process(images, "second.h5", preset="fast", save_models=True)
 nof_tf.load_model("second_models/pair_00000.keras")
 assert not [name for name, value in state().items() if value != before[name]]
-assert draws == (float(tf.random.uniform(())), float(keras.random.uniform(())))
+assert draw == float(tf.random.uniform(())) and keras_seeds().state.numpy().tolist() == unused

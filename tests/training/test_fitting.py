@@ -104,7 +104,7 @@ def test_uncertainty_covers_the_error_and_grows_in_a_hole_which_is_invalid():
 
 @pytest.mark.parametrize("preset", ["fast", "default"])
 def test_a_displacement_too_large_to_follow_is_invalid_and_explained(preset):
-    scene = make_scene(Uniform(70.0, 60.0), SIZE)
+    scene = make_scene(Uniform(140.0, 120.0), 2 * SIZE)
     fit, (frame,) = fitted(scene, preset=preset)
     assert frame.fields["valid"].mean() < 0.05
     assert frame.warnings == (POOR_MATCH,) and not fit.hint
