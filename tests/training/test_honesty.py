@@ -79,10 +79,11 @@ def test_poor_images_are_valid_and_sigma_covers_their_errors(particles):
 
 @pytest.mark.parametrize("density", [0.005, 0.06])
 @pytest.mark.parametrize("seed", range(3))
-def test_unrelated_images_are_nowhere_valid(density, seed):
+def test_unrelated_images_are_hardly_anywhere_valid(density, seed):
     scene = make_scene("uniform", SIZE, particles=Particles(seeding=density), seed=seed)
     _, (frame,) = fitted(scene, changed(scene, lambda a, b: (a, b[::-1, ::-1].copy())))
-    assert frame.fields["valid"].mean() < 0.01 and frame.warnings == (POOR_MATCH,)
+    most = 0.05 if density < 0.01 else 0.01  # a few of 180 particles may pair up by chance
+    assert frame.fields["valid"].mean() < most and frame.warnings == (POOR_MATCH,)
 
 
 def test_a_patch_of_other_particles_is_invalid_in_a_rough_flow():
