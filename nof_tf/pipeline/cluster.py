@@ -10,6 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from distributed import Client, KilledWorker, WorkerPlugin, as_completed, get_worker
+from distributed.comm import CommClosedError
 from distributed.utils import silence_logging_cmgr
 
 from nof_tf.errors import InputError
@@ -105,7 +106,7 @@ class _Dispatcher:
                 f"Workers keep dying on pair {future.key.split('-')[1]}, most likely for lack of memory. "
                 f"Use fewer workers on each machine. {advice}"
             ) from error
-        except CancelledError as error:
+        except (CancelledError, CommClosedError) as error:  # the second, if it goes while a result comes
             raise InputError(f"The connection to the scheduler was lost. {advice}") from error
         finally:
             future.release()

@@ -8,6 +8,7 @@ from unittest.mock import Mock
 import psutil
 import pytest
 from distributed import Client
+from distributed.comm import CommClosedError
 from pipeline.runs import (
     FAKED,
     NOF_TF,
@@ -129,3 +130,9 @@ def test_a_worker_with_other_code_fits_nothing(monkeypatch):
     monkeypatch.setattr("nof_tf.pipeline.identity.code_digest", lambda: "other")
     with pytest.raises(InputError, match=r"has nof-tf \S+ \(code other\), and this is"):
         _work("job", range(1), None)
+
+
+def test_a_scheduler_that_goes_while_a_result_comes_is_named():
+    future = Mock(**{"result.side_effect": CommClosedError("Stream is closed")})
+    with pytest.raises(InputError, match=r"connection to the scheduler was lost\. Finished work is kept"):
+        _Dispatcher(None, None)._collect(future)
