@@ -46,12 +46,15 @@ class Flow:
             - `valid`: uint8, 1 where the images support the vector. Leave out the others when averaging.
             - `vorticity`, `divergence`: in the plane, in 1/s or 1/frame.
             - `mismatch`: 1 minus the local correlation of the warped images.
+            - `resolution`: the wavelength of which half the amplitude is kept there, in the unit of `x`.
+              The preset "paper" has none.
             - `sigma_u`, `sigma_v`, `sigma_w`: one standard deviation, with `uncertainty`.
             - `p`, `ns_residual`: with `pressure`, that in Pa and what remains of the momentum equation.
         units: of the fields and the axes, by name, such as `{"x": "m", "u": "m/s", ...}`.
         model: a `keras.Model` from (..., 3) points (x, y, t) to (..., 2) velocities, or (..., 3) for
             stereo, in the same units. It gives values between the grid's points, and is differentiable.
-        chosen: what the fit chose or measured for itself, such as `smoothing`, by name.
+        chosen: what the fit chose or measured for itself, such as `smoothing`, by name. Its `resolution`
+            is the field's median over the valid vectors, always in px.
         wall: empty unless `fit` had a `wall`. Arrays by name, for n points about 2 px apart along its
             outline. `units` has theirs as "wall/x" and so on.
 
@@ -155,8 +158,13 @@ def fit(
     The fit:
         preset: "default" is a small network (the trunk) plus Fourier modes (the detail). "fast" leaves
             out the trunk. "paper" is the published network and loop, which takes many minutes on a CPU.
-        smoothing: the weight of the detail's prior; larger is smoother. By default it is chosen on
-            held-out pixels, from 1e-6 to 1e6, and then varies over the image. Not with "paper".
+        resolution: a wavelength with its unit, such as "32px" or, with a scale, "1.5mm". One fixed filter
+            then keeps half of such a wave everywhere, so that runs can be compared. It is from 10 px to the
+            image's longer side. By default the resolution follows the flow, place by place. Not with
+            `smoothing`, `penalty`, `pressure`, "paper", or the trunk's `depth`, `width`, `features`,
+            `bandwidth`, `batch` and `steps`.
+        smoothing: fixes one weight of the detail's prior everywhere; larger is smoother. By default the
+            smoothing follows the flow, place by place. Not with "paper".
         penalty: a further term in the loss: "tikhonov", "tv", "third-order" or "div-curl". None by
             default. "tv=0.1" gives the weight too.
         penalty_weight: a number, for velocities and lengths in pixels; or how to choose one, "hold-out"
@@ -312,10 +320,10 @@ def process(
             each pair as that plus a fluctuation. It also measures what `stats` needs for the total stresses.
             "none" fits each pair by itself.
 
-        These are as in `fit`: `preset`, `smoothing`, `penalty`, `penalty_weight`, `uncertainty`, `stereo`,
-        `seed`; the physics `incompressible`, `time_resolved`, `steady`, `pressure`, `viscosity`,
-        `density`; and the network's `depth`, `width`, `features`, `bandwidth`, `time_bandwidth`, `batch`,
-        `steps`, `sampling`, `advection`, `advection_steps`.
+        These are as in `fit`: `preset`, `resolution`, `smoothing`, `penalty`, `penalty_weight`,
+        `uncertainty`, `stereo`, `seed`; the physics `incompressible`, `time_resolved`, `steady`, `pressure`,
+        `viscosity`, `density`; and the network's `depth`, `width`, `features`, `bandwidth`,
+        `time_bandwidth`, `batch`, `steps`, `sampling`, `advection`, `advection_steps`.
 
     Writing:
         spacing: the step of the output grid in pixels, 4 by default.

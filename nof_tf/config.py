@@ -134,6 +134,8 @@ def _value(name: str, value: Any) -> Any:
         word = _word(value)
         if word == "auto" and NoneType in kinds:
             return None
+        if name == "resolution":  # one spelling, so that "32 px" carries on a run of "32px"
+            return re.sub(r"(?<=[\d.])\s+(?=[a-z])", "", word.replace("μ", "u"))
         if bool in kinds:
             return {"true": True, "false": False}.get(word, value)
         if int in kinds and re.fullmatch(r"[-+]?\d{1,18}", word):

@@ -19,6 +19,11 @@ _RANGES = {
     "features": (1, 65_536),
     "advection_steps": (1, 1000),
 }
+# The fit's nodes are 4 px apart and carry no wave under 8 px, so a finer filter would have no room to fall.
+FINEST_RESOLUTION = 10.0  # px
+TRUNK_SETTINGS = ("bandwidth", "depth", "width", "features", "batch", "steps")
+_METRES = {"um": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0}
+_ABSENT_UNLESS_GIVEN = ("stride", "origin", "resolution")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +50,7 @@ class Settings:
 
     # Fitting
     preset: Literal["default", "fast", "paper"] = "default"
+    resolution: str | None = None  # "32px" or "1.5mm": the wavelength that one fixed filter halves
     smoothing: float | None = None  # weight of the detail's prior
     bandwidth: float | None = None  # of the trunk's frequencies, in cycles per image
     seed: int = 0
@@ -108,6 +114,8 @@ class Settings:
         kinds = alternatives(cls.__annotations__[name])
         if value is None and NoneType in kinds:
             return
+        if name == "resolution":
+            parse_resolution(value)
         verdicts = [_judge(name, value, kind) for kind in kinds if kind is not NoneType]
         if not any(fits for fits, _ in verdicts):
             raise InputError(f"`{name}=` takes {' or '.join(words for _, words in verdicts)}; got {value!r}.")
@@ -118,10 +126,37 @@ class Settings:
         if name == "origin":
             parse_origin(value)
 
+    def resolution_in_pixels(self, pixel_size: float | None) -> float | None:
+        """The fixed resolution in px, or None if the fit is to choose its own.
+
+        Args:
+            pixel_size: the length of a pixel in m, or None if the recording has no scale.
+
+        Raises:
+            InputError: it is a length, and there is no scale or it comes to too few pixels.
+        """
+        if self.resolution is None:
+            return None
+        number, unit = parse_resolution(self.resolution)
+        if unit == "px":
+            return number
+        if pixel_size is None:
+            raise InputError(
+                f'`resolution="{self.resolution}"` is a length, and this recording has no scale. '
+                'Give `scale=` or `calib=`, or give it in pixels, such as `resolution="32px"`.'
+            )
+        pixels = round(number / pixel_size, 6)  # so that a length of just the finest is not refused
+        if pixels < FINEST_RESOLUTION:
+            raise InputError(
+                f'`resolution="{self.resolution}"` is {pixels:.3g} px in these images, and the finest is '
+                f"{FINEST_RESOLUTION:g} px, or about {1e3 * FINEST_RESOLUTION * pixel_size:.3g} mm."
+            )
+        return pixels
+
     def to_dict(self) -> dict[str, Any]:
-        """Plain values that JSON can hold. `stride` and `origin` are absent unless they are given."""
+        """Plain values that JSON can hold. `stride`, `origin` and `resolution` are absent unless given."""
         given = {
-            key: value for key, value in asdict(self).items() if key not in ("stride", "origin") or value
+            key: value for key, value in asdict(self).items() if key not in _ABSENT_UNLESS_GIVEN or value
         }
         return {key: list(value) if isinstance(value, tuple) else value for key, value in given.items()}
 
@@ -134,7 +169,13 @@ class Settings:
 
     def _conflicts(self) -> list[tuple[bool, str]]:
         physics = self.incompressible or self.time_resolved or self.steady or self.pressure
+        rivals = self._rivals_of_resolution()
         return [
+            (
+                self.resolution is not None and bool(rivals),
+                "`resolution=` fixes one known filter, with no network and no further term in the loss, "
+                f"so it cannot go with {' or '.join(rivals)}. Give one or the other.",
+            ),
             (
                 self.calib is not None and self.scale is not None,
                 "Give `calib=` or `scale=`, not both: a rig holds its own scale.",
@@ -183,6 +224,13 @@ class Settings:
                 'A penalty weight needs a penalty, as in `penalty="tv=0.1"`.',
             ),
         ]
+
+    def _rivals_of_resolution(self) -> list[str]:
+        """The given settings that would change a fixed filter, spelt as keywords."""
+        names = ("smoothing", "penalty", *TRUNK_SETTINGS)
+        given = {f"`{name}=`": getattr(self, name) is not None for name in names}
+        given |= {"`pressure=True`": self.pressure, '`preset="paper"`': self.preset == "paper"}
+        return [keyword for keyword, is_given in given.items() if is_given]
 
 
 def as_keys(message: str) -> str:
@@ -234,6 +282,26 @@ def parse_origin(text: str) -> tuple[float, float]:
     raise InputError(
         f"`origin=` takes COLUMN,ROW in pixels from the top-left corner, such as 120,455.5; got {text!r}."
     )
+
+
+def parse_resolution(text: object) -> tuple[float, str]:
+    """The wavelength that `Settings.resolution` spells, and its unit, which is "px" or "m".
+
+    A bare number is refused: windows are thought of in px and our other lengths are in mm, and either
+    reading would give a field that looks right.
+    """
+    spelling = rf"(\d{{1,9}}(?:\.\d*)?|\.\d+)(e[-+]?\d{{1,2}})?(px|{'|'.join(_METRES)})"
+    match = re.fullmatch(spelling, text) if isinstance(text, str) else None
+    if not match or not float(match[1]):
+        raise InputError(
+            f'`resolution=` takes a wavelength with its unit, such as "32px" or "1.5mm"; got {text!r}.'
+        )
+    number, unit = float(match[1] + (match[2] or "")), match[3]
+    if unit != "px":
+        return number * _METRES[unit], "m"
+    if number < FINEST_RESOLUTION:
+        raise InputError(f"`resolution=` takes {FINEST_RESOLUTION:g} px or more; got {text!r}.")
+    return number, unit
 
 
 def _judge(name: str, value: Any, kind: Any) -> tuple[bool, str]:

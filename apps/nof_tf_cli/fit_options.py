@@ -20,8 +20,17 @@ _network = partial(option, "Network (the preset chooses these)")
 Preset = Annotated[
     str | None, _fit("--preset", "NAME", "default; fast; or paper, the published network, which is slow.")
 ]
+Resolution = Annotated[
+    str | None,
+    _fit(
+        "--resolution",
+        "auto|LENGTH",
+        "One fixed filter that keeps half of a wave this long, such as 32px or 1.5mm. auto follows the flow.",
+    ),
+]
 Smoothing = Annotated[
-    str | None, _fit("--smoothing", "auto|NUMBER", "Larger is smoother. auto chooses on held-out pixels.")
+    str | None,
+    _fit("--smoothing", "auto|NUMBER", "One weight everywhere; larger is smoother. auto follows the flow."),
 ]
 Penalty = Annotated[
     str | None,

@@ -45,6 +45,7 @@ def command(
     l_curve: LCurve = None,
     overwrite: options.Overwrite = False,
     preset: fit.Preset = None,
+    resolution: fit.Resolution = None,
     smoothing: fit.Smoothing = None,
     penalty: fit.Penalty = None,
     penalty_weight: fit.PenaltyWeight = None,

@@ -87,6 +87,7 @@ def check_fit(settings: Settings, rig: Rig, pairs: int, time_unit: str, rate_kno
     for refused, reason in refusals:
         if refused:
             raise InputError(reason)
+    _check_resolution(settings, rig)
     rows, columns = rig.grid_shape(max(settings.spacing, FINEST_SPACING))
     check_grid((rows, columns), settings.spacing)
     if min(rows, columns) < 2:
@@ -96,6 +97,17 @@ def check_fit(settings: Settings, rig: Rig, pairs: int, time_unit: str, rate_kno
         raise InputError(
             f"A window of {steps} pairs has {steps * rows * columns:,} vectors; the limit is "
             f"{MAX_GRID_POINTS:,}. Raise `spacing=`, or lower `window=`."
+        )
+
+
+def _check_resolution(settings: Settings, rig: Rig) -> None:
+    """Refuse a fixed resolution that these cameras cannot give."""
+    pixels = settings.resolution_in_pixels(rig.pixel_size if rig.unit == "m" else None)
+    longest = max(side for camera in rig.cameras for side in camera.image_size)
+    if pixels is not None and pixels > longest:
+        raise InputError(
+            f'`resolution="{settings.resolution}"` is a wave of {pixels:.0f} px, and the images\' longer side '
+            f"is only {longest} px. Give a shorter one."
         )
 
 

@@ -33,7 +33,7 @@ def units_for(length: str = "px", time: str = "frame", times: str | None = None)
     """The unit of each dataset. `time` is that of Δt, and `times` that of the t axis if it differs."""
     speeds = ("u", "v", "w", "sigma_u", "sigma_v", "sigma_w")
     return {
-        **dict.fromkeys("xy", length),
+        **dict.fromkeys(("x", "y", "resolution"), length),
         **dict.fromkeys(speeds, f"{length}/{time}"),
         **dict.fromkeys(("vorticity", "divergence"), f"1/{time}"),
         **dict.fromkeys(("valid", "mismatch"), "1"),

@@ -40,6 +40,7 @@ MEANINGS = {
     "divergence": "du/dx + dv/dy",
     "valid": "1 where the images support the vector",
     "mismatch": "1 minus the local correlation of the warped images",
+    "resolution": "wavelength of which half the amplitude is kept",
     "ns_residual": "residual of the momentum equation",
     **{f"sigma_{name}": f"one standard deviation of {name}" for name in "uvw"},
     # Of statistics. The order is that of the columns in an exported table.
