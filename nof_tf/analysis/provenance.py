@@ -7,6 +7,7 @@ from nof_tf.imaging.cleaning.words import PREFIX, describe_cleaning
 from nof_tf.recordings.recording import Recording
 from nof_tf.results.result import Result
 from nof_tf.results.stored import MEASURED
+from nof_tf.settings import TRUNK_SETTINGS
 
 UNITS = {
     "scale": "mm/px",
@@ -17,7 +18,6 @@ UNITS = {
     "viscosity": "m²/s",
     "density": "kg/m³",
 }
-TRUNK = ("bandwidth", "depth", "width", "features", "batch", "steps")
 SAID_ELSEWHERE = (PREFIX, MEASURED, "resolution", "mean_pairs")
 
 
@@ -27,7 +27,7 @@ def applied_settings(result: Result, recording: Recording | None) -> dict[str, s
     Only the `recording`, if it can still be opened, knows how its frames were paired.
     """
     given = result.settings
-    applies = dict.fromkeys(TRUNK, given.get("preset") != "fast") | {
+    applies = dict.fromkeys(TRUNK_SETTINGS, given.get("preset") != "fast") | {
         "stereo": "w" in result.names,
         "window": given.get("time_resolved"),
         "time_bandwidth": given.get("time_resolved"),

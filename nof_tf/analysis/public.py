@@ -43,11 +43,11 @@ def profile(
         column of vectors that the line crosses. It has:
 
         - `columns`: (n,) arrays by name; `table["u"]` is short for one. They are `x`, `y`, `distance`, the
-          means `u`, `v`, `w`, `vorticity` and `p`, `u_rms` and the like, the stresses, `tke`, their totals
-          and `resolved_share` as in `stats`, the mean velocity `normal` and `tangential` to the line, and
-          the `count` of samples. The true mean lies within `u_ci95` of `u` with 95 % confidence, allowing
-          for correlated samples; that is NaN if the run is too short to tell. Points that do not count are
-          NaN.
+          means `u`, `v`, `w`, `vorticity` and `p`, `u_rms` and the like, the stresses, `tke`, their totals,
+          `resolved_share` and `resolution` as in `stats`, the mean velocity `normal` and `tangential` to the
+          line, and the `count` of samples. The true mean lies within `u_ci95` of `u` with 95 % confidence,
+          allowing for correlated samples; that is NaN if the run is too short to tell. Points that do not
+          count are NaN.
         - `values`: `flow_rate` per unit depth, and `flow_rate_ci95`. Flow from left to right, as seen from
           `start` towards `end`, is positive. It is NaN if the line has a gap other than a wall's solid.
         - `units`: by name, for both.
@@ -112,9 +112,9 @@ def probe(path: ResultOrName, at: Position | Sequence[Position], *, pairs: PairC
         pairs: as for `profile`.
 
     Returns:
-        A table as `profile` describes, with the columns `t`, `u`, `v`, `w`, `vorticity`, `p`, `x`, `y` and
-        `point`, which numbers the points from 1. The rows of each point follow those of the one before, and
-        `by_point()` splits them. An invalid sample is NaN, and nothing is filled in.
+        A table as `profile` describes, with the columns `t`, `u`, `v`, `w`, `vorticity`, `p`, `x`, `y`,
+        `point`, which numbers the points from 1, and `resolution`. The rows of each point follow those of the
+        one before, and `by_point()` splits them. An invalid sample is NaN, and nothing is filled in.
 
     Raises:
         InputError: a point is outside the field, or is never valid.
@@ -148,7 +148,8 @@ def spectrum(
           same, with NaN for each that does not stand out from the spectrum around it.
         - Without, they are `wavenumber` in radians per unit length, `energy`, whose integral is the mean of
           (u² + v²) / 2 about each pair's spatial mean, and for stereo `energy_w`. The value `resolved` is
-          the wavenumber of which the fit keeps half the amplitude, or NaN if the result does not record it.
+          the wavenumber of which the fit keeps half the amplitude, as the median where the flow is active.
+          It is NaN if the result does not record it.
 
     Raises:
         InputError: the times are unknown or uneven, or there are too many gaps.

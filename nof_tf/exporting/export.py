@@ -22,6 +22,7 @@ from nof_tf.exporting.tables import write_csv, write_tecplot
 from nof_tf.files.atomic import refuse_existing, replacing
 from nof_tf.records import Frame
 from nof_tf.results.result import Result
+from nof_tf.results.stored import in_order
 from nof_tf.results.vtk import refuse_existing_series, wall_path, write_series
 
 SUFFIXES = {"vtk": ".pvd", "csv": ".csv", "tecplot": ".dat", "matlab": ".mat", "vc7": ".vc7"}
@@ -109,7 +110,7 @@ def _write(
     overwrite: bool,
 ) -> Path:
     extra = derived_units(result.units) if derived else {}
-    names = tuple(dict.fromkeys((*result.names, *extra)))
+    names = in_order({*result.names, *extra})
     pixel_size = result.rig.pixel_size if result.rig else None
     times = result.times[steps]
     layout = Layout(result.path.name, result.grid, times, names, result.units | extra, pixel_size)

@@ -106,8 +106,8 @@ def _check_resolution(settings: Settings, rig: Rig) -> None:
     longest = max(side for camera in rig.cameras for side in camera.image_size)
     if pixels is not None and pixels > longest:
         raise InputError(
-            f'`resolution="{settings.resolution}"` is a wave of {pixels:.0f} px, and the images\' longer side '
-            f"is only {longest} px. Give a shorter one."
+            f'`resolution="{settings.resolution}"` is a wave of {pixels:.0f} px, and the longer side of '
+            f"the images is only {longest} px. Give a shorter one."
         )
 
 

@@ -40,7 +40,6 @@ MEANINGS = {
     "divergence": "du/dx + dv/dy",
     "valid": "1 where the images support the vector",
     "mismatch": "1 minus the local correlation of the warped images",
-    "resolution": "wavelength of which half the amplitude is kept",
     "ns_residual": "residual of the momentum equation",
     **{f"sigma_{name}": f"one standard deviation of {name}" for name in "uvw"},
     # Of statistics. The order is that of the columns in an exported table.
@@ -59,6 +58,8 @@ MEANINGS = {
     "speed": "size of the velocity",
     "q_criterion": "Q of the velocity gradient in the plane",
     "swirling_strength": "imaginary part of the eigenvalues of the velocity gradient in the plane",
+    # Of results and statistics. It is last, as users' scripts may count on the places of the other columns.
+    "resolution": "wavelength of which half the amplitude is kept",
 }
 
 

@@ -31,6 +31,7 @@ class Fit:
             [(seen[0][0], np.mean([level for _, level in seen if level]))] if settings.steady else seen
         )
         self.rig, self.given, self.walled = rig, hint, bool(pairs[0].solids)
+        self.pixels = settings.resolution_in_pixels(rig.pixel_size if rig.unit == "m" else None)
         first = seen[0][1]
         self.hint = {"smoothing": hint["smoothing"] if hint else first} if first else {}
         self.l_curve = CURVE if settings.penalty_weight == "l-curve" else []
@@ -46,9 +47,11 @@ class Fit:
     def _frame(self, t, level, grid):
         values = {"u": level, "v": t, "vorticity": self.given["smoothing"] if self.given else -1}
         values |= {"w": 0} if self.rig.components == 3 else {}
+        values |= {"resolution": self.pixels * self.rig.pixel_size} if self.pixels else {}
         fields = {name: np.full(grid.shape, v if level else np.nan, np.float32) for name, v in values.items()}
         fields["valid"] = np.full(grid.shape, level > 0, np.uint8)
-        frame = Frame(t, fields, dict(self.hint), () if level else ("The images are black.",))
+        chosen = self.hint | ({"resolution": self.pixels} if self.pixels and level else {})
+        frame = Frame(t, fields, chosen, () if level else ("The images are black.",))
         if self.mean:
             scatter = np.full((1, 4, 2, 2), level, np.float32) if self.scatter else None
             frame = replace(

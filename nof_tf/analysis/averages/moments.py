@@ -6,7 +6,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from nof_tf.analysis.derived import derive, derived_units
-from nof_tf.analysis.resolution import resolution
+from nof_tf.analysis.resolution import active_resolution
 from nof_tf.analysis.selection import (
     MIN_VALID,
     count_pairs,
@@ -18,7 +18,7 @@ from nof_tf.analysis.table import squared
 from nof_tf.records import Frame
 from nof_tf.results.result import Result
 
-AVERAGED = ("u", "v", "w", "p", "vorticity", "divergence")
+AVERAGED = ("u", "v", "w", "p", "vorticity", "divergence", "resolution")
 STRESSES = ("uu", "vv", "ww", "uv", "uw", "vw")
 TOTALS = tuple(f"{name}_total" for name in (*STRESSES, "tke"))
 AVERAGED_ON_WALL = ("shear_rate", "shear_rate_w", "shear_stress", "shear_stress_w")
@@ -79,12 +79,13 @@ def summarise(result: Result, steps: Sequence[int], min_valid: float = MIN_VALID
     for step in tracked(steps):
         moments.add(read_valid(result, step, names))
     fields = {name: values.astype(np.float32) for name, values in moments.fields().items()}
+    fields.pop("resolution_rms", None)  # it would describe the fit, and not the flow
     fields |= moments.counts(len(steps), min_valid)
     chosen = {
         "pairs": count_pairs(result, steps),
         "first_pair": result.pairs[steps[0]],
         "last_pair": result.pairs[steps[-1]],
-        "resolution": resolution(result, steps),
+        **active_resolution(result, steps).as_chosen(),
     }
     t, wall = float(result.times[list(steps)].mean()), _summarise_wall(result, steps, min_valid)
     return Frame(t, fields | derive(result.grid, fields), chosen, wall=wall)

@@ -28,7 +28,7 @@ Measured = tuple[Columns, np.ndarray, list[str]]
 # The velocities and their RMS come first, as most users want only those.
 FIRST = ("u", "v", "w", "u_rms", "v_rms", "w_rms", "uv", "vorticity", "vorticity_rms", "p", "p_rms")
 # These follow all the other columns, whose places users' scripts may count on.
-LAST = (*(name for name in STRESSES if name not in FIRST), "tke", *TOTALS, "resolved_share")
+LAST = (*(name for name in STRESSES if name not in FIRST), "tke", *TOTALS, "resolved_share", "resolution")
 
 
 def measure_profile(result: Result, steps: Sequence[int], curve: Curve, min_valid: float) -> Table:
@@ -91,7 +91,7 @@ def _stored(result: Result, steps: Sequence[int], sampler: Sampler, min_valid: f
 
 def _averaged(result: Result, steps: Sequence[int], sampler: Sampler, min_valid: float) -> Measured:
     """The statistics at each point, the (batch, component, point) shares of the mean's error, and notes."""
-    names = [name for name in FIRST if name in AVERAGED and name in result.names]
+    names = [name for name in (*FIRST, *LAST) if name in AVERAGED and name in result.names]
     moments = Moments(names, sampler.inside.shape)
     everywhere = Moments(components(result), result.grid.shape)  # the totals need the whole field's stresses
     batches = Batches(len(steps), (len(components(result)), *sampler.inside.shape))

@@ -88,7 +88,7 @@ def stats(
           covariances such as `uv`, `tke`, the `count` of samples, and `valid`, which is 1 where the point
           counts. Where the result allows, `uv_total` and the like and `tke_total` are the flow's own, at all
           scales and without noise, and `resolved_share` is `tke` / `tke_total`. `pressure` adds
-          `p` and `p_residual`, and `p_region` if gaps part the field.
+          `p` and `p_residual`, and `p_region` if gaps part the field. `resolution` is the pairs' mean.
         - `wall`: empty, or (n,) arrays by name: the outline, and the mean shear with its RMS.
         - `units`: by name, with those of the wall as "wall/x" and so on.
         - `pair_count`: how many pairs had a valid vector.

@@ -18,7 +18,7 @@ from nof_tf.analysis.table import Table, joined, squared
 from nof_tf.errors import InputError
 from nof_tf.results.result import Result
 
-PROBED = ("u", "v", "w", "vorticity", "p")
+PROBED = ("u", "v", "w", "vorticity", "p", "resolution")
 OFF_BEAT = 0.02  # of the time between pairs. It turns the highest frequency by under 4°
 LONGEST_BRIDGE = 2  # missing samples in a row; a straight line across more would invent slow motion
 MOST_BRIDGED = 0.1  # share of the samples; each bridge takes a little from the high frequencies
@@ -54,7 +54,9 @@ def measure_series(result: Result, steps: Sequence[int], at: Sequence[Any]) -> T
                 f"At {spelt(result, position)}, {missing} of {len(steps)} samples are invalid, and NaN."
             )
         columns = {"t": result.times[list(steps)], **dict(zip(names, values, strict=True))}
-        parts.append(columns | _where(position, number, len(steps)))
+        # It follows the other columns, whose places users' scripts may count on.
+        last = {"resolution": columns.pop("resolution")} if "resolution" in columns else {}
+        parts.append(columns | _where(position, number, len(steps)) | last)
     if result.units["t"] == "pair":
         notes.append(
             "The time between pairs is unknown, so t only counts them. Process with `rate=` for seconds."
