@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pyvista as pv
-from matplotlib.ticker import MaxNLocator
 from vtkmodules.vtkRenderingAnnotation import vtkScalarBarActor
 
 from nof_tf.analysis.averages.curves import stretches
@@ -16,7 +15,7 @@ from nof_tf.viewing.lines import key_arrow
 from nof_tf.viewing.look import OVERLAYS
 from nof_tf.viewing.playback import Playback
 from nof_tf.viewing.snapshot import Snapshot
-from nof_tf.viewing.style import LINE_STROKES, WALL_WIDTH, ColourScale
+from nof_tf.viewing.style import LINE_STROKES, WALL_WIDTH, ColourScale, logarithmic_ticks, round_ticks
 
 LONGEST_SIDE = (1040, 720)  # of the field, in pixels across and up
 MARGINS = (90, 170, 60, 50)  # left, right, bottom and top, in pixels
@@ -123,10 +122,13 @@ class Viewport:
 
     def _colour_bar(self, scale: ColourScale) -> list[Any]:
         bar = vtkScalarBarActor()
-        bar.SetLookupTable(pv.LookupTable(scale.colours, scalar_range=scale.limits))
+        bar.SetLookupTable(
+            pv.LookupTable(scale.colours, scalar_range=scale.limits, log_scale=scale.logarithmic)
+        )
         bar.SetMaximumNumberOfColors(256)
         bar.SetLabelFormat("%.6g" if pv.vtk_version_info < (9, 6) else "{:.6g}")
-        bar.SetCustomLabels(pv.convert_array(np.array(_ticks(*scale.limits, 8))))
+        ticks = logarithmic_ticks(*scale.limits) if scale.logarithmic else round_ticks(*scale.limits, 8)
+        bar.SetCustomLabels(pv.convert_array(np.array(ticks)))
         bar.UseCustomLabelsOn()
         bar.SetUnconstrainedFontSize(True)
         bar.SetLabelTextProperty(pv.TextProperty(color="black", font_size=14, font_family="arial"))
@@ -154,10 +156,10 @@ class Viewport:
             (f"x ({snapshot.length})", self._centre[0], bottom - 42 * pixel, 0),
             (f"y ({snapshot.length})", left - 68 * pixel, self._centre[1], 90),
         ]
-        for x in _ticks(left, right, (right - left) / pixel / TICK_SPACING):
+        for x in round_ticks(left, right, (right - left) / pixel / TICK_SPACING):
             lines.append([(x, bottom), (x, bottom - 6 * pixel)])
             labels.append((f"{x:g}", x, bottom - 18 * pixel, 0))
-        for y in _ticks(bottom, top, (top - bottom) / pixel / TICK_SPACING):
+        for y in round_ticks(bottom, top, (top - bottom) / pixel / TICK_SPACING):
             lines.append([(left, y), (left - 6 * pixel, y)])
             labels.append((f"{y:g}", left - (12 + 4 * len(f"{y:g}")) * pixel, y, 0))
         self.plotter.renderer.AddViewProp(self._lines([np.array(line) for line in lines], width=1)[-1])
@@ -229,8 +231,3 @@ def _font(size: int, angle: float) -> Any:
     font.background_color, font.background_opacity = "white", 1.0
     font.justification_horizontal = font.justification_vertical = "center"
     return font
-
-
-def _ticks(low: float, high: float, most: float) -> list[float]:
-    ticks = MaxNLocator(max(1, int(most)), steps=[1, 2, 5, 10]).tick_values(low, high)
-    return [tick + 0.0 for tick in ticks if low <= tick <= high]

@@ -22,7 +22,7 @@ from nof_tf.viewing.lines import key_arrow
 from nof_tf.viewing.look import Look
 from nof_tf.viewing.paper import DPI, Paper, PrintFigure, save_figure
 from nof_tf.viewing.snapshot import Snapshot, first_with_vectors
-from nof_tf.viewing.style import LINE_STROKES, WALL_WIDTH
+from nof_tf.viewing.style import LINE_STROKES, WALL_WIDTH, logarithmic_ticks
 
 PANEL_AREA = 19.0  # square inches, whatever the field's shape, so that two panels fill a page's width
 TALLEST = 1.6  # a field's figure, over its width, unless the user gives the height
@@ -118,7 +118,10 @@ def draw_layers(axes: Axes, layers: Layers, bar_above: bool = False) -> None:
     inset = axes.inset_axes(place, transform=across)
     bar = axes.figure.colorbar(picture, cax=inset, location="top" if bar_above else "right")
     bar.set_label(layers.scale.label, parse_math=False)
-    if bar_above:
+    if layers.scale.logarithmic:
+        bar.set_ticks(logarithmic_ticks(*layers.scale.limits))
+        bar.minorticks_off()
+    if bar_above or layers.scale.logarithmic:
         bar.formatter = StrMethodFormatter("{x:g}")  # labels side by side have no room for idle zeros
     bar.outline.set_visible(False)
     if layers.key:
@@ -130,8 +133,7 @@ def draw_map(axes: Axes, layers: Layers) -> AxesImage:
     snapshot, scale = layers.snapshot, layers.scale
     placed: dict[str, Any] = {"origin": "lower", "extent": snapshot.extent, "interpolation_stage": "rgba"}
     values, cover = layers.covered() if layers.values.shape == snapshot.grid.shape else (layers.values, None)
-    picture = axes.imshow(values, scale.colours, interpolation="bilinear", **placed)
-    picture.set_clim(scale.limits)
+    picture = axes.imshow(values, scale.colours, scale.norm(), interpolation="bilinear", **placed)
     if cover is not None:
         axes.imshow(cover, interpolation="nearest", **placed)
     if (particles := layers.particles()) is not None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.colors import Normalize, to_rgba_array
+from matplotlib.colors import to_rgba_array
 
 from nof_tf.viewing.snapshot import Snapshot
 from nof_tf.viewing.style import GAP_COLOURS, GAP_GREYS, ColourScale
@@ -42,7 +42,7 @@ class Layers:
     def colours(self) -> np.ndarray:
         """(y, x, RGBA), with the gaps filled."""
         cover = self._cover(np.isnan(self.snapshot.fields["u"]))
-        field = colormaps[self.scale.colours](Normalize(*self.scale.limits)(self.values))
+        field = colormaps[self.scale.colours](self.scale.norm()(self.values))
         return np.where(cover[..., 3:] > 0, cover, field)
 
     def covered(self) -> tuple[np.ndarray, np.ndarray]:

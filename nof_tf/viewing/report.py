@@ -82,6 +82,7 @@ def write_report(
         "Summary": [table(_summary(result, quality))],
         "Advice": [notices(findings) if findings else paragraph("Nothing below calls for a change.")],
         "Fields": _fields(snapshot),
+        **({"Resolution": _resolution(result, snapshot)} if "resolution" in result.names else {}),
         **(of_run if len(result) > 1 else {}),
         **({"Wall": wall_section(result, mean, viscosity, spell)} if result.wall_names else {}),
         **({"Left out": objects_section(result, images)} if any(map(objects_share, result.chosen)) else {}),
@@ -149,6 +150,18 @@ def _fields(snapshot: Snapshot) -> Iterator[str]:
     for start in range(0, len(names), 2):
         row = names[start : start + 2]
         yield picture(field_figure(snapshot, row), " and ".join(row))
+
+
+def _resolution(result: Result, snapshot: Snapshot) -> Iterator[str]:
+    meaning = "The wavelength of which the fit keeps half the amplitude."
+    if fixed := result.settings.get("resolution"):
+        yield paragraph(f"{meaning} It was fixed at {fixed} everywhere.")
+    else:
+        yield paragraph(
+            f"{meaning} A long one is no fault where the flow is smooth. Where you expect small eddies, it "
+            "means that the vectors do not hold them."
+        )
+    yield picture(field_figure(snapshot, ["vorticity", "resolution"]), "Resolution beside the vorticity")
 
 
 def _averaged(result: Result, snapshot: Snapshot, fields: dict[str, np.ndarray]) -> Snapshot:

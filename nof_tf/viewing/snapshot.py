@@ -54,6 +54,9 @@ class Snapshot:
     ) -> Self:
         """From (y, x) fields and a wall's outline, in a result's units."""
         factor, length = length_unit(units["x"])
+        if "resolution" in fields:  # a length, so it is shown in the unit of the axes
+            fields = fields | {"resolution": factor * fields["resolution"]}
+            units = {**units, "resolution": length}
         snapshot = cls(
             Grid(grid.x * factor, grid.y * factor),
             length,

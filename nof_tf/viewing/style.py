@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 GAP_GREYS = ("#6b6b6b", "#dcdcdc")  # at invalid vectors, and where the images are masked or unseen
 GAP_COLOURS = ("#b0357f", "#cfe0f2")  # the same beside a colour map that holds grey itself
@@ -17,6 +19,9 @@ PARTICLE_PERCENTILES = (
 )  # the same over a field, where what lies between the particles must be clear
 
 RISING = "YlGnBu_r"
+FINE_IS_BRIGHT = "viridis_r"  # for the resolution, whose smallest values mark what the user came for
+LEAST_RATIO = 2.0  # of a logarithmic bar's ends, so that an even field does not show its rounding as colours
+FEWEST_TICKS, MOST_TICKS = 3, 7  # on such a bar; two would not show its kind, and more would touch
 
 _SIGNED = {"u", "v", "w", "p", "p_fitted", "vorticity", "divergence", "q_criterion", "uv", "uw", "vw"}
 _SIGNED |= {f"wall_shear_{kind}{along}" for kind in ("rate", "stress") for along in ("", "_w")}
@@ -38,6 +43,11 @@ class ColourScale:
     label: str
     colours: str
     limits: tuple[float, float]
+    logarithmic: bool = False
+
+    def norm(self) -> Normalize:
+        """The map from values to places on the bar, which run from 0 to 1."""
+        return (LogNorm if self.logarithmic else Normalize)(*self.limits)
 
 
 # White where the vectors hold all of the energy. The ends are fixed, as calm places have any share at all.
@@ -49,7 +59,8 @@ def colour_scale(
 ) -> ColourScale:
     """Diverging about zero for a signed field, else rising from zero, over the finite `values`.
 
-    Given `limits` take their place. They keep the diverging map only if its white stays at zero.
+    Given `limits` take their place. They keep the diverging map only if its white stays at zero. The
+    resolution's scale is logarithmic, unless given limits reach zero.
     """
     base = name.removesuffix("_total")
     label = ("" if base == name else "total ") + _TITLES.get(base, base.replace("_", " "))
@@ -58,9 +69,34 @@ def colour_scale(
     if name == "resolved_share" and not limits:
         return SHARE_SCALE
     sizes = np.abs(values[np.isfinite(values)].astype(float))
+    if name == "resolution":
+        low, high = limits or _positive_limits(sizes[sizes > 0])
+        return ColourScale(label, FINE_IS_BRIGHT, (low, high), logarithmic=low > 0)
     top = float(np.percentile(sizes, 100 - CLIPPED_PERCENT) or sizes.max() or 1) if sizes.size else 1.0
     low, high = limits or (-top if base in _SIGNED else 0.0, top)
     return ColourScale(label, "RdBu_r" if low == -high else RISING, (low, high))
+
+
+def _positive_limits(values: np.ndarray) -> tuple[float, float]:
+    """The ends of a logarithmic bar for (n,) positive values, at least `LEAST_RATIO` apart."""
+    low, high = np.percentile(values if values.size else 1.0, (CLIPPED_PERCENT, 100 - CLIPPED_PERCENT))
+    widening = np.sqrt(max(LEAST_RATIO * low / high, 1))
+    return float(low / widening), float(high * widening)
+
+
+def round_ticks(low: float, high: float, most: float) -> list[float]:
+    """Evenly spaced round numbers from `low` to `high`, with at most `most` intervals."""
+    ticks = MaxNLocator(max(1, int(most)), steps=[1, 2, 5, 10]).tick_values(low, high)
+    return [tick + 0.0 for tick in ticks if low <= tick <= high]
+
+
+def logarithmic_ticks(low: float, high: float) -> list[float]:
+    """Round numbers from `low` to `high` for a logarithmic bar, from the sparsest series that has enough."""
+    for multiples in ((1,), (1, 2, 5), (1, 1.5, 2, 3, 5, 7)):
+        ticks = LogLocator(subs=multiples, numticks=MOST_TICKS).tick_values(low, high)
+        if len(within := [float(tick) for tick in ticks if low <= tick <= high]) >= FEWEST_TICKS:
+            return within
+    return round_ticks(low, high, MOST_TICKS - 1)
 
 
 def of_pairs(count: int) -> str:
