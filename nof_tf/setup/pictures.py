@@ -8,9 +8,11 @@ import numpy as np
 from matplotlib import colormaps
 from scipy.ndimage import zoom
 
+from nof_tf.analysis.places import length_unit
 from nof_tf.cameras.model import Camera
 from nof_tf.records import Grid
 from nof_tf.setup.trial import Preview
+from nof_tf.viewing.style import colour_scale
 
 MASK_TINT, MASK_OPACITY = (255, 150, 40), 0.35
 INVALID_TINT = (255, 0, 200, 170)  # a colour that no field takes
@@ -105,16 +107,24 @@ class Arrows:
 
 
 def colour_limits(preview: Preview, name: str) -> tuple[float, float]:
-    """The ends of the colour bar for "speed" or "vorticity"."""
+    """The ends of the colour bar for "speed", "vorticity" or "resolution", in the `shown_unit`."""
     values = np.abs(_values(preview, name)[preview.frame.fields["valid"] > 0])
+    if name == "resolution":
+        return colour_scale(name, "", values).limits
     top = (float(np.nanpercentile(values, 99)) if values.size else 0) or 1.0
     return 0 if name == "speed" else -top, top
 
 
+def shown_unit(preview: Preview, name: str) -> str:
+    """The unit of a field's colour bar. Lengths are in mm, as everywhere on the page."""
+    return length_unit(preview.units["u" if name == "speed" else name])[1]
+
+
 def tints(name: str, level: np.ndarray) -> np.ndarray:
     """RGBA bytes for a field's values, which run from 0 to 1 along its colour bar."""
-    if name == "speed":
-        colours, opacity = colormaps["viridis"](np.interp(level, (0, 1), SPEED_COLOURS)), SPEED_OPACITY
+    if name != "vorticity":
+        ends = SPEED_COLOURS if name == "speed" else SPEED_COLOURS[::-1]  # a fine resolution is bright
+        colours, opacity = colormaps["viridis"](np.interp(level, (0, 1), ends)), SPEED_OPACITY
     else:
         colours, opacity = colormaps["coolwarm"](level), VORTICITY_OPACITY * np.sqrt(abs(2 * level - 1))
     colours[..., 3] = opacity
@@ -133,8 +143,10 @@ def field_layer(preview: Preview, camera: int, view: Viewport, name: str | None)
     seen, valid = inside & np.isfinite(fields["u"][place]), fields["valid"][place] > 0
     image = np.zeros((*seen.shape, 4), np.uint8)
     if name:
-        low, high = colour_limits(preview, name)
-        image = tints(name, np.nan_to_num((_values(preview, name)[place] - low) / (high - low)).clip(0, 1))
+        (low, high), values = colour_limits(preview, name), _values(preview, name)[place]
+        if name == "resolution":
+            low, high, values = math.log(low), math.log(high), np.log(values)
+        image = tints(name, np.nan_to_num((values - low) / (high - low)).clip(0, 1))
         image[~seen] = 0
     image[seen & ~valid] = INVALID_TINT
     return image
@@ -162,7 +174,10 @@ def arrows(preview: Preview, camera: int, view: Viewport) -> Arrows:
 
 
 def _values(preview: Preview, name: str) -> np.ndarray:
-    return preview.speed if name == "speed" else preview.frame.fields[name]
+    """A (y, x) field in the `shown_unit`."""
+    if name == "speed":
+        return preview.speed
+    return length_unit(preview.units[name])[0] * preview.frame.fields[name]
 
 
 def on_sheet(camera: Camera, columns: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

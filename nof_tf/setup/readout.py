@@ -41,10 +41,14 @@ def describe_vector(preview: Preview, camera: int, point: Pixel) -> str:
         return "The vector here is not valid"
     tail, tip = preview.moves(camera, rows, columns)
     parts = ", ".join(f"{name} = {_rounded(here[name])}" for name in "uvw" if name in here)
+    per_unit, length = _length_unit(preview.rig)
+    resolved = (
+        f", resolution {_rounded(per_unit * here['resolution'])} {length}" if "resolution" in here else ""
+    )
     return (
         f"Speed {_rounded(preview.speed[rows[0], columns[0]])} {preview.units['u']} ({parts}), "
         f"displacement {abs(tip - tail)[0]:.1f} px, "
-        f"vorticity {_rounded(here['vorticity'])} {preview.units['vorticity']}"
+        f"vorticity {_rounded(here['vorticity'])} {preview.units['vorticity']}{resolved}"
     )
 
 

@@ -23,7 +23,9 @@ from selenium.webdriver.common.by import By
 from setup.browsing import PROGRAMS, Browser
 
 import nof_tf
+from nof_tf.setup.other_settings import with_other_settings
 from nof_tf.setup.session import Session
+from nof_tf.setup.web.panels import COLOURINGS
 from nof_tf.setup.web.server import Served, serving
 
 SAMPLE = Path(__file__).parents[2] / "sample_data/planar/images"
@@ -283,3 +285,18 @@ def test_a_newcomer_runs_from_the_page_and_goes_on_drawing(quick):
     page, session = quick
     run_stop_and_carry_on(page)
     drag_pick_and_type(page, session)
+
+
+@pytest.mark.slow
+def test_a_trial_is_coloured_by_its_resolution_if_it_has_one(quick):
+    page, session = quick
+    page.press("colouring", COLOURINGS.index("resolution"))
+    page.press("try")
+    page.reads("facts", "valid")
+    assert not page.ask("image", "model.right.some(bar => bar.visible)")
+    session.change(with_other_settings(session.draft, 'resolution = "32px"'))
+    page.type("scale", "0.1")
+    page.press("try")
+    page.wait("image", "model.right.some(bar => bar.visible && bar.title == 'Resolution, mm')")
+    page.hover(30, 20)
+    page.reads("readout", "resolution 3.2 mm")

@@ -16,7 +16,7 @@ from nof_tf.config import make_settings
 from nof_tf.errors import InputError
 from nof_tf.setup.editor import Editor
 from nof_tf.setup.other_settings import other_settings, with_other_settings
-from nof_tf.setup.pictures import INVALID_TINT, Viewport, arrows, field_layer
+from nof_tf.setup.pictures import INVALID_TINT, Viewport, arrows, colour_limits, field_layer, shown_unit
 from nof_tf.setup.readout import describe_place, describe_speeds, describe_vector
 from nof_tf.setup.session import Session, WouldReplace
 from nof_tf.setup.shapes import Shape, rasterise
@@ -77,6 +77,17 @@ def test_arrows_point_as_the_particles_move_in_the_image():
     lines = arrows(preview, 0, Viewport((0, 0, 64, 48), 0.2)).lines
     right, down = (lines[:, 1] - lines[:, 0]).T
     assert len(lines) > 20 and (right > 0).all() and down == pytest.approx(-right / 2)
+
+
+def test_the_resolution_of_a_trial_is_shown_in_millimetres():
+    session = start(scale=0.1, resolution="2mm")
+    preview = session.preview(session.draft, 0)
+    assert describe_vector(preview, 0, (30, 20)).endswith(", resolution 2 mm")
+    preview.frame.fields["resolution"][:, 8:] *= 4
+    assert colour_limits(preview, "resolution") == pytest.approx((2, 8))
+    assert shown_unit(preview, "resolution") == "mm"
+    layer = field_layer(preview, 0, Viewport((0, 0, 64, 48), 0.2), "resolution").astype(int)
+    assert layer[40, 10, :3].sum() > layer[40, -20, :3].sum() + 100
 
 
 def test_speeds_read_in_metres_per_second_and_the_reference_arrow_is_true():

@@ -16,6 +16,7 @@ from nof_tf.setup.pictures import Arrows, Box, Picture, Viewport
 from nof_tf.setup.trial import Preview
 from nof_tf.setup.web import scripts
 from nof_tf.setup.web.legend import COLOURS
+from nof_tf.viewing.style import logarithmic_ticks
 
 VIEW_MARGIN = 1.06  # round the whole image, so that shapes can be drawn past its edge
 USUAL_SCREEN = (800, 600)
@@ -58,8 +59,14 @@ class ImagePlot:
             plot.js_on_event(kind, band)
         self.on_ready = models.CustomJS(args={"plot": plot, "pan": pan}, code=scripts.PANNING)
         self._bar: Any = models.ColorBar(color_mapper=models.LinearColorMapper(_palette("speed")))
-        self._bar.update(width=10, visible=False, padding=4, title_text_font_style="normal")
-        plot.add_layout(self._bar, "right")
+        self._log_bar: Any = models.ColorBar(
+            color_mapper=models.LogColorMapper(_palette("resolution"), low=1, high=10),
+            ticker=models.FixedTicker(),
+            formatter=models.BasicTickFormatter(),
+        )
+        for bar in (self._bar, self._log_bar):
+            bar.update(width=10, visible=False, padding=4, title_text_font_style="normal")
+            plot.add_layout(bar, "right")
 
     @property
     def screen(self) -> tuple[int, int]:
@@ -109,6 +116,8 @@ class ImagePlot:
     def draw_field(self, preview: Preview | None, camera: int, arrows: bool, name: str | None) -> Arrows:
         """`name` is that of the field to colour by. Returns the arrows that were drawn."""
         view = self.view
+        if preview and name == "resolution" and name not in preview.frame.fields:  # as with the paper preset
+            name = None
         layer = pictures.field_layer(preview, camera, view, name) if preview else None
         self._put_image("field", layer, view.box)
         drawn = pictures.arrows(preview, camera, view) if preview and arrows else Arrows()
@@ -116,11 +125,15 @@ class ImagePlot:
             "xs": drawn.lines[..., 0].tolist(),
             "ys": drawn.lines[..., 1].tolist(),
         }
-        self._bar.visible = bool(preview and name)
+        bar = self._log_bar if name == "resolution" else self._bar
+        for one in (self._bar, self._log_bar):
+            one.visible = bool(preview and name) and one is bar
         if preview and name:
             low, high = pictures.colour_limits(preview, name)
-            self._bar.color_mapper.update(palette=_palette(name), low=low, high=high)
-            self._bar.title = f"{name.capitalize()}, {preview.units['u' if name == 'speed' else name]}"
+            bar.color_mapper.update(palette=_palette(name), low=low, high=high)
+            bar.title = f"{name.capitalize()}, {pictures.shown_unit(preview, name)}"
+            if bar is self._log_bar:
+                bar.ticker.ticks = logarithmic_ticks(low, high)
         return drawn
 
     @property

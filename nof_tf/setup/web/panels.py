@@ -19,7 +19,7 @@ from nof_tf.setup.web.wording import AUTO_MASK, PAIRINGS, TITLES
 SIDE = 312  # px, the width of each side panel
 BARS = 40  # about as many as the histogram has room for
 TIME_UNITS = {"µs": 1e-6, "ms": 1e-3, "s": 1.0}
-COLOURINGS = ("speed", "vorticity", None)
+COLOURINGS = ("speed", "vorticity", "resolution", None)
 
 _CODE = (
     "display:block;padding:8px;background:#eef1f5;border-radius:4px;user-select:all;overflow-wrap:anywhere"
@@ -175,10 +175,8 @@ class Panels:
                 self._button("try", "Try this pair", button_type="primary", sizing_mode="stretch_width"),
             ),
             self._text("progress"),
-            _row(
-                self._choice("colouring", [(name or "none").capitalize() for name in COLOURINGS]),
-                self._add("arrows", models.Checkbox(label="Arrows", active=True, align="center")),
-            ),
+            self._choice("colouring", [(name or "none").capitalize() for name in COLOURINGS]),
+            self._add("arrows", models.Checkbox(label="Arrows", active=True)),
             self._text("stale", text="<i>From an earlier try:</i>"),
             self._text("facts"),
             self._add("histogram", chart),
