@@ -26,7 +26,9 @@ from harness import (
     run_sections,
     table,
 )
+from network import network
 from others import PEERS, read_image
+from stirred import PROGRAMS, stirred
 from stresses import stresses
 from timing import further_pair
 from walls import walls
@@ -156,14 +158,24 @@ if __name__ == "__main__":
     parser.add_argument(
         "--case",
         action="append",
-        help="only this case of `accuracy`, `lab`, `uncertainty` or `walls`; may be repeated",
+        help="only this case of `stirred`, `accuracy`, `network`, `lab`, `uncertainty` or `walls`; "
+        "may be repeated",
+    )
+    parser.add_argument(
+        "--program", action="append", choices=PROGRAMS, help="only this one in `stirred`; may be repeated"
     )
     parser.add_argument(
         "--pairs", type=int, default=13, choices=range(3, 100), metavar="N", help="in `stereo-speed`"
     )
-    parser.add_argument("--size", type=int, help="the side of rendered images, but for `cold` and `stresses`")
+    parser.add_argument(
+        "--size",
+        type=int,
+        help="the side of rendered images, but for `stirred`, `network`, `cold` and `stresses`",
+    )
     sections = {
+        "stirred": stirred,
         "accuracy": accuracy,
+        "network": network,
         "lab": lab,
         "uncertainty": uncertainty,
         "walls": walls,

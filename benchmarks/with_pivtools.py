@@ -2,6 +2,7 @@
 
     time FOLDER              prints its best seconds for the first pair
     pairs FOLDER OUT.npz     saves x, y, and each pair's u and v
+    filters FOLDER OUT.npz   the same for each of its filters, which are named in `filters`
     ensemble FOLDER OUT.npz  saves x, y, the mean u and v, and uu, vv and uv, from its ensemble mode
 
 PIVtools needs Python 3.12, so this runs in an environment of its own and imports nothing of ours.
@@ -23,11 +24,18 @@ from distributed import Client
 from pivtools_cli.cli import create_default_config
 from pivtools_cli.piv.piv_backend.factory import make_correlator_backend
 from pivtools_cli.piv.piv_backend.single_pass_accumulator import SinglePassAccumulator
-from pivtools_cli.processing.dask_pipeline import correlate_worker_batches, extract_predictor_field
+from pivtools_cli.processing.dask_pipeline import (
+    apply_all_filters_slim,
+    correlate_worker_batches,
+    extract_predictor_field,
+)
 from pivtools_core.config import Config
 
 WINDOWS, OVERLAP = (64, 32, 16), 75  # px and percent, as OpenPIV gets them
 TRIES = 5
+# Its filters against background, uneven light and noise that need only one pair. Its Gaussian comes only
+# after one that removes the background: alone, it leaves no valid vector on some images.
+FILTERS = ("none", "ssmin", "norm", "norm2", "maxnorm", "clahe", "ssmin, gaussian", "norm2, gaussian")
 
 
 def settings(folder: Path, pairs: np.ndarray) -> Config:
@@ -63,6 +71,15 @@ def each_pair(pairs: np.ndarray, config: Config) -> dict[str, Any]:
     return {"x": found[0].win_ctrs_x, "y": found[0].win_ctrs_y, "u": u, "v": v}
 
 
+def each_filter(pairs: np.ndarray, config: Config) -> dict[str, Any]:
+    """As `each_pair`, with u and v as (filter, pair, y, x). Each filter has its default settings."""
+    found = []
+    for chain in FILTERS:
+        specs = [{"type": name} for name in chain.split(", ") if name != "none"]
+        found.append(each_pair(apply_all_filters_slim(pairs.copy(), filter_specs=specs), config))
+    return found[0] | {name: [one[name] for one in found] for name in "uv"} | {"filters": FILTERS}
+
+
 def ensemble(pairs: np.ndarray, config: Config) -> dict[str, Any]:
     """The passes of `pivtools-cli ensemble`, in this process."""
     cache = make_correlator_backend(config, ensemble=True).get_cache_data()
@@ -79,7 +96,7 @@ def ensemble(pairs: np.ndarray, config: Config) -> dict[str, Any]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("job", choices=["time", "pairs", "ensemble"])
+    parser.add_argument("job", choices=["time", "pairs", "filters", "ensemble"])
     parser.add_argument("folder", type=Path)
     parser.add_argument("output", type=Path, nargs="?")
     options = parser.parse_args()
@@ -90,4 +107,5 @@ if __name__ == "__main__":
         if options.job == "time":
             print(best_seconds(images, chosen))
         else:
-            np.savez(options.output, **(each_pair if options.job == "pairs" else ensemble)(images, chosen))
+            jobs = {"pairs": each_pair, "filters": each_filter, "ensemble": ensemble}
+            np.savez(options.output, **jobs[options.job](images, chosen))
