@@ -50,15 +50,15 @@ class Prior:
         factors = {"u": 1, "v": self.divergence_weight, "w": self.w_weight}
         weights = [self.smoothing * factors[name] if name != "p" else 0 for name in lattice.names]
         precision = np.array(weights, np.float32)[None, :, None, None] * spatial
-        allowed = 2 * np.pi * self.time_bandwidth / (lattice.time.window or 1) * size
         if len(lattice.times) > 1:
-            temporal = (1 + (lattice.time.rates[:, None, None].astype(np.float32) / allowed) ** 2) ** 2
+            temporal = self.in_time(lattice, lattice.wavenumber)
             # Scaled so that each single instant keeps the prior of a lone pair.
             precision = precision * (temporal * (1 / temporal).mean(0)).astype(np.float32)[:, None]
         precision[:, 1, 0, 0] = precision[:, 0, 0, 0]  # at k = 0 these are u and v, and neither diverges
         precision[0, :, 0, 0] = 0  # the mean flow is free
         if "p" in lattice.names:
             # Differentiating in time turns the velocity's noise into a flicker of the pressure.
+            allowed = self._allowed_rate(lattice, size)
             flicker = (
                 lattice.time.rates[:, None, None] / (PRESSURE_PACE * allowed / np.minimum(size, 1))
             ) ** 4
@@ -66,9 +66,22 @@ class Prior:
             precision[:, -1] = self.physics_weight * lattice.wavenumber**2 * (ringing + flicker)
         return precision
 
+    def in_time(self, lattice: Lattice, wavenumber: np.ndarray) -> np.ndarray:
+        """How much more each time mode is weighed than a steady one, (time mode, *wavenumber.shape)."""
+        allowed = self._allowed_rate(lattice, _size(wavenumber))
+        return (1 + (lattice.time.rates[:, None, None].astype(np.float32) / allowed) ** 2) ** 2
+
+    def _allowed_rate(self, lattice: Lattice, size: np.ndarray) -> np.ndarray:
+        return 2 * np.pi * self.time_bandwidth / (lattice.time.window or 1) * size
+
+
+def _size(wavenumber: np.ndarray) -> np.ndarray:
+    """The wavenumber over the reference, levelled off at large scales."""
+    return (np.hypot(wavenumber, LARGE_SCALE) / REFERENCE).astype(np.float32)
+
 
 @lru_cache(maxsize=1)
 def _scales(period: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
     """Each mode's wavenumber over the reference, and its prior for a smoothing of 1."""
-    size = np.hypot(Lattice(period).wavenumber, LARGE_SCALE) / REFERENCE
-    return size.astype(np.float32), (size**6).astype(np.float32)
+    size = _size(Lattice(period).wavenumber)
+    return size, size**6

@@ -1,0 +1,238 @@
+"""A Gaussian prior whose variance differs from band to band and from place to place, as the images show it.
+
+This is empirical Bayes. The field that the images would give with no prior is the flow plus white noise. Its
+finest scales measure the noise at each place. The energy of a band there, over that of the noise, then sets
+the share of the band that is kept. A particle with a velocity of its own, as across a thick sheet, adds alike
+to every band and to the noise, so it makes no eddy.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import zip_longest
+from typing import Self
+
+import cv2
+import numpy as np
+from scipy import ndimage
+
+from nof_tf.imaging.stencils import CELL
+from nof_tf.solvers.filter_bank import POTENTIAL, SOLENOIDAL, Band, channels
+from nof_tf.solvers.spectral_loss import SpectralLoss
+
+# The constants of the gains were fitted together, for the least mean logarithm of the errors of velocity and
+# vorticity on some 50 pairs with a known answer: clean, noisy, sparse and real ones, thin sheets and thick,
+# even flows and patchy ones.
+NOISE_WAVENUMBER, NOISE_RAMP = 0.62, 0.04  # rad/px, above which the energy counts as noise
+POTENTIAL_SHARE = 0.7  # of the noise is measured on the part that diverges, since less of that is flow
+NOISE_SHARE = 0.83  # of the particles' footprint colours the noise
+WIDE_REACH = 24.0  # nodes; no place has less noise than the mean within this σ, or a few particles decide
+REACH, LEAST_REACH = 0.19, 2.55  # of a band's wavelength, and nodes: the σ over which its energy is averaged
+TIME_REACH = 1.5  # pairs, likewise, in a time-resolved fit
+LEAST_ENERGY = 0.02  # of the noise's; it keeps the logarithm finite
+# The log odds that a band holds flow are a weighted sum, mostly of logarithms of energies over the noise's.
+ODDS = -6.85  # where all those energies are the noise's
+OWN = 3.6
+# Flow has more energy in coarser bands and less in finer ones, and noise has the same in all. These are the
+# weight and the cap of a neighbouring band's logarithm, by how many bands coarser it is.
+NEIGHBOURS = {-1: (-1.1, 1.5), 1: (1.55, 2.45), 2: (1.2, 2.2)}
+SURROUNDINGS, MOST_SURROUNDINGS, SURROUNDINGS_REACH = 1.2, 2.5, 1.5  # likewise, within a σ in wavelengths
+POTENTIAL_SURROUNDINGS = 1.0  # a further weight for the part that diverges, which many flows lack altogether
+WAVELENGTH_ODDS, USUAL_WAVELENGTH = 0.9, 24.0  # per logarithm of the wavelength over so many px
+FOOTPRINT_ODDS, USUAL_FOOTPRINT = 0.5, 3.3  # per px²; the blur of large particles hides some of the energy
+STRENGTH_ODDS = 1.4  # per logarithm of the strength: where it is low, the energy rests on few particles
+UNLIKELY = 0.05  # a band with a lower probability is dropped altogether
+# A Wiener filter keeps S / (S + N) of a band, where the flow's S is the energy less the noise's.
+NOISE_IN_ENERGY, WIENER_NOISE = 0.68, 0.89
+
+# Those of the variance were set afterwards, on the same pairs.
+HIDDEN_SHARE = 0.5  # a band may hide this share of the next coarser one's flow per mode, as in turbulence
+HIDDEN_WEIGHT = 2.0  # on the flow that is lost, since a warp shows only part of what the field lacks
+# A fit that has nearly as much freedom as there are particles hides their noise, and guesses in their gaps.
+CROWDING = 3.0  # the variance grows by this, times the freedom per node, times the seeding's patchiness
+# At an edge, a band has half of its particles, and is extrapolated too. The reach is a σ in wavelengths.
+COVERAGE_REACH, COVERAGE_POWER, LEAST_COVERAGE = 0.2, 2, 0.1
+
+Maps = list[np.ndarray]  # for each band, on its own lattice: (t, plane, y, x, channel), as `channels` has it
+
+
+@dataclass(frozen=True, eq=False)
+class LocalPrior:
+    """The prior, as the share of each band that the fit keeps at each place.
+
+    Attributes:
+        gains: from 0 to 1, for images of mean strength. The last band is always kept.
+        energies: the logarithm of each band's energy over the noise's, for all but the last.
+        noise: the variance in px² of one component at a node if no band were dropped, (t, y, x).
+        loss: from which it was measured.
+    """
+
+    gains: Maps
+    energies: Maps
+    noise: np.ndarray
+    loss: SpectralLoss
+
+    @classmethod
+    def measured(cls, loss: SpectralLoss, unsmoothed: np.ndarray) -> Self:
+        """Find the prior that suits the spectrum `unsmoothed`, the field that the images give with none."""
+        bank = loss.bank
+        energies, noise = _energies(loss, unsmoothed)
+        strength = np.maximum(bank.padded(loss.strength), loss.strength.min())[:, None, ..., None]
+        allowed = np.ones((bank.components - 1, 1, 1, 2), np.float32)
+        allowed[0, ..., POTENTIAL], allowed[1:, ..., 1] = not bank.lattice.solenoidal, 0
+        gains = []
+        for index, band in enumerate(bank.bands[:-1]):
+            strength = _resized(strength, band.shape)
+            gains.append(_gain(loss, energies, index, strength) * allowed)
+        return cls(
+            [*gains, allowed + np.zeros_like(_resized(gains[-1], bank.bands[-1].shape))],
+            energies,
+            noise,
+            loss,
+        )
+
+    def shrink(self, spectrum: np.ndarray) -> np.ndarray:
+        """Denoise a spectrum as this prior would for images of mean strength. It is `SpectralLoss`'s D."""
+        bank, shrunk = self.loss.bank, np.zeros_like(spectrum)
+        shrunk[bank.origin] = spectrum[bank.origin]
+        for band, gain in zip(bank.bands, self.gains, strict=True):
+            if gain.any():
+                planes = bank.split(spectrum, band)
+                channels(planes)[:] *= gain
+                bank.add_band(shrunk, band, planes)
+        return shrunk
+
+    def freedom(self, steady: bool = False) -> np.ndarray:
+        """The degrees of freedom kept for each node, as (t, channel, y, x): potential, solenoidal, any w.
+
+        `steady` leaves out the smoothing in time.
+        """
+        return self._summed(self.gains, steady)
+
+    def variance(self) -> np.ndarray:
+        """The expected squared error of each component in px², (t, component, y, x).
+
+        Of each band, the share G that is kept lets noise through, and the share 1 - G loses flow. The flow's
+        energy is what exceeds the noise's. In a band that is dropped, that excess is mostly chance, so it
+        counts only as far as the coarser bands make it plausible.
+        """
+        bank, flow = self.loss.bank, np.zeros_like(self.gains[-1])
+        errors: Maps = []
+        for band, gain, energy in reversed(list(zip_longest(bank.bands, self.gains, self.energies))):
+            excess = 0 if energy is None else np.maximum(np.exp(energy) - 1, 0)
+            flow = gain * excess + (1 - gain) * np.minimum(
+                excess, HIDDEN_SHARE * _resized(flow, gain.shape[2:4])
+            )
+            passed = gain / (gain * _coverage(self.loss, band) ** COVERAGE_POWER + 1 - gain)
+            errors.insert(0, passed + HIDDEN_WEIGHT * (1 - gain) ** 2 * flow)
+        crowding = 1 + CROWDING * self.freedom().mean(1) * self.loss.patchiness()
+        variance = self._summed(errors) * (self.noise * crowding)[:, None]
+        variance[:, :2] = variance[:, :2].mean(1, keepdims=True)
+        variance[:, 2:] /= self.loss.scale[1:] ** 2
+        return variance
+
+    def _summed(self, maps: Maps, steady: bool = False) -> np.ndarray:
+        """Sum the bands' maps, each times its degrees of freedom, to (t, channel, y, x) on the nodes."""
+        bank, total = self.loss.bank, np.zeros_like(maps[-1])
+        for band, own in zip(bank.bands[::-1], maps[::-1], strict=True):
+            total = _resized(total, own.shape[2:4]) + (band.steady_freedom if steady else band.freedom) * own
+        rows, columns = self.noise.shape[1:]
+        planes = np.moveaxis(_resized(total, bank.size)[:, :, :rows, :columns], -1, 2)
+        return planes.reshape(len(planes), -1, rows, columns)[:, : bank.components]
+
+
+def _energies(loss: SpectralLoss, unsmoothed: np.ndarray) -> tuple[Maps, np.ndarray]:
+    """The logarithm of each band's local energy over the noise's; and the noise, as `LocalPrior` has it."""
+    bank = loss.bank
+    colour = np.exp(bank.wavenumber**2 * np.float32(-NOISE_SHARE * loss.footprint)) / loss.response**2
+    support, weight = (
+        bank.padded(a)[:, None, ..., None] for a in (loss.support, loss.support * loss.strength)
+    )
+    finest = _logistic((bank.wavenumber - NOISE_WAVENUMBER) / NOISE_RAMP) * loss.response
+    parts = channels(bank.parts(unsmoothed[:, :1] * finest)) ** 2
+    near = (
+        POTENTIAL_SHARE * parts[..., POTENTIAL, None] + (1 - POTENTIAL_SHARE) * parts[..., SOLENOIDAL, None]
+    )
+    near *= weight / np.mean(finest**2 * colour)
+    wide = _blurred(near, WIDE_REACH) / (_blurred(support, WIDE_REACH) + 1e-3) * (support + 1e-3)
+
+    def noise_within(reach: float) -> np.ndarray:
+        return np.maximum(_blurred(near, reach), _blurred(wide, reach)) + 1e-12
+
+    rows, columns = loss.support.shape[1:]
+    noise = (noise_within(LEAST_REACH) / (_blurred(support, LEAST_REACH) + 1e-3))[:, 0, :rows, :columns, 0]
+    energies = []
+    for band in bank.bands[:-1]:
+        near, wide, weight = (_resized(one, band.shape) for one in (near, wide, weight))
+        area = math.prod(band.shape) / math.prod(bank.size)
+        chance = np.mean(abs(band.weights) ** 2 * colour[band.window[2:]]) / area
+        reach = math.hypot(REACH * band.wavelength / CELL, LEAST_REACH) * math.sqrt(area)
+        energy = _blurred(channels(bank.split(unsmoothed, band)) ** 2 * weight, reach)
+        energies.append(np.log(energy / (chance * noise_within(reach)) + LEAST_ENERGY))
+    return energies, noise * colour[bank.origin[2:]] / loss.strength
+
+
+def _coverage(loss: SpectralLoss, band: Band) -> np.ndarray:
+    """The strength that a band finds at each place, over the neighbourhood's: low at edges and in gaps."""
+    own, around = (
+        _resized(loss.bank.padded(a)[:, None, ..., None], band.shape)
+        for a in (loss.node_strength, loss.strength)
+    )
+    reach = max(COVERAGE_REACH * _samples(loss, band), 0.5)
+    return np.clip(_blurred(own, reach) / np.maximum(around, loss.strength.min()), LEAST_COVERAGE, 1)
+
+
+def _gain(loss: SpectralLoss, energies: Maps, index: int, strength: np.ndarray) -> np.ndarray:
+    """The probability that the band `index` holds flow, times the share that a Wiener filter then keeps."""
+    band, own = loss.bank.bands[index], energies[index]
+    reach = SURROUNDINGS_REACH * _samples(loss, band)
+    around = _blurred(np.minimum(own, MOST_SURROUNDINGS), min(reach, min(band.shape) / 3))
+    odds = OWN * own + SURROUNDINGS * around + STRENGTH_ODDS * np.log(strength)
+    odds[:, 0, ..., POTENTIAL] += POTENTIAL_SURROUNDINGS * around[:, 0, ..., POTENTIAL]
+    for step, (weight, most) in NEIGHBOURS.items():
+        if index + step >= len(energies):  # the longest waves always hold flow
+            odds += weight * most
+        elif index + step >= 0:
+            odds += weight * np.minimum(_resized(energies[index + step], band.shape), most)
+    odds += (
+        ODDS
+        + WAVELENGTH_ODDS * math.log(band.wavelength / USUAL_WAVELENGTH)
+        + FOOTPRINT_ODDS * (loss.footprint - USUAL_FOOTPRINT)
+    )
+    flow = np.maximum(np.exp(own) - NOISE_IN_ENERGY, 0)
+    return np.maximum(_logistic(odds) - UNLIKELY, 0) / (1 - UNLIKELY) * flow / (flow + WIENER_NOISE)
+
+
+def _samples(loss: SpectralLoss, band: Band) -> float:
+    """The band's wavelength in samples of its own lattice."""
+    return band.wavelength / CELL * band.shape[0] / loss.bank.size[0]
+
+
+def _logistic(odds: np.ndarray) -> np.ndarray:
+    return 0.5 + 0.5 * np.tanh(0.5 * odds)  # NumPy's tanh is five times as quick as SciPy's expit
+
+
+def _resized(maps: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Resample (t, plane, y, x, channel) maps on a lattice of another size."""
+    if maps.shape[2:4] == shape:
+        return maps
+    how = cv2.INTER_AREA if shape[0] * shape[1] < maps.shape[2] * maps.shape[3] else cv2.INTER_LINEAR
+    planes = [
+        cv2.resize(plane, shape[::-1], interpolation=how) for plane in maps.reshape(-1, *maps.shape[2:])
+    ]
+    return np.reshape(planes, (*maps.shape[:2], *shape, -1))
+
+
+def _blurred(maps: np.ndarray, sigma: float) -> np.ndarray:
+    """Blur periodic (t, plane, y, x, channel) maps by a Gaussian of `sigma` samples, and in time."""
+    shape = maps.shape[2:4]
+    if (
+        sigma > 6 and min(shape) >= 6
+    ):  # so wide a blur leaves nothing that a lattice of a third the size would lose
+        return _resized(_blurred(_resized(maps, (shape[0] // 3, shape[1] // 3)), sigma / 3), shape)
+    edge = int(3 * sigma + 1)
+    wrapped = (
+        cv2.copyMakeBorder(plane, *[edge] * 4, cv2.BORDER_WRAP) for plane in maps.reshape(-1, *maps.shape[2:])
+    )
+    planes = [cv2.GaussianBlur(one, (2 * edge + 1,) * 2, sigma)[edge:-edge, edge:-edge] for one in wrapped]
+    blurred = np.reshape(planes, maps.shape)
+    return ndimage.gaussian_filter1d(blurred, TIME_REACH, axis=0) if len(maps) > 1 else blurred

@@ -1,0 +1,151 @@
+"""The linearised data term in the spectra of a filter bank, and its minimum under a prior of any shape.
+
+The images feel a wave through the particles' size and the pooling on the nodes, so the structure tensor
+overstates their hold on fine scales. Allowing for that lets those scales converge in a few warps.
+"""
+
+from collections.abc import Callable
+
+import cv2
+import numpy as np
+
+from nof_tf.imaging.normalise import blur_nodes
+from nof_tf.losses.pooled import PooledLoss
+from nof_tf.solvers.filter_bank import FilterBank
+
+Filter = Callable[[np.ndarray], np.ndarray]  # from one spectrum to another
+
+HOLD = 0.87  # of the tensor's curvature is left on long waves, as the robust weights yield to a residual
+BLUR_SHARE = 0.85  # of the footprint's variance blurs a wave. Both are fitted on flows with a known answer
+FOOTPRINTS = (2.5, 12.0)  # px²; the pooling alone has the first, and no tracer's image exceeds the second
+RINGS = ((0.3, 0.5), (0.6, 0.8))  # rad/px; above the lighting's wavenumbers, and within the lattice's
+SEEDING_REACH = 3.3  # nodes; the σ of a neighbourhood that holds several particles
+LEAST_STRENGTH = 0.03  # of the mean; a floor for places without particles
+LEAST_FIRMNESS = 0.1  # of the mean; a floor for a direction that stripes or streaks leave undetermined
+
+
+class SpectralLoss:
+    """A `PooledLoss` as a function of the spectrum of a change of the field.
+
+    Its w is scaled so that the images hold it as firmly as u and v: multiply a spectrum by `scale` first.
+
+    Attributes:
+        footprint: the variance in px² of the patch over which one particle acts on the nodes.
+        response: the share of the tensor's curvature that each wavenumber has, (ky, kx).
+        scale: (plane, 1, 1).
+        support: 1 at the nodes that some image shows, (t, y, x).
+        node_strength, strength: the images' hold on the field, and its mean over a few particles, (t, y, x).
+    """
+
+    def __init__(
+        self, bank: FilterBank, pooled: PooledLoss, support: np.ndarray, pooling: bool = True
+    ) -> None:
+        """Without `pooling` the loss did not come from images, and its tensor is its exact curvature."""
+        self.bank, self.support, self.node_strength = bank, support, pooled.strength
+        firmness = np.ones(bank.components, np.float32)
+        firmness[2:] = np.sqrt(pooled.tensor[:, -1, -1].mean() / (pooled.strength.mean() + 1e-12) + 1e-6)
+        self.scale = firmness[1:, None, None]
+        self._component_scale = firmness[:, None, None]
+        tensor = pooled.tensor / np.outer(firmness, firmness)[..., None, None]
+        self._mean_tensor = tensor.mean((0, 3, 4)) / (pooled.strength.mean() + 1e-12)
+        self.footprint = _footprint(bank, pooled.strength, support) if pooling else 0.0
+        blur = np.exp(bank.wavenumber**2 * np.float32(-BLUR_SHARE * self.footprint / 2))
+        self.response = blur * np.float32(HOLD if pooling else 1)
+        self.strength = local_mean(pooled.strength, support, SEEDING_REACH) + np.float32(LEAST_STRENGTH)
+        # With z = u + iv, the tensor pulls by isotropic·z + deviator·conj(z) + coupling·w.
+        parts = [pooled.strength, (tensor[:, 0, 0] - tensor[:, 1, 1]) / 2 + 1j * tensor[:, 0, 1]]
+        if bank.components == 3:
+            parts += [tensor[:, 0, 2] + 1j * tensor[:, 1, 2], tensor[:, 2, 2]]
+        self._tensor = [bank.padded(part.astype(np.complex64)) for part in parts]
+
+    def patchiness(self) -> np.ndarray:
+        """The local variance of the strength over its squared mean, (t, y, x): large if particles are few."""
+        mean, square = (local_mean(self.node_strength**n, self.support, 2 * SEEDING_REACH) for n in (1, 2))
+        return np.maximum(square / (mean + LEAST_STRENGTH) ** 2 - 1, 0)
+
+    def slope(self, on_nodes: np.ndarray) -> np.ndarray:
+        """The spectrum of the loss's slope, from the (t, component, y, x) array that `PooledLoss` gives."""
+        return self.bank.from_nodes(on_nodes / self._component_scale)
+
+    def slope_change(self, change: np.ndarray) -> np.ndarray:
+        """What a change of the field adds to the slope, both as spectra."""
+        root = np.sqrt(self.response)
+        return self._pull(change * root) * root
+
+    def shortfall(self, slope: np.ndarray) -> np.ndarray:
+        """The spectrum that the field lacks if the images are taken at their word, noise and all."""
+        firmness, axes = np.linalg.eigh(self._mean_tensor)
+        inverse = (axes / np.maximum(firmness, LEAST_FIRMNESS) @ axes.T).astype(np.float32)
+        on_nodes = self.bank.to_nodes(slope, self.support.shape[1:]) / self.strength[:, None]
+        return self.bank.from_nodes(np.einsum("ij,tjyx->tiyx", -inverse, on_nodes)) / self.response
+
+    def minimum(self, spectrum: np.ndarray, slope: np.ndarray, shrink: Filter, iterations: int) -> np.ndarray:
+        """The field that minimises this loss plus a Gaussian prior, by conjugate gradients.
+
+        The prior is given by the filter D with which it would denoise images that were equally strong
+        everywhere, so its precision is D⁻¹ - 1. D is the preconditioner too. Every search direction is then
+        D times something known, and D⁻¹ is never needed. A band that D drops is exactly zero in the answer.
+
+        Args:
+            spectrum, slope: of the present field, and of the loss's slope there.
+            shrink: applies D, which must be symmetric, with eigenvalues from 0 to 1.
+        """
+        root = np.sqrt(self.response)
+        start, slope = spectrum * root, slope / root
+        field = shrink(start - slope)
+        change = field - start
+        residual = change - self._pull(change)
+        unshrunk, direction = residual.copy(), shrink(residual)
+        size = _dot(residual, direction)
+        for left in reversed(range(iterations)):
+            response = self._pull(direction)
+            response += unshrunk
+            response -= direction
+            if not (curvature := _dot(direction, response)) > 0:
+                break
+            field += size / curvature * direction
+            if not left:
+                break
+            residual -= size / curvature * response
+            guided, last = shrink(residual), size
+            if not (size := _dot(residual, guided)) > 0:
+                break
+            for kept, new in ((unshrunk, residual), (direction, guided)):
+                kept *= size / last
+                kept += new
+        return field / root
+
+    def _pull(self, spectrum: np.ndarray) -> np.ndarray:
+        """Multiply by the structure tensor at each node."""
+        planes = self.bank.synthesise(spectrum)
+        isotropic, deviator, *of_w = self._tensor
+        z, conjugate = planes[:, 0], planes[:, 0].conj()
+        z *= isotropic
+        z += deviator * conjugate
+        if of_w:
+            z += of_w[0] * planes[:, 1]
+            planes[:, 1] = (of_w[0] * conjugate + of_w[1] * planes[:, 1]).real
+        return self.bank.analyse(planes)
+
+
+def local_mean(values: np.ndarray, support: np.ndarray, reach: float) -> np.ndarray:
+    """The Gaussian mean of (..., y, x) values over the supported nodes nearby, or 0 far from any."""
+    return blur_nodes(values * support, reach) / (blur_nodes(support, reach) + np.float32(1e-3))
+
+
+def _footprint(bank: FilterBank, strength: np.ndarray, support: np.ndarray) -> float:
+    """Measure how widely one particle acts, as a variance in px².
+
+    The particles lie at random, so the spectrum of the images' strength is that of one footprint. The noise
+    has the same spectrum, but cannot be told from the flow.
+    """
+    inner = np.array([cv2.erode(one, np.ones((3, 3), np.uint8), borderValue=0) for one in support])
+    power = bank.power((strength - local_mean(strength, inner, SEEDING_REACH)) * inner)
+    low, high = (power[(bank.wavenumber > a) & (bank.wavenumber < b)].mean() + 1e-30 for a, b in RINGS)
+    apart = np.diff(np.mean(RINGS, axis=1) ** 2).item()
+    return float(np.clip(np.log(low / high) / apart, *FOOTPRINTS))
+
+
+def _dot(a: np.ndarray, b: np.ndarray) -> float:
+    """The real inner product of two spectra. BLAS's would depend on its number of threads."""
+    return float(np.einsum("i,i", a.view(np.float32).ravel(), b.view(np.float32).ravel()))

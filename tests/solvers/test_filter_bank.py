@@ -1,0 +1,91 @@
+"""The filter bank and the solve through it, against TensorFlow's definition of the field."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from nof_tf.fields.domain import Domain
+from nof_tf.fields.lattice import Lattice
+from nof_tf.losses.pooled import PooledLoss
+from nof_tf.solvers.filter_bank import POTENTIAL, SOLENOIDAL, FilterBank, channels
+from nof_tf.solvers.local_prior import LocalPrior
+from nof_tf.solvers.solver import Solver
+from nof_tf.solvers.spectral_loss import SpectralLoss
+
+NODES = (20, 31)
+KINDS = {
+    "planar": ("uv", [0.0], (0.0, 0.0)),
+    "stereo": ("uvw", [0.0], (0.0, 0.0)),
+    "time-resolved": ("uvw", [0.0, 1.0, 2.5, 3.0], (1.5, -0.5)),
+}
+
+
+@pytest.fixture(params=KINDS)
+def field(request):
+    """A bank, a solver on the same lattice, and a random estimate."""
+    names, times, drift = KINDS[request.param]
+    lattice = replace(Lattice.over(NODES, np.array(times), names, False), drift=drift)
+    bank, solver = FilterBank(lattice, 2.0), Solver(Domain((0.0, 0.0), 1.0, NODES), lattice)
+    values = np.random.default_rng(0).standard_normal((len(times), len(names), *NODES), np.float32)
+    return bank, solver, solver.of_detail(bank.to_coefficients(bank.from_nodes(values + 1)))
+
+
+def random_loss(bank, shape):
+    random = np.random.default_rng(1)
+    root = random.standard_normal((shape[0], shape[1], *shape[1:]), np.float32)
+    tensor = np.einsum("tikyx,tjkyx->tijyx", root, root) / shape[1]
+    pooled = PooledLoss(np.zeros(shape, np.float32), tensor, random.standard_normal(shape, np.float32))
+    return pooled, SpectralLoss(bank, pooled, np.ones_like(pooled.strength))
+
+
+def test_a_spectrum_is_the_field_that_tensorflow_defines(field):
+    bank, _, estimate = field
+    spectrum = bank.from_coefficients(estimate.coefficients)
+    assert estimate.displacement.std() > 0.5
+    assert bank.to_nodes(spectrum, NODES) == pytest.approx(estimate.displacement, abs=1e-4)
+    assert bank.to_coefficients(spectrum) == pytest.approx(estimate.coefficients.numpy(), abs=1e-3)
+
+
+def test_the_bands_add_up_to_the_field(field):
+    bank, _, estimate = field
+    spectrum = bank.from_coefficients(estimate.coefficients)
+    total = np.zeros_like(spectrum)
+    total[bank.origin] = spectrum[bank.origin]
+    for band in bank.bands:
+        bank.add_band(total, band, bank.split(spectrum, band))
+    assert total == pytest.approx(spectrum, abs=2e-3)
+    assert sum(band.freedom for band in bank.bands) == pytest.approx(np.pi / 4, abs=0.02)
+
+
+@pytest.mark.parametrize("component, part", [(0, POTENTIAL), (1, SOLENOIDAL)])
+def test_a_wave_lies_in_its_own_band_and_part(component, part):
+    bank = FilterBank(Lattice((36, 36)), 1.0)
+    wave = np.zeros((1, 2, 36, 36), np.float32)
+    wave[0, component] = np.sin(2 * np.pi * np.arange(36) / 9)  # along x, with a wavelength of 36 px
+    spectrum = bank.from_nodes(wave)
+    energy = np.array([(channels(bank.split(spectrum, band)) ** 2).sum((0, 1, 2, 3)) for band in bank.bands])
+    band, found = np.unravel_index(energy.argmax(), energy.shape)
+    assert (bank.bands[band].wavelength, found) == (pytest.approx(36), part)
+    assert energy.max() > 0.999 * energy.sum()
+
+
+def test_the_slope_changes_as_the_pooled_loss_says(field):
+    bank, _, estimate = field
+    pooled, _ = random_loss(bank, estimate.displacement.shape)
+    loss = SpectralLoss(bank, pooled, np.ones_like(pooled.strength), pooling=False)
+    found = loss.slope_change(bank.from_coefficients(estimate.coefficients) * loss.scale)
+    assert found == pytest.approx(loss.slope(pooled.slope(estimate.displacement) - pooled.gradient), abs=2e-3)
+
+
+def test_the_minimum_under_a_local_prior_is_stationary(field):
+    """With the precision D⁻¹ - 1, the minimum x and the slope g there satisfy x = D(x - g)."""
+    bank, _, estimate = field
+    pooled, loss = random_loss(bank, estimate.displacement.shape)
+    start, slope = bank.from_coefficients(estimate.coefficients), loss.slope(pooled.gradient)
+    prior = LocalPrior.measured(loss, start / (bank.wavenumber + 0.05) ** 2)
+    assert 0.05 < np.mean([gain.mean() for gain in prior.gains]) < 0.95
+    found = loss.minimum(0 * start, slope, prior.shrink, 200)
+    root = np.sqrt(loss.response)
+    again = prior.shrink(found * root - (slope + loss.slope_change(found)) / root) / root
+    assert np.linalg.norm(again - found) < 0.01 * np.linalg.norm(found)
