@@ -21,7 +21,9 @@ RANK = 2  # separable parts. One cannot both remove the slow scales and blur, in
 # Interpolation shifts the finest scales alike at every particle. That error never shows in the residual, so
 # a floor under the noise, as a share of the mean power, and a slight blur stand in for it.
 NOISE_FLOOR = 0.01
-BLUR = 0.5  # px
+# That error matters less beside more noise. The blur in px goes from the first of these to the second, as the
+# noise's share of the power does.
+BLURS, NOISINESS = (0.5, 0.3), (0.06, 0.25)
 RIDGE = 1e-3  # of the mean weight; it keeps the filter small at wavenumbers that the images lack
 
 
@@ -32,10 +34,11 @@ def design(residual: np.ndarray, mean: np.ndarray, both: np.ndarray) -> np.ndarr
         return _separated(np.pad([[1.0]], REACH))
     noise, power = spectra
     shared = np.maximum(power - noise / 2, 0)
+    blur = np.interp(noise.sum() / power.sum(), NOISINESS, BLURS)
     noise = noise + NOISE_FLOOR * power.mean()
     wanted = np.sqrt(shared / (noise * (noise + 2 * shared))).ravel()
     waves, squared_wavenumber = _cosines()
-    wanted *= np.exp(-squared_wavenumber * BLUR**2 / 2)
+    wanted *= np.exp(-squared_wavenumber * blur**2 / 2)
     energy = power.ravel() * squared_wavenumber
     weight = np.sqrt(energy + RIDGE * energy.mean())
     quarter = np.linalg.lstsq(waves * weight[:, None], wanted * weight)[0]
