@@ -43,17 +43,29 @@ class Comparison:
     particle, and neither the strain nor the noise is known well enough to correct for. `with_shape` adds the
     numbers that shape the layer at the walls to the loss's unknowns, and then any velocity of the walls.
     `smooth` lets a wide blur come before the warp, at half the resolution; strong shear would then make the
-    particles unlike. `kept` keeps a lone pair's warped images for `likeness_near`.
+    particles unlike.
     """
 
     blur: float = 0.0
     with_shape: bool = False
     smooth: bool = False
-    kept: bool = False
 
     @property
     def rough(self) -> bool:
         return self.blur > 0
+
+
+@dataclass(frozen=True)
+class Warp:
+    """One pair's images, warped to its middle.
+
+    Attributes:
+        displacement: by which they were warped, (component, y, x) on the nodes.
+        views: for each camera, the residual, the mean image and where they are usable, (y, x) each.
+    """
+
+    displacement: np.ndarray
+    views: list[tuple[Pixels, ...]]
 
 
 class DataTerm:
@@ -82,7 +94,6 @@ class DataTerm:
         self._room = HELD_PIXELS // pixels if steady else len(pairs)
         self._held: dict[int, list[list[Exposure]]] = {}
         self._at_rest: dict[tuple[int, ...], np.ndarray] = {}
-        self._kept: list[tuple[Pixels, ...]] = []
         self._sum: Callable[[Iterable[PooledLoss]], PooledLoss] = partial(reduce, add)
 
     def fluctuating(self, pairs: Sequence[Pair]) -> "DataTerm":
@@ -126,7 +137,6 @@ class DataTerm:
 
     def linearise(self, displacement: np.ndarray, paths: Paths, how: Comparison) -> PooledLoss:
         """Warp by `paths`, which belong to `displacement`, and pool the loss near it."""
-        self._kept = []
         times = zip(self.groups, displacement, *paths, strict=True)
         return PooledLoss.stacked(
             [
@@ -146,12 +156,20 @@ class DataTerm:
                 ]
         return Likeness(*np.moveaxis(total / len(self.groups[0]), 2, 0))
 
-    def likeness_near(self, displacement: np.ndarray) -> Likeness:
-        """The same to first order, for a (component, y, x) field near that of the last, kept, warp."""
-        views, kept, self._kept = [], self._kept, []
-        for (seen, residual, mean, both), slant in zip(kept, self.parallax, strict=True):
+    def warp(self, displacement: np.ndarray, paths: Paths) -> Warp:
+        """Warp the first pair's images by `paths`, which belong to the (1, component, y, x) displacement."""
+        return Warp(displacement[0], list(self._warped(0, paths[0][0], paths[1][0])))
+
+    def linearise_warp(self, warp: Warp) -> PooledLoss:
+        """Pool the first pair's loss near the field of this warp, by the noise model."""
+        return reduce(add, self._pooled_views(0, warp.displacement, warp.views, Comparison()))
+
+    def likeness_near(self, warp: Warp, displacement: np.ndarray) -> Likeness:
+        """What `likeness` gives, to first order, for a (component, y, x) field near that of the warp."""
+        views = []
+        for (residual, mean, both), slant in zip(warp.views, self.parallax, strict=True):
             residual, mean = matching.blur(residual, LIKENESS_BLUR), matching.blur(mean, LIKENESS_BLUR)
-            step = map(matching.spread, seen_by(displacement, slant) - seen)
+            step = map(matching.spread, seen_by(displacement - warp.displacement, slant))
             views.append(matching.energies(*matching.stepped(residual, mean, both, *step), mean, both))
         return Likeness(*np.swapaxes(views, 0, 1)[:, None])
 
@@ -202,17 +220,18 @@ class DataTerm:
         self, index: int, displacement: np.ndarray, back: np.ndarray, forth: np.ndarray, how: Comparison
     ) -> Iterator[PooledLoss]:
         if how.smooth and how.blur > matching.HALVING_BLUR and not self.layer:
-            yield from self._pooled_halved(index, displacement, (back, forth), how.blur)
-            return
+            return self._pooled_halved(index, displacement, (back, forth), how.blur)
+        views = self._warped(index, back, forth, how.blur, how.blur >= HIDING_BLUR)
+        return self._pooled_views(index, displacement, views, how)
+
+    def _pooled_views(
+        self, index: int, displacement: np.ndarray, views: Iterable[tuple[Pixels, ...]], how: Comparison
+    ) -> Iterator[PooledLoss]:
+        """Each camera's loss on the nodes, from what `_warped` gives for it."""
         layer = self.layer.at(index) if self.layer else None
         by_shape = [*map(native, layer.slopes())] if layer and how.with_shape else []
-        views = zip(
-            self._warped(index, back, forth, how.blur, how.blur >= HIDING_BLUR), self.parallax, strict=True
-        )
-        for (residual, mean, both), slant in views:
+        for (residual, mean, both), slant in zip(views, self.parallax, strict=True):
             seen = seen_by(displacement, slant)
-            if how.kept:
-                self._kept.append((seen, residual, mean, both))
             if not how.rough:
                 residual = matching.unstretch(residual, mean, both, *_strain(seen, layer))
                 taps = whitening.design(*map(np.asarray, (residual, mean, both)))

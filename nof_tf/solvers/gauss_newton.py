@@ -23,12 +23,10 @@ def step(
     active: tf.Tensor,
     tensor: tf.Tensor,
     gradient: tf.Tensor,
-    push: tf.Tensor,
     iterations: tf.Tensor,
     terms: tuple[Term, ...],
     weights: Sequence[tf.Tensor],
     derivatives: Mapping[str, tf.Tensor],
-    noise: tf.Tensor | None = None,
     coarse: bool = False,
 ) -> tuple[tf.Tensor, tf.Tensor]:
     """Lower the sum of the data loss, the prior and the terms, each linearised at `coefficients`.
@@ -36,11 +34,8 @@ def step(
     Args:
         precision, active: the prior's weight on each coefficient, and 1 where it may change.
         tensor, gradient: the data loss on the nodes, as in `PooledLoss`, around the present field.
-        push: is added to the prior's gradient.
         weights: of each term, at each node.
         derivatives: what the terms need on the nodes, of the present field and of what is given.
-        noise: for a draw from the posterior, a standard normal (t, y, x) array for each of the terms'
-            residuals, which takes its place.
         coarse: whether there are no terms, and the prior alone decides the finer half of the wavenumbers.
 
     Returns:
@@ -54,13 +49,6 @@ def step(
         for term, weight in zip(terms, weights, strict=True)
         for row in _rows(term, weight, derivatives, names)
     ]
-
-    if noise is not None:
-        drawn = zip(tf.unstack(noise), rows, strict=True)
-        rows = [
-            (tf.math.divide_no_nan(one, tf.sqrt(weight)), slopes, weight)
-            for one, (_, slopes, weight) in drawn
-        ]
 
     def gathered(data: list[tf.Tensor], residuals: list[tf.Tensor]) -> tf.Tensor:
         fields = dict(zip(velocity, data, strict=True))
@@ -76,7 +64,7 @@ def step(
         return gathered(data, residuals) + scaled(direction, precision)
 
     slope = gathered(tf.unstack(gradient, axis=1), [residual for residual, _, _ in rows])
-    slope += scaled(coefficients, precision) + push
+    slope += scaled(coefficients, precision)
     diagonal = precision + _data_diagonal(tensor, names) + sum(_diagonal(row, basis, names) for row in rows)
     preconditioner = tf.math.divide_no_nan(active, diagonal)
     if coarse:

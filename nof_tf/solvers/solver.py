@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 import tensorflow as tf
-from scipy import fft
 
 from nof_tf.fields.domain import Domain
 from nof_tf.fields.field import trunk_on_grid
 from nof_tf.fields.lattice import Lattice
-from nof_tf.fields.spectral import ONE_FFT, Basis, DerivativeName, analyse, scaled, synthesise, turned
+from nof_tf.fields.spectral import ONE_FFT, Basis, DerivativeName, analyse, scaled, synthesise
 from nof_tf.fields.trend import trend_on_grid
 from nof_tf.fields.trunk import Trunk
 from nof_tf.imaging.stencils import CELL
 from nof_tf.losses.pooled import PooledLoss
 from nof_tf.losses.term import Term
 from nof_tf.solvers import gauss_newton
+from nof_tf.solvers.local_prior import LocalPrior
 from nof_tf.solvers.prior import Prior
 from nof_tf.solvers.trend_fit import fit_trend
 
@@ -38,6 +38,7 @@ class Estimate:
         trend: its coefficients, as `Trend` takes them.
         trunk_values: the trunk's derivatives on the nodes, kept as they are first needed.
         centre: the field towards which the prior pulls it. With none, that is the trend.
+        prior: the local prior under which it was solved, if it was.
     """
 
     coefficients: Any
@@ -46,9 +47,10 @@ class Estimate:
     trend: np.ndarray | None = None
     trunk_values: dict[DerivativeName, np.ndarray] = field(default_factory=dict)
     centre: "Estimate | None" = None
+    prior: LocalPrior | None = None
 
     def times(self, factor: float) -> "Estimate":
-        """Of an estimate with no trunk."""
+        """Scale the field by `factor`. It must have no trunk."""
         trend = None if self.trend is None else self.trend * factor
         centre = self.centre and self.centre.times(factor)
         return Estimate(
@@ -80,68 +82,29 @@ class Solver:
         self, estimate: Estimate, pooled: PooledLoss, prior: Prior, iterations: int, terms: Weighted = ()
     ) -> Estimate:
         """One Gauss-Newton step from the estimate."""
-        slope = pooled.slope(estimate.displacement)
-        step, change = self._step(estimate, pooled.tensor, slope, prior, iterations, terms)
-        return replace(
-            estimate,
-            coefficients=estimate.coefficients + step,
-            displacement=estimate.displacement + change.numpy(),
-        )
-
-    def draw(
-        self,
-        estimate: Estimate,
-        tensor: np.ndarray,
-        prior: Prior,
-        iterations: int,
-        terms: Weighted,
-        random: np.random.Generator,
-    ) -> np.ndarray:
-        """A displacement from the detail's posterior round the estimate, for noise of size 1.
-
-        It solves the fit's own equations for random data, random residuals and a random prior mean.
-        """
-        shape, precision = estimate.displacement.shape, prior.precision(self.lattice)
-        slope = np.einsum("tijyx,tjyx->tiyx", _root(tensor), random.standard_normal(shape, np.float32))
-        white = random.standard_normal((*precision.shape[:2], *self.lattice.size), np.float32)
-        modes = np.stack(turned(list(np.moveaxis(fft.rfft2(white), 1, 0)), self.lattice.direction), axis=1)
-        push = tf.constant(modes * np.sqrt(precision))
-        count = sum(len(term.residuals(dict.fromkeys(term.needs, 0.0))) for term, _ in terms)
-        noise = random.standard_normal((count, shape[0], *shape[2:]), np.float32) if terms else None
-        return self._step(estimate, tensor, slope, prior, iterations, terms, push, noise)[1].numpy()
-
-    def _step(
-        self,
-        estimate: Estimate,
-        tensor: np.ndarray,
-        slope: np.ndarray,
-        prior: Prior,
-        iterations: int,
-        terms: Weighted,
-        push: tf.Tensor | None = None,
-        noise: np.ndarray | None = None,
-    ) -> tuple[tf.Tensor, tf.Tensor]:
-        off_centre = (
-            estimate.coefficients - estimate.centre.coefficients if estimate.centre else estimate.coefficients
-        )
+        off_centre = estimate.coefficients - (estimate.centre.coefficients if estimate.centre else 0)
         coarse = self.lattice.worth_halving and not terms and prior.least_smoothing >= COARSE_SMOOTHING
         with ONE_FFT:
-            return gauss_newton.step(
-                off_centre if push is None else self._zeros,
+            step, change = gauss_newton.step(
+                tf.convert_to_tensor(off_centre),
                 self.basis,
                 self.names,
                 self.precision(prior),
                 self._active,
-                tf.constant(tensor),
-                tf.constant(slope),
-                self._zeros if push is None else push,
+                tf.constant(pooled.tensor),
+                tf.constant(pooled.slope(estimate.displacement)),
                 tf.constant(iterations),
                 tuple(term for term, _ in terms),
                 [tf.constant(weight, tf.float32) for _, weight in terms],
                 self.values(estimate, [need for term, _ in terms for need in term.needs]),
-                None if noise is None else tf.constant(noise),
                 coarse,
             )
+        return replace(
+            estimate,
+            coefficients=estimate.coefficients + step,
+            displacement=estimate.displacement + change.numpy(),
+            prior=None,
+        )
 
     def stiffness(self, estimate: Estimate, terms: Weighted) -> np.ndarray:
         """What the terms add to the prior's precision, near the estimate."""
@@ -156,7 +119,8 @@ class Solver:
         if not needs:
             return given
         with ONE_FFT:
-            values = synthesise(estimate.coefficients, self.basis, self.names, needs, self.domain.nodes)
+            coefficients = tf.convert_to_tensor(estimate.coefficients)
+            values = synthesise(coefficients, self.basis, self.names, needs, self.domain.nodes)
         if estimate.trend is not None:
             values = [v + trend for v, trend in zip(values, self._trend(estimate.trend, needs), strict=True)]
         known = estimate.trunk_values
@@ -240,12 +204,3 @@ def blend(detail: Estimate, trunk: Estimate, share: float) -> Estimate:
     rest = detail.times(1 - share)
     displacement = rest.displacement + np.float32(share) * trunk.displacement
     return replace(rest, displacement=displacement, trunk=trunk.trunk.times(share))
-
-
-def _root(tensor: np.ndarray) -> np.ndarray:
-    """The Cholesky factor at each node, where the tensor may be singular."""
-    root = np.zeros_like(tensor)
-    for j in range(tensor.shape[1]):
-        rest = tensor[:, j:, j] - np.einsum("tikyx,tkyx->tiyx", root[:, j:], root[:, j])
-        root[:, j:, j] = rest / np.sqrt(np.maximum(rest[:, :1], 0) + 1e-6 * (1 + tensor[:, j, j, None]))
-    return root

@@ -18,23 +18,23 @@ from nof_tf.training.fitted import Fit
 from nof_tf.training.hint import SECOND, Hint
 from nof_tf.training.hooks import Hooks
 from nof_tf.training.judge import judge
-from nof_tf.training.local_smoothing import outgrown, smooth_locally
 from nof_tf.training.paper import expected_seconds
 from nof_tf.training.penalty_choice import add_penalty
 from nof_tf.training.prepare import prepare
 from nof_tf.training.pressure import add_pressure
 from nof_tf.training.recombination import recombine, single_views
 from nof_tf.training.refine import refine
+from nof_tf.training.schedule import Schedule
 from nof_tf.training.sides import TwoSidedFit, each_side
 from nof_tf.training.start import start
 from nof_tf.training.state import FitState
-from nof_tf.training.trunk_choice import add_trunk
-from nof_tf.training.uncertainty import drawn_variance
+from nof_tf.training.trunk_choice import ROUGH, add_trunk
 from nof_tf.training.wall_choice import add_walls
 
 __all__ = ["expected_seconds", "fit_pairs", "learn_mean"]
 
 STARTING_PAIRS = 12  # of a mean's sample; enough to fill the gaps in sparse seeding
+MEAN_PASSES = 3  # of the local prior at each warp of a mean, as they cost little beside so many images
 
 
 @true_float32()
@@ -50,7 +50,7 @@ def fit_pairs(
     """Fit one field to one pair, to a time-resolved window, or to all pairs of a steady flow.
 
     Args:
-        hint: `Fit.hint` of a like pair. It narrows the search for the weights.
+        hint: `Fit.hint` of a like pair. It spares this one some of the search; see `Schedule`.
         mean: what `learn_mean` gave for the run. The pair is fitted as that plus a fluctuation.
         scatter: whether to measure, round that mean, what the vectors miss of the stresses.
     """
@@ -64,15 +64,7 @@ def fit_pairs(
     else:
         states = [_fit(side, hooks) for side in each_side(state, rig, hints[1])]  # a thin wall makes two
     first, *second = (judge(one, pairs, rig, scatter) for one in states)  # where is the field supported?
-    fit = TwoSidedFit(first, *second) if second else first
-    if not (hint and any(map(outgrown, states))):
-        return fit
-    del state, states  # it now searches for itself, and keeps what it finds if that is rougher indeed
-    smoothings = [name for name in hint if name.endswith("smoothing")]
-    own = fit_pairs(
-        pairs, rig, settings, {k: v for k, v in hint.items() if k not in smoothings}, hooks, mean, scatter
-    )
-    return own if any(own.hint.get(name, np.inf) < hint[name] for name in smoothings) else fit
+    return TwoSidedFit(first, *second) if second else first
 
 
 @true_float32()
@@ -87,30 +79,35 @@ def learn_mean(pairs: Sequence[Pair], rig: Rig, settings: Settings) -> tuple[Mea
         if not (state := start(side)).support.any():
             return ()
         state = add_walls(state) if state.data.layer else state
-        state = choose(replace(state, data=state.data.fluctuating(few)))
-        state = smooth_locally(choose(replace(state, data=state.data.fluctuating(pairs)), rounds=1))
-        assert state.estimate.trend is not None
+        for sample in (few, few, pairs):
+            state = replace(state, data=state.data.fluctuating(sample)).warped()
+            state = replace(state, estimate=state.solve_locally(state.estimate, state.pooled, MEAN_PASSES))
+        assert state.estimate.trend is not None and state.estimate.prior
         wall = state.data.layer.each[0].shape if state.data.layer else nothing
-        variance = drawn_variance(state) * state.local_freedom if settings.uncertainty else nothing
+        variance = state.estimate.prior.variance() if settings.uncertainty else nothing
         means.append(MeanFlow(np.asarray(state.estimate.coefficients), state.estimate.trend, wall, variance))
     return tuple(means)
 
 
 def _fit(state: FitState, hooks: Hooks) -> FitState:
-    settings, published = state.settings, state.settings.preset == "paper"
+    settings, schedule = state.settings, Schedule.of(state.settings, state.hint, bool(hooks.losses))
     state = start(state)  # correlate, then warp blurred images, until the field is within a pixel
     if not state.support.any():
         return state
     if state.data.layer:
         state = add_walls(state)  # find where they lie, and how steeply the flow rises from them
-    if not published or settings.penalty or settings.pressure:
-        state = choose(state)  # find the smoothing that best predicts held-out pixels
+    if schedule.search:
+        state = choose(state)  # find the uniform weights that best predict held-out pixels
     if settings.preset == "default":
-        state = add_trunk(state)  # let a small network take what is sharp, if it predicts them better
+        state = state.choosing(bandwidth=settings.bandwidth or ROUGH, trunk_share=0.0)
+    if schedule.trunk != "none":
+        state = add_trunk(state, schedule.trunk == "train")  # let a small network take what is sharp
+    if state.estimate.trunk and schedule.prior == "uniform":
+        state = choose(state)  # what it leaves is smoother
     if settings.penalty:
         state = add_penalty(state)
     if settings.pressure:
         state = add_pressure(state)
-    if published:
+    if settings.preset == "paper":
         return paper.train(state, hooks)  # it takes only the flow's scale and the terms' weights from above
-    return refine(state, hooks)  # warp and solve on all pixels until the field settles
+    return refine(state, schedule, hooks)  # warp and solve on all pixels until the field settles

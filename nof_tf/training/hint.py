@@ -19,16 +19,14 @@ class Hint:
     """Between fits it travels as named numbers, so that a run can store them and take their medians.
 
     Attributes:
-        weights: what the like pair chose. With none, the fit searches widely.
+        weights: what the like pair chose. `Schedule` says what follows from them.
         wall: the shape of its layer at the walls, as `WallLayer` has it.
         mean: the run's mean flow. Its wall rests on more images than any pair's, and so comes first.
-        excess: the like pair's, as `FitState` has it.
     """
 
     weights: Weights | None = None
     wall: np.ndarray | None = None
     mean: MeanFlow | None = None
-    excess: float = 0.0
 
     @classmethod
     def of(cls, numbers: Mapping[str, float], prefix: str = "", mean: MeanFlow | None = None) -> Self:
@@ -37,9 +35,9 @@ class Hint:
         wall = np.array([[own[f"wall_{name}_{knot}"] for knot in knots] for name in SHAPE])
         wall = mean.wall if mean else wall
         weights = Weights.of(own) if "smoothing" in own else None
-        return cls(weights, wall if wall.size else None, mean, own.get("excess", 0.0))
+        return cls(weights, wall if wall.size else None, mean)
 
     def numbers(self) -> dict[str, float]:
         shape = np.ndenumerate(self.wall) if self.wall is not None else ()
         wall = {f"wall_{SHAPE[kind]}_{knot}": float(value) for (kind, knot), value in shape}
-        return (self.weights.numbers() | {"excess": self.excess} if self.weights else {}) | wall
+        return (self.weights.numbers() if self.weights else {}) | wall

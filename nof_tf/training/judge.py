@@ -26,13 +26,16 @@ LEAST_MATCHING_SHARE = 0.2  # below it, what a fit chose is no guide for the nex
 def judge(state: FitState, pairs: Sequence[Pair], rig: Rig, scatter: bool = False) -> Fit:
     domain, chosen, warnings = state.solver.domain, state.choice.numbers(), []
     likeness = state.likeness or state.data.likeness(state.paths())
-    on_nodes = {"mismatch": verdict.mismatch(likeness, state.plain_smoothing)}
+    on_nodes = {"mismatch": verdict.mismatch(likeness, state.plain_weights.smoothing)}
     found = _verdicts(state, likeness)
     matching = (found == verdict.Verdict.VALID) & (state.support > 0)
     if state.settings.preset == "paper":
         del chosen["smoothing"]  # it has no detail
-    elif matching.any():
-        chosen["resolution"] = resolution(state, matching)
+    else:
+        wavelength = resolution(state)
+        on_nodes["resolution"] = wavelength * np.float32(domain.pitch)
+        if matching.any():
+            chosen["resolution"] = float(np.median(wavelength[matching]))
     if pressure.NAME in state.terms:
         residual, chosen["unmet_share"] = pressure.verdict(state, matching)
         on_nodes["ns_residual"] = residual * np.float32(domain.speed / domain.dt)
@@ -43,11 +46,7 @@ def judge(state: FitState, pairs: Sequence[Pair], rig: Rig, scatter: bool = Fals
         on_nodes |= {f"sigma_{name}": sigmas[:, i] for i, name in enumerate(state.solver.velocity)}
     usable = matching.sum() > LEAST_MATCHING_SHARE * state.support.sum()
     layer = state.data.layer
-    hint = (
-        Hint(state.plain_weights, layer.shared_shape if layer else None, excess=state.excess).numbers()
-        if usable
-        else {}
-    )
+    hint = Hint(state.plain_weights, layer.shared_shape if layer else None).numbers() if usable else {}
     times = frame_times(pairs, state.settings)
     walls: Sequence[Walls] = ()
     if layer:

@@ -61,7 +61,9 @@ class OwnLoss:
         amplitudes = start + whiten * best.reshape(start.shape)
         moved = replace(state.estimate, coefficients=detail.unpacked(amplitudes.astype(np.float32)))
         velocity = np.stack(list(solver.values(moved, solver.velocity).values()), axis=1)
-        return replace(state, estimate=replace(moved, displacement=velocity)), self._own(amplitudes)[0]
+        return replace(state, estimate=replace(moved, displacement=velocity, prior=None)), self._own(
+            amplitudes
+        )[0]
 
     def _own(self, amplitudes: np.ndarray) -> tuple[float, np.ndarray]:
         self.detail.amplitudes.assign(amplitudes)

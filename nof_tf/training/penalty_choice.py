@@ -31,7 +31,7 @@ def add_penalty(state: FitState) -> FitState:
     if not isinstance(settings.penalty_weight, str):
         weight = settings.penalty_weight
     elif settings.penalty_weight == "hold-out":
-        first = state.choice.set(NAME, known or natural / 10)
+        first = state.choice.set(NAME, natural / 10)
         weight = state.search().run(state.pooled, first, {NAME: weights})[NAME]
     elif known:
         weight = known

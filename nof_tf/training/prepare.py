@@ -18,6 +18,7 @@ from nof_tf.solvers.solver import Solver
 from nof_tf.solvers.weights import Name, Weights
 from nof_tf.training.hint import Hint
 from nof_tf.training.mean_flow import laid_out
+from nof_tf.training.resolution import measuring_resolution, smoothing_for
 from nof_tf.training.state import FitState
 
 RANGES: dict[Name, Range] = {
@@ -53,7 +54,10 @@ def prepare(
     given = {name: getattr(settings, name, None) for name in RANGES if applies[name]}
     like = Prior.of(hint.weights or Weights())
     choice = Weights.of({name: value or getattr(like, name) for name, value in given.items()})
-    guiding = not hint.weights or hint.weights.mean_share != 0  # unless the pilots showed none of it
+    resolution = settings.resolution_in_pixels(domain.pitch if rig.unit == "m" else None)
+    if resolution:  # nothing is left to choose, except where walls are placed
+        choice = choice.set("smoothing", smoothing_for(measuring_resolution(resolution)))
+    shown = not hint.weights or hint.weights.mean_share != 0  # unless the pilots showed none of the mean
     still, shape = solver.still(), (len(times), *domain.nodes)
     return FitState(
         data,
@@ -66,5 +70,6 @@ def prepare(
         choice=choice,
         pooled=PooledLoss.flat(still.displacement),
         support=np.zeros(shape, np.float32),
-        mean=laid_out(hint.mean, solver) if hint.mean and guiding else None,
+        mean=laid_out(hint.mean, solver) if hint.mean and shown and not resolution else None,
+        resolution=resolution,
     )

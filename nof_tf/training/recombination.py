@@ -9,6 +9,7 @@ import numpy as np
 
 from nof_tf.cameras.rig import Rig
 from nof_tf.losses.data import pulling_to
+from nof_tf.solvers.filter_bank import POTENTIAL, SOLENOIDAL
 from nof_tf.solvers.prior import Prior
 from nof_tf.solvers.weights import Weights
 from nof_tf.training.prepare import prepare
@@ -38,7 +39,13 @@ def recombine(joint: FitState, views: Sequence[FitState]) -> FitState:
         estimate=joint.solver.solve(joint.estimate, reduce(add, pulls).normalised(), FAITHFUL, ITERATIONS),
         support=np.prod([view.support for view in views], axis=0),
         choice=Weights.of(joint.choice.numbers() | views[0].choice.numbers()),
-        plain_choice=last.plain_weights,
+        local_freedom=_mean_freedom(views),
         l_curve=last.l_curve,
     )
     return replace(joint.warped(), choice=views[0].choice)
+
+
+def _mean_freedom(views: Sequence[FitState]) -> np.ndarray | None:
+    """The views' mean `local_freedom`, with the solenoidal part's for w too."""
+    known = [view.local_freedom for view in views if view.local_freedom is not None]
+    return np.mean(known, axis=0)[:, [POTENTIAL, SOLENOIDAL, SOLENOIDAL]] if known else None

@@ -1,51 +1,105 @@
 """The fourth stage: warps on all pixels until the field settles. Each is an epoch to a user's callbacks."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
-from nof_tf.losses.data import Comparison
+import numpy as np
+
+from nof_tf.fields.field import Field
+from nof_tf.imaging.normalise import blur_nodes
+from nof_tf.losses.pooled import LIT_SHARE, PooledLoss
+from nof_tf.solvers.local_solve import filtered, solve_to_resolution
+from nof_tf.solvers.solver import Estimate
 from nof_tf.training.hooks import Hooks
-from nof_tf.training.local_smoothing import smooth_locally
 from nof_tf.training.mean_flow import recentred
-from nof_tf.training.start import known_smooth
+from nof_tf.training.resolution import measuring_resolution, with_freedom
+from nof_tf.training.schedule import Schedule
 from nof_tf.training.state import FitState
 
 MOST_WARPS = 6  # a field that has not settled by then is chasing noise
-SETTLED = 0.1  # a step this small against the noise that remains changes nothing that can be measured
+# A field has settled when its last step was small against the noise that remains, on the whole and at its
+# most restless places. Otherwise calm fluid would outvote a small vortex that is still taking shape.
+SETTLED, SETTLED_EVERYWHERE = 0.2, 0.45
+PLACE_REACH, RESTLESS_NODES = 2.0, 10  # the σ of a place in nodes; and how many nodes may stay restless
+RESTLESS_SHARE = 5e-4  # or this share of them, as a large image always has some place with a false match
+
+Improve = Callable[[FitState], tuple[FitState, float]]  # one solve, and the loss to report
 
 
-def refine(state: FitState, hooks: Hooks) -> FitState:
-    # A pair of a run is judged on the images of its last warp, which spares it another.
-    how = Comparison(kept=bool(state.hint.weights) and len(state.data.pairs) == 1 and not state.data.layer)
-    state = state.warped(how)
-    if known_smooth(state) and not state.plain_choice:  # so far its trend rests on blurred images
-        state = replace(state, estimate=state.solver.with_trend(state.estimate, state.pooled))
-    model, improve = state.model(), _improve
-    assert model.detail
-    # A smoothing that the user gave is meant as it is, and a blend of fields would not meet further terms.
-    varying = "smoothing" in state.ranges and not state.terms and not hooks.losses
-    recentring = state.mean and (not state.hint.weights or known_smooth(state))  # else `choose` just did
-    if hooks.losses:
-        from nof_tf.training.own_loss import OwnLoss  # SciPy's optimisers are slow to import
-
-        improve = OwnLoss(state, model, hooks).improve
+def refine(state: FitState, schedule: Schedule, hooks: Hooks) -> FitState:
+    """Alternate warps and solves under the schedule's prior."""
+    model = state.model()
+    improve = _improving(state, schedule, model, hooks)
+    # A lone pair is judged on the images of its last warp, which spares it another.
+    lone = len(state.data.pairs) == 1 and not state.data.layer
     for epoch in hooks.epochs(model, MOST_WARPS):
-        state = state.warped(how) if epoch else state
-        state, loss = improve(recentred(state, state.pooled) if recentring and not epoch else state)
+        warp = state.data.warp(state.estimate.displacement, state.paths()) if lone else None
+        state = (
+            replace(state, pooled=state.data.linearise_warp(warp).normalised()) if warp else state.warped()
+        )
+        state, loss = improve(recentred(state, state.pooled) if state.mean else state)
         last = (settled := _settled(state)) or epoch == MOST_WARPS - 1
-        if last and varying:
-            state = smooth_locally(state)
-        if settled and how.kept:
-            state = replace(state, likeness=state.data.likeness_near(state.estimate.displacement[0]))
-        if last or hooks.callbacks or hooks.losses:
-            model.detail.amplitudes.assign(model.detail.packed(state.estimate.coefficients))
+        if settled and warp:
+            state = replace(state, likeness=state.data.likeness_near(warp, state.estimate.displacement[0]))
+        del warp  # at 25 Mpx it holds 300 MB
+        if hooks.callbacks or hooks.losses:
+            _assign(model, state.estimate)
         hooks.report(epoch, loss)
         model.stop_training |= last
+    state = (
+        _to_resolution(state) if schedule.prior == "fixed" else with_freedom(state, schedule.prior == "local")
+    )
+    _assign(model, state.estimate)
     return replace(state, trained=model)
 
 
-def _improve(state: FitState) -> tuple[FitState, float]:
-    state = state.solved()
-    return state, _data_loss(state)
+def _improving(state: FitState, schedule: Schedule, model: Field, hooks: Hooks) -> Improve:
+    if hooks.losses:
+        from nof_tf.training.own_loss import OwnLoss  # SciPy's optimisers are slow to import
+
+        return OwnLoss(state, model, hooks).improve
+
+    def improve(state: FitState) -> tuple[FitState, float]:
+        if schedule.prior == "uniform":
+            estimate = state.solve(state.estimate, state.pooled, state.choice)
+        elif schedule.prior == "local":
+            estimate = _meeting_terms(state, state.solve_locally(state.estimate, state.pooled))
+        else:
+            assert state.resolution
+            wavelength = measuring_resolution(state.resolution)
+            estimate = solve_to_resolution(
+                state.bank, state.estimate, state.pooled, state.support, wavelength
+            )
+        state = replace(state, estimate=estimate)
+        return state, _data_loss(state)
+
+    return improve
+
+
+def _to_resolution(state: FitState) -> FitState:
+    """Filter the field to the resolution that was given. It is judged as it was measured, before that."""
+    assert state.resolution
+    likeness = state.likeness or state.data.likeness(state.paths())
+    measured = measuring_resolution(state.resolution)
+    estimate = filtered(state.bank, state.estimate, state.support, measured, state.resolution)
+    state = replace(state, estimate=estimate, likeness=likeness)
+    return replace(state, estimate=_meeting_terms(state, estimate))
+
+
+def _meeting_terms(state: FitState, estimate: Estimate) -> Estimate:
+    """The field nearest to the estimate that meets the fit's terms, such as the flow's equations."""
+    if not state.terms:
+        return estimate
+    distance = PooledLoss(estimate.displacement, state.pooled.tensor, 0 * state.pooled.gradient)
+    velocity = np.array([name != "p" for name in state.solver.names], np.float32)[:, None, None]
+    centre = replace(estimate, coefficients=estimate.coefficients * velocity)
+    nearest = state.solve(replace(state.estimate, centre=centre), distance, state.choice)
+    return replace(nearest, centre=estimate.centre, prior=estimate.prior)
+
+
+def _assign(model: Field, estimate: Estimate) -> None:
+    assert model.detail
+    model.detail.amplitudes.assign(model.detail.packed(estimate.coefficients))
 
 
 def _data_loss(state: FitState) -> float:
@@ -53,5 +107,9 @@ def _data_loss(state: FitState) -> float:
 
 
 def _settled(state: FitState) -> bool:
-    step = ((state.estimate.displacement - state.pooled.around) ** 2).sum(1) * state.pooled.strength
-    return bool(step.mean() <= SETTLED**2 * _data_loss(state))
+    pooled, field = state.pooled, state.estimate.displacement
+    step, misfit = ((field - pooled.around) ** 2).sum(1) * pooled.strength, pooled.misfit(field)
+    noise = (blur_nodes(misfit, PLACE_REACH) + misfit.mean()) / 2
+    restless = (blur_nodes(step, PLACE_REACH) > SETTLED_EVERYWHERE**2 * noise) & (pooled.strength > LIT_SHARE)
+    few = max(RESTLESS_NODES, RESTLESS_SHARE * restless.size)
+    return bool(step.mean() <= SETTLED**2 * misfit.mean() and np.count_nonzero(restless) <= few)

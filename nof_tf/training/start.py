@@ -13,7 +13,14 @@ from nof_tf.solvers.solver import Estimate
 from nof_tf.training.mean_flow import recentred
 from nof_tf.training.state import ITERATIONS, QUICK_ITERATIONS, FitState
 
-WARPS = ((2.0, 30.0), (1.5, 10.0), (1.0, 10.0), (1.0, 3.0))  # each one's blur in px, and its least smoothing
+WARPS = ((2.0, 30.0), (1.5, 10.0), (1.0, 10.0))  # each one's blur in px, and its least smoothing
+# A last warp is solved more roughly than most flows need. Eddies that the field lacks look like noise to the
+# local prior, so it sheds a false eddy in one warp but would need several to find a true one.
+LAST_BLUR, LAST_SMOOTHING = 1.0, 0.05
+# The part that diverges is held this much more firmly at first. Where the flow has none, what the early
+# solves put into gaps and edges would otherwise linger.
+DIVERGENCE_WEIGHT = 10.0
+GENTLE_SHEAR = 0.3  # px per px; up to here the images may be blurred before the warp, and halved
 SMOOTHING_PER_NOISE = 100.0  # noisy images start smoother, or the warps would pair unrelated particles
 FIRST_SOLVES = 2  # one solve's tolerance goes with the whole flow, which leaves the edges rough
 # A thin layer that only the search found must survive the smoothing, which is lowered until it does.
@@ -27,43 +34,40 @@ WEAKEST_SLOPE = 1e-2  # of the strongest; along a direction with less, the struc
 
 def start(state: FitState) -> FitState:
     solver, estimate = state.solver, state.estimate
-    loose = Prior(WARPS[0][1], time_bandwidth=UNTIED * len(solver.times))
+    loose = Prior(WARPS[0][1], DIVERGENCE_WEIGHT, time_bandwidth=UNTIED * len(solver.times))
     pull, searched = correlated(state.data, state.mean.displacement[0] if state.mean else None)
     if state.mean:
         estimate = replace(state.mean, centre=state.mean)
     estimate = solver.with_trend(estimate, pull)
-    for _ in range(1 if known_smooth(state) else FIRST_SOLVES):
+    for _ in range(FIRST_SOLVES):
         estimate = solver.solve(estimate, pull, loose, QUICK_ITERATIONS)
     ceiling, iterations = np.inf, QUICK_ITERATIONS
     while loose.smoothing > ROUGHEST and _misses(estimate, pull, searched):
         ceiling, iterations = loose.smoothing / ROUGHER, ITERATIONS
         loose = replace(loose, smoothing=ceiling)
         estimate = solver.solve(estimate, pull, loose, iterations)
-    close = False
-    warps = list(WARPS[:-1] if known_smooth(state) else WARPS)
-    if state.mean and state.hint.weights:  # the mean has what the second warp would find
-        del warps[1]
-    for blur, least in warps:
-        if close and (blur > WARPS[-1][0] or (known_smooth(state) and state.choice.smoothing > least)):
-            continue
-        state = replace(state, estimate=estimate).warped(Comparison(blur, smooth=known_smooth(state)))
+    gentle = bool(abs(np.array(np.gradient(estimate.displacement, CELL, axis=(2, 3)))).max() < GENTLE_SHEAR)
+    for blur, least in WARPS:
+        state = replace(state, estimate=estimate).warped(Comparison(blur, smooth=gentle))
         loose = replace(loose, smoothing=min(ceiling, max(least, SMOOTHING_PER_NOISE * state.pooled.noise())))
-        pooled = state.pooled.weighted(state.unheld)
-        if state.mean and (blur == WARPS[0][0] or not state.hint.weights):
-            state = recentred(state, pooled)
-        estimate = solver.solve(solver.with_trend(state.estimate, pooled), pooled, loose, iterations)
-        close = _share_moved(state.pooled, estimate) < MOVED_SHARE
-    if "smoothing" in state.ranges and not state.hint.weights:
-        state = state.choosing(smoothing=10 ** (np.ceil(2 * np.log10(loose.smoothing)).item() / 2))
-    state = replace(state, estimate=estimate, support=(state.pooled.strength > 0).astype(np.float32))
+        if state.mean:
+            state = recentred(state, state.pooled, replace(loose, smoothing=least))
+        estimate = solver.solve(
+            solver.with_trend(state.estimate, state.pooled), state.pooled, loose, iterations
+        )
+        if _share_moved(state.pooled, estimate) < MOVED_SHARE:
+            break
+    state = replace(state, estimate=estimate).warped(Comparison(LAST_BLUR))
+    state = replace(state, support=(state.pooled.strength > 0).astype(np.float32))
+    rough = replace(loose, smoothing=min(ceiling, LAST_SMOOTHING))
+    state = replace(
+        state,
+        estimate=solver.solve(solver.with_trend(estimate, state.pooled), state.pooled, rough, iterations),
+    )
     if len(solver.times) > 1:
-        solver, estimate = solver.drifting(estimate, _drift(state))
-    return replace(state, solver=solver, estimate=estimate)
-
-
-def known_smooth(state: FitState) -> bool:
-    """Whether a like pair had a field so smooth that this one needs fewer warps."""
-    return bool(state.hint.weights) and state.choice.smoothing >= WARPS[-1][1]
+        solver, estimate = solver.drifting(state.estimate, _drift(state))
+        return replace(state, solver=solver, estimate=estimate)
+    return state
 
 
 def _share_moved(pooled: PooledLoss, estimate: Estimate) -> float:

@@ -19,7 +19,9 @@ from nof_tf.losses.pooled import PooledLoss
 from nof_tf.losses.term import Term
 from nof_tf.losses.wall_layer import Layers
 from nof_tf.settings import Settings
+from nof_tf.solvers.filter_bank import FilterBank, filter_bank
 from nof_tf.solvers.holdout import Fold
+from nof_tf.solvers.local_solve import solve_locally
 from nof_tf.solvers.prior import Prior
 from nof_tf.solvers.search import Range, Search
 from nof_tf.solvers.solver import Estimate, Solver, Weighted
@@ -44,16 +46,14 @@ class FitState:
         choice: the weights in use.
         pooled: the data loss at the last warp.
         support: 1 at the nodes that some image shows, (t, y, x).
-        plain_choice: the weights that suit the detail alone. Those that suit what a trunk or a penalty
-            leaves say nothing of the flow's scales.
-        fold_estimate: the detail alone, fitted without the first fold's held pixels.
+        resolution: the wavelength in px that the user has fixed, if any.
         terms: penalties and equations in the loss, by the name of their weight in `choice`.
         before_trunk: the estimate to which a trunk was added, if one was.
-        local_freedom: at each node, the field's degrees of freedom over those of one smoothing for all.
-        excess: the energy of the scales just finer than the smoothing passes, over that of noise.
+        local_freedom: what a local prior has left of a steady wave, as `LocalPrior.freedom` gives it.
         likeness: of the images under the estimate, if the last warp has given it.
         trained: the model that a user's callbacks saw, or that the paper's loop trained.
-        mean, mean_share: the run's mean flow, and how much of it the prior's centre holds at each node.
+        mean: the run's mean flow.
+        mean_shares: for each of the lattice's channels, how much of the mean the prior's centre holds.
     """
 
     data: DataTerm
@@ -66,18 +66,16 @@ class FitState:
     choice: Weights
     pooled: PooledLoss
     support: np.ndarray
-    plain_choice: Weights | None = None
-    fold_estimate: Estimate | None = None
+    resolution: float | None = None
     terms: dict[Name, Term] = field(default_factory=dict)
     iterations: int = ITERATIONS
     before_trunk: Estimate | None = None
-    local_freedom: np.ndarray | float = 1.0
-    excess: float = 0.0
+    local_freedom: np.ndarray | None = None
     likeness: Likeness | None = None
     l_curve: LCurve = field(default_factory=list)
     trained: Field | None = None
     mean: Estimate | None = None
-    mean_share: np.ndarray | float = 1.0
+    mean_shares: Sequence[np.ndarray | float] = (1.0, 1.0, 1.0)
 
     @cached_property
     def unheld(self) -> np.ndarray:
@@ -85,27 +83,18 @@ class FitState:
         return np.all([~fold.held for fold in self.folds], axis=0) if self.folds[1:] else self.folds[0].used
 
     @property
-    def plain_weights(self) -> Weights:
-        """The weights in use, but with the prior's as they suit the detail alone."""
-        return Weights.of(self.choice.numbers() | (self.plain_choice or self.choice).numbers())
+    def bank(self) -> FilterBank:
+        return filter_bank(self.solver.lattice, Prior.of(self.choice).time_bandwidth)
 
     @property
-    def plain_smoothing(self) -> float:
-        return (self.plain_choice or self.choice).smoothing
+    def plain_weights(self) -> Weights:
+        """The weights in use, but with the smoothing as it would be without a penalty."""
+        return self.choice.smoother(self.loosening)
 
     @property
     def loosening(self) -> float:
         """By how much a penalty lowers the smoothing. One that the user gave stays."""
         return LOOSEN if self.settings.penalty and "smoothing" in self.ranges else 1.0
-
-    @property
-    def detail_smoothing(self) -> float:
-        """The smoothing beside the terms, as it would be with no trunk."""
-        return self.plain_smoothing / self.loosening
-
-    @property
-    def smoothing_range(self) -> dict[Name, Range]:
-        return {name: values for name, values in self.ranges.items() if name == "smoothing"}
 
     def choosing(self, choice: Weights | None = None, **changes: float) -> Self:
         return replace(self, choice=replace(choice or self.choice, **changes))
@@ -132,6 +121,10 @@ class FitState:
         iterations = QUICK_ITERATIONS if quick else self.iterations
         return self.solver.solve(estimate, pooled, Prior.of(choice), iterations, self.weighted_terms(choice))
 
+    def solve_locally(self, estimate: Estimate, pooled: PooledLoss, passes: int = 1) -> Estimate:
+        """Solve under a prior that follows the flow. It leaves out the terms."""
+        return solve_locally(self.bank, estimate, pooled, self.support, passes)
+
     def search(self, starts: Sequence[Estimate] | None = None) -> Search:
         """On as many folds as there are starts. By default each fold starts from the estimate."""
         starts = starts or [self.estimate] * len(self.folds)
@@ -151,21 +144,18 @@ class FitState:
             rate = np.stack(list(rates.values()), axis=1)
         return paths(self.estimate.displacement, rate, scheme, steps)
 
-    def passed_share(self, smoothing: float) -> np.ndarray:
-        """How much of each coefficient a solve would pass, if the images were equally strong everywhere."""
+    def freedom(self) -> np.ndarray:
+        """About the degrees of freedom that the field has at each node, (t, y, x)."""
+        if prior := (self.before_trunk or self.estimate).prior:
+            return prior.freedom().sum(1)
+        if self.local_freedom is not None:
+            return self.local_freedom.sum(1)
         lattice, tensor = self.solver.lattice, self.pooled.tensor
         firmness = np.ones((len(lattice.names), 1, 1), np.float32)
         firmness[2:] = tensor[:, -1, -1].mean() / (self.pooled.strength.mean() + 1e-12) + 1e-6
-        precision = Prior.of(self.choice.set("smoothing", smoothing)).precision(lattice)
-        return lattice.active * firmness / (firmness + precision)
-
-    def freedom(self) -> np.ndarray:
-        """About the degrees of freedom that the field has at each node, (t, y, x)."""
-        passed = self.passed_share(self.plain_smoothing) * self.solver.lattice.share_of_node
-        local = self.local_freedom if self.before_trunk is None else 1.0
-        return np.broadcast_to(
-            np.float32(passed[:, : self.data.components].sum() * local), self.support.shape
-        )
+        passed = lattice.active * firmness / (firmness + Prior.of(self.plain_weights).precision(lattice))
+        total = (passed * lattice.share_of_node)[:, : self.data.components].sum()
+        return np.full_like(self.support, total)
 
     def speed(self) -> float:
         """The root mean square of the displacement's components."""

@@ -22,55 +22,58 @@ DEPTH, WIDTH, FEATURES, STEPS, BATCH = 4, 32, 16, 300, 2048
 # The median of the field's squared curvature, over its mean, is below 0.2 at a shear layer or a shock.
 # Turbulence and noise give about 0.7, and a small network can add nothing to either.
 SPREAD_OUT, BEND_REACH = 0.4, 2.0  # the second is in nodes
+PASSES = 2  # of the local prior, which must adapt to what a trunk leaves
 FEW_NODES = 40_000  # with more, the trunk does not miss those that were held out
 
 
-def add_trunk(state: FitState) -> FitState:
-    like = state.hint.weights
-    known = state.settings.bandwidth or (like.bandwidth if like else None)
-    if not _worth_trying(state):
-        return state.choosing(bandwidth=known or ROUGH, trunk_share=0.0)
-    assert state.fold_estimate
-    settings, pooled, fold = state.settings, state.pooled, state.folds[0]
+def add_trunk(state: FitState, always: bool) -> FitState:
+    """Train a trunk, and keep it if it predicts held-out pixels better than the detail does alone.
+
+    Unless `always`, that is tried only on a field that bends in few places. If no trunk is kept, the field is
+    returned as it came, so that the seed leaves no trace.
+    """
+    like, settings, fold = state.hint.weights, state.settings, state.folds[0]
+    known = settings.bandwidth or (like.bandwidth if like else None)
+    without, state = state, state.warped()
+    state = replace(state, estimate=state.solve_locally(state.estimate, state.pooled.weighted(state.unheld)))
+    if not (always or _bends_locally(state)):
+        return without
+    state = state.warped()
+    pooled, training = state.pooled, fold.training(state.pooled)
     points = state.solver.domain.node_points(state.solver.times)
     steps, batch = settings.steps or STEPS, settings.batch or BATCH
-    best, share = state.search([state.fold_estimate]), 0.0
-    best.run(pooled, state.choice, {})
+    alone = state.solve_locally(state.estimate, training, PASSES)
+    rival = fold.losses(pooled, alone.displacement)
 
     def trained(bandwidth: float) -> tuple[float, Estimate, np.ndarray]:
         trunk = _new_trunk(state, bandwidth)
-        trunk_training.train(trunk, fold.training(pooled), points, steps, batch, settings.seed)
+        trunk_training.train(trunk, training, points, steps, batch, settings.seed)
         estimate = state.solver.of_trunk(trunk)
         return bandwidth, estimate, fold.losses(pooled, estimate.displacement)
 
+    def wins(share: float) -> bool:
+        both = state.solve_locally(blend(alone, estimate, share), training, PASSES)
+        return better(fold.losses(pooled, both.displacement), rival, -TRUE_WIN)
+
     bandwidth, estimate, losses = trained(known or ROUGH)
-    promising = better(losses, best.losses, HOPELESS)
+    promising = better(losses, rival, HOPELESS)
     if promising and not known and better((smooth := trained(SMOOTH))[2], losses, 1.0):
         bandwidth, estimate, _ = smooth
-    for candidate in (1.0, 0.5) if promising else (0.5,):
-        search = state.search([blend(state.fold_estimate, estimate, candidate)])
-        search.run(pooled, state.choice, state.smoothing_range)
-        if better(search.losses, best.losses, -TRUE_WIN):
-            best, share = search, candidate
-            break
-    state = state.choosing(best.choice, bandwidth=bandwidth, trunk_share=share)
-    if not share:
-        return state
-    state = replace(state, before_trunk=state.estimate)
+    if not (share := next(filter(wins, (1.0, 0.5) if promising else (0.5,)), 0.0)):
+        return without
+    before = state.solve_locally(state.estimate, pooled, PASSES)
     if estimate.trunk and len(points) < FEW_NODES:
         rate = trunk_training.RATE / 2
         trunk_training.train(estimate.trunk, pooled, points, steps // 2, batch, settings.seed + 1, rate)
         estimate = state.solver.of_trunk(estimate.trunk)
-    return state.solved(blend(state.estimate, estimate, share))
+    state = replace(
+        state, before_trunk=before, estimate=state.solve_locally(blend(before, estimate, share), pooled)
+    )
+    return state.choosing(bandwidth=bandwidth, trunk_share=share)
 
 
-def _worth_trying(state: FitState) -> bool:
-    """If it won on a like pair, if the user shaped it, or if the field bends in only a few places."""
-    settings = state.settings
-    if (like := state.hint.weights) and like.trunk_share is not None:
-        return like.trunk_share > 0
-    if any((settings.bandwidth, settings.depth, settings.width, settings.features, settings.steps)):
-        return True
+def _bends_locally(state: FitState) -> bool:
+    """Whether the field's curvature lies in only a few places."""
     lit = (ndimage.minimum_filter(state.support, (1, 3, 3)) > 0) & (state.pooled.strength > LIT_SHARE)
     bends = sum(ndimage.correlate1d(state.estimate.displacement, CURVATURE, axis) for axis in (2, 3))
     energy = blur_nodes(np.square(bends).sum(1) * lit, BEND_REACH)[lit]

@@ -1,84 +1,65 @@
-"""The standard deviation of each vector, from draws of the detail's Gaussian posterior.
+"""The standard deviation of each vector.
 
-A draw solves the fit's own equations for random data and a random prior mean. The first part carries the
-image noise into the field, and the second the scales that the smoothing removes. Penalties and
-the flow's equations narrow the draws as they do the fit.
+It rests on the posterior under the local prior, which holds the noise that passes and the flow that does not.
+A field that was smoothed in any other way is also off by as much as it differs from that posterior's mean.
 """
 
 import numpy as np
 from scipy import ndimage
 
-from nof_tf.imaging.normalise import blur_nodes
 from nof_tf.imaging.stencils import CELL
 from nof_tf.losses.data import DataTerm
-from nof_tf.losses.pooled import LIT_SHARE
-from nof_tf.solvers.prior import Prior
+from nof_tf.solvers.solver import Estimate
+from nof_tf.solvers.spectral_loss import local_mean
 from nof_tf.training.state import FitState
 
-DRAWS = 8
-DRAW_REACH, NOISE_REACH = 1.5, 3.0  # nodes over which the draws' squares and the misfit are averaged
-# Neighbouring nodes share pixels and particles, so their noise adds up to more than that of separate ones: to
-# (1 + 2r)² times as much, if r is their correlation. The fit hides part of r, hence a factor and a floor.
-OVERLAP_FACTOR, LEAST_OVERLAP = 1.4, 2.3
+REACH = 1.5  # nodes over which a squared error is averaged
+PASSES = 3  # in which a local prior recovers what another has smoothed away
+OVER_POSTERIOR = 0.8  # on the variance, which brings about 70 % of the errors of known flows within σ
 TRUNK_FREEDOM = 0.02  # what a trunk uses, as a share of what the detail alone would
-# Structure finer than the lattice is in no draw. Its size goes with the field's gradient and its second
-# difference between nodes, but levels off, as a rougher field is smoothed less and the draws then hold more
+# Structure finer than the lattice is in no band. Its size goes with the field's gradient and its second
+# difference between nodes, but levels off, as a rougher field is smoothed less and the bands then hold more
 # of it. These come from flows with a known answer.
 PER_GRADIENT, PER_CURVATURE, MOST_UNRESOLVED = 0.04, 0.12, 0.028
-PER_PATH = 1.3 / 24  # a particle averages the velocity along its path, which is off by (d·∇)²d / 24 or more
+PER_PATH = 1.8 / 24  # a particle averages the velocity along its path, which is off by (d·∇)²d / 24 or more
 PER_TRUNK = 2.0  # of what the trunk changes, beyond the noise that the detail alone would have
 INTERPOLATION_BIAS = 0.0037  # px
 
 
 def deviations(state: FitState) -> np.ndarray:
     """In pixels, (t, component, y, x)."""
-    field, variance = state.estimate.displacement, drawn_variance(state)
-    rough, path = (_local(state, part, DRAW_REACH) for part in _unresolved(field))
-    unseen = rough / (1 + rough / MOST_UNRESOLVED**2) + path + _doubt(state.data) ** 2 + INTERPOLATION_BIAS**2
-    if state.before_trunk is not None:
-        change = _local(state, (field - state.before_trunk.displacement) ** 2, DRAW_REACH)
-        unseen = unseen + PER_TRUNK**2 * np.maximum(change - variance, 0)
-    if state.mean and state.hint.mean and state.hint.mean.variance.size:
-        unseen = unseen + np.square(state.mean_share) * state.hint.mean.variance
-    return np.sqrt(variance * _freedom_share(state) + unseen, dtype=np.float32)
-
-
-def drawn_variance(state: FitState) -> np.ndarray:
-    """That of the draws, scaled by the noise that the fit leaves."""
-    pooled, field = state.pooled, state.estimate.displacement
-    variance, freedom = _posterior(state, Prior.of(state.choice.set("smoothing", state.detail_smoothing)))
-    misfit, strength = pooled.misfit(field)[:, None], pooled.strength[:, None]
-    count = field.shape[1] * max(1, np.count_nonzero(strength > LIT_SHARE))
-    here = _local(state, misfit, NOISE_REACH) / (
-        2 * np.maximum(_local(state, strength, NOISE_REACH), LIT_SHARE)
+    field, best = state.estimate.displacement, state.estimate
+    if not state.support.any():
+        return np.full_like(field, np.nan)
+    if not best.prior:
+        best = state.solve_locally(best, state.pooled, PASSES)
+    rough, path = (_local(state, part) for part in _unresolved(field))
+    variance = _posterior(best) + _local(state, (field - best.displacement) ** 2)
+    variance += (
+        rough / (1 + rough / MOST_UNRESOLVED**2) + path + _doubt(state.data) ** 2 + INTERPOLATION_BIAS**2
     )
-    noise = (here + misfit.sum() / count) / 2 / max(1 - freedom / count, 0.1)
-    return variance * _overlap(pooled.slope(field)) * noise
+    if state.before_trunk is not None:
+        alone, change = (
+            _posterior(state.before_trunk),
+            _local(state, (field - state.before_trunk.displacement) ** 2),
+        )
+        variance += TRUNK_FREEDOM * alone + PER_TRUNK**2 * np.maximum(change - alone, 0)
+    if state.mean and state.hint.mean and state.hint.mean.variance.size:
+        variance += np.square(state.mean_shares[0]) * state.hint.mean.variance
+    return np.sqrt(variance, dtype=np.float32)
 
 
-def _local(state: FitState, values: np.ndarray, reach: float) -> np.ndarray:
-    """The mean over the nodes nearby that some image shows."""
-    seen = state.support[:, None]
-    return blur_nodes(values * seen, reach) / (blur_nodes(seen, reach) + 1e-6)
+def _posterior(estimate: Estimate) -> np.ndarray:
+    assert estimate.prior
+    return OVER_POSTERIOR * estimate.prior.variance()
 
 
-def _overlap(residual: np.ndarray) -> float:
-    beside = residual[..., 1:, 1:] * (residual[..., :-1, 1:] + residual[..., 1:, :-1]) / 2
-    correlation = max(beside.mean() / (np.mean(residual**2) + 1e-20), 0)
-    return max(LEAST_OVERLAP, OVERLAP_FACTOR * (1 + 2 * correlation) ** 2)
-
-
-def _freedom_share(state: FitState) -> np.ndarray:
-    """The field's freedom at each node, over that of the draws, which have one smoothing and no trunk."""
-    share = np.broadcast_to(state.local_freedom, state.support.shape)[:, None]
-    if state.before_trunk is None:
-        return share
-    own, plain = (state.passed_share(s).sum() for s in (state.choice.smoothing, state.plain_smoothing))
-    return TRUNK_FREEDOM + share * min(own / plain, 1)
+def _local(state: FitState, values: np.ndarray) -> np.ndarray:
+    return local_mean(values, state.support[:, None], REACH)
 
 
 def _unresolved(field: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The squared errors that no draw shows: of fine structure, and of the averaging along a path."""
+    """The squared errors that no band shows: of fine structure, and of the averaging along a path."""
 
     def along_path(values: np.ndarray) -> np.ndarray:
         along_x, along_y = np.gradient(values, CELL, axis=(3, 2))
@@ -100,15 +81,3 @@ def _doubt(data: DataTerm) -> np.ndarray:
         return doubt[None]
     slant = np.linalg.norm(np.std(np.array(data.parallax), axis=0), axis=0)  # a shift that a unit of w gives
     return np.array([doubt, doubt, doubt / slant])
-
-
-def _posterior(state: FitState, prior: Prior) -> tuple[np.ndarray, float]:
-    """For noise of size 1: the variance at each node, and how many degrees of freedom the fit uses."""
-    tensor, terms = state.pooled.tensor, state.weighted_terms(state.choice)
-    random = np.random.default_rng(state.settings.seed)
-    squares, freedom = np.zeros_like(state.estimate.displacement), 0.0
-    for _ in range(DRAWS):
-        draw = state.solver.draw(state.estimate, tensor, prior, state.iterations, terms, random)
-        squares += draw**2 / DRAWS
-        freedom += np.einsum("tiyx,tijyx,tjyx->", draw, tensor, draw) / DRAWS
-    return ndimage.gaussian_filter(squares, DRAW_REACH, axes=(2, 3)), float(freedom)

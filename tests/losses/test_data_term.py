@@ -80,8 +80,7 @@ def test_the_likeness_near_a_warp_is_that_of_a_new_one(linearised):
         np.float32(d[None, : len(start), None, None] * np.ones(domain.nodes)) for d in (start, TRUE)
     )
     term = DataTerm(scene.pairs, scene.rig.cameras, domain, "bspline")
-    term.linearise(near, (-near / 2, near / 2), Comparison(kept=True))
-    found = term.likeness_near(true[0])
+    found = term.likeness_near(term.warp(near, (-near / 2, near / 2)), true[0])
     exact, stale = (term.likeness((-d / 2, d / 2)) for d in (true, near))
     inner = np.s_[..., 8:-8, 8:-8]
     unshared = [(one.whole - one.xx - one.yy)[inner].sum() for one in (found, exact, stale)]

@@ -8,7 +8,7 @@ from known_flows import error, fitted
 
 from nof_tf.records import Pair, View
 from nof_tf.settings import Settings
-from nof_tf.synthetic.flows import SolidRotation, Uniform
+from nof_tf.synthetic.flows import Uniform
 from nof_tf.synthetic.particles import Particles
 from nof_tf.synthetic.scene import make_scene
 from nof_tf.training.fit import expected_seconds
@@ -138,22 +138,3 @@ def test_the_paper_preset_converges():
     assert fit.model().detail is None
     published = Settings(preset="paper")
     assert expected_seconds(scene.rig, published, 2) == 2 * expected_seconds(scene.rig, published, 1) > 3600
-
-
-@pytest.mark.parametrize("flow", [SolidRotation(0.1), "vortex"], ids=["rotation", "vortex"])
-def test_a_later_pair_is_as_accurate_as_its_pilot(flow):
-    scene = make_scene(flow, SIZE)
-    pilot, frames = fitted(scene)
-    assert error(scene, fitted(scene, hint=pilot.hint)[1]) < 1.02 * error(scene, frames) + 2e-4
-
-
-def test_a_pair_far_rougher_than_its_pilot_searches_for_itself():
-    scene = make_scene("turbulence", SIZE)
-    calm = {"smoothing": 10.0, "divergence_weight": 1.0}
-    (pilot, own), (later, frames) = fitted(scene), fitted(scene, hint=calm)
-    assert later.chosen["smoothing"] == pilot.chosen["smoothing"] < calm["smoothing"] / 1000
-    assert error(scene, frames) == error(scene, own)
-    assert (
-        fitted(scene, hint=pilot.hint | {"smoothing": 1.5 * pilot.hint["smoothing"]})[0].chosen["smoothing"]
-        > pilot.hint["smoothing"]
-    )

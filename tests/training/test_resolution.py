@@ -7,6 +7,7 @@ import pytest
 from known_flows import fitted
 
 from nof_tf.synthetic.flows import Flow
+from nof_tf.synthetic.particles import Particles
 from nof_tf.synthetic.scene import make_scene
 
 SIZE = 192
@@ -21,9 +22,9 @@ class Wave(Flow):
         return np.stack([1 + self.amplitude * np.sin(2 * np.pi * y / self.length), 0 * x])
 
 
-def kept(wave, **settings):
+def kept(wave, particles=None, **settings):
     """The share of the wave's amplitude that the fit keeps, and the resolution that it states."""
-    scene = make_scene(wave, SIZE)
+    scene = make_scene(wave, SIZE, particles=particles)
     fit, (frame,) = fitted(scene, **settings)
     inner = np.s_[12:-12, 12:-12]
     found, true = (one.fields["u"][inner] - 1 for one in (frame, scene.truth(scene.rig.grid(2))[0]))
@@ -49,3 +50,9 @@ def test_half_of_a_wave_is_kept_at_the_stated_wavelength(settings):
 def test_a_fit_that_chooses_its_smoothing_states_a_resolution_that_suits_the_wave():
     (fine, stated), (coarse, wider) = kept(Wave(32, 1.0)), kept(Wave(80))
     assert min(fine, coarse) > 0.8 and stated < 32 and stated < wider < 80
+
+
+@pytest.mark.parametrize("particles", [Particles(), Particles(seeding=0.02)], ids=["dense", "sparse"])
+@pytest.mark.parametrize("length, share", [(18, 0.08), (27, 0.5), (54, 0.98)])
+def test_a_fixed_resolution_keeps_the_same_share_whatever_the_seeding(particles, length, share):
+    assert kept(Wave(length), particles, resolution="27px")[0] == pytest.approx(share, abs=0.1)

@@ -1,0 +1,88 @@
+"""The solves that use the filter bank: under a prior that follows the flow, or to a fixed resolution."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nof_tf.losses.pooled import PooledLoss
+from nof_tf.solvers.filter_bank import FilterBank
+from nof_tf.solvers.local_prior import LocalPrior
+from nof_tf.solvers.solver import Estimate
+from nof_tf.solvers.spectral_loss import SpectralLoss
+
+# Conjugate gradients converge slowest at the image's edges, which are a larger share of a small image. So a
+# solve takes a few iterations, and as many more as a fixed number of node updates allows.
+LEAST_ITERATIONS, MOST_ITERATIONS, FURTHER_UPDATES = 7, 50, 3e5
+ORDER = 6  # of a fixed filter, which keeps 1 / (1 + (resolution / wavelength)^ORDER)
+
+
+def solve_locally(
+    bank: FilterBank, estimate: Estimate, pooled: PooledLoss, support: np.ndarray, passes: int = 1
+) -> Estimate:
+    """Measure the local prior and minimise the loss under it, `passes` times in turn.
+
+    A further pass sees less noise, as what the last one has fitted no longer counts as such.
+    """
+    loss = SpectralLoss(bank, pooled, support)
+    start, slope = _off_centre(loss, estimate), loss.slope(pooled.slope(estimate.displacement))
+    field = start
+    for done in range(passes):
+        now = slope + loss.slope_change(field - start) if done else slope
+        prior = LocalPrior.measured(loss, field + loss.shortfall(now))
+        field = loss.minimum(field, now, prior.shrink, _iterations(bank))
+    return replace(_changed(loss, estimate, field - start), prior=prior)
+
+
+def smoothed_away(prior: LocalPrior, coefficients: np.ndarray) -> np.ndarray:
+    """The part of a detail that a solve under this prior would not follow, as coefficients too."""
+    bank = prior.loss.bank
+    spectrum = bank.from_coefficients(coefficients)
+    return bank.to_coefficients(spectrum - prior.shrink(spectrum))
+
+
+def solve_to_resolution(
+    bank: FilterBank, estimate: Estimate, pooled: PooledLoss, support: np.ndarray, wavelength: float
+) -> Estimate:
+    """Minimise the loss under a uniform prior that keeps half of `wavelength` px at the mean strength."""
+    loss, kept = SpectralLoss(bank, pooled, support), _kept(bank, wavelength)
+    start, slope = _off_centre(loss, estimate), loss.slope(pooled.slope(estimate.displacement))
+    field = loss.minimum(start, slope, lambda spectrum: bank.allowed(spectrum * kept), _iterations(bank))
+    return _changed(loss, estimate, field - start)
+
+
+def filtered(bank: FilterBank, estimate: Estimate, support: np.ndarray, old: float, new: float) -> Estimate:
+    """Take a field from the resolution `old` to the coarser `new`, both in px.
+
+    The filter is posed as a fit to the supported nodes, so nothing leaks in from masks or beyond the edges.
+    """
+    unit = np.eye(bank.components, dtype=np.float32)[:, :, None, None] * support[:, None, None]
+    loss = SpectralLoss(bank, PooledLoss(estimate.displacement, unit, 0 * unit[:, 0]), support, pooling=False)
+    start, kept = _off_centre(loss, estimate), _kept(bank, new) / _kept(bank, old)
+    field = loss.minimum(start, 0 * start, lambda spectrum: bank.allowed(spectrum * kept), MOST_ITERATIONS)
+    return _changed(loss, estimate, field - start)
+
+
+def _kept(bank: FilterBank, wavelength: float) -> np.ndarray:
+    """The response of the fixed filter, (ky, kx)."""
+    return 1 / (1 + (bank.wavenumber * np.float32(wavelength / (2 * np.pi))) ** ORDER)
+
+
+def _iterations(bank: FilterBank) -> int:
+    return min(LEAST_ITERATIONS + int(FURTHER_UPDATES / np.prod(bank.size)), MOST_ITERATIONS)
+
+
+def _off_centre(loss: SpectralLoss, estimate: Estimate) -> np.ndarray:
+    """The spectrum of the detail less the prior's centre, in the loss's scale."""
+    centre = np.asarray(estimate.centre.coefficients) if estimate.centre else 0
+    return loss.bank.from_coefficients(np.asarray(estimate.coefficients) - centre) * loss.scale
+
+
+def _changed(loss: SpectralLoss, estimate: Estimate, change: np.ndarray) -> Estimate:
+    """The estimate plus a spectrum that is in the loss's scale."""
+    change = change / loss.scale
+    return replace(
+        estimate,
+        coefficients=np.asarray(estimate.coefficients) + loss.bank.to_coefficients(change),
+        displacement=estimate.displacement + loss.bank.to_nodes(change, estimate.displacement.shape[2:]),
+        prior=None,
+    )
