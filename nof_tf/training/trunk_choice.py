@@ -17,7 +17,9 @@ from nof_tf.training.state import FitState
 ROUGH, SMOOTH = 1.5, 0.5  # bandwidths in cycles per image
 TIME_BANDWIDTH = 1.0  # cycles per window, for each cycle per image
 HOPELESS = 6.0  # standard errors by which a trunk alone may lose to the detail alone, and still be pursued
-TRUE_WIN = 3.0  # standard errors by which it must win in the end; noisy images give it less by chance
+# For each share of the trunk, the standard errors by which it must win in the end. Noisy images give it less
+# by chance. A whole trunk needs more: it bridges held-out blocks better than the detail, which flatters it.
+TRUE_WIN = {1.0: 4.5, 0.5: 3.0}
 DEPTH, WIDTH, FEATURES, STEPS, BATCH = 4, 32, 16, 300, 2048
 # The median of the field's squared curvature, over its mean, is below 0.2 at a shear layer or a shock.
 # Turbulence and noise give about 0.7, and a small network can add nothing to either.
@@ -53,7 +55,7 @@ def add_trunk(state: FitState, always: bool) -> FitState:
 
     def wins(share: float) -> bool:
         both = state.solve_locally(blend(alone, estimate, share), training, PASSES)
-        return better(fold.losses(pooled, both.displacement), rival, -TRUE_WIN)
+        return better(fold.losses(pooled, both.displacement), rival, -TRUE_WIN[share])
 
     bandwidth, estimate, losses = trained(known or ROUGH)
     promising = better(losses, rival, HOPELESS)
