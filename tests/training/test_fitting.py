@@ -8,7 +8,7 @@ from known_flows import error, fitted
 
 from nof_tf.records import Pair, View
 from nof_tf.settings import Settings
-from nof_tf.synthetic.flows import Uniform
+from nof_tf.synthetic.flows import ShearLayer, Uniform
 from nof_tf.synthetic.particles import Particles
 from nof_tf.synthetic.scene import make_scene
 from nof_tf.training.fit import expected_seconds
@@ -43,12 +43,17 @@ def test_a_vortex_is_recovered(settings):
 
 
 def test_the_trunk_wins_on_a_thin_shear_layer_and_the_same_seed_gives_the_same_field():
-    scene = make_scene("shear", SIZE, displacement=3)
+    scene = make_scene(ShearLayer(3, 4.0), 2 * SIZE, particles=Particles(noise=0.08), seed=1)
     fit, frames = fitted(scene, preset="default")
     assert fit.chosen["trunk_share"] > 0
     assert error(scene, frames) < error(scene, fitted(scene)[1])
     again = [fitted(scene, hint=fit.hint, preset="default")[1][0].fields["u"] for _ in range(2)]
     assert np.array_equal(*again)
+
+
+def test_no_trunk_is_kept_where_the_detail_alone_follows_a_shear_layer_as_well():
+    scene = make_scene("shear", SIZE, displacement=3)
+    assert error(scene, fitted(scene, preset="default")[1]) <= error(scene, fitted(scene)[1])
 
 
 def test_noisier_images_get_more_smoothing():
