@@ -51,6 +51,7 @@ HIDDEN_WEIGHT = 2.0  # on the flow that is lost, since a warp shows only part of
 CROWDING = 3.0  # the variance grows by this, times the freedom per node, times the seeding's patchiness
 # At an edge, a band has half of its particles, and is extrapolated too. The reach is a σ in wavelengths.
 COVERAGE_REACH, COVERAGE_POWER, LEAST_COVERAGE = 0.2, 2, 0.1
+THIRDING_SIGMA = 6.0  # samples; so wide a blur leaves nothing that every third sample would lose
 
 Maps = list[np.ndarray]  # for each band, on its own lattice: (t, plane, y, x, channel), as `channels` has it
 
@@ -83,12 +84,8 @@ class LocalPrior:
         for index, band in enumerate(bank.bands[:-1]):
             strength = _resized(strength, band.shape)
             gains.append(_gain(loss, energies, index, strength) * allowed)
-        return cls(
-            [*gains, allowed + np.zeros_like(_resized(gains[-1], bank.bands[-1].shape))],
-            energies,
-            noise,
-            loss,
-        )
+        gains.append(allowed * np.ones_like(_resized(gains[-1], bank.bands[-1].shape)))
+        return cls(gains, energies, noise, loss)
 
     def shrink(self, spectrum: np.ndarray) -> np.ndarray:
         """Denoise a spectrum as this prior would for images of mean strength. It is `SpectralLoss`'s D."""
@@ -225,9 +222,7 @@ def _resized(maps: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 def _blurred(maps: np.ndarray, sigma: float) -> np.ndarray:
     """Blur periodic (t, plane, y, x, channel) maps by a Gaussian of `sigma` samples, and in time."""
     shape = maps.shape[2:4]
-    if (
-        sigma > 6 and min(shape) >= 6
-    ):  # so wide a blur leaves nothing that a lattice of a third the size would lose
+    if min(sigma, *shape) > THIRDING_SIGMA:
         return _resized(_blurred(_resized(maps, (shape[0] // 3, shape[1] // 3)), sigma / 3), shape)
     edge = int(3 * sigma + 1)
     wrapped = (
