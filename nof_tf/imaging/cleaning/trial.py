@@ -1,7 +1,6 @@
 """The trial of a cleaning step: it must let one motion explain the images better than it does untouched."""
 
 from collections.abc import Sequence
-from itertools import permutations
 
 import cv2
 import numpy as np
@@ -75,21 +74,25 @@ def gain(before: Match, after: Match, kept_noise: float = 1.0) -> np.ndarray:
 
 
 def stray_gain(before: Match, after: Match) -> np.ndarray:
-    """The same for a step that takes objects out, but only as far as they move otherwise than the rest.
+    """The same for a step that takes objects out, but only as far as the rest shows a rival motion.
 
     A bright object leaves much unexplained even when it goes with the flow, so here each match counts by the
-    share of its own energy. Either the objects spoil the match under the tracers' motion, or they mislead the
-    motion, which spoils the tracers' match.
+    share of its own energy. Either the objects mislead the motion, which spoils the tracers' match, or they
+    spoil the match under the tracers' motion. The latter counts only as far as the tracers are a rival: they
+    move, or they match better than the objects do under any motion. A faint, still ground does neither, so
+    the one thing that moves in front of it stays.
     """
 
     def left(match: Match) -> np.ndarray:
         unexplained = match.unexplained(REACH)
         return unexplained / (unexplained + np.maximum(match.shared(REACH), 0)) + TOLERATED
 
-    swapped = (
-        one.images.compared(other.shift, cv2.INTER_CUBIC) for one, other in permutations((before, after))
-    )
-    return np.maximum(*map(left, swapped)) / left(after)
+    def under(match: Match, shift: np.ndarray) -> np.ndarray:
+        return left(match.images.compared(shift, cv2.INTER_CUBIC))
+
+    rivalry = np.maximum(under(after, 0 * after.shift), left(before))
+    spoilt = np.minimum(under(before, after.shift), rivalry)
+    return np.maximum(under(after, before.shift), spoilt) / left(after)
 
 
 def best_of(
