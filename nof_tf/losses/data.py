@@ -174,7 +174,7 @@ class DataTerm:
         return Likeness(*np.swapaxes(views, 0, 1)[:, None])
 
     def scatter(self, displacement: np.ndarray, paths: Paths, known: np.ndarray) -> np.ndarray:
-        """What `scatter.scatter` gives for the first pair, on the nodes: (camera, 4, y, x).
+        """What `scatter.scatter` gives for the first pair, on the nodes: (camera, 7, y, x).
 
         `displacement` and `known`, a part of it, are (component, y, x).
         """

@@ -4,6 +4,10 @@ Two warped images share a signal with spectrum X. If their particles are off by 
 the residual has the spectrum N + X (a + kᵀCk): noise, particles that changed or left, and the scatter.
 Three filters pick C out of that and are blind to the other two. They are designed on the whole image, and
 then applied at each place. No scale is too fine for this, as it needs no vectors.
+
+Real images need not follow that model: their noise may be coloured, and their particles too small for the
+pixels. True scatter is the same whichever wavenumbers it is read from, and those faults are not. So C is also
+read from the low wavenumbers alone and from the high ones alone, and the difference measures its error.
 """
 
 import cv2
@@ -17,12 +21,18 @@ FAINT = 0.05  # of the noise. A ring with less signal may owe it to chance
 LEAST_WAVENUMBER = 0.3  # rad/px; below it is lighting
 NOISE_FLOOR = 0.01  # of the greatest signal, so that no wavenumber is trusted without limit
 EVEN_REACH = 12.0  # px; several particles
+LOW_END, HIGH_START = 1.5, 0.75  # of the signal's RMS wavenumber; without the overlap neither band fixes C
+GREATEST_MIDDLE = 1.35  # rad/px, the most for that RMS; it keeps the low band clear of aliasing
+BAND_EDGE = 0.3  # of that RMS; a sharper edge would lengthen the filters
 SLOPE = np.array([3, -32, 168, -672, 0, 672, -168, 32, -3], np.float32) / 840  # true to 1.6 rad/px
 TINY = 1e-20
 
 
 def scatter(residual: np.ndarray, mean: np.ndarray, both: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """Four images: a weight, and the weight times what the xx, xy and yy moments of `known` lack, in px².
+    """Seven images: a weight, then the weight times each of two sets of xx, xy and yy moments, in px².
+
+    The first set is what the moments of `known` lack. The second is by how much the low wavenumbers make
+    that larger than the high ones do, which is zero on images that follow the model.
 
     Sum them over many particles before dividing. What is lacking has three parts. One is the scatter C. One
     is its covariance with `known`, through which any noise that the fit took up cancels. And a fit follows
@@ -33,6 +43,7 @@ def scatter(residual: np.ndarray, mean: np.ndarray, both: np.ndarray, known: np.
         known: (2, y, x), a part of the displacement that the warp has undone.
     """
     (height, width), (u, v) = residual.shape, known
+    residual = _refocused(residual, mean, both)
     size = [fft.next_fast_len(n, real=True) for n in residual.shape]
     spectra = [fft.rfft2(image, size) for image in (residual, mean * both)]
     left, power = ((spectrum.real**2 + spectrum.imag**2) / residual.size for spectrum in spectra)
@@ -46,14 +57,28 @@ def scatter(residual: np.ndarray, mean: np.ndarray, both: np.ndarray, known: np.
     with_known = residual - 2 * (
         u * cv2.filter2D(mean, -1, SLOPE[None]) + v * cv2.filter2D(mean, -1, SLOPE[:, None])
     )
-    own = zip(moments, (u * u, u * v, v * v), strict=True)
-    return np.array(
-        [weight, *(filtered(spectra[0], one) * with_known + uneven * square for one, square in own)]
-    )
+    found = np.array([weight, *(filtered(spectra[0], one) * with_known for one in moments)], np.float32)
+    found[1:4] += uneven * np.array([u * u, u * v, v * v])
+    return found
+
+
+def _refocused(residual: np.ndarray, mean: np.ndarray, both: np.ndarray) -> np.ndarray:
+    """The residual less what a difference in focus between A and B adds to it. All are (y, x).
+
+    That part is an even filter of the mean image, whereas a displacement gives an odd one. It is found by
+    regression on the mean image and its curvatures.
+    """
+    xx, yy = (cv2.Sobel(mean, -1, *order, ksize=1) for order in ((2, 0), (0, 2)))
+    fourth = cv2.Laplacian(xx + yy, -1)
+    inside = cv2.erode(both, np.ones((5, 5), np.uint8))
+    shapes = np.array([mean * both, *(one * inside for one in (xx, yy, cv2.Sobel(mean, -1, 1, 1), fourth))])
+    rows = shapes.reshape(len(shapes), -1)
+    amounts = np.linalg.lstsq((rows @ rows.T).astype(float), rows @ residual.ravel(), rcond=None)[0]
+    return residual - np.tensordot(amounts.astype(np.float32), shapes, 1)
 
 
 def _filters(left: np.ndarray, shared: np.ndarray, columns: int) -> np.ndarray:
-    """The responses that give the weight and the three moments, by weighted least squares.
+    """The responses that give the seven images of `scatter`, by weighted least squares: (7, ky, kx).
 
     They take their shape from the spectra's means over rings, so as not to follow this image's own noise.
     That they are blind to all else is then made exact on the full spectra.
@@ -69,12 +94,23 @@ def _filters(left: np.ndarray, shared: np.ndarray, columns: int) -> np.ndarray:
     scale = float((signal * band).max()) + TINY
     trust = band / (noise / scale + NOISE_FLOOR) ** 2
     signal *= signal / (signal + FAINT * noise + TINY) / scale
+    energy = signal * band * counts + TINY
+    middle = min(float(np.average(middles**2, weights=energy)) ** 0.5, GREATEST_MIDDLE)
     signal, trust = (np.interp(k, middles, one).astype(np.float32) for one in (signal, trust / trust.max()))
     probes, parts = _parts(signal, kx, ky) * trust, _parts(shared / scale, kx, ky)
     parts[..., 0] /= 2  # every other column stands for its mirror image too
-    response = (probes.reshape(len(parts), -1) @ parts.reshape(len(parts), -1).T).astype(float) / shared.size
+    edges = (LOW_END - k / middle, k / middle - HIGH_START)
+    low, high = (_blind(probes * np.clip(0.5 + edge / BAND_EDGE, 0, 1), parts)[1:] for edge in edges)
+    return np.concatenate([_blind(probes, parts), low - high]) / scale
+
+
+def _blind(probes: np.ndarray, parts: np.ndarray) -> np.ndarray:
+    """Sums of the (part, ky, kx) probes: one for the weight, and three that each see one moment alone."""
+    response = (probes.reshape(len(parts), -1) @ parts.reshape(len(parts), -1).T).astype(float) / parts[
+        0
+    ].size
     weigh = (np.eye(len(parts))[0] + np.eye(len(parts))[2]) / (response[0, 3] + response[2, 3] + TINY)
-    return np.tensordot(np.array([weigh, *np.linalg.pinv(response)[:3]], np.float32) / scale, probes, 1)
+    return np.tensordot(np.array([weigh, *np.linalg.pinv(response)[:3]], np.float32), probes, 1)
 
 
 def _parts(shared: np.ndarray, kx: np.ndarray, ky: np.ndarray) -> np.ndarray:

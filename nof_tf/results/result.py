@@ -20,7 +20,7 @@ from nof_tf.results import camera_motion, mean_flow
 from nof_tf.results import wall as walls
 from nof_tf.results.origin import open_guarded
 from nof_tf.results.record import GROUP, RunRecord
-from nof_tf.results.stored import FORMAT, KIND, MEANINGS, MOVING_FORMAT, SCATTER, Result
+from nof_tf.results.stored import FORMAT, KIND, MEANINGS, MOVING_FORMAT, SCATTER, Result, whole_scatter
 from nof_tf.results.tasks import RunFolder
 from nof_tf.results.unfinished import Plan, UnfinishedResult, unfinished_folder
 
@@ -117,7 +117,7 @@ class _Columns:
         for name, value in frame.chosen.items():
             self._put(f"chosen/{name}", float(value))
         if frame.scatter is not None:
-            self._put(SCATTER, frame.scatter)
+            self._put(SCATTER, whole_scatter(frame.scatter))
         self.motions.append(frame.motion)
         if frame.warnings:
             self._put("log/warnings", json.dumps(frame.warnings))

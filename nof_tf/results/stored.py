@@ -25,6 +25,7 @@ FORMAT, MOVING_FORMAT = 1, 2  # only a wall that moves needs the second
 KIND = "nof-tf result"
 SCATTER = f"{GROUP}/scatter"  # takes no space at the steps that lack one
 MEASURED = "scatter_measured"  # is in the `chosen` of the steps that have one
+SCATTER_PARTS = 7  # a weight and two sets of three moments; earlier releases stored only the first set
 UNREADABLE = "Unreadable: "  # in a file's log/warnings, marks the cause of a pair that could not be read
 
 _STRESSES = ("uu", "vv", "ww", "uv", "uw", "vw")
@@ -51,6 +52,8 @@ MEANINGS = {
         f"{name}_total": f"the flow's own {name}, at all scales and without noise"
         for name in (*_STRESSES, "tke")
     },
+    **{f"{name}_total_error": f"standard error of {name}_total" for name in (*_STRESSES, "tke")},
+    "correction_applied": "share of the measured correction that the totals hold",
     "resolved_share": "tke / tke_total",
     "p_fitted": "mean of the pressure that was fitted to each pair",
     "p_residual": "size of the pressure gradient that the equation asks for and p lacks",
@@ -186,7 +189,7 @@ class Result:
 
     def scatter(self, step: int) -> np.ndarray | None:
         """As `Frame.scatter`."""
-        return self._read(SCATTER, step) if MEASURED in self.chosen[step] else None
+        return whole_scatter(self._read(SCATTER, step)) if MEASURED in self.chosen[step] else None
 
     def mean_flow(self) -> tuple[MeanFlow, ...]:
         """What its run learnt before fitting the pairs, for mending it."""
@@ -240,3 +243,9 @@ def _check_header(path: Path, file: h5py.File) -> None:
     steps, rows, columns = (int(getattr(file.get(axis), "size", 0)) for axis in "tyx")
     if max(steps, rows, columns, rows * columns) > MAX_GRID_POINTS:
         raise InputError(f"{path} claims {steps} steps of {columns}×{rows} vectors, which is past the limit.")
+
+
+def whole_scatter(scatter: np.ndarray) -> np.ndarray:
+    """A (camera, part, y, x) scatter with all its parts. Those that an earlier release lacks are NaN."""
+    lacking = SCATTER_PARTS - scatter.shape[1]
+    return np.pad(scatter, ((0, 0), (0, lacking), (0, 0), (0, 0)), constant_values=np.nan)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from nof_tf.analysis.averages.moments import STRESSES
-from nof_tf.analysis.averages.resolved import describe_share, field_means, overall_share
+from nof_tf.analysis.averages.resolved import describe_left_out, describe_share, field_means, overall_share
 from nof_tf.viewing.figures import field_figure
 from nof_tf.viewing.page import paragraph, picture, table
 from nof_tf.viewing.snapshot import Snapshot
@@ -16,12 +16,10 @@ def turbulence_advice(averaged: Snapshot | None) -> list[str]:
     """A sentence or two if the vectors' own stresses would mislead."""
     if averaged is None or "tke_total" not in averaged.fields:
         return []
-    share = overall_share(averaged.fields)
-    if abs(share - 1) <= NEAR_ENOUGH:
+    if abs(overall_share(averaged.fields) - 1) <= NEAR_ENOUGH:
         return []
-    return [
-        f"{describe_share(share)} For the flow's stresses, take uu_total and the like from `nof-tf stats`."
-    ]
+    said = describe_share(averaged.fields, printed(averaged.units["tke"]))
+    return [f"{said} `nof-tf stats` gives uu_total and the like, with their errors."]
 
 
 def turbulence_section(averaged: Snapshot | None, lacking: Sequence[str]) -> Iterator[str]:
@@ -31,15 +29,20 @@ def turbulence_section(averaged: Snapshot | None, lacking: Sequence[str]) -> Ite
         return
     fields, unit = averaged.fields, printed(averaged.units["tke"])
     yield paragraph(
-        f"{describe_share(overall_share(fields))} The totals are the flow's own, with the scales that the "
+        f"{describe_share(fields, unit)} The totals estimate the flow's own, with the scales that the "
         "vectors miss and without their noise. These are the means over the valid points:"
     )
     means = {name: field_means(fields, name) for name in (*STRESSES, "tke") if name in fields}
     yield table(
-        {n: f"{total:.3g} {unit} in total, {own:.3g} in the vectors" for n, (own, total) in means.items()}
+        {
+            name: f"{total:.3g} {unit} in total, {own:.3g} in the vectors; the total's error is {error:.2g}"
+            for name, (own, total, error) in means.items()
+        }
     )
+    yield from map(paragraph, describe_left_out(fields))
     yield paragraph(
         "The resolved share is the vectors' energy over the total. It is below 1 where eddies are too small "
-        "for them, and above 1 where their noise outweighs that. It is grey where the total is zero."
+        "for them, and above 1 where their noise outweighs that. It is grey where the total is under "
+        "twice its error."
     )
     yield picture(field_figure(averaged, ["tke_total", "resolved_share"]), "Total TKE and the resolved share")

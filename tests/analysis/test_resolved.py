@@ -6,7 +6,7 @@ from exact_runs import GRID, Y, write_run
 
 import nof_tf
 from nof_tf.analysis.averages import resolved
-from nof_tf.analysis.averages.totals import NoTotals
+from nof_tf.analysis.averages.totals import NoTotals, Totals
 from nof_tf.viewing.style import colour_scale
 
 GAIN = np.where(Y < 0.0195, 1 + 100 * Y, 0)  # the total over the vectors' own; the top row is calm
@@ -17,12 +17,17 @@ def swinging(x, y, t):
     return {"u": 5 + t + 0 * x, "v": -2 * t + 0 * x}
 
 
+def known(stresses, error=0.1, applied=1.0, checked=True):
+    errors = dict.fromkeys(stresses, np.full(GRID.shape, error))
+    return Totals(stresses, errors, np.full(GRID.shape, applied), checked)
+
+
 @pytest.fixture
 def run(tmp_path, monkeypatch):
     def totals(result, steps, stresses):
         if len(steps) < 3:
             raise NoTotals("Two pairs are too few for total stresses.")
-        return {name: GAIN * values for name, values in stresses.items()}
+        return known({name: GAIN * values for name, values in stresses.items()})
 
     monkeypatch.setattr(resolved, "total_stresses", totals)
     return write_run(tmp_path / "a.h5", swinging, (-1, 0, 1))
@@ -59,6 +64,7 @@ def test_a_profile_has_them_after_its_other_columns_and_draws_them(run, source):
     gain = 1 + 100 * table["y"]
     np.testing.assert_allclose(table["resolved_share"], 1 / gain, rtol=1e-6)
     added = "count uu vv tke uu_total vv_total uv_total tke_total resolved_share"
+    added += " uu_total_error vv_total_error uv_total_error tke_total_error correction_applied"
     assert " ".join(table.columns).endswith(added) and table.units["tke_total"] == "m^2/s^2"
     drawn = {line.get_label(): line.get_ydata() for line in nof_tf.plot(table).axes[2].lines}
     for name, own in OWN.items():
@@ -80,10 +86,26 @@ def test_the_pressure_takes_the_total_stresses(run):
 
 
 def test_calm_flow_has_no_share(run, monkeypatch):
-    monkeypatch.setattr(resolved, "total_stresses", lambda *_: dict.fromkeys(OWN, np.zeros(GRID.shape)))
+    monkeypatch.setattr(
+        resolved, "total_stresses", lambda *_: known(dict.fromkeys(OWN, np.zeros(GRID.shape)))
+    )
     mean = nof_tf.stats(run)
     assert np.isnan([*mean.fields["resolved_share"].ravel(), mean.values["resolved_share"]]).all()
     assert "no turbulence" in mean.notes[0]
+
+
+def test_a_correction_that_is_left_out_is_said_to_be_and_gives_no_share(cli, run, monkeypatch):
+    monkeypatch.setattr(resolved, "total_stresses", lambda *given: known(given[2], 2.0, 0.0, checked=False))
+    mean = nof_tf.stats(run, "mean.h5", pressure=True, density=1)
+    said = " ".join(mean.notes)
+    assert "At 100% of the points" in said and "left out" in said and "An earlier release" in said
+    assert "the vectors' own stresses, with a density" in said and "vectors hold" not in said
+    assert mean.units["uv_total_error"] == "m^2/s^2" and (mean.fields["tke_total_error"] == 2).all()
+    for source in (run, "mean.h5"):
+        assert np.isnan(nof_tf.profile(source, (2.5, 0), (2.5, 19))["resolved_share"]).all()
+    assert cli("report", "a.h5").code == 0 and "so it is left out" in run.with_suffix(".html").read_text(
+        "utf-8"
+    )
 
 
 def test_the_report_says_how_much_is_resolved(cli, run):

@@ -99,7 +99,7 @@ def stresses(scene, mean, folder):
 
     own = covariances(frames)
     with nof_tf.open_result(folder / "run.h5") as result:
-        totals = total_stresses(result, range(PAIRS), own)
+        totals = total_stresses(result, range(PAIRS), own).stresses
         with pytest.raises(NoTotals, match="these hold 5"):
             total_stresses(result, range(5), own)
     return [

@@ -21,6 +21,7 @@ from nof_tf.results.result import Result
 AVERAGED = ("u", "v", "w", "p", "vorticity", "divergence", "resolution")
 STRESSES = ("uu", "vv", "ww", "uv", "uw", "vw")
 TOTALS = tuple(f"{name}_total" for name in (*STRESSES, "tke"))
+TOTAL_ERRORS = tuple(f"{name}_error" for name in TOTALS)
 AVERAGED_ON_WALL = ("shear_rate", "shear_rate_w", "shear_stress", "shear_stress_w")
 
 
@@ -107,7 +108,7 @@ def statistics_units(units: dict[str, str]) -> dict[str, str]:
         units
         | derived_units(units)
         | {f"{name}_rms": unit for name, unit in units.items()}
-        | dict.fromkeys((*STRESSES, "tke", *TOTALS), squared(units["u"]))
+        | dict.fromkeys((*STRESSES, "tke", *TOTALS, *TOTAL_ERRORS), squared(units["u"]))
         | {"p": "Pa", "p_fitted": "Pa", "p_residual": "Pa/m", "p_region": "1"}
-        | {"resolved_share": "1", "count": "1", "wall/count": "1"}
+        | {"resolved_share": "1", "correction_applied": "1", "count": "1", "wall/count": "1"}
     )

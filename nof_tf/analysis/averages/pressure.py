@@ -58,7 +58,11 @@ def with_pressure(result: Result, mean: Frame, fluid: Fluid, steady: bool) -> tu
     added = {"p": found.p, "p_residual": found.residual}
     if np.nanmax(found.regions) > 1:
         added["p_region"] = found.regions
-    notes = [_basis(fluid, steady, bool(suffix)), _third_direction(mean), _misfits(found)]
+    notes = [
+        _basis(fluid, steady, bool(suffix) and bool((mean.fields["correction_applied"] > 0).any())),
+        _third_direction(mean),
+        _misfits(found),
+    ]
     if "p" in mean.fields:
         added["p_fitted"] = mean.fields["p"]
         notes.append("The mean of the pressure that `process` fitted is kept as p_fitted, with its p_rms.")

@@ -6,7 +6,14 @@ import numpy as np
 
 from nof_tf.analysis.averages.curves import Curve, integration_weights, stretches, wall_crossings
 from nof_tf.analysis.averages.intervals import TOO_SHORT, Batches, half_width
-from nof_tf.analysis.averages.moments import AVERAGED, STRESSES, TOTALS, Moments, statistics_units
+from nof_tf.analysis.averages.moments import (
+    AVERAGED,
+    STRESSES,
+    TOTAL_ERRORS,
+    TOTALS,
+    Moments,
+    statistics_units,
+)
 from nof_tf.analysis.averages.resolved import resolved_share, total_fields
 from nof_tf.analysis.places import Sampler, outside, spelt
 from nof_tf.analysis.selection import (
@@ -28,7 +35,15 @@ Measured = tuple[Columns, np.ndarray, list[str]]
 # The velocities and their RMS come first, as most users want only those.
 FIRST = ("u", "v", "w", "u_rms", "v_rms", "w_rms", "uv", "vorticity", "vorticity_rms", "p", "p_rms")
 # These follow all the other columns, whose places users' scripts may count on.
-LAST = (*(name for name in STRESSES if name not in FIRST), "tke", *TOTALS, "resolved_share", "resolution")
+LAST = (
+    *(name for name in STRESSES if name not in FIRST),
+    "tke",
+    *TOTALS,
+    "resolved_share",
+    "resolution",
+    *TOTAL_ERRORS,
+    "correction_applied",
+)
 
 
 def measure_profile(result: Result, steps: Sequence[int], curve: Curve, min_valid: float) -> Table:
@@ -40,7 +55,9 @@ def measure_profile(result: Result, steps: Sequence[int], curve: Curve, min_vali
     measure = _stored if is_statistics(result) else _averaged
     found, shares, lacking = measure(result, steps, sampler, min_valid)
     if "tke_total" in found:
-        found["resolved_share"] = resolved_share(found["tke"], found["tke_total"])
+        found["resolved_share"] = resolved_share(
+            found["tke"], found["tke_total"], found.get("tke_total_error", 0.0)
+        )
     known, count = found.pop("valid") > 0, found.pop("count")
     if not known.any():
         raise InputError(f"{result.path} has too few valid vectors anywhere on that {shape}.")

@@ -87,7 +87,9 @@ def stats(
         - `fields`: (y, x) arrays by name. These are the means `u`, `v` and so on, `u_rms` and the like, the
           covariances such as `uv`, `tke`, the `count` of samples, and `valid`, which is 1 where the point
           counts. Where the result allows, `uv_total` and the like and `tke_total` are the flow's own, at all
-          scales and without noise, and `resolved_share` is `tke` / `tke_total`. `pressure` adds
+          scales and without noise. Each has an error, such as `uv_total_error`. `correction_applied` is 0
+          where the images cannot improve on the vectors' own stresses, so that the totals equal those.
+          `resolved_share` is `tke` / `tke_total`, or NaN if the latter is too uncertain. `pressure` adds
           `p` and `p_residual`, and `p_region` if gaps part the field. `resolution` is the pairs' mean.
         - `wall`: empty, or (n,) arrays by name: the outline, and the mean shear with its RMS.
         - `units`: by name, with those of the wall as "wall/x" and so on.
@@ -118,7 +120,8 @@ def stats(
         if totals:
             share = overall_share(mean.fields | totals)
             mean = replace(mean, fields=mean.fields | totals, chosen=mean.chosen | {"resolved_share": share})
-            notes.append(f"{describe_share(share)} uu_total and the like are the flow's own stresses.")
+            said = describe_share(mean.fields, statistics_units(result.units)["tke"])
+            notes.insert(0, f"{said} uu_total and the like estimate the flow's own stresses.")
         if len(steps) == 1:
             notes.append("One field has no fluctuations, so the RMS, the stresses and tke are NaN.")
         elif "w" not in result.names:

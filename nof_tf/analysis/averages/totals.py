@@ -4,10 +4,15 @@ Some of a run's pairs carry a `scatter`, which `losses/scatter.py` measured on t
 and each cell, a weight, and the weight times what the vectors' second moments lack. It takes many particles
 to measure, so it is used as a factor on the vectors' own stresses, averaged as widely as its noise demands.
 Within a cell it is smooth: vectors that resolve little have stresses of no meaningful shape.
+
+That correction has an error, which the run itself shows in three ways: groups of its pairs differ by chance,
+the images' low and high wavenumbers disagree, and a variance comes out below zero. The correction is applied
+only where it is clearly larger than that error.
 """
 
 from collections.abc import Mapping, Sequence
-from itertools import combinations_with_replacement, pairwise
+from dataclasses import dataclass
+from itertools import chain, combinations_with_replacement, pairwise
 
 import cv2
 import numpy as np
@@ -25,10 +30,17 @@ REACHES = (
     0.3,
 )  # cells; the σ of the averages, between each two of which lies a band of scales
 NOISE_REACH = 2.5  # cells, over which a band is compared with its noise
-CLEAR = 3.0  # times its noise, which a band must exceed; two halves give that noise only roughly
+GROUPS = 10  # of pairs, whose differences give the chance error to about a quarter
+CLEAR = (
+    3.0  # times the energy of its noise, which a band must exceed; in a small region that is often doubled
+)
+DOUBTFUL, SURE = 1.5, 2.5  # times its error; between them the correction fades in, so that it leaves no step
+VERDICT_REACH = 1.5  # cells, over which it is compared with its error, so that a change of sign is no gap
+CALMEST = 0.1  # of the cells; a variance that is negative in so many shows a fault of the whole run
 # Two cameras give only five of the six stresses: side by side, they see uu and ww as one sum. The sixth comes
 # from asking that what the vectors miss be isotropic, with a weight too small to bend what the cameras show.
 ISOTROPY = 1e-3
+UNEQUAL = np.array([0.5, 0, 0, 0.5, 0, -1])  # (uu + vv) / 2 - ww, from uu, uv, uw, vv, vw and ww
 TINY = 1e-30
 
 
@@ -36,32 +48,62 @@ class NoTotals(Exception):
     """Says why the flow's own stresses cannot be given."""
 
 
-def total_stresses(
-    result: Result, steps: Sequence[int], stresses: Mapping[str, np.ndarray]
-) -> dict[str, np.ndarray]:
-    """From the vectors' covariances over these steps, by names such as "uv". They keep their NaN."""
-    halves = _halves(result, steps)
-    names = "uvw" if "ww" in stresses else "uv"
-    pairs = list(combinations_with_replacement(names, 2))
-    known = np.all([np.isfinite(stresses[a + b]) for a, b in pairs], axis=0)
+@dataclass(frozen=True)
+class Totals:
+    """The flow's own stresses. All arrays are (y, x).
+
+    Attributes:
+        stresses: by names such as "uv", in the units of the vectors' own. A variance may be negative.
+        errors: the standard error of each as an estimate for these pairs, in the same units.
+        applied: the share of the correction that the stresses hold, from 0 to 1.
+        checked: whether every pair has the comparison of wavenumbers, which earlier releases did not store.
+    """
+
+    stresses: dict[str, np.ndarray]
+    errors: dict[str, np.ndarray]
+    applied: np.ndarray
+    checked: bool = True
+
+
+def total_stresses(result: Result, steps: Sequence[int], stresses: Mapping[str, np.ndarray]) -> Totals:
+    """From the vectors' (y, x) covariances over these steps, by names such as "uv". They keep their NaN."""
+    groups = _groups(result, steps)
+    pairs = list(combinations_with_replacement("uvw" if "ww" in stresses else "uv", 2))
+    names, cells = [a + b for a, b in pairs], groups.shape[-2:]
+    known = np.all([np.isfinite(stresses[name]) for name in names], axis=0)
     sizes = [np.where(known, np.sqrt(abs(stresses[a + a] * stresses[b + b])), 0) for a, b in pairs]
-    cells = halves.shape[-2:]
-    on_cells = np.array([_resized(size, cells) for size in sizes]) / np.maximum(_resized(known, cells), TINY)
-    missing = on_cells * _factors(halves, on_cells, _views(result, cells))
-    totals = {
-        a + b: stresses[a + b] + _resized(one, known.shape)
-        for (a, b), one in zip(pairs, missing, strict=True)
-    }
-    totals |= {a + a: np.maximum(totals[a + a], 0) for a in names}
-    limits = {a + b: np.sqrt(totals[a + a] * totals[b + b]) for a, b in pairs}
-    return {name: np.clip(totals[name], -limit, limit).astype(np.float32) for name, limit in limits.items()}
+    seen = _resized(known, cells)
+    on_cells = np.array([_resized(size, cells) for size in sizes]) / np.maximum(seen, TINY)
+    missing, bias, chance, wide_chance = _correction(np.nan_to_num(groups), on_cells, _views(result, cells))
+    variances = [names.index(a + a) for a, b in pairs if a == b]
+    bias = np.maximum(abs(bias), _deficit((on_cells + missing)[variances], seen))
+    size, doubt = blur_nodes(
+        np.array([missing**2, bias**2 + wide_chance**2]).sum(1) / _top(on_cells) ** 2, VERDICT_REACH
+    )
+    applied = np.clip((np.sqrt(size / (doubt + TINY)) - DOUBTFUL) / (SURE - DOUBTFUL), 0, 1)
+    errors = np.sqrt(bias**2 + chance**2 + ((1 - applied) * missing) ** 2)
+
+    def on_grid(values: np.ndarray, how: int = cv2.INTER_LINEAR) -> np.ndarray:
+        return np.where(known, _resized(values, known.shape, how), np.nan).astype(np.float32)
+
+    return Totals(
+        {
+            n: stresses[n] + on_grid(applied * one, cv2.INTER_CUBIC)
+            for n, one in zip(names, missing, strict=True)
+        },
+        dict(zip(names, map(on_grid, errors), strict=True)),
+        on_grid(applied),
+        bool(np.isfinite(groups).all()),
+    )
 
 
-def _halves(result: Result, steps: Sequence[int]) -> np.ndarray:
-    """The scatter of every second pair and of the rest, each summed: (half, camera, 4, y, x)."""
+def _groups(result: Result, steps: Sequence[int]) -> np.ndarray:
+    """The scatter summed over each of some interleaved groups of pairs: (group, camera, 7, y, x)."""
     measured = [step for step in steps if MEASURED in result.chosen[step]]
     if len(measured) >= LEAST_PAIRS:
-        return np.array([sum(np.asarray(result.scatter(s), float) for s in measured[i::2]) for i in (0, 1)])
+        return np.array(
+            [sum(np.asarray(result.scatter(s), float) for s in measured[i::GROUPS]) for i in range(GROUPS)]
+        )
     if any(MEASURED in chosen for chosen in result.chosen):
         raise NoTotals(
             f"The total stresses need {LEAST_PAIRS} of the pairs on whose images they were measured, and "
@@ -76,23 +118,53 @@ def _halves(result: Result, steps: Sequence[int]) -> np.ndarray:
     )
 
 
-def _factors(halves: np.ndarray, sizes: np.ndarray, views: np.ndarray) -> np.ndarray:
-    """What each stress lacks, as a share of its size, on the cells.
+def _correction(groups: np.ndarray, sizes: np.ndarray, views: np.ndarray) -> list[np.ndarray]:
+    """Four (stress, y, x) arrays on the cells, in the units of the stresses.
 
-    A band of scales is kept as far as it exceeds its noise, which the difference between the halves shows.
+    They are what each stress lacks, by how much the wavenumbers disagree on that, its chance error, and the
+    chance error of its widest average. A band of scales is kept as far as it exceeds its chance error, and
+    the errors pass through the same filter.
     """
-    weights, moments = halves[:, :, :1], halves[:, :, 1:]
-    whole = weights.sum(0)
-    noise = 2 * (moments[0] * weights[1] - moments[1] * weights[0]) / np.maximum(abs(weights).sum(0), TINY)
-    per_factor = whole[:, :, None] * views * sizes
-    levels = [_solved(np.array([moments.sum(0), noise]), per_factor, sizes, reach) for reach in REACHES]
-    factors = levels[0][0]
-    for coarse, fine in pairwise(levels):
-        signal, chance = blur_nodes(
-            (((fine - coarse) * sizes / sizes.max(initial=TINY)) ** 2).sum(1), NOISE_REACH
-        )
-        factors = factors + (fine - coarse)[0] * np.clip(1 - CLEAR * chance / (signal + TINY), 0, 1)
-    return factors
+    weights, whole = groups[:, :, :1], groups.sum(0)
+    shares = abs(weights) / np.maximum(abs(weights).sum(0), TINY)
+    deviations = (groups[:, :, 1:4] - shares * whole[:, 1:4]) * (GROUPS / (GROUPS - 1)) ** 0.5
+    sets = np.array([whole[:, 1:4], whole[:, 4:], *deviations])
+    levels = (sizes * _solved(sets, whole[:, :1, None] * views * sizes, sizes, reach) for reach in REACHES)
+    found = widest = next(levels)
+    for coarse, fine in pairwise(chain([widest], levels)):
+        energies = (((fine - coarse) / _top(sizes)) ** 2).sum(1)
+        signal, chance = blur_nodes(np.array([energies[0], energies[2:].sum(0)]), NOISE_REACH)
+        found = found + (fine - coarse) * np.clip(1 - CLEAR * chance / (signal + TINY), 0, 1)
+    if len(sizes) > 3:
+        found = _isotropic(found, views)
+    return [found[0], found[1], *(np.sqrt((one[2:] ** 2).sum(0)) for one in (found, widest))]
+
+
+def _isotropic(missing: np.ndarray, views: np.ndarray) -> np.ndarray:
+    """Make ww's part of (set, stress, y, x) corrections the mean of uu's and vv's, unseen by the cameras."""
+    rows = np.moveaxis(views.reshape(-1, *missing.shape[1:]), (0, 1), (2, 3))
+    normal = rows.swapaxes(2, 3) @ rows + ISOTROPY * np.outer(UNEQUAL, UNEQUAL)
+    unseen = np.moveaxis(np.linalg.pinv(normal, hermitian=True) @ (ISOTROPY * UNEQUAL), 2, 0)
+    return missing - unseen * np.einsum("i,siyx->syx", UNEQUAL, missing)[:, None]
+
+
+def _deficit(variances: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """How far (component, y, x) variances lie below zero, at each cell or in the run's calmest: (y, x).
+
+    No flow has a negative variance, so that is an error of the correction. `seen` weighs the cells.
+    """
+    top = _top(abs(variances))
+    near = blur_nodes(variances * seen / top, VERDICT_REACH) / np.maximum(
+        blur_nodes(seen, VERDICT_REACH), TINY
+    )
+    least = top * near.min(0)
+    calmest = np.quantile(least[seen > 0], CALMEST) if seen.any() else 0.0
+    return -np.minimum(least, min(calmest, 0.0))
+
+
+def _top(sizes: np.ndarray) -> float:
+    """A scale by which to divide, as the blurs work in single precision."""
+    return float(sizes.max(initial=0)) or 1.0
 
 
 def _solved(moments: np.ndarray, per_factor: np.ndarray, sizes: np.ndarray, reach: float) -> np.ndarray:
@@ -105,7 +177,7 @@ def _solved(moments: np.ndarray, per_factor: np.ndarray, sizes: np.ndarray, reac
     normal = (rows / scale).swapaxes(2, 3) @ (rows / scale)
     if len(sizes) > 3:
         near = np.moveaxis(blur_nodes(sizes, reach), 0, 2)
-        unequal = near * [0.5, 0, 0, 0.5, 0, -1] / (near.max(2, keepdims=True) + TINY)
+        unequal = near * UNEQUAL / (near.max(2, keepdims=True) + TINY)
         normal += ISOTROPY * unequal[..., None] * unequal[..., None, :]
     solution = np.linalg.pinv(normal, hermitian=True) @ (rows / scale**2).swapaxes(2, 3)
     return np.einsum(
@@ -131,6 +203,6 @@ def _views(result: Result, cells: tuple[int, ...]) -> np.ndarray:
     return np.array(views)
 
 
-def _resized(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    how = cv2.INTER_AREA if values.size > np.prod(shape) else cv2.INTER_CUBIC
+def _resized(values: np.ndarray, shape: tuple[int, ...], enlarging: int = cv2.INTER_LINEAR) -> np.ndarray:
+    how = cv2.INTER_AREA if values.size > np.prod(shape) else enlarging
     return cv2.resize(np.asarray(values, float), shape[::-1], interpolation=how)
