@@ -1,38 +1,70 @@
-"""Measured numbers as text, with no more digits than are known. Files keep all of theirs."""
+"""Measured numbers as text, with no more digits than are known. Files keep all of theirs.
+
+They are rounded as decimals. In binary, and above all in float32, 0.01 may lie just below its power of ten.
+"""
 
 import math
+from decimal import ROUND_HALF_EVEN, Context, Decimal
 
 DIGITS = 3  # a displacement of 5 px is good to a few hundredths of a pixel at best
 MOST_DIGITS = 5  # however small the doubt; a scale or a Δt is seldom known better
 PLAIN = range(-6, 7)  # the powers of ten that are written out
+_OWN = Context(prec=28, rounding=ROUND_HALF_EVEN)  # a host program may have changed the default context
 
 
 def rounded(value: float, digits: int = DIGITS) -> str:
-    """To this many significant digits, with the zeros among them."""
+    """Write a number to this many significant digits, with the zeros among them."""
     if not math.isfinite(value) or not value:
         return f"{value + 0.0:g}"
-    text = f"{value:.{digits - 1}e}"
-    power = _power(float(text))
-    return f"{float(text):.{max(digits - 1 - power, 0)}f}" if power in PLAIN else text
+    return _written(_significant(_decimal(value), digits))
 
 
 def to_step(value: float, step: float) -> str:
-    """Down to the first digit of `step`, the least difference that means anything."""
-    if not (0 < step < math.inf and math.isfinite(value)):
-        return rounded(value)
-    kept = round(value, -_power(step))
-    return rounded(kept, min(_power(kept) - _power(step) + 1, MOST_DIGITS)) if kept else "0"
+    """Write a number down to the first digit of `step`, the least difference that means anything."""
+    return _down_to(value, _decimal(step).adjusted()) if 0 < step < math.inf else rounded(value)
 
 
 def beside(value: float, largest: float) -> str:
-    """To the last digit that `rounded` gives of `largest`, as for the components of one velocity."""
-    return to_step(value, abs(largest) / 10 ** (DIGITS - 1))
+    """Write a number to the last digit that `rounded` gives of `largest`, as for a velocity's components."""
+    return _down_to(value, _last_power(largest, DIGITS)) if 0 < abs(largest) < math.inf else rounded(value)
 
 
 def with_interval(value: float, width: float) -> str:
-    """Such as "2.457 ± 0.086", or the value alone if the width is unknown."""
-    return f"{to_step(value, width / 10)} ± {rounded(width, 2)}" if math.isfinite(width) else rounded(value)
+    """Write such as "2.457 ± 0.086", or the value alone if the width is unknown."""
+    if not math.isfinite(width):
+        return rounded(value)
+    return f"{_down_to(value, _last_power(width, 2)) if width else rounded(value)} ± {rounded(width, 2)}"
 
 
-def _power(value: float) -> int:
-    return int(f"{value:.12e}".partition("e")[2])
+def _decimal(value: float) -> Decimal:
+    """The shortest decimal that gives the number back in its own precision."""
+    return Decimal(str(value))
+
+
+def _at_power(number: Decimal, power: int) -> Decimal:
+    return number.quantize(Decimal((0, (1,), power)), context=_OWN)
+
+
+def _significant(number: Decimal, digits: int) -> Decimal:
+    kept = _at_power(number, number.adjusted() - digits + 1)
+    return _at_power(kept, kept.adjusted() - digits + 1)  # 9.996 has become 10.00
+
+
+def _last_power(value: float, digits: int) -> int:
+    """The power of ten of the last among so many significant digits."""
+    return _significant(_decimal(value), digits).adjusted() - digits + 1
+
+
+def _down_to(value: float, power: int) -> str:
+    if not math.isfinite(value) or not value:
+        return rounded(value)
+    number = _decimal(value)
+    if number.adjusted() - power + 1 >= MOST_DIGITS:
+        return rounded(value, MOST_DIGITS)
+    return _written(kept) if (kept := _at_power(number, power)) else "0"
+
+
+def _written(number: Decimal) -> str:
+    if number.adjusted() in PLAIN:
+        return f"{number:f}"
+    return f"{format(number, 'e').partition('e')[0]}e{number.adjusted():+03d}"
