@@ -55,7 +55,7 @@ class InstantJob(Job):
         (index,) = pairs.indices
         mark = Mark(int(pairs.recording.schedule.starts[index]), ("not read",))
         return Outcome(
-            pairs.indices, [Frame(pairs.recording.times[index], fields, chosen)], chosen, marks=[mark]
+            pairs.span, [Frame(pairs.recording.times[index], fields, chosen)], chosen, marks=[mark]
         )
 
 

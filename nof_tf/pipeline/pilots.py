@@ -51,7 +51,7 @@ class TaskQueue:
             return (), []
         self.say(f"Learning the mean flow from {len(sample)} pairs.")
         learnt: list[Outcome] = []
-        run([sample], Guide(learning=True), learnt.append)
+        run([range(len(self.work.recording))], Guide(learning=True), learnt.append)
         mean, basis = learnt[0].mean, _basis(learnt[0].marks)
         self.work.checkpoint.write_mean(mean, basis)
         return mean, basis

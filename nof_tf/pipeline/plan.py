@@ -8,6 +8,7 @@ import numpy as np
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
 from nof_tf.files.limits import MAX_GRID_POINTS, check_grid
+from nof_tf.pipeline.samples import spread_sample
 from nof_tf.recordings.recording import Recording
 from nof_tf.settings import Settings, parse_pairs
 
@@ -15,7 +16,7 @@ LONG_RUN = 30  # tasks; from here on there are three pilots, and a mean flow to 
 MOST_TRIES = 5  # for each pilot; its tries run one after another, however many workers wait
 MEAN_PAIRS = 40  # the least in the sample for the mean flow, if the run has them; it has under twice as many
 SCATTER_PAIRS = 200  # likewise for the scatter of a very long run
-SCATTER_EVERY = 4  # in a shorter one, only every so many pairs spend time on it
+SCATTER_EVERY = 4  # in a shorter one, only one in so many pairs spends time on it
 OVERLAP_DIVISOR = 4  # windows share a quarter of their pairs, as a fit is weakest at its ends in time
 FINEST_SPACING = 1e-6  # px; far past the limit on the grid, yet short of overflowing its count
 
@@ -156,14 +157,14 @@ def pilot_candidates(tasks: list[range]) -> list[list[range]]:
     return [third[len(third) // 2 :: len(third) // (2 * MOST_TRIES)][:MOST_TRIES] for third in thirds]
 
 
-def mean_sample(pairs: int, settings: Settings) -> range:
+def mean_sample(pairs: int, settings: Settings) -> tuple[int, ...]:
     """The pairs from which a run learns its mean flow, spread over all of it; none if it is not to."""
     one_by_one = not (settings.steady or settings.time_resolved or settings.stereo == "recombine")
     if pairs < LONG_RUN or settings.mean_flow == "none" or settings.preset == "paper" or not one_by_one:
-        return range(0)
-    return range(0, pairs, max(1, pairs // MEAN_PAIRS))
+        return ()
+    return spread_sample(pairs, max(1, pairs // MEAN_PAIRS))
 
 
-def scatter_sample(pairs: int) -> range:
+def scatter_sample(pairs: int) -> tuple[int, ...]:
     """The pairs that measure what the vectors miss of the stresses. Their number is bounded."""
-    return range(0, pairs, max(1, min(pairs // MEAN_PAIRS, SCATTER_EVERY), pairs // SCATTER_PAIRS))
+    return spread_sample(pairs, max(1, min(pairs // MEAN_PAIRS, SCATTER_EVERY), pairs // SCATTER_PAIRS))

@@ -8,17 +8,22 @@ from pathlib import Path
 from nof_tf.errors import InputError
 from nof_tf.pipeline.identity import difference
 from nof_tf.pipeline.outputs import Outputs
+from nof_tf.pipeline.plan import LONG_RUN
 from nof_tf.pipeline.remarks import Notify
 from nof_tf.pipeline.renumbering import GONE, renumbered
 from nof_tf.pipeline.work import Survey, Work
 from nof_tf.recordings.naming.names import listing
-from nof_tf.records import Mark
+from nof_tf.records import Mark, MeanFlow
 from nof_tf.results.record import Pilot, RunRecord
 from nof_tf.results.result import open_result
 from nof_tf.results.tasks import DamagedTask
 from nof_tf.results.unfinished import OtherFormat, Plan
 
 MANY_TOUCHED = 50  # pairs; reading more of them again is a wait that needs a word
+OUTGROWN = (
+    f"The run now has {LONG_RUN} pairs or more, so it learns its mean flow. The earlier pairs are fitted "
+    "again with it."
+)
 
 
 @dataclass
@@ -28,11 +33,13 @@ class _Earlier:
     Attributes:
         stored: the marks of each task, as they were written.
         tasks: the same, with the starts that their pairs have now.
+        outgrown: whether there were tasks, and they were given up for lack of a mean flow.
     """
 
     stored: list[list[Mark]] = field(default_factory=list)
     tasks: list[list[Mark]] = field(default_factory=list)
     survey: Survey = field(default_factory=Survey)
+    outgrown: bool = False
 
     def renumber(self, pilot: Pilot) -> Pilot:
         now = {old[0].start: new[0].start for old, new in zip(self.stored, self.tasks, strict=True)}
@@ -55,7 +62,12 @@ def take_stock(work: Work, outputs: Outputs, overwrite: bool, say: Notify) -> li
     unfinished, staged = _unfinished(work, overwrite, say)
     _adopt(work, unfinished)
     found = unfinished.survey
-    if whole := staged or finished:
+    whole, outgrown = staged or finished, unfinished.outgrown
+    if whole and _outgrown(work, len(whole.record.marks), _mean_of(whole)):
+        whole, outgrown = None, True
+    if outgrown and not work.done:
+        say(OUTGROWN)
+    if whole:
         _borrow(work, whole)
         work.staged = bool(staged) and len(work.borrowed) == len(work.tasks) == len(whole.record.tasks)
         if len(work.done) < len(work.tasks):
@@ -95,6 +107,9 @@ def _unfinished(work: Work, overwrite: bool, say: Notify) -> tuple[_Earlier, _Wh
             whole = _compare(work, record.marks_by_task if record else [], say)
             changed = own.survey.changed + whole.survey.changed
             if not moved or ((own.survey.kept or whole.survey.kept) and not changed):
+                if _outgrown(work, len(plan.starts), (checkpoint.read_mean() or ((), []))[0]):
+                    checkpoint.clear()
+                    return _Earlier(outgrown=True), None
                 return own, _Whole(checkpoint.staged, record, whole) if record else None
             change = "on other images" + (f" ({changed[0]} is not what it fitted)" if changed else "")
         if not overwrite:
@@ -180,8 +195,17 @@ def _borrow(work: Work, whole: _Whole) -> None:
     _release_seams(work, old + new)
     if work.borrowed:
         work.checkpoint.save_pilot(earlier.renumber(whole.record.pilot))
-        with open_result(whole.path) as result:
-            work.checkpoint.write_mean(result.mean_flow(), [])
+        work.checkpoint.write_mean(_mean_of(whole), [])
+
+
+def _mean_of(whole: _Whole) -> tuple[MeanFlow, ...]:
+    with open_result(whole.path) as result:
+        return result.mean_flow()
+
+
+def _outgrown(work: Work, pairs: int, mean: tuple[MeanFlow, ...]) -> bool:
+    """Whether earlier work on so many pairs was too short to learn the mean flow that the run now needs."""
+    return bool(work.sample) and pairs < LONG_RUN and not mean
 
 
 def _release_seams(work: Work, others: Iterable[list[Mark]]) -> None:

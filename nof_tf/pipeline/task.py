@@ -30,7 +30,7 @@ class TaskPairs(Sequence[Pair]):
     A repeated frame is wholly masked too, and `repeats` names its files by its place in the task.
     """
 
-    def __init__(self, recording: Recording, indices: range) -> None:
+    def __init__(self, recording: Recording, indices: Sequence[int]) -> None:
         self.recording, self.indices = recording, indices
         self.unreadable: dict[int, str] = {}
         self.repeats: dict[int, str] = {}
@@ -38,6 +38,11 @@ class TaskPairs(Sequence[Pair]):
         self._digests: dict[int, tuple[str, ...]] = {}
         self._motions: dict[int, np.ndarray] = {}
         self._left_out: dict[int, dict[str, float]] = {}
+
+    @property
+    def span(self) -> range:
+        """From its first pair to its last. Only the mean's sample leaves some of them out."""
+        return range(self.indices[0], self.indices[-1] + 1)
 
     def __len__(self) -> int:
         return len(self.indices)
@@ -120,12 +125,18 @@ class Job:
 
     def solve(self, pairs: TaskPairs, guide: Guide) -> Outcome:
         if guide.learning:
-            mean = solver().learn_mean(pairs, self.recording.require_rig(), self.settings)
-            return Outcome(pairs.indices, [], unreadable=pairs.unreadable, marks=pairs.marks(), mean=mean)
+            return self._learn_mean()
         if self.settings.time_resolved and len(pairs) == 1:
             return self._solve_alone(pairs)
         outcome, marks = self._fit(pairs, guide), pairs.marks()
         return replace(outcome, frames=pairs.with_motion(outcome.frames), marks=marks)
+
+    def _learn_mean(self) -> Outcome:
+        """Fit the mean flow to the run's sample. The task that asks for this spans the whole run."""
+        pairs = TaskPairs(self.recording, mean_sample(len(self.recording), self.settings))
+        pairs.hold(1)
+        mean = solver().learn_mean(pairs, self.recording.require_rig(), self.settings)
+        return Outcome(pairs.span, [], unreadable=pairs.unreadable, marks=pairs.marks(), mean=mean)
 
     def _solve_alone(self, pairs: TaskPairs) -> Outcome:
         """One pair shows no acceleration, and the weights of a window do not suit it."""
@@ -139,9 +150,9 @@ class Job:
     def _fit(self, pairs: TaskPairs, guide: Guide) -> Outcome:
         if len(pairs.unreadable) == len(pairs):
             frames = [self._blank(index, pairs.unreadable[index]) for index in pairs.indices]
-            return Outcome(pairs.indices, frames, unreadable=pairs.unreadable)
+            return Outcome(pairs.span, frames, unreadable=pairs.unreadable)
         rig, count = self.recording.require_rig(), len(self.recording)
-        scatter = pairs.indices.start in scatter_sample(count)
+        scatter = pairs.indices[0] in scatter_sample(count)
         fit = solver().fit_pairs(pairs, rig, self.settings, guide.hint, mean=guide.mean, scatter=scatter)
         known = {"mean_pairs": len(mean_sample(count, self.settings))} if guide.mean else {}
         frames = [
@@ -156,7 +167,7 @@ class Job:
                 frames[pairs.indices.index(index)] = self._blank(index, cause)
         wanted = self.settings.save_models and any(np.isfinite(frame.fields["u"]).any() for frame in frames)
         model = _saved(fit.model()) if wanted else b""
-        return Outcome(pairs.indices, frames, dict(fit.hint), pairs.unreadable, list(fit.l_curve), model)
+        return Outcome(pairs.span, frames, dict(fit.hint), pairs.unreadable, list(fit.l_curve), model)
 
     def _blank(self, index: int, cause: str) -> Frame:
         """The other fields of a result are NaN wherever a frame lacks them."""

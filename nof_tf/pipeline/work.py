@@ -62,7 +62,7 @@ class Work:
         self.recording, self.checkpoint, self._steady = recording, checkpoint, settings.steady
         self.tasks = tasks = plan_tasks(recording, settings)
         # Round a body that moves, no pair is like the mean.
-        self.sample = range(0) if recording.wall_moves else mean_sample(len(recording), settings)
+        self.sample = () if recording.wall_moves else mean_sample(len(recording), settings)
         self.inspector = Inspector(recording)
         self.identity = run_identity(recording, settings)
         self.done: dict[range, list[Mark]] = {}
