@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from exact_runs import FREQUENCY, GRID, X, Y, wave, write_run
+from scipy import special
 from scipy.signal import lfilter
 
 import nof_tf
@@ -121,6 +122,20 @@ def test_the_interval_holds_the_true_mean_95_times_in_100(length, alike, missing
     given = np.isfinite(widths)
     assert given.mean() > 0.9 and 0.925 < np.mean(abs(means[given]) < widths[given]) < 0.98
     assert np.nanmedian(widths) < 1.8 * 1.96 * means.std()
+
+
+@pytest.mark.parametrize(("length", "gaps"), [(10, 0), (10, 1), (10, 5), (14, 5), (40, 0)])
+def test_a_short_run_has_an_interval_everywhere_and_none_narrower_than_students(length, gaps):
+    random = np.random.default_rng(0)
+    series = random.normal(size=(length, 1000))
+    series[:, :500][random.random((length, 500)).argsort(axis=0) < gaps] = np.nan
+    batches = Batches(length, (1000,))
+    for values in series:
+        batches.add(values)
+    widths, count = half_width(batches.shares()), np.isfinite(series).sum(axis=0)
+    students = special.stdtrit(count - 1, 0.975) * np.nanstd(series, axis=0, ddof=1) / np.sqrt(count)
+    assert (widths >= 0.999999 * students).all() and np.median(widths / students) < 1.5
+    assert np.mean(abs(np.nanmean(series, axis=0)) < widths) > 0.94
 
 
 @pytest.mark.parametrize("pairs", ["0:3", "0:9", "0:12", "5:35", "::20"])

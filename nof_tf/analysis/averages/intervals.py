@@ -10,7 +10,7 @@ MOST_COSINES = 20  # ten cycles in the run; more would tighten it by 6 % at most
 FEWEST_COSINES = 2  # with one, Student's factor would be 12.7
 LAGS = (2, 4, 8)  # batches. Noise and gaps hide a slow motion from neighbours, but less so from these
 STRONGEST_CORRELATION = 0.98  # between batches; at 1 the interval would be infinite
-FEWEST_SAMPLES = 10  # fewer cannot show whether they are alike
+FEWEST_SAMPLES = 10  # fewer cannot show whether they are alike. In a short run, a point needs only half
 MOST_DRIFT = 0.5  # share of the variance in the `FEWEST_COSINES`, which make at most one cycle in the run
 TOO_SHORT = (
     f"the run is too short to show its own scatter. That takes {FEWEST_SAMPLES} valid pairs or more, over "
@@ -38,8 +38,8 @@ class Batches:
         They are linear, so the shares of a weighted sum of means are the weighted sum of their shares.
         """
         count = self._counts.sum(axis=0)
-        count = np.where(count >= FEWEST_SAMPLES, count, np.nan)
         used = self._counts.reshape(len(self._counts), -1).any(axis=1)
+        count = np.where(count >= np.clip(used.sum() / 2, 1, FEWEST_SAMPLES), count, np.nan)
         return ((self._sums - self._counts * self._sums.sum(axis=0) / count) / count)[used]
 
 
@@ -50,22 +50,34 @@ def half_width(shares: np.ndarray) -> np.ndarray:
     it, nearly independently, so Student's t applies to their mean square. The more alike neighbouring
     batches are, the fewer cosines are taken, and each is raised by the fall of a first-order spectrum.
 
-    It is NaN where the run is `TOO_SHORT`. A drift is the start of a variation whose size is not yet seen,
-    so where most of the variance drifts, the series that happen not to are no more to be trusted.
+    So few cosines may all be small by chance, so it is never narrower than for independent batches.
+
+    It is NaN if the run is `TOO_SHORT`. A drift is the start of a variation whose size is not yet seen,
+    so if most of the variance drifts, the series that happen not to are no more to be trusted. If not,
+    those that happen to drift get the wide interval of the `FEWEST_COSINES`.
     """
     length = len(shares)
     if length < FEWEST_SAMPLES:
         return np.full(shares.shape[1:], np.nan)
+    power = fft.dct(shares, axis=0, norm="ortho") ** 2
+    drift = power[1 : FEWEST_COSINES + 1].sum(axis=0) - MOST_DRIFT * power.sum(axis=0)
+    if np.nansum(drift) > 0:
+        return np.full(shares.shape[1:], np.nan)
     alike = _persistence(shares)
     most = min(MOST_COSINES, length - 1)
     freedom = np.minimum(np.maximum(np.rint(length * (1 - alike) / np.pi), FEWEST_COSINES), most)
+    freedom = np.where(drift > 0, FEWEST_COSINES, freedom)
     order = np.arange(1, most + 1).reshape(-1, *[1] * (shares.ndim - 1))
     fall = (1 - alike) ** 2 / (1 - 2 * alike * np.cos(np.pi * order / length) + alike**2)
-    power = fft.dct(shares, axis=0, norm="ortho") ** 2
     estimates = length * power[1 : most + 1] / fall
     width = special.stdtrit(freedom, 0.975) * np.sqrt((estimates * (order <= freedom)).sum(axis=0) / freedom)
-    excess = power[1 : FEWEST_COSINES + 1].sum(axis=0) - MOST_DRIFT * power.sum(axis=0)
-    return np.where((excess > 0) | (np.nansum(excess) > 0), np.nan, width)
+    return np.maximum(width, _if_independent(shares))
+
+
+def _if_independent(shares: np.ndarray) -> np.ndarray:
+    """Student's half width for independent batches. A gap has a share of zero, and does not count."""
+    count = np.maximum(np.count_nonzero(shares, axis=0), 2)
+    return special.stdtrit(count - 1, 0.975) * np.sqrt(np.sum(shares**2, axis=0) * count / (count - 1))
 
 
 def _persistence(shares: np.ndarray) -> np.ndarray:
