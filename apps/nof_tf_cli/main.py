@@ -14,6 +14,7 @@ from nof_tf.errors import InputError
 from nof_tf.files.guard import guarding
 from nof_tf.files.room import is_no_room, no_room
 from nof_tf_cli.messages import as_flags, say
+from nof_tf_cli.repeats import refuse_repeats
 
 # Each module has a function `command`, and imports the library inside it so that --help stays quick.
 COMMANDS = {
@@ -65,6 +66,10 @@ class _Program(TyperGroup):
 class _Command(TyperCommand):
     def get_params(self, ctx: Any) -> list[Any]:
         return _with_bare_switches(super().get_params(ctx))
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        refuse_repeats(self, ctx, args)
+        return super().parse_args(ctx, args)
 
     def invoke(self, ctx: Any) -> Any:
         with guarding():

@@ -9,6 +9,7 @@ import typer
 from nof_tf.errors import InputError
 from nof_tf_cli.messages import command_line, say
 from nof_tf_cli.options import Overwrite
+from nof_tf_cli.repeats import refuse_repeated_names
 
 if TYPE_CHECKING:
     from nof_tf.cameras.rig import Rig
@@ -71,6 +72,7 @@ def command(
     options = {name: value for name, value in locals().items() if name not in ("output", "overwrite")}
     if not trouble:
         del options["trouble"]
+    refuse_repeated_names("--trouble", trouble or [])
 
     from nof_tf.cameras.rig_file import write_rig
     from nof_tf.config import make_settings

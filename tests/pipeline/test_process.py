@@ -131,7 +131,7 @@ def test_a_stereo_result_names_its_cameras_and_warns_of_disparity(cli, tmp_path,
 )
 def test_bad_input_gets_a_message_and_leaves_nothing(cli, images, tmp_path, fake, flags, message):
     before = {path: path.read_bytes() for path in images.iterdir()}
-    done = cli("process", "-o", "out.h5", *flags)
+    done = cli("process", *(() if "-o" in flags else ("-o", "out.h5")), *flags)
     assert done.code == 1 and message in done.err
     assert names(tmp_path) == ["images"] and fake.pairs == []
     assert {path: path.read_bytes() for path in images.iterdir()} == before
