@@ -128,6 +128,7 @@ def command(
 
 
 def _print_fit(number: int, fit: "CameraFit") -> None:
+    from nof_tf.calibration.coverage import covered_share, trusted_share
     from nof_tf.cameras.correction import CorrectedCamera
 
     say(f"Camera {number}, {fit.camera.name}: reprojection error {fit.error():.2g} px")
@@ -140,6 +141,9 @@ def _print_fit(number: int, fit: "CameraFit") -> None:
             f"  {view.source:{width}}  {place:12} {fit.error(index):5.2g} px, {used.sum()} "
             f"marks{strays}{origin}"
         )
+    trusted = min(trusted_share(fit.camera), 0.99)  # a camera with a limit is never said to be whole
+    limit = f", and vectors can be valid in {trusted:.0%} of it" if fit.camera.trusted else ""
+    say(f"  The marks cover {covered_share(fit):.0%} of the image{limit}.")
     say(f"  Fitted: {', '.join(('pose', *fit.terms))}.")
     if isinstance(fit.camera, CorrectedCamera):
         say(

@@ -9,6 +9,7 @@ import numpy as np
 
 from nof_tf.calibration.camera_fit import CameraFit, fit_camera
 from nof_tf.calibration.correction_fit import with_correction, worth_correcting
+from nof_tf.calibration.coverage import MOST_ERROR, covered_share, trusted_share, with_trusted_region
 from nof_tf.calibration.plate import CameraMarks
 from nof_tf.calibration.projective import LEAST_FLAT_MARKS, LEAST_MARKS, handedness, is_flat, linear_camera
 from nof_tf.cameras.rig import Rig
@@ -28,6 +29,7 @@ ORDER_MARGIN = 0.1  # pixels; below it, two orders differ by noise alone
 MOST_ORDERED_VIEWS = 4  # for which every order is tried; five would make 120
 NOTABLE_STRAYS = 0.05  # of a view's marks; fewer are dust and scratches
 LEAST_COVER = 0.3  # of the image; with less, the distortion is mostly extrapolated
+NOTABLE_LOSS = 0.01  # of the image; less is the tips of its corners
 LEAST_ASPECT = 0.7  # of a pixel's sides; real ones are square, and a tilted sensor explains no more
 LENGTH_ADVICE = "Check `z=`, `pitch=` and `step=`, all in millimetres."
 
@@ -66,6 +68,7 @@ def calibrate(
         else:
             advice = worth_correcting(fit, scheimpflug)
         _check_fit(fit, advice, stereo=len(cameras) > 1)
+        fit = with_trusted_region(fit)
         warnings += [*advice, *_doubts(fit, number, scheimpflug, number in behind)]
         fits.append(_through_mirror(fit, marks) if number in mirrored else fit)
     rig = Rig(tuple(fit.camera for fit in fits))
@@ -244,8 +247,14 @@ def _doubts(fit: CameraFit, number: int, scheimpflug: bool, behind: bool) -> Ite
             "Four marks leave no check on the error: a wrong one fits as well as a right one, and the lens's "
             "distortion is unknown. Add more, or compare a known length with the result."
         )
-    covered = _area(np.concatenate([view.pixels for view in views])) / np.prod(camera.image_size)
-    if covered < LEAST_COVER:
+    covered = covered_share(fit)
+    if (lost := 1 - trusted_share(camera)) > NOTABLE_LOSS:
+        yield (
+            f"The marks cover {covered:.0%} of camera {camera.name}'s image. In {lost:.0%} of it, the lens "
+            f"is extrapolated so far that velocities may be over {MOST_ERROR:.0%} off, so vectors there will "
+            "not be valid. To keep them, calibrate with marks that reach the image's corners."
+        )
+    elif covered < LEAST_COVER:
         yield f"The marks cover {covered:.0%} of camera {camera.name}'s image. Trust it only near them."
     if (camera.position[2] < 0) != behind:
         yield (

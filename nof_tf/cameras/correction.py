@@ -68,8 +68,8 @@ class CorrectedCamera(PinholeCamera):
     @classmethod
     def on_top_of(cls, camera: PinholeCamera, correction: Correction) -> "CorrectedCamera":
         """`camera` with this correction, in place of any that it has."""
-        lens = camera.K, camera.distortion
-        return cls(camera.name, camera.image_size, *lens, camera.rvec, camera.tvec, correction)
+        lens, pose = (camera.K, camera.distortion), (camera.rvec, camera.tvec)
+        return cls(camera.name, camera.image_size, *lens, *pose, correction, trusted=camera.trusted)
 
     def direction(self, x: Coordinate, y: Coordinate, z: Coordinate) -> Point:
         """The direction from which a world point's light enters the lens."""

@@ -4,7 +4,7 @@ The maps use arithmetic operators alone, so the same code takes NumPy arrays and
 and is differentiable on the latter. Pixel centres are whole numbers and row 0 is the top.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -51,6 +51,8 @@ class PinholeCamera:
     """OpenCV's camera: a pinhole, then distortion, then sensor tilt. The world is in metres.
 
     `distortion` is (k1, k2, p1, p2, k3, k4, k5, k6, s1, s2, s3, s4, τx, τy).
+    `trusted` is a polygon of directions (X/Z, Y/Z), outside which the lens is extrapolated too far beyond
+    the calibration's marks. It is empty if the whole image is trusted, or if the marks are not known.
     """
 
     name: str
@@ -59,6 +61,7 @@ class PinholeCamera:
     distortion: tuple[float, ...]
     rvec: tuple[float, ...]
     tvec: tuple[float, ...]
+    trusted: Matrix = field(default=(), kw_only=True)
 
     @classmethod
     def from_arrays(cls, name: str, image_size: Any, K: Any, distortion: Any, rvec: Any, tvec: Any) -> Self:
@@ -88,6 +91,17 @@ class PinholeCamera:
             r[0] * x + r[1] * y + r[2] * z + t for r, t in zip(_rows(self.rotation), self.tvec, strict=True)
         )
         return across / depth, down / depth
+
+    def trusts(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Whether each point of the sheet is seen from a `trusted` direction."""
+        if not self.trusted:
+            return np.ones(np.broadcast_shapes(x.shape, y.shape), bool)
+        a, b = self.direction(x, y, 0.0)
+        inside = np.zeros(a.shape, bool)
+        for (a0, b0), (a1, b1) in zip(self.trusted, (*self.trusted[1:], self.trusted[0]), strict=True):
+            if b0 != b1:  # count the sides that a ray towards greater X/Z crosses
+                inside ^= ((b0 > b) != (b1 > b)) & (a < a0 + (b - b0) * (a1 - a0) / (b1 - b0))
+        return inside
 
     def along(self, a: Coordinate, b: Coordinate) -> Point:
         """The point of z = 0 whose light enters the lens from a direction."""

@@ -75,6 +75,14 @@ class Rig:
                 inside &= (pixel >= -margin) & (pixel <= size - 1 + margin)
         return inside
 
+    def trusts(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Whether each point of the sheet is near enough to every camera's marks for its lens to be known."""
+        trusted = np.ones(np.broadcast_shapes(x.shape, y.shape), bool)
+        for camera in self.cameras:
+            if isinstance(camera, PinholeCamera):
+                trusted &= camera.trusts(x, y)
+        return trusted
+
     def grid_shape(self, spacing: float) -> tuple[int, int]:
         """The shape of `grid`, without allocating it."""
         left, right, bottom, top = self.bounds

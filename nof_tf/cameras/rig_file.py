@@ -3,14 +3,14 @@
 import json
 import re
 from collections import Counter
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from nof_tf.cameras.correction import HIGHEST_ORDER, CorrectedCamera, Correction, term_count
-from nof_tf.cameras.model import FARTHEST_CAMERA, Camera, PinholeCamera, ScaleCamera
+from nof_tf.cameras.model import FARTHEST_CAMERA, Camera, Matrix, PinholeCamera, ScaleCamera
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import atomic_write, refuse_existing
@@ -97,6 +97,8 @@ def rig_to_dict(rig: Rig) -> dict[str, Any]:
     """The rig as plain JSON values, as run and result files embed it."""
     cameras = [_as_lists(asdict(camera)) for camera in rig.cameras]
     for camera in cameras:
+        if camera.get("trusted") == []:
+            del camera["trusted"]
         if np.linalg.norm(camera.get("tvec", 0)) > FARTHEST_CAMERA:
             camera["far"] = True
     if not any("correction" in camera for camera in cameras):
@@ -153,7 +155,7 @@ def _camera(entry: Any, number: int, source: str, version: int) -> Camera:
         if not (across and down):
             raise InputError(f'{where}: "slope" must not be zero.')
         return ScaleCamera(name, size, (across, down), (left, top))
-    camera = _pinhole(entry, name, size, where)
+    camera = replace(_pinhole(entry, name, size, where), trusted=_trusted(entry.get("trusted"), where))
     if version == CORRECTED_FORMAT and "correction" not in entry:
         raise InputError(f'{where}: "correction" is missing. In format 2, a camera without one has null.')
     if entry.get("correction") is None:
@@ -178,6 +180,14 @@ def _pinhole(entry: dict[str, Any], name: str, size: tuple[int, int], where: str
             'not millimetres, and not zero. If the camera is so far away, add "far": true.'
         )
     return PinholeCamera.from_arrays(name, size, K, distortion, rvec, tvec)
+
+
+def _trusted(corners: Any, where: str) -> Matrix:
+    if corners is None or corners == []:
+        return ()
+    if not isinstance(corners, list) or len(corners) < 3:
+        raise InputError(f'{where}: "trusted" must list three corners or more, not {_shown(corners)}.')
+    return tuple(tuple(_numbers({"trusted": corner}, "trusted", (2,), where)) for corner in corners)
 
 
 def _corrected(camera: PinholeCamera, entry: Any, where: str) -> CorrectedCamera:

@@ -15,6 +15,10 @@ from nof_tf.training import verdict
 from nof_tf.training.wall_verdict import Walls
 
 NOTHING_TO_FIT = "An image is blank or wholly masked, so the field is NaN."
+BEYOND_MARKS = (
+    "Vectors far beyond the calibration's marks are not valid, because the lens's distortion is not known "
+    "there. Calibrate with marks that reach the image's corners."
+)
 SCATTER_CELL = 4  # nodes; even over a hundred pairs, a smaller cell holds too few particles to tell
 LAYER_ERROR = 0.15  # px by which the profile at a wall is misplaced, in flows with a known answer
 MOTION_ERROR = 0.05  # px, likewise, in the velocity of a wall that moves
@@ -94,6 +98,11 @@ class Fit:
         }
         warnings = (NOTHING_TO_FIT,) if hidden.all() else (*verdict.warning(found[~hidden]), *remarks)
         wall = self.walls[index].values() if self.walls else {}
+        trusted = self.rig.trusts(*np.meshgrid(grid.x, grid.y))
+        if (valid & ~trusted).any():
+            valid, warnings = valid & trusted, (*warnings, BEYOND_MARKS)
+        if "valid" in wall:
+            wall = wall | {"valid": wall["valid"] * self.rig.trusts(wall["x"], wall["y"])}
         return Frame(
             time,
             fields | {"valid": valid.astype(np.uint8)},
