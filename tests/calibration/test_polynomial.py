@@ -130,7 +130,13 @@ def test_chance_is_no_pattern(seed, noise, flaw):
     ]
     marks = [CameraMarks("one", camera.image_size, tuple(views))]
     plain, asked = calibrate(marks), calibrate(marks, polynomial=True)
-    assert plain.fits[0].error() > 0.2 and not plain.warnings
+    # Misprints can pass for k2 and k3. Only then, with the corners truly wrong, is there a warning.
+    corner = np.array([0.0, 1.0]), np.array([0.0, 1.0])
+    found, true = (np.linalg.norm(np.diff(one.to_sheet(*corner))) for one in (plain.rig.cameras[0], camera))
+    assert plain.fits[0].error() > 0.2
+    assert ["will not be valid" in text for text in plain.warnings] == [True] * int(
+        abs(found / true - 1) > 0.02
+    )
     assert asked.rig == plain.rig and rig_to_dict(asked.rig)["format"] == 1
     assert "gets no polynomial correction" in asked.warnings[0]
 
