@@ -104,3 +104,41 @@ class DiscsOverFloor(Flow):
         for distance, own in zip(*self.at(t)._each(x, y), strict=True):
             flow = own + (flow - own) * np.tanh(np.maximum(distance, 0) / 5)
         return np.stack([flow.real, flow.imag])
+
+
+@dataclass(frozen=True)
+class SpinningCylinder(Flow):
+    """The potential vortex round a cylinder whose surface moves anticlockwise at `speed`.
+
+    The whole flow travels at `travel`. Beyond a layer of this `thickness`, it gains a uniform `stream` and a
+    vortex that would have the speed `swirl` at the surface.
+    """
+
+    speed: float
+    radius: float = 24.0
+    travel: complex = 0j
+    stream: complex = 0j
+    swirl: float = 0.0
+    thickness: float = 5.0
+    time: float = 0.0
+    wall_moves = True
+
+    def at(self, t):
+        return replace(self, time=t)
+
+    def _arm(self, x, y):
+        return x + 1j * y - self.travel * self.time
+
+    def wall_distance(self, x, y):
+        return abs(self._arm(x, y)) - self.radius
+
+    def wall_velocity(self, x, y):
+        own = self.travel + 1j * self.speed / self.radius * self._arm(x, y)
+        return np.stack([own.real, own.imag])
+
+    def velocity(self, x, y, t):
+        arm = self.at(t)._arm(x, y)
+        vortex = 1j * self.radius * arm / np.maximum(abs(arm), self.radius) ** 2
+        rise = np.tanh(np.maximum(abs(arm) - self.radius, 0) / self.thickness)
+        flow = self.travel + self.speed * vortex + rise * (self.stream + self.swirl * vortex)
+        return np.stack([flow.real, flow.imag])

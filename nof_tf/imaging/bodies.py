@@ -5,7 +5,7 @@ time: a shift of the body's centre, and a turn about it.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -31,13 +31,14 @@ AT_REST = 0.8  # a motion that leaves more than this share of the misfit of rest
 UNCHANGED, LEAST_UNCHANGED = 0.1, 24  # px across, and along, a stretch that stands still in a moving outline
 JOINT = 8  # px at the ends of what moves, where it may slide into what stands still
 LEAST_POINTS = 6  # in view
+LEAST_TURN = 0.4  # of a unit of unseen motion, as in an arc of 50°; a flatter outline is taken not to slide
 
 Shown = Callable[[np.ndarray], np.ndarray]  # which of these points every camera sees
 
 
 @dataclass(frozen=True, eq=False)
 class Body:
-    """One that moves.
+    """One that moves, or is round and so may spin.
 
     Attributes:
         motion: the shift along x and y, and the turn anticlockwise times the `radius`. All are in px.
@@ -49,9 +50,36 @@ class Body:
     motion: np.ndarray
     shown: np.ndarray
 
+    @property
+    def free(self) -> bool:
+        """False for what is held at rest."""
+        return bool(self.shown.any())
+
+    @property
+    def unseen(self) -> np.ndarray:
+        """The unit motions that do not show across the outline, (3, count)."""
+        sizes, axes = np.linalg.eigh(self.shown)
+        return axes[:, sizes < UNSEEN]
+
+    @property
+    def round(self) -> bool:
+        """Whether it can turn without changing its outline."""
+        return self.free and bool(np.linalg.norm(self.unseen[2]) > LEAST_TURN)
+
+    @property
+    def spin(self) -> np.ndarray:
+        """For a round body, the (3,) motion that turns it anticlockwise about its axis, by about 1 px."""
+        motion = self.unseen @ self.unseen[2]
+        return motion / np.linalg.norm(motion)
+
     def ways(self, points: np.ndarray) -> np.ndarray:
         """The velocity of these points for a unit of each part of the motion, (3, ...)."""
         return np.array(np.broadcast_arrays(1, 1j, 1j * (points - self.centre) / self.radius))
+
+    def unseen_part(self, points: np.ndarray, velocities: np.ndarray) -> np.ndarray:
+        """The (3,) motion that no mask would show and that best gives these points these velocities."""
+        ways = self.unseen.T @ self.ways(points)
+        return self.unseen @ np.linalg.lstsq((ways.conj() @ ways.T).real, (ways.conj() @ velocities).real)[0]
 
     def carried(self, points: np.ndarray, time: float) -> tuple[np.ndarray, complex]:
         """Where the points are after this time, and the factor that turns a direction with them."""
@@ -113,13 +141,9 @@ def track(first: Outline | None, second: Outline | None, shown: Shown) -> Tracke
     """What shows in only one exposure has no motion to find, and is left out."""
     if first is None or second is None:
         return Tracked(None, np.zeros(0, int))
-    later, points, normals = _Later(second, shown), first.points @ [1, 1j], first.normals @ [1, 1j]
-    lines = (
-        _Stretch(points[line], normals[line], loop)
-        for line, loop in zip(first.lines, first.closed, strict=True)
-    )
-    parts = [part for line in lines for part in _parts(line, later)]
-    rigid = sorted(((one, fit) for one, fit in parts if fit), key=lambda part: part[1].body.motion.any())
+    later = _Later(second, shown)
+    parts = [part for line in _lines(first) for part in _parts(line, later)]
+    rigid = sorted(((one, fit) for one, fit in parts if fit), key=lambda part: part[1].body.free)
     if not rigid:
         return Tracked(None, np.zeros(0, int), deforming=bool(parts))
     halfway, sizes = [_halfway(*part) for part in rigid], [len(one.points) for one, _ in rigid]
@@ -130,9 +154,22 @@ def track(first: Outline | None, second: Outline | None, shown: Shown) -> Tracke
         np.repeat(np.arange(len(rigid)), sizes),
         tuple(one.closed for one, _ in rigid),
     )
-    moves = [bool(fit.body.motion.any()) for _, fit in rigid]
-    bodies = tuple(fit.body for _, fit in rigid if fit.body.motion.any())
+    moves = [fit.body.free for _, fit in rigid]
+    bodies = tuple(fit.body for _, fit in rigid if fit.body.free)
     return Tracked(outline, np.repeat(np.cumsum(moves), sizes), bodies, len(rigid) < len(parts))
+
+
+def round_lines(outline: Outline, shown: Shown) -> tuple[tuple[Body, np.ndarray], ...]:
+    """The lines that could spin and look the same: each as a body, with the indices of its points."""
+    same = _Later(outline, shown)
+    bodies = (_fitted(line, same, 0j).body for line in _lines(outline))
+    return tuple((body, line) for body, line in zip(bodies, outline.lines, strict=True) if body.round)
+
+
+def _lines(outline: Outline) -> Iterator[_Stretch]:
+    points, normals = outline.points @ [1, 1j], outline.normals @ [1, 1j]
+    for line, loop in zip(outline.lines, outline.closed, strict=True):
+        yield _Stretch(points[line], normals[line], loop)
 
 
 def _parts(line: _Stretch, later: _Later) -> Iterator[tuple[_Stretch, _Fit | None]]:
@@ -141,7 +178,7 @@ def _parts(line: _Stretch, later: _Later) -> Iterator[tuple[_Stretch, _Fit | Non
     if np.isfinite(rest.across).sum() < LEAST_POINTS:
         return
     if not np.nan_to_num(rest.across).any():
-        yield line, rest
+        yield line, _in_place(rest, _fitted(line, later, 0j))
         return
     whole = _rigid(line, later, 0)
     runs, _ = ndimage.label(~(abs(rest.across) > UNCHANGED))
@@ -173,7 +210,12 @@ def _rigid(stretch: _Stretch, later: _Later, ends: int) -> _Fit | None:
     best = min(fits, key=lambda fit: float(np.linalg.norm(fit.body.motion)), default=None)
     rest = _fitted(stretch, later, None)
     still = best and np.nanmean(best.across**2) > AT_REST**2 * np.nanmean(rest.across**2)
-    return rest if still else best
+    return _in_place(rest, best) if best and still else best
+
+
+def _in_place(rest: _Fit, moved: _Fit) -> _Fit:
+    """The fit of an outline that stays where it is: at rest, or free to spin if it is round."""
+    return _Fit(replace(moved.body, motion=np.zeros(3)), rest.across) if moved.body.round else rest
 
 
 def _along(stretch: _Stretch, values: np.ndarray) -> np.ndarray:

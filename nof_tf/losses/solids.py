@@ -14,7 +14,7 @@ from nof_tf.fields.domain import Domain
 from nof_tf.fields.moving_wall import shares
 from nof_tf.fields.two_sided import Sides
 from nof_tf.fields.wall import FAR, signed_distance
-from nof_tf.imaging.bodies import Body, track
+from nof_tf.imaging.bodies import Body, Shown, round_lines, track
 from nof_tf.imaging.outline import Outline, trace
 from nof_tf.imaging.stencils import AFTER, BEFORE, CELL
 from nof_tf.records import Pair
@@ -34,6 +34,7 @@ class Solids:
     Attributes:
         body, bodies, deforming: as `Tracked` has them. `body` is None for walls that are given as at rest.
         flip: -1 if the sides of what is thin change their names, to keep those of the pair before.
+        may_spin: of walls that are given as at rest, the round lines, as `round_lines` gives them.
     """
 
     outline: Outline
@@ -42,11 +43,22 @@ class Solids:
     bodies: tuple[Body, ...] = ()
     deforming: bool = False
     flip: int = 1
+    may_spin: tuple[tuple[Body, np.ndarray], ...] = ()
 
     @property
     def side(self) -> np.ndarray:
         """As `Outline.side`."""
         return self.flip * self.outline.side
+
+    @cached_property
+    def round_bodies(self) -> list[tuple[int, np.ndarray]]:
+        """For each body whose masks cannot show its spin: its index in `bodies`, and which points it has."""
+        return [(index, np.equal(self.body, index + 1)) for index, one in enumerate(self.bodies) if one.round]
+
+    @cached_property
+    def as_moving(self) -> "Solids":
+        """Walls at rest in the form of those that move, which gives the loss slopes by their velocity."""
+        return replace(self, body=np.zeros(len(self.outline.piece), int))
 
     @cached_property
     def ways(self) -> np.ndarray:
@@ -133,18 +145,21 @@ class Solids:
 def find_solids(masks: Sequence[np.ndarray], rig: Rig, domain: Domain) -> Solids | None:
     """The walls at rest, or None if no outline is in view."""
     outline = _traced(masks, rig, domain)
-    return Solids(outline, domain.nodes) if outline else None
+    if not outline:
+        return None
+    return Solids(outline, domain.nodes, may_spin=round_lines(outline, _in_view(rig, domain)))
 
 
 def find_bodies(pair: Pair, rig: Rig, domain: Domain) -> Solids:
     """The walls amid a pair whose exposures each have their own solids."""
-
-    def shown(points: np.ndarray) -> np.ndarray:
-        return rig.sees(*domain.to_world(points.real, points.imag)[:2], margin=-EDGE)
-
-    found = track(_traced(pair.solids, rig, domain), _traced(pair.later_solids, rig, domain), shown)
+    first, second = (_traced(masks, rig, domain) for masks in (pair.solids, pair.later_solids))
+    found = track(first, second, _in_view(rig, domain))
     body = found.body if found.outline else NOWHERE.piece
     return Solids(found.outline or NOWHERE, domain.nodes, body, found.bodies, found.deforming)
+
+
+def _in_view(rig: Rig, domain: Domain) -> Shown:
+    return lambda points: rig.sees(*domain.to_world(points.real, points.imag)[:2], margin=-EDGE)
 
 
 def _traced(masks: Sequence[np.ndarray], rig: Rig, domain: Domain) -> Outline | None:

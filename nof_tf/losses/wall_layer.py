@@ -24,12 +24,14 @@ class WallLayer:
         shape: (`SHAPE`, knot).
         side: 1 or -1 in a fit of one side of the thin solids, else 0.
         motion: each part of each body's motion, as `Body` has them.
+        turning: the indices of the points that were given as at rest, but that the images show to spin.
     """
 
     solids: Solids
     shape: np.ndarray
     side: int = 0
     motion: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    turning: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
     _on_nodes: dict[str, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property

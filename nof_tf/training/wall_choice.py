@@ -3,10 +3,12 @@
 The shape of the layer and the field trade off, so the field's answer to each change of shape is solved for
 too. Half the pixels give that answer and the other half judge it; then the halves change places.
 
-The motion of each body is found in the same steps, with what its masks gave as the prior.
+The motion of each body is found in the same steps, with what its masks gave as the prior. A round wall that
+is given as at rest is tested by one more step, in which it may spin.
 """
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -54,6 +56,15 @@ SETTLED = 0.1  # of the longest step
 # across the outline; and what does not show across it, such as a disc's spin, is all but free.
 MASKS_ERROR, PIXELS_ERROR, UNSEEN_MOTION = 0.2, 0.05, 2.0
 LONGEST_MOVE = 0.8  # px, in one step
+# A spin of several pixels is beyond the reach of those steps, so it is first read from the fluid.
+SPIN_BLURS = (2.0, 1.5, 1.0)  # px, of the warp after each reading; as in the start
+SPIN_READ = 4.0  # px from the wall, and twice that: the nearest places with whole particles on both sides
+# Where the fluid swirls, a round body's spin and its radius explain the same particles. So its radius is
+# held to that of its masks, with this deviation in px.
+RADIUS_ERROR = 0.4
+# A round wall that is given as at rest spins if a step would turn it by so many px and standard errors.
+# Rendered cylinders at rest gave up to 2.8 errors, and those that spin at 1 px gave 0.28 px and 6.5 or more.
+LEAST_SPIN, SURE_SPIN = 0.2, 4.5
 
 
 def first_layer(solids: Solids, side: int, hint: Hint) -> WallLayer:
@@ -67,13 +78,74 @@ def first_layer(solids: Solids, side: int, hint: Hint) -> WallLayer:
 def add_walls(state: FitState) -> FitState:
     """Without a hint the layer is found twice: with the start's smoothing, and with one that is chosen."""
     if state.hint.wall is None:
-        state = choose(_settled(state, Comparison(blur=1.0)))
-    state = _settled(state, Comparison())
+        state = choose(_settled(_spun(state), Comparison(blur=1.0)))
+    state = _tested_for_spin(_settled(state, Comparison()))
     if state.settings.incompressible and state.data.components == 2:
         term = Walled(Continuity(), bool(state.data.layer and state.data.layer.moving))
         state = replace(state, terms={"continuity_weight": term}, iterations=2 * ITERATIONS)
         state = state.choosing(continuity_weight=CONTINUITY_WEIGHT)
     return state
+
+
+def _spun(state: FitState) -> FitState:
+    """The state in which each round body turns as the fluid beside it does, and the field suits that."""
+    layers = state.data.layer
+    assert layers
+    if not any(layer.solids.round_bodies for layer in layers.each):
+        return state
+    for blur in SPIN_BLURS:
+        each = tuple(map(_with_fluid, layers.each, state.estimate.displacement))
+        layers = replace(layers, each=each)
+        state = state.with_layer(layers).warped(Comparison(blur))
+        state = replace(state, estimate=state.solve(state.estimate, state.pooled, state.choice))
+    return state
+
+
+def _with_fluid(layer: WallLayer, field: np.ndarray) -> WallLayer:
+    """The layer whose round bodies have the spin of the fluid, extrapolated to them. `field` is (c, y, x)."""
+    solids, motion = layer.solids, layer.motion.reshape(-1, 3).copy()
+    relative = layer.relative(field)[:2] * layer.on_nodes()
+    near, far = ([1, 1j] @ solids.beside(relative, distance) for distance in (SPIN_READ, 2 * SPIN_READ))
+    slip, points = 2 * near - far, solids.outline.points @ [1, 1j]
+    for number, own in solids.round_bodies:
+        own = own & layer.own
+        motion[number] += solids.bodies[number].unseen_part(points[own], slip[own])
+    return replace(layer, motion=motion.ravel())
+
+
+def _tested_for_spin(state: FitState) -> FitState:
+    """The state whose layer names the round walls that were given as at rest, and spin."""
+    layers = state.data.layer
+    assert layers
+    layer = layers.each[0]
+    if not (lines := layer.solids.may_spin):
+        return state
+    data = copy(state.data)
+    data.layer = replace(layers, each=(replace(layer, solids=layer.solids.as_moving),) * len(data.pairs))
+    *_, curvature, slope, noise = _linearised(replace(state, data=data), Comparison())
+    to_nodes = sparse.csr_array(sparse.block_diag([_to_nodes(state, layer), _spins_on_nodes(state, layer)]))
+    normal, pull = _projected(to_nodes, curvature, slope)
+    precision, drawn = _prior(layer, state.hint)
+    covariance = np.linalg.inv(
+        normal / noise + linalg.block_diag(precision, np.eye(len(lines)) / UNSEEN_MOTION**2)
+    )[-len(lines) :]
+    spins = abs(covariance @ (pull / noise + np.pad(drawn, (0, len(lines)))))
+    spinning = spins > np.maximum(LEAST_SPIN, SURE_SPIN * np.sqrt(covariance[:, -len(lines) :].diagonal()))
+    turning = np.concatenate(
+        [line[: len(line) * spun] for (_, line), spun in zip(lines, spinning, strict=True)]
+    )
+    return state.with_layer(replace(layers, each=(replace(layer, turning=turning),)))
+
+
+def _spins_on_nodes(state: FitState, layer: WallLayer) -> sparse.csr_array:
+    """From each spin of `may_spin` to the velocity of the nodes' nearest wall, (2 node, line)."""
+    nodes = np.stack(state.solver.domain.node_positions(), axis=-1).reshape(-1, 2)
+    nearest, columns = KDTree(layer.solids.outline.points).query(nodes, distance_upper_bound=FAR)[1], []
+    for body, line in layer.solids.may_spin:
+        own, velocity = (line[0] <= nearest) & (nearest <= line[-1]), np.zeros(len(nodes), complex)
+        velocity[own] = body.spin @ body.ways(nodes[own] @ [1, 1j])
+        columns.append(sparse.csr_array(np.r_[velocity.real, velocity.imag][None]))
+    return sparse.csr_array(sparse.vstack(columns).T)
 
 
 def _settled(state: FitState, how: Comparison) -> FitState:
@@ -91,21 +163,14 @@ def _improved(
     state: FitState, how: Comparison, last: Sequence[np.ndarray | None]
 ) -> tuple[FitState, list[np.ndarray], float]:
     """The state after one Gauss-Newton step; each layer's step of its `_unknowns`; and their size."""
-    layers, count = state.data.layer, state.data.components
+    layers = state.data.layer
     assert layers
-    joint = state.pool(replace(how, with_shape=True)).normalised()
-    pooled = PooledLoss(joint.around[:, :count], joint.tensor[:, :count, :count], joint.gradient[:, :count])
-    coupling, gradient = joint.tensor[:, :count, count:], pooled.gradient.copy()
-    curvature, slope = _held_out(state, joint, pooled, coupling)
-    lit = pooled.strength > LIT_SHARE
-    noise = NOISE_PER_MISFIT * float(pooled.misfit(pooled.around)[lit].mean()) + 1e-8
+    pooled, coupling, curvature, slope, noise = _linearised(state, how)
+    gradient = pooled.gradient.copy()
     improved, steps, sizes = [], [], []
     for layer, span, before in zip(layers.each, layers.spans, last, strict=True):
         to_nodes, longest = _to_nodes(state, layer), _longest(layer)
-        weights = sparse.block_array(
-            [[sparse.diags_array(c.ravel()) for c in row] for row in curvature[span].sum(0)]
-        )
-        normal, pull = (to_nodes.T @ weights @ to_nodes).toarray(), to_nodes.T @ slope[span].sum(0).ravel()
+        normal, pull = _projected(to_nodes, curvature[span], slope[span])
         bounds = _bounds(state, layer, span)
         step = _bounded_step(layer, normal / noise, pull / noise, state.hint, bounds)
         step = np.clip(
@@ -120,6 +185,25 @@ def _improved(
     pooled = replace(pooled, gradient=gradient)
     state = replace(state, estimate=state.solve(state.estimate, pooled.weighted(state.unheld), state.choice))
     return state.with_layer(replace(layers, each=tuple(improved))), steps, float(np.sqrt(np.mean(sizes)))
+
+
+def _linearised(
+    state: FitState, how: Comparison
+) -> tuple[PooledLoss, np.ndarray, np.ndarray, np.ndarray, float]:
+    """After a warp: the field's loss, its coupling to the walls, the two of `_held_out`, and their noise."""
+    count, joint = state.data.components, state.pool(replace(how, with_shape=True)).normalised()
+    pooled = PooledLoss(joint.around[:, :count], joint.tensor[:, :count, :count], joint.gradient[:, :count])
+    coupling, lit = joint.tensor[:, :count, count:], pooled.strength > LIT_SHARE
+    noise = NOISE_PER_MISFIT * float(pooled.misfit(pooled.around)[lit].mean()) + 1e-8
+    return pooled, coupling, *_held_out(state, joint, pooled, coupling), noise
+
+
+def _projected(
+    to_nodes: sparse.csr_array, curvature: np.ndarray, slope: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """What `_held_out` gives, summed over its times, for the unknowns that `to_nodes` takes."""
+    weights = sparse.block_array([[sparse.diags_array(c.ravel()) for c in row] for row in curvature.sum(0)])
+    return (to_nodes.T @ weights @ to_nodes).toarray(), to_nodes.T @ slope.sum(0).ravel()
 
 
 def _unknowns(layer: WallLayer) -> np.ndarray:
@@ -201,11 +285,16 @@ def _bounded_step(
     bounds: tuple[np.ndarray, np.ndarray],
 ) -> np.ndarray:
     """The change of `_unknowns` that minimises this quadratic and the prior, within the bounds."""
-    precision = linalg.block_diag(*map(np.linalg.inv, _covariances(layer.solids)))
-    pull = pull + precision @ (_unknowns(layer) - _unknowns(first_layer(layer.solids, layer.side, hint)))
+    precision, drawn = _prior(layer, hint)
     root = linalg.cholesky(normal + precision)
-    target = linalg.solve_triangular(root, -pull, trans="T")
+    target = linalg.solve_triangular(root, -(pull + drawn), trans="T")
     return optimize.lsq_linear(root, target, (bounds[0] - 1e-9, bounds[1] + 1e-9), "bvls").x
+
+
+def _prior(layer: WallLayer, hint: Hint) -> tuple[np.ndarray, np.ndarray]:
+    """The precision of `_unknowns`, and half the slope of the prior's loss where they are now."""
+    precision = linalg.block_diag(*map(np.linalg.inv, _covariances(layer.solids)))
+    return precision, precision @ (_unknowns(layer) - _unknowns(first_layer(layer.solids, layer.side, hint)))
 
 
 def _hastened(step: np.ndarray, last: np.ndarray | None) -> np.ndarray:
@@ -227,6 +316,10 @@ def _covariances(solids: Solids) -> list[np.ndarray]:
     piece = solids.at_knots(outline.piece[:, None]).round()
     local = near + APART**2 * np.eye(len(near))
     shift, *rest = (overall**2 + own**2 * local for overall, own in zip(OVERALL, LOCAL, strict=True))
+    shift = shift + MISPLACED**2 * (near * (normals @ normals.T) + (piece == piece.T))
+    for _, points in solids.round_bodies:
+        mean = solids.from_knots.T @ points / points.sum()
+        shift -= np.outer(shift @ mean, shift @ mean) / (mean @ shift @ mean + RADIUS_ERROR**2)
     shown = (body.shown / PIXELS_ERROR**2 + np.eye(3) / UNSEEN_MOTION**2 for body in solids.bodies)
-    motions = (np.linalg.inv(one) + MASKS_ERROR**2 * np.eye(3) for one in shown)
-    return [shift + MISPLACED**2 * (near * (normals @ normals.T) + (piece == piece.T)), *rest, *motions]
+    misplaced = (MASKS_ERROR**2 * np.eye(3) * body.motion.any() for body in solids.bodies)  # unless the same
+    return [shift, *rest, *(np.linalg.inv(one) + more for one, more in zip(shown, misplaced, strict=True))]

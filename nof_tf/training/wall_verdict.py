@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from nof_tf.cameras.rig import Rig
 from nof_tf.fields.domain import Domain
 from nof_tf.fields.wall import profile, signed_distance
+from nof_tf.imaging.bodies import Body
 from nof_tf.imaging.stencils import CELL
 from nof_tf.losses.likeness import Likeness
 from nof_tf.losses.wall_layer import WallLayer
@@ -29,11 +30,29 @@ SPOILT = 8.0  # px from a wall that slips, within which the vectors are not vali
 # in a thick layer. So the shear takes it from this share of the thickness out, and from so many px at most.
 READ_AT, FURTHEST_READ = 0.4, 8.0
 NUDGE = 1e-2  # px, for the profile's slope at the wall
+# A round body's spin is extrapolated from the fluid. On rendered cylinders that misses by this share of it,
+# and the part of the shear that is the same all round can be wrong by half or more.
+SPIN_ERROR = 0.15
+MOST_DOUBT = 0.25  # of the flow past such a body may be open to those errors, for its shear to be valid
+LEAST_DOUBT = 0.05  # px; a fit of fluid at rest shows so much
+UNSURE = 3.0  # px from a wall of unsure spin, within which the vectors follow from that and not from images
 
 SLIPS = (
     "The images contradict no slip along part of the wall, and the vectors next to it are marked invalid. It "
     f"may be a free surface, move unlike its masks, be drawn more than {MOST_SHIFT:g} px off, or have a "
-    "layer thinner than a particle. Exclude such a boundary with `mask=`, not `wall=`."
+    "layer thinner than a particle. Exclude such a boundary with `mask=`, not `wall=`. If it is a cylinder "
+    "that spins, give `wall=` its mask once for each frame."
+)
+SPINS = (
+    "A body in the wall's masks is round, so they cannot show its spin, and the fluid swirls round it. The "
+    "particles give that spin too roughly for the shear, so the body's points and the vectors within "
+    f"{UNSURE:g} px of it are marked invalid. If it is at rest, give `wall=` one mask for all frames. If it "
+    "turns, take the shear from the valid vectors and its known rate of turning."
+)
+TURNS = (
+    "A round wall is given as at rest, but the particles beside it show that it spins. Its points and the "
+    "vectors next to it are marked invalid. Give `wall=` its mask once for each frame, so that the spin is "
+    "fitted."
 )
 DEFORMS = (
     "A body in the wall's masks changes its shape from one exposure to the next, so it has no one motion. It "
@@ -64,9 +83,25 @@ class Walls:
         x, y, _ = self.domain.to_world(*self.layer.solids.outline.points.T)
         return np.flatnonzero(self.rig.sees(x, y))[::EVERY]
 
+    @cached_property
+    def unsure(self) -> np.ndarray:
+        """The points of the round bodies whose shear depends on a spin that only the particles give."""
+        solids, unsure = self.layer.solids, np.zeros(len(self.supported), bool)
+        points, outer = solids.outline.points @ [1, 1j], [1, 1j] @ self.outer[:2]
+        for index, own in solids.round_bodies:
+            if (seen := own & self.supported).any():
+                body, motion = solids.bodies[index], self.layer.motion.reshape(-1, 3)[index]
+                unsure[own] = _swirls(body, points[seen], outer[seen], body.spin @ motion)
+        return unsure
+
     @property
     def warnings(self) -> tuple[str, ...]:
-        applies = {SLIPS: self.slipping[self.shown].any(), DEFORMS: self.layer.solids.deforming}
+        applies = {
+            SLIPS: self.slipping[np.setdiff1d(self.shown, self.layer.turning)].any(),
+            TURNS: self.layer.turning.size > 0,
+            SPINS: self.unsure[self.shown].any(),
+            DEFORMS: self.layer.solids.deforming,
+        }
         return tuple(text for text, found in applies.items() if found)
 
     def values(self) -> dict[str, np.ndarray]:
@@ -100,16 +135,17 @@ class Walls:
             "piece": np.cumsum(breaks, dtype=np.int32) - breaks[:1].sum(dtype=np.int32),
             **moving,
             **{name: np.asarray(rate, np.float32) for name, rate in values.items()},
-            "valid": (self.supported & ~self.slipping)[at].astype(np.uint8),
+            "valid": (self.supported & ~self.slipping & ~self.unsure)[at].astype(np.uint8),
         }
 
     def spoilt(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """Which points of a grid in the domain lie next to a wall that slips."""
-        places, slipping = np.stack(np.meshgrid(x, y), axis=-1), self.slipping
-        if not slipping.any():
-            return np.zeros(places.shape[:2], bool)
-        tree = KDTree(self.layer.solids.outline.points[slipping])
-        return np.isfinite(tree.query(places, distance_upper_bound=SPOILT)[0])
+        """Which points of a grid in the domain lie next to a wall that slips, or whose spin is unsure."""
+        places, spoilt = np.stack(np.meshgrid(x, y), axis=-1), np.zeros((len(y), len(x)), bool)
+        for flagged, reach in ((self.slipping, SPOILT), (self.unsure, UNSURE)):
+            if flagged.any():
+                tree = KDTree(self.layer.solids.outline.points[flagged])
+                spoilt |= np.isfinite(tree.query(places, distance_upper_bound=reach)[0])
+        return spoilt
 
     def swept(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Of the grid points that a body passes during the pair: those in fluid amid it, and the rest."""
@@ -160,8 +196,20 @@ def _judged(
     no_layer = profile(FIRST_PIXEL - shift, thickness, *rest).numpy() > RISEN
     strained = no_layer | (abs(shift) > MOST_SHIFT - AT_LIMIT)
     moving = np.linalg.norm(outer, axis=0) > LEAST_SLIP
-    return (
-        outer,
-        supported,
-        strained & moving & (supported | (beside(valid, probe + 2 * CELL) > 0.5)) & layer.own,
-    )
+    slipping = strained & moving & (supported | (beside(valid, probe + 2 * CELL) > 0.5)) & layer.own
+    slipping[layer.turning] = True
+    # A spin can be too fast for `turning` to find. Then the cylinder strains the layer, and drags the fluid.
+    points, normals, past = ([1, 1j] @ one for one in (outline.points.T, outline.normals.T, outer[:2]))
+    for body, line in layer.solids.may_spin:
+        seen, convex = line[supported[line]], np.vdot(points[line] - body.centre, normals[line]).real > 0
+        slipping[line] |= convex and strained[seen].any() and _swirls(body, points[seen], past[seen])
+    return outer, supported, slipping
+
+
+def _swirls(body: Body, points: np.ndarray, outer: np.ndarray, spin: float = 0.0) -> bool:
+    """Whether much of the flow past a round body could as well be a spin of its own.
+
+    `points` of its outline and `Walls.outer` there are x + iy. `spin` is the fitted one. All are in px.
+    """
+    doubt = np.linalg.norm(body.unseen_part(points, outer)) + SPIN_ERROR * abs(spin)
+    return bool(doubt > max(MOST_DOUBT * np.sqrt(np.mean(abs(outer) ** 2)), LEAST_DOUBT))

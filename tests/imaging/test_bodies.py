@@ -59,6 +59,15 @@ def test_a_bodys_shift_and_turn_and_its_place_halfway(shape, centre, size, shift
     assert np.median(abs(found.outline.points @ [1, 1j] - halfway[:, None]).min(0)) < 1
 
 
+def test_only_what_is_round_is_free_to_spin_in_place():
+    mask = FLOOR | ellipse(MIDDLE, 30, 30) | ellipse(60 + 200j, 30, 20) | ellipse(255 + 190j, 35, 35)
+    found = tracked(mask, mask)
+    disc, half = sorted(found.bodies, key=lambda body: body.centre.real)
+    assert disc.round and half.round and not disc.motion.any() and not half.motion.any()
+    for body, axis in ((disc, MIDDLE), (half, 255 + 190j)):
+        assert abs(body.spin @ body.ways(np.array(axis))) < 0.05
+
+
 def test_twins_keep_their_own_motions_beside_a_roughly_drawn_floor():
     random = np.random.default_rng(0)
     floors = [ndimage.gaussian_filter(FLOOR + 0.4 * random.standard_normal(X.shape), 1.5) > 0.5 for _ in "ab"]
