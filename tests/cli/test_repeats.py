@@ -32,5 +32,5 @@ def test_two_lines_of_a_profile_get_one_message(cli):
 
 
 def test_a_trouble_has_one_strength(cli):
-    done = cli("synth", "--trouble", "lit-body", "--trouble", "glints", "--trouble", "lit_body=2")
+    done = cli("synth", "-o", "a", "--trouble", "lit-body", "--trouble", "dim", "--trouble", "lit_body=2")
     assert done.code == 1 and "--trouble is given as 'lit-body' and as 'lit_body=2'" in done.err
