@@ -10,6 +10,8 @@ import pytest
 from scipy import ndimage
 
 from nof_tf.imaging.cleaning.plan import MOST_PAIRS, TRIAL_PAIRS, plan_cleaning
+from nof_tf.imaging.cleaning.step import to_blocks
+from nof_tf.imaging.cleaning.trial import followed
 from nof_tf.imaging.cleaning.words import by_camera, describe_cleaning
 from nof_tf.records import View
 from nof_tf.synthetic.particles import Particles
@@ -118,6 +120,20 @@ def test_scratches_go_and_only_a_lone_pair_leaves_a_doubt(count):
         assert cleaned.doubt[right].min() > 0.02 and not cleaned.doubt[:, : SIZE // 8].any()
     else:
         assert cleaned.doubt is None
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("flow, displacement", [("uniform", 4.0), ("vortex", 6.0), ("rotation", 8.0)])
+def test_scratches_that_rival_the_particles_go_from_every_lone_pair(flow, displacement, seed):
+    """Wide windows may follow the particles in spite of them, and in places the flow is slow."""
+    plain, view = (
+        make_scene(flow, SIZE, displacement=displacement, troubles=troubles, seed=seed).pairs[0].views[0]
+        for troubles in ([], ["scratches=1.4"])
+    )
+    cleaned = plan_cleaning(lambda _: view, 1)(view)
+    assert cleaned.doubt is not None and (to_blocks(cleaned.doubt)[:, 7:] > 0.02).all()
+    misses = np.hypot(*(followed(cleaned).shift - followed(plain).shift))[:, 6:]
+    assert misses.mean() < 0.2 and misses.max() < 1
 
 
 def test_a_lone_pair_is_not_parted_where_its_particles_are_followed_anyway():

@@ -37,10 +37,15 @@ MOVING_BLOCKS = 5  # the side of a square of which most blocks must match; two s
 MOST_KINSHIP, KINSHIP_REACH = 0.35, 24.0  # a correlation, of about 0.2 or 0.6; and px
 LEAST_BLOCKS = 12  # in a place that surely has two layers; fewer are chance
 KEPT_NOISE = 0.68  # the share of the noise that remains when min(A, B) is subtracted: 1 - 1/π
+# A layer whose loss gains so much has about 0.4 of the particles' energy. Wide windows may still follow the
+# particles, but the fit is finer, and finds places in which rest matches as well as the flow.
+RIVAL_GAIN = 1.5
 LEAST_LONE_SHIFT = 3.2  # particle deviations; less min(A, B), any slow particle seems to move nearly so far
 MANY_PAIRS = 6  # from here on the layer is the second lowest value, so that one dark frame does no harm
 LIGHTING = 16.0  # px; wider parts of the layer stay, so that its outline leaves no edge
-SEPARATIONS = 3  # of a lone pair into two layers, each with the motion that the last revealed
+# Of a lone pair into two layers, each with the motion that the last revealed. Particles that move less than
+# their diameter start out too fast, and take so many to settle.
+SEPARATIONS = 8
 SWEEPS = 3  # in each; every one reaches one displacement further, and gathers more noise
 # The layers of a lone pair are parted by a rough motion, which they then confirm. On rendered scratches that
 # motion is off by about this many particle deviations, or by the second where they move too little to part.
@@ -78,17 +83,20 @@ def plan_still_layer(views: Sequence[View], sample: Iterable[View]) -> Step | No
     lowest, pairs = (view, 1) if lone else _lowest(sample)
     layer = StillLayer(_common(lowest))  # a layer for each exposure would also take up what tells them apart
     gains, matches = np.zeros((2, *to_blocks(view.a).shape), np.float32)
-    shifts = []
+    proof, shifts = np.zeros(gains.shape, bool), []
     for window in suspects:
         blocks = blocks_of(window)
-        shift, gains[blocks], matches[blocks] = _gain(cropped(view, window), layer.within(window), pairs)
+        shift, gains[blocks], proof[blocks], matches[blocks] = _gain(
+            cropped(view, window), layer.within(window), pairs
+        )
         shifts.append(shift)
-    if gains.any():
+    if proof.any():
         gains[_near_bodies(view, matches)] = 0
-    sure = without_islands(gains > CLEAR_GAIN, LEAST_BLOCKS)
+    sure = without_islands(proof & (gains > CLEAR_GAIN), LEAST_BLOCKS)
     if not sure.any():
         return None
-    helped = ndimage.binary_propagation(sure, mask=gains > 1)
+    # A layer does not end where the flow slows down, and `_separate` gives slow particles their light back.
+    helped = ndimage.binary_propagation(sure, mask=(gains > 1) & (proof | lone))
     helped = ndimage.maximum_filter(helped, 3)  # the window hides the gain at the layer's edge
     for window, shift in zip(suspects, shifts, strict=True):
         if lone and helped[blocks_of(window)].any():
@@ -99,7 +107,7 @@ def plan_still_layer(views: Sequence[View], sample: Iterable[View]) -> Step | No
         one[:] = weight * band_pass(one, mask, 0, LIGHTING)
     if not lone:
         return StillLayer(layers, float(helped.mean()))
-    doubts = from_blocks(blur(np.where(gains > 0, LONE_DOUBT, SLOW_DOUBT), 1.0), view.a.shape)
+    doubts = from_blocks(blur(np.where(proof & (gains > 0), LONE_DOUBT, SLOW_DOUBT), 1.0), view.a.shape)
     return StillLayer(layers, float(helped.mean()), weight * doubts * np.float32(_particle_deviation(view)))
 
 
@@ -112,25 +120,26 @@ def _suspects(views: Sequence[View]) -> Iterator[Crop]:
             yield window
 
 
-def _gain(view: View, layer: StillLayer, pairs: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The motion under the layer, the gain from subtracting it, and each block's correlation after that.
+def _gain(view: View, layer: StillLayer, pairs: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The (2, y, x) motion under the layer in px, and three maps of blocks.
 
-    The gain is 0 where no second layer moves.
+    They are the gain from subtracting it, which is 0 where no second layer moves; whether that gain proves
+    that there are two layers; and the correlation of what remains.
     """
     before = followed(view)
     if pairs == 1 and not without_islands(before.correlation(REACH) < GOOD_MATCH, LEAST_BLOCKS).any():
-        return before.shift, np.zeros_like(before.shift[0]), before.correlation(0)
+        nowhere = np.zeros_like(before.shift[0])
+        return before.shift, nowhere, nowhere > 0, before.correlation(0)
     after = followed(cleaned(view, layer))
     moving = ndimage.median_filter(after.correlation(0), MOVING_BLOCKS) > LEAST_MATCH
-    moving &= _kinship(after, band_pass(layer.layers[0], view.mask_a)) < MOST_KINSHIP
-    gains = gain(before, after, KEPT_NOISE if pairs == 1 else 1)
+    proof = moving & (_kinship(after, band_pass(layer.layers[0], view.mask_a)) < MOST_KINSHIP)
+    gains = moving * gain(before, after, KEPT_NOISE if pairs == 1 else 1)
     if pairs == 1:  # parting one pair costs accuracy, so it is for particles that would else be lost
-        lost = np.hypot(*(after.shift - before.shift)) > SAME
-        moving &= ndimage.minimum_filter(np.hypot(*after.shift), 2) > LEAST_LONE_SHIFT * _particle_deviation(
-            view
-        )
-        moving &= without_islands(moving & lost, LEAST_BLOCKS).any()
-    return after.shift, moving * gains, after.correlation(0)
+        lost = (np.hypot(*(after.shift - before.shift)) > SAME) | (gains > RIVAL_GAIN)
+        least = LEAST_LONE_SHIFT * _particle_deviation(view)
+        proof &= ndimage.minimum_filter(np.hypot(*after.shift), 2) > least
+        proof &= without_islands(proof & lost, LEAST_BLOCKS).any()
+    return after.shift, gains, proof, after.correlation(0)
 
 
 def _near_bodies(view: View, matches: np.ndarray) -> np.ndarray:
