@@ -72,6 +72,11 @@ class Tracer:
         height = min(bright, MOST_OVER_MEDIAN * median) * (s + 1) * (s + 4) / (3 * s)
         return cls(4 * s**0.5, float(height), dark)
 
+    def shows_in(self, detail: np.ndarray) -> bool:
+        """Whether a band-passed image, 0 where masked, is skewed as tracers make it and a ground does not."""
+        seen = detail[detail != 0].astype(float) * (-1 if self.dark else 1)
+        return bool(seen.size and (seen * seen * seen).mean() > SEEDED_SKEW * (seen**2).mean() ** 1.5)
+
     @property
     def cell(self) -> int:
         return max(round(self.diameter), LEAST_CELL)

@@ -117,6 +117,22 @@ def test_of_two_bodies_only_the_stray_goes():
     assert_covered(tried(holding(stray, holding(raft))), stray)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_one_thing_that_moves_before_a_faint_still_ground_stays(seed):
+    """As a vortex ring does in a schlieren image."""
+    random = np.random.default_rng(seed)
+    ground = 0.5 + 0.12 * cv2.GaussianBlur(random.standard_normal(PLACE.shape, np.float32), (0, 0), 2)
+    still = View(*(ground + 0.025 * random.standard_normal(PLACE.shape, np.float32) for _ in "ab"))
+    view = holding(LitBody(0j, 70, 36, velocity=-8j), still)
+    assert objects._found(view)[2].any() and tried(view) is view
+
+
+@pytest.mark.parametrize("thing", [BEADS, BODY, LitBody(10 - 20j, 150, 10)], ids=["beads", "body", "thin"])
+def test_tracers_at_rest_are_a_rival(thing):
+    noise = 0.04 * np.random.default_rng(0).standard_normal(PLACE.shape, np.float32)
+    assert_covered(tried(holding(thing, View(fluid().a, fluid().a + noise))), thing)
+
+
 def foam():
     noise = np.random.default_rng(0).standard_normal((2, SIZE + 3, SIZE + 3), np.float32)
     rafts, grain = (cv2.GaussianBlur(one, (0, 0), s) * 3.5 * s for one, s in zip(noise, (7, 1), strict=True))

@@ -103,6 +103,7 @@ def _strays(view: View, a: np.ndarray, b: np.ndarray, groups: np.ndarray) -> np.
     rims, count = groups * (inner == 0), int(groups.max()) + 1
     totals, weights, strays = np.zeros((2, count)), np.full(count, BENEFIT_OF_DOUBT), np.zeros(count, bool)
     wanted, fruitless = np.r_[0, PATCHES if (groups == 1).mean() > FEW else 1, [PATCHES] * (count - 2)], 0
+    tracer = Tracer.of(view.a, view.mask_a)
     for tile in sorted(tiles(rims.shape, TILE), key=lambda one: -np.count_nonzero(rims[one])):
         own = rims[tile].ravel()
         areas = np.bincount(own, minlength=count)
@@ -111,7 +112,8 @@ def _strays(view: View, a: np.ndarray, b: np.ndarray, groups: np.ndarray) -> np.
         window, within = _surroundings(tile)
         patch = cropped(view, window)
         before, after = followed(patch), followed(excluding(patch, a[window], b[window]))
-        for total, gains in zip(totals, (gain(before, after), stray_gain(before, after)), strict=True):
+        as_strays = stray_gain(before, after, tracer.shows_in(after.images.pairs[0][0]))
+        for total, gains in zip(totals, (gain(before, after), as_strays), strict=True):
             total += np.bincount(own, from_blocks(np.log(gains), rims[window].shape)[within].ravel(), count)
         weights, wanted = weights + areas, wanted - (areas > 0)
         strays[1:] = (totals.min(0) / weights > np.log(CLEAR_GAIN))[1:]

@@ -73,14 +73,16 @@ def gain(before: Match, after: Match, kept_noise: float = 1.0) -> np.ndarray:
     )
 
 
-def stray_gain(before: Match, after: Match) -> np.ndarray:
+def stray_gain(before: Match, after: Match, seeded: bool) -> np.ndarray:
     """The same for a step that takes objects out, but only as far as the rest shows a rival motion.
 
     A bright object leaves much unexplained even when it goes with the flow, so here each match counts by the
     share of its own energy. Either the objects mislead the motion, which spoils the tracers' match, or they
-    spoil the match under the tracers' motion. The latter counts only as far as the tracers are a rival: they
-    move, or they match better than the objects do under any motion. A faint, still ground does neither, so
-    the one thing that moves in front of it stays.
+    spoil the match under the tracers' motion. The latter counts only as far as the tracers move, or match
+    better than the objects do under any motion.
+
+    Rest is a motion only if what remains is `seeded`, and looks like tracers. Any still ground matches
+    itself, but it is no rival to the one thing that moves in front of it.
     """
 
     def left(match: Match) -> np.ndarray:
@@ -90,9 +92,10 @@ def stray_gain(before: Match, after: Match) -> np.ndarray:
     def under(match: Match, shift: np.ndarray) -> np.ndarray:
         return left(match.images.compared(shift, cv2.INTER_CUBIC))
 
-    rivalry = np.maximum(under(after, 0 * after.shift), left(before))
-    spoilt = np.minimum(under(before, after.shift), rivalry)
-    return np.maximum(under(after, before.shift), spoilt) / left(after)
+    if_still = under(after, 0 * after.shift)
+    spoilt = np.minimum(under(before, after.shift), np.maximum(if_still, left(before)))
+    worst = np.maximum(under(after, before.shift), spoilt)
+    return (worst if seeded else np.minimum(worst, if_still)) / left(after)
 
 
 def best_of(
