@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from nof_tf.analysis.resolution import describe_resolution
-from nof_tf.imaging.cleaning.words import describe_cleaning
+from nof_tf.imaging.cleaning.words import describe_cleaning, lost_to_bodies
 from nof_tf.results.camera_motion import describe_motion
 from nof_tf.results.result import open_result
 from nof_tf.results.validity import Tally
@@ -20,7 +20,8 @@ class Summary:
     Attributes:
         files: what was written; the result comes first.
         shape: the result's steps, rows and columns.
-        valid_share: of the vectors that are neither masked nor unseen, from 0 to 1.
+        valid_share: of the vectors that are neither masked nor unseen, from 0 to 1. Those in bodies that the
+            cleaning left out count as not valid.
         mean_speed, top_speed: over valid vectors, in `speed_unit`; NaN if there are none.
         chosen: the median over the steps of what the fit chose or measured for itself.
         warnings: how many steps each applies to.
@@ -62,6 +63,7 @@ def summarise(files: tuple[Path, ...], notes: tuple[str, ...]) -> Summary:
             speed = np.sqrt(sum(result.read(name, step) ** 2 for name in components))
             valid = result.read("valid", step)
             trusted, tally = speed[valid > 0], tally + Tally.of(speed, valid)
+            tally += Tally(seen=lost_to_bodies(chosen, speed))
             total, top = total + trusted.sum(dtype=float), np.fmax.reduce(trusted, initial=top)
             for name, value in chosen.items():
                 choices[name].append(value)

@@ -2,6 +2,7 @@
 
 import shutil
 
+import cv2
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -32,6 +33,19 @@ def test_a_time_resolved_field_ends_at_a_body_and_a_surface():
     assert not flow.valid[ndimage.binary_erosion(~fluid, np.ones((1, 3, 3)))].any()
     assert flow.valid[fluid].mean() > 0.85
     assert misses(scene, flow)[(flow.valid > 0).reshape(4, -1)].mean() < 0.05
+
+
+@pytest.mark.parametrize("trouble", ["lit_body", "beads"])
+def test_the_valid_share_counts_a_body_that_was_left_out_but_no_mask(trouble, tmp_path):
+    write_scene(make_scene("uniform", SIZE, troubles=[trouble]), tmp_path, 4)
+    mask = np.zeros((SIZE, SIZE), np.uint8)
+    mask[: SIZE // 8] = 255
+    cv2.imwrite(str(tmp_path / "top.png"), mask)
+    path = nof_tf.process(tmp_path / "images", tmp_path / "out.h5", preset="fast", mask=tmp_path / "top.png")
+    with open_result(path) as result:
+        assert "cleaned_objects" in result.chosen[0]
+        of_unmasked = (result.read("valid", 0) > 0).mean() * 8 / 7
+    assert summarise((path,), ()).valid_share == pytest.approx(of_unmasked, abs=0.015)
 
 
 def test_each_camera_of_a_stereo_pair_loses_its_bubbles(tmp_path):

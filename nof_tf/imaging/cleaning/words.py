@@ -4,10 +4,13 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
-from nof_tf.records import Pair
+import numpy as np
+
+from nof_tf.records import Pair, View
 
 PREFIX = "cleaned_"
 OBJECTS = "cleaned_objects"
+BODIES = "cleaned_bodies"  # those of the objects across which the field does not carry on
 
 _PHRASES = {
     "cleaned_columns": "levelled the sensor's columns",
@@ -30,8 +33,17 @@ def by_camera(numbers: Sequence[Mapping[str, float]]) -> dict[str, float]:
 
 
 def left_out(pair: Pair) -> dict[str, float]:
-    """The share of each camera's image that lay under objects which were left out of this pair."""
-    return by_camera([{} if v.left_out is None else {OBJECTS: float(v.left_out.mean())} for v in pair.views])
+    """The share of each camera's image that lay under objects, and under bodies, left out of this pair."""
+    return by_camera([_shares(view) for view in pair.views])
+
+
+def lost_to_bodies(chosen: Mapping[str, float], u: np.ndarray) -> int:
+    """How many of a step's (y, x) vectors are NaN because bodies were left out, and not by the user's wish.
+
+    It is the bodies' share of the image in the camera that lost most, taken of the grid.
+    """
+    share = max((value for name, value in chosen.items() if name.startswith(BODIES)), default=0.0)
+    return min(round(share * u.size), int(np.isnan(u).sum()))
 
 
 def as_done(planned: Mapping[str, float], pairs: Iterable[Mapping[str, float]]) -> dict[str, float]:
@@ -60,6 +72,13 @@ def describe_cleaning(*chosen: Mapping[str, float]) -> str:
         + ", ".join(phrase.format_map(own) for name, phrase in _PHRASES.items() if name in own)
         for camera, own in sorted(cameras.items())
     )
+
+
+def _shares(view: View) -> dict[str, float]:
+    if view.left_out is None:
+        return {}
+    bodies = view.left_out if view.bridged is None else view.left_out & ~view.bridged
+    return {OBJECTS: float(view.left_out.mean())} | ({BODIES: float(bodies.mean())} if bodies.any() else {})
 
 
 def _greatest(steps: Iterable[Mapping[str, float]]) -> dict[str, float]:
