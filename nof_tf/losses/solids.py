@@ -53,7 +53,8 @@ class Solids:
     @cached_property
     def round_bodies(self) -> list[tuple[int, np.ndarray]]:
         """For each body whose masks cannot show its spin: its index in `bodies`, and which points it has."""
-        return [(index, np.equal(self.body, index + 1)) for index, one in enumerate(self.bodies) if one.round]
+        body = np.asarray(self.body)
+        return [(index, body == index + 1) for index, one in enumerate(self.bodies) if one.round]
 
     @cached_property
     def as_moving(self) -> "Solids":

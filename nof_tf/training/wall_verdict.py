@@ -41,7 +41,7 @@ SLIPS = (
     "The images contradict no slip along part of the wall, and the vectors next to it are marked invalid. It "
     f"may be a free surface, move unlike its masks, be drawn more than {MOST_SHIFT:g} px off, or have a "
     "layer thinner than a particle. Exclude such a boundary with `mask=`, not `wall=`. If it is a cylinder "
-    "that spins, give `wall=` its mask once for each frame."
+    "that spins, `wall=` needs its mask once for each frame."
 )
 SPINS = (
     "A body in the wall's masks is round, so they cannot show its spin, and the fluid swirls round it. The "
