@@ -124,4 +124,5 @@ def test_the_totals_hold_the_eddies_that_the_vectors_miss(stereo, tmp_path):
 
 def test_the_totals_of_calm_flow_are_near_zero(tmp_path):
     own, total, _ = stresses(*run("vortex", particles=Particles(seeding=0.05, noise=0.1)), tmp_path)
-    assert max(total["uu"], total["vv"]) < min(0.04**2, own["uu"])
+    for name in ("uu", "vv"):  # so few pairs cannot measure the vectors' noise, which may therefore stay
+        assert abs(total[name]) <= min(0.04**2, own[name])
