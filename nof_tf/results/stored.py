@@ -52,8 +52,6 @@ MEANINGS = {
         f"{name}_total": f"the flow's own {name}, at all scales and without noise"
         for name in (*_STRESSES, "tke")
     },
-    **{f"{name}_total_error": f"standard error of {name}_total" for name in (*_STRESSES, "tke")},
-    "correction_applied": "share of the measured correction that the totals hold",
     "resolved_share": "tke / tke_total",
     "p_fitted": "mean of the pressure that was fitted to each pair",
     "p_residual": "size of the pressure gradient that the equation asks for and p lacks",
@@ -61,8 +59,10 @@ MEANINGS = {
     "speed": "size of the velocity",
     "q_criterion": "Q of the velocity gradient in the plane",
     "swirling_strength": "imaginary part of the eigenvalues of the velocity gradient in the plane",
-    # Of results and statistics. It is last, as users' scripts may count on the places of the other columns.
+    # Later additions are last, as users' scripts may count on the places of the other columns.
     "resolution": "wavelength of which half the amplitude is kept",
+    **{f"{name}_total_error": f"standard error of {name}_total" for name in (*_STRESSES, "tke")},
+    "correction_applied": "share of the measured correction that the totals hold",
 }
 
 

@@ -38,7 +38,7 @@ def total_fields(
         found = total_stresses(result, steps, {name: fields[name] for name in STRESSES if name in fields})
     except NoTotals as why:
         return {}, [str(why)]
-    totals = {}
+    totals: dict[str, np.ndarray] = {}
     for suffix, values in (("_total", found.stresses), ("_total_error", found.errors)):
         totals |= {name + suffix: values[name].astype(np.float32) for name in STRESSES if name in values}
         # The components' errors have the same causes, so they add in full.
