@@ -120,6 +120,13 @@ def test_a_negative_variance_is_an_error_and_is_not_clipped_to_zero(tmp_path):
     assert correction(found)[1] > 0.8 * SPREAD**2 and "left out" in " ".join(found.notes)
 
 
+def test_where_there_are_no_particles_the_correction_is_that_of_the_surroundings(tmp_path):
+    path = written(tmp_path / "a.h5", scattered(SPREAD, SPOILS["plain"]))
+    with h5py.File(path, "r+") as file:
+        file[SCATTER][..., 3:] = file[SCATTER][..., 3:] * np.array([1e-3, *[0.05] * 6])[:, None, None]
+    assert abs(nof_tf.stats(path).fields["tke_total"]).max() < 2 * SPREAD**2
+
+
 def test_the_scatter_of_an_earlier_release_gives_totals_and_can_be_stored_beside_new(tmp_path):
     path = written(tmp_path / "a.h5", scattered(SPREAD, SPOILS["plain"]))
     with nof_tf.open_result(path) as result:

@@ -12,7 +12,7 @@ only where it is clearly larger than that error.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain, combinations_with_replacement, pairwise
+from itertools import combinations_with_replacement
 
 import cv2
 import numpy as np
@@ -36,6 +36,7 @@ CLEAR = (
 )
 DOUBTFUL, SURE = 1.5, 2.5  # times its error; between them the correction fades in, so that it leaves no step
 VERDICT_REACH = 1.5  # cells, over which it is compared with its error, so that a change of sign is no gap
+SPARSE = 0.1  # of the usual weight; a cell that is only cut by a mask mostly has more, and an empty one less
 CALMEST = 0.1  # of the cells; a variance that is negative in so many shows a fault of the whole run
 # Two cameras give only five of the six stresses: side by side, they see uu and ww as one sum. The sixth comes
 # from asking that what the vectors miss be isotropic, with a weight too small to bend what the cameras show.
@@ -130,14 +131,26 @@ def _correction(groups: np.ndarray, sizes: np.ndarray, views: np.ndarray) -> lis
     deviations = (groups[:, :, 1:4] - shares * whole[:, 1:4]) * (GROUPS / (GROUPS - 1)) ** 0.5
     sets = np.array([whole[:, 1:4], whole[:, 4:], *deviations])
     levels = (sizes * _solved(sets, whole[:, :1, None] * views * sizes, sizes, reach) for reach in REACHES)
-    found = widest = next(levels)
-    for coarse, fine in pairwise(chain([widest], levels)):
-        energies = (((fine - coarse) / _top(sizes)) ** 2).sum(1)
+    found = coarse = widest = next(levels)
+    for level, reach in zip(levels, REACHES[1:], strict=True):
+        band = (level - coarse) * _evidence(whole[:, 0], reach)
+        coarse = coarse + band
+        energies = ((band / _top(sizes)) ** 2).sum(1)
         signal, chance = blur_nodes(np.array([energies[0], energies[2:].sum(0)]), NOISE_REACH)
-        found = found + (fine - coarse) * np.clip(1 - CLEAR * chance / (signal + TINY), 0, 1)
+        found = found + band * np.clip(1 - CLEAR * chance / (signal + TINY), 0, 1)
     if len(sizes) > 3:
         found = _isotropic(found, views)
     return [found[0], found[1], *(np.sqrt((one[2:] ** 2).sum(0)) for one in (found, widest))]
+
+
+def _evidence(weights: np.ndarray, reach: float) -> np.ndarray:
+    """From (camera, y, x) weights: 1 where all cameras have particles within `reach` cells, falling to 0.
+
+    Without particles a correction is a ratio of two noises, whose spread ten groups cannot show.
+    """
+    weights = np.maximum(weights, 0) / _top(weights)
+    usual = (weights**2).sum((1, 2), keepdims=True) / (weights.sum((1, 2), keepdims=True) + TINY)
+    return np.minimum(blur_nodes(weights, reach) / (SPARSE * usual + TINY), 1).min(0) ** 2
 
 
 def _isotropic(missing: np.ndarray, views: np.ndarray) -> np.ndarray:
