@@ -156,7 +156,8 @@ def _valid_vectors(result: Result) -> str:
             np.sqrt(sum(result.read(name, step) ** 2 for name in components)),
             result.read("valid", step),
         )
-        tally, total = tally + Tally.of(speed, valid), total + float(np.nansum(speed[valid > 0], dtype=float))
+        tally += Tally.of(speed, valid, result.chosen[step])
+        total += float(np.nansum(speed[valid > 0], dtype=float))
     text = f"{tally.share:.1%} of the vectors"
     if tally.valid:
         text += f", at a mean speed of {rounded(total / tally.valid)} {result.units[components[0]]}"

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from nof_tf.analysis.resolution import describe_resolution
-from nof_tf.imaging.cleaning.words import describe_cleaning, lost_to_bodies
+from nof_tf.imaging.cleaning.words import describe_cleaning
 from nof_tf.results.camera_motion import describe_motion
 from nof_tf.results.result import open_result
 from nof_tf.results.validity import Tally
@@ -62,8 +62,7 @@ def summarise(files: tuple[Path, ...], notes: tuple[str, ...]) -> Summary:
         for step, chosen in enumerate(result.chosen):
             speed = np.sqrt(sum(result.read(name, step) ** 2 for name in components))
             valid = result.read("valid", step)
-            trusted, tally = speed[valid > 0], tally + Tally.of(speed, valid)
-            tally += Tally(seen=lost_to_bodies(chosen, speed))
+            trusted, tally = speed[valid > 0], tally + Tally.of(speed, valid, chosen)
             total, top = total + trusted.sum(dtype=float), np.fmax.reduce(trusted, initial=top)
             for name, value in chosen.items():
                 choices[name].append(value)

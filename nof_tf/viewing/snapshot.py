@@ -186,7 +186,7 @@ def _caption(result: Result, step: int, fields: dict[str, np.ndarray]) -> str:
         chosen = result.chosen[step]
         phase = f"phase {round(chosen['phase'])}°  ·  " if "phase" in chosen else ""
         return f"{phase}statistics of {of_pairs(count_pairs(result, [step]))}"
-    tally = Tally.of(fields["u"], fields["valid"])
+    tally = Tally.of(fields["u"], fields["valid"], result.chosen[step])
     share = f"{100 * tally.share:.1f} % valid" if tally.valid else "no valid vectors"
     if result.settings.get("steady"):
         return f"one field for {of_pairs(count_pairs(result, [step]))}  ·  {share}"

@@ -71,7 +71,7 @@ def measure_quality(result: Result, images: SourceImages) -> Quality:
         velocity = [result.read(name, step) for name in components(result)]
         seen = np.isfinite(velocity[0])
         valid = seen & (result.read("valid", step) > 0)
-        tally = Tally.of(velocity[0], valid)
+        tally = Tally.of(velocity[0], valid, result.chosen[step])
         shares[step], total = tally.share, total + tally
         if seen.any() and "mismatch" in result.names:
             mismatch[step] = np.median(result.read("mismatch", step)[seen])
