@@ -30,19 +30,19 @@ REACH, LEAST_REACH = 0.19, 2.55  # of a band's wavelength, and nodes: the σ ove
 TIME_REACH = 1.5  # pairs, likewise, in a time-resolved fit
 LEAST_ENERGY = 0.02  # of the noise's; it keeps the logarithm finite
 # The log odds that a band holds flow are a weighted sum, mostly of logarithms of energies over the noise's.
-ODDS = -6.85  # where all those energies are the noise's
+ODDS = -6.35  # where all those energies are the noise's
 OWN = 3.6
 # Flow has more energy in coarser bands and less in finer ones, and noise has the same in all. These are the
 # weight and the cap of a neighbouring band's logarithm, by how many bands coarser it is.
-NEIGHBOURS = {-1: (-1.1, 1.5), 1: (1.55, 2.45), 2: (1.2, 2.2)}
-SURROUNDINGS, MOST_SURROUNDINGS, SURROUNDINGS_REACH = 1.2, 2.5, 1.5  # likewise, within a σ in wavelengths
+NEIGHBOURS = {-1: (-1.1, 1.5), 1: (1.55, 2.0), 2: (1.2, 1.7)}
+SURROUNDINGS, MOST_SURROUNDINGS, SURROUNDINGS_REACH = 1.2, 1.5, 1.5  # likewise, within a σ in wavelengths
 POTENTIAL_SURROUNDINGS = 1.0  # a further weight for the part that diverges, which many flows lack altogether
 WAVELENGTH_ODDS, USUAL_WAVELENGTH = 0.9, 24.0  # per logarithm of the wavelength over so many px
 FOOTPRINT_ODDS, USUAL_FOOTPRINT = 0.5, 3.3  # per px²; the blur of large particles hides some of the energy
 STRENGTH_ODDS = 1.4  # per logarithm of the strength: where it is low, the energy rests on few particles
 UNLIKELY = 0.05  # a band with a lower probability is dropped altogether
 # A Wiener filter keeps S / (S + N) of a band, where the flow's S is the energy less the noise's.
-NOISE_IN_ENERGY, WIENER_NOISE = 0.68, 0.89
+NOISE_IN_ENERGY, WIENER_NOISE = 0.68, 0.92
 
 # Those of the variance were set afterwards, on the same pairs.
 HIDDEN_SHARE = 0.5  # a band may hide this share of the next coarser one's flow per mode, as in turbulence

@@ -34,7 +34,6 @@ from nof_tf.training.wall_choice import add_walls
 __all__ = ["expected_seconds", "fit_pairs", "learn_mean"]
 
 STARTING_PAIRS = 12  # of a mean's sample; enough to fill the gaps in sparse seeding
-MEAN_PASSES = 3  # of the local prior at each warp of a mean, as they cost little beside so many images
 
 
 @true_float32()
@@ -74,14 +73,16 @@ def learn_mean(pairs: Sequence[Pair], rig: Rig, settings: Settings) -> tuple[Mea
     A few of the pairs bring the field near, so that all of them need to be warped only once.
     """
     steady = Settings(preset="fast", steady=True, seed=settings.seed, incompressible=settings.incompressible)
-    few, means, nothing = pairs[:: -(-len(pairs) // STARTING_PAIRS)], [], np.zeros(0)
+    # A fixed stride could catch one phase of a cycle.
+    drawn = np.random.default_rng(0).permutation(len(pairs))[:STARTING_PAIRS]
+    few, means, nothing = [pairs[place] for place in sorted(drawn.tolist())], [], np.zeros(0)
     for side in each_side(prepare(few, rig, steady, Hint()), rig, Hint()):
         if not (state := start(side)).support.any():
             return ()
         state = add_walls(state) if state.data.layer else state
         for sample in (few, few, pairs):
             state = replace(state, data=state.data.fluctuating(sample)).warped()
-            state = replace(state, estimate=state.solve_locally(state.estimate, state.pooled, MEAN_PASSES))
+            state = replace(state, estimate=state.solve_locally(state.estimate, state.pooled))
         assert state.estimate.trend is not None and state.estimate.prior
         wall = state.data.layer.each[0].shape if state.data.layer else nothing
         variance = state.estimate.prior.variance() if settings.uncertainty else nothing

@@ -25,8 +25,10 @@ REACH = 6.0  # nodes; the σ of the window in which the share is measured
 # Weak evidence moves the share little from that of the whole image, and that little from zero.
 PLACE_SPREAD, PAIR_SPREAD = 0.2, 0.5
 CHANCE = 2.0  # deviations; a share that stands out by less counts as none, and a clearer one nearly in full
+# A jet that pulses shows more than its mean edge at times. The centre takes at most all of the mean, since
+# more would magnify its error too.
+MOST_SHOWN = 1.5
 SHARED_NOISE = 2.3  # neighbouring nodes share pixels, so their noise adds up to this much more
-MOST_SHARE = 1.5  # a jet that pulses has more than its mean edge at times
 
 
 def laid_out(mean: MeanFlow, solver: Solver) -> Estimate:
@@ -90,8 +92,8 @@ def _confirmed(
     energy = np.einsum("tiyx,tijyx,tjyx->tyx", fine, pooled.tensor, fine)
     shown = before * energy - (fine * slope).sum(1)
     evidence = float((energy / noise).sum()) + PAIR_SPREAD**-2
-    overall = float(np.clip((shown / noise).sum() / evidence, 0, MOST_SHARE))
+    overall = float(np.clip((shown / noise).sum() / evidence, 0, MOST_SHOWN))
     overall *= max(1 - CHANCE**2 / (overall**2 * evidence + 1e-12), 0)
     doubt = noise / (4 * np.pi * (REACH * PLACE_SPREAD) ** 2)
     share = (blur_nodes(shown, REACH) + doubt * overall) / (blur_nodes(energy, REACH) + doubt)
-    return min(overall, 1.0), np.clip(share, 0, MOST_SHARE)
+    return min(overall, 1.0), np.clip(share, 0, 1)
