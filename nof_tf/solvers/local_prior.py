@@ -26,6 +26,9 @@ NOISE_WAVENUMBER, NOISE_RAMP = 0.62, 0.04  # rad/px, above which the energy coun
 POTENTIAL_SHARE = 0.7  # of the noise is measured on the part that diverges, since less of that is flow
 NOISE_SHARE = 0.83  # of the particles' footprint colours the noise
 WIDE_REACH = 24.0  # nodes; no place has less noise than the mean within this σ, or a few particles decide
+# Above this patchiness a few bright particles hold the field. A fit can then match each of them, which hides
+# their disagreement, so the noise is taken to be larger by this share for each further unit.
+LONELY, LONELY_NOISE = 9.0, 0.67
 REACH, LEAST_REACH = 0.19, 2.55  # of a band's wavelength, and nodes: the σ over which its energy is averaged
 TIME_REACH = 1.5  # pairs, likewise, in a time-resolved fit
 LEAST_ENERGY = 0.02  # of the noise's; it keeps the logarithm finite
@@ -157,7 +160,8 @@ def _energies(loss: SpectralLoss, unsmoothed: np.ndarray) -> tuple[Maps, np.ndar
 
     rows, columns = loss.support.shape[1:]
     noise = (noise_within(LEAST_REACH) / (_blurred(support, LEAST_REACH) + 1e-3))[:, 0, :rows, :columns, 0]
-    energies = []
+    lonely = 1 + LONELY_NOISE * bank.padded(np.maximum(loss.patchiness() - LONELY, 0))[:, None, ..., None]
+    near, wide, energies = near * lonely, wide * lonely, []
     for band in bank.bands[:-1]:
         near, wide, weight = (_resized(one, band.shape) for one in (near, wide, weight))
         area = math.prod(band.shape) / math.prod(bank.size)

@@ -174,3 +174,17 @@ def test_a_fixed_resolution_is_the_stated_filter_of_the_true_flow():
     )
     assert (frame.fields["resolution"] == 40).all() and fit.chosen["resolution"] == 40
     assert frame.fields["valid"].mean() > 0.97 and fit.field.trunk is None
+
+
+def test_a_few_bright_particles_with_velocities_of_their_own_are_not_matched_one_by_one():
+    random, scene = np.random.default_rng(0), make_scene("uniform", SIZE)
+    x, y = random.uniform(0, SIZE, (2, int(0.008 * SIZE**2)))
+    own, peaks = 0.8 * random.standard_normal((2, len(x))), random.lognormal(0, 1, len(x))
+    images = (
+        render_spots(x + sign * (1 + own[0]), y + sign * own[1], peaks, 2.0, (SIZE, SIZE))
+        + 0.02 * random.standard_normal((SIZE, SIZE), np.float32)
+        for sign in (-0.5, 0.5)
+    )
+    (frame,) = fitted(scene, [replace(scene.pairs[0], views=(View(*images),))])[1]
+    miss = np.hypot(frame.fields["u"] - 1, frame.fields["v"]).mean()
+    assert miss < 0.35  # each particle is off by 1 px on average
