@@ -1,9 +1,16 @@
 """Fitting a rendered scene, and scoring it against its truth."""
 
+from unittest.mock import patch
+
 import numpy as np
 
 from nof_tf.settings import Settings
 from nof_tf.training.fit import fit_pairs
+
+
+def keeping_the_trunk():
+    """Within this context a trunk that is trained is kept, however it fares on held-out pixels."""
+    return patch.dict("nof_tf.training.trunk_choice.TRUE_WIN", {1.0: -np.inf, 0.5: -np.inf})
 
 
 def fitted(scene, pairs=None, hint=None, **settings):

@@ -6,6 +6,7 @@ import keras
 import numpy as np
 import pytest
 import tensorflow as tf
+from known_flows import keeping_the_trunk
 
 import nof_tf
 from nof_tf.cameras.rig_file import write_rig
@@ -24,7 +25,8 @@ def python(code, *arguments):
 
 @pytest.fixture(scope="module")
 def flow():
-    return nof_tf.fit(tf.constant(VIEW.a), VIEW.b, scale=0.5, dt="2ms", bandwidth=0.5)
+    with keeping_the_trunk():
+        return nof_tf.fit(tf.constant(VIEW.a), VIEW.b, scale=0.5, dt="2ms", bandwidth=0.5)
 
 
 def points_of(flow):

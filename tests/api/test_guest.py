@@ -10,6 +10,7 @@ import keras
 import numpy as np
 import pytest
 import tensorflow as tf
+from known_flows import keeping_the_trunk
 from lab_files import particles, save
 from pipeline.runs import FAKED, contents, write_pairs
 
@@ -63,6 +64,7 @@ def two_sided():
     ids=["default", "paper"],
 )
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@keeping_the_trunk()
 def test_a_fit_gives_the_same_numbers_at_any_precision(settings, precisions):
     expected = nof_tf.fit(VIEW.a, VIEW.b, **settings)
     assert expected.model.trunk

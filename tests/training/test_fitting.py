@@ -2,13 +2,15 @@
 
 from dataclasses import replace
 
+import cv2
 import numpy as np
 import pytest
-from known_flows import error, fitted
+from known_flows import error, fitted, keeping_the_trunk
 
+import nof_tf
 from nof_tf.records import Pair, View
 from nof_tf.settings import Settings
-from nof_tf.synthetic.flows import ShearLayer, Uniform
+from nof_tf.synthetic.flows import Uniform
 from nof_tf.synthetic.particles import Particles
 from nof_tf.synthetic.scene import make_scene
 from nof_tf.training.fit import expected_seconds
@@ -42,11 +44,23 @@ def test_a_vortex_is_recovered(settings):
     assert frame.fields["valid"].mean() > 0.97 and not frame.warnings
 
 
-def test_the_trunk_wins_on_a_thin_shear_layer_and_the_same_seed_gives_the_same_field():
-    scene = make_scene(ShearLayer(3, 4.0), 2 * SIZE, particles=Particles(noise=0.08), seed=1)
+def test_the_trunk_wins_on_a_long_thin_shear_layer(reference_data):
+    folder = reference_data / "synthetic/shear"
+    images = [cv2.imread(str(folder / f"frame_{name}.png"), cv2.IMREAD_UNCHANGED) for name in "ab"]
+    truth, errors = np.load(folder / "truth.npz"), []
+    for preset in ("default", "fast"):
+        flow = nof_tf.fit(*images, preset=preset)
+        x, y = flow.model.domain.from_world(truth["x"], truth["y"])
+        found = flow.model.on_grid(["u", "v"], x, y, np.zeros(1))
+        errors.append(np.nanmean(np.hypot(*(found[name] - truth[name] for name in "uv"))))
+    assert errors[0] < 0.7 * errors[1]
+
+
+@keeping_the_trunk()
+def test_the_same_seed_gives_the_same_field_with_a_trunk():
+    scene = make_scene("shear", SIZE, displacement=3)
     fit, frames = fitted(scene, preset="default")
-    assert fit.chosen["trunk_share"] > 0
-    assert error(scene, frames) < error(scene, fitted(scene)[1])
+    assert fit.chosen["trunk_share"] > 0 and error(scene, frames) < 0.06
     again = [fitted(scene, hint=fit.hint, preset="default")[1][0].fields["u"] for _ in range(2)]
     assert np.array_equal(*again)
 
