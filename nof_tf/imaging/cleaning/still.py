@@ -104,7 +104,8 @@ def plan_still_layer(views: Sequence[View], sample: Iterable[View]) -> Step | No
     weight = from_blocks(blur(helped.astype(np.float32), 0.5), view.a.shape)
     layers = layer.layers if lone else (lowest.a, lowest.b)
     for one, (_, mask) in zip(layers, exposures(view), strict=True):
-        one[:] = weight * band_pass(one, mask, 0, LIGHTING)
+        if lone or not helped.all():  # else it has no outline, and its wide parts would be a halo round glare
+            one[:] = weight * band_pass(one, mask, 0, LIGHTING)
     if not lone:
         return StillLayer(layers, float(helped.mean()))
     doubts = from_blocks(blur(np.where(proof & (gains > 0), LONE_DOUBT, SLOW_DOUBT), 1.0), view.a.shape)
