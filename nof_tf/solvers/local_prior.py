@@ -154,14 +154,15 @@ def _energies(loss: SpectralLoss, unsmoothed: np.ndarray) -> tuple[Maps, np.ndar
     )
     near *= weight / np.mean(finest**2 * colour)
     wide = _blurred(near, WIDE_REACH) / (_blurred(support, WIDE_REACH) + 1e-3) * (support + 1e-3)
+    lonely = 1 + LONELY_NOISE * bank.padded(np.maximum(loss.patchiness() - LONELY, 0))[:, None, ..., None]
+    near, wide = near * lonely, wide * lonely
 
     def noise_within(reach: float) -> np.ndarray:
         return np.maximum(_blurred(near, reach), _blurred(wide, reach)) + 1e-12
 
     rows, columns = loss.support.shape[1:]
     noise = (noise_within(LEAST_REACH) / (_blurred(support, LEAST_REACH) + 1e-3))[:, 0, :rows, :columns, 0]
-    lonely = 1 + LONELY_NOISE * bank.padded(np.maximum(loss.patchiness() - LONELY, 0))[:, None, ..., None]
-    near, wide, energies = near * lonely, wide * lonely, []
+    energies = []
     for band in bank.bands[:-1]:
         near, wide, weight = (_resized(one, band.shape) for one in (near, wide, weight))
         area = math.prod(band.shape) / math.prod(bank.size)
