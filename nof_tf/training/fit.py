@@ -111,4 +111,6 @@ def _fit(state: FitState, hooks: Hooks) -> FitState:
         state = add_pressure(state)
     if settings.preset == "paper":
         return paper.train(state, hooks)  # it takes only the flow's scale and the terms' weights from above
+    if settings.steady:  # in a plain sum, the field would cling to those few pairs that it happens to match
+        state = replace(state, data=state.data.fluctuating(state.data.pairs))
     return refine(state, schedule, hooks)  # warp and solve on all pixels until the field settles
