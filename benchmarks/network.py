@@ -17,6 +17,7 @@ from nof_tf.synthetic.particles import Particles
 
 SEEDS = 5  # of the particles and the noise: the network is kept for some and not for others
 PARTICLES = Particles(seeding=0.05, noise=0.02)  # a good recording, a little poorer than the default
+NOISY = Particles(seeding=0.05, noise=0.1)
 NEAR = 12.0  # px from a layer's middle, or a vortex's core: the particles that cross a shock start within it
 
 
@@ -72,6 +73,7 @@ class Vortex(LambOseen):
 
 FLOWS: dict[str, WavyLayer | ObliqueShock | Vortex] = {
     "thin_shear": WavyLayer(thickness=5.0),
+    "noisy_shear": WavyLayer(thickness=5.0),
     "shock": ObliqueShock(),
     "thick_shear": WavyLayer(thickness=16.0),
     "vortex": Vortex(speed=4.0, core=24.0),
@@ -80,9 +82,9 @@ FLOWS: dict[str, WavyLayer | ObliqueShock | Vortex] = {
 
 def network_case(name: str, seed: int) -> Case:
     """One of the `FLOWS`, with its focus within `NEAR` of the layer, front or core."""
-    flow = FLOWS[name]
+    flow, particles = FLOWS[name], NOISY if name.startswith("noisy") else PARTICLES
     x, y = np.meshgrid(GRID.x - MIDDLE, GRID.y - MIDDLE)
-    return Case(name, *rendered(flow, PARTICLES, seed), abs(flow.across(x, y, 0.5)) <= NEAR)
+    return Case(name, *rendered(flow, particles, seed), abs(flow.across(x, y, 0.5)) <= NEAR)
 
 
 def network(work: Path, options: argparse.Namespace) -> None:
