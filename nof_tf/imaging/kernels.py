@@ -1,7 +1,7 @@
-"""Running a formula on pixels wherever they lie: compiled by XLA on a GPU, and in NumPy on the CPU.
+"""Running a formula on pixels wherever they lie: compiled by XLA on a GPU, and on arrays on the CPU.
 
-On the CPU, XLA's filters take three times as long as OpenCV's. NumPy then goes through the image in bands of
-rows, so that its intermediate arrays stay in the cache, and none is large enough to need fresh pages.
+On the CPU, XLA's filters take several times as long as a plain loop. A formula there runs on primitives from
+OpenCV and Numba, or has a twin that is one compiled loop. A large image is shared among threads, in bands.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,7 +17,7 @@ from nof_tf.imaging.stencils import AFTER, BEFORE, CELL, Pixels, is_array
 
 Formula = Callable[..., tuple[Pixels, ...]]
 
-BAND_PIXELS, LEAST_ROWS = 190_000, 48  # with fewer rows, the overlap of the bands costs more than they gain
+BAND_PIXELS, LEAST_ROWS = 600_000, 96  # with fewer rows, the bands' overlap would cost more than a sixth
 OVERLAP = 2 * CELL  # rows, as far as a formula may reach
 THREADED_PIXELS = 6e6  # smaller frames keep the cores busy by being fitted side by side
 
@@ -32,26 +32,33 @@ def native(values: Any) -> Pixels:
     return tf.cast(values, tf.float32) if has_gpu() else np.asarray(values, np.float32)
 
 
-def on_pixels(formula: Formula) -> Formula:
-    """For a local formula of images and small arrays that gives a tuple of images, or of node arrays.
+def on_pixels(twin: Formula | None = None) -> Callable[[Formula], Formula]:
+    """Make a local formula run on tensors and on arrays alike.
 
-    The keyword `stride` says that the images hold only every so many pixels.
+    The formula takes (y, x) images and small arrays, and gives a tuple of images or of node arrays. Its
+    keyword `stride` says that the images hold only every so many pixels. `twin` stands in for it on arrays.
     """
-    compiled = tf.function(formula, jit_compile=True, autograph=False)
 
-    @wraps(formula)
-    def run(*arguments: Any, **options: int) -> tuple[Pixels, ...]:
-        if not is_array(arguments[0]):
-            return compiled(*arguments, **options)
-        return _in_bands(partial(formula, **options), arguments, CELL // options.get("stride", 1))
+    def decorate(formula: Formula) -> Formula:
+        compiled = tf.function(formula, jit_compile=True, autograph=False)
 
-    return run
+        @wraps(formula)
+        def run(*arguments: Any, **options: int) -> tuple[Pixels, ...]:
+            if not is_array(arguments[0]):
+                return compiled(*arguments, **options)
+            arrays = [np.asarray(one, np.float32, "C") for one in arguments]
+            return in_bands(partial(twin or formula, **options), arrays, CELL // options.get("stride", 1))
+
+        return run
+
+    return decorate
 
 
-def _in_bands(formula: Formula, arguments: Sequence[Any], cell: int) -> tuple[np.ndarray, ...]:
+def in_bands(formula: Formula, arguments: Sequence[Any], cell: int = CELL) -> tuple[np.ndarray, ...]:
+    """Apply a formula to the arguments, of which those shaped like the first may be cut into bands of rows."""
     height, width = shape = arguments[0].shape
     count = min(round(height * width / BAND_PIXELS), height // LEAST_ROWS)
-    if count < 2:
+    if count < 2 or height * width <= THREADED_PIXELS:
         return formula(*arguments)
     rows = CELL * -(-height // (CELL * count))
     outputs: list[np.ndarray] = []
@@ -74,5 +81,5 @@ def _in_bands(formula: Formula, arguments: Sequence[Any], cell: int) -> tuple[np
 
     fill(0)
     with ThreadPoolExecutor(cv2.getNumThreads()) as threads:
-        list((threads.map if height * width > THREADED_PIXELS else map)(fill, range(rows, height, rows)))
+        list(threads.map(fill, range(rows, height, rows)))
     return tuple(outputs)

@@ -1,12 +1,14 @@
 """Differentiable image sampling from gathers: bilinear, Keys bicubic and cubic B-spline."""
 
+from functools import cache
 from typing import Literal
 
 import cv2
 import numpy as np
 import tensorflow as tf
 
-from nof_tf.imaging.stencils import Pixels
+from nof_tf.imaging import loops
+from nof_tf.imaging.stencils import Pixels, is_array
 
 Method = Literal["bilinear", "bicubic", "bspline"]
 
@@ -48,6 +50,11 @@ def sample(
     )
 
 
+def sample_array(prepared: np.ndarray, column: np.ndarray, row: np.ndarray, method: Method) -> np.ndarray:
+    """Do what `sample` does for one image and (y, x) places, on the CPU."""
+    return loops.sampled(prepared, column, row, _polynomials(method), BORDER)
+
+
 def sample_roughly(prepared: np.ndarray, column: np.ndarray, row: np.ndarray) -> np.ndarray:
     """As `sample` does with "bilinear", by OpenCV, whose releases before 5 round the places to 1/32 px."""
     return cv2.remap(prepared[_INNER], column, row, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REFLECT_101)
@@ -72,8 +79,10 @@ def usable(mask: tf.Tensor, column: tf.Tensor, row: tf.Tensor, frame: tf.Tensor 
 
 
 def inside(prepared: Pixels, column: Pixels, row: Pixels) -> Pixels:
-    """True where `usable` would be 1.0, for an image that has no mask."""
+    """Give what `usable` would for an image that has no mask: 1 at the places within it, and else 0."""
     height, width = (n - 2 * BORDER for n in prepared.shape[-2:])
+    if is_array(column):
+        return loops.within(column, row, height, width)
     return (column >= -0.5) & (column < width - 0.5) & (row >= -0.5) & (row < height - 0.5)
 
 
@@ -87,7 +96,15 @@ def _index(prepared: tf.Tensor, column: tf.Tensor, row: tf.Tensor, frame: tf.Ten
     return (frame * height + tf.cast(row, tf.int32)) * width + tf.cast(column, tf.int32)
 
 
-def _weights(f: tf.Tensor, method: Method) -> dict[int, tf.Tensor]:
+@cache
+def _polynomials(method: Method) -> np.ndarray:
+    """Express `_weights` as cubics in the fraction of a pixel, shaped (power, tap)."""
+    fractions = np.linspace(0, 1, 4)
+    weights = [_weights(fractions, method).get(tap, 0 * fractions) for tap in range(-1, 3)]
+    return np.linalg.solve(np.vander(fractions, increasing=True), np.transpose(weights)).astype(np.float32, "C")
+
+
+def _weights(f: Pixels, method: Method) -> dict[int, Pixels]:
     """Each tap's weight by its offset, for a point `f` past tap 0."""
     g = 1 - f
     if method == "bilinear":

@@ -1,16 +1,16 @@
 """Small separable filters, and the ways between pixels and nodes.
 
-Each takes an array, for OpenCV and NumPy, or a tensor, for which it is a sum of slices that XLA fuses.
+Each takes an array, for OpenCV and Numba, or a tensor, for which it is a sum of slices that XLA fuses.
 """
 
 from collections.abc import Sequence
-from functools import cache
 from typing import Any
 
 import cv2
 import numpy as np
 import tensorflow as tf
-from numpy.lib.stride_tricks import sliding_window_view
+
+from nof_tf.imaging import loops
 
 Pixels = Any  # a float32 (y, x) array or tensor
 Taps = Any  # an odd number of weights, in a sequence, an array or a tensor
@@ -60,35 +60,21 @@ def to_pixels(nodes: Pixels, stride: int = 1) -> Pixels:
     """
     if not is_array(nodes):
         return _tensor_to_pixels(nodes)
-    weights = np.ascontiguousarray(_LAGRANGE.T[::stride])
-    for _ in "xy":
-        near = sliding_window_view(cv2.transpose(nodes), len(_LAGRANGE), 0).mT
-        nodes = (weights @ near).reshape(-1, near.shape[-1])
-    return nodes
+    return loops.interpolated(np.asarray(nodes, np.float32, "C"), np.ascontiguousarray(_LAGRANGE.T[::stride]))
 
 
-def to_nodes(pixels: Pixels, stride: int = 1) -> Pixels:
-    """The mean round each node under a tent that reaches its neighbours. The margins are zero."""
+def to_nodes(pixels: Pixels, factor: Pixels | None = None, stride: int = 1) -> Pixels:
+    """Average (y, x) pixels, times any `factor`, round each node, under a tent that reaches its neighbours.
+
+    The nodes in the margins are zero. A `stride` of 2 says that the arrays hold only every second pixel.
+    """
     if not is_array(pixels):
-        return _tensor_to_nodes(pixels)
-    cell, halves = CELL // stride, _halves(CELL // stride)
-    rows, columns = pixels.shape[0] // cell, pixels.shape[1] // cell
-    down = halves @ pixels.reshape(rows, cell, -1)
-    flat = np.empty_like(down[:, 0])
-    flat[0] = down[0, 0]
-    np.add(down[1:, 0], down[:-1, 1], out=flat[1:])
-    own, next_one = (halves @ flat.reshape(-1, cell).T).reshape(2, rows, columns)
-    own[:, 1:] += next_one[:, :-1]
-    nodes = np.zeros((rows + BEFORE + AFTER, columns + BEFORE + AFTER), np.float32)
-    nodes[BEFORE:-AFTER, BEFORE:-AFTER] = own
+        return _tensor_to_nodes(pixels if factor is None else pixels * factor)
+    cell = CELL // stride
+    nodes = np.zeros([n // cell + BEFORE + AFTER for n in pixels.shape], np.float32)
+    factor = np.ones((1, pixels.shape[1])) if factor is None else factor
+    loops.pool(*(np.asarray(one, np.float32, "C") for one in (pixels, factor)), cell, nodes, BEFORE)
     return nodes
-
-
-@cache
-def _halves(cell: int) -> np.ndarray:
-    """Of the tent: what each pixel of a cell gives to the node at its start, and to the next."""
-    rising = np.arange(cell, dtype=np.float32) / cell
-    return np.array([1 - rising, rising]) / cell
 
 
 def _weighted(

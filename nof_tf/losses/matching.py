@@ -19,6 +19,7 @@ from nof_tf.imaging.stencils import (
     to_nodes,
     to_pixels,
 )
+from nof_tf.losses import loops
 
 LARGEST_PARTICLE_VARIANCE = 6.0  # px²
 DARK_SLOPE = 0.1  # of the mean squared gradient; empty pixels, with less, say nothing of the typical residual
@@ -45,7 +46,7 @@ def pool_halved(
     return pool(residual, weight, gx / 2, gy / 2, stride=2)
 
 
-@on_pixels
+@on_pixels(loops.combine)
 def combine(a: Pixels, a_usable: Pixels, b: Pixels, b_usable: Pixels) -> tuple[Pixels, ...]:
     """The residual, the mean image, and where both exposures are usable."""
     both = a_usable * b_usable
@@ -59,12 +60,12 @@ def blur(image: Pixels, sigma: float) -> Pixels:
     return _blur(image, reduce(np.convolve, [BINOMIAL] * count, np.ones(1)).astype(np.float32))[0]
 
 
-@on_pixels
+@on_pixels()
 def _blur(image: Pixels, taps: Pixels) -> tuple[Pixels]:
     return (filtered(image, taps, taps),)
 
 
-@on_pixels
+@on_pixels()
 def strain(u: Pixels, v: Pixels) -> tuple[Pixels, ...]:
     """Of a displacement at each pixel, as `unstretch` takes it."""
     (ux, uy), (vx, vy) = gradient(u, CENTRAL), gradient(v, CENTRAL)
@@ -83,7 +84,7 @@ def unstretch(residual: Pixels, mean: Pixels, both: Pixels, xx: Pixels, yy: Pixe
     return residual + float(np.clip(variance, 0, LARGEST_PARTICLE_VARIANCE)) * pattern
 
 
-@on_pixels
+@on_pixels(loops.stretch)
 def _stretch(mean: Pixels, both: Pixels, xx: Pixels, yy: Pixels, xy: Pixels) -> tuple[Pixels]:
     along_x, along_y = gradient(mean, CURVATURE)
     return (both * (xx * along_x + yy * along_y + xy * filtered(mean, CENTRAL, CENTRAL)),)
@@ -101,57 +102,68 @@ def weigh(residual: Pixels, mean: Pixels, both: Pixels, outlier: float) -> tuple
     return *_weight(energy, both, np.array(half, np.float32)), gx, gy
 
 
-@on_pixels
+@on_pixels(loops.energy_and_gradient)
 def _energy_and_gradient(residual: Pixels, mean: Pixels) -> tuple[Pixels, ...]:
     return filtered(residual * residual, BINOMIAL, BINOMIAL), *gradient(mean, SLOPE)
 
 
-@on_pixels
+@on_pixels(loops.weight)
 def _weight(energy: Pixels, both: Pixels, half: Pixels) -> tuple[Pixels]:
     return (both * half / (half + energy),)
 
 
-@on_pixels
+@on_pixels()
 def pool(residual: Pixels, weight: Pixels, *slopes: Pixels, stride: int = 1) -> tuple[Pixels, ...]:
     """The upper triangle of the structure tensor, the loss's gradient, and the noise in the tensor's trace.
 
     `slopes` are those of the residual: by the displacement along x and y, and by any further unknowns.
     """
-    (rx, ry), weighted = gradient(residual, SLOPE), [weight * slope for slope in slopes]
+    weighted = [weight * slope for slope in slopes]
     return (
         *(
-            to_nodes(weighted[i] * slopes[j], stride)
+            to_nodes(weighted[i], slopes[j], stride)
             for i, j in combinations_with_replacement(range(len(slopes)), 2)
         ),
-        *(to_nodes(one * residual, stride) for one in weighted),
-        to_nodes(weight * (rx * rx + ry * ry), stride) / (2 * stride) ** 2,
+        *(to_nodes(one, residual, stride) for one in weighted),
+        to_nodes(weight, *_squared_gradient(residual), stride=stride) / (2 * stride) ** 2,
     )
 
 
-@on_pixels
+@on_pixels(loops.squared_gradient)
+def _squared_gradient(image: Pixels) -> tuple[Pixels]:
+    along_x, along_y = gradient(image, SLOPE)
+    return (along_x * along_x + along_y * along_y,)
+
+
+@on_pixels(loops.stepped)
 def stepped(residual: Pixels, mean: Pixels, both: Pixels, u: Pixels, v: Pixels) -> tuple[Pixels]:
     """The residual after a further displacement of a fraction of a pixel."""
     gx, gy = gradient(mean, SLOPE)
     return (residual + both * (u * gx + v * gy),)
 
 
-@on_pixels
+@on_pixels()
 def energies(residual: Pixels, mean: Pixels, both: Pixels) -> tuple[Pixels, ...]:
     """The parts of a `Likeness`.
 
     Gradients see particles, and not the halo that normalising leaves round an empty region.
     """
-    half = residual * 0.5
-    (ax, ay), (bx, by) = ((both * one for one in gradient(i, CENTRAL)) for i in (mean - half, mean + half))
+    (ax, ay), (bx, by) = (_exposure_gradient(residual, mean, both, np.float32([t])) for t in (-0.5, 0.5))
     roll = np.roll if is_array(both) else tf.roll
     return (
-        to_nodes(ax * bx),
-        to_nodes(ax * by + ay * bx) / 2,
-        to_nodes(ay * by),
-        to_nodes(ax * ax + ay * ay + bx * bx + by * by) / 2,
+        to_nodes(ax, bx),
+        (to_nodes(ax, by) + to_nodes(ay, bx)) / 2,
+        to_nodes(ay, by),
+        sum(to_nodes(one, one) for one in (ax, ay, bx, by)) / 2,
         to_nodes(both),
-        to_nodes(ax * roll(bx, ASIDE, (0, 1)) + ay * roll(by, ASIDE, (0, 1))),
+        sum(to_nodes(a, roll(b, ASIDE, (0, 1))) for a, b in ((ax, bx), (ay, by))),
     )
+
+
+@on_pixels(loops.exposure_gradient)
+def _exposure_gradient(residual: Pixels, mean: Pixels, both: Pixels, time: Pixels) -> tuple[Pixels, ...]:
+    """Give the gradient of the warped exposure at this time from the pair's middle, where it is usable."""
+    return tuple(both * one for one in gradient(mean + time * residual, CENTRAL))
 
 
 def _some(pixels: Pixels) -> np.ndarray:

@@ -9,7 +9,7 @@ import tensorflow as tf
 from nof_tf.cameras.model import Camera, PinholeCamera
 from nof_tf.fields.domain import Domain
 from nof_tf.imaging import sampling
-from nof_tf.imaging.kernels import native
+from nof_tf.imaging.kernels import has_gpu, in_bands, native
 from nof_tf.imaging.normalise import normalise
 from nof_tf.imaging.stencils import AFTER, BEFORE, BINOMIAL, CELL, Pixels, filtered, is_array, to_pixels
 from nof_tf.losses.matching import spread
@@ -17,7 +17,7 @@ from nof_tf.losses.wall_layer import WallLayer
 
 COINCIDENT = 1e-4  # px; less is rounding
 
-Exposure = tuple[tf.Tensor, tf.Tensor | None]  # what `sampling` reads: an image, and its mask if it has one
+Exposure = tuple[Pixels, Pixels | None]  # what `sampling` reads: an image, and its mask if it has one
 
 _sample, _usable = (
     tf.function(f, jit_compile=True, autograph=False) for f in (sampling.sample, sampling.usable)
@@ -39,9 +39,10 @@ class Sight:
         """Normalised, and ready to read."""
         normalised = normalise(image, mask)
         blank = np.ones(image.shape, bool) if not normalised.any() else mask
+        held = tf.constant if has_gpu() else np.asarray
         return (
-            tf.constant(sampling.prepare(normalised, self.method)),
-            None if blank is None else tf.constant(sampling.prepare_mask(image.shape, blank)),
+            held(sampling.prepare(normalised, self.method)),
+            None if blank is None else held(sampling.prepare_mask(image.shape, blank)),
         )
 
     def read(
@@ -51,10 +52,12 @@ class Sight:
         if not path.any() and self._whole_pixels:
             return self._unmoved(exposure, *self._whole_pixels)
         image, (column, row) = exposure[0], self._ends(path, layer, time)
-        if rough and is_array(column):
-            values = sampling.sample_roughly(np.asarray(image), column, row)
-        else:
+        if not is_array(column):
             values = _sample(image, column, row, "bilinear" if rough else self.method)
+        elif rough:
+            values = sampling.sample_roughly(image, column, row)
+        else:
+            (values,) = in_bands(lambda *at: (sampling.sample_array(image, *at, self.method),), (column, row))
         return [native(values), native(_usable_at(exposure, column, row))]
 
     def read_halved(self, exposure: Exposure, path: np.ndarray) -> list[np.ndarray]:

@@ -12,6 +12,7 @@ from scipy import fft, ndimage
 
 from nof_tf.imaging.kernels import on_pixels
 from nof_tf.imaging.stencils import Pixels, filtered
+from nof_tf.losses import loops
 
 TILE = 32  # px; several particles wide, and the spectra need no finer steps
 MOST_TILES = 12  # each way; their mean spectrum is then known to a tenth
@@ -53,7 +54,7 @@ def apply(image: Pixels, taps: np.ndarray) -> Pixels:
     return _filtered(image, taps.astype(np.float32))[0]
 
 
-@on_pixels
+@on_pixels(loops.symmetric_filter)
 def _filtered(image: Pixels, taps: Pixels) -> tuple[Pixels]:
     return (reduce(add, (filtered(image, taps[part, 0], taps[part, 1]) for part in range(RANK))),)
 
@@ -94,4 +95,4 @@ def _cosines() -> tuple[np.ndarray, np.ndarray]:
 def _separated(kernel: np.ndarray) -> np.ndarray:
     down, sizes, across = np.linalg.svd(kernel)
     taps = np.stack([(down * sizes).T[:RANK], across[:RANK]], axis=1)
-    return (taps + taps[..., ::-1]) / 2  # OpenCV is quicker if they are symmetric to the last digit
+    return (taps + taps[..., ::-1]) / 2  # the CPU's loop takes them to be symmetric

@@ -16,7 +16,7 @@ from nof_tf.synthetic.scene import make_scene
 RANDOM = np.random.default_rng(0)
 IMAGES = RANDOM.standard_normal((5, 148, 40), np.float32)
 BOTH = np.float32(RANDOM.random((148, 40)) > 0.1)
-TAPS = RANDOM.standard_normal((2, 2, 7))
+TAPS = RANDOM.standard_normal((2, 2, 4))[..., [0, 1, 2, 3, 2, 1, 0]]
 
 STAGES = {
     "spread": lambda r, m, both, *rest: [to_pixels(r)],
@@ -27,6 +27,7 @@ STAGES = {
     "whiten": lambda r, m, both, *rest: [whitening.apply(r, TAPS)],
     "weigh": lambda r, m, both, *rest: matching.weigh(r, m, both, 2.0),
     "pool": lambda r, m, both, *rest: matching.pool(r, both, *rest),
+    "stepped": lambda r, m, both, *rest: matching.stepped(r, m, both, *rest[:2]),
     "energies": lambda r, m, both, *rest: matching.energies(r, m, both)[:-1],  # chance wraps in each band
 }
 
@@ -35,6 +36,7 @@ STAGES = {
 @pytest.mark.parametrize("stage", STAGES)
 def test_arrays_in_bands_give_what_tensors_give(stage, threaded, monkeypatch):
     monkeypatch.setattr(kernels, "BAND_PIXELS", 1)
+    monkeypatch.setattr(kernels, "LEAST_ROWS", 48)
     monkeypatch.setattr(kernels, "THREADED_PIXELS", threaded)
     images = [*IMAGES[:2], BOTH, *IMAGES[2:]]
     found, expected = STAGES[stage](*images), STAGES[stage](*map(tf.constant, images))
