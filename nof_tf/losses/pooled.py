@@ -123,4 +123,7 @@ class PooledLoss:
 
     def slope(self, displacement: np.ndarray) -> np.ndarray:
         """Half the loss's gradient."""
-        return np.einsum("tijyx,tjyx->tiyx", self.tensor, displacement - self.around) + self.gradient
+        step, slope = displacement - self.around, self.gradient
+        for component in range(step.shape[1]):
+            slope = self.tensor[:, :, component] * step[:, None, component] + slope
+        return slope

@@ -9,7 +9,7 @@ A *spectrum* is complex, shaped (time mode, plane, ky, kx), with k = 0 in its mi
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import cv2
 import numpy as np
@@ -17,6 +17,7 @@ from scipy.fft import next_fast_len
 
 from nof_tf.fields.lattice import Lattice
 from nof_tf.imaging.stencils import CELL
+from nof_tf.solvers import loops
 from nof_tf.solvers.prior import Prior
 
 FINEST = 9.0  # px, the wavelength amid the finest band; the lattice ends at 8
@@ -51,6 +52,15 @@ class Band:
     def shape(self) -> tuple[int, ...]:
         """The rows and columns of its lattice, which spans the same period as the field's."""
         return self.weights.shape[-2:]
+
+    @cached_property
+    def power(self) -> np.ndarray:
+        """The squared response, (time mode, ky, kx)."""
+        return abs(self.weights[:, 0]) ** 2
+
+    @cached_property
+    def adjoint_weights(self) -> np.ndarray:
+        return self.weights.conj()
 
 
 class FilterBank:
@@ -160,7 +170,8 @@ class FilterBank:
 
     def analyse(self, planes: np.ndarray) -> np.ndarray:
         """The inverse of `synthesise`. It overwrites `planes`."""
-        return self._to_modes(_transformed(planes)) * self._rotation
+        modes = self._to_modes(_transformed(planes))
+        return np.multiply(modes, self._rotation, out=modes)
 
     def parts(self, spectrum: np.ndarray) -> np.ndarray:
         """The planes as a band has them, but unfiltered, on the whole lattice. It overwrites `spectrum`."""
@@ -175,7 +186,8 @@ class FilterBank:
 
     def add_band(self, spectrum: np.ndarray, band: Band, planes: np.ndarray) -> None:
         """The adjoint of `split`: add the band to `spectrum`, in place. It overwrites `planes`."""
-        spectrum[band.window] += self._to_modes(_transformed(planes), band.window) * band.weights.conj()
+        modes = self._to_modes(_transformed(planes), band.window)
+        loops.add_product(spectrum, band.window[2].start, band.window[3].start, modes, band.adjoint_weights)
 
     def _at_times(self, modes: np.ndarray, window: tuple[slice, ...] = ()) -> np.ndarray:
         return modes if len(modes) == 1 else self._phase[window] * _mixed(self._in_time, modes)
@@ -194,7 +206,7 @@ def channels(planes: np.ndarray) -> np.ndarray:
 
 def _transformed(planes: np.ndarray, inverse: bool = False) -> np.ndarray:
     """The Fourier transform of contiguous complex planes along their last two axes, in place."""
-    for plane in channels(planes).reshape(-1, *planes.shape[-2:], 2):
+    for plane in planes.view(np.float32).reshape(-1, *planes.shape[-2:], 2):
         cv2.dft(plane, plane, cv2.DFT_INVERSE | cv2.DFT_SCALE if inverse else 0)
     return planes
 

@@ -8,6 +8,7 @@ to every band and to the noise, so it makes no eddy.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import zip_longest
 from typing import Self
 
@@ -16,6 +17,7 @@ import numpy as np
 from scipy import ndimage
 
 from nof_tf.imaging.stencils import CELL
+from nof_tf.solvers import loops
 from nof_tf.solvers.filter_bank import POTENTIAL, SOLENOIDAL, Band, channels
 from nof_tf.solvers.spectral_loss import SpectralLoss
 
@@ -54,7 +56,9 @@ HIDDEN_WEIGHT = 2.0  # on the flow that is lost, since a warp shows only part of
 CROWDING = 3.0  # the variance grows by this, times the freedom per node, times the seeding's patchiness
 # At an edge, a band has half of its particles, and is extrapolated too. The reach is a σ in wavelengths.
 COVERAGE_REACH, COVERAGE_POWER, LEAST_COVERAGE = 0.2, 2, 0.1
-THIRDING_SIGMA = 6.0  # samples; so wide a blur leaves nothing that every third sample would lose
+HALVING_SIGMA = 3.0  # samples; so wide a blur leaves nothing that every second sample would lose
+LEAST_BLUR = 0.5  # samples; a narrower Gaussian is not worth a pass, and its taps misstate its width
+AVERAGING_RATIO = 1.6  # a map that shrinks by more is averaged. A smooth one needs only interpolating
 
 Maps = list[np.ndarray]  # for each band, on its own lattice: (t, plane, y, x, channel), as `channels` has it
 
@@ -81,25 +85,30 @@ class LocalPrior:
         bank = loss.bank
         energies, noise = _energies(loss, unsmoothed)
         strength = np.maximum(bank.padded(loss.strength), loss.strength.min())[:, None, ..., None]
-        allowed = np.ones((bank.components - 1, 1, 1, 2), np.float32)
-        allowed[0, ..., POTENTIAL], allowed[1:, ..., 1] = not bank.lattice.solenoidal, 0
         gains = []
         for index, band in enumerate(bank.bands[:-1]):
             strength = _resized(strength, band.shape)
-            gains.append(_gain(loss, energies, index, strength) * allowed)
-        gains.append(allowed * np.ones_like(_resized(gains[-1], bank.bands[-1].shape)))
+            gains.append(_gain(loss, energies, index, strength))
+        gains.append(np.ones_like(_resized(gains[-1], bank.bands[-1].shape)))
+        for gain in gains:
+            gain[:, 1:, ..., 1] = 0  # the plane of w has only a real part
+            if bank.lattice.solenoidal:
+                gain[:, 0, ..., POTENTIAL] = 0
         return cls(gains, energies, noise, loss)
 
     def shrink(self, spectrum: np.ndarray) -> np.ndarray:
         """Denoise a spectrum as this prior would for images of mean strength. It is `SpectralLoss`'s D."""
         bank, shrunk = self.loss.bank, np.zeros_like(spectrum)
         shrunk[bank.origin] = spectrum[bank.origin]
-        for band, gain in zip(bank.bands, self.gains, strict=True):
-            if gain.any():
-                planes = bank.split(spectrum, band)
-                channels(planes)[:] *= gain
-                bank.add_band(shrunk, band, planes)
+        for band, gain in self._kept_bands:
+            planes = bank.split(spectrum, band)
+            channels(planes)[:] *= gain
+            bank.add_band(shrunk, band, planes)
         return shrunk
+
+    @cached_property
+    def _kept_bands(self) -> list[tuple[Band, np.ndarray]]:
+        return [(band, gain) for band, gain in zip(self.loss.bank.bands, self.gains, strict=True) if gain.any()]
 
     def freedom(self, steady: bool = False) -> np.ndarray:
         """The degrees of freedom kept for each node, as (t, channel, y, x): potential, solenoidal, any w.
@@ -155,21 +164,23 @@ def _energies(loss: SpectralLoss, unsmoothed: np.ndarray) -> tuple[Maps, np.ndar
     near *= weight / np.mean(finest**2 * colour)
     wide = _blurred(near, WIDE_REACH) / (_blurred(support, WIDE_REACH) + 1e-3) * (support + 1e-3)
     lonely = 1 + LONELY_NOISE * bank.padded(np.maximum(loss.patchiness() - LONELY, 0))[:, None, ..., None]
-    near, wide = near * lonely, wide * lonely
-
-    def noise_within(reach: float) -> np.ndarray:
-        return np.maximum(_blurred(near, reach), _blurred(wide, reach)) + 1e-12
-
+    near, wide = (_blurred(one * lonely, LEAST_REACH) for one in (near, wide))
     rows, columns = loss.support.shape[1:]
-    noise = (noise_within(LEAST_REACH) / (_blurred(support, LEAST_REACH) + 1e-3))[:, 0, :rows, :columns, 0]
-    energies = []
+    noise = ((np.maximum(near, wide) + 1e-12) / (_blurred(support, LEAST_REACH) + 1e-3))[:, 0, :rows, :columns, 0]
+    energies, blurred_by = [], LEAST_REACH
     for band in bank.bands[:-1]:
         near, wide, weight = (_resized(one, band.shape) for one in (near, wide, weight))
         area = math.prod(band.shape) / math.prod(bank.size)
-        chance = np.mean(abs(band.weights) ** 2 * colour[band.window[2:]]) / area
-        reach = math.hypot(REACH * band.wavelength / CELL, LEAST_REACH) * math.sqrt(area)
-        energy = _blurred(channels(bank.split(unsmoothed, band)) ** 2 * weight, reach)
-        energies.append(np.log(energy / (chance * noise_within(reach)) + LEAST_ENERGY))
+        chance = float(np.einsum("tyx,yx->", band.power, colour[band.window[2:]])) / band.power.size / area
+        reach = math.hypot(REACH * band.wavelength / CELL, LEAST_REACH)
+        if (further := math.sqrt((reach**2 - blurred_by**2) * area)) > LEAST_BLUR:
+            near, wide, blurred_by = *(_blurred(one, further, in_time=False) for one in (near, wide)), reach
+        squares = np.square(channels(bank.split(unsmoothed, band)))
+        squares *= _in_both_channels(weight)
+        energy = _blurred(squares, reach * math.sqrt(area))
+        energy *= _in_both_channels(1 / chance / (np.maximum(near, wide) + 1e-12))
+        energy += LEAST_ENERGY
+        energies.append(np.log(energy, out=energy))
     return energies, noise * colour[bank.origin[2:]] / loss.strength
 
 
@@ -187,21 +198,20 @@ def _gain(loss: SpectralLoss, energies: Maps, index: int, strength: np.ndarray) 
     """The probability that the band `index` holds flow, times the share that a Wiener filter then keeps."""
     band, own = loss.bank.bands[index], energies[index]
     reach = SURROUNDINGS_REACH * _samples(loss, band)
-    around = _blurred(np.minimum(own, MOST_SURROUNDINGS), min(reach, min(band.shape) / 3))
-    odds = OWN * own + SURROUNDINGS * around + STRENGTH_ODDS * np.log(strength)
+    around = _blurred(_capped(own, MOST_SURROUNDINGS), min(reach, min(band.shape) / 3))
+    odds = OWN * own + SURROUNDINGS * around + _in_both_channels(STRENGTH_ODDS * np.log(strength))
     odds[:, 0, ..., POTENTIAL] += POTENTIAL_SURROUNDINGS * around[:, 0, ..., POTENTIAL]
     for step, (weight, most) in NEIGHBOURS.items():
         if index + step >= len(energies):  # the longest waves always hold flow
             odds += weight * most
         elif index + step >= 0:
-            odds += weight * np.minimum(_resized(energies[index + step], band.shape), most)
+            odds += weight * _capped(_resized(energies[index + step], band.shape), most)
     odds += (
         ODDS
         + WAVELENGTH_ODDS * math.log(band.wavelength / USUAL_WAVELENGTH)
         + FOOTPRINT_ODDS * (loss.footprint - USUAL_FOOTPRINT)
     )
-    flow = np.maximum(np.exp(own) - NOISE_IN_ENERGY, 0)
-    return np.maximum(_logistic(odds) - UNLIKELY, 0) / (1 - UNLIKELY) * flow / (flow + WIENER_NOISE)
+    return loops.gains(np.tanh(0.5 * odds), np.exp(own), UNLIKELY, NOISE_IN_ENERGY, WIENER_NOISE)
 
 
 def _samples(loss: SpectralLoss, band: Band) -> float:
@@ -213,26 +223,36 @@ def _logistic(odds: np.ndarray) -> np.ndarray:
     return 0.5 + 0.5 * np.tanh(0.5 * odds)  # NumPy's tanh is five times as quick as SciPy's expit
 
 
+def _capped(maps: np.ndarray, most: float) -> np.ndarray:
+    return np.clip(maps, -np.inf, most)  # NumPy's minimum takes three times as long with a scalar
+
+
+def _in_both_channels(maps: np.ndarray) -> np.ndarray:
+    """Repeat the one channel of (t, 1, y, x, 1) maps. NumPy is slow to broadcast along so short an axis."""
+    flat = maps.reshape(-1, maps.shape[3])
+    return cv2.merge([flat, flat]).reshape(*maps.shape[:-1], 2)
+
+
 def _resized(maps: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """Resample (t, plane, y, x, channel) maps on a lattice of another size."""
     if maps.shape[2:4] == shape:
         return maps
-    how = cv2.INTER_AREA if shape[0] * shape[1] < maps.shape[2] * maps.shape[3] else cv2.INTER_LINEAR
-    planes = [
-        cv2.resize(plane, shape[::-1], interpolation=how) for plane in maps.reshape(-1, *maps.shape[2:])
-    ]
-    return np.reshape(planes, (*maps.shape[:2], *shape, -1))
+    how = cv2.INTER_AREA if AVERAGING_RATIO * shape[0] < maps.shape[2] else cv2.INTER_LINEAR
+    resized = np.empty((*maps.shape[:2], *shape, maps.shape[-1]), maps.dtype)
+    for place in np.ndindex(maps.shape[:2]):
+        cv2.resize(maps[place], shape[::-1], resized[place], interpolation=how)
+    return resized
 
 
-def _blurred(maps: np.ndarray, sigma: float) -> np.ndarray:
-    """Blur periodic (t, plane, y, x, channel) maps by a Gaussian of `sigma` samples, and in time."""
-    shape = maps.shape[2:4]
-    if min(sigma, *shape) > THIRDING_SIGMA:
-        return _resized(_blurred(_resized(maps, (shape[0] // 3, shape[1] // 3)), sigma / 3), shape)
-    edge = int(3 * sigma + 1)
-    wrapped = (
-        cv2.copyMakeBorder(plane, *[edge] * 4, cv2.BORDER_WRAP) for plane in maps.reshape(-1, *maps.shape[2:])
-    )
-    planes = [cv2.GaussianBlur(one, (2 * edge + 1,) * 2, sigma)[edge:-edge, edge:-edge] for one in wrapped]
-    blurred = np.reshape(planes, maps.shape)
-    return ndimage.gaussian_filter1d(blurred, TIME_REACH, axis=0) if len(maps) > 1 else blurred
+def _blurred(maps: np.ndarray, sigma: float, in_time: bool = True) -> np.ndarray:
+    """Blur periodic (t, plane, y, x, channel) maps by a Gaussian of `sigma` samples, and perhaps in time."""
+    rows, columns = maps.shape[2:4]
+    if min(sigma, rows / 2, columns / 2) > HALVING_SIGMA:
+        rest = math.sqrt(sigma**2 - 1) / 2  # halving and doubling add a variance of 1 between them
+        return _resized(_blurred(_resized(maps, (rows // 2, columns // 2)), rest, in_time), (rows, columns))
+    edge, blurred = int(3 * sigma + 1), np.empty_like(maps)
+    for place in np.ndindex(maps.shape[:2]):
+        wrapped = cv2.copyMakeBorder(maps[place], *[edge] * 4, cv2.BORDER_WRAP)
+        inner = cv2.GaussianBlur(wrapped, (2 * edge + 1,) * 2, sigma)[edge:-edge, edge:-edge]
+        blurred[place] = inner.reshape(rows, columns, -1)
+    return ndimage.gaussian_filter1d(blurred, TIME_REACH, axis=0) if in_time and len(maps) > 1 else blurred

@@ -79,7 +79,7 @@ def _off_centre(loss: SpectralLoss, estimate: Estimate) -> np.ndarray:
 
 def _changed(loss: SpectralLoss, estimate: Estimate, change: np.ndarray) -> Estimate:
     """The estimate plus a spectrum that is in the loss's scale."""
-    change = change / loss.scale
+    change = change * (1 / loss.scale)
     return replace(
         estimate,
         coefficients=np.asarray(estimate.coefficients) + loss.bank.to_coefficients(change),

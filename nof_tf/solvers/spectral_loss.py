@@ -11,6 +11,7 @@ import numpy as np
 
 from nof_tf.imaging.normalise import blur_nodes
 from nof_tf.losses.pooled import PooledLoss
+from nof_tf.solvers import loops
 from nof_tf.solvers.filter_bank import FilterBank
 
 Filter = Callable[[np.ndarray], np.ndarray]  # from one spectrum to another
@@ -56,7 +57,7 @@ class SpectralLoss:
         parts = [pooled.strength, (tensor[:, 0, 0] - tensor[:, 1, 1]) / 2 + 1j * tensor[:, 0, 1]]
         if bank.components == 3:
             parts += [tensor[:, 0, 2] + 1j * tensor[:, 1, 2], tensor[:, 2, 2]]
-        self._tensor = [bank.padded(part.astype(np.complex64)) for part in parts]
+        self._tensor = [bank.padded(part) for part in parts]
 
     def patchiness(self) -> np.ndarray:
         """The local variance of the strength over its squared mean, (t, y, x): large if particles are few."""
@@ -77,7 +78,7 @@ class SpectralLoss:
         firmness, axes = np.linalg.eigh(self._mean_tensor)
         inverse = (axes / np.maximum(firmness, LEAST_FIRMNESS) @ axes.T).astype(np.float32)
         on_nodes = self.bank.to_nodes(slope, self.support.shape[1:]) / self.strength[:, None]
-        return self.bank.from_nodes(np.einsum("ij,tjyx->tiyx", -inverse, on_nodes)) / self.response
+        return self.bank.from_nodes(np.einsum("ij,tjyx->tiyx", -inverse, on_nodes)) * (1 / self.response)
 
     def minimum(self, spectrum: np.ndarray, slope: np.ndarray, shrink: Filter, iterations: int) -> np.ndarray:
         """The field that minimises this loss plus a Gaussian prior, by conjugate gradients.
@@ -91,7 +92,7 @@ class SpectralLoss:
             shrink: applies D, which must be symmetric, with eigenvalues from 0 to 1.
         """
         root = np.sqrt(self.response)
-        start, slope = spectrum * root, slope / root
+        start, slope = spectrum * root, slope * (1 / root)
         field = shrink(start - slope)
         change = field - start
         residual = change - self._pull(change)
@@ -99,32 +100,25 @@ class SpectralLoss:
         size = _dot(residual, direction)
         for left in reversed(range(iterations)):
             response = self._pull(direction)
-            response += unshrunk
-            response -= direction
-            if not (curvature := _dot(direction, response)) > 0:
+            if not (curvature := loops.complete_response(*_flat(response, direction, unshrunk))) > 0:
                 break
-            field += size / curvature * direction
+            loops.descend(*_flat(field, direction, residual, response), size / curvature)
             if not left:
                 break
-            residual -= size / curvature * response
             guided, last = shrink(residual), size
             if not (size := _dot(residual, guided)) > 0:
                 break
-            for kept, new in ((unshrunk, residual), (direction, guided)):
-                kept *= size / last
-                kept += new
-        return field / root
+            loops.turn(*_flat(unshrunk, residual, direction, guided), size / last)
+        return field * (1 / root)
 
     def _pull(self, spectrum: np.ndarray) -> np.ndarray:
         """Multiply by the structure tensor at each node."""
         planes = self.bank.synthesise(spectrum)
         isotropic, deviator, *of_w = self._tensor
-        z, conjugate = planes[:, 0], planes[:, 0].conj()
-        z *= isotropic
-        z += deviator * conjugate
         if of_w:
-            z += of_w[0] * planes[:, 1]
-            planes[:, 1] = (of_w[0] * conjugate + of_w[1] * planes[:, 1]).real
+            loops.pull_with_w(planes, isotropic, deviator, *of_w)
+        else:
+            loops.pull(planes, isotropic, deviator)
         return self.bank.analyse(planes)
 
 
@@ -148,4 +142,9 @@ def _footprint(bank: FilterBank, strength: np.ndarray, support: np.ndarray) -> f
 
 def _dot(a: np.ndarray, b: np.ndarray) -> float:
     """The real inner product of two spectra. BLAS's would depend on its number of threads."""
-    return float(np.einsum("i,i", a.view(np.float32).ravel(), b.view(np.float32).ravel()))
+    return float(loops.dot(*_flat(a, b)))
+
+
+def _flat(*spectra: np.ndarray) -> list[np.ndarray]:
+    """View each contiguous spectrum as one row of real numbers."""
+    return [spectrum.view(np.float32).reshape(-1) for spectrum in spectra]
