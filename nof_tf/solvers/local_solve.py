@@ -12,7 +12,7 @@ from nof_tf.solvers.spectral_loss import SpectralLoss
 
 # Conjugate gradients converge slowest at the image's edges, which are a larger share of a small image. So a
 # solve takes a few iterations, and as many more as a fixed number of node updates allows.
-LEAST_ITERATIONS, MOST_ITERATIONS, FURTHER_UPDATES = 7, 50, 3e5
+LEAST_ITERATIONS, MOST_ITERATIONS, FURTHER_UPDATES = 4, 50, 2e5
 ORDER = 6  # of a fixed filter, which keeps 1 / (1 + (resolution / wavelength)^ORDER)
 
 

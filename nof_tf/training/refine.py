@@ -17,6 +17,8 @@ from nof_tf.training.schedule import Schedule
 from nof_tf.training.state import FitState
 
 MOST_WARPS = 6  # a field that has not settled by then is chasing noise
+MOST_LOCAL_WARPS = 4  # likewise for single places; those that still move are false matches or discontinuities
+LEAST_NOISE = 0.04  # px; a field that fits clean images closely still has errors of this size
 # A field has settled when its last step was small against the noise that remains, on the whole and at its
 # most restless places. Otherwise calm fluid would outvote a small vortex that is still taking shape.
 SETTLED, SETTLED_EVERYWHERE = 0.2, 0.45
@@ -38,7 +40,7 @@ def refine(state: FitState, schedule: Schedule, hooks: Hooks) -> FitState:
             replace(state, pooled=state.data.linearise_warp(warp).normalised()) if warp else state.warped()
         )
         state, loss = improve(recentred(state, state.pooled) if state.mean else state)
-        last = (settled := _settled(state)) or epoch == MOST_WARPS - 1
+        last = (settled := _settled(state, everywhere=epoch < MOST_LOCAL_WARPS - 1)) or epoch == MOST_WARPS - 1
         if settled and warp:
             state = replace(state, likeness=state.data.likeness_near(warp, state.estimate.displacement[0]))
         del warp  # at 25 Mpx it holds 300 MB
@@ -106,10 +108,15 @@ def _data_loss(state: FitState) -> float:
     return float(state.pooled.misfit(state.estimate.displacement).mean())
 
 
-def _settled(state: FitState) -> bool:
+def _settled(state: FitState, everywhere: bool) -> bool:
+    """Say whether the last step was small against the noise: on the whole, and if asked also place by place."""
     pooled, field = state.pooled, state.estimate.displacement
     step, misfit = ((field - pooled.around) ** 2).sum(1) * pooled.strength, pooled.misfit(field)
+    misfit = misfit + LEAST_NOISE**2
+    on_the_whole = bool(step.mean() <= SETTLED**2 * misfit.mean())
+    if not (on_the_whole and everywhere):
+        return on_the_whole
     noise = (blur_nodes(misfit, PLACE_REACH) + misfit.mean()) / 2
     restless = (blur_nodes(step, PLACE_REACH) > SETTLED_EVERYWHERE**2 * noise) & (pooled.strength > LIT_SHARE)
     few = max(RESTLESS_NODES, RESTLESS_SHARE * restless.size)
-    return bool(step.mean() <= SETTLED**2 * misfit.mean() and np.count_nonzero(restless) <= few)
+    return np.count_nonzero(restless) <= few
