@@ -11,7 +11,7 @@ from nof_tf.fields.time_basis import TimeBasis
 from nof_tf.imaging.stencils import CELL
 
 PADDING = 16  # nodes in which a field may return to its value at the opposite edge
-HALVED_NODES = 25_000  # with fewer, compiling a second solver takes longer than it saves on a few pairs
+HALVED_NODES = 25_000  # with fewer, a solve on every second node saves too little
 
 
 @dataclass(frozen=True)

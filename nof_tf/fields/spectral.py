@@ -52,15 +52,6 @@ class Basis(NamedTuple):
         """The period in nodes."""
         return self.ky.shape[0], 2 * (self.kx.shape[0] - 1)
 
-    def halved(self) -> "Basis":
-        """On every second node. Both sides of the period must be multiples of 4."""
-        columns = self.size[1] // 4 + 1
-        lower = {
-            name: lower_modes(getattr(self, name), self.size)
-            for name in ("sweep", "ky", "direction", "phase")
-        }
-        return self._replace(**lower, kx=self.kx[:columns], multiplicity=self.multiplicity[:columns])
-
     def differentiated(self, values: tf.Tensor, axes: str, adjoint: bool = False) -> tf.Tensor:
         """Modes differentiated along the spatial ones of these axes."""
         along_x, along_y = axes.count("x"), axes.count("y")
@@ -87,19 +78,6 @@ class Basis(NamedTuple):
         return (
             _mixed(tf.transpose(self.time_slope), values) + 1j * scaled(modes, self.sweep) if rate else modes
         )
-
-
-def lower_modes(modes: tf.Tensor, size: tuple[int, int]) -> tf.Tensor:
-    """Of (..., y mode, x mode), those that a lattice of half the size has too."""
-    rows, columns = size[0] // 4, size[1] // 4 + 1
-    return tf.concat([modes[..., :rows, :columns], modes[..., -rows:, :columns]], -2)
-
-
-def among_modes(lower: tf.Tensor, size: tuple[int, int]) -> tf.Tensor:
-    """The inverse of `lower_modes`, with zero for the others."""
-    rising, falling = tf.split(lower, 2, -2)
-    whole = tf.concat([rising, tf.zeros_like(lower), falling], -2)
-    return tf.pad(whole, [[0, 0]] * (len(lower.shape) - 1) + [[0, size[1] // 4]])
 
 
 def scaled(values: tf.Tensor, factor: tf.Tensor) -> tf.Tensor:

@@ -55,7 +55,7 @@ def on_pixels(twin: Formula | None = None) -> Callable[[Formula], Formula]:
 
 
 def in_bands(formula: Formula, arguments: Sequence[Any], cell: int = CELL) -> tuple[np.ndarray, ...]:
-    """Apply a formula to the arguments, of which those shaped like the first may be cut into bands of rows."""
+    """Apply a formula to the arguments. Those shaped like the first may be cut into bands of rows."""
     height, width = shape = arguments[0].shape
     count = min(round(height * width / BAND_PIXELS), height // LEAST_ROWS)
     if count < 2 or height * width <= THREADED_PIXELS:

@@ -15,7 +15,7 @@ from nof_tf.imaging.compiling import compiled
 
 @compiled
 def interpolated(nodes: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Interpolate (y, x) nodes to n times as many points each way, by (n, 6) weights of six nodes in a row."""
+    """Interpolate (y, x) nodes to n times as many points each way, by (n, 6) weights of six nodes."""
     count, width = len(weights), nodes.shape[1] - 5
     wide = np.empty((len(nodes), width * count), np.float32)
     part = np.empty(width, np.float32)
@@ -65,7 +65,9 @@ def pool(first: np.ndarray, second: np.ndarray, cell: int, nodes: np.ndarray, ma
         if cell == 4:  # spelt out, so that it takes vector instructions
             far, middle, near, centre = tent[1], tent[2], tent[3], tent[4]
             for x in range(width // 4):
-                outer = far * (line[4 * x + 1] + line[4 * x + 7]) + middle * (line[4 * x + 2] + line[4 * x + 6])
+                outer = far * (line[4 * x + 1] + line[4 * x + 7]) + middle * (
+                    line[4 * x + 2] + line[4 * x + 6]
+                )
                 out[x] = outer + near * (line[4 * x + 3] + line[4 * x + 5]) + centre * line[4 * x + 4]
         else:
             for x in range(width // 2):
@@ -98,7 +100,9 @@ def sampled(
             across[x], down[x] = c - np.float32(left), r - np.float32(top)
             corners[x] = np.int32((top - 1) * np.int32(width) + left - 1)
         for x in range(count):
-            out[x] = _sixteen(prepared.ctypes.data, corners[x], width, polynomials.ctypes.data, across[x], down[x])
+            out[x] = _sixteen(
+                prepared.ctypes.data, corners[x], width, polynomials.ctypes.data, across[x], down[x]
+            )
     return values
 
 

@@ -101,7 +101,9 @@ def _polynomials(method: Method) -> np.ndarray:
     """Express `_weights` as cubics in the fraction of a pixel, shaped (power, tap)."""
     fractions = np.linspace(0, 1, 4)
     weights = [_weights(fractions, method).get(tap, 0 * fractions) for tap in range(-1, 3)]
-    return np.linalg.solve(np.vander(fractions, increasing=True), np.transpose(weights)).astype(np.float32, "C")
+    return np.linalg.solve(np.vander(fractions, increasing=True), np.transpose(weights)).astype(
+        np.float32, "C"
+    )
 
 
 def _weights(f: Pixels, method: Method) -> dict[int, Pixels]:

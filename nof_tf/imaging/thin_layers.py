@@ -18,13 +18,13 @@ from nof_tf.imaging.strips import LENGTH, Strips, seek
 from nof_tf.imaging.warp import deform
 
 FASTEST, SIDEWAYS = 128, 6  # px that a probe looks along and across itself
-PROBES_AT_ONCE, MOST_PROBES = 400, 2000  # probing ends with the first lot that finds nothing
+PROBES_AT_ONCE, MOST_PROBES = 400, 2000  # probing ends with a lot that leaves no band promising
 # The first lot is smaller where less is unmatched. In a thin layer one probe in ten succeeds, or more.
 CELLS_PER_PROBE, FEWEST_PROBES = 12, 64
 PROBE_SCATTER = 0.08  # radians round the direction of the unmatched band, which is only roughly the jet's
 PROBE_HEIGHT, PROBE_RATIO = 5.2, 1.2  # in deviations of chance, and over the best rival
 NEWS = 4.0  # px; a probe that ends nearer than this to the windows' field has found nothing new
-LEAST_PROBES = 3  # that must succeed in a band; one or two do by chance
+LEAST_PROBES, LEAST_SUCCESS = 3, 0.02  # that must succeed in a band, and their share; fewer do by chance
 BAND_REACH, LAYER_REACH = 24.0, 20.0  # px over which the direction of a band, or of a layer, is averaged
 BANK = 2  # cells beside an unmatched band, where the windows were dragged off though they still correlate
 ALONG, ACROSS = 8, 3  # px that a strip looks round the field so far
@@ -44,12 +44,7 @@ Cells = tuple[np.ndarray, np.ndarray]  # rows and columns
 
 def thin_layers(pairs: Pairs, best: Match) -> np.ndarray | None:
     """Probe the unmatched bands for a fast core, and grow the match from it and from the banks."""
-    cells, moved = _probe(best)
-    if len(cells[0]) < LEAST_PROBES:
-        return None
-    labels, count = ndimage.label(ndimage.binary_dilation(best.unmatched, iterations=BANK))
-    successes = np.bincount(labels[cells][:, cells[0].shape[1] // 2], minlength=count + 1)
-    bands = (labels > 0) & (successes >= LEAST_PROBES)[labels]
+    cells, moved, bands = _probe(best)
     if not bands.any():
         return None
     shift, cores = best.shift.copy(), np.zeros_like(bands)
@@ -57,8 +52,14 @@ def thin_layers(pairs: Pairs, best: Match) -> np.ndarray | None:
     return _grown(best.images, shift, cores & bands, bands, best.matched & ~bands)
 
 
-def _probe(best: Match) -> tuple[Cells, np.ndarray]:
-    """For n probes that found something new, (n, m) cells along each at mid-time, and (2, n, m) shifts."""
+def _probe(best: Match) -> tuple[Cells, np.ndarray, np.ndarray]:
+    """Seek strips that lie along the unmatched bands, far along themselves.
+
+    Returns:
+        For n probes that found something new, (n, m) cells along each at mid-time, and (2, n, m) shifts in
+        px. Last, the (y, x) cells of the bands in which enough probes did.
+    """
+    labels, count = ndimage.label(ndimage.binary_dilation(best.unmatched, iterations=BANK))
     images, random = best.images, np.random.default_rng(0)
     row, column = random.permutation(np.argwhere(best.unmatched))[:MOST_PROBES].T
     band = _strips(images, best.matched[None], BAND_REACH, (row, column))
@@ -87,9 +88,17 @@ def _probe(best: Match) -> tuple[Cells, np.ndarray]:
         good = new & (found.height > PROBE_HEIGHT) & (found.ratio > PROBE_RATIO)
         places.append(place[:, good])
         shifts.append(moved[:, good])
-        if not good.any():
+        cells = _cells_at(images, np.concatenate(places, axis=1))
+        successes = np.bincount(labels[cells][:, len(along) // 2], minlength=count + 1)
+        tried = np.bincount(labels[row[:last], column[:last]], minlength=count + 1)
+        promising = successes > LEAST_SUCCESS * tried
+        if not (good.any() and promising[1:].any()):
             break
-    return _cells_at(images, np.concatenate(places, axis=1)), np.concatenate(shifts, axis=1)
+    return (
+        cells,
+        np.concatenate(shifts, axis=1),
+        (labels > 0) & (promising & (successes >= LEAST_PROBES))[labels],
+    )
 
 
 def _grown(

@@ -18,6 +18,7 @@ from nof_tf.imaging import sampling
 from nof_tf.imaging.kernels import native
 from nof_tf.imaging.normalise import SCALE, band_pass, blur
 from nof_tf.imaging.stencils import CELL, Pixels, to_nodes
+from nof_tf.interrupting import stop_if_asked
 from nof_tf.losses import matching, whitening
 from nof_tf.losses.likeness import Likeness
 from nof_tf.losses.pooled import PooledLoss
@@ -205,6 +206,7 @@ class DataTerm:
         self, index: int, back: np.ndarray, forth: np.ndarray, sigma: float = 0.0, rough: bool = False
     ) -> Iterator[tuple[Pixels, ...]]:
         """For each camera, the residual, the mean image and where they are usable."""
+        stop_if_asked()
         layer = self.layer.at(index) if self.layer else None
         for sight, exposures in zip(self._sights, self.exposures(index), strict=True):
             a, b = (

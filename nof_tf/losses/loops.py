@@ -45,7 +45,13 @@ def _mirrored(index: int, length: int) -> int:
 def _rows(ring: np.ndarray, image: np.ndarray, y: int) -> Rows:
     """Move the ring on, and give the five rows round `y`. Pixel x is at index x + 4 in each."""
     _fill(ring, image, y + REACH)
-    return ring[(y - 2) % RING], ring[(y - 1) % RING], ring[y % RING], ring[(y + 1) % RING], ring[(y + 2) % RING]
+    return (
+        ring[(y - 2) % RING],
+        ring[(y - 1) % RING],
+        ring[y % RING],
+        ring[(y + 1) % RING],
+        ring[(y + 2) % RING],
+    )
 
 
 @compiled
@@ -108,7 +114,12 @@ def weight(energy: np.ndarray, both: np.ndarray, half: np.ndarray) -> Rows:
 
 @compiled
 def squared_gradient(image: np.ndarray) -> Rows:
-    squares, ring, gx, gy = np.empty_like(image), _ring(image), np.empty_like(image[0]), np.empty_like(image[0])
+    squares, ring, gx, gy = (
+        np.empty_like(image),
+        _ring(image),
+        np.empty_like(image[0]),
+        np.empty_like(image[0]),
+    )
     for y in range(len(image)):
         _slopes(_rows(ring, image, y), gx, gy)
         for x in range(len(gx)):
@@ -128,7 +139,13 @@ def stepped(residual: np.ndarray, mean: np.ndarray, both: np.ndarray, u: np.ndar
 
 @compiled
 def exposure_gradient(residual: np.ndarray, mean: np.ndarray, both: np.ndarray, time: np.ndarray) -> Rows:
-    gx, gy, residuals, means, t = np.empty_like(mean), np.empty_like(mean), _ring(residual), _ring(mean), time.item()
+    gx, gy, residuals, means, t = (
+        np.empty_like(mean),
+        np.empty_like(mean),
+        _ring(residual),
+        _ring(mean),
+        time.item(),
+    )
     for y in range(len(mean)):
         _, r_up, r, r_down, _ = _rows(residuals, residual, y)
         _, up, own, down, _ = _rows(means, mean, y)
@@ -150,7 +167,9 @@ def symmetric_filter(image: np.ndarray, taps: np.ndarray) -> Rows:
         for part in taps:
             far, middle, near, centre = part[0, 0], part[0, 1], part[0, 2], part[0, 3]
             for x in range(len(line)):
-                line[x] = far * (a[x] + f[x]) + middle * (b[x] + e[x]) + near * (c[x] + d[x]) + centre * own[x]
+                line[x] = (
+                    far * (a[x] + f[x]) + middle * (b[x] + e[x]) + near * (c[x] + d[x]) + centre * own[x]
+                )
             far, middle, near, centre = part[1, 0], part[1, 1], part[1, 2], part[1, 3]
             for x in range(len(out)):
                 outer = far * (line[x + 1] + line[x + 7]) + middle * (line[x + 2] + line[x + 6])

@@ -3,14 +3,18 @@
 import math
 import os
 import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import cv2
+import psutil
 from threadpoolctl import threadpool_limits
 
+from nof_tf.interrupting import listen_to
 from nof_tf.pipeline.quiet import is_our_process
 from nof_tf.pipeline.task import Job, solver
 from nof_tf.results.tasks import Guide, Outcome
@@ -18,8 +22,21 @@ from nof_tf.results.tasks import Guide, Outcome
 Keep = Callable[[Outcome], None]
 Runner = Callable[[Sequence[range], Guide, Keep], None]
 
-SIDE_BY_SIDE = 2  # fits; most of each runs on one core, and a quarter of it holds Python's lock
-MOST_PIXELS = 6e6  # in one exposure of all cameras; larger fits would double the memory, and delay Ctrl-C
+BYTES_PER_PIXEL = 200  # that one fit takes at most, for each pixel of one exposure of each of its pairs
+USABLE_MEMORY = 0.6  # of what is free; the rest is left to TensorFlow, the writer and other programs
+# A frame of more pixels than this shares its work on pixels among threads, so each fit gets several cores.
+LARGE_PIXELS, CORES_PER_LARGE_FIT = 6e6, 2
+CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def fits_at_once(job: Job, pairs: int = 1) -> int:
+    """Say how many fits of so many pairs each can run at once: one for each core, if memory allows."""
+    if job.settings.preset == "paper":  # its matrix products keep all cores busy
+        return 1
+    pixels = sum(math.prod(camera.image_size) for camera in job.recording.require_rig().cameras)
+    by_cores = _cores() // (CORES_PER_LARGE_FIT if pixels > LARGE_PIXELS else 1)
+    by_memory = int(USABLE_MEMORY * _free_memory() / (BYTES_PER_PIXEL * pixels * pairs))
+    return max(1, min(by_cores, by_memory))
 
 
 def share_cores(job: Job, tasks: int) -> None:
@@ -27,25 +44,28 @@ def share_cores(job: Job, tasks: int) -> None:
 
     TensorFlow reads this once, for the whole process, so only our own program does it.
     """
-    if is_our_process() and "tensorflow" not in sys.modules and tasks > SIDE_BY_SIDE and _is_short(job):
-        os.environ.setdefault("TF_NUM_INTRAOP_THREADS", str(_share()))
+    count = min(fits_at_once(job), tasks - 1)  # the first task is fitted alone
+    if is_our_process() and "tensorflow" not in sys.modules and count > 1:
+        os.environ.setdefault("TF_NUM_INTRAOP_THREADS", str(_cores() // count))
         os.environ.setdefault("TF_NUM_INTEROP_THREADS", "-1")  # each operation runs on the thread that asks
 
 
 def run_here(job: Job, tasks: Sequence[range], guide: Guide, keep: Keep) -> None:
-    """The outcomes are kept in the order of the tasks, and do not depend on how they were run."""
-    if len(tasks) > 1 and guide.hint and _is_short(job) and _cores() >= SIDE_BY_SIDE:
-        with _sharing_threads():
-            _side_by_side(job, tasks, guide, keep)
-    elif tasks:
+    """Fit the tasks, and keep their outcomes in order. These do not depend on how many ran at once."""
+    if not tasks:
+        return
+    if (count := min(len(tasks), fits_at_once(job, max(map(len, tasks))))) > 1:
+        with _sharing_threads(count):
+            _side_by_side(job, tasks, guide, keep, count)
+    else:
         _in_turn(job, tasks, guide, keep)
 
 
 @contextmanager
-def _sharing_threads() -> Iterator[None]:
-    """The idle threads of BLAS and OpenCV would spin on the other fit's core."""
+def _sharing_threads(fits: int) -> Iterator[None]:
+    """Limit the threads of BLAS and OpenCV, whose idle ones would spin on the other fits' cores."""
     before = cv2.getNumThreads()
-    cv2.setNumThreads(min(before, _share()))
+    cv2.setNumThreads(min(before, _cores() // fits))
     try:
         with threadpool_limits(1, "blas"):
             yield
@@ -53,33 +73,38 @@ def _sharing_threads() -> Iterator[None]:
         cv2.setNumThreads(before)
 
 
-def _share() -> int:
-    return max(1, _cores() // SIDE_BY_SIDE)
-
-
-def _is_short(job: Job) -> bool:
-    """Whether a fit takes only seconds, as Ctrl-C must wait for one that is on another thread."""
-    pixels = sum(math.prod(camera.image_size) for camera in job.recording.require_rig().cameras)
-    return pixels <= MOST_PIXELS and job.settings.preset != "paper" and not job.settings.time_resolved
-
-
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _side_by_side(job: Job, tasks: Sequence[range], guide: Guide, keep: Keep) -> None:
+def _free_memory() -> int:
+    """Give the bytes that this process may still take, within any limit of its container."""
+    free = psutil.virtual_memory().available
+    for name in CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            free = min(free, int(Path(name).read_text("ascii")) - psutil.Process().memory_info().rss)
+    return free
+
+
+def _side_by_side(job: Job, tasks: Sequence[range], guide: Guide, keep: Keep, count: int) -> None:
+    """Fit `count` tasks at a time. One thread reads the files in order, and each fit cleans its own images."""
     solver()  # a resumed run has not loaded it yet, and two threads must not both do that
-    reader, fitters = ThreadPoolExecutor(1), ThreadPoolExecutor(SIDE_BY_SIDE)
+    stop = threading.Event()
+    reader, fitters = (
+        ThreadPoolExecutor(1),
+        ThreadPoolExecutor(count, initializer=listen_to, initargs=(stop,)),
+    )
     running: deque[Future[Outcome]] = deque()
     try:
         for task in tasks:
             reading = reader.submit(job.read, task)
             running.append(fitters.submit(lambda read: job.solve(read.result(), guide), reading))
-            if len(running) > SIDE_BY_SIDE + 1:
+            if len(running) >= 2 * count:  # so that one slow pair leaves no thread idle
                 keep(running.popleft().result())
         while running:
             keep(running.popleft().result())
     finally:
+        stop.set()
         for threads in (fitters, reader):
             threads.shutdown(cancel_futures=True)
 

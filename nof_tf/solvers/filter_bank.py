@@ -66,12 +66,11 @@ class Band:
 class FilterBank:
     """The bands of one lattice, from fine to coarse. Get one from `filter_bank`, which keeps it."""
 
-    def __init__(self, lattice: Lattice, time_bandwidth: float) -> None:
-        self.lattice, self.size = lattice, lattice.size
-        ky, kx = np.meshgrid(
-            *(2 * np.pi * np.fft.fftshift(np.fft.fftfreq(n, CELL)) for n in self.size), indexing="ij"
-        )
+    def __init__(self, lattice: Lattice, time_bandwidth: float = Prior.time_bandwidth) -> None:
+        self.lattice, self.size, self._time_bandwidth = lattice, lattice.size, time_bandwidth
+        ky, kx = self._wave_vectors()
         self.wavenumber = np.hypot(kx, ky).astype(np.float32)
+        self.active = self.wavenumber < 0.999 * np.pi / CELL
         self.origin = np.s_[:, :, self.size[0] // 2, self.size[1] // 2]  # k = 0, which is in no band
         self.components = len(lattice.names.rstrip("p"))
         rotation = np.stack([1j * np.exp(-1j * np.arctan2(ky, kx)), np.ones_like(kx)])
@@ -82,18 +81,27 @@ class FilterBank:
         self._in_time = lattice.time.at(times)
         sweep = lattice.drift[0] * kx + lattice.drift[1] * ky
         self._phase = np.exp(-1j * sweep * times[:, None, None, None]).astype(np.complex64)
+
+    def _wave_vectors(self) -> tuple[np.ndarray, ...]:
+        """Give ky and kx in rad/px, each shaped as a plane of a spectrum."""
+        axes = (2 * np.pi * np.fft.fftshift(np.fft.fftfreq(n, CELL)) for n in self.size)
+        return tuple(np.meshgrid(*axes, indexing="ij"))
+
+    @cached_property
+    def bands(self) -> list[Band]:
+        """The filters, from fine to coarse."""
+        ky, kx = self._wave_vectors()
         # A mode that changes quickly ranks with a finer one, by as much as the prior on time weighs it.
-        rank = self.wavenumber * Prior(time_bandwidth=time_bandwidth).in_time(lattice, self.wavenumber) ** (
-            1 / 6
-        )
-        first = FINEST / RATIO ** (TIME_BANDS if len(times) > 1 else 0)
+        in_time = Prior(time_bandwidth=self._time_bandwidth).in_time(self.lattice, self.wavenumber)
+        rank = self.wavenumber * in_time ** (1 / 6)
+        first = FINEST / RATIO ** (TIME_BANDS if len(self.lattice.times) > 1 else 0)
         count = int(np.log(LONGEST / first) / np.log(RATIO))
         place = np.clip(np.log(2 * np.pi / first / np.maximum(rank, 1e-9)) / np.log(RATIO), 0, count)
-        active = (self.wavenumber > 0) & (self.wavenumber < 0.999 * np.pi / CELL)
+        active = (self.wavenumber > 0) & self.active
         responses = (
             (abs(place - n) < 1) * np.cos(np.pi / 2 * (place - n)) * active for n in range(count + 1)
         )
-        self.bands = [
+        return [
             self._band(first * RATIO**n, response, ky, kx)
             for n, response in enumerate(responses)
             if response.any()
@@ -196,7 +204,7 @@ class FilterBank:
         return values if len(values) == 1 else _mixed(self._in_time.T, self._phase[window].conj() * values)
 
 
-filter_bank = lru_cache(maxsize=2)(FilterBank)  # all pairs of a run have the same
+filter_bank = lru_cache(maxsize=4)(FilterBank)  # all pairs of a run have the same few
 
 
 def channels(planes: np.ndarray) -> np.ndarray:

@@ -2,11 +2,9 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
-import numpy as np
 import tensorflow as tf
 
-from nof_tf.fields.spectral import Basis, among_modes, analyse, lower_modes, scaled, split, synthesise, turned
-from nof_tf.imaging.stencils import CELL
+from nof_tf.fields.spectral import Basis, analyse, scaled, split, synthesise, turned
 from nof_tf.losses.term import Term, square_weight
 
 TOLERANCE = 1e-5  # of the first squared residual
@@ -27,7 +25,6 @@ def step(
     terms: tuple[Term, ...],
     weights: Sequence[tf.Tensor],
     derivatives: Mapping[str, tf.Tensor],
-    coarse: bool = False,
 ) -> tuple[tf.Tensor, tf.Tensor]:
     """Lower the sum of the data loss, the prior and the terms, each linearised at `coefficients`.
 
@@ -36,7 +33,6 @@ def step(
         tensor, gradient: the data loss on the nodes, as in `PooledLoss`, around the present field.
         weights: of each term, at each node.
         derivatives: what the terms need on the nodes, of the present field and of what is given.
-        coarse: whether there are no terms, and the prior alone decides the finer half of the wavenumbers.
 
     Returns:
         The change of the coefficients, and that of the displacement on the nodes.
@@ -67,47 +63,12 @@ def step(
     slope += scaled(coefficients, precision)
     diagonal = precision + _data_diagonal(tensor, names) + sum(_diagonal(row, basis, names) for row in rows)
     preconditioner = tf.math.divide_no_nan(active, diagonal)
-    if coarse:
-        change = _on_half_lattice(tensor, precision, -slope, preconditioner, basis, names, iterations)
-    else:
-        change = _conjugate_gradients(normal, -slope, preconditioner, basis, iterations)
+    change = _conjugate_gradients(normal, -slope, preconditioner, basis, iterations)
     return change, tf.stack(synthesise(change, basis, names, list(velocity), nodes), axis=1)
 
 
 def _pulled(tensor: tf.Tensor, velocity: list[tf.Tensor]) -> list[tf.Tensor]:
     return [sum(tensor[:, i, j] * one for j, one in enumerate(velocity)) for i in range(len(velocity))]
-
-
-def _on_half_lattice(
-    tensor: tf.Tensor,
-    precision: tf.Tensor,
-    target: tf.Tensor,
-    preconditioner: tf.Tensor,
-    basis: Basis,
-    names: str,
-    iterations: tf.Tensor,
-) -> tf.Tensor:
-    """The same solve in a quarter of the time: the coarser modes meet the tensor on every second node.
-
-    The target is exact, so only the way to the solution is approximate. The finer modes take one plain step.
-    """
-    size, half = basis.size, basis.halved()
-    margins = [[0, 0]] * 3 + [[0, whole - own] for whole, own in zip(size, tensor.shape[3:], strict=True)]
-    tensor = tf.pad(tensor, margins)
-    for axis, even, odd in (
-        (3, np.s_[..., ::2, :], np.s_[..., 1::2, :]),
-        (4, np.s_[..., ::2], np.s_[..., 1::2]),
-    ):
-        tensor = tensor[even] / 2 + (tensor[odd] + tf.roll(tensor[odd], 1, axis)) / 4
-
-    def normal(direction: tf.Tensor) -> tf.Tensor:
-        data = _pulled(tensor, synthesise(direction, half, names, list(names), half.size))
-        return analyse(data, half, names, list(names)) + scaled(direction, lower_modes(precision, size))
-
-    inner = tf.cast(half.kx**2 + half.ky**2 < (0.999 * np.pi / (2 * CELL)) ** 2, tf.float32)
-    own_target, own_preconditioner = (lower_modes(part, size) for part in (target, preconditioner))
-    solution = _conjugate_gradients(normal, own_target, own_preconditioner * inner, half, iterations)
-    return among_modes(solution, size) + scaled(target, preconditioner * (1 - among_modes(inner, size)))
 
 
 def stiffness(

@@ -108,7 +108,9 @@ class LocalPrior:
 
     @cached_property
     def _kept_bands(self) -> list[tuple[Band, np.ndarray]]:
-        return [(band, gain) for band, gain in zip(self.loss.bank.bands, self.gains, strict=True) if gain.any()]
+        return [
+            (band, gain) for band, gain in zip(self.loss.bank.bands, self.gains, strict=True) if gain.any()
+        ]
 
     def freedom(self, steady: bool = False) -> np.ndarray:
         """The degrees of freedom kept for each node, as (t, channel, y, x): potential, solenoidal, any w.
@@ -166,7 +168,9 @@ def _energies(loss: SpectralLoss, unsmoothed: np.ndarray) -> tuple[Maps, np.ndar
     lonely = 1 + LONELY_NOISE * bank.padded(np.maximum(loss.patchiness() - LONELY, 0))[:, None, ..., None]
     near, wide = (_blurred(one * lonely, LEAST_REACH) for one in (near, wide))
     rows, columns = loss.support.shape[1:]
-    noise = ((np.maximum(near, wide) + 1e-12) / (_blurred(support, LEAST_REACH) + 1e-3))[:, 0, :rows, :columns, 0]
+    noise = ((np.maximum(near, wide) + 1e-12) / (_blurred(support, LEAST_REACH) + 1e-3))[
+        :, 0, :rows, :columns, 0
+    ]
     energies, blurred_by = [], LEAST_REACH
     for band in bank.bands[:-1]:
         near, wide, weight = (_resized(one, band.shape) for one in (near, wide, weight))

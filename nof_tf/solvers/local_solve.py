@@ -56,7 +56,7 @@ def filtered(bank: FilterBank, estimate: Estimate, support: np.ndarray, old: flo
     The filter is posed as a fit to the supported nodes, so nothing leaks in from masks or beyond the edges.
     """
     unit = np.eye(bank.components, dtype=np.float32)[:, :, None, None] * support[:, None, None]
-    loss = SpectralLoss(bank, PooledLoss(estimate.displacement, unit, 0 * unit[:, 0]), support, pooling=False)
+    loss = SpectralLoss(bank, PooledLoss(estimate.displacement, unit, 0 * unit[:, 0]))
     start, kept = _off_centre(loss, estimate), _kept(bank, new) / _kept(bank, old)
     field = loss.minimum(start, 0 * start, lambda spectrum: bank.allowed(spectrum * kept), MOST_ITERATIONS)
     return _changed(loss, estimate, field - start)

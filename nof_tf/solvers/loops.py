@@ -40,7 +40,7 @@ def pull_with_w(
         a, b, c, d = isotropic[t].ravel(), deviator[t].ravel(), coupling[t].ravel(), own[t].ravel()
         for n in range(len(z)):
             conjugate = z[n].conjugate()
-            z[n] = a[n] * z[n] + b[n] * conjugate + c[n] * w[n]
+            z[n] = a[n] * z[n] + b[n] * conjugate + c[n] * w[n].real
             w[n] = (c[n] * conjugate).real + d[n] * w[n].real
 
 
@@ -76,7 +76,9 @@ def descend(
 
 
 @compiled
-def turn(unshrunk: np.ndarray, residual: np.ndarray, direction: np.ndarray, guided: np.ndarray, kept: float) -> None:
+def turn(
+    unshrunk: np.ndarray, residual: np.ndarray, direction: np.ndarray, guided: np.ndarray, kept: float
+) -> None:
     """Make the next conjugate direction in place, before and after the preconditioner."""
     share = np.float32(kept)
     for n in range(len(direction)):
@@ -85,7 +87,9 @@ def turn(unshrunk: np.ndarray, residual: np.ndarray, direction: np.ndarray, guid
 
 
 @compiled
-def gains(leaning: np.ndarray, energy: np.ndarray, unlikely: float, noise: float, wiener_noise: float) -> np.ndarray:
+def gains(
+    leaning: np.ndarray, energy: np.ndarray, unlikely: float, noise: float, wiener_noise: float
+) -> np.ndarray:
     """Multiply the probability that a band holds flow by the share that a Wiener filter keeps of it.
 
     Args:
@@ -101,4 +105,18 @@ def gains(leaning: np.ndarray, energy: np.ndarray, unlikely: float, noise: float
         probability, flow = (leanings[n] + offset) * scale, energies[n] - np.float32(noise)
         kept = probability * flow / (flow + np.float32(wiener_noise))
         out[n] = kept if (probability > zero) & (flow > zero) else zero
+    return found
+
+
+@compiled
+def mixed_with_mirror(spectrum: np.ndarray, direct: np.ndarray, mirrored: np.ndarray) -> np.ndarray:
+    """Weigh a spectrum, and add its weighted conjugate at -k. The highest wavenumbers come out as zero."""
+    found, (rows, columns) = np.zeros_like(spectrum), spectrum.shape[2:]
+    for t in range(spectrum.shape[0]):
+        for plane in range(spectrum.shape[1]):
+            for y in range(1, rows):
+                own, opposite, out = spectrum[t, plane, y], spectrum[t, plane, rows - y], found[t, plane, y]
+                a, b = direct[t, plane, y], mirrored[t, plane, y]
+                for x in range(1, columns):
+                    out[x] = a[x] * own[x] + b[x] * opposite[np.uint64(columns - x)].conjugate()
     return found

@@ -11,19 +11,19 @@ import tensorflow as tf
 from nof_tf.fields.domain import Domain
 from nof_tf.fields.field import trunk_on_grid
 from nof_tf.fields.lattice import Lattice
-from nof_tf.fields.spectral import ONE_FFT, Basis, DerivativeName, analyse, scaled, synthesise
+from nof_tf.fields.spectral import ONE_FFT, Basis, DerivativeName, synthesise
 from nof_tf.fields.trend import trend_on_grid
 from nof_tf.fields.trunk import Trunk
+from nof_tf.imaging import kernels
 from nof_tf.imaging.stencils import CELL
+from nof_tf.interrupting import stop_if_asked
 from nof_tf.losses.pooled import PooledLoss
 from nof_tf.losses.term import Term
-from nof_tf.solvers import gauss_newton
+from nof_tf.solvers import gauss_newton, uniform_solve
+from nof_tf.solvers.filter_bank import filter_bank
 from nof_tf.solvers.local_prior import LocalPrior
 from nof_tf.solvers.prior import Prior
 from nof_tf.solvers.trend_fit import fit_trend
-
-# From this smoothing on, the prior holds a wave of four nodes some 200 times as firmly as the images do.
-COARSE_SMOOTHING = 3.0
 
 Weighted = Sequence[tuple[Term, np.ndarray]]  # each term with its weight at each node, (t, y, x)
 
@@ -68,10 +68,14 @@ class Solver:
 
     def __init__(self, domain: Domain, lattice: Lattice) -> None:
         self.domain, self.lattice = domain, lattice
-        self.basis, self._active, self._zeros = _constants(lattice)
+        self._zeros = lattice.zeros()
         self.times, self.names = np.array(lattice.times), lattice.names
         self.velocity = list(self.names.rstrip("p"))
         self.precision = lru_cache(maxsize=2)(lambda prior: tf.constant(prior.precision(lattice)))
+
+    @property
+    def basis(self) -> Basis:
+        return _constants(self.lattice)[0]
 
     def still(self) -> Estimate:
         return Estimate(
@@ -82,27 +86,33 @@ class Solver:
         self, estimate: Estimate, pooled: PooledLoss, prior: Prior, iterations: int, terms: Weighted = ()
     ) -> Estimate:
         """One Gauss-Newton step from the estimate."""
-        off_centre = estimate.coefficients - (estimate.centre.coefficients if estimate.centre else 0)
-        coarse = self.lattice.worth_halving and not terms and prior.least_smoothing >= COARSE_SMOOTHING
-        with ONE_FFT:
-            step, change = gauss_newton.step(
-                tf.convert_to_tensor(off_centre),
-                self.basis,
-                self.names,
-                self.precision(prior),
-                self._active,
-                tf.constant(pooled.tensor),
-                tf.constant(pooled.slope(estimate.displacement)),
-                tf.constant(iterations),
-                tuple(term for term, _ in terms),
-                [tf.constant(weight, tf.float32) for _, weight in terms],
-                self.values(estimate, [need for term, _ in terms for need in term.needs]),
-                coarse,
-            )
+        stop_if_asked()
+        coefficients, slope = np.asarray(estimate.coefficients), pooled.slope(estimate.displacement)
+        off_centre = (
+            coefficients - np.asarray(estimate.centre.coefficients) if estimate.centre else coefficients
+        )
+        if terms or kernels.has_gpu():
+            with ONE_FFT:
+                tensors = gauss_newton.step(
+                    tf.constant(off_centre),
+                    self.basis,
+                    self.names,
+                    self.precision(prior),
+                    _constants(self.lattice)[1],
+                    tf.constant(pooled.tensor),
+                    tf.constant(slope),
+                    tf.constant(iterations),
+                    tuple(term for term, _ in terms),
+                    [tf.constant(weight, tf.float32) for _, weight in terms],
+                    self.values(estimate, [need for term, _ in terms for need in term.needs]),
+                )
+            step, change = map(np.asarray, tensors)
+        else:
+            step, change = uniform_solve.step(self.lattice, off_centre, prior, pooled, slope, iterations)
         return replace(
             estimate,
-            coefficients=estimate.coefficients + step,
-            displacement=estimate.displacement + change.numpy(),
+            coefficients=coefficients + step,
+            displacement=estimate.displacement + change,
             prior=None,
         )
 
@@ -145,15 +155,12 @@ class Solver:
             gap = size - gain.shape[axis]
             ends = gain.take(-1, axis), gain.take(0, axis)
             gain = np.concatenate([gain, np.linspace(*ends, gap, axis=axis, dtype=np.float32)], axis)
-        with ONE_FFT:
-            added, change = _modulated(
-                band, tf.constant(gain, tf.float32), self.basis, self.names, self._active, self.domain.nodes
-            )
-        return replace(
-            estimate,
-            coefficients=estimate.coefficients + added,
-            displacement=estimate.displacement + change.numpy(),
+        bank = filter_bank(self.lattice)
+        added = bank.to_coefficients(
+            bank.analyse(bank.synthesise(bank.from_coefficients(band)) * gain[:, None].astype(np.float32))
         )
+        displacement = estimate.displacement + self.of_detail(added).displacement
+        return replace(estimate, coefficients=estimate.coefficients + added, displacement=displacement)
 
     def drifting(self, estimate: Estimate, drift: tuple[float, float]) -> tuple["Solver", Estimate]:
         """The solver whose modes move with `drift`, and in its terms the same field at each time."""
@@ -165,10 +172,11 @@ class Solver:
 
     def of_detail(self, coefficients: Any, trend: np.ndarray | None = None) -> Estimate:
         """The field that has these coefficients and this trend."""
-        estimate = replace(self.still(), coefficients=tf.constant(coefficients), trend=trend)
-        return replace(
-            estimate, displacement=np.stack(list(self.values(estimate, self.velocity).values()), 1)
-        )
+        bank = filter_bank(self.lattice)
+        displacement = bank.to_nodes(bank.from_coefficients(coefficients), self.domain.nodes)
+        if trend is not None:
+            displacement = displacement + np.moveaxis(self._trend(trend, self.velocity), 0, 1)
+        return Estimate(np.asarray(coefficients), displacement, trend=trend)
 
     def of_trunk(self, trunk: Trunk) -> Estimate:
         """The trunk with no detail."""
@@ -184,18 +192,9 @@ class Solver:
 
 
 @lru_cache(maxsize=1)  # all pairs of a run have the same
-def _constants(lattice: Lattice) -> tuple[Basis, tf.Tensor, tf.Tensor]:
-    return Basis.of(lattice), tf.constant(lattice.active, tf.float32), tf.constant(lattice.zeros())
-
-
-@tf.function(jit_compile=True, autograph=False)
-def _modulated(
-    band: tf.Tensor, gain: tf.Tensor, basis: Basis, names: str, active: tf.Tensor, nodes: tuple[int, int]
-) -> tuple[tf.Tensor, tf.Tensor]:
-    """The coefficients of the product, and its values on the nodes."""
-    values = synthesise(band, basis, names, list(names), gain.shape[1:])
-    product = scaled(analyse([gain * value for value in values], basis, names, list(names)), active)
-    return product, tf.stack(synthesise(product, basis, names, list(names), nodes), axis=1)
+def _constants(lattice: Lattice) -> tuple[Basis, tf.Tensor]:
+    """Give the lattice's basis, and 1 for each coefficient that may change, as tensors."""
+    return Basis.of(lattice), tf.constant(lattice.active, tf.float32)
 
 
 def blend(detail: Estimate, trunk: Estimate, share: float) -> Estimate:

@@ -5,6 +5,7 @@ overstates their hold on fine scales. Allowing for that lets those scales conver
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -34,30 +35,43 @@ class SpectralLoss:
         footprint: the variance in px² of the patch over which one particle acts on the nodes.
         response: the share of the tensor's curvature that each wavenumber has, (ky, kx).
         scale: (plane, 1, 1).
-        support: 1 at the nodes that some image shows, (t, y, x).
-        node_strength, strength: the images' hold on the field, and its mean over a few particles, (t, y, x).
+        node_strength: the images' hold on the field, (t, y, x).
+
+    Args:
+        support: 1 at the nodes that some image shows, (t, y, x). It is given if the loss is to be corrected
+            for the particles' size and the pooling. Without it, the tensor counts as the exact curvature.
+        scale: by default, what the tensor asks for.
     """
 
     def __init__(
-        self, bank: FilterBank, pooled: PooledLoss, support: np.ndarray, pooling: bool = True
+        self,
+        bank: FilterBank,
+        pooled: PooledLoss,
+        support: np.ndarray | None = None,
+        scale: np.ndarray | None = None,
     ) -> None:
-        """Without `pooling` the loss did not come from images, and its tensor is its exact curvature."""
-        self.bank, self.support, self.node_strength = bank, support, pooled.strength
-        firmness = np.ones(bank.components, np.float32)
-        firmness[2:] = np.sqrt(pooled.tensor[:, -1, -1].mean() / (pooled.strength.mean() + 1e-12) + 1e-6)
-        self.scale = firmness[1:, None, None]
-        self._component_scale = firmness[:, None, None]
-        tensor = pooled.tensor / np.outer(firmness, firmness)[..., None, None]
-        self._mean_tensor = tensor.mean((0, 3, 4)) / (pooled.strength.mean() + 1e-12)
-        self.footprint = _footprint(bank, pooled.strength, support) if pooling else 0.0
+        self.bank, self.node_strength = bank, pooled.strength
+        self.support = np.ones_like(pooled.strength) if support is None else support
+        tensor, firmness = pooled.tensor, np.ones(bank.components, np.float32)
+        if bank.components == 3:
+            held = tensor[:, 2, 2].mean() / (pooled.strength.mean() + 1e-12)
+            firmness[2] = np.sqrt(held + 1e-6) if scale is None else scale[1].item()
+            tensor = tensor / np.outer(firmness, firmness)[..., None, None]
+        self.scale, self._component_scale = firmness[1:, None, None], firmness[:, None, None]
+        self._on_nodes = tensor
+        self.footprint = 0.0 if support is None else _footprint(bank, pooled.strength, support)
         blur = np.exp(bank.wavenumber**2 * np.float32(-BLUR_SHARE * self.footprint / 2))
-        self.response = blur * np.float32(HOLD if pooling else 1)
-        self.strength = local_mean(pooled.strength, support, SEEDING_REACH) + np.float32(LEAST_STRENGTH)
+        self.response = blur * np.float32(1 if support is None else HOLD)
         # With z = u + iv, the tensor pulls by isotropic·z + deviator·conj(z) + coupling·w.
         parts = [pooled.strength, (tensor[:, 0, 0] - tensor[:, 1, 1]) / 2 + 1j * tensor[:, 0, 1]]
         if bank.components == 3:
             parts += [tensor[:, 0, 2] + 1j * tensor[:, 1, 2], tensor[:, 2, 2]]
         self._tensor = [bank.padded(part) for part in parts]
+
+    @cached_property
+    def strength(self) -> np.ndarray:
+        """The images' hold on the field, averaged over a few particles, (t, y, x)."""
+        return local_mean(self.node_strength, self.support, SEEDING_REACH) + np.float32(LEAST_STRENGTH)
 
     def patchiness(self) -> np.ndarray:
         """The local variance of the strength over its squared mean, (t, y, x): large if particles are few."""
@@ -75,7 +89,7 @@ class SpectralLoss:
 
     def shortfall(self, slope: np.ndarray) -> np.ndarray:
         """The spectrum that the field lacks if the images are taken at their word, noise and all."""
-        firmness, axes = np.linalg.eigh(self._mean_tensor)
+        firmness, axes = np.linalg.eigh(self._on_nodes.mean((0, 3, 4)) / (self.node_strength.mean() + 1e-12))
         inverse = (axes / np.maximum(firmness, LEAST_FIRMNESS) @ axes.T).astype(np.float32)
         on_nodes = self.bank.to_nodes(slope, self.support.shape[1:]) / self.strength[:, None]
         return self.bank.from_nodes(np.einsum("ij,tjyx->tiyx", -inverse, on_nodes)) * (1 / self.response)
@@ -95,21 +109,29 @@ class SpectralLoss:
         start, slope = spectrum * root, slope * (1 / root)
         field = shrink(start - slope)
         change = field - start
-        residual = change - self._pull(change)
-        unshrunk, direction = residual.copy(), shrink(residual)
-        size = _dot(residual, direction)
+        return (field + self.step(change - self._pull(change), shrink, iterations)) * (1 / root)
+
+    def step(
+        self, residual: np.ndarray, shrink: Filter, iterations: int, tolerance: float = 0.0
+    ) -> np.ndarray:
+        """Solve (tensor + D⁻¹ - 1) · step = residual by conjugate gradients, with D as `minimum` takes it.
+
+        It overwrites the spectrum `residual`, and stops early once that is `tolerance` of its first square.
+        """
+        step, unshrunk, direction = np.zeros_like(residual), residual.copy(), shrink(residual)
+        size = first = _dot(residual, direction)
         for left in reversed(range(iterations)):
             response = self._pull(direction)
             if not (curvature := loops.complete_response(*_flat(response, direction, unshrunk))) > 0:
                 break
-            loops.descend(*_flat(field, direction, residual, response), size / curvature)
+            loops.descend(*_flat(step, direction, residual, response), size / curvature)
             if not left:
                 break
             guided, last = shrink(residual), size
-            if not (size := _dot(residual, guided)) > 0:
+            if not (size := _dot(residual, guided)) > tolerance * first:
                 break
             loops.turn(*_flat(unshrunk, residual, direction, guided), size / last)
-        return field * (1 / root)
+        return step
 
     def _pull(self, spectrum: np.ndarray) -> np.ndarray:
         """Multiply by the structure tensor at each node."""

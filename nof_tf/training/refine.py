@@ -40,7 +40,9 @@ def refine(state: FitState, schedule: Schedule, hooks: Hooks) -> FitState:
             replace(state, pooled=state.data.linearise_warp(warp).normalised()) if warp else state.warped()
         )
         state, loss = improve(recentred(state, state.pooled) if state.mean else state)
-        last = (settled := _settled(state, everywhere=epoch < MOST_LOCAL_WARPS - 1)) or epoch == MOST_WARPS - 1
+        last = (
+            settled := _settled(state, everywhere=epoch < MOST_LOCAL_WARPS - 1)
+        ) or epoch == MOST_WARPS - 1
         if settled and warp:
             state = replace(state, likeness=state.data.likeness_near(warp, state.estimate.displacement[0]))
         del warp  # at 25 Mpx it holds 300 MB
@@ -109,7 +111,7 @@ def _data_loss(state: FitState) -> float:
 
 
 def _settled(state: FitState, everywhere: bool) -> bool:
-    """Say whether the last step was small against the noise: on the whole, and if asked also place by place."""
+    """Say whether the last step was small against the noise: on the whole, and if asked at each place."""
     pooled, field = state.pooled, state.estimate.displacement
     step, misfit = ((field - pooled.around) ** 2).sum(1) * pooled.strength, pooled.misfit(field)
     misfit = misfit + LEAST_NOISE**2

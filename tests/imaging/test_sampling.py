@@ -33,6 +33,16 @@ def test_sampling_agrees_with_scipy_and_opencv(seed):
 
 
 @pytest.mark.parametrize("method", METHODS)
+def test_the_cpu_samples_as_tensorflow_does_even_far_outside(method):
+    column, row = np.random.default_rng(0).uniform(-15, 45, (2, 9, 50)).astype(np.float32)
+    column[0, :3], row[1, :2] = (np.inf, -np.inf, 1e30), (-1e30, np.inf)
+    prepared = sampling.prepare(IMAGE, method)
+    found = sampling.sample_array(prepared, column, row, method)
+    assert found == pytest.approx(sampled(method, column, row), abs=1e-5)
+    assert np.isfinite(sampling.sample_array(prepared, column * np.nan, row * np.nan, method)).all()
+
+
+@pytest.mark.parametrize("method", METHODS)
 def test_gradient_matches_finite_differences(method):
     column, row, h = np.array([3.3, 17.6, 25.2]), np.array([4.7, 9.4, 15.5]), 0.01
     points = [tf.constant(column, tf.float32), tf.constant(row, tf.float32)]

@@ -40,11 +40,12 @@ def random_loss(bank, shape):
 
 
 def test_a_spectrum_is_the_field_that_tensorflow_defines(field):
-    bank, _, estimate = field
+    bank, solver, estimate = field
     spectrum = bank.from_coefficients(estimate.coefficients)
-    assert estimate.displacement.std() > 0.5
-    assert bank.to_nodes(spectrum, NODES) == pytest.approx(estimate.displacement, abs=1e-4)
-    assert bank.to_coefficients(spectrum) == pytest.approx(estimate.coefficients.numpy(), abs=1e-3)
+    expected = np.stack(list(solver.values(estimate, solver.velocity).values()), axis=1)
+    assert expected.std() > 0.5
+    assert bank.to_nodes(spectrum, NODES) == pytest.approx(expected, abs=1e-4)
+    assert bank.to_coefficients(spectrum) == pytest.approx(estimate.coefficients, abs=1e-3)
 
 
 def test_the_bands_add_up_to_the_field(field):
@@ -73,7 +74,7 @@ def test_a_wave_lies_in_its_own_band_and_part(component, part):
 def test_the_slope_changes_as_the_pooled_loss_says(field):
     bank, _, estimate = field
     pooled, _ = random_loss(bank, estimate.displacement.shape)
-    loss = SpectralLoss(bank, pooled, np.ones_like(pooled.strength), pooling=False)
+    loss = SpectralLoss(bank, pooled)
     found = loss.slope_change(bank.from_coefficients(estimate.coefficients) * loss.scale)
     assert found == pytest.approx(loss.slope(pooled.slope(estimate.displacement) - pooled.gradient), abs=2e-3)
 

@@ -8,7 +8,8 @@ from nof_tf.fields.lattice import Lattice
 from nof_tf.losses.penalties import Penalty
 from nof_tf.losses.pooled import PooledLoss
 from nof_tf.solvers.prior import Prior
-from nof_tf.solvers.solver import COARSE_SMOOTHING, Solver
+from nof_tf.solvers.solver import Solver
+from nof_tf.solvers.uniform_solve import COARSE_SMOOTHING
 
 DOMAIN = Domain((0.0, 0.0), 1.0, nodes=(7, 8))
 PRIOR = Prior(smoothing=0.05, divergence_weight=4.0, w_weight=0.3)
@@ -71,9 +72,24 @@ def test_the_solve_finds_the_dense_solution(names, solenoidal, penalised):
     assert from_coefficients == pytest.approx(estimate.displacement, abs=1e-4)
 
 
-@pytest.mark.parametrize(
-    ("names", "times"), [("uv", (0.0,)), pytest.param("uvw", (0.0, 1.0), marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize(("names", "times"), [("uv", (0.0,)), ("uvw", (0.0, 1.0))])
+def test_the_cpu_takes_the_steps_that_a_gpu_would(names, times, monkeypatch):
+    pooled = PooledLoss.stacked([random_loss(len(names))] * len(times))
+    solver = Solver(DOMAIN, Lattice((24, 24), names, times, drift=(len(times) - 1.0, 0.0)))
+
+    def solved():
+        return solver.solve(solver.solve(solver.still(), pooled, PRIOR, 3), pooled, PRIOR, 3)
+
+    found = solved()
+    monkeypatch.setattr("nof_tf.imaging.kernels.has_gpu", lambda: True)
+    expected = solved()
+    assert found.displacement == pytest.approx(expected.displacement, abs=1e-3)
+    assert found.coefficients == pytest.approx(
+        expected.coefficients, abs=1e-4 * float(abs(found.coefficients).max())
+    )
+
+
+@pytest.mark.parametrize(("names", "times"), [("uv", (0.0,)), ("uvw", (0.0, 1.0))])
 def test_a_smooth_field_on_every_second_node_is_the_same_field(names, times, monkeypatch):
     domain, random = Domain((0.0, 0.0), 1.0, nodes=(41, 47)), np.random.default_rng(0)
     shape = len(times), len(names), *domain.nodes

@@ -49,14 +49,17 @@ class Objects:
 
 
 def plan_objects(views: Sequence[View]) -> tuple[Objects, list[View]]:
-    """The step, and the views after it. If they hold nothing of note, pairs like them get no trial."""
+    """Give the step, and the views after it.
+
+    If they hold no body and lose nothing, later pairs that look like them get no trial.
+    """
     tracer = Tracer.of(views[0].a, views[0].mask_a)
     counts = np.array([outlines_by_size(view.a, view.mask_a, tracer) for view in views])
     trials = [_tried(view) if own.any() else (view, False) for view, own in zip(views, counts, strict=True)]
     usual = USUAL_EXCESS * ndimage.maximum_filter1d(counts.max(0), 3)
     usual[0, 0] += CHANCE_OUTLINES
     share = max(0.0 if view.left_out is None else float(view.left_out.mean()) for view, _ in trials)
-    watchful = share or any(notable for _, notable in trials)
+    watchful = share or any(has_body for _, has_body in trials)
     return Objects(tracer, 0 * usual if watchful else usual, share), [view for view, _ in trials]
 
 
@@ -76,16 +79,16 @@ def masking_objects(view: View) -> View:
 
 
 def _tried(view: View) -> tuple[View, bool]:
-    """The view without the objects that fail their trial, and whether it has any body or many small ones."""
+    """The view without the objects that fail their trial, and whether it has any body."""
     a, b, groups = _found(view)
-    notable = bool(groups.max() > 1 or (a | b).mean() > FEW)
+    has_body = bool(groups.max() > 1)
     if not groups.any() or not (strays := _strays(view, a, b, groups)).any():
-        return view, notable
+        return view, has_body
     left_out = strays[groups]
     bridged = left_out & (groups == 1)
     for _, given in exposures(view):
         bridged &= True if given is None else ~given
-    return replace(excluding(view, a & left_out, b & left_out), left_out=left_out, bridged=bridged), notable
+    return replace(excluding(view, a & left_out, b & left_out), left_out=left_out, bridged=bridged), has_body
 
 
 def _found(view: View) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
