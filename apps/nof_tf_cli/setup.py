@@ -38,6 +38,7 @@ def command(
 
     from nof_tf.pipeline.quiet import silence_tensorflow
     from nof_tf.setup.session import Session
+    from nof_tf.setup.unfinished_runs import describe_unfinished
     from nof_tf.setup.web.server import private_link, serving
 
     def process_line(config: Path, output: Path) -> str:
@@ -61,11 +62,14 @@ def command(
         private_link(served.address) as link,
         suppress(KeyboardInterrupt),
     ):
+        if unfinished := describe_unfinished(served.run.likely_output()):
+            say(f"{unfinished} The page can carry it on.")
         say(f"Open {served.address}\nPress Ctrl-C here when you have finished.")
         if not no_browser:  # some browsers do not return until they are closed
             threading.Thread(target=webbrowser.open, args=[link], daemon=True).start()
         served.work()
-    if (run := served.run.status).busy or run.stage == "stopped":
+    run = served.run.status
+    if (run.busy or run.stage == "stopped") and run.draft == session.saved_draft:
         line = process_line(session.config, run.output) + " --overwrite" * run.overwrite
         say(f"The run is not finished. Its finished pairs are kept, and this carries on:\n{line}")
     if session.unsaved:

@@ -21,12 +21,13 @@ class Ruler:
 
     @property
     def pixels(self) -> float:
+        """Return the distance between the marks, in pixels."""
         return math.dist(*self.ends)
 
 
 @dataclass(frozen=True)
 class Draft:
-    """The shapes come on top of the images that `settings` name."""
+    """The settings, the shapes and the ruler. The shapes are added to the images that `settings` name."""
 
     settings: Settings
     auto_mask: bool = False
@@ -34,38 +35,39 @@ class Draft:
     ruler: Ruler | None = None
 
     def drawn(self, role: Role, camera: int) -> list[Shape]:
+        """List the shapes of one role on one camera's image."""
         return [shape for shape in self.shapes if (shape.role, shape.camera) == (role, camera)]
 
     def with_settings(self, **typed: Any) -> Self:
-        """Values are spelt as on the command line. An empty one leaves the choice to the files."""
+        """Change settings, spelt as on the command line. An empty one leaves the choice to the files."""
         parsed = make_settings(**{name: value or None for name, value in typed.items()})
         return replace(self, settings=replace(self.settings, **{n: getattr(parsed, n) for n in typed}))
 
     def with_pairing(self, typed: str) -> Self:
-        """Only a sequence has a stride."""
+        """Change the pairing, and drop the stride if the new pairing has none."""
         single = self.with_stride("") if typed in ("ab", "stacked") else self
         return single.with_settings(pairing=typed)
 
     def with_stride(self, typed: str, usual: int = 1) -> Self:
-        """The frames keep their times, so a Δt that was given follows. `usual` is the files' own stride."""
+        """Change the stride, and scale a given Δt with it. `usual` is the files' own stride."""
         old, new = self.settings, self.with_settings(stride=typed).settings
         dt = old.dt and float(f"{old.dt * (new.stride or usual) / (old.stride or usual):.12g}")
         return replace(self, settings=replace(new, dt=dt if old.stride != new.stride else old.dt))
 
     def with_scale(self, typed: str) -> Self:
-        """A scale that was typed owes nothing to the marks."""
+        """Set the scale in mm/px, and drop the marks, since it does not come from them."""
         return replace(self.with_settings(scale=typed), ruler=None)
 
     def with_marks(self, one: Pixel, other: Pixel) -> Self:
-        """New marks have no distance yet, so the scale stays until one is given."""
-        return replace(self, ruler=Ruler((one, other)))
+        """Set new marks. The old distance and scale go, so that neither is taken for theirs."""
+        return replace(self.with_settings(scale=""), ruler=Ruler((one, other)))
 
     def with_distance(self, typed: str) -> Self:
-        """With the scale that follows from the marks lying this many millimetres apart."""
+        """Set the marks' distance in millimetres, and the scale that follows. No text clears both."""
         if not typed.strip():
-            return replace(self, ruler=self.ruler and Ruler(self.ruler.ends))
+            return self.with_marks(*self.ruler.ends) if self.ruler else self
         if not (self.ruler and self.ruler.pixels):
-            raise InputError("Choose the Scale tool and click two marks first.")
+            raise InputError("Now choose the Scale tool, and click the two marks that lie this far apart.")
         try:
             millimetres = float(typed.strip().removesuffix("mm"))
         except ValueError:

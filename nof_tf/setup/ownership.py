@@ -27,14 +27,14 @@ class Subject:
         self._files = [(path, number) for name, number in choices for path in _files_of(name)]
 
     def token(self, config: Path) -> str:
-        """One of its files, as `saved_for` gives it. The first and last are those that get deleted."""
+        """Name the recording by its middle file, since the first and last are those that get deleted."""
         drawn = own_images(config)
         files = [(path, number) for path, number in self._files if path not in drawn] or self._files
         path, number = files[len(files) // 2]
         return f"{path}#{number}" if number else str(path)
 
     def stranger(self, config: Path) -> str | None:
-        """A file of the other recording that `config` was set up for, if it says so."""
+        """Return a file of the other recording that `config` was saved for, or None if there is none."""
         token = saved_for(config) if config.exists() else None
         if not token:
             return None
@@ -43,7 +43,7 @@ class Subject:
         return None if any(same) else token
 
     def default_config(self) -> Path:
-        """`nof.toml`, or a name after the recording where that is another's."""
+        """Choose `nof.toml`, or a name after the recording if that file is another recording's."""
         usual = USUAL_CONFIG.absolute()
         stem = default_output([split_choice(self._names[0])[0]]).name.removesuffix(".flow.h5")
         for config in numbered(Path(f"{stem}.toml").absolute()):
@@ -63,7 +63,7 @@ def _files_of(name: str) -> list[Path]:
 
 @not_inputs()
 def used_by_results(folders: Collection[Path]) -> set[Path]:
-    """The masks, walls and still regions that results and unfinished runs in these folders were made with."""
+    """Find the masks, walls and still regions that results and unfinished runs in these folders use."""
     named: set[Path] = set()
     for path in (path for folder in folders for path in folder.glob("*")):
         if path.suffix.lower() in (*RESULT_SUFFIXES, SUFFIX):

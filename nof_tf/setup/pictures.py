@@ -28,7 +28,7 @@ Box = tuple[float, float, float, float]  # left, top, width and height, in pixel
 
 @dataclass(frozen=True)
 class Picture:
-    """An image, its excluded pixels, and the column and row at which it starts."""
+    """An image and its excluded pixels, both (rows, columns), and the column and row at which it starts."""
 
     pixels: np.ndarray
     mask: np.ndarray | None = None
@@ -37,25 +37,30 @@ class Picture:
 
 
 @dataclass(frozen=True)
-class Viewport:
-    """What the screen shows, and how many pixels of the image go to one of the screen."""
+class VisibleArea:
+    """The part of the image on the screen. `step` is the image's pixels for each pixel of the screen."""
 
     box: Box
     step: float
 
     def lattice(self, columns: int, rows: int) -> list[np.ndarray]:
-        """The centres of so many equal cells."""
+        """Divide the area into equal cells. Returns their centres' columns and rows, each (rows, columns)."""
         left, top, width, height = self.box
         across, down = ((np.arange(count) + 0.5) / count for count in (columns, rows))
         return list(np.meshgrid(left + width * across, top + height * down))
 
     def cells(self, size: float) -> tuple[int, int]:
-        """How many columns and rows of cells it holds, if each is `size` screen pixels wide."""
+        """Count the columns and rows of cells that fit, if each is `size` screen pixels wide."""
         return max(2, round(self.box[2] / self.step / size)), max(2, round(self.box[3] / self.step / size))
 
 
-def visible_part(picture: Picture, view: Viewport) -> tuple[np.ndarray, np.ndarray | None, Box] | None:
-    """Grey levels, the masked share of each, and where they lie. None if the image is out of sight."""
+def visible_part(picture: Picture, view: VisibleArea) -> tuple[np.ndarray, np.ndarray | None, Box] | None:
+    """Crop the picture to the view, and shrink it to the screen's resolution.
+
+    Returns:
+        The grey levels and the masked share of each, both (rows, columns), and the box that they fill.
+        None if the image is out of sight.
+    """
     left, top, width, height = view.box
     spans = (top - picture.top + 0.5, height), (left - picture.left + 0.5, width)
     rows, columns = (
@@ -82,12 +87,13 @@ def visible_part(picture: Picture, view: Viewport) -> tuple[np.ndarray, np.ndarr
 
 
 def contrast_of(grey: np.ndarray) -> tuple[float, float]:
+    """Choose the grey levels that are shown as black and as white."""
     black, white = np.percentile(grey, CONTRAST).tolist()
     return black, white if white > black else black + 1
 
 
 def painted(grey: np.ndarray, masked: np.ndarray | None, black: float, white: float) -> np.ndarray:
-    """(rows, columns, RGBA) bytes."""
+    """Turn (rows, columns) grey levels and masked shares into (rows, columns, 4) RGBA bytes."""
     level = np.clip((grey - black) * (255 / max(white - black, 1e-12)), 0, 255)
     image = cv2.cvtColor(level.astype(np.uint8), cv2.COLOR_GRAY2RGBA)
     if masked is not None:
@@ -99,7 +105,13 @@ def painted(grey: np.ndarray, masked: np.ndarray | None, black: float, white: fl
 
 @dataclass(frozen=True)
 class Arrows:
-    """(n, 5, 2) columns and rows of tails, tips and barbs, and a round speed with its length on screen."""
+    """The arrows of a field, and their reference arrow.
+
+    Attributes:
+        lines: (n, 5, 2) columns and rows of each arrow's tail, tip and barbs.
+        key_speed: a round speed, in the field's unit.
+        key_length: the length of that speed's arrow, in screen pixels.
+    """
 
     lines: np.ndarray = field(default_factory=lambda: np.empty((0, 5, 2)))
     key_speed: float = 0.0
@@ -107,8 +119,8 @@ class Arrows:
 
 
 def colour_limits(preview: Preview, name: str) -> tuple[float, float]:
-    """The ends of the colour bar for "speed", "vorticity" or "resolution", in the `shown_unit`."""
-    values = np.abs(_values(preview, name)[preview.frame.fields["valid"] > 0])
+    """Choose the ends of the colour bar for "speed", "vorticity" or "resolution", in the `shown_unit`."""
+    values = np.abs(_values(preview, name)[preview.time_step.fields["valid"] > 0])
     if name == "resolution":
         return colour_scale(name, "", values).limits
     top = (float(np.nanpercentile(values, 99)) if values.size else 0) or 1.0
@@ -116,12 +128,12 @@ def colour_limits(preview: Preview, name: str) -> tuple[float, float]:
 
 
 def shown_unit(preview: Preview, name: str) -> str:
-    """The unit of a field's colour bar. Lengths are in mm, as everywhere on the page."""
+    """Return the unit of a field's colour bar. Lengths are in mm, as everywhere on the page."""
     return length_unit(preview.units["u" if name == "speed" else name])[1]
 
 
 def tints(name: str, level: np.ndarray) -> np.ndarray:
-    """RGBA bytes for a field's values, which run from 0 to 1 along its colour bar."""
+    """Colour (...) levels, which run from 0 to 1 along the colour bar, as (..., 4) RGBA bytes."""
     if name != "vorticity":
         ends = SPEED_COLOURS if name == "speed" else SPEED_COLOURS[::-1]  # a fine resolution is bright
         colours, opacity = colormaps["viridis"](np.interp(level, (0, 1), ends)), SPEED_OPACITY
@@ -131,15 +143,19 @@ def tints(name: str, level: np.ndarray) -> np.ndarray:
     return (255 * colours).astype(np.uint8)
 
 
-def field_layer(preview: Preview, camera: int, view: Viewport, name: str | None) -> np.ndarray:
-    """RGBA bytes over the viewport: the field of this name, and a tint where the vectors are not valid."""
+def field_layer(preview: Preview, camera: int, view: VisibleArea, name: str | None) -> np.ndarray:
+    """Paint the named field over the view, and tint the vectors that are not valid.
+
+    Returns:
+        (rows, columns, 4) RGBA bytes, at half the screen's resolution.
+    """
     columns, rows = view.cells(2)
     across, down = view.lattice(columns, rows)
     nodes = np.meshgrid(*(np.linspace(a.min(), a.max(), MAP_NODES) for a in (across, down)))
     factors = rows / MAP_NODES, columns / MAP_NODES
     x, y = (zoom(a, factors, order=1, mode="nearest") for a in on_sheet(preview.rig.cameras[camera], *nodes))
     place, inside = nearest(preview.grid, x, y)
-    fields = preview.frame.fields
+    fields = preview.time_step.fields
     seen, valid = inside & np.isfinite(fields["u"][place]), fields["valid"][place] > 0
     image = np.zeros((*seen.shape, 4), np.uint8)
     if name:
@@ -152,9 +168,9 @@ def field_layer(preview: Preview, camera: int, view: Viewport, name: str | None)
     return image
 
 
-def arrows(preview: Preview, camera: int, view: Viewport) -> Arrows:
-    """The valid vectors, as this camera sees them. The key holds for a motion along x, amid the view."""
-    lens, fields, grid = preview.rig.cameras[camera], preview.frame.fields, preview.grid
+def arrows(preview: Preview, camera: int, view: VisibleArea) -> Arrows:
+    """Draw the valid vectors as this camera sees them. The reference arrow is for motion along x."""
+    lens, fields, grid = preview.rig.cameras[camera], preview.time_step.fields, preview.grid
     place, inside = nearest(grid, *on_sheet(lens, *view.lattice(*view.cells(ARROW_STEP))))
     chosen = np.unique(np.ravel_multi_index(place, grid.shape)[inside & (fields["valid"][place] > 0)])
     rows, columns = np.unravel_index(chosen, grid.shape)
@@ -174,19 +190,24 @@ def arrows(preview: Preview, camera: int, view: Viewport) -> Arrows:
 
 
 def _values(preview: Preview, name: str) -> np.ndarray:
-    """A (y, x) field in the `shown_unit`."""
+    """Return the named field, shaped (y, x), in the `shown_unit`."""
     if name == "speed":
         return preview.speed
-    return length_unit(preview.units[name])[0] * preview.frame.fields[name]
+    return length_unit(preview.units[name])[0] * preview.time_step.fields[name]
 
 
 def on_sheet(camera: Camera, columns: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Map pixels to x and y on the light sheet, in the rig's unit and in the shape that they came in."""
     with np.errstate(all="ignore"):  # far outside the image, a lens has no inverse
         return camera.to_sheet(columns, rows)
 
 
 def nearest(grid: Grid, x: np.ndarray, y: np.ndarray) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
-    """The row and column of the grid's nearest point, and whether it is within half a step."""
+    """Find the grid's nearest point to each x and y, which are in the grid's unit.
+
+    Returns:
+        Its row and column, and whether it is within half a step. Each has the shape of `x`.
+    """
     place, inside = [], np.ones(x.shape, bool)
     for values, axis in ((y, grid.y), (x, grid.x)):
         index = np.nan_to_num(np.rint((values - axis[0]) / (axis[1] - axis[0])), nan=-1)

@@ -9,9 +9,9 @@ from nof_tf.setup.trial import Preview
 
 
 def describe_speeds(preview: Preview) -> list[str]:
-    """The trial's speeds and size, and what they lack to be metres per second."""
+    """Describe the trial's speeds and size, and say what they lack to be in metres per second."""
     unit, (per_unit, length), grid = preview.units["u"], _length_unit(preview.rig), preview.grid
-    speeds = preview.speed[preview.frame.fields["valid"] > 0]
+    speeds = preview.speed[preview.time_step.fields["valid"] > 0]
     width, height = (_rounded(np.ptp(axis) * per_unit) for axis in (grid.x, grid.y))
     lines = [f"The field measures {width} × {height} {length}."]
     if speeds.size:
@@ -22,6 +22,7 @@ def describe_speeds(preview: Preview) -> list[str]:
 
 
 def describe_place(rig: Rig | None, camera: int, point: Pixel) -> str:
+    """Give a pixel's column and row, and its x and y if the rig maps it to the sheet."""
     pixel = f"Column {round(point[0])}, row {round(point[1])}"
     if rig is None or not np.isfinite(place := _sheet_point(rig, camera, point)).all():
         return pixel
@@ -32,9 +33,9 @@ def describe_place(rig: Rig | None, camera: int, point: Pixel) -> str:
 
 
 def describe_vector(preview: Preview, camera: int, point: Pixel) -> str:
-    """The vector that is nearest to a pixel."""
+    """Describe the vector that is nearest to a pixel."""
     (rows, columns), inside = nearest(preview.grid, *_sheet_point(preview.rig, camera, point))
-    here = {name: values[rows[0], columns[0]] for name, values in preview.frame.fields.items()}
+    here = {name: values[rows[0], columns[0]] for name, values in preview.time_step.fields.items()}
     if not inside[0] or not np.isfinite(here["u"]):
         return "No vector here"
     if not here["valid"]:
@@ -53,6 +54,7 @@ def describe_vector(preview: Preview, camera: int, point: Pixel) -> str:
 
 
 def _sheet_point(rig: Rig, camera: int, point: Pixel) -> np.ndarray:
+    """Map a pixel to a (2, 1) array of x and y, in the rig's unit."""
     return np.array(on_sheet(rig.cameras[camera], np.array(point[:1]), np.array(point[1:])))
 
 
@@ -61,5 +63,5 @@ def _length_unit(rig: Rig) -> tuple[float, str]:
 
 
 def _rounded(value: float) -> str:
-    """To three digits, with no exponent for the usual sizes."""
+    """Spell a number to three digits, with no exponent for the usual sizes."""
     return f"{float(f'{value:.3g}'):g}"

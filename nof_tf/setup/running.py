@@ -13,9 +13,12 @@ from nof_tf.pipeline.outputs import Outputs
 from nof_tf.pipeline.pace import Pace
 from nof_tf.pipeline.run import process_run
 from nof_tf.pipeline.summary import Summary
+from nof_tf.recordings.recording import Recording
 from nof_tf.results.result import open_result
+from nof_tf.setup.draft import Draft
 from nof_tf.setup.saving import numbered
 from nof_tf.setup.session import Session
+from nof_tf.setup.unfinished_runs import latest_unfinished, would_carry_on
 
 CONSENT = "`overwrite=True`"  # which every refusal names, if consent would lift it
 
@@ -25,16 +28,19 @@ class Status:
     """Where a run stands.
 
     Attributes:
+        draft: the one that it was started with.
         text: what it is doing, in words.
         share: of the pairs that are done.
         began: by `time.monotonic`.
         error: what ended it early, or kept its report from being written.
-        in_the_way: while it is "asking", all that it would replace or discard.
+        in_the_way: all that it would replace or discard.
         overwrite: whether the user has agreed to that.
+        carries_on: whether it found its own unfinished work, which it keeps.
     """
 
     stage: Literal["idle", "running", "stopping", "stopped", "asking", "failed", "finished"] = "idle"
     output: Path = Path()
+    draft: Draft | None = None
     text: str = ""
     share: float = 0.0
     began: float = 0.0
@@ -42,6 +48,7 @@ class Status:
     error: Exception | None = None
     in_the_way: tuple[Path, ...] = ()
     overwrite: bool = False
+    carries_on: bool = False
     summary: Summary | None = None
     report: Path | None = None
 
@@ -51,7 +58,7 @@ class Status:
 
 
 class _Stopped(Exception):
-    """The user has asked for it."""
+    """Raised between two fits, once the user has pressed Stop."""
 
 
 class Run:
@@ -59,11 +66,26 @@ class Run:
 
     Args:
         spell: rewrites the keywords in the report.
+
+    Attributes:
+        finished: the last run that wrote a result. A later attempt that writes none leaves it in place.
     """
 
     def __init__(self, session: Session, spell: Callable[[str], str] = str) -> None:
         self.session, self._spell = session, spell
         self._status, self._stop = Status(), False
+        self.finished = Status()
+        self._agreed: set[tuple[Path, int]] = set()  # what the unfinished run may replace, by `_versions`
+
+    def likely_output(self) -> Path:
+        """Return the last run's result, or else that of an unfinished run on disk, or else the usual one."""
+        session = self.session
+        if self._status.stage != "idle":
+            return self._status.output
+        found = latest_unfinished(session.recording, {session.config.parent, *session.result_folders})
+        if found and found.is_relative_to(Path.cwd()):
+            return found.relative_to(Path.cwd())
+        return found or session.usual_output
 
     @property
     def status(self) -> Status:
@@ -71,35 +93,42 @@ class Run:
         return replace(status, stage="stopping") if self._stop and status.busy else status
 
     def prepare(self, output: Path, replacing: Collection[Path] = ()) -> Callable[[], None]:
-        """The work of a run, to be done on any thread. `replacing` lists what the user has given up."""
+        """Mark the run as begun, and return its work for any thread to do.
+
+        `replacing` lists the files that the user has agreed to give up.
+        """
         if self._status.busy:
             raise InputError("A run is under way.")
         outputs = Outputs(output.expanduser())
-        self._status, self._stop = Status("running", outputs.result, "Starting", 0, time.monotonic()), False
+        self._stop = False
+        self._status = Status("running", outputs.result, self.session.draft, "Starting", 0, time.monotonic())
         return lambda: self._work(outputs, replacing)
 
     def stop(self) -> None:
-        """It takes effect when the next fit is finished."""
+        """Ask the run to stop when the fit at hand is finished."""
         self._stop = True
 
     def forget(self) -> None:
-        if not self._status.busy:
-            self._status = Status()
+        """Drop a question or a failure, and go back to the last run that finished."""
+        if self._status.stage in ("asking", "failed"):
+            self._status = self.finished
 
     def _work(self, outputs: Outputs, replacing: Collection[Path]) -> None:
+        """Do the run, and record in the status how it ended."""
         try:
             self._process(outputs, replacing)
         except _Stopped:
             self._update(stage="stopped")
         except Exception as error:  # whatever went wrong, the page must not wait for ever
             if self._status.summary:
-                self._update(stage="finished", error=error)
+                self._finish(error=error)
             elif isinstance(error, InputError) and CONSENT in str(error):
-                self._update(stage="asking", error=error, in_the_way=_existing(outputs))
+                self._update(stage="asking", error=error)
             else:
                 self._update(stage="failed", error=error)
 
     def _process(self, outputs: Outputs, replacing: Collection[Path]) -> None:
+        """Fit all pairs with the saved settings, and write the report."""
         pace = Pace()
 
         def advance(done: int, total: int) -> None:
@@ -110,20 +139,40 @@ class Run:
         def note(text: str) -> None:
             self._update(notes=(*self._status.notes, text))
 
-        overwrite = bool(replacing) and set(replacing).issuperset(_existing(outputs))
-        self._update(overwrite=overwrite)
         with self.session.saved_recording(outputs.result) as recording:
-            settings = recording.settings
+            replacing = self._consented(recording, outputs, replacing)
+            settings, overwrite = recording.settings, bool(replacing)
             summary = process_run(
                 recording, settings, outputs.result, overwrite=overwrite, progress=advance, notify=note
             )
             self._update(text="Writing the report", share=1.0, summary=summary)
             report = next(p for p in numbered(_report(outputs)) if p in replacing or not _is_taken(p))
             self._write_report(summary.result, report)
-        self._update(stage="finished", report=report)
+        self._finish(report=report)
+
+    def _consented(self, recording: Recording, outputs: Outputs, replacing: Collection[Path]) -> set[Path]:
+        """Return all that is in the way if the user has given it all up, and otherwise nothing.
+
+        A run that carries on is not in its own way, and keeps its consent for files that have not changed.
+        """
+        carries_on = would_carry_on(recording, outputs.result)
+        in_the_way = tuple(
+            path for path in _existing(outputs) if not carries_on or path != outputs.unfinished
+        )
+        agreed = set(replacing).issuperset(in_the_way) or (
+            carries_on and _versions(in_the_way) <= self._agreed
+        )
+        if agreed:
+            self._agreed = _versions(in_the_way)
+        self._update(in_the_way=in_the_way, overwrite=agreed and bool(in_the_way), carries_on=carries_on)
+        return set(in_the_way if agreed else ())
+
+    def _finish(self, report: Path | None = None, error: Exception | None = None) -> None:
+        """Record that the result is written, with its report or what kept that from being written."""
+        self._status = self.finished = replace(self._status, stage="finished", report=report, error=error)
 
     def _write_report(self, source: Path, report: Path) -> None:
-        from nof_tf.viewing.report import write_report  # a sitting with no run need not load it
+        from nof_tf.viewing.report import write_report  # a session with no run need not load it
 
         refuse_existing(report, overwrite=True)
         with not_inputs(), open_result(source) as result:
@@ -138,8 +187,14 @@ def _report(outputs: Outputs) -> Path:
 
 
 def _existing(outputs: Outputs) -> tuple[Path, ...]:
+    """List the run's outputs, its report and its unfinished folder, as far as they exist."""
     paths = *map(outputs.result.with_name, outputs.names), _report(outputs), outputs.unfinished
     return tuple(filter(_is_taken, paths))
+
+
+def _versions(paths: Collection[Path]) -> set[tuple[Path, int]]:
+    """Pair each path with the time of its last change."""
+    return {(path, path.lstat().st_mtime_ns) for path in paths}
 
 
 def _is_taken(path: Path) -> bool:

@@ -28,13 +28,13 @@ from nof_tf.setup.shapes import ROLES, Role, rasterise
 from nof_tf.setup.shapes_file import format_for, read_shapes, shapes_path
 
 Files = dict[Path, bytes]
-Layer = np.ndarray | str  # an image to write, or a name to keep
+ImageOrName = np.ndarray | str  # a (rows, columns) boolean image to write, or a name to keep
 
-_PATHS = ("calib", "reference", "background", *ROLES)
+PATH_SETTINGS = ("calib", "reference", "background", *ROLES)
 
 
 def numbered(path: Path) -> Iterator[Path]:
-    """The path, and then the same with -2, -3 and so on."""
+    """Yield the path, and then the same with -2, -3 and so on."""
     yield path
     yield from (path.with_stem(f"{path.stem}-{number}") for number in count(2))
 
@@ -42,21 +42,21 @@ def numbered(path: Path) -> Iterator[Path]:
 def render(
     draft: Draft, recording: Recording, config: Path, token: str = "", spared: Container[Path] = ()
 ) -> Files:
-    """The content of every file that saving writes.
+    """Make the content of every file that saving writes.
 
     Args:
-        recording: with the draft's settings, and no shapes.
+        recording: opened with the draft's settings, and no shapes.
         token: a file of the recording, for `saved_for`.
         spared: resolved paths whose content must stay. An image that would change one gets another name.
     """
     check_shapes(draft, recording)
     files: Files = {}
     settings, drawn = draft.settings, {}
-    for role, layers_of in zip(ROLES, (_masks, _walls, _still_regions), strict=True):
+    for role, images_of in zip(ROLES, (_masks, _walls, _still_regions), strict=True):
         names, images = [], {}
-        for camera, layer in enumerate(layers_of(draft, recording), 1):
-            if isinstance(layer, np.ndarray):
-                content = cv2.imencode(".png", layer * np.uint8(255))[1].tobytes()
+        for camera, image in enumerate(images_of(draft, recording), 1):
+            if isinstance(image, np.ndarray):
+                content = cv2.imencode(".png", image * np.uint8(255))[1].tobytes()
                 usual = config.with_suffix(f".{role}{camera if len(recording.windows) > 1 else ''}.png")
                 path = next(
                     path
@@ -65,8 +65,8 @@ def render(
                 )
                 files[path] = content
                 images[path.name] = _digest(files[path])
-                layer = str(path)
-            names.append(layer)
+                image = str(path)
+            names.append(image)
         if images:
             under = [_relative(name, config.parent) for name in getattr(settings, role)]
             drawn[role] = {"images": images, "under": under}
@@ -84,17 +84,17 @@ def render(
 
 
 def as_table(settings: Settings, folder: Path) -> dict[str, Any]:
-    """The settings that are not the defaults, for a file in this folder."""
+    """Collect the settings that are not the defaults, with paths as a file in this folder names them."""
     usual = Settings().to_dict()
     table = {name: value for name, value in settings.to_dict().items() if value != usual.get(name)}
-    for name in table.keys() & _PATHS:
+    for name in table.keys() & PATH_SETTINGS:
         value = table[name]
         table[name] = _relative(value, folder) if name == "calib" else [_relative(v, folder) for v in value]
     return table
 
 
 def unwritten(files: Files) -> Files:
-    """Those of the files that are missing on disk, or hold something else."""
+    """Pick the files that are missing on disk, or hold something else."""
     return {path: content for path, content in files.items() if not _is_intact(path, _digest(content))}
 
 
@@ -114,7 +114,7 @@ def check_shapes(draft: Draft, recording: Recording) -> None:
 
 
 def write(files: Files, folder: Path, dropping: Iterable[Path] = ()) -> None:
-    """All of them, which lie in this folder, or none."""
+    """Write all the files and remove those in `dropping`, or change nothing. All lie in `folder`."""
     if files:
         with replacing(folder) as replacement:
             replacement.drop(*dropping)
@@ -124,7 +124,7 @@ def write(files: Files, folder: Path, dropping: Iterable[Path] = ()) -> None:
 
 @not_inputs()  # they are the document that is being edited
 def restore(config: Path, flags: dict[str, Any]) -> Draft:
-    """The draft that was saved as `config`, if there is one. Settings in `flags` override it.
+    """Read the draft that was saved as `config`, if there is one. Settings in `flags` override it.
 
     Shapes come back only while the settings name their images and those are unchanged. Otherwise the
     user has taken the images over, and they count as any other mask or wall.
@@ -153,41 +153,48 @@ def restore(config: Path, flags: dict[str, Any]) -> Draft:
 
 @not_inputs()
 def own_images(config: Path) -> set[Path]:
-    """The images that an earlier save wrote beside `config`, and that nobody has changed since."""
+    """Find the images that an earlier save wrote beside `config`, and that nobody has changed since."""
     listed = (drawn.images for drawn in read_shapes(config).drawn.values())
     return {path for images in listed for path, digest in images.items() if _is_intact(path, digest)}
 
 
 @not_inputs()
 def saved_for(config: Path) -> str | None:
-    """A file of the recording that `config` was saved for, with its #N. None if that is not written down."""
+    """Return a file of the recording that `config` was saved for, with its #N, or None if unknown."""
     return read_shapes(config).recording
 
 
-def _masks(draft: Draft, recording: Recording) -> list[Layer]:
+def _masks(draft: Draft, recording: Recording) -> list[ImageOrName]:
+    """Join each camera's mask shapes to its given mask, as a (rows, columns) boolean image."""
     source = recording.source
     if draft.auto_mask == source.auto_mask and all(shape.role != "mask" for shape in draft.shapes):
         return list(draft.settings.mask)
     given = [name for name in draft.settings.mask if name != "auto"]
-    layers: list[Layer] = []
+    per_camera: list[ImageOrName] = []
     for camera, channel in enumerate(source.channels):
         shapes, masks = draft.drawn("mask", camera), channel.masks
         if not shapes and (given or not masks):
-            layers.append(given[camera % len(given)] if given else "none")
+            per_camera.append(given[camera % len(given)] if given else "none")
         elif masks and len(masks) > 1:
             raise InputError(
                 f"The masks from {masks.path(0)} on change from frame to frame, and are a run file's. "
                 'They cannot be joined to another camera\'s shapes, or to `mask="auto"`.'
             )
         else:
-            layers.append(rasterise(shapes, channel.frames.shape) | (read_mask(masks, 0) if masks else False))
-    if draft.auto_mask and all(isinstance(layer, str) and layer == "none" for layer in layers):
+            per_camera.append(
+                rasterise(shapes, channel.frames.shape) | (read_mask(masks, 0) if masks else False)
+            )
+    if draft.auto_mask and all(isinstance(image, str) and image == "none" for image in per_camera):
         return ["auto"]
-    return [*layers, "auto"] if draft.auto_mask else layers
+    return [*per_camera, "auto"] if draft.auto_mask else per_camera
 
 
-def _walls(draft: Draft, recording: Recording) -> list[Layer]:
-    """The first camera's alone, unless another has its own. Then the rest see the first one's."""
+def _walls(draft: Draft, recording: Recording) -> list[ImageOrName]:
+    """Join the wall's shapes to the given wall, as (rows, columns) boolean images.
+
+    There is one image, the first camera's, unless another camera has a wall of its own. Then those that
+    have none get the first camera's wall as they see it.
+    """
     if all(shape.role != "wall" for shape in draft.shapes):
         return list(draft.settings.wall)
     channels, rig = recording.source.channels, recording.full_rig
@@ -206,19 +213,20 @@ def _walls(draft: Draft, recording: Recording) -> list[Layer]:
     return list(solids)
 
 
-def _still_regions(draft: Draft, recording: Recording) -> list[Layer]:
+def _still_regions(draft: Draft, recording: Recording) -> list[ImageOrName]:
+    """Join each camera's still shapes to its given region, as a (rows, columns) boolean image."""
     if all(shape.role != "stabilise" for shape in draft.shapes):
         return list(draft.settings.stabilise)
-    layers: list[Layer] = []
+    per_camera: list[ImageOrName] = []
     for camera, channel in enumerate(recording.source.channels):
         shapes, given = draft.drawn("stabilise", camera), channel.still
         beneath = read_region(given) if given else False
-        layers.append(rasterise(shapes, channel.frames.shape) | beneath if shapes or given else "none")
-    return layers
+        per_camera.append(rasterise(shapes, channel.frames.shape) | beneath if shapes or given else "none")
+    return per_camera
 
 
 def _relative(name: str, folder: Path) -> str:
-    """Files in the settings' folder move with it."""
+    """Make a name relative if it lies in the settings' folder, so that the two can move together."""
     path = Path(name)
     return path.relative_to(folder).as_posix() if path.is_relative_to(folder) else name
 

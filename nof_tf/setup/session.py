@@ -1,4 +1,4 @@
-"""One sitting at a recording: the draft and its history, the images, the trial, and saving."""
+"""One session of setting up a recording: the draft and its history, the images, the trial, and saving."""
 
 import re
 import threading
@@ -31,7 +31,7 @@ from nof_tf.setup.pictures import Picture
 from nof_tf.setup.shapes_file import shapes_path
 from nof_tf.setup.trial import Preview, Trial
 
-_PASSING = "nof-tf-setup-"  # how the names of temporary folders begin
+_TEMPORARY = "nof-tf-setup-"  # how the names of temporary folders begin
 
 
 class WouldReplace(InputError):
@@ -54,7 +54,9 @@ class _Staged:
 
 
 class Session:
-    """Slow methods take the draft to work on, so that they may run on a thread while it is edited.
+    """The draft that all tabs share, and the recording that it is for.
+
+    Slow methods take the draft to work on, so that they may run on a thread while it is edited.
 
     Args:
         config: the settings file, which is restored if it exists. None is `Subject.default_config`.
@@ -64,6 +66,9 @@ class Session:
         recording: the whole images, without the shapes.
         usual_output: the result that `process` writes unless it is told another.
         provenance: empty, or a sentence on where the first draft came from.
+        saved_draft: the draft that was last saved, or else the first one.
+        written: the content of each file of the last save.
+        result_folders: where results are looked for, besides the settings' own folder.
     """
 
     def __init__(
@@ -82,31 +87,32 @@ class Session:
         self._own = saving.own_images(self.config)
         draft = saving.restore(self.config, flags)
         self._inputs: dict[str, int | None] = {}
-        self._written: saving.Files = {}
-        self._result_folders = {Path.cwd(), self.usual_output.absolute().parent}
+        self.written: saving.Files = {}
+        self.result_folders = {Path.cwd(), self.usual_output.absolute().parent}
         self.recording = self._open_whole(draft.settings)
         with not_inputs():
             named = flags.get("mask") or (self.config.exists() and make_settings(self.config).mask)
         self.draft = draft if named else replace(draft, auto_mask=self.recording.source.auto_mask)
-        self._saved = self.draft
+        self.saved_draft = self.draft
         _check_region(self.draft, self.recording)
         if any(shape.camera >= len(self.recording.windows) for shape in draft.shapes):
             raise InputError(f"{self.config} was drawn for more cameras. Name another file with `config=`.")
 
     @property
     def calibrated(self) -> bool:
-        """Whether a rig gives the scale and the origin, or is needed to."""
+        """Tell whether a rig gives the scale and the origin, or is needed to give them."""
         rig = self.recording.full_rig
         return bool(self.draft.settings.calib) or not (rig and isinstance(rig.cameras[0], ScaleCamera))
 
     @property
     def unsaved(self) -> bool:
-        return self.draft != self._saved
+        """Tell whether the draft has changed since it was saved or restored."""
+        return self.draft != self.saved_draft
 
     @property
     def ready(self) -> bool:
-        """Whether the draft was saved in this sitting, as it is now."""
-        return bool(self._written) and not self.unsaved
+        """Tell whether this session has saved the draft as it is now."""
+        return bool(self.written) and not self.unsaved
 
     def change(self, draft: Draft) -> None:
         """Take a new draft, or refuse it and keep the old one."""
@@ -115,11 +121,12 @@ class Session:
             self._history.append(before)
 
     def undo(self) -> None:
+        """Go back to the draft before the last change."""
         if self._history:
             self._adopt(self._history.pop())
 
     def pictures(self, draft: Draft, index: int, camera: int, cleaned: bool) -> list[Picture]:
-        """A and B: as the files hold them, or else cropped, masked and cleaned as the fit sees them."""
+        """Read a pair's A and B as recorded, or else cropped, masked and cleaned as the fit sees them."""
         if cleaned:
             with self._stage(draft) as staged:
                 view = staged.recording.pair(index).views[camera]
@@ -136,8 +143,8 @@ class Session:
         return [Picture(one.pixels, mask) for one, mask in zip(raw.exposures, masks, strict=True)]
 
     def sent_ruler_picture(self, name: str, content: bytes) -> Picture:
-        """The image of a ruler that the browser has sent, with the name that it had there."""
-        with TemporaryDirectory(prefix=_PASSING, ignore_cleanup_errors=True) as folder:
+        """Read the image of a ruler that the browser has sent. `name` is the one that it had there."""
+        with TemporaryDirectory(prefix=_TEMPORARY, ignore_cleanup_errors=True) as folder:
             path = Path(folder, "ruler" + re.sub(r"[^.\w]", "", Path(name).suffix))
             path.write_bytes(content)
             try:
@@ -146,7 +153,7 @@ class Session:
                 raise InputError(str(error).replace(str(path), name)) from error
 
     def ruler_picture(self, name: str) -> Picture:
-        """A separate image of a ruler, which from now on is an input too."""
+        """Read a separate image of a ruler, and guard it as an input from now on."""
         with guarding():
             track = Track.named(name)
             picture = Picture(track.read(0).pixels)
@@ -157,8 +164,11 @@ class Session:
         return picture
 
     def preview(self, draft: Draft, index: int, say: Callable[[str], None] = lambda _: None) -> Preview:
-        """The field that `process` gives for this pair, once the draft is saved."""
-        with self._stage(draft) as staged:
+        """Fit one pair with this draft, as `Trial.preview` does. `say` is told of the progress."""
+        with (
+            guarding(),
+            self._stage(draft) as staged,
+        ):  # the command's guard need not learn of temporary files
             staged.trial = staged.trial or Trial(staged.recording, Path(staged.folder.name, "trial"))
             return staged.trial.preview(index, say)
 
@@ -171,7 +181,7 @@ class Session:
         config = _settings_file(config)
         self._refuse_inputs([shapes_path(config)])  # before it is read as shapes
         stranger, earlier = self._subject.stranger(config), saving.own_images(config)
-        spared = used_by_results({config.parent, *self._result_folders})
+        spared = used_by_results({config.parent, *self.result_folders})
         if stranger:  # its results may lie anywhere
             spared |= {path.resolve() for path in earlier}
         files = saving.render(draft, self.recording, config, self._subject.token(config), spared)
@@ -187,15 +197,15 @@ class Session:
         with guarding():  # apart from the command's own, to which the earlier settings are inputs
             saving.write(changed, config.parent, unused)
         self._own |= set(files)
-        self.config, self._saved, self._written = config, draft, files
+        self.config, self.saved_draft, self.written = config, draft, files
         return list(files)
 
     @contextmanager
     def saved_recording(self, output: Path) -> Iterator[Recording]:
-        """What `process` opens with the saved settings, to write `output`. The block guards every input."""
-        if changed := saving.unwritten(self._written):
+        """Open the recording with the saved settings, to write `output`. The block guards every input."""
+        if changed := saving.unwritten(self.written):
             raise InputError(f"{next(iter(changed))} has changed since it was saved here. Save again.")
-        self._result_folders = self._result_folders | {output.absolute().parent}
+        self.result_folders = self.result_folders | {output.absolute().parent}
         with guarding():
             note_origin(lambda: self._inputs)
             yield open_recording(*self._names, make_settings(self.config))
@@ -207,6 +217,7 @@ class Session:
                 refuse_existing(path, overwrite=True)
 
     def _provenance(self, chosen: bool) -> str:
+        """Say which file the first draft came from. `chosen` is whether the user named that file."""
         name, check = self.config.name, "Check the scale, Δt, origin and shapes."
         if not self.config.exists():
             if chosen or name == USUAL_CONFIG.name:
@@ -224,6 +235,7 @@ class Session:
         return f"Starting from {name}."
 
     def _adopt(self, draft: Draft) -> None:
+        """Make this the draft, and open the recording again if its settings call for that."""
         old, new = (replace(one.settings, roi=None, preset="default") for one in (self.draft, draft))
         recording = self.recording if old == new else self._open_whole(draft.settings)
         _check_region(draft, recording)
@@ -233,6 +245,7 @@ class Session:
         return open_recording(*self._names, settings, not_frames=self._own)
 
     def _open_whole(self, settings: Settings) -> Recording:
+        """Open the recording without its region, and note its files as inputs."""
         with guarding():
             recording = self._open(replace(settings, roi=None))
             self._inputs = self._inputs | dict(noted_inputs())
@@ -240,20 +253,23 @@ class Session:
 
     @contextmanager
     def _stage(self, draft: Draft) -> Iterator[_Staged]:
-        """A refusal in the block names the draft's images as saving would, without their passing folder."""
+        """Save the draft in a temporary folder and open it from there, unless that is done already.
+
+        A refusal in the block names the draft's images as saving would, without that folder.
+        """
         draft = replace(draft, ruler=None)
         try:
             with self._staging:
                 if not self._staged or self._staged.draft != draft:
-                    folder = TemporaryDirectory(prefix=_PASSING)
+                    folder = TemporaryDirectory(prefix=_TEMPORARY)
                     config = Path(folder.name, self.config.name)
                     saving.write(saving.render(draft, self.recording, config), config.parent)
                     self._staged = _Staged(draft, self._open(make_settings(config)), folder)
                 staged = self._staged
             yield staged
         except InputError as error:
-            passing = re.escape(str(Path(gettempdir(), _PASSING))) + r"\w+[/\\]"
-            raise InputError(re.sub(passing, "", str(error))) from error
+            temporary = re.escape(str(Path(gettempdir(), _TEMPORARY))) + r"\w+[/\\]"
+            raise InputError(re.sub(temporary, "", str(error))) from error
 
 
 def _check_region(draft: Draft, recording: Recording) -> None:

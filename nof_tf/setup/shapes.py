@@ -17,7 +17,11 @@ CIRCLE_CORNERS = 180  # of the outline on the screen; the pixels come from the t
 
 @dataclass(frozen=True)
 class Shape:
-    """`points` are a polygon's corners, a rectangle's opposite corners, or a circle's centre and rim."""
+    """One drawn shape, on one camera's image.
+
+    Attributes:
+        points: a polygon's corners, a rectangle's opposite corners, or a circle's centre and rim.
+    """
 
     kind: Kind
     points: tuple[Pixel, ...]
@@ -31,7 +35,7 @@ class Shape:
             raise ValueError(f"there is no {self.role} {self.kind} through {self.points}")
 
     def outline(self) -> np.ndarray:
-        """(n, 2) corners."""
+        """Return the outline as (n, 2) columns and rows."""
         if self.kind == "polygon":
             return np.array(self.points, float)
         if self.kind == "rectangle":
@@ -41,7 +45,10 @@ class Shape:
         return self.points[0] + math.dist(*self.points) * np.column_stack([np.cos(angles), np.sin(angles)])
 
     def covers(self, columns: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """(rows, columns): whether each point lies inside. A polygon goes by the even-odd rule."""
+        """Test which points of a lattice lie inside. A polygon goes by the even-odd rule.
+
+        Takes (m,) columns and (n,) rows in pixels, and returns (n, m) booleans.
+        """
         if self.kind == "circle":
             column, row = self.points[0]
             return (columns - column) ** 2 <= (math.dist(*self.points) ** 2 - (rows - row) ** 2)[:, None]
@@ -54,10 +61,11 @@ class Shape:
         return inside
 
     def holds(self, point: Pixel) -> bool:
+        """Tell whether a point lies inside."""
         return bool(self.covers(np.array([point[0]]), np.array([point[1]]))[0, 0])
 
     def moved(self, right: float, down: float, handle: int | None = None) -> Self:
-        """With one of its points moved, or all. A circle's centre carries the rim along."""
+        """Move the point numbered `handle`, or all, by so many pixels. A circle's centre takes its rim."""
         whole = handle is None or (self.kind == "circle" and handle == 0)
         points = (
             (column + right, row + down) if whole or place == handle else (column, row)
@@ -67,7 +75,7 @@ class Shape:
 
 
 def rasterise(shapes: Iterable[Shape], size: tuple[int, int]) -> np.ndarray:
-    """An image of these rows and columns, True at each pixel whose centre lies in a shape."""
+    """Make a boolean image of `size` (rows, columns), True where a pixel's centre lies in a shape."""
     image = np.zeros(size, bool)
     for shape in shapes:
         image |= shape.covers(np.arange(size[1]), np.arange(size[0]))
@@ -75,7 +83,7 @@ def rasterise(shapes: Iterable[Shape], size: tuple[int, int]) -> np.ndarray:
 
 
 def region_between(one: Pixel, other: Pixel, size: tuple[int, int]) -> str:
-    """As `roi=` spells the pixels of an image whose centres lie between two corners."""
+    """Spell for `roi=` the pixels whose centres lie between two corners. `size` is (rows, columns)."""
     spans = (
         np.clip([math.ceil(min(ends)), math.floor(max(ends)) + 1], 0, side)
         for ends, side in zip(zip(one, other, strict=True), size[::-1], strict=True)

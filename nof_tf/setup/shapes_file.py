@@ -37,11 +37,12 @@ def shapes_path(config: Path) -> Path:
 
 
 def format_for(shapes: Iterable[Shape]) -> int:
+    """Choose the oldest format that can hold these shapes."""
     return FORMAT if any(shape.role == "stabilise" for shape in shapes) else 1
 
 
 def read_shapes(config: Path) -> ShapesFile:
-    """What was saved with these settings, or nothing if they have no such file."""
+    """Read the shapes that were saved with these settings. It is empty if they have no such file."""
     path = shapes_path(config)
     if not path.exists():
         return ShapesFile()
@@ -61,7 +62,7 @@ def read_shapes(config: Path) -> ShapesFile:
     with _reading(path, "its entry “ruler” is missing or damaged"):
         ruler = _ruler(record["ruler"])
     with _reading(path, "its entry “drawn” is missing or damaged"):
-        drawn = {role: _drawn(layer, config) for role in ROLES if (layer := record["drawn"].get(role))}
+        drawn = {role: _drawn(entry, config) for role in ROLES if (entry := record["drawn"].get(role))}
     with _reading(path, "its entry “recording” is damaged"):
         recording = str(config.parent / record["recording"]) if record.get("recording") else None
     return ShapesFile(shapes, ruler, drawn, recording)
@@ -69,6 +70,7 @@ def read_shapes(config: Path) -> ShapesFile:
 
 @contextmanager
 def _reading(path: Path, fault: str) -> Iterator[None]:
+    """Turn any error in the block into a refusal that names the file and this fault."""
     try:
         yield
     except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError) as error:
@@ -89,9 +91,9 @@ def _ruler(marks: Any) -> Ruler | None:
     return Ruler((one, other), length)
 
 
-def _drawn(layer: Any, config: Path) -> Drawn:
-    images = {config.with_name(name): digest for name, digest in layer["images"].items()}
-    return Drawn(images, [n if n in ("auto", "none") else config.parent / n for n in layer["under"]])
+def _drawn(entry: Any, config: Path) -> Drawn:
+    images = {config.with_name(name): digest for name, digest in entry["images"].items()}
+    return Drawn(images, [n if n in ("auto", "none") else config.parent / n for n in entry["under"]])
 
 
 def _points(listed: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Trying one pair, by the very steps that give it in the whole run: pilots, windows and seams."""
+"""Trying one pair by the steps of the whole run: tuning pairs, windows and their overlaps."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -13,6 +13,7 @@ from nof_tf.analysis.quality.measures import Quality, measure_quality
 from nof_tf.analysis.quality.source_images import SourceImages
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
+from nof_tf.files.guard import not_inputs
 from nof_tf.pipeline.checkpoint import Checkpoint
 from nof_tf.pipeline.pilots import TaskQueue
 from nof_tf.pipeline.plan import check_run
@@ -34,7 +35,7 @@ class Preview:
     """One pair's field. `rig` is that of the whole images, and `dt` is in the time unit of the velocity."""
 
     index: int
-    frame: Frame
+    time_step: Frame
     grid: Grid
     rig: Rig
     dt: float
@@ -45,16 +46,24 @@ class Preview:
 
     @cached_property
     def speed(self) -> np.ndarray:
-        return np.sqrt(sum(self.frame.fields[name] ** 2 for name in "uvw" if name in self.frame.fields))
+        """Compute the speed, shaped (y, x), in the unit of u."""
+        return np.sqrt(
+            sum(self.time_step.fields[name] ** 2 for name in "uvw" if name in self.time_step.fields)
+        )
 
     def moves(
         self, camera: int, rows: np.ndarray, columns: np.ndarray, velocity: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Where a camera sees these grid points before and after Δt, as column + i row.
+        """Project grid points into a camera before and after Δt.
 
-        They move with the field, unless a (3, 1) `velocity` is given.
+        Args:
+            rows, columns: (n,) indices into the grid.
+            velocity: (3, 1), in the unit of u. Without it, the points move with the field.
+
+        Returns:
+            Two (n,) complex arrays of column + i row, in pixels.
         """
-        fields, still = self.frame.fields, np.zeros(len(rows))
+        fields, still = self.time_step.fields, np.zeros(len(rows))
         if velocity is None:
             velocity = np.array([fields[name][rows, columns] if name in fields else still for name in "uvw"])
         start = np.array([self.grid.x[columns], self.grid.y[rows], still])
@@ -71,10 +80,11 @@ class Trial:
         check_run(recording, settings)
         self._job = Job(recording, settings, recording.require_rig().grid(settings.spacing))
         self._work, self._folder = Work(recording, settings, Checkpoint(folder)), folder
-        self._pilot_seconds: list[float] = []
+        self._tuning_seconds: list[float] = []
         self._seconds: list[float] = []
 
     def preview(self, index: int, say: Callable[[str], None] = lambda _: None) -> Preview:
+        """Fit this pair, and first the tuning pairs that are not yet fitted. `say` is told of each fit."""
         job, work, recording = self._job, self._work, self._job.recording
         say("Reading and cleaning the images")
         pair = recording.pair(index)
@@ -82,35 +92,38 @@ class Trial:
         def run(tasks: Sequence[range], guide: Guide, keep: Keep) -> None:
             for task in tasks:
                 which = f"pair {task[0]}" if len(task) == 1 else f"pairs {task[0]} to {task[-1]}"
-                why = "" if index in task else ", on which the run chooses its weights"
+                why = "" if index in task else ", on which the run tunes its hyperparameters"
                 say(f"Fitting {which}{why}")
                 started = time.monotonic()
                 keep(job.solve(job.read(task), guide))
-                (self._seconds if guide.hint else self._pilot_seconds).append(time.monotonic() - started)
+                (self._seconds if guide.hint else self._tuning_seconds).append(time.monotonic() - started)
 
         tasks = [task for task in work.tasks if index in task]
         TaskQueue(work, lambda *_: None, say).run_tasks(run, tasks)
-        frame = list(joined(map(work.load, tasks)))[0 if job.settings.steady else index - tasks[0].start]
+        time_step = list(joined(map(work.load, tasks)))[0 if job.settings.steady else index - tasks[0].start]
         if recording.full_rig is None:
             raise InputError("Several cameras need `calib=`.")
         units = units_for(recording.rig.unit, recording.time_unit, recording.times_unit)
-        quality = self._measure(frame, units, pair)
-        remarks = (*recording.notes, *opening_warnings(recording, job.settings), *frame.warnings)
+        quality = self._measure(time_step, units, pair)
+        remarks = (*recording.notes, *opening_warnings(recording, job.settings), *time_step.warnings)
         advice = list(dict.fromkeys([*advise(quality), *remarks]))
         rig = recording.full_rig
-        return Preview(index, frame, job.grid, rig, recording.dt, units, quality, advice, self._expected())
+        return Preview(
+            index, time_step, job.grid, rig, recording.dt, units, quality, advice, self._expected()
+        )
 
-    def _measure(self, frame: Frame, units: dict[str, str], pair: Pair) -> Quality:
+    def _measure(self, time_step: Frame, units: dict[str, str], pair: Pair) -> Quality:
+        """Measure the field's quality as the report does, from a result that holds only this pair."""
         recording, path = self._job.recording, self._folder / "pair.h5"
         settings = recording.settings.to_dict() | {"stride": recording.schedule.stride or 1}
-        write_result(path, self._job.grid, [frame], units, settings=settings, rig=recording.rig)
-        with open_result(path) as result:
+        write_result(path, self._job.grid, [time_step], units, settings=settings, rig=recording.rig)
+        with not_inputs(), open_result(path) as result:
             return measure_quality(result, _OnePair(result, recording, pair))
 
     def _expected(self) -> str:
-        """Pilots search widely and the first fit compiles, so they only bound the time of the others."""
-        left = len(self._work.tasks) - len(self._pilot_seconds)
-        total = sum(self._pilot_seconds) + left * min(self._seconds or self._pilot_seconds)
+        """Estimate the run's time. Tuning pairs are slower than the others, so they give only a bound."""
+        left = len(self._work.tasks) - len(self._tuning_seconds)
+        total = sum(self._tuning_seconds) + left * min(self._seconds or self._tuning_seconds)
         whole = f"The run of {counted(len(self._job.recording), 'pair')} should take"
         if left and not self._seconds:
             return f"{whole} under {duration(total)}. Try another pair for a closer figure."

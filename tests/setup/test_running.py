@@ -1,5 +1,6 @@
 """The run that the page starts, without the page."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -43,6 +44,25 @@ def test_the_command_carries_on_a_run_that_the_page_stopped(run, monkeypatch):
     assert len(Path("fits.txt").read_text().splitlines()) == 3
     run.prepare(Path("whole.h5"))()
     assert run.status.stage == "finished" and contents(Path("whole.h5")) == contents(OUT)
+
+
+def test_consent_lasts_while_the_same_run_carries_on_over_the_same_files(run, monkeypatch):
+    run.prepare(OUT)()
+    fit, session = fake_solver.fit_pairs, run.session
+    monkeypatch.setattr(fake_solver, "fit_pairs", lambda *given, **more: run.stop() or fit(*given, **more))
+    run.prepare(OUT)()
+    run.prepare(OUT, run.status.in_the_way)()
+    run.prepare(OUT)()
+    assert run.status.stage == "stopped" and finished_tasks(OUT) == 2
+    os.utime("out.png", (0, 0))
+    run.prepare(OUT)()
+    assert run.status.stage == "asking" and Path("out.unfinished") not in run.status.in_the_way
+    asked = run.status.in_the_way
+    session.change(session.draft.with_settings(dt="2ms"))
+    session.save(session.draft, session.config, [session.config])
+    run.prepare(OUT, asked)()
+    assert run.status.stage == "asking" and Path("out.unfinished") in run.status.in_the_way
+    assert finished_tasks(OUT) == 2
 
 
 def test_only_what_was_asked_about_is_replaced(run):

@@ -16,7 +16,7 @@ from nof_tf.config import make_settings
 from nof_tf.errors import InputError
 from nof_tf.setup.editor import Editor
 from nof_tf.setup.other_settings import other_settings, with_other_settings
-from nof_tf.setup.pictures import INVALID_TINT, Viewport, arrows, colour_limits, field_layer, shown_unit
+from nof_tf.setup.pictures import INVALID_TINT, VisibleArea, arrows, colour_limits, field_layer, shown_unit
 from nof_tf.setup.readout import describe_place, describe_speeds, describe_vector
 from nof_tf.setup.session import Session, WouldReplace
 from nof_tf.setup.shapes import Shape, rasterise
@@ -58,7 +58,7 @@ def white(name):
     ],
 )
 def test_the_preview_is_the_field_of_the_run(count, flags, tried):
-    """The fake solver's vorticity tells whether a pair was a pilot, or what the pilots chose."""
+    """The fake solver's vorticity tells whether a pair was a tuning pair, or what those chose."""
     write_pairs(Path("images"), count)
     session = start(BOX, FLOOR, origin="3,4", roi="2:60,2:48", **flags)
     previews = [session.preview(session.draft, index) for index in tried]
@@ -67,14 +67,14 @@ def test_the_preview_is_the_field_of_the_run(count, flags, tried):
         for preview in previews:
             np.testing.assert_array_equal(preview.grid.y, result.grid.y)
             for name, values in result.frame(min(preview.index, len(result) - 1)).fields.items():
-                np.testing.assert_array_equal(preview.frame.fields[name], values)
+                np.testing.assert_array_equal(preview.time_step.fields[name], values)
 
 
 def test_arrows_point_as_the_particles_move_in_the_image():
     session = start(scale=0.1)
     preview = session.preview(session.draft, 0)
-    preview.frame.fields["u"][:], preview.frame.fields["v"][:] = 2e-4, 1e-4
-    lines = arrows(preview, 0, Viewport((0, 0, 64, 48), 0.2)).lines
+    preview.time_step.fields["u"][:], preview.time_step.fields["v"][:] = 2e-4, 1e-4
+    lines = arrows(preview, 0, VisibleArea((0, 0, 64, 48), 0.2)).lines
     right, down = (lines[:, 1] - lines[:, 0]).T
     assert len(lines) > 20 and (right > 0).all() and down == pytest.approx(-right / 2)
 
@@ -83,17 +83,17 @@ def test_the_resolution_of_a_trial_is_shown_in_millimetres():
     session = start(scale=0.1, resolution="2mm")
     preview = session.preview(session.draft, 0)
     assert describe_vector(preview, 0, (30, 20)).endswith(", resolution 2 mm")
-    preview.frame.fields["resolution"][:, 8:] *= 4
+    preview.time_step.fields["resolution"][:, 8:] *= 4
     assert colour_limits(preview, "resolution") == pytest.approx((2, 8))
     assert shown_unit(preview, "resolution") == "mm"
-    layer = field_layer(preview, 0, Viewport((0, 0, 64, 48), 0.2), "resolution").astype(int)
+    layer = field_layer(preview, 0, VisibleArea((0, 0, 64, 48), 0.2), "resolution").astype(int)
     assert layer[40, 10, :3].sum() > layer[40, -20, :3].sum() + 100
 
 
 def test_speeds_read_in_metres_per_second_and_the_reference_arrow_is_true():
     session = start(scale=0.1, dt="2ms", origin="10,40")
     preview = session.preview(session.draft, 0)
-    fields = preview.frame.fields
+    fields = preview.time_step.fields
     fields["u"][:], fields["v"][:], fields["vorticity"][:] = 0.3, -0.4, 7
     fields["valid"][0], fields["u"][-1] = 0, np.nan
     fields["valid"][-1] = 0
@@ -104,7 +104,7 @@ def test_speeds_read_in_metres_per_second_and_the_reference_arrow_is_true():
         "The vector here is not valid",
         "No vector here",
     ]
-    drawn = arrows(preview, 0, Viewport((0, 0, 64, 48), 0.2))
+    drawn = arrows(preview, 0, VisibleArea((0, 0, 64, 48), 0.2))
     on_screen = np.hypot(*(drawn.lines[:, 1] - drawn.lines[:, 0]).T) / 0.2
     assert drawn.key_speed == 0.5 and on_screen == pytest.approx(drawn.key_length, rel=1e-5)
     untimed = start(scale=0.1)
@@ -132,6 +132,13 @@ def test_other_settings_are_shown_changed_and_saved():
             with_other_settings(session.draft, wrong)
 
 
+def test_other_settings_take_a_decimal_comma_but_names_and_places_keep_theirs():
+    draft, typed = start().draft, 'smoothing = 0,5\npenalty = "tv=0,1"\norigin = "3,4"\nmask = "1,2"'
+    assert with_other_settings(draft, typed).settings == make_settings(
+        smoothing=0.5, penalty="tv=0.1", origin="3,4", mask="1,2"
+    )
+
+
 def test_advice_names_the_controls_of_the_page():
     said = 'Give `dt=`, `pairing="ab"` or `steady=True`; use `mask=`, or pass `config="a.toml"`.'
     assert as_controls(said, as_flags) == (
@@ -145,9 +152,9 @@ def test_advice_names_the_controls_of_the_page():
 def test_an_invalid_region_is_drawn_where_an_oblique_camera_sees_it():
     session = Session(None, [str(STEREO / "left"), str(STEREO / "right")], CONFIG, calib=STEREO / "rig.json")
     preview = session.preview(session.draft, 0)
-    preview.frame.fields["valid"][10:15, 20:25] = 0
+    preview.time_step.fields["valid"][10:15, 20:25] = 0
     for camera, lens in enumerate(preview.rig.cameras):
-        view = Viewport((-20, -10, 300, 360), 0.5)
+        view = VisibleArea((-20, -10, 300, 360), 0.5)
         rows, columns = np.nonzero((field_layer(preview, camera, view, "speed") == INVALID_TINT).all(axis=-1))
         middle = lens.project(preview.grid.x[22], preview.grid.y[12])
         assert (columns.mean() - 19.5, rows.mean() - 9.5) == pytest.approx(middle, abs=0.5)
@@ -242,6 +249,19 @@ def test_an_image_that_a_result_was_made_with_stays():
     session.save(draft, CONFIG, list(Path.cwd().glob("nof.*")))
     assert len(before) == 2 and all(path.read_bytes() == content for path, content in before.items())
     assert start().draft == draft and white("nof.mask-2.png")[19, 24]
+
+
+def test_a_shape_that_another_tab_has_moved_is_no_longer_selected():
+    session = start(BOX, replace(BOX))
+    one, other = Editor(session), Editor(session)
+    one.tool = other.tool = "Move"
+    one.click((15, 10), 1)
+    other.grab((15, 10), 1)
+    other.release((45, 10))
+    with pytest.raises(InputError, match="No shape is selected"):
+        one.delete()
+    other.delete()
+    assert session.draft.shapes == (BOX,)
 
 
 def test_taking_up_another_tool_closes_a_polygon():

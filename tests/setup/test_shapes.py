@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nof_tf.setup.pictures import Picture, Viewport, visible_part
+from nof_tf.setup.pictures import Picture, VisibleArea, visible_part
 from nof_tf.setup.shapes import Shape, rasterise, region_between
 
 POINTS = st.tuples(st.floats(-10, 40), st.floats(-10, 30))
@@ -34,8 +34,8 @@ def test_a_polygon_agrees_with_opencv_away_from_its_edges(points):
 
 def test_only_the_visible_part_is_taken_at_the_resolution_of_the_screen():
     picture = Picture(np.arange(2000 * 3000, dtype=np.float32).reshape(2000, 3000), left=10)
-    grey, _, box = visible_part(picture, Viewport((-100, -100, 4000, 3000), 5))
+    grey, _, box = visible_part(picture, VisibleArea((-100, -100, 4000, 3000), 5))
     assert grey.shape == (400, 600) and box == (9.5, -0.5, 3000, 2000)
-    grey, _, box = visible_part(picture, Viewport((110.2, 50.2, 20, 10), 0.1))
+    grey, _, box = visible_part(picture, VisibleArea((110.2, 50.2, 20, 10), 0.1))
     assert (grey == picture.pixels[50:61, 100:121]).all() and box == (109.5, 49.5, 21, 11)
-    assert visible_part(picture, Viewport((5000, 0, 20, 10), 1)) is None
+    assert visible_part(picture, VisibleArea((5000, 0, 20, 10), 1)) is None

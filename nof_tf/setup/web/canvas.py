@@ -12,7 +12,7 @@ from nof_tf.settings import parse_origin, parse_roi
 from nof_tf.setup import pictures
 from nof_tf.setup.draft import Draft
 from nof_tf.setup.editor import Editor
-from nof_tf.setup.pictures import Arrows, Box, Picture, Viewport
+from nof_tf.setup.pictures import Arrows, Box, Picture, VisibleArea
 from nof_tf.setup.trial import Preview
 from nof_tf.setup.web import scripts
 from nof_tf.setup.web.legend import COLOURS
@@ -20,7 +20,8 @@ from nof_tf.viewing.style import logarithmic_ticks
 
 VIEW_MARGIN = 1.06  # round the whole image, so that shapes can be drawn past its edge
 USUAL_SCREEN = (800, 600)
-CLICK_REACH = 8  # screen pixels within which a click hits a point
+CLICK_TOLERANCE = 8  # screen pixels within which a click hits a point
+DOUBLE_CLICK_TOLERANCE = 2  # screen pixels; two quick clicks that lie further apart are two corners
 
 # A button that is held still for a moment gives no pan and no tap, but a press, however it moves afterwards.
 STARTS, ENDS = (events.PanStart, events.Press), (events.PanEnd, events.PressUp)
@@ -70,21 +71,23 @@ class ImagePlot:
 
     @property
     def screen(self) -> tuple[int, int]:
-        """The plot's width and height. Until the browser tells, they are guessed."""
+        """Return the plot's width and height in screen pixels, or a guess until the browser tells."""
         try:
             return self.plot.inner_width or USUAL_SCREEN[0], self.plot.inner_height or USUAL_SCREEN[1]
         except UnsetValueError:
             return USUAL_SCREEN
 
     @property
-    def view(self) -> Viewport:
+    def view(self) -> VisibleArea:
+        """Return the part of the image that is on the screen."""
         across, down = self.plot.x_range, self.plot.y_range
         width = across.end - across.start
-        return Viewport((across.start, down.end, width, down.start - down.end), width / self.screen[0])
+        return VisibleArea((across.start, down.end, width, down.start - down.end), width / self.screen[0])
 
     @property
-    def reach(self) -> float:
-        return CLICK_REACH * self.view.step
+    def tolerance(self) -> float:
+        """Return how near a click must come to hit a point, in pixels of the image."""
+        return CLICK_TOLERANCE * self.view.step
 
     def show_whole(self, size: tuple[int, ...]) -> None:
         """Fit an image of these rows and columns into the plot, with square pixels."""
@@ -95,7 +98,7 @@ class ImagePlot:
         self.plot.y_range.update(start=row + half * height, end=row - half * height)
 
     def keep_square(self, size: tuple[int, ...]) -> None:
-        """After the plot has been resized. An image that was seen whole is fitted again."""
+        """Make the pixels square again after a resize. An image that was seen whole is fitted again."""
         left, top, width, height = self.view.box
         if left < 0 and top < 0 and left + width > size[1] - 1 and top + height > size[0] - 1:
             self.show_whole(size)
@@ -103,7 +106,7 @@ class ImagePlot:
             self.plot.y_range.start = top + self.view.step * self.screen[1]
 
     def draw_image(self, picture: Picture | None, levels: tuple[float, float] | None) -> tuple[float, float]:
-        """Returns the levels of black and white, which are chosen for the visible part if not given."""
+        """Draw the visible part. Returns the levels of black and white, which it chooses if not given."""
         part = picture and pictures.visible_part(picture, self.view)
         if not part:
             self._put_image("image", None, self.view.box)
@@ -114,9 +117,11 @@ class ImagePlot:
         return levels
 
     def draw_field(self, preview: Preview | None, camera: int, arrows: bool, name: str | None) -> Arrows:
-        """`name` is that of the field to colour by. Returns the arrows that were drawn."""
+        """Draw a trial's field, coloured by the quantity `name`. Returns the arrows that were drawn."""
         view = self.view
-        if preview and name == "resolution" and name not in preview.frame.fields:  # as with the paper preset
+        if (
+            preview and name == "resolution" and name not in preview.time_step.fields
+        ):  # as with the paper preset
             name = None
         layer = pictures.field_layer(preview, camera, view, name) if preview else None
         self._put_image("field", layer, view.box)
@@ -138,7 +143,7 @@ class ImagePlot:
 
     @property
     def colours(self) -> list[str]:
-        """Those of `COLOURS` that the shapes and marks on view have."""
+        """List the names in `COLOURS` of the shapes and marks on view."""
         data = {name: source.data for name, source in self._sources.items()}
         used = {"region": data["region"]["x"], "marks": data["ruler"]["x"] or data["origin"]["x"]}
         return [
@@ -146,18 +151,18 @@ class ImagePlot:
         ]
 
     def draw_draft(self, draft: Draft, editor: Editor, on_ruler: bool = False) -> None:
-        """A separate image of a ruler shows only the marks."""
-        shown = {n: s for n, s in enumerate(draft.shapes) if s.camera == editor.camera and not on_ruler}
-        outlines = [shape.outline() for shape in shown.values()]
+        """Draw the shapes, the region, the origin and the marks. A ruler's image gets only the marks."""
+        shown = [shape for shape in draft.shapes if shape.camera == editor.camera and not on_ruler]
+        outlines, selected = [shape.outline() for shape in shown], editor.selected
         self._sources["shapes"].data = {
             "xs": [outline[:, 0].tolist() for outline in outlines],
             "ys": [outline[:, 1].tolist() for outline in outlines],
-            "colour": [COLOURS[shape.role] for shape in shown.values()],
-            "width": [4 if place == editor.selected else 1.5 for place in shown],
+            "colour": [COLOURS[shape.role] for shape in shown],
+            "width": [4 if shape is selected else 1.5 for shape in shown],
         }
         source = editor.session.recording.source
         roi, origin = draft.settings.roi or source.roi, draft.settings.origin or source.origin
-        self._put_points("handles", [p for s in shown.values() for p in s.points if editor.tool == "Move"])
+        self._put_points("handles", [p for s in shown for p in s.points if editor.tool == "Move"])
         self._put_points(
             "region", _frame(roi, source.tracks[editor.camera].shape) if roi and not on_ruler else []
         )
@@ -176,17 +181,19 @@ class ImagePlot:
         self._sources[name].data = {"x": [p[0] for p in points], "y": [p[1] for p in points]}
 
     def _put_image(self, name: str, image: np.ndarray | None, box: Box) -> None:
+        """Show (rows, columns, 4) RGBA bytes in this box, or nothing."""
         values = () if image is None else (np.ascontiguousarray(image).view(np.uint32)[..., 0], *box)
         keys = ("image", "x", "y", "dw", "dh")
         self._sources[name].data = {key: list(values[n : n + 1]) for n, key in enumerate(keys)}
 
 
 def _palette(name: str) -> list[str]:
-    """The colours as they come out between the particles, on black."""
+    """List a field's colours as they come out between the particles, on black."""
     return [to_hex(tint[:3] * tint[3]) for tint in pictures.tints(name, np.linspace(0, 1, 64)) / 255]
 
 
 def _frame(roi: str, size: tuple[int, int]) -> list[tuple[float, float]]:
+    """List the corners of a region's closed outline, as columns and rows."""
     spans = zip(parse_roi(roi), size, strict=True)
     (top, bottom), (left, right) = (((s.start or 0) - 0.5, (s.stop or side) - 0.5) for s, side in spans)
     return [(left, top), (right, top), (right, bottom), (left, bottom), (left, top)]

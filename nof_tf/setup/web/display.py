@@ -10,16 +10,16 @@ from nof_tf.setup.pictures import Picture
 from nof_tf.setup.readout import describe_place, describe_vector
 from nof_tf.setup.shapes import Pixel
 from nof_tf.setup.trial import Preview
+from nof_tf.setup.web.background import BackgroundTasks
 from nof_tf.setup.web.canvas import ImagePlot
-from nof_tf.setup.web.errands import Errands
 from nof_tf.setup.web.legend import COLOURS, legend
 from nof_tf.setup.web.panels import COLOURINGS, Panels
 
 
 class Display:
-    def __init__(self, editor: Editor, canvas: ImagePlot, ui: Panels, errands: Errands) -> None:
+    def __init__(self, editor: Editor, canvas: ImagePlot, ui: Panels, tasks: BackgroundTasks) -> None:
         self.editor, self.session = editor, editor.session
-        self.canvas, self.ui, self.errands = canvas, ui, errands
+        self.canvas, self.ui, self.tasks = canvas, ui, tasks
         self._pictures: list[Picture] = []
         self._ruler: Picture | None = None
         self._field: Preview | None = None
@@ -39,9 +39,11 @@ class Display:
         return self._ruler is not None and self.editor.tool == "Scale"
 
     def refresh(self) -> None:
+        """Draw the draft, and fetch the images in the background if others are wanted."""
         draft, camera, cleaned = self.session.draft, self.editor.camera, bool(self.ui["stage"].active)
         self.canvas.draw_draft(draft, self.editor, self.on_ruler)
         self._draw_legend()
+        self._compare_ruler()
         self.read_out(self._pointer)
         if self._size != self._fitted_to:  # as when the pairing halves the frames
             self.show_whole()
@@ -52,19 +54,14 @@ class Display:
             self._wanted = wanted
             self.ui.say("files", "Cleaning the images…" if cleaned else "Reading…")
             read = partial(self.session.pictures, draft, self.index, camera, cleaned)
-            self.errands.read(lambda: self._wanted is wanted and read(), partial(self._loaded, wanted))
+            self.tasks.read(lambda: self._wanted is wanted and read(), partial(self._loaded, wanted))
 
     def open_ruler(self, picture: Picture | None) -> None:
+        """Take up the Scale tool, on this image of a ruler or else on the recording."""
         self._ruler = picture
         self.editor.tool, self._levels_by_hand = "Scale", False
         self.editor.finish()
         self.show_whole()
-        own = self.session.recording.source.tracks[0].shape
-        doubt = (
-            f"The ruler is {size_text(self._size)} and the recording {size_text(own)}. "
-            "Its scale holds only if it was cropped, and not resized or binned."
-        )
-        self.ui.say("ruler doubt", doubt if self._size != own else "", alarm=True)
 
     def show_field(self, preview: Preview | None) -> None:
         if preview is not self._field:
@@ -73,7 +70,7 @@ class Display:
             self.read_out(self._pointer)
 
     def set_levels(self, levels: tuple[float, float] | None) -> None:
-        """With None, the contrast follows the view."""
+        """Fix the levels of black and white. With None, the contrast follows the view."""
         self._levels, self._levels_by_hand = levels, levels is not None
         self.draw_image()
 
@@ -87,13 +84,13 @@ class Display:
         self.draw_view()
 
     def draw_view(self) -> None:
-        """Particles fade when many pixels go to one of the screen, so the contrast is chosen anew."""
+        """Draw after a pan or a zoom. Particles fade in a shrunken image, so the contrast is chosen anew."""
         self._levels = self._levels if self._levels_by_hand else None
         self.draw_image()
         self.draw_field()
 
     def draw_image(self) -> None:
-        """A, B and other pairs keep the contrast, so that a weak pulse shows."""
+        """Draw the image at the present contrast, so that a weak pulse shows between A and B."""
         recorded = self._pictures[self.ui["exposure"].active] if self._pictures else None
         picture = self._ruler if self.on_ruler else recorded
         levels = self.canvas.draw_image(picture, self._levels)
@@ -120,6 +117,16 @@ class Display:
             lines += [describe_vector(field, camera, point)] if field else []
         self.ui.say("readout", *lines)
 
+    def _compare_ruler(self) -> None:
+        """Warn while the image of a ruler has another size than the recording."""
+        own = self.session.recording.source.tracks[0].shape
+        size = self._ruler.pixels.shape if self._ruler else own
+        doubt = (
+            f"The ruler is {size_text(size)} and the recording {size_text(own)}. "
+            "Its scale holds only if it was cropped, and not resized or binned."
+        )
+        self.ui.say("ruler doubt", doubt if size != own else "", alarm=True)
+
     def _draw_legend(self) -> None:
         shown = {*self.canvas.colours, *["invalid"] * bool(self._field_on_view)}
         if not self.on_ruler and any(one.mask is not None and one.mask.any() for one in self._pictures):
@@ -142,11 +149,12 @@ class Display:
         return self.session.recording.source.tracks[self.editor.camera].shape
 
     def _loaded(self, wanted: tuple[Any, ...], found: list[Picture] | Exception) -> None:
+        """Show the images that were read, unless others are wanted by now."""
         if wanted is not self._wanted:
             return
         if isinstance(found, Exception):
             self._pictures = []
-            self.ui.say("files", self.errands.explain(found), alarm=True)
+            self.ui.say("files", self.tasks.explain(found), alarm=True)
         else:
             self._pictures = found
             self.ui.say("files", self._label)

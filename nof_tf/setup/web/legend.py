@@ -24,7 +24,7 @@ _ENTRY = '<span style="margin-right:16px;white-space:nowrap">{} {}</span>'
 
 
 def legend(key: tuple[float, str] | None, colours: list[str]) -> str:
-    """`key` is the reference arrow's length in pixels of the screen, and its speed in words."""
+    """Write the legend as HTML. `key` is the reference arrow's length in screen pixels, and its speed."""
     entries = [(_arrow(key[0]), escape(key[1]))] if key else []
     entries += [(f'<span style="color:{COLOURS[name]}">■</span>', _WORDS[name]) for name in colours]
     return " ".join(_ENTRY.format(*entry) for entry in entries)

@@ -26,6 +26,14 @@ _CODE = (
 )
 _FILLED = ".bk-clearfix { display: block !important; width: 100%; height: 100% }"  # a Div's content shrinks
 
+# In a narrow window the image takes the whole width, and the two panels lie side by side under it.
+NARROW = 1100  # px; below this, the panels would leave the image less than about 350
+_WHEN_NARROW = {
+    "root": "flex-wrap: wrap; align-content: flex-start; overflow-y: auto",
+    "middle": "order: -1; flex: 0 0 100%; height: max(76vh, 420px)",
+    "side": f"flex: 1 0 {SIDE}px; height: auto; max-height: none",
+}
+
 
 class Panels:
     def __init__(self, plot: Any, cameras: int) -> None:
@@ -57,10 +65,13 @@ class Panels:
             self._choice("view", ["Images", "Report"], visible=False),
             self._add("images", images),
             self._add("report", report),
+            stylesheets=[_when_narrow("middle")],
             sizing_mode="stretch_both",
         )
         sides = _side(self._editing()), _side([*self._trying(), *self._saving()])
-        self.root = row(sides[0], middle, sides[1], sizing_mode="stretch_both")
+        self.root = row(
+            sides[0], middle, sides[1], sizing_mode="stretch_both", stylesheets=[_when_narrow("root")]
+        )
 
     def __getitem__(self, name: str) -> Any:
         return self._named[name]
@@ -143,6 +154,7 @@ class Panels:
             *self._boxes(self._field("roi", "whole image"), self._field("origin", "column,row")),
             _heading("Scale"),
             *self._boxes(self._field("distance"), self._field("scale")),
+            self._text("no distance"),
             *self._boxes(
                 self._field("ruler", "a file, if there is one"),
                 self._button("choose", "Choose…", align="end"),
@@ -167,12 +179,14 @@ class Panels:
         chart.yaxis.visible = chart.grid.visible = False
         chart.xaxis.update(axis_label="Displacement, px", axis_label_text_font_style="normal")
         chart.y_range.start = 0
-        presets = models.Select(options=["default", "fast", "paper"], value="default")
+        presets = models.Select(title=TITLES["preset"], options=["default", "fast", "paper"], value="default")
         return [
             _heading("Try"),
             *self._boxes(
                 self._add("preset", presets),
-                self._button("try", "Try this pair", button_type="primary", sizing_mode="stretch_width"),
+                self._button(
+                    "try", "Try this pair", button_type="primary", align="end", sizing_mode="stretch_width"
+                ),
             ),
             self._text("progress"),
             self._choice("colouring", [(name or "none").capitalize() for name in COLOURINGS]),
@@ -186,10 +200,10 @@ class Panels:
     def _saving(self) -> list[Any]:
         running = column(
             _heading("Run"),
+            _row(self._field("output", title="Result file")),
             _row(
-                self._field("output"),
-                self._button("start", "Start the run", button_type="success"),
-                self._button("stop", "Stop", visible=False),
+                self._button("start", "Start the run", button_type="success", sizing_mode="stretch_width"),
+                self._button("stop", "Stop", width=80),
             ),
             self._text("run refusal"),
             self._text("run error"),
@@ -202,7 +216,10 @@ class Panels:
         running.js_on_change("visible", models.CustomJS(code=SHOW_ITSELF))
         return [
             _heading("Save"),
-            _row(self._field("config"), self._button("save", "Save", button_type="success")),
+            _row(
+                self._field("config", title="Settings file"),
+                self._button("save", "Save", button_type="success", align="end"),
+            ),
             self._text("saving"),
             self._consent("replace", "keep"),
             self._add("run section", running),
@@ -219,23 +236,26 @@ class Panels:
         return self._add(name, models.RadioButtonGroup(labels=labels, active=0, **looks))
 
     def _consent(self, agree: str, decline: str) -> Any:
+        """Make the hidden buttons that answer whether to replace files."""
         button = self._button(agree, "Replace", button_type="danger", visible=False)
         button.js_on_change("visible", models.CustomJS(code=SHOW_ITSELF))
         return _row(button, self._button(decline, "Cancel", visible=False))
 
     def _boxes(self, *controls: Any) -> list[Any]:
-        """A row of controls, and under it the places for the refusals of its boxes."""
+        """Lay out a row of controls, and under it the places for the refusals of its boxes."""
         return [
             _row(*controls),
             *(self._text(f"{one.name} refusal") for one in controls if one.name in TITLES),
         ]
 
-    def _field(self, name: str, hint: str = "") -> Any:
-        box = models.TextInput(title=TITLES.get(name, ""), placeholder=hint, sizing_mode="stretch_width")
+    def _field(self, name: str, placeholder: str = "", title: str = "") -> Any:
+        box = models.TextInput(
+            title=title or TITLES[name], placeholder=placeholder, sizing_mode="stretch_width"
+        )
         return self._add(name, box)
 
     def _text(self, name: str, **looks: Any) -> Any:
-        """It takes no room while it is empty, unless it is given a height."""
+        """Make a place for text. It takes no room while it is empty, unless it is given a height."""
         text = models.Div(disable_math=True, sizing_mode="stretch_width", margin=(2, 5), **looks)
         text.visible = bool(text.height or text.min_height)
         return self._add(name, text)
@@ -255,4 +275,12 @@ def _row(*children: Any, **looks: Any) -> Any:
 
 def _side(children: list[Any]) -> Any:
     looks = {"background": "#f8f9fb", "overflow-y": "auto", "overflow-x": "hidden", "padding": "0 6px"}
-    return column(*children, width=SIDE, sizing_mode="stretch_height", styles=looks)
+    return column(
+        *children, width=SIDE, sizing_mode="stretch_height", styles=looks, stylesheets=[_when_narrow("side")]
+    )
+
+
+def _when_narrow(part: str) -> str:
+    """Write the style sheet that overrides Bokeh's layout of this part in a narrow window."""
+    rules = _WHEN_NARROW[part].replace(";", " !important;")
+    return f"@media (max-width: {NARROW}px) {{ :host {{ {rules} !important }} }}"

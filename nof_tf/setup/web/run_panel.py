@@ -1,14 +1,16 @@
 """Starting and stopping the whole run from a tab, and showing how it goes."""
 
+import os
 import time
 from html import escape
 from pathlib import Path
 
-from nof_tf.errors import InputError
 from nof_tf.pipeline.remarks import duration
 from nof_tf.results.tasks import SUFFIX
+from nof_tf.results.unfinished import unfinished_folder
 from nof_tf.setup.running import Run, Status
-from nof_tf.setup.web.errands import Errands
+from nof_tf.setup.unfinished_runs import describe_unfinished
+from nof_tf.setup.web.background import BackgroundTasks
 from nof_tf.setup.web.panels import Panels
 
 REPORT_PATH = "report"  # under the page's own address
@@ -19,76 +21,109 @@ _BAR = '<progress {} style="width:100%"></progress>'
 
 
 class RunPanel:
-    def __init__(self, run: Run, ui: Panels, errands: Errands) -> None:
-        self.run, self.ui, self.errands = run, ui, errands
-        self._shown = Status()
-        self._refusal = ""
-        idle = run.status.stage == "idle"
-        ui["output"].value = str(run.session.usual_output if idle else run.status.output)
+    """The run's controls. All that they say is worded anew from the run, the draft and the files on disk."""
+
+    def __init__(self, run: Run, ui: Panels, tasks: BackgroundTasks) -> None:
+        self.run, self.ui, self.tasks = run, ui, tasks
+        self._asked: tuple[Path, ...] = ()
+        self._explained: tuple[Exception | None, str] = None, ""
+        self._on_disk: tuple[object, str] = None, ""
+        ui["output"].value = str(run.likely_output())
 
     @property
     def output(self) -> Path:
-        return Path(self.ui["output"].value.strip() or self.run.session.usual_output)
+        """Return the result that the box names."""
+        typed = self.ui["output"].value.strip() or self.run.session.usual_output
+        return Path(os.path.expanduser(typed))  # noqa: PTH111 (Path's own raises for an unknown user)
 
-    def start(self, unsettled: str, replacing: bool = False) -> None:
-        """`unsettled` is why the page does not show the draft, if it does not."""
-        try:
-            if unsettled or not self.run.session.ready:
-                raise InputError(unsettled or "Save first.")
-            work = self.run.prepare(self.output, self._shown.in_the_way if replacing else ())
-        except (InputError, OSError) as error:
-            self._refusal = self.errands.explain(error)
-        else:
-            self._refusal = ""
-            self.errands.host.fit(work)
-
-    def rename(self) -> None:
-        """What was said of another result no longer holds."""
-        self._refusal = ""
-        self.run.forget()
+    def start(self, replacing: bool = False) -> None:
+        """Start the run, unless one is under way. `replacing` gives up the files that this tab has listed."""
+        if not self.run.status.busy:
+            self.tasks.host.fit(self.run.prepare(self.output, self._asked if replacing else ()))
 
     def show(self) -> None:
+        """Bring the controls, the messages and the report up to date."""
         ui, status, session = self.ui, self.run.status, self.run.session
-        asking = status.stage == "asking"
-        ui["run section"].visible = session.ready or status.stage != "idle"
-        ui["start"].visible, ui["stop"].visible = not status.busy, status.busy
-        ui["start"].disabled, ui["stop"].disabled = not session.ready, status.stage == "stopping"
+        if status.busy and status.output != self.output:  # another tab has started it
+            ui["output"].value = str(status.output)
+        if not status.busy and (status.draft, status.output) != (session.draft, self.output):
+            status = Status()
+        unfinished = "" if status.busy else self._unfinished()
+        self._asked = status.in_the_way if status.stage == "asking" else ()
+        lines = _lines(status, unfinished) or self._idle_lines(unfinished)
+        ui["run section"].visible = session.ready or bool(unfinished) or self.run.status.stage != "idle"
+        ui["start"].disabled = status.busy or not session.ready
+        ui["stop"].disabled = status.stage != "running"
         ui["output"].disabled = ui["save"].disabled = ui["replace"].disabled = status.busy
-        ui["run replace"].visible = ui["run keep"].visible = asking
+        ui["run replace"].visible = ui["run keep"].visible = status.stage == "asking"
         ui["bar"].visible = status.busy
         ui["bar"].text = _BAR.format(f'value="{status.share:.3f}"' if status.share else "")
-        ui.say("run refusal", self._refusal, alarm=True)
-        ui.say("running", *map(self.errands.spell, _lines(status)))
-        ui.show_command(
-            self.errands.host.command(session.config, self.output)
-            if session.ready and not status.busy
-            else ""
-        )
-        if status.error is not self._shown.error:
-            ui.say("run error", self.errands.explain(status.error) if status.error else "", alarm=True)
-        if status.report != self._shown.report:
-            ui["report"].text = (
-                _FRAME.format(escape(f"{REPORT_PATH}?{status.began}")) if status.report else ""
+        ui.say("running", *map(self.tasks.spell, lines))
+        ui.say("run error", self._explain(status.error), alarm=True)
+        ready = session.ready and not status.busy
+        ui.show_command(self.tasks.host.command(session.config, self.output) if ready else "")
+        self._show_report()
+
+    def _idle_lines(self, unfinished: str) -> list[str]:
+        """Say what lies on disk under the result's name, from an earlier run."""
+        session, last = self.run.session, self.run.finished
+        if unfinished:
+            how = (
+                "“Start the run” carries it on"
+                if session.ready
+                else "Save, and “Start the run” carries it on"
             )
-            ui["view"].update(visible=bool(status.report), active=int(bool(status.report)))
-        self._shown = status
+            return [unfinished, f"{how}, if its settings are the same."]
+        if last.output == self.output and last.draft != session.draft and last.output.is_file():
+            return [f"{last.output.name} was made with earlier settings."]
+        return []
+
+    def _unfinished(self) -> str:
+        """Describe the result's unfinished run. Its tasks are counted only when their folder changes."""
+        try:
+            folder = unfinished_folder(self.output)
+            version = folder and (folder.folder, folder.tasks.stat().st_mtime_ns, self.run.status.began)
+        except OSError:
+            version = None
+        if version != self._on_disk[0]:
+            self._on_disk = version, describe_unfinished(self.output) if version else ""
+        return self._on_disk[1]
+
+    def _explain(self, error: Exception | None) -> str:
+        """Word an error only once, since that logs an unexpected one."""
+        if error is not self._explained[0]:
+            self._explained = error, self.tasks.explain(error) if error else ""
+        return self._explained[1]
+
+    def _show_report(self) -> None:
+        """Offer the last finished run's report while its file exists, and turn to it when it is new."""
+        last, ui = self.run.finished, self.ui
+        exists = bool(last.report and last.report.is_file())
+        frame = _FRAME.format(escape(f"{REPORT_PATH}?{last.began}")) if exists else ""
+        if frame != ui["report"].text:
+            ui["report"].text = frame
+            ui["view"].update(visible=exists, active=int(exists))
 
 
-def _lines(status: Status) -> list[str]:
+def _lines(status: Status, unfinished: str) -> list[str]:
+    """Say how a run stands. `unfinished` describes what it has left on disk, if anything."""
     if status.busy:
         stopping = "Stopping as soon as the fit at hand is finished." if status.stage == "stopping" else ""
         since = f"Running for {duration(time.monotonic() - status.began)}."
         return [f"{status.text}. {since}", stopping, *status.notes[-MOST_NOTES:]]
-    if status.stage == "stopped":
-        return ["Stopped. Finished pairs are kept, and “Start the run” carries on."]
+    if status.stage == "stopped" and unfinished:
+        return [f"Stopped. {unfinished}", "“Start the run” carries it on."]
     if status.stage == "asking":
-        unfinished = [path.name for path in status.in_the_way if path.suffix == SUFFIX]
-        files = ", ".join(path.name for path in status.in_the_way if path.name not in unfinished)
+        others = [path.name for path in status.in_the_way if path.suffix == SUFFIX]
+        files = ", ".join(path.name for path in status.in_the_way if path.name not in others)
         return [
+            f"{unfinished} They are kept, and the run carries on."
+            if status.carries_on and unfinished
+            else "",
             f"“Replace” writes over {files}." if files else "",
-            *(f"“Replace” discards {name}, unless that holds this very run." for name in unfinished),
+            *(f"“Replace” discards {name}, which holds another run." for name in others),
         ]
-    if summary := status.summary:
+    if (summary := status.summary) and summary.result.is_file() and not unfinished:
         written = ", ".join(path.name for path in filter(None, (*summary.files, status.report)))
         return [
             f"Finished: {100 * summary.valid_share:.1f} % of the vectors are valid.",

@@ -1,14 +1,58 @@
 """The little that the browser does by itself, in JavaScript."""
 
+# Keys go to the image unless a box has the focus. A press on the image takes the focus from the box.
 KEYS = """
+let presses = 0
 document.addEventListener("keydown", event => {
-  if (event.composedPath()[0].matches("input:not([type=checkbox]), select, textarea")) return
-  if (event.key == " ") exposure.active = 1 - exposure.active
-  else if (["Delete", "Backspace", "Escape"].includes(event.key)) hint.tags = [event.key, Date.now()]
+  const [target] = event.composedPath()
+  if (target.matches("input:not([type=checkbox]), select, textarea")) return
+  const undo = (event.ctrlKey || event.metaKey) && !event.shiftKey && event.key.toLowerCase() == "z"
+  const key = undo ? "Undo" : event.key
+  if (key == "Enter" && target.matches("button")) return
+  if (key == " ") exposure.active = 1 - exposure.active
+  else if (keys.includes(key)) hint.tags = [key, ++presses]
   else return
   event.preventDefault()
-  event.composedPath()[0].blur()
+  target.blur()
 })
+document.addEventListener("pointerdown", event => {
+  if (!event.composedPath().includes(Bokeh.index.find_one(plot).el)) return
+  let focused = document.activeElement
+  while (focused?.shadowRoot?.activeElement) focused = focused.shadowRoot.activeElement
+  focused?.blur()
+}, {capture: true})
+"""
+
+# The first click may put another button under the pointer, so the second counts only where it means "again".
+SINGLE_CLICKS = """
+document.addEventListener("click", event => {
+  const path = event.composedPath()
+  if (event.detail < 2 || !path.some(element => element.tagName == "BUTTON")) return
+  if (!repeatable.some(button => path.includes(Bokeh.index.find_one(button).el))) event.stopPropagation()
+}, {capture: true})
+"""
+
+# What is typed without a connection never arrives. So the page is locked, and loads the program's state anew.
+CONNECTION_LOST = """
+const dialog = Object.assign(document.createElement("dialog"), {id: "offline", textContent: text})
+dialog.style.cssText = "max-width:28em;font:15px/1.4 sans-serif;border:2px solid #b3261e;outline:0"
+dialog.onclose = () => dialog.showModal()
+document.body.append(dialog)
+dialog.showModal()
+const probe = async () => {
+  const options = {method: "HEAD", cache: "no-store", signal: AbortSignal.timeout(5000)}
+  const answer = await fetch(document.querySelector("script[src]").src, options).catch(() => null)
+  if (!answer?.ok) return setTimeout(probe, 500)
+  sessionStorage.reconnected = "yes"
+  location.reload()
+}
+setTimeout(probe, 500)
+"""
+
+# A connection may have been dead for a while before the browser noticed, so the user is asked to look.
+RECONNECTED = """
+if (sessionStorage.reconnected) hint.tags = ["Reconnected", 0]
+sessionStorage.removeItem("reconnected")
 """
 
 # The plot's tags are the tool and whether it takes drags. Each press decides anew what its drag does.

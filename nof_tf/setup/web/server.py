@@ -29,7 +29,7 @@ from tornado.web import ErrorHandler, HTTPError, OutputTransform, RequestHandler
 from nof_tf.errors import InputError
 from nof_tf.setup.running import Run
 from nof_tf.setup.session import Session
-from nof_tf.setup.web.errands import Action, Host
+from nof_tf.setup.web.background import Action, Host
 from nof_tf.setup.web.page import MOST_SENT, Page
 from nof_tf.setup.web.run_panel import REPORT_PATH
 
@@ -62,7 +62,7 @@ class _Guarded(BokehTornado):
         return self.get_handler_delegate(request, ErrorHandler, {"status_code": 403})
 
     def log_request(self, handler: Any) -> None:
-        """Addresses hold the token, so none is logged."""
+        """Log nothing, since addresses hold the token."""
 
 
 class _Headers(OutputTransform):
@@ -80,7 +80,7 @@ class _Report(RequestHandler):
     """The report of the run that has finished, and no other file."""
 
     def initialize(self, run: Run) -> None:
-        self.report = run.status.report
+        self.report = run.finished.report
 
     def get(self) -> None:
         if not (self.report and self.report.is_file()):
@@ -109,7 +109,7 @@ class Served:
 
 @contextmanager
 def private_link(address: str) -> Iterator[str]:
-    """The URL of a file that leads to `address`, and that only this user can read.
+    """Yield the URL of a file that leads to `address`, and that only this user can read.
 
     A browser is started on that, as every user of the machine can read its command line.
     """

@@ -39,7 +39,7 @@ _SETTINGS = {field.name for field in fields(Settings)}
 
 
 def as_controls(text: str, otherwise: Callable[[str], str] = str, among_others: bool = False) -> str:
-    """`dt=` becomes “Δt”, and `steady=True` the line that "Other settings" takes.
+    """Rewrite `dt=` as “Δt”, and `steady=True` as the line that "Other settings" takes.
 
     Args:
         otherwise: rewrites the keywords that are no settings, and can only be given at the start.
@@ -62,7 +62,7 @@ def as_controls(text: str, otherwise: Callable[[str], str] = str, among_others: 
 
 
 def explain(error: Exception) -> str:
-    """What went wrong, in a sentence that may hold keywords. Python's own words go to the terminal."""
+    """Say what went wrong, in a sentence that may hold keywords. A traceback goes to the terminal."""
     if isinstance(error, InputError):
         return str(error)
     if isinstance(error, OSError) and is_no_room(error):

@@ -31,25 +31,31 @@ class Host:
 
 
 @dataclass(frozen=True)
-class Errands:
+class BackgroundTasks:
+    """One tab's slow work. Each task's result is handed back on the server's thread."""
+
     host: Host
     document: Any
 
     def fit(self, work: Action, then: Then) -> None:
+        """Queue work on the thread of the fits, and pass its outcome to `then`."""
         self.host.fit(partial(self._run, work, then))
 
     def read(self, work: Action, then: Then) -> None:
+        """Queue work on the thread that reads and saves, and pass its outcome to `then`."""
         self.host.read(partial(self._run, work, then))
 
     def soon(self, action: Action) -> None:
-        """The only way to touch the page from another thread."""
+        """Run an action on the server's thread, which alone may touch the page."""
         if self.document.session_context:  # or else the tab has been closed
             self.document.add_next_tick_callback(action)
 
     def spell(self, text: str) -> str:
+        """Rewrite the keywords in a message as the page's controls."""
         return as_controls(text, self.host.spell)
 
     def explain(self, error: Exception) -> str:
+        """Say what went wrong, in the page's own terms."""
         return self.spell(explain(error))
 
     def _run(self, work: Action, then: Then) -> None:
