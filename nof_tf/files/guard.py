@@ -29,7 +29,7 @@ class _Ledger:
     listening: bool = True
 
     def add_input(self, name: str, earlier_size: int | None = None) -> None:
-        """With the size that it once had, it is also known by name and size, as it may have been moved."""
+        """Record an input. Given its earlier size, it is also known by name and size, in case it moved."""
         path = Path(name)
         keys = _keys(path)
         self.sizes[name] = path.resolve().stat().st_size if keys else earlier_size
@@ -40,7 +40,7 @@ class _Ledger:
             self.check(self.outputs[key])
 
     def trace_origins(self) -> None:
-        """This may touch thousands of files, so it waits until the answer matters."""
+        """Add the files that the inputs were made from. That is slow, so it waits until it matters."""
         while self.origins:
             with not_inputs():
                 found = self.origins.pop()()
@@ -48,6 +48,7 @@ class _Ledger:
                 self.add_input(name, size)
 
     def check(self, path: Path) -> None:
+        """Refuse a path that is an input, or that an unfinished run has reserved."""
         for name, owner in self.reserved.items():
             if Path(os.path.realpath(path)).is_relative_to(name):
                 raise InputError(f"{path} belongs to the unfinished run in {owner}. Choose another output.")
@@ -68,7 +69,7 @@ _LEDGER: ContextVar[_Ledger | None] = ContextVar("ledger", default=None)
 
 @contextmanager
 def guarding() -> Iterator[None]:
-    """Nothing that is read inside this block may be written inside it. Blocks know nothing of each other."""
+    """Refuse to write inside this block whatever is read inside it. Each block starts afresh."""
     token = _LEDGER.set(_Ledger())
     try:
         yield
@@ -78,7 +79,7 @@ def guarding() -> Iterator[None]:
 
 @contextmanager
 def not_inputs() -> Iterator[None]:
-    """For looking at one's own output: what is read in this block may still be replaced."""
+    """Read one's own output: what is read in this block may still be replaced."""
     ledger = _LEDGER.get() or _Ledger()
     before, ledger.listening = ledger.listening, False
     try:
@@ -88,7 +89,7 @@ def not_inputs() -> Iterator[None]:
 
 
 def note_inputs(*paths: str | Path) -> None:
-    """These files are read."""
+    """Record that these files are read, so that they are never replaced."""
     if (ledger := _LEDGER.get()) and ledger.listening:
         for name in (str(Path(path).absolute()) for path in paths):
             if name not in ledger.sizes:
@@ -96,7 +97,7 @@ def note_inputs(*paths: str | Path) -> None:
 
 
 def note_origin(find: Callable[[], Sizes]) -> None:
-    """A file that is read was made from those that `find` gives. It is called only if they are needed."""
+    """Guard the files that an input was made from. `find` gives them, and is called only if needed."""
     if (ledger := _LEDGER.get()) and ledger.listening:
         ledger.origins.append(find)
         if ledger.outputs:
@@ -104,13 +105,13 @@ def note_origin(find: Callable[[], Sizes]) -> None:
 
 
 def reserve(owner: Path, *paths: Path) -> None:
-    """The unfinished run in `owner` is read. It will need these files and folders, so they stay free."""
+    """Keep these files and folders free, since the unfinished run in `owner` will need them."""
     if (ledger := _LEDGER.get()) and ledger.listening:
         ledger.reserved |= {Path(os.path.realpath(path)): owner for path in (owner, *paths)}
 
 
 def noted_inputs() -> Sizes:
-    """All that has been read so far, and all that it was made from."""
+    """Return all that has been read so far and all that it was made from, with sizes in bytes."""
     ledger = _LEDGER.get() or _Ledger()
     ledger.trace_origins()
     return ledger.sizes
@@ -125,7 +126,7 @@ def refuse_input(path: Path, *, from_now_on: bool = False) -> None:
 
 
 def _keys(path: Path) -> list[Hashable]:
-    """What all names of one file share; nothing if it does not exist. Some network drives number no files."""
+    """List what all names of one file share, or nothing if it is missing. Some drives number no files."""
     try:
         real = path.resolve()
         status = real.stat()
