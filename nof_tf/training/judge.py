@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from scipy import ndimage
 
 from nof_tf.cameras.rig import Rig
+from nof_tf.imaging.periodicity import Periodicity, find_periodicity
 from nof_tf.losses.likeness import Likeness
 from nof_tf.records import Pair
 from nof_tf.training import pressure, validity, verdict
@@ -75,14 +77,18 @@ def _verdicts(state: FitState, likeness: Likeness) -> np.ndarray:
     if state.data.layer:
         distance *= state.data.layer.on_nodes()
     at_rest = state.data.likeness_at_rest() if distance.max() > validity.RIVAL_DISTANCE else None
-    found = verdict.verdicts(likeness, at_rest, freedom, distance, state.data.contrast)
+
+    @cache
+    def periodicity(time: int, camera: int) -> Periodicity | None:
+        view = state.data.pairs[state.data.groups[time][0]].views[camera]
+        return find_periodicity(view.a, view.mask_a)
+
+    found = verdict.verdicts(likeness, at_rest, freedom, distance, state.data.contrast, periodicity)
     if state.before_trunk is not None:
         # The trunk has the freedom to make unrelated images look alike, so it cannot vouch for a wide region.
         before = state.data.likeness(replace(state, estimate=state.before_trunk).paths())
-        found = np.maximum(
-            found,
-            ndimage.grey_opening(
-                verdict.verdicts(before, None, freedom, distance, state.data.contrast), SHARP
-            ),
-        )
+        without = verdict.verdicts(before, None, freedom, distance, state.data.contrast, periodicity)
+        found = np.maximum(found, ndimage.grey_opening(without, SHARP))
+    if state.settings.reference:
+        found[found == verdict.Verdict.LINES] = verdict.Verdict.STRIPED_REFERENCE
     return found

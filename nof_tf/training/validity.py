@@ -5,12 +5,14 @@ shadow, so discs are then cut out that hold far less of the match than the fluid
 over gets the same test on its own evidence, which keeps sparse fluid beside dense fluid.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from nof_tf.imaging.normalise import blur_nodes
+from nof_tf.imaging.periodicity import Periodicity
 from nof_tf.imaging.regions import distance_to, fill_nearest, without_islands
 from nof_tf.losses.likeness import Likeness
 
@@ -37,19 +39,46 @@ RIVAL_DISTANCE = 0.8  # px; a field closer to rest than this is the same match
 APART = 3.0  # px; up to here a field's lead over rest grows with its square
 SPILL = 2.5  # nodes; so far into a still texture, the fluid beside it lends the field a lead
 LEAST_LEAD = 0.35  # of the usual lead
+# Chance is measured by moving one image aside. In a periodic pattern that may land on a repeat, and then
+# says nothing of unrelated images. The variance of a chance match is held to that of large particles there.
+PERIODIC_SCATTER = 4.0
+UNAMBIGUOUS = 1 / 3  # of the period; towards half of it, the next repeat is as near as the true match
+BETTER_THAN_REPEAT = 0.25  # of a repeat's mismatch; a match with less is the true one at any distance
+PEAK_ERROR = 0.02  # by which the correlation with a repeat may be measured too low
 
 
-def supported(likeness: Likeness, freedom: np.ndarray) -> np.ndarray:
-    """True at the nodes where the warped images match.
+def supported(
+    likeness: Likeness,
+    freedom: np.ndarray,
+    distance: np.ndarray,
+    periodicity: Callable[[], Periodicity | None],
+) -> tuple[np.ndarray, np.ndarray]:
+    """Find the nodes at which the warped images match.
 
     Args:
-        likeness: of one camera at one time.
-        freedom: the fit's degrees of freedom at each node.
+        likeness: of one camera at one time, (y, x).
+        freedom: the fit's degrees of freedom at each node, (y, x).
+        distance: the length of the displacement in px, (y, x).
+        periodicity: measures how the image repeats. It is called only if chance matches seem large.
+
+    Returns:
+        Two (y, x) arrays: where the images match, and where a repeat of their pattern would match as well.
     """
     seen = likeness.usable > SEEN
+    nowhere = np.zeros_like(seen)
     if not likeness.whole[seen].any():
-        return np.zeros_like(seen)
+        return nowhere, nowhere
     evidence = _Evidence(likeness, freedom, seen)
+    if evidence.scatter <= PERIODIC_SCATTER or not (pattern := periodicity()):
+        return _matching(evidence, seen), nowhere
+    evidence = _Evidence(likeness, freedom, seen, PERIODIC_SCATTER)
+    correlation = blur_nodes(evidence.match, FLUID_REACH) / (blur_nodes(evidence.energy, FLUID_REACH) + 1e-20)
+    unique = 1 - correlation < BETTER_THAN_REPEAT * (1 - pattern.correlation - PEAK_ERROR)
+    return _matching(evidence, seen), ~unique & (distance > UNAMBIGUOUS * pattern.period)
+
+
+def _matching(evidence: "_Evidence", seen: np.ndarray) -> np.ndarray:
+    """Accept the best fluid and then sparser ones, among the (y, x) nodes that both images show."""
     accepted, match, radius = _fluid(evidence, seen, 0.0, 0.0)
     rim = RIM + HOLE_REACH * radius / 2  # what the holes took from the best fluid says nothing of another
     for _ in range(2):
@@ -106,7 +135,9 @@ def _fluid(evidence: "_Evidence", among: np.ndarray, least: float, rim: float) -
 class _Evidence:
     """Each node's match and energy, weighed so that no node counts for more than 1."""
 
-    def __init__(self, likeness: Likeness, freedom: np.ndarray, seen: np.ndarray) -> None:
+    def __init__(
+        self, likeness: Likeness, freedom: np.ndarray, seen: np.ndarray, most_scatter: float = np.inf
+    ) -> None:
         level = likeness.level(REACHES[0])
         mean = level[seen].mean()
         typical = max(np.median(level[seen]), LEAST_TYPICAL * mean)
@@ -114,7 +145,8 @@ class _Evidence:
         self.weight = 1 / (likeness.whole + SATURATION * typical * np.maximum(likeness.usable, SEEN) + 1e-20)
         self.match, self.energy = self.weight * (likeness.xx + likeness.yy), self.weight * likeness.whole
         # The variance of a node's chance match, over its energy squared. Large particles raise it.
-        self.scatter = _sum_variance(self.weight * likeness.chance).sum() / ((self.energy**2).sum() + 1e-20)
+        scatter = _sum_variance(self.weight * likeness.chance).sum() / ((self.energy**2).sum() + 1e-20)
+        self.scatter = min(scatter, most_scatter)
         # Where the images are weak the prior holds the field, and it has less freedom.
         self.overfit = np.minimum(
             OVERFIT * np.sqrt(self.scatter * freedom * np.cbrt(np.minimum(level / (mean + 1e-20), 1))),

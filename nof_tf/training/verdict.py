@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from enum import IntEnum
+from functools import partial
 
 import numpy as np
 
 from nof_tf.imaging.normalise import blur_nodes
+from nof_tf.imaging.periodicity import Periodicity
 from nof_tf.imaging.stencils import CELL
 from nof_tf.losses.likeness import Likeness
 from nof_tf.training import validity
@@ -26,10 +28,12 @@ class Verdict(IntEnum):
 
     VALID = 0
     UNLIKE = 1
-    STILL = 2
-    LINES = 3
-    EMPTY = 4
-    UNSEEN = 5
+    AMBIGUOUS = 2
+    STILL = 3
+    LINES = 4
+    STRIPED_REFERENCE = 5
+    EMPTY = 6
+    UNSEEN = 7
 
 
 POOR_MATCH = (
@@ -39,13 +43,24 @@ POOR_MATCH = (
 )
 WARNINGS = {
     Verdict.UNLIKE: POOR_MATCH,
+    Verdict.AMBIGUOUS: (
+        "The pattern in the images repeats, and over much of the field it has moved by more than a third of "
+        "its period. The next repeat matches as well, so those vectors are marked invalid. Use a random or a "
+        "coarser pattern, or a smaller displacement."
+    ),
     Verdict.STILL: (
         "Over much of the field something that stands still matches better than the flow, and those vectors "
         "are marked invalid. Remove it with `background=`, or exclude it with `mask=`."
     ),
     Verdict.LINES: (
-        "Over much of the field the images show stripes or edges, which do not fix a displacement, and those "
-        "vectors are marked invalid. Remove them with `background=`, or exclude them with `mask=`."
+        "Over much of the field the images show stripes or edges, which fix only the component across them, "
+        "and those vectors are marked invalid. If they lie over particles, remove them with `background=`, "
+        "or exclude them with `mask=`."
+    ),
+    Verdict.STRIPED_REFERENCE: (
+        "Over much of the field the reference shows stripes, so only one component can be measured: the one "
+        "across them. The other is arbitrary, and those vectors are marked invalid. For both components, use "
+        "a background of random dots."
     ),
     Verdict.EMPTY: (
         "Much of the image shows no moving particles: it is dark, unseeded or only background. Those vectors "
@@ -64,6 +79,7 @@ def verdicts(
     freedom: np.ndarray,
     distance: np.ndarray,
     contrast: Callable[[int, int], np.ndarray],
+    periodicity: Callable[[int, int], Periodicity | None],
 ) -> np.ndarray:
     """A `Verdict` for each node, (t, y, x). Every camera must support a valid one.
 
@@ -71,11 +87,14 @@ def verdicts(
         likeness, at_rest: of the images warped by the field, and unwarped if the field moves them at all.
         freedom, distance: the field's degrees of freedom and the length of its displacement, (t, y, x).
         contrast: of the images before they were normalised, on the nodes, for a time and a camera.
+        periodicity: how the first image repeats, for a time and a camera.
     """
     found = np.zeros(likeness.whole.shape, np.uint8)
     for time, camera in np.ndindex(found.shape[:2]):
         one = likeness.at(time, camera)
-        if not (valid := validity.supported(one, freedom[time])).all():
+        pattern = partial(periodicity, time, camera)
+        valid, ambiguous = validity.supported(one, freedom[time], distance[time], pattern)
+        if not valid.all():
             found[time, camera] = np.where(valid, Verdict.VALID, _causes(one))
             if valid.any() and (unlike := found[time, camera] == Verdict.UNLIKE).mean() > NOTABLE:
                 own = contrast(time, camera)
@@ -84,6 +103,7 @@ def verdicts(
             found[time, camera, validity.at_rest_instead(one, at_rest.at(time, camera), distance[time])] = (
                 Verdict.STILL
             )
+        found[time, camera, valid & ambiguous] = Verdict.AMBIGUOUS
     return found.max(1)
 
 

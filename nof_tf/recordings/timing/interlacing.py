@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from nof_tf.errors import InputError
+from nof_tf.imaging.periodicity import find_periodicity
 from nof_tf.recordings.timing.pairing_by_likeness import sample_windows
 from nof_tf.recordings.track import Track
 
@@ -32,11 +33,14 @@ def interlacing_notes(track: Track) -> tuple[str, ...]:
 
 
 def is_interlaced(image: np.ndarray) -> bool:
-    """Whether odd and even rows differ in a way that odd and even columns do not, unlike a colour mosaic."""
+    """Test whether odd and even rows of a (rows, columns) image differ, while odd and even columns do not.
+
+    A colour mosaic differs both ways. A periodic pattern proves nothing, as it may keep step with the rows.
+    """
     if min(image.shape) < FEWEST_ROWS:
         return False
     rows, columns = np.mean([(_combed(tile), _combed(tile.T)) for tile in sample_windows(image)], axis=0)
-    return bool(rows >= LEAST_SHARE and columns < rows / 3)
+    return bool(rows >= LEAST_SHARE and columns < rows / 3 and not find_periodicity(image))
 
 
 def _combed(tile: np.ndarray) -> bool:
