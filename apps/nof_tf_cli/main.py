@@ -12,6 +12,7 @@ from typer.core import TyperCommand, TyperGroup
 from nof_tf import _version
 from nof_tf.errors import InputError
 from nof_tf.files.guard import guarding
+from nof_tf.files.limits import OUT_OF_MEMORY, is_out_of_memory
 from nof_tf.files.room import is_no_room, no_room
 from nof_tf_cli.messages import as_flags, say
 from nof_tf_cli.repeats import refuse_repeats
@@ -101,15 +102,35 @@ def _arguments() -> list[str]:
     return [os.path.expanduser(word) if word[:2] in ("~/", "~\\") else word for word in sys.argv[1:]]  # noqa: PTH111
 
 
+def _explained(error: Exception) -> str | None:
+    """Put a failure of the machine into words. Return None for any other, which is a fault of ours."""
+    if is_out_of_memory(error):
+        return as_flags(OUT_OF_MEMORY)
+    if is_no_room(error):
+        return no_room(error)
+    if isinstance(error, OSError):
+        return f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    if type(error).__module__.startswith("tensorflow."):
+        from nof_tf.pipeline.compile_cache import SWITCH, clear_compile_cache
+
+        if clear_compile_cache():
+            cause = [line.strip() for line in str(error).splitlines() if line.strip()][-2:]
+            return (
+                f"TensorFlow failed: {' '.join(cause)}\nThe cache of compiled code may be the cause, and has "
+                f"been emptied. Repeat the command. If it fails again, set {SWITCH}=none to see the details."
+            )
+    return None
+
+
 def main() -> None:
     try:
         app(_arguments())
     except InputError as error:
         sys.exit(as_flags(f"Error: {error}"))
-    except OSError as error:
-        if is_no_room(error):
-            sys.exit(f"Error: {no_room(error)}")
-        sys.exit(f"Error: {error.filename}: {error.strerror}" if error.filename else f"Error: {error}")
+    except Exception as error:
+        if (message := _explained(error)) is None:
+            raise
+        sys.exit(f"Error: {message}")
 
 
 if __name__ == "__main__":

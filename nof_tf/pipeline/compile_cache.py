@@ -16,26 +16,51 @@ from tempfile import TemporaryFile
 
 from platformdirs import user_cache_path
 
+from nof_tf.pipeline.gpus import describe_gpus
+
 SWITCH = "NOF_TF_CACHE"  # a folder to use instead, or "none"
 MOST_BYTES = 60e6  # each size of image takes about 2 MB
 PROBE_BYTES = 4_000_000  # XLA fails a fit if it cannot write an entry, so a nearly full quota must show first
 
 _FLAGS, _FLAG = "TF_XLA_FLAGS", "--tf_xla_persistent_cache_directory"
+_KEY_DIGITS = 16
+_BUILDS = ("tensorflow", "tensorflow-cpu", "nvidia-cudnn-cu12", "nvidia-cuda-nvcc-cu12")
 _LONGEST_PATH = 2**15  # that Windows allows
 
 
 def use_compile_cache() -> None:
-    """Before TensorFlow is imported. It yields to a cache of the user's, and to a folder that fails."""
+    """Point XLA at the cache, before TensorFlow is imported.
+
+    Nothing changes if the user has named a cache to XLA, or if the folder cannot be written.
+    """
     chosen, flags = os.environ.get(SWITCH), os.environ.get(_FLAGS, "")
     if chosen == "none" or _FLAG in flags:
         return
     with suppress(OSError, RuntimeError):  # the second is for a user with no home
-        folder = (
-            Path(chosen).expanduser() if chosen else user_cache_path("nof-tf")
-        ).absolute() / f"xla-{_machine()}"
+        folder = _root() / f"xla-{_machine()}"
         _make_ready(folder)
         if name := _as_flag(str(folder)):
             os.environ[_FLAGS] = f"{flags} {_FLAG}={name}".strip()
+
+
+def clear_compile_cache() -> bool:
+    """Delete all compiled code, and return whether there was any.
+
+    TensorFlow does not compile again when an entry fails to load, so one bad entry would fail every run.
+    """
+    entries: list[Path] = []
+    if os.environ.get(SWITCH) != "none":
+        with suppress(OSError, RuntimeError):
+            for entry in _root().glob(f"xla-{'[0-9a-f]' * _KEY_DIGITS}/*.pb"):
+                entry.unlink(missing_ok=True)
+                entries.append(entry)
+    return bool(entries)
+
+
+def _root() -> Path:
+    """Return the folder that holds one cache for each kind of machine."""
+    chosen = os.environ.get(SWITCH)
+    return (Path(chosen).expanduser() if chosen else user_cache_path("nof-tf")).absolute()
 
 
 def _as_flag(folder: str) -> str | None:
@@ -49,12 +74,12 @@ def _as_flag(folder: str) -> str | None:
 
 
 def _machine() -> str:
-    """Machine code suits one processor and one TensorFlow, and the nodes of a cluster may share a home."""
-    builds = [one.version for name in ("tensorflow", "tensorflow-cpu") for one in distributions(name=name)]
-    parts = [platform.machine(), platform.node(), *builds, os.environ.get("XLA_FLAGS", "")]
+    """Name the processor, the GPU and the TensorFlow that the code suits. Unlike nodes may share a home."""
+    builds = [one.version for name in _BUILDS for one in distributions(name=name)]
+    parts = [platform.machine(), platform.node(), *builds, os.environ.get("XLA_FLAGS", ""), *describe_gpus()]
     with suppress(OSError, StopIteration), Path("/proc/cpuinfo").open() as lines:
         parts[1] = next(line for line in lines if line.startswith(("flags", "Features")))
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:_KEY_DIGITS]
 
 
 def _make_ready(folder: Path) -> None:

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import subprocess
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from tempfile import TemporaryDirectory
@@ -12,8 +11,9 @@ import dask
 from dask.system import CPU_COUNT
 from distributed import Nanny, Scheduler, SpecCluster
 
+from nof_tf.pipeline.gpus import visible_gpus
+
 LOOPBACK = "127.0.0.1"
-GPU_QUERY_SECONDS = 30  # a cold driver takes some seconds to answer, and a hung one never does
 
 
 @contextmanager
@@ -44,7 +44,7 @@ def local_cluster(workers: int) -> Iterator[Any]:
         }
         specs = {
             number: {"cls": Nanny, "options": listening | common | {"env": environment}}
-            for number, environment in enumerate(worker_environments(workers, CPU_COUNT, _visible_gpus()))
+            for number, environment in enumerate(worker_environments(workers, CPU_COUNT, visible_gpus()))
         }
         scheduler = {"cls": Scheduler, "options": listening}
         try:
@@ -69,17 +69,3 @@ def worker_environments(workers: int, cores: int, gpus: Sequence[str]) -> list[d
             }
         environments.append(environment)
     return environments
-
-
-def _visible_gpus() -> list[str]:
-    """Found without TensorFlow, which would claim their memory for this process."""
-    listed = os.environ.get("CUDA_VISIBLE_DEVICES")
-    if listed is None:
-        query = ["nvidia-smi", "--query-gpu=uuid", "--format=csv,noheader"]
-        try:
-            listed = subprocess.run(
-                query, capture_output=True, text=True, check=True, timeout=GPU_QUERY_SECONDS
-            ).stdout
-        except (OSError, subprocess.SubprocessError):
-            return []
-    return [name for name in listed.replace(",", " ").split() if name != "-1"]

@@ -21,11 +21,13 @@ _ours = False
 
 
 def silence_tensorflow() -> None:
-    """Claim this process, before TensorFlow is imported. A log level that the user has set is kept."""
+    """Claim this process, before TensorFlow is imported. What the user has set in the environment is kept."""
     global _ours
     _ours = True
     keep_freed_memory()
     os.environ.setdefault(_LEVEL, _SILENT)
+    # Otherwise TensorFlow takes all of a GPU's memory, and an open setup page would leave none for its run.
+    os.environ.setdefault("TF_FORCE_GPU_ALLOW_GROWTH", "true")
     # oneDNN brings a pool of memory that only grows, and speeds up nothing that XLA compiles.
     os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
 

@@ -4,7 +4,7 @@ from unittest.mock import Mock
 
 import pytest
 
-from nof_tf.pipeline import compile_cache
+from nof_tf.pipeline import compile_cache, quiet
 from nof_tf.pipeline.compile_cache import SWITCH, use_compile_cache
 
 WHOLE = b"\x0a\x03abc"  # one field of a protocol buffer
@@ -46,3 +46,28 @@ def test_on_windows_it_is_named_in_ascii_or_not_used(tmp_path, monkeypatch, shor
     monkeypatch.setenv(SWITCH, str(tmp_path / "Müller"))
     use_compile_cache()
     assert os.environ["TF_XLA_FLAGS"].endswith(f"='{short}'" if used else "=0")
+
+
+def test_each_model_of_gpu_and_each_driver_has_its_own_folder(monkeypatch):
+    def folder(cards, visible=None):
+        monkeypatch.setattr("subprocess.run", lambda *_, **__: SimpleNamespace(stdout=cards))
+        monkeypatch.setenv("CUDA_VISIBLE_DEVICES", visible or "")
+        if visible is None:
+            monkeypatch.delenv("CUDA_VISIBLE_DEVICES")
+        monkeypatch.delenv("TF_XLA_FLAGS")
+        use_compile_cache()
+        return os.environ["TF_XLA_FLAGS"]
+
+    old, new = "Tesla V100, 535.1\n", "NVIDIA A100, 535.1\n"
+    unlike = [("",), (old,), (new,), (new.replace("535", "570"),), (old + new, "0"), (old + new, "1")]
+    assert len({folder(*machine) for machine in unlike}) == len(unlike)
+    assert folder(new + new, "1") == folder(new) and folder(new, "-1") == folder("")
+
+
+@pytest.mark.parametrize(("given", "used"), [({}, "true"), ({"TF_FORCE_GPU_ALLOW_GROWTH": "false"}, "false")])
+def test_our_program_takes_a_gpus_memory_only_as_it_needs_it(monkeypatch, given, used):
+    monkeypatch.setattr(quiet, "_ours", False)
+    monkeypatch.setattr(quiet, "keep_freed_memory", Mock())
+    monkeypatch.setattr(quiet, "os", SimpleNamespace(environ=dict(given)))
+    quiet.silence_tensorflow()
+    assert quiet.os.environ["TF_FORCE_GPU_ALLOW_GROWTH"] == used
