@@ -4,6 +4,7 @@ import errno
 import os
 import stat
 import time
+import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -24,11 +25,18 @@ def move(source: Path, target: Path, name: Path) -> None:
 
 
 def is_held(path: Path) -> bool:
-    """Moving a file onto itself changes nothing, and fails where any other move would."""
+    """Find out whether a file cannot be moved, by giving it another name and then its own again.
+
+    Moving it onto itself would not do: POSIX lets that succeed without asking the drive.
+    """
+    aside = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}")
     try:
-        path.replace(path)
+        path.replace(aside)
     except OSError as error:
         return _is_refusal(error)
+    finally:
+        if aside.exists():
+            move(aside, path, path)
     return False
 
 

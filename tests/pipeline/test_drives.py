@@ -26,7 +26,8 @@ def opened(monkeypatch):
 
     def refusing(change):
         def checked(*paths):
-            if any(Path(path).absolute() in held for path in paths):
+            onto_itself = len(paths) == 2 and paths[0] == paths[1]  # POSIX does not ask the drive then
+            if not onto_itself and any(Path(path).absolute() in held for path in paths):
                 raise PermissionError(errno.EACCES, "Access is denied", str(paths[0]))
             return change(*paths)
 
