@@ -4,7 +4,9 @@ VENV ?= .venv
 NEWEST ?= 3.14 3.13
 BIN = $(VENV)/bin
 UV = $(BIN)/uv
-INSTALL = $(UV) pip install -q --compile-bytecode --python
+# The newest OpenCV and PyAV have no wheels for an older macOS. An earlier release is better than compiling them.
+WHEELS = --only-binary opencv-python-headless --only-binary av
+INSTALL = $(UV) pip install -q $(WHEELS) --compile-bytecode --python
 # Two processes fill two cores, so idle BLAS threads would only spin.
 PYTEST = OPENBLAS_NUM_THREADS=1 $(1)/bin/python -m pytest -q -n 2 --dist loadfile $(TESTS)
 # The path of the first of them that is installed. pyenv shows uv only the version that is chosen.
@@ -36,7 +38,7 @@ test-oldest: | $(UV)
 # And on the newest Python and releases. TensorFlow is named first, or a newer h5py would hold it back.
 test-newest: | $(UV)
 	$(UV) venv -q --clear --python "$$( $(FIND_NEWEST) || echo $(firstword $(NEWEST)))" $(VENV)-newest
-	$(UV) pip install -q --python $(VENV)-newest tensorflow -e '.[test]'
+	$(UV) pip install -q $(WHEELS) --python $(VENV)-newest tensorflow -e '.[test]'
 	$(call PYTEST,$(VENV)-newest)
 
 has-newest: | $(UV)
@@ -60,9 +62,9 @@ $(UV):
 
 # uv does not read pip's settings, so pip takes over where only those reach an index.
 $(VENV)/.installed: pyproject.toml | $(UV)
-	$(INSTALL) $(BIN)/python -e . || $(BIN)/python -m pip install -q -e .
+	$(INSTALL) $(BIN)/python -e . || $(BIN)/python -m pip install -q --prefer-binary -e .
 	touch $@
 
 $(VENV)/.installed-%: pyproject.toml | $(UV)
-	$(INSTALL) $(BIN)/python -e '.[$*]' || $(BIN)/python -m pip install -q -e '.[$*]'
+	$(INSTALL) $(BIN)/python -e '.[$*]' || $(BIN)/python -m pip install -q --prefer-binary -e '.[$*]'
 	touch $@
