@@ -7,7 +7,7 @@ from pathlib import Path
 from natsort import natsorted, ns
 
 from nof_tf.errors import InputError
-from nof_tf.readers.suffixes import READERS, VECTOR_SUFFIXES
+from nof_tf.readers.suffixes import MOVIES, READERS, VECTOR_SUFFIXES
 
 # These stand for other files, or are our own outputs, so a folder's listing passes over them.
 _NAMED_ONLY = {".set", ".h5", ".hdf5", ".cih", ".cihx"}
@@ -17,7 +17,7 @@ def find_files(source: str | Path) -> list[Path]:
     """The absolute paths of the images in a file, folder or pattern, in natural order.
 
     Hidden files, and those of a folder or pattern that are not images, are skipped.
-    So is a video among images.
+    So is a video or a GIF among other images.
     """
     path = Path(source).expanduser().absolute()
     if path.is_file():
@@ -31,7 +31,8 @@ def find_files(source: str | Path) -> list[Path]:
         found = [file for file in found if file.suffix.lower() not in _NAMED_ONLY] or found
     else:
         raise InputError(f"{source} does not exist.")
-    found = [file for file in found if READERS[file.suffix.lower()] != "video"] or found
+    for movie in MOVIES:
+        found = [file for file in found if READERS[file.suffix.lower()] != movie] or found
     if not found:
         raise InputError(f"Found no images in {source}.{_hint(candidates)}")
     return natural_order(found)

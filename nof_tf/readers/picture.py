@@ -2,6 +2,7 @@
 
 import warnings
 from pathlib import Path
+from typing import BinaryIO
 
 import cv2
 import numpy as np
@@ -11,16 +12,17 @@ from nof_tf.files.limits import MAX_PIXELS, check_claim
 from nof_tf.readers.protocol import Exposure, Header, to_grey, turned_note
 
 _PNG_DEPTH_OFFSET = 24
+_FORMATS = ["PNG", "BMP", "PPM", "JPEG", "TIFF"]
 
 
 def probe(path: Path) -> Header:
-    with _open(path) as image:
+    with open_picture(path, _FORMATS) as image:
         turned = image.format == "JPEG" and image.getexif().get(ExifTags.Base.Orientation, 1) > 1
         return Header(1, (image.height, image.width), notes=turned_note(path, turned))
 
 
 def read(path: Path, index: int) -> Exposure:
-    with _open(path) as image:
+    with open_picture(path, _FORMATS) as image:
         check_claim(path, 1, image.height, image.width)
         if not _pillow_alters(image, path):
             plain = image.convert("RGB") if image.mode in ("P", "PA", "CMYK") else image
@@ -31,10 +33,11 @@ def read(path: Path, index: int) -> Exposure:
     return Exposure(pixels if pixels.ndim == 2 else to_grey(pixels[..., 2::-1]))
 
 
-def _open(path: Path) -> Image.Image:
+def open_picture(file: Path | BinaryIO, formats: list[str]) -> Image.Image:
+    """Open an image in one of these formats of Pillow's, without decoding it."""
     with warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning):
         try:
-            return Image.open(path, formats=["PNG", "BMP", "PPM", "JPEG", "TIFF"])
+            return Image.open(file, formats=formats)
         except UnidentifiedImageError as error:
             raise ValueError("it is not an image, or its header is damaged") from error
         except Image.DecompressionBombError as error:  # Pillow's own limit lies just above ours

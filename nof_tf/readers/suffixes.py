@@ -10,9 +10,11 @@ READERS = {
         "cine": ".cine",
         "photron": ".mraw .cihx .cih",
         "video": ".mp4 .m4v .mov .avi .mkv .webm .wmv .mpg .mpeg .mts .m2ts",
+        "gif": ".gif",
         "hdf5": ".h5 .hdf5",
     }.items()
     for suffix in suffixes.split()
 }
 
+MOVIES = ("gif", "video")  # beside other images these are previews, and a GIF is one beside a video too
 VECTOR_SUFFIXES = {".vc7", ".vec", ".v3d"}

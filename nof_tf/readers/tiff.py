@@ -1,6 +1,7 @@
 """TIFF, of one page or many."""
 
 import logging
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -18,6 +19,7 @@ from nof_tf.readers.tiff_channels import find_channels, grey_planes
 def probe(path: Path) -> Header:
     with _open(path) as tiff:
         page = tiff.pages.first
+        _check_complete(tiff)
         frames = max(len(tiff.pages), _imagej_frames(tiff))
         if frames == 2 and tiff.pages[1].is_reduced:  # a thumbnail
             frames = 1
@@ -80,24 +82,37 @@ def _imagej_frames(tiff: Any) -> int:
     return int((tiff.imagej_metadata or {}).get("images", 1))
 
 
+def _check_complete(tiff: Any) -> None:
+    """Raise a ValueError if the stack is cut off. tifffile only logs that, and lists the pages that remain.
+
+    Each page points to the next, so the last one that was found must point to none.
+    """
+    layout, first, last = tiff.tiff, tiff.pages.first, tiff.pages[len(tiff.pages) - 1]
+    if last.is_virtual:  # ScanImage's long stacks have no list of pages
+        return
+    file = tiff.filehandle
+    file.seek(last.offset)
+    (tags,) = struct.unpack(layout.tagnoformat, file.read(layout.tagnosize))
+    file.seek(last.offset + layout.tagnosize + tags * layout.tagsize)
+    ends = tags > 0 and file.read(layout.offsetsize) == bytes(layout.offsetsize)
+    unlisted = _imagej_frames(tiff) if len(tiff.pages) == 1 else 1
+    if not ends or (unlisted > 1 and first.dataoffsets[0] + unlisted * first.nbytes > file.size):
+        raise ValueError("the file is truncated, or its list of pages is damaged")
+
+
 @contextmanager
 def _open(path: Path) -> Iterator[Any]:
-    """tifffile logs a broken chain of pages and carries on, which would silently shorten a run."""
-    broken: list[str] = []
+    """Open the file alone, without others of its set, and keep tifffile's log off the screen."""
 
-    def note(record: logging.LogRecord) -> bool:
-        if "page offset" in record.getMessage() or "corrupted" in record.getMessage():
-            broken.append(record.getMessage())
+    def drop(record: logging.LogRecord) -> bool:
         return False
 
     logger = logging.getLogger("tifffile")
-    logger.addFilter(note)
+    logger.addFilter(drop)
     try:
         with tifffile.TiffFile(path, _multifile=False, is_mmstack=False) as tiff:
             yield tiff
-    except IndexError as error:
-        raise ValueError("the file is truncated") from error
+    except (IndexError, struct.error, tifffile.TiffFileError) as error:
+        raise ValueError("the file is truncated or damaged, or is not a TIFF") from error
     finally:
-        logger.removeFilter(note)
-    if broken:
-        raise ValueError("the file is truncated, or its list of pages is damaged")
+        logger.removeFilter(drop)

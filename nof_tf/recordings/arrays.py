@@ -10,6 +10,7 @@ import numpy as np
 from nof_tf.cameras.rig import Rig
 from nof_tf.cameras.rig_file import read_rig
 from nof_tf.errors import InputError
+from nof_tf.files.limits import check_side
 from nof_tf.imaging.cleaning.words import as_done, by_camera, left_out
 from nof_tf.readers.protocol import Exposure, to_grey
 from nof_tf.recordings.preparing.geometry import LEAST_SIDE, with_origin
@@ -106,6 +107,8 @@ def _nested(name: str, images: Any, levels: list[str]) -> list[list[Any]]:
     flat = [image for each in nested for image in each]
     if not flat or any(i.ndim != 2 or min(i.shape) < LEAST_SIDE or i.dtype.kind not in "buif" for i in flat):
         raise InputError(expected)
+    for image in flat:
+        check_side(name, image.shape[0], image.shape[1], "Fit it in parts.")
     return nested
 
 

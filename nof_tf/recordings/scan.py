@@ -13,7 +13,7 @@ from nof_tf.readers.davis import steady_rate
 from nof_tf.readers.discovery import find_files, natural_order
 from nof_tf.readers.images import read_header
 from nof_tf.readers.protocol import Header
-from nof_tf.readers.suffixes import READERS
+from nof_tf.readers.suffixes import MOVIES, READERS
 from nof_tf.recordings.naming.names import (
     Naming,
     a_and_b_folders,
@@ -21,9 +21,11 @@ from nof_tf.recordings.naming.names import (
     in_time_order,
     read_folders,
     read_names,
+    without_strays,
 )
 from nof_tf.recordings.naming.order import TwoReadingsError
 from nof_tf.recordings.naming.quantities import pattern
+from nof_tf.recordings.naming.series import numbered_parts, refuse_other_axes
 from nof_tf.recordings.run_file import read_run
 from nof_tf.recordings.source import Channel, Source, join_cameras
 from nof_tf.recordings.timing.pairing_by_likeness import frames_match
@@ -61,12 +63,17 @@ def _scan(names: Sequence[str], not_frames: Collection[Path], pairing: str, step
         source,
         step=naming.step,
         burst=naming.burst * (len(source.tracks[0]) // len(frames)),
+        uneven=naming.uneven if len(source.tracks[0]) == len(frames) else "",
         notes=naming.notes + source.notes,
         companions=(*source.companions, *sets),
     )
 
 
 def _naming(names: Sequence[str], paths: list[Path], ab: bool, step: int | None) -> Naming:
+    """Number the files: as the parts of a stack, as one pair, as folders of A and B, or by their names."""
+    if (parts := numbered_parts(paths)) and read_header(parts[0]).frames > 2:
+        refuse_other_axes(paths)
+        return without_strays(Naming((parts,)), paths)
     if len(names) == 2 and all(Path(name).is_file() for name in names) and _format(paths[0]) != "davis":
         return _two_files(paths)
     if len(names) == 2 and all(Path(name).is_dir() for name in names):
@@ -100,7 +107,7 @@ def _files(names: Sequence[str], not_frames: Collection[Path], ab: bool) -> list
     paths = [path for name in names for path in _expand(name)]
     if len(names) > 2:  # perhaps all that the shell found in a folder
         paths = [
-            p for p in paths if _format(p) not in (None, "hdf5", "video") and not p.name.startswith(".")
+            p for p in paths if _format(p) not in (None, "hdf5", *MOVIES) and not p.name.startswith(".")
         ] or paths
     if len(paths) == 2 and len(names) == 2:
         if paths[0] == paths[1]:
@@ -128,7 +135,8 @@ def _in_a_and_b(folder: Path) -> list[Path]:
     entries = list(folder.iterdir()) if folder.is_dir() else []
     inner = [entry for entry in entries if entry.is_dir() and not entry.name.startswith(".")]
     if any(
-        _format(entry) not in (None, "hdf5") and not entry.name.endswith(".flow.png") for entry in entries
+        _format(entry) not in (None, "hdf5", "gif") and not entry.name.endswith(".flow.png")
+        for entry in entries
     ):
         return []
     lettered = [one for one in inner if one.name.lower().endswith(("a", "b"))]
@@ -181,6 +189,12 @@ def _images(naming: Naming, number: int | None, pairing: str) -> Source:
         if number is None:
             headers = _as_frames(headers, pairing)
         model = next(iter(headers.values()))
+        unlike = [path for path, header in headers.items() if len(header.parts) != len(model.parts)]
+        if number is not None and unlike:
+            raise InputError(
+                f"{next(iter(headers))} and {unlike[0].name} do not list the same channels, so their frames "
+                "cannot be joined. Save the recording as one stack, or give one file."
+            )
         parts = [choose_parts(headers.get(p, model), p, number if model.parts else None)[0] for p in paths]
         counts = [len(part.frames) for part in parts]
         track = Track.of_frames(zip(paths, (part.frames for part in parts), strict=True), parts[0].shape)

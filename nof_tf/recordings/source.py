@@ -61,6 +61,7 @@ class Source:
         auto_clean: whether cameras with no background of their own get the cleaning that chooses itself.
         step: that of the numbers in the file names; 0 if they cannot be compared with another camera's.
         burst: the frames in a burst, or 0. Burst k starts at frame number 2k times this.
+        uneven: the range of the steps between the frames in words, if their dates show that no one Δt fits.
         lossy: whether the frames went through video compression, which blurs a repeated frame.
         starts: the numbers of the A frames of the pairs that a run file was made for.
         companions: files that are read besides those of the tracks.
@@ -82,6 +83,7 @@ class Source:
     auto_clean: bool = True
     step: int = ONE
     burst: int = 0
+    uneven: str = ""
     lossy: bool = False
     starts: np.ndarray | None = None
     companions: tuple[Path, ...] = ()

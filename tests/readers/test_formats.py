@@ -10,6 +10,8 @@ from PIL import Image
 
 from nof_tf.errors import InputError
 from nof_tf.readers.images import read_header, read_image
+from nof_tf.recordings.arrays import pairs_from_arrays
+from nof_tf.settings import Settings
 
 GREY = particles((37, 53))
 DEEP = GREY.astype(np.uint16) * 16
@@ -117,6 +119,28 @@ def test_a_cut_multi_page_tiff_is_not_taken_for_a_shorter_run(tmp_path):
     path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
     with pytest.raises(InputError, match=r"run\.tif.*truncated"):
         opened(path)
+
+
+@pytest.mark.parametrize("layout", [{}, {"bigtiff": True}, {"imagej": True, "truncate": True}])
+def test_a_cut_stack_is_found_whatever_the_host_does_with_logging(tmp_path, monkeypatch, layout):
+    monkeypatch.setattr("logging.Logger.isEnabledFor", lambda *_: False)
+    path = tmp_path / "run.tif"
+    tifffile.imwrite(path, np.array([flat(i) for i in range(8)]), metadata={"axes": "TYX"}, **layout)
+    whole = path.read_bytes()
+    for size in range(4, len(whole) - 60, 97):
+        path.write_bytes(whole[:size])
+        with pytest.raises(InputError, match=r"run\.tif"):
+            opened(path)
+
+
+def test_a_side_too_long_to_resample_is_refused_until_it_is_cropped(cli, tmp_path):
+    line = np.zeros((8, 32767), np.uint8)
+    files = [save(tmp_path / name, line) for name in ("a.tif", "b.tif")]
+    done = cli("process", *files, "-o", "out.h5")
+    assert done.code == 1 and "32,000 px on a side" in done.err and "--roi" in done.err
+    assert opened(*files, roi="0:1000,0:8").pair(0).views[0].a.shape == (8, 1000)
+    with pytest.raises(InputError, match="32,000 px on a side"):
+        pairs_from_arrays(line.T, line.T, None, Settings())
 
 
 def claim_huge_tiff(path):

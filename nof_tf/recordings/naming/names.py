@@ -10,6 +10,7 @@ from nof_tf.errors import InputError
 from nof_tf.readers.suffixes import READERS
 from nof_tf.recordings.naming.order import Reading, TwoReadingsError, read_order
 from nof_tf.recordings.naming.quantities import pattern
+from nof_tf.recordings.naming.series import listing, refuse_other_axes, selecting
 from nof_tf.recordings.naming.spacing import ONE
 
 # Each scheme splits a lower-case stem into a key that the frames of one recording share, and a tag.
@@ -28,7 +29,7 @@ class Naming:
     """Each camera's files by frame number.
 
     If `paired`, numbers 2k and 2k + 1 are the A and B of pair k. A missing file leaves its number out.
-    `step` and `burst` are those of the names' `Reading`.
+    `step`, `burst` and `uneven` are those of the names' `Reading`.
     """
 
     cameras: tuple[dict[int, Path], ...]
@@ -36,6 +37,7 @@ class Naming:
     notes: tuple[str, ...] = ()
     step: int = ONE
     burst: int = 0
+    uneven: str = ""
 
 
 def read_names(paths: list[Path], step: int | None = None) -> Naming:
@@ -43,11 +45,17 @@ def read_names(paths: list[Path], step: int | None = None) -> Naming:
 
     `step` is that of the counter, where another camera's files have shown it.
     """
+    refuse_other_axes(paths)
     tagged = (_by_tags(paths, scheme, step) for scheme in _SCHEMES)
     naming = _by_letters(paths, step) or next(filter(None, tagged), None) or _by_count(paths, step)
+    return without_strays(naming, paths)
+
+
+def without_strays(naming: Naming, paths: list[Path]) -> Naming:
+    """Add a note that names the files left out. Raise an InputError if they are a second series."""
     used = {path for camera in naming.cameras for path in camera.values()}
     strays = [path for path in paths if path not in used]
-    _refuse_second_series(strays, _first(naming.cameras[0]))
+    _refuse_second_series(strays, [path for path in paths if path in used])
     skipped = f"Skipped {listing([path.name for path in strays])}: not named like the frames."
     return replace(naming, notes=(*naming.notes, skipped)) if strays else naming
 
@@ -112,11 +120,6 @@ def halves_notes(naming: Naming) -> tuple[str, ...]:
     return (note,) if halves and len(frames) > 1 and not naming.paired else ()
 
 
-def listing(names: list[str], most: int = 5) -> str:
-    """The first few names, and how many more there are."""
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
-
-
 def _by_tags(paths: list[Path], scheme: re.Pattern[str], step: int | None) -> Naming | None:
     matches = {path: match for path in paths if (match := scheme.fullmatch(path.stem.lower()))}
     keys = {path: match["key"] + match.groupdict().get("rest", "") for path, match in matches.items()}
@@ -166,7 +169,9 @@ def _by_count(paths: list[Path], step: int | None) -> Naming:
         families[_family(path)].append(path)
     members = max(families.values(), key=len)
     if len(members) == 1:  # no two names are alike
-        members = [path for path in paths if READERS.get(path.suffix.lower()) != "picture"] or paths
+        members = [
+            path for path in paths if READERS.get(path.suffix.lower()) not in ("picture", "gif")
+        ] or paths
         if len(members) > 2:
             raise InputError(
                 f"The names {listing([path.name for path in members])} in {members[0].parent} give no order. "
@@ -181,7 +186,8 @@ def _numbered(keys: list[str], paths: list[Path], step: int | None) -> Naming:
     frames: dict[int, Path] = {}
     for place in reading.order:
         _place(frames, reading.numbers[place], paths[place])
-    return Naming((frames,), reading.paired, _remarks(reading, frames), reading.step, reading.burst)
+    notes = _remarks(reading, frames)
+    return Naming((frames,), reading.paired, notes, reading.step, reading.burst, reading.uneven)
 
 
 def _read(keys: list[str], paths: list[Path], step: int | None) -> Reading:
@@ -207,19 +213,15 @@ def _place(frames: dict[int, Path], number: int, path: Path) -> None:
         raise InputError(f"{frames[number]} and {path} are named as the same frame. Remove one.")
 
 
-def _refuse_second_series(strays: list[Path], frame: Path) -> None:
+def _refuse_second_series(strays: list[Path], frames: list[Path]) -> None:
     """One odd file is a stray. Several named alike are another recording, and the user must choose."""
     for family, size in Counter(_family(path) for path in strays).items():
         if size > 1:
-            raise _several_series(frame, next(path for path in strays if _family(path) == family))
-
-
-def _several_series(one: Path, other: Path) -> InputError:
-    return InputError(
-        f"{one} and {other} belong to different series. Choose one with a quoted pattern, such as "
-        f'"{re.sub(r"[0-9]+([._-]?[0-9abAB])?$", "", one.stem)}*{one.suffix}", '
-        "or name each with `cameras=`."
-    )
+            other = next(path for path in strays if _family(path) == family)
+            raise InputError(
+                f"{frames[0]} and {other} belong to different series. Choose one with a quoted pattern, "
+                f'such as "{selecting(frames, strays)}", or name each with `cameras=`.'
+            )
 
 
 def _family(path: Path, key: str | None = None) -> tuple[object, ...]:

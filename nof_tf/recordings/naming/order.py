@@ -4,13 +4,15 @@ import re
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
 
 from nof_tf.errors import InputError
-from nof_tf.recordings.naming.quantities import DigitRun, Quantity, quantities, split_fields, written_out
+from nof_tf.recordings.naming.quantities import DAY, DigitRun, Quantity, quantities, split_fields, written_out
 from nof_tf.recordings.naming.spacing import COUNTER_SPAN, ONE, in_twos, space
 
 # So few groups of so many frames are as likely cameras, runs, or the A and the B frames, as bursts.
 FEW_GROUPS, LONG_GROUP = 4, 16
+DATE_TOLERANCE = 0.02  # of a step between dates, and so of the velocity; it admits leap years
 
 _SERIES_WORD = re.compile(
     r"(?:cam|camera|channel|view|run|test|case|trial|series|plane|(?<![a-z])(?:c|ch|z|re|exp|set|pos))[\W_]*$"
@@ -18,7 +20,14 @@ _SERIES_WORD = re.compile(
 _BURST_WORD = re.compile(r"burst[\W_]*$")
 _SERIES = "different series, such as cameras or runs"
 _EVENLY = "The files are taken as following one another evenly"
-_PRECEDENCE = ("counter", "clock", "decimal", "burst", "split")  # among readings that are equally even
+_PRECEDENCE = (
+    "counter",
+    "clock",
+    "decimal",
+    "burst",
+    "split",
+    "date",
+)  # among readings that are equally even
 
 
 @dataclass(frozen=True)
@@ -34,6 +43,7 @@ class Reading:
         burst: the frames in a burst, or 0. Burst k starts at number 2k times this, so that no pair spans two.
         remark: what the user should hear about the names, as the end of a sentence.
         rival: another meaning of the same numbers, which the names cannot rule out.
+        uneven: the range of the steps in words, if the names are dates that no one Δt fits.
     """
 
     kind: str
@@ -45,6 +55,7 @@ class Reading:
     burst: int = 0
     remark: str = ""
     rival: str = ""
+    uneven: str = ""
 
     @property
     def order(self) -> list[int]:
@@ -70,9 +81,12 @@ def read_order(names: list[str], known: int | None = None) -> Reading:
     if not varying:
         last = fields[-1].values[0] * ONE if fields else 0
         return Reading("counter", "a counter", space([last], known).numbers * len(names), known or ONE)
+    possible = list(quantities(full, fields))
+    if dates := [_dated(quantity) for quantity in possible if quantity.certain]:
+        return _best(dates, names)
     found = [
         (set(quantity.fields), reading)
-        for quantity in quantities(full, fields)
+        for quantity in possible
         if (reading := _spaced(quantity, known, varying <= set(quantity.fields)))
     ]
     whole = [reading for read, reading in found if varying <= read]
@@ -112,6 +126,9 @@ def _spaced(quantity: Quantity, known: int | None, complete: bool) -> Reading | 
     values = sorted(set(quantity.values))
     if len(values) < len(quantity.values):
         return None
+    if quantity.kind == "date":  # its year has two digits, so these may be any numbers
+        reading = _dated(quantity)
+        return reading if complete and not reading.uneven else None
     spacing = space(values, known if quantity.kind != "clock" else None)
     carries = quantity.carries
     doubtful = carries is not None and not (complete and spacing.breaks < carries <= len(values) / 2)
@@ -132,6 +149,22 @@ def _spaced(quantity: Quantity, known: int | None, complete: bool) -> Reading | 
         remarks.append(f"go up in {steps}. {_EVENLY}")
     step = spacing.step if quantity.kind != "clock" else 0  # two cameras' clocks need not agree
     return replace(reading, step=step, breaks=spacing.breaks, remark=" and ".join(remarks))
+
+
+def _dated(quantity: Quantity) -> Reading:
+    """Number dates. Unless half of their steps are the shortest and the rest are gaps, they are uneven."""
+    values = sorted(quantity.values)
+    steps = [later - earlier for earlier, later in pairwise(values)]
+    ratios = [step / min(steps) for step in steps]
+    counts = [round(ratio) for ratio in ratios]
+    whole = all(abs(ratio - count) < DATE_TOLERANCE for ratio, count in zip(ratios, counts, strict=True))
+    breaks, uneven = len(steps) - counts.count(1), ""
+    if not whole or 2 * breaks > len(steps):
+        counts, breaks = [1] * len(steps), len(steps)
+        uneven = f"{min(steps) / DAY:.4g} to {max(steps) / DAY:.4g} days"
+    number_of = dict(zip(values, [0, *accumulate(counts)], strict=True))
+    numbers = [number_of[value] for value in quantity.values]
+    return Reading("date", quantity.meaning, numbers, step=0, breaks=breaks, uneven=uneven)
 
 
 def _bursts(names: list[str], fields: list[DigitRun], place: int) -> Reading | None:
@@ -158,7 +191,7 @@ def _bursts(names: list[str], fields: list[DigitRun], place: int) -> Reading | N
     outer, rival = Reading("counter", "", list(range(len(sizes))), step=0), _SERIES
     with suppress(TwoReadingsError):
         outer = read_order(list(sizes))
-        counted = (outer.kind == "clock" or outer.step == ONE) and not outer.burst
+        counted = (outer.kind in ("clock", "date") or outer.step == ONE) and not outer.burst
         few_and_long = len(sizes) <= FEW_GROUPS and size > LONG_GROUP
         if called_so or (counted and not few_and_long and not any(map(_SERIES_WORD.search, labels))):
             rival = ""

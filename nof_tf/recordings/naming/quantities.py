@@ -1,4 +1,4 @@
-"""What the numbers in a series of names may stand for: a counter, a decimal number or a clock.
+"""What the numbers in a series of names may stand for: a counter, a decimal number, a clock or a date.
 
 Every possibility is offered here. `order.py` chooses among them.
 """
@@ -33,10 +33,30 @@ _DATES = {
     "month, day, year and ": r"(?P<month>\d\d)\D?(?P<day>\d\d)\D?(?P<year>(?:19|20)?\d\d)\D{1,4}",
 }
 _SHORT_TIME = r"(?P<minute>\d\d?)\D{1,4}(?P<second>[0-5]\d)(?!\d)"  # or hours and minutes, which step alike
+_END = r"(?!\d)(?:\W?_?(?P<half>[ap])m)?"
+_YEAR, _MONTH, _DAY = r"(?P<year>(?:19|20)\d\d)", r"(?P<month>\d\d)", r"(?P<day>\d\d)"
+_LOOSE_MONTH, _LOOSE_DAY = r"(?P<month>\d\d?)", r"(?P<day>\d\d?)"
+_DAYS = {
+    "year, month and day": rf"(?P<year>(?:19|20)?\d\d)\D?{_MONTH}\D?{_DAY}",
+    "day, month and year": rf"{_DAY}\D?{_MONTH}\D?{_YEAR}",
+    "month, day and year": rf"{_MONTH}[^\d.]?{_DAY}[^\d.]?{_YEAR}",  # with points, the day comes first
+    "year, month and day, unpadded": rf"{_YEAR}[-._]{_LOOSE_MONTH}[-._]{_LOOSE_DAY}",
+    "day, month and year, unpadded": rf"{_LOOSE_DAY}[-._]{_LOOSE_MONTH}[-._]{_YEAR}",
+    "month, day and year, unpadded": rf"{_LOOSE_MONTH}[-_]{_LOOSE_DAY}[-_]{_YEAR}",
+}
 _CLOCKS = [
-    (f"{words}time of day", re.compile(day + time + fraction + r"(?!\d)(?:\W?_?(?P<half>[ap])m)?"))
-    for (words, day), time, fraction in product(_DATES.items(), _TIMES, (_FRACTION, ""))
-] + [("minutes and seconds", re.compile(_SHORT_TIME + fraction)) for fraction in (_FRACTION, "")]
+    *(
+        (f"{words}time of day", re.compile(day + time + fraction + _END))
+        for (words, day), time, fraction in product(_DATES.items(), _TIMES, (_FRACTION, ""))
+    ),
+    *(("minutes and seconds", re.compile(_SHORT_TIME + fraction)) for fraction in (_FRACTION, "")),
+    *(
+        (f"{words}time of day", re.compile(day + r"(?P<hour>\d\d)\D?(?P<minute>[0-5]\d)" + _END))
+        for words, day in _DATES.items()
+        if day
+    ),
+    *((words, re.compile(day + r"(?!\d)")) for words, day in _DAYS.items()),
+]
 
 
 @dataclass(frozen=True)
@@ -63,7 +83,8 @@ class Quantity:
     """One way to read a value from each name.
 
     Attributes:
-        kind: "split" is a decimal number with some other separator than a point.
+        kind: "split" is a decimal number with some other separator than a point. "date" is a calendar
+            date that differs from name to name, with or without a time of day.
         meaning: how it reads the names, for the user.
         values: in units of 1 / ONE.
         fields: the places of the fields that it reads.
@@ -71,15 +92,17 @@ class Quantity:
             The values must then run on evenly over such a change.
         by_ones: whether it is believable only if it counts by ones.
         surprising: whether the user should hear that the names were read so.
+        certain: whether the names can mean nothing but a date, as its year has four digits.
     """
 
-    kind: Literal["counter", "decimal", "split", "clock"]
+    kind: Literal["counter", "decimal", "split", "clock", "date"]
     meaning: str
     values: list[int]
     fields: range
     carries: int | None = None
     by_ones: bool = False
     surprising: bool = False
+    certain: bool = False
 
 
 def pattern(name: str) -> str:
@@ -202,13 +225,16 @@ def _clocks(names: list[str], fields: list[DigitRun], place: int) -> Iterator[Qu
         except ValueError:
             continue
         read = range(place, place + len(re.findall(r"\d+", parts[0]["all"])))
-        carries = None if "hour" in parts[0] else len({part["minute"] for part in parts}) - 1
+        carries = None if parts[0].keys() & {"hour", "day"} else len({part["minute"] for part in parts}) - 1
         digits = tuple(part.get("fraction", "0") for part in parts)
         for fractions in _fractions(digits, parts[0].get("point") in _POINTS):
             values = [whole + fraction for whole, fraction in zip(seconds, fractions, strict=True)]
             if "day" not in parts[0]:
                 values = _over_the_top(values, DAY if "hour" in parts[0] else 3600 * ONE)
-            yield Quantity("clock", meaning, values, read, carries)
+            if "day" in parts[0] and all(b - a > DAY / 2 for a, b in pairwise(sorted(values))):
+                yield Quantity("date", meaning, values, read, certain=len(parts[0]["year"]) == 4)
+            else:
+                yield Quantity("clock", meaning, values, read, carries)
 
 
 def _clock_parts(clock: re.Pattern[str], name: str, start: int) -> dict[str, str]:
@@ -227,7 +253,7 @@ def _seconds(parts: dict[str, str]) -> int:
     if "day" in parts:
         year = int(parts["year"] if len(parts["year"]) == 4 else "20" + parts["year"])
         days = date(year, int(parts["month"]), int(parts["day"])).toordinal()
-    return ((days * 24 + hour) * 60 + int(parts["minute"])) * 60 + int(parts["second"])
+    return ((days * 24 + hour) * 60 + int(parts.get("minute", 0))) * 60 + int(parts.get("second", 0))
 
 
 def _over_the_top(times: list[int], period: int) -> list[int]:

@@ -9,6 +9,7 @@ from nof_tf.cameras.model import ScaleCamera
 from nof_tf.cameras.rig import Rig
 from nof_tf.cameras.rig_file import read_rig
 from nof_tf.errors import InputError
+from nof_tf.files.limits import check_side
 from nof_tf.readers.suffixes import READERS
 from nof_tf.recordings.source import Source, scaled_rig
 from nof_tf.recordings.track import size_text
@@ -122,6 +123,8 @@ def choose_windows(source: Source) -> tuple[Crop, ...]:
         if min(rows.stop - rows.start, columns.stop - columns.start) < LEAST_SIDE:
             cause = f'`roi="{source.roi}"` leaves too little of' if source.roi else "There is too little in"
             raise InputError(f"{cause} {where}. A side needs {LEAST_SIDE} px.")
+        name = f'`roi="{source.roi}"` of {track.path(0)}' if source.roi else track.path(0)
+        check_side(name, rows.stop - rows.start, columns.stop - columns.start, "Fit it in parts with `roi=`.")
         windows.append((rows, columns))
     return tuple(windows)
 

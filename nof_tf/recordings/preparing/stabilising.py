@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from nof_tf.errors import InputError
+from nof_tf.files.limits import check_side
 from nof_tf.imaging.registration import TILE, Landmarks, carried, resampled, resampled_mask
 from nof_tf.readers.protocol import Exposure
 from nof_tf.recordings.preparing.preparation import read_mask
@@ -44,6 +45,7 @@ class Stabiliser:
         cls, first: np.ndarray, region: np.ndarray, name: str, others: Iterable[np.ndarray], mask: bool = True
     ) -> Self:
         """Only another frame can tell texture from noise, so the region must hold one of `others`."""
+        check_side(name, region.shape[0], region.shape[1], "Whole frames are stabilised, so crop the files.")
         if not region.any() or (mask and region.all()):
             raise InputError(
                 f"{name} marks {'every' if region.any() else 'no'} pixel as still. "

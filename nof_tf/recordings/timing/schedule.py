@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 
 from nof_tf.errors import InputError
-from nof_tf.recordings.naming.names import listing
+from nof_tf.recordings.naming.series import listing
 from nof_tf.recordings.source import TIMING_TOLERANCE, Source
 from nof_tf.recordings.track import Track
 from nof_tf.settings import Settings, parse_pairs
@@ -71,6 +71,12 @@ def make_schedule(source: Source, settings: Settings, allow_single: bool = False
     sequence = source.pairing == "sequence"
     stride = settings.stride or source.stride
     first = source.tracks[0]
+    if source.uneven and not first.stacked:
+        raise InputError(
+            f"The dates in the names from {first.path(0)} on are {source.uneven} apart, but a run has one Δt "
+            "for all pairs. Give two files at a time, each pair with its own `dt=`, or compare them all with "
+            "one image by `reference=`. For displacements per frame, rename the files with a counter."
+        )
     if stride > 1 and not sequence:
         raise InputError(
             f"`stride=` needs a sequence, but {first.path(0)} starts A, B pairs ({source.reason})."
