@@ -1,4 +1,4 @@
-"""The public `calibrate`: from plate images, or marks found elsewhere, to a rig."""
+"""The public `calibrate`: from plate images, marks found elsewhere or DaVis's calibration, to a rig."""
 
 import os
 import warnings
@@ -10,8 +10,9 @@ import numpy as np
 
 from nof_tf.calibration import rig_fit
 from nof_tf.calibration.detection import detect, plan_shots
+from nof_tf.calibration.from_davis import calibrate_from_davis
 from nof_tf.calibration.marks import read_marks
-from nof_tf.calibration.plate import Plate
+from nof_tf.calibration.plate import CameraMarks, Plate, PlateImage
 from nof_tf.calibration.plate_images import at_positions, held_by_hand, list_cameras
 from nof_tf.calibration.rig_fit import Calibration
 from nof_tf.cameras.rig_file import check_rig_output, write_rig
@@ -47,6 +48,8 @@ def calibrate(
     behind: int | Sequence[int] | None = None,
     scheimpflug: bool = False,
     polynomial: bool = False,
+    from_davis: str | Path | None = None,
+    side_by_side: bool | None = None,
     overwrite: bool = False,
 ) -> Calibration:
     """Fit cameras to images of a calibration plate, as `nof-tf calibrate` does. Lengths are in mm.
@@ -54,7 +57,8 @@ def calibrate(
     Args:
         sources: one camera's plate images, as files, a folder or a pattern.
         output: the rig file to write, for `calib=`. A figure of the marks, NAME.marks.png, goes beside it.
-            Without it, nothing is written.
+            Without it, nothing is written. Cameras that look at different places get NAME.1.json,
+            NAME.2.json and so on in its place.
         cameras: in place of `sources`, one folder or pattern for each camera.
         marks: in place of images, CSV files of marks, or DaVis's MarkPositionTable.xml.
         image_size: (width, height) for a CSV of marks, or a list with that of each camera.
@@ -65,18 +69,24 @@ def calibrate(
         dictionary: a ChArUco board's markers, such as "4x4_50". Found unaided by default.
         z: the plate's position in each image, towards the cameras, such as [-3, 0, 3].
         sheet_view: for a hand-held board, the name or the number from 1 of the image in the light sheet.
-        origin: a (column, row) on the origin, or a list with one for each camera or for each image.
+        origin: a (column, row) on the origin, or a list with one for each camera or for each image. As
+            (column, row, x, y), it names any mark and gives its position in mm.
         up: where y points in the image, for dots and chessboards: "top", "right", "bottom" or "left", or a
             list with that of each camera.
         mirrored, behind: the numbers, from 1, of the cameras that look through a mirror, and of those that
             see a see-through plate from behind.
         scheimpflug: fit the tilt of the sensors too.
         polynomial: add a smooth correction, for views through windows and water.
+        from_davis: in place of images, DaVis's Calibration.xml or the project that holds it. A name that
+            ends in #N takes only the N-th camera.
+        side_by_side: True gives each camera a planar rig of its own, and False makes one stereo rig of all.
+            By default, the cameras that look at the same place share a rig.
         overwrite: replace an existing output. An input is never replaced.
 
     Returns:
         A `Calibration`. Its `rig` is what `read_rig` gives, and `fits[n].error()` is the RMS reprojection
-        error of camera n, from 0, in pixels. Its `warnings` are issued as Python warnings too.
+        error of camera n, from 0, in pixels. Its `warnings` are issued as Python warnings too. For cameras
+        side by side, `rigs` has a rig for each place, and `rig` is the first.
 
     Raises:
         InputError: the arguments do not go together, no plate is found, or the views do not fix a camera.
@@ -99,13 +109,26 @@ def calibrate(
         if output is not None:
             check_rig_output(Path(output), overwrite)
             refuse_existing(figure_path(output), overwrite)
-        if tables:
-            poses = (cameras, plate, pitch, step, squares, dictionary, z, sheet_view, origin, up)
+        poses = (cameras, plate, pitch, step, squares, dictionary, z, sheet_view, origin, up)
+        images: dict[str, PlateImage] = {}
+
+        def fit(found: Sequence[CameraMarks], apart: bool | None) -> Calibration:
+            corrected = polynomial or from_davis is not None
+            return rig_fit.calibrate(found, scheimpflug, in_mirror, from_behind, corrected, apart)
+
+        if from_davis is not None:
+            (name, *others) = _names("from_davis", from_davis) or [""]
+            if others or files or tables or any(value is not None for value in (*poses, image_size)):
+                raise InputError(f"{name} holds the cameras, so give no other file, images, plate or poses.")
+            calibration = calibrate_from_davis(name, side_by_side, fit)
+        elif tables:
             if files or any(value is not None for value in poses):
                 raise InputError(
                     f"{tables[0]} holds the marks' positions, so give no images, plate or poses."
                 )
-            images, found = {}, read_marks([*map(Path, tables)], _sizes("image_size", image_size))
+            calibration = fit(
+                read_marks([*map(Path, tables)], _sizes("image_size", image_size)), side_by_side
+            )
         else:
             listed = list_cameras(files, _names("cameras", cameras))
             if image_size is not None:
@@ -121,18 +144,30 @@ def calibrate(
                 )
             if not set(sides := _names("up", up)) <= set(SIDES):
                 raise InputError(f"`up=` takes {', '.join(SIDES)}; got {up!r}.")
-            shots = plan_shots(listed, target, in_mirror, from_behind, sides, _numbers("origin", origin, 2))
-            images, found = {image.label: image for _, own in listed for image in own}, detect(shots, target)
-        calibration = rig_fit.calibrate(found, scheimpflug, in_mirror, from_behind, polynomial)
+            shots = plan_shots(listed, target, in_mirror, from_behind, sides, _origins(origin))
+            images = {image.label: image for _, own in listed for image in own}
+            calibration = fit(detect(shots, target), side_by_side)
         if output is not None:
-            draw_calibration(calibration.fits, images, figure_path(output))
-            write_rig(calibration.rig, output)
+            paths = rig_paths(output, calibration)
+            for path in paths:
+                check_rig_output(path, overwrite)
+            if calibration.fits:
+                draw_calibration(calibration.fits, images, figure_path(output))
+            for rig, path in zip(calibration.rigs, paths, strict=True):
+                write_rig(rig, path)
     for warning in calibration.warnings:
         warnings.warn(warning, stacklevel=2)
     return calibration
 
 
+def rig_paths(output: str | Path, calibration: Calibration) -> list[Path]:
+    """Name the file of each rig: `output` for a lone one, or else NAME.1.json, NAME.2.json and so on."""
+    path, count = Path(output), len(calibration.rigs)
+    return [path.with_suffix(f".{n + 1}{path.suffix}") for n in range(count)] if count > 1 else [path]
+
+
 def figure_path(output: str | Path) -> Path:
+    """Name the figure of the marks that goes beside a rig file."""
     return Path(output).with_suffix(".marks.png")
 
 
@@ -161,6 +196,15 @@ def _numbers(keyword: str, value: Any, *row: int) -> list[Any]:
     if entries.size and (entries.shape[1:] != row or not np.isfinite(entries).all()):
         raise InputError(f"`{keyword}=` takes {'pairs of ' if row else ''}numbers; got {value!r}.")
     return entries.tolist() if entries.size else []
+
+
+def _origins(value: Any) -> list[list[float]]:
+    """List the given marks, each as a column, a row, and x and y in metres. Those are 0 if left out."""
+    nested = isinstance(value, Sequence | np.ndarray) and any(np.ndim(entry) for entry in value)
+    origins = [_numbers("origin", entry) for entry in (value if nested else [value])]
+    if any(len(origin) not in (2, 4) for origin in origins) and origins != [[]]:
+        raise InputError(f"`origin=` takes pairs of numbers, or (column, row, x, y); got {value!r}.")
+    return [[*origin[:2], *(mm / 1000 for mm in origin[2:] or (0, 0))] for origin in origins if origin]
 
 
 def _sizes(keyword: str, value: Any) -> list[tuple[int, int]]:

@@ -1,7 +1,7 @@
 """Fitting one camera to its marks with OpenCV, with no more terms than the marks determine."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
@@ -46,6 +46,7 @@ class CameraFit:
         used: for each view, False for the strays that the fit left out.
         flat: the marks fix the plane z = 0 and nothing off it.
         held_out: for a camera with a correction, the RMS error in pixels of marks left out of its fit.
+        fitted: False for a camera that another program made, and that was only compared with the marks.
     """
 
     marks: CameraMarks
@@ -55,6 +56,7 @@ class CameraFit:
     used: tuple[np.ndarray, ...]
     flat: bool
     held_out: float | None = None
+    fitted: bool = True
 
     def error(self, view: int | None = None) -> float:
         """The RMS reprojection error in pixels of the marks used, in one view or in all."""
@@ -201,7 +203,7 @@ def _run_opencv(start: PinholeCamera, points: list[Points], terms: tuple[str, ..
         .in_frame(np.eye(3), -centre)
         for rvec, tvec, centre in zip(rvecs, tvecs, centres, strict=True)
     ]
-    if min(K[0, 0], K[1, 1], *(tvec.ravel()[2] for tvec in tvecs)) <= 0 or not _inverts(poses[0]):
+    if min(K[0, 0], K[1, 1], *(tvec.ravel()[2] for tvec in tvecs)) <= 0 or not poses[0].is_invertible:
         return None
     squares = sum(
         ((np.transpose(pose.project(*world.T)) - pixels) ** 2).sum()
@@ -209,11 +211,3 @@ def _run_opencv(start: PinholeCamera, points: list[Points], terms: tuple[str, ..
     )
     cost = count * np.log(squares / count + NOISE_FLOOR**2) + unknowns * np.log(count)
     return _Trial(poses[0], terms, poses, float(cost))
-
-
-def _inverts(camera: PinholeCamera) -> bool:
-    """Whether the distortion can be undone all over the image, and not just where the marks were."""
-    upright = replace(camera, rvec=(0.0, 0.0, 0.0), tvec=(0.0, 0.0, 1.0))
-    pixels = np.meshgrid(*(np.linspace(-0.03 * side, 1.03 * side, 9) for side in camera.image_size))
-    with np.errstate(all="ignore"):
-        return bool(np.allclose(upright.project(*upright.to_sheet(*pixels)), pixels, rtol=0, atol=1e-3))

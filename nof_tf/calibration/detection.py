@@ -19,7 +19,10 @@ LONGEST_FOLLOWED = 0.35  # pitches an unmarked origin may move between views; at
 ORIGIN_TOLERANCE = 0.3  # pitches from a given origin to its mark; further off, it is unclear which is meant
 NEXT_ROW_REACH = 1.3  # pitches beyond the last row, to the far edge of a mark in the next
 DOUBTFUL_ROLL = 30  # degrees; towards 45, the grid's two axes cannot be told apart
-ORIGIN_ADVICE = "Give `origin=[(COLUMN, ROW)]` once for each image: a pixel on the same mark in all of them."
+ORIGIN_ADVICE = (
+    "Give `origin=[(COLUMN, ROW)]` once for each image: a pixel on the same mark in all of them. If the "
+    "cameras share no mark, give any mark with its position in mm, as `origin=[(COLUMN, ROW, X, Y)]`."
+)
 
 
 @dataclass(frozen=True)
@@ -29,14 +32,15 @@ class CameraShots:
     Attributes:
         flipped: the camera sees the plate in mirror image, through a mirror or from behind.
         up: the side of the image to which the plate's y axis points, for plates that do not show it.
-        origins: pixels on the origin: none, one for each placed image, or one for that nearest z = 0.
+        origins: marks of known position, each as a column and a row, then its x and y in metres. There is
+            none, one for each placed image, or one for the image nearest z = 0.
     """
 
     name: str
     images: tuple[PlateImage, ...]
     flipped: bool = False
     up: str = "top"
-    origins: tuple[tuple[float, float], ...] = ()
+    origins: tuple[tuple[float, ...], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -57,7 +61,10 @@ def plan_shots(
     up: Sequence[str],
     origins: Sequence[Sequence[float]],
 ) -> list[CameraShots]:
-    """Share out among the cameras what the user said of them. Cameras are numbered from 1."""
+    """Share out among the cameras what the user said of them. Cameras are numbered from 1.
+
+    Each of `origins` is a column and a row, and then that mark's x and y in metres.
+    """
     if plate.kind == "two-level" and behind:
         raise InputError(
             "`behind=` serves a see-through plate. For the far face of a two-level plate, give the "
@@ -73,7 +80,7 @@ def plan_shots(
             f"`origin=` is given {len(origins)} times. Give it once for each camera ({len(cameras)}), or "
             f"for each image ({sum(counts)}), camera by camera in the order of `z=`."
         )
-    pixels = iter((column, row) for column, row in origins)
+    pixels = map(tuple, origins)
     return [
         CameraShots(
             name,
@@ -170,12 +177,12 @@ def _origins(
     """For each placed image of one camera, the site that is the origin and how it was chosen."""
     if len(shots.origins) == len(grids):
         return {
-            grid.image.label: (_site_at(grid, pixel), "given")
+            grid.image.label: (_origin_from(grid, pixel, plate), "given")
             for grid, pixel in zip(grids, shots.origins, strict=True)
         }
     datum = min(grids, key=lambda grid: abs(grid.image.z or 0))
     if shots.origins:
-        return _followed(grids, datum, _site_at(datum, shots.origins[0]), "given", plate)
+        return _followed(grids, datum, _origin_from(datum, shots.origins[0], plate), "given", plate)
     for grid in everyone:
         if len(grid.marked) > 1:
             marked = (grid.lattice.sites[:, None] == grid.marked).all(2).any(1)
@@ -202,7 +209,9 @@ def _origins(
     return _followed(grids, datum, middle, "the middle mark, as none stands out", plate)
 
 
-def _site_at(grid: _Grid, pixel: tuple[float, float]) -> np.ndarray:
+def _origin_from(grid: _Grid, given: tuple[float, ...], plate: Plate) -> np.ndarray:
+    """Find the origin's (2,) site, from a mark's column and row and its x and y in metres."""
+    pixel = given[:2]
     position = grid.lattice.locate(np.array(pixel))[0]
     site = np.rint(position).astype(int)
     if abs(position - site).max() > ORIGIN_TOLERANCE or abs(grid.lattice.sites - site).max(1).min() > 1:
@@ -210,7 +219,7 @@ def _site_at(grid: _Grid, pixel: tuple[float, float]) -> np.ndarray:
             f"{grid.image.label}: `origin=[({pixel[0]:g}, {pixel[1]:g})]` is not on a mark. Give the "
             "column and the row, counted from the top-left pixel."
         )
-    return site
+    return site - np.divide(given[2:], plate.pitch)
 
 
 def _followed(

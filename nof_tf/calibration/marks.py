@@ -3,17 +3,17 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from xml.etree import ElementTree
 
 import numpy as np
 from natsort import natsorted
 
-from nof_tf.calibration.marks_csv import Views, from_csv, parse_number
+from nof_tf.calibration.marks_csv import from_csv
 from nof_tf.calibration.plate import CameraMarks, Marks
+from nof_tf.cameras.davis.elements import is_xml
+from nof_tf.cameras.davis.mark_table import Size, Views, parse_mark_table
 from nof_tf.errors import InputError
 from nof_tf.files.text import read_text
 
-Size = tuple[int, int]
 Listed = tuple[Path, str, Views, Size | None]  # one camera of one file, with its key and image size
 
 
@@ -25,8 +25,7 @@ def read_marks(marks: Sequence[Path], image_sizes: Sequence[Size] = ()) -> list[
     files = []
     for path in marks:
         text = read_text(path)
-        is_xml = text.lstrip().startswith("<") or path.suffix.lower() == ".xml"
-        views, stated = _from_xml(text, path) if is_xml else (from_csv(text, path), {})
+        views, stated = parse_mark_table(text, path) if is_xml(text, path) else (from_csv(text, path), {})
         numbered = all(re.fullmatch(r"(cam(era)?)?[ _]?\d+", key, re.IGNORECASE) for key in views)
         keys = natsorted(views, key=str.casefold) if numbered else views
         files.append([(path, key, views[key], stated.get(key)) for key in keys])
@@ -79,40 +78,3 @@ def _each_once(files: list[list[Listed]]) -> list[Listed]:
 
 def _same_marks(one: Views, other: Views) -> bool:
     return one.keys() == other.keys() and all(np.array_equal(one[label], other[label]) for label in one)
-
-
-def _from_xml(text: str, path: Path) -> tuple[dict[str, Views], dict[str, Size]]:
-    if "<!ENTITY" in text:
-        raise InputError(f"{path} declares XML entities, which DaVis's mark tables never do.")
-    try:
-        root = ElementTree.fromstring(text.lstrip())
-    except ElementTree.ParseError as error:
-        raise InputError(f"{path} is not well-formed XML: {error}.") from None
-    views: dict[str, Views] = {}
-    sizes = {}
-    for number, camera in enumerate(root.iterfind(".//{*}Camera"), 1):
-        key = camera.get("CameraNumber", str(number)).strip()
-        if key in views:
-            raise InputError(f"{path} lists camera {key} twice.")
-        where = f"{path}, camera {key}"
-        tables = [
-            np.array([_mark(mark, where) for mark in view.iterfind(".//{*}Mark")])
-            for view in camera.findall(".//{*}View") or [camera]
-        ]
-        views[key] = {f"view {index}": table for index, table in enumerate(tables, 1) if table.size}
-        if camera.get("Width") or camera.get("Height"):
-            width, height = (int(parse_number(camera.get(a), f"{where}, {a}")) for a in ("Width", "Height"))
-            sizes[key] = width, height
-    if not views:
-        raise InputError(f"{path} has no Camera with marks. Give DaVis's MarkPositionTable.xml.")
-    return views, sizes
-
-
-def _mark(mark: ElementTree.Element, where: str) -> list[float]:
-    values = []
-    for tag, axes, factor in (("WorldPos", "xyz", 1e-3), ("RawPos", "xy", 1.0)):
-        position = mark.find("{*}" + tag)
-        if position is None:
-            raise InputError(f"{where}: a Mark has no {tag}.")
-        values += [parse_number(position.get(axis), f"{where}, {tag} {axis}", True) * factor for axis in axes]
-    return values

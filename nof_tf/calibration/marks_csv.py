@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
+from nof_tf.cameras.davis.mark_table import Views
 from nof_tf.errors import InputError
-
-Views = dict[str, np.ndarray]  # by label, rows of x, y, z, column and row
+from nof_tf.files.numbers import parse_number
 
 COLUMNS = ("x", "y", "z", "column", "row")
 HEADER = "camera,x_mm,y_mm,z_mm,column,row"
@@ -24,8 +24,6 @@ _HEADINGS = {
     "column": r"(?:col|column|u)(?:px|pixels?)?()|(?:xpx|xpixels?|pixelx)",
     "row": r"(?:row|v)(?:px|pixels?)?()|(?:ypx|ypixels?|pixely)",
 }
-# Thousands are set apart beyond doubt only by a space or an apostrophe, or beside the other decimal sign.
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:([ '’])\d{3}(?:[.,]\d+)?|(,)\d{3}\.\d+|(\.)\d{3},\d+)")
 
 
 def from_csv(text: str, path: Path) -> dict[str, Views]:
@@ -64,17 +62,6 @@ def from_csv(text: str, path: Path) -> dict[str, Views]:
     if not rows:
         raise InputError(f"{path} has a header but no marks.")
     return {camera: _by_depth(np.array(values)) for camera, values in rows.items()}
-
-
-def parse_number(text: str | None, where: str, decimal_comma: bool = False) -> float:
-    """A finite number of a sane size. `where` names its place in a message."""
-    plain = (text or "").strip().replace("\N{MINUS SIGN}", "-")
-    if grouped := _GROUPED.fullmatch(plain):
-        plain = plain.replace("".join(grouped.groups("")), "")
-    plain = plain.replace(",", ".") if decimal_comma or grouped else plain
-    if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", plain) or abs(float(plain)) > 1e7:
-        raise InputError(f"{where}: expected a plain number, such as -12.5, not {(text or '')[:30]!r}.")
-    return float(plain)
 
 
 def _value(cell: str, key: str, unit: str, where: str, decimal_comma: bool) -> float:

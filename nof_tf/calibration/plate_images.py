@@ -21,7 +21,9 @@ _NUMBER = re.compile(r"(-|minus|neg|(?<![a-y])m)?(\d+(?:[.p]\d+)?)[ _]?(mm)?")
 def list_cameras(sources: Sequence[str], cameras: Sequence[str]) -> list[tuple[str, list[PlateImage]]]:
     """Each camera's name and images. A DaVis file may hold several cameras; its first exposures are taken."""
     if bool(sources) == bool(cameras):
-        raise InputError("Give one camera's plate images, or each camera's with `cameras=`, or `marks=`.")
+        raise InputError(
+            "Give one camera's plate images, or each camera's with `cameras=`, or `marks=`, or `from_davis=`."
+        )
     listed: list[tuple[str, list[PlateImage]]] = []
     for group in [[camera] for camera in cameras] or [list(sources)]:
         plain, chosen = split_choices(group)

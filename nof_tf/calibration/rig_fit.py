@@ -12,6 +12,7 @@ from nof_tf.calibration.correction_fit import with_correction, worth_correcting
 from nof_tf.calibration.coverage import MOST_ERROR, covered_share, trusted_share, with_trusted_region
 from nof_tf.calibration.plate import CameraMarks
 from nof_tf.calibration.projective import LEAST_FLAT_MARKS, LEAST_MARKS, handedness, is_flat, linear_camera
+from nof_tf.cameras.layout import group_by_view, has_stereo_angle
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
 
@@ -21,7 +22,6 @@ FARTHEST_ORIGIN = 1000.0  # spans of the marks. Beyond it, single precision lose
 MOST_COARSENING = 2.0  # the fit's pixel over that at the marks; with more, it steps over the near tracers
 THINNEST = 0.01  # of the area within four marks; three that enclose less lie on a line
 LEAST_HAND_TILT = 8.0  # degrees between hand-held views; parallel ones do not tell the focal length
-LEAST_STEREO_ANGLE = 2.0  # degrees; with less, the error in w is thirty times that in u or more
 USUAL_PIXEL = (3e-7, 1.0)  # metres, from a microscope to a wide river; outside it, a unit is likely wrong
 MIRRORED_ERROR_FACTOR = 1.05  # on a mirrored camera's error, which otherwise ties with its real twin's
 ORDER_GAIN = 2.5  # how many times better another order must fit; distortion alone gains less
@@ -32,15 +32,27 @@ LEAST_COVER = 0.3  # of the image; with less, the distortion is mostly extrapola
 NOTABLE_LOSS = 0.01  # of the image; less is the tips of its corners
 LEAST_ASPECT = 0.7  # of a pixel's sides; real ones are square, and a tilted sensor explains no more
 LENGTH_ADVICE = "Check `z=`, `pitch=` and `step=`, all in millimetres."
+SIDE_BY_SIDE_ADVICE = (
+    "If the cameras stand side by side, check that they have the same origin, and pass `side_by_side=True`."
+)
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """A rig, the fit of each of its cameras, and what the user should know before trusting it."""
+    """A rig, the fit of each of its cameras, and what the user should know before trusting it.
+
+    Attributes:
+        rig: the first of `rigs`, which is the only one unless the cameras stand side by side.
+        fits: one for each camera, in the order given. Empty for DaVis's cameras if their marks are absent.
+        rigs: one for each place that the cameras look at, all in the same coordinates.
+        notes: for DaVis's cameras, where each came from and how it compares with the file's own scale.
+    """
 
     rig: Rig
     fits: tuple[CameraFit, ...]
     warnings: tuple[str, ...]
+    rigs: tuple[Rig, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 def calibrate(
@@ -49,10 +61,14 @@ def calibrate(
     mirrored: Collection[int] = (),
     behind: Collection[int] = (),
     polynomial: bool = False,
+    side_by_side: bool | None = None,
 ) -> Calibration:
-    """Fit each camera. `mirrored` and `behind` number, from 1, those that look in a mirror or from z < 0.
+    """Fit each camera to its marks, and make a rig of those that look at the same place.
 
-    `polynomial` adds a correction to each camera whose marks show that it helps.
+    Args:
+        mirrored, behind: the numbers, from 1, of the cameras that look in a mirror, or from z < 0.
+        polynomial: add a correction to each camera whose marks show that it helps.
+        side_by_side: True gives each camera its own rig, and False one rig to all. None goes by their views.
     """
     if not {*mirrored, *behind} <= set(range(1, len(cameras) + 1)):
         raise InputError(f"`mirrored=` and `behind=` take a camera's number, from 1 to {len(cameras)}.")
@@ -60,41 +76,61 @@ def calibrate(
     for number, marks in enumerate(cameras, 1):
         plain = _flipped(marks) if number in mirrored else marks
         warnings += [doubt for view in marks.views for doubt in view.doubts]
-        _check_depth(plain, stereo=len(cameras) > 1)
+        _check_marks(plain)
         warnings += _check_handedness(plain, number, number in mirrored)
         fit = fit_camera(plain, scheimpflug)
         if polynomial:
             fit, advice = with_correction(fit, scheimpflug)
         else:
             advice = worth_correcting(fit, scheimpflug)
-        _check_fit(fit, advice, stereo=len(cameras) > 1)
-        fit = with_trusted_region(fit)
-        warnings += [*advice, *_doubts(fit, number, scheimpflug, number in behind)]
-        fits.append(_through_mirror(fit, marks) if number in mirrored else fit)
-    rig = Rig(tuple(fit.camera for fit in fits))
-    world, pixels = _placed(cameras[0])
+        _check_fit(fit, advice)
+        fits.append(with_trusted_region(fit))
+        warnings += [*advice, *_doubts(fits[-1], number, scheimpflug, number in behind)]
+    tilts = [_hand_tilt(fit) for fit in fits]
+    for index in {int(number) - 1 for number in mirrored}:
+        fits[index] = _through_mirror(fits[index], cameras[index])
+    unknown_direction = [i for i, fit in enumerate(fits) if fit.flat or tilts[i] < LEAST_HAND_TILT]
+    rigs = []
+    for group in group_by_view([fit.camera for fit in fits], side_by_side, unknown_direction):
+        rigs.append(Rig(tuple(fits[index].camera for index in group)))
+        if len(group) > 1:
+            _check_stereo(rigs[-1], [fits[index] for index in group], [tilts[index] for index in group])
+        warnings += _pixel_doubts(rigs[-1], cameras[group[0]])
+    return Calibration(rigs[0], tuple(fits), tuple(dict.fromkeys(warnings)), tuple(rigs))
+
+
+def _check_stereo(rig: Rig, fits: Sequence[CameraFit], tilts: Sequence[float]) -> None:
+    """Refuse cameras that cannot measure w together. `tilts` holds the `_hand_tilt` of each, in degrees."""
+    for fit, tilt in zip(fits, tilts, strict=True):
+        if fit.flat:
+            raise InputError(
+                f"{fit.marks.views[0].source} (camera {fit.camera.name}): one flat view does not tell the "
+                "direction of view, which stereo needs. Use a two-level plate, several `z=` positions, or a "
+                f"hand-held board with `sheet_view=`. {SIDE_BY_SIDE_ADVICE}"
+            )
+        if tilt < LEAST_HAND_TILT:
+            raise InputError(
+                f"The hand-held views of camera {fit.camera.name} are all parallel, so they do not tell the "
+                "direction of view, which stereo needs. Add views tilted by 20° or more."
+            )
+    if not has_stereo_angle(rig):
+        raise InputError(
+            f"{' and '.join(fit.marks.views[0].source for fit in fits)} show the plate from one direction, "
+            f"so w cannot be measured. Give each camera its own images with `cameras=`. {SIDE_BY_SIDE_ADVICE}"
+        )
+
+
+def _pixel_doubts(rig: Rig, marks: CameraMarks) -> Iterator[str]:
+    """Warn if the rig's pixel is of an unlikely size. `marks` are those of its first camera."""
+    world, pixels = _placed(marks)
     pixel = np.sqrt(_area(world[:, :2] - world[0, :2]) / _area(pixels))
-    if len(cameras) > 1:
-        _check_directions(rig, fits)
-    elif rig.shows_horizon or rig.pixel_size > MOST_COARSENING * pixel:
-        warnings.append(
+    if len(rig.cameras) == 1 and (rig.shows_horizon or rig.pixel_size > MOST_COARSENING * pixel):
+        yield (
             "The image reaches far beyond the marks, towards the horizon, so the field would be too coarse. "
             "Crop it to the flow with `roi=` when you process it."
         )
     if not USUAL_PIXEL[0] < pixel < USUAL_PIXEL[1]:
-        warnings.append(f"A pixel comes out {1e3 * pixel:.3g} mm wide. Are the lengths in millimetres?")
-    return Calibration(rig, tuple(fits), tuple(warnings))
-
-
-def _check_directions(rig: Rig, fits: Sequence[CameraFit]) -> None:
-    left, right, bottom, top = rig.bounds
-    slants = [fit.camera.parallax((left + right) / 2, (bottom + top) / 2) for fit in fits]
-    apart = max(np.hypot(*np.subtract(a, b)) for a, b in itertools.combinations(slants, 2))
-    if apart < np.radians(LEAST_STEREO_ANGLE):
-        raise InputError(
-            f"{' and '.join(fit.marks.views[0].source for fit in fits)} show the plate from one direction, "
-            "so w cannot be measured. Give each camera its own images with `cameras=`."
-        )
+        yield f"A pixel comes out {1e3 * pixel:.3g} mm wide. Are the lengths in millimetres?"
 
 
 def _placed(marks: CameraMarks) -> tuple[np.ndarray, np.ndarray]:
@@ -102,7 +138,8 @@ def _placed(marks: CameraMarks) -> tuple[np.ndarray, np.ndarray]:
     return np.concatenate([view.world for view in views]), np.concatenate([view.pixels for view in views])
 
 
-def _check_depth(marks: CameraMarks, stereo: bool) -> None:
+def _check_marks(marks: CameraMarks) -> None:
+    """Refuse marks that are too few, or so placed that they cannot fix a camera for the sheet."""
     world, pixels = _placed(marks)
     where = f"{marks.views[0].source} (camera {marks.name})"
     spreads = [np.linalg.svd(points - points.mean(0), compute_uv=False) for points in (world, pixels)]
@@ -123,11 +160,6 @@ def _check_depth(marks: CameraMarks, stereo: bool) -> None:
         _check_few(world[:, :2] - world[0, :2], pixels, where)
     if not is_flat(world) or not all(view.placed for view in marks.views):
         return
-    if stereo:
-        raise InputError(
-            f"{where}: one flat view does not tell the direction of view, which stereo needs. Use a "
-            "two-level plate, several `z=` positions, or a hand-held board with `sheet_view=`."
-        )
     if abs(world[:, 2]).max() > 1e-9:
         raise InputError(
             f"{where}: one flat view fixes its own plane only, so it must lie in the light sheet, at z = 0, "
@@ -200,7 +232,8 @@ def _better_order(marks: CameraMarks) -> str | None:
     return ", ".join(f"{view.source} at {z * 1e3:g}" for view, z in zip(views, best, strict=True))
 
 
-def _check_fit(fit: CameraFit, advice: list[str], stereo: bool) -> None:
+def _check_fit(fit: CameraFit, advice: list[str]) -> None:
+    """Refuse a camera that misses a view by so much that the marks must be wrongly numbered."""
     for index, view in enumerate(fit.marks.views):
         spacing = np.sqrt(_area(view.pixels) / len(view.pixels))
         if fit.error(index) > max(USELESS_FIT * spacing, 3 * POOR_FIT):
@@ -211,11 +244,6 @@ def _check_fit(fit: CameraFit, advice: list[str], stereo: bool) -> None:
                 "moved."
             )
             raise InputError(" ".join([cause, *advice]))
-    if stereo and _hand_tilt(fit) < LEAST_HAND_TILT:
-        raise InputError(
-            f"The hand-held views of camera {fit.camera.name} are all parallel, so they do not tell the "
-            "direction of view, which stereo needs. Add views tilted by 20° or more."
-        )
 
 
 def _hand_tilt(fit: CameraFit) -> float:

@@ -16,6 +16,7 @@ Matrix = tuple[tuple[float, ...], ...]
 
 NEWTON_STEPS = 8  # a fixed count, so that a graph can hold them; each about doubles the digits
 DIFFERENCE_STEP = 1e-3  # of Newton's slopes. It suits float32, and affects the rate, not the root
+LARGEST_SIDE = 1 << 20  # pixels; no sensor comes near it
 FARTHEST_CAMERA = 50.0  # metres; beyond this, a length was surely given in the wrong unit
 
 
@@ -148,6 +149,13 @@ class PinholeCamera:
         """The tangents of the angles, towards x and y, between the z axis and the origin's line of sight."""
         across, up = -np.sign(self.position[2]) * np.array(self.parallax(0.0, 0.0))
         return float(across), float(up)
+
+    @property
+    def is_invertible(self) -> bool:
+        """Tell whether the distortion can be undone all over the image, and a little beyond it."""
+        pixels = np.meshgrid(*(np.linspace(-0.03 * side, 1.03 * side, 9) for side in self.image_size))
+        with np.errstate(all="ignore"):
+            return bool(np.allclose(self.pixel_for(*self.direction_at(*pixels)), pixels, rtol=0, atol=1e-3))
 
     @cached_property
     def _to_pixels(self) -> np.ndarray:

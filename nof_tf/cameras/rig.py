@@ -33,7 +33,7 @@ class Rig:
         camera, *others = self.cameras
         if others or not isinstance(camera, PinholeCamera):
             return False
-        a, b = camera.direction_at(*_outline(camera))
+        a, b = camera.direction_at(*image_outline(camera))
         climb = camera.rotation[:, 2] @ np.array([a, b, np.ones_like(a)])
         return bool(climb.min() <= 0 <= climb.max())
 
@@ -45,7 +45,7 @@ class Rig:
                 f"The images of {self.cameras[0].name} reach the horizon of the plane z = 0, so the view has "
                 "no end. Crop them to the flow with `roi=`."
             )
-        x, y = np.concatenate([camera.to_sheet(*_outline(camera)) for camera in self.cameras], axis=1)
+        x, y = np.concatenate([camera.to_sheet(*image_outline(camera)) for camera in self.cameras], axis=1)
         shared = self.sees(x, y, margin=OUTLINE_MARGIN)
         x, y = x[shared], y[shared]
         if x.size < 3:
@@ -97,7 +97,8 @@ class Rig:
         return Grid(left + step * np.arange(columns), bottom + step * np.arange(rows))
 
 
-def _outline(camera: Camera) -> tuple[np.ndarray, np.ndarray]:
+def image_outline(camera: Camera) -> tuple[np.ndarray, np.ndarray]:
+    """Return the (n,) columns and rows of points along the four edges of a camera's image."""
     along = np.linspace(0, 1, OUTLINE_POINTS)
     ends = np.repeat([0.0, 1.0], OUTLINE_POINTS)
     width, height = camera.image_size

@@ -2,6 +2,7 @@
 
 import json
 import re
+import warnings
 from collections import Counter
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -10,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from nof_tf.cameras.correction import HIGHEST_ORDER, CorrectedCamera, Correction, term_count
-from nof_tf.cameras.model import FARTHEST_CAMERA, Camera, Matrix, PinholeCamera, ScaleCamera
+from nof_tf.cameras.davis.elements import is_xml
+from nof_tf.cameras.davis.rigs import read_davis_rig
+from nof_tf.cameras.model import FARTHEST_CAMERA, LARGEST_SIDE, Camera, Matrix, PinholeCamera, ScaleCamera
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import atomic_write, refuse_existing
@@ -20,7 +23,6 @@ PLAIN_FORMAT = 1
 CORRECTED_FORMAT = 2  # only for a rig with a correction, which a reader of format 1 would silently drop
 DISTORTION_LENGTHS = (0, 4, 5, 8, 12, 14)
 WORST_ROUND_TRIP = 0.05  # pixels; looser than in the fit, as self-calibration moves the sheet afterwards
-LARGEST_SIDE = 1 << 20  # pixels
 LARGEST_NUMBER = 1e30  # short of what float32 can hold
 LONGEST_SHOWN = 60  # characters of a bad value, so that a message stays readable
 
@@ -29,7 +31,8 @@ def read_rig(path: str | Path) -> Rig:
     """Read and check a rig file, which holds the calibrated cameras of one experiment.
 
     Args:
-        path: the JSON file that `nof-tf calibrate` or `nof-tf self-calibrate` wrote.
+        path: the JSON file that `nof-tf calibrate` or `nof-tf self-calibrate` wrote, or DaVis's
+            Calibration.xml with pinhole cameras. Doubts about the latter are issued as Python warnings.
 
     Returns:
         A `Rig`. Its world is in metres, with x to the right, y up, and the light sheet at z = 0. It has:
@@ -44,7 +47,8 @@ def read_rig(path: str | Path) -> Rig:
         - `pixel_size`: metres per pixel in the middle of that region.
 
     Raises:
-        InputError: the file is missing, not a rig, or from a newer nof-tf.
+        InputError: the file is missing, not a rig, or from a newer nof-tf. Or it is from DaVis, and fails
+            a check or needs `calibrate(from_davis=...)`.
 
     Examples:
         >>> import nof_tf
@@ -53,6 +57,17 @@ def read_rig(path: str | Path) -> Rig:
         >>> [round(float(metres), 6) for metres in left.to_sheet(column, row)]
         [0.002, 0.001]
     """
+    rig, doubts = read_rig_and_doubts(path)
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=2)
+    return rig
+
+
+def read_rig_and_doubts(path: str | Path) -> tuple[Rig, list[str]]:
+    """Read a rig as `read_rig` does, but return its warnings in place of issuing them."""
+    text = read_text(Path(path))
+    if is_xml(text, Path(path)):
+        return read_davis_rig(path)
 
     def without_repeats(items: list[tuple[str, Any]]) -> dict[str, Any]:
         for key, count in Counter(key for key, _ in items).items():
@@ -61,7 +76,7 @@ def read_rig(path: str | Path) -> Rig:
         return dict(items)
 
     try:
-        data = json.loads(read_text(Path(path)), object_pairs_hook=without_repeats)
+        data = json.loads(text, object_pairs_hook=without_repeats)
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path} is not a rig file: bad JSON at line {error.lineno}, column {error.colno} ({error.msg}). "
@@ -69,7 +84,7 @@ def read_rig(path: str | Path) -> Rig:
         ) from None
     except RecursionError:
         raise InputError(f"{path} is not a rig file: its JSON is nested too deeply.") from None
-    return rig_from_dict(data, str(path))
+    return rig_from_dict(data, str(path)), []
 
 
 def check_rig_output(path: Path, overwrite: bool) -> None:
