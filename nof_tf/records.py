@@ -1,4 +1,4 @@
-"""What passes between the stages: image pairs on the way in, gridded frames on the way out."""
+"""What passes between the stages: image pairs on the way in, gridded time steps on the way out."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -15,7 +15,12 @@ MOTION = np.dtype(
     [("homography", "f8", (3, 3)), *((n, "f8") for n in ("shift_x", "shift_y", "turn", "zoom"))]
 )
 
+# The names in `TimeStep.extras`, which are those in files too.
+SUBGRID = "scatter"
+CAMERA_MOTION = "motion"
+
 Crop = tuple[slice, slice]  # rows and columns
+LCurve = list[tuple[float, float, float]]  # the penalty's weight, the data loss and the penalty
 
 
 @dataclass(frozen=True)
@@ -70,7 +75,7 @@ class Grid:
 
 
 @dataclass(frozen=True)
-class Frame:
+class TimeStep:
     """One time step of a result.
 
     Attributes:
@@ -81,8 +86,7 @@ class Frame:
         wall: empty, or (n,) arrays by dataset name for points along the walls. Those in `OUTLINE` say where
             the points are, and `shear_rate`, `valid` and the like describe the flow there.
             Walls that may move have their own velocity `u` and `v` too, and other points at each step.
-        scatter: for some pairs of a long run, what the vectors' second moments lack, as `totals.py` reads it.
-        motion: `Pair.motion` of each pair that it stands for, which is one unless the fit is steady.
+        extras: any other outputs by name, as arrays of any shape. `results/extras.py` says how they travel.
     """
 
     t: float
@@ -90,8 +94,61 @@ class Frame:
     chosen: dict[str, float] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     wall: dict[str, np.ndarray] = field(default_factory=dict)
-    scatter: np.ndarray | None = None
-    motion: np.ndarray | None = None
+    extras: dict[str, np.ndarray] = field(default_factory=dict)
+
+    @property
+    def scatter(self) -> np.ndarray | None:
+        """Return the (camera, 7, y, x) sub-grid covariance, which only some pairs of a long run have.
+
+        It is what the vectors' second moments lack, on coarse cells, as `totals.py` reads it.
+        """
+        return self.extras.get(SUBGRID)
+
+    @property
+    def motion(self) -> np.ndarray | None:
+        """Return what stabilising took out, as `MOTION` shaped (pair, camera, exposure), or None.
+
+        A step stands for one pair, unless the fit is steady.
+        """
+        return self.extras.get(CAMERA_MOTION)
+
+
+@dataclass(frozen=True, eq=False)
+class SideStart:
+    """The part of a `WarmStart` for the fluid on one side of a thin wall, or else for all of it.
+
+    Attributes:
+        hyperparameters: by their names in `chosen`. Empty if the images did not match.
+        wall: (3, knots) the shift, the log of the thickness and the tail of the layer at the walls, or None.
+    """
+
+    hyperparameters: dict[str, float] = field(default_factory=dict)
+    wall: np.ndarray | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class WarmStart:
+    """What one fit chose, for the fits of like pairs to start from. It is false if it holds nothing.
+
+    Attributes:
+        sides: one, or two where a thin wall parts the fluid.
+        l_curve: the points on which the penalty's weight was chosen, if it was chosen so.
+    """
+
+    sides: tuple[SideStart, ...] = ()
+    l_curve: LCurve = field(default_factory=list)
+
+    def __bool__(self) -> bool:
+        return any(side.hyperparameters for side in self.sides)
+
+    def side(self, number: int) -> SideStart:
+        """Return the part for side 0 or 1, which is empty if there is none."""
+        return self.sides[number] if number < len(self.sides) else SideStart()
+
+    @property
+    def penalty_weight(self) -> float | None:
+        """Return the weight that `l_curve` led to, or that was chosen otherwise. None without a penalty."""
+        return self.side(0).hyperparameters.get("penalty_weight")
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +168,7 @@ class MeanFlow:
 
 
 @dataclass(frozen=True)
-class Mark:
+class Fingerprint:
     """What one pair was fitted from.
 
     Attributes:
@@ -133,3 +190,8 @@ class Mark:
     def from_list(cls, values: Sequence[Any]) -> Self:
         start, digests, stamp, prepared = values
         return cls(int(start), tuple(digests), stamp, prepared)
+
+
+# Their earlier names.
+Frame = TimeStep
+Mark = Fingerprint

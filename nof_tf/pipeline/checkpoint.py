@@ -3,7 +3,6 @@
 import errno
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, replace
 from pathlib import Path
 
 from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
@@ -11,9 +10,8 @@ from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import atomic_write
 from nof_tf.files.held import remove, remove_if_empty, visible
-from nof_tf.records import Mark
-from nof_tf.results.record import Pilot
-from nof_tf.results.tasks import Outcome, RunFolder, read_json, write_json
+from nof_tf.results.record import Tuning
+from nof_tf.results.tasks import Outcome, RunFolder, TaskKey, read_json, read_task, write_json, write_task
 
 _NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS, errno.EINVAL)  # from network drives
 _TAKEOVER_SECONDS = 0.5  # the first try only clears away the file of a dead process
@@ -29,47 +27,49 @@ class Checkpoint(RunFolder):
     def __init__(self, folder: Path) -> None:
         super().__init__(folder)
         self.publishing = self.staged.with_name("publishing")
-        self._models, self._pilot = folder / "models", folder / "pilot.json"
+        self._models, self._tuning = folder / "models", folder / "pilot.json"
 
-    def model_path(self, start: int) -> Path:
-        return self._models / f"{start:07d}.keras"
+    def model_path(self, key: TaskKey) -> Path:
+        """Return where the model of this task lies, if it has one."""
+        return self._models / f"{key.name}.keras"
+
+    def _task_file(self, key: TaskKey) -> Path:
+        return self.tasks / f"{key.name}.npz"
 
     def save(self, outcome: Outcome) -> None:
-        model = self.model_path(outcome.marks[0].start)
+        """Store a task under the name of its key. Its model goes first, so that no task lacks one."""
+        model = self.model_path(outcome.key)
         if outcome.model:
             with atomic_write(model) as partial:
                 partial.write_bytes(outcome.model)
         else:
             remove(model)
-        self.write_task(outcome)
+        write_task(self._task_file(outcome.key), outcome)
 
-    def renew(self, start: int, marks: list[Mark]) -> None:
-        """Give a task other marks, and the name that goes with them."""
-        model = self.model_path(start)
-        outcome = self.read_task(start, range(len(marks)))
-        self.save(replace(outcome, marks=marks, model=model.read_bytes() if model.exists() else b""))
-        if marks[0].start != start:
-            self.drop_task(start)
+    def load(self, key: TaskKey, pairs: range) -> Outcome:
+        """Read a task as these pairs of the run, without its model."""
+        return read_task(self._task_file(key), pairs)
 
-    def drop_task(self, start: int) -> None:
-        remove(self.task_path(start))
-        remove(self.model_path(start))
+    def drop_task(self, key: TaskKey) -> None:
+        """Remove a task and its model, if they are there."""
+        remove(self._task_file(key))
+        remove(self.model_path(key))
 
     def drop_tasks(self) -> None:
         """Free the space of the tasks, once a whole result holds them. A viewer may keep some back."""
         with suppress(OSError):
             remove(self.tasks)
 
-    def save_pilot(self, pilot: Pilot) -> None:
-        write_json(self._pilot, asdict(pilot))
+    def save_tuning(self, tuning: Tuning) -> None:
+        write_json(self._tuning, tuning.to_dict())
 
-    def load_pilot(self) -> Pilot | None:
+    def load_tuning(self) -> Tuning | None:
         """What the pilots chose, or None if they have not finished."""
-        stored = read_json(self._pilot)
-        return Pilot(**stored) if stored else None
+        stored = read_json(self._tuning)
+        return Tuning.from_dict(stored) if stored else None
 
-    def drop_pilot(self) -> None:
-        remove(self._pilot)
+    def drop_tuning(self) -> None:
+        remove(self._tuning)
         remove(self.mean)
 
     def holds_work(self) -> bool:
@@ -78,7 +78,7 @@ class Checkpoint(RunFolder):
 
     def clear(self) -> None:
         """Remove what a run puts in the folder, and nothing else."""
-        for path in (self.staged.parent, self.tasks, self._models, self._pilot, self.mean, self.manifest):
+        for path in (self.staged.parent, self.tasks, self._models, self._tuning, self.mean, self.manifest):
             remove(path)
 
 

@@ -19,7 +19,7 @@ from nof_tf.pipeline.local_cluster import local_cluster
 from nof_tf.pipeline.quiet import is_our_process, silence_tensorflow
 from nof_tf.pipeline.serial import Keep, Runner
 from nof_tf.pipeline.task import Job
-from nof_tf.results.tasks import Guide, Outcome
+from nof_tf.results.tasks import Outcome, RunContext
 
 TASKS_PER_WORKER = 2  # in flight: one being fitted, and one being read
 RECOUNT_SECONDS = 2.0  # between counts of the workers, which may join or leave during a run
@@ -58,7 +58,7 @@ class _SharedJob(WorkerPlugin):
         self.job, self.release, self.name = job, release(), f"nof-tf-{uuid.uuid4().hex}"
 
 
-def _work(name: str, indices: range, guide: Guide) -> Outcome:
+def _work(name: str, indices: range, context: RunContext) -> Outcome:
     worker = get_worker()
     shared = worker.plugins[name]
     if shared.release != release():
@@ -71,7 +71,7 @@ def _work(name: str, indices: range, guide: Guide) -> Outcome:
     with _READING:
         pairs = shared.job.read(indices)
     with _SOLVING:
-        return shared.job.solve(pairs, guide)
+        return shared.job.solve(pairs, context)
 
 
 class _Dispatcher:
@@ -81,13 +81,13 @@ class _Dispatcher:
         self.client, self.shared = client, shared
         self._workers, self._counted = 0, -RECOUNT_SECONDS
 
-    def __call__(self, tasks: Sequence[range], guide: Guide, keep: Keep) -> None:
+    def __call__(self, tasks: Sequence[range], context: RunContext, keep: Keep) -> None:
         flying = as_completed(loop=self.client.loop)
         for indices in tasks:
             while flying.count() >= self._room():
                 keep(self._collect(next(flying)))
             key = f"pairs-{indices.start}-{uuid.uuid4().hex}"
-            flying.add(self.client.submit(_work, self.shared.name, indices, guide, key=key))
+            flying.add(self.client.submit(_work, self.shared.name, indices, context, key=key))
         for future in flying:
             keep(self._collect(future))
 

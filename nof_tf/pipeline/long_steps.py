@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from nof_tf.recordings.recording import Recording
-from nof_tf.records import Frame
+from nof_tf.records import TimeStep
 
 NEIGHBOURS = 3  # on each side, that show the usual step
 AGREEING_SHARE = 0.66  # of them, for the flow to count as steady enough to judge by
@@ -15,7 +15,7 @@ LEAST_SHIFT = 0.1  # px; less may be noise, which doubles by chance
 LONGEST_STRIDE = 3  # beyond it, one frame more is within a flow's own changes
 
 
-def long_steps(recording: Recording, frames: Iterable[Frame]) -> dict[int, str]:
+def long_steps(recording: Recording, frames: Iterable[TimeStep]) -> dict[int, str]:
     """A warning for each pair that seems to span a dropped frame. `frames` are the result's, in order."""
     starts, stride = recording.schedule.starts, recording.schedule.stride
     if not recording.schedule.sequence or stride > LONGEST_STRIDE or len(recording) < 3:
@@ -37,7 +37,7 @@ def long_steps(recording: Recording, frames: Iterable[Frame]) -> dict[int, str]:
     return warnings
 
 
-def _speed(frame: Frame) -> float:
+def _speed(frame: TimeStep) -> float:
     """The mean over the valid vectors, or NaN if there are none."""
     valid = frame.fields["valid"] > 0
     if not valid.any():

@@ -11,7 +11,7 @@ from nof_tf.errors import InputError
 from nof_tf.files.atomic import refuse_existing, replacing
 from nof_tf.files.held import remove_if_empty
 from nof_tf.files.room import is_no_room, no_room
-from nof_tf.results.record import Pilot
+from nof_tf.results.record import Tuning
 from nof_tf.results.result import open_result
 from nof_tf.results.tasks import SUFFIX
 from nof_tf.results.unfinished import RESULT_SUFFIXES
@@ -70,10 +70,10 @@ class Outputs:
         paths = self.result, self.series, wall_path(self.series), series_folder(self.series), self.picture
         return [path.name for path in (*paths, self.models)]
 
-    def written(self, pilot: Pilot) -> list[str]:
+    def written(self, tuning: Tuning) -> list[str]:
         """As `RunRecord.outputs`."""
         names = [name for name in self.names if self.with_models or name != self.models.name]
-        return [*names, self._name(self.l_curve)] if self.l_curve and pilot.has_curve else names
+        return [*names, self._name(self.l_curve)] if self.l_curve and tuning.has_curve else names
 
     def refuse_existing(self, overwrite: bool, own: Container[str] = ()) -> None:
         """Stop if an output may not be written. `own` names those that this run wrote earlier."""
@@ -120,11 +120,11 @@ class Outputs:
             remove_if_empty(self.models)
         return written
 
-    def draw(self, pilot: Pilot) -> tuple[list[Path], list[str]]:
+    def draw(self, tuning: Tuning) -> tuple[list[Path], list[str]]:
         """Draw the pictures of the published result. Returns those written, and a warning for each other."""
         pictures = {self.picture: lambda figures: figures.draw_quick_look(self.result, self.picture)}
-        if self.l_curve and pilot.has_curve:
-            curve = pilot.l_curve, pilot.hint["penalty_weight"], self.l_curve
+        if self.l_curve and tuning.has_curve:
+            curve = tuning.warm_start.l_curve, tuning.warm_start.penalty_weight, self.l_curve
             pictures[self.l_curve] = lambda figures: figures.draw_l_curve(*curve)
         written, failures = [], []
         for path, draw in pictures.items():

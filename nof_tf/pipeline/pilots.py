@@ -7,17 +7,17 @@ of workers nor on where a run was resumed.
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from itertools import zip_longest
-from statistics import median_low
 
 from nof_tf.errors import InputError
-from nof_tf.pipeline.plan import pilot_candidates
+from nof_tf.pipeline.plan import tuning_candidates
 from nof_tf.pipeline.remarks import Notify
 from nof_tf.pipeline.serial import Runner
 from nof_tf.pipeline.work import Work
 from nof_tf.recordings.fingerprints import digest
-from nof_tf.records import Mark, MeanFlow
-from nof_tf.results.record import Pilot
-from nof_tf.results.tasks import Guide, Outcome
+from nof_tf.records import Fingerprint, MeanFlow
+from nof_tf.results.record import Tuning
+from nof_tf.results.tasks import Outcome, RunContext
+from nof_tf.results.warm_start import median
 
 Progress = Callable[[int, int], None]
 
@@ -32,18 +32,20 @@ class TaskQueue:
         work = self.work
         self._report()
         self.run_tasks(run, work.tasks)
-        if not any(mark.digests for marks in work.done.values() for mark in marks):
-            cause = next(iter(work.load(work.tasks[0]).unreadable.values()))
+        if not any(pair.digests for key in work.done.values() for pair in key.pairs):
+            cause = next(iter(work.load(work.tasks[0]).unreadable.values()), "")
             work.checkpoint.drop_tasks()
-            raise InputError(cause if len(work.recording) == 1 else f"No pair can be read. {cause}")
+            alone = cause and len(work.recording) == 1
+            raise InputError(cause if alone else f"No pair can be read. {cause}".strip())
 
     def run_tasks(self, run: Runner, tasks: list[range]) -> None:
-        """The pilots and then these tasks, which come out as they do in the whole run."""
+        """Fit the tuning pairs and then these tasks, which come out as they do in the whole run."""
         checkpoint = self.work.checkpoint
         mean, basis = checkpoint.read_mean() or self._learn_mean(run)
-        pilot = checkpoint.load_pilot() or self._fit_pilots(run, Guide(None, mean), basis)
-        self._run(run, (task for task in tasks if self.work.start(task) in pilot.tried), Guide(None, mean))
-        self._run(run, tasks, Guide(pilot.hint or None, mean))
+        cold = RunContext(mean=mean)
+        tuning = checkpoint.load_tuning() or self._tune(run, cold, basis)
+        self._run(run, (task for task in tasks if self.work.start(task) in tuning.tried), cold)
+        self._run(run, tasks, RunContext(tuning.warm_start, mean))
 
     def _learn_mean(self, run: Runner) -> tuple[tuple[MeanFlow, ...], list[str]]:
         """With a digest of each pair that it rests on."""
@@ -51,33 +53,30 @@ class TaskQueue:
             return (), []
         self.say(f"Learning the mean flow from {len(sample)} pairs.")
         learnt: list[Outcome] = []
-        run([range(len(self.work.recording))], Guide(learning=True), learnt.append)
-        mean, basis = learnt[0].mean, _basis(learnt[0].marks)
+        run([range(len(self.work.recording))], RunContext(learning=True), learnt.append)
+        mean, basis = learnt[0].mean, _basis(learnt[0].key.pairs)
         self.work.checkpoint.write_mean(mean, basis)
         return mean, basis
 
-    def _fit_pilots(self, run: Runner, guide: Guide, basis: list[str]) -> Pilot:
-        searches = pilot_candidates(self.work.tasks)
+    def _tune(self, run: Runner, context: RunContext, basis: list[str]) -> Tuning:
+        searches = tuning_candidates(self.work.tasks)
         found: dict[int, Outcome] = {}
         tried: list[int] = []
         for candidates in zip_longest(*searches):
             trying = {search: task for search, task in enumerate(candidates) if task and search not in found}
-            self._run(run, trying.values(), guide)
+            self._run(run, trying.values(), context)
             for search, task in trying.items():
                 tried.append(self.work.start(task))
-                if (outcome := self.work.load(task)).hint:
-                    found[search] = replace(outcome, frames=[])
-        pilots = [found[search] for search in sorted(found)]
-        names = sorted({name for pilot in pilots for name in pilot.hint})
-        hint = {name: median_low(p.hint[name] for p in pilots if name in p.hint) for name in names}
-        curves = (p.l_curve for p in pilots if p.hint.get("penalty_weight") == hint.get("penalty_weight"))
-        basis = basis + _basis(mark for pilot in pilots for mark in pilot.marks)
-        agreed = Pilot(hint, next(curves, []), tried, basis)
-        self.work.checkpoint.save_pilot(agreed)
-        return agreed
+                if (outcome := self.work.load(task)).warm_start:
+                    found[search] = replace(outcome, steps=[])
+        usable = [found[search] for search in sorted(found)]
+        basis = basis + _basis(pair for outcome in usable for pair in outcome.key.pairs)
+        tuning = Tuning(median([outcome.warm_start for outcome in usable]), tried, basis)
+        self.work.checkpoint.save_tuning(tuning)
+        return tuning
 
-    def _run(self, run: Runner, tasks: Iterable[range], guide: Guide) -> None:
-        run([task for task in tasks if task not in self.work.done], guide, self._keep)
+    def _run(self, run: Runner, tasks: Iterable[range], context: RunContext) -> None:
+        run([task for task in tasks if task not in self.work.done], context, self._keep)
 
     def _keep(self, outcome: Outcome) -> None:
         self.work.keep(outcome)
@@ -87,5 +86,5 @@ class TaskQueue:
         self.progress(self.work.pairs_done, len(self.work.recording))
 
 
-def _basis(marks: Iterable[Mark]) -> list[str]:
-    return [digest(mark.digests) for mark in marks if mark.digests]
+def _basis(fingerprints: Iterable[Fingerprint]) -> list[str]:
+    return [digest(fingerprint.digests) for fingerprint in fingerprints if fingerprint.digests]

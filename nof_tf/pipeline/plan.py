@@ -13,10 +13,10 @@ from nof_tf.recordings.recording import Recording
 from nof_tf.settings import Settings, parse_pairs
 
 LONG_RUN = 30  # tasks; from here on there are three pilots, and a mean flow to learn
-MOST_TRIES = 5  # for each pilot; its tries run one after another, however many workers wait
+MOST_TRIES = 5  # for each tuning; its tries run one after another, however many workers wait
 MEAN_PAIRS = 40  # the least in the sample for the mean flow, if the run has them; it has under twice as many
-SCATTER_PAIRS = 200  # likewise for the scatter of a very long run
-SCATTER_EVERY = 4  # in a shorter one, only one in so many pairs spends time on it
+SUBGRID_PAIRS = 200  # likewise for the scatter of a very long run
+SUBGRID_EVERY = 4  # in a shorter one, only one in so many pairs spends time on it
 OVERLAP_DIVISOR = 4  # windows share a quarter of their pairs, as a fit is weakest at its ends in time
 FINEST_SPACING = 1e-6  # px; far past the limit on the grid, yet short of overflowing its count
 
@@ -148,8 +148,8 @@ def split_run(pairs: int, settings: Settings) -> list[range]:
     return [range(start, start + length) for start in starts]
 
 
-def pilot_candidates(tasks: list[range]) -> list[list[range]]:
-    """For each pilot, the tasks to try in turn until one is usable. A lone pair cannot speak for windows."""
+def tuning_candidates(tasks: list[range]) -> list[list[range]]:
+    """For each tuning, the tasks to try in turn until one is usable. A lone pair cannot speak for windows."""
     tasks = [task for task in tasks if len(task) > 1] or tasks
     if len(tasks) < LONG_RUN:
         return [tasks[:MOST_TRIES]]
@@ -165,6 +165,6 @@ def mean_sample(pairs: int, settings: Settings) -> tuple[int, ...]:
     return spread_sample(pairs, max(1, pairs // MEAN_PAIRS))
 
 
-def scatter_sample(pairs: int) -> tuple[int, ...]:
+def subgrid_sample(pairs: int) -> tuple[int, ...]:
     """The pairs that measure what the vectors miss of the stresses. Their number is bounded."""
-    return spread_sample(pairs, max(1, min(pairs // MEAN_PAIRS, SCATTER_EVERY), pairs // SCATTER_PAIRS))
+    return spread_sample(pairs, max(1, min(pairs // MEAN_PAIRS, SUBGRID_EVERY), pairs // SUBGRID_PAIRS))

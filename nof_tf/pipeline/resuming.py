@@ -1,4 +1,9 @@
-"""What a run may keep of earlier work: the tasks in its folder, and the pairs of a whole result."""
+"""Carrying on from earlier work: unpack any earlier result into tasks, then resume.
+
+`find_earlier_work` decides what may be kept, and refuses what may not be discarded. `resume` then leaves
+just those tasks in the run's folder. The rest of the run cannot tell an update of a finished result from a
+run that was interrupted.
+"""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -6,17 +11,18 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from nof_tf.errors import InputError
+from nof_tf.files.held import remove
 from nof_tf.pipeline.identity import difference
 from nof_tf.pipeline.outputs import Outputs
 from nof_tf.pipeline.plan import LONG_RUN
 from nof_tf.pipeline.remarks import Notify
 from nof_tf.pipeline.renumbering import GONE, renumbered
-from nof_tf.pipeline.work import Survey, Work
+from nof_tf.pipeline.work import Changes, Work
 from nof_tf.recordings.naming.names import listing
-from nof_tf.records import Mark, MeanFlow
-from nof_tf.results.record import Pilot, RunRecord
+from nof_tf.records import MeanFlow
+from nof_tf.results.record import RunRecord, Tuning
 from nof_tf.results.result import open_result
-from nof_tf.results.tasks import DamagedTask
+from nof_tf.results.tasks import DamagedTask, Outcome, TaskKey
 from nof_tf.results.unfinished import OtherFormat, Plan
 
 MANY_TOUCHED = 50  # pairs; reading more of them again is a wait that needs a word
@@ -26,71 +32,143 @@ OUTGROWN = (
 )
 
 
-@dataclass
-class _Earlier:
-    """Earlier tasks, beside the recording as it is now.
+@dataclass(frozen=True)
+class EarlierTasks:
+    """Earlier tasks, compared with the recording as it is now.
 
     Attributes:
-        stored: the marks of each task, as they were written.
-        tasks: the same, with the starts that their pairs have now.
-        outgrown: whether there were tasks, and they were given up for lack of a mean flow.
+        now: for each key as it was stored, the same with the numbers that its frames have now.
+        kept: the stored key that serves each task of this run, where one does.
     """
 
-    stored: list[list[Mark]] = field(default_factory=list)
-    tasks: list[list[Mark]] = field(default_factory=list)
-    survey: Survey = field(default_factory=Survey)
-    outgrown: bool = False
+    now: dict[TaskKey, TaskKey] = field(default_factory=dict)
+    kept: dict[range, TaskKey] = field(default_factory=dict)
+    changes: Changes = field(default_factory=Changes)
 
-    def renumber(self, pilot: Pilot) -> Pilot:
-        now = {old[0].start: new[0].start for old, new in zip(self.stored, self.tasks, strict=True)}
-        return replace(pilot, tried=[now.get(start, start) for start in pilot.tried])
+    def renumber(self, tuning: Tuning) -> Tuning:
+        """Give the tuning pairs the numbers that their frames have now."""
+        starts = {old.start: new.start for old, new in self.now.items()}
+        return replace(tuning, tried=[starts.get(start, start) for start in tuning.tried])
 
 
-@dataclass
-class _Whole:
-    """A whole result that pairs may be taken from."""
+@dataclass(frozen=True)
+class EarlierResult:
+    """A whole result of this same run, either finished or still staged in the run's folder."""
 
     path: Path
     record: RunRecord
-    earlier: _Earlier
+    mean: tuple[MeanFlow, ...]
+    tasks: EarlierTasks
 
 
-def take_stock(work: Work, outputs: Outputs, overwrite: bool, say: Notify) -> list[str]:
-    """Tell `work` which tasks are done. Returns the names of the outputs that this run wrote earlier."""
-    checkpoint = work.checkpoint
-    finished = _mendable(work, outputs.result, overwrite, say)
-    unfinished, staged = _unfinished(work, overwrite, say)
-    _adopt(work, unfinished)
-    found = unfinished.survey
-    whole, outgrown = staged or finished, unfinished.outgrown
-    if whole and _outgrown(work, len(whole.record.marks), _mean_of(whole)):
-        whole, outgrown = None, True
-    if outgrown and not work.done:
-        say(OUTGROWN)
-    if whole:
-        _borrow(work, whole)
-        work.staged = bool(staged) and len(work.borrowed) == len(work.tasks) == len(whole.record.tasks)
-        if len(work.done) < len(work.tasks):
-            found.changed += whole.earlier.survey.changed
-            found.repaired += whole.earlier.survey.repaired
-    if not work.done:
-        checkpoint.drop_pilot()
-    if found.names:
-        say(found.describe())
+@dataclass(frozen=True)
+class EarlierWork:
+    """All that a run may carry on from.
+
+    Attributes:
+        tasks: those in its folder.
+        result: the result to unpack further tasks from, if any.
+        own_outputs: the names of the outputs that this run wrote earlier, and so may replace.
+        outgrown: whether earlier work was given up because it lacks the mean flow that the run now needs.
+    """
+
+    tasks: EarlierTasks = field(default_factory=EarlierTasks)
+    result: EarlierResult | None = None
+    own_outputs: tuple[str, ...] = ()
+    outgrown: bool = False
+
+
+def find_earlier_work(work: Work, outputs: Outputs, overwrite: bool, say: Notify) -> EarlierWork:
+    """Compare the run's folder and its finished result with the recording.
+
+    Raises:
+        InputError: carrying on would lose earlier work, and `overwrite` does not allow that.
+    """
+    finished = _outdated_result(work, outputs.result, overwrite, say)
+    earlier = _unfinished_run(work, overwrite, say)
     own = [outputs.result.name, *finished.record.outputs] if finished else []
-    return own + outputs.names[1:] if checkpoint.publishing.exists() else own
+    own += outputs.names[1:] if work.checkpoint.publishing.exists() else []
+    result, outgrown = earlier.result or finished, earlier.outgrown
+    if result and _outgrown(work, len(result.record.fingerprints), result.mean):
+        result, outgrown = None, True
+    return EarlierWork(earlier.tasks, result, tuple(own), outgrown)
 
 
-def look_again(work: Work) -> Survey:
-    """Give up the tasks whose frames have changed during the run, and what was faded into them."""
-    before = dict(work.done)
-    found = work.look_again()
-    _release_seams(work, (marks for task, marks in before.items() if task not in work.done))
-    return found
+def resume_staged(work: Work, earlier: EarlierWork) -> bool:
+    """Count every task as done if the folder holds the whole result, up to date. Returns whether it does.
+
+    Only publishing then remains, which matters when the disk is too full to unpack the result.
+    """
+    result = earlier.result
+    if not result or result.path != work.checkpoint.staged:
+        return False
+    if not len(result.tasks.kept) == len(result.record.tasks) == len(work.tasks):
+        return False
+    work.done = dict(result.tasks.kept)
+    return True
 
 
-def _unfinished(work: Work, overwrite: bool, say: Notify) -> tuple[_Earlier, _Whole | None]:
-    """The folder's tasks, and its staged result if it has one. Another run's are refused or discarded."""
+def resume(work: Work, earlier: EarlierWork, outputs: Outputs, say: Notify) -> None:
+    """Leave in the run's folder the earlier tasks that still hold, and count them as done."""
+    checkpoint, changes = work.checkpoint, earlier.tasks.changes
+    _resume_folder(work, earlier.tasks)
+    if earlier.outgrown and not work.done:
+        say(OUTGROWN)
+    if result := earlier.result:
+        _unpack(work, result, outputs)
+        if len(work.done) < len(work.tasks):
+            changes += result.tasks.changes
+    with suppress(OSError):  # a viewer may hold it, and the new one replaces it anyway
+        remove(checkpoint.staged)
+    if not work.done:
+        checkpoint.drop_tuning()
+    if changes.names:
+        say(changes.describe())
+
+
+def _resume_folder(work: Work, earlier: EarlierTasks) -> None:
+    """Drop the folder's tasks that no longer hold, and store anew those whose files were touched or moved."""
+    checkpoint, kept = work.checkpoint, set(earlier.kept.values())
+    for old, new in earlier.now.items():
+        # Frames that are gone may come back. Their task stays, unless a reader would take it for another's.
+        if old not in kept and (new.start != GONE or old.start in work.inspector.indices):
+            checkpoint.drop_task(old)
+    for task, old in earlier.kept.items():
+        key = work.stamped(earlier.now[old])
+        try:
+            if key != old:
+                model = _read_model(checkpoint.model_path(old))
+                checkpoint.save(replace(checkpoint.load(old, task), key=key, model=model))
+            work.done[task] = key
+        except (DamagedTask, FileNotFoundError):
+            checkpoint.drop_task(old)
+        if key.name != old.name:
+            checkpoint.drop_task(old)
+    if tuning := checkpoint.load_tuning():
+        checkpoint.save_tuning(earlier.renumber(tuning))
+
+
+def _unpack(work: Work, earlier: EarlierResult, outputs: Outputs) -> None:
+    """Store a result's tuning, its mean flow, and those of its tasks that hold and that the folder lacks."""
+    checkpoint, tasks = work.checkpoint, earlier.tasks
+    if not tasks.kept:
+        return
+    checkpoint.save_tuning(tasks.renumber(earlier.record.tuning))
+    checkpoint.write_mean(earlier.mean, [])
+    pairs_of = earlier.record.task_keys()
+    with open_result(earlier.path) as result:
+        for task, old in tasks.kept.items():
+            if task not in work.done:
+                staged, pairs = earlier.path == checkpoint.staged, pairs_of[old]
+                path = checkpoint.model_path(old) if staged else outputs.model(pairs)
+                model = _read_model(path) if outputs.with_models else b""
+                key = work.stamped(tasks.now[old])
+                checkpoint.save(Outcome(task, result.as_fitted(pairs), model=model, key=key))
+                work.done[task] = key
+
+
+def _unfinished_run(work: Work, overwrite: bool, say: Notify) -> EarlierWork:
+    """Find the folder's tasks and its staged result. Those of another run are refused or discarded."""
     checkpoint = work.checkpoint
     if checkpoint.holds_work():
         try:
@@ -101,16 +179,15 @@ def _unfinished(work: Work, overwrite: bool, say: Notify) -> tuple[_Earlier, _Wh
         except InputError:
             change = "whose record is missing or damaged"
         if not change:
-            moved = plan.origin != work.recording.sources
-            record = _record(checkpoint.staged)
-            own = _compare(work, list(checkpoint.finished()), say)
-            whole = _compare(work, record.marks_by_task if record else [], say)
-            changed = own.survey.changed + whole.survey.changed
-            if not moved or ((own.survey.kept or whole.survey.kept) and not changed):
+            tasks = _compare(work, checkpoint.finished(), say)
+            staged = _read_result(work, checkpoint.staged, say, any_origin=True)
+            packed = staged.tasks if staged else EarlierTasks()
+            changed = (tasks.changes + packed.changes).changed
+            if plan.origin == work.recording.sources or ((tasks.kept or packed.kept) and not changed):
                 if _outgrown(work, len(plan.starts), (checkpoint.read_mean() or ((), []))[0]):
                     checkpoint.clear()
-                    return _Earlier(outgrown=True), None
-                return own, _Whole(checkpoint.staged, record, whole) if record else None
+                    return EarlierWork(outgrown=True)
+                return EarlierWork(tasks, staged)
             change = "on other images" + (f" ({changed[0]} is not what it fitted)" if changed else "")
         if not overwrite:
             raise InputError(
@@ -118,27 +195,26 @@ def _unfinished(work: Work, overwrite: bool, say: Notify) -> tuple[_Earlier, _Wh
                 "Repeat that run to finish it, or pass `overwrite=True` to discard it and start again."
             )
     checkpoint.clear()
-    return _Earlier(), None
+    return EarlierWork()
 
 
-def _mendable(work: Work, path: Path, overwrite: bool, say: Notify) -> _Whole | None:
-    """This same run's finished result, if some of its frames have since changed, come or gone.
+def _outdated_result(work: Work, path: Path, overwrite: bool, say: Notify) -> EarlierResult | None:
+    """Find this same run's finished result, if some of its frames have since changed, come or gone.
 
     Vectors that it holds are given up only with `overwrite`.
     """
-    record = _record(path, work.recording.sources)
-    if not record or record.identity != work.identity:
+    if not (earlier := _read_result(work, path, say)):
         return None
-    earlier = _compare(work, record.marks_by_task, say)
-    found, indices = earlier.survey, work.inspector.indices
-    marks = list(dict.fromkeys(mark for marks in earlier.tasks for mark in marks))
-    lost = sum(mark.start not in indices for mark in marks if mark.digests)
-    if (found.changed or lost) and not overwrite:
-        cause = f"{found.changed[0]} has changed since" if found.changed else f"{lost} of its pairs are gone"
+    changes, indices = earlier.tasks.changes, work.inspector.indices
+    pairs = list(dict.fromkeys(pair for key in earlier.tasks.now.values() for pair in key.pairs))
+    lost = sum(pair.start not in indices for pair in pairs if pair.digests)
+    if (changes.changed or lost) and not overwrite:
+        gone = f"{lost} of its pairs are gone"
+        cause = f"{changes.changed[0]} has changed since" if changes.changed else gone
         raise InputError(f"{path} exists, and {cause}. Pass `overwrite=True` to bring it up to date.")
-    if found.names or [mark.start for mark in marks] != list(indices):
-        return _Whole(path, record, earlier)
-    unreadable = [work.recording.label(indices[mark.start]) for mark in marks if not mark.digests]
+    if changes.names or [pair.start for pair in pairs] != list(indices):
+        return earlier
+    unreadable = [work.recording.label(indices[pair.start]) for pair in pairs if not pair.digests]
     if unreadable and not overwrite:
         raise InputError(
             f"{path} exists, and {listing(unreadable, 3)} still cannot be read. Repair that, or pass "
@@ -147,78 +223,36 @@ def _mendable(work: Work, path: Path, overwrite: bool, say: Notify) -> _Whole | 
     return None
 
 
-def _compare(work: Work, stored: list[list[Mark]], say: Notify) -> _Earlier:
-    inspector, settings = work.inspector, work.recording.settings
-    every = {mark for marks in stored for mark in marks}
-    touched = {mark.stamp for mark in every} - set(map(inspector.stamp, inspector.indices))
+def _read_result(work: Work, path: Path, say: Notify, any_origin: bool = False) -> EarlierResult | None:
+    """Compare a result with the recording. Returns None unless this same run wrote it, from these sources."""
+    record = None
+    if path.is_file():
+        with suppress(InputError), open_result(path) as result:
+            if any_origin or result.origin == work.recording.sources:
+                record, mean = result.record, result.mean_flow()
+    if not record or record.identity != work.identity:
+        return None
+    return EarlierResult(path, record, mean, _compare(work, record.task_keys(), say))
+
+
+def _compare(work: Work, keys: Iterable[TaskKey], say: Notify) -> EarlierTasks:
+    """Find the frames of these tasks in the recording, and judge which tasks still hold."""
+    inspector, settings, stored = work.inspector, work.recording.settings, list(keys)
+    every = {pair for key in stored for window in (key.pairs, *key.blended_with) for pair in window}
+    touched = {pair.stamp for pair in every} - set(map(inspector.stamp, inspector.indices))
     if len(touched) > MANY_TOUCHED:
         say(f"The files of {len(touched)} finished pairs were touched or moved. Comparing their content.")
     timed_models = settings.time_resolved and settings.save_models  # they would keep their old times
-    now = {} if timed_models else renumbered(every, inspector)
-    tasks = [[now.get(mark, mark) for mark in marks] for marks in stored]
-    return _Earlier(stored, tasks, work.survey(tasks))
-
-
-def _adopt(work: Work, earlier: _Earlier) -> None:
-    """Store the folder's tasks under today's starts and stamps, so that they are compared only once."""
-    checkpoint, kept = work.checkpoint, earlier.survey.kept
-    planned = {tuple(mark.start for mark in marks): task for task, marks in kept.items()}
-    moves = []
-    for old, new in zip(earlier.stored, earlier.tasks, strict=True):
-        task = planned.get(tuple(mark.start for mark in new))
-        if task and [mark.digests for mark in new] == [mark.digests for mark in kept[task]]:
-            moves.append((old[0].start, new[0].start, task, old != kept[task]))
-        elif old[0].start in work.inspector.indices or new[0].start != GONE:
-            checkpoint.drop_task(old[0].start)
-    # Each task goes to a name that is free by then.
-    in_turn = [move for move in moves if move[1] <= move[0]] + [m for m in moves[::-1] if m[1] > m[0]]
-    for start, _, task, differs in in_turn:
-        with suppress(DamagedTask, FileNotFoundError):
-            if differs:
-                checkpoint.renew(start, kept[task])
-            work.done[task] = kept[task]
-    if pilot := checkpoint.load_pilot():
-        checkpoint.save_pilot(earlier.renumber(pilot))
-
-
-def _borrow(work: Work, whole: _Whole) -> None:
-    """Take over the tasks of a whole result that the folder lacks, its mean flow and its pilots' choice."""
-    earlier, starts = whole.earlier, work.recording.schedule.starts
-    kept = earlier.survey.kept
-    pairs = {marks[0].start: task for marks, task in zip(earlier.tasks, whole.record.tasks, strict=True)}
-    work.earlier = whole.path
-    work.borrowed = {task: pairs[marks[0].start] for task, marks in kept.items() if task not in work.done}
-    work.done = kept | work.done
-    same = {pairs[marks[0].start] for marks in kept.values()}
-    old = [marks for marks, task in zip(earlier.tasks, whole.record.tasks, strict=True) if task not in same]
-    new = [[Mark(int(starts[pair]), ()) for pair in task] for task in work.tasks if task not in kept]
-    _release_seams(work, old + new)
-    if work.borrowed:
-        work.checkpoint.save_pilot(earlier.renumber(whole.record.pilot))
-        work.checkpoint.write_mean(_mean_of(whole), [])
-
-
-def _mean_of(whole: _Whole) -> tuple[MeanFlow, ...]:
-    with open_result(whole.path) as result:
-        return result.mean_flow()
+    moved = {} if timed_models else renumbered(every, inspector)
+    now = {key: key.updated(moved) for key in stored}
+    kept, changes = work.compare(now.values())
+    return EarlierTasks(now, {kept[new]: old for old, new in now.items() if new in kept}, changes)
 
 
 def _outgrown(work: Work, pairs: int, mean: tuple[MeanFlow, ...]) -> bool:
-    """Whether earlier work on so many pairs was too short to learn the mean flow that the run now needs."""
+    """Tell whether earlier work on so many pairs was too short to learn the mean flow that is now needed."""
     return bool(work.sample) and pairs < LONG_RUN and not mean
 
 
-def _release_seams(work: Work, others: Iterable[list[Mark]]) -> None:
-    """A result holds an overlap only as the blend of two windows. If one differs, both are needed again."""
-    shared = {mark.start for marks in others for mark in marks}
-    for task in list(work.borrowed):
-        if any(mark.start in shared for mark in work.done[task]):
-            del work.borrowed[task], work.done[task]
-
-
-def _record(path: Path, origin: dict[str, list[str]] | None = None) -> RunRecord | None:
-    """None if there is no result with a record, or it was made from other sources than `origin`."""
-    if path.is_file():
-        with suppress(InputError), open_result(path) as result:
-            return result.record if origin in (None, result.origin) else None
-    return None
+def _read_model(path: Path) -> bytes:
+    return path.read_bytes() if path.is_file() else b""

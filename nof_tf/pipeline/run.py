@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from nof_tf.pipeline.outputs import Outputs
 from nof_tf.pipeline.pilots import Progress, TaskQueue
 from nof_tf.pipeline.plan import check_run
 from nof_tf.pipeline.remarks import Notify, opening_warnings, paper_time
-from nof_tf.pipeline.resuming import look_again, take_stock
+from nof_tf.pipeline.resuming import find_earlier_work, resume, resume_staged
 from nof_tf.pipeline.serial import Runner, run_here, share_cores
 from nof_tf.pipeline.staging import describe_run, stage_result
 from nof_tf.pipeline.summary import Summary, summarise
@@ -22,7 +23,7 @@ from nof_tf.pipeline.task import Job
 from nof_tf.pipeline.work import Work
 from nof_tf.recordings.naming.names import listing
 from nof_tf.recordings.recording import Recording
-from nof_tf.results.record import Pilot
+from nof_tf.results.record import Tuning
 from nof_tf.settings import Settings
 
 MOST_ROUNDS = 3  # of fitting again what changed meanwhile; files that change more often are being written
@@ -68,23 +69,27 @@ def process_run(
     job = Job(recording, settings, recording.require_rig().grid(settings.spacing))
     with _explaining_failed_writes(outputs), open_checkpoint(outputs.unfinished) as checkpoint:
         work = Work(recording, settings, checkpoint)
-        own = take_stock(work, outputs, overwrite, say)
-        outputs.refuse_existing(overwrite, own)
-        if not work.staged:
-            plan = describe_run(job, work, outputs, recording.notes + _announce(job, work, say))
-            plan.write(checkpoint)
+        earlier = find_earlier_work(work, outputs, overwrite, say)
+        outputs.refuse_existing(overwrite, earlier.own_outputs)
+        if not resume_staged(work, earlier):
+            plan = describe_run(job, work, outputs)
+            plan.write(checkpoint)  # first, as tasks without a manifest could not be carried on
+            resume(work, earlier, outputs, say)
+            if warnings := _announce(job, work, say):
+                plan = replace(plan, notes=[*plan.notes, *warnings])
+                plan.write(checkpoint)
             _fit(job, work, workers, scheduler, progress or (lambda *_: None), say)
             stage_result(job, work, plan, outputs, say)
         checkpoint.drop_tasks()
-        outputs.refuse_existing(overwrite, own)  # hours may have passed
+        outputs.refuse_existing(overwrite, earlier.own_outputs)  # hours may have passed
         checkpoint.publishing.touch()
-        pilot = checkpoint.load_pilot() or Pilot()
+        tuning = checkpoint.load_tuning() or Tuning()
         files = outputs.publish(checkpoint.staged, work.models, overwrite)
         try:
             checkpoint.clear()
         except OSError:
             say(f"{checkpoint.folder} is open in another program. The run is finished, so you may delete it.")
-    pictures, failures = outputs.draw(pilot)
+    pictures, failures = outputs.draw(tuning)
     for failure in failures:
         say(f"Warning: {failure}")
     return summarise((*files, *pictures), tuple(failures))
@@ -123,7 +128,7 @@ def _fit(
     for _ in range(MOST_ROUNDS):
         with _runner(job, work, workers, scheduler, say) as run:
             TaskQueue(work, progress, say).finish(run)
-        if not (found := look_again(work)).names:
+        if not (found := work.look_again()).names:
             return
         say(found.describe())
     raise InputError(

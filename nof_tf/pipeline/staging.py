@@ -1,18 +1,16 @@
 """Joining the tasks of a run into one result inside its folder, with every warning on the run."""
 
-import shutil
 from dataclasses import replace
 
 from nof_tf.cameras.rig_file import rig_to_dict
-from nof_tf.files.atomic import atomic_write
 from nof_tf.pipeline.long_steps import long_steps
 from nof_tf.pipeline.outputs import Outputs
 from nof_tf.pipeline.remarks import Notify
 from nof_tf.pipeline.task import Job
 from nof_tf.pipeline.work import Work
 from nof_tf.recordings.fingerprints import digest
-from nof_tf.records import Mark
-from nof_tf.results.record import Pilot, RunRecord
+from nof_tf.records import Fingerprint
+from nof_tf.results.record import RunRecord, Tuning
 from nof_tf.results.result import units_for, write_result
 from nof_tf.results.seams import joined
 from nof_tf.results.unfinished import Plan
@@ -20,7 +18,7 @@ from nof_tf.results.unfinished import Plan
 _ALL_ALIKE = "To fit all pairs alike, run it again with `overwrite=True`."
 
 
-def describe_run(job: Job, work: Work, outputs: Outputs, notes: tuple[str, ...]) -> Plan:
+def describe_run(job: Job, work: Work, outputs: Outputs) -> Plan:
     recording, rig = job.recording, job.recording.require_rig()
     stride = recording.schedule.stride  # a run file may have set it, and readers of the result need it
     return Plan(
@@ -35,23 +33,21 @@ def describe_run(job: Job, work: Work, outputs: Outputs, notes: tuple[str, ...])
         settings=job.settings.to_dict() | ({"stride": stride} if stride > 1 else {}),
         origin=recording.sources,
         rig=rig_to_dict(rig),
-        notes=list(notes),
-        wall_moves=recording.wall_moves,
+        notes=list(recording.notes),
     )
 
 
 def stage_result(job: Job, work: Work, plan: Plan, outputs: Outputs, say: Notify) -> None:
-    recording, pilot = job.recording, work.checkpoint.load_pilot() or Pilot()
-    by_start = {mark.start: mark for marks in work.done.values() for mark in marks}
-    marks = [by_start[start] for start in plan.starts]
-    late = _closing_warnings(marks, pilot, outputs)
+    recording, tuning = job.recording, work.checkpoint.load_tuning() or Tuning()
+    by_start = {pair.start: pair for key in work.done.values() for pair in work.stamped(key).pairs}
+    fingerprints = [by_start[start] for start in plan.starts]
+    late = _closing_warnings(fingerprints, tuning, outputs)
     for warning in late:
         say(f"Warning: {warning}")
-    _gather_models(work, outputs)
-    doubts = {} if job.settings.steady else long_steps(recording, joined(work.outcomes(), work.borrowed))
+    doubts = {} if job.settings.steady else long_steps(recording, joined(work.outcomes()))
     frames = (
         replace(frame, warnings=(*frame.warnings, doubts[index])) if index in doubts else frame
-        for index, frame in enumerate(joined(work.outcomes(), work.borrowed))
+        for index, frame in enumerate(joined(work.outcomes()))
     )
     notes = [*plan.notes, *late]
     added = [*notes, *doubts.values()]
@@ -65,33 +61,24 @@ def stage_result(job: Job, work: Work, plan: Plan, outputs: Outputs, say: Notify
         cameras=plan.origin["cameras"],
         rig=recording.require_rig(),
         notes=notes,
-        record=RunRecord(work.identity, marks, work.tasks, pilot, outputs.written(pilot), added),
+        record=RunRecord(work.identity, fingerprints, work.tasks, tuning, outputs.written(tuning), added),
         mean=(work.checkpoint.read_mean() or ((), []))[0],
     )
 
 
-def _closing_warnings(marks: list[Mark], pilot: Pilot, outputs: Outputs) -> list[str]:
-    fitted = [mark for mark in marks if mark.digests]
+def _closing_warnings(fingerprints: list[Fingerprint], tuning: Tuning, outputs: Outputs) -> list[str]:
+    fitted = [fingerprint for fingerprint in fingerprints if fingerprint.digests]
     warnings = []
-    if len({mark.prepared for mark in fitted}) > 1:
+    if len({fingerprint.prepared for fingerprint in fitted}) > 1:
         warnings.append(
             "Frames that the background or the cleaning is taken from changed after some pairs were fitted. "
             f"Those pairs keep the earlier one. {_ALL_ALIKE}"
         )
-    if not {digest(mark.digests) for mark in fitted}.issuperset(pilot.basis):
+    if not {digest(fingerprint.digests) for fingerprint in fitted}.issuperset(tuning.basis):
         warnings.append(
-            "Frames changed after the run had taken from them the mean flow, or a pilot's weights, that the "
-            f"other pairs start from. {_ALL_ALIKE}"
+            "Frames changed after the run had taken from them the mean flow, or the hyperparameters, that "
+            f"the other pairs start from. {_ALL_ALIKE}"
         )
-    if outputs.l_curve and not pilot.has_curve:
+    if outputs.l_curve and not tuning.has_curve:
         warnings.append("No L-curve was drawn, because no pair gave one.")
     return warnings
-
-
-def _gather_models(work: Work, outputs: Outputs) -> None:
-    """The models of a finished result's tasks join the folder, so that publishing can be repeated."""
-    if outputs.with_models and work.earlier == outputs.result:
-        for task, pairs in work.borrowed.items():
-            if outputs.model(pairs).is_file():
-                with atomic_write(work.checkpoint.model_path(work.start(task))) as partial:
-                    shutil.copyfile(outputs.model(pairs), partial)

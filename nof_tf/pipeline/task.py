@@ -11,14 +11,15 @@ import numpy as np
 
 from nof_tf.errors import InputError
 from nof_tf.imaging.cleaning.words import as_done, left_out
-from nof_tf.pipeline.plan import mean_sample, scatter_sample
+from nof_tf.pipeline.plan import mean_sample, subgrid_sample
 from nof_tf.pipeline.quiet import importing_tensorflow
 from nof_tf.recordings.fingerprints import pair_digests
 from nof_tf.recordings.recording import Recording
 from nof_tf.recordings.timing.repeats import noting_repeats, unless_repeated
-from nof_tf.records import MOTION, Frame, Grid, Mark, Pair, View
-from nof_tf.results.stored import MEASURED, UNREADABLE
-from nof_tf.results.tasks import Guide, Outcome
+from nof_tf.records import CAMERA_MOTION, MOTION, Fingerprint, Grid, Pair, TimeStep, View
+from nof_tf.results.stored import UNREADABLE
+from nof_tf.results.tasks import Outcome, RunContext, TaskKey
+from nof_tf.results.warm_start import from_numbers, to_numbers
 from nof_tf.settings import Settings
 
 ALONE = "The pair lies alone between gaps, so it was fitted without its neighbours in time."
@@ -59,22 +60,24 @@ class TaskPairs(Sequence[Pair]):
             if len(self._held) < count and (pair := self._read(index)):
                 self._held[index] = pair
 
-    def marks(self) -> list[Mark]:
-        """What each pair held when it was first read."""
+    def key(self) -> TaskKey:
+        """Return the fingerprints of what each pair held when it was first read."""
         for index in set(self.indices) - self._digests.keys():
             self._read(index)
         starts = self.recording.schedule.starts
-        return [Mark(int(starts[i]), () if i in self.unreadable else self._digests[i]) for i in self.indices]
+        digests = {index: () if index in self.unreadable else self._digests[index] for index in self.indices}
+        return TaskKey(tuple(Fingerprint(int(starts[index]), own) for index, own in digests.items()))
 
-    def with_motion(self, frames: list[Frame]) -> list[Frame]:
+    def with_motion(self, frames: list[TimeStep]) -> list[TimeStep]:
         """With what stabilising took out of the pairs that were read. A lone frame stands for them all."""
         if not self._motions:
             return frames
         unknown = np.full((len(self.recording.windows), 2), np.nan, MOTION)
         motion = np.array([self._motions.get(index, unknown) for index in self.indices])
-        return [replace(f, motion=own) for f, own in zip(frames, np.split(motion, len(frames)), strict=True)]
+        each = zip(frames, np.split(motion, len(frames)), strict=True)
+        return [replace(step, extras=step.extras | {CAMERA_MOTION: own}) for step, own in each]
 
-    def with_cleaning(self, frames: list[Frame]) -> list[Frame]:
+    def with_cleaning(self, frames: list[TimeStep]) -> list[TimeStep]:
         """With the numbers of what cleaning did to each pair. A lone frame stands for them all."""
         planned, own = self.recording.cleaned, [self._left_out.get(index, {}) for index in self.indices]
         each = [own] if len(frames) == 1 else [[one] for one in own]
@@ -123,41 +126,41 @@ class Job:
         pairs.hold(len(indices) if self.settings.time_resolved else 1)
         return pairs
 
-    def solve(self, pairs: TaskPairs, guide: Guide) -> Outcome:
-        if guide.learning:
+    def solve(self, pairs: TaskPairs, context: RunContext) -> Outcome:
+        if context.learning:
             return self._learn_mean()
         if self.settings.time_resolved and len(pairs) == 1:
             return self._solve_alone(pairs)
-        outcome, marks = self._fit(pairs, guide), pairs.marks()
-        return replace(outcome, frames=pairs.with_motion(outcome.frames), marks=marks)
+        outcome, key = self._fit(pairs, context), pairs.key()
+        return replace(outcome, steps=pairs.with_motion(outcome.steps), key=key)
 
     def _learn_mean(self) -> Outcome:
         """Fit the mean flow to the run's sample. The task that asks for this spans the whole run."""
         pairs = TaskPairs(self.recording, mean_sample(len(self.recording), self.settings))
         pairs.hold(1)
         mean = solver().learn_mean(pairs, self.recording.require_rig(), self.settings)
-        return Outcome(pairs.span, [], unreadable=pairs.unreadable, marks=pairs.marks(), mean=mean)
+        return Outcome(pairs.span, [], unreadable=pairs.unreadable, key=pairs.key(), mean=mean)
 
     def _solve_alone(self, pairs: TaskPairs) -> Outcome:
         """One pair shows no acceleration, and the weights of a window do not suit it."""
         plain = replace(self, settings=replace(self.settings, time_resolved=False, pressure=False))
-        outcome = plain.solve(pairs, Guide())
+        outcome = plain.solve(pairs, RunContext())
         if outcome.unreadable:
             return outcome
         warning = f"{ALONE} It has no pressure." if self.settings.pressure else ALONE
-        return replace(outcome, frames=[replace(f, warnings=(*f.warnings, warning)) for f in outcome.frames])
+        return replace(outcome, steps=[replace(f, warnings=(*f.warnings, warning)) for f in outcome.steps])
 
-    def _fit(self, pairs: TaskPairs, guide: Guide) -> Outcome:
+    def _fit(self, pairs: TaskPairs, context: RunContext) -> Outcome:
         if len(pairs.unreadable) == len(pairs):
             frames = [self._blank(index, pairs.unreadable[index]) for index in pairs.indices]
             return Outcome(pairs.span, frames, unreadable=pairs.unreadable)
         rig, count = self.recording.require_rig(), len(self.recording)
-        scatter = pairs.indices[0] in scatter_sample(count)
-        fit = solver().fit_pairs(pairs, rig, self.settings, guide.hint, mean=guide.mean, scatter=scatter)
-        known = {"mean_pairs": len(mean_sample(count, self.settings))} if guide.mean else {}
+        subgrid = pairs.indices[0] in subgrid_sample(count)
+        hint = to_numbers(context.warm_start) or None
+        fit = solver().fit_pairs(pairs, rig, self.settings, hint, mean=context.mean, scatter=subgrid)
+        known = {"mean_pairs": len(mean_sample(count, self.settings))} if context.mean else {}
         frames = [
-            replace(one, chosen=one.chosen | known | ({} if one.scatter is None else {MEASURED: 1.0}))
-            for one in pairs.with_cleaning(fit.frames(self.grid))
+            replace(one, chosen=one.chosen | known) for one in pairs.with_cleaning(fit.frames(self.grid))
         ]
         frames = noting_repeats(frames, pairs.repeats, self.settings.steady)
         for index, cause in sorted(pairs.unreadable.items()):
@@ -167,13 +170,13 @@ class Job:
                 frames[pairs.indices.index(index)] = self._blank(index, cause)
         wanted = self.settings.save_models and any(np.isfinite(frame.fields["u"]).any() for frame in frames)
         model = _saved(fit.model()) if wanted else b""
-        return Outcome(pairs.span, frames, dict(fit.hint), pairs.unreadable, list(fit.l_curve), model)
+        return Outcome(pairs.span, frames, from_numbers(fit.hint, list(fit.l_curve)), pairs.unreadable, model)
 
-    def _blank(self, index: int, cause: str) -> Frame:
+    def _blank(self, index: int, cause: str) -> TimeStep:
         """The other fields of a result are NaN wherever a frame lacks them."""
         nothing = np.full(self.grid.shape, np.nan, np.float32)
         fields: dict[str, Any] = {"u": nothing, "v": nothing, "valid": np.zeros(self.grid.shape, np.uint8)}
-        return Frame(float(self.recording.times[index]), fields, warnings=(UNREADABLE + cause,))
+        return TimeStep(float(self.recording.times[index]), fields, warnings=(UNREADABLE + cause,))
 
 
 def solver() -> ModuleType:

@@ -19,7 +19,7 @@ _MEANINGS = {
 
 
 def gathered(motions: Sequence[np.ndarray | None]) -> np.ndarray | None:
-    """The motion of all pairs, from `Frame.motion` of each step. A step that has none is NaN."""
+    """The motion of all pairs, from `TimeStep.motion` of each step. A step that has none is NaN."""
     if not (known := [one for one in motions if one is not None]):
         return None
     unknown = np.full(known[0].shape, np.nan, MOTION)

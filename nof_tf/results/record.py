@@ -4,8 +4,10 @@ import json
 from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
-from nof_tf.records import Mark
-from nof_tf.results.tasks import HintNumbers
+from nof_tf.records import Fingerprint, WarmStart
+from nof_tf.results import warm_start as warm_starts
+from nof_tf.results.seams import overlapping
+from nof_tf.results.tasks import TaskKey
 
 GROUP = "run"  # its attribute `record` is JSON
 
@@ -31,22 +33,34 @@ class Identity:
 
 
 @dataclass(frozen=True)
-class Pilot:
-    """What the pilots chose, and the L-curve behind it if any.
+class Tuning:
+    """What a run's tuning pairs chose.
 
     Attributes:
+        warm_start: the median of their choices, from which the other pairs start.
         tried: the number of the first frame of each task that was tried.
-        basis: a digest of each pair that the choice rests on.
+        basis: a digest of each pair that the choice, or the mean flow, rests on.
     """
 
-    hint: HintNumbers = field(default_factory=dict)
-    l_curve: list[tuple[float, float, float]] = field(default_factory=list)
+    warm_start: WarmStart = field(default_factory=WarmStart)
     tried: list[int] = field(default_factory=list)
     basis: list[str] = field(default_factory=list)
 
     @property
     def has_curve(self) -> bool:
-        return bool(self.l_curve) and "penalty_weight" in self.hint
+        """Tell whether there is an L-curve to draw."""
+        return bool(self.warm_start.l_curve) and self.warm_start.penalty_weight is not None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Convert it to plain values that JSON can hold."""
+        return warm_starts.to_json(self.warm_start) | {"tried": self.tried, "basis": self.basis}
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> Self:
+        """Rebuild it from what `to_dict` gave."""
+        return cls(
+            warm_starts.from_json(stored), list(stored.get("tried", ())), list(stored.get("basis", ()))
+        )
 
 
 @dataclass(frozen=True)
@@ -54,26 +68,36 @@ class RunRecord:
     """Only `process` writes one.
 
     Attributes:
-        marks: what each pair was fitted from.
+        fingerprints: what each pair was fitted from.
         tasks: the pairs that were fitted together.
         outputs: the files and folders that the run wrote, as seen from the result's folder.
         added: the warnings that its steps got from the whole run, and not from their own fits.
     """
 
     identity: Identity
-    marks: list[Mark]
+    fingerprints: list[Fingerprint]
     tasks: list[range]
-    pilot: Pilot
+    tuning: Tuning
     outputs: list[str]
     added: list[str]
 
-    @property
-    def marks_by_task(self) -> list[list[Mark]]:
-        return [self.marks[task.start : task.stop] for task in self.tasks]
+    def task_keys(self) -> dict[TaskKey, range]:
+        """Return the key of each task as the result holds it, blended with its neighbours, and its pairs."""
+        own = {task: tuple(self.fingerprints[task.start : task.stop]) for task in self.tasks}
+        neighbours = overlapping(self.tasks)
+        return {TaskKey(own[task], tuple(own[other] for other in neighbours[task])): task for task in own}
 
     def to_json(self) -> str:
-        marks, tasks = [mark.to_list() for mark in self.marks], [(t.start, t.stop) for t in self.tasks]
-        return json.dumps(asdict(self) | {"marks": marks, "tasks": tasks}, default=float)
+        """Convert it to the text of the attribute `record`."""
+        stored = {
+            "identity": asdict(self.identity),
+            "marks": [fingerprint.to_list() for fingerprint in self.fingerprints],
+            "tasks": [(task.start, task.stop) for task in self.tasks],
+            "pilot": self.tuning.to_dict(),
+            "outputs": self.outputs,
+            "added": self.added,
+        }
+        return json.dumps(stored, default=float)
 
     @classmethod
     def from_json(cls, text: str) -> Self | None:
@@ -82,9 +106,9 @@ class RunRecord:
             stored = json.loads(text)
             return cls(
                 Identity(**stored["identity"]),
-                [Mark.from_list(values) for values in stored["marks"]],
+                [Fingerprint.from_list(values) for values in stored["marks"]],
                 [range(*ends) for ends in stored["tasks"]],
-                Pilot(**stored["pilot"]),
+                Tuning.from_dict(stored["pilot"]),
                 list(stored.get("outputs", ())),
                 list(stored.get("added", ())),
             )

@@ -15,12 +15,12 @@ from nof_tf.cameras.rig import Rig
 from nof_tf.cameras.rig_file import rig_to_dict
 from nof_tf.errors import InputError
 from nof_tf.files.hdf5 import create_hdf5, open_hdf5
-from nof_tf.records import OUTLINE, Frame, Grid, MeanFlow
-from nof_tf.results import camera_motion, mean_flow
+from nof_tf.records import OUTLINE, Grid, MeanFlow, TimeStep
+from nof_tf.results import camera_motion, extras, mean_flow
 from nof_tf.results import wall as walls
 from nof_tf.results.origin import open_guarded
 from nof_tf.results.record import GROUP, RunRecord
-from nof_tf.results.stored import FORMAT, KIND, MEANINGS, MOVING_FORMAT, SCATTER, Result, whole_scatter
+from nof_tf.results.stored import FORMAT, KIND, MEANINGS, MOVING_FORMAT, Result
 from nof_tf.results.tasks import RunFolder
 from nof_tf.results.unfinished import Plan, UnfinishedResult, unfinished_folder
 
@@ -47,7 +47,7 @@ def units_for(length: str = "px", time: str = "frame", times: str | None = None)
 def write_result(
     path: Path,
     grid: Grid,
-    frames: Iterable[Frame],
+    frames: Iterable[TimeStep],
     units: Mapping[str, str] | None = None,
     *,
     settings: Mapping[str, Any] | None = None,
@@ -102,7 +102,7 @@ class _Columns:
         self.outline = walls.MeanOutline()
         self.motions: list[np.ndarray | None] = []
 
-    def append(self, frame: Frame) -> None:
+    def append(self, frame: TimeStep) -> None:
         if not frame.t > self.latest:
             raise ValueError(f"Times must increase, but {frame.t} follows {self.latest}.")
         self._put("t", frame.t)
@@ -114,10 +114,10 @@ class _Columns:
         for name, values in frame.wall.items():
             if values.size and (name not in OUTLINE or walls.moves(frame.wall)):
                 self._put_on_wall(name, values)
-        for name, value in frame.chosen.items():
+        for name, value in extras.chosen_with_flags(frame).items():
             self._put(f"chosen/{name}", float(value))
-        if frame.scatter is not None:
-            self._put(SCATTER, whole_scatter(frame.scatter))
+        for name, values in extras.per_step(frame).items():
+            self._put(extras.dataset_of(name), values)
         self.motions.append(frame.motion)
         if frame.warnings:
             self._put("log/warnings", json.dumps(frame.warnings))
@@ -155,7 +155,7 @@ class _Columns:
     def _create(self, name: str, value: np.ndarray | float | str) -> h5py.Dataset:
         shape = np.shape(value)
         dtype = h5py.string_dtype() if isinstance(value, str) else np.asarray(value).dtype
-        gridded = len(shape) == 2
+        gridded = bool(shape) and "/" not in name
         chunks = (1, *shape) if shape else (_CHUNK_STEPS,)
         if gridded:
             chunks = (1, min(shape[0], max(1, _CHUNK_VALUES // shape[1])), shape[1])

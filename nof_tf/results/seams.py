@@ -1,21 +1,33 @@
 """Joining overlapping time-resolved windows into one series without a jump."""
 
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from nof_tf.records import Frame
+from nof_tf.records import TimeStep
 from nof_tf.results.tasks import Outcome
 
 Arrays = dict[str, np.ndarray]
 
 
-def joined(outcomes: Iterable[Outcome], final: Container[range] = ()) -> Iterator[Frame]:
-    """The frames of outcomes that come in order, cross-faded where they overlap. Two are held at most.
+def overlapping(tasks: Sequence[range]) -> dict[range, list[range]]:
+    """Map each task to the others that share pairs with it. Both `tasks` and those lists are in order."""
+    found: dict[range, list[range]] = {task: [] for task in tasks}
+    for place, task in enumerate(tasks):
+        for later in range(place + 1, len(tasks)):
+            if tasks[later].start >= task.stop:
+                break
+            found[task].append(tasks[later])
+            found[tasks[later]].append(task)
+    return found
 
-    The tasks in `final` come from a whole result, so their frames are faded already, and stay as they are.
+
+def joined(outcomes: Iterable[Outcome]) -> Iterator[TimeStep]:
+    """Yield the steps of outcomes that come in order, cross-faded where they overlap.
+
+    At most two outcomes are held. One that was unpacked from a result is faded already, and stays as it is.
     """
-    held: list[Frame] = []
+    held: list[TimeStep] = []
     stop = final_stop = 0
     for outcome in outcomes:
         shared = max(0, stop - outcome.pairs.start)
@@ -23,16 +35,16 @@ def joined(outcomes: Iterable[Outcome], final: Container[range] = ()) -> Iterato
         along = np.arange(1, shared + 1) / (shared + 1)
         # A smooth step gives little weight to a window's ends, where its model is least constrained.
         weights = (along**2 * (3 - 2 * along)).tolist()
-        faded = list(map(_blend, held[len(held) - shared :], outcome.frames, weights))
+        faded = list(map(_blend, held[len(held) - shared :], outcome.steps, weights))
         settled = max(0, final_stop - outcome.pairs.start)
         faded[:settled] = held[len(held) - shared :][:settled]
-        if outcome.pairs in final:
-            faded, final_stop = outcome.frames[:shared], outcome.pairs.stop
-        held, stop = faded + outcome.frames[shared:], outcome.pairs.stop
+        if outcome.key.blended_with:
+            faded, final_stop = outcome.steps[:shared], outcome.pairs.stop
+        held, stop = faded + outcome.steps[shared:], outcome.pairs.stop
     yield from held
 
 
-def _blend(old: Frame, new: Frame, weight: float) -> Frame:
+def _blend(old: TimeStep, new: TimeStep, weight: float) -> TimeStep:
     fields = _faded(old.fields, new.fields, weight, "u")
     valid = fields["valid"] > 0
     if "p" in fields and valid.any():
@@ -40,7 +52,7 @@ def _blend(old: Frame, new: Frame, weight: float) -> Frame:
     chosen = old.chosen | new.chosen if weight > 0.5 else new.chosen | old.chosen
     wall = _faded(old.wall, new.wall, weight, "shear_rate") if old.wall and new.wall else old.wall or new.wall
     warnings = tuple(dict.fromkeys(old.warnings + new.warnings))
-    return Frame(new.t, fields, chosen, warnings, wall, motion=new.motion)
+    return TimeStep(new.t, fields, chosen, warnings, wall, new.extras)
 
 
 def _faded(old: Arrays, new: Arrays, weight: float, main: str) -> Arrays:

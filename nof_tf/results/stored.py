@@ -4,6 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,17 +17,17 @@ from nof_tf.errors import InputError
 from nof_tf.files.hdf5 import open_hdf5
 from nof_tf.files.limits import MAX_GRID_POINTS
 from nof_tf.files.made_from import note_record
-from nof_tf.records import Frame, Grid, Mark, MeanFlow
-from nof_tf.results import camera_motion, mean_flow
+from nof_tf.records import CAMERA_MOTION, SUBGRID, Fingerprint, Grid, MeanFlow, TimeStep
+from nof_tf.results import camera_motion, extras, mean_flow
 from nof_tf.results import wall as walls
 from nof_tf.results.record import GROUP, RunRecord
 
 FORMAT, MOVING_FORMAT = 1, 2  # only a wall that moves needs the second
 KIND = "nof-tf result"
-SCATTER = f"{GROUP}/scatter"  # takes no space at the steps that lack one
-MEASURED = "scatter_measured"  # is in the `chosen` of the steps that have one
-SCATTER_PARTS = 7  # a weight and two sets of three moments; earlier releases stored only the first set
-UNREADABLE = "Unreadable: "  # in a file's log/warnings, marks the cause of a pair that could not be read
+SCATTER, MEASURED = extras.dataset_of(SUBGRID), extras.flag_of(SUBGRID)  # of the sub-grid covariance
+UNREADABLE = (
+    "Unreadable: "  # in a file's log/warnings, fingerprints the cause of a pair that could not be read
+)
 
 _STRESSES = ("uu", "vv", "ww", "uv", "uw", "vw")
 MEANINGS = {
@@ -118,7 +119,7 @@ class Result:
     def __len__(self) -> int:
         return len(self.times)
 
-    def __iter__(self) -> Iterator[Frame]:
+    def __iter__(self) -> Iterator[TimeStep]:
         return map(self.frame, range(len(self)))
 
     @cached_property
@@ -156,9 +157,14 @@ class Result:
         return RunRecord.from_json(group.attrs.get("record")) if group is not None else None
 
     @cached_property
-    def marks(self) -> list[Mark]:
+    def fingerprints(self) -> list[Fingerprint]:
         """What each step was fitted from, if that is known. A steady run's one step has many."""
-        return self.record.marks if self.record else []
+        return self.record.fingerprints if self.record else []
+
+    @property
+    def marks(self) -> list[Fingerprint]:
+        """Return `fingerprints`, which had this name earlier."""
+        return self.fingerprints
 
     def guard_listed(self) -> bool:
         """Guard the files that it lists as its inputs. Returns whether it has such a list."""
@@ -180,16 +186,28 @@ class Result:
         """Whether each step has an outline of its own."""
         return walls.moves(self.wall_names)
 
-    def frame(self, step: int) -> Frame:
+    def frame(self, step: int) -> TimeStep:
         """Every field at one step."""
         fields = {name: self.read(name, step) for name in self.names}
         time, chosen = float(self.times[step]), self.chosen[step]
-        motion = self.motion if self.motion is None or len(self) == 1 else self.motion[[step]]
-        return Frame(time, fields, chosen, self.warnings[step], self.wall(step), self.scatter(step), motion)
+        others = {name: self.extra(name, step) for name in extras.flagged(chosen)}
+        if self.motion is not None:
+            others[CAMERA_MOTION] = self.motion if len(self) == 1 else self.motion[[step]]
+        return TimeStep(time, fields, chosen, self.warnings[step], self.wall(step), others)
+
+    def as_fitted(self, pairs: range) -> list[TimeStep]:
+        """Read the steps of one task, without the warnings that the whole run added to them."""
+        added = set(self.record.added if self.record else ())
+        steps = map(self.frame, pairs[: len(self)])  # a steady run has one step for all its pairs
+        return [replace(s, warnings=tuple(text for text in s.warnings if text not in added)) for s in steps]
+
+    def extra(self, name: str, step: int) -> np.ndarray:
+        """Read one of `TimeStep.extras` at a step whose `chosen` flags it."""
+        return extras.upgraded(name, self._read(extras.dataset_of(name), step))
 
     def scatter(self, step: int) -> np.ndarray | None:
-        """As `Frame.scatter`."""
-        return whole_scatter(self._read(SCATTER, step)) if MEASURED in self.chosen[step] else None
+        """Read the (camera, 7, y, x) sub-grid covariance of one step, or None if it was not measured."""
+        return self.extra(SUBGRID, step) if MEASURED in self.chosen[step] else None
 
     def mean_flow(self) -> tuple[MeanFlow, ...]:
         """What its run learnt before fitting the pairs, for mending it."""
@@ -243,9 +261,3 @@ def _check_header(path: Path, file: h5py.File) -> None:
     steps, rows, columns = (int(getattr(file.get(axis), "size", 0)) for axis in "tyx")
     if max(steps, rows, columns, rows * columns) > MAX_GRID_POINTS:
         raise InputError(f"{path} claims {steps} steps of {columns}×{rows} vectors, which is past the limit.")
-
-
-def whole_scatter(scatter: np.ndarray) -> np.ndarray:
-    """A (camera, part, y, x) scatter with all its parts. Those that an earlier release lacks are NaN."""
-    lacking = SCATTER_PARTS - scatter.shape[1]
-    return np.pad(scatter, ((0, 0), (0, lacking), (0, 0), (0, 0)), constant_values=np.nan)

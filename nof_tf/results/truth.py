@@ -8,13 +8,13 @@ import numpy as np
 
 from nof_tf.errors import InputError
 from nof_tf.files.guard import note_inputs
-from nof_tf.records import Frame, Grid
+from nof_tf.records import Grid, TimeStep
 
 FIELDS = ("u", "v", "w", "p", "vorticity")
 UNEVEN_STEPS = 0.01  # of a step; an axis in float32, or from a printed table, varies by less
 
 
-def read_truth_arrays(path: Path) -> tuple[Grid, list[Frame]]:
+def read_truth_arrays(path: Path) -> tuple[Grid, list[TimeStep]]:
     """Read `x`, `y`, and the (t, y, x) or (y, x) arrays `u`, `v` and any of `w`, `p`, `vorticity`.
 
     A single number stands for a uniform field. The file holds neither units nor times, so each
@@ -38,7 +38,7 @@ def read_truth_arrays(path: Path) -> tuple[Grid, list[Frame]]:
                 f"{path}: {name} has the shape {arrays[name].shape}, but it must be (t, y, x) with "
                 f"{len(grid.y)} values of y, {len(grid.x)} of x, and the same steps in every field."
             )
-    return grid, [Frame(step, {name: fields[name][step] for name in fields}) for step in range(steps)]
+    return grid, [TimeStep(step, {name: fields[name][step] for name in fields}) for step in range(steps)]
 
 
 def _load(path: Path) -> dict[str, np.ndarray]:

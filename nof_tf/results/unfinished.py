@@ -12,21 +12,22 @@ import numpy as np
 from nof_tf.cameras.rig_file import rig_from_dict
 from nof_tf.errors import InputError
 from nof_tf.files.guard import note_origin, reserve
-from nof_tf.records import Frame, Grid
-from nof_tf.results import camera_motion
+from nof_tf.records import Grid, TimeStep
+from nof_tf.results import camera_motion, extras
 from nof_tf.results import wall as walls
 from nof_tf.results.origin import find_origin
 from nof_tf.results.record import Identity
 from nof_tf.results.seams import joined
-from nof_tf.results.stored import SCATTER, Result, in_order, open_stored
+from nof_tf.results.stored import Result, in_order, open_stored
 from nof_tf.results.tasks import (
     FORMAT,
-    MOVING_FORMAT,
+    READABLE_FORMATS,
     SUFFIX,
     DamagedTask,
     Outcome,
     RunFolder,
     read_json,
+    read_task,
     write_json,
 )
 
@@ -57,7 +58,6 @@ class Plan:
         outputs: the names of its files and folders, the result first.
         starts, times: of each pair, the number of its first frame and its middle.
         tasks: the first pair of each, and the one after its last.
-        wall_moves: if so, the manifest has a format that older releases refuse.
         The others are as in `Result`.
     """
 
@@ -73,26 +73,22 @@ class Plan:
     origin: dict[str, list[str]]
     rig: dict[str, Any]
     notes: list[str]
-    wall_moves: bool = False
 
     def write(self, folder: RunFolder) -> None:
-        stored = vars(self) | {"identity": vars(self.identity)}
-        write_json(
-            folder.manifest, {"format": MOVING_FORMAT if stored.pop("wall_moves") else FORMAT, **stored}
-        )
+        write_json(folder.manifest, {"format": FORMAT, **vars(self), "identity": vars(self.identity)})
 
     @classmethod
     def read(cls, folder: RunFolder) -> Self:
         if not folder.manifest.exists():
             raise NothingYet(f"{folder.folder} is an unfinished run that holds no pair yet.")
         stored = read_json(folder.manifest) or {}
-        if (number := stored.pop("format", FORMAT)) not in (FORMAT, MOVING_FORMAT):
+        if stored.pop("format", FORMAT) not in READABLE_FORMATS:
             raise OtherFormat(
                 f"{folder.folder} is an unfinished run from another version of nof-tf, whose pairs this one "
                 "cannot show. Finish it with that version."
             )
         try:
-            return cls(Identity(**stored.pop("identity")), **stored, wall_moves=number == MOVING_FORMAT)
+            return cls(Identity(**stored.pop("identity")), **stored)
         except (KeyError, TypeError):
             raise InputError(f"{folder.manifest} is damaged, so the run cannot be read.") from None
 
@@ -126,22 +122,22 @@ class UnfinishedResult(Result):
 
     def _survey(self) -> None:
         """Learn which pairs there are and what they hold, without reading their fields."""
-        frames: dict[int, Frame] = {}
-        marks, outline = {}, walls.MeanOutline()
+        frames: dict[int, TimeStep] = {}
+        fingerprints, outline = {}, walls.MeanOutline()
         names: set[str] = set()
         on_wall: set[str] = set()
         for outcome in self._finished():
-            for pair, mark in zip(outcome.pairs, outcome.marks, strict=True):
+            for pair, fingerprint in zip(outcome.pairs, outcome.key.pairs, strict=True):
                 self._covering.setdefault(pair, []).append(outcome.pairs)
-                marks[pair] = mark
-            for pair, frame in zip(outcome.pairs, outcome.frames, strict=False):  # a steady run has one
+                fingerprints[pair] = fingerprint
+            for pair, frame in zip(outcome.pairs, outcome.steps, strict=False):  # a steady run has one
                 outline.add(frame.wall)
                 names |= frame.fields.keys()
                 on_wall |= {name for name, values in frame.wall.items() if values.size}
                 earlier = frames[pair].warnings if pair in frames else self.notes
                 said = tuple(dict.fromkeys(earlier + frame.warnings))
-                frames[pair] = Frame(frame.t, {}, frame.chosen, said, motion=frame.motion)
-        self.pairs, self.marks, self.names = list(frames), list(marks.values()), in_order(names)
+                frames[pair] = TimeStep(frame.t, {}, frame.chosen, said, extras=frame.extras)
+        self.pairs, self.fingerprints, self.names = list(frames), list(fingerprints.values()), in_order(names)
         steady = self._plan.settings.get("steady")
         self.times = np.array([one.t if steady else self._plan.times[pair] for pair, one in frames.items()])
         self.planned = 1 if steady else len(self._plan.starts)
@@ -154,25 +150,27 @@ class UnfinishedResult(Result):
     def _finished(self) -> Iterator[Outcome]:
         for first, stop in self._plan.tasks:
             with suppress(FileNotFoundError, DamagedTask):
-                outcome = self._folder.read_task(self._plan.starts[first], range(first, stop), fields=False)
-                if [mark.start for mark in outcome.marks] == self._plan.starts[first:stop]:
+                outcome = read_task(
+                    self._folder.task_path(self._plan.starts[first]), range(first, stop), large=False
+                )
+                if [fingerprint.start for fingerprint in outcome.key.pairs] == self._plan.starts[first:stop]:
                     yield outcome
 
     def _read(self, name: str, step: int) -> np.ndarray:
         if not -len(self) <= step < len(self):
             raise InputError(f"{self.path} has steps 0 to {len(self) - 1}, and no step {step}.")
         frame, own = self._frame(self.pairs[step]), name.removeprefix("wall/")
-        if name == SCATTER and frame.scatter is not None:
-            return frame.scatter
+        if name.startswith(f"{extras.GROUP}/"):
+            return frame.extras[name.partition("/")[2]]
         if own != name:
             return walls.padded(frame.wall, own, len((self.outline or frame.wall).get("x", ())))
         values = frame.fields.get(own, np.full(self.grid.shape, 0 if own == "valid" else np.nan))
         return values.astype(np.uint8 if own == "valid" else np.float32)
 
     def _read_task(self, pairs: range) -> Outcome:
-        return self._folder.read_task(self._plan.starts[pairs.start], pairs)
+        return read_task(self._folder.task_path(self._plan.starts[pairs.start]), pairs)
 
-    def _read_frame(self, pair: int) -> Frame:
+    def _read_frame(self, pair: int) -> TimeStep:
         """Only the windows that cover the pair are joined, and faded as they will be in the result."""
         tasks = self._covering[pair]
         try:
@@ -181,11 +179,11 @@ class UnfinishedResult(Result):
             return self._from_result(pair)
         return list(joined(outcomes))[pair - tasks[0].start]
 
-    def _from_result(self, pair: int) -> Frame:
+    def _from_result(self, pair: int) -> TimeStep:
         """The run has joined its tasks meanwhile."""
-        mark = self.marks[self.pairs.index(pair)]
+        fingerprint = self.fingerprints[self.pairs.index(pair)]
         for path in (self._folder.staged, self.path.with_name(self._plan.outputs[0])):
             with suppress(InputError), open_stored(path) as result:
-                if [one.digests for one in result.marks[pair : pair + 1]] == [mark.digests]:
+                if [one.digests for one in result.fingerprints[pair : pair + 1]] == [fingerprint.digests]:
                     return result.frame(pair)
         raise InputError(f"Pair {pair} has gone from {self.path} since it was opened. Try again.")

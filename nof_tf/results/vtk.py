@@ -10,7 +10,7 @@ from xml.etree import ElementTree as xml
 
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import Replacement, refuse_existing
-from nof_tf.records import Frame, Grid
+from nof_tf.records import Grid, TimeStep
 from nof_tf.results.vtk_file import write_image, write_lines
 
 _STEP_NAME = re.compile(r"step_\d{5,}\.vti|wall_\d{5,}\.vtp")
@@ -39,7 +39,7 @@ def refuse_existing_series(path: Path, overwrite: bool, with_wall: bool = False)
 
 
 def write_series(
-    files: Replacement, path: Path, grid: Grid, frames: Iterable[Frame], units: Mapping[str, str]
+    files: Replacement, path: Path, grid: Grid, frames: Iterable[TimeStep], units: Mapping[str, str]
 ) -> None:
     """Write the frames one at a time, as those of `files` that replace any series at `path`.
 

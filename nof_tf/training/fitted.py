@@ -10,7 +10,7 @@ from nof_tf.cameras.rig import Rig
 from nof_tf.fields.field import Field
 from nof_tf.fields.wall import OF_WALL
 from nof_tf.imaging.stencils import AFTER, BEFORE, CELL
-from nof_tf.records import Frame, Grid, Pair
+from nof_tf.records import SUBGRID, Frame, Grid, Pair
 from nof_tf.training import verdict
 from nof_tf.training.wall_verdict import Walls
 
@@ -109,7 +109,7 @@ class Fit:
             self.chosen,
             warnings,
             wall,
-            on_cells(self.scatter),
+            {} if self.scatter is None else {SUBGRID: on_cells(self.scatter)},
         )
 
     def _beside_walls(
@@ -135,10 +135,8 @@ class Fit:
         return (factor > 0) & ~self.walls[index].spoilt(x, y)
 
 
-def on_cells(scatter: np.ndarray | None) -> np.ndarray | None:
+def on_cells(scatter: np.ndarray) -> np.ndarray:
     """From the nodes to the cells in which a result keeps it, which divide the view evenly."""
-    if scatter is None:
-        return None
     inner = scatter[..., BEFORE : -AFTER - 1, BEFORE : -AFTER - 1]  # the last node overhangs the view
     size = [-(-n // SCATTER_CELL) for n in inner.shape[:1:-1]]
     return np.array([[cv2.resize(one, size, interpolation=cv2.INTER_AREA) for one in own] for own in inner])

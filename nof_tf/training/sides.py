@@ -15,7 +15,7 @@ from nof_tf.fields.moving_wall import Stepwise
 from nof_tf.fields.two_sided import Sides, TwoSided
 from nof_tf.losses.solids import NOWHERE, Solids, find_bodies, find_solids
 from nof_tf.losses.wall_layer import Layers
-from nof_tf.records import Frame, Grid
+from nof_tf.records import SUBGRID, Frame, Grid
 from nof_tf.training.fitted import NOTHING_TO_FIT, Fit, on_cells
 from nof_tf.training.hint import SECOND, Hint
 from nof_tf.training.prepare import prepare
@@ -139,7 +139,7 @@ class TwoSidedFit:
             first,
             fields=fields | {"valid": valid.astype(np.uint8)},
             chosen=self.chosen,
-            scatter=on_cells(self._scatter()),
+            extras={} if (scatter := self._scatter()) is None else {SUBGRID: on_cells(scatter)},
             warnings=tuple(dict.fromkeys(said)),
             wall={name: np.where(own, values, second.wall[name]) for name, values in first.wall.items()},
         )

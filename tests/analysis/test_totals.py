@@ -19,9 +19,9 @@ from nof_tf.analysis.averages.resolved import field_means
 from nof_tf.analysis.averages.stats import Statistics
 from nof_tf.imaging.normalise import normalise
 from nof_tf.losses.scatter import scatter
-from nof_tf.records import Frame, Grid
+from nof_tf.records import SUBGRID, Frame, Grid
 from nof_tf.results.result import write_result
-from nof_tf.results.stored import MEASURED, SCATTER
+from nof_tf.results.stored import SCATTER
 from nof_tf.synthetic.flows import Uniform
 from nof_tf.synthetic.particles import Particles
 from nof_tf.synthetic.rendering import render_spots
@@ -63,7 +63,7 @@ def written(path: Path, pairs: Iterable[list[np.ndarray]]) -> Path:
         cells = np.array([[cv2.resize(one, (CELLS, CELLS), interpolation=cv2.INTER_AREA) for one in parts]])
         u, v = random.normal(0, NOISE, (2, *GRID.shape))
         vectors = fields_of(valid=np.ones(GRID.shape, bool), shape=GRID.shape, u=u, v=v)
-        frames.append(Frame(t, vectors, {MEASURED: 1.0}, scatter=cells))
+        frames.append(Frame(t, vectors, extras={SUBGRID: cells}))
     write_result(path, GRID, frames, SI)
     return path
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from nof_tf.records import Frame, MeanFlow
+from nof_tf.records import SUBGRID, Frame, MeanFlow
 
 CURVE = [(0.01, 1.0, 9.0), (0.1, 1.2, 2.0), (1.0, 5.0, 1.0)]
 
@@ -53,10 +53,8 @@ class Fit:
         chosen = self.hint | ({"resolution": self.pixels} if self.pixels and level else {})
         frame = Frame(t, fields, chosen, () if level else ("The images are black.",))
         if self.mean:
-            scatter = np.full((1, 4, 2, 2), level, np.float32) if self.scatter else None
-            frame = replace(
-                frame, chosen=frame.chosen | {"mean_level": self.mean[0].trend[0]}, scatter=scatter
-            )
+            extras = {SUBGRID: np.full((1, 4, 2, 2), level, np.float32)} if self.scatter else {}
+            frame = replace(frame, chosen=frame.chosen | {"mean_level": self.mean[0].trend[0]}, extras=extras)
         if not (self.walled and level):
             return frame
         wall = floor(grid.x, grid.y[0] + (self.given is None), level)

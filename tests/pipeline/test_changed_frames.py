@@ -131,7 +131,7 @@ def test_kept_pairs_of_an_earlier_background_and_pilot_are_owned_up_to(cli, stop
     replace_frame(tmp_path / "images/B00001_0.png", 50)
     assert cli(*words).code == 0 and fake.pairs == [0, 5, 6, 7]
     shown = cli("info", "out.h5").out
-    assert "keep the earlier one" in shown and "a pilot's weights" in shown
+    assert "keep the earlier one" in shown and "the hyperparameters" in shown
     assert cli(*words, "--overwrite").code == 0 and "Warning" not in cli("info", "out.h5").out
 
 

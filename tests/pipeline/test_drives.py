@@ -96,7 +96,7 @@ def test_a_file_that_is_soon_closed_is_waited_for(opened, tmp_path, monkeypatch)
 
 @pytest.mark.usefixtures("interrupted")
 def test_a_viewer_of_a_task_does_not_fail_the_run(cli, unbroken, opened):
-    with opened("out.unfinished/tasks/0000002.npz"):
+    with opened(next(Path("out.unfinished/tasks").glob("0000002-*"))):
         done = cli(*RUN)
     assert done.code == 0 and "you may delete it" in done.err and contents(Path("out.h5")) == unbroken
 

@@ -6,11 +6,11 @@ import pytest
 from pipeline import fake_solver
 from pipeline.runs import FAKED, NOF_TF, RUN, column, contents, replace_frame, truncate, write_pairs
 
-from nof_tf.pipeline.plan import mean_sample, scatter_sample
+from nof_tf.pipeline.plan import mean_sample, subgrid_sample
 from nof_tf.pipeline.task import Job
 from nof_tf.recordings.recording import open_recording
 from nof_tf.results.result import open_result
-from nof_tf.results.tasks import Guide
+from nof_tf.results.tasks import RunContext
 from nof_tf.settings import Settings
 
 pytestmark = pytest.mark.usefixtures("fake")
@@ -24,14 +24,14 @@ def given(path):
 
 @pytest.mark.parametrize("pairs", [30, 79, 80, 200, 799, 5000, 1_000_000])
 def test_the_samples_are_bounded_and_span_the_run(pairs):
-    mean, scatter = mean_sample(pairs, Settings()), scatter_sample(pairs)
+    mean, scatter = mean_sample(pairs, Settings()), subgrid_sample(pairs)
     assert 30 <= len(mean) < 80 and 30 <= len(scatter) < 400
     assert min(mean[-1], scatter[-1]) > 0.95 * pairs
 
 
 @pytest.mark.parametrize("pairs", [80, 81, 100, 120, 160, 240, 400, 1000, 4800, 100_000])
 def test_the_samples_lock_onto_no_cycle(pairs):
-    for sample in map(np.array, (mean_sample(pairs, Settings()), scatter_sample(pairs))):
+    for sample in map(np.array, (mean_sample(pairs, Settings()), subgrid_sample(pairs))):
         assert (np.diff(sample) > 0).all() and sample[0] >= 0 and sample[-1] < pairs
         for period in (2, 3, 4):
             assert abs(np.bincount(sample % period, minlength=period) / len(sample) - 1 / period).max() < 0.06
@@ -46,9 +46,9 @@ def test_pairs_that_alternate_give_their_mean_and_scatter_from_both_phases(tmp_p
         replace_frame(images / f"B{pair + 1:05d}_0.png", 20 + 40 * (pair % 2))
     recording = open_recording([str(images)], None, settings := Settings())
     job = Job(recording, settings, recording.require_rig().grid(16))
-    mean = job.solve(job.read(range(80)), Guide(learning=True)).mean
+    mean = job.solve(job.read(range(80)), RunContext(learning=True)).mean
     assert mean[0].trend[0] == pytest.approx(40, abs=2)
-    frames = [job.solve(job.read(range(n, n + 1)), Guide(None, mean)).frames[0] for n in range(80)]
+    frames = [job.solve(job.read(range(n, n + 1)), RunContext(mean=mean)).steps[0] for n in range(80)]
     levels = [frame.scatter[0, 0, 0, 0] for frame in frames if frame.scatter is not None]
     assert len(levels) == 40 and np.mean(levels) == pytest.approx(40, abs=2)
 

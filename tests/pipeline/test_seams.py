@@ -5,7 +5,7 @@ import numpy as np
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from nof_tf.pipeline.plan import pilot_candidates, split_run
+from nof_tf.pipeline.plan import split_run, tuning_candidates
 from nof_tf.records import Frame
 from nof_tf.results.seams import joined
 from nof_tf.results.tasks import Outcome
@@ -30,7 +30,7 @@ def test_windows_are_alike_overlap_and_give_each_pair_once(pairs, longest):
 
 @given(st.integers(1, 500))
 def test_no_task_is_tried_by_two_pilots(count):
-    tried = [task for search in pilot_candidates(split_run(count, Settings())) for task in search]
+    tried = [task for search in tuning_candidates(split_run(count, Settings())) for task in search]
     assert 0 < len(tried) == len(set(tried))
 
 
@@ -58,7 +58,7 @@ def test_joining_holds_a_bounded_number_of_frames():
     def outcomes():
         for task in split_run(200, Settings(time_resolved=True, window=8)):
             outcome = window(task, (1, 1))
-            alive.extend(map(weakref.ref, outcome.frames))
+            alive.extend(map(weakref.ref, outcome.steps))
             yield outcome
 
     assert max(sum(frame() is not None for frame in alive) for _ in joined(outcomes())) <= 17
