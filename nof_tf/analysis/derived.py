@@ -5,12 +5,15 @@ from collections.abc import Mapping
 import numpy as np
 
 from nof_tf.records import Grid
+from nof_tf.results.quantities import completed_units
+
+DERIVED = ("speed", "q_criterion", "swirling_strength")
 
 
 def derived_units(units: Mapping[str, str]) -> dict[str, str]:
-    """The name and unit of each derived field, for a result with these units."""
-    per = units["u"].partition("/")[2] or units["x"]  # a mode has no unit, so its gradient is per length
-    return {"speed": units["u"], "q_criterion": f"1/{per}^2", "swirling_strength": f"1/{per}"}
+    """Return the name and unit of each derived field, for a result with these units."""
+    every = completed_units(units)
+    return {name: every[name] for name in DERIVED}
 
 
 def derive(grid: Grid, fields: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

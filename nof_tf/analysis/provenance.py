@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from nof_tf.analysis.digits import rounded
-from nof_tf.imaging.cleaning.words import PREFIX, describe_cleaning
+from nof_tf.imaging.cleaning.words import describe_cleaning
 from nof_tf.recordings.recording import Recording
+from nof_tf.results.chosen import Role
 from nof_tf.results.result import Result
-from nof_tf.results.stored import MEASURED
 from nof_tf.settings import TRUNK_SETTINGS
 
 UNITS = {
@@ -18,7 +18,6 @@ UNITS = {
     "viscosity": "m²/s",
     "density": "kg/m³",
 }
-SAID_ELSEWHERE = (PREFIX, MEASURED, "resolution", "mean_pairs")
 
 
 def applied_settings(result: Result, recording: Recording | None) -> dict[str, str]:
@@ -55,8 +54,9 @@ def applied_settings(result: Result, recording: Recording | None) -> dict[str, s
 
 
 def fitted_choices(result: Result) -> dict[str, str]:
-    """By their names in the result's `chosen`, from the least to the most over its steps."""
-    names = {name for step in result.chosen for name in step if not name.startswith(SAID_ELSEWHERE)}
+    """Give the range over the steps of each hyperparameter and diagnostic, by its name in `chosen`."""
+    names = {name for step in result.chosen for name in step.of(Role.HYPERPARAMETER, Role.DIAGNOSTIC)}
+    names = {name for name in names if not name.startswith("resolution")}  # it has a section of its own
     if not any(step.get("trunk_share", 1) for step in result.chosen):
         names.discard("bandwidth")  # of a trunk that was tried and dropped
     return {name: _span([step[name] for step in result.chosen if name in step]) for name in sorted(names)}

@@ -12,7 +12,7 @@ import numpy as np
 
 from nof_tf.analysis.digits import rounded
 from nof_tf.analysis.places import length_unit
-from nof_tf.analysis.selection import is_statistics, read_valid
+from nof_tf.analysis.selection import read_valid
 from nof_tf.analysis.spacing import grid_steps, spread
 from nof_tf.results.result import Result
 
@@ -41,7 +41,7 @@ def active_resolution(result: Result, steps: Sequence[int]) -> Resolution:
     Statistics give that of their pairs, as a mean flow does not show where those were active. A result
     without the field `resolution` gives the median of the one number that each fit recorded.
     """
-    if "resolution" not in result.names or is_statistics(result) or np.isnan(_pixel_size(result)):
+    if "resolution" not in result.names or result.kind.is_statistics or np.isnan(_pixel_size(result)):
         return _recorded(result, steps)
     fitted = [step for step in steps if "resolution" in result.chosen[step]] or steps
     counts, activities = np.zeros((2, BINS_PER_PIXEL * LONGEST + 1))

@@ -11,6 +11,7 @@ import numpy as np
 from nof_tf.config import make_settings
 from nof_tf.errors import InputError
 from nof_tf.files.guard import guarding
+from nof_tf.results.kind import Kind
 from nof_tf.results.result import Result, open_result
 from nof_tf.settings import parse_pairs
 
@@ -78,19 +79,14 @@ def often_valid(count: np.ndarray, pairs: int, min_valid: float = MIN_VALID) -> 
     return (count > 0) & (100 * count >= min_valid * pairs)
 
 
-def is_statistics(result: Result) -> bool:
-    """Whether `stats` wrote the file, so that a step stands for a whole run, or for one phase."""
-    return "tke" in result.names
-
-
 def refuse_statistics(result: Result) -> None:
-    if is_statistics(result):
+    if result.kind.is_statistics:
         raise InputError(f"{result.path} holds statistics already. Name the result that they came from.")
 
 
 def one_bin(result: Result, steps: Sequence[int]) -> list[int]:
     """The steps, of which a statistics file may have only one, as its phases are no samples to average."""
-    if is_statistics(result) and len(steps) > 1:
+    if result.kind.is_statistics and len(steps) > 1:
         raise InputError(
             f"{result.path} holds {len(result)} phases. Choose one with `pairs=`, counted from 0."
         )
@@ -99,9 +95,9 @@ def one_bin(result: Result, steps: Sequence[int]) -> list[int]:
 
 def count_pairs(result: Result, steps: Sequence[int]) -> int:
     """How many pairs of images stand behind these steps."""
-    if is_statistics(result):
+    if result.kind.is_statistics:
         return sum(int(result.chosen[step]["pairs"]) for step in steps)
-    return max(len(result.marks), 1) if result.settings.get("steady") else len(steps)
+    return max(len(result.fingerprints), 1) if result.kind is Kind.STEADY else len(steps)
 
 
 def check_number(name: str, value: object, least: float, most: float = np.inf, whole: bool = False) -> None:

@@ -21,8 +21,8 @@ from nof_tf.exporting.matlab import write_matlab
 from nof_tf.exporting.tables import write_csv, write_tecplot
 from nof_tf.files.atomic import refuse_existing, replacing
 from nof_tf.records import Frame
+from nof_tf.results.quantities import in_order
 from nof_tf.results.result import Result
-from nof_tf.results.stored import in_order
 from nof_tf.results.vtk import refuse_existing_series, wall_path, write_series
 
 SUFFIXES = {"vtk": ".pvd", "csv": ".csv", "tecplot": ".dat", "matlab": ".mat", "vc7": ".vc7"}

@@ -66,7 +66,7 @@ def _note_hdf5(path: Path) -> None:
 
     try:
         with open_stored(path) as result:
-            if "tke" not in result.names:  # statistics under their source's name would lead to themselves
+            if not result.kind.is_statistics:  # under their source's name, they would lead to themselves
                 _guard(result)
     except InputError:
         note_inputs(*(file for track in read_run(path).tracks for file in track.files))

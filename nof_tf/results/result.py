@@ -19,29 +19,17 @@ from nof_tf.records import OUTLINE, Grid, MeanFlow, TimeStep
 from nof_tf.results import camera_motion, extras, mean_flow
 from nof_tf.results import wall as walls
 from nof_tf.results.origin import open_guarded
+from nof_tf.results.quantities import meaning_of, units_for
 from nof_tf.results.record import GROUP, RunRecord
-from nof_tf.results.stored import FORMAT, KIND, MEANINGS, MOVING_FORMAT, Result
+from nof_tf.results.stored import FORMAT, KIND, MOVING_FORMAT, Result
 from nof_tf.results.tasks import RunFolder
 from nof_tf.results.unfinished import Plan, UnfinishedResult, unfinished_folder
+
+__all__ = ["Result", "has_kind", "is_result", "open_result", "units_for", "write_result"]
 
 _CHUNK_VALUES = 2**22  # 16 MB of a field: one chunk a step on usual grids, and far below HDF5's limit
 _CHUNK_STEPS = 256  # of the datasets with one value a step, which would otherwise be mostly overhead
 _PRESSURE_REFERENCE = "zero spatial mean over the valid vectors of each time step"
-
-
-def units_for(length: str = "px", time: str = "frame", times: str | None = None) -> dict[str, str]:
-    """The unit of each dataset. `time` is that of Δt, and `times` that of the t axis if it differs."""
-    speeds = ("u", "v", "w", "sigma_u", "sigma_v", "sigma_w")
-    return {
-        **dict.fromkeys(("x", "y", "resolution"), length),
-        **dict.fromkeys(speeds, f"{length}/{time}"),
-        **dict.fromkeys(("vorticity", "divergence"), f"1/{time}"),
-        **dict.fromkeys(("valid", "mismatch"), "1"),
-        "t": times or time,
-        "p": "Pa",
-        "ns_residual": f"{length}/{time}^2",
-        **walls.units_for(length, time),
-    }
 
 
 def write_result(
@@ -171,7 +159,7 @@ class _Columns:
 
 
 def _label(dataset: h5py.Dataset, name: str, units: Mapping[str, str]) -> None:
-    dataset.attrs.update(units=units[name], long_name=MEANINGS.get(name, name))
+    dataset.attrs.update(units=units[name], long_name=meaning_of(name))
     if name == "p":
         dataset.attrs["reference"] = _PRESSURE_REFERENCE
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from nof_tf.records import TimeStep
+from nof_tf.results.quantities import WALL, is_flag
 from nof_tf.results.tasks import Outcome
 
 Arrays = dict[str, np.ndarray]
@@ -50,15 +51,16 @@ def _blend(old: TimeStep, new: TimeStep, weight: float) -> TimeStep:
     if "p" in fields and valid.any():
         fields["p"] = fields["p"] - fields["p"][valid].mean()
     chosen = old.chosen | new.chosen if weight > 0.5 else new.chosen | old.chosen
-    wall = _faded(old.wall, new.wall, weight, "shear_rate") if old.wall and new.wall else old.wall or new.wall
+    both = old.wall and new.wall
+    wall = _faded(old.wall, new.wall, weight, "shear_rate", WALL) if both else old.wall or new.wall
     warnings = tuple(dict.fromkeys(old.warnings + new.warnings))
     return TimeStep(new.t, fields, chosen, warnings, wall, new.extras)
 
 
-def _faded(old: Arrays, new: Arrays, weight: float, main: str) -> Arrays:
+def _faded(old: Arrays, new: Arrays, weight: float, main: str, prefix: str = "") -> Arrays:
     """Where one has no `main` the other stands alone; elsewhere a point is valid only if both are."""
     faded = old | new
-    for name in old.keys() & new.keys() - {"valid", "piece", "body"}:
+    for name in (name for name in old.keys() & new.keys() if not is_flag(prefix + name)):
         a, b = old[name], new[name]
         faded[name] = np.where(np.isnan(a), b, np.where(np.isnan(b), a, a + weight * (b - a)))
     valid = np.isfinite(faded[main])

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
@@ -20,6 +20,9 @@ from nof_tf.files.made_from import note_record
 from nof_tf.records import CAMERA_MOTION, SUBGRID, Fingerprint, Grid, MeanFlow, TimeStep
 from nof_tf.results import camera_motion, extras, mean_flow
 from nof_tf.results import wall as walls
+from nof_tf.results.chosen import Chosen
+from nof_tf.results.kind import Kind
+from nof_tf.results.quantities import in_order
 from nof_tf.results.record import GROUP, RunRecord
 
 FORMAT, MOVING_FORMAT = 1, 2  # only a wall that moves needs the second
@@ -28,49 +31,6 @@ SCATTER, MEASURED = extras.dataset_of(SUBGRID), extras.flag_of(SUBGRID)  # of th
 UNREADABLE = (
     "Unreadable: "  # in a file's log/warnings, fingerprints the cause of a pair that could not be read
 )
-
-_STRESSES = ("uu", "vv", "ww", "uv", "uw", "vw")
-MEANINGS = {
-    "x": "position, to the right",
-    "y": "position, upwards",
-    "t": "middle of the pair",
-    "u": "velocity along x",
-    "v": "velocity along y",
-    "w": "velocity along z, towards the cameras",
-    "p": "pressure",
-    "vorticity": "dv/dx - du/dy",
-    "divergence": "du/dx + dv/dy",
-    "valid": "1 where the images support the vector",
-    "mismatch": "1 minus the local correlation of the warped images",
-    "ns_residual": "residual of the momentum equation",
-    **{f"sigma_{name}": f"one standard deviation of {name}" for name in "uvw"},
-    # Of statistics. The order is that of the columns in an exported table.
-    "count": "number of valid samples",
-    **{f"{name}_rms": f"RMS fluctuation of {name}" for name in (*"uvwp", "vorticity", "divergence")},
-    **{name: f"covariance of the vectors' {name[0]} and {name[1]}" for name in _STRESSES},
-    "tke": "turbulent kinetic energy of the vectors",
-    **{
-        f"{name}_total": f"the flow's own {name}, at all scales and without noise"
-        for name in (*_STRESSES, "tke")
-    },
-    "resolved_share": "tke / tke_total",
-    "p_fitted": "mean of the pressure that was fitted to each pair",
-    "p_residual": "size of the pressure gradient that the equation asks for and p lacks",
-    "p_region": "number of the region within which p has one level",
-    "speed": "size of the velocity",
-    "q_criterion": "Q of the velocity gradient in the plane",
-    "swirling_strength": "imaginary part of the eigenvalues of the velocity gradient in the plane",
-    # Later additions are last, as users' scripts may count on the places of the other columns.
-    "resolution": "wavelength of which half the amplitude is kept",
-    **{f"{name}_total_error": f"standard error of {name}_total" for name in (*_STRESSES, "tke")},
-    "correction_applied": "share of the measured correction that the totals hold",
-}
-
-
-def in_order(names: Iterable[str]) -> tuple[str, ...]:
-    """The fields that we know first, as `MEANINGS` lists them."""
-    order = {name: place for place, name in enumerate(MEANINGS)}
-    return tuple(sorted(names, key=lambda name: (order.get(name, len(order)), name)))
 
 
 class Result:
@@ -122,12 +82,17 @@ class Result:
     def __iter__(self) -> Iterator[TimeStep]:
         return map(self.frame, range(len(self)))
 
+    @property
+    def kind(self) -> Kind:
+        """Tell what its steps stand for: single pairs, statistics and so on."""
+        return Kind.of(self.settings)
+
     @cached_property
-    def chosen(self) -> list[dict[str, float]]:
+    def chosen(self) -> list[Chosen]:
         """For each step, what the fit chose or measured for itself."""
         columns = {name: dataset[()] for name, dataset in self._file.get("chosen", {}).items()}
         return [
-            {name: float(values[step]) for name, values in columns.items() if not np.isnan(values[step])}
+            Chosen({name: float(each[step]) for name, each in columns.items() if not np.isnan(each[step])})
             for step in range(len(self))
         ]
 

@@ -15,10 +15,12 @@ from nof_tf.files.guard import note_origin, reserve
 from nof_tf.records import Grid, TimeStep
 from nof_tf.results import camera_motion, extras
 from nof_tf.results import wall as walls
+from nof_tf.results.chosen import Chosen
 from nof_tf.results.origin import find_origin
+from nof_tf.results.quantities import WALL, in_order
 from nof_tf.results.record import Identity
 from nof_tf.results.seams import joined
-from nof_tf.results.stored import Result, in_order, open_stored
+from nof_tf.results.stored import Result, open_stored
 from nof_tf.results.tasks import (
     FORMAT,
     READABLE_FORMATS,
@@ -141,11 +143,11 @@ class UnfinishedResult(Result):
         steady = self._plan.settings.get("steady")
         self.times = np.array([one.t if steady else self._plan.times[pair] for pair, one in frames.items()])
         self.planned = 1 if steady else len(self._plan.starts)
-        self.chosen = [frame.chosen for frame in frames.values()]
+        self.chosen = [Chosen(frame.chosen) for frame in frames.values()]
         self.warnings = [frame.warnings for frame in frames.values()]
         self.motion = camera_motion.gathered([frame.motion for frame in frames.values()])
         self.outline = outline.mean()
-        self.wall_names = tuple(name for name in walls.MEANINGS if name in on_wall - self.outline.keys())
+        self.wall_names = in_order(on_wall - self.outline.keys(), WALL)
 
     def _finished(self) -> Iterator[Outcome]:
         for first, stop in self._plan.tasks:

@@ -11,6 +11,7 @@ import numpy as np
 
 from nof_tf.files.limits import MAX_GRID_POINTS
 from nof_tf.records import OUTLINE
+from nof_tf.results.quantities import WALL, in_order, meaning_of
 
 WallArrays = dict[str, np.ndarray]
 
@@ -18,35 +19,6 @@ PADDING = -1  # `piece` and `body` after a step's last point
 
 CLOSING_GAP = 1.75  # of the usual step along a piece; ends that lie nearer than this are neighbours
 LEAST_LOOP = 4  # points; the ends of a shorter piece are near whatever its shape
-
-MEANINGS = {
-    "x": "position of the wall, to the right",
-    "y": "position of the wall, upwards",
-    "normal_x": "unit normal into the fluid, along x",
-    "normal_y": "unit normal into the fluid, along y",
-    "shift": "how far along the normal the fit moved the drawn outline",
-    "piece": "points with the same number make one line",
-    "body": "0 where the wall is at rest, and else the number of its body in this step",
-    "u": "velocity of the wall along x",
-    "v": "velocity of the wall along y",
-    "shear_rate": "normal derivative of the velocity along (normal_y, -normal_x)",
-    "shear_rate_w": "normal derivative of w",
-    "shear_stress": "shear stress on the wall, along (normal_y, -normal_x)",
-    "shear_stress_w": "shear stress on the wall, along z",
-    "valid": "1 where the images support the shear",
-}
-
-
-def units_for(length: str, time: str) -> dict[str, str]:
-    """By the datasets' full names."""
-    units = {
-        **dict.fromkeys(("x", "y", "shift"), length),
-        **dict.fromkeys(("normal_x", "normal_y", "piece", "body", "valid"), "1"),
-        **dict.fromkeys("uv", f"{length}/{time}"),
-        **dict.fromkeys(("shear_rate", "shear_rate_w"), f"1/{time}"),
-        **dict.fromkeys(("shear_stress", "shear_stress_w"), "Pa"),
-    }
-    return {f"wall/{name}": unit for name, unit in units.items()}
 
 
 def moves(wall: Container[str]) -> bool:
@@ -116,7 +88,7 @@ def finish_group(group: Any, outline: WallArrays, units: Mapping[str, str]) -> N
     point.make_scale("point")
     point.attrs.update(units="1", long_name="number of the point on the outline")
     for name in set(group) - {"point"}:
-        group[name].attrs.update(units=units[f"wall/{name}"], long_name=MEANINGS.get(name, name))
+        group[name].attrs.update(units=units[WALL + name], long_name=meaning_of(WALL + name))
         group[name].dims[group[name].ndim - 1].attach_scale(point)
 
 
@@ -132,7 +104,7 @@ def read_group(group: Any, steps: int) -> tuple[WallArrays, tuple[str, ...]]:
     if count > MAX_GRID_POINTS or any(group[name].shape != shape for name in OUTLINE):
         raise ValueError("the datasets of its wall do not fit one another")
     found = {name for name, item in group.items() if getattr(item, "shape", None) == (steps, count)}
-    names = (*(name for name in MEANINGS if name in found), *sorted(found - MEANINGS.keys()))
+    names = in_order(found, WALL)
     return {name: group[name][()] for name in OUTLINE if name not in names}, names
 
 

@@ -20,8 +20,8 @@ from nof_tf.records import Grid
 from nof_tf.results.result import Result
 from nof_tf.viewing.layers import Layers
 from nof_tf.viewing.look import Look
-from nof_tf.viewing.snapshot import ON_WALL, Snapshot, first_with_vectors, shears
-from nof_tf.viewing.style import PARTICLE_PERCENTILES, grey_levels
+from nof_tf.viewing.snapshot import Snapshot, first_with_vectors, shears
+from nof_tf.viewing.style import ON_WALL, PARTICLE_PERCENTILES, grey_levels
 
 SAMPLED_STEPS = 8  # across the run, which fix the colours; few, so that a long run opens at once
 SAMPLED_VALUES = 100_000  # of a field in each, which is plenty for a percentile

@@ -8,7 +8,7 @@ import numpy as np
 
 from nof_tf.analysis.averages.convergence import measure_convergence
 from nof_tf.analysis.averages.intervals import TOO_SHORT
-from nof_tf.analysis.averages.moments import statistics_units, summarise
+from nof_tf.analysis.averages.moments import summarise
 from nof_tf.analysis.averages.resolved import total_fields
 from nof_tf.analysis.places import length_unit
 from nof_tf.analysis.provenance import applied_settings, fitted_choices
@@ -28,6 +28,7 @@ from nof_tf.files.atomic import atomic_write
 from nof_tf.imaging.cleaning.words import describe_cleaning, objects_share
 from nof_tf.recordings.recording import Recording
 from nof_tf.records import Pair
+from nof_tf.results.quantities import completed_units
 from nof_tf.results.result import Result
 from nof_tf.viewing import report_figures as charts
 from nof_tf.viewing.figures import FIGURE_POINTS, field_figure
@@ -129,7 +130,7 @@ def _summary(result: Result, quality: Quality) -> dict[str, object]:
 
 
 def _misalignment(result: Result, pair: Pair | None) -> list[str]:
-    if result.marks:  # the run has looked, and its warning is among the notes
+    if result.fingerprints:  # the run has looked, and its warning is among the notes
         return []
     warning = disparity_warning(result.rig, pair) if result.rig and pair and len(pair.views) > 1 else None
     return [warning] if warning else []
@@ -167,7 +168,7 @@ def _resolution(result: Result, snapshot: Snapshot) -> Iterator[str]:
 def _averaged(result: Result, snapshot: Snapshot, fields: dict[str, np.ndarray]) -> Snapshot:
     stride = thinning(result, FIGURE_POINTS)
     thinned = {name: values[::stride, ::stride] for name, values in fields.items()}
-    return replace(snapshot, fields=thinned, units=statistics_units(result.units))
+    return replace(snapshot, fields=thinned, units=completed_units(result.units))
 
 
 def _statistics(result: Result, steps: list[int], averaged: Snapshot | None) -> Iterator[str]:

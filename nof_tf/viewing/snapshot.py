@@ -10,17 +10,16 @@ import numpy as np
 from nof_tf.analysis.derived import derive, derived_units
 from nof_tf.analysis.modes.file import StoredModes
 from nof_tf.analysis.places import length_unit
-from nof_tf.analysis.selection import count_pairs, is_statistics
+from nof_tf.analysis.selection import count_pairs
 from nof_tf.analysis.spacing import grid_extent, grid_steps
 from nof_tf.errors import InputError
 from nof_tf.records import Grid
 from nof_tf.results.result import Result
 from nof_tf.results.validity import Tally
 from nof_tf.results.wall import moves, pieces
-from nof_tf.viewing.style import of_pairs
+from nof_tf.viewing.style import ON_WALL, of_pairs
 
 WINDOW_POINTS = 2048  # on a side, more than a window has pixels
-ON_WALL = "wall_"  # starts the name of a value along the wall, as a field
 WALL_BAND = 1 / 50  # of the longer side: the width over which such a field is drawn
 
 
@@ -182,7 +181,7 @@ def mode_caption(index: int, energy: float, pairs: int) -> str:
 def _caption(result: Result, step: int, fields: dict[str, np.ndarray]) -> str:
     if isinstance(result, StoredModes):
         return mode_caption(step, result.energy[step], result.pair_count)
-    if is_statistics(result):
+    if result.kind.is_statistics:
         chosen = result.chosen[step]
         phase = f"phase {round(chosen['phase'])}°  ·  " if "phase" in chosen else ""
         return f"{phase}statistics of {of_pairs(count_pairs(result, [step]))}"

@@ -6,6 +6,10 @@ import numpy as np
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.ticker import LogLocator, MaxNLocator
 
+from nof_tf.results.quantities import QUANTITIES, WALL, label_of
+
+ON_WALL = "wall_"  # starts the names under which the values along a wall are drawn
+
 GAP_GREYS = ("#6b6b6b", "#dcdcdc")  # at invalid vectors, and where the images are masked or unseen
 GAP_COLOURS = ("#b0357f", "#cfe0f2")  # the same beside a colour map that holds grey itself
 # The colour, opacity and relative width of a line's strokes. The pale halo shows it on dark colours.
@@ -22,18 +26,6 @@ RISING = "YlGnBu_r"
 FINE_IS_BRIGHT = "viridis_r"  # for the resolution, whose smallest values mark what the user came for
 LEAST_RATIO = 2.0  # of a logarithmic bar's ends, so that an even field does not show its rounding as colours
 FEWEST_TICKS, MOST_TICKS = 3, 7  # on such a bar; two would not show its kind, and more would touch
-
-_SIGNED = {"u", "v", "w", "p", "p_fitted", "vorticity", "divergence", "q_criterion", "uv", "uw", "vw"}
-_SIGNED |= {f"wall_shear_{kind}{along}" for kind in ("rate", "stress") for along in ("", "_w")}
-_TITLES = {
-    "p": "pressure",
-    "q_criterion": "Q",
-    "ns_residual": "Navier-Stokes residual",
-    "tke": "TKE",
-    "p_fitted": "fitted pressure",
-    "p_residual": "misfit of the pressure gradient",
-    "p_region": "region of the pressure",
-}
 
 
 @dataclass(frozen=True)
@@ -62,8 +54,8 @@ def colour_scale(
     Given `limits` take their place. They keep the diverging map only if its white stays at zero. The
     resolution's scale is logarithmic, unless given limits reach zero.
     """
-    base = name.removesuffix("_total")
-    label = ("" if base == name else "total ") + _TITLES.get(base, base.replace("_", " "))
+    dataset = WALL + name.removeprefix(ON_WALL) if name.startswith(ON_WALL) else name
+    label, signed = label_of(dataset), dataset in QUANTITIES and QUANTITIES[dataset].signed
     if unit not in ("", "1"):
         label += f" ({printed(unit)})"
     if name == "resolved_share" and not limits:
@@ -73,7 +65,7 @@ def colour_scale(
         low, high = limits or _positive_limits(sizes[sizes > 0])
         return ColourScale(label, FINE_IS_BRIGHT, (low, high), logarithmic=low > 0)
     top = float(np.percentile(sizes, 100 - CLIPPED_PERCENT) or sizes.max() or 1) if sizes.size else 1.0
-    low, high = limits or (-top if base in _SIGNED else 0.0, top)
+    low, high = limits or (-top if signed else 0.0, top)
     return ColourScale(label, "RdBu_r" if low == -high else RISING, (low, high))
 
 

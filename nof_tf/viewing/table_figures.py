@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from nof_tf.analysis.averages.moments import STRESSES
 from nof_tf.analysis.digits import rounded, to_step
 from nof_tf.analysis.places import length_unit
 from nof_tf.analysis.spectra.probes import PEAK_SHARE
 from nof_tf.analysis.table import Table
 from nof_tf.errors import InputError
+from nof_tf.results.quantities import STRESSES
 from nof_tf.viewing.lettering import legend_above
 from nof_tf.viewing.paper import Paper
 from nof_tf.viewing.report_figures import MOST_MARKERS, label_decades, plain

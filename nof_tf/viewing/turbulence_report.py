@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from nof_tf.analysis.averages.moments import STRESSES
 from nof_tf.analysis.averages.resolved import describe_left_out, describe_share, field_means, overall_share
+from nof_tf.results.quantities import STRESSES
 from nof_tf.viewing.figures import field_figure
 from nof_tf.viewing.page import paragraph, picture, table
 from nof_tf.viewing.snapshot import Snapshot

@@ -5,7 +5,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from nof_tf.analysis.derived import derive, derived_units
+from nof_tf.analysis.derived import derive
 from nof_tf.analysis.resolution import active_resolution
 from nof_tf.analysis.selection import (
     MIN_VALID,
@@ -14,15 +14,13 @@ from nof_tf.analysis.selection import (
     read_valid,
     tracked,
 )
-from nof_tf.analysis.table import squared
 from nof_tf.records import Frame
+from nof_tf.results.quantities import QUANTITIES, STRESSES, averaged_names
 from nof_tf.results.result import Result
 
-AVERAGED = ("u", "v", "w", "p", "vorticity", "divergence", "resolution")
-STRESSES = ("uu", "vv", "ww", "uv", "uw", "vw")
+AVERAGED, AVERAGED_ON_WALL = averaged_names(), averaged_names(on_wall=True)
 TOTALS = tuple(f"{name}_total" for name in (*STRESSES, "tke"))
 TOTAL_ERRORS = tuple(f"{name}_error" for name in TOTALS)
-AVERAGED_ON_WALL = ("shear_rate", "shear_rate_w", "shear_stress", "shear_stress_w")
 
 
 class Moments:
@@ -79,8 +77,9 @@ def summarise(result: Result, steps: Sequence[int], min_valid: float = MIN_VALID
     moments = Moments(names, result.grid.shape)
     for step in tracked(steps):
         moments.add(read_valid(result, step, names))
-    fields = {name: values.astype(np.float32) for name, values in moments.fields().items()}
-    fields.pop("resolution_rms", None)  # it would describe the fit, and not the flow
+    # The table has no RMS of the resolution, which would describe the fit and not the flow.
+    declared = ((name, values) for name, values in moments.fields().items() if name in QUANTITIES)
+    fields = {name: values.astype(np.float32) for name, values in declared}
     fields |= moments.counts(len(steps), min_valid)
     chosen = {
         "pairs": count_pairs(result, steps),
@@ -100,15 +99,3 @@ def _summarise_wall(result: Result, steps: Sequence[int], min_valid: float) -> d
     for wall in map(result.wall, steps):
         moments.add({name: np.where(wall["valid"], wall[name], np.nan) for name in names})
     return result.outline | moments.fields() | moments.counts(len(steps), min_valid)
-
-
-def statistics_units(units: dict[str, str]) -> dict[str, str]:
-    """The unit of every statistic of a result with these units."""
-    return (
-        units
-        | derived_units(units)
-        | {f"{name}_rms": unit for name, unit in units.items()}
-        | dict.fromkeys((*STRESSES, "tke", *TOTALS, *TOTAL_ERRORS), squared(units["u"]))
-        | {"p": "Pa", "p_fitted": "Pa", "p_residual": "Pa/m", "p_region": "1"}
-        | {"resolved_share": "1", "correction_applied": "1", "count": "1", "wall/count": "1"}
-    )

@@ -8,18 +8,15 @@ from nof_tf.analysis.averages.curves import Curve, integration_weights, stretche
 from nof_tf.analysis.averages.intervals import TOO_SHORT, Batches, half_width
 from nof_tf.analysis.averages.moments import (
     AVERAGED,
-    STRESSES,
     TOTAL_ERRORS,
     TOTALS,
     Moments,
-    statistics_units,
 )
 from nof_tf.analysis.averages.resolved import resolved_share, total_fields
 from nof_tf.analysis.places import Sampler, outside, spelt
 from nof_tf.analysis.selection import (
     components,
     count_pairs,
-    is_statistics,
     measured_steps,
     one_bin,
     read_valid,
@@ -27,6 +24,7 @@ from nof_tf.analysis.selection import (
 )
 from nof_tf.analysis.table import Table
 from nof_tf.errors import InputError
+from nof_tf.results.quantities import STRESSES, completed_units
 from nof_tf.results.result import Result
 
 Columns = dict[str, np.ndarray]
@@ -52,7 +50,7 @@ def measure_profile(result: Result, steps: Sequence[int], curve: Curve, min_vali
     if not sampler.inside.any():
         raise outside(result, f"The {shape}")
     steps = measured_steps(result, one_bin(result, steps))
-    measure = _stored if is_statistics(result) else _averaged
+    measure = _stored if result.kind.is_statistics else _averaged
     found, shares, lacking = measure(result, steps, sampler, min_valid)
     if "tke_total" in found:
         found["resolved_share"] = resolved_share(
@@ -89,7 +87,7 @@ def measure_profile(result: Result, steps: Sequence[int], curve: Curve, min_vali
     columns |= {"distance": curve.distance, "count": count}
     columns |= {name: columns.pop(name) for name in LAST if name in columns}
     length, speed = result.units["x"], result.units["u"]
-    units = statistics_units(result.units) | {"distance": length}
+    units = completed_units(result.units) | {"distance": length}
     units |= dict.fromkeys(("normal", "tangential", "u_ci95", "v_ci95", "w_ci95"), speed)
     units |= dict.fromkeys(values, speed.replace("/", "^2/"))
     units = {name: units[name] for name in (*columns, *values)}
@@ -127,7 +125,7 @@ def _averaged(result: Result, steps: Sequence[int], sampler: Sampler, min_valid:
 def _about_intervals(
     result: Result, steps: Sequence[int], widths: np.ndarray, integrals: dict[str, float]
 ) -> list[str]:
-    if is_statistics(result):
+    if result.kind.is_statistics:
         return [
             "A statistics file has no samples to take an interval from. For that, name the result itself."
         ]

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from nof_tf.analysis.averages.moments import STRESSES
 from nof_tf.analysis.averages.totals import NoTotals, total_stresses
+from nof_tf.results.quantities import STRESSES
 from nof_tf.results.result import Result
 
 STEREO_NOTE = (

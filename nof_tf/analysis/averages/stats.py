@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from nof_tf.analysis.averages.moments import statistics_units, summarise
+from nof_tf.analysis.averages.moments import summarise
 from nof_tf.analysis.averages.phases import DEFAULT_BINS, phase_frames
 from nof_tf.analysis.averages.pressure import requested_fluid, with_pressure
 from nof_tf.analysis.averages.resolved import describe_share, overall_share, total_fields
@@ -17,7 +17,6 @@ from nof_tf.analysis.selection import (
     check_number,
     count_pairs,
     guarded,
-    is_statistics,
     measured_steps,
     refuse_statistics,
 )
@@ -25,6 +24,7 @@ from nof_tf.errors import InputError
 from nof_tf.files.atomic import refuse_existing, replacing
 from nof_tf.files.guard import not_inputs
 from nof_tf.records import Frame
+from nof_tf.results.quantities import completed_units
 from nof_tf.results.result import Result, open_result, write_result
 from nof_tf.results.vtk import refuse_existing_series, write_series
 
@@ -120,7 +120,7 @@ def stats(
         if totals:
             share = overall_share(mean.fields | totals)
             mean = replace(mean, fields=mean.fields | totals, chosen=mean.chosen | {"resolved_share": share})
-            said = describe_share(mean.fields, statistics_units(result.units)["tke"])
+            said = describe_share(mean.fields, completed_units(result.units)["tke"])
             notes.insert(0, f"{said} uu_total and the like estimate the flow's own stresses.")
         if len(steps) == 1:
             notes.append("One field has no fluctuations, so the RMS, the stresses and tke are NaN.")
@@ -189,7 +189,7 @@ def phase_average(
 
 
 def _units(result: Result, fields: dict[str, np.ndarray], wall: dict[str, np.ndarray]) -> dict[str, str]:
-    units = statistics_units(result.units)
+    units = completed_units(result.units)
     return {name: units[name] for name in ("x", "y", *fields, *(f"wall/{name}" for name in wall))}
 
 
@@ -211,14 +211,14 @@ def _holds_statistics(path: Path) -> bool:
     """A slip of the shell's completion must not replace a run, or a result that took hours."""
     try:
         with not_inputs(), open_result(path) as earlier:
-            return is_statistics(earlier)
+            return earlier.kind.is_statistics
     except InputError:
         return False
 
 
 def _write(result: Result, frames: Sequence[Frame], path: Path, options: dict[str, float]) -> None:
     """As a result and a .pvd. `options` join its settings."""
-    units = statistics_units(result.units)
+    units = completed_units(result.units)
     settings = result.settings | {name: np.asarray(value).item() for name, value in options.items()}
     sources, notes = [str(result.path.resolve())], [*filter(None, [result.unfinished]), *result.notes]
     with replacing(path.parent) as files:

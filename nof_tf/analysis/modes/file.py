@@ -17,6 +17,7 @@ from nof_tf.files.hdf5 import create_hdf5, open_hdf5
 from nof_tf.files.limits import MAX_GRID_POINTS
 from nof_tf.files.made_from import note_record
 from nof_tf.records import Frame, Grid
+from nof_tf.results.kind import Kind
 from nof_tf.results.result import Result, has_kind
 from nof_tf.results.vtk import refuse_existing_series, write_series
 
@@ -91,6 +92,11 @@ class StoredModes(Result):
             raise ValueError("its wall's datasets differ in size")
         self.wall_names = ()
         self.pairs, self.planned, self.unfinished = range(len(self.times)), len(self.times), ""
+
+    @property
+    def kind(self) -> Kind:
+        """Tell that its steps are modes."""
+        return Kind.MODES
 
     def _read(self, name: str, step: int) -> np.ndarray:
         return self._file[name][()] if name == "valid" else super()._read(name, step)

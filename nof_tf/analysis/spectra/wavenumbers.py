@@ -10,7 +10,6 @@ from nof_tf.analysis.places import spelt
 from nof_tf.analysis.resolution import resolved_wavenumber
 from nof_tf.analysis.selection import (
     count_pairs,
-    is_statistics,
     measured_steps,
     often_valid,
     one_bin,
@@ -31,7 +30,7 @@ MOST_FILLED = 0.1  # share of a pair's vectors; with more, the filling would sha
 def wavenumber_spectrum(result: Result, steps: Sequence[int]) -> Table:
     """The mean of the pairs' spectra, as `nof_tf.spectrum` describes."""
     notes, steps = [], one_bin(result, steps)
-    if is_statistics(result):
+    if result.kind.is_statistics:
         notes.append("This is the spectrum of the mean field, not of the fluctuations.")
     rows, columns = _usable_rectangle(result, measured_steps(result, steps))
     x, y, spacings = result.grid.x[columns], result.grid.y[rows], grid_steps(result.grid)
