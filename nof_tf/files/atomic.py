@@ -39,7 +39,7 @@ class Replacement:
         self._stranded = False
 
     def new(self, path: Path) -> Path:
-        """A hidden name, with the same suffix, under which to write what will be `path`."""
+        """Return a hidden name, with the same suffix, under which to write what will be `path`."""
         self.take(self._hide(path), path)
         return self._sources[path]
 
@@ -49,11 +49,12 @@ class Replacement:
         self._sources[path] = source
 
     def drop(self, *paths: Path) -> None:
-        """These old files go before any new one comes."""
+        """Mark old files to be removed before any new one takes its place."""
         self._dropped += paths
 
     @contextmanager
     def _pending(self) -> Iterator["Replacement"]:
+        """Put the files in place if the block succeeds, and remove the hidden ones in any case."""
         try:
             yield self
             self._commit()
@@ -71,6 +72,7 @@ class Replacement:
         return hidden
 
     def _commit(self) -> None:
+        """Move the old files aside and the new ones in. If a move fails, put the old ones back."""
         *first, last = self._sources
         with suppress(PermissionError), self._sources[last].open("rb+") as file:  # a reader may forbid it
             os.fsync(file.fileno())
@@ -90,6 +92,7 @@ class Replacement:
             raise
 
     def _place(self, path: Path) -> None:
+        """Move one new file in, or a copy of it if another program holds it open."""
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             move(self._sources[path], path, path)
@@ -99,6 +102,7 @@ class Replacement:
             move(shutil.copyfile(source, self.new(path)), path, path)
 
     def _undo(self, placed: list[Path], aside: dict[Path, Path]) -> None:
+        """Remove the files that were placed, and bring back those that were set aside."""
         for path in reversed(placed):
             with suppress(OSError):
                 remove(path)

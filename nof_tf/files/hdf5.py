@@ -13,7 +13,7 @@ from nof_tf.files.made_from import record_inputs
 
 
 def open_hdf5(path: Path) -> h5py.File:
-    """For reading. HDF5 takes a lock to keep writers out, and some network drives refuse that."""
+    """Open an HDF5 file for reading, without a lock if the drive refuses one, as some network drives do."""
     try:
         return h5py.File(path, "r")
     except BlockingIOError:

@@ -20,7 +20,7 @@ class Held(PermissionError):
 
 
 def move(source: Path, target: Path, name: Path) -> None:
-    """Replace `target`. `name` is the one of the two that the user knows."""
+    """Move `source` over `target`, waiting briefly if either is open. An error names the file `name`."""
     _patiently(lambda: source.replace(target), name)
 
 
@@ -41,7 +41,7 @@ def is_held(path: Path) -> bool:
 
 
 def remove(path: Path) -> None:
-    """A file, or a folder with all that it holds. It need not exist."""
+    """Remove a file, or a folder with all that it holds. It need not exist."""
     if path.is_dir() and not path.is_symlink():
         for inner in list(path.iterdir()):
             remove(inner)
@@ -53,12 +53,12 @@ def remove(path: Path) -> None:
 
 
 def visible(folder: Path) -> list[Path]:
-    """What a folder holds, without what is hidden or what a file manager has left. It need not exist."""
+    """List a folder, without hidden files or what a file manager has left. It need not exist."""
     return [path for path in folder.glob("[!.]*") if path.name not in _LITTER]
 
 
 def remove_if_empty(folder: Path) -> None:
-    """What a file manager has left does not count. A failure is no error."""
+    """Remove a folder that holds only what a file manager has left. A failure is no error."""
     with suppress(OSError):
         inside = list(folder.iterdir())
         if all(path.name in _LITTER or path.name.startswith("._") for path in inside):  # macOS, on a share
@@ -68,6 +68,7 @@ def remove_if_empty(folder: Path) -> None:
 
 
 def _patiently(change: Callable[[], object], name: Path) -> None:
+    """Try a change again after each of `PAUSES` while it is refused, and then raise `Held` for `name`."""
     for pause in (*PAUSES, None):
         try:
             change()

@@ -35,7 +35,7 @@ def note_storage(dataset: h5py.Dataset) -> None:
 
 
 def _listed(text: str) -> Sizes:
-    """A damaged list does not make the file's data unusable."""
+    """Parse the JSON list of files and their sizes in bytes. A damaged list counts as empty."""
     try:
         return {name: size if isinstance(size, int) else None for name, size in json.loads(text).items()}
     except (ValueError, AttributeError):

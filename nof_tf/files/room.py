@@ -14,11 +14,12 @@ _CAUSES = {
 
 
 def is_no_room(error: BaseException) -> bool:
+    """Test whether an error means a full disk, a full quota or a limit on a file's size."""
     return isinstance(error, OSError) and error.errno in _CAUSES
 
 
 def no_room(error: BaseException, path: Path | None = None) -> str:
-    """The sentence for an error that `is_no_room`."""
+    """Put an error that passes `is_no_room` into a sentence that names the file."""
     assert isinstance(error, OSError) and error.errno
     name = path or error.filename or "the output"
     return f"There is no room to write {name}: {_CAUSES[error.errno]} ({os.strerror(error.errno)})."

@@ -19,7 +19,7 @@ _MARKS = {
 
 
 def read_text(path: str | Path) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with "\\n" line ends and no mark."""
+    """Read a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with "\\n" line ends and no byte-order mark."""
     note_inputs(path)
     try:
         with Path(path).open("rb") as file:
@@ -44,6 +44,7 @@ def read_text(path: str | Path) -> str:
 
 
 def _encodings(data: bytes) -> list[str]:
+    """List the encodings to try, from the byte-order mark or from where the zero bytes lie."""
     marked = [encoding for mark, encoding in _MARKS.items() if data.startswith(mark)]
     if marked:
         return marked[:1]

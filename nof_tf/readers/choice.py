@@ -14,7 +14,7 @@ _LISTED = 8  # parts that a message names
 
 
 def split_choice(name: str) -> tuple[str, int | None]:
-    """A name without its #N, and N. A file or folder that is really called so keeps its name."""
+    """Split NAME#N into the name and N. A file or folder that is really called so keeps its name."""
     chosen = re.fullmatch(r"(.+)#(\d{1,9})", name)
     if not chosen or os.path.lexists(Path(name).expanduser()):
         return name, None
@@ -22,7 +22,7 @@ def split_choice(name: str) -> tuple[str, int | None]:
 
 
 def split_choices(names: Sequence[str]) -> tuple[list[str], int | None]:
-    """The same for names that make up one camera's frames, which must agree on N."""
+    """Split the #N from the names of one camera's frames, which must all agree on N."""
     plain, numbers = zip(*map(split_choice, names), strict=True)
     for name, number in zip(names, numbers, strict=True):
         if number != numbers[0]:
@@ -34,7 +34,7 @@ def split_choices(names: Sequence[str]) -> tuple[list[str], int | None]:
 
 
 def choose_parts(header: Header, path: Path, number: int | None) -> tuple[Part, ...]:
-    """Part `number` of a file, from 1, or with no number all its cameras. Channels need a number."""
+    """Choose part `number` of a file, from 1, or with no number all its cameras. Channels need a number."""
     whole = Part("", np.arange(header.frames), header.shape)
     parts = header.parts or (whole,)
     if number is None:
@@ -51,12 +51,12 @@ def choose_parts(header: Header, path: Path, number: int | None) -> tuple[Part, 
 
 
 def chosen_frames(header: Header, path: Path, number: int | None) -> list[int]:
-    """The indices of the frames of those parts, one part after another."""
+    """List the indices of the frames that `choose_parts` selects, one part after another."""
     return [index for part in choose_parts(header, path, number) for index in part.frames.tolist()]
 
 
 def channel_notes(header: Header, path: Path, number: int | None) -> tuple[str, ...]:
-    """A warning where a few frames that are read as time may be channels after all."""
+    """Warn if a few images that are read as frames may be channels after all."""
     note = (
         f"The {header.frames} images of {path.name} are labelled as channels, but it has no time axis, so "
         "they are read as frames. If they are channels, choose one by adding #1 or #2 to the name."
@@ -66,7 +66,7 @@ def channel_notes(header: Header, path: Path, number: int | None) -> tuple[str, 
 
 
 def must_choose(path: Path, parts: Sequence[Part], kind: str) -> InputError:
-    """The refusal of a file whose parts are not one recording."""
+    """Make the error for a file whose parts are not one recording, listing them."""
     names = [f"#{number} {part.name}".strip() for number, part in enumerate(parts[:_LISTED], 1)]
     more = ", …" if len(parts) > _LISTED else ""
     return InputError(

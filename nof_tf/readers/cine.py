@@ -37,6 +37,7 @@ class _Layout(NamedTuple):
 
 
 def probe(path: Path) -> Header:
+    """Read the size, the number of frames and their timing."""
     with path.open("rb") as file:
         layout = _layout(file, path)
         _numbers(file, layout.table + (layout.frames - 1) * struct.calcsize(layout.pointer), layout.pointer)
@@ -50,6 +51,7 @@ def probe(path: Path) -> Header:
 
 
 def read(path: Path, index: int) -> Exposure:
+    """Read one frame as linear counts, shaped (rows, columns) with row 0 at the top."""
     with path.open("rb") as file:
         frames, shape, bits, _, table, pointer = _layout(file, path)
         if index >= frames:
@@ -66,7 +68,7 @@ def read(path: Path, index: int) -> Exposure:
 
 
 def _linear_levels() -> np.ndarray:
-    """The 12-bit count of each 10-bit code. The camera packs them by the curve of ITU-R BT.709."""
+    """Tabulate the 12-bit count of each 10-bit code, shaped (1024,), by the curve of ITU-R BT.709."""
     signal = (np.arange(2**10) - _BLACK) / (_PACKED_WHITE - _BLACK)
     light = np.where(signal < 0.081, signal / 4.5, ((signal + 0.099) / 1.099) ** (1 / 0.45))
     counts = np.where(signal > 1, 2**12 - 1, _BLACK + light * (_LINEAR_WHITE - _BLACK))
@@ -74,7 +76,7 @@ def _linear_levels() -> np.ndarray:
 
 
 def _stated_rate(setup: bytes) -> float | None:
-    """The camera's rate over the decimation with which the file was saved."""
+    """Return the saved frames per second: the camera's rate over the file's decimation."""
 
     def stated(*places: tuple[str, int]) -> float:
         values = (struct.unpack_from(kind, setup, at)[0] for kind, at in places)
@@ -85,7 +87,10 @@ def _stated_rate(setup: bytes) -> float | None:
 
 
 def _stamps(file: BinaryIO, at: int, layout: _Layout) -> np.ndarray:
-    """Each frame's seconds since the first, from the tagged blocks after the setup. Empty if it has none."""
+    """Read each frame's time since the first, in s, shaped (frames,).
+
+    It is empty if the file has no stamps.
+    """
     while at + 8 <= layout.table:
         size, tag = _numbers(file, at, "IH2x")
         if tag == _STAMP_BLOCK and size == 8 + 8 * layout.frames:
@@ -96,6 +101,7 @@ def _stamps(file: BinaryIO, at: int, layout: _Layout) -> np.ndarray:
 
 
 def _layout(file: BinaryIO, path: Path) -> _Layout:
+    """Read the file's header, and refuse colour and compression."""
     magic, compression, version, frames, bitmap, setup, table = _numbers(file, 0, "2s2xHH12xIIII")
     if magic != b"CI":
         raise ValueError("it is not a Phantom cine file")
@@ -107,4 +113,5 @@ def _layout(file: BinaryIO, path: Path) -> _Layout:
 
 
 def _numbers(file: BinaryIO, offset: int, layout: str) -> tuple[Any, ...]:
+    """Unpack little-endian numbers at a byte offset, by a format of `struct`."""
     return struct.unpack("<" + layout, read_bytes(file, offset, struct.calcsize("<" + layout)))

@@ -27,6 +27,7 @@ _ATTRIBUTE = re.compile(rb"\x06\x00\x00\x00..\x00\x00[A-Za-z_][\w.]{3,80}=", re.
 
 
 def probe(path: Path) -> Header:
+    """Read the cameras, their Δt and scales, and the rate of a buffer or a set."""
     first, buffers, frames = _readable(path, range(_TRIES))
     cameras = cameras_of(frames, path)
     starts = np.arange(buffers)[:, None] * len(frames)
@@ -60,6 +61,7 @@ def probe(path: Path) -> Header:
 
 
 def read(path: Path, index: int) -> Exposure:
+    """Read one frame, shaped (rows, columns), with its mask and its camera's Δt and scale."""
     buffer = 0
     if is_set(path):
         buffer, index = divmod(index, _frames_per_buffer(path, path.stat().st_mtime_ns))
@@ -75,7 +77,7 @@ def read(path: Path, index: int) -> Exposure:
 
 
 def steady_rate(numbers: list[int], clocks: list[float | None]) -> float | None:
-    """Recordings per second, if the clock times of these recordings agree on one rate."""
+    """Compute the recordings per second from their numbers and clock times in s. None if it is not steady."""
     if None in clocks or numbers[-1] <= numbers[0]:
         return None
     steps, elapsed = np.subtract(numbers, numbers[0]), np.array(clocks, float) - np.array(clocks[0], float)
@@ -89,7 +91,10 @@ def is_set(path: Path) -> bool:
 
 
 def _readable(path: Path, buffers: range) -> tuple[int, int, list[Any]]:
-    """The first of these buffers that can be read: its number, and what `_load` gives."""
+    """Load the first of these buffers that can be read.
+
+    Return its number, the count of buffers and its frames.
+    """
     for buffer in buffers if is_set(path) else ():
         with suppress(RuntimeError, IndexError):
             return buffer, *_load(path, buffer)
@@ -97,7 +102,7 @@ def _readable(path: Path, buffers: range) -> tuple[int, int, list[Any]]:
 
 
 def _load(path: Path, buffer: int) -> tuple[int, list[Any]]:
-    """How many buffers the file has, and the frames of one."""
+    """Load one buffer. Return how many buffers the file has, and the frames of this one."""
     status = path.stat()
     return _load_version(path, buffer, (status.st_mtime_ns, status.st_ctime_ns, status.st_size))
 
@@ -131,7 +136,7 @@ def _load_version(path: Path, buffer: int, version: tuple[int, ...]) -> tuple[in
 
 
 def _check_buffer(path: Path) -> None:
-    """lvpyio allocates what a header claims, and reads a truncated file as a partly blank, unscaled one."""
+    """Refuse an oversized or truncated buffer, which lvpyio would allocate, or read as partly blank."""
     with path.open("rb") as file:
         has_tail = _check_header(read_bytes(file, 0, _HEADER_BYTES), path)
         size = path.stat().st_size
@@ -164,7 +169,7 @@ def _check_header(header: bytes, path: Path) -> bool:
 
 
 def _attributes_end(data: bytes) -> bool:
-    """After the pixels come records of (type, size, text), closed by one of type 0."""
+    """Test whether the records of (type, size, text) after the pixels are closed by one of type 0."""
     first = _ATTRIBUTE.search(data, _HEADER_BYTES)
     at = first.start() if first else len(data)
     while at + 8 <= len(data):
@@ -176,18 +181,20 @@ def _attributes_end(data: bytes) -> bool:
 
 
 def _dt(frames: list[Any]) -> float | None:
+    """Return the time from a camera's first frame to its last, in s, or None if the file states none."""
     times = [np.ravel(frame.attributes.get("Acq.Time", 0))[0] for frame in frames]
     microseconds = float(times[-1]) - float(times[0])
     return microseconds / 1e6 if 0 < microseconds < math.inf else None
 
 
 def _clock(frame: Any) -> float | None:
+    """Return a frame's time since the start of the recording, in s, or None if the file states none."""
     match = re.fullmatch(r"(\d+\.?\d*)\s*(\S+)", str(frame.attributes.get("AcqTimeSeries", "")).strip())
     return float(match[1]) * _SECONDS[match[2]] if match and match[2] in _SECONDS else None
 
 
 def _rig(frame: Any, shape: tuple[int, int]) -> Rig | None:
-    """The frame's scale and offset, unless it is in pixels.
+    """Make a rig of the frame's scale and offset, in m. Return None if the scale is in pixels.
 
     DaVis's offset is that of the outer corner of the first pixel, and ours is that of its centre.
     """

@@ -16,7 +16,7 @@ _STREAM_SIZE = 12  # where a stream's index file gives the width and height of i
 
 
 def cameras_of(frames: list[Any], path: Path) -> list[list[int]]:
-    """The places of each camera's frames: A and B, or the single exposure of a high-speed or LIF camera."""
+    """List the indices of each camera's frames: A and B, or one exposure, as from a LIF camera."""
     matches = [re.match(r"(?:Camera\s*)?(\d+)[AB]?\s*(?::|$)", camera_name(frame)) for frame in frames]
     named = all(matches)
     cameras: dict[object, list[int]] = {}
@@ -32,7 +32,7 @@ def camera_name(frame: Any) -> str:
 
 
 def real_shape(frame: Any, place: int, path: Path) -> tuple[int, int]:
-    """DaVis pads the frames of a buffer to one size, below and to the right. This is the size without."""
+    """Return a frame's rows and columns without the padding that DaVis adds below and to the right."""
     stated = frame.attributes.get("RealFrameSize", "")
     size = [
         int(side) for side in (re.findall(r"\d+", stated) if isinstance(stated, str) else np.ravel(stated))
@@ -43,7 +43,7 @@ def real_shape(frame: Any, place: int, path: Path) -> tuple[int, int]:
 
 
 def _stream_sizes(path: Path) -> dict[int, tuple[int, int]]:
-    """The width and height of each frame of a streamed set, whose streams are stored unpadded."""
+    """Look up each frame's width and height in px in a streamed set, whose streams are stored unpadded."""
     listing = path.with_suffix("") / "StreamSet.xml"
     if path.suffix.lower() != ".set" or not listing.is_file():
         return {}

@@ -11,7 +11,7 @@ _CALIBRATION = "Properties/Calibration/Calibration.xml"  # in the project's fold
 
 
 def scale_doubt(path: Path, cameras: int) -> str:
-    """Why the scale may be wrong for the raw images, or nothing.
+    """Say why the file's scale may be wrong for its raw images. Return "" if there is no reason.
 
     DaVis gives a raw image the scale of its corrected view.
     """
@@ -24,6 +24,7 @@ def scale_doubt(path: Path, cameras: int) -> str:
 
 
 def _by_calibration(root: ElementTree.Element) -> str:
+    """Say what in a project's Calibration.xml shows an oblique view, or return ""."""
     cameras = {mapper.get("CameraIdentifier") for mapper in root.iter("CoordinateMapper")}
     if len(cameras) > 1:
         return f"its project is calibrated for {len(cameras)} cameras"

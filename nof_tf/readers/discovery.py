@@ -14,7 +14,7 @@ _NAMED_ONLY = {".set", ".h5", ".hdf5", ".cih", ".cihx"}
 
 
 def find_files(source: str | Path) -> list[Path]:
-    """The absolute paths of the images in a file, folder or pattern, in natural order.
+    """List the absolute paths of the images in a file, folder or pattern, in natural order.
 
     Hidden files, and those of a folder or pattern that are not images, are skipped.
     So is a video or a GIF among other images.
@@ -39,12 +39,12 @@ def find_files(source: str | Path) -> list[Path]:
 
 
 def natural_order(paths: Iterable[Path]) -> list[Path]:
-    """6.tif before 10.tif, whatever the letter case."""
+    """Sort paths so that 6.tif comes before 10.tif, whatever the letter case."""
     return natsorted(sorted(paths), alg=ns.PATH | ns.IGNORECASE)
 
 
 def _matches(pattern: Path) -> list[Path]:
-    """Folders that exist are taken literally, as a name such as "run [2]" is no pattern."""
+    """Expand a pattern. Folders that exist are taken literally, as a name such as "run [2]" is no pattern."""
     root = next(parent for parent in pattern.parents if parent.is_dir())
     rest = pattern.relative_to(root)
     stem = str(rest).removesuffix(rest.suffix)
@@ -59,6 +59,7 @@ def _images(paths: Iterable[Path]) -> list[Path]:
 
 
 def _hint(candidates: list[Path]) -> str:
+    """Suggest what to name instead, for a folder that has no images of its own."""
     visible = [path for path in natural_order(candidates) if not path.name.startswith(".")]
     if vectors := [path for path in visible if path.suffix.lower() in VECTOR_SUFFIXES]:
         return f" {vectors[0].name} is a vector file; give the particle images it was computed from."

@@ -15,12 +15,13 @@ from nof_tf.readers.protocol import MOST_CHANNELS, Exposure, Header, Part
 
 
 def probe(path: Path) -> Header:
+    """Read the size, the frames and the channels of the file's stack of images."""
     with open_hdf5(path) as file:
         return stack_header(find_stack(file, path), path)
 
 
 def stack_header(stack: Any, path: Path) -> Header:
-    """The frames of a dataset with channels are counted through each frame's channels in turn."""
+    """Describe a dataset of images. With channels, the indices run through each frame's channels in turn."""
     frames, height, width = stack_shape(stack, path)
     note_storage(stack)
     if stack.ndim < 4:
@@ -31,6 +32,7 @@ def stack_header(stack: Any, path: Path) -> Header:
 
 
 def read(path: Path, index: int, name: str | None = None) -> Exposure:
+    """Read one frame, shaped (rows, columns), from the dataset `name` or else from the file's only stack."""
     with open_hdf5(path) as file:
         stack = file[name] if name else find_stack(file, path)
         beside = stack.parent if stack.name.endswith("/images") else {}
@@ -44,7 +46,7 @@ def read(path: Path, index: int, name: str | None = None) -> Exposure:
 
 
 def find_stack(file: Any, path: Path) -> Any:
-    """/images, or else the one dataset with three dimensions, or with channels too."""
+    """Find the dataset of images: /images, or else the only one with three or four dimensions."""
     if str(file.attrs.get("kind", "")).endswith("result") or {"u", "v"} <= set(file):
         raise InputError(f"{path} holds vectors, not images. Give the recording they were computed from.")
     if isinstance(file.get("images"), h5py.Dataset):
@@ -59,7 +61,7 @@ def find_stack(file: Any, path: Path) -> Any:
 
 
 def stack_shape(stack: Any, path: Path) -> tuple[int, int, int]:
-    """Frames, rows and columns, within the limits. A dataset of two dimensions is one frame."""
+    """Return the frames, rows and columns, within the limits. A dataset of two dimensions is one frame."""
     shape = list(stack.shape)
     if stack.ndim == 4 and shape[_channel_axis(stack)] <= MOST_CHANNELS:
         del shape[_channel_axis(stack)]
@@ -84,5 +86,5 @@ def _frame(stack: Any, index: int, path: Path) -> Any:
 
 
 def _channel_axis(stack: Any) -> int:
-    """Of (frame, channel, y, x) or (frame, y, x, channel)."""
+    """Find the axis of the channels, in a dataset shaped (frame, channel, y, x) or (frame, y, x, channel)."""
     return 1 if stack.shape[1] < stack.shape[3] else 3

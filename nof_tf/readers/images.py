@@ -16,12 +16,12 @@ from nof_tf.readers.suffixes import READERS, VECTOR_SUFFIXES
 
 
 def read_image(path: str | Path, index: int = 0) -> np.ndarray:
-    """A frame of a file as grey float32 counts, shaped (rows, columns) with row 0 at the top."""
+    """Read a frame of a file as grey float32 counts, shaped (rows, columns) with row 0 at the top."""
     return read_exposure(Path(path), index).pixels.astype(np.float32)
 
 
 def read_header(path: Path) -> Header:
-    """What the file holds, checked against the limits."""
+    """Read what a file holds, and check it against the limits."""
     with blaming(path):
         header = _reader(path).probe(path)
         check_claim(path, header.frames, *header.shape)
@@ -30,7 +30,7 @@ def read_header(path: Path) -> Header:
 
 
 def read_exposure(path: Path, index: int = 0, dataset: str | None = None) -> Exposure:
-    """A frame in the file's own number type. `dataset` names one in an HDF5 file."""
+    """Read a (rows, columns) frame in the file's own number type. `dataset` names one in an HDF5 file."""
     with blaming(path):
         exposure = _reader(path).read(path, index, *filter(None, [dataset]))
         pixels = exposure.pixels
@@ -52,6 +52,7 @@ def blaming(path: Path) -> Iterator[None]:
 
 
 def _reader(path: Path) -> Reader:
+    """Import the module that reads this file's format, and note the file as an input."""
     note_inputs(path)
     suffix = path.suffix.lower()
     if suffix in VECTOR_SUFFIXES:

@@ -11,7 +11,10 @@ from nof_tf.readers.images import blaming
 
 
 def read_painted(path: Path, index: int) -> np.ndarray | None:
-    """True where a frame is not wholly clear. None if its file has no transparency."""
+    """Find where a frame is not wholly clear, shaped (rows, columns).
+
+    None if its file has no transparency.
+    """
     suffix = path.suffix.lower()
     with blaming(path):
         if suffix in (".tif", ".tiff"):

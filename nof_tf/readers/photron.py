@@ -27,6 +27,7 @@ class _Layout(NamedTuple):
 
 
 def probe(path: Path) -> Header:
+    """Read the size, the number of frames and the frame rate from the description."""
     frames, shape, bits, rate = _layout(path)
     pixels = _beside(path, ".mraw")
     if pixels.stat().st_size >= (frames + 1) * packed_size(shape, bits):
@@ -35,6 +36,7 @@ def probe(path: Path) -> Header:
 
 
 def read(path: Path, index: int) -> Exposure:
+    """Read one frame as counts, shaped (rows, columns)."""
     _, shape, bits, _ = _layout(path)
     size = packed_size(shape, bits)
     with _beside(path, ".mraw").open("rb") as file:
@@ -42,6 +44,7 @@ def read(path: Path, index: int) -> Exposure:
 
 
 def _beside(path: Path, *suffixes: str) -> Path:
+    """Find the file of the same name with one of these suffixes, in either letter case."""
     for suffix in (*suffixes, *map(str.upper, suffixes)):
         if path.with_suffix(suffix).is_file():
             return path.with_suffix(suffix)
@@ -63,6 +66,7 @@ def _layout(path: Path) -> _Layout:
 
 
 def _values(description: Path) -> dict[str, str]:
+    """Parse a .cih or .cihx description into texts, under the keys of a .cih."""
     with description.open("rb") as file:
         text = file.read(_DESCRIPTION_BYTES).decode("utf-8", "replace")
     if description.suffix.lower() == ".cih":

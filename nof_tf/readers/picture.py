@@ -16,12 +16,14 @@ _FORMATS = ["PNG", "BMP", "PPM", "JPEG", "TIFF"]
 
 
 def probe(path: Path) -> Header:
+    """Read the size of the picture, and whether it asks to be turned."""
     with open_picture(path, _FORMATS) as image:
         turned = image.format == "JPEG" and image.getexif().get(ExifTags.Base.Orientation, 1) > 1
         return Header(1, (image.height, image.width), notes=turned_note(path, turned))
 
 
 def read(path: Path, index: int) -> Exposure:
+    """Read the picture as grey counts at its full bit depth, shaped (rows, columns)."""
     with open_picture(path, _FORMATS) as image:
         check_claim(path, 1, image.height, image.width)
         if not _pillow_alters(image, path):
@@ -47,7 +49,10 @@ def open_picture(file: Path | BinaryIO, formats: list[str]) -> Image.Image:
 
 
 def _pillow_alters(image: Image.Image, path: Path) -> bool:
-    """Pillow rescales a 12-bit PGM, and keeps only the high byte of a 16-bit colour PNG."""
+    """Test whether Pillow would change the counts.
+
+    It rescales a 12-bit PGM, and cuts a colour PNG to 8 bits.
+    """
     if image.format == "PNG" and image.mode in ("RGB", "RGBA", "LA"):
         with path.open("rb") as file:
             return file.read(_PNG_DEPTH_OFFSET + 1)[-1] == 16

@@ -70,6 +70,7 @@ class Header:
     notes: tuple[str, ...] = ()
 
     def noting(self, note: str) -> Self:
+        """Return the header with one more warning."""
         return replace(self, notes=(*self.notes, note))
 
 
@@ -92,14 +93,14 @@ class Reader(Protocol):
     """The module of one format. It may raise anything on a damaged file; `images.py` names the file."""
 
     def probe(self, path: Path) -> Header:
-        """What the file holds, with as little reading as the format allows."""
+        """Read what the file holds, with as little reading as the format allows."""
 
     def read(self, path: Path, index: int, *dataset: str) -> Exposure:
-        """One frame. Only HDF5 is ever given the name of a dataset."""
+        """Read one frame. Only HDF5 is ever given the name of a dataset."""
 
 
 def turned_note(path: Path, turned: bool) -> tuple[str, ...]:
-    """Programs disagree on whether to obey a file's wish to be turned, so the user is told."""
+    """Warn if a file asks to be flipped or rotated, since programs disagree on whether to obey that."""
     note = (
         f"{path.name} is set to be shown flipped or rotated. It is read as the sensor recorded it, "
         "so check which way is up."
@@ -108,7 +109,10 @@ def turned_note(path: Path, turned: bool) -> tuple[str, ...]:
 
 
 def to_grey(pixels: np.ndarray) -> np.ndarray:
-    """Luma of (rows, columns, channels). Alpha is dropped, and equal channels keep their exact values."""
+    """Convert (rows, columns, channels) to (rows, columns) luma.
+
+    Alpha is dropped, and equal channels stay exact.
+    """
     if pixels.ndim == 2:
         return pixels
     if pixels.shape[2] < 3 or (pixels[..., 1:3] == pixels[..., :1]).all():
@@ -117,7 +121,7 @@ def to_grey(pixels: np.ndarray) -> np.ndarray:
 
 
 def read_bytes(file: BinaryIO, offset: int, count: int) -> bytes:
-    """Exactly these bytes. The file's size is checked first, so a false header allocates nothing."""
+    """Read exactly `count` bytes. The file's size is checked first, so a false header allocates nothing."""
     if offset < 0 or count < 0 or offset + count > os.fstat(file.fileno()).st_size:
         raise ValueError("the file is truncated, or its header is damaged")
     file.seek(offset)
@@ -125,12 +129,15 @@ def read_bytes(file: BinaryIO, offset: int, count: int) -> bytes:
 
 
 def packed_size(shape: tuple[int, int], bits: int) -> int:
-    """The bytes that a frame takes."""
+    """Count the bytes that a frame of these rows and columns takes, at so many bits to a pixel."""
     return -(-shape[0] * shape[1] * bits // 8)
 
 
 def unpack(data: bytes, shape: tuple[int, int], bits: int) -> np.ndarray:
-    """Pixels of 8 bits, of 16 (little-endian), or of 10 or 12 packed with the highest bit first."""
+    """Unpack bytes into a (rows, columns) image.
+
+    Pixels have 8 bits, or 16 in little-endian order, or 10 or 12 packed with the highest bit first.
+    """
     if bits in (8, 16):
         return np.frombuffer(data, f"<u{bits // 8}").reshape(shape)
     group = {10: 5, 12: 3}[bits]

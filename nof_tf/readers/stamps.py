@@ -20,7 +20,7 @@ EXACT = 1 - 1e-6  # keeps an error of one whole tick, as from a lost frame, from
 
 
 def timed(header: Header, path: Path, times: np.ndarray, tick: float) -> Header:
-    """The header with the timing of `times`, which are seconds, rounded to `tick`.
+    """Give the header the timing of the (frames,) stamps `times`, which are in s and rounded to `tick`.
 
     The rate that the header states stands if the stamps agree with it, or are of no use.
     """
@@ -58,7 +58,9 @@ def timed(header: Header, path: Path, times: np.ndarray, tick: float) -> Header:
 def even_rate(
     times: np.ndarray, numbers: np.ndarray, tick: float, stated: float | None = None
 ) -> float | None:
-    """The rate at which frames of these numbers get these times, if there is one.
+    """Find the rate in Hz at which frames of these (n,) numbers get these (n,) times in s.
+
+    None if there is none.
 
     Rounded times allow a range of rates. The stated one is preferred and, on a coarse clock, a round one.
     """
@@ -80,11 +82,12 @@ def even_rate(
 
 
 def _confirms(times: np.ndarray, numbers: np.ndarray, period: float, tick: float) -> bool:
+    """Test whether the stamps stay within a tick, or within the jitter, of one frame every `period` s."""
     return bool(np.ptp(times - numbers * period) < max(EXACT * tick, JITTER * period))
 
 
 def _with_gaps(times: np.ndarray, tick: float, stated: float | None) -> np.ndarray | None:
-    """Each frame's number, if most steps are one period long and the others a whole number of periods."""
+    """Number the (n,) stamps, if most steps are one period long and the others a whole number of periods."""
     steps = np.diff(times)
     if steps.min() == 0:
         return None
@@ -103,7 +106,10 @@ def _with_gaps(times: np.ndarray, tick: float, stated: float | None) -> np.ndarr
 
 
 def _in_twos(header: Header, steps: np.ndarray, tick: float) -> Header | None:
-    """A camera in burst mode takes a short step from A to B, and a long one to the next A."""
+    """Pair the frames as A and B, if the steps in s alternate between a short and a long one.
+
+    Else return None.
+    """
     if len(steps) < 3 or steps.min() == 0:
         return None
     first = int(steps[0] > steps[1])  # 1 if the file starts with a B frame

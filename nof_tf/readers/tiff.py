@@ -17,6 +17,7 @@ from nof_tf.readers.tiff_channels import find_channels, grey_planes
 
 
 def probe(path: Path) -> Header:
+    """Read the size, the number of frames and the channels. Refuse a stack that is cut off."""
     with _open(path) as tiff:
         page = tiff.pages.first
         _check_complete(tiff)
@@ -32,6 +33,7 @@ def probe(path: Path) -> Header:
 
 
 def read(path: Path, index: int) -> Exposure:
+    """Read one frame as grey counts, shaped (rows, columns)."""
     with _open(path) as tiff:
         page = tiff.pages.first
         plane, index = divmod(index, len(tiff.pages)) if grey_planes(page) > 1 else (0, index)
@@ -54,7 +56,10 @@ def read(path: Path, index: int) -> Exposure:
 
 
 def _decoded(path: Path, tiff: Any, page: Any) -> np.ndarray:
-    """libtiff unpacks a plain grey LZW image in a third of the time, without holding up other threads."""
+    """Decode a page.
+
+    A plain grey LZW image goes to libtiff, which is three times as fast and frees other threads.
+    """
     plain = page.photometric == tifffile.PHOTOMETRIC.MINISBLACK and page.bitspersample in (8, 16)
     if (
         plain
@@ -68,6 +73,7 @@ def _decoded(path: Path, tiff: Any, page: Any) -> np.ndarray:
 
 
 def _as_displayed(pixels: np.ndarray, page: Any) -> np.ndarray:
+    """Convert a page's samples to (rows, columns) grey, in which higher is brighter."""
     if page.photometric == tifffile.PHOTOMETRIC.PALETTE:
         colours = page.colormap.T
         return to_grey((colours >> 8 if pixels.itemsize == 1 else colours).astype(pixels.dtype)[pixels])
@@ -78,7 +84,7 @@ def _as_displayed(pixels: np.ndarray, page: Any) -> np.ndarray:
 
 
 def _imagej_frames(tiff: Any) -> int:
-    """ImageJ lists only the first page of a large stack. The other frames follow its pixels."""
+    """Return the count of frames that ImageJ states. In a large stack it lists only the first as a page."""
     return int((tiff.imagej_metadata or {}).get("images", 1))
 
 

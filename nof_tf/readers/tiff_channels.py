@@ -14,7 +14,7 @@ _AXIS_NAMES = {"C": "channel", "Z": "slice", "R": "position"}
 
 
 def find_channels(tiff: Any, pages: int) -> tuple[tuple[Part, ...], Channels]:
-    """The parts of the stack, if it has any axis besides time."""
+    """Split the stack into parts, if it has any axis besides time, and say whether they are channels."""
     page = tiff.pages.first
     shape = page.imagelength, page.imagewidth
     if (planes := grey_planes(page)) > 1:
@@ -39,7 +39,7 @@ def find_channels(tiff: Any, pages: int) -> tuple[tuple[Part, ...], Channels]:
 
 
 def _lone_axis(imagej: dict[str, Any], pages: int) -> Channels:
-    """Unless told otherwise, tifffile labels a plain stack as channels, and of late as composite ones."""
+    """Decide whether a stack's only axis is channels. By default, tifffile labels a plain stack so too."""
     mode = imagej.get("mode", "grayscale")
     if mode == "grayscale":
         return "perhaps"
@@ -49,14 +49,14 @@ def _lone_axis(imagej: dict[str, Any], pages: int) -> Channels:
 
 
 def grey_planes(page: Any) -> int:
-    """How many samples of each pixel are channels, being neither colours nor transparency."""
+    """Count the samples of each pixel that are channels, being neither colours nor transparency."""
     if page.photometric != tifffile.PHOTOMETRIC.MINISBLACK:
         return 1
     return 1 if any(page.extrasamples) else page.samplesperpixel
 
 
 def _split(tiff: Any, stack: Any, names: list[str], prefix: list[str]) -> list[Part]:
-    """Time runs along T. A stack with no T keeps it along Z, as ImageJ's plain stacks do."""
+    """Split one series into parts that each run in time: along T, or along Z if it has no T, as in ImageJ."""
     sizes = [(axis, size) for axis, size in zip(stack.axes, stack.shape, strict=True) if axis not in "YXS"]
     sizes = [(axis, size) for axis, size in sizes if size > 1]
     axes = [axis for axis, _ in sizes]
@@ -81,7 +81,7 @@ def _name(axis: str, index: int, names: list[str]) -> str:
 
 
 def _channel_names(tiff: Any) -> list[str]:
-    """Those that the file gives, or none."""
+    """Read the names of the channels. The list is empty unless all have one."""
     if tiff.is_ome:
         channels = ElementTree.fromstring(tiff.ome_metadata).iterfind(".//{*}Image[1]//{*}Channel")
         names = [channel.get("Name", "") for channel in channels]

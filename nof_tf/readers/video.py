@@ -15,7 +15,7 @@ import numpy as np
 
 from nof_tf.readers.protocol import Exposure, Header, to_grey, turned_note
 from nof_tf.readers.stamps import timed
-from nof_tf.readers.video_index import Key, decoded, make_index, mark, open_video, packets
+from nof_tf.readers.video_index import Key, decoded, make_index, open_video, packets, signature
 
 _OPEN_VIDEOS = 8  # one for each camera and mask
 _KEPT_FRAMES, _KEPT_PIXELS = 16, 32_000_000  # the next pair starts a few frames back, and need not seek
@@ -24,6 +24,7 @@ _lock = threading.Lock()
 
 
 def probe(path: Path) -> Header:
+    """Read the size, the number of frames and their timing."""
     with _lock:
         video = _video(path)
         first, stream, index = video.frame(0), video.stream, video.index
@@ -43,12 +44,16 @@ def probe(path: Path) -> Header:
 
 
 def read(path: Path, index: int) -> Exposure:
+    """Read one frame as luma, shaped (rows, columns)."""
     with _lock:
         return Exposure(_grey(_video(path).frame(index)))
 
 
 def _is_turned(frame: Any) -> bool:
-    """Whether its display matrix rotates or mirrors it. A vertical flip has no angle of rotation."""
+    """Test whether a frame's display matrix rotates or mirrors it.
+
+    A vertical flip has no angle of rotation.
+    """
     matrix = frame.side_data.get("DISPLAYMATRIX")
     if matrix is None:
         return False
@@ -57,7 +62,7 @@ def _is_turned(frame: Any) -> bool:
 
 
 def _grey(frame: Any) -> np.ndarray:
-    """Luma over the full range of 8 bits, or of 16 if the video has more than 8."""
+    """Convert a frame to (rows, columns) luma over the full range of 8 bits, or of 16 if it is deeper."""
     deep = frame.format.components[0].bits > 8
     if frame.format.is_rgb or frame.format.has_palette:
         return to_grey(frame.to_ndarray(format="rgb48le" if deep else "rgb24")).copy()
@@ -65,6 +70,7 @@ def _grey(frame: Any) -> np.ndarray:
 
 
 def _video(path: Path) -> "_Video":
+    """Open the file, or find it open already in this process if it has not changed."""
     status = path.stat()
     return _open_version(path, (status.st_mtime_ns, status.st_size, os.getpid()))
 
@@ -90,6 +96,7 @@ class _Video:
         self._room = min(_KEPT_FRAMES, max(2, _KEPT_PIXELS // (codec.width * codec.height)))
 
     def frame(self, number: int) -> Any:
+        """Decode the frame of this number, unless it is among those kept."""
         if not 0 <= number < len(self.index.places):
             raise ValueError(f"it has no frame {number}")
         if number not in self._kept:
@@ -101,6 +108,7 @@ class _Video:
         return self._kept[number]
 
     def _decode_to(self, number: int) -> None:
+        """Decode up to this frame, onwards or from the key frame before it, and keep the last few."""
         key = int(np.searchsorted(self.index.keys, number, "right")) - 1
         first = int(self.index.keys[key]) if key >= 0 else 0
         if self._coming is None or not first <= self._next <= number:
@@ -120,7 +128,10 @@ class _Video:
         raise ValueError("the decoder does not give the frame")
 
     def _from_key(self, key: int) -> Iterator[Any]:
-        """The frames from this key frame on. A seek may land past it, so earlier ones are tried too."""
+        """Decode the frames from this key frame on.
+
+        A seek may land past it, so earlier ones are tried too.
+        """
         starts = self.index.starts
         for aim in (key, key - 1, key - 4) if key >= 0 else ():
             if aim >= 0 and (source := self._seek(starts[aim].stamp, starts[key])):
@@ -131,13 +142,13 @@ class _Video:
         return decoded(self.stream, islice(source, place, None), place)
 
     def _seek(self, stamp: int, key: Key) -> Iterator[Any] | None:
-        """The packets from `key` on, if a seek to this time lands at it or before it."""
+        """Seek to a time stamp, and return the packets from `key` on. None if the seek lands after it."""
         with suppress(av.FFmpegError):
             self.container.seek(stamp, stream=self.stream)
             source = packets(self.container, self.stream)
             for packet in source:
-                if mark(packet) == key.mark:
+                if signature(packet) == key.signature:
                     return chain([packet], source)
-                if packet.pos is not None and packet.pos > key.mark[0]:
+                if packet.pos is not None and packet.pos > key.signature[0]:
                     break
         return None

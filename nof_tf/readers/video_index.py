@@ -30,12 +30,12 @@ class Key(NamedTuple):
 
     place: int
     stamp: int
-    mark: tuple[int | None, ...]
+    signature: tuple[int | None, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Index:
-    """Frames are counted in the order shown, and packets in the order stored.
+    """A video's table of contents. Frames are counted in the order shown, and packets in the order stored.
 
     Attributes:
         places: each frame's packet.
@@ -55,7 +55,7 @@ class Index:
 
 
 def open_video(path: Path) -> tuple[Any, Any]:
-    """The container and its video stream, whose decoder does not hide damage."""
+    """Open the container and its video stream, with a decoder that does not hide damage."""
     container = av.open(f"file:{path.absolute()}", container_options=_OPTIONS, **_ANY_TEXT)
     try:
         stream: Any = container.streams.best("video")
@@ -72,16 +72,17 @@ def open_video(path: Path) -> tuple[Any, Any]:
 
 
 def packets(container: Any, stream: Any) -> Iterator[Any]:
-    """Those with data. An empty one stands for a lost frame, or for the end."""
+    """Yield the stream's packets that have data. An empty one stands for a lost frame, or for the end."""
     return (packet for packet in container.demux(stream) if packet.size)
 
 
-def mark(packet: Any) -> tuple[int | None, ...]:
+def signature(packet: Any) -> tuple[int | None, ...]:
+    """Return what identifies a packet after a seek: its position, size and time stamp."""
     return packet.pos, packet.size, packet.pts
 
 
 def decoded(stream: Any, source: Iterator[Any], place: int, lenient: bool = False) -> Iterator[Any]:
-    """The frames of packets that start at this place, each with its packet's place as its `pts`."""
+    """Decode packets that start at this place in the file. Each frame has its packet's place as its `pts`."""
     for packet in source:
         packet.pts = packet.dts = place
         place += 1
@@ -93,7 +94,10 @@ def decoded(stream: Any, source: Iterator[Any], place: int, lenient: bool = Fals
 
 
 def make_index(path: Path) -> Index:
-    """Reads the file through once. It is decoded too only if its times do not give the frames' order."""
+    """Index a video by reading it through once.
+
+    It is decoded only if its times do not give the frames' order.
+    """
     stamps, hidden, keys, cut = array("d"), [], [], False
     container, stream = open_video(path)
     with container:
@@ -104,7 +108,7 @@ def make_index(path: Path) -> Index:
                 hidden.append(place)
             cut = packet.is_corrupt
             if packet.is_keyframe and known and packet.pos is not None:
-                keys.append(Key(place, known[0], mark(packet)))
+                keys.append(Key(place, known[0], signature(packet)))
         tick, reorders = float(stream.time_base), stream.codec_context.has_b_frames
         times = np.array(stamps) * tick
         if container.format.name == "avi" and len(stamps) > 1:  # its header gives its length in ticks
@@ -131,13 +135,14 @@ def make_index(path: Path) -> Index:
 
 
 def _true_tick(times: np.ndarray, tick: float) -> float:
+    """Find the tick in s to which the stamps were rounded, which may be coarser than the container's."""
     steps = np.diff(times)
     coarser = (one for one in _COARSE_TICKS if one > 4 * tick)
     return next((one for one in coarser if np.allclose(steps, np.rint(steps / one) * one, 0, tick)), tick)
 
 
 def _shown(path: Path, most: int | None = None) -> list[int]:
-    """The places of the frames' packets, as the decoder gives them out."""
+    """List the places of the frames' packets, in the order that the decoder gives the frames out."""
     container, stream = open_video(path)
     with container:
         stream.codec_context.options = {}

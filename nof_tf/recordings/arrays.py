@@ -15,7 +15,7 @@ from nof_tf.imaging.cleaning.words import as_done, by_camera, left_out
 from nof_tf.readers.protocol import Exposure, to_grey
 from nof_tf.recordings.preparing.geometry import LEAST_SIDE, with_origin
 from nof_tf.recordings.preparing.preparation import read_mask
-from nof_tf.recordings.preparing.route import Route
+from nof_tf.recordings.preparing.preprocessor import Preprocessor
 from nof_tf.recordings.preparing.stabilising import TRIED_FRAMES, Stabiliser, check_count, motion_taken_out
 from nof_tf.recordings.preparing.views import RawView
 from nof_tf.recordings.preparing.walls import check_walls, project_solid, solids_for_rig
@@ -33,7 +33,9 @@ _FOR_FILES = ("stride", "reference", "pairs", "roi", "save_models")
 def pairs_from_arrays(
     a: Any, b: Any, mask: Any, settings: Settings, wall: Any = None, still: Any = None, wall_b: Any = None
 ) -> tuple[list[Pair], Rig, dict[str, float]]:
-    """The cleaned pairs, their rig, and the numbers that say how they were cleaned.
+    """Clean (rows, columns) images into pairs.
+
+    Return those, their rig, and numbers that describe the cleaning.
 
     The images nest as [pair][camera]; a level is left out where the settings call for only one.
     """
@@ -78,21 +80,21 @@ def pairs_from_arrays(
         raws = _stabilised(raws, regions, own_masks=masks[0] is not masks[-1])
     if wall_b is not None:
         raws = [_projected(raw, rig) for raw in raws]
-    routes = [Route(solid=solid, auto_mask=automatic) for solid in solids or [None] * cameras]
+    preprocessors = [Preprocessor(solid=solid, auto_mask=automatic) for solid in solids or [None] * cameras]
     if settings.background != ("none",):
-        each = zip(routes, zip(*raws, strict=True), strict=True)
-        routes = [route.with_cleaning(own.__getitem__, len(own)) for route, own in each]
+        each = zip(preprocessors, zip(*raws, strict=True), strict=True)
+        preprocessors = [preprocessor.with_cleaning(own.__getitem__, len(own)) for preprocessor, own in each]
     pairs = []
     for index, (raw, repeated) in enumerate(zip(raws, repeats, strict=True)):
-        views = tuple(route(one) for route, one in zip(routes, raw, strict=True))
+        views = tuple(preprocessor(one) for preprocessor, one in zip(preprocessors, raw, strict=True))
         a, b = zip(*(one.solids for one in raw), strict=True) if raw[0].solids else (solids, ())
         pairs.append(Pair(views, index * interval + dt / 2, dt, a, repeated, motion_taken_out(raw), b))
-    planned = by_camera([route.cleaning.numbers() for route in routes])
+    planned = by_camera([preprocessor.cleaning.numbers() for preprocessor in preprocessors])
     return pairs, rig, as_done(planned, map(left_out, pairs))
 
 
 def _nested(name: str, images: Any, levels: list[str]) -> list[list[Any]]:
-    """Always by pair and then by camera."""
+    """Check the images, and nest them as [pair][camera], each grey and shaped (rows, columns)."""
     expected = (
         f"{name} must be real numbers shaped ({', '.join([*levels, 'row', 'column'])}), with sides of "
         f"{LEAST_SIDE} px or more, and perhaps a last axis of colours. Several pairs need "
@@ -113,7 +115,7 @@ def _nested(name: str, images: Any, levels: list[str]) -> list[list[Any]]:
 
 
 def _grey(image: Any) -> np.ndarray:
-    """One value for each pixel, which is NaN where a masked array hides any of its colours."""
+    """Convert an image to (rows, columns) grey, with NaN where a masked array hides any colour."""
     pixels, hidden = np.asarray(image), np.ma.getmask(image)
     if pixels.dtype.kind not in "buif":
         return pixels
@@ -127,7 +129,7 @@ def _has_colours(image: Any) -> bool:
 
 
 def _masks(mask: Any, levels: list[str], like: list[list[Any]]) -> list[list[Any]]:
-    """A mask may lack the outer levels, and then serves for all."""
+    """Nest the (rows, columns) masks as [pair][camera]. A mask that lacks a level serves all of it."""
     depth, inner = 0, mask
     while isinstance(inner, list | tuple) and inner:
         depth, inner = depth + 1, inner[0]
@@ -138,7 +140,7 @@ def _masks(mask: Any, levels: list[str], like: list[list[Any]]) -> list[list[Any
 
 
 def _images(keyword: str, given: Any) -> list[tuple[str, np.ndarray]]:
-    """From an image or its file, or a list or stack of them. Each comes with its name for messages."""
+    """Read (rows, columns) images from an array or a file, or a list or stack of them, each with its name."""
     if given is None or (isinstance(given, str) and given == "none"):
         return []
     listed = isinstance(given, list | tuple) and all(
@@ -153,13 +155,14 @@ def _images(keyword: str, given: Any) -> list[tuple[str, np.ndarray]]:
 
 
 def _drawn(name: str | Path) -> np.ndarray:
+    """Read a file that holds one mask, as (rows, columns) booleans."""
     if len(track := Track.named(str(Path(name).expanduser().absolute()))) != 1:
         raise InputError(f"There are {len(track)} images from {track.path(0)} on. Name one, or give arrays.")
     return read_mask(track, 0)
 
 
 def _with_solids(raws: list[list[RawView]], firsts: Any, seconds: Any) -> list[list[RawView]]:
-    """With the walls of each pair's A and B, for the cameras that they are given for."""
+    """Add the walls of each pair's A and B to the views, for the cameras that they are given for."""
     unlike = InputError(
         "`wall=` and `wall_b=` must each hold the solids of every pair, for the same cameras."
     )
@@ -181,7 +184,7 @@ def _with_solids(raws: list[list[RawView]], firsts: Any, seconds: Any) -> list[l
 
 
 def _projected(raw: list[RawView], rig: Rig) -> list[RawView]:
-    """With the first camera's solids for those that have none."""
+    """Project the first camera's solids into the views that have none."""
     drawn = raw[0].solids
     return [
         replace(
@@ -194,6 +197,7 @@ def _projected(raw: list[RawView], rig: Rig) -> list[RawView]:
 def _stabilised(
     raws: list[list[RawView]], regions: list[tuple[str, np.ndarray]], own_masks: bool
 ) -> list[list[RawView]]:
+    """Take each camera's own motion out of views that are nested as [pair][camera]."""
     check_count(len(regions), len(raws[0]))
     cameras = []
     for own, (name, region) in zip(zip(*raws, strict=True), cycle(regions)):

@@ -20,7 +20,10 @@ def describe(
     settings: Settings,
     ends: list[str],
 ) -> str:
-    """One line for each of the pairs, timing, scale, masks and background. `ends` label the outer pairs."""
+    """Write a line each on the pairs, timing, scale, masks and background.
+
+    `ends` label the first and last pair.
+    """
     count, cameras = len(schedule.starts), len(windows)
     sizes = " and ".join(dict.fromkeys(size_text(track.shape) for track in source.tracks))
     amount = counted(count, "pair") if count else "1 frame"
@@ -51,7 +54,7 @@ def describe(
 
 
 def pair_label(source: Source, start: int, stride: int) -> str:
-    """The file names of the pair that starts at this frame number."""
+    """Name the files of the pair that starts at this frame number."""
     cameras = []
     for channel in source.channels:
         frames, reference = channel.frames, channel.reference
@@ -61,15 +64,17 @@ def pair_label(source: Source, start: int, stride: int) -> str:
 
 
 def as_lines(entries: dict[str, str]) -> str:
-    """Headings and their texts in two columns. Empty texts are left out."""
+    """Lay out headings and their texts in two columns. Empty texts are left out."""
     return "\n".join(f"{heading + ':':<12}{text}" for heading, text in entries.items() if text)
 
 
 def counted(count: int, noun: str) -> str:
+    """Write a count with its noun, in the singular or the plural."""
     return f"1 {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def describe_scale(rig: Rig | None) -> str:
+    """Put a rig's scale into words, in mm/px."""
     if rig is None:
         return "none; several cameras need `calib=`"
     if rig.unit == "px":

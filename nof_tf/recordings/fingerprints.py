@@ -18,13 +18,13 @@ from nof_tf.recordings.preparing.stabilising import first_frame
 from nof_tf.recordings.preparing.views import RawView
 from nof_tf.recordings.recording import Recording
 from nof_tf.recordings.track import Track
-from nof_tf.records import Mark
+from nof_tf.records import Fingerprint
 
 DIGITS = 16  # of a digest; two frames share one by chance once in 10¹⁹
 
 
 def digest(*values: Any) -> str:
-    """Of arrays, plain values and tuples of them."""
+    """Hash arrays, plain values and tuples of them into `DIGITS` hexadecimal digits."""
     total = hashlib.sha256()
     for value in values:
         if isinstance(value, np.ndarray):
@@ -36,7 +36,7 @@ def digest(*values: Any) -> str:
 
 
 def pair_digests(raw: Sequence[RawView]) -> tuple[str, ...]:
-    """As `Mark.digests`."""
+    """Hash the pixels and the mask of A and then of B, for each camera, for a pair's fingerprint."""
     digests = []
     for view in raw:
         for which, (exposure, mask) in enumerate(zip(view.exposures, view.masks, strict=True)):
@@ -46,13 +46,17 @@ def pair_digests(raw: Sequence[RawView]) -> tuple[str, ...]:
 
 
 def preparation_digest(recording: Recording) -> str:
-    """As `Mark.prepared`."""
-    steps = (tuple(vars(step).values()) for route in recording.routes for step in route.cleaning.steps)
+    """Hash the backgrounds and the cleaning steps, which all pairs of a run share."""
+    steps = (
+        tuple(vars(step).values())
+        for preprocessor in recording.routes
+        for step in preprocessor.cleaning.steps
+    )
     return digest(recording.backgrounds, *steps)
 
 
 def shared_images(recording: Recording) -> dict[str, tuple[str, str]]:
-    """The file and the digest of each image that serves every pair, by its role."""
+    """Return the file and the digest of each image that serves every pair, by its role."""
     found = {}
     for camera, channel in enumerate(recording.source.channels, 1):
         mask = channel.masks if channel.masks and len(channel.masks) == 1 else None
@@ -72,7 +76,7 @@ def shared_images(recording: Recording) -> dict[str, tuple[str, str]]:
 
 
 class Inspector:
-    """Compares marks with a recording's files, as they were when the inspector was made."""
+    """Compares fingerprints with a recording's files, as they were when the inspector was made."""
 
     def __init__(self, recording: Recording) -> None:
         self.recording = recording
@@ -82,10 +86,11 @@ class Inspector:
 
     @property
     def missing(self) -> set[str]:
+        """List the input files that do not exist."""
         return {name for name, status in self._status.items() if status is None}
 
     def stamp(self, start: int) -> str:
-        """As `Mark.stamp`."""
+        """Hash the names, sizes and times of the files of the pair that starts at this frame number."""
         files = [
             (name := track.files[file], int(index), track.dataset, self._status[name])
             for track, position in filter(None, (*self._places(start), *self._moving_walls(start)))
@@ -93,26 +98,34 @@ class Inspector:
         ]
         return digest(files, self._companions)
 
-    def doubts(self, mark: Mark) -> bool:
-        """Whether only reading the pair can tell. One that could not be read always gets another try."""
-        return not mark.digests or mark.stamp != self.stamp(mark.start)
+    def doubts(self, fingerprint: Fingerprint) -> bool:
+        """Test whether the pair must be read to know if it has changed.
 
-    def changed(self, mark: Mark) -> list[str]:
-        """The names of the pair's frames that differ from the mark; all, if only one of them was readable."""
-        if not self.doubts(mark):
+        An unreadable one always gets another try.
+        """
+        return not fingerprint.digests or fingerprint.stamp != self.stamp(fingerprint.start)
+
+    def changed(self, fingerprint: Fingerprint) -> list[str]:
+        """Name the frames of a pair that differ from its fingerprint.
+
+        The whole pair is named if it could be read only then, or only now.
+        """
+        if not self.doubts(fingerprint):
             return []
-        if mark.start not in self._digests:
+        if fingerprint.start not in self._digests:
             try:
-                self._digests[mark.start] = pair_digests(self.recording.raw(self.indices[mark.start]))
+                self._digests[fingerprint.start] = pair_digests(
+                    self.recording.raw(self.indices[fingerprint.start])
+                )
             except InputError:
-                self._digests[mark.start] = ()
-        now = self._digests[mark.start]
-        if now == mark.digests:
+                self._digests[fingerprint.start] = ()
+        now = self._digests[fingerprint.start]
+        if now == fingerprint.digests:
             return []
-        label = self.recording.label(self.indices[mark.start])
-        if len(now) != len(mark.digests):
+        label = self.recording.label(self.indices[fingerprint.start])
+        if len(now) != len(fingerprint.digests):
             return [label]
-        frames = zip(self._places(mark.start), now, mark.digests, strict=True)
+        frames = zip(self._places(fingerprint.start), now, fingerprint.digests, strict=True)
         return [place[0].label(place[1]) if place else label for place, new, old in frames if new != old]
 
     @cached_property
@@ -126,7 +139,7 @@ class Inspector:
                     yield channel.wall, channel.frames.position(number)
 
     def _places(self, start: int) -> Iterator[tuple[Track, int] | None]:
-        """The track and the position of what each digest of a pair stands for."""
+        """Yield the track and the position of the image behind each digest of a pair, or None for no mask."""
         for channel in self.recording.source.channels:
             for which, number in enumerate((start, start + self.recording.schedule.stride)):
                 position = channel.frames.position(number)
@@ -137,7 +150,7 @@ class Inspector:
 
 
 def _status(path: Path) -> tuple[int, int, int] | None:
-    """A copy may bring its old time of modification along, but not its time of change."""
+    """Return a file's size and its times of modification and change. A copy can keep only the first time."""
     try:
         status = path.stat()
     except OSError:

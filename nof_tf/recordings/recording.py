@@ -24,8 +24,8 @@ from nof_tf.recordings.preparing.geometry import (
     scale_notes,
     with_origin,
 )
+from nof_tf.recordings.preparing.preprocessor import Preprocessor
 from nof_tf.recordings.preparing.reference import attach_references, check_reference
-from nof_tf.recordings.preparing.route import Route
 from nof_tf.recordings.preparing.views import RawView, checked_exposure, frame_mask, frame_solids
 from nof_tf.recordings.scan import scan
 from nof_tf.recordings.source import Source
@@ -60,13 +60,13 @@ class Recording:
         return len(self.schedule.starts)
 
     def __getstate__(self) -> dict[str, Any]:
-        """What is prepared once for a run travels with it, so that no worker computes that again."""
+        """Pickle what is prepared once for a run too, so that no worker computes it again."""
         prepared = "stabilisers", "backgrounds", "solids", "_wall_lookups", "routes"
         return self.__dict__ | {name: getattr(self, name) for name in prepared}
 
     @cached_property
     def rig(self) -> Rig:
-        """The cameras, cropped to the region of interest. Raises as `require_rig` does."""
+        """Return the cameras, cropped to the region of interest. Raises as `require_rig` does."""
         if self.full_rig is None:
             raise InputError(
                 f"{self.source.tracks[0].path(0)} starts a recording of {len(self.windows)} cameras, which "
@@ -76,42 +76,45 @@ class Recording:
         return crop_rig(self.full_rig, self.windows)
 
     def require_rig(self) -> Rig:
-        """The rig, or an InputError if there are several cameras and no calibration."""
+        """Return the rig. Raise an InputError if there are several cameras and no calibration."""
         return self.rig
 
     @property
     def dt(self) -> float:
-        """The time within a pair, in `time_unit`."""
+        """Return the time within a pair, in `time_unit`."""
         return self.schedule.interval
 
     @property
     def time_unit(self) -> str:
-        """The unit of `dt`, and so of velocities: "s" or "frame"."""
+        """Return the unit of `dt`, and so of velocities: "s" or "frame"."""
         return self.schedule.time_unit
 
     @cached_property
     def times(self) -> np.ndarray:
-        """The middle of each pair, increasing, in `times_unit`."""
+        """Return the middle of each pair in `times_unit`, shaped (pairs,) and increasing."""
         return self.schedule.time(self.schedule.starts)
 
     @property
     def times_unit(self) -> str:
-        """The unit of `times`: "s", "frame", or "pair" where the time between pairs is unknown."""
+        """Return the unit of `times`: "s", "frame", or "pair" where the time between pairs is unknown."""
         return self.schedule.times_unit
 
     @property
     def rate_known(self) -> bool:
-        """Whether `times` are true times, not a count of pairs."""
+        """Tell whether `times` are true times, and not a count of pairs."""
         return self.schedule.sequence or self.schedule.rate is not None
 
     @cached_property
     def stabilisers(self) -> tuple[stabilising.Stabiliser | None, ...]:
-        """For each camera that has a still region. Raises InputError if that has too little texture."""
+        """Make a stabiliser for each camera with a still region.
+
+        Raises InputError if that has too little texture.
+        """
         return tuple(map(stabilising.stabiliser_for, self.source.channels))
 
     @cached_property
     def backgrounds(self) -> tuple[tuple[np.ndarray, ...], ...]:
-        """For each camera: no image, one, or one each for A and B. Computed on first use, uncropped."""
+        """Compute each camera's uncropped (rows, columns) backgrounds: none, one, or one each for A and B."""
         return tuple(
             preparation.backgrounds(
                 c, self.settings.background, self.schedule.sequence, own.pixels if own else None
@@ -121,39 +124,45 @@ class Recording:
 
     @cached_property
     def full_solids(self) -> walls.Solids:
-        """Empty, or for each camera the solids that the wall marks, uncropped."""
+        """Read each camera's uncropped (rows, columns) mask of the solids.
+
+        It is empty if there is no wall.
+        """
         return walls.read_solids(self.source, self.full_rig)
 
     @cached_property
     def solids(self) -> walls.Solids:
-        """As `Pair.solids`. If the walls move they are blank, and stand for a pair that cannot be read."""
+        """Crop the solids to the region.
+
+        If the walls move they are blank, and stand in for an unreadable pair's.
+        """
         return (walls.in_windows if self.wall_moves else walls.crop_solids)(self.full_solids, self.windows)
 
     @property
     def wall_moves(self) -> bool:
-        """Whether each frame has its own mask of the solids."""
+        """Tell whether each frame has its own mask of the solids."""
         return self.source.channels[0].wall_moves
 
     @cached_property
     def _wall_lookups(self) -> dict[int, np.ndarray]:
-        """For each camera that takes its moving walls from the first."""
+        """Compute `walls.sheet_lookup` for each camera that takes its moving walls from the first."""
         cameras = self.full_rig.cameras if self.full_rig and self.wall_moves else ()
         others = (i for i in range(len(cameras)) if not self.source.channels[i].wall)
         return {i: walls.sheet_lookup(cameras[0], cameras[i]) for i in others}
 
     @cached_property
-    def routes(self) -> tuple[Route, ...]:
-        """For each camera, what is done to its images. Chosen on first use, whichever pairs are selected."""
-        return tuple(map(self._route, range(len(self.windows))))
+    def routes(self) -> tuple[Preprocessor, ...]:
+        """Choose each camera's preprocessor. That is done on first use, whichever pairs are selected."""
+        return tuple(map(self._preprocessor, range(len(self.windows))))
 
     @property
     def cleaned(self) -> dict[str, float]:
-        """What the cleaning does, as numbers for the result's `chosen`."""
-        return by_camera([route.cleaning.numbers() for route in self.routes])
+        """Describe what the cleaning does, as numbers for the result's `chosen`."""
+        return by_camera([preprocessor.cleaning.numbers() for preprocessor in self.routes])
 
     @cached_property
     def input_files(self) -> tuple[Path, ...]:
-        """Every file that is read."""
+        """List every file that is read."""
         channels = self.source.channels
         tracks = [
             t for c in channels for t in (c.frames, c.masks, c.wall, c.still, c.background, c.reference)
@@ -163,7 +172,7 @@ class Recording:
         return tuple(dict.fromkeys([*paths, *self.source.companions, *rig_file]))
 
     def pair(self, index: int) -> Pair:
-        """One pair, cropped and cleaned, with masked and non-finite pixels excluded.
+        """Read one pair, cropped and cleaned, with masked and non-finite pixels excluded.
 
         Raises:
             InputError: a frame is unreadable. The message names the file.
@@ -171,16 +180,16 @@ class Recording:
         return self.prepare(index, self.raw(index))
 
     def raw(self, index: int) -> tuple[RawView, ...]:
-        """What each camera's files hold of a pair. Raises as `pair` does."""
+        """Read a pair as each camera's files hold it. Raises as `pair` does."""
         start = int(self.schedule.starts[index])
         return tuple(self._raw(camera, start) for camera in range(len(self.windows)))
 
     def prepare(self, index: int, raw: Sequence[RawView]) -> Pair:
-        """The pair, from what `raw` gave."""
+        """Stabilise, crop, mask and clean what `raw` gave, into a pair that is ready to fit."""
         start = int(self.schedule.starts[index])
         repeated = any(self._repeats(one, camera, start) for camera, one in enumerate(raw))
         raw = [self._placed(one, camera, start) for camera, one in enumerate(raw)]
-        views = tuple(route(one) for route, one in zip(self.routes, raw, strict=True))
+        views = tuple(preprocessor(one) for preprocessor, one in zip(self.routes, raw, strict=True))
         motion = stabilising.motion_taken_out(raw)
         pair = Pair(views, float(self.times[index]), self.dt, self.solids, repeated=repeated, motion=motion)
         if not self.wall_moves:
@@ -189,16 +198,19 @@ class Recording:
         return replace(pair, solids=a, later_solids=b)
 
     def label(self, index: int) -> str:
-        """The file names of a pair."""
+        """Name the files of a pair."""
         return pair_label(self.source, int(self.schedule.starts[index]), self.schedule.stride)
 
     def describe(self) -> str:
-        """A few lines on the images, how they were paired, their timing and their scale."""
+        """Write a few lines on the images, how they were paired, their timing and their scale."""
         ends = [self.label(index) for index in sorted({0, len(self) - 1}) if len(self)]
         return describe(self.source, self.schedule, self.full_rig, self.windows, self.settings, ends)
 
     def exposure(self, camera: int, number: int) -> Exposure:
-        """The frame of this number as its file holds it, if it has the recording's dt and scale."""
+        """Read the frame of this number as its file holds it.
+
+        Refuse it if its Δt or scale is not the recording's.
+        """
         dt = self.dt if self.source.dt and not self.settings.dt else None
         channel, rig = self.source.channels[camera], self.full_rig
         if channel.scale and rig == with_origin(channel.scale, self.source.origin):
@@ -212,7 +224,7 @@ class Recording:
         return RawView((a, self.exposure(camera, end)), masks, solids=frame_solids(channel, (start, end)))
 
     def _placed(self, raw: RawView, camera: int, start: int) -> RawView:
-        """Stabilised, and with the moving walls that it takes from the first camera."""
+        """Stabilise a view, and give it the moving walls that it takes from the first camera."""
         raw = self._stabilised(raw, camera, start)
         if raw.solids or not self.wall_moves:
             return raw
@@ -229,22 +241,25 @@ class Recording:
         return stabiliser(raw, labels, own_masks=len(channel.masks or ()) > 1)
 
     def _repeats(self, raw: RawView, camera: int, start: int) -> bool:
-        """Whether the second frame only repeats the first."""
+        """Test whether the second frame only repeats the first."""
         (a, b), frames = raw.exposures, self.source.tracks[camera]
         blurred = self.source.lossy and self.schedule.sequence
         return is_held(a.pixels, b.pixels, frames, start) if blurred else is_copy(a.pixels, b.pixels)
 
-    def _route(self, camera: int) -> Route:
+    def _preprocessor(self, camera: int) -> Preprocessor:
+        """Make one camera's preprocessor, and choose its cleaning if that is automatic."""
         solid, starts = self.solids[camera] if self.solids else None, self.schedule.available
-        route = Route(self.windows[camera], self.backgrounds[camera], solid, auto_mask=self.source.auto_mask)
+        preprocessor = Preprocessor(
+            self.windows[camera], self.backgrounds[camera], solid, auto_mask=self.source.auto_mask
+        )
         if not self.source.auto_clean or self.source.channels[camera].background:
-            return route
+            return preprocessor
 
         def read(index: int) -> RawView:
             start = int(starts[index])
             return self._placed(self._raw(camera, start), camera, start)
 
-        return route.with_cleaning(read, len(starts))
+        return preprocessor.with_cleaning(read, len(starts))
 
 
 def open_recording(

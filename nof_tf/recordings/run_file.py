@@ -35,7 +35,7 @@ _SETTINGS = ("dt", "rate", "pairing", "stride", "roi", "scale", "origin")
 
 
 def read_run(path: Path, number: int | None = None) -> Source:
-    """What a run file or any HDF5 stack holds, or its camera or channel `number`. No image is read."""
+    """Describe a run file or any HDF5 stack, or its camera or channel `number`. No image is read."""
     with blaming(path), open_hdf5(path) as file:
         note_record(file)
         attributes = {
@@ -99,13 +99,14 @@ def _rig(group: Any, name: str, path: Path) -> Rig | None:
 
 
 def _plain(value: Any) -> Any:
-    """MATLAB and C write an attribute as an array of one, and text as bytes."""
+    """Convert an attribute to a Python value. MATLAB and C write it as an array of one, and text as bytes."""
     if isinstance(value, np.ndarray | np.generic) and value.size == 1:
         value = value.item()
     return value.decode() if isinstance(value, bytes) else value
 
 
 def _channel(group: Any, path: Path, number: int | None, version: Any) -> Channel:
+    """Describe one camera's frames, masks, walls and background, from its group."""
     frames = (
         _linked(group, path) if "checksum" in group.attrs else _stored(find_stack(group, path), path, number)
     )
@@ -131,11 +132,13 @@ def _channel(group: Any, path: Path, number: int | None, version: Any) -> Channe
 
 
 def _stored(stack: Any, path: Path, number: int | None = None) -> Track:
+    """Make a track of a dataset in the file, or of its channel `number`."""
     (part,) = choose_parts(stack_header(stack, path), path, number)
     return replace(Track.of_frames([(path, part.frames)], part.shape), dataset=stack.name)
 
 
 def _linked(group: Any, path: Path) -> Track:
+    """Make a track of the image files that a camera's group links to."""
     entries = _whole_numbers(group["frames"], path)
     height, width = map(int, group.attrs["shape"])
     check_claim(path, max(len(entries), group["files"].size), height, width)
@@ -148,7 +151,7 @@ def _linked(group: Any, path: Path) -> Track:
 
 
 def _follow_links(names: list[str], group: Any, path: Path) -> tuple[str, ...]:
-    """Links are relative, to survive a move of the whole tree. The old place serves if the run moved alone.
+    """Resolve relative links from the run file's folder, or else from its old one if it has moved alone.
 
     Every DaVis recording has a B00001.im7, so a name is not enough: the first file must be the same too.
     """
@@ -162,13 +165,13 @@ def _follow_links(names: list[str], group: Any, path: Path) -> tuple[str, ...]:
 
 
 def checksum(path: Path) -> int:
-    """Of the start of a file, which is enough to tell two recordings apart."""
+    """Compute a CRC of the start of a file, which is enough to tell two recordings apart."""
     with path.open("rb") as file:
         return zlib.crc32(file.read(_CHECKED_BYTES))
 
 
 def _companions(channels: tuple[Channel, ...]) -> list[Path]:
-    """What is read with a linked file, such as the frames behind a Photron description."""
+    """List what is read with a linked file, such as the frames behind a Photron description."""
     paths = (channel.frames.path(0) for channel in channels if not channel.frames.dataset)
     described = (path for path in paths if READERS.get(path.suffix.lower()) == "photron" or is_set(path))
     return [companion for path in described for companion in read_header(path).companions]

@@ -62,6 +62,7 @@ def _fill(
     check_writes: Callable[[], None],
     progress: Progress | None,
 ) -> tuple[str, ...]:
+    """Write the header and every camera. Return why frames could not be read."""
     kept = [_kept(recording, track) for track in recording.source.tracks]
     done = itertools.count(1)
 
@@ -95,7 +96,7 @@ def _is_cut(recording: Recording) -> bool:
 
 
 def _kept(recording: Recording, track: Track) -> np.ndarray:
-    """The positions of the frames to store: those of the pairs that `pairs=` chose, or else all."""
+    """Return the (n,) positions of the frames to store: those that `pairs=` chose, or else all."""
     starts, stride = recording.schedule.starts, recording.schedule.stride
     whole = not (_is_cut(recording) and len(starts))
     return np.flatnonzero(np.isin(track.numbers, np.r_[starts, starts + stride]) | whole)
@@ -129,7 +130,7 @@ def _write_header(file: h5py.File, recording: Recording) -> None:
 
 
 def _write_camera(group: Any, recording: Recording, camera: int, positions: np.ndarray) -> None:
-    """What goes with one camera's frames."""
+    """Write what goes with one camera's frames: numbers, scale, reference, masks, walls and backgrounds."""
     channel = recording.source.channels[camera]
     group["numbers"] = channel.frames.numbers[positions]
     if channel.scale:
@@ -167,6 +168,7 @@ def _write_camera(group: Any, recording: Recording, camera: int, positions: np.n
 def _copy_frames(
     group: Any, recording: Recording, camera: int, positions: np.ndarray, advance: Callable[[], None]
 ) -> list[str]:
+    """Copy one camera's frames at these positions. Return why some could not be read."""
     numbers = recording.source.tracks[camera].numbers[positions].tolist()
     errors = {}
     for place, number in enumerate(numbers):
@@ -205,6 +207,7 @@ def _put(group: Any, name: str, place: int, count: int, image: np.ndarray) -> No
 
 
 def _link_frames(group: Any, track: Track, folder: Path) -> None:
+    """Store the names of a track's files, relative to `folder`, in place of their images."""
     used, places = np.unique(track.entries[:, 0], return_inverse=True)
     paths = [Path(track.files[index]) for index in used]
     names = [os.fsencode(_relative(path, folder)) for path in paths]
@@ -218,6 +221,9 @@ def _link_frames(group: Any, track: Track, folder: Path) -> None:
 
 
 def _relative(path: Path, folder: Path) -> str:
-    """With forward slashes, which every system reads. Another Windows drive has no relative name."""
+    """Name a file relative to a folder, with forward slashes.
+
+    One on another Windows drive keeps its full name.
+    """
     path = path.parent.resolve() / path.name
     return (Path(os.path.relpath(path, folder)) if path.drive == folder.drive else path).as_posix()

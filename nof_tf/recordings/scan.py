@@ -28,14 +28,14 @@ from nof_tf.recordings.naming.quantities import pattern
 from nof_tf.recordings.naming.series import numbered_parts, refuse_other_axes
 from nof_tf.recordings.run_file import read_run
 from nof_tf.recordings.source import Channel, Source, join_cameras
-from nof_tf.recordings.timing.pairing_by_likeness import frames_match
+from nof_tf.recordings.timing.pairing_by_correlation import frames_match
 from nof_tf.recordings.track import Track, unequal_sizes
 
 _TRIES = 10  # files to try for a readable header
 
 
 def scan(groups: Sequence[Sequence[str]], not_frames: Collection[Path] = (), pairing: str = "auto") -> Source:
-    """The cameras of each group of names, as one source.
+    """Read the names and headers of each group of files, and join their cameras into one source.
 
     `not_frames` are masks, backgrounds and references, which may lie among the frames. `pairing` is the
     setting: with "ab", two folders hold the A frames and the B frames.
@@ -48,7 +48,10 @@ def scan(groups: Sequence[Sequence[str]], not_frames: Collection[Path] = (), pai
 
 
 def _scan(names: Sequence[str], not_frames: Collection[Path], pairing: str, step: int | None) -> Source:
-    """The frames in some files, one folder or one pattern. "NAME#2" takes the second camera or channel."""
+    """Find the frames in some files, one folder or one pattern.
+
+    "NAME#2" takes the second camera or channel.
+    """
     names, number = split_choices(names)
     ab = pairing == "ab"
     paths = _files(names, not_frames, ab)
@@ -101,6 +104,7 @@ def _format(path: Path) -> str | None:
 
 
 def _files(names: Sequence[str], not_frames: Collection[Path], ab: bool) -> list[Path]:
+    """Expand the names into the files that may be frames."""
     folders = [name for name in names if Path(name).is_dir()]
     if len(folders) > 1 and not (ab and len(names) == 2):
         raise _two_folders(*folders[:2])
@@ -119,7 +123,10 @@ def _files(names: Sequence[str], not_frames: Collection[Path], ab: bool) -> list
 
 
 def _expand(name: str) -> list[Path]:
-    """A DaVis set is a folder with a .set beside it. Unless it is streamed, it has a file for each buffer."""
+    """List the files behind a name.
+
+    A DaVis set has a file for each buffer in its folder, unless it is streamed.
+    """
     path = Path(name)
     folder = path.with_suffix("") if path.suffix.lower() == ".set" and path.is_file() else path
     beside = folder.parent / f"{folder.name}.set"
@@ -131,7 +138,7 @@ def _expand(name: str) -> list[Path]:
 
 
 def _in_a_and_b(folder: Path) -> list[Path]:
-    """The images of a folder that has none of its own, but has one folder for A and one for B."""
+    """List the images of a folder that has none of its own, but has one folder for A and one for B."""
     entries = list(folder.iterdir()) if folder.is_dir() else []
     inner = [entry for entry in entries if entry.is_dir() and not entry.name.startswith(".")]
     if any(
@@ -145,7 +152,7 @@ def _in_a_and_b(folder: Path) -> list[Path]:
 
 
 def _two_files(paths: list[Path]) -> Naming:
-    """They stay as typed, unless a shell may have put 10.tif before 9.tif."""
+    """Number two files in the order typed, unless a shell may have put 10.tif before 9.tif."""
     try:
         ordered = in_time_order(natural_order(paths))[0]
     except TwoReadingsError:
@@ -162,7 +169,7 @@ def _two_files(paths: list[Path]) -> Naming:
 
 
 def _headers(paths: list[Path]) -> dict[Path, Header]:
-    """The readable ones. An unreadable file among many costs only its own pair, later."""
+    """Read the headers that can be read. An unreadable file among many costs only its own pair, later."""
     headers, errors = {}, []
     for path in paths:
         try:
@@ -181,7 +188,7 @@ def _headers(paths: list[Path]) -> dict[Path, Header]:
 
 
 def _images(naming: Naming, number: int | None, pairing: str) -> Source:
-    """Files of one camera each: single frames, double frames as two pages, or long stacks."""
+    """Make a source of files that hold one camera each: single frames, double frames or stacks."""
     channels = []
     for frames in naming.cameras:
         paths = list(frames.values())
@@ -229,7 +236,7 @@ def _images(naming: Naming, number: int | None, pairing: str) -> Source:
 
 
 def _as_frames(headers: dict[Path, Header], pairing: str) -> dict[Path, Header]:
-    """What are likely channels are frames after all, if they are to be paired or show the same particles."""
+    """Relabel likely channels as frames, if they are to be paired or show the same particles moved."""
     path, first = next(iter(headers.items()))
     if first.channels != "likely":
         return headers
@@ -239,12 +246,15 @@ def _as_frames(headers: dict[Path, Header], pairing: str) -> dict[Path, Header]:
 
 
 def _numbered(track: Track, numbers: list[int], each: int) -> Track:
-    """For files of `each` frames, with these numbers."""
+    """Number a track's frames, given the numbers of its files and that they hold `each` frames."""
     return replace(track, numbers=(np.array(numbers)[:, None] * each + np.arange(each)).ravel())
 
 
 def _buffers(frames: dict[int, Path], number: int | None) -> Source:
-    """DaVis files, which hold every camera and exposure. They are read whole, so only a few are opened."""
+    """Make a source of DaVis files, which hold every camera and exposure.
+
+    Only a few are opened, as each is read whole.
+    """
     numbers, paths = list(frames), list(frames.values())
     sample = sorted({*range(min(3, len(paths))), len(paths) // 2, len(paths) - 1})
     headers = _headers([paths[place] for place in sample]) if len(paths) > 1 else _headers(paths)

@@ -48,7 +48,7 @@ class Channel:
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """Everything here is what the files hold, before any setting overrides it.
+    """What a recording's files hold, before any setting overrides it.
 
     Attributes:
         pairing: with "ab", frame numbers 2k and 2k + 1 are pair k. None where the files do not say.
@@ -94,16 +94,18 @@ class Source:
         return [channel.frames for channel in self.channels]
 
     def noting(self, *notes: str) -> Self:
+        """Return the source with more warnings."""
         return replace(self, notes=self.notes + notes)
 
     def with_tracks(self, tracks: list[Track]) -> Self:
+        """Return the source with these frames, one track for each camera."""
         channels = (
             replace(channel, frames=track) for channel, track in zip(self.channels, tracks, strict=True)
         )
         return replace(self, channels=tuple(channels))
 
     def halved(self) -> Self:
-        """Each frame as A above B. A plain scale of the whole frame becomes that of its lower half."""
+        """Split each frame into A above B. A plain scale of the whole becomes that of the lower half."""
         halves = self.with_tracks([track.halved() for track in self.tracks])
         rows, columns = halves.tracks[0].shape
         camera = self.rig.cameras[0] if self.rig else None
@@ -114,12 +116,12 @@ class Source:
         return replace(halves, pairing="ab", burst=2 * self.burst)
 
     def shifted(self, offsets: list[int]) -> Self:
-        """With each camera's frame numbers raised by its offset."""
+        """Raise each camera's frame numbers by its offset."""
         tracks = zip(self.tracks, offsets, strict=True)
         return self.with_tracks([replace(track, numbers=track.numbers + offset) for track, offset in tracks])
 
     def camera(self, number: int) -> Self:
-        """One of the cameras alone, counted from 1."""
+        """Keep one of the cameras alone, counted from 1."""
         if not 1 <= number <= len(self.channels):
             raise InputError(
                 f"{self.tracks[0].path(0)} has {len(self.channels)} camera(s), and no #{number}."
@@ -129,13 +131,13 @@ class Source:
 
 
 def scaled_rig(shape: tuple[int, int], millimetres: float | None = None) -> Rig:
-    """One upright camera with this many millimetres per pixel, or in pixels."""
+    """Make one upright camera for (rows, columns) images, with this scale in mm/px, or else in pixels."""
     camera = ScaleCamera.upright((shape[1], shape[0]), millimetres / 1000 if millimetres else 1.0)
     return Rig((camera,), "m" if millimetres else "px")
 
 
 def join_cameras(sources: list[Source]) -> Source:
-    """The cameras of several sources as one, with frames of the same number taken at the same time."""
+    """Join the cameras of several sources. Frames of the same number were taken at the same time."""
     first = sources[0]
     for other in sources[1:]:
         one, two = first.tracks[0].path(0), other.tracks[0].path(0)
@@ -161,12 +163,12 @@ def join_cameras(sources: list[Source]) -> Source:
 
 
 def _alike(one: Track, other: Track) -> bool:
-    """Whether they have as many frames, with the same gaps."""
+    """Test whether two tracks have as many frames, with the same gaps."""
     return np.array_equal(np.diff(one.numbers), np.diff(other.numbers))
 
 
 def _aligned(source: Source) -> Source:
-    """Cameras whose counters differ by a constant are matched in order."""
+    """Renumber cameras whose counters differ by a constant, so that their frames match in order."""
     tracks = source.tracks
     starts = [(track.path(0), track.dataset, int(track.entries[0, 1])) for track in tracks]
     if len(set(starts)) < len(starts):

@@ -38,7 +38,7 @@ class Track:
     def of_frames(
         cls, frames: Iterable[tuple[Path, Sequence[int] | np.ndarray]], shape: tuple[int, int]
     ) -> Self:
-        """Some frames of these files, given with their indices, one after another."""
+        """Make a track from files and the indices of their frames, numbered one after another."""
         paths, indices = zip(*frames, strict=True)
         places = np.repeat(np.arange(len(paths)), [len(own) for own in indices])
         entries = np.column_stack([places, np.concatenate(indices)])
@@ -46,7 +46,7 @@ class Track:
 
     @classmethod
     def named(cls, name: str) -> Self:
-        """The images of a file, folder or pattern, or of NAME#N, with no regard to pairs or timing."""
+        """Make a track of the images in a file, folder, pattern or NAME#N, ignoring pairs and timing."""
         name, number = split_choice(name)
         paths = find_files(name)
         first = read_header(paths[0])
@@ -58,20 +58,23 @@ class Track:
         return len(self.numbers)
 
     def position(self, number: int) -> int:
-        """Which of the frames has this number."""
+        """Find the position of the frame that has this number."""
         return int(np.searchsorted(self.numbers, number))
 
     def path(self, position: int) -> Path:
         return Path(self.files[self.entries[position, 0]])
 
     def label(self, position: int) -> str:
-        """The file's name, with the frame's index if the file holds several."""
+        """Name a frame by its file, with its index if the file holds several."""
         file, index = self.entries[position]
         shared = index > 0 or (position + 1 < len(self) and self.entries[position + 1, 0] == file)
         return self.path(position).name + (f"[{index}]" if shared else "")
 
     def read(self, position: int) -> Exposure:
-        """One frame. Raises InputError if it is unreadable or unlike the first in size."""
+        """Read one (rows, columns) frame.
+
+        Raises InputError if it is unreadable or unlike the first in size.
+        """
         index, half = divmod(int(self.entries[position, 1]), 2 if self.stacked else 1)
         exposure = read_exposure(self.path(position), index, self.dataset)
         whole = (self.shape[0] * (2 if self.stacked else 1), self.shape[1])
@@ -84,11 +87,11 @@ class Track:
         return replace(exposure, pixels=exposure.pixels[rows], invalid=invalid)
 
     def take(self, positions: np.ndarray) -> Self:
-        """These frames alone, with their numbers."""
+        """Keep the frames at these (n,) positions, with their numbers."""
         return replace(self, entries=self.entries[positions], numbers=self.numbers[positions])
 
     def halved(self) -> Self:
-        """Each frame as two, its upper half and then its lower."""
+        """Split each frame into two, its upper half and then its lower."""
         if self.shape[0] % 2:
             raise InputError(f"{self.path(0)} has {self.shape[0]} rows, so it cannot be A stacked above B.")
         half = np.tile([0, 1], len(self))
@@ -103,7 +106,7 @@ class Track:
 
 
 def _padded(exposure: Exposure, shape: tuple[int, int]) -> Exposure:
-    """A linked run file may record the size to which DaVis pads a smaller camera. The padding is masked."""
+    """Pad a frame with masked pixels, to the size that a linked run file records for a DaVis camera."""
     margins = [(0, whole - own) for whole, own in zip(shape, exposure.pixels.shape, strict=True)]
     invalid = np.zeros(exposure.pixels.shape, bool) if exposure.invalid is None else exposure.invalid
     invalid = np.pad(invalid, margins, constant_values=True)
@@ -111,11 +114,12 @@ def _padded(exposure: Exposure, shape: tuple[int, int]) -> Exposure:
 
 
 def size_text(shape: tuple[int, ...]) -> str:
-    """Rows and columns as people say them: width first."""
+    """Write (rows, columns) as people say it, with the width first."""
     return f"{shape[1]} × {shape[0]} px"
 
 
 def unequal_sizes(one: Path, shape: tuple[int, ...], other: Path, other_shape: tuple[int, ...]) -> InputError:
+    """Make the error for two files whose (rows, columns) differ."""
     return InputError(
         f"{one} is {size_text(shape)}, but {other} is {size_text(other_shape)}. They must match."
     )

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import tifffile
 from lab_files import particles, write_b16, write_cine, write_im7, write_mraw
+from PIL import Image
 
 from nof_tf.errors import InputError
 from nof_tf.readers import davis
@@ -22,7 +23,14 @@ def imagej_stack(path):
     return path
 
 
+def animation(path):
+    first, *rest = (Image.fromarray(frame.astype(np.uint8)) for frame in FRAMES)
+    first.save(path, save_all=True, append_images=rest)
+    return path
+
+
 SAMPLES = {
+    "a.gif": animation,
     "a.b16": lambda p: write_b16(p, FRAMES[0]),
     "a.cine": lambda p: write_cine(p, FRAMES),
     "timed.cine": lambda p: write_cine(p, FRAMES, times=[0, 0.001, 0.002]),
@@ -74,7 +82,9 @@ def survives_damage(path, read):
 
 
 @pytest.mark.parametrize("name", SAMPLES)
-def test_our_parsers(tmp_path, name):
+def test_our_parsers(tmp_path, monkeypatch, name):
+    if name == "a.gif":  # its frames need not fill its picture, so only the limit bounds what it may claim
+        monkeypatch.setattr("nof_tf.files.limits.MAX_PIXELS", 10**5)
     path = tmp_path / name
     SAMPLES[name](path)
 

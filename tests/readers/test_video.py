@@ -179,7 +179,7 @@ def test_a_cut_video_gives_its_whole_frames_and_says_so(tmp_path):
 def test_damage_costs_the_frames_up_to_the_next_key_frame(tmp_path):
     path = write_video(tmp_path / "a.mp4")
     expected, data = in_turn(path), bytearray(path.read_bytes())
-    start, size, _ = video._video(path).index.starts[2].mark
+    start, size, _ = video._video(path).index.starts[2].signature
     data[start : start + size] = bytes(size)
     (path := tmp_path / "b.mp4").write_bytes(data)
     lost = []

@@ -61,7 +61,7 @@ def without_strays(naming: Naming, paths: list[Path]) -> Naming:
 
 
 def read_folders(firsts: list[Path], seconds: list[Path]) -> Naming:
-    """The A frames from one folder and the B frames from another: the n-th of each, or else by number."""
+    """Pair a folder of A frames with one of B frames: the n-th of each, or else by their numbers."""
     namings = [read_names(paths) for paths in (firsts, seconds)]
     if all(one.step for one in namings) and namings[0].step != namings[1].step:
         namings = [read_names(paths, gcd(*(one.step for one in namings))) for paths in (firsts, seconds)]
@@ -88,7 +88,10 @@ def read_folders(firsts: list[Path], seconds: list[Path]) -> Naming:
 
 
 def a_and_b_folders(paths: list[Path]) -> tuple[list[Path], list[Path]] | None:
-    """The files of each, if they lie in two folders named like A and B, or frame_a and frame_b."""
+    """Split the files between two folders that are named like A and B, or frame_a and frame_b.
+
+    Else return None.
+    """
     folders = sorted({path.parent for path in paths}, key=lambda folder: folder.name.lower())
     found = [re.fullmatch(r"(.*[\W_\d]|frame|)([ab])", folder.name.lower()) for folder in folders]
     marks = [match.groups() for match in found if match]
@@ -98,7 +101,9 @@ def a_and_b_folders(paths: list[Path]) -> tuple[list[Path], list[Path]] | None:
 
 
 def in_time_order(paths: list[Path]) -> tuple[list[Path], bool]:
-    """Files that go with frames, such as masks, ordered as frames are; and whether they are named A and B.
+    """Order files that go with frames, such as masks, as frames are.
+
+    Also tell whether they are named A and B.
 
     They keep their order if they are not named as one series.
     """
@@ -113,7 +118,7 @@ def in_time_order(paths: list[Path]) -> tuple[list[Path], bool]:
 
 
 def halves_notes(naming: Naming) -> tuple[str, ...]:
-    """A warning if the frames are all named as A frames, or all as B frames."""
+    """Warn if the frames are all named as A frames, or all as B frames."""
     frames = naming.cameras[0]
     halves = all(re.search(r"\d[._-]?[lr]?[ab]$", path.stem.lower()) for path in frames.values())
     note = f"{_first(frames).name} and the rest are named as one exposure of pairs; the other is missing."
@@ -121,6 +126,7 @@ def halves_notes(naming: Naming) -> tuple[str, ...]:
 
 
 def _by_tags(paths: list[Path], scheme: re.Pattern[str], step: int | None) -> Naming | None:
+    """Number the files as A and B, if this scheme finds tags for both in their names. Else return None."""
     matches = {path: match for path in paths if (match := scheme.fullmatch(path.stem.lower()))}
     keys = {path: match["key"] + match.groupdict().get("rest", "") for path, match in matches.items()}
     if not keys:
@@ -142,7 +148,7 @@ def _by_tags(paths: list[Path], scheme: re.Pattern[str], step: int | None) -> Na
 
 
 def _by_letters(paths: list[Path], step: int | None) -> Naming | None:
-    """Letters that go on past b count the frames of a burst."""
+    """Number the files as bursts, if their names end in letters that go on past b. Else return None."""
     matches = {path: match for path in paths if (match := _LETTERED.fullmatch(path.stem.lower()))}
     letters = sorted({match["tag"] for match in matches.values()})
     alike = len({_family(path, match["key"]) for path, match in matches.items()}) == 1
@@ -153,7 +159,7 @@ def _by_letters(paths: list[Path], step: int | None) -> Naming | None:
 
 
 def _slots(tags: set[str], keys: list[str]) -> list[str] | None:
-    """The tags in the order camera 1 A, 1 B, 2 A, 2 B, if they do mark exposures."""
+    """Order the tags as camera 1 A, 1 B, 2 A, 2 B. Return None if they do not mark exposures."""
     orders = [["a", "b"], ["0", "1"], ["1", "2"], ["la", "lb", "ra", "rb"]]
     if _DAVIS_EXPORT.search(keys[0]) and "3" in tags and (len(keys) > 1 or len(tags) % 2 == 0):
         orders.append(["0", "1", "2", "3"])
@@ -164,6 +170,7 @@ def _slots(tags: set[str], keys: list[str]) -> list[str] | None:
 
 
 def _by_count(paths: list[Path], step: int | None) -> Naming:
+    """Number the largest series of files by the numbers in their names."""
     families: dict[tuple[object, ...], list[Path]] = defaultdict(list)
     for path in paths:
         families[_family(path)].append(path)
@@ -214,7 +221,7 @@ def _place(frames: dict[int, Path], number: int, path: Path) -> None:
 
 
 def _refuse_second_series(strays: list[Path], frames: list[Path]) -> None:
-    """One odd file is a stray. Several named alike are another recording, and the user must choose."""
+    """Raise an InputError if several strays are named alike, since those are another recording."""
     for family, size in Counter(_family(path) for path in strays).items():
         if size > 1:
             other = next(path for path in strays if _family(path) == family)
@@ -225,7 +232,7 @@ def _refuse_second_series(strays: list[Path], frames: list[Path]) -> None:
 
 
 def _family(path: Path, key: str | None = None) -> tuple[object, ...]:
-    """What the files of one series share: a folder, a format, and a name but for its numbers."""
+    """Return what the files of one series share: a folder, a format, and a name but for its numbers."""
     suffix = path.suffix.lower().replace("tiff", "tif").replace("jpeg", "jpg")
     return path.parent, suffix, pattern(path.stem.lower() if key is None else key)
 

@@ -59,7 +59,7 @@ class Reading:
 
     @property
     def order(self) -> list[int]:
-        """The places of the names, earliest first."""
+        """List the indices of the names, earliest first."""
         return sorted(range(len(self.numbers)), key=self.numbers.__getitem__)
 
 
@@ -104,6 +104,8 @@ def read_order(names: list[str], known: int | None = None) -> Reading:
 
 
 def _best(readings: list[Reading], names: list[str]) -> Reading:
+    """Choose the most even reading. Raise a TwoReadingsError if an equally even one gives another order."""
+
     def unevenness(reading: Reading) -> tuple[int, bool]:
         return reading.breaks, len(names) == 2 and reading.step != ONE  # any two values are evenly spaced
 
@@ -122,7 +124,10 @@ def _told(reading: Reading, names: list[str]) -> str:
 
 
 def _spaced(quantity: Quantity, known: int | None, complete: bool) -> Reading | None:
-    """The reading by this quantity, if believable. One that leaves other numbers unread must be even."""
+    """Number the names by this quantity, or return None.
+
+    One that leaves other numbers unread must be even.
+    """
     values = sorted(set(quantity.values))
     if len(values) < len(quantity.values):
         return None
@@ -168,7 +173,7 @@ def _dated(quantity: Quantity) -> Reading:
 
 
 def _bursts(names: list[str], fields: list[DigitRun], place: int) -> Reading | None:
-    """The last number counts within a burst, and what stands before it tells the bursts apart."""
+    """Read the last number as counting within a burst, and what stands before it as naming the burst."""
     field = fields[place]
     heads = [name[:start] for name, start in zip(names, field.starts, strict=True)]
     sizes, inner = Counter(heads), field.values
@@ -210,7 +215,7 @@ def _bursts(names: list[str], fields: list[DigitRun], place: int) -> Reading | N
 
 
 def _as_they_come(fields: list[DigitRun], varying: list[int]) -> Reading:
-    """By the first number, then by the second, and so on."""
+    """Order the names by their first number, then by their second, and so on."""
     rows = list(zip(*(fields[place].values for place in varying), strict=True))
     number_of = {row: number for number, row in enumerate(sorted(set(rows)))}
     recurring = len(varying) > 1 and 2 * len({row[-1] for row in rows}) <= len(number_of) + 1

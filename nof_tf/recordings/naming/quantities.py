@@ -106,13 +106,13 @@ class Quantity:
 
 
 def pattern(name: str) -> str:
-    """What the names of one series share: all but their numbers, with any sign, decimals, am or pm."""
+    """Reduce a name to what its series shares: all but its numbers, with any sign, decimals, am or pm."""
     unsigned = re.sub(r"(?<!#)[-+]#", "#", _NUMBER.sub("#", _SCIENTIFIC.sub("0", name)))
     return re.sub(r"(#\W?_?)pm(?![a-z])", r"\1am", unsigned)
 
 
 def written_out(names: list[str]) -> list[str]:
-    """The names with equally many fields: 1.5e-03 as 0.0015, and 2 as 2.0 if it stands beside 2.5."""
+    """Give the names equally many runs of digits: 1.5e-03 becomes 0.0015, and 2 becomes 2.0 beside 2.5."""
     names = [_SCIENTIFIC.sub(lambda match: f"{Decimal(match[0]):.9f}", name) for name in names]
     points = [[len(re.findall(r"\D", number)) for number in _NUMBER.findall(name)] for name in names]
     most = [max(column) for column in zip(*points, strict=True)]
@@ -125,13 +125,13 @@ def written_out(names: list[str]) -> list[str]:
 
 
 def split_fields(names: list[str]) -> list[DigitRun]:
-    """Of names that are `written_out`."""
+    """Split names that are `written_out` into their runs of digits."""
     rows = ([(m[2], m[1], m.start(2)) for m in re.finditer(r"(\D*)(\d+)", name)] for name in names)
     return [DigitRun(*zip(*column, strict=True)) for column in zip(*rows, strict=True)]
 
 
 def quantities(names: list[str], fields: list[DigitRun]) -> Iterator[Quantity]:
-    """Every way to read a value from these names."""
+    """Yield every way to read a value from these names."""
     for place, field in enumerate(fields):
         if field.varies:
             yield from _counters(fields, place)
@@ -141,6 +141,7 @@ def quantities(names: list[str], fields: list[DigitRun]) -> Iterator[Quantity]:
 
 
 def _counters(fields: list[DigitRun], place: int) -> Iterator[Quantity]:
+    """Yield the ways to read the run of digits at `place` as a counter."""
     field = fields[place]
     after_point = place > 0 and field.before[0] in _POINTS
     if after_point and _before_dash(fields[place - 1], place - 1) in _BEFORE_MINUS:
@@ -153,7 +154,7 @@ def _counters(fields: list[DigitRun], place: int) -> Iterator[Quantity]:
 
 
 def _wrapping(plain: Quantity, field: DigitRun) -> Iterator[Quantity]:
-    """A counter starts again after 9999 or 65535, at 0 or at 1."""
+    """Yield a counter as it stands, or as starting again after 9999 or 65535, or both if in doubt."""
     values, width = sorted(set(field.values)), len(str(max(field.values)))
     gap, start = max(((later - earlier, later) for earlier, later in pairwise(values)), default=(0, 0))
     end = 2**16 if 0 < 2**16 - values[-1] < gap / LIKELY_WRAP else 10**width
@@ -170,7 +171,10 @@ def _wrapping(plain: Quantity, field: DigitRun) -> Iterator[Quantity]:
 
 
 def _signed(plain: Quantity, field: DigitRun, place: int) -> Iterator[Quantity]:
-    """A dash is a minus sign if it follows another separator, or if some names do without it."""
+    """Yield the values with a dash read as a minus sign, or without, or both if that is in doubt.
+
+    A dash is a minus sign if it follows another separator, or if some names do without it.
+    """
     dashed = [_has_dash(text, place) for text in field.before]
     lead = _before_dash(field, place)
     sure = lead in _BEFORE_MINUS
@@ -182,16 +186,20 @@ def _signed(plain: Quantity, field: DigitRun, place: int) -> Iterator[Quantity]:
 
 
 def _before_dash(field: DigitRun, place: int) -> str | None:
-    """The character before the dash that may be this field's sign; empty at the start of the name."""
+    """Return the character before the dash that may be this number's sign; "" at the start of the name."""
     return next((text[-2:-1] for text in field.before if _has_dash(text, place)), None)
 
 
 def _has_dash(text: str, place: int) -> bool:
-    """A lone dash between two numbers only separates them."""
+    """Test whether the text ends in what may be a minus sign.
+
+    A lone dash between numbers only separates them.
+    """
     return text.endswith("-") and (text != "-" or place == 0)
 
 
 def _decimals(fields: list[DigitRun], place: int) -> Iterator[Quantity]:
+    """Yield the ways to read the runs of digits at `place` and after it as one decimal number."""
     whole, part = fields[place : place + 2]
     point = part.before[0] in _POINTS
     if not (whole.varies or part.varies) or not (point or part.before[0] in ("_", "-", "s")):
@@ -206,7 +214,7 @@ def _decimals(fields: list[DigitRun], place: int) -> Iterator[Quantity]:
 
 
 def _fractions(digits: tuple[str, ...], point: bool) -> Iterator[list[int]]:
-    """Beside 960, a 40 is 0.40 or else 40 thousandths. Nobody writes 0.40 beside 0.4 or 0.125."""
+    """Yield the digits as fractions, in units of 1 / ONE. Beside 960, a 40 is 0.40 or else 40 thousandths."""
     width = max(map(len, digits))
     ragged = min(map(len, digits)) < width
     decimal = not (ragged and any(len(one) > 1 and one.endswith("0") for one in digits))
@@ -217,6 +225,7 @@ def _fractions(digits: tuple[str, ...], point: bool) -> Iterator[list[int]]:
 
 
 def _clocks(names: list[str], fields: list[DigitRun], place: int) -> Iterator[Quantity]:
+    """Yield the ways to read a time or a date that starts at the run of digits at `place`."""
     starts = fields[place].starts
     for meaning, clock in _CLOCKS:
         try:
@@ -244,7 +253,7 @@ def _clock_parts(clock: re.Pattern[str], name: str, start: int) -> dict[str, str
 
 
 def _seconds(parts: dict[str, str]) -> int:
-    """Raises ValueError if there is no such date or time."""
+    """Convert the parts of a date or time to seconds. Raises ValueError if there is no such date or time."""
     hour, days = int(parts.get("hour", 0)), 0
     if hour > 23:
         raise ValueError("not an hour")
@@ -257,6 +266,9 @@ def _seconds(parts: dict[str, str]) -> int:
 
 
 def _over_the_top(times: list[int], period: int) -> list[int]:
-    """A clock that seems to stand still for over half of its round has passed midnight, or the hour."""
+    """Add a period to the times after midnight or the full hour.
+
+    That moment shows as a pause of over half a period.
+    """
     gap, start = max(((b - a, b) for a, b in pairwise(sorted(times))), default=(0, 0))
     return [time + period if time < start else time for time in times] if period > gap > period / 2 else times

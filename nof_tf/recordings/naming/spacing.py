@@ -17,11 +17,13 @@ LEAST_DOUBLES = 3  # fewer short steps between long ones are as likely a sequenc
 
 @dataclass(frozen=True)
 class Numbering:
-    """Attributes:
-    numbers: a frame number for each value. A missing frame leaves its number out.
-    step: how far the value goes up from one number to the next; 0 if that is not exact.
-    breaks: how many steps are not the usual one. One that is too long to count in steps counts twice.
-    even: whether every step is about a whole number of usual ones.
+    """Frame numbers for a series of values.
+
+    Attributes:
+        numbers: a frame number for each value. A missing frame leaves its number out.
+        step: how far the value goes up from one number to the next; 0 if that is not exact.
+        breaks: how many steps are not the usual one. One that is too long to count in steps counts twice.
+        even: whether every step is about a whole number of usual ones.
     """
 
     numbers: list[int]
@@ -49,7 +51,10 @@ def space(values: list[int], known: int | None = None) -> Numbering:
 
 
 def in_twos(times: list[int]) -> list[int] | None:
-    """If increasing times come as double frames, their numbers: 2k and 2k + 1 for pair k."""
+    """Number increasing times as 2k and 2k + 1 for pair k, if they come as double frames.
+
+    Else return None.
+    """
     steps = [later - earlier for earlier, later in pairwise(times)]
     if len(steps) < 3:
         return None

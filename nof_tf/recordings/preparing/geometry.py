@@ -23,7 +23,10 @@ FASTEST_PLAYBACK = 60  # frames per second; a video that states more states the 
 
 
 def choose_rig(source: Source, settings: Settings) -> Rig | None:
-    """From `calib`, else `scale`, else the files, else pixels. None for several uncalibrated cameras."""
+    """Take the rig from `calib`, else `scale`, else the files, else pixels.
+
+    None for several uncalibrated cameras.
+    """
     tracks = source.tracks
     if settings.scale and len(tracks) > 1:
         raise InputError(
@@ -50,7 +53,7 @@ def choose_rig(source: Source, settings: Settings) -> Rig | None:
 
 
 def with_origin(rig: AnyRig, origin: str | None) -> AnyRig:
-    """The rig with x = y = 0 at this pixel of the whole image. Its scale and directions stay."""
+    """Move x = y = 0 to this pixel of the whole image. The rig's scale and directions stay."""
     if origin is None:
         return rig
     camera = rig.cameras[0] if rig else None
@@ -64,7 +67,7 @@ def with_origin(rig: AnyRig, origin: str | None) -> AnyRig:
 
 
 def same_scale(one: Rig | None, other: Rig | None) -> bool:
-    """Whether two DaVis files are scaled alike. A run file may hold the offset of a pixel's corner."""
+    """Test whether two DaVis files are scaled alike. A run file may hold the offset of a pixel's corner."""
     first, second = (rig and rig.cameras[0] for rig in (one, other))
     if not (isinstance(first, ScaleCamera) and isinstance(second, ScaleCamera)):
         return first == second
@@ -73,7 +76,7 @@ def same_scale(one: Rig | None, other: Rig | None) -> bool:
 
 
 def scale_notes(source: Source, rig: Rig | None, settings: Settings) -> tuple[str, ...]:
-    """Warnings about the scales of length and time that were taken from the files."""
+    """Warn of doubtful scales of length and time that were taken from the files."""
     return _orientation_notes(rig) + _raw_view_notes(source, rig) + _playback_notes(source, settings)
 
 
@@ -99,7 +102,7 @@ def _playback_notes(source: Source, settings: Settings) -> tuple[str, ...]:
 
 
 def _orientation_notes(rig: Rig | None) -> tuple[str, ...]:
-    """A DaVis scale is kept as it is, even where it points against the picture."""
+    """Warn if a DaVis scale points against the picture, since it is kept as it is."""
     camera = rig.cameras[0] if rig else None
     if not isinstance(camera, ScaleCamera):
         return ()
@@ -112,7 +115,7 @@ def _orientation_notes(rig: Rig | None) -> tuple[str, ...]:
 
 
 def choose_windows(source: Source) -> tuple[Crop, ...]:
-    """The region of interest in each camera's image."""
+    """Return the region of interest in each camera's image, as slices of its rows and columns."""
     windows = []
     for track in source.tracks:
         parts = zip(parse_roi(source.roi), track.shape, strict=True)
@@ -130,7 +133,7 @@ def choose_windows(source: Source) -> tuple[Crop, ...]:
 
 
 def crop_rig(rig: Rig, windows: tuple[Crop, ...]) -> Rig:
-    """The rig of the cropped images. World coordinates stay as they are."""
+    """Make the rig of the cropped images. World coordinates stay as they are."""
     cameras = (
         camera.cropped(columns.start, rows.start, (columns.stop - columns.start, rows.stop - rows.start))
         for camera, (rows, columns) in zip(rig.cameras, windows, strict=True)

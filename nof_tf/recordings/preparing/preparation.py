@@ -33,7 +33,7 @@ _WORDS = ("auto", "none", *STATISTICS)
 
 
 def named_files(settings: Settings) -> set[Path]:
-    """Every file of a mask, wall, still region, background or reference."""
+    """List every file of a mask, wall, still region, background or reference."""
     return {Path(split_choice(name)[0]) for name in settings.reference} | {
         path
         for name in settings.mask + settings.wall + settings.stabilise + settings.background
@@ -43,7 +43,7 @@ def named_files(settings: Settings) -> set[Path]:
 
 
 def attach_masks(source: Source, names: tuple[str, ...]) -> Source:
-    """The source with one mask, or one for each frame, on every camera. `names` replace a run file's."""
+    """Give each camera one mask, or one for each frame. `names` replace a run file's."""
     channels, marked = source.channels, [False]
     if names:
         given = [name for name in names if name != "auto"] or ["none"]
@@ -66,7 +66,7 @@ def attach_masks(source: Source, names: tuple[str, ...]) -> Source:
 
 
 def mask_notes(source: Source) -> tuple[str, ...]:
-    """Other programs keep what is white, so a mask that excludes nothing or most may be a mistake."""
+    """Warn of a mask that excludes nothing or most of the image, as other programs keep what is white."""
     lone = [channel.masks for channel in source.channels if channel.masks and len(channel.masks) == 1]
     shares = {masks.path(0).name: read_mask(masks, 0).mean() for masks in lone}
     return tuple(
@@ -77,7 +77,10 @@ def mask_notes(source: Source) -> tuple[str, ...]:
 
 
 def read_mask(masks: Track, position: int) -> np.ndarray:
-    """True where the mask of this frame is neither zero nor clear. Black alone on a clear layer counts."""
+    """Read a (rows, columns) mask: True where it is neither zero nor clear.
+
+    Black alone on a clear layer counts.
+    """
     position = min(position, len(masks) - 1)
     pixels, path = masks.read(position).pixels, masks.path(position)
     marked = pixels > JPEG_MID_GREY if path.suffix.lower() in (".jpg", ".jpeg") else pixels != 0
@@ -90,7 +93,7 @@ def read_mask(masks: Track, position: int) -> np.ndarray:
 
 
 def attach_backgrounds(source: Source, names: tuple[str, ...]) -> Source:
-    """The source with the background images in `names`, which replace a run file's."""
+    """Give each camera its background images from `names`, which replace a run file's."""
     channels = source.channels
     if names and names[0] in _WORDS:
         channels = tuple(replace(channel, background=None) for channel in channels)
@@ -120,7 +123,7 @@ def attach_backgrounds(source: Source, names: tuple[str, ...]) -> Source:
 def backgrounds(
     channel: Channel, names: tuple[str, ...], sequence: bool, steady: Steady | None = None
 ) -> tuple[np.ndarray, ...]:
-    """The camera's own background images, or else the statistic in `names`, if there is one."""
+    """Read a camera's (rows, columns) backgrounds, or else compute the statistic in `names`, if any."""
     if track := channel.background:
         return tuple(track.read(position).pixels.astype(np.float32) for position in range(len(track)))
     groups = exposures(channel.frames, sequence)
@@ -130,7 +133,7 @@ def backgrounds(
 
 
 def exposures(frames: Track, sequence: bool) -> list[Track]:
-    """The frames that share a background: all of a sequence, else the A frames and the B frames."""
+    """Group the frames that share a background: all of a sequence, else the A frames and the B frames."""
     return [frames] if sequence else [frames.take(np.flatnonzero(frames.numbers % 2 == i)) for i in (0, 1)]
 
 
@@ -147,7 +150,10 @@ def check_statistic(frames: Track, name: str) -> tuple[str, ...]:
 
 
 def statistic(frames: Track, name: str, steady: Steady | None = None) -> np.ndarray:
-    """The minimum or median of frames from all over the run. Unreadable and blank ones take no part."""
+    """Compute the (rows, columns) minimum or median of frames from all over the run, in counts.
+
+    Unreadable and blank frames take no part.
+    """
     most = MOST_FRAMES[name]
     if name == "median":
         most = min(most, max(LEAST_MEDIAN_FRAMES, MEDIAN_PIXELS // (frames.shape[0] * frames.shape[1])))
@@ -170,7 +176,7 @@ def statistic(frames: Track, name: str, steady: Steady | None = None) -> np.ndar
 
 
 def ordered(masks: Track) -> tuple[Track, bool]:
-    """In the order that frames of these names would have, and whether the names mark A and B."""
+    """Order masks as frames of these names would be. Also tell whether the names mark A and B."""
     paths, a_and_b = in_time_order([Path(file) for file in masks.files])
     rank = {str(path): place for place, path in enumerate(paths)}
     order = np.argsort([rank[masks.files[file]] for file in masks.entries[:, 0]], kind="stable")
@@ -183,7 +189,7 @@ def _chosen(frames: list[tuple[Track, int]]) -> Track:
 
 
 def _sized(images: Track, frames: Track) -> Track:
-    """Masks and backgrounds of stacked frames may be stacked too."""
+    """Check the size of masks or backgrounds, and halve them if they are stacked as the frames are."""
     if frames.stacked and images.shape == (2 * frames.shape[0], frames.shape[1]):
         return images.halved()
     if images.shape != frames.shape:
@@ -192,7 +198,7 @@ def _sized(images: Track, frames: Track) -> Track:
 
 
 def matched(masks: Track, frames: Track, paired: bool, a_and_b: bool, by_pair: bool = True) -> Track:
-    """One mask, or one for each frame. A missing frame may still have its mask.
+    """Match masks to frames, giving one for all or one for each. A missing frame may still have its mask.
 
     Masks that are stacked, or named `a_and_b`, take turns between A and B, so they are never one to a pair.
     Nor are they without `by_pair`.

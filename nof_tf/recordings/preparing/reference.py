@@ -11,7 +11,7 @@ from nof_tf.settings import Settings
 
 
 def attach_references(source: Source, settings: Settings) -> Source:
-    """The source with a reference for each camera, if the settings name any. They replace a run file's."""
+    """Give each camera its reference, if the settings name any. They replace a run file's."""
     if settings.reference:
         tracks = [track for name in settings.reference for track in scan([[name]]).tracks]
         if len(tracks) != len(source.channels):
@@ -40,7 +40,7 @@ def attach_references(source: Source, settings: Settings) -> Source:
 
 
 def check_reference(source: Source, settings: Settings) -> Source:
-    """A reference's pattern stands still by design, so nothing may remove or mask what stands still."""
+    """Refuse or turn off whatever removes what stands still, as a reference's pattern does by design."""
     if not source.channels[0].reference:
         return source
     if named := set(settings.background) & set(STATISTICS):
@@ -57,7 +57,7 @@ def check_reference(source: Source, settings: Settings) -> Source:
 
 
 def _unpaired(source: Source) -> Source:
-    """Without what the files say of pairs among their own frames. A sequence keeps its frame rate."""
+    """Drop what the files say of pairs among their own frames. A sequence keeps its frame rate."""
     if source.channels[0].reference:
         return source
     even = source.pairing != "ab"

@@ -28,7 +28,7 @@ _ADVICE = (
 
 @dataclass(frozen=True, eq=False)
 class Stabiliser:
-    """For one camera.
+    """Takes one camera's own motion out of its frames.
 
     Attributes:
         name: that of its still region, for messages.
@@ -44,7 +44,10 @@ class Stabiliser:
     def of(
         cls, first: np.ndarray, region: np.ndarray, name: str, others: Iterable[np.ndarray], mask: bool = True
     ) -> Self:
-        """Only another frame can tell texture from noise, so the region must hold one of `others`."""
+        """Make a stabiliser from the first frame and its still region, both shaped (rows, columns).
+
+        Only another frame can tell texture from noise, so the region must be found in one of `others`.
+        """
         check_side(name, region.shape[0], region.shape[1], "Whole frames are stabilised, so crop the files.")
         if not region.any() or (mask and region.all()):
             raise InputError(
@@ -62,17 +65,20 @@ class Stabiliser:
         return stabiliser
 
     def locate(self, pixels: np.ndarray) -> np.ndarray | None:
-        """As `Landmarks.locate`. A frame of a sequence serves two pairs, and is located once."""
+        """Find a frame's (3, 3) homography, as `Landmarks.locate` does. Each frame is located only once."""
         if (key := _checksum(pixels)) not in self._known:
             self._known[key] = self.landmarks.locate(pixels)
         return self._known[key]
 
     def pixels(self, pixels: np.ndarray, label: str) -> np.ndarray:
-        """One frame in the first one's pixels, NaN where it does not reach."""
+        """Resample a (rows, columns) frame to the first one's pixels.
+
+        It is NaN where it does not cover them.
+        """
         return resampled(pixels, self._motion(pixels, label))
 
     def __call__(self, raw: RawView, labels: Iterable[str], own_masks: bool) -> RawView:
-        """Masks move with their frames if each has its own. One for all is drawn on the first frame."""
+        """Stabilise A and B. Masks move too if each frame has its own; a shared one stays as drawn."""
         motion = np.array(
             [self._motion(*one) for one in zip((e.pixels for e in raw.exposures), labels, strict=True)]
         )
@@ -93,7 +99,7 @@ class Stabiliser:
 
 
 def attach_still_regions(source: Source, names: tuple[str, ...]) -> Source:
-    """The source with a still region for all its cameras, or for each. `names` replace a run file's."""
+    """Give the cameras one still region for all, or one each. `names` replace a run file's."""
     channels = source.channels
     if names:
         check_count(len(names), len(channels))
@@ -103,6 +109,7 @@ def attach_still_regions(source: Source, names: tuple[str, ...]) -> Source:
 
 
 def check_count(regions: int, cameras: int) -> None:
+    """Refuse a count of still regions that is neither one nor that of the cameras."""
     if regions not in (1, cameras):
         raise InputError(
             f"Got {regions} still regions for {cameras} camera(s). "
@@ -111,16 +118,17 @@ def check_count(regions: int, cameras: int) -> None:
 
 
 def first_frame(channel: Channel) -> Track:
-    """It starts with the frame to whose pixels the others are brought."""
+    """Return a track that starts with the frame to whose pixels the others are brought."""
     return channel.reference or channel.first or channel.frames.take(np.arange(1))
 
 
 def read_region(still: Track) -> np.ndarray:
-    """That of stacked frames may be drawn on either half."""
+    """Read a still region as (rows, columns) booleans. That of stacked frames may be drawn on either half."""
     return np.logical_or.reduce([read_mask(still, half) for half in range(len(still))])
 
 
 def stabiliser_for(channel: Channel) -> Stabiliser | None:
+    """Make a camera's stabiliser, or return None if it has no still region."""
     if not (still := channel.still):
         return None
     positions = np.unique(np.linspace(0, len(channel.frames) - 1, TRIED_FRAMES + 1).round().astype(int))
@@ -130,7 +138,10 @@ def stabiliser_for(channel: Channel) -> Stabiliser | None:
 
 
 def motion_taken_out(raw: Sequence[RawView]) -> np.ndarray | None:
-    """As `Pair.motion`, from each camera's view. A camera that is not stabilised is at rest."""
+    """Gather what stabilising took out as `Pair.motion`, shaped (camera, 2).
+
+    An unstabilised camera is at rest.
+    """
     if all(view.motion is None for view in raw):
         return None
     motion = np.empty((len(raw), 2), MOTION)

@@ -28,7 +28,10 @@ class RawView:
 
 
 def checked_exposure(channel: Channel, number: int, dt: float | None, rig: Rig | None) -> Exposure:
-    """The frame of this number, if it agrees with the `dt` and the `rig` that were taken from the files."""
+    """Read the frame of this number.
+
+    Refuse it unless it has the `dt`, in s, and the `rig` taken from the files.
+    """
     position = channel.frames.position(number)
     exposure = channel.frames.read(position)
     path = channel.frames.path(position)
@@ -41,11 +44,12 @@ def checked_exposure(channel: Channel, number: int, dt: float | None, rig: Rig |
 
 
 def frame_mask(channel: Channel, number: int) -> np.ndarray | None:
+    """Read the (rows, columns) mask of the frame of this number, or return None if there is none."""
     return read_mask(channel.masks, channel.frames.position(number)) if channel.masks else None
 
 
 def frame_solids(channel: Channel, numbers: tuple[int, int]) -> tuple[np.ndarray, ...]:
-    """As `RawView.solids`, if they are drawn for this camera."""
+    """Read the (rows, columns) masks of the moving walls in A and B, if they are drawn for this camera."""
     if not (channel.wall and channel.wall_moves):
         return ()
     return tuple(read_mask(channel.wall, channel.frames.position(number)) for number in numbers)
@@ -54,7 +58,10 @@ def frame_solids(channel: Channel, numbers: tuple[int, int]) -> tuple[np.ndarray
 def plain_view(
     raw: RawView, window: Crop, solid: np.ndarray | None, backgrounds: tuple[np.ndarray, ...]
 ) -> View:
-    """The view before any cleaning. `solid` is cropped already, and the backgrounds are not."""
+    """Crop and mask A and B, and subtract their backgrounds, with no cleaning.
+
+    All images are (rows, columns). `solid` is cropped already, and the backgrounds are not.
+    """
     images, masks = [], []
     for which, (exposure, drawn) in enumerate(zip(raw.exposures, raw.masks, strict=True)):
         image = exposure.pixels[window].astype(np.float32)

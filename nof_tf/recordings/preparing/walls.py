@@ -21,7 +21,7 @@ PROJECTED_ROWS = 256  # at once, which bounds the memory of a camera's inverse
 
 
 def attach_walls(source: Source, names: tuple[str, ...]) -> Source:
-    """The source with a wall for its first camera, or for each. `names` replace a run file's."""
+    """Give the first camera a wall, or each camera its own. `names` replace a run file's."""
     channels, marked = source.channels, [False] * len(source.channels)
     if names:
         _check_count(len(names), len(channels))
@@ -49,7 +49,7 @@ def attach_walls(source: Source, names: tuple[str, ...]) -> Source:
 
 
 def read_solids(source: Source, rig: Rig | None) -> Solids:
-    """The uncropped solids. Without a rig, a camera that has no wall of its own sees none.
+    """Read each camera's uncropped (rows, columns) solids. With no rig, a camera without a wall sees none.
 
     If the walls move, none is at rest here, and each pair has its own.
     """
@@ -69,7 +69,7 @@ def read_solids(source: Source, rig: Rig | None) -> Solids:
 
 
 def crop_solids(solids: Solids, windows: tuple[Crop, ...]) -> Solids:
-    """The solids at rest in the region of interest, or none if it shows none."""
+    """Crop the solids at rest to the region of interest. Return none if it shows none."""
     cropped = in_windows(solids, windows)
     if any(solid.all() for solid in cropped):
         raise InputError("The wall leaves a camera no fluid to see. Check `wall=` and `roi=`.")
@@ -77,11 +77,12 @@ def crop_solids(solids: Solids, windows: tuple[Crop, ...]) -> Solids:
 
 
 def in_windows(solids: Sequence[np.ndarray], windows: Sequence[Crop]) -> Solids:
+    """Crop each camera's (rows, columns) solids to its region of interest."""
     return tuple(np.ascontiguousarray(solid[window]) for solid, window in zip(solids, windows, strict=False))
 
 
 def wall_notes(source: Source, whole: Solids, cropped: Solids) -> tuple[str, ...]:
-    """Other programs keep what is white, so a wall that takes most of the image may be inverted."""
+    """Warn of a wall that lies outside the region, or takes most of the image and so may be inverted."""
     if not (track := source.channels[0].wall):
         return ()
     name, share = track.path(0).name, whole[0].mean()
@@ -98,7 +99,7 @@ def wall_notes(source: Source, whole: Solids, cropped: Solids) -> tuple[str, ...
 
 
 def solids_for_rig(named: Sequence[tuple[str, np.ndarray]], rig: Rig) -> Solids:
-    """The solids at rest from images in memory, each with its name: the first camera's, or one for each."""
+    """Make each camera's solids from named (rows, columns) images: the first camera's, or one each."""
     check_walls(named, [camera.image_size[::-1] for camera in rig.cameras])
     solids = [_checked(image != 0, name) for name, image in named]
     solids += [project_solid(solids[0], rig.cameras[0], camera) for camera in rig.cameras[len(solids) :]]
@@ -116,12 +117,18 @@ def check_walls(named: Sequence[tuple[str, np.ndarray]], shapes: Sequence[tuple[
 
 
 def project_solid(solid: np.ndarray, drawn_for: Camera, camera: Camera) -> np.ndarray:
-    """The solid as another camera sees it on the light sheet. Beyond the drawn image, its edge carries on."""
+    """Project a (rows, columns) solid through the light sheet into another camera.
+
+    Its edge carries on outwards.
+    """
     return looked_up(solid, sheet_lookup(drawn_for, camera))
 
 
 def sheet_lookup(drawn_for: Camera, camera: Camera) -> np.ndarray:
-    """At each pixel of a camera, on a last axis: the column and row of that point in another's image."""
+    """Find where each pixel of `camera` lies in the image of `drawn_for`, through the light sheet.
+
+    The result is shaped (rows, columns, 2), and holds a column and a row in px.
+    """
     (width, height), parts = camera.image_size, []
     for top in range(0, height, PROJECTED_ROWS):
         pixels = np.meshgrid(np.arange(float(width)), np.arange(top, min(top + PROJECTED_ROWS, height), 1.0))
@@ -131,6 +138,7 @@ def sheet_lookup(drawn_for: Camera, camera: Camera) -> np.ndarray:
 
 
 def looked_up(solid: np.ndarray, lookup: np.ndarray) -> np.ndarray:
+    """Resample a (rows, columns) solid at the places that `sheet_lookup` gives."""
     drawn, columns, rows = solid.astype(np.float32), lookup[..., 0], lookup[..., 1]
     return cv2.remap(drawn, columns, rows, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE) > 0.5
 
@@ -144,7 +152,10 @@ def _check_count(walls: int, cameras: int) -> None:
 
 
 def _laid_out(channel: Channel, paired: bool, a_and_b: bool) -> Channel:
-    """A wall at rest in stacked frames may be drawn on the whole frame: on either half, or on both."""
+    """Match a camera's wall to its frames.
+
+    One at rest in stacked frames may be drawn on either half, or on both.
+    """
     wall, frames = channel.wall, channel.frames
     if not wall:
         return channel

@@ -7,7 +7,7 @@ import numpy as np
 
 from nof_tf.errors import InputError
 from nof_tf.imaging.periodicity import find_periodicity
-from nof_tf.recordings.timing.pairing_by_likeness import sample_windows
+from nof_tf.recordings.timing.pairing_by_correlation import sample_windows
 from nof_tf.recordings.track import Track
 
 FEWEST_ROWS = 32  # and columns; fewer show nothing beyond chance
@@ -17,6 +17,7 @@ LEAST_SHARE = 0.2  # of the tiles
 
 
 def interlacing_warning(name: str) -> str:
+    """Word the warning for the interlaced frame of this name."""
     return (
         f"{name} looks interlaced: its odd and even rows do not belong to one exposure. That biases v. "
         "Deinterlace the recording first, making a frame of each field."
@@ -24,7 +25,7 @@ def interlacing_warning(name: str) -> str:
 
 
 def interlacing_notes(track: Track) -> tuple[str, ...]:
-    """Judged on the middle frame, as the flow may not have started in the first."""
+    """Warn if the middle frame is interlaced. In the first, the flow may not have started."""
     middle = len(track) // 2
     with suppress(InputError):  # the run itself reports an unreadable frame
         if is_interlaced(track.read(middle).pixels):
@@ -44,11 +45,14 @@ def is_interlaced(image: np.ndarray) -> bool:
 
 
 def _combed(tile: np.ndarray) -> bool:
-    """In one exposure, a row is as like the row above as the row below, and less like those beyond."""
+    """Test whether the odd and even rows of a (rows, columns) tile belong to different exposures.
+
+    In one exposure, a row is as like the row above as the row below, and less like those beyond.
+    """
     tile = np.ascontiguousarray(tile)
-    detail = (tile - cv2.blur(tile, (9, 1))).astype(float)  # no band-pass, which would mix the rows
-    detail -= np.median(detail, axis=0)
-    above, row, below = detail[:-2:2], detail[1:-1:2], detail[2::2]
+    high_pass = (tile - cv2.blur(tile, (9, 1))).astype(float)  # no band-pass, which would mix the rows
+    high_pass -= np.median(high_pass, axis=0)
+    above, row, below = high_pass[:-2:2], high_pass[1:-1:2], high_pass[2::2]
     sideways = np.roll(row, 1, axis=1) - np.roll(row, -1, axis=1)
     uneven = row * (above - below)  # a field has moved up or down, or each row comes twice
     signs = (uneven, -uneven, sideways * (above + below) / 2, -sideways * (above + below) / 2)
@@ -56,5 +60,5 @@ def _combed(tile: np.ndarray) -> bool:
     by_row = np.mean([*signs, skipping], axis=2)
     chance = by_row.std(axis=1) / np.sqrt(by_row.shape[1])
     return bool(
-        (by_row.mean(axis=1) > np.maximum(LEAST_EFFECT * detail.var(), LEAST_DEVIATIONS * chance)).any()
+        (by_row.mean(axis=1) > np.maximum(LEAST_EFFECT * high_pass.var(), LEAST_DEVIATIONS * chance)).any()
     )

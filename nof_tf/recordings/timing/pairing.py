@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from nof_tf.errors import InputError
 from nof_tf.recordings.source import Source
-from nof_tf.recordings.timing.pairing_by_likeness import first_a_frame, is_stacked
+from nof_tf.recordings.timing.pairing_by_correlation import first_a_frame, is_stacked
 from nof_tf.settings import Settings
 
 # In a sequence, dt times the rate is 1. Well below that, the frames come in A, B pairs. A file's own frame
@@ -13,7 +13,7 @@ PAIRED_BY_GIVEN_RATE, PAIRED_BY_FRAME_RATE = 0.9, 0.5
 
 
 def settle_pairing(source: Source, settings: Settings) -> Source:
-    """The source with its pairing decided: by the settings, else the files, else the images themselves."""
+    """Decide how the frames pair: by the settings, else by the files, else by the images themselves."""
     track, wanted = source.tracks[0], settings.pairing
     if source.channels[0].reference:
         return _from_zero(source)
@@ -51,13 +51,14 @@ def _unstacked(source: Source, why: str) -> Source:
 
 
 def _from_zero(source: Source) -> Source:
-    """A run file keeps its numbers, so that its times are those of the recording it was cut from."""
+    """Number the frames from zero. A run file keeps its numbers, and so the times of the whole recording."""
     first = 0 if source.starts is not None else min(int(track.numbers[0]) for track in source.tracks)
     group = 2 * source.burst or (2 if source.pairing == "ab" else 1)
     return source.shifted([first % group - first] * len(source.tracks))
 
 
 def _unmarked(source: Source, settings: Settings) -> Source:
+    """Decide the pairing of frames whose names and headers do not give it."""
     if source.burst and settings.pairing != "ab":
         return replace(source, pairing="sequence", reason=f"within bursts of {source.burst} frames")
     track = source.tracks[0]

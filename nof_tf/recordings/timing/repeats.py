@@ -35,7 +35,7 @@ FAINT_TILE = 0.1  # of the mean tile's squared gradient; it steadies the motion 
 
 
 class _Step(NamedTuple):
-    """From one frame to the next, in pixels.
+    """The motion from one frame to the next, in px.
 
     A correlator would not do here: it cannot measure the hundredths of a pixel that set a repeat apart.
 
@@ -53,13 +53,16 @@ _UNKNOWN = _Step(np.inf, UNRELATED, UNRELATED)
 
 
 def is_copy(a: np.ndarray, b: np.ndarray) -> bool:
-    """Whether b is exactly a. Blank frames are not copies, nor is still fluid, whose noise differs."""
+    """Test whether image b is exactly image a.
+
+    Blank frames are no copies, nor is still fluid, whose noise differs.
+    """
     equal = np.array_equal(a, b, equal_nan=a.dtype.kind == b.dtype.kind == "f")
     return equal and bool(np.fmin.reduce(a, axis=None) < np.fmax.reduce(a, axis=None))
 
 
 def is_held(a: np.ndarray, b: np.ndarray, video: Track, number: int) -> bool:
-    """Whether the pair that starts at this number of a compressed video shows one picture twice."""
+    """Test whether a and b, the pair at this number of a compressed video, show one picture twice."""
     own, at = _step(a, b), video.position(number)
     if own.peak > CODEC_MOTION:
         return False
@@ -76,7 +79,7 @@ def is_held(a: np.ndarray, b: np.ndarray, video: Track, number: int) -> bool:
 
 
 def drop_repeats(source: Source, settings: Settings) -> Source:
-    """The source without its repeats, if they follow a pattern, as in a video stored at too high a rate."""
+    """Drop repeated frames if they follow a pattern, as in a video stored at too high a rate."""
     track = source.tracks[0]
     if source.pairing or source.burst or source.channels[0].reference or len(track) < 4:
         return source
@@ -100,7 +103,7 @@ def drop_repeats(source: Source, settings: Settings) -> Source:
 
 
 def unless_repeated(pair: Pair) -> Pair:
-    """The pair, wholly masked if it is a repeat, so that it takes no part in a fit."""
+    """Mask the whole pair if it is a repeat, so that it takes no part in a fit."""
     if not pair.repeated:
         return pair
     blanks = (np.zeros_like(view.a) for view in pair.views)
@@ -108,7 +111,7 @@ def unless_repeated(pair: Pair) -> Pair:
 
 
 def noting_repeats(frames: list[Frame], repeats: Mapping[int, str], steady: bool) -> list[Frame]:
-    """The frames of a fit, with a warning for each repeat. `repeats` names the images by the pair's place."""
+    """Add a warning to a fit's time steps for each repeat. `repeats` names the images by the pair's place."""
     noted = list(frames)
     for place, names in sorted(repeats.items()):
         at = 0 if steady else place
@@ -119,7 +122,10 @@ def noting_repeats(frames: list[Frame], repeats: Mapping[int, str], steady: bool
 
 
 def _pictures(track: Track, lossy: bool) -> np.ndarray | None:
-    """The positions at which a new picture starts, if there is a pattern. A sample is asked first."""
+    """Find the (n,) positions at which a new picture starts, if repeats follow a pattern.
+
+    A sample is tried first.
+    """
     count = VIDEO_SAMPLE if lossy else SAMPLE
     first = max(0, (len(track) - count - 1) // 2)
     coming = _steps(track, range(first, min(first + count + 1, len(track))))
@@ -133,7 +139,10 @@ def _pictures(track: Track, lossy: bool) -> np.ndarray | None:
 
 
 def _pattern(steps: Iterable[_Step], lossy: bool) -> np.ndarray | None:
-    """Large steps may come loosely. Small ones must be pure motion and on time, unlike a codec's jumps."""
+    """Find the (n,) positions of new pictures among these steps, or return None if they show no pattern.
+
+    Large steps may come loosely. Small ones must be pure motion and on time, unlike a codec's jumps.
+    """
     peak, motion, change = np.array(list(steps)).T
     for least in (CODEC_MOTION, LEAST_MOTION) if lossy else (LEAST_MOTION,):
         moved = peak > least
@@ -169,7 +178,7 @@ def _alike(counts: np.ndarray) -> bool:
 
 
 def _numbered(starts: np.ndarray, end: int, rate: float) -> tuple[np.ndarray, float]:
-    """Numbers for the pictures that start at these frames, and the mean hold.
+    """Number the pictures that start at these (n,) frames. Also return the mean hold, in frames.
 
     The starts are time stamps, on a clock that ticks once a frame. The first and last hold may be cut short.
     """
@@ -184,6 +193,7 @@ def _numbered(starts: np.ndarray, end: int, rate: float) -> tuple[np.ndarray, fl
 
 
 def _first_of_each(channel: Channel, starts: np.ndarray, numbers: np.ndarray) -> Channel:
+    """Keep the first frame of each picture, with its mask, under the picture's number."""
     shown = numbers[np.maximum(np.searchsorted(starts, channel.frames.numbers, "right") - 1, 0)]
     shown, kept = np.unique(shown, return_index=True)
     masks = channel.masks
@@ -195,7 +205,7 @@ def _first_of_each(channel: Channel, starts: np.ndarray, numbers: np.ndarray) ->
 
 
 def _steps(track: Track, positions: range) -> Iterator[_Step]:
-    """From each of these frames to the next, read when asked for."""
+    """Measure the step from each of these frames to the next, reading them only when asked."""
     before = None
     for position in positions:
         try:
@@ -208,6 +218,7 @@ def _steps(track: Track, positions: range) -> Iterator[_Step]:
 
 
 def _step(a: np.ndarray, b: np.ndarray) -> _Step:
+    """Measure the motion and the change between two (rows, columns) images, in px."""
     if is_copy(a, b):
         return _Step(0, 0, 0)
     first, second = _middle(a), _middle(b)

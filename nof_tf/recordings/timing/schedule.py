@@ -39,7 +39,7 @@ class Schedule:
 
     @property
     def interval(self) -> float:
-        """The time within a pair, in `time_unit`."""
+        """Return the time within a pair, in `time_unit`."""
         return self.dt or float(self.stride or 1)
 
     @property
@@ -48,7 +48,7 @@ class Schedule:
 
     @property
     def times_unit(self) -> str:
-        """Without a rate, the pairs can only be counted."""
+        """Return the unit of `time`. Without a rate, the pairs can only be counted."""
         if self.rate:
             return "s"
         if not self.stride:
@@ -56,7 +56,10 @@ class Schedule:
         return self.time_unit if self.sequence or self.lone else "pair"
 
     def time(self, start: np.ndarray) -> np.ndarray:
-        """The middle of the pairs that start at these frame numbers, counted from the first exposure."""
+        """Compute the middle of the pairs that start at these (n,) frame numbers.
+
+        The times are in `times_unit`, counted from the first exposure.
+        """
         if not self.stride:
             return start / (self.rate or 1)
         if self.sequence or (self.lone and not self.rate):
@@ -65,7 +68,10 @@ class Schedule:
 
 
 def make_schedule(source: Source, settings: Settings, allow_single: bool = False) -> Schedule:
-    """The pairs that every camera has both frames of. A missing frame never shifts later pairs."""
+    """List and time the pairs of which every camera has both frames.
+
+    A missing frame never shifts later pairs.
+    """
     if source.channels[0].reference:
         return _against_reference(source, settings)
     sequence = source.pairing == "sequence"
@@ -118,7 +124,7 @@ def make_schedule(source: Source, settings: Settings, allow_single: bool = False
 
 
 def _against_reference(source: Source, settings: Settings) -> Schedule:
-    """No time passes between a reference and a frame, unless the user says so."""
+    """Pair every frame with the reference. No time passes between them, unless the user says so."""
     shared = _shared(source)
     starts = shared if source.starts is None else np.intersect1d(shared, source.starts)
     if not len(starts):
@@ -130,7 +136,7 @@ def _against_reference(source: Source, settings: Settings) -> Schedule:
 
 
 def _shared(source: Source) -> np.ndarray:
-    """The frame numbers that every camera has."""
+    """Return the (n,) frame numbers that every camera has."""
     return reduce(np.intersect1d, (track.numbers for track in source.tracks))
 
 
@@ -148,7 +154,10 @@ def _close(one: float, other: float) -> bool:
 
 
 def _sequence_timing(source: Source, settings: Settings, stride: int) -> tuple[float | None, float | None]:
-    """A pair starts at every frame, so either of dt and the rate gives the other."""
+    """Return a sequence's Δt in s and its rate in Hz.
+
+    A pair starts at every frame, so either gives the other.
+    """
     if settings.dt and settings.rate and not _close(settings.dt * settings.rate, stride):
         raise InputError(
             f"In a sequence at `rate={settings.rate:g}` Hz, frames {stride} apart have dt = "
@@ -164,6 +173,7 @@ def _sequence_timing(source: Source, settings: Settings, stride: int) -> tuple[f
 
 
 def _pair_timing(source: Source, settings: Settings) -> tuple[float | None, float | None]:
+    """Return Δt in s and the pairs per second of double frames. Refuse pairs that would overlap."""
     dt = settings.dt or source.dt
     rate = settings.rate or source.rate or (source.frame_rate and source.frame_rate / 2)
     if dt and rate and dt * rate > 1 + TIMING_TOLERANCE:
@@ -175,7 +185,7 @@ def _pair_timing(source: Source, settings: Settings) -> tuple[float | None, floa
 
 
 def _losses(track: Track, shared: np.ndarray, starts: np.ndarray, stride: int, source: Source) -> list[str]:
-    """Warnings that name the gaps in a camera's frames, and the frames that found no partner."""
+    """Warn of the gaps in a camera's frames, and of the frames that found no partner."""
     numbers, sequence = track.numbers, source.pairing == "sequence"
     recorded = numbers - (numbers // (2 * source.burst) * source.burst if source.burst else 0)
     gaps = np.flatnonzero(np.diff(recorded if sequence else recorded // 2) > 1)

@@ -30,7 +30,10 @@ class _Link(NamedTuple):
 
 
 def sample_windows(image: np.ndarray) -> np.ndarray:
-    """Squares from all over the image, as (window, row, column), with zero for what is not finite."""
+    """Cut squares from all over a (rows, columns) image, as (window, row, column).
+
+    What is not finite is zero.
+    """
     size = min(WINDOW, *image.shape) // 2 * 2
     tops, lefts = (
         np.linspace(0, side - size, min(WINDOWS_ACROSS, 2 * side // size - 1)).astype(int)
@@ -41,7 +44,10 @@ def sample_windows(image: np.ndarray) -> np.ndarray:
 
 
 def frames_match(track: Track) -> bool:
-    """Whether the first two frames show the same particles, moved. Channels show them in the same place."""
+    """Test whether the first two frames show the same particles, moved.
+
+    Channels show them in the same place.
+    """
     windows = _windows(track, range(2))
     if windows is None:
         return False
@@ -50,7 +56,10 @@ def frames_match(track: Track) -> bool:
 
 
 def first_a_frame(track: Track) -> int | None:
-    """If the frames come in twos, the number of the first that starts a pair. None if they follow evenly."""
+    """Find the number of the first frame that starts a pair, if they come in twos.
+
+    None if they follow evenly.
+    """
     runs = np.flatnonzero(track.numbers[3:] - track.numbers[:-3] == 3)
     start = _in_twos(track, int(runs[0])) if len(runs) else None
     if start is None or len(runs) == 1:
@@ -61,7 +70,7 @@ def first_a_frame(track: Track) -> int | None:
 
 
 def _in_twos(track: Track, position: int) -> int | None:
-    """The number of an A frame, if the four frames from this position on come in twos."""
+    """Find the number of an A frame, if the four frames from this position on come in twos."""
     plain = _windows(track, range(position, position + 4))
     if plain is None or any(map(np.array_equal, plain, plain[1:])):
         return None
@@ -85,7 +94,7 @@ def _in_twos(track: Track, position: int) -> int | None:
 
 
 def is_stacked(track: Track, likely: bool) -> bool:
-    """Whether each frame is A above B. `likely` settles it where the images could be either."""
+    """Test whether each frame is A above B. `likely` settles it where the images could be either."""
     if track.shape[0] % 2:
         return False
     plain = _windows(track.halved(), range(min(4, 2 * len(track))))
@@ -100,11 +109,12 @@ def is_stacked(track: Track, likely: bool) -> bool:
 
 
 def _only(share: float, other: float) -> bool:
+    """Test whether one share of matching windows shows a match while the other clearly does not."""
     return share >= MATCHING_SHARE and other < share / 3
 
 
 def _windows(track: Track, positions: range) -> np.ndarray | None:
-    """(frame, window, row, column). None if a frame is unreadable or blank."""
+    """Sample these frames as (frame, window, row, column). Return None if one is unreadable or blank."""
     if min(track.shape) < LEAST_WINDOW:
         return None
     try:
@@ -115,7 +125,10 @@ def _windows(track: Track, positions: range) -> np.ndarray | None:
 
 
 def _tracers(windows: np.ndarray) -> np.ndarray:
-    """The particles that move. Unless the frames are made alike first, a dark one is printed on the rest."""
+    """Keep only the moving particles in (frame, window, row, column) windows.
+
+    The frames are first brought to one brightness, or else a dark one would be printed on the rest.
+    """
     if len(windows) > 2:
         windows = windows - windows.mean(axis=(2, 3), keepdims=True)
         windows /= windows.std(axis=(1, 2, 3), keepdims=True)
@@ -124,6 +137,7 @@ def _tracers(windows: np.ndarray) -> np.ndarray:
 
 
 def _link(a: np.ndarray, b: np.ndarray) -> _Link:
+    """Cross-correlate two frames' (window, row, column) windows, for their shifts in px."""
     planes = correlation_planes([(a, b)])
     peaks = find_peaks(planes)
     matching = peak_ratios(planes, peaks, PEAK_RADIUS) > PEAK_RATIO

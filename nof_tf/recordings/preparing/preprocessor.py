@@ -1,4 +1,4 @@
-"""The one route from a camera's raw images to a view that is ready to fit, for files and arrays alike."""
+"""Turning a camera's raw images into a view that is ready to fit, for files and arrays alike."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ from nof_tf.records import View
 
 
 @dataclass(frozen=True, eq=False)
-class Route:
+class Preprocessor:
     """What is done to one camera's images, in this order. `solid` is cropped, and `backgrounds` are not."""
 
     window: Crop = (slice(None), slice(None))
@@ -26,7 +26,7 @@ class Route:
     auto_mask: bool = False
 
     def with_cleaning(self, read: Callable[[int], RawView], pairs: int) -> Self:
-        """With the cleaning that helps a sample of the pairs. Unreadable and repeated ones take no part."""
+        """Add the cleaning that helps a sample of the pairs. Unreadable and repeated ones take no part."""
 
         def sampled(index: int) -> View | None:
             try:
@@ -38,6 +38,7 @@ class Route:
         return replace(self, cleaning=plan_cleaning(sampled, pairs))
 
     def __call__(self, raw: RawView) -> View:
+        """Crop, mask and clean one camera's A and B, each shaped (rows, columns)."""
         plain = self._plain(raw)
         view = self.cleaning(plain, self.auto_mask)
         if not self.auto_mask:
