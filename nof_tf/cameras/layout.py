@@ -8,9 +8,9 @@ import numpy as np
 from nof_tf.cameras.model import PinholeCamera
 from nof_tf.cameras.rig import Rig, image_outline
 
-SAME_PLACE = 0.5  # of the larger view; side-by-side cameras share a strip, and stereo ones most of it
-CONVERGING = 20.0  # degrees between the central rays; side-by-side cameras are about parallel
-LEAST_CONVERGING_SHARE = 0.2  # of the larger view; less is the strip between two stereo systems
+SAME_PLACE = 0.5  # of the smaller view; side-by-side cameras share a strip, and stereo ones most of it
+CONVERGING = 10.0  # degrees between the central rays; side-by-side cameras are about parallel
+LEAST_CONVERGING_SHARE = 0.2  # of the smaller view; less is the strip between two stereo systems
 LEAST_STEREO_ANGLE = 2.0  # degrees; with less, the error in w is thirty times that in u or more
 
 
@@ -40,7 +40,7 @@ def group_by_view(
 
 
 def shared_view(one: PinholeCamera, other: PinholeCamera) -> float:
-    """Compute the area of the sheet that two cameras both see, as a share of the larger view."""
+    """Compute the area of the sheet that two cameras both see, as a share of the smaller view."""
     import cv2  # slow to import, and a rig file does not need it
 
     with np.errstate(all="ignore"):
@@ -51,7 +51,7 @@ def shared_view(one: PinholeCamera, other: PinholeCamera) -> float:
     areas = [cv2.contourArea(hull) for hull in hulls]
     # Filling a raster is robust where edges coincide, as OpenCV's intersection of polygons is not.
     masks = [cv2.fillConvexPoly(np.zeros((2001, 2001), np.uint8), np.int32(h + 1000), 1) for h in hulls]
-    return min(np.count_nonzero(masks[0] & masks[1]) / max(*areas, 1.0), 1.0)
+    return min(np.count_nonzero(masks[0] & masks[1]) / max(min(areas), 1.0), 1.0)
 
 
 def has_stereo_angle(rig: Rig) -> bool:
@@ -69,4 +69,4 @@ def _angle_between(one: PinholeCamera, other: PinholeCamera) -> float:
         np.array([*camera.parallax(*camera.to_sheet(*np.divide(camera.image_size, 2))), 1.0])
         for camera in (one, other)
     ]
-    return float(np.degrees(np.arctan2(np.linalg.norm(np.cross(*rays)), rays[0] @ rays[1])))
+    return float(np.degrees(np.arctan2(np.linalg.norm(np.cross(rays[0], rays[1])), rays[0] @ rays[1])))

@@ -35,12 +35,13 @@ def assert_own_rigs(outcome, cameras):
     [
         ([at(0, -30), at(0, 30)], [[0, 1]]),
         ([at(-20, -30), at(20, 30)], [[0, 1]]),
+        ([at(0), make_camera(0, 8, view=0.03)], [[0, 1]]),
         ([at(-25), at(25)], [[0], [1]]),
         ([at(-25, -30), at(25, -30)], [[0], [1]]),
         ([at(0), at(100), at(50)], [[0], [1], [2]]),
         ([at(0, -30), at(60, -30), at(0, 30), at(60, 30)], [[0, 2], [1, 3]]),
     ],
-    ids=["stereo", "ill-aimed stereo", "a strip", "oblique", "three", "two stereo systems"],
+    ids=["stereo", "ill-aimed stereo", "unequal lenses", "a strip", "oblique", "three", "two stereo systems"],
 )
 def test_cameras_are_grouped_by_the_place_that_they_look_at(cameras, groups):
     assert group_by_view(cameras) == groups
