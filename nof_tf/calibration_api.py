@@ -172,6 +172,7 @@ def figure_path(output: str | Path) -> Path:
 
 
 def _plate(kind: Any, pitch: Any, step: Any, squares: Any, dictionary: str | None) -> Plate:
+    """Describe the target in metres, from the keywords in millimetres."""
     pitches, steps = _numbers("pitch", pitch), _numbers("step", step) or [0]
     if kind not in PLATES or len(pitches) != 1 or len(steps) != 1:
         raise InputError(f"Describe the target: `plate=` {'|'.join(PLATES)} and `pitch=` in millimetres.")
@@ -180,7 +181,7 @@ def _plate(kind: Any, pitch: Any, step: Any, squares: Any, dictionary: str | Non
 
 
 def _names(keyword: str, value: Any) -> list[str]:
-    """None, one name or several, as a list."""
+    """Turn None, one name or several into a list."""
     try:
         return [os.fspath(n) for n in ([value] if isinstance(value, str | os.PathLike) else value or ())]
     except TypeError as error:
@@ -188,7 +189,7 @@ def _names(keyword: str, value: Any) -> list[str]:
 
 
 def _numbers(keyword: str, value: Any, *row: int) -> list[Any]:
-    """None, one entry or several, as a list. An entry is a number, or with `row` a list of so many."""
+    """Turn None, one entry or several into a list. An entry is a number, or with `row` a list of so many."""
     try:
         entries = np.array([] if value is None else value, float, ndmin=1 + len(row))
     except (TypeError, ValueError):
@@ -208,6 +209,7 @@ def _origins(value: Any) -> list[list[float]]:
 
 
 def _sizes(keyword: str, value: Any) -> list[tuple[int, int]]:
+    """Turn None, one size or several into a list of whole (across, down) pairs."""
     sizes = _numbers(keyword, value, 2)
     if any(side < 1 or side % 1 for size in sizes for side in size):
         raise InputError(f"`{keyword}=` takes two whole numbers, across and down; got {value!r}.")

@@ -182,11 +182,11 @@ def _print_fit(number: int, fit: "CameraFit") -> None:
     width = max(len(view.source) for view in fit.marks.views)
     for index, (view, used) in enumerate(zip(fit.marks.views, fit.used, strict=True)):
         place = f"z = {round(1e3 * view.world[:, 2].max(), 3) + 0:g} mm" if view.placed else "hand-held"
-        strays = f", {(~used).sum()} left out" if not used.all() else ""
+        outliers = f", {(~used).sum()} left out" if not used.all() else ""
         origin = f"; origin: {view.origin}" if view.origin and view.placed else ""
         say(
             f"  {view.source:{width}}  {place:12} {fit.error(index):5.2g} px, {used.sum()} "
-            f"marks{strays}{origin}"
+            f"marks{outliers}{origin}"
         )
     trusted = min(trusted_share(fit.camera), 0.99)  # a camera with a limit is never said to be whole
     limit = f", and vectors can be valid in {trusted:.0%} of it" if fit.camera.trusted else ""

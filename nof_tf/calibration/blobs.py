@@ -31,14 +31,14 @@ class Blobs:
 
     Attributes:
         centres: (n, 2) columns and rows.
-        spreads: (n, 2, 2) second moments about the centres.
+        covariances: (n, 2, 2) second moments about the centres.
         threefold: complex third harmonic of the outline, once foreshortening is undone. Its modulus is
             0 for a dot and 0.6 for a triangle, and its angle is three times that of a corner.
         fourfold: modulus of the fourth harmonic: 0 for a dot, 0.4 for a square.
     """
 
     centres: np.ndarray
-    spreads: np.ndarray
+    covariances: np.ndarray
     threefold: np.ndarray
     fourfold: np.ndarray
 
@@ -50,15 +50,19 @@ class Blobs:
 
     @property
     def radii(self) -> np.ndarray:
-        return 2 * np.linalg.det(self.spreads) ** 0.25
+        """Return the (n,) radii, in pixels, of discs with the same second moments."""
+        return 2 * np.linalg.det(self.covariances) ** 0.25
 
     def nearest(self, point: np.ndarray, count: int) -> np.ndarray:
-        """The indices of the blobs nearest to `point`, nearest first."""
+        """Return the indices of the `count` blobs nearest to a (2,) pixel, nearest first."""
         return np.argsort(np.linalg.norm(self.centres - point, axis=1))[:count]
 
 
 def find_blobs(image: np.ndarray) -> Blobs:
-    """The bright blobs of about the prevailing size. Negate an image to find dark ones."""
+    """Find the bright blobs of about the prevailing size in a (row, column) image.
+
+    Negate it for dark ones.
+    """
     image = np.nan_to_num(image.astype(np.float32))
     factor = int(np.ceil(np.sqrt(image.size / SEARCH_PIXELS)))
     rows, columns = (side // factor for side in image.shape)
@@ -72,22 +76,25 @@ def find_blobs(image: np.ndarray) -> Blobs:
     if len(blobs) < 2:
         return blobs
     neighbours = KDTree(blobs.centres).query(blobs.centres, min(9, len(blobs)))[1]
-    usual = np.median(blobs.spreads[neighbours], axis=1)
+    usual = np.median(blobs.covariances[neighbours], axis=1)
     blobs = _measure(
-        [part for shape, spread in zip(shapes, usual, strict=True) for part in _parts(shape, spread)]
+        [part for shape, covariance in zip(shapes, usual, strict=True) for part in _parts(shape, covariance)]
     )
     twice = KDTree(blobs.centres).query_pairs(np.median(blobs.radii), output_type="ndarray")[:, 1]
     return blobs[np.setdiff1d(np.arange(len(blobs)), twice)]
 
 
-def whitening(spread: np.ndarray) -> np.ndarray:
-    """The symmetric matrix that turns an ellipse with these second moments into a circle."""
-    variances, axes = np.linalg.eigh(spread)
+def whitening(covariance: np.ndarray) -> np.ndarray:
+    """Compute the symmetric (2, 2) matrix that turns an ellipse with this covariance into a circle."""
+    variances, axes = np.linalg.eigh(covariance)
     return axes / np.sqrt(variances) @ axes.T
 
 
 def _stable_regions(image: np.ndarray) -> np.ndarray:
-    """Rows of column, row, radius, half extent, contrast and stability: regions that outlast a threshold."""
+    """Find the regions of an image that keep most of their area from one threshold to the next.
+
+    Returns (n, 6): the column, row, radius and half extent in pixels, then the contrast and the stability.
+    """
     smooth = cv2.GaussianBlur(image, (0, 0), 1.0)
     noise = 0.5 * np.median(abs(image - smooth)[::3, ::3])  # of `smooth`, for white noise
     window = np.ones((min(image.shape) // 8 * 2 + 1,) * 2, np.uint8)
@@ -113,7 +120,7 @@ def _stable_regions(image: np.ndarray) -> np.ndarray:
 
 
 def _prevailing(regions: np.ndarray) -> np.ndarray:
-    """The most stable outline of each blob, without dust and glare."""
+    """Keep the most stable of each blob's (n, 6) regions, and drop dust and glare by their size."""
     if not len(regions):
         return regions
     regions = regions[np.argsort(-regions[:, 5] * regions[:, 4] ** 0.1)[:MOST_REGIONS]]
@@ -133,10 +140,14 @@ def _prevailing(regions: np.ndarray) -> np.ndarray:
 def _shape(
     image: np.ndarray, column: float, row: float, radius: float, extent: float
 ) -> WeightedPixels | None:
-    """One blob's pixels. Weights saturate inside it, so that mottling does not move its centre."""
-    for reach in (int(1.4 * extent + 4), int(4 * extent + 4)):  # the second, for a blob that touches another
-        left, top = max(round(column) - reach, 0), max(round(row) - reach, 0)
-        patch = image[top : round(row) + reach + 1, left : round(column) + reach + 1]
+    """Cut out one blob's pixels and their weights, or return None if it has no closed outline.
+
+    All arguments are in pixels. The weights saturate inside it, so that mottling does not move its centre.
+    """
+    # The larger patch is for a blob that touches another.
+    for half_side in (int(1.4 * extent + 4), int(4 * extent + 4)):
+        left, top = max(round(column) - half_side, 0), max(round(row) - half_side, 0)
+        patch = image[top : round(row) + half_side + 1, left : round(column) + half_side + 1]
         y, x = np.meshgrid(*map(np.arange, patch.shape), indexing="ij")
         core = np.hypot(x + left - column, y + top - row) <= max(0.5 * radius, 0.75)
         black = np.median(np.concatenate([patch[0], patch[-1], patch[:, 0], patch[:, -1]]))
@@ -154,11 +165,14 @@ def _shape(
 
 
 def _parts(shape: WeightedPixels, usual: np.ndarray) -> list[WeightedPixels]:
-    """Two blobs that touch, cut at their neck; else the one. `usual` is the spread of the blobs nearby."""
+    """Split two touching blobs at their neck, or return the one.
+
+    `usual` is its neighbours' (2, 2) covariance.
+    """
     points, weight = shape
-    centre, spread = _moments(shape)
+    centre, covariance = _moments(shape)
     to_round = whitening(usual)
-    variances, axes = np.linalg.eigh(to_round @ spread @ to_round)
+    variances, axes = np.linalg.eigh(to_round @ covariance @ to_round)
     if variances[1] < DOUBLE_ELONGATION * max(variances[0], 1.0) or variances[0] < 0.5:
         return [shape]
     along = (points - centre) @ to_round @ axes[:, 1]
@@ -173,6 +187,7 @@ def _parts(shape: WeightedPixels, usual: np.ndarray) -> list[WeightedPixels]:
 
 
 def _moments(shape: WeightedPixels) -> tuple[np.ndarray, np.ndarray]:
+    """Compute a blob's (2,) centroid in pixels, and its (2, 2) covariance in px²."""
     points, weight = shape
     centre = weight @ points / weight.sum()
     offsets = points - centre
@@ -180,10 +195,15 @@ def _moments(shape: WeightedPixels) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _measure(shapes: list[WeightedPixels]) -> Blobs:
+    """Compute the centroid, the covariance and the outline's harmonics of each blob."""
     count = len(shapes)
-    centres, spreads, harmonics = np.empty((count, 2)), np.empty((count, 2, 2)), np.empty((count, 2), complex)
+    centres, covariances, harmonics = (
+        np.empty((count, 2)),
+        np.empty((count, 2, 2)),
+        np.empty((count, 2), complex),
+    )
     for index, (points, weight) in enumerate(shapes):
-        centres[index], spreads[index] = _moments((points, weight))
-        offsets = (points - centres[index]) @ whitening(spreads[index]) @ [1, 1j]
+        centres[index], covariances[index] = _moments((points, weight))
+        offsets = (points - centres[index]) @ whitening(covariances[index]) @ [1, 1j]
         harmonics[index] = [weight @ offsets**n / (weight @ abs(offsets) ** n + 1e-12) for n in (3, 4)]
-    return Blobs(centres, spreads, harmonics[:, 0], abs(harmonics[:, 1]))
+    return Blobs(centres, covariances, harmonics[:, 0], abs(harmonics[:, 1]))

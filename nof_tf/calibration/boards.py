@@ -15,10 +15,10 @@ from nof_tf.errors import InputError
 # The smaller dictionaries of a family are the first markers of its largest.
 DICTIONARIES = ("4x4_1000", "5x5_1000", "6x6_1000", "7x7_1000", "aruco_original", "apriltag_36h11")
 SEARCH_SIDE = 1600  # pixels; a larger image is searched for a chessboard at this size
-CHESSBOARD_REACH = 0.3  # squares round a corner that refine it, well short of the next corner
+CHESSBOARD_RADIUS = 0.3  # squares round a corner that refine it, well short of the next corner
 SQUARE_PROBE = 0.2  # squares from a corner to where its four shades are read; outer squares may be cut short
 LEAST_CROSSING = 0.3  # of the next row's contrast; where squares only meet the margin, it is about 0
-CHARUCO_REACH = 0.4  # of the side that a marker leaves free; at 0.5 its edges would count
+CHARUCO_RADIUS = 0.4  # of the side that a marker leaves free; at 0.5 its edges would count
 LEAST_MARKERS = 4  # the fewest that fix a homography
 LEAST_CORNERS = 8  # twice what fixes a view, so that a wrong corner shows
 AGREEING_MARKERS = 0.8  # of the markers; a few are misread, but a wrong layout misplaces many
@@ -26,7 +26,7 @@ MARKER_TOLERANCE = 0.25  # squares: room for distortion, but not for the next sq
 
 
 def find_chessboard(image: np.ndarray, plate: Plate, source: str) -> MarkLattice:
-    """The inner corners, numbered rightwards and upwards as the image shows them."""
+    """Find the inner corners in a (row, column) image, and number them rightwards and upwards in it."""
     factor = min(1.0, SEARCH_SIDE / max(image.shape))
     grey = cv2.resize(_eight_bit(image), None, fx=factor, fy=factor, interpolation=cv2.INTER_AREA)
     # A search may stop short of the board's edge, so the largest of its findings counts.
@@ -48,12 +48,12 @@ def find_chessboard(image: np.ndarray, plate: Plate, source: str) -> MarkLattice
             "be in view."
         )
     sites = np.indices(corners.shape[:2]).reshape(2, -1).T
-    pixels = _sharpened(image, (corners.reshape(-1, 2) + 0.5) / factor - 0.5, CHESSBOARD_REACH)
+    pixels = _sharpened(image, (corners.reshape(-1, 2) + 0.5) / factor - 0.5, CHESSBOARD_RADIUS)
     return MarkLattice(sites, pixels).upright()
 
 
 def find_charuco(image: np.ndarray, plate: Plate, source: str) -> MarkLattice:
-    """The inner corners, numbered from the bottom-left one of the board as printed."""
+    """Find the inner corners in a (row, column) image, and number them from the printed bottom-left one."""
     assert plate.squares
     grey = _eight_bit(image)
     for name in [plate.dictionary] if plate.dictionary else DICTIONARIES:
@@ -71,7 +71,7 @@ def find_charuco(image: np.ndarray, plate: Plate, source: str) -> MarkLattice:
                 down, across = np.divmod(numbers.ravel(), plate.squares[0] - 1)
                 sites = np.column_stack([across, plate.squares[1] - 2 - down])
                 return MarkLattice(
-                    sites, _sharpened(image, corners.reshape(-1, 2), CHARUCO_REACH * (1 - size))
+                    sites, _sharpened(image, corners.reshape(-1, 2), CHARUCO_RADIUS * (1 - size))
                 )
     raise PlateNotFound(
         f"{source}: no ChArUco board of {plate.squares[0]}x{plate.squares[1]} squares found. Check "
@@ -81,7 +81,7 @@ def find_charuco(image: np.ndarray, plate: Plate, source: str) -> MarkLattice:
 
 
 def marker_dictionary(name: str) -> Any:
-    """One of OpenCV's dictionaries, by a name such as 4x4_50 or DICT_4X4_50."""
+    """Load one of OpenCV's dictionaries, by a name such as 4x4_50 or DICT_4X4_50."""
     code = getattr(cv2.aruco, "DICT_" + name.upper().removeprefix("DICT_"), None)
     if code is None:
         raise InputError(f"`dictionary=` takes one of OpenCV's, such as 4x4_50 or 6x6_250, not {name!r}.")
@@ -91,7 +91,7 @@ def marker_dictionary(name: str) -> Any:
 def _chessboards(
     grey: np.ndarray, squares: tuple[int, int] | None
 ) -> Iterator[tuple[np.ndarray, tuple[int, int]]]:
-    """Corners and their rows and columns. A board larger than stated comes first, so that it is noticed."""
+    """Yield the corners, in pixels, and the grid's shape from each of OpenCV's searches that succeeds."""
     inner = (squares[0] - 1, squares[1] - 1) if squares else (3, 3)
     for least in dict.fromkeys([(max(inner[0], 3), max(inner[1], 3)), (3, 3)]):
         flags = cv2.CALIB_CB_LARGER | cv2.CALIB_CB_EXHAUSTIVE
@@ -105,7 +105,7 @@ def _chessboards(
 
 
 def _without_rim(grey: np.ndarray, corners: np.ndarray) -> np.ndarray:
-    """A (rows, columns, 2) grid, less any outer row where the squares only meet a narrow margin."""
+    """Trim a (rows, columns, 2) grid of corners of any outer row where squares only meet the margin."""
     down, across = (SQUARE_PROBE * step for step in np.gradient(corners, axis=(0, 1)))
     probes = corners + np.array([[down + across, -down - across], [down - across, across - down]])
     smooth = cv2.GaussianBlur(grey.astype(np.float32), (0, 0), 1.0)
@@ -119,13 +119,14 @@ def _without_rim(grey: np.ndarray, corners: np.ndarray) -> np.ndarray:
 
 
 def _board(squares: tuple[int, int], marker_size: float, dictionary: Any, legacy: bool) -> Any:
+    """Make OpenCV's ChArUco board with squares of side 1."""
     board = cv2.aruco.CharucoBoard(squares, 1.0, marker_size, dictionary)
     board.setLegacyPattern(legacy)
     return board
 
 
 def _marker_size(board: Any, outlines: Any, ids: np.ndarray) -> float | None:
-    """A marker's side in squares, or None if the markers do not lie as this board has them."""
+    """Measure a marker's side in squares, or return None if the markers do not lie as on this board."""
     places = np.array(board.getObjPoints()).reshape(-1, 4, 3).mean(1)[:, :2]
     known = ids < len(places)
     if known.sum() < max(LEAST_MARKERS, AGREEING_MARKERS * len(ids)):
@@ -142,14 +143,15 @@ def _marker_size(board: Any, outlines: Any, ids: np.ndarray) -> float | None:
 
 
 def _eight_bit(image: np.ndarray) -> np.ndarray:
+    """Stretch an image's contrast to the 8 bits that OpenCV's detectors need."""
     low, high = np.percentile(image, (0.2, 99.8))
     return np.clip((image - low) * (255 / (high - low or 1)), 0, 255).astype(np.uint8)
 
 
-def _sharpened(image: np.ndarray, corners: np.ndarray, reach: float) -> np.ndarray:
-    """Corners refined on the full image, from the edges within `reach` squares of each."""
+def _sharpened(image: np.ndarray, corners: np.ndarray, radius: float) -> np.ndarray:
+    """Refine (n, 2) corners, in pixels, on the full image, from the edges within `radius` squares of each."""
     side = np.median(KDTree(corners).query(corners, 2)[0][:, 1])
-    half = max(2, int(reach * side))
+    half = max(2, int(radius * side))
     smooth = cv2.GaussianBlur(image.astype(np.float32), (0, 0), max(0.7, half / 6))
     stop = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 50, 1e-3)
     start = np.ascontiguousarray(corners, np.float32).reshape(-1, 1, 2)

@@ -28,9 +28,9 @@ PADDING = 20  # image widths; OpenCV wants the principal point inside the image,
 NOISE_FLOOR = 0.005  # pixels; no term is added to explain less
 HELD_DISTANCE = 0.9 * FARTHEST_CAMERA  # metres; a camera that drifts beyond it is held nearer...
 HELD_SPANS = 50.0  # ...unless that is under so many times the span of its marks, as it is out of doors
-STRAY = 5.0  # times the median error; Gaussian noise all but never misses by so much
-MOST_STRAYS = 0.1  # of a view's marks; if more miss, the view is wrong and must show
-LEAST_STRAY_MISS = 0.3  # pixels; a smaller miss does no harm, however good the other marks are
+OUTLIER_FACTOR = 5.0  # times the median error; Gaussian noise all but never misses by so much
+MOST_OUTLIERS = 0.1  # of a view's marks; if more miss, the view is wrong and must show
+LEAST_OUTLIER_ERROR = 0.3  # pixels; a smaller miss does no harm, however good the other marks are
 TELECENTRIC_FOCAL = 300  # in image widths: so long that hardly any perspective is left
 
 Points = tuple[np.ndarray, np.ndarray]  # world and pixels, of marks that share one pose
@@ -43,7 +43,7 @@ class CameraFit:
     Attributes:
         terms: those of `TERMS` that were fitted.
         residuals: for each view, (n, 2) pixels from the marks to their projections.
-        used: for each view, False for the strays that the fit left out.
+        used: for each view, False for the outliers that the fit left out.
         flat: the marks fix the plane z = 0 and nothing off it.
         held_out: for a camera with a correction, the RMS error in pixels of marks left out of its fit.
         fitted: False for a camera that another program made, and that was only compared with the marks.
@@ -59,7 +59,7 @@ class CameraFit:
     fitted: bool = True
 
     def error(self, view: int | None = None) -> float:
-        """The RMS reprojection error in pixels of the marks used, in one view or in all."""
+        """Compute the RMS reprojection error in pixels of the marks that were used, in one view or in all."""
         views = range(len(self.used)) if view is None else [view]
         misses = np.concatenate([self.residuals[i][self.used[i]] for i in views])
         return float(np.sqrt((misses**2).sum(1).mean()))
@@ -96,24 +96,27 @@ def fit_camera(marks: CameraMarks, scheimpflug: bool = False, without: Collectio
         best = _select(marks, points, flat, scheimpflug, without)
         poses = {i: pose for group, pose in zip(groups, best.poses, strict=True) for i in group}
         residuals = [np.transpose(poses[i].project(*v.world.T)) - v.pixels for i, v in enumerate(views)]
-        keep = without_strays(residuals)
+        keep = find_inliers(residuals)
         if last_round or all((a == b).all() for a, b in zip(keep, used, strict=True)):
             break
         used = keep
     return CameraFit(marks, best.camera, best.terms, tuple(residuals), tuple(used), flat)
 
 
-def without_strays(residuals: list[np.ndarray]) -> list[np.ndarray]:
-    """Only a small share of a view may go, so that a view that is wrong as a whole stays and shows."""
+def find_inliers(residuals: list[np.ndarray]) -> list[np.ndarray]:
+    """Flag, (n,) for each view, the marks whose (n, 2) residuals in pixels are not far above the rest.
+
+    Only a small share of a view may go, so that a view that is wrong as a whole stays and shows.
+    """
     errors = [np.linalg.norm(misses, axis=1) for misses in residuals]
-    limit = max(STRAY * np.median(np.concatenate(errors)), LEAST_STRAY_MISS)
-    return [e <= max(limit, np.quantile(e, 1 - MOST_STRAYS, method="higher")) for e in errors]
+    limit = max(OUTLIER_FACTOR * np.median(np.concatenate(errors)), LEAST_OUTLIER_ERROR)
+    return [e <= max(limit, np.quantile(e, 1 - MOST_OUTLIERS, method="higher")) for e in errors]
 
 
 def _select(
     marks: CameraMarks, points: list[Points], flat: bool, scheimpflug: bool, without: Collection[str]
 ) -> _Trial:
-    """Add terms for as long as they pay their way."""
+    """Choose the camera's terms by forward selection on the Bayesian information criterion."""
     if flat:
         base: tuple[str, ...] = ()
         additions = [("focal length",), ("focal length", "k1"), PINHOLE, (*PINHOLE, "k1")]
@@ -140,7 +143,7 @@ def _select(
 
 
 def _starts(marks: CameraMarks, points: list[Points]) -> Iterator[PinholeCamera]:
-    """Intrinsics to start from: centred ones, and the linear camera's where the marks have depth."""
+    """Yield intrinsics to start from: centred ones, and the linear camera's where the marks have depth."""
     width, height = marks.image_size
     focals, others = [guess * max(width, height) for guess in FOCAL_GUESSES], []
     if len(points) == 1 and not is_flat(points[0][0]):
@@ -156,10 +159,10 @@ def _starts(marks: CameraMarks, points: list[Points]) -> Iterator[PinholeCamera]
 
 
 def _solve(start: PinholeCamera, points: list[Points], terms: tuple[str, ...]) -> _Trial | None:
-    """The best camera with these terms. None if the marks are too few for them, or none is usable.
+    """Fit the best camera with these terms. Return None if the marks are too few, or no camera is usable.
 
-    With no perspective, as through a telecentric lens, the camera drifts towards infinity. It is held at
-    a distance that serves as well.
+    With no perspective, as through a telecentric lens, the camera drifts towards infinity. It is held at a
+    distance that serves as well.
     """
     trial = _run_opencv(start, points, terms)
     world = points[0][0]
@@ -174,6 +177,7 @@ def _solve(start: PinholeCamera, points: list[Points], terms: tuple[str, ...]) -
 
 
 def _run_opencv(start: PinholeCamera, points: list[Points], terms: tuple[str, ...]) -> _Trial | None:
+    """Run OpenCV's calibration once, from `start`, with only these terms free. Return None if it fails."""
     count = 2 * sum(len(world) for world, _ in points)
     unknowns = 6 * len(points) + sum(TERMS[term][0] for term in terms)
     if count < unknowns * (2 if "k1" in terms else 1):

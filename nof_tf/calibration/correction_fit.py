@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nof_tf.calibration.camera_fit import NOISE_FLOOR, CameraFit, fit_camera, without_strays
+from nof_tf.calibration.camera_fit import NOISE_FLOOR, CameraFit, find_inliers, fit_camera
 from nof_tf.cameras.correction import HIGHEST_ORDER, CorrectedCamera, Correction, term_count
 from nof_tf.cameras.model import PinholeCamera
 
 LOWEST_ORDER = 2  # a pinhole camera already holds all that is linear
 MARKS_PER_TERM = 3  # at least; with fewer, the held-out error is itself a matter of chance
-PROBES = 15  # along each side of the image, where a polynomial's swing is judged
+PROBES = 15  # along each side of the image, where a polynomial's swing is measured
 LEAST_SINGULAR_VALUE = 1e-8  # of the largest; below it the marks cannot tell two terms apart
 WORTHWHILE = 0.9  # of the plain error; a smaller gain comes by chance to one of the many orders tried
 STEEP_TERMS = {"k2", "k3"}  # a plain fit mimics refraction with them, and then swings wide of the marks
 ROUND_TRIP = 1e-3  # pixels within which a usable camera undoes its own projection
-ROUNDS = 3  # of leaving out strays, as for the plain camera
+ROUNDS = 3  # of leaving out outliers, as for the plain camera
 PATTERN_GAIN = 2.0  # times smaller that a correction must make the error, for it to be suggested
 HARMLESS_ERROR = 0.1  # pixels; a pattern in smaller residuals changes no velocity by much
 SAME_DOT = 1e-7  # metres; marks whose x and y agree to this are one dot of the plate, at several z
@@ -30,7 +30,7 @@ class _Candidate:
 
 
 def with_correction(plain: CameraFit, scheimpflug: bool) -> tuple[CameraFit, list[str]]:
-    """The fit with a correction on top; or else `plain`, and a warning that says why it gets none."""
+    """Return the fit with a correction on top, or else `plain` and a warning that says why it gets none."""
     count = sum(used.sum() for used in plain.used)
     least = MARKS_PER_TERM * (term_count(LOWEST_ORDER) + (0 if plain.flat else term_count(1)))
     if not all(view.placed for view in plain.marks.views):
@@ -48,7 +48,7 @@ def with_correction(plain: CameraFit, scheimpflug: bool) -> tuple[CameraFit, lis
 
 
 def worth_correcting(plain: CameraFit, scheimpflug: bool) -> list[str]:
-    """A warning if the residuals form a pattern that a correction would remove. Noise gives none."""
+    """Return a warning if the residuals form a pattern that a correction would remove. Noise gives none."""
     if plain.error() < HARMLESS_ERROR:
         return []
     held_out = with_correction(plain, scheimpflug)[0].held_out
@@ -61,9 +61,9 @@ def worth_correcting(plain: CameraFit, scheimpflug: bool) -> list[str]:
 
 
 def _corrected(plain: CameraFit, scheimpflug: bool) -> CameraFit | None:
-    """The fit with the best correction, or None if none predicts held-out marks better than `plain` does.
+    """Fit the best correction, or return None if none predicts held-out marks better than `plain` does.
 
-    Strays are judged afresh, since the marks that a plain camera misses most are often right.
+    Outliers are chosen afresh, since the marks that a plain camera misses most are often right.
     """
     views = plain.marks.views
     world, pixels = np.concatenate([v.world for v in views]), np.concatenate([v.pixels for v in views])
@@ -77,7 +77,7 @@ def _corrected(plain: CameraFit, scheimpflug: bool) -> CameraFit | None:
         if best is None:
             return None
         residuals = tuple(np.transpose(best.camera.project(*view.world.T)) - view.pixels for view in views)
-        keep = tuple(without_strays(list(residuals)))
+        keep = tuple(find_inliers(list(residuals)))
         fit = replace(base, camera=best.camera, residuals=residuals, used=used, held_out=best.held_out)
         helps = np.hypot(best.held_out, NOISE_FLOOR) < WORTHWHILE * replace(plain, used=used).error()
         if not rounds_left or np.array_equal(np.concatenate(keep), kept):
@@ -89,7 +89,10 @@ def _corrected(plain: CameraFit, scheimpflug: bool) -> CameraFit | None:
 def _candidates(
     camera: PinholeCamera, world: np.ndarray, pixels: np.ndarray, flat: bool
 ) -> Iterator[_Candidate]:
-    """The least-squares correction of each order that the marks are enough for."""
+    """Yield the least-squares correction of each order that the marks are enough for.
+
+    `world` is (n, 3) in metres, and `pixels` is (n, 2).
+    """
     straight, seen = np.array(camera.direction(*world.T)), np.array(camera.direction_at(*pixels.T))
     middle = (world[:, 2].min() + world[:, 2].max()) / 2
     depth = 1.0 if flat else np.ptp(world[:, 2]) / 2
@@ -131,7 +134,10 @@ def _candidates(
 
 
 def _by_dot(world: np.ndarray) -> list[np.ndarray]:
-    """The marks' indices with a row for each dot, in one table for each number of marks that dots have."""
+    """Group the indices of (n, 3) marks by the dot of the plate that they show.
+
+    Returns one (dots, k) table for each number k of marks that a dot has.
+    """
     _, dot, counts = np.unique(
         np.rint(world[:, :2] / SAME_DOT), axis=0, return_inverse=True, return_counts=True
     )
@@ -141,11 +147,11 @@ def _by_dot(world: np.ndarray) -> list[np.ndarray]:
 
 
 def _held_out(residuals: np.ndarray, basis: np.ndarray, dots: list[np.ndarray]) -> np.ndarray | None:
-    """The (2, n) residuals that each dot would have in a fit without it. None if the fit hangs on one dot.
+    """Compute the (2, n) leave-one-dot-out residuals, or return None if the fit hangs on one dot.
 
-    A dot is held out at every z at once, as a flaw in it repeats at each and would pass for a pattern.
-    No fit is repeated: leaving rows out of least squares divides their residuals by 1 - H, where H is
-    their block of the projection onto the orthonormal `basis`.
+    A dot is held out at every z at once, as a flaw in it repeats at each and would pass for a pattern. No fit
+    is repeated: leaving rows out of least squares divides their residuals by 1 - H, where H is their block of
+    the projection onto the orthonormal (n, term) `basis`.
     """
     misses = np.empty_like(residuals)
     for rows in dots:
@@ -157,7 +163,10 @@ def _held_out(residuals: np.ndarray, basis: np.ndarray, dots: list[np.ndarray]) 
 
 
 def _terms(box: Correction, directions: np.ndarray, heights: np.ndarray) -> np.ndarray:
-    """One row for each point: 1, s, t, s², st, t² and so on, then each of those times the height."""
+    """Build the (n, term) design matrix for (2, n) directions and (n,) heights from -1 to 1.
+
+    Its columns are 1, s, t, s², st, t² and so on, and then each of those times the height.
+    """
     s, t = box.in_box(directions[0], directions[1])
     level = np.transpose([s ** (n - k) * t**k for n in range(HIGHEST_ORDER + 1) for k in range(n + 1)])
     return np.hstack([level, level * heights[:, None]])

@@ -29,16 +29,16 @@ PROJECTIVE = 8  # terms for each pose of the plate, which stand for errors of th
 PROBES = 97  # along each side of the image
 CORNERS = 72  # of the trusted polygon, evenly spaced in angle
 DECIMALS = 7  # of a corner's direction; that is a tenth of a pixel through even a telecentric lens
-STEP = 0.5  # pixels, for slopes
+STEP = 0.5  # pixels, for gradients
 
 
 def covered_share(fit: CameraFit) -> float:
-    """The share of the image within the outline of the marks that were used, in all views together."""
+    """Compute the share of the image within the convex hull of the marks that were used, in all views."""
     return min(float(ConvexHull(_marks(fit)).volume / np.prod(fit.camera.image_size)), 1.0)
 
 
 def trusted_share(camera: PinholeCamera) -> float:
-    """The share of the image in which the camera is trusted."""
+    """Compute the share of the image in which the camera is trusted."""
     with np.errstate(all="ignore"):
         return float(camera.trusts(*camera.to_sheet(*_probes(camera).T)).mean())
 
@@ -54,13 +54,13 @@ def with_trusted_region(fit: CameraFit) -> CameraFit:
     normals = hull.equations[:, :2]
     sides = normals / -(normals @ centre + hull.equations[:, 2])[:, None]
     offsets = _directions(camera, pixels) - centre
-    reach = (offsets @ sides.T).max(axis=1)  # 1 on the marks' outline
+    distance = (offsets @ sides.T).max(axis=1)  # 1 on the marks' outline
     error = _lens_error(fit, pixels)
     if isinstance(camera, CorrectedCamera):
-        on_outline = centre + offsets / np.maximum(reach, 1)[:, None]
-        change = _correction_slopes(camera, centre + offsets) - _correction_slopes(camera, on_outline)
+        on_outline = centre + offsets / np.maximum(distance, 1)[:, None]
+        change = _correction_gradients(camera, centre + offsets) - _correction_gradients(camera, on_outline)
         error = np.hypot(error, np.linalg.norm(change, axis=(0, 1)))
-    doubtful = offsets[(reach > MARGIN) & (error > MOST_ERROR)]
+    doubtful = offsets[(distance > MARGIN) & (error > MOST_ERROR)]
     if not len(doubtful):
         return fit
 
@@ -76,7 +76,7 @@ def with_trusted_region(fit: CameraFit) -> CameraFit:
 
 
 def _lens_error(fit: CameraFit, pixels: np.ndarray) -> np.ndarray:
-    """The RMS relative error to expect in a velocity, (n,), at (n, 2) pixels."""
+    """Estimate the (n,) RMS relative error that the lens causes in a velocity, at (n, 2) pixels."""
     camera = fit.camera
 
     def change(of: Callable[[PinholeCamera, np.ndarray], np.ndarray]) -> np.ndarray:
@@ -84,13 +84,16 @@ def _lens_error(fit: CameraFit, pixels: np.ndarray) -> np.ndarray:
 
     mean, covariance = _rival(fit)
     per_direction = np.linalg.inv(change(_directions))
-    slopes = np.einsum("nitp,npj->nijt", change(_terms), per_direction)
-    difference = slopes @ mean + change(_unbent) @ per_direction - np.eye(2)
-    return np.sqrt((difference**2 + ((slopes @ covariance) * slopes).sum(axis=-1)).sum(axis=(1, 2)))
+    gradients = np.einsum("nitp,npj->nijt", change(_terms), per_direction)
+    difference = gradients @ mean + change(_unbent) @ per_direction - np.eye(2)
+    return np.sqrt((difference**2 + ((gradients @ covariance) * gradients).sum(axis=-1)).sum(axis=(1, 2)))
 
 
 def _rival(fit: CameraFit) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and covariance of the `_terms` that turn `_unbent` directions into true ones, in the sheet."""
+    """Fit the rival lens, and return the (term,) mean and (term, term) covariance of its coefficients.
+
+    They multiply the `_terms` that turn `_unbent` directions into true ones, in the sheet.
+    """
     camera, views = fit.camera, fit.marks.views
     groups = [[i] for i, view in enumerate(views) if not view.placed]
     groups.append([i for i, view in enumerate(views) if view.placed])
@@ -118,9 +121,10 @@ def _rival(fit: CameraFit) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _terms(camera: PinholeCamera, pixels: np.ndarray) -> np.ndarray:
-    """The shifts of direction, (n, 2, term), by the projective, the radial and the two decentring terms.
+    """Compute the (n, 2, term) shifts of direction at (n, 2) pixels, by each term of the rival lens.
 
-    A coefficient of 1 shifts the image's farthest corner by about its own radius.
+    The projective terms come first, then the radial ones, and then the two for decentring. A coefficient of 1
+    shifts the image's farthest corner by about its own radius.
     """
     centre = np.array(camera.K)[:2, 2]
     size = np.linalg.norm(np.maximum(abs(centre), abs(camera.image_size - centre))) / abs(camera.K[1][1])
@@ -133,12 +137,12 @@ def _terms(camera: PinholeCamera, pixels: np.ndarray) -> np.ndarray:
 
 
 def _unbent(camera: PinholeCamera, pixels: np.ndarray) -> np.ndarray:
-    """The directions, (n, 2), that the pixels would have if the lens had no distortion."""
+    """Compute the (n, 2) directions that (n, 2) pixels would have if the lens had no distortion."""
     return _directions(replace(camera, distortion=(0.0,) * 12 + camera.distortion[12:]), pixels)
 
 
-def _correction_slopes(camera: CorrectedCamera, directions: np.ndarray) -> np.ndarray:
-    """The slopes, (2, 2, n), of the polynomial's shift on the plate, at (n, 2) directions."""
+def _correction_gradients(camera: CorrectedCamera, directions: np.ndarray) -> np.ndarray:
+    """Compute the (2, 2, n) gradients of the polynomial's shift on the plate, at (n, 2) directions."""
     step, shift = STEP / abs(camera.K[1][1]), camera.correction.shift
     ends = [((directions + move).T, (directions - move).T) for move in step * np.eye(2)]
     return np.array([np.subtract(shift(a[0], a[1], 0.0), shift(b[0], b[1], 0.0)) for a, b in ends]) / (
@@ -147,13 +151,16 @@ def _correction_slopes(camera: CorrectedCamera, directions: np.ndarray) -> np.nd
 
 
 def _directions(camera: PinholeCamera, pixels: np.ndarray) -> np.ndarray:
+    """Map (n, 2) pixels to their (n, 2) directions."""
     return np.transpose(camera.direction_at(*pixels.T))
 
 
 def _marks(fit: CameraFit) -> np.ndarray:
+    """Collect the (n, 2) pixels of the marks that the fit used."""
     return np.concatenate([view.pixels[used] for view, used in zip(fit.marks.views, fit.used, strict=True)])
 
 
 def _probes(camera: PinholeCamera) -> np.ndarray:
+    """Return (n, 2) pixels on an even grid over the image."""
     columns, rows = np.meshgrid(*(np.linspace(0, side - 1, PROBES) for side in camera.image_size))
     return np.column_stack([columns.ravel(), rows.ravel()])

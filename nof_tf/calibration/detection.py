@@ -17,7 +17,7 @@ from nof_tf.errors import InputError
 QUARTER_TURNS = {"top": 0, "right": 1, "bottom": 2, "left": 3}
 LONGEST_FOLLOWED = 0.35  # pitches an unmarked origin may move between views; at 0.5 the next mark is as near
 ORIGIN_TOLERANCE = 0.3  # pitches from a given origin to its mark; further off, it is unclear which is meant
-NEXT_ROW_REACH = 1.3  # pitches beyond the last row, to the far edge of a mark in the next
+NEXT_ROW_DISTANCE = 1.3  # pitches beyond the last row, to the far edge of a mark in the next
 DOUBTFUL_ROLL = 30  # degrees; towards 45, the grid's two axes cannot be told apart
 ORIGIN_ADVICE = (
     "Give `origin=[(COLUMN, ROW)]` once for each image: a pixel on the same mark in all of them. If the "
@@ -112,7 +112,7 @@ def detect(cameras: Sequence[CameraShots], plate: Plate) -> list[CameraMarks]:
 def _search(
     shots: CameraShots, plate: Plate
 ) -> Iterator[tuple[Marks | _Grid | PlateNotFound, tuple[int, int]]]:
-    """What each image shows, with its width and height."""
+    """Yield what each image shows of the plate, with the image's width and height."""
     shape = None
     for image in shots.images:
         pixels = np.nan_to_num(image.read())
@@ -160,8 +160,8 @@ def _find(pixels: np.ndarray, image: PlateImage, shots: CameraShots, plate: Plat
 
 
 def _ends_in_view(lattice: MarkLattice, shape: tuple[int, ...]) -> bool:
-    """Whether a further row or column, on any side, would have been seen."""
-    low, high = lattice.sites.min(0) - NEXT_ROW_REACH, lattice.sites.max(0) + NEXT_ROW_REACH
+    """Tell whether a further row or column of marks, on any side, would have been in the image."""
+    low, high = lattice.sites.min(0) - NEXT_ROW_DISTANCE, lattice.sites.max(0) + NEXT_ROW_DISTANCE
     middle = (low + high) / 2
     beyond = np.array([[low[0], middle[1]], [high[0], middle[1]], [middle[0], low[1]], [middle[0], high[1]]])
     to_image = cv2.findHomography(lattice.sites.astype(float), lattice.pixels)[0]
@@ -174,7 +174,7 @@ def _ends_in_view(lattice: MarkLattice, shape: tuple[int, ...]) -> bool:
 def _origins(
     shots: CameraShots, grids: list[_Grid], everyone: list[_Grid], plate: Plate
 ) -> dict[str, tuple[np.ndarray, str]]:
-    """For each placed image of one camera, the site that is the origin and how it was chosen."""
+    """Choose the origin's (2,) site in each placed image of one camera, and say how it was chosen."""
     if len(shots.origins) == len(grids):
         return {
             grid.image.label: (_origin_from(grid, pixel, plate), "given")
@@ -234,8 +234,8 @@ def _followed(
         last, last_site = done[int(np.argmin(gaps))]
         nearest = abs(last.lattice.sites - last_site).sum(1).argmin()
         position, basis = grid.lattice.locate(last.lattice.pixels[nearest])
-        slant = np.sqrt(max(np.linalg.cond(basis) ** 2 - 1, 0.01))  # tangent of the angle of view
-        if max(slant * min(gaps) / plate.pitch, *abs(position - np.rint(position))) > LONGEST_FOLLOWED:
+        parallax = np.sqrt(max(np.linalg.cond(basis) ** 2 - 1, 0.01))  # tangent of the angle of view
+        if max(parallax * min(gaps) / plate.pitch, *abs(position - np.rint(position))) > LONGEST_FOLLOWED:
             raise PlateNotFound(
                 f"{grid.image.label}: the plate has moved too far from {last.image.label} to follow an "
                 f"unmarked origin. {ORIGIN_ADVICE}"
@@ -245,6 +245,7 @@ def _followed(
 
 
 def _in_world(view: Marks | _Grid, origins: dict[str, tuple[np.ndarray, str]], plate: Plate) -> Marks:
+    """Give a view's marks their positions in metres, and warn if its axes may be swapped."""
     if isinstance(view, Marks):
         return view
     site, how = origins.get(view.image.label, (np.zeros(2), ""))

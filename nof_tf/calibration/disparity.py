@@ -25,14 +25,14 @@ WINDOW_SIDES = (
     160,
 )  # least and greatest: enough particles for a peak, yet little of the sheet's tilt
 WINDOWS_A_SIDE = 9  # at most; plenty for the three numbers of a plane
-REACH_ALONG = (
+SEARCH_ALONG = (
     24,
     256,
 )  # least and greatest disparity searched along the epipolar line, to bound the cost
-REACH_ACROSS = 16  # short, since only a moved camera shifts particles across that line
+SEARCH_ACROSS = 16  # short, since only a moved camera shifts particles across that line
 RIDGE_LENGTHS = (1.0, 2.0, 4.0, 8.0, 16.0, 32.0)  # standard deviations tried, for thin to thick sheets
 CLEAR_PEAK = 4.0  # in deviations of the correlation's noise, which seldom rises so high
-LEAST_SLANT = 0.03  # between two cameras, as a tangent; with less, a disparity tells no depth
+LEAST_PARALLAX = 0.03  # between two cameras, as a tangent; with less, a disparity tells no depth
 LEAST_WINDOWS = 6  # twice the three that any plane fits
 PLANE_DRAWS = 600  # of three windows each: almost sure to find three that agree, if a quarter do
 LARGE_DISPARITY = 2.0  # about a particle's width; past it the cameras see different fluid
@@ -66,22 +66,28 @@ class Disparity:
 
     @property
     def found(self) -> bool:
-        """Whether too many windows match for it to be chance."""
+        """Tell whether too many windows match for it to be chance."""
         return len(self.points) >= max(LEAST_WINDOWS, MATCHING_SHARE * self.tried)
 
     @property
     def size(self) -> float:
-        """The median length of the vectors, in pixels."""
+        """Return the median length of the disparity vectors, in pixels."""
         return float(np.median(np.linalg.norm(self.vectors, axis=1)))
 
     @property
     def across(self) -> float:
-        """The median of the part that no light sheet explains, in pixels."""
+        """Return the median disparity across the epipolar line, in pixels.
+
+        No light sheet explains that part.
+        """
         return float(np.median(abs(self.vectors[:, 1])))
 
     @property
     def small(self) -> bool:
-        """Whether it can be left. The middle of a thick sheet is known less well, and matters less."""
+        """Tell whether the disparity is harmless.
+
+        A thick sheet's middle is known less well, and matters less.
+        """
         return self.across <= LARGE_DISPARITY and self.size <= max(LARGE_DISPARITY, self.ridge / 2)
 
 
@@ -114,7 +120,7 @@ def measure_disparity(rig: Rig, pairs: Iterable[Pair]) -> Disparity:
 
 
 def disparity_warning(rig: Rig, pair: Pair) -> str | None:
-    """What to tell the user if this pair's particles are not where the rig expects them."""
+    """Return a warning if this pair's particles are not where the rig expects them."""
     disparity = measure_disparity(rig, [pair])
     if not disparity.found and disparity.tried < 2 * LEAST_WINDOWS:
         return None  # one camera, or too little to go by
@@ -134,7 +140,7 @@ def disparity_warning(rig: Rig, pair: Pair) -> str | None:
 
 
 def moved_camera_warning(disparity: Disparity) -> str | None:
-    """A warning if the disparity has a large part that no light sheet explains."""
+    """Return a warning if the disparity has a large part that no light sheet explains."""
     if disparity.across <= LARGE_DISPARITY:
         return None
     return (
@@ -145,7 +151,7 @@ def moved_camera_warning(disparity: Disparity) -> str | None:
 
 
 def swapped_cameras_warning(rig: Rig, pairs: Iterable[Pair], as_given: Disparity) -> str | None:
-    """A warning if two cameras' images match far better once they change places."""
+    """Return a warning if two cameras' images match far better once they change places."""
     if len(rig.cameras) != 2 or len({camera.image_size for camera in rig.cameras}) > 1:
         return None
     swapped = measure_disparity(Rig(rig.cameras[::-1]), pairs)
@@ -165,38 +171,39 @@ class _Matcher:
         low, high = np.reshape(rig.bounds, (2, 2)).T
         extent = (high - low) / self.step
         self.side = int(np.clip(np.sqrt(extent.prod()) / WINDOWS_PER_VIEW, *WINDOW_SIDES))
-        self.reach = np.array([int(np.clip(extent.max() / 4, *REACH_ALONG)), REACH_ACROSS])
+        self.search = np.array([int(np.clip(extent.max() / 4, *SEARCH_ALONG)), SEARCH_ACROSS])
         counts = np.clip(extent // self.side, 1, WINDOWS_A_SIDE).astype(int)
         axes = (a + (b - a) * (np.arange(n) + 0.5) / n for a, b, n in zip(low, high, counts, strict=True))
         x, y = (values.ravel() for values in np.meshgrid(*axes))
-        slant = np.subtract(second.parallax(x, y), first.parallax(x, y)).T @ [1, 1j]
-        kept = rig.sees(x, y) & (abs(slant) > LEAST_SLANT)
+        parallax = np.subtract(second.parallax(x, y), first.parallax(x, y)).T @ [1, 1j]
+        kept = rig.sees(x, y) & (abs(parallax) > LEAST_PARALLAX)
         # Places and directions on the sheet are complex numbers, x + iy.
-        self.centres, self.along = (x + 1j * y)[kept], slant[kept] / abs(slant[kept])
+        self.centres, self.along = (x + 1j * y)[kept], parallax[kept] / abs(parallax[kept])
         self.maps = [
-            (self._map(first, centre, along, (0, 0)), self._map(second, centre, along, self.reach))
+            (self._map(first, centre, along, (0, 0)), self._map(second, centre, along, self.search))
             for centre, along in zip(self.centres, self.along, strict=True)
         ]
-        self.sums = np.zeros((len(self.maps), *(2 * self.reach[::-1] + 1)), np.float32)
+        self.sums = np.zeros((len(self.maps), *(2 * self.search[::-1] + 1)), np.float32)
 
     def add(self, first: np.ndarray, second: np.ndarray) -> None:
-        """Add one instant's normalised images."""
+        """Add the correlations of one instant's two normalised (row, column) images."""
         self.sums += self._correlate(first, second)
 
     def disparity(self) -> Disparity:
-        """The peak of each window, after the smoothing that best suits the sheet's thickness."""
+        """Find the peak of each window, after the smoothing that best suits the sheet's thickness."""
         lit = np.flatnonzero(self.sums.any((1, 2)))
         if not len(lit):
             return _NOTHING
         overlap = self._correlate(*(np.ones(camera.image_size[::-1], np.float32) for camera in self.cameras))
         overlap = np.maximum(overlap, LEAST_OVERLAP * overlap.max((1, 2), keepdims=True))
         planes = self.sums[lit] / overlap[lit]
-        trials = [self._match(lit, planes, ridge) for ridge in RIDGE_LENGTHS if ridge < self.reach[0] / 3]
+        trials = [self._match(lit, planes, ridge) for ridge in RIDGE_LENGTHS if ridge < self.search[0] / 3]
         return max(trials, key=lambda trial: trial.clarity)
 
     def _match(self, windows: np.ndarray, planes: np.ndarray, ridge: float) -> Disparity:
+        """Triangulate the clear peaks that agree on a plane, in (window, across, along) correlations."""
         offsets, heights = _ridge_peaks(planes, ridge)
-        centres, vectors = self.centres[windows], offsets - self.reach
+        centres, vectors = self.centres[windows], offsets - self.search
         kept = np.flatnonzero(heights > CLEAR_PEAK)
         kept = kept[
             _agreeing(
@@ -212,12 +219,13 @@ class _Matcher:
     def _map(
         self, camera: PinholeCamera, centre: complex, along: complex, margin: Iterable[int]
     ) -> np.ndarray:
-        """The camera's pixels under a window that is widened by `margin`."""
+        """Compute the camera's (across, along, 2) pixels under a window widened by `margin` pixels."""
         a, b = (np.arange(self.side + 2 * m) - (self.side - 1) / 2 - m for m in margin)
         places = (centre + (a + 1j * b[:, None]) * along * self.step).astype(np.complex64)
         return np.stack(camera.project(places.real, places.imag), axis=-1)
 
     def _correlate(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """Dewarp two images under each window, and return the (window, across, along) correlation planes."""
         planes = np.empty_like(self.sums)
         for plane, (window, search) in zip(planes, self.maps, strict=True):
             template = cv2.remap(first, window, None, cv2.INTER_LINEAR)
@@ -228,7 +236,10 @@ class _Matcher:
 
 
 def _ridge_peaks(planes: np.ndarray, ridge: float) -> tuple[np.ndarray, np.ndarray]:
-    """Each plane's highest column and row, and that peak's height over the noise: 0 at an edge."""
+    """Find the peaks of (n, across, along) correlation planes, smoothed by `ridge` pixels along the line.
+
+    Returns their (n, 2) columns and rows, and their (n,) heights over the noise. A peak on an edge has 0.
+    """
     smooth = ndimage.gaussian_filter(planes, (0, RIDGE_WIDTH, ridge), mode="constant")
     peaks = find_peaks(smooth)
     last = np.array(planes.shape[:0:-1]) - 1
@@ -239,9 +250,10 @@ def _ridge_peaks(planes: np.ndarray, ridge: float) -> tuple[np.ndarray, np.ndarr
 
 
 def _agreeing(places: np.ndarray, vectors: np.ndarray, tolerance: tuple[float, float]) -> np.ndarray:
-    """The most vectors that vary linearly from place to place, as a plane's do and chance peaks do not.
+    """Flag, by RANSAC, the (n, 2) vectors that vary linearly over (n,) complex places, all in pixels.
 
-    OpenCV's robust affine fit would refuse windows that lie on one line, as a narrow view has them.
+    A plane's disparities do so, and chance peaks do not. OpenCV's robust affine fit would refuse windows that
+    lie on one line, as a narrow view has them.
     """
     if len(places) < 3:
         return np.ones(len(places), bool)
@@ -254,7 +266,10 @@ def _agreeing(places: np.ndarray, vectors: np.ndarray, tolerance: tuple[float, f
 
 
 def _triangulate(cameras: Iterable[PinholeCamera], seen: Sequence[np.ndarray]) -> np.ndarray:
-    """The (n, 3) points where two cameras' rays through these places on z = 0 pass nearest each other."""
+    """Find the (n, 3) points, in metres, where two cameras' rays pass nearest each other.
+
+    `seen` holds, for each camera, the (n,) places x + iy where its rays meet z = 0.
+    """
     one, other = (
         np.transpose(camera.parallax(places.real, places.imag)) @ [1, 1j]
         for camera, places in zip(cameras, seen, strict=True)

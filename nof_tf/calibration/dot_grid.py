@@ -26,7 +26,7 @@ RAYS, RAY_POINTS = 48, 40  # round a dot and along each ray: dense enough to cro
 
 
 def find_dot_grid(image: np.ndarray, source: str) -> tuple[MarkLattice, np.ndarray]:
-    """The numbered dots, and the (n, 2) sites of those that are marked."""
+    """Find and number the dots of a (row, column) image. Return them, and the marked ones' (n, 2) sites."""
     readings = [
         (_best_lattice(dots), dots, bright) for bright in (image, -image) for dots in [find_blobs(bright)]
     ]
@@ -49,7 +49,7 @@ def find_dot_grid(image: np.ndarray, source: str) -> tuple[MarkLattice, np.ndarr
 
 
 def _best_lattice(dots: Blobs) -> MarkLattice:
-    """Grown from the middle of the dots or, if that part is spoilt, from elsewhere."""
+    """Grow a lattice from the middle of the dots or, if that part is spoilt, from elsewhere."""
     best = MarkLattice(np.empty((0, 2), int), np.empty((0, 2)))
     if len(dots) < LEAST_DOTS:
         return best
@@ -71,7 +71,7 @@ def _hull(points: np.ndarray) -> np.ndarray:
 
 
 def _marked(image: np.ndarray, lattice: MarkLattice, dots: Blobs) -> np.ndarray:
-    """The few dots that have a box or ring round them, or else are larger, or else are square."""
+    """Return the indices of the few dots that have a box or ring round them, or are larger, or are square."""
     neighbours = KDTree(dots.centres).query(dots.centres, LEAST_DOTS)[1][:, 1:]
     larger = dots.radii / np.median(dots.radii[neighbours], axis=1) - 1
     for score, least in (
@@ -88,7 +88,10 @@ def _marked(image: np.ndarray, lattice: MarkLattice, dots: Blobs) -> np.ndarray:
 
 
 def _enclosure(image: np.ndarray, lattice: MarkLattice, neighbours: np.ndarray) -> np.ndarray:
-    """For each dot, light that most rays from it cross and its neighbours' do not, as a share of its own."""
+    """Score, (n,), how clearly each dot has a box or ring round it, as a share of its contrast.
+
+    The score is the light that most rays from the dot cross, and that its (n, 8) neighbours' rays do not.
+    """
     angles = np.linspace(0, 2 * np.pi, RAYS, endpoint=False)
     rays = np.column_stack([np.cos(angles), np.sin(angles)])
     rays /= abs(rays).max(1, keepdims=True)  # out to the cell's square border

@@ -28,7 +28,10 @@ class MarkLattice:
         return len(self.sites)
 
     def locate(self, pixel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A pixel's position in pitches, and the basis there: rows of pixels per step in x and in y."""
+        """Interpolate the lattice at a (2,) pixel.
+
+        Returns its (2,) position in pitches, and the (2, 2) basis there: the pixels per step in x, then in y.
+        """
         offsets = self.pixels - pixel
         near = np.argsort(np.linalg.norm(offsets, axis=1))[:NEARBY_DOTS]
         u, v = offsets[near].T / abs(offsets[near]).max()
@@ -38,7 +41,7 @@ class MarkLattice:
         return fit[0], np.linalg.pinv(fit[1:3]) * abs(offsets[near]).max()
 
     def upright(self) -> "MarkLattice":
-        """Renumbered so that x runs most nearly right in the image, and y up."""
+        """Renumber the sites so that x runs most nearly right in the image, and y up."""
         basis = self.locate(self.pixels.mean(0))[1]
         directions = basis / np.linalg.norm(basis, axis=1, keepdims=True) * [1, -1]
         turns = [
@@ -51,25 +54,26 @@ class MarkLattice:
 
 
 def square_bases(dots: Blobs, point: np.ndarray) -> Iterator[np.ndarray]:
-    """Pairs of steps that lead from dot to dot near `point` and may be a square's sides, squarest first.
+    """Yield (2, 2) pairs of steps, in pixels, between dots near `point` that may be a square's sides.
 
-    The dots are round, so their outlines tell what a square looks like from this camera.
+    The squarest come first. The dots are round, so their outlines tell what a square looks like from this
+    camera.
     """
     near = dots.nearest(point, NEARBY_DOTS)
-    to_round = whitening(np.median(dots.spreads[near], axis=0))
+    to_round = whitening(np.median(dots.covariances[near], axis=0))
     points = dots.centres @ to_round
     distances, neighbours = KDTree(points).query(points[near], min(13, len(dots)))
     steps = (points[neighbours[:, 1:]] - points[near, None]).reshape(-1, 2)
     steps = np.concatenate([steps, -steps])
-    reach = np.maximum(
+    tolerance = np.maximum(
         STEP_TOLERANCE * np.linalg.norm(steps, axis=1), STEP_TOLERANCE * np.median(distances[:, 1])
     )
-    alike = np.linalg.norm(steps - steps[:, None], axis=2) < reach[:, None]
+    alike = np.linalg.norm(steps - steps[:, None], axis=2) < tolerance[:, None]
     common, free = [], np.ones(len(steps), bool)
     for index in np.argsort(-alike.sum(1)):
         if free[index] and (alike[index] & free).sum() >= 0.5 * len(near):
             common.append(steps[alike[index]].mean(0))
-            free &= np.linalg.norm(steps - common[-1], axis=1) > 1.5 * reach[index]
+            free &= np.linalg.norm(steps - common[-1], axis=1) > 1.5 * tolerance[index]
     bases = [np.array(pair) for pair in itertools.permutations(common, 2)]
     for basis in sorted(bases, key=np.linalg.cond):
         if np.linalg.cond(basis) < MOST_SKEW:

@@ -14,7 +14,7 @@ from nof_tf.calibration.camera_fit import CameraFit
 from nof_tf.calibration.plate import CameraMarks, Marks
 from nof_tf.calibration.rig_fit import Calibration
 from nof_tf.cameras.davis.calibration_file import DavisCalibration, DavisCamera, read_calibration
-from nof_tf.cameras.davis.mark_check import MarkCheck, check_marks, without_strays
+from nof_tf.cameras.davis.mark_check import MarkCheck, check_marks, find_inliers
 from nof_tf.cameras.davis.mark_table import Views
 from nof_tf.cameras.davis.polynomial import PolynomialCamera
 from nof_tf.cameras.davis.rigs import WHERE_MARKS_LIE, camera_scale, frame_warnings, is_pinhole, pinhole_rigs
@@ -100,8 +100,8 @@ def _sampled(file: DavisCalibration, index: int, views: Views) -> CameraMarks:
     camera, world = file.cameras[index], np.concatenate(list(views.values()))[:, :3]
     assert not isinstance(camera.model, str)
     x, y = np.reshape(np.meshgrid(*np.linspace(world.min(0), world.max(0), SAMPLES).T[:2]), (2, -1))
-    own_planes = isinstance(camera.model, PolynomialCamera)
-    planes = camera.model.z if own_planes else np.unique([world[:, 2].min(), world[:, 2].max()])
+    span = np.unique([world[:, 2].min(), world[:, 2].max()])
+    planes = camera.model.z if isinstance(camera.model, PolynomialCamera) else span
     tables = {}
     for z in planes if len(planes) > 1 else [0.0]:
         table = np.column_stack([x, y, np.full_like(x, z), *camera.model.project(x, y, np.full_like(x, z))])
@@ -133,7 +133,7 @@ def _compared(
             marks = _as_marks(camera, views)
             residuals = tuple(np.transpose(model.project(*v.world.T)) - v.pixels for v in marks.views)
             flat = isinstance(camera.model, PolynomialCamera) and len(camera.model.z) == 1
-            used = tuple(map(without_strays, residuals))
+            used = tuple(map(find_inliers, residuals))
             fits.append(CameraFit(marks, model, (), residuals, used, flat, fitted=False))
     return replace(found, fits=tuple(fits) if len(fits) == len(models) else (), notes=tuple(notes))
 

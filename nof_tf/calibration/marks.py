@@ -18,7 +18,7 @@ Listed = tuple[Path, str, Views, Size | None]  # one camera of one file, with it
 
 
 def read_marks(marks: Sequence[Path], image_sizes: Sequence[Size] = ()) -> list[CameraMarks]:
-    """The marks of each camera, file by file. Numbered cameras come by number, named ones as listed.
+    """Read each camera's marks, file by file. Numbered cameras come by number, and named ones as listed.
 
     `image_sizes` holds one width and height for all cameras or one for each. A CSV needs it.
     """
@@ -56,7 +56,7 @@ def read_marks(marks: Sequence[Path], image_sizes: Sequence[Size] = ()) -> list[
 
 
 def _each_once(files: list[list[Listed]]) -> list[Listed]:
-    """DaVis saves a table for each camera, and each may list them all, with or without their marks."""
+    """List each camera once. DaVis saves a table for each, and each table may list them all."""
     if len({tuple(key for _, key, _, _ in file) for file in files}) == 1 and len(files[0]) > 1:
         stated = all(size for file in files for *_, size in file)  # DaVis numbers cameras across its files
         alike = [[entry for entry in same if entry[2]] or [same[0]] for same in zip(*files, strict=True)]

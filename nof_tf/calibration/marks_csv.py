@@ -27,7 +27,7 @@ _HEADINGS = {
 
 
 def from_csv(text: str, path: Path) -> dict[str, Views]:
-    """The views of each camera, by its name or number. With no camera column, that is ""."""
+    """Read the views of each camera, keyed by its name or number. With no camera column, the key is empty."""
     lines = unicodedata.normalize("NFKC", text).split("\n")
     start, delimiter, places, units = _find_header(lines, path)
     headings, axes = _cells(lines[start], delimiter), [axis for axis in "xyz" if axis in places]
@@ -65,7 +65,7 @@ def from_csv(text: str, path: Path) -> dict[str, Views]:
 
 
 def _value(cell: str, key: str, unit: str, where: str, decimal_comma: bool) -> float:
-    """Metres or pixels, from a cell that may end in its unit."""
+    """Read a cell, which may end in its unit, as metres or pixels."""
     if key not in "xyz":
         return parse_number(cell.removesuffix("px") or cell, where, decimal_comma)
     if stated := re.fullmatch(r"(.*\d) ?(mm|cm|m)", cell):
@@ -74,6 +74,7 @@ def _value(cell: str, key: str, unit: str, where: str, decimal_comma: bool) -> f
 
 
 def _unit(stated: str, of_column: str, where: str) -> str:
+    """Return the unit that a cell states, and refuse one that contradicts its column's."""
     if of_column not in ("", stated):
         raise InputError(f"{where}: the unit is {stated}, but the header says {of_column}.")
     return stated
@@ -84,7 +85,7 @@ def _letters(cell: str) -> str:
 
 
 def _find_header(lines: list[str], path: Path) -> tuple[int, str, dict[str, int], dict[str, str]]:
-    """The header's line, its delimiter, each quantity's column, and the unit that its heading states."""
+    """Find the header. Return its line, its delimiter, each quantity's column, and each column's unit."""
     for start, line in enumerate(lines[:50]):
         for delimiter in ",;\t| ":
             found = [
@@ -107,7 +108,7 @@ def _find_header(lines: list[str], path: Path) -> tuple[int, str, dict[str, int]
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
-    """Trimmed cells, without the empty ones that spreadsheets add on the right."""
+    """Split a line into trimmed cells, without the empty ones that spreadsheets add on the right."""
     try:
         row = next(csv.reader([line.rstrip()], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
@@ -119,7 +120,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _by_depth(table: np.ndarray) -> Views:
-    """One view for each z, unless the marks are scattered in depth."""
+    """Split an (n, 5) table into one view for each z, unless its marks are scattered in depth."""
     depths, counts = np.unique(table[:, 2], return_counts=True)
     if counts.min() < 4:
         return {"all marks": table}

@@ -19,7 +19,7 @@ _NUMBER = re.compile(r"(-|minus|neg|(?<![a-y])m)?(\d+(?:[.p]\d+)?)[ _]?(mm)?")
 
 
 def list_cameras(sources: Sequence[str], cameras: Sequence[str]) -> list[tuple[str, list[PlateImage]]]:
-    """Each camera's name and images. A DaVis file may hold several cameras; its first exposures are taken."""
+    """List each camera's name and images. Of a DaVis file with several cameras, take each first exposure."""
     if bool(sources) == bool(cameras):
         raise InputError(
             "Give one camera's plate images, or each camera's with `cameras=`, or `marks=`, or `from_davis=`."
@@ -91,7 +91,10 @@ def held_by_hand(images: list[PlateImage], sheet_view: str) -> list[PlateImage]:
 
 
 def _stated_positions(names: list[str]) -> list[list[float]]:
-    """Readings of a number that differs in every name, and has a unit or changes sign as no counter does."""
+    """List the ways to read the files' names as z positions in millimetres.
+
+    Such a number differs in every name, and has a unit or changes sign as no counter does.
+    """
     readings = []
     for column in zip(*map(_NUMBER.findall, names), strict=False):
         sizes = [float(digits.replace("p", ".")) for _, digits, _ in column]

@@ -27,7 +27,7 @@ MIRRORED_ERROR_FACTOR = 1.05  # on a mirrored camera's error, which otherwise ti
 ORDER_GAIN = 2.5  # how many times better another order must fit; distortion alone gains less
 ORDER_MARGIN = 0.1  # pixels; below it, two orders differ by noise alone
 MOST_ORDERED_VIEWS = 4  # for which every order is tried; five would make 120
-NOTABLE_STRAYS = 0.05  # of a view's marks; fewer are dust and scratches
+NOTABLE_OUTLIERS = 0.05  # of a view's marks; fewer are dust and scratches
 LEAST_COVER = 0.3  # of the image; with less, the distortion is mostly extrapolated
 NOTABLE_LOSS = 0.01  # of the image; less is the tips of its corners
 LEAST_ASPECT = 0.7  # of a pixel's sides; real ones are square, and a tilted sensor explains no more
@@ -134,6 +134,7 @@ def _pixel_doubts(rig: Rig, marks: CameraMarks) -> Iterator[str]:
 
 
 def _placed(marks: CameraMarks) -> tuple[np.ndarray, np.ndarray]:
+    """Collect the (n, 3) metres and (n, 2) pixels of the marks in all views that are not hand-held."""
     views = [view for view in marks.views if view.placed]
     return np.concatenate([view.world for view in views]), np.concatenate([view.pixels for view in views])
 
@@ -142,10 +143,10 @@ def _check_marks(marks: CameraMarks) -> None:
     """Refuse marks that are too few, or so placed that they cannot fix a camera for the sheet."""
     world, pixels = _placed(marks)
     where = f"{marks.views[0].source} (camera {marks.name})"
-    spreads = [np.linalg.svd(points - points.mean(0), compute_uv=False) for points in (world, pixels)]
+    extents = [np.linalg.svd(points - points.mean(0), compute_uv=False) for points in (world, pixels)]
     count = len(np.unique(world, axis=0))
     if count < (LEAST_MARKS if np.ptp(world[:, 2]) else LEAST_FLAT_MARKS) or any(
-        s[1] <= 1e-3 * s[0] for s in spreads
+        s[1] <= 1e-3 * s[0] for s in extents
     ):
         raise InputError(
             f"{where}: a camera needs {LEAST_MARKS} marks or more, or {LEAST_FLAT_MARKS} at z = 0, "
@@ -168,7 +169,10 @@ def _check_marks(marks: CameraMarks) -> None:
 
 
 def _check_few(plane: np.ndarray, pixels: np.ndarray, where: str) -> None:
-    """Any four marks fit exactly, so a slip shows only in how they lie: each three must turn alike."""
+    """Refuse four or five marks, (n, 2) on the plane and in pixels, that are collinear or out of order.
+
+    Any four marks fit exactly, so a slip shows only in how they lie: each three must turn alike.
+    """
     turns = {}
     for three in itertools.combinations(range(len(plane)), 3):
         areas = [np.linalg.det(np.diff(one[list(three)], axis=0)) / 2 / _area(one) for one in (plane, pixels)]
@@ -211,7 +215,7 @@ def _check_handedness(marks: CameraMarks, number: int, mirrored: bool) -> list[s
 
 
 def _better_order(marks: CameraMarks) -> str | None:
-    """Another assignment of the same z values to the views, if it fits several times better."""
+    """Describe another assignment of the same z values to the views, if it fits several times better."""
     views = [view for view in marks.views if view.placed]
     world, pixels = _placed(marks)
     if len(views) < 2 or min(len(view.world) for view in views) < LEAST_MARKS:
@@ -247,7 +251,10 @@ def _check_fit(fit: CameraFit, advice: list[str]) -> None:
 
 
 def _hand_tilt(fit: CameraFit) -> float:
-    """The largest angle in degrees between the board in the sheet and in another view; 90 if not needed."""
+    """Measure the largest angle in degrees between the board in the sheet and in a hand-held view.
+
+    Returns 90 if the camera's direction does not depend on hand-held views.
+    """
     if fit.flat or not is_flat(_placed(fit.marks)[0]):
         return 90.0
     camera = fit.camera
@@ -257,6 +264,7 @@ def _hand_tilt(fit: CameraFit) -> float:
 
 
 def _doubts(fit: CameraFit, number: int, scheimpflug: bool, behind: bool) -> Iterator[str]:
+    """Yield warnings about a poor fit, outliers, poor coverage, and a camera that comes out unlikely."""
     camera, views = fit.camera, fit.marks.views
     worst = max(range(len(views)), key=fit.error)
     if fit.error(worst) > POOR_FIT:
@@ -266,7 +274,7 @@ def _doubts(fit: CameraFit, number: int, scheimpflug: bool, behind: bool) -> Ite
             f"{fit.error(worst):.2f} px, where under {POOR_FIT:g} is usual. {LENGTH_ADVICE}{tilt}"
         )
     for view, residuals, used in zip(views, fit.residuals, fit.used, strict=True):
-        if (~used).mean() > NOTABLE_STRAYS and (
+        if (~used).mean() > NOTABLE_OUTLIERS and (
             largest := np.linalg.norm(residuals, axis=1).max()
         ) > POOR_FIT:
             yield f"{(~used).sum()} marks of {view.source} miss by up to {largest:.1f} px and were left out."
@@ -295,11 +303,12 @@ def _doubts(fit: CameraFit, number: int, scheimpflug: bool, behind: bool) -> Ite
 
 
 def _area(pixels: np.ndarray) -> float:
+    """Compute the area of the convex hull of (n, 2) points."""
     return float(cv2.contourArea(cv2.convexHull(pixels.astype(np.float32))))
 
 
 def _flipped(marks: CameraMarks) -> CameraMarks:
-    """The marks as the camera would see them without its mirror."""
+    """Return the marks as the camera would see them without its mirror."""
     last = marks.image_size[0] - 1
     return replace(marks, views=tuple(replace(v, pixels=v.pixels * [-1, 1] + [last, 0]) for v in marks.views))
 

@@ -19,7 +19,7 @@ from nof_tf.records import Pair
 
 MOST_PASSES = 5  # bounds the passes over the images, where noise keeps the sheet from settling
 SETTLED = 0.1  # of the ridge's length; a smaller move of the sheet is within the noise of its middle
-LEAST_SPREAD = 8.0  # pixels of the rig; windows in a narrower strip do not tell the tilt across it
+LEAST_WIDTH = 8.0  # pixels of the rig; windows in a narrower strip do not tell the tilt across it
 STEEP = 10.0  # degrees; a plate is seldom set so far off the sheet, so the rig may be another's
 
 
@@ -31,18 +31,18 @@ class Sheet:
     slope: tuple[float, float]
 
     def height(self, points: np.ndarray) -> np.ndarray:
-        """The plane's z at each point's x and y."""
+        """Compute the plane's (n,) z at the x and y of (n, 3) points, in metres."""
         return self.offset + points[:, :2] @ self.slope
 
     @property
     def rotation(self) -> np.ndarray:
-        """The smallest rotation that turns the z axis into the plane's normal."""
+        """Return the smallest (3, 3) rotation that turns the z axis into the plane's normal."""
         steepness = np.hypot(*self.slope)
         axis = np.array([self.slope[1], -self.slope[0], 0.0]) / (steepness or 1.0)
         return cv2.Rodrigues(axis * np.arctan(steepness))[0]
 
     def move(self, rig: Rig) -> Rig:
-        """The rig in a frame where this plane is z = 0. The origin moves along z alone."""
+        """Express the rig in a frame where this plane is z = 0. The origin moves along z alone."""
         origin = (0.0, 0.0, self.offset)
         pinholes = (camera for camera in rig.cameras if isinstance(camera, PinholeCamera))
         return Rig(tuple(camera.in_frame(self.rotation, origin) for camera in pinholes))
@@ -95,22 +95,26 @@ def self_calibrate(
 
 
 def _fit_sheet(points: np.ndarray, pixel: float) -> Sheet:
-    """Least squares, with no tilt in a direction in which the points hardly spread."""
+    """Fit a plane to (n, 3) points by least squares, with no tilt where they hardly extend.
+
+    The points and `pixel`, the side of the rig's pixel, are in metres.
+    """
     middle = points.mean(0)
-    spreads, directions = _spread(points)
-    wide = spreads > LEAST_SPREAD * pixel
+    deviations, directions = _principal_axes(points)
+    wide = deviations > LEAST_WIDTH * pixel
     along = (points - middle)[:, :2] @ directions[wide].T
     slope = (points[:, 2] - middle[2]) @ along / (along**2).sum(0) @ directions[wide]
     return Sheet(float(middle[2] - middle[:2] @ slope), (float(slope[0]), float(slope[1])))
 
 
-def _spread(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The standard deviations of x and y along their principal directions, and those directions."""
+def _principal_axes(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the (2,) standard deviations of (n, 3) points' x and y, and their (2, 2) principal axes."""
     _, sizes, directions = np.linalg.svd(points[:, :2] - points[:, :2].mean(0), full_matrices=False)
     return sizes / np.sqrt(len(points)), directions
 
 
 def _doubts(sheet: Sheet, after: Disparity, rig: Rig) -> Iterable[str]:
+    """Yield warnings about a disparity that remains, too few windows, and a steep sheet."""
     if moved := moved_camera_warning(after):
         yield moved
     elif not after.small:
@@ -120,7 +124,7 @@ def _doubts(sheet: Sheet, after: Disparity, rig: Rig) -> Iterable[str]:
         )
     if len(after.points) < after.tried / 2:
         yield f"Only {len(after.points)} of {after.tried} windows fit the sheet. More pairs may help."
-    if _spread(after.points)[0][1] <= LEAST_SPREAD * rig.pixel_size:
+    if _principal_axes(after.points)[0][1] <= LEAST_WIDTH * rig.pixel_size:
         yield "The windows that match lie on one line, so the tilt about that line is left as it was."
     if (tilt := np.degrees(np.arctan(np.hypot(*sheet.slope)))) > STEEP:
         yield f"The sheet is tilted {tilt:.0f}° from the plate. Check that the rig belongs to this recording."

@@ -38,7 +38,7 @@ class _Reading:
 
 
 def find_two_level(image: np.ndarray, plate: Plate, source: str) -> Marks:
-    """The dots of both levels in the plate's own frame, at any roll of the camera."""
+    """Find the dots of both levels in a (row, column) image, at any roll, in the plate's own frame."""
     blobs = find_blobs(image)
     if len(blobs) < LEAST_BLOBS:
         raise PlateNotFound(
@@ -72,7 +72,7 @@ def find_two_level(image: np.ndarray, plate: Plate, source: str) -> Marks:
 
 
 def _marker_pairs(blobs: Blobs) -> Iterator[tuple[int, int]]:
-    """Likely squares with a triangle beside them, likeliest first.
+    """Yield the indices of likely squares and of a triangle beside each, likeliest first.
 
     Blur rounds their corners, but they still lie off both lattices, and the square is the larger.
     """
@@ -93,7 +93,10 @@ def _marker_pairs(blobs: Blobs) -> Iterator[tuple[int, int]]:
 
 
 def _oddness(blobs: Blobs) -> np.ndarray:
-    """From 0 to 1: how seldom the steps from a blob to its neighbours lead from other blobs to a blob."""
+    """Score, (n,) from 0 to 1, how far each blob is from belonging to a lattice.
+
+    The score is how seldom the steps from it to its neighbours lead from other blobs to a blob.
+    """
     tree = KDTree(blobs.centres)
     distances, neighbours = tree.query(blobs.centres, min(13, len(blobs)))
     others = blobs.centres[neighbours[:, 1:]]
@@ -103,13 +106,13 @@ def _oddness(blobs: Blobs) -> np.ndarray:
 
 
 def has_markers(blobs: Blobs) -> bool:
-    """Whether these are the marks of a two-level plate."""
+    """Tell whether the blobs include the square and the triangle of a two-level plate."""
     enough = len(blobs) >= LEAST_BLOBS
     return enough and any(any(_readings(blobs, *pair)) for pair in _marker_pairs(blobs))
 
 
 def _readings(blobs: Blobs, square: int, triangle: int) -> Iterator[_Reading]:
-    """The numberings that fit these two markers: at most one of each handedness."""
+    """Yield the numberings that fit these two markers: at most one of each handedness."""
     dots = blobs[np.setdiff1d(np.arange(len(blobs)), [square, triangle])]
     at_square, at_triangle = blobs.centres[[square, triangle]]
     done = set()
@@ -135,6 +138,6 @@ def _readings(blobs: Blobs, square: int, triangle: int) -> Iterator[_Reading]:
         if np.linalg.norm(back.locate(at_triangle)[0] - (0, -0.5)) > TRIANGLE_TOLERANCE:
             continue
         done.add(mirrored)
-        up = basis[1] @ whitening(blobs.spreads[triangle]) @ [1, 1j]
+        up = basis[1] @ whitening(blobs.covariances[triangle]) @ [1, 1j]
         corners = blobs.threefold[triangle] / (up / abs(up)) ** 3
         yield _Reading(front, back, mirrored, miss, abs(corners.imag) > max(0.1, 1.5 * abs(corners.real)))

@@ -15,7 +15,7 @@ Point = tuple[Coordinate, Coordinate]
 Matrix = tuple[tuple[float, ...], ...]
 
 NEWTON_STEPS = 8  # a fixed count, so that a graph can hold them; each about doubles the digits
-DIFFERENCE_STEP = 1e-3  # of Newton's slopes. It suits float32, and affects the rate, not the root
+DIFFERENCE_STEP = 1e-3  # of Newton's Jacobian. It suits float32, and affects the rate, not the root
 LARGEST_SIDE = 1 << 20  # pixels; no sensor comes near it
 FARTHEST_CAMERA = 50.0  # metres; beyond this, a length was surely given in the wrong unit
 
@@ -31,19 +31,19 @@ class ScaleCamera:
 
     @classmethod
     def upright(cls, image_size: tuple[int, int], scale: float = 1.0) -> Self:
-        """y is up, and the origin is the centre of the bottom-left pixel."""
+        """Make the camera whose y is up, and whose origin is the centre of the bottom-left pixel."""
         return cls("camera", image_size, (scale, -scale), (0.0, (image_size[1] - 1) * scale))
 
     def project(self, x: Coordinate, y: Coordinate, z: Coordinate = 0.0) -> Point:
-        """The column and row of a world point."""
+        """Map world points, in the rig's unit, to their columns and rows. z has no effect."""
         return (x - self.offset[0]) / self.slope[0], (y - self.offset[1]) / self.slope[1]
 
     def to_sheet(self, column: Coordinate, row: Coordinate) -> Point:
-        """Where a pixel's ray meets z = 0."""
+        """Map columns and rows to x and y on the sheet, in the rig's unit."""
         return self.offset[0] + column * self.slope[0], self.offset[1] + row * self.slope[1]
 
     def cropped(self, left: int, top: int, image_size: tuple[int, int]) -> Self:
-        """The camera of a part of the image. World coordinates stay as they are."""
+        """Return the camera of the part of the image that begins at this pixel. The world stays as it is."""
         return replace(self, image_size=image_size, offset=self.to_sheet(left, top))
 
 
@@ -73,28 +73,28 @@ class PinholeCamera:
 
     @cached_property
     def rotation(self) -> np.ndarray:
-        """World axes to camera axes, by Rodrigues' formula."""
+        """Return the (3, 3) rotation from world axes to camera axes, by Rodrigues' formula."""
         angle = np.linalg.norm(self.rvec)
         cross = np.cross(np.eye(3), np.divide(self.rvec, angle or 1.0))
         return np.eye(3) + np.sin(angle) * cross + (1 - np.cos(angle)) * cross @ cross
 
     def project(self, x: Coordinate, y: Coordinate, z: Coordinate = 0.0) -> Point:
-        """The column and row of a world point."""
+        """Map world points, in metres, to their columns and rows. All arrays broadcast together."""
         return self.pixel_for(*self.direction(x, y, z))
 
     def to_sheet(self, column: Coordinate, row: Coordinate) -> Point:
-        """Where a pixel's ray meets z = 0."""
+        """Find the x and y, in metres, where the rays of these pixels meet z = 0."""
         return self.along(*self.direction_at(column, row))
 
     def direction(self, x: Coordinate, y: Coordinate, z: Coordinate) -> Point:
-        """Whence a world point's light enters the lens, as X/Z and Y/Z in the camera's frame."""
+        """Map world points, in metres, to their directions (X/Z, Y/Z) in the camera's frame."""
         across, down, depth = (
             r[0] * x + r[1] * y + r[2] * z + t for r, t in zip(_rows(self.rotation), self.tvec, strict=True)
         )
         return across / depth, down / depth
 
     def trusts(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """Whether each point of the sheet is seen from a `trusted` direction."""
+        """Flag the points (x, y) of the sheet, in metres, that are seen from a `trusted` direction."""
         if not self.trusted:
             return np.ones(np.broadcast_shapes(x.shape, y.shape), bool)
         a, b = self.direction(x, y, 0.0)
@@ -105,29 +105,32 @@ class PinholeCamera:
         return inside
 
     def along(self, a: Coordinate, b: Coordinate) -> Point:
-        """The point of z = 0 whose light enters the lens from a direction."""
+        """Find the point (x, y) of z = 0, in metres, whose light enters the lens from direction (a, b)."""
         return _homography(np.linalg.inv(np.column_stack([self.rotation[:, :2], self.tvec])), a, b)
 
     def pixel_for(self, a: Coordinate, b: Coordinate) -> Point:
-        """The column and row where the lens puts the light from a direction."""
+        """Map a direction (X/Z, Y/Z) through the lens and the sensor to its column and row."""
         return _homography(self._to_pixels, *self._distort(a, b))
 
     def direction_at(self, column: Coordinate, row: Coordinate) -> Point:
-        """The inverse of `pixel_for`."""
+        """Map a column and a row to the direction (X/Z, Y/Z). This undoes `pixel_for`."""
         return self._undistort(*_homography(np.linalg.inv(self._to_pixels), column, row))
 
     def cropped(self, left: int, top: int, image_size: tuple[int, int]) -> Self:
-        """The camera of a part of the image. World coordinates stay as they are."""
+        """Return the camera of the part of the image that begins at this pixel. The world stays as it is."""
         shifted = np.subtract(self.K, [[0, 0, left], [0, 0, top], [0, 0, 0]])
         return replace(self, image_size=image_size, K=_rows(shifted))
 
     def mirrored(self) -> Self:
-        """The camera whose image is this one's, reversed left to right. Its fx changes sign."""
+        """Return the camera whose image is this one's, reversed left to right. Its fx changes sign."""
         flip = np.array([[-1, 0, self.image_size[0] - 1], [0, 1, 0], [0, 0, 1]])
         return replace(self, K=_rows(flip @ self.K))
 
     def in_frame(self, rotation: np.ndarray, origin: Any) -> Self:
-        """The same camera in another world frame, where old = rotation · new + origin."""
+        """Express the camera in another world frame, where old = rotation · new + origin.
+
+        `rotation` is (3, 3), and `origin` is (3,) in metres.
+        """
         from scipy.spatial.transform import Rotation  # slow to import, and only calibration needs it
 
         rvec = Rotation.from_matrix(self.rotation @ rotation).as_rotvec()
@@ -136,17 +139,17 @@ class PinholeCamera:
 
     @property
     def position(self) -> np.ndarray:
-        """The pinhole's place in the world."""
+        """Return the pinhole's (3,) position in the world, in metres."""
         return -self.rotation.T @ self.tvec
 
     def parallax(self, x: Coordinate, y: Coordinate) -> Point:
-        """How far along the sheet a point at (x, y) seems to move, for each unit that it moves along z."""
+        """Compute how far a point at (x, y), in metres, seems to move along x and y per unit of its z."""
         across, up, out = self.position.tolist()
         return (x - across) / out, (y - up) / out
 
     @property
     def slant(self) -> tuple[float, float]:
-        """The tangents of the angles, towards x and y, between the z axis and the origin's line of sight."""
+        """Return the tangents of the viewing angles at the origin, from the z axis towards x and y."""
         across, up = -np.sign(self.position[2]) * np.array(self.parallax(0.0, 0.0))
         return float(across), float(up)
 
@@ -159,13 +162,14 @@ class PinholeCamera:
 
     @cached_property
     def _to_pixels(self) -> np.ndarray:
-        """The tilted sensor, then the intrinsics. OpenCV ignores skew, so we do."""
+        """Return the (3, 3) homography of the sensor's tilt and then the intrinsics, without skew."""
         (cx, cy), (sx, sy) = np.cos(self.distortion[12:]), np.sin(self.distortion[12:])
         turn = np.array([[cy, 0, -sy], [0, 1, 0], [sy, 0, cy]]) @ [[1, 0, 0], [0, cx, sx], [0, -sx, cx]]
         onto = np.array([[turn[2, 2], 0, -turn[0, 2]], [0, turn[2, 2], -turn[1, 2]], [0, 0, 1]])
         return np.multiply(self.K, [[1, 0, 1], [0, 1, 1], [0, 0, 1]]) @ onto @ turn
 
     def _distort(self, x: Coordinate, y: Coordinate) -> Point:
+        """Apply OpenCV's radial, tangential and thin-prism distortion to a direction (X/Z, Y/Z)."""
         k1, k2, p1, p2, k3, k4, k5, k6, s1, s2, s3, s4 = self.distortion[:12]
         r2 = x * x + y * y
         radial = (1 + r2 * (k1 + r2 * (k2 + r2 * k3))) / (1 + r2 * (k4 + r2 * (k5 + r2 * k6)))
@@ -175,7 +179,7 @@ class PinholeCamera:
         )
 
     def _undistort(self, x_seen: Coordinate, y_seen: Coordinate) -> Point:
-        """The inverse of `_distort`, by Newton's method."""
+        """Undo `_distort`, by Newton's method."""
         x, y, h = x_seen, y_seen, DIFFERENCE_STEP
         for _ in range(NEWTON_STEPS if any(self.distortion[:12]) else 0):
             (f, g), (fx, gx), (fy, gy) = self._distort(x, y), self._distort(x + h, y), self._distort(x, y + h)
@@ -189,10 +193,11 @@ Camera = ScaleCamera | PinholeCamera
 
 
 def _rows(matrix: np.ndarray) -> Matrix:
-    """Python floats, which take the precision of whatever array or tensor they meet."""
+    """Turn a matrix into Python floats, which take the precision of any array or tensor that they meet."""
     return tuple(tuple(row) for row in matrix.astype(float).tolist())
 
 
 def _homography(matrix: np.ndarray, x: Coordinate, y: Coordinate) -> Point:
+    """Apply a (3, 3) projective map to the points (x, y)."""
     u, v, w = (a * x + b * y + c for a, b, c in _rows(matrix))
     return u / w, v / w

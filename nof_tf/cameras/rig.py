@@ -24,12 +24,12 @@ class Rig:
 
     @property
     def components(self) -> int:
-        """How many velocity components the cameras determine."""
+        """Count the velocity components that the cameras determine."""
         return 2 if len(self.cameras) == 1 else 3
 
     @property
     def shows_horizon(self) -> bool:
-        """Whether the rays of a lone camera's image run both towards the sheet and away from it."""
+        """Tell whether the rays of a lone camera's image run both towards the sheet and away from it."""
         camera, *others = self.cameras
         if others or not isinstance(camera, PinholeCamera):
             return False
@@ -39,7 +39,7 @@ class Rig:
 
     @cached_property
     def bounds(self) -> tuple[float, float, float, float]:
-        """Least x, greatest x, least y and greatest y of the region that every camera sees."""
+        """Find the least x, greatest x, least y and greatest y that every camera sees, in the rig's unit."""
         if self.shows_horizon:
             raise InputError(
                 f"The images of {self.cameras[0].name} reach the horizon of the plane z = 0, so the view has "
@@ -55,7 +55,7 @@ class Rig:
 
     @cached_property
     def pixel_size(self) -> float:
-        """The world length of one pixel amid the shared region: the root of its area, over all cameras."""
+        """Compute a pixel's side amid the shared region, in the rig's unit, from its mean area there."""
         first = self.cameras[0]
         if isinstance(first, ScaleCamera):
             return float(np.sqrt(abs(first.slope[0] * first.slope[1])))
@@ -68,7 +68,7 @@ class Rig:
         return float(np.sqrt(np.mean(areas)))
 
     def sees(self, x: np.ndarray, y: np.ndarray, margin: float = 0.5) -> np.ndarray:
-        """Whether each point of the sheet is within `margin` pixels of every camera's pixel centres."""
+        """Flag the points (x, y) of the sheet within `margin` pixels of every camera's pixel centres."""
         inside = np.ones(np.broadcast_shapes(x.shape, y.shape), bool)
         for camera in self.cameras:
             for pixel, size in zip(camera.project(x, y), camera.image_size, strict=True):
@@ -76,7 +76,7 @@ class Rig:
         return inside
 
     def trusts(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """Whether each point of the sheet is near enough to every camera's marks for its lens to be known."""
+        """Flag the points (x, y) of the sheet that are near enough to every camera's marks to be valid."""
         trusted = np.ones(np.broadcast_shapes(x.shape, y.shape), bool)
         for camera in self.cameras:
             if isinstance(camera, PinholeCamera):
@@ -84,13 +84,13 @@ class Rig:
         return trusted
 
     def grid_shape(self, spacing: float) -> tuple[int, int]:
-        """The shape of `grid`, without allocating it."""
+        """Return the rows and columns of `grid`, without allocating it."""
         left, right, bottom, top = self.bounds
         step = spacing * self.pixel_size
         return int((top - bottom) / step + GRID_ROUNDING) + 1, int((right - left) / step + GRID_ROUNDING) + 1
 
     def grid(self, spacing: float) -> Grid:
-        """Points `spacing` pixels apart over the shared region, from its bottom-left corner."""
+        """Make a grid over the shared region, from its bottom-left corner, in steps of `spacing` pixels."""
         left, _, bottom, _ = self.bounds
         rows, columns = self.grid_shape(spacing)
         step = spacing * self.pixel_size

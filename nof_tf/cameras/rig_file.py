@@ -109,7 +109,7 @@ def write_rig(rig: Rig, path: str | Path) -> None:
 
 
 def rig_to_dict(rig: Rig) -> dict[str, Any]:
-    """The rig as plain JSON values, as run and result files embed it."""
+    """Turn a rig into plain JSON values, as run and result files embed it."""
     cameras = [_as_lists(asdict(camera)) for camera in rig.cameras]
     for camera in cameras:
         if camera.get("trusted") == []:
@@ -123,7 +123,7 @@ def rig_to_dict(rig: Rig) -> dict[str, Any]:
 
 
 def rig_from_dict(data: Any, where: str) -> Rig:
-    """The inverse of `rig_to_dict`. `where` names the source in messages."""
+    """Check the values that `rig_to_dict` gives, and make a rig of them. `where` names their source."""
     if not isinstance(data, dict) or "cameras" not in data:
         raise InputError(f'{where} is not a rig: expected an object with "format" and "cameras".')
     version = data.get("format")
@@ -150,11 +150,12 @@ def rig_from_dict(data: Any, where: str) -> Rig:
 
 
 def _as_lists(fields: dict[str, Any]) -> dict[str, Any]:
-    """Tuples, arrays and NumPy's numbers as JSON has them."""
+    """Turn tuples, arrays and NumPy's numbers into what JSON has."""
     return json.loads(json.dumps(fields, default=lambda value: value.tolist()))
 
 
 def _camera(entry: Any, number: int, source: str, version: int) -> Camera:
+    """Read and check one entry of "cameras". `number` counts from 1."""
     where = f"{source}, camera {number}"
     if not isinstance(entry, dict):
         raise InputError(f"{where}: expected an object, not {_shown(entry)}.")
@@ -181,6 +182,7 @@ def _camera(entry: Any, number: int, source: str, version: int) -> Camera:
 
 
 def _pinhole(entry: dict[str, Any], name: str, size: tuple[int, int], where: str) -> PinholeCamera:
+    """Read and check a camera's intrinsics, distortion and pose."""
     K = fx, skew, _, below, fy, _, *last_row = _numbers(entry, "K", (9,), where)
     if skew or below or last_row != [0, 0, 1] or not (fx and fy):
         raise InputError(f'{where}: "K" must be [[fx, 0, cx], [0, fy, cy], [0, 0, 1]], fx and fy not zero.')
@@ -198,6 +200,7 @@ def _pinhole(entry: dict[str, Any], name: str, size: tuple[int, int], where: str
 
 
 def _trusted(corners: Any, where: str) -> Matrix:
+    """Read the (n, 2) corners of a camera's trusted polygon. There may be none."""
     if corners is None or corners == []:
         return ()
     if not isinstance(corners, list) or len(corners) < 3:
@@ -206,6 +209,7 @@ def _trusted(corners: Any, where: str) -> Matrix:
 
 
 def _corrected(camera: PinholeCamera, entry: Any, where: str) -> CorrectedCamera:
+    """Read and check a polynomial correction, and put it on top of `camera`."""
     if not isinstance(entry, dict):
         raise InputError(f"{where}: expected an object, not {_shown(entry)}.")
     centre, half_width = (tuple(_numbers(entry, key, (2,), where)) for key in ("centre", "half_width"))
@@ -225,7 +229,10 @@ def _corrected(camera: PinholeCamera, entry: Any, where: str) -> CorrectedCamera
 
 
 def _numbers(entry: dict[str, Any], key: str, counts: tuple[int, ...], where: str) -> list[float]:
-    """A flat list of finite numbers. OpenCV's row and column vectors are taken as they come."""
+    """Read a flat list of finite numbers, of one of the lengths `counts`.
+
+    Row and column vectors both serve.
+    """
     if key not in entry:
         raise InputError(f'{where}: "{key}" is missing.')
     values = np.array(entry[key], object).ravel().tolist()
@@ -238,5 +245,6 @@ def _numbers(entry: dict[str, Any], key: str, counts: tuple[int, ...], where: st
 
 
 def _shown(value: Any) -> str:
+    """Shorten a value for a message."""
     text = json.dumps(value, default=str)
     return text if len(text) <= LONGEST_SHOWN else text[: LONGEST_SHOWN - 1] + "…"

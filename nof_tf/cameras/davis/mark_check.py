@@ -17,8 +17,8 @@ from nof_tf.cameras.davis.polynomial import PolynomialCamera
 LEAST_MARKS = 10  # as many as a cubic has terms; fewer could agree with a wrong one
 USUAL_ERROR = 1.5  # pixels; DaVis's fits stay under it, and a misread convention costs far more
 STATED_ERROR_FACTOR = 2.0  # on DaVis's own error, which gives its worse marks less weight
-STRAY = 5.0  # times the median error; such marks are left out, as in our own fits
-LEAST_STRAY_ERROR = 0.3  # pixels; a mark that is missed by less is no stray
+OUTLIER_FACTOR = 5.0  # times the median error; such marks are left out, as in our own fits
+LEAST_OUTLIER_ERROR = 0.3  # pixels; a mark that is missed by less is no outlier
 SAME_PLANE = 1e-5  # metres; far less than the step of any plate
 STEEPEST_SHEET = 10.0  # degrees; no plate is set further off the light sheet
 MOST_SLIDE = 2.0  # of the marks' motion along z: self-calibration slides them along a ray, up to 63° oblique
@@ -81,10 +81,10 @@ def residuals(camera: DavisCamera, table: np.ndarray) -> np.ndarray:
     return np.clip(np.nan_to_num(misses, nan=np.inf), -1e9, 1e9)
 
 
-def without_strays(misses: np.ndarray) -> np.ndarray:
+def find_inliers(misses: np.ndarray) -> np.ndarray:
     """Flag, (n,), the marks whose (n, 2) residuals in pixels are not far above the others'."""
     errors = np.linalg.norm(misses, axis=1)
-    return errors <= max(STRAY * np.median(errors), LEAST_STRAY_ERROR)
+    return errors <= max(OUTLIER_FACTOR * np.median(errors), LEAST_OUTLIER_ERROR)
 
 
 def _comparable(camera: DavisCamera) -> Views:
@@ -98,10 +98,10 @@ def _comparable(camera: DavisCamera) -> Views:
 
 
 def _errors(cameras: Sequence[DavisCamera], views: Sequence[Views]) -> tuple[tuple[float, ...], ...]:
-    """Compute the RMS error in pixels of each view of each camera, without strays."""
+    """Compute the RMS error in pixels of each view of each camera, without outliers."""
 
     def error(misses: np.ndarray) -> float:
-        return float(np.sqrt((misses[without_strays(misses)] ** 2).sum(1).mean()))
+        return float(np.sqrt((misses[find_inliers(misses)] ** 2).sum(1).mean()))
 
     return tuple(
         tuple(error(residuals(camera, table)) for table in own.values())

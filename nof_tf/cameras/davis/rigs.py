@@ -47,7 +47,7 @@ def pinhole_rigs(
     """Check the chosen pinhole cameras. Return a rig for each place that they look at, and warnings."""
     models = [model for i in file.chosen if isinstance(model := file.cameras[i].model, PinholeCamera)]
     groups = group_by_view(models, side_by_side)
-    warnings = []
+    warnings: list[str] = []
     for group in groups:
         for member in group:
             warnings += _check_camera(file, check, file.chosen[member], models[member], len(group) > 1)
@@ -56,7 +56,7 @@ def pinhole_rigs(
         if len(rig.cameras) > 1 and not has_stereo_angle(rig):
             raise InputError(
                 f"The cameras of {file.path} look from one direction, so w cannot be measured. "
-                f"`nof-tf calibrate` with `from_davis=` and `side_by_side=True` writes a rig for each."
+                "`nof-tf calibrate` with `from_davis=` and `side_by_side=True` writes a rig for each."
             )
     if file.has_correction_field:
         warnings.append(
