@@ -3,7 +3,8 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
+from functools import partial
 from types import NoneType, UnionType
 from typing import Any, Literal, Self, Union, get_args, get_origin
 
@@ -26,65 +27,143 @@ _METRES = {"um": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0}
 _ABSENT_UNLESS_GIVEN = ("stride", "origin", "resolution")
 
 
+@dataclass(frozen=True)
+class Help:
+    """How the program offers a setting. Its flag is made from this and from the setting's name and type.
+
+    Attributes:
+        group: the heading under which it is listed.
+        value: stands for the value, such as "PX". A switch has none.
+        text: one or two sentences, which name other settings as keywords in backticks.
+        as_text: whether a number may also be typed as a word or with a unit, such as "auto" or "200us".
+    """
+
+    group: str
+    value: str
+    text: str
+    as_text: bool = False
+
+
+def _setting(group: str, default: Any, value: str, text: str, as_text: bool = False) -> Any:
+    """Declare a field of `Settings` with its default and its `Help`."""
+    return field(default=default, metadata={"help": Help(group, value, text, as_text)})
+
+
+READING, OUTPUT, FIT, PHYSICS = "Recording", "Output", "Fit", "Physics"
+NETWORK = "Network (the preset chooses these)"
+_reading, _output, _fit = partial(_setting, READING), partial(_setting, OUTPUT), partial(_setting, FIT)
+_physics, _network = partial(_setting, PHYSICS), partial(_setting, NETWORK, None)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """How to read a recording and how to fit it. None leaves a choice to the source or to the fit."""
+    """How to read a recording and how to fit it. None leaves a choice to the source or to the fit.
 
-    # Reading
-    calib: str | None = None  # a rig file
-    scale: float | None = None  # millimetres per pixel
-    origin: str | None = None  # "column,row" of x = y = 0, in pixels of the whole image
-    dt: float | None = None  # seconds between the exposures of a pair
-    rate: float | None = None  # pairs per second
-    pairing: Literal["auto", "ab", "sequence", "stacked"] = "auto"
-    stride: int | None = None  # frames apart, in a sequence
-    reference: tuple[str, ...] = ()  # the image that every frame is paired with; one for each camera
-    pairs: str | None = None  # a slice, such as "0:10"
-    roi: str | None = None  # "left:right,top:bottom" in pixels
-    mask: tuple[str, ...] = ()  # a file, a pattern or "auto"; one for all cameras or one for each
-    wall: tuple[str, ...] = ()  # an image of the solids at rest, for the first camera or for each; or "none"
-    stabilise: tuple[str, ...] = ()  # an image of what stands still, for all cameras or for each; or "none"
-    background: tuple[
-        str, ...
-    ] = ()  # files, "min", "median", "none" or "auto"; empty is a run file's, or auto
+    `scale` is in mm per pixel, `dt` in s and `rate` in Hz. An empty `background` is a run file's own, or
+    else "auto". "none" as `mask`, `wall` or `stabilise` ignores that of a run file.
+    """
 
-    # Fitting
-    preset: Literal["default", "fast", "paper"] = "default"
-    resolution: str | None = None  # "32px" or "1.5mm": the wavelength that one fixed filter halves
-    smoothing: float | None = None  # weight of the detail's prior
-    bandwidth: float | None = None  # of the trunk's frequencies, in cycles per image
-    seed: int = 0
-    stereo: Literal["joint", "recombine"] = "joint"
-    incompressible: bool = False
-    time_resolved: bool = False
-    window: int = 24  # most pairs in one time-resolved model
-    steady: bool = False
-    pressure: bool = False
-    viscosity: float | None = None  # kinematic, m²/s
-    density: float | None = None  # kg/m³
-    penalty: Literal["tikhonov", "tv", "third-order", "div-curl"] | None = None
-    penalty_weight: float | Literal["hold-out", "l-curve"] = "hold-out"
-    uncertainty: bool = False
-    mean_flow: Literal["auto", "none"] = "auto"  # whether a long run first learns its mean
+    calib: str | None = _reading(None, "RIG", "The rig file that `calibrate` wrote.")
+    scale: float | None = _reading(None, "MM_PER_PX", "A plain scale, in place of a rig.", as_text=True)
+    origin: str | None = _reading(
+        None, "COLUMN,ROW", "The pixel at which x = y = 0, from the top-left corner."
+    )
+    dt: float | None = _reading(
+        None, "TIME", "Time within a pair, such as 200us, 1.5ms or 0.1s.", as_text=True
+    )
+    rate: float | None = _reading(None, "RATE", "Pairs per second, such as 15Hz or 1kHz.", as_text=True)
+    pairing: Literal["auto", "ab", "sequence", "stacked"] = _reading(
+        "auto", "HOW", "auto; ab (1-2, 3-4); sequence (1-2, 2-3); stacked (A above B in a frame)."
+    )
+    stride: int | None = _reading(None, "N", "In a sequence, pair frames that lie N apart.")
+    reference: tuple[str, ...] = _reading(
+        (), "FILE", "Pair every frame with this image. Repeat it for each camera."
+    )
+    pairs: str | None = _reading(None, "SLICE", "Which pairs, counted from 0, such as 0:10 or ::50.")
+    roi: str | None = _reading(
+        None, "L:R,T:B", "The part of the image to use, in pixels from its top-left corner."
+    )
+    mask: tuple[str, ...] = _reading(
+        (), "MASK", "An image (non-zero is excluded), a pattern or auto. Repeat it for each camera."
+    )
+    wall: tuple[str, ...] = _reading(
+        (),
+        "FILE",
+        "An image in which non-zero is a solid at rest, with no slip on its outline; or a quoted pattern "
+        "with one for each frame, for solids that move. "
+        "Draw it on the first camera's image, or repeat it for each camera.",
+    )
+    stabilise: tuple[str, ...] = _reading(
+        (),
+        "FILE",
+        "Take out the camera's own motion. In this image of the first frame's view, non-zero stands still. "
+        "Repeat it for each camera.",
+    )
+    background: tuple[str, ...] = _reading(
+        (),
+        "HOW",
+        "auto (the default) cleans the images where that helps, and none does not. "
+        "Or subtract the run's min or median, or images: one, or one each for A and B.",
+    )
 
-    # The trunk and its training; None takes the preset's value
-    depth: int | None = None
-    width: int | None = None
-    features: int | None = None
-    time_bandwidth: float | None = None  # cycles per window
-    batch: int | None = None
-    steps: int | None = None
-    sampling: Literal["bilinear", "bicubic", "bspline"] | None = None
-    advection: Literal["euler", "midpoint"] | None = None
-    advection_steps: int | None = None
+    preset: Literal["default", "fast", "paper"] = _fit(
+        "default", "NAME", "default; fast; or paper, the published network, which is slow."
+    )
+    resolution: str | None = _fit(
+        None,
+        "auto|LENGTH",
+        "One fixed filter that keeps half of a wave this long, such as 32px or 1.5mm. auto follows the flow.",
+    )
+    smoothing: float | None = _fit(
+        None, "auto|NUMBER", "One weight everywhere; larger is smoother. auto follows the flow.", as_text=True
+    )
+    bandwidth: float | None = _network(
+        "auto|NUMBER", "Of the Fourier features, in cycles per image.", as_text=True
+    )
+    seed: int = _fit(0, "N", "The same seed gives the same field; 0 unless given.")
+    stereo: Literal["joint", "recombine"] = _fit(
+        "joint", "HOW", "joint: one field for all cameras. recombine: each camera alone first."
+    )
+    incompressible: bool = _physics(False, "", "Allow no divergence.")
+    time_resolved: bool = _physics(False, "", "Fit one model in space and time to a window of pairs.")
+    window: int = _physics(24, "PAIRS", "The longest such window; 24 unless given.")
+    steady: bool = _physics(False, "", "Fit one field to all pairs.")
+    pressure: bool = _physics(False, "", "Fit pressure too, with `time_resolved=True` or `steady=True`.")
+    viscosity: float | None = _physics(None, "M2_S", "Kinematic; 1e-6 for water.")
+    density: float | None = _physics(None, "KG_M3", "1000 for water.")
+    penalty: Literal["tikhonov", "tv", "third-order", "div-curl"] | None = _fit(
+        None,
+        "NAME[=WEIGHT]",
+        "tikhonov, tv, third-order or div-curl. WEIGHT is a number, l-curve or, unless given, hold-out.",
+    )
+    penalty_weight: float | Literal["hold-out", "l-curve"] = _fit(
+        "hold-out", "WEIGHT", "The weight alone, for a penalty named in `config=`.", as_text=True
+    )
+    uncertainty: bool = _fit(False, "", "Add each component's standard deviation.")
+    mean_flow: Literal["auto", "none"] = _fit(
+        "auto", "auto|none", "auto fits a long run as its mean flow plus fluctuations."
+    )
 
-    # Writing
-    spacing: float = 4.0  # output grid step in pixels
-    save_models: bool = False
+    depth: int | None = _network("N", "Hidden layers of the network.")
+    width: int | None = _network("N", "Units in each layer.")
+    features: int | None = _network("N", "Fourier features.")
+    time_bandwidth: float | None = _network(
+        "auto|NUMBER", "The bandwidth in time, in cycles per window.", as_text=True
+    )
+    batch: int | None = _network("N", "Points in one training step.")
+    steps: int | None = _network("N", "Training steps.")
+    sampling: Literal["bilinear", "bicubic", "bspline"] | None = _network(
+        "HOW", "bilinear, bicubic or bspline."
+    )
+    advection: Literal["euler", "midpoint"] | None = _network("HOW", "euler or midpoint.")
+    advection_steps: int | None = _network("N", "Steps in each advection.")
+
+    spacing: float = _output(4.0, "PX", "Step of the grid; 4 unless given.")
+    save_models: bool = _output(False, "", "Keep each fit as a .keras file.")
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            self.check(field.name, getattr(self, field.name))
+        for setting in fields(self):
+            self.check(setting.name, getattr(self, setting.name))
         for refused, reason in self._conflicts():
             if refused:
                 raise InputError(reason)
@@ -163,7 +242,7 @@ class Settings:
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Self:
         """The inverse of `to_dict`. Names that another version lacks, or has in addition, do no harm."""
-        known = {field.name: values[field.name] for field in fields(cls) if field.name in values}
+        known = {one.name: values[one.name] for one in fields(cls) if one.name in values}
         plain: dict[str, Any] = {key: tuple(v) if isinstance(v, list) else v for key, v in known.items()}
         return cls(**plain)
 
@@ -216,8 +295,8 @@ class Settings:
             ),
             (
                 self.preset == "paper" and (self.uncertainty or self.smoothing is not None),
-                '`uncertainty=True` and `smoothing=` belong to the detail, which `preset="paper"` does not '
-                'have. Use `preset="default"` or `preset="fast"`.',
+                '`uncertainty=True` and `smoothing=` belong to the Fourier modes, which `preset="paper"` '
+                'does not have. Use `preset="default"` or `preset="fast"`.',
             ),
             (
                 self.penalty is None and self.penalty_weight != "hold-out",

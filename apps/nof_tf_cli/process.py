@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from nof_tf_cli import fit_options as fit
+from nof_tf.settings import FIT, NETWORK, OUTPUT, PHYSICS
 from nof_tf_cli import options
 from nof_tf_cli.fit_options import option
 from nof_tf_cli.messages import say, warn
@@ -22,12 +22,10 @@ Output = Annotated[
         metavar="FILE.h5",
         help="The result. The .pvd and .png go beside it.",
         show_default="NAME.flow.h5",
-        rich_help_panel="Output",
+        rich_help_panel=OUTPUT,
     ),
 ]
-Spacing = Annotated[float | None, option("Output", "--spacing", "PX", "Step of the grid; 4 unless given.")]
-SaveModels = Annotated[bool | None, fit.switch("Output", "save-models", "Keep each fit as a .keras file.")]
-LCurve = Annotated[Path | None, option("Output", "--l-curve", "PNG", "Draw the curve of NAME=l-curve.")]
+LCurve = Annotated[Path | None, option(OUTPUT, "--l-curve", "PNG", "Draw the curve of NAME=l-curve.")]
 Workers = Annotated[
     int | None, option("Cluster", "--workers", "N", "Divide this machine's cores or GPUs among N processes.")
 ]
@@ -36,47 +34,19 @@ Scheduler = Annotated[
 ]
 
 
-@options.reading_flags()
+@options.reading_flags(also=[OUTPUT, FIT, PHYSICS, NETWORK])
 def command(
     sources: options.Sources = None,
     output: Output = None,
-    spacing: Spacing = None,
-    save_models: SaveModels = None,
     l_curve: LCurve = None,
     overwrite: options.Overwrite = False,
-    preset: fit.Preset = None,
-    resolution: fit.Resolution = None,
-    smoothing: fit.Smoothing = None,
-    penalty: fit.Penalty = None,
-    penalty_weight: fit.PenaltyWeight = None,
-    uncertainty: fit.Uncertainty = None,
-    stereo: fit.Stereo = None,
-    mean_flow: fit.MeanFlow = None,
-    seed: fit.Seed = None,
-    incompressible: fit.Incompressible = None,
-    time_resolved: fit.TimeResolved = None,
-    window: fit.Window = None,
-    steady: fit.Steady = None,
-    pressure: fit.Pressure = None,
-    viscosity: fit.Viscosity = None,
-    density: fit.Density = None,
-    depth: fit.Depth = None,
-    width: fit.Width = None,
-    features: fit.Features = None,
-    bandwidth: fit.Bandwidth = None,
-    time_bandwidth: fit.TimeBandwidth = None,
-    batch: fit.Batch = None,
-    steps: fit.Steps = None,
-    sampling: fit.Sampling = None,
-    advection: fit.Advection = None,
-    advection_steps: fit.AdvectionSteps = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
-    **reading: Any,
+    **flags: Any,
 ) -> None:
     """Turn particle images into velocity fields. After an interruption, the same command carries on."""
-    settings = options.settings_from_flags(locals() | reading)
-    camera = reading["camera"]
+    settings = options.settings_from_flags(flags)
+    camera = flags["camera"]
     started = time.monotonic()
 
     from nof_tf.pipeline.outputs import default_output

@@ -221,7 +221,7 @@ def averaged_names(on_wall: bool = False) -> tuple[str, ...]:
 
 
 def in_order(names: Iterable[str], prefix: str = "") -> tuple[str, ...]:
-    """Sort datasets as the table lists them, and any others last. Names along a wall take `prefix=WALL`."""
+    """Sort datasets as the table lists them, and any others last. For a wall's names, `prefix` is `WALL`."""
     order = {name: place for place, name in enumerate(QUANTITIES)}
     return tuple(sorted(names, key=lambda name: (order.get(prefix + name, len(order)), name)))
 

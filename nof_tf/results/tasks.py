@@ -184,7 +184,7 @@ def write_task(path: Path, outcome: Outcome) -> None:
         "marks": [pair.to_list() for pair in outcome.key.pairs],
         "blended_with": [[pair.to_list() for pair in window] for window in outcome.key.blended_with],
     }
-    arrays = {}
+    arrays: dict[str, np.ndarray] = {}
     for number, step in enumerate(outcome.steps):
         arrays |= {f"{name}.{number}": values for name, values in (step.fields | step.extras).items()}
         arrays |= {f"wall.{number}.{name}": values for name, values in step.wall.items()}

@@ -39,7 +39,7 @@ def median(warm_starts: Sequence[WarmStart]) -> WarmStart:
 
 def to_numbers(warm_start: WarmStart) -> dict[str, float]:
     """Flatten the hyperparameters and wall shapes into names such as `second_wall_shift_3`."""
-    numbers = {}
+    numbers: dict[str, float] = {}
     for prefix, side in zip(_SIDE_PREFIXES, warm_start.sides, strict=False):
         numbers |= {prefix + name: value for name, value in side.hyperparameters.items()}
         for (row, knot), value in np.ndenumerate(side.wall) if side.wall is not None else ():
