@@ -11,7 +11,7 @@ from nof_tf_cli.main import app
 from nof_tf_cli.messages import as_flags
 
 LIBRARY = Path(nof_tf.__file__).parent
-OTHERS_FLAGS = {"--query-gpu=uuid", "--format=csv,noheader", "--tf_xla_persistent_cache_directory"}
+OTHERS_FLAGS = {"--query-gpu=", "--format=csv,noheader", "--tf_xla_persistent_cache_directory"}
 PYTHON_ONLY = {"losses", "callbacks", "wall_b"}  # arguments of `fit`, which no command calls
 
 
