@@ -156,14 +156,14 @@ def fit(
             each only where the images show that it helps; `Flow.chosen` tells which. "none" turns it off.
 
     The fit:
-        preset: "default" is a small network (the trunk) plus Fourier modes (the detail). "fast" leaves
-            out the trunk. "paper" is the published network and loop, which takes many minutes on a CPU.
+        preset: "default" is a small network plus Fourier modes, and "fast" leaves out the
+            network. "paper" is the published network and loop, which takes many minutes on a CPU.
         resolution: a wavelength with its unit, such as "32px" or, with a scale, "1.5mm". One fixed filter
             then keeps half of such a wave everywhere, so that runs can be compared. It is from 10 px to the
             image's longer side. By default the resolution follows the flow, place by place. Not with
-            `smoothing`, `penalty`, `pressure`, "paper", or the trunk's `depth`, `width`, `features`,
+            `smoothing`, `penalty`, `pressure`, "paper", or the network's `depth`, `width`, `features`,
             `bandwidth`, `batch` and `steps`.
-        smoothing: fixes one weight of the detail's prior everywhere; larger is smoother. By default the
+        smoothing: fixes one weight of the smoothness prior everywhere; larger is smoother. By default the
             smoothing follows the flow, place by place. Not with "paper".
         penalty: a further term in the loss: "tikhonov", "tv", "third-order" or "div-curl". None by
             default. "tv=0.1" gives the weight too.
@@ -185,7 +185,7 @@ def fit(
         density: in kg/m³; 1000 for water. With `viscosity`, `dt` and a `wall`, it gives the shear stress.
 
     The network (by default, the preset or the fit chooses each):
-        depth: the trunk's hidden layers.
+        depth: the network's hidden layers.
         width: the units in each layer.
         features: the Fourier features that encode a position.
         bandwidth: of those features, in cycles per image.

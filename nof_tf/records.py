@@ -71,6 +71,7 @@ class Grid:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """Return the rows and columns of a field on this grid."""
         return len(self.y), len(self.x)
 
 
@@ -156,7 +157,7 @@ class MeanFlow:
     """The steady field of a sample of a run's pairs, as the fit holds it. A thin wall has one for each side.
 
     Attributes:
-        detail, trend: their coefficients.
+        detail, trend: the coefficients of its Fourier modes and of its trend.
         wall: the shape of the layer at the walls; empty if there are none.
         variance: of its own error on the nodes, in px²; empty unless the uncertainty is wanted.
     """
@@ -184,10 +185,12 @@ class Fingerprint:
     prepared: str = ""
 
     def to_list(self) -> list[Any]:
+        """Convert it to plain values that JSON can hold."""
         return [self.start, list(self.digests), self.stamp, self.prepared]
 
     @classmethod
     def from_list(cls, values: Sequence[Any]) -> Self:
+        """Rebuild it from what `to_list` gave."""
         start, digests, stamp, prepared = values
         return cls(int(start), tuple(digests), stamp, prepared)
 

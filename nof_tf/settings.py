@@ -206,7 +206,7 @@ class Settings:
             parse_origin(value)
 
     def resolution_in_pixels(self, pixel_size: float | None) -> float | None:
-        """The fixed resolution in px, or None if the fit is to choose its own.
+        """Convert the fixed resolution to px. Returns None if the fit is to choose its own.
 
         Args:
             pixel_size: the length of a pixel in m, or None if the recording has no scale.
@@ -233,7 +233,7 @@ class Settings:
         return pixels
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values that JSON can hold. `stride`, `origin` and `resolution` are absent unless given."""
+        """Convert it to values for JSON. `stride`, `origin` and `resolution` are absent unless given."""
         given = {
             key: value for key, value in asdict(self).items() if key not in _ABSENT_UNLESS_GIVEN or value
         }
@@ -241,12 +241,13 @@ class Settings:
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Self:
-        """The inverse of `to_dict`. Names that another version lacks, or has in addition, do no harm."""
+        """Rebuild it from `to_dict`. Names that another version lacks, or has in addition, do no harm."""
         known = {one.name: values[one.name] for one in fields(cls) if one.name in values}
         plain: dict[str, Any] = {key: tuple(v) if isinstance(v, list) else v for key, v in known.items()}
         return cls(**plain)
 
     def _conflicts(self) -> list[tuple[bool, str]]:
+        """List each combination that makes no sense: whether it was given, and the message."""
         physics = self.incompressible or self.time_resolved or self.steady or self.pressure
         rivals = self._rivals_of_resolution()
         return [
@@ -305,7 +306,7 @@ class Settings:
         ]
 
     def _rivals_of_resolution(self) -> list[str]:
-        """The given settings that would change a fixed filter, spelt as keywords."""
+        """List the given settings that would change a fixed filter, spelt as keywords."""
         names = ("smoothing", "penalty", *TRUNK_SETTINGS)
         given = {f"`{name}=`": getattr(self, name) is not None for name in names}
         given |= {"`pressure=True`": self.pressure, '`preset="paper"`': self.preset == "paper"}
@@ -313,7 +314,7 @@ class Settings:
 
 
 def as_keys(message: str) -> str:
-    """A message on settings that a file holds, with its keywords spelt as that file's keys."""
+    """Respell the keywords in a message as the keys of the settings file that it is about."""
 
     def key(match: re.Match[str]) -> str:
         name, value = match.groups()
@@ -323,12 +324,12 @@ def as_keys(message: str) -> str:
 
 
 def alternatives(annotation: Any) -> tuple[Any, ...]:
-    """The members of a union, or the one type."""
+    """Return the members of a union, or else the one type."""
     return get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
 
 
 def parse_pairs(text: str | None) -> slice:
-    """The slice that `Settings.pairs` spells. A lone number is that pair."""
+    """Parse `Settings.pairs` into a slice. A lone number is that pair."""
     match = re.fullmatch(
         r"(-?\d+)?(:(-?\d+)?(?::([1-9]\d*)?)?)?", (":" if text is None else text).replace(" ", "")
     )
@@ -341,7 +342,7 @@ def parse_pairs(text: str | None) -> slice:
 
 
 def parse_roi(text: str | None) -> tuple[slice, slice]:
-    """The rows and columns that `Settings.roi` spells."""
+    """Parse `Settings.roi` into slices of rows and of columns."""
     match = re.fullmatch(r"(\d*):(\d*),(\d*):(\d*)", (":,:" if text is None else text).replace(" ", ""))
     if match:
         left, right, top, bottom = (int(part) if part else None for part in match.groups())
@@ -354,7 +355,7 @@ def parse_roi(text: str | None) -> tuple[slice, slice]:
 
 
 def parse_origin(text: str) -> tuple[float, float]:
-    """The column and row that `Settings.origin` spells. They may lie outside the image."""
+    """Parse `Settings.origin` into a column and a row in px. They may lie outside the image."""
     number = r"\s*([-+]?(?:\d{1,6}(?:\.\d*)?|\.\d+)(?:e-\d+)?)\s*"
     if match := re.fullmatch(f"{number},{number}", text):
         return float(match[1]), float(match[2])
@@ -364,7 +365,7 @@ def parse_origin(text: str) -> tuple[float, float]:
 
 
 def parse_resolution(text: object) -> tuple[float, str]:
-    """The wavelength that `Settings.resolution` spells, and its unit, which is "px" or "m".
+    """Parse `Settings.resolution` into a wavelength and its unit, which is "px" or "m".
 
     A bare number is refused: windows are thought of in px and our other lengths are in mm, and either
     reading would give a field that looks right.
@@ -384,7 +385,7 @@ def parse_resolution(text: object) -> tuple[float, str]:
 
 
 def _judge(name: str, value: Any, kind: Any) -> tuple[bool, str]:
-    """Whether the value is a good one of this kind, and what a good one is."""
+    """Tell whether the value is a good one of this kind, and say what a good one is."""
     number = isinstance(value, int | float) and not isinstance(value, bool)
     if get_origin(kind) is Literal:
         return isinstance(value, str) and value in get_args(kind), f"one of {', '.join(get_args(kind))}"

@@ -18,7 +18,7 @@ _TAKEOVER_SECONDS = 0.5  # the first try only clears away the file of a dead pro
 
 
 class Checkpoint(RunFolder):
-    """The finished tasks of one run, with their models and the pilots' choice.
+    """The finished tasks of one run, with their models and what its tuning pairs chose.
 
     Attributes:
         publishing: exists once the run has begun to put its outputs in their places.
@@ -61,19 +61,24 @@ class Checkpoint(RunFolder):
             remove(self.tasks)
 
     def save_tuning(self, tuning: Tuning) -> None:
+        """Store what the tuning pairs chose."""
         write_json(self._tuning, tuning.to_dict())
 
     def load_tuning(self) -> Tuning | None:
-        """What the pilots chose, or None if they have not finished."""
+        """Read what the tuning pairs chose. Returns None if they have not finished."""
         stored = read_json(self._tuning)
         return Tuning.from_dict(stored) if stored else None
 
     def drop_tuning(self) -> None:
+        """Remove the tuning and the mean flow, so that both are found anew."""
         remove(self._tuning)
         remove(self.mean)
 
     def holds_work(self) -> bool:
-        """Whether starting afresh would lose anything. The first release staged under the result's name."""
+        """Tell whether starting afresh would lose anything.
+
+        Any staged file counts, as the first release staged under the result's own name.
+        """
         return bool({*visible(self.staged.parent), *visible(self.tasks)} - {self.publishing})
 
     def clear(self) -> None:
@@ -107,7 +112,10 @@ def open_checkpoint(folder: Path) -> Iterator[Checkpoint]:
 
 
 def _acquire(checkpoint: Checkpoint) -> BaseFileLock:
-    """Where the drive has no locks, a file names the process. Only that machine can tell if it has died."""
+    """Take the folder's lock, or refuse if another process has it.
+
+    Where the drive has no locks, a file names the process. Only that machine can tell if it has died.
+    """
     lock: BaseFileLock = FileLock(checkpoint.lock, fallback_to_soft=False)
     advice = "Wait for it, or choose another output."
     try:

@@ -1,4 +1,4 @@
-"""Running tasks on Dask workers, which read their own images and send back frames."""
+"""Running tasks on Dask workers, which read their own images and send back the fields."""
 
 import logging
 import threading
@@ -59,6 +59,7 @@ class _SharedJob(WorkerPlugin):
 
 
 def _work(name: str, indices: range, context: RunContext) -> Outcome:
+    """Read and fit one task on a worker, for the job that the plugin `name` brought there."""
     worker = get_worker()
     shared = worker.plugins[name]
     if shared.release != release():
@@ -92,12 +93,14 @@ class _Dispatcher:
             keep(self._collect(future))
 
     def _room(self) -> int:
+        """Return how many tasks may be in flight, for the workers that there are now."""
         if time.monotonic() > self._counted + RECOUNT_SECONDS:
             with suppress(OSError):  # a lost scheduler is reported through the tasks
                 self._workers, self._counted = len(self.client.nthreads()), time.monotonic()
         return TASKS_PER_WORKER * max(1, self._workers)
 
     def _collect(self, future: Any) -> Outcome:
+        """Return a finished task's outcome, and explain any failure of the cluster to the user."""
         advice = "Finished work is kept, and the same command carries on."
         try:
             outcome: Outcome = future.result()
@@ -120,6 +123,7 @@ class _Dispatcher:
 
 
 def _connect(cluster: Any) -> Any:
+    """Open a client for a cluster or a scheduler's address."""
     try:
         return Client(cluster, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
@@ -130,6 +134,7 @@ def _connect(cluster: Any) -> Any:
 
 
 def _withdraw(client: Any, name: str) -> None:
+    """Take the job off the workers, which may go on to serve other runs."""
     try:
         if client.status == "running":
             client.unregister_worker_plugin(name)

@@ -17,7 +17,7 @@ BESIDE_THE_FIT = ("analysis", "calibration", "exporting", "setup", "synthetic", 
 
 @cache
 def code_digest(package: Path = Path(_version.__file__).parent) -> str:
-    """Of the source between the image files and the result, whatever the system's paths and line ends."""
+    """Digest the source code that has a say in a fitted vector, whatever the system's paths and line ends."""
     total = hashlib.sha256()
     for name in sorted(path.relative_to(package).as_posix() for path in package.rglob("[!.]*.py")):
         if name.partition("/")[0] not in BESIDE_THE_FIT:
@@ -26,11 +26,12 @@ def code_digest(package: Path = Path(_version.__file__).parent) -> str:
 
 
 def release() -> str:
-    """This installation, as messages name it."""
+    """Name this installation for a message, by its version and the digest of its code."""
     return f"nof-tf {_version.VERSION} (code {code_digest()})"
 
 
 def run_identity(recording: Recording, settings: Settings) -> Identity:
+    """Gather all that every pair of this run rests on. It reads the images that all pairs share."""
     schedule, source = recording.schedule, recording.source
     rate = schedule.rate if settings.time_resolved else None  # other fits do not depend on it
     return Identity(
@@ -45,7 +46,7 @@ def run_identity(recording: Recording, settings: Settings) -> Identity:
 
 
 def difference(stored: Identity, wanted: Identity, recording: Recording) -> str | None:
-    """How an earlier run differs from this one, in words that follow "an unfinished run"."""
+    """Say how an earlier run differs from this one, in words that follow "an unfinished run", or None."""
     if stored.version != wanted.version:
         return f"from nof-tf {stored.version}"
     if stored.code != wanted.code:
@@ -68,6 +69,6 @@ def difference(stored: Identity, wanted: Identity, recording: Recording) -> str 
 
 
 def changed_shared_image(identity: Identity, recording: Recording) -> str | None:
-    """The name of a mask, wall, background or reference image that is not what it was."""
+    """Name a mask, wall, background or reference image that is not what it was, or return None."""
     now = shared_images(recording)
     return next((name for role, (name, new) in now.items() if identity.images.get(role) != new), None)

@@ -15,12 +15,15 @@ LEAST_SHIFT = 0.1  # px; less may be noise, which doubles by chance
 LONGEST_STRIDE = 3  # beyond it, one frame more is within a flow's own changes
 
 
-def long_steps(recording: Recording, frames: Iterable[TimeStep]) -> dict[int, str]:
-    """A warning for each pair that seems to span a dropped frame. `frames` are the result's, in order."""
+def long_steps(recording: Recording, steps: Iterable[TimeStep]) -> dict[int, str]:
+    """Find the pairs that seem to span a dropped frame, and return a warning for each by its number.
+
+    `steps` are all those of the result, in order.
+    """
     starts, stride = recording.schedule.starts, recording.schedule.stride
     if not recording.schedule.sequence or stride > LONGEST_STRIDE or len(recording) < 3:
         return {}
-    shifts = np.array([_speed(frame) for frame in frames]) * recording.dt / recording.rig.pixel_size
+    shifts = np.array([_speed(step) for step in steps]) * recording.dt / recording.rig.pixel_size
     known = np.flatnonzero(np.isfinite(shifts))
     warnings = {}
     for place, index in enumerate(known.tolist()):
@@ -37,9 +40,9 @@ def long_steps(recording: Recording, frames: Iterable[TimeStep]) -> dict[int, st
     return warnings
 
 
-def _speed(frame: TimeStep) -> float:
-    """The mean over the valid vectors, or NaN if there are none."""
-    valid = frame.fields["valid"] > 0
+def _speed(step: TimeStep) -> float:
+    """Average the speed in the plane over the valid vectors, in the result's unit. NaN if there are none."""
+    valid = step.fields["valid"] > 0
     if not valid.any():
         return np.nan
-    return float(np.hypot(frame.fields["u"][valid], frame.fields["v"][valid]).mean())
+    return float(np.hypot(step.fields["u"][valid], step.fields["v"][valid]).mean())

@@ -21,7 +21,7 @@ _MODEL_NAME = re.compile(r"pairs?_[\d-]{5,}\.keras")
 
 
 def default_output(sources: Sequence[str | Path]) -> Path:
-    """`run.flow.h5` beside the run file `run.h5`; for other sources, their name in the current folder."""
+    """Name the result: `run.flow.h5` beside the run file `run.h5`, or else one in the current folder."""
     first = Path(sources[0]).expanduser()
     if len(sources) == 1 and first.suffix.lower() in RESULT_SUFFIXES and first.is_file():
         return first.with_name(f"{first.stem}.flow.h5")
@@ -50,28 +50,32 @@ class Outputs:
 
     @property
     def series(self) -> Path:
+        """Return the path of the .pvd file for ParaView."""
         return self.result.with_suffix(".pvd")
 
     @property
     def picture(self) -> Path:
+        """Return the path of the quick look."""
         return self.result.with_suffix(".png")
 
     @property
     def models(self) -> Path:
+        """Return the folder for saved models."""
         return self.result.with_name(f"{self.result.stem}_models")
 
     @property
     def unfinished(self) -> Path:
+        """Return the folder in which the run keeps its work until it is finished."""
         return self.result.with_suffix(SUFFIX)
 
     @property
     def names(self) -> list[str]:
-        """Of all that the run will put beside its folder."""
+        """List the names of all that a run may put beside its folder, the result first."""
         paths = self.result, self.series, wall_path(self.series), series_folder(self.series), self.picture
         return [path.name for path in (*paths, self.models)]
 
     def written(self, tuning: Tuning) -> list[str]:
-        """As `RunRecord.outputs`."""
+        """List what this run writes, as seen from the result's folder, for `RunRecord.outputs`."""
         names = [name for name in self.names if self.with_models or name != self.models.name]
         return [*names, self._name(self.l_curve)] if self.l_curve and tuning.has_curve else names
 
@@ -89,10 +93,12 @@ class Outputs:
                 refuse_existing(model, overwrite or self.models.name in own)
 
     def _name(self, path: Path) -> str:
+        """Spell a path from the result's folder, or in full if it lies outside that."""
         path, folder = path.absolute(), self.result.absolute().parent
         return (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
 
     def model(self, pairs: range) -> Path:
+        """Return the path of the saved model of the task with these pairs."""
         first, last = pairs[0], pairs[-1]
         name = f"pair_{first:05d}" if first == last else f"pairs_{first:05d}-{last:05d}"
         return self.models / f"{name}.keras"
@@ -138,4 +144,5 @@ class Outputs:
 
 
 def _models_in(folder: Path) -> list[Path]:
+    """List the files in a folder that are named as our saved models are."""
     return [file for file in folder.glob("*.keras") if _MODEL_NAME.fullmatch(file.name) and file.is_file()]

@@ -1,7 +1,8 @@
-"""The order of a run's fits: its mean flow, pilots that search widely, then the rest near what they chose.
+"""The order of a run's fits: its mean flow, then the tuning pairs, then all the others.
 
-The mean's sample and the pilots are fixed by the recording alone, so a result depends neither on the number
-of workers nor on where a run was resumed.
+The tuning pairs search widely for the hyperparameters, and the others start from what they chose. The mean's
+sample and the tuning pairs are fixed by the recording alone, so a result depends neither on the number of
+workers nor on where a run was resumed.
 """
 
 from collections.abc import Callable, Iterable
@@ -23,12 +24,13 @@ Progress = Callable[[int, int], None]
 
 
 class TaskQueue:
-    """Runs the tasks that are not done, pilots first, and has each outcome kept."""
+    """Runs the tasks that are not done, the tuning pairs first, and saves each outcome."""
 
     def __init__(self, work: Work, progress: Progress, say: Notify) -> None:
         self.work, self.progress, self.say = work, progress, say
 
     def finish(self, run: Runner) -> None:
+        """Fit every task that is not done, and refuse a run of which no pair can be read."""
         work = self.work
         self._report()
         self.run_tasks(run, work.tasks)
@@ -48,7 +50,7 @@ class TaskQueue:
         self._run(run, tasks, RunContext(tuning.warm_start, mean))
 
     def _learn_mean(self, run: Runner) -> tuple[tuple[MeanFlow, ...], list[str]]:
-        """With a digest of each pair that it rests on."""
+        """Learn and store the mean flow, if the run has one. Returns it with a digest of each pair in it."""
         if not (sample := self.work.sample):
             return (), []
         self.say(f"Learning the mean flow from {len(sample)} pairs.")
@@ -59,6 +61,11 @@ class TaskQueue:
         return mean, basis
 
     def _tune(self, run: Runner, context: RunContext, basis: list[str]) -> Tuning:
+        """Fit the tuning pairs, and store the median of their warm starts.
+
+        Each search tries its candidates in turn until the images of one match. `basis` has the digests of the
+        pairs that the mean flow rests on.
+        """
         searches = tuning_candidates(self.work.tasks)
         found: dict[int, Outcome] = {}
         tried: list[int] = []
@@ -87,4 +94,5 @@ class TaskQueue:
 
 
 def _basis(fingerprints: Iterable[Fingerprint]) -> list[str]:
+    """Digest the pixels of each of these pairs that could be read."""
     return [digest(fingerprint.digests) for fingerprint in fingerprints if fingerprint.digests]

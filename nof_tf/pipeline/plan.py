@@ -1,4 +1,4 @@
-"""What a run consists of: whether it makes sense, its tasks, and which of them are the pilots."""
+"""What a run consists of: whether it makes sense, its tasks, and which of them are the tuning pairs."""
 
 import math
 from itertools import pairwise
@@ -12,10 +12,10 @@ from nof_tf.pipeline.samples import spread_sample
 from nof_tf.recordings.recording import Recording
 from nof_tf.settings import Settings, parse_pairs
 
-LONG_RUN = 30  # tasks; from here on there are three pilots, and a mean flow to learn
-MOST_TRIES = 5  # for each tuning; its tries run one after another, however many workers wait
+LONG_RUN = 30  # tasks; from here on there are three tuning pairs, and a mean flow to learn
+MOST_TRIES = 5  # for each tuning pair; the tries run one after another, however many workers wait
 MEAN_PAIRS = 40  # the least in the sample for the mean flow, if the run has them; it has under twice as many
-SUBGRID_PAIRS = 200  # likewise for the scatter of a very long run
+SUBGRID_PAIRS = 200  # likewise for the sub-grid covariance of a very long run
 SUBGRID_EVERY = 4  # in a shorter one, only one in so many pairs spends time on it
 OVERLAP_DIVISOR = 4  # windows share a quarter of their pairs, as a fit is weakest at its ends in time
 FINEST_SPACING = 1e-6  # px; far past the limit on the grid, yet short of overflowing its count
@@ -56,6 +56,7 @@ def check_wall(settings: Settings, time_unit: str, moves: bool) -> None:
 
 
 def check_fit(settings: Settings, rig: Rig, pairs: int, time_unit: str, rate_known: bool) -> None:
+    """Refuse settings that these cameras, this number of pairs and this timing cannot support."""
     stereo = len(rig.cameras) > 1
     refusals = [
         (
@@ -113,13 +114,13 @@ def _check_resolution(settings: Settings, rig: Rig) -> None:
 
 
 def plan_tasks(recording: Recording, settings: Settings) -> list[range]:
-    """The pairs of each task, in order. No time-resolved window spans a gap."""
+    """Divide a run into tasks, and list the pairs of each in order. No time-resolved window spans a gap."""
     parts = stretches(recording, settings) if settings.time_resolved else [range(len(recording))]
     return [part[task.start : task.stop] for part in parts for task in split_run(len(part), settings)]
 
 
 def stretches(recording: Recording, settings: Settings) -> list[range]:
-    """The pairs between the gaps that missing frames and the pauses between bursts leave."""
+    """Split a run's pairs at the gaps that missing frames and the pauses between bursts leave."""
     schedule, burst = recording.schedule, recording.source.burst
     usual = 1 if schedule.sequence else 2
     if recording.source.starts is not None and len(schedule.available) > 1:  # it may hold every nth pair
@@ -132,7 +133,7 @@ def stretches(recording: Recording, settings: Settings) -> list[range]:
 
 
 def split_run(pairs: int, settings: Settings) -> list[range]:
-    """The tasks of so many pairs with no gap among them.
+    """Divide so many pairs, with no gap among them, into tasks.
 
     Time-resolved windows overlap by at least a quarter of `settings.window`. They are equally long, so
     that what is compiled for one serves all.
@@ -149,7 +150,10 @@ def split_run(pairs: int, settings: Settings) -> list[range]:
 
 
 def tuning_candidates(tasks: list[range]) -> list[list[range]]:
-    """For each tuning, the tasks to try in turn until one is usable. A lone pair cannot speak for windows."""
+    """List, for each search for hyperparameters, the tasks to try in turn until one is usable.
+
+    A lone pair is no candidate where there are windows, as its hyperparameters would not suit them.
+    """
     tasks = [task for task in tasks if len(task) > 1] or tasks
     if len(tasks) < LONG_RUN:
         return [tasks[:MOST_TRIES]]
@@ -158,7 +162,7 @@ def tuning_candidates(tasks: list[range]) -> list[list[range]]:
 
 
 def mean_sample(pairs: int, settings: Settings) -> tuple[int, ...]:
-    """The pairs from which a run learns its mean flow, spread over all of it; none if it is not to."""
+    """Choose the pairs from which a run learns its mean flow, from all over it. Empty if it learns none."""
     one_by_one = not (settings.steady or settings.time_resolved or settings.stereo == "recombine")
     if pairs < LONG_RUN or settings.mean_flow == "none" or settings.preset == "paper" or not one_by_one:
         return ()
@@ -166,5 +170,5 @@ def mean_sample(pairs: int, settings: Settings) -> tuple[int, ...]:
 
 
 def subgrid_sample(pairs: int) -> tuple[int, ...]:
-    """The pairs that measure what the vectors miss of the stresses. Their number is bounded."""
+    """Choose the pairs that measure the sub-grid covariance. Their number is bounded."""
     return spread_sample(pairs, max(1, min(pairs // MEAN_PAIRS, SUBGRID_EVERY), pairs // SUBGRID_PAIRS))

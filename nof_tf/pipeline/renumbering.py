@@ -11,7 +11,7 @@ GONE = -1  # the start of a pair that the recording no longer has
 
 
 def renumbered(fingerprints: Iterable[Fingerprint], inspector: Inspector) -> dict[Fingerprint, Fingerprint]:
-    """Each fingerprint, with the start that its pair has now.
+    """Map each fingerprint to the same with the number that its first frame has now, or `GONE`.
 
     A pair is known by its files if they are untouched, and else by its pixels, in the place that its
     neighbours suggest. If it is not found, its frames have changed where that place is free, and are gone

@@ -98,6 +98,7 @@ def process_run(
 def _check_options(
     settings: Settings, workers: int | None, scheduler: str | None, curve: Path | None
 ) -> None:
+    """Refuse arguments of `process_run` that contradict each other or the settings."""
     if workers is not None and scheduler is not None:
         raise InputError("`workers=` starts a cluster and `scheduler=` joins one. Give one of them.")
     if workers is not None and workers < 1:
@@ -140,6 +141,7 @@ def _fit(
 def _runner(
     job: Job, work: Work, workers: int | None, scheduler: str | None, say: Notify
 ) -> AbstractContextManager[Runner]:
+    """Choose where tasks run: in this process, or on a Dask cluster that lasts for a `with` block."""
     left = len(work.tasks) - len(work.done)
     if not left or (workers is None and scheduler is None):
         share_cores(job, left)
@@ -151,6 +153,7 @@ def _runner(
 
 @contextmanager
 def _explaining_failed_writes(outputs: Outputs) -> Iterator[None]:
+    """Turn a full disk, or a file that another program holds open, into a message on how to carry on."""
     try:
         yield
     except Held as error:

@@ -19,6 +19,7 @@ _ALL_ALIKE = "To fit all pairs alike, run it again with `overwrite=True`."
 
 
 def describe_run(job: Job, work: Work, outputs: Outputs) -> Plan:
+    """Make the manifest by which others can read the run while it is unfinished."""
     recording, rig = job.recording, job.recording.require_rig()
     stride = recording.schedule.stride  # a run file may have set it, and readers of the result need it
     return Plan(
@@ -38,6 +39,7 @@ def describe_run(job: Job, work: Work, outputs: Outputs) -> Plan:
 
 
 def stage_result(job: Job, work: Work, plan: Plan, outputs: Outputs, say: Notify) -> None:
+    """Join the finished tasks into one result in the run's folder, from where it can be published."""
     recording, tuning = job.recording, work.checkpoint.load_tuning() or Tuning()
     by_start = {pair.start: pair for key in work.done.values() for pair in work.stamped(key).pairs}
     fingerprints = [by_start[start] for start in plan.starts]
@@ -45,16 +47,16 @@ def stage_result(job: Job, work: Work, plan: Plan, outputs: Outputs, say: Notify
     for warning in late:
         say(f"Warning: {warning}")
     doubts = {} if job.settings.steady else long_steps(recording, joined(work.outcomes()))
-    frames = (
-        replace(frame, warnings=(*frame.warnings, doubts[index])) if index in doubts else frame
-        for index, frame in enumerate(joined(work.outcomes()))
+    steps = (
+        replace(step, warnings=(*step.warnings, doubts[index])) if index in doubts else step
+        for index, step in enumerate(joined(work.outcomes()))
     )
     notes = [*plan.notes, *late]
     added = [*notes, *doubts.values()]
     write_result(
         work.checkpoint.staged,
         job.grid,
-        frames,
+        steps,
         plan.units,
         settings=plan.settings,
         sources=plan.origin["sources"],
@@ -67,6 +69,7 @@ def stage_result(job: Job, work: Work, plan: Plan, outputs: Outputs, say: Notify
 
 
 def _closing_warnings(fingerprints: list[Fingerprint], tuning: Tuning, outputs: Outputs) -> list[str]:
+    """List the warnings that are known only at the end, such as that not all pairs were fitted alike."""
     fitted = [fingerprint for fingerprint in fingerprints if fingerprint.digests]
     warnings = []
     if len({fingerprint.prepared for fingerprint in fitted}) > 1:

@@ -42,7 +42,7 @@ class TaskPairs(Sequence[Pair]):
 
     @property
     def span(self) -> range:
-        """From its first pair to its last. Only the mean's sample leaves some of them out."""
+        """Return the range from its first pair to its last. Only the mean's sample leaves any of them out."""
         return range(self.indices[0], self.indices[-1] + 1)
 
     def __len__(self) -> int:
@@ -68,22 +68,23 @@ class TaskPairs(Sequence[Pair]):
         digests = {index: () if index in self.unreadable else self._digests[index] for index in self.indices}
         return TaskKey(tuple(Fingerprint(int(starts[index]), own) for index, own in digests.items()))
 
-    def with_motion(self, frames: list[TimeStep]) -> list[TimeStep]:
-        """With what stabilising took out of the pairs that were read. A lone frame stands for them all."""
+    def with_motion(self, steps: list[TimeStep]) -> list[TimeStep]:
+        """Add to each step what stabilising took out of its pairs. A lone step stands for them all."""
         if not self._motions:
-            return frames
+            return steps
         unknown = np.full((len(self.recording.windows), 2), np.nan, MOTION)
         motion = np.array([self._motions.get(index, unknown) for index in self.indices])
-        each = zip(frames, np.split(motion, len(frames)), strict=True)
+        each = zip(steps, np.split(motion, len(steps)), strict=True)
         return [replace(step, extras=step.extras | {CAMERA_MOTION: own}) for step, own in each]
 
-    def with_cleaning(self, frames: list[TimeStep]) -> list[TimeStep]:
-        """With the numbers of what cleaning did to each pair. A lone frame stands for them all."""
+    def with_cleaning(self, steps: list[TimeStep]) -> list[TimeStep]:
+        """Add to each step's `chosen` what cleaning did to its pairs. A lone step stands for them all."""
         planned, own = self.recording.cleaned, [self._left_out.get(index, {}) for index in self.indices]
-        each = [own] if len(frames) == 1 else [[one] for one in own]
-        return [replace(f, chosen=f.chosen | as_done(planned, s)) for f, s in zip(frames, each, strict=True)]
+        each = [own] if len(steps) == 1 else [[one] for one in own]
+        return [replace(f, chosen=f.chosen | as_done(planned, s)) for f, s in zip(steps, each, strict=True)]
 
     def _read(self, index: int) -> Pair | None:
+        """Read and preprocess one pair, and take its fingerprint. Returns None if it cannot be read."""
         if index not in self.unreadable:
             try:
                 raw = self.recording.raw(index)
@@ -102,6 +103,7 @@ class TaskPairs(Sequence[Pair]):
         return None
 
     def _stand_in(self, index: int) -> Pair:
+        """Make a black and wholly masked pair, which adds nothing to a fit."""
         views = []
         for camera in self.recording.require_rig().cameras:
             black = np.zeros(camera.image_size[::-1], np.float32)
@@ -122,11 +124,13 @@ class Job:
     grid: Grid
 
     def read(self, indices: range) -> TaskPairs:
+        """Read ahead what a task's fit needs first: all of a time-resolved window, or else one pair."""
         pairs = TaskPairs(self.recording, indices)
         pairs.hold(len(indices) if self.settings.time_resolved else 1)
         return pairs
 
     def solve(self, pairs: TaskPairs, context: RunContext) -> Outcome:
+        """Fit a task's pairs and sample the field on the grid, or else learn the run's mean flow."""
         if context.learning:
             return self._learn_mean()
         if self.settings.time_resolved and len(pairs) == 1:
@@ -142,7 +146,10 @@ class Job:
         return Outcome(pairs.span, [], unreadable=pairs.unreadable, key=pairs.key(), mean=mean)
 
     def _solve_alone(self, pairs: TaskPairs) -> Outcome:
-        """One pair shows no acceleration, and the weights of a window do not suit it."""
+        """Fit a lone pair of a time-resolved run as a plain pair, with a warning.
+
+        One pair shows no acceleration, and the hyperparameters of a window do not suit it.
+        """
         plain = replace(self, settings=replace(self.settings, time_resolved=False, pressure=False))
         outcome = plain.solve(pairs, RunContext())
         if outcome.unreadable:
@@ -151,43 +158,47 @@ class Job:
         return replace(outcome, steps=[replace(f, warnings=(*f.warnings, warning)) for f in outcome.steps])
 
     def _fit(self, pairs: TaskPairs, context: RunContext) -> Outcome:
+        """Fit the pairs. One that cannot be read gives a blank step, or only a warning in a steady fit."""
         if len(pairs.unreadable) == len(pairs):
-            frames = [self._blank(index, pairs.unreadable[index]) for index in pairs.indices]
-            return Outcome(pairs.span, frames, unreadable=pairs.unreadable)
+            steps = [self._blank(index, pairs.unreadable[index]) for index in pairs.indices]
+            return Outcome(pairs.span, steps, unreadable=pairs.unreadable)
         rig, count = self.recording.require_rig(), len(self.recording)
         subgrid = pairs.indices[0] in subgrid_sample(count)
         hint = to_numbers(context.warm_start) or None
         fit = solver().fit_pairs(pairs, rig, self.settings, hint, mean=context.mean, scatter=subgrid)
         known = {"mean_pairs": len(mean_sample(count, self.settings))} if context.mean else {}
-        frames = [
+        steps = [
             replace(one, chosen=one.chosen | known) for one in pairs.with_cleaning(fit.frames(self.grid))
         ]
-        frames = noting_repeats(frames, pairs.repeats, self.settings.steady)
+        steps = noting_repeats(steps, pairs.repeats, self.settings.steady)
         for index, cause in sorted(pairs.unreadable.items()):
             if self.settings.steady:
-                frames[0] = replace(frames[0], warnings=(*frames[0].warnings, UNREADABLE + cause))
+                steps[0] = replace(steps[0], warnings=(*steps[0].warnings, UNREADABLE + cause))
             else:
-                frames[pairs.indices.index(index)] = self._blank(index, cause)
-        wanted = self.settings.save_models and any(np.isfinite(frame.fields["u"]).any() for frame in frames)
+                steps[pairs.indices.index(index)] = self._blank(index, cause)
+        wanted = self.settings.save_models and any(np.isfinite(step.fields["u"]).any() for step in steps)
         model = _saved(fit.model()) if wanted else b""
-        return Outcome(pairs.span, frames, from_numbers(fit.hint, list(fit.l_curve)), pairs.unreadable, model)
+        return Outcome(pairs.span, steps, from_numbers(fit.hint, list(fit.l_curve)), pairs.unreadable, model)
 
     def _blank(self, index: int, cause: str) -> TimeStep:
-        """The other fields of a result are NaN wherever a frame lacks them."""
+        """Make the step of a pair that cannot be read. The result fills the fields that it lacks with NaN."""
         nothing = np.full(self.grid.shape, np.nan, np.float32)
         fields: dict[str, Any] = {"u": nothing, "v": nothing, "valid": np.zeros(self.grid.shape, np.uint8)}
         return TimeStep(float(self.recording.times[index]), fields, warnings=(UNREADABLE + cause,))
 
 
 def solver() -> ModuleType:
-    """The solver's module. It loads TensorFlow, which a process that only hands out tasks can do without."""
+    """Import and return the fit's module.
+
+    It loads TensorFlow, which a process that only hands out tasks can do without.
+    """
     with importing_tensorflow():
         import nof_tf.training.fit as fit
     return fit
 
 
 def _saved(model: Any) -> bytes:
-    """Workers may not see the output's disk, so a model travels back with its frames."""
+    """Return a model as the bytes of a .keras file, since workers may not see the output's disk."""
     with TemporaryDirectory() as folder:
         path = Path(folder, "model.keras")
         model.save(path)

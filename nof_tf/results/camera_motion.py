@@ -19,7 +19,10 @@ _MEANINGS = {
 
 
 def gathered(motions: Sequence[np.ndarray | None]) -> np.ndarray | None:
-    """The motion of all pairs, from `TimeStep.motion` of each step. A step that has none is NaN."""
+    """Join each step's `TimeStep.motion` into one array shaped (pair, camera, exposure).
+
+    A step that has none is NaN. Returns None if no step has any.
+    """
     if not (known := [one for one in motions if one is not None]):
         return None
     unknown = np.full(known[0].shape, np.nan, MOTION)
@@ -27,12 +30,13 @@ def gathered(motions: Sequence[np.ndarray | None]) -> np.ndarray | None:
 
 
 def write_group(file: Any, motion: np.ndarray) -> None:
+    """Write a (pair, camera, exposure) array of `MOTION` as the datasets of an open result."""
     for name, (unit, meaning) in _MEANINGS.items():
         file.create_dataset(f"{GROUP}/{name}", data=motion[name]).attrs.update(units=unit, long_name=meaning)
 
 
 def read_group(group: Any) -> np.ndarray | None:
-    """The motion of all pairs, or None if there is no such group."""
+    """Read the (pair, camera, exposure) array of `MOTION`. Returns None if there is no such group."""
     if not hasattr(group, "items"):
         return None
     motion = np.empty(group["turn"].shape, MOTION)
@@ -42,7 +46,7 @@ def read_group(group: Any) -> np.ndarray | None:
 
 
 def describe_motion(motion: np.ndarray | None) -> str:
-    """Empty if no frame was stabilised."""
+    """Say how far the view moved, turned and zoomed at most. Empty if no frame was stabilised."""
     if motion is None or not (known := motion[np.isfinite(motion["turn"])]).size:
         return ""
     shift, turn = np.hypot(known["shift_x"], known["shift_y"]).max(), abs(known["turn"]).max()

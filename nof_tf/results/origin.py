@@ -17,14 +17,17 @@ _NAMING_FILES = ("mask", "wall", "stabilise", "background", "reference")
 
 @contextmanager
 def open_guarded(path: Path) -> Iterator[Result]:
-    """A whole result. From now on neither it nor what it was made from may be replaced."""
+    """Open a whole result. From now on neither it nor what it was made from may be replaced."""
     with open_stored(path) as result:
         _guard(result)
         yield result
 
 
 def find_origin(origin: Mapping[str, Sequence[str]], settings: Mapping[str, Any]) -> Sizes:
-    """The recording's files. If it no longer opens, every file that its names could stand for."""
+    """Find a recording's files with their sizes.
+
+    If it no longer opens, they are all the files that its names could stand for.
+    """
     if not any(origin.values()):
         return {}
     from nof_tf.recordings.recording import reopen_recording  # the readers are slow to load
@@ -42,12 +45,14 @@ def find_origin(origin: Mapping[str, Sequence[str]], settings: Mapping[str, Any]
 
 
 def _guard(result: Result) -> None:
+    """Note a result and its sources as inputs, which no output may replace."""
     note_inputs(result.path)
     if not result.guard_listed():
         note_origin(lambda: find_origin(result.origin, result.settings))
 
 
 def _note_named(name: str) -> None:
+    """Note as inputs all the files that a source's name stands for."""
     from nof_tf.readers.choice import split_choice
     from nof_tf.readers.discovery import find_files
     from nof_tf.readers.images import read_header
@@ -61,7 +66,7 @@ def _note_named(name: str) -> None:
 
 
 def _note_hdf5(path: Path) -> None:
-    """Statistics are made from a result, and a run file may link to its images."""
+    """Note as inputs the files behind an HDF5 source: a result's sources, or a run file's linked images."""
     from nof_tf.recordings.run_file import read_run
 
     try:

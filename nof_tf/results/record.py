@@ -65,7 +65,7 @@ class Tuning:
 
 @dataclass(frozen=True)
 class RunRecord:
-    """Only `process` writes one.
+    """What `process` stores in a result, so that it can be unpacked into tasks again.
 
     Attributes:
         fingerprints: what each pair was fitted from.
@@ -101,7 +101,7 @@ class RunRecord:
 
     @classmethod
     def from_json(cls, text: str) -> Self | None:
-        """None if it is damaged, which leaves the vectors as good as they were."""
+        """Parse what `to_json` gave. Returns None if it is damaged, which does the vectors no harm."""
         try:
             stored = json.loads(text)
             return cls(

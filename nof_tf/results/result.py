@@ -35,7 +35,7 @@ _PRESSURE_REFERENCE = "zero spatial mean over the valid vectors of each time ste
 def write_result(
     path: Path,
     grid: Grid,
-    frames: Iterable[TimeStep],
+    steps: Iterable[TimeStep],
     units: Mapping[str, str] | None = None,
     *,
     settings: Mapping[str, Any] | None = None,
@@ -46,10 +46,10 @@ def write_result(
     record: RunRecord | None = None,
     mean: Sequence[MeanFlow] = (),
 ) -> None:
-    """Write the frames one at a time. The file appears whole or not at all, and replaces any at `path`.
+    """Write a result one step at a time. The file appears whole or not at all, and replaces any at `path`.
 
     Args:
-        frames: in order of time. A field that one frame lacks is NaN there, or 0 for `valid`.
+        steps: in order of time. A field that one step lacks is NaN there, or 0 for `valid`.
         units: by dataset name, as `units_for` gives; pixels and frames if omitted.
         sources, cameras: what was read, as the arguments of `nof_tf.process` name it.
         notes: warnings on the run as a whole. Each step gets them too.
@@ -74,14 +74,14 @@ def write_result(
             _label(file[axis], axis, units)
         file.create_group("chosen")
         columns = _Columns(file, grid, units)
-        for frame in frames:
-            columns.append(replace(frame, warnings=(*notes, *frame.warnings)))
+        for step in steps:
+            columns.append(replace(step, warnings=(*notes, *step.warnings)))
             check_writes()
         columns.finish()
 
 
 class _Columns:
-    """The datasets that grow along t. Each is made when the first frame brings it."""
+    """The datasets that grow along t. Each is made when the first step brings it."""
 
     def __init__(self, file: h5py.File, grid: Grid, units: Mapping[str, str]) -> None:
         self.file, self.grid, self.units = file, grid, units
@@ -90,28 +90,30 @@ class _Columns:
         self.outline = walls.MeanOutline()
         self.motions: list[np.ndarray | None] = []
 
-    def append(self, frame: TimeStep) -> None:
-        if not frame.t > self.latest:
-            raise ValueError(f"Times must increase, but {frame.t} follows {self.latest}.")
-        self._put("t", frame.t)
-        for name, values in frame.fields.items():
+    def append(self, step: TimeStep) -> None:
+        """Write all that one step holds, as the next row of each dataset."""
+        if not step.t > self.latest:
+            raise ValueError(f"Times must increase, but {step.t} follows {self.latest}.")
+        self._put("t", step.t)
+        for name, values in step.fields.items():
             if values.shape != self.grid.shape:
                 raise ValueError(f"{name} has shape {values.shape}, but the grid has {self.grid.shape}.")
             self._put(name, values.astype(np.uint8 if name == "valid" else np.float32, copy=False))
-        self.outline.add(frame.wall)
-        for name, values in frame.wall.items():
-            if values.size and (name not in OUTLINE or walls.moves(frame.wall)):
+        self.outline.add(step.wall)
+        for name, values in step.wall.items():
+            if values.size and (name not in OUTLINE or walls.moves(step.wall)):
                 self._put_on_wall(name, values)
-        for name, value in extras.chosen_with_flags(frame).items():
+        for name, value in extras.chosen_with_flags(step).items():
             self._put(f"chosen/{name}", float(value))
-        for name, values in extras.per_step(frame).items():
+        for name, values in extras.per_step(step).items():
             self._put(extras.dataset_of(name), values)
-        self.motions.append(frame.motion)
-        if frame.warnings:
-            self._put("log/warnings", json.dumps(frame.warnings))
-        self.count, self.latest = self.count + 1, frame.t
+        self.motions.append(step.motion)
+        if step.warnings:
+            self._put("log/warnings", json.dumps(step.warnings))
+        self.count, self.latest = self.count + 1, step.t
 
     def finish(self) -> None:
+        """Bring all datasets to one length, and write what is known only after the last step."""
         for dataset in self.datasets.values():
             dataset.resize(self.count, axis=0)
         if "valid" in self.datasets:
@@ -124,7 +126,7 @@ class _Columns:
             self.file.attrs["format"] = MOVING_FORMAT
 
     def _put_on_wall(self, name: str, values: np.ndarray) -> None:
-        """The dataset widens if this step has more points than the earlier ones."""
+        """Write one step's (n,) values along the wall. The dataset widens if earlier steps had fewer."""
         if (path := f"wall/{name}") not in self.datasets:
             (nothing,) = walls.blank(name, 1)
             layout = {"maxshape": (None, None), "chunks": (1, values.size), "fillvalue": nothing}
@@ -135,12 +137,14 @@ class _Columns:
         dataset[self.count, : values.size] = values
 
     def _put(self, name: str, value: np.ndarray | float | str) -> None:
+        """Write one step's value into a dataset, which is made if need be."""
         if name not in self.datasets:
             self.datasets[name] = self._create(name, value)
         self.datasets[name].resize(self.count + 1, axis=0)
         self.datasets[name][self.count] = value
 
     def _create(self, name: str, value: np.ndarray | float | str) -> h5py.Dataset:
+        """Make an empty dataset for values like this one, with t as its first axis."""
         shape = np.shape(value)
         dtype = h5py.string_dtype() if isinstance(value, str) else np.asarray(value).dtype
         gridded = bool(shape) and "/" not in name
@@ -159,18 +163,19 @@ class _Columns:
 
 
 def _label(dataset: h5py.Dataset, name: str, units: Mapping[str, str]) -> None:
+    """Give a field or an axis its unit and its meaning."""
     dataset.attrs.update(units=units[name], long_name=meaning_of(name))
     if name == "p":
         dataset.attrs["reference"] = _PRESSURE_REFERENCE
 
 
 def is_result(path: Path) -> bool:
-    """Whether `path` is a readable HDF5 file that says it is a result."""
+    """Tell whether `path` is a readable HDF5 file that says it is a result."""
     return has_kind(path, KIND)
 
 
 def has_kind(path: Path, kind: str) -> bool:
-    """Whether `path` is a readable HDF5 file that says it is of this kind."""
+    """Tell whether `path` is a readable HDF5 file with this attribute `kind`."""
     try:
         with open_hdf5(path) as file:
             return str(file.attrs.get("kind")) == kind
@@ -224,7 +229,10 @@ def open_result(path: Path | str, *, unfinished: bool = False) -> Iterator[Resul
 
 @contextmanager
 def _open_unfinished(folder: RunFolder) -> Iterator[Result]:
-    """A run that has fitted every pair may have joined them already, and dropped its tasks."""
+    """Open the finished pairs of an unfinished run.
+
+    They are in its staged result if it has joined them already, and else in its tasks.
+    """
     plan = Plan.read(folder)
     plan.guard(folder)
     with ExitStack() as stack:

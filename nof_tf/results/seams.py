@@ -46,6 +46,7 @@ def joined(outcomes: Iterable[Outcome]) -> Iterator[TimeStep]:
 
 
 def _blend(old: TimeStep, new: TimeStep, weight: float) -> TimeStep:
+    """Mix the steps that two windows have for one pair. `weight`, from 0 to 1, is that of the later one."""
     fields = _faded(old.fields, new.fields, weight, "u")
     valid = fields["valid"] > 0
     if "p" in fields and valid.any():
@@ -58,7 +59,10 @@ def _blend(old: TimeStep, new: TimeStep, weight: float) -> TimeStep:
 
 
 def _faded(old: Arrays, new: Arrays, weight: float, main: str, prefix: str = "") -> Arrays:
-    """Where one has no `main` the other stands alone; elsewhere a point is valid only if both are."""
+    """Mix two sets of (y, x) fields, or of (n,) values along a wall, whose datasets start with `prefix`.
+
+    Where `main` is NaN in one, the other stands alone. Elsewhere a point is valid only if it is in both.
+    """
     faded = old | new
     for name in (name for name in old.keys() & new.keys() if not is_flag(prefix + name)):
         a, b = old[name], new[name]

@@ -89,7 +89,7 @@ class Result:
 
     @cached_property
     def chosen(self) -> list[Chosen]:
-        """For each step, what the fit chose or measured for itself."""
+        """Return, for each step, the numbers that the fit chose or measured for itself."""
         columns = {name: dataset[()] for name, dataset in self._file.get("chosen", {}).items()}
         return [
             Chosen({name: float(each[step]) for name, each in columns.items() if not np.isnan(each[step])})
@@ -98,32 +98,32 @@ class Result:
 
     @cached_property
     def warnings(self) -> list[tuple[str, ...]]:
-        """For each step, the sentences that the run had for the user."""
+        """Return, for each step, the sentences that the run had for the user."""
         if "log/warnings" not in self._file:
             return [()] * len(self)
         return [tuple(json.loads(text or "[]")) for text in self._file["log/warnings"].asstr()[()]]
 
     @property
     def step_warnings(self) -> Counter[str]:
-        """How many steps each warning is on, leaving out the `notes`."""
+        """Count the steps that each warning is on, leaving out the `notes`."""
         return Counter(text for step in self.warnings for text in step if text not in self.notes)
 
     @property
     def unreadable(self) -> dict[str, str]:
-        """The warnings that are about pairs which could not be read, each with its bare cause."""
+        """Map each warning on a pair that could not be read to its bare cause."""
         return {
             text: text.removeprefix(UNREADABLE) for text in self.step_warnings if text.startswith(UNREADABLE)
         }
 
     @cached_property
     def record(self) -> RunRecord | None:
-        """None unless `process` wrote it, and for the results of the first release."""
+        """Read the record of its run. None unless `process` wrote it, and in results of the first release."""
         group = self._file.get(GROUP)
         return RunRecord.from_json(group.attrs.get("record")) if group is not None else None
 
     @cached_property
     def fingerprints(self) -> list[Fingerprint]:
-        """What each step was fitted from, if that is known. A steady run's one step has many."""
+        """Return what each pair was fitted from, if that is known. A steady run's one step has many."""
         return self.record.fingerprints if self.record else []
 
     @property
@@ -136,23 +136,23 @@ class Result:
         return note_record(self._file)
 
     def read(self, name: str, step: int) -> np.ndarray:
-        """One field at one step, shaped (y, x) with y increasing."""
+        """Read one field at one step, shaped (y, x) with y increasing, in the unit that `units` gives."""
         if name not in self.names:
             raise InputError(f"{self.path} has no field '{name}'. It has {', '.join(self.names)}.")
         return self._read(name, step)
 
     def wall(self, step: int) -> dict[str, np.ndarray]:
-        """The outline, and the values along it at one step. Empty if the result has no wall."""
+        """Read the outline and the values along it at one step, each (n,). Empty if there is no wall."""
         wall = self.outline | {name: self._read(f"wall/{name}", step) for name in self.wall_names}
         return walls.at_step(wall, step) if self.wall_moves else wall
 
     @property
     def wall_moves(self) -> bool:
-        """Whether each step has an outline of its own."""
+        """Tell whether each step has an outline of its own."""
         return walls.moves(self.wall_names)
 
     def frame(self, step: int) -> TimeStep:
-        """Every field at one step."""
+        """Read all that one time step holds."""
         fields = {name: self.read(name, step) for name in self.names}
         time, chosen = float(self.times[step]), self.chosen[step]
         others = {name: self.extra(name, step) for name in extras.flagged(chosen)}
@@ -175,7 +175,7 @@ class Result:
         return self.extra(SUBGRID, step) if MEASURED in self.chosen[step] else None
 
     def mean_flow(self) -> tuple[MeanFlow, ...]:
-        """What its run learnt before fitting the pairs, for mending it."""
+        """Read the mean flow that its run learnt, which an update of the result starts from."""
         return mean_flow.from_arrays(self._file.get(mean_flow.GROUP, {}))
 
     def _read(self, name: str, step: int) -> np.ndarray:
@@ -189,7 +189,7 @@ class Result:
 
 @contextmanager
 def open_stored(path: Path) -> Iterator[Result]:
-    """A whole result, without guarding it or what it was made from."""
+    """Open a whole result, without guarding it or what it was made from."""
     if not path.is_file():
         raise InputError(f"{path} is a folder, not a result." if path.is_dir() else f"{path} does not exist.")
     if not h5py.is_hdf5(path):
@@ -212,6 +212,7 @@ def open_stored(path: Path) -> Iterator[Result]:
 
 
 def _check_header(path: Path, file: h5py.File) -> None:
+    """Refuse a file that is no result, has a newer format, or claims a size past the limit."""
     if str(file.attrs.get("kind")) != KIND:
         if "images" in file:
             raise InputError(f"{path} holds images, not a result. Run `nof-tf process` on it first.")

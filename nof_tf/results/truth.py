@@ -17,8 +17,8 @@ UNEVEN_STEPS = 0.01  # of a step; an axis in float32, or from a printed table, v
 def read_truth_arrays(path: Path) -> tuple[Grid, list[TimeStep]]:
     """Read `x`, `y`, and the (t, y, x) or (y, x) arrays `u`, `v` and any of `w`, `p`, `vorticity`.
 
-    A single number stands for a uniform field. The file holds neither units nor times, so each
-    frame's `t` is its number.
+    A single number stands for a uniform field. The file holds neither units nor times, so each step's `t` is
+    its number.
     """
     note_inputs(path)
     arrays = _load(path)
@@ -42,6 +42,7 @@ def read_truth_arrays(path: Path) -> tuple[Grid, list[TimeStep]]:
 
 
 def _load(path: Path) -> dict[str, np.ndarray]:
+    """Read the axes and fields that an .npz file has, and nothing that is pickled."""
     if not path.is_file():
         raise InputError(f"{path} is a folder, not a truth." if path.is_dir() else f"{path} does not exist.")
     if not zipfile.is_zipfile(path):
@@ -54,6 +55,7 @@ def _load(path: Path) -> dict[str, np.ndarray]:
 
 
 def _axis(path: Path, name: str, values: np.ndarray) -> np.ndarray:
+    """Check that an axis is (n,) and increases in even steps, and return it as float64."""
     if values.ndim != 1 or values.size < 2:
         raise InputError(f"{path}: {name} must be 1-D with two values or more, not shaped {values.shape}.")
     steps = np.diff(values.astype(float))

@@ -45,7 +45,7 @@ class OtherFormat(InputError):
 
 
 def unfinished_folder(path: Path) -> RunFolder | None:
-    """The folder of the unfinished run that `path` names, as that folder or as its result."""
+    """Find the unfinished run that `path` names, as its folder or as its result. None if there is none."""
     if path.suffix.lower() not in (SUFFIX, *RESULT_SUFFIXES):
         return None
     folder = RunFolder(path.with_suffix(SUFFIX))
@@ -77,10 +77,16 @@ class Plan:
     notes: list[str]
 
     def write(self, folder: RunFolder) -> None:
+        """Write the manifest into the run's folder."""
         write_json(folder.manifest, {"format": FORMAT, **vars(self), "identity": vars(self.identity)})
 
     @classmethod
     def read(cls, folder: RunFolder) -> Self:
+        """Read the manifest of a run's folder.
+
+        Raises:
+            NothingYet, OtherFormat, InputError: it is missing, has a format that is not read, or is damaged.
+        """
         if not folder.manifest.exists():
             raise NothingYet(f"{folder.folder} is an unfinished run that holds no pair yet.")
         stored = read_json(folder.manifest) or {}
@@ -100,18 +106,19 @@ class Plan:
         note_origin(lambda: find_origin(self.origin, self.settings))
 
     def progress(self, folder: RunFolder, held: int) -> str:
+        """Say in a sentence that the run holds so many of its pairs."""
         return f"{folder.folder} is an unfinished run that holds {held} of {len(self.starts)} pairs."
 
 
 class UnfinishedResult(Result):
-    """Its steps are the pairs that were finished when it was opened. They stay readable if the run ends."""
+    """The pairs of a run that were finished when it was opened. They stay readable if the run ends."""
 
     def __init__(self, folder: RunFolder, plan: Plan) -> None:
         self.path, self._folder, self._plan = folder.folder, folder, plan
-        self._task, self._frame = lru_cache(2)(self._read_task), lru_cache(1)(self._read_frame)
+        self._task, self._step = lru_cache(2)(self._read_task), lru_cache(1)(self._read_step)
         self._covering: dict[int, list[range]] = {}
         self.notes, self.record = tuple(plan.notes), None
-        self._survey()
+        self._list_pairs()
         if not self._covering:
             raise NothingYet(plan.progress(folder, 0))
         self.unfinished = plan.progress(folder, len(self._covering))
@@ -122,9 +129,9 @@ class UnfinishedResult(Result):
         self.sources = (*self.origin["sources"], *self.origin["cameras"])
         self.rig = rig_from_dict(plan.rig, str(folder.manifest))
 
-    def _survey(self) -> None:
+    def _list_pairs(self) -> None:
         """Learn which pairs there are and what they hold, without reading their fields."""
-        frames: dict[int, TimeStep] = {}
+        time_steps: dict[int, TimeStep] = {}
         fingerprints, outline = {}, walls.MeanOutline()
         names: set[str] = set()
         on_wall: set[str] = set()
@@ -132,24 +139,31 @@ class UnfinishedResult(Result):
             for pair, fingerprint in zip(outcome.pairs, outcome.key.pairs, strict=True):
                 self._covering.setdefault(pair, []).append(outcome.pairs)
                 fingerprints[pair] = fingerprint
-            for pair, frame in zip(outcome.pairs, outcome.steps, strict=False):  # a steady run has one
-                outline.add(frame.wall)
-                names |= frame.fields.keys()
-                on_wall |= {name for name, values in frame.wall.items() if values.size}
-                earlier = frames[pair].warnings if pair in frames else self.notes
-                said = tuple(dict.fromkeys(earlier + frame.warnings))
-                frames[pair] = TimeStep(frame.t, {}, frame.chosen, said, extras=frame.extras)
-        self.pairs, self.fingerprints, self.names = list(frames), list(fingerprints.values()), in_order(names)
+            for pair, time_step in zip(outcome.pairs, outcome.steps, strict=False):  # a steady run has one
+                outline.add(time_step.wall)
+                names |= time_step.fields.keys()
+                on_wall |= {name for name, values in time_step.wall.items() if values.size}
+                earlier = time_steps[pair].warnings if pair in time_steps else self.notes
+                said = tuple(dict.fromkeys(earlier + time_step.warnings))
+                time_steps[pair] = TimeStep(time_step.t, {}, time_step.chosen, said, extras=time_step.extras)
+        self.pairs, self.fingerprints, self.names = (
+            list(time_steps),
+            list(fingerprints.values()),
+            in_order(names),
+        )
         steady = self._plan.settings.get("steady")
-        self.times = np.array([one.t if steady else self._plan.times[pair] for pair, one in frames.items()])
+        self.times = np.array(
+            [one.t if steady else self._plan.times[pair] for pair, one in time_steps.items()]
+        )
         self.planned = 1 if steady else len(self._plan.starts)
-        self.chosen = [Chosen(frame.chosen) for frame in frames.values()]
-        self.warnings = [frame.warnings for frame in frames.values()]
-        self.motion = camera_motion.gathered([frame.motion for frame in frames.values()])
+        self.chosen = [Chosen(time_step.chosen) for time_step in time_steps.values()]
+        self.warnings = [time_step.warnings for time_step in time_steps.values()]
+        self.motion = camera_motion.gathered([time_step.motion for time_step in time_steps.values()])
         self.outline = outline.mean()
         self.wall_names = in_order(on_wall - self.outline.keys(), WALL)
 
     def _finished(self) -> Iterator[Outcome]:
+        """Yield the planned tasks that are finished, without their large arrays."""
         for first, stop in self._plan.tasks:
             with suppress(FileNotFoundError, DamagedTask):
                 outcome = read_task(
@@ -161,19 +175,19 @@ class UnfinishedResult(Result):
     def _read(self, name: str, step: int) -> np.ndarray:
         if not -len(self) <= step < len(self):
             raise InputError(f"{self.path} has steps 0 to {len(self) - 1}, and no step {step}.")
-        frame, own = self._frame(self.pairs[step]), name.removeprefix("wall/")
+        time_step, own = self._step(self.pairs[step]), name.removeprefix("wall/")
         if name.startswith(f"{extras.GROUP}/"):
-            return frame.extras[name.partition("/")[2]]
+            return time_step.extras[name.partition("/")[2]]
         if own != name:
-            return walls.padded(frame.wall, own, len((self.outline or frame.wall).get("x", ())))
-        values = frame.fields.get(own, np.full(self.grid.shape, 0 if own == "valid" else np.nan))
+            return walls.padded(time_step.wall, own, len((self.outline or time_step.wall).get("x", ())))
+        values = time_step.fields.get(own, np.full(self.grid.shape, 0 if own == "valid" else np.nan))
         return values.astype(np.uint8 if own == "valid" else np.float32)
 
     def _read_task(self, pairs: range) -> Outcome:
         return read_task(self._folder.task_path(self._plan.starts[pairs.start]), pairs)
 
-    def _read_frame(self, pair: int) -> TimeStep:
-        """Only the windows that cover the pair are joined, and faded as they will be in the result."""
+    def _read_step(self, pair: int) -> TimeStep:
+        """Read one pair. The windows that cover it are faded as they will be in the result."""
         tasks = self._covering[pair]
         try:
             outcomes = [self._task(task) for task in tasks]
@@ -182,7 +196,7 @@ class UnfinishedResult(Result):
         return list(joined(outcomes))[pair - tasks[0].start]
 
     def _from_result(self, pair: int) -> TimeStep:
-        """The run has joined its tasks meanwhile."""
+        """Read a pair from the result, into which the run has joined its tasks since it was opened."""
         fingerprint = self.fingerprints[self.pairs.index(pair)]
         for path in (self._folder.staged, self.path.with_name(self._plan.outputs[0])):
             with suppress(InputError), open_stored(path) as result:

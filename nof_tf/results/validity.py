@@ -26,5 +26,5 @@ class Tally:
 
     @property
     def share(self) -> float:
-        """From 0 to 1, and 0 if there is no vector."""
+        """Return the valid share of the vectors, from 0 to 1. It is 0 if there is no vector."""
         return self.valid / max(self.seen, 1)

@@ -17,12 +17,12 @@ _STEP_NAME = re.compile(r"step_\d{5,}\.vti|wall_\d{5,}\.vtp")
 
 
 def series_folder(path: Path) -> Path:
-    """Where the steps of the series `path` lie."""
+    """Return the folder that holds the steps of the series `path`."""
     return path.with_name(f"{path.stem}_vti")
 
 
 def wall_path(path: Path) -> Path:
-    """The name of the wall's file that goes with the fields' file `path`."""
+    """Return the name of the wall's file that goes with the fields' file `path`."""
     return path.with_name(f"{path.stem}.wall{path.suffix}")
 
 
@@ -39,9 +39,9 @@ def refuse_existing_series(path: Path, overwrite: bool, with_wall: bool = False)
 
 
 def write_series(
-    files: Replacement, path: Path, grid: Grid, frames: Iterable[TimeStep], units: Mapping[str, str]
+    files: Replacement, path: Path, grid: Grid, time_steps: Iterable[TimeStep], units: Mapping[str, str]
 ) -> None:
-    """Write the frames one at a time, as those of `files` that replace any series at `path`.
+    """Write the steps one at a time, as those of `files` that replace any series at `path`.
 
     u, v and w become the vector `velocity`, and other fields scalars. Files in the folder that are
     not steps are left alone.
@@ -49,13 +49,13 @@ def write_series(
     folder = series_folder(path)
     images: dict[str, float] = {}
     walls: dict[str, float] = {}
-    for number, frame in enumerate(frames):
+    for number, time_step in enumerate(time_steps):
         image, lines = f"step_{number:05d}.vti", f"wall_{number:05d}.vtp"
-        write_image(files.new(folder / image), grid, frame.fields, units)
-        images[image] = frame.t
-        if frame.wall:
-            write_lines(files.new(folder / lines), frame.wall, units)
-            walls[lines] = frame.t
+        write_image(files.new(folder / image), grid, time_step.fields, units)
+        images[image] = time_step.t
+        if time_step.wall:
+            write_lines(files.new(folder / lines), time_step.wall, units)
+            walls[lines] = time_step.t
     if walls:
         _write_list(files.new(wall_path(path)), folder, walls)
     _write_list(files.new(path), folder, images)
@@ -65,10 +65,12 @@ def write_series(
 
 
 def _steps_in(folder: Path) -> list[Path]:
+    """List the files in a folder that are named as the steps of a series are."""
     return [file for file in folder.glob("*.vt?") if _STEP_NAME.fullmatch(file.name)]
 
 
 def _write_list(path: Path, folder: Path, times: Mapping[str, float]) -> None:
+    """Write a .pvd file that lists these files of `folder`, each with its time."""
     root = xml.Element("VTKFile", type="Collection", version="1.0")
     collection = xml.SubElement(root, "Collection")
     for name, t in times.items():

@@ -27,7 +27,7 @@ class _File:
         self._arrays: list[np.ndarray] = []
 
     def add(self, parent: xml.Element, name: str, values: np.ndarray, unit: str | None = None) -> None:
-        """`values` has one row for each point, and a last axis if it is a vector."""
+        """Declare an array under `parent`. `values` is (points,), or (points, 3) for a vector."""
         offset = sum(8 + earlier.nbytes for earlier in self._arrays)
         array = xml.SubElement(parent, "DataArray", Name=name, format="appended", offset=str(offset))
         array.set("type", _TYPES[values.dtype.str])
@@ -37,6 +37,7 @@ class _File:
         self._arrays.append(np.ascontiguousarray(values))
 
     def write(self, path: Path) -> None:
+        """Write the XML, and then each array after its length in bytes."""
         with path.open("wb") as file:
             file.write(
                 xml.tostring(self.root).removesuffix(b"</VTKFile>") + b'\n<AppendedData encoding="raw">_'
@@ -48,7 +49,10 @@ class _File:
 
 
 def write_image(path: Path, grid: Grid, fields: Arrays, units: Mapping[str, str]) -> None:
-    """A .vti. u, v and w become the vector `velocity`. VTK's order, x fastest and y increasing, is ours."""
+    """Write (y, x) fields as a .vti file, in which u, v and w become the vector `velocity`.
+
+    VTK's order, with x fastest and y increasing, is the same as ours.
+    """
     extent = f"0 {len(grid.x) - 1} 0 {len(grid.y) - 1} 0 0"
     dx, dy = (float(axis[-1] - axis[0]) / max(len(axis) - 1, 1) or 1.0 for axis in (grid.x, grid.y))
     origin = f"{float(grid.x[0])} {float(grid.y[0])} 0"
@@ -68,7 +72,10 @@ def write_image(path: Path, grid: Grid, fields: Arrays, units: Mapping[str, str]
 
 
 def write_lines(path: Path, wall: Arrays, units: Mapping[str, str]) -> None:
-    """A .vtp with one line for each piece of the wall, the vector `normal` and any `velocity`."""
+    """Write a wall's (n,) arrays as a .vtp file, with a line for each piece.
+
+    The components become the vectors `normal` and, if the wall moves, `velocity`.
+    """
     arrays, lines = dict(wall), list(pieces(wall))
     places = _vectors(arrays.pop("x"), arrays.pop("y"))
     arrays["normal"] = _vectors(arrays.pop("normal_x"), arrays.pop("normal_y"))
@@ -90,8 +97,10 @@ def write_lines(path: Path, wall: Arrays, units: Mapping[str, str]) -> None:
 
 
 def _vectors(x: np.ndarray, y: np.ndarray, z: np.ndarray | None = None) -> np.ndarray:
+    """Stack (n,) components into (n, 3). A missing z is 0, or NaN where x is."""
     return np.stack([x, y, np.where(np.isnan(x), x, 0) if z is None else z], axis=-1)
 
 
 def _narrowed(values: np.ndarray) -> np.ndarray:
+    """Convert flags to uint8, and all else to float32."""
     return np.asarray(values, np.uint8 if values.dtype in (np.uint8, bool) else "<f4")

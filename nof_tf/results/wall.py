@@ -22,26 +22,26 @@ LEAST_LOOP = 4  # points; the ends of a shorter piece are near whatever its shap
 
 
 def moves(wall: Container[str]) -> bool:
-    """Whether a wall with these datasets has other points at each step."""
+    """Tell whether a wall with these datasets has other points at each step."""
     return "body" in wall
 
 
 def blank(name: str, count: int) -> np.ndarray:
-    """What a dataset of a step holds where there is nothing, in its number type."""
+    """Make the (count,) values that stand for nothing in this dataset: NaN, 0 or `PADDING`."""
     if name in ("valid", "piece", "body"):
         return np.zeros(count, np.uint8) if name == "valid" else np.full(count, PADDING, np.int32)
     return np.full(count, np.nan, float if name in OUTLINE else np.float32)
 
 
 def padded(wall: Mapping[str, np.ndarray], name: str, count: int) -> np.ndarray:
-    """One dataset of a step, which may lack it, at this length."""
+    """Return one of a step's datasets as (count,) values, blank where the step has none."""
     values, own = blank(name, count), wall.get(name, ())
     values[: len(own)] = own
     return values
 
 
 class MeanOutline:
-    """The mean of the outlines of a run's frames, whose fits may each have moved it a little differently."""
+    """The mean of the outlines of a run's steps, whose fits may each have moved it a little differently."""
 
     def __init__(self) -> None:
         self._first: WallArrays = {}
@@ -49,7 +49,7 @@ class MeanOutline:
         self._count = 0
 
     def add(self, wall: Mapping[str, np.ndarray]) -> None:
-        """A frame with no wall, no point on it, or one that moves, takes no part."""
+        """Take in one step's (n,) arrays. A wall that is absent, has no point or moves takes no part."""
         if not wall or not wall["x"].size or moves(wall):
             return
         self._first = self._first or {name: np.asarray(wall[name], float) for name in OUTLINE}
@@ -59,12 +59,16 @@ class MeanOutline:
         self._count += 1
 
     def mean(self) -> WallArrays:
+        """Return the (n,) arrays that `OUTLINE` names, or none if no step had a wall at rest."""
         mean = {name: first + self._excess[name] / self._count for name, first in self._first.items()}
         return mean and mean | {"piece": self._first["piece"].astype(np.int32)}
 
 
 def stack_walls(walls: Sequence[WallArrays], keep_time: bool) -> WallArrays:
-    """The mean outline with (t, n) values, or else with the first step's. A step with no wall is NaN."""
+    """Join the walls of some steps into their mean (n,) outline and the (t, n) values along it.
+
+    Without `keep_time`, the values are the first step's, shaped (n,). A step with no wall is NaN.
+    """
     outline = MeanOutline()
     for wall in walls:
         outline.add(wall)
@@ -76,7 +80,7 @@ def stack_walls(walls: Sequence[WallArrays], keep_time: bool) -> WallArrays:
 
 
 def at_step(wall: WallArrays, step: int) -> WallArrays:
-    """One step of what `stack_walls` gave, without its padding."""
+    """Take the (n,) arrays of one step from what `stack_walls` gave, without their padding."""
     own = {name: values[step] if values.ndim > 1 else values for name, values in wall.items()}
     return {name: values[own["piece"] != PADDING] for name, values in own.items()}
 
@@ -93,7 +97,7 @@ def finish_group(group: Any, outline: WallArrays, units: Mapping[str, str]) -> N
 
 
 def read_group(group: Any, steps: int) -> tuple[WallArrays, tuple[str, ...]]:
-    """The outline, and the names of the values along it. Both are empty if there is no such group.
+    """Read the (n,) outline, and list the (t, n) datasets along it. Both are empty without such a group.
 
     A wall that moves has no one outline, and the names include those in `OUTLINE`.
     """
@@ -109,7 +113,7 @@ def read_group(group: Any, steps: int) -> tuple[WallArrays, tuple[str, ...]]:
 
 
 def pieces(outline: Mapping[str, np.ndarray]) -> Iterator[np.ndarray]:
-    """The indices of each line's points, in order. A closed line ends with its first point again."""
+    """Yield the indices of each line's points, in order. A closed line ends with its first point again."""
     if not outline or not outline["piece"].size:
         return
     cuts = [0, *(np.flatnonzero(np.diff(outline["piece"])) + 1), len(outline["piece"])]
@@ -121,7 +125,7 @@ def pieces(outline: Mapping[str, np.ndarray]) -> Iterator[np.ndarray]:
 
 
 def describe_wall(*chosen: Mapping[str, float]) -> str:
-    """What the fits of some steps made of the drawn wall, by their median. Empty if they say nothing."""
+    """Say how far the fits of some steps moved the drawn wall, by their median. Empty if they had none."""
     shifts = [step["wall_shift"] for step in chosen if "wall_shift" in step]
     if not shifts:
         return ""

@@ -1,7 +1,7 @@
 """A stand-in for nof_tf.training.fit that takes no time, and whose fields tell what it was given.
 
 u is the mean of the first camera's first image, v the pair's time, and vorticity the hint. With solids,
-the wall is a floor that pilots put one unit higher, and its shear rate is u.
+the wall is a floor that tuning pairs put one unit higher, and its shear rate is u.
 """
 
 import os

@@ -124,7 +124,7 @@ def test_a_frame_that_changes_during_the_run_is_redone(cli, unbroken, tmp_path, 
     assert column(tmp_path / "out.h5", "u").tolist() == [10, 50, *LEVELS[2:]]
 
 
-def test_kept_pairs_of_an_earlier_background_and_pilot_are_owned_up_to(cli, stop_at, fake, tmp_path):
+def test_kept_pairs_of_an_earlier_background_and_tuning_are_owned_up_to(cli, stop_at, fake, tmp_path):
     write_pairs(tmp_path / "images", 8)
     words = (*RUN, "--background", "median")
     stop_at(5, *words)
@@ -256,3 +256,26 @@ def test_work_of_the_first_release_is_kept_and_explained(cli, tmp_path):
         done = cli(*words)
         assert done.code == 1 and "another version of nof-tf" in done.err
     assert names(tmp_path / "out.unfinished/tasks") == ["0000000.npz"] and cli(*RUN, "--overwrite").code == 0
+
+
+def test_a_stopped_update_shows_the_unpacked_windows_and_minds_their_neighbours(
+    cli, stop_at, tmp_path, monkeypatch
+):
+    """The second change is in a window that the folder lacks, but that an unpacked one was blended with."""
+    frame = fake_solver.Fit._frame
+
+    def by_window(fit, t, level, grid):
+        return frame(fit, t, sum(level for _, level in fit.seen), grid)
+
+    monkeypatch.setattr(fake_solver.Fit, "_frame", by_window)
+    cli("process", write_pairs(tmp_path / "images", 19), "-o", "out.h5", *WINDOWS)
+    before = column(tmp_path / "out.h5", "u").tolist()
+    replace_frame(tmp_path / "images/B00018_0.png", 90)
+    stop_at(12, *RUN, *WINDOWS, "--overwrite")
+    with open_result("out.unfinished") as result:
+        assert [step.fields["u"][1, 1] for step in result] == before[:13]
+    Path("out.h5").unlink()
+    replace_frame(tmp_path / "images/B00014_0.png", 70)
+    assert "9 of 19 pairs are done" in cli(*RUN, *WINDOWS, "--overwrite").err
+    cli("process", "images", "-o", "fresh/out.h5", *WINDOWS)
+    assert contents(tmp_path / "out.h5") == contents(tmp_path / "fresh/out.h5")

@@ -29,7 +29,7 @@ def test_windows_are_alike_overlap_and_give_each_pair_once(pairs, longest):
 
 
 @given(st.integers(1, 500))
-def test_no_task_is_tried_by_two_pilots(count):
+def test_no_task_is_tried_by_two_searches(count):
     tried = [task for search in tuning_candidates(split_run(count, Settings())) for task in search]
     assert 0 < len(tried) == len(set(tried))
 
