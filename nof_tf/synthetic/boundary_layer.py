@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nof_tf.synthetic.flows import EDDY_SAMPLES, Flow, random_waves
+from nof_tf.synthetic.flows import EDDY_SAMPLES, KnownFlow, random_waves
 
 KARMAN = 0.41
 REICHARDT = (7.8, 11.0, 3.0)  # his offset of the log law, and the two lengths of his buffer layer
@@ -17,7 +17,7 @@ SPANWISE_HEIGHT = 20.0  # viscous lengths, over which w rises
 
 
 @dataclass(frozen=True)
-class BoundaryLayer(Flow):
+class BoundaryLayer(KnownFlow):
     """Reichardt's profile, linear at the wall and logarithmic far from it, over a solid floor.
 
     Attributes:
@@ -41,11 +41,12 @@ class BoundaryLayer(Flow):
 
     @property
     def friction_velocity(self) -> float:
+        """Return the friction velocity in px per Δt."""
         return float(self.speed / _reichardt(np.array(self.height / self.viscous_length)))
 
     @property
     def shear_rate(self) -> float:
-        """At the wall, without the eddies."""
+        """Return the shear rate at the wall per Δt, without the eddies."""
         return self.friction_velocity / self.viscous_length
 
     @property
@@ -70,18 +71,23 @@ class BoundaryLayer(Flow):
 
     @cached_property
     def _gain(self) -> float:
+        """Find the factor that gives the eddies their greatest speed."""
         axis = np.linspace(0, 8 * EDDY_LENGTH, EDDY_SAMPLES)
         return float(self.eddies * self.speed / abs(self._eddies(*np.meshgrid(axis, axis))).max())
 
     def _eddies(self, along: np.ndarray, up: np.ndarray) -> np.ndarray:
-        """From a stream function of waves, times tanh² of the height so that both components vanish."""
+        """Return the eddies' unscaled (...) velocity, as its part along the wall + i times that off it.
+
+        `along` and `up` are in viscous lengths. The stream function is a sum of waves times tanh² of the
+        height, so that both components vanish at the wall.
+        """
         stream, d_along, d_up = random_waves(along, up, EDDY_LENGTH, EDDY_HEADINGS, self.seed)
         rise = np.tanh(up / EDDY_HEIGHT)
         return rise**2 * (d_up - 1j * d_along) + 2 * rise * (1 - rise**2) / EDDY_HEIGHT * stream
 
 
 def _reichardt(y_plus: np.ndarray) -> np.ndarray:
-    """u⁺, whose slope at the wall is exactly 1."""
+    """Evaluate Reichardt's u⁺ at heights y⁺ of any shape. Its gradient at the wall is exactly 1."""
     offset, outer, inner = REICHARDT
     buffer = -np.expm1(-y_plus / outer) - y_plus / outer * np.exp(-y_plus / inner)
     return np.log1p(KARMAN * y_plus) / KARMAN + offset * buffer

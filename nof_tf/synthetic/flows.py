@@ -1,7 +1,8 @@
 """Flows with closed-form answers.
 
-Lengths are pixels, with the origin amid the view and y up. The unit of time is the gap between two
-exposures, so a speed is a displacement. Pressure is kinematic: p / ρ.
+Lengths are in pixels, with the origin at the centre of the view and y up. The unit of time is Δt, the time
+between two exposures, so a speed is a displacement. Pressure is kinematic: p / ρ. The coordinates `x` and `y`
+are arrays that broadcast to any one shape, which is written (...).
 """
 
 from abc import ABC, abstractmethod
@@ -16,41 +17,45 @@ EDDY_WAVES = 24  # enough that no pattern shows
 EDDY_SAMPLES = 160  # each way, on which the greatest speed of the eddies is sought
 
 
-class Flow(ABC):
-    """An incompressible flow that does not vary across the light sheet."""
+class KnownFlow(ABC):
+    """An incompressible flow with a known velocity, which does not vary across the light sheet."""
 
     wall_moves = False  # if it does, the methods on walls hold for the flow that `at` gives
 
     @abstractmethod
     def velocity(self, x: np.ndarray, y: np.ndarray, t: float) -> np.ndarray:
-        """The components u, v and perhaps w, stacked along a new first axis."""
+        """Return u, v and perhaps w at time `t`, shaped (2 or 3, ...), in px per Δt."""
 
     def pressure(self, x: np.ndarray, y: np.ndarray, t: float) -> np.ndarray | None:
-        """The pressure up to a constant, or None where the flow has no known one."""
+        """Return the (...) kinematic pressure in (px / Δt)², up to a constant. None if it is not known."""
         return None
 
     def wall_distance(self, x: np.ndarray, y: np.ndarray) -> np.ndarray | None:
-        """The distance to the nearest solid, negative inside it, or None if the flow has no solid."""
+        """Return the (...) distance to the nearest solid in px, negative inside it. None without solids."""
         return None
 
     def wall_velocity(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """The u and v that these points would have if they moved with the nearest solid."""
+        """Return the (2, ...) velocity in px per Δt of points that move with the nearest solid."""
         return np.zeros((2, *np.broadcast(x, y).shape))
 
-    def at(self, t: float) -> "Flow":
-        """The same flow, with its solids where they are at this time."""
+    def at(self, t: float) -> "KnownFlow":
+        """Return the same flow, with its solids placed where they are at time `t`."""
         return self
 
     @property
     def viscosity(self) -> float:
-        """The kinematic viscosity that goes with the pressure, or with the shear on the wall."""
+        """Return the kinematic viscosity in px² per Δt that goes with the pressure or the wall shear."""
         return 0.0
 
 
 def random_waves(
     x: np.ndarray, y: np.ndarray, shortest: float, headings: tuple[float, float], seed: int
 ) -> np.ndarray:
-    """A stream function and its two derivatives: waves of up to four times `shortest`, between two angles."""
+    """Sum random plane waves into a stream function.
+
+    The wavelengths run from `shortest` to four times that, and the directions lie between the two `headings`,
+    in radians. Returns the stream function and its derivatives along x and y, shaped (3, ...).
+    """
     total = np.zeros((3, *np.broadcast(x, y).shape))
     for octaves, turn, phase in np.random.default_rng(seed).random((EDDY_WAVES, 3)):
         length = shortest * 4**octaves
@@ -62,7 +67,9 @@ def random_waves(
 
 
 @dataclass(frozen=True)
-class Uniform(Flow):
+class Uniform(KnownFlow):
+    """The same velocity everywhere, in px per Δt."""
+
     u: float
     v: float
     w: float | None = None
@@ -73,8 +80,11 @@ class Uniform(Flow):
 
 
 @dataclass(frozen=True)
-class LambOseen(Flow):
-    """A steady, inviscid vortex with a Gaussian core. A positive peak `speed` turns anticlockwise."""
+class LambOseen(KnownFlow):
+    """A steady, inviscid vortex with a Gaussian core. A positive peak `speed` turns anticlockwise.
+
+    The vorticity falls to 1/e at the radius `core`, and the swirl peaks at 1.121 times that radius.
+    """
 
     speed: float
     core: float
@@ -89,11 +99,12 @@ class LambOseen(Flow):
         return -((self.speed / LAMB_OSEEN_PEAK) ** 2) * (np.expm1(-s) ** 2 / (2 * s) + exp1(s) - exp1(2 * s))
 
     def _radius_squared(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Return the (...) squared distance from the centre over `core`², kept above zero."""
         return np.maximum((x**2 + y**2) / self.core**2, 1e-12)
 
 
 @dataclass(frozen=True)
-class ShearLayer(Flow):
+class ShearLayer(KnownFlow):
     """A tanh profile between two opposed streams, along a line `angle` radians above the x axis."""
 
     speed: float
@@ -106,7 +117,7 @@ class ShearLayer(Flow):
 
 
 @dataclass(frozen=True)
-class Jet(Flow):
+class Jet(KnownFlow):
     """A straight jet in still fluid, `angle` radians above the x axis.
 
     Its profile is Gaussian, and falls to 1/e of `speed` at `half_width` from the axis.
@@ -123,7 +134,7 @@ class Jet(Flow):
 
 
 @dataclass(frozen=True)
-class SolidRotation(Flow):
+class SolidRotation(KnownFlow):
     """Fluid that turns as a solid body, by `rate` radians anticlockwise. Its vorticity is twice that."""
 
     rate: float
@@ -136,7 +147,7 @@ class SolidRotation(Flow):
 
 
 @dataclass(frozen=True)
-class EddiesBesideCalm(Flow):
+class EddiesBesideCalm(KnownFlow):
     """Steady random eddies of up to `speed` where x > 0, which die away into still fluid where x < 0.
 
     The stream function is a sum of waves, from `wavelength` to four times that, under a smooth step.
@@ -151,10 +162,12 @@ class EddiesBesideCalm(Flow):
 
     @cached_property
     def _gain(self) -> float:
+        """Find the factor that makes the greatest speed equal to `speed`."""
         axis = np.linspace(-4, 4, EDDY_SAMPLES) * self.wavelength
         return float(self.speed / np.hypot(*self._unscaled(*np.meshgrid(axis, axis))).max())
 
     def _unscaled(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Return the (2, ...) velocity before `_gain` scales it."""
         stream, d_dx, d_dy = random_waves(x, y, self.wavelength, (0, 2 * np.pi), self.seed)
         width = self.wavelength / 4
         step = expit(x / width)
@@ -162,7 +175,7 @@ class EddiesBesideCalm(Flow):
 
 
 @dataclass(frozen=True)
-class TaylorGreen(Flow):
+class TaylorGreen(KnownFlow):
     """A lattice of vortices that decays while a stream carries it. `reynolds` is speed · wavelength / ν."""
 
     speed: float
@@ -184,13 +197,14 @@ class TaylorGreen(Flow):
         return amplitude**2 / 4 * (np.cos(2 * a) + np.cos(2 * b))
 
     def _phases(self, x: np.ndarray, y: np.ndarray, t: float) -> tuple[np.ndarray, np.ndarray, float]:
+        """Return the (...) phases along x and y in radians, and the decayed amplitude in px per Δt."""
         k = 2 * np.pi / self.wavelength
         amplitude = self.speed * np.exp(-2 * self.viscosity * k**2 * t)
         return k * (x - self.stream[0] * t), k * (y - self.stream[1] * t), amplitude
 
 
 @dataclass(frozen=True)
-class Kovasznay(Flow):
+class Kovasznay(KnownFlow):
     """The steady wake of a row of bars `spacing` apart, at x = `start` in a stream of `speed`."""
 
     speed: float
@@ -213,23 +227,28 @@ class Kovasznay(Flow):
 
     @property
     def _decay(self) -> float:
+        """Return the wake's exponent per `spacing` downstream, which is negative."""
         return self.reynolds / 2 - np.hypot(self.reynolds / 2, 2 * np.pi)
 
     def _wake(self, x: np.ndarray) -> np.ndarray:
+        """Return the (...) velocity deficit behind a bar, as a share of `speed`."""
         return np.exp(self._decay * (x - self.start) / self.spacing)
 
 
 @dataclass(frozen=True)
-class ThreeComponent(Flow):
+class ThreeComponent(KnownFlow):
     """A planar flow with a w of the same scales: `share` of its u, taken at mirrored and shifted points.
 
     The shift keeps w unlike u and v, so that an exchange of components shows. It has no known pressure.
     """
 
-    planar: Flow
+    planar: KnownFlow
     shift: float
     share: float = 0.5
 
     def velocity(self, x: np.ndarray, y: np.ndarray, t: float) -> np.ndarray:
         w = self.share * self.planar.velocity(y + self.shift, x - self.shift / 2, t)[:1]
         return np.concatenate([self.planar.velocity(x, y, t), w])
+
+
+Flow = KnownFlow  # its earlier name, which `nof_tf.Flow` has too

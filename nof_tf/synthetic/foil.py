@@ -5,14 +5,14 @@ from typing import Self
 
 import numpy as np
 
-from nof_tf.synthetic.flows import Flow
+from nof_tf.synthetic.flows import KnownFlow
 
-STEP = 1e-3  # px, for the slopes of the stream function: far below the layer, and far above rounding
+STEP = 1e-3  # px, for the gradients of the stream function: far below the layer, and far above rounding
 LEAD = np.pi / 3  # radians by which the pitch leads the heave, so that neither is at rest at the start
 
 
 @dataclass(frozen=True)
-class PitchingFoil(Flow):
+class PitchingFoil(KnownFlow):
     """The potential flow round an ellipse, slowed to the ellipse's own motion across a thin layer.
 
     The stream function relative to the body is multiplied by tanh(distance / `layer`). So the flow is
@@ -51,15 +51,15 @@ class PitchingFoil(Flow):
     def velocity(self, x: np.ndarray, y: np.ndarray, t: float) -> np.ndarray:
         now, place = self.at(t), x + 1j * y
         distance = now.wall_distance(x, y)
-        slopes = [now._stream(place + h) - now._stream(place - h) for h in (1j * STEP, -STEP)]
-        planar = now.wall_velocity(x, y) + (distance > 0) * np.array(slopes) / (2 * STEP)
+        gradients = [now._stream(place + h) - now._stream(place - h) for h in (1j * STEP, -STEP)]
+        planar = now.wall_velocity(x, y) + (distance > 0) * np.array(gradients) / (2 * STEP)
         if self.spanwise is None:
             return planar
         return np.array([*planar, self.spanwise * self.speed * np.tanh(distance.clip(0) / self.layer)])
 
     @property
     def _pose(self) -> tuple[complex, complex, float, float]:
-        """The centre and its velocity, and the angle and its rate."""
+        """Return the centre and its velocity as x + iy in px, and the angle and its rate in radians."""
         rate = 2 * np.pi / self.period
         heave, pitch = (
             size * np.exp(1j * (rate * self.time + lead))
@@ -68,7 +68,11 @@ class PitchingFoil(Flow):
         return 1j * heave.imag, 1j * rate * heave.real, pitch.imag, rate * pitch.real
 
     def _mapped(self, place: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Points in the foil's axes; those in the plane where it is a unit circle; and their distance."""
+        """Map (...) points x + iy by Joukowski's transform.
+
+        Returns the points in the foil's own axes, the points in the plane where the foil is a unit circle,
+        and their approximate distance from the foil in px.
+        """
         centre, _, angle, _ = self._pose
         own, a, b = (place - centre) * np.exp(-1j * angle), self.chord / 2, self.thickness / 2
         root = np.sqrt(own - np.sqrt(a**2 - b**2)) * np.sqrt(own + np.sqrt(a**2 - b**2))
@@ -76,7 +80,7 @@ class PitchingFoil(Flow):
         return own, circle, abs(root) * (1 - 1 / abs(circle))
 
     def _stream(self, place: np.ndarray) -> np.ndarray:
-        """Of the flow relative to the foil."""
+        """Return the stream function relative to the foil at (...) points x + iy, in px² per Δt."""
         (own, circle, distance), (_, velocity, angle, turning) = self._mapped(place), self._pose
         a, b, oncoming = self.chord / 2, self.thickness / 2, (self.speed - velocity) * np.exp(-1j * angle)
         passing = (a + b) / 2 * (np.conj(oncoming) * circle + oncoming / circle).imag

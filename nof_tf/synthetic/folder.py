@@ -48,13 +48,13 @@ def write_scene(
             _write_png(folder / "walls" / f"{stem}.png", scene.solids_at(t)[0] * np.uint8(255))
         on_exposure()
     grid, units = rig.grid(spacing), units_for(rig.unit, "s" if scene.dt else "frame")
-    frames = (scene.true_frame(grid, index) for index in range(scene.pair_count))
+    steps = (scene.true_step(grid, index) for index in range(scene.pair_count))
     settings = asdict(scene.particles) | {"pairing": "sequence" if scene.interval is None else "ab"}
-    write_result(folder / "truth.h5", grid, frames, units, settings=settings, rig=rig)
+    write_result(folder / "truth.h5", grid, steps, units, settings=settings, rig=rig)
 
 
 def write_plates(rig: Rig, folder: Path, seed: int = 0) -> tuple[Plate, tuple[float, ...]]:
-    """Write each camera's view of a two-level plate at three depths. Returns the plate and the depths."""
+    """Write each camera's view of a two-level plate at three depths. Returns the plate and depths in m."""
     side = min(min(camera.image_size) for camera in rig.cameras)
     pitch = float(f"{side * rig.pixel_size / PITCHES_ACROSS:.1g}")
     plate, depths = Plate("two-level", pitch, step=pitch / 5), (-0.4 * pitch, 0.0, 0.4 * pitch)
@@ -99,6 +99,7 @@ def staged_folder(folder: Path, options: Mapping[str, object], overwrite: bool) 
 
 
 def _earlier_files(folder: Path, overwrite: bool) -> set[Path]:
+    """List the files in `folder` that an earlier run wrote. Refuse a folder that may not be written."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Name a folder to write.")
     if not visible(folder):
@@ -117,6 +118,7 @@ def _earlier_files(folder: Path, overwrite: bool) -> set[Path]:
 
 
 def _remove_empty(folder: Path, below: Path) -> None:
+    """Remove `folder` and its parents where they are empty, up to but not including `below`."""
     while folder != below:
         remove_if_empty(folder)
         folder = folder.parent

@@ -19,11 +19,13 @@ SWING = 0.25  # radians in each Δt: a body goes to and fro in about 25 frames
 
 
 class Intruder(Protocol):
+    """An object in the light sheet that hides the particles behind it."""
+
     def depth(self, place: np.ndarray, t: float) -> np.ndarray:
-        """How far each place lies within the outline, in px. It is negative outside."""
+        """Return how far each place lies within the outline in px, negative outside, in the same shape."""
 
     def light(self, place: np.ndarray, t: float) -> np.ndarray | float:
-        """What it shows where it covers the particles."""
+        """Return the object's own light at each place, or one number for all places."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,7 @@ class Beads:
 
     @cached_property
     def _centres(self) -> KDTree:
+        """Draw the discs' centres at time 0, in a tree that wraps around the square."""
         count = int(np.ceil(self.share * self.side**2 / (np.pi / 4 * self.diameter**2)))
         return KDTree(np.random.default_rng(self.seed).uniform(0, self.side, (count, 2)), boxsize=self.side)
 
@@ -79,10 +82,12 @@ class LitBody:
         return self.brightness * np.maximum(1 + self.texture * mottles, 0)
 
     def _own(self, place: np.ndarray, t: float) -> np.ndarray:
+        """Convert places to offsets from the body's centre at time `t`, in the same shape."""
         return place - self.centre - self.velocity * np.sin(SWING * t) / SWING
 
     @cached_property
     def _mottles(self) -> np.ndarray:
+        """Make the body's periodic, square texture, with a standard deviation of 1."""
         noise = np.random.default_rng(self.seed).standard_normal((TEXTURE_SIDE, TEXTURE_SIDE))
         noise = ndimage.gaussian_filter(noise, self.mottle, mode="wrap")
         return noise / noise.std()
@@ -100,7 +105,7 @@ class Surface:
     brightness: float = 2.5
 
     def height(self, place: np.ndarray, t: float) -> np.ndarray:
-        """Above the surface."""
+        """Return the height of each place above the surface in px, in the same shape."""
         phase = 2 * np.pi * (place.real - self.speed * t) / self.wavelength
         return place.imag - self.level - self.amplitude * np.sin(phase)
 
@@ -112,11 +117,12 @@ class Surface:
 
 
 def in_front(light: np.ndarray, intruders: Iterable[Intruder], place: np.ndarray, t: float) -> np.ndarray:
-    """The light at each place, with the intruders before it."""
+    """Paint the intruders over `light`, which has the shape of `place`. Returns float32."""
     for one in intruders:
         light = light + _cover(one.depth(place, t)) * (one.light(place, t) - light)
     return light.astype(np.float32)
 
 
 def _cover(depth: np.ndarray) -> np.ndarray:
+    """Convert depths within an outline, in px, to the share of each pixel that is covered."""
     return np.clip(depth / EDGE + 0.5, 0, 1)

@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 from scipy import fft, ndimage
 
-from nof_tf.synthetic.flows import Flow
+from nof_tf.synthetic.flows import KnownFlow
 
 STREAMS = 0.3, 0.85  # the slow and the fast one, over the greatest speed, which the eddies add to
-INTENSITY = 0.18  # the RMS of u amid the layer, over the streams' difference, as in laboratory layers
+INTENSITY = 0.18  # the RMS of u mid-layer, over the streams' difference, as in laboratory layers
 EDDY_WIDTH = 1.5  # thicknesses; the σ of the Gaussian that bounds the eddies
 LARGE_EDDY = 5.0  # thicknesses; the wavelength below which the energy falls as k^(-5/3)
 FINEST = 6.0  # px; the shortest wave, finer than a fit's finest mode
@@ -25,7 +25,7 @@ STREAM = 1 << 30  # keeps these random numbers apart from those of any pair's pa
 
 
 @dataclass(frozen=True)
-class MixingLayer(Flow):
+class MixingLayer(KnownFlow):
     """Two streams along x, the faster on top, joined by tanh(y / `thickness`).
 
     Attributes:
@@ -48,33 +48,36 @@ class MixingLayer(Flow):
             ndimage.map_coordinates(one, places, None, SPLINE_ORDER, "grid-wrap", prefilter=False)
             for one in self._splines(pair)
         )
-        bound, slope = self._bound(y.ravel())
-        u, v = self.mean(y.ravel()) + bound * d_dy + slope * stream, -bound * d_dx
+        envelope, gradient = self._envelope(y.ravel())
+        u, v = self.mean(y.ravel()) + envelope * d_dy + gradient * stream, -envelope * d_dx
         return np.stack([u, v]).reshape(2, *y.shape)
 
     def mean(self, y: np.ndarray) -> np.ndarray:
-        """The mean of u over endless pairs. That of v is zero."""
+        """Return the ensemble mean of u in px per Δt, in the shape of `y`. That of v is zero."""
         slow, fast = STREAMS
         return self.speed * (slow + (fast - slow) * (1 + np.tanh(y / self.thickness)) / 2)
 
     def stresses(self, y: np.ndarray) -> dict[str, np.ndarray]:
-        """The covariances of the velocity over endless pairs."""
-        (kx, ky, power), (bound, slope) = self._waves, self._bound(y)
+        """Return the ensemble covariances `uu`, `vv` and `uv` in (px / Δt)², each in the shape of `y`."""
+        (kx, ky, power), (envelope, gradient) = self._waves, self._envelope(y)
         return {
-            "uu": bound**2 * (power * ky**2).sum() + slope**2 * power.sum(),
-            "vv": bound**2 * (power * kx**2).sum(),
-            "uv": -(bound**2) * (power * kx * ky).sum(),
+            "uu": envelope**2 * (power * ky**2).sum() + gradient**2 * power.sum(),
+            "vv": envelope**2 * (power * kx**2).sum(),
+            "uv": -(envelope**2) * (power * kx * ky).sum(),
         }
 
-    def _bound(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The Gaussian across the layer, and its slope."""
+    def _envelope(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the Gaussian that confines the eddies, and its gradient per px, in the shape of `y`."""
         width = EDDY_WIDTH * self.thickness
-        bound = np.exp(-((y / width) ** 2) / 2)
-        return bound, -y / width**2 * bound
+        envelope = np.exp(-((y / width) ** 2) / 2)
+        return envelope, -y / width**2 * envelope
 
     @cached_property
     def _waves(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """kx, ky and each wave's share in the stream function's variance, by von Kármán's spectrum."""
+        """Return kx, ky and each wave's part of the stream function's variance, each (period, period).
+
+        The wavenumbers are in radians per px, and the spectrum is von Kármán's.
+        """
         kx, ky = np.meshgrid(*[2 * np.pi * fft.fftfreq(self.period)] * 2)
         k = np.hypot(kx, ky)
         power = k * np.hypot(k, 2 * np.pi / (LARGE_EDDY * self.thickness)) ** (-17 / 3)
@@ -83,7 +86,10 @@ class MixingLayer(Flow):
         return kx, ky, power * rms**2 / (power * ky**2).sum()
 
     def _splines(self, pair: int) -> np.ndarray:
-        """Of one pair's stream function, and of its derivatives along x and y."""
+        """Return the spline coefficients of one pair's stream function and of its x and y derivatives.
+
+        They are shaped (3, period, period). Only those of the latest pair are cached.
+        """
         if pair not in self._latest:
             kx, ky, power = self._waves
             noise = np.random.default_rng([self.seed, STREAM, pair]).standard_normal(power.shape)

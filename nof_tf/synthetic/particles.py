@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nof_tf.errors import InputError
-from nof_tf.synthetic.flows import Flow
+from nof_tf.synthetic.flows import KnownFlow
 
 STEP_LENGTH = 3.0  # pixels that one Runge-Kutta step carries a particle at most: well below an eddy's size
 CHUNK = 1 << 16  # particles moved at once, which bounds the memory of the four stages
@@ -21,7 +21,7 @@ class Particles:
     Attributes:
         seeding: particles per pixel.
         diameter: of a particle's image at e⁻² of its peak, which is 4σ, in pixels.
-        noise: the sensor's standard deviation, over the peak of a particle amid the sheet.
+        noise: the sensor's standard deviation, over the peak of a particle in the middle of the sheet.
         loss: the share of particles that others replace between two exposures, as if they left the sheet.
         sheet: the thickness of the Gaussian light sheet at e⁻² of its peak, in pixels.
         bits: the sensor's depth.
@@ -48,12 +48,15 @@ class Particles:
                 raise InputError(f"`{name}=` must lie between {least} and {most}; got {getattr(self, name)}.")
 
     def brightness(self, z: np.ndarray) -> np.ndarray:
-        """The light at a distance from the middle of the sheet."""
+        """Return the light, from 0 to 1, at the (n,) distances `z` in px from the middle of the sheet."""
         return np.exp(-8 * (z / self.sheet) ** 2)
 
 
-def advect(flow: Flow, positions: np.ndarray, start: float, duration: float, steps: int) -> np.ndarray:
-    """Carry (3, particles) positions through the flow, by the classical Runge-Kutta method."""
+def advect(flow: KnownFlow, positions: np.ndarray, start: float, duration: float, steps: int) -> np.ndarray:
+    """Carry (3, particles) positions in px through the flow, by the classical Runge-Kutta method.
+
+    `start` and `duration` are in units of Δt. Returns the new positions, in the same shape.
+    """
     moved, h = positions.astype(float), duration / steps
     for t in start + h * np.arange(steps):
         for first in range(0, moved.shape[1], CHUNK):
@@ -68,20 +71,20 @@ def advect(flow: Flow, positions: np.ndarray, start: float, duration: float, ste
 
 
 def follow(
-    flow: Flow, particles: Particles, extent: np.ndarray, start: float, random: np.random.Generator
+    flow: KnownFlow, particles: Particles, extent: np.ndarray, start: float, random: np.random.Generator
 ) -> Iterator[np.ndarray]:
-    """Yield the (3, particles) positions at `start` and at every whole time after it.
+    """Yield the (3, particles) positions in px at the time `start`, and after every Δt from then on.
 
-    The view reaches `extent` each way from the origin in x and y. A belt round it is seeded afresh at
-    every step, so the seeding stays even however long the flow runs.
+    The view extends `extent`, shaped (2,), each way from the origin in x and y. A belt around it is seeded
+    afresh at every step, so the seeding stays even however long the flow runs.
     """
     view = np.r_[extent, particles.sheet / 2]
     x, y = np.meshgrid(*(np.linspace(-half, half, SPEED_SAMPLES) for half in extent))
-    positions, t = _scatter(view, particles.seeding, random), start
+    positions, t = _seed_box(view, particles.seeding, random), start
     while True:
         yield positions
         speed = np.hypot(*flow.velocity(x, y, t)[:2]).max()
-        belt = _scatter(view + (BELT_WIDTH * speed + 1) * np.array([1, 1, 0]), particles.seeding, random)
+        belt = _seed_box(view + (BELT_WIDTH * speed + 1) * np.array([1, 1, 0]), particles.seeding, random)
         positions = np.c_[positions, belt[:, ~_within(belt, extent)]]
         positions = advect(flow, positions, t, 1.0, int(speed / STEP_LENGTH) + 1)
         positions = positions[:, _within(positions, extent)]
@@ -93,10 +96,12 @@ def follow(
         t += 1
 
 
-def _scatter(half_sides: np.ndarray, seeding: float, random: np.random.Generator) -> np.ndarray:
+def _seed_box(half_sides: np.ndarray, seeding: float, random: np.random.Generator) -> np.ndarray:
+    """Draw (3, particles) random positions in a box with these (3,) half sides, in px."""
     count = round(seeding * 4 * half_sides[0] * half_sides[1])
     return random.uniform(-half_sides, half_sides, (count, 3)).T
 
 
 def _within(positions: np.ndarray, extent: np.ndarray) -> np.ndarray:
+    """Tell which of the (3, particles) positions lie in the view. Returns (particles,) booleans."""
     return (abs(positions[0]) <= extent[0]) & (abs(positions[1]) <= extent[1])

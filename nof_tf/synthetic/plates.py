@@ -29,8 +29,9 @@ def render_plate(
     noise: float = 1.5,
     seed: int = 0,
 ) -> np.ndarray:
-    """An 8-bit image of `plate`, with its origin at (`shift`, `z`) in metres and turned by `rvec`.
+    """Render `plate` as an 8-bit image, shaped (rows, columns).
 
+    Its origin is at (`shift`, `z`) in metres, and it is turned by `rvec`.
     Dot plates fill the image. A board's origin is its bottom-left inner corner.
 
     Args:
@@ -48,7 +49,7 @@ def render_plate(
     column, row = np.meshgrid(np.arange(width, dtype=np.float32), np.arange(height, dtype=np.float32))
 
     def level(depth: float) -> np.ndarray:
-        """Where each pixel meets a level of the plate, in pitches."""
+        """Find where each pixel's ray meets a level of the plate, as (2, rows, columns) in pitches."""
         return np.array(facing.in_frame(np.eye(3), (0, 0, -depth)).to_sheet(column, row)) / plate.pitch
 
     front, radius = level(0.0), diameter / 2
@@ -73,18 +74,23 @@ def render_plate(
 def _fill(
     points: np.ndarray, centre: tuple[float, float], distance: Callable[[np.ndarray, np.ndarray], np.ndarray]
 ) -> np.ndarray:
-    """The share of each pixel that lies inside a shape, given the signed distance from its edge."""
+    """Return the (rows, columns) share of each pixel that lies inside a shape.
+
+    `points` is (2, rows, columns), in pitches. `distance` gives the signed distance from the shape's edge for
+    offsets from `centre`.
+    """
     outside = distance(points[0] - centre[0], points[1] - centre[1])
     return np.clip(0.5 - outside / _footprint(points), 0, 1)
 
 
 def _footprint(points: np.ndarray) -> np.ndarray:
-    """The size of each pixel on the plate."""
+    """Return the size in pitches of each pixel on the plate, from its (2, rows, columns) position."""
     (x_down, y_down), (x_across, y_across) = np.gradient(points, axis=(1, 2))
     return np.sqrt(abs(x_down * y_across - x_across * y_down)) + 1e-9
 
 
 def _dots(points: np.ndarray, radius: float, missing: float, random: np.random.Generator) -> np.ndarray:
+    """Draw a grid of dots at (2, rows, columns) `points` in pitches. Returns each pixel's whiteness."""
     present = random.random((64, 64)) >= missing
     present[np.ix_([-1, 0, 1], [-1, 0, 1])] = True
     i, j = np.rint(np.nan_to_num(points).clip(-1e6, 1e6)).astype(int)
@@ -92,7 +98,7 @@ def _dots(points: np.ndarray, radius: float, missing: float, random: np.random.G
 
 
 def _board(plate: Plate, points: np.ndarray) -> np.ndarray:
-    """A printed board on white paper."""
+    """Draw a printed board at (2, rows, columns) `points` in squares. Returns each pixel's whiteness."""
     across, down = plate.squares or (9, 6)
     if plate.kind == "charuco":
         markers = marker_dictionary(plate.dictionary or "4x4_250")

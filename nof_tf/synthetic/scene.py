@@ -12,12 +12,12 @@ from nof_tf.cameras.model import Coordinate, PinholeCamera, Point, ScaleCamera
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
 from nof_tf.imaging.masks import blank_out
-from nof_tf.records import Frame, Grid, Pair, View
+from nof_tf.records import Grid, Pair, TimeStep, View
 from nof_tf.synthetic.boundary_layer import BoundaryLayer
 from nof_tf.synthetic.flows import (
     EddiesBesideCalm,
-    Flow,
     Jet,
+    KnownFlow,
     Kovasznay,
     LambOseen,
     ShearLayer,
@@ -31,9 +31,10 @@ from nof_tf.synthetic.mixing_layer import MixingLayer
 from nof_tf.synthetic.particles import Particles, follow
 from nof_tf.synthetic.rendering import expose, render_spots
 from nof_tf.synthetic.shaking import Shaking
-from nof_tf.synthetic.troubles import STREAM, Spoiler, Troubles
+from nof_tf.synthetic.troubles import STREAM, TroubleRenderer, Troubles
 from nof_tf.synthetic.true_wall import shear_rates, trace_outline
 from nof_tf.synthetic.turbulence import Turbulence
+from nof_tf.synthetic.vortex_street import VortexStreet
 
 DENSITY = 1000.0  # kg/m³, behind every pressure in pascals
 STEREO_SCALE, STEREO_DT = 0.1, 1e-3  # mm/px and s, unless given
@@ -42,8 +43,8 @@ STEREO_FOCAL = 4.0  # in image widths, as of a 50 mm lens on a usual sensor
 STEREO_K1 = -0.15  # mild barrel distortion, so that a calibration has some to find
 STEREO_TILT = 0.04  # radians of the sensor, likewise
 
-# Each from the greatest displacement, the longer side of the view and a seed.
-FLOWS: dict[str, Callable[[float, float, int], Flow]] = {
+# Each makes a flow from the greatest displacement, the longer side of the view and a seed.
+FLOWS: dict[str, Callable[[float, float, int], KnownFlow]] = {
     "uniform": lambda speed, side, seed: Uniform(0.8 * speed, 0.6 * speed),
     "vortex": lambda speed, side, seed: LambOseen(speed, side / 8),
     "shear": lambda speed, side, seed: ShearLayer(speed, side / 24),
@@ -57,6 +58,7 @@ FLOWS: dict[str, Callable[[float, float, int], Flow]] = {
     "half-calm": lambda speed, side, seed: EddiesBesideCalm(speed, side / 8, seed),
     "rotation": lambda speed, side, seed: SolidRotation(speed * np.sqrt(2) / side),
     "stream": lambda speed, side, seed: TaylorGreen(0.04 * speed, side / 1.5, (0.93 * speed, 0.25 * speed)),
+    "vortex-street": lambda speed, side, seed: VortexStreet(0.75 * speed, 0.25 * speed, side / 2, side / 24),
 }
 WALL_FLOWS = {"boundary-layer": 0.0, "boundary-eddies": 0.2}  # the speed of their eddies, over the stream's
 FLOOR_SHARE = 1 / 8  # of the view's height, that a boundary layer's floor takes
@@ -71,13 +73,13 @@ FOIL_HEAVE = 0.3  # of the displacement, at its fastest
 
 @dataclass(frozen=True)
 class Scene:
-    """What `make_scene` describes. Images are rendered when they are first asked for.
+    """A synthetic experiment, as `make_scene` sets it up. Images are rendered when they are first needed.
 
-    `dt` is in seconds, or None for frames. `interval` is the time from one frame-straddled pair to the
-    next, in units of `dt`, or None for a sequence.
+    `dt` is in seconds, or None for frames. `interval` is the time from one frame-straddled pair to the next,
+    in units of `dt`, or None for a sequence.
     """
 
-    flow: Flow
+    flow: KnownFlow
     rig: Rig
     particles: Particles
     pair_count: int
@@ -88,6 +90,7 @@ class Scene:
 
     @cached_property
     def pairs(self) -> list[Pair]:
+        """Render every pair of images, with the masks of any solids."""
         exposures = list(self.exposures())
         couples = list(pairwise(exposures))[:: 1 if self.interval is None else 2]
         pairs = []
@@ -98,19 +101,25 @@ class Scene:
             )
             views = tuple(map(_view, a, b, first or none, second or none))
             pairs.append(
-                Pair(views, t * self._tick, self._tick, first, later_solids=second * self.flow.wall_moves)
+                Pair(
+                    views,
+                    t * self._time_unit,
+                    self._time_unit,
+                    first,
+                    later_solids=second * self.flow.wall_moves,
+                )
             )
         return pairs
 
     @property
     def exposure_times(self) -> list[float]:
-        """Of `exposures`, in units of `dt`."""
+        """List the time of each of the `exposures`, in units of `dt`."""
         ends = (self._middle(index) + half for index in range(self.pair_count) for half in (-0.5, 0.5))
         return list(dict.fromkeys(ends))
 
     @cached_property
     def shaking(self) -> tuple[Shaking, ...]:
-        """For each camera, if they shake."""
+        """Return the motion of each camera, or nothing if the cameras stand still."""
         cameras = self.rig.cameras if self.troubles.shake else ()
         return tuple(
             Shaking(self.troubles.shake, c.image_size, (self.seed, STREAM + 1, i))
@@ -119,11 +128,14 @@ class Scene:
 
     @cached_property
     def solids(self) -> tuple[np.ndarray, ...]:
-        """Those of the first exposure."""
+        """Return `solids_at` the first exposure."""
         return self.solids_at(0.0)
 
     def solids_at(self, t: float) -> tuple[np.ndarray, ...]:
-        """As `Pair.solids`: the pixels whose centres lie in the flow's solids at this time."""
+        """Mask the pixels whose centres lie in a solid at time `t`, in units of `dt`.
+
+        Returns a (rows, columns) mask for each camera, as in `Pair.solids`, or nothing without solids.
+        """
         if self.flow.wall_distance(np.zeros(1), np.zeros(1)) is None:
             return ()
         cameras = self.rig.cameras
@@ -134,22 +146,22 @@ class Scene:
 
     @property
     def viscosity(self) -> float:
-        """The flow's kinematic viscosity, in the scene's units."""
-        return self.flow.viscosity * self.rig.pixel_size**2 / self._tick
+        """Return the flow's kinematic viscosity, in the scene's units."""
+        return self.flow.viscosity * self.rig.pixel_size**2 / self._time_unit
 
     @property
     def rate(self) -> float:
-        """Pairs per unit of time."""
-        return 1 / ((self.interval or 1) * self._tick)
+        """Return the number of pairs per second, or per frame without `dt`."""
+        return 1 / ((self.interval or 1) * self._time_unit)
 
     @property
     def has_pressure(self) -> bool:
-        """Whether the truth holds `p`: the flow's pressure is known, and the units are SI."""
+        """Tell whether the truth holds `p`, which needs a known pressure and SI units."""
         origin = np.zeros(1)
         return self.rig.unit == "m" and bool(self.dt) and self.flow.pressure(origin, origin, 0.0) is not None
 
     def exposures(self) -> Iterator[tuple[np.ndarray, ...]]:
-        """Every camera's image at each exposure in turn: 1, 2, 3 of a sequence, or A, B, A, B."""
+        """Yield every camera's (rows, columns) image at each exposure: 1, 2, 3, or A, B, A, B."""
         left, right, bottom, top = self.rig.bounds
         beyond = self.particles.diameter + self.particles.sheet * (self.rig.components == 3)
         outlines = [Rig((camera,)).bounds for camera in self.rig.cameras]
@@ -164,35 +176,43 @@ class Scene:
                 yield self._photograph(positions, start + step, sensor, flashes)
 
     def shows_fluid(self, grid: Grid, index: int = 0) -> np.ndarray:
-        """Where every camera sees lit, seeded fluid amid one pair."""
+        """Return the (y, x) mask of where every camera sees lit, seeded fluid at the middle of a pair."""
         x, y = np.meshgrid(grid.x, grid.y)
         t, seen = self._middle(index), self.rig.sees(x, y)
         for camera, shaking in zip(self.rig.cameras, self.shaking, strict=False):
             seen &= ~shaking.banks(np.asarray(camera.project(x, y)[1]))
-        return seen & self._spoiler.shows_fluid(x, y, t) & ~self._in_solid(x, y, t)
+        return seen & self._renderer.shows_fluid(x, y, t) & ~self._in_solid(x, y, t)
 
-    def truth(self, grid: Grid) -> list[Frame]:
-        """The true fields of every pair."""
-        return [self.true_frame(grid, index) for index in range(self.pair_count)]
+    def truth(self, grid: Grid) -> list[TimeStep]:
+        """Compute the true time step of every pair."""
+        return [self.true_step(grid, index) for index in range(self.pair_count)]
 
-    def true_frame(self, grid: Grid, index: int) -> Frame:
-        """The Eulerian fields amid one pair, NaN where a camera sees no fluid. `p` needs SI units."""
+    def true_step(self, grid: Grid, index: int) -> TimeStep:
+        """Compute the Eulerian (y, x) fields at the middle of one pair, in the scene's units.
+
+        They are NaN where a camera sees no fluid. `p` is among them only in SI units.
+        """
         x, y = self._in_pixels(*np.meshgrid(grid.x, grid.y))
-        t, h, speed = self._middle(index), VORTICITY_STEP, self.rig.pixel_size / self._tick
+        t, h, speed = self._middle(index), VORTICITY_STEP, self.rig.pixel_size / self._time_unit
         velocity = self.flow.velocity(x, y, t)
         fields = {"u": velocity[0] * speed, "v": velocity[1] * speed}
         if self.rig.components == 3:
             fields["w"] = velocity[2] * speed if len(velocity) == 3 else np.zeros_like(x)
         if self.has_pressure and (pressure := self.flow.pressure(x, y, t)) is not None:
             fields["p"] = DENSITY * speed**2 * pressure
-        d_dx = (self.flow.velocity(x + h, y, t) - self.flow.velocity(x - h, y, t)) / (2 * h * self._tick)
-        d_dy = (self.flow.velocity(x, y + h, t) - self.flow.velocity(x, y - h, t)) / (2 * h * self._tick)
+        d_dx = (self.flow.velocity(x + h, y, t) - self.flow.velocity(x - h, y, t)) / (2 * h * self._time_unit)
+        d_dy = (self.flow.velocity(x, y + h, t) - self.flow.velocity(x, y - h, t)) / (2 * h * self._time_unit)
         fields |= {"vorticity": d_dx[1] - d_dy[0], "divergence": np.zeros_like(x)}
         seen = self.shows_fluid(grid, index)
         fields = {name: np.where(seen, values, np.nan).astype(np.float32) for name, values in fields.items()}
-        return Frame(t * self._tick, fields | {"valid": seen.astype(np.uint8)}, wall=self._true_wall(t))
+        return TimeStep(
+            t * self._time_unit, fields | {"valid": seen.astype(np.uint8)}, wall=self._true_wall(t)
+        )
+
+    true_frame = true_step  # its earlier name
 
     def _true_wall(self, t: float) -> dict[str, np.ndarray]:
+        """Compute the (n,) outline and shear at time `t` in the scene's units, for `TimeStep.wall`."""
         flow = self.flow.at(t)
         if not (outline := self._traced(flow) if flow.wall_moves else self._outline):
             return {}
@@ -201,52 +221,59 @@ class Scene:
         )
         seen, wall = self.rig.sees(x, y), outline | {"x": x, "y": y}
         if flow.wall_moves:
-            u, v = flow.wall_velocity(outline["x"], outline["y"]) * self.rig.pixel_size / self._tick
+            u, v = flow.wall_velocity(outline["x"], outline["y"]) * self.rig.pixel_size / self._time_unit
             wall |= {"body": outline["piece"] + 1, "u": u, "v": v}
         rates = shear_rates(flow, outline, t)[: self.rig.components - 1]
         for suffix, rate in zip(("", "_w"), rates, strict=False):
-            wall[f"shear_rate{suffix}"] = np.where(seen, rate / self._tick, np.nan)
+            wall[f"shear_rate{suffix}"] = np.where(seen, rate / self._time_unit, np.nan)
             if self.rig.unit == "m" and self.dt and self.viscosity:
                 wall[f"shear_stress{suffix}"] = DENSITY * self.viscosity * wall[f"shear_rate{suffix}"]
         return wall | {"valid": seen.astype(np.uint8)}
 
     @cached_property
     def _outline(self) -> dict[str, np.ndarray]:
+        """Trace the outline of a wall at rest, once for all pairs."""
         return self._traced(self.flow)
 
-    def _traced(self, flow: Flow) -> dict[str, np.ndarray]:
+    def _traced(self, flow: KnownFlow) -> dict[str, np.ndarray]:
+        """Trace the outline of the flow's solids within the view, as (n,) arrays in px."""
         _, right, _, top = self.rig.bounds
         return trace_outline(flow, *self._in_pixels(right, top)) if self.solids else {}
 
     def _in_pixels(self, x: Coordinate, y: Coordinate) -> Point:
-        """World points in the flow's coordinates."""
+        """Convert world points of any shape to the flow's coordinates: px from the centre of the view."""
         return (x - self._centre[0]) / self.rig.pixel_size, (y - self._centre[1]) / self.rig.pixel_size
 
     def _in_solid(self, x: np.ndarray, y: np.ndarray, t: float) -> np.ndarray:
+        """Tell which world points lie in a solid at time `t`, in the shape of `x`."""
         distance = self.flow.at(t).wall_distance(*self._in_pixels(x, y))
         return np.zeros(x.shape, bool) if distance is None else distance <= 0
 
     @cached_property
-    def _spoiler(self) -> Spoiler:
-        return Spoiler(self.troubles, self.rig, self.seed)
+    def _renderer(self) -> TroubleRenderer:
+        return TroubleRenderer(self.troubles, self.rig, self.seed)
 
     @property
-    def _tick(self) -> float:
+    def _time_unit(self) -> float:
+        """Return Δt in the scene's unit of time: `dt` seconds, or one frame."""
         return self.dt or 1.0
 
     @property
     def _centre(self) -> tuple[float, float]:
+        """Return the world x and y of the centre of the view."""
         left, right, bottom, top = self.rig.bounds
         return (left + right) / 2, (bottom + top) / 2
 
     def _middle(self, index: int) -> float:
+        """Return the time at the middle of a pair, in units of `dt`."""
         return index * (self.interval or 1) + 0.5
 
     def _photograph(
         self, positions: np.ndarray, t: float, sensor: np.random.Generator, flashes: np.random.Generator
     ) -> tuple[np.ndarray, ...]:
+        """Render each camera's (rows, columns) image in counts, from (3, particles) positions in px."""
         world = positions * self.rig.pixel_size + np.array([*self._centre, 0.0])[:, None]
-        peaks = self.particles.brightness(positions[2]) * self._spoiler.lighting(world[0], world[1], t)
+        peaks = self.particles.brightness(positions[2]) * self._renderer.lighting(world[0], world[1], t)
         peaks *= ~self._in_solid(world[0], world[1], t)
         spots = []
         for camera, shaking in zip_longest(self.rig.cameras, self.shaking):
@@ -256,14 +283,14 @@ class Scene:
             light = render_spots(columns, rows, peaks, self.particles.diameter, camera.image_size)
             spots.append(shaking.with_banks(light, t) if shaking else light)
         lights = (
-            self._spoiler.with_intruders(light, index, t) + self._spoiler.stray_light(index, flashes)
+            self._renderer.with_intruders(light, index, t) + self._renderer.stray_light(index, flashes)
             for index, light in enumerate(spots)
         )
         return tuple(expose(light, self.particles, sensor) for light in lights)
 
 
 def make_scene(
-    flow: str | Flow = "vortex",
+    flow: str | KnownFlow = "vortex",
     size: int | tuple[int, int] = 256,
     *,
     pairs: int = 1,
@@ -322,7 +349,8 @@ def make_scene(
     return Scene(flow, rig, particles or Particles(), pairs, dt, interval, seed, troubles)
 
 
-def _boundary_layer(rig: Rig, speed: float, eddies: float, seed: int) -> Flow:
+def _boundary_layer(rig: Rig, speed: float, eddies: float, seed: int) -> KnownFlow:
+    """Make a boundary layer that fills the rig's view above its floor."""
     _, _, bottom, top = rig.bounds
     height = (top - bottom) / rig.pixel_size
     spanwise = SPANWISE_SHARE if rig.components == 3 else None
@@ -330,7 +358,8 @@ def _boundary_layer(rig: Rig, speed: float, eddies: float, seed: int) -> Flow:
     return BoundaryLayer(speed, height / 2 - floor, floor, eddies=eddies, spanwise=spanwise, seed=seed)
 
 
-def _foil(rig: Rig, displacement: float) -> Flow:
+def _foil(rig: Rig, displacement: float) -> KnownFlow:
+    """Make a pitching foil whose size suits the rig's view."""
     chord, thickness, heave = np.multiply(FOIL_SHAPE, min(rig.grid_shape(1))).tolist()
     period, spanwise = (
         2 * np.pi * heave / (FOIL_HEAVE * displacement),
@@ -340,13 +369,14 @@ def _foil(rig: Rig, displacement: float) -> Flow:
 
 
 def _view(a: np.ndarray, b: np.ndarray, mask_a: np.ndarray | None, mask_b: np.ndarray | None) -> View:
+    """Join two (rows, columns) exposures into a view, with their masked pixels blanked."""
     if mask_a is None or mask_b is None:
         return View(a, b)
     return View(blank_out(a, mask_a), blank_out(b, mask_b), mask_a, mask_b)
 
 
 def stereo_rig(image_size: tuple[int, int], scale: float, angle: float = 30.0) -> Rig:
-    """Two Scheimpflug cameras with mild distortion, `angle` degrees either side of the sheet's normal.
+    """Make two Scheimpflug cameras with mild distortion, `angle` degrees either side of the sheet's normal.
 
     They look at the origin, where a pixel is `scale` millimetres tall.
     """

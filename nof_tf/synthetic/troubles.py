@@ -1,7 +1,7 @@
 """What spoils real recordings: uneven light, things that hide the fluid, a dirty window, a poor sensor.
 
 Troubles of the light sheet are fixed in the world, so all cameras see the same ones. Each camera has a
-window and a sensor of its own. Light is measured in peaks of a particle amid a clean sheet.
+window and a sensor of its own. Light is measured in peaks of a particle in the middle of a clean sheet.
 """
 
 from collections.abc import Iterable
@@ -83,7 +83,7 @@ class Troubles:
 
     @classmethod
     def named(cls, words: Iterable[str]) -> "Troubles":
-        """From words such as "stripes" and "glints=2"."""
+        """Parse words such as "stripes" and "glints=2" into strengths."""
         known, strengths = [field.name for field in fields(cls)], {}
         for word in words:
             name, equals, strength = word.partition("=")
@@ -98,15 +98,18 @@ class Troubles:
 
 
 @dataclass(frozen=True)
-class Spoiler:
-    """Troubles laid out for one rig. Points on the sheet are in the rig's world coordinates."""
+class TroubleRenderer:
+    """Renders the troubles for one rig. Points on the sheet are in the rig's world coordinates."""
 
     troubles: Troubles
     rig: Rig
     seed: int
 
     def shows_fluid(self, x: np.ndarray, y: np.ndarray, t: float) -> np.ndarray:
-        """False in a body, in a shadow, off an island and above a surface."""
+        """Tell where fluid is seen, in the shape of `x`.
+
+        It is not seen in a body, in a shadow, off an island or above a surface.
+        """
         troubles, place = self.troubles, self._in_sides(x, y)
         shown = abs(place - complex(*BODY_CENTRE)) >= BODY_RADIUS * troubles.body
         off_shadow = _across_rays(place) - _across_rays(np.array(complex(*SHADOW_CENTRE)))
@@ -119,7 +122,7 @@ class Spoiler:
         return shown & (abs(place - complex(*ISLAND_CENTRE)) * troubles.island <= ISLAND_RADIUS)
 
     def lighting(self, x: np.ndarray, y: np.ndarray, t: float = 0.0) -> np.ndarray:
-        """The share of its light that a particle at each point keeps."""
+        """Return the share of its light that a particle at each point keeps, in the shape of `x`."""
         light = self.shows_fluid(x, y, t) * self._exposure
         if self.troubles.stripes:
             across = _across_rays(self._in_sides(x, y)) * self._side
@@ -128,7 +131,7 @@ class Spoiler:
         return light
 
     def with_intruders(self, light: np.ndarray, camera: int, t: float) -> np.ndarray:
-        """One camera's light of the particles, with whatever else moves in the sheet before them."""
+        """Paint the objects that move in the sheet over one camera's (rows, columns) `light`."""
         if not self._intruders:
             return light
         on_sheet = self.rig.cameras[camera].to_sheet(*np.indices(light.shape, float)[::-1])
@@ -136,23 +139,25 @@ class Spoiler:
         return in_front(light / self._exposure, self._intruders, place, t) * np.float32(self._exposure)
 
     def stray_light(self, camera: int, random: np.random.Generator) -> np.ndarray:
-        """All that one camera records in one exposure besides particles and noise."""
+        """Return the (rows, columns) light of one exposure that comes from neither particles nor noise."""
         if not self.troubles.glints:
             return self._still_light[camera]
         return self._still_light[camera] + self._glints(self.rig.cameras[camera].image_size, random)
 
     @property
     def _exposure(self) -> float:
+        """Return the factor by which `dim` scales all light."""
         return float(DIMMING**-self.troubles.dim)
 
     @cached_property
     def _side(self) -> float:
-        """The shorter side of the shared view, in pixels."""
+        """Return the shorter side of the shared view, in pixels."""
         left, right, bottom, top = self.rig.bounds
         return min(right - left, top - bottom) / self.rig.pixel_size
 
     @cached_property
     def _intruders(self) -> list[Intruder]:
+        """Make the beads, bubbles, lit body and surface that were asked for."""
         troubles, side, seed = self.troubles, self._side, self.seed + STREAM
         box = max(max(camera.image_size) for camera in self.rig.cameras)
         length, thickness = np.array([LIT_LENGTH, LIT_THICKNESS]) * side * troubles.lit_body
@@ -167,13 +172,13 @@ class Spoiler:
         return [one for name, one in every.items() if getattr(troubles, name)]
 
     def _in_sides(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """Points as x + iy from the middle of the view."""
+        """Convert world points to x + iy from the centre of the view, in units of its shorter side."""
         left, right, bottom, top = self.rig.bounds
         return (x - (left + right) / 2 + 1j * (y - (bottom + top) / 2)) / (self._side * self.rig.pixel_size)
 
     @cached_property
     def _shades(self) -> np.ndarray:
-        """How dark each ray is, evenly spread from 0 to 1, for rays a pixel apart all round the laser."""
+        """Draw the (rays,) darkness, uniform from 0 to 1, of rays a pixel apart all around the laser."""
         count = int(2 * np.pi * np.hypot(*LASER) * self._side)
         noise = np.random.default_rng([self.seed, STREAM]).standard_normal(count)
         noise = ndimage.gaussian_filter1d(noise, STRIPE_WIDTH, mode="wrap")
@@ -181,6 +186,7 @@ class Spoiler:
 
     @cached_property
     def _still_light(self) -> list[np.ndarray]:
+        """Render each camera's (rows, columns) stray light that is the same in every exposure."""
         troubles, lights = self.troubles, []
         for number, camera in enumerate(self.rig.cameras, 1):
             window, sensor, glints = np.random.default_rng([self.seed, STREAM, number]).spawn(3)
@@ -199,27 +205,32 @@ class Spoiler:
         return lights
 
     def _glints(self, size: tuple[int, int], random: np.random.Generator) -> np.ndarray:
+        """Render saturated spots at random places on a (rows, columns) image."""
         count = int(np.ceil(self.troubles.glints * GLINT_DENSITY / 2 * size[0] * size[1]))
         columns, rows = random.uniform(0, size, (count, 2)).T
         return render_spots(columns, rows, np.full(count, GLINT_LIGHT), GLINT_DIAMETER, size)
 
 
 def _across_rays(place: np.ndarray) -> np.ndarray:
-    """Which ray of the sheet lights a point: its distance from the middle ray, as it is amid the view."""
+    """Number the ray of the sheet that lights each place x + iy, in the same shape.
+
+    The number is the ray's distance from the middle ray where both pass the view's centre, in sides.
+    """
     laser = complex(*LASER)
     return np.angle(1 - place / laser) * abs(laser)
 
 
 def _scratched_window(size: tuple[int, int], random: np.random.Generator) -> np.ndarray:
+    """Render specks and scratches on the right half of a (rows, columns) image."""
     width, height = size
 
-    def scatter(density: float) -> np.ndarray:
+    def random_places(density: float) -> np.ndarray:
         count = int(np.ceil(density * width * height / 2))
         return random.uniform(width / 2, width, count) + 1j * random.uniform(0, height, count)
 
-    spots = [scatter(SPECK_DENSITY)]
+    spots = [random_places(SPECK_DENSITY)]
     peaks = [random.random(spots[0].size)]
-    for start in scatter(SCRATCH_DENSITY):
+    for start in random_places(SCRATCH_DENSITY):
         along = np.arange(0, random.uniform(*SCRATCH_LENGTH), SCRATCH_STEP)
         spots.append(start + along * np.exp(2j * np.pi * random.random()))
         peaks.append(SCRATCH_LIGHT * random.random(along.size) * (spots[-1].real >= width / 2))
@@ -228,6 +239,10 @@ def _scratched_window(size: tuple[int, int], random: np.random.Generator) -> np.
 
 
 def _sensor_pattern(size: tuple[int, int], random: np.random.Generator) -> np.ndarray:
+    """Render a (rows, columns) fixed pattern of column offsets and hot pixels."""
     levels = COLUMN_NOISE * random.standard_normal(size[0])
     hot = random.random(size[::-1]) < HOT_SHARE
     return levels - levels.min() + hot * random.uniform(*HOT_LIGHT, hot.shape)
+
+
+Spoiler = TroubleRenderer  # its earlier name

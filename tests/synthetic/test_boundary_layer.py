@@ -7,12 +7,12 @@ import pytest
 from nof_tf.results.result import open_result, write_result
 from nof_tf.results.wall import pieces
 from nof_tf.synthetic.boundary_layer import BoundaryLayer
-from nof_tf.synthetic.flows import Flow
+from nof_tf.synthetic.flows import KnownFlow
 from nof_tf.synthetic.scene import make_scene
 
 
 @dataclass(frozen=True)
-class RoundADisc(Flow):
+class RoundADisc(KnownFlow):
     """It turns anticlockwise, and gains 0.1 for each pixel from the disc."""
 
     def wall_distance(self, x, y):
@@ -43,7 +43,7 @@ def test_eddies_keep_continuity_and_no_slip():
 
 def test_any_flow_may_declare_a_solid():
     scene = make_scene(RoundADisc(), 64)
-    (pair,), frame = scene.pairs, scene.true_frame(scene.rig.grid(1), 0)
+    (pair,), frame = scene.pairs, scene.true_step(scene.rig.grid(1), 0)
     assert pair.solids[0].sum() == pytest.approx(np.pi * 144, rel=0.02)
     np.testing.assert_array_equal(pair.views[0].mask_b, pair.solids[0])
     np.testing.assert_array_equal(np.isnan(frame.fields["u"])[::-1], pair.solids[0])

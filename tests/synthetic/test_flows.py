@@ -80,3 +80,11 @@ def test_advection_follows_an_unsteady_flow():
     flow = TaylorGreen(3, 100, stream=(2, 1))
     eye = np.array([[25.0 + 2 * 4], [25.0 + 1 * 4], [0]])  # of a vortex, at t = 4
     np.testing.assert_allclose(advect(flow, eye, 4, 2, steps=3)[:, 0], [37, 31, 0], atol=1e-9)
+
+
+def test_a_street_drifts_with_the_velocity_at_its_centres():
+    street = FLOWS["vortex-street"](3.0, 256, 0)
+    x, y = np.array([0, 64]) + 7 * street.drift, np.array([1, -1]) * 0.281 * 64
+    assert street.velocity(x, y, 7.0) == pytest.approx(np.array([[street.drift] * 2, [0, 0]]), abs=1e-3)
+    above, below = (street.velocity(x, y + step, 7.0)[0] for step in (1, -1))
+    assert list(np.sign(below - above)) == [-1, 1]

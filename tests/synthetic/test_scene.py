@@ -65,7 +65,7 @@ def test_stereo_images_move_as_opencv_projects_the_truth():
 def test_the_truth_is_consistent_in_si_units():
     scene = make_scene("vortex", 129, scale=0.2, dt=5e-4)
     grid = scene.rig.grid(1)
-    fields = scene.true_frame(grid, 0).fields
+    fields = scene.true_step(grid, 0).fields
     curl = np.gradient(fields["v"], grid.x, axis=1) - np.gradient(fields["u"], grid.y, axis=0)
     assert fields["vorticity"][64, 64] > 0
     np.testing.assert_allclose(fields["vorticity"], curl, atol=0.01 * curl.max())
@@ -73,7 +73,7 @@ def test_the_truth_is_consistent_in_si_units():
     np.testing.assert_allclose(
         np.gradient(fields["p"][64], grid.x)[70:-1], 1000 * swirl**2 / radius, rtol=0.02
     )
-    assert "p" not in make_scene("vortex", 32).true_frame(grid, 0).fields
+    assert "p" not in make_scene("vortex", 32).true_step(grid, 0).fields
 
 
 def test_a_sequence_shares_frames_and_separate_pairs_do_not():

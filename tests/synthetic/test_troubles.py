@@ -71,7 +71,7 @@ def test_the_truth_is_unknown_just_where_the_images_are_black(name, stereo):
     particles = Particles(seeding=0.5, noise=0, sheet=2)
     scene = make_scene("uniform", 128, stereo=stereo, particles=particles, troubles=[name])
     grid = scene.rig.grid(1)
-    known = np.isfinite(scene.true_frame(grid, 0).fields["u"])
+    known = np.isfinite(scene.true_step(grid, 0).fields["u"])
     hidden = ndimage.binary_erosion(~known & scene.rig.sees(*np.meshgrid(grid.x, grid.y)), iterations=5)
     assert hidden.sum() > 200
     for view in enumerate(next(scene.exposures())):
