@@ -16,6 +16,7 @@ from nof_tf.imaging.cleaning.words import by_camera
 from nof_tf.readers.protocol import Exposure
 from nof_tf.recordings.description import describe, pair_label
 from nof_tf.recordings.preparing import preparation, stabilising, walls
+from nof_tf.recordings.preparing.davis_notes import project_calibration_notes
 from nof_tf.recordings.preparing.geometry import (
     Crop,
     choose_rig,
@@ -68,11 +69,12 @@ class Recording:
     def rig(self) -> Rig:
         """Return the cameras, cropped to the region of interest. Raises as `require_rig` does."""
         if self.full_rig is None:
-            raise InputError(
-                f"{self.source.tracks[0].path(0)} starts a recording of {len(self.windows)} cameras, which "
-                "needs `calib=`, a rig from `nof-tf calibrate`. For one camera alone, "
-                "add #1 or #2 to its name."
+            first = self.source.tracks[0].path(0)
+            cause = (
+                f"{first} starts a recording of {len(self.windows)} cameras, which needs `calib=`, a rig "
+                "from `nof-tf calibrate`. For one camera alone, add #1 or #2 to its name."
             )
+            raise InputError(" ".join([cause, *project_calibration_notes(first)]))
         return crop_rig(self.full_rig, self.windows)
 
     def require_rig(self) -> Rig:

@@ -71,6 +71,19 @@ def test_pinholes_come_in_the_order_of_their_numbers_by_every_way_in(cli):
     assert "camera10" in cli("info", "run.h5").out
 
 
+def test_a_recording_in_a_project_is_told_of_its_calibration_and_of_doubts_about_it(cli):
+    path = project(pinhole, {1: RIGHT}, scale=1.05 * PIXELS_PER_MM)
+    images = np.random.default_rng(0).integers(0, 255, (2, 256, 320), np.uint8)
+    folder = save(Path("project/day 1/jet"), images)
+    assert f'--from-davis "{path.absolute()}"' in cli("import", folder, "-o", "a.h5").err
+    assert "--from-davis" not in cli("import", folder, "--scale=0.1", "-o", "b.h5").err
+    warned = cli("import", folder, "--calib", path, "-o", "c.h5").err
+    assert warned.count("Check a known length") == 1 and "--from-davis" not in warned
+    other = save(Path("project/day 1/other"), images[::-1])
+    stereo = cli("process", "--camera", folder, "--camera", other, "-o", "d.h5")
+    assert stereo.code and "--from-davis" in stereo.err
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_any_pose_comes_back(seed):
     yaw, pitch, roll = np.random.default_rng(seed).uniform(-1, 1, 3) * (55, 30, 180)

@@ -154,7 +154,8 @@ def test_the_projects_calibration_tells_of_an_oblique_view(tmp_path, mappers, do
         f'<CoordinateMapper CameraIdentifier="{n}">{m}</CoordinateMapper>' for n, m in enumerate(mappers)
     )
     (folder / "Calibration.xml").write_text(f"<Calibration>{''.join(texts)}</Calibration>")
-    notes = opened(recording_folder(tmp_path / "day 1/jet")).notes
+    *notes, pointer = opened(recording_folder(tmp_path / "day 1/jet")).notes
+    assert "--from-davis" in pointer
     assert [doubt in note for note in notes] == [True] * bool(doubt)
 
 

@@ -7,10 +7,11 @@ import numpy as np
 
 from nof_tf.cameras.model import ScaleCamera
 from nof_tf.cameras.rig import Rig
-from nof_tf.cameras.rig_file import read_rig
+from nof_tf.cameras.rig_file import read_rig_and_doubts
 from nof_tf.errors import InputError
 from nof_tf.files.limits import check_side
 from nof_tf.readers.suffixes import READERS
+from nof_tf.recordings.preparing.davis_notes import project_calibration_notes
 from nof_tf.recordings.source import Source, scaled_rig
 from nof_tf.recordings.track import size_text
 from nof_tf.records import Crop
@@ -34,7 +35,7 @@ def choose_rig(source: Source, settings: Settings) -> Rig | None:
         )
     if settings.scale:
         return scaled_rig(tracks[0].shape, settings.scale)
-    rig = read_rig(settings.calib) if settings.calib else source.rig
+    rig = read_rig_and_doubts(settings.calib)[0] if settings.calib else source.rig
     if rig is None:
         return (source.channels[0].scale or scaled_rig(tracks[0].shape)) if len(tracks) == 1 else None
     name = settings.calib or f"The rig in {source.companions[0]}"
@@ -77,7 +78,15 @@ def same_scale(one: Rig | None, other: Rig | None) -> bool:
 
 def scale_notes(source: Source, rig: Rig | None, settings: Settings) -> tuple[str, ...]:
     """Warn of doubtful scales of length and time that were taken from the files."""
-    return _orientation_notes(rig) + _raw_view_notes(source, rig) + _playback_notes(source, settings)
+    lengths = _orientation_notes(rig) + _raw_view_notes(source, rig) + _calibration_notes(source, settings)
+    return lengths + _playback_notes(source, settings)
+
+
+def _calibration_notes(source: Source, settings: Settings) -> tuple[str, ...]:
+    """Pass on the doubts about a calibration from DaVis, or point out one that is not being used."""
+    if settings.calib:
+        return tuple(read_rig_and_doubts(settings.calib)[1])
+    return () if settings.scale or source.rig else project_calibration_notes(source.tracks[0].path(0))
 
 
 def _raw_view_notes(source: Source, rig: Rig | None) -> tuple[str, ...]:
