@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
+from nof_tf.cameras.davis.mark_table import Views
 from nof_tf.errors import InputError
-
-Views = dict[str, np.ndarray]  # by label, rows of x, y, z, column and row
+from nof_tf.files.numbers import parse_number
 
 COLUMNS = ("x", "y", "z", "column", "row")
 HEADER = "camera,x_mm,y_mm,z_mm,column,row"
@@ -24,12 +24,10 @@ _HEADINGS = {
     "column": r"(?:col|column|u)(?:px|pixels?)?()|(?:xpx|xpixels?|pixelx)",
     "row": r"(?:row|v)(?:px|pixels?)?()|(?:ypx|ypixels?|pixely)",
 }
-# Thousands are set apart beyond doubt only by a space or an apostrophe, or beside the other decimal sign.
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:([ '’])\d{3}(?:[.,]\d+)?|(,)\d{3}\.\d+|(\.)\d{3},\d+)")
 
 
 def from_csv(text: str, path: Path) -> dict[str, Views]:
-    """The views of each camera, by its name or number. With no camera column, that is ""."""
+    """Read the views of each camera, keyed by its name or number. With no camera column, the key is empty."""
     lines = unicodedata.normalize("NFKC", text).split("\n")
     start, delimiter, places, units = _find_header(lines, path)
     headings, axes = _cells(lines[start], delimiter), [axis for axis in "xyz" if axis in places]
@@ -66,19 +64,8 @@ def from_csv(text: str, path: Path) -> dict[str, Views]:
     return {camera: _by_depth(np.array(values)) for camera, values in rows.items()}
 
 
-def parse_number(text: str | None, where: str, decimal_comma: bool = False) -> float:
-    """A finite number of a sane size. `where` names its place in a message."""
-    plain = (text or "").strip().replace("\N{MINUS SIGN}", "-")
-    if grouped := _GROUPED.fullmatch(plain):
-        plain = plain.replace("".join(grouped.groups("")), "")
-    plain = plain.replace(",", ".") if decimal_comma or grouped else plain
-    if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", plain) or abs(float(plain)) > 1e7:
-        raise InputError(f"{where}: expected a plain number, such as -12.5, not {(text or '')[:30]!r}.")
-    return float(plain)
-
-
 def _value(cell: str, key: str, unit: str, where: str, decimal_comma: bool) -> float:
-    """Metres or pixels, from a cell that may end in its unit."""
+    """Read a cell, which may end in its unit, as metres or pixels."""
     if key not in "xyz":
         return parse_number(cell.removesuffix("px") or cell, where, decimal_comma)
     if stated := re.fullmatch(r"(.*\d) ?(mm|cm|m)", cell):
@@ -87,6 +74,7 @@ def _value(cell: str, key: str, unit: str, where: str, decimal_comma: bool) -> f
 
 
 def _unit(stated: str, of_column: str, where: str) -> str:
+    """Return the unit that a cell states, and refuse one that contradicts its column's."""
     if of_column not in ("", stated):
         raise InputError(f"{where}: the unit is {stated}, but the header says {of_column}.")
     return stated
@@ -97,7 +85,7 @@ def _letters(cell: str) -> str:
 
 
 def _find_header(lines: list[str], path: Path) -> tuple[int, str, dict[str, int], dict[str, str]]:
-    """The header's line, its delimiter, each quantity's column, and the unit that its heading states."""
+    """Find the header. Return its line, its delimiter, each quantity's column, and each column's unit."""
     for start, line in enumerate(lines[:50]):
         for delimiter in ",;\t| ":
             found = [
@@ -120,7 +108,7 @@ def _find_header(lines: list[str], path: Path) -> tuple[int, str, dict[str, int]
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
-    """Trimmed cells, without the empty ones that spreadsheets add on the right."""
+    """Split a line into trimmed cells, without the empty ones that spreadsheets add on the right."""
     try:
         row = next(csv.reader([line.rstrip()], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
@@ -132,7 +120,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _by_depth(table: np.ndarray) -> Views:
-    """One view for each z, unless the marks are scattered in depth."""
+    """Split an (n, 5) table into one view for each z, unless its marks are scattered in depth."""
     depths, counts = np.unique(table[:, 2], return_counts=True)
     if counts.min() < 4:
         return {"all marks": table}

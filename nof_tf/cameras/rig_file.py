@@ -2,6 +2,7 @@
 
 import json
 import re
+import warnings
 from collections import Counter
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -10,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from nof_tf.cameras.correction import HIGHEST_ORDER, CorrectedCamera, Correction, term_count
-from nof_tf.cameras.model import FARTHEST_CAMERA, Camera, Matrix, PinholeCamera, ScaleCamera
+from nof_tf.cameras.davis.elements import is_xml
+from nof_tf.cameras.davis.rigs import read_davis_rig
+from nof_tf.cameras.model import FARTHEST_CAMERA, LARGEST_SIDE, Camera, Matrix, PinholeCamera, ScaleCamera
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import atomic_write, refuse_existing
@@ -20,7 +23,6 @@ PLAIN_FORMAT = 1
 CORRECTED_FORMAT = 2  # only for a rig with a correction, which a reader of format 1 would silently drop
 DISTORTION_LENGTHS = (0, 4, 5, 8, 12, 14)
 WORST_ROUND_TRIP = 0.05  # pixels; looser than in the fit, as self-calibration moves the sheet afterwards
-LARGEST_SIDE = 1 << 20  # pixels
 LARGEST_NUMBER = 1e30  # short of what float32 can hold
 LONGEST_SHOWN = 60  # characters of a bad value, so that a message stays readable
 
@@ -29,7 +31,8 @@ def read_rig(path: str | Path) -> Rig:
     """Read and check a rig file, which holds the calibrated cameras of one experiment.
 
     Args:
-        path: the JSON file that `nof-tf calibrate` or `nof-tf self-calibrate` wrote.
+        path: the JSON file that `nof-tf calibrate` or `nof-tf self-calibrate` wrote, or DaVis's
+            Calibration.xml with pinhole cameras. Doubts about the latter are issued as Python warnings.
 
     Returns:
         A `Rig`. Its world is in metres, with x to the right, y up, and the light sheet at z = 0. It has:
@@ -44,7 +47,8 @@ def read_rig(path: str | Path) -> Rig:
         - `pixel_size`: metres per pixel in the middle of that region.
 
     Raises:
-        InputError: the file is missing, not a rig, or from a newer nof-tf.
+        InputError: the file is missing, not a rig, or from a newer nof-tf. Or it is from DaVis, and fails
+            a check or needs `calibrate(from_davis=...)`.
 
     Examples:
         >>> import nof_tf
@@ -53,6 +57,17 @@ def read_rig(path: str | Path) -> Rig:
         >>> [round(float(metres), 6) for metres in left.to_sheet(column, row)]
         [0.002, 0.001]
     """
+    rig, doubts = read_rig_and_doubts(path)
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=2)
+    return rig
+
+
+def read_rig_and_doubts(path: str | Path) -> tuple[Rig, list[str]]:
+    """Read a rig as `read_rig` does, but return its warnings in place of issuing them."""
+    text = read_text(Path(path))
+    if is_xml(text, Path(path)):
+        return read_davis_rig(path)
 
     def without_repeats(items: list[tuple[str, Any]]) -> dict[str, Any]:
         for key, count in Counter(key for key, _ in items).items():
@@ -61,7 +76,7 @@ def read_rig(path: str | Path) -> Rig:
         return dict(items)
 
     try:
-        data = json.loads(read_text(Path(path)), object_pairs_hook=without_repeats)
+        data = json.loads(text, object_pairs_hook=without_repeats)
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path} is not a rig file: bad JSON at line {error.lineno}, column {error.colno} ({error.msg}). "
@@ -69,7 +84,7 @@ def read_rig(path: str | Path) -> Rig:
         ) from None
     except RecursionError:
         raise InputError(f"{path} is not a rig file: its JSON is nested too deeply.") from None
-    return rig_from_dict(data, str(path))
+    return rig_from_dict(data, str(path)), []
 
 
 def check_rig_output(path: Path, overwrite: bool) -> None:
@@ -94,7 +109,7 @@ def write_rig(rig: Rig, path: str | Path) -> None:
 
 
 def rig_to_dict(rig: Rig) -> dict[str, Any]:
-    """The rig as plain JSON values, as run and result files embed it."""
+    """Turn a rig into plain JSON values, as run and result files embed it."""
     cameras = [_as_lists(asdict(camera)) for camera in rig.cameras]
     for camera in cameras:
         if camera.get("trusted") == []:
@@ -108,7 +123,7 @@ def rig_to_dict(rig: Rig) -> dict[str, Any]:
 
 
 def rig_from_dict(data: Any, where: str) -> Rig:
-    """The inverse of `rig_to_dict`. `where` names the source in messages."""
+    """Check the values that `rig_to_dict` gives, and make a rig of them. `where` names their source."""
     if not isinstance(data, dict) or "cameras" not in data:
         raise InputError(f'{where} is not a rig: expected an object with "format" and "cameras".')
     version = data.get("format")
@@ -135,11 +150,12 @@ def rig_from_dict(data: Any, where: str) -> Rig:
 
 
 def _as_lists(fields: dict[str, Any]) -> dict[str, Any]:
-    """Tuples, arrays and NumPy's numbers as JSON has them."""
+    """Turn tuples, arrays and NumPy's numbers into what JSON has."""
     return json.loads(json.dumps(fields, default=lambda value: value.tolist()))
 
 
 def _camera(entry: Any, number: int, source: str, version: int) -> Camera:
+    """Read and check one entry of "cameras". `number` counts from 1."""
     where = f"{source}, camera {number}"
     if not isinstance(entry, dict):
         raise InputError(f"{where}: expected an object, not {_shown(entry)}.")
@@ -166,6 +182,7 @@ def _camera(entry: Any, number: int, source: str, version: int) -> Camera:
 
 
 def _pinhole(entry: dict[str, Any], name: str, size: tuple[int, int], where: str) -> PinholeCamera:
+    """Read and check a camera's intrinsics, distortion and pose."""
     K = fx, skew, _, below, fy, _, *last_row = _numbers(entry, "K", (9,), where)
     if skew or below or last_row != [0, 0, 1] or not (fx and fy):
         raise InputError(f'{where}: "K" must be [[fx, 0, cx], [0, fy, cy], [0, 0, 1]], fx and fy not zero.')
@@ -183,6 +200,7 @@ def _pinhole(entry: dict[str, Any], name: str, size: tuple[int, int], where: str
 
 
 def _trusted(corners: Any, where: str) -> Matrix:
+    """Read the (n, 2) corners of a camera's trusted polygon. There may be none."""
     if corners is None or corners == []:
         return ()
     if not isinstance(corners, list) or len(corners) < 3:
@@ -191,6 +209,7 @@ def _trusted(corners: Any, where: str) -> Matrix:
 
 
 def _corrected(camera: PinholeCamera, entry: Any, where: str) -> CorrectedCamera:
+    """Read and check a polynomial correction, and put it on top of `camera`."""
     if not isinstance(entry, dict):
         raise InputError(f"{where}: expected an object, not {_shown(entry)}.")
     centre, half_width = (tuple(_numbers(entry, key, (2,), where)) for key in ("centre", "half_width"))
@@ -210,7 +229,10 @@ def _corrected(camera: PinholeCamera, entry: Any, where: str) -> CorrectedCamera
 
 
 def _numbers(entry: dict[str, Any], key: str, counts: tuple[int, ...], where: str) -> list[float]:
-    """A flat list of finite numbers. OpenCV's row and column vectors are taken as they come."""
+    """Read a flat list of finite numbers, of one of the lengths `counts`.
+
+    Row and column vectors both serve.
+    """
     if key not in entry:
         raise InputError(f'{where}: "{key}" is missing.')
     values = np.array(entry[key], object).ravel().tolist()
@@ -223,5 +245,6 @@ def _numbers(entry: dict[str, Any], key: str, counts: tuple[int, ...], where: st
 
 
 def _shown(value: Any) -> str:
+    """Shorten a value for a message."""
     text = json.dumps(value, default=str)
     return text if len(text) <= LONGEST_SHOWN else text[: LONGEST_SHOWN - 1] + "…"

@@ -1,4 +1,4 @@
-"""Running tasks on Dask workers, which read their own images and send back frames."""
+"""Running tasks on Dask workers, which read their own images and send back the fields."""
 
 import logging
 import threading
@@ -19,7 +19,7 @@ from nof_tf.pipeline.local_cluster import local_cluster
 from nof_tf.pipeline.quiet import is_our_process, silence_tensorflow
 from nof_tf.pipeline.serial import Keep, Runner
 from nof_tf.pipeline.task import Job
-from nof_tf.results.tasks import Guide, Outcome
+from nof_tf.results.tasks import Outcome, RunContext
 
 TASKS_PER_WORKER = 2  # in flight: one being fitted, and one being read
 RECOUNT_SECONDS = 2.0  # between counts of the workers, which may join or leave during a run
@@ -58,7 +58,8 @@ class _SharedJob(WorkerPlugin):
         self.job, self.release, self.name = job, release(), f"nof-tf-{uuid.uuid4().hex}"
 
 
-def _work(name: str, indices: range, guide: Guide) -> Outcome:
+def _work(name: str, indices: range, context: RunContext) -> Outcome:
+    """Read and fit one task on a worker, for the job that the plugin `name` brought there."""
     worker = get_worker()
     shared = worker.plugins[name]
     if shared.release != release():
@@ -71,7 +72,7 @@ def _work(name: str, indices: range, guide: Guide) -> Outcome:
     with _READING:
         pairs = shared.job.read(indices)
     with _SOLVING:
-        return shared.job.solve(pairs, guide)
+        return shared.job.solve(pairs, context)
 
 
 class _Dispatcher:
@@ -81,23 +82,25 @@ class _Dispatcher:
         self.client, self.shared = client, shared
         self._workers, self._counted = 0, -RECOUNT_SECONDS
 
-    def __call__(self, tasks: Sequence[range], guide: Guide, keep: Keep) -> None:
+    def __call__(self, tasks: Sequence[range], context: RunContext, keep: Keep) -> None:
         flying = as_completed(loop=self.client.loop)
         for indices in tasks:
             while flying.count() >= self._room():
                 keep(self._collect(next(flying)))
             key = f"pairs-{indices.start}-{uuid.uuid4().hex}"
-            flying.add(self.client.submit(_work, self.shared.name, indices, guide, key=key))
+            flying.add(self.client.submit(_work, self.shared.name, indices, context, key=key))
         for future in flying:
             keep(self._collect(future))
 
     def _room(self) -> int:
+        """Return how many tasks may be in flight, for the workers that there are now."""
         if time.monotonic() > self._counted + RECOUNT_SECONDS:
             with suppress(OSError):  # a lost scheduler is reported through the tasks
                 self._workers, self._counted = len(self.client.nthreads()), time.monotonic()
         return TASKS_PER_WORKER * max(1, self._workers)
 
     def _collect(self, future: Any) -> Outcome:
+        """Return a finished task's outcome, and explain any failure of the cluster to the user."""
         advice = "Finished work is kept, and the same command carries on."
         try:
             outcome: Outcome = future.result()
@@ -120,6 +123,7 @@ class _Dispatcher:
 
 
 def _connect(cluster: Any) -> Any:
+    """Open a client for a cluster or a scheduler's address."""
     try:
         return Client(cluster, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
@@ -130,6 +134,7 @@ def _connect(cluster: Any) -> Any:
 
 
 def _withdraw(client: Any, name: str) -> None:
+    """Take the job off the workers, which may go on to serve other runs."""
     try:
         if client.status == "running":
             client.unregister_worker_plugin(name)

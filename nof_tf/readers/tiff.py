@@ -1,6 +1,7 @@
 """TIFF, of one page or many."""
 
 import logging
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -16,8 +17,10 @@ from nof_tf.readers.tiff_channels import find_channels, grey_planes
 
 
 def probe(path: Path) -> Header:
+    """Read the size, the number of frames and the channels. Refuse a stack that is cut off."""
     with _open(path) as tiff:
         page = tiff.pages.first
+        _check_complete(tiff)
         frames = max(len(tiff.pages), _imagej_frames(tiff))
         if frames == 2 and tiff.pages[1].is_reduced:  # a thumbnail
             frames = 1
@@ -30,6 +33,7 @@ def probe(path: Path) -> Header:
 
 
 def read(path: Path, index: int) -> Exposure:
+    """Read one frame as grey counts, shaped (rows, columns)."""
     with _open(path) as tiff:
         page = tiff.pages.first
         plane, index = divmod(index, len(tiff.pages)) if grey_planes(page) > 1 else (0, index)
@@ -52,7 +56,10 @@ def read(path: Path, index: int) -> Exposure:
 
 
 def _decoded(path: Path, tiff: Any, page: Any) -> np.ndarray:
-    """libtiff unpacks a plain grey LZW image in a third of the time, without holding up other threads."""
+    """Decode a page.
+
+    A plain grey LZW image goes to libtiff, which is three times as fast and frees other threads.
+    """
     plain = page.photometric == tifffile.PHOTOMETRIC.MINISBLACK and page.bitspersample in (8, 16)
     if (
         plain
@@ -66,6 +73,7 @@ def _decoded(path: Path, tiff: Any, page: Any) -> np.ndarray:
 
 
 def _as_displayed(pixels: np.ndarray, page: Any) -> np.ndarray:
+    """Convert a page's samples to (rows, columns) grey, in which higher is brighter."""
     if page.photometric == tifffile.PHOTOMETRIC.PALETTE:
         colours = page.colormap.T
         return to_grey((colours >> 8 if pixels.itemsize == 1 else colours).astype(pixels.dtype)[pixels])
@@ -76,28 +84,41 @@ def _as_displayed(pixels: np.ndarray, page: Any) -> np.ndarray:
 
 
 def _imagej_frames(tiff: Any) -> int:
-    """ImageJ lists only the first page of a large stack. The other frames follow its pixels."""
+    """Return the count of frames that ImageJ states. In a large stack it lists only the first as a page."""
     return int((tiff.imagej_metadata or {}).get("images", 1))
+
+
+def _check_complete(tiff: Any) -> None:
+    """Raise a ValueError if the stack is cut off. tifffile only logs that, and lists the pages that remain.
+
+    Each page points to the next, so the last one that was found must point to none.
+    """
+    layout, first, last = tiff.tiff, tiff.pages.first, tiff.pages[len(tiff.pages) - 1]
+    if last.is_virtual:  # ScanImage's long stacks have no list of pages
+        return
+    file = tiff.filehandle
+    file.seek(last.offset)
+    (tags,) = struct.unpack(layout.tagnoformat, file.read(layout.tagnosize))
+    file.seek(last.offset + layout.tagnosize + tags * layout.tagsize)
+    ends = tags > 0 and file.read(layout.offsetsize) == bytes(layout.offsetsize)
+    unlisted = _imagej_frames(tiff) if len(tiff.pages) == 1 else 1
+    if not ends or (unlisted > 1 and first.dataoffsets[0] + unlisted * first.nbytes > file.size):
+        raise ValueError("the file is truncated, or its list of pages is damaged")
 
 
 @contextmanager
 def _open(path: Path) -> Iterator[Any]:
-    """tifffile logs a broken chain of pages and carries on, which would silently shorten a run."""
-    broken: list[str] = []
+    """Open the file alone, without others of its set, and keep tifffile's log off the screen."""
 
-    def note(record: logging.LogRecord) -> bool:
-        if "page offset" in record.getMessage() or "corrupted" in record.getMessage():
-            broken.append(record.getMessage())
+    def drop(record: logging.LogRecord) -> bool:
         return False
 
     logger = logging.getLogger("tifffile")
-    logger.addFilter(note)
+    logger.addFilter(drop)
     try:
         with tifffile.TiffFile(path, _multifile=False, is_mmstack=False) as tiff:
             yield tiff
-    except IndexError as error:
-        raise ValueError("the file is truncated") from error
+    except (IndexError, struct.error, tifffile.TiffFileError) as error:
+        raise ValueError("the file is truncated or damaged, or is not a TIFF") from error
     finally:
-        logger.removeFilter(note)
-    if broken:
-        raise ValueError("the file is truncated, or its list of pages is damaged")
+        logger.removeFilter(drop)

@@ -13,7 +13,7 @@ from nof_tf.readers.davis import steady_rate
 from nof_tf.readers.discovery import find_files, natural_order
 from nof_tf.readers.images import read_header
 from nof_tf.readers.protocol import Header
-from nof_tf.readers.suffixes import READERS
+from nof_tf.readers.suffixes import MOVIES, READERS
 from nof_tf.recordings.naming.names import (
     Naming,
     a_and_b_folders,
@@ -21,19 +21,21 @@ from nof_tf.recordings.naming.names import (
     in_time_order,
     read_folders,
     read_names,
+    without_strays,
 )
 from nof_tf.recordings.naming.order import TwoReadingsError
 from nof_tf.recordings.naming.quantities import pattern
+from nof_tf.recordings.naming.series import numbered_parts, refuse_other_axes
 from nof_tf.recordings.run_file import read_run
 from nof_tf.recordings.source import Channel, Source, join_cameras
-from nof_tf.recordings.timing.pairing_by_likeness import frames_match
+from nof_tf.recordings.timing.pairing_by_correlation import frames_match
 from nof_tf.recordings.track import Track, unequal_sizes
 
 _TRIES = 10  # files to try for a readable header
 
 
 def scan(groups: Sequence[Sequence[str]], not_frames: Collection[Path] = (), pairing: str = "auto") -> Source:
-    """The cameras of each group of names, as one source.
+    """Read the names and headers of each group of files, and join their cameras into one source.
 
     `not_frames` are masks, backgrounds and references, which may lie among the frames. `pairing` is the
     setting: with "ab", two folders hold the A frames and the B frames.
@@ -46,7 +48,10 @@ def scan(groups: Sequence[Sequence[str]], not_frames: Collection[Path] = (), pai
 
 
 def _scan(names: Sequence[str], not_frames: Collection[Path], pairing: str, step: int | None) -> Source:
-    """The frames in some files, one folder or one pattern. "NAME#2" takes the second camera or channel."""
+    """Find the frames in some files, one folder or one pattern.
+
+    "NAME#2" takes the second camera or channel.
+    """
     names, number = split_choices(names)
     ab = pairing == "ab"
     paths = _files(names, not_frames, ab)
@@ -61,12 +66,17 @@ def _scan(names: Sequence[str], not_frames: Collection[Path], pairing: str, step
         source,
         step=naming.step,
         burst=naming.burst * (len(source.tracks[0]) // len(frames)),
+        uneven=naming.uneven if len(source.tracks[0]) == len(frames) else "",
         notes=naming.notes + source.notes,
         companions=(*source.companions, *sets),
     )
 
 
 def _naming(names: Sequence[str], paths: list[Path], ab: bool, step: int | None) -> Naming:
+    """Number the files: as the parts of a stack, as one pair, as folders of A and B, or by their names."""
+    if (parts := numbered_parts(paths)) and read_header(parts[0]).frames > 2:
+        refuse_other_axes(paths)
+        return without_strays(Naming((parts,)), paths)
     if len(names) == 2 and all(Path(name).is_file() for name in names) and _format(paths[0]) != "davis":
         return _two_files(paths)
     if len(names) == 2 and all(Path(name).is_dir() for name in names):
@@ -94,13 +104,14 @@ def _format(path: Path) -> str | None:
 
 
 def _files(names: Sequence[str], not_frames: Collection[Path], ab: bool) -> list[Path]:
+    """Expand the names into the files that may be frames."""
     folders = [name for name in names if Path(name).is_dir()]
     if len(folders) > 1 and not (ab and len(names) == 2):
         raise _two_folders(*folders[:2])
     paths = [path for name in names for path in _expand(name)]
     if len(names) > 2:  # perhaps all that the shell found in a folder
         paths = [
-            p for p in paths if _format(p) not in (None, "hdf5", "video") and not p.name.startswith(".")
+            p for p in paths if _format(p) not in (None, "hdf5", *MOVIES) and not p.name.startswith(".")
         ] or paths
     if len(paths) == 2 and len(names) == 2:
         if paths[0] == paths[1]:
@@ -112,7 +123,10 @@ def _files(names: Sequence[str], not_frames: Collection[Path], ab: bool) -> list
 
 
 def _expand(name: str) -> list[Path]:
-    """A DaVis set is a folder with a .set beside it. Unless it is streamed, it has a file for each buffer."""
+    """List the files behind a name.
+
+    A DaVis set has a file for each buffer in its folder, unless it is streamed.
+    """
     path = Path(name)
     folder = path.with_suffix("") if path.suffix.lower() == ".set" and path.is_file() else path
     beside = folder.parent / f"{folder.name}.set"
@@ -124,11 +138,12 @@ def _expand(name: str) -> list[Path]:
 
 
 def _in_a_and_b(folder: Path) -> list[Path]:
-    """The images of a folder that has none of its own, but has one folder for A and one for B."""
+    """List the images of a folder that has none of its own, but has one folder for A and one for B."""
     entries = list(folder.iterdir()) if folder.is_dir() else []
     inner = [entry for entry in entries if entry.is_dir() and not entry.name.startswith(".")]
     if any(
-        _format(entry) not in (None, "hdf5") and not entry.name.endswith(".flow.png") for entry in entries
+        _format(entry) not in (None, "hdf5", "gif") and not entry.name.endswith(".flow.png")
+        for entry in entries
     ):
         return []
     lettered = [one for one in inner if one.name.lower().endswith(("a", "b"))]
@@ -137,7 +152,7 @@ def _in_a_and_b(folder: Path) -> list[Path]:
 
 
 def _two_files(paths: list[Path]) -> Naming:
-    """They stay as typed, unless a shell may have put 10.tif before 9.tif."""
+    """Number two files in the order typed, unless a shell may have put 10.tif before 9.tif."""
     try:
         ordered = in_time_order(natural_order(paths))[0]
     except TwoReadingsError:
@@ -154,7 +169,7 @@ def _two_files(paths: list[Path]) -> Naming:
 
 
 def _headers(paths: list[Path]) -> dict[Path, Header]:
-    """The readable ones. An unreadable file among many costs only its own pair, later."""
+    """Read the headers that can be read. An unreadable file among many costs only its own pair, later."""
     headers, errors = {}, []
     for path in paths:
         try:
@@ -173,7 +188,7 @@ def _headers(paths: list[Path]) -> dict[Path, Header]:
 
 
 def _images(naming: Naming, number: int | None, pairing: str) -> Source:
-    """Files of one camera each: single frames, double frames as two pages, or long stacks."""
+    """Make a source of files that hold one camera each: single frames, double frames or stacks."""
     channels = []
     for frames in naming.cameras:
         paths = list(frames.values())
@@ -181,6 +196,12 @@ def _images(naming: Naming, number: int | None, pairing: str) -> Source:
         if number is None:
             headers = _as_frames(headers, pairing)
         model = next(iter(headers.values()))
+        unlike = [path for path, header in headers.items() if len(header.parts) != len(model.parts)]
+        if number is not None and unlike:
+            raise InputError(
+                f"{next(iter(headers))} and {unlike[0].name} do not list the same channels, so their frames "
+                "cannot be joined. Save the recording as one stack, or give one file."
+            )
         parts = [choose_parts(headers.get(p, model), p, number if model.parts else None)[0] for p in paths]
         counts = [len(part.frames) for part in parts]
         track = Track.of_frames(zip(paths, (part.frames for part in parts), strict=True), parts[0].shape)
@@ -215,7 +236,7 @@ def _images(naming: Naming, number: int | None, pairing: str) -> Source:
 
 
 def _as_frames(headers: dict[Path, Header], pairing: str) -> dict[Path, Header]:
-    """What are likely channels are frames after all, if they are to be paired or show the same particles."""
+    """Relabel likely channels as frames, if they are to be paired or show the same particles moved."""
     path, first = next(iter(headers.items()))
     if first.channels != "likely":
         return headers
@@ -225,12 +246,15 @@ def _as_frames(headers: dict[Path, Header], pairing: str) -> dict[Path, Header]:
 
 
 def _numbered(track: Track, numbers: list[int], each: int) -> Track:
-    """For files of `each` frames, with these numbers."""
+    """Number a track's frames, given the numbers of its files and that they hold `each` frames."""
     return replace(track, numbers=(np.array(numbers)[:, None] * each + np.arange(each)).ravel())
 
 
 def _buffers(frames: dict[int, Path], number: int | None) -> Source:
-    """DaVis files, which hold every camera and exposure. They are read whole, so only a few are opened."""
+    """Make a source of DaVis files, which hold every camera and exposure.
+
+    Only a few are opened, as each is read whole.
+    """
     numbers, paths = list(frames), list(frames.values())
     sample = sorted({*range(min(3, len(paths))), len(paths) // 2, len(paths) - 1})
     headers = _headers([paths[place] for place in sample]) if len(paths) > 1 else _headers(paths)

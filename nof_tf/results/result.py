@@ -15,39 +15,27 @@ from nof_tf.cameras.rig import Rig
 from nof_tf.cameras.rig_file import rig_to_dict
 from nof_tf.errors import InputError
 from nof_tf.files.hdf5 import create_hdf5, open_hdf5
-from nof_tf.records import OUTLINE, Frame, Grid, MeanFlow
-from nof_tf.results import camera_motion, mean_flow
+from nof_tf.records import OUTLINE, Grid, MeanFlow, TimeStep
+from nof_tf.results import camera_motion, extras, mean_flow
 from nof_tf.results import wall as walls
 from nof_tf.results.origin import open_guarded
+from nof_tf.results.quantities import meaning_of, units_for
 from nof_tf.results.record import GROUP, RunRecord
-from nof_tf.results.stored import FORMAT, KIND, MEANINGS, MOVING_FORMAT, SCATTER, Result, whole_scatter
+from nof_tf.results.stored import FORMAT, KIND, MOVING_FORMAT, Result
 from nof_tf.results.tasks import RunFolder
 from nof_tf.results.unfinished import Plan, UnfinishedResult, unfinished_folder
+
+__all__ = ["Result", "has_kind", "is_result", "open_result", "units_for", "write_result"]
 
 _CHUNK_VALUES = 2**22  # 16 MB of a field: one chunk a step on usual grids, and far below HDF5's limit
 _CHUNK_STEPS = 256  # of the datasets with one value a step, which would otherwise be mostly overhead
 _PRESSURE_REFERENCE = "zero spatial mean over the valid vectors of each time step"
 
 
-def units_for(length: str = "px", time: str = "frame", times: str | None = None) -> dict[str, str]:
-    """The unit of each dataset. `time` is that of Δt, and `times` that of the t axis if it differs."""
-    speeds = ("u", "v", "w", "sigma_u", "sigma_v", "sigma_w")
-    return {
-        **dict.fromkeys(("x", "y", "resolution"), length),
-        **dict.fromkeys(speeds, f"{length}/{time}"),
-        **dict.fromkeys(("vorticity", "divergence"), f"1/{time}"),
-        **dict.fromkeys(("valid", "mismatch"), "1"),
-        "t": times or time,
-        "p": "Pa",
-        "ns_residual": f"{length}/{time}^2",
-        **walls.units_for(length, time),
-    }
-
-
 def write_result(
     path: Path,
     grid: Grid,
-    frames: Iterable[Frame],
+    steps: Iterable[TimeStep],
     units: Mapping[str, str] | None = None,
     *,
     settings: Mapping[str, Any] | None = None,
@@ -58,10 +46,10 @@ def write_result(
     record: RunRecord | None = None,
     mean: Sequence[MeanFlow] = (),
 ) -> None:
-    """Write the frames one at a time. The file appears whole or not at all, and replaces any at `path`.
+    """Write a result one step at a time. The file appears whole or not at all, and replaces any at `path`.
 
     Args:
-        frames: in order of time. A field that one frame lacks is NaN there, or 0 for `valid`.
+        steps: in order of time. A field that one step lacks is NaN there, or 0 for `valid`.
         units: by dataset name, as `units_for` gives; pixels and frames if omitted.
         sources, cameras: what was read, as the arguments of `nof_tf.process` name it.
         notes: warnings on the run as a whole. Each step gets them too.
@@ -86,14 +74,14 @@ def write_result(
             _label(file[axis], axis, units)
         file.create_group("chosen")
         columns = _Columns(file, grid, units)
-        for frame in frames:
-            columns.append(replace(frame, warnings=(*notes, *frame.warnings)))
+        for step in steps:
+            columns.append(replace(step, warnings=(*notes, *step.warnings)))
             check_writes()
         columns.finish()
 
 
 class _Columns:
-    """The datasets that grow along t. Each is made when the first frame brings it."""
+    """The datasets that grow along t. Each is made when the first step brings it."""
 
     def __init__(self, file: h5py.File, grid: Grid, units: Mapping[str, str]) -> None:
         self.file, self.grid, self.units = file, grid, units
@@ -102,28 +90,30 @@ class _Columns:
         self.outline = walls.MeanOutline()
         self.motions: list[np.ndarray | None] = []
 
-    def append(self, frame: Frame) -> None:
-        if not frame.t > self.latest:
-            raise ValueError(f"Times must increase, but {frame.t} follows {self.latest}.")
-        self._put("t", frame.t)
-        for name, values in frame.fields.items():
+    def append(self, step: TimeStep) -> None:
+        """Write all that one step holds, as the next row of each dataset."""
+        if not step.t > self.latest:
+            raise ValueError(f"Times must increase, but {step.t} follows {self.latest}.")
+        self._put("t", step.t)
+        for name, values in step.fields.items():
             if values.shape != self.grid.shape:
                 raise ValueError(f"{name} has shape {values.shape}, but the grid has {self.grid.shape}.")
             self._put(name, values.astype(np.uint8 if name == "valid" else np.float32, copy=False))
-        self.outline.add(frame.wall)
-        for name, values in frame.wall.items():
-            if values.size and (name not in OUTLINE or walls.moves(frame.wall)):
+        self.outline.add(step.wall)
+        for name, values in step.wall.items():
+            if values.size and (name not in OUTLINE or walls.moves(step.wall)):
                 self._put_on_wall(name, values)
-        for name, value in frame.chosen.items():
+        for name, value in extras.chosen_with_flags(step).items():
             self._put(f"chosen/{name}", float(value))
-        if frame.scatter is not None:
-            self._put(SCATTER, whole_scatter(frame.scatter))
-        self.motions.append(frame.motion)
-        if frame.warnings:
-            self._put("log/warnings", json.dumps(frame.warnings))
-        self.count, self.latest = self.count + 1, frame.t
+        for name, values in extras.per_step(step).items():
+            self._put(extras.dataset_of(name), values)
+        self.motions.append(step.motion)
+        if step.warnings:
+            self._put("log/warnings", json.dumps(step.warnings))
+        self.count, self.latest = self.count + 1, step.t
 
     def finish(self) -> None:
+        """Bring all datasets to one length, and write what is known only after the last step."""
         for dataset in self.datasets.values():
             dataset.resize(self.count, axis=0)
         if "valid" in self.datasets:
@@ -136,7 +126,7 @@ class _Columns:
             self.file.attrs["format"] = MOVING_FORMAT
 
     def _put_on_wall(self, name: str, values: np.ndarray) -> None:
-        """The dataset widens if this step has more points than the earlier ones."""
+        """Write one step's (n,) values along the wall. The dataset widens if earlier steps had fewer."""
         if (path := f"wall/{name}") not in self.datasets:
             (nothing,) = walls.blank(name, 1)
             layout = {"maxshape": (None, None), "chunks": (1, values.size), "fillvalue": nothing}
@@ -147,15 +137,17 @@ class _Columns:
         dataset[self.count, : values.size] = values
 
     def _put(self, name: str, value: np.ndarray | float | str) -> None:
+        """Write one step's value into a dataset, which is made if need be."""
         if name not in self.datasets:
             self.datasets[name] = self._create(name, value)
         self.datasets[name].resize(self.count + 1, axis=0)
         self.datasets[name][self.count] = value
 
     def _create(self, name: str, value: np.ndarray | float | str) -> h5py.Dataset:
+        """Make an empty dataset for values like this one, with t as its first axis."""
         shape = np.shape(value)
         dtype = h5py.string_dtype() if isinstance(value, str) else np.asarray(value).dtype
-        gridded = len(shape) == 2
+        gridded = bool(shape) and "/" not in name
         chunks = (1, *shape) if shape else (_CHUNK_STEPS,)
         if gridded:
             chunks = (1, min(shape[0], max(1, _CHUNK_VALUES // shape[1])), shape[1])
@@ -171,18 +163,19 @@ class _Columns:
 
 
 def _label(dataset: h5py.Dataset, name: str, units: Mapping[str, str]) -> None:
-    dataset.attrs.update(units=units[name], long_name=MEANINGS.get(name, name))
+    """Give a field or an axis its unit and its meaning."""
+    dataset.attrs.update(units=units[name], long_name=meaning_of(name))
     if name == "p":
         dataset.attrs["reference"] = _PRESSURE_REFERENCE
 
 
 def is_result(path: Path) -> bool:
-    """Whether `path` is a readable HDF5 file that says it is a result."""
+    """Tell whether `path` is a readable HDF5 file that says it is a result."""
     return has_kind(path, KIND)
 
 
 def has_kind(path: Path, kind: str) -> bool:
-    """Whether `path` is a readable HDF5 file that says it is of this kind."""
+    """Tell whether `path` is a readable HDF5 file with this attribute `kind`."""
     try:
         with open_hdf5(path) as file:
             return str(file.attrs.get("kind")) == kind
@@ -236,7 +229,10 @@ def open_result(path: Path | str, *, unfinished: bool = False) -> Iterator[Resul
 
 @contextmanager
 def _open_unfinished(folder: RunFolder) -> Iterator[Result]:
-    """A run that has fitted every pair may have joined them already, and dropped its tasks."""
+    """Open the finished pairs of an unfinished run.
+
+    They are in its staged result if it has joined them already, and else in its tasks.
+    """
     plan = Plan.read(folder)
     plan.guard(folder)
     with ExitStack() as stack:

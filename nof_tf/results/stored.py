@@ -2,8 +2,9 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,60 +17,20 @@ from nof_tf.errors import InputError
 from nof_tf.files.hdf5 import open_hdf5
 from nof_tf.files.limits import MAX_GRID_POINTS
 from nof_tf.files.made_from import note_record
-from nof_tf.records import Frame, Grid, Mark, MeanFlow
-from nof_tf.results import camera_motion, mean_flow
+from nof_tf.records import CAMERA_MOTION, SUBGRID, Fingerprint, Grid, MeanFlow, TimeStep
+from nof_tf.results import camera_motion, extras, mean_flow
 from nof_tf.results import wall as walls
+from nof_tf.results.chosen import Chosen
+from nof_tf.results.kind import Kind
+from nof_tf.results.quantities import in_order
 from nof_tf.results.record import GROUP, RunRecord
 
 FORMAT, MOVING_FORMAT = 1, 2  # only a wall that moves needs the second
 KIND = "nof-tf result"
-SCATTER = f"{GROUP}/scatter"  # takes no space at the steps that lack one
-MEASURED = "scatter_measured"  # is in the `chosen` of the steps that have one
-SCATTER_PARTS = 7  # a weight and two sets of three moments; earlier releases stored only the first set
-UNREADABLE = "Unreadable: "  # in a file's log/warnings, marks the cause of a pair that could not be read
-
-_STRESSES = ("uu", "vv", "ww", "uv", "uw", "vw")
-MEANINGS = {
-    "x": "position, to the right",
-    "y": "position, upwards",
-    "t": "middle of the pair",
-    "u": "velocity along x",
-    "v": "velocity along y",
-    "w": "velocity along z, towards the cameras",
-    "p": "pressure",
-    "vorticity": "dv/dx - du/dy",
-    "divergence": "du/dx + dv/dy",
-    "valid": "1 where the images support the vector",
-    "mismatch": "1 minus the local correlation of the warped images",
-    "ns_residual": "residual of the momentum equation",
-    **{f"sigma_{name}": f"one standard deviation of {name}" for name in "uvw"},
-    # Of statistics. The order is that of the columns in an exported table.
-    "count": "number of valid samples",
-    **{f"{name}_rms": f"RMS fluctuation of {name}" for name in (*"uvwp", "vorticity", "divergence")},
-    **{name: f"covariance of the vectors' {name[0]} and {name[1]}" for name in _STRESSES},
-    "tke": "turbulent kinetic energy of the vectors",
-    **{
-        f"{name}_total": f"the flow's own {name}, at all scales and without noise"
-        for name in (*_STRESSES, "tke")
-    },
-    "resolved_share": "tke / tke_total",
-    "p_fitted": "mean of the pressure that was fitted to each pair",
-    "p_residual": "size of the pressure gradient that the equation asks for and p lacks",
-    "p_region": "number of the region within which p has one level",
-    "speed": "size of the velocity",
-    "q_criterion": "Q of the velocity gradient in the plane",
-    "swirling_strength": "imaginary part of the eigenvalues of the velocity gradient in the plane",
-    # Later additions are last, as users' scripts may count on the places of the other columns.
-    "resolution": "wavelength of which half the amplitude is kept",
-    **{f"{name}_total_error": f"standard error of {name}_total" for name in (*_STRESSES, "tke")},
-    "correction_applied": "share of the measured correction that the totals hold",
-}
-
-
-def in_order(names: Iterable[str]) -> tuple[str, ...]:
-    """The fields that we know first, as `MEANINGS` lists them."""
-    order = {name: place for place, name in enumerate(MEANINGS)}
-    return tuple(sorted(names, key=lambda name: (order.get(name, len(order)), name)))
+SCATTER, MEASURED = extras.dataset_of(SUBGRID), extras.flag_of(SUBGRID)  # of the sub-grid covariance
+UNREADABLE = (
+    "Unreadable: "  # in a file's log/warnings, fingerprints the cause of a pair that could not be read
+)
 
 
 class Result:
@@ -118,81 +79,103 @@ class Result:
     def __len__(self) -> int:
         return len(self.times)
 
-    def __iter__(self) -> Iterator[Frame]:
+    def __iter__(self) -> Iterator[TimeStep]:
         return map(self.frame, range(len(self)))
 
+    @property
+    def kind(self) -> Kind:
+        """Tell what its steps stand for: single pairs, statistics and so on."""
+        return Kind.of(self.settings)
+
     @cached_property
-    def chosen(self) -> list[dict[str, float]]:
-        """For each step, what the fit chose or measured for itself."""
+    def chosen(self) -> list[Chosen]:
+        """Return, for each step, the numbers that the fit chose or measured for itself."""
         columns = {name: dataset[()] for name, dataset in self._file.get("chosen", {}).items()}
         return [
-            {name: float(values[step]) for name, values in columns.items() if not np.isnan(values[step])}
+            Chosen({name: float(each[step]) for name, each in columns.items() if not np.isnan(each[step])})
             for step in range(len(self))
         ]
 
     @cached_property
     def warnings(self) -> list[tuple[str, ...]]:
-        """For each step, the sentences that the run had for the user."""
+        """Return, for each step, the sentences that the run had for the user."""
         if "log/warnings" not in self._file:
             return [()] * len(self)
         return [tuple(json.loads(text or "[]")) for text in self._file["log/warnings"].asstr()[()]]
 
     @property
     def step_warnings(self) -> Counter[str]:
-        """How many steps each warning is on, leaving out the `notes`."""
+        """Count the steps that each warning is on, leaving out the `notes`."""
         return Counter(text for step in self.warnings for text in step if text not in self.notes)
 
     @property
     def unreadable(self) -> dict[str, str]:
-        """The warnings that are about pairs which could not be read, each with its bare cause."""
+        """Map each warning on a pair that could not be read to its bare cause."""
         return {
             text: text.removeprefix(UNREADABLE) for text in self.step_warnings if text.startswith(UNREADABLE)
         }
 
     @cached_property
     def record(self) -> RunRecord | None:
-        """None unless `process` wrote it, and for the results of the first release."""
+        """Read the record of its run. None unless `process` wrote it, and in results of the first release."""
         group = self._file.get(GROUP)
         return RunRecord.from_json(group.attrs.get("record")) if group is not None else None
 
     @cached_property
-    def marks(self) -> list[Mark]:
-        """What each step was fitted from, if that is known. A steady run's one step has many."""
-        return self.record.marks if self.record else []
+    def fingerprints(self) -> list[Fingerprint]:
+        """Return what each pair was fitted from, if that is known. A steady run's one step has many."""
+        return self.record.fingerprints if self.record else []
+
+    @property
+    def marks(self) -> list[Fingerprint]:
+        """Return `fingerprints`, which had this name earlier."""
+        return self.fingerprints
 
     def guard_listed(self) -> bool:
         """Guard the files that it lists as its inputs. Returns whether it has such a list."""
         return note_record(self._file)
 
     def read(self, name: str, step: int) -> np.ndarray:
-        """One field at one step, shaped (y, x) with y increasing."""
+        """Read one field at one step, shaped (y, x) with y increasing, in the unit that `units` gives."""
         if name not in self.names:
             raise InputError(f"{self.path} has no field '{name}'. It has {', '.join(self.names)}.")
         return self._read(name, step)
 
     def wall(self, step: int) -> dict[str, np.ndarray]:
-        """The outline, and the values along it at one step. Empty if the result has no wall."""
+        """Read the outline and the values along it at one step, each (n,). Empty if there is no wall."""
         wall = self.outline | {name: self._read(f"wall/{name}", step) for name in self.wall_names}
         return walls.at_step(wall, step) if self.wall_moves else wall
 
     @property
     def wall_moves(self) -> bool:
-        """Whether each step has an outline of its own."""
+        """Tell whether each step has an outline of its own."""
         return walls.moves(self.wall_names)
 
-    def frame(self, step: int) -> Frame:
-        """Every field at one step."""
+    def frame(self, step: int) -> TimeStep:
+        """Read all that one time step holds."""
         fields = {name: self.read(name, step) for name in self.names}
         time, chosen = float(self.times[step]), self.chosen[step]
-        motion = self.motion if self.motion is None or len(self) == 1 else self.motion[[step]]
-        return Frame(time, fields, chosen, self.warnings[step], self.wall(step), self.scatter(step), motion)
+        others = {name: self.extra(name, step) for name in extras.flagged(chosen)}
+        if self.motion is not None:
+            others[CAMERA_MOTION] = self.motion if len(self) == 1 else self.motion[[step]]
+        return TimeStep(time, fields, chosen, self.warnings[step], self.wall(step), others)
+
+    def as_fitted(self, pairs: range) -> list[TimeStep]:
+        """Read the steps of one task, without the warnings that the whole run added to them."""
+        added = set(self.record.added if self.record else ())
+        steps = map(self.frame, pairs[: len(self)])  # a steady run has one step for all its pairs
+        return [replace(s, warnings=tuple(text for text in s.warnings if text not in added)) for s in steps]
+
+    def extra(self, name: str, step: int) -> np.ndarray:
+        """Read one of `TimeStep.extras` at a step whose `chosen` flags it."""
+        return extras.upgraded(name, self._read(extras.dataset_of(name), step))
 
     def scatter(self, step: int) -> np.ndarray | None:
-        """As `Frame.scatter`."""
-        return whole_scatter(self._read(SCATTER, step)) if MEASURED in self.chosen[step] else None
+        """Read the (camera, 7, y, x) sub-grid covariance of one step, or None if it was not measured."""
+        return self.extra(SUBGRID, step) if MEASURED in self.chosen[step] else None
 
     def mean_flow(self) -> tuple[MeanFlow, ...]:
-        """What its run learnt before fitting the pairs, for mending it."""
+        """Read the mean flow that its run learnt, which an update of the result starts from."""
         return mean_flow.from_arrays(self._file.get(mean_flow.GROUP, {}))
 
     def _read(self, name: str, step: int) -> np.ndarray:
@@ -206,7 +189,7 @@ class Result:
 
 @contextmanager
 def open_stored(path: Path) -> Iterator[Result]:
-    """A whole result, without guarding it or what it was made from."""
+    """Open a whole result, without guarding it or what it was made from."""
     if not path.is_file():
         raise InputError(f"{path} is a folder, not a result." if path.is_dir() else f"{path} does not exist.")
     if not h5py.is_hdf5(path):
@@ -229,6 +212,7 @@ def open_stored(path: Path) -> Iterator[Result]:
 
 
 def _check_header(path: Path, file: h5py.File) -> None:
+    """Refuse a file that is no result, has a newer format, or claims a size past the limit."""
     if str(file.attrs.get("kind")) != KIND:
         if "images" in file:
             raise InputError(f"{path} holds images, not a result. Run `nof-tf process` on it first.")
@@ -243,9 +227,3 @@ def _check_header(path: Path, file: h5py.File) -> None:
     steps, rows, columns = (int(getattr(file.get(axis), "size", 0)) for axis in "tyx")
     if max(steps, rows, columns, rows * columns) > MAX_GRID_POINTS:
         raise InputError(f"{path} claims {steps} steps of {columns}×{rows} vectors, which is past the limit.")
-
-
-def whole_scatter(scatter: np.ndarray) -> np.ndarray:
-    """A (camera, part, y, x) scatter with all its parts. Those that an earlier release lacks are NaN."""
-    lacking = SCATTER_PARTS - scatter.shape[1]
-    return np.pad(scatter, ((0, 0), (0, lacking), (0, 0), (0, 0)), constant_values=np.nan)

@@ -12,21 +12,24 @@ import numpy as np
 from nof_tf.cameras.rig_file import rig_from_dict
 from nof_tf.errors import InputError
 from nof_tf.files.guard import note_origin, reserve
-from nof_tf.records import Frame, Grid
-from nof_tf.results import camera_motion
+from nof_tf.records import Grid, TimeStep
+from nof_tf.results import camera_motion, extras
 from nof_tf.results import wall as walls
+from nof_tf.results.chosen import Chosen
 from nof_tf.results.origin import find_origin
+from nof_tf.results.quantities import WALL, in_order
 from nof_tf.results.record import Identity
 from nof_tf.results.seams import joined
-from nof_tf.results.stored import SCATTER, Result, in_order, open_stored
+from nof_tf.results.stored import Result, open_stored
 from nof_tf.results.tasks import (
     FORMAT,
-    MOVING_FORMAT,
+    READABLE_FORMATS,
     SUFFIX,
     DamagedTask,
     Outcome,
     RunFolder,
     read_json,
+    read_task,
     write_json,
 )
 
@@ -42,7 +45,7 @@ class OtherFormat(InputError):
 
 
 def unfinished_folder(path: Path) -> RunFolder | None:
-    """The folder of the unfinished run that `path` names, as that folder or as its result."""
+    """Find the unfinished run that `path` names, as its folder or as its result. None if there is none."""
     if path.suffix.lower() not in (SUFFIX, *RESULT_SUFFIXES):
         return None
     folder = RunFolder(path.with_suffix(SUFFIX))
@@ -57,7 +60,6 @@ class Plan:
         outputs: the names of its files and folders, the result first.
         starts, times: of each pair, the number of its first frame and its middle.
         tasks: the first pair of each, and the one after its last.
-        wall_moves: if so, the manifest has a format that older releases refuse.
         The others are as in `Result`.
     """
 
@@ -73,26 +75,28 @@ class Plan:
     origin: dict[str, list[str]]
     rig: dict[str, Any]
     notes: list[str]
-    wall_moves: bool = False
 
     def write(self, folder: RunFolder) -> None:
-        stored = vars(self) | {"identity": vars(self.identity)}
-        write_json(
-            folder.manifest, {"format": MOVING_FORMAT if stored.pop("wall_moves") else FORMAT, **stored}
-        )
+        """Write the manifest into the run's folder."""
+        write_json(folder.manifest, {"format": FORMAT, **vars(self), "identity": vars(self.identity)})
 
     @classmethod
     def read(cls, folder: RunFolder) -> Self:
+        """Read the manifest of a run's folder.
+
+        Raises:
+            NothingYet, OtherFormat, InputError: it is missing, has a format that is not read, or is damaged.
+        """
         if not folder.manifest.exists():
             raise NothingYet(f"{folder.folder} is an unfinished run that holds no pair yet.")
         stored = read_json(folder.manifest) or {}
-        if (number := stored.pop("format", FORMAT)) not in (FORMAT, MOVING_FORMAT):
+        if stored.pop("format", FORMAT) not in READABLE_FORMATS:
             raise OtherFormat(
                 f"{folder.folder} is an unfinished run from another version of nof-tf, whose pairs this one "
                 "cannot show. Finish it with that version."
             )
         try:
-            return cls(Identity(**stored.pop("identity")), **stored, wall_moves=number == MOVING_FORMAT)
+            return cls(Identity(**stored.pop("identity")), **stored)
         except (KeyError, TypeError):
             raise InputError(f"{folder.manifest} is damaged, so the run cannot be read.") from None
 
@@ -102,18 +106,19 @@ class Plan:
         note_origin(lambda: find_origin(self.origin, self.settings))
 
     def progress(self, folder: RunFolder, held: int) -> str:
+        """Say in a sentence that the run holds so many of its pairs."""
         return f"{folder.folder} is an unfinished run that holds {held} of {len(self.starts)} pairs."
 
 
 class UnfinishedResult(Result):
-    """Its steps are the pairs that were finished when it was opened. They stay readable if the run ends."""
+    """The pairs of a run that were finished when it was opened. They stay readable if the run ends."""
 
     def __init__(self, folder: RunFolder, plan: Plan) -> None:
         self.path, self._folder, self._plan = folder.folder, folder, plan
-        self._task, self._frame = lru_cache(2)(self._read_task), lru_cache(1)(self._read_frame)
+        self._task, self._step = lru_cache(2)(self._read_task), lru_cache(1)(self._read_step)
         self._covering: dict[int, list[range]] = {}
         self.notes, self.record = tuple(plan.notes), None
-        self._survey()
+        self._list_pairs()
         if not self._covering:
             raise NothingYet(plan.progress(folder, 0))
         self.unfinished = plan.progress(folder, len(self._covering))
@@ -124,56 +129,65 @@ class UnfinishedResult(Result):
         self.sources = (*self.origin["sources"], *self.origin["cameras"])
         self.rig = rig_from_dict(plan.rig, str(folder.manifest))
 
-    def _survey(self) -> None:
+    def _list_pairs(self) -> None:
         """Learn which pairs there are and what they hold, without reading their fields."""
-        frames: dict[int, Frame] = {}
-        marks, outline = {}, walls.MeanOutline()
+        time_steps: dict[int, TimeStep] = {}
+        fingerprints, outline = {}, walls.MeanOutline()
         names: set[str] = set()
         on_wall: set[str] = set()
         for outcome in self._finished():
-            for pair, mark in zip(outcome.pairs, outcome.marks, strict=True):
+            for pair, fingerprint in zip(outcome.pairs, outcome.key.pairs, strict=True):
                 self._covering.setdefault(pair, []).append(outcome.pairs)
-                marks[pair] = mark
-            for pair, frame in zip(outcome.pairs, outcome.frames, strict=False):  # a steady run has one
-                outline.add(frame.wall)
-                names |= frame.fields.keys()
-                on_wall |= {name for name, values in frame.wall.items() if values.size}
-                earlier = frames[pair].warnings if pair in frames else self.notes
-                said = tuple(dict.fromkeys(earlier + frame.warnings))
-                frames[pair] = Frame(frame.t, {}, frame.chosen, said, motion=frame.motion)
-        self.pairs, self.marks, self.names = list(frames), list(marks.values()), in_order(names)
+                fingerprints[pair] = fingerprint
+            for pair, time_step in zip(outcome.pairs, outcome.steps, strict=False):  # a steady run has one
+                outline.add(time_step.wall)
+                names |= time_step.fields.keys()
+                on_wall |= {name for name, values in time_step.wall.items() if values.size}
+                earlier = time_steps[pair].warnings if pair in time_steps else self.notes
+                said = tuple(dict.fromkeys(earlier + time_step.warnings))
+                time_steps[pair] = TimeStep(time_step.t, {}, time_step.chosen, said, extras=time_step.extras)
+        self.pairs, self.fingerprints, self.names = (
+            list(time_steps),
+            list(fingerprints.values()),
+            in_order(names),
+        )
         steady = self._plan.settings.get("steady")
-        self.times = np.array([one.t if steady else self._plan.times[pair] for pair, one in frames.items()])
+        self.times = np.array(
+            [one.t if steady else self._plan.times[pair] for pair, one in time_steps.items()]
+        )
         self.planned = 1 if steady else len(self._plan.starts)
-        self.chosen = [frame.chosen for frame in frames.values()]
-        self.warnings = [frame.warnings for frame in frames.values()]
-        self.motion = camera_motion.gathered([frame.motion for frame in frames.values()])
+        self.chosen = [Chosen(time_step.chosen) for time_step in time_steps.values()]
+        self.warnings = [time_step.warnings for time_step in time_steps.values()]
+        self.motion = camera_motion.gathered([time_step.motion for time_step in time_steps.values()])
         self.outline = outline.mean()
-        self.wall_names = tuple(name for name in walls.MEANINGS if name in on_wall - self.outline.keys())
+        self.wall_names = in_order(on_wall - self.outline.keys(), WALL)
 
     def _finished(self) -> Iterator[Outcome]:
+        """Yield the planned tasks that are finished, without their large arrays."""
         for first, stop in self._plan.tasks:
             with suppress(FileNotFoundError, DamagedTask):
-                outcome = self._folder.read_task(self._plan.starts[first], range(first, stop), fields=False)
-                if [mark.start for mark in outcome.marks] == self._plan.starts[first:stop]:
+                outcome = read_task(
+                    self._folder.task_path(self._plan.starts[first]), range(first, stop), large=False
+                )
+                if [fingerprint.start for fingerprint in outcome.key.pairs] == self._plan.starts[first:stop]:
                     yield outcome
 
     def _read(self, name: str, step: int) -> np.ndarray:
         if not -len(self) <= step < len(self):
             raise InputError(f"{self.path} has steps 0 to {len(self) - 1}, and no step {step}.")
-        frame, own = self._frame(self.pairs[step]), name.removeprefix("wall/")
-        if name == SCATTER and frame.scatter is not None:
-            return frame.scatter
+        time_step, own = self._step(self.pairs[step]), name.removeprefix("wall/")
+        if name.startswith(f"{extras.GROUP}/"):
+            return time_step.extras[name.partition("/")[2]]
         if own != name:
-            return walls.padded(frame.wall, own, len((self.outline or frame.wall).get("x", ())))
-        values = frame.fields.get(own, np.full(self.grid.shape, 0 if own == "valid" else np.nan))
+            return walls.padded(time_step.wall, own, len((self.outline or time_step.wall).get("x", ())))
+        values = time_step.fields.get(own, np.full(self.grid.shape, 0 if own == "valid" else np.nan))
         return values.astype(np.uint8 if own == "valid" else np.float32)
 
     def _read_task(self, pairs: range) -> Outcome:
-        return self._folder.read_task(self._plan.starts[pairs.start], pairs)
+        return read_task(self._folder.task_path(self._plan.starts[pairs.start]), pairs)
 
-    def _read_frame(self, pair: int) -> Frame:
-        """Only the windows that cover the pair are joined, and faded as they will be in the result."""
+    def _read_step(self, pair: int) -> TimeStep:
+        """Read one pair. The windows that cover it are faded as they will be in the result."""
         tasks = self._covering[pair]
         try:
             outcomes = [self._task(task) for task in tasks]
@@ -181,11 +195,11 @@ class UnfinishedResult(Result):
             return self._from_result(pair)
         return list(joined(outcomes))[pair - tasks[0].start]
 
-    def _from_result(self, pair: int) -> Frame:
-        """The run has joined its tasks meanwhile."""
-        mark = self.marks[self.pairs.index(pair)]
+    def _from_result(self, pair: int) -> TimeStep:
+        """Read a pair from the result, into which the run has joined its tasks since it was opened."""
+        fingerprint = self.fingerprints[self.pairs.index(pair)]
         for path in (self._folder.staged, self.path.with_name(self._plan.outputs[0])):
             with suppress(InputError), open_stored(path) as result:
-                if [one.digests for one in result.marks[pair : pair + 1]] == [mark.digests]:
+                if [one.digests for one in result.fingerprints[pair : pair + 1]] == [fingerprint.digests]:
                     return result.frame(pair)
         raise InputError(f"Pair {pair} has gone from {self.path} since it was opened. Try again.")

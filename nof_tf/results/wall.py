@@ -11,6 +11,7 @@ import numpy as np
 
 from nof_tf.files.limits import MAX_GRID_POINTS
 from nof_tf.records import OUTLINE
+from nof_tf.results.quantities import WALL, in_order, meaning_of
 
 WallArrays = dict[str, np.ndarray]
 
@@ -19,57 +20,28 @@ PADDING = -1  # `piece` and `body` after a step's last point
 CLOSING_GAP = 1.75  # of the usual step along a piece; ends that lie nearer than this are neighbours
 LEAST_LOOP = 4  # points; the ends of a shorter piece are near whatever its shape
 
-MEANINGS = {
-    "x": "position of the wall, to the right",
-    "y": "position of the wall, upwards",
-    "normal_x": "unit normal into the fluid, along x",
-    "normal_y": "unit normal into the fluid, along y",
-    "shift": "how far along the normal the fit moved the drawn outline",
-    "piece": "points with the same number make one line",
-    "body": "0 where the wall is at rest, and else the number of its body in this step",
-    "u": "velocity of the wall along x",
-    "v": "velocity of the wall along y",
-    "shear_rate": "normal derivative of the velocity along (normal_y, -normal_x)",
-    "shear_rate_w": "normal derivative of w",
-    "shear_stress": "shear stress on the wall, along (normal_y, -normal_x)",
-    "shear_stress_w": "shear stress on the wall, along z",
-    "valid": "1 where the images support the shear",
-}
-
-
-def units_for(length: str, time: str) -> dict[str, str]:
-    """By the datasets' full names."""
-    units = {
-        **dict.fromkeys(("x", "y", "shift"), length),
-        **dict.fromkeys(("normal_x", "normal_y", "piece", "body", "valid"), "1"),
-        **dict.fromkeys("uv", f"{length}/{time}"),
-        **dict.fromkeys(("shear_rate", "shear_rate_w"), f"1/{time}"),
-        **dict.fromkeys(("shear_stress", "shear_stress_w"), "Pa"),
-    }
-    return {f"wall/{name}": unit for name, unit in units.items()}
-
 
 def moves(wall: Container[str]) -> bool:
-    """Whether a wall with these datasets has other points at each step."""
+    """Tell whether a wall with these datasets has other points at each step."""
     return "body" in wall
 
 
 def blank(name: str, count: int) -> np.ndarray:
-    """What a dataset of a step holds where there is nothing, in its number type."""
+    """Make the (count,) values that stand for nothing in this dataset: NaN, 0 or `PADDING`."""
     if name in ("valid", "piece", "body"):
         return np.zeros(count, np.uint8) if name == "valid" else np.full(count, PADDING, np.int32)
     return np.full(count, np.nan, float if name in OUTLINE else np.float32)
 
 
 def padded(wall: Mapping[str, np.ndarray], name: str, count: int) -> np.ndarray:
-    """One dataset of a step, which may lack it, at this length."""
+    """Return one of a step's datasets as (count,) values, blank where the step has none."""
     values, own = blank(name, count), wall.get(name, ())
     values[: len(own)] = own
     return values
 
 
 class MeanOutline:
-    """The mean of the outlines of a run's frames, whose fits may each have moved it a little differently."""
+    """The mean of the outlines of a run's steps, whose fits may each have moved it a little differently."""
 
     def __init__(self) -> None:
         self._first: WallArrays = {}
@@ -77,7 +49,7 @@ class MeanOutline:
         self._count = 0
 
     def add(self, wall: Mapping[str, np.ndarray]) -> None:
-        """A frame with no wall, no point on it, or one that moves, takes no part."""
+        """Take in one step's (n,) arrays. A wall that is absent, has no point or moves takes no part."""
         if not wall or not wall["x"].size or moves(wall):
             return
         self._first = self._first or {name: np.asarray(wall[name], float) for name in OUTLINE}
@@ -87,12 +59,16 @@ class MeanOutline:
         self._count += 1
 
     def mean(self) -> WallArrays:
+        """Return the (n,) arrays that `OUTLINE` names, or none if no step had a wall at rest."""
         mean = {name: first + self._excess[name] / self._count for name, first in self._first.items()}
         return mean and mean | {"piece": self._first["piece"].astype(np.int32)}
 
 
 def stack_walls(walls: Sequence[WallArrays], keep_time: bool) -> WallArrays:
-    """The mean outline with (t, n) values, or else with the first step's. A step with no wall is NaN."""
+    """Join the walls of some steps into their mean (n,) outline and the (t, n) values along it.
+
+    Without `keep_time`, the values are the first step's, shaped (n,). A step with no wall is NaN.
+    """
     outline = MeanOutline()
     for wall in walls:
         outline.add(wall)
@@ -104,7 +80,7 @@ def stack_walls(walls: Sequence[WallArrays], keep_time: bool) -> WallArrays:
 
 
 def at_step(wall: WallArrays, step: int) -> WallArrays:
-    """One step of what `stack_walls` gave, without its padding."""
+    """Take the (n,) arrays of one step from what `stack_walls` gave, without their padding."""
     own = {name: values[step] if values.ndim > 1 else values for name, values in wall.items()}
     return {name: values[own["piece"] != PADDING] for name, values in own.items()}
 
@@ -116,12 +92,12 @@ def finish_group(group: Any, outline: WallArrays, units: Mapping[str, str]) -> N
     point.make_scale("point")
     point.attrs.update(units="1", long_name="number of the point on the outline")
     for name in set(group) - {"point"}:
-        group[name].attrs.update(units=units[f"wall/{name}"], long_name=MEANINGS.get(name, name))
+        group[name].attrs.update(units=units[WALL + name], long_name=meaning_of(WALL + name))
         group[name].dims[group[name].ndim - 1].attach_scale(point)
 
 
 def read_group(group: Any, steps: int) -> tuple[WallArrays, tuple[str, ...]]:
-    """The outline, and the names of the values along it. Both are empty if there is no such group.
+    """Read the (n,) outline, and list the (t, n) datasets along it. Both are empty without such a group.
 
     A wall that moves has no one outline, and the names include those in `OUTLINE`.
     """
@@ -132,12 +108,12 @@ def read_group(group: Any, steps: int) -> tuple[WallArrays, tuple[str, ...]]:
     if count > MAX_GRID_POINTS or any(group[name].shape != shape for name in OUTLINE):
         raise ValueError("the datasets of its wall do not fit one another")
     found = {name for name, item in group.items() if getattr(item, "shape", None) == (steps, count)}
-    names = (*(name for name in MEANINGS if name in found), *sorted(found - MEANINGS.keys()))
+    names = in_order(found, WALL)
     return {name: group[name][()] for name in OUTLINE if name not in names}, names
 
 
 def pieces(outline: Mapping[str, np.ndarray]) -> Iterator[np.ndarray]:
-    """The indices of each line's points, in order. A closed line ends with its first point again."""
+    """Yield the indices of each line's points, in order. A closed line ends with its first point again."""
     if not outline or not outline["piece"].size:
         return
     cuts = [0, *(np.flatnonzero(np.diff(outline["piece"])) + 1), len(outline["piece"])]
@@ -149,7 +125,7 @@ def pieces(outline: Mapping[str, np.ndarray]) -> Iterator[np.ndarray]:
 
 
 def describe_wall(*chosen: Mapping[str, float]) -> str:
-    """What the fits of some steps made of the drawn wall, by their median. Empty if they say nothing."""
+    """Say how far the fits of some steps moved the drawn wall, by their median. Empty if they had none."""
     shifts = [step["wall_shift"] for step in chosen if "wall_shift" in step]
     if not shifts:
         return ""

@@ -1,7 +1,7 @@
 """A stand-in for nof_tf.training.fit that takes no time, and whose fields tell what it was given.
 
 u is the mean of the first camera's first image, v the pair's time, and vorticity the hint. With solids,
-the wall is a floor that pilots put one unit higher, and its shear rate is u.
+the wall is a floor that tuning pairs put one unit higher, and its shear rate is u.
 """
 
 import os
@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from nof_tf.records import Frame, MeanFlow
+from nof_tf.records import SUBGRID, Frame, MeanFlow
 
 CURVE = [(0.01, 1.0, 9.0), (0.1, 1.2, 2.0), (1.0, 5.0, 1.0)]
 
@@ -53,10 +53,8 @@ class Fit:
         chosen = self.hint | ({"resolution": self.pixels} if self.pixels and level else {})
         frame = Frame(t, fields, chosen, () if level else ("The images are black.",))
         if self.mean:
-            scatter = np.full((1, 4, 2, 2), level, np.float32) if self.scatter else None
-            frame = replace(
-                frame, chosen=frame.chosen | {"mean_level": self.mean[0].trend[0]}, scatter=scatter
-            )
+            extras = {SUBGRID: np.full((1, 4, 2, 2), level, np.float32)} if self.scatter else {}
+            frame = replace(frame, chosen=frame.chosen | {"mean_level": self.mean[0].trend[0]}, extras=extras)
         if not (self.walled and level):
             return frame
         wall = floor(grid.x, grid.y[0] + (self.given is None), level)

@@ -10,6 +10,7 @@ from nof_tf.errors import InputError
 from nof_tf.readers.suffixes import READERS
 from nof_tf.recordings.naming.order import Reading, TwoReadingsError, read_order
 from nof_tf.recordings.naming.quantities import pattern
+from nof_tf.recordings.naming.series import listing, refuse_other_axes, selecting
 from nof_tf.recordings.naming.spacing import ONE
 
 # Each scheme splits a lower-case stem into a key that the frames of one recording share, and a tag.
@@ -28,7 +29,7 @@ class Naming:
     """Each camera's files by frame number.
 
     If `paired`, numbers 2k and 2k + 1 are the A and B of pair k. A missing file leaves its number out.
-    `step` and `burst` are those of the names' `Reading`.
+    `step`, `burst` and `uneven` are those of the names' `Reading`.
     """
 
     cameras: tuple[dict[int, Path], ...]
@@ -36,6 +37,7 @@ class Naming:
     notes: tuple[str, ...] = ()
     step: int = ONE
     burst: int = 0
+    uneven: str = ""
 
 
 def read_names(paths: list[Path], step: int | None = None) -> Naming:
@@ -43,17 +45,23 @@ def read_names(paths: list[Path], step: int | None = None) -> Naming:
 
     `step` is that of the counter, where another camera's files have shown it.
     """
+    refuse_other_axes(paths)
     tagged = (_by_tags(paths, scheme, step) for scheme in _SCHEMES)
     naming = _by_letters(paths, step) or next(filter(None, tagged), None) or _by_count(paths, step)
+    return without_strays(naming, paths)
+
+
+def without_strays(naming: Naming, paths: list[Path]) -> Naming:
+    """Add a note that names the files left out. Raise an InputError if they are a second series."""
     used = {path for camera in naming.cameras for path in camera.values()}
     strays = [path for path in paths if path not in used]
-    _refuse_second_series(strays, _first(naming.cameras[0]))
+    _refuse_second_series(strays, [path for path in paths if path in used])
     skipped = f"Skipped {listing([path.name for path in strays])}: not named like the frames."
     return replace(naming, notes=(*naming.notes, skipped)) if strays else naming
 
 
 def read_folders(firsts: list[Path], seconds: list[Path]) -> Naming:
-    """The A frames from one folder and the B frames from another: the n-th of each, or else by number."""
+    """Pair a folder of A frames with one of B frames: the n-th of each, or else by their numbers."""
     namings = [read_names(paths) for paths in (firsts, seconds)]
     if all(one.step for one in namings) and namings[0].step != namings[1].step:
         namings = [read_names(paths, gcd(*(one.step for one in namings))) for paths in (firsts, seconds)]
@@ -80,7 +88,10 @@ def read_folders(firsts: list[Path], seconds: list[Path]) -> Naming:
 
 
 def a_and_b_folders(paths: list[Path]) -> tuple[list[Path], list[Path]] | None:
-    """The files of each, if they lie in two folders named like A and B, or frame_a and frame_b."""
+    """Split the files between two folders that are named like A and B, or frame_a and frame_b.
+
+    Else return None.
+    """
     folders = sorted({path.parent for path in paths}, key=lambda folder: folder.name.lower())
     found = [re.fullmatch(r"(.*[\W_\d]|frame|)([ab])", folder.name.lower()) for folder in folders]
     marks = [match.groups() for match in found if match]
@@ -90,7 +101,9 @@ def a_and_b_folders(paths: list[Path]) -> tuple[list[Path], list[Path]] | None:
 
 
 def in_time_order(paths: list[Path]) -> tuple[list[Path], bool]:
-    """Files that go with frames, such as masks, ordered as frames are; and whether they are named A and B.
+    """Order files that go with frames, such as masks, as frames are.
+
+    Also tell whether they are named A and B.
 
     They keep their order if they are not named as one series.
     """
@@ -105,19 +118,15 @@ def in_time_order(paths: list[Path]) -> tuple[list[Path], bool]:
 
 
 def halves_notes(naming: Naming) -> tuple[str, ...]:
-    """A warning if the frames are all named as A frames, or all as B frames."""
+    """Warn if the frames are all named as A frames, or all as B frames."""
     frames = naming.cameras[0]
     halves = all(re.search(r"\d[._-]?[lr]?[ab]$", path.stem.lower()) for path in frames.values())
     note = f"{_first(frames).name} and the rest are named as one exposure of pairs; the other is missing."
     return (note,) if halves and len(frames) > 1 and not naming.paired else ()
 
 
-def listing(names: list[str], most: int = 5) -> str:
-    """The first few names, and how many more there are."""
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
-
-
 def _by_tags(paths: list[Path], scheme: re.Pattern[str], step: int | None) -> Naming | None:
+    """Number the files as A and B, if this scheme finds tags for both in their names. Else return None."""
     matches = {path: match for path in paths if (match := scheme.fullmatch(path.stem.lower()))}
     keys = {path: match["key"] + match.groupdict().get("rest", "") for path, match in matches.items()}
     if not keys:
@@ -139,7 +148,7 @@ def _by_tags(paths: list[Path], scheme: re.Pattern[str], step: int | None) -> Na
 
 
 def _by_letters(paths: list[Path], step: int | None) -> Naming | None:
-    """Letters that go on past b count the frames of a burst."""
+    """Number the files as bursts, if their names end in letters that go on past b. Else return None."""
     matches = {path: match for path in paths if (match := _LETTERED.fullmatch(path.stem.lower()))}
     letters = sorted({match["tag"] for match in matches.values()})
     alike = len({_family(path, match["key"]) for path, match in matches.items()}) == 1
@@ -150,7 +159,7 @@ def _by_letters(paths: list[Path], step: int | None) -> Naming | None:
 
 
 def _slots(tags: set[str], keys: list[str]) -> list[str] | None:
-    """The tags in the order camera 1 A, 1 B, 2 A, 2 B, if they do mark exposures."""
+    """Order the tags as camera 1 A, 1 B, 2 A, 2 B. Return None if they do not mark exposures."""
     orders = [["a", "b"], ["0", "1"], ["1", "2"], ["la", "lb", "ra", "rb"]]
     if _DAVIS_EXPORT.search(keys[0]) and "3" in tags and (len(keys) > 1 or len(tags) % 2 == 0):
         orders.append(["0", "1", "2", "3"])
@@ -161,12 +170,15 @@ def _slots(tags: set[str], keys: list[str]) -> list[str] | None:
 
 
 def _by_count(paths: list[Path], step: int | None) -> Naming:
+    """Number the largest series of files by the numbers in their names."""
     families: dict[tuple[object, ...], list[Path]] = defaultdict(list)
     for path in paths:
         families[_family(path)].append(path)
     members = max(families.values(), key=len)
     if len(members) == 1:  # no two names are alike
-        members = [path for path in paths if READERS.get(path.suffix.lower()) != "picture"] or paths
+        members = [
+            path for path in paths if READERS.get(path.suffix.lower()) not in ("picture", "gif")
+        ] or paths
         if len(members) > 2:
             raise InputError(
                 f"The names {listing([path.name for path in members])} in {members[0].parent} give no order. "
@@ -181,7 +193,8 @@ def _numbered(keys: list[str], paths: list[Path], step: int | None) -> Naming:
     frames: dict[int, Path] = {}
     for place in reading.order:
         _place(frames, reading.numbers[place], paths[place])
-    return Naming((frames,), reading.paired, _remarks(reading, frames), reading.step, reading.burst)
+    notes = _remarks(reading, frames)
+    return Naming((frames,), reading.paired, notes, reading.step, reading.burst, reading.uneven)
 
 
 def _read(keys: list[str], paths: list[Path], step: int | None) -> Reading:
@@ -207,23 +220,19 @@ def _place(frames: dict[int, Path], number: int, path: Path) -> None:
         raise InputError(f"{frames[number]} and {path} are named as the same frame. Remove one.")
 
 
-def _refuse_second_series(strays: list[Path], frame: Path) -> None:
-    """One odd file is a stray. Several named alike are another recording, and the user must choose."""
+def _refuse_second_series(strays: list[Path], frames: list[Path]) -> None:
+    """Raise an InputError if several strays are named alike, since those are another recording."""
     for family, size in Counter(_family(path) for path in strays).items():
         if size > 1:
-            raise _several_series(frame, next(path for path in strays if _family(path) == family))
-
-
-def _several_series(one: Path, other: Path) -> InputError:
-    return InputError(
-        f"{one} and {other} belong to different series. Choose one with a quoted pattern, such as "
-        f'"{re.sub(r"[0-9]+([._-]?[0-9abAB])?$", "", one.stem)}*{one.suffix}", '
-        "or name each with `cameras=`."
-    )
+            other = next(path for path in strays if _family(path) == family)
+            raise InputError(
+                f"{frames[0]} and {other} belong to different series. Choose one with a quoted pattern, "
+                f'such as "{selecting(frames, strays)}", or name each with `cameras=`.'
+            )
 
 
 def _family(path: Path, key: str | None = None) -> tuple[object, ...]:
-    """What the files of one series share: a folder, a format, and a name but for its numbers."""
+    """Return what the files of one series share: a folder, a format, and a name but for its numbers."""
     suffix = path.suffix.lower().replace("tiff", "tif").replace("jpeg", "jpg")
     return path.parent, suffix, pattern(path.stem.lower() if key is None else key)
 

@@ -7,9 +7,11 @@ import numpy as np
 
 from nof_tf.cameras.model import ScaleCamera
 from nof_tf.cameras.rig import Rig
-from nof_tf.cameras.rig_file import read_rig
+from nof_tf.cameras.rig_file import read_rig_and_doubts
 from nof_tf.errors import InputError
+from nof_tf.files.limits import check_side
 from nof_tf.readers.suffixes import READERS
+from nof_tf.recordings.preparing.davis_notes import project_calibration_notes
 from nof_tf.recordings.source import Source, scaled_rig
 from nof_tf.recordings.track import size_text
 from nof_tf.records import Crop
@@ -22,7 +24,10 @@ FASTEST_PLAYBACK = 60  # frames per second; a video that states more states the 
 
 
 def choose_rig(source: Source, settings: Settings) -> Rig | None:
-    """From `calib`, else `scale`, else the files, else pixels. None for several uncalibrated cameras."""
+    """Take the rig from `calib`, else `scale`, else the files, else pixels.
+
+    None for several uncalibrated cameras.
+    """
     tracks = source.tracks
     if settings.scale and len(tracks) > 1:
         raise InputError(
@@ -30,7 +35,7 @@ def choose_rig(source: Source, settings: Settings) -> Rig | None:
         )
     if settings.scale:
         return scaled_rig(tracks[0].shape, settings.scale)
-    rig = read_rig(settings.calib) if settings.calib else source.rig
+    rig = read_rig_and_doubts(settings.calib)[0] if settings.calib else source.rig
     if rig is None:
         return (source.channels[0].scale or scaled_rig(tracks[0].shape)) if len(tracks) == 1 else None
     name = settings.calib or f"The rig in {source.companions[0]}"
@@ -49,7 +54,7 @@ def choose_rig(source: Source, settings: Settings) -> Rig | None:
 
 
 def with_origin(rig: AnyRig, origin: str | None) -> AnyRig:
-    """The rig with x = y = 0 at this pixel of the whole image. Its scale and directions stay."""
+    """Move x = y = 0 to this pixel of the whole image. The rig's scale and directions stay."""
     if origin is None:
         return rig
     camera = rig.cameras[0] if rig else None
@@ -63,7 +68,7 @@ def with_origin(rig: AnyRig, origin: str | None) -> AnyRig:
 
 
 def same_scale(one: Rig | None, other: Rig | None) -> bool:
-    """Whether two DaVis files are scaled alike. A run file may hold the offset of a pixel's corner."""
+    """Test whether two DaVis files are scaled alike. A run file may hold the offset of a pixel's corner."""
     first, second = (rig and rig.cameras[0] for rig in (one, other))
     if not (isinstance(first, ScaleCamera) and isinstance(second, ScaleCamera)):
         return first == second
@@ -72,8 +77,16 @@ def same_scale(one: Rig | None, other: Rig | None) -> bool:
 
 
 def scale_notes(source: Source, rig: Rig | None, settings: Settings) -> tuple[str, ...]:
-    """Warnings about the scales of length and time that were taken from the files."""
-    return _orientation_notes(rig) + _raw_view_notes(source, rig) + _playback_notes(source, settings)
+    """Warn of doubtful scales of length and time that were taken from the files."""
+    lengths = _orientation_notes(rig) + _raw_view_notes(source, rig) + _calibration_notes(source, settings)
+    return lengths + _playback_notes(source, settings)
+
+
+def _calibration_notes(source: Source, settings: Settings) -> tuple[str, ...]:
+    """Pass on the doubts about a calibration from DaVis, or point out one that is not being used."""
+    if settings.calib:
+        return tuple(read_rig_and_doubts(settings.calib)[1])
+    return () if settings.scale or source.rig else project_calibration_notes(source.tracks[0].path(0))
 
 
 def _raw_view_notes(source: Source, rig: Rig | None) -> tuple[str, ...]:
@@ -98,7 +111,7 @@ def _playback_notes(source: Source, settings: Settings) -> tuple[str, ...]:
 
 
 def _orientation_notes(rig: Rig | None) -> tuple[str, ...]:
-    """A DaVis scale is kept as it is, even where it points against the picture."""
+    """Warn if a DaVis scale points against the picture, since it is kept as it is."""
     camera = rig.cameras[0] if rig else None
     if not isinstance(camera, ScaleCamera):
         return ()
@@ -111,7 +124,7 @@ def _orientation_notes(rig: Rig | None) -> tuple[str, ...]:
 
 
 def choose_windows(source: Source) -> tuple[Crop, ...]:
-    """The region of interest in each camera's image."""
+    """Return the region of interest in each camera's image, as slices of its rows and columns."""
     windows = []
     for track in source.tracks:
         parts = zip(parse_roi(source.roi), track.shape, strict=True)
@@ -122,12 +135,14 @@ def choose_windows(source: Source) -> tuple[Crop, ...]:
         if min(rows.stop - rows.start, columns.stop - columns.start) < LEAST_SIDE:
             cause = f'`roi="{source.roi}"` leaves too little of' if source.roi else "There is too little in"
             raise InputError(f"{cause} {where}. A side needs {LEAST_SIDE} px.")
+        name = f'`roi="{source.roi}"` of {track.path(0)}' if source.roi else track.path(0)
+        check_side(name, rows.stop - rows.start, columns.stop - columns.start, "Fit it in parts with `roi=`.")
         windows.append((rows, columns))
     return tuple(windows)
 
 
 def crop_rig(rig: Rig, windows: tuple[Crop, ...]) -> Rig:
-    """The rig of the cropped images. World coordinates stay as they are."""
+    """Make the rig of the cropped images. World coordinates stay as they are."""
     cameras = (
         camera.cropped(columns.start, rows.start, (columns.stop - columns.start, rows.stop - rows.start))
         for camera, (rows, columns) in zip(rig.cameras, windows, strict=True)
