@@ -16,11 +16,11 @@ from threadpoolctl import threadpool_limits
 
 from nof_tf.interrupting import listen_to
 from nof_tf.pipeline.quiet import is_our_process
-from nof_tf.pipeline.task import Job, solver
-from nof_tf.results.tasks import Guide, Outcome
+from nof_tf.pipeline.task import Job, TaskPairs, solver
+from nof_tf.results.tasks import Outcome, RunContext
 
 Keep = Callable[[Outcome], None]
-Runner = Callable[[Sequence[range], Guide, Keep], None]
+Runner = Callable[[Sequence[range], RunContext, Keep], None]
 
 BYTES_PER_PIXEL = 200  # that one fit takes at most, for each pixel of one exposure of each of its pairs
 USABLE_MEMORY = 0.6  # of what is free; the rest is left to TensorFlow, the writer and other programs
@@ -50,15 +50,15 @@ def share_cores(job: Job, tasks: int) -> None:
         os.environ.setdefault("TF_NUM_INTEROP_THREADS", "-1")  # each operation runs on the thread that asks
 
 
-def run_here(job: Job, tasks: Sequence[range], guide: Guide, keep: Keep) -> None:
+def run_here(job: Job, tasks: Sequence[range], context: RunContext, keep: Keep) -> None:
     """Fit the tasks, and keep their outcomes in order. These do not depend on how many ran at once."""
     if not tasks:
         return
     if (count := min(len(tasks), fits_at_once(job, max(map(len, tasks))))) > 1:
         with _sharing_threads(count):
-            _side_by_side(job, tasks, guide, keep, count)
+            _side_by_side(job, tasks, context, keep, count)
     else:
-        _in_turn(job, tasks, guide, keep)
+        _in_turn(job, tasks, context, keep)
 
 
 @contextmanager
@@ -86,8 +86,8 @@ def _free_memory() -> int:
     return free
 
 
-def _side_by_side(job: Job, tasks: Sequence[range], guide: Guide, keep: Keep, count: int) -> None:
-    """Fit `count` tasks at a time. One thread reads the files in order, and each fit cleans its own images."""
+def _side_by_side(job: Job, tasks: Sequence[range], context: RunContext, keep: Keep, count: int) -> None:
+    """Fit `count` tasks at a time. One thread reads the files in order; each fit cleans its own images."""
     solver()  # a resumed run has not loaded it yet, and two threads must not both do that
     stop = threading.Event()
     reader, fitters = (
@@ -95,10 +95,13 @@ def _side_by_side(job: Job, tasks: Sequence[range], guide: Guide, keep: Keep, co
         ThreadPoolExecutor(count, initializer=listen_to, initargs=(stop,)),
     )
     running: deque[Future[Outcome]] = deque()
+
+    def fit(fetching: Future[TaskPairs]) -> Outcome:
+        return job.solve(job.preprocess(fetching.result()), context)
+
     try:
         for task in tasks:
-            reading = reader.submit(job.read, task)
-            running.append(fitters.submit(lambda read: job.solve(read.result(), guide), reading))
+            running.append(fitters.submit(fit, reader.submit(job.fetch, task)))
             if len(running) >= 2 * count:  # so that one slow pair leaves no thread idle
                 keep(running.popleft().result())
         while running:
@@ -109,7 +112,7 @@ def _side_by_side(job: Job, tasks: Sequence[range], guide: Guide, keep: Keep, co
             threads.shutdown(cancel_futures=True)
 
 
-def _in_turn(job: Job, tasks: Sequence[range], guide: Guide, keep: Keep) -> None:
+def _in_turn(job: Job, tasks: Sequence[range], context: RunContext, keep: Keep) -> None:
     """Fit on the calling thread, where Ctrl-C reaches it, while the next task is read."""
     with ThreadPoolExecutor(1) as reader:
         reading = reader.submit(job.read, tasks[0])
@@ -117,4 +120,4 @@ def _in_turn(job: Job, tasks: Sequence[range], guide: Guide, keep: Keep) -> None
             pairs = reading.result()
             if following:
                 reading = reader.submit(job.read, following)
-            keep(job.solve(pairs, guide))
+            keep(job.solve(pairs, context))

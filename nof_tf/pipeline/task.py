@@ -1,6 +1,7 @@
 """One task: read some pairs, fit them, and sample the field on the grid. It runs in any process."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,6 +15,7 @@ from nof_tf.imaging.cleaning.words import as_done, left_out
 from nof_tf.pipeline.plan import mean_sample, subgrid_sample
 from nof_tf.pipeline.quiet import importing_tensorflow
 from nof_tf.recordings.fingerprints import pair_digests
+from nof_tf.recordings.preparing.views import RawView
 from nof_tf.recordings.recording import Recording
 from nof_tf.recordings.timing.repeats import noting_repeats, unless_repeated
 from nof_tf.records import CAMERA_MOTION, MOTION, Fingerprint, Grid, Pair, TimeStep, View
@@ -36,6 +38,7 @@ class TaskPairs(Sequence[Pair]):
         self.unreadable: dict[int, str] = {}
         self.repeats: dict[int, str] = {}
         self._held: dict[int, Pair] = {}
+        self._fetched: dict[int, tuple[RawView, ...]] = {}
         self._digests: dict[int, tuple[str, ...]] = {}
         self._motions: dict[int, np.ndarray] = {}
         self._left_out: dict[int, dict[str, float]] = {}
@@ -54,10 +57,16 @@ class TaskPairs(Sequence[Pair]):
         index = self.indices[place]
         return self._held.get(index) or self._read(index) or self._stand_in(index)
 
+    def fetch(self, count: int) -> None:
+        """Read the files of the first `count` pairs ahead, but leave their preprocessing for later."""
+        for index in self.indices[:count]:
+            with suppress(InputError):  # it is reported when the pair is asked for
+                self._fetched[index] = self.recording.raw(index)
+
     def hold(self, count: int) -> None:
-        """Read ahead, and keep in memory, the first `count` pairs that can be read."""
+        """Preprocess, and keep in memory, the first `count` pairs that can be read."""
         for index in self.indices:
-            if len(self._held) < count and (pair := self._read(index)):
+            if len(self._held) < count and index not in self._held and (pair := self._read(index)):
                 self._held[index] = pair
 
     def key(self) -> TaskKey:
@@ -87,7 +96,7 @@ class TaskPairs(Sequence[Pair]):
         """Read and preprocess one pair, and take its fingerprint. Returns None if it cannot be read."""
         if index not in self.unreadable:
             try:
-                raw = self.recording.raw(index)
+                raw = self._fetched.pop(index, None) or self.recording.raw(index)
                 pair = self.recording.prepare(index, raw)
             except InputError as error:
                 self.unreadable[index] = str(error)
@@ -123,11 +132,23 @@ class Job:
     settings: Settings
     grid: Grid
 
-    def read(self, indices: range) -> TaskPairs:
-        """Read ahead what a task's fit needs first: all of a time-resolved window, or else one pair."""
+    def fetch(self, indices: range) -> TaskPairs:
+        """Read the files that a task's fit needs first: all of a time-resolved window, or else one pair's."""
         pairs = TaskPairs(self.recording, indices)
-        pairs.hold(len(indices) if self.settings.time_resolved else 1)
+        pairs.fetch(self._ahead(pairs))
         return pairs
+
+    def preprocess(self, pairs: TaskPairs) -> TaskPairs:
+        """Clean and mask the pairs that `fetch` has read."""
+        pairs.hold(self._ahead(pairs))
+        return pairs
+
+    def read(self, indices: range) -> TaskPairs:
+        """Fetch and preprocess a task's first pairs."""
+        return self.preprocess(TaskPairs(self.recording, indices))
+
+    def _ahead(self, pairs: TaskPairs) -> int:
+        return len(pairs) if self.settings.time_resolved else 1
 
     def solve(self, pairs: TaskPairs, context: RunContext) -> Outcome:
         """Fit a task's pairs and sample the field on the grid, or else learn the run's mean flow."""
