@@ -49,6 +49,7 @@ test-wine: | $(UV)
 
 benchmark: $(VENV)/.installed-benchmark $(VENV)-pivtools/.installed
 	NOF_TF_PIVTOOLS=$(VENV)-pivtools/bin/python $(BIN)/python benchmarks/peers.py
+	NOF_TF_PIVTOOLS=$(VENV)-pivtools/bin/python $(BIN)/python benchmarks/speed.py
 
 # PIVtools needs Python 3.12, which uv finds or fetches.
 $(VENV)-pivtools/.installed: | $(UV)

@@ -6,6 +6,7 @@ import io
 import math
 import os
 import platform
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -14,9 +15,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
-
-import cv2
-import numpy as np
 
 from nof_tf.synthetic.folder import write_scene
 from nof_tf.synthetic.scene import Scene
@@ -47,7 +45,7 @@ def measure(*command: object) -> Cost:
 
 
 def further_pair_alone(program: str, folder: Path, result: Path) -> Cost:
-    """The seconds of each further pair and the peak memory, for a peer or a preset in a fresh process."""
+    """The seconds of each further pair and the peak memory, for a preset in a fresh process."""
     cost = measure(sys.executable, HERE / "timing.py", program, folder, result)
     return Cost(float(cost.printed.split()[-1]), cost.gigabytes)
 
@@ -76,17 +74,12 @@ def pivtools_python() -> str | None:
     return python
 
 
-def repeated(pair: Sequence[Path], count: int, folder: Path, roll: int = 0) -> Path:
-    """A folder that holds `count` copies of one pair of image files.
-
-    Each is rolled `roll` pixels further sideways than the last, which gives it a field of its own.
-    """
+def repeated(pair: Sequence[Path], count: int, folder: Path) -> Path:
+    """Make a folder that holds `count` copies of one pair of image files."""
     folder.mkdir(parents=True)
     for exposure, path in enumerate(pair):
-        image = cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_ANYDEPTH)
         for number in range(count):
-            encoded = cv2.imencode(path.suffix, np.roll(image, roll * number, axis=1))[1]
-            encoded.tofile(folder / f"B{number + 1:05d}_{exposure}{path.suffix}")
+            shutil.copyfile(path, folder / f"B{number + 1:05d}_{exposure}{path.suffix}")
     return folder
 
 

@@ -12,14 +12,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from others import PEERS, read_image
-
 from nof_tf.config import make_settings
 from nof_tf.pipeline.quiet import silence_tensorflow
 from nof_tf.pipeline.run import process_run
 from nof_tf.recordings.recording import open_recording
-from nof_tf.records import Frame
-from nof_tf.results.result import write_result
 from nof_tf.viewing.figures import draw_quick_look
 
 WARM_PAIRS = 3  # the pilot, and the two that are then fitted side by side
@@ -40,17 +36,6 @@ def further_pair(folders: Sequence[Path], result: Path, **flags: Any) -> float:
     return _per_pair(finished, end - (time.perf_counter() - end))
 
 
-def further_pair_of_peer(name: str, folder: Path, result: Path) -> float:
-    """The seconds of a peer. It writes u and v to a result file, and no VTK."""
-    files, frames, finished = sorted(folder.iterdir()), [], {}
-    for number, couple in enumerate(zip(files[::2], files[1::2], strict=True), 1):
-        grid, (u, v) = PEERS[name](*map(read_image, couple))
-        frames.append(Frame(number, {"u": u, "v": v}))
-        finished[number] = time.perf_counter()
-    write_result(result, grid, frames)
-    return _per_pair(finished, time.perf_counter())
-
-
 def _per_pair(finished: dict[int, float], end: float) -> float:
     """From the times at which 1, 2, ... pairs were done. Of two pairs, only the first is left out."""
     count = max(finished)
@@ -60,11 +45,8 @@ def _per_pair(finished: dict[int, float], end: float) -> float:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("program", choices=[*PEERS, "fast", "default"])
+    parser.add_argument("program", choices=["fast", "default"])
     parser.add_argument("folder", type=Path)
     parser.add_argument("result", type=Path)
     options = parser.parse_args()
-    if options.program in PEERS:
-        print(further_pair_of_peer(options.program, options.folder, options.result))
-    else:
-        print(further_pair([options.folder], options.result, preset=options.program))
+    print(further_pair([options.folder], options.result, preset=options.program))
