@@ -102,8 +102,8 @@ def speed(work: Path, options: argparse.Namespace) -> None:
             yield [name, f"{width} × {height}", case.pairs, *medians, spread, max(gigabytes)]
 
     table(
-        f"Each further pair, from reading to writing: a long run less one of {SHORT_RUN} pairs. PIVtools gets its "
-        f"best of five tries on one pair in memory, once for each camera. Medians of {options.repeats} runs.",
+        f"Each further pair, from reading to writing: a long run less one of {SHORT_RUN} pairs. PIVtools "
+        f"gets its best of five tries on one pair in memory, for each camera. Medians of {options.repeats}.",
         ["Case", "Image (px)", "Pairs", "Seconds", "Over PIVtools's", "Range", "Peak memory (GB)"],
         rows(),
     )
@@ -157,7 +157,7 @@ def cold(work: Path, options: argparse.Namespace) -> None:
         yield ["First use after installing", first := median(*command, cache=None), first / loading]
         yield ["Later uses", later := median(*command, cache="cache0"), later / loading]
 
-    title = f"One 256 × 256 pair of turbulence, from the program's start to its exit. Medians of {options.repeats}."
+    title = f"One 256 × 256 pair of turbulence, from start to exit. Medians of {options.repeats}."
     table(title, ["", "Seconds", "Over the import"], rows())
 
 

@@ -125,7 +125,7 @@ def pool(residual: Pixels, weight: Pixels, *slopes: Pixels, stride: int = 1) -> 
             for i, j in combinations_with_replacement(range(len(slopes)), 2)
         ),
         *(to_nodes(one, residual, stride) for one in weighted),
-        to_nodes(weight, *_squared_gradient(residual), stride=stride) / (2 * stride) ** 2,
+        to_nodes(weight, _squared_gradient(residual)[0], stride) / (2 * stride) ** 2,
     )
 
 
@@ -148,7 +148,9 @@ def energies(residual: Pixels, mean: Pixels, both: Pixels) -> tuple[Pixels, ...]
 
     Gradients see particles, and not the halo that normalising leaves round an empty region.
     """
-    (ax, ay), (bx, by) = (_exposure_gradient(residual, mean, both, np.float32([t])) for t in (-0.5, 0.5))
+    (ax, ay), (bx, by) = (
+        _exposure_gradient(residual, mean, both, np.array(t, np.float32)) for t in (-0.5, 0.5)
+    )
     roll = np.roll if is_array(both) else tf.roll
     return (
         to_nodes(ax, bx),

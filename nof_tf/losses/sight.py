@@ -57,7 +57,9 @@ class Sight:
         elif rough:
             values = sampling.sample_roughly(image, column, row)
         else:
-            (values,) = in_bands(lambda *at: (sampling.sample_array(image, *at, self.method),), (column, row))
+            (values,) = in_bands(
+                lambda x, y: (sampling.sample_array(image, x, y, self.method),), (column, row)
+            )
         return [native(values), native(_usable_at(exposure, column, row))]
 
     def read_halved(self, exposure: Exposure, path: np.ndarray) -> list[np.ndarray]:

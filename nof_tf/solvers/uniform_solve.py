@@ -71,7 +71,8 @@ def step(
     target = -loss.slope(slope) - _Diagonal.of(precision)(bank.from_coefficients(coefficients) * loss.scale)
     if lattice.worth_halving and prior.least_smoothing >= COARSE_SMOOTHING:
         half = filter_bank(_halved(lattice))
-        window = np.s_[..., *(slice(n // 4, 3 * n // 4) for n in lattice.size)]
+        rows, columns = (slice(n // 4, 3 * n // 4) for n in lattice.size)
+        window = np.s_[:, :, rows, columns]
         inner = preconditioner[window] * half.active
         preconditioner[window] -= inner
         change = _Diagonal.of(preconditioner)(target)

@@ -121,4 +121,4 @@ def _settled(state: FitState, everywhere: bool) -> bool:
     noise = (blur_nodes(misfit, PLACE_REACH) + misfit.mean()) / 2
     restless = (blur_nodes(step, PLACE_REACH) > SETTLED_EVERYWHERE**2 * noise) & (pooled.strength > LIT_SHARE)
     few = max(RESTLESS_NODES, RESTLESS_SHARE * restless.size)
-    return np.count_nonzero(restless) <= few
+    return bool(np.count_nonzero(restless) <= few)
