@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from nof_tf.analysis.modes.pod import Modes
     from nof_tf.analysis.public import circulation, modes, probe, profile, spectrum
     from nof_tf.analysis.table import Table
+    from nof_tf.analysis.vortices.public import vortices
     from nof_tf.api import Flow, fit, load_model, open_result, process, read_rig
     from nof_tf.calibration_api import Calibration, calibrate
     from nof_tf.cameras.rig import Rig
@@ -49,11 +50,13 @@ __all__ = [
     "read_rig",
     "spectrum",
     "stats",
+    "vortices",
 ]
 
 _HOMES = {
     "analysis.averages.stats": ("PhaseAverage", "Statistics", "phase_average", "stats"),
     "analysis.public": ("Modes", "Table", "circulation", "modes", "probe", "profile", "spectrum"),
+    "analysis.vortices.public": ("vortices",),
     "api": ("Flow", "fit", "load_model", "process"),
     "calibration_api": ("Calibration", "calibrate"),
     "cameras.rig_file": ("Rig", "read_rig"),

@@ -32,6 +32,7 @@ COMMANDS = {
     "probe": "probe",
     "spectrum": "spectrum",
     "modes": "modes",
+    "vortices": "vortices",
     "export": "export",
     "report": "report",
     "synth": "synth",

@@ -71,6 +71,9 @@ CASES = {
     "modes": [
         ("flow.h5 -o o.h5 -o o.png", ["flow.h5", FRAME], ["o.h5", "o.pvd", "o.png", "o_vti/step_00000.vti"])
     ],
+    "vortices": [
+        ("flow.h5 -o o.csv -o o.pvd", ["flow.h5", FRAME], ["o.csv", "o.pvd", "o_vtp/vortices_00001.vtp"])
+    ],
     "export": [
         ("flow.h5 -o o.pvd", BEHIND_RESULT, ["o.pvd", "o.wall.pvd", "o_vti/step_00001.vti"]),
         ("flow.h5 -o o.csv", BEHIND_RESULT, ["o.csv", "o.wall.csv"]),

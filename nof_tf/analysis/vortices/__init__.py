@@ -1,0 +1,1 @@
+"""Finding vortices in a result, measuring them, and following them through a run."""
