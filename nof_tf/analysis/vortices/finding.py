@@ -10,9 +10,11 @@ from nof_tf.analysis.vortices.fitting import fit_vortex
 from nof_tf.analysis.vortices.measuring import OUTERMOST, RADII, measure_vortex
 from nof_tf.analysis.vortices.model import PlaneField, Vortex
 
-SWEEPS = 2  # over the neighbours. A third changes a pair three core radii apart by under 0.1 %
+SWEEPS = 2  # over the neighbours, which leave a pair three core radii apart within 0.3 % of the truth
 FAINTEST = 0.05  # of the greatest peak swirl in the step. Errors and ripples beside a vortex reach 3 % of it
-OWN_PARTS = 0.7  # of a vortex's circulation. If smaller ones within it hold more, it is only their sum
+SAME = 0.99  # of a vortex's circulation. One that overlaps it and holds so much is the same, or the stronger
+INSIDE = 1.25  # core radii. An eddy nearer to the centre is a part of the vortex, and no neighbour
+OWN_PARTS = 0.9  # of a vortex's circulation. If smaller ones within it hold more, it is only their sum
 
 
 def find_vortices(field: PlaneField, least_swirl: float) -> list[Vortex]:
@@ -58,7 +60,8 @@ def _with_vortex(found: Sequence[Vortex], new: Vortex) -> list[Vortex]:
         for old in found
         if old.circulation * new.circulation > 0 and abs(old.centre - new.centre) < max(old.size, new.size)
     ]
-    if sum(old.circulation for old in overlapping) / new.circulation > OWN_PARTS:
+    held = sum(old.circulation for old in overlapping) / new.circulation
+    if held > (OWN_PARTS if len(overlapping) > 1 else SAME):
         return list(found)
     return [*(old for old in found if old not in overlapping), new]
 
@@ -66,7 +69,11 @@ def _with_vortex(found: Sequence[Vortex], new: Vortex) -> list[Vortex]:
 def _among_neighbours(field: PlaneField, vortex: Vortex, others: Sequence[Vortex]) -> Vortex:
     """Measure a vortex again, with the flow of those whose vorticity reaches its circles subtracted."""
     extent = RADII[-1] * vortex.size
-    near = [other for other in others if abs(other.centre - vortex.centre) < extent + OUTERMOST * other.size]
+    near = [
+        other
+        for other in others
+        if INSIDE * vortex.size < abs(other.centre - vortex.centre) < extent + OUTERMOST * other.size
+    ]
     if not near:
         return vortex
     patch = field.around(vortex.centre, extent)

@@ -15,7 +15,7 @@ from nof_tf.results.result import Result
 
 EXTENT = ("left", "right", "bottom", "top")
 SEEDED_CORE = 0.75  # the valid share of a core, below which a note says that the fit had a hand in it
-BLURRED_CORE = 2.0  # the resolution over the core radius, above which the fit has widened the core noticeably
+BLURRED_CORE = 1.7  # the resolution over the core radius. The fit widens a core by 2 % at 1.4, and 14 % at 2
 
 
 def vortices(path: ResultOrName, *, pairs: PairChoice = None) -> Table:
@@ -134,8 +134,8 @@ def _about_cores(columns: dict[str, np.ndarray]) -> list[str]:
         "the core is partly without valid vectors; see valid_share. A Lamb-Oseen vortex that fits the flow "
         "around it stands in for them": (columns["valid_share"] < SEEDED_CORE) & np.isfinite(radius),
         "a hole in the vectors hides the core, so its radius and its peak swirl are NaN": np.isnan(radius),
-        f"the resolution is over {BLURRED_CORE:g} core radii. The true core may be smaller and faster, while "
-        "the circulation holds": columns.get("resolution", 0) > BLURRED_CORE * radius,
+        f"the resolution is over {BLURRED_CORE:g} core radii. The true core may be smaller and faster, and "
+        "the true circulation somewhat less": columns.get("resolution", 0) > BLURRED_CORE * radius,
     }
     for text, rows in flagged.items():
         if rows.any():
