@@ -34,8 +34,8 @@ def correlated(data: DataTerm, known: np.ndarray | None = None) -> tuple[PooledL
             )
             energy = np.sum([Likeness(*parts).whole for *_, parts in compared], axis=0)
             lit = (energy > BLANK_ENERGY * energy.mean()).astype(np.float32)
-            if data.layer:  # windows cannot see into the layer, so the field is carried in from outside it
-                lit *= data.layer.at(time).on_nodes()[0] ** 8
+            # Windows cannot see into a wall's layer, so the field is carried in from outside it.
+            lit *= data.walls.at(time).on_nodes()[0] ** 8
             views.append(pulling_to(np.pad(shift, [(0, 0), *MARGINS], "edge"), lit, slant))
             searched[time] |= np.pad(missed, MARGINS)
         losses.append(reduce(add, views))
@@ -43,5 +43,5 @@ def correlated(data: DataTerm, known: np.ndarray | None = None) -> tuple[PooledL
 
 
 def _on_cells(data: DataTerm, field: np.ndarray, slant: np.ndarray | None) -> np.ndarray:
-    seen = seen_by(field, slant) * (data.layer.on_nodes()[0] if data.layer else 1)
+    seen = seen_by(field, slant) * data.walls.on_nodes()[0]
     return np.ascontiguousarray(seen[:, BEFORE:-AFTER, BEFORE:-AFTER], np.float32)

@@ -1,6 +1,10 @@
 """The data term: how well a displacement carries each camera's first exposure onto its second.
 
-Planar PIV is the case of one camera. All arrays here are on the nodes of a `Domain`.
+    E(d) = Σ r · (h ∗ [B(x + d/2) - A(x - d/2)])²
+
+The sum is over pixels and cameras, r is a robust weight, and h is the whitening filter. `DataTerm._warped`
+gives the bracket, and `_linearised` the rest. Planar PIV is the case of one camera. Displacements are in px,
+on the nodes of a `Domain`.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -15,16 +19,15 @@ from scipy import ndimage
 from nof_tf.cameras.model import Camera
 from nof_tf.fields.domain import Domain
 from nof_tf.imaging import sampling
-from nof_tf.imaging.kernels import native
 from nof_tf.imaging.normalise import SCALE, band_pass, blur
-from nof_tf.imaging.stencils import CELL, Pixels, to_nodes
+from nof_tf.imaging.stencils import Pixels, to_nodes
 from nof_tf.interrupting import stop_if_asked
 from nof_tf.losses import matching, whitening
 from nof_tf.losses.likeness import Likeness
 from nof_tf.losses.pooled import PooledLoss
 from nof_tf.losses.scatter import scatter
-from nof_tf.losses.sight import Exposure, Sight
-from nof_tf.losses.wall_layer import Layers, WallLayer
+from nof_tf.losses.sight import Exposures, Sight
+from nof_tf.losses.wall_layer import Layer, NoWalls, Walls
 from nof_tf.records import Pair
 
 HELD_PIXELS = 2**27  # a steady fit of more than this reads its images again at each warp
@@ -44,7 +47,7 @@ class Comparison:
     particle, and neither the strain nor the noise is known well enough to correct for. `with_shape` adds the
     numbers that shape the layer at the walls to the loss's unknowns, and then any velocity of the walls.
     `smooth` lets a wide blur come before the warp, at half the resolution; strong shear would then make the
-    particles unlike.
+    particles unlike, and a wall's factor would be left out.
     """
 
     blur: float = 0.0
@@ -72,11 +75,13 @@ class Warp:
 class DataTerm:
     """Some pairs seen by some cameras. With `steady`, all pairs share one displacement.
 
-    With a `layer`, each pixel moves by the displacement on the nodes times its own wall factor. Beside
-    a wall that moves, that holds relative to the wall.
+    Attributes:
+        groups: for each time of the field, the indices of the pairs that show it.
+        parallax: for each camera, as `Sight.parallax` gives it; None if there is only one camera.
+        walls: which turn the field on the nodes into each pixel's displacement.
     """
 
-    layer: Layers | None = None
+    walls: Walls = NoWalls()
 
     def __init__(
         self,
@@ -92,8 +97,7 @@ class DataTerm:
         self.components = 2 if len(cameras) == 1 else 3
         self.parallax = [sight.parallax() if len(cameras) > 1 else None for sight in self._sights]
         pixels = 2 * sum(camera.image_size[0] * camera.image_size[1] for camera in cameras)
-        self._room = HELD_PIXELS // pixels if steady else len(pairs)
-        self._held: dict[int, list[list[Exposure]]] = {}
+        self.exposures = Exposures(pairs, self._sights, HELD_PIXELS // pixels if steady else len(pairs))
         self._at_rest: dict[tuple[int, ...], np.ndarray] = {}
         self._sum: Callable[[Iterable[PooledLoss]], PooledLoss] = partial(reduce, add)
 
@@ -102,20 +106,8 @@ class DataTerm:
         other = copy(self)
         other.pairs, other.groups, other._sum = pairs, [range(len(pairs))], PooledLoss.of_mean
         if pairs is not self.pairs:  # they are warped once, so none is held
-            other._held, other._room = {}, 0
+            other.exposures = Exposures(pairs, self._sights, room=0)
         return other
-
-    def exposures(self, index: int) -> list[list[Exposure]]:
-        """A and B of each camera, normalised and ready to sample."""
-        if index in self._held:
-            return self._held[index]
-        prepared = [
-            [sight.exposure(view.a, view.mask_a), sight.exposure(view.b, view.mask_b)]
-            for sight, view in zip(self._sights, self.pairs[index].views, strict=True)
-        ]
-        if index < self._room:
-            self._held[index] = prepared
-        return prepared
 
     def unwarped(self, index: int) -> Iterator[tuple[Pixels, Pixels, Pixels, np.ndarray]]:
         """For each camera, on the sheet as they stand: B - A, the mean, where both show, and a `Likeness`."""
@@ -141,7 +133,7 @@ class DataTerm:
         times = zip(self.groups, displacement, *paths, strict=True)
         return PooledLoss.stacked(
             [
-                self._sum(reduce(add, self._pooled(i, d, back, forth, how)) for i in group)
+                self._sum(reduce(add, self._of_pair(i, d, back, forth, how)) for i in group)
                 for group, d, back, forth in times
             ]
         )
@@ -163,7 +155,7 @@ class DataTerm:
 
     def linearise_warp(self, warp: Warp) -> PooledLoss:
         """Pool the first pair's loss near the field of this warp, by the noise model."""
-        return reduce(add, self._pooled_views(0, warp.displacement, warp.views, Comparison()))
+        return reduce(add, self._of_views(0, warp.displacement, warp.views, Comparison()))
 
     def likeness_near(self, warp: Warp, displacement: np.ndarray) -> Likeness:
         """What `likeness` gives, to first order, for a (component, y, x) field near that of the warp."""
@@ -179,12 +171,11 @@ class DataTerm:
 
         `displacement` and `known`, a part of it, are (component, y, x).
         """
-        layer = self.layer.at(0) if self.layer else None
-        found, factor = [], native(layer.factor) if layer else 1
+        layer, found = self.walls.at(0), []
         views = zip(self._warped(0, paths[0][0], paths[1][0]), self.parallax, strict=True)
         for (residual, mean, both), slant in views:
-            residual = matching.unstretch(residual, mean, both, *_strain(seen_by(displacement, slant), layer))
-            seen = np.array([matching.spread(part) * factor for part in seen_by(known, slant)])
+            residual = matching.unstretch(residual, mean, both, *layer.strain(seen_by(displacement, slant)))
+            seen = np.array([layer.at_pixels(part) for part in seen_by(known, slant)])
             moments = scatter(np.asarray(residual), np.asarray(mean), np.asarray(both), seen)
             found.append([to_nodes(moment) for moment in moments])
         return np.array(found)
@@ -207,63 +198,65 @@ class DataTerm:
     ) -> Iterator[tuple[Pixels, ...]]:
         """For each camera, the residual, the mean image and where they are usable."""
         stop_if_asked()
-        layer = self.layer.at(index) if self.layer else None
-        for sight, exposures in zip(self._sights, self.exposures(index), strict=True):
+        layer = self.walls.at(index)
+        for sight, exposures in zip(self._sights, self.exposures[index], strict=True):
             a, b = (
                 sight.read(exposure, path, rough, layer, time)
                 for exposure, path, time in zip(exposures, (back, forth), (-0.5, 0.5), strict=True)
             )
-            residual, mean, both = matching.combine(*a, b[0], b[1] * native(layer.seen) if layer else b[1])
+            residual, mean, both = matching.combine(*a, b[0], layer.own_side(b[1]))
             del a, b  # at 25 Mpx each array that stays alive is 100 MB
             residual, mean = matching.blur(residual, sigma), matching.blur(mean, sigma)
             yield residual, mean, both
 
-    def _pooled(
+    def _of_pair(
         self, index: int, displacement: np.ndarray, back: np.ndarray, forth: np.ndarray, how: Comparison
     ) -> Iterator[PooledLoss]:
-        if how.smooth and how.blur > matching.HALVING_BLUR and not self.layer:
-            return self._pooled_halved(index, displacement, (back, forth), how.blur)
+        """Warp one pair and linearise each camera's term. The arrays are (component, y, x)."""
+        if how.smooth and how.blur > matching.HALVING_BLUR:
+            return self._of_halved_pair(index, displacement, (back, forth), how.blur)
         views = self._warped(index, back, forth, how.blur, how.blur >= HIDING_BLUR)
-        return self._pooled_views(index, displacement, views, how)
+        return self._of_views(index, displacement, views, how)
 
-    def _pooled_views(
+    def _of_views(
         self, index: int, displacement: np.ndarray, views: Iterable[tuple[Pixels, ...]], how: Comparison
     ) -> Iterator[PooledLoss]:
-        """Each camera's loss on the nodes, from what `_warped` gives for it."""
-        layer = self.layer.at(index) if self.layer else None
-        by_shape = [*map(native, layer.slopes())] if layer and how.with_shape else []
-        for (residual, mean, both), slant in zip(views, self.parallax, strict=True):
-            seen = seen_by(displacement, slant)
-            if not how.rough:
-                residual = matching.unstretch(residual, mean, both, *_strain(seen, layer))
-                taps = whitening.design(*map(np.asarray, (residual, mean, both)))
-                residual, mean = whitening.apply(residual, taps), whitening.apply(mean, taps)
-            weight, *slopes = matching.weigh(residual, mean, both, OUTLIER[how.rough])
-            if layer:
-                factor, relative = native(layer.factor), layer.relative(seen)
-                along = sum(g * matching.spread(d) for g, d in zip(slopes, relative, strict=True) if by_shape)
-                by_wall = [g * (1 - factor) for g in slopes if by_shape and layer.velocity is not None]
-                slopes = [*(g * factor for g in slopes), *(along * one for one in by_shape), *by_wall]
-            parts = [np.asarray(part) for part in matching.pool(residual, weight, *slopes)]
-            yield PooledLoss.of_view(displacement, *_quadratic(parts, len(slopes)), slant)
+        """Linearise each camera's term round a (component, y, x) field, from what `_warped` gave for it."""
+        for view, slant in zip(views, self.parallax, strict=True):
+            yield _linearised(view, displacement, slant, self.walls.at(index), how)
 
-    def _pooled_halved(
+    def _of_halved_pair(
         self, index: int, displacement: np.ndarray, paths: Paths, sigma: float
     ) -> Iterator[PooledLoss]:
-        """So wide a blur leaves nothing that every second pixel does not show."""
-        for sight, exposures, slant in zip(self._sights, self.exposures(index), self.parallax, strict=True):
+        """Do what `_of_pair` does on every second pixel, which loses nothing after a blur of `sigma` px."""
+        for sight, exposures, slant in zip(self._sights, self.exposures[index], self.parallax, strict=True):
             a, b = map(sight.read_halved, exposures, paths)
-            parts = [*matching.pool_halved(a, b, sigma, OUTLIER[True])]
-            yield PooledLoss.of_view(displacement, *_quadratic(parts, 2), slant)
+            sums = matching.pool_halved(a, b, sigma, OUTLIER[True])
+            yield PooledLoss.of_view(displacement, *_quadratic(sums, 2), slant)
 
 
-def _strain(seen: np.ndarray, layer: WallLayer | None) -> Sequence[Pixels]:
-    if layer:  # a wall's own motion has none
-        return matching.strain(
-            *(native(layer.factor) * matching.spread(part) for part in layer.relative(seen))
-        )
-    (uy, vy), (ux, vx) = np.gradient(seen, CELL, axis=(1, 2))
-    return [matching.spread(part) for part in (ux, vy, uy + vx)]
+def _linearised(
+    view: tuple[Pixels, ...],
+    displacement: np.ndarray,
+    slant: np.ndarray | None,
+    layer: Layer,
+    how: Comparison,
+) -> PooledLoss:
+    """Linearise one camera's term: Σ r · (residual + J·δ)² at each node, for a change δ of the field.
+
+    Args:
+        view: B - A, the mean image and where both are usable, each (y, x), after the warp.
+        displacement: by which they were warped, (component, y, x).
+        slant: the camera's, (2, y, x), or None if it is the only one.
+    """
+    (residual, mean, both), seen = view, seen_by(displacement, slant)
+    if not how.rough:
+        residual = matching.unstretch(residual, mean, both, *layer.strain(seen))
+        residual, mean = whitening.whiten(residual, mean, both)  # h
+    weight, *image_gradient = matching.weigh(residual, mean, both, OUTLIER[how.rough])  # r
+    jacobian = layer.jacobian(image_gradient, seen, how.with_shape)  # J
+    sums = matching.pool(residual, weight, *jacobian)  # Σ r JᵀJ and Σ r Jᵀ residual
+    return PooledLoss.of_view(displacement, *_quadratic(sums, len(jacobian)), slant)
 
 
 def seen_by(displacement: np.ndarray, slant: np.ndarray | None) -> np.ndarray:
@@ -271,8 +264,9 @@ def seen_by(displacement: np.ndarray, slant: np.ndarray | None) -> np.ndarray:
     return displacement[:2] + (0 if slant is None else displacement[2] * slant)
 
 
-def _quadratic(parts: list[np.ndarray], count: int) -> tuple[np.ndarray, np.ndarray]:
+def _quadratic(sums: Sequence[Pixels], count: int) -> tuple[np.ndarray, np.ndarray]:
     """The tensor and the gradient, from what `matching.pool` gives for so many slopes."""
+    parts = [np.asarray(one) for one in sums]
     *triangle, noise = parts[: -count - 1] + parts[-1:]
     tensor = np.empty((count, count, *noise.shape), np.float32)
     rows, columns = np.triu_indices(count)

@@ -21,7 +21,7 @@ class Photometric:
         self.data, self.scheme, self.steps = data, scheme, steps
         self.times = tf.constant(np.broadcast_to(times, len(data.pairs)), tf.float32)
         by_pair = [
-            [[_with_mask(*one) for one in view] for view in data.exposures(index)]
+            [[_with_mask(*one) for one in view] for view in data.exposures[index]]
             for index in range(len(data.pairs))
         ]
         # Variables, as XLA would copy constants into the program.

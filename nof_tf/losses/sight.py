@@ -1,5 +1,6 @@
 """One camera's sight of the sheet: it reads an exposure at the ends of the particles' paths."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,12 +9,12 @@ import tensorflow as tf
 
 from nof_tf.cameras.model import Camera, PinholeCamera
 from nof_tf.fields.domain import Domain
-from nof_tf.imaging import sampling
-from nof_tf.imaging.kernels import has_gpu, in_bands, native
+from nof_tf.imaging import kernels, sampling
+from nof_tf.imaging.kernels import in_bands, native
 from nof_tf.imaging.normalise import normalise
 from nof_tf.imaging.stencils import AFTER, BEFORE, BINOMIAL, CELL, Pixels, filtered, is_array, to_pixels
-from nof_tf.losses.matching import spread
-from nof_tf.losses.wall_layer import WallLayer
+from nof_tf.losses.wall_layer import Layer
+from nof_tf.records import Pair
 
 COINCIDENT = 1e-4  # px; less is rounding
 
@@ -39,19 +40,19 @@ class Sight:
         """Normalised, and ready to read."""
         normalised = normalise(image, mask)
         blank = np.ones(image.shape, bool) if not normalised.any() else mask
-        held = tf.constant if has_gpu() else np.asarray
+        held = tf.constant if kernels.has_gpu() else np.asarray
         return (
             held(sampling.prepare(normalised, self.method)),
             None if blank is None else held(sampling.prepare_mask(image.shape, blank)),
         )
 
     def read(
-        self, exposure: Exposure, path: np.ndarray, rough: bool, layer: WallLayer | None, time: float
+        self, exposure: Exposure, path: np.ndarray, rough: bool, layer: Layer, time: float
     ) -> list[Pixels]:
         """`time` is the exposure's, from the middle of its pair. Any interpolation suits a `rough` field."""
         if not path.any() and self._whole_pixels:
             return self._unmoved(exposure, *self._whole_pixels)
-        image, (column, row) = exposure[0], self._ends(path, layer, time)
+        image, (column, row) = exposure[0], layer.path_ends(self.pixels_of_nodes, path, time)
         if not is_array(column):
             values = _sample(image, column, row, "bilinear" if rough else self.method)
         elif rough:
@@ -83,19 +84,6 @@ class Sight:
         assert isinstance(self.camera, PinholeCamera), "a rig of several cameras holds pinholes"
         return np.array(self.camera.parallax(*self.domain.to_world(*self._nodes)[:2]), np.float32)
 
-    def _ends(self, path: np.ndarray, layer: WallLayer | None, time: float) -> list[Pixels]:
-        """The same for each pixel of the sheet."""
-        ends = self.pixels_of_nodes(path)
-        if not layer:
-            return [spread(end) for end in ends]
-        starts = (
-            self.pixels_of_nodes() if layer.velocity is None else self.pixels_of_nodes(time * layer.velocity)
-        )
-        return [
-            spread(start) + native(layer.factor) * spread(end - start)
-            for start, end in zip(starts, ends, strict=True)
-        ]
-
     def _unmoved(self, exposure: Exposure, columns: np.ndarray, rows: np.ndarray) -> list[Pixels]:
         image, mask = exposure
         usable = (
@@ -120,6 +108,26 @@ class Sight:
         places = self.camera.project(*self.domain.to_world(x, y))
         whole = [np.rint(one).astype(int) for one in places]
         return whole if all(abs(a - b).max() < COINCIDENT for a, b in zip(whole, places, strict=True)) else []
+
+
+class Exposures:
+    """The pairs' images, prepared for their dewarpers. Those of the first `room` pairs are prepared once."""
+
+    def __init__(self, pairs: Sequence[Pair], sights: Sequence[Sight], room: int) -> None:
+        self._pairs, self._sights, self._room = pairs, sights, room
+        self._held: dict[int, list[list[Exposure]]] = {}
+
+    def __getitem__(self, index: int) -> list[list[Exposure]]:
+        """Give A and B of each camera, for the pair of this index."""
+        if index in self._held:
+            return self._held[index]
+        prepared = [
+            [sight.exposure(view.a, view.mask_a), sight.exposure(view.b, view.mask_b)]
+            for sight, view in zip(self._sights, self._pairs[index].views, strict=True)
+        ]
+        if index < self._room:
+            self._held[index] = prepared
+        return prepared
 
 
 def _usable_at(exposure: Exposure, column: Pixels, row: Pixels) -> Pixels:

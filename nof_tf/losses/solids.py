@@ -32,16 +32,18 @@ class Solids:
     """The drawn walls on the sheet, in the domain's coordinates: for a whole run, or amid one pair.
 
     Attributes:
-        body, bodies, deforming: as `Tracked` has them. `body` is None for walls that are given as at rest.
+        body, bodies, deforming: as `Tracked` has them. A wall at rest is all body 0, whose velocity is zero.
+        moving: whether the walls were given for each exposure, so that their velocity is fitted and stored.
         flip: -1 if the sides of what is thin change their names, to keep those of the pair before.
         may_spin: of walls that are given as at rest, the round lines, as `round_lines` gives them.
     """
 
     outline: Outline
     nodes: tuple[int, int]
-    body: np.ndarray | None = None
+    body: np.ndarray
     bodies: tuple[Body, ...] = ()
     deforming: bool = False
+    moving: bool = False
     flip: int = 1
     may_spin: tuple[tuple[Body, np.ndarray], ...] = ()
 
@@ -53,18 +55,18 @@ class Solids:
     @cached_property
     def round_bodies(self) -> list[tuple[int, np.ndarray]]:
         """For each body whose masks cannot show its spin: its index in `bodies`, and which points it has."""
-        body = np.asarray(self.body)
-        return [(index, body == index + 1) for index, one in enumerate(self.bodies) if one.round]
+        return [(index, self.body == index + 1) for index, one in enumerate(self.bodies) if one.round]
 
     @cached_property
     def as_moving(self) -> "Solids":
         """Walls at rest in the form of those that move, which gives the loss slopes by their velocity."""
-        return replace(self, body=np.zeros(len(self.outline.piece), int))
+        return replace(self, moving=True)
 
     @cached_property
     def ways(self) -> np.ndarray:
         """The walls' velocity on the nodes for a unit of each part of each body's motion, (part, 2, y, x)."""
-        assert self.body is not None
+        if not self.bodies:
+            return np.zeros((0, 2, *self.nodes), np.float32)
         y, x = (CELL * np.indices(self.nodes, np.float32)).reshape(2, -1)
         table = np.hstack([self.outline.points, self.outline.normals]).astype(np.float32)
         own = [table[self.body == number] for number in np.unique(self.body)]
@@ -148,7 +150,8 @@ def find_solids(masks: Sequence[np.ndarray], rig: Rig, domain: Domain) -> Solids
     outline = _traced(masks, rig, domain)
     if not outline:
         return None
-    return Solids(outline, domain.nodes, may_spin=round_lines(outline, _in_view(rig, domain)))
+    at_rest = np.zeros(len(outline.piece), int)
+    return Solids(outline, domain.nodes, at_rest, may_spin=round_lines(outline, _in_view(rig, domain)))
 
 
 def find_bodies(pair: Pair, rig: Rig, domain: Domain) -> Solids:
@@ -156,7 +159,7 @@ def find_bodies(pair: Pair, rig: Rig, domain: Domain) -> Solids:
     first, second = (_traced(masks, rig, domain) for masks in (pair.solids, pair.later_solids))
     found = track(first, second, _in_view(rig, domain))
     body = found.body if found.outline else NOWHERE.piece
-    return Solids(found.outline or NOWHERE, domain.nodes, body, found.bodies, found.deforming)
+    return Solids(found.outline or NOWHERE, domain.nodes, body, found.bodies, found.deforming, moving=True)
 
 
 def _in_view(rig: Rig, domain: Domain) -> Shown:

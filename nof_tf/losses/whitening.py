@@ -28,6 +28,12 @@ BLURS, NOISINESS = (0.5, 0.3), (0.06, 0.25)
 RIDGE = 1e-3  # of the mean weight; it keeps the filter small at wavenumbers that the images lack
 
 
+def whiten(residual: Pixels, mean: Pixels, both: Pixels) -> tuple[Pixels, Pixels]:
+    """Filter the (y, x) residual and mean image by the noise model that they show where `both` is 1."""
+    taps = design(*map(np.asarray, (residual, mean, both)))
+    return apply(residual, taps), apply(mean, taps)
+
+
 def design(residual: np.ndarray, mean: np.ndarray, both: np.ndarray) -> np.ndarray:
     """The filter for these warped images, as (part, axis y or x, tap). It keeps the gradients' energy."""
     spectra = _spectra(residual, mean, both)

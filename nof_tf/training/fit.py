@@ -79,12 +79,12 @@ def learn_mean(pairs: Sequence[Pair], rig: Rig, settings: Settings) -> tuple[Mea
     for side in each_side(prepare(few, rig, steady, Hint()), rig, Hint()):
         if not (state := start(side)).support.any():
             return ()
-        state = add_walls(state) if state.data.layer else state
+        state = add_walls(state)
         for sample in (few, few, pairs):
             state = replace(state, data=state.data.fluctuating(sample)).warped()
             state = replace(state, estimate=state.solve_locally(state.estimate, state.pooled))
         assert state.estimate.trend is not None and state.estimate.prior
-        wall = state.data.layer.each[0].shape if state.data.layer else nothing
+        wall = next((layer.shape for layer in state.data.walls.each), nothing)
         variance = state.estimate.prior.variance() if settings.uncertainty else nothing
         means.append(MeanFlow(np.asarray(state.estimate.coefficients), state.estimate.trend, wall, variance))
     return tuple(means)
@@ -95,8 +95,7 @@ def _fit(state: FitState, hooks: Hooks) -> FitState:
     state = start(state)  # correlate, then warp blurred images, until the field is within a pixel
     if not state.support.any():
         return state
-    if state.data.layer:
-        state = add_walls(state)  # find where they lie, and how steeply the flow rises from them
+    state = add_walls(state)  # find where any walls lie, and how steeply the flow rises from them
     if schedule.search:
         state = choose(state)  # find the uniform weights that best predict held-out pixels
     if settings.preset == "default":

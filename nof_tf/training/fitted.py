@@ -12,7 +12,7 @@ from nof_tf.fields.wall import OF_WALL
 from nof_tf.imaging.stencils import AFTER, BEFORE, CELL
 from nof_tf.records import SUBGRID, Frame, Grid, Pair
 from nof_tf.training import verdict
-from nof_tf.training.wall_verdict import Walls
+from nof_tf.training.wall_verdict import FittedWalls
 
 NOTHING_TO_FIT = "An image is blank or wholly masked, so the field is NaN."
 BEYOND_MARKS = (
@@ -46,7 +46,7 @@ class Fit:
     hint: dict[str, float]
     warnings: tuple[str, ...] = ()
     l_curve: list[tuple[float, float, float]] = field(default_factory=list)
-    walls: Sequence[Walls] = ()
+    walls: Sequence[FittedWalls] = ()
     scatter: np.ndarray | None = None
 
     def model(self) -> Field:
@@ -86,10 +86,10 @@ class Fit:
         fields |= {name: _on_grid(values[index], x, y) for name, values in self.on_nodes.items()}
         found = _on_grid(self.verdicts[index], x, y, cv2.INTER_NEAREST)
         valid = ~hidden & (found == verdict.Verdict.VALID)
-        remarks = self.warnings
+        remarks, wall = self.warnings, {}
         if self.walls:
             valid &= self._beside_walls(index, x, y, fields)
-            remarks += self.walls[index].warnings
+            remarks, wall = remarks + self.walls[index].warnings, self.walls[index].values()
         if self.field.density:
             level = d["p"][valid].mean() if valid.any() else 0
             fields["p"] = (d["p"] - level) * (self.field.density * domain.speed**2)
@@ -97,7 +97,6 @@ class Fit:
             name: np.where(hidden, np.nan, values).astype(np.float32) for name, values in fields.items()
         }
         warnings = (NOTHING_TO_FIT,) if hidden.all() else (*verdict.warning(found[~hidden]), *remarks)
-        wall = self.walls[index].values() if self.walls else {}
         trusted = self.rig.trusts(*np.meshgrid(grid.x, grid.y))
         if (valid & ~trusted).any():
             valid, warnings = valid & trusted, (*warnings, BEYOND_MARKS)

@@ -19,7 +19,7 @@ from nof_tf.training.prepare import frame_times
 from nof_tf.training.resolution import resolution
 from nof_tf.training.state import FitState
 from nof_tf.training.uncertainty import deviations
-from nof_tf.training.wall_verdict import Walls, judge_walls, wall_numbers
+from nof_tf.training.wall_verdict import judge_walls, wall_numbers
 
 SHARP = 1, 5, 5  # nodes; a narrower strip is a shock or a shear layer, which only the trunk follows
 LEAST_MATCHING_SHARE = 0.2  # below it, what a fit chose is no guide for the next
@@ -47,13 +47,10 @@ def judge(state: FitState, pairs: Sequence[Pair], rig: Rig, scatter: bool = Fals
         sigmas = deviations(state) * np.float32(domain.speed)
         on_nodes |= {f"sigma_{name}": sigmas[:, i] for i, name in enumerate(state.solver.velocity)}
     usable = matching.sum() > LEAST_MATCHING_SHARE * state.support.sum()
-    layer = state.data.layer
-    hint = Hint(state.plain_weights, layer.shared_shape if layer else None).numbers() if usable else {}
+    hint = Hint(state.plain_weights, state.data.walls.shared_shape).numbers() if usable else {}
     times = frame_times(pairs, state.settings)
-    walls: Sequence[Walls] = ()
-    if layer:
-        walls = judge_walls(state, rig, likeness, matching)
-        chosen |= wall_numbers(walls)
+    walls = judge_walls(state, rig, likeness, matching)
+    chosen |= wall_numbers(walls)
     fit = Fit(
         state.model(), pairs, rig, times, on_nodes, found, chosen, hint, tuple(warnings), state.l_curve, walls
     )
@@ -73,9 +70,7 @@ def _scatter(state: FitState, matching: np.ndarray) -> np.ndarray | None:
 
 def _verdicts(state: FitState, likeness: Likeness) -> np.ndarray:
     displacement, freedom = state.estimate.displacement, state.freedom()
-    distance = np.hypot(displacement[:, 0], displacement[:, 1])
-    if state.data.layer:
-        distance *= state.data.layer.on_nodes()
+    distance = np.hypot(displacement[:, 0], displacement[:, 1]) * state.data.walls.on_nodes()
     at_rest = state.data.likeness_at_rest() if distance.max() > validity.RIVAL_DISTANCE else None
 
     @cache

@@ -7,7 +7,6 @@ import numpy as np
 from nof_tf.fields.domain import Domain
 from nof_tf.fields.wall import with_factor
 from nof_tf.losses.navier_stokes import NavierStokes
-from nof_tf.losses.term import Term
 from nof_tf.losses.walled import Walled
 from nof_tf.settings import Settings
 from nof_tf.solvers.search import Range
@@ -35,9 +34,10 @@ def equations(domain: Domain, settings: Settings, speed: float) -> NavierStokes:
 
 def add_pressure(state: FitState) -> FitState:
     """Start from the fit without physics, and weight the equations as suits held-out pixels."""
-    term: Term = equations(state.solver.domain, state.settings, state.speed())
-    if state.data.layer:  # the profile is not exact enough to balance the viscous force
-        term = Walled(term, state.data.layer.moving, fading=True)
+    # A wall's profile is not exact enough to balance the viscous force, so the equations fade towards it.
+    term = state.data.walls.on_field(
+        equations(state.solver.domain, state.settings, state.speed()), fading=True
+    )
     state = replace(state, terms=state.terms | {NAME: term}, iterations=ITERATIONS)
     known = (state.hint.weights or Weights()).physics_weight
     choice = state.choice.set(NAME, known or 1.0)

@@ -33,7 +33,7 @@ def refine(state: FitState, schedule: Schedule, hooks: Hooks) -> FitState:
     model = state.model()
     improve = _improving(state, schedule, model, hooks)
     # A lone pair is judged on the images of its last warp, which spares it another.
-    lone = len(state.data.pairs) == 1 and not state.data.layer
+    lone = len(state.data.pairs) == 1 and not state.data.walls.each
     for epoch in hooks.epochs(model, MOST_WARPS):
         warp = state.data.warp(state.estimate.displacement, state.paths()) if lone else None
         state = (

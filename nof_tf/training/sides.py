@@ -14,7 +14,7 @@ from nof_tf.fields.domain import Domain
 from nof_tf.fields.moving_wall import Stepwise
 from nof_tf.fields.two_sided import Sides, TwoSided
 from nof_tf.losses.solids import NOWHERE, Solids, find_bodies, find_solids
-from nof_tf.losses.wall_layer import Layers
+from nof_tf.losses.wall_layer import Walls
 from nof_tf.records import SUBGRID, Frame, Grid
 from nof_tf.training.fitted import NOTHING_TO_FIT, Fit, on_cells
 from nof_tf.training.hint import SECOND, Hint
@@ -43,10 +43,10 @@ def each_side(state: FitState, rig: Rig, second: Hint) -> Iterator[FitState]:
     else:
         yield state
         return
-    yield state.with_layer(Layers(tuple(first_layer(one, 1, state.hint) for one in solids), times))
+    yield state.with_walls(Walls(tuple(first_layer(one, 1, state.hint) for one in solids), times))
     if any(one.sides for one in solids):
         other = prepare(data.pairs, rig, state.settings, second)
-        yield other.with_layer(Layers(tuple(first_layer(one, -1, second) for one in solids), times))
+        yield other.with_walls(Walls(tuple(first_layer(one, -1, second) for one in solids), times))
 
 
 def _solids(masks: Sequence[np.ndarray], rig: Rig, domain: Domain) -> Solids | None:

@@ -47,6 +47,7 @@ def start(state: FitState) -> FitState:
         loose = replace(loose, smoothing=ceiling)
         estimate = solver.solve(estimate, pull, loose, iterations)
     gentle = bool(abs(np.array(np.gradient(estimate.displacement, CELL, axis=(2, 3)))).max() < GENTLE_SHEAR)
+    gentle &= not state.data.walls.each  # the factor shears the flow beside a wall
     for blur, least in WARPS:
         state = replace(state, estimate=estimate).warped(Comparison(blur, smooth=gentle))
         loose = replace(loose, smoothing=min(ceiling, max(least, SMOOTHING_PER_NOISE * state.pooled.noise())))

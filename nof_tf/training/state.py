@@ -17,7 +17,7 @@ from nof_tf.losses.likeness import Likeness
 from nof_tf.losses.paths import paths
 from nof_tf.losses.pooled import PooledLoss
 from nof_tf.losses.term import Term
-from nof_tf.losses.wall_layer import Layers
+from nof_tf.losses.wall_layer import Walls
 from nof_tf.settings import Settings
 from nof_tf.solvers.filter_bank import FilterBank, filter_bank
 from nof_tf.solvers.holdout import Fold
@@ -99,10 +99,10 @@ class FitState:
     def choosing(self, choice: Weights | None = None, **changes: float) -> Self:
         return replace(self, choice=replace(choice or self.choice, **changes))
 
-    def with_layer(self, layer: Layers) -> Self:
+    def with_walls(self, walls: Walls) -> Self:
         """With walls that have this layer. The estimate is then the field that their factor multiplies."""
         data, solver = copy(self.data), copy(self.solver)
-        data.layer, solver.given = layer, layer.on_nodes
+        data.walls, solver.given = walls, walls.on_nodes
         return replace(self, data=data, solver=solver)
 
     def warped(self, how: Comparison | None = None) -> Self:
@@ -169,5 +169,5 @@ class FitState:
         density = self.settings.density if self.settings.pressure else None
         detail = FourierDetail(lattice, estimate.coefficients)
         trend = None if estimate.trend is None else Trend(self.solver.domain.extent, estimate.trend)
-        wall = self.data.layer.model if self.data.layer else None
+        wall = self.data.walls.model
         return Field(self.solver.domain, lattice.names, estimate.trunk, detail, density, trend, wall)

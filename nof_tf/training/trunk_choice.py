@@ -89,7 +89,7 @@ def _new_trunk(state: FitState, bandwidth: float) -> Trunk:
         settings.depth or DEPTH,
         settings.width or WIDTH,
         settings.features or FEATURES,
-        settings.incompressible and not state.data.layer,
+        settings.incompressible and not state.data.walls.each,
     )
     across = bandwidth / max(solver.domain.extent)
     in_time = TIME_BANDWIDTH * bandwidth / window if (window := solver.lattice.time.window) else 0.0

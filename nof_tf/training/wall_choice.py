@@ -20,7 +20,7 @@ from nof_tf.losses.data import Comparison
 from nof_tf.losses.pooled import LIT_SHARE, PooledLoss
 from nof_tf.losses.solids import Solids
 from nof_tf.losses.wall_layer import SHAPE, WallLayer
-from nof_tf.losses.walled import Continuity, Walled
+from nof_tf.losses.walled import Continuity
 from nof_tf.solvers.holdout import HELD_SIDE
 from nof_tf.solvers.prior import Prior
 from nof_tf.training.choose import choose
@@ -77,11 +77,13 @@ def first_layer(solids: Solids, side: int, hint: Hint) -> WallLayer:
 
 def add_walls(state: FitState) -> FitState:
     """Without a hint the layer is found twice: with the start's smoothing, and with one that is chosen."""
+    if not state.data.walls.each:
+        return state
     if state.hint.wall is None:
         state = choose(_settled(_spun(state), Comparison(blur=1.0)))
     state = _tested_for_spin(_settled(state, Comparison()))
     if state.settings.incompressible and state.data.components == 2:
-        term = Walled(Continuity(), bool(state.data.layer and state.data.layer.moving))
+        term = state.data.walls.on_field(Continuity())
         state = replace(state, terms={"continuity_weight": term}, iterations=2 * ITERATIONS)
         state = state.choosing(continuity_weight=CONTINUITY_WEIGHT)
     return state
@@ -89,14 +91,13 @@ def add_walls(state: FitState) -> FitState:
 
 def _spun(state: FitState) -> FitState:
     """The state in which each round body turns as the fluid beside it does, and the field suits that."""
-    layers = state.data.layer
-    assert layers
-    if not any(layer.solids.round_bodies for layer in layers.each):
+    walls = state.data.walls
+    if not any(layer.solids.round_bodies for layer in walls.each):
         return state
     for blur in SPIN_BLURS:
-        each = tuple(map(_with_fluid, layers.each, state.estimate.displacement))
-        layers = replace(layers, each=each)
-        state = state.with_layer(layers).warped(Comparison(blur))
+        each = tuple(map(_with_fluid, walls.each, state.estimate.displacement))
+        walls = replace(walls, each=each)
+        state = state.with_walls(walls).warped(Comparison(blur))
         state = replace(state, estimate=state.solve(state.estimate, state.pooled, state.choice))
     return state
 
@@ -115,13 +116,12 @@ def _with_fluid(layer: WallLayer, field: np.ndarray) -> WallLayer:
 
 def _tested_for_spin(state: FitState) -> FitState:
     """The state whose layer names the round walls that were given as at rest, and spin."""
-    layers = state.data.layer
-    assert layers
-    layer = layers.each[0]
+    walls = state.data.walls
+    layer = walls.each[0]
     if not (lines := layer.solids.may_spin):
         return state
     data = copy(state.data)
-    data.layer = replace(layers, each=(replace(layer, solids=layer.solids.as_moving),) * len(data.pairs))
+    data.walls = replace(walls, each=(replace(layer, solids=layer.solids.as_moving),) * len(data.pairs))
     *_, curvature, slope, noise = _linearised(replace(state, data=data), Comparison())
     to_nodes = sparse.csr_array(sparse.block_diag([_to_nodes(state, layer), _spins_on_nodes(state, layer)]))
     normal, pull = _projected(to_nodes, curvature, slope)
@@ -134,7 +134,7 @@ def _tested_for_spin(state: FitState) -> FitState:
     turning = np.concatenate(
         [line[: len(line) * spun] for (_, line), spun in zip(lines, spinning, strict=True)]
     )
-    return state.with_layer(replace(layers, each=(replace(layer, turning=turning),)))
+    return state.with_walls(replace(walls, each=(replace(layer, turning=turning),)))
 
 
 def _spins_on_nodes(state: FitState, layer: WallLayer) -> sparse.csr_array:
@@ -150,8 +150,7 @@ def _spins_on_nodes(state: FitState, layer: WallLayer) -> sparse.csr_array:
 
 def _settled(state: FitState, how: Comparison) -> FitState:
     """Warp and improve the layers until they settle. With a hint, the outline stays where the hint has it."""
-    assert state.data.layer
-    steps: Sequence[np.ndarray | None] = [None] * len(state.data.layer.each)
+    steps: Sequence[np.ndarray | None] = [None] * len(state.data.walls.each)
     for _ in range(HINTED_STEPS if state.hint.wall is not None else ROUGH_STEPS if how.rough else MOST_STEPS):
         state, steps, size = _improved(state, how, steps)
         if size < SETTLED:
@@ -163,12 +162,11 @@ def _improved(
     state: FitState, how: Comparison, last: Sequence[np.ndarray | None]
 ) -> tuple[FitState, list[np.ndarray], float]:
     """The state after one Gauss-Newton step; each layer's step of its `_unknowns`; and their size."""
-    layers = state.data.layer
-    assert layers
+    walls = state.data.walls
     pooled, coupling, curvature, slope, noise = _linearised(state, how)
     gradient = pooled.gradient.copy()
     improved, steps, sizes = [], [], []
-    for layer, span, before in zip(layers.each, layers.spans, last, strict=True):
+    for layer, span, before in zip(walls.each, walls.spans, last, strict=True):
         to_nodes, longest = _to_nodes(state, layer), _longest(layer)
         normal, pull = _projected(to_nodes, curvature[span], slope[span])
         bounds = _bounds(state, layer, span)
@@ -184,7 +182,7 @@ def _improved(
         sizes.append(np.mean((step / longest)[: shape.size].reshape(len(SHAPE), -1) ** 2, axis=1).max())
     pooled = replace(pooled, gradient=gradient)
     state = replace(state, estimate=state.solve(state.estimate, pooled.weighted(state.unheld), state.choice))
-    return state.with_layer(replace(layers, each=tuple(improved))), steps, float(np.sqrt(np.mean(sizes)))
+    return state.with_walls(replace(walls, each=tuple(improved))), steps, float(np.sqrt(np.mean(sizes)))
 
 
 def _linearised(
@@ -244,7 +242,7 @@ def _to_nodes(state: FitState, layer: WallLayer) -> sparse.csr_array:
     distance, index = KDTree(layer.solids.outline.points[own]).query(nodes, distance_upper_bound=FAR)
     near = np.isfinite(distance)
     blocks = [layer.solids.from_knots[own[index % len(own)]] * near[:, None]] * len(SHAPE)
-    if layer.velocity is not None:
+    if layer.solids.moving:
         ways = layer.solids.ways.reshape(layer.motion.size, 2 * len(nodes)) * np.tile(near, 2)
         blocks.append(sparse.csr_array(ways.T))
     return sparse.csr_array(sparse.block_diag(blocks))

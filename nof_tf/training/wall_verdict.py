@@ -61,7 +61,7 @@ DEFORMS = (
 
 
 @dataclass(frozen=True)
-class Walls:
+class FittedWalls:
     """What a fit found at each point of the outline, at one time.
 
     Attributes:
@@ -118,11 +118,11 @@ class Walls:
         if self.viscosity:
             values |= {f"shear_stress{along}": self.viscosity * rate for along, rate in rates.items()}
         moving = {}
-        if (body := self.layer.solids.body) is not None:
+        if self.layer.solids.moving:
             velocity = self.layer.velocity_at(self.layer.at_points[0])[:, at] * self.domain.speed
             values, moving = (
                 dict(zip("uv", velocity, strict=True)) | values,
-                {"body": body[at].astype(np.int32)},
+                {"body": self.layer.solids.body[at].astype(np.int32)},
             )
         return {
             **{
@@ -161,9 +161,9 @@ class Walls:
         return (near & fluid).reshape(len(y), -1), (near & ~fluid).reshape(len(y), -1)
 
 
-def wall_numbers(walls: Sequence[Walls]) -> dict[str, float]:
+def wall_numbers(walls: Sequence[FittedWalls]) -> dict[str, float]:
     """For `chosen`, in px. Where the images say nothing, the shape is only the prior's."""
-    if not (walls := [one for one in walls if one.shown.size or one.layer.solids.body is None]):
+    if not (walls := [one for one in walls if one.shown.size or not one.layer.solids.moving]):
         return {}
     shift, thickness, *_ = np.hstack([one.layer.at_points for one in walls])
     own, supported = np.hstack([(one.layer.own, one.supported) for one in walls])
@@ -171,22 +171,21 @@ def wall_numbers(walls: Sequence[Walls]) -> dict[str, float]:
     return {"wall_shift": float(shift[telling].mean()), "wall_thickness": float(thickness[telling].mean())}
 
 
-def judge_walls(state: FitState, rig: Rig, likeness: Likeness, valid: np.ndarray) -> list[Walls]:
+def judge_walls(state: FitState, rig: Rig, likeness: Likeness, valid: np.ndarray) -> list[FittedWalls]:
     """One for each time. `valid` is (t, y, x), on the nodes."""
-    layers, settings = state.data.layer, state.settings
-    assert layers
+    walls, settings, field = state.data.walls, state.settings, state.estimate.displacement
     viscosity = settings.viscosity * settings.density if settings.viscosity and settings.density else None
-    times = zip(state.estimate.displacement, (likeness.xx + likeness.yy).min(1), valid, strict=True)
     return [
-        Walls(layers.at(time), state.solver.domain, rig, *_judged(layers.at(time), *nodes), viscosity)
-        for time, nodes in enumerate(times)
+        FittedWalls(layer, state.solver.domain, rig, *_judged(layer, *nodes), viscosity)
+        for layer, span in zip(walls.each, walls.spans, strict=True)
+        for nodes in zip(field[span], (likeness.xx + likeness.yy)[span].min(1), valid[span], strict=True)
     ]
 
 
 def _judged(
     layer: WallLayer, field: np.ndarray, match: np.ndarray, valid: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """`Walls.outer`, `supported` and `slipping`."""
+    """`FittedWalls.outer`, `supported` and `slipping`."""
     outline, (shift, thickness, *rest) = layer.solids.outline, layer.at_points
     beside, probe = layer.solids.beside, PROBE + np.maximum(shift, 0)
     usual = (match * valid).sum() / max(valid.sum(), 1)
@@ -209,7 +208,7 @@ def _judged(
 def _swirls(body: Body, points: np.ndarray, outer: np.ndarray, spin: float = 0.0) -> bool:
     """Whether much of the flow past a round body could as well be a spin of its own.
 
-    `points` of its outline and `Walls.outer` there are x + iy. `spin` is the fitted one. All are in px.
+    `points` of its outline and `FittedWalls.outer` there are x + iy. `spin` is the fitted one. All are in px.
     """
     doubt = np.linalg.norm(body.unseen_part(points, outer)) + SPIN_ERROR * abs(spin)
     return bool(doubt > max(MOST_DOUBT * np.sqrt(np.mean(abs(outer) ** 2)), LEAST_DOUBT))

@@ -10,6 +10,7 @@ from nof_tf.imaging.stencils import to_pixels
 from nof_tf.losses import matching, whitening
 from nof_tf.losses.data import Comparison, DataTerm
 from nof_tf.losses.sight import Sight
+from nof_tf.losses.wall_layer import NoLayer
 from nof_tf.synthetic.flows import Uniform
 from nof_tf.synthetic.scene import make_scene
 
@@ -63,16 +64,16 @@ def assert_read_alike(found, expected):
 def test_the_cpu_reads_the_pixels_that_a_gpu_would(rough, masked, monkeypatch):
     sight, exposure = sighted(masked)
     path = np.ones((2, *sight.domain.nodes)) * [[[2.25]], [[-3.625]]]  # OpenCV 4 rounds to 1/32 px
-    found = sight.read(exposure, path, rough, None, 0.5)
+    found = sight.read(exposure, path, rough, NoLayer(), 0.5)
     monkeypatch.setattr(kernels, "has_gpu", lambda: True)
-    assert_read_alike(found, sight.read(exposure, path, rough, None, 0.5))
+    assert_read_alike(found, sight.read(exposure, path, rough, NoLayer(), 0.5))
 
 
 @pytest.mark.parametrize("masked", [False, True])
 def test_whole_pixels_need_no_interpolation(masked):
     sight, exposure = sighted(masked)
     still = np.zeros((2, *sight.domain.nodes))
-    assert_read_alike(*(sight.read(exposure, path, False, None, 0.5) for path in (still, still + 1e-6)))
+    assert_read_alike(*(sight.read(exposure, path, False, NoLayer(), 0.5) for path in (still, still + 1e-6)))
 
 
 @pytest.mark.parametrize(
