@@ -16,10 +16,12 @@ PAIRS_TRIED = 3  # in search of one that can be read
 
 
 def opening_warnings(recording: Recording, settings: Settings) -> tuple[str, ...]:
+    """List the doubts about a recording that are known before any pair is fitted."""
     return _gaps(recording, settings) + _misalignment(recording)
 
 
 def _gaps(recording: Recording, settings: Settings) -> tuple[str, ...]:
+    """Warn if gaps in the recording split a time-resolved run."""
     later = [str(part.start) for part in stretches(recording, settings)[1:]] if settings.time_resolved else []
     if not later:
         return ()
@@ -27,7 +29,7 @@ def _gaps(recording: Recording, settings: Settings) -> tuple[str, ...]:
 
 
 def _misalignment(recording: Recording) -> tuple[str, ...]:
-    """Whether the cameras of a stereo rig disagree about where the light sheet is."""
+    """Warn if the cameras of a stereo rig disagree about where the light sheet is."""
     rig = recording.require_rig()
     if len(rig.cameras) == 1:
         return ()
@@ -41,13 +43,13 @@ def _misalignment(recording: Recording) -> tuple[str, ...]:
 
 
 def paper_time(recording: Recording, settings: Settings, pairs: int) -> str:
-    """How long the published method will take for this many pairs."""
+    """Say how long the published method will take for this many pairs."""
     seconds = solver().expected_seconds(recording.require_rig(), settings, pairs)
     return f"The paper preset is expected to take {duration(seconds)} in one process on this machine."
 
 
 def duration(seconds: float) -> str:
-    """A time in the unit that suits it."""
+    """Spell a time in the unit that suits it."""
     for unit, length in (("days", 86_400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * length:
             return f"{seconds / length:.1f} {unit}"

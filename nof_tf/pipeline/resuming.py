@@ -25,7 +25,7 @@ from nof_tf.results.result import open_result
 from nof_tf.results.tasks import DamagedTask, Outcome, TaskKey
 from nof_tf.results.unfinished import OtherFormat, Plan
 
-MANY_TOUCHED = 50  # pairs; reading more of them again is a wait that needs a word
+MANY_PAIRS = 50  # reading or copying more of them is a wait that needs a word
 OUTGROWN = (
     f"The run now has {LONG_RUN} pairs or more, so it learns its mean flow. The earlier pairs are fitted "
     "again with it."
@@ -115,6 +115,8 @@ def resume(work: Work, earlier: EarlierWork, outputs: Outputs, say: Notify) -> N
     if earlier.outgrown and not work.done:
         say(OUTGROWN)
     if result := earlier.result:
+        if sum(map(len, result.tasks.kept.keys() - work.done.keys())) > MANY_PAIRS:
+            say(f"Copying the pairs that still hold from {result.path}.")
         _unpack(work, result, outputs)
         if len(work.done) < len(work.tasks):
             changes += result.tasks.changes
@@ -240,7 +242,7 @@ def _compare(work: Work, keys: Iterable[TaskKey], say: Notify) -> EarlierTasks:
     inspector, settings, stored = work.inspector, work.recording.settings, list(keys)
     every = {pair for key in stored for window in (key.pairs, *key.blended_with) for pair in window}
     touched = {pair.stamp for pair in every} - set(map(inspector.stamp, inspector.indices))
-    if len(touched) > MANY_TOUCHED:
+    if len(touched) > MANY_PAIRS:
         say(f"The files of {len(touched)} finished pairs were touched or moved. Comparing their content.")
     timed_models = settings.time_resolved and settings.save_models  # they would keep their old times
     moved = {} if timed_models else renumbered(every, inspector)

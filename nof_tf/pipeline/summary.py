@@ -50,11 +50,12 @@ class Summary:
 
     @property
     def result(self) -> Path:
+        """Return the path of the result file."""
         return self.files[0]
 
 
 def summarise(files: tuple[Path, ...], notes: tuple[str, ...]) -> Summary:
-    """Read the result, which is `files[0]`, one step at a time. `notes` came after it was written."""
+    """Summarise the result `files[0]`, reading one step at a time. `notes` came after it was written."""
     tally, total, top = Tally(), 0.0, np.nan
     choices = defaultdict(list)
     with open_result(files[0]) as result:

@@ -21,7 +21,6 @@ from nof_tf.recordings.timing.repeats import noting_repeats, unless_repeated
 from nof_tf.records import CAMERA_MOTION, MOTION, Fingerprint, Grid, Pair, TimeStep, View
 from nof_tf.results.stored import UNREADABLE
 from nof_tf.results.tasks import Outcome, RunContext, TaskKey
-from nof_tf.results.warm_start import from_numbers, to_numbers
 from nof_tf.settings import Settings
 
 ALONE = "The pair lies alone between gaps, so it was fitted without its neighbours in time."
@@ -185,8 +184,8 @@ class Job:
             return Outcome(pairs.span, steps, unreadable=pairs.unreadable)
         rig, count = self.recording.require_rig(), len(self.recording)
         subgrid = pairs.indices[0] in subgrid_sample(count)
-        hint = to_numbers(context.warm_start) or None
-        fit = solver().fit_pairs(pairs, rig, self.settings, hint, mean=context.mean, scatter=subgrid)
+        start = context.warm_start or None
+        fit = solver().fit_pairs(pairs, rig, self.settings, start, mean=context.mean, scatter=subgrid)
         known = {"mean_pairs": len(mean_sample(count, self.settings))} if context.mean else {}
         steps = [
             replace(one, chosen=one.chosen | known) for one in pairs.with_cleaning(fit.frames(self.grid))
@@ -199,7 +198,7 @@ class Job:
                 steps[pairs.indices.index(index)] = self._blank(index, cause)
         wanted = self.settings.save_models and any(np.isfinite(step.fields["u"]).any() for step in steps)
         model = _saved(fit.model()) if wanted else b""
-        return Outcome(pairs.span, steps, from_numbers(fit.hint, list(fit.l_curve)), pairs.unreadable, model)
+        return Outcome(pairs.span, steps, fit.warm_start, pairs.unreadable, model)
 
     def _blank(self, index: int, cause: str) -> TimeStep:
         """Make the step of a pair that cannot be read. The result fills the fields that it lacks with NaN."""

@@ -1,8 +1,7 @@
 """The one way to a fitted field, for every preset, rig and variant. `_fit` is the whole method."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import zip_longest
 
 import keras
 import numpy as np
@@ -10,12 +9,12 @@ import numpy as np
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
 from nof_tf.fields.precision import true_float32
-from nof_tf.records import MeanFlow, Pair
+from nof_tf.records import MeanFlow, Pair, WarmStart
 from nof_tf.settings import Settings
 from nof_tf.training import paper
 from nof_tf.training.choose import choose
 from nof_tf.training.fitted import Fit
-from nof_tf.training.hint import SECOND, Hint
+from nof_tf.training.hint import Hint
 from nof_tf.training.hooks import Hooks
 from nof_tf.training.judge import judge
 from nof_tf.training.paper import expected_seconds
@@ -41,7 +40,7 @@ def fit_pairs(
     pairs: Sequence[Pair],
     rig: Rig,
     settings: Settings,
-    hint: Mapping[str, float] | None = None,
+    hint: WarmStart | None = None,
     hooks: Hooks | None = None,
     mean: Sequence[MeanFlow] = (),
     scatter: bool = False,
@@ -49,14 +48,14 @@ def fit_pairs(
     """Fit one field to one pair, to a time-resolved window, or to all pairs of a steady flow.
 
     Args:
-        hint: `Fit.hint` of a like pair. It spares this one some of the search; see `Schedule`.
+        hint: `Fit.warm_start` of a like pair. It spares this one some of the search; see `Schedule`.
         mean: what `learn_mean` gave for the run. The pair is fitted as that plus a fluctuation.
         scatter: whether to measure, round that mean, what the vectors miss of the stresses.
     """
     if (backend := keras.backend.backend()) != "tensorflow":
         raise InputError(f"nof-tf cannot use Keras on {backend}. Set KERAS_BACKEND=tensorflow.")
     settings, hooks = paper.published(settings) if settings.preset == "paper" else settings, hooks or Hooks()
-    hints = [Hint.of(hint or {}, *side) for side in zip_longest(("", SECOND), mean)]
+    hints = [Hint.of(hint, mean, side) for side in range(2)]
     state = prepare(pairs, rig, settings, hints[0])  # normalise the images, and lay nodes on the sheet
     if settings.stereo == "recombine":
         states = [recombine(state, [_fit(view, hooks) for view in single_views(state, rig)])]

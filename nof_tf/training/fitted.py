@@ -10,7 +10,7 @@ from nof_tf.cameras.rig import Rig
 from nof_tf.fields.field import Field
 from nof_tf.fields.wall import OF_WALL
 from nof_tf.imaging.stencils import AFTER, BEFORE, CELL
-from nof_tf.records import SUBGRID, Frame, Grid, Pair
+from nof_tf.records import Grid, Pair, TimeStep, WarmStart
 from nof_tf.training import verdict
 from nof_tf.training.wall_verdict import Walls
 
@@ -19,21 +19,24 @@ BEYOND_MARKS = (
     "Vectors far beyond the calibration's marks are not valid, because the lens's distortion is not known "
     "there. Calibrate with marks that reach the image's corners."
 )
-SCATTER_CELL = 4  # nodes; even over a hundred pairs, a smaller cell holds too few particles to tell
+EXTRA_CELL = 4  # nodes; even over a hundred pairs, a smaller cell holds too few particles to tell
 LAYER_ERROR = 0.15  # px by which the profile at a wall is misplaced, in flows with a known answer
 MOTION_ERROR = 0.05  # px, likewise, in the velocity of a wall that moves
 
 
 @dataclass(frozen=True)
 class Fit:
-    """Attributes:
-    times: the world time of each frame.
-    on_nodes: further results by name, each (t, y, x) on the field's nodes and in the result's units.
-    verdicts: a `Verdict` for each node.
-    hint: what was chosen, for the next fit to start from. Empty if the images did not match.
-    l_curve: the penalty's weight, the data loss and the penalty, at each weight that was tried.
-    walls: empty, or one for each frame.
-    scatter: as `DataTerm.scatter` gives it, in the result's units, if it was measured.
+    """A fitted field, with all that was measured on it.
+
+    Attributes:
+        times: (t,) the world time of each step.
+        on_nodes: further fields by name, each (t, y, x) on the field's nodes and in the result's units.
+        verdicts: (t, y, x) the status of each node, as a `Verdict`.
+        chosen: its hyperparameters and diagnostics, by name.
+        warm_start: what it chose, for the next fit to start from. It is false if the images did not match.
+        walls: empty, or one for each step.
+        extras: further outputs by name, each (camera, part, y, x) on the nodes and in the result's units.
+            They become `TimeStep.extras`, on coarser cells.
     """
 
     field: Field
@@ -43,17 +46,25 @@ class Fit:
     on_nodes: dict[str, np.ndarray]
     verdicts: np.ndarray
     chosen: dict[str, float]
-    hint: dict[str, float]
+    warm_start: WarmStart
     warnings: tuple[str, ...] = ()
-    l_curve: list[tuple[float, float, float]] = field(default_factory=list)
     walls: Sequence[Walls] = ()
-    scatter: np.ndarray | None = None
+    extras: dict[str, np.ndarray] = field(default_factory=dict)
+
+    @property
+    def hint(self) -> WarmStart:
+        """Return `warm_start`, which had this name earlier."""
+        return self.warm_start
 
     def model(self) -> Field:
+        """Return the field as a Keras model."""
         return self.field
 
-    def frames(self, grid: Grid, wanted: Sequence[np.ndarray] = ()) -> list[Frame]:
-        """They are NaN wherever the grid is masked, unseen or not `wanted` in that frame."""
+    def frames(self, grid: Grid, wanted: Sequence[np.ndarray] = ()) -> list[TimeStep]:
+        """Sample the field on the grid at each of its times.
+
+        The fields are NaN wherever the grid is masked or unseen, or false in that step's (y, x) `wanted`.
+        """
         unseen = ~self.rig.sees(*np.meshgrid(grid.x, grid.y))
         if len(self.times) == len(self.pairs):
             hidden = [self._hidden(index, grid) for index in range(len(self.pairs))]
@@ -65,17 +76,17 @@ class Fit:
                     break
         for mask, kept in zip(hidden, wanted, strict=False):
             mask |= ~kept
-        return [self._frame(index, grid, unseen | mask) for index, mask in enumerate(hidden)]
+        return [self._step(index, grid, unseen | mask) for index, mask in enumerate(hidden)]
 
     def _hidden(self, index: int, grid: Grid) -> np.ndarray:
-        """A body that moves hides the place that it has amid the pair."""
+        """Find the (y, x) points that are masked in one pair. A moving body hides its place at mid-pair."""
         pair = self.pairs[index]
         if not (self.walls and pair.later_solids):
             return _masked(pair, self.rig, grid)
         fluid, solid = self.walls[index].swept(*self.field.domain.from_world(grid.x, grid.y))
         return solid | np.where(fluid, _masked(_unswept(pair), self.rig, grid), _masked(pair, self.rig, grid))
 
-    def _frame(self, index: int, grid: Grid, hidden: np.ndarray) -> Frame:
+    def _step(self, index: int, grid: Grid, hidden: np.ndarray) -> TimeStep:
         domain, time = self.field.domain, float(self.times[index])
         x, y = domain.from_world(grid.x, grid.y)
         needs = [*self.field.names, "u_x", "u_y", "v_x", "v_y"]
@@ -103,19 +114,22 @@ class Fit:
             valid, warnings = valid & trusted, (*warnings, BEYOND_MARKS)
         if "valid" in wall:
             wall = wall | {"valid": wall["valid"] * self.rig.trusts(wall["x"], wall["y"])}
-        return Frame(
+        return TimeStep(
             time,
             fields | {"valid": valid.astype(np.uint8)},
             self.chosen,
             warnings,
             wall,
-            {} if self.scatter is None else {SUBGRID: on_cells(self.scatter)},
+            {name: on_cells(values) for name, values in self.extras.items()},
         )
 
     def _beside_walls(
         self, index: int, x: np.ndarray, y: np.ndarray, fields: dict[str, np.ndarray]
     ) -> np.ndarray:
-        """Turns the field's σ into the velocity's, in place. Returns where the walls leave a vector valid."""
+        """Find the (y, x) vectors that the walls leave valid, and turn the field's σ into the velocity's.
+
+        `x` and `y` are the grid's axes in the domain's px. The σ in `fields` are changed in place.
+        """
         domain, needs = (
             self.field.domain,
             ["f", "f_x", "f_y", *(OF_WALL.values() if self.field.wall_moves else ())],
@@ -135,15 +149,15 @@ class Fit:
         return (factor > 0) & ~self.walls[index].spoilt(x, y)
 
 
-def on_cells(scatter: np.ndarray) -> np.ndarray:
-    """From the nodes to the cells in which a result keeps it, which divide the view evenly."""
-    inner = scatter[..., BEFORE : -AFTER - 1, BEFORE : -AFTER - 1]  # the last node overhangs the view
-    size = [-(-n // SCATTER_CELL) for n in inner.shape[:1:-1]]
+def on_cells(nodes: np.ndarray) -> np.ndarray:
+    """Average a (camera, part, y, x) array from the nodes onto coarse cells that divide the view evenly."""
+    inner = nodes[..., BEFORE : -AFTER - 1, BEFORE : -AFTER - 1]  # the last node overhangs the view
+    size = [-(-n // EXTRA_CELL) for n in inner.shape[:1:-1]]
     return np.array([[cv2.resize(one, size, interpolation=cv2.INTER_AREA) for one in own] for own in inner])
 
 
 def _unswept(pair: Pair) -> Pair:
-    """The pair with its masks less the pixels that are solid in only one exposure."""
+    """Return the pair with its masks less the pixels that are solid in only one exposure."""
     views = []
     for view, a, b in zip(pair.views, pair.solids, pair.later_solids, strict=True):
         mask_a, mask_b = (
@@ -154,7 +168,7 @@ def _unswept(pair: Pair) -> Pair:
 
 
 def _masked(pair: Pair, rig: Rig, grid: Grid) -> np.ndarray:
-    """The grid points that lie under a mask in any image of the pair, or in a frame with no contrast."""
+    """Find the (y, x) points that lie under a mask in any image of the pair; all, if one has no contrast."""
     hidden = np.zeros(grid.shape, bool)
     for view, camera in zip(pair.views, rig.cameras, strict=True):
         for image, mask in ((view.a, view.mask_a), (view.b, view.mask_b)):
@@ -172,6 +186,6 @@ def _masked(pair: Pair, rig: Rig, grid: Grid) -> np.ndarray:
 
 
 def _on_grid(nodes: np.ndarray, x: np.ndarray, y: np.ndarray, how: int = cv2.INTER_LINEAR) -> np.ndarray:
-    """A (y, x) node array at positions in the domain."""
+    """Interpolate a (y, x) array on the nodes at the grid whose axes are `x` and `y`, in the domain's px."""
     column, row = np.meshgrid(np.float32(x / CELL), np.float32(y / CELL))
     return cv2.remap(nodes, column, row, how, borderMode=cv2.BORDER_REPLICATE)

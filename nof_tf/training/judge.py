@@ -10,10 +10,9 @@ from scipy import ndimage
 from nof_tf.cameras.rig import Rig
 from nof_tf.imaging.periodicity import Periodicity, find_periodicity
 from nof_tf.losses.likeness import Likeness
-from nof_tf.records import Pair
+from nof_tf.records import SUBGRID, MeanFlow, Pair, SideStart, WarmStart
 from nof_tf.training import pressure, validity, verdict
 from nof_tf.training.fitted import Fit
-from nof_tf.training.hint import Hint
 from nof_tf.training.mean_flow import laid_out
 from nof_tf.training.prepare import frame_times
 from nof_tf.training.resolution import resolution
@@ -26,6 +25,10 @@ LEAST_MATCHING_SHARE = 0.2  # below it, what a fit chose is no guide for the nex
 
 
 def judge(state: FitState, pairs: Sequence[Pair], rig: Rig, scatter: bool = False) -> Fit:
+    """Validate a fitted field, and gather it with its diagnostics and its warm start.
+
+    `scatter` asks for the sub-grid covariance too, which needs the run's mean flow.
+    """
     domain, chosen, warnings = state.solver.domain, state.choice.numbers(), []
     likeness = state.likeness or state.data.likeness(state.paths())
     on_nodes = {"mismatch": verdict.mismatch(likeness, state.plain_weights.smoothing)}
@@ -48,24 +51,29 @@ def judge(state: FitState, pairs: Sequence[Pair], rig: Rig, scatter: bool = Fals
         on_nodes |= {f"sigma_{name}": sigmas[:, i] for i, name in enumerate(state.solver.velocity)}
     usable = matching.sum() > LEAST_MATCHING_SHARE * state.support.sum()
     layer = state.data.layer
-    hint = Hint(state.plain_weights, layer.shared_shape if layer else None).numbers() if usable else {}
+    side = SideStart(state.plain_weights.numbers(), layer.shared_shape if layer else None)
+    warm_start = WarmStart((side,) if usable else (), state.l_curve)
     times = frame_times(pairs, state.settings)
     walls: Sequence[Walls] = ()
     if layer:
         walls = judge_walls(state, rig, likeness, matching)
         chosen |= wall_numbers(walls)
-    fit = Fit(
-        state.model(), pairs, rig, times, on_nodes, found, chosen, hint, tuple(warnings), state.l_curve, walls
+    extras = {}
+    if scatter and state.hint.mean and matching.any():
+        extras[SUBGRID] = _subgrid_covariance(state, state.hint.mean, matching)
+    return Fit(
+        state.model(), pairs, rig, times, on_nodes, found, chosen, warm_start, tuple(warnings), walls, extras
     )
-    return replace(fit, scatter=_scatter(state, matching)) if scatter else fit
 
 
-def _scatter(state: FitState, matching: np.ndarray) -> np.ndarray | None:
-    """Round the run's mean, at the matching nodes, in the result's units."""
-    if not (state.hint.mean and matching.any()):
-        return None
+def _subgrid_covariance(state: FitState, mean: MeanFlow, matching: np.ndarray) -> np.ndarray:
+    """Measure what the vectors miss of the stresses round the run's mean, at the (t, y, x) matching nodes.
+
+    Returns:
+        (camera, 7, y, x) on the nodes: a weight, and weighted moments in the result's unit of speed squared.
+    """
     field = state.estimate.displacement[0]
-    fluctuation = field - laid_out(state.hint.mean, state.solver).displacement[0]
+    fluctuation = field - laid_out(mean, state.solver).displacement[0]
     moments = state.data.scatter(field, state.paths(), fluctuation) * matching
     moments[:, 1:] *= np.float32(state.solver.domain.speed**2)
     return moments

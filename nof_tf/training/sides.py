@@ -15,11 +15,11 @@ from nof_tf.fields.moving_wall import Stepwise
 from nof_tf.fields.two_sided import Sides, TwoSided
 from nof_tf.losses.solids import NOWHERE, Solids, find_bodies, find_solids
 from nof_tf.losses.wall_layer import Layers
-from nof_tf.records import SUBGRID, Frame, Grid
+from nof_tf.records import Grid, TimeStep, WarmStart
 from nof_tf.training.fitted import NOTHING_TO_FIT, Fit, on_cells
-from nof_tf.training.hint import SECOND, Hint
+from nof_tf.training.hint import Hint
 from nof_tf.training.prepare import prepare
-from nof_tf.training.state import FitState, LCurve
+from nof_tf.training.state import FitState
 from nof_tf.training.verdict import Verdict
 from nof_tf.training.wall_choice import first_layer
 
@@ -32,7 +32,7 @@ _tracing = threading.Lock()
 
 
 def each_side(state: FitState, rig: Rig, second: Hint) -> Iterator[FitState]:
-    """The state as it is without walls, with its walls, or once for each side of those that are thin."""
+    """Yield the state with any walls that it has, and once more for the second side of thin ones."""
     data, times = state.data, tuple(state.solver.times.tolist())
     first = data.pairs[0]
     if first.later_solids:
@@ -71,27 +71,31 @@ class TwoSidedFit:
 
     @property
     def chosen(self) -> dict[str, float]:
-        """The first side's weights, and the means of the two for the walls."""
+        """Return the first side's numbers, with the means of the two sides for those on the walls."""
         own, other = self.first.chosen, self.second.chosen
         return own | {
             name: (own[name] + other[name]) / 2 for name in own.keys() & other if name.startswith("wall")
         }
 
     @property
-    def hint(self) -> dict[str, float]:
-        return self.first.hint | {SECOND + name: value for name, value in self.second.hint.items()}
+    def warm_start(self) -> WarmStart:
+        """Join the warm starts of the two sides, with the first one's L-curve."""
+        first, second = self.first.warm_start, self.second.warm_start
+        return replace(first, sides=(first.side(0), second.side(0)))
 
     @property
-    def l_curve(self) -> LCurve:
-        return self.first.l_curve
+    def hint(self) -> WarmStart:
+        """Return `warm_start`, which had this name earlier."""
+        return self.warm_start
 
     @property
     def sides(self) -> list[Sides]:
-        """At each time. If nothing is thin then, all is on the first side."""
+        """Return how the view is divided at each time. If nothing is thin then, all is on the first side."""
         everywhere = np.hstack([NOWHERE.points - [0, 1e6], NOWHERE.normals])
         return [walls.layer.solids.sides or Sides(everywhere) for walls in self.first.walls]
 
     def model(self) -> TwoSided:
+        """Return one Keras model that blends the fields of the two sides."""
         x, y = self.first.field.domain.node_positions()
         both = (self.first.verdicts == Verdict.VALID) & (self.second.verdicts == Verdict.VALID)
         wall, sides = self.first.field.wall, self.sides
@@ -102,7 +106,8 @@ class TwoSidedFit:
         share = Stepwise(sides, wall.times.tolist()) if isinstance(wall, Stepwise) else sides[0]
         return TwoSided(self.first.field, self.second.field, share, meeting)
 
-    def frames(self, grid: Grid) -> list[Frame]:
+    def frames(self, grid: Grid) -> list[TimeStep]:
+        """Sample both sides on the grid at each time, and blend them."""
         x, y = self.first.field.domain.from_world(grid.x, grid.y)
         sides = self.sides
         known = {one: one.share(x, y[:, None]) for one in set(sides)}
@@ -113,13 +118,16 @@ class TwoSidedFit:
         )
         return list(map(self._joined, first, second, sides, shares))
 
-    def _scatter(self) -> np.ndarray | None:
-        if self.first.scatter is None or self.second.scatter is None:
-            return None
+    def _extras(self) -> dict[str, np.ndarray]:
+        """Blend the extra outputs that both sides have, and average them onto their cells."""
+        one, other = self.first.extras, self.second.extras
+        if not (names := [name for name in one if name in other]):
+            return {}
         share = np.float32(self.sides[0].share(*self.first.field.domain.node_positions()))
-        return self.first.scatter * share + self.second.scatter * (1 - share)
+        return {name: on_cells(one[name] * share + other[name] * (1 - share)) for name in names}
 
-    def _joined(self, first: Frame, second: Frame, sides: Sides, share: np.ndarray) -> Frame:
+    def _joined(self, first: TimeStep, second: TimeStep, sides: Sides, share: np.ndarray) -> TimeStep:
+        """Blend one step of the two sides. `share` is (y, x), the first side's weight from 0 to 1."""
         one, other = first.fields, dict(second.fields)
         valid = ((one["valid"] > 0) | (share == 0)) & ((other["valid"] > 0) | (share == 1))
         if "p" in one and (blended := valid & (share > 0) & (share < 1)).any():
@@ -139,7 +147,7 @@ class TwoSidedFit:
             first,
             fields=fields | {"valid": valid.astype(np.uint8)},
             chosen=self.chosen,
-            extras={} if (scatter := self._scatter()) is None else {SUBGRID: on_cells(scatter)},
+            extras=self._extras(),
             warnings=tuple(dict.fromkeys(said)),
             wall={name: np.where(own, values, second.wall[name]) for name, values in first.wall.items()},
         )

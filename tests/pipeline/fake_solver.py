@@ -1,6 +1,6 @@
 """A stand-in for nof_tf.training.fit that takes no time, and whose fields tell what it was given.
 
-u is the mean of the first camera's first image, v the pair's time, and vorticity the hint. With solids,
+u is the mean of the first camera's first image, v the pair's time, and vorticity the warm start. With solids,
 the wall is a floor that tuning pairs put one unit higher, and its shear rate is u.
 """
 
@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from nof_tf.records import SUBGRID, Frame, MeanFlow
+from nof_tf.records import SUBGRID, Frame, MeanFlow, SideStart, WarmStart
 
 CURVE = [(0.01, 1.0, 9.0), (0.1, 1.2, 2.0), (1.0, 5.0, 1.0)]
 
@@ -30,13 +30,15 @@ class Fit:
         self.seen = (
             [(seen[0][0], np.mean([level for _, level in seen if level]))] if settings.steady else seen
         )
+        hint = hint and hint.side(0).hyperparameters
         self.rig, self.given, self.walled = rig, hint, bool(pairs[0].solids)
         self.pixels = settings.resolution_in_pixels(rig.pixel_size if rig.unit == "m" else None)
         first = seen[0][1]
-        self.hint = {"smoothing": hint["smoothing"] if hint else first} if first else {}
-        self.l_curve = CURVE if settings.penalty_weight == "l-curve" else []
-        if self.l_curve:
-            self.hint["penalty_weight"] = 0.1
+        self.chosen = {"smoothing": hint["smoothing"] if hint else first} if first else {}
+        l_curve = CURVE if settings.penalty_weight == "l-curve" else []
+        if l_curve:
+            self.chosen["penalty_weight"] = 0.1
+        self.warm_start = WarmStart((SideStart(self.chosen),), l_curve)
 
     def frames(self, grid):
         return [self._frame(t, level, grid) for t, level in self.seen]
@@ -50,7 +52,7 @@ class Fit:
         values |= {"resolution": self.pixels * self.rig.pixel_size} if self.pixels else {}
         fields = {name: np.full(grid.shape, v if level else np.nan, np.float32) for name, v in values.items()}
         fields["valid"] = np.full(grid.shape, level > 0, np.uint8)
-        chosen = self.hint | ({"resolution": self.pixels} if self.pixels and level else {})
+        chosen = self.chosen | ({"resolution": self.pixels} if self.pixels and level else {})
         frame = Frame(t, fields, chosen, () if level else ("The images are black.",))
         if self.mean:
             extras = {SUBGRID: np.full((1, 4, 2, 2), level, np.float32)} if self.scatter else {}

@@ -99,9 +99,9 @@ def test_a_penalty_fits_at_its_held_out_weight_and_flattens_at_a_large_one(kind)
 
 def test_the_l_curve_trades_misfit_for_smoothness():
     fit, frames = fitted(VORTEX, penalty="div-curl", penalty_weight="l-curve")
-    weights, misfits, sizes = np.transpose(fit.l_curve)
+    weights, misfits, sizes = np.transpose(fit.warm_start.l_curve)
     assert misfits[-1] > 2 * misfits[0] and (np.diff(sizes) < 0).all()
-    assert weights[0] < fit.hint["penalty_weight"] < weights[-1]
+    assert weights[0] < fit.warm_start.penalty_weight < weights[-1]
     assert error(VORTEX, frames) < 0.1
 
 

@@ -7,7 +7,7 @@ import pytest
 from known_flows import error, fitted
 from scipy import ndimage
 
-from nof_tf.records import View
+from nof_tf.records import SideStart, View, WarmStart
 from nof_tf.synthetic.flows import Jet
 from nof_tf.synthetic.particles import Particles
 from nof_tf.synthetic.scene import make_scene
@@ -50,7 +50,9 @@ def test_a_trunk_that_only_ties_is_dropped_and_not_tried_again():
     fit, frames = fitted(scene, preset="default")
     assert fit.chosen["trunk_share"] == 0 and error(scene, frames) == error(scene, fitted(scene)[1])
     layer = make_scene("shear", SIZE)
-    assert fitted(layer, hint=fit.hint | fitted(layer)[0].hint, preset="default")[0].field.trunk is None
+    own = fitted(layer)[0].warm_start.side(0).hyperparameters
+    start = WarmStart((SideStart(fit.warm_start.side(0).hyperparameters | own),))
+    assert fitted(layer, hint=start, preset="default")[0].field.trunk is None
 
 
 @pytest.mark.parametrize("trouble", ["body", "shadow", "island"])
