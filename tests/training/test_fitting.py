@@ -61,7 +61,7 @@ def test_the_same_seed_gives_the_same_field_with_a_trunk():
     scene = make_scene("shear", SIZE, displacement=3)
     fit, frames = fitted(scene, preset="default")
     assert fit.chosen["trunk_share"] > 0 and error(scene, frames) < 0.06
-    again = [fitted(scene, hint=fit.hint, preset="default")[1][0].fields["u"] for _ in range(2)]
+    again = [fitted(scene, hint=fit.warm_start, preset="default")[1][0].fields["u"] for _ in range(2)]
     assert np.array_equal(*again)
 
 
@@ -99,9 +99,9 @@ def test_a_penalty_fits_at_its_held_out_weight_and_flattens_at_a_large_one(kind)
 
 def test_the_l_curve_trades_misfit_for_smoothness():
     fit, frames = fitted(VORTEX, penalty="div-curl", penalty_weight="l-curve")
-    weights, misfits, sizes = np.transpose(fit.l_curve)
+    weights, misfits, sizes = np.transpose(fit.warm_start.l_curve)
     assert misfits[-1] > 2 * misfits[0] and (np.diff(sizes) < 0).all()
-    assert weights[0] < fit.hint["penalty_weight"] < weights[-1]
+    assert weights[0] < fit.warm_start.penalty_weight < weights[-1]
     assert error(VORTEX, frames) < 0.1
 
 
@@ -126,7 +126,7 @@ def test_a_displacement_too_large_to_follow_is_invalid_and_explained(preset):
     scene = make_scene(Uniform(140.0, 120.0), 2 * SIZE)
     fit, (frame,) = fitted(scene, preset=preset)
     assert frame.fields["valid"].mean() < 0.05
-    assert frame.warnings == (POOR_MATCH,) and not fit.hint
+    assert frame.warnings == (POOR_MATCH,) and not fit.warm_start
 
 
 def test_stripes_support_no_vector():
@@ -137,7 +137,7 @@ def test_stripes_support_no_vector():
 @pytest.mark.parametrize("settings", [{"preset": "default", "uncertainty": True}, {"preset": "paper"}])
 def test_a_black_frame_gives_nan_and_says_so(settings):
     fit, (frame,) = fitted(VORTEX, with_images(VORTEX, lambda view: replace(view, b=0 * view.b)), **settings)
-    assert np.isnan(frame.fields["u"]).all() and frame.warnings == (NOTHING_TO_FIT,) and not fit.hint
+    assert np.isnan(frame.fields["u"]).all() and frame.warnings == (NOTHING_TO_FIT,) and not fit.warm_start
 
 
 def test_a_steady_fit_gains_from_many_sparse_pairs():

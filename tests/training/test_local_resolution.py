@@ -55,7 +55,7 @@ def calm_hint(**settings):
     scene = make_scene(
         Uniform(1.0, 0.0, 0.0 if settings else None), SIZE, particles=NOISY, stereo=bool(settings)
     )
-    return fitted(scene, **settings)[0].hint
+    return fitted(scene, **settings)[0].warm_start
 
 
 @pytest.mark.parametrize(
@@ -110,7 +110,7 @@ def test_a_calm_pilot_and_the_seed_leave_no_trace_on_a_turbulent_pair(settings):
 
 def test_a_calm_pilot_does_not_flatten_a_fit_with_a_penalty():
     scene, settings = make_scene("turbulence", 96), {"penalty": "div-curl"}
-    calm = fitted(make_scene("uniform", 96), **settings)[0].hint
+    calm = fitted(make_scene("uniform", 96), **settings)[0].warm_start
     assert error(scene, fitted(scene, hint=calm, **settings)[1]) < 1.5 * error(
         scene, fitted(scene, **settings)[1]
     )

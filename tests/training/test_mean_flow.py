@@ -70,7 +70,7 @@ def test_models_derivatives_and_sigma_include_the_mean(tmp_path):
 def test_a_pair_of_another_flow_loses_nothing(flow):
     jets, mean = run(GustyJet())
     other = make_scene(flow, SIZE, pairs=4, interval=50, particles=SPARSE, seed=1)
-    guided = fits(other, mean, hint=fits(jets, mean, count=1)[0].hint)
+    guided = fits(other, mean, hint=fits(jets, mean, count=1)[0].warm_start)
     assert mean_error(other, guided) < mean_error(other, fits(other)) + 0.01  # px, of chance
     assert max(fit.chosen["mean_share"] for fit in guided) < 0.2
 
@@ -88,7 +88,7 @@ def test_a_wall_is_placed_by_the_mean_and_shared_by_the_pairs():
 def stresses(scene, mean, folder):
     """Over the middle of the image: the vectors' own, the totals, and the truth's."""
     grid, names = scene.rig.grid(4), "uvw"[: scene.rig.components]
-    hint = fits(scene, mean, count=1)[0].hint
+    hint = fits(scene, mean, count=1)[0].warm_start
     frames = [fit.frames(grid)[0] for fit in fits(scene, mean, hint, count=PAIRS, scatter=True)]
     frames = [replace(frame, chosen={MEASURED: 1.0}) for frame in frames]
     write_result(folder / "run.h5", grid, frames, units_for(), rig=scene.rig)

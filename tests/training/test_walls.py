@@ -46,7 +46,7 @@ def test_a_boundary_layer_is_followed_to_the_wall_and_a_like_pair_keeps_the_outl
     misses = abs(frame.fields["u"] - scene.truth(scene.rig.grid(2))[0].fields["u"]) / frame.fields["sigma_u"]
     assert np.mean(misses[np.isfinite(misses)] > 3) < 0.01 and np.nanmedian(misses) > 0.2
     other = make_scene(LAYER, SIZE, seed=1, **SI)
-    _, (hinted,) = fitted(other, hint=fit.hint)
+    _, (hinted,) = fitted(other, hint=fit.warm_start)
     assert hinted.wall["y"] == pytest.approx(frame.wall["y"]) and error(other, [hinted]) < 0.025
 
 
