@@ -11,9 +11,10 @@ from harness import NOF, PRESETS, further_pair_alone, measure, rendered_pair, re
 
 from nof_tf.pipeline.checkpoint import Checkpoint
 from nof_tf.pipeline.run import process_run
-from nof_tf.pipeline.task import Guide, Job, Outcome, TaskPairs
+from nof_tf.pipeline.task import Job, TaskPairs
 from nof_tf.recordings.recording import open_recording
-from nof_tf.records import Frame, Mark
+from nof_tf.records import Frame, Mark, SideStart, WarmStart
+from nof_tf.results.tasks import Outcome, RunContext, TaskKey
 from nof_tf.settings import Settings
 from nof_tf.synthetic.scene import make_scene
 from nof_tf.viewing.figures import draw_quick_look
@@ -47,7 +48,7 @@ class InstantJob(Job):
     def read(self, indices: range) -> TaskPairs:
         return TaskPairs(self.recording, indices)
 
-    def solve(self, pairs: TaskPairs, guide: Guide) -> Outcome:
+    def solve(self, pairs: TaskPairs, context: RunContext) -> Outcome:
         noise = np.random.default_rng(0).random((5, *self.grid.shape), np.float32)
         fields = dict(zip(("u", "v", "vorticity", "divergence", "mismatch"), noise, strict=True))
         fields["valid"] = np.ones(self.grid.shape, np.uint8)
@@ -55,7 +56,10 @@ class InstantJob(Job):
         (index,) = pairs.indices
         mark = Mark(int(pairs.recording.schedule.starts[index]), ("not read",))
         return Outcome(
-            pairs.span, [Frame(pairs.recording.times[index], fields, chosen)], chosen, marks=[mark]
+            pairs.span,
+            [Frame(pairs.recording.times[index], fields, chosen)],
+            WarmStart((SideStart(chosen),)),
+            key=TaskKey((mark,)),
         )
 
 

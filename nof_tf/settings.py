@@ -63,7 +63,9 @@ class Settings:
     else "auto". "none" as `mask`, `wall` or `stabilise` ignores that of a run file.
     """
 
-    calib: str | None = _reading(None, "RIG", "The rig file that `calibrate` wrote.")
+    calib: str | None = _reading(
+        None, "RIG", "The rig file that `calibrate` wrote, or DaVis's Calibration.xml."
+    )
     scale: float | None = _reading(None, "MM_PER_PX", "A plain scale, in place of a rig.", as_text=True)
     origin: str | None = _reading(
         None, "COLUMN,ROW", "The pixel at which x = y = 0, from the top-left corner."

@@ -38,7 +38,7 @@ MOST_WARNINGS = 10  # the commonest, so that the description fits a screen
 def describe_file(path: Path) -> str | None:
     """A rig, a settings file, a result or its modes in a few lines. None if the file is none of these."""
     suffix = path.suffix.lower()
-    if suffix == ".json":
+    if suffix in (".json", ".xml"):
         return _rig(read_rig(path))
     if suffix == ".toml":
         return as_lines({"Settings": _changed(make_settings(path).to_dict())})

@@ -53,14 +53,6 @@ class RunContext:
     mean: tuple[MeanFlow, ...] = ()
     learning: bool = False
 
-    @property
-    def hint(self) -> WarmStart:
-        """Return `warm_start`, which had this name earlier."""
-        return self.warm_start
-
-
-Guide = RunContext  # its earlier name
-
 
 @dataclass(frozen=True)
 class TaskKey:

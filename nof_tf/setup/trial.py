@@ -27,7 +27,7 @@ from nof_tf.records import Frame, Grid, Pair
 from nof_tf.results.result import open_result, units_for, write_result
 from nof_tf.results.seams import joined
 from nof_tf.results.stored import Result
-from nof_tf.results.tasks import Guide
+from nof_tf.results.tasks import RunContext
 
 
 @dataclass(frozen=True)
@@ -89,14 +89,16 @@ class Trial:
         say("Reading and cleaning the images")
         pair = recording.pair(index)
 
-        def run(tasks: Sequence[range], guide: Guide, keep: Keep) -> None:
+        def run(tasks: Sequence[range], context: RunContext, keep: Keep) -> None:
             for task in tasks:
                 which = f"pair {task[0]}" if len(task) == 1 else f"pairs {task[0]} to {task[-1]}"
                 why = "" if index in task else ", on which the run tunes its hyperparameters"
                 say(f"Fitting {which}{why}")
                 started = time.monotonic()
-                keep(job.solve(job.read(task), guide))
-                (self._seconds if guide.hint else self._tuning_seconds).append(time.monotonic() - started)
+                keep(job.solve(job.read(task), context))
+                (self._seconds if context.warm_start else self._tuning_seconds).append(
+                    time.monotonic() - started
+                )
 
         tasks = [task for task in work.tasks if index in task]
         TaskQueue(work, lambda *_: None, say).run_tasks(run, tasks)

@@ -152,7 +152,7 @@ def test_a_confirmed_polynomial_is_converted_with_its_self_calibration(cli):
     assert outcome.code == 0 and "converted from DaVis's polynomial" in outcome.out
     assert outcome.err.count("Warning") == 1 and "self-calibration" in outcome.err
     assert worst_miss(read_rig("rig.json"), ON_SHEET) < 0.05
-    with pytest.raises(InputError, match="calibrate --from-davis"):
+    with pytest.raises(InputError, match="calibrate with `from_davis="):
         read_rig(path)
 
 
@@ -189,7 +189,7 @@ def test_flat_marks_do_not_confirm_a_stereo_polynomial():
 def test_cameras_that_davis_has_side_by_side_get_a_rig_each(kind):
     cameras = {1: make_camera(at=(-0.01, 0, 0)), 2: make_camera(5, at=(0.01, 0, 0))}
     path = project(kind, cameras, cameras, view="SideBySide2D")
-    with pytest.raises(InputError, match="calibrate --from-davis"):
+    with pytest.raises(InputError, match="calibrate with `from_davis="):
         read_rig(path)
     for rig, number in zip(nof_tf.calibrate(from_davis=path).rigs, cameras, strict=True):
         assert worst_miss(rig, {number: cameras[number]}, depth=0) < 0.02

@@ -21,7 +21,7 @@ WHERE_MARKS_LIE = f"DaVis keeps them beside it, as camera1/{TABLE_NAME} and so o
 def read_davis_rig(name: str | Path) -> tuple[Rig, list[str]]:
     """Read a Calibration.xml that needs no fit and holds one rig. Return that rig, and warnings about it."""
     file = read_calibration(name)
-    convert = f'`nof-tf calibrate --from-davis "{name}"`'
+    convert = f'calibrate with `from_davis="{name}"`'
     if not is_pinhole(file):
         raise InputError(
             f"{file.path} holds a polynomial, or another camera that is not a pinhole, so it must first be "
