@@ -41,7 +41,7 @@ class Schedule:
 def _trunk(settings: Settings, hint: Hint) -> Literal["none", "try", "train"]:
     if settings.preset != "default":
         return "none"
-    if hint.weights and hint.weights.trunk_share is not None:
-        return "train" if hint.weights.trunk_share else "none"
+    if hint.weights and hint.weights.trunk_share == 0:
+        return "none"
     shaped = settings.bandwidth, settings.depth, settings.width, settings.features, settings.steps
     return "train" if any(shaped) else "try"

@@ -1,6 +1,5 @@
 """Training the small trunk on the pooled loss, by a GradientTape loop."""
 
-import threading
 from functools import lru_cache
 
 import numpy as np
@@ -31,7 +30,13 @@ def train(
     parts = [np.moveaxis(part, (-2, -1), (1, 2)) for part in (pooled.around, pooled.gradient, pooled.tensor)]
     table = np.concatenate([points, *(part.reshape(len(points), -1) for part in parts)], axis=1)
     random = np.random.default_rng(seed)
-    _trainer(trunk.architecture).run(trunk, table, lit, steps, batch, random, rate)
+    idle = _idle_trainers(trunk.architecture)
+    try:
+        trainer = idle.pop()
+    except IndexError:  # fits that run side by side each need one
+        trainer = _Trainer(trunk.architecture)
+    trainer.run(trunk, table, lit, steps, batch, random, rate)
+    idle.append(trainer)
 
 
 class _Trainer:
@@ -41,7 +46,6 @@ class _Trainer:
         self.trunk = Trunk(architecture)
         self.optimiser = Soap([weight.value for weight in self.trunk.trainable_weights])
         self.step = tf.function(self._step, jit_compile=True, autograph=False)
-        self.lock = threading.Lock()
 
     def run(
         self,
@@ -53,16 +57,15 @@ class _Trainer:
         random: np.random.Generator,
         rate: float,
     ) -> None:
-        with self.lock:
-            self.trunk.set_weights(trunk.get_weights())
-            self.optimiser.reset()
-            for index in range(steps):
-                schedule = min(index / WARM_UP, 1.0, 2 * (1 - index / steps))
-                sample = table.take(rows[random.integers(len(rows), size=batch)], axis=0)
-                self.step(tf.constant(sample), tf.constant(rate * schedule))
-                if index % TURN_EVERY == 0:
-                    self.optimiser.turn()
-            trunk.set_weights(self.trunk.get_weights())
+        self.trunk.set_weights(trunk.get_weights())
+        self.optimiser.reset()
+        for index in range(steps):
+            schedule = min(index / WARM_UP, 1.0, 2 * (1 - index / steps))
+            sample = table.take(rows[random.integers(len(rows), size=batch)], axis=0)
+            self.step(tf.constant(sample), tf.constant(rate * schedule))
+            if index % TURN_EVERY == 0:
+                self.optimiser.turn()
+        trunk.set_weights(self.trunk.get_weights())
 
     def _step(self, sample: tf.Tensor, rate: tf.Tensor) -> None:
         count = len(self.trunk.architecture.names)
@@ -74,4 +77,7 @@ class _Trainer:
         self.optimiser.apply(tape.gradient(loss, self.optimiser.weights, unconnected_gradients="zero"), rate)
 
 
-_trainer = lru_cache(maxsize=8)(_Trainer)
+@lru_cache(maxsize=8)
+def _idle_trainers(_: Architecture) -> list[_Trainer]:
+    """Give the list of this architecture's trainers that no fit is using."""
+    return []
