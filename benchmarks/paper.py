@@ -16,7 +16,7 @@ def steps(work: Path, options: argparse.Namespace) -> None:
     silence_tensorflow()
     import keras
 
-    from nof_tf.training.paper import STEPS_PER_EPOCH
+    from nof_tf.training.variants.paper import STEPS_PER_EPOCH
 
     if folder := reference("public/carlier"):
         a, b = map(read_image, sorted(folder.glob("frames/frame_0[01].tif")))

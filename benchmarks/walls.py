@@ -12,7 +12,7 @@ from others import openpiv, read_image, resampled
 from scipy import ndimage
 
 from nof_tf.analysis.evaluation.files import open_evaluation
-from nof_tf.imaging.masks import blank_out
+from nof_tf.imaging.masking.masks import blank_out
 from nof_tf.records import Grid
 from nof_tf.synthetic.folder import write_scene
 from nof_tf.synthetic.scene import WALL_FLOWS, make_scene

@@ -8,13 +8,13 @@ from nof_tf.settings import Settings
 from nof_tf.training.fit import fit_pairs
 
 
-def keeping_the_trunk():
+def keeping_the_network():
     """Within this context a trunk that is trained is kept, however it fares on held-out pixels."""
-    return patch.dict("nof_tf.training.trunk_choice.TRUE_WIN", {1.0: -np.inf, 0.5: -np.inf})
+    return patch.dict("nof_tf.training.stages.network.TRUE_WIN", {1.0: -np.inf, 0.5: -np.inf})
 
 
-def fitted(scene, pairs=None, hint=None, **settings):
-    fit = fit_pairs(pairs or scene.pairs, scene.rig, Settings(**{"preset": "fast"} | settings), hint)
+def fitted(scene, pairs=None, warm_start=None, **settings):
+    fit = fit_pairs(pairs or scene.pairs, scene.rig, Settings(**{"preset": "fast"} | settings), warm_start)
     return fit, fit.frames(scene.rig.grid(2))
 
 

@@ -15,8 +15,8 @@ from scipy import ndimage
 
 from nof_tf.cameras.model import PinholeCamera
 from nof_tf.cameras.rig import Rig
+from nof_tf.imaging.correlation.peaks import find_peaks
 from nof_tf.imaging.normalise import normalise
-from nof_tf.imaging.peaks import find_peaks
 from nof_tf.records import Pair
 
 # Lengths are pixels of the rig.

@@ -24,11 +24,11 @@ def derivatives(
     with tf.GradientTape(persistent=True) as tape:
         tape.watch(points)
         known = derivatives(function, points, names, lower)
-    slopes: dict[str, list[tf.Tensor]] = {}
+    gradients: dict[str, list[tf.Tensor]] = {}
     wanted = {}
     for need in needs:
         axes, parent = split(need)[1], need[:-1].rstrip("_")
-        if axes and parent not in slopes:
-            slopes[parent] = tf.unstack(tape.gradient(known[parent], points), axis=1)
-        wanted[need] = slopes[parent]["xyt".index(axes[-1])] if axes else known[need]
+        if axes and parent not in gradients:
+            gradients[parent] = tf.unstack(tape.gradient(known[parent], points), axis=1)
+        wanted[need] = gradients[parent]["xyt".index(axes[-1])] if axes else known[need]
     return wanted

@@ -71,8 +71,8 @@ class FourierDetail(Float32Layer):
             if rate or any(lattice.drift):
                 turning = (-1j * lattice.sweep()).astype(np.complex64)
                 if rate:
-                    slope = lattice.time.at(t, 1).astype(np.float32)
-                    modes = np.tensordot(slope, channels[name], 1) + turning * modes
+                    gradient = lattice.time.at(t, 1).astype(np.float32)
+                    modes = np.tensordot(gradient, channels[name], 1) + turning * modes
                 modes = modes * np.exp(turning * t[:, None, None].astype(np.float32))
             return _grid_waves(tuple(y), tuple(lattice.ky), order) @ modes
 

@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from nof_tf.cameras.rig import Rig
-from nof_tf.imaging.stencils import AFTER, BEFORE, CELL
+from nof_tf.imaging.pixels.stencils import AFTER, BEFORE, CELL
 
 
 @dataclass(frozen=True)

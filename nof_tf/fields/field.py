@@ -106,7 +106,7 @@ class Field(keras.Model):
         self, needs: Sequence[DerivativeName], x: np.ndarray, y: np.ndarray, t: np.ndarray
     ) -> dict[str, np.ndarray]:
         parts: list[Any] = [self.detail.on_grid(needs, x, y, t)] if self.detail else []
-        parts += [trunk_on_grid(self.trunk, needs, x, y, t)] if self.trunk else []
+        parts += [network_on_grid(self.trunk, needs, x, y, t)] if self.trunk else []
         if self.trend:
             parts.append(trend_on_grid(self.trend.coefficients.numpy(), self.trend.extent, needs, x, y))
         return {need: reduce(np.add, values) for need, *values in zip(needs, *parts, strict=True)}
@@ -135,7 +135,7 @@ class Field(keras.Model):
         return cls(Domain(**domain), config["names"], density=config["density"], **parts)
 
 
-def trunk_on_grid(
+def network_on_grid(
     trunk: Trunk, needs: Sequence[DerivativeName], x: np.ndarray, y: np.ndarray, t: np.ndarray
 ) -> np.ndarray:
     """(need, t, y, x), computed a part at a time. An output that the trunk lacks is zero."""

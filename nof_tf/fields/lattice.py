@@ -8,7 +8,7 @@ import numpy as np
 from scipy.fft import next_fast_len
 
 from nof_tf.fields.time_basis import TimeBasis
-from nof_tf.imaging.stencils import CELL
+from nof_tf.imaging.pixels.stencils import CELL
 
 PADDING = 16  # nodes in which a field may return to its value at the opposite edge
 HALVED_NODES = 25_000  # with fewer, a solve on every second node saves too little

@@ -31,7 +31,7 @@ class Basis(NamedTuple):
     """A lattice at its own times, as tensors, so that one compiled function serves every window."""
 
     time: tf.Tensor
-    time_slope: tf.Tensor
+    time_derivative: tf.Tensor
     sweep: tf.Tensor
     ky: tf.Tensor
     kx: tf.Tensor
@@ -66,7 +66,7 @@ class Basis(NamedTuple):
             return tf.zeros_like(modes) if rate else modes
         values = _mixed(self.time, modes)
         return self.phase * (
-            _mixed(self.time_slope, modes) - 1j * scaled(values, self.sweep) if rate else values
+            _mixed(self.time_derivative, modes) - 1j * scaled(values, self.sweep) if rate else values
         )
 
     def to_modes(self, values: tf.Tensor, rate: bool) -> tf.Tensor:
@@ -76,7 +76,9 @@ class Basis(NamedTuple):
         values = tf.math.conj(self.phase) * values
         modes = _mixed(tf.transpose(self.time), values)
         return (
-            _mixed(tf.transpose(self.time_slope), values) + 1j * scaled(modes, self.sweep) if rate else modes
+            _mixed(tf.transpose(self.time_derivative), values) + 1j * scaled(modes, self.sweep)
+            if rate
+            else modes
         )
 
 

@@ -87,10 +87,10 @@ class Trunk(Float32Layer):
         # Over this length the potential changes by about its own size, so the curl comes out near 1.
         length = 1 / (2 * np.pi * tf.sqrt(tf.reduce_mean(tf.square(self.encoding.frequencies[:2]))) + 1e-12)
         potentials = outputs if "w" in self.architecture.names else outputs[:1]
-        slopes = [tf.unstack(length * tape.gradient(output, points), axis=1) for output in potentials]
-        if len(slopes) == 1:
-            return tf.stack([-slopes[0][1], slopes[0][0], *outputs[1:]], axis=1)
-        (_, ay, _, az), (bx, _, _, bz), (cx, cy, _, _) = slopes
+        gradients = [tf.unstack(length * tape.gradient(output, points), axis=1) for output in potentials]
+        if len(gradients) == 1:
+            return tf.stack([-gradients[0][1], gradients[0][0], *outputs[1:]], axis=1)
+        (_, ay, _, az), (bx, _, _, bz), (cx, cy, _, _) = gradients
         return tf.stack([cy - bz, az - cx, bx - ay], axis=1)
 
     def get_config(self) -> dict[str, Any]:

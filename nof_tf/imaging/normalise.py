@@ -29,12 +29,12 @@ def blur(image: np.ndarray, sigma: float) -> np.ndarray:
     )[:height, :width]
 
 
-def blur_nodes(values: np.ndarray, reach: float) -> np.ndarray:
+def blur_nodes(values: np.ndarray, sigma: float) -> np.ndarray:
     """A Gaussian blur along the last two axes, with zeros outside."""
     planes = np.asarray(values, np.float32).reshape(-1, *values.shape[-2:])
     if len(planes) == 1:
-        return _blur_in_zeros(planes[0], reach).reshape(values.shape)
-    return np.reshape([_blur_in_zeros(plane, reach) for plane in planes], values.shape)
+        return _blur_in_zeros(planes[0], sigma).reshape(values.shape)
+    return np.reshape([_blur_in_zeros(plane, sigma) for plane in planes], values.shape)
 
 
 def _blur_in_zeros(plane: np.ndarray, sigma: float) -> np.ndarray:

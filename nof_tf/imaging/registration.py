@@ -20,7 +20,9 @@ MOST_TILES, LEAST_TILES = 256, 4  # more add little to the precision
 RIM = 2  # px of the region into which the blur carries what moves beside it
 BLURS = (2.0, 1.0)  # px; the first reaches as far as the start may be off, and the second is for noise
 MOST_STEPS, SETTLED = 12, 3e-3  # the second is in px, at the last blur
-LEAST_LIKENESS = 0.5  # the correlation of a tile with the first frame's, below which it shows something else
+LEAST_CORRELATION = (
+    0.5  # the correlation of a tile with the first frame's, below which it shows something else
+)
 LEAST_NOISE = 1e-3  # of a tile's variance; interpolation leaves as much
 SIGNIFICANT = 4.0  # deviations of what noise alone gives, by which a tile must have texture
 OUTLIER = 6.0  # times the median misfit of the tiles, at which one has half its weight
@@ -67,9 +69,9 @@ class Landmarks:
         rows, columns = TILE * tiles.T[..., None] + np.indices((TILE, TILE)).reshape(2, 1, -1)
         used = padded[rows, columns]
         rows, columns = np.minimum(rows, len(first) - 1), np.minimum(columns, first.shape[1] - 1)
-        slopes = np.hypot(*np.gradient(blur(first, BLURS[0])))[rows, columns]
+        gradients = np.hypot(*np.gradient(blur(first, BLURS[0])))[rows, columns]
         groups = np.array_split(np.arange(len(tiles)), min(MOST_TILES, max(len(tiles), 1)))
-        best = [group[(slopes * used)[group].sum(1).argmax()] for group in groups if group.size]
+        best = [group[(gradients * used)[group].sum(1).argmax()] for group in groups if group.size]
         places = np.array([columns[best], rows[best]], float)
         values = np.array([_sampled(blur(first, sigma), places) for sigma in BLURS])
         return cls(first.shape, places, used[best], values, *_features(first, inner))
@@ -153,8 +155,8 @@ class Landmarks:
         used &= (columns < self.shape[1] - 1 - RIM) & (rows < self.shape[0] - 1 - RIM)
         seen = ndimage.map_coordinates(spline, [rows, columns], prefilter=False, mode="mirror")
         count = used.sum(1)
-        a, b = (_standardised(one, used) for one in (first, _with_slopes(seen)))
-        likeness = (a[0] * b[0]).sum(1)
+        a, b = (_standardised(one, used) for one in (first, _with_gradient(seen)))
+        correlation = (a[0] * b[0]).sum(1)
         # The frames' noise is independent, so the product of their slopes holds only the texture's.
         tensor = np.einsum("inp,jnp->nij", a[1:], b[1:])
         sizes, axes = np.linalg.eigh((tensor + tensor.swapaxes(1, 2)) / 2)
@@ -163,8 +165,8 @@ class Landmarks:
         axes *= (sizes > SIGNIFICANT * chance[:, None])[:, None]  # along a straight edge there is only noise
         tensor = np.einsum("nik,nk,njk->ijn", axes, sizes, axes)
         pull = np.einsum("nik,njk,jn->in", axes, axes, ((a[1:] + b[1:]) / 2 * (a[0] - b[0])).sum(-1))
-        alike = (likeness > LEAST_LIKENESS) & (count >= LEAST_FILL * TILE**2)
-        weight = alike * samples / (2 * (1 - likeness) + LEAST_NOISE)
+        alike = (correlation > LEAST_CORRELATION) & (count >= LEAST_FILL * TILE**2)
+        weight = alike * samples / (2 * (1 - correlation) + LEAST_NOISE)
         return tensor * weight, pull * weight
 
 
@@ -176,10 +178,10 @@ def _step(
     weight = np.ones(pull.shape[1])
     for _ in range(3):  # each round reweighs the tiles by their misfit
         normal = np.einsum("ain,ijn,bjn->ab", ways, tensor * weight, ways)
-        slope = np.einsum("ain,in->a", ways, pull * weight) + normal @ amounts
+        gradient = np.einsum("ain,in->a", ways, pull * weight) + normal @ amounts
         each = np.linalg.inv(normal + _PRIORS)
-        covariance = each[np.argmax(each @ slope @ slope + np.linalg.slogdet(each @ _PRIORS)[1])]
-        step = covariance @ slope - amounts
+        covariance = each[np.argmax(each @ gradient @ gradient + np.linalg.slogdet(each @ _PRIORS)[1])]
+        step = covariance @ gradient - amounts
         left = pull - np.einsum("ijn,ajn,a->in", tensor, ways, step)
         misfit = np.einsum("in,nij,jn->n", left, loose, left) / 2
         typical = max(float(np.median(misfit)), 1.0)
@@ -219,10 +221,10 @@ def _filled(image: np.ndarray) -> np.ndarray:
 
 
 def _sampled(image: np.ndarray, places: np.ndarray) -> np.ndarray:
-    return _with_slopes(image[places[1].astype(int), places[0].astype(int)])
+    return _with_gradient(image[places[1].astype(int), places[0].astype(int)])
 
 
-def _with_slopes(tiles: np.ndarray) -> np.ndarray:
+def _with_gradient(tiles: np.ndarray) -> np.ndarray:
     """(tile, pixel) values, and their slopes along the columns and the rows."""
     square = tiles.reshape(-1, TILE, TILE).astype(float)
     return np.reshape([square, *np.gradient(square, axis=(2, 1))], (3, len(tiles), TILE**2))

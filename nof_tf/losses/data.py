@@ -18,25 +18,23 @@ from scipy import ndimage
 
 from nof_tf.cameras.model import Camera
 from nof_tf.fields.domain import Domain
-from nof_tf.imaging import sampling
 from nof_tf.imaging.normalise import SCALE, band_pass, blur
-from nof_tf.imaging.stencils import Pixels, to_nodes
+from nof_tf.imaging.pixels import sampling
+from nof_tf.imaging.pixels.stencils import Pixels, to_nodes
 from nof_tf.interrupting import stop_if_asked
 from nof_tf.losses import matching, whitening
-from nof_tf.losses.likeness import Likeness
-from nof_tf.losses.pooled import PooledLoss
-from nof_tf.losses.scatter import scatter
-from nof_tf.losses.sight import Exposures, Sight
-from nof_tf.losses.wall_layer import Layer, NoWalls, Walls
+from nof_tf.losses.advection import Paths
+from nof_tf.losses.dewarper import Dewarper, Exposures
+from nof_tf.losses.gradient_correlation import GradientCorrelation
+from nof_tf.losses.linearised import LinearisedDataTerm, quadratic, seen_by
+from nof_tf.losses.subgrid import subgrid_covariance
+from nof_tf.losses.walls import Layer, NoWalls, Walls
 from nof_tf.records import Pair
 
 HELD_PIXELS = 2**27  # a steady fit of more than this reads its images again at each warp
 OUTLIER = {False: 2.0, True: 16.0}  # see `matching.weigh`; by whether the field is rough
-LIKENESS_BLUR = 1.0  # px; it takes more of the noise than of the particles
+CORRELATION_BLUR = 1.0  # px; it takes more of the noise than of the particles
 HIDING_BLUR = 1.0  # px; it hides how a rough field's images were interpolated
-LEAST_SIGNAL_SHARE = 0.25  # a smaller one would lengthen the steps until they overshoot
-
-Paths = tuple[np.ndarray, np.ndarray]  # from each node to its particle in A and in B, (t, component, y, x)
 
 
 @dataclass(frozen=True)
@@ -73,11 +71,11 @@ class Warp:
 
 
 class DataTerm:
-    """Some pairs seen by some cameras. With `steady`, all pairs share one displacement.
+    """Compares the two exposures of some pairs, in every camera. With `steady`, all pairs share one field.
 
     Attributes:
         groups: for each time of the field, the indices of the pairs that show it.
-        parallax: for each camera, as `Sight.parallax` gives it; None if there is only one camera.
+        parallax: for each camera, as `Dewarper.parallax` gives it; None if there is only one camera.
         walls: which turn the field on the nodes into each pixel's displacement.
     """
 
@@ -92,96 +90,114 @@ class DataTerm:
         steady: bool = False,
     ) -> None:
         self.pairs, self.cameras, self.domain, self.method = pairs, cameras, domain, method
-        self._sights = [Sight(camera, domain, method) for camera in cameras]
+        self._dewarpers = [Dewarper(camera, domain, method) for camera in cameras]
         self.groups = [range(len(pairs))] if steady else [range(i, i + 1) for i in range(len(pairs))]
         self.components = 2 if len(cameras) == 1 else 3
-        self.parallax = [sight.parallax() if len(cameras) > 1 else None for sight in self._sights]
+        self.parallax = [dewarper.parallax() if len(cameras) > 1 else None for dewarper in self._dewarpers]
         pixels = 2 * sum(camera.image_size[0] * camera.image_size[1] for camera in cameras)
-        self.exposures = Exposures(pairs, self._sights, HELD_PIXELS // pixels if steady else len(pairs))
+        self.exposures = Exposures(pairs, self._dewarpers, HELD_PIXELS // pixels if steady else len(pairs))
         self._at_rest: dict[tuple[int, ...], np.ndarray] = {}
-        self._sum: Callable[[Iterable[PooledLoss]], PooledLoss] = partial(reduce, add)
+        self._sum: Callable[[Iterable[LinearisedDataTerm]], LinearisedDataTerm] = partial(reduce, add)
 
     def fluctuating(self, pairs: Sequence[Pair]) -> "DataTerm":
-        """A steady fit's term for these pairs, each with a fluctuation of its own round the field."""
+        """Build a steady fit's term for these pairs, allowing each its own fluctuation round the field."""
         other = copy(self)
-        other.pairs, other.groups, other._sum = pairs, [range(len(pairs))], PooledLoss.of_mean
+        other.pairs, other.groups, other._sum = pairs, [range(len(pairs))], LinearisedDataTerm.of_mean
         if pairs is not self.pairs:  # they are warped once, so none is held
-            other.exposures = Exposures(pairs, self._sights, room=0)
+            other.exposures = Exposures(pairs, self._dewarpers, room=0)
         return other
 
     def unwarped(self, index: int) -> Iterator[tuple[Pixels, Pixels, Pixels, np.ndarray]]:
-        """For each camera, on the sheet as they stand: B - A, the mean, where both show, and a `Likeness`."""
+        """Compare one pair's exposures on the sheet without moving them, camera by camera.
+
+        Returns:
+            B - A, the mean image and where both are usable, each (y, x) in pixels; and the parts of their
+            `GradientCorrelation`, (6, y, x) on the nodes.
+        """
         still = np.zeros((self.components, *self.domain.nodes), np.float32)
         for camera, (residual, mean, both) in enumerate(self._warped(index, still, still)):
-            blurred = (matching.blur(image, LIKENESS_BLUR) for image in (residual, mean))
+            blurred = (matching.blur(image, CORRELATION_BLUR) for image in (residual, mean))
             parts = np.array(matching.energies(*blurred, both))
             if len(self.groups) == len(self.pairs):
                 self._at_rest[index, camera] = parts
             yield residual, mean, both, parts
 
-    def likeness_at_rest(self) -> Likeness:
-        """As `likeness` gives it for no displacement. The start has usually measured it already."""
+    def correlation_at_rest(self) -> GradientCorrelation:
+        """Measure the gradient correlation of the unwarped images, unless the start has done so already."""
         places = list(np.ndindex(len(self.groups), len(self.cameras)))
         if not all(place in self._at_rest for place in places):
             still = np.zeros((len(self.groups), self.components, *self.domain.nodes), np.float32)
-            return self.likeness((still, still))
+            return self.gradient_correlation((still, still))
         parts = np.stack([self._at_rest[place] for place in places], axis=1)
-        return Likeness(*parts.reshape(len(parts), len(self.groups), -1, *self.domain.nodes))
+        return GradientCorrelation(*parts.reshape(len(parts), len(self.groups), -1, *self.domain.nodes))
 
-    def linearise(self, displacement: np.ndarray, paths: Paths, how: Comparison) -> PooledLoss:
-        """Warp by `paths`, which belong to `displacement`, and pool the loss near it."""
+    def linearise(self, displacement: np.ndarray, paths: Paths, how: Comparison) -> LinearisedDataTerm:
+        """Warp every pair by `paths`, and linearise the data term round `displacement`.
+
+        The displacement and each of its two paths are (t, component, y, x), in px.
+        """
         times = zip(self.groups, displacement, *paths, strict=True)
-        return PooledLoss.stacked(
+        return LinearisedDataTerm.stacked(
             [
                 self._sum(reduce(add, self._of_pair(i, d, back, forth, how)) for i in group)
                 for group, d, back, forth in times
             ]
         )
 
-    def likeness(self, paths: Paths) -> Likeness:
-        """Each part is (t, camera, y, x). A steady fit's is the mean over its pairs."""
-        shape = len(self.groups), len(self.cameras), len(Likeness._fields), *self.domain.nodes
+    def gradient_correlation(self, paths: Paths) -> GradientCorrelation:
+        """Correlate the gradients of the images that `paths` warp. Each part is (t, camera, y, x).
+
+        A steady fit's is the mean over its pairs.
+        """
+        shape = len(self.groups), len(self.cameras), len(GradientCorrelation._fields), *self.domain.nodes
         total = np.zeros(shape, np.float32)
         for time, (group, back, forth) in enumerate(zip(self.groups, *paths, strict=True)):
             for index in group:
                 total[time] += [
-                    matching.energies(*view) for view in self._warped(index, back, forth, LIKENESS_BLUR)
+                    matching.energies(*view) for view in self._warped(index, back, forth, CORRELATION_BLUR)
                 ]
-        return Likeness(*np.moveaxis(total / len(self.groups[0]), 2, 0))
+        return GradientCorrelation(*np.moveaxis(total / len(self.groups[0]), 2, 0))
 
     def warp(self, displacement: np.ndarray, paths: Paths) -> Warp:
         """Warp the first pair's images by `paths`, which belong to the (1, component, y, x) displacement."""
         return Warp(displacement[0], list(self._warped(0, paths[0][0], paths[1][0])))
 
-    def linearise_warp(self, warp: Warp) -> PooledLoss:
-        """Pool the first pair's loss near the field of this warp, by the noise model."""
+    def linearise_warp(self, warp: Warp) -> LinearisedDataTerm:
+        """Linearise the first pair's data term round the field of this warp, with the noise model."""
         return reduce(add, self._of_views(0, warp.displacement, warp.views, Comparison()))
 
-    def likeness_near(self, warp: Warp, displacement: np.ndarray) -> Likeness:
-        """What `likeness` gives, to first order, for a (component, y, x) field near that of the warp."""
+    def correlation_near(self, warp: Warp, displacement: np.ndarray) -> GradientCorrelation:
+        """Approximate `gradient_correlation` to first order, for a (component, y, x) field near the warp's."""
         views = []
-        for (residual, mean, both), slant in zip(warp.views, self.parallax, strict=True):
-            residual, mean = matching.blur(residual, LIKENESS_BLUR), matching.blur(mean, LIKENESS_BLUR)
-            step = map(matching.spread, seen_by(displacement - warp.displacement, slant))
+        for (residual, mean, both), parallax in zip(warp.views, self.parallax, strict=True):
+            residual, mean = matching.blur(residual, CORRELATION_BLUR), matching.blur(mean, CORRELATION_BLUR)
+            step = map(matching.upsample, seen_by(displacement - warp.displacement, parallax))
             views.append(matching.energies(*matching.stepped(residual, mean, both, *step), mean, both))
-        return Likeness(*np.swapaxes(views, 0, 1)[:, None])
+        return GradientCorrelation(*np.swapaxes(views, 0, 1)[:, None])
 
-    def scatter(self, displacement: np.ndarray, paths: Paths, known: np.ndarray) -> np.ndarray:
-        """What `scatter.scatter` gives for the first pair, on the nodes: (camera, 7, y, x).
+    def subgrid_covariance(self, displacement: np.ndarray, paths: Paths, known: np.ndarray) -> np.ndarray:
+        """Measure the first pair's sub-grid covariance, as `subgrid.py` defines it.
 
-        `displacement` and `known`, a part of it, are (component, y, x).
+        Args:
+            displacement: the fitted field in px, (component, y, x), to which `paths` belong.
+            known: the part of it whose moments the vectors hold already, of the same shape.
+
+        Returns:
+            (camera, 7, y, x) on the nodes: a weight, and the weight times six moments in px².
         """
         layer, found = self.walls.at(0), []
         views = zip(self._warped(0, paths[0][0], paths[1][0]), self.parallax, strict=True)
-        for (residual, mean, both), slant in views:
-            residual = matching.unstretch(residual, mean, both, *layer.strain(seen_by(displacement, slant)))
-            seen = np.array([layer.at_pixels(part) for part in seen_by(known, slant)])
-            moments = scatter(np.asarray(residual), np.asarray(mean), np.asarray(both), seen)
+        for (residual, mean, both), parallax in views:
+            residual = matching.unstretch(
+                residual, mean, both, *layer.strain(seen_by(displacement, parallax))
+            )
+            seen = np.array([layer.at_pixels(part) for part in seen_by(known, parallax)])
+            moments = subgrid_covariance(np.asarray(residual), np.asarray(mean), np.asarray(both), seen)
             found.append([to_nodes(moment) for moment in moments])
         return np.array(found)
 
     def contrast(self, time: int, camera: int) -> np.ndarray:
-        """The particles' local deviation in the dimmer exposure, in the image's own units."""
+        """Measure the particles' local deviation in the dimmer exposure, (y, x) on the nodes, in counts."""
         view = self.pairs[self.groups[time][0]].views[camera]
         squares = (
             blur(band_pass(*one) ** 2, SCALE) for one in ((view.a, view.mask_a), (view.b, view.mask_b))
@@ -189,19 +205,22 @@ class DataTerm:
         return np.sqrt(self.on_nodes(np.minimum(*squares), camera))
 
     def on_nodes(self, image: np.ndarray, camera: int) -> np.ndarray:
-        """The pixel in which this camera sees each node."""
-        column, row = self._sights[camera].pixels_of_nodes()
+        """Read a camera's (rows, columns) image at the pixel nearest to each node, giving (y, x)."""
+        column, row = self._dewarpers[camera].pixels_of_nodes()
         return ndimage.map_coordinates(image, [row, column], order=0, mode="nearest")
 
     def _warped(
         self, index: int, back: np.ndarray, forth: np.ndarray, sigma: float = 0.0, rough: bool = False
     ) -> Iterator[tuple[Pixels, ...]]:
-        """For each camera, the residual, the mean image and where they are usable."""
+        """Warp one pair to its middle along two (component, y, x) paths, and blur it by `sigma` px.
+
+        For each camera it yields B - A, the mean image and where both are usable, each (y, x) in pixels.
+        """
         stop_if_asked()
         layer = self.walls.at(index)
-        for sight, exposures in zip(self._sights, self.exposures[index], strict=True):
+        for dewarper, exposures in zip(self._dewarpers, self.exposures[index], strict=True):
             a, b = (
-                sight.read(exposure, path, rough, layer, time)
+                dewarper.read(exposure, path, rough, layer, time)
                 for exposure, path, time in zip(exposures, (back, forth), (-0.5, 0.5), strict=True)
             )
             residual, mean, both = matching.combine(*a, b[0], layer.own_side(b[1]))
@@ -211,7 +230,7 @@ class DataTerm:
 
     def _of_pair(
         self, index: int, displacement: np.ndarray, back: np.ndarray, forth: np.ndarray, how: Comparison
-    ) -> Iterator[PooledLoss]:
+    ) -> Iterator[LinearisedDataTerm]:
         """Warp one pair and linearise each camera's term. The arrays are (component, y, x)."""
         if how.smooth and how.blur > matching.HALVING_BLUR:
             return self._of_halved_pair(index, displacement, (back, forth), how.blur)
@@ -220,65 +239,42 @@ class DataTerm:
 
     def _of_views(
         self, index: int, displacement: np.ndarray, views: Iterable[tuple[Pixels, ...]], how: Comparison
-    ) -> Iterator[PooledLoss]:
+    ) -> Iterator[LinearisedDataTerm]:
         """Linearise each camera's term round a (component, y, x) field, from what `_warped` gave for it."""
-        for view, slant in zip(views, self.parallax, strict=True):
-            yield _linearised(view, displacement, slant, self.walls.at(index), how)
+        for view, parallax in zip(views, self.parallax, strict=True):
+            yield _linearised(view, displacement, parallax, self.walls.at(index), how)
 
     def _of_halved_pair(
         self, index: int, displacement: np.ndarray, paths: Paths, sigma: float
-    ) -> Iterator[PooledLoss]:
+    ) -> Iterator[LinearisedDataTerm]:
         """Do what `_of_pair` does on every second pixel, which loses nothing after a blur of `sigma` px."""
-        for sight, exposures, slant in zip(self._sights, self.exposures[index], self.parallax, strict=True):
-            a, b = map(sight.read_halved, exposures, paths)
+        for dewarper, exposures, parallax in zip(
+            self._dewarpers, self.exposures[index], self.parallax, strict=True
+        ):
+            a, b = map(dewarper.read_halved, exposures, paths)
             sums = matching.pool_halved(a, b, sigma, OUTLIER[True])
-            yield PooledLoss.of_view(displacement, *_quadratic(sums, 2), slant)
+            yield LinearisedDataTerm.of_view(displacement, *quadratic(sums, 2), parallax)
 
 
 def _linearised(
     view: tuple[Pixels, ...],
     displacement: np.ndarray,
-    slant: np.ndarray | None,
+    parallax: np.ndarray | None,
     layer: Layer,
     how: Comparison,
-) -> PooledLoss:
+) -> LinearisedDataTerm:
     """Linearise one camera's term: Σ r · (residual + J·δ)² at each node, for a change δ of the field.
 
     Args:
         view: B - A, the mean image and where both are usable, each (y, x), after the warp.
         displacement: by which they were warped, (component, y, x).
-        slant: the camera's, (2, y, x), or None if it is the only one.
+        parallax: the camera's, (2, y, x), or None if it is the only one.
     """
-    (residual, mean, both), seen = view, seen_by(displacement, slant)
+    (residual, mean, both), seen = view, seen_by(displacement, parallax)
     if not how.rough:
         residual = matching.unstretch(residual, mean, both, *layer.strain(seen))
         residual, mean = whitening.whiten(residual, mean, both)  # h
     weight, *image_gradient = matching.weigh(residual, mean, both, OUTLIER[how.rough])  # r
     jacobian = layer.jacobian(image_gradient, seen, how.with_shape)  # J
     sums = matching.pool(residual, weight, *jacobian)  # Σ r JᵀJ and Σ r Jᵀ residual
-    return PooledLoss.of_view(displacement, *_quadratic(sums, len(jacobian)), slant)
-
-
-def seen_by(displacement: np.ndarray, slant: np.ndarray | None) -> np.ndarray:
-    """The displacement along x and y as a camera with this parallax sees it."""
-    return displacement[:2] + (0 if slant is None else displacement[2] * slant)
-
-
-def _quadratic(sums: Sequence[Pixels], count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The tensor and the gradient, from what `matching.pool` gives for so many slopes."""
-    parts = [np.asarray(one) for one in sums]
-    *triangle, noise = parts[: -count - 1] + parts[-1:]
-    tensor = np.empty((count, count, *noise.shape), np.float32)
-    rows, columns = np.triu_indices(count)
-    tensor[rows, columns] = tensor[columns, rows] = triangle
-    # Noise in the gradient stiffens the tensor, which would shorten every step.
-    signal = 1 - blur(noise, 1) / (blur(tensor[0, 0] + tensor[1, 1], 1) + 1e-12)
-    return np.clip(signal, LEAST_SIGNAL_SHARE, 1) * tensor, np.array(parts[-count - 1 : -1])
-
-
-def pulling_to(seen: np.ndarray, weight: np.ndarray, slant: np.ndarray | None) -> PooledLoss:
-    """The weighted squared distance from a (2, y, x) displacement, as one camera sees it."""
-    still = np.zeros((2 if slant is None else 3, *weight.shape), np.float32)
-    return PooledLoss.of_view(
-        still, np.eye(2, dtype=np.float32)[..., None, None] * weight, -weight * seen, slant
-    )
+    return LinearisedDataTerm.of_view(displacement, *quadratic(sums, len(jacobian)), parallax)

@@ -5,10 +5,10 @@ Each makes one pass over (y, x) float32 images, which are mirrored outside. The 
 
 import numpy as np
 
-from nof_tf.imaging.compiling import compiled
+from nof_tf.imaging.pixels.compiling import compiled
 
 HALF, QUARTER, TWO = np.float32(0.5), np.float32(0.25), np.float32(2)
-NEAR_SLOPE, FAR_SLOPE = np.float32(8 / 12), np.float32(-1 / 12)  # the taps of `stencils.SLOPE`
+NEAR_TAP, FAR_TAP = np.float32(8 / 12), np.float32(-1 / 12)  # the taps of `stencils.DERIVATIVE`
 REACH = 4  # px; no twin reads further from its pixel
 RING = 16  # rows that `_ring` holds: a power of two, and more than are read at once
 
@@ -78,13 +78,13 @@ def stretch(mean: np.ndarray, both: np.ndarray, xx: np.ndarray, yy: np.ndarray, 
 
 
 @compiled
-def _slopes(rows: Rows, along_x: np.ndarray, along_y: np.ndarray) -> None:
-    """Write the gradient of the middle row by `stencils.SLOPE`."""
+def _gradient(rows: Rows, along_x: np.ndarray, along_y: np.ndarray) -> None:
+    """Write the gradient of the middle row by `stencils.DERIVATIVE`."""
     far_up, up, own, down, far_down = rows
     for x in range(len(along_x)):
-        along_x[x] = NEAR_SLOPE * (own[x + 5] - own[x + 3]) + FAR_SLOPE * (own[x + 6] - own[x + 2])
+        along_x[x] = NEAR_TAP * (own[x + 5] - own[x + 3]) + FAR_TAP * (own[x + 6] - own[x + 2])
     for x in range(len(along_y)):
-        along_y[x] = NEAR_SLOPE * (down[x + 4] - up[x + 4]) + FAR_SLOPE * (far_down[x + 4] - far_up[x + 4])
+        along_y[x] = NEAR_TAP * (down[x + 4] - up[x + 4]) + FAR_TAP * (far_down[x + 4] - far_up[x + 4])
 
 
 @compiled
@@ -99,7 +99,7 @@ def energy_and_gradient(residual: np.ndarray, mean: np.ndarray) -> Rows:
         for x in range(mean.shape[1]):
             total = line[x + 2] + line[x + 6] + four * (line[x + 3] + line[x + 5]) + six * line[x + 4]
             energy[y, x] = total * np.float32(1 / 256)
-        _slopes(_rows(means, mean, y), gx[y], gy[y])
+        _gradient(_rows(means, mean, y), gx[y], gy[y])
     return energy, gx, gy
 
 
@@ -121,7 +121,7 @@ def squared_gradient(image: np.ndarray) -> Rows:
         np.empty_like(image[0]),
     )
     for y in range(len(image)):
-        _slopes(_rows(ring, image, y), gx, gy)
+        _gradient(_rows(ring, image, y), gx, gy)
         for x in range(len(gx)):
             squares[y, x] = gx[x] * gx[x] + gy[x] * gy[x]
     return (squares,)
@@ -131,7 +131,7 @@ def squared_gradient(image: np.ndarray) -> Rows:
 def stepped(residual: np.ndarray, mean: np.ndarray, both: np.ndarray, u: np.ndarray, v: np.ndarray) -> Rows:
     after, ring, gx, gy = np.empty_like(mean), _ring(mean), np.empty_like(mean[0]), np.empty_like(mean[0])
     for y in range(len(mean)):
-        _slopes(_rows(ring, mean, y), gx, gy)
+        _gradient(_rows(ring, mean, y), gx, gy)
         for x in range(len(gx)):
             after[y, x] = residual[y, x] + both[y, x] * (u[y, x] * gx[x] + v[y, x] * gy[x])
     return (after,)

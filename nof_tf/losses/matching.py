@@ -7,11 +7,11 @@ import numpy as np
 import tensorflow as tf
 
 from nof_tf.imaging import normalise
-from nof_tf.imaging.kernels import native, on_pixels
-from nof_tf.imaging.stencils import (
+from nof_tf.imaging.pixels.kernels import native, on_pixels
+from nof_tf.imaging.pixels.stencils import (
     BINOMIAL,
     CURVATURE,
-    SLOPE,
+    DERIVATIVE,
     Pixels,
     filtered,
     gradient,
@@ -22,14 +22,16 @@ from nof_tf.imaging.stencils import (
 from nof_tf.losses import loops
 
 LARGEST_PARTICLE_VARIANCE = 6.0  # px²
-DARK_SLOPE = 0.1  # of the mean squared gradient; empty pixels, with less, say nothing of the typical residual
+DARK_GRADIENT = (
+    0.1  # of the mean squared gradient; empty pixels, with less, say nothing of the typical residual
+)
 ASIDE = (13, 7)  # px; wider than a particle, and along no row or column
 HALVING_BLUR = 1.0  # px, the σ of `BINOMIAL`, after which every second pixel is enough
 CENTRAL = (-0.5, 0.0, 0.5)
 SPARSE = np.s_[1::3, 1::3]  # enough pixels for a statistic of the whole image
 
 
-def spread(nodes: np.ndarray) -> Pixels:
+def upsample(nodes: np.ndarray) -> Pixels:
     """From the nodes to the pixels of the sheet."""
     return to_pixels(native(nodes))
 
@@ -37,7 +39,7 @@ def spread(nodes: np.ndarray) -> Pixels:
 def pool_halved(
     a: list[np.ndarray], b: list[np.ndarray], sigma: float, outlier: float
 ) -> tuple[np.ndarray, ...]:
-    """What `pool` gives after a blur of `sigma` pixels, from two of `Sight.read_halved`."""
+    """What `pool` gives after a blur of `sigma` pixels, from two of `Dewarper.read_halved`."""
     residual, mean, both = combine(*a, *b)
     residual, mean = (
         normalise.blur(image, (sigma**2 - HALVING_BLUR**2) ** 0.5 / 2) for image in (residual, mean)
@@ -96,15 +98,15 @@ def weigh(residual: Pixels, mean: Pixels, both: Pixels, outlier: float) -> tuple
     A pixel has half weight at `outlier` times the typical squared residual.
     """
     energy, gx, gy = _energy_and_gradient(residual, mean)
-    slope = (_some(gx) ** 2 + _some(gy) ** 2) * _some(both)
-    lit = slope / (slope + DARK_SLOPE * slope.mean() + 1e-12)
+    steepness = (_some(gx) ** 2 + _some(gy) ** 2) * _some(both)
+    lit = steepness / (steepness + DARK_GRADIENT * steepness.mean() + 1e-12)
     half = outlier * float(np.exp((lit * np.log(_some(energy) + 1e-6)).sum() / (lit.sum() + 1e-12)))
     return *_weight(energy, both, np.array(half, np.float32)), gx, gy
 
 
 @on_pixels(loops.energy_and_gradient)
 def _energy_and_gradient(residual: Pixels, mean: Pixels) -> tuple[Pixels, ...]:
-    return filtered(residual * residual, BINOMIAL, BINOMIAL), *gradient(mean, SLOPE)
+    return filtered(residual * residual, BINOMIAL, BINOMIAL), *gradient(mean, DERIVATIVE)
 
 
 @on_pixels(loops.weight)
@@ -113,16 +115,16 @@ def _weight(energy: Pixels, both: Pixels, half: Pixels) -> tuple[Pixels]:
 
 
 @on_pixels()
-def pool(residual: Pixels, weight: Pixels, *slopes: Pixels, stride: int = 1) -> tuple[Pixels, ...]:
+def pool(residual: Pixels, weight: Pixels, *jacobian: Pixels, stride: int = 1) -> tuple[Pixels, ...]:
     """The upper triangle of the structure tensor, the loss's gradient, and the noise in the tensor's trace.
 
-    `slopes` are those of the residual: by the displacement along x and y, and by any further unknowns.
+    `jacobian` are those of the residual: by the displacement along x and y, and by any further unknowns.
     """
-    weighted = [weight * slope for slope in slopes]
+    weighted = [weight * column for column in jacobian]
     return (
         *(
-            to_nodes(weighted[i], slopes[j], stride)
-            for i, j in combinations_with_replacement(range(len(slopes)), 2)
+            to_nodes(weighted[i], jacobian[j], stride)
+            for i, j in combinations_with_replacement(range(len(jacobian)), 2)
         ),
         *(to_nodes(one, residual, stride) for one in weighted),
         to_nodes(weight, _squared_gradient(residual)[0], stride) / (2 * stride) ** 2,
@@ -131,20 +133,20 @@ def pool(residual: Pixels, weight: Pixels, *slopes: Pixels, stride: int = 1) -> 
 
 @on_pixels(loops.squared_gradient)
 def _squared_gradient(image: Pixels) -> tuple[Pixels]:
-    along_x, along_y = gradient(image, SLOPE)
+    along_x, along_y = gradient(image, DERIVATIVE)
     return (along_x * along_x + along_y * along_y,)
 
 
 @on_pixels(loops.stepped)
 def stepped(residual: Pixels, mean: Pixels, both: Pixels, u: Pixels, v: Pixels) -> tuple[Pixels]:
     """The residual after a further displacement of a fraction of a pixel."""
-    gx, gy = gradient(mean, SLOPE)
+    gx, gy = gradient(mean, DERIVATIVE)
     return (residual + both * (u * gx + v * gy),)
 
 
 @on_pixels()
 def energies(residual: Pixels, mean: Pixels, both: Pixels) -> tuple[Pixels, ...]:
-    """The parts of a `Likeness`.
+    """The parts of a `GradientCorrelation`.
 
     Gradients see particles, and not the halo that normalising leaves round an empty region.
     """

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import tensorflow as tf
 
-from nof_tf.imaging import sampling
+from nof_tf.imaging.pixels import sampling
 from nof_tf.losses.advection import Scheme, advect
 from nof_tf.losses.data import DataTerm
 
@@ -26,8 +26,8 @@ class Photometric:
         ]
         # Variables, as XLA would copy constants into the program.
         self.stacks = tf.nest.map_structure(lambda *parts: tf.Variable(tf.stack(parts), False), *by_pair)
-        slopes = [np.mean(np.diff(a[0], axis=-1) ** 2) for a, _ in self.stacks]
-        self.scale = 1 / max(float(np.sum(slopes)), 1e-12)
+        gradients = [np.mean(np.diff(a[0], axis=-1) ** 2) for a, _ in self.stacks]
+        self.scale = 1 / max(float(np.sum(gradients)), 1e-12)
 
     def loss(
         self, field: Callable[[tf.Tensor], tf.Tensor], draws: tf.Tensor, quick: bool = False

@@ -14,9 +14,9 @@ from nof_tf.fields.domain import Domain
 from nof_tf.fields.moving_wall import shares
 from nof_tf.fields.two_sided import Sides
 from nof_tf.fields.wall import FAR, signed_distance
-from nof_tf.imaging.bodies import Body, Shown, round_lines, track
-from nof_tf.imaging.outline import Outline, trace
-from nof_tf.imaging.stencils import AFTER, BEFORE, CELL
+from nof_tf.imaging.outlines.bodies import Body, Shown, round_lines, track
+from nof_tf.imaging.outlines.outline import Outline, trace
+from nof_tf.imaging.pixels.stencils import AFTER, BEFORE, CELL
 from nof_tf.records import Pair
 
 KNOT_SPACING, MOST_KNOTS = 32.0, 128  # px; finer changes along a wall are left to the field itself

@@ -10,8 +10,8 @@ from operator import add
 import numpy as np
 from scipy import fft, ndimage
 
-from nof_tf.imaging.kernels import on_pixels
-from nof_tf.imaging.stencils import Pixels, filtered
+from nof_tf.imaging.pixels.kernels import on_pixels
+from nof_tf.imaging.pixels.stencils import Pixels, filtered
 from nof_tf.losses import loops
 
 TILE = 32  # px; several particles wide, and the spectra need no finer steps

@@ -185,7 +185,7 @@ class Job:
         rig, count = self.recording.require_rig(), len(self.recording)
         subgrid = pairs.indices[0] in subgrid_sample(count)
         start = context.warm_start or None
-        fit = solver().fit_pairs(pairs, rig, self.settings, start, mean=context.mean, scatter=subgrid)
+        fit = solver().fit_pairs(pairs, rig, self.settings, start, mean=context.mean, subgrid=subgrid)
         known = {"mean_pairs": len(mean_sample(count, self.settings))} if context.mean else {}
         steps = [
             replace(one, chosen=one.chosen | known) for one in pairs.with_cleaning(fit.frames(self.grid))

@@ -16,7 +16,7 @@ from nof_tf.config import make_settings
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import refuse_existing
 from nof_tf.files.guard import guarding, not_inputs, note_origin, noted_inputs
-from nof_tf.imaging.masks import auto_mask
+from nof_tf.imaging.masking.masks import auto_mask
 from nof_tf.pipeline.outputs import default_output
 from nof_tf.pipeline.plan import check_run
 from nof_tf.recordings.preparing.geometry import choose_windows

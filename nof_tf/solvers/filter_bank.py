@@ -16,7 +16,7 @@ import numpy as np
 from scipy.fft import next_fast_len
 
 from nof_tf.fields.lattice import Lattice
-from nof_tf.imaging.stencils import CELL
+from nof_tf.imaging.pixels.stencils import CELL
 from nof_tf.solvers import loops
 from nof_tf.solvers.prior import Prior
 

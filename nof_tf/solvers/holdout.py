@@ -1,17 +1,25 @@
 """Choosing between fits by how well they predict pixels that they were not given."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nof_tf.losses.pooled import PooledLoss
+from nof_tf.losses.linearised import LinearisedDataTerm
+from nof_tf.solvers.hyperparameters import Hyperparameters, Name
+from nof_tf.solvers.solver import Estimate
 
 # Blocks of 2 × 2 nodes, 8 × 8 px, are held out. A guard one node wide lies round each and is not used at
 # all: without it one particle lies on both sides, and sparse images overfit.
 HELD_SIDE, PERIOD = 2, 8
 ENOUGH_NODES = 1000  # held out, over all folds
 MOST_FOLDS = 4
+
+LEAST_GAIN = 1e-7  # px² at each node; less is rounding
+GOOD_REASON = 3.0  # standard errors; with fewer, the pairs of one run would differ by chance
+
+Solve = Callable[[Estimate, LinearisedDataTerm, Hyperparameters], Estimate]
 
 
 @dataclass(frozen=True)
@@ -21,12 +29,12 @@ class Fold:
     used: np.ndarray
     held: np.ndarray
 
-    def training(self, pooled: PooledLoss) -> PooledLoss:
-        return pooled.weighted(self.used)
+    def training(self, linearised: LinearisedDataTerm) -> LinearisedDataTerm:
+        return linearised.weighted(self.used)
 
-    def losses(self, pooled: PooledLoss, displacement: np.ndarray) -> np.ndarray:
+    def losses(self, linearised: LinearisedDataTerm, displacement: np.ndarray) -> np.ndarray:
         """At each held node, less a constant."""
-        return pooled.loss(displacement)[self.held].astype(float)
+        return linearised.loss(displacement)[self.held].astype(float)
 
 
 def make_folds(shape: tuple[int, ...], seed: int) -> list[Fold]:
@@ -42,3 +50,74 @@ def make_folds(shape: tuple[int, ...], seed: int) -> list[Fold]:
         place = (np.indices(shape)[1:] + corner[:, None, None, None]) % PERIOD
         folds.append(Fold(place.max(0) > HELD_SIDE + 1, ((place >= 1) & (place <= HELD_SIDE)).all(0)))
     return folds
+
+
+@dataclass(frozen=True)
+class Range:
+    """Values from `low` to `high`, `factor` apart.
+
+    Of two values that differ by less than `caution` standard errors in score, the higher wins. Any move
+    must gain `inertia` standard errors besides.
+    """
+
+    factor: float
+    low: float
+    high: float
+    caution: float = 0.0
+    inertia: float = 0.0
+
+    def near(self, value: float) -> "Range":
+        """One step either way from a value that suited a like pair, and only for good reason."""
+        low, high = max(self.low, value / self.factor), min(self.high, value * self.factor)
+        return replace(self, low=low, high=high, inertia=GOOD_REASON)
+
+
+class Search:
+    """Keeps one estimate for each fold, so that each trial starts from the best so far.
+
+    Attributes:
+        hyperparameters: the best weights so far.
+        losses: theirs at the held nodes, less constants that belong to the warp.
+    """
+
+    def __init__(self, folds: list[Fold], starts: list[Estimate], solve: Solve) -> None:
+        self.folds, self.estimates, self.solve = folds, starts, solve
+
+    def run(
+        self, linearised: LinearisedDataTerm, start: Hyperparameters, ranges: Mapping[Name, Range]
+    ) -> Hyperparameters:
+        """Search each of the named weights in turn, and return the best."""
+        self._linearised, self._training = linearised, [fold.training(linearised) for fold in self.folds]
+        self.hyperparameters = start
+        self.estimates, self.losses = self._trial(start)
+        for name, values in ranges.items():
+            for factor in (1 / values.factor, values.factor):
+                if self._walk(name, factor, values):
+                    break
+        return self.hyperparameters
+
+    def _walk(self, name: Name, factor: float, values: Range) -> bool:
+        """Go on for as long as it helps. Returns whether it did at all."""
+        start = self.hyperparameters[name]
+        while values.low / 1.001 <= (value := self.hyperparameters[name] * factor) <= values.high * 1.001:
+            hyperparameters = self.hyperparameters.set(name, float(f"{value:.6g}"))
+            estimates, losses = self._trial(hyperparameters)
+            if not better(losses, self.losses, values.caution * (1 if factor > 1 else -1) - values.inertia):
+                break
+            self.hyperparameters, self.estimates, self.losses = hyperparameters, estimates, losses
+        return self.hyperparameters[name] != start
+
+    def _trial(self, hyperparameters: Hyperparameters) -> tuple[list[Estimate], np.ndarray]:
+        estimates = [
+            self.solve(*part, hyperparameters) for part in zip(self.estimates, self._training, strict=True)
+        ]
+        judged = zip(self.folds, estimates, strict=True)
+        return estimates, np.concatenate(
+            [fold.losses(self._linearised, e.displacement) for fold, e in judged]
+        )
+
+
+def better(losses: np.ndarray, rival: np.ndarray, doubt: float = 0.0) -> bool:
+    """Whether `losses` are lower than the rival's, with the benefit of `doubt` standard errors."""
+    difference = losses - rival
+    return bool(difference.sum() < doubt * np.linalg.norm(difference) - LEAST_GAIN * difference.size)

@@ -16,7 +16,7 @@ import cv2
 import numpy as np
 from scipy import ndimage
 
-from nof_tf.imaging.stencils import CELL
+from nof_tf.imaging.pixels.stencils import CELL
 from nof_tf.solvers import loops
 from nof_tf.solvers.filter_bank import POTENTIAL, SOLENOIDAL, Band, channels
 from nof_tf.solvers.spectral_loss import SpectralLoss
@@ -27,12 +27,15 @@ from nof_tf.solvers.spectral_loss import SpectralLoss
 NOISE_WAVENUMBER, NOISE_RAMP = 0.62, 0.04  # rad/px, above which the energy counts as noise
 POTENTIAL_SHARE = 0.7  # of the noise is measured on the part that diverges, since less of that is flow
 NOISE_SHARE = 0.83  # of the particles' footprint colours the noise
-WIDE_REACH = 24.0  # nodes; no place has less noise than the mean within this σ, or a few particles decide
+WIDE_SIGMA = 24.0  # nodes; no place has less noise than the mean within this σ, or a few particles decide
 # Above this patchiness a few bright particles hold the field. A fit can then match each of them, which hides
 # their disagreement, so the noise is taken to be larger by this share for each further unit.
 LONELY, LONELY_NOISE = 9.0, 0.67
-REACH, LEAST_REACH = 0.19, 2.55  # of a band's wavelength, and nodes: the σ over which its energy is averaged
-TIME_REACH = 1.5  # pairs, likewise, in a time-resolved fit
+ENERGY_SIGMA, LEAST_SIGMA = (
+    0.19,
+    2.55,
+)  # of a band's wavelength, and nodes: the σ over which its energy is averaged
+TIME_SIGMA = 1.5  # pairs, likewise, in a time-resolved fit
 LEAST_ENERGY = 0.02  # of the noise's; it keeps the logarithm finite
 # The log odds that a band holds flow are a weighted sum, mostly of logarithms of energies over the noise's.
 ODDS = -6.35  # where all those energies are the noise's
@@ -40,7 +43,7 @@ OWN = 3.6
 # Flow has more energy in coarser bands and less in finer ones, and noise has the same in all. These are the
 # weight and the cap of a neighbouring band's logarithm, by how many bands coarser it is.
 NEIGHBOURS = {-1: (-1.1, 1.5), 1: (1.55, 2.0), 2: (1.2, 1.7)}
-SURROUNDINGS, MOST_SURROUNDINGS, SURROUNDINGS_REACH = 1.2, 1.5, 1.5  # likewise, within a σ in wavelengths
+SURROUNDINGS, MOST_SURROUNDINGS, SURROUNDINGS_SIGMA = 1.2, 1.5, 1.5  # likewise, within a σ in wavelengths
 POTENTIAL_SURROUNDINGS = 1.0  # a further weight for the part that diverges, which many flows lack altogether
 WAVELENGTH_ODDS, USUAL_WAVELENGTH = 0.9, 24.0  # per logarithm of the wavelength over so many px
 FOOTPRINT_ODDS, USUAL_FOOTPRINT = 0.5, 3.3  # per px²; the blur of large particles hides some of the energy
@@ -55,7 +58,7 @@ HIDDEN_WEIGHT = 2.0  # on the flow that is lost, since a warp shows only part of
 # A fit that has nearly as much freedom as there are particles hides their noise, and guesses in their gaps.
 CROWDING = 3.0  # the variance grows by this, times the freedom per node, times the seeding's patchiness
 # At an edge, a band has half of its particles, and is extrapolated too. The reach is a σ in wavelengths.
-COVERAGE_REACH, COVERAGE_POWER, LEAST_COVERAGE = 0.2, 2, 0.1
+COVERAGE_SIGMA, COVERAGE_POWER, LEAST_COVERAGE = 0.2, 2, 0.1
 HALVING_SIGMA = 3.0  # samples; so wide a blur leaves nothing that every second sample would lose
 LEAST_BLUR = 0.5  # samples; a narrower Gaussian is not worth a pass, and its taps misstate its width
 AVERAGING_RATIO = 1.6  # a map that shrinks by more is averaged. A smooth one needs only interpolating
@@ -164,24 +167,24 @@ def _energies(loss: SpectralLoss, unsmoothed: np.ndarray) -> tuple[Maps, np.ndar
         POTENTIAL_SHARE * parts[..., POTENTIAL, None] + (1 - POTENTIAL_SHARE) * parts[..., SOLENOIDAL, None]
     )
     near *= weight / np.mean(finest**2 * colour)
-    wide = _blurred(near, WIDE_REACH) / (_blurred(support, WIDE_REACH) + 1e-3) * (support + 1e-3)
+    wide = _blurred(near, WIDE_SIGMA) / (_blurred(support, WIDE_SIGMA) + 1e-3) * (support + 1e-3)
     lonely = 1 + LONELY_NOISE * bank.padded(np.maximum(loss.patchiness() - LONELY, 0))[:, None, ..., None]
-    near, wide = (_blurred(one * lonely, LEAST_REACH) for one in (near, wide))
+    near, wide = (_blurred(one * lonely, LEAST_SIGMA) for one in (near, wide))
     rows, columns = loss.support.shape[1:]
-    noise = ((np.maximum(near, wide) + 1e-12) / (_blurred(support, LEAST_REACH) + 1e-3))[
+    noise = ((np.maximum(near, wide) + 1e-12) / (_blurred(support, LEAST_SIGMA) + 1e-3))[
         :, 0, :rows, :columns, 0
     ]
-    energies, blurred_by = [], LEAST_REACH
+    energies, blurred_by = [], LEAST_SIGMA
     for band in bank.bands[:-1]:
         near, wide, weight = (_resized(one, band.shape) for one in (near, wide, weight))
         area = math.prod(band.shape) / math.prod(bank.size)
         chance = float(np.einsum("tyx,yx->", band.power, colour[band.window[2:]])) / band.power.size / area
-        reach = math.hypot(REACH * band.wavelength / CELL, LEAST_REACH)
-        if (further := math.sqrt((reach**2 - blurred_by**2) * area)) > LEAST_BLUR:
-            near, wide, blurred_by = *(_blurred(one, further, in_time=False) for one in (near, wide)), reach
+        sigma = math.hypot(ENERGY_SIGMA * band.wavelength / CELL, LEAST_SIGMA)
+        if (further := math.sqrt((sigma**2 - blurred_by**2) * area)) > LEAST_BLUR:
+            near, wide, blurred_by = *(_blurred(one, further, in_time=False) for one in (near, wide)), sigma
         squares = np.square(channels(bank.split(unsmoothed, band)))
         squares *= _in_both_channels(weight)
-        energy = _blurred(squares, reach * math.sqrt(area))
+        energy = _blurred(squares, sigma * math.sqrt(area))
         energy *= _in_both_channels(1 / chance / (np.maximum(near, wide) + 1e-12))
         energy += LEAST_ENERGY
         energies.append(np.log(energy, out=energy))
@@ -194,15 +197,15 @@ def _coverage(loss: SpectralLoss, band: Band) -> np.ndarray:
         _resized(loss.bank.padded(a)[:, None, ..., None], band.shape)
         for a in (loss.node_strength, loss.strength)
     )
-    reach = max(COVERAGE_REACH * _samples(loss, band), 0.5)
-    return np.clip(_blurred(own, reach) / np.maximum(around, loss.strength.min()), LEAST_COVERAGE, 1)
+    sigma = max(COVERAGE_SIGMA * _samples(loss, band), 0.5)
+    return np.clip(_blurred(own, sigma) / np.maximum(around, loss.strength.min()), LEAST_COVERAGE, 1)
 
 
 def _gain(loss: SpectralLoss, energies: Maps, index: int, strength: np.ndarray) -> np.ndarray:
     """The probability that the band `index` holds flow, times the share that a Wiener filter then keeps."""
     band, own = loss.bank.bands[index], energies[index]
-    reach = SURROUNDINGS_REACH * _samples(loss, band)
-    around = _blurred(_capped(own, MOST_SURROUNDINGS), min(reach, min(band.shape) / 3))
+    sigma = SURROUNDINGS_SIGMA * _samples(loss, band)
+    around = _blurred(_capped(own, MOST_SURROUNDINGS), min(sigma, min(band.shape) / 3))
     odds = OWN * own + SURROUNDINGS * around + _in_both_channels(STRENGTH_ODDS * np.log(strength))
     odds[:, 0, ..., POTENTIAL] += POTENTIAL_SURROUNDINGS * around[:, 0, ..., POTENTIAL]
     for step, (weight, most) in NEIGHBOURS.items():
@@ -259,4 +262,4 @@ def _blurred(maps: np.ndarray, sigma: float, in_time: bool = True) -> np.ndarray
         wrapped = cv2.copyMakeBorder(maps[place], *[edge] * 4, cv2.BORDER_WRAP)
         inner = cv2.GaussianBlur(wrapped, (2 * edge + 1,) * 2, sigma)[edge:-edge, edge:-edge]
         blurred[place] = inner.reshape(rows, columns, -1)
-    return ndimage.gaussian_filter1d(blurred, TIME_REACH, axis=0) if in_time and len(maps) > 1 else blurred
+    return ndimage.gaussian_filter1d(blurred, TIME_SIGMA, axis=0) if in_time and len(maps) > 1 else blurred

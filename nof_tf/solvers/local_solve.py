@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nof_tf.losses.pooled import PooledLoss
+from nof_tf.losses.linearised import LinearisedDataTerm
 from nof_tf.solvers.filter_bank import FilterBank
 from nof_tf.solvers.local_prior import LocalPrior
 from nof_tf.solvers.solver import Estimate
@@ -17,17 +17,20 @@ ORDER = 6  # of a fixed filter, which keeps 1 / (1 + (resolution / wavelength)^O
 
 
 def solve_locally(
-    bank: FilterBank, estimate: Estimate, pooled: PooledLoss, support: np.ndarray, passes: int = 1
+    bank: FilterBank, estimate: Estimate, linearised: LinearisedDataTerm, support: np.ndarray, passes: int = 1
 ) -> Estimate:
     """Measure the local prior and minimise the loss under it, `passes` times in turn.
 
     A further pass sees less noise, as what the last one has fitted no longer counts as such.
     """
-    loss = SpectralLoss(bank, pooled, support)
-    start, slope = _off_centre(loss, estimate), loss.slope(pooled.slope(estimate.displacement))
+    loss = SpectralLoss(bank, linearised, support)
+    start, gradient = (
+        _off_centre(loss, estimate),
+        loss.gradient_of(linearised.gradient_at(estimate.displacement)),
+    )
     field = start
     for done in range(passes):
-        now = slope + loss.slope_change(field - start) if done else slope
+        now = gradient + loss.gradient_change(field - start) if done else gradient
         prior = LocalPrior.measured(loss, field + loss.shortfall(now))
         field = loss.minimum(field, now, prior.shrink, _iterations(bank))
     return replace(_changed(loss, estimate, field - start), prior=prior)
@@ -41,12 +44,19 @@ def smoothed_away(prior: LocalPrior, coefficients: np.ndarray) -> np.ndarray:
 
 
 def solve_to_resolution(
-    bank: FilterBank, estimate: Estimate, pooled: PooledLoss, support: np.ndarray, wavelength: float
+    bank: FilterBank,
+    estimate: Estimate,
+    linearised: LinearisedDataTerm,
+    support: np.ndarray,
+    wavelength: float,
 ) -> Estimate:
     """Minimise the loss under a uniform prior that keeps half of `wavelength` px at the mean strength."""
-    loss, kept = SpectralLoss(bank, pooled, support), _kept(bank, wavelength)
-    start, slope = _off_centre(loss, estimate), loss.slope(pooled.slope(estimate.displacement))
-    field = loss.minimum(start, slope, lambda spectrum: bank.allowed(spectrum * kept), _iterations(bank))
+    loss, kept = SpectralLoss(bank, linearised, support), _kept(bank, wavelength)
+    start, gradient = (
+        _off_centre(loss, estimate),
+        loss.gradient_of(linearised.gradient_at(estimate.displacement)),
+    )
+    field = loss.minimum(start, gradient, lambda spectrum: bank.allowed(spectrum * kept), _iterations(bank))
     return _changed(loss, estimate, field - start)
 
 
@@ -56,7 +66,7 @@ def filtered(bank: FilterBank, estimate: Estimate, support: np.ndarray, old: flo
     The filter is posed as a fit to the supported nodes, so nothing leaks in from masks or beyond the edges.
     """
     unit = np.eye(bank.components, dtype=np.float32)[:, :, None, None] * support[:, None, None]
-    loss = SpectralLoss(bank, PooledLoss(estimate.displacement, unit, 0 * unit[:, 0]))
+    loss = SpectralLoss(bank, LinearisedDataTerm(estimate.displacement, unit, 0 * unit[:, 0]))
     start, kept = _off_centre(loss, estimate), _kept(bank, new) / _kept(bank, old)
     field = loss.minimum(start, 0 * start, lambda spectrum: bank.allowed(spectrum * kept), MOST_ITERATIONS)
     return _changed(loss, estimate, field - start)

@@ -5,7 +5,7 @@ Planes are complex64 and shaped (t, plane, y, x). The vectors of conjugate gradi
 
 import numpy as np
 
-from nof_tf.imaging.compiling import compiled
+from nof_tf.imaging.pixels.compiling import compiled
 
 BLOCK = 2048  # numbers that are summed in single precision, before the sums are added in double precision
 

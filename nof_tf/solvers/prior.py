@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from nof_tf.fields.lattice import Lattice
-from nof_tf.solvers.weights import Weights
+from nof_tf.solvers.hyperparameters import Hyperparameters
 
 REFERENCE = 2 * np.pi / 32  # the wavenumber at which the prior equals `smoothing`
 LARGE_SCALE = 2 * np.pi / 200  # below this wavenumber the prior levels off
@@ -34,7 +34,7 @@ class Prior:
     physics_weight: float = 0.0
 
     @classmethod
-    def of(cls, weights: Weights) -> Self:
+    def of(cls, weights: Hyperparameters) -> Self:
         """From those of a fit's weights that belong to the prior."""
         numbers = weights.numbers()
         return cls(**{field.name: numbers[field.name] for field in fields(cls) if field.name in numbers})

@@ -9,15 +9,15 @@ import numpy as np
 import tensorflow as tf
 
 from nof_tf.fields.domain import Domain
-from nof_tf.fields.field import trunk_on_grid
+from nof_tf.fields.field import network_on_grid
 from nof_tf.fields.lattice import Lattice
 from nof_tf.fields.spectral import ONE_FFT, Basis, DerivativeName, synthesise
 from nof_tf.fields.trend import trend_on_grid
 from nof_tf.fields.trunk import Trunk
-from nof_tf.imaging import kernels
-from nof_tf.imaging.stencils import CELL
+from nof_tf.imaging.pixels import kernels
+from nof_tf.imaging.pixels.stencils import CELL
 from nof_tf.interrupting import stop_if_asked
-from nof_tf.losses.pooled import PooledLoss
+from nof_tf.losses.linearised import LinearisedDataTerm
 from nof_tf.losses.term import Term
 from nof_tf.solvers import gauss_newton, uniform_solve
 from nof_tf.solvers.filter_bank import filter_bank
@@ -36,16 +36,16 @@ class Estimate:
         coefficients: of the detail.
         displacement: the sum of trend, trunk and detail on the nodes, (t, component, y, x).
         trend: its coefficients, as `Trend` takes them.
-        trunk_values: the trunk's derivatives on the nodes, kept as they are first needed.
+        network_values: the trunk's derivatives on the nodes, kept as they are first needed.
         centre: the field towards which the prior pulls it. With none, that is the trend.
         prior: the local prior under which it was solved, if it was.
     """
 
     coefficients: Any
     displacement: np.ndarray
-    trunk: Trunk | None = None
+    network: Trunk | None = None
     trend: np.ndarray | None = None
-    trunk_values: dict[DerivativeName, np.ndarray] = field(default_factory=dict)
+    network_values: dict[DerivativeName, np.ndarray] = field(default_factory=dict)
     centre: "Estimate | None" = None
     prior: LocalPrior | None = None
 
@@ -83,11 +83,19 @@ class Solver:
         )
 
     def solve(
-        self, estimate: Estimate, pooled: PooledLoss, prior: Prior, iterations: int, terms: Weighted = ()
+        self,
+        estimate: Estimate,
+        linearised: LinearisedDataTerm,
+        prior: Prior,
+        iterations: int,
+        terms: Weighted = (),
     ) -> Estimate:
         """One Gauss-Newton step from the estimate."""
         stop_if_asked()
-        coefficients, slope = np.asarray(estimate.coefficients), pooled.slope(estimate.displacement)
+        coefficients, gradient = (
+            np.asarray(estimate.coefficients),
+            linearised.gradient_at(estimate.displacement),
+        )
         off_centre = (
             coefficients - np.asarray(estimate.centre.coefficients) if estimate.centre else coefficients
         )
@@ -99,8 +107,8 @@ class Solver:
                     self.names,
                     self.precision(prior),
                     _constants(self.lattice)[1],
-                    tf.constant(pooled.tensor),
-                    tf.constant(slope),
+                    tf.constant(linearised.structure_tensor),
+                    tf.constant(gradient),
                     tf.constant(iterations),
                     tuple(term for term, _ in terms),
                     [tf.constant(weight, tf.float32) for _, weight in terms],
@@ -108,7 +116,9 @@ class Solver:
                 )
             step, change = map(np.asarray, tensors)
         else:
-            step, change = uniform_solve.step(self.lattice, off_centre, prior, pooled, slope, iterations)
+            step, change = uniform_solve.step(
+                self.lattice, off_centre, prior, linearised, gradient, iterations
+            )
         return replace(
             estimate,
             coefficients=coefficients + step,
@@ -133,17 +143,19 @@ class Solver:
             values = synthesise(coefficients, self.basis, self.names, needs, self.domain.nodes)
         if estimate.trend is not None:
             values = [v + trend for v, trend in zip(values, self._trend(estimate.trend, needs), strict=True)]
-        known = estimate.trunk_values
-        if estimate.trunk and (missing := [n for n in needs if n not in known]):
-            known.update(zip(missing, trunk_on_grid(estimate.trunk, missing, *self._axes), strict=True))
+        known = estimate.network_values
+        if estimate.network and (missing := [n for n in needs if n not in known]):
+            known.update(zip(missing, network_on_grid(estimate.network, missing, *self._axes), strict=True))
         return given | {need: value + known.get(need, 0.0) for need, value in zip(needs, values, strict=True)}
 
-    def with_trend(self, estimate: Estimate, pooled: PooledLoss) -> Estimate:
+    def with_trend(self, estimate: Estimate, linearised: LinearisedDataTerm) -> Estimate:
         """With the trend that suits the loss in place of its own. The detail needs solving anew."""
         centre = estimate.centre
         if centre:
-            pooled = replace(pooled, around=pooled.around - centre.displacement)
-        trend = fit_trend(pooled, self.domain, self.lattice.solenoidal)
+            linearised = replace(
+                linearised, linearisation_point=linearised.linearisation_point - centre.displacement
+            )
+        trend = fit_trend(linearised, self.domain, self.lattice.solenoidal)
         if centre and centre.trend is not None:
             trend = trend + centre.trend
         change = self._trend(trend if estimate.trend is None else trend - estimate.trend, self.velocity)
@@ -159,7 +171,7 @@ class Solver:
         added = bank.to_coefficients(
             bank.analyse(bank.synthesise(bank.from_coefficients(band)) * gain[:, None].astype(np.float32))
         )
-        displacement = estimate.displacement + self.of_detail(added).displacement
+        displacement = estimate.displacement + self.of_modes(added).displacement
         return replace(estimate, coefficients=estimate.coefficients + added, displacement=displacement)
 
     def drifting(self, estimate: Estimate, drift: tuple[float, float]) -> tuple["Solver", Estimate]:
@@ -170,7 +182,7 @@ class Solver:
         moved = [other.basis.to_modes(self.basis.at_times(channel, False), False) for channel in channels]
         return other, replace(estimate, coefficients=tf.stack(moved, axis=1))
 
-    def of_detail(self, coefficients: Any, trend: np.ndarray | None = None) -> Estimate:
+    def of_modes(self, coefficients: Any, trend: np.ndarray | None = None) -> Estimate:
         """The field that has these coefficients and this trend."""
         bank = filter_bank(self.lattice)
         displacement = bank.to_nodes(bank.from_coefficients(coefficients), self.domain.nodes)
@@ -178,10 +190,10 @@ class Solver:
             displacement = displacement + np.moveaxis(self._trend(trend, self.velocity), 0, 1)
         return Estimate(np.asarray(coefficients), displacement, trend=trend)
 
-    def of_trunk(self, trunk: Trunk) -> Estimate:
+    def of_network(self, network: Trunk) -> Estimate:
         """The trunk with no detail."""
-        values = trunk_on_grid(trunk, self.velocity, *self._axes)
-        return Estimate(self._zeros, np.moveaxis(values, 0, 1), trunk)
+        values = network_on_grid(network, self.velocity, *self._axes)
+        return Estimate(self._zeros, np.moveaxis(values, 0, 1), network)
 
     def _trend(self, coefficients: np.ndarray, needs: Sequence[DerivativeName]) -> np.ndarray:
         return trend_on_grid(coefficients, self.domain.extent, needs, *self._axes[:2])
@@ -197,9 +209,9 @@ def _constants(lattice: Lattice) -> tuple[Basis, tf.Tensor]:
     return Basis.of(lattice), tf.constant(lattice.active, tf.float32)
 
 
-def blend(detail: Estimate, trunk: Estimate, share: float) -> Estimate:
+def blend(modes: Estimate, network: Estimate, share: float) -> Estimate:
     """`share` of a trunk alone, and the rest of an estimate that has none."""
-    assert trunk.trunk
-    rest = detail.times(1 - share)
-    displacement = rest.displacement + np.float32(share) * trunk.displacement
-    return replace(rest, displacement=displacement, trunk=trunk.trunk.times(share))
+    assert network.network
+    rest = modes.times(1 - share)
+    displacement = rest.displacement + np.float32(share) * network.displacement
+    return replace(rest, displacement=displacement, network=network.network.times(share))

@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from nof_tf.imaging.normalise import blur_nodes
-from nof_tf.losses.pooled import PooledLoss
+from nof_tf.losses.linearised import LinearisedDataTerm
 from nof_tf.solvers import loops
 from nof_tf.solvers.filter_bank import FilterBank
 
@@ -21,13 +21,13 @@ HOLD = 0.87  # of the tensor's curvature is left on long waves, as the robust we
 BLUR_SHARE = 0.85  # of the footprint's variance blurs a wave. Both are fitted on flows with a known answer
 FOOTPRINTS = (2.5, 12.0)  # px²; the pooling alone has the first, and no tracer's image exceeds the second
 RINGS = ((0.3, 0.5), (0.6, 0.8))  # rad/px; above the lighting's wavenumbers, and within the lattice's
-SEEDING_REACH = 3.3  # nodes; the σ of a neighbourhood that holds several particles
+SEEDING_SIGMA = 3.3  # nodes; the σ of a neighbourhood that holds several particles
 LEAST_STRENGTH = 0.03  # of the mean; a floor for places without particles
 LEAST_FIRMNESS = 0.1  # of the mean; a floor for a direction that stripes or streaks leave undetermined
 
 
 class SpectralLoss:
-    """A `PooledLoss` as a function of the spectrum of a change of the field.
+    """A `LinearisedDataTerm` as a function of the spectrum of a change of the field.
 
     Its w is scaled so that the images hold it as firmly as u and v: multiply a spectrum by `scale` first.
 
@@ -46,68 +46,73 @@ class SpectralLoss:
     def __init__(
         self,
         bank: FilterBank,
-        pooled: PooledLoss,
+        linearised: LinearisedDataTerm,
         support: np.ndarray | None = None,
         scale: np.ndarray | None = None,
     ) -> None:
-        self.bank, self.node_strength = bank, pooled.strength
-        self.support = np.ones_like(pooled.strength) if support is None else support
-        tensor, firmness = pooled.tensor, np.ones(bank.components, np.float32)
+        self.bank, self.node_strength = bank, linearised.strength
+        self.support = np.ones_like(linearised.strength) if support is None else support
+        tensor, firmness = linearised.structure_tensor, np.ones(bank.components, np.float32)
         if bank.components == 3:
-            held = tensor[:, 2, 2].mean() / (pooled.strength.mean() + 1e-12)
+            held = tensor[:, 2, 2].mean() / (linearised.strength.mean() + 1e-12)
             firmness[2] = np.sqrt(held + 1e-6) if scale is None else scale[1].item()
             tensor = tensor / np.outer(firmness, firmness)[..., None, None]
         self.scale, self._component_scale = firmness[1:, None, None], firmness[:, None, None]
         self._on_nodes = tensor
-        self.footprint = 0.0 if support is None else _footprint(bank, pooled.strength, support)
+        self.footprint = 0.0 if support is None else _footprint(bank, linearised.strength, support)
         blur = np.exp(bank.wavenumber**2 * np.float32(-BLUR_SHARE * self.footprint / 2))
         self.response = blur * np.float32(1 if support is None else HOLD)
         # With z = u + iv, the tensor pulls by isotropic·z + deviator·conj(z) + coupling·w.
-        parts = [pooled.strength, (tensor[:, 0, 0] - tensor[:, 1, 1]) / 2 + 1j * tensor[:, 0, 1]]
+        parts = [linearised.strength, (tensor[:, 0, 0] - tensor[:, 1, 1]) / 2 + 1j * tensor[:, 0, 1]]
         if bank.components == 3:
             parts += [tensor[:, 0, 2] + 1j * tensor[:, 1, 2], tensor[:, 2, 2]]
         self._tensor = [bank.padded(part) for part in parts]
 
     @cached_property
     def strength(self) -> np.ndarray:
-        """The images' hold on the field, averaged over a few particles, (t, y, x)."""
-        return local_mean(self.node_strength, self.support, SEEDING_REACH) + np.float32(LEAST_STRENGTH)
+        """Average the images' hold on the field over a few particles, giving (t, y, x)."""
+        return local_mean(self.node_strength, self.support, SEEDING_SIGMA) + np.float32(LEAST_STRENGTH)
 
     def patchiness(self) -> np.ndarray:
-        """The local variance of the strength over its squared mean, (t, y, x): large if particles are few."""
-        mean, square = (local_mean(self.node_strength**n, self.support, 2 * SEEDING_REACH) for n in (1, 2))
+        """Measure the strength's local variance over its squared mean, (t, y, x). Few particles raise it."""
+        mean, square = (local_mean(self.node_strength**n, self.support, 2 * SEEDING_SIGMA) for n in (1, 2))
         return np.maximum(square / (mean + LEAST_STRENGTH) ** 2 - 1, 0)
 
-    def slope(self, on_nodes: np.ndarray) -> np.ndarray:
-        """The spectrum of the loss's slope, from the (t, component, y, x) array that `PooledLoss` gives."""
+    def gradient_of(self, on_nodes: np.ndarray) -> np.ndarray:
+        """Transform the data term's (t, component, y, x) gradient on the nodes to a spectrum."""
         return self.bank.from_nodes(on_nodes / self._component_scale)
 
-    def slope_change(self, change: np.ndarray) -> np.ndarray:
-        """What a change of the field adds to the slope, both as spectra."""
+    def gradient_change(self, change: np.ndarray) -> np.ndarray:
+        """Compute what a change of the field adds to the data term's gradient. Both are spectra."""
         root = np.sqrt(self.response)
         return self._pull(change * root) * root
 
-    def shortfall(self, slope: np.ndarray) -> np.ndarray:
-        """The spectrum that the field lacks if the images are taken at their word, noise and all."""
+    def shortfall(self, gradient: np.ndarray) -> np.ndarray:
+        """Estimate the spectrum that the field lacks if the images are believed, noise and all.
+
+        `gradient` is the spectrum of the data term's gradient at that field.
+        """
         firmness, axes = np.linalg.eigh(self._on_nodes.mean((0, 3, 4)) / (self.node_strength.mean() + 1e-12))
         inverse = (axes / np.maximum(firmness, LEAST_FIRMNESS) @ axes.T).astype(np.float32)
-        on_nodes = self.bank.to_nodes(slope, self.support.shape[1:]) / self.strength[:, None]
+        on_nodes = self.bank.to_nodes(gradient, self.support.shape[1:]) / self.strength[:, None]
         return self.bank.from_nodes(np.einsum("ij,tjyx->tiyx", -inverse, on_nodes)) * (1 / self.response)
 
-    def minimum(self, spectrum: np.ndarray, slope: np.ndarray, shrink: Filter, iterations: int) -> np.ndarray:
-        """The field that minimises this loss plus a Gaussian prior, by conjugate gradients.
+    def minimum(
+        self, spectrum: np.ndarray, gradient: np.ndarray, shrink: Filter, iterations: int
+    ) -> np.ndarray:
+        """Find the spectrum that minimises this term plus a Gaussian prior, by conjugate gradients.
 
         The prior is given by the filter D with which it would denoise images that were equally strong
         everywhere, so its precision is D⁻¹ - 1. D is the preconditioner too. Every search direction is then
         D times something known, and D⁻¹ is never needed. A band that D drops is exactly zero in the answer.
 
         Args:
-            spectrum, slope: of the present field, and of the loss's slope there.
+            spectrum, gradient: of the present field, and of the loss's slope there.
             shrink: applies D, which must be symmetric, with eigenvalues from 0 to 1.
         """
         root = np.sqrt(self.response)
-        start, slope = spectrum * root, slope * (1 / root)
-        field = shrink(start - slope)
+        start, gradient = spectrum * root, gradient * (1 / root)
+        field = shrink(start - gradient)
         change = field - start
         return (field + self.step(change - self._pull(change), shrink, iterations)) * (1 / root)
 
@@ -134,7 +139,7 @@ class SpectralLoss:
         return step
 
     def _pull(self, spectrum: np.ndarray) -> np.ndarray:
-        """Multiply by the structure tensor at each node."""
+        """Multiply the field that has this spectrum by the structure tensor at each node, giving a spectrum."""
         planes = self.bank.synthesise(spectrum)
         isotropic, deviator, *of_w = self._tensor
         if of_w:
@@ -144,9 +149,9 @@ class SpectralLoss:
         return self.bank.analyse(planes)
 
 
-def local_mean(values: np.ndarray, support: np.ndarray, reach: float) -> np.ndarray:
-    """The Gaussian mean of (..., y, x) values over the supported nodes nearby, or 0 far from any."""
-    return blur_nodes(values * support, reach) / (blur_nodes(support, reach) + np.float32(1e-3))
+def local_mean(values: np.ndarray, support: np.ndarray, sigma: float) -> np.ndarray:
+    """Average (..., y, x) values over the supported nodes in a Gaussian of `sigma` nodes; 0 far from any."""
+    return blur_nodes(values * support, sigma) / (blur_nodes(support, sigma) + np.float32(1e-3))
 
 
 def _footprint(bank: FilterBank, strength: np.ndarray, support: np.ndarray) -> float:
@@ -156,14 +161,14 @@ def _footprint(bank: FilterBank, strength: np.ndarray, support: np.ndarray) -> f
     has the same spectrum, but cannot be told from the flow.
     """
     inner = np.array([cv2.erode(one, np.ones((3, 3), np.uint8), borderValue=0) for one in support])
-    power = bank.power((strength - local_mean(strength, inner, SEEDING_REACH)) * inner)
+    power = bank.power((strength - local_mean(strength, inner, SEEDING_SIGMA)) * inner)
     low, high = (power[(bank.wavenumber > a) & (bank.wavenumber < b)].mean() + 1e-30 for a, b in RINGS)
     apart = np.diff(np.mean(RINGS, axis=1) ** 2).item()
     return float(np.clip(np.log(low / high) / apart, *FOOTPRINTS))
 
 
 def _dot(a: np.ndarray, b: np.ndarray) -> float:
-    """The real inner product of two spectra. BLAS's would depend on its number of threads."""
+    """Compute the real inner product of two spectra. BLAS's would depend on its number of threads."""
     return float(loops.dot(*_flat(a, b)))
 
 

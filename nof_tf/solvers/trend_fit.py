@@ -5,8 +5,8 @@ from scipy.linalg import null_space
 
 from nof_tf.fields.domain import Domain
 from nof_tf.fields.trend import powers
-from nof_tf.imaging.stencils import CELL
-from nof_tf.losses.pooled import PooledLoss
+from nof_tf.imaging.pixels.stencils import CELL
+from nof_tf.losses.linearised import LinearisedDataTerm
 
 DEGREE = 2  # the prior weighs third derivatives, so these are the fields that it should leave free
 # The second degree bends the edges of a field that it does not suit, so it must leave less than this share of
@@ -17,27 +17,33 @@ CURVED_SHARE = 0.25
 TAMENESS = 1e-3
 
 
-def fit_trend(pooled: PooledLoss, domain: Domain, solenoidal: bool) -> np.ndarray:
+def fit_trend(linearised: LinearisedDataTerm, domain: Domain, solenoidal: bool) -> np.ndarray:
     """(component, power of y, power of x), for all times together."""
-    count, components = DEGREE + 1, pooled.gradient.shape[1]
+    count, components = DEGREE + 1, linearised.gradient.shape[1]
     across, down = (
         powers(CELL * np.arange(n), length, 2 * count - 1)
         for n, length in zip(domain.nodes[::-1], domain.extent, strict=True)
     )
-    moments = down.T @ pooled.tensor.sum(0) @ across
-    pull = down[:, :count].T @ -pooled.slope(np.zeros_like(pooled.around)).sum(0) @ across[:, :count]
+    moments = down.T @ linearised.structure_tensor.sum(0) @ across
+    pull = (
+        down[:, :count].T
+        @ -linearised.gradient_at(np.zeros_like(linearised.linearisation_point)).sum(0)
+        @ across[:, :count]
+    )
     y, x = np.indices((count, count)).reshape(2, -1)
     both = y[:, None] + y, x[:, None] + x
     normal = moments[:, :, *both].transpose(0, 2, 1, 3).reshape(pull.size, pull.size)
     means = np.outer(down.mean(0), across.mean(0))
     spread = means[both] - np.outer(means[y, x], means[y, x])
-    empty = np.mean(pooled.strength == 0) ** 4
-    normal += np.kron(np.eye(components), spread) * (TAMENESS * empty * pooled.strength.sum())
+    empty = np.mean(linearised.strength == 0) ** 4
+    normal += np.kron(np.eye(components), spread) * (TAMENESS * empty * linearised.strength.sum())
 
     def best(degree: int) -> tuple[np.ndarray, float]:
         free = _allowed(degree, components, domain, solenoidal)
         trend = (free @ np.linalg.lstsq(free.T @ normal @ free, free.T @ pull.ravel())[0]).reshape(pull.shape)
-        return trend, pooled.misfit((down[:, :count] @ trend @ across[:, :count].T).astype(np.float32)).sum()
+        return trend, linearised.misfit(
+            (down[:, :count] @ trend @ across[:, :count].T).astype(np.float32)
+        ).sum()
 
     (straight, misfit), (curved, curved_misfit) = best(1), best(DEGREE)
     return curved if curved_misfit < CURVED_SHARE * misfit else straight
@@ -49,7 +55,7 @@ def _allowed(degree: int, components: int, domain: Domain, solenoidal: bool) -> 
     too_high = np.tile((np.indices((count, count)).sum(0) > degree).ravel(), components)
     conditions = [np.eye(too_high.size)[too_high]]
     if solenoidal:
-        slope, same = np.diag(np.arange(1.0, count), 1), np.eye(count)
+        gradient, same = np.diag(np.arange(1.0, count), 1), np.eye(count)
         width, height = domain.extent
-        conditions.append(np.hstack([np.kron(same, slope), np.kron(slope, same) * width / height]))
+        conditions.append(np.hstack([np.kron(same, gradient), np.kron(gradient, same) * width / height]))
     return null_space(np.vstack(conditions))

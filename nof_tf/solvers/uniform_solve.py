@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from nof_tf.fields.lattice import Lattice
-from nof_tf.losses.pooled import PooledLoss
+from nof_tf.losses.linearised import LinearisedDataTerm
 from nof_tf.solvers import loops
 from nof_tf.solvers.filter_bank import filter_bank
 from nof_tf.solvers.gauss_newton import TOLERANCE
@@ -46,8 +46,8 @@ def step(
     lattice: Lattice,
     coefficients: np.ndarray,
     prior: Prior,
-    pooled: PooledLoss,
-    slope: np.ndarray,
+    linearised: LinearisedDataTerm,
+    gradient: np.ndarray,
     iterations: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Lower the sum of the data loss and a uniform prior, by preconditioned conjugate gradients.
@@ -57,18 +57,20 @@ def step(
 
     Args:
         coefficients: of the present detail, less the prior's centre.
-        slope: of the data loss at the present field, (t, component, y, x).
+        gradient: of the data loss at the present field, (t, component, y, x).
 
     Returns:
         The change of the coefficients, and that of the (t, component, y, x) displacement in px.
     """
     bank = filter_bank(lattice)
-    loss = SpectralLoss(bank, pooled)
+    loss = SpectralLoss(bank, linearised)
     precision, active = _on_whole_spectrum(lattice, prior)
     if bank.components == 3:
         precision = precision / np.concatenate([np.ones_like(loss.scale[:1]), loss.scale]) ** 2
     preconditioner = active / (1 + precision)
-    target = -loss.slope(slope) - _Diagonal.of(precision)(bank.from_coefficients(coefficients) * loss.scale)
+    target = -loss.gradient_of(gradient) - _Diagonal.of(precision)(
+        bank.from_coefficients(coefficients) * loss.scale
+    )
     if lattice.worth_halving and prior.least_smoothing >= COARSE_SMOOTHING:
         half = filter_bank(_halved(lattice))
         rows, columns = (slice(n // 4, 3 * n // 4) for n in lattice.size)
@@ -76,12 +78,12 @@ def step(
         inner = preconditioner[window] * half.active
         preconditioner[window] -= inner
         change = _Diagonal.of(preconditioner)(target)
-        coarse = SpectralLoss(half, _on_every_second_node(pooled), scale=loss.scale)
+        coarse = SpectralLoss(half, _on_every_second_node(linearised), scale=loss.scale)
         change[window] += coarse.step(target[window].copy(), _Diagonal.of(inner), iterations, TOLERANCE)
     else:
         change = loss.step(target, _Diagonal.of(preconditioner), iterations, TOLERANCE)
     change *= 1 / loss.scale
-    return bank.to_coefficients(change), bank.to_nodes(change, slope.shape[2:])
+    return bank.to_coefficients(change), bank.to_nodes(change, gradient.shape[2:])
 
 
 @lru_cache(maxsize=4)
@@ -102,11 +104,11 @@ def _halved(lattice: Lattice) -> Lattice:
     return replace(lattice, size=(rows // 2, columns // 2), drift=(along_x / 2, along_y / 2))
 
 
-def _on_every_second_node(pooled: PooledLoss) -> PooledLoss:
+def _on_every_second_node(linearised: LinearisedDataTerm) -> LinearisedDataTerm:
     """Average the loss's tensor under a tent round every second node. The rest of it is left out."""
     planes = [
         cv2.sepFilter2D(plane, -1, TENT, TENT, borderType=cv2.BORDER_CONSTANT)[::2, ::2]
-        for plane in pooled.tensor.reshape(-1, *pooled.tensor.shape[3:])
+        for plane in linearised.structure_tensor.reshape(-1, *linearised.structure_tensor.shape[3:])
     ]
-    tensor = np.reshape(planes, (*pooled.tensor.shape[:3], *planes[0].shape))
-    return replace(PooledLoss.flat(tensor[:, 0]), tensor=tensor)
+    tensor = np.reshape(planes, (*linearised.structure_tensor.shape[:3], *planes[0].shape))
+    return replace(LinearisedDataTerm.flat(tensor[:, 0]), structure_tensor=tensor)

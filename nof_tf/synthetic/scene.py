@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from nof_tf.cameras.model import Coordinate, PinholeCamera, Point, ScaleCamera
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
-from nof_tf.imaging.masks import blank_out
+from nof_tf.imaging.masking.masks import blank_out
 from nof_tf.records import Grid, Pair, TimeStep, View
 from nof_tf.synthetic.boundary_layer import BoundaryLayer
 from nof_tf.synthetic.flows import (

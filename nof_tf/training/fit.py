@@ -11,24 +11,25 @@ from nof_tf.errors import InputError
 from nof_tf.fields.precision import true_float32
 from nof_tf.records import MeanFlow, Pair, WarmStart
 from nof_tf.settings import Settings
-from nof_tf.training import paper
-from nof_tf.training.choose import choose
-from nof_tf.training.fitted import Fit
-from nof_tf.training.hint import Hint
 from nof_tf.training.hooks import Hooks
-from nof_tf.training.judge import judge
-from nof_tf.training.paper import expected_seconds
-from nof_tf.training.penalty_choice import add_penalty
-from nof_tf.training.prepare import prepare
-from nof_tf.training.pressure import add_pressure
-from nof_tf.training.recombination import recombine, single_views
-from nof_tf.training.refine import refine
+from nof_tf.training.output.fitted import Fit
+from nof_tf.training.output.two_sided import TwoSidedFit
+from nof_tf.training.output.validate import validate
 from nof_tf.training.schedule import Schedule
-from nof_tf.training.sides import TwoSidedFit, each_side
-from nof_tf.training.start import start
+from nof_tf.training.stages.network import ROUGH, add_network
+from nof_tf.training.stages.prepare import prepare
+from nof_tf.training.stages.refine import refine
+from nof_tf.training.stages.start import start
+from nof_tf.training.stages.tune import tune
 from nof_tf.training.state import FitState
-from nof_tf.training.trunk_choice import ROUGH, add_trunk
-from nof_tf.training.wall_choice import add_walls
+from nof_tf.training.variants import paper
+from nof_tf.training.variants.paper import expected_seconds
+from nof_tf.training.variants.penalty import add_penalty
+from nof_tf.training.variants.pressure import add_pressure
+from nof_tf.training.variants.recombination import recombine, single_views
+from nof_tf.training.walls.placing import add_walls
+from nof_tf.training.walls.sides import each_side
+from nof_tf.training.warm_start import SideWarmStart
 
 __all__ = ["expected_seconds", "fit_pairs", "learn_mean"]
 
@@ -40,28 +41,30 @@ def fit_pairs(
     pairs: Sequence[Pair],
     rig: Rig,
     settings: Settings,
-    hint: WarmStart | None = None,
+    warm_start: WarmStart | None = None,
     hooks: Hooks | None = None,
     mean: Sequence[MeanFlow] = (),
-    scatter: bool = False,
+    subgrid: bool = False,
 ) -> Fit | TwoSidedFit:
     """Fit one field to one pair, to a time-resolved window, or to all pairs of a steady flow.
 
     Args:
-        hint: `Fit.warm_start` of a like pair. It spares this one some of the search; see `Schedule`.
+        warm_start: `Fit.warm_start` of a like pair. It spares this one some of the search; see `Schedule`.
         mean: what `learn_mean` gave for the run. The pair is fitted as that plus a fluctuation.
-        scatter: whether to measure, round that mean, what the vectors miss of the stresses.
+        subgrid: whether to measure, round that mean, what the vectors miss of the stresses.
     """
     if (backend := keras.backend.backend()) != "tensorflow":
         raise InputError(f"nof-tf cannot use Keras on {backend}. Set KERAS_BACKEND=tensorflow.")
     settings, hooks = paper.published(settings) if settings.preset == "paper" else settings, hooks or Hooks()
-    hints = [Hint.of(hint, mean, side) for side in range(2)]
-    state = prepare(pairs, rig, settings, hints[0])  # normalise the images, and lay nodes on the sheet
+    warm_starts = [SideWarmStart.of(warm_start, mean, side) for side in range(2)]
+    state = prepare(pairs, rig, settings, warm_starts[0])  # normalise the images, and lay nodes on the sheet
     if settings.stereo == "recombine":
         states = [recombine(state, [_fit(view, hooks) for view in single_views(state, rig)])]
     else:
-        states = [_fit(side, hooks) for side in each_side(state, rig, hints[1])]  # a thin wall makes two
-    first, *second = (judge(one, pairs, rig, scatter) for one in states)  # where is the field supported?
+        states = [
+            _fit(side, hooks) for side in each_side(state, rig, warm_starts[1])
+        ]  # a thin wall makes two
+    first, *second = (validate(one, pairs, rig, subgrid) for one in states)  # where is the field supported?
     return TwoSidedFit(first, *second) if second else first
 
 
@@ -75,13 +78,13 @@ def learn_mean(pairs: Sequence[Pair], rig: Rig, settings: Settings) -> tuple[Mea
     # A fixed stride could catch one phase of a cycle.
     drawn = np.random.default_rng(0).permutation(len(pairs))[:STARTING_PAIRS]
     few, means, nothing = [pairs[place] for place in sorted(drawn.tolist())], [], np.zeros(0)
-    for side in each_side(prepare(few, rig, steady, Hint()), rig, Hint()):
+    for side in each_side(prepare(few, rig, steady, SideWarmStart()), rig, SideWarmStart()):
         if not (state := start(side)).support.any():
             return ()
         state = add_walls(state)
         for sample in (few, few, pairs):
             state = replace(state, data=state.data.fluctuating(sample)).warped()
-            state = replace(state, estimate=state.solve_locally(state.estimate, state.pooled))
+            state = replace(state, estimate=state.solve_locally(state.estimate, state.linearised))
         assert state.estimate.trend is not None and state.estimate.prior
         wall = next((layer.shape for layer in state.data.walls.each), nothing)
         variance = state.estimate.prior.variance() if settings.uncertainty else nothing
@@ -90,19 +93,19 @@ def learn_mean(pairs: Sequence[Pair], rig: Rig, settings: Settings) -> tuple[Mea
 
 
 def _fit(state: FitState, hooks: Hooks) -> FitState:
-    settings, schedule = state.settings, Schedule.of(state.settings, state.hint, bool(hooks.losses))
+    settings, schedule = state.settings, Schedule.of(state.settings, state.warm_start, bool(hooks.losses))
     state = start(state)  # correlate, then warp blurred images, until the field is within a pixel
     if not state.support.any():
         return state
     state = add_walls(state)  # find where any walls lie, and how steeply the flow rises from them
     if schedule.search:
-        state = choose(state)  # find the uniform weights that best predict held-out pixels
+        state = tune(state)  # find the uniform weights that best predict held-out pixels
     if settings.preset == "default":
-        state = state.choosing(bandwidth=settings.bandwidth or ROUGH, trunk_share=0.0)
-    if schedule.trunk != "none":
-        state = add_trunk(state, schedule.trunk == "train")  # let a small network take what is sharp
-    if state.estimate.trunk and schedule.prior == "uniform":
-        state = choose(state)  # what it leaves is smoother
+        state = state.with_hyperparameters(bandwidth=settings.bandwidth or ROUGH, trunk_share=0.0)
+    if schedule.network != "none":
+        state = add_network(state, schedule.network == "train")  # let a small network take what is sharp
+    if state.estimate.network and schedule.prior == "uniform":
+        state = tune(state)  # what it leaves is smoother
     if settings.penalty:
         state = add_penalty(state)
     if settings.pressure:

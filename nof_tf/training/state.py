@@ -12,21 +12,20 @@ from scipy import ndimage
 from nof_tf.fields.detail import FourierDetail
 from nof_tf.fields.field import Field
 from nof_tf.fields.trend import Trend
-from nof_tf.losses.data import Comparison, DataTerm, Paths
-from nof_tf.losses.likeness import Likeness
-from nof_tf.losses.paths import paths
-from nof_tf.losses.pooled import PooledLoss
+from nof_tf.losses.advection import Paths, paths
+from nof_tf.losses.data import Comparison, DataTerm
+from nof_tf.losses.gradient_correlation import GradientCorrelation
+from nof_tf.losses.linearised import LinearisedDataTerm
 from nof_tf.losses.term import Term
-from nof_tf.losses.wall_layer import Walls
+from nof_tf.losses.walls import Walls
 from nof_tf.settings import Settings
 from nof_tf.solvers.filter_bank import FilterBank, filter_bank
-from nof_tf.solvers.holdout import Fold
+from nof_tf.solvers.holdout import Fold, Range, Search
+from nof_tf.solvers.hyperparameters import Hyperparameters, Name
 from nof_tf.solvers.local_solve import solve_locally
 from nof_tf.solvers.prior import Prior
-from nof_tf.solvers.search import Range, Search
 from nof_tf.solvers.solver import Estimate, Solver, Weighted
-from nof_tf.solvers.weights import Name, Weights
-from nof_tf.training.hint import Hint
+from nof_tf.training.warm_start import SideWarmStart
 
 ITERATIONS = 30  # of conjugate gradients in one solve
 QUICK_ITERATIONS, QUICK_SMOOTHING = 12, 30.0  # a smooth field has few free modes, and needs fewer
@@ -43,14 +42,14 @@ class FitState:
     Attributes:
         ranges: of the prior's weights that are ours to choose.
         estimate: the field so far.
-        choice: the weights in use.
-        pooled: the data loss at the last warp.
+        hyperparameters: the weights in use.
+        linearised: the data loss at the last warp.
         support: 1 at the nodes that some image shows, (t, y, x).
         resolution: the wavelength in px that the user has fixed, if any.
-        terms: penalties and equations in the loss, by the name of their weight in `choice`.
-        before_trunk: the estimate to which a trunk was added, if one was.
+        terms: penalties and equations in the loss, by the name of their weight in `hyperparameters`.
+        before_network: the estimate to which a trunk was added, if one was.
         local_freedom: what a local prior has left of a steady wave, as `LocalPrior.freedom` gives it.
-        likeness: of the images under the estimate, if the last warp has given it.
+        gradient_correlation: of the images under the estimate, if the last warp has given it.
         trained: the model that a user's callbacks saw, or that the paper's loop trained.
         mean: the run's mean flow.
         mean_shares: for each of the lattice's channels, how much of the mean the prior's centre holds.
@@ -59,45 +58,45 @@ class FitState:
     data: DataTerm
     solver: Solver
     settings: Settings
-    hint: Hint
+    warm_start: SideWarmStart
     folds: Sequence[Fold]
     ranges: Mapping[Name, Range]
     estimate: Estimate
-    choice: Weights
-    pooled: PooledLoss
+    hyperparameters: Hyperparameters
+    linearised: LinearisedDataTerm
     support: np.ndarray
     resolution: float | None = None
     terms: dict[Name, Term] = field(default_factory=dict)
     iterations: int = ITERATIONS
-    before_trunk: Estimate | None = None
+    before_network: Estimate | None = None
     local_freedom: np.ndarray | None = None
-    likeness: Likeness | None = None
+    gradient_correlation: GradientCorrelation | None = None
     l_curve: LCurve = field(default_factory=list)
     trained: Field | None = None
     mean: Estimate | None = None
     mean_shares: Sequence[np.ndarray | float] = (1.0, 1.0, 1.0)
 
     @cached_property
-    def unheld(self) -> np.ndarray:
+    def training_mask(self) -> np.ndarray:
         """Until the weights are chosen no warp may follow a held pixel, or it would confirm its own noise."""
         return np.all([~fold.held for fold in self.folds], axis=0) if self.folds[1:] else self.folds[0].used
 
     @property
     def bank(self) -> FilterBank:
-        return filter_bank(self.solver.lattice, Prior.of(self.choice).time_bandwidth)
+        return filter_bank(self.solver.lattice, Prior.of(self.hyperparameters).time_bandwidth)
 
     @property
-    def plain_weights(self) -> Weights:
+    def plain_hyperparameters(self) -> Hyperparameters:
         """The weights in use, but with the smoothing as it would be without a penalty."""
-        return self.choice.smoother(self.loosening)
+        return self.hyperparameters.smoother(self.loosening)
 
     @property
     def loosening(self) -> float:
         """By how much a penalty lowers the smoothing. One that the user gave stays."""
         return LOOSEN if self.settings.penalty and "smoothing" in self.ranges else 1.0
 
-    def choosing(self, choice: Weights | None = None, **changes: float) -> Self:
-        return replace(self, choice=replace(choice or self.choice, **changes))
+    def with_hyperparameters(self, hyperparameters: Hyperparameters | None = None, **changes: float) -> Self:
+        return replace(self, hyperparameters=replace(hyperparameters or self.hyperparameters, **changes))
 
     def with_walls(self, walls: Walls) -> Self:
         """With walls that have this layer. The estimate is then the field that their factor multiplies."""
@@ -107,34 +106,40 @@ class FitState:
 
     def warped(self, how: Comparison | None = None) -> Self:
         """With the data loss pooled anew, round the present estimate."""
-        return replace(self, pooled=self.pool(how or Comparison()).normalised())
+        return replace(self, linearised=self.linearise(how or Comparison()).normalised())
 
     def solved(self, start: Estimate | None = None) -> Self:
         """With the estimate that suits all pixels of the last warp."""
-        return replace(self, estimate=self.solve(start or self.estimate, self.pooled, self.choice))
+        return replace(
+            self, estimate=self.solve(start or self.estimate, self.linearised, self.hyperparameters)
+        )
 
-    def pool(self, how: Comparison) -> PooledLoss:
+    def linearise(self, how: Comparison) -> LinearisedDataTerm:
         return self.data.linearise(self.estimate.displacement, self.paths(), how)
 
-    def solve(self, estimate: Estimate, pooled: PooledLoss, choice: Weights) -> Estimate:
-        quick = choice.smoothing >= QUICK_SMOOTHING and not self.terms
+    def solve(
+        self, estimate: Estimate, linearised: LinearisedDataTerm, hyperparameters: Hyperparameters
+    ) -> Estimate:
+        quick = hyperparameters.smoothing >= QUICK_SMOOTHING and not self.terms
         iterations = QUICK_ITERATIONS if quick else self.iterations
-        return self.solver.solve(estimate, pooled, Prior.of(choice), iterations, self.weighted_terms(choice))
+        return self.solver.solve(
+            estimate, linearised, Prior.of(hyperparameters), iterations, self.weighted_terms(hyperparameters)
+        )
 
-    def solve_locally(self, estimate: Estimate, pooled: PooledLoss, passes: int = 1) -> Estimate:
+    def solve_locally(self, estimate: Estimate, linearised: LinearisedDataTerm, passes: int = 1) -> Estimate:
         """Solve under a prior that follows the flow. It leaves out the terms."""
-        return solve_locally(self.bank, estimate, pooled, self.support, passes)
+        return solve_locally(self.bank, estimate, linearised, self.support, passes)
 
     def search(self, starts: Sequence[Estimate] | None = None) -> Search:
         """On as many folds as there are starts. By default each fold starts from the estimate."""
         starts = starts or [self.estimate] * len(self.folds)
         return Search(list(self.folds[: len(starts)]), list(starts), self.solve)
 
-    def weighted_terms(self, choice: Weights) -> Weighted:
+    def weighted_terms(self, hyperparameters: Hyperparameters) -> Weighted:
         if not self.terms:
             return []
         share = np.maximum(ndimage.minimum_filter(self.support, (1, 3, 3)), self.support * RIM_SHARE)
-        return [(term, np.float32(choice[name]) * share) for name, term in self.terms.items()]
+        return [(term, np.float32(hyperparameters[name]) * share) for name, term in self.terms.items()]
 
     def paths(self) -> Paths:
         scheme, steps = self.settings.advection or "euler", self.settings.advection_steps or 1
@@ -146,14 +151,16 @@ class FitState:
 
     def freedom(self) -> np.ndarray:
         """About the degrees of freedom that the field has at each node, (t, y, x)."""
-        if prior := (self.before_trunk or self.estimate).prior:
+        if prior := (self.before_network or self.estimate).prior:
             return prior.freedom().sum(1)
         if self.local_freedom is not None:
             return self.local_freedom.sum(1)
-        lattice, tensor = self.solver.lattice, self.pooled.tensor
+        lattice, tensor = self.solver.lattice, self.linearised.structure_tensor
         firmness = np.ones((len(lattice.names), 1, 1), np.float32)
-        firmness[2:] = tensor[:, -1, -1].mean() / (self.pooled.strength.mean() + 1e-12) + 1e-6
-        passed = lattice.active * firmness / (firmness + Prior.of(self.plain_weights).precision(lattice))
+        firmness[2:] = tensor[:, -1, -1].mean() / (self.linearised.strength.mean() + 1e-12) + 1e-6
+        passed = (
+            lattice.active * firmness / (firmness + Prior.of(self.plain_hyperparameters).precision(lattice))
+        )
         total = (passed * lattice.share_of_node)[:, : self.data.components].sum()
         return np.full_like(self.support, total)
 
@@ -167,7 +174,7 @@ class FitState:
             return self.trained
         lattice, estimate = self.solver.lattice, self.estimate
         density = self.settings.density if self.settings.pressure else None
-        detail = FourierDetail(lattice, estimate.coefficients)
+        modes = FourierDetail(lattice, estimate.coefficients)
         trend = None if estimate.trend is None else Trend(self.solver.domain.extent, estimate.trend)
         wall = self.data.walls.model
-        return Field(self.solver.domain, lattice.names, estimate.trunk, detail, density, trend, wall)
+        return Field(self.solver.domain, lattice.names, estimate.network, modes, density, trend, wall)

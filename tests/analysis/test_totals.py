@@ -18,7 +18,7 @@ import nof_tf
 from nof_tf.analysis.averages.resolved import field_means
 from nof_tf.analysis.averages.stats import Statistics
 from nof_tf.imaging.normalise import normalise
-from nof_tf.losses.scatter import scatter
+from nof_tf.losses.subgrid import subgrid_covariance
 from nof_tf.records import SUBGRID, Frame, Grid
 from nof_tf.results.result import write_result
 from nof_tf.results.stored import SCATTER
@@ -59,7 +59,7 @@ def written(path: Path, pairs: Iterable[list[np.ndarray]]) -> Path:
     random, frames = np.random.default_rng(1), []
     for t, images in enumerate(pairs):
         a, b = (normalise(image.astype(np.float32)) for image in images)
-        parts = scatter(b - a, (a + b) / 2, np.ones_like(a), np.zeros((2, *a.shape), np.float32))
+        parts = subgrid_covariance(b - a, (a + b) / 2, np.ones_like(a), np.zeros((2, *a.shape), np.float32))
         cells = np.array([[cv2.resize(one, (CELLS, CELLS), interpolation=cv2.INTER_AREA) for one in parts]])
         u, v = random.normal(0, NOISE, (2, *GRID.shape))
         vectors = fields_of(valid=np.ones(GRID.shape, bool), shape=GRID.shape, u=u, v=v)

@@ -12,7 +12,7 @@ from nof_tf.cameras.model import PinholeCamera
 from nof_tf.cameras.rig import Rig
 from nof_tf.cameras.rig_file import rig_from_dict, rig_to_dict, write_rig
 from nof_tf.synthetic.scene import make_scene
-from nof_tf.training.fitted import BEYOND_MARKS
+from nof_tf.training.output.fitted import BEYOND_MARKS
 
 MIDDLE = np.array([959.5, 539.5])
 CALIBRATE = ("calibrate", "marks.csv", "--image-size", "1920x1080")

@@ -78,8 +78,11 @@ def test_a_vector_potential_has_no_divergence_in_three_dimensions():
     with tf.GradientTape() as tape:
         tape.watch(points)
         velocity = trunk(points)
-    slopes = tape.batch_jacobian(velocity, points, experimental_use_pfor=True).numpy()
-    assert abs(slopes[:, 0, 0] + slopes[:, 1, 1] + slopes[:, 2, 3]).max() < 1e-3 * abs(slopes[:, 2, 3]).max()
+    gradients = tape.batch_jacobian(velocity, points, experimental_use_pfor=True).numpy()
+    assert (
+        abs(gradients[:, 0, 0] + gradients[:, 1, 1] + gradients[:, 2, 3]).max()
+        < 1e-3 * abs(gradients[:, 2, 3]).max()
+    )
 
 
 def test_weight_normalisation_ignores_the_length_of_the_direction():

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from nof_tf.imaging.bodies import track
-from nof_tf.imaging.outline import trace
+from nof_tf.imaging.outlines.bodies import track
+from nof_tf.imaging.outlines.outline import trace
 
 Y, X = np.indices((256, 256))
 MIDDLE = 128.3 + 120.2j

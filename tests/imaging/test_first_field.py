@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
-from nof_tf.imaging.correlation import correlate
-from nof_tf.imaging.first_field import first_field
+from nof_tf.imaging.correlation.first_field import first_field
+from nof_tf.imaging.correlation.windows import correlate
 from nof_tf.imaging.normalise import normalise
 from nof_tf.synthetic.flows import Flow, Jet, ShearLayer, Uniform
 from nof_tf.synthetic.particles import Particles

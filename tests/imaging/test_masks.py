@@ -2,7 +2,7 @@ import cv2
 import numpy as np
 import pytest
 
-from nof_tf.imaging.masks import auto_mask
+from nof_tf.imaging.masking.masks import auto_mask
 from nof_tf.readers.images import read_image
 from nof_tf.synthetic.particles import Particles
 from nof_tf.synthetic.scene import make_scene

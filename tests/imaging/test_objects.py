@@ -10,8 +10,8 @@ import pytest
 from nof_tf.imaging.cleaning import objects
 from nof_tf.imaging.cleaning.plan import Cleaning, plan_cleaning
 from nof_tf.imaging.cleaning.words import as_done, describe_cleaning
-from nof_tf.imaging.masks import excluding
-from nof_tf.imaging.objects import Tracer
+from nof_tf.imaging.masking.masks import excluding
+from nof_tf.imaging.masking.objects import Tracer
 from nof_tf.records import View
 from nof_tf.synthetic.intruders import Beads, LitBody, Surface, in_front
 from nof_tf.synthetic.particles import Particles

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from nof_tf.imaging.peaks import find_peaks, peak_ratios
+from nof_tf.imaging.correlation.peaks import find_peaks, peak_ratios
 
 SIZE = 32
 

@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from nof_tf.imaging import sampling
-from nof_tf.imaging.correlation import correlate
+from nof_tf.imaging.correlation.windows import correlate
 from nof_tf.imaging.normalise import normalise
-from nof_tf.imaging.stencils import AFTER, BEFORE, CELL, to_nodes, to_pixels
+from nof_tf.imaging.pixels import sampling
+from nof_tf.imaging.pixels.stencils import AFTER, BEFORE, CELL, to_nodes, to_pixels
 
 METHODS = ["bilinear", "bicubic", "bspline"]
 IMAGE = np.random.default_rng(0).random((20, 30), np.float32)
@@ -49,9 +49,9 @@ def test_gradient_matches_finite_differences(method):
     with tf.GradientTape() as tape:
         tape.watch(points)
         values = sampling.sample(tf.constant(sampling.prepare(IMAGE, method)), *points, method)
-    for slope, (dx, dy) in zip(tape.gradient(values, points), [(h, 0), (0, h)], strict=True):
+    for gradient, (dx, dy) in zip(tape.gradient(values, points), [(h, 0), (0, h)], strict=True):
         change = sampled(method, column + dx, row + dy) - sampled(method, column - dx, row - dy)
-        assert slope.numpy() == pytest.approx(change / (2 * h), abs=2e-3)
+        assert gradient.numpy() == pytest.approx(change / (2 * h), abs=2e-3)
 
 
 def test_points_outside_or_beside_a_mask_are_not_usable():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage, signal
 
-from nof_tf.imaging import correlation, strips
+from nof_tf.imaging.correlation import strips, windows
 from nof_tf.imaging.normalise import blur, blur_nodes, normalise
 from nof_tf.synthetic.scene import make_scene
 
@@ -26,11 +26,11 @@ def test_a_wide_blur_of_an_image_is_gaussian(sigma):
 
 def test_windows_on_their_peak_give_what_their_planes_would(monkeypatch):
     view = make_scene("vortex", 256).pairs[0].views[0]
-    pairs, planes, plain = [[normalise(view.a), normalise(view.b)]], [], correlation.find_peaks
-    monkeypatch.setattr(correlation, "find_peaks", lambda some: planes.append(len(some)) or plain(some))
-    quick, few = correlation.correlate(pairs, 4), sum(planes)
-    monkeypatch.setattr(correlation, "LEAST_NEAR", 2.0)
-    assert abs(correlation.correlate(pairs, 4) - quick).mean() < 0.02
+    pairs, planes, plain = [[normalise(view.a), normalise(view.b)]], [], windows.find_peaks
+    monkeypatch.setattr(windows, "find_peaks", lambda some: planes.append(len(some)) or plain(some))
+    quick, few = windows.correlate(pairs, 4), sum(planes)
+    monkeypatch.setattr(windows, "LEAST_NEAR", 2.0)
+    assert abs(windows.correlate(pairs, 4) - quick).mean() < 0.02
     assert few < (sum(planes) - few) / 2
 
 

@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from nof_tf.fields.domain import Domain
 from nof_tf.imaging.normalise import normalise
-from nof_tf.imaging.stencils import CELL
+from nof_tf.imaging.pixels.stencils import CELL
 from nof_tf.losses.data import Comparison, DataTerm
 from nof_tf.synthetic.flows import Uniform
 from nof_tf.synthetic.particles import Particles
@@ -38,7 +38,7 @@ def sum_of_squares(scene, domain, displacement, x, y):
 
 
 @pytest.fixture(scope="module", params=[False, True], ids=["planar", "stereo"])
-def linearised(request):
+def case(request):
     particles = Particles(diameter=4, noise=0, bits=16)
     scene = make_scene(Uniform(*TRUE[:2]), SIZE, stereo=request.param, particles=particles)
     domain = Domain.of(scene.rig)
@@ -48,8 +48,8 @@ def linearised(request):
     return scene, domain, start, term.linearise(nodes, (-nodes / 2, nodes / 2), Comparison(0.01))
 
 
-def test_the_gradient_agrees_with_finite_differences(linearised):
-    scene, domain, start, pooled = linearised
+def test_the_gradient_agrees_with_finite_differences(case):
+    scene, domain, start, linearised = case
     x, y = np.meshgrid(*(np.arange(extent) for extent in domain.extent))
     found, expected = [], []
     for centre in BUMPS:
@@ -60,7 +60,7 @@ def test_the_gradient_agrees_with_finite_differences(linearised):
             )
             expected.append((more - less) / (2 * STEP))
             # A node holds half the gradient, as a mean over its pixels.
-            on_nodes = pooled.gradient[0, component] * bump(*domain.node_positions(), centre)
+            on_nodes = linearised.gradient[0, component] * bump(*domain.node_positions(), centre)
             found.append(2 * CELL**2 * on_nodes.sum())
     ratios = np.divide(found, expected)
     # The robust weights, which are at most 1, take about a fifth, and more where the residual is large.
@@ -68,20 +68,22 @@ def test_the_gradient_agrees_with_finite_differences(linearised):
     assert ratios == pytest.approx(np.median(ratios), rel=0.2)
 
 
-def test_the_least_of_the_pooled_loss_is_near_the_true_displacement(linearised):
-    _, _, start, pooled = linearised
-    step = np.linalg.solve(pooled.tensor[0].sum((-2, -1)), -pooled.gradient[0].sum((-2, -1)))
+def test_the_least_of_the_linearised_term_is_near_the_true_displacement(case):
+    _, _, start, linearised = case
+    step = np.linalg.solve(
+        linearised.structure_tensor[0].sum((-2, -1)), -linearised.gradient[0].sum((-2, -1))
+    )
     assert step == pytest.approx(-MISS[: len(start)], rel=0.2)
 
 
-def test_the_likeness_near_a_warp_is_that_of_a_new_one(linearised):
-    scene, domain, start, _ = linearised
+def test_the_gradient_correlation_near_a_warp_is_that_of_a_new_one(case):
+    scene, domain, start, _ = case
     near, true = (
         np.float32(d[None, : len(start), None, None] * np.ones(domain.nodes)) for d in (start, TRUE)
     )
     term = DataTerm(scene.pairs, scene.rig.cameras, domain, "bspline")
-    found = term.likeness_near(term.warp(near, (-near / 2, near / 2)), true[0])
-    exact, stale = (term.likeness((-d / 2, d / 2)) for d in (true, near))
+    found = term.correlation_near(term.warp(near, (-near / 2, near / 2)), true[0])
+    exact, stale = (term.gradient_correlation((-d / 2, d / 2)) for d in (true, near))
     inner = np.s_[..., 8:-8, 8:-8]
     unshared = [(one.whole - one.xx - one.yy)[inner].sum() for one in (found, exact, stale)]
     assert found.whole.shape == exact.whole.shape

@@ -5,12 +5,12 @@ import pytest
 import tensorflow as tf
 
 from nof_tf.fields.domain import Domain
-from nof_tf.imaging import kernels
-from nof_tf.imaging.stencils import to_pixels
+from nof_tf.imaging.pixels import kernels
+from nof_tf.imaging.pixels.stencils import to_pixels
 from nof_tf.losses import matching, whitening
 from nof_tf.losses.data import Comparison, DataTerm
-from nof_tf.losses.sight import Sight
-from nof_tf.losses.wall_layer import NoLayer
+from nof_tf.losses.dewarper import Dewarper
+from nof_tf.losses.walls import NoLayer
 from nof_tf.synthetic.flows import Uniform
 from nof_tf.synthetic.scene import make_scene
 
@@ -47,10 +47,10 @@ def test_arrays_in_bands_give_what_tensors_give(stage, threaded, monkeypatch):
         assert array.any()
 
 
-def sighted(masked):
+def dewarping(masked):
     rig = make_scene("uniform", (38, 46)).rig
-    sight, image = Sight(rig.cameras[0], Domain.of(rig), "bspline"), IMAGES[0, :46, :38]
-    return sight, sight.exposure(image, np.indices(image.shape).sum(0) % 30 < 4 if masked else None)
+    dewarper, image = Dewarper(rig.cameras[0], Domain.of(rig), "bspline"), IMAGES[0, :46, :38]
+    return dewarper, dewarper.exposure(image, np.indices(image.shape).sum(0) % 30 < 4 if masked else None)
 
 
 def assert_read_alike(found, expected):
@@ -62,18 +62,20 @@ def assert_read_alike(found, expected):
 @pytest.mark.parametrize("masked", [False, True])
 @pytest.mark.parametrize("rough", [False, True])
 def test_the_cpu_reads_the_pixels_that_a_gpu_would(rough, masked, monkeypatch):
-    sight, exposure = sighted(masked)
-    path = np.ones((2, *sight.domain.nodes)) * [[[2.25]], [[-3.625]]]  # OpenCV 4 rounds to 1/32 px
-    found = sight.read(exposure, path, rough, NoLayer(), 0.5)
+    dewarper, exposure = dewarping(masked)
+    path = np.ones((2, *dewarper.domain.nodes)) * [[[2.25]], [[-3.625]]]  # OpenCV 4 rounds to 1/32 px
+    found = dewarper.read(exposure, path, rough, NoLayer(), 0.5)
     monkeypatch.setattr(kernels, "has_gpu", lambda: True)
-    assert_read_alike(found, sight.read(exposure, path, rough, NoLayer(), 0.5))
+    assert_read_alike(found, dewarper.read(exposure, path, rough, NoLayer(), 0.5))
 
 
 @pytest.mark.parametrize("masked", [False, True])
 def test_whole_pixels_need_no_interpolation(masked):
-    sight, exposure = sighted(masked)
-    still = np.zeros((2, *sight.domain.nodes))
-    assert_read_alike(*(sight.read(exposure, path, False, NoLayer(), 0.5) for path in (still, still + 1e-6)))
+    dewarper, exposure = dewarping(masked)
+    still = np.zeros((2, *dewarper.domain.nodes))
+    assert_read_alike(
+        *(dewarper.read(exposure, path, False, NoLayer(), 0.5) for path in (still, still + 1e-6))
+    )
 
 
 @pytest.mark.parametrize(
@@ -90,8 +92,8 @@ def test_each_way_of_pooling_steps_to_the_true_displacement(gpu, how, monkeypatc
     scene = make_scene(Uniform(2.0, -1.0), 96)
     domain = Domain.of(scene.rig)
     nodes = np.float32(np.array([2.3, -1.2])[None, :, None, None] * np.ones(domain.nodes))
-    pooled = DataTerm(scene.pairs, scene.rig.cameras, domain, "bspline").linearise(
+    linearised = DataTerm(scene.pairs, scene.rig.cameras, domain, "bspline").linearise(
         nodes, (-nodes / 2, nodes / 2), how
     )
-    step = np.linalg.solve(pooled.tensor[0].sum((2, 3)), -pooled.gradient[0].sum((1, 2)))
+    step = np.linalg.solve(linearised.structure_tensor[0].sum((2, 3)), -linearised.gradient[0].sum((1, 2)))
     assert step == pytest.approx([-0.3, 0.2], rel=0.25)

@@ -82,7 +82,7 @@ def learn_mean(pairs, rig, settings):
     )
 
 
-def fit_pairs(pairs, rig, settings, hint=None, mean=(), scatter=False):
+def fit_pairs(pairs, rig, settings, hint=None, mean=(), subgrid=False):
     """FAKE_LOG names a file that lists each fit. While the file FAKE_GATE exists, fits from t = 5 on wait."""
     if log := os.environ.get("FAKE_LOG"):
         with Path(log).open("a") as file:
@@ -90,7 +90,7 @@ def fit_pairs(pairs, rig, settings, hint=None, mean=(), scatter=False):
     while pairs[0].t >= 5 and Path(os.environ.get("FAKE_GATE", "no gate")).exists():
         time.sleep(0.02)
     fit = Fit(pairs, rig, settings, hint)
-    fit.mean, fit.scatter = mean, scatter
+    fit.mean, fit.scatter = mean, subgrid
     return fit
 
 

@@ -7,8 +7,8 @@ from hypothesis.extra.numpy import arrays
 from lab_files import flat, opened, particles, save, save_numbered
 
 from nof_tf.errors import InputError
-from nof_tf.imaging.background import median, minimum
-from nof_tf.imaging.masks import auto_mask
+from nof_tf.imaging.cleaning.background import median, minimum
+from nof_tf.imaging.masking.masks import auto_mask
 
 NAMES = [f"{number}{tag}.tif" for number in range(3) for tag in "ab"]
 

@@ -13,7 +13,7 @@ from nof_tf.results.kind import Kind
 from nof_tf.results.quantities import QUANTITIES, WALL, Behaviour, components, units_for
 from nof_tf.results.result import open_result, write_result
 from nof_tf.results.tasks import Outcome, TaskKey, read_task, write_task
-from nof_tf.solvers.weights import Weights
+from nof_tf.solvers.hyperparameters import Hyperparameters
 
 AXIS = np.linspace(-1, 1, 5)
 GRID = Grid(AXIS, AXIS)
@@ -98,7 +98,7 @@ def test_a_file_knows_its_kind_whatever_its_fields_are_called(tmp_path):
 
 
 def test_each_number_in_chosen_has_its_role():
-    assert {role_of(field.name) for field in fields(Weights)} == {Role.HYPERPARAMETER}
+    assert {role_of(field.name) for field in fields(Hyperparameters)} == {Role.HYPERPARAMETER}
     names = ("smoothing", "resolution", "cleaned_still_2", "mean_pairs", "scatter_measured")
     assert [list(Chosen.fromkeys(names, 1.0).of(role)) for role in Role] == [[name] for name in names]
 

@@ -7,7 +7,7 @@ import pytest
 
 from nof_tf.fields.domain import Domain
 from nof_tf.fields.lattice import Lattice
-from nof_tf.losses.pooled import PooledLoss
+from nof_tf.losses.linearised import LinearisedDataTerm
 from nof_tf.solvers.filter_bank import POTENTIAL, SOLENOIDAL, FilterBank, channels
 from nof_tf.solvers.local_prior import LocalPrior
 from nof_tf.solvers.solver import Solver
@@ -28,15 +28,17 @@ def field(request):
     lattice = replace(Lattice.over(NODES, np.array(times), names, False), drift=drift)
     bank, solver = FilterBank(lattice, 2.0), Solver(Domain((0.0, 0.0), 1.0, NODES), lattice)
     values = np.random.default_rng(0).standard_normal((len(times), len(names), *NODES), np.float32)
-    return bank, solver, solver.of_detail(bank.to_coefficients(bank.from_nodes(values + 1)))
+    return bank, solver, solver.of_modes(bank.to_coefficients(bank.from_nodes(values + 1)))
 
 
 def random_loss(bank, shape):
     random = np.random.default_rng(1)
     root = random.standard_normal((shape[0], shape[1], *shape[1:]), np.float32)
     tensor = np.einsum("tikyx,tjkyx->tijyx", root, root) / shape[1]
-    pooled = PooledLoss(np.zeros(shape, np.float32), tensor, random.standard_normal(shape, np.float32))
-    return pooled, SpectralLoss(bank, pooled, np.ones_like(pooled.strength))
+    linearised = LinearisedDataTerm(
+        np.zeros(shape, np.float32), tensor, random.standard_normal(shape, np.float32)
+    )
+    return linearised, SpectralLoss(bank, linearised, np.ones_like(linearised.strength))
 
 
 def test_a_spectrum_is_the_field_that_tensorflow_defines(field):
@@ -71,22 +73,24 @@ def test_a_wave_lies_in_its_own_band_and_part(component, part):
     assert energy.max() > 0.999 * energy.sum()
 
 
-def test_the_slope_changes_as_the_pooled_loss_says(field):
+def test_the_slope_changes_as_the_linearised_term_says(field):
     bank, _, estimate = field
-    pooled, _ = random_loss(bank, estimate.displacement.shape)
-    loss = SpectralLoss(bank, pooled)
-    found = loss.slope_change(bank.from_coefficients(estimate.coefficients) * loss.scale)
-    assert found == pytest.approx(loss.slope(pooled.slope(estimate.displacement) - pooled.gradient), abs=2e-3)
+    linearised, _ = random_loss(bank, estimate.displacement.shape)
+    loss = SpectralLoss(bank, linearised)
+    found = loss.gradient_change(bank.from_coefficients(estimate.coefficients) * loss.scale)
+    assert found == pytest.approx(
+        loss.gradient_of(linearised.gradient_at(estimate.displacement) - linearised.gradient), abs=2e-3
+    )
 
 
 def test_the_minimum_under_a_local_prior_is_stationary(field):
     """With the precision D⁻¹ - 1, the minimum x and the slope g there satisfy x = D(x - g)."""
     bank, _, estimate = field
-    pooled, loss = random_loss(bank, estimate.displacement.shape)
-    start, slope = bank.from_coefficients(estimate.coefficients), loss.slope(pooled.gradient)
+    linearised, loss = random_loss(bank, estimate.displacement.shape)
+    start, gradient = bank.from_coefficients(estimate.coefficients), loss.gradient_of(linearised.gradient)
     prior = LocalPrior.measured(loss, start / (bank.wavenumber + 0.05) ** 2)
     assert 0.05 < np.mean([gain.mean() for gain in prior.gains]) < 0.95
-    found = loss.minimum(0 * start, slope, prior.shrink, 200)
+    found = loss.minimum(0 * start, gradient, prior.shrink, 200)
     root = np.sqrt(loss.response)
-    again = prior.shrink(found * root - (slope + loss.slope_change(found)) / root) / root
+    again = prior.shrink(found * root - (gradient + loss.gradient_change(found)) / root) / root
     assert np.linalg.norm(again - found) < 0.01 * np.linalg.norm(found)

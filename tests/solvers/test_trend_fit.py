@@ -5,7 +5,7 @@ import tensorflow as tf
 from nof_tf.fields.derivatives import derivatives
 from nof_tf.fields.domain import Domain
 from nof_tf.fields.trend import Trend, trend_on_grid
-from nof_tf.losses.data import pulling_to
+from nof_tf.losses.linearised import pulling_to
 from nof_tf.solvers.trend_fit import fit_trend
 
 DOMAIN = Domain((0.0, 0.0), 1.0, (20, 30))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 import pytest
-from known_flows import error, fitted, keeping_the_trunk
+from known_flows import error, fitted, keeping_the_network
 
 import nof_tf
 from nof_tf.records import Pair, View
@@ -14,8 +14,8 @@ from nof_tf.synthetic.flows import Uniform
 from nof_tf.synthetic.particles import Particles
 from nof_tf.synthetic.scene import make_scene
 from nof_tf.training.fit import expected_seconds
-from nof_tf.training.fitted import NOTHING_TO_FIT
-from nof_tf.training.verdict import POOR_MATCH
+from nof_tf.training.output.fitted import NOTHING_TO_FIT
+from nof_tf.training.output.status import POOR_MATCH
 
 SIZE = 96
 VORTEX = make_scene("vortex", SIZE, displacement=3)
@@ -44,7 +44,7 @@ def test_a_vortex_is_recovered(settings):
     assert frame.fields["valid"].mean() > 0.97 and not frame.warnings
 
 
-def test_the_trunk_wins_on_a_long_thin_shear_layer(reference_data):
+def test_the_network_wins_on_a_long_thin_shear_layer(reference_data):
     folder = reference_data / "synthetic/shear"
     images = [cv2.imread(str(folder / f"frame_{name}.png"), cv2.IMREAD_UNCHANGED) for name in "ab"]
     truth, errors = np.load(folder / "truth.npz"), []
@@ -56,16 +56,16 @@ def test_the_trunk_wins_on_a_long_thin_shear_layer(reference_data):
     assert errors[0] < 0.7 * errors[1]
 
 
-@keeping_the_trunk()
-def test_the_same_seed_gives_the_same_field_with_a_trunk():
+@keeping_the_network()
+def test_the_same_seed_gives_the_same_field_with_a_network():
     scene = make_scene("shear", SIZE, displacement=3)
     fit, frames = fitted(scene, preset="default")
     assert fit.chosen["trunk_share"] > 0 and error(scene, frames) < 0.06
-    again = [fitted(scene, hint=fit.warm_start, preset="default")[1][0].fields["u"] for _ in range(2)]
+    again = [fitted(scene, warm_start=fit.warm_start, preset="default")[1][0].fields["u"] for _ in range(2)]
     assert np.array_equal(*again)
 
 
-def test_no_trunk_is_kept_where_the_detail_alone_follows_a_shear_layer_as_well():
+def test_no_network_is_kept_where_the_modes_alone_follow_a_shear_layer_as_well():
     scene = make_scene("shear", SIZE, displacement=3)
     assert error(scene, fitted(scene, preset="default")[1]) <= error(scene, fitted(scene)[1])
 

@@ -11,7 +11,7 @@ from nof_tf.records import SideStart, View, WarmStart
 from nof_tf.synthetic.flows import Jet
 from nof_tf.synthetic.particles import Particles
 from nof_tf.synthetic.scene import make_scene
-from nof_tf.training.verdict import POOR_MATCH, WARNINGS, Verdict
+from nof_tf.training.output.status import POOR_MATCH, WARNINGS, Status
 
 SIZE = 192
 
@@ -45,14 +45,14 @@ def test_calm_fluid_beside_eddies_is_calmer_than_with_one_smoothing(incompressib
     assert not incompressible or abs(varying.fields["divergence"]).max() < 1e-4
 
 
-def test_a_trunk_that_only_ties_is_dropped_and_not_tried_again():
+def test_a_network_that_only_ties_is_dropped_and_not_tried_again():
     scene = make_scene("taylor-green", SIZE, particles=Particles(seeding=0.008, noise=0.1))
     fit, frames = fitted(scene, preset="default")
     assert fit.chosen["trunk_share"] == 0 and error(scene, frames) == error(scene, fitted(scene)[1])
     layer = make_scene("shear", SIZE)
     own = fitted(layer)[0].warm_start.side(0).hyperparameters
     start = WarmStart((SideStart(fit.warm_start.side(0).hyperparameters | own),))
-    assert fitted(layer, hint=start, preset="default")[0].field.trunk is None
+    assert fitted(layer, warm_start=start, preset="default")[0].field.trunk is None
 
 
 @pytest.mark.parametrize("trouble", ["body", "shadow", "island"])
@@ -62,7 +62,7 @@ def test_only_the_seeded_part_is_valid(trouble):
     valid, fluid = frame.fields["valid"] == 1, np.isfinite(misses(scene, frame))
     inner = ndimage.distance_transform_edt(fluid) > 5  # 10 px from what is empty
     assert valid[~fluid].mean() < 0.02 and valid[inner].mean() > 0.95
-    assert frame.warnings == (WARNINGS[Verdict.EMPTY],) * (trouble == "island")
+    assert frame.warnings == (WARNINGS[Status.EMPTY],) * (trouble == "island")
 
 
 @pytest.mark.parametrize(
@@ -103,7 +103,7 @@ def test_noise_alone_is_called_empty():
     _, (frame,) = fitted(
         scene, changed(scene, lambda a, b: random.standard_normal((2, *a.shape), np.float32))
     )
-    assert not frame.fields["valid"].any() and frame.warnings == (WARNINGS[Verdict.EMPTY],)
+    assert not frame.fields["valid"].any() and frame.warnings == (WARNINGS[Status.EMPTY],)
 
 
 def test_a_field_that_passes_over_a_still_pattern_is_not_valid_there():
@@ -116,7 +116,7 @@ def test_a_field_that_passes_over_a_still_pattern_is_not_valid_there():
 
     scene = make_scene("uniform", SIZE, displacement=6)
     fit, _ = fitted(scene, changed(scene, covered), smoothing=1e6)
-    assert (fit.verdicts[0, 24:28, 24:28] == Verdict.STILL).all() and (fit.verdicts[0, 4:18, 4:18] == 0).all()
+    assert (fit.statuses[0, 24:28, 24:28] == Status.STILL).all() and (fit.statuses[0, 4:18, 4:18] == 0).all()
 
 
 @pytest.mark.parametrize("level, contrast, grain", [(14, 1.5, 2), (40, 10, 12)], ids=["faint", "soft"])
@@ -146,4 +146,4 @@ def test_a_dark_part_with_coarse_noise_is_called_empty_and_not_unmatched():
         return images
 
     scene = make_scene("uniform", SIZE)
-    assert fitted(scene, changed(scene, darkened))[1][0].warnings == (WARNINGS[Verdict.EMPTY],)
+    assert fitted(scene, changed(scene, darkened))[1][0].warnings == (WARNINGS[Status.EMPTY],)

@@ -51,7 +51,7 @@ def peak_share(scene, frame, step=0):
 
 
 @cache
-def calm_hint(**settings):
+def calm_warm_start(**settings):
     scene = make_scene(
         Uniform(1.0, 0.0, 0.0 if settings else None), SIZE, particles=NOISY, stereo=bool(settings)
     )
@@ -98,20 +98,20 @@ def test_eddies_beside_calm_fluid_are_kept_in_a_small_image(seed):
 
 
 @pytest.mark.parametrize("settings", [{}, {"stereo": "recombine"}], ids=["planar", "recombine"])
-def test_a_calm_pilot_and_the_seed_leave_no_trace_on_a_turbulent_pair(settings):
+def test_a_calm_tuning_pair_and_the_seed_leave_no_trace_on_a_turbulent_pair(settings):
     scene = make_scene("turbulence", SIZE, stereo=bool(settings))
     (alone,), (later,) = (
         fitted(scene, **settings)[1],
-        fitted(scene, hint=calm_hint(**settings), seed=3, **settings)[1],
+        fitted(scene, warm_start=calm_warm_start(**settings), seed=3, **settings)[1],
     )
     assert np.array_equal(alone.fields["u"], later.fields["u"], equal_nan=True)
     assert error(scene, [later]) < 0.1
 
 
-def test_a_calm_pilot_does_not_flatten_a_fit_with_a_penalty():
+def test_a_calm_tuning_pair_does_not_flatten_a_fit_with_a_penalty():
     scene, settings = make_scene("turbulence", 96), {"penalty": "div-curl"}
     calm = fitted(make_scene("uniform", 96), **settings)[0].warm_start
-    assert error(scene, fitted(scene, hint=calm, **settings)[1]) < 1.5 * error(
+    assert error(scene, fitted(scene, warm_start=calm, **settings)[1]) < 1.5 * error(
         scene, fitted(scene, **settings)[1]
     )
 

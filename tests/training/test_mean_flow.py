@@ -36,8 +36,10 @@ def run(flow, pairs=PAIRS, **more):
     return scene, learn_mean(scene.pairs, scene.rig, replace(FAST, uncertainty=True))
 
 
-def fits(scene, mean=(), hint=None, settings=FAST, count=4, **more):
-    return [fit_pairs([pair], scene.rig, settings, hint, mean=mean, **more) for pair in scene.pairs[:count]]
+def fits(scene, mean=(), warm_start=None, settings=FAST, count=4, **more):
+    return [
+        fit_pairs([pair], scene.rig, settings, warm_start, mean=mean, **more) for pair in scene.pairs[:count]
+    ]
 
 
 def mean_error(scene, fitted):
@@ -70,14 +72,14 @@ def test_models_derivatives_and_sigma_include_the_mean(tmp_path):
 def test_a_pair_of_another_flow_loses_nothing(flow):
     jets, mean = run(GustyJet())
     other = make_scene(flow, SIZE, pairs=4, interval=50, particles=SPARSE, seed=1)
-    guided = fits(other, mean, hint=fits(jets, mean, count=1)[0].warm_start)
+    guided = fits(other, mean, warm_start=fits(jets, mean, count=1)[0].warm_start)
     assert mean_error(other, guided) < mean_error(other, fits(other)) + 0.01  # px, of chance
     assert max(fit.chosen["mean_share"] for fit in guided) < 0.2
 
 
 def test_a_wall_is_placed_by_the_mean_and_shared_by_the_pairs():
     scene = make_scene("boundary-layer", SIZE, pairs=12, interval=50, particles=SPARSE)
-    guided = fits(scene, learn_mean(scene.pairs, scene.rig, FAST), count=2, scatter=True)
+    guided = fits(scene, learn_mean(scene.pairs, scene.rig, FAST), count=2, subgrid=True)
     first, second = (fit.frames(scene.rig.grid(2))[0] for fit in guided)
     assert first.wall["y"] == pytest.approx(second.wall["y"]) and np.isfinite(first.scatter).all()
     alone = [fit.frames(scene.rig.grid(2))[0].wall["y"] for fit in fits(scene, count=2)]
@@ -88,8 +90,8 @@ def test_a_wall_is_placed_by_the_mean_and_shared_by_the_pairs():
 def stresses(scene, mean, folder):
     """Over the middle of the image: the vectors' own, the totals, and the truth's."""
     grid, names = scene.rig.grid(4), "uvw"[: scene.rig.components]
-    hint = fits(scene, mean, count=1)[0].warm_start
-    frames = [fit.frames(grid)[0] for fit in fits(scene, mean, hint, count=PAIRS, scatter=True)]
+    warm_start = fits(scene, mean, count=1)[0].warm_start
+    frames = [fit.frames(grid)[0] for fit in fits(scene, mean, warm_start, count=PAIRS, subgrid=True)]
     frames = [replace(frame, chosen={MEASURED: 1.0}) for frame in frames]
     write_result(folder / "run.h5", grid, frames, units_for(), rig=scene.rig)
 

@@ -11,7 +11,7 @@ from wall_flows import Disc, DiscsOverFloor, SpinningCylinder
 import nof_tf
 from nof_tf.synthetic.foil import PitchingFoil
 from nof_tf.synthetic.scene import make_scene
-from nof_tf.training.wall_verdict import DEFORMS, SLIPS, SPINS, TURNS
+from nof_tf.training.walls.shear import DEFORMS, SLIPS, SPINS, TURNS
 
 SIZE = 128
 DISCS = DiscsOverFloor((Disc(-28 + 0.3j, 2.4 + 1.3j), Disc(27.2 + 20j, -1.2 - 2.7j, spin=0.08)))

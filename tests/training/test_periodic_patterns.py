@@ -6,11 +6,11 @@ from known_flows import fitted
 from lab_files import particles
 from scipy.spatial import KDTree
 
-from nof_tf.imaging.periodicity import find_periodicity
+from nof_tf.imaging.correlation.periodicity import find_periodicity
 from nof_tf.recordings.timing.interlacing import is_interlaced
 from nof_tf.records import Pair, View
 from nof_tf.synthetic.scene import make_scene
-from nof_tf.training.verdict import WARNINGS, Verdict
+from nof_tf.training.output.status import WARNINGS, Status
 
 SIZE = 192
 Y, X = np.mgrid[:SIZE, :SIZE]
@@ -47,7 +47,7 @@ def test_a_small_or_a_unique_match_is_valid(pattern, shift):
 
 def test_checks_that_move_by_more_than_a_square_are_not_taken_to_move_back():
     frame = measured(checks, 9.5)
-    assert not frame.fields["valid"].any() and frame.warnings == (WARNINGS[Verdict.AMBIGUOUS],)
+    assert not frame.fields["valid"].any() and frame.warnings == (WARNINGS[Status.AMBIGUOUS],)
 
 
 def test_a_striped_reference_gives_one_component():

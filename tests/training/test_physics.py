@@ -5,7 +5,7 @@ from known_flows import error, fitted
 from nof_tf.synthetic.flows import Flow
 from nof_tf.synthetic.particles import Particles
 from nof_tf.synthetic.scene import make_scene
-from nof_tf.training.pressure import NOT_PLANAR
+from nof_tf.training.variants.pressure import NOT_PLANAR
 
 SI = {"scale": 0.1, "dt": 1e-3}
 NOISY = Particles(noise=0.04)

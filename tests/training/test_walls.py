@@ -13,7 +13,7 @@ import nof_tf
 from nof_tf.records import View
 from nof_tf.synthetic.boundary_layer import BoundaryLayer
 from nof_tf.synthetic.scene import make_scene
-from nof_tf.training.wall_verdict import SLIPS
+from nof_tf.training.walls.shear import SLIPS
 
 SIZE = 128
 LAYER = BoundaryLayer(7, 100, floor=-40, eddies=0.1)
@@ -46,8 +46,8 @@ def test_a_boundary_layer_is_followed_to_the_wall_and_a_like_pair_keeps_the_outl
     misses = abs(frame.fields["u"] - scene.truth(scene.rig.grid(2))[0].fields["u"]) / frame.fields["sigma_u"]
     assert np.mean(misses[np.isfinite(misses)] > 3) < 0.01 and np.nanmedian(misses) > 0.2
     other = make_scene(LAYER, SIZE, seed=1, **SI)
-    _, (hinted,) = fitted(other, hint=fit.warm_start)
-    assert hinted.wall["y"] == pytest.approx(frame.wall["y"]) and error(other, [hinted]) < 0.025
+    _, (later,) = fitted(other, warm_start=fit.warm_start)
+    assert later.wall["y"] == pytest.approx(frame.wall["y"]) and error(other, [later]) < 0.025
 
 
 @pytest.mark.parametrize("drawn", [2, -2])

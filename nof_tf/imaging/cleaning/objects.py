@@ -13,8 +13,8 @@ from scipy import ndimage
 from nof_tf.imaging.cleaning.step import BLOCK, cropped, exposures, from_blocks, tiles
 from nof_tf.imaging.cleaning.trial import CLEAR_GAIN, PATCHES, followed, gain, stray_gain
 from nof_tf.imaging.cleaning.words import OBJECTS
-from nof_tf.imaging.masks import excluding
-from nof_tf.imaging.objects import BODY, Tracer, find_objects, outlines_by_size
+from nof_tf.imaging.masking.masks import excluding
+from nof_tf.imaging.masking.objects import BODY, Tracer, find_objects, outlines_by_size
 from nof_tf.records import Crop, View
 
 TILE, SURROUNDINGS = 8 * BLOCK, 2 * BLOCK  # px on trial at once; px round them that help to show the motion

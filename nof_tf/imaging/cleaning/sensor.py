@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from nof_tf.imaging.cleaning.step import Crop, Step, exposures
 from nof_tf.imaging.cleaning.trial import best_of
-from nof_tf.imaging.match import TINY
+from nof_tf.imaging.correlation.match import TINY
 from nof_tf.imaging.noise import deviation, lone_pixels, mended
 from nof_tf.imaging.normalise import band_pass
 from nof_tf.records import View
@@ -17,7 +17,9 @@ from nof_tf.records import View
 LEVEL_SCALE = 8.0  # px; what is wider is lighting, which the fit ignores anyway
 LEVEL_CLIP = 1.5  # deviations; particles beyond it count no more than noise does
 LEAST_LEVEL_SHARE = 0.01  # of the variance; a weaker pattern moves no vector by a hundredth of a pixel
-LEAST_LEVEL_LIKENESS = 0.75  # of the levels in the image's two halves; particles give 0, fanning stripes 0.6
+LEAST_LEVEL_CORRELATION = (
+    0.75  # of the levels in the image's two halves; particles give 0, fanning stripes 0.6
+)
 MOST_LINES = 1024  # looked at in the test for levels, to bound its time
 HOT_OVER_CHANCE = 5.0  # times as many as tiny particles give by falling on one pixel in each frame
 LEAST_HOT_SHARE = 2e-5  # of the pixels; the fit's robust weights deal with fewer
@@ -74,7 +76,7 @@ def plan_levels(views: Sequence[View], axis: int) -> Step | None:
         halves = zip(np.array_split(detail, 2, axis), np.array_split(hidden, 2, axis), strict=True)
         one, other = (_levels(*half, axis).ravel() for half in halves)
         common = float(np.mean(one * other))
-        if common > LEAST_LEVEL_LIKENESS * np.mean(one**2 + other**2) / 2:
+        if common > LEAST_LEVEL_CORRELATION * np.mean(one**2 + other**2) / 2:
             shares.append(common / (float(detail.var()) + TINY))
     share = max(shares, default=0.0)
     return best_of(views, [Levels(axis, share)], least=LEAST_GAIN) if share > LEAST_LEVEL_SHARE else None

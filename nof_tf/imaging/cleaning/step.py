@@ -6,7 +6,7 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from nof_tf.imaging.masks import blank_out
+from nof_tf.imaging.masking.masks import blank_out
 from nof_tf.imaging.warp import from_cells, to_cells
 from nof_tf.records import Crop, View
 

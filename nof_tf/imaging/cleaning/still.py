@@ -19,22 +19,22 @@ from nof_tf.imaging.cleaning.step import (
     tiles,
     to_blocks,
 )
-from nof_tf.imaging.cleaning.trial import CLEAR_GAIN, REACH, at_rest, followed, gain
-from nof_tf.imaging.match import SAME, TINY, Match, Tracers
+from nof_tf.imaging.cleaning.trial import CLEAR_GAIN, WINDOW_SIGMA, at_rest, followed, gain
+from nof_tf.imaging.correlation.match import SAME, TINY, Match, Tracers
+from nof_tf.imaging.masking.objects import Tracer, find_objects
 from nof_tf.imaging.normalise import FINEST, band_pass, blur
-from nof_tf.imaging.objects import Tracer, find_objects
 from nof_tf.imaging.regions import without_islands
 from nof_tf.imaging.warp import deform, moved
 from nof_tf.records import View
 
 TILE = 768  # px; matched at once, which bounds the memory
-LEAST_LIKENESS = 0.2  # of two frames as they stand; chance gives about 0.05
+LEAST_CORRELATION = 0.2  # of two frames as they stand; chance gives about 0.05
 GOOD_MATCH = 0.93  # a lone pair that matches so well as one layer is not worth the time of a trial
 LEAST_MATCH = 0.3  # of what remains; matching noise alone reaches about 0.15
 MOVING_BLOCKS = 5  # the side of a square of which most blocks must match; two stray particles match in one
 # Two true layers know nothing of each other. But take what they share from a dash that moves less than its
 # length, and its tail seems to jump to its head, passing just over the "still" middle.
-MOST_KINSHIP, KINSHIP_REACH = 0.35, 24.0  # a correlation, of about 0.2 or 0.6; and px
+MOST_KINSHIP, KINSHIP_SIGMA = 0.35, 24.0  # a correlation, of about 0.2 or 0.6; and px
 LEAST_BLOCKS = 12  # in a place that surely has two layers; fewer are chance
 KEPT_NOISE = 0.68  # the share of the noise that remains when min(A, B) is subtracted: 1 - 1/π
 # A layer whose loss gains so much has about 0.4 of the particles' energy. Wide windows may still follow the
@@ -116,7 +116,7 @@ def _suspects(views: Sequence[View]) -> Iterator[Crop]:
     """The tiles in which something is alike in two exposures far apart."""
     far = replace(views[0], b=views[-1].b, mask_b=views[-1].mask_b)
     for window in tiles(far.a.shape, TILE):
-        alike = at_rest(cropped(far, window)).correlation(REACH) > LEAST_LIKENESS
+        alike = at_rest(cropped(far, window)).correlation(WINDOW_SIGMA) > LEAST_CORRELATION
         if without_islands(alike, LEAST_BLOCKS).any():
             yield window
 
@@ -128,7 +128,7 @@ def _gain(view: View, layer: StillLayer, pairs: int) -> tuple[np.ndarray, np.nda
     that there are two layers; and the correlation of what remains.
     """
     before = followed(view)
-    if pairs == 1 and not without_islands(before.correlation(REACH) < GOOD_MATCH, LEAST_BLOCKS).any():
+    if pairs == 1 and not without_islands(before.correlation(WINDOW_SIGMA) < GOOD_MATCH, LEAST_BLOCKS).any():
         nowhere = np.zeros_like(before.shift[0])
         return before.shift, nowhere, nowhere > 0, before.correlation(0)
     after = followed(cleaned(view, layer))
@@ -155,7 +155,7 @@ def _kinship(moving: Match, still: np.ndarray) -> np.ndarray:
     """For each block, the correlation of the still layer with the moving one at mid-time."""
     (pair,) = moving.images.pairs
     both = np.add(*deform(pair[0], pair[1], moving.shift, BLOCK)), still
-    return abs(Tracers([both], BLOCK).compared(0 * moving.shift).correlation(KINSHIP_REACH))
+    return abs(Tracers([both], BLOCK).compared(0 * moving.shift).correlation(KINSHIP_SIGMA))
 
 
 def _particle_deviation(view: View) -> float:

@@ -11,7 +11,7 @@ from scipy import fft, ndimage
 
 from nof_tf.imaging.cleaning.step import BLOCK, Crop, Step, blocks_of, exposures, from_blocks
 from nof_tf.imaging.cleaning.trial import best_of
-from nof_tf.imaging.match import TINY
+from nof_tf.imaging.correlation.match import TINY
 from nof_tf.imaging.normalise import local_mean, normalise
 from nof_tf.imaging.warp import moved
 from nof_tf.records import View

@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 
 from nof_tf.imaging.cleaning.step import BLOCK, Step, blocks_of, cleaned, cropped, exposures, tiles, to_blocks
-from nof_tf.imaging.correlation import correlate
-from nof_tf.imaging.match import TINY, Match, Tracers
+from nof_tf.imaging.correlation.match import TINY, Match, Tracers
+from nof_tf.imaging.correlation.windows import correlate
 from nof_tf.imaging.normalise import band_pass, blur, normalise
 from nof_tf.imaging.warp import deform
 from nof_tf.records import View
@@ -16,7 +16,7 @@ REFINEMENTS = 3  # Lucas-Kanade steps after the correlation; each gains about ha
 DAMPING = 0.05  # of the mean squared gradient, so that empty blocks stay where they are
 PATCH = 384  # px; some thousand particles, which fix a gain to about a hundredth
 PATCHES = 3  # on which a step is tried, whatever the size of the frames
-REACH = 16.0  # px; the σ of the window in which each place is judged
+WINDOW_SIGMA = 16.0  # px; the σ of the window in which each place is judged
 TOLERATED = 0.1  # of the shared energy. A good pair leaves so much unexplained anyway, and needs no cleaning
 LEAST_GAIN = 1.12  # every step takes a little of the particles too. On clean images the best reaches 1.09
 CLEAR_GAIN = 1.25  # in one place, where chance has more room than in the mean of several patches
@@ -63,13 +63,14 @@ def gain(before: Match, after: Match, kept_noise: float = 1.0) -> np.ndarray:
     """
     (raw,), (clean,), shift = before.images.pairs, after.images.pairs, after.shift
     left = np.minimum(
-        before.unexplained(REACH), before.images.compared(shift, cv2.INTER_CUBIC).unexplained(REACH)
+        before.unexplained(WINDOW_SIGMA),
+        before.images.compared(shift, cv2.INTER_CUBIC).unexplained(WINDOW_SIGMA),
     )
     crossed = Tracers([(raw[0], clean[1]), (clean[0], raw[1])], BLOCK).compared(shift, cv2.INTER_CUBIC)
-    shared = np.maximum(after.shared(REACH), TINY)
-    kept = shared / np.maximum(crossed.shared(REACH), shared)
+    shared = np.maximum(after.shared(WINDOW_SIGMA), TINY)
+    kept = shared / np.maximum(crossed.shared(WINDOW_SIGMA), shared)
     return (left * kept**2 * kept_noise + TOLERATED * shared) / (
-        after.unexplained(REACH) + TOLERATED * shared
+        after.unexplained(WINDOW_SIGMA) + TOLERATED * shared
     )
 
 
@@ -86,8 +87,8 @@ def stray_gain(before: Match, after: Match, seeded: bool) -> np.ndarray:
     """
 
     def left(match: Match) -> np.ndarray:
-        unexplained = match.unexplained(REACH)
-        return unexplained / (unexplained + np.maximum(match.shared(REACH), 0)) + TOLERATED
+        unexplained = match.unexplained(WINDOW_SIGMA)
+        return unexplained / (unexplained + np.maximum(match.shared(WINDOW_SIGMA), 0)) + TOLERATED
 
     def under(match: Match, shift: np.ndarray) -> np.ndarray:
         return left(match.images.compared(shift, cv2.INTER_CUBIC))

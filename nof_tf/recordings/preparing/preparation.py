@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from nof_tf.errors import InputError
-from nof_tf.imaging.background import median, minimum
+from nof_tf.imaging.cleaning.background import median, minimum
 from nof_tf.readers.choice import split_choice
 from nof_tf.readers.discovery import find_files
 from nof_tf.readers.opacity import read_painted

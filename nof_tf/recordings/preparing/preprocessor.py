@@ -8,7 +8,7 @@ import numpy as np
 
 from nof_tf.errors import InputError
 from nof_tf.imaging.cleaning.plan import Cleaning, plan_cleaning
-from nof_tf.imaging.masks import auto_mask, excluding
+from nof_tf.imaging.masking.masks import auto_mask, excluding
 from nof_tf.recordings.preparing.geometry import Crop
 from nof_tf.recordings.preparing.views import RawView, plain_view
 from nof_tf.recordings.timing.repeats import is_copy

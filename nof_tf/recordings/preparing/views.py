@@ -6,7 +6,7 @@ import numpy as np
 
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
-from nof_tf.imaging.masks import blank_out
+from nof_tf.imaging.masking.masks import blank_out
 from nof_tf.readers.protocol import Exposure
 from nof_tf.recordings.preparing.geometry import Crop, same_scale
 from nof_tf.recordings.preparing.preparation import read_mask

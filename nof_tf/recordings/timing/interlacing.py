@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from nof_tf.errors import InputError
-from nof_tf.imaging.periodicity import find_periodicity
+from nof_tf.imaging.correlation.periodicity import find_periodicity
 from nof_tf.recordings.timing.pairing_by_correlation import sample_windows
 from nof_tf.recordings.track import Track
 

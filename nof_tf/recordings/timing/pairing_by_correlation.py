@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from nof_tf.errors import InputError
-from nof_tf.imaging.correlation import correlation_planes
-from nof_tf.imaging.match import Tracers
+from nof_tf.imaging.correlation.match import Tracers
+from nof_tf.imaging.correlation.peaks import find_peaks, peak_ratios
+from nof_tf.imaging.correlation.windows import correlation_planes
 from nof_tf.imaging.normalise import normalise
-from nof_tf.imaging.peaks import find_peaks, peak_ratios
 from nof_tf.recordings.track import Track
 
 WINDOW, LEAST_WINDOW = 96, 16  # px; the motion is about uniform over a window

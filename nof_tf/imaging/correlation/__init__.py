@@ -1,0 +1,1 @@
+"""Cross-correlation: the first field of a fit, and how well a displacement matches two images."""

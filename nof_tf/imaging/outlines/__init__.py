@@ -1,0 +1,1 @@
+"""The outlines of solids, and the rigid motion of those that move."""

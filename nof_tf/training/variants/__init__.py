@@ -1,0 +1,1 @@
+"""What the settings may add to a fit: a penalty, pressure, stereo recombination and the published method."""
