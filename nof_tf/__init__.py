@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from nof_tf.analysis.public import circulation, modes, probe, profile, spectrum
     from nof_tf.analysis.table import Table
     from nof_tf.analysis.vortices.public import vortices
-    from nof_tf.api import Flow, fit, load_model, open_result, process, read_rig
+    from nof_tf.api import Flow, fit, load_model, open_result, process, process_each, read_rig
     from nof_tf.calibration_api import Calibration, calibrate
     from nof_tf.cameras.rig import Rig
     from nof_tf.exporting.export import export
@@ -46,6 +46,7 @@ __all__ = [
     "plot",
     "probe",
     "process",
+    "process_each",
     "profile",
     "read_rig",
     "spectrum",
@@ -57,7 +58,7 @@ _HOMES = {
     "analysis.averages.stats": ("PhaseAverage", "Statistics", "phase_average", "stats"),
     "analysis.public": ("Modes", "Table", "circulation", "modes", "probe", "profile", "spectrum"),
     "analysis.vortices.public": ("vortices",),
-    "api": ("Flow", "fit", "load_model", "process"),
+    "api": ("Flow", "fit", "load_model", "process", "process_each"),
     "calibration_api": ("Calibration", "calibrate"),
     "cameras.rig_file": ("Rig", "read_rig"),
     "exporting.export": ("export",),

@@ -9,10 +9,13 @@ from zipfile import is_zipfile
 
 import numpy as np
 
+from nof_tf.analysis.table import Table
 from nof_tf.cameras.rig_file import read_rig
 from nof_tf.config import make_settings
 from nof_tf.errors import InputError
 from nof_tf.files.guard import guarding
+from nof_tf.pipeline.campaign import plan_runs
+from nof_tf.pipeline.each import process_runs, table_of_runs
 from nof_tf.pipeline.outputs import default_output
 from nof_tf.pipeline.plan import check_fit, check_wall
 from nof_tf.pipeline.run import process_run
@@ -23,7 +26,7 @@ from nof_tf.recordings.timing.repeats import noting_repeats, unless_repeated
 from nof_tf.results.result import open_result, units_for
 from nof_tf.results.wall import stack_walls
 
-__all__ = ["Flow", "fit", "load_model", "open_result", "process", "read_rig"]
+__all__ = ["Flow", "fit", "load_model", "open_result", "process", "process_each", "read_rig"]
 
 Name = str | Path
 
@@ -356,6 +359,67 @@ def process(
     for warning in (*summary.notes, *summary.warnings, *summary.unreadable):
         warnings.warn(warning, stacklevel=2)
     return summary.result
+
+
+def process_each(
+    sources: Name | Sequence[Name],
+    output: Name | None = None,
+    *,
+    cameras: Sequence[Name] | None = None,
+    config: Name | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    **settings: Any,
+) -> Table:
+    """Process several recordings with one set of settings, as `nof-tf process --each` does.
+
+    A run that fails gives a warning, and does not stop the others. The same call again keeps the results
+    that are up to date, and carries on with the rest.
+
+    Args:
+        sources: for each run a folder, a pattern of frames, a DaVis set, a video or a run file. A pattern
+            that matches folders or whole recordings, such as "day1/run*", stands for each of them.
+        output: a folder for the results, NAME.flow.h5. By default they go where `process` puts them.
+        cameras: each camera's source within the folder of a run, such as ["left", "right"].
+        overwrite: replace results that are not up to date, as after a change of settings.
+        config, workers, scheduler: as for `process`. The runs take turns on the same workers.
+        **settings: those of `process`.
+
+    Returns:
+        A `Table` with a row for each run, and `warnings` if their resolutions differ. Its columns are:
+
+        - `run`: the name. `result`: the file, or "" if the run failed. `error`: why it did.
+        - `status`: "done", "kept" from earlier, "incomplete" if some pairs could not be read, or "failed".
+        - `fields`, `warnings`: how many. `valid_share`: of the vectors, from 0 to 1.
+        - `mean_speed`, in `speed_unit`, and the median `resolution` where the flow is active, in
+          `length_unit`. The units are columns, as recordings may bring their own.
+
+    Raises:
+        InputError: the settings make no sense, or two runs would have the same result.
+
+    Warns:
+        UserWarning: for each run that failed, and once for each doubt about the others.
+
+    Examples:
+        >>> import nof_tf, shutil
+        >>> folders = [shutil.copytree("sample_data/planar/images", name) for name in ("slow", "fast")]
+        >>> runs = nof_tf.process_each(folders, scale=0.1, dt="1ms", pairs=0, preset="fast")
+        >>> print(runs["status"], runs["result"])
+        ['done' 'done'] ['slow.flow.h5' 'fast.flow.h5']
+    """
+    with guarding():
+        chosen = make_settings(config, **settings)
+        runs = plan_runs([sources] if isinstance(sources, str | Path) else sources, cameras, output)
+        reports = list(process_runs(runs, chosen, overwrite=overwrite, workers=workers, scheduler=scheduler))
+        table = table_of_runs(runs, reports)
+    for report in reports:
+        summary = report.summary
+        for text in (*summary.notes, *summary.warnings, *summary.unreadable) if summary else (report.error,):
+            warnings.warn(f"{report.run.name}: {text}", stacklevel=2)
+    for text in table.warnings:
+        warnings.warn(text, stacklevel=2)
+    return table
 
 
 def load_model(path: Name) -> Any:

@@ -2,15 +2,21 @@
 
 import time
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from nof_tf.settings import FIT, NETWORK, OUTPUT, PHYSICS
+from nof_tf.errors import InputError
+from nof_tf.settings import FIT, NETWORK, OUTPUT, PHYSICS, Settings
 from nof_tf_cli import options
 from nof_tf_cli.fit_options import option
 from nof_tf_cli.messages import say, warn
 
+if TYPE_CHECKING:
+    from nof_tf.pipeline.summary import Summary
+    from nof_tf.recordings.recording import Recording
+
+FAILED_STATUS = 1  # of --each, if any run failed
 UNREADABLE_STATUS = 3  # the run finished, but some pairs could not be read
 INTERRUPTED_STATUS = 130
 
@@ -20,10 +26,13 @@ Output = Annotated[
         "--output",
         "-o",
         metavar="FILE.h5",
-        help="The result. The .pvd and .png go beside it.",
+        help="The result. The .pvd and .png go beside it. With --each, a folder.",
         show_default="NAME.flow.h5",
         rich_help_panel=OUTPUT,
     ),
+]
+Each = Annotated[
+    bool, option(OUTPUT, "--each", None, "Make each source a run of its own. --camera is then within each.")
 ]
 LCurve = Annotated[Path | None, option(OUTPUT, "--l-curve", "PNG", "Draw the curve of NAME=l-curve.")]
 Workers = Annotated[
@@ -38,6 +47,7 @@ Scheduler = Annotated[
 def command(
     sources: options.Sources = None,
     output: Output = None,
+    each: Each = False,
     l_curve: LCurve = None,
     overwrite: options.Overwrite = False,
     workers: Workers = None,
@@ -46,36 +56,47 @@ def command(
 ) -> None:
     """Turn particle images into velocity fields. After an interruption, the same command carries on."""
     settings = options.settings_from_flags(flags)
-    camera = flags["camera"]
-    started = time.monotonic()
+    how: dict[str, Any] = {"overwrite": overwrite, "workers": workers, "scheduler": scheduler}
+    if each and l_curve:
+        raise InputError("--l-curve names one picture, so it does not go with --each.")
 
+    from nof_tf.pipeline.campaign import plan_runs
     from nof_tf.pipeline.outputs import default_output
     from nof_tf.pipeline.quiet import silence_tensorflow
-    from nof_tf.pipeline.run import process_run
     from nof_tf.recordings.recording import open_recording
-    from nof_tf_cli.run_display import print_summary, showing_progress
+    from nof_tf_cli.each import show_runs
 
     silence_tensorflow()
-    recording = open_recording(sources, camera, settings)
-    say(recording.describe())
-    for note in recording.notes:
-        warn(note)
+    camera = flags["camera"]
     try:
-        with showing_progress() as display:
-            summary = process_run(
-                recording,
-                settings,
-                output or default_output(sources or camera or ()),
-                overwrite=overwrite,
-                workers=workers,
-                scheduler=scheduler,
-                progress=display.advance,
-                notify=display.say,
-                l_curve=l_curve,
-            )
+        if each:
+            runs = plan_runs(sources or (), camera, output)
+            statuses = show_runs(runs, settings, process=_process_aloud, **how)
+            failed, unreadable = "failed" in statuses, "incomplete" in statuses
+        else:
+            recording = open_recording(sources, camera, settings)
+            output = output or default_output(sources or camera or ())
+            summary = _process_aloud(recording, settings, output, l_curve=l_curve, **how)
+            failed, unreadable = False, bool(summary.unreadable)
     except KeyboardInterrupt:
         say("Interrupted. Finished pairs are kept, and the same command carries on.", err=True)
         raise typer.Exit(INTERRUPTED_STATUS) from None
+    if failed or unreadable:
+        raise typer.Exit(FAILED_STATUS if failed else UNREADABLE_STATUS)
+
+
+def _process_aloud(recording: "Recording", settings: Settings, output: Path, **how: Any) -> "Summary":
+    """Call `process_run`, and print the recording's description, the progress and the summary."""
+    from nof_tf.pipeline.run import process_run
+    from nof_tf_cli.run_display import print_summary, showing_progress
+
+    started = time.monotonic()
+    say(recording.describe())
+    for note in recording.notes:
+        warn(note)
+    with showing_progress() as display:
+        summary = process_run(
+            recording, settings, output, progress=display.advance, notify=display.say, **how
+        )
     print_summary(summary, time.monotonic() - started)
-    if summary.unreadable:
-        raise typer.Exit(UNREADABLE_STATUS)
+    return summary

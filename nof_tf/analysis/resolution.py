@@ -5,7 +5,7 @@ Calm fluid has a long one and often fills most of the image, so a plain median s
 the wake in it. Each valid vector therefore counts by its squared velocity gradient, which needs no threshold.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,9 @@ SHARES = (0.1, 0.5, 0.9)  # of the activity. The ends leave out the odd vector, 
 SAMPLED_STEPS = 32  # across the run: enough for these percentiles, and thousands of pairs cost no more
 BINS_PER_PIXEL = 10  # of the histogram that pools the steps; finer than any figure that is printed
 LONGEST = 100_000  # px, more than any image's side, so that a damaged file cannot make the histogram huge
+# The ratio of two resolutions from which a comparison is warned of. For a Gaussian filter, the wave of which
+# the finer run keeps 50 % then keeps only 34 % in the coarser.
+UNLIKE = 1.25
 CHOSEN = ("resolution_finest", "resolution", "resolution_coarsest")  # a `Resolution` in a statistics file
 
 
@@ -56,9 +59,31 @@ def active_resolution(result: Result, steps: Sequence[int]) -> Resolution:
     return Resolution(*(np.searchsorted(below, np.multiply(SHARES, below[-1])) / BINS_PER_PIXEL).tolist())
 
 
+def resolution_length(result: Result, steps: Sequence[int]) -> float:
+    """Return the median `active_resolution` in the result's unit of length, or NaN if it is unknown."""
+    return active_resolution(result, steps).median * _pixel_size(result)
+
+
 def resolved_wavenumber(result: Result, steps: Sequence[int]) -> float:
-    """The wavenumber of the median `active_resolution`, in radians per unit of the result's length."""
-    return 2 * np.pi / (active_resolution(result, steps).median * _pixel_size(result))
+    """Return the wavenumber of the `resolution_length`, in radians per unit of the result's length."""
+    return 2 * np.pi / resolution_length(result, steps)
+
+
+def unlike_resolutions(resolutions: Mapping[str, float], unit: str) -> list[str]:
+    """Return a warning if the resolutions of these runs, by name and in `unit`, differ enough to matter."""
+    known = {name: value for name, value in resolutions.items() if value > 0}
+    if not known or max(known.values()) < UNLIKE * min(known.values()):
+        return []
+    factor, length = length_unit(unit)
+    finest, coarsest = (
+        f"{rounded(factor * known[name], 2)} {length} in {name}"
+        for name in (min(known, key=known.__getitem__), max(known, key=known.__getitem__))
+    )
+    share = ", the same share of each run's reference length" if unit == "L" else ""
+    return [
+        f"The resolution is {finest}, but {coarsest}. A coarser run has lower peaks, gradients and stresses "
+        f"for that reason alone. To compare like with like, process all with one `resolution=`{share}."
+    ]
 
 
 def describe_resolution(result: Result, steps: Sequence[int]) -> str:

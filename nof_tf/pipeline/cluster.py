@@ -7,6 +7,8 @@ import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
+from functools import cache
 from typing import Any
 
 from distributed import Client, KilledWorker, WorkerPlugin, as_completed, get_worker
@@ -28,6 +30,18 @@ CONNECT_SECONDS = 15  # long enough for a busy scheduler, short enough to wait o
 # A worker may have many threads, but one fit uses all its cores, and readers share open files.
 _READING, _SOLVING = threading.Lock(), threading.Lock()
 
+# Within `keeping_local_cluster`, this gives the cluster that all runs share.
+_KEPT: ContextVar[Callable[[], Any] | None] = ContextVar("kept_cluster", default=None)
+
+
+@contextmanager
+def keeping_local_cluster(workers: int) -> Iterator[None]:
+    """Let all runs in this block share one local cluster, which starts when the first of them needs it."""
+    with silence_logging_cmgr(logging.CRITICAL), ExitStack() as stack:
+        token = _KEPT.set(cache(lambda: stack.enter_context(local_cluster(workers))))
+        stack.callback(_KEPT.reset, token)
+        yield
+
 
 @contextmanager
 def cluster_runner(
@@ -35,7 +49,8 @@ def cluster_runner(
 ) -> Iterator[Runner]:
     """Start `workers` local processes, or join the cluster at `scheduler`."""
     with silence_logging_cmgr(logging.CRITICAL), ExitStack() as stack:
-        client = stack.enter_context(_connect(scheduler or stack.enter_context(local_cluster(workers or 1))))
+        local = _KEPT.get() or (lambda: stack.enter_context(local_cluster(workers or 1)))
+        client = stack.enter_context(_connect(scheduler or local()))
         shared = _SharedJob(job, quiet=scheduler is None and is_our_process())
         try:
             client.register_plugin(shared, name=shared.name)
