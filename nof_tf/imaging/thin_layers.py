@@ -91,7 +91,7 @@ def _probe(best: Match) -> tuple[Cells, np.ndarray, np.ndarray]:
         cells = _cells_at(images, np.concatenate(places, axis=1))
         successes = np.bincount(labels[cells][:, len(along) // 2], minlength=count + 1)
         tried = np.bincount(labels[row[:last], column[:last]], minlength=count + 1)
-        promising = successes > LEAST_SUCCESS * tried
+        promising = (successes > 0) & (successes + 1 > LEAST_SUCCESS * tried)  # a small lot may be unlucky
         if not (good.any() and promising[1:].any()):
             break
     return (

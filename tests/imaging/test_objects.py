@@ -173,6 +173,13 @@ def test_only_a_pair_with_something_new_gets_a_trial(monkeypatch):
     assert_covered(late, BEADS)
 
 
+def test_pairs_like_a_sample_whose_beads_follow_the_flow_get_no_trial(monkeypatch):
+    view = holding(replace(BEADS, velocity=FLOW))
+    step = objects.plan_objects([view])[0]
+    monkeypatch.setattr(objects, "_tried", lambda view: pytest.fail("The pair was tried again."))
+    assert step(view) is view
+
+
 def test_a_given_mask_is_no_object_and_is_not_bridged():
     drawn = abs(PLACE) < 40
     masked = excluding(View(fluid().a + 2, fluid().b + 2), drawn, drawn)
