@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from nof_tf.analysis.averages.curves import Curve, integration_weights, stretches, wall_crossings
+from nof_tf.analysis.averages.gaps import across_gaps
 from nof_tf.analysis.averages.intervals import TOO_SHORT, Batches, half_width
 from nof_tf.analysis.averages.moments import (
     AVERAGED,
@@ -64,23 +65,29 @@ def measure_profile(result: Result, steps: Sequence[int], curve: Curve, min_vali
     mean = np.stack([found["u"], found["v"]])
     found |= {"normal": (mean * curve.normals.T).sum(0), "tangential": (mean * curve.tangents.T).sum(0)}
 
-    weights, values = integration_weights(result, curve, known), {}
+    used, mean, shares = across_gaps(result, steps, curve, known, mean, shares[:, :2])
+    weights, values = integration_weights(result, curve, used), {}
     directions = ({"circulation": curve.tangents} if curve.closed else {}) | {"flow_rate": curve.normals}
     for name, direction in directions.items():
         values[name] = values[f"{name}_ci95"] = np.nan
         if weights is not None:
-            factors = (weights * direction.T)[:, known]
-            values[name] = float((factors * mean[:, known]).sum())
+            factors = (weights * direction.T)[:, used]
+            values[name] = float((factors * mean[:, used]).sum())
             if np.isfinite(widths).any():
-                total = (factors * shares[:, :2, known]).sum(axis=(1, 2))
+                total = (factors * shares[..., used]).sum(axis=(1, 2))
                 values[f"{name}_ci95"] = float(half_width(total))
     notes = _about_intervals(result, steps, widths[:, known], values)
     if "p_region" in result.names:
         notes += _about_levels(sampler.sample(result.read("p_region", steps[0])), shape)
     if weights is None:
         notes.append(_about_gaps(result, curve, known))
-    elif not known.all():
+    elif not used.all():
         notes.append(f"The {shape} meets the wall. The velocity is taken as zero there and in the solid.")
+    if fitted_share := float((used & ~known)[:-1].mean()):
+        notes.append(
+            f"{100 * fitted_share:.2g} % of the circle has no valid vectors. There, the circulation and the "
+            "flow rate take the fitted field, which carries on smoothly across the gaps."
+        )
 
     columns = {"x": curve.points[:, 0], "y": curve.points[:, 1]}
     columns |= {name: np.where(known, column, np.nan) for name, column in found.items()}
@@ -90,6 +97,8 @@ def measure_profile(result: Result, steps: Sequence[int], curve: Curve, min_vali
     units = completed_units(result.units) | {"distance": length}
     units |= dict.fromkeys(("normal", "tangential", "u_ci95", "v_ci95", "w_ci95"), speed)
     units |= dict.fromkeys(values, speed.replace("/", "^2/"))
+    if curve.closed:
+        values["fitted_share"], units["fitted_share"] = fitted_share, "1"
     units = {name: units[name] for name in (*columns, *values)}
     walls = tuple(wall_crossings(result, curve).tolist())
     return Table(columns, units, values, (*notes, *lacking), count_pairs(result, steps), walls)
@@ -151,7 +160,10 @@ def _about_levels(regions: np.ndarray, shape: str) -> list[str]:
 def _about_gaps(result: Result, curve: Curve, known: np.ndarray) -> str:
     gaps = f"{np.count_nonzero(~known)} of its {len(known)} points are masked, invalid or outside the field"
     if curve.closed:
-        return f"The circle has no circulation or flow rate, because {gaps}. Choose one that avoids them."
+        return (
+            f"The circle has no circulation or flow rate, because {gaps}. Only short gaps of invalid vectors "
+            "can be crossed. Choose a circle that avoids the others."
+        )
     start, stop = max(stretches(known), key=lambda ends: ends[1] - ends[0])
     return (
         f"The line has no flow rate, because {gaps}. Its longest whole part runs from "
