@@ -8,10 +8,11 @@ import typer
 from nof_tf.errors import InputError
 from nof_tf_cli.messages import say, warn
 from nof_tf_cli.result_options import Overwrite, Pairs, ResultFile, reading
-from nof_tf_cli.table_options import MinValid
+from nof_tf_cli.table_options import MinValid, write_outputs
 
 if TYPE_CHECKING:
     from nof_tf.analysis.averages.stats import Statistics
+    from nof_tf.analysis.table import Table
 
 
 def command(
@@ -39,11 +40,19 @@ def command(
     viscosity: Annotated[
         float | None, typer.Option(metavar="M2_S", help="For --pressure, kinematic: 1e-6 for water.")
     ] = None,
+    follow_vortex: Annotated[
+        bool,
+        typer.Option(
+            "--follow-vortex",
+            help="Average about the strongest vortex's centre, into NAME.vortex.h5, with its radial profile.",
+        ),
+    ] = False,
     overwrite: Overwrite = False,
 ) -> None:
     """Mean, RMS, Reynolds stresses, turbulent kinetic energy and mean pressure over the valid vectors."""
     from nof_tf.analysis.averages import phases, stats
     from nof_tf.analysis.selection import count_pairs, selected
+    from nof_tf.files.atomic import refuse_existing
     from nof_tf.results.vtk import wall_path
 
     if bins is not None and phase_average is None:
@@ -53,8 +62,20 @@ def command(
             "--pressure, --density and --viscosity are for the mean of a whole run. They do not go with "
             "--phase-average, whose flow changes in time."
         )
+    if phase_average is not None and follow_vortex:
+        raise InputError(
+            "--follow-vortex is for the mean of a whole run. It does not go with --phase-average."
+        )
+    kind = "vortex" if follow_vortex else "stats" if phase_average is None else "phase"
     with reading(source) as result, selected(result, pairs) as (_, steps):
-        path = output or source.with_suffix(".stats.h5" if phase_average is None else ".phase.h5")
+        path = output or source.with_suffix(f".{kind}.h5")
+        profiles = (
+            [path.with_name(f"{path.stem}.radial.{suffix}") for suffix in ("csv", "png")]
+            if follow_vortex
+            else []
+        )
+        for file in profiles:
+            refuse_existing(file, overwrite)
         total = count_pairs(result, steps)
         if phase_average is None:
             mean = stats.stats(
@@ -65,9 +86,12 @@ def command(
                 pressure=pressure,
                 density=density,
                 viscosity=viscosity,
+                follow_vortex=follow_vortex,
                 overwrite=overwrite,
             )
             _describe(mean, total)
+            if mean.radial:
+                _write_profile(mean.radial, profiles)
         else:
             bins = phases.DEFAULT_BINS if bins is None else bins
             counts = stats.phase_average(
@@ -83,7 +107,15 @@ def command(
                 f"Used {sum(counts)} of {total} pairs, {min(counts)} to {max(counts)} in each of {bins} bins."
             )
     series = path.with_suffix(".pvd")
-    say(f"Wrote {path}, {series} and {wall_path(series)}" if result.outline else f"Wrote {path} and {series}")
+    with_wall = result.outline and not follow_vortex
+    say(f"Wrote {path}, {series} and {wall_path(series)}" if with_wall else f"Wrote {path} and {series}")
+
+
+def _write_profile(radial: "Table", paths: list[Path]) -> None:
+    from nof_tf.viewing.paper import Paper
+    from nof_tf.viewing.vortex_figures import vortex_figure
+
+    write_outputs(paths, radial, Paper(), lambda: vortex_figure(radial, Paper()))
 
 
 def _describe(mean: "Statistics", total: int) -> None:

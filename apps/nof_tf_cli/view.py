@@ -35,6 +35,14 @@ def command(
         ),
     ] = None,
     arrows: Annotated[int | None, typer.Option(metavar="N", help="How many arrows go across.")] = None,
+    vortices: Annotated[bool, typer.Option("--vortices", help="Mark the vortices and their cores.")] = False,
+    subtract: Annotated[
+        str | None,
+        typer.Option(
+            metavar="U,V|mean",
+            help="Show the flow less this velocity, in the result's unit, or less its mean.",
+        ),
+    ] = None,
     title: Title = None,
     size: Size = None,
     pairs: Pairs = None,
@@ -56,7 +64,8 @@ def command(
     from nof_tf.viewing.playback import open_playback
     from nof_tf.viewing.viewer import open_window, save_view
 
-    paper, look = Paper.of(size, title), Look(field, overlay, image, limits, cmap, crop, arrows)
+    paper = Paper.of(size, title)
+    look = Look(field, overlay, image, limits, cmap, crop, arrows, vortices, subtract)
     if size is not None and save is None:
         raise InputError("--size is that of a saved figure. Add --save NAME.pdf.")
     with (

@@ -15,7 +15,15 @@ from nof_tf.viewing.lines import key_arrow
 from nof_tf.viewing.look import OVERLAYS
 from nof_tf.viewing.playback import Playback
 from nof_tf.viewing.snapshot import Snapshot
-from nof_tf.viewing.style import LINE_STROKES, WALL_WIDTH, ColourScale, logarithmic_ticks, round_ticks
+from nof_tf.viewing.style import (
+    LINE_STROKES,
+    VORTEX_STROKES,
+    WALL_WIDTH,
+    ColourScale,
+    Strokes,
+    logarithmic_ticks,
+    round_ticks,
+)
 
 LONGEST_SIDE = (1040, 720)  # of the field, in pixels across and up
 MARGINS = (90, 170, 60, 50)  # left, right, bottom and top, in pixels
@@ -25,7 +33,10 @@ LEAST_WIDTH = 600  # pixels across the field's frame, which leaves room for the 
 LEAST_HEIGHT = 240  # pixels, which leaves room for the colour bar's labels
 LEVEL_GAP = 20  # pixels between layers, wide enough for the depth buffer to order them
 LINE_WIDTH = 1.3  # pixels
-KEYS = "Left, Right: step    n: next field    a: arrows or streamlines    i: particles    r: reset    q: quit"
+KEYS = (
+    "Left, Right: step    n: next field    a: arrows or streamlines    i: particles    v: vortices    "
+    "r: reset    q: quit"
+)
 
 
 class Viewport:
@@ -63,6 +74,8 @@ class Viewport:
         self._actors += self._lines(
             _within(layers.snapshot.outline, layers.snapshot), WALL_WIDTH * LINE_WIDTH
         )
+        marks = _within(layers.vortices, layers.snapshot)
+        self._actors += self._lines(marks, WALL_WIDTH * LINE_WIDTH, VORTEX_STROKES, lowest=4)
         self._actors += self._key(layers)
         title = layers.snapshot.title if self._title is None else self._title
         self._actors.append(self._text(plain_text(title), 0.5, 1 - 22 / self.size[1]))
@@ -89,13 +102,20 @@ class Viewport:
         actor.texture.wrap = pv.Texture.WrapType.CLAMP_TO_EDGE
         return actor
 
-    def _lines(self, lines: Sequence[np.ndarray], width: float = LINE_WIDTH) -> list[Any]:
+    def _lines(
+        self,
+        lines: Sequence[np.ndarray],
+        width: float = LINE_WIDTH,
+        strokes: Strokes = LINE_STROKES,
+        lowest: int = 2,
+    ) -> list[Any]:
+        """Make an actor for each stroke of the (n, 2) lines, from the level `lowest` upwards."""
         if not lines:
             return []
         ends = np.cumsum([len(line) for line in lines])
         cells = [[len(line), *range(end - len(line), end)] for line, end in zip(lines, ends, strict=True)]
         actors = []
-        for level, (colour, opacity, factor) in enumerate(LINE_STROKES, 2):
+        for level, (colour, opacity, factor) in enumerate(strokes, lowest):
             mesh = pv.PolyData(self._lifted(np.concatenate(lines), level), lines=np.concatenate(cells))
             look = pv.Property(color=colour, opacity=opacity, lighting=False, line_width=factor * width)
             actors.append(pv.Actor(pv.DataSetMapper(mesh), look))
@@ -200,6 +220,7 @@ class Viewport:
             "n": lambda: cycle("field", playback.names),
             "a": lambda: cycle("overlay", OVERLAYS),
             "i": lambda: cycle("image", (False, True)),
+            "v": lambda: cycle("vortices", (False, True)),
             "r": reset,
             "q": lambda: plotter.iren.terminate_app(),
         }.items():

@@ -22,7 +22,7 @@ from nof_tf.viewing.lines import key_arrow
 from nof_tf.viewing.look import Look
 from nof_tf.viewing.paper import DPI, Paper, PrintFigure, save_figure
 from nof_tf.viewing.snapshot import Snapshot, first_with_vectors
-from nof_tf.viewing.style import LINE_STROKES, WALL_WIDTH, logarithmic_ticks
+from nof_tf.viewing.style import LINE_STROKES, VORTEX_STROKES, WALL_WIDTH, Strokes, logarithmic_ticks
 
 PANEL_AREA = 19.0  # square inches, whatever the field's shape, so that two panels fill a page's width
 TALLEST = 1.6  # a field's figure, over its width, unless the user gives the height
@@ -140,6 +140,7 @@ def draw_map(axes: Axes, layers: Layers) -> AxesImage:
         axes.imshow(particles, interpolation="hanning", **placed)
     _draw_lines(axes, snapshot.outline, WALL_WIDTH)
     _draw_lines(axes, layers.lines)
+    _draw_lines(axes, layers.vortices, WALL_WIDTH, VORTEX_STROKES)
     axes.set(xlabel=f"x ({snapshot.length})", ylabel=f"y ({snapshot.length})")
     axes.set(xlim=snapshot.frame[:2], ylim=snapshot.frame[2:])
     axes.ticklabel_format(useOffset=False)
@@ -163,8 +164,10 @@ def _draw_key(axes: Axes, snapshot: Snapshot, length: float, label: str) -> None
     axes.annotate(label, (right - length, top), ha="right", annotation_clip=False, parse_math=False, **place)
 
 
-def _draw_lines(axes: Axes, lines: Sequence[np.ndarray], weight: float = 1.0) -> None:
-    for colour, opacity, factor in LINE_STROKES if lines else ():
+def _draw_lines(
+    axes: Axes, lines: Sequence[np.ndarray], weight: float = 1.0, pens: Strokes = LINE_STROKES
+) -> None:
+    for colour, opacity, factor in pens if lines else ():
         width = LINE_WIDTH * rcParams["font.size"] * weight * factor
         strokes = LineCollection(lines, colors=colour, alpha=opacity, linewidths=width, capstyle="round")
         axes.add_collection(strokes, autolim=False)

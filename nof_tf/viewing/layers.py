@@ -29,7 +29,8 @@ class Layers:
     """From the bottom up: the (y, x) `values` in the colours of `scale`, the gaps, the particles, the lines.
 
     `key` is the length and the label of the reference arrow, if the lines are arrows. `image` covers the
-    snapshot's extent, and runs from 0 between the particles to 1 on the brightest.
+    snapshot's extent, and runs from 0 between the particles to 1 on the brightest. `vortices` are the
+    (n, 2) lines that mark those, on top of all.
     """
 
     snapshot: Snapshot
@@ -38,6 +39,7 @@ class Layers:
     lines: Sequence[np.ndarray] = ()
     key: tuple[float, str] | None = None
     image: np.ndarray | None = None
+    vortices: Sequence[np.ndarray] = ()
 
     def colours(self) -> np.ndarray:
         """(y, x, RGBA), with the gaps filled."""

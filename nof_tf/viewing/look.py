@@ -15,6 +15,7 @@ from nof_tf.viewing.lines import arrow_key, arrows, full_speed, streamlines
 from nof_tf.viewing.paper import typed_numbers
 from nof_tf.viewing.snapshot import Snapshot
 from nof_tf.viewing.style import colour_scale
+from nof_tf.viewing.subtraction import less_velocity
 
 OVERLAYS = ("arrows", "streamlines", "none")
 MOST_ARROWS = 200  # across; more would merge on any paper
@@ -31,6 +32,8 @@ class Look:
     cmap: str | None = None
     crop: Any = None
     arrows: int | None = None
+    vortices: bool = False
+    subtract: Any = None
 
     def __post_init__(self) -> None:
         if self.overlay not in OVERLAYS:
@@ -50,12 +53,24 @@ class Look:
             )
         if self.arrows is not None:
             check_number("arrows", self.arrows, 1, MOST_ARROWS, whole=True)
+        if self.subtract is not None and not self.subtracts_mean and len(typed_numbers(self.subtract)) != 2:
+            raise InputError(
+                "`subtract=` takes mean, or a velocity as U,V in the result's unit, such as 0.5,0; "
+                f"got {self.subtract!r}."
+            )
+
+    @property
+    def subtracts_mean(self) -> bool:
+        return isinstance(self.subtract, str) and self.subtract == "mean"
 
     def check_field(self, names: Collection[str], source: object) -> None:
         if self.field not in names:
             raise InputError(f"{source} has no field '{self.field}'. Choose from {', '.join(names)}.")
 
-    def cropped(self, snapshot: Snapshot) -> Snapshot:
+    def framed(self, snapshot: Snapshot) -> Snapshot:
+        """Subtract the velocity of a moving frame, and crop. A run's mean is for `Playback` to subtract."""
+        if self.subtract is not None and not self.subtracts_mean:
+            snapshot = less_velocity(snapshot, *typed_numbers(self.subtract))
         return snapshot if self.crop is None else snapshot.cropped(*typed_numbers(self.crop))
 
     def layers(self, snapshot: Snapshot, samples: Mapping[str, np.ndarray] | None = None) -> Layers:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -15,20 +15,23 @@ from nof_tf.analysis.quality.sheet import on_sheet
 from nof_tf.analysis.quality.source_images import SourceImages
 from nof_tf.analysis.selection import PairChoice, ResultOrName, check_number, selected
 from nof_tf.analysis.spacing import spread
+from nof_tf.analysis.vortices.reading import pixel_speed, vortices_at
 from nof_tf.errors import InputError
 from nof_tf.records import Grid
 from nof_tf.results.result import Result
 from nof_tf.viewing.layers import Layers
 from nof_tf.viewing.look import Look
-from nof_tf.viewing.snapshot import Snapshot, first_with_vectors, shears
+from nof_tf.viewing.snapshot import WINDOW_POINTS, Snapshot, first_with_vectors, shears, thinning
 from nof_tf.viewing.style import ON_WALL, PARTICLE_PERCENTILES, grey_levels
+from nof_tf.viewing.subtraction import less_mean, run_mean
+from nof_tf.viewing.vortex_marks import vortex_marks
 
 SAMPLED_STEPS = 8  # across the run, which fix the colours; few, so that a long run opens at once
 SAMPLED_VALUES = 100_000  # of a field in each, which is plenty for a percentile
 
 
 class Playback:
-    """Colours and arrow lengths mean the same at every step. `look` may change, except for its crop."""
+    """Colours and arrow lengths mean the same at every step. `look` may change, but not its crop or frame."""
 
     def __init__(
         self, result: Result, steps: Sequence[int], look: Look, say: Callable[[str], None] = print
@@ -39,7 +42,9 @@ class Playback:
         look.check_field(self.names, result.path)
         self._first = look
         self._images = SourceImages(result, say)
-        self._snapshot = lru_cache(1)(lambda step: look.cropped(Snapshot.read(result, step)))
+        self._mean = run_mean(result, thinning(result, WINDOW_POINTS)) if look.subtracts_mean else None
+        self._snapshot = lru_cache(1)(self._read)
+        self._vortices = cache(lambda step: vortices_at(result, step, self._pixel_speed))
 
     @cached_property
     def start(self) -> int:
@@ -52,12 +57,24 @@ class Playback:
             self.look if self.look.field == self._first.field else replace(self.look, limits=None, cmap=None)
         )
         layers = look.layers(self._snapshot(step), self._samples)
+        factor = length_unit(self.result.units["x"])[0]
+        if look.vortices:
+            layers = replace(layers, vortices=vortex_marks(self._vortices(step), factor))
         pair, rig = self._images.pair(step) if look.image else None, self.result.rig
         if not (pair and rig):
             return layers
-        factor, shown = length_unit(self.result.units["x"])[0], layers.snapshot.grid
+        shown = layers.snapshot.grid
         image = on_sheet(pair.views[0].a, rig, Grid(shown.x / factor, shown.y / factor))
         return replace(layers, image=grey_levels(image, PARTICLE_PERCENTILES))
+
+    def _read(self, step: int) -> Snapshot:
+        """Read one step, subtract what was asked for, and crop it."""
+        snapshot = Snapshot.read(self.result, step)
+        return self._first.framed(less_mean(snapshot, self._mean) if self._mean else snapshot)
+
+    @cached_property
+    def _pixel_speed(self) -> float:
+        return pixel_speed(self.result)
 
     @cached_property
     def _samples(self) -> dict[str, np.ndarray]:
@@ -83,6 +100,8 @@ def open_playback(
                 raise InputError(
                     f"{source.path} holds modes, which have no pairs and no images. Choose one with `mode=`."
                 )
+            if look.subtract is not None:
+                raise InputError(f"{source.path} holds modes, from which the mean is subtracted already.")
         result, steps = stack.enter_context(selected(source, pairs))
         if mode is not None:
             check_number("mode", mode, 1, whole=True)

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
 
@@ -12,6 +13,7 @@ from matplotlib.figure import Figure
 from nof_tf.analysis.modes.pod import Modes
 from nof_tf.analysis.selection import PairChoice, ResultOrName, check_number, guarded
 from nof_tf.analysis.table import Table
+from nof_tf.analysis.vortices.reading import vortices_in
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import refuse_existing
 from nof_tf.files.guard import guarding
@@ -25,6 +27,8 @@ from nof_tf.viewing.paper import Paper, check_suffix, save_figure
 from nof_tf.viewing.playback import open_playback
 from nof_tf.viewing.snapshot import Snapshot
 from nof_tf.viewing.table_figures import table_figure
+from nof_tf.viewing.vortex_figures import is_vortex_table, vortex_figure
+from nof_tf.viewing.vortex_marks import vortex_marks
 
 
 @runtime_checkable
@@ -55,6 +59,8 @@ def plot(
     cmap: str | None = None,
     crop: Sequence[float] | str | None = None,
     arrows: int | None = None,
+    vortices: bool = False,
+    subtract: Sequence[float] | str | None = None,
     pairs: PairChoice = None,
     mode: int | None = None,
     overwrite: bool = False,
@@ -63,7 +69,7 @@ def plot(
 
     Args:
         source: a result, statistics or modes file, an open `Result`, or what `fit`, `stats`,
-            `phase_average`, `profile`, `circulation`, `probe`, `spectrum` or `modes` returned.
+            `phase_average`, `profile`, `circulation`, `probe`, `spectrum`, `modes` or `vortices` returned.
         output: a .png, .pdf or .svg file to write.
         title: plain text in place of the usual title, or "" for none.
         size: the width in mm, or the width and the height. The lettering is then 8 pt.
@@ -77,6 +83,9 @@ def plot(
         cmap: the name of a Matplotlib colour map.
         crop: two opposite corners (x0, y0, x1, y1) of the part to show, in mm, or in px without a scale.
         arrows: how many arrows go across the width, at most one for each vector.
+        vortices: mark the centre, the core and the sense of each vortex.
+        subtract: a velocity (u, v) in the result's unit, to show the flow from a frame that moves at it. Or
+            "mean", for a result file, to show the fluctuations about the mean of all its pairs.
         pairs: the pair or phase to draw, counted from 0. Of a slice of a file, the first with valid vectors.
         mode: the mode to draw, counted from 1. Without it, `Modes` are drawn as an overview.
         overwrite: replace an existing `output`.
@@ -94,7 +103,8 @@ def plot(
         >>> print(round(25.4 * figure.get_figwidth()), figure.axes[0].get_xlabel())
         85 x (mm)
     """
-    paper, look = Paper.of(size, title, axes), Look(field, overlay, image, limits, cmap, crop, arrows)
+    paper = Paper.of(size, title, axes)
+    look = Look(field, overlay, image, limits, cmap, crop, arrows, vortices, subtract)
     with guarded(source, None) if isinstance(source, Result) else guarding():
         if isinstance(source, str | Path | Result):
             with open_playback(source, pairs, mode, look, warnings.warn) as playback:
@@ -102,11 +112,19 @@ def plot(
         elif isinstance(source, Table) or (isinstance(source, Modes) and mode is None):
             if pairs is not None or mode is not None or any(map(_differs, vars(look).items())):
                 raise InputError("Tables, and modes without `mode=`, take only `title=`, `size=` and `axes`.")
-            figure = table_figure(source, paper) if isinstance(source, Table) else modes_figure(source, paper)
+            if isinstance(source, Modes):
+                figure = modes_figure(source, paper)
+            else:
+                figure = (vortex_figure if is_vortex_table(source) else table_figure)(source, paper)
         else:
-            snapshot = look.cropped(_snapshot(source, pairs, mode, image))
+            snapshot = _snapshot(source, pairs, mode, look)
             look.check_field(snapshot.fields, f"This {type(source).__name__}")
-            figure = layers_figure(look.layers(snapshot), paper)
+            layers = look.layers(look.framed(snapshot))
+            if vortices:
+                one_pixel = 1.0 if snapshot.units["u"] == "px/frame" else np.nan
+                found = vortices_in(snapshot.grid, snapshot.fields, one_pixel)
+                layers = replace(layers, vortices=vortex_marks(found, 1.0))
+            figure = layers_figure(layers, paper)
         if output is not None:
             check_suffix(Path(output))
             refuse_existing(Path(output), overwrite)
@@ -118,11 +136,13 @@ def _differs(choice: tuple[str, Any]) -> bool:
     return not np.array_equal(choice[1], getattr(Look, choice[0]))
 
 
-def _snapshot(source: Gridded | Modes, pairs: Any, mode: int | None, image: bool) -> Snapshot:
+def _snapshot(source: Gridded | Modes, pairs: Any, mode: int | None, look: Look) -> Snapshot:
     """One step of fields that are in memory."""
     if not isinstance(source, Gridded):
         raise InputError(f"`plot` takes a result, or what nof-tf returned; got a {type(source).__name__}.")
-    if image:
+    if look.subtracts_mean:
+        raise InputError('`subtract="mean"` needs a result file, which holds all the pairs of the run.')
+    if look.image:
         raise InputError("`image=` needs a result file, which knows where its images are.")
     if isinstance(source, Modes) and mode is not None and pairs is None:
         check_number("mode", mode, 1, len(source.energy), whole=True)

@@ -184,7 +184,8 @@ def _caption(result: Result, step: int, fields: dict[str, np.ndarray]) -> str:
     if result.kind.is_statistics:
         chosen = result.chosen[step]
         phase = f"phase {round(chosen['phase'])}°  ·  " if "phase" in chosen else ""
-        return f"{phase}statistics of {of_pairs(count_pairs(result, [step]))}"
+        centred = " about the vortex's centre" if result.settings.get("follow_vortex") else ""
+        return f"{phase}statistics of {of_pairs(count_pairs(result, [step]))}{centred}"
     tally = Tally.of(fields["u"], fields["valid"], result.chosen[step])
     share = f"{100 * tally.share:.1f} % valid" if tally.valid else "no valid vectors"
     if result.settings.get("steady"):

@@ -1,5 +1,6 @@
 """How a quantity is shown, the same in figures and in the viewer: its label, colours and length unit."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,8 +14,10 @@ ON_WALL = "wall_"  # starts the names under which the values along a wall are dr
 GAP_GREYS = ("#6b6b6b", "#dcdcdc")  # at invalid vectors, and where the images are masked or unseen
 GAP_COLOURS = ("#b0357f", "#cfe0f2")  # the same beside a colour map that holds grey itself
 # The colour, opacity and relative width of a line's strokes. The pale halo shows it on dark colours.
+Strokes = Sequence[tuple[str, float, float]]
 LINE_STROKES = (("#ffffff", 0.45, 2.6), ("#14181c", 1.0, 1.0))
-WALL_WIDTH = 2.0  # of the wall's outline, over that of an arrow
+WALL_WIDTH = 2.0  # of the wall's outline and of a vortex's marks, over that of an arrow
+VORTEX_STROKES = (("#ffffff", 0.9, 2.0), ("#d4009b", 1.0, 1.0))  # magenta, which no usual colour map has
 CLIPPED_PERCENT = 0.2  # of the values at each end, so that a few outliers do not wash out the colours
 GREY_PERCENTILES = (1, 99.5)  # black and white; a few bright particles would leave the rest dark
 PARTICLE_PERCENTILES = (

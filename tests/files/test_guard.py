@@ -64,6 +64,7 @@ CASES = {
     "stats": [
         ("flow.h5 -o o.h5", BEHIND_RESULT, ["o.h5", "o.pvd", "o.wall.pvd", "o_vti/step_00000.vti"]),
         ("flow.h5 --phase-average 5 -o o.h5", ["flow.h5"], ["o.h5", "o.pvd"]),
+        ("flow.h5 --follow-vortex -o o.h5", ["flow.h5"], ["o.h5", "o.radial.csv", "o.radial.png"]),
     ],
     "profile": [("flow.h5 --from 0,0 --to 0,5 -o o.csv -o o.png", BEHIND_RESULT, ["o.csv", "o.png"])],
     "probe": [("flow.h5 --at 0,0 -o o.csv -o o.svg", ["flow.h5", FRAME], ["o.csv", "o.svg"])],

@@ -20,6 +20,10 @@ from nof_tf.analysis.selection import (
     measured_steps,
     refuse_statistics,
 )
+from nof_tf.analysis.table import Table
+from nof_tf.analysis.vortices.following import CentredResult, describe_wandering, follow_strongest, wandering
+from nof_tf.analysis.vortices.public import vortex_units
+from nof_tf.analysis.vortices.radial import radial_profile
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import refuse_existing, replacing
 from nof_tf.files.guard import not_inputs
@@ -44,6 +48,7 @@ class Statistics:
     notes: tuple[str, ...]
     values: dict[str, float] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    radial: Table | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +72,7 @@ def stats(
     pressure: bool = False,
     density: float | None = None,
     viscosity: float | None = None,
+    follow_vortex: bool = False,
     overwrite: bool = False,
 ) -> Statistics:
     """The mean, RMS, Reynolds stresses and turbulent kinetic energy at each point, over the valid vectors.
@@ -79,6 +85,8 @@ def stats(
             flow not to change across the light sheet, and needs a result in m/s.
         density, viscosity: for that, in kg/m³ and (kinematic) in m²/s. By default, those that the result was
             processed with. Without a viscosity, the viscous term is left out.
+        follow_vortex: move each pair so that the centre of the strongest vortex lies at x = y = 0, which
+            takes its wandering out of the mean and the stresses. It gives no totals and no pressure.
         overwrite: replace earlier statistics. No other kind of file is ever replaced.
 
     Returns:
@@ -97,12 +105,18 @@ def stats(
         - `notes`: sentences on what the values leave out, and on why some are NaN.
         - `values`: single numbers by name. With the totals comes the whole field's `resolved_share`.
           `pressure` adds `continuity_misfit` and `momentum_misfit` as fractions, and the
-          `pressure_error` in Pa that the latter suggests.
+          `pressure_error` in Pa that the latter suggests. `follow_vortex` adds the vortex's mean
+          `centre_x` and `centre_y`, their RMS `wandering_x` and `wandering_y`, the `wandering_correlation`,
+          and the means of its `circulation`, `core_radius` and `peak_swirl`.
         - `warnings`: sentences on why `p` should not be taken as it stands.
+        - `radial`: None, or with `follow_vortex` a `Table` of means around circles: `radius`, `swirl`,
+          `circulation`, `radial_velocity`, `axial_velocity` for stereo, `vorticity`, `tke`, and the circle's
+          `valid_share`. Swirl and circulation are positive anticlockwise.
 
     Raises:
         InputError: the file is no result, has no valid vector in these pairs, or `output` is in the way.
-            With `pressure`, the density is unknown or the result is not in m/s.
+            With `pressure`, the density is unknown or the result is not in m/s. With `follow_vortex`, there
+            is no vortex.
 
     Examples:
         >>> import nof_tf
@@ -113,8 +127,15 @@ def stats(
     check_number("min_valid", min_valid, 0, 100)
     with guarded(path, pairs) as (result, steps):
         _check(result, output, overwrite)
+        if follow_vortex and pressure:
+            raise InputError(
+                "`pressure=True` does not go with `follow_vortex=True`, whose frame accelerates as the "
+                "vortex wanders."
+            )
         fluid = requested_fluid(result, pressure, density, viscosity)
         steps = measured_steps(result, steps)
+        if follow_vortex:
+            return _about_vortex(result, steps, output, min_valid)
         mean, options = summarise(result, steps, min_valid), {"min_valid": min_valid}
         totals, notes = total_fields(result, steps, mean.fields)
         if totals:
@@ -122,10 +143,7 @@ def stats(
             mean = replace(mean, fields=mean.fields | totals, chosen=mean.chosen | {"resolved_share": share})
             said = describe_share(mean.fields, completed_units(result.units)["tke"])
             notes.insert(0, f"{said} uu_total and the like estimate the flow's own stresses.")
-        if len(steps) == 1:
-            notes.append("One field has no fluctuations, so the RMS, the stresses and tke are NaN.")
-        elif "w" not in result.names:
-            notes.append("This is planar data, so tke is (uu + vv) / 2, without w.")
+        notes += _about_stresses(result, steps)
         if result.wall_moves:
             notes.append(
                 "The wall moves, so it has no mean. Where a body passes, the statistics are over the pairs "
@@ -186,6 +204,31 @@ def phase_average(
         units = _units(result, fields, {}) | {"phase": "degree"}
         phase, counts = (np.array([frame.chosen[name] for frame in frames]) for name in ("phase", "pairs"))
         return PhaseAverage(result.grid.x, result.grid.y, phase, fields, units, counts)
+
+
+def _about_vortex(
+    result: Result, steps: Sequence[int], output: str | Path | None, min_valid: float
+) -> Statistics:
+    """Take the statistics about the strongest vortex's centre, and write them if there is an `output`."""
+    followed = follow_strongest(result, steps)
+    centred, values = CentredResult(result, followed), wandering(followed)
+    mean, count = summarise(centred, list(followed), min_valid), count_pairs(result, list(followed))
+    mean = replace(mean, chosen=mean.chosen | values)
+    if output is not None:
+        _write(centred, [mean], Path(output), {"min_valid": min_valid, "follow_vortex": True})
+    units = _units(result, mean.fields, {}) | {name: vortex_units(result)[name] for name in values}
+    notes = describe_wandering(values, units, len(steps) - len(followed))
+    notes += _about_stresses(result, list(followed))
+    radial = radial_profile(centred.grid, mean.fields, units, values, count)
+    x, y = centred.grid.x, centred.grid.y
+    return Statistics(x, y, mean.fields, {}, units, count, tuple(notes), values, radial=radial)
+
+
+def _about_stresses(result: Result, steps: Sequence[int]) -> list[str]:
+    """Say what the stresses of these steps lack, if anything."""
+    if len(steps) == 1:
+        return ["One field has no fluctuations, so the RMS, the stresses and tke are NaN."]
+    return [] if "w" in result.names else ["This is planar data, so tke is (uu + vv) / 2, without w."]
 
 
 def _units(result: Result, fields: dict[str, np.ndarray], wall: dict[str, np.ndarray]) -> dict[str, str]:

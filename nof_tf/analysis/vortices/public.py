@@ -76,8 +76,9 @@ def vortex_units(result: Result) -> dict[str, str]:
         "t": result.units["t"],
         "circulation": speed.replace("/", "^2/"),
         **dict.fromkeys(("x", "y", "core_radius", "resolution"), length),
+        **dict.fromkeys(("centre_x", "centre_y", "wandering_x", "wandering_y"), length),
         **dict.fromkeys(("u", "v", "peak_swirl", "axial_velocity"), speed),
-        **dict.fromkeys(("track", "valid_share", "pair"), "1"),
+        **dict.fromkeys(("track", "valid_share", "pair", "wandering_correlation"), "1"),
     }
 
 

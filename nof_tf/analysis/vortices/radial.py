@@ -6,11 +6,15 @@ import numpy as np
 
 from nof_tf.analysis.spacing import grid_steps
 from nof_tf.analysis.table import Table
-from nof_tf.analysis.vortices.measuring import WHOLE_CIRCLE
 from nof_tf.analysis.vortices.resampling import resample
 from nof_tf.records import Grid
 
 ANGLES = 2 * np.pi * np.arange(120) / 120
+# A stream and a strain vary around a circle by these, so a fit of them carries the mean across a gap.
+HARMONICS = np.column_stack(
+    [np.ones_like(ANGLES), *(f(m * ANGLES) for m in (1, 2) for f in (np.cos, np.sin))]
+)
+LEAST_SEEN = 0.75  # of a circle; with less, that fit would magnify the noise
 SCALARS = {"w": "axial_velocity", "vorticity": "vorticity", "tke": "tke"}  # a column's name, by its field's
 
 
@@ -21,7 +25,7 @@ def radial_profile(
     values: Mapping[str, float],
     pair_count: int,
 ) -> Table:
-    """Average (y, x) statistics around circles half a grid step apart, out to the last one that is whole.
+    """Average (y, x) statistics around circles half a grid step apart, out to the edge of the field.
 
     Small gaps in a circle are interpolated along it. A circle with larger ones, as in an empty core, is NaN.
     `values` become the table's, and `units` must name them and `circulation`.
@@ -59,6 +63,6 @@ def _around(samples: np.ndarray) -> np.ndarray:
     """Average (radii, angles) samples over the angles. Returns (radii,)."""
     means = np.full(len(samples), np.nan)
     for number, (circle, known) in enumerate(zip(samples, np.isfinite(samples), strict=True)):
-        if known.mean() >= WHOLE_CIRCLE:
-            means[number] = np.interp(ANGLES, ANGLES[known], circle[known], period=2 * np.pi).mean()
+        if known.mean() >= LEAST_SEEN:
+            means[number] = np.linalg.lstsq(HARMONICS[known], circle[known])[0][0]
     return means
