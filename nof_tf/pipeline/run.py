@@ -16,12 +16,13 @@ from nof_tf.pipeline.pilots import Progress, TaskQueue
 from nof_tf.pipeline.plan import check_run
 from nof_tf.pipeline.remarks import Notify, opening_warnings, paper_time
 from nof_tf.pipeline.resuming import find_earlier_work, resume, resume_staged
-from nof_tf.pipeline.serial import Runner, run_here, share_cores
+from nof_tf.pipeline.serial import Runner, run_here, share_cores, workers_for
 from nof_tf.pipeline.staging import describe_run, stage_result
 from nof_tf.pipeline.summary import Summary, summarise
 from nof_tf.pipeline.task import Job
 from nof_tf.pipeline.work import Work
 from nof_tf.recordings.naming.names import listing
+from nof_tf.recordings.preparing.geometry import output_grid
 from nof_tf.recordings.recording import Recording
 from nof_tf.results.record import Tuning
 from nof_tf.settings import Settings
@@ -66,7 +67,7 @@ def process_run(
     check_run(recording, settings)
     outputs.refuse_existing(overwrite=True)
     say = notify or (lambda _: None)
-    job = Job(recording, settings, recording.require_rig().grid(settings.spacing))
+    job = Job(recording, settings, output_grid(recording.require_rig(), settings))
     with _explaining_failed_writes(outputs), open_checkpoint(outputs.unfinished) as checkpoint:
         work = Work(recording, settings, checkpoint)
         earlier = find_earlier_work(work, outputs, overwrite, say)
@@ -143,6 +144,8 @@ def _runner(
 ) -> AbstractContextManager[Runner]:
     """Choose where tasks run: in this process, or on a Dask cluster that lasts for a `with` block."""
     left = len(work.tasks) - len(work.done)
+    if workers is None and scheduler is None:
+        workers = workers_for(job, [task for task in work.tasks if task not in work.done])
     if not left or (workers is None and scheduler is None):
         share_cores(job, left)
         return nullcontext(partial(run_here, job))

@@ -26,17 +26,34 @@ BYTES_PER_PIXEL = 200  # that one fit takes at most, for each pixel of one expos
 USABLE_MEMORY = 0.6  # of what is free; the rest is left to TensorFlow, the writer and other programs
 # A frame of more pixels than this shares its work on pixels among threads, so each fit gets several cores.
 LARGE_PIXELS, CORES_PER_LARGE_FIT = 6e6, 2
+# A sixth of a fit holds Python's lock, so more threads than this wait for one another. Worker processes do
+# not, but each must load TensorFlow, which only a long run repays.
+MOST_THREADS, LONG_RUN, WORKER_BYTES = 4, 300, 1e9
 CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
-def fits_at_once(job: Job, pairs: int = 1) -> int:
-    """Say how many fits of so many pairs each can run at once: one for each core, if memory allows."""
+def fits_at_once(job: Job, pairs: int = 1, overhead: float = 0.0) -> int:
+    """Say how many fits can run at once: one for each core, if memory allows.
+
+    Each has so many `pairs`, and takes `overhead` bytes besides its arrays.
+    """
     if job.settings.preset == "paper":  # its matrix products keep all cores busy
         return 1
     pixels = sum(math.prod(camera.image_size) for camera in job.recording.require_rig().cameras)
     by_cores = _cores() // (CORES_PER_LARGE_FIT if pixels > LARGE_PIXELS else 1)
-    by_memory = int(USABLE_MEMORY * _free_memory() / (BYTES_PER_PIXEL * pixels * pairs))
+    by_memory = int(USABLE_MEMORY * _free_memory() / (BYTES_PER_PIXEL * pixels * pairs + overhead))
     return max(1, min(by_cores, by_memory))
+
+
+def workers_for(job: Job, tasks: Sequence[range]) -> int | None:
+    """Give the number of worker processes that would finish these tasks sooner than threads, if any would.
+
+    Only our own program starts them unasked, since each imports the main module anew.
+    """
+    if not is_our_process() or sum(map(len, tasks)) < LONG_RUN:
+        return None
+    count = min(len(tasks), fits_at_once(job, max(map(len, tasks)), WORKER_BYTES))
+    return count if count > MOST_THREADS else None
 
 
 def share_cores(job: Job, tasks: int) -> None:

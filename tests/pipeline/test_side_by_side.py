@@ -49,6 +49,23 @@ def test_every_core_gets_a_fit_within_the_memory(cores, gigabytes, run, pairs, e
     assert serial.fits_at_once(run, pairs) == expected
 
 
+@pytest.mark.parametrize(
+    ("cores", "gigabytes", "pairs", "ours", "expected"),
+    [
+        (16, 64, 1000, True, 16),
+        (16, 16, 1000, True, 8),
+        (16, 8, 1000, True, None),
+        (4, 64, 1000, True, None),
+        (16, 64, 100, True, None),
+        (16, 64, 1000, False, None),
+    ],
+)
+def test_a_long_run_on_many_cores_gets_workers(cores, gigabytes, pairs, ours, expected, machine, monkeypatch):
+    machine(cores, gigabytes)
+    monkeypatch.setattr(serial, "is_our_process", lambda: ours)
+    assert serial.workers_for(job(), [range(n, n + 1) for n in range(pairs)]) == expected
+
+
 def test_all_fits_run_at_once_and_are_kept_in_order(machine):
     machine(6, 64)
     together, kept, tasks = threading.Barrier(6, timeout=30), [], [range(n, n + 1) for n in range(18)]
