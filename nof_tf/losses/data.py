@@ -167,7 +167,7 @@ class DataTerm:
         return reduce(add, self._of_views(0, warp.displacement, warp.views, Comparison()))
 
     def correlation_near(self, warp: Warp, displacement: np.ndarray) -> GradientCorrelation:
-        """Approximate `gradient_correlation` to first order, for a (component, y, x) field near the warp's."""
+        """Find `gradient_correlation` to first order, for a (component, y, x) field near the warp's."""
         views = []
         for (residual, mean, both), parallax in zip(warp.views, self.parallax, strict=True):
             residual, mean = matching.blur(residual, CORRELATION_BLUR), matching.blur(mean, CORRELATION_BLUR)

@@ -110,7 +110,7 @@ class LinearisedDataTerm:
 
     @cached_property
     def strength(self) -> np.ndarray:
-        """Return half the in-plane trace of the structure tensor, (t, y, x): the images' hold on the field."""
+        """Return the images' hold on the field, (t, y, x): half the structure tensor's in-plane trace."""
         return (self.structure_tensor[:, 0, 0] + self.structure_tensor[:, 1, 1]) / 2
 
     def weighted(self, weight: np.ndarray | float) -> Self:
@@ -151,7 +151,7 @@ class LinearisedDataTerm:
         return (here + misfit.sum() / max(count.sum(), 1)) / 2
 
     def noise(self) -> float:
-        """Estimate the mean misfit in px² that a perfect field would leave, from what is rough between nodes."""
+        """Estimate the mean misfit in px² that a perfect field would leave, from the gradient's roughness."""
         rough = np.diff(np.diff(self.gradient, 2, axis=-1), 2, axis=-2)
         return float(np.mean(rough**2) / 6)
 

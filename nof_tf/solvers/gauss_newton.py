@@ -82,7 +82,7 @@ def _pulled(structure_tensor: tf.Tensor, velocity: list[tf.Tensor]) -> list[tf.T
 def stiffness(
     terms: Sequence[tuple[Term, tf.Tensor]], derivatives: Mapping[str, tf.Tensor], basis: Basis, names: str
 ) -> tf.Tensor:
-    """Estimate the weight that the terms put on each coefficient's square, shaped like the prior's precision."""
+    """Estimate the terms' weight on each coefficient's square, (time mode, channel, ky, kx)."""
     rows = (row for term, weight in terms for row in _rows(term, weight, derivatives, names))
     return sum(_diagonal(row, basis, names) for row in rows)
 
@@ -160,7 +160,7 @@ def _conjugate_gradients(
     basis: Basis,
     iterations: tf.Tensor,
 ) -> tf.Tensor:
-    """Solve normal(x) = target for (time mode, channel, ky, kx) coefficients, with a diagonal preconditioner."""
+    """Solve normal(x) = target for coefficients, (time mode, channel, ky, kx)."""
 
     def dot(a: tf.Tensor, b: tf.Tensor) -> tf.Tensor:
         products = tf.math.real(a) * tf.math.real(b) + tf.math.imag(a) * tf.math.imag(b)

@@ -139,7 +139,7 @@ class SpectralLoss:
         return step
 
     def _pull(self, spectrum: np.ndarray) -> np.ndarray:
-        """Multiply the field that has this spectrum by the structure tensor at each node, giving a spectrum."""
+        """Multiply a field by the structure tensor at each node. It comes and goes as a spectrum."""
         planes = self.bank.synthesise(spectrum)
         isotropic, deviator, *of_w = self._tensor
         if of_w:
