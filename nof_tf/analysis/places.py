@@ -34,8 +34,13 @@ def to_position(result: Result, point: Any) -> np.ndarray:
 
 
 def spelt(result: Result, position: np.ndarray) -> str:
-    """A position as it would be typed, with its unit."""
-    factor, length = length_unit(result.units["x"])
+    """Write a (2,) position in a result as it would be typed, with its unit."""
+    return spelt_in(result.units["x"], position)
+
+
+def spelt_in(unit: str, position: np.ndarray) -> str:
+    """Write a (2,) position that is given in `unit` as it would be typed, such as "10,5.5 mm"."""
+    factor, length = length_unit(unit)
     x, y = np.round(factor * position, 9) + 0.0
     return f"{x:.7g},{y:.7g} {length}"
 

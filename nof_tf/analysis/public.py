@@ -1,12 +1,15 @@
 """The public functions that read a result. Positions go in as on the command line, and come out in SI."""
 
 from collections.abc import Sequence
+from functools import partial
 from numbers import Real
 
 import numpy as np
 
 from nof_tf.analysis.averages.curves import circle, line
 from nof_tf.analysis.averages.profiles import measure_profile
+from nof_tf.analysis.comparing.jets import SHAPES, with_shape
+from nof_tf.analysis.comparing.joining import Results, compare
 from nof_tf.analysis.modes.pod import Modes, decompose
 from nof_tf.analysis.selection import (
     MIN_VALID,
@@ -18,25 +21,42 @@ from nof_tf.analysis.selection import (
 from nof_tf.analysis.spectra.probes import frequency_spectrum, measure_series
 from nof_tf.analysis.spectra.wavenumbers import wavenumber_spectrum
 from nof_tf.analysis.table import Table
+from nof_tf.errors import InputError
+from nof_tf.results.result import Result
 
 Position = Sequence[float] | np.ndarray | str
+Labels = str | Sequence[str] | None
+Scales = float | str | Sequence[float | str] | np.ndarray | None
 
 
 def profile(
-    path: ResultOrName,
-    start: Position,
-    end: Position,
+    path: Results,
+    start: Position | Sequence[Position],
+    end: Position | Sequence[Position],
     *,
     pairs: PairChoice = None,
     min_valid: float = MIN_VALID,
+    label: Labels = None,
+    ref_length: Scales = None,
+    ref_speed: Scales = None,
+    shape: str | None = None,
+    ambient: float | None = None,
 ) -> Table:
-    """The mean velocity along a line, with its RMS and 95 % interval, and the flow rate across the line.
+    """Measure the mean velocity along a line, with its RMS and 95 % interval, and the flow rate across it.
 
     Args:
-        path: a result or its statistics, by name or as `open_result` gives it.
-        start, end: (x, y) in mm, or in px if the result has no scale.
+        path: a result or its statistics, by name or as `open_result` gives it; or a list of them.
+        start, end: (x, y) in mm, or in px if the result has no scale. Two equally long lists give several
+            lines.
         pairs: which pairs, counted from 0: a number, a slice, or text such as "100:". All by default.
         min_valid: a point counts if it is valid in this percentage of the pairs that have a valid vector.
+        label: a name for each result, in place of that of its file.
+        ref_length: a length L in mm or px to scale the columns by: one for all results, or a list with one
+            for each. With `shape`, "half-width" takes each profile's own.
+        ref_speed: likewise a speed U, in the unit of `u`, or "peak".
+        shape: "jet" or "wake", to measure its peak, centre and half-width. The line must cross it squarely.
+        ambient: the speed outside it, positive in its direction. By default that is 0 for a jet, and the
+            speed at the ends of the line for a wake.
 
     Returns:
         A `Table` in the result's units, so in m and not mm, with a row at each end and on each row or
@@ -54,8 +74,23 @@ def profile(
         - `notes`: sentences on what was left out, and on why a value is NaN.
         - `pair_count`, and `walls`: each `distance` at which the line meets a wall.
 
+        `shape` adds the columns `streamwise` and `streamwise_rms`, the velocity square to the line and in
+        the flow's direction; a jet's `excess` over `ambient` or a wake's `deficit`; and the `offset` from
+        the centre. Among both the values and the columns, `peak` is the greatest excess or deficit. It
+        falls to half at `half_width` on either side of (`centre_x`, `centre_y`).
+
+        Scaled columns have units such as "L", "U" and "U/L". The `values` are never scaled, and gain
+        `ref_length` and `ref_speed`.
+
+        With a list of results, several lines or a `label`, the columns begin with `run`, which is text,
+        and `line`, from 1. The `values` are then in `parts`, which has a table for each line of each
+        result in turn.
+
     Raises:
-        InputError: the file is no result, or has no valid vectors on the line.
+        InputError: a file is no result or has no valid vectors on a line, or the results' units differ.
+
+    Warns:
+        UserWarning: the results' resolutions differ enough to matter. The table's `warnings` say so too.
 
     Examples:
         >>> import nof_tf
@@ -64,25 +99,40 @@ def profile(
         0.01 m/s m^2/s
     """
     check_number("min_valid", min_valid, 0, 100)
-    with selected(path, pairs) as (result, steps):
-        return measure_profile(result, steps, line(result, start, end), min_valid)
+    starts, ends = _points(start), _points(end)
+    if not starts or len(starts) != len(ends):
+        raise InputError(f"Each line needs a start and an end; got {len(starts)} and {len(ends)} of them.")
+    if shape not in (*SHAPES, None):
+        raise InputError(f'`shape=` takes "jet" or "wake"; got {shape!r}.')
+    if ambient is not None and not (shape and isinstance(ambient, Real) and np.isfinite(ambient)):
+        raise InputError(f"`ambient=` takes a number, and goes with `shape=`; got {ambient!r}.")
+
+    def measure(first: object, last: object, result: Result, steps: list[int]) -> Table:
+        table = measure_profile(result, steps, line(result, first, last), min_valid)
+        return with_shape(table, shape, ambient) if shape else table
+
+    lines = [partial(measure, *both) for both in zip(starts, ends, strict=True)]
+    return compare(path, lines, pairs, label, ref_length, ref_speed)
 
 
 def circulation(
-    path: ResultOrName,
+    path: Results,
     centre: Position,
     radius: float,
     *,
     pairs: PairChoice = None,
     min_valid: float = MIN_VALID,
+    label: Labels = None,
+    ref_length: Scales = None,
+    ref_speed: Scales = None,
 ) -> Table:
-    """The mean circulation round a circle, and the profile along it.
+    """Measure the mean circulation round a circle, and the profile along it.
 
     Args:
-        path: a result, or its statistics.
+        path: a result or its statistics, or a list of them.
         centre: (x, y) in mm, or in px if the result has no scale.
         radius: in the same unit.
-        pairs, min_valid: as for `profile`.
+        pairs, min_valid, label, ref_length, ref_speed: as for `profile`.
 
     Returns:
         A table like that of `profile`, which runs anticlockwise from the right of the centre. Its `values`
@@ -99,22 +149,34 @@ def circulation(
         True m^2/s
     """
     check_number("min_valid", min_valid, 0, 100)
-    with selected(path, pairs) as (result, steps):
+
+    def measure(result: Result, steps: list[int]) -> Table:
         return measure_profile(result, steps, circle(result, centre, radius), min_valid)
 
+    return compare(path, [measure], pairs, label, ref_length, ref_speed)
 
-def probe(path: ResultOrName, at: Position | Sequence[Position], *, pairs: PairChoice = None) -> Table:
-    """The time series at one point or several.
+
+def probe(
+    path: Results,
+    at: Position | Sequence[Position],
+    *,
+    pairs: PairChoice = None,
+    label: Labels = None,
+    ref_length: Scales = None,
+    ref_speed: Scales = None,
+) -> Table:
+    """Take the time series at one point or several.
 
     Args:
-        path: a result, or its phase averages.
+        path: a result or its phase averages, or a list of them.
         at: (x, y), or a list of them, in mm, or in px if the result has no scale.
-        pairs: as for `profile`.
+        pairs, label, ref_length, ref_speed: as for `profile`.
 
     Returns:
         A table as `profile` describes, with the columns `t`, `u`, `v`, `w`, `vorticity`, `p`, `x`, `y`,
         `point`, which numbers the points from 1, and `resolution`. The rows of each point follow those of the
         one before, and `by_point()` splits them. An invalid sample is NaN, and nothing is filled in.
+        With several results, the column `line` repeats `point`.
 
     Raises:
         InputError: a point is outside the field, or is never valid.
@@ -125,19 +187,24 @@ def probe(path: ResultOrName, at: Position | Sequence[Position], *, pairs: PairC
         >>> print(table["t"], table.units["t"], table["u"].shape)
         [0.0005 0.0105] s (2,)
     """
-    with selected(path, pairs) as (result, steps):
-        return measure_series(result, steps, _points(at))
+    return compare(path, [partial(measure_series, at=_points(at))], pairs, label, ref_length, ref_speed)
 
 
 def spectrum(
-    path: ResultOrName, at: Position | Sequence[Position] | None = None, *, pairs: PairChoice = None
+    path: Results,
+    at: Position | Sequence[Position] | None = None,
+    *,
+    pairs: PairChoice = None,
+    label: Labels = None,
+    ref_length: Scales = None,
+    ref_speed: Scales = None,
 ) -> Table:
-    """The velocity's spectrum: over frequency at points, or without them over wavenumber.
+    """Compute the velocity's spectrum: over frequency at points, or without them over wavenumber.
 
     Args:
-        path: a result.
+        path: a result, or a list of them.
         at: as for `probe`. The pairs must then be evenly spaced at a known rate, though some may be missing.
-        pairs: as for `profile`.
+        pairs, label, ref_length, ref_speed: as for `profile`.
 
     Returns:
         A table as `profile` describes, whose `notes` say what was done about gaps.
@@ -160,18 +227,14 @@ def spectrum(
         >>> print(list(table.columns), table.units["wavenumber"])
         ['wavenumber', 'energy'] rad/m
     """
-    with selected(path, pairs) as (result, steps):
-        return (
-            wavenumber_spectrum(result, steps)
-            if at is None
-            else frequency_spectrum(result, steps, _points(at))
-        )
+    measure = wavenumber_spectrum if at is None else partial(frequency_spectrum, at=_points(at))
+    return compare(path, [measure], pairs, label, ref_length, ref_speed)
 
 
 def modes(
     path: ResultOrName, count: int = 10, *, pairs: PairChoice = None, min_valid: float = MIN_VALID
 ) -> Modes:
-    """The proper orthogonal decomposition of the velocity's fluctuations about their mean in time.
+    """Compute the proper orthogonal decomposition of the velocity's fluctuations about their mean in time.
 
     An invalid vector is filled with the mean at its place. The pairs need not be evenly spaced in time.
 
@@ -208,8 +271,11 @@ def modes(
 
 
 def _points(at: Position | Sequence[Position]) -> list[object]:
-    """One point or several, as a list."""
+    """Return one point or several as a list of points."""
     if isinstance(at, str) or not np.iterable(at):
         return [at]
     points = list(at)
-    return [at] if points and isinstance(points[0], Real) else [*points]
+    as_text = len(points) == 2 and all(
+        isinstance(one, str) and "," not in one for one in points
+    )  # ("1", "2")
+    return [at] if as_text or (points and not np.iterable(points[0])) else [*points]

@@ -26,9 +26,11 @@ def test_every_option_keeps_both_values_or_refuses_them(name):
                 command.make_context(name, different)
 
 
-def test_two_lines_of_a_profile_get_one_message(cli):
-    done = cli("profile", "a.h5", "--from", "0,0", "--to", "0,5", "--from", "1,0", "--to", "1,5")
-    assert done.code == 1 and "--from can be given only once, but is given as '0,0' and as '1,0'" in done.err
+def test_two_circles_of_a_profile_get_one_message(cli):
+    done = cli("profile", "a.h5", "--centre", "0,0", "--centre", "1,0", "--radius", "5")
+    assert (
+        done.code == 1 and "--centre can be given only once, but is given as '0,0' and as '1,0'" in done.err
+    )
 
 
 def test_a_trouble_has_one_strength(cli):
