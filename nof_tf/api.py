@@ -20,6 +20,7 @@ from nof_tf.pipeline.outputs import default_output
 from nof_tf.pipeline.plan import check_fit, check_wall
 from nof_tf.pipeline.run import process_run
 from nof_tf.recordings.arrays import pairs_from_arrays
+from nof_tf.recordings.preparing.geometry import output_grid
 from nof_tf.recordings.recording import open_recording
 from nof_tf.recordings.timing.interlacing import interlacing_warning, is_interlaced
 from nof_tf.recordings.timing.repeats import noting_repeats, unless_repeated
@@ -147,7 +148,8 @@ def fit(
     Scale and time:
         scale: millimetres per pixel, or text with a unit, such as "50um". The result is then in metres.
         calib: the path of a rig file, in place of `scale`. With neither, lengths are in pixels.
-        origin: the (column, row) at which x = y = 0, from the top-left pixel. Not with `calib`.
+        origin: the (column, row) at which x = y = 0, from the first camera's top-left pixel.
+        rotate: turn the axes anticlockwise about the origin, by so many degrees.
         dt: seconds from `a` to `b`, or text such as "200us". Without it, times are in frames.
         rate: pairs per second, or text such as "1kHz". It needs `dt`.
         pairing: "sequence" says that each pair starts where the last one ended, so that `time_resolved`
@@ -236,7 +238,7 @@ def fit(
     from nof_tf.training.fit import fit_pairs
     from nof_tf.training.hooks import Hooks
 
-    grid = rig.grid(chosen.spacing)
+    grid = output_grid(rig, chosen)
     fitted = fit_pairs([unless_repeated(pair) for pair in pairs], rig, chosen, hooks=Hooks(losses, callbacks))
     repeats = {
         place: f"a[{place}] and b[{place}]" if len(pairs) > 1 else "a and b"
@@ -294,8 +296,8 @@ def process(
         scale: millimetres per pixel, or text with a unit, such as "50um". The result is then in metres.
         calib: the path of a rig file, in place of `scale`. With neither, the files' own scale is used,
             or else pixels.
-        origin: the (column, row) at which x = y = 0, from the top-left pixel of the whole image. Not with a
-            calibrated rig.
+        origin: the (column, row) at which x = y = 0, from the top-left pixel of the first camera's
+            whole image.
         dt: seconds within a pair, or text such as "200us". If the files lack it too, times are in frames.
         rate: pairs per second, or text such as "1kHz".
         pairing: "ab" (frames 1-2, 3-4), "sequence" (1-2, 2-3), "stacked" (A above B in each frame), or
@@ -330,6 +332,7 @@ def process(
 
     Writing:
         spacing: the step of the output grid in pixels, 4 by default.
+        rotate: turn the axes anticlockwise about the origin, by so many degrees.
         save_models: True keeps each fit as a .keras file, for `load_model`.
 
     Returns:

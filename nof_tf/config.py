@@ -34,7 +34,7 @@ _PATH_WORDS = {
     "stabilise": ("none",),
     "background": ("auto", "min", "median", "none"),
 }
-_OVERRIDES = (("calib", "scale"), ("calib", "origin"), ("scale", "calib"), ("penalty", "penalty_weight"))
+_OVERRIDES = (("calib", "scale"), ("scale", "calib"), ("penalty", "penalty_weight"))
 _PLAIN = str.maketrans("“”„‘’\u00a0\u202f\u3000", '"""\'\'   ')
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(\S*)")
 
@@ -46,6 +46,8 @@ def make_settings(config_file: str | Path | None = None, **values: Any) -> Setti
     """
     given = _parse(values, Path.cwd())
     stored = {} if config_file is None else _read_config(Path(config_file).expanduser())
+    if "calib" in given and "calib" not in stored:  # the file's origin went with a plain scale
+        stored.pop("origin", None)
     for overriding, overridden in _OVERRIDES:
         if overriding in given:
             stored.pop(overridden, None)

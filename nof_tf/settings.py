@@ -24,7 +24,7 @@ _RANGES = {
 FINEST_RESOLUTION = 10.0  # px
 TRUNK_SETTINGS = ("bandwidth", "depth", "width", "features", "batch", "steps")
 _METRES = {"um": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0}
-_ABSENT_UNLESS_GIVEN = ("stride", "origin", "resolution")
+_ABSENT_UNLESS_GIVEN = ("stride", "origin", "resolution", "rotate")
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Settings:
     )
     scale: float | None = _reading(None, "MM_PER_PX", "A plain scale, in place of a rig.", as_text=True)
     origin: str | None = _reading(
-        None, "COLUMN,ROW", "The pixel at which x = y = 0, from the top-left corner."
+        None, "COLUMN,ROW", "The first camera's pixel at which x = y = 0, from the top-left corner."
     )
     dt: float | None = _reading(
         None, "TIME", "Time within a pair, such as 200us, 1.5ms or 0.1s.", as_text=True
@@ -161,6 +161,7 @@ class Settings:
     advection_steps: int | None = _network("N", "Steps in each advection.")
 
     spacing: float = _output(4.0, "PX", "Step of the grid; 4 unless given.")
+    rotate: float | None = _output(None, "DEG", "Turn the axes anticlockwise about the origin.")
     save_models: bool = _output(False, "", "Keep each fit as a .keras file.")
 
     def __post_init__(self) -> None:
@@ -235,7 +236,7 @@ class Settings:
         return pixels
 
     def to_dict(self) -> dict[str, Any]:
-        """Convert it to values for JSON. `stride`, `origin` and `resolution` are absent unless given."""
+        """Convert it to values for JSON. Those in `_ABSENT_UNLESS_GIVEN` are left out if they are not set."""
         given = {
             key: value for key, value in asdict(self).items() if key not in _ABSENT_UNLESS_GIVEN or value
         }
@@ -261,10 +262,6 @@ class Settings:
             (
                 self.calib is not None and self.scale is not None,
                 "Give `calib=` or `scale=`, not both: a rig holds its own scale.",
-            ),
-            (
-                self.calib is not None and self.origin is not None,
-                "Give `calib=` or `origin=`, not both: a rig holds its own origin.",
             ),
             (
                 (self.stride or 1) > 1 and self.pairing in ("ab", "stacked"),
@@ -396,6 +393,8 @@ def _judge(name: str, value: Any, kind: Any) -> tuple[bool, str]:
     if kind is int:
         low, high = _RANGES.get(name, (1, 10**9))
         return type(value) is int and low <= value <= high, f"a whole number from {low} to {high}"
+    if name == "rotate":
+        return number and abs(value) <= 360, "an angle in degrees, from -360 to 360"
     if kind is float:
         return number and 0 < value < math.inf, "a positive number"
     return isinstance(value, kind) and value != "", "true or false" if kind is bool else "text"

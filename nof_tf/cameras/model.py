@@ -22,12 +22,16 @@ FARTHEST_CAMERA = 50.0  # metres; beyond this, a length was surely given in the 
 
 @dataclass(frozen=True)
 class ScaleCamera:
-    """A camera that looks straight at the sheet: world = offset + slope · (column, row)."""
+    """A camera that looks straight at the sheet: world = offset + slope · (column, row).
+
+    That product is turned anticlockwise by `turn` degrees before the offset is added.
+    """
 
     name: str
     image_size: tuple[int, int]  # width, height
     slope: tuple[float, float]
     offset: tuple[float, float]
+    turn: float = 0.0
 
     @classmethod
     def upright(cls, image_size: tuple[int, int], scale: float = 1.0) -> Self:
@@ -36,11 +40,13 @@ class ScaleCamera:
 
     def project(self, x: Coordinate, y: Coordinate, z: Coordinate = 0.0) -> Point:
         """Map world points, in the rig's unit, to their columns and rows. z has no effect."""
-        return (x - self.offset[0]) / self.slope[0], (y - self.offset[1]) / self.slope[1]
+        across, up = _turned(x - self.offset[0], y - self.offset[1], -self.turn)
+        return across / self.slope[0], up / self.slope[1]
 
     def to_sheet(self, column: Coordinate, row: Coordinate) -> Point:
         """Map columns and rows to x and y on the sheet, in the rig's unit."""
-        return self.offset[0] + column * self.slope[0], self.offset[1] + row * self.slope[1]
+        x, y = _turned(column * self.slope[0], row * self.slope[1], self.turn)
+        return self.offset[0] + x, self.offset[1] + y
 
     def cropped(self, left: int, top: int, image_size: tuple[int, int]) -> Self:
         """Return the camera of the part of the image that begins at this pixel. The world stays as it is."""
@@ -131,7 +137,7 @@ class PinholeCamera:
 
         `rotation` is (3, 3), and `origin` is (3,) in metres.
         """
-        from scipy.spatial.transform import Rotation  # slow to import, and only calibration needs it
+        from scipy.spatial.transform import Rotation  # slow to import, and seldom needed
 
         rvec = Rotation.from_matrix(self.rotation @ rotation).as_rotvec()
         tvec = self.rotation @ origin + self.tvec
@@ -190,6 +196,20 @@ class PinholeCamera:
 
 
 Camera = ScaleCamera | PinholeCamera
+
+
+def cosine_and_sine(degrees: float) -> tuple[float, float]:
+    """Compute the cosine and the sine of an angle. They are exact at multiples of 90°."""
+    cosine, sine = float(np.cos(np.radians(degrees))), float(np.sin(np.radians(degrees)))
+    return (cosine, sine) if degrees % 90 else (float(round(cosine)), float(round(sine)))
+
+
+def _turned(x: Coordinate, y: Coordinate, degrees: float) -> Point:
+    """Turn the points (x, y) anticlockwise about the origin."""
+    if not degrees:
+        return x, y
+    cosine, sine = cosine_and_sine(degrees)
+    return cosine * x - sine * y, sine * x + cosine * y
 
 
 def _rows(matrix: np.ndarray) -> Matrix:

@@ -21,6 +21,7 @@ from nof_tf.files.text import read_text
 
 PLAIN_FORMAT = 1
 CORRECTED_FORMAT = 2  # only for a rig with a correction, which a reader of format 1 would silently drop
+TURNED_FORMAT = 3  # only for a plain scale with a turn, likewise
 DISTORTION_LENGTHS = (0, 4, 5, 8, 12, 14)
 WORST_ROUND_TRIP = 0.05  # pixels; looser than in the fit, as self-calibration moves the sheet afterwards
 LARGEST_NUMBER = 1e30  # short of what float32 can hold
@@ -114,8 +115,12 @@ def rig_to_dict(rig: Rig) -> dict[str, Any]:
     for camera in cameras:
         if camera.get("trusted") == []:
             del camera["trusted"]
+        if camera.get("turn") == 0:
+            del camera["turn"]
         if np.linalg.norm(camera.get("tvec", 0)) > FARTHEST_CAMERA:
             camera["far"] = True
+    if any("turn" in camera for camera in cameras):
+        return {"format": TURNED_FORMAT, "unit": rig.unit, "cameras": cameras}
     if not any("correction" in camera for camera in cameras):
         return {"format": PLAIN_FORMAT, "unit": rig.unit, "cameras": cameras}
     cameras = [camera | {"correction": camera.get("correction")} for camera in cameras]
@@ -127,11 +132,11 @@ def rig_from_dict(data: Any, where: str) -> Rig:
     if not isinstance(data, dict) or "cameras" not in data:
         raise InputError(f'{where} is not a rig: expected an object with "format" and "cameras".')
     version = data.get("format")
-    if isinstance(version, int | float) and version > CORRECTED_FORMAT:
+    if isinstance(version, int | float) and version > TURNED_FORMAT:
         raise InputError(
-            f"{where} has rig format {version}; this nof-tf reads up to {CORRECTED_FORMAT}. Upgrade it."
+            f"{where} has rig format {version}; this nof-tf reads up to {TURNED_FORMAT}. Upgrade it."
         )
-    if version not in (PLAIN_FORMAT, CORRECTED_FORMAT) or version is True:
+    if version not in (PLAIN_FORMAT, CORRECTED_FORMAT, TURNED_FORMAT) or version is True:
         raise InputError(
             f'{where}: "format" must be the number {PLAIN_FORMAT}, or {CORRECTED_FORMAT} for a rig with a '
             f"correction, not {_shown(version)}."
@@ -170,7 +175,10 @@ def _camera(entry: Any, number: int, source: str, version: int) -> Camera:
         (across, down), (left, top) = (_numbers(entry, key, (2,), where) for key in ("slope", "offset"))
         if not (across and down):
             raise InputError(f'{where}: "slope" must not be zero.')
-        return ScaleCamera(name, size, (across, down), (left, top))
+        if "turn" in entry and version != TURNED_FORMAT:
+            raise InputError(f'{where} has a "turn", so the rig\'s "format" must be {TURNED_FORMAT}.')
+        (turn,) = _numbers({"turn": 0} | entry, "turn", (1,), where)
+        return ScaleCamera(name, size, (across, down), (left, top), turn)
     camera = replace(_pinhole(entry, name, size, where), trusted=_trusted(entry.get("trusted"), where))
     if version == CORRECTED_FORMAT and "correction" not in entry:
         raise InputError(f'{where}: "correction" is missing. In format 2, a camera without one has null.')

@@ -53,7 +53,7 @@ def difference(stored: Identity, wanted: Identity, recording: Recording) -> str 
         return f"from before the code of nof-tf {stored.version} was changed"
     changes = [
         f"`{name}=` was {json.dumps(stored.settings.get(name))} and is now {json.dumps(value)}"
-        for name, value in wanted.settings.items()
+        for name, value in (dict.fromkeys(stored.settings) | wanted.settings).items()
         if stored.settings.get(name) != value
     ]
     if changes:

@@ -23,6 +23,7 @@ from nof_tf.recordings.preparing.geometry import (
     choose_windows,
     crop_rig,
     scale_notes,
+    turned_rig,
     with_origin,
 )
 from nof_tf.recordings.preparing.preprocessor import Preprocessor
@@ -67,7 +68,7 @@ class Recording:
 
     @cached_property
     def rig(self) -> Rig:
-        """Return the cameras, cropped to the region of interest. Raises as `require_rig` does."""
+        """Return the cameras, cropped to `roi` and turned by `rotate`. Raises as `require_rig` does."""
         if self.full_rig is None:
             first = self.source.tracks[0].path(0)
             cause = (
@@ -75,7 +76,7 @@ class Recording:
                 "from `nof-tf calibrate`. For one camera alone, add #1 or #2 to its name."
             )
             raise InputError(" ".join([cause, *project_calibration_notes(first)]))
-        return crop_rig(self.full_rig, self.windows)
+        return turned_rig(crop_rig(self.full_rig, self.windows), self.settings)
 
     def require_rig(self) -> Rig:
         """Return the rig. Raise an InputError if there are several cameras and no calibration."""
@@ -294,7 +295,7 @@ def open_recording(
     source = stabilising.attach_still_regions(source, settings.stabilise)
     source = preparation.attach_backgrounds(source, settings.background)
     source = check_reference(source, settings)
-    origin = None if settings.calib else settings.origin or source.origin
+    origin = settings.origin or (None if settings.calib else source.origin)
     source = replace(source, roi=settings.roi or source.roi, origin=origin)
     rig = choose_rig(source, settings)
     notes = (

@@ -11,6 +11,7 @@ import h5py
 import numpy as np
 
 from nof_tf import _version
+from nof_tf.cameras.model import ScaleCamera
 from nof_tf.cameras.rig_file import rig_to_dict
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import refuse_existing
@@ -117,7 +118,8 @@ def _write_header(file: h5py.File, recording: Recording) -> None:
         "burst": recording.source.burst,
         "lossy": int(recording.source.lossy),
         "roi": recording.source.roi,
-        "origin": recording.source.origin,
+        # A calibrated rig holds the origin already, and the pixel would mean another place to another camera.
+        "origin": recording.source.origin if rig and isinstance(rig.cameras[0], ScaleCamera) else None,
         "auto_mask": int(recording.source.auto_mask),
         "no_cleaning": int(not recording.source.auto_clean),
         "rig": json.dumps(rig_to_dict(rig))

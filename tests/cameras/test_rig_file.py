@@ -37,7 +37,7 @@ def test_a_rig_may_hold_arrays_as_opencv_returns_them(tmp_path):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"format": 3}, "Upgrade"),
+        ({"format": 4}, "Upgrade"),
         ({"unit": "mm"}, "metres"),
         ({"cameras": []}, "one camera or more"),
         ({"tvec": [0, 0, 300]}, "not millimetres"),

@@ -5,16 +5,17 @@ from typing import TypeVar
 
 import numpy as np
 
+from nof_tf.cameras.axes import Axes
 from nof_tf.cameras.model import ScaleCamera
 from nof_tf.cameras.rig import Rig
-from nof_tf.cameras.rig_file import read_rig_and_doubts
+from nof_tf.cameras.rig_file import WORST_ROUND_TRIP, read_rig_and_doubts
 from nof_tf.errors import InputError
 from nof_tf.files.limits import check_side
 from nof_tf.readers.suffixes import READERS
 from nof_tf.recordings.preparing.davis_notes import project_calibration_notes
 from nof_tf.recordings.source import Source, scaled_rig
 from nof_tf.recordings.track import size_text
-from nof_tf.records import Crop
+from nof_tf.records import Crop, Grid
 from nof_tf.settings import Settings, parse_origin, parse_roi
 
 AnyRig = TypeVar("AnyRig", Rig, Rig | None)
@@ -54,17 +55,31 @@ def choose_rig(source: Source, settings: Settings) -> Rig | None:
 
 
 def with_origin(rig: AnyRig, origin: str | None) -> AnyRig:
-    """Move x = y = 0 to this pixel of the whole image. The rig's scale and directions stay."""
-    if origin is None:
+    """Move x = y = 0 to where this pixel of the first camera's whole image sees the sheet."""
+    if origin is None or rig is None:
         return rig
-    camera = rig.cameras[0] if rig else None
-    if rig is None or not isinstance(camera, ScaleCamera):
-        raise InputError(
-            "`origin=` serves one camera with a plain scale. A calibrated rig has its origin on the plate."
-        )
-    column, row = parse_origin(origin)
-    offset = 0.0 - column * camera.slope[0], 0.0 - row * camera.slope[1]
-    return replace(rig, cameras=(replace(camera, offset=offset),))
+    camera, pixel = rig.cameras[0], parse_origin(origin)
+    with np.errstate(all="ignore"):
+        x, y = map(float, camera.to_sheet(*np.array(pixel)))
+        if not np.allclose(camera.project(x, y), pixel, rtol=0, atol=WORST_ROUND_TRIP):
+            raise InputError(
+                f'`origin="{origin}"` lies too far outside the image of {camera.name} for its calibration. '
+                "Leave it out, and move the origin of the result with `nof-tf transform`."
+            )
+    return Axes((x, y)).rig(rig)
+
+
+def turned_rig(rig: Rig, settings: Settings) -> Rig:
+    """Express the cameras in the axes that `rotate` asks for. The fit then works in those."""
+    return Axes(rotate=settings.rotate).rig(rig) if settings.rotate else rig
+
+
+def output_grid(rig: Rig, settings: Settings) -> Grid:
+    """Make a result's grid for a `turned_rig`. It is the one that `transform` would give afterwards."""
+    if not settings.rotate:
+        return rig.grid(settings.spacing)
+    unturned = Axes(rotate=-settings.rotate).rig(rig)
+    return Axes(rotate=settings.rotate).grid(unturned.grid(settings.spacing))
 
 
 def same_scale(one: Rig | None, other: Rig | None) -> bool:
