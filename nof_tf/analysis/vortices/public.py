@@ -15,7 +15,7 @@ from nof_tf.results.result import Result
 
 EXTENT = ("left", "right", "bottom", "top")
 SEEDED_CORE = 0.75  # the valid share of a core, below which a note says that the fit had a hand in it
-BLURRED_CORE = 1.7  # the resolution over the core radius. The fit widens a core by 2 % at 1.4, and 14 % at 2
+BLURRED_CORE = 1.5  # the resolution over the core radius. The fit widens a core by 1 % at 1, and by 14 % at 2
 
 
 def vortices(path: ResultOrName, *, pairs: PairChoice = None) -> Table:

@@ -25,7 +25,7 @@ def radial_profile(
     values: Mapping[str, float],
     pair_count: int,
 ) -> Table:
-    """Average (y, x) statistics around circles half a grid step apart, out to the edge of the field.
+    """Average (y, x) statistics around circles half a grid step apart, out to the last whole one.
 
     Small gaps in a circle are interpolated along it. A circle with larger ones, as in an empty core, is NaN.
     `values` become the table's, and `units` must name them and `circulation`.
@@ -48,7 +48,8 @@ def radial_profile(
         **{column: _around(samples[name]) for name, column in SCALARS.items() if name in samples},
         "valid_share": np.isfinite(polar).mean(axis=1),
     }
-    count = np.flatnonzero(np.isfinite(swirl)).max(initial=0) + 1
+    whole = columns["valid_share"] == columns["valid_share"].max()
+    count = np.flatnonzero(whole)[-1] + 1
     known = {**units, "radius": units["x"], "valid_share": "1"}
     known |= dict.fromkeys(("swirl", "radial_velocity", "axial_velocity"), units["u"])
     return Table(
