@@ -16,7 +16,7 @@ Function = Callable[[tf.Tensor], tf.Tensor]
 def derivatives(
     function: Function, points: tf.Tensor, names: str, needs: Sequence[DerivativeName]
 ) -> dict[str, tf.Tensor]:
-    """Each need at the points, for a function from (n, 3) points (x, y, t) to one column for each name."""
+    """Differentiate a function from (n, 3) points (x, y, t) to (n, names), giving each need as (n,)."""
     lower = list(dict.fromkeys(need[:-1].rstrip("_") if "_" in need else need for need in needs))
     if not any("_" in need for need in needs):
         values = tf.unstack(function(points), axis=1)

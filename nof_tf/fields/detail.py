@@ -1,4 +1,4 @@
-"""The detail: Fourier features on a regular lattice of frequencies, with a linear read-out."""
+"""The field's Fourier modes, on a regular lattice of frequencies. Saved models call them `detail`."""
 
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -16,7 +16,10 @@ from nof_tf.fields.spectral import DerivativeName, scaled, split, turned
 
 @keras.saving.register_keras_serializable("nof_tf")
 class FourierDetail(Float32Layer):
-    """From (n, 3) points (x, y, t) to (n, outputs). Its weight holds the active coefficients."""
+    """Sums the Fourier modes at (n, 3) points (x, y, t), giving (n, outputs) in the domain's units.
+
+    Its one weight holds the coefficients that are active.
+    """
 
     def __init__(self, lattice: Lattice, coefficients: Any = None, **kwargs: Any) -> None:
         super().__init__(**kwargs)
@@ -28,18 +31,19 @@ class FourierDetail(Float32Layer):
         self.built = True
 
     def packed(self, coefficients: Any) -> np.ndarray:
-        """The weight that holds these coefficients."""
+        """Pack coefficients that `Lattice` lays out into the layer's weight, (active mode, time mode, 2)."""
         chosen = np.array([mode[self.lattice.active] for mode in np.asarray(coefficients)]).T
         return np.stack([chosen.real, chosen.imag], axis=-1)
 
     def unpacked(self, amplitudes: Any) -> tf.Tensor:
-        """The inverse of `packed`."""
+        """Unpack the layer's weight into complex coefficients, (time mode, channel, ky, kx)."""
         places = np.argwhere(self.lattice.active).astype(np.int32)
         full = tf.scatter_nd(places, amplitudes, (*self.lattice.shape[1:], len(self.lattice.times), 2))
         real, imaginary = tf.unstack(tf.transpose(full, (4, 3, 0, 1, 2)))
         return tf.complex(real, imaginary)
 
     def call(self, points: tf.Tensor) -> tf.Tensor:
+        """Sum the modes at (n, 3) points, giving (n, outputs)."""
         lattice = self.lattice
         x, y, t = tf.unstack(points, axis=1)
         along_x = _waves(x - lattice.drift[0] * t, lattice.kx)
@@ -58,7 +62,7 @@ class FourierDetail(Float32Layer):
     def on_grid(
         self, needs: Sequence[DerivativeName], x: np.ndarray, y: np.ndarray, t: np.ndarray
     ) -> list[np.ndarray]:
-        """Each need as a (t, y, x) array. On a grid the layer is three small matrix products."""
+        """Evaluate each need as a (t, y, x) array on the grid with these axes, by three matrix products."""
         lattice, full = self.lattice, np.zeros(self.lattice.shape, np.complex64)
         amplitudes = np.asarray(self.amplitudes.numpy()).view(np.complex64)[..., 0]
         for mode, own in zip(full, amplitudes.T, strict=True):
@@ -83,7 +87,7 @@ class FourierDetail(Float32Layer):
         ]
 
     def _channels(self, coefficients: Any) -> list[tf.Tensor]:
-        """For each output, the (t, y, x) modes whose sum has it as its real part."""
+        """Give each output's (time mode, ky, kx) coefficients, whose sum has it as its real part."""
         lattice = self.lattice
         factor = lattice.multiplicity / np.float32(np.prod(lattice.size))
         return turned(tf.unstack(scaled(coefficients, factor), axis=1), lattice.direction)
@@ -101,11 +105,12 @@ class FourierDetail(Float32Layer):
 
 @lru_cache(maxsize=4)  # every pair of a run has the same grid
 def _grid_waves(positions: tuple[float, ...], wavenumbers: tuple[float, ...], order: int) -> np.ndarray:
-    """(position, wavenumber), differentiated `order` times."""
+    """Tabulate exp(ikx), differentiated `order` times, as (position, wavenumber)."""
     rate = 1j * np.array(wavenumbers)
     return (np.exp(np.outer(positions, rate)) * rate**order).astype(np.complex64)
 
 
 def _waves(positions: tf.Tensor, wavenumbers: np.ndarray) -> tf.Tensor:
+    """Compute exp(ikx) for (n,) positions and (m,) wavenumbers, as (n, m)."""
     phase = positions[:, None] * wavenumbers.astype(np.float32)
     return tf.complex(tf.cos(phase), tf.sin(phase))

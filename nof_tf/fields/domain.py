@@ -34,6 +34,7 @@ class Domain:
 
     @classmethod
     def of(cls, rig: Rig, start: float = 0.0, dt: float = 1.0) -> Self:
+        """Lay nodes over all that the rig sees, with a margin."""
         left, _, bottom, _ = rig.bounds
         margin = BEFORE * CELL * rig.pixel_size
         rows, columns = (math.ceil((n - 1) / CELL) + 1 + BEFORE + AFTER for n in rig.grid_shape(1))
@@ -41,30 +42,32 @@ class Domain:
 
     @property
     def speed(self) -> float:
-        """The world velocity of one pixel per Δt."""
+        """Return the world velocity of one pixel per Δt."""
         return self.pitch / self.dt
 
     @property
     def extent(self) -> tuple[float, float]:
-        """From the first node to the last, along x and y."""
+        """Return the distance in px from the first node to the last, along x and y."""
         return CELL * (self.nodes[1] - 1.0), CELL * (self.nodes[0] - 1.0)
 
     def node_positions(self) -> tuple[np.ndarray, np.ndarray]:
-        """x and y of every node."""
+        """Give x and y of every node in px, each (y, x)."""
         y, x = CELL * np.indices(self.nodes, dtype=float)
         return x, y
 
     def node_points(self, times: np.ndarray) -> np.ndarray:
-        """(x, y, t) of every node at every time, in the order of a (t, y, x) array."""
+        """List (x, y, t) of every node at the (t,) times, as (n, 3) in the order of a (t, y, x) array."""
         x, y = self.node_positions()
         return np.stack(np.broadcast_arrays(x, y, times[:, None, None]), -1).reshape(-1, 3).astype(np.float32)
 
     def to_world(self, x: Any, y: Any, z: Any = 0.0) -> tuple[Any, Any, Any]:
+        """Convert positions in the domain's px to world x, y and z."""
         return self.origin[0] + self.pitch * x, self.origin[1] + self.pitch * y, self.pitch * z
 
     def from_world(self, x: Any, y: Any) -> tuple[Any, Any]:
+        """Convert world x and y to the domain's px."""
         return (x - self.origin[0]) / self.pitch, (y - self.origin[1]) / self.pitch
 
     def time(self, t: Any) -> Any:
-        """A world time in the fit's coordinates."""
+        """Convert a world time to units of Δt from the first pair's middle."""
         return (t - self.start) / self.dt

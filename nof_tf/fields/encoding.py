@@ -1,4 +1,4 @@
-"""The Fourier encoding that feeds the trunk."""
+"""The Fourier encoding that feeds the network."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -28,6 +28,7 @@ class FourierEncoding(Float32Layer):
         self.built = True
 
     def call(self, points: tf.Tensor) -> tf.Tensor:
+        """Encode (n, inputs) points as (n, 2 features) sines and cosines."""
         phase = 2 * np.pi * matmul(points, self.frequencies)
         return tf.reshape(tf.stack([tf.sin(phase), tf.cos(phase)], axis=1), (-1, 2 * self.features))
 

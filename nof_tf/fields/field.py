@@ -1,4 +1,7 @@
-"""The fitted field: the sum of trend, trunk and detail, times any wall factor, as a Keras model."""
+"""The fitted field as a Keras model: the sum of trend, network and Fourier modes, times any wall factor.
+
+Saved models name the network `trunk` and the Fourier modes `detail`, so the model's attributes do too.
+"""
 
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -52,23 +55,27 @@ class Field(keras.Model):
         self.built = True
 
     def call(self, points: tf.Tensor) -> tf.Tensor:
+        """Evaluate the velocity at (..., 3) world points, giving (..., component) in the result's units."""
         return tf.stack(self._at(points)[: self.components], axis=-1) * self.domain.speed
 
     def pressure(self, points: Any) -> tf.Tensor:
-        """In Pa, up to a constant at each time, for a field fitted with `pressure`."""
+        """Evaluate the pressure in Pa at (..., 3) world points, up to a constant at each time.
+
+        The field must have been fitted with `pressure`.
+        """
         if self.density is None:
             raise InputError("This field has no pressure. Fit it with pressure=True.")
         return self._at(tf.convert_to_tensor(points))[-1] * (self.density * self.domain.speed**2)
 
     def export(self, filepath: Any, *args: Any, **kwargs: Any) -> None:
-        """As `keras.Model.export`. Unless told otherwise, it takes (n, 3) float32 points."""
+        """Export the model as `keras.Model.export` does. By default it takes (n, 3) float32 points."""
         kwargs.setdefault("input_signature", [tf.TensorSpec((None, 3), tf.float32, name="points")])
         super().export(filepath, *args, **kwargs)
 
     def on_grid(
         self, needs: Sequence[DerivativeName], x: np.ndarray, y: np.ndarray, t: np.ndarray
     ) -> dict[str, np.ndarray]:
-        """Each need as a (t, y, x) array. Unlike the rest, this is in the domain's own units."""
+        """Evaluate each need as a (t, y, x) array. The axes and the values are in the domain's px and Δt."""
         if not self.wall:
             return self._sum_on_grid(needs, x, y, t)
         wanted = ingredients(needs, self.wall_moves)
@@ -83,14 +90,17 @@ class Field(keras.Model):
     def wall_on_grid(
         self, needs: Sequence[DerivativeName], x: np.ndarray, y: np.ndarray, t: np.ndarray
     ) -> dict[str, np.ndarray]:
-        """As `on_grid`, for what `GIVEN` names. A wall at rest has only the factor, and one time for all."""
+        """Evaluate derivatives of what `GIVEN` names on a grid, each (t, y, x), in the domain's units.
+
+        A wall at rest gives only the factor, with one time for all.
+        """
         assert self.wall
         if isinstance(self.wall, Stepwise):
             return self.wall.gathered(t, lambda step: step.on_grid(needs, x, y))
         return self.wall.on_grid(needs, x, y)
 
     def inner(self, points: tf.Tensor) -> list[tf.Tensor]:
-        """Each output at (n, 3) points, in the domain's own units."""
+        """Evaluate each output as (n,) at (n, 3) points, all in the domain's px and Δt."""
         parts = [
             tf.unstack(part.call(points), axis=1) for part in (self.trunk, self.detail, self.trend) if part
         ]
@@ -105,6 +115,7 @@ class Field(keras.Model):
     def _sum_on_grid(
         self, needs: Sequence[DerivativeName], x: np.ndarray, y: np.ndarray, t: np.ndarray
     ) -> dict[str, np.ndarray]:
+        """Add up trend, network and Fourier modes for each need, as (t, y, x), without the wall factor."""
         parts: list[Any] = [self.detail.on_grid(needs, x, y, t)] if self.detail else []
         parts += [network_on_grid(self.trunk, needs, x, y, t)] if self.trunk else []
         if self.trend:
@@ -112,6 +123,7 @@ class Field(keras.Model):
         return {need: reduce(np.add, values) for need, *values in zip(needs, *parts, strict=True)}
 
     def _at(self, points: tf.Tensor) -> list[tf.Tensor]:
+        """Evaluate each output at (..., 3) world points, giving (...) in the domain's units."""
         if points.shape[-1] != 3:
             raise ValueError(f"points must be shaped (..., 3), for x, y and t; got {points.shape}.")
         x, y, t = tf.unstack(tf.cast(tf.reshape(points, (-1, 3)), tf.float64), axis=1)
@@ -138,7 +150,7 @@ class Field(keras.Model):
 def network_on_grid(
     trunk: Trunk, needs: Sequence[DerivativeName], x: np.ndarray, y: np.ndarray, t: np.ndarray
 ) -> np.ndarray:
-    """(need, t, y, x), computed a part at a time. An output that the trunk lacks is zero."""
+    """Evaluate the network on a grid, a part at a time: (need, t, y, x). An output that it lacks is zero."""
     points = np.stack(np.broadcast_arrays(x, y[:, None], t[:, None, None]), -1, dtype=np.float32)
     flat, count = points.reshape(-1, 3), max(1, VALUES_AT_ONCE // trunk.architecture.width)
     names = trunk.architecture.names

@@ -1,4 +1,4 @@
-"""The regular lattice of frequencies on which the detail lives."""
+"""The regular lattice of frequencies on which the Fourier modes lie."""
 
 import math
 from dataclasses import dataclass
@@ -38,14 +38,14 @@ class Lattice:
 
     @classmethod
     def over(cls, nodes: tuple[int, int], times: np.ndarray, names: str, solenoidal: bool) -> "Lattice":
-        """A lattice that can take any value at these nodes and times."""
+        """Build a lattice that can take any value at these rows and columns of nodes, and (t,) times."""
         unit = 4 if math.prod(nodes) > HALVED_NODES else 2
         rows, columns = (unit * next_fast_len(math.ceil((n + PADDING) / unit), real=True) for n in nodes)
         return _shared(cls((rows, columns), names, tuple(times.tolist()), solenoidal=solenoidal))
 
     @property
     def worth_halving(self) -> bool:
-        """Whether a smooth field is better solved on every second node."""
+        """Say whether a smooth field is better solved on every second node."""
         return math.prod(self.size) > HALVED_NODES and not any(n % 4 for n in self.size)
 
     @property
@@ -54,10 +54,12 @@ class Lattice:
 
     @cached_property
     def kx(self) -> np.ndarray:
+        """Give the wavenumbers along x in rad/px, (x mode,)."""
         return 2 * np.pi * np.fft.rfftfreq(self.size[1], CELL)
 
     @cached_property
     def ky(self) -> np.ndarray:
+        """Give the wavenumbers along y in rad/px, (y mode,)."""
         return 2 * np.pi * np.fft.fftfreq(self.size[0], CELL)
 
     @cached_property
@@ -66,17 +68,18 @@ class Lattice:
 
     @cached_property
     def wavenumber(self) -> np.ndarray:
+        """Give each wave vector's length in rad/px, (y mode, x mode)."""
         return np.hypot(self.kx, self.ky[:, None])
 
     @cached_property
     def direction(self) -> np.ndarray:
-        """The unit wave vector, (2, y mode, x mode)."""
+        """Give the unit wave vectors, (2, y mode, x mode)."""
         angle = np.arctan2(self.ky[:, None], self.kx)
         return np.stack([np.cos(angle), np.sin(angle)]).astype(np.float32)
 
     @cached_property
     def active(self) -> np.ndarray:
-        """Which (channel, y mode, x mode) may differ from zero."""
+        """Mark the coefficients that may differ from zero, (channel, y mode, x mode)."""
         active = np.repeat([self.wavenumber < 0.999 * np.pi / CELL], len(self.names), axis=0)
         if self.solenoidal:
             active[1] = self.wavenumber == 0
@@ -86,23 +89,24 @@ class Lattice:
 
     @cached_property
     def multiplicity(self) -> np.ndarray:
-        """Each x mode but the first stands for its mirror image too."""
+        """Count the modes that each (x mode,) stands for: all but the first have a mirror image."""
         return np.where(self.kx > 0, 2, 1).astype(np.float32)
 
     @property
     def share_of_node(self) -> np.ndarray:
-        """Summed over the coefficients with this weight, a 1 for each gives the number of outputs."""
+        """Give the degrees of freedom that one coefficient adds to each node, (x mode,)."""
         return self.multiplicity / np.float32(np.prod(self.size) * len(self.times))
 
     def sweep(self) -> np.ndarray:
-        """The rate at which the drift turns each mode's phase back."""
+        """Compute the rate in rad/Δt at which the drift turns each phase back, (y mode, x mode)."""
         return self.drift[0] * self.kx + self.drift[1] * self.ky[:, None]
 
     def zeros(self) -> np.ndarray:
+        """Make the coefficients of a field at rest, (time mode, channel, y mode, x mode)."""
         return np.zeros(self.shape, np.complex64)
 
 
 @lru_cache(maxsize=2)
 def _shared(lattice: Lattice) -> Lattice:
-    """The equal lattice of the pair before, which has its arrays already."""
+    """Return the equal lattice of the pair before, which has its arrays already."""
     return lattice

@@ -36,9 +36,10 @@ def true_float32() -> Iterator[None]:
 
 
 def matmul(a: tf.Tensor, b: Any, transpose_b: bool = False) -> tf.Tensor:
-    """For the layers. Outside a fit they and their gradients run when the host likes, under its switch.
+    """Multiply two matrices for a layer, without the rounding of TensorFloat-32.
 
-    So on a GPU they then multiply in double precision, which is never rounded.
+    Outside a fit, the layers and their gradients run under the host program's setting. On a GPU they then
+    multiply in double precision, which is never rounded.
     """
     if threading.get_ident() in _fitting or not tf.config.get_visible_devices("GPU"):
         return tf.matmul(a, b, transpose_b=transpose_b)

@@ -1,4 +1,4 @@
-"""Between the detail's coefficients and its values on the nodes, by FFT.
+"""Transforms between the coefficients of the Fourier modes and their values on the nodes, by FFT.
 
 A `DerivativeName` such as "u" is u itself, "u_x" is ∂u/∂x and "v_yy" is ∂²v/∂y². It holds at most one t.
 `needs` lists those that a caller wants.
@@ -22,7 +22,7 @@ ONE_FFT = threading.RLock()
 
 
 def split(need: DerivativeName) -> tuple[str, str]:
-    """The output's name, and the axes along which it is differentiated."""
+    """Split a derivative's name into the output and the axes along which it is differentiated."""
     name, _, axes = need.partition("_")
     return name, axes
 
@@ -49,11 +49,11 @@ class Basis(NamedTuple):
 
     @property
     def size(self) -> tuple[int, int]:
-        """The period in nodes."""
+        """Return the period in nodes, along y and x."""
         return self.ky.shape[0], 2 * (self.kx.shape[0] - 1)
 
     def differentiated(self, values: tf.Tensor, axes: str, adjoint: bool = False) -> tf.Tensor:
-        """Modes differentiated along the spatial ones of these axes."""
+        """Differentiate (..., ky, kx) modes along the spatial ones of these axes."""
         along_x, along_y = axes.count("x"), axes.count("y")
         if not along_x + along_y:
             return values
@@ -61,7 +61,7 @@ class Basis(NamedTuple):
         return scaled(values, self.kx**along_x * self.ky**along_y) * unit
 
     def at_times(self, modes: tf.Tensor, rate: bool) -> tf.Tensor:
-        """From time modes to the values at each time, or to their rate of change."""
+        """Convert (time mode, ky, kx) modes to their values or rates of change at each time, (t, ky, kx)."""
         if self.time.shape[0] == 1:
             return tf.zeros_like(modes) if rate else modes
         values = _mixed(self.time, modes)
@@ -70,7 +70,7 @@ class Basis(NamedTuple):
         )
 
     def to_modes(self, values: tf.Tensor, rate: bool) -> tf.Tensor:
-        """The adjoint of `at_times`."""
+        """Apply the adjoint of `at_times`, from (t, ky, kx) to (time mode, ky, kx)."""
         if self.time.shape[0] == 1:
             return tf.zeros_like(values) if rate else values
         values = tf.math.conj(self.phase) * values
@@ -83,12 +83,12 @@ class Basis(NamedTuple):
 
 
 def scaled(values: tf.Tensor, factor: tf.Tensor) -> tf.Tensor:
-    """Complex times real."""
+    """Multiply complex values by a real factor that broadcasts to their shape."""
     return tf.complex(tf.math.real(values) * factor, tf.math.imag(values) * factor)
 
 
 def turned(channels: Sequence[tf.Tensor], direction: tf.Tensor) -> list[tf.Tensor]:
-    """From (across, along, ...) to (u, v, ...). It is a reflection, and so its own inverse."""
+    """Turn (..., ky, kx) channels from (across, along, ...) to (u, v, ...), or back: it is a reflection."""
     first, second, *rest = channels
     cos, sin = direction[0], direction[1]
     return [scaled(second, cos) - scaled(first, sin), scaled(first, cos) + scaled(second, sin), *rest]
@@ -97,7 +97,7 @@ def turned(channels: Sequence[tf.Tensor], direction: tf.Tensor) -> list[tf.Tenso
 def synthesise(
     coefficients: tf.Tensor, basis: Basis, names: str, needs: Sequence[DerivativeName], nodes: Sequence[int]
 ) -> list[tf.Tensor]:
-    """Each need as a (t, y, x) array."""
+    """Evaluate each need on the nodes as (t, y, x), from (time mode, channel, ky, kx) coefficients."""
     channels = dict(zip(names, turned(tf.unstack(coefficients, axis=1), basis.direction), strict=True))
     spectra = [
         basis.differentiated(basis.at_times(channels[name], "t" in axes), axes)
@@ -109,7 +109,7 @@ def synthesise(
 def analyse(
     fields: Sequence[tf.Tensor], basis: Basis, names: str, needs: Sequence[DerivativeName]
 ) -> tf.Tensor:
-    """The adjoint of `synthesise`, up to a constant."""
+    """Apply the adjoint of `synthesise` to a (t, y, x) array for each need, up to a constant factor."""
     rows, columns = basis.size
     margins = [[0, 0], [0, 0], [0, rows - fields[0].shape[1]], [0, columns - fields[0].shape[2]]]
     spectra = tf.unstack(tf.signal.rfft2d(tf.pad(tf.stack(fields), margins)))
@@ -123,5 +123,5 @@ def analyse(
 
 
 def _mixed(matrix: tf.Tensor, values: tf.Tensor) -> tf.Tensor:
-    """A real matrix applied along the first axis of complex values."""
+    """Apply a real (m, n) matrix along the first axis of complex (n, ...) values."""
     return tf.complex(*(tf.tensordot(matrix, part(values), 1) for part in (tf.math.real, tf.math.imag)))

@@ -1,6 +1,6 @@
-"""The trend: a low-order polynomial in x and y beside the detail.
+"""The trend: a low-order polynomial in x and y, beside the Fourier modes.
 
-The detail is periodic, so by itself it bends a shear or a rotation back before the image's edge.
+The modes are periodic, so by themselves they bend a shear or a rotation back before the image's edge.
 """
 
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from nof_tf.fields.spectral import DerivativeName, split
 
 @keras.saving.register_keras_serializable("nof_tf")
 class Trend(Float32Layer):
-    """From (n, 3) points (x, y, t) to (n, components). It does not depend on t.
+    """Maps (n, 3) points (x, y, t) to (n, components) in px. It does not depend on t.
 
     Args:
         extent: of the domain. Across it the polynomial's variables go from -1 to 1.
@@ -32,6 +32,7 @@ class Trend(Float32Layer):
         self.built = True
 
     def call(self, points: tf.Tensor) -> tf.Tensor:
+        """Evaluate the polynomial at (n, 3) points, giving (n, components)."""
         x, y = (
             2 * p / length - 1 for p, length in zip(tf.unstack(points, axis=1), self.extent, strict=False)
         )
@@ -53,7 +54,7 @@ def trend_on_grid(
     x: np.ndarray,
     y: np.ndarray,
 ) -> np.ndarray:
-    """(need, 1, y, x). An output that the trend lacks is zero."""
+    """Evaluate a trend on a grid in px, as (need, 1, y, x). An output that it lacks is zero."""
     values = np.zeros((len(needs), 1, len(y), len(x)), np.float32)
     for value, (name, axes) in zip(values, map(split, needs), strict=True):
         if name in "uvw" and "t" not in axes:
@@ -66,7 +67,7 @@ def trend_on_grid(
 
 
 def powers(positions: np.ndarray, length: float, count: int, order: int = 0) -> np.ndarray:
-    """(position, power), differentiated `order` times."""
+    """Tabulate the powers of a position scaled to ±1, differentiated `order` times: (position, power)."""
     return polynomial.polyval(
         2 * positions / length - 1, polynomial.polyder(np.eye(count), order, 2 / length)
     ).T

@@ -1,4 +1,7 @@
-"""The trunk: a Fourier-feature network, and with the published sizes the paper's whole field."""
+"""The field's Fourier-feature network, which saved models call `trunk`.
+
+In the paper it is the whole field.
+"""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -15,11 +18,13 @@ from nof_tf.fields.weight_norm import WeightNormDense
 
 @dataclass(frozen=True)
 class Architecture:
-    """Attributes:
-    names: the outputs, such as "uv", "uvw" or "uvp".
-    depth: hidden layers, of which the encoding is the first.
-    solenoidal: whether the velocity is the curl of what the network puts out: a stream function, or
-        with three components a vector potential.
+    """The shape of a network.
+
+    Attributes:
+        names: the outputs, such as "uv", "uvw" or "uvp".
+        depth: hidden layers, of which the encoding is the first.
+        solenoidal: whether the velocity is the curl of what the network puts out: a stream function, or with
+            three components a vector potential.
     """
 
     names: str
@@ -31,7 +36,7 @@ class Architecture:
 
 @keras.saving.register_keras_serializable("nof_tf")
 class Trunk(Float32Layer):
-    """From (n, 3) points (x, y, t), or (n, 4) with z last, to (n, outputs).
+    """The network. It maps (n, 3) points (x, y, t), or (n, 4) with z last, to (n, outputs).
 
     Args:
         bandwidths: of the encoding along x, y, t and z.
@@ -63,24 +68,27 @@ class Trunk(Float32Layer):
         self.built = True
 
     def call(self, points: tf.Tensor) -> tf.Tensor:
+        """Evaluate the network at (n, 3) or (n, 4) points, giving (n, outputs) in the domain's units."""
         points = matmul(points, tf.eye(points.shape[-1], 4))  # z = 0 unless given
         values = self._curl(points) if self.architecture.solenoidal else self._network(points)
         return values * self.affine[0] + self.affine[1]
 
     def times(self, share: float) -> Self:
-        """A copy whose output is multiplied by `share`."""
+        """Make a copy whose output is multiplied by `share`."""
         copy = type(self)(self.architecture)
         copy.set_weights(self.get_weights())
         copy.affine.assign(share * self.affine)
         return copy
 
     def _network(self, points: tf.Tensor) -> tf.Tensor:
+        """Pass (n, 4) points through the encoding and the dense layers."""
         values = self.encoding.call(points)
         for layer in self.hidden:
             values = _gelu(layer.call(values))
         return self.read_out.call(values)
 
     def _curl(self, points: tf.Tensor) -> tf.Tensor:
+        """Take the curl of the layers' output at (n, 4) points, giving (n, outputs)."""
         with tf.GradientTape(persistent=True) as tape:
             tape.watch(points)
             outputs = tf.unstack(self._network(points), axis=1)
@@ -103,5 +111,5 @@ class Trunk(Float32Layer):
 
 
 def _gelu(x: tf.Tensor) -> tf.Tensor:
-    """In its tanh form, and without the power that makes TensorFlow's own slow."""
+    """Apply GELU to each value, in its tanh form and without the power that slows TensorFlow's own."""
     return x * tf.sigmoid(x * (1.5957691 + 0.0713548 * tf.square(x)))

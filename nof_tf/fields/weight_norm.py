@@ -11,7 +11,7 @@ from nof_tf.fields.precision import Float32Layer, matmul
 
 @keras.saving.register_keras_serializable("nof_tf")
 class WeightNormDense(Float32Layer):
-    """Each unit's weights are a gain times a unit vector, and both are trained.
+    """A dense layer in which each unit's weights are a gain times a unit vector. Both are trained.
 
     Args:
         inputs, units: the widths before and after.
@@ -29,6 +29,7 @@ class WeightNormDense(Float32Layer):
         self.built = True
 
     def call(self, values: tf.Tensor) -> tf.Tensor:
+        """Map (n, inputs) values to (n, units)."""
         scale = self.gain * tf.math.rsqrt(tf.reduce_sum(tf.square(self.direction), axis=0))
         return matmul(values, self.direction * scale) + self.bias
 

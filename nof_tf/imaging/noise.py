@@ -11,19 +11,22 @@ _NEIGHBOURS = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]], np.uint8)
 
 
 def deviation(values: np.ndarray, mask: np.ndarray | None = None) -> float:
-    """A robust standard deviation round zero."""
+    """Estimate the standard deviation of (rows, columns) values round zero, robustly."""
     some = values[::3, ::3] if mask is None else values[::3, ::3][~mask[::3, ::3]]
     return DEVIATIONS_PER_MEDIAN * float(np.median(abs(some))) if some.size else 0.0
 
 
 def pixel_noise(image: np.ndarray) -> np.ndarray:
-    """The finest diagonal detail, which particles hardly have. White noise keeps its deviation in it."""
+    """Keep the finest diagonal detail of a (rows, columns) image, which particles hardly have.
+
+    White noise keeps its deviation in it.
+    """
     kernel = np.array([1, -2, 1], np.float32)
     return cv2.sepFilter2D(image, -1, kernel, kernel) / 6
 
 
 def lone_pixels(image: np.ndarray, mask: np.ndarray | None = None) -> np.ndarray:
-    """Where a pixel is far outside the range of its four neighbours, which are themselves as usual."""
+    """Mark the (rows, columns) pixels that lie far outside the range of four ordinary neighbours."""
     high, low = cv2.dilate(image, _NEIGHBOURS), cv2.erode(image, _NEIGHBOURS)
     excess = np.maximum(image - high, low - image)
     noise = deviation(pixel_noise(image), mask)
@@ -35,7 +38,7 @@ def lone_pixels(image: np.ndarray, mask: np.ndarray | None = None) -> np.ndarray
 
 
 def mended(image: np.ndarray, pixels: tuple[np.ndarray, ...]) -> np.ndarray:
-    """A copy in which the pixels at these rows and columns have the mean of their neighbours."""
+    """Copy a (rows, columns) image, giving the listed pixels the mean of their neighbours."""
     copy = image.copy()
     copy[pixels] = cv2.filter2D(image, -1, _NEIGHBOURS / np.float32(4))[pixels]
     return copy

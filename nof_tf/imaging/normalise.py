@@ -15,7 +15,7 @@ VARIANCE_FLOOR = 0.05  # of the mean variance; keeps the noise of empty regions 
 
 
 def blur(image: np.ndarray, sigma: float) -> np.ndarray:
-    """A Gaussian blur of a (rows, columns) array. A wide one is done at a lower resolution."""
+    """Blur a (rows, columns) array by a Gaussian of `sigma` px. A wide one is done at a lower resolution."""
     if sigma < HALVING_SIGMA:
         return cv2.GaussianBlur(image, (0, 0), sigma, borderType=cv2.BORDER_REFLECT)
     height, width = image.shape
@@ -30,7 +30,7 @@ def blur(image: np.ndarray, sigma: float) -> np.ndarray:
 
 
 def blur_nodes(values: np.ndarray, sigma: float) -> np.ndarray:
-    """A Gaussian blur along the last two axes, with zeros outside."""
+    """Blur (..., y, x) values by a Gaussian of `sigma` samples, with zeros outside."""
     planes = np.asarray(values, np.float32).reshape(-1, *values.shape[-2:])
     if len(planes) == 1:
         return _blur_in_zeros(planes[0], sigma).reshape(values.shape)
@@ -38,6 +38,7 @@ def blur_nodes(values: np.ndarray, sigma: float) -> np.ndarray:
 
 
 def _blur_in_zeros(plane: np.ndarray, sigma: float) -> np.ndarray:
+    """Blur one (y, x) plane with zeros outside, halving it first if `sigma` is wide."""
     if sigma < HALVING_SIGMA:
         return cv2.GaussianBlur(plane, (0, 0), sigma, borderType=cv2.BORDER_CONSTANT)
     small = cv2.pyrDown(cv2.copyMakeBorder(plane, *[ZEROS] * 4, cv2.BORDER_CONSTANT, value=0))
@@ -46,12 +47,12 @@ def _blur_in_zeros(plane: np.ndarray, sigma: float) -> np.ndarray:
 
 
 def _rest(sigma: float) -> float:
-    """The blur that is left to do at half the resolution. Going down and going up each blur by 1 px."""
+    """Give the σ that is left to apply at half the resolution. Going down and up each blur by 1 px."""
     return (sigma**2 - 2) ** 0.5 / 2
 
 
 def local_mean(image: np.ndarray, mask: np.ndarray | None, sigma: float) -> np.ndarray:
-    """A Gaussian mean in which masked pixels take no part."""
+    """Average a (rows, columns) image over a Gaussian of `sigma` px, leaving out the masked pixels."""
     if mask is None:
         return blur(image, sigma)
     seen = (~mask).astype(np.float32)
@@ -62,7 +63,9 @@ def local_mean(image: np.ndarray, mask: np.ndarray | None, sigma: float) -> np.n
 def band_pass(
     image: np.ndarray, mask: np.ndarray | None = None, finest: float = FINEST, coarsest: float = COARSEST
 ) -> np.ndarray:
-    """What lies between two Gaussian blurs, in the image's own units, and zero where masked.
+    """Keep what lies between two Gaussian blurs of a (rows, columns) image, in its own units.
+
+    The blurs' σ are in px, and masked pixels come out as zero.
 
     By default that is the particles. A `finest` of 0 keeps all that is fine.
     """
@@ -71,7 +74,7 @@ def band_pass(
 
 
 def normalise(image: np.ndarray, mask: np.ndarray | None = None) -> np.ndarray:
-    """Subtract the local mean and divide by the local deviation.
+    """Subtract the local mean of a (rows, columns) image, and divide by its local deviation.
 
     Masked pixels take no part in either, and come out as zero. So does an image with no contrast.
     """

@@ -49,7 +49,7 @@ class Landmarks:
     Attributes:
         places: the column and row of each pixel of each tile, (2, tile, pixel).
         used: which of those lie in the region.
-        values: the first frame there, for each of `BLURS`, with its slopes: (blur, 3, tile, pixel).
+        values: the first frame there, for each of `BLURS`, with its gradient: (blur, 3, tile, pixel).
         spots, descriptors: of its features.
     """
 
@@ -62,6 +62,7 @@ class Landmarks:
 
     @classmethod
     def of(cls, first: np.ndarray, region: np.ndarray) -> Self:
+        """Pick tiles and features in the still region of the first frame. Both are (rows, columns)."""
         inner = ndimage.binary_erosion(region & np.isfinite(first), iterations=RIM)
         first, grid = _filled(first), [-(-side // TILE) for side in first.shape]
         padded = np.pad(inner, [(0, -side % TILE) for side in inner.shape])
@@ -77,7 +78,10 @@ class Landmarks:
         return cls(first.shape, places, used[best], values, *_features(first, inner))
 
     def locate(self, image: np.ndarray) -> np.ndarray | None:
-        """The homography from the first frame's columns and rows to this image's; None if it is not held."""
+        """Find the (3, 3) homography from the first frame's columns and rows to this image's.
+
+        It returns None if the region does not determine it.
+        """
         if len(self.used) < LEAST_TILES:
             return None
         image = _filled(image)
@@ -92,22 +96,24 @@ class Landmarks:
 
     @property
     def _to_unit(self) -> np.ndarray:
+        """Give the (3, 3) homography to coordinates in which the image's edge is at 1."""
         height, width = self.shape
         return np.array([[1, 0, (1 - width) / 2], [0, 1, (1 - height) / 2], [0, 0, self._radius]])
 
     def _homography(self, amounts: np.ndarray) -> np.ndarray:
+        """Build the (3, 3) homography from the (mode,) amounts in px."""
         motion = linalg.expm(np.tensordot(amounts / self._radius, _MODES, 1))
         homography = np.linalg.solve(self._to_unit, motion @ self._to_unit)
         return homography / homography[2, 2]
 
     def _ways(self, places: np.ndarray) -> np.ndarray:
-        """How far each mode moves these (2, ...) places: (mode, 2, ...)."""
+        """Compute how far each mode moves these (2, ...) places, as (mode, 2, ...)."""
         unit = np.array([*carried(self._to_unit, *places), np.ones(places.shape[1:])])
         moved = np.tensordot(_MODES, unit, 1)
         return moved[:, :2] - moved[:, 2:] * unit[:2]
 
     def _matched(self, image: np.ndarray) -> np.ndarray | None:
-        """The amounts of the modes on which most features agree."""
+        """Find the (mode,) amounts in px on which most features agree, or None."""
         spots, descriptors = _features(image, None)
         if min(len(spots), len(self.spots)) < LEAST_TILES:
             return None
@@ -130,6 +136,7 @@ class Landmarks:
         return self._radius * np.array([shift.real, shift.imag, turn.imag, turn.real, 0, 0, 0, 0])
 
     def _refined(self, image: np.ndarray, amounts: np.ndarray) -> np.ndarray | None:
+        """Refine (mode,) amounts by Gauss-Newton to a (3, 3) homography; None if it is too uncertain."""
         ways = self._ways(self.places.mean(-1))
         for sigma, first in zip(BLURS, self.values, strict=True):
             smooth = blur(image, sigma)
@@ -149,7 +156,7 @@ class Landmarks:
     def _tiles(
         self, first: np.ndarray, spline: np.ndarray, homography: np.ndarray, sigma: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The precision (2, 2, tile) of each tile's remaining shift, and that times the shift (2, tile)."""
+        """Measure the (2, 2, tile) precision of each tile's remaining shift, and their (2, tile) product."""
         columns, rows = carried(homography, *self.places)
         used = self.used & (np.minimum(columns, rows) > RIM)
         used &= (columns < self.shape[1] - 1 - RIM) & (rows < self.shape[0] - 1 - RIM)
@@ -157,7 +164,7 @@ class Landmarks:
         count = used.sum(1)
         a, b = (_standardised(one, used) for one in (first, _with_gradient(seen)))
         correlation = (a[0] * b[0]).sum(1)
-        # The frames' noise is independent, so the product of their slopes holds only the texture's.
+        # The frames' noise is independent, so the product of their gradients holds only the texture's.
         tensor = np.einsum("inp,jnp->nij", a[1:], b[1:])
         sizes, axes = np.linalg.eigh((tensor + tensor.swapaxes(1, 2)) / 2)
         samples = count / (4 * np.pi * sigma**2)  # the blur shares each pixel's noise with its neighbours
@@ -173,7 +180,7 @@ class Landmarks:
 def _step(
     tensor: np.ndarray, pull: np.ndarray, ways: np.ndarray, amounts: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The change of the modes' amounts under the prior that the tiles favour, and its covariance."""
+    """Solve for the amounts' (mode,) change and its covariance, under the prior that the tiles favour."""
     loose = np.linalg.pinv(np.moveaxis(tensor, 2, 0), 1e-3)
     weight = np.ones(pull.shape[1])
     for _ in range(3):  # each round reweighs the tiles by their misfit
@@ -190,13 +197,16 @@ def _step(
 
 
 def carried(homography: np.ndarray, columns: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where a homography takes these places."""
+    """Apply a (3, 3) homography to columns and rows that broadcast together."""
     x, y, depth = (row[0] * columns + row[1] * rows + row[2] for row in homography)
     return x / depth, y / depth
 
 
 def resampled(image: np.ndarray, homography: np.ndarray) -> np.ndarray:
-    """The image in the first frame's pixels, as float32. It is NaN where they left the frame or were NaN."""
+    """Resample a (rows, columns) image in the first frame's pixels, as float32.
+
+    It is NaN where those left the frame or were NaN.
+    """
     height, width = image.shape
     columns, rows = carried(homography, np.arange(width), np.arange(height)[:, None])
     moved = ndimage.map_coordinates(_filled(image), [rows, columns], np.float32, SPLINE, "mirror")
@@ -207,7 +217,10 @@ def resampled(image: np.ndarray, homography: np.ndarray) -> np.ndarray:
 
 
 def resampled_mask(mask: np.ndarray, homography: np.ndarray, share: float = 0.5) -> np.ndarray:
-    """The first frame's pixels of which the mask covers more than `share`. At the edge it carries on."""
+    """Mark the first frame's pixels of which a (rows, columns) mask covers more than `share`.
+
+    Beyond the image's edge the mask carries on.
+    """
     flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
     size, edge = mask.shape[::-1], cv2.BORDER_REPLICATE
     return (
@@ -216,28 +229,30 @@ def resampled_mask(mask: np.ndarray, homography: np.ndarray, share: float = 0.5)
 
 
 def _filled(image: np.ndarray) -> np.ndarray:
+    """Convert a (rows, columns) image to float32, with its mean in place of what is not finite."""
     image, finite = image.astype(np.float32), np.isfinite(image)
     return image if finite.all() else np.where(finite, image, image[finite].mean() if finite.any() else 0)
 
 
 def _sampled(image: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Read an image and its gradient at (2, tile, pixel) whole places, giving (3, tile, pixel)."""
     return _with_gradient(image[places[1].astype(int), places[0].astype(int)])
 
 
 def _with_gradient(tiles: np.ndarray) -> np.ndarray:
-    """(tile, pixel) values, and their slopes along the columns and the rows."""
+    """Stack (tile, pixel) values with their gradient along the columns and rows: (3, tile, pixel)."""
     square = tiles.reshape(-1, TILE, TILE).astype(float)
     return np.reshape([square, *np.gradient(square, axis=(2, 1))], (3, len(tiles), TILE**2))
 
 
 def _standardised(values: np.ndarray, used: np.ndarray) -> np.ndarray:
-    """Each tile less its mean, and scaled so that the squares of its values add up to 1."""
+    """Centre each tile of (3, tile, pixel) values, and scale it so that its first part has unit norm."""
     centred = (values - (values * used).sum(-1, keepdims=True) / used.sum(-1, keepdims=True).clip(1)) * used
     return centred / (np.linalg.norm(centred[0], axis=-1, keepdims=True) + 1e-30)
 
 
 def _features(image: np.ndarray, region: np.ndarray | None) -> tuple[np.ndarray, np.ndarray | None]:
-    """Their columns and rows in the whole image, and their descriptors."""
+    """Detect SIFT features, giving their (n, 2) columns and rows in the image, and their descriptors."""
     factor = min(1.0, FEATURE_SIDE / max(image.shape))
     small = cv2.resize(image, None, fx=factor, fy=factor, interpolation=cv2.INTER_AREA)
     low, high = np.percentile(small, [0.5, 99.5])

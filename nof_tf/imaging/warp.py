@@ -1,6 +1,6 @@
 """Moving images along a displacement with OpenCV, for whatever must judge them without TensorFlow.
 
-The fit has a warp of its own in `sampling.py`: it needs B-splines, gradients and a camera.
+The fit has a warp of its own in `pixels/sampling.py`: it needs B-splines, gradients and a camera.
 """
 
 import cv2
@@ -8,7 +8,7 @@ import numpy as np
 
 
 def to_cells(image: np.ndarray, step: int) -> np.ndarray:
-    """The mean of each square of `step` pixels. Cells that overhang the image count its mirror image."""
+    """Average a (rows, columns) image over squares of `step` px. It is mirrored where they overhang."""
     rows, columns = image.shape
     if rows % step or columns % step:
         image = cv2.copyMakeBorder(image, 0, -rows % step, 0, -columns % step, cv2.BORDER_REFLECT)
@@ -18,13 +18,13 @@ def to_cells(image: np.ndarray, step: int) -> np.ndarray:
 
 
 def from_cells(cells: np.ndarray, step: int, shape: tuple[int, ...]) -> np.ndarray:
-    """Linear interpolation from the cells' centres to the pixels of an image of this shape."""
+    """Interpolate (y, x) cells of `step` px linearly to the pixels of an image of this shape."""
     cells = np.asarray(cells, np.float32)
     return cells if step == 1 else cv2.resize(cells, None, fx=step, fy=step)[: shape[0], : shape[1]]
 
 
 def moved(image: np.ndarray, shift: np.ndarray, step: int = 1, how: int = cv2.INTER_CUBIC) -> np.ndarray:
-    """The image read at each pixel's place plus `shift`, and zero where that lies outside it.
+    """Read a (rows, columns) image at each pixel's place plus `shift`, giving zero outside it.
 
     `shift` is (2, y, x), in pixels along columns and along rows, on cells of `step` pixels.
     """
@@ -35,5 +35,5 @@ def moved(image: np.ndarray, shift: np.ndarray, step: int = 1, how: int = cv2.IN
 def deform(
     a: np.ndarray, b: np.ndarray, shift: np.ndarray, step: int, how: int = cv2.INTER_LINEAR
 ) -> list[np.ndarray]:
-    """Both exposures at mid-time, for a displacement from A to B as `moved` takes it."""
+    """Warp both (rows, columns) exposures to mid-time, by a (2, y, x) shift as `moved` takes it."""
     return [moved(a, -shift / 2, step, how), moved(b, shift / 2, step, how)]

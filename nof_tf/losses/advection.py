@@ -1,4 +1,4 @@
-"""Carrying points along a velocity field. Arithmetic alone, so NumPy arrays and tensors both serve."""
+"""Carrying points along a velocity field, and the particles' paths from mid-pair to the two exposures."""
 
 from collections.abc import Callable
 from typing import Any, Literal
@@ -14,9 +14,10 @@ Velocity = Callable[[Any, float], Any]  # positions and a time, to velocities of
 
 
 def advect(velocity: Velocity, position: Any, start: float, stop: float, scheme: Scheme, steps: int) -> Any:
-    """Where points that are at `position` at time `start` are at time `stop`, which may be earlier.
+    """Carry (...) positions from time `start` to time `stop`, which may be earlier.
 
-    Forward Euler is of first order in the step, and the midpoint rule of second.
+    Forward Euler is of first order in the step, and the midpoint rule of second. Arrays and tensors both
+    serve.
     """
     step = (stop - start) / steps
     for index in range(steps):
@@ -29,7 +30,7 @@ def advect(velocity: Velocity, position: Any, start: float, stop: float, scheme:
 
 
 def paths(displacement: np.ndarray, rate: np.ndarray | None, scheme: Scheme, steps: int) -> Paths:
-    """Advect the nodes half of Δt each way.
+    """Advect the nodes half of Δt each way, giving two (t, component, y, x) paths in px.
 
     One Euler step each way is a straight path, and as it starts from the middle it is of second order.
 
@@ -47,6 +48,7 @@ def paths(displacement: np.ndarray, rate: np.ndarray | None, scheme: Scheme, ste
 
 
 def _path(displacement: np.ndarray, rate: np.ndarray, stop: float, scheme: Scheme, steps: int) -> np.ndarray:
+    """Advect the nodes through one (component, y, x) field until the time `stop`, and give their offsets."""
     nodes = np.indices(displacement.shape[1:])
 
     def velocity(offset: np.ndarray, time: float) -> np.ndarray:

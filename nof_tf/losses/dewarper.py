@@ -1,4 +1,4 @@
-"""One camera's sight of the sheet: it reads an exposure at the ends of the particles' paths."""
+"""Dewarping: reading each camera's exposures on the light sheet, at the ends of the particles' paths."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -36,9 +36,9 @@ _sample, _usable = (
 
 @dataclass(frozen=True)
 class Dewarper:
-    """Reading gives an exposure on the sheet, and where it is usable.
+    """Maps one camera's exposures onto the pixels of the sheet.
 
-    A path goes from each node to its particle, (component, y, x).
+    A path goes from each node to its particle. It is (component, y, x), in px.
     """
 
     camera: Camera
@@ -46,7 +46,7 @@ class Dewarper:
     method: sampling.Method
 
     def exposure(self, image: np.ndarray, mask: np.ndarray | None) -> Exposure:
-        """Normalised, and ready to read."""
+        """Normalise a (rows, columns) image, and prepare it and its mask for sampling."""
         normalised = normalise(image, mask)
         blank = np.ones(image.shape, bool) if not normalised.any() else mask
         held = tf.constant if kernels.has_gpu() else np.asarray
@@ -58,7 +58,10 @@ class Dewarper:
     def read(
         self, exposure: Exposure, path: np.ndarray, rough: bool, layer: Layer, time: float
     ) -> list[Pixels]:
-        """`time` is the exposure's, from the middle of its pair. Any interpolation suits a `rough` field."""
+        """Sample an exposure at the ends of the paths, giving its values and where they are usable, (y, x).
+
+        `time` is the exposure's, in Δt from the middle of its pair. A `rough` field gets bilinear sampling.
+        """
         if not path.any() and self._whole_pixels:
             return self._unmoved(exposure, *self._whole_pixels)
         image, (column, row) = exposure[0], layer.path_ends(self.pixels_of_nodes, path, time)
@@ -73,7 +76,7 @@ class Dewarper:
         return [native(values), native(_usable_at(exposure, column, row))]
 
     def read_halved(self, exposure: Exposure, path: np.ndarray) -> list[np.ndarray]:
-        """At every second pixel, after a blur of `matching.HALVING_BLUR`."""
+        """Do what `read` does at every second pixel, (y / 2, x / 2), after a blur of `HALVING_BLUR`."""
         column, row = (to_pixels(end.astype(np.float32), 2) for end in self.pixels_of_nodes(path))
         blurred = filtered(np.asarray(exposure[0]), BINOMIAL, BINOMIAL)
         return [
@@ -84,16 +87,17 @@ class Dewarper:
     def pixels_of_nodes(
         self, path: np.ndarray | tuple[float, float] = (0.0, 0.0)
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The camera's column and row at the end of each node's path."""
+        """Project the end of each node's path into the camera, giving its column and row, each (y, x)."""
         x, y = self._nodes
         return self.camera.project(*self.domain.to_world(x + path[0], y + path[1], *path[2:]))
 
     def parallax(self) -> np.ndarray:
-        """How far along x and y each node seems to move, to this camera, when it moves by 1 along z."""
+        """Compute how far each node seems to move along x and y for a unit move along z, (2, y, x)."""
         assert isinstance(self.camera, PinholeCamera), "a rig of several cameras holds pinholes"
         return np.array(self.camera.parallax(*self.domain.to_world(*self._nodes)[:2]), np.float32)
 
     def _unmoved(self, exposure: Exposure, columns: np.ndarray, rows: np.ndarray) -> list[Pixels]:
+        """Copy the exposure's own pixels at (x,) columns and (y,) rows, in the form that `read` gives."""
         image, mask = exposure
         usable = (
             sampling.prepare_mask(self.camera.image_size[::-1], None) if mask is None else np.asarray(mask)
@@ -106,11 +110,12 @@ class Dewarper:
 
     @cached_property
     def _nodes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Give x and y of the nodes in px, each (y, x)."""
         return self.domain.node_positions()
 
     @cached_property
     def _whole_pixels(self) -> list[np.ndarray]:
-        """The camera's column for each of the sheet's, and likewise its rows; empty unless they coincide."""
+        """Find the camera's (x,) columns and (y,) rows for those of the sheet; empty unless they coincide."""
         if isinstance(self.camera, PinholeCamera):
             return []
         x, y = (np.arange(CELL * BEFORE, CELL * (n - AFTER)) for n in self.domain.nodes[::-1])
@@ -140,6 +145,7 @@ class Exposures:
 
 
 def _usable_at(exposure: Exposure, column: Pixels, row: Pixels) -> Pixels:
+    """Mark with 1 the (y, x) fractional pixels that lie in the exposure and outside its mask."""
     image, mask = exposure
     if mask is None:
         return sampling.inside(image, column, row)

@@ -1,4 +1,4 @@
-"""How alike two warped images are, node by node. The verdict on each vector is drawn from this."""
+"""The correlation of two warped images' gradients at each node, by which the vectors are validated."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ ELONGATION = 3.0  # lets oblique views and streaked particles pass
 
 
 class GradientCorrelation(NamedTuple):
-    """What `matching.energies` gives: arrays of one shape, with the nodes last.
+    """The sums that `matching.energies` gives: arrays of one shape, (..., y, x) on the nodes.
 
     Attributes:
         xx, xy, yy: the products of A's gradient with B's.
@@ -27,17 +27,19 @@ class GradientCorrelation(NamedTuple):
     chance: np.ndarray
 
     def at(self, *index: int) -> "GradientCorrelation":
+        """Select one time, or one time and camera."""
         return GradientCorrelation(*(part[index] for part in self))
 
     def shared(self, sigma: float, weight: np.ndarray | float = 1.0) -> np.ndarray:
-        """The shared energy within `sigma` nodes, as far as it is lost under a small shift in any direction.
+        """Sum the energy that both images share in a Gaussian of `sigma` nodes, giving (..., y, x).
 
-        An edge or a stripe matches itself under any shift along it, so the weaker direction must match too.
+        It counts only as far as a small shift in any direction would lose it. An edge or a stripe matches
+        itself under any shift along it, so the weaker direction must match too.
         """
         xx, xy, yy = (blur_nodes(weight * part, sigma) for part in self[:3])
         weaker = xx + yy - np.sqrt((xx - yy) ** 2 + 4 * xy**2)
         return np.minimum(xx + yy, ELONGATION * np.maximum(weaker, 0))
 
     def level(self, sigma: float) -> np.ndarray:
-        """The mean energy of a usable pixel nearby."""
+        """Average the energy of the usable pixels in a Gaussian of `sigma` nodes, giving (..., y, x)."""
         return blur_nodes(self.whole, sigma) / (blur_nodes(self.usable, sigma) + 1e-6)

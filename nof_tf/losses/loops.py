@@ -56,6 +56,7 @@ def _rows(ring: np.ndarray, image: np.ndarray, y: int) -> Rows:
 
 @compiled
 def combine(a: np.ndarray, a_usable: np.ndarray, b: np.ndarray, b_usable: np.ndarray) -> Rows:
+    """Compute B - A, the mean image and where both are usable, each (y, x)."""
     residual, mean, both = np.empty_like(a), np.empty_like(a), np.empty_like(a)
     for y in range(len(a)):
         for x in range(a.shape[1]):
@@ -66,6 +67,7 @@ def combine(a: np.ndarray, a_usable: np.ndarray, b: np.ndarray, b_usable: np.nda
 
 @compiled
 def stretch(mean: np.ndarray, both: np.ndarray, xx: np.ndarray, yy: np.ndarray, xy: np.ndarray) -> Rows:
+    """Compute S:∇∇I of the (y, x) mean image, for the strain S with the parts xx, yy and xy."""
     pattern, ring = np.empty_like(mean), _ring(mean)
     for y in range(len(mean)):
         _, up, own, down, _ = _rows(ring, mean, y)
@@ -89,6 +91,7 @@ def _gradient(rows: Rows, along_x: np.ndarray, along_y: np.ndarray) -> None:
 
 @compiled
 def energy_and_gradient(residual: np.ndarray, mean: np.ndarray) -> Rows:
+    """Compute the blurred squared residual, and the mean image's gradient along x and y, each (y, x)."""
     energy, gx, gy = np.empty_like(mean), np.empty_like(mean), np.empty_like(mean)
     residuals, means = _ring(residual), _ring(mean)
     line, four, six = np.empty_like(means[0]), np.float32(4), np.float32(6)
@@ -105,6 +108,7 @@ def energy_and_gradient(residual: np.ndarray, mean: np.ndarray) -> Rows:
 
 @compiled
 def weight(energy: np.ndarray, both: np.ndarray, half: np.ndarray) -> Rows:
+    """Compute the (y, x) robust weights, which are a half where the energy is `half`."""
     weights, level = np.empty_like(energy), half.item()
     for y in range(len(energy)):
         for x in range(energy.shape[1]):
@@ -114,6 +118,7 @@ def weight(energy: np.ndarray, both: np.ndarray, half: np.ndarray) -> Rows:
 
 @compiled
 def squared_gradient(image: np.ndarray) -> Rows:
+    """Compute the squared length of a (y, x) image's gradient."""
     squares, ring, gx, gy = (
         np.empty_like(image),
         _ring(image),
@@ -129,6 +134,7 @@ def squared_gradient(image: np.ndarray) -> Rows:
 
 @compiled
 def stepped(residual: np.ndarray, mean: np.ndarray, both: np.ndarray, u: np.ndarray, v: np.ndarray) -> Rows:
+    """Predict the (y, x) residual after a further displacement u, v in px, to first order."""
     after, ring, gx, gy = np.empty_like(mean), _ring(mean), np.empty_like(mean[0]), np.empty_like(mean[0])
     for y in range(len(mean)):
         _gradient(_rows(ring, mean, y), gx, gy)
@@ -139,6 +145,7 @@ def stepped(residual: np.ndarray, mean: np.ndarray, both: np.ndarray, u: np.ndar
 
 @compiled
 def exposure_gradient(residual: np.ndarray, mean: np.ndarray, both: np.ndarray, time: np.ndarray) -> Rows:
+    """Compute the (y, x) gradients along x and y of the warped exposure at this time from mid-pair."""
     gx, gy, residuals, means, t = (
         np.empty_like(mean),
         np.empty_like(mean),

@@ -9,7 +9,7 @@ from nof_tf.losses.term import Derivatives
 
 @dataclass(frozen=True)
 class NavierStokes:
-    """Any consistent units will do; p is pressure over density.
+    """The equations as a `Term`, in any consistent units. Its p is pressure over density.
 
     Attributes:
         viscosity: kinematic.
@@ -27,13 +27,13 @@ class NavierStokes:
         return *(name + suffix for name in "uv" for suffix in axes), "p_x", "p_y"
 
     def inertia(self, d: Derivatives) -> list[tf.Tensor]:
-        """The acceleration of the fluid."""
+        """Compute the fluid's acceleration along x and y, each shaped like the derivatives."""
         return [
             (0.0 if self.steady else d[f"{c}_t"]) + d["u"] * d[f"{c}_x"] + d["v"] * d[f"{c}_y"] for c in "uv"
         ]
 
     def residuals(self, d: Derivatives) -> list[tf.Tensor]:
-        """Momentum along x and y, then continuity."""
+        """Compute the residuals of momentum along x and y, and of continuity, shaped like the derivatives."""
         along_x, along_y = self.inertia(d)
         return [
             along_x + d["p_x"] - self.viscosity * (d["u_xx"] + d["u_yy"]),

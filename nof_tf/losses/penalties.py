@@ -33,6 +33,7 @@ class Penalty:
         return len(self.needs[0]) - len("u_")
 
     def residuals(self, d: Derivatives) -> list[tf.Tensor]:
+        """Compute the derivatives that are penalised, each shaped like those in `d`."""
         if self.kind == "div-curl":
             divergence = [d["u_xx"] + d["v_xy"], d["u_xy"] + d["v_yy"]]
             return [*divergence, d["v_xx"] - d["u_xy"], d["v_xy"] - d["u_yy"]]

@@ -14,7 +14,8 @@ class Photometric:
     """The mean of (A(s) - B(s'))², summed over the cameras.
 
     It is divided by the images' mean squared gradient. That leaves Adam's steps as they are, and makes it
-    a squared error in pixels like the pooled loss, so that a penalty's weight means the same in every preset.
+    a squared error in pixels like the linearised data term, so that a penalty's weight means the same in
+    every preset.
     """
 
     def __init__(self, data: DataTerm, times: np.ndarray, scheme: Scheme, steps: int) -> None:
@@ -32,7 +33,10 @@ class Photometric:
     def loss(
         self, field: Callable[[tf.Tensor], tf.Tensor], draws: tf.Tensor, quick: bool = False
     ) -> tf.Tensor:
-        """`field` takes (x, y, t, z) in the domain. `draws` is (n, 3), uniform: it picks pixels and pairs.
+        """Estimate the loss in px² from one batch of random sensor points.
+
+        `field` takes (n, 4) points (x, y, t, z) in the domain. `draws` is (n, 3), uniform from 0 to 1, and
+        picks the pixels and the pairs.
 
         With `quick`, the path is one midpoint step, and only its second half is differentiated. That costs a
         quarter of five Euler steps, and its best field is nearly the same.
@@ -63,6 +67,6 @@ class Photometric:
 
 
 def _with_mask(image: tf.Tensor, mask: tf.Tensor | None) -> tuple[tf.Tensor, tf.Tensor]:
-    """So that exposures with and without one can be stacked."""
+    """Give a prepared (y, x) image a mask if it has none, so that all exposures can be stacked."""
     shape = tuple(n - 2 * sampling.BORDER for n in image.shape)
     return image, tf.constant(sampling.prepare_mask(shape, None)) if mask is None else mask

@@ -49,22 +49,22 @@ class Solids:
 
     @property
     def side(self) -> np.ndarray:
-        """As `Outline.side`."""
+        """Give `Outline.side` for each (point,), with the sides named as in the pair before."""
         return self.flip * self.outline.side
 
     @cached_property
     def round_bodies(self) -> list[tuple[int, np.ndarray]]:
-        """For each body whose masks cannot show its spin: its index in `bodies`, and which points it has."""
+        """List the bodies whose masks cannot show their spin: each one's index, and its (point,) mask."""
         return [(index, self.body == index + 1) for index, one in enumerate(self.bodies) if one.round]
 
     @cached_property
     def as_moving(self) -> "Solids":
-        """Walls at rest in the form of those that move, which gives the loss slopes by their velocity."""
+        """Treat walls at rest as free to move, so that the data term is differentiated by their velocity."""
         return replace(self, moving=True)
 
     @cached_property
     def ways(self) -> np.ndarray:
-        """The walls' velocity on the nodes for a unit of each part of each body's motion, (part, 2, y, x)."""
+        """Compute the walls' velocity on the nodes for a unit of each part of `motion`, (part, 2, y, x)."""
         if not self.bodies:
             return np.zeros((0, 2, *self.nodes), np.float32)
         y, x = (CELL * np.indices(self.nodes, np.float32)).reshape(2, -1)
@@ -77,12 +77,12 @@ class Solids:
 
     @cached_property
     def shape(self) -> tuple[int, int]:
-        """Of the sheet's pixels."""
+        """Return the rows and columns of the sheet's pixels."""
         return _pixel_shape(self.nodes)
 
     @cached_property
     def band(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The pixels near a wall: their flat indices, their nearest points, and their distances."""
+        """Find the (n,) pixels near a wall: their flat indices, nearest points and distances in px."""
         points, tree = self.outline.points, KDTree(self.outline.points)
         coarse = np.stack(
             np.meshgrid(*(CELL * (BEFORE + np.arange(n // CELL)) for n in self.shape[::-1])), -1
@@ -97,7 +97,7 @@ class Solids:
 
     @cached_property
     def from_knots(self) -> sparse.csr_array:
-        """The (point, knot) matrix that interpolates along each line."""
+        """Build the (point, knot) matrix that interpolates along each line."""
         spacing, blocks = max(KNOT_SPACING, len(self.outline.points) / MOST_KNOTS), []
         for line, closed in zip(self.outline.lines, self.outline.closed, strict=True):
             count = max(1, round(len(line) / spacing))
@@ -109,11 +109,11 @@ class Solids:
         return sparse.csr_array(sparse.block_diag(blocks))
 
     def at_knots(self, values: np.ndarray) -> np.ndarray:
-        """The means of (point, k) values round each knot."""
+        """Average (point, k) values round each knot, giving (knot, k)."""
         return self.from_knots.T @ values / self.from_knots.sum(axis=0)[:, None]
 
     def beside(self, nodes: np.ndarray, distance: np.ndarray | float, order: int = 1) -> np.ndarray:
-        """(..., y, x) values on the nodes, at this distance from each point of the outline: (..., point)."""
+        """Sample (..., y, x) values on the nodes at `distance` px from each point, giving (..., point)."""
         places = (self.outline.points + np.reshape(distance, (-1, 1)) * self.outline.normals).T[::-1] / CELL
         planes = nodes.reshape(-1, *nodes.shape[-2:]).astype(np.float32)
         found = [ndimage.map_coordinates(plane, places, order=order, mode="nearest") for plane in planes]
@@ -121,12 +121,12 @@ class Solids:
 
     @cached_property
     def sides(self) -> Sides | None:
-        """None if nothing is thin."""
+        """Build the layer that parts the two sides of the thin solids, or None if nothing is thin."""
         table = np.hstack([self.outline.points, self.outline.normals * self.side[:, None]])
         return Sides(table[self.side != 0]) if self.side.any() else None
 
     def following(self, earlier: "Solids") -> Self:
-        """With the names of the sides that suit those of an earlier pair."""
+        """Swap the names of the two sides, if that makes them agree with those of an earlier pair."""
         if not (self.sides and earlier.sides):
             return self
         table, before = self.sides.table.numpy(), earlier.sides.table.numpy()
@@ -135,7 +135,7 @@ class Solids:
 
     @cached_property
     def sine(self) -> np.ndarray:
-        """`Sides.sine` at each pixel. Away from a solid it varies slowly, so a sample serves there."""
+        """Evaluate `Sides.sine` at each (y, x) pixel. Away from a solid it varies slowly, and is sampled."""
         assert self.sides
         y, x = (CELL * (BEFORE + np.arange(n // CELL) + 0.5) for n in self.shape)
         sine = np.kron(self.sides.sine(x, y[:, None]), np.ones((CELL, CELL), np.float32))
@@ -146,7 +146,7 @@ class Solids:
 
 
 def find_solids(masks: Sequence[np.ndarray], rig: Rig, domain: Domain) -> Solids | None:
-    """The walls at rest, or None if no outline is in view."""
+    """Trace walls at rest from each camera's (rows, columns) mask. None if no outline is in view."""
     outline = _traced(masks, rig, domain)
     if not outline:
         return None
@@ -155,7 +155,7 @@ def find_solids(masks: Sequence[np.ndarray], rig: Rig, domain: Domain) -> Solids
 
 
 def find_bodies(pair: Pair, rig: Rig, domain: Domain) -> Solids:
-    """The walls amid a pair whose exposures each have their own solids."""
+    """Find the walls and their motion at the middle of a pair whose exposures have their own solids."""
     first, second = (_traced(masks, rig, domain) for masks in (pair.solids, pair.later_solids))
     found = track(first, second, _in_view(rig, domain))
     body = found.body if found.outline else NOWHERE.piece
@@ -167,7 +167,7 @@ def _in_view(rig: Rig, domain: Domain) -> Shown:
 
 
 def _traced(masks: Sequence[np.ndarray], rig: Rig, domain: Domain) -> Outline | None:
-    """Of what every camera shows as solid; a body also hides fluid from each."""
+    """Trace what every camera's (rows, columns) mask shows as solid. A body also hides fluid from each."""
     rows, columns = np.indices(_pixel_shape(domain.nodes), np.float32) + CELL * BEFORE
     world = domain.to_world(columns, rows)[:2]
     shown = (

@@ -12,29 +12,31 @@ Derivatives = Mapping[str, tf.Tensor]  # by names such as "u" and "v_xy"
 
 
 class Term(Protocol):
-    """One is written once, and serves both the Gauss-Newton solve and the gradient loop. It is hashable."""
+    """A penalty or an equation in the loss. It is hashable, and serves both Gauss-Newton and Adam."""
 
     @property
     def needs(self) -> tuple[str, ...]:
-        """The derivatives that `residuals` reads."""
+        """Name the derivatives that `residuals` reads."""
 
     @property
     def absolute(self) -> bool:
-        """Whether the loss is the sum of the residuals' sizes, not of their squares."""
+        """Say whether the loss sums the residuals' sizes, and not their squares."""
 
-    def residuals(self, d: Derivatives) -> list[tf.Tensor]: ...
+    def residuals(self, d: Derivatives) -> list[tf.Tensor]:
+        """Compute the residuals, each shaped like the derivatives: (t, y, x) on nodes, or (n,) at points."""
 
 
-ROUNDING = 1e-3  # below this an absolute value turns into a square, so that it has a slope at zero
+ROUNDING = 1e-3  # below this an absolute value turns into a square, so that it has a gradient at zero
 
 
 def pointwise_loss(term: Term, d: Derivatives) -> tf.Tensor:
+    """Sum a term's squared or absolute residuals at each point, in the shape of the derivatives."""
     residuals = term.residuals(d)
     return tf.add_n([tf.sqrt(r * r + ROUNDING**2) if term.absolute else r * r for r in residuals])
 
 
 def square_weight(term: Term, residual: tf.Tensor) -> tf.Tensor | float:
-    """The weight at which a residual's square has the slope of its loss."""
+    """Compute the weight at each point that gives a residual's square the gradient of its loss."""
     return 0.5 * tf.math.rsqrt(residual * residual + ROUNDING**2) if term.absolute else 1.0
 
 

@@ -23,7 +23,7 @@ from nof_tf.losses.term import Term, Walled
 
 SHAPE = ("shift", "log_thickness", "tail")  # what describes the layer at each knot
 OVERLAP = 0.8  # the sine up to which one side's fit sees round a plate's end; well past the blend
-NUDGE = 1e-2  # for the factor's slopes by finite differences
+NUDGE = 1e-2  # for the factor's derivatives by finite differences
 
 
 Projection = Callable[
@@ -44,7 +44,7 @@ class Layer(Protocol):
         """Upsample one (y, x) component of a displacement relative to the wall, and apply the factor."""
 
     def own_side(self, usable: Pixels) -> Pixels:
-        """Set `usable` to 0 at the pixels on the far side of a thin wall."""
+        """Set the (y, x) image `usable` to 0 on the far side of a thin wall."""
 
     def strain(self, seen: np.ndarray) -> Sequence[Pixels]:
         """Compute ∂u/∂x, ∂v/∂y and ∂u/∂y + ∂v/∂x at the pixels, for a (2, y, x) field on the nodes."""
@@ -102,12 +102,13 @@ class WallLayer:
 
     @cached_property
     def at_points(self) -> np.ndarray:
-        """The shift, thickness, tail and narrowness at each point of the outline, (4, point)."""
+        """Interpolate the shift and thickness in px, the tail and the narrowness to (4, point)."""
         shift, log_thickness, tail = (self.solids.from_knots @ self.shape.T).T
         return np.array([shift, np.exp(log_thickness), tail, self.solids.outline.narrowness], np.float32)
 
     @cached_property
     def model(self) -> Wall | MovingWall:
+        """Build the Keras layer that gives this factor and velocity."""
         outline, body = self.solids.outline, self.solids.body
         table = np.hstack([outline.points, outline.normals, self.at_points.T])
         if not self.solids.moving:
@@ -117,7 +118,7 @@ class WallLayer:
 
     @cached_property
     def at_origin(self) -> np.ndarray:
-        """For what is at rest and then each body: its velocity at the origin, and its rate of turning."""
+        """Tabulate the velocity at the origin in px and the turn in radians, (1 + body, 3). Row 0 is rest."""
         rows = [[0.0] * 3]
         for body, motion in zip(self.solids.bodies, self.motion.reshape(-1, 3), strict=True):
             velocity = motion @ body.ways(np.array(0j))
@@ -125,7 +126,7 @@ class WallLayer:
         return np.array(rows)
 
     def velocity_at(self, distance: np.ndarray | float) -> np.ndarray:
-        """That of each point's own body, at this distance along its normal: (2, point)."""
+        """Compute the velocity of each point's body in px, at `distance` px along its normal: (2, point)."""
         outline = self.solids.outline
         x, y = (outline.points + np.reshape(distance, (-1, 1)) * outline.normals).T
         u, v, turn = self.at_origin[self.solids.body].T
@@ -133,16 +134,16 @@ class WallLayer:
 
     @cached_property
     def velocity(self) -> np.ndarray:
-        """The walls' own displacement on the nodes in px, (2, y, x). It is zero for walls at rest."""
+        """Compute the walls' own displacement on the nodes in px, (2, y, x). It is zero for walls at rest."""
         return np.tensordot(np.float32(self.motion), self.solids.ways, 1)
 
     def relative(self, field: np.ndarray) -> np.ndarray:
-        """A (..., component, y, x) field on the nodes, as the walls see it."""
+        """Subtract the walls' displacement from a (..., component, y, x) field on the nodes."""
         return field - np.pad(self.velocity, [(0, field.shape[-3] - 2), (0, 0), (0, 0)])
 
     @cached_property
     def factor(self) -> tf.Tensor:
-        """At each pixel."""
+        """Compute the wall factor at each (y, x) pixel."""
         return self._to_image(self._in_band(), 1.0)
 
     def path_ends(self, project: Projection, path: np.ndarray, time: float) -> list[Pixels]:
@@ -172,18 +173,18 @@ class WallLayer:
 
     @cached_property
     def _factor_by_shape(self) -> list[np.ndarray]:
-        """The factor's derivative by each of `SHAPE`, at the (n,) pixels of `Solids.band`."""
+        """Differentiate the factor by each of `SHAPE`, at the (n,) pixels of `Solids.band`."""
         steps = NUDGE * np.eye(len(SHAPE), dtype=np.float32)
         return [(self._in_band(*step) - self._in_band(*-step)) / (2 * NUDGE) for step in steps]
 
     @cached_property
     def _on_own_side(self) -> tf.Tensor:
-        """A (y, x) image that is 1 at the pixels that this side's fit may use."""
+        """Mark with 1 the (y, x) pixels that this side's fit may use."""
         return tf.constant(self.side * self.solids.sine > -OVERLAP, tf.float32)
 
     @cached_property
     def own(self) -> np.ndarray:
-        """Which points of the outline this side's fit can place."""
+        """Mark the points of the outline that this side's fit can place, (point,)."""
         return self.solids.side * self.side >= 0
 
     def on_nodes(self, need: str = FACTOR) -> np.ndarray:
@@ -193,6 +194,7 @@ class WallLayer:
         return self._on_nodes[need]
 
     def _in_band(self, moved: float = 0.0, thicker: float = 0.0, longer: float = 0.0) -> np.ndarray:
+        """Compute the factor at the (n,) pixels of `Solids.band`, with these steps added to the shape."""
         _, nearest, distance = self.solids.band
         shift, thickness, tail, narrowness = self.at_points[:, nearest]
         return profile(
@@ -200,6 +202,7 @@ class WallLayer:
         ).numpy()
 
     def _to_image(self, values: np.ndarray, elsewhere: float) -> tf.Tensor:
+        """Put (n,) values at the pixels of `Solids.band` into a (y, x) image that is else `elsewhere`."""
         image = np.full(self.solids.shape, elsewhere, np.float32)
         image.flat[self.solids.band[0]] = values
         return tf.constant(image)
@@ -214,28 +217,31 @@ class Walls:
 
     @property
     def moving(self) -> bool:
+        """Say whether the walls may move, so that each pair has its own layer."""
         return any(one.solids.moving for one in self.each)
 
     @property
     def spans(self) -> list[slice]:
-        """The times that each layer serves."""
+        """Give the slice of the fit's times that each layer serves."""
         return [slice(i, i + 1) if self.moving else slice(None) for i in range(len(self.each))]
 
     @property
     def shared_shape(self) -> np.ndarray | None:
-        """The shape, if it can guide other pairs."""
+        """Return the (3, knot) shape if it can warm-start other pairs, which it cannot if the walls move."""
         return None if self.moving else self.each[0].shape
 
     @cached_property
     def model(self) -> Wall | Stepwise | None:
+        """Build the Keras layer for all times."""
         first = self.each[0].model
         return first if isinstance(first, Wall) else Stepwise([one.model for one in self.each], self.times)
 
     def at(self, pair: int) -> Layer:
+        """Return the layer of the pair with this index."""
         return self.each[pair if self.moving else 0]
 
     def on_nodes(self, need: str = FACTOR) -> np.ndarray:
-        """As `WallLayer.on_nodes`, with a plane for each layer."""
+        """Evaluate `Layer.on_nodes` for each layer, giving (layer, y, x)."""
         return np.concatenate([one.on_nodes(need) for one in self.each])
 
     def on_field(self, term: Term, fading: bool = False) -> Term:

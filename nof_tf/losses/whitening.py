@@ -35,7 +35,10 @@ def whiten(residual: Pixels, mean: Pixels, both: Pixels) -> tuple[Pixels, Pixels
 
 
 def design(residual: np.ndarray, mean: np.ndarray, both: np.ndarray) -> np.ndarray:
-    """The filter for these warped images, as (part, axis y or x, tap). It keeps the gradients' energy."""
+    """Design the filter for these (y, x) warped images, as (part, axis y or x, tap).
+
+    It keeps the energy of their gradients.
+    """
     spectra = _spectra(residual, mean, both)
     if spectra is None:
         return _separated(np.pad([[1.0]], REACH))
@@ -57,18 +60,23 @@ def design(residual: np.ndarray, mean: np.ndarray, both: np.ndarray) -> np.ndarr
 
 
 def apply(image: Pixels, taps: np.ndarray) -> Pixels:
+    """Filter a (y, x) image by the taps that `design` gave."""
     return _filtered(image, taps.astype(np.float32))[0]
 
 
 @on_pixels(loops.symmetric_filter)
 def _filtered(image: Pixels, taps: Pixels) -> tuple[Pixels]:
+    """Sum the separable parts of the filter on a (y, x) image."""
     return (reduce(add, (filtered(image, taps[part, 0], taps[part, 1]) for part in range(RANK))),)
 
 
 def _spectra(
     residual: np.ndarray, mean: np.ndarray, both: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    """Of one image's noise, and of the mean image. None if no tile is usable."""
+    """Estimate the (ky, kx) power spectra of one image's noise and of the mean image, from tiles.
+
+    It returns None if no tile is usable.
+    """
     if min(both.shape) < TILE:
         return None
     starts = (np.linspace(0, n - TILE, min(MOST_TILES, 2 * n // TILE)).astype(int) for n in both.shape)
@@ -92,13 +100,14 @@ def _spectra(
 
 @cache
 def _cosines() -> tuple[np.ndarray, np.ndarray]:
-    """What each tap of a symmetric filter's quarter adds to its response; and each wavenumber squared."""
+    """Tabulate each tap's response in a symmetric filter's quarter, (wave, tap); and k² of each wave."""
     k = 2 * np.pi * fft.rfftfreq(TILE)
     one = np.cos(np.outer(k, np.arange(REACH + 1))) * np.where(np.arange(REACH + 1), 2, 1)
     return np.kron(one, one), (k**2 + k[:, None] ** 2).ravel()
 
 
 def _separated(kernel: np.ndarray) -> np.ndarray:
+    """Approximate a symmetric (7, 7) kernel by separable parts, (part, axis y or x, tap)."""
     down, sizes, across = np.linalg.svd(kernel)
     taps = np.stack([(down * sizes).T[:RANK], across[:RANK]], axis=1)
     return (taps + taps[..., ::-1]) / 2  # the CPU's loop takes them to be symmetric

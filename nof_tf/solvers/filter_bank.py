@@ -50,16 +50,17 @@ class Band:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """The rows and columns of its lattice, which spans the same period as the field's."""
+        """Return the rows and columns of its lattice, which spans the same period as the field's."""
         return self.weights.shape[-2:]
 
     @cached_property
     def power(self) -> np.ndarray:
-        """The squared response, (time mode, ky, kx)."""
+        """Compute the squared response, (time mode, ky, kx)."""
         return abs(self.weights[:, 0]) ** 2
 
     @cached_property
     def adjoint_weights(self) -> np.ndarray:
+        """Conjugate the response, (time mode, 1, ky, kx)."""
         return self.weights.conj()
 
 
@@ -83,13 +84,13 @@ class FilterBank:
         self._phase = np.exp(-1j * sweep * times[:, None, None, None]).astype(np.complex64)
 
     def _wave_vectors(self) -> tuple[np.ndarray, ...]:
-        """Give ky and kx in rad/px, each shaped as a plane of a spectrum."""
+        """Give ky and kx in rad/px, each (ky, kx) like a plane of a spectrum."""
         axes = (2 * np.pi * np.fft.fftshift(np.fft.fftfreq(n, CELL)) for n in self.size)
         return tuple(np.meshgrid(*axes, indexing="ij"))
 
     @cached_property
     def bands(self) -> list[Band]:
-        """The filters, from fine to coarse."""
+        """Build the filters, from fine to coarse."""
         ky, kx = self._wave_vectors()
         # A mode that changes quickly ranks with a finer one, by as much as the prior on time weighs it.
         in_time = Prior(time_bandwidth=self._time_bandwidth).in_time(self.lattice, self.wavenumber)
@@ -108,6 +109,7 @@ class FilterBank:
         ]
 
     def _band(self, wavelength: float, response: np.ndarray, ky: np.ndarray, kx: np.ndarray) -> Band:
+        """Fit the smallest lattice round a (time mode, ky, kx) response, and make a band of it."""
         window, phase = [], 0.0
         for axis, (whole, k) in enumerate(zip(self.size, (ky, kx), strict=True)):
             highest = abs(np.flatnonzero(response.any((0, 2 - axis))) - whole // 2).max()
@@ -123,7 +125,7 @@ class FilterBank:
         )
 
     def from_coefficients(self, coefficients: np.ndarray) -> np.ndarray:
-        """The spectrum of the detail that has these coefficients, as `Lattice` lays them out."""
+        """Convert (time mode, channel, ky, kx) coefficients, as `Lattice` lays them out, to a spectrum."""
         across, along, *w = np.moveaxis(np.asarray(coefficients), 1, 0)[: self.components]
         rising = np.stack([1j * along - across, *w], axis=1)
         falling = np.stack([-1j * along.conj() + across.conj(), *np.conj(w)], axis=1)
@@ -131,7 +133,7 @@ class FilterBank:
         return np.fft.fftshift(np.concatenate([falling, rising[..., :-1]], axis=-1), axes=-2)
 
     def to_coefficients(self, spectrum: np.ndarray) -> np.ndarray:
-        """The inverse of `from_coefficients`."""
+        """Convert a spectrum to (time mode, channel, ky, kx) coefficients, as `Lattice` lays them out."""
         spectrum, middle = np.fft.ifftshift(spectrum, axes=-2), self.size[1] // 2
         rising = spectrum[..., middle:]
         falling = np.roll(spectrum[..., ::-1, middle:0:-1], 1, axis=-2).conj()
@@ -143,21 +145,21 @@ class FilterBank:
         return coefficients * self.lattice.active
 
     def padded(self, values: np.ndarray) -> np.ndarray:
-        """A (t, y, x) array on the nodes, with zeros on the rest of the lattice."""
+        """Pad a (t, y, x) array on the nodes with zeros, to the size of the lattice."""
         padded = np.zeros((len(values), *self.size), values.dtype)
         padded[:, : values.shape[1], : values.shape[2]] = values
         return padded
 
     def power(self, values: np.ndarray) -> np.ndarray:
-        """The power spectrum (ky, kx) of a (t, y, x) array on the nodes, summed over time."""
+        """Compute the (ky, kx) power spectrum of a (t, y, x) array on the nodes, summed over time."""
         return (abs(_transformed((self.padded(values) * self._signs).astype(np.complex64))) ** 2).sum(0)
 
     def allowed(self, spectrum: np.ndarray) -> np.ndarray:
-        """The spectrum without the modes that the lattice lacks, such as those that diverge if none may."""
+        """Drop from a spectrum the modes that the lattice lacks, such as those that diverge if none may."""
         return self.from_coefficients(self.to_coefficients(spectrum))
 
     def from_nodes(self, field: np.ndarray) -> np.ndarray:
-        """The spectrum of a (t, component, y, x) field on the nodes, with zeros in the padding."""
+        """Transform a (t, component, y, x) field on the nodes to a spectrum, with zeros in the padding."""
         rows, columns = field.shape[-2:]
         planes = np.zeros((len(field), self.components - 1, *self.size), np.complex64)
         for index in range(self.components):
@@ -167,40 +169,51 @@ class FilterBank:
         return self.analyse(planes)
 
     def to_nodes(self, spectrum: np.ndarray, nodes: tuple[int, ...]) -> np.ndarray:
-        """The (t, component, y, x) field on the first `nodes` rows and columns."""
+        """Transform a spectrum to the (t, component, y, x) field on the first `nodes` rows and columns."""
         values = channels(self.synthesise(spectrum))[:, :, : nodes[0], : nodes[1]]
         parts = [values[:, index // 2, ..., index % 2] for index in range(self.components)]
         return np.stack(parts, axis=1) * self._signs[: nodes[0], : nodes[1]]
 
     def synthesise(self, spectrum: np.ndarray) -> np.ndarray:
-        """The planes u + iv and w on the whole lattice. Their sign alternates from node to node."""
+        """Transform a spectrum to the planes u + iv and w on the whole lattice, (t, plane, y, x).
+
+        Their sign alternates from node to node.
+        """
         return _transformed(self._at_times(spectrum * self._unrotation), inverse=True)
 
     def analyse(self, planes: np.ndarray) -> np.ndarray:
-        """The inverse of `synthesise`. It overwrites `planes`."""
+        """Invert `synthesise`. It overwrites the (t, plane, y, x) `planes`."""
         modes = self._to_modes(_transformed(planes))
         return np.multiply(modes, self._rotation, out=modes)
 
     def parts(self, spectrum: np.ndarray) -> np.ndarray:
-        """The planes as a band has them, but unfiltered, on the whole lattice. It overwrites `spectrum`."""
+        """Transform a spectrum to its Helmholtz parts on the whole lattice, (t, plane, y, x).
+
+        They are laid out as in a band, but are not filtered. It overwrites `spectrum`.
+        """
         return _transformed(self._at_times(spectrum), inverse=True)
 
     def split(self, spectrum: np.ndarray, band: Band) -> np.ndarray:
-        """The band's planes on its own lattice, (t, plane, y, x), with an alternating sign.
+        """Filter one band out of a spectrum, as (t, plane, y, x) on its own lattice, in alternating sign.
 
         They are larger than the field's values by the ratio of the two lattices' areas.
         """
         return _transformed(self._at_times(spectrum[band.window] * band.weights, band.window), inverse=True)
 
     def add_band(self, spectrum: np.ndarray, band: Band, planes: np.ndarray) -> None:
-        """The adjoint of `split`: add the band to `spectrum`, in place. It overwrites `planes`."""
+        """Add a band's (t, plane, y, x) planes to `spectrum` in place, as the adjoint of `split`.
+
+        It overwrites `planes`.
+        """
         modes = self._to_modes(_transformed(planes), band.window)
         loops.add_product(spectrum, band.window[2].start, band.window[3].start, modes, band.adjoint_weights)
 
     def _at_times(self, modes: np.ndarray, window: tuple[slice, ...] = ()) -> np.ndarray:
+        """Convert (time mode, plane, ky, kx) to (t, plane, ky, kx)."""
         return modes if len(modes) == 1 else self._phase[window] * _mixed(self._in_time, modes)
 
     def _to_modes(self, values: np.ndarray, window: tuple[slice, ...] = ()) -> np.ndarray:
+        """Convert (t, plane, ky, kx) to (time mode, plane, ky, kx)."""
         return values if len(values) == 1 else _mixed(self._in_time.T, self._phase[window].conj() * values)
 
 
@@ -208,19 +221,19 @@ filter_bank = lru_cache(maxsize=4)(FilterBank)  # all pairs of a run have the sa
 
 
 def channels(planes: np.ndarray) -> np.ndarray:
-    """A view of contiguous complex planes with their real and imaginary parts along a last axis."""
+    """View contiguous complex planes as (..., 2), with their real and imaginary parts last."""
     return planes.view(np.float32).reshape(*planes.shape, 2)
 
 
 def _transformed(planes: np.ndarray, inverse: bool = False) -> np.ndarray:
-    """The Fourier transform of contiguous complex planes along their last two axes, in place."""
+    """Take the Fourier transform of contiguous complex (..., y, x) planes, in place."""
     for plane in planes.view(np.float32).reshape(-1, *planes.shape[-2:], 2):
         cv2.dft(plane, plane, cv2.DFT_INVERSE | cv2.DFT_SCALE if inverse else 0)
     return planes
 
 
 def _mixed(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """A real matrix applied along the first axis of complex values."""
+    """Apply a real (n, n) matrix along the first axis of complex (n, ...) values."""
     return (
         (matrix @ values.view(np.float32).reshape(len(values), -1)).view(np.complex64).reshape(values.shape)
     )

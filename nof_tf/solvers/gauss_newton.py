@@ -87,7 +87,7 @@ def stiffness(
     return sum(_diagonal(row, basis, names) for row in rows)
 
 
-Row = tuple[tf.Tensor, Fields, tf.Tensor]  # a residual, its slope by each need, and its weight
+Row = tuple[tf.Tensor, Fields, tf.Tensor]  # a residual, its derivative by each need, and its weight
 
 
 def _rows(term: Term, weight: tf.Tensor, derivatives: Mapping[str, tf.Tensor], names: str) -> list[Row]:

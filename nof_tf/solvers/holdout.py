@@ -1,4 +1,4 @@
-"""Choosing between fits by how well they predict pixels that they were not given."""
+"""Choosing hyperparameters by how well a fit predicts pixels that it was not given."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -24,21 +24,22 @@ Solve = Callable[[Estimate, LinearisedDataTerm, Hyperparameters], Estimate]
 
 @dataclass(frozen=True)
 class Fold:
-    """(t, y, x) masks of the nodes that a fit may use, and of those that judge it."""
+    """Two (t, y, x) masks: the nodes that a fit may use, and those that are held out to score it."""
 
     used: np.ndarray
     held: np.ndarray
 
     def training(self, linearised: LinearisedDataTerm) -> LinearisedDataTerm:
+        """Drop from the data term all nodes that this fold may not use."""
         return linearised.weighted(self.used)
 
     def losses(self, linearised: LinearisedDataTerm, displacement: np.ndarray) -> np.ndarray:
-        """At each held node, less a constant."""
+        """Evaluate the data term of a (t, component, y, x) field at the (n,) held nodes, less a constant."""
         return linearised.loss(displacement)[self.held].astype(float)
 
 
 def make_folds(shape: tuple[int, ...], seed: int) -> list[Fold]:
-    """More folds for smaller images.
+    """Lay out the folds for (t, y, x) nodes. Smaller images get more of them.
 
     A block is held out at all times: in slow flow the next pair shows the same particles in the same place.
     """
@@ -67,7 +68,7 @@ class Range:
     inertia: float = 0.0
 
     def near(self, value: float) -> "Range":
-        """One step either way from a value that suited a like pair, and only for good reason."""
+        """Narrow the range to one step either way from a like pair's value. A move then needs good reason."""
         low, high = max(self.low, value / self.factor), min(self.high, value * self.factor)
         return replace(self, low=low, high=high, inertia=GOOD_REASON)
 
@@ -76,7 +77,7 @@ class Search:
     """Keeps one estimate for each fold, so that each trial starts from the best so far.
 
     Attributes:
-        hyperparameters: the best weights so far.
+        hyperparameters: the best so far.
         losses: theirs at the held nodes, less constants that belong to the warp.
     """
 
@@ -86,7 +87,7 @@ class Search:
     def run(
         self, linearised: LinearisedDataTerm, start: Hyperparameters, ranges: Mapping[Name, Range]
     ) -> Hyperparameters:
-        """Search each of the named weights in turn, and return the best."""
+        """Search each of the named hyperparameters in turn, and return the best set."""
         self._linearised, self._training = linearised, [fold.training(linearised) for fold in self.folds]
         self.hyperparameters = start
         self.estimates, self.losses = self._trial(start)
@@ -97,7 +98,7 @@ class Search:
         return self.hyperparameters
 
     def _walk(self, name: Name, factor: float, values: Range) -> bool:
-        """Go on for as long as it helps. Returns whether it did at all."""
+        """Multiply one hyperparameter by `factor` for as long as that helps, and say whether it did."""
         start = self.hyperparameters[name]
         while values.low / 1.001 <= (value := self.hyperparameters[name] * factor) <= values.high * 1.001:
             hyperparameters = self.hyperparameters.set(name, float(f"{value:.6g}"))
@@ -108,16 +109,17 @@ class Search:
         return self.hyperparameters[name] != start
 
     def _trial(self, hyperparameters: Hyperparameters) -> tuple[list[Estimate], np.ndarray]:
+        """Solve each fold with these hyperparameters, giving its estimate; and all (n,) held-out losses."""
         estimates = [
             self.solve(*part, hyperparameters) for part in zip(self.estimates, self._training, strict=True)
         ]
-        judged = zip(self.folds, estimates, strict=True)
+        scored = zip(self.folds, estimates, strict=True)
         return estimates, np.concatenate(
-            [fold.losses(self._linearised, e.displacement) for fold, e in judged]
+            [fold.losses(self._linearised, e.displacement) for fold, e in scored]
         )
 
 
 def better(losses: np.ndarray, rival: np.ndarray, doubt: float = 0.0) -> bool:
-    """Whether `losses` are lower than the rival's, with the benefit of `doubt` standard errors."""
+    """Say whether (n,) losses are lower than the rival's, with the benefit of `doubt` standard errors."""
     difference = losses - rival
     return bool(difference.sum() < doubt * np.linalg.norm(difference) - LEAST_GAIN * difference.size)

@@ -57,7 +57,7 @@ HIDDEN_SHARE = 0.5  # a band may hide this share of the next coarser one's flow 
 HIDDEN_WEIGHT = 2.0  # on the flow that is lost, since a warp shows only part of what the field lacks
 # A fit that has nearly as much freedom as there are particles hides their noise, and guesses in their gaps.
 CROWDING = 3.0  # the variance grows by this, times the freedom per node, times the seeding's patchiness
-# At an edge, a band has half of its particles, and is extrapolated too. The reach is a σ in wavelengths.
+# At an edge, a band has half of its particles, and is extrapolated too. The σ is in wavelengths.
 COVERAGE_SIGMA, COVERAGE_POWER, LEAST_COVERAGE = 0.2, 2, 0.1
 HALVING_SIGMA = 3.0  # samples; so wide a blur leaves nothing that every second sample would lose
 LEAST_BLUR = 0.5  # samples; a narrower Gaussian is not worth a pass, and its taps misstate its width
@@ -111,19 +111,20 @@ class LocalPrior:
 
     @cached_property
     def _kept_bands(self) -> list[tuple[Band, np.ndarray]]:
+        """List the bands of which anything is kept, each with its map of gains."""
         return [
             (band, gain) for band, gain in zip(self.loss.bank.bands, self.gains, strict=True) if gain.any()
         ]
 
     def freedom(self, steady: bool = False) -> np.ndarray:
-        """The degrees of freedom kept for each node, as (t, channel, y, x): potential, solenoidal, any w.
+        """Count the degrees of freedom at each node, as (t, channel, y, x): potential, solenoidal, any w.
 
         `steady` leaves out the smoothing in time.
         """
         return self._summed(self.gains, steady)
 
     def variance(self) -> np.ndarray:
-        """The expected squared error of each component in px², (t, component, y, x).
+        """Estimate the squared error of each component in px², (t, component, y, x).
 
         Of each band, the share G that is kept lets noise through, and the share 1 - G loses flow. The flow's
         energy is what exceeds the noise's. In a band that is dropped, that excess is mostly chance, so it
@@ -155,7 +156,7 @@ class LocalPrior:
 
 
 def _energies(loss: SpectralLoss, unsmoothed: np.ndarray) -> tuple[Maps, np.ndarray]:
-    """The logarithm of each band's local energy over the noise's; and the noise, as `LocalPrior` has it."""
+    """Measure the logarithm of each band's local energy over the noise's; and the (t, y, x) noise in px²."""
     bank = loss.bank
     colour = np.exp(bank.wavenumber**2 * np.float32(-NOISE_SHARE * loss.footprint)) / loss.response**2
     support, weight = (
@@ -192,7 +193,10 @@ def _energies(loss: SpectralLoss, unsmoothed: np.ndarray) -> tuple[Maps, np.ndar
 
 
 def _coverage(loss: SpectralLoss, band: Band) -> np.ndarray:
-    """The strength that a band finds at each place, over the neighbourhood's: low at edges and in gaps."""
+    """Compare the strength that a band finds with its neighbourhood's, as a (t, 1, y, x, 1) map.
+
+    The ratio is low at edges and in gaps.
+    """
     own, around = (
         _resized(loss.bank.padded(a)[:, None, ..., None], band.shape)
         for a in (loss.node_strength, loss.strength)
@@ -202,7 +206,10 @@ def _coverage(loss: SpectralLoss, band: Band) -> np.ndarray:
 
 
 def _gain(loss: SpectralLoss, energies: Maps, index: int, strength: np.ndarray) -> np.ndarray:
-    """The probability that the band `index` holds flow, times the share that a Wiener filter then keeps."""
+    """Compute the share of the band `index` that is kept, as a (t, plane, y, x, channel) map.
+
+    It is the probability that the band holds flow, times the gain of a Wiener filter.
+    """
     band, own = loss.bank.bands[index], energies[index]
     sigma = SURROUNDINGS_SIGMA * _samples(loss, band)
     around = _blurred(_capped(own, MOST_SURROUNDINGS), min(sigma, min(band.shape) / 3))
@@ -222,15 +229,17 @@ def _gain(loss: SpectralLoss, energies: Maps, index: int, strength: np.ndarray) 
 
 
 def _samples(loss: SpectralLoss, band: Band) -> float:
-    """The band's wavelength in samples of its own lattice."""
+    """Express the band's wavelength in samples of its own lattice."""
     return band.wavelength / CELL * band.shape[0] / loss.bank.size[0]
 
 
 def _logistic(odds: np.ndarray) -> np.ndarray:
+    """Convert each of the log odds to a probability."""
     return 0.5 + 0.5 * np.tanh(0.5 * odds)  # NumPy's tanh is five times as quick as SciPy's expit
 
 
 def _capped(maps: np.ndarray, most: float) -> np.ndarray:
+    """Limit each value of the maps to `most`."""
     return np.clip(maps, -np.inf, most)  # NumPy's minimum takes three times as long with a scalar
 
 

@@ -19,7 +19,9 @@ ORDER = 6  # of a fixed filter, which keeps 1 / (1 + (resolution / wavelength)^O
 def solve_locally(
     bank: FilterBank, estimate: Estimate, linearised: LinearisedDataTerm, support: np.ndarray, passes: int = 1
 ) -> Estimate:
-    """Measure the local prior and minimise the loss under it, `passes` times in turn.
+    """Measure the local prior and minimise the data term under it, `passes` times in turn.
+
+    `support` is 1 at the (t, y, x) nodes that some image shows.
 
     A further pass sees less noise, as what the last one has fitted no longer counts as such.
     """
@@ -37,7 +39,7 @@ def solve_locally(
 
 
 def smoothed_away(prior: LocalPrior, coefficients: np.ndarray) -> np.ndarray:
-    """The part of a detail that a solve under this prior would not follow, as coefficients too."""
+    """Find the part of (time mode, channel, ky, kx) coefficients that a solve under this prior would lose."""
     bank = prior.loss.bank
     spectrum = bank.from_coefficients(coefficients)
     return bank.to_coefficients(spectrum - prior.shrink(spectrum))
@@ -50,7 +52,10 @@ def solve_to_resolution(
     support: np.ndarray,
     wavelength: float,
 ) -> Estimate:
-    """Minimise the loss under a uniform prior that keeps half of `wavelength` px at the mean strength."""
+    """Minimise the data term under a uniform prior that keeps half of a wave of `wavelength` px.
+
+    That holds at the mean strength. `support` is 1 at the (t, y, x) nodes that some image shows.
+    """
     loss, kept = SpectralLoss(bank, linearised, support), _kept(bank, wavelength)
     start, gradient = (
         _off_centre(loss, estimate),
@@ -73,7 +78,7 @@ def filtered(bank: FilterBank, estimate: Estimate, support: np.ndarray, old: flo
 
 
 def _kept(bank: FilterBank, wavelength: float) -> np.ndarray:
-    """The response of the fixed filter, (ky, kx)."""
+    """Compute the response of the fixed filter that keeps half of `wavelength` px, (ky, kx)."""
     return 1 / (1 + (bank.wavenumber * np.float32(wavelength / (2 * np.pi))) ** ORDER)
 
 
@@ -82,13 +87,13 @@ def _iterations(bank: FilterBank) -> int:
 
 
 def _off_centre(loss: SpectralLoss, estimate: Estimate) -> np.ndarray:
-    """The spectrum of the detail less the prior's centre, in the loss's scale."""
+    """Give the spectrum of the Fourier modes less the prior's centre, in the loss's scale."""
     centre = np.asarray(estimate.centre.coefficients) if estimate.centre else 0
     return loss.bank.from_coefficients(np.asarray(estimate.coefficients) - centre) * loss.scale
 
 
 def _changed(loss: SpectralLoss, estimate: Estimate, change: np.ndarray) -> Estimate:
-    """The estimate plus a spectrum that is in the loss's scale."""
+    """Add to the estimate a spectrum that is in the loss's scale."""
     change = change * (1 / loss.scale)
     return replace(
         estimate,

@@ -1,4 +1,4 @@
-"""The detail's Gaussian prior, which is diagonal in its modes, and the numbers that set it."""
+"""The uniform Gaussian prior, which is diagonal in the Fourier modes, and the numbers that set it."""
 
 from dataclasses import dataclass, fields
 from functools import lru_cache
@@ -34,18 +34,18 @@ class Prior:
     physics_weight: float = 0.0
 
     @classmethod
-    def of(cls, weights: Hyperparameters) -> Self:
-        """From those of a fit's weights that belong to the prior."""
-        numbers = weights.numbers()
+    def of(cls, hyperparameters: Hyperparameters) -> Self:
+        """Pick from a fit's hyperparameters those that belong to the prior."""
+        numbers = hyperparameters.numbers()
         return cls(**{field.name: numbers[field.name] for field in fields(cls) if field.name in numbers})
 
     @property
     def least_smoothing(self) -> float:
-        """Of any component."""
+        """Return the smoothing of the component that has the least."""
         return self.smoothing * min(self.divergence_weight, self.w_weight, 1.0)
 
     def precision(self, lattice: Lattice) -> np.ndarray:
-        """The weight of each coefficient's square."""
+        """Compute the weight of each coefficient's square, (time mode, channel, ky, kx)."""
         size, spatial = _scales(lattice.size)
         factors = {"u": 1, "v": self.divergence_weight, "w": self.w_weight}
         weights = [self.smoothing * factors[name] if name != "p" else 0 for name in lattice.names]
@@ -67,21 +67,22 @@ class Prior:
         return precision
 
     def in_time(self, lattice: Lattice, wavenumber: np.ndarray) -> np.ndarray:
-        """How much more each time mode is weighed than a steady one, (time mode, *wavenumber.shape)."""
+        """Compute how much more each time mode is weighed than a steady one, (time mode, ky, kx)."""
         allowed = self._allowed_rate(lattice, _size(wavenumber))
         return (1 + (lattice.time.rates[:, None, None].astype(np.float32) / allowed) ** 2) ** 2
 
     def _allowed_rate(self, lattice: Lattice, size: np.ndarray) -> np.ndarray:
+        """Compute the rate in rad/Δt at which modes of these (ky, kx) relative wavenumbers may change."""
         return 2 * np.pi * self.time_bandwidth / (lattice.time.window or 1) * size
 
 
 def _size(wavenumber: np.ndarray) -> np.ndarray:
-    """The wavenumber over the reference, levelled off at large scales."""
+    """Divide (ky, kx) wavenumbers by the reference, levelling them off at large scales."""
     return (np.hypot(wavenumber, LARGE_SCALE) / REFERENCE).astype(np.float32)
 
 
 @lru_cache(maxsize=1)
 def _scales(period: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
-    """Each mode's wavenumber over the reference, and its prior for a smoothing of 1."""
+    """Tabulate each mode's relative wavenumber, and its precision for a smoothing of 1, both (ky, kx)."""
     size = _size(Lattice(period).wavenumber)
     return size, size**6

@@ -30,6 +30,7 @@ class Soap:
             basis.assign(np.eye(basis.shape[0], dtype=np.float32))
 
     def apply(self, gradients: Sequence[tf.Tensor], rate: tf.Tensor) -> None:
+        """Update the weights by one step, from a gradient of each one's shape."""
         count = self.count.assign_add(1)
         rate = rate * tf.sqrt(1 - MEMORY**count) / (1 - MOMENTUM**count)
         states = self.weights, gradients, self.first, self.second, self.covariances, self.bases

@@ -1,4 +1,4 @@
-"""An estimate of the field, and the linear solve that improves its detail."""
+"""An estimate of the field, and the linear solve that improves its Fourier modes."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -33,10 +33,10 @@ class Estimate:
     """A field, as the solver holds it.
 
     Attributes:
-        coefficients: of the detail.
-        displacement: the sum of trend, trunk and detail on the nodes, (t, component, y, x).
+        coefficients: of the Fourier modes, (time mode, channel, ky, kx).
+        displacement: the sum of trend, network and modes on the nodes, (t, component, y, x), in px.
         trend: its coefficients, as `Trend` takes them.
-        network_values: the trunk's derivatives on the nodes, kept as they are first needed.
+        network_values: the network's derivatives on the nodes, kept as they are first needed.
         centre: the field towards which the prior pulls it. With none, that is the trend.
         prior: the local prior under which it was solved, if it was.
     """
@@ -50,7 +50,7 @@ class Estimate:
     prior: LocalPrior | None = None
 
     def times(self, factor: float) -> "Estimate":
-        """Scale the field by `factor`. It must have no trunk."""
+        """Scale the field by `factor`. It must have no network."""
         trend = None if self.trend is None else self.trend * factor
         centre = self.centre and self.centre.times(factor)
         return Estimate(
@@ -59,7 +59,7 @@ class Estimate:
 
 
 class Solver:
-    """The detail's lattice on the nodes of a domain, at some times.
+    """Solves for the Fourier modes of one lattice, on the nodes of a domain.
 
     `given` supplies what terms need on the nodes besides the field itself, such as the wall factor.
     """
@@ -78,6 +78,7 @@ class Solver:
         return _constants(self.lattice)[0]
 
     def still(self) -> Estimate:
+        """Make the estimate of a fluid at rest."""
         return Estimate(
             self._zeros, np.zeros((len(self.times), len(self.velocity), *self.domain.nodes), np.float32)
         )
@@ -90,7 +91,7 @@ class Solver:
         iterations: int,
         terms: Weighted = (),
     ) -> Estimate:
-        """One Gauss-Newton step from the estimate."""
+        """Take one Gauss-Newton step from the estimate, under a uniform prior."""
         stop_if_asked()
         coefficients, gradient = (
             np.asarray(estimate.coefficients),
@@ -127,13 +128,13 @@ class Solver:
         )
 
     def stiffness(self, estimate: Estimate, terms: Weighted) -> np.ndarray:
-        """What the terms add to the prior's precision, near the estimate."""
+        """Estimate what the terms add to the prior's precision, (time mode, channel, ky, kx)."""
         weighted = [(term, tf.constant(weight, tf.float32)) for term, weight in terms]
         values = self.values(estimate, [need for term, _ in terms for need in term.needs])
         return np.asarray(gauss_newton.stiffness(weighted, values, self.basis, self.names))
 
     def values(self, estimate: Estimate, needs: Sequence[DerivativeName]) -> dict[DerivativeName, tf.Tensor]:
-        """Derivatives of the whole field on the nodes."""
+        """Evaluate derivatives of the whole field on the nodes, each (t, y, x), in px and Δt."""
         given = {n: tf.constant(self.given(n)) for n in needs if self.given and n[0] not in self.names}
         needs = [need for need in dict.fromkeys(needs) if need not in given]
         if not needs:
@@ -149,7 +150,7 @@ class Solver:
         return given | {need: value + known.get(need, 0.0) for need, value in zip(needs, values, strict=True)}
 
     def with_trend(self, estimate: Estimate, linearised: LinearisedDataTerm) -> Estimate:
-        """With the trend that suits the loss in place of its own. The detail needs solving anew."""
+        """Replace the estimate's trend by the one that suits the data term. The modes then need solving."""
         centre = estimate.centre
         if centre:
             linearised = replace(
@@ -162,7 +163,7 @@ class Solver:
         return replace(estimate, trend=trend, displacement=estimate.displacement + np.moveaxis(change, 0, 1))
 
     def with_band(self, estimate: Estimate, band: Any, gain: np.ndarray) -> Estimate:
-        """With the detail that has the coefficients `band` added, times a (t, y, x) gain."""
+        """Add the modes with the coefficients `band` to the estimate, times a (t, y, x) gain on the nodes."""
         for axis, size in enumerate(self.lattice.size, 1):  # across the padding it goes back to its start
             gap = size - gain.shape[axis]
             ends = gain.take(-1, axis), gain.take(0, axis)
@@ -175,7 +176,7 @@ class Solver:
         return replace(estimate, coefficients=estimate.coefficients + added, displacement=displacement)
 
     def drifting(self, estimate: Estimate, drift: tuple[float, float]) -> tuple["Solver", Estimate]:
-        """The solver whose modes move with `drift`, and in its terms the same field at each time."""
+        """Make a solver whose modes move by `drift` px per Δt, and express the estimate in its modes."""
         other = Solver(self.domain, replace(self.lattice, drift=drift))
         other.given = self.given
         channels = tf.unstack(estimate.coefficients, axis=1)
@@ -183,7 +184,7 @@ class Solver:
         return other, replace(estimate, coefficients=tf.stack(moved, axis=1))
 
     def of_modes(self, coefficients: Any, trend: np.ndarray | None = None) -> Estimate:
-        """The field that has these coefficients and this trend."""
+        """Build the estimate that has these (time mode, channel, ky, kx) coefficients and this trend."""
         bank = filter_bank(self.lattice)
         displacement = bank.to_nodes(bank.from_coefficients(coefficients), self.domain.nodes)
         if trend is not None:
@@ -191,15 +192,17 @@ class Solver:
         return Estimate(np.asarray(coefficients), displacement, trend=trend)
 
     def of_network(self, network: Trunk) -> Estimate:
-        """The trunk with no detail."""
+        """Build the estimate that is this network alone."""
         values = network_on_grid(network, self.velocity, *self._axes)
         return Estimate(self._zeros, np.moveaxis(values, 0, 1), network)
 
     def _trend(self, coefficients: np.ndarray, needs: Sequence[DerivativeName]) -> np.ndarray:
+        """Evaluate a trend's derivatives on the nodes, (need, 1, y, x)."""
         return trend_on_grid(coefficients, self.domain.extent, needs, *self._axes[:2])
 
     @property
     def _axes(self) -> tuple[np.ndarray, ...]:
+        """Give the nodes' (x,) and (y,) positions in px, and the (t,) times in Δt."""
         return *(CELL * np.arange(n, dtype=float) for n in self.domain.nodes[::-1]), self.times
 
 
@@ -210,7 +213,7 @@ def _constants(lattice: Lattice) -> tuple[Basis, tf.Tensor]:
 
 
 def blend(modes: Estimate, network: Estimate, share: float) -> Estimate:
-    """`share` of a trunk alone, and the rest of an estimate that has none."""
+    """Add `share` of an estimate that is a network alone to the rest of one that has no network."""
     assert network.network
     rest = modes.times(1 - share)
     displacement = rest.displacement + np.float32(share) * network.displacement

@@ -1,7 +1,8 @@
 """The linearised data term in the spectra of a filter bank, and its minimum under a prior of any shape.
 
 The images feel a wave through the particles' size and the pooling on the nodes, so the structure tensor
-overstates their hold on fine scales. Allowing for that lets those scales converge in a few warps.
+overstates their hold on fine scales. Allowing for that lets those scales converge in a few warps. Every
+spectrum here is (time mode, plane, ky, kx), as `filter_bank.py` lays it out.
 """
 
 from collections.abc import Callable
@@ -107,7 +108,7 @@ class SpectralLoss:
         D times something known, and D⁻¹ is never needed. A band that D drops is exactly zero in the answer.
 
         Args:
-            spectrum, gradient: of the present field, and of the loss's slope there.
+            spectrum, gradient: of the present field, and of the data term's gradient there.
             shrink: applies D, which must be symmetric, with eigenvalues from 0 to 1.
         """
         root = np.sqrt(self.response)

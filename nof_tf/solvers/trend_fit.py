@@ -1,4 +1,4 @@
-"""The trend that best suits a pooled loss, by least squares."""
+"""The trend that best suits a linearised data term, by least squares."""
 
 import numpy as np
 from scipy.linalg import null_space
@@ -18,7 +18,7 @@ TAMENESS = 1e-3
 
 
 def fit_trend(linearised: LinearisedDataTerm, domain: Domain, solenoidal: bool) -> np.ndarray:
-    """(component, power of y, power of x), for all times together."""
+    """Fit one trend for all times, and give its coefficients as (component, power of y, power of x)."""
     count, components = DEGREE + 1, linearised.gradient.shape[1]
     across, down = (
         powers(CELL * np.arange(n), length, 2 * count - 1)
@@ -50,7 +50,7 @@ def fit_trend(linearised: LinearisedDataTerm, domain: Domain, solenoidal: bool) 
 
 
 def _allowed(degree: int, components: int, domain: Domain, solenoidal: bool) -> np.ndarray:
-    """A basis of the coefficients that have the degree, and no divergence if that is asked."""
+    """Find a (coefficient, n) basis of the trends of this degree, without divergence if that is asked."""
     count = DEGREE + 1
     too_high = np.tile((np.indices((count, count)).sum(0) > degree).ravel(), components)
     conditions = [np.eye(too_high.size)[too_high]]

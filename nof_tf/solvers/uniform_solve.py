@@ -39,6 +39,7 @@ class _Diagonal:
         return cls(np.concatenate(direct, axis=1), np.concatenate(mirrored, axis=1))
 
     def __call__(self, spectrum: np.ndarray) -> np.ndarray:
+        """Filter a spectrum, (time mode, plane, ky, kx)."""
         return loops.mixed_with_mirror(spectrum, self.direct, self.mirrored)
 
 
@@ -50,14 +51,14 @@ def step(
     gradient: np.ndarray,
     iterations: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Lower the sum of the data loss and a uniform prior, by preconditioned conjugate gradients.
+    """Lower the sum of the data term and a uniform prior, by preconditioned conjugate gradients.
 
     A smooth field takes a quarter of the time, as only its coarser modes meet the tensor, on every second
-    node. The slope is exact, so only the way to the solution is approximate. The finer modes take one step.
+    node. The gradient is exact, so only the way to the solution is approximate. Finer modes take one step.
 
     Args:
-        coefficients: of the present detail, less the prior's centre.
-        gradient: of the data loss at the present field, (t, component, y, x).
+        coefficients: of the Fourier modes less the prior's centre, (time mode, channel, ky, kx).
+        gradient: of the data term at the present field, (t, component, y, x).
 
     Returns:
         The change of the coefficients, and that of the (t, component, y, x) displacement in px.

@@ -70,7 +70,7 @@ def fit_pairs(
 
 @true_float32()
 def learn_mean(pairs: Sequence[Pair], rig: Rig, settings: Settings) -> tuple[MeanFlow, ...]:
-    """The steady fit of a sample of pairs, for each side of any thin wall. Empty if they show nothing.
+    """Fit the steady mean of a sample of pairs, for each side of any thin wall. Empty if they show nothing.
 
     A few of the pairs bring the field near, so that all of them need to be warped only once.
     """
@@ -93,13 +93,14 @@ def learn_mean(pairs: Sequence[Pair], rig: Rig, settings: Settings) -> tuple[Mea
 
 
 def _fit(state: FitState, hooks: Hooks) -> FitState:
+    """Run the stages on one side's state, from the still field to the refined one."""
     settings, schedule = state.settings, Schedule.of(state.settings, state.warm_start, bool(hooks.losses))
     state = start(state)  # correlate, then warp blurred images, until the field is within a pixel
     if not state.support.any():
         return state
     state = add_walls(state)  # find where any walls lie, and how steeply the flow rises from them
     if schedule.search:
-        state = tune(state)  # find the uniform weights that best predict held-out pixels
+        state = tune(state)  # find the hyperparameters that best predict held-out pixels
     if settings.preset == "default":
         state = state.with_hyperparameters(bandwidth=settings.bandwidth or ROUGH, trunk_share=0.0)
     if schedule.network != "none":

@@ -11,7 +11,10 @@ Loss = Callable[[Field, tf.Tensor], tf.Tensor]
 
 
 class Hooks:
-    """Each loss takes the field and (n, 3) world points, and returns a number."""
+    """A user's losses and callbacks.
+
+    Each loss takes the field and (n, 3) world points, and gives a number.
+    """
 
     def __init__(
         self, losses: Sequence[Loss] = (), callbacks: Sequence[keras.callbacks.Callback] = ()
@@ -19,7 +22,7 @@ class Hooks:
         self.losses, self.callbacks = tuple(losses), list(callbacks)
 
     def loss(self, field: Field, points: tf.Tensor) -> tf.Tensor | float:
-        """The sum of the losses, at points in the field's domain."""
+        """Sum the user's losses at (n, 3) points in the field's domain."""
         if not self.losses:
             return 0.0
         domain = field.domain

@@ -9,14 +9,14 @@ from nof_tf.training.warm_start import SideWarmStart
 
 @dataclass(frozen=True)
 class Schedule:
-    """What the settings ask for, less what a run's pilots have already found out.
+    """What the settings ask for, less what a run's tuning pairs have already found out.
 
-    The pilots decide nothing else, so without a trunk or a search a pair comes out as it would alone.
+    They decide nothing else, so without a network or a search a pair comes out as it would alone.
 
     Attributes:
         prior: "local" follows the flow. "uniform" has one smoothing for the whole image, because the user
             gave it, or added a penalty or a loss. "fixed" has the resolution that was given.
-        search: whether the weights of a uniform prior are sought on held-out pixels.
+        search: whether the hyperparameters of a uniform prior are sought on held-out pixels.
         network: "try" trains one if the field looks as if it would gain, and "train" does so in any case.
             Held-out pixels then decide whether it is kept.
     """
@@ -27,7 +27,7 @@ class Schedule:
 
     @classmethod
     def of(cls, settings: Settings, warm_start: SideWarmStart, own_losses: bool) -> Self:
-        """`own_losses` says that the user has added terms to the loss."""
+        """Decide which stages to run. `own_losses` says that the user has added terms to the loss."""
         if settings.resolution:
             return cls("fixed", False, "none")
         if settings.preset == "paper":

@@ -40,14 +40,14 @@ class FitState:
     """One fit in progress.
 
     Attributes:
-        ranges: of the prior's weights that are ours to choose.
+        ranges: of the prior's hyperparameters that are ours to choose.
         estimate: the field so far.
-        hyperparameters: the weights in use.
-        linearised: the data loss at the last warp.
+        hyperparameters: those in use.
+        linearised: the data term at the last warp.
         support: 1 at the nodes that some image shows, (t, y, x).
         resolution: the wavelength in px that the user has fixed, if any.
         terms: penalties and equations in the loss, by the name of their weight in `hyperparameters`.
-        before_network: the estimate to which a trunk was added, if one was.
+        before_network: the estimate to which a network was added, if one was.
         local_freedom: what a local prior has left of a steady wave, as `LocalPrior.freedom` gives it.
         gradient_correlation: of the images under the estimate, if the last warp has given it.
         trained: the model that a user's callbacks saw, or that the paper's loop trained.
@@ -78,7 +78,11 @@ class FitState:
 
     @cached_property
     def training_mask(self) -> np.ndarray:
-        """Until the weights are chosen no warp may follow a held pixel, or it would confirm its own noise."""
+        """Mark the (t, y, x) nodes that no fold holds out.
+
+        Until the hyperparameters are chosen no warp may follow a held pixel, or it would confirm its own
+        noise.
+        """
         return np.all([~fold.held for fold in self.folds], axis=0) if self.folds[1:] else self.folds[0].used
 
     @property
@@ -87,39 +91,42 @@ class FitState:
 
     @property
     def plain_hyperparameters(self) -> Hyperparameters:
-        """The weights in use, but with the smoothing as it would be without a penalty."""
+        """Return the hyperparameters in use, with the smoothing as it would be without a penalty."""
         return self.hyperparameters.smoother(self.loosening)
 
     @property
     def loosening(self) -> float:
-        """By how much a penalty lowers the smoothing. One that the user gave stays."""
+        """Return the factor by which a penalty lowers the smoothing. One that the user gave stays."""
         return LOOSEN if self.settings.penalty and "smoothing" in self.ranges else 1.0
 
     def with_hyperparameters(self, hyperparameters: Hyperparameters | None = None, **changes: float) -> Self:
+        """Make a copy with other hyperparameters, or with some of them changed."""
         return replace(self, hyperparameters=replace(hyperparameters or self.hyperparameters, **changes))
 
     def with_walls(self, walls: Walls) -> Self:
-        """With walls that have this layer. The estimate is then the field that their factor multiplies."""
+        """Make a copy with these walls. The estimate is then the field that their factor multiplies."""
         data, solver = copy(self.data), copy(self.solver)
         data.walls, solver.given = walls, walls.on_nodes
         return replace(self, data=data, solver=solver)
 
     def warped(self, how: Comparison | None = None) -> Self:
-        """With the data loss pooled anew, round the present estimate."""
+        """Warp the images by the present estimate, and linearise the data term anew."""
         return replace(self, linearised=self.linearise(how or Comparison()).normalised())
 
     def solved(self, start: Estimate | None = None) -> Self:
-        """With the estimate that suits all pixels of the last warp."""
+        """Solve on all pixels of the last warp, from `start` or else from the present estimate."""
         return replace(
             self, estimate=self.solve(start or self.estimate, self.linearised, self.hyperparameters)
         )
 
     def linearise(self, how: Comparison) -> LinearisedDataTerm:
+        """Linearise the data term round the present estimate, without normalising it."""
         return self.data.linearise(self.estimate.displacement, self.paths(), how)
 
     def solve(
         self, estimate: Estimate, linearised: LinearisedDataTerm, hyperparameters: Hyperparameters
     ) -> Estimate:
+        """Take one Gauss-Newton step under the uniform prior and the fit's terms."""
         quick = hyperparameters.smoothing >= QUICK_SMOOTHING and not self.terms
         iterations = QUICK_ITERATIONS if quick else self.iterations
         return self.solver.solve(
@@ -131,17 +138,19 @@ class FitState:
         return solve_locally(self.bank, estimate, linearised, self.support, passes)
 
     def search(self, starts: Sequence[Estimate] | None = None) -> Search:
-        """On as many folds as there are starts. By default each fold starts from the estimate."""
+        """Start a search on as many folds as there are `starts`. By default each starts from the estimate."""
         starts = starts or [self.estimate] * len(self.folds)
         return Search(list(self.folds[: len(starts)]), list(starts), self.solve)
 
     def weighted_terms(self, hyperparameters: Hyperparameters) -> Weighted:
+        """Pair each term with its (t, y, x) weight, which is lower at the rim of the support."""
         if not self.terms:
             return []
         share = np.maximum(ndimage.minimum_filter(self.support, (1, 3, 3)), self.support * RIM_SHARE)
         return [(term, np.float32(hyperparameters[name]) * share) for name, term in self.terms.items()]
 
     def paths(self) -> Paths:
+        """Advect the nodes by the present estimate to both exposures."""
         scheme, steps = self.settings.advection or "euler", self.settings.advection_steps or 1
         rate = None
         if len(self.solver.times) > 1 and (scheme, steps) != ("euler", 1):
@@ -150,7 +159,7 @@ class FitState:
         return paths(self.estimate.displacement, rate, scheme, steps)
 
     def freedom(self) -> np.ndarray:
-        """About the degrees of freedom that the field has at each node, (t, y, x)."""
+        """Estimate the degrees of freedom that the field has at each node, (t, y, x)."""
         if prior := (self.before_network or self.estimate).prior:
             return prior.freedom().sum(1)
         if self.local_freedom is not None:
@@ -165,11 +174,11 @@ class FitState:
         return np.full_like(self.support, total)
 
     def speed(self) -> float:
-        """The root mean square of the displacement's components."""
+        """Compute the root mean square of the displacement's components, in px."""
         return float(np.sqrt(np.average((self.estimate.displacement**2).mean(1), weights=self.support)))
 
     def model(self) -> Field:
-        """The estimate as a Keras model."""
+        """Build the Keras model of the estimate."""
         if self.trained is not None:
             return self.trained
         lattice, estimate = self.solver.lattice, self.estimate

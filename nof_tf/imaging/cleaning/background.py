@@ -8,7 +8,7 @@ BAND_ROWS = 64
 
 
 def minimum(images: Iterable[np.ndarray]) -> np.ndarray:
-    """Each pixel's least finite value, holding one image at a time."""
+    """Find each pixel's least finite value over (rows, columns) images, holding one at a time."""
     stream = iter(images)
     least = next(stream).astype(np.float32)
     for image in stream:
@@ -17,7 +17,10 @@ def minimum(images: Iterable[np.ndarray]) -> np.ndarray:
 
 
 def median(images: Iterable[np.ndarray]) -> np.ndarray:
-    """Each pixel's median. The images are held in their own number type, so the caller bounds their count."""
+    """Find each pixel's median over (rows, columns) images.
+
+    All are held, so the caller bounds their count.
+    """
     held = list(images)
     middle = np.empty(held[0].shape, np.float32)
     for top in range(0, len(middle), BAND_ROWS):

@@ -24,6 +24,7 @@ class Cap:
     deviations: float
 
     def apply(self, image: np.ndarray, mask: np.ndarray | None, exposure: int) -> np.ndarray:
+        """Clip a (rows, columns) image to its local mean and deviation."""
         capped = image
         for _ in range(ROUNDS):
             detail = band_pass(capped, mask, 0, MEAN_SCALE)

@@ -29,10 +29,12 @@ CHANCE_OUTLINES = 1  # of the least size, which tracers that touch make in one s
 
 @dataclass(frozen=True, eq=False)
 class Objects:
-    """Attributes:
-    tracer: that of the sample's first image.
-    usual: the most outlines of each size that a pair may have without a trial.
-    share: of the sample's images, the most that was left out.
+    """The step that leaves stray objects out of a pair.
+
+    Attributes:
+        tracer: that of the sample's first image.
+        usual: the most outlines of each size that a pair may have without a trial.
+        share: of the sample's images, the most that was left out.
     """
 
     tracer: Tracer
@@ -64,14 +66,14 @@ def plan_objects(views: Sequence[View]) -> tuple[Objects, list[View]]:
 
 
 def lost_moving_objects(view: View) -> bool:
-    """Whether objects were left out that lie elsewhere in B than in A."""
+    """Say whether objects were left out that lie elsewhere in B than in A."""
     if view.left_out is None or view.mask_a is None or view.mask_b is None:
         return False
     return bool((view.mask_a != view.mask_b)[view.left_out].mean() > MOVED_SHARE)
 
 
 def masking_objects(view: View) -> View:
-    """For `mask="auto"`: without its objects, however they move. Only a few small ones still get a trial."""
+    """Mask a view's objects however they move, for `mask="auto"`. Only a few small ones get a trial."""
     a, b, groups = _found(view)
     if (small := groups == 1).any() and small.mean() < FEW and not _strays(view, a, b, 1 * small)[1]:
         a, b = a & ~small, b & ~small
@@ -79,7 +81,7 @@ def masking_objects(view: View) -> View:
 
 
 def _tried(view: View) -> tuple[View, bool]:
-    """The view without the objects that fail their trial, and whether it has any body."""
+    """Exclude the objects that fail their trial from the view, and say whether it has any body."""
     a, b, groups = _found(view)
     has_body = bool(groups.max() > 1)
     if not groups.any() or not (strays := _strays(view, a, b, groups)).any():
@@ -92,7 +94,10 @@ def _tried(view: View) -> tuple[View, bool]:
 
 
 def _found(view: View) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The objects in A and in B, and their groups: 0 off them, 1 for all small ones, then each body's own."""
+    """Find the objects in A and in B, and label their groups. All three are (rows, columns).
+
+    The label is 0 off the objects, 1 on all small ones, and a higher number on each body.
+    """
     a, b = (find_objects(image, mask, Tracer.of(image, mask)) for image, mask in exposures(view))
     groups = np.maximum(a, b)
     if groups.max() == BODY:
@@ -101,7 +106,7 @@ def _found(view: View) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _strays(view: View, a: np.ndarray, b: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """For each group, whether the images gain clearly by its loss, and because it leaves the tracers."""
+    """Say for each (group,) whether the images gain clearly by its loss, because it leaves the tracers."""
     inner = cv2.erode((groups > 0).view(np.uint8), np.ones((2 * RIM + 1,) * 2, np.uint8))
     rims, count = groups * (inner == 0), int(groups.max()) + 1
     totals, weights, strays = np.zeros((2, count)), np.full(count, BENEFIT_OF_DOUBT), np.zeros(count, bool)
@@ -127,7 +132,7 @@ def _strays(view: View, a: np.ndarray, b: np.ndarray, groups: np.ndarray) -> np.
 
 
 def _surroundings(tile: Crop) -> tuple[Crop, Crop]:
-    """A window round the tile, and the tile's place in it."""
+    """Give a window round the tile, and the tile's place in that window."""
     rows, columns = (slice(max(part.start - SURROUNDINGS, 0), part.stop + SURROUNDINGS) for part in tile)
     top, left = rows.start, columns.start
     return (rows, columns), np.s_[

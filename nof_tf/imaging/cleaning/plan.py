@@ -30,11 +30,14 @@ class Cleaning:
 
     @property
     def steps(self) -> tuple[Step, ...]:
-        """Those that do the same to every pair."""
+        """Return the steps that do the same to every pair."""
         return self.first + self.last
 
     def __call__(self, view: View, mask_objects: bool = False) -> View:
-        """With `mask_objects`, they are masked however they move, even if nothing else is cleaned."""
+        """Clean a view.
+
+        With `mask_objects`, objects are masked however they move, even with no other step.
+        """
         doubt = next((step.doubt for step in self.steps if isinstance(step, StillLayer)), None)
         view = reduce(cleaned, self.first, view)
         if part := masking_objects if mask_objects else self.objects:
@@ -42,13 +45,13 @@ class Cleaning:
         return replace(reduce(cleaned, self.last, view), doubt=doubt)
 
     def numbers(self) -> dict[str, float]:
-        """Of two steps of one kind, the first speaks for both."""
+        """Describe the cleaning by named numbers. Of two steps of one kind, the first speaks for both."""
         numbers = {name: value for step in self.steps[::-1] for name, value in step.numbers().items()}
         return numbers | (self.objects.numbers() if self.objects else {})
 
 
 def plan_cleaning(read: Callable[[int], View | None], pairs: int) -> Cleaning:
-    """What helps one camera's images, judged on a bounded sample that is spread over the recording.
+    """Choose the steps that help one camera's images, on a bounded sample spread over the recording.
 
     Args:
         read: gives the pair of this index, or None if it cannot be read.

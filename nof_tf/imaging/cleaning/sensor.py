@@ -34,6 +34,7 @@ class Levels:
     share: float
 
     def apply(self, image: np.ndarray, mask: np.ndarray | None, exposure: int) -> np.ndarray:
+        """Subtract the level of each column or row from a (rows, columns) image."""
         for _ in range(2):  # the first levels are clipped along with the particles
             image = image - _levels(band_pass(image, mask, 0, LEVEL_SCALE), mask, self.axis)
         return image
@@ -53,6 +54,7 @@ class HotPixels:
     columns: np.ndarray
 
     def apply(self, image: np.ndarray, mask: np.ndarray | None, exposure: int) -> np.ndarray:
+        """Replace the hot and dead pixels of a (rows, columns) image."""
         return mended(image, (self.rows, self.columns))
 
     def within(self, window: Crop) -> Self:
@@ -66,7 +68,7 @@ class HotPixels:
 
 
 def plan_levels(views: Sequence[View], axis: int) -> Step | None:
-    """Levels, if the two halves of each column or row agree on one and the match gains by it."""
+    """Plan to level columns or rows, if the two halves of each agree on a level and the match gains."""
     shares = []
     for image, mask in exposures(views[0]):
         first = max(0, (image.shape[axis] - MOST_LINES) // 2)
@@ -83,7 +85,7 @@ def plan_levels(views: Sequence[View], axis: int) -> Step | None:
 
 
 def plan_hot_pixels(views: Sequence[View]) -> Step | None:
-    """Pixels that stand alone above or below their neighbours in most frames, if chance gives far fewer."""
+    """Plan to replace the pixels that stand out alone in most frames, if chance gives far fewer."""
     excess = [lone_pixels(*exposure) for view in views for exposure in exposures(view)]
     most = len(excess) // 2 + 1
     hot = np.sum(excess, axis=0, dtype=np.uint8) >= most
@@ -95,7 +97,7 @@ def plan_hot_pixels(views: Sequence[View]) -> Step | None:
 
 
 def _levels(detail: np.ndarray, mask: np.ndarray | None, axis: int) -> np.ndarray:
-    """A robust mean along the axis, shaped to be subtracted from the image."""
+    """Take a robust mean of a (rows, columns) image along the axis, shaped to be subtracted from it."""
     seen = np.ones(detail.shape, bool) if mask is None else ~mask
     count = np.maximum(seen.sum(axis, keepdims=True), 1).astype(np.float32)
     level = detail.sum(axis, keepdims=True) / count

@@ -17,13 +17,13 @@ class Step(Protocol):
     """One kind of cleaning, as planned for one camera."""
 
     def apply(self, image: np.ndarray, mask: np.ndarray | None, exposure: int) -> np.ndarray:
-        """A new image in the same units. `exposure` is 0 for A and 1 for B."""
+        """Clean a (rows, columns) image, keeping its units. `exposure` is 0 for A and 1 for B."""
 
     def within(self, window: Crop) -> Self:
-        """The same step for a part of the image that starts on a block's corner."""
+        """Restrict the step to a part of the image that starts on a block's corner."""
 
     def numbers(self) -> dict[str, float]:
-        """What it does, for the result's `chosen`."""
+        """Describe the step by named numbers, for the result's `chosen`."""
 
 
 def cleaned(view: View, step: Step) -> View:
@@ -33,6 +33,7 @@ def cleaned(view: View, step: Step) -> View:
 
 
 def exposures(view: View) -> tuple[tuple[np.ndarray, np.ndarray | None], ...]:
+    """Pair A and B, each (rows, columns), with their masks."""
     return (view.a, view.mask_a), (view.b, view.mask_b)
 
 
@@ -42,10 +43,12 @@ def cropped(view: View, window: Crop) -> View:
 
 
 def to_blocks(image: np.ndarray) -> np.ndarray:
+    """Average a (rows, columns) image over each block."""
     return to_cells(image, BLOCK)
 
 
 def from_blocks(blocks: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Interpolate a (y, x) map of blocks to an image of this shape."""
     return from_cells(blocks, BLOCK, shape)
 
 
@@ -55,7 +58,7 @@ def blocks_of(window: Crop) -> Crop:
 
 
 def tiles(shape: tuple[int, ...], side: int) -> list[Crop]:
-    """Windows of about equal size, and no more than a block over `side`, that cover the image once."""
+    """Cover an image once with windows of about equal size, no more than a block over `side` px."""
     spans = []
     for length in shape:
         cuts = np.linspace(0, -(-length // BLOCK), -(-length // side) + 1).round().astype(int) * BLOCK

@@ -62,6 +62,7 @@ class StillLayer:
     doubt: np.ndarray | None = None
 
     def apply(self, image: np.ndarray, mask: np.ndarray | None, exposure: int) -> np.ndarray:
+        """Subtract this exposure's layer from a (rows, columns) image."""
         return image - self.layers[exposure]
 
     def within(self, window: Crop) -> Self:
@@ -72,7 +73,7 @@ class StillLayer:
 
 
 def plan_still_layer(views: Sequence[View], sample: Iterable[View]) -> Step | None:
-    """The still layer, in those places where a moving one remains and explains the images better.
+    """Plan to subtract the still layer, where a moving one remains and explains the images better.
 
     `views` are one pair, or two that lie far apart in time. `sample` is read only if they leave a doubt.
     """
@@ -113,7 +114,7 @@ def plan_still_layer(views: Sequence[View], sample: Iterable[View]) -> Step | No
 
 
 def _suspects(views: Sequence[View]) -> Iterator[Crop]:
-    """The tiles in which something is alike in two exposures far apart."""
+    """Yield the tiles in which something is alike in two exposures far apart in time."""
     far = replace(views[0], b=views[-1].b, mask_b=views[-1].mask_b)
     for window in tiles(far.a.shape, TILE):
         alike = at_rest(cropped(far, window)).correlation(WINDOW_SIGMA) > LEAST_CORRELATION
@@ -122,10 +123,11 @@ def _suspects(views: Sequence[View]) -> Iterator[Crop]:
 
 
 def _gain(view: View, layer: StillLayer, pairs: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The (2, y, x) motion under the layer in px, and three maps of blocks.
+    """Try subtracting the layer from a view.
 
-    They are the gain from subtracting it, which is 0 where no second layer moves; whether that gain proves
-    that there are two layers; and the correlation of what remains.
+    Returns:
+        The (2, y, x) motion under the layer in px, and three (y, x) maps of blocks: the gain, which is 0
+        where no second layer moves; whether it proves two layers; and the correlation of what remains.
     """
     before = followed(view)
     if pairs == 1 and not without_islands(before.correlation(WINDOW_SIGMA) < GOOD_MATCH, LEAST_BLOCKS).any():
@@ -144,7 +146,10 @@ def _gain(view: View, layer: StillLayer, pairs: int) -> tuple[np.ndarray, np.nda
 
 
 def _near_bodies(view: View, matches: np.ndarray) -> np.ndarray:
-    """The blocks round objects in which no particles move. These must stay whole, to be left out later."""
+    """Mark the (y, x) blocks round objects in which no particles move.
+
+    These must stay whole, to be left out later.
+    """
     cover = to_blocks(find_objects(view.a, view.mask_a, Tracer.of(view.a, view.mask_a)).clip(0, 1) * 1.0)
     labels, within = ndimage.label(cover > 0)[0], cover == 1
     surplus = np.bincount(labels[within], matches[within] - LEAST_MATCH, labels.max() + 1)
@@ -152,21 +157,21 @@ def _near_bodies(view: View, matches: np.ndarray) -> np.ndarray:
 
 
 def _kinship(moving: Match, still: np.ndarray) -> np.ndarray:
-    """For each block, the correlation of the still layer with the moving one at mid-time."""
+    """Correlate the (rows, columns) still layer with the moving one at mid-time, for each (y, x) block."""
     (pair,) = moving.images.pairs
     both = np.add(*deform(pair[0], pair[1], moving.shift, BLOCK)), still
     return abs(Tracers([both], BLOCK).compared(0 * moving.shift).correlation(KINSHIP_SIGMA))
 
 
 def _particle_deviation(view: View) -> float:
-    """The σ of a particle's image in px, from how steep the images are for their contrast."""
+    """Estimate the σ of a particle's image in px, from how steep the images are for their contrast."""
     a = band_pass(view.a, view.mask_a)
     steepness = (np.diff(a, axis=0).var() + np.diff(a, axis=1).var()) / (a.var() + TINY)
     return float(np.sqrt(max(1 / (steepness + TINY) - FINEST**2, 0)))
 
 
 def _lowest(sample: Iterable[View]) -> tuple[View, int]:
-    """For A and for B, each pixel's lowest or second lowest value; and how many pairs there were."""
+    """Find each pixel's lowest or second lowest value in A and in B, and count the pairs."""
     pairs = 0
     kept: tuple[list[np.ndarray], ...] = [], []
     for view in sample:
@@ -182,7 +187,7 @@ def _lowest(sample: Iterable[View]) -> tuple[View, int]:
 
 
 def _balance(view: View) -> tuple[np.float32, np.float32]:
-    """The factor and offset that give B the brightness of A."""
+    """Find the factor and the offset that give B the brightness of A."""
     a, b = (image if mask is None else image[~mask] for image, mask in exposures(view))
     if not (a.size and b.size and a.std() and b.std()):
         return np.float32(1), np.float32(0)
@@ -191,7 +196,7 @@ def _balance(view: View) -> tuple[np.float32, np.float32]:
 
 
 def _common(view: View) -> tuple[np.ndarray, ...]:
-    """All that A and B have in common, in the brightness of each exposure."""
+    """Find all that A and B have in common, as a (rows, columns) image in the brightness of each."""
     factor, offset = _balance(view)
     common = np.minimum(view.a, factor * view.b + offset)
     return common, (common - offset) / factor

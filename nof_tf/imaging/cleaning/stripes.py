@@ -46,6 +46,7 @@ class Stripes:
     gain: bool
 
     def apply(self, image: np.ndarray, mask: np.ndarray | None, exposure: int) -> np.ndarray:
+        """Even out the stripes of a (rows, columns) image."""
         angle = np.arctan2(*(from_blocks(part, image.shape) for part in self.direction[::-1])) / 2
         along = np.array([np.cos(angle), np.sin(angle)])
         seen = np.ones_like(image) if mask is None else (~mask).astype(np.float32)
@@ -69,14 +70,17 @@ class Stripes:
         return {"cleaned_stripes": float(self.weight.mean()), "cleaned_stripes_angle": angle}
 
     def _smear(self, image: np.ndarray, along: np.ndarray) -> np.ndarray:
-        """A bell-shaped sum along the stripes, by steps that double. Nothing comes from outside the image."""
+        """Average a (rows, columns) image under a bell along the (2, rows, columns) unit directions.
+
+        It takes steps that double. Nothing comes from outside the image.
+        """
         for reach in 2 ** np.arange(self.passes, dtype=np.float32):
             image = image / 2 + (moved(image, reach * along) + moved(image, -reach * along)) / 4
         return image
 
 
 def plan_stripes(views: Sequence[View]) -> Step | None:
-    """Stripes, where the spectra of tiles show one sharp direction, if the match gains by their removal."""
+    """Plan to even out stripes where the tiles' spectra show one sharp direction, if the match gains."""
     shape = views[0].a.shape
     side = min(TILE, *shape)
     tops, lefts = (
@@ -99,14 +103,14 @@ def plan_stripes(views: Sequence[View]) -> Step | None:
 
 
 def plan_upright_stripes(views: Sequence[View], axis: int) -> Step | None:
-    """Stripes along columns (axis 0) or rows (axis 1), of which levelling has left only the contrast."""
+    """Plan to even out the contrast that levelling has left along columns (axis 0) or rows (axis 1)."""
     weight = np.ones([len(_block_centres(n)) for n in views[0].a.shape], np.float32)
     direction = np.stack([weight * (2 * axis - 1), weight * 0])
     return best_of(views, [Stripes(direction, weight, max(PASSES), gain=True)])
 
 
 def _direction(views: Sequence[View], window: Crop) -> tuple[float, float]:
-    """The angle of the stripes in one tile, and how far their power stands out."""
+    """Measure the angle of the stripes in one tile in radians, and how far their power stands out."""
     side = window[0].stop - window[0].start
     taper, x, y = _polar(side)
     power = np.zeros((2 * side, 2 * side), np.float32)
@@ -126,7 +130,7 @@ def _direction(views: Sequence[View], window: Crop) -> tuple[float, float]:
 
 @cache
 def _polar(side: int) -> tuple[np.ndarray, ...]:
-    """A taper, and where stripes of each angle (rows) and wavelength lie in a spectrum of twice the size."""
+    """Give a taper, and the (angle, wavelength) columns and rows of stripes in a spectrum twice as wide."""
     angle = np.arange(ANGLES)[:, None] * np.pi / ANGLES
     radius = np.arange(2 * side / min(WAVELENGTHS[1], side / 2), 2 * side / WAVELENGTHS[0])
     taper = np.sin(np.pi * (np.arange(side) + 0.5) / side)
@@ -135,13 +139,17 @@ def _polar(side: int) -> tuple[np.ndarray, ...]:
 
 
 def _block_centres(length: int) -> np.ndarray:
+    """Give the (n,) centres in px of the blocks along a side of this length."""
     return (np.arange(-(-length // BLOCK)) + 0.5) * BLOCK
 
 
 def _direction_field(
     angle: np.ndarray, trust: np.ndarray, centres: tuple[np.ndarray, np.ndarray], shape: tuple[int, ...]
 ) -> np.ndarray:
-    """The direction in each block, by robust local planes through the tiles', which follow a fan."""
+    """Interpolate the tiles' (y, x) angles to the blocks, by robust local planes that can follow a fan.
+
+    The result is (2, block rows, block columns): the cosine and the sine of twice the angle.
+    """
     kept = trust > 0
     reach = max(TILE, *(np.diff(c).max(initial=0) for c in centres))
     tiles = np.stack(np.meshgrid(*centres, indexing="ij"), axis=-1)[kept] / reach

@@ -23,7 +23,7 @@ CLEAR_GAIN = 1.25  # in one place, where chance has more room than in the mean o
 
 
 def tracers(view: View) -> Tracers:
-    """Both exposures at the scale of particles, in their own units."""
+    """Band-pass both exposures to the scale of particles, keeping their units."""
     return Tracers([[band_pass(image, mask) for image, mask in exposures(view)]], BLOCK)
 
 
@@ -32,7 +32,7 @@ def at_rest(view: View) -> Match:
 
 
 def followed(view: View, start: np.ndarray | None = None) -> Match:
-    """The match under a quick estimate of the motion, with one vector for each block."""
+    """Estimate the motion quickly, from any (2, y, x) `start` in px on the blocks, and give its match."""
     normalised = [normalise(image, mask) for image, mask in exposures(view)]
     a, b = band_pass(normalised[0], view.mask_a), band_pass(normalised[1], view.mask_b)
     if start is None:
@@ -54,7 +54,7 @@ def followed(view: View, start: np.ndarray | None = None) -> Match:
 
 
 def gain(before: Match, after: Match, kept_noise: float = 1.0) -> np.ndarray:
-    """For each block, the factor by which a step lowers what one motion leaves unexplained.
+    """Compute for each (y, x) block the factor by which a step lowers what one motion leaves unexplained.
 
     Whatever stands still matches itself, so dirty images may well correlate better than clean ones. Only the
     unexplained energy can be compared. The untouched images get the better of their own motion and the new
@@ -75,7 +75,7 @@ def gain(before: Match, after: Match, kept_noise: float = 1.0) -> np.ndarray:
 
 
 def stray_gain(before: Match, after: Match, seeded: bool) -> np.ndarray:
-    """The same for a step that takes objects out, but only as far as the rest shows a rival motion.
+    """Compute the (y, x) `gain` of taking objects out, as far as the rest shows a rival motion.
 
     A bright object leaves much unexplained even when it goes with the flow, so here each match counts by the
     share of its own energy. Either the objects mislead the motion, which spoils the tracers' match, or they
@@ -105,10 +105,10 @@ def best_of(
     where: np.ndarray | None = None,
     least: float = LEAST_GAIN,
 ) -> Step | None:
-    """The candidate with the greatest mean gain, or None if the images are better left alone.
+    """Pick the candidate with the greatest mean gain, or None if the images are better left alone.
 
-    They are tried on a few patches, where the map of blocks `where` is greatest. `least` is the gain that
-    pays for what they take of the particles.
+    They are tried on a few patches, where the (y, x) map of blocks `where` is greatest. `least` is the gain
+    that pays for what they take of the particles.
     """
     seen = [to_blocks(_seen(view)) * (1 if where is None else where) for view in views]
     middle = np.array(views[0].a.shape) / 2
@@ -129,8 +129,10 @@ def best_of(
 
 
 def _centre(window: tuple[slice, slice]) -> np.ndarray:
+    """Give the (2,) row and column of a window's centre."""
     return np.array([(part.start + part.stop) / 2 for part in window])
 
 
 def _seen(view: View) -> np.ndarray:
+    """Mark with 1 the (rows, columns) pixels of A that are not masked."""
     return np.ones(view.a.shape, np.float32) if view.mask_a is None else (~view.mask_a).astype(np.float32)

@@ -26,19 +26,19 @@ _PHRASES = {
 
 
 def by_camera(numbers: Sequence[Mapping[str, float]]) -> dict[str, float]:
-    """Each camera's numbers under one roof. With several cameras, a name ends in the camera's number."""
+    """Merge the cameras' numbers into one table. With several, a name ends in the camera's number."""
     if len(numbers) == 1:
         return dict(numbers[0])
     return {f"{name}_{camera}": value for camera, own in enumerate(numbers, 1) for name, value in own.items()}
 
 
 def left_out(pair: Pair) -> dict[str, float]:
-    """The share of each camera's image that lay under objects, and under bodies, left out of this pair."""
+    """Measure the shares of each camera's image that were left out of this pair as objects and as bodies."""
     return by_camera([_shares(view) for view in pair.views])
 
 
 def lost_to_bodies(chosen: Mapping[str, float], u: np.ndarray) -> int:
-    """How many of a step's (y, x) vectors are NaN because bodies were left out, and not by the user's wish.
+    """Count a step's (y, x) vectors that are NaN because bodies were left out, not by the user's wish.
 
     It is the bodies' share of the image in the camera that lost most, taken of the grid.
     """
@@ -47,18 +47,18 @@ def lost_to_bodies(chosen: Mapping[str, float], u: np.ndarray) -> int:
 
 
 def as_done(planned: Mapping[str, float], pairs: Iterable[Mapping[str, float]]) -> dict[str, float]:
-    """A plan's numbers, with the most that these pairs had `left_out` in place of what its sample had."""
+    """Update a plan's numbers with the most that these pairs had `left_out`, in place of its sample's."""
     done = {name: value for name, value in planned.items() if not name.startswith(OBJECTS)}
     return done | _greatest(pairs)
 
 
 def objects_share(chosen: Mapping[str, float]) -> float:
-    """What was left out of one step, in the camera that lost most."""
+    """Give the share of one step's image that was left out, in the camera that lost most."""
     return max((value for name, value in chosen.items() if name.startswith(OBJECTS)), default=0.0)
 
 
 def describe_cleaning(*chosen: Mapping[str, float]) -> str:
-    """The cleaning that the `chosen` of a result's steps record, in plain words; empty if there was none."""
+    """Describe in words the cleaning that the steps' `chosen` record. It is empty if there was none."""
     cameras: dict[str, dict[str, object]] = defaultdict(lambda: defaultdict(float))
     for name, value in _greatest(chosen).items():
         if parts := re.fullmatch(rf"({PREFIX}\D+?)(?:_(\d+))?", name):

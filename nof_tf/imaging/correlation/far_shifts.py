@@ -18,12 +18,15 @@ PEAK_SPREAD = 1 / 8  # of a patch's side: how far shear smears its peak, and how
 
 
 def farthest(shape: tuple[int, ...]) -> int:
-    """The largest displacement in pixels that is sought in images of this shape."""
+    """Give the largest displacement in px that is sought in images of this shape."""
     return round(FARTHEST * max(shape))
 
 
 def far_shifts(pairs: Pairs, best: Match) -> np.ndarray | None:
-    """What windows find when they start from wherever unmatched patches are found; None if none is."""
+    """Seek unmatched patches far away, and restart the windows from where they are found.
+
+    It returns the (2, y, x) displacement on the cells in px, or None if no patch is found.
+    """
     images = best.images
     guess, found = _seeds(reduce_pairs(images.pairs, REDUCTION), best)
     if not found.any():
@@ -38,7 +41,7 @@ def far_shifts(pairs: Pairs, best: Match) -> np.ndarray | None:
 
 
 def _seeds(reduced: Pairs, best: Match) -> tuple[np.ndarray, np.ndarray]:
-    """The shift with what the patches found written into it at mid-time, and the cells so written."""
+    """Write what the patches find into the (2, y, x) shift at mid-time, and mark the cells so written."""
     step, shift = best.images.step, best.shift.copy()
     found, reach = np.zeros(shift.shape[1:], bool), farthest(reduced[0][0].shape)
     for side in PATCHES:
@@ -56,7 +59,7 @@ def _seeds(reduced: Pairs, best: Match) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _corners(unmatched: np.ndarray, side: int) -> np.ndarray:
-    """The first row and column of some mostly unmatched squares of cells, spread over the image."""
+    """Pick some mostly unmatched squares of cells across the image, as (n, 2) first rows and columns."""
     if side > min(unmatched.shape):
         return np.zeros((0, 2), int)
     share = cv2.blur(unmatched.astype(np.float32), (side, side), anchor=(0, 0))
@@ -67,7 +70,7 @@ def _corners(unmatched: np.ndarray, side: int) -> np.ndarray:
 
 
 def _seek(pairs: Pairs, corner: np.ndarray, side: int, reach: int) -> np.ndarray | None:
-    """How many rows and columns a square of A has moved in B, if one answer stands out."""
+    """Find by how many (2,) rows and columns a square of A has moved in B, if one answer stands out."""
     (top, left), (height, width) = corner, pairs[0][0].shape
     # A square may leave the image by half, and still be found.
     first = np.maximum(corner - reach, -side // 2)

@@ -15,7 +15,9 @@ LEAST_SHARE = 0.55  # of the typical correlation, which a region must reach
 
 
 def first_field(pairs: Pairs, step: int, known: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
-    """The displacement as `correlate` gives it, and the cells at which only a wider search matched it.
+    """Find the displacement from which a fit starts, on cells of `step` px.
+
+    It returns that as (2, y, x) in px, and marks the (y, x) cells that only a wider search matched.
 
     Windows give the first candidate, starting from `known`, a likely field on the cells, if there is one.
     While something is unmatched, each search offers another, and the next search builds on the cells that it
@@ -42,7 +44,7 @@ def first_field(pairs: Pairs, step: int, known: np.ndarray | None = None) -> tup
 
 
 def _better(old: Match, new: Match) -> np.ndarray:
-    """The regions in which the two differ, and the new one clearly matches better."""
+    """Mark the (y, x) cells of the regions in which the two differ, and the new one is clearly better."""
     differs = ndimage.binary_dilation(np.hypot(*(new.shift - old.shift)) > SAME)
     labels, count = ndimage.label(differs)
     telling = ndimage.binary_dilation(old.matched | new.matched, iterations=RIM)

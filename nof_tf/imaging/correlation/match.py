@@ -1,7 +1,7 @@
-"""How well a displacement carries A onto B: the score that judges every cleaning step and every start.
+"""How well a displacement carries A onto B: the score of every cleaning step and every first field.
 
-The finished fit is judged by `losses/likeness.py` instead, which must see through the cameras, and needs the
-directions of the gradients to tell a particle from an edge.
+The finished fit is validated by `losses/gradient_correlation.py` instead, which must see through the cameras,
+and needs the directions of the gradients to tell a particle from an edge.
 """
 
 from dataclasses import dataclass
@@ -44,12 +44,12 @@ class Tracers:
 
     @classmethod
     def capped(cls, pairs: Pairs, step: int) -> Self:
-        """From normalised images."""
+        """Band-pass pairs of normalised images, and cap their brightest particles."""
         return cls([[np.clip(band_pass(i), -CAP, CAP) * (i != 0) for i in pair] for pair in pairs], step)
 
     @cached_property
     def grain(self) -> float:
-        """The area in px² that gives one independent sample. In a periodic pattern it is large.
+        """Measure the area in px² that gives one independent sample. In a periodic pattern it is large.
 
         It is the sum of the product of the two autocorrelations, in the patch where A has most contrast.
         """
@@ -62,14 +62,15 @@ class Tracers:
         return max(1.0, float((a * b)[np.ix_(lags, lags)].sum() / (a[0, 0] * b[0, 0] + TINY)))
 
     def chance(self, area: float) -> float:
-        """The deviation of the correlation of unrelated images over so many px²."""
+        """Estimate the deviation of the correlation of unrelated images over `area` px²."""
         return float(np.sqrt(self.grain / (area * len(self.pairs))))
 
     def blurred(self, cells: np.ndarray, sigma: float) -> np.ndarray:
-        """`sigma` is σ in pixels, or 0 to leave the cells as they are."""
+        """Blur a (y, x) map of cells by a Gaussian of `sigma` px. A `sigma` of 0 leaves it as it is."""
         return blur(np.asarray(cells, np.float32), sigma / self.step) if sigma else cells
 
     def compared(self, shift: np.ndarray, how: int = cv2.INTER_LINEAR) -> "Match":
+        """Warp the pairs to mid-time by a (2, y, x) shift in px on the cells, and measure their match."""
         sums = np.zeros((4, *shift.shape[1:]), np.float32)
         for pair in self.pairs:
             a, b = deform(pair[0], pair[1], shift, self.step, how)
@@ -94,58 +95,60 @@ class Match:
     sums: np.ndarray
 
     def correlation(self, sigma: float) -> np.ndarray:
-        """Under a Gaussian window whose σ is `sigma` pixels."""
+        """Correlate A and B round each (y, x) cell, under a Gaussian window of `sigma` px."""
         ab, aa, bb = (self.images.blurred(part, sigma) for part in self.sums[:3])
         return ab / np.sqrt(aa * bb + TINY)
 
     def shared(self, sigma: float) -> np.ndarray:
-        """The energy that A and B have in common."""
+        """Average the energy that A and B share round each (y, x) cell, within `sigma` px."""
         return self.images.blurred(self.sums[0], sigma)
 
     def unexplained(self, sigma: float) -> np.ndarray:
-        """The energy that they do not. A dimmer B is no mismatch."""
+        """Average the energy that they do not share round each (y, x) cell. A dimmer B is no mismatch."""
         ab, aa, bb = self.sums[:3]
         balance = np.sqrt((bb.mean() + TINY) / (aa.mean() + TINY))
         return np.maximum(self.images.blurred((aa * balance + bb / balance) / 2 - ab, sigma), TINY)
 
     def over(self, labels: np.ndarray, count: int) -> np.ndarray:
-        """The correlation over each region of cells, labelled 0 to `count`."""
+        """Correlate A and B over each region of (y, x) cells, labelled 0 to `count`, giving (count + 1,)."""
         ab, aa, bb = (np.bincount(labels.ravel(), part.ravel(), count + 1) for part in self.sums[:3])
         return ab / np.sqrt(aa * bb + TINY)
 
     @cached_property
     def lit(self) -> np.ndarray:
-        """The cells round which both images show particles."""
+        """Mark the (y, x) cells round which both images show particles."""
         energy = np.minimum(*(self.images.blurred(part, LEAST_SIGMA) for part in self.sums[1:3]))
         return (energy > LIT_ENERGY * np.percentile(energy, SEEDED_PERCENTILE)) & (self.sums[3] > 0.5)
 
     @cached_property
     def typical(self) -> float:
-        """The correlation where the displacement is right, if it is right anywhere."""
+        """Estimate the correlation where the displacement is right, if it is right anywhere."""
         values = self.correlation(TYPICAL_SIGMA)[self.lit]
         return max(float(np.percentile(values, TYPICAL_PERCENTILE)), TINY) if values.size else TINY
 
     @cached_property
     def sigma(self) -> float:
-        """σ in pixels of the smallest window that tells a match from none."""
+        """Find the σ in px of the smallest window that tells a match from none."""
         needed = CLEAR * self.images.chance(4 * np.pi) / self.typical
         return float(np.clip(needed, LEAST_SIGMA, MOST_SIGMA))
 
     @cached_property
     def threshold(self) -> float:
-        """The least correlation that counts as a match."""
+        """Find the least correlation that counts as a match."""
         return max(MATCHED_SHARE * self.typical, FITTED_CHANCE * self.images.chance(PASSES[-1][0] ** 2))
 
     @cached_property
     def matched(self) -> np.ndarray:
+        """Mark the (y, x) cells that show particles and match."""
         return self.large(self.lit & (self.correlation(self.sigma) > self.threshold))
 
     @cached_property
     def unmatched(self) -> np.ndarray:
+        """Mark the (y, x) cells that show particles and do not match."""
         return self.large(self.lit & ~self.matched)
 
     def large(self, cells: np.ndarray) -> np.ndarray:
-        """Without the patches that are small enough to be chance."""
+        """Drop from a (y, x) mask of cells the patches that are small enough to be chance."""
         return without_islands(
             cells, min(LEAST_ISLAND * (self.sigma / self.images.step) ** 2, cells.size / 8)
         )

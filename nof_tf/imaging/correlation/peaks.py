@@ -23,12 +23,12 @@ class Peaks:
     height: np.ndarray
 
     def signed_pixel(self, size: int) -> np.ndarray:
-        """`pixel` as a shift in a periodic plane of this side, whose upper half holds the negative shifts."""
+        """Convert `pixel` to (2, n) shifts in a periodic plane of this side, whose upper half is negative."""
         return (self.pixel + size // 2) % size - size // 2
 
 
 def find_peaks(planes: np.ndarray) -> Peaks:
-    """The highest peak of each plane in (n, rows, columns)."""
+    """Find the highest peak of each plane in (n, rows, columns)."""
     row, column = np.divmod(planes.reshape(len(planes), -1).argmax(1), planes.shape[2])
     pixel = np.array([column, row])
     around = planes[_squares(planes, pixel, 1)]
@@ -38,19 +38,19 @@ def find_peaks(planes: np.ndarray) -> Peaks:
 
 
 def parabola_top(before: np.ndarray, height: np.ndarray, after: np.ndarray) -> np.ndarray:
-    """Its place, from the middle one of three values."""
+    """Locate the top of the parabola through three (...) values, in samples from the middle one."""
     return (after - before) / np.maximum(2 * (2 * height - before - after), LEAST_DIVISOR)
 
 
 def peak_ratios(planes: np.ndarray, peaks: Peaks, radius: int) -> np.ndarray:
-    """Each peak's height over the highest value more than `radius` pixels from it, in periodic planes."""
+    """Divide each of (n,) peaks by the highest value over `radius` px from it, in periodic planes."""
     rest = planes.copy()
     rest[_squares(planes, peaks.pixel, radius)] = 0
     return peaks.height / np.maximum(rest.max((1, 2)), LEAST_DIVISOR)
 
 
 def _squares(planes: np.ndarray, pixel: np.ndarray, radius: int) -> tuple[np.ndarray, ...]:
-    """The index of a square round one pixel of each plane, which wraps at the edges."""
+    """Index an (n, side, side) square round one pixel of each plane, wrapping at the edges."""
     count, rows, columns = planes.shape
     column, row = pixel[:, :, None, None]
     near = np.arange(-radius, radius + 1)

@@ -46,7 +46,7 @@ def find_periodicity(image: np.ndarray, mask: np.ndarray | None = None) -> Perio
 
 
 def _in_tile(tile: np.ndarray) -> Periodicity | None:
-    """Find the side peaks in the autocorrelation of a square tile's gradients."""
+    """Find the side peaks in the autocorrelation of a (side, side) tile's gradients."""
     gradients = np.dstack(np.gradient(blur(normalise(tile), BLUR)))
     fine = cv2.resize(gradients, None, fx=UPSAMPLING, fy=UPSAMPLING, interpolation=cv2.INTER_LANCZOS4)
     margin = len(fine) // 4

@@ -40,10 +40,11 @@ class Strips:
     shift: np.ndarray
 
     def part(self, chosen: slice | np.ndarray) -> Self:
+        """Select some strips, by a slice or by (m,) indices."""
         return type(self)(*(values[..., chosen] for values in vars(self).values()))
 
     def place(self, along: np.ndarray, across: np.ndarray) -> np.ndarray:
-        """(2, n, m) x and y of the m points that lie so many pixels along and across each strip."""
+        """Locate m points that lie so many px along and across each strip, as x and y in (2, n, m)."""
         along, across = np.asarray(along, np.float32), np.asarray(across, np.float32)
         x, y, angle, bend = np.array([*self.centre, self.angle, self.bend], np.float32)[..., None]
         turn = bend * along
@@ -83,7 +84,7 @@ def seek(images: Tracers, strips: Strips, along: int, across: int) -> Found:
 
 
 def _planes(pairs: Pairs, strips: Strips, along: int, across: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each strip's correlations, (n, 2 across + 1, 2 along + 1), and the area in px² that bears them out."""
+    """Correlate each strip, giving (n, 2 across + 1, 2 along + 1), and the (n,) areas in px² behind them."""
     down, onward = (np.sin(np.pi * (np.arange(n, dtype=np.float32) + 0.5) / n) for n in (WIDTH, LENGTH))
     taper, wide = np.outer(down, onward), (WIDTH + 2 * across, LENGTH + 2 * along)
     in_a, in_b = _pixels(strips, taper.shape, -0.5), _pixels(strips, wide, 0.5)
@@ -103,7 +104,7 @@ def _planes(pairs: Pairs, strips: Strips, along: int, across: int) -> tuple[np.n
 
 
 def _correlated(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Of (pair, n, rows, columns) strips with wider ones, summed over the pairs. Only rows take an FFT."""
+    """Correlate (pair, n, rows, columns) strips with wider ones, summing the pairs. Only rows take an FFT."""
     size = fft.next_fast_len(b.shape[-1], real=True)
     in_a, in_b = fft.rfft(a, size).conj(), fft.rfft(b, size)
     lags = b.shape[-2] - WIDTH + 1
@@ -112,12 +113,12 @@ def _correlated(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 def _sliding(taps: np.ndarray, reach: int) -> np.ndarray:
-    """The matrix that correlates with the taps, at every lag up to `reach` either way."""
+    """Build the (lag, sample) matrix that correlates with the taps, up to `reach` samples either way."""
     return toeplitz(np.pad(taps[:1], (0, 2 * reach)), np.pad(taps, (0, 2 * reach)))
 
 
 def _pixels(strips: Strips, shape: tuple[int, ...], time: float) -> np.ndarray:
-    """(2, n, rows · columns) x and y of a band round each strip, moved by `time` times its shift."""
+    """Locate the pixels round each strip, moved by `time` times its shift: (2, n, rows · columns)."""
     across, along = (np.arange(n, dtype=np.float32) - (n - 1) / 2 for n in shape)
     middle = strips.place(along, np.zeros(1))
     normal = strips.place(along, np.ones(1)) - middle

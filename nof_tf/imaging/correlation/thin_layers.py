@@ -43,7 +43,10 @@ Cells = tuple[np.ndarray, np.ndarray]  # rows and columns
 
 
 def thin_layers(pairs: Pairs, best: Match) -> np.ndarray | None:
-    """Probe the unmatched bands for a fast core, and grow the match from it and from the banks."""
+    """Probe the unmatched bands for a fast core, and grow the match from it and from the banks.
+
+    It returns the (2, y, x) displacement on the cells in px, or None if no core is found.
+    """
     cells, moved, bands = _probe(best)
     if not bands.any():
         return None
@@ -104,7 +107,10 @@ def _probe(best: Match) -> tuple[Cells, np.ndarray, np.ndarray]:
 def _grown(
     images: Tracers, probed: np.ndarray, cores: np.ndarray, bands: np.ndarray, banks: np.ndarray
 ) -> np.ndarray | None:
-    """The field that strips match in the bands, bridged where they do not; None if nothing is left."""
+    """Grow the (2, y, x) field in px through the bands, bridging where no strip matches.
+
+    The masks are (y, x). It returns None if no match is left.
+    """
     shift, known, random, before = probed.copy(), banks | cores, np.random.default_rng(0), 0
     for done in range(ROUNDS):
         if not known.any():
@@ -129,7 +135,7 @@ def _grown(
 
 
 def _extended(images: Tracers, shift: np.ndarray, known: np.ndarray, bands: np.ndarray) -> np.ndarray:
-    """With the layers carried on through their gaps, and to the edges where particles enter and leave."""
+    """Carry the layers of a (2, y, x) shift on through their gaps, and to the image's edges."""
     row, column = np.nonzero(bands & ~known)
     strips = _strips(images, _bridged(images, shift, known), BAND_SIGMA, (row, column), known)
     voters = _cells_at(images, strips.place(FAR_VOTERS, np.zeros(1)))
@@ -139,7 +145,7 @@ def _extended(images: Tracers, shift: np.ndarray, known: np.ndarray, bands: np.n
 
 
 def _median(votes: np.ndarray, cast: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of the (2, n, m) votes that were cast, and whether there were enough."""
+    """Take the (2, n) median of the (2, n, m) votes that were cast, and say where there were enough."""
     ordered, count, each = np.sort(np.where(cast, votes, np.inf)), cast.sum(1), np.arange(len(cast))
     enough = count >= LEAST_VOTES
     return np.where(
@@ -148,7 +154,7 @@ def _median(votes: np.ndarray, cast: np.ndarray) -> tuple[np.ndarray, np.ndarray
 
 
 def _cells_at(images: Tracers, places: np.ndarray) -> Cells:
-    """The cells nearest to (2, ...) x and y in pixels."""
+    """Find the rows and columns of the cells nearest to (2, ...) x and y in px."""
     (height, width), (x, y) = images.pairs[0][0].shape, places + 0.5
     row, column = np.clip(y, 0, height - 1).astype(int), np.clip(x, 0, width - 1).astype(int)
     return row // images.step, column // images.step
@@ -157,7 +163,7 @@ def _cells_at(images: Tracers, places: np.ndarray) -> Cells:
 def _strips(
     images: Tracers, planes: np.ndarray, sigma: float, cells: Cells, weight: np.ndarray | float = 1.0
 ) -> Strips:
-    """Through some cells, along the lines on which the (n, y, x) planes change least within `sigma` px."""
+    """Lay strips through cells, along the lines on which (n, y, x) planes change least within `sigma` px."""
     gy, gx = np.gradient([images.blurred(plane, images.step) for plane in planes], axis=(1, 2))
     cosine, sine = (images.blurred(part.sum(0) * weight, sigma) for part in (gy * gy - gx * gx, -2 * gx * gy))
     doubled = cosine + 1j * sine  # a line has no sense, so it is twice its angle that can be averaged
@@ -170,7 +176,7 @@ def _strips(
 
 
 def _bridged(images: Tracers, shift: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """A smooth field through the known cells."""
+    """Interpolate a smooth (2, y, x) field through the shift at the `known` cells."""
     field = fill_nearest(shift, known)
     for sigma in RELAXATIONS:
         field = np.where(known, shift, [images.blurred(part, sigma) for part in field])

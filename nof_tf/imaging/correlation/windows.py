@@ -1,4 +1,4 @@
-"""Crop correlation. Gradient methods reach a few pixels; this brings the field within that reach."""
+"""Window correlation. Gradient methods reach a few pixels; this brings the field within that reach."""
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial, reduce
@@ -38,7 +38,7 @@ Pairs = Sequence[Sequence[np.ndarray]]
 def correlation_planes(
     pairs: Iterable[Sequence[np.ndarray]], size: Sequence[int] | None = None
 ) -> np.ndarray:
-    """The sum over pairs of the periodic cross-correlation of A with B, each (..., rows, columns).
+    """Cross-correlate A with B periodically, each (..., rows, columns), and sum over the pairs.
 
     Element [row, column] is the sum of A times B read so many pixels further on. `size` pads with zeros.
     """
@@ -54,7 +54,7 @@ def reduce_pairs(pairs: Pairs, by: int) -> Pairs:
 
 
 def correlate(pairs: Pairs, step: int, guess: np.ndarray | None = None) -> np.ndarray:
-    """The displacement from A to B at mid-time, by windows that shrink and deform.
+    """Find the displacement from A to B at mid-time, by windows that shrink and deform.
 
     Args:
         pairs: normalised images A and B, zero where masked. Several pairs add their correlation planes.
@@ -83,7 +83,7 @@ def correlate(pairs: Pairs, step: int, guess: np.ndarray | None = None) -> np.nd
 def _refine(
     pairs: Pairs, shift: np.ndarray, size: int, by: int, step: int, followed: bool
 ) -> tuple[np.ndarray, float]:
-    """One pass on images reduced `by` times. Returns the new shift, and the share of windows that moved.
+    """Improve a (2, y, x) shift by one pass on images reduced `by` times, and give the share that moved.
 
     `followed` says that the shift is that of the highest peaks of an earlier pass.
     """
@@ -103,13 +103,13 @@ def _refine(
 
 
 def _lookup(field: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Linear interpolation of (2, y, x) at fractional rows and columns."""
+    """Interpolate a (2, y, x) field linearly at fractional rows and columns."""
     x, y = np.meshgrid(columns.astype(np.float32), rows.astype(np.float32))
     return np.stack([cv2.remap(f, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE) for f in field])
 
 
 def _window_starts(length: int, size: int) -> np.ndarray:
-    """About half a window apart, from edge to edge, and even."""
+    """Give the (n,) first pixels of the windows along a side: even, and about half a window apart."""
     return 2 * np.unique(
         np.linspace(0, (length - size) // 2, round(2 * (length - size) / size) + 1).round().astype(int)
     )
@@ -118,7 +118,9 @@ def _window_starts(length: int, size: int) -> np.ndarray:
 def _window_shifts(
     pairs: Pairs, rows: np.ndarray, columns: np.ndarray, size: int, followed: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each window's displacement, and whether its peak stands out. Blank windows get no vote.
+    """Find each window's (2, y, x) displacement in px, and whether its peak stands out.
+
+    Blank windows get no vote.
 
     After a first pass most windows are on their peak already. Five products show that, and where its top is.
     """
@@ -154,12 +156,15 @@ def _window_shifts(
 
 
 def _lagged(lag: int, axis: int, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """A times B read so many pixels further on."""
+    """Multiply A by B read `lag` pixels further along the axis. Both are (rows, columns)."""
     return a * np.roll(b, -lag, axis)
 
 
 def _without_outliers(vectors: np.ndarray, trusted: np.ndarray) -> np.ndarray | None:
-    """Replace untrusted vectors and those that fail the normalised median test; None if none is left."""
+    """Replace the (2, y, x) vectors that are untrusted or fail the normalised median test.
+
+    It returns None if none is left.
+    """
     if not trusted.any():
         return None
     filled = fill_nearest(vectors, trusted)

@@ -1,7 +1,7 @@
 """Regions of an image that hold no particles: bodies, shadows and unseeded fluid.
 
-A mask is needed before there is any field, so `training/validity.py`, which finds holes in a field's match,
-cannot serve.
+A mask is needed before there is any field, so `training/output/validity.py`, which finds holes in a field's
+match, cannot serve.
 """
 
 import cv2
@@ -28,7 +28,7 @@ CLIP = 4.0  # median magnitudes, so that no lone spot makes a match
 def find_holes(
     particles: np.ndarray, faint: np.ndarray, contrast: np.ndarray, partner: np.ndarray
 ) -> np.ndarray:
-    """The union of the discs without particles that are too large to be chance, and in which nothing moves.
+    """Mark the (rows, columns) discs that hold no particles and no motion, and are too large for chance.
 
     Args:
         particles: True where a particle's image peaks.
@@ -50,7 +50,9 @@ def find_holes(
 
 
 def _centres(particles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The pixels farther from every particle than the seeding round it explains, and each pixel's distance.
+    """Mark the (rows, columns) pixels that are farther from any particle than the seeding explains.
+
+    The second result is each pixel's distance in px from the nearest particle.
 
     So sparse fluid is judged by its own seeding, even beside a dense jet. Each particle takes the median
     over its neighbours, so that a stray one in a shadow does not pass for sparse seeding.
@@ -72,12 +74,13 @@ def _centres(particles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _discs(centres: np.ndarray, clearance: np.ndarray) -> np.ndarray:
-    """The centres, each grown until it nearly meets a particle."""
+    """Grow each centre of a (rows, columns) mask until it nearly meets a particle."""
     outline = centres & (cv2.erode(centres.astype(np.uint8), np.ones((3, 3), np.uint8)) == 0)
     return _drawn(centres, np.argwhere(outline)[:, ::-1], clearance[outline] - PARTICLE_MARGIN)
 
 
 def _drawn(canvas: np.ndarray, points: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    """Add discs at (n, 2) columns and rows, with (n,) radii in px, to a (rows, columns) mask."""
     drawn = canvas.astype(np.uint8)
     for point, radius in zip(points.tolist(), radii.tolist(), strict=True):
         cv2.circle(drawn, point, round(radius), 1, cv2.FILLED)
@@ -85,7 +88,7 @@ def _drawn(canvas: np.ndarray, points: np.ndarray, radii: np.ndarray) -> np.ndar
 
 
 def _moving(a: np.ndarray, b: np.ndarray, where: np.ndarray, side: int) -> np.ndarray:
-    """The tiles in which a pattern moves, though its particles may be too faint to be seen one by one.
+    """Mark the (rows, columns) tiles in which a pattern moves, even if its particles are too faint to see.
 
     Whatever stands still, such as the sensor's pattern, correlates alike at opposite shifts. Only motion
     gives the correlation an odd part.

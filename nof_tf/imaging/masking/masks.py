@@ -31,7 +31,7 @@ PARTICLE_BAND = 0.8, 3.0  # px; the blurs between which particles are counted
 
 
 def auto_mask(image: np.ndarray, partner: np.ndarray) -> np.ndarray:
-    """Exclude glare, bright bodies and edges, and regions such as shadows that have no particles.
+    """Mask glare, bright bodies, edges, and regions without particles, in a (rows, columns) image.
 
     `partner` is the pair's other exposure, which shows what stands still and what moves. Every standard is
     taken from where the particles are, however little of the image that is.
@@ -48,14 +48,14 @@ def auto_mask(image: np.ndarray, partner: np.ndarray) -> np.ndarray:
 
 
 def blank_out(image: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    """The image with its excluded pixels at the mean of the rest, so that nothing can leak out of them."""
+    """Set a (rows, columns) image's masked pixels to the mean of the rest, so that they leak nothing."""
     if not mask.any():
         return image
     return np.where(mask, np.float32(0 if mask.all() else image[~mask].mean()), image)
 
 
 def excluding(view: View, in_a: np.ndarray, in_b: np.ndarray) -> View:
-    """The view with these pixels added to its masks."""
+    """Add these (rows, columns) pixels of A and of B to the view's masks."""
     given = view.mask_a, view.mask_b
     a, b = (own if mask is None else own | mask for own, mask in zip((in_a, in_b), given, strict=True))
     mask_a, mask_b = (mask if mask.any() else None for mask in (a, b))
@@ -63,7 +63,7 @@ def excluding(view: View, in_a: np.ndarray, in_b: np.ndarray) -> View:
 
 
 def _without_specks(image: np.ndarray, partner: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Both images without the lone pixels that are bright in both, which would pass for sparse seeding.
+    """Remove the lone pixels that are bright in both (rows, columns) images, and would pass for seeding.
 
     `noise.lone_pixels` must be sure of a pixel, as cleaning alters it for good. Here faint ones must go too.
     """
@@ -76,7 +76,7 @@ def _without_specks(image: np.ndarray, partner: np.ndarray) -> tuple[np.ndarray,
 
 
 def _contrast(image: np.ndarray) -> np.ndarray:
-    """What has the size of a particle, less the excess of the sensor's brighter columns."""
+    """Keep what has a particle's size in a (rows, columns) image, less the excess of brighter columns."""
     # `blur` halves the image, and its small errors would pass for particles in a hole.
     contrast = np.subtract(
         *(cv2.GaussianBlur(image, (0, 0), s, borderType=cv2.BORDER_REFLECT) for s in PARTICLE_BAND)
@@ -87,7 +87,7 @@ def _contrast(image: np.ndarray) -> np.ndarray:
 def _particles(
     contrast: np.ndarray, still: np.ndarray, noise: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """Where particle images peak, where fainter ones may, and how far they rise above their surroundings."""
+    """Mark the (rows, columns) peaks of particles and of fainter ones, and measure their height in counts."""
     peaks = (contrast == cv2.dilate(contrast, np.ones((3, 3), np.uint8))) & (contrast > 0)
     peaks &= ~(still & _on_ridge(contrast))
     if not peaks.any():
@@ -103,33 +103,39 @@ def _particles(
 
 
 def _best_seeded(heights: np.ndarray) -> float:
-    """The height that a cluster of peaks reaches, where that is greatest. Lone glints do not raise it."""
+    """Find the greatest height that a cluster of (rows, columns) peaks reaches. Lone glints do not count."""
     padded = np.pad(heights, [(0, -side % CLUSTER_SIDE) for side in heights.shape])
     blocks = padded.reshape(len(padded) // CLUSTER_SIDE, CLUSTER_SIDE, -1, CLUSTER_SIDE).swapaxes(1, 2)
     return float(np.sort(blocks.reshape(-1, CLUSTER_SIDE**2))[:, -CLUSTER_COUNT].max())
 
 
 def _on_ridge(contrast: np.ndarray) -> np.ndarray:
-    """Where the contrast curves far more one way than the other, as along an edge."""
+    """Mark where a (rows, columns) image curves far more one way than the other, as along an edge."""
     xx, xy, yy = (cv2.Sobel(contrast, -1, order, 2 - order) for order in (2, 1, 0))
     return (xx * yy - xy**2) * (RIDGE_RATIO + 1) ** 2 < RIDGE_RATIO * (xx + yy) ** 2
 
 
 def _noise(image: np.ndarray) -> np.ndarray:
-    """The deviation of pixel noise. It is taken locally where that is less: dim fluid has less shot noise."""
+    """Estimate the deviation of each (rows, columns) pixel's noise, in counts.
+
+    It is taken locally where that gives less, since dim fluid has less shot noise.
+    """
     finest = abs(pixel_noise(image))
     return np.minimum(cv2.blur(finest, (NOISE_SIDE, NOISE_SIDE)) * np.sqrt(np.pi / 2), deviation(finest))
 
 
 def _detail(image: np.ndarray) -> np.ndarray:
+    """Keep the finest scales of a (rows, columns) image."""
     return band_pass(image, None, 0, 1.5)
 
 
 def _local_mean(image: np.ndarray) -> np.ndarray:
+    """Average a (rows, columns) image over a few particles."""
     return blur(image, 4.0)
 
 
 def _still(detail: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Mark where the (rows, columns) fine detail of the two exposures correlates without a shift."""
     power = np.sqrt(_local_mean(detail * detail)) * np.sqrt(_local_mean(other * other))
     return _local_mean(detail * other) > STILL_CORRELATION * power
 
@@ -137,7 +143,10 @@ def _still(detail: np.ndarray, other: np.ndarray) -> np.ndarray:
 def _patches(
     smooth: np.ndarray, detail: np.ndarray, still: np.ndarray, particles: np.ndarray, height: float
 ) -> np.ndarray:
-    """Wide and bright, and either smooth or still. Dense seeding is as bright, but is grainy and moves."""
+    """Mark the (rows, columns) patches that are wide and bright, and either smooth or still.
+
+    Dense seeding is as bright, but is grainy and moves.
+    """
     floor = cv2.morphologyEx(smooth, cv2.MORPH_OPEN, disc(GLARE_DIAMETER // 2))
     excess = floor - np.median(floor[particles])
     plain = excess > PATCH_OVER_GRAIN * _local_mean(np.abs(detail))
@@ -145,7 +154,7 @@ def _patches(
 
 
 def _lines(smooth: np.ndarray, detail: np.ndarray, height: float) -> np.ndarray:
-    """Bright all along a straight stretch, as where the sheet strikes an edge."""
+    """Mark the (rows, columns) pixels on bright straight stretches, as where the sheet strikes an edge."""
     reach = LINE_LENGTH // 2
     ridge = np.full_like(smooth, -np.inf)
     for angle in np.linspace(0, np.pi, LINE_DIRECTIONS, endpoint=False):

@@ -55,7 +55,10 @@ class Tracer:
 
     @classmethod
     def of(cls, image: np.ndarray, mask: np.ndarray | None = None) -> Self:
-        """From the image's peaks. Each counts once, so objects have little say."""
+        """Measure the tracers from a (rows, columns) image's peaks.
+
+        Each counts once, so objects weigh little.
+        """
         rows = np.arange(len(image)) % max(len(image) // BANDS, BAND_ROWS) < BAND_ROWS
         fine, middle, coarse = (blur(image[rows], sigma) for sigma in (1.0, 2.0, 4.0))
         noise = deviation(pixel_noise(image[rows]), None if mask is None else mask[rows])
@@ -73,7 +76,7 @@ class Tracer:
         return cls(4 * s**0.5, float(height), dark)
 
     def shows_in(self, detail: np.ndarray) -> bool:
-        """Whether a band-passed image, 0 where masked, is skewed as tracers make it and a ground does not."""
+        """Say whether a band-passed (rows, columns) image, 0 where masked, is skewed as tracers make it."""
         seen = detail[detail != 0].astype(float) * (-1 if self.dark else 1)
         return bool(seen.size and (seen * seen * seen).mean() > SEEDED_SKEW * (seen**2).mean() ** 1.5)
 
@@ -83,13 +86,13 @@ class Tracer:
 
 
 def outlines_by_size(image: np.ndarray, mask: np.ndarray | None, tracer: Tracer) -> np.ndarray:
-    """How many sharp outlines of each class of size the image has. It costs a tenth of `find_objects`."""
+    """Count an image's sharp outlines as (search, class of size), at a tenth of `find_objects`'s cost."""
     fine = _Relief.of(image, mask, tracer)
     return np.array([fine.outlines(), fine.between(fine.cells, tracer).outlines()])
 
 
 def find_objects(image: np.ndarray, mask: np.ndarray | None, tracer: Tracer) -> np.ndarray:
-    """`SMALL` or `BODY` on the objects, bright or dark, and on a margin round them. It is 0 elsewhere."""
+    """Label a (rows, columns) image with `SMALL` or `BODY` on the objects and their margins, and else 0."""
     fine = _Relief.of(image, mask, tracer)
     detail = band_pass(image, mask, 0, tracer.cell / 2)
     texture = [to_cells(abs(detail), tracer.cell), _skew(-detail if tracer.dark else detail, tracer.cell)]
@@ -110,7 +113,7 @@ def find_objects(image: np.ndarray, mask: np.ndarray | None, tracer: Tracer) -> 
 
 
 def _skew(detail: np.ndarray, cell: int) -> np.ndarray:
-    """For each cell, the skewness of an image's fine detail. Bright tracers make it positive."""
+    """Compute the skewness of an image's fine detail in each (y, x) cell. Bright tracers make it positive."""
     squares = detail * detail
     return to_cells(squares * detail, cell) / (blur(to_cells(squares, cell), 1.5) ** 1.5 + 1e-30)
 
@@ -131,18 +134,22 @@ class _Relief:
 
     @classmethod
     def of(cls, image: np.ndarray, mask: np.ndarray | None, tracer: Tracer) -> Self:
+        """Build the relief of a (rows, columns) image, on cells as wide as a tracer."""
         cells = to_cells(image, tracer.cell)
         hidden = np.zeros_like(cells) if mask is None else to_cells(mask * np.uint8(255), tracer.cell)
         return cls(cells, hidden == 0, OVER_TRACER * tracer.height)
 
     def between(self, cells: np.ndarray, tracer: Tracer) -> "_Relief":
-        """That of the level between the tracers, on wider cells. It is so even that a faint body shows."""
+        """Build the relief of the level between the tracers, from (y, x) cells, on wider ones.
+
+        That level is so even that a faint body shows.
+        """
         level = cv2.morphologyEx(cells, cv2.MORPH_CLOSE if tracer.dark else cv2.MORPH_OPEN, _AROUND)
         seen = to_cells(self.seen * np.uint8(255), COARSE) == 255
         return _Relief(to_cells(level, COARSE), seen, FAINT_STEP * tracer.height, COARSE)
 
     def outlines(self) -> np.ndarray:
-        """How many there are in each class of size, with enough cells on either side to hold an object."""
+        """Count the outlines that have room for an object on either side, as (class of size,)."""
         if not self.steep.any():
             return np.zeros(SIZE_CLASSES, int)
         steps = _Regions(self.steep)
@@ -153,7 +160,7 @@ class _Relief:
         return np.bincount(classes, minlength=SIZE_CLASSES)
 
     def objects(self, detail: np.ndarray, skew: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The cells of the objects, and all cells with the level round each object in its place.
+        """Mark the (y, x) cells of the objects, and give all cells with each object levelled to its ground.
 
         `detail` and `skew` are the mean size of each cell's fine detail, and its skewness towards the
         tracers.
@@ -201,14 +208,17 @@ class _Regions:
         self.labels = self.own(cv2.connectedComponents(self.marked)[1]).astype(np.intp)
 
     def own(self, cells: np.ndarray) -> np.ndarray:
+        """Pick the (n,) marked cells from a (y, x) map."""
         return cells.ravel()[self.places]
 
     def deeper(self, depth: int) -> np.ndarray:
+        """Say which of the (n,) marked cells lie more than `depth` cells inside their region."""
         return self.own(cv2.erode(self.marked, _AROUND, iterations=depth)) > 0
 
     def total(self, values: np.ndarray) -> np.ndarray:
-        """Over the region of each cell."""
+        """Sum (n,) values over each region, and give every cell its region's sum."""
         return np.bincount(self.labels, values)[self.labels]
 
     def mean(self, values: np.ndarray, among: np.ndarray) -> np.ndarray:
+        """Average (n,) values over each region's cells `among`, and give every cell its region's mean."""
         return self.total(values * among) / np.maximum(self.total(among), 1)

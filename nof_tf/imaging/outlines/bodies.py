@@ -38,7 +38,7 @@ Shown = Callable[[np.ndarray], np.ndarray]  # which of these points every camera
 
 @dataclass(frozen=True, eq=False)
 class Body:
-    """One that moves, or is round and so may spin.
+    """A rigid body that moves, or that is round and so may spin.
 
     Attributes:
         motion: the shift along x and y, and the turn anticlockwise times the `radius`. All are in px.
@@ -52,37 +52,37 @@ class Body:
 
     @property
     def free(self) -> bool:
-        """False for what is held at rest."""
+        """Say whether its motion is fitted, and it is not held at rest."""
         return bool(self.shown.any())
 
     @property
     def unseen(self) -> np.ndarray:
-        """The unit motions that do not show across the outline, (3, count)."""
+        """Find the unit motions that do not show across the outline, (3, count)."""
         sizes, axes = np.linalg.eigh(self.shown)
         return axes[:, sizes < UNSEEN]
 
     @property
     def round(self) -> bool:
-        """Whether it can turn without changing its outline."""
+        """Say whether it can turn without changing its outline."""
         return self.free and bool(np.linalg.norm(self.unseen[2]) > LEAST_TURN)
 
     @property
     def spin(self) -> np.ndarray:
-        """For a round body, the (3,) motion that turns it anticlockwise about its axis, by about 1 px."""
+        """Find the (3,) motion that turns a round body anticlockwise about its axis, by about 1 px."""
         motion = self.unseen @ self.unseen[2]
         return motion / np.linalg.norm(motion)
 
     def ways(self, points: np.ndarray) -> np.ndarray:
-        """The velocity of these points for a unit of each part of the motion, (3, ...)."""
+        """Compute the velocity of these points for a unit of each part of the motion, (3, ...)."""
         return np.array(np.broadcast_arrays(1, 1j, 1j * (points - self.centre) / self.radius))
 
     def unseen_part(self, points: np.ndarray, velocities: np.ndarray) -> np.ndarray:
-        """The (3,) motion that no mask would show and that best gives these points these velocities."""
+        """Fit the (3,) motion that no mask would show to the (n,) velocities of these points, in px."""
         ways = self.unseen.T @ self.ways(points)
         return self.unseen @ np.linalg.lstsq((ways.conj() @ ways.T).real, (ways.conj() @ velocities).real)[0]
 
     def carried(self, points: np.ndarray, time: float) -> tuple[np.ndarray, complex]:
-        """Where the points are after this time, and the factor that turns a direction with them."""
+        """Move (n,) points with the body for `time`, and give the factor that turns a direction with them."""
         turn = time * self.motion[2] / self.radius
         arc = time * np.exp(0.5j * turn) * np.sinc(turn / (2 * np.pi))
         return points + arc * np.tensordot(self.motion, self.ways(points), 1), np.exp(1j * turn)
@@ -125,7 +125,12 @@ class _Later:
         self.centres = np.array([self.points[line].mean() for line in outline.lines])
 
     def met(self, stretch: _Stretch, body: Body) -> tuple[np.ndarray, np.ndarray, float]:
-        """For the moved points: their distances from this outline, those by `ways`, and the roughness."""
+        """Compare a stretch that moves with the body with this outline.
+
+        Returns:
+            The (n,) distances in px, which are NaN out of view; their (3, n) derivatives by the motion; and
+            the median squared angle between matched normals.
+        """
         points, turned = body.carried(stretch.points, 1.0)
         facing = FACING * turned * stretch.normals
         nearest = self.tree.query(np.column_stack([points.real, points.imag, facing.real, facing.imag]))[1]
@@ -138,7 +143,10 @@ class _Later:
 
 
 def track(first: Outline | None, second: Outline | None, shown: Shown) -> Tracked:
-    """What shows in only one exposure has no motion to find, and is left out."""
+    """Find the rigid bodies that carry one outline onto the other.
+
+    What only one of them shows is left out.
+    """
     if first is None or second is None:
         return Tracked(None, np.zeros(0, int))
     later = _Later(second, shown)
@@ -160,7 +168,7 @@ def track(first: Outline | None, second: Outline | None, shown: Shown) -> Tracke
 
 
 def round_lines(outline: Outline, shown: Shown) -> tuple[tuple[Body, np.ndarray], ...]:
-    """The lines that could spin and look the same: each as a body, with the indices of its points."""
+    """Find the lines that could spin and look the same: each as a body, with its points' (n,) indices."""
     same = _Later(outline, shown)
     bodies = (_fitted(line, same, 0j).body for line in _lines(outline))
     return tuple((body, line) for body, line in zip(bodies, outline.lines, strict=True) if body.round)
@@ -173,7 +181,7 @@ def _lines(outline: Outline) -> Iterator[_Stretch]:
 
 
 def _parts(line: _Stretch, later: _Later) -> Iterator[tuple[_Stretch, _Fit | None]]:
-    """A line as a whole, with its fit if it is rigid. Else, if it leaves the view, as a floor with flaps."""
+    """Yield a line with its rigid fit, if it has one. An open line may be split, as a floor with flaps is."""
     rest = _fitted(line, later, None)
     if np.isfinite(rest.across).sum() < LEAST_POINTS:
         return
@@ -195,7 +203,7 @@ def _parts(line: _Stretch, later: _Later) -> Iterator[tuple[_Stretch, _Fit | Non
 
 
 def _rigid(stretch: _Stretch, later: _Later, ends: int) -> _Fit | None:
-    """The least rigid motion that carries all but the `ends` onto the second outline, if one does."""
+    """Fit the least rigid motion that carries all but the `ends` onto the second outline, if one does."""
     slope = np.minimum(abs(stretch.normals.real), abs(stretch.normals.imag))
     allowed = RIGID + STAIRS * np.exp(-((_along(stretch, slope) / STAIR_SLOPE) ** 2))
     inner = slice(ends, len(slope) - ends)
@@ -214,16 +222,17 @@ def _rigid(stretch: _Stretch, later: _Later, ends: int) -> _Fit | None:
 
 
 def _in_place(rest: _Fit, moved: _Fit) -> _Fit:
-    """The fit of an outline that stays where it is: at rest, or free to spin if it is round."""
+    """Choose the fit of an outline that stays where it is: at rest, or free to spin if it is round."""
     return _Fit(replace(moved.body, motion=np.zeros(3)), rest.across) if moved.body.round else rest
 
 
 def _along(stretch: _Stretch, values: np.ndarray) -> np.ndarray:
+    """Smooth (n,) values along a stretch."""
     return ndimage.gaussian_filter1d(values, ALONG, mode="wrap" if stretch.closed else "reflect")
 
 
 def _fitted(stretch: _Stretch, later: _Later, start: complex | None) -> _Fit:
-    """Iterated closest points from this shift. With none, the body is at rest."""
+    """Fit a rigid motion by iterated closest points, from the shift `start`. With None, it is at rest."""
     centre = complex(stretch.points.mean())
     radius = max(float(abs(stretch.points - centre).max()), 1.0)
     shift = start or 0j
@@ -241,7 +250,7 @@ def _fitted(stretch: _Stretch, later: _Later, start: complex | None) -> _Fit:
 
 
 def _halfway(stretch: _Stretch, fit: _Fit) -> tuple[np.ndarray, np.ndarray]:
-    """The points and normals at mid-time. Both masks count alike, so their pixels' errors partly cancel."""
+    """Give the (n,) points and normals at mid-time. Both masks count alike, so their errors partly cancel."""
     points, turned = fit.body.carried(stretch.points, 0.5)
     across, normals = _along(stretch, np.nan_to_num(fit.across).clip(-1, 1)), turned * stretch.normals
     return points + normals * across / 2, normals

@@ -36,12 +36,12 @@ class Outline:
 
     @cached_property
     def lines(self) -> list[np.ndarray]:
-        """The indices of each line's points."""
+        """Give the (n,) indices of each line's points."""
         return np.split(np.arange(len(self.piece)), np.flatnonzero(np.diff(self.piece)) + 1)
 
     @cached_property
     def side(self) -> np.ndarray:
-        """1 on one side of a thin solid, -1 on its other side, and 0 elsewhere."""
+        """Label each (point,) with 1 on one side of a thin solid, -1 on its other side, and 0 elsewhere."""
         opposite = self._opposite()
         run = np.zeros(len(opposite), int)
         for line in self.lines:
@@ -61,11 +61,11 @@ class Outline:
 
     @cached_property
     def narrowness(self) -> np.ndarray:
-        """One over the half-width of the channel that each point faces, or 0 if it faces none."""
+        """Measure one over the half-width in px of the channel that each (point,) faces, or 0 if none."""
         return self.smoothed(2 / self._met(np.arange(1.0, WIDEST_CHANNEL, 1.5))[1], CHANNEL_ENDS)
 
     def smoothed(self, values: np.ndarray, sigma: float) -> np.ndarray:
-        """A Gaussian mean along each line, of values at the points."""
+        """Average (point,) values along each line, over a Gaussian of `sigma` px."""
         return np.concatenate(
             [
                 ndimage.gaussian_filter1d(
@@ -76,7 +76,7 @@ class Outline:
         )
 
     def _opposite(self) -> np.ndarray:
-        """For each point, the one straight across a thin solid, or -1."""
+        """Find for each (point,) the index of the one straight across a thin solid, or -1."""
         found, depth = self._met(-np.arange(1.0, THIN + 1))
         way = abs(found - np.arange(len(found)))
         around = np.where(self.closed, np.bincount(self.piece), np.inf)[self.piece]
@@ -84,7 +84,10 @@ class Outline:
         return np.where(way > DETOUR * depth, found, -1)
 
     def _met(self, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """At these steps along each normal, the first point that faces the other way; and its distance."""
+        """Step along each normal to the first point that faces the other way; give its index and distance.
+
+        `steps` is (m,), in px, and both results are (point,).
+        """
         rays = self.points[:, None] + steps[:, None] * self.normals[:, None]
         found = KDTree(self.points).query(rays, distance_upper_bound=1.0)[1]
         own = np.arange(len(self.points))
@@ -94,7 +97,7 @@ class Outline:
         return first, np.where(facing.any(1), np.hypot(*(self.points[first] - self.points).T), np.inf)
 
     def _neighbours_side(self, side: np.ndarray, members: np.ndarray) -> int:
-        """Two plates that face each other across the fluid give it the same side."""
+        """Choose the side for the (point,) mask `members`, so that two plates agree on the fluid between."""
         if not side.any():
             return 1
         distance, index = KDTree(self.points[side != 0]).query((self.points + self.normals)[members])
@@ -102,7 +105,7 @@ class Outline:
 
 
 def trace(solid: np.ndarray) -> Outline | None:
-    """The outline of a (y, x) image that is 1 in solids and 0 in the fluid; None if it has none."""
+    """Trace the outline of a (y, x) image that is 1 in solids and 0 in the fluid. None if it has none."""
     padded = np.pad(solid.astype(np.float32), OVERHANG, "edge")
     lines, loops = [], []
     for corners in contourpy.contour_generator(z=padded).lines(0.5):
@@ -119,7 +122,10 @@ def trace(solid: np.ndarray) -> Outline | None:
 
 
 def _evenly(line: np.ndarray, closed: bool, join: bool = False) -> np.ndarray:
-    """Points at most 1 px apart. A loop comes with its first point repeated, unless `join` is set."""
+    """Resample an (n, 2) line to points at most 1 px apart.
+
+    A loop comes with its first point repeated, unless `join` is set.
+    """
     line = np.vstack([line, line[:1]]) if join else line
     way = np.r_[0, np.hypot(*np.diff(line, axis=0).T).cumsum()]
     places = np.linspace(0, way[-1], int(np.ceil(way[-1])) + (not closed), endpoint=not closed)
@@ -127,12 +133,13 @@ def _evenly(line: np.ndarray, closed: bool, join: bool = False) -> np.ndarray:
 
 
 def _normals(line: np.ndarray, closed: bool) -> np.ndarray:
+    """Compute the (n, 2) unit normals of an (n, 2) line, pointing to its left."""
     along = np.roll(line, -1, 0) - np.roll(line, 1, 0) if closed else np.gradient(line, axis=0)
     return along[:, ::-1] * [-1, 1] / (np.hypot(*along.T)[:, None] + 1e-12)
 
 
 def _smooth(line: np.ndarray, closed: bool) -> np.ndarray:
-    """As smooth as it can be in each place without leaving the pixels' edges."""
+    """Smooth an (n, 2) line as far as it can be in each place without leaving the pixels' edges."""
     mode = "wrap" if closed else "nearest"
 
     def blurred(values: np.ndarray, sigma: float) -> np.ndarray:

@@ -24,11 +24,12 @@ THREADED_PIXELS = 6e6  # smaller frames keep the cores busy by being fitted side
 
 @cache
 def has_gpu() -> bool:
+    """Say whether TensorFlow has a GPU, so that the fit works on tensors and not on arrays."""
     return bool(tf.config.list_logical_devices("GPU"))
 
 
 def native(values: Any) -> Pixels:
-    """As a tensor if there is a GPU, and else as an array."""
+    """Convert values of any shape to float32: a tensor if there is a GPU, and else an array."""
     return tf.cast(values, tf.float32) if has_gpu() else np.asarray(values, np.float32)
 
 
@@ -55,7 +56,7 @@ def on_pixels(twin: Formula | None = None) -> Callable[[Formula], Formula]:
 
 
 def in_bands(formula: Formula, arguments: Sequence[Any], cell: int = CELL) -> tuple[np.ndarray, ...]:
-    """Apply a formula to the arguments. Those shaped like the first may be cut into bands of rows."""
+    """Apply a formula to the arguments. The (y, x) images among them may be cut into bands of rows."""
     height, width = shape = arguments[0].shape
     count = min(round(height * width / BAND_PIXELS), height // LEAST_ROWS)
     if count < 2 or height * width <= THREADED_PIXELS:

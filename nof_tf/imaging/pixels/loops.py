@@ -35,7 +35,7 @@ def interpolated(nodes: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 @compiled
 def _six(a: Any, b: Any, c: Any, d: Any, e: Any, f: Any, weights: np.ndarray, out: np.ndarray) -> None:
-    """Write the weighted sum of six rows to `out`."""
+    """Write the weighted sum of six (n,) rows to `out`."""
     wa, wb, wc, wd, we, wf = weights[0], weights[1], weights[2], weights[3], weights[4], weights[5]
     for x in range(len(out)):
         out[x] = wa * a[x] + wb * b[x] + wc * c[x] + wd * d[x] + we * e[x] + wf * f[x]

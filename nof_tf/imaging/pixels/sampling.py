@@ -19,7 +19,7 @@ _INNER = np.s_[BORDER:-BORDER, BORDER:-BORDER]
 
 
 def prepare(image: np.ndarray, method: Method) -> np.ndarray:
-    """What `sample` reads: the image, or its spline coefficients, with a mirrored border."""
+    """Prepare a (rows, columns) image for `sample`: add a mirrored border to it, or to its spline."""
     image = np.asarray(image, np.float32)
     if method == "bspline":
         inverse = (np.sqrt(3) - 2) ** abs(np.arange(-9, 10))  # of [1, 4, 1] / 6, to five digits
@@ -29,7 +29,7 @@ def prepare(image: np.ndarray, method: Method) -> np.ndarray:
 
 
 def prepare_mask(shape: tuple[int, ...], mask: np.ndarray | None) -> np.ndarray:
-    """What `usable` reads: 1 for the pixels of the image that are not masked or next to a mask."""
+    """Prepare a (rows, columns) mask for `usable`: 1 at the pixels that are neither in nor next to it."""
     if mask is None:
         return np.pad(np.ones(shape, np.uint8), BORDER)
     return np.pad(1 - cv2.dilate(mask.astype(np.uint8), np.ones((3, 3), np.uint8)), BORDER)
@@ -38,7 +38,7 @@ def prepare_mask(shape: tuple[int, ...], mask: np.ndarray | None) -> np.ndarray:
 def sample(
     prepared: tf.Tensor, column: tf.Tensor, row: tf.Tensor, method: Method, frame: tf.Tensor | int = 0
 ) -> tf.Tensor:
-    """Values at fractional pixels. `frame` picks the image, if `prepared` is a stack."""
+    """Interpolate a prepared image at (...) fractional pixels. `frame` picks the image, if it is a stack."""
     column, row = _clamped(prepared, column, row)
     left, top = tf.stop_gradient(tf.floor(column)), tf.stop_gradient(tf.floor(row))
     across, down = _weights(column - left, method), _weights(row - top, method)
@@ -56,30 +56,30 @@ def sample_array(prepared: np.ndarray, column: np.ndarray, row: np.ndarray, meth
 
 
 def sample_roughly(prepared: np.ndarray, column: np.ndarray, row: np.ndarray) -> np.ndarray:
-    """As `sample` does with "bilinear", by OpenCV, whose releases before 5 round the places to 1/32 px."""
+    """Sample bilinearly at (y, x) places by OpenCV, whose releases before 5 round them to 1/32 px."""
     return cv2.remap(prepared[_INNER], column, row, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REFLECT_101)
 
 
 def usable_in_array(mask: np.ndarray, column: np.ndarray, row: np.ndarray) -> np.ndarray:
-    """As `usable`, by OpenCV."""
+    """Do what `usable` does for (y, x) places, by OpenCV."""
     return cv2.remap(mask[_INNER], column, row, cv2.INTER_NEAREST).astype(np.float32)
 
 
 def pixels_of(prepared: np.ndarray, method: Method) -> np.ndarray:
-    """The inverse of `prepare`, but with the border kept."""
+    """Recover the (y, x) pixels of a prepared image, keeping its border."""
     taps = np.array([1, 4, 1], np.float32) / 6
     return cv2.sepFilter2D(prepared, -1, taps, taps) if method == "bspline" else prepared
 
 
 def usable(mask: tf.Tensor, column: tf.Tensor, row: tf.Tensor, frame: tf.Tensor | int = 0) -> tf.Tensor:
-    """1.0 where the nearest pixel may be used, else 0.0."""
+    """Give 1 at the (...) fractional pixels whose nearest pixel may be used, and else 0."""
     column, row = _clamped(mask, column, row)
     nearest = _index(mask, column + 0.5, row + 0.5, frame)
     return tf.cast(tf.gather(tf.reshape(mask, [-1]), nearest), tf.float32)
 
 
 def inside(prepared: Pixels, column: Pixels, row: Pixels) -> Pixels:
-    """Give what `usable` would for an image that has no mask: 1 at the places within it, and else 0."""
+    """Do what `usable` does for an image without a mask: give 1 at the (y, x) places within it."""
     height, width = (n - 2 * BORDER for n in prepared.shape[-2:])
     if is_array(column):
         return loops.within(column, row, height, width)
@@ -87,11 +87,13 @@ def inside(prepared: Pixels, column: Pixels, row: Pixels) -> Pixels:
 
 
 def _clamped(prepared: tf.Tensor, column: tf.Tensor, row: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+    """Move (...) columns and rows into the prepared image, and keep all their taps inside it."""
     height, width = prepared.shape[-2:]
     return tf.clip_by_value(column + BORDER, 1, width - 3), tf.clip_by_value(row + BORDER, 1, height - 3)
 
 
 def _index(prepared: tf.Tensor, column: tf.Tensor, row: tf.Tensor, frame: tf.Tensor | int) -> tf.Tensor:
+    """Compute the flat index of (...) columns and rows in a prepared image or stack."""
     height, width = prepared.shape[-2:]
     return (frame * height + tf.cast(row, tf.int32)) * width + tf.cast(column, tf.int32)
 
@@ -107,7 +109,7 @@ def _polynomials(method: Method) -> np.ndarray:
 
 
 def _weights(f: Pixels, method: Method) -> dict[int, Pixels]:
-    """Each tap's weight by its offset, for a point `f` past tap 0."""
+    """Compute each tap's (...) weights by its offset, for points that lie `f` px past tap 0."""
     g = 1 - f
     if method == "bilinear":
         return {0: g, 1: f}

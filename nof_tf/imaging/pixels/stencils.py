@@ -30,12 +30,12 @@ _LAGRANGE = np.array(
 
 
 def is_array(pixels: Pixels) -> bool:
-    """`tf.is_tensor` takes as long as a small filter."""
+    """Say whether the pixels are in an array and not a tensor. `tf.is_tensor` is as slow as a filter."""
     return isinstance(pixels, np.ndarray)
 
 
 def filtered(image: Pixels, down: Taps = (1.0,), across: Taps = (1.0,)) -> Pixels:
-    """Correlate the columns and the rows with these taps. The image is mirrored outside."""
+    """Correlate a (y, x) image's columns and rows with these taps. It is mirrored outside."""
     if is_array(image):
         down, across = np.asarray(down, np.float32), np.asarray(across, np.float32)
         if min(len(down), len(across)) == 1:  # in half the time
@@ -49,7 +49,7 @@ def filtered(image: Pixels, down: Taps = (1.0,), across: Taps = (1.0,)) -> Pixel
 
 
 def gradient(image: Pixels, taps: Taps) -> tuple[Pixels, Pixels]:
-    """Along x and y."""
+    """Differentiate a (y, x) image along x and along y, by these taps."""
     return filtered(image, across=taps), filtered(image, down=taps)
 
 
@@ -80,7 +80,7 @@ def to_nodes(pixels: Pixels, factor: Pixels | None = None, stride: int = 1) -> P
 def _weighted(
     taps: Sequence[float | tf.Tensor], image: tf.Tensor, axis: int, length: int, step: int = 1
 ) -> tf.Tensor:
-    """The sum of each tap times `length` values along the axis, from the tap's own index on."""
+    """Sum each tap times `length` values of a (y, x) image along the axis, from the tap's own index on."""
     terms = []
     for index, tap in enumerate(taps):
         if not isinstance(tap, float) or tap:
@@ -93,6 +93,7 @@ def _weighted(
 
 @tf.function(jit_compile=True, autograph=False)
 def _tensor_to_pixels(nodes: tf.Tensor) -> tf.Tensor:
+    """Do what `to_pixels` does for a (y, x) tensor."""
     rows, columns = (n - BEFORE - AFTER for n in nodes.shape)
     wide = tf.tensordot(
         tf.stack([nodes[:, i : i + columns] for i in range(len(_LAGRANGE))], -1), _LAGRANGE, 1
@@ -104,6 +105,7 @@ def _tensor_to_pixels(nodes: tf.Tensor) -> tf.Tensor:
 
 @tf.function(autograph=False)  # traced once, however many products a caller pools
 def _tensor_to_nodes(pixels: tf.Tensor) -> tf.Tensor:
+    """Do what `to_nodes` does for a (y, x) tensor."""
     tent = (1 - abs(np.arange(1 - CELL, CELL)) / CELL) / CELL
     height, width = pixels.shape
     padded = tf.pad(pixels, [[CELL - 1, 0], [0, 0]])

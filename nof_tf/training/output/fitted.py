@@ -82,6 +82,7 @@ class Fit:
         return solid | np.where(fluid, _masked(_unswept(pair), self.rig, grid), _masked(pair, self.rig, grid))
 
     def _step(self, index: int, grid: Grid, hidden: np.ndarray) -> TimeStep:
+        """Sample one time on the grid. The fields are NaN where the (y, x) mask `hidden` is true."""
         domain, time = self.field.domain, float(self.times[index])
         x, y = domain.from_world(grid.x, grid.y)
         needs = [*self.field.names, "u_x", "u_y", "v_x", "v_y"]

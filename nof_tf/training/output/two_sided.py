@@ -25,6 +25,7 @@ class TwoSidedFit:
 
     @property
     def times(self) -> np.ndarray:
+        """Return the world time of each step, (t,)."""
         return self.first.times
 
     @property
@@ -72,7 +73,7 @@ class TwoSidedFit:
         return list(map(self._joined, first, second, sides, shares))
 
     def _extras(self) -> dict[str, np.ndarray]:
-        """Blend the extra outputs that both sides have, and average them onto their cells."""
+        """Blend the (camera, part, y, x) outputs that both sides have, and average them onto their cells."""
         one, other = self.first.extras, self.second.extras
         if not (names := [name for name in one if name in other]):
             return {}

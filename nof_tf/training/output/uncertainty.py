@@ -16,18 +16,18 @@ from nof_tf.training.state import FitState
 ERROR_SIGMA = 1.5  # nodes over which a squared error is averaged
 PASSES = 3  # in which a local prior recovers what another has smoothed away
 OVER_POSTERIOR = 0.8  # on the variance, which brings about 70 % of the errors of known flows within σ
-NETWORK_FREEDOM = 0.02  # what a trunk uses, as a share of what the detail alone would
+NETWORK_FREEDOM = 0.02  # what a network uses, as a share of what the Fourier modes alone would
 # Structure finer than the lattice is in no band. Its size goes with the field's gradient and its second
 # difference between nodes, but levels off, as a rougher field is smoothed less and the bands then hold more
 # of it. These come from flows with a known answer.
 PER_GRADIENT, PER_CURVATURE, MOST_UNRESOLVED = 0.04, 0.12, 0.028
 PER_PATH = 1.8 / 24  # a particle averages the velocity along its path, which is off by (d·∇)²d / 24 or more
-PER_NETWORK = 2.0  # of what the trunk changes, beyond the noise that the detail alone would have
+PER_NETWORK = 2.0  # of what the network changes, beyond the noise that the Fourier modes alone would have
 INTERPOLATION_BIAS = 0.0037  # px
 
 
 def deviations(state: FitState) -> np.ndarray:
-    """In pixels, (t, component, y, x)."""
+    """Estimate the standard deviation of each component in px, (t, component, y, x)."""
     field, best = state.estimate.displacement, state.estimate
     if not state.support.any():
         return np.full_like(field, np.nan)
@@ -50,16 +50,21 @@ def deviations(state: FitState) -> np.ndarray:
 
 
 def _posterior(estimate: Estimate) -> np.ndarray:
+    """Give the calibrated variance under the estimate's local prior in px², (t, component, y, x)."""
     assert estimate.prior
     return OVER_POSTERIOR * estimate.prior.variance()
 
 
 def _local(state: FitState, values: np.ndarray) -> np.ndarray:
+    """Average (t, component, y, x) squared errors over the nearest supported nodes."""
     return local_mean(values, state.support[:, None], ERROR_SIGMA)
 
 
 def _unresolved(field: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The squared errors that no band shows: of fine structure, and of the averaging along a path."""
+    """Estimate the squared errors in px² that no band shows, for a (t, component, y, x) field.
+
+    The first is that of fine structure, and the second that of the averaging along a particle's path.
+    """
 
     def along_path(values: np.ndarray) -> np.ndarray:
         along_x, along_y = np.gradient(values, CELL, axis=(3, 2))
@@ -72,7 +77,7 @@ def _unresolved(field: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _doubt(data: DataTerm) -> np.ndarray:
-    """The greatest doubt that cleaning left in a camera's view of each node, (component, y, x)."""
+    """Find the greatest error in px that cleaning may have left in any camera, (component, y, x)."""
     doubt = np.zeros(data.domain.nodes, np.float32)
     for camera, view in enumerate(data.pairs[0].views):
         if view.doubt is not None:

@@ -21,8 +21,8 @@ from nof_tf.training.state import FitState
 from nof_tf.training.variants import pressure
 from nof_tf.training.walls.shear import validate_walls, wall_numbers
 
-SHARP = 1, 5, 5  # nodes; a narrower strip is a shock or a shear layer, which only the trunk follows
-LEAST_MATCHING_SHARE = 0.2  # below it, what a fit chose is no guide for the next
+SHARP = 1, 5, 5  # nodes; a narrower strip is a shock or a shear layer, which only the network follows
+LEAST_MATCHING_SHARE = 0.2  # below it, what a fit chose is no warm start for the next
 
 
 def validate(state: FitState, pairs: Sequence[Pair], rig: Rig, subgrid: bool = False) -> Fit:
@@ -36,7 +36,7 @@ def validate(state: FitState, pairs: Sequence[Pair], rig: Rig, subgrid: bool = F
     found = _statuses(state, gradient_correlation)
     matching = (found == status.Status.VALID) & (state.support > 0)
     if state.settings.preset == "paper":
-        del chosen["smoothing"]  # it has no detail
+        del chosen["smoothing"]  # it has no Fourier modes
     else:
         wavelength = resolution(state)
         on_nodes["resolution"] = wavelength * np.float32(domain.pitch)
@@ -78,6 +78,7 @@ def _subgrid_covariance(state: FitState, mean: MeanFlow, matching: np.ndarray) -
 
 
 def _statuses(state: FitState, gradient_correlation: GradientCorrelation) -> np.ndarray:
+    """Find the `Status` of each node of the fitted field, (t, y, x)."""
     displacement, freedom = state.estimate.displacement, state.freedom()
     distance = np.hypot(displacement[:, 0], displacement[:, 1]) * state.data.walls.on_nodes()
     at_rest = state.data.correlation_at_rest() if distance.max() > validity.RIVAL_DISTANCE else None
@@ -91,7 +92,7 @@ def _statuses(state: FitState, gradient_correlation: GradientCorrelation) -> np.
         gradient_correlation, at_rest, freedom, distance, state.data.contrast, periodicity
     )
     if state.before_network is not None:
-        # The trunk has the freedom to make unrelated images look alike, so it cannot vouch for a wide region.
+        # The network is free to make unrelated images look alike, so it cannot vouch for a wide region.
         before = state.data.gradient_correlation(replace(state, estimate=state.before_network).paths())
         without = status.statuses(before, None, freedom, distance, state.data.contrast, periodicity)
         found = np.maximum(found, ndimage.grey_opening(without, SHARP))

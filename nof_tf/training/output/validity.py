@@ -93,7 +93,7 @@ def _matching(evidence: "_Evidence", seen: np.ndarray) -> np.ndarray:
 def at_rest_instead(
     gradient_correlation: GradientCorrelation, at_rest: GradientCorrelation, distance: np.ndarray
 ) -> np.ndarray:
-    """Where the field moves the images by `distance`, but they match as well unwarped.
+    """Mark the (y, x) nodes at which the field moves by `distance` px, but rest matches as well.
 
     A soft texture that stands still matches under any small displacement. Where the images are alike at rest,
     the field must therefore gain on rest, by a share of what it gains in the image as a whole.
@@ -121,7 +121,10 @@ class _Fluid(NamedTuple):
 
 
 def _fluid(evidence: "_Evidence", among: np.ndarray, least: float, rim: float) -> _Fluid:
-    """What these nodes vouch for, up to `rim` nodes beyond them, if their match exceeds `least`."""
+    """Find the fluid that the (y, x) nodes `among` support, if their match exceeds `least`.
+
+    It may extend `rim` nodes beyond them.
+    """
     if among.sum() < LEAST_NODES or ((matching := evidence.significant(among)) & among).sum() < LEAST_NODES:
         return _Fluid(np.zeros_like(among))
     mean, deviation = evidence.of_fluid(matching & among)
@@ -135,7 +138,7 @@ def _fluid(evidence: "_Evidence", among: np.ndarray, least: float, rim: float) -
 
 
 class _Evidence:
-    """Each node's match and energy, weighed so that no node counts for more than 1."""
+    """Holds each node's match and energy, (y, x), weighted so that no node counts for more than 1."""
 
     def __init__(
         self,
@@ -169,12 +172,12 @@ class _Evidence:
         )
 
     def deviation(self, among: np.ndarray, sigma: float) -> np.ndarray:
-        """Of the mean match within `sigma`, if the images were unrelated."""
+        """Estimate the (y, x) deviation of the mean match within `sigma` nodes, for unrelated images."""
         squares = blur_nodes(self.energy**2 * among, sigma / np.sqrt(2)) / (4 * np.pi * sigma**2)
         return np.sqrt(self.variance * squares + 1e-12)
 
     def significant(self, among: np.ndarray, sigmas: tuple[float, ...] = SIGMAS) -> np.ndarray:
-        """Where some neighbourhood of these nodes matches better than chance."""
+        """Mark the (y, x) nodes round which some neighbourhood of `among` matches better than chance."""
         found = np.zeros_like(among)
         for sigma in sigmas:
             match = self.gradient_correlation.shared(sigma, self.weight * among)
@@ -185,7 +188,10 @@ class _Evidence:
         return found
 
     def holes(self, among: np.ndarray, mean: float, radius: float) -> np.ndarray:
-        """Round the discs that hold far less than `mean` at each node. A part of a disc must lack more."""
+        """Mark the (y, x) nodes in discs of `radius` nodes whose match is far below `mean`.
+
+        A disc that is only partly `among` the nodes must lack more.
+        """
         disc = (np.hypot(*np.indices((2 * int(radius) + 1,) * 2) - int(radius)) <= radius).astype(np.float32)
         match, count = (
             cv2.filter2D(part * among, -1, disc, borderType=cv2.BORDER_CONSTANT)
@@ -195,7 +201,7 @@ class _Evidence:
         return distance_to(centres) <= HOLE_REACH * radius
 
     def of_fluid(self, matching: np.ndarray) -> tuple[float, float]:
-        """The match of a node in the better part of this region, and its deviation."""
+        """Measure the mean and the deviation of a node's match in the better part of a (y, x) region."""
         usable = self.gradient_correlation.usable
 
         def level(region: np.ndarray, sigma: float) -> np.ndarray:
@@ -213,5 +219,5 @@ class _Evidence:
 
 
 def _sum_variance(values: np.ndarray) -> np.ndarray:
-    """What each node adds to the variance of a sum of these values, with its neighbours' covariance."""
+    """Estimate what each (y, x) node adds to the variance of the values' sum, with its neighbours."""
     return blur_nodes(values, SIGMAS[0]) ** 2 * (4 * np.pi * SIGMAS[0] ** 2)

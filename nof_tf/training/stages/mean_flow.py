@@ -32,7 +32,7 @@ SHARED_NOISE = 2.3  # neighbouring nodes share pixels, so their noise adds up to
 
 
 def laid_out(mean: MeanFlow, solver: Solver) -> Estimate:
-    """The mean on the solver's nodes."""
+    """Evaluate the mean flow on the solver's nodes."""
     return _laid_out(mean, replace(solver.domain, start=0.0), solver.lattice)
 
 
@@ -86,12 +86,12 @@ def _confirmed(
     gradient: np.ndarray,
     noise: np.ndarray,
 ) -> tuple[float, np.ndarray]:
-    """The share of one part of the mean that the pair shows: on the whole, and at each node, (t, y, x).
+    """Measure the share of one part of the mean that the pair shows: overall, and at the (t, y, x) nodes.
 
     Args:
         fine: what the prior would smooth away of that part, (t, component, y, x).
         before: its share in the centre under which the estimate was solved.
-        gradient, noise: the loss's slope at the estimate, and the variance that chance gives to that.
+        gradient, noise: the data term's gradient at the estimate, and the variance that chance gives to that.
     """
     energy = np.einsum("tiyx,tijyx,tjyx->tyx", fine, linearised.structure_tensor, fine)
     shown = before * energy - (fine * gradient).sum(1)

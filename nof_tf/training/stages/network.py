@@ -1,4 +1,4 @@
-"""Adding the trunk to a fit: held-out pixels decide its bandwidth and how much of it to keep."""
+"""Adding the network to a fit: held-out pixels decide its bandwidth and how much of it to keep."""
 
 from dataclasses import replace
 
@@ -16,22 +16,23 @@ from nof_tf.training.state import FitState
 
 ROUGH, SMOOTH = 1.5, 0.5  # bandwidths in cycles per image
 TIME_BANDWIDTH = 1.0  # cycles per window, for each cycle per image
-HOPELESS = 6.0  # standard errors by which a trunk alone may lose to the detail alone, and still be pursued
-# For each share of the trunk, the standard errors by which it must win in the end. Noisy images give it less
-# by chance. A whole trunk needs more: it bridges held-out blocks better than the detail, which flatters it.
+HOPELESS = 6.0  # standard errors by which a network alone may lose to the modes alone, and still be pursued
+# For each share of the network, the standard errors by which it must win in the end. Noisy images give it
+# less by chance. A whole network needs more: it bridges held-out blocks better than the Fourier modes do,
+# which flatters it.
 TRUE_WIN = {1.0: 4.5, 0.5: 3.0}
 DEPTH, WIDTH, FEATURES, STEPS, BATCH = 4, 32, 16, 300, 2048
 # The median of the field's squared curvature, over its mean, is below 0.2 at a shear layer or a shock.
 # Turbulence and noise give about 0.7, and a small network can add nothing to either.
 SPREAD_OUT, BEND_SIGMA = 0.4, 2.0  # the second is in nodes
-PASSES = 2  # of the local prior, which must adapt to what a trunk leaves
-FEW_NODES = 40_000  # with more, the trunk does not miss those that were held out
+PASSES = 2  # of the local prior, which must adapt to what a network leaves
+FEW_NODES = 40_000  # with more, the network does not miss those that were held out
 
 
 def add_network(state: FitState, always: bool) -> FitState:
-    """Train a trunk, and keep it if it predicts held-out pixels better than the detail does alone.
+    """Train a network, and keep it if it predicts held-out pixels better than the Fourier modes alone.
 
-    Unless `always`, that is tried only on a field that bends in few places. If no trunk is kept, the field is
+    Unless `always`, that is tried only on a field that bends in few places. If none is kept, the field is
     returned as it came, so that the seed leaves no trace.
     """
     like, settings, fold = state.warm_start.hyperparameters, state.settings, state.folds[0]
@@ -79,7 +80,7 @@ def add_network(state: FitState, always: bool) -> FitState:
 
 
 def _bends_locally(state: FitState) -> bool:
-    """Whether the field's curvature lies in only a few places."""
+    """Say whether the field's curvature lies in only a few places."""
     lit = (ndimage.minimum_filter(state.support, (1, 3, 3)) > 0) & (state.linearised.strength > LIT_SHARE)
     bends = sum(ndimage.correlate1d(state.estimate.displacement, CURVATURE, axis) for axis in (2, 3))
     energy = blur_nodes(np.square(bends).sum(1) * lit, BEND_SIGMA)[lit]
@@ -87,6 +88,7 @@ def _bends_locally(state: FitState) -> bool:
 
 
 def _new_network(state: FitState, bandwidth: float) -> Trunk:
+    """Build an untrained network, scaled to the estimate. `bandwidth` is in cycles per image."""
     settings, solver = state.settings, state.solver
     architecture = Architecture(
         "".join(solver.velocity),

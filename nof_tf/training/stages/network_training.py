@@ -1,4 +1,4 @@
-"""Training the small trunk on the pooled loss, by a GradientTape loop."""
+"""Training the small network on the linearised data term, by a GradientTape loop."""
 
 from functools import lru_cache
 
@@ -23,7 +23,7 @@ def train(
     seed: int,
     rate: float = RATE,
 ) -> None:
-    """Lower the pooled loss on random batches of nodes. `points` holds every node's (x, y, t)."""
+    """Lower the data term on random batches of nodes. `points` is every node's (x, y, t), as (n, 3)."""
     lit = np.flatnonzero(linearised.strength > 0)
     if not lit.size:
         return
@@ -43,7 +43,7 @@ def train(
 
 
 class _Trainer:
-    """Holds one set of variables for all trunks of one architecture, so that the step is compiled once."""
+    """Holds one set of variables for all networks of one architecture, so that the step is compiled once."""
 
     def __init__(self, architecture: Architecture) -> None:
         self.network = Trunk(architecture)
@@ -60,6 +60,7 @@ class _Trainer:
         random: np.random.Generator,
         rate: float,
     ) -> None:
+        """Train the network in place, on batches drawn from these (m,) rows of the (n, columns) table."""
         self.network.set_weights(network.get_weights())
         self.optimiser.reset()
         for index in range(steps):
@@ -71,6 +72,7 @@ class _Trainer:
         network.set_weights(self.network.get_weights())
 
     def _step(self, sample: tf.Tensor, rate: tf.Tensor) -> None:
+        """Take one step on (batch, columns) rows: a point, and the linearised data term there."""
         count = len(self.network.architecture.names)
         points, around, gradient, tensor = tf.split(sample, [3, count, count, count * count], axis=1)
         with tf.GradientTape() as tape:

@@ -1,4 +1,4 @@
-"""Solving for the detail when the loss has terms that a user wrote."""
+"""Solving for the Fourier modes when the loss has terms that a user wrote."""
 
 from dataclasses import replace
 
@@ -19,7 +19,7 @@ ITERATIONS = 40  # for each warp; the next one carries on
 
 
 class OwnLoss:
-    """Such a term has no known curvature, so L-BFGS replaces Gauss-Newton. The trunk stays fixed."""
+    """Solves by L-BFGS, since a user's term has no known curvature. The network stays fixed."""
 
     def __init__(self, state: FitState, field: Field, hooks: Hooks) -> None:
         assert field.detail
@@ -37,7 +37,7 @@ class OwnLoss:
         self._with_gradient = with_gradient
 
     def improve(self, state: FitState) -> tuple[FitState, float]:
-        """One solve. Returns the user's loss too."""
+        """Solve once, and return the new state with the user's loss."""
         modes, solver = self.modes, state.solver
         start = modes.packed(state.estimate.coefficients)
         precision = solver.precision(Prior.of(state.hyperparameters)).numpy()
@@ -66,6 +66,7 @@ class OwnLoss:
         )[0]
 
     def _own(self, amplitudes: np.ndarray) -> tuple[float, np.ndarray]:
+        """Evaluate the user's loss and its gradient, for (active mode, time mode, 2) amplitudes."""
         self.modes.amplitudes.assign(amplitudes)
         loss, gradient = self._with_gradient()
         if gradient is None or not np.isfinite(loss):
@@ -75,7 +76,7 @@ class OwnLoss:
         return float(loss), gradient.numpy()
 
     def _on_nodes(self, state: FitState, amplitudes: np.ndarray) -> tuple[float, np.ndarray]:
-        """The data loss and the built-in terms, and their gradient."""
+        """Evaluate the built-in loss and its gradient, for (active mode, time mode, 2) amplitudes."""
         solver = state.solver
         weight = tf.constant(amplitudes, tf.float32)
         terms = state.weighted_terms(state.hyperparameters)

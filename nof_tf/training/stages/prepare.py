@@ -29,7 +29,7 @@ RANGES: dict[Name, Range] = {
 
 
 def frame_times(pairs: Sequence[Pair], settings: Settings) -> np.ndarray:
-    """The world time of each frame that the fit gives."""
+    """Give the world time of each step of the fit, (t,)."""
     return np.array([(pairs[0].t + pairs[-1].t) / 2] if settings.steady else [pair.t for pair in pairs])
 
 
@@ -40,7 +40,7 @@ def prepare(
     warm_start: SideWarmStart,
     domain: Domain | None = None,
 ) -> FitState:
-    """`domain` is the part of the sheet to fit, by default all that the rig sees."""
+    """Build the state of a fluid at rest. `domain` is the part to fit, by default all that the rig sees."""
     times = frame_times(pairs, settings)
     domain = domain or Domain.of(rig, float(times[0]), pairs[0].dt)
     data = DataTerm(pairs, rig.cameras, domain, settings.sampling or "bspline", settings.steady)
@@ -64,7 +64,7 @@ def prepare(
         hyperparameters = hyperparameters.set("smoothing", smoothing_for(measuring_resolution(resolution)))
     shown = (
         not warm_start.hyperparameters or warm_start.hyperparameters.mean_share != 0
-    )  # unless the pilots showed none of the mean
+    )  # unless the tuning pairs showed none of the mean
     still, shape = solver.still(), (len(times), *domain.nodes)
     return FitState(
         data,

@@ -32,7 +32,7 @@ def refine(state: FitState, schedule: Schedule, hooks: Hooks) -> FitState:
     """Alternate warps and solves under the schedule's prior."""
     model = state.model()
     improve = _improving(state, schedule, model, hooks)
-    # A lone pair is judged on the images of its last warp, which spares it another.
+    # A lone pair is validated on the images of its last warp, which spares it another.
     lone = len(state.data.pairs) == 1 and not state.data.walls.each
     for epoch in hooks.epochs(model, MOST_WARPS):
         warp = state.data.warp(state.estimate.displacement, state.paths()) if lone else None
@@ -85,7 +85,7 @@ def _improving(state: FitState, schedule: Schedule, model: Field, hooks: Hooks) 
 
 
 def _to_resolution(state: FitState) -> FitState:
-    """Filter the field to the resolution that was given. It is judged as it was measured, before that."""
+    """Filter the field to the resolution that was given. It is validated as it was before that."""
     assert state.resolution
     gradient_correlation = state.gradient_correlation or state.data.gradient_correlation(state.paths())
     measured = measuring_resolution(state.resolution)
@@ -95,7 +95,7 @@ def _to_resolution(state: FitState) -> FitState:
 
 
 def _meeting_terms(state: FitState, estimate: Estimate) -> Estimate:
-    """The field nearest to the estimate that meets the fit's terms, such as the flow's equations."""
+    """Find the field nearest to the estimate that meets the fit's terms, such as the flow's equations."""
     if not state.terms:
         return estimate
     distance = LinearisedDataTerm(

@@ -24,19 +24,19 @@ SMOOTHINGS, FACTORS = (1e-6, 1e6), (1e-3, 1e4)  # the bounds of the weights that
 
 
 def measuring_resolution(resolution: float) -> float:
-    """The wavelength in px at which a field is measured, before it is filtered to a fixed `resolution`."""
+    """Give the wavelength in px at which to measure a field that is then filtered to `resolution` px."""
     return min(resolution / FINER, COARSEST_MEASURED)
 
 
 def smoothing_for(wavelength: float) -> float:
-    """The uniform smoothing that keeps about half of this wavelength in px."""
+    """Find the uniform smoothing that keeps about half of this wavelength in px."""
     return (wavelength * REFERENCE / (2 * np.pi)) ** 6
 
 
 def with_freedom(state: FitState, local: bool) -> FitState:
-    """Record the freedom that the local prior left, with and without any trunk.
+    """Record the freedom that the local prior left, with and without any network.
 
-    For a `local` fit, the weights become those of a uniform prior that would leave as much on average.
+    For a `local` fit, the hyperparameters become those of a uniform prior that leaves as much on average.
     """
     estimates = [state.before_network, state.estimate if local else None]
     if not (priors := [one.prior for one in estimates if one and one.prior]):
@@ -56,7 +56,9 @@ def with_freedom(state: FitState, local: bool) -> FitState:
 
 
 def resolution(state: FitState) -> np.ndarray:
-    """In px, (t, y, x). A time-resolved fit's is for a wave that drifts along. It omits what a trunk adds.
+    """Compute the resolution in px at each node, (t, y, x), leaving out what a network adds.
+
+    That of a time-resolved fit is for a wave that drifts along.
 
     The modes of which more than half is kept fill a disc, whose radius is the answer.
     """
@@ -68,7 +70,7 @@ def resolution(state: FitState) -> np.ndarray:
 
 
 def _uniform_freedom(state: FitState) -> np.ndarray:
-    """The share of the lattice's solenoidal modes of which more than half is kept, (t, y, x).
+    """Find the share of the solenoidal modes of which more than half is kept, (t, y, x).
 
     A mode keeps H / (H + P), where H is the images' hold on it, and P that of the prior and the terms.
     """

@@ -40,6 +40,7 @@ MARGINS = [(BEFORE, AFTER)] * 2
 
 
 def start(state: FitState) -> FitState:
+    """Correlate the images, and then warp and solve until the field is within a fraction of a pixel."""
     solver, estimate = state.solver, state.estimate
     loose = Prior(WARPS[0][1], DIVERGENCE_WEIGHT, time_bandwidth=UNTIED * len(solver.times))
     pull, searched = correlated(state.data, state.mean.displacement[0] if state.mean else None)
@@ -83,13 +84,13 @@ def start(state: FitState) -> FitState:
 
 
 def _share_moved(linearised: LinearisedDataTerm, estimate: Estimate) -> float:
-    """Of the lit nodes, by more than `FOLLOWED` since the warp."""
+    """Find the share of the nodes that have particles and moved further than `FOLLOWED` since the warp."""
     far = ((estimate.displacement - linearised.linearisation_point) ** 2).sum(1) > FOLLOWED**2
     return float(np.mean(far & (linearised.strength > LIT_SHARE)))
 
 
 def _misses(estimate: Estimate, pull: LinearisedDataTerm, searched: np.ndarray) -> bool:
-    """Whether the estimate is too smooth to follow what the search found, at any time."""
+    """Say whether the estimate is too smooth for what the search found at its (t, y, x) nodes."""
     if not searched.any():
         return False
     times = zip(pull.misfit(estimate.displacement), searched, strict=True)
@@ -97,7 +98,7 @@ def _misses(estimate: Estimate, pull: LinearisedDataTerm, searched: np.ndarray) 
 
 
 def _drift(state: FitState) -> tuple[float, float]:
-    """The velocity U of the flow's structures: least squares on ∂d/∂t + U·∇d = 0."""
+    """Estimate the velocity U of the flow's structures in px per Δt, by least squares on ∂d/∂t + U·∇d = 0."""
     field = state.estimate.displacement
     rate = np.diff(field, axis=0) / np.diff(state.solver.times)[:, None, None, None]
     gradients = np.gradient((field[1:] + field[:-1]) / 2, CELL, axis=(3, 2))
@@ -109,9 +110,10 @@ def _drift(state: FitState) -> tuple[float, float]:
 
 
 def correlated(data: DataTerm, known: np.ndarray | None = None) -> tuple[LinearisedDataTerm, np.ndarray]:
-    """A loss that pulls wherever the images have contrast, and the (t, y, x) nodes that windows missed.
+    """Build a term that pulls towards the correlation's field, wherever the images have contrast.
 
-    `known` is a field that the pair is likely to be near, (component, y, x).
+    `known` is a (component, y, x) field in px that the pair is likely to be near. The second result marks the
+    (t, y, x) nodes that the windows missed and a wider search matched.
     """
     losses, searched = [], np.zeros((len(data.groups), *data.domain.nodes), bool)
     for time, group in enumerate(data.groups):
@@ -137,5 +139,6 @@ def correlated(data: DataTerm, known: np.ndarray | None = None) -> tuple[Lineari
 
 
 def _on_cells(data: DataTerm, field: np.ndarray, parallax: np.ndarray | None) -> np.ndarray:
+    """Project a (component, y, x) field to what one camera sees on the correlation's cells, (2, y, x)."""
     seen = seen_by(field, parallax) * data.walls.on_nodes()[0]
     return np.ascontiguousarray(seen[:, BEFORE:-AFTER, BEFORE:-AFTER], np.float32)

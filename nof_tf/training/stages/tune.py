@@ -1,4 +1,4 @@
-"""Finding one set of weights for the whole image, on held-out pixels.
+"""Finding one set of hyperparameters for the whole image, on held-out pixels.
 
 A fit whose prior follows the flow needs this only for walls, for time, and for the flow's equations.
 """
@@ -17,9 +17,10 @@ UNDERSMOOTH = 3.0
 
 
 def tune(state: FitState) -> FitState:
-    """Search the weights of the uniform prior, and solve with them on all pixels.
+    """Search the hyperparameters of the uniform prior, and solve with them on all pixels.
 
-    The search starts from the usual weights. From a calm pilot's, no single step would gain anything.
+    The search starts from the usual ones. From those of a calm tuning pair, no single step would gain
+    anything.
     """
     usual = {name: getattr(Prior(), name) for name in state.ranges}
     state = state.with_hyperparameters(Hyperparameters.of(state.hyperparameters.numbers() | usual))

@@ -47,12 +47,12 @@ FLOPS = 6e10  # per second, as two CPU cores reach in this loop
 
 
 def published(settings: Settings) -> Settings:
-    """The settings, with the paper's values wherever they leave a choice."""
+    """Fill in the paper's values wherever the settings leave a choice."""
     return replace(settings, **{k: v for k, v in PUBLISHED.items() if getattr(settings, k) is None})
 
 
 def expected_seconds(rig: Rig, settings: Settings, pairs: int) -> float:
-    """Roughly how long the preset takes for this many pairs, on two CPU cores."""
+    """Estimate how long the preset takes for this many pairs, on two CPU cores."""
     s = vars(published(settings))
     weights = 2 * s["features"] * s["width"] + max(0, s["depth"] - 2) * s["width"] ** 2
     passes = len(rig.cameras) * (FINAL_SHARE * _passes(s) + (1 - FINAL_SHARE) * min(_passes(s), QUICK_PASSES))
@@ -64,7 +64,7 @@ def expected_seconds(rig: Rig, settings: Settings, pairs: int) -> float:
 
 
 def _passes(settings: dict[str, Any]) -> int:
-    """Through the network, for each point's path."""
+    """Count the passes through the network that each point's path takes."""
     return int(settings["advection_steps"] * (2 if settings["advection"] == "midpoint" else 1))
 
 
@@ -82,7 +82,7 @@ def _new_network(state: FitState) -> Trunk:
 
 
 def train(state: FitState, hooks: Hooks) -> FitState:
-    """Adam at a constant rate, on sensor points drawn afresh at each step.
+    """Train the published network by Adam at a constant rate, on sensor points drawn afresh at each step.
 
     The network starts from nothing. The state gives the scale of its output and the weights of any terms.
     """
@@ -138,7 +138,7 @@ def train(state: FitState, hooks: Hooks) -> FitState:
 
 
 class _Mean:
-    """Of weights over the steps. At a constant rate they never settle, but wander round the best ones."""
+    """Averages the weights over the steps. At a constant rate they only wander round the best ones."""
 
     def __init__(self, weights: Sequence[keras.Variable]) -> None:
         self.weights, self.sums, self.count = weights, [np.zeros(weight.shape) for weight in weights], 0
@@ -160,7 +160,7 @@ def _compiled_step(
     optimiser: keras.Optimizer,
     compile_it: bool,
 ) -> Callable[..., tf.Tensor]:
-    """A user's own loss may hold operations that XLA lacks, so then the step runs as a plain graph."""
+    """Build one training step. A user's loss may hold operations that XLA lacks, so XLA is optional."""
 
     @tf.function(jit_compile=compile_it, autograph=not compile_it)
     def step(*batch: Any) -> tf.Tensor:

@@ -21,6 +21,7 @@ CROWDED = 0.2  # of the longest step along the L-curve; see `corner`
 
 
 def add_penalty(state: FitState) -> FitState:
+    """Add the settings' penalty to the loss, choose its weight, and solve."""
     settings, known = state.settings, (state.warm_start.hyperparameters or Hyperparameters()).penalty_weight
     assert settings.penalty
     penalty = Penalty(settings.penalty, "".join(state.solver.velocity))
@@ -42,7 +43,7 @@ def add_penalty(state: FitState) -> FitState:
 
 
 def corner(curve: LCurve) -> float:
-    """The weight at which the curve, on logarithmic axes, bends most towards the origin."""
+    """Find the weight at which the L-curve, on logarithmic axes, bends most towards the origin."""
     weights, *losses = np.transpose(curve)
     x, y = np.log(np.maximum(losses, 1e-12))
     dx, dy = np.gradient(x), np.gradient(y)
@@ -53,6 +54,7 @@ def corner(curve: LCurve) -> float:
 
 
 def _l_curve(state: FitState, penalty: Penalty, weights: np.ndarray) -> LCurve:
+    """Solve at each of the (n,) weights, and record the mean misfit and the mean penalty."""
     estimate, linearised, curve = state.estimate, state.linearised, []
     for weight in weights.tolist():
         estimate = state.solve(estimate, linearised, state.hyperparameters.set(NAME, weight))

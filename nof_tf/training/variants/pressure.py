@@ -26,7 +26,10 @@ LEAST_INERTIA = 1e-3  # of the squared speed; a uniform stream has none, and is 
 
 
 def equations(domain: Domain, settings: Settings, speed: float) -> NavierStokes:
-    """In pixels and Δt. `speed` is rounded to a power of two, so that windows share one compiled solve."""
+    """Express the flow's equations in px and Δt.
+
+    `speed` is rounded to a power of two, so that windows share one compiled solve.
+    """
     assert settings.viscosity
     viscosity = settings.viscosity * domain.dt / domain.pitch**2
     return NavierStokes(viscosity, 2.0 ** round(np.log2(max(speed, LEAST_SPEED))), settings.steady)
@@ -51,7 +54,12 @@ def add_pressure(state: FitState) -> FitState:
 
 
 def unmet_residual(state: FitState, where: np.ndarray) -> tuple[np.ndarray, float]:
-    """The size of the momentum residual at each node, and the share of the equations' terms that is unmet."""
+    """Measure how far the field is from meeting the equations.
+
+    Returns:
+        The size of the momentum residual in px/Δt², (t, y, x); and the residuals' share of the inertia, over
+        the (t, y, x) nodes `where`.
+    """
     term = state.terms[NAME]
     d = {need: np.asarray(values) for need, values in state.solver.values(state.estimate, term.needs).items()}
     along_x, along_y, continuity = term.residuals(d)

@@ -15,12 +15,12 @@ from nof_tf.solvers.prior import Prior
 from nof_tf.training.stages.prepare import prepare
 from nof_tf.training.state import FitState
 
-FAITHFUL = Prior(smoothing=1e-5)  # so weak that the detail only interpolates the least-squares vectors
+FAITHFUL = Prior(smoothing=1e-5)  # so weak that the modes only interpolate the least-squares vectors
 ITERATIONS = 60  # so weak a prior leaves every mode free, which takes twice the usual number
 
 
 def single_views(joint: FitState, rig: Rig) -> Iterator[FitState]:
-    """For each camera, a planar fit on the same nodes."""
+    """Prepare a planar fit for each camera, on the same nodes."""
     for index, camera in enumerate(rig.cameras):
         pairs = [replace(pair, views=(pair.views[index],)) for pair in joint.data.pairs]
         yield prepare(
@@ -29,7 +29,7 @@ def single_views(joint: FitState, rig: Rig) -> Iterator[FitState]:
 
 
 def recombine(joint: FitState, views: Sequence[FitState]) -> FitState:
-    """The three components that best explain what each camera sees."""
+    """Find the three components that best explain what each camera sees."""
     everywhere = np.ones(joint.solver.domain.nodes, np.float32)
     pulls = [
         pulling_to(view.estimate.displacement[0], everywhere, parallax)
@@ -50,6 +50,6 @@ def recombine(joint: FitState, views: Sequence[FitState]) -> FitState:
 
 
 def _mean_freedom(views: Sequence[FitState]) -> np.ndarray | None:
-    """The views' mean `local_freedom`, with the solenoidal part's for w too."""
+    """Average the views' `local_freedom` to (t, 3, y, x), giving w that of the solenoidal part."""
     known = [view.local_freedom for view in views if view.local_freedom is not None]
     return np.mean(known, axis=0)[:, [POTENTIAL, SOLENOIDAL, SOLENOIDAL]] if known else None

@@ -1,7 +1,7 @@
 """Where the walls lie and how steep their layers are, as held-out pixels have it.
 
 The shape of the layer and the field trade off, so the field's answer to each change of shape is solved for
-too. Half the pixels give that answer and the other half judge it; then the halves change places.
+too. Half the pixels give that answer and the other half score it; then the halves change places.
 
 The motion of each body is found in the same steps, with what its masks gave as the prior. A round wall that
 is given as at rest is tested by one more step, in which it may spin.
@@ -68,6 +68,7 @@ LEAST_SPIN, SURE_SPIN = 0.2, 4.5
 
 
 def first_layer(solids: Solids, side: int, warm_start: SideWarmStart) -> WallLayer:
+    """Build the layer from which the placing starts: the warm start's, or else the usual one."""
     knots = solids.from_knots.shape[1]
     shape = np.repeat(FIRST[:, None], knots, 1) if warm_start.wall is None else warm_start.wall
     return WallLayer(
@@ -76,7 +77,10 @@ def first_layer(solids: Solids, side: int, warm_start: SideWarmStart) -> WallLay
 
 
 def add_walls(state: FitState) -> FitState:
-    """Without a hint the layer is found twice: with the start's smoothing, and with one that is chosen."""
+    """Place the walls, if there are any, and fit the shape of their layer.
+
+    Without a warm start the layer is found twice: with the start's smoothing, and with one that is tuned.
+    """
     if not state.data.walls.each:
         return state
     if state.warm_start.wall is None:
@@ -90,7 +94,7 @@ def add_walls(state: FitState) -> FitState:
 
 
 def _spun(state: FitState) -> FitState:
-    """The state in which each round body turns as the fluid beside it does, and the field suits that."""
+    """Turn each round body as the fluid beside it does, and solve the field to suit."""
     walls = state.data.walls
     if not any(layer.solids.round_bodies for layer in walls.each):
         return state
@@ -103,7 +107,7 @@ def _spun(state: FitState) -> FitState:
 
 
 def _with_fluid(layer: WallLayer, field: np.ndarray) -> WallLayer:
-    """The layer whose round bodies have the spin of the fluid, extrapolated to them. `field` is (c, y, x)."""
+    """Give the round bodies the spin of a (component, y, x) field in px, extrapolated to them."""
     solids, motion = layer.solids, layer.motion.reshape(-1, 3).copy()
     relative = layer.relative(field)[:2] * layer.on_nodes()
     near, far = ([1, 1j] @ solids.beside(relative, distance) for distance in (SPIN_READ, 2 * SPIN_READ))
@@ -115,7 +119,7 @@ def _with_fluid(layer: WallLayer, field: np.ndarray) -> WallLayer:
 
 
 def _tested_for_spin(state: FitState) -> FitState:
-    """The state whose layer names the round walls that were given as at rest, and spin."""
+    """Record in the layer the round walls that were given as at rest, but that the images show to spin."""
     walls = state.data.walls
     layer = walls.each[0]
     if not (lines := layer.solids.may_spin):
@@ -138,7 +142,7 @@ def _tested_for_spin(state: FitState) -> FitState:
 
 
 def _spins_on_nodes(state: FitState, layer: WallLayer) -> sparse.csr_array:
-    """From each spin of `may_spin` to the velocity of the nodes' nearest wall, (2 node, line)."""
+    """Build the (2 node, line) matrix from each spin of `may_spin` to the nearest wall's velocity."""
     nodes = np.stack(state.solver.domain.node_positions(), axis=-1).reshape(-1, 2)
     nearest, columns = KDTree(layer.solids.outline.points).query(nodes, distance_upper_bound=FAR)[1], []
     for body, line in layer.solids.may_spin:
@@ -149,7 +153,7 @@ def _spins_on_nodes(state: FitState, layer: WallLayer) -> sparse.csr_array:
 
 
 def _settled(state: FitState, how: Comparison) -> FitState:
-    """Warp and improve the layers until they settle. With a hint, the outline stays where the hint has it."""
+    """Warp and improve the layers until they settle. A warm start fixes where the outline lies."""
     steps: Sequence[np.ndarray | None] = [None] * len(state.data.walls.each)
     for _ in range(
         WARM_STEPS if state.warm_start.wall is not None else ROUGH_STEPS if how.rough else MOST_STEPS
@@ -163,7 +167,12 @@ def _settled(state: FitState, how: Comparison) -> FitState:
 def _improved(
     state: FitState, how: Comparison, last: Sequence[np.ndarray | None]
 ) -> tuple[FitState, list[np.ndarray], float]:
-    """The state after one Gauss-Newton step; each layer's step of its `_unknowns`; and their size."""
+    """Take one Gauss-Newton step for the walls and the field.
+
+    Returns:
+        The new state; each layer's step of its (n,) `_unknowns`; and their size, as a share of the longest
+        step.
+    """
     walls = state.data.walls
     linearised, coupling, curvature, derivative, noise = _linearised(state, how)
     gradient = linearised.gradient.copy()
@@ -193,7 +202,12 @@ def _improved(
 def _linearised(
     state: FitState, how: Comparison
 ) -> tuple[LinearisedDataTerm, np.ndarray, np.ndarray, np.ndarray, float]:
-    """After a warp: the field's loss, its coupling to the walls, the two of `_held_out`, and their noise."""
+    """Warp the images, and linearise the data term in both the field and the walls.
+
+    Returns:
+        The field's term; its (t, component, wall unknown, y, x) coupling to the walls; the two arrays of
+        `_held_out`; and their noise in px².
+    """
     count, joint = state.data.components, state.linearise(replace(how, with_shape=True)).normalised()
     linearised = LinearisedDataTerm(
         joint.linearisation_point[:, :count],
@@ -208,23 +222,29 @@ def _linearised(
 def _projected(
     to_nodes: sparse.csr_array, curvature: np.ndarray, gradient: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """What `_held_out` gives, summed over its times, for the unknowns that `to_nodes` takes."""
+    """Project the arrays of `_held_out` to the (n, n) matrix and the (n,) gradient of the unknowns."""
     weights = sparse.block_array([[sparse.diags_array(c.ravel()) for c in row] for row in curvature.sum(0)])
     return (to_nodes.T @ weights @ to_nodes).toarray(), to_nodes.T @ gradient.sum(0).ravel()
 
 
 def _unknowns(layer: WallLayer) -> np.ndarray:
+    """Flatten the layer's shape and the bodies' motion into one (n,) vector."""
     return np.r_[layer.shape.ravel(), layer.motion]
 
 
 def _longest(layer: WallLayer) -> np.ndarray:
+    """Give the longest step that each of the (n,) `_unknowns` may take."""
     return np.r_[np.repeat(LONGEST_STEP, layer.shape.shape[1]), np.full(layer.motion.size, LONGEST_MOVE)]
 
 
 def _held_out(
     state: FitState, joint: LinearisedDataTerm, linearised: LinearisedDataTerm, coupling: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """At each time and node, half the second and first derivatives of the held-out loss by the walls."""
+    """Differentiate the held-out loss by the walls' k unknowns at each node, with the field following.
+
+    Returns:
+        Half its second derivatives, (t, k, k, y, x), and half its first, (t, k, y, x).
+    """
     solver, still = state.solver, state.solver.still()
     prior = Prior.of(state.hyperparameters.smoother(1 / 2))  # as for half the pixels
     black = (np.indices(solver.domain.nodes) // HELD_SIDE).sum(0) % 2 == 0
@@ -250,7 +270,7 @@ def _held_out(
 
 
 def _to_nodes(state: FitState, layer: WallLayer) -> sparse.csr_array:
-    """From `_unknowns` to the shape of each node's nearest wall, and then to any velocity of the walls."""
+    """Build the (k node, n) matrix from `_unknowns` to each node's nearest shape and any wall velocity."""
     nodes = np.stack(state.solver.domain.node_positions(), axis=-1).reshape(-1, 2)
     own = np.flatnonzero(layer.own)
     distance, index = KDTree(layer.solids.outline.points[own]).query(nodes, distance_upper_bound=FAR)
@@ -263,7 +283,7 @@ def _to_nodes(state: FitState, layer: WallLayer) -> sparse.csr_array:
 
 
 def _bounds(state: FitState, layer: WallLayer, span: slice) -> tuple[np.ndarray, np.ndarray]:
-    """The least and the greatest step for each of `_unknowns`."""
+    """Find the least and the greatest step for each of the (n,) `_unknowns`."""
     reach, moves = LONGEST_STEP[:, None] * np.ones_like(layer.shape), np.full(layer.motion.size, LONGEST_MOVE)
     lacking = LEAST_LEFT - _left_at_wall(state, layer, span)
     reach[0] *= (lacking < LACKING) & (
@@ -275,7 +295,7 @@ def _bounds(state: FitState, layer: WallLayer, span: slice) -> tuple[np.ndarray,
 
 
 def _left_at_wall(state: FitState, layer: WallLayer, span: slice) -> np.ndarray:
-    """For each knot, the field at the wall as a share of the fastest field beyond the layer."""
+    """Compare the field at the wall with the fastest field beyond the layer, as a share for each (knot,)."""
     solids, (shift, thickness, *_) = layer.solids, layer.at_points
     field = layer.relative(state.estimate.displacement[span])
     beyond = np.array(
@@ -298,7 +318,7 @@ def _bounded_step(
     warm_start: SideWarmStart,
     bounds: tuple[np.ndarray, np.ndarray],
 ) -> np.ndarray:
-    """The change of `_unknowns` that minimises this quadratic and the prior, within the bounds."""
+    """Find the (n,) change of `_unknowns` that minimises a quadratic and the prior, within the bounds."""
     precision, drawn = _prior(layer, warm_start)
     root = linalg.cholesky(normal + precision)
     target = linalg.solve_triangular(root, -(pull + drawn), trans="T")
@@ -306,7 +326,7 @@ def _bounded_step(
 
 
 def _prior(layer: WallLayer, warm_start: SideWarmStart) -> tuple[np.ndarray, np.ndarray]:
-    """The precision of `_unknowns`, and half the slope of the prior's loss where they are now."""
+    """Give the prior's (n, n) precision of `_unknowns`, and half its (n,) gradient where they are now."""
     precision = linalg.block_diag(*map(np.linalg.inv, _covariances(layer.solids)))
     return precision, precision @ (
         _unknowns(layer) - _unknowns(first_layer(layer.solids, layer.side, warm_start))
@@ -314,19 +334,20 @@ def _prior(layer: WallLayer, warm_start: SideWarmStart) -> tuple[np.ndarray, np.
 
 
 def _hastened(step: np.ndarray, last: np.ndarray | None) -> np.ndarray:
-    """Both are in units of the longest step."""
+    """Add momentum to an (n,) step that keeps the last one's direction. Both are shares of the longest."""
     if last is None or step @ last < SAME_WAY * np.linalg.norm(step) * np.linalg.norm(last):
         return step
     return step + MOMENTUM * last
 
 
 def _nearness(solids: Solids) -> np.ndarray:
+    """Compute the prior's correlation between the knots, (knot, knot)."""
     places = solids.at_knots(solids.outline.points)
     return np.exp(-((places[:, None] - places) ** 2).sum(-1) / (2 * LOCAL_SIGMA**2))
 
 
 def _covariances(solids: Solids) -> list[np.ndarray]:
-    """Between the knots, for each number of the shape; and then of each body's motion."""
+    """List the prior's covariances: (knot, knot) for each of `SHAPE`, then (3, 3) for each body's motion."""
     outline = solids.outline
     near, normals = _nearness(solids), solids.at_knots(outline.normals)
     piece = solids.at_knots(outline.piece[:, None]).round()

@@ -79,13 +79,13 @@ class FittedWalls:
 
     @cached_property
     def shown(self) -> np.ndarray:
-        """The points to report: those in view, whatever the fit did."""
+        """Give the (n,) indices of the points to report: those in view, whatever the fit did."""
         x, y, _ = self.domain.to_world(*self.layer.solids.outline.points.T)
         return np.flatnonzero(self.rig.sees(x, y))[::EVERY]
 
     @cached_property
     def unsure(self) -> np.ndarray:
-        """The points of the round bodies whose shear depends on a spin that only the particles give."""
+        """Mark each (point,) of a round body whose shear depends on a spin that only particles give."""
         solids, unsure = self.layer.solids, np.zeros(len(self.supported), bool)
         points, outer = solids.outline.points @ [1, 1j], [1, 1j] @ self.outer[:2]
         for index, own in solids.round_bodies:
@@ -105,7 +105,7 @@ class FittedWalls:
         return tuple(text for text, found in applies.items() if found)
 
     def values(self) -> dict[str, np.ndarray]:
-        """As `Frame.wall` has them."""
+        """Tabulate the reported points as `TimeStep.wall` has them, each (n,) and in the result's units."""
         outline, at = self.layer.solids.outline, self.shown
         shift, *shape = self.layer.at_points[:, at]
         normal_x, normal_y = outline.normals[at].T
@@ -139,7 +139,10 @@ class FittedWalls:
         }
 
     def spoilt(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """Which points of a grid in the domain lie next to a wall that slips, or whose spin is unsure."""
+        """Mark the (y, x) grid points beside a wall that slips or whose spin is unsure.
+
+        The axes are in px.
+        """
         places, spoilt = np.stack(np.meshgrid(x, y), axis=-1), np.zeros((len(y), len(x)), bool)
         for flagged, reach in ((self.slipping, SPOILT), (self.unsure, UNSURE)):
             if flagged.any():
@@ -148,7 +151,7 @@ class FittedWalls:
         return spoilt
 
     def swept(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Of the grid points that a body passes during the pair: those in fluid amid it, and the rest."""
+        """Mark the (y, x) grid points that a body passes: those in fluid at mid-pair, and those in it."""
         outline, places = self.layer.solids.outline, np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
         reach = np.hypot(*self.layer.velocity_at(0.0)) / 2 + FIRST_PIXEL
         distance, nearest = KDTree(outline.points).query(places, distance_upper_bound=reach.max())
@@ -162,7 +165,7 @@ class FittedWalls:
 
 
 def wall_numbers(walls: Sequence[FittedWalls]) -> dict[str, float]:
-    """For `chosen`, in px. Where the images say nothing, the shape is only the prior's."""
+    """Average the walls' shift and thickness in px, for `chosen`. Unseen stretches hold only the prior's."""
     if not (walls := [one for one in walls if one.shown.size or not one.layer.solids.moving]):
         return {}
     shift, thickness, *_ = np.hstack([one.layer.at_points for one in walls])
@@ -174,7 +177,7 @@ def wall_numbers(walls: Sequence[FittedWalls]) -> dict[str, float]:
 def validate_walls(
     state: FitState, rig: Rig, gradient_correlation: GradientCorrelation, valid: np.ndarray
 ) -> list[FittedWalls]:
-    """One for each time. `valid` is (t, y, x), on the nodes."""
+    """Validate the walls at each time, if there are any. `valid` is (t, y, x), on the nodes."""
     walls, settings, field = state.data.walls, state.settings, state.estimate.displacement
     viscosity = settings.viscosity * settings.density if settings.viscosity and settings.density else None
     return [
@@ -192,7 +195,10 @@ def validate_walls(
 def _validated(
     layer: WallLayer, field: np.ndarray, match: np.ndarray, valid: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """`FittedWalls.outer`, `supported` and `slipping`."""
+    """Compute `outer`, `supported` and `slipping` of one time's `FittedWalls`.
+
+    `field` is (component, y, x) in px. `match` and `valid` are (y, x), on the nodes.
+    """
     outline, (shift, thickness, *rest) = layer.solids.outline, layer.at_points
     beside, probe = layer.solids.beside, PROBE + np.maximum(shift, 0)
     usual = (match * valid).sum() / max(valid.sum(), 1)
@@ -213,9 +219,10 @@ def _validated(
 
 
 def _swirls(body: Body, points: np.ndarray, outer: np.ndarray, spin: float = 0.0) -> bool:
-    """Whether much of the flow past a round body could as well be a spin of its own.
+    """Say whether much of the flow past a round body could as well be a spin of its own.
 
-    `points` of its outline and `FittedWalls.outer` there are x + iy. `spin` is the fitted one. All are in px.
+    `points` of its outline and `FittedWalls.outer` there are (n,), as x + iy. `spin` is the fitted one. All
+    are in px.
     """
     doubt = np.linalg.norm(body.unseen_part(points, outer)) + SPIN_ERROR * abs(spin)
     return bool(doubt > max(MOST_DOUBT * np.sqrt(np.mean(abs(outer) ** 2)), LEAST_DOUBT))

@@ -1,4 +1,4 @@
-"""Giving a fit its walls. Thin solids split it into one fit for each side, joined at the end."""
+"""Giving a fit its walls. Thin solids split it into one fit for each side."""
 
 import hashlib
 import threading
@@ -22,7 +22,7 @@ _tracing = threading.Lock()
 
 
 def each_side(state: FitState, rig: Rig, second: SideWarmStart) -> Iterator[FitState]:
-    """Yield the state with any walls that it has, and once more for the second side of thin ones."""
+    """Yield the state as it is without walls, with its walls, or once for each side of thin ones."""
     data, times = state.data, tuple(state.solver.times.tolist())
     first = data.pairs[0]
     if first.later_solids:
@@ -40,6 +40,7 @@ def each_side(state: FitState, rig: Rig, second: SideWarmStart) -> Iterator[FitS
 
 
 def _solids(masks: Sequence[np.ndarray], rig: Rig, domain: Domain) -> Solids | None:
+    """Trace the walls at rest from each camera's (rows, columns) mask, once for a whole run."""
     key = repr(rig), *(hashlib.sha256(np.packbits(mask).tobytes()).digest() for mask in masks)
     with _tracing:
         if key not in _last:
