@@ -7,7 +7,7 @@ import pytest
 from known_flows import error, fitted
 from scipy import ndimage
 
-from nof_tf.records import SideStart, View, WarmStart
+from nof_tf.records import View
 from nof_tf.synthetic.flows import Jet
 from nof_tf.synthetic.particles import Particles
 from nof_tf.synthetic.scene import make_scene
@@ -50,9 +50,7 @@ def test_a_network_that_only_ties_is_dropped_and_not_tried_again():
     fit, frames = fitted(scene, preset="default")
     assert fit.chosen["trunk_share"] == 0 and error(scene, frames) == error(scene, fitted(scene)[1])
     layer = make_scene("shear", SIZE)
-    own = fitted(layer)[0].warm_start.side(0).hyperparameters
-    start = WarmStart((SideStart(fit.warm_start.side(0).hyperparameters | own),))
-    assert fitted(layer, warm_start=start, preset="default")[0].field.trunk is None
+    assert fitted(layer, warm_start=fit.warm_start, preset="default")[0].field.trunk is None
 
 
 @pytest.mark.parametrize("trouble", ["body", "shadow", "island"])
@@ -81,11 +79,10 @@ def test_poor_images_are_valid_and_sigma_covers_their_errors(particles):
 
 @pytest.mark.parametrize("density", [0.005, 0.06])
 @pytest.mark.parametrize("seed", range(3))
-def test_unrelated_images_are_hardly_anywhere_valid(density, seed):
+def test_unrelated_images_are_nowhere_valid(density, seed):
     scene = make_scene("uniform", SIZE, particles=Particles(seeding=density), seed=seed)
     _, (frame,) = fitted(scene, changed(scene, lambda a, b: (a, b[::-1, ::-1].copy())))
-    most = 0.05 if density < 0.01 else 0.01  # a few of 180 particles may pair up by chance
-    assert frame.fields["valid"].mean() < most and frame.warnings == (POOR_MATCH,)
+    assert frame.fields["valid"].mean() < 0.005 and frame.warnings == (POOR_MATCH,)
 
 
 def test_a_patch_of_other_particles_is_invalid_in_a_rough_flow():

@@ -116,6 +116,19 @@ def test_a_calm_tuning_pair_does_not_flatten_a_fit_with_a_penalty():
     )
 
 
+@pytest.mark.parametrize(
+    "flow, pairs, settings",
+    [("shear", 1, {"preset": "default"}), ("turbulence", 3, {"time_resolved": True})],
+    ids=["network", "time-resolved"],
+)
+def test_a_later_pair_of_other_particles_is_as_accurate_as_if_it_were_the_tuning_pair(flow, pairs, settings):
+    tuning, later = (make_scene(flow, 128, pairs=pairs, seed=seed) for seed in (0, 1))
+    assert not np.array_equal(tuning.pairs[0].views[0].a, later.pairs[0].views[0].a)
+    warm_start = fitted(tuning, **settings)[0].warm_start
+    warm, alone = (error(later, fitted(later, warm_start=one, **settings)[1]) for one in (warm_start, None))
+    assert warm_start and warm < 1.05 * alone
+
+
 def test_what_is_far_away_hardly_matters():
     scene = make_scene(SmallVortex(), SIZE, particles=NOISY)
     (view,), rough = scene.pairs[0].views, make_scene("turbulence", SIZE, particles=NOISY).pairs[0].views[0]

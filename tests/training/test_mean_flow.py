@@ -73,7 +73,7 @@ def test_a_pair_of_another_flow_loses_nothing(flow):
     jets, mean = run(GustyJet())
     other = make_scene(flow, SIZE, pairs=4, interval=50, particles=SPARSE, seed=1)
     guided = fits(other, mean, warm_start=fits(jets, mean, count=1)[0].warm_start)
-    assert mean_error(other, guided) < mean_error(other, fits(other)) + 0.01  # px, of chance
+    assert mean_error(other, guided) < 1.1 * mean_error(other, fits(other))
     assert max(fit.chosen["mean_share"] for fit in guided) < 0.2
 
 

@@ -48,8 +48,8 @@ def test_half_of_a_wave_is_kept_at_the_stated_wavelength(settings):
 
 
 def test_a_fit_that_chooses_its_smoothing_states_a_resolution_that_suits_the_wave():
-    (fine, stated), (coarse, wider) = kept(Wave(32, 1.0)), kept(Wave(80))
-    assert min(fine, coarse) > 0.8 and stated < 32 and stated < wider < 80
+    (fine, stated), (coarse, wider) = kept(Wave(20)), kept(Wave(80))
+    assert min(fine, coarse) > 0.8 and stated < 20 < wider < 80
 
 
 @pytest.mark.parametrize("particles", [Particles(), Particles(seeding=0.02)], ids=["dense", "sparse"])

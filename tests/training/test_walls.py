@@ -10,6 +10,8 @@ from scipy import ndimage
 from wall_flows import Channel, Floor, Plate
 
 import nof_tf
+from nof_tf.imaging.pixels import kernels
+from nof_tf.losses import matching
 from nof_tf.records import View
 from nof_tf.synthetic.boundary_layer import BoundaryLayer
 from nof_tf.synthetic.scene import make_scene
@@ -48,6 +50,28 @@ def test_a_boundary_layer_is_followed_to_the_wall_and_a_like_pair_keeps_the_outl
     other = make_scene(LAYER, SIZE, seed=1, **SI)
     _, (later,) = fitted(other, warm_start=fit.warm_start)
     assert later.wall["y"] == pytest.approx(frame.wall["y"]) and error(other, [later]) < 0.025
+
+
+def test_a_whole_fit_on_the_tensors_of_a_gpu_agrees_with_the_cpu(monkeypatch):
+    scene = make_scene(replace(LAYER, floor=-30), 96)
+    _, (on_arrays,) = fitted(scene)
+    pool, pooled_tensors = matching.pool, []
+
+    def watched(residual, *rest, **options):
+        pooled_tensors.append(tf.is_tensor(residual))
+        return pool(residual, *rest, **options)
+
+    monkeypatch.setattr(kernels, "has_gpu", lambda: True)
+    monkeypatch.setattr(matching, "pool", watched)
+    monkeypatch.setattr("nof_tf.solvers.solver.uniform_solve", None)  # the CPU's solve must not be used
+    _, (on_tensors,) = fitted(scene)
+    assert pooled_tensors and all(pooled_tensors)
+    for name in "uv":
+        np.testing.assert_allclose(on_tensors.fields[name], on_arrays.fields[name], atol=0.003)
+    assert np.array_equal(on_tensors.fields["valid"], on_arrays.fields["valid"])
+    assert on_tensors.wall["y"] == pytest.approx(on_arrays.wall["y"], abs=0.01)
+    assert on_tensors.wall["shear_rate"] == pytest.approx(on_arrays.wall["shear_rate"], rel=0.01)
+    assert error(scene, [on_tensors]) < 0.025
 
 
 @pytest.mark.parametrize("drawn", [2, -2])
