@@ -41,7 +41,8 @@ def measure_vortex(field: PlaneField, fit: Fit) -> Vortex | None:
     sign = np.sign(fitted.circulation)
     swirl = sign * (turning - fit.vorticity * radii / 2)
     if fitted.hole_radius > fitted.core_radius:
-        radius, peak = fitted.core_radius, abs(fitted.induced(np.array(fitted.centre + fitted.core_radius)))
+        radius = fitted.core_radius
+        peak = float(abs(fitted.induced(np.array(fitted.centre + radius))))
     else:
         radius, peak = _peak(radii, swirl, fitted.size)
     size = max(radius, fitted.hole_radius / CORE_RING[0])
@@ -60,7 +61,7 @@ def measure_vortex(field: PlaneField, fit: Fit) -> Vortex | None:
         fitted,
         core_radius=radius,
         circulation=sign * circulation,
-        peak_swirl=float(peak),
+        peak_swirl=peak,
         valid_share=float(np.average(seen[core].mean(axis=1), weights=radii[core])),
     )
 
