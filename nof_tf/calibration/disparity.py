@@ -2,7 +2,7 @@
 
 A particle off that plane shifts along one line, the epipolar line. So each window is laid along that line,
 and a sheet of some thickness shows in the windows' correlation as a ridge, whose middle is the sheet's.
-That is why it does not use `imaging/correlation.py`, whose square windows reach a quarter of their side.
+That is why it does not use `imaging/correlation/`, whose square windows reach a quarter of their side.
 """
 
 import itertools

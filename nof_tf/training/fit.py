@@ -60,10 +60,8 @@ def fit_pairs(
     state = prepare(pairs, rig, settings, warm_starts[0])  # normalise the images, and lay nodes on the sheet
     if settings.stereo == "recombine":
         states = [recombine(state, [_fit(view, hooks) for view in single_views(state, rig)])]
-    else:
-        states = [
-            _fit(side, hooks) for side in each_side(state, rig, warm_starts[1])
-        ]  # a thin wall makes two
+    else:  # a thin wall has two sides
+        states = [_fit(side, hooks) for side in each_side(state, rig, warm_starts[1])]
     first, *second = (validate(one, pairs, rig, subgrid) for one in states)  # where is the field supported?
     return TwoSidedFit(first, *second) if second else first
 

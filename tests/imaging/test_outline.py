@@ -17,10 +17,10 @@ def test_a_disc_is_found_to_a_fraction_of_a_pixel_and_has_one_side(seed):
 
 
 @pytest.mark.parametrize("slope", [0.03, 0.2, -1.0])
-def test_a_slanting_floor_loses_its_stairs_and_runs_with_the_fluid_on_its_left(gradient):
-    outline = trace(gradient * (X - 100) > Y - 80.3)
+def test_a_slanting_floor_loses_its_stairs_and_runs_with_the_fluid_on_its_left(slope):
+    outline = trace(slope * (X - 100) > Y - 80.3)
     x, y = outline.points[(abs(outline.points - [100, 80]) < [70, 50]).all(1)].T
-    assert abs(y - 80.3 - gradient * (x - 100)).max() / np.hypot(1, gradient) < 0.3 and (np.diff(x) > 0).all()
+    assert abs(y - 80.3 - slope * (x - 100)).max() / np.hypot(1, slope) < 0.3 and (np.diff(x) > 0).all()
 
 
 def test_a_step_keeps_its_corners():

@@ -1,6 +1,6 @@
 """The flow's own stresses: the vectors' covariances, plus what they miss and less their noise.
 
-Some of a run's pairs carry a `scatter`, which `losses/scatter.py` measured on their images: for each camera
+Some of a run's pairs carry a `scatter`, which `losses/subgrid.py` measured on their images: for each camera
 and each cell, a weight, and the weight times what the vectors' second moments lack. It takes many particles
 to measure, so it is used as a factor on the vectors' own stresses, averaged as widely as its noise demands.
 Within a cell it is smooth: vectors that resolve little have stresses of no meaningful shape.

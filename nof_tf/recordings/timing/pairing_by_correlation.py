@@ -1,6 +1,6 @@
 """Asking the images how they pair, where names and headers do not say.
 
-A few windows of the first frames are correlated. Only clear evidence counts. `imaging/match.py` cannot
+A few windows of the first frames are correlated. Only clear evidence counts. `Match` cannot
 answer by itself, as it judges a displacement that is already known.
 """
 

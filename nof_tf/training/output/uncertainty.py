@@ -84,7 +84,5 @@ def _doubt(data: DataTerm) -> np.ndarray:
             doubt = np.maximum(doubt, data.on_nodes(view.doubt, camera))
     if data.components == 2:
         return doubt[None]
-    parallax = np.linalg.norm(
-        np.std(np.array(data.parallax), axis=0), axis=0
-    )  # a shift that a unit of w gives
-    return np.array([doubt, doubt, doubt / parallax])
+    shift_per_w = np.linalg.norm(np.std(np.array(data.parallax), axis=0), axis=0)
+    return np.array([doubt, doubt, doubt / shift_per_w])

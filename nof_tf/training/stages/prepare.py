@@ -62,9 +62,8 @@ def prepare(
     resolution = settings.resolution_in_pixels(domain.pitch if rig.unit == "m" else None)
     if resolution:  # nothing is left to choose, except where walls are placed
         hyperparameters = hyperparameters.set("smoothing", smoothing_for(measuring_resolution(resolution)))
-    shown = (
-        not warm_start.hyperparameters or warm_start.hyperparameters.mean_share != 0
-    )  # unless the tuning pairs showed none of the mean
+    # The mean flow is used unless the tuning pairs showed none of it.
+    shown = not warm_start.hyperparameters or warm_start.hyperparameters.mean_share != 0
     still, shape = solver.still(), (len(times), *domain.nodes)
     return FitState(
         data,

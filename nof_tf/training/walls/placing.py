@@ -286,9 +286,8 @@ def _bounds(state: FitState, layer: WallLayer, span: slice) -> tuple[np.ndarray,
     """Find the least and the greatest step for each of the (n,) `_unknowns`."""
     reach, moves = LONGEST_STEP[:, None] * np.ones_like(layer.shape), np.full(layer.motion.size, LONGEST_MOVE)
     lacking = LEAST_LEFT - _left_at_wall(state, layer, span)
-    reach[0] *= (lacking < LACKING) & (
-        state.warm_start.wall is None
-    )  # all steps of a result share one outline
+    # A warm start fixes the shift, because all steps of a result share one outline.
+    reach[0] *= (lacking < LACKING) & (state.warm_start.wall is None)
     low, high = (np.clip(end[:, None] - layer.shape, -reach, reach) for end in (LOWEST, HIGHEST))
     low[1] = np.clip(THICKENING * lacking, low[1], high[1])
     return np.r_[low.ravel(), -moves], np.r_[high.ravel(), moves]
