@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -26,7 +27,7 @@ def command(
     **reading: Any,
 ) -> None:
     """Find the light sheet from the cameras' particle images, and move the rig's frame onto it."""
-    settings = options.settings_from_flags(reading)
+    settings = replace(options.settings_from_flags(reading), rotate=None)  # it is for results, not for rigs
 
     from rich.console import Console
     from rich.progress import track

@@ -13,7 +13,7 @@ from nof_tf.errors import InputError
 from nof_tf.files.limits import check_side
 from nof_tf.imaging.cleaning.words import as_done, by_camera, left_out
 from nof_tf.readers.protocol import Exposure, to_grey
-from nof_tf.recordings.preparing.geometry import LEAST_SIDE, with_origin
+from nof_tf.recordings.preparing.geometry import LEAST_SIDE, turned_rig, with_origin
 from nof_tf.recordings.preparing.preparation import read_mask
 from nof_tf.recordings.preparing.preprocessor import Preprocessor
 from nof_tf.recordings.preparing.stabilising import TRIED_FRAMES, Stabiliser, check_count, motion_taken_out
@@ -53,6 +53,7 @@ def pairs_from_arrays(
         levels.append("camera")
     firsts, seconds = _nested("a", a, levels), _nested("b", b, levels)
     rig = with_origin(rig or scaled_rig(firsts[0][0].shape, settings.scale), settings.origin)
+    rig = turned_rig(rig, settings)
     sizes = [camera.image_size[::-1] for camera in rig.cameras]
     automatic = isinstance(mask, str) and mask == "auto"
     masks: list[list[Any]] = (

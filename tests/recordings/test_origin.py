@@ -7,6 +7,7 @@ import pytest
 from lab_files import flat, opened, write_im7
 from pipeline.runs import write_pairs
 
+from nof_tf.cameras.rig_file import read_rig
 from nof_tf.config import make_settings
 from nof_tf.errors import InputError
 from nof_tf.recordings.arrays import pairs_from_arrays
@@ -48,11 +49,19 @@ def test_a_davis_scale_is_kept_and_still_checked(tmp_path):
         recording.pair(1)
 
 
-def test_a_calibrated_rig_refuses_it(cli):
+def test_with_a_rig_it_is_a_pixel_of_the_first_camera_and_all_cameras_follow(cli):
     cameras = ["--camera", STEREO / "left", "--camera", STEREO / "right", "--calib", STEREO / "rig.json"]
-    assert "Give --calib or --origin" in cli("process", *cameras, "--origin", "1,2").err
-    assert cli("import", *cameras, "--link").code == 0
-    assert "A calibrated rig has its origin" in cli("process", "run.h5#1", "--origin", "1,2").err
+    assert cli("import", *cameras, "--link", "--origin", "40,90").code == 0
+    left, right = read_rig(STEREO / "rig.json").cameras
+    assert place(opened("run.h5"), 40, 90) == (0, 0)
+    for moved in (opened("run.h5").rig.cameras[1], opened("run.h5#2").rig.cameras[0]):
+        assert moved.project(0, 0) == pytest.approx(right.project(*left.to_sheet(40, 90)))
+
+
+def test_a_rig_on_the_command_line_keeps_only_an_origin_that_was_meant_for_a_rig(tmp_path):
+    for line, origin in (("scale = 2", None), ("calib = 'old.json'", "3,4")):
+        (tmp_path / "nof.toml").write_text(f"origin = '3,4'\n{line}")
+        assert make_settings(tmp_path / "nof.toml", calib="new.json").origin == origin
 
 
 @pytest.mark.parametrize("origin", ["1", "1,2,3", "nan,1", "a,b", 5])
