@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from nof_tf.api import Flow, fit, load_model, open_result, process, process_each, read_rig
     from nof_tf.calibration_api import Calibration, calibrate
     from nof_tf.cameras.rig import Rig
+    from nof_tf.combining.merging import merge
+    from nof_tf.combining.transforming import transform
     from nof_tf.exporting.export import export
     from nof_tf.records import Frame
     from nof_tf.results.result import Result
@@ -40,6 +42,7 @@ __all__ = [
     "export",
     "fit",
     "load_model",
+    "merge",
     "modes",
     "open_result",
     "phase_average",
@@ -51,6 +54,7 @@ __all__ = [
     "read_rig",
     "spectrum",
     "stats",
+    "transform",
     "vortices",
 ]
 
@@ -61,8 +65,11 @@ _HOMES = {
     "api": ("Flow", "fit", "load_model", "process", "process_each"),
     "calibration_api": ("Calibration", "calibrate"),
     "cameras.rig_file": ("Rig", "read_rig"),
+    "combining.merging": ("merge",),
+    "combining.transforming": ("transform",),
     "exporting.export": ("export",),
-    "results.result": ("Frame", "Result", "open_result"),
+    "records": ("Frame",),
+    "results.result": ("Result", "open_result"),
     "viewing.public": ("plot",),
 }
 

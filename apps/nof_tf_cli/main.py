@@ -27,6 +27,8 @@ COMMANDS = {
     "process": "process",
     "view": "view",
     "info": "info",
+    "transform": "transform",
+    "merge": "merge",
     "stats": "stats",
     "profile": "profile",
     "probe": "probe",

@@ -12,7 +12,7 @@ from nof_tf.results.record import Identity
 from nof_tf.settings import Settings
 
 # These packages have no say in a fitted vector. All others count, so a new one cannot be forgotten.
-BESIDE_THE_FIT = ("analysis", "calibration", "exporting", "setup", "synthetic", "viewing")
+BESIDE_THE_FIT = ("analysis", "calibration", "combining", "exporting", "setup", "synthetic", "viewing")
 
 
 @cache

@@ -61,6 +61,8 @@ CASES = {
         ("flow.h5 --save o.png", BEHIND_RESULT, ["o.png"]),
         ("flow.h5 --save o.pdf", [FRAME], ["o.pdf"]),
     ],
+    "transform": [("flow.h5 --flip x -o o.h5", BEHIND_RESULT, ["o.h5", "o.pvd", "o.wall.pvd"])],
+    "merge": [("flow.h5 moved.h5 -o o.h5", [*BEHIND_RESULT, "moved.h5"], ["o.h5", "o_vti/step_00000.vti"])],
     "stats": [
         ("flow.h5 -o o.h5", BEHIND_RESULT, ["o.h5", "o.pvd", "o.wall.pvd", "o_vti/step_00000.vti"]),
         ("flow.h5 --phase-average 5 -o o.h5", ["flow.h5"], ["o.h5", "o.pvd"]),
@@ -121,7 +123,8 @@ def made(tmp_path_factory):
         fake_fits(patch)
         patch.chdir(folder)
         imports = f"import images {GIVEN} --link", "import images -o copy.h5"
-        for line in (*imports, "process run.h5 -o flow.h5", "stats flow.h5"):
+        derived = "stats flow.h5", "transform flow.h5 --zero 8,0 -o moved.h5"
+        for line in (*imports, "process run.h5 -o flow.h5", *derived):
             patch.setattr(sys, "argv", ["nof-tf", *line.split()])
             with pytest.raises(SystemExit, match=r"^0$"):
                 main()

@@ -1,0 +1,1 @@
+"""Finished results in other axes, and several of them joined into one."""
