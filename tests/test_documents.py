@@ -73,3 +73,9 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings], anchor
+
+
+def test_every_module_in_the_tour_exists():
+    paths = re.findall(r"`([\w/]+(?:\.py|/))`", (ROOT / "docs/code-tour.md").read_text("utf-8"))
+    missing = [path for path in paths if not (ROOT / "nof_tf" / path.removeprefix("nof_tf/")).exists()]
+    assert len(paths) > 30 and not missing

@@ -41,7 +41,7 @@ def planned(pairs):
     return plan_cleaning(lambda index: pairs[index].views[0], len(pairs))
 
 
-def gradient_correlation(image, pairs):
+def correlation(image, pairs):
     """With the first image as it was before any trouble."""
     return np.corrcoef(image.ravel(), pairs[0].views[0].a.ravel())[0, 1]
 
@@ -78,7 +78,7 @@ def test_stripes_are_found_at_their_angle_and_evened_out(angle, turn):
     )
     cleaning, view = planned(pairs), pairs[0].views[0]
     assert cleaning.numbers()["cleaned_stripes_angle"] == pytest.approx(angle, abs=3)
-    assert 1 - gradient_correlation(cleaning(view).a, plain) < 0.5 * (1 - gradient_correlation(view.a, plain))
+    assert 1 - correlation(cleaning(view).a, plain) < 0.5 * (1 - correlation(view.a, plain))
 
 
 def test_stripes_that_differ_between_the_pulses_are_evened_out():
@@ -88,9 +88,7 @@ def test_stripes_that_differ_between_the_pulses_are_evened_out():
         lights.append(np.float32(sheet.lighting(*rig.cameras[0].to_sheet(*np.indices((SIZE, SIZE))[::-1]))))
     pairs = altered(clean(), lambda image: (image + 15) * lights.pop())
     view = pairs[0].views[0]
-    assert 1 - gradient_correlation(planned(pairs)(view).a, clean()) < 0.5 * (
-        1 - gradient_correlation(view.a, clean())
-    )
+    assert 1 - correlation(planned(pairs)(view).a, clean()) < 0.5 * (1 - correlation(view.a, clean()))
 
 
 @pytest.mark.parametrize("lines, turn", [("cleaned_columns", np.array), ("cleaned_rows", np.transpose)])
@@ -99,14 +97,14 @@ def test_the_sensors_columns_rows_and_hot_pixels_are_removed(lines, turn):
     cleaning, view = planned(pairs), pairs[0].views[0]
     assert set(cleaning.numbers()) == {lines, "cleaned_pixels"}
     assert cleaning.numbers()["cleaned_pixels"] == pytest.approx(0.002 * SIZE**2, rel=0.5)
-    assert gradient_correlation(view.a, plain) < 0.75 < 0.93 < gradient_correlation(cleaning(view).a, plain)
+    assert correlation(view.a, plain) < 0.75 < 0.93 < correlation(cleaning(view).a, plain)
 
 
 def test_glints_are_capped():
     pairs = spoilt("glints=4", "dim=0.5")
     cleaning, view = planned(pairs), pairs[0].views[0]
     assert "cleaned_glints" in cleaning.numbers()
-    assert gradient_correlation(cleaning(view).a, clean()) > 1.5 * gradient_correlation(view.a, clean())
+    assert correlation(cleaning(view).a, clean()) > 1.5 * correlation(view.a, clean())
 
 
 @pytest.mark.parametrize("count", [1, 6])
