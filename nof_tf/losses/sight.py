@@ -102,7 +102,7 @@ class Sight:
     @cached_property
     def _whole_pixels(self) -> list[np.ndarray]:
         """The camera's column for each of the sheet's, and likewise its rows; empty unless they coincide."""
-        if isinstance(self.camera, PinholeCamera):
+        if isinstance(self.camera, PinholeCamera) or self.camera.turn:
             return []
         x, y = (np.arange(CELL * BEFORE, CELL * (n - AFTER)) for n in self.domain.nodes[::-1])
         places = self.camera.project(*self.domain.to_world(x, y))
