@@ -116,7 +116,7 @@ class Dewarper:
     @cached_property
     def _whole_pixels(self) -> list[np.ndarray]:
         """Find the camera's (x,) columns and (y,) rows for those of the sheet; empty unless they coincide."""
-        if isinstance(self.camera, PinholeCamera):
+        if isinstance(self.camera, PinholeCamera) or self.camera.turn:
             return []
         x, y = (np.arange(CELL * BEFORE, CELL * (n - AFTER)) for n in self.domain.nodes[::-1])
         places = self.camera.project(*self.domain.to_world(x, y))
