@@ -119,12 +119,8 @@ def weight(energy: np.ndarray, both: np.ndarray, half: np.ndarray) -> Rows:
 @compiled
 def squared_gradient(image: np.ndarray) -> Rows:
     """Compute the squared length of a (y, x) image's gradient."""
-    squares, ring, gx, gy = (
-        np.empty_like(image),
-        _ring(image),
-        np.empty_like(image[0]),
-        np.empty_like(image[0]),
-    )
+    squares, ring = np.empty_like(image), _ring(image)
+    gx, gy = np.empty_like(image[0]), np.empty_like(image[0])
     for y in range(len(image)):
         _gradient(_rows(ring, image, y), gx, gy)
         for x in range(len(gx)):
@@ -146,13 +142,8 @@ def stepped(residual: np.ndarray, mean: np.ndarray, both: np.ndarray, u: np.ndar
 @compiled
 def exposure_gradient(residual: np.ndarray, mean: np.ndarray, both: np.ndarray, time: np.ndarray) -> Rows:
     """Compute the (y, x) gradients along x and y of the warped exposure at this time from mid-pair."""
-    gx, gy, residuals, means, t = (
-        np.empty_like(mean),
-        np.empty_like(mean),
-        _ring(residual),
-        _ring(mean),
-        time.item(),
-    )
+    gx, gy, t = np.empty_like(mean), np.empty_like(mean), time.item()
+    residuals, means = _ring(residual), _ring(mean)
     for y in range(len(mean)):
         _, r_up, r, r_down, _ = _rows(residuals, residual, y)
         _, up, own, down, _ = _rows(means, mean, y)

@@ -26,9 +26,8 @@ from nof_tf.imaging.pixels.stencils import (
 from nof_tf.losses import loops
 
 LARGEST_PARTICLE_VARIANCE = 6.0  # px²
-DARK_GRADIENT = (
-    0.1  # of the mean squared gradient; empty pixels, with less, say nothing of the typical residual
-)
+# Of the mean squared gradient. Empty pixels, with less, say nothing of the typical residual.
+DARK_GRADIENT = 0.1
 ASIDE = (13, 7)  # px; wider than a particle, and along no row or column
 HALVING_BLUR = 1.0  # px, the σ of `BINOMIAL`, after which every second pixel is enough
 CENTRAL = (-0.5, 0.0, 0.5)

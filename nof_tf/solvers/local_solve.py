@@ -11,8 +11,9 @@ from nof_tf.solvers.solver import Estimate
 from nof_tf.solvers.spectral_loss import SpectralLoss
 
 # Conjugate gradients converge slowest at the image's edges, which are a larger share of a small image. So a
-# solve takes a few iterations, and as many more as a fixed number of node updates allows.
-LEAST_ITERATIONS, MOST_ITERATIONS, FURTHER_UPDATES = 4, 50, 2e5
+# solve takes as many iterations as a fixed number of node updates allows. Each warp's solve carries on from
+# the last, and after four iterations at 1 Mpx the median vector is within 0.005 px of the exact solution.
+LEAST_ITERATIONS, MOST_ITERATIONS, NODE_UPDATES = 4, 50, 2.8e5
 ORDER = 6  # of a fixed filter, which keeps 1 / (1 + (resolution / wavelength)^ORDER)
 
 
@@ -83,7 +84,7 @@ def _kept(bank: FilterBank, wavelength: float) -> np.ndarray:
 
 
 def _iterations(bank: FilterBank) -> int:
-    return min(LEAST_ITERATIONS + int(FURTHER_UPDATES / np.prod(bank.size)), MOST_ITERATIONS)
+    return int(np.clip(NODE_UPDATES / np.prod(bank.size), LEAST_ITERATIONS, MOST_ITERATIONS))
 
 
 def _off_centre(loss: SpectralLoss, estimate: Estimate) -> np.ndarray:

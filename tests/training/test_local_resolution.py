@@ -14,6 +14,7 @@ from nof_tf.synthetic.flows import Flow, LambOseen, ThreeComponent, Uniform
 from nof_tf.synthetic.particles import Particles
 from nof_tf.synthetic.rendering import render_spots
 from nof_tf.synthetic.scene import make_scene
+from nof_tf.synthetic.vortex_set import PlacedVortex, VortexSet
 from nof_tf.training.fit import fit_pairs, learn_mean
 
 SIZE, CORE = 192, 7.0
@@ -77,6 +78,18 @@ def test_a_small_vortex_in_calm_fluid_is_kept_and_the_map_says_so(scenery, setti
     assert peak_share(scene, frame) == pytest.approx(1, abs=0.25)
     resolution = frame.fields["resolution"] / scene.rig.pixel_size
     assert resolution[tuple(n // 2 for n in resolution.shape)] < min(24, 0.6 * np.nanmedian(resolution))
+
+
+def test_a_core_of_five_pixels_gets_the_warps_that_it_needs_on_clean_images():
+    """The whole field settles after two warps, which leave an error of 0.07 px here."""
+    errors = []
+    for seed in range(3):
+        scene = make_scene(VortexSet([PlacedVortex(1.3 + 0.7j, 5.0, 0.625)], 2), 256, seed=seed)
+        grid = scene.rig.grid(4)
+        found = fit_pairs(scene.pairs, scene.rig, Settings(preset="fast")).frames(grid)[0].fields
+        true, near = scene.truth(grid)[0].fields, np.hypot(grid.x - 128.8, grid.y[:, None] - 128.2) < 16
+        errors.append(np.hypot(found["u"] - true["u"], found["v"] - true["v"])[near].mean())
+    assert np.mean(errors) < 0.055
 
 
 def test_a_small_vortex_that_the_mean_lacks_is_kept():

@@ -17,8 +17,8 @@ from nof_tf.training.stages.resolution import measuring_resolution, with_freedom
 from nof_tf.training.state import FitState
 
 MOST_WARPS = 6  # a field that has not settled by then is chasing noise
-MOST_LOCAL_WARPS = 4  # likewise for single places; those that still move are false matches or discontinuities
-LEAST_NOISE = 0.04  # px; a field that fits clean images closely still has errors of this size
+MOST_LOCAL_WARPS = 5  # likewise for single places; those that still move are false matches or discontinuities
+LEAST_NOISE = 0.04  # px; a field that fits clean images closely still has errors of this size on the whole
 # A field has settled when its last step was small against the noise that remains, on the whole and at its
 # most restless places. Otherwise calm fluid would outvote a small vortex that is still taking shape.
 SETTLED, SETTLED_EVERYWHERE = 0.2, 0.45
@@ -42,9 +42,7 @@ def refine(state: FitState, schedule: Schedule, hooks: Hooks) -> FitState:
             else state.warped()
         )
         state, loss = improve(recentred(state, state.linearised) if state.mean else state)
-        last = (
-            settled := _settled(state, everywhere=epoch < MOST_LOCAL_WARPS - 1)
-        ) or epoch == MOST_WARPS - 1
+        settled = _settled(state, everywhere=epoch < MOST_LOCAL_WARPS - 1)
         if settled and warp:
             state = replace(
                 state, gradient_correlation=state.data.correlation_near(warp, state.estimate.displacement[0])
@@ -53,7 +51,7 @@ def refine(state: FitState, schedule: Schedule, hooks: Hooks) -> FitState:
         if hooks.callbacks or hooks.losses:
             _assign(model, state.estimate)
         hooks.report(epoch, loss)
-        model.stop_training |= last
+        model.stop_training |= settled or epoch == MOST_WARPS - 1
     state = (
         _to_resolution(state) if schedule.prior == "fixed" else with_freedom(state, schedule.prior == "local")
     )
@@ -119,17 +117,12 @@ def _data_loss(state: FitState) -> float:
 def _settled(state: FitState, everywhere: bool) -> bool:
     """Say whether the last step was small against the noise: on the whole, and if asked at each place."""
     linearised, field = state.linearised, state.estimate.displacement
-    step, misfit = (
-        ((field - linearised.linearisation_point) ** 2).sum(1) * linearised.strength,
-        linearised.misfit(field),
-    )
-    misfit = misfit + LEAST_NOISE**2
-    on_the_whole = bool(step.mean() <= SETTLED**2 * misfit.mean())
+    step = ((field - linearised.linearisation_point) ** 2).sum(1) * linearised.strength
+    misfit = linearised.misfit(field)
+    on_the_whole = bool(step.mean() <= SETTLED**2 * (misfit.mean() + LEAST_NOISE**2))
     if not (on_the_whole and everywhere):
         return on_the_whole
     noise = (blur_nodes(misfit, PLACE_SIGMA) + misfit.mean()) / 2
-    restless = (blur_nodes(step, PLACE_SIGMA) > SETTLED_EVERYWHERE**2 * noise) & (
-        linearised.strength > LIT_SHARE
-    )
+    restless = blur_nodes(step, PLACE_SIGMA) > SETTLED_EVERYWHERE**2 * noise
     few = max(RESTLESS_NODES, RESTLESS_SHARE * restless.size)
-    return bool(np.count_nonzero(restless) <= few)
+    return bool(np.count_nonzero(restless & (linearised.strength > LIT_SHARE)) <= few)
