@@ -11,7 +11,7 @@ from harness import NOF, measure, process_here, run_sections, table
 from others import openpiv, resampled
 from pressure import with_integrated_pressure
 
-from nof_tf.analysis.evaluation.comparison import Frames, Scores, TruthComparison
+from nof_tf.analysis.evaluation.comparison import Scores, StepsInMemory, TruthComparison
 from nof_tf.analysis.evaluation.files import particle_wavenumbers
 from nof_tf.records import Frame, Grid
 from nof_tf.results.result import open_result
@@ -42,7 +42,7 @@ class Trial:
         self.folder, self.grid = folder, self.scene.rig.grid(SPACING)
         write_scene(self.scene, folder, SPACING)
         inner = Grid(self.grid.x[BORDER:-BORDER], self.grid.y[BORDER:-BORDER])
-        self.truth = Frames(inner, self.scene.truth(inner))
+        self.truth = StepsInMemory(inner, self.scene.truth(inner))
 
     def words(self, variant: str) -> list[object]:
         """What follows `nof-tf process`."""
@@ -69,7 +69,7 @@ class Trial:
         ]
 
     def scores(self, frames: list[Frame]) -> Scores:
-        return TruthComparison(Frames(self.grid, frames), self.truth).scores()
+        return TruthComparison(StepsInMemory(self.grid, frames), self.truth).scores()
 
     def row(self, method: str, frames: list[Frame]) -> list[object]:
         pixel, particles = self.scene.rig.pixel_size, self.scene.particles

@@ -226,33 +226,35 @@ def fit(
         >>> round(float(np.median(flow.u)), 2), round(float(np.median(flow.v)), 2)
         (0.2, 0.1)
     """
-    chosen = make_settings(**settings)
-    pairs, rig, cleaned = pairs_from_arrays(a, b, mask, chosen, wall, stabilise, wall_b)
-    time_unit = "s" if chosen.dt else "frame"
-    check_fit(chosen, rig, len(pairs), time_unit, chosen.pairing == "sequence" or chosen.rate is not None)
+    options = make_settings(**settings)
+    pairs, rig, cleaned = pairs_from_arrays(a, b, mask, options, wall, stabilise, wall_b)
+    time_unit = "s" if options.dt else "frame"
+    check_fit(options, rig, len(pairs), time_unit, options.pairing == "sequence" or options.rate is not None)
     if pairs[0].solids:
-        check_wall(chosen, time_unit, wall_b is not None)
-    if chosen.stereo == "recombine" and (losses or callbacks):
+        check_wall(options, time_unit, wall_b is not None)
+    if options.stereo == "recombine" and (losses or callbacks):
         raise InputError('`losses=` and `callbacks=` act on one field, so they need `stereo="joint"`.')
 
     from nof_tf.training.fit import fit_pairs
     from nof_tf.training.hooks import Hooks
 
-    grid = output_grid(rig, chosen)
-    fitted = fit_pairs([unless_repeated(pair) for pair in pairs], rig, chosen, hooks=Hooks(losses, callbacks))
+    grid = output_grid(rig, options)
+    fitted = fit_pairs(
+        [unless_repeated(pair) for pair in pairs], rig, options, hooks=Hooks(losses, callbacks)
+    )
     repeats = {
         place: f"a[{place}] and b[{place}]" if len(pairs) > 1 else "a and b"
         for place, pair in enumerate(pairs)
         if pair.repeated
     }
-    frames = noting_repeats(fitted.frames(grid), repeats, chosen.steady)
+    steps = noting_repeats(fitted.frames(grid), repeats, options.steady)
     interlaced = [interlacing_warning("a") for view in pairs[0].views if is_interlaced(view.a)]
-    for warning in dict.fromkeys([*interlaced, *(warning for frame in frames for warning in frame.warnings)]):
+    for warning in dict.fromkeys([*interlaced, *(warning for step in steps for warning in step.warnings)]):
         warnings.warn(warning, stacklevel=2)
-    fields = {name: np.stack([frame.fields[name] for frame in frames]) for name in frames[0].fields}
-    if not chosen.time_resolved:
+    fields = {name: np.stack([step.fields[name] for step in steps]) for name in steps[0].fields}
+    if not options.time_resolved:
         fields = {name: values[0] for name, values in fields.items()}
-    on_wall = stack_walls([frame.wall for frame in frames], keep_time=chosen.time_resolved)
+    on_wall = stack_walls([step.wall for step in steps], keep_time=options.time_resolved)
     names = (*"xyt", *fields, *(f"wall/{name}" for name in on_wall))
     units = {name: unit for name, unit in units_for(rig.unit, time_unit).items() if name in names}
     moved = np.array([pair.motion for pair in pairs if pair.motion is not None])
@@ -352,12 +354,12 @@ def process(
         'out.h5'
     """
     with guarding():
-        chosen = make_settings(config, **settings)
+        options = make_settings(config, **settings)
         names = [sources] if isinstance(sources, str | Path) else sources
-        recording = open_recording(names, cameras, chosen)
+        recording = open_recording(names, cameras, options)
         output = output or default_output(names or cameras or ())
         summary = process_run(
-            recording, chosen, output, overwrite=overwrite, workers=workers, scheduler=scheduler
+            recording, options, output, overwrite=overwrite, workers=workers, scheduler=scheduler
         )
     for warning in (*summary.notes, *summary.warnings, *summary.unreadable):
         warnings.warn(warning, stacklevel=2)
@@ -375,7 +377,7 @@ def process_each(
     scheduler: str | None = None,
     **settings: Any,
 ) -> Table:
-    """Process several recordings with one set of settings, as `nof-tf process --each` does.
+    """Process several recordings with one set of settings, each as a run of its own.
 
     A run that fails gives a warning, and does not stop the others. The same call again keeps the results
     that are up to date, and carries on with the rest.
@@ -412,9 +414,9 @@ def process_each(
         ['done' 'done'] ['slow.flow.h5' 'fast.flow.h5']
     """
     with guarding():
-        chosen = make_settings(config, **settings)
+        options = make_settings(config, **settings)
         runs = plan_runs([sources] if isinstance(sources, str | Path) else sources, cameras, output)
-        reports = list(process_runs(runs, chosen, overwrite=overwrite, workers=workers, scheduler=scheduler))
+        reports = list(process_runs(runs, options, overwrite=overwrite, workers=workers, scheduler=scheduler))
         table = table_of_runs(runs, reports)
     for report in reports:
         summary = report.summary

@@ -17,7 +17,7 @@ def derived_units(units: Mapping[str, str]) -> dict[str, str]:
 
 
 def derive(grid: Grid, fields: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """`speed`, `q_criterion` and `swirling_strength` of one frame, each (y, x) float32.
+    """Compute `speed`, `q_criterion` and `swirling_strength` of one time step, each (y, x) float32.
 
     Speed counts w where there is one. The other two use the in-plane velocity gradient, from differences
     between valid vectors, and are NaN at invalid ones. The stored vorticity is not mixed in: it is sharper
@@ -35,7 +35,7 @@ def derive(grid: Grid, fields: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 
 def _differentiate(values: np.ndarray, coordinate: np.ndarray) -> np.ndarray:
-    """Along the last axis: central, or one-sided beside an edge or a NaN."""
-    slopes = np.pad(np.diff(values) / np.diff(coordinate), ((0, 0), (1, 1)), constant_values=np.nan)
-    behind, ahead = slopes[:, :-1], slopes[:, 1:]
+    """Differentiate (m, n) values along their (n,) coordinate, one-sidedly beside an edge or a NaN."""
+    gradients = np.pad(np.diff(values) / np.diff(coordinate), ((0, 0), (1, 1)), constant_values=np.nan)
+    behind, ahead = gradients[:, :-1], gradients[:, 1:]
     return np.where(np.isnan(behind), ahead, np.where(np.isnan(ahead), behind, (behind + ahead) / 2))

@@ -37,25 +37,28 @@ def with_interval(value: float, width: float) -> str:
 
 
 def _decimal(value: float) -> Decimal:
-    """The shortest decimal that gives the number back in its own precision."""
+    """Return the shortest decimal that gives the number back in its own precision."""
     return Decimal(str(value))
 
 
 def _at_power(number: Decimal, power: int) -> Decimal:
+    """Round a number to a multiple of 10 to this power."""
     return number.quantize(Decimal((0, (1,), power)), context=_OWN)
 
 
 def _significant(number: Decimal, digits: int) -> Decimal:
+    """Round a number to this many significant digits."""
     kept = _at_power(number, number.adjusted() - digits + 1)
     return _at_power(kept, kept.adjusted() - digits + 1)  # 9.996 has become 10.00
 
 
 def _last_power(value: float, digits: int) -> int:
-    """The power of ten of the last among so many significant digits."""
+    """Return the power of ten of the last among so many significant digits."""
     return _significant(_decimal(value), digits).adjusted() - digits + 1
 
 
 def _down_to(value: float, power: int) -> str:
+    """Write a number down to this power of ten, but with no more than `MOST_DIGITS` digits."""
     if not math.isfinite(value) or not value:
         return rounded(value)
     number = _decimal(value)
@@ -65,6 +68,7 @@ def _down_to(value: float, power: int) -> str:
 
 
 def _written(number: Decimal) -> str:
+    """Write a number out, or with an exponent if it is very large or small."""
     if number.adjusted() in PLAIN:
         return f"{number:f}"
     return f"{format(number, 'e').partition('e')[0]}e{number.adjusted():+03d}"

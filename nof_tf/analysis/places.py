@@ -15,12 +15,12 @@ ON_NODE = 1e-3  # of a cell. A point this near a grid line is on it, whatever it
 
 
 def length_unit(unit: str) -> tuple[float, str]:
-    """The factor and the name of the unit in which positions are typed and shown: millimetres for metres."""
+    """Return the factor and the name of the unit in which positions are typed: mm for metres."""
     return (1000.0, "mm") if unit == "m" else (1.0, unit)
 
 
 def to_position(result: Result, point: Any) -> np.ndarray:
-    """A pair of numbers or the text "X,Y", in mm or px, as a position in the result's unit."""
+    """Convert two numbers or the text "X,Y", in mm or px, to a (2,) position in the result's unit."""
     factor, length = length_unit(result.units["x"])
     try:
         position = np.array(point.split(",") if isinstance(point, str) else point, float)
@@ -46,7 +46,7 @@ def spelt_in(unit: str, position: np.ndarray) -> str:
 
 
 def outside(result: Result, what: str) -> InputError:
-    """The error for something that lies off the grid."""
+    """Make the error for something that lies off the grid."""
     first, last = (np.array([result.grid.x[end], result.grid.y[end]]) for end in (0, -1))
     return InputError(
         f"{what} lies outside {result.path}, whose vectors run from {spelt(result, first)} "
@@ -55,7 +55,7 @@ def outside(result: Result, what: str) -> InputError:
 
 
 class Sampler:
-    """Bilinear interpolation at (n, 2) positions, which reaches `reach` cells past the outermost vectors.
+    """Interpolates fields bilinearly at (n, 2) positions, up to `reach` cells past the outermost vectors.
 
     A sample is valid only if every vector that has a share in it is valid.
     """
@@ -71,15 +71,16 @@ class Sampler:
         self._weights = (up[:, None] * across).reshape(4, -1)
 
     def read(self, result: Result, step: int, others: Sequence[str]) -> dict[str, np.ndarray]:
-        """The (n,) values of the velocity's components and the `others`, NaN at invalid samples."""
+        """Sample the velocity's components and the `others` at one step, each (n,) and NaN if invalid."""
         return {name: self.sample(field) for name, field in read_valid(result, step, others).items()}
 
     def sample(self, field: np.ndarray) -> np.ndarray:
+        """Interpolate a (y, x) field to (n,) values, which are NaN outside the grid and beside a NaN."""
         around = np.where(self._weights == 0, 0, field.ravel()[self._corners])
         return np.where(self.inside, (around * self._weights).sum(axis=0), np.nan)
 
 
 def _neighbours(index: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The (2, n) whole indices on either side of each one, and their weights."""
+    """Return the (2, n) whole indices on either side of (n,) fractional ones, and their weights."""
     below = np.clip(np.floor(index), 0, max(count - 2, 0)).astype(int)
     return np.stack([below, np.minimum(below + 1, count - 1)]), np.stack([1 + below - index, index - below])

@@ -21,7 +21,7 @@ UNITS = {
 
 
 def applied_settings(result: Result, recording: Recording | None) -> dict[str, str]:
-    """Those that had a say in the vectors. Each "auto" gives way to what came of it.
+    """Describe the settings that affected the vectors, by name. Each "auto" is replaced by its outcome.
 
     Only the `recording`, if it can still be opened, knows how its frames were paired.
     """
@@ -58,15 +58,17 @@ def fitted_choices(result: Result) -> dict[str, str]:
     names = {name for step in result.chosen for name in step.of(Role.HYPERPARAMETER, Role.DIAGNOSTIC)}
     names = {name for name in names if not name.startswith("resolution")}  # it has a section of its own
     if not any(step.get("trunk_share", 1) for step in result.chosen):
-        names.discard("bandwidth")  # of a trunk that was tried and dropped
+        names.discard("bandwidth")  # of a network that was tried and dropped
     return {name: _span([step[name] for step in result.chosen if name in step]) for name in sorted(names)}
 
 
 def spelt_setting(name: str, value: object) -> str:
+    """Write a setting's value for a reader, with its unit if it has one."""
     text = ", ".join(map(str, value)) if isinstance(value, list) else "yes" if value is True else value
     return f"{text:.9g} {UNITS[name]}" if name in UNITS and isinstance(text, int | float) else str(text)
 
 
 def _span(values: Sequence[float]) -> str:
+    """Write the range of some values, as "2 to 5", or as one number if they agree."""
     ends = (f"{end:.0f}" if end.is_integer() else rounded(end, 2) for end in (min(values), max(values)))
     return " to ".join(dict.fromkeys(ends))

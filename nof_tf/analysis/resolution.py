@@ -34,7 +34,7 @@ class Resolution(NamedTuple):
     coarsest: float
 
     def as_chosen(self) -> dict[str, float]:
-        """The entries of `Frame.chosen` by which statistics keep the resolution of their pairs."""
+        """Return the entries of `TimeStep.chosen` in which statistics keep the resolution of their pairs."""
         return dict(zip(CHOSEN, self, strict=True))
 
 
@@ -87,7 +87,7 @@ def unlike_resolutions(resolutions: Mapping[str, float], unit: str) -> list[str]
 
 
 def describe_resolution(result: Result, steps: Sequence[int]) -> str:
-    """What follows the word "Resolution" wherever it is printed."""
+    """Put the resolution of these steps into the words that follow "Resolution:" wherever it is printed."""
     found = active_resolution(result, steps)
     if np.isnan(found.median):
         return "not recorded in this result"
@@ -101,7 +101,7 @@ def describe_resolution(result: Result, steps: Sequence[int]) -> str:
 
 
 def _valid_samples(result: Result, step: int) -> tuple[np.ndarray, np.ndarray]:
-    """The resolution in px and the squared velocity gradient at a step's valid vectors, each shaped (n,).
+    """Return the resolution in px and the squared velocity gradient at a step's valid vectors, each (n,).
 
     Vorticity and divergence hold the gradient of u and v whatever the grid's spacing. Without that of w, a
     jet through the sheet would pass for calm.
@@ -119,14 +119,14 @@ def _valid_samples(result: Result, step: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _recorded(result: Result, steps: Sequence[int]) -> Resolution:
-    """The steps' median of what `chosen` holds. Where that is one number, it stands for the whole range."""
+    """Take the median over the steps of the resolution in `chosen`. One number stands for the whole range."""
     chosen = [result.chosen[step] for step in steps if "resolution" in result.chosen[step]]
     rows = [[one.get(name, one["resolution"]) for name in CHOSEN] for one in chosen]
     return Resolution(*np.median(rows or [[np.nan] * len(CHOSEN)], axis=0).tolist())
 
 
 def _pixel_size(result: Result) -> float:
-    """In the result's unit of length, or NaN. A statistics file has no cameras, but its grid tells."""
+    """Return a pixel's size in the result's unit of length, or NaN. Without cameras, the grid tells it."""
     if result.rig:
         return result.rig.pixel_size
     if result.units["x"] == "px":

@@ -25,13 +25,13 @@ PROGRESS: ContextVar[Callable[[Sequence[int]], Iterable[int]]] = ContextVar("pro
 
 
 def tracked(steps: Sequence[int]) -> Iterable[int]:
-    """The steps of one pass over a run."""
+    """Iterate over the steps of one pass through a run, with a progress bar if the program shows one."""
     return PROGRESS.get()(steps)
 
 
 @contextmanager
 def selected(source: ResultOrName, pairs: PairChoice = None) -> Iterator[tuple[Result, list[int]]]:
-    """The open result, and the steps of these pairs. Of an unfinished run, those among them that it holds."""
+    """Open a result if need be, and give it with the steps of those of these pairs that it holds."""
     if not isinstance(source, Result):
         with open_result(source) as result, selected(result, pairs) as selection:
             yield selection
@@ -47,7 +47,7 @@ def selected(source: ResultOrName, pairs: PairChoice = None) -> Iterator[tuple[R
 
 @contextmanager
 def guarded(source: ResultOrName, pairs: PairChoice) -> Iterator[tuple[Result, list[int]]]:
-    """`selected`, for a function that writes, and so must spare the result and all that it was made from."""
+    """Do as `selected` does, and keep the block from writing over the result or its sources."""
     with guarding(), selected(source, pairs) as selection:
         if isinstance(source, Result):  # the guard learns of a result's files when it is opened
             with open_result(source.path, unfinished=True):
@@ -56,11 +56,12 @@ def guarded(source: ResultOrName, pairs: PairChoice) -> Iterator[tuple[Result, l
 
 
 def components(result: Result) -> list[str]:
+    """List the velocity's components that a result has: u, v and for stereo w."""
     return [name for name in "uvw" if name in result.names]
 
 
 def read_valid(result: Result, step: int, others: Sequence[str] = ()) -> dict[str, np.ndarray]:
-    """The velocity's components and the `others`, each (y, x) with NaN at every invalid vector."""
+    """Read the velocity's components and the `others`, each (y, x) with NaN at every invalid vector."""
     fields = {name: result.read(name, step) for name in (*components(result), *others)}
     whole = np.isfinite([fields[name] for name in components(result)]).all(axis=0)
     valid = whole & (result.read("valid", step) > 0)
@@ -68,24 +69,28 @@ def read_valid(result: Result, step: int, others: Sequence[str] = ()) -> dict[st
 
 
 def measured_steps(result: Result, steps: Sequence[int]) -> list[int]:
-    """The steps that count: those with a valid vector anywhere in the field."""
+    """List the steps that have a valid vector anywhere in the field. Refuse a run without any."""
     if measured := [step for step in tracked(steps) if result.read("valid", step).any()]:
         return measured
     raise InputError(f"{result.path} has no valid vector in these pairs. `nof-tf report` may show why.")
 
 
 def often_valid(count: np.ndarray, pairs: int, min_valid: float = MIN_VALID) -> np.ndarray:
-    """Whether each point counts, from its number of valid samples and that of the `measured_steps`."""
+    """Mark the points whose `count` of valid samples is at least `min_valid` percent of `pairs`.
+
+    `pairs` is the number of `measured_steps`, and the mask has the shape of `count`.
+    """
     return (count > 0) & (100 * count >= min_valid * pairs)
 
 
 def refuse_statistics(result: Result) -> None:
+    """Refuse a statistics file where the samples of a run are needed."""
     if result.kind.is_statistics:
         raise InputError(f"{result.path} holds statistics already. Name the result that they came from.")
 
 
 def one_bin(result: Result, steps: Sequence[int]) -> list[int]:
-    """The steps, of which a statistics file may have only one, as its phases are no samples to average."""
+    """Return the steps, but refuse several of a statistics file, as its phases are no samples to average."""
     if result.kind.is_statistics and len(steps) > 1:
         raise InputError(
             f"{result.path} holds {len(result)} phases. Choose one with `pairs=`, counted from 0."
@@ -94,7 +99,7 @@ def one_bin(result: Result, steps: Sequence[int]) -> list[int]:
 
 
 def count_pairs(result: Result, steps: Sequence[int]) -> int:
-    """How many pairs of images stand behind these steps."""
+    """Count the pairs of images from which these steps were made."""
     if result.kind.is_statistics:
         return sum(int(result.chosen[step]["pairs"]) for step in steps)
     return max(len(result.fingerprints), 1) if result.kind is Kind.STEADY else len(steps)
@@ -109,5 +114,6 @@ def check_number(name: str, value: object, least: float, most: float = np.inf, w
 
 
 def check_positive(what: str, value: object) -> None:
+    """Refuse a value that is no finite number above zero. `what` names it in the message."""
     if not isinstance(value, Real) or not 0 < float(value) < np.inf:
         raise InputError(f"{what} must be positive; got {value!r}.")

@@ -8,17 +8,17 @@ from nof_tf.records import Grid
 
 
 def grid_steps(grid: Grid) -> tuple[float, float]:
-    """The spacings in x and y. An axis of one point takes the other's."""
+    """Return the spacings in x and y, in the grid's unit. An axis of one point takes the other's."""
     dx, dy = (float(np.ptp(axis)) / max(len(axis) - 1, 1) for axis in (grid.x, grid.y))
     return dx or dy or 1.0, dy or dx or 1.0
 
 
 def grid_extent(grid: Grid) -> tuple[float, float, float, float]:
-    """The left, right, bottom and top of the cells."""
+    """Return the left, right, bottom and top edges of the grid's cells, in its unit."""
     dx, dy = grid_steps(grid)
     return grid.x[0] - dx / 2, grid.x[-1] + dx / 2, grid.y[0] - dy / 2, grid.y[-1] + dy / 2
 
 
 def spread(steps: Sequence[int], most: int) -> list[int]:
-    """At most `most` of the steps, evenly from the first to the last."""
+    """Pick at most `most` of the steps, evenly spaced from the first to the last."""
     return [steps[round(place)] for place in np.linspace(0, len(steps) - 1, min(most, len(steps)))]

@@ -10,13 +10,13 @@ from nof_tf.analysis.spacing import grid_steps
 from nof_tf.errors import InputError
 from nof_tf.exporting.layout import FORMAT, Layout
 from nof_tf.files.room import check_room
-from nof_tf.records import Frame
+from nof_tf.records import TimeStep
 
 _LENGTHS = {"m": (1000.0, "mm"), "px": (1.0, "pixel")}
 
 
-def write_vc7(path: Path, layout: Layout, frames: Iterable[Frame]) -> None:
-    """Write the one frame as DaVis does: top row first, with a falling y scale and v counted down the rows.
+def write_vc7(path: Path, layout: Layout, steps: Iterable[TimeStep]) -> None:
+    """Write one step as DaVis does: top row first, with a falling y scale and v counted down the rows.
 
     Invalid vectors are disabled, and masked ones masked. Other fields go along as scalar fields.
     """
@@ -27,7 +27,7 @@ def write_vc7(path: Path, layout: Layout, frames: Iterable[Frame]) -> None:
     except ImportError as error:
         raise InputError("Writing .vc7 needs LaVision's lvpyio. Install it: pip install lvpyio") from error
 
-    (frame,) = frames
+    (step,) = steps
     grid, units = layout.grid, layout.units
     factor, length = _LENGTHS[units["x"]]
     dx, dy = grid_steps(grid)
@@ -44,15 +44,15 @@ def write_vc7(path: Path, layout: Layout, frames: Iterable[Frame]) -> None:
 
     components = {
         "ACTIVE_CHOICE": component(np.zeros(grid.shape), Scale(), np.int32),
-        "ENABLED": component(frame.fields["valid"], Scale(), np.uint8),
-        "MASK": component(np.isfinite(frame.fields["u"]), Scale(), np.uint8),
+        "ENABLED": component(step.fields["valid"], Scale(), np.uint8),
+        "MASK": component(np.isfinite(step.fields["u"]), Scale(), np.uint8),
     }
-    for name, values in frame.fields.items():
+    for name, values in step.fields.items():
         if name in ("u", "v", "w"):
             components[f"{name.upper()}0"] = component(-values if name == "v" else values, scales.i)
         elif name != "valid":
             components[f"TS:{name}"] = component(values, Scale(1.0, 0.0, units[name], name))
-    attributes = {"AcqTimeSeries": f"{frame.t * 1e6:.3f} µs"} if units["t"] == "s" else {}
+    attributes = {"AcqTimeSeries": f"{step.t * 1e6:.3f} µs"} if units["t"] == "s" else {}
     vectors = VectorFrame(components, scales, attributes, Grid(cell, cell, 1), 1)
     versions = {"nof_tf_format": str(FORMAT), "nof_tf_version": _version.VERSION}
     try:

@@ -20,14 +20,14 @@ from nof_tf.exporting.layout import Layout
 from nof_tf.exporting.matlab import write_matlab
 from nof_tf.exporting.tables import write_csv, write_tecplot
 from nof_tf.files.atomic import refuse_existing, replacing
-from nof_tf.records import Frame
+from nof_tf.records import TimeStep
 from nof_tf.results.quantities import in_order
 from nof_tf.results.result import Result
 from nof_tf.results.vtk import refuse_existing_series, wall_path, write_series
 
 SUFFIXES = {"vtk": ".pvd", "csv": ".csv", "tecplot": ".dat", "matlab": ".mat", "vc7": ".vc7"}
 
-_WRITERS: dict[str, Callable[[Path, Layout, Iterable[Frame]], None]] = {
+_WRITERS: dict[str, Callable[[Path, Layout, Iterable[TimeStep]], None]] = {
     ".csv": write_csv,
     ".dat": write_tecplot,
     ".mat": write_matlab,
@@ -77,7 +77,7 @@ def export(
 
 
 def export_path(result: Result, format_name: str | None, output: Path | None) -> Path:
-    """The name to write, from a format, a name whose suffix implies one, or both."""
+    """Choose the name to write, from a format, a name whose suffix implies one, or both."""
     known = ", ".join(f"{name} ({suffix})" for name, suffix in SUFFIXES.items())
     if format_name is None:
         if output is None or output.suffix.lower() not in SUFFIXES.values():
@@ -96,7 +96,7 @@ def export_path(result: Result, format_name: str | None, output: Path | None) ->
 
 
 def wall_export_path(result: Result, path: Path) -> Path | None:
-    """The file of its own that the wall gets beside `path`, if any. A .mat holds it, and a .vc7 cannot."""
+    """Name the wall's own file beside `path`, or return None. A .mat holds the wall, and a .vc7 cannot."""
     return wall_path(path) if result.wall_names and path.suffix.lower() in (".pvd", ".csv", ".dat") else None
 
 
@@ -109,6 +109,7 @@ def _write(
     split: bool,
     overwrite: bool,
 ) -> Path:
+    """Write the steps in the format of the path's suffix, all files or none. Returns the file or folder."""
     extra = derived_units(result.units) if derived else {}
     names = in_order({*result.names, *extra})
     pixel_size = result.rig.pixel_size if result.rig else None
@@ -116,18 +117,18 @@ def _write(
     layout = Layout(result.path.name, result.grid, times, names, result.units | extra, pixel_size)
     suffix = path.suffix.lower()
 
-    def read(step: int) -> Frame:
-        frame = result.frame(step)
-        fields = frame.fields | (derive(result.grid, frame.fields) if derived else {})
-        return replace(frame, fields=_blanked(fields) if valid_only else fields, wall=read_wall(step).wall)
+    def read(step: int) -> TimeStep:
+        stored = result.frame(step)
+        fields = stored.fields | (derive(result.grid, stored.fields) if derived else {})
+        return replace(stored, fields=_blanked(fields) if valid_only else fields, wall=read_wall(step).wall)
 
-    def read_wall(step: int) -> Frame:
+    def read_wall(step: int) -> TimeStep:
         wall = result.wall(step)
         if valid_only and wall:
             wall |= _blanked(
                 {name: values for name, values in wall.items() if name.startswith(("shear", "valid"))}
             )
-        return Frame(float(result.times[step]), {}, wall=wall)
+        return TimeStep(float(result.times[step]), {}, wall=wall)
 
     if suffix == ".pvd":
         refuse_existing_series(path, overwrite, bool(result.wall_names))
@@ -153,17 +154,20 @@ def _write(
 
 
 def _blanked(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Set equally shaped arrays to NaN wherever the one named `valid` is 0."""
     valid = arrays["valid"]
     return {name: np.where(valid, values, np.nan) for name, values in arrays.items()} | {"valid": valid}
 
 
 def _wall_layout(result: Result, layout: Layout) -> Layout:
+    """Describe the columns of the wall's file, which has the outline's values in place of the fields."""
     names = (*result.outline, *result.wall_names)
     units = {name: result.units[f"wall/{name}"] for name in names}
     return replace(layout, names=names[2:], units=units | {"t": result.units["t"]})
 
 
 def _earlier_steps(folder: Path, suffix: str) -> list[Path]:
+    """List the files that an earlier export with one file for each pair left in the folder."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, where the folder of steps would go. Choose another name.")
     return [file for file in folder.glob("*") if re.fullmatch(rf"B\d{{5,}}\{suffix}", file.name)]

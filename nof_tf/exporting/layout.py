@@ -1,4 +1,4 @@
-"""What the writer of an export knows before the first frame."""
+"""What the writer of an export knows before the first step."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ FORMAT = 1  # of the names and meanings that we put into other programs' formats
 
 @dataclass(frozen=True)
 class Layout:
-    """`names` are each frame's fields, or its values on the wall. `units` has theirs and the axes'.
+    """What an export holds. `names` are the fields or the wall's values, and `units` has the axes' too.
 
     `pixel_size` is the world length of a pixel, if the result knows it.
     """

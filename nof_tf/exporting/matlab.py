@@ -11,7 +11,7 @@ from scipy.io import savemat
 from nof_tf import _version
 from nof_tf.errors import InputError
 from nof_tf.exporting.layout import FORMAT, Layout
-from nof_tf.records import Frame
+from nof_tf.records import TimeStep
 from nof_tf.results.wall import WallArrays, stack_walls
 
 LARGEST_VARIABLE = 2**31 - 1024  # bytes: what MATLAB reads from a version 5 file, less room for the header
@@ -21,8 +21,8 @@ _INT8, _UINT8, _INT32, _UINT32, _SINGLE, _MATRIX = 1, 2, 5, 6, 7, 14
 _SINGLE_CLASS, _LOGICAL_CLASS = 7, 0x209
 
 
-def write_matlab(path: Path, layout: Layout, frames: Iterable[Frame]) -> None:
-    """Row vectors x, y and t, each field as (y, x, t), the struct `units`, and any wall as a struct.
+def write_matlab(path: Path, layout: Layout, steps: Iterable[TimeStep]) -> None:
+    """Write row vectors x, y and t, each field as (y, x, t), the struct `units`, and any wall as a struct.
 
     SciPy writes the small variables. It would want each field whole in memory, so room is left for
     those, and filled one step at a time.
@@ -47,24 +47,24 @@ def write_matlab(path: Path, layout: Layout, frames: Iterable[Frame]) -> None:
             file.seek(_padded(count * dtype.itemsize), 1)
         file.truncate()
         walls = []
-        for frame in frames:
-            walls.append(frame.wall)
+        for step in steps:
+            walls.append(step.wall)
             for name, dtype in dtypes.items():
                 file.seek(places[name])
-                places[name] += file.write(frame.fields[name].astype(dtype).tobytes("F"))
+                places[name] += file.write(step.fields[name].astype(dtype).tobytes("F"))
         if wall := stack_walls(walls, keep_time=True):
             file.seek(0, os.SEEK_END)
             savemat(file, {"wall": _wall_struct(wall, layout)}, oned_as="column")
 
 
 def _wall_struct(wall: WallArrays, layout: Layout) -> dict[str, object]:
-    """An outline at rest as columns, and all else as (n, t)."""
+    """Arrange a wall for MATLAB: an outline at rest as (n,) columns, and all else as (n, t)."""
     arrays = {name: values.T > 0 if name == "valid" else values.T for name, values in wall.items()}
     return {**arrays, "units": {name: layout.units[f"wall/{name}"] for name in wall}}
 
 
 def _heading(name: str, shape: tuple[int, int, int], dtype: np.dtype, size: int) -> bytes:
-    """All of a variable up to its `size` bytes of values, in this machine's byte order as SciPy's part is."""
+    """Encode what precedes a variable's `size` bytes of values, in native byte order as SciPy does."""
     kind, element = (_LOGICAL_CLASS, _UINT8) if dtype == np.uint8 else (_SINGLE_CLASS, _SINGLE)
     parts = (
         struct.pack("=4I", _UINT32, 8, kind, 0)
@@ -76,4 +76,5 @@ def _heading(name: str, shape: tuple[int, int, int], dtype: np.dtype, size: int)
 
 
 def _padded(size: int) -> int:
+    """Round a number of bytes up to the format's multiple of 8."""
     return size + -size % 8

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from nof_tf.fields.derivatives import derivatives
 from nof_tf.fields.precision import Float32Layer
 from nof_tf.fields.spectral import DerivativeName
-from nof_tf.fields.wall import GIVEN, Table, factor_at, nearest_rows, offsets
+from nof_tf.fields.wall import GIVEN, OutlineTable, factor_at, nearest_rows, offsets
 
 TOUCHING = 0.25  # px²; it keeps a body's share finite on its own outline
 
@@ -30,7 +30,7 @@ def _squared_distance(x: Any, y: Any, rows: Any) -> tf.Tensor:
 
 
 @keras.saving.register_keras_serializable("nof_tf")
-class MovingWall(Table):
+class MovingWall(OutlineTable):
     """From (n, 3) points (x, y, time since its instant) to the (n, 3) values that `GIVEN` names.
 
     Args:

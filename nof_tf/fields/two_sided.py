@@ -11,13 +11,13 @@ from scipy.spatial import KDTree
 from nof_tf.fields.field import Field
 from nof_tf.fields.moving_wall import Stepwise
 from nof_tf.fields.spectral import DerivativeName
-from nof_tf.fields.wall import Table, nearest_rows, offsets
+from nof_tf.fields.wall import OutlineTable, nearest_rows, offsets
 
 WEDGE = 0.5  # the sine of the angle, either way from a plate's end, within which the two fields are blended
 
 
 @keras.saving.register_keras_serializable("nof_tf")
-class Sides(Table):
+class Sides(OutlineTable):
     """From (n, 3) points to the (n,) share of the first field.
 
     A row of its table has a point on a thin solid, and the normal there that points to the first side.

@@ -64,7 +64,7 @@ def nearest_rows(x: tf.Tensor, y: tf.Tensor, table: Any) -> tf.Tensor:
     return tf.gather(table, best)
 
 
-class Table(Float32Layer):
+class OutlineTable(Float32Layer):
     """A layer that holds one row of numbers for each point of an outline."""
 
     def __init__(self, table: np.ndarray, **kwargs: Any) -> None:
@@ -83,7 +83,7 @@ class Table(Float32Layer):
 
 
 @keras.saving.register_keras_serializable("nof_tf")
-class Wall(Table):
+class Wall(OutlineTable):
     """From (n, 3) points (x, y, t) to the (n,) factor on the velocity.
 
     A row of its table has a point of the drawn outline, the normal there, how far along it the wall lies,

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nof_tf.analysis.evaluation.comparison import Frames, TruthComparison
+from nof_tf.analysis.evaluation.comparison import StepsInMemory, TruthComparison
 from nof_tf.errors import InputError
 from nof_tf.records import Frame, Grid
 from nof_tf.results.result import units_for, write_result
@@ -22,7 +22,7 @@ def wave(t):
     return Frame(t + 0.5, {"u": np.cos(phase), "v": np.sin(phase), "p": np.cos(WAVE * Y + np.pi / 2 * t)})
 
 
-TRUTH = Frames(GRID, [wave(t) for t in range(4)])
+TRUTH = StepsInMemory(GRID, [wave(t) for t in range(4)])
 
 
 def altered(**changes):
@@ -30,9 +30,9 @@ def altered(**changes):
         replace(
             frame, fields=frame.fields | {n: change(frame.fields.get(n)) for n, change in changes.items()}
         )
-        for frame in TRUTH.frames
+        for frame in TRUTH.steps
     ]
-    return Frames(GRID, frames)
+    return StepsInMemory(GRID, frames)
 
 
 @given(du=st.floats(-1, 1), dv=st.floats(-1, 1))
@@ -75,7 +75,7 @@ def test_gaps_and_invalid_vectors_are_counted_and_do_not_spread():
 def test_a_linear_field_has_no_error_on_any_grid(step, start):
     def linear(grid):
         x, y = np.meshgrid(grid.x, grid.y)
-        return Frames(grid, [Frame(0, {"u": 2 * y - x, "v": 3 * x, "w": y})])
+        return StepsInMemory(grid, [Frame(0, {"u": 2 * y - x, "v": 3 * x, "w": y})])
 
     scores = TruthComparison(
         linear(Grid(np.arange(start, 70, step), np.arange(start, 50, step))), linear(GRID)
@@ -92,25 +92,25 @@ def test_a_truth_that_varies_only_by_rounding_has_no_nrmse():
 
 def test_a_coarse_result_is_judged_on_its_own_points():
     frames = [
-        Frame(f.t, {name: values[1::4, 2::4] for name, values in f.fields.items()}) for f in TRUTH.frames
+        Frame(f.t, {name: values[1::4, 2::4] for name, values in f.fields.items()}) for f in TRUTH.steps
     ]
-    scores = TruthComparison(Frames(Grid(GRID.x[2::4], GRID.y[1::4]), frames), TRUTH).scores()
+    scores = TruthComparison(StepsInMemory(Grid(GRID.x[2::4], GRID.y[1::4]), frames), TRUTH).scores()
     assert (scores.mean_error, scores.coverage) == (0, 1)
 
 
 @pytest.mark.parametrize("factor", [1e-4, 1e4])
 def test_grids_in_different_units_are_refused(factor):
     with pytest.raises(InputError, match="`scale=`"):
-        TruthComparison(Frames(Grid(GRID.x * factor, GRID.y * factor), TRUTH.frames), TRUTH)
+        TruthComparison(StepsInMemory(Grid(GRID.x * factor, GRID.y * factor), TRUTH.steps), TRUTH)
 
 
 @pytest.fixture
 def files(tmp_path):
     """A result that is 10 % too fast, and its truth in both formats."""
     fast = altered(**dict.fromkeys("uv", lambda values: 1.1 * values))
-    write_result(tmp_path / "out.h5", GRID, fast.frames)
-    write_result(tmp_path / "truth.h5", GRID, TRUTH.frames, settings={"seeding": 0.04, "diameter": 4})
-    arrays = {"x": GRID.x, "y": GRID.y} | {n: np.array([f.fields[n] for f in TRUTH.frames]) for n in "uv"}
+    write_result(tmp_path / "out.h5", GRID, fast.steps)
+    write_result(tmp_path / "truth.h5", GRID, TRUTH.steps, settings={"seeding": 0.04, "diameter": 4})
+    arrays = {"x": GRID.x, "y": GRID.y} | {n: np.array([f.fields[n] for f in TRUTH.steps]) for n in "uv"}
     np.savez(tmp_path / "truth.npz", **arrays)
     return arrays
 
@@ -129,7 +129,7 @@ def test_evaluate_prints_the_error_and_draws_it(cli, files, tmp_path):
 
 @pytest.mark.parametrize("truth", ["truth.h5", "truth.npz"])
 def test_a_slice_of_a_run_meets_its_own_steps(cli, files, tmp_path, truth):
-    write_result(tmp_path / "part.h5", GRID, TRUTH.frames[1::2], settings={"pairs": "1::2"})
+    write_result(tmp_path / "part.h5", GRID, TRUTH.steps[1::2], settings={"pairs": "1::2"})
     lines = cli("evaluate", "part.h5", truth, "--no-figure").out.splitlines()
     assert ["velocity", "0.00", "0.00"] in [line.split() for line in lines]
 
@@ -155,8 +155,8 @@ def test_a_bad_truth_is_named(cli, files, tmp_path, change, message):
 
 
 def test_other_units_times_and_broken_files_are_refused(cli, files, tmp_path):
-    write_result(tmp_path / "si.h5", GRID, TRUTH.frames, units_for("m", "s"))
-    write_result(tmp_path / "late.h5", GRID, [replace(frame, t=frame.t + 0.25) for frame in TRUTH.frames])
+    write_result(tmp_path / "si.h5", GRID, TRUTH.steps, units_for("m", "s"))
+    write_result(tmp_path / "late.h5", GRID, [replace(frame, t=frame.t + 0.25) for frame in TRUTH.steps])
     (tmp_path / "cut.npz").write_bytes((tmp_path / "truth.npz").read_bytes()[:999])
     assert "the result is in m/s and the truth in px/frame" in cli("evaluate", "si.h5", "truth.h5").err
     assert "no step at t = 0.75" in cli("evaluate", "late.h5", "truth.h5").err

@@ -10,7 +10,7 @@ from nof_tf.analysis.places import ON_NODE, Sampler
 from nof_tf.analysis.spacing import grid_steps
 from nof_tf.analysis.spectra.rings import energy_spectrum
 from nof_tf.errors import InputError
-from nof_tf.records import Frame, Grid
+from nof_tf.records import Grid, TimeStep
 from nof_tf.results.result import Result
 
 Arrays = dict[str, np.ndarray]
@@ -22,20 +22,20 @@ NO_VARIATION = 1e-5  # a truth that varies by less than this share of its size h
 
 
 @dataclass(frozen=True)
-class Frames:
-    """A series in memory."""
+class StepsInMemory:
+    """Time steps in memory, which can be read as those of a result file are."""
 
     grid: Grid
-    frames: Sequence[Frame]
+    steps: Sequence[TimeStep]
 
     def __len__(self) -> int:
-        return len(self.frames)
+        return len(self.steps)
 
-    def frame(self, step: int) -> Frame:
-        return self.frames[step]
+    def frame(self, step: int) -> TimeStep:
+        return self.steps[step]
 
 
-Series = Result | Frames
+Series = Result | StepsInMemory
 
 
 @dataclass(frozen=True)
@@ -48,14 +48,14 @@ class Spectra:
     error: np.ndarray
 
     def relative_error(self, above: float = 0.0, below: float = np.inf) -> float:
-        """The RMS error over the RMS of the truth within a band of wavenumbers, in percent."""
+        """Return the RMS error over the RMS of the truth within a band of wavenumbers, in percent."""
         band = (self.wavenumber > above) & (self.wavenumber <= below)
         return float(100 * np.sqrt(self.error[band].sum() / (self.true[band].sum() or np.nan)))
 
 
 @dataclass(frozen=True)
 class Scores:
-    """Errors are in the result's units, and an NRMSE is in percent, NaN where the truth does not vary.
+    """The errors of a result. They are in its units, and an NRMSE is in percent, or NaN for a constant truth.
 
     Attributes:
         coverage: the share of the true vectors that were compared.
@@ -96,7 +96,7 @@ class TruthComparison:
         self._sampler = Sampler(found.grid, points, reach=0)
 
     def fields(self, step: int) -> tuple[Arrays, Arrays]:
-        """The found and the true fields on `grid` at one of the result's steps.
+        """Return the found and the true fields at one of the result's steps, each (y, x) on `grid`.
 
         A found value is NaN where it is not compared. Pressures are freed of their means. Where either
         side has no vorticity, both get it from central differences.
@@ -120,7 +120,7 @@ class TruthComparison:
         return found | {"valid": valid & compared}, true
 
     def scores(self) -> Scores:
-        """Raises InputError if the two have no vector in common."""
+        """Measure the errors over all steps. Raises InputError if the two have no vector in common."""
         time_means = _time_means(self._all_steps())
         sums: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(5))
         counts, energies, kept = np.zeros(3), [], []
@@ -153,12 +153,15 @@ class TruthComparison:
         return map(self.fields, range(len(self.steps)))
 
     def _resampled(self, values: np.ndarray) -> np.ndarray:
+        """Interpolate a (y, x) field of the result onto `grid`."""
         return self._sampler.sample(values).reshape(self.grid.shape)
 
     def _curl(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        """Compute the vorticity of (y, x) components on `grid` by central differences."""
         return np.gradient(v, self.grid.x, axis=1) - np.gradient(u, self.grid.y, axis=0)
 
     def _spectra(self, found: np.ndarray, true: np.ndarray) -> list[np.ndarray]:
+        """Return the four (k,) arrays of `Spectra` for a found and a true velocity, each (2, y, x)."""
         step = grid_steps(self.grid)
         spectra = [energy_spectrum(u, v, step) for u, v in (true, found, found - true)]
         whole_rings = spectra[0][0] <= np.pi / max(step) * (1 + 1e-6)
@@ -166,7 +169,7 @@ class TruthComparison:
 
 
 def _thinned(true: np.ndarray, found: np.ndarray, ratio: float) -> slice:
-    """The truth's points along one axis: about a step of the result apart, and on its points if possible."""
+    """Select the truth's points on one axis, about `ratio` apart and on the result's points if possible."""
     stride = max(int(ratio + ON_NODE), 1)
     chosen = slice(int(abs(true - found[0]).argmin()) % stride, None, stride)
     if np.count_nonzero((true[chosen] >= found[0]) & (true[chosen] <= found[-1])) < LEAST_POINTS:
@@ -178,7 +181,7 @@ def _thinned(true: np.ndarray, found: np.ndarray, ratio: float) -> slice:
 
 
 def _quantities(found: Arrays, true: Arrays) -> Arrays:
-    """Each as a (found or true, component, y, x) array, NaN in both wherever one is."""
+    """Stack each quantity as a (found or true, component, y, x) array, NaN in both wherever one is."""
     groups = {"velocity": [name for name in "uvw" if name in true]} | {name: [name] for name in true}
     stacks = {
         q: np.array([[side[n] for n in names] for side in (found, true)]) for q, names in groups.items()
@@ -187,6 +190,7 @@ def _quantities(found: Arrays, true: Arrays) -> Arrays:
 
 
 def _time_means(steps: Iterable[tuple[Arrays, Arrays]]) -> Arrays:
+    """Average each of the `_quantities` over the steps, point by point, leaving out NaN."""
     totals: Arrays = {}
     counts: Arrays = {}
     for found, true in steps:
@@ -197,12 +201,17 @@ def _time_means(steps: Iterable[tuple[Arrays, Arrays]]) -> Arrays:
 
 
 def _lengths(vectors: np.ndarray) -> np.ndarray:
+    """Return the finite lengths of (component, y, x) vectors as a flat array."""
     lengths = np.linalg.norm(vectors, axis=0)
     return lengths[np.isfinite(lengths)]
 
 
 def _sums(both: np.ndarray, time_mean: np.ndarray) -> list[float]:
-    """The summed size of the truth; its error and spread in space; its error and spread in time."""
+    """Sum five magnitudes over one step of one of the `_quantities`, given its mean in time.
+
+    They are the truth, the error, the truth's deviation from its spatial mean, the error of the fluctuation
+    in time, and the true fluctuation.
+    """
     (found, true), (found_fluctuation, true_fluctuation) = both, both - time_mean
     spatial_mean = np.nansum(true, (1, 2), keepdims=True) / max(np.isfinite(true[0]).sum(), 1)
     parts = true, found - true, true - spatial_mean, found_fluctuation - true_fluctuation, true_fluctuation
@@ -210,4 +219,5 @@ def _sums(both: np.ndarray, time_mean: np.ndarray) -> list[float]:
 
 
 def _percent(size: float, error: float, spread: float) -> float:
+    """Return the error in percent of the truth's variation `spread`, or NaN if that is tiny beside `size`."""
     return float(100 * error / spread) if spread > NO_VARIATION * size else np.nan

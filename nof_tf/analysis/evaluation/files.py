@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from nof_tf.analysis.evaluation.comparison import Frames, Scores, Series, TruthComparison
+from nof_tf.analysis.evaluation.comparison import Scores, Series, StepsInMemory, TruthComparison
 from nof_tf.analysis.evaluation.walls import WallScores, score_wall
 from nof_tf.analysis.quality.seeding import Seeding, estimate_seeding
 from nof_tf.analysis.quality.source_images import SourceImages
 from nof_tf.errors import InputError
-from nof_tf.records import Frame
+from nof_tf.records import TimeStep
 from nof_tf.results.result import Result, open_result
 from nof_tf.results.truth import read_truth_arrays
 from nof_tf.results.wall import moves
@@ -24,8 +24,9 @@ TIME_TOLERANCE = 1e-3  # of the truth's time step; times that differ by less wer
 
 @dataclass(frozen=True)
 class Evaluation:
-    """`rendering` holds the truth's own settings: for `nof-tf synth`, those of its particles.
+    """A result that has been scored against a truth.
 
+    `rendering` holds the truth's own settings: for `nof-tf synth`, those of its particles.
     `wall` is None unless the result and the truth have a wall in the same place.
     """
 
@@ -36,7 +37,7 @@ class Evaluation:
     wall: WallScores | None
 
     def seeding(self, density: float | None = None, diameter: float | None = None) -> Seeding | None:
-        """The particles: as given, else as rendered, else as estimated from the first pair's image."""
+        """Return the seeding and the diameter: as given, else as rendered, else from the first image."""
         density = density or self.rendering.get("seeding")
         diameter = diameter or self.rendering.get("diameter")
         if not (density and diameter) and (pair := SourceImages(self.result, lambda _: None).pair(0)):
@@ -45,7 +46,7 @@ class Evaluation:
         return Seeding(density, diameter) if density and diameter and np.isfinite(diameter) else None
 
     def wavenumbers(self, seeding: Seeding | None) -> tuple[float, float] | None:
-        """`particle_wavenumbers` in the result's units, or None if the particles or the scale are unknown."""
+        """Return `particle_wavenumbers` in the result's units, or None without the particles or a scale."""
         if seeding and (self.result.rig or self.result.units["x"] == "px"):
             return particle_wavenumbers(*seeding, self.result.rig.pixel_size if self.result.rig else 1.0)
         return None
@@ -58,13 +59,13 @@ def open_evaluation(result_path: Path, truth_path: Path, valid_only: bool = Fals
         result = stack.enter_context(open_result(result_path))
         truth: Series
         if truth_path.suffix.lower() == ".npz":
-            truth = Frames(*read_truth_arrays(truth_path))
+            truth = StepsInMemory(*read_truth_arrays(truth_path))
         else:
             truth = stack.enter_context(open_result(truth_path))
         try:
             _check_units(result, truth)
             if result.settings.get("steady"):
-                compared: Series = Frames(truth.grid, [_time_mean(truth, result)])
+                compared: Series = StepsInMemory(truth.grid, [_time_mean(truth, result)])
                 steps: Sequence[int] = [0]
             else:
                 compared, steps = truth, _matching_steps(result, truth)
@@ -79,11 +80,16 @@ def open_evaluation(result_path: Path, truth_path: Path, valid_only: bool = Fals
 
 
 def particle_wavenumbers(seeding: float, diameter: float, pixel_size: float) -> tuple[float, float]:
-    """The particles' Nyquist wavenumber, π over their mean spacing, and 2π over their diameter."""
+    """Return the particles' Nyquist wavenumber, π over their mean spacing, and 2π over their diameter.
+
+    `seeding` is in particles per pixel and `diameter` in px. Both results are in radians per unit of
+    `pixel_size`.
+    """
     return np.pi * np.sqrt(seeding) / pixel_size, 2 * np.pi / (diameter * pixel_size)
 
 
 def _check_units(result: Result, truth: Series) -> None:
+    """Refuse files that have no velocity, or whose velocities differ in their unit."""
     for series in (result, truth):
         if isinstance(series, Result) and not {"u", "v"} <= set(series.names):
             raise InputError(f"{series.path} has no u and v.")
@@ -94,21 +100,21 @@ def _check_units(result: Result, truth: Series) -> None:
         )
 
 
-def _time_mean(truth: Series, result: Result) -> Frame:
-    """What a steady fit should find: the truth's mean over the pairs that were fitted."""
+def _time_mean(truth: Series, result: Result) -> TimeStep:
+    """Average the truth over the pairs that were fitted, which is what a steady fit should find."""
     steps = range(len(truth))[parse_pairs(result.settings.get("pairs"))] or range(len(truth))
-    mean = Frame(float(result.times[0]), {})
-    for frame in map(truth.frame, steps):
+    mean = TimeStep(float(result.times[0]), {})
+    for step in map(truth.frame, steps):
         for means, arrays in (
-            (mean.fields, frame.fields),
-            (mean.wall, {} if moves(frame.wall) else frame.wall),
+            (mean.fields, step.fields),
+            (mean.wall, {} if moves(step.wall) else step.wall),
         ):
             means |= {name: means.get(name, 0.0) + values / len(steps) for name, values in arrays.items()}
     return mean
 
 
 def _matching_steps(result: Result, truth: Series) -> Sequence[int]:
-    """The truth's step for each of the result's: by time where both keep the same time, else by number."""
+    """Find the truth's step for each of the result's: by time if their units agree, else by number."""
     if isinstance(truth, Result) and result.units["t"] == truth.units["t"]:
         return _steps_by_time(result, truth)
     if (
@@ -128,6 +134,7 @@ def _matching_steps(result: Result, truth: Series) -> Sequence[int]:
 
 
 def _steps_by_time(result: Result, truth: Result) -> list[int]:
+    """Find the truth's step at the time of each of the result's, as far as the truth lasts."""
     tolerance = TIME_TOLERANCE * (np.diff(truth.times).min() if len(truth) > 1 else abs(truth.times[0]))
     times = result.times[: max(1, np.searchsorted(result.times, truth.times[-1] + tolerance, "right"))]
     steps = np.rint(np.interp(times, truth.times, np.arange(len(truth)))).astype(int)

@@ -16,7 +16,7 @@ TURN_COST = 2.0  # such steps for a unit's change of the normal, which keeps a t
 
 @dataclass(frozen=True)
 class WallScores:
-    """Over the points of the result's outline that lie near the true one.
+    """The errors of a result's wall, over those points of its outline that lie near the true one.
 
     Attributes:
         offset: their mean distance from the true wall, positive into the fluid, in the result's unit.
@@ -33,7 +33,7 @@ class WallScores:
 
 
 def score_wall(result: Result, truths: Iterator[WallArrays], valid_only: bool) -> WallScores | None:
-    """From the true wall at each of the result's steps. None if the two have no point in common."""
+    """Compare a result's wall with the true one at each step. Returns None if they share no point."""
     if "shear_rate" not in result.wall_names:
         return None
     sums: dict[str, np.ndarray] = {}
@@ -60,7 +60,7 @@ def score_wall(result: Result, truths: Iterator[WallArrays], valid_only: bool) -
 
 
 def _matches(found: WallArrays, true: WallArrays) -> tuple[np.ndarray, np.ndarray]:
-    """The indices of the found points that have a true one near, and of those."""
+    """Return the (n,) indices of the found points that have a true one near, and the indices of those."""
     gaps = np.hypot(np.diff(true["x"]), np.diff(true["y"]))
     step = np.median(gaps) if gaps.size else np.nan
     if not step > 0:

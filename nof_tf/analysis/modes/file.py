@@ -16,7 +16,7 @@ from nof_tf.files.guard import note_inputs
 from nof_tf.files.hdf5 import create_hdf5, open_hdf5
 from nof_tf.files.limits import MAX_GRID_POINTS
 from nof_tf.files.made_from import note_record
-from nof_tf.records import Frame, Grid
+from nof_tf.records import Grid, TimeStep
 from nof_tf.results.kind import Kind
 from nof_tf.results.result import Result, has_kind
 from nof_tf.results.vtk import refuse_existing_series, write_series
@@ -27,7 +27,7 @@ WALL = ("x", "y", "piece")  # what it takes to draw the outline
 
 
 def is_modes(path: Path) -> bool:
-    """Whether `path` is a readable HDF5 file that says it holds modes."""
+    """Tell whether `path` is a readable HDF5 file that says it holds modes."""
     return has_kind(path, KIND)
 
 
@@ -42,12 +42,14 @@ def refuse_modes_output(path: Path, overwrite: bool) -> None:
 def write_modes(path: Path, modes: Modes, source: Path) -> None:
     """Write the .h5, and beside it a .pvd whose time is the number of the mode."""
     numbers, valid = np.arange(1, len(modes.energy) + 1), np.isfinite(modes.mean["u"]).astype(np.uint8)
-    frames = (
-        Frame(number, {name: shapes[number - 1] for name, shapes in modes.fields.items()} | {"valid": valid})
+    steps = (
+        TimeStep(
+            number, {name: shapes[number - 1] for name, shapes in modes.fields.items()} | {"valid": valid}
+        )
         for number in numbers.tolist()
     )
     with replacing(path.parent) as files, create_hdf5(files.new(path)) as (file, _):
-        write_series(files, path.with_suffix(".pvd"), Grid(modes.x, modes.y), frames, {})
+        write_series(files, path.with_suffix(".pvd"), Grid(modes.x, modes.y), steps, {})
         file.attrs.update(kind=KIND, format=FORMAT, version=_version.VERSION, pairs=modes.pair_count)
         file.attrs.update(sources=json.dumps([str(source.resolve())]), warnings=json.dumps(modes.notes))
         for axis, values in {"mode": numbers, "t": modes.t, "y": modes.y, "x": modes.x}.items():

@@ -41,7 +41,7 @@ class Modes:
 
 
 def decompose(result: Result, steps: Sequence[int], count: int, min_valid: float) -> Modes:
-    """The `count` strongest modes, or as many as the pairs allow."""
+    """Compute the `count` strongest modes of these steps, or as many as their number allows."""
     refuse_statistics(result)
     check_number("count", count, 1, whole=True)
     names, used = components(result), measured_steps(result, steps)
@@ -60,7 +60,7 @@ def decompose(result: Result, steps: Sequence[int], count: int, min_valid: float
         raise InputError(f"{result.path} is the same in all these pairs, so it has no modes.")
 
     def fluctuations() -> Iterator[np.ndarray]:
-        """One row for each pair, with NaN at its invalid vectors."""
+        """Yield each pair's fluctuation as a flat (component · point,) row, NaN at its invalid vectors."""
         for step in tracked(used):
             velocity = np.array([component[kept] for component in read_valid(result, step).values()])
             yield (velocity - mean).astype(np.float32).ravel()
@@ -98,7 +98,10 @@ def decompose(result: Result, steps: Sequence[int], count: int, min_valid: float
 
 
 def _leading_space(rows: Iterator[np.ndarray], size: int) -> np.ndarray:
-    """`size` orthonormal rows that hold most of the energy, by an incremental SVD. Gaps count as zero."""
+    """Find a (size, n) orthonormal basis for most of the energy of (n,) rows, by an incremental SVD.
+
+    Gaps count as zero.
+    """
     strongest: list[np.ndarray] = []  # the rows so far, cut down to their leading singular vectors and values
     while batch := [np.nan_to_num(row) for row in islice(rows, size)]:
         stack = np.array(strongest + batch, float)
@@ -107,12 +110,14 @@ def _leading_space(rows: Iterator[np.ndarray], size: int) -> np.ndarray:
 
 
 def _on_grid(values: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """Put (..., point) values where the (y, x) mask `kept` is True, giving (..., y, x), else NaN."""
     gridded = np.full((*values.shape[:-1], *kept.shape), np.nan, np.float32)
     gridded[..., kept] = values
     return gridded
 
 
 def _notes(filled: float, dropped: int, coefficients: np.ndarray) -> Iterator[str]:
+    """Yield sentences on the share of vectors filled, the points dropped and the pairs left out."""
     if filled:
         yield (
             f"{100 * filled:.2g} % of the vectors were invalid, and were given the mean at their place. "

@@ -18,7 +18,7 @@ SMALL, LARGE = 1.5, 6.0  # px, particle diameter: smaller ones lock to pixels, a
 
 
 def advise(quality: Quality) -> list[str]:
-    """A few sentences on each thing that could be better, the gravest first."""
+    """Write a few sentences on each thing that could be better, the gravest first."""
     advice = [*_on_validity(quality), *_on_displacement(quality)]
     for number, seeding in enumerate(quality.seeding, 1):
         camera = f"Camera {number}: " if len(quality.seeding) > 1 else ""
@@ -27,6 +27,7 @@ def advise(quality: Quality) -> list[str]:
 
 
 def _on_validity(quality: Quality) -> Iterator[str]:
+    """Yield advice on empty pairs, invalid vectors and images that match poorly."""
     shares = quality.valid_share
     empty = quality.numbers[shares == 0]
     if len(empty):
@@ -51,6 +52,7 @@ def _on_validity(quality: Quality) -> Iterator[str]:
 
 
 def _on_displacement(quality: Quality) -> Iterator[str]:
+    """Yield advice on the length of Δt and on peak locking."""
     if quality.displacements is None:
         return
     most = quality.displacements.length(95)
@@ -75,6 +77,7 @@ def _on_displacement(quality: Quality) -> Iterator[str]:
 
 
 def _on_seeding(seeding: Seeding) -> Iterator[str]:
+    """Yield advice on one camera's density and size of particles."""
     density, diameter = seeding
     if density == 0:
         yield "No particles stand out from the noise. Check the focus, the light and the seeding."

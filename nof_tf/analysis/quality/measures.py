@@ -20,16 +20,16 @@ LOCKING_CELLS = 5  # whole numbers, so that a free stream in u and in v cannot s
 
 @dataclass(frozen=True)
 class Displacements:
-    """(2, n) `moves` in the images, in pixels: rightwards and upwards."""
+    """The particles' displacements in the images. `moves` is (2, n), in px rightwards and upwards."""
 
     moves: np.ndarray
 
     def length(self, percent: float) -> float:
-        """A percentile of the length."""
+        """Return a percentile of the displacements' length, in px."""
         return float(np.percentile(np.hypot(*self.moves), percent))
 
     def locking(self) -> float:
-        """The share of values within a quarter pixel of a whole number: 0.5 without peak locking.
+        """Return the share of values within a quarter pixel of a whole number: 0.5 without peak locking.
 
         It is the median over the whole numbers, so that a free stream or still fluid does not count as
         locking. NaN if the displacements span too few pixels to tell.
@@ -65,6 +65,7 @@ class Quality:
 
 
 def measure_quality(result: Result, images: SourceImages) -> Quality:
+    """Gather the validity, mismatch and displacements of every step, and the seeding of a few."""
     shares, mismatch = np.zeros(len(result)), np.full(len(result), np.nan)
     moves, interval, total = [np.empty((2, 0))], _interval(result, images), Tally()
     for step in range(len(result)):
@@ -92,13 +93,17 @@ def measure_quality(result: Result, images: SourceImages) -> Quality:
 
 
 def _interval(result: Result, images: SourceImages) -> float | None:
+    """Return Δt in the velocity's unit of time, or None if it is no longer known."""
     if result.units["u"].endswith("/frame"):
         return result.settings.get("stride", 1)
     return result.settings.get("dt") or (images.recording.dt if images.recording else None)
 
 
 def _seen_moves(result: Result, moves: list[np.ndarray], valid: np.ndarray) -> list[np.ndarray]:
-    """For each camera, this pair's part of the `Displacements`."""
+    """Project a sample of one pair's valid displacements into each camera, as (2, n) arrays in px.
+
+    `moves` has a (y, x) array for each component, in the result's unit of length.
+    """
     places, share = np.argwhere(valid), MOST_MOVES // len(result) + 1
     rows, columns = np.random.default_rng(0).choice(places, min(len(places), share), replace=False).T
     middle = np.array([result.grid.x[columns], result.grid.y[rows], np.zeros(len(rows))])
@@ -111,6 +116,7 @@ def _seen_moves(result: Result, moves: list[np.ndarray], valid: np.ndarray) -> l
 
 
 def _seeding(images: SourceImages, steps: Sequence[int]) -> tuple[Seeding, ...]:
+    """Estimate each camera's seeding as the median over these steps. It is empty without the images."""
     pairs = filter(None, map(images.pair, steps))
     found = [[estimate_seeding(view.a, view.mask_a) for view in pair.views] for pair in pairs]
     return tuple(sorted(camera)[len(camera) // 2] for camera in zip(*found, strict=True))

@@ -55,14 +55,14 @@ def estimate_seeding(image: np.ndarray, mask: np.ndarray | None = None) -> Seedi
 
 
 def _noise(image: np.ndarray, usable: np.ndarray) -> float:
-    """The sensor's standard deviation, from second differences in the dark gaps between the particles."""
+    """Estimate the noise's standard deviation in a (rows, columns) image, from the gaps between particles."""
     level = ndimage.uniform_filter(image, 3)
     dark = usable & (level <= np.quantile(level[usable], DARK_SHARE))
     return deviation(pixel_noise(image), ~dark)
 
 
 def _covariances(image: np.ndarray) -> tuple[float, float, float]:
-    """The mean product of each pixel with itself, with a neighbour beside it and with a diagonal one."""
+    """Return a (rows, columns) image's autocovariance at lag 0, at one pixel, and at one diagonal pixel."""
     beside = (image[1:] * image[:-1]).mean() + (image[:, 1:] * image[:, :-1]).mean()
     diagonal = (image[1:, 1:] * image[:-1, :-1]).mean() + (image[1:, :-1] * image[:-1, 1:]).mean()
     return (image**2).mean(), beside / 2, diagonal / 2

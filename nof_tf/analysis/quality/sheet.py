@@ -21,7 +21,7 @@ COARSEST_SAMPLING = 1.5  # image pixels per sample, about half a particle; beyon
 
 
 def on_sheet(image: np.ndarray, rig: Rig, grid: Grid) -> np.ndarray:
-    """An image of the first camera over the cells of the grid, y increasing, NaN where unseen."""
+    """Dewarp the first camera's (rows, columns) image onto the grid's cells, as (y, x) with NaN if unseen."""
     x, y = _raster(grid, rig.pixel_size, MOST_SHOWN)
     coarseness = float(x[0, -1] - x[0, 0]) / x.shape[1] / rig.pixel_size
     if coarseness > COARSEST_SAMPLING:  # or particles would fall between the samples
@@ -30,10 +30,10 @@ def on_sheet(image: np.ndarray, rig: Rig, grid: Grid) -> np.ndarray:
 
 
 def residuals(result: Result, step: int, pair: Pair, camera: int = 0) -> tuple[np.ndarray, np.ndarray]:
-    """The second exposure minus the first on the sheet, as recorded and with each moved to the pair's middle.
+    """Subtract the first exposure from the second on the sheet, before and after warping by the field.
 
-    It is divided by the local contrast, so unrelated images differ by about √2.
-    The arrays cover the cells of the grid with y increasing, and are NaN where there is no vector.
+    Each difference is divided by the local contrast, so unrelated images differ by about √2.
+    Both (y, x) arrays cover the cells of the grid with y increasing, and are NaN where there is no vector.
     """
     assert result.rig is not None
     view, lens = pair.views[camera], result.rig.cameras[camera]
@@ -49,19 +49,22 @@ def residuals(result: Result, step: int, pair: Pair, camera: int = 0) -> tuple[n
 
 
 def local_rms(values: np.ndarray) -> np.ndarray:
-    """NaN stays where it is, and does not spread."""
+    """Compute the local RMS of a (y, x) array over `RMS_WINDOW`. NaN stays, and does not spread."""
     gaps = np.isnan(values)
     return np.where(gaps, np.nan, np.sqrt(local_mean(np.nan_to_num(values) ** 2, gaps, RMS_WINDOW)))
 
 
 def _difference(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """The contrast is taken after sampling, which lowers it by more between pixels than on them."""
+    """Subtract two (y, x) images, and divide by their local contrast.
+
+    The contrast is taken after sampling, which lowers it by more between pixels than on them.
+    """
     contrast = local_rms(np.hypot(a, b) / 2**0.5)
     return (b - a) / np.where(contrast > 0, contrast, np.nan)
 
 
 def _raster(grid: Grid, pixel_size: float, largest: int) -> tuple[np.ndarray, np.ndarray]:
-    """The centres of about pixel-sized parts of the grid's cells."""
+    """Divide the grid's cells into parts of about a pixel. Returns their centres x and y, each (y, x)."""
     left, right, bottom, top = grid_extent(grid)
     size = max(pixel_size, (right - left) / largest, (top - bottom) / largest)
     axes = []
@@ -73,6 +76,7 @@ def _raster(grid: Grid, pixel_size: float, largest: int) -> tuple[np.ndarray, np
 
 
 def _sample(image: np.ndarray, camera: Camera, x: np.ndarray, y: np.ndarray, z: Coordinate) -> np.ndarray:
+    """Read a (rows, columns) image at world points shaped (y, x), with NaN where the camera sees none."""
     column, row = (np.nan_to_num(pixel, nan=-9).astype(np.float32) for pixel in camera.project(x, y, z))
     values = cv2.remap(image, column, row, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
     height, width = image.shape

@@ -9,7 +9,7 @@ from nof_tf.errors import InputError
 from nof_tf.recordings.fingerprints import Inspector
 from nof_tf.recordings.naming.names import listing
 from nof_tf.recordings.recording import Recording, reopen_recording
-from nof_tf.records import Mark, Pair
+from nof_tf.records import Fingerprint, Pair
 from nof_tf.results.result import Result
 from nof_tf.settings import Settings
 
@@ -24,6 +24,7 @@ class SourceImages:
         self._said: set[str] = set()
 
     def pair(self, step: int, cleaned: bool = True) -> Pair | None:
+        """Read the images of one step, cleaned as for the fit or as recorded. Returns None if that fails."""
         if (recording := self.recording) is None:
             return None
         if not cleaned:
@@ -31,7 +32,9 @@ class SourceImages:
                 recording, source=replace(recording.source, auto_clean=False, auto_mask=False)
             )
         try:
-            return recording.pair(self._unchanged(self._result.marks[step]) if self._result.marks else step)
+            return recording.pair(
+                self._unchanged(self._result.fingerprints[step]) if self._result.fingerprints else step
+            )
         except (InputError, OSError) as error:
             self._go_without(str(error))
             return None
@@ -40,17 +43,23 @@ class SourceImages:
         """Say so if images have been replaced, whether or not they are shown."""
         if self.recording is None:
             return
-        inspector, marks = self._inspector, [mark for mark in self._result.marks if mark.digests]
-        there = [mark for mark in marks if mark.start in inspector.indices]
-        touched = [mark for mark in there if inspector.doubts(mark)]
+        inspector, fingerprints = (
+            self._inspector,
+            [fingerprint for fingerprint in self._result.fingerprints if fingerprint.digests],
+        )
+        there = [fingerprint for fingerprint in fingerprints if fingerprint.start in inspector.indices]
+        touched = [fingerprint for fingerprint in there if inspector.doubts(fingerprint)]
         sample = (touched[place] for place in spread(range(len(touched)), MOST_COMPARED))
-        if changed := list(dict.fromkeys(name for mark in sample for name in inspector.changed(mark))):
+        if changed := list(
+            dict.fromkeys(name for fingerprint in sample for name in inspector.changed(fingerprint))
+        ):
             self._say(f"Images have been replaced or changed since they were processed: {listing(changed)}.")
-        if len(there) < len(marks):
-            self._say(f"The images of {len(marks) - len(there)} of the pairs are gone.")
+        if len(there) < len(fingerprints):
+            self._say(f"The images of {len(fingerprints) - len(there)} of the pairs are gone.")
 
     @cached_property
     def recording(self) -> Recording | None:
+        """Reopen the result's recording. Returns None if it is gone, or its size has changed."""
         result = self._result
         try:
             if result.rig is None or not result.sources:
@@ -61,7 +70,7 @@ class SourceImages:
                 (across.stop - across.start, down.stop - down.start) for down, across in recording.windows
             ]
             resized = sizes != [camera.image_size for camera in result.rig.cameras]
-            recounted = len(recording) != len(result) and not (settings.steady or result.marks)
+            recounted = len(recording) != len(result) and not (settings.steady or result.fingerprints)
             if resized or recounted:
                 raise InputError(
                     "The number or the size of the images has changed since they were processed."
@@ -76,15 +85,16 @@ class SourceImages:
         assert self.recording is not None
         return Inspector(self.recording)
 
-    def _unchanged(self, mark: Mark) -> int:
-        """The pair's index in the recording, if it still is what was fitted."""
-        if mark.start not in self._inspector.indices:
+    def _unchanged(self, fingerprint: Fingerprint) -> int:
+        """Return a pair's index in the recording. Raises InputError unless it still is what was fitted."""
+        if fingerprint.start not in self._inspector.indices:
             raise InputError("Some are gone since they were processed.")
-        if self._inspector.changed(mark):
+        if self._inspector.changed(fingerprint):
             raise InputError("Some have changed since they were processed, so the vectors are not theirs.")
-        return self._inspector.indices[mark.start]
+        return self._inspector.indices[fingerprint.start]
 
     def _go_without(self, reason: str) -> None:
+        """Say why the images cannot be used, once for each reason."""
         if reason not in self._said:
             self._said.add(reason)
             self._say(f"Going on without the particle images. {reason}")

@@ -30,7 +30,7 @@ FALSE_PEAKS = 0.001  # the chance that one bin of a flat spectrum passes for a p
 
 
 def measure_series(result: Result, steps: Sequence[int], at: Sequence[Any]) -> Table:
-    """The table that `nof_tf.probe` describes."""
+    """Sample the points `at`, in mm or px, at each step, into the table that `nof_tf.probe` describes."""
     if len(result) == 1:  # the phases of a cycle are a series
         refuse_statistics(result)
     if not len(at):
@@ -66,7 +66,7 @@ def measure_series(result: Result, steps: Sequence[int], at: Sequence[Any]) -> T
 
 
 def frequency_spectrum(result: Result, steps: Sequence[int], at: Sequence[Any]) -> Table:
-    """Welch's one-sided power density of each component at each point, as `nof_tf.spectrum` describes."""
+    """Estimate the one-sided power density at each point by Welch's method, for `nof_tf.spectrum`."""
     slots, interval = _even_slots(result, steps)
     series = measure_series(result, steps, at)
     velocities = components(result)
@@ -97,11 +97,15 @@ def frequency_spectrum(result: Result, steps: Sequence[int], at: Sequence[Any]) 
 
 
 def _where(position: np.ndarray, number: int, rows: int) -> dict[str, np.ndarray]:
+    """Make the (rows,) columns `x`, `y` and `point` for one (2,) position."""
     return {"x": np.full(rows, position[0]), "y": np.full(rows, position[1]), "point": np.full(rows, number)}
 
 
 def _even_slots(result: Result, steps: Sequence[int]) -> tuple[np.ndarray, float]:
-    """The place of each step on an even beat, which missing pairs leave empty, and the time of one beat."""
+    """Place the steps on evenly spaced times, in which missing pairs leave slots empty.
+
+    Returns each step's slot, shaped (steps,), and the time between slots in the unit of the result's t.
+    """
     refuse_statistics(result)
     if result.units["t"] == "pair":
         raise InputError(
@@ -127,7 +131,10 @@ def _even_slots(result: Result, steps: Sequence[int]) -> tuple[np.ndarray, float
 
 
 def _segments(samples: np.ndarray, source: str) -> tuple[np.ndarray, list[str]]:
-    """(segment, component, sample) parts of a series without gaps, and remarks on how they were got."""
+    """Cut a (component, slot) series with NaN gaps into overlapping segments without gaps.
+
+    Returns them as (segment, component, sample), and remarks on what was bridged or left out.
+    """
     known = np.isfinite(samples[0])
     usable = known.copy()
     for start, stop in stretches(~known):
@@ -157,7 +164,7 @@ def _segments(samples: np.ndarray, source: str) -> tuple[np.ndarray, list[str]]:
 
 
 def _peak(power: np.ndarray, segments: int) -> tuple[float, bool]:
-    """The index of the highest power, between bins, and whether it stands out on both sides."""
+    """Find the fractional index of the highest of (n,) powers, and whether it stands out on both sides."""
     top = int(power.argmax())
     if not power[top] > 0:
         return np.nan, False

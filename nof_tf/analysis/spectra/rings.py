@@ -8,7 +8,7 @@ from scipy.signal.windows import tukey
 def energy_spectrum(
     u: np.ndarray, v: np.ndarray, step: float | tuple[float, float], taper: float = 0.5
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The kinetic energy of the fluctuations about the spatial mean, per unit of wavenumber.
+    """Compute the kinetic energy of the fluctuations about the spatial mean, per unit of wavenumber.
 
     Args:
         u, v: (y, x) arrays. NaN marks a gap.

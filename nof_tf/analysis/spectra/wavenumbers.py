@@ -28,7 +28,7 @@ MOST_FILLED = 0.1  # share of a pair's vectors; with more, the filling would sha
 
 
 def wavenumber_spectrum(result: Result, steps: Sequence[int]) -> Table:
-    """The mean of the pairs' spectra, as `nof_tf.spectrum` describes."""
+    """Average the steps' energy spectra into the table that `nof_tf.spectrum` describes."""
     notes, steps = [], one_bin(result, steps)
     if result.kind.is_statistics:
         notes.append("This is the spectrum of the mean field, not of the fluctuations.")
@@ -69,7 +69,7 @@ def wavenumber_spectrum(result: Result, steps: Sequence[int]) -> Table:
 
 
 def fill_gaps(fields: np.ndarray) -> np.ndarray:
-    """(n, y, x) fields with their common NaNs filled so as to bend least, which adds no fine scales."""
+    """Fill the common NaNs of (n, y, x) fields with the least curvature, which adds no fine scales."""
     gaps, (rows, columns) = np.isnan(fields[0]).ravel(), fields.shape[1:]
     if not gaps.any():
         return fields
@@ -83,6 +83,7 @@ def fill_gaps(fields: np.ndarray) -> np.ndarray:
 
 
 def _usable_rectangle(result: Result, steps: Sequence[int]) -> tuple[slice, slice]:
+    """Find the rows and columns of the largest rectangle without a wide gap that lasts through the run."""
     count = np.zeros(result.grid.shape, int)
     for step in tracked(steps):
         count += result.read("valid", step) > 0
@@ -98,7 +99,10 @@ def _usable_rectangle(result: Result, steps: Sequence[int]) -> tuple[slice, slic
 
 
 def _largest_rectangle(free: np.ndarray) -> tuple[slice, slice]:
-    """Row by row, each point keeps the height of its free column and how far that can be widened."""
+    """Find the rows and columns of the largest rectangle in which a (y, x) mask is all True.
+
+    Row by row, each point keeps the height of its free column and how far that can be widened.
+    """
     width = free.shape[1]
     index, height, left, right = np.arange(width), *np.zeros((2, width), int), np.full(width, width)
     best, found = 0, (slice(0, 0), slice(0, 0))
