@@ -7,6 +7,8 @@ import shutil
 import sys
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 ROOT = Path(__file__).parent.parent
@@ -15,6 +17,13 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 def nrmse(printed):
     return float(re.search(r"\nvelocity +([\d.]+)", printed)[1])
+
+
+def run_commands(cli, page):
+    for block in re.findall(r"```sh\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL):
+        for line in block.replace("\\\n", "").splitlines():
+            outcome = cli(*shlex.split(line)[1:])
+            assert outcome.code == 0, f"{line}: {outcome.err}"
 
 
 @pytest.fixture
@@ -34,12 +43,18 @@ def clone(tmp_path, monkeypatch):
     ],
 )
 def test_the_commands_give_the_true_flow(cli, clone, page, results):
-    for block in re.findall(r"```sh\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL):
-        for line in block.replace("\\\n", "").splitlines():
-            outcome = cli(*shlex.split(line)[1:])
-            assert outcome.code == 0, f"{line}: {outcome.err}"
+    run_commands(cli, page)
     for result, sample in results.items():
         assert nrmse(cli("evaluate", result, f"sample_data/{sample}/truth.h5", "--overwrite").out) < 3
+
+
+def test_the_campaign_ends_on_the_true_jets(cli):
+    run_commands(cli, "docs/campaign.md")
+    table = pd.read_csv("jets.csv")
+    np.testing.assert_allclose(table["peak [m/s]"], table["run"].str[:3].astype(float), rtol=0.03)
+    np.testing.assert_allclose(table["half_width [m]"], 0.000888, rtol=0.05)
+    np.testing.assert_allclose(table["excess [U]"], 0.5 ** table["offset [L]"] ** 2, atol=0.03)
+    assert table.groupby(["run", "line"]).ngroups == 6 and Path("jets.png").exists()
 
 
 @pytest.fixture

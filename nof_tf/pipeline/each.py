@@ -108,7 +108,8 @@ def process_runs(
 
 def table_of_runs(runs: Sequence[Run], reports: Sequence[RunReport]) -> Table:
     """Gather the reports, in the order of `runs`, into the table that `nof_tf.process_each` describes."""
-    rows, resolutions = [], {}
+    rows = []
+    resolutions: dict[str, dict[str, float]] = {}  # by the unit of length, and then by run
     for report in sorted(reports, key=lambda report: runs.index(report.run)):
         row = {"run": report.run.name, "status": report.status, "fields": 0, "valid_share": np.nan}
         row |= {"mean_speed": np.nan, "speed_unit": "", "resolution": np.nan, "length_unit": ""}

@@ -31,6 +31,7 @@ from nof_tf.viewing.table_labels import (
 )
 
 PAGE_WIDTH = 7.0  # inches, the text of a page
+PAGE_HEIGHT = 9.0  # inches, likewise
 DECADES = 8  # of a spectrum that are shown; below them lies only rounding
 LEGEND_ROW = 0.25  # square inches of the figure that a comparison's legend takes for each curve
 ENERGIES = {"energy": "u and v", "energy_w": "w"}  # the columns of a spectrum over wavenumber
@@ -55,7 +56,9 @@ def table_figure(table: Table, paper: Paper) -> Figure:
     width = paper.width or PAGE_WIDTH
     across = 2 if draw is draw_profiles and count > 3 and not paper.narrow else 1
     height = max(0.8 + (0.6 + 0.23 * width / across) * count / across, 1.2 + 0.4 * width)
-    with paper.figure(width, height + LEGEND_ROW * len(table.parts) / width, heading(table)) as figure:
+    if table.parts:
+        height = min(height + LEGEND_ROW * len(table.parts) / width, PAGE_HEIGHT * max(1, width / PAGE_WIDTH))
+    with paper.figure(width, height, heading(table)) as figure:
         grid = figure.subplots(count // across, across, sharex=True, squeeze=False)
         if entries := draw([plain(axes) for axes in grid.flat], table):
             legend_of(entries, figure)

@@ -20,6 +20,7 @@ Entry = tuple[str, dict[str, Any]]  # of a legend: its words, and the style of i
 DASHES = ("-", "--", ":", "-.")  # further lines get a dash with ever more dots
 PALEST = 0.9  # of viridis, whose yellow end is lost on white paper
 SYMBOLS = {"frequency": "f", "wavenumber": "k"}  # in a product with L or U
+NO_BREAK = "\N{NO-BREAK SPACE}"  # keeps a divisor whole where a label is wrapped
 SAMPLE = 4.0  # font sizes that a legend's line and the gaps round it take
 
 
@@ -29,7 +30,8 @@ def axis_label(name: str, unit: str) -> str:
         return f"{name} ({printed(unit)})"
     above, _, below = printed(unit).partition("/")
     product = f"{SYMBOLS.get(name, name)} {below}".strip()
-    return product if above == "1" else f"{product} / ({above})" if " " in above else f"{product} / {above}"
+    divisor = f"/ ({above})" if " " in above else f"/ {above}"
+    return product if above == "1" else f"{product} {divisor.replace(' ', NO_BREAK)}"
 
 
 def heading(table: Table) -> str:

@@ -47,7 +47,7 @@ def test_runs_and_lines_share_one_table_and_collapse_onto_one_curve(cli, jets):
     assert widths == pytest.approx(expected, rel=0.02)
     np.testing.assert_allclose(table["excess [U]"], 0.5 ** table["offset [L]"] ** 2, atol=0.015)
     for words in ("slow", "fast", "x = 10 mm", "velocity excess / U", "L = half-width; U = peak"):
-        assert words in Path("a.svg").read_text("utf-8")
+        assert words in Path("a.svg").read_text("utf-8").replace("\xa0", " ")
 
 
 @pytest.mark.parametrize(
@@ -134,7 +134,7 @@ def test_spectra_and_series_of_a_planar_and_a_stereo_run(cli):
     scales = "--ref-length", 10, "--ref-speed", 1, "--ref-speed", 2
     done = cli("spectrum", *both, *scales, "-o", "f.svg")
     assert done.out.count(f"f L / U = {FREQUENCY / 100:.3f}") == 4, done.err
-    assert all(words in Path("f.svg").read_text("utf-8") for words in (">=1+$x_$<", ">_b<", "f L / U"))
+    assert all(words in Path("f.svg").read_text("utf-8") for words in (">=1+$x_$<", ">_b<", "f L /\xa0U"))
     assert cli("probe", *both, "-o", "t.csv").code == 0
     counts = pd.read_csv("t.csv").groupby(["run", "line"])["w [m/s]"].count().to_dict()
     assert counts == {("'=1+$x_$", 1): 0, ("'=1+$x_$", 2): 0, ("_b", 1): 64, ("_b", 2): 64}

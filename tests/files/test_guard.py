@@ -54,6 +54,7 @@ CASES = {
     "process": [
         (f"images {GIVEN} -o o.h5", READ, PROCESSED),
         ("run.h5 --save-models -o o.h5", ["run.h5", FRAME], ["o_models/pair_00000.keras", "o.h5"]),
+        (f"--each images {GIVEN}", READ, ["images.flow.h5", "images.flow.png"]),
         ("images --reference still.png -o o.h5", ["still.png"], ["o.png"]),
         ("images --penalty tv=l-curve --l-curve l.png -o o.h5", [FRAME], ["l.png"]),
     ],

@@ -1,11 +1,12 @@
 """One table from several results, or from several lines in each."""
 
+import os
 import re
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -37,8 +38,8 @@ def compare(
 
     One measure of one result, given neither in a list nor with a label, is returned as a plain table.
     """
-    alone = isinstance(results, str | Path | Result)
-    sources = [results] if isinstance(results, str | Path | Result) else list(results)
+    alone = isinstance(results, str | os.PathLike | Result)
+    sources: list[Any] = [results] if alone else list(cast(Sequence[Any], results))
     names = _run_names(sources, label)
     lengths, speeds = _for_each("ref_length", ref_length, names), _for_each("ref_speed", ref_speed, names)
     references = [Reference.of(*scales) for scales in zip(lengths, speeds, strict=True)]
