@@ -18,20 +18,24 @@ TOUCHING = 0.25  # px²; it keeps a body's share finite on its own outline
 
 
 def shares(x: Any, y: Any, nearest: Sequence[Any]) -> list[tf.Tensor]:
-    """How much of each body's velocity the fluid takes, from its nearest row. It has no jump between them."""
+    """Compute how much of each body's velocity the fluid takes at (n,) points, as (n,) for each body.
+
+    `nearest` holds each body's nearest rows. The shares sum to 1, and have no jump between the bodies.
+    """
     weights = [1 / (TOUCHING + _squared_distance(x, y, rows)) ** 2 for rows in nearest]
     total = sum(weights)
     return [weight / total for weight in weights]
 
 
 def _squared_distance(x: Any, y: Any, rows: Any) -> tf.Tensor:
+    """Compute the squared distance in px² of (n,) points from their nearest rows of an outline."""
     across, beyond = offsets(x, y, rows)
     return across**2 + beyond**2
 
 
 @keras.saving.register_keras_serializable("nof_tf")
 class MovingWall(OutlineTable):
-    """From (n, 3) points (x, y, time since its instant) to the (n, 3) values that `GIVEN` names.
+    """Maps (n, 3) points (x, y, time since its instant) to the (n, 3) values that `GIVEN` names.
 
     Args:
         table: as that of a `Wall`, one body after another.
@@ -46,12 +50,13 @@ class MovingWall(OutlineTable):
         self._bodies = _Bodies(ends, motions)
 
     def call(self, points: tf.Tensor) -> tf.Tensor:
+        """Evaluate the factor and the wall's displacement in px at (n, 3) points, giving (n, 3)."""
         table, bodies = tf.convert_to_tensor(self.table), self._bodies
         places = zip(bodies.carried_back(points), bodies.rows, strict=True)
         return bodies.values(points, [nearest_rows(x, y, table[rows]) for (x, y), rows in places])
 
     def on_grid(self, needs: Sequence[DerivativeName], x: np.ndarray, y: np.ndarray) -> dict[str, np.ndarray]:
-        """At its instant, each (1, y, x)."""
+        """Evaluate each need at the wall's instant, as (1, y, x) on the grid with these axes in px."""
         table, places = self.table.numpy(), np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
         own = [table[rows] for rows in self._bodies.rows]
         nearest = [tf.constant(rows[KDTree(rows[:, :2]).query(places)[1]]) for rows in own]
@@ -72,14 +77,16 @@ class _Bodies:
         self.motions = [[float(part) for part in motion] for motion in motions]
 
     def velocities(self, x: tf.Tensor, y: tf.Tensor) -> list[tuple[tf.Tensor, tf.Tensor]]:
+        """Compute each body's (n,) velocity along x and y at (n,) points, in px per Δt."""
         return [(u - turn * y, v + turn * x) for u, v, turn in self.motions]
 
     def carried_back(self, points: tf.Tensor) -> list[tuple[tf.Tensor, tf.Tensor]]:
-        """Where the points were at the instant, if they moved with each body."""
+        """Move (n, 3) points back to the wall's instant with each body, giving x and y for each."""
         x, y, t = tf.unstack(points, axis=1)
         return [(x - t * u, y - t * v) for u, v in self.velocities(x, y)]
 
     def values(self, points: tf.Tensor, nearest: Sequence[tf.Tensor]) -> tf.Tensor:
+        """Compute what `GIVEN` names at (n, 3) points as (n, 3), from each body's nearest rows."""
         x, y, _ = tf.unstack(points, axis=1)
         each = shares(x, y, nearest)
         factor, most = tf.zeros_like(x), tf.zeros_like(x)
@@ -102,6 +109,7 @@ class Stepwise(Float32Layer):
         self.built = True
 
     def call(self, points: tf.Tensor) -> tf.Tensor:
+        """Evaluate each of (n, 3) points in the layer of its nearest time."""
         if len(self.steps) == 1:  # the model of one pair ignores the time
             return self.steps[0].call(points * [1.0, 1.0, 0.0])
         times = tf.constant(self.times, tf.float32)
@@ -114,7 +122,7 @@ class Stepwise(Float32Layer):
     def gathered(
         self, t: np.ndarray, of_step: Callable[[Any], dict[str, np.ndarray]]
     ) -> dict[str, np.ndarray]:
-        """The (1, y, x) arrays of the step that is nearest to each time, as (t, y, x)."""
+        """Join the (1, y, x) arrays of the step that is nearest to each time into (t, y, x)."""
         each = [of_step(self.steps[int(abs(self.times - time).argmin())]) for time in t]
         return {name: np.concatenate([one[name] for one in each]) for name in each[0]}
 

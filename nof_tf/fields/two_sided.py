@@ -18,17 +18,21 @@ WEDGE = 0.5  # the sine of the angle, either way from a plate's end, within whic
 
 @keras.saving.register_keras_serializable("nof_tf")
 class Sides(OutlineTable):
-    """From (n, 3) points to the (n,) share of the first field.
+    """Maps (n, 3) points to the (n,) share of the first field.
 
     A row of its table has a point on a thin solid, and the normal there that points to the first side.
     """
 
     def call(self, points: tf.Tensor) -> tf.Tensor:
+        """Compute the first field's share at (n, 3) points, as (n,) from 0 to 1."""
         x, y, _ = tf.unstack(points, axis=1)
         return _share(_sine(x, y, nearest_rows(x, y, self.table)))
 
     def sine(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """1 over a thin solid's first side and -1 over its second. It turns over round the ends."""
+        """Compute the sine of the angle from the nearest thin solid, at x and y in px of any (...) shape.
+
+        It is 1 over the solid's first side and -1 over its second, and turns over round the ends.
+        """
         table, places = self.table.numpy(), np.stack(np.broadcast_arrays(x, y), axis=-1).astype(np.float32)
         flat = places.reshape(-1, 2)
         return (
@@ -38,15 +42,18 @@ class Sides(OutlineTable):
         )
 
     def share(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Compute the first field's share from 0 to 1, at x and y in px of any (...) shape."""
         return _share(self.sine(x, y)).numpy()
 
 
 def _sine(x: Any, y: Any, nearest: Any) -> tf.Tensor:
+    """Compute `Sides.sine` at (n,) points, from their (n, 4) nearest rows."""
     across, beyond = offsets(x, y, nearest)
     return across * tf.math.rsqrt(across**2 + beyond**2 + 1e-12)
 
 
 def _share(sine: Any) -> tf.Tensor:
+    """Convert each sine to the first field's share."""
     return tf.clip_by_value(0.5 + sine / (2 * WEDGE), 0.0, 1.0)
 
 
@@ -70,6 +77,7 @@ class TwoSided(Field):
         self.first, self.second, self.sides, self.meeting = first, second, sides, meeting
 
     def inner(self, points: tf.Tensor) -> list[tf.Tensor]:
+        """Blend each (n,) output of the two fields at (n, 3) points, in the domain's units."""
         share, first, second = self.sides.call(points), self.first.inner(points), self.second.inner(points)
         if self.density and self.meeting:
             there = points * [0.0, 0.0, 1.0] + [*self.meeting, 0.0]
@@ -79,7 +87,10 @@ class TwoSided(Field):
     def on_grid(
         self, needs: Sequence[DerivativeName], x: np.ndarray, y: np.ndarray, t: np.ndarray
     ) -> dict[str, np.ndarray]:
-        """The fields agree where they are blended, so the share's own slope is left out."""
+        """Blend each need of the two fields on a grid, as (t, y, x) in the domain's units.
+
+        The fields agree where they are blended, so the share's own gradient is left out.
+        """
         if isinstance(self.sides, Stepwise):
             share = self.sides.gathered(t, lambda step: {"": step.share(x, y[:, None])[None]})[""]
         else:

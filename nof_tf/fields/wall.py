@@ -24,7 +24,9 @@ POINTS_AT_ONCE = 256  # of the outline, in the search for the nearest
 
 
 def profile(distance: Any, thickness: Any, tail: Any, narrowness: Any) -> tf.Tensor:
-    """The factor at a distance from the wall. `tail` is the share of its rise that the outer part makes.
+    """Compute the wall factor at distances in px from the wall. All arguments broadcast together.
+
+    `thickness` is in px, and `tail` is the share of the rise that the layer's outer part makes.
 
     That part starts flat, so it can follow a turbulent layer's slow rise and leave the wall's slope alone.
     In a channel the distance is bent into Poiseuille's parabola, so that the factor has no crease in the
@@ -40,19 +42,26 @@ def profile(distance: Any, thickness: Any, tail: Any, narrowness: Any) -> tf.Ten
 
 
 def offsets(x: tf.Tensor, y: tf.Tensor, nearest: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-    """From a piece of line 1 px long, whose rows begin (x, y, normal): across it, and beyond its ends."""
+    """Measure how far (n,) points lie across their nearest piece of outline, and beyond its ends, in px.
+
+    Each piece is 1 px long. Its row in `nearest` begins with x, y and the normal.
+    """
     at_x, at_y, normal_x, normal_y = tf.unstack(nearest, axis=1)[:4]
     along = (x - at_x) * normal_y - (y - at_y) * normal_x
     return (x - at_x) * normal_x + (y - at_y) * normal_y, tf.nn.relu(tf.abs(along) - 0.5)
 
 
 def signed_distance(x: tf.Tensor, y: tf.Tensor, nearest: tf.Tensor) -> tf.Tensor:
+    """Compute the distance in px of (n,) points from their nearest rows. It is negative in a solid."""
     across, beyond = offsets(x, y, nearest)
     return tf.where(beyond > 0, tf.sign(across) * tf.sqrt(across**2 + beyond**2 + 1e-12), across)
 
 
 def nearest_rows(x: tf.Tensor, y: tf.Tensor, table: Any) -> tf.Tensor:
-    """For each point, the row of a table that begins with the nearest (x, y). It can be exported."""
+    """Find for (n,) points the table's (n, columns) rows that begin with the nearest x and y.
+
+    It uses only TensorFlow's operations, so that a model can be exported.
+    """
     table, least, places = tf.convert_to_tensor(table), [], []
     x, y = tf.stop_gradient(x)[:, None], tf.stop_gradient(y)[:, None]
     for start in range(0, table.shape[0], POINTS_AT_ONCE):
@@ -84,18 +93,22 @@ class OutlineTable(Float32Layer):
 
 @keras.saving.register_keras_serializable("nof_tf")
 class Wall(OutlineTable):
-    """From (n, 3) points (x, y, t) to the (n,) factor on the velocity.
+    """Maps (n, 3) points (x, y, t) to the (n,) factor on the velocity.
 
     A row of its table has a point of the drawn outline, the normal there, how far along it the wall lies,
     and the `thickness`, `tail` and `narrowness` of the profile.
     """
 
     def call(self, points: tf.Tensor) -> tf.Tensor:
+        """Evaluate the factor at (n, 3) points, giving (n,)."""
         x, y, _ = tf.unstack(points, axis=1)
         return factor_at(x, y, nearest_rows(x, y, self.table))
 
     def on_grid(self, needs: Sequence[DerivativeName], x: np.ndarray, y: np.ndarray) -> dict[str, np.ndarray]:
-        """The factor and its derivatives, each (1, y, x). Deep inside a solid they mean nothing."""
+        """Evaluate the factor or its derivatives on a grid in px, each (1, y, x).
+
+        Deep inside a solid they mean nothing.
+        """
         table, places = self.table.numpy(), np.stack(np.meshgrid(x, y), axis=-1)
         _, index = KDTree(table[:, :2]).query(places, distance_upper_bound=FAR)
         near = index < len(table)
@@ -114,13 +127,13 @@ class Wall(OutlineTable):
 
 
 def factor_at(x: tf.Tensor, y: tf.Tensor, nearest: tf.Tensor) -> tf.Tensor:
-    """From each point's nearest row of a `Wall`'s table."""
+    """Compute the factor at (n,) points in px, from their (n, 8) nearest rows of a `Wall`'s table."""
     shift, *shape = tf.unstack(nearest, axis=1)[4:]
     return profile(signed_distance(x, y, nearest) - shift, *shape)
 
 
 def product_rule(need: DerivativeName, moving: bool) -> list[tuple[DerivativeName, ...]]:
-    """The products whose sum is this derivative of a velocity times the factor. Pressure has no factor."""
+    """List the products whose sum is this derivative of a velocity times the factor. Pressure has none."""
     name, axes = split(need)
     if name == "p":
         return [(need,)]
@@ -132,14 +145,14 @@ def product_rule(need: DerivativeName, moving: bool) -> list[tuple[DerivativeNam
 
 
 def ingredients(needs: Sequence[DerivativeName], moving: bool) -> list[DerivativeName]:
-    """What `with_factor` reads."""
+    """List the derivatives that `with_factor` reads for these needs."""
     parts = [part for need in needs for product in product_rule(need, moving) for part in product]
     of_wall = [OF_WALL[part[0]] + part[1:] for part in parts if moving and part[0] in OF_WALL]
     return list(dict.fromkeys(parts + of_wall))
 
 
 def with_factor(d: Mapping[str, Any], needs: Sequence[DerivativeName], moving: bool) -> dict[str, Any]:
-    """Derivatives of the velocity, from those of the factor, of the field and of the wall's velocity."""
+    """Compute derivatives of the velocity from those of the factor, the field and the wall's velocity."""
 
     def of_wall(need: DerivativeName) -> Any:
         return d[OF_WALL[need[0]] + need[1:]] if moving and need[0] in OF_WALL else 0
