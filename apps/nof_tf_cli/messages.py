@@ -48,6 +48,8 @@ def _flag(name: str, value: str) -> str:
         return flag
     if value == "False":
         return "--no-" + flag.removeprefix("--")
+    if re.fullmatch(r'"[^"]*[/\\][^"]*"', value):  # a path keeps its quotes, spaces and commas
+        return f"{flag} {value}"
     parts = [part.strip(" \"'()[]") for part in value.split(",")]
     typed = ("x" if name in _SIZES else ",").join(filter(None, parts))
     return f"{flag}={typed}" if typed.startswith("-") else f"{flag} {typed}"

@@ -6,7 +6,7 @@ import keras
 import numpy as np
 import pytest
 import tensorflow as tf
-from known_flows import keeping_the_trunk
+from known_flows import keeping_the_network
 
 import nof_tf
 from nof_tf.cameras.rig_file import write_rig
@@ -25,7 +25,7 @@ def python(code, *arguments):
 
 @pytest.fixture(scope="module")
 def flow():
-    with keeping_the_trunk():
+    with keeping_the_network():
         return nof_tf.fit(tf.constant(VIEW.a), VIEW.b, scale=0.5, dt="2ms", bandwidth=0.5)
 
 

@@ -10,7 +10,7 @@ import keras
 import numpy as np
 import pytest
 import tensorflow as tf
-from known_flows import keeping_the_trunk
+from known_flows import keeping_the_network
 from lab_files import particles, save
 from pipeline.runs import FAKED, contents, write_pairs
 
@@ -64,7 +64,7 @@ def two_sided():
     ids=["default", "paper"],
 )
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@keeping_the_trunk()
+@keeping_the_network()
 def test_a_fit_gives_the_same_numbers_at_any_precision(settings, precisions):
     expected = nof_tf.fit(VIEW.a, VIEW.b, **settings)
     assert expected.model.trunk

@@ -155,7 +155,7 @@ def test_the_projects_calibration_tells_of_an_oblique_view(tmp_path, mappers, do
     )
     (folder / "Calibration.xml").write_text(f"<Calibration>{''.join(texts)}</Calibration>")
     *notes, pointer = opened(recording_folder(tmp_path / "day 1/jet")).notes
-    assert "--from-davis" in pointer
+    assert "`from_davis=" in pointer
     assert [doubt in note for note in notes] == [True] * bool(doubt)
 
 

@@ -14,5 +14,5 @@ def project_calibration_notes(frame: Path) -> tuple[str, ...]:
         return ()
     return (
         "This recording lies in a DaVis project whose calibration is not being used. If the images are raw, "
-        f'run `nof-tf calibrate --from-davis "{path}"`, and give its rig as `calib=`.',
+        f'run calibrate with `from_davis="{path}"`, and give its rig as `calib=`.',
     )
