@@ -29,8 +29,7 @@ class Axes:
     def matrix(self) -> np.ndarray:
         """Return the orthogonal (2, 2) matrix that takes a vector's old components to its new ones."""
         cosine, sine = cosine_and_sine(self.rotate)
-        signs = [[-1.0 if self.flip == axis else 1.0] for axis in "xy"]
-        return signs * np.array([[cosine, sine], [-sine, cosine]])
+        return self._signs[:, None] * np.array([[cosine, sine], [-sine, cosine]])
 
     @property
     def is_oblique(self) -> bool:
@@ -65,14 +64,18 @@ class Axes:
         """Express the cameras in the new axes, so that each point of the flow keeps its pixel."""
         return replace(old, cameras=tuple(map(self._camera, old.cameras)))
 
+    @property
+    def _signs(self) -> np.ndarray:
+        """Return the (2,) factors by which the flip multiplies x and y."""
+        return np.array([-1.0 if self.flip == axis else 1.0 for axis in "xy"])
+
     def _camera(self, old: Camera) -> Camera:
         return self._scale_camera(old) if isinstance(old, ScaleCamera) else self._pinhole(old)
 
     def _scale_camera(self, old: ScaleCamera) -> ScaleCamera:
         """Move a plain scale. A half turn goes into the signs of its slopes, which every release reads."""
-        signs = np.array([-1.0 if self.flip == axis else 1.0 for axis in "xy"])
-        half_turns, turn = divmod(signs.prod() * (old.turn - self.rotate), 180.0)
-        across, down = (signs * old.slope * (-1.0 if half_turns % 2 else 1.0)).tolist()
+        half_turns, turn = divmod(self._signs.prod() * (old.turn - self.rotate), 180.0)
+        across, down = (self._signs * old.slope * (-1.0 if half_turns % 2 else 1.0)).tolist()
         left, top = map(float, self.to_new(*old.offset))
         return replace(old, slope=(across, down), offset=(left, top), turn=float(turn) + 0.0)
 

@@ -22,7 +22,7 @@ def blended(parts: Sequence[Arrays]) -> Arrays:
     together count the same pairs.
     """
     valid = np.array([part["valid"] > 0 for part in parts])
-    anywhere = valid.any(axis=0)
+    anywhere = valid.max(axis=0)
     used = np.where(anywhere, valid, [np.isfinite(part["u"]) for part in parts])
     weights = np.array([_fade(own, anywhere) for own in valid]) * valid + (used & ~anywhere)
     fields = {"valid": anywhere.astype(np.uint8)}

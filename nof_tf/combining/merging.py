@@ -74,7 +74,8 @@ def merge(
         results = [stack.enter_context(open_finished(path)) for path in _listed(paths)]
         _check_parts(results)
         check_output(output, overwrite, any(result.wall_names for result in results))
-        parts, cautions = laid_out(results, np.zeros((len(results), 2))), []
+        parts = laid_out(results, np.zeros((len(results), 2)))
+        cautions: list[str] = []
         if align:
             shifts, cautions = find_shifts(parts)
             parts = laid_out(results, shifts)
@@ -105,7 +106,7 @@ def merge(
 
 def _listed(paths: Sequence[ResultOrName]) -> list[ResultOrName]:
     """Refuse anything but two results or more."""
-    listed = [paths] if isinstance(paths, str | Path | Result) else list(paths)
+    listed: list[ResultOrName] = [paths] if isinstance(paths, str | Path | Result) else list(paths)
     if len(listed) < 2:
         raise InputError(f"Merging takes two results or more; got {len(listed)}.")
     return listed

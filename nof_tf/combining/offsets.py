@@ -79,7 +79,7 @@ def _whole_offset(fixed: np.ndarray, moved: np.ndarray) -> np.ndarray:
         both = np.isfinite(difference)
         return float((_centred(difference, both) ** 2).sum() / both.sum()) if both.sum() >= least else np.inf
 
-    offsets = sorted(product(range(-REACH, REACH + 1), repeat=2), key=lambda offset: np.hypot(*offset))
+    offsets = sorted(product(range(-REACH, REACH + 1), repeat=2), key=lambda offset: np.dot(offset, offset))
     return np.array(min(offsets, key=misfit), float)
 
 

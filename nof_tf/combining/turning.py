@@ -59,7 +59,9 @@ def turned_subgrid(subgrid: np.ndarray, old: Grid, new: Grid, axes: Axes) -> np.
     samples = CELL_SAMPLES if axes.is_oblique else 1
     ends = np.reshape(grid_extent(new), (2, 2))
     counts = [max(1, round((high - low) / side)) for (low, high), side in zip(ends, new_sides, strict=True)]
-    across, up = (np.linspace(*end, 2 * samples * n + 1)[1::2] for end, n in zip(ends, counts, strict=True))
+    across, up = (
+        np.linspace(end[0], end[1], 2 * samples * n + 1)[1::2] for end, n in zip(ends, counts, strict=True)
+    )
     x, y = axes.to_old(across, up[:, None])
     column, row = np.floor([(x - left) / sides[0], (y - bottom) / sides[1]]).astype(int)
     padded = np.pad(subgrid, ((0, 0), (0, 0), (1, 1), (1, 1)))
