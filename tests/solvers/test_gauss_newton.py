@@ -35,7 +35,7 @@ def dense_solution(lattice, linearised, tikhonov):
     kx, ky = lattice.kx[column], lattice.ky[row]
     angle, none = np.arctan2(ky, kx), np.zeros_like(kx)
     across, along = [-np.sin(angle), np.cos(angle), none], [np.cos(angle), np.sin(angle), none]
-    direction = np.tune(channel, np.array([across, along, [none, none, none + 1]]))[: len(lattice.names)]
+    direction = np.choose(channel, np.array([across, along, [none, none, none + 1]]))[: len(lattice.names)]
     x, y = (axis.reshape(-1, 1) for axis in DOMAIN.node_positions())
     waves = direction[:, None] * np.exp(1j * (kx * x + ky * y))
     value, d_dx, d_dy = (np.dstack([w.real, w.imag]) for w in (waves, 1j * kx * waves, 1j * ky * waves))

@@ -131,8 +131,8 @@ def test_a_calm_tuning_pair_does_not_flatten_a_fit_with_a_penalty():
 
 @pytest.mark.parametrize(
     "flow, pairs, settings",
-    [("shear", 1, {"preset": "default"}), ("turbulence", 3, {"time_resolved": True})],
-    ids=["network", "time-resolved"],
+    [("vortex", 1, {"smoothing": 0.01}), ("turbulence", 3, {"time_resolved": True})],
+    ids=["uniform prior", "time-resolved"],
 )
 def test_a_later_pair_of_other_particles_is_as_accurate_as_if_it_were_the_tuning_pair(flow, pairs, settings):
     tuning, later = (make_scene(flow, 128, pairs=pairs, seed=seed) for seed in (0, 1))
