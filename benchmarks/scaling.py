@@ -17,7 +17,7 @@ from nof_tf.records import Frame, Mark, SideStart, WarmStart
 from nof_tf.results.tasks import Outcome, RunContext, TaskKey
 from nof_tf.settings import Settings
 from nof_tf.synthetic.scene import make_scene
-from nof_tf.viewing.figures import draw_quick_look
+from nof_tf.viewing.maps.figures import draw_quick_look
 
 SMALL, LARGE = 96, (1280, 1024)  # px
 PILOTS = 3  # tasks that are not timed, since the workers are still starting

@@ -16,7 +16,7 @@ from nof_tf.config import make_settings
 from nof_tf.pipeline.quiet import silence_tensorflow
 from nof_tf.pipeline.run import process_run
 from nof_tf.recordings.recording import open_recording
-from nof_tf.viewing.figures import draw_quick_look
+from nof_tf.viewing.maps.figures import draw_quick_look
 
 WARM_PAIRS = 3  # the pilot, and the two that are then fitted side by side
 

@@ -19,7 +19,7 @@ from nof_tf.cameras.rig_file import check_rig_output, write_rig
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import refuse_existing
 from nof_tf.files.guard import guarding
-from nof_tf.viewing.calibration_figure import draw_calibration
+from nof_tf.viewing.plots.calibration import draw_calibration
 
 Names = str | Path | Sequence[str | Path]
 Numbers = float | Sequence[float] | Sequence[Sequence[float]] | np.ndarray

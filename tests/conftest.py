@@ -70,7 +70,7 @@ class Outcome:
 @pytest.fixture
 def report_without_pictures(monkeypatch):
     """Laying out and rasterising its figures takes most of a report's time."""
-    monkeypatch.setattr("nof_tf.viewing.report.picture", lambda figure, text: text)
+    monkeypatch.setattr("nof_tf.viewing.report.writing.picture", lambda figure, text: text)
 
 
 @pytest.fixture

@@ -45,8 +45,8 @@ def command(
     """Measure a result's error against a known answer, and draw it."""
     from nof_tf.analysis.evaluation.files import open_evaluation
     from nof_tf.files.atomic import refuse_existing
-    from nof_tf.viewing.evaluation_figure import evaluation_figure
-    from nof_tf.viewing.paper import Paper, check_suffix, save_figure
+    from nof_tf.viewing.plots.evaluation import evaluation_figure
+    from nof_tf.viewing.printing.paper import Paper, check_suffix, save_figure
 
     paper = Paper.of(size, title)
     for flag, value in (("--seeding", seeding), ("--diameter", diameter)):

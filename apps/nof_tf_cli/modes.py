@@ -37,8 +37,8 @@ def command(
     from nof_tf.analysis import public
     from nof_tf.analysis.modes.file import refuse_modes_output, write_modes
     from nof_tf.analysis.table import Table
-    from nof_tf.viewing.modes_figure import modes_figure
-    from nof_tf.viewing.paper import Paper
+    from nof_tf.viewing.plots.modes import modes_figure
+    from nof_tf.viewing.printing.paper import Paper
 
     paper = Paper.of(size, title)
     with reading(source) as result:

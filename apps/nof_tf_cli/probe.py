@@ -32,7 +32,7 @@ def command(
     from nof_tf.analysis.digits import beside
     from nof_tf.analysis.places import spelt_in
     from nof_tf.analysis.public import probe
-    from nof_tf.viewing.paper import Paper
+    from nof_tf.viewing.printing.paper import Paper
 
     paper = Paper.of(size, title)
     with reading_all(sources) as results:

@@ -72,7 +72,7 @@ def command(
         raise InputError("--shape and --ambient go with a line, and not with a circle.")
 
     from nof_tf.analysis.public import circulation, profile
-    from nof_tf.viewing.paper import Paper
+    from nof_tf.viewing.printing.paper import Paper
 
     paper = Paper.of(size, title)
     how: dict[str, Any] = {"pairs": pairs, "min_valid": min_valid, "label": label or None}

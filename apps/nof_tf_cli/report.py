@@ -30,7 +30,7 @@ def command(
     """Write one self-contained HTML page on a run's quality, with advice on Δt and seeding."""
     from nof_tf.analysis.selection import selected
     from nof_tf.files.atomic import refuse_existing
-    from nof_tf.viewing.report import write_report
+    from nof_tf.viewing.report.writing import write_report
 
     Settings.check("viscosity", viscosity)
     with reading(source) as result, selected(result, pair) as (_, steps):

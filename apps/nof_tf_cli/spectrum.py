@@ -37,7 +37,7 @@ def command(
     from nof_tf.analysis.public import spectrum
     from nof_tf.analysis.resolution import describe_resolution
     from nof_tf.analysis.selection import selected
-    from nof_tf.viewing.paper import Paper
+    from nof_tf.viewing.printing.paper import Paper
 
     paper = Paper.of(size, title)
     with reading_all(sources) as results:

@@ -112,8 +112,8 @@ def command(
 
 
 def _write_profile(radial: "Table", paths: list[Path]) -> None:
-    from nof_tf.viewing.paper import Paper
-    from nof_tf.viewing.vortex_figures import vortex_figure
+    from nof_tf.viewing.plots.vortices import vortex_figure
+    from nof_tf.viewing.printing.paper import Paper
 
     write_outputs(paths, radial, Paper(), lambda: vortex_figure(radial, Paper()))
 

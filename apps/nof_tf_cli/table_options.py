@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from nof_tf.analysis.table import Table
-    from nof_tf.viewing.paper import Paper
+    from nof_tf.viewing.printing.paper import Paper
 
 Outputs = Annotated[
     list[Path] | None,
@@ -40,7 +40,7 @@ MinValid = Annotated[
 def check_outputs(paths: Sequence[Path] | None, overwrite: bool, others: Sequence[str] = ()) -> None:
     """Stop before any work is done if one may not be written. `others` are further suffixes to accept."""
     from nof_tf.files.atomic import refuse_existing
-    from nof_tf.viewing.paper import FIGURE_SUFFIXES, check_suffix
+    from nof_tf.viewing.printing.paper import FIGURE_SUFFIXES, check_suffix
 
     for path in paths or ():
         check_suffix(path, (*others, ".csv", *FIGURE_SUFFIXES))
@@ -52,8 +52,8 @@ def write_outputs(
 ) -> None:
     """Print the table's notes, and write it or its figure to each path. `draw` gives another figure."""
     from nof_tf.analysis.table import write_csv
-    from nof_tf.viewing.paper import save_figure
-    from nof_tf.viewing.table_figures import table_figure
+    from nof_tf.viewing.plots.tables import table_figure
+    from nof_tf.viewing.printing.paper import save_figure
 
     figure = None
     if any(path.suffix.lower() != ".csv" for path in paths or ()):  # first, as its size may be refused

@@ -59,10 +59,10 @@ def command(
     """Look at a result, its statistics or its modes in a window, or save a picture or an animation."""
     from nof_tf.analysis.modes.file import is_modes
     from nof_tf.files.atomic import refuse_existing
-    from nof_tf.viewing.look import Look
-    from nof_tf.viewing.paper import Paper
-    from nof_tf.viewing.playback import open_playback
-    from nof_tf.viewing.viewer import open_window, save_view
+    from nof_tf.viewing.maps.look import Look
+    from nof_tf.viewing.maps.playback import open_playback
+    from nof_tf.viewing.printing.paper import Paper
+    from nof_tf.viewing.viewer.showing import open_window, save_view
 
     paper = Paper.of(size, title)
     look = Look(field, overlay, image, limits, cmap, crop, arrows, vortices, subtract)

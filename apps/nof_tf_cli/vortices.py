@@ -35,8 +35,8 @@ def command(
     from nof_tf.analysis.selection import selected
     from nof_tf.analysis.vortices.paraview import refuse_existing_vortices, write_vortex_series
     from nof_tf.analysis.vortices.public import vortices
-    from nof_tf.viewing.paper import Paper
-    from nof_tf.viewing.vortex_figures import vortex_figure
+    from nof_tf.viewing.plots.vortices import vortex_figure
+    from nof_tf.viewing.printing.paper import Paper
 
     paper, series = Paper.of(size, title), [path for path in output or () if path.suffix.lower() == ".pvd"]
     with reading(source) as result, selected(result, pairs) as (_, steps):

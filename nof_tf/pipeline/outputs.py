@@ -135,7 +135,7 @@ class Outputs:
         written, failures = [], []
         for path, draw in pictures.items():
             try:
-                draw(import_module("nof_tf.viewing.figures"))  # Matplotlib is slow to load, and may not
+                draw(import_module("nof_tf.viewing.maps.figures"))  # Matplotlib is slow to load, and may not
                 written.append(path)
             except Exception as error:  # whatever it is, the result is worth more than its picture
                 cause = no_room(error, path) if is_no_room(error) else f"{type(error).__name__}: {error}"

@@ -57,8 +57,8 @@ def write_series(
             write_lines(files.new(folder / lines), time_step.wall, units)
             walls[lines] = time_step.t
     if walls:
-        _write_list(files.new(wall_path(path)), folder, walls)
-    _write_list(files.new(path), folder, images)
+        write_list(files.new(wall_path(path)), folder, walls)
+    write_list(files.new(path), folder, images)
     earlier = _steps_in(folder)
     lists = [path, wall_path(path)] if any(step.suffix == ".vtp" for step in earlier) else [path]
     files.drop(*lists, *earlier)  # the lists first, so that they never name a mixture of old and new steps
@@ -69,7 +69,7 @@ def _steps_in(folder: Path) -> list[Path]:
     return [file for file in folder.glob("*.vt?") if _STEP_NAME.fullmatch(file.name)]
 
 
-def _write_list(path: Path, folder: Path, times: Mapping[str, float]) -> None:
+def write_list(path: Path, folder: Path, times: Mapping[str, float]) -> None:
     """Write a .pvd file that lists these files of `folder`, each with its time."""
     root = xml.Element("VTKFile", type="Collection", version="1.0")
     collection = xml.SubElement(root, "Collection")

@@ -172,7 +172,7 @@ class Run:
         self._status = self.finished = replace(self._status, stage="finished", report=report, error=error)
 
     def _write_report(self, source: Path, report: Path) -> None:
-        from nof_tf.viewing.report import write_report  # a session with no run need not load it
+        from nof_tf.viewing.report.writing import write_report  # a session with no run need not load it
 
         refuse_existing(report, overwrite=True)
         with not_inputs(), open_result(source) as result:

@@ -20,15 +20,15 @@ from nof_tf.files.guard import guarding
 from nof_tf.records import Grid
 from nof_tf.results.result import Result
 from nof_tf.results.wall import at_step
-from nof_tf.viewing.figures import layers_figure
-from nof_tf.viewing.look import Look
-from nof_tf.viewing.modes_figure import mode_snapshot, modes_figure
-from nof_tf.viewing.paper import Paper, check_suffix, save_figure
-from nof_tf.viewing.playback import open_playback
-from nof_tf.viewing.snapshot import Snapshot
-from nof_tf.viewing.table_figures import table_figure
-from nof_tf.viewing.vortex_figures import is_vortex_table, vortex_figure
-from nof_tf.viewing.vortex_marks import vortex_marks
+from nof_tf.viewing.maps.figures import layers_figure
+from nof_tf.viewing.maps.lines import vortex_marks
+from nof_tf.viewing.maps.look import Look
+from nof_tf.viewing.maps.playback import open_playback
+from nof_tf.viewing.maps.snapshot import Snapshot
+from nof_tf.viewing.plots.modes import mode_snapshot, modes_figure
+from nof_tf.viewing.plots.tables import table_figure
+from nof_tf.viewing.plots.vortices import is_vortex_table, vortex_figure
+from nof_tf.viewing.printing.paper import Paper, check_suffix, save_figure
 
 
 @runtime_checkable

@@ -13,7 +13,7 @@ from nof_tf.pipeline.summary import summarise
 from nof_tf.results.result import open_result
 from nof_tf.synthetic.folder import write_scene
 from nof_tf.synthetic.scene import make_scene
-from nof_tf.viewing.report import write_report
+from nof_tf.viewing.report.writing import write_report
 from tests.api.test_lab_images import SIZE, flow_of, misses
 
 

@@ -120,7 +120,9 @@ def test_what_has_no_rule_is_dropped_with_a_word(tmp_path):
 @pytest.fixture
 def fitted(cli, monkeypatch, tmp_path):
     use_solver(monkeypatch, fake_solver)
-    monkeypatch.setattr("nof_tf.viewing.figures.draw_quick_look", lambda result, path: path.write_text(""))
+    monkeypatch.setattr(
+        "nof_tf.viewing.maps.figures.draw_quick_look", lambda result, path: path.write_text("")
+    )
     write_pairs(tmp_path / "images", 2)
     assert cli("process", "images", "-o", "old.h5").code == 0
 

@@ -134,7 +134,9 @@ def made(tmp_path_factory):
 
 def fake_fits(patch):
     use_solver(patch, fake_solver)
-    patch.setattr("nof_tf.viewing.figures.draw_quick_look", lambda result, path: path.write_text("a picture"))
+    patch.setattr(
+        "nof_tf.viewing.maps.figures.draw_quick_look", lambda result, path: path.write_text("a picture")
+    )
 
 
 @pytest.fixture

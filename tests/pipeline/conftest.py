@@ -35,7 +35,7 @@ def fake(monkeypatch, tmp_path_factory):
     log = FitLog(tmp_path_factory.mktemp("fake"))
     use_solver(monkeypatch, fake_solver)
     monkeypatch.setattr(
-        "nof_tf.viewing.figures.draw_quick_look", lambda result, path: path.write_text(result.name)
+        "nof_tf.viewing.maps.figures.draw_quick_look", lambda result, path: path.write_text(result.name)
     )
     monkeypatch.setenv("FAKE_LOG", str(log.path))
     monkeypatch.setenv("FAKE_GATE", str(log.gate))

@@ -202,7 +202,9 @@ def test_frames_that_are_counted_anew_keep_their_pairs(cli, stop_at, fake, tmp_p
 
 
 def test_mending_replaces_only_what_the_run_wrote(cli, fake, tmp_path, monkeypatch):
-    monkeypatch.setattr("nof_tf.viewing.figures.draw_l_curve", lambda *given: given[-1].write_text("curve"))
+    monkeypatch.setattr(
+        "nof_tf.viewing.maps.figures.draw_l_curve", lambda *given: given[-1].write_text("curve")
+    )
     flags = ("--penalty", "tv=l-curve", "--l-curve")
     broken_result(cli, fake, write_pairs(tmp_path / "images", 4) / "B00003_1.png", *flags, "curve.png")
     shutil.copy("out.h5", "copy.h5")

@@ -24,8 +24,8 @@ from nof_tf.records import Mark
 from nof_tf.results.result import units_for, write_result
 from nof_tf.synthetic.folder import write_scene
 from nof_tf.synthetic.scene import make_scene
-from nof_tf.viewing.lines import arrows
-from nof_tf.viewing.snapshot import Snapshot
+from nof_tf.viewing.maps.lines import arrows
+from nof_tf.viewing.maps.snapshot import Snapshot
 
 
 @pytest.fixture

@@ -182,7 +182,7 @@ def test_overwriting_leaves_no_old_models(cli, images, tmp_path, mine):
 def test_a_failed_picture_strands_no_result(cli, images, tmp_path, monkeypatch, error, cause):
     cli(*RUN)
     for name in ("draw_quick_look", "draw_l_curve"):
-        monkeypatch.setattr(f"nof_tf.viewing.figures.{name}", Mock(side_effect=error))
+        monkeypatch.setattr(f"nof_tf.viewing.maps.figures.{name}", Mock(side_effect=error))
     done = cli(*RUN, "--overwrite", "--penalty", "tv=l-curve", "--l-curve", "l.png")
     assert done.code == 0 and done.err.count(cause) == 2 and ".png" not in done.out.splitlines()[-1]
     assert names(tmp_path) == ["images", "out.h5", "out.pvd", "out_vti"]

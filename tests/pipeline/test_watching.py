@@ -20,7 +20,7 @@ pytestmark = pytest.mark.usefixtures("fake")
 @pytest.fixture(autouse=True)
 def quick_pictures(monkeypatch):
     """Laying out and rasterising the report's figures would take most of the time."""
-    monkeypatch.setattr("nof_tf.viewing.report.picture", lambda figure, text: "")
+    monkeypatch.setattr("nof_tf.viewing.report.writing.picture", lambda figure, text: "")
 
 
 @contextmanager

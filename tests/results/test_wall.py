@@ -14,8 +14,8 @@ from nof_tf.analysis.averages.moments import summarise
 from nof_tf.analysis.averages.wall_profile import wall_profile
 from nof_tf.records import Frame, Grid
 from nof_tf.results.result import open_result, units_for, write_result
-from nof_tf.viewing.figures import field_figure
-from nof_tf.viewing.snapshot import Snapshot
+from nof_tf.viewing.maps.figures import field_figure
+from nof_tf.viewing.maps.snapshot import Snapshot
 
 GRID = Grid(0.001 * np.arange(20), 0.001 * np.arange(16))
 TURN = -np.arange(8) * np.pi / 4

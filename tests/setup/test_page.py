@@ -157,7 +157,9 @@ def quick(cli, tmp_path, monkeypatch, browser, report_without_pictures):
     """Gives a function that lets a user work the page on eight pairs, whose fits take no time."""
     monkeypatch.setenv("FAKE_GATE", str(tmp_path / "gate"))
     use_solver(monkeypatch, fake_solver)
-    monkeypatch.setattr("nof_tf.viewing.figures.draw_quick_look", lambda result, path: path.write_text(""))
+    monkeypatch.setattr(
+        "nof_tf.viewing.maps.figures.draw_quick_look", lambda result, path: path.write_text("")
+    )
     write_pairs(tmp_path / "images", 8)
     return lambda user: use_setup(cli, monkeypatch, browser, user, "images")[0]
 

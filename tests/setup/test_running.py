@@ -21,9 +21,11 @@ OUT = Path("out.h5")
 def run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     use_solver(monkeypatch, fake_solver)
-    monkeypatch.setattr("nof_tf.viewing.figures.draw_quick_look", lambda result, path: path.write_text(""))
     monkeypatch.setattr(
-        "nof_tf.viewing.report.write_report", lambda result, path, spell: path.write_text("new")
+        "nof_tf.viewing.maps.figures.draw_quick_look", lambda result, path: path.write_text("")
+    )
+    monkeypatch.setattr(
+        "nof_tf.viewing.report.writing.write_report", lambda result, path, spell: path.write_text("new")
     )
     session = Session([str(write_pairs(Path("images"), 4))], None, None, dt="1ms")
     session.save(session.draft, session.config)

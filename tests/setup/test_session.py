@@ -33,7 +33,9 @@ FLOOR = Shape("rectangle", ((-5, 41.5), (70, 60)), "wall")
 def lab(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     use_solver(monkeypatch, fake_solver)
-    monkeypatch.setattr("nof_tf.viewing.figures.draw_quick_look", lambda result, path: path.write_text(""))
+    monkeypatch.setattr(
+        "nof_tf.viewing.maps.figures.draw_quick_look", lambda result, path: path.write_text("")
+    )
     write_pairs(Path("images"), 2)
 
 

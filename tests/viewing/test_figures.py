@@ -10,9 +10,9 @@ from viewing.made_results import GRID, X, Y, fields_of, lopsided_steps, write_fi
 
 from nof_tf.records import Grid
 from nof_tf.results.result import open_result
-from nof_tf.viewing.figures import draw_l_curve, draw_quick_look, field_figure
-from nof_tf.viewing.lines import arrows, streamlines
-from nof_tf.viewing.snapshot import Snapshot, first_with_vectors
+from nof_tf.viewing.maps.figures import draw_l_curve, draw_quick_look, field_figure
+from nof_tf.viewing.maps.lines import arrows, streamlines
+from nof_tf.viewing.maps.snapshot import Snapshot, first_with_vectors
 from nof_tf.viewing.style import colour_scale
 
 
@@ -84,7 +84,7 @@ def test_the_quick_look_draws_awkward_results(tmp_path, shape, u):
 
 def test_the_figures_load_nothing_heavy():
     heavy = "{'tensorflow', 'vtkmodules', 'scipy', 'cv2', 'matplotlib.pyplot'}"
-    code = f"import sys, nof_tf.viewing.figures; print({heavy} & set(sys.modules))"
+    code = f"import sys, nof_tf.viewing.maps.figures; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from nof_tf.viewing.layers import gap_paints
+from nof_tf.viewing.maps.layers import gap_paints
 from nof_tf.viewing.style import GAP_COLOURS, GAP_GREYS, RISING
 
 

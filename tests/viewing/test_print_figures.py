@@ -16,8 +16,8 @@ from nof_tf.analysis.averages.convergence import measure_convergence
 from nof_tf.analysis.modes.file import write_modes
 from nof_tf.records import Grid
 from nof_tf.results.result import open_result
-from nof_tf.viewing.look import Look
-from nof_tf.viewing.snapshot import Snapshot
+from nof_tf.viewing.maps.look import Look
+from nof_tf.viewing.maps.snapshot import Snapshot
 
 
 @pytest.fixture(scope="module")

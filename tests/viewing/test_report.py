@@ -13,7 +13,7 @@ from viewing.made_results import GRID, SI, fields_of, write_fields, write_scene
 from nof_tf.records import Frame
 from nof_tf.results.result import open_result, write_result
 from nof_tf.synthetic.scene import make_scene
-from nof_tf.viewing.report import write_report
+from nof_tf.viewing.report.writing import write_report
 
 MARKUP = "<img src=x onerror=alert(1)> & <b>"
 TAGS = "html head meta title style body h1 h2 p table tbody tr th td ul li img"

@@ -12,9 +12,8 @@ from viewing.made_results import X, Y, fields_of, lopsided_steps, write_fields, 
 
 from nof_tf.results.result import open_result
 from nof_tf.synthetic.scene import make_scene
-from nof_tf.viewing import viewer
-from nof_tf.viewing.look import Look
-from nof_tf.viewing.playback import Playback
+from nof_tf.viewing.maps.look import Look
+from nof_tf.viewing.maps.playback import Playback
 
 PROGRAM = [sys.executable, "-m", "nof_tf_cli.main"]
 
@@ -107,7 +106,7 @@ def test_every_field_of_statistics_can_be_shown(cli, tmp_path):
     ],
 )
 def test_bad_requests_change_no_file(cli, tmp_path, monkeypatch, words, message):
-    monkeypatch.setattr(viewer, "_can_open", lambda: False)
+    monkeypatch.setattr(showing, "_can_open", lambda: False)
     path = write_scene(tmp_path, make_scene("uniform", 32))
     (tmp_path / "mine.png").write_text("mine")
     before = {file: file.read_bytes() for file in tmp_path.rglob("*.*")}

@@ -6,8 +6,8 @@ from exact_runs import GRID, X, Y, write_run
 
 import nof_tf
 from nof_tf.synthetic.vortex_set import PlacedVortex, VortexSet
-from nof_tf.viewing.look import Look
-from nof_tf.viewing.playback import open_playback
+from nof_tf.viewing.maps.look import Look
+from nof_tf.viewing.maps.playback import open_playback
 
 VORTEX = VortexSet([PlacedVortex(5.3 + 10.2j, 3.0, -0.2)])  # in mm and m/s
 SWIRL = VORTEX.velocity(1000 * X, 1000 * Y, 0.0)

@@ -9,7 +9,7 @@ import numpy as np
 from nof_tf.analysis.table import Table
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import refuse_existing, replacing
-from nof_tf.results.vtk import _write_list
+from nof_tf.results.vtk import write_list
 
 STEP_NAME = re.compile(r"vortices_\d{5,}\.vtp")
 CIRCLE = np.exp(2j * np.pi * np.arange(48) / 48)
@@ -30,7 +30,7 @@ def write_vortex_series(table: Table, times: np.ndarray, path: Path) -> None:
         for name, t in names.items():
             step = {key: column[table["t"] == t] for key, column in table.columns.items()}
             files.new(folder / name).write_text(_poly_data(step), "utf-8")
-        _write_list(files.new(path), folder, names)
+        write_list(files.new(path), folder, names)
         files.drop(path, *_steps_in(folder))
 
 

@@ -9,7 +9,7 @@ from nof_tf.analysis.quality.source_images import SourceImages
 from nof_tf.imaging.cleaning.words import objects_share
 from nof_tf.records import View
 from nof_tf.results.result import Result
-from nof_tf.viewing.page import paragraph, picture
+from nof_tf.viewing.report.page import paragraph, picture
 from nof_tf.viewing.style import grey_levels
 
 SMALL_TINT, BODY_TINT = (1.0, 0.6, 0.0), (0.2, 0.6, 1.0)  # orange and blue, which all eyes tell apart

@@ -17,11 +17,11 @@ from matplotlib.ticker import StrMethodFormatter
 from matplotlib.transforms import ScaledTranslation, blended_transform_factory, offset_copy
 
 from nof_tf.results.result import open_result
-from nof_tf.viewing.layers import Layers
-from nof_tf.viewing.lines import key_arrow
-from nof_tf.viewing.look import Look
-from nof_tf.viewing.paper import DPI, Paper, PrintFigure, save_figure
-from nof_tf.viewing.snapshot import Snapshot, first_with_vectors
+from nof_tf.viewing.maps.layers import Layers
+from nof_tf.viewing.maps.lines import key_arrow
+from nof_tf.viewing.maps.look import Look
+from nof_tf.viewing.maps.snapshot import Snapshot, first_with_vectors
+from nof_tf.viewing.printing.paper import DPI, Paper, PrintFigure, save_figure
 from nof_tf.viewing.style import LINE_STROKES, VORTEX_STROKES, WALL_WIDTH, Strokes, logarithmic_ticks
 
 PANEL_AREA = 19.0  # square inches, whatever the field's shape, so that two panels fill a page's width

@@ -10,12 +10,12 @@ from matplotlib import colormaps
 
 from nof_tf.analysis.selection import check_number
 from nof_tf.errors import InputError
-from nof_tf.viewing.layers import Layers
-from nof_tf.viewing.lines import arrow_key, arrows, full_speed, streamlines
-from nof_tf.viewing.paper import typed_numbers
-from nof_tf.viewing.snapshot import Snapshot
+from nof_tf.viewing.maps.layers import Layers
+from nof_tf.viewing.maps.lines import arrow_key, arrows, full_speed, streamlines
+from nof_tf.viewing.maps.snapshot import Snapshot
+from nof_tf.viewing.maps.subtraction import less_velocity
+from nof_tf.viewing.printing.paper import typed_numbers
 from nof_tf.viewing.style import colour_scale
-from nof_tf.viewing.subtraction import less_velocity
 
 OVERLAYS = ("arrows", "streamlines", "none")
 MOST_ARROWS = 200  # across; more would merge on any paper

@@ -17,10 +17,11 @@ from matplotlib.transforms import Bbox
 
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import atomic_write
-from nof_tf.viewing.lettering import fit_labels, fix_ticks, print_style, users_text, wrap
+from nof_tf.viewing.printing.lettering import fit_labels, fix_ticks, print_style, users_text, wrap
 
 MM = 1 / 25.4  # inches
 SIDES = (20, 500)  # mm; a larger picture would take gigabytes to draw
+PAGE_WIDTH, PAGE_HEIGHT = 7.0, 9.0  # inches, the text of a page
 NARROW = 120 * MM  # below this, panels go beneath each other: a journal's column, or one and a half
 DPI = 110  # sharp on a screen, while a report of a dozen figures stays small
 PRINT_DPI = 300  # what journals ask of a picture, and of the colours within a PDF

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 from nof_tf.analysis.averages.resolved import describe_left_out, describe_share, field_means, overall_share
 from nof_tf.results.quantities import STRESSES
-from nof_tf.viewing.figures import field_figure
-from nof_tf.viewing.page import paragraph, picture, table
-from nof_tf.viewing.snapshot import Snapshot
+from nof_tf.viewing.maps.figures import field_figure
+from nof_tf.viewing.maps.snapshot import Snapshot
+from nof_tf.viewing.report.page import paragraph, picture, table
 from nof_tf.viewing.style import printed
 
 NEAR_ENOUGH = 0.1  # of the energy; 200 independent pairs scatter by as much at a point

@@ -15,8 +15,8 @@ from nof_tf.analysis.spacing import grid_steps, spread
 from nof_tf.records import Frame
 from nof_tf.results.result import Result
 from nof_tf.results.wall import WallArrays, describe_wall, pieces
-from nof_tf.viewing.page import paragraph, picture
-from nof_tf.viewing.report_figures import charts
+from nof_tf.viewing.printing.axes import charts
+from nof_tf.viewing.report.page import paragraph, picture
 from nof_tf.viewing.style import of_pairs
 
 KARMAN, LOG_OFFSET = 0.41, 5.0  # the usual constants of the log law over a smooth wall

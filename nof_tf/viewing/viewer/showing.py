@@ -6,10 +6,10 @@ from pathlib import Path
 
 from nof_tf.analysis.selection import tracked
 from nof_tf.errors import InputError
-from nof_tf.viewing.figures import layers_figure, layers_pictures
-from nof_tf.viewing.movie import MOVIE_SUFFIXES, write_pictures
-from nof_tf.viewing.paper import FIGURE_SUFFIXES, Paper, check_suffix, save_figure
-from nof_tf.viewing.playback import Playback
+from nof_tf.viewing.maps.figures import layers_figure, layers_pictures
+from nof_tf.viewing.maps.playback import Playback
+from nof_tf.viewing.printing.paper import FIGURE_SUFFIXES, Paper, check_suffix, save_figure
+from nof_tf.viewing.viewer.movie import MOVIE_SUFFIXES, write_pictures
 
 PROBE_SECONDS = 120  # long enough to load VTK from a slow disk; a driver that hangs counts as none
 
@@ -41,7 +41,7 @@ def open_window(playback: Playback, title: str | None = None) -> None:
             "No window can be opened: there is no display with OpenGL. "
             'Write a picture with `save="view.png"`, or an animation with `save="view.mp4"`.'
         )
-    from nof_tf.viewing.canvas import Viewport
+    from nof_tf.viewing.viewer.canvas import Viewport
 
     Viewport(playback, title).plotter.show()
 

@@ -7,14 +7,13 @@ from matplotlib.ticker import MaxNLocator
 from nof_tf.analysis.modes.pod import Modes
 from nof_tf.errors import InputError
 from nof_tf.records import Grid
-from nof_tf.viewing.figures import ROW_ASPECT, draw_map
-from nof_tf.viewing.layers import Layers
-from nof_tf.viewing.lettering import legend_above
-from nof_tf.viewing.paper import Paper
-from nof_tf.viewing.report_figures import plain
-from nof_tf.viewing.snapshot import Snapshot, mode_caption
+from nof_tf.viewing.maps.figures import ROW_ASPECT, draw_map
+from nof_tf.viewing.maps.layers import Layers
+from nof_tf.viewing.maps.snapshot import Snapshot, mode_caption
+from nof_tf.viewing.printing.axes import plain
+from nof_tf.viewing.printing.lettering import legend_above
+from nof_tf.viewing.printing.paper import PAGE_WIDTH, Paper
 from nof_tf.viewing.style import colour_scale, of_pairs
-from nof_tf.viewing.table_figures import PAGE_WIDTH
 
 SHOWN_MODES = 4
 

@@ -19,12 +19,12 @@ from nof_tf.analysis.vortices.reading import pixel_speed, vortices_at
 from nof_tf.errors import InputError
 from nof_tf.records import Grid
 from nof_tf.results.result import Result
-from nof_tf.viewing.layers import Layers
-from nof_tf.viewing.look import Look
-from nof_tf.viewing.snapshot import WINDOW_POINTS, Snapshot, first_with_vectors, shears, thinning
+from nof_tf.viewing.maps.layers import Layers
+from nof_tf.viewing.maps.lines import vortex_marks
+from nof_tf.viewing.maps.look import Look
+from nof_tf.viewing.maps.snapshot import WINDOW_POINTS, Snapshot, first_with_vectors, shears, thinning
+from nof_tf.viewing.maps.subtraction import less_mean, run_mean
 from nof_tf.viewing.style import ON_WALL, PARTICLE_PERCENTILES, grey_levels
-from nof_tf.viewing.subtraction import less_mean, run_mean
-from nof_tf.viewing.vortex_marks import vortex_marks
 
 SAMPLED_STEPS = 8  # across the run, which fix the colours; few, so that a long run opens at once
 SAMPLED_VALUES = 100_000  # of a field in each, which is plenty for a percentile

@@ -11,11 +11,11 @@ from nof_tf.analysis.evaluation.comparison import Spectra
 from nof_tf.analysis.evaluation.files import Evaluation
 from nof_tf.analysis.places import length_unit
 from nof_tf.records import Grid
-from nof_tf.viewing.figures import draw_layers
-from nof_tf.viewing.layers import Layers
-from nof_tf.viewing.lettering import legend_above
-from nof_tf.viewing.paper import Paper
-from nof_tf.viewing.snapshot import Snapshot, wall_lines
+from nof_tf.viewing.maps.figures import draw_layers
+from nof_tf.viewing.maps.layers import Layers
+from nof_tf.viewing.maps.snapshot import Snapshot, wall_lines
+from nof_tf.viewing.printing.lettering import legend_above
+from nof_tf.viewing.printing.paper import Paper
 from nof_tf.viewing.style import colour_scale
 
 WIDTH = 10.0  # inches

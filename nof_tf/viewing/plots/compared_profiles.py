@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from nof_tf.analysis.table import Table
-from nof_tf.viewing.table_labels import Entry, abscissa, axis_label, curve_styles, line_names
+from nof_tf.viewing.plots.table_labels import Entry, abscissa, axis_label, curve_styles, line_names
 
 WORDS = {
     "streamwise": "streamwise velocity",

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from nof_tf.calibration.camera_fit import CameraFit
 from nof_tf.calibration.plate import PlateImage
-from nof_tf.viewing.paper import DPI, PrintFigure, save_figure
+from nof_tf.viewing.printing.paper import DPI, PrintFigure, save_figure
 from nof_tf.viewing.style import grey_levels
 
 PANEL = 4.4  # inches

@@ -13,11 +13,10 @@ from nof_tf.analysis.places import length_unit
 from nof_tf.analysis.table import Table
 from nof_tf.analysis.vortices.model import lamb_oseen
 from nof_tf.analysis.vortices.public import EXTENT
-from nof_tf.viewing.lettering import legend_above
-from nof_tf.viewing.paper import Paper
-from nof_tf.viewing.report_figures import plain
+from nof_tf.viewing.printing.axes import plain
+from nof_tf.viewing.printing.lettering import legend_above
+from nof_tf.viewing.printing.paper import PAGE_WIDTH, Paper
 from nof_tf.viewing.style import of_pairs, printed
-from nof_tf.viewing.table_figures import PAGE_WIDTH
 
 SENSES = {1: ("anticlockwise", "#b2182b"), -1: ("clockwise", "#2166ac")}  # the colours of the vorticity's map
 MOST_CORES = 60  # that are outlined; more would hide each other, and then each track shows its first alone

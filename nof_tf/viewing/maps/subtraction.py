@@ -12,7 +12,7 @@ from nof_tf.analysis.selection import read_valid, tracked
 from nof_tf.errors import InputError
 from nof_tf.records import Grid
 from nof_tf.results.result import Result
-from nof_tf.viewing.snapshot import Snapshot
+from nof_tf.viewing.maps.snapshot import Snapshot
 
 
 def run_mean(result: Result, stride: int) -> dict[str, np.ndarray]:

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from nof_tf.analysis.comparing.scaling import is_scaled
 from nof_tf.analysis.places import length_unit
 from nof_tf.analysis.table import Table
-from nof_tf.viewing.lettering import users_text, wrap
+from nof_tf.viewing.printing.lettering import users_text, wrap
 from nof_tf.viewing.style import of_pairs, printed
 
 Entry = tuple[str, dict[str, Any]]  # of a legend: its words, and the style of its line

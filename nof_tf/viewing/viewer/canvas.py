@@ -9,12 +9,12 @@ import pyvista as pv
 from vtkmodules.vtkRenderingAnnotation import vtkScalarBarActor
 
 from nof_tf.analysis.averages.curves import stretches
-from nof_tf.viewing.layers import Layers
-from nof_tf.viewing.lettering import plain_text
-from nof_tf.viewing.lines import key_arrow
-from nof_tf.viewing.look import OVERLAYS
-from nof_tf.viewing.playback import Playback
-from nof_tf.viewing.snapshot import Snapshot
+from nof_tf.viewing.maps.layers import Layers
+from nof_tf.viewing.maps.lines import key_arrow
+from nof_tf.viewing.maps.look import OVERLAYS
+from nof_tf.viewing.maps.playback import Playback
+from nof_tf.viewing.maps.snapshot import Snapshot
+from nof_tf.viewing.printing.lettering import plain_text
 from nof_tf.viewing.style import (
     LINE_STROKES,
     VORTEX_STROKES,

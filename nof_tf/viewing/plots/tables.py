@@ -14,12 +14,8 @@ from nof_tf.analysis.spectra.probes import PEAK_SHARE
 from nof_tf.analysis.table import Table
 from nof_tf.errors import InputError
 from nof_tf.results.quantities import STRESSES
-from nof_tf.viewing.compared_profiles import draw_profiles, profile_panels
-from nof_tf.viewing.lettering import legend_above
-from nof_tf.viewing.paper import Paper
-from nof_tf.viewing.report_figures import MOST_MARKERS, label_decades, plain
-from nof_tf.viewing.style import printed
-from nof_tf.viewing.table_labels import (
+from nof_tf.viewing.plots.compared_profiles import draw_profiles, profile_panels
+from nof_tf.viewing.plots.table_labels import (
     Entry,
     abscissa,
     axis_label,
@@ -29,9 +25,11 @@ from nof_tf.viewing.table_labels import (
     place_of,
     typed_place,
 )
+from nof_tf.viewing.printing.axes import MOST_MARKERS, label_decades, plain
+from nof_tf.viewing.printing.lettering import legend_above
+from nof_tf.viewing.printing.paper import PAGE_HEIGHT, PAGE_WIDTH, Paper
+from nof_tf.viewing.style import printed
 
-PAGE_WIDTH = 7.0  # inches, the text of a page
-PAGE_HEIGHT = 9.0  # inches, likewise
 DECADES = 8  # of a spectrum that are shown; below them lies only rounding
 LEGEND_ROW = 0.25  # square inches of the figure that a comparison's legend takes for each curve
 ENERGIES = {"energy": "u and v", "energy_w": "w"}  # the columns of a spectrum over wavenumber

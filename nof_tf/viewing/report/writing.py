@@ -30,15 +30,15 @@ from nof_tf.recordings.recording import Recording
 from nof_tf.records import Pair
 from nof_tf.results.quantities import completed_units
 from nof_tf.results.result import Result
-from nof_tf.viewing import report_figures as charts
-from nof_tf.viewing.figures import FIGURE_POINTS, field_figure
-from nof_tf.viewing.objects_report import objects_section
-from nof_tf.viewing.page import notices, page, paragraph, picture, table
-from nof_tf.viewing.paper import Paper
-from nof_tf.viewing.snapshot import Snapshot, thinning
-from nof_tf.viewing.table_figures import table_figure
-from nof_tf.viewing.turbulence_report import turbulence_advice, turbulence_section
-from nof_tf.viewing.wall_report import wall_section
+from nof_tf.viewing.maps.figures import FIGURE_POINTS, field_figure
+from nof_tf.viewing.maps.snapshot import Snapshot, thinning
+from nof_tf.viewing.plots.tables import table_figure
+from nof_tf.viewing.printing.paper import Paper
+from nof_tf.viewing.report import charts
+from nof_tf.viewing.report.objects import objects_section
+from nof_tf.viewing.report.page import notices, page, paragraph, picture, table
+from nof_tf.viewing.report.turbulence import turbulence_advice, turbulence_section
+from nof_tf.viewing.report.wall import wall_section
 
 SHOWN = ("speed", "vorticity", "u", "v", "w", "p", "sigma_u", "sigma_v", "sigma_w", "ns_residual")
 MOST_QUOTED = 6  # warnings or sources; a long run would otherwise fill the page with them

@@ -3,22 +3,20 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator
 
 from nof_tf.analysis.averages.convergence import Convergence
 from nof_tf.analysis.places import spelt
 from nof_tf.analysis.quality.measures import Displacements, Quality
 from nof_tf.analysis.quality.sheet import local_rms
 from nof_tf.results.result import Result
-from nof_tf.viewing.figures import draw_layers, panels
-from nof_tf.viewing.layers import Layers
-from nof_tf.viewing.snapshot import Snapshot
+from nof_tf.viewing.maps.figures import draw_layers, panels
+from nof_tf.viewing.maps.layers import Layers
+from nof_tf.viewing.maps.snapshot import Snapshot
+from nof_tf.viewing.printing.axes import MOST_MARKERS, charts, label_decades
 from nof_tf.viewing.style import GAP_GREYS, ColourScale, grey_levels
 
-MOST_MARKERS = 100  # on a line; more would merge into a band
-DECADE_WIDTH = 1.3  # inches that three labels need
 BARS = 120  # of the displacement's histogram
 SUB_PIXEL_BARS = 20
 
@@ -94,25 +92,3 @@ def convergence_figure(result: Result, history: Convergence) -> Figure:
         f"{history.pairs[-1]} pairs, at {spelt(result, history.places[point])}", fontsize=10, parse_math=False
     )
     return figure
-
-
-def label_decades(axes: Axes, values: np.ndarray) -> None:
-    """Plain numbers on a logarithmic x axis, with 2 and 5 too where there is room."""
-    crowded = np.log10(values[-1] / values[0]) * DECADE_WIDTH > axes.bbox.width / axes.figure.dpi
-    axes.xaxis.set_major_locator(LogLocator(subs=(1,) if crowded else (1, 2, 5)))
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.xaxis.set_minor_formatter(NullFormatter())
-
-
-def charts(count: int) -> tuple[Figure, list[Axes]]:
-    """A row of plain axes."""
-    figure = Figure(figsize=(1.5 + 5 * count, 3.8), layout="constrained")
-    return figure, [plain(figure.add_subplot(1, count, place + 1)) for place in range(count)]
-
-
-def plain(axes: Axes) -> Axes:
-    """With a pale grid, and no box."""
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.grid(color="0.92")
-    axes.set_axisbelow(True)
-    return axes

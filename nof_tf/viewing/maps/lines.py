@@ -1,10 +1,13 @@
 """Arrows and streamlines as polylines, which matplotlib and VTK both draw. Each is an (n, 2) array."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from matplotlib.figure import Figure
 
 from nof_tf.analysis.places import Sampler
-from nof_tf.viewing.snapshot import Snapshot
+from nof_tf.analysis.vortices.model import Vortex
+from nof_tf.viewing.maps.snapshot import Snapshot
 from nof_tf.viewing.style import colour_scale
 
 ARROWS_ACROSS = 30  # the longer side, unless the user says; more would hide the colours
@@ -12,6 +15,9 @@ LONGEST_KEY = 0.4  # of the frame's longer side
 STREAMLINE_DENSITY = 1.6  # matplotlib's unit: 30 lines across
 BARB = 0.3 * np.exp(0.42j)  # relative to the arrow, as a complex factor
 SPARSEST_STREAMLINES = 0.2  # in the same unit, so that a narrow field keeps a few lines across it
+CIRCLE = np.exp(2j * np.pi * np.arange(65) / 64)
+CROSS = 0.15 * np.array([[-1, 1], [-1j, 1j]])  # in core radii, as is the arrowhead
+ARROWHEAD = 1j + 0.35 * np.array([np.exp(0.35j), 0, np.exp(-0.7j)])  # on top of an anticlockwise circle
 
 
 def full_speed(u: np.ndarray, v: np.ndarray) -> float:
@@ -95,3 +101,16 @@ def _head(tip: complex, shaft: complex) -> list[complex]:
 
 def _points(places: list[complex] | np.ndarray) -> np.ndarray:
     return np.column_stack([np.real(places), np.imag(places)])
+
+
+def vortex_marks(vortices: Iterable[Vortex], factor: float) -> list[np.ndarray]:
+    """Draw a cross at each centre, and around each core a circle whose arrowhead shows how it turns.
+
+    Returns (n, 2) arrays of points. `factor` converts the result's lengths to those of the axes.
+    """
+    lines = []
+    for vortex in vortices:
+        radius = vortex.core_radius if vortex.core_is_known else vortex.hole_radius
+        head = ARROWHEAD if vortex.circulation > 0 else -ARROWHEAD.conj()
+        lines += [factor * (vortex.centre + radius * shape) for shape in (CIRCLE, *CROSS, head)]
+    return [np.column_stack([line.real, line.imag]) for line in lines]

@@ -8,7 +8,7 @@ from html import escape
 from matplotlib.figure import Figure
 
 from nof_tf import _version
-from nof_tf.viewing.paper import DPI
+from nof_tf.viewing.printing.paper import DPI
 
 FORMAT = 1
 

@@ -1,0 +1,1 @@
+"""The figures of tables, modes, vortices, an evaluation and a calibration."""

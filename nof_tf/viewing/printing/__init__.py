@@ -1,0 +1,1 @@
+"""What all figures share: their size, their lettering, plain axes, and saving them."""

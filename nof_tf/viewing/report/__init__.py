@@ -1,0 +1,1 @@
+"""The HTML report on a run. `writing.py` puts it together."""
