@@ -20,8 +20,8 @@ def vorticity(points: tf.Tensor) -> tf.Tensor:
     with tf.GradientTape() as tape:
         tape.watch(points)
         velocity = flow.model(points)
-    slopes = tape.batch_jacobian(velocity, points)
-    return slopes[:, 1, 0] - slopes[:, 0, 1]
+    gradients = tape.batch_jacobian(velocity, points)
+    return gradients[:, 1, 0] - gradients[:, 0, 1]
 
 
 row, column = len(flow.y) // 2, len(flow.x) // 2

@@ -45,7 +45,7 @@ def command(
 
 
 def _new_folder() -> Path:
-    """An earlier demo may hold a user's work by now, so each gets a folder of its own."""
+    """Make a folder with a name that is still free, as an earlier demo may hold a user's work by now."""
     names = (Path(FOLDER if number == 1 else f"{FOLDER}-{number}") for number in count(1))
     folder = next(name for name in names if not name.exists() and not name.is_symlink())
     folder.mkdir()
@@ -59,6 +59,7 @@ def _empty_folder(folder: Path) -> Path:
 
 
 def _run(context: typer.Context, *words: object) -> None:
+    """Print one of our commands, and run it. If it fails, exit with its status."""
     arguments = [str(word) for word in words]
     say(f"\n$ {command_line(*arguments)}")
     if status := context.find_root().command.main(arguments, standalone_mode=False):

@@ -107,6 +107,7 @@ def _print_wall(evaluation: "Evaluation") -> None:
 
 
 def _print_scales(evaluation: "Evaluation", particles: "Seeding", wavenumbers: tuple[float, float]) -> None:
+    """Print the particles' wavenumbers, and the error below and above the first of them."""
     spectra, (nyquist, size) = evaluation.scores.spectra, wavenumbers
     say(
         f"Particles: {particles.density:.2g} per pixel, {particles.diameter:.2g} px across\n"
@@ -126,5 +127,5 @@ def _percent(value: float) -> str:
 
 
 def _rounded(value: float) -> str:
-    """Three figures, with no exponent for the thousands that radians per metre come to."""
+    """Round to three figures, with no exponent for the thousands that radians per metre come to."""
     return f"{float(f'{value:.3g}'):g}"

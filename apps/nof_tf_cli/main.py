@@ -43,7 +43,7 @@ COMMANDS = {
 
 
 def _with_bare_switches(parameters: list[Any]) -> list[Any]:
-    """Some versions of Typer show a switch as taking a <bool>, unless it has a metavar of its own."""
+    """Give each switch an empty metavar, as some versions of Typer otherwise show it as taking a <bool>."""
     for parameter in parameters:
         if getattr(parameter, "is_flag", False):
             parameter.metavar = ""
@@ -51,7 +51,7 @@ def _with_bare_switches(parameters: list[Any]) -> list[Any]:
 
 
 def _print_any_text() -> None:
-    """Windows gives a file or a pipe an 8-bit code page, which has no Δ and few names of files."""
+    """Write UTF-8 to files and pipes, to which Windows gives a code page with no Δ and few names of files."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             chosen = stream.isatty() or os.environ.get("PYTHONIOENCODING")
@@ -101,7 +101,10 @@ def program(
 
 
 def _arguments() -> list[str]:
-    """Left to itself, Typer expands even quoted patterns on Windows. We expand only the home folder."""
+    """Return the arguments with only the home folder expanded.
+
+    On Windows, Typer would expand patterns too.
+    """
     return [os.path.expanduser(word) if word[:2] in ("~/", "~\\") else word for word in sys.argv[1:]]  # noqa: PTH111
 
 
@@ -126,6 +129,7 @@ def _explained(error: Exception) -> str | None:
 
 
 def main() -> None:
+    """Run the program, and turn bad input or a failure of the machine into one message."""
     try:
         app(_arguments())
     except InputError as error:

@@ -11,7 +11,7 @@ _SIZES = ("image_size", "size", "squares")  # typed as 9x7, where other lists ta
 
 
 def as_flags(text: str) -> str:
-    """The text with each backticked keyword spelt as on the command line.
+    """Respell each backticked keyword in the text as on the command line.
 
     `dt=` becomes --dt, `pairing="ab"` --pairing ab, `time_resolved=True` --time-resolved,
     `plates=False` --no-plates, `z=[-3, 0, 3]` --z=-3,0,3 and `squares=(9, 7)` --squares 9x7.
@@ -30,13 +30,13 @@ def warn(text: str) -> None:
 
 
 def command_line(*words: object) -> str:
-    """Our command with these arguments, quoted for this system's shells."""
+    """Write our command with these arguments, quoted for this system's shells."""
     quote = _quoted_for_windows if sys.platform == "win32" else shlex.quote
     return " ".join(["nof-tf", *(quote(str(word)) for word in words)])
 
 
 def _quoted_for_windows(word: str) -> str:
-    """cmd.exe and PowerShell both take double quotes. Backslashes escape only before one."""
+    """Put a word in double quotes if cmd.exe or PowerShell needs them. Backslashes escape only before one."""
     if re.fullmatch(r"--?[\w-]+|(?!-)[\w+=:./\\-]+", word):
         return word
     return '"' + re.sub(r'(\\*)("|\Z)', lambda found: 2 * found[1] + 2 * found[2], word) + '"'

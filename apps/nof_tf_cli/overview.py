@@ -36,7 +36,7 @@ MOST_WARNINGS = 10  # the commonest, so that the description fits a screen
 
 
 def describe_file(path: Path) -> str | None:
-    """A rig, a settings file, a result or its modes in a few lines. None if the file is none of these."""
+    """Describe a rig, a settings file, a result or its modes in a few lines. Return None for other files."""
     suffix = path.suffix.lower()
     if suffix in (".json", ".xml"):
         return _rig(read_rig(path))
@@ -55,7 +55,7 @@ def describe_file(path: Path) -> str | None:
 
 
 def describe_recording(recording: Recording) -> str:
-    """How the recording is understood, and what each camera's first frame and the output grid look like."""
+    """Say how the recording is understood, and what each camera's first frame and the field look like."""
     lines = {}
     for camera, track in enumerate(recording.source.tracks):
         start = recording.schedule.starts[0] if len(recording) else track.numbers[0]
@@ -165,6 +165,7 @@ def _valid_vectors(result: Result) -> str:
 
 
 def _changed(settings: Mapping[str, Any]) -> str:
+    """List the settings that differ from the defaults."""
     defaults = Settings().to_dict()
     changed = [
         f"{name} = {spelt_setting(name, value)}"

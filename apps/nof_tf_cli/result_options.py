@@ -40,7 +40,7 @@ def reading(source: Path) -> Iterator["Result"]:
 
 
 def progress_remark(result: "Result") -> str:
-    """What to know of a run that is not finished; empty if there is none."""
+    """Say what a reader should know of a run that is not finished, or return "" if there is none."""
     from nof_tf.results.unfinished import unfinished_folder
 
     if result.unfinished or not (newer := unfinished_folder(result.path)):
@@ -49,7 +49,7 @@ def progress_remark(result: "Result") -> str:
 
 
 def _with_progress(steps: Sequence[int]) -> Iterable[int]:
-    """The steps, with a bar and the time remaining if there is a terminal to show them."""
+    """Pass the steps on, with a bar and the time remaining if there is a terminal to show them."""
     from rich.console import Console
     from rich.progress import track
 

@@ -29,8 +29,8 @@ def command(
     flow: Annotated[
         str,
         typer.Argument(
-            help="uniform, vortex, shear, taylor-green, kovasznay, turbulence, mixing-layer, jet, half-calm, "
-            "rotation, stream, boundary-layer, boundary-eddies or pitching-foil; "
+            help="uniform, vortex, vortex-street, shear, taylor-green, kovasznay, turbulence, mixing-layer, "
+            "jet, half-calm, rotation, stream, boundary-layer, boundary-eddies or pitching-foil; "
             "or plates, for the stereo rig and its calibration images alone."
         ),
     ] = "vortex",
@@ -135,7 +135,7 @@ def _image_size(text: str) -> tuple[int, int]:
 
 
 def _interval(pairing: str, rate: str | None, dt: float | None) -> float | None:
-    """The time from one separate pair to the next, in units of dt."""
+    """Compute the time from one separate pair to the next in units of dt, or return None for a sequence."""
     from nof_tf.config import make_settings
 
     if rate is None:
@@ -151,6 +151,7 @@ def _interval(pairing: str, rate: str | None, dt: float | None) -> float | None:
 
 
 def _check_extent(scene: "Scene", flow: str, displacement: float, spacing: float) -> None:
+    """Refuse a grid that does not fit, a scene without fluid, and turbulence that would take too long."""
     from nof_tf.files.limits import check_grid
 
     if spacing < FINEST_SPACING or min(shape := scene.rig.grid_shape(spacing)) < 2:
@@ -168,7 +169,7 @@ def _check_extent(scene: "Scene", flow: str, displacement: float, spacing: float
 
 
 def _render_plates(rig: "Rig", stage: Path, folder: Path, seed: int) -> list[object]:
-    """Returns the command that calibrates from the plates."""
+    """Render the plates into `stage`, and return the command that calibrates from them in `folder`."""
     from nof_tf.synthetic.folder import write_plates
 
     plate, depths = write_plates(rig, stage, seed)
@@ -180,7 +181,7 @@ def _render_plates(rig: "Rig", stage: Path, folder: Path, seed: int) -> list[obj
 
 
 def _render_run(scene: "Scene", stage: Path, folder: Path, spacing: float) -> list[list[object]]:
-    """Returns the commands that process the images and evaluate the result."""
+    """Render the run into `stage`, and return the commands that process and evaluate it in `folder`."""
     from rich.console import Console
     from rich.progress import Progress
 

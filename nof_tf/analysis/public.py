@@ -137,7 +137,9 @@ def circulation(
     Returns:
         A table like that of `profile`, which runs anticlockwise from the right of the centre. Its `values`
         are `circulation`, positive anticlockwise, and the outward `flow_rate`, each with its `_ci95`. They
-        are NaN if the circle has a gap. What lies inside it, such as a masked body, does not matter.
+        cross short gaps of invalid vectors on the fitted values there, and `fitted_share` is the share of the
+        circle that does so. They are NaN if those gaps exceed a third of it, or if it has a gap that is
+        masked, outside the field or wildly fitted. What lies inside it, such as a body, does not matter.
 
     Raises:
         InputError: the file is no result, or has no valid vectors on the circle.

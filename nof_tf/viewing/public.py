@@ -137,7 +137,7 @@ def _differs(choice: tuple[str, Any]) -> bool:
 
 
 def _snapshot(source: Gridded | Modes, pairs: Any, mode: int | None, look: Look) -> Snapshot:
-    """One step of fields that are in memory."""
+    """Make a snapshot of one step of fields that are in memory, and refuse choices that need a file."""
     if not isinstance(source, Gridded):
         raise InputError(f"`plot` takes a result, or what nof-tf returned; got a {type(source).__name__}.")
     if look.subtracts_mean:

@@ -20,10 +20,7 @@ WALL_WIDTH = 2.0  # of the wall's outline and of a vortex's marks, over that of 
 VORTEX_STROKES = (("#ffffff", 0.9, 2.0), ("#d4009b", 1.0, 1.0))  # magenta, which no usual colour map has
 CLIPPED_PERCENT = 0.2  # of the values at each end, so that a few outliers do not wash out the colours
 GREY_PERCENTILES = (1, 99.5)  # black and white; a few bright particles would leave the rest dark
-PARTICLE_PERCENTILES = (
-    50,
-    99.5,
-)  # the same over a field, where what lies between the particles must be clear
+PARTICLE_PERCENTILES = (50, 99.5)  # the same over a field, which must show between the particles
 
 RISING = "YlGnBu_r"
 FINE_IS_BRIGHT = "viridis_r"  # for the resolution, whose smallest values mark what the user came for
@@ -41,7 +38,7 @@ class ColourScale:
     logarithmic: bool = False
 
     def norm(self) -> Normalize:
-        """The map from values to places on the bar, which run from 0 to 1."""
+        """Make the map from values to places on the bar, which run from 0 to 1."""
         return (LogNorm if self.logarithmic else Normalize)(*self.limits)
 
 
@@ -52,7 +49,9 @@ SHARE_SCALE = ColourScale("resolved share of the TKE", "PuOr", (0.0, 2.0))
 def colour_scale(
     name: str, unit: str, values: np.ndarray, limits: tuple[float, float] | None = None
 ) -> ColourScale:
-    """Diverging about zero for a signed field, else rising from zero, over the finite `values`.
+    """Choose a field's colour bar from its finite `values`, which have any shape and are in `unit`.
+
+    It diverges about zero for a signed field, and otherwise rises from zero.
 
     Given `limits` take their place. They keep the diverging map only if its white stays at zero. The
     resolution's scale is logarithmic, unless given limits reach zero.
@@ -73,20 +72,20 @@ def colour_scale(
 
 
 def _positive_limits(values: np.ndarray) -> tuple[float, float]:
-    """The ends of a logarithmic bar for (n,) positive values, at least `LEAST_RATIO` apart."""
+    """Choose the ends of a logarithmic bar for (n,) positive values, at least `LEAST_RATIO` apart."""
     low, high = np.percentile(values if values.size else 1.0, (CLIPPED_PERCENT, 100 - CLIPPED_PERCENT))
     widening = np.sqrt(max(LEAST_RATIO * low / high, 1))
     return float(low / widening), float(high * widening)
 
 
 def round_ticks(low: float, high: float, most: float) -> list[float]:
-    """Evenly spaced round numbers from `low` to `high`, with at most `most` intervals."""
+    """List evenly spaced round numbers from `low` to `high`, with at most `most` intervals."""
     ticks = MaxNLocator(max(1, int(most)), steps=[1, 2, 5, 10]).tick_values(low, high)
     return [tick + 0.0 for tick in ticks if low <= tick <= high]
 
 
 def logarithmic_ticks(low: float, high: float) -> list[float]:
-    """Round numbers from `low` to `high` for a logarithmic bar, from the sparsest series that has enough."""
+    """List round numbers from `low` to `high` for a logarithmic bar, from the sparsest series with enough."""
     for multiples in ((1,), (1, 2, 5), (1, 1.5, 2, 3, 5, 7)):
         ticks = LogLocator(subs=multiples, numticks=MOST_TICKS).tick_values(low, high)
         if len(within := [float(tick) for tick in ticks if low <= tick <= high]) >= FEWEST_TICKS:
@@ -103,7 +102,7 @@ def printed(unit: str) -> str:
 
 
 def grey_levels(image: np.ndarray, percentiles: tuple[float, float] = GREY_PERCENTILES) -> np.ndarray:
-    """A particle image stretched to run from 0 to 1, with its brightest particles clipped."""
+    """Stretch a (row, column) particle image to run from 0 to 1 between two percentiles, and clip it."""
     known = image[np.isfinite(image)]
     low, high = np.percentile(known, percentiles) if known.size else (0, 0)
     return np.clip((image - low) / (high - low or 1), 0, 1)

@@ -106,7 +106,7 @@ def test_every_field_of_statistics_can_be_shown(cli, tmp_path):
     ],
 )
 def test_bad_requests_change_no_file(cli, tmp_path, monkeypatch, words, message):
-    monkeypatch.setattr(showing, "_can_open", lambda: False)
+    monkeypatch.setattr("nof_tf.viewing.viewer.showing._can_open", lambda: False)
     path = write_scene(tmp_path, make_scene("uniform", 32))
     (tmp_path / "mine.png").write_text("mine")
     before = {file: file.read_bytes() for file in tmp_path.rglob("*.*")}

@@ -40,7 +40,10 @@ class Convergence:
 
 
 def measure_convergence(result: Result, steps: Sequence[int]) -> Convergence | None:
-    """Over `measured_steps`. None unless some watched point is valid in two of them, and in half of them."""
+    """Record the running mean and RMS at some watched points, over `measured_steps`.
+
+    Returns None unless some watched point is valid in two of the steps, and in half of them.
+    """
     names = components(result)
     stride = min(math.ceil(max(result.grid.shape) / WATCHED_ACROSS), *result.grid.shape)
     watched = np.s_[stride // 2 :: stride, stride // 2 :: stride]

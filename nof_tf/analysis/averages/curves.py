@@ -29,12 +29,14 @@ class Curve:
 
     @property
     def normals(self) -> np.ndarray:
-        """To the right of the way of travel, which is outwards on a circle."""
+        """Return the (n, 2) unit normals to the right of the way of travel, which is outwards on a circle."""
         return self.tangents[:, ::-1] * [1, -1]
 
 
 def line(result: Result, start: Any, end: Any) -> Curve:
-    """From `start` to `end`, in mm or px, with a point wherever it crosses a row of vectors.
+    """Make the line from `start` to `end`, with a point wherever it crosses a row of vectors.
+
+    The ends are in mm or px, and the curve is in the result's unit of length.
 
     For a line that is nearer to level, it is a column. A point between two rows would need both to be
     valid, and so lose the one next to a wall or a mask.
@@ -55,7 +57,10 @@ def line(result: Result, start: Any, end: Any) -> Curve:
 
 
 def circle(result: Result, centre: Any, radius: float) -> Curve:
-    """Anticlockwise from the point to the right of `centre`. Both are in mm or px."""
+    """Make a circle that runs anticlockwise from the point to the right of `centre`.
+
+    `centre` and `radius` are in mm or px, and the curve is in the result's unit of length.
+    """
     check_positive("`radius=`", radius)
     radius = radius / length_unit(result.units["x"])[0]
     length = 2 * np.pi * radius
@@ -68,13 +73,16 @@ def circle(result: Result, centre: Any, radius: float) -> Curve:
 
 
 def stretches(flags: np.ndarray) -> list[tuple[int, int]]:
-    """The start and stop of each unbroken run of True."""
+    """List the start and stop of each unbroken run of True in (n,) flags."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 def integration_weights(result: Result, curve: Curve, known: np.ndarray) -> np.ndarray | None:
-    """The trapezoid rule's weights for a velocity at the `known` points, or None if a gap rules it out.
+    """Compute the trapezoid rule's weights for a velocity at the `known` points of a curve.
+
+    `known` and the weights are (n,), the latter in the result's unit of length. Returns None if a gap rules
+    the integral out.
 
     The one gap that can be crossed is a solid of the result's wall. The velocity is zero in it, and is
     taken to rise linearly from its outline to the first known point.
@@ -105,7 +113,7 @@ def _refuse_too_long(result: Result, length: float) -> None:
 
 
 def wall_crossings(result: Result, curve: Curve) -> np.ndarray:
-    """The distances along the curve at which it meets the wall's outline, in order."""
+    """Find the (crossing,) distances along the curve at which it meets the wall's outline, in order."""
     path, spacings = curve.points @ [1, 1j], np.diff(curve.distance)
     found: list[float] = []
     for piece in pieces(result.outline):

@@ -27,13 +27,16 @@ class Batches:
         self._counts = np.zeros(self._sums.shape, np.int32)
 
     def add(self, values: np.ndarray) -> None:
+        """Add the run's next sample, an array of `shape`, to its batch."""
         batch, known = self._added // self._size, np.isfinite(values)
         self._sums[batch] += np.where(known, values, 0)
         self._counts[batch] += known
         self._added += 1
 
     def shares(self) -> np.ndarray:
-        """What each batch adds to the error of the mean, (batch, *shape); NaN with too few samples.
+        """Compute what each batch adds to the error of the mean, as (batch, *shape).
+
+        They are in the samples' unit, and NaN where there are too few samples.
 
         They are linear, so the shares of a weighted sum of means are the weighted sum of their shares.
         """
@@ -44,7 +47,9 @@ class Batches:
 
 
 def half_width(shares: np.ndarray) -> np.ndarray:
-    """Half the 95 % interval of a mean, from the `Batches.shares` of its error.
+    """Estimate half the 95 % interval of a mean, from the `Batches.shares` of its error.
+
+    `shares` is (batch, *shape). The result has that `shape`, and the unit of the mean.
 
     The variance of a mean is the spectrum at zero frequency. The slowest cosines of the run each estimate
     it, nearly independently, so Student's t applies to their mean square. The more alike neighbouring
@@ -75,13 +80,16 @@ def half_width(shares: np.ndarray) -> np.ndarray:
 
 
 def _if_independent(shares: np.ndarray) -> np.ndarray:
-    """Student's half width for independent batches. A gap has a share of zero, and does not count."""
+    """Compute Student's half width as if the (batch, ...) shares were independent.
+
+    A gap has a share of zero, and does not count.
+    """
     count = np.maximum(np.count_nonzero(shares, axis=0), 2)
     return special.stdtrit(count - 1, 0.975) * np.sqrt(np.sum(shares**2, axis=0) * count / (count - 1))
 
 
 def _persistence(shares: np.ndarray) -> np.ndarray:
-    """The correlation of neighbouring batches, or the higher one that a clear longer lag implies."""
+    """Estimate the correlation of neighbours in (batch, ...) shares, or the higher one of a longer lag."""
     length, power = len(shares), np.sum(shares**2, axis=0)
 
     def correlation(lag: int) -> np.ndarray:

@@ -14,7 +14,7 @@ from nof_tf.analysis.selection import (
     read_valid,
     tracked,
 )
-from nof_tf.records import Frame
+from nof_tf.records import TimeStep
 from nof_tf.results.quantities import QUANTITIES, STRESSES, averaged_names
 from nof_tf.results.result import Result
 
@@ -39,7 +39,10 @@ class Moments:
         self._products = {key: np.zeros(shape) for key in (*stresses, *((name, name) for name in names))}
 
     def add(self, fields: dict[str, np.ndarray]) -> None:
-        """The velocity's components must have their NaNs in common."""
+        """Add one sample of each field, an array of `shape`.
+
+        The velocity's components must share their NaNs.
+        """
         offsets, shares = {}, {}
         for name, mean in self._means.items():
             known = np.isfinite(fields[name])
@@ -51,7 +54,7 @@ class Moments:
             total += offsets[first] * offsets[second] * (1 - shares[first])
 
     def fields(self) -> dict[str, np.ndarray]:
-        """Means under their own names, `NAME_rms`, the stresses `uu`, `uv` and so on, and `tke`.
+        """Return the means under their own names, `NAME_rms`, the stresses `uu`, `uv` and so on, and `tke`.
 
         Second moments divide by count - 1. They are NaN with fewer than two samples, and means with none.
         """
@@ -67,12 +70,15 @@ class Moments:
         return fields
 
     def counts(self, pairs: int, min_valid: float) -> dict[str, np.ndarray]:
-        """`count`, and `valid` where that is at least `min_valid` percent of the pairs."""
+        """Return `count`, and `valid` where that is at least `min_valid` percent of the pairs."""
         return {"count": self.count, "valid": often_valid(self.count, pairs, min_valid).astype(np.uint8)}
 
 
-def summarise(result: Result, steps: Sequence[int], min_valid: float = MIN_VALID) -> Frame:
-    """The statistics of the fields, and of the values along the wall, over `measured_steps` as one frame."""
+def summarise(result: Result, steps: Sequence[int], min_valid: float = MIN_VALID) -> TimeStep:
+    """Take the statistics of `measured_steps`, as one time step in the result's units.
+
+    It has (y, x) fields and, for a wall at rest, (n,) values along its outline.
+    """
     names = [name for name in AVERAGED if name in result.names]
     moments = Moments(names, result.grid.shape)
     for step in tracked(steps):
@@ -88,7 +94,7 @@ def summarise(result: Result, steps: Sequence[int], min_valid: float = MIN_VALID
         **active_resolution(result, steps).as_chosen(),
     }
     t, wall = float(result.times[list(steps)].mean()), _summarise_wall(result, steps, min_valid)
-    return Frame(t, fields | derive(result.grid, fields), chosen, wall=wall)
+    return TimeStep(t, fields | derive(result.grid, fields), chosen, wall=wall)
 
 
 def _summarise_wall(result: Result, steps: Sequence[int], min_valid: float) -> dict[str, np.ndarray]:

@@ -48,62 +48,67 @@ class Pressure:
 
 
 def solve_pressure(grid: Grid, flow: Mapping[str, np.ndarray], fluid: Fluid) -> Pressure | None:
-    """From the (y, x) fields `u`, `v`, `uu`, `vv`, `uv` and `valid`, in SI units.
+    """Solve for the mean pressure from the (y, x) fields `u`, `v`, `uu`, `vv`, `uv` and `valid`, in SI units.
 
-    It is None if no valid point has the neighbours for a derivative.
+    Returns None if no valid point has the neighbours for a derivative.
     """
     steps, names = grid_steps(grid)[::-1], ("u", "v", "uu", "vv", "uv")
     known = (flow["valid"] > 0) & np.isfinite([flow[name] for name in names]).all(axis=0)
     flow = {name: np.where(known, flow[name], np.nan) for name in names}
-    asked = [_pressure_slope(flow, steps, axis, fluid) for axis in (0, 1)]
-    if not any(np.isfinite(slope).any() for slope in asked):
+    asked = [_pressure_gradient(flow, steps, axis, fluid) for axis in (0, 1)]
+    if not any(np.isfinite(gradient).any() for gradient in asked):
         return None
     continuity = _continuity_misfit(flow, steps)
-    links = Links([np.isfinite(slope) for slope in asked], steps)
+    links = Links([np.isfinite(gradient) for gradient in asked], steps)
     p = links.integrate(asked)
-    left = [slope - np.diff(p, axis=axis) / steps[axis] for axis, slope in enumerate(asked)]
-    up, right = (np.nan_to_num(_at_points(slope, axis)) for axis, slope in enumerate(left))
+    left = [gradient - np.diff(p, axis=axis) / steps[axis] for axis, gradient in enumerate(asked)]
+    up, right = (np.nan_to_num(_at_points(gradient, axis)) for axis, gradient in enumerate(left))
     turned = links.integrate([_on_links(right, 0), _on_links(-up, 1)])
     residual = np.where(np.isnan(p), np.nan, np.hypot(up, right))
     return Pressure(p, links.regions, residual, _share(left, asked), continuity, rms(turned))
 
 
 def rms(values: np.ndarray) -> float:
+    """Compute the root mean square of an array of any shape, leaving out NaN."""
     return float(np.sqrt(np.nanmean(np.square(values, dtype=float))))
 
 
-def _pressure_slope(
+def _pressure_gradient(
     flow: Mapping[str, np.ndarray], steps: Sequence[float], axis: int, fluid: Fluid
 ) -> np.ndarray:
-    """What the equation asks for on each link along this axis. Derivatives along it span only that link."""
+    """Compute the pressure gradient in Pa/m that the equation asks for on each link along this axis.
+
+    The fields are (y, x), `steps` is the spacing along y and x in m, and the result is one shorter along
+    `axis`. Derivatives along that axis span only the link.
+    """
     across = 1 - axis
     speed, crossing = flow[ALONG[axis]].astype(float), flow[ALONG[across]]
     lengthwise = np.diff(speed**2 / 2 + flow[ALONG[axis] * 2], axis=axis) / steps[axis]
-    sideways = crossing * _slope(speed, steps, across) + _slope(flow["uv"], steps, across)
+    sideways = crossing * _derivative(speed, steps, across) + _derivative(flow["uv"], steps, across)
     friction = fluid.viscosity * (_curvature(speed, steps, 0) + _curvature(speed, steps, 1))
     return -fluid.density * (lengthwise + _on_links(sideways - friction, axis))
 
 
 def _continuity_misfit(flow: Mapping[str, np.ndarray], steps: Sequence[float]) -> float:
-    uy, ux, vy, vx = (_slope(flow[name], steps, axis) for name in "uv" for axis in (0, 1))
+    uy, ux, vy, vx = (_derivative(flow[name], steps, axis) for name in "uv" for axis in (0, 1))
     return _share([ux + vy], [ux, uy, vx, vy])
 
 
 def _share(part: Sequence[np.ndarray], whole: Sequence[np.ndarray]) -> float:
-    """The ratio of two norms, which is zero where there is nothing to miss."""
+    """Divide the norm of some arrays by that of others, or return zero if the latter is zero."""
     above, below = (sum(float(np.nansum(values**2)) for values in group) for group in (part, whole))
     return (above / below) ** 0.5 if below else 0.0
 
 
-def _slope(field: np.ndarray, steps: Sequence[float], axis: int) -> np.ndarray:
-    """The derivative of the parabola through three points in a row, which is one-sided beside a gap."""
+def _derivative(field: np.ndarray, steps: Sequence[float], axis: int) -> np.ndarray:
+    """Differentiate a (y, x) field by the parabola through three points, which is one-sided beside a gap."""
     behind, ahead = _either_side(np.diff(field, axis=axis) / steps[axis], axis)
     bend = _curvature(field, steps, axis) * steps[axis] / 2
     return np.where(np.isnan(behind), ahead - bend, behind + bend)
 
 
 def _curvature(field: np.ndarray, steps: Sequence[float], axis: int) -> np.ndarray:
-    """The second derivative of that parabola, or zero if there are not three points in a row."""
+    """Differentiate a (y, x) field twice by that parabola. It is zero without three points in a row."""
     behind, ahead = _either_side(np.diff(field, axis=axis), axis)
     central = (ahead - behind) / steps[axis] ** 2
     beside = _at_points(np.fmax(*ends(central, axis)), axis)
@@ -111,15 +116,16 @@ def _curvature(field: np.ndarray, steps: Sequence[float], axis: int) -> np.ndarr
 
 
 def _either_side(on_links: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
-    """At each point, the values on the link behind it and on the link ahead."""
+    """Return two (y, x) arrays: the values on the link behind each point, and on the link ahead."""
     return ends(np.pad(on_links, [(1 - axis,) * 2, (axis,) * 2], constant_values=np.nan), axis)
 
 
 def _at_points(on_links: np.ndarray, axis: int) -> np.ndarray:
-    """The mean of each point's known links."""
+    """Average each point's known links along this axis, which gives a (y, x) array."""
     sides = _either_side(on_links, axis)
     return (np.fmin(*sides) + np.fmax(*sides)) / 2
 
 
 def _on_links(field: np.ndarray, axis: int) -> np.ndarray:
+    """Average a (y, x) field over the two ends of each link along this axis."""
     return np.add(*ends(field, axis)) / 2

@@ -12,19 +12,21 @@ from nof_tf.analysis.selection import (
     measured_steps,
 )
 from nof_tf.errors import InputError
-from nof_tf.records import Frame
+from nof_tf.records import TimeStep
 from nof_tf.results.result import Result
 
 DEFAULT_BINS = 12  # of 30°, which keep 99 % of a sine's amplitude
 
 
-def phase_frames(
+def phase_statistics(
     result: Result, steps: Sequence[int], frequency: float, bins: int, min_valid: float
-) -> list[Frame]:
-    """The statistics of each bin. Bin k is centred k / `bins` of a cycle after t = 0.
+) -> list[TimeStep]:
+    """Take the statistics of each bin, at a `frequency` in Hz.
 
-    A frame's `t` is the mean time of its pairs within the cycle, and `chosen["phase"]` is that in degrees.
-    With few pairs, or a rate that is locked to the cycle, this can lie well off the bin's centre.
+    Bin k is centred k / `bins` cycles after t = 0.
+
+    A bin's `t` is the mean time of its pairs within the cycle, and `chosen["phase"]` is that in degrees. With
+    few pairs, or a rate that is locked to the cycle, this can lie well off the bin's centre.
     """
     check_positive("The frequency of a phase average", frequency)
     check_number("bins", bins, 2, len(steps), whole=True)
@@ -43,9 +45,11 @@ def phase_frames(
             "is too short, or its rate is locked to the cycle. Use fewer `bins=`."
         )
 
-    frames = []
+    averages = []
     for chosen in members:
-        frame = summarise(result, [steps[member] for member in chosen], min_valid)
+        average = summarise(result, [steps[member] for member in chosen], min_valid)
         cycles = float(place[chosen].mean() - 0.5) / bins
-        frames.append(replace(frame, t=cycles / frequency, chosen=frame.chosen | {"phase": 360 * cycles}))
-    return frames
+        averages.append(
+            replace(average, t=cycles / frequency, chosen=average.chosen | {"phase": 360 * cycles})
+        )
+    return averages

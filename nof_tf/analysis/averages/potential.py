@@ -1,4 +1,4 @@
-"""The field whose slopes come nearest to given ones, on a grid with gaps of any shape."""
+"""The field whose gradients come nearest to given ones, on a grid with gaps of any shape."""
 
 from collections.abc import Callable, Sequence
 
@@ -11,16 +11,14 @@ Solve = Callable[[np.ndarray], np.ndarray]
 
 TOLERANCE = 1e-7  # of the normal equations, which leaves about the rounding of the stored singles
 DIRECT = 5000  # unknowns, up to which factoring is quicker than another level
-COARSENING = (
-    3  # points on a side that join into one of the next level; with 2, the levels' stencils keep growing
-)
+COARSENING = 3  # points on a side that join into one of the next level; with 2, the stencils keep growing
 DAMPING = 4 / 3  # of a Jacobi step over the rows' absolute sums, the usual one in smoothed aggregation
 
 
 class Links:
-    """The points of a grid, joined to their neighbours wherever the slope between the two is known.
+    """The points of a grid, joined to their neighbours wherever the gradient between the two is known.
 
-    Slopes come as one array for each axis: (ny - 1, nx) along y, and then (ny, nx - 1) along x.
+    Gradients come as one array for each axis: (ny - 1, nx) along y, and then (ny, nx - 1) along x.
 
     Attributes:
         regions: (ny, nx). It numbers the parts that no link joins from 1, the largest first. A point
@@ -32,21 +30,21 @@ class Links:
         for axis, links in enumerate(known):
             for end in ends(self._linked, axis):
                 end |= links
-        self._slopes = _slope_matrix(self._linked, known, steps)
-        normal = (self._slopes.T @ self._slopes).tocsr()
+        self._gradients = _gradient_matrix(self._linked, known, steps)
+        normal = (self._gradients.T @ self._gradients).tocsr()
         self._labels = connected_components(normal, directed=False)[1]
         _, first, self._sizes = np.unique(self._labels, return_index=True, return_counts=True)
         self.regions = self._on_grid(1 + np.argsort(np.argsort(-self._sizes, stable=True))[self._labels])
-        # Slopes leave each region's level free, so one of its points is tied to zero.
+        # Gradients leave each region's level free, so one of its points is tied to zero.
         normal[first, first] = 2 * normal.diagonal()[first]
         self._normal = normal
         self._cycle = _multigrid(normal, np.argwhere(self._linked))
 
-    def integrate(self, slopes: Sequence[np.ndarray]) -> np.ndarray:
-        """The (ny, nx) field of least squares, with a mean of zero in each region."""
-        wanted = np.concatenate([values[links] for values, links in zip(slopes, self._known, strict=True)])
+    def integrate(self, gradients: Sequence[np.ndarray]) -> np.ndarray:
+        """Fit an (ny, nx) field to the gradients by least squares, with a mean of zero in each region."""
+        wanted = np.concatenate([values[links] for values, links in zip(gradients, self._known, strict=True)])
         cycle = LinearOperator(self._normal.shape, self._cycle, dtype=float)
-        values, _ = cg(self._normal, self._slopes.T @ wanted, rtol=TOLERANCE, M=cycle)
+        values, _ = cg(self._normal, self._gradients.T @ wanted, rtol=TOLERANCE, M=cycle)
         return self._on_grid(values - (np.bincount(self._labels, values) / self._sizes)[self._labels])
 
     def _on_grid(self, values: np.ndarray) -> np.ndarray:
@@ -56,14 +54,14 @@ class Links:
 
 
 def ends(field: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
-    """Views of the field at the start and at the end of each link along this axis."""
+    """Return views of a (y, x) field at the start and at the end of each link along this axis."""
     return (field[:, :-1], field[:, 1:]) if axis else (field[:-1], field[1:])
 
 
-def _slope_matrix(
+def _gradient_matrix(
     linked: np.ndarray, known: Sequence[np.ndarray], steps: Sequence[float]
 ) -> sparse.csr_array:
-    """From the values at the linked points to the slope along each known link."""
+    """Build the (link, point) matrix that takes values at the linked points to each known link's gradient."""
     numbers = np.cumsum(linked, dtype=np.int32).reshape(linked.shape) - 1
     points = [
         np.column_stack([end[links] for end in ends(numbers, axis)]) for axis, links in enumerate(known)
@@ -74,7 +72,7 @@ def _slope_matrix(
 
 
 def _multigrid(matrix: sparse.csr_array, places: np.ndarray) -> Solve:
-    """One V-cycle of smoothed aggregation, for unknowns at these (n, 2) whole rows and columns.
+    """Build one V-cycle of smoothed aggregation, for unknowns at these (n, 2) whole rows and columns.
 
     Its time and memory grow as the number of points. A factorisation of a million takes over a gigabyte.
     """
@@ -84,20 +82,23 @@ def _multigrid(matrix: sparse.csr_array, places: np.ndarray) -> Solve:
     coarse_places = np.empty((groups.max() + 1, 2), int)
     coarse_places[groups] = places // COARSENING
     relaxation = DAMPING / abs(matrix).sum(axis=1)
-    spread = sparse.csr_array((np.ones(len(groups)), groups, np.arange(len(groups) + 1, dtype=np.int32)))
-    spread = spread - sparse.diags_array(relaxation) @ (matrix @ spread)
-    coarse = _multigrid((spread.T @ (matrix @ spread)).tocsr(), coarse_places)
+    upsample = sparse.csr_array((np.ones(len(groups)), groups, np.arange(len(groups) + 1, dtype=np.int32)))
+    upsample = upsample - sparse.diags_array(relaxation) @ (matrix @ upsample)
+    coarse = _multigrid((upsample.T @ (matrix @ upsample)).tocsr(), coarse_places)
 
     def cycle(right: np.ndarray) -> np.ndarray:
         values = relaxation * right
-        values += spread @ coarse(spread.T @ (right - matrix @ values))
+        values += upsample @ coarse(upsample.T @ (right - matrix @ values))
         return values + relaxation * (right - matrix @ values)
 
     return cycle
 
 
 def _groups(matrix: sparse.csr_array, blocks: np.ndarray) -> np.ndarray:
-    """Number the connected parts of each block, so that no group reaches across a thin wall."""
+    """Number the connected parts of each block, so that no group reaches across a thin wall.
+
+    `blocks` has the (n, 2) row and column of each unknown's block, and the result is (n,).
+    """
     block = np.ravel_multi_index(tuple(blocks.T), blocks.max(axis=0) + 1).astype(np.int32)
     inside = np.repeat(block, np.diff(matrix.indptr)) == block[matrix.indices]
     graph = sparse.csr_array((inside, matrix.indices, matrix.indptr), copy=True)

@@ -7,7 +7,7 @@ import numpy as np
 from nof_tf.analysis.averages.momentum import Fluid, Pressure, rms, solve_pressure
 from nof_tf.analysis.selection import check_positive
 from nof_tf.errors import InputError
-from nof_tf.records import Frame
+from nof_tf.records import TimeStep
 from nof_tf.results.result import Result
 
 IN_PLANE = ("uu", "vv", "uv")
@@ -18,7 +18,7 @@ MOST_DIVERGENCE = 0.25  # of the velocity gradient; a jet that strikes a plate h
 def requested_fluid(
     result: Result, pressure: bool, density: float | None, viscosity: float | None
 ) -> Fluid | None:
-    """The fluid, if the pressure is wanted. What is not given is taken from the result's own settings."""
+    """Return the fluid if the pressure is wanted. What is not given comes from the result's own settings."""
     if not pressure:
         if density is not None or viscosity is not None:
             raise InputError("`density=` and `viscosity=` go with `pressure=True`.")
@@ -40,8 +40,8 @@ def requested_fluid(
     return Fluid(float(density), float(viscosity))
 
 
-def with_pressure(result: Result, mean: Frame, fluid: Fluid, steady: bool) -> tuple[Frame, list[str]]:
-    """The statistics with `p`, its misfits and its warnings, and notes on what it rests on.
+def with_pressure(result: Result, mean: TimeStep, fluid: Fluid, steady: bool) -> tuple[TimeStep, list[str]]:
+    """Add `p` in Pa, its misfits and its warnings to the statistics, and return notes on what it rests on.
 
     A `steady` flow has no stresses. The mean of a pressure that was fitted to each pair becomes `p_fitted`.
     """
@@ -76,6 +76,7 @@ def with_pressure(result: Result, mean: Frame, fluid: Fluid, steady: bool) -> tu
 
 
 def _basis(fluid: Fluid, steady: bool, total: bool) -> str:
+    """Say which terms of the momentum equation the pressure rests on."""
     stresses = "the total stresses" if total else "the vectors' own stresses"
     friction = f"a viscosity of {fluid.viscosity:g} m²/s" if fluid.viscosity else "no viscous term"
     return (
@@ -84,7 +85,8 @@ def _basis(fluid: Fluid, steady: bool, total: bool) -> str:
     )
 
 
-def _third_direction(mean: Frame) -> str:
+def _third_direction(mean: TimeStep) -> str:
+    """Say what the pressure assumes about the direction across the light sheet."""
     assumed = "It assumes that the mean flow and the stresses do not change across the light sheet"
     if "w" not in mean.fields:
         return f"{assumed}."
@@ -128,5 +130,5 @@ def _warnings(found: Pressure, steady: bool) -> tuple[str, ...]:
 
 
 def _pascals(value: float) -> str:
-    """To two digits, as 180 Pa and not as 1.8e+02 Pa."""
+    """Write a pressure to two digits, as 180 Pa and not as 1.8e+02 Pa."""
     return f"{float(f'{value:.2g}'):g} Pa"

@@ -46,7 +46,10 @@ LAST = (
 
 
 def measure_profile(result: Result, steps: Sequence[int], curve: Curve, min_valid: float) -> Table:
-    """The table that `nof_tf.profile` describes. A closed curve has `circulation` among its values too."""
+    """Make the table that `nof_tf.profile` describes.
+
+    A closed curve has `circulation` among its values too.
+    """
     sampler, shape = Sampler(result.grid, curve.points), "circle" if curve.closed else "line"
     if not sampler.inside.any():
         raise outside(result, f"The {shape}")
@@ -105,7 +108,7 @@ def measure_profile(result: Result, steps: Sequence[int], curve: Curve, min_vali
 
 
 def _stored(result: Result, steps: Sequence[int], sampler: Sampler, min_valid: float) -> Measured:
-    """As `_averaged`, from a statistics file. It has no batches, and has chosen its valid points."""
+    """Sample a statistics file, and return what `_averaged` does. It has no batches, and its own `valid`."""
     found = sampler.read(
         result, steps[0], [name for name in (*FIRST, *LAST, "count") if name in result.names]
     )
@@ -114,7 +117,7 @@ def _stored(result: Result, steps: Sequence[int], sampler: Sampler, min_valid: f
 
 
 def _averaged(result: Result, steps: Sequence[int], sampler: Sampler, min_valid: float) -> Measured:
-    """The statistics at each point, the (batch, component, point) shares of the mean's error, and notes."""
+    """Return the (point,) statistics, the (batch, component, point) shares of the mean's error, and notes."""
     names = [name for name in (*FIRST, *LAST) if name in AVERAGED and name in result.names]
     moments = Moments(names, sampler.inside.shape)
     everywhere = Moments(components(result), result.grid.shape)  # the totals need the whole field's stresses
@@ -134,6 +137,7 @@ def _averaged(result: Result, steps: Sequence[int], sampler: Sampler, min_valid:
 def _about_intervals(
     result: Result, steps: Sequence[int], widths: np.ndarray, integrals: dict[str, float]
 ) -> list[str]:
+    """Say why some of the (component, point) intervals, or those of the integrals, are missing."""
     if result.kind.is_statistics:
         return [
             "A statistics file has no samples to take an interval from. For that, name the result itself."
@@ -153,11 +157,13 @@ def _about_intervals(
 
 
 def _about_levels(regions: np.ndarray, shape: str) -> list[str]:
+    """Say if the curve's (point,) `regions` have several levels of the pressure."""
     count = len(np.unique(np.rint(regions[np.isfinite(regions)])))
     return [f"The {shape} runs through {count} regions, each with its own level of p."] if count > 1 else []
 
 
 def _about_gaps(result: Result, curve: Curve, known: np.ndarray) -> str:
+    """Say why a curve with only these (point,) `known` points has no integral."""
     gaps = f"{np.count_nonzero(~known)} of its {len(known)} points are masked, invalid or outside the field"
     if curve.closed:
         return (

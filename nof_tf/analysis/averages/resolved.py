@@ -14,8 +14,8 @@ STEREO_NOTE = (
 )
 
 UNCHECKED_NOTE = (
-    "An earlier release measured the scatter of these pairs, without its check on the images. The errors of "
-    "the totals may therefore be far too small. Process the images again to have that check."
+    "An earlier release measured the sub-grid covariance of these pairs, without its check on the images. "
+    "The errors of the totals may therefore be far too small. Process the images again to have that check."
 )
 CLEAR_TOTAL = 2.0  # times its error, which a total must exceed for a share of it to mean anything
 NEGLIGIBLE = 0.02  # of the points; so few are the fringe of a mask, and need no note
@@ -26,7 +26,7 @@ Fields = Mapping[str, np.ndarray]
 def total_fields(
     result: Result, steps: Sequence[int], fields: Fields
 ) -> tuple[dict[str, np.ndarray], list[str]]:
-    """The totals and notes on them, from the (y, x) statistics of these steps.
+    """Estimate the (y, x) totals from the statistics of these steps, and return them with notes.
 
     They are `uu_total` and the like, `tke_total`, the `_error` of each, `correction_applied` and
     `resolved_share`. If the result cannot give them, there are none, and a note says why. One field needs no
@@ -50,12 +50,16 @@ def total_fields(
 
 
 def resolved_share(tke: np.ndarray, total: np.ndarray, error: np.ndarray | float = 0.0) -> np.ndarray:
-    """NaN where the total does not stand out from its error, and above 1 where noise inflates `tke`."""
+    """Divide `tke` by the total, which has its shape and unit, as does `error`.
+
+    The share is NaN where the total does not stand out from its error, and above 1 where noise inflates
+    `tke`.
+    """
     return tke / np.where(total > CLEAR_TOTAL * error, total, np.nan)
 
 
 def field_means(fields: Fields, name: str) -> tuple[float, float, float]:
-    """A stress or `tke`: the vectors' own, the total and its error, each averaged over the valid points."""
+    """Average a stress or `tke` over the valid points: the vectors' own, the total, and the total's error."""
     where = _counted(fields, name)
     own, total, error = (
         float(fields[key][where].sum(dtype=float) / max(where.sum(), 1))
@@ -65,12 +69,15 @@ def field_means(fields: Fields, name: str) -> tuple[float, float, float]:
 
 
 def overall_share(fields: Fields) -> float:
-    """Of the whole field's energy, so calm places, whose own share is a ratio of noises, weigh little."""
+    """Compute the resolved share of the whole field's energy.
+
+    Calm places, whose own share is a ratio of noises, weigh little in it.
+    """
     return float(resolved_share(*np.array(field_means(fields, "tke"))))
 
 
 def describe_share(fields: Fields, unit: str) -> str:
-    """A sentence or two on the `overall_share`. `unit` is that of the energy."""
+    """Put the `overall_share` into a sentence or two. `unit` is that of the energy."""
     share, (own, total, error) = overall_share(fields), field_means(fields, "tke")
     if np.isnan(share):
         return (
@@ -87,7 +94,7 @@ def describe_share(fields: Fields, unit: str) -> str:
 
 
 def describe_left_out(fields: Fields) -> list[str]:
-    """A note on where the totals are only the vectors' own stresses, unless that is nearly nowhere."""
+    """Say where the totals are only the vectors' own stresses, unless that is nearly nowhere."""
     where = _counted(fields, "tke")
     left_out = where & (fields["correction_applied"] < 0.5)
     if left_out.sum() <= NEGLIGIBLE * where.sum():
@@ -101,5 +108,5 @@ def describe_left_out(fields: Fields) -> list[str]:
 
 
 def _counted(fields: Fields, name: str) -> np.ndarray:
-    """The (y, x) points that have a stress and its total, and are valid if the fields say which are."""
+    """Mark the (y, x) points that have a stress and its total, and are valid if the fields say which are."""
     return np.isfinite(fields[name] + fields[f"{name}_total"]) & (fields.get("valid", 1) > 0)

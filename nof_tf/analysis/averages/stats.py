@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from nof_tf.analysis.averages.moments import summarise
-from nof_tf.analysis.averages.phases import DEFAULT_BINS, phase_frames
+from nof_tf.analysis.averages.phases import DEFAULT_BINS, phase_statistics
 from nof_tf.analysis.averages.pressure import requested_fluid, with_pressure
 from nof_tf.analysis.averages.resolved import describe_share, overall_share, total_fields
 from nof_tf.analysis.selection import (
@@ -27,7 +27,7 @@ from nof_tf.analysis.vortices.radial import radial_profile
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import refuse_existing, replacing
 from nof_tf.files.guard import not_inputs
-from nof_tf.records import Frame
+from nof_tf.records import TimeStep
 from nof_tf.results.quantities import completed_units
 from nof_tf.results.result import Result, open_result, write_result
 from nof_tf.results.vtk import refuse_existing_series, write_series
@@ -75,7 +75,7 @@ def stats(
     follow_vortex: bool = False,
     overwrite: bool = False,
 ) -> Statistics:
-    """The mean, RMS, Reynolds stresses and turbulent kinetic energy at each point, over the valid vectors.
+    """Compute the mean, RMS, Reynolds stresses and turbulent kinetic energy of each point's valid vectors.
 
     Args:
         path: a result.
@@ -171,7 +171,7 @@ def phase_average(
     min_valid: float = MIN_VALID,
     overwrite: bool = False,
 ) -> PhaseAverage:
-    """The statistics at each phase of a cycle. Phase 0 is at t = 0, the run's first exposure.
+    """Compute the statistics at each phase of a cycle. Phase 0 is at t = 0, the run's first exposure.
 
     Args:
         path: a result whose times are in seconds. They need not be even.
@@ -196,13 +196,15 @@ def phase_average(
     check_number("min_valid", min_valid, 0, 100)
     with guarded(path, pairs) as (result, steps):
         _check(result, output, overwrite)
-        frames = phase_frames(result, steps, frequency, bins, min_valid)
+        averages = phase_statistics(result, steps, frequency, bins, min_valid)
         if output is not None:
             options = {"min_valid": min_valid, "phase_average": frequency, "bins": bins}
-            _write(result, frames, Path(output), options)
-        fields = {name: np.stack([f.fields.pop(name) for f in frames]) for name in list(frames[0].fields)}
+            _write(result, averages, Path(output), options)
+        fields = {
+            name: np.stack([one.fields.pop(name) for one in averages]) for name in list(averages[0].fields)
+        }
         units = _units(result, fields, {}) | {"phase": "degree"}
-        phase, counts = (np.array([frame.chosen[name] for frame in frames]) for name in ("phase", "pairs"))
+        phase, counts = (np.array([one.chosen[name] for one in averages]) for name in ("phase", "pairs"))
         return PhaseAverage(result.grid.x, result.grid.y, phase, fields, units, counts)
 
 
@@ -251,7 +253,7 @@ def _check(result: Result, output: str | Path | None, overwrite: bool) -> None:
 
 
 def _holds_statistics(path: Path) -> bool:
-    """A slip of the shell's completion must not replace a run, or a result that took hours."""
+    """Tell whether a file holds statistics, so that a mistyped name cannot replace a run or a result."""
     try:
         with not_inputs(), open_result(path) as earlier:
             return earlier.kind.is_statistics
@@ -259,13 +261,13 @@ def _holds_statistics(path: Path) -> bool:
         return False
 
 
-def _write(result: Result, frames: Sequence[Frame], path: Path, options: dict[str, float]) -> None:
-    """As a result and a .pvd. `options` join its settings."""
+def _write(result: Result, averages: Sequence[TimeStep], path: Path, options: dict[str, float]) -> None:
+    """Write the statistics as a result and a .pvd. `options` join its settings."""
     units = completed_units(result.units)
     settings = result.settings | {name: np.asarray(value).item() for name, value in options.items()}
     sources, notes = [str(result.path.resolve())], [*filter(None, [result.unfinished]), *result.notes]
     with replacing(path.parent) as files:
         staged = files.new(path)
-        write_result(staged, result.grid, frames, units, settings=settings, sources=sources, notes=notes)
+        write_result(staged, result.grid, averages, units, settings=settings, sources=sources, notes=notes)
         with not_inputs(), open_result(staged) as written:
             write_series(files, path.with_suffix(".pvd"), result.grid, written, units)

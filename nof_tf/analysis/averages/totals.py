@@ -1,9 +1,10 @@
 """The flow's own stresses: the vectors' covariances, plus what they miss and less their noise.
 
-Some of a run's pairs carry a `scatter`, which `losses/subgrid.py` measured on their images: for each camera
-and each cell, a weight, and the weight times what the vectors' second moments lack. It takes many particles
-to measure, so it is used as a factor on the vectors' own stresses, averaged as widely as its noise demands.
-Within a cell it is smooth: vectors that resolve little have stresses of no meaningful shape.
+Some of a run's pairs carry a sub-grid covariance, stored as `scatter`, which `losses/subgrid.py` measured on
+their images: for each camera and each cell, a weight, and the weight times what the vectors' second moments
+lack. It takes many particles to measure, so it is used as a factor on the vectors' own stresses, averaged as
+widely as its noise demands. Within a cell it is smooth: vectors that resolve little have stresses of no
+meaningful shape.
 
 That correction has an error, which the run itself shows in three ways: groups of its pairs differ by chance,
 the images' low and high wavenumbers disagree, and a variance comes out below zero. The correction is applied
@@ -22,20 +23,13 @@ from nof_tf.imaging.normalise import blur_nodes
 from nof_tf.results.result import Result
 from nof_tf.results.stored import MEASURED
 
-LEAST_PAIRS = 20  # with a scatter. With fewer, the stresses themselves are a third off by chance
-REACHES = (
-    4.0,
-    1.5,
-    0.7,
-    0.3,
-)  # cells; the σ of the averages, between each two of which lies a band of scales
-NOISE_REACH = 2.5  # cells, over which a band is compared with its noise
+LEAST_PAIRS = 20  # with a sub-grid covariance. With fewer, the stresses are a third off by chance
+SIGMAS = (4.0, 1.5, 0.7, 0.3)  # cells; of the averages, between each two of which lies a band of scales
+NOISE_SIGMA = 2.5  # cells, over which a band is compared with its noise
 GROUPS = 10  # of pairs, whose differences give the chance error to about a quarter
-CLEAR = (
-    3.0  # times the energy of its noise, which a band must exceed; in a small region that is often doubled
-)
+CLEAR = 3.0  # times the energy of its noise, which a band must exceed; a small region often has twice that
 DOUBTFUL, SURE = 1.5, 2.5  # times its error; between them the correction fades in, so that it leaves no step
-VERDICT_REACH = 1.5  # cells, over which it is compared with its error, so that a change of sign is no gap
+ERROR_SIGMA = 1.5  # cells, over which it is compared with its error, so that a change of sign is no gap
 SPARSE = 0.1  # of the usual weight; a cell that is only cut by a mask mostly has more, and an empty one less
 CALMEST = 0.1  # of the cells; a variance that is negative in so many shows a fault of the whole run
 # Two cameras give only five of the six stresses: side by side, they see uu and ww as one sum. The sixth comes
@@ -67,7 +61,11 @@ class Totals:
 
 
 def total_stresses(result: Result, steps: Sequence[int], stresses: Mapping[str, np.ndarray]) -> Totals:
-    """From the vectors' (y, x) covariances over these steps, by names such as "uv". They keep their NaN."""
+    """Estimate the flow's own stresses from the vectors' (y, x) covariances over these steps.
+
+    `stresses` has names such as "uv", and its NaNs are kept. Raises `NoTotals` if too few of the steps have a
+    sub-grid covariance.
+    """
     groups = _groups(result, steps)
     pairs = list(combinations_with_replacement("uvw" if "ww" in stresses else "uv", 2))
     names, cells = [a + b for a, b in pairs], groups.shape[-2:]
@@ -79,7 +77,7 @@ def total_stresses(result: Result, steps: Sequence[int], stresses: Mapping[str, 
     variances = [names.index(a + a) for a, b in pairs if a == b]
     bias = np.maximum(abs(bias), _deficit((on_cells + missing)[variances], seen))
     size, doubt = blur_nodes(
-        np.array([missing**2, bias**2 + wide_chance**2]).sum(1) / _top(on_cells) ** 2, VERDICT_REACH
+        np.array([missing**2, bias**2 + wide_chance**2]).sum(1) / _top(on_cells) ** 2, ERROR_SIGMA
     )
     applied = np.clip((np.sqrt(size / (doubt + TINY)) - DOUBTFUL) / (SURE - DOUBTFUL), 0, 1)
     errors = np.sqrt(bias**2 + chance**2 + ((1 - applied) * missing) ** 2)
@@ -99,7 +97,7 @@ def total_stresses(result: Result, steps: Sequence[int], stresses: Mapping[str, 
 
 
 def _groups(result: Result, steps: Sequence[int]) -> np.ndarray:
-    """The scatter summed over each of some interleaved groups of pairs: (group, camera, 7, y, x)."""
+    """Sum the sub-grid covariance over each of some interleaved groups of pairs: (group, camera, 7, y, x)."""
     measured = [step for step in steps if MEASURED in result.chosen[step]]
     if len(measured) >= LEAST_PAIRS:
         return np.array(
@@ -120,37 +118,39 @@ def _groups(result: Result, steps: Sequence[int]) -> np.ndarray:
 
 
 def _correction(groups: np.ndarray, sizes: np.ndarray, views: np.ndarray) -> list[np.ndarray]:
-    """Four (stress, y, x) arrays on the cells, in the units of the stresses.
+    """Estimate what the stresses lack, from the `_groups`, their (stress, y, x) `sizes` and the `_views`.
 
-    They are what each stress lacks, by how much the wavenumbers disagree on that, its chance error, and the
-    chance error of its widest average. A band of scales is kept as far as it exceeds its chance error, and
-    the errors pass through the same filter.
+    Returns four (stress, y, x) arrays on the cells, in the units of the stresses: what each stress lacks, by
+    how much the wavenumbers disagree on that, its chance error, and the chance error of its widest average. A
+    band of scales is kept as far as it exceeds its chance error, and the errors pass through the same filter.
     """
     weights, whole = groups[:, :, :1], groups.sum(0)
     shares = abs(weights) / np.maximum(abs(weights).sum(0), TINY)
     deviations = (groups[:, :, 1:4] - shares * whole[:, 1:4]) * (GROUPS / (GROUPS - 1)) ** 0.5
     sets = np.array([whole[:, 1:4], whole[:, 4:], *deviations])
-    levels = (sizes * _solved(sets, whole[:, :1, None] * views * sizes, sizes, reach) for reach in REACHES)
+    levels = (sizes * _solved(sets, whole[:, :1, None] * views * sizes, sizes, sigma) for sigma in SIGMAS)
     found = coarse = widest = next(levels)
-    for level, reach in zip(levels, REACHES[1:], strict=True):
-        band = (level - coarse) * _evidence(whole[:, 0], reach)
+    for level, sigma in zip(levels, SIGMAS[1:], strict=True):
+        band = (level - coarse) * _evidence(whole[:, 0], sigma)
         coarse = coarse + band
         energies = ((band / _top(sizes)) ** 2).sum(1)
-        signal, chance = blur_nodes(np.array([energies[0], energies[2:].sum(0)]), NOISE_REACH)
+        signal, chance = blur_nodes(np.array([energies[0], energies[2:].sum(0)]), NOISE_SIGMA)
         found = found + band * np.clip(1 - CLEAR * chance / (signal + TINY), 0, 1)
     if len(sizes) > 3:
         found = _isotropic(found, views)
     return [found[0], found[1], *(np.sqrt((one[2:] ** 2).sum(0)) for one in (found, widest))]
 
 
-def _evidence(weights: np.ndarray, reach: float) -> np.ndarray:
-    """From (camera, y, x) weights: 1 where all cameras have particles within `reach` cells, falling to 0.
+def _evidence(weights: np.ndarray, sigma: float) -> np.ndarray:
+    """Rate each (y, x) cell from 0 to 1, which it is if all cameras have particles within `sigma` cells.
+
+    `weights` is (camera, y, x).
 
     Without particles a correction is a ratio of two noises, whose spread ten groups cannot show.
     """
     weights = np.maximum(weights, 0) / _top(weights)
     usual = (weights**2).sum((1, 2), keepdims=True) / (weights.sum((1, 2), keepdims=True) + TINY)
-    return np.minimum(blur_nodes(weights, reach) / (SPARSE * usual + TINY), 1).min(0) ** 2
+    return np.minimum(blur_nodes(weights, sigma) / (SPARSE * usual + TINY), 1).min(0) ** 2
 
 
 def _isotropic(missing: np.ndarray, views: np.ndarray) -> np.ndarray:
@@ -162,44 +162,46 @@ def _isotropic(missing: np.ndarray, views: np.ndarray) -> np.ndarray:
 
 
 def _deficit(variances: np.ndarray, seen: np.ndarray) -> np.ndarray:
-    """How far (component, y, x) variances lie below zero, at each cell or in the run's calmest: (y, x).
+    """Measure how far (component, y, x) variances lie below zero, at each (y, x) cell or in the calmest.
 
     No flow has a negative variance, so that is an error of the correction. `seen` weighs the cells.
     """
     top = _top(abs(variances))
-    near = blur_nodes(variances * seen / top, VERDICT_REACH) / np.maximum(
-        blur_nodes(seen, VERDICT_REACH), TINY
-    )
+    near = blur_nodes(variances * seen / top, ERROR_SIGMA) / np.maximum(blur_nodes(seen, ERROR_SIGMA), TINY)
     least = top * near.min(0)
     calmest = np.quantile(least[seen > 0], CALMEST) if seen.any() else 0.0
     return -np.minimum(least, min(calmest, 0.0))
 
 
 def _top(sizes: np.ndarray) -> float:
-    """A scale by which to divide, as the blurs work in single precision."""
+    """Return the greatest of `sizes`, or 1, as a scale to divide by. The blurs work in single precision."""
     return float(sizes.max(initial=0)) or 1.0
 
 
-def _solved(moments: np.ndarray, per_factor: np.ndarray, sizes: np.ndarray, reach: float) -> np.ndarray:
-    """The factors that best give each of some sets of moments within `reach` cells: (set, stress, y, x).
+def _solved(moments: np.ndarray, per_factor: np.ndarray, sizes: np.ndarray, sigma: float) -> np.ndarray:
+    """Fit the (set, stress, y, x) factors that best give each set of moments within `sigma` cells.
 
-    `per_factor` is what a factor of 1 on each stress adds to each camera's moments.
+    `moments` is (set, camera, 3, y, x). `per_factor` is (camera, 3, stress, y, x): what a factor of 1 on each
+    stress adds to each camera's moments.
     """
-    rows = np.moveaxis(blur_nodes(per_factor, reach).reshape(-1, *sizes.shape), (0, 1), (2, 3)).astype(float)
+    rows = np.moveaxis(blur_nodes(per_factor, sigma).reshape(-1, *sizes.shape), (0, 1), (2, 3)).astype(float)
     scale = abs(rows).max((2, 3), keepdims=True) + TINY
     normal = (rows / scale).swapaxes(2, 3) @ (rows / scale)
     if len(sizes) > 3:
-        near = np.moveaxis(blur_nodes(sizes, reach), 0, 2)
+        near = np.moveaxis(blur_nodes(sizes, sigma), 0, 2)
         unequal = near * UNEQUAL / (near.max(2, keepdims=True) + TINY)
         normal += ISOTROPY * unequal[..., None] * unequal[..., None, :]
     solution = np.linalg.pinv(normal, hermitian=True) @ (rows / scale**2).swapaxes(2, 3)
     return np.einsum(
-        "yxie,seyx->siyx", solution, blur_nodes(moments, reach).reshape(len(moments), -1, *sizes.shape[1:])
+        "yxie,seyx->siyx", solution, blur_nodes(moments, sigma).reshape(len(moments), -1, *sizes.shape[1:])
     )
 
 
 def _views(result: Result, cells: tuple[int, ...]) -> np.ndarray:
-    """(camera, xx xy yy, stress, y, x). A stereo camera sees (u + x w, v + y w)."""
+    """Compute how much of each stress each camera sees, as (camera, xx xy yy, stress, y, x).
+
+    A stereo camera sees (u + x w, v + y w), where x and y are its parallax.
+    """
     if "w" not in result.names or not result.rig:
         return np.eye(3)[None, ..., None, None]
     down, across = (

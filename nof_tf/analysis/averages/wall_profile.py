@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from nof_tf.analysis.spacing import grid_steps
-from nof_tf.records import Frame, Grid
+from nof_tf.records import Grid, TimeStep
 from nof_tf.results.wall import WallArrays, pieces
 
 LEAST_STRETCH = 3  # points of the outline
@@ -39,7 +39,7 @@ class WallProfile:
         return self.distance * friction / viscosity, self.speed / friction
 
 
-def wall_profile(grid: Grid, mean: Frame) -> WallProfile | None:
+def wall_profile(grid: Grid, mean: TimeStep) -> WallProfile | None:
     """The profile over the longest valid stretch whose shear keeps its sign, or None if there is none.
 
     It averages the valid vectors whose nearest wall is that stretch, in bins of their distance from it. So

@@ -61,7 +61,7 @@ def draw_l_curve(points: Sequence[tuple[float, float, float]], chosen_weight: fl
 
 
 def panels(snapshot: Snapshot, count: int) -> tuple[Figure, list[Axes]]:
-    """A figure with `count` axes that suit the shape of the field: wide ones stacked, tall ones in a row."""
+    """Make a figure with `count` axes that suit the field's shape: wide ones stacked, tall ones in a row."""
     aspect, (width, height) = snapshot.aspect, _panel_size(snapshot)
     columns = 1 if aspect > STACKED_ASPECT else count if aspect < ROW_ASPECT or count < 4 else 2
     rows = math.ceil(count / columns)
@@ -71,7 +71,7 @@ def panels(snapshot: Snapshot, count: int) -> tuple[Figure, list[Axes]]:
 
 
 def field_figure(snapshot: Snapshot, names: Sequence[str]) -> Figure:
-    """A panel for each named field, with arrows on the speed."""
+    """Draw a panel for each named field, with arrows on the speed."""
     figure, places = panels(snapshot, len(names))
     for axes, name in zip(places, names, strict=True):
         draw_layers(axes, Look(name, "arrows" if name == "speed" else "none").layers(snapshot))
@@ -79,7 +79,7 @@ def field_figure(snapshot: Snapshot, names: Sequence[str]) -> Figure:
 
 
 def layers_figure(layers: Layers, paper: Paper) -> Figure:
-    """The viewer's layers as a figure."""
+    """Draw one map, as a new figure or into the user's own axes."""
     if paper.axes:
         draw_layers(axes := paper.axes[0], layers)
         paper.entitle_axes(pad=2.5 * KEY_RISE * rcParams["font.size"] if layers.key else None)
@@ -92,7 +92,7 @@ def layers_figure(layers: Layers, paper: Paper) -> Figure:
 
 
 def layers_pictures(steps: Iterable[Layers], paper: Paper) -> Iterator[np.ndarray]:
-    """The RGB pixels of each step, all of one size."""
+    """Yield each step's map as (row, column, RGB) bytes, all of one size."""
     for layers in steps:
         figure = layers_figure(layers, paper)
         if paper.width:
@@ -105,7 +105,7 @@ def layers_pictures(steps: Iterable[Layers], paper: Paper) -> Iterator[np.ndarra
 
 
 def draw_layers(axes: Axes, layers: Layers, bar_above: bool = False) -> None:
-    """The map with its colour bar and its reference arrow. A wide map has its bar above it in any case."""
+    """Draw the map with its colour bar and its reference arrow. A wide map always has its bar above it."""
     picture, em = draw_map(axes, layers), rcParams["font.size"] / 72
     shift = ScaledTranslation(1, 1, cast(Any, axes.transAxes))
     corner = axes.figure.dpi_scale_trans + shift  # inches from the top right
@@ -129,7 +129,7 @@ def draw_layers(axes: Axes, layers: Layers, bar_above: bool = False) -> None:
 
 
 def draw_map(axes: Axes, layers: Layers) -> AxesImage:
-    """All that lies within the frame, and the labels of the axes. Returns the picture of the values."""
+    """Draw all that lies within the frame, label the axes, and return the picture of the values."""
     snapshot, scale = layers.snapshot, layers.scale
     placed: dict[str, Any] = {"origin": "lower", "extent": snapshot.extent, "interpolation_stage": "rgba"}
     values, cover = layers.covered() if layers.values.shape == snapshot.grid.shape else (layers.values, None)
@@ -148,14 +148,14 @@ def draw_map(axes: Axes, layers: Layers) -> AxesImage:
 
 
 def _panel_size(snapshot: Snapshot) -> tuple[float, float]:
-    """In inches, with its labels and its bar."""
+    """Compute a panel's width and height in inches, with its labels and its colour bar."""
     aspect = float(np.clip(snapshot.aspect, 1 / 5, 8))
     across, up = (0.9, 1.3) if aspect > STACKED_ASPECT else (1.8, 0.7)
     return math.sqrt(PANEL_AREA * aspect) + across, math.sqrt(PANEL_AREA / aspect) + up
 
 
 def _draw_key(axes: Axes, snapshot: Snapshot, length: float, label: str) -> None:
-    """The reference arrow, above the top right corner."""
+    """Draw the reference arrow above the top right corner. `length` is in the unit of the axes."""
     (_, right, _, top), points = snapshot.frame, rcParams["font.size"]
     raised = offset_copy(axes.transData, axes.get_figure(root=True), y=KEY_RISE * points, units="points")
     line: dict[str, Any] = {"color": "black", "linewidth": LINE_WIDTH * points, "clip_on": False}
@@ -167,6 +167,7 @@ def _draw_key(axes: Axes, snapshot: Snapshot, length: float, label: str) -> None
 def _draw_lines(
     axes: Axes, lines: Sequence[np.ndarray], weight: float = 1.0, pens: Strokes = LINE_STROKES
 ) -> None:
+    """Draw (n, 2) lines with each of the `pens`, `weight` times as wide as an arrow."""
     for colour, opacity, factor in pens if lines else ():
         width = LINE_WIDTH * rcParams["font.size"] * weight * factor
         strokes = LineCollection(lines, colors=colour, alpha=opacity, linewidths=width, capstyle="round")

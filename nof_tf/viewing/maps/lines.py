@@ -1,4 +1,7 @@
-"""Arrows and streamlines as polylines, which matplotlib and VTK both draw. Each is an (n, 2) array."""
+"""Arrows, streamlines and the marks of vortices as polylines, which matplotlib and VTK both draw.
+
+Each is an (n, 2) array of x and y, in the unit of the snapshot's axes.
+"""
 
 from collections.abc import Iterable
 
@@ -21,12 +24,12 @@ ARROWHEAD = 1j + 0.35 * np.array([np.exp(0.35j), 0, np.exp(-0.7j)])  # on top of
 
 
 def full_speed(u: np.ndarray, v: np.ndarray) -> float:
-    """The in-plane speed that few of these vectors exceed."""
+    """Find the in-plane speed that few of these vectors exceed. `u` and `v` have any one shape."""
     return colour_scale("speed", "", np.hypot(u, v)).limits[1]
 
 
 def arrows(snapshot: Snapshot, speed: float, across: int | None = None) -> list[np.ndarray]:
-    """Valid vectors, centred on their places. One of `speed` is as long as their spacing.
+    """Make an arrow for valid vectors, centred on their places. One of `speed` is as long as their spacing.
 
     A wall that moves has its own, centred on its outline.
     """
@@ -46,7 +49,7 @@ def arrows(snapshot: Snapshot, speed: float, across: int | None = None) -> list[
 
 
 def arrow_key(snapshot: Snapshot, speed: float, across: int | None = None) -> tuple[float, str]:
-    """The length and label of a key to `arrows`: the first round speed from `speed` up, if it fits."""
+    """Return the length and label of a key to `arrows`: the first round speed from `speed` up that fits."""
     left, right, bottom, top = snapshot.frame
     per_speed, unit = _places(snapshot, across)[1] / speed, snapshot.units["u"]
     round_speeds = 10 ** np.floor(np.log10(speed)) * np.array([0.1, 0.2, 0.5, 1, 2, 5, 10])
@@ -56,13 +59,13 @@ def arrow_key(snapshot: Snapshot, speed: float, across: int | None = None) -> tu
 
 
 def key_arrow(x: float, y: float, length: float) -> np.ndarray:
-    """An arrow to the right, with its tip at (x, y)."""
+    """Make an arrow to the right, with its tip at (x, y)."""
     tip = complex(x, y)
     return _points([tip - length, tip, *_head(tip, length)])
 
 
 def streamlines(snapshot: Snapshot, across: int | None = None) -> list[np.ndarray]:
-    """Evenly spread streamlines of the in-plane velocity that stop at invalid vectors, each with a head."""
+    """Trace evenly spread streamlines of the in-plane velocity, each with a head. They stop at gaps."""
     shape = np.array(snapshot.grid.shape)
     if shape.min() < 2:
         return []
@@ -83,7 +86,7 @@ def streamlines(snapshot: Snapshot, across: int | None = None) -> list[np.ndarra
 
 
 def _places(snapshot: Snapshot, across: int | None) -> tuple[np.ndarray, float]:
-    """Where the arrows stand, as complex numbers, and how far apart."""
+    """Choose the (n,) places of the arrows, as x + iy, and their spacing."""
     grid, (left, right, bottom, top) = snapshot.grid, snapshot.frame
     if across and across < len(grid.x):
         spacing = (right - left) / across

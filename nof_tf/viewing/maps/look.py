@@ -74,7 +74,11 @@ class Look:
         return snapshot if self.crop is None else snapshot.cropped(*typed_numbers(self.crop))
 
     def layers(self, snapshot: Snapshot, samples: Mapping[str, np.ndarray] | None = None) -> Layers:
-        """`samples` of the fields fix the colours and the arrows' lengths. By default the snapshot does."""
+        """Make the layers of one snapshot.
+
+        `samples` are values of the fields by name, of any shape, which fix the colours and the arrows'
+        lengths. By default, the snapshot's own do.
+        """
         samples = samples or {name: snapshot.trusted(name) for name in (self.field, "u", "v")}
         limits = None if self.limits is None else tuple(typed_numbers(self.limits).tolist())
         scale = colour_scale(self.field, snapshot.units[self.field], samples[self.field], limits)

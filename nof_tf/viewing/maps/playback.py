@@ -31,7 +31,10 @@ SAMPLED_VALUES = 100_000  # of a field in each, which is plenty for a percentile
 
 
 class Playback:
-    """Colours and arrow lengths mean the same at every step. `look` may change, but not its crop or frame."""
+    """The steps of a result as maps, whose colours and arrow lengths mean the same at every step.
+
+    `look` may be replaced, but its crop and its moving frame stay as they were at first.
+    """
 
     def __init__(
         self, result: Result, steps: Sequence[int], look: Look, say: Callable[[str], None] = print
@@ -48,11 +51,11 @@ class Playback:
 
     @cached_property
     def start(self) -> int:
-        """The step to show first."""
+        """Find the step to show first, which is the first with a valid vector."""
         return first_with_vectors(self.result, self.steps)
 
     def layers(self, step: int) -> Layers:
-        """The limits and the colour map that were asked for belong to the first field alone."""
+        """Make the layers of a step. The user's limits and colour map apply to the first field alone."""
         look = (
             self.look if self.look.field == self._first.field else replace(self.look, limits=None, cmap=None)
         )
@@ -78,7 +81,7 @@ class Playback:
 
     @cached_property
     def _samples(self) -> dict[str, np.ndarray]:
-        """Values of every field from steps across the run, which fix the scales."""
+        """Gather (n,) values of every field from steps across the run, which fix the scales."""
         found: dict[str, list[np.ndarray]] = {name: [] for name in self.names}
         for step in {self.start, *spread(self.steps, SAMPLED_STEPS)}:
             snapshot = self._snapshot(step)
@@ -92,7 +95,7 @@ class Playback:
 def open_playback(
     source: ResultOrName, pairs: PairChoice, mode: int | None, look: Look, say: Callable[[str], None]
 ) -> Iterator[Playback]:
-    """Of a result or a modes file. `mode` counts from 1."""
+    """Open a result or a modes file, and yield the playback of the chosen steps. `mode` counts from 1."""
     with ExitStack() as stack:
         if not isinstance(source, Result) and is_modes(Path(source)):
             source = stack.enter_context(open_modes(Path(source)))

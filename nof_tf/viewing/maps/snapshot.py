@@ -51,7 +51,7 @@ class Snapshot:
         wall: Mapping[str, np.ndarray],
         caption: str = "",
     ) -> Self:
-        """From (y, x) fields and a wall's outline, in a result's units."""
+        """Make a snapshot from (y, x) fields and a wall's (n,) arrays, all in a result's units."""
         factor, length = length_unit(units["x"])
         if "resolution" in fields:  # a length, so it is shown in the unit of the axes
             fields = fields | {"resolution": factor * fields["resolution"]}
@@ -75,7 +75,7 @@ class Snapshot:
 
     @classmethod
     def read(cls, result: Result, step: int, most: int = WINDOW_POINTS) -> Self:
-        """A grid with more than `most` points on a side is thinned, as no picture could show them."""
+        """Read one step of a result. A grid with more than `most` points on a side is thinned."""
         stride = thinning(result, most)
         grid = Grid(result.grid.x[::stride], result.grid.y[::stride])
         fields = {name: result.read(name, step)[::stride, ::stride].copy() for name in result.names}
@@ -83,7 +83,7 @@ class Snapshot:
         return replace(snapshot, file_name=result.path.name)
 
     def cropped(self, x0: float, y0: float, x1: float, y1: float) -> Self:
-        """The cells that reach into the rectangle between two corners."""
+        """Keep the cells that reach into the rectangle between two corners, given in the unit of the axes."""
         left, right, bottom, top = self.extent
         x0, x1 = np.clip(sorted((x0, x1)), left, right)
         y0, y1 = np.clip(sorted((y0, y1)), bottom, top)
@@ -107,44 +107,44 @@ class Snapshot:
 
     @property
     def step(self) -> float:
-        """The grid's spacing."""
+        """Return the grid's spacing along x, in the unit of the axes."""
         return grid_steps(self.grid)[0]
 
     @property
     def extent(self) -> tuple[float, float, float, float]:
-        """The left, right, bottom and top of the cells around the grid's points."""
+        """Return the left, right, bottom and top of the cells around the grid's points."""
         return grid_extent(self.grid)
 
     @property
     def frame(self) -> tuple[float, float, float, float]:
-        """The same of what a figure shows."""
+        """Return the left, right, bottom and top of what a figure shows: the crop, or else the extent."""
         return self.crop or self.extent
 
     @property
     def aspect(self) -> float:
-        """The frame's width over its height."""
+        """Return the frame's width over its height."""
         left, right, bottom, top = self.frame
         return (right - left) / (top - bottom)
 
     def trusted(self, name: str) -> np.ndarray:
-        """A field with NaN at invalid vectors. Fields that rate the vectors keep their values there."""
+        """Return a (y, x) field with NaN at invalid vectors. Fields that rate the vectors are left whole."""
         if name in ("valid", "mismatch", "count") or name.startswith(("sigma_", ON_WALL)):
             return self.fields[name].astype(np.float32)
         return np.where(self.valid, self.fields[name], np.float32(np.nan))
 
 
 def wall_lines(wall: Mapping[str, np.ndarray], factor: float) -> tuple[np.ndarray, ...]:
-    """The (n, 2) points of each piece of an outline, times `factor`."""
+    """Return the (n, 2) points of each piece of an outline, times `factor`."""
     return tuple(factor * np.column_stack([wall["x"][line], wall["y"][line]]) for line in pieces(wall))
 
 
 def shears(names: Iterable[str]) -> list[str]:
-    """Those of a wall's datasets that can be drawn as fields."""
+    """Pick those of a wall's datasets that can be drawn as fields."""
     return [name for name in names if name.startswith("shear")]
 
 
 def _beside_wall(grid: Grid, wall: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Each shear in a band along the wall, which is NaN where it is not valid."""
+    """Make a (y, x) field of each shear, which is NaN but for a band along the wall's valid points."""
     if not (names := shears(wall)):
         return {}
     if not wall["x"].size:
@@ -165,12 +165,12 @@ def _beside_wall(grid: Grid, wall: Mapping[str, np.ndarray]) -> dict[str, np.nda
 
 
 def thinning(result: Result, most: int) -> int:
-    """The stride that leaves at most `most` points on a side."""
+    """Compute the stride that leaves at most `most` points on a side of the grid."""
     return math.ceil(max(result.grid.shape) / most)
 
 
 def first_with_vectors(result: Result, steps: Sequence[int]) -> int:
-    """The first of `steps` that has a valid vector, or else the very first."""
+    """Find the first of `steps` that has a valid vector, or else return the very first."""
     return next((step for step in steps if result.read("valid", step).any()), steps[0])
 
 
@@ -179,6 +179,7 @@ def mode_caption(index: int, energy: float, pairs: int) -> str:
 
 
 def _caption(result: Result, step: int, fields: dict[str, np.ndarray]) -> str:
+    """Say what a step shows: a mode, statistics, or a pair with its time and its valid share."""
     if isinstance(result, StoredModes):
         return mode_caption(step, result.energy[step], result.pair_count)
     if result.kind.is_statistics:

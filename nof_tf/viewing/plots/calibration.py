@@ -22,7 +22,7 @@ FRONT, BACK, STRAY, RESIDUAL, ORIGIN = "#27d3ff", "#c58bff", "#ff3b30", "#ffd60a
 
 
 def draw_calibration(fits: Sequence[CameraFit], images: Mapping[str, PlateImage], path: Path) -> None:
-    """One panel for each view, each camera starting a row. `images` are keyed by their views' sources."""
+    """Save a panel for each view, each camera starting a row. `images` are keyed by their views' sources."""
     columns = min(max(len(fit.used) for fit in fits), MOST_COLUMNS)
     heights = [math.ceil(len(fit.used) / columns) for fit in fits]
     width, height = fits[0].camera.image_size
@@ -44,6 +44,7 @@ def draw_calibration(fits: Sequence[CameraFit], images: Mapping[str, PlateImage]
 
 
 def _draw_view(axes: Axes, fit: CameraFit, index: int, image: PlateImage | None, gain: float) -> None:
+    """Draw one view's marks, their residuals times `gain`, and the origin, over its image if it has one."""
     view, used = fit.marks.views[index], fit.used[index]
     width, height = fit.camera.image_size
     if image:

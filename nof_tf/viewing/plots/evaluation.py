@@ -27,7 +27,10 @@ MARKS = {"π / particle spacing": "--", "2π / particle diameter": ":"}
 def evaluation_figure(
     evaluation: Evaluation, particle_wavenumbers: tuple[float, float] | None, paper: Paper
 ) -> Figure:
-    """Maps of the first step that has vectors, above the spectra of all steps."""
+    """Draw maps of the first step that has vectors, above the spectra of all steps.
+
+    `particle_wavenumbers` are those that `MARKS` names, in radians per unit of the result's x.
+    """
     comparison, units = evaluation.comparison, evaluation.result.units
     steps = enumerate(map(comparison.fields, range(len(comparison.steps))))
     step, (found, true) = next((step, both) for step, both in steps if np.isfinite(both[0]["u"]).any())
@@ -57,6 +60,7 @@ def evaluation_figure(
 def _draw_spectra(
     energy: Axes, ratio: Axes, spectra: Spectra, units: Mapping[str, str], marks: Sequence[float]
 ) -> None:
+    """Draw the true, found and error spectra, and the error's ratio, with a line at each of `marks`."""
     k, peak = spectra.wavenumber, max(spectra.true.max(), spectra.found.max()) or 1.0
     floor = peak * 10.0**-DECADES_SHOWN
     for values, label, colour in ((spectra.true, "true", "k"), (spectra.found, "found", "C0")):

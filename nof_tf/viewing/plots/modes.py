@@ -19,6 +19,7 @@ SHOWN_MODES = 4
 
 
 def mode_snapshot(modes: Modes, index: int) -> Snapshot:
+    """Make a snapshot of one mode, counted from 0. Its fields have no unit."""
     fields = {name: shapes[index] for name, shapes in modes.fields.items()}
     units = modes.units | dict.fromkeys((*fields, "valid"), "1")
     fields["valid"] = np.isfinite(fields["u"])
@@ -27,7 +28,7 @@ def mode_snapshot(modes: Modes, index: int) -> Snapshot:
 
 
 def modes_figure(modes: Modes, paper: Paper) -> Figure:
-    """Each component of the leading modes is on one colour scale."""
+    """Draw the energies, the first two coefficients, and the leading modes on one colour scale."""
     if paper.axes:
         raise InputError("The overview of modes needs a whole figure. Choose one for `axes` with `mode=`.")
     shown = [mode_snapshot(modes, index) for index in range(min(SHOWN_MODES, len(modes.energy)))]

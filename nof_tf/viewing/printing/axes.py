@@ -10,7 +10,7 @@ DECADE_WIDTH = 1.3  # inches that three labels need
 
 
 def label_decades(axes: Axes, values: np.ndarray) -> None:
-    """Plain numbers on a logarithmic x axis, with 2 and 5 too where there is room."""
+    """Number a logarithmic x axis over (n,) rising `values` plainly, with 2 and 5 too if there is room."""
     crowded = np.log10(values[-1] / values[0]) * DECADE_WIDTH > axes.bbox.width / axes.figure.dpi
     axes.xaxis.set_major_locator(LogLocator(subs=(1,) if crowded else (1, 2, 5)))
     axes.xaxis.set_major_formatter("{x:g}")
@@ -18,13 +18,13 @@ def label_decades(axes: Axes, values: np.ndarray) -> None:
 
 
 def charts(count: int) -> tuple[Figure, list[Axes]]:
-    """A row of plain axes."""
+    """Make a figure with a row of `count` plain axes."""
     figure = Figure(figsize=(1.5 + 5 * count, 3.8), layout="constrained")
     return figure, [plain(figure.add_subplot(1, count, place + 1)) for place in range(count)]
 
 
 def plain(axes: Axes) -> Axes:
-    """With a pale grid, and no box."""
+    """Give the axes a pale grid and no box, and return them."""
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="0.92")
     axes.set_axisbelow(True)

@@ -19,14 +19,14 @@ LEGEND_ENTRY = 3.2  # the room for a line's sample and the gaps around it, in fo
 
 
 def print_style(width: float) -> dict[Any, Any]:
-    """Matplotlib's settings for a figure that is printed at this width in inches."""
+    """Return Matplotlib's settings for a figure that is printed at this width in inches."""
     scale = max(1.0, width / FULL_PAGE)
     style = {"font.size": POINTS, "lines.linewidth": 1.0, "axes.linewidth": 0.6, "grid.linewidth": 0.6}
     return {name: scale * value for name, value in style.items()}
 
 
 def fix_ticks(figure: Figure) -> None:
-    """Ticks are made anew for each file, and would then take the font size of that moment."""
+    """Fix the size of the ticks, which are made anew for each file with the font size of that moment."""
     points = rcParams["font.size"]
     for axes in _all_axes(figure):
         axes.tick_params(
@@ -46,7 +46,7 @@ def users_text(text: Text, words: object) -> None:
 
 
 def plain_text(text: object) -> str:
-    """Without the control characters and undecodable bytes that no font has and no SVG may hold."""
+    """Blank the control characters and undecodable bytes, which no font has and no SVG may hold."""
     return "".join(" " if unicodedata.category(c) in ("Cc", "Cs") and c != "\n" else c for c in str(text))
 
 
@@ -63,7 +63,7 @@ def wrap(text: Text, room: float, break_words: bool = True) -> None:
 
 
 def fit_labels(figure: Figure) -> None:
-    """Once a figure is laid out, wrap its labels to their panels, and thin out ticks that touch."""
+    """Wrap the labels of a figure that is laid out to their panels, and thin out ticks that touch."""
     for axes in _all_axes(figure):
         axes.apply_aspect()
         width, height = (side / figure.dpi + OVERHANG for side in axes.bbox.size)
@@ -77,7 +77,7 @@ def fit_labels(figure: Figure) -> None:
 
 
 def legend_above(axes: Axes, title: str | None = None) -> None:
-    """Where it hides no line, in as many columns as fit."""
+    """Put the legend above the axes, where it hides no line, in as many columns as fit."""
     labels, font = axes.get_legend_handles_labels()[1], FontProperties()
     entry = max(_inches(label, font) for label in labels) + LEGEND_ENTRY * font.get_size() / 72
     columns = max(1, int(axes.bbox.width / axes.figure.dpi / entry))

@@ -46,7 +46,7 @@ class PrintFigure(Figure):
             super().savefig(fname, **{"dpi": dpi, **options})
 
     def _repr_png_(self) -> bytes:
-        """For notebooks, which otherwise show only pyplot's figures."""
+        """Render the figure for notebooks, which otherwise show only pyplot's figures."""
         self.savefig(picture := io.BytesIO(), format="png", dpi=DPI)
         return picture.getvalue()
 
@@ -63,7 +63,10 @@ def check_suffix(path: Path, suffixes: Sequence[str] = FIGURE_SUFFIXES) -> None:
 
 
 def typed_numbers(given: Any) -> np.ndarray:
-    """Numbers, or text such as "85,60" or "85x60", as a flat array. Empty if they are neither."""
+    """Convert numbers, or text such as "85,60" or "85x60", to an (n,) array.
+
+    It is empty for anything else.
+    """
     try:
         parts = given.lower().replace("x", ",").split(",") if isinstance(given, str) else given
         numbers = np.array(parts, float).ravel()
@@ -83,7 +86,7 @@ class Paper:
 
     @classmethod
     def of(cls, size: Any = None, title: str | None = None, axes: Any = None) -> Self:
-        """From the arguments of `nof_tf.plot`."""
+        """Check and convert the arguments of `nof_tf.plot`. `size` is in mm."""
         places = () if axes is None else tuple(np.array(axes, object).flat)
         if axes is not None and not (places and all(isinstance(place, Axes) for place in places)):
             raise InputError(f"`axes` takes Matplotlib axes, or a list of them; got {axes!r}.")
@@ -105,7 +108,7 @@ class Paper:
 
     @contextmanager
     def figure(self, width: float, height: float, title: str, snug: bool = False) -> Iterator[Figure]:
-        """A figure to draw on, of this size in inches and with this title unless the user chose others.
+        """Yield a figure to draw on, of this size in inches and with this title unless the user chose others.
 
         If `snug`, its panels have a fixed shape, and `height` is only the most that they may take.
         """
@@ -121,7 +124,7 @@ class Paper:
                 self._settle(figure, trim=snug and not self.height)
 
     def entitle_axes(self, **options: Any) -> None:
-        """The user's own axes get a title only if one was asked for."""
+        """Give the user's own axes a title, but only if one was asked for."""
         if self.title:
             users_text(self.axes[0].set_title("", **options), self.title)
 
@@ -142,7 +145,7 @@ class Paper:
 
 
 def _lay_out(figure: Figure) -> Bbox | None:
-    """What the figure covers in inches, or None if it does not fit on its paper."""
+    """Lay the figure out, and return what it covers in inches, or None if it does not fit its paper."""
     engine = figure.get_layout_engine()
     assert engine is not None
     for done in range(LAYOUT_PASSES):

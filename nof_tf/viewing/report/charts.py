@@ -22,7 +22,10 @@ SUB_PIXEL_BARS = 20
 
 
 def residual_figure(snapshot: Snapshot, before: np.ndarray, after: np.ndarray) -> Figure:
-    """The local RMS difference of the two exposures, before and after warping, on one scale."""
+    """Draw the local RMS difference of the two exposures, before and after warping, on one scale.
+
+    `before` and `after` are (y, x) differences over the snapshot's extent, divided by the images' contrast.
+    """
     figure, places = panels(snapshot, 2)
     for axes, title, difference in zip(places, ("as recorded", "warped"), (before, after), strict=True):
         known, local = np.isfinite(difference), local_rms(difference)
@@ -33,6 +36,7 @@ def residual_figure(snapshot: Snapshot, before: np.ndarray, after: np.ndarray) -
 
 
 def validity_figure(quality: Quality) -> Figure:
+    """Draw each pair's share of valid vectors, and its correlation after warping."""
     figure, (left, right) = charts(2)
     marker = "o" if len(quality.valid_share) <= MOST_MARKERS else ""
     for axes, values, label in (
@@ -46,7 +50,7 @@ def validity_figure(quality: Quality) -> Figure:
 
 
 def displacement_figure(displacements: Displacements) -> Figure:
-    """Histograms of the displacement and of its sub-pixel part."""
+    """Draw histograms of the displacement in pixels and of its sub-pixel part."""
     figure, (whole, part) = charts(2)
     span = np.percentile(displacements.moves, [0.05, 99.95]) + np.array([-0.5, 0.5])
     style: dict[str, Any] = {"density": True, "histtype": "step", "linewidth": 1.4}
@@ -62,7 +66,7 @@ def displacement_figure(displacements: Displacements) -> Figure:
 
 
 def seeding_figure(image: np.ndarray, side: int = 128) -> Figure:
-    """The middle of one exposure, pixel for pixel."""
+    """Draw the middle `side` × `side` pixels of a (row, column) exposure."""
     figure = Figure(figsize=(4.6, 4.2), layout="constrained")
     top, left = (max(size - side, 0) // 2 for size in image.shape)
     crop = image[top : top + side, left : left + side]
@@ -74,7 +78,7 @@ def seeding_figure(image: np.ndarray, side: int = 128) -> Figure:
 
 
 def convergence_figure(result: Result, history: Convergence) -> Figure:
-    """The running mean and RMS at the watched point that fluctuates most, which is the slowest to settle."""
+    """Draw the running mean and RMS at the watched point that fluctuates most, and so settles last."""
     figure, places = charts(2)
     point, unit = int((history.rms[-1] ** 2).sum(axis=0).argmax()), result.units["u"]
     for number, name in enumerate(history.names):

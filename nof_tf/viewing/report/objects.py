@@ -17,7 +17,7 @@ TINT_SHARE = 0.45  # so that the objects show through
 
 
 def objects_section(result: Result, images: SourceImages) -> Iterator[str]:
-    """The pair that lost most, with what was left out."""
+    """Yield the HTML that shows what was left out of the pair that lost most."""
     step = int(np.argmax([objects_share(chosen) for chosen in result.chosen]))
     yield paragraph(
         "Objects that move otherwise than the tracers took no part in the match. The field carries on across "
@@ -36,6 +36,7 @@ def objects_section(result: Result, images: SourceImages) -> Iterator[str]:
 
 
 def _tinted(view: View, image: np.ndarray) -> Figure:
+    """Draw a (row, column) particle image, tinted where the view left objects out."""
     colours = np.repeat(grey_levels(image)[..., None], 3, axis=-1)
     if view.left_out is not None and (small := view.bridged) is not None:
         for where, tint in ((small, SMALL_TINT), (view.left_out & ~small, BODY_TINT)):

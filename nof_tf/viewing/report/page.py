@@ -27,7 +27,7 @@ li { margin: 0.5rem 0; padding: 0.5rem 0.9rem; background: #fff6e0; border-left:
 
 
 def page(title: str, sections: Mapping[str, Iterable[str]]) -> str:
-    """A whole document, from the pieces under each heading."""
+    """Join the pieces of HTML under each heading into a whole document."""
     body = [f"<h2>{escape(heading)}</h2>\n" + "\n".join(pieces) for heading, pieces in sections.items()]
     return "\n".join(
         [
@@ -56,6 +56,7 @@ def table(rows: Mapping[str, object]) -> str:
 
 
 def picture(figure: Figure, description: str) -> str:
+    """Embed a figure as a PNG, with `description` as its alternative text."""
     png = io.BytesIO()
     figure.savefig(png, format="png", dpi=DPI, bbox_inches="tight")  # grown to hold every label
     encoded = base64.b64encode(png.getvalue()).decode()

@@ -13,7 +13,7 @@ NEAR_ENOUGH = 0.1  # of the energy; 200 independent pairs scatter by as much at 
 
 
 def turbulence_advice(averaged: Snapshot | None) -> list[str]:
-    """A sentence or two if the vectors' own stresses would mislead."""
+    """Advise on the totals if the vectors' own stresses would mislead, or return an empty list."""
     if averaged is None or "tke_total" not in averaged.fields:
         return []
     if abs(overall_share(averaged.fields) - 1) <= NEAR_ENOUGH:
@@ -23,7 +23,7 @@ def turbulence_advice(averaged: Snapshot | None) -> list[str]:
 
 
 def turbulence_section(averaged: Snapshot | None, lacking: Sequence[str]) -> Iterator[str]:
-    """From the run's statistics. `lacking` says why they have no totals."""
+    """Yield the HTML on the total stresses in a run's statistics. `lacking` says why there are none."""
     if averaged is None or "tke_total" not in averaged.fields:
         yield paragraph(" ".join(lacking) or "This needs valid vectors in two pairs or more.")
         return

@@ -12,7 +12,7 @@ from nof_tf.analysis.digits import to_step
 from nof_tf.analysis.places import length_unit
 from nof_tf.analysis.selection import MIN_VALID
 from nof_tf.analysis.spacing import grid_steps, spread
-from nof_tf.records import Frame
+from nof_tf.records import TimeStep
 from nof_tf.results.result import Result
 from nof_tf.results.wall import WallArrays, describe_wall, pieces
 from nof_tf.viewing.printing.axes import charts
@@ -27,9 +27,12 @@ MOST_OUTLINES, ARROW_EVERY = 6, 16  # steps of a moving wall in one figure, and 
 
 
 def wall_section(
-    result: Result, mean: Frame | None, viscosity: float | None, spell: Callable[[str], str]
+    result: Result, mean: TimeStep | None, viscosity: float | None, spell: Callable[[str], str]
 ) -> Iterator[str]:
-    """`viscosity` is kinematic, in m²/s, and overrides the result's own."""
+    """Yield the HTML on the wall's shear and the profile normal to it.
+
+    `mean` holds the run's statistics. `viscosity` is kinematic, in m²/s, and overrides the result's own.
+    """
     yield paragraph(describe_wall(*result.chosen))
     if result.wall_moves:
         yield from _moving_section(result)
@@ -81,7 +84,7 @@ def _moving_section(result: Result) -> Iterator[str]:
 
 
 def outlines_figure(result: Result, walls: list[WallArrays]) -> Figure:
-    """Several steps' outlines in one plane, coloured by their shear."""
+    """Draw several steps' outlines in one plane, coloured by their shear."""
     figure, (axes,) = charts(1)
     figure.set_size_inches(9, 5.5)
     kind = "shear_stress" if "shear_stress" in result.wall_names else "shear_rate"
@@ -102,7 +105,7 @@ def outlines_figure(result: Result, walls: list[WallArrays]) -> Figure:
 
 
 def shear_figure(result: Result, mean: WallArrays, profile: WallProfile | None) -> Figure:
-    """The mean and its RMS against the distance along the outline, piece after piece."""
+    """Draw the mean shear and its RMS against the distance along the outline, piece after piece."""
     figure, (axes,) = charts(1)
     figure.set_figwidth(11.5)
     kind = "shear_stress" if "shear_stress" in mean else "shear_rate"
@@ -138,7 +141,10 @@ def shear_figure(result: Result, mean: WallArrays, profile: WallProfile | None) 
 
 
 def profile_figure(result: Result, profile: WallProfile, viscosity: float | None) -> Figure:
-    """In wall units beside the viscous and the log law, or else in plain units beside the wall's slope."""
+    """Draw the profile in wall units beside the viscous and the log law.
+
+    Without a `viscosity`, in m²/s, it is drawn in plain units beside the gradient at the wall.
+    """
     figure, (axes,) = charts(1)
     if viscosity:
         distance, speed = profile.in_wall_units(viscosity)
@@ -162,13 +168,14 @@ def profile_figure(result: Result, profile: WallProfile, viscosity: float | None
 
 
 def _distances(wall: WallArrays) -> np.ndarray:
+    """Compute the (n,) distance along an outline in its own unit, with a gap between its pieces."""
     steps = np.hypot(np.diff(wall["x"]), np.diff(wall["y"]))
     within = np.diff(wall["piece"]) == 0
     return np.r_[0, np.cumsum(np.where(within, steps, PIECE_GAP * steps[within].sum()))]
 
 
 def _plain_mean(result: Result, name: str) -> np.ndarray:
-    """Over every step that has a value, valid or not."""
+    """Average a value at the wall's (n,) points over every step that has one, valid or not."""
     moments = Moments([name], result.outline["x"].shape)
     for step in range(len(result)):
         moments.add(result.wall(step))
@@ -176,6 +183,7 @@ def _plain_mean(result: Result, name: str) -> np.ndarray:
 
 
 def _starts(result: Result) -> str:
+    """Say where each piece of the outline starts."""
     factor, length = length_unit(result.units["x"])
     x, y = (factor * result.outline[axis] for axis in "xy")
     step = factor * grid_steps(result.grid)[0] / 10

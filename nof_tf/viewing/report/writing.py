@@ -106,6 +106,7 @@ def write_report(
 
 
 def _summary(result: Result, quality: Quality) -> dict[str, object]:
+    """List the rows of the report's first table, by their headings."""
     units, (rows, columns) = result.units, result.grid.shape
     factor, length = length_unit(units["x"])
     summary: dict[str, object] = {
@@ -130,6 +131,7 @@ def _summary(result: Result, quality: Quality) -> dict[str, object]:
 
 
 def _misalignment(result: Result, pair: Pair | None) -> list[str]:
+    """Warn of a disparity between the cameras, for a result whose run did not look for one."""
     if result.fingerprints:  # the run has looked, and its warning is among the notes
         return []
     warning = disparity_warning(result.rig, pair) if result.rig and pair and len(pair.views) > 1 else None
@@ -166,12 +168,14 @@ def _resolution(result: Result, snapshot: Snapshot) -> Iterator[str]:
 
 
 def _averaged(result: Result, snapshot: Snapshot, fields: dict[str, np.ndarray]) -> Snapshot:
+    """Put the (y, x) statistics of the run in place of a snapshot's fields, thinned like those."""
     stride = thinning(result, FIGURE_POINTS)
     thinned = {name: values[::stride, ::stride] for name, values in fields.items()}
     return replace(snapshot, fields=thinned, units=completed_units(result.units))
 
 
 def _statistics(result: Result, steps: list[int], averaged: Snapshot | None) -> Iterator[str]:
+    """Yield the HTML on the mean and the RMS, their intervals, and how they converge."""
     history = measure_convergence(result, steps) if steps else None
     if averaged is None or history is None:
         yield paragraph("This needs vectors that are valid in two pairs or more, and in half of them.")
@@ -201,6 +205,7 @@ def _statistics(result: Result, steps: list[int], averaged: Snapshot | None) -> 
 
 
 def _residuals(result: Result, step: int, snapshot: Snapshot, pair: Pair | None) -> Iterator[str]:
+    """Yield the HTML on the difference of one pair's images, before and after warping."""
     if pair is None:
         yield paragraph(NO_IMAGES)
         if "mismatch" in snapshot.fields:

@@ -86,11 +86,12 @@ class Viewport:
         self.plotter.render()
 
     def _sheets(self, layers: Layers) -> list[Any]:
+        """Make the actors of the field's colours and, if they are shown, of the particles."""
         sheets = layers.colours(), layers.particles()
         return [self._sheet(layers.snapshot, sheet, n) for n, sheet in enumerate(sheets) if sheet is not None]
 
     def _sheet(self, snapshot: Snapshot, colours: np.ndarray, level: int) -> Any:
-        """A rectangle over the snapshot's extent, covered with (y, x, RGBA) colours whose y increases."""
+        """Cover the snapshot's extent with a rectangle of (y, x, RGBA) colours whose y increases."""
         left, right, bottom, top = snapshot.extent
         corners = np.array([[left, bottom], [right, bottom], [right, top], [left, top]])
         mesh = pv.PolyData(self._lifted(corners, level), faces=[4, 0, 1, 2, 3])
@@ -122,7 +123,7 @@ class Viewport:
         return actors
 
     def _key(self, layers: Layers) -> list[Any]:
-        """The reference arrow, level with the label of x. It zooms with the field, so it stays true."""
+        """Make the reference arrow, level with the label of x. It zooms with the field, so it stays true."""
         if layers.key is None:
             return []
         (length, label), (_, right, bottom, _), pixel = layers.key, layers.snapshot.extent, self._pixel
@@ -131,13 +132,14 @@ class Viewport:
         return [*self._lines([key_arrow(x, y, length)]), text]
 
     def _world_text(self, text: str, x: float, y: float, angle: float = 0) -> Any:
-        """Centred at a place that moves with the field."""
+        """Make a label that is centred at (x, y) in the unit of the axes, and moves with the field."""
         actor = self._text(text, 0, 0, angle, size=14)
         actor.GetPositionCoordinate().SetCoordinateSystemToWorld()
         actor.GetPositionCoordinate().SetValue(x, y, 0)
         return actor
 
     def _lifted(self, points: np.ndarray, level: int) -> np.ndarray:
+        """Give (n, 2) points the height of a layer, which makes them (n, 3)."""
         return np.column_stack([points, np.full(len(points), LEVEL_GAP * level * self._pixel)])
 
     def _colour_bar(self, scale: ColourScale) -> list[Any]:
@@ -161,7 +163,7 @@ class Viewport:
         return [bar, self._text(scale.label, 1 - 35 / self.size[0], middle, angle=90)]
 
     def _text(self, text: str, across: float, up: float, angle: float = 0, size: int = 16) -> Any:
-        """Centred at a share of the window."""
+        """Make a label that stays in the window, centred at these shares of its width and height."""
         actor = pv.Text(text.replace("$", "＄").replace("|", "¦"))  # VTK would read these as mathematics
         actor.prop = _font(size, angle)
         actor.GetPositionCoordinate().SetCoordinateSystemToNormalizedViewport()
@@ -169,7 +171,7 @@ class Viewport:
         return actor
 
     def _add_axes(self, snapshot: Snapshot) -> None:
-        """A frame with ticks at round numbers, which moves with the field."""
+        """Add a frame with ticks at round numbers, which moves with the field."""
         (left, right, bottom, top), pixel = snapshot.extent, self._pixel
         lines = [[(left, bottom), (right, bottom), (right, top), (left, top), (left, bottom)]]
         labels = [
@@ -187,6 +189,7 @@ class Viewport:
             self.plotter.renderer.AddViewProp(self._world_text(*label))
 
     def _aim(self) -> None:
+        """Point the camera straight at the whole field, with the margins around it."""
         x = self._centre[0] + (MARGINS[1] - MARGINS[0]) / 2 * self._pixel
         y = self._centre[1] + (MARGINS[3] - self._below) / 2 * self._pixel
         self.plotter.enable_parallel_projection()
@@ -195,6 +198,7 @@ class Viewport:
         self.plotter.camera.clipping_range = (500 * self._pixel, 1500 * self._pixel)
 
     def _add_controls(self) -> None:
+        """Bind the mouse and the keys, and add a slider if there are several steps."""
         playback, plotter, steps = self.playback, self.plotter, self.playback.steps
         plotter.enable_custom_trackball_style(left="pan", middle="pan", right="dolly", control_left="pan")
         plotter.renderer.AddViewProp(self._text(KEYS, 0.5, 14 / self.size[1], size=13))
@@ -241,7 +245,7 @@ class Viewport:
 
 
 def _within(lines: Sequence[np.ndarray], snapshot: Snapshot) -> list[np.ndarray]:
-    """The parts of the lines that a crop leaves."""
+    """Return the parts of the (n, 2) lines that lie inside the snapshot's extent."""
     low, high = np.reshape(snapshot.extent, (2, 2)).T
     inside = [stretches(((line >= low) & (line <= high)).all(axis=1)) for line in lines]
     return [line[start:stop] for line, parts in zip(lines, inside, strict=True) for start, stop in parts]

@@ -14,7 +14,7 @@ MOVIE_SUFFIXES = (".gif", ".mp4")
 
 
 def write_pictures(path: Path, pictures: Iterator[np.ndarray], fps: float) -> None:
-    """Write RGB pictures of one size in the format of the suffix."""
+    """Write (row, column, RGB) pictures of one size, as bytes, in the format of the suffix."""
     with atomic_write(path) as partial:
         if path.suffix.lower() == ".gif":
             _write_gif(partial, pictures, fps)
@@ -23,7 +23,7 @@ def write_pictures(path: Path, pictures: Iterator[np.ndarray], fps: float) -> No
 
 
 def _write_gif(path: Path, pictures: Iterator[np.ndarray], fps: float) -> None:
-    """Frame by frame, because Pillow's `save_all` keeps them all."""
+    """Write a GIF picture by picture, because Pillow's `save_all` keeps them all in memory."""
     with path.open("wb") as file:
         for number, picture in enumerate(pictures):
             frame = Image.fromarray(picture).quantize()
@@ -34,7 +34,7 @@ def _write_gif(path: Path, pictures: Iterator[np.ndarray], fps: float) -> None:
 
 
 def _write_mp4(path: Path, pictures: Iterator[np.ndarray], fps: float) -> bool:
-    """Whether every picture reached the file. OpenCV reports no failure to write, so they are counted."""
+    """Write an MP4, and tell whether it holds every picture. OpenCV reports no failure to write."""
     import cv2
 
     first, count = next(pictures), 0

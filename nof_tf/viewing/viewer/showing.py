@@ -27,6 +27,7 @@ raise SystemExit(windowless or not window.SupportsOpenGL())
 
 
 def _can_open() -> bool:
+    """Tell whether a window with OpenGL can be opened, by trying it in a child process."""
     command = [sys.executable, "-P", "-c", _PROBE]
     try:
         return subprocess.run(command, capture_output=True, timeout=PROBE_SECONDS).returncode == 0
