@@ -8,7 +8,7 @@ from harness import reference, run_sections, table
 from others import read_image
 
 import nof_tf
-from nof_tf.pipeline.quiet import silence_tensorflow
+from nof_tf.pipeline.environment.quiet import silence_tensorflow
 from nof_tf.synthetic.scene import make_scene
 
 

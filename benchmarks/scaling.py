@@ -9,9 +9,9 @@ from unittest.mock import patch
 import numpy as np
 from harness import NOF, PRESETS, further_pair_alone, measure, rendered_pair, repeated, run_sections, table
 
-from nof_tf.pipeline.checkpoint import Checkpoint
+from nof_tf.pipeline.resuming.checkpoint import Checkpoint
 from nof_tf.pipeline.run import process_run
-from nof_tf.pipeline.task import Job, TaskPairs
+from nof_tf.pipeline.tasks.task import Job, TaskPairs
 from nof_tf.recordings.recording import open_recording
 from nof_tf.records import Frame, Mark, SideStart, WarmStart
 from nof_tf.results.tasks import Outcome, RunContext, TaskKey

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from nof_tf.config import make_settings
-from nof_tf.pipeline.quiet import silence_tensorflow
+from nof_tf.pipeline.environment.quiet import silence_tensorflow
 from nof_tf.pipeline.run import process_run
 from nof_tf.recordings.recording import open_recording
 from nof_tf.viewing.maps.figures import draw_quick_look

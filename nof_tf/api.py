@@ -14,11 +14,11 @@ from nof_tf.cameras.rig_file import read_rig
 from nof_tf.config import make_settings
 from nof_tf.errors import InputError
 from nof_tf.files.guard import guarding
-from nof_tf.pipeline.campaign import plan_runs
-from nof_tf.pipeline.each import process_runs, table_of_runs
+from nof_tf.pipeline.campaign.each import process_runs, table_of_runs
+from nof_tf.pipeline.campaign.runs import plan_runs
 from nof_tf.pipeline.outputs import default_output
-from nof_tf.pipeline.plan import check_fit, check_wall
 from nof_tf.pipeline.run import process_run
+from nof_tf.pipeline.tasks.plan import check_fit, check_wall
 from nof_tf.recordings.arrays import pairs_from_arrays
 from nof_tf.recordings.preparing.geometry import output_grid
 from nof_tf.recordings.recording import open_recording

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from nof_tf.pipeline.compile_cache import use_compile_cache
+from nof_tf.pipeline.environment.compile_cache import use_compile_cache
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")

@@ -7,8 +7,8 @@ from typing import Any
 from nof_tf.analysis.digits import rounded
 from nof_tf.analysis.places import length_unit
 from nof_tf.analysis.table import Table
-from nof_tf.pipeline.campaign import Run
-from nof_tf.pipeline.each import RunReport, process_runs, table_of_runs
+from nof_tf.pipeline.campaign.each import RunReport, process_runs, table_of_runs
+from nof_tf.pipeline.campaign.runs import Run
 from nof_tf.settings import Settings
 from nof_tf_cli.messages import say, warn
 

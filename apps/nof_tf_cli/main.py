@@ -117,7 +117,7 @@ def _explained(error: Exception) -> str | None:
     if isinstance(error, OSError):
         return f"{error.filename}: {error.strerror}" if error.filename else str(error)
     if type(error).__module__.startswith("tensorflow."):
-        from nof_tf.pipeline.compile_cache import SWITCH, clear_compile_cache
+        from nof_tf.pipeline.environment.compile_cache import SWITCH, clear_compile_cache
 
         if clear_compile_cache():
             cause = [line.strip() for line in str(error).splitlines() if line.strip()][-2:]

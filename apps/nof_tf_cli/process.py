@@ -13,7 +13,7 @@ from nof_tf_cli.fit_options import option
 from nof_tf_cli.messages import say, warn
 
 if TYPE_CHECKING:
-    from nof_tf.pipeline.summary import Summary
+    from nof_tf.pipeline.finishing.summary import Summary
     from nof_tf.recordings.recording import Recording
 
 FAILED_STATUS = 1  # of --each, if any run failed
@@ -60,9 +60,9 @@ def command(
     if each and l_curve:
         raise InputError("--l-curve names one picture, so it does not go with --each.")
 
-    from nof_tf.pipeline.campaign import plan_runs
+    from nof_tf.pipeline.campaign.runs import plan_runs
+    from nof_tf.pipeline.environment.quiet import silence_tensorflow
     from nof_tf.pipeline.outputs import default_output
-    from nof_tf.pipeline.quiet import silence_tensorflow
     from nof_tf.recordings.recording import open_recording
     from nof_tf_cli.each import show_runs
 

@@ -9,9 +9,8 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from nof_tf.analysis.digits import rounded
-from nof_tf.pipeline.pace import Pace
-from nof_tf.pipeline.remarks import duration
-from nof_tf.pipeline.summary import Summary
+from nof_tf.pipeline.finishing.summary import Summary
+from nof_tf.pipeline.remarks import Pace, duration
 from nof_tf.results.wall import describe_wall
 from nof_tf_cli.messages import as_flags, say
 

@@ -36,7 +36,7 @@ def command(
     import threading
     import webbrowser
 
-    from nof_tf.pipeline.quiet import silence_tensorflow
+    from nof_tf.pipeline.environment.quiet import silence_tensorflow
     from nof_tf.setup.session import Session
     from nof_tf.setup.unfinished_runs import describe_unfinished
     from nof_tf.setup.web.server import private_link, serving

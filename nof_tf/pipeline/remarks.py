@@ -1,11 +1,12 @@
-"""What a user should hear before waiting for a run."""
+"""What a user hears of a run: the warnings before it starts, its progress, and the time that is left."""
 
 from collections.abc import Callable
 from contextlib import suppress
 
 from nof_tf.errors import InputError
-from nof_tf.pipeline.plan import stretches
-from nof_tf.pipeline.task import solver
+from nof_tf.pipeline.tasks.plan import stretches
+from nof_tf.pipeline.tasks.task import solver
+from nof_tf.recordings.description import counted
 from nof_tf.recordings.naming.names import listing
 from nof_tf.recordings.recording import Recording
 from nof_tf.settings import Settings
@@ -54,3 +55,32 @@ def duration(seconds: float) -> str:
         if seconds >= 2 * length:
             return f"{seconds / length:.1f} {unit}"
     return f"{seconds:.0f} s"
+
+
+class Pace:
+    """Estimates the time that a run still needs from the times at which its pairs were finished."""
+
+    def __init__(self) -> None:
+        self._progress: list[tuple[float, int]] = []
+
+    def describe(self, done: int, total: int, now: float) -> str:
+        """Take note that so many pairs are done at this time, in seconds, and say so."""
+        if self._progress and done < self._progress[-1][1]:  # some are fitted again
+            self._progress.clear()
+        if not self._progress or done > self._progress[-1][1]:
+            self._progress.append((now, done))
+        text = f"{done} of {counted(total, 'pair')}"
+        if done == total:
+            return f"{text}, writing the result"
+        if len(self._progress) > 2:
+            return f"{text}, about {duration(self._seconds_a_pair() * (total - done))} left"
+        return text
+
+    def _seconds_a_pair(self) -> float:
+        """Average the seconds that a pair took, over the later half of the fits.
+
+        The earlier half is slower: the first fit of each process also loads and compiles, and the tuning
+        pairs search widely.
+        """
+        (then, before), (now, done) = self._progress[len(self._progress) // 2], self._progress[-1]
+        return (now - then) / (done - before)

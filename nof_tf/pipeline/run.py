@@ -10,17 +10,17 @@ from nof_tf.errors import InputError
 from nof_tf.files.guard import not_inputs
 from nof_tf.files.held import Held
 from nof_tf.files.room import is_no_room, no_room
-from nof_tf.pipeline.checkpoint import open_checkpoint
+from nof_tf.pipeline.finishing.staging import describe_run, stage_result
+from nof_tf.pipeline.finishing.summary import Summary, summarise
 from nof_tf.pipeline.outputs import Outputs
-from nof_tf.pipeline.pilots import Progress, TaskQueue
-from nof_tf.pipeline.plan import check_run
 from nof_tf.pipeline.remarks import Notify, opening_warnings, paper_time
-from nof_tf.pipeline.resuming import find_earlier_work, resume, resume_staged
-from nof_tf.pipeline.serial import Runner, run_here, share_cores, workers_for
-from nof_tf.pipeline.staging import describe_run, stage_result
-from nof_tf.pipeline.summary import Summary, summarise
-from nof_tf.pipeline.task import Job
-from nof_tf.pipeline.work import Work
+from nof_tf.pipeline.resuming.checkpoint import open_checkpoint
+from nof_tf.pipeline.resuming.earlier_work import find_earlier_work, resume, resume_staged
+from nof_tf.pipeline.resuming.work import Work
+from nof_tf.pipeline.runners.serial import Runner, run_here, share_cores, workers_for
+from nof_tf.pipeline.tasks.plan import check_run
+from nof_tf.pipeline.tasks.task import Job
+from nof_tf.pipeline.tuning import Progress, TaskQueue
 from nof_tf.recordings.naming.names import listing
 from nof_tf.recordings.preparing.geometry import output_grid
 from nof_tf.recordings.recording import Recording
@@ -149,7 +149,7 @@ def _runner(
     if not left or (workers is None and scheduler is None):
         share_cores(job, left)
         return nullcontext(partial(run_here, job))
-    from nof_tf.pipeline.cluster import cluster_runner  # Dask takes a second to load
+    from nof_tf.pipeline.runners.cluster import cluster_runner  # Dask takes a second to load
 
     return cluster_runner(job, workers and min(workers, left), scheduler, say)
 

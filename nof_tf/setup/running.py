@@ -9,10 +9,10 @@ from typing import Literal
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import refuse_existing
 from nof_tf.files.guard import not_inputs
+from nof_tf.pipeline.finishing.summary import Summary
 from nof_tf.pipeline.outputs import Outputs
-from nof_tf.pipeline.pace import Pace
+from nof_tf.pipeline.remarks import Pace
 from nof_tf.pipeline.run import process_run
-from nof_tf.pipeline.summary import Summary
 from nof_tf.recordings.recording import Recording
 from nof_tf.results.result import open_result
 from nof_tf.setup.draft import Draft

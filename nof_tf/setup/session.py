@@ -18,7 +18,7 @@ from nof_tf.files.atomic import refuse_existing
 from nof_tf.files.guard import guarding, not_inputs, note_origin, noted_inputs
 from nof_tf.imaging.masking.masks import auto_mask
 from nof_tf.pipeline.outputs import default_output
-from nof_tf.pipeline.plan import check_run
+from nof_tf.pipeline.tasks.plan import check_run
 from nof_tf.recordings.preparing.geometry import choose_windows
 from nof_tf.recordings.preparing.views import plain_view
 from nof_tf.recordings.recording import Recording, open_recording

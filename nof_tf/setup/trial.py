@@ -14,13 +14,13 @@ from nof_tf.analysis.quality.source_images import SourceImages
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
 from nof_tf.files.guard import not_inputs
-from nof_tf.pipeline.checkpoint import Checkpoint
-from nof_tf.pipeline.pilots import TaskQueue
-from nof_tf.pipeline.plan import check_run
 from nof_tf.pipeline.remarks import duration, opening_warnings
-from nof_tf.pipeline.serial import Keep
-from nof_tf.pipeline.task import Job
-from nof_tf.pipeline.work import Work
+from nof_tf.pipeline.resuming.checkpoint import Checkpoint
+from nof_tf.pipeline.resuming.work import Work
+from nof_tf.pipeline.runners.serial import Keep
+from nof_tf.pipeline.tasks.plan import check_run
+from nof_tf.pipeline.tasks.task import Job
+from nof_tf.pipeline.tuning import TaskQueue
 from nof_tf.recordings.description import counted
 from nof_tf.recordings.recording import Recording
 from nof_tf.records import Frame, Grid, Pair

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 import nof_tf
 from nof_tf.cameras.rig_file import write_rig
-from nof_tf.pipeline.summary import summarise
+from nof_tf.pipeline.finishing.summary import summarise
 from nof_tf.results.result import open_result
 from nof_tf.synthetic.folder import write_scene
 from nof_tf.synthetic.scene import make_scene

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 import pytest
 
-from nof_tf.pipeline.compile_cache import SWITCH
+from nof_tf.pipeline.environment.compile_cache import SWITCH
 
 TOO_MANY = 2**30  # rows and columns; no machine can address their square
 

@@ -21,9 +21,9 @@ from pipeline.runs import (
 )
 
 from nof_tf.errors import InputError
-from nof_tf.pipeline.cluster import TASKS_PER_WORKER, _Dispatcher, _SharedJob, _work
-from nof_tf.pipeline.local_cluster import worker_environments
-from nof_tf.pipeline.task import Job, Outcome
+from nof_tf.pipeline.runners.cluster import TASKS_PER_WORKER, _Dispatcher, _SharedJob, _work
+from nof_tf.pipeline.runners.local_cluster import worker_environments
+from nof_tf.pipeline.tasks.task import Job, Outcome
 from nof_tf.recordings.recording import open_recording
 from nof_tf.settings import Settings
 
@@ -100,7 +100,7 @@ def test_one_local_worker_gives_the_serial_result(serial, start, tmp_path):
 
 
 def test_an_address_with_no_scheduler_gets_a_message(cli, fake, tmp_path, monkeypatch):
-    monkeypatch.setattr("nof_tf.pipeline.cluster.CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("nof_tf.pipeline.runners.cluster.CONNECT_SECONDS", 0.2)
     write_pairs(tmp_path / "images", 2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
@@ -126,7 +126,7 @@ def test_a_worker_that_cannot_see_the_images_is_not_taken_for_a_bad_frame(fake, 
 
 def test_a_worker_with_other_code_fits_nothing(monkeypatch):
     worker = Mock(address="tcp://127.0.0.1:1", plugins={"job": _SharedJob(None)})
-    monkeypatch.setattr("nof_tf.pipeline.cluster.get_worker", lambda: worker)
+    monkeypatch.setattr("nof_tf.pipeline.runners.cluster.get_worker", lambda: worker)
     monkeypatch.setattr("nof_tf.pipeline.identity.code_digest", lambda: "other")
     with pytest.raises(InputError, match=r"has nof-tf \S+ \(code other\), and this is"):
         _work("job", range(1), None)

@@ -4,8 +4,8 @@ from unittest.mock import Mock
 
 import pytest
 
-from nof_tf.pipeline import compile_cache, quiet
-from nof_tf.pipeline.compile_cache import SWITCH, use_compile_cache
+from nof_tf.pipeline.environment import compile_cache, quiet
+from nof_tf.pipeline.environment.compile_cache import SWITCH, use_compile_cache
 
 WHOLE = b"\x0a\x03abc"  # one field of a protocol buffer
 

@@ -13,7 +13,7 @@ from pipeline.runs import RUN, column, contents, files_of, names, write_pairs
 
 import nof_tf
 from nof_tf.files.atomic import atomic_write, replacing
-from nof_tf.pipeline.checkpoint import open_checkpoint
+from nof_tf.pipeline.resuming.checkpoint import open_checkpoint
 
 pytestmark = pytest.mark.usefixtures("fake")
 FINISHED = ["images", "out.h5", "out.png", "out.pvd", "out_vti"]

@@ -8,7 +8,7 @@ import pytest
 from pipeline.runs import FAKED, NOF_TF, column, files_of, replace_frame, truncate, write_pairs
 
 import nof_tf
-from nof_tf.pipeline.campaign import plan_runs
+from nof_tf.pipeline.campaign.runs import plan_runs
 
 ROOT = Path(__file__).parents[2]
 EACH = ("process", "--each", "run1", "run2")

@@ -6,8 +6,8 @@ import pytest
 from pipeline import fake_solver
 from pipeline.runs import FAKED, NOF_TF, RUN, column, contents, replace_frame, truncate, write_pairs
 
-from nof_tf.pipeline.plan import mean_sample, subgrid_sample
-from nof_tf.pipeline.task import Job
+from nof_tf.pipeline.tasks.plan import mean_sample, subgrid_sample
+from nof_tf.pipeline.tasks.task import Job
 from nof_tf.recordings.recording import open_recording
 from nof_tf.results.result import open_result
 from nof_tf.results.tasks import RunContext

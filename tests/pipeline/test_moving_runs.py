@@ -16,7 +16,7 @@ import nof_tf
 from nof_tf.cameras.rig_file import write_rig
 from nof_tf.config import make_settings
 from nof_tf.errors import InputError
-from nof_tf.pipeline.plan import check_run
+from nof_tf.pipeline.tasks.plan import check_run
 from nof_tf.recordings.fingerprints import Inspector, pair_digests
 from nof_tf.recordings.recording import open_recording
 from nof_tf.recordings.run_writer import write_run

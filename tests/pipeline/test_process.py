@@ -14,8 +14,8 @@ from pipeline.runs import NOF_TF, RUN, column, contents, names, truncate, use_so
 
 import nof_tf
 from nof_tf.cameras.rig_file import write_rig
-from nof_tf.pipeline.plan import plan_tasks
 from nof_tf.pipeline.run import process_run
+from nof_tf.pipeline.tasks.plan import plan_tasks
 from nof_tf.recordings.recording import open_recording, reopen_recording
 from nof_tf.results.result import open_result
 from nof_tf.settings import Settings

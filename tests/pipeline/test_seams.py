@@ -5,7 +5,7 @@ import numpy as np
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from nof_tf.pipeline.plan import split_run, tuning_candidates
+from nof_tf.pipeline.tasks.plan import split_run, tuning_candidates
 from nof_tf.records import Frame
 from nof_tf.results.seams import joined
 from nof_tf.results.tasks import Outcome

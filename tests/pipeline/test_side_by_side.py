@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from nof_tf.interrupting import stop_if_asked
-from nof_tf.pipeline import serial
+from nof_tf.pipeline.runners import serial
 from nof_tf.results.tasks import RunContext
 from nof_tf.settings import Settings
 

@@ -9,7 +9,7 @@ import pytest
 from pipeline.fake_solver import floor
 from pipeline.runs import truncate, write_pairs
 
-from nof_tf.pipeline.task import Outcome
+from nof_tf.pipeline.tasks.task import Outcome
 from nof_tf.records import Frame
 from nof_tf.results.seams import joined
 

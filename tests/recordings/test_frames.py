@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from lab_files import opened, particles, save
 
-from nof_tf.pipeline.long_steps import long_steps
+from nof_tf.pipeline.finishing.long_steps import long_steps
 from nof_tf.recordings.timing.interlacing import is_interlaced
 from nof_tf.recordings.timing.repeats import is_copy
 from nof_tf.records import Frame

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from lab_files import opened, save_numbered, values
 
 from nof_tf.errors import InputError
-from nof_tf.pipeline.plan import plan_tasks
+from nof_tf.pipeline.tasks.plan import plan_tasks
 from nof_tf.readers.discovery import natural_order
 from nof_tf.recordings.naming.names import read_names
 from nof_tf.recordings.run_writer import write_run

@@ -8,8 +8,8 @@ import pytest
 from nof_tf.cameras.rig_file import write_rig
 from nof_tf.config import make_settings
 from nof_tf.errors import InputError
-from nof_tf.pipeline.plan import check_run
-from nof_tf.pipeline.task import TaskPairs
+from nof_tf.pipeline.tasks.plan import check_run
+from nof_tf.pipeline.tasks.task import TaskPairs
 from nof_tf.recordings.arrays import pairs_from_arrays
 from nof_tf.recordings.recording import open_recording
 from nof_tf.recordings.run_writer import write_run

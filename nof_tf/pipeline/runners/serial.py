@@ -15,8 +15,8 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 from nof_tf.interrupting import listen_to
-from nof_tf.pipeline.quiet import is_our_process
-from nof_tf.pipeline.task import Job, TaskPairs, solver
+from nof_tf.pipeline.environment.quiet import is_our_process
+from nof_tf.pipeline.tasks.task import Job, TaskPairs, solver
 from nof_tf.results.tasks import Outcome, RunContext
 
 Keep = Callable[[Outcome], None]

@@ -10,10 +10,10 @@ from dataclasses import replace
 from itertools import zip_longest
 
 from nof_tf.errors import InputError
-from nof_tf.pipeline.plan import tuning_candidates
 from nof_tf.pipeline.remarks import Notify
-from nof_tf.pipeline.serial import Runner
-from nof_tf.pipeline.work import Work
+from nof_tf.pipeline.resuming.work import Work
+from nof_tf.pipeline.runners.serial import Runner
+from nof_tf.pipeline.tasks.plan import tuning_candidates
 from nof_tf.recordings.fingerprints import digest
 from nof_tf.records import Fingerprint, MeanFlow
 from nof_tf.results.record import Tuning

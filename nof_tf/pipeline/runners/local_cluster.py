@@ -11,14 +11,14 @@ import dask
 from dask.system import CPU_COUNT
 from distributed import Nanny, Scheduler, SpecCluster
 
-from nof_tf.pipeline.gpus import visible_gpus
+from nof_tf.pipeline.environment.gpus import visible_gpus
 
 LOOPBACK = "127.0.0.1"
 
 
 @contextmanager
 def local_cluster(workers: int) -> Iterator[Any]:
-    """Worker processes that are restarted if they die. Nothing listens beyond the loopback."""
+    """Start worker processes, which are restarted if they die. Nothing listens beyond the loopback."""
     listening = {"host": LOOPBACK, "port": 0, "dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
     blas = dict.fromkeys(
         ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), CPU_COUNT // workers or 1
@@ -57,7 +57,7 @@ def local_cluster(workers: int) -> Iterator[Any]:
 
 
 def worker_environments(workers: int, cores: int, gpus: Sequence[str]) -> list[dict[str, str]]:
-    """Each worker's share of the cores, and one GPU in turn if there are any."""
+    """Make each worker's environment: its share of the cores, and one GPU in turn if there are any."""
     environments = []
     for number in range(workers):
         share = str(len(range(number, cores, workers)) or 1)

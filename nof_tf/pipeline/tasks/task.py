@@ -12,8 +12,8 @@ import numpy as np
 
 from nof_tf.errors import InputError
 from nof_tf.imaging.cleaning.words import as_done, left_out
-from nof_tf.pipeline.plan import mean_sample, subgrid_sample
-from nof_tf.pipeline.quiet import importing_tensorflow
+from nof_tf.pipeline.environment.quiet import importing_tensorflow
+from nof_tf.pipeline.tasks.plan import mean_sample, subgrid_sample
 from nof_tf.recordings.fingerprints import pair_digests
 from nof_tf.recordings.preparing.views import RawView
 from nof_tf.recordings.recording import Recording

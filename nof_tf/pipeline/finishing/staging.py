@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from nof_tf.cameras.rig_file import rig_to_dict
-from nof_tf.pipeline.long_steps import long_steps
+from nof_tf.pipeline.finishing.long_steps import long_steps
 from nof_tf.pipeline.outputs import Outputs
 from nof_tf.pipeline.remarks import Notify
-from nof_tf.pipeline.task import Job
-from nof_tf.pipeline.work import Work
+from nof_tf.pipeline.resuming.work import Work
+from nof_tf.pipeline.tasks.task import Job
 from nof_tf.recordings.fingerprints import digest
 from nof_tf.records import Fingerprint
 from nof_tf.results.record import RunRecord, Tuning

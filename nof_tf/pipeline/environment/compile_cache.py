@@ -16,7 +16,7 @@ from tempfile import TemporaryFile
 
 from platformdirs import user_cache_path
 
-from nof_tf.pipeline.gpus import describe_gpus
+from nof_tf.pipeline.environment.gpus import describe_gpus
 
 SWITCH = "NOF_TF_CACHE"  # a folder to use instead, or "none"
 MOST_BYTES = 60e6  # each size of image takes about 2 MB
@@ -64,7 +64,10 @@ def _root() -> Path:
 
 
 def _as_flag(folder: str) -> str | None:
-    """On Windows, XLA misreads all but ASCII. Most drives there give a folder a short name in ASCII too."""
+    """Spell the cache's folder for XLA's flags.
+
+    On Windows, XLA misreads all but ASCII. Most drives there give a folder a short name in ASCII too.
+    """
     if sys.platform == "win32" and not folder.isascii():
         short = ctypes.create_unicode_buffer(_LONGEST_PATH)
         ctypes.windll.kernel32.GetShortPathNameW(folder, short, len(short))  # empty if it fails

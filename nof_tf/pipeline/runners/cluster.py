@@ -16,11 +16,11 @@ from distributed.comm import CommClosedError
 from distributed.utils import silence_logging_cmgr
 
 from nof_tf.errors import InputError
+from nof_tf.pipeline.environment.quiet import is_our_process, silence_tensorflow
 from nof_tf.pipeline.identity import release
-from nof_tf.pipeline.local_cluster import local_cluster
-from nof_tf.pipeline.quiet import is_our_process, silence_tensorflow
-from nof_tf.pipeline.serial import Keep, Runner
-from nof_tf.pipeline.task import Job
+from nof_tf.pipeline.runners.local_cluster import local_cluster
+from nof_tf.pipeline.runners.serial import Keep, Runner
+from nof_tf.pipeline.tasks.task import Job
 from nof_tf.results.tasks import Outcome, RunContext
 
 TASKS_PER_WORKER = 2  # in flight: one being fitted, and one being read

@@ -14,10 +14,10 @@ from nof_tf.errors import InputError
 from nof_tf.files.held import remove
 from nof_tf.pipeline.identity import difference
 from nof_tf.pipeline.outputs import Outputs
-from nof_tf.pipeline.plan import LONG_RUN
 from nof_tf.pipeline.remarks import Notify
-from nof_tf.pipeline.renumbering import GONE, renumbered
-from nof_tf.pipeline.work import Changes, Work
+from nof_tf.pipeline.resuming.renumbering import GONE, renumbered
+from nof_tf.pipeline.resuming.work import Changes, Work
+from nof_tf.pipeline.tasks.plan import LONG_RUN
 from nof_tf.recordings.naming.names import listing
 from nof_tf.records import MeanFlow
 from nof_tf.results.record import RunRecord, Tuning

@@ -1,6 +1,9 @@
-"""What a run consists of: whether it makes sense, its tasks, and which of them are the tuning pairs."""
+"""What a run consists of: whether it makes sense, its tasks, and the pairs that stand for all the others."""
 
 import math
+import random
+from collections import Counter
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -8,7 +11,6 @@ import numpy as np
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
 from nof_tf.files.limits import MAX_GRID_POINTS, check_grid
-from nof_tf.pipeline.samples import spread_sample
 from nof_tf.recordings.recording import Recording
 from nof_tf.settings import Settings, parse_pairs
 
@@ -19,6 +21,8 @@ SUBGRID_PAIRS = 200  # likewise for the sub-grid covariance of a very long run
 SUBGRID_EVERY = 4  # in a shorter one, only one in so many pairs spends time on it
 OVERLAP_DIVISOR = 4  # windows share a quarter of their pairs, as a fit is weakest at its ends in time
 FINEST_SPACING = 1e-6  # px; far past the limit on the grid, yet short of overflowing its count
+DRAWS = 4  # from each stretch. With many, little would be left to chance, and a long pattern could form
+SHORT_CYCLES = range(2, 7)  # pairs. Triggers and alternating lasers give such whole periods
 
 
 def check_run(recording: Recording, settings: Settings) -> None:
@@ -172,3 +176,22 @@ def mean_sample(pairs: int, settings: Settings) -> tuple[int, ...]:
 def subgrid_sample(pairs: int) -> tuple[int, ...]:
     """Choose the pairs that measure the sub-grid covariance. Their number is bounded."""
     return spread_sample(pairs, max(1, min(pairs // MEAN_PAIRS, SUBGRID_EVERY), pairs // SUBGRID_PAIRS))
+
+
+@lru_cache(maxsize=8)
+def spread_sample(pairs: int, stride: int) -> tuple[int, ...]:
+    """Choose one pair from each stretch of about `stride`, in rising order. The arguments alone fix them.
+
+    A few pairs are drawn at random from the stretch, so no period is favoured. Of those, the one is taken
+    whose phases in the `SHORT_CYCLES` have been met least so far.
+    """
+    count = -(-pairs // stride)
+    generator = random.Random(0)  # unlike NumPy's, its stream is the same in every release
+    met: Counter[tuple[int, int]] = Counter()
+    chosen = []
+    for start, stop in pairwise(number * pairs // count for number in range(count + 1)):
+        drawn = [start + int(generator.random() * (stop - start)) for _ in range(DRAWS)]
+        pair = min(drawn, key=lambda one: sum(met[period, one % period] for period in SHORT_CYCLES))
+        met.update((period, pair % period) for period in SHORT_CYCLES)
+        chosen.append(pair)
+    return tuple(chosen)

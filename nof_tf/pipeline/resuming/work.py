@@ -6,9 +6,9 @@ from functools import cached_property
 from pathlib import Path
 
 from nof_tf.errors import InputError
-from nof_tf.pipeline.checkpoint import Checkpoint
 from nof_tf.pipeline.identity import changed_shared_image, run_identity
-from nof_tf.pipeline.plan import mean_sample, plan_tasks
+from nof_tf.pipeline.resuming.checkpoint import Checkpoint
+from nof_tf.pipeline.tasks.plan import mean_sample, plan_tasks
 from nof_tf.recordings.fingerprints import Inspector, preparation_digest
 from nof_tf.recordings.naming.names import listing
 from nof_tf.recordings.recording import Recording

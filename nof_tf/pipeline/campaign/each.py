@@ -1,4 +1,4 @@
-"""Several recordings with one set of settings, each as a run of its own."""
+"""Processing the runs of a campaign in turn, and the table of how each one went."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -13,14 +13,14 @@ from nof_tf.errors import InputError
 from nof_tf.files.guard import guarding, not_inputs, note_inputs, noted_inputs
 from nof_tf.files.limits import OUT_OF_MEMORY, is_out_of_memory
 from nof_tf.files.room import is_no_room, no_room
-from nof_tf.pipeline.campaign import Run
-from nof_tf.pipeline.checkpoint import open_checkpoint
+from nof_tf.pipeline.campaign.runs import Run
+from nof_tf.pipeline.finishing.summary import Summary, summarise
 from nof_tf.pipeline.identity import difference
 from nof_tf.pipeline.outputs import Outputs
-from nof_tf.pipeline.resuming import find_earlier_work
+from nof_tf.pipeline.resuming.checkpoint import open_checkpoint
+from nof_tf.pipeline.resuming.earlier_work import find_earlier_work
+from nof_tf.pipeline.resuming.work import Work
 from nof_tf.pipeline.run import process_run
-from nof_tf.pipeline.summary import Summary, summarise
-from nof_tf.pipeline.work import Work
 from nof_tf.recordings.recording import Recording, open_recording
 from nof_tf.results.result import is_result, open_result
 from nof_tf.settings import Settings
@@ -161,7 +161,7 @@ def _one_cluster(workers: int | None) -> AbstractContextManager[None]:
     """Keep local workers from one run to the next, as each needs seconds to load TensorFlow and compile."""
     if not workers:
         return nullcontext()
-    from nof_tf.pipeline.cluster import keeping_local_cluster  # Dask takes a second to load
+    from nof_tf.pipeline.runners.cluster import keeping_local_cluster  # Dask takes a second to load
 
     return keeping_local_cluster(workers)
 

@@ -12,8 +12,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from nof_tf.pipeline.allocator import keep_freed_memory
-from nof_tf.pipeline.compile_cache import use_compile_cache
+from nof_tf.pipeline.environment.allocator import keep_freed_memory
+from nof_tf.pipeline.environment.compile_cache import use_compile_cache
 
 _LEVEL, _SILENT = "TF_CPP_MIN_LOG_LEVEL", "3"
 _SET_ABSEIL_LEVEL = "_ZN4absl12lts_2025012714SetMinLogLevelENS0_18LogSeverityAtLeastE"  # in TensorFlow 2.20
@@ -33,16 +33,17 @@ def silence_tensorflow() -> None:
 
 
 def is_our_process() -> bool:
-    """Whether `silence_tensorflow` was called. The log level says nothing, as any program may set it."""
+    """Tell whether `silence_tensorflow` was called. The log level says nothing, as any program may set it."""
     return _ours
 
 
 @contextmanager
 def importing_tensorflow() -> Iterator[None]:
-    """In a process of ours, use the cache, and drop what some builds print before they read the log level.
+    """Guard the import of TensorFlow in a process of ours.
 
-    The garbage collector is also kept from going over TensorFlow's many objects again and again.
-    That would add seconds to the start and to the exit.
+    It turns the cache on, and drops what some builds print before they read the log level. It also keeps the
+    garbage collector from going over TensorFlow's many objects again and again, which would add seconds to
+    the start and to the exit.
     """
     first = _ours and "tensorflow" not in sys.modules
     if first:
@@ -66,8 +67,9 @@ def importing_tensorflow() -> Iterator[None]:
 
 
 def _silence_abseil() -> None:
-    """At any log level, TensorFlow 2.20 announces its first use of XLA, and logs an error at each cache hit.
+    """Silence Abseil's log, which ignores the log level in TensorFlow 2.20.
 
+    It announces the first use of XLA, and logs an error at each cache hit.
     Where its logger's own level cannot be reached, the announcement at least is got over with.
     """
     import tensorflow as tf

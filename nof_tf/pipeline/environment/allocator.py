@@ -12,7 +12,10 @@ KEPT_BYTES = 2**31 - 1  # the most that glibc takes
 
 
 def keep_freed_memory() -> None:
-    """Before any thread starts, so that all share one heap. A thread's own would hold 64 MB at most."""
+    """Make glibc keep freed memory, in one heap for all threads.
+
+    Call it before any thread starts, as a thread's own heap would hold 64 MB at most.
+    """
     _set(_ARENA_MAX, 1)
     _set(_MMAP_MAX, 0)
     _set(_TRIM_THRESHOLD, KEPT_BYTES)

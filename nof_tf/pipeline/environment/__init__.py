@@ -1,0 +1,1 @@
+"""Preparing a process for TensorFlow: its messages, its memory, its GPUs and its compiled code."""

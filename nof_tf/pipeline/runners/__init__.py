@@ -1,0 +1,1 @@
+"""Where tasks are fitted: on this process's threads, or on Dask's workers."""

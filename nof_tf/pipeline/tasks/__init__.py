@@ -1,0 +1,1 @@
+"""Dividing a run into tasks, and fitting one of them."""
