@@ -78,6 +78,11 @@ class Recording:
             raise InputError(" ".join([cause, *project_calibration_notes(first)]))
         return turned_rig(crop_rig(self.full_rig, self.windows), self.settings)
 
+    @property
+    def uncropped_rig(self) -> Rig | None:
+        """Return the cameras of the whole images, in the result's axes, which `rotate` turns."""
+        return self.full_rig and turned_rig(self.full_rig, self.settings)
+
     def require_rig(self) -> Rig:
         """Return the rig. Raise an InputError if there are several cameras and no calibration."""
         return self.rig

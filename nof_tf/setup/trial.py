@@ -103,13 +103,12 @@ class Trial:
         tasks = [task for task in work.tasks if index in task]
         TaskQueue(work, lambda *_: None, say).run_tasks(run, tasks)
         time_step = list(joined(map(work.load, tasks)))[0 if job.settings.steady else index - tasks[0].start]
-        if recording.full_rig is None:
+        if (rig := recording.uncropped_rig) is None:
             raise InputError("Several cameras need `calib=`.")
         units = units_for(recording.rig.unit, recording.time_unit, recording.times_unit)
         quality = self._measure(time_step, units, pair)
         remarks = (*recording.notes, *opening_warnings(recording, job.settings), *time_step.warnings)
         advice = list(dict.fromkeys([*advise(quality), *remarks]))
-        rig = recording.full_rig
         return Preview(
             index, time_step, job.grid, rig, recording.dt, units, quality, advice, self._expected()
         )

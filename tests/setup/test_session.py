@@ -72,10 +72,11 @@ def test_the_preview_is_the_field_of_the_run(count, flags, tried):
                 np.testing.assert_array_equal(preview.time_step.fields[name], values)
 
 
-def test_arrows_point_as_the_particles_move_in_the_image():
-    session = start(scale=0.1)
+@pytest.mark.parametrize(("rotate", "velocity"), [(None, (2e-4, 1e-4)), (180, (-2e-4, -1e-4))])
+def test_arrows_point_as_the_particles_move_in_the_image(rotate, velocity):
+    session = start(scale=0.1, rotate=rotate)
     preview = session.preview(session.draft, 0)
-    preview.time_step.fields["u"][:], preview.time_step.fields["v"][:] = 2e-4, 1e-4
+    preview.time_step.fields["u"][:], preview.time_step.fields["v"][:] = velocity
     lines = arrows(preview, 0, VisibleArea((0, 0, 64, 48), 0.2)).lines
     right, down = (lines[:, 1] - lines[:, 0]).T
     assert len(lines) > 20 and (right > 0).all() and down == pytest.approx(-right / 2)

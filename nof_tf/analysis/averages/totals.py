@@ -108,6 +108,8 @@ def _groups(result: Result, steps: Sequence[int]) -> np.ndarray:
             f"The total stresses need {LEAST_PAIRS} of the pairs on whose images they were measured, and "
             f"these hold {len(measured)}."
         )
+    if "merge" in result.settings:
+        raise NoTotals("A merged run has no total stresses. Take each part's statistics, and merge those.")
     if "mean_flow" not in result.settings:
         raise NoTotals("This result has no total stresses. `process` measures them from nof-tf 0.2 on.")
     raise NoTotals(

@@ -112,7 +112,7 @@ class Display:
         camera, field, lines = self.editor.camera, self._field_on_view, []
         if point and all(-0.5 <= at < side - 0.5 for at, side in zip(point, self._size[::-1], strict=True)):
             lines = [
-                describe_place(None if self.on_ruler else self.session.recording.full_rig, camera, point)
+                describe_place(None if self.on_ruler else self.session.recording.uncropped_rig, camera, point)
             ]
             lines += [describe_vector(field, camera, point)] if field else []
         self.ui.say("readout", *lines)
