@@ -58,13 +58,13 @@ class Fitted:
     chosen: dict[str, float]
 
     def errors(self, peer: Displacements | None = None) -> np.ndarray:
-        """The endpoint errors of a peer's vectors, or of ours. NaN where the truth is unknown."""
+        """Compute the endpoint errors of a peer's vectors, or of ours. NaN where the truth is unknown."""
         u, v = resampled(peer, self.grid) if peer else (self.found["u"], self.found["v"])
         return np.hypot(u - self.true["u"], v - self.true["v"])
 
 
 def wanted(cases: Iterable[str], options: argparse.Namespace) -> list[str]:
-    """Those that are at hand, and that `--case` names in full or by their first or last part."""
+    """List the cases that are at hand, and that `--case` names in full or by their first or last part."""
     present = [name for name in cases if name.startswith("synth/") or os.environ.get("NOF_TF_DATA")]
     named = [name for name in present if not options.case or {name, *name.split("/")} & set(options.case)]
     if not named:
@@ -74,7 +74,7 @@ def wanted(cases: Iterable[str], options: argparse.Namespace) -> list[str]:
 
 @cache
 def fitted(name: str, size: int | None, preset: str) -> Fitted:
-    """By `nof-tf process`. The only flags that bear on the field are those in `GIVEN`, and a clean mask."""
+    """Fit a case with `nof-tf process`. Only the flags in `GIVEN`, and a clean mask, bear on the field."""
     with tempfile.TemporaryDirectory(prefix="nof-tf-benchmark-") as work:
         folder = Path(work, "scene")
         if name.startswith("synth/"):

@@ -13,7 +13,7 @@ from known_pairs import GRID, MIDDLE, SIDE, Case, rendered
 from others import Displacements, openpiv, preprocessed, read_image
 from stirring import Eddies, Field, Patch, polynomial_through, stir, true_displacement
 
-from nof_tf.synthetic.flows import Flow, Uniform
+from nof_tf.synthetic.flows import KnownFlow, Uniform
 from nof_tf.synthetic.particles import Particles
 
 DEGREE = 4  # of a corner's own flow: 15 terms, too few to follow the noise of some 300 windows
@@ -49,7 +49,7 @@ CORNERS = {
 
 
 @dataclass(frozen=True)
-class EddiesInStream(Flow):
+class EddiesInStream(KnownFlow):
     """Steady eddies as a flow for our generator, with `STREAM` added."""
 
     eddies: Eddies
@@ -60,7 +60,7 @@ class EddiesInStream(Flow):
 
 @cache
 def untouched(name: str) -> list[np.ndarray]:
-    """A and B of one of the `CORNERS`, as the camera gave them."""
+    """Read A and B of one of the `CORNERS`, as the camera gave them."""
     corner = CORNERS[name]
     if not (folder := reference(corner.recording)):
         raise FileNotFoundError("NOF_TF_DATA must name the folder of the reference data.")
@@ -77,18 +77,18 @@ def own_vectors(name: str) -> Displacements:
 
 
 def stirred_case(name: str, kind: str) -> Case:
-    """One of the `CORNERS`, stirred in one of the `KINDS` of way, with eddies that no other case has."""
+    """Stir one of the `CORNERS` in one of the `KINDS` of way, with eddies that no other case has."""
     own = polynomial_through(*own_vectors(name), DEGREE)
     return _stirred(f"{name}_{kind}", untouched(name), own, _eddies(list(CORNERS).index(name), kind))
 
 
 def stirred_cases(names: Iterable[str] = CORNERS) -> Iterator[Case]:
-    """Each corner stirred evenly, and then in a patch."""
+    """Stir each corner evenly, and then in a patch."""
     return (stirred_case(name, kind) for name in names for kind in KINDS)
 
 
 def rendered_case(kind: str, carried: bool) -> Case:
-    """The first corner's eddies in our generator's images: stirred in, or with particles carried by them."""
+    """Render the first corner's eddies with our generator: stirred in, or with particles carried by them."""
     eddies = _eddies(0, kind)
     if carried:
         images, true = rendered(EddiesInStream(eddies), Particles(), seed=0)

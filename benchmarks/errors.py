@@ -27,7 +27,7 @@ def accuracy(work: Path, options: argparse.Namespace) -> None:
         f"Mean endpoint error in px: over the whole image / without its outer {BORDER} px. A peer's "
         "outermost vectors are carried on to the edges."
     )
-    header = ["Case", *PEERS, *(f"`{preset}`" for preset in PRESETS), "Trunk kept", "Resolution (px)"]
+    header = ["Case", *PEERS, *(f"`{preset}`" for preset in PRESETS), "Network kept", "Resolution (px)"]
     table(title, header, ([name, *row(name)] for name in wanted(CLEAN, options)))
 
 

@@ -34,7 +34,7 @@ class Cost:
 
 
 def measure(*command: object) -> Cost:
-    """The wall time and peak memory of a command in a fresh process."""
+    """Measure the wall time and peak memory of a command in a fresh process."""
     words = [str(word) for word in command]
     done = subprocess.run([sys.executable, HERE / "peak.py", *words], capture_output=True, text=True)
     if done.returncode:
@@ -45,7 +45,7 @@ def measure(*command: object) -> Cost:
 
 
 def further_pair_alone(program: str, folder: Path, result: Path) -> Cost:
-    """The seconds of each further pair and the peak memory, for a preset in a fresh process."""
+    """Measure the seconds of each further pair and the peak memory, for a preset in a fresh process."""
     cost = measure(sys.executable, HERE / "timing.py", program, folder, result)
     return Cost(float(cost.printed.split()[-1]), cost.gigabytes)
 
@@ -61,7 +61,7 @@ def process_here(*words: object) -> None:
 
 
 def reference(case: str) -> Path | None:
-    """A folder of the reference data, if NOF_TF_DATA names them."""
+    """Find a folder of the reference data, if NOF_TF_DATA names them."""
     root = os.environ.get("NOF_TF_DATA")
     if root and not Path(root, case).is_dir():
         sys.exit(f"NOF_TF_DATA is {root}, which has no {case}.")

@@ -11,7 +11,7 @@ from others import Displacements, resampled
 
 from nof_tf.records import Grid
 from nof_tf.results.result import open_result
-from nof_tf.synthetic.flows import Flow
+from nof_tf.synthetic.flows import KnownFlow
 from nof_tf.synthetic.particles import Particles
 from nof_tf.synthetic.scene import make_scene
 
@@ -38,7 +38,7 @@ class Case:
     focus: np.ndarray
 
     def errors(self, found: Displacements) -> np.ndarray:
-        """The (y, x) endpoint errors of a program's vectors, in px."""
+        """Compute the (y, x) endpoint errors of a program's vectors, in px."""
         return np.hypot(*resampled(found, GRID) - self.true)
 
     def write(self, folder: Path) -> list[Path]:
@@ -66,7 +66,7 @@ class Fit:
 
 
 def fit(case: Case, *flags: object) -> Fit:
-    """By `nof-tf process` with these flags."""
+    """Fit with `nof-tf process` and these flags."""
     with tempfile.TemporaryDirectory(prefix="nof-tf-benchmark-") as work:
         result = Path(work, "result.h5")
         process_here(*case.write(Path(work)), "--spacing", SPACING, *flags, "-o", result)
@@ -74,9 +74,9 @@ def fit(case: Case, *flags: object) -> Fit:
             return Fit(stored.grid, dict(stored.frame(0).fields), dict(stored.chosen[0]))
 
 
-def rendered(flow: Flow, particles: Particles, seed: int) -> tuple[np.ndarray, np.ndarray]:
+def rendered(flow: KnownFlow, particles: Particles, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """Our generator's images of a flow, and its velocity midway between them, as in `Case`."""
     scene = make_scene(flow, SIDE, particles=particles, seed=seed)
     images = np.array([image for (image,) in scene.exposures()])
-    true = scene.true_frame(GRID, 0).fields
+    true = scene.true_step(GRID, 0).fields
     return images.astype(np.uint8 if particles.bits == 8 else np.uint16), np.array([true["u"], true["v"]])

@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from nof_tf.records import Frame, Grid
+from nof_tf.records import Grid, TimeStep
 from nof_tf.results.result import units_for, write_result
 
 GRID = Grid(0.001 * np.arange(64), 0.001 * np.arange(48))
@@ -23,11 +23,11 @@ LINES = (
 )
 
 
-def noisy_wave(pairs: int) -> Iterator[Frame]:
+def noisy_wave(pairs: int) -> Iterator[TimeStep]:
     random, valid = np.random.default_rng(0), np.ones(GRID.shape, np.uint8)
     for t in np.arange(pairs) / 100:
         phase = 2 * np.pi * (GRID.x / 0.016 - 12.3 * t) + random.normal(0, 0.1, GRID.shape)
-        yield Frame(t, {"u": np.cos(phase), "v": np.sin(phase), "valid": valid})
+        yield TimeStep(t, {"u": np.cos(phase), "v": np.sin(phase), "valid": valid})
 
 
 def peak_megabytes(line: str, result: Path) -> float:

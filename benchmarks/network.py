@@ -12,7 +12,7 @@ import numpy as np
 from harness import PRESETS, table
 from known_pairs import GRID, MIDDLE, Case, fit, rendered
 
-from nof_tf.synthetic.flows import Flow, LambOseen
+from nof_tf.synthetic.flows import KnownFlow, LambOseen
 from nof_tf.synthetic.particles import Particles
 
 SEEDS = 5  # of the particles and the noise: the network is kept for some and not for others
@@ -22,7 +22,7 @@ NEAR = 12.0  # px from a layer's middle, or a vortex's core: the particles that 
 
 
 @dataclass(frozen=True)
-class WavyLayer(Flow):
+class WavyLayer(KnownFlow):
     """A tanh profile of u about a line that rises and falls by `height`, and is carried along at `mean`.
 
     The streams move at `mean` ± `speed`. v makes the streamlines follow the line, so nothing diverges.
@@ -39,12 +39,12 @@ class WavyLayer(Flow):
         return np.stack([self.mean + relative, relative * self.height * k * np.cos(k * (x - self.mean * t))])
 
     def across(self, x: np.ndarray, y: np.ndarray, t: float) -> np.ndarray:
-        """The height above the layer's middle, in px."""
+        """Compute the height above the layer's middle, in px."""
         return y - self.height * np.sin(2 * np.pi * (x - self.mean * t) / self.wavelength)
 
 
 @dataclass(frozen=True)
-class ObliqueShock(Flow):
+class ObliqueShock(KnownFlow):
     """A stream of `speed` along x, which loses `jump` across a front `angle` radians above the x axis.
 
     The front has a tanh profile, which stands for the particles' lag. Unlike other flows, it compresses.
@@ -60,14 +60,14 @@ class ObliqueShock(Flow):
         return np.stack([self.speed - lost * np.sin(self.angle), lost * np.cos(self.angle)])
 
     def across(self, x: np.ndarray, y: np.ndarray, t: float) -> np.ndarray:
-        """The distance behind the front, in px."""
+        """Compute the distance behind the front, in px."""
         return x * np.sin(self.angle) - y * np.cos(self.angle)
 
 
 @dataclass(frozen=True)
 class Vortex(LambOseen):
     def across(self, x: np.ndarray, y: np.ndarray, t: float) -> np.ndarray:
-        """The distance outside the core, in px."""
+        """Compute the distance outside the core, in px."""
         return np.maximum(np.hypot(x, y) - self.core, 0)
 
 
@@ -81,7 +81,7 @@ FLOWS: dict[str, WavyLayer | ObliqueShock | Vortex] = {
 
 
 def network_case(name: str, seed: int) -> Case:
-    """One of the `FLOWS`, with its focus within `NEAR` of the layer, front or core."""
+    """Render one of the `FLOWS`, with its focus within `NEAR` of the layer, front or core."""
     flow, particles = FLOWS[name], NOISY if name.startswith("noisy") else PARTICLES
     x, y = np.meshgrid(GRID.x - MIDDLE, GRID.y - MIDDLE)
     return Case(name, *rendered(flow, particles, seed), abs(flow.across(x, y, 0.5)) <= NEAR)

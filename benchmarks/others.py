@@ -30,7 +30,7 @@ def openpiv(a: np.ndarray, b: np.ndarray) -> Displacements:
 
 
 def preprocessed(frames: Sequence[np.ndarray]) -> dict[str, list[np.ndarray]]:
-    """The first pair of A, B, A, B frames after each of OpenPIV's own filters, at its default settings."""
+    """Apply each of OpenPIV's own filters, with its defaults, to the first pair of A, B, A, B frames."""
     from openpiv import preprocess
 
     filters = {

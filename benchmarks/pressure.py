@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
-from nof_tf.records import Frame
+from nof_tf.records import TimeStep
 
 
 def with_integrated_pressure(
-    frames: Sequence[Frame], step: float, viscosity: float, density: float
-) -> list[Frame]:
+    frames: Sequence[TimeStep], step: float, viscosity: float, density: float
+) -> list[TimeStep]:
     """Add `p` to three or more frames without gaps, on a square grid, by finite differences."""
     velocity = np.array([[frame.fields[name] for frame in frames] for name in "uv"], float)
     times = [frame.t for frame in frames]
@@ -25,7 +25,7 @@ def with_integrated_pressure(
 
 
 def _integrate(along_x: np.ndarray, along_y: np.ndarray) -> np.ndarray:
-    """The field whose differences best fit a gradient: a Neumann problem, which cosines diagonalise."""
+    """Find the field whose differences best fit a gradient: a Neumann problem, which cosines diagonalise."""
     source = np.diff((along_x[:, 1:] + along_x[:, :-1]) / 2, axis=1, prepend=0, append=0)
     source += np.diff((along_y[1:] + along_y[:-1]) / 2, axis=0, prepend=0, append=0)
     eigenvalues = np.add.outer(*(2 * np.cos(np.pi * np.arange(n) / n) - 2 for n in source.shape))

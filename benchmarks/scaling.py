@@ -13,14 +13,14 @@ from nof_tf.pipeline.resuming.checkpoint import Checkpoint
 from nof_tf.pipeline.run import process_run
 from nof_tf.pipeline.tasks.task import Job, TaskPairs
 from nof_tf.recordings.recording import open_recording
-from nof_tf.records import Frame, Mark, SideStart, WarmStart
+from nof_tf.records import Fingerprint, SideStart, TimeStep, WarmStart
 from nof_tf.results.tasks import Outcome, RunContext, TaskKey
 from nof_tf.settings import Settings
 from nof_tf.synthetic.scene import make_scene
 from nof_tf.viewing.maps.figures import draw_quick_look
 
 SMALL, LARGE = 96, (1280, 1024)  # px
-PILOTS = 3  # tasks that are not timed, since the workers are still starting
+TUNING_TASKS = 3  # tasks that are not timed, since the workers are still starting
 
 
 def memory(work: Path, options: argparse.Namespace) -> None:
@@ -54,17 +54,17 @@ class InstantJob(Job):
         fields["valid"] = np.ones(self.grid.shape, np.uint8)
         chosen = {"smoothing": 1.0}
         (index,) = pairs.indices
-        mark = Mark(int(pairs.recording.schedule.starts[index]), ("not read",))
+        mark = Fingerprint(int(pairs.recording.schedule.starts[index]), ("not read",))
         return Outcome(
             pairs.span,
-            [Frame(pairs.recording.times[index], fields, chosen)],
+            [TimeStep(pairs.recording.times[index], fields, chosen)],
             WarmStart((SideStart(chosen),)),
             key=TaskKey((mark,)),
         )
 
 
 def overheads(run: Path, result: Path) -> dict[str, float]:
-    """The seconds that each pair costs in the process that hands out the tasks."""
+    """Measure the seconds that each pair costs in the process that hands out the tasks."""
     saving: list[float] = []
     clocks: dict[int, tuple[float, float]] = {}
     save = Checkpoint.save
@@ -85,7 +85,7 @@ def overheads(run: Path, result: Path) -> dict[str, float]:
     draw_quick_look(result, result.with_suffix(".png"))
     drawing = time.perf_counter() - end
     return {
-        "Client and scheduler (CPU)": (clocks[count][1] - clocks[PILOTS][1]) / (count - PILOTS),
+        "Client and scheduler (CPU)": (clocks[count][1] - clocks[TUNING_TASKS][1]) / (count - TUNING_TASKS),
         "Saving the finished task": float(np.mean(saving)),
         "Writing .h5 and .vti at the end": (end - drawing - clocks[count][0]) / count,
     }

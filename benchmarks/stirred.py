@@ -43,7 +43,7 @@ class Outcome:
     covered: np.ndarray | None = None
 
     def best(self, where: np.ndarray) -> tuple[float, str]:
-        """The least mean error in a part of the grid, and the filter that gives it."""
+        """Find the least mean error in a part of the grid, and the filter that gives it."""
         return min((float(np.nanmean(errors[where])), way) for way, errors in self.errors.items())
 
 
@@ -79,7 +79,7 @@ def stirred(work: Path, options: argparse.Namespace) -> None:
 
 
 def _rows(found: Mapping[str, Sequence[Outcome]], parts: Mapping[str, np.ndarray]) -> Iterator[list[str]]:
-    """The real recordings, their mean, and the rendered pairs. The mean of the shares is arithmetic."""
+    """Tabulate the real recordings, their mean, and the rendered pairs. The mean share is arithmetic."""
 
     def row(title: str, names: Sequence[str]) -> list[str]:
         cells = [title]
@@ -121,7 +121,7 @@ def _ours(case: Case) -> Outcome:
 def _pivtools(
     pairs: Sequence[Sequence[np.ndarray]], python: str | None, folder: Path
 ) -> list[dict[str, Displacements]]:
-    """For each pair of whole counts, the vectors after each of its filters, turned so that y is up."""
+    """Run PIVtools on pairs of whole counts, with each of its filters, and give its vectors with y up."""
     folder.mkdir()
     for number, pair in enumerate(pairs):
         for exposure, image in enumerate(pair):

@@ -32,7 +32,7 @@ class Patch:
     angle: float
 
     def weight(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """1 amid the patch, falling smoothly to exactly 0 on its outline and beyond."""
+        """Return 1 amid the patch, falling smoothly to exactly 0 on its outline and beyond."""
         turned = (x - self.x + 1j * (y - self.y)) * np.exp(-1j * self.angle)
         radius_squared = (turned.real / self.length) ** 2 + (turned.imag / self.width) ** 2
         return (1 + np.cos(np.pi * np.minimum(radius_squared, 1))) / 2
@@ -55,7 +55,7 @@ class Eddies:
         return self._gain * self._unscaled(x, y)
 
     def covers(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """Whether each point is stirred."""
+        """Tell whether each point is stirred."""
         return self.patch.weight(x, y) > 0 if self.patch else np.ones(x.shape, bool)
 
     @cached_property
@@ -74,7 +74,10 @@ class Eddies:
 
 
 def sampled(image: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """The image's cosine series at fractional pixels. Unlike a local kernel, it blurs no frequency."""
+    """Evaluate the image's cosine series at fractional pixels.
+
+    Unlike a local kernel, it blurs no frequency.
+    """
     fine_shape = [OVERSAMPLING * n for n in image.shape]
     fine = fft.idctn(fft.dctn(image.astype(float), norm="forward"), s=fine_shape, norm="forward")
     places = (np.array([rows, columns]) + 0.5) * OVERSAMPLING - 0.5
@@ -82,14 +85,14 @@ def sampled(image: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndar
 
 
 def stir(a: np.ndarray, b: np.ndarray, eddies: Field) -> np.ndarray:
-    """The (2, row, column) pair in which A is moved back by half of the eddies, and B on by half."""
+    """Make the (2, row, column) pair in which A is moved back by half of the eddies, and B on by half."""
     rows, columns = np.indices(a.shape, float)
     u, v = eddies(columns, len(a) - 1 - rows)
     return np.stack([sampled(a, rows - v / 2, columns + u / 2), sampled(b, rows + v / 2, columns - u / 2)])
 
 
 def true_displacement(own: Field, eddies: Field, grid: Grid) -> np.ndarray:
-    """The (2, y, x) displacements in a stirred pair, each placed midway between its particle's two images.
+    """Compute a stirred pair's (2, y, x) displacements, each midway between its particle's two images.
 
     `own` is the displacement before stirring, placed likewise. A particle that is now at p in A and at q in
     B was at p + eddies(p) / 2 and q - eddies(q) / 2, so q - p is not quite the sum of the two fields.
@@ -103,7 +106,7 @@ def true_displacement(own: Field, eddies: Field, grid: Grid) -> np.ndarray:
 
 
 def polynomial_through(grid: Grid, vectors: np.ndarray, degree: int) -> Field:
-    """The polynomial of this total degree that best fits (2, y, x) vectors, but for stray and NaN ones."""
+    """Fit a polynomial of this total degree to (2, y, x) vectors, leaving out stray and NaN ones."""
     kept_terms = np.add.outer(range(degree + 1), range(degree + 1)).ravel() <= degree
 
     def terms(x: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -67,14 +67,14 @@ def _errors(found: Statistics, truth: Statistics) -> Iterator[str]:
 
 
 def _moments(u: np.ndarray, v: np.ndarray) -> np.ndarray:
-    """From (pair, y, x) vectors."""
+    """Compute the moments of (pair, y, x) vectors."""
     means = np.nanmean([u, v], axis=1)
     u, v = u - means[0], v - means[1]
     return np.concatenate([means, np.nansum([u * u, v * v, u * v], axis=1) / (np.isfinite(u).sum(0) - 1)])
 
 
 def _from_pivtools(saved: Mapping[str, np.ndarray]) -> Statistics:
-    """Its y and v point down."""
+    """Convert the output of PIVtools, whose y and v point down."""
     if "uu" in saved:
         fields = np.array([saved[name] for name in ("u", "v", *STRESSES)])
     else:

@@ -13,7 +13,7 @@ from pressure import with_integrated_pressure
 
 from nof_tf.analysis.evaluation.comparison import Scores, StepsInMemory, TruthComparison
 from nof_tf.analysis.evaluation.files import particle_wavenumbers
-from nof_tf.records import Frame, Grid
+from nof_tf.records import Grid, TimeStep
 from nof_tf.results.result import open_result
 from nof_tf.synthetic.folder import write_scene
 from nof_tf.synthetic.particles import Particles
@@ -45,18 +45,18 @@ class Trial:
         self.truth = StepsInMemory(inner, self.scene.truth(inner))
 
     def words(self, variant: str) -> list[object]:
-        """What follows `nof-tf process`."""
+        """List what follows `nof-tf process`."""
         flags: list[object] = [*VARIANTS[variant], "--pairing", "sequence", "--spacing", SPACING]
         flags += ["--scale", SCALE, "--dt", DT]
         if "--pressure" in flags:
             flags += ["--viscosity", self.scene.viscosity, "--density", DENSITY]
         return [self.folder / "images", *flags, "-o", self.folder / variant / "out.h5"]
 
-    def result(self, variant: str) -> list[Frame]:
+    def result(self, variant: str) -> list[TimeStep]:
         with open_result(self.folder / variant / "out.h5") as result:
             return list(result)
 
-    def fitted(self, method: str) -> list[Frame]:
+    def fitted(self, method: str) -> list[TimeStep]:
         if method in VARIANTS:
             process_here(*self.words(method))
             return self.result(method)
@@ -64,14 +64,14 @@ class Trial:
         pixels = Grid(self.grid.x / pixel, self.grid.y / pixel)
         fields = (resampled(openpiv(pair.views[0].a, pair.views[0].b), pixels) for pair in self.scene.pairs)
         return [
-            Frame(pair.t, {"u": u * pixel / DT, "v": v * pixel / DT})
+            TimeStep(pair.t, {"u": u * pixel / DT, "v": v * pixel / DT})
             for pair, (u, v) in zip(self.scene.pairs, fields, strict=True)
         ]
 
-    def scores(self, frames: list[Frame]) -> Scores:
+    def scores(self, frames: list[TimeStep]) -> Scores:
         return TruthComparison(StepsInMemory(self.grid, frames), self.truth).scores()
 
-    def row(self, method: str, frames: list[Frame]) -> list[object]:
+    def row(self, method: str, frames: list[TimeStep]) -> list[object]:
         pixel, particles = self.scene.rig.pixel_size, self.scene.particles
         integrated = "p" not in frames[0].fields
         if integrated:
@@ -86,7 +86,7 @@ class Trial:
 
 
 def turbulence(work: Path, options: argparse.Namespace) -> None:
-    """The published particles, with each variant timed in a process of its own."""
+    """Study the published particles, with each variant timed in a process of its own."""
     trial = Trial("turbulence", options.pairs, PUBLISHED, options.size, work)
     costs: list[list[object]] = []
 

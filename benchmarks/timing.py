@@ -18,11 +18,11 @@ from nof_tf.pipeline.run import process_run
 from nof_tf.recordings.recording import open_recording
 from nof_tf.viewing.maps.figures import draw_quick_look
 
-WARM_PAIRS = 3  # the pilot, and the two that are then fitted side by side
+WARM_PAIRS = 3  # the tuning pair, and the two that are then fitted side by side
 
 
 def further_pair(folders: Sequence[Path], result: Path, **flags: Any) -> float:
-    """The seconds of `nof-tf process`, on one folder of A, B, A, B images for each camera."""
+    """Measure the seconds of `nof-tf process`, on one folder of A, B, A, B images for each camera."""
     silence_tensorflow()
     settings = make_settings(pairing="ab", **flags)
     finished: dict[int, float] = {}
@@ -37,7 +37,10 @@ def further_pair(folders: Sequence[Path], result: Path, **flags: Any) -> float:
 
 
 def _per_pair(finished: dict[int, float], end: float) -> float:
-    """From the times at which 1, 2, ... pairs were done. Of two pairs, only the first is left out."""
+    """Average a pair's seconds, from the times at which 1, 2, ... pairs were done.
+
+    Of two pairs, only the first is left out.
+    """
     count = max(finished)
     warm = min(WARM_PAIRS, count - 1)
     return (finished[count] - finished[warm]) / (count - warm) + max(end - finished[count], 0) / count

@@ -39,7 +39,7 @@ FILTERS = ("none", "ssmin", "norm", "norm2", "maxnorm", "clahe", "ssmin, gaussia
 
 
 def settings(folder: Path, pairs: np.ndarray) -> Config:
-    """Its own defaults, but for the windows, and with a thread for each core."""
+    """Make the settings of PIVtools: its defaults, but for the windows, and with a thread for each core."""
     file = folder / "config.yaml"
     with contextlib.redirect_stdout(io.StringIO()):
         create_default_config(file)
@@ -72,7 +72,7 @@ def each_pair(pairs: np.ndarray, config: Config) -> dict[str, Any]:
 
 
 def each_filter(pairs: np.ndarray, config: Config) -> dict[str, Any]:
-    """As `each_pair`, with u and v as (filter, pair, y, x). Each filter has its default settings."""
+    """Do as `each_pair` with each filter at its default settings. u and v are then (filter, pair, y, x)."""
     found = []
     for chain in FILTERS:
         specs = [{"type": name} for name in chain.split(", ") if name != "none"]
@@ -81,7 +81,7 @@ def each_filter(pairs: np.ndarray, config: Config) -> dict[str, Any]:
 
 
 def ensemble(pairs: np.ndarray, config: Config) -> dict[str, Any]:
-    """The passes of `pivtools-cli ensemble`, in this process."""
+    """Run the passes of `pivtools-cli ensemble`, in this process."""
     cache = make_correlator_backend(config, ensemble=True).get_cache_data()
     accumulator, predictor = SinglePassAccumulator(config), None
     with Client(processes=False, n_workers=1, dashboard_address=None) as client:

@@ -75,7 +75,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    """The API loads on first use, so that the program's help does not wait for NumPy."""
+    """Load a part of the API on first use, so that the program's help does not wait for NumPy."""
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"nof_tf.{module}"), name)

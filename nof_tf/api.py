@@ -247,7 +247,7 @@ def fit(
         for place, pair in enumerate(pairs)
         if pair.repeated
     }
-    steps = noting_repeats(fitted.frames(grid), repeats, options.steady)
+    steps = noting_repeats(fitted.time_steps(grid), repeats, options.steady)
     interlaced = [interlacing_warning("a") for view in pairs[0].views if is_interlaced(view.a)]
     for warning in dict.fromkeys([*interlaced, *(warning for step in steps for warning in step.warnings)]):
         warnings.warn(warning, stacklevel=2)

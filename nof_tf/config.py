@@ -40,7 +40,7 @@ _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(\S*)
 
 
 def make_settings(config_file: str | Path | None = None, **values: Any) -> Settings:
-    """Settings from a TOML file and from keywords, which override it. A keyword of None is not given.
+    """Make the settings from a TOML file and from keywords, which override it. None means "not given".
 
     Values may be spelt as on the command line: `dt="200us"`, `rate="1kHz"`, `penalty="tv=0.1"`.
     """
@@ -60,7 +60,7 @@ def make_settings(config_file: str | Path | None = None, **values: Any) -> Setti
 
 
 def _refused(values: Mapping[str, Any]) -> bool:
-    """Whether these settings cannot stand by themselves."""
+    """Tell whether these settings cannot stand by themselves."""
     try:
         Settings(**values)
     except InputError:
@@ -89,7 +89,7 @@ def _read_config(path: Path) -> dict[str, Any]:
 
 
 def _load(text: str) -> dict[str, Any]:
-    """Text pasted from a document brings curly quotes, no-break spaces and code fences, which are no TOML."""
+    """Parse TOML, forgiving the curly quotes, no-break spaces and code fences of pasted text."""
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError:
@@ -124,7 +124,7 @@ def _known_name(key: str, value: Any) -> str:
 
 
 def _value(name: str, value: Any) -> Any:
-    """The value in the type that Settings holds. What cannot be converted is left for Settings to refuse."""
+    """Convert a value to the type that `Settings` holds, or leave it for `Settings` to refuse."""
     kinds = _KINDS[name]
     if isinstance(value, np.generic):
         value = value.item()
@@ -153,7 +153,7 @@ def _value(name: str, value: Any) -> Any:
 
 
 def _word(text: str) -> str:
-    """In plain lower-case letters, also where an East Asian keyboard typed full-width ones."""
+    """Reduce a word to plain lower-case letters, also where an East Asian keyboard typed full-width ones."""
     return unicodedata.normalize("NFKC", text).strip().lower()
 
 

@@ -195,6 +195,4 @@ class Fingerprint:
         return cls(int(start), tuple(digests), stamp, prepared)
 
 
-# Their earlier names.
-Frame = TimeStep
-Mark = Fingerprint
+Frame = TimeStep  # its name in the public API

@@ -22,7 +22,7 @@ _RANGES = {
 }
 # The fit's nodes are 4 px apart and carry no wave under 8 px, so a finer filter would have no room to fall.
 FINEST_RESOLUTION = 10.0  # px
-TRUNK_SETTINGS = ("bandwidth", "depth", "width", "features", "batch", "steps")
+NETWORK_SETTINGS = ("bandwidth", "depth", "width", "features", "batch", "steps")
 _METRES = {"um": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0}
 _ABSENT_UNLESS_GIVEN = ("stride", "origin", "resolution", "rotate")
 
@@ -198,9 +198,9 @@ class Settings:
             return
         if name == "resolution":
             parse_resolution(value)
-        verdicts = [_judge(name, value, kind) for kind in kinds if kind is not NoneType]
-        if not any(fits for fits, _ in verdicts):
-            raise InputError(f"`{name}=` takes {' or '.join(words for _, words in verdicts)}; got {value!r}.")
+        checks = [_validate(name, value, kind) for kind in kinds if kind is not NoneType]
+        if not any(fits for fits, _ in checks):
+            raise InputError(f"`{name}=` takes {' or '.join(words for _, words in checks)}; got {value!r}.")
         if name == "pairs":
             parse_pairs(value)
         if name == "roi":
@@ -306,7 +306,7 @@ class Settings:
 
     def _rivals_of_resolution(self) -> list[str]:
         """List the given settings that would change a fixed filter, spelt as keywords."""
-        names = ("smoothing", "penalty", *TRUNK_SETTINGS)
+        names = ("smoothing", "penalty", *NETWORK_SETTINGS)
         given = {f"`{name}=`": getattr(self, name) is not None for name in names}
         given |= {"`pressure=True`": self.pressure, '`preset="paper"`': self.preset == "paper"}
         return [keyword for keyword, is_given in given.items() if is_given]
@@ -383,7 +383,7 @@ def parse_resolution(text: object) -> tuple[float, str]:
     return number, unit
 
 
-def _judge(name: str, value: Any, kind: Any) -> tuple[bool, str]:
+def _validate(name: str, value: Any, kind: Any) -> tuple[bool, str]:
     """Tell whether the value is a good one of this kind, and say what a good one is."""
     number = isinstance(value, int | float) and not isinstance(value, bool)
     if get_origin(kind) is Literal:

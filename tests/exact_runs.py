@@ -3,7 +3,7 @@
 import numpy as np
 from viewing.made_results import SI, fields_of
 
-from nof_tf.records import Frame, Grid
+from nof_tf.records import Grid, TimeStep
 from nof_tf.results.result import write_result
 
 GRID = Grid(0.001 * np.arange(-10, 22), 0.001 * np.arange(21))
@@ -24,7 +24,7 @@ def write_run(path, flow, times=(0,), valid=None, units=SI, grid=GRID, wall=None
     def frame(step, t):
         good = np.broadcast_to(True if valid is None else valid(step), grid.shape)
         values = {name: np.where(good, field, 99) for name, field in flow(x, y, t).items()}
-        return Frame(t, fields_of(valid=good, shape=grid.shape, **values), chosen or {}, wall=wall or {})
+        return TimeStep(t, fields_of(valid=good, shape=grid.shape, **values), chosen or {}, wall=wall or {})
 
     write_result(path, grid, (frame(*when) for when in enumerate(times)), units, **described)
     return path

@@ -9,13 +9,13 @@ from nof_tf.training.fit import fit_pairs
 
 
 def keeping_the_network():
-    """Within this context a trunk that is trained is kept, however it fares on held-out pixels."""
+    """Within this context a network that is trained is kept, however it fares on held-out pixels."""
     return patch.dict("nof_tf.training.stages.network.TRUE_WIN", {1.0: -np.inf, 0.5: -np.inf})
 
 
 def fitted(scene, pairs=None, warm_start=None, **settings):
     fit = fit_pairs(pairs or scene.pairs, scene.rig, Settings(**{"preset": "fast"} | settings), warm_start)
-    return fit, fit.frames(scene.rig.grid(2))
+    return fit, fit.time_steps(scene.rig.grid(2))
 
 
 def error(scene, frames, names="uv"):

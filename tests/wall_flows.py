@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nof_tf.synthetic.flows import Flow
+from nof_tf.synthetic.flows import KnownFlow
 
 
 @dataclass(frozen=True)
-class Plate(Flow):
+class Plate(KnownFlow):
     """A plate 3 px thick along x, up to `end`, between streams of their own. Behind it they mix."""
 
     upper: float = 6.0
@@ -26,7 +26,7 @@ class Plate(Flow):
 
 
 @dataclass(frozen=True)
-class Floor(Flow):
+class Floor(KnownFlow):
     """A stream of 6 px over a floor at y = -40 that itself moves at `slip`."""
 
     slip: float = 0.0
@@ -42,7 +42,7 @@ class Floor(Flow):
 
 
 @dataclass(frozen=True)
-class Channel(Flow):
+class Channel(KnownFlow):
     """Poiseuille's flow."""
 
     speed: float = 5.0
@@ -71,7 +71,7 @@ class Disc:
 
 
 @dataclass(frozen=True)
-class DiscsOverFloor(Flow):
+class DiscsOverFloor(KnownFlow):
     """A stream over a floor at rest at y = -48, that takes each disc's velocity across a layer round it."""
 
     discs: tuple[Disc, ...]
@@ -107,7 +107,7 @@ class DiscsOverFloor(Flow):
 
 
 @dataclass(frozen=True)
-class SpinningCylinder(Flow):
+class SpinningCylinder(KnownFlow):
     """The potential vortex round a cylinder whose surface moves anticlockwise at `speed`.
 
     The whole flow travels at `travel`. Beyond a layer of this `thickness`, it gains a uniform `stream` and a

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from nof_tf.cameras.rig import Rig
 
 
-class Kind(StrEnum):
+class PlateKind(StrEnum):
     TWO_LEVEL = "two-level"
     DOTS = "dots"
     CHESSBOARD = "chessboard"
@@ -55,7 +55,7 @@ def command(
     image_size: Annotated[
         list[str] | None, _flag("Input", "WxH", "For a CSV of marks. Once, or once for each camera.")
     ] = None,
-    plate: Annotated[Kind | None, _flag("Plate", None, "The kind of target.")] = None,
+    plate: Annotated[PlateKind | None, _flag("Plate", None, "The kind of target.")] = None,
     pitch: Annotated[
         float | None, _flag("Plate", "MM", "Between the dots of one level, or the side of a square.")
     ] = None,
@@ -201,7 +201,7 @@ def _print_fit(number: int, fit: "CameraFit") -> None:
     if fit.flat:
         say("  One flat view fixes only the map of its own plane: good for planar PIV, not stereo.")
     else:
-        across, above = (math.degrees(math.atan(tangent)) for tangent in fit.camera.slant)
+        across, above = (math.degrees(math.atan(tangent)) for tangent in fit.camera.view_tangents)
         behind = ", behind the plate" if fit.camera.position[2] < 0 else ""
         say(
             f"  Seen from the origin, it stands {abs(across):.1f}° {'right' if across > 0 else 'left'} of "

@@ -90,7 +90,7 @@ def _camera(camera: Camera) -> str:
     if isinstance(camera, ScaleCamera):
         return f"{text}, a plain scale"
     x, y, z = (camera.position * 1000).round() + 0.0
-    angle = np.degrees(np.arctan(np.hypot(*camera.slant)))
+    angle = np.degrees(np.arctan(np.hypot(*camera.view_tangents)))
     if isinstance(camera, CorrectedCamera):
         text += ", with a polynomial correction"
     return f"{text}, at ({x:.0f}, {y:.0f}, {z:.0f}) mm, {angle:.1f}° from the sheet's normal"

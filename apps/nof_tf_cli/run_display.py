@@ -19,7 +19,7 @@ MOST_LISTED = 10
 WELL_VALID = 0.9  # of the vectors; below it, the report has advice
 
 
-class Display:
+class ProgressDisplay:
     """A bar on a terminal, and a line now and then in a log."""
 
     def __init__(self, bar: Progress) -> None:
@@ -40,14 +40,14 @@ class Display:
 
 
 @contextmanager
-def showing_progress() -> Iterator[Display]:
+def showing_progress() -> Iterator[ProgressDisplay]:
     console = Console(stderr=True)
     columns = SpinnerColumn(), BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}")
     bar = Progress(
         *columns, console=console, transient=True, refresh_per_second=2, disable=not console.is_terminal
     )
     with bar:
-        yield Display(bar)
+        yield ProgressDisplay(bar)
 
 
 def print_summary(summary: Summary, seconds: float) -> None:

@@ -7,7 +7,7 @@ from nof_tf.imaging.cleaning.words import describe_cleaning
 from nof_tf.recordings.recording import Recording
 from nof_tf.results.chosen import Role
 from nof_tf.results.result import Result
-from nof_tf.settings import TRUNK_SETTINGS
+from nof_tf.settings import NETWORK_SETTINGS
 
 UNITS = {
     "scale": "mm/px",
@@ -26,7 +26,7 @@ def applied_settings(result: Result, recording: Recording | None) -> dict[str, s
     Only the `recording`, if it can still be opened, knows how its frames were paired.
     """
     given = result.settings
-    applies = dict.fromkeys(TRUNK_SETTINGS, given.get("preset") != "fast") | {
+    applies = dict.fromkeys(NETWORK_SETTINGS, given.get("preset") != "fast") | {
         "stereo": "w" in result.names,
         "window": given.get("time_resolved"),
         "time_bandwidth": given.get("time_resolved"),

@@ -154,7 +154,7 @@ class PinholeCamera:
         return (x - across) / out, (y - up) / out
 
     @property
-    def slant(self) -> tuple[float, float]:
+    def view_tangents(self) -> tuple[float, float]:
         """Return the tangents of the viewing angles at the origin, from the z axis towards x and y."""
         across, up = -np.sign(self.position[2]) * np.array(self.parallax(0.0, 0.0))
         return float(across), float(up)

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from nof_tf.analysis.digits import rounded
 from nof_tf.analysis.spacing import spread
 from nof_tf.combining.compatibility import SEPARATE_RUNS
-from nof_tf.combining.parts import Part
+from nof_tf.combining.parts import PlacedResult
 from nof_tf.results.kind import Kind
 
 COMPARED_STEPS = 200  # from across the run, which is plenty for a mean and an RMS
@@ -41,7 +41,7 @@ class Overlap:
         """Return the RMS difference as a share of the RMS speed."""
         return self.rms / self.speed if self.speed else 0.0
 
-    def describe(self, parts: Sequence[Part]) -> str:
+    def describe(self, parts: Sequence[PlacedResult]) -> str:
         """Put the agreement into a sentence."""
         first, second = parts[self.first].result, parts[self.second].result
         bias = ", ".join(f"{rounded(value, 2)} in {c}" for c, value in zip("uvw", self.bias, strict=False))
@@ -52,7 +52,7 @@ class Overlap:
         )
 
 
-def compare(parts: Sequence[Part]) -> list[Overlap]:
+def compare(parts: Sequence[PlacedResult]) -> list[Overlap]:
     """Compare each two parts that have valid vectors at the same points and times."""
     sums: dict[tuple[int, int], np.ndarray] = {}
     for step in spread(range(len(parts[0].result)), COMPARED_STEPS):
@@ -68,7 +68,7 @@ def compare(parts: Sequence[Part]) -> list[Overlap]:
     ]
 
 
-def apart_from_first(parts: Sequence[Part], overlaps: Sequence[Overlap]) -> list[Part]:
+def apart_from_first(parts: Sequence[PlacedResult], overlaps: Sequence[Overlap]) -> list[PlacedResult]:
     """List the parts that no chain of overlaps links to the first."""
     links = np.zeros((len(parts), len(parts)))
     for overlap in overlaps:
@@ -77,7 +77,7 @@ def apart_from_first(parts: Sequence[Part], overlaps: Sequence[Overlap]) -> list
     return [part for part, group in zip(parts, groups, strict=True) if group != groups[0]]
 
 
-def doubts(parts: Sequence[Part], overlaps: Sequence[Overlap]) -> list[str]:
+def doubts(parts: Sequence[PlacedResult], overlaps: Sequence[Overlap]) -> list[str]:
     """Warn of parts that disagree, and of those that could not be checked against the others."""
     advice = "Check that they have the same origin, axes, scale and Δt."
     if parts[0].result.kind is Kind.INSTANTANEOUS:

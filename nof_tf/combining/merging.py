@@ -18,7 +18,7 @@ from nof_tf.combining.compatibility import check_alike, shared_fields, shared_se
 from nof_tf.combining.dependent import recomputed
 from nof_tf.combining.files import check_output, open_finished, write_with_series
 from nof_tf.combining.offsets import find_shifts
-from nof_tf.combining.parts import Part, finest, laid_out
+from nof_tf.combining.parts import PlacedResult, finest, laid_out
 from nof_tf.combining.walls import joined_wall
 from nof_tf.errors import InputError
 from nof_tf.files.guard import guarding
@@ -120,12 +120,12 @@ def _check_parts(results: Sequence[Result]) -> None:
         check_alike(results[0], result)
 
 
-def _to_hundredths(part: Part) -> np.ndarray:
+def _to_hundredths(part: PlacedResult) -> np.ndarray:
     """Round a part's (2,) shift to about a hundredth of a grid step, for a message."""
     return part.shift.round(2 - int(np.floor(np.log10(min(grid_steps(part.grid))))))
 
 
-def _steps(parts: Sequence[Part], names: Sequence[str]) -> Iterator[TimeStep]:
+def _steps(parts: Sequence[PlacedResult], names: Sequence[str]) -> Iterator[TimeStep]:
     """Yield each merged step, at the first part's time."""
     results = [part.result for part in parts]
     for step in tracked(range(len(results[0]))):
@@ -146,7 +146,7 @@ def _coarsest_resolution(results: Sequence[Result], step: int) -> dict[str, floa
     return dict(zip(RESOLUTIONS, (factors * recorded).max(axis=1).tolist(), strict=True))
 
 
-def _table(parts: Sequence[Part], overlaps: Sequence[Overlap], notes: Sequence[str]) -> Table:
+def _table(parts: Sequence[PlacedResult], overlaps: Sequence[Overlap], notes: Sequence[str]) -> Table:
     """Gather the overlaps into the table that `merge` returns."""
     result = parts[0].result
     length, speed = result.units["x"], result.units["u"]

@@ -7,20 +7,22 @@ import numpy as np
 from scipy import ndimage
 
 from nof_tf.analysis.spacing import grid_steps, spread
-from nof_tf.combining.parts import Part
+from nof_tf.combining.parts import PlacedResult
 
 REACH = 8  # grid steps, the largest offset that is sought along each axis; 32 px on the usual grid
 SAMPLED_STEPS = 4  # from across the run; each brings a pattern of its own
 LEAST_VECTORS = 50  # in common; fewer can match by chance
 LEAST_OVERLAP = 0.25  # of the vectors in common without an offset, so that a mere sliver cannot win
 REFINEMENTS = 6  # Gauss-Newton steps from the best whole offset; each gains about a digit
-LEAST_LIKENESS = 0.7  # the correlation of the parts' gradients along a direction, below which they are noise
+LEAST_CORRELATION = (
+    0.7  # the correlation of the parts' gradients along a direction, below which they are noise
+)
 LEAST_PATTERN = 1e-4  # of the speed, per grid step; weaker gradients are rounding
 VECTORS_PER_SAMPLE = 16  # neighbours share their errors over about 4 × 4 vectors
 LARGEST_ERROR = 0.25  # grid steps; an offset that is known less well would do more harm than good
 
 
-def find_shifts(parts: Sequence[Part]) -> tuple[np.ndarray, list[str]]:
+def find_shifts(parts: Sequence[PlacedResult]) -> tuple[np.ndarray, list[str]]:
     """Find the (part, 2) shifts that bring each part onto its neighbour, and say where that failed.
 
     The first part stays. Each of the others is matched to the one already placed that it overlaps most.
@@ -100,7 +102,7 @@ def _refinement(fixed: np.ndarray, moved: np.ndarray) -> tuple[np.ndarray, np.nd
         VECTORS_PER_SAMPLE * (difference**2).sum() / both.sum() / LARGEST_ERROR**2,
         LEAST_PATTERN**2 * (fixed[both] ** 2).sum(),
     )
-    trusted = (energies > least) & (energies > LEAST_LIKENESS * own)
+    trusted = (energies > least) & (energies > LEAST_CORRELATION * own)
     known = directions[:, trusted]
     return known @ (known.T @ (one + other) @ difference / 2 / energies[trusted]), known
 

@@ -18,7 +18,7 @@ CLEARLY_FINER = 0.95  # of the first part's step; for less gain, its own values 
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class PlacedResult:
     """One result on the merged grid. `shift` is added to its x and y, in their unit."""
 
     result: Result
@@ -55,7 +55,7 @@ def finest(results: Sequence[Result]) -> Result:
     return results[int(np.argmin(steps)) if min(steps) < CLEARLY_FINER * steps[0] else 0]
 
 
-def laid_out(results: Sequence[Result], shifts: np.ndarray) -> list[Part]:
+def laid_out(results: Sequence[Result], shifts: np.ndarray) -> list[PlacedResult]:
     """Lay the results on one grid that covers them all, each moved by its row of the (part, 2) `shifts`."""
     lead = finest(results)
     ends = (
@@ -68,4 +68,4 @@ def laid_out(results: Sequence[Result], shifts: np.ndarray) -> list[Part]:
             f"{MAX_GRID_POINTS:,} points. Check their coordinates with `nof-tf info`."
         )
     grid = Grid(*map(lines_between, low, high, steps, ends[results.index(lead), :, 0]))
-    return [Part(result, grid, shift) for result, shift in zip(results, shifts, strict=True)]
+    return [PlacedResult(result, grid, shift) for result, shift in zip(results, shifts, strict=True)]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from nof_tf.analysis.spacing import grid_steps
-from nof_tf.combining.parts import Part
+from nof_tf.combining.parts import PlacedResult
 from nof_tf.combining.resampling import Arrays
 from nof_tf.combining.turning import turned_wall, without_rule
 from nof_tf.results.quantities import WALL
@@ -15,7 +15,7 @@ from nof_tf.results.wall import padded
 SAME_WALL = 2.0  # grid steps; outlines that lie nearer are one wall, drawn twice
 
 
-def joined_wall(parts: Sequence[Part], step: int) -> Arrays:
+def joined_wall(parts: Sequence[PlacedResult], step: int) -> Arrays:
     """Join the parts' (n,) arrays along their walls at one step. Pieces and bodies are numbered anew.
 
     A stretch that two parts have is taken from the one whose middle is nearer. It is not blended, as each
@@ -42,14 +42,14 @@ def joined_wall(parts: Sequence[Part], step: int) -> Arrays:
     return {name: np.concatenate([cut[name] for cut in kept]) for name in names}
 
 
-def _read(part: Part, step: int) -> Arrays:
+def _read(part: PlacedResult, step: int) -> Arrays:
     """Read a part's wall in the merged result's axes."""
     wall = part.result.wall(step)
     unknown = without_rule(wall, WALL)
     return turned_wall({name: values for name, values in wall.items() if name not in unknown}, part.axes)
 
 
-def _better_elsewhere(number: int, parts: Sequence[Part], walls: Sequence[Arrays]) -> np.ndarray:
+def _better_elsewhere(number: int, parts: Sequence[PlacedResult], walls: Sequence[Arrays]) -> np.ndarray:
     """Flag the (n,) points of one wall that another part has too, and nearer to its own middle."""
     points = [np.column_stack([wall["x"], wall["y"]]) for wall in walls]
     own, reach = points[number], SAME_WALL * max(max(grid_steps(part.result.grid)) for part in parts)

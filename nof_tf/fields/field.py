@@ -25,7 +25,7 @@ from nof_tf.fields.wall import GIVEN, Wall, ingredients, with_factor
 
 FORMAT, MOVING_FORMAT = 2, 3  # format 1 has no trend and no wall; only a wall that moves needs format 3
 PARTS = ("trunk", "detail", "trend", "wall")
-VALUES_AT_ONCE = 2**19  # points times the trunk's width
+VALUES_AT_ONCE = 2**19  # points times the network's width
 
 
 @keras.saving.register_keras_serializable("nof_tf")

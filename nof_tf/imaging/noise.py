@@ -37,7 +37,7 @@ def lone_pixels(image: np.ndarray, mask: np.ndarray | None = None) -> np.ndarray
     return lone if mask is None else lone & ~mask
 
 
-def mended(image: np.ndarray, pixels: tuple[np.ndarray, ...]) -> np.ndarray:
+def filled_in(image: np.ndarray, pixels: tuple[np.ndarray, ...]) -> np.ndarray:
     """Copy a (rows, columns) image, giving the listed pixels the mean of their neighbours."""
     copy = image.copy()
     copy[pixels] = cv2.filter2D(image, -1, _NEIGHBOURS / np.float32(4))[pixels]

@@ -112,7 +112,7 @@ def _announce(job: Job, work: Work, say: Notify) -> tuple[str, ...]:
     """Say what the user should know before waiting. Returns the warnings among it."""
     recording = job.recording
     # A fault in these is the whole run's, not that of the first pair to need them.
-    _ = recording.routes
+    _ = recording.preprocessors
     if work.done:
         say(f"Carrying on from earlier work: {work.pairs_done} of {len(recording)} pairs are done.")
     warnings = opening_warnings(recording, job.settings)

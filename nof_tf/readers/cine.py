@@ -27,7 +27,7 @@ _TICK = 2**-29  # s; the lowest bits of a stamp are flags. Some cameras count wh
 _BLACK, _PACKED_WHITE, _LINEAR_WHITE = 64, 1014, 4064  # the levels of 10 packed bits, and of 12 linear ones
 
 
-class _Layout(NamedTuple):
+class _CineLayout(NamedTuple):
     frames: int
     shape: tuple[int, int]
     bits: int
@@ -86,7 +86,7 @@ def _stated_rate(setup: bytes) -> float | None:
     return rate / (stated(("<f", _EXACT_DECIMATION), ("<I", _DECIMATION)) or 1) or None
 
 
-def _stamps(file: BinaryIO, at: int, layout: _Layout) -> np.ndarray:
+def _stamps(file: BinaryIO, at: int, layout: _CineLayout) -> np.ndarray:
     """Read each frame's time since the first, in s, shaped (frames,).
 
     It is empty if the file has no stamps.
@@ -100,7 +100,7 @@ def _stamps(file: BinaryIO, at: int, layout: _Layout) -> np.ndarray:
     return np.empty(0)
 
 
-def _layout(file: BinaryIO, path: Path) -> _Layout:
+def _layout(file: BinaryIO, path: Path) -> _CineLayout:
     """Read the file's header, and refuse colour and compression."""
     magic, compression, version, frames, bitmap, setup, table = _numbers(file, 0, "2s2xHH12xIIII")
     if magic != b"CI":
@@ -109,7 +109,9 @@ def _layout(file: BinaryIO, path: Path) -> _Layout:
     check_claim(path, frames, height, width)
     if compression != 0 or depth not in (8, 16) or (packing and packing not in _PACKED_BITS):
         raise ValueError("only monochrome, uncompressed cine files can be read. Export it as TIFF")
-    return _Layout(frames, (height, width), _PACKED_BITS.get(packing, depth), setup, table, "Iq"[version > 0])
+    return _CineLayout(
+        frames, (height, width), _PACKED_BITS.get(packing, depth), setup, table, "Iq"[version > 0]
+    )
 
 
 def _numbers(file: BinaryIO, offset: int, layout: str) -> tuple[Any, ...]:

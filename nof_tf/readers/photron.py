@@ -19,7 +19,7 @@ _KEYS = {  # the name in a .cih, and the element in a .cihx
 }
 
 
-class _Layout(NamedTuple):
+class _PhotronLayout(NamedTuple):
     frames: int
     shape: tuple[int, int]
     bits: int
@@ -51,7 +51,7 @@ def _beside(path: Path, *suffixes: str) -> Path:
     raise ValueError(f"{path.stem}{' or '.join(suffixes)} must lie beside it")
 
 
-def _layout(path: Path) -> _Layout:
+def _layout(path: Path) -> _PhotronLayout:
     description = _beside(path, ".cihx", ".cih")
     values = _values(description)
     try:
@@ -62,7 +62,7 @@ def _layout(path: Path) -> _Layout:
     check_claim(path, frames, height, width)
     if bits not in (8, 12, 16):
         raise ValueError("only monochrome files of 8, 12 or 16 bits can be read. Export it as TIFF")
-    return _Layout(frames, (height, width), bits, rate if 0 < rate < math.inf else None)
+    return _PhotronLayout(frames, (height, width), bits, rate if 0 < rate < math.inf else None)
 
 
 def _values(description: Path) -> dict[str, str]:

@@ -49,7 +49,7 @@ def preparation_digest(recording: Recording) -> str:
     """Hash the backgrounds and the cleaning steps, which all pairs of a run share."""
     steps = (
         tuple(vars(step).values())
-        for preprocessor in recording.routes
+        for preprocessor in recording.preprocessors
         for step in preprocessor.cleaning.steps
     )
     return digest(recording.backgrounds, *steps)

@@ -63,7 +63,7 @@ class Recording:
 
     def __getstate__(self) -> dict[str, Any]:
         """Pickle what is prepared once for a run too, so that no worker computes it again."""
-        prepared = "stabilisers", "backgrounds", "solids", "_wall_lookups", "routes"
+        prepared = "stabilisers", "backgrounds", "solids", "_wall_lookups", "preprocessors"
         return self.__dict__ | {name: getattr(self, name) for name in prepared}
 
     @cached_property
@@ -159,14 +159,14 @@ class Recording:
         return {i: walls.sheet_lookup(cameras[0], cameras[i]) for i in others}
 
     @cached_property
-    def routes(self) -> tuple[Preprocessor, ...]:
+    def preprocessors(self) -> tuple[Preprocessor, ...]:
         """Choose each camera's preprocessor. That is done on first use, whichever pairs are selected."""
         return tuple(map(self._preprocessor, range(len(self.windows))))
 
     @property
     def cleaned(self) -> dict[str, float]:
         """Describe what the cleaning does, as numbers for the result's `chosen`."""
-        return by_camera([preprocessor.cleaning.numbers() for preprocessor in self.routes])
+        return by_camera([preprocessor.cleaning.numbers() for preprocessor in self.preprocessors])
 
     @cached_property
     def input_files(self) -> tuple[Path, ...]:
@@ -197,7 +197,7 @@ class Recording:
         start = int(self.schedule.starts[index])
         repeated = any(self._repeats(one, camera, start) for camera, one in enumerate(raw))
         raw = [self._placed(one, camera, start) for camera, one in enumerate(raw)]
-        views = tuple(preprocessor(one) for preprocessor, one in zip(self.routes, raw, strict=True))
+        views = tuple(preprocessor(one) for preprocessor, one in zip(self.preprocessors, raw, strict=True))
         motion = stabilising.motion_taken_out(raw)
         pair = Pair(views, float(self.times[index]), self.dt, self.solids, repeated=repeated, motion=motion)
         if not self.wall_moves:

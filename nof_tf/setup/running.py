@@ -24,7 +24,7 @@ CONSENT = "`overwrite=True`"  # which every refusal names, if consent would lift
 
 
 @dataclass(frozen=True)
-class Status:
+class RunStatus:
     """Where a run stands.
 
     Attributes:
@@ -61,7 +61,7 @@ class _Stopped(Exception):
     """Raised between two fits, once the user has pressed Stop."""
 
 
-class Run:
+class BackgroundRun:
     """One run at a time, which goes on whether or not a page watches its `status`.
 
     Args:
@@ -73,8 +73,8 @@ class Run:
 
     def __init__(self, session: Session, spell: Callable[[str], str] = str) -> None:
         self.session, self._spell = session, spell
-        self._status, self._stop = Status(), False
-        self.finished = Status()
+        self._status, self._stop = RunStatus(), False
+        self.finished = RunStatus()
         self._agreed: set[tuple[Path, int]] = set()  # what the unfinished run may replace, by `_versions`
 
     def likely_output(self) -> Path:
@@ -88,7 +88,7 @@ class Run:
         return found or session.usual_output
 
     @property
-    def status(self) -> Status:
+    def status(self) -> RunStatus:
         status = self._status
         return replace(status, stage="stopping") if self._stop and status.busy else status
 
@@ -101,7 +101,9 @@ class Run:
             raise InputError("A run is under way.")
         outputs = Outputs(output.expanduser())
         self._stop = False
-        self._status = Status("running", outputs.result, self.session.draft, "Starting", 0, time.monotonic())
+        self._status = RunStatus(
+            "running", outputs.result, self.session.draft, "Starting", 0, time.monotonic()
+        )
         return lambda: self._work(outputs, replacing)
 
     def stop(self) -> None:

@@ -23,7 +23,7 @@ from nof_tf.pipeline.tasks.task import Job
 from nof_tf.pipeline.tuning import TaskQueue
 from nof_tf.recordings.description import counted
 from nof_tf.recordings.recording import Recording
-from nof_tf.records import Frame, Grid, Pair
+from nof_tf.records import Grid, Pair, TimeStep
 from nof_tf.results.result import open_result, units_for, write_result
 from nof_tf.results.seams import joined
 from nof_tf.results.stored import Result
@@ -35,7 +35,7 @@ class Preview:
     """One pair's field. `rig` is that of the whole images, and `dt` is in the time unit of the velocity."""
 
     index: int
-    time_step: Frame
+    time_step: TimeStep
     grid: Grid
     rig: Rig
     dt: float
@@ -113,7 +113,7 @@ class Trial:
             index, time_step, job.grid, rig, recording.dt, units, quality, advice, self._expected()
         )
 
-    def _measure(self, time_step: Frame, units: dict[str, str], pair: Pair) -> Quality:
+    def _measure(self, time_step: TimeStep, units: dict[str, str], pair: Pair) -> Quality:
         """Measure the field's quality as the report does, from a result that holds only this pair."""
         recording, path = self._job.recording, self._folder / "pair.h5"
         settings = recording.settings.to_dict() | {"stride": recording.schedule.stride or 1}

@@ -249,6 +249,3 @@ class ThreeComponent(KnownFlow):
     def velocity(self, x: np.ndarray, y: np.ndarray, t: float) -> np.ndarray:
         w = self.share * self.planar.velocity(y + self.shift, x - self.shift / 2, t)[:1]
         return np.concatenate([self.planar.velocity(x, y, t), w])
-
-
-Flow = KnownFlow  # its earlier name, which `nof_tf.Flow` has too

@@ -209,8 +209,6 @@ class Scene:
             t * self._time_unit, fields | {"valid": seen.astype(np.uint8)}, wall=self._true_wall(t)
         )
 
-    true_frame = true_step  # its earlier name
-
     def _true_wall(self, t: float) -> dict[str, np.ndarray]:
         """Compute the (n,) outline and shear at time `t` in the scene's units, for `TimeStep.wall`."""
         flow = self.flow.at(t)

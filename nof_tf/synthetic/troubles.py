@@ -243,6 +243,3 @@ def _sensor_pattern(size: tuple[int, int], random: np.random.Generator) -> np.nd
     levels = COLUMN_NOISE * random.standard_normal(size[0])
     hot = random.random(size[::-1]) < HOT_SHARE
     return levels - levels.min() + hot * random.uniform(*HOT_LIGHT, hot.shape)
-
-
-Spoiler = TroubleRenderer  # its earlier name

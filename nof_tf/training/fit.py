@@ -15,7 +15,7 @@ from nof_tf.training.hooks import Hooks
 from nof_tf.training.output.fitted import Fit
 from nof_tf.training.output.two_sided import TwoSidedFit
 from nof_tf.training.output.validate import validate
-from nof_tf.training.schedule import Schedule
+from nof_tf.training.schedule import FitSchedule
 from nof_tf.training.stages.network import ROUGH, add_network
 from nof_tf.training.stages.prepare import prepare
 from nof_tf.training.stages.refine import refine
@@ -49,7 +49,7 @@ def fit_pairs(
     """Fit one field to one pair, to a time-resolved window, or to all pairs of a steady flow.
 
     Args:
-        warm_start: `Fit.warm_start` of a like pair. It spares this one some of the search; see `Schedule`.
+        warm_start: `Fit.warm_start` of a like pair. It spares this one some of the search; see `FitSchedule`.
         mean: what `learn_mean` gave for the run. The pair is fitted as that plus a fluctuation.
         subgrid: whether to measure, round that mean, what the vectors miss of the stresses.
     """
@@ -92,7 +92,7 @@ def learn_mean(pairs: Sequence[Pair], rig: Rig, settings: Settings) -> tuple[Mea
 
 def _fit(state: FitState, hooks: Hooks) -> FitState:
     """Run the stages on one side's state, from the still field to the refined one."""
-    settings, schedule = state.settings, Schedule.of(state.settings, state.warm_start, bool(hooks.losses))
+    settings, schedule = state.settings, FitSchedule.of(state.settings, state.warm_start, bool(hooks.losses))
     state = start(state)  # correlate, then warp blurred images, until the field is within a pixel
     if not state.support.any():
         return state

@@ -8,7 +8,7 @@ from nof_tf.training.warm_start import SideWarmStart
 
 
 @dataclass(frozen=True)
-class Schedule:
+class FitSchedule:
     """What the settings ask for, less what a run's tuning pairs have already found out.
 
     They decide nothing else, so without a network or a search a pair comes out as it would alone.

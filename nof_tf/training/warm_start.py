@@ -15,7 +15,7 @@ class SideWarmStart:
     """One side of a `WarmStart`, with the run's mean flow on that side, in the solver's own types.
 
     Attributes:
-        hyperparameters: those that the like pair chose. `Schedule` says what follows from them.
+        hyperparameters: those that the like pair chose. `FitSchedule` says what follows from them.
         wall: (3, knots) the shape of its layer at the walls, as `WallLayer` has it.
         mean: the run's mean flow.
     """

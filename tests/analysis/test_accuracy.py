@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from nof_tf.analysis.evaluation.comparison import StepsInMemory, TruthComparison
 from nof_tf.errors import InputError
-from nof_tf.records import Frame, Grid
+from nof_tf.records import Grid, TimeStep
 from nof_tf.results.result import units_for, write_result
 from nof_tf.results.truth import read_truth_arrays
 
@@ -19,7 +19,7 @@ WAVE = 2 * np.pi / 16
 def wave(t):
     """A travelling wave of unit speed everywhere, with no mean in space or over four steps."""
     phase = WAVE * X + np.pi / 2 * t
-    return Frame(t + 0.5, {"u": np.cos(phase), "v": np.sin(phase), "p": np.cos(WAVE * Y + np.pi / 2 * t)})
+    return TimeStep(t + 0.5, {"u": np.cos(phase), "v": np.sin(phase), "p": np.cos(WAVE * Y + np.pi / 2 * t)})
 
 
 TRUTH = StepsInMemory(GRID, [wave(t) for t in range(4)])
@@ -75,7 +75,7 @@ def test_gaps_and_invalid_vectors_are_counted_and_do_not_spread():
 def test_a_linear_field_has_no_error_on_any_grid(step, start):
     def linear(grid):
         x, y = np.meshgrid(grid.x, grid.y)
-        return StepsInMemory(grid, [Frame(0, {"u": 2 * y - x, "v": 3 * x, "w": y})])
+        return StepsInMemory(grid, [TimeStep(0, {"u": 2 * y - x, "v": 3 * x, "w": y})])
 
     scores = TruthComparison(
         linear(Grid(np.arange(start, 70, step), np.arange(start, 50, step))), linear(GRID)
@@ -92,7 +92,7 @@ def test_a_truth_that_varies_only_by_rounding_has_no_nrmse():
 
 def test_a_coarse_result_is_judged_on_its_own_points():
     frames = [
-        Frame(f.t, {name: values[1::4, 2::4] for name, values in f.fields.items()}) for f in TRUTH.steps
+        TimeStep(f.t, {name: values[1::4, 2::4] for name, values in f.fields.items()}) for f in TRUTH.steps
     ]
     scores = TruthComparison(StepsInMemory(Grid(GRID.x[2::4], GRID.y[1::4]), frames), TRUTH).scores()
     assert (scores.mean_error, scores.coverage) == (0, 1)
@@ -165,7 +165,7 @@ def test_other_units_times_and_broken_files_are_refused(cli, files, tmp_path):
 
 
 def test_a_steady_fit_meets_the_truths_time_mean(cli, files, tmp_path):
-    still = Frame(2.0, {"u": np.full(GRID.shape, 0.25), "v": np.zeros(GRID.shape)})
+    still = TimeStep(2.0, {"u": np.full(GRID.shape, 0.25), "v": np.zeros(GRID.shape)})
     write_result(tmp_path / "steady.h5", GRID, [still], settings={"steady": True})
     assert "mean 0.25," in cli("evaluate", "steady.h5", "truth.h5", "--no-figure").out
 
@@ -192,5 +192,5 @@ def test_every_reference_truth_is_read(cli, reference_data, tmp_path):
         grid, frames = read_truth_arrays(path)
         fields = frames[0].fields
         shift = float(np.nanmax(abs(fields["u"]))) / 8
-        write_result(tmp_path / "out.h5", grid, [Frame(0.5, fields | {"v": fields["v"] + shift})])
+        write_result(tmp_path / "out.h5", grid, [TimeStep(0.5, fields | {"v": fields["v"] + shift})])
         assert f"mean {shift:.3g}," in cli("evaluate", "out.h5", path, "--no-figure").out, path

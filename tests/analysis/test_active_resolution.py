@@ -8,7 +8,7 @@ from viewing.made_results import SI, fields_of
 
 import nof_tf
 from nof_tf.analysis.resolution import SAMPLED_STEPS, active_resolution
-from nof_tf.records import Frame, Grid
+from nof_tf.records import Grid, TimeStep
 from nof_tf.results.result import open_result, write_result
 from nof_tf.viewing.style import colour_scale, logarithmic_ticks
 
@@ -29,7 +29,7 @@ def jet(calm=200, stirred="vorticity", **others):
 def write(path, steps):
     """`chosen` has the plain median, as a fit records it."""
     chosen = [{"resolution": np.median(f["resolution"]) / PIXEL} if "resolution" in f else {} for f in steps]
-    frames = [Frame(0.1 * step, fields, chosen[step]) for step, fields in enumerate(steps)]
+    frames = [TimeStep(0.1 * step, fields, chosen[step]) for step, fields in enumerate(steps)]
     write_result(path, GRID, frames, SI, settings={"spacing": 4})
     return path
 

@@ -10,7 +10,7 @@ from viewing.made_results import SI, fields_of
 
 import nof_tf
 from nof_tf.analysis.spectra import wavenumbers
-from nof_tf.records import Frame, Grid
+from nof_tf.records import Grid, TimeStep
 from nof_tf.results.result import units_for, write_result
 
 TIMES = np.arange(100) / 100
@@ -107,7 +107,7 @@ def test_the_rectangle_is_the_largest_free_one(seed):
 @pytest.mark.usefixtures("report_without_pictures")
 def test_every_command_states_the_median_of_the_recorded_resolution(cli, tmp_path):
     fields = fields_of(shape=GRID.shape, **wave(X, Y, 0))
-    frames = [Frame(t, fields, {"resolution": pixels}) for t, pixels in enumerate((18, 20, 90))]
+    frames = [TimeStep(t, fields, {"resolution": pixels}) for t, pixels in enumerate((18, 20, 90))]
     write_result(tmp_path / "a.h5", GRID, frames, SI, settings={"spacing": 4})
     for command in ("stats", "report"):
         assert cli(command, "a.h5").code == 0

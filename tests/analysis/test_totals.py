@@ -19,7 +19,7 @@ from nof_tf.analysis.averages.resolved import field_means
 from nof_tf.analysis.averages.stats import Statistics
 from nof_tf.imaging.normalise import normalise
 from nof_tf.losses.subgrid import subgrid_covariance
-from nof_tf.records import SUBGRID, Frame, Grid
+from nof_tf.records import SUBGRID, Grid, TimeStep
 from nof_tf.results.result import write_result
 from nof_tf.results.stored import SCATTER
 from nof_tf.synthetic.flows import Uniform
@@ -63,7 +63,7 @@ def written(path: Path, pairs: Iterable[list[np.ndarray]]) -> Path:
         cells = np.array([[cv2.resize(one, (CELLS, CELLS), interpolation=cv2.INTER_AREA) for one in parts]])
         u, v = random.normal(0, NOISE, (2, *GRID.shape))
         vectors = fields_of(valid=np.ones(GRID.shape, bool), shape=GRID.shape, u=u, v=v)
-        frames.append(Frame(t, vectors, extras={SUBGRID: cells}))
+        frames.append(TimeStep(t, vectors, extras={SUBGRID: cells}))
     write_result(path, GRID, frames, SI)
     return path
 
@@ -134,7 +134,7 @@ def test_the_scatter_of_an_earlier_release_gives_totals_and_can_be_stored_beside
     with h5py.File(path, "r+") as file:
         file[SCATTER] = file.pop(SCATTER)[:, :, :4]
     with nof_tf.open_result(path) as result:
-        write_result(tmp_path / "mended.h5", GRID, [*map(result.frame, range(PAIRS - 1)), new], SI)
-    for found in map(nof_tf.stats, (path, tmp_path / "mended.h5")):
+        write_result(tmp_path / "updated.h5", GRID, [*map(result.frame, range(PAIRS - 1)), new], SI)
+    for found in map(nof_tf.stats, (path, tmp_path / "updated.h5")):
         assert correction(found)[0] == pytest.approx(SPREAD**2, rel=0.15)
         assert "An earlier release" in " ".join(found.notes)

@@ -12,7 +12,7 @@ import nof_tf
 from nof_tf.analysis.digits import beside, rounded, to_step, with_interval
 from nof_tf.analysis.provenance import applied_settings, fitted_choices
 from nof_tf.analysis.quality.source_images import SourceImages
-from nof_tf.records import Frame
+from nof_tf.records import TimeStep
 from nof_tf.results.result import write_result
 from nof_tf.settings import Settings
 from nof_tf.synthetic.scene import make_scene
@@ -78,7 +78,7 @@ def test_only_the_settings_that_applied_are_listed_and_none_is_left_as_auto(tmp_
 
 def test_info_has_what_the_fits_chose(cli, tmp_path):
     chosen = [{"smoothing": s, "bandwidth": 1.5, "trunk_share": 0.0} for s in (0.0316228, 10.0)]
-    write_result(tmp_path / "a.h5", GRID, [Frame(t, fields_of(1, 0), c) for t, c in enumerate(chosen)], SI)
+    write_result(tmp_path / "a.h5", GRID, [TimeStep(t, fields_of(1, 0), c) for t, c in enumerate(chosen)], SI)
     with nof_tf.open_result(tmp_path / "a.h5") as result:
         assert fitted_choices(result) == {"smoothing": "0.032 to 10", "trunk_share": "0"}
     assert "smoothing 0.032 to 10" in cli("info", "a.h5").out

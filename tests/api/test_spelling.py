@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import nof_tf
-from nof_tf.records import Frame, Grid
+from nof_tf.records import Grid, TimeStep
 from nof_tf.results.result import write_result
 from nof_tf_cli import main
 from nof_tf_cli.messages import as_flags
@@ -79,7 +79,7 @@ def test_descriptions_and_warnings_name_flags_and_keep_paths(cli, images):
 
 def test_a_stored_warning_names_flags_when_a_command_shows_it(cli, tmp_path):
     fields = {"u": np.ones((8, 8)), "v": np.ones((8, 8)), "valid": np.ones((8, 8))}
-    frame = Frame(0.5, fields, warnings=("Lower `stride=`.",))
+    frame = TimeStep(0.5, fields, warnings=("Lower `stride=`.",))
     write_result(tmp_path / "out.h5", Grid(np.arange(8.0), np.arange(8.0)), [frame])
     assert "Lower --stride." in cli("info", "out.h5").out
     assert cli("report", "out.h5").code == 0

@@ -16,7 +16,7 @@ from nof_tf.imaging.cleaning.words import by_camera, describe_cleaning
 from nof_tf.records import View
 from nof_tf.synthetic.particles import Particles
 from nof_tf.synthetic.scene import make_scene
-from nof_tf.synthetic.troubles import Spoiler, Troubles
+from nof_tf.synthetic.troubles import TroubleRenderer, Troubles
 
 SIZE = 192
 
@@ -84,7 +84,7 @@ def test_stripes_are_found_at_their_angle_and_evened_out(angle, turn):
 def test_stripes_that_differ_between_the_pulses_are_evened_out():
     rig, lights = make_scene(size=SIZE).rig, []
     for seed in (1, 2):
-        sheet = Spoiler(Troubles(stripes=1), rig, seed)
+        sheet = TroubleRenderer(Troubles(stripes=1), rig, seed)
         lights.append(np.float32(sheet.lighting(*rig.cameras[0].to_sheet(*np.indices((SIZE, SIZE))[::-1]))))
     pairs = altered(clean(), lambda image: (image + 15) * lights.pop())
     view = pairs[0].views[0]
@@ -188,6 +188,6 @@ def test_a_long_run_is_sampled_and_unreadable_pairs_are_passed_over():
 def test_what_was_done_is_said_for_each_camera():
     numbers = by_camera([{"cleaned_stripes": 0.5, "cleaned_stripes_angle": 70.2}, {"cleaned_pixels": 12}])
     assert describe_cleaning(numbers | {"smoothing": 1.0}) == (
-        "camera 1: evened out stripes at 70° in 50% of the image; camera 2: mended 12 hot or dead pixels"
+        "camera 1: evened out stripes at 70° in 50% of the image; camera 2: filled in 12 hot or dead pixels"
     )
     assert describe_cleaning({"smoothing": 1.0}) == ""

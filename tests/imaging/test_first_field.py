@@ -8,7 +8,7 @@ import pytest
 from nof_tf.imaging.correlation.first_field import first_field
 from nof_tf.imaging.correlation.windows import correlate
 from nof_tf.imaging.normalise import normalise
-from nof_tf.synthetic.flows import Flow, Jet, ShearLayer, Uniform
+from nof_tf.synthetic.flows import Jet, KnownFlow, ShearLayer, Uniform
 from nof_tf.synthetic.particles import Particles
 from nof_tf.synthetic.scene import make_scene
 
@@ -17,7 +17,7 @@ NEAR = 2.5  # px; the warps correct a smaller error
 
 
 @dataclass(frozen=True)
-class ShearedStream(Flow):
+class ShearedStream(KnownFlow):
     def velocity(self, x, y, t):
         return np.stack([70 + 0.1 * y, 0 * x])
 

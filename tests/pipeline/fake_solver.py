@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from nof_tf.records import SUBGRID, Frame, MeanFlow, SideStart, WarmStart
+from nof_tf.records import SUBGRID, MeanFlow, SideStart, TimeStep, WarmStart
 
 CURVE = [(0.01, 1.0, 9.0), (0.1, 1.2, 2.0), (1.0, 5.0, 1.0)]
 
@@ -25,22 +25,22 @@ class Model:
 class Fit:
     mean, scatter = (), False
 
-    def __init__(self, pairs, rig, settings, hint):
+    def __init__(self, pairs, rig, settings, warm_start):
         seen = [(pair.t, float(pair.views[0].a.mean())) for pair in pairs]
         self.seen = (
             [(seen[0][0], np.mean([level for _, level in seen if level]))] if settings.steady else seen
         )
-        hint = hint and hint.side(0).hyperparameters
-        self.rig, self.given, self.walled = rig, hint, bool(pairs[0].solids)
+        warm_start = warm_start and warm_start.side(0).hyperparameters
+        self.rig, self.given, self.walled = rig, warm_start, bool(pairs[0].solids)
         self.pixels = settings.resolution_in_pixels(rig.pixel_size if rig.unit == "m" else None)
         first = seen[0][1]
-        self.chosen = {"smoothing": hint["smoothing"] if hint else first} if first else {}
+        self.chosen = {"smoothing": warm_start["smoothing"] if warm_start else first} if first else {}
         l_curve = CURVE if settings.penalty_weight == "l-curve" else []
         if l_curve:
             self.chosen["penalty_weight"] = 0.1
         self.warm_start = WarmStart((SideStart(self.chosen),), l_curve)
 
-    def frames(self, grid):
+    def time_steps(self, grid):
         return [self._frame(t, level, grid) for t, level in self.seen]
 
     def model(self):
@@ -53,7 +53,7 @@ class Fit:
         fields = {name: np.full(grid.shape, v if level else np.nan, np.float32) for name, v in values.items()}
         fields["valid"] = np.full(grid.shape, level > 0, np.uint8)
         chosen = self.chosen | ({"resolution": self.pixels} if self.pixels and level else {})
-        frame = Frame(t, fields, chosen, () if level else ("The images are black.",))
+        frame = TimeStep(t, fields, chosen, () if level else ("The images are black.",))
         if self.mean:
             extras = {SUBGRID: np.full((1, 4, 2, 2), level, np.float32)} if self.scatter else {}
             frame = replace(frame, chosen=frame.chosen | {"mean_level": self.mean[0].trend[0]}, extras=extras)
@@ -82,14 +82,14 @@ def learn_mean(pairs, rig, settings):
     )
 
 
-def fit_pairs(pairs, rig, settings, hint=None, mean=(), subgrid=False):
+def fit_pairs(pairs, rig, settings, warm_start=None, mean=(), subgrid=False):
     """FAKE_LOG names a file that lists each fit. While the file FAKE_GATE exists, fits from t = 5 on wait."""
     if log := os.environ.get("FAKE_LOG"):
         with Path(log).open("a") as file:
             file.write(f"{os.getpid()} {pairs[0].t}\n")
     while pairs[0].t >= 5 and Path(os.environ.get("FAKE_GATE", "no gate")).exists():
         time.sleep(0.02)
-    fit = Fit(pairs, rig, settings, hint)
+    fit = Fit(pairs, rig, settings, warm_start)
     fit.mean, fit.scatter = mean, subgrid
     return fit
 

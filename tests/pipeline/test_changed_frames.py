@@ -159,20 +159,20 @@ def test_a_repair_redoes_only_the_windows_that_hold_it_and_their_neighbours(cli,
 
 
 @pytest.mark.parametrize("meanwhile", [False, True])
-def test_mended_windows_give_the_result_of_a_fresh_run(cli, fake, tmp_path, monkeypatch, meanwhile):
+def test_updated_windows_give_the_result_of_a_fresh_run(cli, fake, tmp_path, monkeypatch, meanwhile):
     def by_window(pairs, *rest, **more):
         """Every step of a window depends on all its frames, as in the true fit."""
-        if meanwhile and mending:
-            replace_frame(tmp_path / "images/B00012_0.png", mending.pop())
+        if meanwhile and updating:
+            replace_frame(tmp_path / "images/B00012_0.png", updating.pop())
         fit = fake_solver.Fit(pairs, *rest)
         fit.seen = [(t, sum(level for _, level in fit.seen)) for t, _ in fit.seen]
         return fit
 
-    mending = []
+    updating = []
     monkeypatch.setattr(fake_solver, "fit_pairs", by_window)
     cli("process", write_pairs(tmp_path / "images", 28), "-o", "out.h5", *WINDOWS)
     replace_frame(tmp_path / "images/B00024_0.png", 90)
-    mending.append(70)
+    updating.append(70)
     fake.clear()
     assert "Carrying on" in cli(*RUN, *WINDOWS, "--overwrite").err
     cli("process", "images", "-o", "fresh/out.h5", *WINDOWS)
@@ -201,7 +201,7 @@ def test_frames_that_are_counted_anew_keep_their_pairs(cli, stop_at, fake, tmp_p
     assert len(names(tmp_path / "out_models")) == 19 - first
 
 
-def test_mending_replaces_only_what_the_run_wrote(cli, fake, tmp_path, monkeypatch):
+def test_updating_replaces_only_what_the_run_wrote(cli, fake, tmp_path, monkeypatch):
     monkeypatch.setattr(
         "nof_tf.viewing.maps.figures.draw_l_curve", lambda *given: given[-1].write_text("curve")
     )

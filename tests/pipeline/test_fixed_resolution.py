@@ -30,7 +30,7 @@ def test_a_fixed_resolution_is_one_number_at_every_step(cli, flags, stored, wave
     assert f"resolution = {flags[1]}" in cli("info", "out.h5").out
 
 
-def test_a_mended_pair_gets_its_resolution_and_the_others_keep_theirs(cli, fake, images):
+def test_an_updated_pair_gets_its_resolution_and_the_others_keep_theirs(cli, fake, images):
     frame = images / "B00004_1.png"
     whole = frame.read_bytes()
     truncate(frame)

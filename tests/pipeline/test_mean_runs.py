@@ -115,7 +115,7 @@ def test_a_resumed_run_does_not_learn_again_and_ends_the_same(cli, tmp_path, mon
     assert cli(*RUN, "--overwrite").code == 0 and contents(tmp_path / "out.h5") == whole
 
 
-def test_mending_keeps_the_mean_and_the_other_pairs_scatter(cli, fake, tmp_path, monkeypatch):
+def test_updating_keeps_the_mean_and_the_other_pairs_scatter(cli, fake, tmp_path, monkeypatch):
     images = write_pairs(tmp_path / "images", PAIRS)
     broken = images / "B00003_0.png"
     intact = broken.read_bytes()
@@ -126,8 +126,8 @@ def test_mending_keeps_the_mean_and_the_other_pairs_scatter(cli, fake, tmp_path,
     replace_frame(images / "B00008_0.png", 99)
     fake.clear()
     monkeypatch.delattr(fake_solver, "learn_mean")
-    mended = cli(*RUN, "--overwrite")
-    assert fake.pairs == [2, 7] and "the mean flow" in " ".join(mended.err.split())
+    updated = cli(*RUN, "--overwrite")
+    assert fake.pairs == [2, 7] and "the mean flow" in " ".join(updated.err.split())
     assert given(tmp_path / "out.h5") == [level] * PAIRS
     with open_result(tmp_path / "out.h5") as result:
         found = np.array([frame.scatter[0, 0, 0, 0] for frame in result])

@@ -20,7 +20,7 @@ from nof_tf.pipeline.tasks.plan import check_run
 from nof_tf.recordings.fingerprints import Inspector, pair_digests
 from nof_tf.recordings.recording import open_recording
 from nof_tf.recordings.run_writer import write_run
-from nof_tf.records import Mark
+from nof_tf.records import Fingerprint
 from nof_tf.results.result import units_for, write_result
 from nof_tf.synthetic.folder import write_scene
 from nof_tf.synthetic.scene import make_scene
@@ -53,7 +53,7 @@ def test_each_frame_has_its_own_solid_also_in_a_run_file(foil, tmp_path):
 def test_a_redrawn_mask_changes_only_its_own_pair(foil, tmp_path):
     recording = opened(tmp_path, wall=tmp_path / "walls")
     before = Inspector(recording)
-    marks = [Mark(2 * i, pair_digests(recording.raw(i)), before.stamp(2 * i)) for i in range(2)]
+    marks = [Fingerprint(2 * i, pair_digests(recording.raw(i)), before.stamp(2 * i)) for i in range(2)]
     cv2.imwrite(str(tmp_path / "walls" / "B00002_1.png"), np.eye(96, dtype=np.uint8))
     assert [bool(Inspector(recording).changed(mark)) for mark in marks] == [False, True]
 
@@ -109,7 +109,7 @@ def test_each_steps_outline_reaches_every_output(foil, cli):
     grid, steps = foil.rig.grid(4), foil.truth(foil.rig.grid(4))
     for name in steps[0].wall:  # the body has not come into view yet
         steps[0].wall[name] = steps[0].wall[name][:0]
-    steps += [make_scene("pitching-foil", (96, 80), pairs=3, interval=8.0).true_frame(grid, 2)]
+    steps += [make_scene("pitching-foil", (96, 80), pairs=3, interval=8.0).true_step(grid, 2)]
     walls = [step.wall for step in steps]
     counts = [len(wall["x"]) for wall in walls]
     write_result(Path("out.h5"), grid, steps, units_for())

@@ -21,7 +21,7 @@ from nof_tf.results.result import open_result
 from nof_tf.settings import Settings
 from nof_tf.synthetic.scene import stereo_rig
 from nof_tf_cli.messages import as_flags
-from nof_tf_cli.run_display import Display
+from nof_tf_cli.run_display import ProgressDisplay
 
 pytestmark = pytest.mark.usefixtures("fake")
 WATER = ("--viscosity", "1e-6", "--density", "1000")
@@ -228,7 +228,7 @@ def test_a_dropped_frame_splits_a_sequence(tmp_path):
 def test_the_time_left_leaves_out_start_up(monkeypatch):
     clock, bar = Mock(), Mock(disable=False)
     monkeypatch.setattr("nof_tf_cli.run_display.time", clock)
-    display, texts = Display(bar), []
+    display, texts = ProgressDisplay(bar), []
     for done, clock.monotonic.return_value in enumerate([0, 90, 92, 94]):
         display.advance(done, 10)
         texts.append(bar.update.call_args.kwargs["description"].partition(", ")[2])
@@ -262,14 +262,14 @@ def test_a_steady_fit_goes_on_without_an_unreadable_pair(cli, images, tmp_path):
     assert column(tmp_path / "out.h5", "u").tolist() == [11]
 
 
-def test_a_black_pair_is_reported_and_is_no_pilot(cli, images, tmp_path):
+def test_a_black_pair_is_reported_and_is_no_tuning_pair(cli, images, tmp_path):
     cv2.imwrite(str(images / "B00001_0.png"), np.zeros((48, 64), np.uint8))
     done = cli("process", images, "-o", "out.h5")
     assert done.code == 0 and "Warning (1 of 4 fields): The images are black." in done.err
     np.testing.assert_array_equal(column(tmp_path / "out.h5", "vorticity"), [np.nan, -1, 11, 11])
 
 
-def test_a_long_run_follows_the_median_of_three_pilots(cli, tmp_path, fake):
+def test_a_long_run_follows_the_median_of_three_tuning_pairs(cli, tmp_path, fake):
     cli("process", write_pairs(tmp_path / "images", 30), "-o", "out.h5")
     assert [pair for _, pair in fake.entries[:3]] == [5, 15, 25] and fake.pairs == list(range(30))
     assert column(tmp_path / "out.h5", "vorticity").tolist() == [-1 if n % 10 == 5 else 25 for n in range(30)]

@@ -71,8 +71,8 @@ def test_the_disk_may_fill_at_any_write(cli, unbroken, fake, tmp_path, monkeypat
 
 @pytest.mark.usefixtures("interrupted")
 def test_lost_and_damaged_tasks_alone_are_redone(cli, unbroken, fake, tmp_path):
-    pilot, _, _, other, _ = sorted(tmp_path.glob("out.unfinished/tasks/*"))
-    pilot.unlink()
+    tuning_task, _, _, other, _ = sorted(tmp_path.glob("out.unfinished/tasks/*"))
+    tuning_task.unlink()
     truncate(other)
     assert cli(*RUN, "--overwrite").code == 0
     assert fake.pairs == [0, 3, 5, 6, 7] and contents(tmp_path / "out.h5") == unbroken

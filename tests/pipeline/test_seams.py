@@ -6,7 +6,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from nof_tf.pipeline.tasks.plan import split_run, tuning_candidates
-from nof_tf.records import Frame
+from nof_tf.records import TimeStep
 from nof_tf.results.seams import joined
 from nof_tf.results.tasks import Outcome
 from nof_tf.settings import Settings
@@ -15,7 +15,7 @@ from nof_tf.settings import Settings
 def window(pairs, u, valid=(1, 1), **others):
     """An outcome with the same two values of each field at every step."""
     fields = {name: np.array([values], np.float32) for name, values in {"u": u, **others}.items()}
-    return Outcome(pairs, [Frame(pair, fields | {"valid": np.array([valid], np.uint8)}) for pair in pairs])
+    return Outcome(pairs, [TimeStep(pair, fields | {"valid": np.array([valid], np.uint8)}) for pair in pairs])
 
 
 @given(st.integers(2, 400), st.integers(2, 60))

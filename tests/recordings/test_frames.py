@@ -8,7 +8,7 @@ from lab_files import opened, particles, save
 from nof_tf.pipeline.finishing.long_steps import long_steps
 from nof_tf.recordings.timing.interlacing import is_interlaced
 from nof_tf.recordings.timing.repeats import is_copy
-from nof_tf.records import Frame
+from nof_tf.records import TimeStep
 
 
 def noisy(image, seed=0):
@@ -90,7 +90,9 @@ def test_still_water_and_short_double_frames_are_no_repeats(tmp_path, shifts):
 def test_a_step_that_stands_out_is_named(tmp_path, speeds, stride, long):
     blanks = [np.zeros((16, 16), np.uint8)] * (len(speeds) + stride)
     recording, one = opened(saved(tmp_path, blanks), stride=stride), np.ones((4, 4))
-    frames = [Frame(0, {"u": one * u / stride, "v": one * 0, "valid": one * np.isfinite(u)}) for u in speeds]
+    frames = [
+        TimeStep(0, {"u": one * u / stride, "v": one * 0, "valid": one * np.isfinite(u)}) for u in speeds
+    ]
     warnings = long_steps(recording, frames)
     assert list(warnings) == long and all(recording.label(index) in warnings[index] for index in long)
 

@@ -15,7 +15,7 @@ from nof_tf.cameras.rig import Rig
 from nof_tf.cameras.rig_file import write_rig
 from nof_tf.errors import InputError
 from nof_tf.recordings.run_writer import write_run
-from nof_tf.records import Frame, Grid
+from nof_tf.records import Grid, TimeStep
 from nof_tf.results.result import units_for, write_result
 
 NAMES = [f"{number}{tag}.tif" for number in range(4) for tag in "ab"]
@@ -212,7 +212,7 @@ def test_info_describes_everything_without_tensorflow(tmp_path):
     stereo_rig(tmp_path / "rig.json")
     (tmp_path / "run.toml").write_text("seed = 4")
     fields = {"u": flat(3.0, (2, 3)), "v": flat(4.0, (2, 3)), "valid": np.tri(2, 3)}
-    frame = Frame(0.5, fields, warnings=("A frame is black.",))
+    frame = TimeStep(0.5, fields, warnings=("A frame is black.",))
     write_result(tmp_path / "out.h5", Grid(np.arange(3.0), np.arange(2.0)), [frame], units_for("m", "s"))
     expected = {
         "Düse 1": ["4 pairs, 1 camera, 24 × 16 px", "0a.tif + 0b.tif", "uint16"],

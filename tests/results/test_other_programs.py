@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from nof_tf.files.atomic import replacing
-from nof_tf.records import Frame, Grid
+from nof_tf.records import Grid, TimeStep
 from nof_tf.results.result import open_result, units_for, write_result
 from nof_tf.results.vtk import write_series
 
@@ -35,7 +35,7 @@ def results(tmp_path_factory):
             velocity = np.moveaxis(truth(*np.meshgrid(GRID.x, GRID.y), t, stereo), -1, 0)
             fields = dict(zip("uvw", velocity[: 2 + stereo], strict=False))
             fields |= {"vorticity": -velocity[0], "valid": np.isfinite(velocity[0]).astype(np.uint8)}
-            frames.append(Frame(t, fields, {"smoothing": 2.0}, ("A remark.",)))
+            frames.append(TimeStep(t, fields, {"smoothing": 2.0}, ("A remark.",)))
         path = folder / "written" / f"{NAME}{stereo}.h5"
         write_result(path, GRID, frames, units_for("m", "s"))
         with open_result(path) as result, replacing(path.parent) as files:

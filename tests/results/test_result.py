@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from nof_tf.errors import InputError
-from nof_tf.records import Frame, Grid
+from nof_tf.records import Grid, TimeStep
 from nof_tf.results.result import open_result, write_result
 from nof_tf.settings import Settings
 
@@ -37,7 +37,7 @@ def test_a_result_of_format_1_opens():
 def test_what_is_written_is_read_back(tmp_path_factory, u, text):
     path = tmp_path_factory.mktemp("result") / "out.h5"
     grid = Grid(np.arange(u.shape[2]), np.arange(u.shape[1]))
-    frames = [Frame(t, {"u": field}, {"smoothing": t}, (text,) * (t % 2)) for t, field in enumerate(u)]
+    frames = [TimeStep(t, {"u": field}, {"smoothing": t}, (text,) * (t % 2)) for t, field in enumerate(u)]
     write_result(path, grid, frames, sources=[text])
     with open_result(path) as result:
         assert result.sources == (text,)
@@ -50,7 +50,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
     path = tmp_path / "out.h5"
     path.write_text("mine")
     with pytest.raises(ValueError, match="Times must increase"):
-        write_result(path, Grid(np.arange(2), np.arange(2)), [Frame(0, {"u": np.ones((2, 2))})] * 2)
+        write_result(path, Grid(np.arange(2), np.arange(2)), [TimeStep(0, {"u": np.ones((2, 2))})] * 2)
     assert list(tmp_path.iterdir()) == [path] and path.read_text() == "mine"
 
 

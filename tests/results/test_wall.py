@@ -12,7 +12,7 @@ from scipy.io import loadmat
 
 from nof_tf.analysis.averages.moments import summarise
 from nof_tf.analysis.averages.wall_profile import wall_profile
-from nof_tf.records import Frame, Grid
+from nof_tf.records import Grid, TimeStep
 from nof_tf.results.result import open_result, units_for, write_result
 from nof_tf.viewing.maps.figures import field_figure
 from nof_tf.viewing.maps.snapshot import Snapshot
@@ -36,13 +36,13 @@ def frame(t, rate, flagged=()):
     fields = {"u": u, "v": 0 * u, "vorticity": 0 * u - rate, "valid": (height > 0).astype(np.uint8)}
     valid = np.isin(np.arange(18), flagged, invert=True)
     wall = OUTLINE | {"shear_rate": np.where(valid, rate, 1e6), "valid": valid.astype(np.uint8)}
-    return Frame(t, fields, {"wall_shift": 0.52}, wall=wall)
+    return TimeStep(t, fields, {"wall_shift": 0.52}, wall=wall)
 
 
 @pytest.fixture
 def path(tmp_path):
     """Step 0 is blank. Point 0 is never valid, and point 1 not in the last step."""
-    blank = Frame(0.0, {name: 0 * values for name, values in frame(0, 1).fields.items()})
+    blank = TimeStep(0.0, {name: 0 * values for name, values in frame(0, 1).fields.items()})
     frames = [blank, frame(1.0, -80, [0]), frame(2.0, -100, [0]), frame(3.0, -120, [0, 1])]
     frames[1] = replace(frames[1], wall=frames[1].wall | {"shift": np.full(18, 3e-4)})
     write_result(tmp_path / "flow.h5", GRID, frames, units_for("m", "s"))

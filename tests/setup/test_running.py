@@ -11,7 +11,7 @@ from pipeline.runs import contents, finished_tasks, names, use_solver, write_pai
 
 import nof_tf
 from nof_tf.errors import InputError
-from nof_tf.setup.running import Run
+from nof_tf.setup.running import BackgroundRun
 from nof_tf.setup.session import Session
 
 OUT = Path("out.h5")
@@ -29,7 +29,7 @@ def run(tmp_path, monkeypatch):
     )
     session = Session([str(write_pairs(Path("images"), 4))], None, None, dt="1ms")
     session.save(session.draft, session.config)
-    return Run(session)
+    return BackgroundRun(session)
 
 
 def test_the_command_carries_on_a_run_that_the_page_stopped(run, monkeypatch):

@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from nof_tf.records import View
 from nof_tf.settings import Settings
-from nof_tf.synthetic.flows import Flow, LambOseen, ThreeComponent, Uniform
+from nof_tf.synthetic.flows import KnownFlow, LambOseen, ThreeComponent, Uniform
 from nof_tf.synthetic.particles import Particles
 from nof_tf.synthetic.rendering import render_spots
 from nof_tf.synthetic.scene import make_scene
@@ -22,7 +22,7 @@ NOISY = Particles(seeding=0.05, noise=0.05)
 
 
 @dataclass(frozen=True)
-class SmallVortex(Flow):
+class SmallVortex(KnownFlow):
     """A vortex with no circulation far from its core, in a stream, over a floor if `floor` is its height."""
 
     floor: float | None = None
@@ -37,7 +37,7 @@ class SmallVortex(Flow):
 
 
 @dataclass(frozen=True)
-class Ripples(Flow):
+class Ripples(KnownFlow):
     length: float = 22.0
 
     def velocity(self, x, y, t):
@@ -86,7 +86,7 @@ def test_a_core_of_five_pixels_gets_the_warps_that_it_needs_on_clean_images():
     for seed in range(3):
         scene = make_scene(VortexSet([PlacedVortex(1.3 + 0.7j, 5.0, 0.625)], 2), 256, seed=seed)
         grid = scene.rig.grid(4)
-        found = fit_pairs(scene.pairs, scene.rig, Settings(preset="fast")).frames(grid)[0].fields
+        found = fit_pairs(scene.pairs, scene.rig, Settings(preset="fast")).time_steps(grid)[0].fields
         true, near = scene.truth(grid)[0].fields, np.hypot(grid.x - 128.8, grid.y[:, None] - 128.2) < 16
         errors.append(np.hypot(found["u"] - true["u"], found["v"] - true["v"])[near].mean())
     assert np.mean(errors) < 0.055
@@ -96,7 +96,7 @@ def test_a_small_vortex_that_the_mean_lacks_is_kept():
     calm = make_scene(Uniform(1.0, 0.0), SIZE, pairs=4, interval=50, particles=NOISY)
     scene, fast = make_scene(SmallVortex(), SIZE, particles=NOISY), Settings(preset="fast")
     fit = fit_pairs(scene.pairs, scene.rig, fast, mean=learn_mean(calm.pairs, calm.rig, fast))
-    assert peak_share(scene, fit.frames(scene.rig.grid(2))[0]) == pytest.approx(1, abs=0.2)
+    assert peak_share(scene, fit.time_steps(scene.rig.grid(2))[0]) == pytest.approx(1, abs=0.2)
 
 
 def test_ripples_with_no_larger_scale_are_kept():

@@ -12,7 +12,7 @@ from nof_tf.analysis.averages.totals import NoTotals, total_stresses
 from nof_tf.results.result import units_for, write_result
 from nof_tf.results.stored import MEASURED
 from nof_tf.settings import Settings
-from nof_tf.synthetic.flows import Flow
+from nof_tf.synthetic.flows import KnownFlow
 from nof_tf.synthetic.particles import Particles
 from nof_tf.synthetic.scene import make_scene
 from nof_tf.training.fit import fit_pairs, learn_mean
@@ -22,7 +22,7 @@ SPARSE = Particles(seeding=0.012, diameter=3, noise=0.03)
 
 
 @dataclass(frozen=True)
-class GustyJet(Flow):
+class GustyJet(KnownFlow):
     """Sharp edges, under a uniform gust that differs from pair to pair."""
 
     def velocity(self, x, y, t):
@@ -44,7 +44,7 @@ def fits(scene, mean=(), warm_start=None, settings=FAST, count=4, **more):
 
 def mean_error(scene, fitted):
     first = replace(scene, pair_count=len(fitted))
-    return error(first, [fit.frames(scene.rig.grid(2))[0] for fit in fitted])
+    return error(first, [fit.time_steps(scene.rig.grid(2))[0] for fit in fitted])
 
 
 def test_the_mean_gives_each_pair_an_edge_that_it_cannot_resolve_alone():
@@ -58,7 +58,7 @@ def test_models_derivatives_and_sigma_include_the_mean(tmp_path):
     scene, mean = run(GustyJet())
     (fit,) = fits(scene, mean, settings=replace(FAST, uncertainty=True), count=1)
     grid = scene.rig.grid(2)
-    found, true = fit.frames(grid)[0].fields, scene.truth(grid)[0].fields
+    found, true = fit.time_steps(grid)[0].fields, scene.truth(grid)[0].fields
     assert abs(found["vorticity"]).max() == pytest.approx(abs(true["vorticity"]).max(), rel=0.3)
     assert 0.5 < np.mean([abs(found[c] - true[c]) < found[f"sigma_{c}"] for c in "uv"]) < 0.9
     fit.model().save(tmp_path / "model.keras")
@@ -80,9 +80,9 @@ def test_a_pair_of_another_flow_loses_nothing(flow):
 def test_a_wall_is_placed_by_the_mean_and_shared_by_the_pairs():
     scene = make_scene("boundary-layer", SIZE, pairs=12, interval=50, particles=SPARSE)
     guided = fits(scene, learn_mean(scene.pairs, scene.rig, FAST), count=2, subgrid=True)
-    first, second = (fit.frames(scene.rig.grid(2))[0] for fit in guided)
+    first, second = (fit.time_steps(scene.rig.grid(2))[0] for fit in guided)
     assert first.wall["y"] == pytest.approx(second.wall["y"]) and np.isfinite(first.scatter).all()
-    alone = [fit.frames(scene.rig.grid(2))[0].wall["y"] for fit in fits(scene, count=2)]
+    alone = [fit.time_steps(scene.rig.grid(2))[0].wall["y"] for fit in fits(scene, count=2)]
     assert abs(alone[0] - alone[1]).mean() > 0.2  # px; so sparse a pair cannot place it by itself
     assert mean_error(scene, guided) < 0.06
 
@@ -91,7 +91,7 @@ def stresses(scene, mean, folder):
     """Over the middle of the image: the vectors' own, the totals, and the truth's."""
     grid, names = scene.rig.grid(4), "uvw"[: scene.rig.components]
     warm_start = fits(scene, mean, count=1)[0].warm_start
-    frames = [fit.frames(grid)[0] for fit in fits(scene, mean, warm_start, count=PAIRS, subgrid=True)]
+    frames = [fit.time_steps(grid)[0] for fit in fits(scene, mean, warm_start, count=PAIRS, subgrid=True)]
     frames = [replace(frame, chosen={MEASURED: 1.0}) for frame in frames]
     write_result(folder / "run.h5", grid, frames, units_for(), rig=scene.rig)
 

@@ -20,7 +20,7 @@ FOIL = PitchingFoil(1.5, 70, 26, heave=12, period=50)
 
 def misses(scene, frame, index=0):
     """The mean error in px of the vectors, of the wall's velocity, and of its shear over the mean size."""
-    true, pixels = scene.true_frame(scene.rig.grid(2), index), scene.pairs[0].dt / scene.rig.pixel_size
+    true, pixels = scene.true_step(scene.rig.grid(2), index), scene.pairs[0].dt / scene.rig.pixel_size
     errors = np.hypot(*(frame.fields[name] - true.fields[name] for name in "uv"))
     assert np.isfinite(errors).sum() > 0.98 * np.isfinite(true.fields["u"]).sum()
     ours, theirs = (wall["x"] + 1j * wall["y"] for wall in (frame.wall, true.wall))
@@ -54,7 +54,7 @@ def beside_a_cylinder(flow, seed, masks):
     scene = make_scene(flow, SIZE, seed=seed)
     (pair,) = scene.pairs
     _, (frame,) = fitted(scene, [pair if masks == 2 else replace(pair, later_solids=())])
-    true = scene.true_frame(scene.rig.grid(2), 0).fields
+    true = scene.true_step(scene.rig.grid(2), 0).fields
     errors = np.hypot(*(frame.fields[name] - true[name] for name in "uv"))
     return frame, masks == 2 and misses(scene, frame), np.nanmax(errors[frame.fields["valid"] > 0])
 

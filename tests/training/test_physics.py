@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from known_flows import error, fitted
 
-from nof_tf.synthetic.flows import Flow
+from nof_tf.synthetic.flows import KnownFlow
 from nof_tf.synthetic.particles import Particles
 from nof_tf.synthetic.scene import make_scene
 from nof_tf.training.variants.pressure import NOT_PLANAR
@@ -60,7 +60,7 @@ def test_steady_pressure_of_kovasznay_flow_and_a_warning_for_a_flow_that_is_not_
     assert coverage(scene, frames[0]) > 0.6
     assert pressure_error(scene, frames, 1000) < 0.25 and not frames[0].warnings
 
-    class Upwelling(Flow):
+    class Upwelling(KnownFlow):
         def velocity(self, x, y, t):
             return np.array([2 * np.sin(x / 15), np.sin(y / 15) + np.cos(x / 20)])
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from known_flows import fitted
 
-from nof_tf.synthetic.flows import Flow
+from nof_tf.synthetic.flows import KnownFlow
 from nof_tf.synthetic.particles import Particles
 from nof_tf.synthetic.scene import make_scene
 
@@ -14,7 +14,7 @@ SIZE = 192
 
 
 @dataclass(frozen=True)
-class Wave(Flow):
+class Wave(KnownFlow):
     length: float
     amplitude: float = 0.3
 

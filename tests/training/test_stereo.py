@@ -33,7 +33,7 @@ def test_a_third_camera_helps():
     for seed in range(3):
         scene = make_scene("taylor-green", rig=rig, displacement=2, seed=seed)
         outer = replace(scene.pairs[0], views=scene.pairs[0].views[:2])
-        two = fit_pairs([outer], SCENE.rig, Settings(preset="fast")).frames(rig.grid(2))
+        two = fit_pairs([outer], SCENE.rig, Settings(preset="fast")).time_steps(rig.grid(2))
         three = fitted(scene)[1]
         ratios.append([error(scene, three, names) / error(scene, two, names) for names in ("uv", "uvw")])
     in_plane, whole = np.mean(ratios, axis=0)

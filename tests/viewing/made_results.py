@@ -3,7 +3,7 @@
 import numpy as np
 from PIL import Image
 
-from nof_tf.records import Frame, Grid
+from nof_tf.records import Grid, TimeStep
 from nof_tf.results.result import units_for, write_result
 from nof_tf.settings import Settings
 
@@ -21,7 +21,7 @@ def fields_of(u, v, valid=True, shape=GRID.shape, **others):
 
 def write_fields(path, steps, grid=GRID, units=SI, **described):
     """One step every 0.1 s."""
-    frames = (Frame(0.05 + 0.1 * step, fields) for step, fields in enumerate(steps))
+    frames = (TimeStep(0.05 + 0.1 * step, fields) for step, fields in enumerate(steps))
     write_result(path, grid, frames, units, **described)
     return path
 

@@ -10,7 +10,7 @@ import pytest
 from PIL import Image
 from viewing.made_results import GRID, SI, fields_of, write_fields, write_scene
 
-from nof_tf.records import Frame
+from nof_tf.records import TimeStep
 from nof_tf.results.result import open_result, write_result
 from nof_tf.synthetic.scene import make_scene
 from nof_tf.viewing.report.writing import write_report
@@ -39,7 +39,7 @@ class Page(HTMLParser):
 def awkward_report(tmp_path_factory):
     """Of a result with no images, cameras or valid vectors, and markup wherever a user's text goes."""
     path = tmp_path_factory.mktemp("report") / "a &amp; é.h5"
-    frames = [Frame(0.5, fields_of(np.nan, np.nan), warnings=(MARKUP,))]
+    frames = [TimeStep(0.5, fields_of(np.nan, np.nan), warnings=(MARKUP,))]
     write_result(path, GRID, frames, SI, settings={"mask": [MARKUP]}, sources=[MARKUP])
     with open_result(path) as result:
         write_report(result, path.with_suffix(".html"))

@@ -16,7 +16,9 @@ NEAREST_BIN = 0.1  # grid steps; a vector nearer to the wall than this says noth
 
 @dataclass(frozen=True)
 class WallProfile:
-    """Over one stretch of the wall, in the result's units.
+    """The mean velocity profile over one stretch of the wall, in the result's units.
+
+    `distance` and `speed` are (bin,), and `stretch` is (point,).
 
     Attributes:
         stretch: the indices of its points.
@@ -34,13 +36,13 @@ class WallProfile:
         return float(np.sqrt(viscosity * self.shear_rate))
 
     def in_wall_units(self, viscosity: float) -> tuple[np.ndarray, np.ndarray]:
-        """y⁺ and u⁺, for a kinematic viscosity in the result's units."""
+        """Return the (bin,) y⁺ and u⁺, for a kinematic viscosity in the result's units."""
         friction = self.friction_velocity(viscosity)
         return self.distance * friction / viscosity, self.speed / friction
 
 
 def wall_profile(grid: Grid, mean: TimeStep) -> WallProfile | None:
-    """The profile over the longest valid stretch whose shear keeps its sign, or None if there is none.
+    """Take the profile over the longest valid stretch whose shear keeps its sign, or return None.
 
     It averages the valid vectors whose nearest wall is that stretch, in bins of their distance from it. So
     nothing is interpolated across the steep layer, and a channel's profile ends at its middle.

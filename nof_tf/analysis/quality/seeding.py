@@ -8,7 +8,7 @@ from scipy import ndimage
 from nof_tf.imaging.noise import deviation, pixel_noise
 from nof_tf.imaging.normalise import band_pass
 
-JUDGED_SIDE = 1024  # a larger image is judged by its middle
+MEASURED_SIDE = 1024  # a larger image is judged by its middle
 BACKGROUND_BLUR = 8.0  # px: much wider than a particle, and narrower than uneven light
 PEAK_TO_NOISE = 7.0  # of a peak over the lowest pixel near it; noise alone spans less in so few pixels
 DARK_SHARE = 0.2  # of the pixels, on which the noise is measured; even dense seeding leaves so many dark
@@ -31,7 +31,7 @@ def estimate_seeding(image: np.ndarray, mask: np.ndarray | None = None) -> Seedi
     corrected for those that merge. It is good to about 25 % up to 0.1 per pixel. It is too low in denser
     images, and where noise hides the dim particles. Without particles it is 0.
     """
-    middle = tuple(slice(max(n - JUDGED_SIDE, 0) // 2, (n + JUDGED_SIDE) // 2) for n in image.shape)
+    middle = tuple(slice(max(n - MEASURED_SIDE, 0) // 2, (n + MEASURED_SIDE) // 2) for n in image.shape)
     image = image[middle].astype(np.float32)
     usable = np.isfinite(image) if mask is None else np.isfinite(image) & ~mask[middle]
     if min(image.shape) < 8 or not usable.any() or np.ptp(image[usable]) == 0:

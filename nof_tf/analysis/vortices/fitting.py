@@ -23,7 +23,7 @@ MOST_GROWTH = 3.0  # of the core radius in one round, or its inverse
 
 
 @dataclass(frozen=True)
-class Fit:
+class VortexFit:
     """A Lamb-Oseen `vortex` and the linear flow around it.
 
     `vorticity` and `strain` are those of that flow, as `PlaneField.gradients` defines them. Its velocity at
@@ -41,9 +41,9 @@ class Fit:
         return self.vortex.induced(positions) + self.vortex.convection + linear
 
 
-def fit_vortex(field: PlaneField, guess: Vortex) -> Fit | None:
+def fit_vortex(field: PlaneField, guess: Vortex) -> VortexFit | None:
     """Fit the vortex near `guess`. Return None if the fit finds none of that sign there."""
-    fit, change = Fit(guess), np.inf
+    fit, change = VortexFit(guess), np.inf
     for _ in range(MOST_ROUNDS):
         last = fit.vortex
         patch = field.around(last.centre, SURROUNDINGS[1] * last.size)
@@ -86,7 +86,7 @@ def _shear_vorticity(patch: PlaneField, vortex: Vortex, strain: float) -> float:
     return float(np.clip(np.clip(0, *np.percentile(means, (25, 75))), -strain, strain))
 
 
-def _least_squares(patch: PlaneField, start: Vortex, vorticity: float) -> Fit | None:
+def _least_squares(patch: PlaneField, start: Vortex, vorticity: float) -> VortexFit | None:
     """Fit within the window about `start`. The centre and the radius are sought, and the rest is linear."""
     size = max(start.size, 1.5 * patch.step)
     stride = max(1, round(WINDOW * size / patch.step * np.sqrt(np.pi / MOST_POINTS)))
@@ -127,4 +127,4 @@ def _least_squares(patch: PlaneField, start: Vortex, vorticity: float) -> Fit | 
         circulation=size * strength,
         convection=stream + stretch * centre.conjugate() + 0.5j * vorticity * size * centre,
     )
-    return Fit(vortex, vorticity, 2 * stretch / size)
+    return VortexFit(vortex, vorticity, 2 * stretch / size)

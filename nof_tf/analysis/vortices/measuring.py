@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from nof_tf.analysis.places import Sampler
-from nof_tf.analysis.vortices.fitting import Fit
+from nof_tf.analysis.vortices.fitting import VortexFit
 from nof_tf.analysis.vortices.model import LAMB_OSEEN_ALPHA, PlaneField, Vortex
 
 OUTERMOST = 3.0  # core radii, within which the circulation is counted. A Lamb-Oseen vortex has 99.999 % there
@@ -27,7 +27,7 @@ WHOLE_CIRCLE = 0.9  # the valid share of a circle whose circulation is taken as 
 LEAST_SEEN = 0.6  # the valid share of that ring. With half of it, a bend in a stream would pass for a vortex
 
 
-def measure_vortex(field: PlaneField, fit: Fit) -> Vortex | None:
+def measure_vortex(field: PlaneField, fit: VortexFit) -> Vortex | None:
     """Measure the swirl's peak and the circulation. Return None if the flow does not go around the centre."""
     fitted = fit.vortex
     radii, patch = RADII * fitted.size, field.around(fitted.centre, RADII[-1] * fitted.size)

@@ -10,7 +10,7 @@ from scipy import ndimage
 from nof_tf.imaging.cleaning.step import Crop, Step, exposures
 from nof_tf.imaging.cleaning.trial import best_of
 from nof_tf.imaging.correlation.match import TINY
-from nof_tf.imaging.noise import deviation, lone_pixels, mended
+from nof_tf.imaging.noise import deviation, filled_in, lone_pixels
 from nof_tf.imaging.normalise import band_pass
 from nof_tf.records import View
 
@@ -55,7 +55,7 @@ class HotPixels:
 
     def apply(self, image: np.ndarray, mask: np.ndarray | None, exposure: int) -> np.ndarray:
         """Replace the hot and dead pixels of a (rows, columns) image."""
-        return mended(image, (self.rows, self.columns))
+        return filled_in(image, (self.rows, self.columns))
 
     def within(self, window: Crop) -> Self:
         down, across = window

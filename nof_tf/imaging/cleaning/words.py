@@ -15,7 +15,7 @@ BODIES = "cleaned_bodies"  # those of the objects across which the field does no
 _PHRASES = {
     "cleaned_columns": "levelled the sensor's columns",
     "cleaned_rows": "levelled the sensor's rows",
-    "cleaned_pixels": "mended {cleaned_pixels:.0f} hot or dead pixels",
+    "cleaned_pixels": "filled in {cleaned_pixels:.0f} hot or dead pixels",
     "cleaned_stripes": (
         "evened out stripes at {cleaned_stripes_angle:.0f}° in {cleaned_stripes:.0%} of the image"
     ),

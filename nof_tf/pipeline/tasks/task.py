@@ -188,7 +188,7 @@ class Job:
         fit = solver().fit_pairs(pairs, rig, self.settings, start, mean=context.mean, subgrid=subgrid)
         known = {"mean_pairs": len(mean_sample(count, self.settings))} if context.mean else {}
         steps = [
-            replace(one, chosen=one.chosen | known) for one in pairs.with_cleaning(fit.frames(self.grid))
+            replace(one, chosen=one.chosen | known) for one in pairs.with_cleaning(fit.time_steps(self.grid))
         ]
         steps = noting_repeats(steps, pairs.repeats, self.settings.steady)
         for index, cause in sorted(pairs.unreadable.items()):

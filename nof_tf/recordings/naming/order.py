@@ -7,7 +7,14 @@ from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 
 from nof_tf.errors import InputError
-from nof_tf.recordings.naming.quantities import DAY, DigitRun, Quantity, quantities, split_fields, written_out
+from nof_tf.recordings.naming.quantities import (
+    DAY,
+    DigitRun,
+    NameQuantity,
+    quantities,
+    split_fields,
+    written_out,
+)
 from nof_tf.recordings.naming.spacing import COUNTER_SPAN, ONE, in_twos, space
 
 # So few groups of so many frames are as likely cameras, runs, or the A and the B frames, as bursts.
@@ -123,7 +130,7 @@ def _told(reading: Reading, names: list[str]) -> str:
     return f"{reading.meaning} (from {first} to {last})"
 
 
-def _spaced(quantity: Quantity, known: int | None, complete: bool) -> Reading | None:
+def _spaced(quantity: NameQuantity, known: int | None, complete: bool) -> Reading | None:
     """Number the names by this quantity, or return None.
 
     One that leaves other numbers unread must be even.
@@ -156,7 +163,7 @@ def _spaced(quantity: Quantity, known: int | None, complete: bool) -> Reading | 
     return replace(reading, step=step, breaks=spacing.breaks, remark=" and ".join(remarks))
 
 
-def _dated(quantity: Quantity) -> Reading:
+def _dated(quantity: NameQuantity) -> Reading:
     """Number dates. Unless half of their steps are the shortest and the rest are gaps, they are uneven."""
     values = sorted(quantity.values)
     steps = [later - earlier for earlier, later in pairwise(values)]

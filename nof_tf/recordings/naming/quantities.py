@@ -79,7 +79,7 @@ class DigitRun:
 
 
 @dataclass(frozen=True)
-class Quantity:
+class NameQuantity:
     """One way to read a value from each name.
 
     Attributes:
@@ -130,7 +130,7 @@ def split_fields(names: list[str]) -> list[DigitRun]:
     return [DigitRun(*zip(*column, strict=True)) for column in zip(*rows, strict=True)]
 
 
-def quantities(names: list[str], fields: list[DigitRun]) -> Iterator[Quantity]:
+def quantities(names: list[str], fields: list[DigitRun]) -> Iterator[NameQuantity]:
     """Yield every way to read a value from these names."""
     for place, field in enumerate(fields):
         if field.varies:
@@ -140,7 +140,7 @@ def quantities(names: list[str], fields: list[DigitRun]) -> Iterator[Quantity]:
         yield from _clocks(names, fields, place)
 
 
-def _counters(fields: list[DigitRun], place: int) -> Iterator[Quantity]:
+def _counters(fields: list[DigitRun], place: int) -> Iterator[NameQuantity]:
     """Yield the ways to read the run of digits at `place` as a counter."""
     field = fields[place]
     after_point = place > 0 and field.before[0] in _POINTS
@@ -148,12 +148,12 @@ def _counters(fields: list[DigitRun], place: int) -> Iterator[Quantity]:
         return  # these are the decimals of negative numbers
     values = [value * ONE for value in field.values]
     meaning = "a counter" if len(fields) == 1 else f"a counter in number {place + 1} of the name"
-    plain = Quantity("counter", meaning, values, range(place, place + 1), by_ones=after_point)
+    plain = NameQuantity("counter", meaning, values, range(place, place + 1), by_ones=after_point)
     for quantity in _signed(plain, field, place):
         yield from _wrapping(quantity, field) if quantity is plain else [quantity]
 
 
-def _wrapping(plain: Quantity, field: DigitRun) -> Iterator[Quantity]:
+def _wrapping(plain: NameQuantity, field: DigitRun) -> Iterator[NameQuantity]:
     """Yield a counter as it stands, or as starting again after 9999 or 65535, or both if in doubt."""
     values, width = sorted(set(field.values)), len(str(max(field.values)))
     gap, start = max(((later - earlier, later) for earlier, later in pairwise(values)), default=(0, 0))
@@ -170,7 +170,7 @@ def _wrapping(plain: Quantity, field: DigitRun) -> Iterator[Quantity]:
         yield plain
 
 
-def _signed(plain: Quantity, field: DigitRun, place: int) -> Iterator[Quantity]:
+def _signed(plain: NameQuantity, field: DigitRun, place: int) -> Iterator[NameQuantity]:
     """Yield the values with a dash read as a minus sign, or without, or both if that is in doubt.
 
     A dash is a minus sign if it follows another separator, or if some names do without it.
@@ -198,7 +198,7 @@ def _has_dash(text: str, place: int) -> bool:
     return text.endswith("-") and (text != "-" or place == 0)
 
 
-def _decimals(fields: list[DigitRun], place: int) -> Iterator[Quantity]:
+def _decimals(fields: list[DigitRun], place: int) -> Iterator[NameQuantity]:
     """Yield the ways to read the runs of digits at `place` and after it as one decimal number."""
     whole, part = fields[place : place + 2]
     point = part.before[0] in _POINTS
@@ -207,7 +207,7 @@ def _decimals(fields: list[DigitRun], place: int) -> Iterator[Quantity]:
     for fractions in _fractions(part.digits, point):
         values = [value * ONE + fraction for value, fraction in zip(whole.values, fractions, strict=True)]
         carries = None if point else len(set(whole.values)) - 1
-        plain = Quantity(
+        plain = NameQuantity(
             "decimal" if point else "split", "decimal numbers", values, range(place, place + 2), carries
         )
         yield from _signed(plain, whole, place)
@@ -224,7 +224,7 @@ def _fractions(digits: tuple[str, ...], point: bool) -> Iterator[list[int]]:
         yield [int(one) * ONE // 10**width for one in digits]
 
 
-def _clocks(names: list[str], fields: list[DigitRun], place: int) -> Iterator[Quantity]:
+def _clocks(names: list[str], fields: list[DigitRun], place: int) -> Iterator[NameQuantity]:
     """Yield the ways to read a time or a date that starts at the run of digits at `place`."""
     starts = fields[place].starts
     for meaning, clock in _CLOCKS:
@@ -241,9 +241,9 @@ def _clocks(names: list[str], fields: list[DigitRun], place: int) -> Iterator[Qu
             if "day" not in parts[0]:
                 values = _over_the_top(values, DAY if "hour" in parts[0] else 3600 * ONE)
             if "day" in parts[0] and all(b - a > DAY / 2 for a, b in pairwise(sorted(values))):
-                yield Quantity("date", meaning, values, read, certain=len(parts[0]["year"]) == 4)
+                yield NameQuantity("date", meaning, values, read, certain=len(parts[0]["year"]) == 4)
             else:
-                yield Quantity("clock", meaning, values, read, carries)
+                yield NameQuantity("clock", meaning, values, read, carries)
 
 
 def _clock_parts(clock: re.Pattern[str], name: str, start: int) -> dict[str, str]:

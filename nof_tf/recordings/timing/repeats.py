@@ -18,7 +18,7 @@ from nof_tf.imaging.normalise import blur
 from nof_tf.readers.stamps import LEAST_PATTERN, even_rate
 from nof_tf.recordings.source import Channel, Source
 from nof_tf.recordings.track import Track
-from nof_tf.records import Frame, Pair, View
+from nof_tf.records import Pair, TimeStep, View
 from nof_tf.settings import Settings
 
 SAMPLE, VIDEO_SAMPLE = 24, 96  # steps in which a pattern is sought, if their first quarter has a still one
@@ -110,7 +110,7 @@ def unless_repeated(pair: Pair) -> Pair:
     return replace(pair, views=tuple(View(blank, blank, blank == 0, blank == 0) for blank in blanks))
 
 
-def noting_repeats(frames: list[Frame], repeats: Mapping[int, str], steady: bool) -> list[Frame]:
+def noting_repeats(frames: list[TimeStep], repeats: Mapping[int, str], steady: bool) -> list[TimeStep]:
     """Add a warning to a fit's time steps for each repeat. `repeats` names the images by the pair's place."""
     noted = list(frames)
     for place, names in sorted(repeats.items()):

@@ -14,7 +14,7 @@ from bokeh import events, models
 from nof_tf.errors import InputError
 from nof_tf.setup.draft import Draft
 from nof_tf.setup.editor import HINTS, Editor
-from nof_tf.setup.running import Run
+from nof_tf.setup.running import BackgroundRun
 from nof_tf.setup.session import WouldReplace
 from nof_tf.setup.shapes import ROLES
 from nof_tf.setup.trial import Preview
@@ -43,7 +43,7 @@ _OTHER_TAB = "Another tab has made changes, which this one now shows too. Look t
 
 
 class Page:
-    def __init__(self, run: Run, host: Host, document: Any) -> None:
+    def __init__(self, run: BackgroundRun, host: Host, document: Any) -> None:
         session = run.session
         self.session, self.run, self.host, self.document = session, run, host, document
         self.editor, self.canvas, self.tasks = Editor(session), ImagePlot(), BackgroundTasks(host, document)

@@ -8,7 +8,7 @@ from pathlib import Path
 from nof_tf.pipeline.remarks import duration
 from nof_tf.results.tasks import SUFFIX
 from nof_tf.results.unfinished import unfinished_folder
-from nof_tf.setup.running import Run, Status
+from nof_tf.setup.running import BackgroundRun, RunStatus
 from nof_tf.setup.unfinished_runs import describe_unfinished
 from nof_tf.setup.web.background import BackgroundTasks
 from nof_tf.setup.web.panels import Panels
@@ -23,7 +23,7 @@ _BAR = '<progress {} style="width:100%"></progress>'
 class RunPanel:
     """The run's controls. All that they say is worded anew from the run, the draft and the files on disk."""
 
-    def __init__(self, run: Run, ui: Panels, tasks: BackgroundTasks) -> None:
+    def __init__(self, run: BackgroundRun, ui: Panels, tasks: BackgroundTasks) -> None:
         self.run, self.ui, self.tasks = run, ui, tasks
         self._asked: tuple[Path, ...] = ()
         self._explained: tuple[Exception | None, str] = None, ""
@@ -47,7 +47,7 @@ class RunPanel:
         if status.busy and status.output != self.output:  # another tab has started it
             ui["output"].value = str(status.output)
         if not status.busy and (status.draft, status.output) != (session.draft, self.output):
-            status = Status()
+            status = RunStatus()
         unfinished = "" if status.busy else self._unfinished()
         self._asked = status.in_the_way if status.stage == "asking" else ()
         lines = _lines(status, unfinished) or self._idle_lines(unfinished)
@@ -105,7 +105,7 @@ class RunPanel:
             ui["view"].update(visible=exists, active=int(exists))
 
 
-def _lines(status: Status, unfinished: str) -> list[str]:
+def _lines(status: RunStatus, unfinished: str) -> list[str]:
     """Say how a run stands. `unfinished` describes what it has left on disk, if anything."""
     if status.busy:
         stopping = "Stopping as soon as the fit at hand is finished." if status.stage == "stopping" else ""

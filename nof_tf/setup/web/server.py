@@ -27,7 +27,7 @@ from tornado.netutil import bind_sockets
 from tornado.web import ErrorHandler, HTTPError, OutputTransform, RequestHandler
 
 from nof_tf.errors import InputError
-from nof_tf.setup.running import Run
+from nof_tf.setup.running import BackgroundRun
 from nof_tf.setup.session import Session
 from nof_tf.setup.web.background import Action, Host
 from nof_tf.setup.web.page import MOST_SENT, Page
@@ -79,7 +79,7 @@ class _Headers(OutputTransform):
 class _Report(RequestHandler):
     """The report of the run that has finished, and no other file."""
 
-    def initialize(self, run: Run) -> None:
+    def initialize(self, run: BackgroundRun) -> None:
         self.report = run.finished.report
 
     def get(self) -> None:
@@ -91,7 +91,7 @@ class _Report(RequestHandler):
 class Served:
     """A page that is being served at `address`. Its fits and its `run` wait for `work`."""
 
-    def __init__(self, address: str, run: Run) -> None:
+    def __init__(self, address: str, run: BackgroundRun) -> None:
         self.address, self.run = address, run
         self.fits: SimpleQueue[Action | None] = SimpleQueue()
 
@@ -134,7 +134,9 @@ def serving(
     except OSError as error:
         raise InputError(f"Cannot serve on port {port}: {error.strerror}. Choose another `port=`.") from error
     prefix = f"/{secrets.token_hex(16)}"
-    served = Served(f"http://{LOOPBACK}:{sockets[0].getsockname()[1]}{prefix}/", Run(session, spell))
+    served = Served(
+        f"http://{LOOPBACK}:{sockets[0].getsockname()[1]}{prefix}/", BackgroundRun(session, spell)
+    )
     reader = ThreadPoolExecutor(1)
     host = Host(served.fits.put, reader.submit, spell, command, saved)
     started: Future[Action] = Future()

@@ -55,7 +55,7 @@ class Fit:
         """Return the field as a Keras model."""
         return self.field
 
-    def frames(self, grid: Grid, wanted: Sequence[np.ndarray] = ()) -> list[TimeStep]:
+    def time_steps(self, grid: Grid, wanted: Sequence[np.ndarray] = ()) -> list[TimeStep]:
         """Sample the field on the grid at each of its times.
 
         The fields are NaN wherever the grid is masked or unseen, or false in that step's (y, x) `wanted`.

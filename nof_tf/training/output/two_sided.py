@@ -60,15 +60,15 @@ class TwoSidedFit:
         share = Stepwise(sides, wall.times.tolist()) if isinstance(wall, Stepwise) else sides[0]
         return TwoSided(self.first.field, self.second.field, share, meeting)
 
-    def frames(self, grid: Grid) -> list[TimeStep]:
+    def time_steps(self, grid: Grid) -> list[TimeStep]:
         """Sample both sides on the grid at each time, and blend them."""
         x, y = self.first.field.domain.from_world(grid.x, grid.y)
         sides = self.sides
         known = {one: one.share(x, y[:, None]) for one in set(sides)}
         shares = [known[one] for one in sides]
         first, second = (
-            self.first.frames(grid, [s > 0 for s in shares]),
-            self.second.frames(grid, [s < 1 for s in shares]),
+            self.first.time_steps(grid, [s > 0 for s in shares]),
+            self.second.time_steps(grid, [s < 1 for s in shares]),
         )
         return list(map(self._joined, first, second, sides, shares))
 
@@ -95,8 +95,8 @@ class TwoSidedFit:
             fields["p"] -= fields["p"][valid].mean()
         x, y = self.first.field.domain.from_world(first.wall["x"], first.wall["y"])
         own = sides.share(x + MARGIN * first.wall["normal_x"], y + MARGIN * first.wall["normal_y"]) > 0.5
-        seen = [frame for frame in (first, second) if NOTHING_TO_FIT not in frame.warnings] or [first]
-        said = [warning for frame in seen for warning in frame.warnings]
+        seen = [step for step in (first, second) if NOTHING_TO_FIT not in step.warnings] or [first]
+        said = [warning for step in seen for warning in step.warnings]
         return replace(
             first,
             fields=fields | {"valid": valid.astype(np.uint8)},

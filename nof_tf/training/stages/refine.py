@@ -11,7 +11,7 @@ from nof_tf.losses.linearised import LIT_SHARE, LinearisedDataTerm
 from nof_tf.solvers.local_solve import filtered, solve_to_resolution
 from nof_tf.solvers.solver import Estimate
 from nof_tf.training.hooks import Hooks
-from nof_tf.training.schedule import Schedule
+from nof_tf.training.schedule import FitSchedule
 from nof_tf.training.stages.mean_flow import recentred
 from nof_tf.training.stages.resolution import measuring_resolution, with_freedom
 from nof_tf.training.state import FitState
@@ -28,7 +28,7 @@ RESTLESS_SHARE = 5e-4  # or this share of them, as a large image always has some
 Improve = Callable[[FitState], tuple[FitState, float]]  # one solve, and the loss to report
 
 
-def refine(state: FitState, schedule: Schedule, hooks: Hooks) -> FitState:
+def refine(state: FitState, schedule: FitSchedule, hooks: Hooks) -> FitState:
     """Alternate warps and solves under the schedule's prior."""
     model = state.model()
     improve = _improving(state, schedule, model, hooks)
@@ -59,7 +59,7 @@ def refine(state: FitState, schedule: Schedule, hooks: Hooks) -> FitState:
     return replace(state, trained=model)
 
 
-def _improving(state: FitState, schedule: Schedule, model: Field, hooks: Hooks) -> Improve:
+def _improving(state: FitState, schedule: FitSchedule, model: Field, hooks: Hooks) -> Improve:
     if hooks.losses:
         from nof_tf.training.stages.own_loss import OwnLoss  # SciPy's optimisers are slow to import
 
