@@ -7,6 +7,7 @@ import shutil
 import sys
 from pathlib import Path
 
+import cv2
 import numpy as np
 import pandas as pd
 import pytest
@@ -88,6 +89,22 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings], anchor
+
+
+def test_the_readme_lists_every_page():
+    index = (ROOT / "README.md").read_text("utf-8").partition("## Manual")[2]
+    assert set(re.findall(r"\(docs/([\w-]+\.md)\)", index)) == {page.name for page in PAGES[1:]}
+
+
+def test_the_readmes_python_draws_the_sample_vortex(clone):
+    images = sorted(Path("sample_data/planar/images").iterdir())
+    names = {
+        name: cv2.imread(str(path), cv2.IMREAD_UNCHANGED) for name, path in zip("ab", images, strict=False)
+    }
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)[1], names)
+    flow = names["flow"]
+    assert np.hypot(flow.u, flow.v)[flow.valid == 1].max() == pytest.approx(0.4, rel=0.05)
+    assert Path("vorticity.png").exists()
 
 
 def test_every_module_in_the_tour_exists():
