@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from nof_tf.pipeline.compile_cache import use_compile_cache
+from nof_tf.pipeline.environment.compile_cache import use_compile_cache
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -70,7 +70,7 @@ class Outcome:
 @pytest.fixture
 def report_without_pictures(monkeypatch):
     """Laying out and rasterising its figures takes most of a report's time."""
-    monkeypatch.setattr("nof_tf.viewing.report.picture", lambda figure, text: text)
+    monkeypatch.setattr("nof_tf.viewing.report.writing.picture", lambda figure, text: text)
 
 
 @pytest.fixture

@@ -45,8 +45,8 @@ def command(
     """Measure a result's error against a known answer, and draw it."""
     from nof_tf.analysis.evaluation.files import open_evaluation
     from nof_tf.files.atomic import refuse_existing
-    from nof_tf.viewing.evaluation_figure import evaluation_figure
-    from nof_tf.viewing.paper import Paper, check_suffix, save_figure
+    from nof_tf.viewing.plots.evaluation import evaluation_figure
+    from nof_tf.viewing.printing.paper import Paper, check_suffix, save_figure
 
     paper = Paper.of(size, title)
     for flag, value in (("--seeding", seeding), ("--diameter", diameter)):
@@ -107,6 +107,7 @@ def _print_wall(evaluation: "Evaluation") -> None:
 
 
 def _print_scales(evaluation: "Evaluation", particles: "Seeding", wavenumbers: tuple[float, float]) -> None:
+    """Print the particles' wavenumbers, and the error below and above the first of them."""
     spectra, (nyquist, size) = evaluation.scores.spectra, wavenumbers
     say(
         f"Particles: {particles.density:.2g} per pixel, {particles.diameter:.2g} px across\n"
@@ -126,5 +127,5 @@ def _percent(value: float) -> str:
 
 
 def _rounded(value: float) -> str:
-    """Three figures, with no exponent for the thousands that radians per metre come to."""
+    """Round to three figures, with no exponent for the thousands that radians per metre come to."""
     return f"{float(f'{value:.3g}'):g}"

@@ -9,9 +9,8 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from nof_tf.analysis.digits import rounded
-from nof_tf.pipeline.pace import Pace
-from nof_tf.pipeline.remarks import duration
-from nof_tf.pipeline.summary import Summary
+from nof_tf.pipeline.finishing.summary import Summary
+from nof_tf.pipeline.remarks import Pace, duration
 from nof_tf.results.wall import describe_wall
 from nof_tf_cli.messages import as_flags, say
 
@@ -20,7 +19,7 @@ MOST_LISTED = 10
 WELL_VALID = 0.9  # of the vectors; below it, the report has advice
 
 
-class Display:
+class ProgressDisplay:
     """A bar on a terminal, and a line now and then in a log."""
 
     def __init__(self, bar: Progress) -> None:
@@ -41,14 +40,14 @@ class Display:
 
 
 @contextmanager
-def showing_progress() -> Iterator[Display]:
+def showing_progress() -> Iterator[ProgressDisplay]:
     console = Console(stderr=True)
     columns = SpinnerColumn(), BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}")
     bar = Progress(
         *columns, console=console, transient=True, refresh_per_second=2, disable=not console.is_terminal
     )
     with bar:
-        yield Display(bar)
+        yield ProgressDisplay(bar)
 
 
 def print_summary(summary: Summary, seconds: float) -> None:

@@ -9,10 +9,10 @@ from typing import Literal
 from nof_tf.errors import InputError
 from nof_tf.files.atomic import refuse_existing
 from nof_tf.files.guard import not_inputs
+from nof_tf.pipeline.finishing.summary import Summary
 from nof_tf.pipeline.outputs import Outputs
-from nof_tf.pipeline.pace import Pace
+from nof_tf.pipeline.remarks import Pace
 from nof_tf.pipeline.run import process_run
-from nof_tf.pipeline.summary import Summary
 from nof_tf.recordings.recording import Recording
 from nof_tf.results.result import open_result
 from nof_tf.setup.draft import Draft
@@ -24,7 +24,7 @@ CONSENT = "`overwrite=True`"  # which every refusal names, if consent would lift
 
 
 @dataclass(frozen=True)
-class Status:
+class RunStatus:
     """Where a run stands.
 
     Attributes:
@@ -61,7 +61,7 @@ class _Stopped(Exception):
     """Raised between two fits, once the user has pressed Stop."""
 
 
-class Run:
+class BackgroundRun:
     """One run at a time, which goes on whether or not a page watches its `status`.
 
     Args:
@@ -73,8 +73,8 @@ class Run:
 
     def __init__(self, session: Session, spell: Callable[[str], str] = str) -> None:
         self.session, self._spell = session, spell
-        self._status, self._stop = Status(), False
-        self.finished = Status()
+        self._status, self._stop = RunStatus(), False
+        self.finished = RunStatus()
         self._agreed: set[tuple[Path, int]] = set()  # what the unfinished run may replace, by `_versions`
 
     def likely_output(self) -> Path:
@@ -88,7 +88,7 @@ class Run:
         return found or session.usual_output
 
     @property
-    def status(self) -> Status:
+    def status(self) -> RunStatus:
         status = self._status
         return replace(status, stage="stopping") if self._stop and status.busy else status
 
@@ -101,7 +101,9 @@ class Run:
             raise InputError("A run is under way.")
         outputs = Outputs(output.expanduser())
         self._stop = False
-        self._status = Status("running", outputs.result, self.session.draft, "Starting", 0, time.monotonic())
+        self._status = RunStatus(
+            "running", outputs.result, self.session.draft, "Starting", 0, time.monotonic()
+        )
         return lambda: self._work(outputs, replacing)
 
     def stop(self) -> None:
@@ -172,7 +174,7 @@ class Run:
         self._status = self.finished = replace(self._status, stage="finished", report=report, error=error)
 
     def _write_report(self, source: Path, report: Path) -> None:
-        from nof_tf.viewing.report import write_report  # a session with no run need not load it
+        from nof_tf.viewing.report.writing import write_report  # a session with no run need not load it
 
         refuse_existing(report, overwrite=True)
         with not_inputs(), open_result(source) as result:

@@ -14,16 +14,16 @@ from nof_tf.analysis.quality.source_images import SourceImages
 from nof_tf.cameras.rig import Rig
 from nof_tf.errors import InputError
 from nof_tf.files.guard import not_inputs
-from nof_tf.pipeline.checkpoint import Checkpoint
-from nof_tf.pipeline.pilots import TaskQueue
-from nof_tf.pipeline.plan import check_run
 from nof_tf.pipeline.remarks import duration, opening_warnings
-from nof_tf.pipeline.serial import Keep
-from nof_tf.pipeline.task import Job
-from nof_tf.pipeline.work import Work
+from nof_tf.pipeline.resuming.checkpoint import Checkpoint
+from nof_tf.pipeline.resuming.work import Work
+from nof_tf.pipeline.runners.serial import Keep
+from nof_tf.pipeline.tasks.plan import check_run
+from nof_tf.pipeline.tasks.task import Job
+from nof_tf.pipeline.tuning import TaskQueue
 from nof_tf.recordings.description import counted
 from nof_tf.recordings.recording import Recording
-from nof_tf.records import Frame, Grid, Pair
+from nof_tf.records import Grid, Pair, TimeStep
 from nof_tf.results.result import open_result, units_for, write_result
 from nof_tf.results.seams import joined
 from nof_tf.results.stored import Result
@@ -35,7 +35,7 @@ class Preview:
     """One pair's field. `rig` is that of the whole images, and `dt` is in the time unit of the velocity."""
 
     index: int
-    time_step: Frame
+    time_step: TimeStep
     grid: Grid
     rig: Rig
     dt: float
@@ -103,18 +103,17 @@ class Trial:
         tasks = [task for task in work.tasks if index in task]
         TaskQueue(work, lambda *_: None, say).run_tasks(run, tasks)
         time_step = list(joined(map(work.load, tasks)))[0 if job.settings.steady else index - tasks[0].start]
-        if recording.full_rig is None:
+        if (rig := recording.uncropped_rig) is None:
             raise InputError("Several cameras need `calib=`.")
         units = units_for(recording.rig.unit, recording.time_unit, recording.times_unit)
         quality = self._measure(time_step, units, pair)
         remarks = (*recording.notes, *opening_warnings(recording, job.settings), *time_step.warnings)
         advice = list(dict.fromkeys([*advise(quality), *remarks]))
-        rig = recording.full_rig
         return Preview(
             index, time_step, job.grid, rig, recording.dt, units, quality, advice, self._expected()
         )
 
-    def _measure(self, time_step: Frame, units: dict[str, str], pair: Pair) -> Quality:
+    def _measure(self, time_step: TimeStep, units: dict[str, str], pair: Pair) -> Quality:
         """Measure the field's quality as the report does, from a result that holds only this pair."""
         recording, path = self._job.recording, self._folder / "pair.h5"
         settings = recording.settings.to_dict() | {"stride": recording.schedule.stride or 1}

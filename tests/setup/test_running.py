@@ -11,7 +11,7 @@ from pipeline.runs import contents, finished_tasks, names, use_solver, write_pai
 
 import nof_tf
 from nof_tf.errors import InputError
-from nof_tf.setup.running import Run
+from nof_tf.setup.running import BackgroundRun
 from nof_tf.setup.session import Session
 
 OUT = Path("out.h5")
@@ -21,13 +21,15 @@ OUT = Path("out.h5")
 def run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     use_solver(monkeypatch, fake_solver)
-    monkeypatch.setattr("nof_tf.viewing.figures.draw_quick_look", lambda result, path: path.write_text(""))
     monkeypatch.setattr(
-        "nof_tf.viewing.report.write_report", lambda result, path, spell: path.write_text("new")
+        "nof_tf.viewing.maps.figures.draw_quick_look", lambda result, path: path.write_text("")
+    )
+    monkeypatch.setattr(
+        "nof_tf.viewing.report.writing.write_report", lambda result, path, spell: path.write_text("new")
     )
     session = Session([str(write_pairs(Path("images"), 4))], None, None, dt="1ms")
     session.save(session.draft, session.config)
-    return Run(session)
+    return BackgroundRun(session)
 
 
 def test_the_command_carries_on_a_run_that_the_page_stopped(run, monkeypatch):
