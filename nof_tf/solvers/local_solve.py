@@ -13,7 +13,7 @@ from nof_tf.solvers.spectral_loss import SpectralLoss
 # Conjugate gradients converge slowest at the image's edges, which are a larger share of a small image. So a
 # solve takes as many iterations as a fixed number of node updates allows. Each warp's solve carries on from
 # the last, and after four iterations at 1 Mpx the median vector is within 0.005 px of the exact solution.
-LEAST_ITERATIONS, MOST_ITERATIONS, NODE_UPDATES = 4, 50, 2.8e5
+LEAST_ITERATIONS, MOST_ITERATIONS, NODE_UPDATES = 4, 50, 4e5
 ORDER = 6  # of a fixed filter, which keeps 1 / (1 + (resolution / wavelength)^ORDER)
 
 
