@@ -1,8 +1,6 @@
 """Whole runs with the real solver, in real processes."""
 
-import os
 import sys
-from pathlib import Path
 
 import cv2
 import h5py
@@ -53,11 +51,26 @@ def test_a_killed_run_carries_on_to_the_same_result(serial, cli, start, tmp_path
     process.kill()
     _, err = process.communicate(timeout=120)
     assert all(f"of {PAIRS} pairs" in line for line in err.splitlines()), f"TensorFlow was heard: {err}"
-    assert any(Path(os.environ["NOF_TF_CACHE"]).glob("*/*.pb"))
     kept = finished_tasks(tmp_path / "out.h5")
     done = cli("process", serial / "images", *FLAGS)
     assert done.code == 0 and kept < PAIRS and f"{kept} of {PAIRS} pairs are done" in done.err
     assert contents(tmp_path / "out.h5") == contents(serial / "serial.h5")
+
+
+def test_our_program_keeps_what_xla_compiles(start, tmp_path, monkeypatch):
+    """A fast fit on the CPU compiles nothing with XLA, so a function of its own stands in for the network."""
+    monkeypatch.delenv("TF_XLA_FLAGS", raising=False)
+    monkeypatch.setenv("NOF_TF_CACHE", str(tmp_path / "cache"))
+    code = (
+        "from nof_tf.pipeline.environment import quiet\n"
+        "quiet.silence_tensorflow()\n"
+        "with quiet.importing_tensorflow(): import tensorflow as tf\n"
+        "tf.function(tf.sin, jit_compile=True, autograph=False)(tf.ones(3))"
+    )
+    process = start(sys.executable, "-c", code)
+    _, err = process.communicate(timeout=120)
+    assert process.returncode == 0, err
+    assert any(tmp_path.glob("cache/*/*.pb"))
 
 
 def test_two_local_workers_give_the_serial_result(serial, start, tmp_path, monkeypatch):
