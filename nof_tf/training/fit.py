@@ -19,7 +19,7 @@ from nof_tf.training.schedule import FitSchedule
 from nof_tf.training.stages.network import ROUGH, add_network
 from nof_tf.training.stages.prepare import prepare
 from nof_tf.training.stages.refine import refine
-from nof_tf.training.stages.start import start
+from nof_tf.training.stages.start import catch_up, start
 from nof_tf.training.stages.tune import tune
 from nof_tf.training.state import FitState
 from nof_tf.training.variants import paper
@@ -99,6 +99,8 @@ def _fit(state: FitState, hooks: Hooks) -> FitState:
     state = add_walls(state)  # find where any walls lie, and how steeply the flow rises from them
     if schedule.search:
         state = tune(state)  # find the hyperparameters that best predict held-out pixels
+    elif schedule.prior == "local" and len(state.solver.times) > 1:
+        state = catch_up(state)
     if settings.preset == "default":
         state = state.with_hyperparameters(bandwidth=settings.bandwidth or ROUGH, trunk_share=0.0)
     if schedule.network != "none":

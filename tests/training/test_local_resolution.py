@@ -142,6 +142,12 @@ def test_a_later_pair_of_other_particles_is_as_accurate_as_if_it_were_the_tuning
     assert warm_start and warm < 1.05 * alone
 
 
+def test_a_later_window_converges_under_a_narrow_time_bandwidth():
+    tuning, later = (make_scene("taylor-green", 128, pairs=3, seed=seed) for seed in (0, 1))
+    warm_start = fitted(tuning, time_resolved=True)[0].warm_start
+    assert error(later, fitted(later, warm_start=warm_start, time_resolved=True)[1]) < 0.015
+
+
 def test_what_is_far_away_hardly_matters():
     scene = make_scene(SmallVortex(), SIZE, particles=NOISY)
     (view,), rough = scene.pairs[0].views, make_scene("turbulence", SIZE, particles=NOISY).pairs[0].views[0]

@@ -83,6 +83,17 @@ def start(state: FitState) -> FitState:
     return state
 
 
+def catch_up(state: FitState) -> FitState:
+    """Warp and solve once more with the pairs loosely tied, for a time-resolved fit that is not tuned.
+
+    The start can leave the field over half a pixel off. Tuning would mend that on its way, but the local
+    prior with a narrow time bandwidth needs more warps than it is given.
+    """
+    state = state.warped()
+    loose = replace(state.hyperparameters, smoothing=LAST_SMOOTHING, time_bandwidth=Prior.time_bandwidth)
+    return replace(state, estimate=state.solve(state.estimate, state.linearised, loose))
+
+
 def _share_moved(linearised: LinearisedDataTerm, estimate: Estimate) -> float:
     """Find the share of the nodes that have particles and moved further than `FOLLOWED` since the warp."""
     far = ((estimate.displacement - linearised.linearisation_point) ** 2).sum(1) > FOLLOWED**2
