@@ -45,7 +45,7 @@ def deviations(state: FitState) -> np.ndarray:
         )
         variance += NETWORK_FREEDOM * alone + PER_NETWORK**2 * np.maximum(change - alone, 0)
     if state.mean and state.warm_start.mean and state.warm_start.mean.variance.size:
-        variance += np.square(state.mean_shares[0]) * state.warm_start.mean.variance
+        variance += OVER_POSTERIOR * np.square(state.mean_shares[0]) * state.warm_start.mean.variance
     return np.sqrt(variance, dtype=np.float32)
 
 
