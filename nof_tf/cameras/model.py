@@ -159,6 +159,8 @@ class PinholeCamera:
         across, up = -np.sign(self.position[2]) * np.array(self.parallax(0.0, 0.0))
         return float(across), float(up)
 
+    slant = view_tangents  # the released name, which users' programs reach through `Rig.cameras`
+
     @property
     def is_invertible(self) -> bool:
         """Tell whether the distortion can be undone all over the image, and a little beyond it."""

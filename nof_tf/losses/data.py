@@ -7,6 +7,7 @@ gives the bracket, and `_linearised` the rest. Planar PIV is the case of one cam
 on the nodes of a `Domain`.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
@@ -18,9 +19,10 @@ from scipy import ndimage
 
 from nof_tf.cameras.model import Camera
 from nof_tf.fields.domain import Domain
+from nof_tf.imaging import threads
 from nof_tf.imaging.normalise import SCALE, band_pass, blur
 from nof_tf.imaging.pixels import sampling
-from nof_tf.imaging.pixels.stencils import Pixels, to_nodes
+from nof_tf.imaging.pixels.stencils import CELL, Pixels, to_nodes
 from nof_tf.interrupting import stop_if_asked
 from nof_tf.losses import matching, whitening
 from nof_tf.losses.advection import Paths
@@ -95,6 +97,7 @@ class DataTerm:
         self.components = 2 if len(cameras) == 1 else 3
         self.parallax = [dewarper.parallax() if len(cameras) > 1 else None for dewarper in self._dewarpers]
         pixels = 2 * sum(camera.image_size[0] * camera.image_size[1] for camera in cameras)
+        self._pixels = math.prod(domain.nodes) * CELL**2
         self.exposures = Exposures(pairs, self._dewarpers, HELD_PIXELS // pixels if steady else len(pairs))
         self._at_rest: dict[tuple[int, ...], np.ndarray] = {}
         self._sum: Callable[[Iterable[LinearisedDataTerm]], LinearisedDataTerm] = partial(reduce, add)
@@ -219,10 +222,8 @@ class DataTerm:
         stop_if_asked()
         layer = self.walls.at(index)
         for dewarper, exposures in zip(self._dewarpers, self.exposures[index], strict=True):
-            a, b = (
-                dewarper.read(exposure, path, rough, layer, time)
-                for exposure, path, time in zip(exposures, (back, forth), (-0.5, 0.5), strict=True)
-            )
+            read = partial(dewarper.read, rough=rough, layer=layer)
+            a, b = threads.each(self._pixels, read, exposures, (back, forth), (-0.5, 0.5))
             residual, mean, both = matching.combine(*a, b[0], layer.own_side(b[1]))
             del a, b  # at 25 Mpx each array that stays alive is 100 MB
             residual, mean = matching.blur(residual, sigma), matching.blur(mean, sigma)
@@ -251,7 +252,7 @@ class DataTerm:
         for dewarper, exposures, parallax in zip(
             self._dewarpers, self.exposures[index], self.parallax, strict=True
         ):
-            a, b = map(dewarper.read_halved, exposures, paths)
+            a, b = threads.each(self._pixels, dewarper.read_halved, exposures, paths)
             sums = matching.pool_halved(a, b, sigma, OUTLIER[True])
             yield LinearisedDataTerm.of_view(displacement, *quadratic(sums, 2), parallax)
 

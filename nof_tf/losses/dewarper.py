@@ -9,9 +9,10 @@ import tensorflow as tf
 
 from nof_tf.cameras.model import Camera, PinholeCamera
 from nof_tf.fields.domain import Domain
+from nof_tf.imaging import threads
 from nof_tf.imaging.normalise import normalise
 from nof_tf.imaging.pixels import kernels, sampling
-from nof_tf.imaging.pixels.kernels import in_bands, native
+from nof_tf.imaging.pixels.kernels import native
 from nof_tf.imaging.pixels.stencils import (
     AFTER,
     BEFORE,
@@ -56,7 +57,7 @@ class Dewarper:
         )
 
     def read(
-        self, exposure: Exposure, path: np.ndarray, rough: bool, layer: Layer, time: float
+        self, exposure: Exposure, path: np.ndarray, time: float, rough: bool, layer: Layer
     ) -> list[Pixels]:
         """Sample an exposure at the ends of the paths, giving its values and where they are usable, (y, x).
 
@@ -70,9 +71,7 @@ class Dewarper:
         elif rough:
             values = sampling.sample_roughly(image, column, row)
         else:
-            (values,) = in_bands(
-                lambda x, y: (sampling.sample_array(image, x, y, self.method),), (column, row)
-            )
+            values = sampling.sample_array(image, column, row, self.method)
         return [native(values), native(_usable_at(exposure, column, row))]
 
     def read_halved(self, exposure: Exposure, path: np.ndarray) -> list[np.ndarray]:
@@ -136,7 +135,7 @@ class Exposures:
         if index in self._held:
             return self._held[index]
         prepared = [
-            [dewarper.exposure(view.a, view.mask_a), dewarper.exposure(view.b, view.mask_b)]
+            list(threads.each(view.a.size, dewarper.exposure, (view.a, view.b), (view.mask_a, view.mask_b)))
             for dewarper, view in zip(self._dewarpers, self._pairs[index].views, strict=True)
         ]
         if index < self._room:

@@ -15,6 +15,7 @@ import tensorflow as tf
 
 from nof_tf.fields.moving_wall import MovingWall, Stepwise
 from nof_tf.fields.wall import FACTOR, Wall, profile
+from nof_tf.imaging import threads
 from nof_tf.imaging.pixels.kernels import native
 from nof_tf.imaging.pixels.stencils import CELL, Pixels
 from nof_tf.losses import matching
@@ -73,7 +74,7 @@ class NoLayer:
 
     def strain(self, seen: np.ndarray) -> Sequence[Pixels]:
         (uy, vy), (ux, vx) = np.gradient(seen, CELL, axis=(1, 2))
-        return [matching.upsample(part) for part in (ux, vy, uy + vx)]
+        return list(threads.each(ux.size * CELL**2, matching.upsample, (ux, vy, uy + vx)))
 
     def jacobian(self, image_gradient: Sequence[Pixels], seen: np.ndarray, with_shape: bool) -> list[Pixels]:
         return list(image_gradient)

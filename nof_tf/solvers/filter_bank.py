@@ -8,6 +8,7 @@ the nodes the planes are u + iv and, in stereo, w. In a band they are potential 
 A *spectrum* is complex, shaped (time mode, plane, ky, kx), with k = 0 in its middle.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -16,6 +17,7 @@ import numpy as np
 from scipy.fft import next_fast_len
 
 from nof_tf.fields.lattice import Lattice
+from nof_tf.imaging import threads
 from nof_tf.imaging.pixels.stencils import CELL
 from nof_tf.solvers import loops
 from nof_tf.solvers.prior import Prior
@@ -71,6 +73,7 @@ class FilterBank:
         self.lattice, self.size, self._time_bandwidth = lattice, lattice.size, time_bandwidth
         ky, kx = self._wave_vectors()
         self.wavenumber = np.hypot(kx, ky).astype(np.float32)
+        self.pixels = self.wavenumber.size * CELL**2 * len(lattice.times)
         self.active = self.wavenumber < 0.999 * np.pi / CELL
         self.origin = np.s_[:, :, self.size[0] // 2, self.size[1] // 2]  # k = 0, which is in no band
         self.components = len(lattice.names.rstrip("p"))
@@ -200,13 +203,22 @@ class FilterBank:
         """
         return _transformed(self._at_times(spectrum[band.window] * band.weights, band.window), inverse=True)
 
-    def add_band(self, spectrum: np.ndarray, band: Band, planes: np.ndarray) -> None:
-        """Add a band's (t, plane, y, x) planes to `spectrum` in place, as the adjoint of `split`.
+    def filtered(self, spectrum: np.ndarray, gains: Sequence[tuple[Band, np.ndarray]]) -> np.ndarray:
+        """Multiply each of these bands of a spectrum by its (t, plane, y, x, channel) gain, and add them up.
 
-        It overwrites `planes`.
+        The mean, which is in no band, is kept.
         """
-        modes = self._to_modes(_transformed(planes), band.window)
-        loops.add_product(spectrum, band.window[2].start, band.window[3].start, modes, band.adjoint_weights)
+
+        def weighted(band: Band, gain: np.ndarray) -> tuple[Band, np.ndarray]:
+            planes = self.split(spectrum, band)
+            channels(planes)[:] *= gain
+            return band, self._to_modes(_transformed(planes), band.window)
+
+        total = np.zeros_like(spectrum)
+        total[self.origin] = spectrum[self.origin]
+        for band, modes in threads.each(self.pixels, lambda one: weighted(*one), gains):
+            loops.add_product(total, band.window[2].start, band.window[3].start, modes, band.adjoint_weights)
+        return total
 
     def _at_times(self, modes: np.ndarray, window: tuple[slice, ...] = ()) -> np.ndarray:
         """Convert (time mode, plane, ky, kx) to (t, plane, ky, kx)."""

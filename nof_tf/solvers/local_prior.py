@@ -8,17 +8,18 @@ to every band and to the noise, so it makes no eddy.
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import zip_longest
+from functools import cached_property, partial
+from itertools import accumulate, zip_longest
 from typing import Self
 
 import cv2
 import numpy as np
 from scipy import ndimage
 
+from nof_tf.imaging import threads
 from nof_tf.imaging.pixels.stencils import CELL
 from nof_tf.solvers import loops
-from nof_tf.solvers.filter_bank import POTENTIAL, SOLENOIDAL, Band, channels
+from nof_tf.solvers.filter_bank import POTENTIAL, SOLENOIDAL, Band, FilterBank, channels
 from nof_tf.solvers.spectral_loss import SpectralLoss
 
 # The constants of the gains were fitted together, for the least mean logarithm of the errors of velocity and
@@ -88,10 +89,10 @@ class LocalPrior:
         bank = loss.bank
         energies, noise = _energies(loss, unsmoothed)
         strength = np.maximum(bank.padded(loss.strength), loss.strength.min())[:, None, ..., None]
-        gains = []
-        for index, band in enumerate(bank.bands[:-1]):
-            strength = _resized(strength, band.shape)
-            gains.append(_gain(loss, energies, index, strength))
+        strengths = list(accumulate((band.shape for band in bank.bands[:-1]), _resized, initial=strength))[1:]
+        gains = list(
+            threads.each(bank.pixels, partial(_gain, loss, energies), range(len(energies)), strengths)
+        )
         gains.append(np.ones_like(_resized(gains[-1], bank.bands[-1].shape)))
         for gain in gains:
             gain[:, 1:, ..., 1] = 0  # the plane of w has only a real part
@@ -101,13 +102,7 @@ class LocalPrior:
 
     def shrink(self, spectrum: np.ndarray) -> np.ndarray:
         """Denoise a spectrum as this prior would for images of mean strength. It is `SpectralLoss`'s D."""
-        bank, shrunk = self.loss.bank, np.zeros_like(spectrum)
-        shrunk[bank.origin] = spectrum[bank.origin]
-        for band, gain in self._kept_bands:
-            planes = bank.split(spectrum, band)
-            channels(planes)[:] *= gain
-            bank.add_band(shrunk, band, planes)
-        return shrunk
+        return self.loss.bank.filtered(spectrum, self._kept_bands)
 
     @cached_property
     def _kept_bands(self) -> list[tuple[Band, np.ndarray]]:
@@ -172,10 +167,8 @@ def _energies(loss: SpectralLoss, unsmoothed: np.ndarray) -> tuple[Maps, np.ndar
     lonely = 1 + LONELY_NOISE * bank.padded(np.maximum(loss.patchiness() - LONELY, 0))[:, None, ..., None]
     near, wide = (_blurred(one * lonely, LEAST_SIGMA) for one in (near, wide))
     rows, columns = loss.support.shape[1:]
-    noise = ((np.maximum(near, wide) + 1e-12) / (_blurred(support, LEAST_SIGMA) + 1e-3))[
-        :, 0, :rows, :columns, 0
-    ]
-    energies, blurred_by = [], LEAST_SIGMA
+    noise = (np.maximum(near, wide) + 1e-12) / (_blurred(support, LEAST_SIGMA) + 1e-3)
+    of_bands, blurred_by = [], LEAST_SIGMA
     for band in bank.bands[:-1]:
         near, wide, weight = (_resized(one, band.shape) for one in (near, wide, weight))
         area = math.prod(band.shape) / math.prod(bank.size)
@@ -183,13 +176,25 @@ def _energies(loss: SpectralLoss, unsmoothed: np.ndarray) -> tuple[Maps, np.ndar
         sigma = math.hypot(ENERGY_SIGMA * band.wavelength / CELL, LEAST_SIGMA)
         if (further := math.sqrt((sigma**2 - blurred_by**2) * area)) > LEAST_BLUR:
             near, wide, blurred_by = *(_blurred(one, further, in_time=False) for one in (near, wide)), sigma
-        squares = np.square(channels(bank.split(unsmoothed, band)))
-        squares *= _in_both_channels(weight)
-        energy = _blurred(squares, sigma * math.sqrt(area))
-        energy *= _in_both_channels(1 / chance / (np.maximum(near, wide) + 1e-12))
-        energy += LEAST_ENERGY
-        energies.append(np.log(energy, out=energy))
-    return energies, noise * colour[bank.origin[2:]] / loss.strength
+        expected = chance * (np.maximum(near, wide) + 1e-12)
+        of_bands.append((band, weight, sigma * math.sqrt(area), expected))
+    energies = list(threads.each(bank.pixels, lambda own: _energy(bank, unsmoothed, *own), of_bands))
+    return energies, noise[:, 0, :rows, :columns, 0] * colour[bank.origin[2:]] / loss.strength
+
+
+def _energy(
+    bank: FilterBank, spectrum: np.ndarray, band: Band, weight: np.ndarray, sigma: float, of_noise: np.ndarray
+) -> np.ndarray:
+    """Measure the logarithm of one band's weighted energy within `sigma` samples, over the noise's.
+
+    `weight` and `of_noise` are (t, 1, y, x, 1) on the band's own lattice.
+    """
+    squares = np.square(channels(bank.split(spectrum, band)))
+    squares *= _in_both_channels(weight)
+    energy = _blurred(squares, sigma)
+    energy *= _in_both_channels(1 / of_noise)
+    energy += LEAST_ENERGY
+    return np.log(energy, out=energy)
 
 
 def _coverage(loss: SpectralLoss, band: Band) -> np.ndarray:

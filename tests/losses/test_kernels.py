@@ -5,6 +5,7 @@ import pytest
 import tensorflow as tf
 
 from nof_tf.fields.domain import Domain
+from nof_tf.imaging import threads
 from nof_tf.imaging.pixels import kernels
 from nof_tf.imaging.pixels.stencils import to_pixels
 from nof_tf.losses import matching, whitening
@@ -38,7 +39,7 @@ STAGES = {
 def test_arrays_in_bands_give_what_tensors_give(stage, threaded, monkeypatch):
     monkeypatch.setattr(kernels, "BAND_PIXELS", 1)
     monkeypatch.setattr(kernels, "LEAST_ROWS", 48)
-    monkeypatch.setattr(kernels, "THREADED_PIXELS", threaded)
+    monkeypatch.setattr(threads, "LARGE_PIXELS", threaded)
     images = [*IMAGES[:2], BOTH, *IMAGES[2:]]
     found, expected = STAGES[stage](*images), STAGES[stage](*map(tf.constant, images))
     for array, tensor in zip(found, expected, strict=True):
@@ -64,9 +65,9 @@ def assert_read_alike(found, expected):
 def test_the_cpu_reads_the_pixels_that_a_gpu_would(rough, masked, monkeypatch):
     dewarper, exposure = dewarping(masked)
     path = np.ones((2, *dewarper.domain.nodes)) * [[[2.25]], [[-3.625]]]  # OpenCV 4 rounds to 1/32 px
-    found = dewarper.read(exposure, path, rough, NoLayer(), 0.5)
+    found = dewarper.read(exposure, path, 0.5, rough, NoLayer())
     monkeypatch.setattr(kernels, "has_gpu", lambda: True)
-    assert_read_alike(found, dewarper.read(exposure, path, rough, NoLayer(), 0.5))
+    assert_read_alike(found, dewarper.read(exposure, path, 0.5, rough, NoLayer()))
 
 
 @pytest.mark.parametrize("masked", [False, True])
@@ -74,7 +75,7 @@ def test_whole_pixels_need_no_interpolation(masked):
     dewarper, exposure = dewarping(masked)
     still = np.zeros((2, *dewarper.domain.nodes))
     assert_read_alike(
-        *(dewarper.read(exposure, path, False, NoLayer(), 0.5) for path in (still, still + 1e-6))
+        *(dewarper.read(exposure, path, 0.5, False, NoLayer()) for path in (still, still + 1e-6))
     )
 
 

@@ -53,10 +53,7 @@ def test_a_spectrum_is_the_field_that_tensorflow_defines(field):
 def test_the_bands_add_up_to_the_field(field):
     bank, _, estimate = field
     spectrum = bank.from_coefficients(estimate.coefficients)
-    total = np.zeros_like(spectrum)
-    total[bank.origin] = spectrum[bank.origin]
-    for band in bank.bands:
-        bank.add_band(total, band, bank.split(spectrum, band))
+    total = bank.filtered(spectrum, [(band, np.float32(1)) for band in bank.bands])
     assert total == pytest.approx(spectrum, abs=2e-3)
     assert sum(band.freedom for band in bank.bands) == pytest.approx(np.pi / 4, abs=0.02)
 

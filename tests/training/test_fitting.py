@@ -157,3 +157,11 @@ def test_the_paper_preset_converges():
     assert fit.model().detail is None
     published = Settings(preset="paper")
     assert expected_seconds(scene.rig, published, 2) == 2 * expected_seconds(scene.rig, published, 1) > 3600
+
+
+def test_sharing_a_large_frame_among_threads_changes_nothing(monkeypatch):
+    scene = make_scene("turbulence", 96)
+    alone = fitted(scene)[1][0].fields
+    monkeypatch.setattr("nof_tf.imaging.threads.LARGE_PIXELS", 0)
+    for name, values in fitted(scene)[1][0].fields.items():
+        np.testing.assert_array_equal(values, alone[name])

@@ -11,6 +11,7 @@ from typing import Self
 import cv2
 import numpy as np
 
+from nof_tf.imaging import threads
 from nof_tf.imaging.correlation.windows import PASSES, Pairs, correlation_planes
 from nof_tf.imaging.normalise import band_pass, blur
 from nof_tf.imaging.regions import without_islands
@@ -45,7 +46,11 @@ class Tracers:
     @classmethod
     def capped(cls, pairs: Pairs, step: int) -> Self:
         """Band-pass pairs of normalised images, and cap their brightest particles."""
-        return cls([[np.clip(band_pass(i), -CAP, CAP) * (i != 0) for i in pair] for pair in pairs], step)
+
+        def particles(image: np.ndarray) -> np.ndarray:
+            return np.clip(band_pass(image), -CAP, CAP) * (image != 0)
+
+        return cls([list(threads.each(pair[0].size, particles, pair)) for pair in pairs], step)
 
     @cached_property
     def grain(self) -> float:

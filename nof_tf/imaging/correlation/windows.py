@@ -9,6 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
+from nof_tf.imaging import threads
 from nof_tf.imaging.correlation.peaks import LEAST_DIVISOR, find_peaks, parabola_top, peak_ratios
 from nof_tf.imaging.regions import fill_nearest
 from nof_tf.imaging.warp import deform, to_cells
@@ -136,22 +137,24 @@ def _window_shifts(
     found, clear = np.zeros((2, *lit.shape), np.float32), np.zeros(lit.shape, bool)
     if followed and seeded.any():
         height = summed(np.multiply)
-        before, after = (
-            np.array([summed(partial(_lagged, lag, axis)) for axis in (1, 0)]) for lag in (-1, 1)
-        )
+        lagged = [partial(_lagged, lag, axis) for lag in (-1, 1) for axis in (1, 0)]
+        before, after = np.reshape(list(threads.each(pairs[0][0].size, summed, lagged)), (2, 2, *lit.shape))
         correlation = height / np.sqrt(abs(in_a * in_b) + LEAST_DIVISOR)
         least = max(NEAR_SHARE * np.percentile(correlation[seeded], TYPICAL_PERCENTILE), LEAST_NEAR)
         clear = (correlation > least) & (height > np.maximum(before, after).max(0))
         found[:] = parabola_top(before, height, after) * clear
     rest, count = np.argwhere(seeded & ~clear), max(1, WINDOW_PIXELS_AT_ONCE // size**2)
     every = [[sliding_window_view(image, (size, size)) for image in pair] for pair in pairs]
-    for first in range(0, len(rest), count):
+
+    def correlate_some(first: int) -> None:
         row, column = rest[first : first + count].T
         planes = correlation_planes([image[rows[row], columns[column]] for image in pair] for pair in every)
         planes -= planes.mean((1, 2), keepdims=True)
         peaks = find_peaks(planes)
         found[:, row, column] = peaks.signed_pixel(size) + peaks.fraction
         clear[row, column] = peak_ratios(planes, peaks, PEAK_RADIUS) > LEAST_PEAK_RATIO
+
+    list(threads.each(pairs[0][0].size, correlate_some, range(0, len(rest), count)))
     return found, clear & seeded
 
 

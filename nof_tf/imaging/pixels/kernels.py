@@ -5,21 +5,19 @@ OpenCV and Numba, or has a twin that is one compiled loop. A large image is shar
 """
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial, wraps
 from typing import Any
 
-import cv2
 import numpy as np
 import tensorflow as tf
 
+from nof_tf.imaging import threads
 from nof_tf.imaging.pixels.stencils import AFTER, BEFORE, CELL, Pixels, is_array
 
 Formula = Callable[..., tuple[Pixels, ...]]
 
 BAND_PIXELS, LEAST_ROWS = 600_000, 96  # with fewer rows, the bands' overlap would cost more than a sixth
 OVERLAP = 2 * CELL  # rows, as far as a formula may reach
-THREADED_PIXELS = 6e6  # smaller frames keep the cores busy by being fitted side by side
 
 
 @cache
@@ -59,7 +57,7 @@ def in_bands(formula: Formula, arguments: Sequence[Any], cell: int = CELL) -> tu
     """Apply a formula to the arguments. The (y, x) images among them may be cut into bands of rows."""
     height, width = shape = arguments[0].shape
     count = min(round(height * width / BAND_PIXELS), height // LEAST_ROWS)
-    if count < 2 or height * width <= THREADED_PIXELS:
+    if count < 2 or height * width <= threads.LARGE_PIXELS:
         return formula(*arguments)
     rows = CELL * -(-height // (CELL * count))
     outputs: list[np.ndarray] = []
@@ -81,6 +79,5 @@ def in_bands(formula: Formula, arguments: Sequence[Any], cell: int = CELL) -> tu
             output[margin + top // step : margin + bottom // step] = own
 
     fill(0)
-    with ThreadPoolExecutor(cv2.getNumThreads()) as threads:
-        list(threads.map(fill, range(rows, height, rows)))
+    list(threads.each(height * width, fill, range(rows, height, rows)))
     return tuple(outputs)

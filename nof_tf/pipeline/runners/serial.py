@@ -14,6 +14,7 @@ import cv2
 import psutil
 from threadpoolctl import threadpool_limits
 
+from nof_tf.imaging.threads import LARGE_PIXELS
 from nof_tf.interrupting import listen_to
 from nof_tf.pipeline.environment.quiet import is_our_process
 from nof_tf.pipeline.tasks.task import Job, TaskPairs, solver
@@ -24,8 +25,7 @@ Runner = Callable[[Sequence[range], RunContext, Keep], None]
 
 BYTES_PER_PIXEL = 200  # that one fit takes at most, for each pixel of one exposure of each of its pairs
 USABLE_MEMORY = 0.6  # of what is free; the rest is left to TensorFlow, the writer and other programs
-# A frame of more pixels than this shares its work on pixels among threads, so each fit gets several cores.
-LARGE_PIXELS, CORES_PER_LARGE_FIT = 6e6, 2
+CORES_PER_LARGE_FIT = 2  # a large frame shares its work among threads, but more would often be idle
 # A sixth of a fit holds Python's lock, so more threads than this wait for one another. Worker processes do
 # not, but each must load TensorFlow, which only a long run repays.
 MOST_THREADS, LONG_RUN, WORKER_BYTES = 4, 300, 1e9
