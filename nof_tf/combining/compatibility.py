@@ -62,6 +62,8 @@ def shared_settings(parts: Sequence[Result], finest: Result) -> dict[str, Any]:
     }
     if finest.kind.is_statistics:  # it marks the file as such
         settings["min_valid"] = min(part.settings["min_valid"] for part in parts)
+    if finest.settings.get("reference"):  # each part has its own, and any marks the fields as displacements
+        settings["reference"] = list(dict.fromkeys(n for part in parts for n in part.settings["reference"]))
     return settings | ({"save_models": False} if "save_models" in settings else {})
 
 

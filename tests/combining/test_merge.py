@@ -30,6 +30,13 @@ def adding(**amounts):
     return change
 
 
+def test_parts_with_references_of_their_own_stay_displacements(tmp_path):
+    parts = [write(tmp_path / f"{n}.h5", grid(20 * n), settings={"reference": [f"{n}.png"]}) for n in (0, 1)]
+    merged(tmp_path, *parts)
+    with pytest.raises(nof_tf.InputError, match="displacements from a reference"):
+        nof_tf.merge([tmp_path / "both.h5", write(tmp_path / "flow.h5", grid())], tmp_path / "all.h5")
+
+
 def test_unlike_grids_give_the_whole_flow_on_the_finer_one_with_one_wall(tmp_path):
     left = write(tmp_path / "left.h5", grid(step=1.3e-3), floor=np.arange(0.0, 37))
     right = write(tmp_path / "right.h5", grid(25.4, 0.7), floor=np.arange(26.0, 54))
