@@ -95,6 +95,7 @@ def test_random_slanted_jets_with_noise(tmp_path):
         (lambda y: 1 + 0 * y, None, UP, "wake", np.nan, "No wake was found"),
         (lambda y: 0.3 + bell(y), None, UP, "jet", None, "ambient speed is taken as 0"),
         (lambda y: 2 - bell(y), None, ((0, 6), (0, 14.5)), "wake", None, "still changes"),
+        (lambda y: 1 + bell(y) - 0.1 * bell(y, 0.003, 0.001), None, UP, "wake", None, "may be no wake"),
     ],
 )
 def test_a_doubtful_measure_says_why(tmp_path, u, gap, line, shape, half_width, note):
@@ -149,6 +150,14 @@ def test_statistics_give_what_their_result_gives(cli, jets):
     for name in ("excess", "streamwise_rms", "offset"):
         np.testing.assert_allclose(*(part[name] for part in table.parts), atol=1e-5)
     assert table.parts[0]["streamwise_rms"] == pytest.approx(table.parts[0]["u_rms"])
+
+
+def test_a_note_is_given_once_for_all_the_lines_and_runs_that_share_it(cli, jets):
+    nof_tf.stats("slow.flow.h5", "mean.h5")
+    lines = "--from", "0,0", "--to", "0,20", "--from", "10,0", "--to", "10,20"
+    said = cli("profile", "slow.flow.h5", "fast.flow.h5", "mean.h5", *lines).out
+    assert said.count("give no 95 % interval") == 1 and "slow; fast: These 2 pairs" in said
+    assert said.count("A statistics file") == 1 and "mean: A statistics file" in said
 
 
 def test_unlike_resolutions_are_warned_of_relative_to_the_reference_length(cli):

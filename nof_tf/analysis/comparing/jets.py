@@ -39,6 +39,12 @@ def with_shape(table: Table, shape: str, ambient: float | None) -> Table:
     elif np.isnan(edges).any():
         centre, half_width = summit, float(np.nanmax(abs(edges - summit)))
         notes.append(f"The {shape} falls to half on one side only, so its centre is taken to be at its peak.")
+    if (opposite := -float(np.nanmin(excess))) > peak:
+        notes.append(
+            f"This may be no {shape}: the speed {'falls below' if shape == 'jet' else 'rises above'} the "
+            f"ambient by {rounded(opposite)} {table.units['u']}, which is more than the {shape}'s peak. "
+            "Check `shape=` and `ambient=`."
+        )
     off = abs(ends - outside)
     if ambient is None and (off.min() if shape == "jet" else off.max()) > UNSETTLED * peak:
         notes.append(

@@ -144,7 +144,22 @@ def _join(parts: Sequence[Table]) -> Table:
     table = Table(
         joined(blocks), units, pair_count=sum(pair_counts.values()), peaks=peaks, parts=tuple(parts)
     )
-    shared = [note for note in parts[0].notes if all(note in part.notes for part in parts)]
-    named = zip(part_names(table), parts, strict=True)
-    own = [f"{name}: {note}" for name, part in named for note in part.notes if note not in shared]
-    return replace(table, notes=(*shared, *own))
+    return replace(table, notes=_named_notes(table))
+
+
+def _named_notes(table: Table) -> tuple[str, ...]:
+    """List each note of a table's parts once: those of all first, and the others after their parts' names."""
+    parts, names = table.parts, part_names(table)
+    shared, own = [], []
+    for note in dict.fromkeys(note for part in parts for note in part.notes):
+        runs_without = {part.run for part in parts if note not in part.notes}
+        owners = [
+            name if part.run in runs_without else part.run
+            for name, part in zip(names, parts, strict=True)
+            if note in part.notes
+        ]
+        if runs_without:
+            own.append(f"{'; '.join(dict.fromkeys(owners))}: {note}")
+        else:
+            shared.append(note)
+    return (*shared, *own)
