@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from nof_tf.analysis.digits import rounded
+from nof_tf.analysis.vortices.public import vortex_units
 from nof_tf.imaging.cleaning.words import describe_cleaning
 from nof_tf.recordings.recording import Recording
 from nof_tf.results.chosen import Role
@@ -54,12 +55,20 @@ def applied_settings(result: Result, recording: Recording | None) -> dict[str, s
 
 
 def fitted_choices(result: Result) -> dict[str, str]:
-    """Give the range over the steps of each hyperparameter and diagnostic, by its name in `chosen`."""
+    """Give the range over the steps of each hyperparameter and diagnostic, by its name in `chosen`.
+
+    The measures of a followed vortex have their units, and a further digit.
+    """
     names = {name for step in result.chosen for name in step.of(Role.HYPERPARAMETER, Role.DIAGNOSTIC)}
     names = {name for name in names if not name.startswith("resolution")}  # it has a section of its own
     if not any(step.get("trunk_share", 1) for step in result.chosen):
         names.discard("bandwidth")  # of a network that was tried and dropped
-    return {name: _span([step[name] for step in result.chosen if name in step]) for name in sorted(names)}
+    spans = {name: _span([step[name] for step in result.chosen if name in step]) for name in sorted(names)}
+    if not result.settings.get("follow_vortex"):
+        return spans
+    units, values = vortex_units(result), result.chosen[0]
+    measures = [name for name in spans if units.get(name, "1") != "1"]
+    return spans | {name: f"{rounded(values[name])} {units[name]}" for name in measures}
 
 
 def spelt_setting(name: str, value: object) -> str:

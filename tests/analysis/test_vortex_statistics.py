@@ -50,8 +50,15 @@ def test_following_a_vortex_takes_out_its_wandering_and_reports_it(cli, tmp_path
         (tmp_path / "a.vortex.radial.csv").read_text().startswith("radius [px],swirl [px/frame],circulation")
     )
     assert (tmp_path / "a.vortex.radial.png").exists()
+    assert "core_radius 12.0 px, " in cli("info", tmp_path / "a.vortex.h5").out
     table = nof_tf.vortices(tmp_path / "a.vortex.h5")
     assert [*table["x"], *table["y"], *table["core_radius"]] == pytest.approx([0, 0, 12], abs=0.05)
+
+
+@pytest.mark.parametrize(("apart", "doubted"), [(4, False), (60, True)])
+def test_a_jump_between_vortices_is_not_passed_off_as_wandering(tmp_path, apart, doubted):
+    path = write_steps(tmp_path / "a.h5", [[ONE._replace(centre=side * apart / 2)] for side in (-1, 1)])
+    assert ("another vortex" in " ".join(nof_tf.stats(path, follow_vortex=True).notes)) == doubted
 
 
 @pytest.mark.parametrize("sign", [1, -1])

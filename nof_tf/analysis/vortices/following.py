@@ -106,6 +106,11 @@ def describe_wandering(values: Mapping[str, float], units: Mapping[str, str], lo
     if np.isfinite(values["wandering_x"]):
         across, up = (rounded(factor * values[f"wandering_{axis}"], 2) for axis in "xy")
         notes.append(f"Its centre wanders with an RMS of {across} {length} in x and {up} {length} in y.")
+    if np.hypot(values["wandering_x"], values["wandering_y"]) > values["core_radius"]:
+        notes.append(
+            "That is more than its core radius. It may be travelling, or another vortex may be the strongest "
+            "in some pairs. `nof-tf vortices` shows which."
+        )
     if lost:
         notes.append(f"It was not found in {lost} of the pairs, which are left out.")
     return notes
