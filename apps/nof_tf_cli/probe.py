@@ -1,10 +1,14 @@
 """`nof-tf probe`"""
 
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
 from nof_tf_cli.comparison_options import (
     Label,
     RefLength,
     RefSpeed,
-    ResultFiles,
     named_parts,
     one_or_all,
     reading_all,
@@ -15,7 +19,10 @@ from nof_tf_cli.table_options import At, Outputs, Size, Title, check_outputs, wr
 
 
 def command(
-    sources: ResultFiles,
+    sources: Annotated[
+        list[Path],
+        typer.Argument(metavar="RESULTS", help="One .h5 file of `process`, or several.", show_default=False),
+    ],
     at: At = None,
     output: Outputs = None,
     pairs: Pairs = None,

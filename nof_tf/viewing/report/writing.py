@@ -43,7 +43,7 @@ from nof_tf.viewing.report.wall import wall_section
 SHOWN = ("speed", "vorticity", "u", "v", "w", "p", "sigma_u", "sigma_v", "sigma_w", "ns_residual")
 MOST_QUOTED = 6  # warnings or sources; a long run would otherwise fill the page with them
 SPECTRUM_PAIRS = 32  # enough for a smooth curve, and a long run costs no more
-NO_IMAGES = "This needs the particle images, which could not be read or have changed."
+NO_IMAGES = "This needs the particle images, which are not recorded, could not be read or have changed."
 
 
 def write_report(
