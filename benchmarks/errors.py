@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 from cases import CLEAN, TROUBLED, Fitted, fitted, wanted
-from harness import PRESETS, table
+from harness import table
 from others import PEERS, openpiv, preprocessed
 
 BORDER = 12  # px; OpenPIV has no vectors there
@@ -15,10 +15,9 @@ WRONG = 1.0  # px of endpoint error
 
 def accuracy(work: Path, options: argparse.Namespace) -> None:
     def row(name: str) -> Iterator[str]:
-        fits = [fitted(name, options.size, preset) for preset in PRESETS]
-        fit = fits[-1]
+        fit = fitted(name, options.size, "default")
         peers = [fit.errors(peer(*fit.images[:2])) for peer in PEERS.values()]
-        for errors in (*peers, *(one.errors() for one in fits)):
+        for errors in (*peers, fit.errors()):
             yield f"{np.nanmean(errors):.3f} / {np.nanmean(errors[_inner(fit)]):.3f}"
         yield f"{fit.chosen['trunk_share']:g}"
         yield f"{fit.chosen['resolution']:.0f}"
@@ -27,7 +26,7 @@ def accuracy(work: Path, options: argparse.Namespace) -> None:
         f"Mean endpoint error in px: over the whole image / without its outer {BORDER} px. A peer's "
         "outermost vectors are carried on to the edges."
     )
-    header = ["Case", *PEERS, *(f"`{preset}`" for preset in PRESETS), "Network kept", "Resolution (px)"]
+    header = ["Case", *PEERS, "nof-tf", "Network kept", "Resolution (px)"]
     table(title, header, ([name, *row(name)] for name in wanted(CLEAN, options)))
 
 
