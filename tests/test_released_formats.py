@@ -40,6 +40,15 @@ def test_an_unfinished_run_of_format_2_shows_its_pairs_and_is_not_carried_on(cli
     assert cli("export", "format_2.flow.unfinished", "-f", "vtk").code == 0
 
 
+def test_an_unfinished_run_of_format_3_shows_its_pairs_and_its_moving_wall(cli):
+    shutil.copytree(HERE / "results/format_3.flow.unfinished", "format_3.flow.unfinished")
+    with nof_tf.open_result("format_3.flow.h5", unfinished=True) as result:
+        assert "2 of 3 pairs" in result.unfinished and result.times == pytest.approx([0, 1])
+        assert [np.nanmean(step.fields["u"]) for step in result] == pytest.approx([1.2070105, 1.1594539])
+        assert len(result.wall(1)["x"]) == 35 and np.nanmean(result.wall(1)["v"]) == pytest.approx(0.7960421)
+    assert cli("export", "format_3.flow.unfinished", "-f", "vtk").code == 0
+
+
 def test_shapes_of_format_1_come_back(tmp_path):
     for path in HERE.glob("setup/format_1.*"):
         shutil.copy(path, tmp_path)

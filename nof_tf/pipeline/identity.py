@@ -45,6 +45,11 @@ def run_identity(recording: Recording, settings: Settings) -> Identity:
     )
 
 
+def _spelt(value: object) -> str:
+    """Spell a setting's value for a message."""
+    return "not given" if value is None else json.dumps(value)
+
+
 def difference(stored: Identity, wanted: Identity, recording: Recording) -> str | None:
     """Say how an earlier run differs from this one, in words that follow "an unfinished run", or None."""
     if stored.version != wanted.version:
@@ -52,7 +57,7 @@ def difference(stored: Identity, wanted: Identity, recording: Recording) -> str 
     if stored.code != wanted.code:
         return f"from before the code of nof-tf {stored.version} was changed"
     changes = [
-        f"`{name}=` was {json.dumps(stored.settings.get(name))} and is now {json.dumps(value)}"
+        f"`{name}=` was {_spelt(stored.settings.get(name))} and is now {_spelt(value)}"
         for name, value in (dict.fromkeys(stored.settings) | wanted.settings).items()
         if stored.settings.get(name) != value
     ]

@@ -192,9 +192,10 @@ def _unfinished_run(work: Work, overwrite: bool, say: Notify) -> EarlierWork:
                 return EarlierWork(tasks, staged)
             change = "on other images" + (f" ({changed[0]} is not what it fitted)" if changed else "")
         if not overwrite:
+            how = "with that nof-tf " if change.startswith("from ") else ""
             raise InputError(
                 f"{checkpoint.folder} holds an unfinished run {change}. "
-                "Repeat that run to finish it, or pass `overwrite=True` to discard it and start again."
+                f"Repeat that run {how}to finish it, or pass `overwrite=True` to discard it and start again."
             )
     checkpoint.clear()
     return EarlierWork()
