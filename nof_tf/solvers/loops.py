@@ -41,7 +41,8 @@ def pull_with_w(
         for n in range(len(z)):
             conjugate = z[n].conjugate()
             z[n] = a[n] * z[n] + b[n] * conjugate + c[n] * w[n].real
-            w[n] = (c[n] * conjugate).real + d[n] * w[n].real
+            # The imaginary part means nothing. If it were free, its rounding errors could grow unchecked.
+            w[n] = complex((c[n] * conjugate).real + d[n] * w[n].real, w[n].imag)
 
 
 @compiled

@@ -25,6 +25,7 @@ RINGS = ((0.3, 0.5), (0.6, 0.8))  # rad/px; above the lighting's wavenumbers, an
 SEEDING_SIGMA = 3.3  # nodes; the σ of a neighbourhood that holds several particles
 LEAST_STRENGTH = 0.03  # of the mean; a floor for places without particles
 LEAST_FIRMNESS = 0.1  # of the mean; a floor for a direction that stripes or streaks leave undetermined
+ROUNDING = 1e-10  # of the first squared residual; single precision can go little further
 
 
 class SpectralLoss:
@@ -118,7 +119,7 @@ class SpectralLoss:
         return (field + self.step(change - self._pull(change), shrink, iterations)) * (1 / root)
 
     def step(
-        self, residual: np.ndarray, shrink: Filter, iterations: int, tolerance: float = 0.0
+        self, residual: np.ndarray, shrink: Filter, iterations: int, tolerance: float = ROUNDING
     ) -> np.ndarray:
         """Solve (tensor + D⁻¹ - 1) · step = residual by conjugate gradients, with D as `minimum` takes it.
 

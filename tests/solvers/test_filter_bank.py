@@ -91,3 +91,12 @@ def test_the_minimum_under_a_local_prior_is_stationary(field):
     root = np.sqrt(loss.response)
     again = prior.shrink(found * root - (gradient + loss.gradient_change(found)) / root) / root
     assert np.linalg.norm(again - found) < 0.01 * np.linalg.norm(found)
+
+
+def test_no_direction_is_free_of_the_loss_so_rounding_cannot_grow(field):
+    """The plane of w has an imaginary part that means nothing, but conjugate gradients can stray into it."""
+    bank, _, estimate = field
+    _, loss = random_loss(bank, estimate.displacement.shape)
+    stray = np.zeros_like(bank.from_coefficients(estimate.coefficients))
+    stray[bank.origin] = 1j
+    assert (loss.gradient_change(stray)[bank.origin].imag > 0.05).all()
