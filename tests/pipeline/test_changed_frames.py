@@ -227,7 +227,7 @@ def test_a_killed_repair_leaves_the_result_whole(cli, unbroken, fake, start, tmp
     before = (tmp_path / "out.h5").read_bytes()
     fake.gate.touch()
     process = start(*NOF_TF, *RUN, env=FAKED)
-    wait_for(lambda: 6 in fake.pairs and any(tmp_path.glob("out.unfinished/tasks/0000002-*")), process)
+    wait_for(lambda: 6 in fake.pairs and any(tmp_path.glob("out.unfinished/tasks/0000004-*")), process)
     process.kill()
     process.wait()
     assert (tmp_path / "out.h5").read_bytes() == before and "name out.unfinished" in cli("info", "out.h5").out

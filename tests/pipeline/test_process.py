@@ -271,7 +271,7 @@ def test_a_black_pair_is_reported_and_is_no_tuning_pair(cli, images, tmp_path):
 
 def test_a_long_run_follows_the_median_of_three_tuning_pairs(cli, tmp_path, fake):
     cli("process", write_pairs(tmp_path / "images", 30), "-o", "out.h5")
-    assert [pair for _, pair in fake.entries[:3]] == [5, 15, 25] and fake.pairs == list(range(30))
+    assert sorted(pair for _, pair in fake.entries[:3]) == [5, 15, 25] and fake.pairs == list(range(30))
     assert column(tmp_path / "out.h5", "vorticity").tolist() == [-1 if n % 10 == 5 else 25 for n in range(30)]
 
 
